@@ -1,0 +1,29 @@
+// Cuts CRoaring out of the pinned `roaring` package, whose one source file holds it between `#line` markers:
+// the first run of its lines is the header, and the second the source.
+import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+
+const output = process.argv[2];
+if (!output) throw new Error("usage: extract-croaring.js OUTPUT_FOLDER");
+const amalgamation = join(dirname(createRequire(import.meta.url).resolve("roaring")), "roaring-node.cpp");
+
+/** @type {string[][]} */
+const runs = [];
+let inside = false;
+for (const line of readFileSync(amalgamation, "utf8").split("\n")) {
+  const path = /^#line \d+ "(.*)"/.exec(line)?.[1];
+  if (path === undefined) {
+    if (inside) runs.at(-1)?.push(line);
+    continue;
+  }
+  const wanted = path.startsWith("submodules/CRoaring/");
+  if (wanted && !inside) runs.push([]);
+  inside = wanted;
+}
+const [header, source] = runs;
+if (!header || !source || runs.length > 2) throw new Error(`${amalgamation} does not hold CRoaring as expected`);
+
+mkdirSync(output, { recursive: true });
+writeFileSync(join(output, "croaring.h"), ["#pragma once", "#pragma GCC system_header", ...header, ""].join("\n"));
+writeFileSync(join(output, "croaring.cc"), ['#include "croaring.h"', ...source, ""].join("\n"));

@@ -1,0 +1,19 @@
+// Runs test/**/*.test.js with Node's test runner. `--real DATA` runs test/real/ instead.
+import { spawnSync } from "node:child_process";
+import { existsSync } from "node:fs";
+import { resolve } from "node:path";
+import { filesUnder, root } from "./step.js";
+
+const real = process.argv[2] === "--real";
+if (real) {
+  const given = process.argv[3] ?? process.env.COPPICE_DATA;
+  const data = given && resolve(process.env.INIT_CWD ?? ".", given);
+  if (!data || !existsSync(data)) {
+    console.error(`${data ? `${data} does not exist. ` : ""}Usage: npm run test:real -- DATA_FOLDER`);
+    process.exit(2);
+  }
+  process.env.COPPICE_DATA = data;
+}
+const files = filesUnder("test").filter((file) => file.endsWith(".test.js") && file.startsWith("test/real/") === real);
+const args = ["--test", "--test-reporter=spec", "--test-concurrency=2", ...files];
+process.exit(spawnSync(process.execPath, args, { cwd: root, stdio: "inherit" }).status ?? 1);

@@ -1,0 +1,55 @@
+// Build steps that run only when their inputs have changed.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+export const root = dirname(dirname(fileURLToPath(import.meta.url)));
+
+/**
+ * The files at or below a path of the project, as paths from its root.
+ * @param {string} path
+ * @returns {string[]}
+ */
+export function filesUnder(path) {
+  if (!existsSync(join(root, path))) return [];
+  if (!statSync(join(root, path)).isDirectory()) return [path];
+  return readdirSync(join(root, path))
+    .sort()
+    .flatMap((name) => filesUnder(join(path, name)));
+}
+
+/**
+ * Runs `build` unless `stamp` shows that it already ran on the same inputs and the same Node.
+ * @param {{ stamp: string, inputs: string[] }} step
+ * @param {() => void} build
+ */
+export function whenChanged({ stamp, inputs }, build) {
+  const hash = createHash("sha256").update(`${process.platform} ${process.arch} ${process.versions.modules}`);
+  for (const file of inputs.flatMap(filesUnder)) hash.update(file).update(readFileSync(join(root, file)));
+  const digest = hash.digest("hex");
+  const stampPath = join(root, stamp);
+  if (existsSync(stampPath) && readFileSync(stampPath, "utf8") === digest) return;
+  build();
+  writeFileSync(stampPath, digest);
+}
+
+/**
+ * Runs a program with its output on standard error, and ends this process if it fails.
+ * @param {string} command
+ * @param {string[]} args
+ * @param {{ cwd?: string, hint?: string }} [options]
+ */
+export function run(command, args, { cwd = root, hint } = {}) {
+  const { status, error } = spawnSync(command, args, { cwd, stdio: ["ignore", 2, 2] });
+  if (status === 0) return;
+  console.error(`${command} failed${error ? `: ${error.message}` : ""}. ${hint ?? ""}`);
+  process.exit(1);
+}
+
+/** Points node-gyp at the headers that ship beside Node, so that it downloads none. */
+export function useLocalNodeHeaders() {
+  const prefix = dirname(dirname(process.execPath));
+  if (existsSync(join(prefix, "include/node/node_api.h"))) process.env.npm_config_nodedir ??= prefix;
+}

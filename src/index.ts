@@ -1,0 +1,21 @@
+import type { OpenOptions, Repository } from "./repo/api.js";
+
+export { CoppiceError, type ErrorCode } from "./errors.js";
+export type * from "./repo/api.js";
+export type {
+  ColumnDefinition,
+  ColumnSchema,
+  InputRow,
+  InputValue,
+  Row,
+  TableDefinition,
+  TableSchema,
+  TypeName,
+  Value,
+} from "./schema/types.js";
+
+/** Opens the repository in `directory` inside this process, and creates it if it is absent. */
+export async function open(directory: string, options?: OpenOptions): Promise<Repository> {
+  const { openEmbedded } = await import("./repo/embedded.js");
+  return openEmbedded(directory, options);
+}

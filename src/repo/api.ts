@@ -1,0 +1,239 @@
+/** The public interface. `open` and `connect` both return a `Repository`, and one test suite runs against both. */
+import type { RecordBatch, Table } from "apache-arrow";
+import type { InputRow, InputValue, Row, TableDefinition, TableSchema } from "../schema/types.js";
+
+/** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
+export type Revision = string;
+
+/** Row objects, Arrow data, or Arrow IPC bytes (stream or file format). */
+export type RowBatch = readonly InputRow[] | Table | RecordBatch | Uint8Array;
+/** One batch, or a stream of them for data larger than memory. Either way it is one all-or-nothing write. */
+export type RowSource = RowBatch | AsyncIterable<RowBatch>;
+
+/** Values for an expression: an array for `?` or `$1`, an object for `$name`. */
+export type Params = readonly InputValue[] | Readonly<Record<string, InputValue>>;
+
+export interface Cancellable {
+  signal?: AbortSignal | undefined;
+}
+
+export interface ReadOptions {
+  /** `main` unless set. */
+  at?: Revision | undefined;
+}
+
+/** Bounds on the key. A bound may give only the first columns of a composite key. */
+export interface KeyRange {
+  gt?: InputRow | undefined;
+  gte?: InputRow | undefined;
+  lt?: InputRow | undefined;
+  lte?: InputRow | undefined;
+}
+
+export interface FilterOptions extends Cancellable {
+  /** An SQL expression. Rows for which it is true are kept. */
+  where?: string | undefined;
+  params?: Params | undefined;
+}
+
+export interface ScanOptions extends FilterOptions {
+  columns?: readonly string[] | undefined;
+  /** Reads through the key index, in key order; `{}` is the whole table. Without it the order is unspecified. */
+  range?: KeyRange | undefined;
+  limit?: number | undefined;
+}
+
+export interface AggregateOptions extends FilterOptions {
+  /** Result names, each with `count(*)`, or `count`, `sum`, `min`, `max` or `avg` of an expression. */
+  select: Readonly<Record<string, string>>;
+}
+
+export interface Commit {
+  /** 64 hex digits. */
+  readonly id: string;
+  readonly parents: readonly string[];
+  readonly author: string;
+  /** ISO 8601 in UTC, to the millisecond. */
+  readonly date: string;
+  readonly message: string;
+}
+
+export interface Ref {
+  readonly name: string;
+  readonly commit: string;
+}
+
+export interface CommitOptions {
+  message?: string | undefined;
+  author?: string | undefined;
+  /** A Date or an ISO 8601 string. Now, unless set. */
+  date?: Date | string | undefined;
+}
+
+export interface CommitResult {
+  /** The branch's head afterwards. */
+  readonly id: string;
+  /** False when nothing had changed, so no commit was made. */
+  readonly changed: boolean;
+}
+
+export interface LockOptions extends Cancellable {
+  /** Fail with `HEAD_MOVED` unless the branch is at this commit id once its lock is held. */
+  expectedHead?: string | undefined;
+  /** How long to queue for the branch before failing with `LOCK_TIMEOUT`. 30 seconds unless set. */
+  lockTimeoutMs?: number | undefined;
+}
+
+/** What one write did. Rows equal to the current ones are not counted, and not stored. */
+export interface WriteResult {
+  readonly added: number;
+  readonly modified: number;
+  readonly removed: number;
+}
+
+export interface DiffOptions extends Cancellable {
+  from?: Revision | undefined;
+  to?: Revision | undefined;
+}
+
+export interface DiffRow {
+  readonly op: "added" | "removed" | "modified";
+  readonly key: Row;
+  readonly before: Row | null;
+  readonly after: Row | null;
+  /** The columns that differ. Empty unless the row is modified. */
+  readonly fields: readonly string[];
+}
+
+export interface DiffStat extends WriteResult {
+  readonly table: string;
+}
+
+export interface MergeOptions extends CommitOptions, LockOptions {
+  /** The branch that receives the merge, called "ours". `main` unless set. */
+  into?: string | undefined;
+  /** Settles every conflict for this side. Fields that do not conflict still merge. */
+  prefer?: "ours" | "theirs" | undefined;
+}
+
+export interface Conflict {
+  readonly table: string;
+  /**
+   * `field`: both sides changed the same fields. `insert`: both added the key, with different values.
+   * `delete`: one side deleted a row that the other changed. `schema`: both created the table, differently.
+   */
+  readonly kind: "field" | "insert" | "delete" | "schema";
+  /** Null for a schema conflict. */
+  readonly key: Row | null;
+  /** The columns in dispute. For `delete`, those that the other side changed. */
+  readonly fields: readonly string[];
+  readonly base: Row | null;
+  readonly ours: Row | null;
+  readonly theirs: Row | null;
+}
+
+export interface MergeResult {
+  readonly status: "merged" | "fast-forward" | "up-to-date" | "conflicts";
+  /** The target's head afterwards. With conflicts it has not moved. */
+  readonly id: string;
+  /** The commit that the source named. */
+  readonly source: string;
+  /** The conflicts found, including those that `prefer` settled. */
+  readonly conflictCount: number;
+  /** The conflicts that stopped the merge, read on demand. Empty for any other status. */
+  readonly conflicts: AsyncIterable<Conflict>;
+}
+
+export interface ConflictOptions extends Cancellable {
+  /** "Ours". Any revision; `main` unless set. */
+  into?: Revision | undefined;
+}
+
+/** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
+export interface Reader<Where> {
+  tables(options?: Where): Promise<TableSchema[]>;
+  table(name: string, options?: Where): Promise<TableSchema>;
+  get(table: string, key: InputRow, options?: Where): Promise<Row | undefined>;
+  /** Nothing is read, and no error raised, until iteration starts. Leaving the loop stops the work. */
+  scan(table: string, options?: ScanOptions & Where): AsyncIterable<RecordBatch>;
+  /** `scan`, as plain objects. */
+  rows(table: string, options?: ScanOptions & Where): AsyncIterable<Row>;
+  aggregate(table: string, options: AggregateOptions & Where): Promise<Row>;
+}
+
+/**
+ * Holds its branch's lock until it commits or rolls back. Calls run in the order in which they are made.
+ * A write that fails changes nothing, and the transaction stays usable.
+ */
+export interface Transaction extends Reader<Record<never, never>> {
+  readonly branch: string;
+  /** The commit that it started from. */
+  readonly head: string;
+  createTable(name: string, definition: TableDefinition): Promise<TableSchema>;
+  /** Adds rows; a key that exists is an error. A column left out is NULL. */
+  insert(table: string, rows: RowSource): Promise<WriteResult>;
+  /** Adds rows or overwrites them whole. A column left out is NULL. */
+  upsert(table: string, rows: RowSource): Promise<WriteResult>;
+  /** Makes the table equal to `rows`, and stores only what changed. */
+  replace(table: string, rows: RowSource): Promise<WriteResult>;
+  /** Each row gives a key and the fields to change; a key that does not exist is an error. */
+  update(table: string, rows: RowSource): Promise<WriteResult>;
+  /** Each row gives a key. Other columns, and keys that do not exist, are ignored. */
+  delete(table: string, keys: RowSource): Promise<WriteResult>;
+  /** Resolves once the commit is durable. It ends the transaction unless its options are refused. */
+  commit(options?: CommitOptions): Promise<CommitResult>;
+  /** Does nothing when the transaction has already ended. */
+  rollback(): Promise<void>;
+}
+
+export interface Repository extends Reader<ReadOptions> {
+  begin(branch?: string, options?: LockOptions): Promise<Transaction>;
+  /** Runs `work` in a transaction, then commits; rolls back if it throws. */
+  transaction(
+    branch: string,
+    work: (transaction: Transaction) => unknown,
+    options?: CommitOptions & LockOptions,
+  ): Promise<CommitResult>;
+
+  branch(name: string, options?: { from?: Revision | undefined }): Promise<Ref>;
+  /** Sorted by name, as `tags` is. */
+  branches(): Promise<Ref[]>;
+  /** Returns the branch as it was. Its commits stay readable by id. */
+  deleteBranch(name: string, options?: LockOptions): Promise<Ref>;
+  tag(name: string, options?: ReadOptions): Promise<Ref>;
+  tags(): Promise<Ref[]>;
+  deleteTag(name: string): Promise<Ref>;
+
+  /** The commit that a revision names. */
+  resolve(revision?: Revision): Promise<Commit>;
+  /** A commit and its ancestors, newest first; no commit comes after its parent. */
+  log(revision?: Revision, options?: Cancellable & { limit?: number | undefined }): AsyncIterable<Commit>;
+
+  /** One row per changed key, in key order, with the columns of `DiffRow`. */
+  diff(table: string, options: DiffOptions): AsyncIterable<RecordBatch>;
+  /** `diff`, as plain objects. */
+  diffRows(table: string, options: DiffOptions): AsyncIterable<DiffRow>;
+  /** Counts for each table that differs, sorted by name. A table on one side only always differs. */
+  diffStat(options: DiffOptions & { table?: string | undefined }): Promise<DiffStat[]>;
+
+  /** A three-way merge by field. It happens wholly or not at all. */
+  merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
+  /** The conflicts that `merge` would meet. It changes nothing and takes no lock. */
+  conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
+
+  /** Rolls back open transactions and ends open streams. Closing twice is harmless. */
+  close(): Promise<void>;
+}
+
+export interface OpenOptions {
+  /** Chosen when the repository is made. */
+  layout?: "hybrid" | undefined;
+  /** False refuses a folder that holds no repository. True unless set. */
+  create?: boolean | undefined;
+  /** The memory for cached pages. 1 GiB, or a quarter of the machine's memory if that is less. */
+  bufferPoolBytes?: number | undefined;
+  /** How much is logged between checkpoints, and how much a transaction keeps in memory. 16 MiB unless set. */
+  writeBufferBytes?: number | undefined;
+  /** The most worker threads that one scan uses. One per core unless set. */
+  workers?: number | undefined;
+}

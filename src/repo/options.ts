@@ -1,0 +1,115 @@
+/** Checks the shape of arguments, the same way for the embedded repository and the gRPC client. */
+import { CoppiceError, show } from "../errors.js";
+
+interface Rule {
+  readonly expected: string;
+  accepts(value: unknown): boolean;
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === "object" && value !== null && !Array.isArray(value);
+}
+
+function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
+  return {
+    expected: `a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? "up" : `to ${max}`}`,
+    accepts: (value) => typeof value === "number" && Number.isInteger(value) && value >= min && value <= max,
+  };
+}
+
+const MAX_TIMER_MS = 2 ** 31 - 1;
+const text: Rule = { expected: "a string", accepts: (value) => typeof value === "string" && value.isWellFormed() };
+const object: Rule = { expected: "an object", accepts: isObject };
+const cancellable = {
+  signal: { expected: "an AbortSignal", accepts: (value: unknown) => value instanceof AbortSignal },
+};
+const filter = {
+  ...cancellable,
+  where: text,
+  params: { expected: "an array or an object", accepts: (value: unknown) => Array.isArray(value) || isObject(value) },
+};
+const scan = {
+  ...filter,
+  columns: {
+    expected: "an array of one or more column names",
+    accepts: (value: unknown) => Array.isArray(value) && value.length > 0 && value.every(text.accepts),
+  },
+  range: object,
+  limit: wholeNumber(0),
+};
+const aggregate = {
+  ...filter,
+  select: {
+    expected: 'an object such as { total: "sum(n)" }',
+    accepts: (value: unknown) => isObject(value) && Object.values(value).every(text.accepts),
+  },
+};
+const commit = {
+  message: text,
+  author: text,
+  date: {
+    expected: "a Date or an ISO 8601 string",
+    accepts: (value: unknown) => typeof value === "string" || (value instanceof Date && !Number.isNaN(value.getTime())),
+  },
+};
+const lock = { ...cancellable, expectedHead: text, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
+const diff = { ...cancellable, from: text, to: text };
+
+/** The options of each call. `own…` are a transaction's reads, which take no `at`. */
+const RULES = {
+  open: {
+    layout: text,
+    create: { expected: "true or false", accepts: (value: unknown) => typeof value === "boolean" },
+    bufferPoolBytes: wholeNumber(0),
+    writeBufferBytes: wholeNumber(0, 2 ** 28),
+    workers: wholeNumber(1, 1024),
+  },
+  read: { at: text },
+  scan: { ...scan, at: text },
+  aggregate: { ...aggregate, at: text },
+  ownRead: {},
+  ownScan: scan,
+  ownAggregate: aggregate,
+  range: { gt: object, gte: object, lt: object, lte: object },
+  commit,
+  lock,
+  transaction: { ...commit, ...lock },
+  branch: { from: text },
+  log: { ...cancellable, limit: wholeNumber(0) },
+  diff,
+  diffStat: { ...diff, table: text },
+  merge: {
+    ...commit,
+    ...lock,
+    into: text,
+    prefer: { expected: '"ours" or "theirs"', accepts: (value: unknown) => value === "ours" || value === "theirs" },
+  },
+  conflicts: { ...cancellable, into: text },
+} satisfies Record<string, Record<string, Rule>>;
+
+/** Refuses misspelt options and values of the wrong kind. An option set to `undefined` counts as left out. */
+export function checkOptions(call: keyof typeof RULES, options: unknown): void {
+  if (options === undefined) return;
+  if (!isObject(options)) throw new CoppiceError("INVALID_ARGUMENT", `options must be an object, not ${show(options)}`);
+  const rules: Record<string, Rule> = RULES[call];
+  for (const name in options) {
+    const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
+    if (!rule) {
+      const known = Object.keys(rules).join(", ");
+      throw new CoppiceError(
+        "INVALID_ARGUMENT",
+        `unknown option ${show(name)}; ${known ? `use ${known}` : "this call takes none"}`,
+      );
+    }
+    const value = options[name];
+    if (value !== undefined && !rule.accepts(value)) {
+      throw new CoppiceError("INVALID_ARGUMENT", `option "${name}" must be ${rule.expected}, not ${show(value)}`);
+    }
+  }
+  if (rules.range) checkOptions("range", options.range);
+}
+
+/** `what` names the argument, such as "the table name". */
+export function checkText(what: string, value: unknown): asserts value is string {
+  if (!text.accepts(value)) throw new CoppiceError("INVALID_ARGUMENT", `${what} must be a string, not ${show(value)}`);
+}

@@ -1,0 +1,65 @@
+/** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
+import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
+import { CoppiceError } from "../errors.js";
+import { parseType, type Row, setField } from "./types.js";
+import { formatDecimal, fromStored } from "./values.js";
+
+type Getter = (row: number) => unknown;
+
+const DATE = parseType("date");
+const TIMESTAMP = parseType("timestamp");
+
+/** Reads the types that scans and diffs produce. A struct becomes an object, and a list an array. */
+export function batchToRows(batch: RecordBatch): Row[] {
+  const get = structGetter(batch.schema.fields, batch.data.children);
+  return Array.from({ length: batch.numRows }, (_, row) => get(row) as Row);
+}
+
+function structGetter(fields: readonly Field[], children: readonly Data[]): Getter {
+  const getters = children.map((child, i) => ({ name: (fields[i] as Field).name, get: getter(child) }));
+  return (row) => {
+    const object: Record<string, unknown> = {};
+    for (const { name, get } of getters) setField(object, name, get(row));
+    return object;
+  };
+}
+
+function getter(data: Data): Getter {
+  const get = valueGetter(data);
+  return data.nullCount === 0 ? get : (row) => (data.getValid(row) ? get(row) : null);
+}
+
+function valueGetter(data: Data): Getter {
+  const { values, valueOffsets: offsets } = data;
+  switch (data.typeId) {
+    case Type.Bool:
+      return (row) => ((values[(data.offset + row) >> 3] >> ((data.offset + row) & 7)) & 1) === 1;
+    case Type.Int:
+    case Type.Float:
+      return (row) => values[row];
+    case Type.Date:
+      return (row) => fromStored(DATE, values[row]);
+    case Type.Timestamp:
+      return (row) => fromStored(TIMESTAMP, values[row]);
+    case Type.Decimal: {
+      const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
+      const { scale } = data.type as Decimal;
+      return (row) =>
+        formatDecimal((view.getBigInt64(row * 16 + 8, true) << 64n) | view.getBigUint64(row * 16, true), scale);
+    }
+    case Type.Utf8: {
+      const bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+      return (row) => bytes.toString("utf8", offsets[row], offsets[row + 1]);
+    }
+    case Type.Binary:
+      return (row) => new Uint8Array(values.subarray(offsets[row], offsets[row + 1]));
+    case Type.Struct:
+      return structGetter(data.type.children, data.children);
+    case Type.List: {
+      const item = getter(data.children[0] as Data);
+      return (row) => Array.from({ length: offsets[row + 1] - offsets[row] }, (_, i) => item(offsets[row] + i));
+    }
+    default:
+      throw new CoppiceError("INVALID_ARROW", `a result holds the unexpected Arrow type ${data.type}`);
+  }
+}

@@ -1,0 +1,61 @@
+/** The Arrow type of each column type, and the Arrow schemas of scans and diffs. */
+import {
+  Binary,
+  Bool,
+  type DataType,
+  DateDay,
+  Decimal,
+  Field,
+  Float64,
+  Int32,
+  Int64,
+  List,
+  Schema,
+  Struct,
+  TimestampMicrosecond,
+  Utf8,
+} from "apache-arrow";
+import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "./types.js";
+
+export function arrowType(type: ColumnType): DataType {
+  switch (type.kind) {
+    case "bool":
+      return new Bool();
+    case "int32":
+      return new Int32();
+    case "int64":
+      return new Int64();
+    case "float64":
+      return new Float64();
+    case "decimal":
+      return new Decimal(type.scale, type.precision, 128);
+    case "text":
+      return new Utf8();
+    case "bytes":
+      return new Binary();
+    case "date":
+      return new DateDay();
+    case "timestamp":
+      return new TimestampMicrosecond("UTC");
+  }
+}
+
+function arrowFields(columns: readonly ColumnSchema[]): Field[] {
+  return columns.map((column) => new Field(column.name, arrowType(parseType(column.type)), column.nullable));
+}
+
+export function scanSchema(columns: readonly ColumnSchema[]): Schema {
+  return new Schema(arrowFields(columns));
+}
+
+export function diffSchema(table: TableSchema): Schema {
+  const row = new Struct(arrowFields(table.columns));
+  const key = new Struct(arrowFields(table.key.flatMap((name) => table.columns.filter((c) => c.name === name))));
+  return new Schema([
+    new Field("op", new Utf8(), false),
+    new Field("key", key, false),
+    new Field("before", row, true),
+    new Field("after", row, true),
+    new Field("fields", new List(new Field("item", new Utf8(), false)), false),
+  ]);
+}
