@@ -1,0 +1,34 @@
+/** Keys as people type and read them. */
+import { CoppiceError, show } from "../errors.js";
+import { type ColumnSchema, parseType, type Row, setField, type TableSchema, type Value } from "../schema/types.js";
+import { toJson } from "./json-text.js";
+import { EXPECTED_TEXT, parseValue } from "./value-text.js";
+
+/** Reads one text for each key column, or with `prefix` for the first of them. */
+export function parseKey(table: TableSchema, texts: readonly string[], { prefix = false } = {}): Row {
+  if (prefix ? texts.length > table.key.length : texts.length !== table.key.length) {
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `the key of table ${show(table.name)} is ${table.key.map(show).join(", ")}; ` +
+        `give ${prefix ? "at most " : ""}one value for each column, not ${texts.length} in all`,
+    );
+  }
+  const key: Row = {};
+  texts.forEach((text, i) => {
+    const column = table.columns.find(({ name }) => name === table.key[i]) as ColumnSchema;
+    const type = parseType(column.type);
+    const value = parseValue(type, text);
+    if (value === undefined) {
+      throw new CoppiceError(
+        "WRONG_TYPE",
+        `key column ${show(column.name)} is ${type.name} and cannot hold ${show(text)}; give ${EXPECTED_TEXT[type.kind]}`,
+      );
+    }
+    setField<Value>(key, column.name, value);
+  });
+  return key;
+}
+
+export function describeKey(table: TableSchema, row: Row): string {
+  return table.key.map((name) => `${name}=${toJson(row[name] ?? null)}`).join(", ");
+}
