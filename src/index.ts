@@ -19,3 +19,9 @@ export async function open(directory: string, options?: OpenOptions): Promise<Re
   const { openEmbedded } = await import("./repo/embedded.js");
   return openEmbedded(directory, options);
 }
+
+/** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */
+export async function connect(address: string): Promise<Repository> {
+  const client = await import("./rpc/client.js");
+  return client.connect(address);
+}

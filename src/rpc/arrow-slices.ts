@@ -1,0 +1,56 @@
+/** Cuts Arrow data into runs of rows by the bytes that they really take. */
+import { BufferType, type Data, DataType } from "apache-arrow";
+
+/** Yields runs of about `targetBytes`: never more than one and a half times that, unless a run is a single row. */
+export function* sliceByBytes<T extends DataType>(data: Data<T>, targetBytes: number): Generator<Data<T>> {
+  for (let start = 0; start < data.length; ) {
+    const remainingBytes = bytesOfRows(data, start, data.length);
+    // Equal runs, so that data just over the target does not end in a sliver.
+    const runs = Math.round(remainingBytes / targetBytes);
+    const end = runs <= 1 ? data.length : furthestEnd(data, start, remainingBytes / runs);
+    yield rebase(data.slice(start, end - start));
+    start = end;
+  }
+}
+
+function furthestEnd(data: Data, start: number, maxBytes: number): number {
+  let [low, high] = [start + 1, data.length];
+  while (low < high) {
+    const middle = Math.ceil((low + high) / 2);
+    if (bytesOfRows(data, start, middle) <= maxBytes) low = middle;
+    else high = middle - 1;
+  }
+  return low;
+}
+
+/** Leaves out what all rows share, such as a dictionary. */
+export function bytesOfRows(data: Data, start: number, end: number): number {
+  const { valueOffsets, values, children } = data;
+  const rows = end - start;
+  // One bit a row covers the validity bitmap, and another the values of a bool.
+  let bytes = rows / 4;
+  if (valueOffsets && !DataType.isUnion(data.type)) {
+    const [first, last] = [Number(valueOffsets[start]), Number(valueOffsets[end])];
+    const items = children[0];
+    return bytes + rows * valueOffsets.BYTES_PER_ELEMENT + (items ? bytesOfRows(items, first, last) : last - first);
+  }
+  if (values && !DataType.isBool(data.type)) bytes += rows * data.stride * values.BYTES_PER_ELEMENT;
+  for (const child of children) bytes += bytesOfRows(child, start, end);
+  return bytes;
+}
+
+/** Trims the bitmaps of a slice. Arrow's writer would send each at the length that it had before slicing. */
+function rebase<T extends DataType>(data: Data<T>): Data<T> {
+  const { type, offset, length, nullCount, nullBitmap, buffers } = data;
+  if (nullCount > 0 && nullBitmap) buffers[BufferType.VALIDITY] = sliceBits(nullBitmap, offset, length);
+  if (DataType.isBool(type)) buffers[BufferType.DATA] = sliceBits(data.values, offset, length);
+  // Children that are reached through offsets were not sliced.
+  const children = data.valueOffsets ? data.children : data.children.map(rebase);
+  return data.clone(type, 0, length, nullCount, buffers, children);
+}
+
+function sliceBits(bits: Uint8Array, offset: number, length: number): Uint8Array {
+  const [first, shift] = [offset >> 3, offset & 7];
+  const whole = bits.subarray(first, first + ((length + 7) >> 3));
+  return shift === 0 ? whole : whole.map((byte, i) => (byte >> shift) | ((bits[first + i + 1] ?? 0) << (8 - shift)));
+}

@@ -1,0 +1,179 @@
+/** `Repository` over gRPC. It checks what it must to encode a call, and leaves every other judgement to the server. */
+import type { RecordBatch } from "apache-arrow";
+import type {
+  Cancellable,
+  Commit,
+  CommitOptions,
+  CommitResult,
+  Conflict,
+  ConflictOptions,
+  DiffOptions,
+  DiffRow,
+  DiffStat,
+  LockOptions,
+  MergeOptions,
+  MergeResult,
+  ReadOptions,
+  Ref,
+  Repository,
+  Revision,
+  Transaction,
+} from "../repo/api.js";
+import { DEFAULT_BRANCH, plainRows, runTransaction, withConflicts } from "../repo/conveniences.js";
+import { checkOptions, checkText } from "../repo/options.js";
+import { Connection } from "./client/connection.js";
+import { arrowBatches, RemoteReader } from "./client/reader.js";
+import { begin } from "./client/transaction.js";
+import { decodeConflict, decodeCounts, encodeCommitOptions, encodeLock, required } from "./messages.js";
+import { fromEnum, SERVICE, toEnum } from "./protocol.js";
+
+/** Fails with UNAVAILABLE unless a Coppice server answers at `address`, which is HOST:PORT. */
+export async function connect(address: string): Promise<Repository> {
+  const connection = new Connection(address);
+  try {
+    await connection.checkServer();
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+  return new RemoteRepository(connection);
+}
+
+class RemoteRepository extends RemoteReader implements Repository {
+  readonly #connection: Connection;
+
+  constructor(connection: Connection) {
+    super("repository", {
+      listTables: (request) => connection.unary(SERVICE.ListTables, request),
+      getTable: (request) => connection.unary(SERVICE.GetTable, request),
+      get: (request) => connection.unary(SERVICE.Get, request),
+      aggregate: (request, signal) => connection.unary(SERVICE.Aggregate, request, { signal }),
+      scan: (request, signal) => connection.stream(SERVICE.Scan, request, signal),
+    });
+    this.#connection = connection;
+  }
+
+  async begin(branch: string = DEFAULT_BRANCH, options: LockOptions = {}): Promise<Transaction> {
+    checkOptions("lock", options);
+    checkText("the branch name", branch);
+    return begin(this.#connection, branch, options);
+  }
+
+  transaction(
+    branch: string,
+    work: (transaction: Transaction) => unknown,
+    options?: CommitOptions & LockOptions,
+  ): Promise<CommitResult> {
+    return runTransaction(this, branch, work, options);
+  }
+
+  async branch(name: string, options?: { from?: Revision | undefined }): Promise<Ref> {
+    checkOptions("branch", options);
+    checkText("the branch name", name);
+    return required((await this.#connection.unary(SERVICE.CreateBranch, { name, at: options?.from })).branch);
+  }
+
+  async branches(): Promise<Ref[]> {
+    const refs: Ref[] = [];
+    for await (const { branches } of this.#connection.stream(SERVICE.ListBranches, {})) refs.push(...branches);
+    return refs;
+  }
+
+  async deleteBranch(name: string, options: LockOptions = {}): Promise<Ref> {
+    checkOptions("lock", options);
+    checkText("the branch name", name);
+    const request = { name, lock: encodeLock(options) };
+    return required((await this.#connection.unary(SERVICE.DeleteBranch, request, { signal: options.signal })).branch);
+  }
+
+  async tag(name: string, options?: ReadOptions): Promise<Ref> {
+    checkOptions("read", options);
+    checkText("the tag name", name);
+    return required((await this.#connection.unary(SERVICE.CreateTag, { name, at: options?.at })).tag);
+  }
+
+  async tags(): Promise<Ref[]> {
+    const refs: Ref[] = [];
+    for await (const { tags } of this.#connection.stream(SERVICE.ListTags, {})) refs.push(...tags);
+    return refs;
+  }
+
+  async deleteTag(name: string): Promise<Ref> {
+    checkText("the tag name", name);
+    return required((await this.#connection.unary(SERVICE.DeleteTag, { name })).tag);
+  }
+
+  async resolve(revision: Revision = DEFAULT_BRANCH): Promise<Commit> {
+    checkText("the revision", revision);
+    return required((await this.#connection.unary(SERVICE.Resolve, { revision })).commit);
+  }
+
+  async *log(
+    revision: Revision = DEFAULT_BRANCH,
+    options: Cancellable & { limit?: number | undefined } = {},
+  ): AsyncGenerator<Commit> {
+    checkOptions("log", options);
+    checkText("the revision", revision);
+    const { limit, signal } = options;
+    for await (const { commits } of this.#connection.stream(SERVICE.Log, { revision, limit }, signal)) {
+      yield* this.#oneByOne(commits, signal);
+    }
+  }
+
+  async *diff(table: string, options: DiffOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions("diff", options);
+    checkText("the table name", table);
+    const request = { table, fromRevision: options.from, toRevision: options.to };
+    yield* arrowBatches(this.#connection.stream(SERVICE.Diff, request, options.signal));
+  }
+
+  diffRows(table: string, options: DiffOptions): AsyncIterable<DiffRow> {
+    return plainRows(this.diff(table, options));
+  }
+
+  async diffStat(options: DiffOptions & { table?: string | undefined } = {}): Promise<DiffStat[]> {
+    checkOptions("diffStat", options);
+    const request = { table: options.table, fromRevision: options.from, toRevision: options.to };
+    const { tables } = await this.#connection.unary(SERVICE.DiffStat, request, { signal: options.signal });
+    return tables.map(({ table, counts }) => ({ table, ...decodeCounts(counts) }));
+  }
+
+  async merge(source: Revision, options: MergeOptions = {}): Promise<MergeResult> {
+    checkOptions("merge", options);
+    checkText("the source", source);
+    const { into, prefer, signal } = options;
+    const request = { source, into, options: encodeCommitOptions(options), lock: encodeLock(options) };
+    const merged = await this.#connection.unary(
+      SERVICE.Merge,
+      { ...request, prefer: prefer && toEnum("PREFER", prefer) },
+      { signal },
+    );
+    return withConflicts(this, {
+      status: required(fromEnum("STATUS", ["merged", "fast-forward", "up-to-date", "conflicts"], merged.status)),
+      id: merged.id,
+      source: merged.source,
+      conflictCount: Number(merged.conflictCount),
+    });
+  }
+
+  async *conflicts(source: Revision, options: ConflictOptions = {}): AsyncGenerator<Conflict> {
+    checkOptions("conflicts", options);
+    checkText("the source", source);
+    const { into, signal } = options;
+    for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, { source, into }, signal)) {
+      yield* this.#oneByOne(conflicts.map(decodeConflict), signal);
+    }
+  }
+
+  close(): Promise<void> {
+    return this.#connection.close();
+  }
+
+  /** Items that have already arrived stop at a cancellation or a `close` too. */
+  *#oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {
+    for (const item of items) {
+      this.#connection.throwIfStopped(signal);
+      yield item;
+    }
+  }
+}

@@ -1,0 +1,45 @@
+/** Turns the caller's Arrow objects into IPC streams that are small enough for the server to hold one at a time. */
+import { type Data, RecordBatch, Table, tableToIPC } from "apache-arrow";
+import { CoppiceError } from "../../errors.js";
+import { bytesOfRows, sliceByBytes } from "../arrow-slices.js";
+import { MESSAGE_BYTES } from "../limits.js";
+
+/** Several messages long, because every stream repeats the schema. */
+const STREAM_BYTES = 4 * MESSAGE_BYTES;
+
+/** Undefined when `input` is no Arrow table or batch. */
+export function arrowStreams(input: unknown): Iterable<Uint8Array> | undefined {
+  if (input instanceof Table) return streams(input.schema, input.batches);
+  return input instanceof RecordBatch ? streams(input.schema, [input]) : undefined;
+}
+
+function* streams(schema: Table["schema"], batches: readonly RecordBatch[]): Generator<Uint8Array> {
+  let group: RecordBatch[] = [];
+  let groupBytes = 0;
+  try {
+    for (const batch of batches) {
+      // Every stream repeats the dictionaries too, so it must hold at least as many bytes of rows.
+      const targetBytes = Math.max(STREAM_BYTES, sharedBytes(batch.data));
+      for (const slice of sliceByBytes(batch.data, targetBytes)) {
+        const sliceBytes = bytesOfRows(slice, 0, slice.length);
+        if (group.length > 0 && groupBytes + sliceBytes > targetBytes) {
+          yield tableToIPC(new Table(schema, group));
+          [group, groupBytes] = [[], 0];
+        }
+        group.push(new RecordBatch(schema, slice));
+        groupBytes += sliceBytes;
+      }
+    }
+    // Sent even without rows, so that the columns are still checked.
+    yield tableToIPC(new Table(schema, group));
+  } catch (cause) {
+    throw new CoppiceError("INVALID_ARROW", `the Arrow data is malformed (${cause}); check how it was built`, {
+      cause,
+    });
+  }
+}
+
+function sharedBytes({ children }: Data): number {
+  const shared = children.flatMap(({ dictionary, variadicBuffers }) => [dictionary, ...variadicBuffers]);
+  return shared.reduce((sum, part) => sum + (part?.byteLength ?? 0), 0);
+}

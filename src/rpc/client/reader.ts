@@ -1,0 +1,94 @@
+/** The reads that a repository and a transaction share. The two differ only in how a request travels. */
+import type { RecordBatch } from "apache-arrow";
+import { CoppiceError, show } from "../../errors.js";
+import type { AggregateOptions, Reader, ReadOptions, ScanOptions } from "../../repo/api.js";
+import { plainRows } from "../../repo/conveniences.js";
+import { checkOptions, checkText } from "../../repo/options.js";
+import type { InputRow, Row, TableSchema } from "../../schema/types.js";
+import { decodeTable, encodeParams, encodeRange, required } from "../messages.js";
+import type { Received, Sent } from "../protocol.js";
+import { decodeResult, encodeRow } from "../values.js";
+
+export interface ReadCalls {
+  listTables(request: Sent<"ListTablesRequest">): Promise<Received<"ListTablesResponse">>;
+  getTable(request: Sent<"GetTableRequest">): Promise<Received<"GetTableResponse">>;
+  get(request: Sent<"GetRequest">): Promise<Received<"GetResponse">>;
+  aggregate(request: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">>;
+  scan(request: Sent<"ScanRequest">, signal?: AbortSignal): AsyncIterable<Received<"ScanResponse">>;
+}
+
+/** The names by which `checkOptions` knows each read. */
+const OPTION_RULES = {
+  repository: { read: "read", scan: "scan", aggregate: "aggregate" },
+  transaction: { read: "ownRead", scan: "ownScan", aggregate: "ownAggregate" },
+} as const;
+
+export class RemoteReader implements Reader<ReadOptions> {
+  readonly #calls: ReadCalls;
+  readonly #rules: (typeof OPTION_RULES)[keyof typeof OPTION_RULES];
+
+  constructor(kind: keyof typeof OPTION_RULES, calls: ReadCalls) {
+    this.#calls = calls;
+    this.#rules = OPTION_RULES[kind];
+  }
+
+  async tables(options?: ReadOptions): Promise<TableSchema[]> {
+    checkOptions(this.#rules.read, options);
+    return (await this.#calls.listTables({ at: options?.at })).tables.map(decodeTable);
+  }
+
+  async table(name: string, options?: ReadOptions): Promise<TableSchema> {
+    checkOptions(this.#rules.read, options);
+    checkText("the table name", name);
+    return decodeTable((await this.#calls.getTable({ table: name, at: options?.at })).table);
+  }
+
+  async get(table: string, key: InputRow, options?: ReadOptions): Promise<Row | undefined> {
+    checkOptions(this.#rules.read, options);
+    checkText("the table name", table);
+    if (typeof key !== "object" || key === null || Array.isArray(key)) {
+      throw new CoppiceError("INVALID_ARGUMENT", `a key must be an object such as { id: 1 }, not ${show(key)}`);
+    }
+    return decodeResult((await this.#calls.get({ table, at: options?.at, key: encodeRow(key) })).row) ?? undefined;
+  }
+
+  async *scan(table: string, options: ScanOptions & ReadOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions(this.#rules.scan, options);
+    checkText("the table name", table);
+    const { at, columns = [], where, params, range, limit, signal } = options;
+    const request = { table, at, columns: [...columns], where, params: encodeParams(params), limit };
+    yield* arrowBatches(this.#calls.scan({ ...request, range: encodeRange(range) }, signal));
+  }
+
+  rows(table: string, options?: ScanOptions & ReadOptions): AsyncIterable<Row> {
+    return plainRows(this.scan(table, options));
+  }
+
+  async aggregate(table: string, options: AggregateOptions & ReadOptions): Promise<Row> {
+    checkOptions(this.#rules.aggregate, options);
+    checkText("the table name", table);
+    const { at, select: named = {}, where, params, signal }: Partial<typeof options> = options ?? {};
+    const select = Object.entries(named).map(([name, expression]) => {
+      checkText("a name in select", name);
+      return { name, expression };
+    });
+    const { row } = await this.#calls.aggregate({ table, at, select, where, params: encodeParams(params) }, signal);
+    return required(decodeResult(row));
+  }
+}
+
+/** Decodes a scan or a diff. Arrow is slow to import, so it is loaded only when there are rows. */
+export async function* arrowBatches(
+  responses: AsyncIterable<{ header?: { arrowSchema: Buffer } | null; arrow?: Buffer }>,
+): AsyncGenerator<RecordBatch> {
+  let schema: Buffer | undefined;
+  let decode: ((encoded: Uint8Array) => RecordBatch) | undefined;
+  for await (const { header, arrow } of responses) {
+    if (header) {
+      schema = header.arrowSchema;
+    } else {
+      decode ??= (await import("../arrow-messages.js")).batchDecoder(required(schema));
+      yield decode(required(arrow));
+    }
+  }
+}

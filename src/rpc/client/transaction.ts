@@ -1,0 +1,105 @@
+import { CoppiceError, cancelled, show } from "../../errors.js";
+import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, WriteResult } from "../../repo/api.js";
+import { checkOptions, checkText } from "../../repo/options.js";
+import type { TableDefinition, TableSchema } from "../../schema/types.js";
+import { decodeTable, encodeCommitOptions, encodeLock, required } from "../messages.js";
+import type { Received, WriteMode } from "../protocol.js";
+import type { Connection } from "./connection.js";
+import { Exchange } from "./exchange.js";
+import { RemoteReader } from "./reader.js";
+import { Turns } from "./turns.js";
+
+/** Resolves once the server holds the branch's lock. The signal covers only that wait. */
+export async function begin(connection: Connection, branch: string, options: LockOptions): Promise<Transaction> {
+  const { signal } = options;
+  connection.throwIfStopped(signal);
+  const exchange = new Exchange(connection);
+  const unwatch = connection.onStop(signal, () => exchange.cancel());
+  try {
+    const response = await exchange.send({ begin: { branch, lock: encodeLock(options) } });
+    connection.throwIfStopped(signal);
+    return new RemoteTransaction(new Turns(exchange), required(response.begin));
+  } catch (error) {
+    exchange.cancel();
+    throw signal?.aborted ? cancelled(signal) : error;
+  } finally {
+    unwatch();
+  }
+}
+
+class RemoteTransaction extends RemoteReader implements Transaction {
+  readonly branch: string;
+  readonly head: string;
+  readonly #turns: Turns;
+
+  constructor(turns: Turns, { branch, head }: Received<"BeginResponse">) {
+    super("transaction", turns);
+    this.#turns = turns;
+    this.branch = branch;
+    this.head = head;
+  }
+
+  async createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
+    checkText("the table name", name);
+    checkDefinition(definition);
+    const createTable = {
+      name,
+      columns: definition.columns.map((column) => ({ ...column })),
+      key: [...definition.key],
+    };
+    return decodeTable((await this.#turns.send({ createTable })).createTable?.table);
+  }
+
+  insert(table: string, rows: RowSource): Promise<WriteResult> {
+    return this.#write("insert", table, rows);
+  }
+
+  upsert(table: string, rows: RowSource): Promise<WriteResult> {
+    return this.#write("upsert", table, rows);
+  }
+
+  replace(table: string, rows: RowSource): Promise<WriteResult> {
+    return this.#write("replace", table, rows);
+  }
+
+  update(table: string, rows: RowSource): Promise<WriteResult> {
+    return this.#write("update", table, rows);
+  }
+
+  delete(table: string, keys: RowSource): Promise<WriteResult> {
+    return this.#write("delete", table, keys);
+  }
+
+  async commit(options?: CommitOptions): Promise<CommitResult> {
+    checkOptions("commit", options);
+    const response = await this.#turns.send({ commit: { options: encodeCommitOptions(options) } });
+    const { id, changed } = required(response.commit);
+    return { id, changed };
+  }
+
+  async rollback(): Promise<void> {
+    // It fails only when the stream has ended, and then the server has rolled back by itself.
+    await this.#turns.send({ rollback: {} }).catch(() => {});
+  }
+
+  async #write(mode: WriteMode, table: string, rows: RowSource): Promise<WriteResult> {
+    checkText("the table name", table);
+    return this.#turns.write(mode, table, rows);
+  }
+}
+
+/** Refuses what protobuf would alter or drop. The server judges the rest. */
+function checkDefinition(definition: TableDefinition): void {
+  const isText = (value: unknown) => typeof value === "string" && value.isWellFormed();
+  const { columns, key }: Partial<TableDefinition> = definition ?? {};
+  const sound =
+    Array.isArray(columns) &&
+    Array.isArray(key) &&
+    key.every(isText) &&
+    columns.every((c) => isText(c?.name) && isText(c.type) && ["undefined", "boolean"].includes(typeof c.nullable));
+  if (sound) return;
+  throw new CoppiceError(
+    "INVALID_SCHEMA",
+    `a table needs { columns: [{ name, type }], key: [name] }, not ${show(definition)}`,
+  );
+}

@@ -1,0 +1,18 @@
+/** The sizes and times of the gRPC layer. The .proto and docs/grpc.md state those that clients can see. */
+const MIB = 2 ** 20;
+
+/** What a message of rows aims for. Streams are fastest near it, and many clients refuse more than 4 MiB. */
+export const MESSAGE_BYTES = MIB;
+/** Messages of commits, refs and conflicts are smaller, so that the first arrives soon. */
+export const LIST_MESSAGE_BYTES = 64 * 1024;
+export const MAX_REQUEST_BYTES = 256 * MIB;
+/** Arrow bytes that arrive in pieces are joined in memory. */
+export const MAX_JOINED_ARROW_BYTES = 1024 * MIB;
+export const MAX_OPEN_SCANS_PER_TRANSACTION = 1024;
+
+/** An error's message, percent-encoded. Many clients refuse trailers over 8 KiB, and Node's over 64 KiB. */
+export const DEFAULT_ERROR_BYTES = 6000;
+export const MAX_ERROR_BYTES = 60_000;
+
+/** Each end pings the other, so a peer that vanished without closing its socket is noticed within the sum. */
+export const KEEPALIVE = { "grpc.keepalive_time_ms": 15_000, "grpc.keepalive_timeout_ms": 20_000 };

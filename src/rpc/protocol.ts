@@ -1,0 +1,35 @@
+/** Loads the .proto, and gives types to its messages. `generated/` is made from the same file by the build. */
+import { fileURLToPath } from "node:url";
+import { loadSync, type MessageTypeDefinition } from "@grpc/proto-loader";
+import type { CoppiceDefinition } from "./generated/coppice/v1/Coppice.js";
+import type { ProtoGrpcType } from "./generated/coppice.js";
+
+type Messages = ProtoGrpcType["coppice"]["v1"];
+/** A message as it is built, with every field optional. */
+export type Sent<Name extends keyof Messages> =
+  Messages[Name] extends MessageTypeDefinition<infer Built, infer _Decoded> ? Built : never;
+/** A message as it is decoded, with defaults filled in and 64-bit integers as strings. */
+export type Received<Name extends keyof Messages> =
+  Messages[Name] extends MessageTypeDefinition<infer _Built, infer Decoded> ? Decoded : never;
+
+export const PROTO_PATH = fileURLToPath(new URL("../../proto/coppice/v1/coppice.proto", import.meta.url));
+export const SERVICE_NAME = "coppice.v1.Coppice";
+
+// scripts/build-typescript.js generates the types with the same options.
+const definitions = loadSync(PROTO_PATH, { longs: String, enums: String, defaults: true, oneofs: true });
+export const SERVICE = definitions[SERVICE_NAME] as unknown as CoppiceDefinition;
+
+type Underscored<S extends string> = S extends `${infer A}-${infer B}` ? `${A}_${Underscored<B>}` : S;
+
+/** The enum value for a word of the library's: "fast-forward" is STATUS_FAST_FORWARD. */
+export function toEnum<Prefix extends string, Word extends string>(prefix: Prefix, word: Word) {
+  return `${prefix}_${word.replaceAll("-", "_").toUpperCase()}` as `${Prefix}_${Uppercase<Underscored<Word>>}`;
+}
+
+/** The reverse of `toEnum`, or undefined when the value stands for none of `words`. */
+export function fromEnum<Word extends string>(prefix: string, words: readonly Word[], value: string): Word | undefined {
+  return words.find((word) => toEnum(prefix, word) === value);
+}
+
+export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;
+export type WriteMode = (typeof WRITE_MODES)[number];

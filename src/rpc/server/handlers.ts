@@ -1,0 +1,90 @@
+/** Maps each call of the service to the repository. */
+import { CoppiceError } from "../../errors.js";
+import type { Commit, Ref, Repository } from "../../repo/api.js";
+import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
+import { LIST_MESSAGE_BYTES } from "../limits.js";
+import { decodeCommitOptions, decodeLimit, decodeLock } from "../messages.js";
+import { fromEnum, type Received, type Sent, toEnum } from "../protocol.js";
+import { textBytes } from "../values.js";
+import type { RunningCalls } from "./calls.js";
+import { conflicts, diff, diffStat } from "./comparisons.js";
+import { pages } from "./pages.js";
+import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
+import { transact } from "./transact.js";
+
+export function coppiceHandlers(repository: Repository, calls: RunningCalls): CoppiceHandlers {
+  const version = (request: { at?: string }) => committedVersion(repository, request);
+  return {
+    ListTables: calls.unary(async (request) => listTables(await version(request))),
+    GetTable: calls.unary(async (request) => getTable(await version(request), request)),
+    Get: calls.unary(async (request) => get(await version(request), request)),
+    Scan: calls.streaming(async function* ({ request }, signal) {
+      yield* scan(await version(request), request, signal);
+    }),
+    Aggregate: calls.unary(async (request, signal) => aggregate(await version(request), request, signal)),
+
+    Transact: calls.streaming((call, signal) => transact(repository, call, signal)),
+
+    CreateBranch: calls.unary(async ({ name, at }) => ({ branch: await repository.branch(name, { from: at }) })),
+    ListBranches: calls.streaming(async function* (): AsyncGenerator<Sent<"ListBranchesResponse">> {
+      for await (const branches of refPages(await repository.branches())) yield { branches };
+    }),
+    DeleteBranch: calls.unary(async ({ name, lock }, signal) => ({
+      branch: await repository.deleteBranch(name, decodeLock(lock, signal)),
+    })),
+    CreateTag: calls.unary(async ({ name, at }) => ({ tag: await repository.tag(name, { at }) })),
+    ListTags: calls.streaming(async function* (): AsyncGenerator<Sent<"ListTagsResponse">> {
+      for await (const tags of refPages(await repository.tags())) yield { tags };
+    }),
+    DeleteTag: calls.unary(async ({ name }) => ({ tag: await repository.deleteTag(name) })),
+
+    Resolve: calls.unary(async ({ revision }) => ({ commit: encodeCommit(await repository.resolve(revision)) })),
+    Log: calls.streaming(({ request }, signal) => log(repository, request, signal)),
+
+    Diff: calls.streaming(({ request }, signal) => diff(repository, request, signal)),
+    DiffStat: calls.unary((request, signal) => diffStat(repository, request, signal)),
+    Merge: calls.unary((request, signal) => merge(repository, request, signal)),
+    Conflicts: calls.streaming(({ request }, signal) => conflicts(repository, request, signal)),
+  };
+}
+
+function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
+  return pages(refs, LIST_MESSAGE_BYTES, ({ name, commit }) => textBytes([name, commit]));
+}
+
+function encodeCommit(commit: Commit): Sent<"Commit"> {
+  return { ...commit, parents: [...commit.parents] };
+}
+
+function commitBytes({ id, parents, author, date, message }: Commit): number {
+  return textBytes([id, ...parents, author, date, message]);
+}
+
+async function* log(
+  repository: Repository,
+  { revision, limit }: Received<"LogRequest">,
+  signal: AbortSignal,
+): AsyncGenerator<Sent<"LogResponse">> {
+  const { id } = await repository.resolve(revision);
+  yield { header: { commit: id } };
+  const commits = repository.log(id, { limit: decodeLimit(limit), signal });
+  for await (const page of pages(commits, LIST_MESSAGE_BYTES, commitBytes)) yield { commits: page.map(encodeCommit) };
+}
+
+async function merge(
+  repository: Repository,
+  request: Received<"MergeRequest">,
+  signal: AbortSignal,
+): Promise<Sent<"MergeResponse">> {
+  const prefer = fromEnum("PREFER", ["ours", "theirs"], request.prefer);
+  if (!prefer && request.prefer !== "PREFER_UNSPECIFIED") {
+    throw new CoppiceError("INVALID_ARGUMENT", `unknown side ${request.prefer}; use PREFER_OURS or PREFER_THEIRS`);
+  }
+  const { status, id, source, conflictCount } = await repository.merge(request.source, {
+    ...decodeCommitOptions(request.options),
+    ...decodeLock(request.lock, signal),
+    into: request.into,
+    prefer,
+  });
+  return { status: toEnum("STATUS", status), id, source, conflictCount };
+}
