@@ -1,14 +1,14 @@
 /** Cuts Arrow data into runs of rows by the bytes that they really take. */
-import { BufferType, type Data, DataType } from "apache-arrow";
+import { type Data, DataType } from "apache-arrow";
 
 /** Yields runs of about `targetBytes`: never more than one and a half times that, unless a run is a single row. */
-export function* sliceByBytes<T extends DataType>(data: Data<T>, targetBytes: number): Generator<Data<T>> {
+export function* runsByBytes(data: Data, targetBytes: number): Generator<[start: number, end: number]> {
   for (let start = 0; start < data.length; ) {
     const remainingBytes = bytesOfRows(data, start, data.length);
     // Equal runs, so that data just over the target does not end in a sliver.
     const runs = Math.round(remainingBytes / targetBytes);
     const end = runs <= 1 ? data.length : furthestEnd(data, start, remainingBytes / runs);
-    yield rebase(data.slice(start, end - start));
+    yield [start, end];
     start = end;
   }
 }
@@ -39,17 +39,8 @@ export function bytesOfRows(data: Data, start: number, end: number): number {
   return bytes;
 }
 
-/** Trims the bitmaps of a slice. Arrow's writer would send each at the length that it had before slicing. */
-function rebase<T extends DataType>(data: Data<T>): Data<T> {
-  const { type, offset, length, nullCount, nullBitmap, buffers } = data;
-  if (nullCount > 0 && nullBitmap) buffers[BufferType.VALIDITY] = sliceBits(nullBitmap, offset, length);
-  if (DataType.isBool(type)) buffers[BufferType.DATA] = sliceBits(data.values, offset, length);
-  // Children that are reached through offsets were not sliced.
-  const children = data.valueOffsets ? data.children : data.children.map(rebase);
-  return data.clone(type, 0, length, nullCount, buffers, children);
-}
-
-function sliceBits(bits: Uint8Array, offset: number, length: number): Uint8Array {
+/** `length` bits from bit `offset` on, moved to the start of a byte. */
+export function sliceBits(bits: Uint8Array, offset: number, length: number): Uint8Array {
   const [first, shift] = [offset >> 3, offset & 7];
   const whole = bits.subarray(first, first + ((length + 7) >> 3));
   return shift === 0 ? whole : whole.map((byte, i) => (byte >> shift) | ((bits[first + i + 1] ?? 0) << (8 - shift)));

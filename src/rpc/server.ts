@@ -10,6 +10,7 @@ import type { Repository } from "../repo/api.js";
 import { formatAddress, parseAddress } from "./address.js";
 import { KEEPALIVE, MAX_REQUEST_BYTES } from "./limits.js";
 import { PROTO_PATH, SERVICE, SERVICE_NAME } from "./protocol.js";
+import { withArrowResponses } from "./server/arrow-responses.js";
 import { RunningCalls } from "./server/calls.js";
 import { coppiceHandlers } from "./server/handlers.js";
 import { waitAtMost } from "./waiting.js";
@@ -32,7 +33,8 @@ export async function startServer(repository: Repository, options: { listen: str
   const { host, port } = parseAddress(options.listen);
   const server = new Server({ ...KEEPALIVE, "grpc.max_receive_message_length": MAX_REQUEST_BYTES });
   const calls = new RunningCalls();
-  server.addService(SERVICE, coppiceHandlers(repository, calls));
+  const service = { ...SERVICE, Scan: withArrowResponses(SERVICE.Scan), Diff: withArrowResponses(SERVICE.Diff) };
+  server.addService(service, coppiceHandlers(repository, calls));
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
   health.addToServer(server);
   // Loaded again with the names as the .proto spells them, which is how tools should show them.

@@ -1,7 +1,7 @@
 /** Turns the caller's Arrow objects into IPC streams that are small enough for the server to hold one at a time. */
-import { type Data, RecordBatch, Table, tableToIPC } from "apache-arrow";
+import { BufferType, type Data, DataType, RecordBatch, Table, tableToIPC } from "apache-arrow";
 import { CoppiceError } from "../../errors.js";
-import { bytesOfRows, sliceByBytes } from "../arrow-slices.js";
+import { bytesOfRows, runsByBytes, sliceBits } from "../arrow-slices.js";
 import { MESSAGE_BYTES } from "../limits.js";
 
 /** Several messages long, because every stream repeats the schema. */
@@ -20,13 +20,13 @@ function* streams(schema: Table["schema"], batches: readonly RecordBatch[]): Gen
     for (const batch of batches) {
       // Every stream repeats the dictionaries too, so it must hold at least as many bytes of rows.
       const targetBytes = Math.max(STREAM_BYTES, sharedBytes(batch.data));
-      for (const slice of sliceByBytes(batch.data, targetBytes)) {
-        const sliceBytes = bytesOfRows(slice, 0, slice.length);
+      for (const [start, end] of runsByBytes(batch.data, targetBytes)) {
+        const sliceBytes = bytesOfRows(batch.data, start, end);
         if (group.length > 0 && groupBytes + sliceBytes > targetBytes) {
           yield tableToIPC(new Table(schema, group));
           [group, groupBytes] = [[], 0];
         }
-        group.push(new RecordBatch(schema, slice));
+        group.push(new RecordBatch(schema, rebase(batch.data.slice(start, end - start))));
         groupBytes += sliceBytes;
       }
     }
@@ -37,6 +37,16 @@ function* streams(schema: Table["schema"], batches: readonly RecordBatch[]): Gen
       cause,
     });
   }
+}
+
+/** Trims the bitmaps of a slice. Arrow's writer would send each at the length that it had before slicing. */
+function rebase<T extends DataType>(data: Data<T>): Data<T> {
+  const { type, offset, length, nullCount, nullBitmap, buffers } = data;
+  if (nullCount > 0 && nullBitmap) buffers[BufferType.VALIDITY] = sliceBits(nullBitmap, offset, length);
+  if (DataType.isBool(type)) buffers[BufferType.DATA] = sliceBits(data.values, offset, length);
+  // Children that are reached through offsets were not sliced.
+  const children = data.valueOffsets ? data.children : data.children.map(rebase);
+  return data.clone(type, 0, length, nullCount, buffers, children);
 }
 
 function sharedBytes({ children }: Data): number {

@@ -3,11 +3,12 @@ import { CoppiceError } from "../../errors.js";
 import type { DiffRow, Repository, Revision } from "../../repo/api.js";
 import { diffSchema } from "../../schema/arrow-types.js";
 import type { TableSchema } from "../../schema/types.js";
-import { encodeBatch, encodeSchema } from "../arrow-messages.js";
+import { encodeSchema } from "../arrow-messages.js";
 import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
 import { encodeConflict, encodeTable } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
+import { arrowResponses } from "./arrow-responses.js";
 import { pages, withHeader } from "./pages.js";
 import { wantsArrow } from "./reads.js";
 
@@ -50,9 +51,7 @@ export async function* diff(
   }
   async function* body(): AsyncGenerator<Sent<"DiffResponse">> {
     if (arrow) {
-      for await (const batch of repository.diff(request.table, options)) {
-        for (const encoded of encodeBatch(batch)) yield { arrow: encoded };
-      }
+      for await (const batch of repository.diff(request.table, options)) yield* arrowResponses(batch);
     } else {
       for await (const page of pages(changes(), MESSAGE_BYTES, changeBytes)) yield { changes: page };
     }

@@ -4,11 +4,12 @@ import type { Reader, ReadOptions, Repository, Transaction } from "../../repo/ap
 import { batchToRows } from "../../schema/arrow-rows.js";
 import { scanSchema } from "../../schema/arrow-types.js";
 import type { ColumnSchema } from "../../schema/types.js";
-import { encodeBatch, encodeSchema } from "../arrow-messages.js";
+import { encodeSchema } from "../arrow-messages.js";
 import { decodeLimit, decodeParams, decodeRange, encodeTable } from "../messages.js";
 import { encodeRows } from "../plain-rows.js";
 import type { Received, Sent } from "../protocol.js";
 import { checkColumns, decodeRow, encodeRow, int32Columns } from "../values.js";
+import { arrowResponses } from "./arrow-responses.js";
 import { withHeader } from "./pages.js";
 
 /** What a request reads. `pin` goes into the options of every call to `reader`. */
@@ -101,7 +102,7 @@ export function scan(
   async function* body(): AsyncGenerator<Sent<"ScanResponse">> {
     for await (const batch of batches) {
       if (arrow) {
-        for (const encoded of encodeBatch(batch)) yield { arrow: encoded };
+        yield* arrowResponses(batch);
       } else {
         const int32s = int32Columns(await scannedColumns());
         for (const rows of encodeRows(batchToRows(batch), { int32s })) yield { rows };
