@@ -1,6 +1,6 @@
 // Cuts CRoaring out of the pinned `roaring` package, whose one source file holds it between `#line` markers:
 // the first run of its lines is the header, and the second the source.
-import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 
@@ -25,5 +25,12 @@ const [header, source] = runs;
 if (!header || !source || runs.length > 2) throw new Error(`${amalgamation} does not hold CRoaring as expected`);
 
 mkdirSync(output, { recursive: true });
-writeFileSync(join(output, "croaring.h"), ["#pragma once", "#pragma GCC system_header", ...header, ""].join("\n"));
-writeFileSync(join(output, "croaring.cc"), ['#include "croaring.h"', ...source, ""].join("\n"));
+for (const [name, lines] of Object.entries({
+  "croaring.h": ["#pragma once", "#pragma GCC system_header", ...header, ""],
+  "croaring.cc": ['#include "croaring.h"', ...source, ""],
+})) {
+  // An unchanged file keeps its date, so make leaves it alone.
+  const [path, text] = [join(output, name), lines.join("\n")];
+  if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
+}
+console.log(output);

@@ -47,9 +47,3 @@ export function run(command, args, { cwd = root, hint } = {}) {
   console.error(`${command} failed${error ? `: ${error.message}` : ""}. ${hint ?? ""}`);
   process.exit(1);
 }
-
-/** Points node-gyp at the headers that ship beside Node, so that it downloads none. */
-export function useLocalNodeHeaders() {
-  const prefix = dirname(dirname(process.execPath));
-  if (existsSync(join(prefix, "include/node/node_api.h"))) process.env.npm_config_nodedir ??= prefix;
-}

@@ -1,0 +1,29 @@
+#include "binding/exports.h"
+#include "binding/values.h"
+
+namespace coppice::binding {
+namespace {
+
+Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
+  start_jobs(env);
+  define(exports, "setErrorFactory", [](const Napi::CallbackInfo& call) {
+    set_error_factory(call.Env(), call[0].As<Napi::Function>());
+    return call.Env().Undefined();
+  });
+  define(exports, "release", [](const Napi::CallbackInfo& call) {
+    release(call[0]);
+    return call.Env().Undefined();
+  });
+  exports.Set("kernels", kernel_set_name());
+  export_store(exports);
+  export_reads(exports);
+  export_writes(exports);
+  export_comparisons(exports);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(coppice, load_addon)
+
+}  // namespace coppice::binding

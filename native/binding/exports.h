@@ -1,0 +1,13 @@
+// The addon's functions, by subject. src/engine/addon.ts gives their signatures and contracts.
+#pragma once
+
+#include <napi.h>
+
+namespace coppice::binding {
+
+void export_store(Napi::Object exports);
+void export_reads(Napi::Object exports);
+void export_writes(Napi::Object exports);
+void export_comparisons(Napi::Object exports);
+
+}  // namespace coppice::binding

@@ -1,0 +1,157 @@
+#include "binding/exports.h"
+#include "binding/values.h"
+#include "ops/key_reads.h"
+#include "ops/scan.h"
+
+namespace coppice::binding {
+namespace {
+
+using Call = const Napi::CallbackInfo&;
+
+// Handles cannot cross threads, so workers find a scan by its number.
+class SharedScans {
+ public:
+  // Never destroyed: workers may outlive every static.
+  static SharedScans& instance() {
+    static auto* const kScans = new SharedScans();
+    return *kScans;
+  }
+
+  uint64_t add(const std::shared_ptr<Scan>& scan) {
+    const std::lock_guard lock(mutex_);
+    std::erase_if(scans_, [](const auto& entry) { return entry.second.expired(); });
+    scans_[++last_number_] = scan;
+    return last_number_;
+  }
+
+  std::shared_ptr<Scan> find(uint64_t number) {
+    const std::lock_guard lock(mutex_);
+    const auto found = scans_.find(number);
+    return found == scans_.end() ? nullptr : found->second.lock();
+  }
+
+ private:
+  std::mutex mutex_;
+  std::map<uint64_t, std::weak_ptr<Scan>> scans_;
+  uint64_t last_number_ = 0;
+};
+
+template <class T>
+std::shared_ptr<T> scan_as(Napi::Value handle) {
+  auto scan = std::dynamic_pointer_cast<T>(object_of<Scan>(handle));
+  check_contract(scan != nullptr, "a scan of the wrong kind");
+  return scan;
+}
+
+Filter filter_of(Napi::Value value, const Table& table) {
+  ByteReader in(borrow_bytes(value), "filter");
+  return in.done() ? Filter() : Filter(Expression::decode(in, table.types));
+}
+
+std::vector<uint32_t> columns_of(Napi::Value value, const Table& table) {
+  const auto array = value.As<Napi::Array>();
+  std::vector<uint32_t> columns(array.Length());
+  check_contract(!columns.empty(), "no columns");
+  for (uint32_t i = 0; i < columns.size(); i++) {
+    columns[i] = static_cast<uint32_t>(whole_number(array.Get(i), table.types.size() - 1));
+  }
+  return columns;
+}
+
+Reply reply_with_plan(std::shared_ptr<Scan> scan) {
+  return [scan = std::move(scan)](Napi::Env env) {
+    auto plan = Napi::Object::New(env);
+    plan.Set("scan", handle_to(env, scan));
+    plan.Set("morsels", to_javascript(env, scan->morsel_count()));
+    if (!scan->is_small()) plan.Set("number", to_javascript(env, SharedScans::instance().add(scan)));
+    return plan;
+  };
+}
+
+Napi::Value view_of_version(Call call) {
+  auto table = object_of<const Table>(call[2]);
+  RecordSet live = records_of(object_of<const Version>(call[1])->tables, table->id);
+  return handle_to(call.Env(), std::make_shared<const View>(View{object_of<Store>(call[0]), table, live, nullptr}));
+}
+
+Napi::Value get(Call call) {
+  return run_quickly(call.Env(), [view = object_of<const View>(call[0]), key = copy_bytes(call[1])] {
+    return reply_with(read_row(*view, as_bytes(key)));
+  });
+}
+
+Napi::Value plan_scan(Call call) {
+  const auto view = object_of<const View>(call[0]);
+  return run_quickly(call.Env(),
+                     [view, filter = filter_of(call[1], *view->table), columns = columns_of(call[2], *view->table)] {
+                       return reply_with_plan(std::make_shared<RowScan>(*view, filter, columns));
+                     });
+}
+
+Napi::Value plan_aggregate(Call call) {
+  const auto view = object_of<const View>(call[0]);
+  std::vector<Aggregate> aggregates;
+  for (ByteReader in(borrow_bytes(call[2]), "aggregate"); !in.done();) {
+    aggregates.push_back(Aggregate::decode(in, view->table->types));
+  }
+  return run_quickly(call.Env(), [view, filter = filter_of(call[1], *view->table), aggregates = std::move(aggregates)] {
+    return reply_with_plan(std::make_shared<AggregateScan>(*view, filter, aggregates));
+  });
+}
+
+Napi::Value work_on_scan(Call call) {
+  const auto scan = SharedScans::instance().find(whole_number(call[0]));
+  return Napi::Boolean::New(call.Env(), scan && scan->work());
+}
+
+Napi::Value work_alone(Call call) {
+  return run_quickly(call.Env(), [scan = object_of<Scan>(call[0])] {
+    scan->work_alone();
+    return no_reply();
+  });
+}
+
+Napi::Value take_batch(Call call) {
+  auto batch = scan_as<RowScan>(call[0])->take();
+  return to_javascript(call.Env(), batch);
+}
+
+Napi::Value cancel_scan(Call call) {
+  object_of<Scan>(call[0])->cancel();
+  return call.Env().Undefined();
+}
+
+Napi::Value plan_range(Call call) {
+  const auto view = object_of<const View>(call[0]);
+  Filter filter = filter_of(call[1], *view->table);
+  std::vector<uint32_t> columns = columns_of(call[2], *view->table);
+  const uint64_t limit = whole_number(call[4]);
+  return handle_to(call.Env(), std::make_shared<RangeScan>(*view, std::move(columns), std::move(filter),
+                                                           borrow_bytes(call[3]), limit));
+}
+
+Napi::Value next_in_range(Call call) {
+  return run_quickly(call.Env(), [range = object_of<RangeScan>(call[0])] { return reply_with(range->next()); });
+}
+
+}  // namespace
+
+void export_reads(Napi::Object exports) {
+  define(exports, "defineTable", [](Call call) {
+    return handle_to(call.Env(), std::make_shared<const Table>(Table::decode(borrow_bytes(call[0]))));
+  });
+  define(exports, "viewOfVersion", view_of_version);
+  define(exports, "get", get);
+  define(exports, "planScan", plan_scan);
+  define(exports, "planAggregate", plan_aggregate);
+  define(exports, "workOnScan", work_on_scan);
+  define(exports, "workAlone", work_alone);
+  define(exports, "takeBatch", take_batch);
+  define(exports, "aggregateResult",
+         [](Call call) { return to_javascript(call.Env(), scan_as<AggregateScan>(call[0])->result()); });
+  define(exports, "cancelScan", cancel_scan);
+  define(exports, "planRange", plan_range);
+  define(exports, "nextInRange", next_in_range);
+}
+
+}  // namespace coppice::binding

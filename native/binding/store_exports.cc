@@ -1,0 +1,88 @@
+#include "binding/exports.h"
+#include "binding/values.h"
+#include "store/store.h"
+
+namespace coppice::binding {
+namespace {
+
+using Call = const Napi::CallbackInfo&;
+
+Napi::Value open_store(Call call) {
+  const StoreOptions options{text(call[1]), whole_number(call[2]), whole_number(call[3])};
+  return run_in_background(call.Env(), [path = text(call[0]), options] {
+    return reply_with(std::make_shared<Store>(posix_file_system(), path, options));
+  });
+}
+
+template <void (Store::*kMethod)()>
+Napi::Value in_background(Call call) {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0])] {
+    ((*store).*kMethod)();
+    return no_reply();
+  });
+}
+
+Napi::Value statistics(Call call) {
+  const auto store = object_of<Store>(call[0]);
+  const BufferPool::Statistics pool = store->pool().statistics();
+  auto object = Napi::Object::New(call.Env());
+  object.Set("layout", store->layout_name());
+  object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
+  object.Set("pagesRead", to_javascript(call.Env(), pool.pages_read));
+  object.Set("logSyncs", to_javascript(call.Env(), store->log_sync_count()));
+  return object;
+}
+
+Napi::Value read_catalog(Call call) {
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), key = text(call[1])] {
+    return reply_with(sorted_map::get(store->pool(), *store->runs({IndexId::kCatalog}), key));
+  });
+}
+
+Napi::Value list_catalog(Call call) {
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), prefix = text(call[1]),
+                                  limit = whole_number(call[2])] {
+    // As one buffer, since making thousands of small ones takes far longer.
+    Buffer pairs;
+    for (const auto& [key, value] : sorted_map::list(store->pool(), *store->runs({IndexId::kCatalog}), prefix, limit)) {
+      pairs.put_sized(as_bytes(key));
+      pairs.put_sized(as_bytes(value));
+    }
+    return reply_with(std::move(pairs));
+  });
+}
+
+Napi::Value write_catalog(Call call) {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), entries = catalog_entries(call[1]),
+                                        frozen_branch = text(call[2])] {
+    Notes notes;
+    if (!frozen_branch.empty()) store->layout().freeze(frozen_branch, notes);
+    store->commit({}, notes, entries);
+    return no_reply();
+  });
+}
+
+Napi::Value checkout(Call call) {
+  const auto id = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
+  return run_quickly(call.Env(),
+                     [store = object_of<Store>(call[0]), id] { return reply_with(store->layout().checkout(id)); });
+}
+
+}  // namespace
+
+void export_store(Napi::Object exports) {
+  define(exports, "openStore", open_store);
+  define(exports, "closeStore", in_background<&Store::close>);
+  define(exports, "checkpoint", in_background<&Store::checkpoint>);
+  define(exports, "backlog",
+         [](Call call) -> Napi::Value { return Napi::Number::New(call.Env(), object_of<Store>(call[0])->backlog()); });
+  define(exports, "statistics", statistics);
+  define(exports, "readCatalog", read_catalog);
+  define(exports, "listCatalog", list_catalog);
+  define(exports, "writeCatalog", write_catalog);
+  define(exports, "newVersion",
+         [](Call call) { return to_javascript(call.Env(), uint64_t{object_of<Store>(call[0])->new_version()}); });
+  define(exports, "checkout", checkout);
+}
+
+}  // namespace coppice::binding

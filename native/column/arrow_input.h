@@ -1,0 +1,35 @@
+#pragma once
+
+#include <memory>
+
+#include "column/column.h"
+
+namespace coppice {
+
+// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow-input.ts fills it in.
+struct ArrowArray {
+  enum class Form : uint8_t { kNull, kBits, kSigned, kUnsigned, kFloat, kString };
+
+  Form form = Form::kNull;
+  // The bytes of one value, or of one string offset.
+  size_t width = 0;
+  // The column's value is the array's, times `multiplier`, over `divisor`: for decimal scales and time units.
+  Int128 multiplier = 1;
+  Int128 divisor = 1;
+  size_t length = 0;
+  // Where row 0 lies in the first byte of `validity`, and of `values` when they are bits.
+  size_t first_bit = 0;
+  // Empty when there are no NULLs.
+  Buffer validity;
+  // The first offset stands for the start of `values`.
+  Buffer offsets;
+  Buffer values;
+  // When set, this array holds indexes into it.
+  std::shared_ptr<const ArrowArray> dictionary;
+};
+
+// Converts without loss, or throws: INVALID_ARROW for malformed buffers, WRONG_TYPE for a value that does not fit.
+// `place` names the column in messages, and `first_row` is added to the row in them.
+Column read_arrow(const ArrowArray& array, Type type, const std::string& place, uint64_t first_row);
+
+}  // namespace coppice

@@ -1,0 +1,156 @@
+#include "column/chunk.h"
+
+#include "base/error.h"
+
+namespace coppice {
+namespace {
+
+// Below one row in this many, picking values one by one beats decoding them all.
+constexpr size_t kSparseRatio = 12;
+
+Packed read_packed(ByteReader& in, size_t count, unsigned bits) {
+  check_stored(bits <= 32, "chunk");
+  return {in.take(Packed::size_bytes(count, bits)).data(), bits};
+}
+
+uint8_t* scratch(size_t size) {
+  thread_local Buffer buffer;
+  buffer.truncate(0);
+  return buffer.extend(size);
+}
+
+}  // namespace
+
+Chunk::Chunk(const ChunkHeader& header, size_t rows, Bytes group) : header_(header), rows_(rows) {
+  check_stored(uint64_t{header.offset} + header.size <= group.size() && header.type.is_valid(), "chunk");
+  ByteReader in(group.subspan(header.offset, header.size), "chunk");
+  if (has_nulls()) validity_ = in.take(mask_words(rows) * sizeof(uint64_t)).data();
+  if (encoding() != Encoding::kPlain) {
+    check_stored(encoding() == (type().is_string() ? Encoding::kDictionary : Encoding::kPacked), "chunk");
+    packed_ = read_packed(in, rows, header.bits);
+  }
+  if (type().is_string()) {
+    strings_ = encoding() == Encoding::kDictionary ? in.get<uint32_t>() : rows;
+    check_stored(strings_ <= rows, "chunk");
+    const auto bits = in.get<uint8_t>();
+    string_bounds_ = read_packed(in, strings_ + 1, bits);
+    data_ = in.rest();
+  } else if (encoding() == Encoding::kPlain) {
+    data_ = in.take(rows * type().width());
+  }
+}
+
+void Chunk::clear_nulls(Mask& mask) const {
+  if (!has_nulls()) return;
+  for (size_t word = 0; word < mask.size(); word++) mask[word] &= load<uint64_t>(validity_ + word * sizeof(uint64_t));
+}
+
+std::string_view Chunk::dictionary_entry(size_t code) const {
+  check_stored(code < strings_, "chunk");
+  const uint32_t start = string_bounds_[code];
+  const uint32_t end = string_bounds_[code + 1];
+  check_stored(start <= end && end <= data_.size(), "chunk");
+  return as_text(data_.subspan(start, end - start));
+}
+
+void Chunk::gather_values(RowIndexes rows, uint8_t* out) const {
+  with_integer_of(type().width(), [&]<class T>(T) {
+    T* to = reinterpret_cast<T*>(out);
+    if (encoding() == Encoding::kPlain) {
+      const uint8_t* from = plain();
+      for (const uint32_t row : rows) *to++ = load<T>(from + row * sizeof(T));
+    } else {
+      const Packed from = packed_;
+      const Int128 min = header_.min;
+      for (const uint32_t row : rows) *to++ = static_cast<T>(min + from[row]);
+    }
+  });
+}
+
+void Chunk::decode_all_values(uint8_t* out) const {
+  if (encoding() == Encoding::kPlain) {
+    std::memcpy(out, plain(), data_.size());
+  } else if (type().width() == sizeof(int32_t)) {
+    unpack(packed_, rows_, static_cast<uint32_t>(header_.min), reinterpret_cast<uint32_t*>(out));
+  } else {
+    std::vector<uint32_t> offsets(rows_);
+    unpack(packed_, rows_, 0, offsets.data());
+    with_integer_of(type().width(), [&]<class T>(T) {
+      T* to = reinterpret_cast<T*>(out);
+      const Int128 min = header_.min;
+      for (const uint32_t offset : offsets) *to++ = static_cast<T>(min + offset);
+    });
+  }
+}
+
+void Chunk::decode_values(const Selection& rows, uint8_t* out) const {
+  if (rows.count() == rows_) return decode_all_values(out);
+  if (rows.count() * kSparseRatio < rows_) return gather_values(rows.rows(), out);
+  const uint8_t* all = plain();
+  if (encoding() != Encoding::kPlain) {
+    uint8_t* decoded = scratch(rows_ * type().width());
+    decode_all_values(decoded);
+    all = decoded;
+  }
+  compress(all, rows_, type().width(), rows.mask().data(), out);
+}
+
+// `rows` ascend, so neighbours in a plain chunk are copied together.
+void Chunk::decode_strings(RowIndexes rows, Column& out) const {
+  if (rows.size() * kSparseRatio < rows_) {
+    for (const uint32_t row : rows) out.push_string(string(row));
+    return;
+  }
+  std::vector<uint32_t> bounds(strings_ + 1);
+  unpack(string_bounds_, bounds.size(), 0, bounds.data());
+  check_stored(std::is_sorted(bounds.begin(), bounds.end()) && bounds.back() <= data_.size(), "chunk");
+  if (encoding() == Encoding::kDictionary) {
+    for (const uint32_t row : rows) {
+      const uint32_t code = packed_[row];
+      check_stored(code < strings_, "chunk");
+      out.push_string(as_text(data_.subspan(bounds[code], bounds[code + 1] - bounds[code])));
+    }
+    return;
+  }
+  for (size_t first = 0, end = 0; first < rows.size(); first = end) {
+    while (end < rows.size() && rows[end] - rows[first] == end - first) end++;
+    out.push_strings(data_.data(), std::span(bounds).subspan(rows[first], end - first + 1));
+  }
+}
+
+// The values of `rows` are the last ones in `out`.
+void Chunk::mark_nulls(RowIndexes rows, Column& out) const {
+  const size_t first = out.size() - rows.size();
+  for (size_t i = 0; i < rows.size(); i++) {
+    if (is_null(rows[i])) out.set_null(first + i);
+  }
+}
+
+void Chunk::gather(RowIndexes rows, Column& out) const {
+  if (type().is_string()) {
+    for (const uint32_t row : rows) out.push_string(string(row));
+  } else {
+    gather_values(rows, out.extend(rows.size()));
+  }
+  if (has_nulls()) mark_nulls(rows, out);
+}
+
+void Chunk::decode(const Selection& rows, Column& out) const {
+  if (type().is_string()) {
+    decode_strings(rows.rows(), out);
+  } else {
+    decode_values(rows, out.extend(rows.count()));
+  }
+  if (has_nulls()) mark_nulls(rows.rows(), out);
+}
+
+void Chunk::decode_all(Column& out) const {
+  if (type().is_string()) {
+    decode_strings(all_rows(rows_), out);
+  } else {
+    decode_all_values(out.extend(rows_));
+  }
+  if (has_nulls()) mark_nulls(all_rows(rows_), out);
+}
+
+}  // namespace coppice

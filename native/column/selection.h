@@ -1,0 +1,38 @@
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "column/column.h"
+
+namespace coppice {
+
+// One bit for each row of a row group. Bits past the last row are clear.
+using Mask = std::vector<uint64_t>;
+
+inline size_t mask_words(size_t rows) { return (rows + 63) / 64; }
+size_t count_set(const Mask& mask);
+std::vector<uint32_t> set_rows(const Mask& mask);
+
+// A finished mask, with the forms of it that decoding needs. For one thread.
+class Selection {
+ public:
+  explicit Selection(Mask mask) : mask_(std::move(mask)), count_(count_set(mask_)) {}
+
+  [[nodiscard]] const Mask& mask() const { return mask_; }
+  [[nodiscard]] size_t count() const { return count_; }
+  [[nodiscard]] RowIndexes rows() const {
+    if (!rows_) rows_ = set_rows(mask_);
+    return *rows_;
+  }
+
+ private:
+  Mask mask_;
+  size_t count_;
+  mutable std::optional<std::vector<uint32_t>> rows_;
+};
+
+// 0, 1, … count - 1.
+std::vector<uint32_t> all_rows(size_t count);
+
+}  // namespace coppice

@@ -1,0 +1,103 @@
+#include "index/keys.h"
+
+#include "base/checksum.h"
+#include "base/error.h"
+#include "base/stretch_sort.h"
+
+namespace coppice {
+namespace {
+
+constexpr uint64_t kSignBit = uint64_t{1} << 63;
+
+void put_big_endian(uint64_t value, std::string& out) {
+  const uint64_t swapped = __builtin_bswap64(value);
+  out.append(reinterpret_cast<const char*>(&swapped), sizeof(swapped));
+}
+
+// Narrow integers take eight bytes too, so widening a key column leaves its index as it is.
+void encode_key(std::span<const Column* const> columns, size_t row, std::string& out) {
+  out.clear();
+  for (const Column* column : columns) {
+    if (!column->type().is_string()) {
+      const Int128 value = column->integer(row);
+      if (column->type().kind == Kind::kDecimal) put_big_endian(static_cast<uint64_t>(value >> 64) ^ kSignBit, out);
+      put_big_endian(static_cast<uint64_t>(value) ^ (column->type().kind == Kind::kDecimal ? 0 : kSignBit), out);
+      continue;
+    }
+    // A zero byte becomes 00 ff and the string ends in 00 01, so that no key is the start of another.
+    std::string_view rest = column->string(row);
+    for (size_t zero = rest.find('\0'); zero != std::string_view::npos; zero = rest.find('\0')) {
+      out.append(rest.substr(0, zero + 1)) += '\xff';
+      rest.remove_prefix(zero + 1);
+    }
+    out.append(rest).append({'\0', '\1'});
+  }
+  if (out.size() > kMaxKeyBytes) {
+    throw Error(code::kLimitExceeded,
+                "a key takes " + std::to_string(out.size()) + " bytes; the limit is " + std::to_string(kMaxKeyBytes));
+  }
+}
+
+Key split(std::string_view bytes) { return {rank_of(bytes), bytes.substr(std::min(bytes.size(), sizeof(int64_t)))}; }
+
+}  // namespace
+
+uint64_t Key::hash() const {
+  // The finishing steps of SplitMix64.
+  uint64_t mixed = static_cast<uint64_t>(head) + 0x9e37'79b9'7f4a'7c15 * (1 + uint64_t{checksum(as_bytes(tail))});
+  mixed = (mixed ^ (mixed >> 30)) * 0xbf58'476d'1ce4'e5b9;
+  mixed = (mixed ^ (mixed >> 27)) * 0x94d0'49bb'1331'11eb;
+  return mixed ^ (mixed >> 31);
+}
+
+bool head_is_rank(Type first_column) { return !first_column.is_string() && first_column.kind != Kind::kDecimal; }
+
+Keys Keys::encode(std::span<const Column* const> columns) {
+  Keys keys;
+  const Column& first = *columns.front();
+  if (columns.size() == 1 && head_is_rank(first.type())) {
+    with_integer_of(first.width(), [&]<class T>(T) {
+      auto* heads = reinterpret_cast<int64_t*>(keys.heads_.extend(first.size()));
+      for (const T value : first.values<T>()) *heads++ = static_cast<int64_t>(value);
+    });
+    keys.tails_.push_strings(nullptr, std::vector<uint32_t>(first.size() + 1));
+    return keys;
+  }
+  std::string bytes;
+  for (size_t row = 0; row < first.size(); row++) {
+    encode_key(columns, row, bytes);
+    keys.push(split(bytes));
+  }
+  return keys;
+}
+
+std::vector<uint32_t> Keys::sorted_rows() const {
+  struct Item {
+    int64_t head;
+    uint32_t row;
+  };
+  const auto precedes = [this](const Item& a, const Item& b) {
+    if (a.head != b.head) return a.head < b.head;
+    const int order = tails_.string(a.row).compare(tails_.string(b.row));
+    return order != 0 ? order < 0 : a.row < b.row;
+  };
+  std::vector<Item> items(size());
+  for (uint32_t row = 0; row < items.size(); row++) items[row] = {heads_.values<int64_t>()[row], row};
+  stretch_sort(items, precedes);
+  std::vector<uint32_t> rows(items.size());
+  for (size_t i = 0; i < items.size(); i++) rows[i] = items[i].row;
+  return rows;
+}
+
+std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after) {
+  std::string bytes;
+  encode_key(columns, 0, bytes);
+  if (after) {
+    while (!bytes.empty() && bytes.back() == '\xff') bytes.pop_back();
+    if (bytes.empty()) return std::nullopt;
+    bytes.back() = static_cast<char>(static_cast<uint8_t>(bytes.back()) + 1);
+  }
+  return OwnedKey(split(bytes));
+}
+
+}  // namespace coppice

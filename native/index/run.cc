@@ -1,0 +1,142 @@
+#include "index/run.h"
+
+#include "base/error.h"
+#include "base/quick.h"
+
+namespace coppice {
+namespace {
+
+Chunk leaf_chunk(Bytes bytes, size_t position) {
+  const RowGroupView group(bytes);
+  return group.chunk(group.header(Leaf::kColumnIds.at(position), Leaf::kColumnTypes.at(position), position));
+}
+
+bool may_contain(Bytes filter, Key key) {
+  const auto [word, bits] = Leaf::filter_bits(key, filter.size() / sizeof(uint64_t));
+  return (load<uint64_t>(&filter[word * sizeof(uint64_t)]) & bits) == bits;
+}
+
+void put_key(const OwnedKey& key, Buffer& out) {
+  out.put(key.head);
+  out.put_sized(as_bytes(key.tail));
+}
+
+OwnedKey get_key(ByteReader& in) {
+  const auto head = in.get<int64_t>();
+  return OwnedKey({head, as_text(in.get_sized())});
+}
+
+}  // namespace
+
+std::pair<size_t, uint64_t> Leaf::filter_bits(Key key, size_t filter_words) {
+  const uint64_t hash = key.hash();
+  uint64_t bits = 0;
+  for (unsigned shift = 0; shift < 30; shift += 6) bits |= uint64_t{1} << ((hash >> shift) & 63);
+  return {((hash >> 32) * filter_words) >> 32, bits};
+}
+
+LeafView::LeafView(Pin pin)
+    : pin_(std::move(pin)),
+      heads_(leaf_chunk(pin_.bytes, 0)),
+      tails_(leaf_chunk(pin_.bytes, 1)),
+      numbers_(leaf_chunk(pin_.bytes, 2)),
+      values_(leaf_chunk(pin_.bytes, 3)) {}
+
+size_t LeafView::lower_bound(Key key) const {
+  size_t low = 0;
+  for (size_t high = size(); low < high;) {
+    const size_t middle = (low + high) / 2;
+    const int64_t head = heads_.int64(middle);
+    if (head != key.head ? head < key.head : tails_.string(middle) < key.tail) {
+      low = middle + 1;
+    } else {
+      high = middle;
+    }
+  }
+  return low;
+}
+
+Run::Run(std::vector<Leaf> leaves) : leaves_(std::move(leaves)) {
+  for (const Leaf& leaf : leaves_) size_bytes_ += uint64_t{leaf.block.size} + leaf.filter.size;
+}
+
+RunPointer Run::make(BufferPool& pool, std::vector<Leaf> leaves, bool to_packs) {
+  Run run(std::move(leaves));
+  if (to_packs) {
+    // In a page of its own, because opening a repository reads it.
+    Block list = run.encode_list();
+    pool.write(std::array{&list});
+    run.stored_list_ = list;
+  }
+  return std::make_shared<const Run>(std::move(run));
+}
+
+Block Run::encode_list() const {
+  Buffer list;
+  for (const Leaf& leaf : leaves_) {
+    put_key(leaf.first, list);
+    put_key(leaf.last, list);
+    list.put(leaf.entries);
+    leaf.block.encode(list);
+    leaf.filter.encode(list);
+  }
+  return Block::of(std::move(list));
+}
+
+void Run::encode(Buffer& out) const { (stored_list_ ? *stored_list_ : encode_list()).encode(out); }
+
+RunPointer Run::decode(BufferPool& pool, ByteReader& in) {
+  const Block list = Block::decode(in);
+  const Pin pin = pool.pin(list, Access::kScan);
+  std::vector<Leaf> leaves;
+  for (ByteReader items(pin.bytes, "index run"); !items.done();) {
+    // Braces run their initialisers in order.
+    leaves.push_back(
+        {get_key(items), get_key(items), items.get<uint32_t>(), Block::decode(items), Block::decode(items)});
+    check_stored(leaves.back().filter.size >= sizeof(uint64_t), "index run");
+  }
+  check_stored(!leaves.empty(), "index run");
+  Run run(std::move(leaves));
+  if (!list.in_memory()) run.stored_list_ = list;
+  return std::make_shared<const Run>(std::move(run));
+}
+
+size_t Run::leaf_reaching(Key key) const {
+  const auto leaf =
+      std::partition_point(leaves_.begin(), leaves_.end(), [&](const Leaf& other) { return other.last.view() < key; });
+  return static_cast<size_t>(leaf - leaves_.begin());
+}
+
+void Run::find(BufferPool& pool, const Keys& keys, RowIndexes rows, const Visit& visit) const {
+  constexpr size_t kUnitsPerProbe = 16;
+  const auto skip_while = [&](RowIndexes from, auto holds) {
+    return std::partition_point(from.begin(), from.end(), [&](uint32_t row) { return holds(keys[row]); });
+  };
+  for (size_t position = 0; !rows.empty(); position++) {
+    position = std::max(position, leaf_reaching(keys[rows.front()]));
+    if (position == leaves_.size()) return;
+    const Leaf& leaf = leaves_[position];
+    rows = {skip_while(rows, [&](Key key) { return key < leaf.first.view(); }), rows.end()};
+    const RowIndexes inside = {rows.begin(), skip_while(rows, [&](Key key) { return key <= leaf.last.view(); })};
+    if (inside.empty()) continue;
+
+    QuickAttempt::spend(inside.size() * kUnitsPerProbe);
+    const Pin filter = pool.pin(leaf.filter, Access::kLookup);
+    std::optional<LeafView> view;
+    // The entries of the leaf's last key may go on in the next leaf.
+    size_t unfinished = 0;
+    for (const uint32_t row : inside) {
+      const Key key = keys[row];
+      if (!may_contain(filter.bytes, key)) continue;
+      if (!view) view.emplace(pool, leaf, Access::kLookup);
+      size_t entry = view->lower_bound(key);
+      for (; entry < view->size() && view->key(entry) == key && visit(row, *view, entry); entry++) {
+        QuickAttempt::spend(kUnitsPerProbe);
+      }
+      unfinished += entry == view->size() ? 1 : 0;
+    }
+    rows = rows.subspan(inside.size() - unfinished);
+  }
+}
+
+}  // namespace coppice

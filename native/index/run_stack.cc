@@ -1,0 +1,90 @@
+#include "index/run_stack.h"
+
+#include <unordered_set>
+
+#include "base/tiering.h"
+#include "index/run_builder.h"
+#include "index/run_cursor.h"
+
+namespace coppice {
+namespace {
+
+RunPointer join(BufferPool& pool, Runs runs, bool to_packs) {
+  const auto first_key = [](const RunPointer& run) { return run->leaves().front().first.view(); };
+  std::sort(runs.begin(), runs.end(), [&](const auto& a, const auto& b) { return first_key(a) < first_key(b); });
+  const auto overlaps = [&](const auto& a, const auto& b) { return a->leaves().back().last.view() >= first_key(b); };
+
+  RunBuilder builder(pool, to_packs);
+  if (std::adjacent_find(runs.begin(), runs.end(), overlaps) == runs.end()) {
+    // Keys that arrived in order: the leaves only need listing.
+    for (const RunPointer& run : runs) {
+      for (const Leaf& leaf : run->leaves()) builder.add(leaf);
+    }
+  } else {
+    for (RunCursor cursor(pool, runs, kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
+      builder.add(cursor.key(), cursor.number(), cursor.value());
+    }
+  }
+  return builder.finish();
+}
+
+Runs placed(const Runs& runs, bool in_memory) {
+  Runs found;
+  std::copy_if(runs.begin(), runs.end(), std::back_inserter(found),
+               [&](const RunPointer& run) { return run->in_memory() == in_memory; });
+  return found;
+}
+
+uint64_t total_bytes(const Runs& runs) {
+  uint64_t total = 0;
+  for (const RunPointer& run : runs) total += run->size_bytes();
+  return total;
+}
+
+}  // namespace
+
+std::shared_ptr<const Runs> RunStack::runs() const {
+  const std::lock_guard lock(mutex_);
+  return runs_;
+}
+
+uint64_t RunStack::memory_bytes() const { return total_bytes(placed(*runs(), true)); }
+
+void RunStack::add(const Runs& runs) {
+  const std::lock_guard lock(mutex_);
+  auto grown = std::make_shared<Runs>(*runs_);
+  grown->insert(grown->end(), runs.begin(), runs.end());
+  runs_ = std::move(grown);
+}
+
+void RunStack::tidy(BufferPool& pool) {
+  Runs due = placed(*runs(), true);
+  const size_t first = first_piece_to_join(due.size(), [&](size_t i) { return due[i]->size_bytes(); });
+  if (first == due.size()) return;
+  due.erase(due.begin(), due.begin() + static_cast<ptrdiff_t>(first));
+  replace(due, {join(pool, due, false)});
+}
+
+void RunStack::replace(const Runs& old, const Runs& replacements) {
+  const std::unordered_set<RunPointer> gone(old.begin(), old.end());
+  auto changed = std::make_shared<Runs>();
+  const std::lock_guard lock(mutex_);
+  for (const RunPointer& run : *runs_) {
+    if (!gone.contains(run)) changed->push_back(run);
+    if (!old.empty() && run == old.back()) changed->insert(changed->end(), replacements.begin(), replacements.end());
+  }
+  runs_ = std::move(changed);
+}
+
+Runs write_to_packs(BufferPool& pool, const Runs& runs) {
+  Runs kept = placed(runs, false);
+  Runs joined = placed(runs, true);
+  // All that is in memory counts as one newest piece.
+  const size_t first = first_piece_to_join(
+      kept.size() + 1, [&](size_t i) { return i < kept.size() ? kept[i]->size_bytes() : total_bytes(joined); });
+  for (; kept.size() > first; kept.pop_back()) joined.push_back(kept.back());
+  if (!joined.empty()) kept.push_back(join(pool, joined, true));
+  return kept;
+}
+
+}  // namespace coppice

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <memory>
+
+#include "base/buffer.h"
+
+namespace coppice {
+
+// Where a page lies. Whoever points at a page carries its checksum, so a misplaced or stale write shows too.
+struct PageLocation {
+  uint32_t pack = 0;
+  uint32_t offset = 0;
+  uint32_t size = 0;
+  uint32_t checksum = 0;
+  bool operator==(const PageLocation&) const = default;
+};
+
+// Immutable bytes, either in memory (the write buffer) or in a page of a pack. Read it through BufferPool::pin.
+struct Block {
+  std::shared_ptr<const Buffer> memory;
+  PageLocation page;
+  uint32_t offset = 0;
+  uint32_t size = 0;
+
+  static Block of(Buffer bytes);
+  [[nodiscard]] bool in_memory() const { return memory != nullptr; }
+
+  // A block in memory is written whole, and one in a pack as a reference.
+  void encode(Buffer& out) const;
+  static Block decode(ByteReader& in);
+};
+
+// Keeps a block's bytes in memory. Buffer::kSlackBytes past their end are readable.
+struct Pin {
+  std::shared_ptr<const Buffer> owner;
+  Bytes bytes;
+};
+
+}  // namespace coppice

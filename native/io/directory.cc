@@ -1,0 +1,97 @@
+#include "io/directory.h"
+
+#include <algorithm>
+#include <charconv>
+
+#include "base/checksum.h"
+#include "base/error.h"
+#include "io/format.h"
+
+namespace coppice {
+namespace {
+
+Buffer file_header(std::string_view magic) {
+  Buffer header(as_bytes(magic));
+  header.put(format::kVersion);
+  header.put(checksum(header.bytes()));
+  return header;
+}
+
+}  // namespace
+
+std::string Directory::numbered_name(std::string_view prefix, uint32_t number) {
+  constexpr size_t kDigits = 6;
+  const std::string digits = std::to_string(number);
+  return std::string(prefix) + std::string(kDigits - std::min(kDigits, digits.size()), '0') + digits;
+}
+
+std::vector<uint32_t> Directory::numbers(std::string_view prefix) const {
+  std::vector<uint32_t> found;
+  for (const std::string& name : names()) {
+    if (!name.starts_with(prefix)) continue;
+    uint32_t number = 0;
+    std::from_chars(name.data() + prefix.size(), name.data() + name.size(), number);
+    if (name == numbered_name(prefix, number)) found.push_back(number);
+  }
+  std::sort(found.begin(), found.end());
+  return found;
+}
+
+std::unique_ptr<File> Directory::lock() {
+  files_->make_directory(path_);
+  auto file = files_->open(path_of(format::kLockName), FileSystem::Open::kOrCreate);
+  if (!file->try_lock()) {
+    throw Error(code::kRepositoryLocked,
+                "the repository in " + path_ + " is already open; close it there, or connect to its server");
+  }
+  for (const std::string& name : names()) {
+    if (name.ends_with(format::kTemporarySuffix)) remove(name);
+  }
+  // A process that died may have left a rename that is visible but not yet durable.
+  files_->sync_directory(path_);
+  return file;
+}
+
+std::unique_ptr<File> Directory::open(std::string_view name, std::string_view magic) const {
+  const std::string path = path_of(name);
+  const auto present = names();
+  if (std::find(present.begin(), present.end(), name) == present.end()) throw_corrupt(path + " is missing");
+  auto file = files_->open(path, FileSystem::Open::kExisting);
+  const Buffer header = file->read(0, format::kFileHeaderBytes);
+  constexpr size_t kCheckedBytes = format::kFileHeaderBytes - sizeof(uint32_t);
+  if (header.size() < format::kFileHeaderBytes || !as_text(header.bytes()).starts_with(magic) ||
+      load<uint32_t>(header.data() + kCheckedBytes) != checksum(header.bytes().first(kCheckedBytes))) {
+    throw_corrupt(path + " has a damaged header");
+  }
+  const auto version = load<uint32_t>(header.data() + magic.size());
+  if (version != format::kVersion) {
+    throw Error(code::kUnsupportedFormat, path + " has format version " + std::to_string(version) +
+                                              " and this Coppice reads version " + std::to_string(format::kVersion) +
+                                              "; upgrade Coppice");
+  }
+  return file;
+}
+
+std::unique_ptr<File> Directory::publish(std::string_view name, std::string_view magic, Bytes body) {
+  const std::string path = path_of(name);
+  const std::string temporary = path + std::string(format::kTemporarySuffix);
+  {
+    const auto file = files_->open(temporary, FileSystem::Open::kTruncated);
+    file->write(0, file_header(magic).bytes());
+    file->write(format::kFileHeaderBytes, body);
+    file->sync();
+  }
+  files_->rename(temporary, path);
+  files_->sync_directory(path_);
+  return files_->open(path, FileSystem::Open::kExisting);
+}
+
+std::unique_ptr<File> Directory::scratch() {
+  const std::string path = path_of(numbered_name("scratch-", next_scratch_++)) + std::string(format::kTemporarySuffix);
+  auto file = files_->open(path, FileSystem::Open::kTruncated);
+  files_->remove(path);
+  file->write(0, file_header(format::kScratchMagic).bytes());
+  return file;
+}
+
+}  // namespace coppice

@@ -1,0 +1,41 @@
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "io/file_system.h"
+
+namespace coppice {
+
+// A repository's folder: file names, headers, and atomic creation. Safe to use from several threads.
+class Directory {
+ public:
+  Directory(std::shared_ptr<FileSystem> files, std::string path) : files_(std::move(files)), path_(std::move(path)) {}
+
+  [[nodiscard]] const std::string& path() const { return path_; }
+  [[nodiscard]] std::string path_of(std::string_view name) const { return path_ + "/" + std::string(name); }
+  [[nodiscard]] static std::string numbered_name(std::string_view prefix, uint32_t number);
+
+  [[nodiscard]] std::vector<std::string> names() const { return files_->list(path_); }
+  // The numbers of the files named by numbered_name, ascending.
+  [[nodiscard]] std::vector<uint32_t> numbers(std::string_view prefix) const;
+
+  // Makes the folder if need be and takes its lock, or throws REPOSITORY_LOCKED. Clears temporary files.
+  [[nodiscard]] std::unique_ptr<File> lock();
+  // Checks the header: CORRUPT when the file is missing or damaged, UNSUPPORTED_FORMAT when it is newer.
+  [[nodiscard]] std::unique_ptr<File> open(std::string_view name, std::string_view magic) const;
+  // Creates or replaces a file, durably. After a crash it is either whole or as it was before.
+  std::unique_ptr<File> publish(std::string_view name, std::string_view magic, Bytes body);
+  // A file without a name, for data that need not survive.
+  [[nodiscard]] std::unique_ptr<File> scratch();
+  void remove(std::string_view name) { files_->remove(path_of(name)); }
+
+ private:
+  std::shared_ptr<FileSystem> files_;
+  std::string path_;
+  std::atomic<uint32_t> next_scratch_ = 0;
+};
+
+}  // namespace coppice

@@ -1,0 +1,49 @@
+// The one seam to the operating system. Every failure throws IO_ERROR and names the path.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "base/buffer.h"
+
+namespace coppice {
+
+// Safe to use from several threads at once.
+class File {
+ public:
+  virtual ~File() = default;
+
+  // Returns fewer bytes than asked only at the end of the file.
+  [[nodiscard]] virtual Buffer read(uint64_t offset, size_t size) = 0;
+  // After a failure any part of `bytes` may have been written.
+  virtual void write(uint64_t offset, Bytes bytes) = 0;
+  // After a failure nothing is known about the writes since the last sync.
+  virtual void sync() = 0;
+  virtual void truncate(uint64_t size) = 0;
+  [[nodiscard]] virtual uint64_t size() = 0;
+  // A hint that the range will be read soon.
+  virtual void read_ahead(uint64_t offset, size_t size) = 0;
+  // False when another open file holds the lock. It lasts until this file closes or the process dies.
+  [[nodiscard]] virtual bool try_lock() = 0;
+};
+
+class FileSystem {
+ public:
+  enum class Open : uint8_t { kExisting, kOrCreate, kTruncated };
+
+  virtual ~FileSystem() = default;
+
+  [[nodiscard]] virtual std::unique_ptr<File> open(const std::string& path, Open mode) = 0;
+  // The names in a directory; none when it does not exist.
+  [[nodiscard]] virtual std::vector<std::string> list(const std::string& directory) = 0;
+  // Makes missing parents too, durably.
+  virtual void make_directory(const std::string& path) = 0;
+  virtual void sync_directory(const std::string& path) = 0;
+  virtual void rename(const std::string& from, const std::string& to) = 0;
+  virtual void remove(const std::string& path) = 0;
+};
+
+std::shared_ptr<FileSystem> posix_file_system();
+
+}  // namespace coppice

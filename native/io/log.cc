@@ -1,0 +1,178 @@
+#include "io/log.h"
+
+#include <array>
+#include <optional>
+#include <random>
+
+#include "base/checksum.h"
+#include "io/format.h"
+
+namespace coppice {
+namespace {
+
+// The file header is followed by the salt and its checksum.
+constexpr size_t kFirstFrameOffset = format::kFileHeaderBytes + sizeof(uint64_t) + sizeof(uint32_t);
+// Syncing an overwrite skips the file system's journal, so zeros are written ahead of small frames.
+constexpr size_t kMinZeroedBytes = size_t{32} << 10;
+constexpr size_t kMaxZeroedBytes = size_t{1} << 20;
+constexpr size_t kMaxFrameBytes = size_t{1} << 31;
+
+// The salt and the offset keep stale bytes, and users' data that imitates a frame, from passing for one.
+uint32_t header_checksum(uint64_t salt, uint64_t offset, uint32_t size, uint32_t payload_checksum) {
+  const std::array<uint64_t, 4> fields = {salt, offset, size, payload_checksum};
+  return checksum({reinterpret_cast<const uint8_t*>(fields.data()), sizeof(fields)});
+}
+
+bool has_frame_header(Bytes file, uint64_t salt, size_t offset) {
+  if (file.size() - offset < format::kFrameHeaderBytes) return false;
+  const auto [marker, size, payload_checksum, own_checksum] = load<std::array<uint32_t, 4>>(&file[offset]);
+  return marker == format::kFrameMarker && own_checksum == header_checksum(salt, offset, size, payload_checksum);
+}
+
+std::optional<Bytes> frame_payload(Bytes file, uint64_t salt, size_t offset) {
+  if (!has_frame_header(file, salt, offset)) return std::nullopt;
+  const auto header = load<std::array<uint32_t, 4>>(&file[offset]);
+  const Bytes rest = file.subspan(offset + format::kFrameHeaderBytes);
+  if (header[1] > rest.size() || checksum(rest.first(header[1])) != header[2]) return std::nullopt;
+  return rest.first(header[1]);
+}
+
+bool has_frame_after(Bytes file, uint64_t salt, size_t offset) {
+  while (++offset < file.size()) {
+    if (has_frame_header(file, salt, offset)) return true;
+  }
+  return false;
+}
+
+std::string file_name(uint32_t number) { return Directory::numbered_name(format::kLogPrefix, number); }
+
+}  // namespace
+
+Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay)
+    : directory_(directory), fuse_(fuse) {
+  const auto numbers = directory.numbers(format::kLogPrefix);
+  const uint32_t last_file = std::max(first_file, numbers.empty() ? 0 : numbers.back());
+  for (uint32_t number = first_file; number < last_file; number++) open_file(number, false, replay);
+  open_file(last_file, true, replay);
+  remove_files_before(first_file);
+}
+
+void Log::create_file(Directory& directory, uint32_t number) {
+  std::random_device random;
+  Buffer body;
+  body.put(uint64_t{random()} << 32 | random());
+  body.put(checksum(body.bytes()));
+  directory.publish(file_name(number), format::kLogMagic, body.bytes());
+}
+
+void Log::open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay) {
+  const std::string path = directory_.path_of(file_name(number));
+  file_ = directory_.open(file_name(number), format::kLogMagic);
+  const Buffer content = file_->read(0, file_->size());
+  const Bytes bytes = content.bytes();
+  if (bytes.size() < kFirstFrameOffset || load<uint32_t>(&bytes[kFirstFrameOffset - sizeof(uint32_t)]) !=
+                                              checksum(bytes.subspan(format::kFileHeaderBytes, sizeof(salt_)))) {
+    throw_corrupt(path + " has a damaged header");
+  }
+  number_ = number;
+  salt_ = load<uint64_t>(&bytes[format::kFileHeaderBytes]);
+  end_ = kFirstFrameOffset;
+  sealed_ = true;
+  while (const auto payload = frame_payload(bytes, salt_, end_)) {
+    for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized());
+    end_ += format::kFrameHeaderBytes + payload->size();
+    sealed_ = payload->empty();
+  }
+  const bool has_tail = end_ < bytes.size();
+  if (is_last ? has_frame_after(bytes, salt_, end_) : has_tail || !sealed_) {
+    throw_corrupt(path + " is damaged at byte " + std::to_string(end_) + ", and later commits depend on that part");
+  }
+  if (has_tail) file_->truncate(end_);
+  // A process that died may have left frames that are readable but not yet durable.
+  if (has_tail || !sealed_) file_->sync();
+  zeroed_end_ = end_;
+}
+
+void Log::append(Bytes record) {
+  if (record.size() > kMaxFrameBytes) throw Error(code::kLimitExceeded, "a commit's log record is over 2 GiB");
+  std::unique_lock lock(mutex_);
+  frame_done_.wait(lock, [&] { return waiting_.size() < kMaxFrameBytes / 2; });
+  fuse_.check();
+  // Reserved first, so that running out of memory cannot leave half a record in a frame that others share.
+  waiting_.reserve(waiting_.size() + format::kFrameHeaderBytes + sizeof(uint32_t) + record.size());
+  if (waiting_.empty()) waiting_.extend(format::kFrameHeaderBytes);
+  waiting_.put_sized(record);
+
+  const uint64_t own_frame = waiting_frame_;
+  frame_done_.wait(lock, [&] { return !writing_ || durable_frame_ >= own_frame; });
+  if (durable_frame_ >= own_frame) return;
+
+  // This thread writes for all who wait. If an earlier writer failed, the fuse throws here.
+  Buffer frame = std::exchange(waiting_, Buffer());
+  const uint64_t written_frame = waiting_frame_++;
+  writing_ = true;
+  lock.unlock();
+  std::exception_ptr failure;
+  try {
+    fuse_.guard([&] { write_frame(frame); });
+  } catch (...) {
+    failure = std::current_exception();
+  }
+  lock.lock();
+  writing_ = false;
+  if (!failure) durable_frame_ = written_frame;
+  frame_done_.notify_all();
+  if (failure) std::rethrow_exception(failure);
+}
+
+void Log::write_frame(Buffer& frame) {
+  const Bytes payload = frame.bytes().subspan(format::kFrameHeaderBytes);
+  const auto size = static_cast<uint32_t>(payload.size());
+  const uint32_t payload_checksum = checksum(payload);
+  store(frame.data(), std::array<uint32_t, 4>{format::kFrameMarker, size, payload_checksum,
+                                              header_checksum(salt_, end_, size, payload_checksum)});
+  const uint64_t frame_end = end_ + frame.size();
+  if (frame_end > zeroed_end_ && size > 0 && size < kMinZeroedBytes) {
+    frame.fill(std::clamp<size_t>(end_, kMinZeroedBytes, kMaxZeroedBytes), 0);
+  }
+  file_->write(end_, frame.bytes());
+  file_->sync();
+  zeroed_end_ = std::max(zeroed_end_, end_ + frame.size());
+  end_ = frame_end;
+  sealed_ = size == 0;
+  sync_count_++;
+}
+
+void Log::seal() {
+  if (sealed_) return;
+  fuse_.guard([&] {
+    file_->truncate(end_);
+    zeroed_end_ = end_;
+    Buffer frame;
+    frame.extend(format::kFrameHeaderBytes);
+    write_frame(frame);
+  });
+}
+
+void Log::close() {
+  if (!fuse_.is_blown()) seal();
+  file_.reset();
+}
+
+uint32_t Log::rotate() {
+  seal();
+  // Once the next file may exist, a torn frame in this one would read as damage, so there is no way back.
+  fuse_.guard([&] {
+    create_file(directory_, number_ + 1);
+    open_file(number_ + 1, true, [](Bytes) {});
+  });
+  return number_;
+}
+
+void Log::remove_files_before(uint32_t number) {
+  for (const uint32_t old : directory_.numbers(format::kLogPrefix)) {
+    if (old < number) directory_.remove(file_name(old));
+  }
+}
+
+}  // namespace coppice

@@ -1,0 +1,60 @@
+#pragma once
+
+#include <atomic>
+#include <condition_variable>
+#include <functional>
+#include <mutex>
+
+#include "io/directory.h"
+#include "io/write_fuse.h"
+
+namespace coppice {
+
+// The write-ahead log. Records that arrive during a sync go out together as the next frame, with one write and one
+// sync. A frame is written only when the one before it is durable, so only the last can be torn.
+class Log {
+ public:
+  // Hands every record of log file `first_file` and the later ones to `replay`, and removes the earlier files.
+  // Drops a torn last frame; any other damage throws CORRUPT.
+  Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay);
+
+  static void create_file(Directory& directory, uint32_t number);
+
+  // Returns once the record is durable. Safe from many threads. After a failure the record may or may not be there.
+  void append(Bytes record);
+
+  // These two must not overlap with append().
+  // Starts a new file and returns its number.
+  uint32_t rotate();
+  // No call but sync_count() may follow.
+  void close();
+
+  void remove_files_before(uint32_t number);
+  [[nodiscard]] uint64_t sync_count() const { return sync_count_; }
+
+ private:
+  // Ends the file with an empty frame, so that later damage to the last record cannot pass for a torn write.
+  void seal();
+  void open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay);
+  // `frame` starts with room for the header.
+  void write_frame(Buffer& frame);
+
+  Directory& directory_;
+  WriteFuse& fuse_;
+  std::unique_ptr<File> file_;
+  uint32_t number_ = 0;
+  uint64_t salt_ = 0;
+  uint64_t end_ = 0;
+  uint64_t zeroed_end_ = 0;
+  bool sealed_ = true;
+  std::atomic<uint64_t> sync_count_ = 0;
+
+  std::mutex mutex_;
+  std::condition_variable frame_done_;
+  Buffer waiting_;
+  uint64_t waiting_frame_ = 1;
+  uint64_t durable_frame_ = 0;
+  bool writing_ = false;
+};
+
+}  // namespace coppice

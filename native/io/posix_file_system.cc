@@ -1,0 +1,146 @@
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <filesystem>
+#include <system_error>
+
+#include "base/error.h"
+#include "io/file_system.h"
+
+namespace coppice {
+namespace {
+
+[[noreturn]] void fail(const char* action, const std::string& path, int number = errno) {
+  throw Error(code::kIoError,
+              std::string("cannot ") + action + " " + path + ": " + std::generic_category().message(number));
+}
+
+template <class Call>
+auto uninterrupted(Call call) {
+  auto result = call();
+  while (result < 0 && errno == EINTR) result = call();
+  return result;
+}
+
+class PosixFile final : public File {
+ public:
+  PosixFile(std::string path, int flags)
+      : path_(std::move(path)),
+        descriptor_(uninterrupted([&] { return ::open(path_.c_str(), flags | O_CLOEXEC, 0666); })) {
+    if (descriptor_ < 0) fail("open", path_);
+  }
+  ~PosixFile() override { ::close(descriptor_); }
+  PosixFile(const PosixFile&) = delete;
+  PosixFile& operator=(const PosixFile&) = delete;
+
+  Buffer read(uint64_t offset, size_t size) override {
+    Buffer buffer;
+    uint8_t* to = buffer.extend(size);
+    size_t done = 0;
+    while (done < size) {
+      const ssize_t got = uninterrupted(
+          [&] { return ::pread(descriptor_, to + done, size - done, static_cast<off_t>(offset + done)); });
+      if (got < 0) fail("read", path_);
+      if (got == 0) break;
+      done += static_cast<size_t>(got);
+    }
+    buffer.truncate(done);
+    return buffer;
+  }
+
+  void write(uint64_t offset, Bytes bytes) override {
+    while (!bytes.empty()) {
+      const ssize_t put =
+          uninterrupted([&] { return ::pwrite(descriptor_, bytes.data(), bytes.size(), static_cast<off_t>(offset)); });
+      if (put <= 0) fail("write", path_, put < 0 ? errno : ENOSPC);
+      bytes = bytes.subspan(static_cast<size_t>(put));
+      offset += static_cast<uint64_t>(put);
+    }
+  }
+
+  void sync() override {
+#ifdef __APPLE__
+    if (::fcntl(descriptor_, F_FULLFSYNC) < 0) fail("sync", path_);
+#else
+    if (::fdatasync(descriptor_) < 0) fail("sync", path_);
+#endif
+  }
+
+  void sync_metadata() const {
+    if (::fsync(descriptor_) < 0) fail("sync", path_);
+  }
+
+  void truncate(uint64_t size) override {
+    if (uninterrupted([&] { return ::ftruncate(descriptor_, static_cast<off_t>(size)); }) < 0) fail("truncate", path_);
+  }
+
+  uint64_t size() override {
+    struct stat status {};
+    if (::fstat(descriptor_, &status) < 0) fail("measure", path_);
+    return static_cast<uint64_t>(status.st_size);
+  }
+
+  void read_ahead([[maybe_unused]] uint64_t offset, [[maybe_unused]] size_t size) override {
+#ifdef POSIX_FADV_WILLNEED
+    ::posix_fadvise(descriptor_, static_cast<off_t>(offset), static_cast<off_t>(size), POSIX_FADV_WILLNEED);
+#endif
+  }
+
+  bool try_lock() override {
+    if (uninterrupted([&] { return ::flock(descriptor_, LOCK_EX | LOCK_NB); }) == 0) return true;
+    if (errno != EWOULDBLOCK) fail("lock", path_);
+    return false;
+  }
+
+ private:
+  std::string path_;
+  int descriptor_;
+};
+
+class PosixFileSystem final : public FileSystem {
+ public:
+  std::unique_ptr<File> open(const std::string& path, Open mode) override {
+    const int create = mode == Open::kExisting ? 0 : O_CREAT;
+    return std::make_unique<PosixFile>(path, O_RDWR | create | (mode == Open::kTruncated ? O_TRUNC : 0));
+  }
+
+  std::vector<std::string> list(const std::string& directory) override {
+    std::vector<std::string> names;
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(directory, error), end; !error && entry != end;
+         entry.increment(error)) {
+      names.push_back(entry->path().filename());
+    }
+    if (error && error != std::errc::no_such_file_or_directory) fail("list", directory, error.value());
+    return names;
+  }
+
+  void make_directory(const std::string& path) override {
+    std::filesystem::path made;
+    for (const auto& part : std::filesystem::path(path)) {
+      made /= part;
+      if (::access(made.c_str(), F_OK) == 0) continue;
+      if (::mkdir(made.c_str(), 0777) < 0 && errno != EEXIST) fail("create", made);
+      sync_directory(made / "..");
+    }
+  }
+
+  void sync_directory(const std::string& path) override { PosixFile(path, O_RDONLY | O_DIRECTORY).sync_metadata(); }
+
+  void rename(const std::string& from, const std::string& to) override {
+    if (::rename(from.c_str(), to.c_str()) < 0) fail("rename", from);
+  }
+
+  void remove(const std::string& path) override {
+    if (::unlink(path.c_str()) < 0 && errno != ENOENT) fail("remove", path);
+  }
+};
+
+}  // namespace
+
+std::shared_ptr<FileSystem> posix_file_system() { return std::make_shared<PosixFileSystem>(); }
+
+}  // namespace coppice

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+
+#include "column/selection.h"
+
+namespace coppice {
+
+using SegmentId = uint32_t;
+// A segment in the high half, and an ordinal within it in the low half. Segments count from 1.
+using RecordId = uint64_t;
+inline constexpr RecordId kNoRecord = 0;
+
+inline RecordId record_id(SegmentId segment, uint32_t ordinal) { return RecordId{segment} << 32 | ordinal; }
+inline SegmentId segment_of(RecordId record) { return static_cast<SegmentId>(record >> 32); }
+inline uint32_t ordinal_of(RecordId record) { return static_cast<uint32_t>(record); }
+
+// An immutable set of records, cheap to copy and safe to share between threads.
+//
+// It is a tree: bands of segments, then segments, then tiles of 65,536 ordinals, each a Roaring bitmap. Results
+// share every subtree that they leave alone, and operations skip subtrees that both sides share. So a new version,
+// and the difference between two, cost what changed.
+class RecordSet {
+ public:
+  RecordSet() = default;
+  // In any order; repeats and kNoRecord are dropped.
+  static RecordSet of(std::vector<RecordId> records);
+  // All in one segment.
+  static RecordSet range(RecordId first, size_t count);
+
+  [[nodiscard]] bool empty() const { return root_ == nullptr; }
+  [[nodiscard]] uint64_t size() const;
+  [[nodiscard]] bool contains(RecordId record) const;
+  // The least member that is `from` or greater.
+  [[nodiscard]] std::optional<RecordId> next(RecordId from) const;
+  // Bit i says whether first + i is a member. All in one segment.
+  [[nodiscard]] Mask mask(RecordId first, size_t count) const;
+
+  RecordSet operator|(const RecordSet& other) const;
+  RecordSet operator-(const RecordSet& other) const;
+  RecordSet operator^(const RecordSet& other) const;
+
+  void encode(Buffer& out) const;
+  static RecordSet decode(ByteReader& in);
+
+  struct Root;
+
+ private:
+  explicit RecordSet(std::shared_ptr<const Root> root) : root_(std::move(root)) {}
+
+  std::shared_ptr<const Root> root_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,45 @@
+#pragma once
+
+#include "ops/view.h"
+
+namespace coppice {
+
+// The rows of a transaction. Nobody else sees them before commit(), and dropping the draft rolls it back.
+// Its memory stays near the write buffer's size: past that, its row groups and index runs go straight to packs.
+// One thread at a time may change it; view() is safe at any time.
+class Draft {
+ public:
+  // The caller holds the branch's lock for as long as it changes the draft.
+  Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent, std::string_view branch);
+
+  [[nodiscard]] View view(std::shared_ptr<const Table> table);
+  [[nodiscard]] RecordSet parent_records(TableId table) const { return records_of(parent_->tables, table); }
+  // For a quick attempt to call before it appends about `bytes`.
+  void prepare_to_append(size_t bytes) const;
+
+  // Stores rows with distinct keys as new records, not yet live. The second form saves sorting their keys again.
+  RecordSet append(const Table& table, const Batch& rows) {
+    return append(table, rows, SortedKeys(table.keys_of(rows)));
+  }
+  RecordSet append(const Table& table, const Batch& rows, const SortedKeys& keys);
+  // No record that differs from the parent's may hold the same row as the one that it replaces: commit ids rely on it.
+  void set_live(TableId table, const RecordSet& records);
+
+  // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
+  std::shared_ptr<const Version> commit(VersionId id, const sorted_map::Entries& catalog);
+
+ private:
+  std::shared_ptr<Uncommitted> uncommitted(TableId table);
+  void spill();
+
+  std::shared_ptr<Store> store_;
+  std::shared_ptr<const Version> parent_;
+  std::unique_ptr<LayoutWriter> layout_;
+  size_t buffered_bytes_ = 0;
+
+  std::mutex mutex_;
+  LiveRecords live_;
+  std::map<TableId, std::shared_ptr<Uncommitted>> uncommitted_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,121 @@
+#include "ops/key_join.h"
+
+#include "base/quick.h"
+#include "index/run_cursor.h"
+
+namespace coppice {
+
+// The least keys from `floor` on that fit in a budget.
+class KeyJoin::Window {
+ public:
+  Window(OwnedKey floor, size_t budget_bytes) : floor_(std::move(floor)), budget_bytes_(budget_bytes) {}
+
+  // The first key that did not fit.
+  [[nodiscard]] const std::optional<OwnedKey>& ceiling() const { return ceiling_; }
+
+  void collect(const Side& side, uint8_t side_number) {
+    const Table& table = *side.view.table;
+    for (const GroupPointer& group : side.view.groups_of(side.records)) {
+      if (lies_outside(side.view, *group)) continue;
+      const Selection rows(side.records.mask(group->first, group->rows));
+      Batch key_columns = table.empty_batch(table.key_columns);
+      GroupReader(side.view, *group, Access::kScan).decode(table.key_columns, rows, key_columns);
+      const Keys keys = encode_keys(key_columns);
+      for (size_t i = 0; i < keys.size(); i++) {
+        if (keys[i] < floor_.view() || (ceiling_ && keys[i] >= ceiling_->view())) continue;
+        keys_.push(keys[i]);
+        records_.push_back(group->first + rows.rows()[i]);
+        sides_.push_back(side_number);
+      }
+      if (keys_.size_bytes() + keys_.size() * kBytesPerKey > budget_bytes_ && keys_.size() > 4 * kMaxSides) halve();
+    }
+  }
+
+  [[nodiscard]] std::vector<Match> matches() const {
+    std::vector<Match> matches;
+    matches.reserve(keys_.size());
+    uint32_t previous = kNoRow;
+    for (const uint32_t item : keys_.sorted_rows()) {
+      if (previous == kNoRow || keys_[item] != keys_[previous]) matches.emplace_back();
+      matches.back()[sides_[item]] = records_[item];
+      previous = item;
+    }
+    return matches;
+  }
+
+ private:
+  // Beside the key itself: its record, its place while sorting, and its match.
+  static constexpr size_t kBytesPerKey = 64;
+
+  [[nodiscard]] bool lies_outside(const View& view, const Group& group) const {
+    const uint32_t first_column = view.table->key_columns.front();
+    if ((floor_.view() == kLeastKey && !ceiling_) || !head_is_rank(view.table->types[first_column])) return false;
+    const ChunkHeader header = GroupReader::summary(view, group).header(first_column);
+    return header.max < floor_.head || (ceiling_ && header.min > ceiling_->head);
+  }
+
+  void halve() {
+    std::vector<uint32_t> order = all_rows(keys_.size());
+    const auto middle = order.begin() + static_cast<ptrdiff_t>(order.size() / 2);
+    std::nth_element(order.begin(), middle, order.end(), [&](uint32_t a, uint32_t b) { return keys_[a] < keys_[b]; });
+    ceiling_.emplace(keys_[*middle]);
+    Keys kept;
+    for (size_t item = 0; item < keys_.size(); item++) {
+      if (keys_[item] >= ceiling_->view()) continue;
+      records_[kept.size()] = records_[item];
+      sides_[kept.size()] = sides_[item];
+      kept.push(keys_[item]);
+    }
+    records_.resize(kept.size());
+    sides_.resize(kept.size());
+    keys_ = std::move(kept);
+  }
+
+  OwnedKey floor_;
+  std::optional<OwnedKey> ceiling_;
+  size_t budget_bytes_;
+  Keys keys_;
+  std::vector<RecordId> records_;
+  std::vector<uint8_t> sides_;
+};
+
+KeyJoin::KeyJoin(std::vector<Side> sides) : sides_(std::move(sides)), next_window_(kLeastKey) {
+  const Table& first = *sides_.at(0).view.table;
+  for (const Side& side : sides_) {
+    const Table& table = *side.view.table;
+    check_contract(table.types == first.types && table.key_columns == first.key_columns, "tables that differ");
+  }
+}
+
+void KeyJoin::fill_window() {
+  constexpr size_t kUnitsPerKey = 32;
+  constexpr size_t kWriteBuffersPerWindow = 8;
+  for (const Side& side : sides_) QuickAttempt::spend(side.records.size() * kUnitsPerKey);
+  Window window(*next_window_, kWriteBuffersPerWindow * view(0).store->write_buffer_bytes());
+  for (size_t side = 0; side < sides_.size(); side++) window.collect(sides_[side], static_cast<uint8_t>(side));
+  matches_ = window.matches();
+  position_ = 0;
+  next_window_ = window.ceiling();
+}
+
+std::span<const KeyJoin::Match> KeyJoin::peek() {
+  while (position_ == matches_.size() && next_window_) fill_window();
+  std::vector<RecordReader> readers;
+  readers.reserve(sides_.size());
+  for (const Side& side : sides_) readers.emplace_back(side.view);
+  const auto rest = std::span(matches_).subspan(position_);
+  size_t count = 0;
+  for (size_t bytes = 0; count < std::min(rest.size(), kMaxGroupRows) && bytes < kBatchBytes; count++) {
+    QuickAttempt::spend(sides_.size());
+    for (size_t side = 0; side < sides_.size(); side++) bytes += readers[side].size_bound(rest[count][side]);
+  }
+  return rest.first(count);
+}
+
+std::vector<RecordId> records_on_side(std::span<const KeyJoin::Match> matches, size_t side) {
+  std::vector<RecordId> records(matches.size());
+  for (size_t i = 0; i < matches.size(); i++) records[i] = matches[i][side];
+  return records;
+}
+
+}  // namespace coppice

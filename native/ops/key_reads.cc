@@ -1,0 +1,93 @@
+#include "ops/key_reads.h"
+
+#include "base/quick.h"
+#include "column/row_codec.h"
+#include "index/run_cursor.h"
+#include "ops/record_reader.h"
+
+namespace coppice {
+namespace {
+
+Batch read_key_fields(const Table& table, ByteReader& in, size_t count) {
+  check_contract(count > 0 && count <= table.key_columns.size(), "a key");
+  Batch fields = table.empty_batch(std::span(table.key_columns).first(count));
+  for (Column& field : fields) read_field(in, field);
+  return fields;
+}
+
+}  // namespace
+
+std::optional<Buffer> read_row(const View& view, Bytes key) {
+  const Table& table = *view.table;
+  ByteReader in(key, "key");
+  const Keys keys = encode_keys(read_key_fields(table, in, table.key_columns.size()));
+  const RecordId record = view.find(view.live, keys, std::array{0U}).front();
+  if (record == kNoRecord) return std::nullopt;
+
+  const GroupPointer group = view.group_of(record);
+  const GroupReader reader(view, *group, Access::kLookup);
+  QuickAttempt::spend(group->widest_row_bytes / sizeof(Int128));
+  Buffer row;
+  row.reserve(table.types.size() * 2 * sizeof(int64_t));
+  for (const uint32_t column : table.all_columns) {
+    write_field(reader.chunk(column), static_cast<uint32_t>(record - group->first), row);
+  }
+  return row;
+}
+
+RangeScan::RangeScan(View view, std::vector<uint32_t> columns, Filter filter, Bytes bounds, size_t limit)
+    : view_(std::move(view)),
+      columns_(std::move(columns)),
+      filter_(std::move(filter)),
+      batch_rows_(std::clamp<size_t>(limit, filter_.keeps_all() ? 1 : kEvaluationRows, kMaxGroupRows)),
+      from_(kLeastKey) {
+  for (ByteReader in(bounds, "key range"); !in.done();) {
+    const auto bound = in.get<Bound>();
+    const auto count = in.get<uint32_t>();
+    const Batch fields = read_key_fields(*view_.table, in, count);
+    const auto key = key_bound(pointers_to(fields), bound == Bound::kGreater || bound == Bound::kLessOrEqual);
+    if (bound == Bound::kLess || bound == Bound::kLessOrEqual) {
+      if (key && (!to_ || key->view() < to_->view())) to_ = key;
+    } else if (from_ && (!key || key->view() > from_->view())) {
+      from_ = key;
+    }
+  }
+}
+
+std::optional<ArrowOutput> RangeScan::next() {
+  if (!from_ || view_.live.empty()) return std::nullopt;
+  RecordReader reader(view_);
+  std::vector<RecordId> records;
+  std::optional<OwnedKey> resume_at;
+  {
+    const Runs runs = view_.key_runs();
+    size_t bytes = 0;
+    for (RunCursor cursor(view_.store->pool(), runs, from_->view(), Access::kLookup);
+         !cursor.done() && !resume_at && (!to_ || cursor.key() < to_->view()); cursor.next()) {
+      const RecordId record = cursor.number();
+      if (!view_.live.contains(record) || (!records.empty() && records.back() == record)) continue;
+      records.push_back(record);
+      bytes += reader.size_bound(record);
+      if (records.size() < batch_rows_ && bytes < kMaxGroupBytes) continue;
+      resume_at.emplace(cursor.key());
+      resume_at->tail += '\0';
+    }
+  }
+
+  const auto records_at = [&](RowIndexes rows) {
+    std::vector<RecordId> chosen(rows.size());
+    for (size_t i = 0; i < rows.size(); i++) chosen[i] = records[rows[i]];
+    return chosen;
+  };
+  const ColumnSource source = [&](uint32_t column, RowIndexes rows) {
+    return std::move(reader.read(records_at(rows), {&column, 1}).front());
+  };
+  QuickAttempt::spend(records.size() * filter_.cost());
+  records = records_at(filter_.matching(source, all_rows(records.size())));
+  ArrowOutput out(records.size(), 0);
+  out.add(reader.read(records, columns_));
+  from_ = std::move(resume_at);
+  return out;
+}
+
+}  // namespace coppice

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <atomic>
+
+#include "column/arrow_output.h"
+#include "expr/aggregate.h"
+#include "ops/view.h"
+
+namespace coppice {
+
+// A pass over a view's rows, planned as morsels: runs of row groups that any thread may take up. Results are put
+// together in morsel order, so they do not depend on which thread did what.
+class Scan {
+ public:
+  virtual ~Scan() = default;
+
+  [[nodiscard]] size_t morsel_count() const { return morsels_.size(); }
+  // Whether handing it to a worker would take longer than doing it.
+  [[nodiscard]] bool is_small() const;
+
+  // Takes up morsels for a few milliseconds, or until it has a batch's worth of output. Returns whether any are left.
+  // Safe from many threads at once.
+  bool work();
+  // Instead of work(): does everything on this thread. May be tried quickly.
+  void work_alone();
+  // Threads at work stop after their current morsel.
+  void cancel() { next_morsel_ = morsels_.size(); }
+
+ protected:
+  // Gets a pinned group and its rows that are live and match, at least one.
+  using Visit = std::function<void(const Group& group, const GroupReader& reader, const Selection& rows)>;
+
+  Scan(View view, Filter filter, size_t cost_per_row);
+
+  [[nodiscard]] const View& view() const { return view_; }
+  [[nodiscard]] size_t group_count(size_t morsel) const { return morsels_[morsel].size(); }
+  void visit_groups(size_t morsel, const Visit& visit) const;
+  // Keeps the morsel's result and returns its size in bytes.
+  virtual size_t process(size_t morsel) = 0;
+
+ private:
+  [[nodiscard]] bool may_match(const Group& group) const;
+
+  View view_;
+  Filter filter_;
+  std::vector<Groups> morsels_;
+  size_t cost_ = 0;
+  std::atomic<size_t> next_morsel_ = 0;
+};
+
+class RowScan final : public Scan {
+ public:
+  RowScan(View view, Filter filter, std::vector<uint32_t> columns);
+
+  // The next batch that has rows, if it is ready.
+  std::optional<ArrowOutput> take();
+
+ private:
+  size_t process(size_t morsel) override;
+
+  std::vector<uint32_t> columns_;
+  std::mutex mutex_;
+  std::map<size_t, ArrowOutput> ready_;
+  size_t next_to_take_ = 0;
+};
+
+class AggregateScan final : public Scan {
+ public:
+  AggregateScan(View view, Filter filter, std::vector<Aggregate> aggregates);
+
+  // After all work has ended. See Accumulator::write.
+  [[nodiscard]] Buffer result();
+
+ private:
+  size_t process(size_t morsel) override;
+  [[nodiscard]] std::vector<Accumulator> fresh_accumulators() const;
+
+  std::vector<Aggregate> aggregates_;
+  std::mutex mutex_;
+  // Results wait here until all before them are in the total.
+  std::map<size_t, std::vector<Accumulator>> waiting_;
+  size_t next_to_add_ = 0;
+  std::vector<Accumulator> totals_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "ops/table.h"
+#include "store/store.h"
+
+namespace coppice {
+
+// The records that a transaction has written to one table, and their keys. The store learns of them at commit.
+struct Uncommitted {
+  GroupDirectory groups;
+  RunStack keys;
+};
+
+// One table at one version, or at one moment of a transaction. What it reads never changes.
+struct View {
+  std::shared_ptr<Store> store;
+  std::shared_ptr<const Table> table;
+  RecordSet live;
+  std::shared_ptr<const Uncommitted> uncommitted;
+
+  // Throws CORRUPT when no group holds the record.
+  [[nodiscard]] GroupPointer group_of(RecordId record) const;
+  // The groups that hold any of `records`.
+  [[nodiscard]] Groups groups_of(const RecordSet& records) const;
+  // The key index: every record that the table has had in any version. Newest run first.
+  [[nodiscard]] Runs key_runs() const;
+
+  // For each key, its record in `records`, or kNoRecord. `sorted` lists the keys to find, in key order.
+  [[nodiscard]] std::vector<RecordId> find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const;
+};
+
+// A pinned row group, read with a table's schema.
+class GroupReader {
+ public:
+  GroupReader(const View& view, const Group& group, Access access) : GroupReader(view, group, group.data, access) {}
+  // Offers only header(), and does not read the group's page.
+  static GroupReader summary(const View& view, const Group& group) {
+    return {view, group, group.summary_block(), Access::kLookup};
+  }
+
+  [[nodiscard]] ChunkHeader header(uint32_t column) const {
+    return bytes_.header(table_.column_ids[column], table_.types[column], column);
+  }
+  [[nodiscard]] Chunk chunk(uint32_t column) const { return bytes_.chunk(header(column)); }
+  // Appends to `out`, which has one column for each of `columns`.
+  void decode(Positions columns, const Selection& rows, Batch& out) const;
+
+ private:
+  GroupReader(const View& view, const Group& group, const Block& block, Access access);
+
+  const Table& table_;
+  Pin pin_;
+  RowGroupView bytes_;
+};
+
+}  // namespace coppice

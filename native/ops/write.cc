@@ -1,0 +1,213 @@
+#include "ops/write.h"
+
+#include "base/quick.h"
+#include "column/describe.h"
+#include "column/row_codec.h"
+
+namespace coppice {
+namespace {
+
+bool any_record(Records records) {
+  return std::any_of(records.begin(), records.end(), [](RecordId record) { return record != kNoRecord; });
+}
+
+Batch slice_of(const Batch& rows, size_t first, size_t count) {
+  Batch slice;
+  slice.reserve(rows.size());
+  for (const Column& column : rows) slice.emplace_back(column.type()).append(column, first, count);
+  return slice;
+}
+
+}  // namespace
+
+Write::Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, Mode mode)
+    : draft_(std::move(draft)),
+      mode_(mode),
+      view_(draft_->view(std::move(table))),
+      parent_(draft_->parent_records(view_.table->id)) {}
+
+void Write::add_rows(Bytes rows) {
+  QuickAttempt::spend(rows.size());
+  Batch batch = view_.table->empty_batch(view_.table->all_columns);
+  std::vector<FieldTag> tags;
+  for (ByteReader in(rows, "row"); !in.done();) {
+    for (Column& column : batch) tags.push_back(read_field(in, column));
+  }
+  FieldFlags omitted(batch.size(), batch.front().size());
+  for (size_t i = 0; i < tags.size(); i++)
+    omitted.column(i % batch.size())[i / batch.size()] = tags[i] == kOmittedField;
+  add(std::move(batch), mode_ == Mode::kUpdate ? &omitted : nullptr);
+}
+
+void Write::add_arrow(std::span<const std::shared_ptr<const ArrowArray>> arrays, size_t rows) {
+  const Table& table = *view_.table;
+  check_contract(arrays.size() == table.types.size(), "Arrow columns");
+  Batch batch = table.empty_batch(table.all_columns);
+  FieldFlags omitted(batch.size(), mode_ == Mode::kUpdate ? rows : 0);
+  for (const uint32_t i : table.all_columns) {
+    if (arrays[i]) {
+      check_contract(arrays[i]->length == rows, "an Arrow column's length");
+      batch[i] = read_arrow(*arrays[i], table.types[i], table.describe_column(i), rows_before_);
+    } else {
+      batch[i].push_nulls(rows);
+      std::fill(omitted.column(i).begin(), omitted.column(i).end(), 1);
+    }
+  }
+  add(std::move(batch), mode_ == Mode::kUpdate ? &omitted : nullptr);
+}
+
+void Write::add(Batch rows, const FieldFlags* omitted) {
+  const size_t count = rows.front().size();
+  check_nulls(rows, omitted);
+  const SortedKeys keys(view_.table->keys_of(rows));
+  const std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
+  if (mode_ == Mode::kDelete) {
+    const RecordSet found = RecordSet::of(current);
+    view_.live = view_.live - found;
+    counts_.removed += found.size();
+    rows_before_ += count;
+    return;
+  }
+  check_keys(rows, keys, current);
+  const std::vector<RecordId> originals = find_originals(keys, current);
+
+  // The stored rows may be far larger than the given ones, so they are read a slice at a time.
+  std::vector<size_t> starts;
+  RecordReader reader(view_);
+  for (size_t row = 0, bytes = 0; row < count; row++) {
+    if (row == 0 || bytes > 2 * kBatchBytes) {
+      starts.push_back(row);
+      bytes = 0;
+    }
+    for (const RecordId record : {current[row], originals[row]})
+      bytes += record == kNoRecord ? 0 : reader.size_bound(record);
+  }
+  if (starts.size() == 1) {
+    add_slice(std::move(rows), omitted, 0, current, originals, &keys);
+  } else {
+    QuickAttempt::will_block();
+    for (size_t i = 0; i < starts.size(); i++) {
+      const size_t size = (i + 1 < starts.size() ? starts[i + 1] : count) - starts[i];
+      add_slice(slice_of(rows, starts[i], size), omitted, starts[i], std::span(current).subspan(starts[i], size),
+                std::span(originals).subspan(starts[i], size), nullptr);
+    }
+  }
+  rows_before_ += count;
+}
+
+void Write::check_nulls(const Batch& rows, const FieldFlags* omitted) const {
+  const Table& table = *view_.table;
+  for (const uint32_t i : table.key_columns) {
+    for (size_t row = 0; rows[i].may_have_nulls() && row < rows[i].size(); row++) {
+      if (!rows[i].is_null(row)) continue;
+      throw Error(code::kNullKey, table.describe_column(i) + " is part of the key, so every row needs a value for it",
+                  rows_before_ + row);
+    }
+  }
+  if (mode_ == Mode::kDelete) return;
+  for (const uint32_t i : table.value_columns) {
+    for (size_t row = 0; table.nullable[i] == 0 && rows[i].may_have_nulls() && row < rows[i].size(); row++) {
+      if (!rows[i].is_null(row) || (omitted != nullptr && omitted->column(i)[row] != 0)) continue;
+      throw Error(
+          code::kNullValue,
+          table.describe_column(i) + " is not nullable, and has no value for the key " + table.describe_key(rows, row),
+          rows_before_ + row);
+    }
+  }
+}
+
+void Write::check_keys(const Batch& rows, const SortedKeys& keys, Records current) const {
+  const RowIndexes sorted = keys.order;
+  size_t first_repeat = keys.size();
+  for (size_t i = 1; i < sorted.size(); i++) {
+    if (keys[sorted[i]] == keys[sorted[i - 1]]) first_repeat = std::min<size_t>(first_repeat, sorted[i]);
+  }
+  for (size_t row = 0; row < keys.size(); row++) {
+    const auto fail = [&](const char* error_code, const char* what) {
+      throw Error(error_code,
+                  "the key " + view_.table->describe_key(rows, row) + " of table " + quote(view_.table->name) + what,
+                  rows_before_ + row);
+    };
+    const bool exists = current[row] != kNoRecord;
+    if (row == first_repeat || (exists && named_.contains(current[row]))) {
+      fail(code::kDuplicateKey, " appears twice in one write");
+    }
+    if (exists && mode_ == Mode::kInsert) fail(code::kDuplicateKey, " already exists; upsert to overwrite it");
+    if (!exists && mode_ == Mode::kUpdate) fail(code::kUnknownKey, " does not exist; upsert to add it");
+  }
+}
+
+// The parent's record for each key that this transaction has changed already, so that changing it back revives it.
+std::vector<RecordId> Write::find_originals(const SortedKeys& keys, Records current) const {
+  const RecordSet replaced = parent_ - view_.live;
+  std::vector<uint32_t> changed;
+  if (!replaced.empty()) {
+    std::copy_if(keys.order.begin(), keys.order.end(), std::back_inserter(changed),
+                 [&](uint32_t row) { return !parent_.contains(current[row]); });
+  }
+  return view_.find(replaced, keys, changed);
+}
+
+void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
+                      const SortedKeys* keys) {
+  const Batch current_rows = any_record(current) ? RecordReader(view_).read(current) : Batch();
+  if (omitted != nullptr) {
+    for (const uint32_t i : view_.table->value_columns) {
+      rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
+    }
+  }
+  apply(plan(rows, current, current_rows, originals), rows, keys);
+}
+
+Write::Plan Write::plan(const Batch& rows, Records current, const Batch& current_rows, Records originals) {
+  std::vector<uint8_t> differs_from_current;
+  std::vector<uint8_t> differs_from_original;
+  if (!current_rows.empty()) differs_from_current = FieldFlags::differences(rows, current_rows).any_in_row();
+  if (any_record(originals)) {
+    differs_from_original = FieldFlags::differences(rows, RecordReader(view_).read(originals)).any_in_row();
+  }
+  Plan plan;
+  for (uint32_t row = 0; row < current.size(); row++) {
+    if (current[row] == kNoRecord) {
+      plan.counts.added++;
+    } else if (differs_from_current[row] != 0) {
+      plan.counts.modified++;
+      plan.removed.push_back(current[row]);
+    } else {
+      plan.unchanged.push_back(current[row]);
+      continue;
+    }
+    if (originals[row] != kNoRecord && differs_from_original[row] == 0) {
+      plan.revived.push_back(originals[row]);
+    } else {
+      plan.new_rows.push_back(row);
+    }
+  }
+  return plan;
+}
+
+void Write::apply(Plan plan, const Batch& rows, const SortedKeys* keys) {
+  draft_->prepare_to_append(plan.new_rows.empty() ? 0 : size_bytes(rows));
+  RecordSet added = RecordSet::of(std::move(plan.revived));
+  if (!plan.new_rows.empty()) {
+    const bool all_are_new = plan.new_rows.size() == rows.front().size();
+    added = added | (all_are_new && keys != nullptr ? draft_->append(*view_.table, rows, *keys)
+                                                    : draft_->append(*view_.table, take(rows, plan.new_rows)));
+  }
+  view_.live = (view_.live - RecordSet::of(std::move(plan.removed))) | added;
+  named_ = named_ | added | RecordSet::of(std::move(plan.unchanged));
+  counts_.added += plan.counts.added;
+  counts_.modified += plan.counts.modified;
+}
+
+ChangeCounts Write::finish() {
+  if (mode_ == Mode::kReplace) {
+    counts_.removed = view_.live.size() - named_.size();
+    // Subtracting keeps the bitmaps that the parent shares.
+    view_.live = view_.live - (view_.live - named_);
+  }
+  draft_->set_live(view_.table->id, view_.live);
+  return counts_;
+}
+
+}  // namespace coppice

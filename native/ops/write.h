@@ -1,0 +1,56 @@
+#pragma once
+
+#include "column/arrow_input.h"
+#include "ops/change_counts.h"
+#include "ops/draft.h"
+#include "ops/field_flags.h"
+#include "ops/record_reader.h"
+
+namespace coppice {
+
+// One all-or-nothing write to a table, fed in batches. The draft shows nothing of it until finish(); after an error
+// it is dropped. For one thread at a time, and one write at a time on a draft.
+class Write {
+ public:
+  // In the order of WRITE_MODES in src/engine/addon.ts.
+  enum class Mode : uint8_t { kInsert, kUpsert, kReplace, kUpdate, kDelete };
+
+  Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, Mode mode);
+
+  // Whole rows as in column/row_codec.h. May be tried quickly.
+  void add_rows(Bytes rows);
+  // An array of `rows` values for each column, or null for one that is left out.
+  void add_arrow(std::span<const std::shared_ptr<const ArrowArray>> arrays, size_t rows);
+  ChangeCounts finish();
+
+ private:
+  // What a batch will do. Nothing changes until all of it is known.
+  struct Plan {
+    ChangeCounts counts;
+    std::vector<RecordId> removed;
+    std::vector<RecordId> revived;
+    std::vector<RecordId> unchanged;
+    std::vector<uint32_t> new_rows;
+  };
+
+  void add(Batch rows, const FieldFlags* omitted);
+  void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
+  void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;
+  [[nodiscard]] std::vector<RecordId> find_originals(const SortedKeys& keys, Records current) const;
+  void add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
+                 const SortedKeys* keys);
+  [[nodiscard]] Plan plan(const Batch& rows, Records current, const Batch& current_rows, Records originals);
+  void apply(Plan plan, const Batch& rows, const SortedKeys* keys);
+
+  std::shared_ptr<Draft> draft_;
+  Mode mode_;
+  // Its live records are those of the draft with this write so far.
+  View view_;
+  RecordSet parent_;
+  // The live records whose keys this write has named.
+  RecordSet named_;
+  uint64_t rows_before_ = 0;
+  ChangeCounts counts_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "column/row_group.h"
+#include "io/buffer_pool.h"
+#include "layout/record_set.h"
+
+namespace coppice {
+
+// Counted decoded. It leaves room in a page for the summary and the NULL bitmaps.
+inline constexpr size_t kMaxGroupBytes = 4'096'000;
+inline constexpr size_t kMaxRowBytes = size_t{64} << 20;
+
+// A row group's place: which records it holds, and where its bytes are. Immutable once shared.
+struct Group {
+  RecordId first = kNoRecord;
+  uint32_t rows = 0;
+  // Both are decoded sizes, for deciding how many rows to handle at once.
+  uint32_t decoded_bytes = 0;
+  uint32_t widest_row_bytes = 0;
+  Block data;
+  // Once `data` is in a pack, a copy of its summary lies apart, so that skipping the group does not read its page.
+  std::optional<Block> summary;
+
+  [[nodiscard]] RecordId end() const { return first + rows; }
+  [[nodiscard]] bool holds(RecordId record) const { return record >= first && record < end(); }
+  [[nodiscard]] const Block& summary_block() const { return summary ? *summary : data; }
+
+  void encode(Buffer& out) const;
+  static Group decode(ByteReader& in);
+};
+
+using GroupPointer = std::shared_ptr<const Group>;
+// By ascending record id.
+using Groups = std::vector<GroupPointer>;
+
+// Each row's decoded size. Throws LIMIT_EXCEEDED past kMaxRowBytes.
+std::vector<uint32_t> row_sizes(const Batch& rows);
+
+// Encodes `rows` in memory, as the records from `first` on.
+Groups make_groups(RecordId first, std::span<const uint64_t> column_ids, const Batch& rows);
+
+// Whether it is in memory and worth joining with its neighbours.
+bool is_small(const Group& group);
+
+// The same records, with neighbouring small groups joined.
+Groups join_small_groups(const Groups& groups);
+
+// The same groups with their data in packs, and with `summaries_too` nothing left in memory.
+Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too);
+
+}  // namespace coppice

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <shared_mutex>
+
+#include "index/sorted_map.h"
+#include "io/log.h"
+#include "store/change.h"
+#include "store/group_directory.h"
+
+namespace coppice {
+
+struct StoreOptions {
+  // For a new repository. When empty, a folder without one is refused.
+  std::string layout_if_new;
+  size_t buffer_pool_bytes = 0;
+  size_t write_buffer_bytes = 0;
+};
+
+// An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits
+// and refs. Safe to use from several threads. Readers never wait for a commit or a checkpoint.
+class Store final : private LayoutHost {
+ public:
+  // Takes the lock and recovers.
+  Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options);
+
+  [[nodiscard]] const std::string& layout_name() const { return layout_name_; }
+  [[nodiscard]] size_t write_buffer_bytes() const { return write_buffer_bytes_; }
+  [[nodiscard]] Layout& layout() { return *layout_; }
+  [[nodiscard]] BufferPool& pool() { return pool_; }
+  [[nodiscard]] Directory& directory() { return directory_; }
+  [[nodiscard]] const GroupDirectory& groups() const { return groups_; }
+  [[nodiscard]] std::shared_ptr<const Runs> runs(IndexId index) { return stack(index).runs(); }
+  [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
+  [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
+
+  // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping.
+  void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
+
+  // What has come since the last checkpoint, as a share of the write buffer. At 1 a checkpoint is due.
+  [[nodiscard]] double backlog() const;
+  // Moves the write buffer to packs and drops the log behind it. Commits pause only while the log changes file.
+  void checkpoint();
+  // Waits for commits and checkpoints under way, and releases the lock even if it throws.
+  void close();
+
+ private:
+  std::optional<std::string> read_note(std::string_view key) override;
+  SegmentId new_segment() override { return next_number(&Counters::segment); }
+  uint32_t segment_end(SegmentId segment) override { return groups_.segment_end(segment); }
+
+  void create_if_absent(const std::string& layout);
+  void recover();
+  RunStack& stack(IndexId index);
+  void apply(const Change& change);
+  void tidy_before(const Change& change);
+  Change capture();
+  void check_open() const;
+
+  template <class T>
+  T next_number(T Counters::*counter) {
+    const std::lock_guard lock(state_mutex_);
+    if (counters_.*counter == std::numeric_limits<T>::max()) {
+      throw Error(code::kLimitExceeded, "the repository has used up its segment or version numbers");
+    }
+    return (counters_.*counter)++;
+  }
+
+  const size_t write_buffer_bytes_;
+  Directory directory_;
+  std::unique_ptr<File> lock_;
+  WriteFuse fuse_;
+  Packs packs_;
+  BufferPool pool_;
+  GroupDirectory groups_;
+  std::string layout_name_;
+  std::unique_ptr<Layout> layout_;
+  std::unique_ptr<Log> log_;
+  std::atomic<uint64_t> backlog_bytes_ = 0;
+
+  // The locks, in the order in which they are taken.
+  // Held to join or replace groups and runs.
+  std::mutex upkeep_mutex_;
+  // Held while waiting for commit_gate_ alone, so that a stream of commits cannot starve a checkpoint.
+  std::mutex turnstile_;
+  // Shared from a commit's log write until it is applied, so that whoever holds it alone sees exactly the log.
+  std::shared_mutex commit_gate_;
+  bool closed_ = false;
+  std::mutex state_mutex_;
+  Counters counters_;
+  std::map<IndexId, RunStack> stacks_;
+};
+
+}  // namespace coppice
