@@ -1,4 +1,4 @@
-/** The Arrow type of each column type, and the Arrow schemas of scans and diffs. */
+/** The Arrow type of each column type, and the Arrow schemas of scans, diffs and conflicts. */
 import {
   Binary,
   Bool,
@@ -48,14 +48,23 @@ export function scanSchema(columns: readonly ColumnSchema[]): Schema {
   return new Schema(arrowFields(columns));
 }
 
-export function diffSchema(table: TableSchema): Schema {
+/** The fields that diffs and conflicts share. */
+function comparisonFields(table: TableSchema): { key: Field; fields: Field; row(name: string): Field } {
   const row = new Struct(arrowFields(table.columns));
   const key = new Struct(arrowFields(table.key.flatMap((name) => table.columns.filter((c) => c.name === name))));
-  return new Schema([
-    new Field("op", new Utf8(), false),
-    new Field("key", key, false),
-    new Field("before", row, true),
-    new Field("after", row, true),
-    new Field("fields", new List(new Field("item", new Utf8(), false)), false),
-  ]);
+  return {
+    key: new Field("key", key, false),
+    fields: new Field("fields", new List(new Field("item", new Utf8(), false)), false),
+    row: (name) => new Field(name, row, true),
+  };
+}
+
+export function diffSchema(table: TableSchema): Schema {
+  const { key, fields, row } = comparisonFields(table);
+  return new Schema([new Field("op", new Utf8(), false), key, row("before"), row("after"), fields]);
+}
+
+export function conflictSchema(table: TableSchema): Schema {
+  const { key, fields, row } = comparisonFields(table);
+  return new Schema([new Field("kind", new Utf8(), false), key, fields, row("base"), row("ours"), row("theirs")]);
 }

@@ -1,0 +1,145 @@
+/** The addon's functions, as `native/binding` defines them. Only `src/engine` calls them. */
+import { createRequire } from "node:module";
+import { CoppiceError, isErrorCode } from "../errors.js";
+
+declare const handleKind: unique symbol;
+/** Keeps a native object alive until it is released or collected. */
+export type Handle<Kind extends string = string> = { readonly [handleKind]: Kind };
+
+/** The value itself when the work was short and needed no disk, else a promise of it. */
+export type Quick<T> = T | Promise<T>;
+
+export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;
+export type WriteMode = (typeof WRITE_MODES)[number];
+export const CONFLICT_RULES = ["count", "ours", "theirs"] as const;
+export type ConflictRule = (typeof CONFLICT_RULES)[number];
+
+/** An empty value removes its key. */
+export type CatalogEntries = readonly (readonly [key: string, value: Uint8Array])[];
+
+export interface ChangeCounts {
+  readonly added: number;
+  readonly modified: number;
+  readonly removed: number;
+}
+
+export interface StoreStatistics {
+  readonly layout: string;
+  readonly residentBytes: number;
+  readonly pagesRead: number;
+  readonly logSyncs: number;
+}
+
+/** See `ArrowOutput` in `native/column/arrow_output.h`. */
+export interface NativeBatch {
+  readonly rows: number;
+  readonly nodes: Uint32Array;
+  readonly body: ArrayBuffer;
+}
+
+export const ARRAY_FORMS = { null: 0, bits: 1, signed: 2, unsigned: 3, float: 4, string: 5 } as const;
+
+/** See `ArrowArray` in `native/column/arrow_input.h`. Each factor is multiplied by ten to its exponent. */
+export interface NativeArray {
+  readonly form: number;
+  readonly width: number;
+  readonly multiplier: number;
+  readonly multiplierExponent: number;
+  readonly divisor: number;
+  readonly divisorExponent: number;
+  readonly length: number;
+  readonly firstBit: number;
+  readonly validity: Uint8Array;
+  readonly offsets: Uint8Array;
+  readonly values: Uint8Array;
+  readonly dictionary?: Handle<"dictionary"> | undefined;
+}
+
+export interface ScanPlan {
+  readonly scan: Handle<"scan">;
+  readonly morsels: number;
+  /** By which workers find the scan. Absent when it is too small to be worth a worker. */
+  readonly number?: number;
+}
+
+type Store = Handle<"store">;
+type Version = Handle<"version">;
+type Table = Handle<"table">;
+type View = Handle<"view">;
+type Draft = Handle<"draft">;
+
+interface Addon {
+  readonly kernels: "avx512" | "avx2" | "portable";
+  setErrorFactory(factory: (code: string, message: string, row: number | undefined) => Error): void;
+  /** Work under way keeps its own reference. */
+  release(handle: Handle): void;
+
+  /** An empty `layoutIfNew` refuses to create. */
+  openStore(path: string, layoutIfNew: string, bufferPoolBytes: number, writeBufferBytes: number): Promise<Store>;
+  closeStore(store: Store): Promise<void>;
+  checkpoint(store: Store): Promise<void>;
+  backlog(store: Store): number;
+  statistics(store: Store): StoreStatistics;
+  readCatalog(store: Store, key: string): Quick<Buffer | undefined>;
+  /** Keys and values in turn, each with a 32-bit length. */
+  listCatalog(store: Store, prefix: string, limit: number): Quick<Buffer>;
+  writeCatalog(store: Store, entries: CatalogEntries, branchToFreeze: string): Promise<void>;
+  newVersion(store: Store): number;
+  checkout(store: Store, version: number): Quick<Version>;
+
+  defineTable(definition: Uint8Array): Table;
+  viewOfVersion(store: Store, version: Version, table: Table): View;
+  get(view: View, key: Uint8Array): Quick<Buffer | undefined>;
+  planScan(view: View, filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
+  planAggregate(view: View, filter: Uint8Array, aggregates: Uint8Array): Quick<ScanPlan>;
+  /** Blocks for one turn of work, so it is for workers only. Returns whether morsels are left. */
+  workOnScan(number: number): boolean;
+  workAlone(scan: Handle<"scan">): Quick<void>;
+  takeBatch(scan: Handle<"scan">): NativeBatch | undefined;
+  aggregateResult(scan: Handle<"scan">): Buffer;
+  cancelScan(scan: Handle<"scan">): void;
+  planRange(
+    view: View,
+    filter: Uint8Array,
+    columns: readonly number[],
+    bounds: Uint8Array,
+    limit: number,
+  ): Handle<"range">;
+  nextInRange(range: Handle<"range">): Quick<NativeBatch | undefined>;
+
+  begin(store: Store, parent: Version, branch: string): Quick<Draft>;
+  viewOfDraft(draft: Draft, table: Table): View;
+  startWrite(draft: Draft, table: Table, mode: number): Handle<"write">;
+  writeRows(write: Handle<"write">, rows: Uint8Array): Quick<void>;
+  copyDictionary(array: NativeArray): Handle<"dictionary">;
+  writeArrow(write: Handle<"write">, arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
+  finishWrite(write: Handle<"write">): ChangeCounts;
+  setTable(draft: Draft, table: Table, rows: View | undefined): void;
+  digest(draft: Draft, table: Table): Quick<Buffer | undefined>;
+  commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version>;
+
+  startDiff(from: View, to: View): Quick<Handle<"diff">>;
+  nextDiffBatch(diff: Handle<"diff">): Quick<NativeBatch | undefined>;
+  countMore(diff: Handle<"diff">): Quick<ChangeCounts | undefined>;
+  startMerge(base: View, ours: View, theirs: View): Quick<Handle<"merge">>;
+  nextConflicts(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
+  mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
+}
+
+function loadAddon(): Addon {
+  try {
+    return createRequire(import.meta.url)("../../build/Release/coppice.node");
+  } catch (cause) {
+    const reason = cause instanceof Error ? cause.message.split("\n")[0] : cause;
+    throw new CoppiceError("UNAVAILABLE", `the native addon did not load (${reason}); run "npm rebuild coppice"`, {
+      cause,
+    });
+  }
+}
+
+export const addon: Addon = loadAddon();
+
+addon.setErrorFactory(
+  (code, message, row) =>
+    new CoppiceError(isErrorCode(code) ? code : "INTERNAL", message, row === undefined ? {} : { row }),
+);

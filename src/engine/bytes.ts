@@ -1,0 +1,112 @@
+/** Little-endian bytes to and from the addon, as `native/base/buffer.h` lays them out. */
+
+export class ByteWriter {
+  #bytes: Buffer = Buffer.allocUnsafe(256);
+  #length = 0;
+
+  get length(): number {
+    return this.#length;
+  }
+
+  /** Valid until the next write. */
+  bytes(): Buffer {
+    return this.#bytes.subarray(0, this.#length);
+  }
+
+  clear(): void {
+    this.#length = 0;
+  }
+
+  uint8(value: number): void {
+    this.#room(1)[this.#length++] = value;
+  }
+
+  int32(value: number): void {
+    this.#length = this.#room(4).writeInt32LE(value, this.#length);
+  }
+
+  int64(value: bigint): void {
+    this.#length = this.#room(8).writeBigInt64LE(value, this.#length);
+  }
+
+  int128(value: bigint): void {
+    this.int64(BigInt.asIntN(64, value));
+    this.int64(value >> 64n);
+  }
+
+  float64(value: number): void {
+    this.#length = this.#room(8).writeDoubleLE(value, this.#length);
+  }
+
+  raw(value: Uint8Array): void {
+    this.#room(value.length).set(value, this.#length);
+    this.#length += value.length;
+  }
+
+  /** A 32-bit length, then the bytes; text as UTF-8. */
+  sized(value: string | Uint8Array): void {
+    if (typeof value === "string") {
+      const size = this.#room(4 + 3 * value.length).write(value, this.#length + 4);
+      this.int32(size);
+      this.#length += size;
+    } else {
+      this.int32(value.length);
+      this.raw(value);
+    }
+  }
+
+  #room(size: number): Buffer {
+    if (this.#length + size > this.#bytes.length) {
+      const grown = Buffer.allocUnsafe(Math.max(this.#length + size, 2 * this.#bytes.length));
+      this.#bytes.copy(grown, 0, 0, this.#length);
+      this.#bytes = grown;
+    }
+    return this.#bytes;
+  }
+}
+
+export class ByteReader {
+  readonly #bytes: Buffer;
+  #at = 0;
+
+  constructor(bytes: Buffer) {
+    this.#bytes = bytes;
+  }
+
+  get done(): boolean {
+    return this.#at === this.#bytes.length;
+  }
+
+  uint8(): number {
+    return this.#bytes.readUInt8(this.#take(1));
+  }
+
+  int32(): number {
+    return this.#bytes.readInt32LE(this.#take(4));
+  }
+
+  int64(): bigint {
+    return this.#bytes.readBigInt64LE(this.#take(8));
+  }
+
+  int128(): bigint {
+    return BigInt.asUintN(64, this.int64()) | (this.int64() << 64n);
+  }
+
+  float64(): number {
+    return this.#bytes.readDoubleLE(this.#take(8));
+  }
+
+  sized(): Buffer {
+    return this.#bytes.subarray(this.#take(this.int32()), this.#at);
+  }
+
+  text(): string {
+    return this.#bytes.toString("utf8", this.#take(this.int32()), this.#at);
+  }
+
+  #take(size: number): number {
+    this.#at += size;
+    return this.#at - size;
+  }
+}

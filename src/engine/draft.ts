@@ -1,0 +1,92 @@
+import {
+  addon,
+  type ChangeCounts,
+  CONFLICT_RULES,
+  type ConflictRule,
+  type Handle,
+  type NativeArray,
+  type Quick,
+  WRITE_MODES,
+  type WriteMode,
+} from "./addon.js";
+import type { Check } from "./pace.js";
+import { type NativeTable, View } from "./view.js";
+
+export { ARRAY_FORMS } from "./addon.js";
+export type { ConflictRule, NativeArray, WriteMode };
+export type NativeDictionary = Handle<"dictionary">;
+
+/** Takes the batches of one write, one at a time. Arguments are copied before each call returns. */
+export interface WriteSink {
+  /** Whole rows, as `src/schema/row-codec.ts` encodes them. */
+  rows(rows: Uint8Array): Quick<void>;
+  /** An array for each of the table's columns, or undefined for one left out. */
+  arrow(arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
+  /** A copy that lasts as long as the write, or until the next for the same column. */
+  dictionary(column: number, array: NativeArray): NativeDictionary;
+}
+
+/** The uncommitted rows of a transaction. Only one call that changes it may be under way. */
+export class Draft {
+  readonly handle: Handle<"draft">;
+  readonly #workers: number;
+
+  constructor(handle: Handle<"draft">, workers: number) {
+    this.handle = handle;
+    this.#workers = workers;
+  }
+
+  /** The table as it is now; later writes do not show in it. */
+  view(table: NativeTable): View {
+    return new View(addon.viewOfDraft(this.handle, table), this.#workers);
+  }
+
+  /** Applies all that `feed` sends, or nothing if it throws. */
+  async write(table: NativeTable, mode: WriteMode, feed: (sink: WriteSink) => Promise<void>): Promise<ChangeCounts> {
+    const write = addon.startWrite(this.handle, table, WRITE_MODES.indexOf(mode));
+    const dictionaries = new Map<number, NativeDictionary>();
+    try {
+      await feed({
+        rows: (rows) => addon.writeRows(write, rows),
+        arrow: (arrays, rows) => addon.writeArrow(write, arrays, rows),
+        dictionary: (column, array) => {
+          const [previous, copy] = [dictionaries.get(column), addon.copyDictionary(array)];
+          if (previous) addon.release(previous);
+          dictionaries.set(column, copy);
+          return copy;
+        },
+      });
+      return addon.finishWrite(write);
+    } finally {
+      for (const handle of [write, ...dictionaries.values()]) addon.release(handle);
+    }
+  }
+
+  /** Gives a table that had no rows those of a committed view of it; without `rows`, empties it. */
+  setTable(table: NativeTable, rows?: View): void {
+    addon.setTable(this.handle, table, rows?.handle);
+  }
+
+  /** Merges `theirs` into the table of which `ours` is a view, and returns the number of conflicts. */
+  async merge(base: View, ours: View, theirs: View, rule: ConflictRule, check: Check): Promise<number> {
+    const merge = await addon.startMerge(base.handle, ours.handle, theirs.handle);
+    try {
+      while (true) {
+        check();
+        const conflicts = await addon.mergeMore(merge, this.handle, CONFLICT_RULES.indexOf(rule));
+        if (conflicts !== undefined) return conflicts;
+      }
+    } finally {
+      addon.release(merge);
+    }
+  }
+
+  /** The hash of the table's row changes, or undefined when it has none. */
+  digest(table: NativeTable): Quick<Buffer | undefined> {
+    return addon.digest(this.handle, table);
+  }
+
+  release(): void {
+    addon.release(this.handle);
+  }
+}

@@ -1,0 +1,15 @@
+/** A piscina worker. It loads the same addon as the main thread, so it reads the same pages, and results stay native. */
+import { CoppiceError, type ErrorCode } from "../errors.js";
+import { addon } from "./addon.js";
+
+/** Whether morsels are left, or an error as data, since a thrown one would lose its code between threads. */
+export type TurnResult = boolean | { readonly code: ErrorCode; readonly message: string };
+
+export default function takeTurn(scan: number): TurnResult {
+  try {
+    return addon.workOnScan(scan);
+  } catch (error) {
+    if (error instanceof CoppiceError) return { code: error.code, message: error.message };
+    throw error;
+  }
+}

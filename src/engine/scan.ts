@@ -1,0 +1,62 @@
+/** Runs a planned scan's morsels on the worker pool. */
+import { availableParallelism } from "node:os";
+import type { Piscina } from "piscina";
+import { CoppiceError } from "../errors.js";
+import { addon, type ScanPlan } from "./addon.js";
+import type { Check } from "./pace.js";
+import type { TurnResult } from "./scan-worker.js";
+
+const WORKER_IDLE_MS = 60_000;
+
+let pool: Promise<Piscina<number, TurnResult>> | undefined;
+
+/** One pool for the process, started by the first scan that needs it. Idle workers do not keep the process alive. */
+export function workerPool(): Promise<Piscina<number, TurnResult>> {
+  pool ??= import("piscina").then(
+    ({ Piscina }) =>
+      new Piscina({
+        filename: new URL("./scan-worker.js", import.meta.url).href,
+        minThreads: 0,
+        maxThreads: availableParallelism(),
+        idleTimeout: WORKER_IDLE_MS,
+        recordTiming: false,
+        // The host's flags, such as --input-type, may not suit a worker.
+        execArgv: [],
+      }),
+  );
+  return pool;
+}
+
+/**
+ * Yields false whenever results may be ready, and true once, when all are. A new turn starts only when the reader
+ * comes back, which is the back-pressure. Leaving early cancels the scan; either way its handle is released.
+ */
+export async function* runScan(plan: ScanPlan, workers: number, check: Check): AsyncGenerator<boolean> {
+  try {
+    check();
+    if (plan.number === undefined) {
+      await addon.workAlone(plan.scan);
+    } else {
+      yield* takeTurns(plan.number, Math.min(workers, plan.morsels), check);
+    }
+    yield true;
+  } finally {
+    addon.cancelScan(plan.scan);
+    addon.release(plan.scan);
+  }
+}
+
+async function* takeTurns(scan: number, workers: number, check: Check): AsyncGenerator<false> {
+  const threads = await workerPool();
+  // Never rejects, so a turn that is abandoned cannot raise an unhandled rejection.
+  const startTurn = (): Promise<TurnResult> =>
+    threads.run(scan).catch((error: unknown) => ({ code: "INTERNAL", message: `a scan worker failed: ${error}` }));
+  const turns = Array.from({ length: workers }, startTurn);
+  for (let turn = turns.shift(); turn; turn = turns.shift()) {
+    const result = await turn;
+    check();
+    if (typeof result !== "boolean") throw new CoppiceError(result.code, result.message);
+    if (result) turns.push(startTurn());
+    yield false;
+  }
+}

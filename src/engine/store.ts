@@ -1,0 +1,109 @@
+import { addon, type CatalogEntries, type Handle, type Quick, type StoreStatistics } from "./addon.js";
+import { ByteReader } from "./bytes.js";
+import { Draft } from "./draft.js";
+import { type NativeTable, View } from "./view.js";
+
+export type { CatalogEntries };
+/** A checked-out version. While one is held, checking out its descendants costs only their deltas. */
+export type Version = Handle<"version">;
+
+export interface StoreOptions {
+  /** Undefined refuses a folder that holds no repository. */
+  readonly layoutIfNew: string | undefined;
+  readonly bufferPoolBytes: number;
+  readonly writeBufferBytes: number;
+  readonly workers: number;
+}
+
+/** Backlogs, in write buffers: at the first a checkpoint starts, and at the second writers wait for it. */
+const CHECKPOINT_BACKLOG = 1;
+const STALL_BACKLOG = 4;
+/** Below this, replaying the log at the next opening is quick, and better than many tiny row groups. */
+const CLOSING_BACKLOG = 1 / 16;
+
+/** The native store: versions, drafts, a catalog of metadata, and the timing of checkpoints. */
+export class Store {
+  readonly #handle: Handle<"store">;
+  readonly #workers: number;
+  #checkpoint: Promise<void> | undefined;
+
+  private constructor(handle: Handle<"store">, workers: number) {
+    this.#handle = handle;
+    this.#workers = workers;
+  }
+
+  static async open(path: string, options: StoreOptions): Promise<Store> {
+    const { layoutIfNew = "", bufferPoolBytes, writeBufferBytes, workers } = options;
+    return new Store(await addon.openStore(path, layoutIfNew, bufferPoolBytes, writeBufferBytes), workers);
+  }
+
+  statistics(): StoreStatistics {
+    return addon.statistics(this.#handle);
+  }
+
+  readCatalog(key: string): Quick<Buffer | undefined> {
+    return addon.readCatalog(this.#handle, key);
+  }
+
+  /** The entries whose keys start with `prefix`, in the order of their UTF-8 bytes. */
+  async listCatalog(prefix: string, limit: number = Number.MAX_SAFE_INTEGER): Promise<[string, Buffer][]> {
+    const reader = new ByteReader(await addon.listCatalog(this.#handle, prefix, limit));
+    const entries: [string, Buffer][] = [];
+    while (!reader.done) entries.push([reader.text(), reader.sized()]);
+    return entries;
+  }
+
+  /** Durable once it resolves. `branchToFreeze` is one that is being forked or deleted. */
+  writeCatalog(entries: CatalogEntries, branchToFreeze = ""): Promise<void> {
+    return this.#logged(() => addon.writeCatalog(this.#handle, entries, branchToFreeze));
+  }
+
+  checkout(version: number): Quick<Version> {
+    return addon.checkout(this.#handle, version);
+  }
+
+  view(version: Version, table: NativeTable): View {
+    return new View(addon.viewOfVersion(this.#handle, version, table), this.#workers);
+  }
+
+  /** The caller holds the branch's lock until it releases the draft. */
+  async begin(parent: Version, branch: string): Promise<Draft> {
+    return new Draft(await addon.begin(this.#handle, parent, branch), this.#workers);
+  }
+
+  newVersionNumber(): number {
+    return addon.newVersion(this.#handle);
+  }
+
+  /** Makes the draft and the entries durable together. */
+  commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version> {
+    return this.#logged(() => addon.commit(draft.handle, version, entries));
+  }
+
+  /** No write may be under way. */
+  async close(): Promise<void> {
+    try {
+      // All that a checkpoint would write is in the log, so its failure loses nothing.
+      await this.#checkpoint?.catch(() => {});
+      if (addon.backlog(this.#handle) >= CLOSING_BACKLOG) await addon.checkpoint(this.#handle).catch(() => {});
+      await addon.closeStore(this.#handle);
+    } finally {
+      addon.release(this.#handle);
+    }
+  }
+
+  async #logged<T>(write: () => Promise<T>): Promise<T> {
+    // A checkpoint that keeps failing reports its cause here, before the write buffer can grow without bound.
+    if (addon.backlog(this.#handle) >= STALL_BACKLOG) await this.#startCheckpoint();
+    const result = await write();
+    if (addon.backlog(this.#handle) >= CHECKPOINT_BACKLOG) this.#startCheckpoint().catch(() => {});
+    return result;
+  }
+
+  #startCheckpoint(): Promise<void> {
+    this.#checkpoint ??= addon.checkpoint(this.#handle).finally(() => {
+      this.#checkpoint = undefined;
+    });
+    return this.#checkpoint;
+  }
+}

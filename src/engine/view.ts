@@ -1,0 +1,103 @@
+import { addon, type ChangeCounts, type Handle, type NativeBatch, type Quick } from "./addon.js";
+import { type Check, pacer } from "./pace.js";
+import { runScan } from "./scan.js";
+
+export type { NativeBatch };
+export type NativeTable = Handle<"table">;
+
+/** `definition` is as `Table::decode` in `native/ops/table.cc` reads it. */
+export function defineTable(definition: Uint8Array): NativeTable {
+  return addon.defineTable(definition);
+}
+
+export interface ScanRequest {
+  /** An encoded expression, or no bytes to keep every row. */
+  readonly filter: Uint8Array;
+  readonly columns: readonly number[];
+}
+
+/** One table at one version. Its streams do their work as they are read, and free it when they are left. */
+export class View {
+  readonly handle: Handle<"view">;
+  readonly #workers: number;
+
+  constructor(handle: Handle<"view">, workers: number) {
+    this.handle = handle;
+    this.#workers = workers;
+  }
+
+  get(key: Uint8Array): Quick<Buffer | undefined> {
+    return addon.get(this.handle, key);
+  }
+
+  async *scan({ filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {
+    const plan = await addon.planScan(this.handle, filter, columns);
+    for await (const _ of runScan(plan, this.#workers, check)) {
+      for (let batch = addon.takeBatch(plan.scan); batch; batch = addon.takeBatch(plan.scan)) {
+        yield batch;
+        check();
+      }
+    }
+  }
+
+  async aggregate(filter: Uint8Array, aggregates: Uint8Array, check: Check): Promise<Buffer> {
+    const plan = await addon.planAggregate(this.handle, filter, aggregates);
+    let result: Buffer = Buffer.alloc(0);
+    for await (const finished of runScan(plan, this.#workers, check)) {
+      if (finished) result = addon.aggregateResult(plan.scan);
+    }
+    return result;
+  }
+
+  /** In key order. `limit` only saves work: more rows may come. */
+  range(
+    { filter, columns }: ScanRequest,
+    bounds: Uint8Array,
+    limit: number,
+    check: Check,
+  ): AsyncGenerator<NativeBatch> {
+    return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit), addon.nextInRange, check);
+  }
+
+  diffTo(to: View, check: Check): AsyncGenerator<NativeBatch> {
+    return batches(() => addon.startDiff(this.handle, to.handle), addon.nextDiffBatch, check);
+  }
+
+  async countChangesTo(to: View, check: Check): Promise<ChangeCounts> {
+    const diff = await addon.startDiff(this.handle, to.handle);
+    try {
+      for (const pace = pacer(check); ; await pace()) {
+        const counts = await addon.countMore(diff);
+        if (counts) return counts;
+      }
+    } finally {
+      addon.release(diff);
+    }
+  }
+
+  /** The conflicts of merging `theirs` into this view. */
+  conflictsWith(theirs: View, base: View, check: Check): AsyncGenerator<NativeBatch> {
+    return batches(() => addon.startMerge(base.handle, this.handle, theirs.handle), addon.nextConflicts, check);
+  }
+
+  release(): void {
+    addon.release(this.handle);
+  }
+}
+
+async function* batches<Cursor extends Handle>(
+  start: () => Quick<Cursor>,
+  next: (cursor: Cursor) => Quick<NativeBatch | undefined>,
+  check: Check,
+): AsyncGenerator<NativeBatch> {
+  const cursor = await start();
+  try {
+    const pace = pacer(check);
+    for (let batch = await next(cursor); batch; batch = await next(cursor)) {
+      if (batch.rows > 0) yield batch;
+      await pace();
+    }
+  } finally {
+    addon.release(cursor);
+  }
+}

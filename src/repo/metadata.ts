@@ -1,0 +1,143 @@
+/** Refs, commits and schemas to and from their stored bytes, which `proto/coppice/storage/metadata.proto` defines. */
+import { createHash } from "node:crypto";
+import { fileURLToPath } from "node:url";
+import protobuf from "protobufjs";
+import { CoppiceError } from "../errors.js";
+import type { TableSchema, TypeName } from "../schema/types.js";
+import type { Commit } from "./api.js";
+
+const root = protobuf.loadSync(fileURLToPath(new URL("../../proto/coppice/storage/metadata.proto", import.meta.url)));
+
+interface Codec<Message> {
+  encode(message: Message): Uint8Array;
+  decode(bytes: Uint8Array): Message;
+}
+
+function codec<Message extends object>(name: string): Codec<Message> {
+  const type = root.lookupType(`coppice.storage.${name}`);
+  return {
+    encode: (message) => type.encode(withoutDefaults(message)).finish(),
+    decode(bytes) {
+      try {
+        return type.decode(bytes) as unknown as Message;
+      } catch (cause) {
+        throw new CoppiceError("CORRUPT", `the repository holds a malformed ${name}; restore it from a backup`, {
+          cause,
+        });
+      }
+    },
+  };
+}
+
+/** Ids hash these bytes, so they must not depend on whether a version of protobufjs writes defaults. */
+function withoutDefaults(message: object): object {
+  const clean = (item: unknown): unknown => (item instanceof Uint8Array ? item : withoutDefaults(item as object));
+  const kept = Object.entries(message).filter(([, value]) => value);
+  return Object.fromEntries(kept.map(([field, value]) => [field, Array.isArray(value) ? value.map(clean) : value]));
+}
+
+const refs = codec<{ commit: Uint8Array; isTag: boolean }>("Ref");
+const commits = codec<{ content: Uint8Array; version: number; generation: number }>("Commit");
+const contents = codec<{
+  parents: Uint8Array[];
+  schema: Uint8Array;
+  author: string;
+  dateMs: number | protobuf.Long;
+  message: string;
+  changes: { tableId: Uint8Array; digest: Uint8Array }[];
+}>("CommitContent");
+const schemas = codec<{
+  tables: {
+    id: Uint8Array;
+    name: string;
+    columns: { id: Uint8Array; name: string; type: TypeName; nullable: boolean }[];
+    key: Uint8Array[];
+  }[];
+}>("Schema");
+
+const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString("hex");
+const fromHex = (hex: string): Uint8Array => Buffer.from(hex, "hex");
+
+export function sha256(bytes: Uint8Array): string {
+  return createHash("sha256").update(bytes).digest("hex");
+}
+
+export interface StoredRef {
+  readonly commit: string;
+  readonly isTag: boolean;
+}
+
+export function encodeRef({ commit, isTag }: StoredRef): Uint8Array {
+  return refs.encode({ commit: fromHex(commit), isTag });
+}
+
+export function decodeRef(bytes: Uint8Array): StoredRef {
+  const { commit, isTag } = refs.decode(bytes);
+  return { commit: toHex(commit), isTag };
+}
+
+/** All that a commit's id covers. */
+export interface CommitContent {
+  readonly parents: readonly string[];
+  readonly schema: string;
+  readonly author: string;
+  readonly dateMs: number;
+  readonly message: string;
+}
+
+export interface TableChange {
+  readonly tableId: string;
+  readonly digest: Uint8Array;
+}
+
+export interface StoredCommit extends CommitContent {
+  readonly id: string;
+  readonly version: number;
+  /** Greater than that of any ancestor. */
+  readonly generation: number;
+}
+
+export function encodeContent(content: CommitContent, changes: readonly TableChange[]): Uint8Array {
+  return contents.encode({
+    ...content,
+    parents: content.parents.map(fromHex),
+    schema: fromHex(content.schema),
+    changes: changes.map(({ tableId, digest }) => ({ tableId: fromHex(tableId), digest })),
+  });
+}
+
+export function encodeCommit(content: Uint8Array, { version, generation }: StoredCommit): Uint8Array {
+  return commits.encode({ content, version, generation });
+}
+
+export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
+  const { content, version, generation } = commits.decode(bytes);
+  const { parents, schema, author, dateMs, message } = contents.decode(content);
+  const date = protobuf.util.LongBits.from(dateMs).toNumber();
+  return { id, version, generation, parents: parents.map(toHex), schema: toHex(schema), author, dateMs: date, message };
+}
+
+export function publicCommit({ id, parents, author, dateMs, message }: StoredCommit): Commit {
+  return { id, parents: [...parents], author, date: new Date(dateMs).toISOString(), message };
+}
+
+export function encodeSchema(tables: readonly TableSchema[]): Uint8Array {
+  return schemas.encode({
+    tables: tables.map(({ id, name, columns, key }) => ({
+      id: fromHex(id),
+      name,
+      columns: columns.map((column) => ({ ...column, id: fromHex(column.id) })),
+      key: key.flatMap((part) => columns.filter((column) => column.name === part).map((column) => fromHex(column.id))),
+    })),
+  });
+}
+
+export function decodeSchema(bytes: Uint8Array): TableSchema[] {
+  return schemas.decode(bytes).tables.map((table) => {
+    const columns = table.columns.map(({ id, name, type, nullable }) => ({ id: toHex(id), name, type, nullable }));
+    const key = table.key.flatMap((id) =>
+      columns.filter((column) => column.id === toHex(id)).map((column) => column.name),
+    );
+    return { id: toHex(table.id), name: table.name, columns, key };
+  });
+}

@@ -1,0 +1,163 @@
+import type { CatalogEntries, Store } from "../engine/store.js";
+import { CoppiceError, show } from "../errors.js";
+import type { LockOptions, Ref } from "./api.js";
+import { rootCommit } from "./commits.js";
+import { DEFAULT_BRANCH } from "./conveniences.js";
+import { Locks, type Unlock } from "./locks.js";
+import { decodeRef, encodeRef, type StoredRef } from "./metadata.js";
+import { checkText } from "./options.js";
+import { compareNames } from "./table-set.js";
+
+const REF_KEY = "r";
+const MAX_NAME_BYTES = 255;
+/** What revisions and patterns use, what looks like a flag, and what looks like a commit id. */
+const FORBIDDEN_IN_NAME = /[\p{Cc}\s~^:?*[\\]|@\{|\.\.|^-|^[\da-f]{64}$/iu;
+
+export type RefKind = "branch" | "tag";
+
+/** The right to move one branch. */
+export interface HeldBranch {
+  readonly name: string;
+  readonly head: string;
+  /** Runs `write`, which makes a commit durable along with the entries for its id, and then shows the new head. */
+  move(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
+  /** Moves the branch to a commit that is already stored. */
+  moveTo(id: string): Promise<string>;
+  readonly unlock: Unlock;
+}
+
+/** Branches and tags. A change shows only once it is durable, and is made only under the name's lock. */
+export class Refs {
+  readonly #store: Store;
+  readonly #refs: Map<string, StoredRef>;
+  readonly #locks = new Locks();
+  #closed: CoppiceError | undefined;
+
+  private constructor(store: Store, refs: Map<string, StoredRef>) {
+    this.#store = store;
+    this.#refs = refs;
+  }
+
+  /** Gives a new repository its root commit and first branch. */
+  static async load(store: Store): Promise<Refs> {
+    const stored = await store.listCatalog(REF_KEY);
+    const refs = new Refs(store, new Map(stored.map(([key, bytes]) => [key.slice(REF_KEY.length), decodeRef(bytes)])));
+    if (stored.length === 0) {
+      const { id, entries } = rootCommit();
+      await refs.#write(DEFAULT_BRANCH, { commit: id, isTag: false }, undefined, entries);
+    }
+    return refs;
+  }
+
+  commitOf(name: string): string | undefined {
+    return this.#refs.get(name)?.commit;
+  }
+
+  list(kind: RefKind): Ref[] {
+    const refs = [...this.#refs].filter(([, ref]) => kindOf(ref) === kind);
+    return refs.map(([name, { commit }]) => ({ name, commit })).sort((a, b) => compareNames(a.name, b.name));
+  }
+
+  /** `forkedFrom` is the revision that a new branch starts at. */
+  async create(kind: RefKind, name: string, commit: string, forkedFrom?: string): Promise<Ref> {
+    checkText(`the ${kind} name`, name);
+    if (name === "" || FORBIDDEN_IN_NAME.test(name) || Buffer.byteLength(name) > MAX_NAME_BYTES) {
+      const rule = `1 to ${MAX_NAME_BYTES} bytes without spaces or any of ~ ^ : ? * [ \\ .. @{, not starting with - and not a commit id`;
+      throw new CoppiceError("INVALID_NAME", `${show(name)} cannot name a ${kind}; use ${rule}`);
+    }
+    const unlock = await this.#lock(name, {}, () => {
+      const taken = this.#refs.get(name);
+      if (taken) throw new CoppiceError("REF_EXISTS", `there is already a ${kindOf(taken)} named ${show(name)}`);
+    });
+    try {
+      const forked = forkedFrom !== undefined && this.#refs.get(forkedFrom)?.isTag === false ? forkedFrom : undefined;
+      await this.#write(name, { commit, isTag: kind === "tag" }, forked);
+      return { name, commit };
+    } finally {
+      unlock();
+    }
+  }
+
+  async delete(kind: RefKind, name: string, options: LockOptions = {}): Promise<Ref> {
+    if (kind === "branch" && name === DEFAULT_BRANCH) {
+      throw new CoppiceError("INVALID_ARGUMENT", `${show(name)} is the default branch, and cannot be deleted`);
+    }
+    const { head, unlock } = await this.#hold(kind, name, options);
+    try {
+      await this.#write(name, undefined, name);
+      return { name, commit: head };
+    } finally {
+      unlock();
+    }
+  }
+
+  async hold(name: string, options: LockOptions): Promise<HeldBranch> {
+    const { head, unlock } = await this.#hold("branch", name, options);
+    const move: HeldBranch["move"] = async (write) => {
+      const commit = await write((id) => [entry(name, { commit: id, isTag: false })]);
+      this.#refs.set(name, { commit, isTag: false });
+      return commit;
+    };
+    const moveTo = (id: string): Promise<string> =>
+      move((pointAt) => this.#store.writeCatalog(pointAt(id)).then(() => id));
+    return { name, head, unlock, move, moveTo };
+  }
+
+  /** Refuses further changes with `error`, and resolves when those under way have ended. */
+  close(error: CoppiceError): Promise<void> {
+    this.#closed = error;
+    return this.#locks.drain(error);
+  }
+
+  async #hold(kind: RefKind, name: string, options: LockOptions): Promise<{ head: string; unlock: Unlock }> {
+    checkText(`the ${kind} name`, name);
+    const unlock = await this.#lock(name, options, () => this.#require(kind, name));
+    const head = this.#require(kind, name);
+    if (options.expectedHead !== undefined && options.expectedHead !== head) {
+      unlock();
+      const message = `branch ${show(name)} is at ${head}, not at ${show(options.expectedHead)}; read it again and retry`;
+      throw new CoppiceError("HEAD_MOVED", message);
+    }
+    return { head, unlock };
+  }
+
+  /** Runs `precondition` before queueing, to fail early, and again once the lock is held. */
+  async #lock(name: string, options: LockOptions, precondition: () => void): Promise<Unlock> {
+    if (this.#closed) throw this.#closed;
+    precondition();
+    const unlock = await this.#locks.acquire(name, options);
+    try {
+      precondition();
+      return unlock;
+    } catch (error) {
+      unlock();
+      throw error;
+    }
+  }
+
+  #require(kind: RefKind, name: string): string {
+    const ref = this.#refs.get(name);
+    if (ref && kindOf(ref) === kind) return ref.commit;
+    const message = ref ? `${show(name)} is a ${kindOf(ref)}, not a ${kind}` : `there is no ${kind} ${show(name)}`;
+    throw new CoppiceError(kind === "tag" ? "UNKNOWN_TAG" : "UNKNOWN_BRANCH", message);
+  }
+
+  async #write(
+    name: string,
+    ref: StoredRef | undefined,
+    branchToFreeze?: string,
+    also: CatalogEntries = [],
+  ): Promise<void> {
+    await this.#store.writeCatalog([entry(name, ref), ...also], branchToFreeze);
+    if (ref) this.#refs.set(name, ref);
+    else this.#refs.delete(name);
+  }
+}
+
+function kindOf(ref: StoredRef): RefKind {
+  return ref.isTag ? "tag" : "branch";
+}
+
+function entry(name: string, ref: StoredRef | undefined): CatalogEntries[number] {
+  return [REF_KEY + name, ref ? encodeRef(ref) : new Uint8Array(0)];
+}

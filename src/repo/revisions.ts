@@ -1,0 +1,57 @@
+/** Finds the commit that a revision names. */
+import { type Check, pacer } from "../engine/pace.js";
+import { CoppiceError, show } from "../errors.js";
+import { parseTimestamp } from "../schema/values.js";
+import type { Commits } from "./commits.js";
+import type { StoredCommit } from "./metadata.js";
+import { checkText } from "./options.js";
+import type { Refs } from "./refs.js";
+
+const MIN_PREFIX_DIGITS = 4;
+const ID_DIGITS = 64;
+
+export async function resolveRevision(
+  refs: Refs,
+  commits: Commits,
+  revision: string,
+  check: Check,
+): Promise<StoredCommit> {
+  checkText("a revision", revision);
+  const unknown = (why: string): never => {
+    throw new CoppiceError("UNKNOWN_REVISION", `unknown revision ${show(revision)}: ${why}`);
+  };
+  const nameEnd = /[~^]|@\{|$/.exec(revision)?.index ?? 0;
+  const name = revision.slice(0, nameEnd);
+  const id = refs.commitOf(name) ?? (await idOfPrefix(commits, name));
+  let commit = await commits.get(id ?? unknown(`no branch, tag or commit is called ${show(name)}`));
+
+  const pace = pacer(check);
+  const parent = async (number: number, orElse: string): Promise<StoredCommit> => {
+    await pace();
+    return commits.get(commit.parents[number - 1] ?? unknown(orElse));
+  };
+  const step = /([~^])(\d*)|@\{([^}]*)\}/y;
+  for (step.lastIndex = nameEnd; step.lastIndex < revision.length; ) {
+    const [, sign, digits, date] = step.exec(revision) ?? unknown("only ~N, ^N and @{date} may follow the name");
+    const count = digits ? Number(digits) : 1;
+    if (date !== undefined) {
+      const microseconds = parseTimestamp(date) ?? unknown(`${show(date)} is not an ISO 8601 date or time`);
+      while (BigInt(commit.dateMs) * 1000n > microseconds)
+        commit = await parent(1, "its history starts after that date");
+    } else if (sign === "~") {
+      for (let i = 0; i < count; i++) commit = await parent(1, "its history is not that long");
+    } else if (count > 0) {
+      commit = await parent(count, `commit ${commit.id} has no parent ${count}`);
+    }
+  }
+  return commit;
+}
+
+async function idOfPrefix(commits: Commits, prefix: string): Promise<string | undefined> {
+  if (prefix.length < MIN_PREFIX_DIGITS || prefix.length > ID_DIGITS || /[^\da-f]/i.test(prefix)) return undefined;
+  if (prefix.length === ID_DIGITS) return (await commits.find(prefix.toLowerCase()))?.id;
+  const [id, other] = await commits.idsStartingWith(prefix.toLowerCase(), 2);
+  if (other)
+    throw new CoppiceError("AMBIGUOUS_REVISION", `${show(prefix)} starts both ${id} and ${other}; give more digits`);
+  return id;
+}

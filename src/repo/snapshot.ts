@@ -1,0 +1,37 @@
+import type { Store, Version } from "../engine/store.js";
+import type { View } from "../engine/view.js";
+import type { Table } from "../schema/table.js";
+import type { StoredCommit } from "./metadata.js";
+import type { TableSet } from "./table-set.js";
+
+/** What reads need: the tables of a commit, or of a transaction at one moment. */
+export interface Readable {
+  readonly tables: TableSet;
+  view(table: Table): View;
+}
+
+/** A checked-out commit. Holding it pins what it reads, and takes no lock. */
+export class Snapshot implements Readable {
+  readonly commit: StoredCommit;
+  readonly tables: TableSet;
+  readonly version: Version;
+  readonly #store: Store;
+  readonly #views = new WeakMap<Table, View>();
+
+  constructor(store: Store, commit: StoredCommit, tables: TableSet, version: Version) {
+    this.#store = store;
+    this.commit = commit;
+    this.tables = tables;
+    this.version = version;
+  }
+
+  /** A table that the commit lacks reads as empty. */
+  view(table: Table): View {
+    let view = this.#views.get(table);
+    if (!view) {
+      view = this.#store.view(this.version, table.native);
+      this.#views.set(table, view);
+    }
+    return view;
+  }
+}

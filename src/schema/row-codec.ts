@@ -1,0 +1,117 @@
+/** Row objects to and from the field-by-field bytes of `native/column/row_codec.h`. */
+import { ByteReader, ByteWriter } from "../engine/bytes.js";
+import { CoppiceError, show } from "../errors.js";
+import type { Column, Table } from "./table.js";
+import { type ColumnType, type Row, setField, type Value } from "./types.js";
+import { fromStored, type StoredValue, toStored, wrongType } from "./values.js";
+
+const [NULL_FIELD, VALUE_FIELD, OMITTED_FIELD] = [0, 1, 2];
+/** As `kMaxRowBytes` in `native/store/group.h`. Checked here too, before a huge value is copied. */
+const MAX_VALUE_LENGTH = 64 << 20;
+
+export function writeField(out: ByteWriter, type: ColumnType, value: StoredValue | null): void {
+  out.uint8(value === null ? NULL_FIELD : VALUE_FIELD);
+  if (value === null) return;
+  if (typeof value === "number") {
+    type.kind === "float64" ? out.float64(value) : out.int32(value);
+  } else if (typeof value === "bigint") {
+    type.kind === "decimal" ? out.int128(value) : out.int64(value);
+  } else if (value.length <= MAX_VALUE_LENGTH) {
+    out.sized(value);
+  } else {
+    throw new CoppiceError("LIMIT_EXCEEDED", "a value is larger than the limit of 64 MiB for a row");
+  }
+}
+
+export function readStoredField(reader: ByteReader, type: ColumnType): StoredValue | null {
+  if (reader.uint8() !== VALUE_FIELD) return null;
+  switch (type.kind) {
+    case "float64":
+      return reader.float64();
+    case "int64":
+    case "timestamp":
+      return reader.int64();
+    case "decimal":
+      return reader.int128();
+    case "text":
+      return reader.text();
+    case "bytes":
+      return new Uint8Array(reader.sized());
+    default:
+      return reader.int32();
+  }
+}
+
+export function readField(reader: ByteReader, type: ColumnType): Value {
+  const stored = readStoredField(reader, type);
+  return stored === null ? null : fromStored(type, stored);
+}
+
+export function decodeRow(table: Table, bytes: Buffer): Row {
+  const reader = new ByteReader(bytes);
+  const row: Row = {};
+  for (const { name, type } of table.columns) setField(row, name, readField(reader, type));
+  return row;
+}
+
+/** The row's values by position. `index` is its place in a write. */
+function valuesOf(table: Table, row: unknown, index?: number): unknown[] {
+  if (typeof row !== "object" || row === null || Array.isArray(row)) {
+    const message = `a row or key of table ${show(table.name)} must be an object by column name, not ${show(row)}`;
+    throw new CoppiceError("INVALID_ARGUMENT", message, index === undefined ? {} : { row: index });
+  }
+  const values: unknown[] = new Array(table.columns.length);
+  for (const name of Object.keys(row)) {
+    const value = (row as Record<string, unknown>)[name];
+    if (value !== undefined) values[table.column(name, index).position] = value;
+  }
+  return values;
+}
+
+function writeValue(out: ByteWriter, table: Table, column: Column, value: unknown, index?: number): void {
+  const stored = value === null ? null : toStored(column.type, value);
+  if (stored === undefined) throw wrongType(table.describe(column), column.type, value, index);
+  writeField(out, column.type, stored);
+}
+
+/** With `keyOnly`, the other columns are sent as left out. */
+export function writeRow(out: ByteWriter, table: Table, row: unknown, index: number, keyOnly: boolean): void {
+  const values = valuesOf(table, row, index);
+  for (const column of table.columns) {
+    const value = keyOnly && !table.key.includes(column) ? undefined : values[column.position];
+    value === undefined ? out.uint8(OMITTED_FIELD) : writeValue(out, table, column, value, index);
+  }
+}
+
+function writeKeyFields(out: ByteWriter, table: Table, columns: readonly Column[], values: readonly unknown[]): void {
+  for (const column of columns) {
+    const value = values[column.position];
+    if (value === undefined || value === null) {
+      throw new CoppiceError("NULL_KEY", `${table.describe(column)} is part of the key, so it needs a value`);
+    }
+    writeValue(out, table, column, value);
+  }
+}
+
+/** Columns outside the key are ignored, so a whole row serves as its key. */
+export function encodeKey(table: Table, key: unknown): Uint8Array {
+  const out = new ByteWriter();
+  writeKeyFields(out, table, table.key, valuesOf(table, key));
+  return out.bytes();
+}
+
+/** In the order of `RangeScan::Bound` in `native/ops/key_reads.h`. */
+const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
+
+export function encodeBounds(table: Table, range: { [Bound in (typeof BOUNDS)[number]]?: unknown }): Uint8Array {
+  const out = new ByteWriter();
+  for (const [number, bound] of BOUNDS.entries()) {
+    if (range[bound] === undefined) continue;
+    const values = valuesOf(table, range[bound]);
+    const given = Math.max(1, 1 + table.key.findLastIndex((column) => values[column.position] !== undefined));
+    out.uint8(number);
+    out.int32(given);
+    writeKeyFields(out, table, table.key.slice(0, given), values);
+  }
+  return out.bytes();
+}

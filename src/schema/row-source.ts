@@ -1,0 +1,70 @@
+/** Sends whatever a user gave as rows to one write. */
+import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
+import { ByteWriter } from "../engine/bytes.js";
+import type { WriteSink } from "../engine/draft.js";
+import { type Check, pacer } from "../engine/pace.js";
+import { CoppiceError, show } from "../errors.js";
+import type { ArrowFeeder } from "./arrow-input.js";
+import { writeRow } from "./row-codec.js";
+import type { Table } from "./table.js";
+
+/** Encoding this much keeps the event loop for some milliseconds. */
+const OBJECT_BATCH_BYTES = 512 << 10;
+
+export class RowFeeder {
+  readonly #table: Table;
+  readonly #sink: WriteSink;
+  readonly #keyOnly: boolean;
+  readonly #check: Check;
+  readonly #pace: () => Promise<void> | undefined;
+  #arrow: ArrowFeeder | undefined;
+  #rows = 0;
+
+  constructor(table: Table, sink: WriteSink, keyOnly: boolean, check: Check) {
+    this.#table = table;
+    this.#sink = sink;
+    this.#keyOnly = keyOnly;
+    this.#check = check;
+    this.#pace = pacer(check);
+  }
+
+  async feed(batch: unknown): Promise<void> {
+    await (Array.isArray(batch) ? this.#feedObjects(batch) : this.#feedArrow(batch));
+    await this.#pace();
+  }
+
+  async #feedObjects(rows: readonly unknown[]): Promise<void> {
+    const out = new ByteWriter();
+    for (const row of rows) {
+      writeRow(out, this.#table, row, this.#rows++, this.#keyOnly);
+      if (out.length < OBJECT_BATCH_BYTES) continue;
+      await this.#sink.rows(out.bytes());
+      this.#check();
+      out.clear();
+    }
+    if (out.length > 0) await this.#sink.rows(out.bytes());
+  }
+
+  async #feedArrow(given: unknown): Promise<void> {
+    if (!(given instanceof Uint8Array) && !isArrow(given)) {
+      const message = `rows must be an array of objects, an Arrow table or batch, or Arrow IPC bytes, not ${show(given)}`;
+      throw new CoppiceError("INVALID_ARGUMENT", message);
+    }
+    this.#arrow ??= new (await import("./arrow-input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);
+    const { schema, batches } =
+      given instanceof Uint8Array
+        ? (await import("./arrow-ipc.js")).readIpc(given)
+        : { schema: given.schema, batches: "batches" in given ? given.batches : [given] };
+    this.#rows += await this.#arrow.feed(schema, batches, this.#check);
+  }
+}
+
+/** By shape, since the user's copy of apache-arrow may not be ours. */
+function isArrow(given: unknown): given is ArrowTable | RecordBatch {
+  const { schema, batches, data } = (given ?? {}) as {
+    schema?: { fields?: unknown };
+    batches?: unknown;
+    data?: { children?: unknown };
+  };
+  return Array.isArray(schema?.fields) && (Array.isArray(batches) || Array.isArray(data?.children));
+}
