@@ -1,0 +1,19 @@
+import { CoppiceError } from "../../errors.js";
+import type { OpenOptions } from "../../repo/api.js";
+import { UsageError } from "../exit-status.js";
+import type { GlobalFlags } from "../flags.js";
+import { repositoryFolder, withRepository } from "../location.js";
+import { tell } from "../terminal.js";
+
+export async function run(flags: GlobalFlags & Pick<OpenOptions, "layout">): Promise<void> {
+  const { layout, server } = flags;
+  if (server && layout) throw new UsageError("a server's repository already has its layout; use --layout with --repo");
+  try {
+    await withRepository(flags, (repository) => repository.branches(), { layout });
+    tell(`${server ?? repositoryFolder(flags)} already holds a repository; nothing to do`);
+  } catch (error) {
+    if (!(error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY")) throw error;
+    await withRepository(flags, (repository) => repository.branches(), { layout, create: true });
+    tell(`created a repository in ${repositoryFolder(flags)}`);
+  }
+}

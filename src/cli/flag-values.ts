@@ -1,0 +1,62 @@
+/** Parsers for the values of flags. Commander reports what they throw as wrong usage. */
+import { InvalidArgumentError } from "commander";
+import { TypeInference } from "../formats/type-inference.js";
+import { EXPECTED_TEXT, parseValue } from "../formats/value-text.js";
+import { type ColumnType, type InputValue, parseType, type TypeName } from "../schema/types.js";
+
+export function parseCount(text: string): number {
+  if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("Give a whole number, 0 or more.");
+  return Number(text);
+}
+
+export function parseSize(text: string): number {
+  const [, digits, unit = ""] = /^(\d{1,15})\s*(?:([KMGT])(?:iB)?|B)?$/i.exec(text) ?? [];
+  if (!digits) throw new InvalidArgumentError("Give a number of bytes, or a size such as 512MiB or 4GiB.");
+  return Number(digits) * 1024 ** ["", "K", "M", "G", "T"].indexOf(unit.toUpperCase());
+}
+
+/** Names with commas between them. One that holds a comma goes in quotes, as in CSV. */
+export function parseNames(text: string, earlier: readonly string[] = []): string[] {
+  const matches = [...text.matchAll(/\s*"((?:[^"]|"")+)"\s*(?=,|$)|[^,]+/g)];
+  const names = [...earlier, ...matches.map(([plain, quoted]) => quoted?.replaceAll('""', '"') ?? plain.trim())];
+  if (matches.length === 0 || new Set(names).size < names.length) {
+    throw new InvalidArgumentError("Give one or more different column names, such as a,b.");
+  }
+  return names;
+}
+
+export function parseDelimiter(text: string): string {
+  if (text === "tab" || text === "\\t") return "\t";
+  if (!/^[^"\r\n]$/u.test(text)) throw new InvalidArgumentError('Give "tab", or one character that is not a quote.');
+  return text;
+}
+
+export function repeated(text: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, text];
+}
+
+export function parseColumnType(text: string, earlier?: ReadonlyMap<string, TypeName>): Map<string, TypeName> {
+  const [, name, type] = /^(.+)=(.+)$/s.exec(text) ?? [];
+  if (!name || !type) throw new InvalidArgumentError("Give COLUMN=TYPE, such as zip=text.");
+  return new Map(earlier).set(name, typeNamed(type).name);
+}
+
+/** Without a type, the value gets the one that a CSV cell would: 7 is a number and 007 is text. */
+export function parseParameter(text: string, earlier?: Record<string, InputValue>): Record<string, InputValue> {
+  const [, name, typeName, spelling = ""] = /^([a-z_]\w*)(?::([^=]+))?=(.*)$/is.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError("Give NAME=VALUE or NAME:TYPE=VALUE, such as least=10 or zip:text=10115.");
+  const inference = new TypeInference(false);
+  inference.see(spelling);
+  const type = typeName ? typeNamed(typeName) : inference.type;
+  const value = parseValue(type, spelling);
+  if (value === undefined) throw new InvalidArgumentError(`Give ${EXPECTED_TEXT[type.kind]}.`);
+  return { ...earlier, [name]: value };
+}
+
+function typeNamed(name: string): ColumnType {
+  try {
+    return parseType(name);
+  } catch (error) {
+    throw new InvalidArgumentError((error as Error).message);
+  }
+}

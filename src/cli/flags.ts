@@ -1,0 +1,58 @@
+/** The flags that several commands share. */
+import { type Command, Option } from "commander";
+import type { InputValue } from "../schema/types.js";
+import { parseParameter } from "./flag-values.js";
+
+const FORMATS = ["table", "csv", "jsonl"] as const;
+export type Format = (typeof FORMATS)[number];
+
+export interface GlobalFlags {
+  repo?: string;
+  server?: string;
+  format?: Format;
+}
+
+export interface ReadFlags extends GlobalFlags {
+  at?: string;
+}
+
+export interface FilterFlags extends ReadFlags {
+  where?: string;
+  param?: Record<string, InputValue>;
+}
+
+export interface WriteFlags extends GlobalFlags {
+  branch?: string;
+  message?: string;
+  author?: string;
+  date?: string;
+  expectHead?: string;
+}
+
+export function addGlobalFlags(command: Command): Command {
+  return command
+    .option("--repo <dir>", "the repository's folder (default: $COPPICE_REPO, else .coppice)")
+    .addOption(new Option("--server <host:port>", "use a running server instead of a folder").conflicts("repo"))
+    .addOption(
+      new Option("--format <format>", "how results print (default: table on a terminal, else csv)").choices(FORMATS),
+    );
+}
+
+export function addReadFlags(command: Command): Command {
+  return command.option("--at <rev>", "the revision to read (default: main)");
+}
+
+export function addFilterFlags(command: Command): Command {
+  return addReadFlags(command)
+    .option("--where <expr>", "keep the rows for which this SQL expression is true")
+    .option("--param <name[:type]=value>", "the value of $name in an expression (repeatable)", parseParameter);
+}
+
+export function addWriteFlags(command: Command): Command {
+  return command
+    .option("--branch <branch>", "the branch to commit to (default: main)")
+    .option("-m, --message <text>", "the commit's message")
+    .addOption(new Option("--author <name>", "the commit's author").env("COPPICE_AUTHOR"))
+    .option("--date <iso-date>", "the commit's date (default: now)")
+    .option("--expect-head <commit>", "fail unless the branch is still at this commit");
+}

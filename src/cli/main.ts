@@ -1,0 +1,31 @@
+import { CommanderError } from "commander";
+import { CoppiceError } from "../errors.js";
+import { EXIT_STATUS, UsageError } from "./exit-status.js";
+import { buildProgram } from "./program.js";
+import { tell } from "./terminal.js";
+
+/** Runs one command and sets the exit status. It never calls `process.exit`, which could cut the output short. */
+export async function main(args: readonly string[]): Promise<void> {
+  // A failed write of results is handled where it is made, and a message that nobody reads can be dropped.
+  for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
+  try {
+    await buildProgram().parseAsync(args, { from: "user" });
+  } catch (error) {
+    process.exitCode = report(error);
+  }
+}
+
+function report(error: unknown): number {
+  // Commander has already printed its message, the help or the version.
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.usage;
+  if (error instanceof UsageError) {
+    tell(`error: ${error.message}`);
+    return EXIT_STATUS.usage;
+  }
+  if (error instanceof CoppiceError) {
+    tell(`error: ${error.message} [${error.code}]`);
+  } else {
+    for (const line of `error: ${(error instanceof Error && error.stack) || error}`.split("\n")) tell(line);
+  }
+  return EXIT_STATUS.failed;
+}

@@ -1,0 +1,68 @@
+/** Streams results to standard output. */
+import { CoppiceError } from "../errors.js";
+import { toCsvRow } from "../formats/csv-text.js";
+import { type Fields, jsonObjectWriter } from "../formats/json-text.js";
+import type { Format } from "./flags.js";
+import { escapeControls } from "./terminal.js";
+import { TextTable } from "./text-table.js";
+
+const FLUSH_CHARACTERS = 1 << 16;
+
+/** Each call returns the whole lines that are ready, if any. */
+export interface LineFormat {
+  add(fields: Fields): string;
+  finish(): string;
+}
+
+export interface Listing<Item> {
+  readonly columns: readonly (keyof Item & string)[];
+  readonly items: AsyncIterable<Item> | Iterable<Item>;
+  /** Makes an item easier to read in a table. The formats for programs always get all of it. */
+  readonly abridge?: (item: Item) => Fields;
+}
+
+/** Reads `items` no faster than the output is taken, and stops without an error once nobody is reading it. */
+export async function print<Item extends object>(chosen: Format | undefined, listing: Listing<Item>): Promise<void> {
+  const format = chosen ?? (process.stdout.isTTY ? "table" : "csv");
+  const lines = lineFormat(format, listing.columns);
+  const abridge = format === "table" ? listing.abridge : undefined;
+  let pending = "";
+  for await (const item of listing.items) {
+    pending += lines.add(abridge ? abridge(item) : (item as Fields));
+    if (pending.length < FLUSH_CHARACTERS) continue;
+    if (!(await write(pending))) return;
+    pending = "";
+  }
+  await write(pending + lines.finish());
+}
+
+function lineFormat(format: Format, columns: readonly string[]): LineFormat {
+  if (format === "table") return new TextTable(columns);
+  if (format === "csv") return csvFormat(columns);
+  const toObject = jsonObjectWriter(columns);
+  return { add: (fields) => `${escapeControls(toObject(fields))}\n`, finish: () => "" };
+}
+
+function csvFormat(columns: readonly string[]): LineFormat {
+  // CSV has no escapes, so it can be exact only where no terminal shows it.
+  const line = process.stdout.isTTY ? (row: string) => `${escapeControls(row)}\n` : (row: string) => `${row}\n`;
+  let header = line(toCsvRow(columns));
+  return {
+    add(fields) {
+      const text = header + line(toCsvRow(columns.map((name) => fields[name] ?? null)));
+      header = "";
+      return text;
+    },
+    finish: () => header,
+  };
+}
+
+/** Resolves to false when the reader has gone, as `head` does. */
+function write(text: string): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (cause?: NodeJS.ErrnoException | null) => {
+      if (!cause || cause.code === "EPIPE" || cause.code === "ECONNRESET") resolve(!cause);
+      else reject(new CoppiceError("IO_ERROR", `cannot write to standard output: ${cause.message}`, { cause }));
+    });
+  });
+}

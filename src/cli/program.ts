@@ -1,0 +1,114 @@
+/** Declares the commands. Each one's code is imported only when it runs. */
+import { createRequire } from "node:module";
+import { Command, Option } from "commander";
+import { parseColumnType, parseCount, parseDelimiter, parseNames, parseSize, repeated } from "./flag-values.js";
+import { addFilterFlags, addGlobalFlags, addReadFlags, addWriteFlags } from "./flags.js";
+import { escapeControls } from "./terminal.js";
+
+/** A command's module. `run` takes the flags, then the arguments in the order in which they are declared. */
+type Loader = () => Promise<{ run(flags: never, ...args: never[]): Promise<void> }>;
+
+export function buildProgram(): Command {
+  const { version, description } = createRequire(import.meta.url)("../../package.json");
+  const program = addGlobalFlags(new Command("coppice"))
+    .description(description)
+    .version(version)
+    .exitOverride()
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ outputError: (text, write) => write(text.split("\n").map(escapeControls).join("\n")) })
+    .showHelpAfterError("(add --help for usage)");
+  declareSetup(program);
+  declareReads(program);
+  declareVersions(program);
+  return program;
+}
+
+function declare(program: Command, usage: string, description: string, load: Loader): Command {
+  const command = program.command(usage).description(description);
+  return command.action(async () => {
+    const { run } = await load();
+    await run(command.optsWithGlobals() as never, ...(command.processedArgs as never[]));
+  });
+}
+
+function declareSetup(program: Command): void {
+  declare(program, "init", "create a repository", () => import("./commands/init.js")).option(
+    "--layout <layout>",
+    "how rows are stored (default: hybrid)",
+  );
+
+  const importing = declare(
+    program,
+    "import <table> <file>",
+    "commit a CSV file as a table; the file - is standard input",
+    () => import("./commands/import.js"),
+  )
+    .option("--key <a,b>", "the key columns of a new table", parseNames)
+    .addOption(
+      new Option("--mode <mode>", "make the table equal the file, add and overwrite rows, or only add rows")
+        .choices(["replace", "upsert", "insert"])
+        .default("replace"),
+    )
+    .option("--text", "make every column of a new table text")
+    .option("--type <column=type>", "a column's type, instead of the inferred one (repeatable)", parseColumnType)
+    .option("--delimiter <character>", 'what separates cells, or "tab" (default: a comma)', parseDelimiter);
+  addWriteFlags(importing);
+
+  declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js"))
+    .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
+    .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
+    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseCount);
+}
+
+function declareReads(program: Command): void {
+  addReadFlags(
+    declare(program, "tables [table]", "list the tables, or one's columns", () => import("./commands/tables.js")),
+  );
+
+  addFilterFlags(declare(program, "scan <table>", "print a table's rows", () => import("./commands/scan.js")))
+    .option("--columns <a,b>", "the columns to print", parseNames)
+    .option("--limit <n>", "stop after this many rows", parseCount)
+    .option("--ordered", "print in key order, as any of the bounds below does")
+    .addOption(new Option("--gt <key>", "keys above this; repeat a bound for each key column").argParser(repeated))
+    .addOption(new Option("--gte <key>", "keys from this on").argParser(repeated).conflicts("gt"))
+    .addOption(new Option("--lt <key>", "keys below this").argParser(repeated))
+    .addOption(new Option("--lte <key>", "keys up to this").argParser(repeated).conflicts("lt"));
+
+  addReadFlags(declare(program, "get <table> <key...>", "print one row", () => import("./commands/get.js")));
+
+  addFilterFlags(
+    declare(
+      program,
+      "aggregate <table> [[name=]expr...]",
+      "print count, sum, min, max or avg of expressions (default: count(*))",
+      () => import("./commands/aggregate.js"),
+    ),
+  );
+}
+
+function declareVersions(program: Command): void {
+  declare(program, "branch [name]", "create, delete or list branches", () => import("./commands/branch.js"))
+    .option("--from <rev>", "where the branch starts (default: main)")
+    .addOption(new Option("-d, --delete", "delete the branch").conflicts("from"));
+
+  declare(program, "tag [name] [rev]", "create, delete or list tags", () => import("./commands/tag.js")).option(
+    "-d, --delete",
+    "delete the tag",
+  );
+
+  declare(program, "log [rev]", "list commits, newest first", () => import("./commands/log.js")).option(
+    "-n, --limit <n>",
+    "stop after this many commits",
+    parseCount,
+  );
+
+  declare(program, "diff <from> <to> [table]", "print the rows that differ", () => import("./commands/diff.js")).option(
+    "--stat",
+    "print only the counts for each table",
+  );
+
+  const merging = declare(program, "merge <source>", "merge a revision by field", () => import("./commands/merge.js"))
+    .addOption(new Option("--into <branch>", "the branch that receives the merge, as --branch").conflicts("branch"))
+    .addOption(new Option("--prefer <side>", "settle every conflict for this side").choices(["ours", "theirs"]));
+  addWriteFlags(merging);
+}

@@ -1,0 +1,66 @@
+import { type Fields, isValue, type Printable, toJson } from "../formats/json-text.js";
+import { spell } from "../formats/value-text.js";
+import type { LineFormat } from "./print.js";
+import { escapeControls } from "./terminal.js";
+
+/** Columns are sized on the first rows alone, so that the rest can stream. */
+const SIZING_ROWS = 500;
+const SIZING_CHARACTERS = 1 << 20;
+/** A longer cell is printed whole, and pushes the rest of its own row to the right. */
+const MAX_COLUMN_WIDTH = 60;
+const ZERO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/gu;
+const DOUBLE_WIDTH = /[\p{Ideographic}\p{Emoji_Presentation}\u3000-\u30ff\uac00-\ud7a3\uff01-\uff60]/gu;
+
+/** Aligned columns for people to read. */
+export class TextTable implements LineFormat {
+  private waiting: string[][] = [];
+  private waitingCharacters = 0;
+  private widths: number[] | undefined;
+  private readonly numeric = new Set<number>();
+
+  constructor(private readonly columns: readonly string[]) {}
+
+  add(fields: Fields): string {
+    const cells = this.columns.map((name, i) => {
+      const value = fields[name] ?? null;
+      if (!this.widths && (typeof value === "number" || typeof value === "bigint")) this.numeric.add(i);
+      return escapeControls(toCell(value));
+    });
+    if (this.widths) return this.line(cells);
+    this.waiting.push(cells);
+    this.waitingCharacters += cells.join("").length;
+    return this.waiting.length < SIZING_ROWS && this.waitingCharacters < SIZING_CHARACTERS ? "" : this.finish();
+  }
+
+  finish(): string {
+    if (this.widths) return "";
+    const header = this.columns.map(escapeControls);
+    const rows = this.waiting.splice(0);
+    this.widths = header.map((name, i) => {
+      const widest = Math.max(0, ...rows.map((cells) => displayWidth(cells[i] as string)));
+      return Math.max(displayWidth(name), Math.min(widest, MAX_COLUMN_WIDTH));
+    });
+    return [header, this.widths.map((width) => "-".repeat(width)), ...rows].map((cells) => this.line(cells)).join("");
+  }
+
+  private line(cells: readonly string[]): string {
+    const padded = cells.map((cell, i) => {
+      const padding = " ".repeat(Math.max(0, (this.widths?.[i] ?? 0) - displayWidth(cell)));
+      return this.numeric.has(i) ? padding + cell : cell + padding;
+    });
+    return `${padded.join("  ").trimEnd()}\n`;
+  }
+}
+
+function toCell(value: Printable): string {
+  if (value === null) return "NULL";
+  if (isValue(value)) return value === "NULL" ? '"NULL"' : spell(value);
+  if (Array.isArray(value)) return value.map(toCell).join(", ");
+  return Object.entries(value)
+    .map(([name, field]) => `${name}=${field === null ? "NULL" : toJson(field)}`)
+    .join(" ");
+}
+
+function displayWidth(text: string): number {
+  return /^[ -~]*$/.test(text) ? text.length : [...text.replace(ZERO_WIDTH, "").replace(DOUBLE_WIDTH, "..")].length;
+}

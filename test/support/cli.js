@@ -1,0 +1,127 @@
+// Runs the real command line, and `coppice serve`, as child processes.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { text } from "node:stream/consumers";
+import { after, before, describe } from "node:test";
+import { fileURLToPath } from "node:url";
+
+export const BIN = fileURLToPath(new URL("../../bin/coppice.js", import.meta.url));
+const HANG_TIMEOUT_MS = 300_000;
+
+/** @typedef {{ status: number | null, stdout: string, stderr: string }} Outcome */
+/** @typedef {{ input?: string | Uint8Array, cwd?: string, env?: NodeJS.ProcessEnv }} RunOptions */
+/** @typedef {{ address: string, stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
+
+const scratch = mkdtempSync(join(tmpdir(), "coppice-cli-"));
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+
+/** An empty folder that is removed when the tests end. @returns {string} */
+export function scratchFolder() {
+  return mkdtempSync(join(scratch, "t"));
+}
+
+/** @param {string[]} args @param {RunOptions} [options] */
+export function spawnCli(args, { input, cwd = scratch, env } = {}) {
+  const child = spawn(process.execPath, [BIN, ...args], {
+    cwd,
+    env: { ...process.env, COPPICE_REPO: undefined, COPPICE_AUTHOR: undefined, ...env },
+    timeout: HANG_TIMEOUT_MS,
+    killSignal: "SIGKILL",
+  });
+  // A command that fails early never reads its input.
+  child.stdin.on("error", () => {}).end(input);
+  return child;
+}
+
+/** @param {string[]} args @param {RunOptions} [options] @returns {Promise<Outcome>} */
+export async function runCli(args, options) {
+  const child = spawnCli(args, options);
+  const [stdout, stderr, [status]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
+  return { status, stdout, stderr };
+}
+
+/** Serves `folder` on a free loopback port. @param {string} folder @param {string[]} flags @returns {Promise<Server>} */
+export async function serve(folder, ...flags) {
+  const child = spawnCli(["serve", "--repo", folder, "--listen", "127.0.0.1:0", ...flags]);
+  const ended = Promise.all([text(child.stderr), once(child, "close")]);
+  const lines = createInterface({ input: child.stdout });
+  let stdout = "";
+  lines.on("line", (line) => {
+    stdout += `${line}\n`;
+  });
+  await Promise.race([once(lines, "line"), ended]);
+  /** @type {Server["stop"]} */
+  const stop = async (signal = "SIGTERM") => {
+    child.kill(signal);
+    const [stderr, [status]] = await ended;
+    return { status, stdout, stderr };
+  };
+  const address = /^listening on (\S+)\n/.exec(stdout)?.[1];
+  if (!address) assert.fail(`the server did not start: ${JSON.stringify(await stop())}`);
+  return { address, stop };
+}
+
+/** The command line, pointed at one repository. */
+export class Cli {
+  /** @param {string[]} location `--repo DIR` or `--server HOST:PORT` */
+  constructor(...location) {
+    this.location = location;
+  }
+
+  /** @param {string | string[]} command a string is split at spaces @param {RunOptions} [options] */
+  run(command, options) {
+    return runCli([...(Array.isArray(command) ? command : command.split(" ")), ...this.location], options);
+  }
+
+  /** Runs a command that must succeed. @param {string | string[]} command @param {RunOptions} [options] */
+  async ok(command, options) {
+    const outcome = await this.run(command, options);
+    assert.equal(outcome.status, 0, `${command}: ${outcome.stderr}`);
+    return outcome;
+  }
+
+  /**
+   * Runs a command that must fail with one line of explanation, and no results.
+   * @param {string | string[]} command @param {RegExp} message @param {RunOptions} [options]
+   */
+  async fails(command, message, options) {
+    const { status, stdout, stderr } = await this.run(command, options);
+    assert.match(stderr, message);
+    assert.match(stderr, /^error: .*\n$/);
+    assert.deepEqual({ status, stdout }, { status: 1, stdout: "" });
+  }
+
+  /** The objects that a command prints as jsonl. @param {string | string[]} command */
+  async json(command) {
+    return parseJsonl((await new Cli(...this.location, "--format", "jsonl").ok(command)).stdout);
+  }
+}
+
+/** @param {string} output @returns {Record<string, unknown>[]} */
+export function parseJsonl(output) {
+  return output
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => JSON.parse(line));
+}
+
+/** Declares the same tests twice, on a folder and through a server. @param {(cli: Cli) => void} declare */
+export function describeBothWays(declare) {
+  describe("with --repo", () => declare(new Cli("--repo", scratchFolder())));
+  describe("with --server", () => {
+    const cli = new Cli();
+    /** @type {Server | undefined} */
+    let server;
+    before(async () => {
+      server = await serve(scratchFolder());
+      cli.location = ["--server", server.address];
+    });
+    after(() => server?.stop());
+    declare(cli);
+  });
+}
