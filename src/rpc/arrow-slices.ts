@@ -29,7 +29,7 @@ export function bytesOfRows(data: Data, start: number, end: number): number {
   const rows = end - start;
   // One bit a row covers the validity bitmap, and another the values of a bool.
   let bytes = rows / 4;
-  if (valueOffsets && !DataType.isUnion(data.type)) {
+  if (valueOffsets?.length > 0 && !DataType.isUnion(data.type)) {
     const [first, last] = [Number(valueOffsets[start]), Number(valueOffsets[end])];
     const items = children[0];
     return bytes + rows * valueOffsets.BYTES_PER_ELEMENT + (items ? bytesOfRows(items, first, last) : last - first);

@@ -140,7 +140,7 @@ class RemoteRepository extends RemoteReader implements Repository {
 
   async merge(source: Revision, options: MergeOptions = {}): Promise<MergeResult> {
     checkOptions("merge", options);
-    checkText("the source", source);
+    checkText("the source of a merge", source);
     const { into, prefer, signal } = options;
     const request = { source, into, options: encodeCommitOptions(options), lock: encodeLock(options) };
     const merged = await this.#connection.unary(
@@ -158,7 +158,7 @@ class RemoteRepository extends RemoteReader implements Repository {
 
   async *conflicts(source: Revision, options: ConflictOptions = {}): AsyncGenerator<Conflict> {
     checkOptions("conflicts", options);
-    checkText("the source", source);
+    checkText("the source of a merge", source);
     const { into, signal } = options;
     for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, { source, into }, signal)) {
       yield* this.#oneByOne(conflicts.map(decodeConflict), signal);

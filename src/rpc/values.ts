@@ -102,6 +102,10 @@ export function int32Columns(columns: readonly ColumnSchema[]): ReadonlySet<stri
   return new Set(columns.filter((column) => column.type === "int32").map((column) => column.name));
 }
 
+export function isRowObject(row: unknown): row is InputRow {
+  return typeof row === "object" && row !== null && !Array.isArray(row);
+}
+
 export function encodeRow(row: InputRow | null | undefined, int32s?: ReadonlySet<string>): Sent<"Row"> | undefined {
   if (!row) return undefined;
   const columns = Object.keys(row);

@@ -13,9 +13,11 @@ export class Exchange {
   readonly #call: TransactCall;
   readonly #waiting: { resolve(response: Response): void; reject(error: unknown): void }[] = [];
   readonly #ending = new AbortController();
+  readonly #finished: Promise<unknown>;
 
   constructor(connection: Connection) {
     this.#call = connection.transact();
+    this.#finished = new Promise((resolve) => this.#call.once("status", resolve));
     // Closing our half makes the server finish what it was sent, then roll back.
     const unwatch = onAbort(connection.closing, () => this.#end(connection.closing.reason));
     const fail = (error: CoppiceError) => {
@@ -44,6 +46,12 @@ export class Exchange {
       this.#waiting.push({ resolve, reject });
       this.#call.write(bytes);
     });
+  }
+
+  /** Sends nothing more. Resolves once the server has answered what it was sent, and has rolled back. */
+  finish(): Promise<unknown> {
+    this.#end(transactionEnded());
+    return this.#finished;
   }
 
   /** Drops the stream, which makes the server roll back. */

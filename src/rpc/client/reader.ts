@@ -7,7 +7,7 @@ import { checkOptions, checkText } from "../../repo/options.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
 import { decodeTable, encodeParams, encodeRange, required } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
-import { decodeResult, encodeRow } from "../values.js";
+import { decodeResult, encodeRow, isRowObject } from "../values.js";
 
 export interface ReadCalls {
   listTables(request: Sent<"ListTablesRequest">): Promise<Received<"ListTablesResponse">>;
@@ -46,7 +46,7 @@ export class RemoteReader implements Reader<ReadOptions> {
   async get(table: string, key: InputRow, options?: ReadOptions): Promise<Row | undefined> {
     checkOptions(this.#rules.read, options);
     checkText("the table name", table);
-    if (typeof key !== "object" || key === null || Array.isArray(key)) {
+    if (!isRowObject(key)) {
       throw new CoppiceError("INVALID_ARGUMENT", `a key must be an object such as { id: 1 }, not ${show(key)}`);
     }
     return decodeResult((await this.#calls.get({ table, at: options?.at, key: encodeRow(key) })).row) ?? undefined;

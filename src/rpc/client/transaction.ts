@@ -1,6 +1,7 @@
-import { CoppiceError, cancelled, show } from "../../errors.js";
+import { cancelled } from "../../errors.js";
 import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, WriteResult } from "../../repo/api.js";
 import { checkOptions, checkText } from "../../repo/options.js";
+import { defineSchema } from "../../schema/definition.js";
 import type { TableDefinition, TableSchema } from "../../schema/types.js";
 import { decodeTable, encodeCommitOptions, encodeLock, required } from "../messages.js";
 import type { Received, WriteMode } from "../protocol.js";
@@ -40,14 +41,13 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   }
 
   async createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
-    checkText("the table name", name);
-    checkDefinition(definition);
-    const createTable = {
-      name,
-      columns: definition.columns.map((column) => ({ ...column })),
-      key: [...definition.key],
-    };
-    return decodeTable((await this.#turns.send({ createTable })).createTable?.table);
+    const response = await this.#turns.send(() => {
+      checkText("the table name", name);
+      // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
+      const { columns, key } = defineSchema(this.head, name, definition);
+      return { createTable: { name, columns: [...columns], key: [...key] } };
+    });
+    return decodeTable(response.createTable?.table);
   }
 
   insert(table: string, rows: RowSource): Promise<WriteResult> {
@@ -72,34 +72,17 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   async commit(options?: CommitOptions): Promise<CommitResult> {
     checkOptions("commit", options);
-    const response = await this.#turns.send({ commit: { options: encodeCommitOptions(options) } });
+    const response = await this.#turns.commit({ options: encodeCommitOptions(options) });
     const { id, changed } = required(response.commit);
     return { id, changed };
   }
 
-  async rollback(): Promise<void> {
-    // It fails only when the stream has ended, and then the server has rolled back by itself.
-    await this.#turns.send({ rollback: {} }).catch(() => {});
+  rollback(): Promise<void> {
+    return this.#turns.rollback();
   }
 
   async #write(mode: WriteMode, table: string, rows: RowSource): Promise<WriteResult> {
     checkText("the table name", table);
     return this.#turns.write(mode, table, rows);
   }
-}
-
-/** Refuses what protobuf would alter or drop. The server judges the rest. */
-function checkDefinition(definition: TableDefinition): void {
-  const isText = (value: unknown) => typeof value === "string" && value.isWellFormed();
-  const { columns, key }: Partial<TableDefinition> = definition ?? {};
-  const sound =
-    Array.isArray(columns) &&
-    Array.isArray(key) &&
-    key.every(isText) &&
-    columns.every((c) => isText(c?.name) && isText(c.type) && ["undefined", "boolean"].includes(typeof c.nullable));
-  if (sound) return;
-  throw new CoppiceError(
-    "INVALID_SCHEMA",
-    `a table needs { columns: [{ name, type }], key: [name] }, not ${show(definition)}`,
-  );
 }

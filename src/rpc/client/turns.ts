@@ -1,5 +1,5 @@
 /** Runs a transaction's calls in the order in which they are made, and carries its reads. */
-import { cancelled, throwIfCancelled } from "../../errors.js";
+import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
 import type { RowSource, WriteResult } from "../../repo/api.js";
 import { required } from "../messages.js";
 import type { Received, Sent, WriteMode } from "../protocol.js";
@@ -14,20 +14,36 @@ type Response = Received<"TransactResponse">;
 export class Turns implements ReadCalls {
   readonly #exchange: Exchange;
   #last: Promise<unknown> = Promise.resolve();
+  #lastCommit: Promise<unknown> | undefined;
   #upload: Upload | undefined;
   #nextReadId = 1;
+  readonly #runningReads = new Set<number>();
 
   constructor(exchange: Exchange) {
     this.#exchange = exchange;
   }
 
-  send(request: Request): Promise<Response> {
-    return this.#inTurn(() => this.#exchange.send(request));
+  /** Makes the request when its turn comes, so that an ended transaction is the first thing refused. */
+  send(request: () => Request): Promise<Response> {
+    return this.#inTurn(() => this.#exchange.send(request()));
+  }
+
+  commit(commit: Sent<"CommitRequest">): Promise<Response> {
+    const response = this.send(() => ({ commit }));
+    this.#lastCommit = this.#last;
+    return response;
+  }
+
+  /** Fails the calls that wait, and those that run where it can. A commit that was asked for earlier goes first. */
+  async rollback(): Promise<void> {
+    if (this.#lastCommit) await this.#lastCommit;
+    if (this.#exchange.ended.aborted) return;
+    for (const id of this.#runningReads) this.#cancel(id);
+    await this.#exchange.finish();
   }
 
   write(mode: WriteMode, table: string, source: RowSource): Promise<WriteResult> {
     return this.#inTurn(() => {
-      this.#exchange.ended.throwIfAborted();
       this.#upload = new Upload(this.#exchange, mode, table);
       return this.#upload.run(source).finally(() => (this.#upload = undefined));
     });
@@ -46,19 +62,17 @@ export class Turns implements ReadCalls {
   }
 
   async aggregate(aggregate: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">> {
-    const id = this.#nextReadId++;
-    const unwatch = onAbort(signal, () => this.#cancel(id));
+    const { id, finish } = this.#startRead(signal);
     try {
       return required((await this.#read({ id, aggregate }, signal)).aggregate);
     } finally {
-      unwatch();
+      finish();
     }
   }
 
   /** Only the start takes a turn. The rest is fetched between other calls, so a paused scan blocks none of them. */
   async *scan(scan: Sent<"ScanRequest">, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
-    const id = this.#nextReadId++;
-    const unwatch = onAbort(signal, () => this.#cancel(id));
+    const { id, finish } = this.#startRead(signal);
     let response: Received<"ScanResponse"> | null = null;
     try {
       response = required((await this.#read({ id, scan }, signal)).scan);
@@ -67,10 +81,10 @@ export class Turns implements ReadCalls {
         const ahead = awaitedLater(this.#exchange.send({ fetch: { id } }));
         yield response;
         this.#exchange.ended.throwIfAborted();
-        response = required((await untilAborted(ahead, signal, cancelled)).fetch).next;
+        response = required((await this.#answer(ahead, signal)).fetch).next;
       }
     } finally {
-      unwatch();
+      finish();
       if (response) this.#cancel(id);
     }
   }
@@ -81,7 +95,29 @@ export class Turns implements ReadCalls {
       return this.#exchange.send(request);
     };
     // A write's source may read from the transaction, and would wait forever behind its own write.
-    return untilAborted(this.#upload?.waitingForSource ? send() : this.#inTurn(send), signal, cancelled);
+    return this.#answer(this.#upload?.isStreaming ? send() : this.#inTurn(send), signal);
+  }
+
+  async #answer(response: Promise<Response>, signal: AbortSignal | undefined): Promise<Response> {
+    try {
+      return await untilAborted(response, signal, cancelled);
+    } catch (error) {
+      // A read that a rollback interrupted fails as CLOSED, not as CANCELLED.
+      if (error instanceof CoppiceError && error.code === "CANCELLED") this.#exchange.ended.throwIfAborted();
+      throw error;
+    }
+  }
+
+  /** Gives a scan or an aggregate the id by which its signal, or a rollback, stops it on the server. */
+  #startRead(signal: AbortSignal | undefined): { id: number; finish(): void } {
+    const id = this.#nextReadId++;
+    const unwatch = onAbort(signal, () => this.#cancel(id));
+    this.#runningReads.add(id);
+    const finish = () => {
+      unwatch();
+      this.#runningReads.delete(id);
+    };
+    return { id, finish };
   }
 
   #cancel(id: number): void {
@@ -89,7 +125,10 @@ export class Turns implements ReadCalls {
   }
 
   #inTurn<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.#last.then(work);
+    const result = this.#last.then(() => {
+      this.#exchange.ended.throwIfAborted();
+      return work();
+    });
     this.#last = result.catch(() => {});
     return result;
   }

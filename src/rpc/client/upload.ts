@@ -12,15 +12,14 @@ import { type Exchange, encodeRequest } from "./exchange.js";
 const WINDOW = 4;
 
 export class Upload {
-  /** True while the caller's source is running, which may itself read from the transaction. */
-  waitingForSource = false;
+  /** True once the caller's source is being read, which may itself read from the transaction. */
+  isStreaming = false;
   readonly #exchange: Exchange;
   /** Unset once the first request is sent. */
   #opening: Sent<"WriteRequest"> | undefined;
   readonly #unanswered: Promise<Received<"TransactResponse">>[] = [];
   /** Aborted by the first failed request, so that a slow source does not delay the error. */
   readonly #failing = new AbortController();
-  #plainRowCount = 0;
 
   constructor(exchange: Exchange, mode: WriteMode, table: string) {
     this.#exchange = exchange;
@@ -44,16 +43,9 @@ export class Upload {
   /** The last part carries the end of the write, so a small write is one round trip. */
   async #sendBatch(batch: RowBatch): Promise<void> {
     let held: Sent<"Batch"> | undefined;
-    try {
-      for (const part of await this.#split(batch)) {
-        const earlier = held;
-        held = undefined;
-        if (earlier) await this.#send(earlier, true);
-        held = part;
-      }
-    } catch (error) {
+    for (const part of await split(batch)) {
       if (held) await this.#send(held, true);
-      throw error;
+      held = part;
     }
     await this.#send(held, false);
   }
@@ -62,15 +54,15 @@ export class Upload {
     // The source is not touched until the server has accepted the table.
     await this.#send(undefined, true);
     await this.#drain();
+    this.isStreaming = true;
     const batches = source[Symbol.asyncIterator]();
     try {
       for (let next = await this.#pull(batches); !next.done; next = await this.#pull(batches)) {
-        for (const part of await this.#split(next.value)) await this.#send(part, true);
+        for (const part of await split(next.value)) await this.#send(part, true);
       }
     } catch (error) {
-      const closed = awaitedLater(Promise.resolve().then(() => batches.return?.()));
-      // A source that is still making a batch closes only after it, which may be never.
-      if (!this.waitingForSource) await closed.catch(() => {});
+      // Not awaited: a source that is making a batch closes only after it, which may be never.
+      awaitedLater((async () => batches.return?.())());
       throw error;
     }
     await this.#send(undefined, false);
@@ -78,22 +70,8 @@ export class Upload {
 
   #pull(batches: AsyncIterator<RowBatch>): Promise<IteratorResult<RowBatch>> {
     this.#failing.signal.throwIfAborted();
-    this.waitingForSource = true;
-    const next = (async () => batches.next())().finally(() => (this.waitingForSource = false));
+    const next = Promise.resolve(batches.next());
     return untilAborted(untilAborted(next, this.#exchange.ended), this.#failing.signal);
-  }
-
-  async #split(batch: RowBatch): Promise<Iterable<Sent<"Batch">>> {
-    if (batch instanceof Uint8Array) return arrowParts([batch]);
-    if (Array.isArray(batch)) {
-      const firstRow = this.#plainRowCount;
-      this.#plainRowCount += batch.length;
-      return plainParts(encodeRows(batch, { firstRow }));
-    }
-    const streams = (await import("./arrow-input.js")).arrowStreams(batch);
-    if (streams) return arrowParts(streams);
-    const kinds = "an array of objects, an Arrow table or batch, Arrow IPC bytes, or an async iterable of those";
-    throw new CoppiceError("INVALID_ARGUMENT", `rows must be ${kinds}, not ${show(batch)}`);
   }
 
   async #send(batch: Sent<"Batch"> | undefined, more: boolean): Promise<void> {
@@ -117,6 +95,15 @@ export class Upload {
 
 function isAsyncIterable(source: RowSource): source is AsyncIterable<RowBatch> {
   return typeof source === "object" && source !== null && Symbol.asyncIterator in source;
+}
+
+async function split(batch: RowBatch): Promise<Iterable<Sent<"Batch">>> {
+  if (batch instanceof Uint8Array) return arrowParts([batch]);
+  if (Array.isArray(batch)) return plainParts(encodeRows(batch));
+  const streams = (await import("./arrow-input.js")).arrowStreams(batch);
+  if (streams) return arrowParts(streams);
+  const kinds = "an array of objects, an Arrow table or batch, Arrow IPC bytes, or an async iterable of those";
+  throw new CoppiceError("INVALID_ARGUMENT", `rows must be ${kinds}, not ${show(batch)}`);
 }
 
 function* plainParts(messages: Iterable<Sent<"Rows">>): Generator<Sent<"Batch">> {

@@ -19,7 +19,6 @@ export class OpenWrite {
   #wake = () => {};
   #pieces: Uint8Array[] = [];
   #piecesBytes = 0;
-  #plainRowCount = 0;
 
   constructor(write: (source: RowSource) => Promise<WriteResult>) {
     const next = () =>
@@ -72,9 +71,7 @@ export class OpenWrite {
   #decode({ rows, arrow, partial }: Received<"Batch">): RowBatch | undefined {
     if (!arrow) {
       if (partial || this.#pieces.length > 0) throw unfinishedArrow();
-      const decoded = rows ? decodeRows(rows, this.#plainRowCount) : undefined;
-      this.#plainRowCount += decoded?.length ?? 0;
-      return decoded;
+      return rows ? decodeRows(rows) : undefined;
     }
     this.#pieces.push(arrow);
     this.#piecesBytes += arrow.length;

@@ -105,7 +105,7 @@ export function scan(
         yield* arrowResponses(batch);
       } else {
         const int32s = int32Columns(await scannedColumns());
-        for (const rows of encodeRows(batchToRows(batch), { int32s })) yield { rows };
+        for (const rows of encodeRows(batchToRows(batch), int32s)) yield { rows };
       }
     }
   }
