@@ -1,0 +1,103 @@
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { describe, test } from "node:test";
+import { CoppiceError, connect, open } from "../../dist/index.js";
+import { EmbeddedRepository } from "../../dist/repo/embedded.js";
+
+const scratch = mkdtempSync(join(tmpdir(), "coppice-test-"));
+process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
+
+/** A new folder, removed when the process ends. */
+export const newFolder = () => mkdtempSync(join(scratch, "repo-"));
+
+/** Each opens `folder`, and gives the repository and a `close` that ends all it started. */
+export const WAYS = {
+  async embedded(folder, options) {
+    const repo = await open(folder, options);
+    return { repo, close: () => repo.close() };
+  },
+  async grpc(folder, options) {
+    const { startServer } = await import("../../dist/rpc/server.js");
+    const served = await open(folder, options);
+    const server = await startServer(served, { listen: "127.0.0.1:0" });
+    const repo = await connect(server.address);
+    const close = async () => {
+      await repo.close();
+      await server.stop();
+      await served.close();
+    };
+    return { repo, close };
+  },
+};
+
+/** A test that runs on a new repository, once embedded and once over gRPC. */
+export function bothWays(name, body, options) {
+  describe(name, () => {
+    for (const [way, start] of Object.entries(WAYS)) {
+      test(way, async () => {
+        const { repo, close } = await start(newFolder(), options);
+        try {
+          await body(repo);
+        } finally {
+          await close();
+        }
+      });
+    }
+  });
+}
+
+/** Opens a repository for one test. */
+export async function openFor(t, options, folder = newFolder()) {
+  const repo = await open(folder, options);
+  t.after(() => repo.close());
+  return repo;
+}
+
+export const statistics = (repo) => EmbeddedRepository.statisticsOf(repo);
+
+export async function collect(iterable) {
+  const items = [];
+  for await (const item of iterable) items.push(item);
+  return items;
+}
+
+/** All rows, in key order. */
+export const rowsOf = (reader, table, options) => collect(reader.rows(table, { range: {}, ...options }));
+
+/** `attempt` is a promise or a stream. Returns the error. */
+export async function fails(attempt, code, message = /./) {
+  const error = await (attempt[Symbol.asyncIterator] ? collect(attempt) : attempt).then(
+    () => assert.fail(`expected ${code}, but the call succeeded`),
+    (thrown) => thrown,
+  );
+  assert.ok(error instanceof CoppiceError, `expected a CoppiceError, not ${error?.stack}`);
+  assert.equal(error.code, code, error.message);
+  assert.match(error.message, message);
+  return error;
+}
+
+/** `define({ id: "int32", x: "text" })`. The key is the first column unless it is given. */
+export function define(types, key = [Object.keys(types)[0]]) {
+  return { columns: Object.entries(types).map(([name, type]) => ({ name, type })), key };
+}
+
+/** Commits a new table with rows. */
+export function load(repo, table, definition, rows, branch = "main") {
+  return repo.transaction(branch, async (tx) => {
+    await tx.createTable(table, definition);
+    await tx.insert(table, rows);
+  });
+}
+
+export const times = (count, make) => Array.from({ length: count }, (_, i) => make(i));
+
+/** Numbers in [0, 1) that depend only on the seed. */
+export function seededRandom(seed) {
+  let state = seed;
+  return () => {
+    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
+    return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
+  };
+}
