@@ -41,7 +41,9 @@ function* streams(schema: Table["schema"], batches: readonly RecordBatch[]): Gen
 
 /** Trims the bitmaps of a slice. Arrow's writer would send each at the length that it had before slicing. */
 function rebase<T extends DataType>(data: Data<T>): Data<T> {
-  const { type, offset, length, nullCount, nullBitmap, buffers } = data;
+  const { type, offset, length, nullBitmap, buffers } = data;
+  // Slicing forgets the count, and the Null type has no bitmap to count again.
+  const nullCount = DataType.isNull(type) ? length : data.nullCount;
   if (nullCount > 0 && nullBitmap) buffers[BufferType.VALIDITY] = sliceBits(nullBitmap, offset, length);
   if (DataType.isBool(type)) buffers[BufferType.DATA] = sliceBits(data.values, offset, length);
   // Children that are reached through offsets were not sliced.
