@@ -26,12 +26,20 @@ export async function importCsv(
   options: ImportOptions,
 ): Promise<ImportResult> {
   const { mode, types, text, onProgress } = options;
+  const remarks: string[] = [];
   let table = (await transaction.tables()).find((existing) => existing.name === name);
   if (table) {
     checkFileSuitsTable(csv, table, options);
+    if (text && table.columns.some((column) => column.type !== "text" && !types.has(column.name))) {
+      remarks.push(`table ${show(name)} keeps its types; --text applies only to a new table`);
+    }
   } else {
     const definition = await defineTable(csv, name, options, (fraction) => onProgress?.("inferring types", fraction));
     table = await transaction.createTable(name, definition);
+    // One odd cell turns a column of numbers into text, and this is where the user sees that.
+    remarks.push(
+      `created table ${name} (${table.columns.map((column) => `${column.name} ${column.type}`).join(", ")})`,
+    );
   }
 
   const converter = new RowConverter(csv, table, new Set(types.keys()));
@@ -42,11 +50,7 @@ export async function importCsv(
   }
   try {
     const counts = await transaction[mode](name, batches());
-    const remarks = [...converter.respelled.values()];
-    if (text && table.columns.some((column) => column.type !== "text" && !types.has(column.name))) {
-      remarks.push(`table ${show(name)} keeps its types; --text applies only to a new table`);
-    }
-    return { ...counts, remarks };
+    return { ...counts, remarks: [...remarks, ...converter.respelled.values()] };
   } catch (error) {
     throw await locateError(error, csv, table, converter);
   }

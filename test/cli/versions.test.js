@@ -10,7 +10,8 @@ describeBothWays((cli) => {
     const first = file("1,ash,10", "2,oak,20", "3,elm,30");
     const { stdout, stderr } = await cli.ok("import t - --key id -m planted --author nursery --date 2026-01-31", first);
     assert.equal(stdout, "");
-    assert.match(stderr, /^committed \w{12} to main: 3 added, 0 removed, 0 modified in t\n$/);
+    assert.match(stderr, /^note: created table t \(id int64, kind text, age int64\)\n/);
+    assert.match(stderr, /\ncommitted \w{12} to main: 3 added, 0 removed, 0 modified in t\n$/);
     assert.match((await cli.ok("import t -", first)).stderr, /^nothing to commit/);
     const [head, root, ...rest] = await cli.json("log");
     assert.deepEqual(
