@@ -1,0 +1,130 @@
+// Thirty-two published versions of one table, through the command line and a real server.
+import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, before, describe, it } from "node:test";
+import { Cli, parseJsonl, scratchFolder, serve } from "../support/cli.js";
+
+const read = (name) => readFileSync(join(process.env.COPPICE_DATA, "world-cities", name), "utf8");
+
+/** Objects by header name. Written apart from the importer and its library, so that it can judge them. */
+function parseTable(text, delimiter) {
+  const lines = [[]];
+  const cell = new RegExp(`(?:"((?:[^"]|"")*)"|([^${delimiter}\\n]*))(${delimiter}|\\n)`, "gy");
+  for (const [, quoted, plain, end] of text.replace(/\n?$/, "\n").matchAll(cell)) {
+    lines.at(-1).push(quoted?.replaceAll('""', '"') ?? (plain || null));
+    if (end === "\n") lines.push([]);
+  }
+  const [header, ...rows] = lines.slice(0, -1);
+  return rows.map((cells) => Object.fromEntries(header.map((name, i) => [name, cells[i]])));
+}
+
+const byKey = (a, b) => a.geonameid - b.geonameid;
+const cities = (number) =>
+  parseTable(read(`${number}.csv`), ",")
+    .map((row) => ({ ...row, geonameid: Number(row.geonameid) }))
+    .sort(byKey);
+
+describe("world-cities", () => {
+  const checks = parseTable(read("CHECK.tsv"), "\t");
+  const folder = scratchFolder();
+  const latest = cities(checks.at(-1).number);
+  const edited = latest.filter((_, i) => i % 100 === 0);
+  const isEdited = new Set(edited);
+  const merged = latest.map((row) => (isEdited.has(row) ? { ...row, name: "renamed", subcountry: "moved" } : row));
+  const revision = (index) => `published~${checks.length - 1 - index}`;
+  let server;
+  let cli;
+
+  const scan = async (at) => (await cli.json(`scan cities --at ${at}`)).sort(byKey);
+
+  async function branchWithEdit(branch, change) {
+    const quote = (value) => (value === null ? "" : `"${String(value).replaceAll('"', '""')}"`);
+    const lines = [Object.keys(edited[0]), ...edited.map((row) => Object.values({ ...row, ...change }))];
+    const input = lines.map((cells) => cells.map(quote).join(",")).join("\n");
+    await cli.ok(`branch ${branch} --from published`);
+    await cli.ok(`import cities - --mode upsert --branch ${branch}`, { input });
+  }
+
+  before(async () => {
+    server = await serve(folder);
+    cli = new Cli("--server", server.address);
+  });
+  after(() => server.stop());
+
+  it("imports every version as a commit", async () => {
+    const versions = parseTable(read("versions.tsv"), "\t");
+    assert.equal(versions.length, 32);
+    for (const { number, date } of versions) {
+      const file = join(process.env.COPPICE_DATA, "world-cities", `${number}.csv`);
+      await cli.ok(["import", "cities", file, "--key", "geonameid", "-m", number, "--date", date]);
+    }
+    await cli.ok("tag published");
+    const commits = (await cli.json("log")).reverse().slice(1);
+    assert.deepEqual(
+      commits.map(({ message, date }) => [message, date]),
+      versions.map(({ number, date }) => [number, new Date(date).toISOString()]),
+    );
+  });
+
+  it("counts the same changes as CHECK.tsv", async () => {
+    for (const [index, { number, added, removed, changed }] of checks.entries()) {
+      if (index === 0) continue;
+      const expected = { table: "cities", added: Number(added), removed: Number(removed), modified: Number(changed) };
+      assert.deepEqual(await cli.json(`diff ${revision(index - 1)} ${revision(index)} --stat`), [expected], number);
+    }
+  });
+
+  it("scans every version back equal to its file", async () => {
+    for (const [index, { number, rows }] of checks.entries()) {
+      const expected = cities(number);
+      assert.equal(expected.length, Number(rows));
+      assert.deepEqual(await scan(revision(index)), expected, number);
+    }
+  });
+
+  it("prints a diff that turns the first version into the last", async () => {
+    const rows = new Map(cities(checks[0].number).map((row) => [row.geonameid, row]));
+    for (const { key, before, after } of await cli.json(`diff ${revision(0)} published`)) {
+      assert.deepEqual(before, rows.get(key.geonameid) ?? null);
+      rows.set(key.geonameid, after);
+    }
+    assert.deepEqual([...rows.values()].filter(Boolean).sort(byKey), latest);
+  });
+
+  it("merges edits to different fields of the same rows", async () => {
+    await branchWithEdit("names", { name: "renamed" });
+    await branchWithEdit("regions", { subcountry: "moved" });
+    assert.match((await cli.ok("merge names")).stderr, /^fast-forwarded/);
+    assert.match((await cli.ok("merge regions")).stderr, /^merged/);
+    assert.deepEqual(await scan("main"), merged);
+  });
+
+  it("stops at edits to one field, and leaves the branch as it was", async () => {
+    await branchWithEdit("rival", { name: "disputed" });
+    const head = await cli.json("log -n 1");
+    const { status, stdout } = await cli.run("merge rival --format jsonl");
+    assert.equal(status, 3);
+    assert.deepEqual(
+      parseJsonl(stdout).sort((a, b) => byKey(a.key, b.key)),
+      edited.map((base) => ({
+        table: "cities",
+        kind: "field",
+        key: { geonameid: base.geonameid },
+        fields: ["name"],
+        base,
+        ours: { ...base, name: "renamed", subcountry: "moved" },
+        theirs: { ...base, name: "disputed" },
+      })),
+    );
+    assert.deepEqual(await cli.json("log -n 1"), head);
+  });
+
+  it("stops cleanly on SIGTERM, and has everything on reopening", async () => {
+    const { status, stderr } = await server.stop("SIGTERM");
+    assert.deepEqual({ status, stderr }, { status: 0, stderr: "" });
+    cli = new Cli("--repo", folder);
+    assert.deepEqual(await scan("main"), merged);
+    assert.deepEqual(await scan(revision(0)), cities(checks[0].number));
+  });
+});
