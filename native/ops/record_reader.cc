@@ -19,7 +19,22 @@ const Group& RecordReader::group_of(RecordId record) {
 }
 
 size_t RecordReader::size_bound(RecordId record) {
-  return record == kNoRecord ? table().types.size() * sizeof(int32_t) : group_of(record).widest_row_bytes;
+  if (record == kNoRecord) return table().types.size() * sizeof(int32_t);
+  constexpr size_t kMaxSkew = 8;
+  constexpr size_t kSmallRowBytes = 1024;
+  const Group& group = group_of(record);
+  if (group.widest_row_bytes <= std::max(kSmallRowBytes, kMaxSkew * group.decoded_bytes / group.rows)) {
+    return group.widest_row_bytes;
+  }
+  // A few long rows would make every batch from this group tiny, so here each row is measured.
+  QuickAttempt::spend(table().types.size());
+  const GroupReader reader(view_, group, Access::kLookup);
+  size_t bytes = 0;
+  for (const uint32_t i : table().all_columns) {
+    const Type type = table().types[i];
+    bytes += type.is_string() ? sizeof(uint32_t) + reader.chunk(i).string(record - group.first).size() : type.width();
+  }
+  return bytes;
 }
 
 Batch RecordReader::read(Records records, Positions columns) {

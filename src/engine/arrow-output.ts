@@ -1,32 +1,30 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
-import { BufferType, Data, type DataType, RecordBatch, type Schema, Struct, Type } from "apache-arrow";
+import { Data, type DataType, RecordBatch, type Schema, Struct, Type } from "apache-arrow";
 import type { NativeBatch } from "./addon.js";
 
-/** The fields of `ArrowOutput::Node`. */
-type Node = [length: number, nullCount: number, validity: number, offsets: number, values: number, valueBytes: number];
-const NODE_FIELDS = 6;
-const NO_OFFSETS = new Int32Array(0);
+/** Where each field of `ArrowOutput::Node` lies. */
+const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;
 const NO_BYTES = new Uint8Array(0);
 
 export function toRecordBatch(schema: Schema, { rows, nodes, body }: NativeBatch): RecordBatch {
   let next = 0;
   const read = (type: DataType): Data => {
-    const [length, nullCount, validity, offsets, values, valueBytes] = nodes.subarray(
-      next,
-      next + NODE_FIELDS,
-    ) as unknown as Node;
-    next += NODE_FIELDS;
-    const hasOffsets = type.typeId === Type.Utf8 || type.typeId === Type.Binary || type.typeId === Type.List;
-    const isNested = type.typeId === Type.Struct || type.typeId === Type.List;
-    const { ArrayType } = type;
-    const buffers = {
-      [BufferType.OFFSET]: hasOffsets ? new Int32Array(body, offsets, length + 1) : NO_OFFSETS,
-      [BufferType.DATA]: isNested ? undefined : new ArrayType(body, values, valueBytes / ArrayType.BYTES_PER_ELEMENT),
-      [BufferType.VALIDITY]: nullCount > 0 ? new Uint8Array(body, validity, Math.ceil(length / 8)) : NO_BYTES,
-    };
-    const children = isNested ? type.children.map((field) => read(field.type)) : [];
-    return new Data(type, 0, length, nullCount, buffers, children);
+    const start = next;
+    next += NODE.size;
+    const field = (at: number): number => nodes[start + at] as number;
+    const [length, nullCount] = [field(NODE.length), field(NODE.nullCount)];
+    const { typeId, ArrayType } = type;
+    const hasOffsets = typeId === Type.Utf8 || typeId === Type.Binary || typeId === Type.List;
+    const isNested = typeId === Type.Struct || typeId === Type.List;
+    // Arrow slices by which buffers are there, so one that the type lacks must be undefined, not empty.
+    const buffers = [
+      hasOffsets ? new Int32Array(body, field(NODE.offsets), length + 1) : undefined,
+      isNested ? undefined : new ArrayType(body, field(NODE.values), field(NODE.valueBytes) / ArrayType.BYTES_PER_ELEMENT),
+      nullCount > 0 ? new Uint8Array(body, field(NODE.validity), Math.ceil(length / 8)) : NO_BYTES,
+    ];
+    const children = isNested ? type.children.map((child) => read(child.type)) : [];
+    return new Data(type, 0, length, nullCount, buffers as unknown as Data["buffers"], children);
   };
-  const columns = schema.fields.map((field) => read(field.type));
+  const columns = schema.fields.map((column) => read(column.type));
   return new RecordBatch(schema, new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns));
 }

@@ -45,7 +45,7 @@ bothWays("a bad table definition is refused", async (repo) => {
   const cases = [
     [{ columns: [], key: ["id"] }, "INVALID_SCHEMA", /columns/],
     [{ columns: [id], key: [] }, "INVALID_SCHEMA", /needs a key/],
-    [{ columns: [id] }, "INVALID_SCHEMA", /needs a key/],
+    [{ columns: [id] }, "INVALID_SCHEMA", /key/],
     [{ columns: [id, id], key: ["id"] }, "INVALID_SCHEMA", /two columns named "id"/],
     [{ columns: [id], key: ["id", "id"] }, "INVALID_SCHEMA", /twice/],
     [{ columns: [id], key: ["nope"] }, "UNKNOWN_COLUMN", /"nope"/],

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { batchToRows } from "../../dist/schema/arrow-rows.js";
 import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const bytes = (...values) => Uint8Array.from(values);
@@ -34,6 +35,9 @@ bothWays("every type's values come back exactly from get, scan, range and diff",
       (await collect(repo.diffRows(type, { from: "main~1", to: "main" }))).map((d) => d.after),
       rows,
     );
+    const [batch] = await collect(repo.scan(type));
+    assert.deepEqual([...batch.slice(1).getChild("id")], [...rows.keys()].slice(1));
+    assert.deepEqual(batchToRows(batch.slice(1)), rows.slice(1));
     // A scan's own Arrow batches, written back, are no change.
     assert.equal((await repo.transaction("main", (tx) => tx.replace(type, repo.scan(type)))).changed, false);
   }
