@@ -1,0 +1,83 @@
+import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { cpus, tmpdir, totalmem } from "node:os";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { Command, InvalidArgumentError } from "commander";
+import { addon } from "../../dist/engine/addon.js";
+import { narrow, wide } from "./datasets.js";
+import { bulkLoad } from "./measures/bulk-load.js";
+import { filteredSum } from "./measures/filtered-sum.js";
+import { scanOverGrpc, scanToArrow } from "./measures/full-scans.js";
+import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
+import { diff, merge } from "./measures/versioning.js";
+import { formatReport } from "./report.js";
+import { loadPair, type Setting } from "./setting.js";
+import type { Comparison } from "./trials.js";
+
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9];
+/** Reads come first, so that they meet the table as it was loaded. */
+const PAIRED = [
+  [4, diff],
+  [8, pointRead],
+  [5, merge],
+  [7, oneRowCommit],
+  [9, createBranch],
+] as const;
+
+function numberThat(holds: (value: number) => boolean, expected: string): (text: string) => number {
+  return (text) => {
+    if (!holds(Number(text))) throw new InvalidArgumentError(`Give ${expected}.`);
+    return Number(text);
+  };
+}
+
+const parseRow = numberThat((row) => ALL_ROWS.includes(row), "numbers from 1 to 9, such as 1,4,5");
+const options = new Command("npm run bench --")
+  .option("--rows <list>", "the rows of the report to measure", (list) => list.split(",").map(parseRow), ALL_ROWS)
+  .option(
+    "--scale <factor>",
+    "multiplies every table's size",
+    numberThat((n) => n >= 0.001 && n <= 100, "0.001 to 100"),
+    1,
+  )
+  .option(
+    "--rounds <count>",
+    "trials of the slowest work",
+    numberThat((n) => Number.isInteger(n) && n > 0, "a whole number"),
+    5,
+  )
+  .option("--dir <folder>", "where the databases go; it should be on a real disk", tmpdir())
+  .parse()
+  .opts<{ rows: number[]; scale: number; rounds: number; dir: string }>();
+
+const { scale, rounds } = options;
+const setting: Setting = { scratch: mkdtempSync(join(options.dir, "coppice-bench-")), scale, rounds };
+process.on("exit", () => rmSync(setting.scratch, { recursive: true, force: true }));
+process.on("SIGINT", () => process.exit(130));
+
+const comparisons: Comparison[] = [];
+async function measure(row: number, table: string, run: () => Promise<Comparison[]>): Promise<void> {
+  if (!options.rows.includes(row)) return;
+  console.error(`Measuring row ${row}, ${table}…`);
+  comparisons.push(...(await run()));
+}
+
+const datasets = [narrow(Math.ceil(1_000_000 * scale)), wide(Math.ceil(200_000 * scale))] as const;
+await measure(1, "narrow", () => filteredSum(setting));
+await measure(2, "wide", () => scanToArrow(setting, datasets[1]));
+await measure(3, "wide", () => scanOverGrpc(setting, datasets[1]));
+for (const dataset of datasets) {
+  await measure(6, dataset.name, () => bulkLoad(setting, dataset));
+  if (!PAIRED.some(([row]) => options.rows.includes(row))) continue;
+  const pair = await loadPair(setting, dataset);
+  for (const [row, run] of PAIRED) await measure(row, dataset.name, () => run(setting, pair));
+  await pair.repo.close();
+  pair.dolt.db.close();
+}
+
+comparisons.sort((a, b) => a.row - b.row);
+const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
+console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
+const results = fileURLToPath(new URL("../results/", import.meta.url));
+mkdirSync(results, { recursive: true });
+writeFileSync(join(results, "targets.json"), JSON.stringify({ machine, scale, rounds, comparisons }, null, 2));

@@ -1,0 +1,92 @@
+import assert from "node:assert/strict";
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { Client, credentials } from "@grpc/grpc-js";
+import type { RecordBatch } from "apache-arrow";
+import { connect, type Repository } from "../../../dist/index.js";
+import { type Dataset, mix } from "../datasets.js";
+import { loadCoppice, newFolder, type Setting } from "../setting.js";
+import { RAW_OPTIONS, RAW_STREAM } from "../systems/raw-stream.js";
+import { type Comparison, race, type Trial } from "../trials.js";
+
+const outputBytes = ({ rows, columns }: Dataset): number => rows * columns.length * 4;
+
+/** Reads every batch. Afterwards, untimed, it checks the row count and the last column of the last batch. */
+function scanOf(repo: Repository, dataset: Dataset): Trial {
+  return async (timed) => {
+    let rows = 0;
+    let last: RecordBatch | undefined;
+    await timed(async () => {
+      for await (last of repo.scan("t")) rows += last.numRows;
+    });
+    assert.equal(rows, dataset.rows);
+    const salt = dataset.columns.length - 2;
+    assert.deepEqual(
+      [...(last?.getChild(`c${salt}`) ?? [])],
+      [...(last?.getChild("id") ?? [0])].map((id) => mix(id, salt) | 0),
+    );
+  };
+}
+
+/** Row 2. */
+export async function scanToArrow(setting: Setting, dataset: Dataset): Promise<Comparison[]> {
+  const repo = await loadCoppice(newFolder(setting), dataset);
+  const [from, to] = [Buffer.alloc(outputBytes(dataset), 1), Buffer.alloc(outputBytes(dataset), 2)];
+  const times = await race(setting.rounds * 3, {
+    coppice: scanOf(repo, dataset),
+    copy: (timed) => timed(() => from.copy(to)),
+  });
+  await repo.close();
+  return [
+    {
+      row: 2,
+      work: "Full scan to Arrow, wide",
+      peer: "memcpy",
+      coppiceMs: times.coppice,
+      peerMs: times.copy,
+      floor: 0.5,
+      goal: 0.8,
+    },
+  ];
+}
+
+/** Row 3. */
+export async function scanOverGrpc(setting: Setting, dataset: Dataset): Promise<Comparison[]> {
+  const folder = newFolder(setting);
+  await (await loadCoppice(folder, dataset)).close();
+  const child = fork(new URL("../systems/stream-servers.js", import.meta.url), [folder]);
+  const [addresses] = (await once(child, "message")) as [{ coppice: string; raw: string }];
+  const remote = await connect(addresses.coppice);
+  const client = new Client(addresses.raw, credentials.createInsecure(), RAW_OPTIONS);
+  const readRaw = async (): Promise<void> => {
+    const { path, requestSerialize, responseDeserialize } = RAW_STREAM;
+    let bytes = 0;
+    const stream = client.makeServerStreamRequest(
+      path,
+      requestSerialize,
+      responseDeserialize,
+      Buffer.from(`${outputBytes(dataset)}`),
+    );
+    for await (const message of stream) bytes += message.length;
+    assert.equal(bytes, outputBytes(dataset));
+  };
+  try {
+    const times = await race(setting.rounds * 2, { coppice: scanOf(remote, dataset), raw: (timed) => timed(readRaw) });
+    return [
+      {
+        row: 3,
+        work: "Full scan over gRPC, wide",
+        peer: "raw grpc-js",
+        coppiceMs: times.coppice,
+        peerMs: times.raw,
+        floor: 0.6,
+        goal: 0.9,
+      },
+    ];
+  } finally {
+    client.close();
+    await remote.close();
+    child.disconnect();
+    await once(child, "exit");
+  }
+}

@@ -1,0 +1,87 @@
+/** Work too short to time alone. A trial repeats it, and the result is the time of one. */
+import assert from "node:assert/strict";
+import { mix } from "../datasets.js";
+import { fingerprints, newFolder, type Pair, type Setting } from "../setting.js";
+import { appendAndSync } from "../systems/disk.js";
+import { type Comparison, race, type Trial } from "../trials.js";
+
+const DURABLE_REPEATS = 50;
+const READ_REPEATS = 5000;
+
+/** `operation` gets a number that is new each time, and the same for every contender. */
+function repeated(repeats: number, operation: (number: number) => unknown): Trial {
+  return (timed, round) =>
+    timed(async () => {
+      for (let i = 0; i < repeats; i++) {
+        const pending = operation(round * repeats + i);
+        if (pending instanceof Promise) await pending;
+      }
+    });
+}
+
+/** Row 7: change one field of a random row, and commit. */
+export async function oneRowCommit(setting: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
+  await repo.branch("commits");
+  dolt.db.doltBranch("commits");
+  dolt.db.doltCheckout("commits");
+  const statements = ["BEGIN", "UPDATE t SET c0 = ? WHERE id = ?", "SELECT dolt_commit('-a', '-m', 'one row')"];
+  const [begin, update, commit] = statements.map((sql) => dolt.db.prepare(sql));
+  const idOf = (number: number): number => mix(number, 1000) % dataset.rows;
+  const disk = appendAndSync(newFolder(setting));
+  const times = await race(setting.rounds * 4, {
+    coppice: repeated(DURABLE_REPEATS, (n) =>
+      repo.transaction("commits", (tx) => tx.update("t", [{ id: idOf(n), c0: -n - 1 }]), { message: "one row" }),
+    ),
+    dolt: repeated(DURABLE_REPEATS, (n) => [begin?.run(), update?.run(-n - 1, idOf(n)), commit?.get()]),
+    disk: repeated(DURABLE_REPEATS, disk.run),
+  });
+  disk.close();
+  assert.deepEqual(...(await fingerprints(repo, "commits", dolt)));
+  dolt.db.doltCheckout("main");
+  const ours = { row: 7, work: `One-row commit, ${dataset.name}`, coppiceMs: times.coppice / DURABLE_REPEATS };
+  return [
+    { ...ours, peer: "DoltLite", peerMs: times.dolt / DURABLE_REPEATS, floor: 1.5 },
+    { ...ours, peer: "fdatasync", peerMs: times.disk / DURABLE_REPEATS, goal: 1 / 1.3 },
+  ];
+}
+
+/** Row 8: a whole random row. Coppice gives an object; DoltLite gives an object or an array, whichever is faster. */
+export async function pointRead({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
+  const [asObject, asArray] = [false, true].map((arrays) => {
+    const statement = dolt.db.prepare("SELECT * FROM t WHERE id = ?");
+    statement.setReturnArrays(arrays);
+    return statement;
+  });
+  const idOf = (number: number): number => mix(number, 2000) % dataset.rows;
+  const times = await race(rounds * 3, {
+    coppice: repeated(READ_REPEATS, (n) => repo.get("t", { id: idOf(n) })),
+    asObject: repeated(READ_REPEATS, (n) => asObject?.get(idOf(n))),
+    asArray: repeated(READ_REPEATS, (n) => asArray?.get(idOf(n))),
+  });
+  for (let n = 0; n < 1000; n++) assert.deepEqual(await repo.get("t", { id: idOf(n) }), { ...asObject?.get(idOf(n)) });
+  const [coppiceMs, peerMs] = [times.coppice / READ_REPEATS, Math.min(times.asObject, times.asArray) / READ_REPEATS];
+  return [{ row: 8, work: `Point read, ${dataset.name}`, peer: "DoltLite", coppiceMs, peerMs, floor: 1, goal: 3 }];
+}
+
+/** Row 9. */
+export async function createBranch(setting: Setting, { dataset, repo }: Pair): Promise<Comparison[]> {
+  const disk = appendAndSync(newFolder(setting));
+  const times = await race(setting.rounds * 4, {
+    coppice: repeated(DURABLE_REPEATS, (n) => repo.branch(`new-${n}`)),
+    disk: repeated(DURABLE_REPEATS, disk.run),
+  });
+  disk.close();
+  assert.deepEqual(await repo.resolve("new-0"), await repo.resolve("main"));
+  const [coppiceMs, peerMs] = [times.coppice / DURABLE_REPEATS, times.disk / DURABLE_REPEATS];
+  return [
+    {
+      row: 9,
+      work: `Create a branch, ${dataset.name}`,
+      peer: "fdatasync",
+      coppiceMs,
+      peerMs,
+      floor: 1 / 2,
+      goal: 1 / 1.2,
+    },
+  ];
+}

@@ -1,0 +1,66 @@
+import assert from "node:assert/strict";
+import type { RecordBatch } from "apache-arrow";
+import { batchToRows } from "../../../dist/schema/arrow-rows.js";
+import { fingerprints, type Pair, type Setting } from "../setting.js";
+import { type Comparison, collect, race } from "../trials.js";
+
+const TARGETS = { narrow: { floor: 30, goal: 100 }, wide: { floor: 8, goal: 30 } };
+
+/** Row 4. Each system returns every column of both versions of each changed row. */
+export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
+  const columns = ["from", "to"].flatMap((side) => dataset.columns.map(({ name }) => `${side}_${name}`));
+  const doltDiff = dolt.query(`SELECT diff_type, ${columns} FROM dolt_diff_t('main', 'side')`);
+  let batches: RecordBatch[] = [];
+  let doltRows: unknown[][] = [];
+  const times = await race(rounds * 3, {
+    coppice: async (timed) => {
+      batches = await timed(() => collect(repo.diff("t", { from: "main", to: "side" })));
+    },
+    dolt: async (timed) => {
+      doltRows = await timed(doltDiff);
+    },
+  });
+  const rows = batches
+    .flatMap(batchToRows)
+    .map(({ op, before, after }) => [op, ...Object.values(before ?? {}), ...Object.values(after ?? {})]);
+  assert.ok(rows.length > 0);
+  assert.deepEqual(rows, doltRows);
+  return [
+    {
+      row: 4,
+      work: `Diff, ${dataset.name}`,
+      peer: "DoltLite",
+      coppiceMs: times.coppice,
+      peerMs: times.dolt,
+      ...TARGETS[dataset.name],
+    },
+  ];
+}
+
+/** Row 5. Each round merges into a new branch from `main`, and makes a new commit. */
+export async function merge({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
+  const last = rounds * 2;
+  const times = await race(last, {
+    coppice: async (timed, round) => {
+      await repo.branch(`merge-${round}`);
+      assert.equal((await timed(() => repo.merge("side", { into: `merge-${round}` }))).status, "merged");
+    },
+    dolt: async (timed, round) => {
+      dolt.db.doltBranch(`merge-${round}`, "main");
+      dolt.db.doltCheckout(`merge-${round}`);
+      await timed(() => dolt.db.doltMerge("side"));
+    },
+  });
+  assert.deepEqual(...(await fingerprints(repo, `merge-${last}`, dolt)));
+  dolt.db.doltCheckout("main");
+  return [
+    {
+      row: 5,
+      work: `Merge, ${dataset.name}`,
+      peer: "DoltLite",
+      coppiceMs: times.coppice,
+      peerMs: times.dolt,
+      ...TARGETS[dataset.name],
+    },
+  ];
+}

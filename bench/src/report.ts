@@ -1,0 +1,16 @@
+import type { Comparison } from "./trials.js";
+
+const figure = (value: number): string => String(Number(value.toPrecision(3)));
+const duration = (ms: number): string => (ms < 0.1 ? `${figure(ms * 1000)} µs` : `${figure(ms)} ms`);
+
+/** A Markdown table. The ratio is the peer's time over Coppice's, so more is better. */
+export function formatReport(comparisons: readonly Comparison[]): string {
+  const rows = comparisons.map(({ row, work, peer, coppiceMs, peerMs, floor, goal }) => {
+    const ratio = peerMs / coppiceMs;
+    const verdict = (target: number | undefined): string =>
+      target === undefined ? "" : `${Number(target.toFixed(2))}× ${ratio >= target ? "met" : "MISSED"}`;
+    return [row, work, duration(coppiceMs), peer, duration(peerMs), `${figure(ratio)}×`, verdict(floor), verdict(goal)];
+  });
+  const header = ["#", "Work", "Coppice", "Peer", "Peer's time", "Ratio", "Floor", "Goal"];
+  return [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
+}

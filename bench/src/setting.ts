@@ -1,0 +1,73 @@
+/** What the measures share: scratch folders, and a table loaded into both systems with the scattered change. */
+import { mkdtempSync } from "node:fs";
+import { join } from "node:path";
+import { open, type Repository } from "../../dist/index.js";
+import { arrowOf, BRANCH_CHANGE, changedRows, changeSql, type Dataset, definitionOf, MAIN_CHANGE } from "./datasets.js";
+import { DoltLite } from "./systems/doltlite.js";
+
+export interface Setting {
+  readonly scratch: string;
+  /** Multiplies every table's size. */
+  readonly scale: number;
+  /** For the slowest work. Quicker work repeats more often. */
+  readonly rounds: number;
+}
+
+export function newFolder({ scratch }: Setting): string {
+  return mkdtempSync(join(scratch, "run-"));
+}
+
+const LOAD_CELLS = 8_000_000;
+
+export async function loadCoppice(folder: string, dataset: Dataset): Promise<Repository> {
+  const repo = await open(folder);
+  const step = Math.floor(LOAD_CELLS / dataset.columns.length);
+  async function* pieces(): AsyncGenerator<ReturnType<typeof arrowOf>> {
+    for (let first = 0; first < dataset.rows; first += step)
+      yield arrowOf(dataset, first, Math.min(step, dataset.rows - first));
+  }
+  await repo.transaction("main", async (tx) => {
+    await tx.createTable("t", definitionOf(dataset));
+    await tx.insert("t", pieces());
+  });
+  return repo;
+}
+
+/** Both have the table `t`, changed on the branches `main` and `side`. DoltLite has `main` checked out. */
+export interface Pair {
+  readonly dataset: Dataset;
+  readonly repo: Repository;
+  readonly dolt: DoltLite;
+}
+
+export async function loadPair(setting: Setting, dataset: Dataset): Promise<Pair> {
+  const repo = await loadCoppice(newFolder(setting), dataset);
+  const dolt = new DoltLite(newFolder(setting));
+  dolt.load(dataset, DoltLite.prepareRows(dataset));
+  await repo.branch("side");
+  dolt.db.doltBranch("side");
+  for (const [branch, change] of [
+    ["side", BRANCH_CHANGE],
+    ["main", MAIN_CHANGE],
+  ] as const) {
+    await repo.transaction(branch, (tx) => tx.update("t", changedRows(dataset, change)));
+    dolt.db.doltCheckout(branch);
+    dolt.db.exec(changeSql(change));
+    dolt.db.doltCommit("change");
+  }
+  return { dataset, repo, dolt };
+}
+
+/** Sums that any wrong, lost or misplaced change would alter. The same SQL runs in both systems. */
+const FINGERPRINT = [
+  "count(*)",
+  "sum(c0)",
+  "sum(c1)",
+  "sum((c0 % 1000) * (id % 1000))",
+  "sum((c1 % 1000) * (id % 999))",
+];
+
+export async function fingerprints(repo: Repository, at: string, dolt: DoltLite): Promise<[number[], unknown]> {
+  const sums = await repo.aggregate("t", { at, select: Object.fromEntries(FINGERPRINT.map((sql) => [sql, sql])) });
+  return [Object.values(sums).map(Number), dolt.query(`SELECT ${FINGERPRINT} FROM t`)()[0]];
+}

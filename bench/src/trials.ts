@@ -1,0 +1,49 @@
+/** Timing: the median of repeated trials that alternate between the systems. */
+
+/** Sets up untimed, and passes the part to be measured to `timed`. */
+export type Trial = (timed: <T>(work: () => T | Promise<T>) => Promise<T>, round: number) => Promise<unknown>;
+
+export interface Comparison {
+  readonly row: number;
+  readonly work: string;
+  readonly peer: string;
+  readonly coppiceMs: number;
+  readonly peerMs: number;
+  /** Both are for the peer's time over Coppice's. */
+  readonly floor?: number;
+  readonly goal?: number;
+}
+
+/** Each contender's median time in milliseconds. A first round warms them up, and is not counted. */
+export async function race<Name extends string>(
+  rounds: number,
+  contenders: Record<Name, Trial>,
+): Promise<Record<Name, number>> {
+  const entries = (Object.entries(contenders) as [Name, Trial][]).map(([name, trial]) => ({
+    name,
+    trial,
+    times: [] as number[],
+  }));
+  for (let round = 0; round <= rounds; round++) {
+    for (const { trial, times } of round % 2 ? entries.toReversed() : entries) {
+      await trial(async (work) => {
+        const start = performance.now();
+        const result = await work();
+        if (round > 0) times.push(performance.now() - start);
+        return result;
+      }, round);
+    }
+  }
+  return Object.fromEntries(entries.map(({ name, times }) => [name, median(times)])) as Record<Name, number>;
+}
+
+function median(times: readonly number[]): number {
+  const sorted = times.toSorted((a, b) => a - b);
+  return ((sorted[(sorted.length - 1) >> 1] as number) + (sorted[sorted.length >> 1] as number)) / 2;
+}
+
+export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
+  const all: T[] = [];
+  for await (const item of items) all.push(item);
+  return all;
+}
