@@ -7,14 +7,16 @@
 
 namespace coppice {
 
-Buffer::~Buffer() { std::free(data_); }
-
 void Buffer::reserve(size_t capacity) {
   if (data_ != nullptr && capacity <= capacity_) return;
-  void* grown = std::realloc(data_, capacity + kSlackBytes);
-  if (grown == nullptr) throw std::bad_alloc();
-  data_ = static_cast<uint8_t*>(grown);
-  capacity_ = capacity;
+  if (capacity > std::numeric_limits<ptrdiff_t>::max()) throw std::bad_alloc();
+  Buffer grown;
+  const size_t size = allocation_size(capacity + kSlackBytes);
+  grown.data_ = allocate(size);
+  grown.capacity_ = size - kSlackBytes;
+  grown.size_ = size_;
+  if (data_ != nullptr) std::memcpy(grown.data_, data_, size_);
+  swap(grown);
 }
 
 void Buffer::put_sized(Bytes bytes) {

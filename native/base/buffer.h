@@ -1,13 +1,15 @@
 #pragma once
 
+#include <algorithm>
 #include <bit>
 #include <cstdint>
-#include <cstdlib>
 #include <cstring>
 #include <memory>
 #include <span>
 #include <string_view>
 #include <utility>
+
+#include "base/allocation.h"
 
 namespace coppice {
 
@@ -46,7 +48,9 @@ class Buffer {
   }
   Buffer(const Buffer&) = delete;
   Buffer& operator=(const Buffer&) = delete;
-  ~Buffer();
+  ~Buffer() {
+    if (data_ != nullptr) deallocate(data_, capacity_ + kSlackBytes);
+  }
 
   [[nodiscard]] uint8_t* data() { return data_; }
   [[nodiscard]] const uint8_t* data() const { return data_; }

@@ -46,14 +46,22 @@ class Error : public std::runtime_error {
   throw Error(code::kCorrupt, what + "; restore the repository from a backup");
 }
 
+[[noreturn, gnu::cold, gnu::noinline]] inline void throw_malformed(const char* what) {
+  throw_corrupt(std::string("the repository holds a malformed ") + what);
+}
+
+[[noreturn, gnu::cold, gnu::noinline]] inline void throw_misuse(const char* what) {
+  throw Error(code::kInternal, std::string("the engine was called wrongly: ") + what);
+}
+
 // For stored bytes that passed their checksum and still make no sense.
 inline void check_stored(bool holds, const char* what) {
-  if (!holds) throw_corrupt(std::string("the repository holds a malformed ") + what);
+  if (!holds) throw_malformed(what);
 }
 
 // For what the TypeScript layer guarantees.
 inline void check_contract(bool holds, const char* what) {
-  if (!holds) throw Error(code::kInternal, std::string("the engine was called wrongly: ") + what);
+  if (!holds) throw_misuse(what);
 }
 
 }  // namespace coppice

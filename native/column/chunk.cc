@@ -1,5 +1,7 @@
 #include "column/chunk.h"
 
+#include <array>
+
 #include "base/error.h"
 
 namespace coppice {
@@ -40,17 +42,15 @@ Chunk::Chunk(const ChunkHeader& header, size_t rows, Bytes group) : header_(head
   }
 }
 
+void Chunk::prefetch(const ChunkHeader& header, size_t rows, Bytes group, size_t row) {
+  const size_t bits = header.encoding == Encoding::kPlain ? header.type.width() * 8 : header.bits;
+  const size_t at = header.offset + (header.null_count > 0 ? mask_words(rows) * sizeof(uint64_t) : 0) + row * bits / 8;
+  if (at < group.size()) __builtin_prefetch(&group[at]);
+}
+
 void Chunk::clear_nulls(Mask& mask) const {
   if (!has_nulls()) return;
   for (size_t word = 0; word < mask.size(); word++) mask[word] &= load<uint64_t>(validity_ + word * sizeof(uint64_t));
-}
-
-std::string_view Chunk::dictionary_entry(size_t code) const {
-  check_stored(code < strings_, "chunk");
-  const uint32_t start = string_bounds_[code];
-  const uint32_t end = string_bounds_[code + 1];
-  check_stored(start <= end && end <= data_.size(), "chunk");
-  return as_text(data_.subspan(start, end - start));
 }
 
 void Chunk::gather_values(RowIndexes rows, uint8_t* out) const {
@@ -95,22 +95,31 @@ void Chunk::decode_values(const Selection& rows, uint8_t* out) const {
   compress(all, rows_, type().width(), rows.mask().data(), out);
 }
 
+// A few are found before any is copied, so that their cache misses overlap.
+void Chunk::gather_strings(RowIndexes rows, Column& out) const {
+  std::array<std::string_view, 32> found;
+  for (; !rows.empty(); rows = rows.subspan(std::min(rows.size(), found.size()))) {
+    const size_t count = std::min(rows.size(), found.size());
+    for (size_t i = 0; i < count; i++) {
+      found[i] = string(rows[i]);
+      __builtin_prefetch(found[i].data());
+    }
+    out.push_each(count, [&](size_t i) { return found[i]; });
+  }
+}
+
 // `rows` ascend, so neighbours in a plain chunk are copied together.
 void Chunk::decode_strings(RowIndexes rows, Column& out) const {
-  if (rows.size() * kSparseRatio < rows_) {
-    for (const uint32_t row : rows) out.push_string(string(row));
-    return;
-  }
+  if (rows.size() * kSparseRatio < rows_) return gather_strings(rows, out);
   std::vector<uint32_t> bounds(strings_ + 1);
   unpack(string_bounds_, bounds.size(), 0, bounds.data());
   check_stored(std::is_sorted(bounds.begin(), bounds.end()) && bounds.back() <= data_.size(), "chunk");
   if (encoding() == Encoding::kDictionary) {
-    for (const uint32_t row : rows) {
-      const uint32_t code = packed_[row];
+    return out.push_each(rows.size(), [&](size_t i) {
+      const uint32_t code = packed_[rows[i]];
       check_stored(code < strings_, "chunk");
-      out.push_string(as_text(data_.subspan(bounds[code], bounds[code + 1] - bounds[code])));
-    }
-    return;
+      return as_text(data_.subspan(bounds[code], bounds[code + 1] - bounds[code]));
+    });
   }
   for (size_t first = 0, end = 0; first < rows.size(); first = end) {
     while (end < rows.size() && rows[end] - rows[first] == end - first) end++;
@@ -128,7 +137,7 @@ void Chunk::mark_nulls(RowIndexes rows, Column& out) const {
 
 void Chunk::gather(RowIndexes rows, Column& out) const {
   if (type().is_string()) {
-    for (const uint32_t row : rows) out.push_string(string(row));
+    gather_strings(rows, out);
   } else {
     gather_values(rows, out.extend(rows.size()));
   }

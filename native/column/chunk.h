@@ -1,6 +1,7 @@
 // A chunk is one column of one row group, encoded so that any value can be read without the others.
 #pragma once
 
+#include "base/error.h"
 #include "column/kernels.h"
 #include "column/selection.h"
 
@@ -54,7 +55,13 @@ class Chunk {
   [[nodiscard]] const uint8_t* plain() const { return data_.data(); }
   // The distinct strings of a dictionary chunk, by code.
   [[nodiscard]] size_t dictionary_size() const { return strings_; }
-  [[nodiscard]] std::string_view dictionary_entry(size_t code) const;
+  [[nodiscard]] std::string_view dictionary_entry(size_t code) const {
+    check_stored(code < strings_, "chunk");
+    const uint32_t start = string_bounds_[code];
+    const uint32_t end = string_bounds_[code + 1];
+    check_stored(start <= end && end <= data_.size(), "chunk");
+    return as_text(data_.subspan(start, end - start));
+  }
 
   [[nodiscard]] int64_t int64(size_t row) const {
     return encoding() == Encoding::kPlain ? load<int64_t>(plain() + row * sizeof(int64_t)) : unpacked<int64_t>(row);
@@ -62,6 +69,9 @@ class Chunk {
   [[nodiscard]] std::string_view string(size_t row) const {
     return dictionary_entry(encoding() == Encoding::kDictionary ? packed_[row] : row);
   }
+
+  // Starts loading a fixed-width value, so that the cache misses of several columns overlap.
+  static void prefetch(const ChunkHeader& header, size_t rows, Bytes group, size_t row);
 
   // These append to `out`, which has this chunk's type.
   void gather(RowIndexes rows, Column& out) const;
@@ -77,6 +87,7 @@ class Chunk {
     return static_cast<T>(Int128{header_.min} + packed_[row]);
   }
   void decode_all_values(uint8_t* out) const;
+  void gather_strings(RowIndexes rows, Column& out) const;
   void decode_strings(RowIndexes rows, Column& out) const;
   void mark_nulls(RowIndexes rows, Column& out) const;
 

@@ -79,7 +79,9 @@ void Column::append(const Column& source, size_t first, size_t count) {
 void Column::append(const Column& source, RowIndexes rows) {
   const size_t start = size_;
   if (width_ == 0) {
-    for (const uint32_t row : rows) push_string(row == kNoRow ? std::string_view() : source.string(row));
+    if (size_ == 0 && source.size_ > 0)
+      data_.reserve(source.data_.size() * std::min(rows.size(), source.size_) / source.size_);
+    push_each(rows.size(), [&](size_t i) { return rows[i] == kNoRow ? std::string_view() : source.string(rows[i]); });
   } else {
     with_integer_of(width_, [&]<class T>(T) {
       const auto from = source.values<T>();

@@ -70,6 +70,22 @@ class Column {
     ends_.push_back(static_cast<uint32_t>(data_.size()));
     size_++;
   }
+  // Adds string_of(0) … string_of(count - 1), which lie inside Buffers: short ones are copied with their slack.
+  template <class StringOf>
+  void push_each(size_t count, StringOf string_of) {
+    constexpr size_t kShortBytes = 32;
+    ends_.reserve(size_ + count > ends_.capacity() ? 2 * size_ + count : 0);
+    for (size_t i = 0; i < count; i++) {
+      const std::string_view value = string_of(i);
+      if (value.empty() || value.size() > kShortBytes || data_.size() + kShortBytes > kMaxStringBytes) {
+        push_string(value);
+        continue;
+      }
+      std::memcpy(data_.extend(value.size()), value.data(), kShortBytes);
+      ends_.push_back(static_cast<uint32_t>(data_.size()));
+      size_++;
+    }
+  }
   // Adds strings that lie end to end in `bytes`; `bounds` has one more entry than there are strings, ascending.
   void push_strings(const uint8_t* bytes, std::span<const uint32_t> bounds);
   void push_bytes(Bytes value);

@@ -2,6 +2,7 @@
 #include "column/kernels.h"
 
 #include <array>
+#include <cstdlib>
 #include <numeric>
 
 #include "column/kernel_set.h"

@@ -36,16 +36,14 @@ void write_string_fields(const Column& column, size_t first, uint8_t* out, std::
 
 }  // namespace
 
-FieldTag read_field(ByteReader& in, Column& out) {
-  const auto tag = in.get<FieldTag>();
-  if (tag != kValueField) {
+void read_field(ByteReader& in, Column& out) {
+  if (in.get<FieldTag>() != kValueField) {
     out.push_nulls(1);
   } else if (out.type().kind == Kind::kFloat64) {
     out.push(canonical(in.get<double>()));
   } else {
     out.push_bytes(out.type().is_string() ? in.get_sized() : in.take(out.width()));
   }
-  return tag;
 }
 
 void write_field(const Column& column, size_t row, Buffer& out) {

@@ -9,7 +9,7 @@ namespace coppice {
 enum FieldTag : uint8_t { kNullField = 0, kValueField = 1, kOmittedField = 2 };
 
 // Reads one field into `out`; an omitted one becomes NULL.
-FieldTag read_field(ByteReader& in, Column& out);
+void read_field(ByteReader& in, Column& out);
 void write_field(const Column& column, size_t row, Buffer& out);
 void write_field(const Chunk& chunk, uint32_t row, Buffer& out);
 

@@ -25,6 +25,9 @@ class RowGroupView {
   // Looks first at `likely_position`.
   [[nodiscard]] ChunkHeader header(uint64_t column_id, Type type, size_t likely_position) const;
   [[nodiscard]] Chunk chunk(const ChunkHeader& header) const { return {header, rows_, bytes_}; }
+  void prefetch_row(size_t row) const {
+    for (size_t i = 0; i < columns_; i++) Chunk::prefetch(header_at(i), rows_, bytes_, row);
+  }
 
  private:
   static constexpr size_t kCountsBytes = 2 * sizeof(uint32_t);

@@ -99,7 +99,8 @@ void Log::append(Bytes record) {
   frame_done_.wait(lock, [&] { return waiting_.size() < kMaxFrameBytes / 2; });
   fuse_.check();
   // Reserved first, so that running out of memory cannot leave half a record in a frame that others share.
-  waiting_.reserve(waiting_.size() + format::kFrameHeaderBytes + sizeof(uint32_t) + record.size());
+  const size_t needed = waiting_.size() + format::kFrameHeaderBytes + sizeof(uint32_t) + record.size();
+  if (needed > waiting_.capacity()) waiting_.reserve(needed + waiting_.size());
   if (waiting_.empty()) waiting_.extend(format::kFrameHeaderBytes);
   waiting_.put_sized(record);
 

@@ -65,7 +65,11 @@ Shared<Tile> make_tile(cr::roaring_bitmap_t* owned) {
   if (!bitmap) throw std::bad_alloc();
   const uint64_t size = cr::roaring_bitmap_get_cardinality(bitmap.get());
   if (size == 0) return nullptr;
-  cr::roaring_bitmap_run_optimize(bitmap.get());
+  // Working on many runs means turning them into plain bits and back each time, so they are kept only on disk.
+  constexpr size_t kMaxRunBytes = 256;
+  if (cr::roaring_bitmap_portable_size_in_bytes(bitmap.get()) > kMaxRunBytes) {
+    cr::roaring_bitmap_remove_run_compression(bitmap.get());
+  }
   return std::make_shared<const Tile>(Tile{std::move(bitmap), size});
 }
 
@@ -98,6 +102,7 @@ Shared<T> combine(Operation operation, const Shared<T>& a, const Shared<T>& b) {
   } else {
     const Shared<typename T::Child> none;
     auto node = std::make_shared<T>();
+    node->children.reserve(a->children.size());
     auto left = a->children.begin();
     auto right = b->children.begin();
     while (left != a->children.end() || right != b->children.end()) {
@@ -162,6 +167,15 @@ void copy_bits(const Tile& tile, size_t first, size_t count, size_t to, Mask& ma
     if (first % 64 != 0) bits |= words[word + 1] << (64 - first % 64);
     set(to + done, count - done < 64 ? bits & ((uint64_t{1} << (count - done)) - 1) : bits);
   }
+}
+
+void put_bitmap(const Tile& tile, Buffer& out) {
+  const Bitmap compact(cr::roaring_bitmap_copy(tile.bitmap.get()));
+  if (!compact) throw std::bad_alloc();
+  cr::roaring_bitmap_run_optimize(compact.get());
+  const size_t size = cr::roaring_bitmap_portable_size_in_bytes(compact.get());
+  out.put(static_cast<uint32_t>(size));
+  cr::roaring_bitmap_portable_serialize(compact.get(), reinterpret_cast<char*>(out.extend(size)));
 }
 
 }  // namespace
@@ -230,9 +244,7 @@ void RecordSet::encode(Buffer& out) const {
       for (const auto& segment : band.second->children) {
         for (const auto& [key, tile] : segment.second->children) {
           out.put(RecordId{key << kTileShift});
-          const size_t size = cr::roaring_bitmap_portable_size_in_bytes(tile->bitmap.get());
-          out.put(static_cast<uint32_t>(size));
-          cr::roaring_bitmap_portable_serialize(tile->bitmap.get(), reinterpret_cast<char*>(out.extend(size)));
+          put_bitmap(*tile, out);
         }
       }
     }

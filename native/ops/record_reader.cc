@@ -5,6 +5,25 @@
 #include "ops/field_flags.h"
 
 namespace coppice {
+namespace {
+
+// Each record with its place in `records`, by record id. Records in key order mostly ascend within each segment,
+// so they are dealt out by segment first.
+std::vector<std::pair<RecordId, uint32_t>> in_storage_order(Records records) {
+  constexpr size_t kPiles = 64;
+  std::array<size_t, kPiles> cursors{};
+  for (const RecordId record : records) cursors[segment_of(record) % kPiles] += record != kNoRecord ? 1 : 0;
+  size_t total = 0;
+  for (size_t& cursor : cursors) total += std::exchange(cursor, total);
+  std::vector<std::pair<RecordId, uint32_t>> sorted(total);
+  for (uint32_t place = 0; place < records.size(); place++) {
+    if (records[place] != kNoRecord) sorted[cursors[segment_of(records[place]) % kPiles]++] = {records[place], place};
+  }
+  stretch_sort(sorted, [](const auto& a, const auto& b) { return a.first < b.first; });
+  return sorted;
+}
+
+}  // namespace
 
 const Group& RecordReader::group_of(RecordId record) {
   if (last_group_ != nullptr && last_group_->holds(record)) return *last_group_;
@@ -38,14 +57,8 @@ size_t RecordReader::size_bound(RecordId record) {
 }
 
 Batch RecordReader::read(Records records, Positions columns) {
-  std::vector<std::pair<RecordId, uint32_t>> sorted;
-  sorted.reserve(records.size());
-  for (uint32_t place = 0; place < records.size(); place++) {
-    if (records[place] != kNoRecord) sorted.emplace_back(records[place], place);
-  }
-  const bool is_in_order = sorted.size() == records.size() && std::is_sorted(sorted.begin(), sorted.end());
-  if (!is_in_order) stretch_sort(sorted, std::less<>());
-
+  const auto sorted = in_storage_order(records);
+  const bool is_in_order = sorted.size() == records.size() && std::is_sorted(records.begin(), records.end());
   Batch batch = table().empty_batch(columns);
   for (Column& column : batch) column.reserve(sorted.size());
   std::vector<uint32_t> rows;
@@ -56,6 +69,11 @@ Batch RecordReader::read(Records records, Positions columns) {
     }
     QuickAttempt::spend(rows.size() * (columns.size() + group.widest_row_bytes / sizeof(Int128)));
     const GroupReader reader(view_, group, Access::kLookup);
+    // With more rows than this, one column's misses already overlap.
+    constexpr size_t kMaxPrefetchedRows = 4;
+    if (rows.size() <= kMaxPrefetchedRows && columns.size() == table().types.size()) {
+      for (const uint32_t row : rows) reader.prefetch_row(row);
+    }
     for (size_t i = 0; i < columns.size(); i++) reader.chunk(columns[i]).gather(rows, batch[i]);
   }
   if (is_in_order) return batch;

@@ -42,6 +42,8 @@ class GroupReader {
     return bytes_.header(table_.column_ids[column], table_.types[column], column);
   }
   [[nodiscard]] Chunk chunk(uint32_t column) const { return bytes_.chunk(header(column)); }
+  // For when every column of a few rows is about to be read.
+  void prefetch_row(size_t row) const { bytes_.prefetch_row(row); }
   // Appends to `out`, which has one column for each of `columns`.
   void decode(Positions columns, const Selection& rows, Batch& out) const;
 

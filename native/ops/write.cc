@@ -14,7 +14,8 @@ bool any_record(Records records) {
 Batch slice_of(const Batch& rows, size_t first, size_t count) {
   Batch slice;
   slice.reserve(rows.size());
-  for (const Column& column : rows) slice.emplace_back(column.type()).append(column, first, count);
+  for (const Column& column : rows)
+    slice.emplace_back(column.type()).append(column, first, column.size() > 0 ? count : 0);
   return slice;
 }
 
@@ -29,35 +30,45 @@ Write::Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, M
 void Write::add_rows(Bytes rows) {
   QuickAttempt::spend(rows.size());
   Batch batch = view_.table->empty_batch(view_.table->all_columns);
-  std::vector<FieldTag> tags;
-  for (ByteReader in(rows, "row"); !in.done();) {
-    for (Column& column : batch) tags.push_back(read_field(in, column));
+  std::vector<uint8_t> is_omitted;
+  size_t count = 0;
+  for (ByteReader in(rows, "row"); !in.done(); count++) {
+    for (Column& column : batch) {
+      is_omitted.push_back(!in.done() && in.rest().front() == kOmittedField ? 1 : 0);
+      if (is_omitted.back() != 0) {
+        in.take(1);
+        continue;
+      }
+      column.push_nulls(count - column.size());
+      read_field(in, column);
+    }
   }
-  FieldFlags omitted(batch.size(), batch.front().size());
-  for (size_t i = 0; i < tags.size(); i++)
-    omitted.column(i % batch.size())[i / batch.size()] = tags[i] == kOmittedField;
-  add(std::move(batch), mode_ == Mode::kUpdate ? &omitted : nullptr);
+  FieldFlags omitted(batch.size(), mode_ == Mode::kUpdate ? count : 0);
+  for (size_t i = 0; i < batch.size(); i++) {
+    const auto flags = omitted.column(i);
+    for (size_t row = 0; row < flags.size(); row++) flags[row] = is_omitted[row * batch.size() + i];
+  }
+  add(std::move(batch), count, mode_ == Mode::kUpdate ? &omitted : nullptr);
 }
 
 void Write::add_arrow(std::span<const std::shared_ptr<const ArrowArray>> arrays, size_t rows) {
   const Table& table = *view_.table;
   check_contract(arrays.size() == table.types.size(), "Arrow columns");
   Batch batch = table.empty_batch(table.all_columns);
-  FieldFlags omitted(batch.size(), mode_ == Mode::kUpdate ? rows : 0);
   for (const uint32_t i : table.all_columns) {
-    if (arrays[i]) {
-      check_contract(arrays[i]->length == rows, "an Arrow column's length");
-      batch[i] = read_arrow(*arrays[i], table.types[i], table.describe_column(i), rows_before_);
-    } else {
-      batch[i].push_nulls(rows);
-      std::fill(omitted.column(i).begin(), omitted.column(i).end(), 1);
-    }
+    if (!arrays[i]) continue;
+    check_contract(arrays[i]->length == rows, "an Arrow column's length");
+    batch[i] = read_arrow(*arrays[i], table.types[i], table.describe_column(i), rows_before_);
   }
-  add(std::move(batch), mode_ == Mode::kUpdate ? &omitted : nullptr);
+  add(std::move(batch), rows, nullptr);
 }
 
-void Write::add(Batch rows, const FieldFlags* omitted) {
-  const size_t count = rows.front().size();
+void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
+  const bool keeps_empty_columns = mode_ == Mode::kUpdate || mode_ == Mode::kDelete;
+  for (Column& column : rows) {
+    if (column.size() > 0 || !keeps_empty_columns) column.push_nulls(count - column.size());
+  }
+  for (const uint32_t i : view_.table->key_columns) rows[i].push_nulls(count - rows[i].size());
   check_nulls(rows, omitted);
   const SortedKeys keys(view_.table->keys_of(rows));
   const std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
@@ -150,19 +161,26 @@ std::vector<RecordId> Write::find_originals(const SortedKeys& keys, Records curr
 
 void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
                       const SortedKeys* keys) {
-  const Batch current_rows = any_record(current) ? RecordReader(view_).read(current) : Batch();
-  if (omitted != nullptr) {
+  std::vector<uint8_t> differs(current.size());
+  if (any_record(current)) {
+    Batch current_rows = RecordReader(view_).read(current);
+    FieldFlags changed(rows.size(), current.size());
     for (const uint32_t i : view_.table->value_columns) {
-      rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
+      if (rows[i].size() == 0) {
+        rows[i] = std::move(current_rows[i]);
+        continue;
+      }
+      if (omitted != nullptr)
+        rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
+      compare(rows[i], current_rows[i], changed.column(i).data());
     }
+    differs = changed.any_in_row();
   }
-  apply(plan(rows, current, current_rows, originals), rows, keys);
+  apply(plan(rows, current, differs, originals), rows, keys);
 }
 
-Write::Plan Write::plan(const Batch& rows, Records current, const Batch& current_rows, Records originals) {
-  std::vector<uint8_t> differs_from_current;
+Write::Plan Write::plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals) {
   std::vector<uint8_t> differs_from_original;
-  if (!current_rows.empty()) differs_from_current = FieldFlags::differences(rows, current_rows).any_in_row();
   if (any_record(originals)) {
     differs_from_original = FieldFlags::differences(rows, RecordReader(view_).read(originals)).any_in_row();
   }

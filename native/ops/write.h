@@ -33,13 +33,14 @@ class Write {
     std::vector<uint32_t> new_rows;
   };
 
-  void add(Batch rows, const FieldFlags* omitted);
+  // Columns shorter than `count` end in NULLs. In an update, an empty column and an `omitted` field keep their values.
+  void add(Batch rows, size_t count, const FieldFlags* omitted);
   void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
   void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;
   [[nodiscard]] std::vector<RecordId> find_originals(const SortedKeys& keys, Records current) const;
   void add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
                  const SortedKeys* keys);
-  [[nodiscard]] Plan plan(const Batch& rows, Records current, const Batch& current_rows, Records originals);
+  [[nodiscard]] Plan plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals);
   void apply(Plan plan, const Batch& rows, const SortedKeys* keys);
 
   std::shared_ptr<Draft> draft_;
