@@ -1,5 +1,6 @@
 #include "binding/jobs.h"
 
+#include <atomic>
 #include <condition_variable>
 #include <deque>
 #include <mutex>
@@ -28,18 +29,32 @@ class Threads {
       count_++;
     }
     tasks_.push_back(std::move(task));
+    const bool is_awaited = lingering_.exchange(false);
     lock.unlock();
-    has_task_.notify_one();
+    if (!is_awaited) has_task_.notify_one();
   }
 
  private:
   static constexpr size_t kMaxThreads = 64;
+  static constexpr auto kLingerDuration = std::chrono::microseconds(400);
   static constexpr auto kIdleLifetime = std::chrono::seconds(30);
+
+  // Waking a thread whose core has gone to sleep takes as long as a sync. So the last one to finish stays awake a
+  // moment for the caller's next job, and gives way to any other work.
+  void linger(std::unique_lock<std::mutex>& lock) {
+    lingering_ = true;
+    lock.unlock();
+    const auto deadline = std::chrono::steady_clock::now() + kLingerDuration;
+    while (lingering_ && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
+    lock.lock();
+    lingering_ = false;
+  }
 
   void serve() {
     std::unique_lock lock(mutex_);
     while (true) {
       idle_++;
+      if (tasks_.empty() && idle_ == count_ && !lingering_) linger(lock);
       const bool has_task = has_task_.wait_for(lock, kIdleLifetime, [&] { return !tasks_.empty(); });
       idle_--;
       if (!has_task) break;
@@ -57,6 +72,7 @@ class Threads {
   std::deque<std::function<void()>> tasks_;
   size_t count_ = 0;
   size_t idle_ = 0;
+  std::atomic<bool> lingering_ = false;
 };
 
 // The way back to an environment, which may end while jobs still run.

@@ -22,7 +22,7 @@ void FieldFlags::add_names(const Table& table, RowIndexes rows, ArrowOutput& out
   // Most columns of a wide table are flagged nowhere.
   std::vector<size_t> flagged;
   for (size_t i = 0; i < columns_; i++) {
-    if (rows_ > 0 && std::memchr(column(i).data(), 1, rows_) != nullptr) flagged.push_back(i);
+    if (any_in_column(i)) flagged.push_back(i);
   }
   Column names({Kind::kText});
   std::vector<uint32_t> ends;

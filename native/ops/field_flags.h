@@ -18,6 +18,9 @@ class FieldFlags {
   [[nodiscard]] std::span<const uint8_t> column(size_t position) const {
     return std::span(flags_).subspan(position * rows_, rows_);
   }
+  [[nodiscard]] bool any_in_column(size_t position) const {
+    return rows_ > 0 && std::memchr(column(position).data(), 1, rows_) != nullptr;
+  }
   [[nodiscard]] std::vector<uint8_t> any_in_row() const;
 
   // Adds a list array: for each of `rows`, the names of its flagged columns. kNoRow gives an empty list.

@@ -10,22 +10,30 @@ Batch read_side(const KeyJoin& views, std::span<const KeyJoin::Match> matches, M
 }  // namespace
 
 ThreeWay::ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches)
-    : table_(*views.view(kOurs).table),
+    : views_(views),
+      table_(*views.view(kOurs).table),
       matches_(std::move(matches)),
-      rows_{read_side(views, matches_, kBase), read_side(views, matches_, kOurs), read_side(views, matches_, kTheirs)},
-      split_(FieldFlags::differences(rows_[kOurs], rows_[kTheirs])),
+      ours_(read_side(views, matches_, kOurs)),
+      theirs_(read_side(views, matches_, kTheirs)),
+      split_(FieldFlags::differences(ours_, theirs_)),
       theirs_only_(table_.types.size(), matches_.size()),
       disputed_(table_.types.size(), matches_.size()) {
-  std::vector<uint8_t> ours_changed(matches_.size());
-  std::vector<uint8_t> theirs_changed(matches_.size());
+  // The base's records are scattered, so it is read only where it can decide something.
   const bool has_deletions = std::any_of(matches_.begin(), matches_.end(), [](const KeyJoin::Match& match) {
     return match[kOurs] == kNoRecord || match[kTheirs] == kNoRecord;
   });
-  for (const uint32_t i : table_.value_columns) {
+  std::vector<uint32_t> open_columns;
+  std::copy_if(table_.value_columns.begin(), table_.value_columns.end(), std::back_inserter(open_columns),
+               [&](uint32_t i) { return has_deletions || split_.any_in_column(i); });
+  const Batch base = RecordReader(views.view(kBase)).read(records_on_side(matches_, kBase), open_columns);
+
+  std::vector<uint8_t> ours_changed(matches_.size());
+  std::vector<uint8_t> theirs_changed(matches_.size());
+  for (size_t open = 0; open < open_columns.size(); open++) {
+    const uint32_t i = open_columns[open];
     const auto split = split_.column(i);
-    if (!has_deletions && std::find(split.begin(), split.end(), 1) == split.end()) continue;
-    compare(rows_[kBase][i], rows_[kOurs][i], ours_changed.data());
-    compare(rows_[kBase][i], rows_[kTheirs][i], theirs_changed.data());
+    compare(base[open], ours_[i], ours_changed.data());
+    compare(base[open], theirs_[i], theirs_changed.data());
     for (size_t row = 0; row < matches_.size(); row++) {
       uint8_t& disputed = disputed_.column(i)[row];
       if (!has(row, kBase)) {
@@ -59,13 +67,14 @@ ArrowOutput ThreeWay::describe_conflicts() const {
   ArrowOutput out(conflicts.size(), 0);
   out.add(kinds);
   out.add_struct();
-  for (const uint32_t i : table_.key_columns) {
-    out.add(choose(present[kOurs], rows_[kOurs][i].take(conflicts), rows_[kTheirs][i].take(conflicts)));
-  }
+  std::vector<KeyJoin::Match> conflicting(conflicts.size());
+  for (size_t i = 0; i < conflicts.size(); i++) conflicting[i] = matches_[conflicts[i]];
+  const std::array rows = {read_side(views_, conflicting, kBase), take(ours_, conflicts), take(theirs_, conflicts)};
+  for (const uint32_t i : table_.key_columns) out.add(choose(present[kOurs], rows[kOurs][i], rows[kTheirs][i]));
   disputed_.add_names(table_, conflicts, out);
   for (const MergeSide side : {kBase, kOurs, kTheirs}) {
     out.add_struct(present[side]);
-    out.add(take(rows_[side], conflicts));
+    out.add(rows[side]);
   }
   return out;
 }
@@ -96,7 +105,7 @@ ThreeWay::Result ThreeWay::resolve(bool theirs_wins) const {
     }
   }
   for (const uint32_t i : table_.all_columns) {
-    result.combined.push_back(choose(from_theirs.column(i), rows_[kTheirs][i], rows_[kOurs][i]).take(combined));
+    result.combined.push_back(choose(from_theirs.column(i), theirs_[i], ours_[i]).take(combined));
   }
   return result;
 }

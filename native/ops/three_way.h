@@ -32,9 +32,11 @@ class ThreeWay {
  private:
   [[nodiscard]] bool has(size_t row, MergeSide side) const { return matches_[row][side] != kNoRecord; }
 
+  const KeyJoin& views_;
   const Table& table_;
   std::vector<KeyJoin::Match> matches_;
-  std::array<Batch, KeyJoin::kMaxSides> rows_;
+  Batch ours_;
+  Batch theirs_;
   // Where ours and theirs hold different values.
   FieldFlags split_;
   // Of those, where only theirs left the base, and where both did.

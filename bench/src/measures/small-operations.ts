@@ -5,7 +5,7 @@ import { fingerprints, newFolder, type Pair, type Setting } from "../setting.js"
 import { appendAndSync } from "../systems/disk.js";
 import { type Comparison, race, type Trial } from "../trials.js";
 
-const DURABLE_REPEATS = 50;
+const DURABLE_REPEATS = 200;
 const READ_REPEATS = 5000;
 
 /** `operation` gets a number that is new each time, and the same for every contender. */
@@ -28,7 +28,7 @@ export async function oneRowCommit(setting: Setting, { dataset, repo, dolt }: Pa
   const [begin, update, commit] = statements.map((sql) => dolt.db.prepare(sql));
   const idOf = (number: number): number => mix(number, 1000) % dataset.rows;
   const disk = appendAndSync(newFolder(setting));
-  const times = await race(setting.rounds * 4, {
+  const times = await race(setting.rounds * 3, {
     coppice: repeated(DURABLE_REPEATS, (n) =>
       repo.transaction("commits", (tx) => tx.update("t", [{ id: idOf(n), c0: -n - 1 }]), { message: "one row" }),
     ),
@@ -66,7 +66,7 @@ export async function pointRead({ rounds }: Setting, { dataset, repo, dolt }: Pa
 /** Row 9. */
 export async function createBranch(setting: Setting, { dataset, repo }: Pair): Promise<Comparison[]> {
   const disk = appendAndSync(newFolder(setting));
-  const times = await race(setting.rounds * 4, {
+  const times = await race(setting.rounds * 3, {
     coppice: repeated(DURABLE_REPEATS, (n) => repo.branch(`new-${n}`)),
     disk: repeated(DURABLE_REPEATS, disk.run),
   });

@@ -6,18 +6,26 @@ import { type Comparison, collect, race } from "../trials.js";
 
 const TARGETS = { narrow: { floor: 30, goal: 100 }, wide: { floor: 8, goal: 30 } };
 
-/** Row 4. Each system returns every column of both versions of each changed row. */
+/**
+ * Row 4. Each system produces every column of both versions of each changed row. DoltLite hands them to JavaScript,
+ * or keeps them in a temporary table, whichever is faster.
+ */
 export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
   const columns = ["from", "to"].flatMap((side) => dataset.columns.map(({ name }) => `${side}_${name}`));
-  const doltDiff = dolt.query(`SELECT diff_type, ${columns} FROM dolt_diff_t('main', 'side')`);
+  const select = `SELECT diff_type, ${columns} FROM dolt_diff_t('main', 'side')`;
+  const doltDiff = dolt.query(select);
   let batches: RecordBatch[] = [];
   let doltRows: unknown[][] = [];
-  const times = await race(rounds * 3, {
+  const times = await race(rounds * 2, {
     coppice: async (timed) => {
       batches = await timed(() => collect(repo.diff("t", { from: "main", to: "side" })));
     },
     dolt: async (timed) => {
       doltRows = await timed(doltDiff);
+    },
+    doltInside: async (timed) => {
+      await timed(() => dolt.db.exec(`CREATE TEMP TABLE kept AS ${select}`));
+      dolt.db.exec("DROP TABLE temp.kept");
     },
   });
   const rows = batches
@@ -31,7 +39,7 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): 
       work: `Diff, ${dataset.name}`,
       peer: "DoltLite",
       coppiceMs: times.coppice,
-      peerMs: times.dolt,
+      peerMs: Math.min(times.dolt, times.doltInside),
       ...TARGETS[dataset.name],
     },
   ];

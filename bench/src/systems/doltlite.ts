@@ -13,7 +13,7 @@ export class DoltLite {
 
   constructor(folder: string) {
     this.db = new peer.DatabaseSync(join(folder, "doltlite.db"));
-    this.db.exec("PRAGMA synchronous = FULL; PRAGMA cache_size = -1048576");
+    this.db.exec("PRAGMA synchronous = FULL; PRAGMA cache_size = -1048576; PRAGMA temp_store = MEMORY");
   }
 
   /** The arguments of each INSERT, made before the clock starts. */
