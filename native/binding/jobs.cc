@@ -133,6 +133,16 @@ void settle(napi_env raw_env, napi_value /*function*/, void* /*context*/, void* 
   }
 }
 
+void post(Mailbox& mailbox, std::unique_ptr<Job> job) {
+  const std::lock_guard lock(mailbox.mutex);
+  if (mailbox.deliver == nullptr) return;
+  if (napi_call_threadsafe_function(mailbox.deliver, job.get(), napi_tsfn_nonblocking) == napi_ok) {
+    (void)job.release();
+  } else {
+    mailbox.deliver = nullptr;
+  }
+}
+
 void close_mailbox(napi_env /*env*/, void* data, void* /*hint*/) {
   const std::unique_ptr<std::shared_ptr<Mailbox>> mailbox(static_cast<std::shared_ptr<Mailbox>*>(data));
   const std::lock_guard lock((*mailbox)->mutex);
@@ -156,24 +166,20 @@ void set_error_factory(Napi::Env env, Napi::Function factory) {
   env.GetInstanceData<Environment>()->error_factory = Napi::Persistent(factory);
 }
 
-Napi::Value run_in_background(Napi::Env env, Work work) {
+Napi::Value run_in_background(Napi::Env env, Work work, std::function<void()> afterwards) {
   auto& environment = *env.GetInstanceData<Environment>();
   const auto deferred = Napi::Promise::Deferred::New(env);
-  Threads::instance().run([work = std::move(work), deferred, mailbox = environment.mailbox]() mutable {
-    auto job = std::make_unique<Job>(Job{deferred, {}, {}});
-    try {
-      job->reply = work();
-    } catch (...) {
-      job->failure = std::current_exception();
-    }
-    const std::lock_guard lock(mailbox->mutex);
-    if (mailbox->deliver == nullptr) return;
-    if (napi_call_threadsafe_function(mailbox->deliver, job.get(), napi_tsfn_nonblocking) == napi_ok) {
-      (void)job.release();
-    } else {
-      mailbox->deliver = nullptr;
-    }
-  });
+  Threads::instance().run(
+      [work = std::move(work), afterwards = std::move(afterwards), deferred, mailbox = environment.mailbox] {
+        auto job = std::make_unique<Job>(Job{deferred, {}, {}});
+        try {
+          job->reply = work();
+        } catch (...) {
+          job->failure = std::current_exception();
+        }
+        post(*mailbox, std::move(job));
+        if (afterwards) afterwards();
+      });
   if (environment.jobs++ == 0) napi_ref_threadsafe_function(env, environment.mailbox->deliver);
   return deferred.Promise();
 }

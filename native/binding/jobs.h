@@ -18,7 +18,8 @@ void start_jobs(Napi::Env env);
 void set_error_factory(Napi::Env env, Napi::Function factory);
 
 // Runs `work` on a thread of the addon's own, so that it never queues behind other work. Returns a promise.
-Napi::Value run_in_background(Napi::Env env, Work work);
+// `afterwards` runs on that thread once the reply is on its way, and may not throw.
+Napi::Value run_in_background(Napi::Env env, Work work, std::function<void()> afterwards = {});
 // Tries `work` as a QuickAttempt and returns its value; if it is not quick, a promise as above.
 Napi::Value run_quickly(Napi::Env env, Work work);
 

@@ -53,13 +53,14 @@ Napi::Value list_catalog(Call call) {
 }
 
 Napi::Value write_catalog(Call call) {
-  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), entries = catalog_entries(call[1]),
-                                        frozen_branch = text(call[2])] {
+  const auto store = object_of<Store>(call[0]);
+  Work work = [store, entries = catalog_entries(call[1]), frozen_branch = text(call[2])] {
     Notes notes;
     if (!frozen_branch.empty()) store->layout().freeze(frozen_branch, notes);
     store->commit({}, notes, entries);
     return no_reply();
-  });
+  };
+  return run_in_background(call.Env(), std::move(work), [store] { store->tidy(); });
 }
 
 Napi::Value checkout(Call call) {

@@ -83,10 +83,10 @@ Napi::Value digest(Call call) {
 }
 
 Napi::Value commit(Call call) {
+  const auto draft = object_of<Draft>(call[0]);
   const auto id = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
-  return run_in_background(call.Env(), [draft = object_of<Draft>(call[0]), id, entries = catalog_entries(call[2])] {
-    return reply_with(draft->commit(id, entries));
-  });
+  Work work = [draft, id, entries = catalog_entries(call[2])] { return reply_with(draft->commit(id, entries)); };
+  return run_in_background(call.Env(), std::move(work), [draft] { draft->store().tidy(); });
 }
 
 }  // namespace

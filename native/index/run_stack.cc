@@ -1,7 +1,5 @@
 #include "index/run_stack.h"
 
-#include <unordered_set>
-
 #include "base/tiering.h"
 #include "index/run_builder.h"
 #include "index/run_cursor.h"
@@ -48,8 +46,6 @@ std::shared_ptr<const Runs> RunStack::runs() const {
   return runs_;
 }
 
-uint64_t RunStack::memory_bytes() const { return total_bytes(placed(*runs(), true)); }
-
 void RunStack::add(const Runs& runs) {
   const std::lock_guard lock(mutex_);
   auto grown = std::make_shared<Runs>(*runs_);
@@ -66,11 +62,12 @@ void RunStack::tidy(BufferPool& pool) {
 }
 
 void RunStack::replace(const Runs& old, const Runs& replacements) {
-  const std::unordered_set<RunPointer> gone(old.begin(), old.end());
+  Runs gone = old;
+  std::sort(gone.begin(), gone.end());
   auto changed = std::make_shared<Runs>();
   const std::lock_guard lock(mutex_);
   for (const RunPointer& run : *runs_) {
-    if (!gone.contains(run)) changed->push_back(run);
+    if (!std::binary_search(gone.begin(), gone.end(), run)) changed->push_back(run);
     if (!old.empty() && run == old.back()) changed->insert(changed->end(), replacements.begin(), replacements.end());
   }
   runs_ = std::move(changed);

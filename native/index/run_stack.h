@@ -14,7 +14,6 @@ using Runs = std::vector<RunPointer>;
 class RunStack {
  public:
   [[nodiscard]] std::shared_ptr<const Runs> runs() const;
-  [[nodiscard]] uint64_t memory_bytes() const;
 
   void add(const Runs& runs);
   // Joins the newest runs in memory, if they are due.

@@ -12,6 +12,7 @@ class Draft {
   // The caller holds the branch's lock for as long as it changes the draft.
   Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent, std::string_view branch);
 
+  [[nodiscard]] Store& store() const { return *store_; }
   [[nodiscard]] View view(std::shared_ptr<const Table> table);
   [[nodiscard]] RecordSet parent_records(TableId table) const { return records_of(parent_->tables, table); }
   // For a quick attempt to call before it appends about `bytes`.

@@ -1,7 +1,5 @@
 #include "store/store.h"
 
-#include <set>
-
 #include "io/format.h"
 #include "store/manifest.h"
 
@@ -69,7 +67,7 @@ void Store::recover() {
     apply(change);
   });
   apply({.counters = {}, .groups = join_small_groups(groups_.all()), .runs = whole.runs});
-  for (auto& [index, runs] : stacks_) runs.tidy(pool_);
+  tidy();
 }
 
 RunStack& Store::stack(IndexId index) {
@@ -82,24 +80,34 @@ std::optional<std::string> Store::read_note(std::string_view key) {
 }
 
 void Store::apply(const Change& change) {
-  {
-    const std::lock_guard lock(state_mutex_);
-    counters_ = {std::max(counters_.sequence, change.counters.sequence),
-                 std::max(counters_.segment, change.counters.segment),
-                 std::max(counters_.version, change.counters.version)};
-  }
   groups_.put(change.groups);
   // The catalog comes last, so that whoever finds a commit in it finds all that the commit needs.
   for (auto entry = change.runs.rbegin(); entry != change.runs.rend(); ++entry) stack(entry->first).add(entry->second);
+
+  const std::lock_guard lock(state_mutex_);
+  counters_ = {std::max(counters_.sequence, change.counters.sequence),
+               std::max(counters_.segment, change.counters.segment),
+               std::max(counters_.version, change.counters.version)};
+  for (const GroupPointer& group : change.groups) {
+    if (is_small(*group)) grown_segments_.insert(segment_of(group->first));
+  }
+  for (const auto& [index, runs] : change.runs) grown_indexes_.insert(index);
 }
 
-void Store::tidy_before(const Change& change) {
+void Store::tidy() noexcept {
   const std::unique_lock upkeep(upkeep_mutex_, std::try_to_lock);
   if (!upkeep) return;
-  std::set<SegmentId> segments;
-  for (const GroupPointer& group : change.groups) segments.insert(segment_of(group->first));
-  for (const SegmentId segment : segments) groups_.tidy(segment);
-  for (const auto& [index, runs] : change.runs) stack(index).tidy(pool_);
+  try {
+    std::unique_lock lock(state_mutex_);
+    const auto segments = std::exchange(grown_segments_, {});
+    const auto indexes = std::exchange(grown_indexes_, {});
+    lock.unlock();
+    for (const SegmentId segment : segments) groups_.tidy(segment);
+    for (const IndexId index : indexes) stack(index).tidy(pool_);
+  } catch (const std::exception&) {
+    // Nothing has changed. The next checkpoint does the same work, and reports the cause.
+    return;
+  }
 }
 
 void Store::check_open() const {
@@ -116,8 +124,6 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
   }
   Buffer record;
   change.encode(record);
-  // Before the log write, so that a failure here cannot be reported for a commit that is durable.
-  tidy_before(change);
   const uint64_t packed_bytes = change.packed_bytes();
   if (packed_bytes > 0) packs_.sync();
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <shared_mutex>
 
 #include "index/sorted_map.h"
@@ -36,6 +37,9 @@ class Store final : private LayoutHost {
   // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
 
+  // Joins the small groups and runs that commits leave in the write buffer. Call it after each, off its caller's path.
+  void tidy() noexcept;
+
   // What has come since the last checkpoint, as a share of the write buffer. At 1 a checkpoint is due.
   [[nodiscard]] double backlog() const;
   // Moves the write buffer to packs and drops the log behind it. Commits pause only while the log changes file.
@@ -52,7 +56,6 @@ class Store final : private LayoutHost {
   void recover();
   RunStack& stack(IndexId index);
   void apply(const Change& change);
-  void tidy_before(const Change& change);
   Change capture();
   void check_open() const;
 
@@ -88,6 +91,9 @@ class Store final : private LayoutHost {
   std::mutex state_mutex_;
   Counters counters_;
   std::map<IndexId, RunStack> stacks_;
+  // Since the last tidy().
+  std::set<SegmentId> grown_segments_;
+  std::set<IndexId> grown_indexes_;
 };
 
 }  // namespace coppice

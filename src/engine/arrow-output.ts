@@ -19,7 +19,9 @@ export function toRecordBatch(schema: Schema, { rows, nodes, body }: NativeBatch
     // Arrow slices by which buffers are there, so one that the type lacks must be undefined, not empty.
     const buffers = [
       hasOffsets ? new Int32Array(body, field(NODE.offsets), length + 1) : undefined,
-      isNested ? undefined : new ArrayType(body, field(NODE.values), field(NODE.valueBytes) / ArrayType.BYTES_PER_ELEMENT),
+      isNested
+        ? undefined
+        : new ArrayType(body, field(NODE.values), field(NODE.valueBytes) / ArrayType.BYTES_PER_ELEMENT),
       nullCount > 0 ? new Uint8Array(body, field(NODE.validity), Math.ceil(length / 8)) : NO_BYTES,
     ];
     const children = isNested ? type.children.map((child) => read(child.type)) : [];

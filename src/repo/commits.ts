@@ -99,7 +99,7 @@ export class Commits {
       return id;
     }
     const generation = Math.max(dateMs, ...parents.map((parent) => parent.generation + 1));
-    const commit = { ...fields, id, generation, version: this.#store.newVersionNumber() };
+    const commit = Object.assign(fields, { id, generation, version: this.#store.newVersionNumber() });
     const entries = [...pointAt(id), [COMMIT_KEY + id, encodeCommit(content, commit)] as const];
     if (tables.hash !== first.tables.hash) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
     const version = await this.#store.commit(next.draft, commit.version, entries);

@@ -24,13 +24,14 @@ export async function runTransaction(
   if (typeof work !== "function") {
     throw new CoppiceError("INVALID_ARGUMENT", `a transaction's work must be a function, not ${show(work)}`);
   }
-  const { message, author, date, ...lock } = options;
-  const transaction = await repository.begin(branch, lock);
+  const { message, author, date, expectedHead, lockTimeoutMs, signal } = options;
+  const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, signal });
   try {
     await work(transaction);
     return await transaction.commit({ message, author, date });
-  } finally {
+  } catch (error) {
     await transaction.rollback();
+    throw error;
   }
 }
 

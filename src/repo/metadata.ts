@@ -8,15 +8,21 @@ import type { Commit } from "./api.js";
 
 const root = protobuf.loadSync(fileURLToPath(new URL("../../proto/coppice/storage/metadata.proto", import.meta.url)));
 
+type Sparse<T> = T extends Uint8Array ? T : T extends object ? { [Field in keyof T]: Sparse<T[Field]> } : T | undefined;
+
 interface Codec<Message> {
-  encode(message: Message): Uint8Array;
+  /**
+   * Ids hash these bytes, so they must not depend on whether a version of protobufjs writes defaults. Callers leave
+   * a default out by giving undefined.
+   */
+  encode(message: Sparse<Message>): Uint8Array;
   decode(bytes: Uint8Array): Message;
 }
 
 function codec<Message extends object>(name: string): Codec<Message> {
   const type = root.lookupType(`coppice.storage.${name}`);
   return {
-    encode: (message) => type.encode(withoutDefaults(message)).finish(),
+    encode: (message) => type.encode(message as Message).finish(),
     decode(bytes) {
       try {
         return type.decode(bytes) as unknown as Message;
@@ -27,13 +33,6 @@ function codec<Message extends object>(name: string): Codec<Message> {
       }
     },
   };
-}
-
-/** Ids hash these bytes, so they must not depend on whether a version of protobufjs writes defaults. */
-function withoutDefaults(message: object): object {
-  const clean = (item: unknown): unknown => (item instanceof Uint8Array ? item : withoutDefaults(item as object));
-  const kept = Object.entries(message).filter(([, value]) => value);
-  return Object.fromEntries(kept.map(([field, value]) => [field, Array.isArray(value) ? value.map(clean) : value]));
 }
 
 const refs = codec<{ commit: Uint8Array; isTag: boolean }>("Ref");
@@ -68,7 +67,7 @@ export interface StoredRef {
 }
 
 export function encodeRef({ commit, isTag }: StoredRef): Uint8Array {
-  return refs.encode({ commit: fromHex(commit), isTag });
+  return refs.encode({ commit: fromHex(commit), isTag: isTag || undefined });
 }
 
 export function decodeRef(bytes: Uint8Array): StoredRef {
@@ -99,7 +98,9 @@ export interface StoredCommit extends CommitContent {
 
 export function encodeContent(content: CommitContent, changes: readonly TableChange[]): Uint8Array {
   return contents.encode({
-    ...content,
+    author: content.author || undefined,
+    dateMs: content.dateMs || undefined,
+    message: content.message || undefined,
     parents: content.parents.map(fromHex),
     schema: fromHex(content.schema),
     changes: changes.map(({ tableId, digest }) => ({ tableId: fromHex(tableId), digest })),
@@ -126,7 +127,7 @@ export function encodeSchema(tables: readonly TableSchema[]): Uint8Array {
     tables: tables.map(({ id, name, columns, key }) => ({
       id: fromHex(id),
       name,
-      columns: columns.map((column) => ({ ...column, id: fromHex(column.id) })),
+      columns: columns.map((column) => ({ ...column, id: fromHex(column.id), nullable: column.nullable || undefined })),
       key: key.flatMap((part) => columns.filter((column) => column.name === part).map((column) => fromHex(column.id))),
     })),
   });

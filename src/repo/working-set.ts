@@ -98,7 +98,8 @@ export class WorkingSet implements Readable {
     if (!merged && changes.length === 0 && tables === parent.tables) return { id: parent.commit.id, changed: false };
     check();
     const parents = merged ? ([parent, merged] as const) : ([parent] as const);
-    const next = { ...signature, dateMs: signature.dateMs ?? Date.now(), parents, tables, draft, changes };
+    const { author, message, dateMs = Date.now() } = signature;
+    const next = { author, message, dateMs, parents, tables, draft, changes };
     return { id: await this.#branch.move((pointAt) => this.#commits.add(next, pointAt)), changed: true };
   }
 

@@ -15,14 +15,11 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): 
   const select = `SELECT diff_type, ${columns} FROM dolt_diff_t('main', 'side')`;
   const doltDiff = dolt.query(select);
   let batches: RecordBatch[] = [];
-  let doltRows: unknown[][] = [];
   const times = await race(rounds * 2, {
     coppice: async (timed) => {
       batches = await timed(() => collect(repo.diff("t", { from: "main", to: "side" })));
     },
-    dolt: async (timed) => {
-      doltRows = await timed(doltDiff);
-    },
+    dolt: (timed) => timed(doltDiff),
     doltInside: async (timed) => {
       await timed(() => dolt.db.exec(`CREATE TEMP TABLE kept AS ${select}`));
       dolt.db.exec("DROP TABLE temp.kept");
@@ -32,7 +29,7 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): 
     .flatMap(batchToRows)
     .map(({ op, before, after }) => [op, ...Object.values(before ?? {}), ...Object.values(after ?? {})]);
   assert.ok(rows.length > 0);
-  assert.deepEqual(rows, doltRows);
+  assert.deepEqual(rows, doltDiff());
   return [
     {
       row: 4,
