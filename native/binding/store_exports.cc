@@ -28,7 +28,7 @@ Napi::Value statistics(Call call) {
   auto object = Napi::Object::New(call.Env());
   object.Set("layout", store->layout_name());
   object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
-  object.Set("pagesRead", to_javascript(call.Env(), pool.pages_read));
+  object.Set("bytesRead", to_javascript(call.Env(), pool.bytes_read));
   object.Set("logSyncs", to_javascript(call.Env(), store->log_sync_count()));
   return object;
 }

@@ -50,7 +50,7 @@ std::shared_ptr<const Buffer> BufferPool::page(const PageLocation& location, Acc
   std::erase(loading_, key);
   loaded_.notify_all();
   if (failure) std::rethrow_exception(failure);
-  statistics_.pages_read++;
+  statistics_.bytes_read += bytes->size();
   admit(key, bytes, evicted);
   return bytes;
 }

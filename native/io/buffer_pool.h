@@ -18,7 +18,7 @@ class BufferPool {
  public:
   struct Statistics {
     uint64_t resident_bytes = 0;
-    uint64_t pages_read = 0;
+    uint64_t bytes_read = 0;
   };
 
   BufferPool(Packs& packs, size_t budget_bytes) : packs_(packs), budget_bytes_(budget_bytes) {}

@@ -25,10 +25,14 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row) : view_(std::move(view
   constexpr size_t kUnitsPerChunk = 16;
   constexpr size_t kBytesPerUnit = 64;
   cost_per_row += filter_.cost();
+  size_t fixed_row_bytes = 0;
+  for (const Type type : view_.table->types) fixed_row_bytes += type.width();
   size_t morsel_bytes = 0;
   for (GroupPointer& group : view_.groups_of(view_.live)) {
     if (!may_match(*group)) continue;
-    cost_ += (group->rows + kUnitsPerChunk) * cost_per_row + group->decoded_bytes / kBytesPerUnit;
+    const size_t string_bytes =
+        group->decoded_bytes - std::min<size_t>(group->decoded_bytes, group->rows * fixed_row_bytes);
+    cost_ += (group->rows + kUnitsPerChunk) * cost_per_row + string_bytes * (1 + filter_.cost()) / kBytesPerUnit;
     // Small groups share a morsel. The others have their own, and are decoded straight into the output.
     morsel_bytes += group->decoded_bytes;
     if (morsels_.empty() || morsel_bytes > kMaxGroupBytes / 4 || morsels_.back().size() == kMaxMorselGroups) {

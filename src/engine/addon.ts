@@ -26,7 +26,7 @@ export interface ChangeCounts {
 export interface StoreStatistics {
   readonly layout: string;
   readonly residentBytes: number;
-  readonly pagesRead: number;
+  readonly bytesRead: number;
   readonly logSyncs: number;
 }
 
