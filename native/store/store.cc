@@ -82,7 +82,8 @@ std::optional<std::string> Store::read_note(std::string_view key) {
 void Store::apply(const Change& change) {
   groups_.put(change.groups);
   // The catalog comes last, so that whoever finds a commit in it finds all that the commit needs.
-  for (auto entry = change.runs.rbegin(); entry != change.runs.rend(); ++entry) stack(entry->first).add(entry->second);
+  std::for_each(change.runs.rbegin(), change.runs.rend(),
+                [&](const auto& entry) { stack(entry.first).add(entry.second); });
 
   const std::lock_guard lock(state_mutex_);
   counters_ = {std::max(counters_.sequence, change.counters.sequence),
