@@ -16,7 +16,7 @@ export type {
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options?: OpenOptions): Promise<Repository> {
-  const { openEmbedded } = await import("./repo/embedded.js");
+  const { openEmbedded } = await import("./repo/open.js");
   return openEmbedded(directory, options);
 }
 

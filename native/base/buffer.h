@@ -6,6 +6,7 @@
 #include <cstring>
 #include <memory>
 #include <span>
+#include <string>
 #include <string_view>
 #include <utility>
 
@@ -31,6 +32,11 @@ T load(const uint8_t* from) {
 template <class T>
 void store(uint8_t* to, const T& value) {
   std::memcpy(to, &value, sizeof(T));
+}
+
+template <class T>
+std::string bytes_of(const T& value) {
+  return {reinterpret_cast<const char*>(&value), sizeof(T)};
 }
 
 // Growable bytes that are not zeroed. kSlackBytes past the end may be read and overwritten, so that vector

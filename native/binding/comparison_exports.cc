@@ -16,8 +16,8 @@ Napi::Value start_diff(Call call) {
 
 Napi::Value start_merge(Call call) {
   return run_quickly(call.Env(), [base = object_of<const View>(call[0]), ours = object_of<const View>(call[1]),
-                                  theirs = object_of<const View>(call[2])] {
-    return reply_with(std::make_shared<Merge>(*base, *ours, *theirs));
+                                  theirs = object_of<const View>(call[2]), by_row = flag(call[3])] {
+    return reply_with(std::make_shared<Merge>(*base, *ours, *theirs, by_row));
   });
 }
 

@@ -1,7 +1,9 @@
 #include "binding/exports.h"
 #include "binding/values.h"
+#include "ops/aggregate_scan.h"
+#include "ops/join_scan.h"
 #include "ops/key_reads.h"
-#include "ops/scan.h"
+#include "ops/version_scans.h"
 
 namespace coppice::binding {
 namespace {
@@ -71,7 +73,8 @@ Reply reply_with_plan(std::shared_ptr<Scan> scan) {
 Napi::Value view_of_version(Call call) {
   auto table = object_of<const Table>(call[2]);
   RecordSet live = records_of(object_of<const Version>(call[1])->tables, table->id);
-  return handle_to(call.Env(), std::make_shared<const View>(View{object_of<Store>(call[0]), table, live, nullptr}));
+  return handle_to(call.Env(),
+                   std::make_shared<const View>(View{object_of<Store>(call[0]), table, live, nullptr, text(call[3])}));
 }
 
 Napi::Value get(Call call) {
@@ -80,23 +83,61 @@ Napi::Value get(Call call) {
   });
 }
 
-Napi::Value plan_scan(Call call) {
-  const auto view = object_of<const View>(call[0]);
+std::vector<View> views_of(Napi::Value value) {
+  const auto array = value.As<Napi::Array>();
+  std::vector<View> views;
+  for (uint32_t i = 0; i < array.Length(); i++) views.push_back(*object_of<const View>(array.Get(i)));
+  check_contract(!views.empty(), "no views");
+  return views;
+}
+
+// The arguments are the views, the filter and the columns. `make(views, filter, columns)` gives the scan.
+template <class Make>
+Napi::Value plan_batches(Call call, Make make) {
+  std::vector<View> views = views_of(call[0]);
+  Filter filter = filter_of(call[1], *views.front().table);
+  std::vector<uint32_t> columns = columns_of(call[2], *views.front().table);
   return run_quickly(call.Env(),
-                     [view, filter = filter_of(call[1], *view->table), columns = columns_of(call[2], *view->table)] {
-                       return reply_with_plan(std::make_shared<RowScan>(*view, filter, columns));
+                     [make, views = std::move(views), filter = std::move(filter), columns = std::move(columns)] {
+                       return reply_with_plan(make(views, filter, columns));
                      });
 }
 
-Napi::Value plan_aggregate(Call call) {
-  const auto view = object_of<const View>(call[0]);
-  std::vector<Aggregate> aggregates;
-  for (ByteReader in(borrow_bytes(call[2]), "aggregate"); !in.done();) {
-    aggregates.push_back(Aggregate::decode(in, view->table->types));
-  }
-  return run_quickly(call.Env(), [view, filter = filter_of(call[1], *view->table), aggregates = std::move(aggregates)] {
-    return reply_with_plan(std::make_shared<AggregateScan>(*view, filter, aggregates));
+Napi::Value plan_scan(Call call) {
+  return plan_batches(call, [](auto& views, auto& filter, auto& columns) {
+    return std::make_shared<RowScan>(views.front(), filter, columns);
   });
+}
+
+Napi::Value plan_difference(Call call) {
+  return plan_batches(call, [by_key = flag(call[3])](auto& views, auto& filter, auto& columns) {
+    return std::make_shared<DifferenceScan>(views.front(), views.at(1), by_key, filter, columns);
+  });
+}
+
+Napi::Value plan_join(Call call) {
+  return plan_batches(call, [](auto& views, auto& filter, auto& columns) {
+    return JoinScan::plan(views.front(), views.at(1), filter, columns);
+  });
+}
+
+Napi::Value plan_versions(Call call) {
+  return plan_batches(call, [min_holders = whole_number(call[3])](auto& views, auto& filter, auto& columns) {
+    return std::make_shared<VersionScan>(VersionSet(views), min_holders, filter, columns);
+  });
+}
+
+Napi::Value plan_aggregate(Call call) {
+  std::vector<View> views = views_of(call[0]);
+  const Table& table = *views.front().table;
+  std::vector<Aggregate> aggregates;
+  for (ByteReader in(borrow_bytes(call[2]), "aggregate"); !in.done();)
+    aggregates.push_back(Aggregate::decode(in, table.types));
+  Filter filter = filter_of(call[1], table);
+  return run_quickly(call.Env(),
+                     [views = std::move(views), filter = std::move(filter), aggregates = std::move(aggregates)] {
+                       return reply_with_plan(std::make_shared<AggregateScan>(VersionSet(views), filter, aggregates));
+                     });
 }
 
 Napi::Value work_on_scan(Call call) {
@@ -112,7 +153,7 @@ Napi::Value work_alone(Call call) {
 }
 
 Napi::Value take_batch(Call call) {
-  auto batch = scan_as<RowScan>(call[0])->take();
+  auto batch = scan_as<BatchScan>(call[0])->take();
   return to_javascript(call.Env(), batch);
 }
 
@@ -143,6 +184,9 @@ void export_reads(Napi::Object exports) {
   define(exports, "viewOfVersion", view_of_version);
   define(exports, "get", get);
   define(exports, "planScan", plan_scan);
+  define(exports, "planDifference", plan_difference);
+  define(exports, "planJoin", plan_join);
+  define(exports, "planVersions", plan_versions);
   define(exports, "planAggregate", plan_aggregate);
   define(exports, "workOnScan", work_on_scan);
   define(exports, "workAlone", work_alone);

@@ -29,6 +29,10 @@ Napi::Value statistics(Call call) {
   object.Set("layout", store->layout_name());
   object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
   object.Set("bytesRead", to_javascript(call.Env(), pool.bytes_read));
+  for (const auto& [name, role] :
+       {std::pair{"historyBytes", IndexId::kLayoutNotes}, {"catalogBytes", IndexId::kCatalog}}) {
+    object.Set(name, to_javascript(call.Env(), total_bytes(*store->runs({role}))));
+  }
   object.Set("logSyncs", to_javascript(call.Env(), store->log_sync_count()));
   return object;
 }
@@ -54,9 +58,10 @@ Napi::Value list_catalog(Call call) {
 
 Napi::Value write_catalog(Call call) {
   const auto store = object_of<Store>(call[0]);
-  Work work = [store, entries = catalog_entries(call[1]), frozen_branch = text(call[2])] {
+  Work work = [store, entries = catalog_entries(call[1]), forked = text(call[2]), dropped = text(call[3])] {
     Notes notes;
-    if (!frozen_branch.empty()) store->layout().freeze(frozen_branch, notes);
+    if (!forked.empty()) store->layout().fork(forked, notes);
+    if (!dropped.empty()) store->layout().drop(dropped, notes);
     store->commit({}, notes, entries);
     return no_reply();
   };

@@ -70,7 +70,7 @@ Napi::Value write_arrow(Call call) {
 
 Napi::Value set_table(Call call) {
   const auto table = object_of<const Table>(call[1]);
-  object_of<Draft>(call[0])->set_live(table->id,
+  object_of<Draft>(call[0])->set_live(table,
                                       call[2].IsUndefined() ? RecordSet() : object_of<const View>(call[2])->live);
   return call.Env().Undefined();
 }

@@ -67,6 +67,10 @@ void ArrowOutput::add_struct(std::span<const uint8_t> present) {
   nodes_.push_back(node);
 }
 
+void ArrowOutput::repeat(size_t count) {
+  for (size_t i = 0; i < count; i++) nodes_.push_back(nodes_[nodes_.size() - count]);
+}
+
 void ArrowOutput::add_list(std::span<const uint32_t> ends) {
   nodes_.push_back({.length = static_cast<uint32_t>(rows_), .offsets = put_offsets(ends)});
 }

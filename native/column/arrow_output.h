@@ -30,6 +30,9 @@ class ArrowOutput {
   // A list that ends at each of `ends`; its items follow.
   void add_list(std::span<const uint32_t> ends);
 
+  // Adds the last `count` arrays again, sharing their buffers.
+  void repeat(size_t count);
+
   [[nodiscard]] size_t rows() const { return rows_; }
   [[nodiscard]] std::span<const Node> nodes() const { return nodes_; }
   [[nodiscard]] Buffer& body() { return body_; }

@@ -16,6 +16,12 @@ enum class Encoding : uint8_t {
   kDictionary = 3,
 };
 
+struct ColumnTag {
+  uint64_t id;
+  // The column's place in the key, from 1; or 0.
+  uint8_t key_part = 0;
+};
+
 // Stored as it stands.
 struct ChunkHeader {
   uint64_t column_id;
@@ -25,7 +31,8 @@ struct ChunkHeader {
   // From the start of the row group.
   uint32_t offset;
   uint32_t size;
-  uint32_t null_count : 24;
+  uint32_t null_count : 17;
+  uint32_t key_part : 7;
   // Of one packed value or code.
   uint32_t bits : 8;
   Type type;
@@ -34,7 +41,7 @@ struct ChunkHeader {
 static_assert(sizeof(ChunkHeader) == 40);
 
 // Appends rows [first, first + count) of `column` to `out`, which holds the row group so far.
-ChunkHeader encode_chunk(uint64_t column_id, const Column& column, size_t first, size_t count, Buffer& out);
+ChunkHeader encode_chunk(ColumnTag tag, const Column& column, size_t first, size_t count, Buffer& out);
 
 // Reads a chunk in place. The row group must stay pinned. Row numbers must be below size().
 class Chunk {

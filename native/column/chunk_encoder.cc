@@ -144,10 +144,11 @@ void put_strings(const Slice& slice, ChunkHeader& header, Buffer& out) {
 
 }  // namespace
 
-ChunkHeader encode_chunk(uint64_t column_id, const Column& column, size_t first, size_t count, Buffer& out) {
+ChunkHeader encode_chunk(ColumnTag tag, const Column& column, size_t first, size_t count, Buffer& out) {
   out.align(sizeof(uint64_t));
   ChunkHeader header{};
-  header.column_id = column_id;
+  header.column_id = tag.id;
+  header.key_part = tag.key_part;
   header.offset = static_cast<uint32_t>(out.size());
   header.type = column.type();
   header.encoding = Encoding::kPlain;

@@ -8,8 +8,8 @@ namespace coppice {
 
 inline constexpr size_t kMaxGroupRows = size_t{1} << 16;
 
-// Encodes rows [first, first + count) of `batch`, whose columns have the given ids.
-Buffer encode_row_group(std::span<const uint64_t> column_ids, const Batch& batch, size_t first, size_t count);
+// Encodes rows [first, first + count) of `batch`, whose columns have the given tags.
+Buffer encode_row_group(std::span<const ColumnTag> tags, const Batch& batch, size_t first, size_t count);
 
 // Reads a row group, or only its summary, in place. Throws CORRUPT on bytes that are not one.
 class RowGroupView {
@@ -22,7 +22,8 @@ class RowGroupView {
   [[nodiscard]] ChunkHeader header_at(size_t position) const {
     return load<ChunkHeader>(&bytes_[kCountsBytes + position * sizeof(ChunkHeader)]);
   }
-  // Looks first at `likely_position`.
+  [[nodiscard]] std::optional<ChunkHeader> find(uint64_t column_id, size_t likely_position) const;
+  // Both look first at `likely_position`. This one throws CORRUPT unless the column is there.
   [[nodiscard]] ChunkHeader header(uint64_t column_id, Type type, size_t likely_position) const;
   [[nodiscard]] Chunk chunk(const ChunkHeader& header) const { return {header, rows_, bytes_}; }
   void prefetch_row(size_t row) const {

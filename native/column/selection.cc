@@ -4,6 +4,16 @@
 
 namespace coppice {
 
+Mask operator&(Mask a, const Mask& b) {
+  for (size_t i = 0; i < a.size(); i++) a[i] &= b[i];
+  return a;
+}
+
+Mask operator-(Mask a, const Mask& b) {
+  for (size_t i = 0; i < a.size(); i++) a[i] &= ~b[i];
+  return a;
+}
+
 size_t count_set(const Mask& mask) {
   // Without -mpopcnt, std::popcount is a library call for each word. This form vectorises.
   uint64_t count = 0;

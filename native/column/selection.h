@@ -11,6 +11,15 @@ namespace coppice {
 using Mask = std::vector<uint64_t>;
 
 inline size_t mask_words(size_t rows) { return (rows + 63) / 64; }
+inline bool is_set(const Mask& mask, size_t row) { return ((mask[row / 64] >> (row % 64)) & 1) != 0; }
+inline void set_bit(Mask& mask, size_t row) { mask[row / 64] |= uint64_t{1} << (row % 64); }
+inline void keep_bit_if(Mask& mask, size_t row, bool keep) { mask[row / 64] &= ~(uint64_t{!keep} << (row % 64)); }
+inline bool any_set(const Mask& mask) {
+  return std::any_of(mask.begin(), mask.end(), [](uint64_t word) { return word != 0; });
+}
+// Both of the same size.
+Mask operator&(Mask a, const Mask& b);
+Mask operator-(Mask a, const Mask& b);
 size_t count_set(const Mask& mask);
 std::vector<uint32_t> set_rows(const Mask& mask);
 

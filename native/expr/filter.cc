@@ -14,8 +14,6 @@ void for_each_result(const Expression& condition, const ColumnSource& source, Ro
   }
 }
 
-void keep_if(Mask& mask, uint32_t row, bool keep) { mask[row / 64] &= ~(uint64_t{!keep} << (row % 64)); }
-
 void select_range(const Chunk& chunk, int64_t low, int64_t high, Mask& mask) {
   const ChunkHeader& header = chunk.header();
   chunk.clear_nulls(mask);
@@ -32,7 +30,7 @@ void select_range(const Chunk& chunk, int64_t low, int64_t high, Mask& mask) {
   }
   Column values(chunk.type());
   chunk.decode_all(values);
-  for (const uint32_t row : set_rows(mask)) keep_if(mask, row, values.rank(row) >= low && values.rank(row) <= high);
+  for (const uint32_t row : set_rows(mask)) keep_bit_if(mask, row, values.rank(row) >= low && values.rank(row) <= high);
 }
 
 // Evaluates a condition on one text column once for each distinct value. False when that would not pay.
@@ -62,7 +60,8 @@ bool select_by_dictionary(const Expression& condition, const Chunk& chunk, Mask&
     return true;
   }
   for (const uint32_t row : set_rows(mask)) {
-    keep_if(mask, row, keeps[chunk.is_null(row) ? null_code : std::min<size_t>(chunk.packed()[row], null_code)] != 0);
+    keep_bit_if(mask, row,
+                keeps[chunk.is_null(row) ? null_code : std::min<size_t>(chunk.packed()[row], null_code)] != 0);
   }
   return true;
 }
@@ -128,7 +127,7 @@ void Filter::apply(const ChunkSource& chunks, Mask& mask) const {
     const auto columns = condition.columns();
     if (columns.size() == 1 && select_by_dictionary(condition, chunks(columns.front()), mask)) continue;
     for_each_result(condition, decoding(chunks), set_rows(mask),
-                    [&](uint32_t row, bool keep) { keep_if(mask, row, keep); });
+                    [&](uint32_t row, bool keep) { keep_bit_if(mask, row, keep); });
   }
 }
 

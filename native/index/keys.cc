@@ -89,6 +89,15 @@ std::vector<uint32_t> Keys::sorted_rows() const {
   return rows;
 }
 
+std::vector<const Column*> pointers_to(const Batch& columns) {
+  std::vector<const Column*> pointers;
+  pointers.reserve(columns.size());
+  for (const Column& column : columns) pointers.push_back(&column);
+  return pointers;
+}
+
+Keys encode_keys(const Batch& key_columns) { return Keys::encode(pointers_to(key_columns)); }
+
 std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after) {
   std::string bytes;
   encode_key(columns, 0, bytes);

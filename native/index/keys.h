@@ -55,6 +55,10 @@ struct SortedKeys : Keys {
   std::vector<uint32_t> order;
 };
 
+// The keys of a batch that has only the key columns, in the key's order.
+Keys encode_keys(const Batch& key_columns);
+std::vector<const Column*> pointers_to(const Batch& columns);
+
 // Row 0 of `columns` gives the first columns of a key. Returns the least key that starts so, or with `after`, the
 // least that sorts after all those: none when no key does.
 std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after);

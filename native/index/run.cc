@@ -8,7 +8,7 @@ namespace {
 
 Chunk leaf_chunk(Bytes bytes, size_t position) {
   const RowGroupView group(bytes);
-  return group.chunk(group.header(Leaf::kColumnIds.at(position), Leaf::kColumnTypes.at(position), position));
+  return group.chunk(group.header(Leaf::kColumns.at(position).id, Leaf::kColumnTypes.at(position), position));
 }
 
 bool may_contain(Bytes filter, Key key) {

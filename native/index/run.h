@@ -20,7 +20,7 @@ struct Leaf {
   Block filter;
 
   // The columns of the row group are head, tail, number and value.
-  static constexpr std::array<uint64_t, 4> kColumnIds = {1, 2, 3, 4};
+  static constexpr std::array<ColumnTag, 4> kColumns = {{{1}, {2}, {3}, {4}}};
   static constexpr std::array<Type, 4> kColumnTypes = {
       {{Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}, {Kind::kBytes}}};
 

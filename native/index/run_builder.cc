@@ -48,7 +48,7 @@ void RunBuilder::end_leaf() {
     store(at, load<uint64_t>(at) | bits);
   }
   push({OwnedKey(key(0)), OwnedKey(key(count - 1)), static_cast<uint32_t>(count),
-        Block::of(encode_row_group(Leaf::kColumnIds, entries_, 0, count)), Block::of(std::move(filter))});
+        Block::of(encode_row_group(Leaf::kColumns, entries_, 0, count)), Block::of(std::move(filter))});
   start_leaf();
 }
 

@@ -33,13 +33,13 @@ Runs placed(const Runs& runs, bool in_memory) {
   return found;
 }
 
+}  // namespace
+
 uint64_t total_bytes(const Runs& runs) {
   uint64_t total = 0;
   for (const RunPointer& run : runs) total += run->size_bytes();
   return total;
 }
-
-}  // namespace
 
 std::shared_ptr<const Runs> RunStack::runs() const {
   const std::lock_guard lock(mutex_);

@@ -9,6 +9,8 @@ namespace coppice {
 // Roughly oldest first. The order affects only speed.
 using Runs = std::vector<RunPointer>;
 
+uint64_t total_bytes(const Runs& runs);
+
 // The runs of one index, joined into growing levels. Reading and adding are safe from any thread; only one thread
 // at a time may join or replace.
 class RunStack {

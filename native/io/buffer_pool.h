@@ -28,6 +28,7 @@ class BufferPool {
   // Moves those of `blocks` that are in memory into shared pages, and points them there. See Packs::sync.
   void write(std::span<Block* const> blocks);
   void clear();
+  [[nodiscard]] size_t budget_bytes() const { return budget_bytes_; }
   [[nodiscard]] Statistics statistics() const;
 
  private:

@@ -27,13 +27,6 @@ struct BitmapHistory::ChainedVersion : Version {
 
 namespace {
 
-// Big-endian, so that notes sort in the order in which they are made.
-std::string note_key(VersionId id) {
-  Buffer key(as_bytes("v"));
-  key.put(__builtin_bswap32(id));
-  return std::string(as_text(key.bytes()));
-}
-
 void toggle(LiveRecords& tables, TableId table, const RecordSet& delta) {
   const RecordSet toggled = tables[table] ^ delta;
   if (toggled.empty()) {
@@ -54,14 +47,13 @@ std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
       version = *held;
       break;
     }
-    auto note = host_.read_note(note_key(link));
-    if (!note) throw_corrupt("the history lacks version " + std::to_string(link));
+    std::string note = read_version_note(host_, link);
     constexpr size_t kUnitsPerNote = 512;
-    QuickAttempt::spend(kUnitsPerNote + note->size());
-    const auto base = ByteReader(as_bytes(*note), "version").get<VersionId>();
+    QuickAttempt::spend(kUnitsPerNote + note.size());
+    const auto base = ByteReader(as_bytes(note), "version").get<VersionId>();
     check_stored(base < link, "version");
     link = base;
-    chain.push_back(std::move(*note));
+    chain.push_back(std::move(note));
   }
   // The deltas are joined first, since they are small, so that the large sets are touched once.
   LiveRecords deltas;
@@ -93,7 +85,7 @@ std::shared_ptr<const Version> BitmapHistory::record(const Version& parent, Vers
     note.put(table);
     delta.encode(note);
   }
-  notes[note_key(id)] = as_text(note.bytes());
+  notes[version_key(id)] = as_text(note.bytes());
   version.follow(base, note.size());
   version.id = id;
   version.tables = std::move(tables);

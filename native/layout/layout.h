@@ -4,7 +4,9 @@
 #include <map>
 #include <string>
 
-#include "layout/record_set.h"
+#include "base/error.h"
+#include "index/keys.h"
+#include "layout/membership.h"
 
 namespace coppice {
 
@@ -30,22 +32,56 @@ inline RecordSet records_of(const LiveRecords& tables, TableId table) {
 // What a layout stores: keys and values that become durable with the commit. An empty value removes its key.
 using Notes = std::map<std::string, std::string>;
 
+// Consecutive records, as far as a replay needs them.
+struct KeyedRecords {
+  RecordId first;
+  Keys keys;
+  std::vector<uint8_t> is_tombstone;
+};
+
+// A branch, and the live records of one table at its head.
+struct Head {
+  std::string branch;
+  RecordSet records;
+};
+
 // What the store offers a layout. Safe to use from several threads.
 class LayoutHost {
  public:
   virtual ~LayoutHost() = default;
 
   [[nodiscard]] virtual std::optional<std::string> read_note(std::string_view key) = 0;
+  [[nodiscard]] virtual Notes list_notes(std::string_view prefix) = 0;
   [[nodiscard]] virtual SegmentId new_segment() = 0;
   // One past the segment's last committed ordinal.
   [[nodiscard]] virtual uint32_t segment_end(SegmentId segment) = 0;
+  // The first committed records from `first` on and before `end`, at most a row group's worth; or nothing.
+  [[nodiscard]] virtual std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) = 0;
+  // As find_records, in the table's key index.
+  [[nodiscard]] virtual std::vector<RecordId> find(TableId table, const RecordSet& records, const Keys& keys,
+                                                   RowIndexes sorted) = 0;
 };
+
+// Big-endian, so that the notes of versions sort in the order in which they are made.
+inline std::string version_key(VersionId id) { return "v" + bytes_of(__builtin_bswap32(id)); }
+
+inline std::string read_version_note(LayoutHost& host, VersionId id) {
+  auto note = host.read_note(version_key(id));
+  if (!note) throw_corrupt("the history lacks version " + std::to_string(id));
+  return std::move(*note);
+}
+
+// Whether `count` records fit in a segment from `next` on.
+inline bool has_room(RecordId next, size_t count) { return next != kNoRecord && ordinal_of(next) + count < UINT32_MAX; }
 
 // One transaction's dealings with the layout. A branch has at most one at a time.
 class LayoutWriter {
  public:
   virtual ~LayoutWriter() = default;
 
+  // Whether a version is all that was appended, the newest record of each key winning, rather than any set of records.
+  // Rows then carry a tombstone flag, and a commit must append all its changes.
+  [[nodiscard]] virtual bool replays_appends() const { return false; }
   // The first of `count` consecutive unused ids. Never blocks.
   [[nodiscard]] virtual RecordId reserve(TableId table, size_t count) = 0;
   // Adds to `notes` what it takes to check the new version out again.
@@ -60,11 +96,14 @@ class Layout {
 
   [[nodiscard]] virtual std::shared_ptr<const Version> checkout(VersionId id) = 0;
   [[nodiscard]] virtual std::unique_ptr<LayoutWriter> begin(std::string_view branch) = 0;
-  // For when a branch is forked or deleted: its later records start afresh.
-  virtual void freeze(std::string_view branch, Notes& notes) = 0;
+  // For when another branch starts from this one's head, and for when it is deleted.
+  virtual void fork(std::string_view branch, Notes& notes) = 0;
+  virtual void drop(std::string_view branch, Notes& notes) = 0;
+  // The distinct `heads`, as the layout's tuple-oriented index has them; null if it keeps none.
+  [[nodiscard]] virtual std::shared_ptr<const Membership> tuple_oriented(TableId /*table*/,
+                                                                         std::span<const Head> /*heads*/) {
+    return nullptr;
+  }
 };
-
-// Null for an unknown name. `host` outlives the layout.
-std::unique_ptr<Layout> make_layout(std::string_view name, LayoutHost& host);
 
 }  // namespace coppice

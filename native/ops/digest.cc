@@ -26,7 +26,7 @@ class Hasher {
   SHA256_CTX context_{};
 };
 
-Bytes bytes_of(std::span<const Sha256> hashes) {
+Bytes joined(std::span<const Sha256> hashes) {
   return {reinterpret_cast<const uint8_t*>(hashes.data()), hashes.size_bytes()};
 }
 
@@ -73,13 +73,13 @@ class SortedHashes {
       spill();
     } else {
       sort_hashes(hashes_, 0);
-      hasher.add(bytes_of(hashes_));
+      hasher.add(joined(hashes_));
     }
     for (const auto& [first_byte, extents] : spilled_) {
       hashes_.clear();
       for (const Extent& extent : extents) read_back(extent);
       sort_hashes(hashes_, 8);
-      hasher.add(bytes_of(hashes_));
+      hasher.add(joined(hashes_));
     }
     return hasher.finish();
   }
@@ -94,10 +94,10 @@ class SortedHashes {
   void spill() {
     if (!file_) file_ = directory_.scratch();
     sort_hashes(hashes_, 0);
-    file_->write(end_, bytes_of(hashes_));
+    file_->write(end_, joined(hashes_));
     for (size_t first = 0, end = 0; first < hashes_.size(); first = end) {
       while (end < hashes_.size() && hashes_[end][0] == hashes_[first][0]) end++;
-      const Bytes bytes = bytes_of(std::span(hashes_).subspan(first, end - first));
+      const Bytes bytes = joined(std::span(hashes_).subspan(first, end - first));
       spilled_[hashes_[first][0]].push_back({end_, bytes.size(), checksum(bytes)});
       end_ += bytes.size();
     }
@@ -130,7 +130,9 @@ void hash_records(const View& view, const RecordSet& records, Positions columns,
     const Selection rows(records.mask(group->first, group->rows));
     QuickAttempt::spend(rows.count() * (64 + group->widest_row_bytes));
     Batch batch = view.table->empty_batch(columns);
-    GroupReader(view, *group, Access::kScan).decode(columns, rows, batch);
+    const bool is_keys = sign == '-';
+    (is_keys ? GroupReader::keys(view, *group, Access::kScan) : GroupReader(view, *group, Access::kScan))
+        .decode(columns, rows, batch);
     const size_t slice_rows = std::max(kMinSliceRows, kSliceBytes / std::max(group->widest_row_bytes, 1U));
     for (size_t first = 0; first < rows.count(); first += slice_rows) {
       write_rows(batch, first, std::min(slice_rows, rows.count() - first), bytes, ends);

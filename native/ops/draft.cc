@@ -2,6 +2,7 @@
 
 #include "base/quick.h"
 #include "index/run_builder.h"
+#include "ops/replay.h"
 
 namespace coppice {
 
@@ -22,15 +23,16 @@ View Draft::view(std::shared_ptr<const Table> table) {
   const TableId id = table->id;
   auto written = uncommitted(id);
   const std::lock_guard lock(mutex_);
-  return {store_, std::move(table), records_of(live_, id), std::move(written)};
+  return {store_, std::move(table), records_of(live_, id), std::move(written), {}};
 }
 
-void Draft::set_live(TableId table, const RecordSet& records) {
+void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet& records) {
   const std::lock_guard lock(mutex_);
+  changed_tables_[table->id] = table;
   if (records.empty()) {
-    live_.erase(table);
+    live_.erase(table->id);
   } else {
-    live_[table] = records;
+    live_[table->id] = records;
   }
 }
 
@@ -41,21 +43,49 @@ void Draft::prepare_to_append(size_t bytes) const {
   QuickAttempt::finish_here();
 }
 
-RecordSet Draft::append(const Table& table, const Batch& rows, const SortedKeys& keys) {
+RecordSet Draft::append(const Table& table, Batch rows) {
+  const SortedKeys keys(table.keys_of(rows));
+  return store_records(table, std::move(rows), &keys);
+}
+
+RecordSet Draft::append(const Table& table, Batch rows, const SortedKeys& keys) {
+  return store_records(table, std::move(rows), &keys);
+}
+
+void Draft::append_tombstones(const Table& table, Batch key_columns) {
+  Batch rows = table.empty_batch(table.all_columns);
+  for (const uint32_t i : table.value_columns) rows[i].push_nulls(key_columns.front().size());
+  for (size_t part = 0; part < key_columns.size(); part++) rows[table.key_columns[part]] = std::move(key_columns[part]);
+  store_records(table, std::move(rows), nullptr);
+}
+
+RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys* keys) {
   check_contract(layout_ != nullptr, "a draft is spent");
   BufferPool& pool = store_->pool();
-  const RecordId first = layout_->reserve(table.id, keys.size());
-  const Groups groups = make_groups(first, table.column_ids, rows);
-  RunBuilder builder(pool, false);
-  for (const uint32_t row : keys.order) builder.add(keys[row], first + row);
-  const RunPointer run = builder.finish();
+  const size_t count = rows.front().size();
+  std::vector<ColumnTag> tags = table.tags;
+  if (layout_->replays_appends()) {
+    tags.push_back(kTombstoneColumn);
+    Column& flags = rows.emplace_back(Type{Kind::kBool});
+    std::fill_n(reinterpret_cast<int32_t*>(flags.extend(count)), count, keys == nullptr ? 1 : 0);
+  }
+  const RecordId first = layout_->reserve(table.id, count);
+  const Groups groups = make_groups(first, tags, rows);
+  const RecordSet records = RecordSet::range(first, count);
+  RecordSet appended = appended_[table.id] | records;
 
   // Groups first: an index entry without its record would name whichever record gets that id later.
   const auto written = uncommitted(table.id);
   written->groups.put(groups);
-  written->keys.add({run});
-  buffered_bytes_ += run->size_bytes();
+  appended_[table.id] = std::move(appended);
   for (const GroupPointer& group : groups) buffered_bytes_ += group->data.size;
+  if (keys != nullptr) {
+    RunBuilder builder(pool, false);
+    for (const uint32_t row : keys->order) builder.add((*keys)[row], first + row);
+    const RunPointer run = builder.finish();
+    written->keys.add({run});
+    buffered_bytes_ += run->size_bytes();
+  }
 
   if (buffered_bytes_ >= store_->write_buffer_bytes()) {
     spill();
@@ -63,7 +93,7 @@ RecordSet Draft::append(const Table& table, const Batch& rows, const SortedKeys&
     written->groups.tidy(segment_of(first));
     written->keys.tidy(pool);
   }
-  return RecordSet::range(first, keys.size());
+  return records;
 }
 
 void Draft::spill() {
@@ -81,17 +111,26 @@ void Draft::spill() {
 
 std::shared_ptr<const Version> Draft::commit(VersionId id, const sorted_map::Entries& catalog) {
   check_contract(layout_ != nullptr, "a draft is spent");
+  // The other tables' new records are all dead, and are left behind.
+  std::vector<TableId> grown;
+  for (const auto& [table_id, table] : changed_tables_) {
+    const RecordSet live = view(table).live;
+    const RecordSet parent = parent_records(table_id);
+    if (live.empty() || (layout_->replays_appends() ? live ^ parent : live - parent).empty()) continue;
+    if (layout_->replays_appends()) complete_for_replay(*this, table, appended_[table_id]);
+    grown.push_back(table_id);
+  }
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.
   if (buffered_bytes_ >= store_->write_buffer_bytes() / 4) spill();
 
   std::unique_lock lock(mutex_);
   Change change;
-  for (const auto& [table, written] : uncommitted_) {
-    const Groups groups = written->groups.all();
-    if (groups.empty() || (records_of(live_, table) - parent_records(table)).empty()) continue;
+  for (const TableId table : grown) {
+    const Uncommitted& written = *uncommitted_.at(table);
+    const Groups groups = written.groups.all();
     change.groups.insert(change.groups.end(), groups.begin(), groups.end());
-    change.runs[{IndexId::kTableKeys, table}] = *written->keys.runs();
+    if (!groups.empty()) change.runs[{IndexId::kTableKeys, table}] = *written.keys.runs();
   }
   LiveRecords live = live_;
   lock.unlock();

@@ -19,24 +19,28 @@ class Draft {
   void prepare_to_append(size_t bytes) const;
 
   // Stores rows with distinct keys as new records, not yet live. The second form saves sorting their keys again.
-  RecordSet append(const Table& table, const Batch& rows) {
-    return append(table, rows, SortedKeys(table.keys_of(rows)));
-  }
-  RecordSet append(const Table& table, const Batch& rows, const SortedKeys& keys);
+  RecordSet append(const Table& table, Batch rows);
+  RecordSet append(const Table& table, Batch rows, const SortedKeys& keys);
+  // Only for a layout that replays appends.
+  void append_tombstones(const Table& table, Batch key_columns);
   // No record that differs from the parent's may hold the same row as the one that it replaces: commit ids rely on it.
-  void set_live(TableId table, const RecordSet& records);
+  void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records);
 
   // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
   std::shared_ptr<const Version> commit(VersionId id, const sorted_map::Entries& catalog);
 
  private:
   std::shared_ptr<Uncommitted> uncommitted(TableId table);
+  // Without `keys` the records are tombstones.
+  RecordSet store_records(const Table& table, Batch rows, const SortedKeys* keys);
   void spill();
 
   std::shared_ptr<Store> store_;
   std::shared_ptr<const Version> parent_;
   std::unique_ptr<LayoutWriter> layout_;
   size_t buffered_bytes_ = 0;
+  std::map<TableId, RecordSet> appended_;
+  std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
 
   std::mutex mutex_;
   LiveRecords live_;

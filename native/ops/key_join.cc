@@ -14,13 +14,10 @@ class KeyJoin::Window {
   [[nodiscard]] const std::optional<OwnedKey>& ceiling() const { return ceiling_; }
 
   void collect(const Side& side, uint8_t side_number) {
-    const Table& table = *side.view.table;
     for (const GroupPointer& group : side.view.groups_of(side.records)) {
       if (lies_outside(side.view, *group)) continue;
       const Selection rows(side.records.mask(group->first, group->rows));
-      Batch key_columns = table.empty_batch(table.key_columns);
-      GroupReader(side.view, *group, Access::kScan).decode(table.key_columns, rows, key_columns);
-      const Keys keys = encode_keys(key_columns);
+      const Keys keys = encode_keys(read_key_columns(side.view, *group, rows));
       for (size_t i = 0; i < keys.size(); i++) {
         if (keys[i] < floor_.view() || (ceiling_ && keys[i] >= ceiling_->view())) continue;
         keys_.push(keys[i]);

@@ -61,9 +61,9 @@ std::optional<ArrowOutput> RangeScan::next() {
   std::vector<RecordId> records;
   std::optional<OwnedKey> resume_at;
   {
-    const Runs runs = view_.key_runs();
+    const auto runs = view_.key_runs();
     size_t bytes = 0;
-    for (RunCursor cursor(view_.store->pool(), runs, from_->view(), Access::kLookup);
+    for (RunCursor cursor(view_.store->pool(), *runs, from_->view(), Access::kLookup);
          !cursor.done() && !resume_at && (!to_ || cursor.key() < to_->view()); cursor.next()) {
       const RecordId record = cursor.number();
       if (!view_.live.contains(record) || (!records.empty() && records.back() == record)) continue;
@@ -75,16 +75,8 @@ std::optional<ArrowOutput> RangeScan::next() {
     }
   }
 
-  const auto records_at = [&](RowIndexes rows) {
-    std::vector<RecordId> chosen(rows.size());
-    for (size_t i = 0; i < rows.size(); i++) chosen[i] = records[rows[i]];
-    return chosen;
-  };
-  const ColumnSource source = [&](uint32_t column, RowIndexes rows) {
-    return std::move(reader.read(records_at(rows), {&column, 1}).front());
-  };
   QuickAttempt::spend(records.size() * filter_.cost());
-  records = records_at(filter_.matching(source, all_rows(records.size())));
+  records = pick(records, filter_.matching(reader.columns_of(records), all_rows(records.size())));
   ArrowOutput out(records.size(), 0);
   out.add(reader.read(records, columns_));
   from_ = std::move(resume_at);

@@ -13,8 +13,8 @@ std::vector<KeyJoin::Side> changed_records(const View& base, const View& ours, c
 
 }  // namespace
 
-Merge::Merge(const View& base, const View& ours, const View& theirs)
-    : join_(changed_records(base, ours, theirs)), merged_(ours.live) {}
+Merge::Merge(const View& base, const View& ours, const View& theirs, bool by_row)
+    : join_(changed_records(base, ours, theirs)), by_row_(by_row), merged_(ours.live) {}
 
 Merge::ChangedKeys Merge::next_keys() {
   const auto matches = join_.peek();
@@ -32,7 +32,7 @@ Merge::ChangedKeys Merge::next_keys() {
 std::optional<ArrowOutput> Merge::next_conflicts() {
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) return std::nullopt;
-  ArrowOutput out = ThreeWay(join_, std::move(keys.changed_by_both)).describe_conflicts();
+  ArrowOutput out = ThreeWay(join_, std::move(keys.changed_by_both), by_row_).describe_conflicts();
   join_.consume(keys.consumed);
   return out;
 }
@@ -57,17 +57,17 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, Rule rule) {
   const Table& table = *join_.view(kOurs).table;
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) {
-    draft.set_live(table.id, merged_);
+    draft.set_live(join_.view(kOurs).table, merged_);
     return conflicts_;
   }
   join_.consume(keys.consumed);
-  const ThreeWay both(join_, std::move(keys.changed_by_both));
+  const ThreeWay both(join_, std::move(keys.changed_by_both), by_row_);
   conflicts_ += both.conflict_count();
   if (rule == Rule::kCount && conflicts_ > 0) return std::nullopt;
 
   std::vector<KeyJoin::Match> taken = real_changes(std::move(keys.changed_by_theirs));
   std::vector<RecordId> replaced = records_on_side(taken, kOurs);
-  const ThreeWay::Result result = both.resolve(rule == Rule::kTheirs);
+  ThreeWay::Result result = both.resolve(rule == Rule::kTheirs);
   for (size_t row = 0; row < result.outcomes.size(); row++) {
     if (result.outcomes[row] != ThreeWay::Outcome::kOurs) replaced.push_back(both.matches()[row][kOurs]);
     if (result.outcomes[row] == ThreeWay::Outcome::kTheirs) taken.push_back(both.matches()[row]);
@@ -79,7 +79,7 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, Rule rule) {
   const bool must_copy = join_.view(kTheirs).table->id != table.id && !adopted.empty();
   RecordSet added = must_copy ? draft.append(table, RecordReader(join_.view(kTheirs)).read(adopted))
                               : RecordSet::of(std::move(adopted));
-  if (result.combined.front().size() > 0) added = added | draft.append(table, result.combined);
+  if (result.combined.front().size() > 0) added = added | draft.append(table, std::move(result.combined));
   merged_ = (merged_ - RecordSet::of(std::move(replaced))) | added;
   return std::nullopt;
 }

@@ -13,7 +13,8 @@ class Merge {
   // What TypeScript has decided for conflicts, in the order of CONFLICT_RULES in src/engine/addon.ts.
   enum class Rule : uint8_t { kCount, kOurs, kTheirs };
 
-  Merge(const View& base, const View& ours, const View& theirs);
+  // With `by_row`, a row that both sides changed is one conflict, whatever fields they changed.
+  Merge(const View& base, const View& ours, const View& theirs, bool by_row);
 
   // A batch as ThreeWay::describe_conflicts gives, in key order, which may be empty; or nothing at the end.
   std::optional<ArrowOutput> next_conflicts();
@@ -32,6 +33,7 @@ class Merge {
   std::vector<KeyJoin::Match> real_changes(std::vector<KeyJoin::Match> matches);
 
   KeyJoin join_;
+  bool by_row_;
   RecordSet merged_;
   uint64_t conflicts_ = 0;
 };

@@ -56,53 +56,117 @@ size_t RecordReader::size_bound(RecordId record) {
   return bytes;
 }
 
-Batch RecordReader::read(Records records, Positions columns) {
-  const auto sorted = in_storage_order(records);
-  const bool is_in_order = sorted.size() == records.size() && std::is_sorted(records.begin(), records.end());
-  Batch batch = table().empty_batch(columns);
-  for (Column& column : batch) column.reserve(sorted.size());
+template <class Visit>
+void RecordReader::for_each_group(const Sorted& sorted, Visit visit) {
   std::vector<uint32_t> rows;
   for (size_t next = 0; next < sorted.size();) {
     const Group& group = group_of(sorted[next].first);
     for (rows.clear(); next < sorted.size() && group.holds(sorted[next].first); next++) {
       rows.push_back(static_cast<uint32_t>(sorted[next].first - group.first));
     }
+    visit(group, rows, next - rows.size());
+  }
+}
+
+Batch RecordReader::read(Records records, Positions columns) {
+  Batch batch = table().empty_batch(columns);
+  if (columns.empty()) return batch;
+  const Sorted sorted = in_storage_order(records);
+  const bool only_keys = std::all_of(columns.begin(), columns.end(), [&](uint32_t i) { return table().is_key(i); });
+  for (Column& column : batch) column.reserve(sorted.size());
+  for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t) {
     QuickAttempt::spend(rows.size() * (columns.size() + group.widest_row_bytes / sizeof(Int128)));
-    const GroupReader reader(view_, group, Access::kLookup);
+    const auto reader =
+        only_keys ? GroupReader::keys(view_, group, Access::kLookup) : GroupReader(view_, group, Access::kLookup);
     // With more rows than this, one column's misses already overlap.
     constexpr size_t kMaxPrefetchedRows = 4;
     if (rows.size() <= kMaxPrefetchedRows && columns.size() == table().types.size()) {
       for (const uint32_t row : rows) reader.prefetch_row(row);
     }
     for (size_t i = 0; i < columns.size(); i++) reader.chunk(columns[i]).gather(rows, batch[i]);
-  }
-  if (is_in_order) return batch;
+  });
+  if (sorted.size() == records.size() && std::is_sorted(records.begin(), records.end())) return batch;
 
-  rows.assign(records.size(), kNoRow);
+  std::vector<uint32_t> rows(records.size(), kNoRow);
   for (uint32_t row = 0; row < sorted.size(); row++) rows[sorted[row].second] = row;
   for (Column& column : batch) column = column.take(rows);
   return batch;
 }
 
-std::vector<uint8_t> rows_differ(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b) {
-  std::vector<uint8_t> result(a.size());
-  std::vector<uint32_t> open = all_rows(a.size());
-  // Columns go in growing slabs, and a pair drops out at its first difference.
+ColumnSource RecordReader::columns_of(Records records) {
+  return [this, records](uint32_t column, RowIndexes rows) {
+    return std::move(read(pick(records, rows), {&column, 1}).front());
+  };
+}
+
+std::vector<std::optional<uint32_t>> RecordReader::fingerprints(Records records) {
+  std::vector<std::optional<uint32_t>> found(records.size());
+  const Sorted sorted = in_storage_order(records);
+  for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t first) {
+    if (!group.outline) return;
+    const auto reader = GroupReader::keys(view_, group, Access::kLookup);
+    const auto chunk = reader.fingerprints();
+    if (!chunk) return;
+    Column prints(chunk->type());
+    chunk->gather(rows, prints);
+    for (size_t i = 0; i < rows.size(); i++) found[sorted[first + i].second] = prints.values<uint32_t>()[i];
+  });
+  return found;
+}
+
+std::vector<RecordId> pick(Records records, RowIndexes places) {
+  std::vector<RecordId> picked(places.size());
+  for (size_t i = 0; i < places.size(); i++) picked[i] = records[places[i]];
+  return picked;
+}
+
+size_t pairs_in_batch(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b) {
+  size_t count = 0;
+  for (size_t bytes = 0; count < a.size() && bytes < kBatchBytes; count++) {
+    bytes += reader_a.size_bound(a[count]) + reader_b.size_bound(b[count]);
+  }
+  return count;
+}
+
+namespace {
+
+// Sets `differs` for those of the `open` pairs that do. Columns go in growing slabs, and a pair drops out at its first
+// difference.
+void compare_values(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b, std::vector<uint32_t> open,
+                    std::vector<uint8_t>& differs) {
   constexpr size_t kSlabGrowth = 8;
   Positions rest = reader_a.table().value_columns;
   for (size_t slab = 2; !rest.empty() && !open.empty(); slab *= kSlabGrowth) {
     const Positions columns = rest.first(std::min(slab, rest.size()));
     rest = rest.subspan(columns.size());
-    const auto read = [&](RecordReader& reader, Records records) {
-      std::vector<RecordId> wanted(open.size());
-      for (size_t i = 0; i < open.size(); i++) wanted[i] = records[open[i]];
-      return reader.read(wanted, columns);
-    };
-    const std::vector<uint8_t> differs = FieldFlags::differences(read(reader_a, a), read(reader_b, b)).any_in_row();
-    for (size_t i = 0; i < open.size(); i++) result[open[i]] = differs[i];
-    std::erase_if(open, [&](uint32_t pair) { return result[pair] != 0; });
+    const auto found =
+        FieldFlags::differences(reader_a.read(pick(a, open), columns), reader_b.read(pick(b, open), columns))
+            .any_in_row();
+    for (size_t i = 0; i < open.size(); i++) differs[open[i]] = found[i];
+    std::erase_if(open, [&](uint32_t pair) { return differs[pair] != 0; });
   }
-  return result;
+}
+
+}  // namespace
+
+std::vector<uint8_t> rows_differ(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b) {
+  std::vector<uint8_t> differs(a.size());
+  std::vector<uint32_t> open;
+  const auto prints_a = reader_a.fingerprints(a);
+  const auto prints_b = reader_b.fingerprints(b);
+  for (uint32_t i = 0; i < a.size(); i++) {
+    differs[i] = prints_a[i] && prints_b[i] && prints_a[i] != prints_b[i] ? 1 : 0;
+    if (differs[i] == 0) open.push_back(i);
+  }
+  const std::vector<RecordId> open_a = pick(a, open);
+  const std::vector<RecordId> open_b = pick(b, open);
+  for (size_t done = 0; done < open.size();) {
+    const size_t count =
+        pairs_in_batch(reader_a, std::span(open_a).subspan(done), reader_b, std::span(open_b).subspan(done));
+    compare_values(reader_a, a, reader_b, b, {&open[done], &open[done] + count}, differs);
+    done += count;
+  }
+  return differs;
 }
 
 }  // namespace coppice

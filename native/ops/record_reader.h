@@ -1,5 +1,6 @@
 #pragma once
 
+#include "expr/expression.h"
 #include "ops/view.h"
 
 namespace coppice {
@@ -19,15 +20,30 @@ class RecordReader {
   // One row for each of `records`; kNoRecord gives NULLs. Each row group is pinned once.
   [[nodiscard]] Batch read(Records records, Positions columns);
   [[nodiscard]] Batch read(Records records) { return read(records, table().all_columns); }
+  // Reads rows of `records` for an expression. Both outlive the result.
+  [[nodiscard]] ColumnSource columns_of(Records records);
+  // For each record, its fingerprint if one is stored.
+  [[nodiscard]] std::vector<std::optional<uint32_t>> fingerprints(Records records);
   [[nodiscard]] const Table& table() const { return *view_.table; }
 
  private:
+  // Each record with its place in the caller's list, by record id.
+  using Sorted = std::vector<std::pair<RecordId, uint32_t>>;
+
   const Group& group_of(RecordId record);
+  // Calls `visit(group, its rows, index in `sorted` of the first)` for each row group.
+  template <class Visit>
+  void for_each_group(const Sorted& sorted, Visit visit);
 
   const View& view_;
   std::map<RecordId, GroupPointer> groups_by_end_;
   const Group* last_group_ = nullptr;
 };
+
+std::vector<RecordId> pick(Records records, RowIndexes places);
+
+// How many of the first pairs (a[i], b[i]) to read at once: at least one.
+size_t pairs_in_batch(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b);
 
 // For each i, whether the rows a[i] and b[i] differ. They have the same key, and their tables the same columns.
 std::vector<uint8_t> rows_differ(RecordReader& reader_a, Records a, RecordReader& reader_b, Records b);

@@ -2,8 +2,7 @@
 
 #include <atomic>
 
-#include "column/arrow_output.h"
-#include "expr/aggregate.h"
+#include "expr/filter.h"
 #include "ops/view.h"
 
 namespace coppice {
@@ -28,7 +27,7 @@ class Scan {
 
  protected:
   // Gets a pinned group and its rows that are live and match, at least one.
-  using Visit = std::function<void(const Group& group, const GroupReader& reader, const Selection& rows)>;
+  using Visit = std::function<void(const Group& group, const GroupReader& reader, Mask rows)>;
 
   Scan(View view, Filter filter, size_t cost_per_row);
 
@@ -43,44 +42,10 @@ class Scan {
 
   View view_;
   Filter filter_;
+  std::shared_ptr<const Membership> head_index_;
   std::vector<Groups> morsels_;
   size_t cost_ = 0;
   std::atomic<size_t> next_morsel_ = 0;
-};
-
-class RowScan final : public Scan {
- public:
-  RowScan(View view, Filter filter, std::vector<uint32_t> columns);
-
-  // The next batch that has rows, if it is ready.
-  std::optional<ArrowOutput> take();
-
- private:
-  size_t process(size_t morsel) override;
-
-  std::vector<uint32_t> columns_;
-  std::mutex mutex_;
-  std::map<size_t, ArrowOutput> ready_;
-  size_t next_to_take_ = 0;
-};
-
-class AggregateScan final : public Scan {
- public:
-  AggregateScan(View view, Filter filter, std::vector<Aggregate> aggregates);
-
-  // After all work has ended. See Accumulator::write.
-  [[nodiscard]] Buffer result();
-
- private:
-  size_t process(size_t morsel) override;
-  [[nodiscard]] std::vector<Accumulator> fresh_accumulators() const;
-
-  std::vector<Aggregate> aggregates_;
-  std::mutex mutex_;
-  // Results wait here until all before them are in the total.
-  std::map<size_t, std::vector<Accumulator>> waiting_;
-  size_t next_to_add_ = 0;
-  std::vector<Accumulator> totals_;
 };
 
 }  // namespace coppice

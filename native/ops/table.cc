@@ -2,6 +2,7 @@
 
 #include "base/error.h"
 #include "column/describe.h"
+#include "column/fingerprint.h"
 
 namespace coppice {
 
@@ -11,7 +12,7 @@ Table Table::decode(Bytes bytes) {
   table.id = in.get<TableId>();
   table.name = as_text(in.get_sized());
   for (auto count = in.get<uint32_t>(); count > 0; count--) {
-    table.column_ids.push_back(in.get<uint64_t>());
+    table.tags.push_back({in.get<uint64_t>()});
     table.types.push_back(Type::decode(in));
     table.nullable.push_back(in.get<uint8_t>());
     table.column_names.emplace_back(as_text(in.get_sized()));
@@ -21,9 +22,22 @@ Table Table::decode(Bytes bytes) {
     const auto position = in.get<uint32_t>();
     check_stored(position < table.types.size() && table.types[position].kind != Kind::kFloat64, "schema");
     table.key_columns.push_back(position);
+    check_stored(table.key_columns.size() < 128, "schema");
+    table.tags[position].key_part = static_cast<uint8_t>(table.key_columns.size());
     std::erase(table.value_columns, position);
   } while (!in.done());
+  table.fingerprint_id = fingerprint_column_id(table.tags);
   return table;
+}
+
+std::shared_ptr<const Table> Table::also_reading(std::shared_ptr<const Table> table,
+                                                 const std::shared_ptr<const Table>& other) {
+  const auto is_other = [&](const auto& candidate) { return candidate->id == other->id; };
+  if (is_other(table) || std::any_of(table->aliases.begin(), table->aliases.end(), is_other)) return table;
+  check_contract(table->types == other->types && table->key_columns == other->key_columns, "tables that differ");
+  auto widened = std::make_shared<Table>(*table);
+  widened->aliases.push_back(other);
+  return widened;
 }
 
 Batch Table::empty_batch(Positions columns) const {
@@ -51,14 +65,5 @@ std::string Table::describe_key(const Batch& rows, size_t row) const {
   }
   return "(" + text + ")";
 }
-
-std::vector<const Column*> pointers_to(const Batch& columns) {
-  std::vector<const Column*> pointers;
-  pointers.reserve(columns.size());
-  for (const Column& column : columns) pointers.push_back(&column);
-  return pointers;
-}
-
-Keys encode_keys(const Batch& key_columns) { return Keys::encode(pointers_to(key_columns)); }
 
 }  // namespace coppice

@@ -9,7 +9,7 @@ Batch read_side(const KeyJoin& views, std::span<const KeyJoin::Match> matches, M
 
 }  // namespace
 
-ThreeWay::ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches)
+ThreeWay::ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches, bool by_row)
     : views_(views),
       table_(*views.view(kOurs).table),
       matches_(std::move(matches)),
@@ -47,7 +47,32 @@ ThreeWay::ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches)
       }
     }
   }
+  if (by_row) dispute_whole_rows();
   in_conflict_ = disputed_.any_in_row();
+}
+
+void ThreeWay::dispute_whole_rows() {
+  std::vector<KeyJoin::Match> edited;
+  std::vector<size_t> rows;
+  for (size_t row = 0; row < matches_.size(); row++) {
+    if (!has(row, kBase) || !has(row, kOurs) || !has(row, kTheirs)) continue;
+    edited.push_back(matches_[row]);
+    rows.push_back(row);
+  }
+  const auto changed_by = [&](MergeSide side) {
+    RecordReader base(views_.view(kBase));
+    RecordReader other(views_.view(side));
+    return rows_differ(base, records_on_side(edited, kBase), other, records_on_side(edited, side));
+  };
+  const std::vector<uint8_t> by_ours = changed_by(kOurs);
+  const std::vector<uint8_t> by_theirs = changed_by(kTheirs);
+  for (const uint32_t i : table_.value_columns) {
+    for (size_t k = 0; k < rows.size(); k++) {
+      if (by_ours[k] == 0 || by_theirs[k] == 0) continue;
+      disputed_.column(i)[rows[k]] = split_.column(i)[rows[k]];
+      theirs_only_.column(i)[rows[k]] = 0;
+    }
+  }
 }
 
 size_t ThreeWay::conflict_count() const {

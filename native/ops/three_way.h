@@ -14,7 +14,7 @@ class ThreeWay {
 
   // Each match has the key's record in the base, in ours and in theirs: three different ones, of which one may be
   // missing.
-  ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches);
+  ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches, bool by_row);
 
   [[nodiscard]] const std::vector<KeyJoin::Match>& matches() const { return matches_; }
   [[nodiscard]] size_t conflict_count() const;
@@ -31,6 +31,8 @@ class ThreeWay {
 
  private:
   [[nodiscard]] bool has(size_t row, MergeSide side) const { return matches_[row][side] != kNoRecord; }
+  // Where both sides changed a row, disputes every field in which they differ.
+  void dispute_whole_rows();
 
   const KeyJoin& views_;
   const Table& table_;

@@ -1,6 +1,7 @@
 #include "ops/view.h"
 
 #include "base/quick.h"
+#include "index/key_lookup.h"
 
 namespace coppice {
 
@@ -24,38 +25,49 @@ Groups View::groups_of(const RecordSet& records) const {
   return groups;
 }
 
-Runs View::key_runs() const {
-  Runs runs = *store->runs({IndexId::kTableKeys, table->id});
-  if (uncommitted) {
-    // Once they are committed the store lists these entries too. Meeting one twice does no harm.
-    const auto own = uncommitted->keys.runs();
-    runs.insert(runs.end(), own->begin(), own->end());
-  }
-  std::reverse(runs.begin(), runs.end());
-  return runs;
+std::shared_ptr<const Runs> View::key_runs() const {
+  auto committed = store->runs({IndexId::kTableKeys, table->id});
+  if (!uncommitted && table->aliases.empty()) return committed;
+  auto all = std::make_shared<Runs>(*committed);
+  const auto add = [&](const Runs& runs) { all->insert(all->end(), runs.begin(), runs.end()); };
+  for (const auto& alias : table->aliases) add(*store->runs({IndexId::kTableKeys, alias->id}));
+  // Once they are committed the store lists these entries too. Meeting one twice does no harm.
+  if (uncommitted) add(*uncommitted->keys.runs());
+  return all;
 }
 
 std::vector<RecordId> View::find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const {
-  std::vector<RecordId> found(keys.size(), kNoRecord);
-  if (records.empty() || sorted.empty()) return found;
-  std::vector<uint32_t> open(sorted.begin(), sorted.end());
-  bool found_any = false;
-  const Run::Visit take_live = [&](uint32_t row, const LeafView& leaf, size_t entry) {
-    if (!records.contains(leaf.number(entry))) return true;
-    found[row] = leaf.number(entry);
-    found_any = true;
-    return false;
-  };
-  for (const RunPointer& run : key_runs()) {
-    run->find(store->pool(), keys, open, take_live);
-    if (std::exchange(found_any, false)) std::erase_if(open, [&](uint32_t row) { return found[row] != kNoRecord; });
-  }
-  return found;
+  return find_records(store->pool(), *key_runs(), records, keys, sorted);
 }
 
 GroupReader::GroupReader(const View& view, const Group& group, const Block& block, Access access)
-    : table_(*view.table), pin_(view.store->pool().pin(block, access)), bytes_(pin_.bytes) {
+    : table_(view.table.get()), pin_(view.store->pool().pin(block, access)), bytes_(pin_.bytes) {
   check_stored(bytes_.rows() == group.rows, "row group");
+  const uint32_t key_column = table_->key_columns.front();
+  for (const auto& alias : view.table->aliases) {
+    if (bytes_.find(alias->tags[key_column].id, key_column)) table_ = alias.get();
+  }
+}
+
+std::optional<Chunk> GroupReader::fingerprints() const {
+  const ChunkHeader last = bytes_.header_at(bytes_.columns() - 1);
+  if (last.column_id != table_->fingerprint_id || last.type.kind != Kind::kInt32) return std::nullopt;
+  return bytes_.chunk(last);
+}
+
+Batch read_key_columns(const View& view, const Group& group, const Selection& rows) {
+  Batch columns = view.table->empty_batch(view.table->key_columns);
+  GroupReader::keys(view, group, Access::kScan).decode(view.table->key_columns, rows, columns);
+  return columns;
+}
+
+std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views) {
+  std::vector<Head> heads;
+  for (const View& view : views) {
+    if (view.head.empty()) return nullptr;
+    heads.push_back({view.head, view.live});
+  }
+  return views.front().store->layout().tuple_oriented(views.front().table->id, heads);
 }
 
 void GroupReader::decode(Positions columns, const Selection& rows, Batch& out) const {

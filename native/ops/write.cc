@@ -2,6 +2,7 @@
 
 #include "base/quick.h"
 #include "column/describe.h"
+#include "column/fingerprint.h"
 #include "column/row_codec.h"
 
 namespace coppice {
@@ -161,9 +162,20 @@ std::vector<RecordId> Write::find_originals(const SortedKeys& keys, Records curr
 
 void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
                       const SortedKeys* keys) {
+  // A whole row whose fingerprint is not that of the stored one has changed, and the stored one need not be read.
   std::vector<uint8_t> differs(current.size());
-  if (any_record(current)) {
-    Batch current_rows = RecordReader(view_).read(current);
+  std::vector<RecordId> to_read(current.begin(), current.end());
+  if (mode_ != Mode::kUpdate && any_record(current)) {
+    const auto stored = RecordReader(view_).fingerprints(current);
+    std::vector<uint32_t> given;
+    for (size_t row = 0; row < stored.size(); row++) {
+      if (stored[row] && given.empty()) given = fingerprints(rows);
+      differs[row] = stored[row] && stored[row] != given[row] ? 1 : 0;
+      if (differs[row] != 0) to_read[row] = kNoRecord;
+    }
+  }
+  if (any_record(to_read)) {
+    Batch current_rows = RecordReader(view_).read(to_read);
     FieldFlags changed(rows.size(), current.size());
     for (const uint32_t i : view_.table->value_columns) {
       if (rows[i].size() == 0) {
@@ -174,9 +186,11 @@ void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Recor
         rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
       compare(rows[i], current_rows[i], changed.column(i).data());
     }
-    differs = changed.any_in_row();
+    const std::vector<uint8_t> any_changed = changed.any_in_row();
+    for (size_t row = 0; row < differs.size(); row++) differs[row] |= any_changed[row];
   }
-  apply(plan(rows, current, differs, originals), rows, keys);
+  Plan planned = plan(rows, current, differs, originals);
+  apply(std::move(planned), std::move(rows), keys);
 }
 
 Write::Plan Write::plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals) {
@@ -204,12 +218,12 @@ Write::Plan Write::plan(const Batch& rows, Records current, Bytes differs_from_c
   return plan;
 }
 
-void Write::apply(Plan plan, const Batch& rows, const SortedKeys* keys) {
+void Write::apply(Plan plan, Batch rows, const SortedKeys* keys) {
   draft_->prepare_to_append(plan.new_rows.empty() ? 0 : size_bytes(rows));
   RecordSet added = RecordSet::of(std::move(plan.revived));
   if (!plan.new_rows.empty()) {
     const bool all_are_new = plan.new_rows.size() == rows.front().size();
-    added = added | (all_are_new && keys != nullptr ? draft_->append(*view_.table, rows, *keys)
+    added = added | (all_are_new && keys != nullptr ? draft_->append(*view_.table, std::move(rows), *keys)
                                                     : draft_->append(*view_.table, take(rows, plan.new_rows)));
   }
   view_.live = (view_.live - RecordSet::of(std::move(plan.removed))) | added;
@@ -224,7 +238,7 @@ ChangeCounts Write::finish() {
     // Subtracting keeps the bitmaps that the parent shares.
     view_.live = view_.live - (view_.live - named_);
   }
-  draft_->set_live(view_.table->id, view_.live);
+  draft_->set_live(view_.table, view_.live);
   return counts_;
 }
 

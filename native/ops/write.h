@@ -41,7 +41,7 @@ class Write {
   void add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
                  const SortedKeys* keys);
   [[nodiscard]] Plan plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals);
-  void apply(Plan plan, const Batch& rows, const SortedKeys* keys);
+  void apply(Plan plan, Batch rows, const SortedKeys* keys);
 
   std::shared_ptr<Draft> draft_;
   Mode mode_;

@@ -1,6 +1,7 @@
 #include "store/group.h"
 
 #include "base/error.h"
+#include "column/fingerprint.h"
 
 namespace coppice {
 namespace {
@@ -19,23 +20,45 @@ bool have_same_columns(const Group& a, const Group& b) {
   return true;
 }
 
+// For rows [first, first + group.rows), if it would be small beside them. `prints` is filled on first use.
+std::optional<Block> make_outline(const Group& group, std::span<const ColumnTag> tags, const Batch& rows, size_t first,
+                                  std::vector<uint32_t>& prints) {
+  constexpr size_t kMinRows = 16;
+  constexpr size_t kMinRowBytes = 256;
+  constexpr size_t kMinShrink = 8;
+  if (group.rows < kMinRows || group.decoded_bytes < group.rows * kMinRowBytes) return std::nullopt;
+  std::vector<ColumnTag> kept_tags;
+  Batch kept;
+  for (size_t i = 0; i < tags.size(); i++) {
+    if (tags[i].key_part == 0 && tags[i].id != kTombstoneColumn.id) continue;
+    kept_tags.push_back(tags[i]);
+    kept.emplace_back(rows[i].type()).append(rows[i], first, group.rows);
+  }
+  if (size_bytes(kept) * kMinShrink > group.decoded_bytes) return std::nullopt;
+  const size_t own_columns = tags.size() - (tags.back().id == kTombstoneColumn.id ? 1 : 0);
+  if (prints.empty()) prints = fingerprints(std::span(rows).first(own_columns));
+  kept_tags.push_back({fingerprint_column_id(tags.first(own_columns))});
+  std::memcpy(kept.emplace_back(Type{Kind::kInt32}).extend(group.rows), &prints[first], group.rows * sizeof(uint32_t));
+  return Block::of(encode_row_group(kept_tags, kept, 0, group.rows));
+}
+
 Groups join(std::span<const GroupPointer> groups) {
   if (groups.size() == 1) return {groups.front()};
-  std::vector<uint64_t> column_ids;
+  std::vector<ColumnTag> tags;
   Batch rows;
   for (const GroupPointer& group : groups) {
     const RowGroupView view = view_in_memory(*group);
-    check_stored(view.rows() == group->rows && view.columns() > 0, "row group");
+    check_stored(view.rows() == group->rows, "row group");
     for (size_t i = 0; i < view.columns(); i++) {
       const Chunk chunk = view.chunk(view.header_at(i));
       if (i == rows.size()) {
-        column_ids.push_back(chunk.header().column_id);
+        tags.push_back({chunk.header().column_id, static_cast<uint8_t>(chunk.header().key_part)});
         rows.emplace_back(chunk.type());
       }
       chunk.decode_all(rows[i]);
     }
   }
-  return make_groups(groups.front()->first, column_ids, rows);
+  return make_groups(groups.front()->first, tags, rows);
 }
 
 }  // namespace
@@ -47,12 +70,16 @@ void Group::encode(Buffer& out) const {
   out.put(widest_row_bytes);
   data.encode(out);
   if (summary) summary->encode(out);
+  out.put(static_cast<uint8_t>(outline.has_value()));
+  if (outline) outline->encode(out);
 }
 
 Group Group::decode(ByteReader& in) {
   // Braces run their initialisers in order.
-  Group group{in.get<RecordId>(), in.get<uint32_t>(), in.get<uint32_t>(), in.get<uint32_t>(), Block::decode(in), {}};
+  Group group{
+      in.get<RecordId>(), in.get<uint32_t>(), in.get<uint32_t>(), in.get<uint32_t>(), Block::decode(in), {}, {}};
   if (!group.data.in_memory()) group.summary = Block::decode(in);
+  if (in.get<uint8_t>() != 0) group.outline = Block::decode(in);
   check_stored(group.rows > 0 && group.rows <= kMaxGroupRows && segment_of(group.first) != 0 &&
                    segment_of(group.end()) == segment_of(group.first),
                "row group");
@@ -73,8 +100,9 @@ std::vector<uint32_t> row_sizes(const Batch& rows) {
   return sizes;
 }
 
-Groups make_groups(RecordId first, std::span<const uint64_t> column_ids, const Batch& rows) {
+Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows) {
   const std::vector<uint32_t> sizes = row_sizes(rows);
+  std::vector<uint32_t> prints;
   Groups groups;
   for (size_t start = 0; start < sizes.size();) {
     Group group;
@@ -84,11 +112,35 @@ Groups make_groups(RecordId first, std::span<const uint64_t> column_ids, const B
       group.decoded_bytes += sizes[row];
       group.widest_row_bytes = std::max(group.widest_row_bytes, sizes[row]);
     }
-    group.data = Block::of(encode_row_group(column_ids, rows, start, group.rows));
+    group.data = Block::of(encode_row_group(tags, rows, start, group.rows));
+    group.outline = make_outline(group, tags, rows, start, prints);
     start += group.rows;
     groups.push_back(std::make_shared<const Group>(std::move(group)));
   }
   return groups;
+}
+
+KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId first, RecordId end) {
+  const Pin pin = pool.pin(group.key_block(), Access::kScan);
+  const RowGroupView view(pin.bytes);
+  check_stored(view.rows() == group.rows, "row group");
+  first = std::max(first, group.first);
+  const Selection rows(RecordSet::range(first, std::min(end, group.end()) - first).mask(group.first, group.rows));
+  const auto decode = [&](const ChunkHeader& header) {
+    const Chunk chunk = view.chunk(header);
+    Column column(chunk.type());
+    chunk.decode(rows, column);
+    return column;
+  };
+  std::map<unsigned, ChunkHeader> key_parts;
+  for (size_t i = 0; i < view.columns(); i++) {
+    if (const ChunkHeader header = view.header_at(i); header.key_part != 0) key_parts[header.key_part] = header;
+  }
+  check_stored(!key_parts.empty(), "row group");
+  Batch key_columns;
+  for (const auto& [part, header] : key_parts) key_columns.push_back(decode(header));
+  const Column flags = decode(view.header(kTombstoneColumn.id, {Kind::kBool}, view.columns() - 1));
+  return {first, encode_keys(key_columns), {flags.values<int32_t>().begin(), flags.values<int32_t>().end()}};
 }
 
 bool is_small(const Group& group) {
@@ -116,6 +168,7 @@ Groups join_small_groups(const Groups& groups) {
 Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too) {
   Groups written = groups;
   std::vector<Block*> data;
+  std::vector<Block*> outlines;
   std::vector<Block*> summaries;
   for (GroupPointer& group : written) {
     if (!group->data.in_memory() && !(summaries_too && group->summary_block().in_memory())) continue;
@@ -124,10 +177,12 @@ Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too
       copy->summary = Block::of(Buffer(copy->data.memory->bytes().first(view_in_memory(*copy).summary_bytes())));
     }
     data.push_back(&copy->data);
+    if (copy->outline) outlines.push_back(&*copy->outline);
     if (summaries_too) summaries.push_back(&*copy->summary);
     group = std::move(copy);
   }
   pool.write(data);
+  pool.write(outlines);
   pool.write(summaries);
   return written;
 }

@@ -2,13 +2,16 @@
 
 #include "column/row_group.h"
 #include "io/buffer_pool.h"
-#include "layout/record_set.h"
+#include "layout/layout.h"
 
 namespace coppice {
 
 // Counted decoded. It leaves room in a page for the summary and the NULL bitmaps.
 inline constexpr size_t kMaxGroupBytes = 4'096'000;
 inline constexpr size_t kMaxRowBytes = size_t{64} << 20;
+
+// A last, bool column in the version-first layout. Where it is set the record deletes its key, and has no other values.
+inline constexpr ColumnTag kTombstoneColumn = {0};
 
 // A row group's place: which records it holds, and where its bytes are. Immutable once shared.
 struct Group {
@@ -20,10 +23,14 @@ struct Group {
   Block data;
   // Once `data` is in a pack, a copy of its summary lies apart, so that skipping the group does not read its page.
   std::optional<Block> summary;
+  // A large group of wide rows has a second row group that lies apart, with just its key columns, any tombstone flags
+  // and each row's fingerprint. Lining rows up by key, and telling most of them apart, then reads no page of data.
+  std::optional<Block> outline;
 
   [[nodiscard]] RecordId end() const { return first + rows; }
   [[nodiscard]] bool holds(RecordId record) const { return record >= first && record < end(); }
   [[nodiscard]] const Block& summary_block() const { return summary ? *summary : data; }
+  [[nodiscard]] const Block& key_block() const { return outline ? *outline : data; }
 
   void encode(Buffer& out) const;
   static Group decode(ByteReader& in);
@@ -37,7 +44,10 @@ using Groups = std::vector<GroupPointer>;
 std::vector<uint32_t> row_sizes(const Batch& rows);
 
 // Encodes `rows` in memory, as the records from `first` on.
-Groups make_groups(RecordId first, std::span<const uint64_t> column_ids, const Batch& rows);
+Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows);
+
+// The keys of the group's records from `first` on and before `end`. It has a tombstone column.
+KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId first, RecordId end);
 
 // Whether it is in memory and worth joining with its neighbours.
 bool is_small(const Group& group);

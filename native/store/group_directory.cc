@@ -4,11 +4,16 @@
 
 namespace coppice {
 
-GroupPointer GroupDirectory::find(RecordId record) const {
+GroupPointer GroupDirectory::at_or_after(RecordId record) const {
   const std::lock_guard lock(mutex_);
-  auto after = groups_.upper_bound(record);
-  if (after == groups_.begin()) return nullptr;
-  return (--after)->second->holds(record) ? after->second : nullptr;
+  const auto after = groups_.upper_bound(record);
+  if (after != groups_.begin() && std::prev(after)->second->holds(record)) return std::prev(after)->second;
+  return after == groups_.end() ? nullptr : after->second;
+}
+
+GroupPointer GroupDirectory::find(RecordId record) const {
+  GroupPointer group = at_or_after(record);
+  return group && group->holds(record) ? group : nullptr;
 }
 
 uint32_t GroupDirectory::segment_end(SegmentId segment) const {
@@ -47,6 +52,7 @@ void GroupDirectory::tidy(SegmentId segment) {
     for (auto place = groups_.upper_bound(record_id(segment, UINT32_MAX)); place != groups_.begin();) {
       const GroupPointer& group = (--place)->second;
       if (segment_of(group->first) != segment || !is_small(*group)) break;
+      if (!due.empty() && group->end() != due.back()->first) break;
       due.push_back(group);
     }
   }

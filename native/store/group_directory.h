@@ -12,6 +12,8 @@ namespace coppice {
 class GroupDirectory {
  public:
   [[nodiscard]] GroupPointer find(RecordId record) const;
+  // The group that holds `record`, or else the next one.
+  [[nodiscard]] GroupPointer at_or_after(RecordId record) const;
   [[nodiscard]] uint32_t segment_end(SegmentId segment) const;
   [[nodiscard]] Groups all() const;
 

@@ -1,6 +1,8 @@
 #include "store/store.h"
 
+#include "index/key_lookup.h"
 #include "io/format.h"
+#include "layout/layouts.h"
 #include "store/manifest.h"
 
 namespace coppice {
@@ -77,6 +79,20 @@ RunStack& Store::stack(IndexId index) {
 
 std::optional<std::string> Store::read_note(std::string_view key) {
   return sorted_map::get(pool_, *runs({IndexId::kLayoutNotes}), key);
+}
+
+Notes Store::list_notes(std::string_view prefix) {
+  return sorted_map::list(pool_, *runs({IndexId::kLayoutNotes}), prefix, SIZE_MAX);
+}
+
+std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
+  const GroupPointer group = first < end ? groups_.at_or_after(first) : nullptr;
+  if (!group || group->first >= end) return std::nullopt;
+  return read_keyed_records(pool_, *group, first, end);
+}
+
+std::vector<RecordId> Store::find(TableId table, const RecordSet& records, const Keys& keys, RowIndexes sorted) {
+  return find_records(pool_, *runs({IndexId::kTableKeys, table}), records, keys, sorted);
 }
 
 void Store::apply(const Change& change) {

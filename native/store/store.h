@@ -49,6 +49,9 @@ class Store final : private LayoutHost {
 
  private:
   std::optional<std::string> read_note(std::string_view key) override;
+  Notes list_notes(std::string_view prefix) override;
+  std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) override;
+  std::vector<RecordId> find(TableId table, const RecordSet& records, const Keys& keys, RowIndexes sorted) override;
   SegmentId new_segment() override { return next_number(&Counters::segment); }
   uint32_t segment_end(SegmentId segment) override { return groups_.segment_end(segment); }
 

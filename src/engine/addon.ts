@@ -27,6 +27,9 @@ export interface StoreStatistics {
   readonly layout: string;
   readonly residentBytes: number;
   readonly bytesRead: number;
+  /** What the layout stores about versions: bitmaps or offsets. */
+  readonly historyBytes: number;
+  readonly catalogBytes: number;
   readonly logSyncs: number;
 }
 
@@ -83,15 +86,19 @@ interface Addon {
   readCatalog(store: Store, key: string): Quick<Buffer | undefined>;
   /** Keys and values in turn, each with a 32-bit length. */
   listCatalog(store: Store, prefix: string, limit: number): Quick<Buffer>;
-  writeCatalog(store: Store, entries: CatalogEntries, branchToFreeze: string): Promise<void>;
+  writeCatalog(store: Store, entries: CatalogEntries, forkedBranch: string, droppedBranch: string): Promise<void>;
   newVersion(store: Store): number;
   checkout(store: Store, version: number): Quick<Version>;
 
   defineTable(definition: Uint8Array): Table;
-  viewOfVersion(store: Store, version: Version, table: Table): View;
+  /** With a `head`, scans go by the tuple-oriented index of that branch. */
+  viewOfVersion(store: Store, version: Version, table: Table, head: string): View;
   get(view: View, key: Uint8Array): Quick<Buffer | undefined>;
-  planScan(view: View, filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
-  planAggregate(view: View, filter: Uint8Array, aggregates: Uint8Array): Quick<ScanPlan>;
+  planScan(views: [View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
+  planDifference(views: [View, View], filter: Uint8Array, columns: readonly number[], byKey: boolean): Quick<ScanPlan>;
+  planJoin(views: [View, View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
+  planVersions(views: View[], filter: Uint8Array, columns: readonly number[], minHolders: number): Quick<ScanPlan>;
+  planAggregate(views: View[], filter: Uint8Array, aggregates: Uint8Array): Quick<ScanPlan>;
   /** Blocks for one turn of work, so it is for workers only. Returns whether morsels are left. */
   workOnScan(number: number): boolean;
   workAlone(scan: Handle<"scan">): Quick<void>;
@@ -121,7 +128,7 @@ interface Addon {
   startDiff(from: View, to: View): Quick<Handle<"diff">>;
   nextDiffBatch(diff: Handle<"diff">): Quick<NativeBatch | undefined>;
   countMore(diff: Handle<"diff">): Quick<ChangeCounts | undefined>;
-  startMerge(base: View, ours: View, theirs: View): Quick<Handle<"merge">>;
+  startMerge(base: View, ours: View, theirs: View, byRow: boolean): Quick<Handle<"merge">>;
   nextConflicts(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
   mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
 }

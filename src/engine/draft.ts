@@ -26,6 +26,12 @@ export interface WriteSink {
   dictionary(column: number, array: NativeArray): NativeDictionary;
 }
 
+export interface MergeSides {
+  readonly base: View;
+  readonly ours: View;
+  readonly theirs: View;
+}
+
 /** The uncommitted rows of a transaction. Only one call that changes it may be under way. */
 export class Draft {
   readonly handle: Handle<"draft">;
@@ -68,8 +74,8 @@ export class Draft {
   }
 
   /** Merges `theirs` into the table of which `ours` is a view, and returns the number of conflicts. */
-  async merge(base: View, ours: View, theirs: View, rule: ConflictRule, check: Check): Promise<number> {
-    const merge = await addon.startMerge(base.handle, ours.handle, theirs.handle);
+  async merge({ base, ours, theirs }: MergeSides, byRow: boolean, rule: ConflictRule, check: Check): Promise<number> {
+    const merge = await addon.startMerge(base.handle, ours.handle, theirs.handle, byRow);
     try {
       while (true) {
         check();

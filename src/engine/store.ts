@@ -7,6 +7,11 @@ export type { CatalogEntries };
 /** A checked-out version. While one is held, checking out its descendants costs only their deltas. */
 export type Version = Handle<"version">;
 
+export interface BranchEvent {
+  readonly forked?: string;
+  readonly dropped?: string;
+}
+
 export interface StoreOptions {
   /** Undefined refuses a folder that holds no repository. */
   readonly layoutIfNew: string | undefined;
@@ -53,17 +58,18 @@ export class Store {
     return entries;
   }
 
-  /** Durable once it resolves. `branchToFreeze` is one that is being forked or deleted. */
-  writeCatalog(entries: CatalogEntries, branchToFreeze = ""): Promise<void> {
-    return this.#logged(() => addon.writeCatalog(this.#handle, entries, branchToFreeze));
+  /** Durable once it resolves. The layout hears of a branch that is being forked or deleted. */
+  writeCatalog(entries: CatalogEntries, { forked = "", dropped = "" }: BranchEvent = {}): Promise<void> {
+    return this.#logged(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
   }
 
   checkout(version: number): Quick<Version> {
     return addon.checkout(this.#handle, version);
   }
 
-  view(version: Version, table: NativeTable): View {
-    return new View(addon.viewOfVersion(this.#handle, version, table), this.#workers);
+  /** With `head`, scans go by the tuple-oriented index of that branch, whose head `version` is. */
+  view(version: Version, table: NativeTable, head = ""): View {
+    return new View(addon.viewOfVersion(this.#handle, version, table, head), this.#workers);
   }
 
   /** The caller holds the branch's lock until it releases the draft. */

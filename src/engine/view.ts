@@ -1,4 +1,4 @@
-import { addon, type ChangeCounts, type Handle, type NativeBatch, type Quick } from "./addon.js";
+import { addon, type ChangeCounts, type Handle, type NativeBatch, type Quick, type ScanPlan } from "./addon.js";
 import { type Check, pacer } from "./pace.js";
 import { runScan } from "./scan.js";
 
@@ -30,20 +30,47 @@ export class View {
     return addon.get(this.handle, key);
   }
 
-  async *scan({ filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {
-    const plan = await addon.planScan(this.handle, filter, columns);
-    for await (const _ of runScan(plan, this.#workers, check)) {
-      for (let batch = addon.takeBatch(plan.scan); batch; batch = addon.takeBatch(plan.scan)) {
-        yield batch;
-        check();
-      }
-    }
+  scan({ filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {
+    return this.#batches(() => addon.planScan([this.handle], filter, columns), check);
   }
 
-  async aggregate(filter: Uint8Array, aggregates: Uint8Array, check: Check): Promise<Buffer> {
-    const plan = await addon.planAggregate(this.handle, filter, aggregates);
+  difference(
+    except: View,
+    byKey: boolean,
+    { filter, columns }: ScanRequest,
+    check: Check,
+  ): AsyncGenerator<NativeBatch> {
+    return this.#batches(() => addon.planDifference([this.handle, except.handle], filter, columns, byKey), check);
+  }
+
+  join(right: View, { filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {
+    return this.#batches(() => addon.planJoin([this.handle, right.handle], filter, columns), check);
+  }
+
+  /** `views` is not empty, here and below. */
+  static scanAll(
+    views: readonly View[],
+    minHolders: number,
+    { filter, columns }: ScanRequest,
+    check: Check,
+  ): AsyncGenerator<NativeBatch> {
+    const handles = views.map((view) => view.handle);
+    return (views[0] as View).#batches(() => addon.planVersions(handles, filter, columns, minHolders), check);
+  }
+
+  static async aggregateAll(
+    views: readonly View[],
+    filter: Uint8Array,
+    aggregates: Uint8Array,
+    check: Check,
+  ): Promise<Buffer> {
+    const plan = await addon.planAggregate(
+      views.map((view) => view.handle),
+      filter,
+      aggregates,
+    );
     let result: Buffer = Buffer.alloc(0);
-    for await (const finished of runScan(plan, this.#workers, check)) {
+    for await (const finished of runScan(plan, (views[0] as View).#workers, check)) {
       if (finished) result = addon.aggregateResult(plan.scan);
     }
     return result;
@@ -76,12 +103,22 @@ export class View {
   }
 
   /** The conflicts of merging `theirs` into this view. */
-  conflictsWith(theirs: View, base: View, check: Check): AsyncGenerator<NativeBatch> {
-    return batches(() => addon.startMerge(base.handle, this.handle, theirs.handle), addon.nextConflicts, check);
+  conflictsWith(theirs: View, base: View, byRow: boolean, check: Check): AsyncGenerator<NativeBatch> {
+    return batches(() => addon.startMerge(base.handle, this.handle, theirs.handle, byRow), addon.nextConflicts, check);
   }
 
   release(): void {
     addon.release(this.handle);
+  }
+
+  async *#batches(makePlan: () => Quick<ScanPlan>, check: Check): AsyncGenerator<NativeBatch> {
+    const plan = await makePlan();
+    for await (const _ of runScan(plan, this.#workers, check)) {
+      for (let batch = addon.takeBatch(plan.scan); batch; batch = addon.takeBatch(plan.scan)) {
+        yield batch;
+        check();
+      }
+    }
   }
 }
 

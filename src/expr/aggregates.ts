@@ -13,7 +13,8 @@ const REDUCTIONS = ["count", "sum", "min", "max"];
 
 export interface CompiledAggregates {
   readonly bytes: Uint8Array;
-  read(result: Buffer): Row;
+  /** One row for each version. */
+  read(result: Buffer): Row[];
 }
 
 export function compileAggregates(binder: Binder, select: Readonly<Record<string, string>>): CompiledAggregates {
@@ -28,9 +29,13 @@ export function compileAggregates(binder: Binder, select: Readonly<Record<string
     bytes: out.bytes(),
     read(result) {
       const reader = new ByteReader(result);
-      const row: Row = {};
-      for (const { label, name, type } of outputs) setField(row, label, readAggregate(reader, name, type));
-      return row;
+      const rows: Row[] = [];
+      while (!reader.done) {
+        const row: Row = {};
+        for (const { label, name, type } of outputs) setField(row, label, readAggregate(reader, name, type));
+        rows.push(row);
+      }
+      return rows;
     },
   };
 }

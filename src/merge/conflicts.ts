@@ -1,7 +1,7 @@
 import type { Check } from "../engine/pace.js";
 import type { Conflict } from "../repo/api.js";
+import { recordBatches } from "../repo/batches.js";
 import type { Commits } from "../repo/commits.js";
-import { loadArrow } from "../repo/reads.js";
 import type { Table } from "../schema/table.js";
 import { findBase, planTables } from "./plan.js";
 
@@ -10,11 +10,11 @@ export async function* listConflicts(
   commits: Commits,
   ours: string,
   theirs: string,
+  byRow: boolean,
   check: Check,
 ): AsyncGenerator<Conflict> {
   const base = await findBase(commits, ours, theirs, check);
   if (base === ours || base === theirs) return;
-  const [{ toRecordBatch }, { conflictSchema }] = await loadArrow();
   const { batchToRows } = await import("../schema/arrow-rows.js");
   const steps = await planTables(
     await commits.checkout(base),
@@ -35,9 +35,9 @@ export async function* listConflicts(
         theirs: null,
       };
     } else if (step.action === "merge rows") {
-      const schema = conflictSchema(step.table.schema);
-      for await (const batch of step.ours.conflictsWith(step.theirs, step.base, check)) {
-        for (const row of batchToRows(toRecordBatch(schema, batch))) yield { table, ...row } as unknown as Conflict;
+      const batches = step.ours.conflictsWith(step.theirs, step.base, byRow, check);
+      for await (const batch of recordBatches(batches, ({ conflictSchema }) => conflictSchema(step.table.schema))) {
+        for (const row of batchToRows(batch)) yield { table, ...row } as unknown as Conflict;
       }
     }
   }

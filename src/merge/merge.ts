@@ -10,6 +10,7 @@ export interface MergeRequest {
   readonly branch: HeldBranch;
   readonly source: string;
   readonly prefer: MergeOptions["prefer"];
+  readonly byRow: boolean;
   readonly signature: Signature;
   readonly check: Check;
 }
@@ -33,7 +34,7 @@ export async function mergeInto(
   try {
     let conflictCount = 0;
     for (const step of await planTables(original, work.parent, theirs, check)) {
-      conflictCount += await applyStep(work, step, prefer, check);
+      conflictCount += await applyStep(work, step, request);
     }
     if (conflictCount > 0 && !prefer) return { status: "conflicts", id: branch.head, source, conflictCount };
     const { id } = await work.commit(signature, check, theirs.commit);
@@ -44,15 +45,9 @@ export async function mergeInto(
 }
 
 /** Returns the number of conflicts. */
-async function applyStep(
-  work: WorkingSet,
-  step: TableStep,
-  prefer: MergeOptions["prefer"],
-  check: Check,
-): Promise<number> {
+async function applyStep(work: WorkingSet, step: TableStep, { prefer, byRow, check }: MergeRequest): Promise<number> {
   work.touch(step.table);
-  if (step.action === "merge rows")
-    return work.draft.merge(step.base, step.ours, step.theirs, prefer ?? "count", check);
+  if (step.action === "merge rows") return work.draft.merge(step, byRow, prefer ?? "count", check);
   if (step.action === "take theirs" || prefer === "theirs") {
     if (step.replaced) work.draft.setTable(step.replaced.native);
     work.draft.setTable(step.table.native, step.theirs);

@@ -1,6 +1,6 @@
 /** The public interface. `open` and `connect` both return a `Repository`, and one test suite runs against both. */
 import type { RecordBatch, Table } from "apache-arrow";
-import type { InputRow, InputValue, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -48,6 +48,49 @@ export interface AggregateOptions extends FilterOptions {
   select: Readonly<Record<string, string>>;
 }
 
+/** What the scans of several versions share. Their order is unspecified. */
+export type QueryOptions = Omit<ScanOptions, "range">;
+
+export interface DifferenceOptions extends QueryOptions, ReadOptions {
+  except: Revision;
+  /** `row`, the default, leaves out a row that `except` holds too; `key` one whose key it holds, with any values. */
+  by?: "row" | "key" | undefined;
+}
+
+/** `where` tests the left row, and `columns` applies to both. */
+export interface JoinOptions extends QueryOptions {
+  left: Revision;
+  right: Revision;
+}
+
+export interface JoinRow {
+  readonly key: Row;
+  readonly left: Row;
+  readonly right: Row;
+}
+
+/** Give one of the two. A version that lacks the table holds no rows. */
+export interface Versions {
+  /** Each is named in the result as it is written here. */
+  at?: readonly Revision[] | undefined;
+  /** Every branch, by name. */
+  heads?: boolean | undefined;
+}
+
+export interface VersionScanOptions extends QueryOptions, Versions {
+  /** How many of the versions must hold a row: `any` (the default), `all`, or at least a number. */
+  in?: "any" | "all" | number | undefined;
+}
+
+/** The row's columns, and in `_versions` the names of the versions that hold it. */
+export type VersionedRow = Record<string, Value | string[]> & { _versions: string[] };
+
+export interface VersionAggregate {
+  readonly version: string;
+  readonly commit: string;
+  readonly values: Row;
+}
+
 export interface Commit {
   /** 64 hex digits. */
   readonly id: string;
@@ -77,8 +120,9 @@ export interface CommitResult {
   readonly changed: boolean;
 }
 
+/** `signal` ends the wait for the lock, a merge, and `transaction` before it commits. */
 export interface LockOptions extends Cancellable {
-  /** Fail with `HEAD_MOVED` unless the branch is at this commit id once its lock is held. */
+  /** Fail with `HEAD_MOVED` unless the branch is at this commit id, or a prefix of it, once its lock is held. */
   expectedHead?: string | undefined;
   /** How long to queue for the branch before failing with `LOCK_TIMEOUT`. 30 seconds unless set. */
   lockTimeoutMs?: number | undefined;
@@ -114,12 +158,14 @@ export interface MergeOptions extends CommitOptions, LockOptions {
   into?: string | undefined;
   /** Settles every conflict for this side. Fields that do not conflict still merge. */
   prefer?: "ours" | "theirs" | undefined;
+  /** `field`, the default, combines edits to different fields. By `row`, any row that both sides changed conflicts. */
+  by?: "field" | "row" | undefined;
 }
 
 export interface Conflict {
   readonly table: string;
   /**
-   * `field`: both sides changed the same fields. `insert`: both added the key, with different values.
+   * `field`: both sides changed the same fields, or by `row` any fields. `insert`: both added the key, with different values.
    * `delete`: one side deleted a row that the other changed. `schema`: both created the table, differently.
    */
   readonly kind: "field" | "insert" | "delete" | "schema";
@@ -147,6 +193,7 @@ export interface MergeResult {
 export interface ConflictOptions extends Cancellable {
   /** "Ours". Any revision; `main` unless set. */
   into?: Revision | undefined;
+  by?: MergeOptions["by"];
 }
 
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
@@ -188,7 +235,7 @@ export interface Transaction extends Reader<Record<never, never>> {
 
 export interface Repository extends Reader<ReadOptions> {
   begin(branch?: string, options?: LockOptions): Promise<Transaction>;
-  /** Runs `work` in a transaction, then commits; rolls back if it throws. */
+  /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back if it throws. */
   transaction(
     branch: string,
     work: (transaction: Transaction) => unknown,
@@ -216,7 +263,22 @@ export interface Repository extends Reader<ReadOptions> {
   /** Counts for each table that differs, sorted by name. A table on one side only always differs. */
   diffStat(options: DiffOptions & { table?: string | undefined }): Promise<DiffStat[]>;
 
-  /** A three-way merge by field. It happens wholly or not at all. */
+  /** The rows of one version that another lacks. */
+  difference(table: string, options: DifferenceOptions): AsyncIterable<RecordBatch>;
+  differenceRows(table: string, options: DifferenceOptions): AsyncIterable<Row>;
+  /** One row for each key that both versions hold, with the columns of `JoinRow` as structs. */
+  join(table: string, options: JoinOptions): AsyncIterable<RecordBatch>;
+  joinRows(table: string, options: JoinOptions): AsyncIterable<JoinRow>;
+  /**
+   * Each distinct row of several versions, once. A last, Binary column `_versions` has one bit for each version,
+   * lowest first; its field's metadata lists their names, as JSON under the key `versions`.
+   */
+  scanVersions(table: string, options: VersionScanOptions): AsyncIterable<RecordBatch>;
+  versionRows(table: string, options: VersionScanOptions): AsyncIterable<VersionedRow>;
+  /** `aggregate` for each of several versions, in their order, in one pass. */
+  aggregateVersions(table: string, options: AggregateOptions & Versions): Promise<VersionAggregate[]>;
+
+  /** A three-way merge. It happens wholly or not at all. */
   merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
   /** The conflicts that `merge` would meet. It changes nothing and takes no lock. */
   conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
@@ -226,8 +288,10 @@ export interface Repository extends Reader<ReadOptions> {
 }
 
 export interface OpenOptions {
-  /** Chosen when the repository is made. */
-  layout?: "hybrid" | undefined;
+  /** Chosen when the repository is made; `hybrid` unless set. Naming another than it has is an error. */
+  layout?: "hybrid" | "tuple-first" | "version-first" | undefined;
+  /** For tuple-first: how the bitmaps of branch heads lie in memory. It is not stored. `branch-oriented` unless set. */
+  bitmaps?: "branch-oriented" | "tuple-oriented" | undefined;
   /** False refuses a folder that holds no repository. True unless set. */
   create?: boolean | undefined;
   /** The memory for cached pages. 1 GiB, or a quarter of the machine's memory if that is less. */

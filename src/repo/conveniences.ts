@@ -1,11 +1,12 @@
 /** The parts of `Repository` that follow from the rest, shared by both implementations. */
 import type { RecordBatch } from "apache-arrow";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError, show, throwIfCancelled } from "../errors.js";
 import type {
   CommitOptions,
   CommitResult,
   Conflict,
   LockOptions,
+  MergeOptions,
   MergeResult,
   Repository,
   Transaction,
@@ -26,13 +27,36 @@ export async function runTransaction(
   }
   const { message, author, date, expectedHead, lockTimeoutMs, signal } = options;
   const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, signal });
+  const [commit, rollback] = [transaction.commit, transaction.rollback];
+  // If `work` ends the transaction itself, that outcome stands: failing after a commit would invite a second one.
+  let outcome: Promise<CommitResult> | undefined;
+  transaction.commit = (own) => {
+    const result = commit.call(transaction, own);
+    const earlier = outcome;
+    outcome = earlier ? earlier.catch(() => result) : result;
+    outcome.catch(() => {});
+    return result;
+  };
+  transaction.rollback = () => {
+    outcome ??= Promise.resolve({ id: transaction.head, changed: false });
+    return rollback.call(transaction);
+  };
   try {
     await work(transaction);
-    return await transaction.commit({ message, author, date });
+    if (outcome) return await outcome;
+    throwIfCancelled(signal);
+    return await commit.call(transaction, { message, author, date });
   } catch (error) {
     await transaction.rollback();
     throw error;
   }
+}
+
+/** A copy of an array or a plain object, so that a call is not misled if its caller reuses one at once. */
+export function shallowCopy<T>(given: T): T {
+  if (Array.isArray(given)) return given.slice() as T;
+  const prototype = typeof given === "object" && given !== null ? Object.getPrototypeOf(given) : undefined;
+  return prototype === Object.prototype || prototype === null ? { ...given } : given;
 }
 
 /** The rows of a scan or a diff as plain objects. */
@@ -42,12 +66,16 @@ export async function* plainRows<T>(batches: AsyncIterable<RecordBatch>): AsyncG
 }
 
 /** Adds `conflicts`, pinned to the two commits that were merged, so later commits cannot change it. */
-export function withConflicts(repository: Repository, outcome: Omit<MergeResult, "conflicts">): MergeResult {
+export function withConflicts(
+  repository: Repository,
+  outcome: Omit<MergeResult, "conflicts">,
+  by?: MergeOptions["by"],
+): MergeResult {
   return {
     ...outcome,
     conflicts: {
       async *[Symbol.asyncIterator](): AsyncGenerator<Conflict> {
-        if (outcome.status === "conflicts") yield* repository.conflicts(outcome.source, { into: outcome.id });
+        if (outcome.status === "conflicts") yield* repository.conflicts(outcome.source, { into: outcome.id, by });
       },
     },
   };

@@ -1,65 +1,39 @@
 /** `Repository`, inside this process. */
-import { availableParallelism, totalmem } from "node:os";
-import { resolve } from "node:path";
 import type { RecordBatch } from "apache-arrow";
-import type { Check } from "../engine/pace.js";
-import { Store } from "../engine/store.js";
-import { CoppiceError, show } from "../errors.js";
+import { type Check, pacer } from "../engine/pace.js";
+import type { Store } from "../engine/store.js";
+import { CoppiceError } from "../errors.js";
 import { listConflicts } from "../merge/conflicts.js";
 import { mergeInto } from "../merge/merge.js";
+import type { Row } from "../schema/types.js";
 import type * as api from "./api.js";
 import { Commits } from "./commits.js";
-import { DEFAULT_BRANCH, plainRows, runTransaction, withConflicts } from "./conveniences.js";
+import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy, withConflicts } from "./conveniences.js";
 import { countChanges, diffTable } from "./diff.js";
 import { ancestry } from "./graph.js";
 import { publicCommit, type StoredCommit } from "./metadata.js";
-import { checkOptions, checkText } from "./options.js";
+import { checkOptions, checkSelect, checkText, checkVersions } from "./options.js";
+import * as queries from "./queries.js";
 import { Reads } from "./reads.js";
-import { Refs } from "./refs.js";
+import type { Refs } from "./refs.js";
 import { resolveRevision } from "./revisions.js";
 import type { Readable, Snapshot } from "./snapshot.js";
 import { EmbeddedTransaction } from "./transaction.js";
 import { sign, WorkingSet } from "./working-set.js";
 
-const LAYOUTS = ["hybrid"];
-const DEFAULT_POOL_BYTES = 1 << 30;
-const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
-
-export async function openEmbedded(directory: string, options: api.OpenOptions = {}): Promise<EmbeddedRepository> {
-  checkText("the repository's folder", directory);
-  if (directory === "" || directory.includes("\0"))
-    throw new CoppiceError("INVALID_ARGUMENT", `${show(directory)} is not a path`);
-  checkOptions("open", options);
-  const { layout = "hybrid", create = true } = options;
-  if (!LAYOUTS.includes(layout)) {
-    throw new CoppiceError("UNSUPPORTED", `the layout ${show(layout)} is not available; use ${LAYOUTS.join(", ")}`);
-  }
-  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  const store = await Store.open(resolve(directory), {
-    layoutIfNew: create ? layout : undefined,
-    bufferPoolBytes: options.bufferPoolBytes ?? Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4)),
-    writeBufferBytes: options.writeBufferBytes ?? DEFAULT_WRITE_BUFFER_BYTES,
-    workers: options.workers ?? availableParallelism(),
-  });
-  try {
-    return new EmbeddedRepository(store, await Refs.load(store));
-  } catch (error) {
-    await store.close().catch(() => {});
-    throw error;
-  }
-}
-
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #store: Store;
   readonly #refs: Refs;
   readonly #commits: Commits;
+  readonly #isTupleOriented: boolean;
   readonly #transactions = new Set<EmbeddedTransaction>();
   #closing: Promise<void> | undefined;
 
-  constructor(store: Store, refs: Refs) {
+  constructor(store: Store, refs: Refs, isTupleOriented: boolean) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
     this.#store = store;
     this.#refs = refs;
+    this.#isTupleOriented = isTupleOriented;
     this.#commits = new Commits(store);
   }
 
@@ -158,19 +132,69 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return countChanges(await this.#checkout(options.from), await this.#checkout(options.to), options.table, check);
   }
 
+  async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("difference", options);
+    checkText('option "except"', options?.except);
+    const check = this.checker(options);
+    yield* queries.difference(
+      await this.#checkout(options.at),
+      await this.#checkout(options.except),
+      table,
+      options,
+      check,
+    );
+  }
+
+  differenceRows(table: string, options: api.DifferenceOptions): AsyncIterable<Row> {
+    return plainRows(this.difference(table, options));
+  }
+
+  async *join(table: string, options: api.JoinOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("join", options);
+    checkText('option "left"', options?.left);
+    checkText('option "right"', options.right);
+    const check = this.checker(options);
+    yield* queries.join(await this.#checkout(options.left), await this.#checkout(options.right), table, options, check);
+  }
+
+  joinRows(table: string, options: api.JoinOptions): AsyncIterable<api.JoinRow> {
+    return plainRows(this.join(table, options));
+  }
+
+  async *scanVersions(table: string, options: api.VersionScanOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("scanVersions", options);
+    checkVersions(options);
+    const check = this.checker(options);
+    yield* queries.scanVersions(await this.#checkoutAll(options, check), table, options, check);
+  }
+
+  versionRows(table: string, options: api.VersionScanOptions): AsyncIterable<api.VersionedRow> {
+    return plainRows(this.scanVersions(table, options));
+  }
+
+  async aggregateVersions(
+    table: string,
+    options: api.AggregateOptions & api.Versions,
+  ): Promise<api.VersionAggregate[]> {
+    checkOptions("aggregateVersions", options);
+    checkVersions(options);
+    checkSelect(options);
+    const check = this.checker(options);
+    const given = { ...options, params: shallowCopy(options.params), select: { ...options.select } };
+    return queries.aggregateVersions(await this.#checkoutAll(options, check), table, given, check);
+  }
+
   async merge(source: api.Revision, options: api.MergeOptions = {}): Promise<api.MergeResult> {
     checkOptions("merge", options);
     checkText("the source of a merge", source);
-    const { into = DEFAULT_BRANCH, prefer, message = `Merge ${source} into ${into}` } = options;
+    const { into = DEFAULT_BRANCH, prefer, by, message = `Merge ${source} into ${into}` } = options;
     const signature = sign({ ...options, message });
     const check = this.checker(options);
     const { id } = await this.#resolve(source, check);
     const branch = await this.#refs.hold(into, options);
     try {
-      return withConflicts(
-        this,
-        await mergeInto(this.#store, this.#commits, { branch, source: id, prefer, signature, check }),
-      );
+      const request = { branch, source: id, prefer, byRow: by === "row", signature, check };
+      return withConflicts(this, await mergeInto(this.#store, this.#commits, request), by);
     } finally {
       branch.unlock();
     }
@@ -181,7 +205,13 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText("the source of a merge", source);
     const check = this.checker(options);
     const theirs = await this.#resolve(source, check);
-    yield* listConflicts(this.#commits, (await this.#resolve(options.into, check)).id, theirs.id, check);
+    yield* listConflicts(
+      this.#commits,
+      (await this.#resolve(options.into, check)).id,
+      theirs.id,
+      options.by === "row",
+      check,
+    );
   }
 
   close(): Promise<void> {
@@ -194,14 +224,33 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
-    const snapshot = this.#checkout(where?.at);
-    return snapshot instanceof Promise ? snapshot.then(read) : read(snapshot);
+    const at = where?.at ?? DEFAULT_BRANCH;
+    const snapshot = this.#checkout(at);
+    const readAt = (pinned: Snapshot): T => read(this.#readable(pinned, at));
+    return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
   }
 
   async #close(): Promise<void> {
     const writersDone = this.#refs.close(closed());
     await Promise.all([writersDone, ...[...this.#transactions].map((transaction) => transaction.abandon())]);
     await this.#store.close();
+  }
+
+  #readable(snapshot: Snapshot, revision: api.Revision): Readable {
+    return this.#isTupleOriented && this.#refs.isBranch(revision) ? snapshot.asHeadOf(revision) : snapshot;
+  }
+
+  /** The refs among them are all read at one moment. */
+  async #checkoutAll({ at }: api.Versions, check: Check): Promise<queries.NamedVersion[]> {
+    const pinned = at?.map((name) => ({ name, commit: this.#refs.commitOf(name) })) ?? this.#refs.list("branch");
+    const pace = pacer(check);
+    const versions: queries.NamedVersion[] = [];
+    for (const { name, commit } of pinned) {
+      const snapshot = await (commit ? this.#commits.checkout(commit) : this.#checkout(name));
+      versions.push({ name, commit: snapshot.commit.id, readable: this.#readable(snapshot, name) });
+      await pace();
+    }
+    return versions;
   }
 
   #resolve(revision: api.Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {

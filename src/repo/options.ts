@@ -17,8 +17,13 @@ function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
   };
 }
 
+function oneOf(...choices: string[]): Rule {
+  return { expected: choices.map(show).join(" or "), accepts: (value) => choices.includes(value as string) };
+}
+
 const MAX_TIMER_MS = 2 ** 31 - 1;
 const text: Rule = { expected: "a string", accepts: (value) => typeof value === "string" && value.isWellFormed() };
+const flag: Rule = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
 const object: Rule = { expected: "an object", accepts: isObject };
 const cancellable = {
   signal: { expected: "an AbortSignal", accepts: (value: unknown) => value instanceof AbortSignal },
@@ -28,14 +33,21 @@ const filter = {
   where: text,
   params: { expected: "an array or an object", accepts: (value: unknown) => Array.isArray(value) || isObject(value) },
 };
-const scan = {
+const query = {
   ...filter,
   columns: {
     expected: "an array of one or more column names",
     accepts: (value: unknown) => Array.isArray(value) && value.length > 0 && value.every(text.accepts),
   },
-  range: object,
   limit: wholeNumber(0),
+};
+const scan = { ...query, range: object };
+const versions = {
+  at: {
+    expected: "an array of one or more revisions",
+    accepts: (value: unknown) => Array.isArray(value) && value.length > 0 && value.every(text.accepts),
+  },
+  heads: flag,
 };
 const aggregate = {
   ...filter,
@@ -52,14 +64,19 @@ const commit = {
     accepts: (value: unknown) => typeof value === "string" || (value instanceof Date && !Number.isNaN(value.getTime())),
   },
 };
-const lock = { ...cancellable, expectedHead: text, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
+const commitId: Rule = {
+  expected: "a commit id, or at least its first 4 digits",
+  accepts: (value) => typeof value === "string" && /^[\da-f]{4,64}$/i.test(value),
+};
+const lock = { ...cancellable, expectedHead: commitId, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
 const diff = { ...cancellable, from: text, to: text };
 
 /** The options of each call. `own…` are a transaction's reads, which take no `at`. */
 const RULES = {
   open: {
-    layout: text,
-    create: { expected: "true or false", accepts: (value: unknown) => typeof value === "boolean" },
+    layout: oneOf("hybrid", "tuple-first", "version-first"),
+    bitmaps: oneOf("branch-oriented", "tuple-oriented"),
+    create: flag,
     bufferPoolBytes: wholeNumber(0),
     writeBufferBytes: wholeNumber(0, 2 ** 28),
     workers: wholeNumber(1, 1024),
@@ -82,9 +99,21 @@ const RULES = {
     ...commit,
     ...lock,
     into: text,
-    prefer: { expected: '"ours" or "theirs"', accepts: (value: unknown) => value === "ours" || value === "theirs" },
+    prefer: oneOf("ours", "theirs"),
+    by: oneOf("field", "row"),
   },
-  conflicts: { ...cancellable, into: text },
+  conflicts: { ...cancellable, into: text, by: oneOf("field", "row") },
+  difference: { ...query, at: text, except: text, by: oneOf("row", "key") },
+  join: { ...query, left: text, right: text },
+  scanVersions: {
+    ...query,
+    ...versions,
+    in: {
+      expected: '"any", "all" or a whole number from 1 up',
+      accepts: (value: unknown) => value === "any" || value === "all" || wholeNumber(1).accepts(value),
+    },
+  },
+  aggregateVersions: { ...aggregate, ...versions },
 } satisfies Record<string, Record<string, Rule>>;
 
 /** Refuses misspelt options and values of the wrong kind. An option set to `undefined` counts as left out. */
@@ -109,7 +138,31 @@ export function checkOptions(call: keyof typeof RULES, options: unknown): void {
   if (rules.range) checkOptions("range", options.range);
 }
 
+/** Call it after `checkOptions`. */
+export function checkSelect(options: { select?: object } | undefined): void {
+  if (Object.keys(options?.select ?? {}).length > 0) return;
+  throw new CoppiceError("INVALID_ARGUMENT", 'an aggregate needs a select, such as { total: "sum(n)" }');
+}
+
 /** `what` names the argument, such as "the table name". */
 export function checkText(what: string, value: unknown): asserts value is string {
   if (!text.accepts(value)) throw new CoppiceError("INVALID_ARGUMENT", `${what} must be a string, not ${show(value)}`);
+}
+
+/** Exactly one of `at` and `heads`, and no version named twice. Call it after `checkOptions`. */
+export function checkVersions({
+  at,
+  heads,
+}: {
+  at?: readonly string[] | undefined;
+  heads?: boolean | undefined;
+} = {}): void {
+  if (Boolean(at) === Boolean(heads)) {
+    throw new CoppiceError("INVALID_ARGUMENT", 'give either "at", an array of revisions, or "heads: true"');
+  }
+  const seen = new Set<string>();
+  for (const revision of at ?? []) {
+    if (seen.has(revision)) throw new CoppiceError("INVALID_ARGUMENT", `the revision ${show(revision)} is given twice`);
+    seen.add(revision);
+  }
 }

@@ -1,15 +1,17 @@
 /** The reads of one version, for repositories and transactions alike. */
 import type { RecordBatch } from "apache-arrow";
 import type { Check } from "../engine/pace.js";
-import { CoppiceError, show, throwIfCancelled } from "../errors.js";
+import { View } from "../engine/view.js";
+import { throwIfCancelled } from "../errors.js";
 import { compileAggregates } from "../expr/aggregates.js";
 import { Binder } from "../expr/binder.js";
 import { decodeRow, encodeBounds, encodeKey } from "../schema/row-codec.js";
-import type { Column, Table } from "../schema/table.js";
+import type { Table } from "../schema/table.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import type { AggregateOptions, Cancellable, Reader, ScanOptions } from "./api.js";
-import { plainRows } from "./conveniences.js";
-import { checkOptions } from "./options.js";
+import { prepareScan, recordBatches } from "./batches.js";
+import { plainRows, shallowCopy } from "./conveniences.js";
+import { checkOptions, checkSelect } from "./options.js";
 import type { Readable } from "./snapshot.js";
 
 /** The names of the option rules for plain reads, scans and aggregates. */
@@ -49,8 +51,12 @@ export abstract class Reads<Where> implements Reader<Where> {
 
   async get(name: string, key: InputRow, options?: Where): Promise<Row | undefined> {
     checkOptions(this.#rules.read, options);
-    const { table, view } = await this.#open(name, options);
-    const found = await view.get(encodeKey(table, key));
+    const opened = this.#open(name, options);
+    // The caller may change the key as soon as this call returns.
+    const given = opened instanceof Promise ? shallowCopy(key) : key;
+    const { table, view } = opened instanceof Promise ? await opened : opened;
+    const pending = view.get(encodeKey(table, given));
+    const found = pending instanceof Promise ? await pending : pending;
     return found && decodeRow(table, found);
   }
 
@@ -58,24 +64,10 @@ export abstract class Reads<Where> implements Reader<Where> {
     checkOptions(this.#rules.scan, options);
     const check = this.checker(options);
     const { table, view } = await this.#open(name, options);
-    const { where, params, range, limit = Number.MAX_SAFE_INTEGER } = options ?? {};
-    const columns = chooseColumns(table, options?.columns);
-    const request = {
-      filter: new Binder(table, params).filter(where),
-      columns: columns.map((column) => column.position),
-    };
+    const { range, limit = Number.MAX_SAFE_INTEGER } = options ?? {};
+    const { request, columns } = prepareScan(table, options);
     const batches = range ? view.range(request, encodeBounds(table, range), limit, check) : view.scan(request, check);
-    if (limit === 0) return;
-
-    const [{ toRecordBatch }, { scanSchema }] = await loadArrow();
-    const schema = scanSchema(columns.map((column) => column.schema));
-    let remaining = limit;
-    for await (const native of batches) {
-      const batch = toRecordBatch(schema, native);
-      yield native.rows > remaining ? batch.slice(0, remaining) : batch;
-      remaining -= native.rows;
-      if (remaining <= 0) return;
-    }
+    yield* recordBatches(batches, ({ scanSchema }) => scanSchema(columns), limit);
   }
 
   rows(name: string, options?: ScanOptions & Where): AsyncIterable<Row> {
@@ -84,15 +76,18 @@ export abstract class Reads<Where> implements Reader<Where> {
 
   async aggregate(name: string, options: AggregateOptions & Where): Promise<Row> {
     checkOptions(this.#rules.aggregate, options);
-    if (Object.keys(options?.select ?? {}).length === 0) {
-      throw new CoppiceError("INVALID_ARGUMENT", 'an aggregate needs a select, such as { total: "sum(n)" }');
-    }
+    checkSelect(options);
     const check = this.checker(options);
+    const { where, params, select } = {
+      where: options.where,
+      params: shallowCopy(options.params),
+      select: { ...options.select },
+    };
     const { table, view } = await this.#open(name, options);
-    const binder = new Binder(table, options.params);
-    const filter = binder.filter(options.where);
-    const aggregates = compileAggregates(binder, options.select);
-    return aggregates.read(await view.aggregate(filter, aggregates.bytes, check));
+    const binder = new Binder(table, params);
+    const filter = binder.filter(where);
+    const aggregates = compileAggregates(binder, select);
+    return aggregates.read(await View.aggregateAll([view], filter, aggregates.bytes, check))[0] as Row;
   }
 
   #open(name: string, where: Where | undefined): OpenTable | Promise<OpenTable> {
@@ -105,24 +100,5 @@ export abstract class Reads<Where> implements Reader<Where> {
 
 interface OpenTable {
   readonly table: Table;
-  readonly view: ReturnType<Readable["view"]>;
-}
-
-function chooseColumns(table: Table, names: readonly string[] | undefined): readonly Column[] {
-  if (!names) return table.columns;
-  const seen = new Set<string>();
-  return names.map((name) => {
-    if (seen.has(name)) throw new CoppiceError("INVALID_ARGUMENT", `column ${show(name)} is asked for twice`);
-    seen.add(name);
-    return table.column(name);
-  });
-}
-
-const importArrow = () => Promise.all([import("../engine/arrow-output.js"), import("../schema/arrow-types.js")]);
-let arrow: ReturnType<typeof importArrow> | undefined;
-
-/** apache-arrow is slow to import, so only the calls that return batches load it. */
-export function loadArrow(): ReturnType<typeof importArrow> {
-  arrow ??= importArrow();
-  return arrow;
+  readonly view: View;
 }

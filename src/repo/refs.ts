@@ -1,5 +1,6 @@
-import type { CatalogEntries, Store } from "../engine/store.js";
+import type { BranchEvent, CatalogEntries, Store } from "../engine/store.js";
 import { CoppiceError, show } from "../errors.js";
+import { listNames } from "../schema/table.js";
 import type { LockOptions, Ref } from "./api.js";
 import { rootCommit } from "./commits.js";
 import { DEFAULT_BRANCH } from "./conveniences.js";
@@ -44,13 +45,17 @@ export class Refs {
     const refs = new Refs(store, new Map(stored.map(([key, bytes]) => [key.slice(REF_KEY.length), decodeRef(bytes)])));
     if (stored.length === 0) {
       const { id, entries } = rootCommit();
-      await refs.#write(DEFAULT_BRANCH, { commit: id, isTag: false }, undefined, entries);
+      await refs.#write(DEFAULT_BRANCH, { commit: id, isTag: false }, {}, entries);
     }
     return refs;
   }
 
   commitOf(name: string): string | undefined {
     return this.#refs.get(name)?.commit;
+  }
+
+  isBranch(name: string): boolean {
+    return this.#refs.get(name)?.isTag === false;
   }
 
   list(kind: RefKind): Ref[] {
@@ -70,8 +75,8 @@ export class Refs {
       if (taken) throw new CoppiceError("REF_EXISTS", `there is already a ${kindOf(taken)} named ${show(name)}`);
     });
     try {
-      const forked = forkedFrom !== undefined && this.#refs.get(forkedFrom)?.isTag === false ? forkedFrom : undefined;
-      await this.#write(name, { commit, isTag: kind === "tag" }, forked);
+      const event = forkedFrom !== undefined && this.isBranch(forkedFrom) ? { forked: forkedFrom } : {};
+      await this.#write(name, { commit, isTag: kind === "tag" }, event);
       return { name, commit };
     } finally {
       unlock();
@@ -84,7 +89,7 @@ export class Refs {
     }
     const { head, unlock } = await this.#hold(kind, name, options);
     try {
-      await this.#write(name, undefined, name);
+      await this.#write(name, undefined, { dropped: name });
       return { name, commit: head };
     } finally {
       unlock();
@@ -113,7 +118,7 @@ export class Refs {
     checkText(`the ${kind} name`, name);
     const unlock = await this.#lock(name, options, () => this.#require(kind, name));
     const head = this.#require(kind, name);
-    if (options.expectedHead !== undefined && options.expectedHead !== head) {
+    if (options.expectedHead !== undefined && !head.startsWith(options.expectedHead.toLowerCase())) {
       unlock();
       const message = `branch ${show(name)} is at ${head}, not at ${show(options.expectedHead)}; read it again and retry`;
       throw new CoppiceError("HEAD_MOVED", message);
@@ -138,17 +143,14 @@ export class Refs {
   #require(kind: RefKind, name: string): string {
     const ref = this.#refs.get(name);
     if (ref && kindOf(ref) === kind) return ref.commit;
-    const message = ref ? `${show(name)} is a ${kindOf(ref)}, not a ${kind}` : `there is no ${kind} ${show(name)}`;
+    const message = ref
+      ? `${show(name)} is a ${kindOf(ref)}, not a ${kind}`
+      : `there is no ${kind} ${show(name)}; the ${kind === "tag" ? "tags" : "branches"} are ${listNames(this.list(kind).map((other) => other.name))}`;
     throw new CoppiceError(kind === "tag" ? "UNKNOWN_TAG" : "UNKNOWN_BRANCH", message);
   }
 
-  async #write(
-    name: string,
-    ref: StoredRef | undefined,
-    branchToFreeze?: string,
-    also: CatalogEntries = [],
-  ): Promise<void> {
-    await this.#store.writeCatalog([entry(name, ref), ...also], branchToFreeze);
+  async #write(name: string, ref: StoredRef | undefined, event: BranchEvent, also: CatalogEntries = []): Promise<void> {
+    await this.#store.writeCatalog([entry(name, ref), ...also], event);
     if (ref) this.#refs.set(name, ref);
     else this.#refs.delete(name);
   }

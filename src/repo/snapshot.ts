@@ -34,4 +34,9 @@ export class Snapshot implements Readable {
     }
     return view;
   }
+
+  /** The same rows, with scans that go by the tuple-oriented index of `branch`, whose head this is. */
+  asHeadOf(branch: string): Readable {
+    return { tables: this.tables, view: (table) => this.#store.view(this.version, table.native, branch) };
+  }
 }

@@ -116,7 +116,8 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return result;
   }
 
-  #write(mode: WriteMode, name: string, rows: RowSource): Promise<WriteResult> {
+  #write(mode: WriteMode, name: string, given: RowSource): Promise<WriteResult> {
+    const rows = Array.isArray(given) ? given.slice() : given;
     return this.#inTurn(async () => {
       const table = this.#work.tables.get(name);
       const counts = await this.#work.draft.write(table.native, mode, (sink) => {

@@ -1,6 +1,7 @@
 /** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
 import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
 import { CoppiceError } from "../errors.js";
+import { VERSION_NAMES } from "./arrow-types.js";
 import { parseType, type Row, setField } from "./types.js";
 import { formatDecimal, fromStored } from "./values.js";
 
@@ -16,12 +17,20 @@ export function batchToRows(batch: RecordBatch): Row[] {
 }
 
 function structGetter(fields: readonly Field[], children: readonly Data[]): Getter {
-  const getters = children.map((child, i) => ({ name: (fields[i] as Field).name, get: getter(child) }));
+  const getters = children.map((child, i) => {
+    const { name, metadata } = fields[i] as Field;
+    const versions = metadata.get(VERSION_NAMES);
+    return { name, get: versions === undefined ? getter(child) : versionsGetter(child, JSON.parse(versions)) };
+  });
   return (row) => {
     const object: Record<string, unknown> = {};
     for (const { name, get } of getters) setField(object, name, get(row));
     return object;
   };
+}
+
+function versionsGetter({ values, valueOffsets }: Data, names: readonly string[]): Getter {
+  return (row) => names.filter((_, i) => (values[valueOffsets[row] + (i >> 3)] >> (i & 7)) & 1);
 }
 
 function getter(data: Data): Getter {

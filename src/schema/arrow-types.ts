@@ -1,4 +1,4 @@
-/** The Arrow type of each column type, and the Arrow schemas of scans, diffs and conflicts. */
+/** The Arrow type of each column type, and the Arrow schemas of results. */
 import {
   Binary,
   Bool,
@@ -15,7 +15,7 @@ import {
   TimestampMicrosecond,
   Utf8,
 } from "apache-arrow";
-import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "./types.js";
+import { type ColumnSchema, type ColumnType, parseType, type TableSchema, VERSIONS_COLUMN } from "./types.js";
 
 export function arrowType(type: ColumnType): DataType {
   switch (type.kind) {
@@ -48,12 +48,30 @@ export function scanSchema(columns: readonly ColumnSchema[]): Schema {
   return new Schema(arrowFields(columns));
 }
 
+export { VERSIONS_COLUMN };
+/** The key of the field metadata that names the bits of that column. */
+export const VERSION_NAMES = "versions";
+
+export function versionScanSchema(columns: readonly ColumnSchema[], versions: readonly string[]): Schema {
+  const names = new Map([[VERSION_NAMES, JSON.stringify(versions)]]);
+  return new Schema([...arrowFields(columns), new Field(VERSIONS_COLUMN, new Binary(), false, names)]);
+}
+
+function keyField(table: TableSchema): Field {
+  const columns = table.key.flatMap((name) => table.columns.filter((column) => column.name === name));
+  return new Field("key", new Struct(arrowFields(columns)), false);
+}
+
+export function joinSchema(table: TableSchema, columns: readonly ColumnSchema[]): Schema {
+  const row = new Struct(arrowFields(columns));
+  return new Schema([keyField(table), new Field("left", row, false), new Field("right", row, false)]);
+}
+
 /** The fields that diffs and conflicts share. */
 function comparisonFields(table: TableSchema): { key: Field; fields: Field; row(name: string): Field } {
   const row = new Struct(arrowFields(table.columns));
-  const key = new Struct(arrowFields(table.key.flatMap((name) => table.columns.filter((c) => c.name === name))));
   return {
-    key: new Field("key", key, false),
+    key: keyField(table),
     fields: new Field("fields", new List(new Field("item", new Utf8(), false)), false),
     row: (name) => new Field(name, row, true),
   };

@@ -5,6 +5,7 @@ import { type ColumnSchema, parseType, type TableSchema } from "./types.js";
 
 const MAX_NAME_BYTES = 1024;
 const MAX_COLUMNS = 4096;
+const MAX_KEY_COLUMNS = 127;
 
 /** Ids follow from the parent commit and the definition, so the same steps give the same commit ids anywhere. */
 export function defineSchema(parentCommit: string, name: string, definition: unknown): TableSchema {
@@ -19,6 +20,12 @@ export function defineSchema(parentCommit: string, name: string, definition: unk
   }
   if (!Array.isArray(key) || key.length === 0) invalid(`table ${show(name)} needs a key: an array of column names`);
 
+  if (key.length > MAX_KEY_COLUMNS) {
+    throw new CoppiceError(
+      "LIMIT_EXCEEDED",
+      `the key of table ${show(name)} has ${key.length} columns; the limit is ${MAX_KEY_COLUMNS}`,
+    );
+  }
   const checked = new Map<unknown, Omit<ColumnSchema, "id">>();
   for (const given of columns) {
     const column = checkColumn(name, given, key);

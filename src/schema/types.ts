@@ -37,6 +37,9 @@ export type InputValue = Value | Date | undefined;
 export type Row = Record<string, Value>;
 export type InputRow = Readonly<Record<string, InputValue>>;
 
+/** The column that a scan of several versions adds. */
+export const VERSIONS_COLUMN = "_versions";
+
 export interface ColumnDefinition {
   name: string;
   type: TypeName;

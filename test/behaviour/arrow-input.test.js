@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import * as arrow from "apache-arrow";
 import { CoppiceError } from "../../dist/index.js";
-import { bothWays, define, fails, load, rowsOf, seededRandom, times } from "../support/repositories.js";
+import { define, everyWay, fails, load, rowsOf, seededRandom, times } from "../support/repositories.js";
 
 const T = define({ id: "int32", x: "text", flag: "bool", n: "int64" });
 const ROWS = times(100, (id) => ({
@@ -23,7 +23,7 @@ const sample = (textType = new arrow.Utf8()) =>
     id: vector("id", new arrow.Int32()),
   });
 
-bothWays("tables, batches, slices and both IPC formats give the same rows", async (repo) => {
+everyWay("tables, batches, slices and both IPC formats give the same rows", async (repo) => {
   const coded = sample(new arrow.Dictionary(new arrow.Utf8(), new arrow.Int16()));
   const forms = [
     sample(),
@@ -40,7 +40,7 @@ bothWays("tables, batches, slices and both IPC formats give the same rows", asyn
   }
 });
 
-bothWays("Arrow data updates only the columns that it has, and deletes by key", async (repo) => {
+everyWay("Arrow data updates only the columns that it has, and deletes by key", async (repo) => {
   await load(repo, "t", T, ROWS.slice(1, 4));
   await repo.transaction("main", async (tx) => {
     await tx.update("t", arrow.tableFromArrays({ id: Int32Array.of(1), n: BigInt64Array.of(9n) }));
@@ -57,7 +57,7 @@ const raw = (type, data) => arrow.makeVector(arrow.makeData({ type, length: 1, d
 const decimal = (scale, unscaled) =>
   raw(new arrow.Decimal(scale, 20, 128), new Uint32Array(BigInt64Array.of(unscaled, unscaled < 0n ? -1n : 0n).buffer));
 
-bothWays("other Arrow types are converted when nothing is lost, and refused otherwise", async (repo) => {
+everyWay("other Arrow types are converted when nothing is lost, and refused otherwise", async (repo) => {
   const cases = [
     ["int32", Float64Array.of(7), 7],
     ["int32", Int8Array.of(-7), -7],
@@ -94,7 +94,7 @@ bothWays("other Arrow types are converted when nothing is lost, and refused othe
   await tx.rollback();
 });
 
-bothWays("malformed Arrow bytes are refused, and nothing is written", async (repo) => {
+everyWay("malformed Arrow bytes are refused, and nothing is written", async (repo) => {
   await load(repo, "t", T, ROWS.slice(0, 2));
   const tx = await repo.begin();
   const [stream, file] = ["stream", "file"].map((format) => Buffer.from(arrow.tableToIPC(sample(), format)));
@@ -125,7 +125,7 @@ bothWays("malformed Arrow bytes are refused, and nothing is written", async (rep
   assert.equal((await tx.commit()).changed, false);
 });
 
-bothWays("no damage to Arrow bytes gets past a coded error", async (repo) => {
+everyWay("no damage to Arrow bytes gets past a coded error", async (repo) => {
   await load(repo, "t", T, []);
   const random = seededRandom(1);
   const coded = sample(new arrow.Dictionary(new arrow.Utf8(), new arrow.Int16())).slice(0, 8);

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bothWays, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const T = {
   columns: [
@@ -9,7 +9,7 @@ const T = {
   key: ["id"],
 };
 
-bothWays("a bad write names its cause and its row, and writes nothing", async (repo) => {
+everyWay("a bad write names its cause and its row, and writes nothing", async (repo) => {
   await load(repo, "t", T, [{ id: 1, x: "a" }]);
   const tx = await repo.begin();
   const good = { id: 2, x: "b" };
@@ -38,7 +38,7 @@ bothWays("a bad write names its cause and its row, and writes nothing", async (r
   assert.deepEqual(await rowsOf(repo, "t"), [{ id: 1, x: "a" }]);
 });
 
-bothWays("a bad table definition is refused", async (repo) => {
+everyWay("a bad table definition is refused", async (repo) => {
   await load(repo, "t", T, []);
   const tx = await repo.begin();
   const id = { name: "id", type: "int32" };
@@ -64,7 +64,7 @@ bothWays("a bad table definition is refused", async (repo) => {
   assert.equal((await tx.commit()).changed, false);
 });
 
-bothWays("reads name what they could not find", async (repo) => {
+everyWay("reads name what they could not find", async (repo) => {
   await load(repo, "t", T, []);
   await fails(repo.get("nope", { id: 1 }), "UNKNOWN_TABLE", /"nope"/);
   await fails(repo.get("t", { id: 1 }, { at: "nope" }), "UNKNOWN_REVISION", /"nope"/);
@@ -84,7 +84,7 @@ bothWays("reads name what they could not find", async (repo) => {
   await fails(repo.branch("b", { from: "nope" }), "UNKNOWN_REVISION");
 });
 
-bothWays("misspelt and mistyped options are caught", async (repo) => {
+everyWay("misspelt and mistyped options are caught", async (repo) => {
   await load(repo, "t", T, []);
   await fails(repo.scan("t", { wher: "id = 1" }), "INVALID_ARGUMENT", /unknown option "wher"/);
   await fails(repo.scan("t", { limit: -1 }), "INVALID_ARGUMENT", /"limit"/);
@@ -103,6 +103,6 @@ bothWays("misspelt and mistyped options are caught", async (repo) => {
   );
 });
 
-bothWays("an oversized key is refused", async (repo) => {
+everyWay("an oversized key is refused", async (repo) => {
   await fails(load(repo, "t", define({ id: "text" }), [{ id: "k".repeat(70_000) }]), "LIMIT_EXCEEDED", /key.*65536/);
 });

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { bothWays, collect, define, fails, load } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load } from "../support/repositories.js";
 
 const T = define({ id: "int32", x: "text", y: "int32" });
 const row = (id, x = null, y = null) => ({ id, x, y });
 
-bothWays("a diff lists each changed key in order, with the fields that changed", async (repo) => {
+everyWay("a diff lists each changed key in order, with the fields that changed", async (repo) => {
   await load(repo, "t", T, [row(4, "d", 4), row(3, null, 3), row(2, "b", 2), row(1, "a", 1)]);
   await repo.branch("b");
   await repo.transaction("b", async (tx) => {
@@ -25,7 +25,7 @@ bothWays("a diff lists each changed key in order, with the fields that changed",
   assert.deepEqual(JSON.parse(JSON.stringify(batch.toArray())), expected);
 });
 
-bothWays("rows that were changed back, or written equal on two branches, are no difference", async (repo) => {
+everyWay("rows that were changed back, or written equal on two branches, are no difference", async (repo) => {
   await load(repo, "t", T, [row(1, "a"), row(2, "b")]);
   await repo.branch("b");
   for (const x of ["other", "a"]) await repo.transaction("b", (tx) => tx.update("t", [{ id: 1, x }]));
@@ -34,7 +34,7 @@ bothWays("rows that were changed back, or written equal on two branches, are no 
   assert.deepEqual(await repo.diffStat({ from: "main", to: "b" }), []);
 });
 
-bothWays("a table on one side only is all added or all removed", async (repo) => {
+everyWay("a table on one side only is all added or all removed", async (repo) => {
   await repo.branch("b");
   await load(repo, "empty", T, []);
   await load(repo, "t", T, [row(1)]);
@@ -51,7 +51,7 @@ bothWays("a table on one side only is all added or all removed", async (repo) =>
   await fails(repo.diffStat({ from: "main", to: "b", table: "nope" }), "UNKNOWN_TABLE");
 });
 
-bothWays("tables made apart are compared by value if they have the same columns", async (repo) => {
+everyWay("tables made apart are compared by value if they have the same columns", async (repo) => {
   await repo.branch("same");
   await repo.branch("other");
   await load(repo, "first", T, []);

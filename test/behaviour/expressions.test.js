@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bothWays, collect, define, fails, load, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, times } from "../support/repositories.js";
 
 const TYPES = {
   id: "int32",
@@ -54,7 +54,7 @@ const RESULTS = [
   ["CASE n WHEN 1 THEN 'one' END", null], ["CASE WHEN n > 0 THEN 0 ELSE n * 2147483647 END", 0], ["mixed AND \"Mixed\" -- note", true],
 ];
 
-bothWays("expressions follow SQL, NULLs included", async (repo) => {
+everyWay("expressions follow SQL, NULLs included", async (repo) => {
   await load(repo, "t", define(TYPES), [ROW]);
   for (const [expression, expected] of RESULTS) {
     assert.deepEqual(await repo.aggregate("t", { select: { v: `min(${expression}\n)` } }), { v: expected }, expression);
@@ -63,7 +63,7 @@ bothWays("expressions follow SQL, NULLs included", async (repo) => {
   }
 });
 
-bothWays("parameters are values, never SQL", async (repo) => {
+everyWay("parameters are values, never SQL", async (repo) => {
   await load(repo, "t", define(TYPES), [ROW, { id: 2, s: "' OR 1 = 1 --" }]);
   const ids = async (where, params) => (await collect(repo.rows("t", { where, params }))).map((row) => row.id);
   assert.deepEqual(await ids("s = ?", ["' OR 1 = 1 --"]), [2]);
@@ -82,7 +82,7 @@ bothWays("parameters are values, never SQL", async (repo) => {
   await fails(repo.scan("t", { where: "n = $toString", params: {} }), "INVALID_EXPRESSION", /\$toString/);
 });
 
-bothWays("a bad expression names its fault", async (repo) => {
+everyWay("a bad expression names its fault", async (repo) => {
   await load(repo, "t", define(TYPES), [ROW]);
   const faults = {
     "": /expected a value but found the end/,
@@ -128,7 +128,7 @@ bothWays("a bad expression names its fault", async (repo) => {
   }
 });
 
-bothWays("a deleted row cannot make an expression fail", async (repo) => {
+everyWay("a deleted row cannot make an expression fail", async (repo) => {
   const rows = times(100, (id) => ({ id, n: id ? 1 : 2 ** 31 - 1, s: id ? "" : "long" }));
   await load(repo, "t", define({ id: "int32", n: "int32", s: "text" }), rows);
   await repo.transaction("main", (tx) => tx.delete("t", [{ id: 0 }]));

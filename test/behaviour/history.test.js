@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
-import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ id: "int32" });
 const add = async (repo, branch, id, date) =>
   (await repo.transaction(branch, (tx) => tx.insert("t", [{ id }]), { message: `add ${id}`, date })).id;
 const idsAt = async (repo, at) => (await rowsOf(repo, "t", { at })).map((row) => row.id);
 
-bothWays("a new repository has main, at a root commit that is the same everywhere", async (repo) => {
+everyWay("a new repository has main, at a root commit that is the same everywhere", async (repo) => {
   const id = "223b1e523a759cd6bb55eee62bda2fe7ef17d953687c72de19476a35192318a9";
   assert.deepEqual(await repo.branches(), [{ name: "main", commit: id }]);
   assert.deepEqual(
@@ -15,7 +15,7 @@ bothWays("a new repository has main, at a root commit that is the same everywher
   );
 });
 
-bothWays("a branch starts at any commit, and goes its own way", async (repo) => {
+everyWay("a branch starts at any commit, and goes its own way", async (repo) => {
   await load(repo, "t", T, []);
   const first = await add(repo, "main", 1);
   await add(repo, "main", 2);
@@ -30,7 +30,7 @@ bothWays("a branch starts at any commit, and goes its own way", async (repo) => 
   );
 });
 
-bothWays("a deleted branch leaves its children and commits readable, and its name free", async (repo) => {
+everyWay("a deleted branch leaves its children and commits readable, and its name free", async (repo) => {
   await load(repo, "t", T, []);
   await repo.branch("parent");
   const commit = await add(repo, "parent", 1);
@@ -46,7 +46,7 @@ bothWays("a deleted branch leaves its children and commits readable, and its nam
   await fails(repo.deleteBranch("main"), "INVALID_ARGUMENT", /default branch/);
 });
 
-bothWays("a tag stays where it was put, and takes no writes", async (repo) => {
+everyWay("a tag stays where it was put, and takes no writes", async (repo) => {
   const { id } = await load(repo, "t", T, []);
   await add(repo, "main", 1);
   assert.deepEqual(await repo.tag("v1.0", { at: "main~1" }), { name: "v1.0", commit: id });
@@ -60,7 +60,7 @@ bothWays("a tag stays where it was put, and takes no writes", async (repo) => {
   assert.deepEqual(await repo.tags(), []);
 });
 
-bothWays("of racing creations of one name, exactly one wins", async (repo) => {
+everyWay("of racing creations of one name, exactly one wins", async (repo) => {
   const results = await Promise.allSettled(times(8, (i) => (i % 2 ? repo.branch("x") : repo.tag("x"))));
   assert.deepEqual(results.map((result) => result.reason?.code ?? "made").sort(), [
     ...times(7, () => "REF_EXISTS"),
@@ -68,14 +68,14 @@ bothWays("of racing creations of one name, exactly one wins", async (repo) => {
   ]);
 });
 
-bothWays("names that a revision could not spell are refused", async (repo) => {
+everyWay("names that a revision could not spell are refused", async (repo) => {
   for (const name of ["", "a b", "a~1", "a^", "a@{", "a..b", "-f", "a\n", "*", "x".repeat(256), "ab".repeat(32)]) {
     await fails(repo.branch(name), "INVALID_NAME");
     await fails(repo.tag(name), "INVALID_NAME");
   }
 });
 
-bothWays("revisions follow parents, prefixes and dates", async (repo) => {
+everyWay("revisions follow parents, prefixes and dates", async (repo) => {
   await repo.transaction("main", (tx) => tx.createTable("t", T), { date: "2026-01-01" });
   const base = await add(repo, "main", 1, "2026-01-10");
   await repo.branch("side");
@@ -123,7 +123,7 @@ bothWays("revisions follow parents, prefixes and dates", async (repo) => {
   assert.deepEqual(await collect(repo.log("main", { limit: 0 })), []);
 });
 
-bothWays("the log never puts a parent before its child, whatever their dates", async (repo) => {
+everyWay("the log never puts a parent before its child, whatever their dates", async (repo) => {
   await repo.transaction("main", (tx) => tx.createTable("t", T), { date: "2030-01-01" });
   await repo.branch("side");
   await add(repo, "side", 1, "2001-01-01");
@@ -136,7 +136,7 @@ bothWays("the log never puts a parent before its child, whatever their dates", a
   }
 });
 
-bothWays("a prefix that two commits share is refused", async (repo) => {
+everyWay("a prefix that two commits share is refused", async (repo) => {
   const signature = { author: "a", date: "2026-01-01" };
   await repo.transaction("main", (tx) => tx.createTable("t", T), signature);
   const prefixes = new Set();

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ id: "int64", x: "text", y: "float64" });
 const row = (x, y) => ({ id: 1n, x, y });
@@ -29,7 +29,7 @@ const CASES = {
   "deleted and emptied": { base: row("a", 0), left: [null], right: [row(null, null)], conflict: ["delete", ["x", "y"], null, row(null, null)] },
 };
 
-bothWays("each case of a row merges as it should, in both directions", async (repo) => {
+everyWay("each case of a row merges as it should, in both directions", async (repo) => {
   await load(repo, "t", T, []);
   await load(repo, "marks", define({ id: "text" }), []);
   let made = 0;
@@ -77,7 +77,7 @@ bothWays("each case of a row merges as it should, in both directions", async (re
   }
 });
 
-bothWays("a merge fast-forwards, or finds nothing to do, when it can", async (repo) => {
+everyWay("a merge fast-forwards, or finds nothing to do, when it can", async (repo) => {
   await load(repo, "t", T, []);
   await repo.branch("b");
   const { id } = await set(repo, "b", row("a", 0));
@@ -95,7 +95,7 @@ bothWays("a merge fast-forwards, or finds nothing to do, when it can", async (re
   );
 });
 
-bothWays("a conflict that was settled does not come back", async (repo) => {
+everyWay("a conflict that was settled does not come back", async (repo) => {
   await load(repo, "t", T, [row("a", 0)]);
   await repo.branch("b");
   await set(repo, "main", row("ours", 0));
@@ -106,7 +106,7 @@ bothWays("a conflict that was settled does not come back", async (repo) => {
   assert.deepEqual(await only(repo, "main"), row("ours", 1));
 });
 
-bothWays("a conflict in one table keeps every table from merging", async (repo) => {
+everyWay("a conflict in one table keeps every table from merging", async (repo) => {
   await load(repo, "t", T, [row("a", 0)]);
   await repo.branch("b");
   await load(repo, "added", T, [row("new", 0)], "b");
@@ -121,7 +121,7 @@ bothWays("a conflict in one table keeps every table from merging", async (repo) 
   assert.deepEqual(await repo.get("added", { id: 1 }), row("new", 0));
 });
 
-bothWays("a table made alike on both sides becomes one, and goes on merging", async (repo) => {
+everyWay("a table made alike on both sides becomes one, and goes on merging", async (repo) => {
   await repo.branch("b");
   await load(repo, "first", T, []);
   await load(repo, "t", T, [{ id: 1 }, { id: 2, x: "both" }]);
@@ -137,7 +137,7 @@ bothWays("a table made alike on both sides becomes one, and goes on merging", as
   ]);
 });
 
-bothWays("a table made differently on both sides is a schema conflict", async (repo) => {
+everyWay("a table made differently on both sides is a schema conflict", async (repo) => {
   await repo.branch("b");
   await load(repo, "t", T, [row("a", 0)]);
   await load(repo, "t", define({ id: "int64", x: "int32" }), [{ id: 2, x: 2 }], "b");
@@ -155,7 +155,7 @@ bothWays("a table made differently on both sides is a schema conflict", async (r
   assert.deepEqual(await only(repo, "keep"), row("a", 0));
 });
 
-bothWays("several merge bases are refused rather than merged wrongly", async (repo) => {
+everyWay("several merge bases are refused rather than merged wrongly", async (repo) => {
   await load(repo, "t", T, [row("0", 0)]);
   await repo.branch("b");
   const { id: left } = await set(repo, "main", row("1", 0));
@@ -168,7 +168,7 @@ bothWays("several merge bases are refused rather than merged wrongly", async (re
   assert.equal((await repo.resolve()).id, id);
 });
 
-bothWays("100,000 conflicts stream out and are settled, and a cancelled merge changes nothing", async (repo) => {
+everyWay("100,000 conflicts stream out and are settled, and a cancelled merge changes nothing", async (repo) => {
   const rows = (x) => times(100_000, (id) => ({ id, x }));
   await load(repo, "t", define({ id: "int32", x: "int32" }), rows(0));
   await repo.branch("b");
@@ -187,7 +187,7 @@ bothWays("100,000 conflicts stream out and are settled, and a cancelled merge ch
   assert.deepEqual(await repo.diffStat({ from: "b", to: "main" }), []);
 });
 
-bothWays("eight writers who branch and merge at once all land on main", async (repo) => {
+everyWay("eight writers who branch and merge at once all land on main", async (repo) => {
   await load(repo, "t", T, []);
   const writer = async (id) => {
     await repo.branch(`w${id}`);

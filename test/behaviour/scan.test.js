@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { RecordBatch, tableFromArrays } from "apache-arrow";
-import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const COUNT = 300_000;
 const select = { count: "count(*)", sum: "sum(n)", min: "min(id)", max: "max(price)", avg: "avg(n)" };
@@ -28,7 +28,7 @@ async function loadLarge(repo) {
   return rows.filter(({ id }) => id % 101 !== 0);
 }
 
-bothWays("large scans and aggregates give each live row once", async (repo) => {
+everyWay("large scans and aggregates give each live row once", async (repo) => {
   const rows = await loadLarge(repo);
   const filters = {
     true: () => true,
@@ -57,7 +57,7 @@ bothWays("large scans and aggregates give each live row once", async (repo) => {
   assert.ok(ordered.length === rows.length && ordered.every(({ id }, i) => id === rows[i].id));
 });
 
-bothWays("a scan projects, limits, stays on its commit, and can be left or cancelled", async (repo) => {
+everyWay("a scan projects, limits, stays on its commit, and can be left or cancelled", async (repo) => {
   await loadLarge(repo);
   const batches = await collect(repo.scan("t", { columns: ["city", "id"], limit: 70_001 }));
   assert.ok(batches.every((batch) => batch instanceof RecordBatch));
@@ -84,7 +84,7 @@ bothWays("a scan projects, limits, stays on its commit, and can be left or cance
   assert.equal(seen, COUNT);
 });
 
-bothWays("key ranges take whole and partial bounds, a filter and a limit", async (repo) => {
+everyWay("key ranges take whole and partial bounds, a filter and a limit", async (repo) => {
   const rows = ["a", "ab", "b"].flatMap((g) => times(3, (i) => ({ g, i, v: i * 2 })));
   await load(repo, "t", define({ g: "text", i: "int32", v: "int32" }, ["g", "i"]), rows.toReversed());
   const keys = async (options) => (await rowsOf(repo, "t", options)).map(({ g, i }) => g + i).join(" ");
@@ -97,7 +97,7 @@ bothWays("key ranges take whole and partial bounds, a filter and a limit", async
   await fails(repo.scan("t", { range: { gte: { i: 1 } } }), "NULL_KEY", /"g"/);
 });
 
-bothWays("sums are exact beyond the range of their column", async (repo) => {
+everyWay("sums are exact beyond the range of their column", async (repo) => {
   const rows = times(3, (id) => ({ id, big: 2n ** 63n - 1n, d: "0.10" }));
   await load(repo, "t", define({ id: "int32", big: "int64", d: "decimal(2,2)" }), [...rows, { id: 3 }]);
   assert.deepEqual(

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ id: "int32", x: "text", n: "int32" });
 const row = (id, x = null, n = null) => ({ id, x, n });
 
-bothWays("a transaction sees its own writes, and others see them only once it commits", async (repo) => {
+everyWay("a transaction sees its own writes, and others see them only once it commits", async (repo) => {
   await load(repo, "t", T, [row(1, "a")]);
   const tx = await repo.begin("main");
   await tx.upsert("t", [row(1, "b"), row(2, "c", 5)]);
@@ -19,7 +19,7 @@ bothWays("a transaction sees its own writes, and others see them only once it co
   assert.deepEqual(await repo.resolve("main"), expected);
 });
 
-bothWays("each kind of write does what it says, and counts only real changes", async (repo) => {
+everyWay("each kind of write does what it says, and counts only real changes", async (repo) => {
   const tx = await repo.begin();
   await tx.createTable("t", T);
   const counts = (added, modified, removed) => ({ added, modified, removed });
@@ -37,7 +37,7 @@ bothWays("each kind of write does what it says, and counts only real changes", a
   await tx.rollback();
 });
 
-bothWays("rollback leaves nothing, not even the table", async (repo) => {
+everyWay("rollback leaves nothing, not even the table", async (repo) => {
   const before = await repo.resolve();
   const tx = await repo.begin();
   await tx.createTable("t", T);
@@ -50,7 +50,7 @@ bothWays("rollback leaves nothing, not even the table", async (repo) => {
   assert.equal(await repo.get("t", { id: 1 }), undefined);
 });
 
-bothWays("transaction() rolls back when its work throws, and passes the error on", async (repo) => {
+everyWay("transaction() rolls back when its work throws, and passes the error on", async (repo) => {
   await load(repo, "t", T, []);
   const mistake = new Error("mine");
   const work = async (tx) => {
@@ -62,7 +62,36 @@ bothWays("transaction() rolls back when its work throws, and passes the error on
   assert.equal((await repo.transaction("main", (tx) => tx.insert("t", [row(1)]))).changed, true);
 });
 
-bothWays("changes that cancel out make no commit", async (repo) => {
+everyWay("transaction() reports what its work did if that ended it, and heeds its signal", async (repo) => {
+  await load(repo, "t", T, []);
+  const ending = (end) => (tx) => tx.insert("t", [row(1)]).then(() => tx[end]());
+  assert.equal((await repo.transaction("main", ending("rollback"))).changed, false);
+  const { id, changed } = await repo.transaction("main", ending("commit"));
+  assert.deepEqual([id, changed], [(await repo.resolve()).id, true]);
+  const controller = new AbortController();
+  const work = (tx) => tx.insert("t", [row(2)]).then(() => controller.abort());
+  await fails(repo.transaction("main", work, { signal: controller.signal }), "CANCELLED");
+  assert.deepEqual(await rowsOf(repo, "t"), [row(1)]);
+});
+
+everyWay("a key, or an array of rows, may be reused as soon as its call returns", async (repo) => {
+  const { id: at } = await load(repo, "t", T, [row(1), row(2)]);
+  const tx = await repo.begin("main", { expectedHead: at.slice(0, 12) });
+  const pending = [row(3)];
+  const write = tx.insert("t", pending);
+  pending.length = 0;
+  const key = { id: 0 };
+  const reads = [];
+  for (key.id = 1; key.id <= 2; key.id++) reads.push(repo.get("t", key), repo.get("t", key, { at }), tx.get("t", key));
+  assert.deepEqual(
+    (await Promise.all(reads)).map((found) => found?.id),
+    [1, 1, 1, 2, 2, 2],
+  );
+  assert.equal((await write).added, 1);
+  await tx.rollback();
+});
+
+everyWay("changes that cancel out make no commit", async (repo) => {
   const { id } = await load(repo, "t", T, [row(1, "a"), row(2, "b")]);
   const result = await repo.transaction("main", async (tx) => {
     await tx.insert("t", [row(3)]);
@@ -76,7 +105,7 @@ bothWays("changes that cancel out make no commit", async (repo) => {
   assert.deepEqual(result, { id, changed: false });
 });
 
-bothWays("one commit covers many tables, whose ids stay the same", async (repo) => {
+everyWay("one commit covers many tables, whose ids stay the same", async (repo) => {
   await repo.transaction("main", async (tx) => {
     for (const name of ["b", "a", "c"]) {
       await tx.createTable(name, T);
@@ -96,7 +125,7 @@ bothWays("one commit covers many tables, whose ids stay the same", async (repo) 
   }
 });
 
-bothWays("calls run in the order in which they are made", async (repo) => {
+everyWay("calls run in the order in which they are made", async (repo) => {
   const tx = await repo.begin();
   const calls = [
     tx.createTable("t", T),
@@ -109,7 +138,7 @@ bothWays("calls run in the order in which they are made", async (repo) => {
   assert.deepEqual([seen, changed], [row(1, null, 2), true]);
 });
 
-bothWays("a stream is one write: a late failure undoes its earlier batches", async (repo) => {
+everyWay("a stream is one write: a late failure undoes its earlier batches", async (repo) => {
   await load(repo, "t", T, [row(0, "kept")]);
   const tx = await repo.begin();
   async function* rows(last) {
@@ -140,7 +169,7 @@ bothWays("a stream is one write: a late failure undoes its earlier batches", asy
   assert.equal(await repo.get("t", { id: 8 }), undefined);
 });
 
-bothWays("a transaction can write what it is scanning", async (repo) => {
+everyWay("a transaction can write what it is scanning", async (repo) => {
   await load(
     repo,
     "t",
@@ -156,7 +185,7 @@ bothWays("a transaction can write what it is scanning", async (repo) => {
   assert.deepEqual(await rowsOf(repo, "copy"), await rowsOf(repo, "t", { at: "main~1" }));
 });
 
-bothWays("rollback ends a write whose stream has stalled", async (repo) => {
+everyWay("rollback ends a write whose stream has stalled", async (repo) => {
   await load(repo, "t", T, []);
   const tx = await repo.begin();
   let stalled;
@@ -174,7 +203,7 @@ bothWays("rollback ends a write whose stream has stalled", async (repo) => {
   assert.equal((await repo.transaction("main", () => {})).changed, false);
 });
 
-bothWays("writers to one branch queue, and writers to others do not", async (repo) => {
+everyWay("writers to one branch queue, and writers to others do not", async (repo) => {
   await load(repo, "t", T, [row(1, null, 0)]);
   await repo.branch("b");
   const holder = await repo.begin("main");
@@ -189,7 +218,7 @@ bothWays("writers to one branch queue, and writers to others do not", async (rep
   assert.equal((await repo.get("t", { id: 1 })).n, 10);
 });
 
-bothWays("a write can name the head that it expects", async (repo) => {
+everyWay("a write can name the head that it expects", async (repo) => {
   const { id: stale } = await repo.resolve();
   const { id } = await load(repo, "t", T, []);
   await repo.branch("b");
@@ -199,7 +228,7 @@ bothWays("a write can name the head that it expects", async (repo) => {
   assert.equal((await repo.transaction("main", (tx) => tx.insert("t", [row(1)]), { expectedHead: id })).changed, true);
 });
 
-bothWays("an ended transaction refuses every call but rollback", async (repo) => {
+everyWay("an ended transaction refuses every call but rollback", async (repo) => {
   await load(repo, "t", T, []);
   for (const end of ["commit", "rollback"]) {
     const tx = await repo.begin();
@@ -216,7 +245,7 @@ bothWays("an ended transaction refuses every call but rollback", async (repo) =>
   }
 });
 
-bothWays("a closed repository refuses every call, and ends what was open", async (repo) => {
+everyWay("a closed repository refuses every call, and ends what was open", async (repo) => {
   await load(repo, "t", T, [row(1)]);
   const tx = await repo.begin();
   await tx.insert("t", [row(2)]);
@@ -254,7 +283,7 @@ bothWays("a closed repository refuses every call, and ends what was open", async
   await repo.close();
 });
 
-bothWays("single inserts in any order give the same commit id as one bulk load", async (repo) => {
+everyWay("single inserts in any order give the same commit id as one bulk load", async (repo) => {
   const rows = times(5000, (i) => row(i, `x${i % 50}`, i % 3 ? i : null));
   const signature = { message: "m", author: "a", date: "2026-01-01" };
   await repo.branch("single");

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { batchToRows } from "../../dist/schema/arrow-rows.js";
-import { bothWays, collect, define, fails, load, rowsOf, times } from "../support/repositories.js";
+import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const bytes = (...values) => Uint8Array.from(values);
 const NINES = "9".repeat(34);
@@ -24,7 +24,7 @@ const VALUES = {
   ],
 };
 
-bothWays("every type's values come back exactly from get, scan, range and diff", async (repo) => {
+everyWay("every type's values come back exactly from get, scan, range and diff", async (repo) => {
   for (const [type, values] of Object.entries(VALUES)) {
     const rows = [...values, null].map((v, id) => ({ id, v }));
     await load(repo, type, define({ id: "int32", v: type }), rows);
@@ -43,7 +43,7 @@ bothWays("every type's values come back exactly from get, scan, range and diff",
   }
 });
 
-bothWays("a column that holds one value throughout keeps it", async (repo) => {
+everyWay("a column that holds one value throughout keeps it", async (repo) => {
   for (const [type, values] of Object.entries(VALUES)) {
     const all = [...values, null];
     const rows = times(70, (id) =>
@@ -54,7 +54,7 @@ bothWays("a column that holds one value throughout keeps it", async (repo) => {
   }
 });
 
-bothWays("every type but float64 can be a key, alone or with another, and sorts by value", async (repo) => {
+everyWay("every type but float64 can be a key, alone or with another, and sorts by value", async (repo) => {
   for (const [type, values] of Object.entries(VALUES).filter(([name]) => name !== "float64")) {
     const pairs = values.flatMap((a) => values.map((b) => ({ a, b })));
     await load(repo, `${type} pair`, define({ b: type, a: type }, ["a", "b"]), pairs.toReversed());
@@ -75,7 +75,7 @@ bothWays("every type but float64 can be a key, alone or with another, and sorts 
   }
 });
 
-bothWays("every comparison of every type agrees with the order of its values", async (repo) => {
+everyWay("every comparison of every type agrees with the order of its values", async (repo) => {
   const holds = {
     "=": (d) => d === 0,
     "<>": (d) => d !== 0,
@@ -109,7 +109,7 @@ bothWays("every comparison of every type agrees with the order of its values", a
   }
 });
 
-bothWays("other exact spellings of a value are accepted", async (repo) => {
+everyWay("other exact spellings of a value are accepted", async (repo) => {
   const types = { id: "int64", small: "int32", f: "float64", d: "decimal(6,2)", day: "date", at: "timestamp" };
   await load(repo, "t", define(types), [
     { id: 1, small: 5n, f: 3n, d: 1.5, day: new Date("2026-01-31"), at: new Date(1500) },
@@ -121,7 +121,7 @@ bothWays("other exact spellings of a value are accepted", async (repo) => {
   ]);
 });
 
-bothWays("a value that would be altered is refused", async (repo) => {
+everyWay("a value that would be altered is refused", async (repo) => {
   const refused = {
     bool: [1, "true"],
     int32: [2 ** 31, 1.5, "1", Number.NaN, true, 2n ** 40n],
@@ -152,7 +152,7 @@ bothWays("a value that would be altered is refused", async (repo) => {
   await tx.rollback();
 });
 
-bothWays("NaN equals NaN, and 0 differs from -0, as stored values", async (repo) => {
+everyWay("NaN equals NaN, and 0 differs from -0, as stored values", async (repo) => {
   const otherNaN = new Float64Array(new BigUint64Array([0xfff8_0000_0000_0123n]).buffer)[0];
   await load(repo, "t", define({ id: "int32", v: "float64" }), [
     { id: 1, v: Number.NaN },
@@ -170,7 +170,7 @@ bothWays("NaN equals NaN, and 0 differs from -0, as stored values", async (repo)
   );
 });
 
-bothWays("any text can name a table or a column", async (repo) => {
+everyWay("any text can name a table or a column", async (repo) => {
   const names = ["__proto__", "constructor", "a b", 'say "hi"', "../x", "名前", "op"];
   const row = Object.fromEntries(names.map((name) => [name, name]));
   await load(repo, "../../etc", { columns: names.map((name) => ({ name, type: "text" })), key: ["__proto__"] }, [row]);
@@ -178,7 +178,7 @@ bothWays("any text can name a table or a column", async (repo) => {
   assert.deepEqual(await rowsOf(repo, "../../etc", { where: `"say ""hi""" = 'say "hi"' AND 名前 = '名前'` }), [row]);
 });
 
-bothWays("values larger than a page are stored whole", async (repo) => {
+everyWay("values larger than a page are stored whole", async (repo) => {
   const rows = times(4, (id) => ({ id, v: id % 2 ? "small" : String(id).repeat(5 << 20) }));
   await load(repo, "t", define({ id: "int32", v: "text" }), rows);
   assert.deepEqual(await collect(repo.rows("t")), rows);

@@ -39,7 +39,7 @@ test("the addon answers wrong arguments and dead handles with errors", async () 
   await assert.rejects(async () => addon.get(store, new Uint8Array(0)), /wrong type/);
   await assert.rejects(async () => addon.checkout(store, 99), { code: "CORRUPT" });
   await addon.closeStore(store);
-  await assert.rejects(addon.writeCatalog(store, [["k", Uint8Array.of(1)]], ""), { code: "CLOSED" });
+  await assert.rejects(addon.writeCatalog(store, [["k", Uint8Array.of(1)]], "", ""), { code: "CLOSED" });
 });
 
 test("a worker thread that is ended in mid-commit takes nothing else down", async (t) => {

@@ -33,10 +33,10 @@ async function killWriterAfter(folder, round, acknowledgements) {
   return acknowledged;
 }
 
-test("every commit acknowledged before a SIGKILL is there, and none is there in part", async () => {
+async function survivesKills(layout) {
   const folder = newFolder();
   const T = define({ label: "text", part: "int32", count: "int32" }, ["label", "part"]);
-  let repo = await open(folder);
+  let repo = await open(folder, { layout });
   for (const table of ["a", "b"]) await load(repo, table, T, []);
   await repo.close();
 
@@ -62,7 +62,12 @@ test("every commit acknowledged before a SIGKILL is there, and none is there in 
     }
     await repo.close();
   }
-});
+}
+
+for (const layout of ["hybrid", "tuple-first", "version-first"]) {
+  test(`every commit acknowledged before a SIGKILL is there, and none is there in part: ${layout}`, () =>
+    survivesKills(layout));
+}
 
 test("after a failed write the repository reads on, refuses writes, and reopens whole", async (t) => {
   const folder = newFolder();

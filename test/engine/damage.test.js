@@ -124,7 +124,7 @@ test("a newer format is refused", async () => {
 test("opening names what is wrong with the folder or the options", async (t) => {
   const folder = join(newFolder(), "nested", "repo");
   await fails(open(folder, { create: false }), "UNKNOWN_REPOSITORY", /nested/);
-  await fails(open(folder, { layout: "sideways" }), "UNSUPPORTED", /"sideways"/);
+  await fails(open(folder, { layout: "sideways" }), "INVALID_ARGUMENT", /"sideways"/);
   await fails(open(folder, { bufferPool: 1 }), "INVALID_ARGUMENT", /"bufferPool"/);
   assert.equal(existsSync(folder), false);
   for (const path of ["", "a\0b", undefined]) await fails(open(path), "INVALID_ARGUMENT");

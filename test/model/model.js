@@ -2,7 +2,7 @@
 
 const same = (a, b) => Object.is(a, b);
 const changedFields = (a, b) => Object.keys(a).filter((field) => !same(a[field], b[field]));
-const sameRow = (a, b) => (a && b ? changedFields(a, b).length === 0 : a === b);
+export const sameRow = (a, b) => (a && b ? changedFields(a, b).length === 0 : a === b);
 
 function compareValues(a, b) {
   return typeof a === "string" ? Buffer.compare(Buffer.from(a), Buffer.from(b)) : Number(a > b) - Number(a < b);
@@ -77,11 +77,11 @@ export class ModelTable {
       }));
   }
 
-  merge(baseTable, theirTable, prefer) {
+  merge(baseTable, theirTable, { prefer, by }) {
     const merged = new ModelTable(this.definition);
     const conflicts = [];
     for (const [key, base, ours, theirs] of this.#aligned(baseTable, this, theirTable)) {
-      const { row, kind, fields } = mergeRow(base, ours, theirs, prefer);
+      const { row, kind, fields } = mergeRow(base, ours, theirs, prefer, by);
       if (row) merged.rows.set(this.idOf(row), row);
       if (kind) conflicts.push({ kind, key, fields, base, ours, theirs });
     }
@@ -89,12 +89,13 @@ export class ModelTable {
   }
 }
 
-function mergeRow(base, ours, theirs, prefer) {
+function mergeRow(base, ours, theirs, prefer, by) {
   if (sameRow(ours, theirs) || sameRow(base, theirs)) return { row: ours };
   if (sameRow(base, ours)) return { row: theirs };
   const winner = prefer === "theirs" ? theirs : ours;
   if (!base) return { row: winner, kind: "insert", fields: changedFields(ours, theirs) };
   if (!ours || !theirs) return { row: winner, kind: "delete", fields: changedFields(base, ours ?? theirs) };
+  if (by === "row") return { row: winner, kind: "field", fields: changedFields(ours, theirs) };
   const row = { ...ours };
   const fields = [];
   for (const field of changedFields(ours, theirs)) {

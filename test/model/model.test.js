@@ -1,190 +1,45 @@
-// Random histories, run on a repository and on a plain model, must agree at every step.
+// Random histories must agree with a plain model on every layout, and give the same commit ids on all.
 // COPPICE_SEED and COPPICE_RUNS explore further than the fixed default.
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
-import { collect, fails, newFolder, rowsOf, WAYS } from "../support/repositories.js";
-import { ancestors, bestCommonAncestors, countOps, ModelTable } from "./model.js";
-import { steps, TABLES } from "./steps.js";
+import { LAYOUTS } from "../support/repositories.js";
+import { steps } from "./steps.js";
+import { Trial } from "./trial.js";
 
-/** Far less than one page, so that nearly every read evicts and most commits reach a pack. */
-const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096 };
-const at = (list, pick) => list[pick % list.length];
-const tableOf = (commit, name) => commit.tables[name] ?? new ModelTable(TABLES[name]);
-const namesIn = (...commits) => [...new Set(commits.flatMap((commit) => Object.keys(commit.tables)))].sort();
-
-class Trial {
-  folder = newFolder();
-  commits = [];
-  branches = new Map();
-
-  constructor(way, seen) {
-    this.way = way;
-    this.seen = seen;
-  }
-
-  async start() {
-    await this.reopen();
-    this.record("main", (await this.repo.resolve()).id, [], {});
-    const writes = [
-      { table: "plain", mode: "insert", rows: [0, 1, 2, 3, 4, 5, 6].map((id) => ({ id, n: 0 })) },
-      { table: "composite", mode: "insert", rows: [{ name: "a", big: 2n ** 53n }] },
-    ];
-    await this.transact({ branch: 0, writes, commits: true });
-    await this.branch({ from: 0, atHead: true });
-  }
-
-  record(branch, id, parents, tables) {
-    // The same commit, made twice in one millisecond, is one commit.
-    const commit = this.commits.find((other) => other.id === id) ?? { id, parents, tables };
-    this.commits.push(commit);
-    this.branches.set(branch, commit);
-  }
-
-  revision(pick, atHead) {
-    return atHead ? at([...this.branches], pick) : [at(this.commits, pick).id, at(this.commits, pick)];
-  }
-
-  async checkTables(reader, tables, options = {}) {
-    assert.deepEqual(
-      (await reader.tables(options)).map(({ name }) => name),
-      Object.keys(tables).sort(),
-    );
-    for (const [name, table] of Object.entries(tables)) {
-      const rows = table.sorted();
-      assert.deepEqual(table.sorted(await collect(reader.rows(name, options))), rows);
-      assert.deepEqual(await rowsOf(reader, name, options), rows);
-      const positive = rows.filter(({ n }) => n > 0);
-      const sum = positive.length > 0 ? BigInt(positive.reduce((total, { n }) => total + n, 0)) : null;
-      assert.deepEqual(await reader.aggregate(name, { ...options, where: "n > 0", select: { sum: "sum(n)" } }), {
-        sum,
-      });
-    }
-  }
-
-  async transact({ branch: pick, writes, commits }) {
-    const [branch, head] = at([...this.branches], pick);
-    const tables = Object.fromEntries(Object.entries(head.tables).map(([name, table]) => [name, table.copy()]));
-    const tx = await this.repo.begin(branch);
-    for (const { table, mode, rows } of writes) {
-      if (!tables[table]) await tx.createTable(table, TABLES[table]);
-      tables[table] ??= new ModelTable(TABLES[table]);
-      const expected = tables[table].write(mode, rows);
-      if (typeof expected === "string") await fails(tx[mode](table, rows), expected);
-      else assert.deepEqual(await tx[mode](table, rows), expected);
-      assert.deepEqual(
-        await tx.get(table, tables[table].keyOf(rows[0])),
-        tables[table].rows.get(tables[table].idOf(rows[0])),
-      );
-    }
-    await this.checkTables(tx, tables);
-    if (!commits) return tx.rollback();
-    const { id, changed } = await tx.commit();
-    assert.equal(
-      changed,
-      Object.entries(tables).some(([name, table]) => !head.tables[name] || head.tables[name].diffTo(table).length > 0),
-    );
-    if (changed) this.record(branch, id, [head], tables);
-  }
-
-  async branch({ from, atHead }) {
-    // Few names, so that deleted ones are reused.
-    const name = ["a", "b", "c", "d"].find((candidate) => !this.branches.has(candidate));
-    if (!name) return;
-    const [revision, commit] = this.revision(from, atHead);
-    await this.repo.branch(name, { from: revision });
-    this.branches.set(name, commit);
-  }
-
-  async deleteBranch({ branch: pick }) {
-    const [name] = at([...this.branches], pick);
-    if (name === "main" || this.branches.size < 3) return;
-    await this.repo.deleteBranch(name);
-    this.branches.delete(name);
-  }
-
-  async merge({ into: pick, source, atHead, prefer }) {
-    const [into, ours] = at([...this.branches], pick);
-    const [revision, theirs] = this.revision(source, atHead);
-    const [base, otherBase] = bestCommonAncestors(ours, theirs);
-    if (otherBase) return fails(this.repo.merge(revision, { into, prefer }), "UNSUPPORTED");
-    const result = await this.repo.merge(revision, { into, prefer });
-    this.seen.add(result.status);
-    if (base === theirs || base === ours) {
-      assert.equal(result.status, base === theirs ? "up-to-date" : "fast-forward");
-      return this.branches.set(into, base === theirs ? ours : theirs);
-    }
-    const tables = {};
-    const conflicts = [];
-    for (const table of namesIn(ours, theirs)) {
-      const outcome = tableOf(ours, table).merge(tableOf(base, table), tableOf(theirs, table), prefer);
-      tables[table] = outcome.merged;
-      conflicts.push(...outcome.conflicts.map((conflict) => ({ table, ...conflict })));
-    }
-    for (const { kind } of conflicts) this.seen.add(kind);
-    assert.deepEqual(
-      [result.status, result.conflictCount],
-      [conflicts.length > 0 && !prefer ? "conflicts" : "merged", conflicts.length],
-    );
-    if (result.status === "conflicts") return assert.deepEqual(await collect(result.conflicts), conflicts);
-    this.record(into, result.id, [ours, theirs], tables);
-    await this.checkTables(this.repo, tables, { at: into });
-  }
-
-  async diff(picks) {
-    const [from, to] = [at(this.commits, picks.from), at(this.commits, picks.to)];
-    const stats = [];
-    for (const table of namesIn(from, to)) {
-      const expected = tableOf(from, table).diffTo(tableOf(to, table));
-      assert.deepEqual(await collect(this.repo.diffRows(table, { from: from.id, to: to.id })), expected);
-      if (expected.length > 0 || !from.tables[table] || !to.tables[table]) stats.push({ table, ...countOps(expected) });
-    }
-    assert.deepEqual(await this.repo.diffStat({ from: from.id, to: to.id }), stats);
-  }
-
-  async reopen() {
-    await this.close?.();
-    Object.assign(this, await WAYS[this.way](this.folder, TINY));
-  }
-
-  async checkEverything() {
-    await this.reopen();
-    const heads = [...this.branches].map(([name, { id }]) => ({ name, commit: id }));
-    assert.deepEqual(
-      await this.repo.branches(),
-      heads.sort((a, b) => a.name.localeCompare(b.name)),
-    );
-    for (const { id, tables } of this.commits.toReversed()) await this.checkTables(this.repo, tables, { at: id });
-    for (const [name, head] of this.branches) {
-      const logged = (await collect(this.repo.log(name))).map(({ id, parents }) => [id, ...parents]);
-      assert.deepEqual(
-        logged.sort(),
-        [...ancestors(head)].map(({ id, parents }) => [id, ...parents.map((parent) => parent.id)]).sort(),
-      );
-    }
+async function commitIdsOf(chosen, way, layout, seen) {
+  const trial = new Trial(way, layout, seen);
+  try {
+    await trial.start();
+    for (const step of chosen) await trial[step.does](step);
+    await trial.checkEverything();
+    return trial.commits.map(({ id }) => id);
+  } catch (error) {
+    throw new Error(`on ${layout}`, { cause: error });
+  } finally {
+    await trial.close?.();
+    rmSync(trial.folder, { recursive: true });
   }
 }
 
 for (const [way, runs] of [
-  ["embedded", 60],
-  ["grpc", 15],
+  ["embedded", 40],
+  ["grpc", 8],
 ]) {
   test(`random histories agree with the model, ${way}`, async () => {
     const seen = new Set();
     const property = fc.asyncProperty(steps, async (chosen) => {
-      const trial = new Trial(way, seen);
-      try {
-        await trial.start();
-        for (const step of chosen) await trial[step.does](step);
-        await trial.checkEverything();
-      } finally {
-        await trial.close?.();
-        rmSync(trial.folder, { recursive: true });
-      }
+      const ids = [];
+      for (const layout of Object.keys(LAYOUTS)) ids.push(await commitIdsOf(chosen, way, layout, seen));
+      assert.deepEqual(
+        ids,
+        ids.map(() => ids[0]),
+      );
     });
     const [seed, numRuns] = [Number(process.env.COPPICE_SEED ?? 20_160_501), Number(process.env.COPPICE_RUNS ?? runs)];
     await fc.assert(property, { seed, numRuns, endOnFailure: true });
+    // The histories reached every outcome of a merge, and every kind of row conflict.
     assert.deepEqual([...seen].sort(), [
       "conflicts",
       "delete",

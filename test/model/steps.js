@@ -34,11 +34,11 @@ export const TABLES = {
 };
 TABLES.late = TABLES.plain;
 
-/** Enough rows to fill a tiny write buffer, and to make diffs work in windows. */
+/** Enough rows to fill a tiny write buffer, and to make diffs work in windows. The longer ones get fingerprints. */
 const manyRows = fc
   .tuple(fc.nat(200), fc.integer({ min: 50, max: 250 }), fc.integer({ min: 1, max: 3 }), fc.nat(2))
   .map(([first, count, stride, n]) =>
-    times(count, (i) => ({ id: first + ((i * 37) % count) * stride, n, s: `row ${i % 9}` })),
+    times(count, (i) => ({ id: first + ((i * 37) % count) * stride, n, s: `row ${i % 9}`.padEnd(n * 300) })),
   )
   .map((rows) => [...new Map(rows.map((row) => [row.id, row])).values()]);
 
@@ -82,8 +82,16 @@ export const steps = fc.array(
       source: pick,
       atHead: fc.constantFrom(true, true, false),
       prefer: fc.constantFrom(undefined, "ours", "theirs"),
+      by: fc.constantFrom("field", "field", "row"),
     }),
     step(2, "diff", { from: pick, to: pick }),
+    step(2, "query", {
+      left: pick,
+      right: pick,
+      atHead: fc.boolean(),
+      table: fc.constantFrom(...Object.keys(TABLES)),
+      least: fc.integer({ min: 1, max: 3 }),
+    }),
     step(1, "reopen"),
   ),
   { minLength: 20, maxLength: 70, size: "max" },

@@ -32,12 +32,21 @@ export const WAYS = {
   },
 };
 
-/** A test that runs on a new repository, once embedded and once over gRPC. */
-export function bothWays(name, body, options) {
+/** The options of `open` for each layout, and each orientation of tuple-first's bitmaps. */
+export const LAYOUTS = {
+  hybrid: { layout: "hybrid" },
+  "tuple-first": { layout: "tuple-first" },
+  "tuple-first, tuple-oriented": { layout: "tuple-first", bitmaps: "tuple-oriented" },
+  "version-first": { layout: "version-first" },
+};
+
+/** A test that runs on a new repository: embedded on every layout, and over gRPC. */
+export function everyWay(name, body, options) {
+  const settings = [...Object.keys(LAYOUTS).map((layout) => ["embedded", layout]), ["grpc", "hybrid"]];
   describe(name, () => {
-    for (const [way, start] of Object.entries(WAYS)) {
-      test(way, async () => {
-        const { repo, close } = await start(newFolder(), options);
+    for (const [way, layout] of settings) {
+      test(`${way}, ${layout}`, async () => {
+        const { repo, close } = await WAYS[way](newFolder(), { ...LAYOUTS[layout], ...options });
         try {
           await body(repo);
         } finally {

@@ -1,0 +1,89 @@
+#include "layout/chains.h"
+
+#include <set>
+
+#include "base/error.h"
+#include "base/quick.h"
+
+namespace coppice {
+namespace {
+
+// The note is the place from which the link goes on.
+std::string link_key(RecordId link) { return "l" + bytes_of(__builtin_bswap64(link)); }
+
+}  // namespace
+
+Place Chains::extend(Place from, RecordId first, RecordId end, Notes& notes) {
+  if (from.end == first) return {from.link, end};
+  notes[link_key(first)] = bytes_of(from);
+  return {first, end};
+}
+
+std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place) {
+  auto resolved = recall(place);
+  if (resolved && resolved->place == place) return resolved;
+  QuickAttempt::will_block();
+
+  std::vector<Place> path = {place};
+  std::set<RecordId> passed;
+  while (!resolved) {
+    const auto note = host_.read_note(link_key(path.back().link));
+    check_stored(note && passed.insert(path.back().link).second, "chain of segments");
+    const auto parent = ByteReader(as_bytes(*note), "link").get<Place>();
+    if (parent.link == kNoRecord) break;
+    resolved = recall(path.emplace_back(parent));
+  }
+  for (; !path.empty(); path.pop_back()) {
+    const Place next = path.back();
+    if (!resolved || resolved->place != next) {
+      const RecordId first = resolved && resolved->place.link == next.link ? resolved->place.end : next.link;
+      resolved = remember(next, replay(table, resolved ? resolved->live : RecordSet(), first, next.end));
+    }
+    constexpr size_t kKeptBranchPoints = 128;
+    const std::lock_guard lock(mutex_);
+    if (path.size() > 1) branch_points_.push_back(resolved);
+    if (branch_points_.size() > kKeptBranchPoints) branch_points_.pop_front();
+  }
+  return resolved;
+}
+
+// Going forward, and finding the records that are overwritten through the key index, needs no set of all keys.
+RecordSet Chains::replay(TableId table, RecordSet live, RecordId first, RecordId end) {
+  while (auto records = host_.read_keys(first, end)) {
+    const SortedKeys keys(std::move(records->keys));
+    std::vector<uint32_t> newest;
+    for (size_t i = 0; i < keys.size(); i++) {
+      if (i + 1 == keys.size() || keys[keys.order[i]] != keys[keys.order[i + 1]]) newest.push_back(keys.order[i]);
+    }
+    Mask gone(mask_words(keys.size()), ~uint64_t{0});
+    for (const uint32_t row : newest) keep_bit_if(gone, row, records->is_tombstone[row] != 0);
+    std::vector<RecordId> dead = host_.find(table, live, keys, newest);
+    for (const uint32_t row : set_rows(gone)) {
+      if (row < keys.size()) dead.push_back(records->first + row);
+    }
+    live = (live | RecordSet::range(records->first, keys.size())) - RecordSet::of(std::move(dead));
+    first = records->first + keys.size();
+  }
+  return live;
+}
+
+std::shared_ptr<const ResolvedPlace> Chains::recall(Place place) {
+  const std::lock_guard lock(mutex_);
+  for (auto entry = known_.upper_bound(place); entry != known_.begin() && (--entry)->first.link == place.link;) {
+    if (auto resolved = entry->second.lock()) return resolved;
+  }
+  return nullptr;
+}
+
+std::shared_ptr<const ResolvedPlace> Chains::remember(Place place, RecordSet live) {
+  auto resolved = std::make_shared<const ResolvedPlace>(ResolvedPlace{place, std::move(live)});
+  const std::lock_guard lock(mutex_);
+  if (known_.size() >= sweep_at_) {
+    std::erase_if(known_, [](const auto& entry) { return entry.second.expired(); });
+    sweep_at_ = 2 * known_.size() + 1;
+  }
+  known_[place] = resolved;
+  return resolved;
+}
+
+}  // namespace coppice

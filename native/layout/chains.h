@@ -1,0 +1,51 @@
+// In the version-first layout a table's version is a place in a chain of links. A link is a stretch of one segment
+// that goes on from a place in another link. Of the chain's records the newest for each key counts, unless it is a
+// tombstone. Nothing else says which records are live.
+#pragma once
+
+#include <deque>
+#include <mutex>
+
+#include "layout/layout.h"
+
+namespace coppice {
+
+struct Place {
+  // A link is known by its first record. kNoRecord is the empty chain.
+  RecordId link = kNoRecord;
+  RecordId end = kNoRecord;
+  auto operator<=>(const Place&) const = default;
+};
+
+struct ResolvedPlace {
+  Place place;
+  RecordSet live;
+};
+
+// Safe to use from several threads.
+class Chains {
+ public:
+  explicit Chains(LayoutHost& host) : host_(host) {}
+
+  // The place after the records from `first` to `end` are appended at `from`.
+  [[nodiscard]] static Place extend(Place from, RecordId first, RecordId end, Notes& notes);
+
+  // Reads the keys of the chain, back only as far as a place that is still in memory.
+  [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, Place place);
+  // Later resolutions may start from it, for as long as someone holds the result.
+  std::shared_ptr<const ResolvedPlace> remember(Place place, RecordSet live);
+
+ private:
+  // The last remembered place in the same link that is not past `place`.
+  std::shared_ptr<const ResolvedPlace> recall(Place place);
+  RecordSet replay(TableId table, RecordSet live, RecordId first, RecordId end);
+
+  LayoutHost& host_;
+  std::mutex mutex_;
+  std::map<Place, std::weak_ptr<const ResolvedPlace>> known_;
+  size_t sweep_at_ = 0;
+  // The latest branch points passed, from which siblings are resolved.
+  std::deque<std::shared_ptr<const ResolvedPlace>> branch_points_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <deque>
+
+#include "column/arrow_output.h"
+#include "ops/scan.h"
+
+namespace coppice {
+
+// A scan whose result is Arrow batches.
+class BatchScan : public Scan {
+ public:
+  // The next batch that has rows, if it is ready.
+  std::optional<ArrowOutput> take();
+
+ protected:
+  using Scan::Scan;
+  [[nodiscard]] virtual std::deque<ArrowOutput> produce(size_t morsel) const = 0;
+
+ private:
+  size_t process(size_t morsel) final;
+
+  std::mutex mutex_;
+  std::map<size_t, std::deque<ArrowOutput>> ready_;
+  size_t next_to_take_ = 0;
+};
+
+// Chosen columns of the rows that match. A subclass may drop more rows, and add a last column of bytes.
+class RowScan : public BatchScan {
+ public:
+  RowScan(const View& view, Filter filter, std::vector<uint32_t> columns)
+      : RowScan(view, std::move(filter), std::move(columns), 0) {}
+
+ protected:
+  RowScan(const View& view, Filter filter, std::vector<uint32_t> columns, size_t added_cost_per_row);
+
+  // Clears rows from `mask`. It may also add to `notes` one value for each row that it leaves.
+  virtual void refine(const Group& /*group*/, Mask& /*mask*/, Column& /*notes*/) const {}
+
+ private:
+  [[nodiscard]] std::deque<ArrowOutput> produce(size_t morsel) const final;
+
+  std::vector<uint32_t> columns_;
+};
+
+}  // namespace coppice

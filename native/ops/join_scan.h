@@ -1,0 +1,38 @@
+#pragma once
+
+#include "ops/batch_scan.h"
+#include "ops/record_reader.h"
+#include "ops/version_set.h"
+
+namespace coppice {
+
+// Batches of (key, left, right) for the keys that two views share and whose left row matches.
+//
+// A record that both hold is decoded once and stands on both sides. Of any other pair, one record is met in the pass
+// and the other is fetched.
+class JoinScan final : public BatchScan {
+ public:
+  static std::shared_ptr<JoinScan> plan(const View& left, const View& right, const Filter& filter,
+                                        std::vector<uint32_t> columns);
+
+ private:
+  // Fetching is cheap only from pages that stay in the pool. When neither side's do, the newer record is fetched:
+  // new records lie together, while the ones that they replaced lie all over the table.
+  enum class Fetch : uint8_t { kRight, kLeft, kNewer };
+
+  JoinScan(const View& left, const View& right, const Filter& filter, std::vector<uint32_t> columns, Fetch fetch);
+
+  [[nodiscard]] std::deque<ArrowOutput> produce(size_t morsel) const override;
+  // For the rows of `mask`, which one side alone holds, adds the pairs that are theirs to fetch.
+  void find_pairs(const Group& group, const Mask& mask, bool are_left, std::vector<RecordId>& lefts,
+                  std::vector<RecordId>& rights) const;
+  void add_pairs(Records lefts, Records rights, std::deque<ArrowOutput>& out) const;
+
+  RecordSet left_only_;
+  RecordSet right_only_;
+  Filter left_filter_;
+  std::vector<uint32_t> columns_;
+  Fetch fetch_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,42 @@
+#include "ops/replay.h"
+
+namespace coppice {
+
+void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table,
+                         RecordSet appended) {  // NOLINT(performance-*): appending changes the original
+  const View view = draft.view(table);
+  const RecordSet parent = draft.parent_records(table->id);
+  RecordSet to_copy = view.live - parent - appended;
+
+  // A replay would leave these live, unless something later overwrites them.
+  const RecordSet dead = (appended | parent) - view.live;
+  for (const GroupPointer& group : view.groups_of(dead)) {
+    const Selection rows(dead.mask(group->first, group->rows));
+    const Batch key_columns = read_key_columns(view, *group, rows);
+    const SortedKeys keys(encode_keys(key_columns));
+    const std::vector<RecordId> live = view.find(view.live, keys, keys.order);
+    std::vector<uint32_t> deleted;
+    std::vector<RecordId> overtaken;
+    for (uint32_t i = 0; i < live.size(); i++) {
+      const RecordId record = group->first + rows.rows()[i];
+      if (live[i] == kNoRecord) {
+        deleted.push_back(i);
+      } else if (appended.contains(record) && !(appended.contains(live[i]) && live[i] > record)) {
+        overtaken.push_back(live[i]);
+      }
+    }
+    if (!deleted.empty()) draft.append_tombstones(*table, take(key_columns, deleted));
+    to_copy = to_copy | RecordSet::of(std::move(overtaken));
+  }
+
+  RecordSet live = view.live - to_copy;
+  for (const GroupPointer& group : view.groups_of(to_copy)) {
+    Batch rows = table->empty_batch(table->all_columns);
+    GroupReader(view, *group, Access::kScan)
+        .decode(table->all_columns, Selection(to_copy.mask(group->first, group->rows)), rows);
+    live = live | draft.append(*table, std::move(rows));
+  }
+  draft.set_live(table, live);
+}
+
+}  // namespace coppice

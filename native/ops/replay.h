@@ -1,0 +1,12 @@
+#pragma once
+
+#include "ops/draft.h"
+
+namespace coppice {
+
+// For a layout that replays what was appended, newest key wins. Appends to `draft` the tombstones and copies that make
+// a replay of the table's `appended` records give exactly its live ones: for rows that were deleted, adopted in a
+// merge, changed back, or overwritten by a write that then failed.
+void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table, RecordSet appended);
+
+}  // namespace coppice

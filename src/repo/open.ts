@@ -1,0 +1,46 @@
+import { availableParallelism, totalmem } from "node:os";
+import { resolve } from "node:path";
+import { Store } from "../engine/store.js";
+import { CoppiceError, show } from "../errors.js";
+import type { OpenOptions } from "./api.js";
+import { EmbeddedRepository } from "./embedded.js";
+import { checkOptions, checkText } from "./options.js";
+import { Refs } from "./refs.js";
+
+const DEFAULT_POOL_BYTES = 1 << 30;
+const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
+
+export async function openEmbedded(directory: string, options: OpenOptions = {}): Promise<EmbeddedRepository> {
+  checkText("the repository's folder", directory);
+  if (directory === "" || directory.includes("\0"))
+    throw new CoppiceError("INVALID_ARGUMENT", `${show(directory)} is not a path`);
+  checkOptions("open", options);
+  const { layout, create = true } = options;
+  const isTupleOriented = options.bitmaps === "tuple-oriented";
+  const checkLayout = (actual: string): void => {
+    if (layout !== undefined && layout !== actual) {
+      throw new CoppiceError(
+        "INVALID_ARGUMENT",
+        `the repository in ${directory} is ${actual}, not ${layout}; a layout cannot be changed`,
+      );
+    }
+    if (isTupleOriented && actual !== "tuple-first") {
+      throw new CoppiceError("INVALID_ARGUMENT", `tuple-oriented bitmaps need the tuple-first layout, not ${actual}`);
+    }
+  };
+  if (layout !== undefined) checkLayout(layout);
+  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  const store = await Store.open(resolve(directory), {
+    layoutIfNew: create ? (layout ?? (isTupleOriented ? "tuple-first" : "hybrid")) : undefined,
+    bufferPoolBytes: options.bufferPoolBytes ?? Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4)),
+    writeBufferBytes: options.writeBufferBytes ?? DEFAULT_WRITE_BUFFER_BYTES,
+    workers: options.workers ?? availableParallelism(),
+  });
+  try {
+    checkLayout(store.statistics().layout);
+    return new EmbeddedRepository(store, await Refs.load(store), isTupleOriented);
+  } catch (error) {
+    await store.close().catch(() => {});
+    throw error;
+  }
+}
