@@ -1,4 +1,4 @@
-// Installs the peers, compiles the benchmark and runs it.
+// Installs the benchmarks' packages, compiles them, and runs one: `versioning` if that is the first argument.
 import { join } from "node:path";
 import { root, run, whenChanged } from "../scripts/step.js";
 import { fitDoltLiteToOlderGlibc } from "./doltlite-glibc.js";
@@ -9,4 +9,6 @@ whenChanged({ stamp: "bench/node_modules/.stamp", inputs: ["bench/package-lock.j
   fitDoltLiteToOlderGlibc(join(bench, "node_modules/@dolthub/doltlite/prebuilds/linux-x64/doltlite.node"));
 });
 run("tsc", ["-p", bench]);
-await import(new URL("dist/main.js", import.meta.url).href);
+const isVersioning = process.argv[2] === "versioning";
+if (isVersioning) process.argv.splice(2, 1);
+await import(new URL(isVersioning ? "dist/versioning/main.js" : "dist/main.js", import.meta.url).href);
