@@ -18,6 +18,9 @@ whenChanged(
   },
 );
 
-whenChanged({ stamp: "dist/.stamp", inputs: ["tsconfig.json", "package-lock.json", "proto", "src"] }, () => {
-  run("tsc", []);
-});
+whenChanged(
+  { stamp: "dist/.stamp", output: "dist/index.js", inputs: ["tsconfig.json", "package-lock.json", "proto", "src"] },
+  () => {
+    run("tsc", []);
+  },
+);

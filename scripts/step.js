@@ -21,16 +21,16 @@ export function filesUnder(path) {
 }
 
 /**
- * Runs `build` unless `stamp` shows that it already ran on the same inputs and the same Node.
- * @param {{ stamp: string, inputs: string[] }} step
+ * Runs `build` unless `stamp` shows that it already ran on the same inputs and the same Node, and `output` is there.
+ * @param {{ stamp: string, inputs: string[], output?: string }} step
  * @param {() => void} build
  */
-export function whenChanged({ stamp, inputs }, build) {
+export function whenChanged({ stamp, inputs, output = stamp }, build) {
   const hash = createHash("sha256").update(`${process.platform} ${process.arch} ${process.versions.modules}`);
   for (const file of inputs.flatMap(filesUnder)) hash.update(file).update(readFileSync(join(root, file)));
   const digest = hash.digest("hex");
   const stampPath = join(root, stamp);
-  if (existsSync(stampPath) && readFileSync(stampPath, "utf8") === digest) return;
+  if (existsSync(join(root, output)) && existsSync(stampPath) && readFileSync(stampPath, "utf8") === digest) return;
   build();
   writeFileSync(stampPath, digest);
 }

@@ -1,3 +1,4 @@
+#include "base/quick.h"
 #include "binding/exports.h"
 #include "binding/values.h"
 #include "ops/aggregate_scan.h"
@@ -77,10 +78,22 @@ Napi::Value view_of_version(Call call) {
                    std::make_shared<const View>(View{object_of<Store>(call[0]), table, live, nullptr, text(call[3])}));
 }
 
+// Making a Buffer takes as long as the read, so a row that fits goes back in the one that brought the key.
 Napi::Value get(Call call) {
-  return run_quickly(call.Env(), [view = object_of<const View>(call[0]), key = copy_bytes(call[1])] {
-    return reply_with(read_row(*view, as_bytes(key)));
-  });
+  const auto view = object_of<const View>(call[0]);
+  const std::span<uint8_t> exchange = borrow_bytes(call[1]);
+  const Bytes key = exchange.first(whole_number(call[2], exchange.size()));
+  try {
+    const QuickAttempt attempt;
+    const std::optional<Buffer> row = read_row(*view, key);
+    if (!row) return call.Env().Undefined();
+    if (row->size() > exchange.size()) return to_javascript(call.Env(), *row);
+    std::memcpy(exchange.data(), row->data(), row->size());
+    return to_javascript(call.Env(), row->size());
+  } catch (const NotQuick&) {
+    return run_in_background(
+        call.Env(), [view, own = std::string(as_text(key))] { return reply_with(read_row(*view, as_bytes(own))); });
+  }
 }
 
 std::vector<View> views_of(Napi::Value value) {

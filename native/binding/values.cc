@@ -28,9 +28,17 @@ Napi::ArrayBuffer give_to_javascript(Napi::Env env, Buffer& bytes) {
   constexpr size_t kMinAdoptedBytes = size_t{32} << 10;
   if (bytes.size() < kMinAdoptedBytes) return copy_to_javascript(env, bytes.bytes());
   auto owned = std::make_unique<Buffer>(std::move(bytes));
-  const auto free = [](Napi::Env, void*, Buffer* buffer) { delete buffer; };
-  auto adopted = Napi::ArrayBuffer::New(env, owned->data(), owned->size(), free, owned.get());
+  // V8 starts a full collection at every 64 MB of such memory, which a scan passes before the young collector's frees
+  // have been counted. Declaring half lets that collector keep up; batches that are kept still add pressure.
+  const auto free = [](Napi::Env finalizing, void*, Buffer* buffer) {
+    int64_t total = 0;
+    napi_adjust_external_memory(finalizing, static_cast<int64_t>(buffer->size() / 2), &total);
+    delete buffer;
+  };
+  const size_t size = owned->size();
+  auto adopted = Napi::ArrayBuffer::New(env, owned->data(), size, free, owned.get());
   (void)owned.release();
+  Napi::MemoryManagement::AdjustExternalMemory(env, -static_cast<int64_t>(size / 2));
   return adopted;
 }
 
@@ -52,13 +60,13 @@ std::shared_ptr<void> open_handle(Napi::Value handle, std::type_index type) {
 
 void release(Napi::Value handle) { box_of(handle).object.reset(); }
 
-Bytes borrow_bytes(Napi::Value value) {
+std::span<uint8_t> borrow_bytes(Napi::Value value) {
   napi_typedarray_type type{};
   size_t size = 0;
   void* data = nullptr;
   const napi_status status = napi_get_typedarray_info(value.Env(), value, &type, &size, &data, nullptr, nullptr);
   check_contract(status == napi_ok && type == napi_uint8_array, "not a Uint8Array");
-  return {static_cast<const uint8_t*>(data), size};
+  return {static_cast<uint8_t*>(data), size};
 }
 
 uint64_t whole_number(Napi::Value value, uint64_t max) {

@@ -26,7 +26,7 @@ std::shared_ptr<T> object_of(Napi::Value handle) {
 }
 
 // The bytes of a Uint8Array, valid until JavaScript runs again.
-Bytes borrow_bytes(Napi::Value value);
+std::span<uint8_t> borrow_bytes(Napi::Value value);
 inline std::string copy_bytes(Napi::Value value) { return std::string(as_text(borrow_bytes(value))); }
 // A whole number from 0 to `max`.
 uint64_t whole_number(Napi::Value value, uint64_t max = uint64_t{1} << 53);

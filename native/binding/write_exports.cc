@@ -9,14 +9,13 @@ namespace {
 using Call = const Napi::CallbackInfo&;
 
 // Copied, because JavaScript may change or detach the buffers while another thread reads them.
-std::shared_ptr<const ArrowArray> copy_arrow_array(Napi::Value value, bool is_dictionary = false) {
-  if (value.IsUndefined()) return nullptr;
+ArrowArray copy_arrow_array(Napi::Value value) {
   const auto object = value.As<Napi::Object>();
-  auto array = std::make_shared<ArrowArray>();
-  array->form = enumerator(object.Get("form"), ArrowArray::Form::kString);
-  array->width = whole_number(object.Get("width"));
-  array->length = whole_number(object.Get("length"), INT32_MAX);
-  array->first_bit = whole_number(object.Get("firstBit"), 7);
+  ArrowArray array;
+  array.form = enumerator(object.Get("form"), ArrowArray::Form::kString);
+  array.width = whole_number(object.Get("width"));
+  array.length = whole_number(object.Get("length"), INT32_MAX);
+  array.first_bit = whole_number(object.Get("firstBit"), 7);
   const auto factor = [&](const char* name, const char* exponent) {
     constexpr uint64_t kMaxFactor = 86'400;
     const Int128 power = power_of_ten(static_cast<unsigned>(whole_number(object.Get(exponent), kMaxDecimalPrecision)));
@@ -24,14 +23,21 @@ std::shared_ptr<const ArrowArray> copy_arrow_array(Napi::Value value, bool is_di
     check_contract(!__builtin_mul_overflow(power, whole_number(object.Get(name), kMaxFactor), &product), "a scale");
     return product;
   };
-  array->multiplier = factor("multiplier", "multiplierExponent");
-  array->divisor = factor("divisor", "divisorExponent");
-  array->validity = Buffer(borrow_bytes(object.Get("validity")));
-  array->offsets = Buffer(borrow_bytes(object.Get("offsets")));
-  array->values = Buffer(borrow_bytes(object.Get("values")));
+  array.multiplier = factor("multiplier", "multiplierExponent");
+  array.divisor = factor("divisor", "divisorExponent");
+  array.validity = Buffer(borrow_bytes(object.Get("validity")));
+  array.offsets = Buffer(borrow_bytes(object.Get("offsets")));
+  array.values = Buffer(borrow_bytes(object.Get("values")));
   const Napi::Value dictionary = object.Get("dictionary");
-  if (!is_dictionary && !dictionary.IsUndefined()) array->dictionary = object_of<const ArrowArray>(dictionary);
+  if (!dictionary.IsUndefined()) array.dictionary = object_of<const std::vector<ArrowArray>>(dictionary);
   return array;
+}
+
+Napi::Value copy_dictionary(Call call) {
+  const auto given = call[0].As<Napi::Array>();
+  auto chunks = std::make_shared<std::vector<ArrowArray>>();
+  for (uint32_t i = 0; i < given.Length(); i++) chunks->push_back(copy_arrow_array(given.Get(i)));
+  return handle_to(call.Env(), chunks);
 }
 
 Napi::Value begin(Call call) {
@@ -60,7 +66,10 @@ Napi::Value write_rows(Call call) {
 Napi::Value write_arrow(Call call) {
   const auto given = call[1].As<Napi::Array>();
   std::vector<std::shared_ptr<const ArrowArray>> arrays(given.Length());
-  for (uint32_t i = 0; i < arrays.size(); i++) arrays[i] = copy_arrow_array(given.Get(i));
+  for (uint32_t i = 0; i < arrays.size(); i++) {
+    if (const Napi::Value value = given.Get(i); !value.IsUndefined())
+      arrays[i] = std::make_shared<ArrowArray>(copy_arrow_array(value));
+  }
   return run_in_background(call.Env(), [write = object_of<Write>(call[0]), arrays = std::move(arrays),
                                         rows = whole_number(call[2], kMaxGroupRows)] {
     write->add_arrow(arrays, rows);
@@ -96,7 +105,7 @@ void export_writes(Napi::Object exports) {
   define(exports, "viewOfDraft", view_of_draft);
   define(exports, "startWrite", start_write);
   define(exports, "writeRows", write_rows);
-  define(exports, "copyDictionary", [](Call call) { return handle_to(call.Env(), copy_arrow_array(call[0], true)); });
+  define(exports, "copyDictionary", copy_dictionary);
   define(exports, "writeArrow", write_arrow);
   define(exports, "finishWrite",
          [](Call call) { return to_javascript(call.Env(), object_of<Write>(call[0])->finish()); });

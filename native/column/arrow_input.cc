@@ -63,16 +63,19 @@ class Converter {
       : out_(type), range_(type.integer_range()), place_(place), first_row_(first_row) {}
 
   Column convert(const ArrowArray& array) {
-    const ArrowArray& source = array.dictionary ? *array.dictionary : array;
-    if (!has_room(array) || !has_room(source)) malformed("a buffer is too short");
-    check_contract(source.form == Form::kNull || (source.form == Form::kString) == out_.type().is_string(), "a type");
-    check_contract(source.multiplier > 0 && source.divisor > 0, "a scale");
+    for (const ArrowArray& source : array.dictionary ? std::span(*array.dictionary) : std::span(&array, 1)) {
+      if (!has_room(source)) malformed("a buffer is too short");
+      check_contract(source.form == Form::kNull || (source.form == Form::kString) == out_.type().is_string(), "a type");
+      check_contract(source.multiplier > 0 && source.divisor > 0, "a scale");
+      entry_ends_.push_back((entry_ends_.empty() ? 0 : entry_ends_.back()) + source.length);
+    }
     if (array.dictionary) {
       check_contract(array.form == Form::kSigned || array.form == Form::kUnsigned, "a dictionary");
+      if (!has_room(array)) malformed("a buffer is too short");
       for (size_t row = 0; row < array.length; row++) push_entry(array, row);
     } else if (is_stored_form(array)) {
       copy_values(array);
-    } else {
+    } else if (!copy_strings(array)) {
       for (size_t row = 0; row < array.length; row++) push(array, row);
     }
     return std::move(out_);
@@ -100,8 +103,35 @@ class Converter {
   void push_entry(const ArrowArray& indexes, size_t row) {
     if (is_null(indexes, row)) return out_.push_nulls(1);
     const Int128 index = integer_at(indexes, row);
-    if (index < 0 || index >= indexes.dictionary->length) malformed("a dictionary index is out of range");
-    push(*indexes.dictionary, static_cast<size_t>(index));
+    const auto end = std::upper_bound(entry_ends_.begin(), entry_ends_.end(), index);
+    if (index < 0 || end == entry_ends_.end()) malformed("a dictionary index is out of range");
+    const ArrowArray& chunk = (*indexes.dictionary)[static_cast<size_t>(end - entry_ends_.begin())];
+    push(chunk, static_cast<size_t>(index) - (*end - chunk.length));
+  }
+
+  // The usual case, all at once. Otherwise it returns false, and going row by row finds any fault.
+  bool copy_strings(const ArrowArray& array) {
+    if (array.form != Form::kString || array.width != sizeof(uint32_t) || array.length == 0) return false;
+    std::vector<uint32_t> bounds(array.length + 1);
+    std::memcpy(bounds.data(), array.offsets.data(), bounds.size() * sizeof(uint32_t));
+    if (bounds.back() > INT32_MAX || !std::is_sorted(bounds.begin(), bounds.end())) return false;
+    for (const uint32_t first = bounds.front(); uint32_t & bound : bounds) bound -= first;
+    if (bounds.back() > array.values.size()) return false;
+    const std::string_view text = as_text(array.values.bytes().first(bounds.back()));
+    const auto splits_character = [&](uint32_t at) { return at < text.size() && utf8::is_continuation(text[at]); };
+    if (out_.type().kind == Kind::kText &&
+        (!utf8::is_valid(text) || std::any_of(bounds.begin(), bounds.end(), splits_character))) {
+      return false;
+    }
+    std::vector<size_t> nulls;
+    for (size_t row = 0; !array.validity.empty() && row < array.length; row++) {
+      if (!is_null(array, row)) continue;
+      if (bounds[row] != bounds[row + 1]) return false;
+      nulls.push_back(row);
+    }
+    out_.push_strings(array.values.data(), bounds);
+    for (const size_t row : nulls) out_.set_null(row);
+    return true;
   }
 
   void push(const ArrowArray& array, size_t row) {
@@ -173,6 +203,7 @@ class Converter {
 
   Column out_;
   std::pair<Int128, Int128> range_;
+  std::vector<size_t> entry_ends_;
   const std::string& place_;
   uint64_t first_row_;
 };

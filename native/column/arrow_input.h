@@ -24,8 +24,8 @@ struct ArrowArray {
   // The first offset stands for the start of `values`.
   Buffer offsets;
   Buffer values;
-  // When set, this array holds indexes into it.
-  std::shared_ptr<const ArrowArray> dictionary;
+  // When set, this array holds indexes into these arrays, taken end to end.
+  std::shared_ptr<const std::vector<ArrowArray>> dictionary;
 };
 
 // Converts without loss, or throws: INVALID_ARROW for malformed buffers, WRONG_TYPE for a value that does not fit.

@@ -87,6 +87,27 @@ void put_doubles(const Slice& slice, ChunkHeader& header, Buffer& out) {
   }
 }
 
+// The first eight bytes, padded with zeros. The string lies in a Buffer, so eight can always be loaded.
+uint64_t first_word(std::string_view value) {
+  if (value.empty()) return 0;
+  return load<uint64_t>(as_bytes(value).data()) & (~uint64_t{0} >> (64 - 8 * std::min<size_t>(value.size(), 8)));
+}
+
+int64_t rank_of_buffered(std::string_view value) {
+  const uint64_t word = first_word(value);
+  return rank_of(std::string_view(reinterpret_cast<const char*>(&word), sizeof(word)));
+}
+
+bool are_equal(std::string_view a, std::string_view b) {
+  return a.size() == b.size() && first_word(a) == first_word(b) && (a.size() <= sizeof(uint64_t) || a == b);
+}
+
+size_t hash_of(std::string_view value) {
+  if (value.size() > sizeof(uint64_t)) return std::hash<std::string_view>()(value);
+  const uint64_t word = first_word(value) + value.size();
+  return ((word ^ (word >> 32)) * 0x9e37'79b9'7f4a'7c15) >> 40;
+}
+
 template <class StringOf>
 void put_string_table(Buffer& out, size_t count, StringOf string_of) {
   std::vector<uint32_t> bounds(count + 1);
@@ -94,7 +115,12 @@ void put_string_table(Buffer& out, size_t count, StringOf string_of) {
   const unsigned bits = bits_for(bounds.back());
   out.put(static_cast<uint8_t>(bits));
   pack(out, bounds.size(), bits, [&](size_t i) { return bounds[i]; });
-  for (size_t i = 0; i < count; i++) out.append(as_bytes(string_of(i)));
+  // Strings that already lie end to end are copied together.
+  for (size_t first = 0, end = 1; first < count; first = end++) {
+    const char* start = string_of(first).data();
+    while (end < count && string_of(end).data() == start + (bounds[end] - bounds[first])) end++;
+    out.append(as_bytes({start, bounds[end] - bounds[first]}));
+  }
 }
 
 struct Dictionary {
@@ -113,12 +139,13 @@ std::optional<Dictionary> build_dictionary(const Slice& slice) {
   for (size_t row = 0; row < slice.count; row++) {
     if (row == kSampleRows && dictionary.entries.size() > kSampleRows * 15 / 16) return std::nullopt;
     const std::string_view value = slice.string(row);
-    if (row > 0 && value == slice.string(row - 1)) {
+    if (row > 0 && are_equal(value, slice.string(row - 1))) {
       dictionary.codes.push_back(dictionary.codes.back());
       continue;
     }
-    size_t slot = std::hash<std::string_view>()(value) & (slots.size() - 1);
-    while (slots[slot] != kNoRow && dictionary.entries[slots[slot]] != value) slot = (slot + 1) & (slots.size() - 1);
+    size_t slot = hash_of(value) & (slots.size() - 1);
+    while (slots[slot] != kNoRow && !are_equal(dictionary.entries[slots[slot]], value))
+      slot = (slot + 1) & (slots.size() - 1);
     if (slots[slot] == kNoRow) {
       if (dictionary.entries.size() == max_entries) return std::nullopt;
       slots[slot] = static_cast<uint32_t>(dictionary.entries.size());
@@ -130,7 +157,7 @@ std::optional<Dictionary> build_dictionary(const Slice& slice) {
 }
 
 void put_strings(const Slice& slice, ChunkHeader& header, Buffer& out) {
-  find_range(slice, header, [&](size_t row) { return rank_of(slice.string(row)); });
+  find_range(slice, header, [&](size_t row) { return rank_of_buffered(slice.string(row)); });
   const auto dictionary = build_dictionary(slice);
   if (!dictionary) {
     return put_string_table(out, slice.count, [&](size_t row) { return slice.string(row); });

@@ -57,15 +57,18 @@ void write_field(const Chunk& chunk, uint32_t row, Buffer& out) {
   if (chunk.is_null(row)) return out.put(kNullField);
   out.put(kValueField);
   if (chunk.type().is_string()) return out.put_sized(as_bytes(chunk.string(row)));
+  if (chunk.encoding() == Encoding::kPacked && chunk.type().width() == sizeof(uint32_t)) {
+    return out.put(static_cast<uint32_t>(chunk.header().min) + chunk.packed()[row]);
+  }
   alignas(Int128) std::array<uint8_t, sizeof(Int128)> value{};
   chunk.gather_values({&row, 1}, value.data());
   out.append(std::span(value).first(chunk.type().width()));
 }
 
-void write_rows(const Batch& batch, size_t first, size_t count, Buffer& out, std::vector<size_t>& ends) {
+void write_rows(const Batch& batch, size_t first, size_t count, uint8_t lead, Buffer& out, std::vector<size_t>& ends) {
   // Sizes first, then each row's start; the cursors finish at the ends.
   ends.assign(count, 0);
-  size_t common_bytes = batch.size();
+  size_t common_bytes = 1 + batch.size();
   for (const Column& column : batch) {
     if (!column.type().is_string() && !column.may_have_nulls()) {
       common_bytes += column.width();
@@ -80,6 +83,7 @@ void write_rows(const Batch& batch, size_t first, size_t count, Buffer& out, std
   for (size_t& cursor : ends) total += common_bytes + std::exchange(cursor, total);
   out.truncate(0);
   uint8_t* bytes = out.extend(total);
+  for (size_t& cursor : ends) bytes[cursor++] = lead;
   for (const Column& column : batch) {
     if (column.type().is_string()) {
       write_string_fields(column, first, bytes, ends);

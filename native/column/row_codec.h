@@ -13,7 +13,8 @@ void read_field(ByteReader& in, Column& out);
 void write_field(const Column& column, size_t row, Buffer& out);
 void write_field(const Chunk& chunk, uint32_t row, Buffer& out);
 
-// Replaces `out` with rows [first, first + count) of `batch`, and `ends` with where each of them ends.
-void write_rows(const Batch& batch, size_t first, size_t count, Buffer& out, std::vector<size_t>& ends);
+// Replaces `out` with rows [first, first + count) of `batch`, each after the byte `lead`, and `ends` with where each
+// of them ends.
+void write_rows(const Batch& batch, size_t first, size_t count, uint8_t lead, Buffer& out, std::vector<size_t>& ends);
 
 }  // namespace coppice

@@ -41,7 +41,7 @@ std::optional<ChunkHeader> RowGroupView::find(uint64_t column_id, size_t likely_
   return std::nullopt;
 }
 
-ChunkHeader RowGroupView::header(uint64_t column_id, Type type, size_t likely_position) const {
+ChunkHeader RowGroupView::search(uint64_t column_id, Type type, size_t likely_position) const {
   const auto found = find(column_id, likely_position);
   if (!found || found->type != type) throw_corrupt("a row group lacks one of its table's columns");
   return *found;

@@ -24,13 +24,18 @@ class RowGroupView {
   }
   [[nodiscard]] std::optional<ChunkHeader> find(uint64_t column_id, size_t likely_position) const;
   // Both look first at `likely_position`. This one throws CORRUPT unless the column is there.
-  [[nodiscard]] ChunkHeader header(uint64_t column_id, Type type, size_t likely_position) const;
+  [[nodiscard]] ChunkHeader header(uint64_t column_id, Type type, size_t likely_position) const {
+    const ChunkHeader likely = header_at(std::min(likely_position, columns_ - 1));
+    return likely.column_id == column_id && likely.type == type ? likely : search(column_id, type, likely_position);
+  }
   [[nodiscard]] Chunk chunk(const ChunkHeader& header) const { return {header, rows_, bytes_}; }
   void prefetch_row(size_t row) const {
     for (size_t i = 0; i < columns_; i++) Chunk::prefetch(header_at(i), rows_, bytes_, row);
   }
 
  private:
+  [[nodiscard]] ChunkHeader search(uint64_t column_id, Type type, size_t likely_position) const;
+
   static constexpr size_t kCountsBytes = 2 * sizeof(uint32_t);
 
   Bytes bytes_;

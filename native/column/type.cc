@@ -12,10 +12,6 @@ Type Type::decode(ByteReader& in) {
   return type;
 }
 
-bool Type::is_valid() const {
-  return kind >= Kind::kBool && kind <= Kind::kTimestamp && precision <= kMaxDecimalPrecision && scale <= precision;
-}
-
 std::string Type::name() const {
   if (kind == Kind::kDecimal) return "decimal(" + std::to_string(precision) + "," + std::to_string(scale) + ")";
   constexpr std::array kNames = {"", "bool", "int32", "int64", "float64", "", "text", "bytes", "date", "timestamp"};

@@ -36,7 +36,9 @@ struct Type {
   bool operator==(const Type&) const = default;
   // Reads kind, precision and scale, and checks them.
   static Type decode(ByteReader& in);
-  [[nodiscard]] bool is_valid() const;
+  [[nodiscard]] bool is_valid() const {
+    return kind >= Kind::kBool && kind <= Kind::kTimestamp && precision <= kMaxDecimalPrecision && scale <= precision;
+  }
   [[nodiscard]] std::string name() const;
 
   [[nodiscard]] bool is_string() const { return kind == Kind::kText || kind == Kind::kBytes; }

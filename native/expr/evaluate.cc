@@ -1,4 +1,5 @@
 // Walks an expression. Operators that choose among their operands evaluate each only on the rows that reach it.
+#include "base/quick.h"
 #include "expr/functions.h"
 
 namespace coppice {
@@ -137,6 +138,7 @@ Values evaluate(const Expression& expression, const ColumnSource& source, RowInd
   const bool is_scalar =
       std::all_of(call.operands.begin(), call.operands.end(), [](const Values& values) { return values.is_scalar; });
   if (is_scalar) call.rows = 1;
+  for (const Values& values : call.operands) QuickAttempt::spend(values.column->data().size() / 256);
   return {std::make_shared<const Column>(call_function(call)), is_scalar};
 }
 

@@ -28,6 +28,7 @@ enum class Operator : uint8_t {
   kIn,
   // Numbers.
   kCast,
+  kCastToCompare,  // to a decimal; a value too large for it lands just outside its range
   kNegate,
   kAbs,
   kFloor,

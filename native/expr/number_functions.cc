@@ -64,6 +64,10 @@ Column rescale(const Call& call) {
     return map_checked(call, [&](size_t row) { return divide_rounding(call.node.op, values.integer(row), divisor); });
   }
   const Int128 factor = from.kind == Kind::kDate ? kMicrosecondsPerDay : power_of_ten(to.scale - from.scale);
+  if (call.node.op == Operator::kCastToCompare) {
+    const Int128 limit = power_of_ten(kMaxDecimalPrecision) / factor;
+    return call.map([&](size_t row) { return std::clamp(values.integer(row), -limit, limit) * factor; });
+  }
   return map_checked(call, [&](size_t row) {
     Int128 scaled = 0;
     if (__builtin_mul_overflow(values.integer(row), factor, &scaled)) throw_overflow(to);
@@ -133,7 +137,8 @@ Column call_number_function(const Call& call) {
     const Values& b = call.operand<double>(last);
     return call.map([&](size_t row) { return canonical(float_result(op, a.get<double>(row), b.get<double>(row))); });
   }
-  if (op == Operator::kCast || op == Operator::kFloor || op == Operator::kCeil) return rescale(call);
+  if (op == Operator::kCast || op == Operator::kCastToCompare || op == Operator::kFloor || op == Operator::kCeil)
+    return rescale(call);
   const Column& a = integers(call, 0);
   const Column& b = integers(call, last);
   return map_checked(call, [&](size_t row) {

@@ -1,6 +1,7 @@
 // Positions and lengths count characters, from 1.
 #include <array>
 
+#include "base/quick.h"
 #include "column/utf8.h"
 #include "expr/functions.h"
 
@@ -10,6 +11,7 @@ namespace {
 using Text = std::string_view;
 
 constexpr size_t kMaxResultBytes = size_t{64} << 20;
+constexpr size_t kBytesPerUnit = 8;
 
 Text character_at(Text text, size_t at) { return text.substr(at, utf8::advance(text, at, 1) - at); }
 
@@ -17,6 +19,7 @@ void append_checked(std::string& out, Text more) {
   if (out.size() + more.size() > kMaxResultBytes) {
     throw Error(code::kLimitExceeded, "the expression builds a text of more than 64 MiB");
   }
+  QuickAttempt::spend(1 + more.size() / kBytesPerUnit);
   out += more;
 }
 
@@ -108,6 +111,13 @@ std::string map_characters(Text text, Bytes table) {
 
 Column call_text_function(const Call& call) {
   const auto text = [&](size_t position, size_t row) { return call.operand<Text>(position).get<Text>(row); };
+  // A search may take the product of the two lengths.
+  const Operator op = call.node.op;
+  const bool searches = op == Operator::kLike || op == Operator::kPosition || op == Operator::kReplace ||
+                        op == Operator::kTrimStart || op == Operator::kTrimEnd;
+  for (size_t row = 0; row < call.rows; row++) {
+    QuickAttempt::spend(text(0, row).size() * (searches ? 1 + text(1, row).size() : kBytesPerUnit) / kBytesPerUnit);
+  }
   const auto number = [&](size_t position, size_t row) { return call.operand<int64_t>(position).get<int64_t>(row); };
   switch (call.node.op) {
     case Operator::kLike:

@@ -44,7 +44,8 @@ Key split(std::string_view bytes) { return {rank_of(bytes), bytes.substr(std::mi
 
 uint64_t Key::hash() const {
   // The finishing steps of SplitMix64.
-  uint64_t mixed = static_cast<uint64_t>(head) + 0x9e37'79b9'7f4a'7c15 * (1 + uint64_t{checksum(as_bytes(tail))});
+  uint64_t mixed =
+      static_cast<uint64_t>(head) + 0x9e37'79b9'7f4a'7c15 * (1 + uint64_t{tail.empty() ? 0 : checksum(as_bytes(tail))});
   mixed = (mixed ^ (mixed >> 30)) * 0xbf58'476d'1ce4'e5b9;
   mixed = (mixed ^ (mixed >> 27)) * 0x94d0'49bb'1331'11eb;
   return mixed ^ (mixed >> 31);

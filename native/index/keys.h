@@ -10,7 +10,7 @@
 
 namespace coppice {
 
-inline constexpr size_t kMaxKeyBytes = size_t{64} << 10;
+inline constexpr size_t kMaxKeyBytes = size_t{16} << 10;
 
 struct Key {
   int64_t head = 0;

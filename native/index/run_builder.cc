@@ -7,6 +7,8 @@ namespace {
 
 constexpr size_t kLeafEntries = 2048;
 constexpr size_t kLeafBytes = size_t{64} << 10;
+// Each leaf's first and last key stay in memory, so long keys must not make leaves short.
+constexpr size_t kMinLeafKeys = 128;
 constexpr size_t kFilterBitsPerKey = 10;
 
 }  // namespace
@@ -14,7 +16,6 @@ constexpr size_t kFilterBitsPerKey = 10;
 void RunBuilder::start_leaf() {
   entries_.clear();
   for (const Type type : Leaf::kColumnTypes) entries_.emplace_back(type);
-  entry_bytes_ = 0;
 }
 
 void RunBuilder::add(Key key, uint64_t number, std::string_view value) {
@@ -22,12 +23,14 @@ void RunBuilder::add(Key key, uint64_t number, std::string_view value) {
   entries_[1].push_string(key.tail);
   entries_[2].push(number);
   entries_[3].push_string(value);
-  entry_bytes_ += key.tail.size() + value.size();
-  if (entries_[0].size() == kLeafEntries || entry_bytes_ >= kLeafBytes) end_leaf();
+  const size_t count = entries_[0].size();
+  const size_t bytes = entries_[3].data().size() + (count >= kMinLeafKeys ? entries_[1].data().size() : 0);
+  if (count == kLeafEntries || bytes >= kLeafBytes) end_leaf();
 }
 
 void RunBuilder::add(const Leaf& leaf) {
-  if (leaf.entries >= kLeafEntries / 2 || leaf.block.size >= kLeafBytes / 2) {
+  if (leaf.entries >= kLeafEntries / 2 ||
+      (leaf.block.size >= kLeafBytes / 2 && leaf.last.tail.size() * kMinLeafKeys <= 2 * size_t{leaf.block.size})) {
     end_leaf();
     return push(leaf);
   }

@@ -25,7 +25,6 @@ class RunBuilder {
   BufferPool& pool_;
   bool to_packs_;
   Batch entries_;
-  size_t entry_bytes_ = 0;
   std::vector<Leaf> leaves_;
   // Filters fill their own pages, so that a lookup that misses reads no leaf.
   size_t written_blocks_ = 0;

@@ -10,8 +10,10 @@
 namespace coppice {
 namespace {
 
-// The file header is followed by the salt and its checksum.
-constexpr size_t kFirstFrameOffset = format::kFileHeaderBytes + sizeof(uint64_t) + sizeof(uint32_t);
+// The file header is followed by the salt and the sealed length, each with its checksum.
+constexpr size_t kCheckedNumberBytes = sizeof(uint64_t) + sizeof(uint32_t);
+constexpr size_t kSealOffset = format::kFileHeaderBytes + kCheckedNumberBytes;
+constexpr size_t kFirstFrameOffset = kSealOffset + kCheckedNumberBytes;
 // Syncing an overwrite skips the file system's journal, so zeros are written ahead of small frames.
 constexpr size_t kMinZeroedBytes = size_t{32} << 10;
 constexpr size_t kMaxZeroedBytes = size_t{1} << 20;
@@ -44,6 +46,15 @@ bool has_frame_after(Bytes file, uint64_t salt, size_t offset) {
   return false;
 }
 
+std::string with_checksum(uint64_t number) { return bytes_of(number) + bytes_of(checksum(as_bytes(bytes_of(number)))); }
+
+std::optional<uint64_t> checked_number(Bytes file, size_t offset) {
+  if (file.size() < offset + kCheckedNumberBytes) return std::nullopt;
+  const auto number = load<uint64_t>(&file[offset]);
+  return as_text(file.subspan(offset, kCheckedNumberBytes)) == with_checksum(number) ? std::optional(number)
+                                                                                     : std::nullopt;
+}
+
 std::string file_name(uint32_t number) { return Directory::numbered_name(format::kLogPrefix, number); }
 
 }  // namespace
@@ -59,10 +70,8 @@ Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::
 
 void Log::create_file(Directory& directory, uint32_t number) {
   std::random_device random;
-  Buffer body;
-  body.put(uint64_t{random()} << 32 | random());
-  body.put(checksum(body.bytes()));
-  directory.publish(file_name(number), format::kLogMagic, body.bytes());
+  const std::string body = with_checksum(uint64_t{random()} << 32 | random()) + with_checksum(kFirstFrameOffset);
+  directory.publish(file_name(number), format::kLogMagic, as_bytes(body));
 }
 
 void Log::open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay) {
@@ -70,27 +79,25 @@ void Log::open_file(uint32_t number, bool is_last, const std::function<void(Byte
   file_ = directory_.open(file_name(number), format::kLogMagic);
   const Buffer content = file_->read(0, file_->size());
   const Bytes bytes = content.bytes();
-  if (bytes.size() < kFirstFrameOffset || load<uint32_t>(&bytes[kFirstFrameOffset - sizeof(uint32_t)]) !=
-                                              checksum(bytes.subspan(format::kFileHeaderBytes, sizeof(salt_)))) {
-    throw_corrupt(path + " has a damaged header");
-  }
+  const auto salt = checked_number(bytes, format::kFileHeaderBytes);
+  if (!salt || bytes.size() < kFirstFrameOffset) throw_corrupt(path + " has a damaged header");
   number_ = number;
-  salt_ = load<uint64_t>(&bytes[format::kFileHeaderBytes]);
+  salt_ = *salt;
+  // It is overwritten in place, so a crash may tear it. The frames then speak for themselves.
+  sealed_end_ = checked_number(bytes, kSealOffset).value_or(0);
   end_ = kFirstFrameOffset;
-  sealed_ = true;
   while (const auto payload = frame_payload(bytes, salt_, end_)) {
     for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized());
     end_ += format::kFrameHeaderBytes + payload->size();
-    sealed_ = payload->empty();
   }
   const bool has_tail = end_ < bytes.size();
-  if (is_last ? has_frame_after(bytes, salt_, end_) : has_tail || !sealed_) {
-    throw_corrupt(path + " is damaged at byte " + std::to_string(end_) + ", and later commits depend on that part");
+  if (end_ < sealed_end_ || (is_last ? has_frame_after(bytes, salt_, end_) : has_tail)) {
+    throw_corrupt(path + " is damaged or cut short at byte " + std::to_string(end_) + ", inside what was committed");
   }
-  if (has_tail) file_->truncate(end_);
   // A process that died may have left frames that are readable but not yet durable.
-  if (has_tail || !sealed_) file_->sync();
-  zeroed_end_ = end_;
+  if (end_ != sealed_end_) file_->sync();
+  zeroed_end_ = bytes.size();
+  seal();
 }
 
 void Log::append(Bytes record) {
@@ -133,26 +140,24 @@ void Log::write_frame(Buffer& frame) {
   store(frame.data(), std::array<uint32_t, 4>{format::kFrameMarker, size, payload_checksum,
                                               header_checksum(salt_, end_, size, payload_checksum)});
   const uint64_t frame_end = end_ + frame.size();
-  if (frame_end > zeroed_end_ && size > 0 && size < kMinZeroedBytes) {
+  if (frame_end > zeroed_end_ && size < kMinZeroedBytes) {
     frame.fill(std::clamp<size_t>(end_, kMinZeroedBytes, kMaxZeroedBytes), 0);
   }
   file_->write(end_, frame.bytes());
   file_->sync();
   zeroed_end_ = std::max(zeroed_end_, end_ + frame.size());
   end_ = frame_end;
-  sealed_ = size == 0;
   sync_count_++;
 }
 
 void Log::seal() {
-  if (sealed_) return;
+  if (sealed_end_ == end_ && zeroed_end_ == end_) return;
   fuse_.guard([&] {
     file_->truncate(end_);
-    zeroed_end_ = end_;
-    Buffer frame;
-    frame.extend(format::kFrameHeaderBytes);
-    write_frame(frame);
+    file_->write(kSealOffset, as_bytes(with_checksum(end_)));
+    file_->sync();
   });
+  sealed_end_ = zeroed_end_ = end_;
 }
 
 void Log::close() {
@@ -161,6 +166,8 @@ void Log::close() {
 }
 
 uint32_t Log::rotate() {
+  fuse_.check();
+  if (end_ == kFirstFrameOffset) return number_;
   seal();
   // Once the next file may exist, a torn frame in this one would read as damage, so there is no way back.
   fuse_.guard([&] {

@@ -24,7 +24,7 @@ class Log {
   void append(Bytes record);
 
   // These two must not overlap with append().
-  // Starts a new file and returns its number.
+  // Starts a new file, unless this one is empty, and returns its number.
   uint32_t rotate();
   // No call but sync_count() may follow.
   void close();
@@ -33,7 +33,7 @@ class Log {
   [[nodiscard]] uint64_t sync_count() const { return sync_count_; }
 
  private:
-  // Ends the file with an empty frame, so that later damage to the last record cannot pass for a torn write.
+  // Notes the file's length in its header, so that later damage to its end cannot pass for a torn write.
   void seal();
   void open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay);
   // `frame` starts with room for the header.
@@ -46,7 +46,7 @@ class Log {
   uint64_t salt_ = 0;
   uint64_t end_ = 0;
   uint64_t zeroed_end_ = 0;
-  bool sealed_ = true;
+  uint64_t sealed_end_ = 0;
   std::atomic<uint64_t> sync_count_ = 0;
 
   std::mutex mutex_;

@@ -40,6 +40,7 @@ PageLocation Packs::append(Bytes page) {
     end_ = format::kFileHeaderBytes;
   }
   file(newest_)->write(end_, page);
+  if (page.size() >= format::kPageBytes / 4) file(newest_)->write_behind(end_, page.size());
   const PageLocation location{newest_, static_cast<uint32_t>(end_), static_cast<uint32_t>(page.size()), page_checksum};
   end_ += page.size();
   unsynced_ = true;

@@ -89,6 +89,13 @@ class PosixFile final : public File {
 #endif
   }
 
+  void write_behind([[maybe_unused]] uint64_t offset, [[maybe_unused]] size_t size) override {
+#ifdef SYNC_FILE_RANGE_WRITE
+    // Without a wait flag it leaves any error for the next sync to report.
+    ::sync_file_range(descriptor_, static_cast<off_t>(offset), static_cast<off_t>(size), SYNC_FILE_RANGE_WRITE);
+#endif
+  }
+
   bool try_lock() override {
     if (uninterrupted([&] { return ::flock(descriptor_, LOCK_EX | LOCK_NB); }) == 0) return true;
     if (errno != EWOULDBLOCK) fail("lock", path_);

@@ -1,16 +1,13 @@
 #pragma once
 
-#include <array>
-
+#include "ops/hash_set_digest.h"
 #include "ops/view.h"
 
 namespace coppice {
 
-using Sha256 = std::array<uint8_t, 32>;
-
-// The part of a commit id that stands for one table's row changes; nothing when there are none. It is the SHA-256 of
-// the sorted hashes of each added row and of the key of each removed one, so it depends neither on where records
-// lie nor on the order of writing. Memory is bounded. May be tried quickly.
+// The part of a commit id that stands for one table's row changes; nothing when there are none. It covers the hash of
+// each added row and of the key of each removed one, so it depends neither on where records lie nor on the order of
+// writing. Memory is bounded. May be tried quickly.
 std::optional<Sha256> digest_changes(const View& view, const RecordSet& parent);
 
 }  // namespace coppice

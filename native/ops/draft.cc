@@ -1,5 +1,6 @@
 #include "ops/draft.h"
 
+#include "base/parallel.h"
 #include "base/quick.h"
 #include "index/run_builder.h"
 #include "ops/replay.h"
@@ -70,7 +71,18 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
     std::fill_n(reinterpret_cast<int32_t*>(flags.extend(count)), count, keys == nullptr ? 1 : 0);
   }
   const RecordId first = layout_->reserve(table.id, count);
-  const Groups groups = make_groups(first, tags, rows);
+  Groups groups;
+  RunPointer run;
+  constexpr size_t kManyRows = size_t{1} << 14;
+  for_each_in_parallel(keys == nullptr ? 1 : 2, count >= kManyRows, [&](size_t task) {
+    if (task == 0) {
+      groups = make_groups(first, tags, rows);
+      return;
+    }
+    RunBuilder builder(pool, false);
+    for (const uint32_t row : keys->order) builder.add((*keys)[row], first + row);
+    run = builder.finish();
+  });
   const RecordSet records = RecordSet::range(first, count);
   RecordSet appended = appended_[table.id] | records;
 
@@ -79,10 +91,7 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
   written->groups.put(groups);
   appended_[table.id] = std::move(appended);
   for (const GroupPointer& group : groups) buffered_bytes_ += group->data.size;
-  if (keys != nullptr) {
-    RunBuilder builder(pool, false);
-    for (const uint32_t row : keys->order) builder.add((*keys)[row], first + row);
-    const RunPointer run = builder.finish();
+  if (run) {
     written->keys.add({run});
     buffered_bytes_ += run->size_bytes();
   }

@@ -27,7 +27,7 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
     if (!may_match(*group)) continue;
     const size_t string_bytes =
         group->decoded_bytes - std::min<size_t>(group->decoded_bytes, group->rows * fixed_row_bytes);
-    cost_ += (group->rows + kUnitsPerChunk) * cost_per_row + string_bytes * (1 + filter_.cost()) / kBytesPerUnit;
+    cost_ += (group->rows + kUnitsPerChunk) * cost_per_row + string_bytes / kBytesPerUnit;
     // Small groups share a morsel. The others have their own, and are decoded straight into the output.
     morsel_bytes += group->decoded_bytes;
     if (morsels_.empty() || morsel_bytes > kMaxGroupBytes / 4 || morsels_.back().size() == kMaxMorselGroups) {

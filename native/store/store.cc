@@ -15,8 +15,15 @@ bool contains(const std::vector<std::string>& names, std::string_view name) {
 // Throws when it does not and none may be made.
 bool holds_repository(const Directory& directory, bool may_create) {
   const auto names = directory.names();
-  if (contains(names, format::kManifestName)) return true;
-  if (!directory.numbers(format::kPackPrefix).empty() || !directory.numbers(format::kLogPrefix).empty()) return true;
+  const bool has_manifest = contains(names, format::kManifestName);
+  const bool has_log = !directory.numbers(format::kLogPrefix).empty();
+  if (has_manifest || has_log || !directory.numbers(format::kPackPrefix).empty()) {
+    if (contains(names, format::kLockName) || (has_manifest && has_log)) return true;
+    throw Error(code::kInvalidArgument,
+                directory.path() +
+                    " is not a repository, but has files named as one's are (MANIFEST, log-N or "
+                    "pack-N); choose another folder");
+  }
   if (!may_create) throw Error(code::kUnknownRepository, "there is no repository in " + directory.path());
   return false;
 }
@@ -183,12 +190,12 @@ void Store::checkpoint() {
   Change& sealed = manifest.content;
   sealed.counters = captured.counters;
   sealed.groups = write_to_packs(pool_, join_small_groups(captured.groups), true);
-  for (const auto& [index, runs] : captured.runs) sealed.runs[index] = write_to_packs(pool_, runs);
+  // Each part is put to use once it is written, so that a checkpoint that fails further on does not write it again.
+  groups_.put(sealed.groups);
+  for (const auto& [index, runs] : captured.runs)
+    stack(index).replace(runs, sealed.runs[index] = write_to_packs(pool_, runs));
   packs_.sync();
   manifest.write(directory_);
-
-  groups_.put(sealed.groups);
-  for (const auto& [index, runs] : captured.runs) stack(index).replace(runs, sealed.runs[index]);
   backlog_bytes_ -= captured_bytes;
   log_->remove_files_before(manifest.first_log_file);
 }

@@ -93,7 +93,8 @@ interface Addon {
   defineTable(definition: Uint8Array): Table;
   /** With a `head`, scans go by the tuple-oriented index of that branch. */
   viewOfVersion(store: Store, version: Version, table: Table, head: string): View;
-  get(view: View, key: Uint8Array): Quick<Buffer | undefined>;
+  /** The key is at the start of `exchange`. A number says that the row now is, and how long it is. */
+  get(view: View, exchange: Uint8Array, keyBytes: number): number | Quick<Buffer | undefined>;
   planScan(views: [View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
   planDifference(views: [View, View], filter: Uint8Array, columns: readonly number[], byKey: boolean): Quick<ScanPlan>;
   planJoin(views: [View, View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
@@ -118,7 +119,7 @@ interface Addon {
   viewOfDraft(draft: Draft, table: Table): View;
   startWrite(draft: Draft, table: Table, mode: number): Handle<"write">;
   writeRows(write: Handle<"write">, rows: Uint8Array): Quick<void>;
-  copyDictionary(array: NativeArray): Handle<"dictionary">;
+  copyDictionary(chunks: readonly NativeArray[]): Handle<"dictionary">;
   writeArrow(write: Handle<"write">, arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
   finishWrite(write: Handle<"write">): ChangeCounts;
   setTable(draft: Draft, table: Table, rows: View | undefined): void;

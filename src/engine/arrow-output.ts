@@ -1,9 +1,10 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
-import { Data, type DataType, RecordBatch, type Schema, Struct, Type } from "apache-arrow";
+import { Data, type DataType, RecordBatch, Schema, Struct, Type } from "apache-arrow";
 import type { NativeBatch } from "./addon.js";
 
 /** Where each field of `ArrowOutput::Node` lies. */
 const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;
+const NO_COLUMNS = new Schema([]);
 const NO_BYTES = new Uint8Array(0);
 
 export function toRecordBatch(schema: Schema, { rows, nodes, body }: NativeBatch): RecordBatch {
@@ -28,5 +29,7 @@ export function toRecordBatch(schema: Schema, { rows, nodes, body }: NativeBatch
     return new Data(type, 0, length, nullCount, buffers as unknown as Data["buffers"], children);
   };
   const columns = schema.fields.map((column) => read(column.type));
-  return new RecordBatch(schema, new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns));
+  // The constructor would copy the schema, in time that grows with the square of its columns.
+  const data = new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns);
+  return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
 }

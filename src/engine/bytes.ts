@@ -1,8 +1,17 @@
 /** Little-endian bytes to and from the addon, as `native/base/buffer.h` lays them out. */
 
 export class ByteWriter {
-  #bytes: Buffer = Buffer.allocUnsafe(256);
+  #bytes: Buffer;
   #length = 0;
+
+  constructor(capacity = 256) {
+    this.#bytes = Buffer.allocUnsafe(capacity);
+  }
+
+  /** What has been written, and the room after it. */
+  get storage(): Buffer {
+    return this.#bytes;
+  }
 
   get length(): number {
     return this.#length;
@@ -78,7 +87,7 @@ export class ByteReader {
   }
 
   uint8(): number {
-    return this.#bytes.readUInt8(this.#take(1));
+    return this.#bytes[this.#at++] as number;
   }
 
   int32(): number {

@@ -23,7 +23,7 @@ export interface WriteSink {
   /** An array for each of the table's columns, or undefined for one left out. */
   arrow(arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
   /** A copy that lasts as long as the write, or until the next for the same column. */
-  dictionary(column: number, array: NativeArray): NativeDictionary;
+  dictionary(column: number, chunks: readonly NativeArray[]): NativeDictionary;
 }
 
 export interface MergeSides {
@@ -55,8 +55,8 @@ export class Draft {
       await feed({
         rows: (rows) => addon.writeRows(write, rows),
         arrow: (arrays, rows) => addon.writeArrow(write, arrays, rows),
-        dictionary: (column, array) => {
-          const [previous, copy] = [dictionaries.get(column), addon.copyDictionary(array)];
+        dictionary: (column, chunks) => {
+          const [previous, copy] = [dictionaries.get(column), addon.copyDictionary(chunks)];
           if (previous) addon.release(previous);
           dictionaries.set(column, copy);
           return copy;

@@ -25,6 +25,8 @@ const CHECKPOINT_BACKLOG = 1;
 const STALL_BACKLOG = 4;
 /** Below this, replaying the log at the next opening is quick, and better than many tiny row groups. */
 const CLOSING_BACKLOG = 1 / 16;
+/** For this long, a failed checkpoint stands for the next ones. */
+const RETRY_DELAY_MS = 5000;
 
 /** The native store: versions, drafts, a catalog of metadata, and the timing of checkpoints. */
 export class Store {
@@ -102,14 +104,18 @@ export class Store {
     // A checkpoint that keeps failing reports its cause here, before the write buffer can grow without bound.
     if (addon.backlog(this.#handle) >= STALL_BACKLOG) await this.#startCheckpoint();
     const result = await write();
-    if (addon.backlog(this.#handle) >= CHECKPOINT_BACKLOG) this.#startCheckpoint().catch(() => {});
+    if (addon.backlog(this.#handle) >= CHECKPOINT_BACKLOG) this.#startCheckpoint();
     return result;
   }
 
   #startCheckpoint(): Promise<void> {
-    this.#checkpoint ??= addon.checkpoint(this.#handle).finally(() => {
+    const allowNext = (): void => {
       this.#checkpoint = undefined;
-    });
+    };
+    if (!this.#checkpoint) {
+      this.#checkpoint = addon.checkpoint(this.#handle);
+      this.#checkpoint.then(allowNext, () => setTimeout(allowNext, RETRY_DELAY_MS).unref());
+    }
     return this.#checkpoint;
   }
 }

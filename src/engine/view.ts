@@ -1,4 +1,5 @@
 import { addon, type ChangeCounts, type Handle, type NativeBatch, type Quick, type ScanPlan } from "./addon.js";
+import { ByteReader, ByteWriter } from "./bytes.js";
 import { type Check, pacer } from "./pace.js";
 import { runScan } from "./scan.js";
 
@@ -16,6 +17,8 @@ export interface ScanRequest {
   readonly columns: readonly number[];
 }
 
+const exchange = new ByteWriter(64 << 10);
+
 /** One table at one version. Its streams do their work as they are read, and free it when they are left. */
 export class View {
   readonly handle: Handle<"view">;
@@ -26,8 +29,13 @@ export class View {
     this.#workers = workers;
   }
 
-  get(key: Uint8Array): Quick<Buffer | undefined> {
-    return addon.get(this.handle, key);
+  /** `writeKey` gives the key. A row that comes at once is valid only until the next call. */
+  get(writeKey: (out: ByteWriter) => void): Quick<ByteReader | undefined> {
+    exchange.clear();
+    writeKey(exchange);
+    const found = addon.get(this.handle, exchange.storage, exchange.length);
+    if (found instanceof Promise) return found.then((row) => row && new ByteReader(row));
+    return found === undefined ? undefined : new ByteReader(typeof found === "number" ? exchange.storage : found);
   }
 
   scan({ filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {

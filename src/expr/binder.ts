@@ -1,6 +1,6 @@
 /** Resolves an expression's columns and parameters against a table, and types it. */
 import { ByteWriter } from "../engine/bytes.js";
-import { show } from "../errors.js";
+import { CoppiceError, show } from "../errors.js";
 import type { Table } from "../schema/table.js";
 import { BOOL, cast, Mistake, numberLiteral, valueLiteral, widen } from "./coercion.js";
 import { FUNCTIONS, OPERATORS } from "./functions.js";
@@ -72,6 +72,10 @@ export class Binder {
     const table = this.#table;
     const alike =
       quoted || table.find(name) ? [] : table.columns.filter((c) => c.name.toLowerCase() === name.toLowerCase());
+    if (quoted && !table.find(name)) {
+      const message = `table ${show(table.name)} has no column ${show(name)}; double quotes name a column, and text goes in single quotes`;
+      throw new CoppiceError("UNKNOWN_COLUMN", message);
+    }
     const { type, position } = (alike.length === 1 ? alike[0] : undefined) ?? table.column(name);
     return { op: "column", type, operands: [], column: position };
   }

@@ -45,9 +45,18 @@ const MIRRORED: Partial<Record<Operator, Operator>> = {
   greaterOrEqual: "lessOrEqual",
 };
 
+/** A value that would overflow at the other side's scale is simply beyond it. */
+function unifyToCompare(operands: readonly Typed[]): Typed[] {
+  return unify(operands).map((typed, i) =>
+    typed !== operands[i] && typed.op === "cast" && typed.type.kind === "decimal"
+      ? { ...typed, op: "castToCompare" }
+      : typed,
+  );
+}
+
 /** The engine looks for the constant on the right. */
 function compare(op: Operator, operands: Two): Typed {
-  const [left, right] = unify(operands) as Two;
+  const [left, right] = unifyToCompare(operands) as Two;
   return left.op === "constant" ? node(MIRRORED[op] ?? op, BOOL, right, left) : node(op, BOOL, left, right);
 }
 
@@ -60,12 +69,13 @@ function sortValues(values: StoredValue[]): StoredValue[] {
 }
 
 function isIn(operands: Typed[]): Typed {
-  const [subject, ...list] = unify(operands) as [Typed, ...Typed[]];
-  if (list.some((item) => item.op !== "constant"))
+  const [subject, ...list] = unifyToCompare(operands) as [Typed, ...Typed[]];
+  if (list.some((item) => item.op !== "constant")) {
     return junction(
       "or",
-      list.map((item) => compare("equal", [subject, item])),
+      operands.slice(1).map((item) => compare("equal", [operands[0] as Typed, item])),
     );
+  }
   const given = list.map((item) => item.values?.[0] ?? null);
   const values = sortValues(given.filter((value) => value !== null));
   return { ...node("in", BOOL, subject), values: values.length < given.length ? [...values, null] : values };

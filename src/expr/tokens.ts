@@ -12,7 +12,7 @@ export interface Token {
 
 /** One group for each of KINDS. A quote only opens its token; a pattern for the rest would recurse on long ones. */
 const TOKEN =
-  /((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?(?![\p{L}_\d]))|(x')|([\p{L}_][\p{L}\p{M}\p{N}_]*)|(")|(')|(\?|\$[\p{L}\p{N}_]+)|(<=|>=|<>|!=|==|\|\||\/\/|::|[-+*/%<>=(),])/iuy;
+  /((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)|(x')|([\p{L}_][\p{L}\p{M}\p{N}_]*)|(")|(')|(\?|\$[\p{L}\p{N}_]+)|(<=|>=|<>|!=|==|\|\||\/\/|::|[-+*/%<>=(),])/iuy;
 const BLANK = /\s+|--[^\n]*/y;
 
 export function invalidExpression(source: string, why: string, at?: number): CoppiceError {
@@ -31,6 +31,8 @@ export function tokenize(source: string): Token[] {
     const match = TOKEN.exec(source);
     const kind = KINDS.find((_, group) => match?.[group + 1] !== undefined);
     if (!match || !kind) throw invalidExpression(source, `unexpected ${show(source.slice(at, at + 8))}`, at);
+    if (kind === "number" && /[\p{L}_]/u.test(source.charAt(TOKEN.lastIndex)))
+      throw invalidExpression(source, "a number runs into a name", at);
     const isQuoted = kind === "bytes" || kind === "name" || kind === "string";
     const [text, end] = isQuoted ? readQuoted(source, TOKEN.lastIndex - 1) : [match[0], TOKEN.lastIndex];
     tokens.push({ kind, text, at });

@@ -12,7 +12,7 @@ const OPERATORS = [
   "column", "constant",
   "and", "or", "not", "isNull", "case", "coalesce",
   "equal", "notEqual", "less", "lessOrEqual", "greater", "greaterOrEqual", "in",
-  "cast", "negate", "abs", "floor", "ceil", "round", "add", "subtract", "multiply", "divide", "modulo",
+  "cast", "castToCompare", "negate", "abs", "floor", "ceil", "round", "add", "subtract", "multiply", "divide", "modulo",
   "like", "startsWith", "endsWith", "position", "length", "concat", "substring", "replace", "trimStart", "trimEnd",
   "mapCharacters",
 ] as const;

@@ -2,6 +2,7 @@ import type { Check } from "../engine/pace.js";
 import type { Conflict } from "../repo/api.js";
 import { recordBatches } from "../repo/batches.js";
 import type { Commits } from "../repo/commits.js";
+import { plainRows } from "../repo/conveniences.js";
 import type { Table } from "../schema/table.js";
 import { findBase, planTables } from "./plan.js";
 
@@ -15,7 +16,6 @@ export async function* listConflicts(
 ): AsyncGenerator<Conflict> {
   const base = await findBase(commits, ours, theirs, check);
   if (base === ours || base === theirs) return;
-  const { batchToRows } = await import("../schema/arrow-rows.js");
   const steps = await planTables(
     await commits.checkout(base),
     await commits.checkout(ours),
@@ -36,9 +36,10 @@ export async function* listConflicts(
       };
     } else if (step.action === "merge rows") {
       const batches = step.ours.conflictsWith(step.theirs, step.base, byRow, check);
-      for await (const batch of recordBatches(batches, ({ conflictSchema }) => conflictSchema(step.table.schema))) {
-        for (const row of batchToRows(batch)) yield { table, ...row } as unknown as Conflict;
-      }
+      const rows = plainRows<Omit<Conflict, "table">>(
+        recordBatches(batches, ({ conflictSchema }) => conflictSchema(step.table.schema)),
+      );
+      for await (const row of rows) yield { table, ...row };
     }
   }
 }

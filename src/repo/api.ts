@@ -209,7 +209,8 @@ export interface Reader<Where> {
 }
 
 /**
- * Holds its branch's lock until it commits or rolls back. Calls run in the order in which they are made.
+ * Holds its branch's lock until it commits or rolls back. Calls run in the order in which they are made,
+ * except that while a write reads a stream, reads run at once and see the state before that write.
  * A write that fails changes nothing, and the transaction stays usable.
  */
 export interface Transaction extends Reader<Record<never, never>> {

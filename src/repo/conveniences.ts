@@ -1,5 +1,6 @@
 /** The parts of `Repository` that follow from the rest, shared by both implementations. */
 import type { RecordBatch } from "apache-arrow";
+import { pacer } from "../engine/pace.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
 import type {
   CommitOptions,
@@ -61,8 +62,14 @@ export function shallowCopy<T>(given: T): T {
 
 /** The rows of a scan or a diff as plain objects. */
 export async function* plainRows<T>(batches: AsyncIterable<RecordBatch>): AsyncGenerator<T> {
-  const { batchToRows } = await import("../schema/arrow-rows.js");
-  for await (const batch of batches) yield* batchToRows(batch) as T[];
+  const { rowSlices } = await import("../schema/arrow-rows.js");
+  const pace = pacer(() => {});
+  for await (const batch of batches) {
+    for (const rows of rowSlices(batch)) {
+      yield* rows as T[];
+      await pace();
+    }
+  }
 }
 
 /** Adds `conflicts`, pinned to the two commits that were merged, so later commits cannot change it. */

@@ -5,7 +5,7 @@ import { View } from "../engine/view.js";
 import { throwIfCancelled } from "../errors.js";
 import { compileAggregates } from "../expr/aggregates.js";
 import { Binder } from "../expr/binder.js";
-import { decodeRow, encodeBounds, encodeKey } from "../schema/row-codec.js";
+import { encodeBounds, keyWriter, readRow } from "../schema/row-codec.js";
 import type { Table } from "../schema/table.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import type { AggregateOptions, Cancellable, Reader, ScanOptions } from "./api.js";
@@ -55,9 +55,9 @@ export abstract class Reads<Where> implements Reader<Where> {
     // The caller may change the key as soon as this call returns.
     const given = opened instanceof Promise ? shallowCopy(key) : key;
     const { table, view } = opened instanceof Promise ? await opened : opened;
-    const pending = view.get(encodeKey(table, given));
+    const pending = view.get(keyWriter(table, given));
     const found = pending instanceof Promise ? await pending : pending;
-    return found && decodeRow(table, found);
+    return found && readRow(table, found);
   }
 
   async *scan(name: string, options?: ScanOptions & Where): AsyncGenerator<RecordBatch> {

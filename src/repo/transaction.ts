@@ -3,8 +3,8 @@ import { CoppiceError, show } from "../errors.js";
 import { defineSchema } from "../schema/definition.js";
 import { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
-import type { TableDefinition, TableSchema } from "../schema/types.js";
-import type { CommitOptions, CommitResult, RowSource, Transaction, WriteResult } from "./api.js";
+import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type { AggregateOptions, CommitOptions, CommitResult, RowSource, Transaction, WriteResult } from "./api.js";
 import { checkOptions, checkText } from "./options.js";
 import { Reads } from "./reads.js";
 import type { Readable } from "./snapshot.js";
@@ -19,6 +19,10 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #queue: Promise<unknown> = Promise.resolve();
   #isOpen = true;
   #commitIsQueued = false;
+  /** The writes from a stream that are queued or running. */
+  #streams = 0;
+  /** Reads that a commit must let finish. */
+  #reads: Promise<unknown> = Promise.resolve();
   /** Set while a write reads a stream. It stops the wait for the stream's next batch. */
   #interruptStream: (() => void) | undefined;
 
@@ -62,12 +66,22 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return this.#write("delete", table, keys);
   }
 
+  override get(name: string, key: InputRow, options?: Record<never, never>): Promise<Row | undefined> {
+    return this.#beforeCommit(super.get(name, key, options));
+  }
+
+  override aggregate(name: string, options: AggregateOptions): Promise<Row> {
+    return this.#beforeCommit(super.aggregate(name, options));
+  }
+
   async commit(options?: CommitOptions): Promise<CommitResult> {
     checkOptions("commit", options);
     const signature = sign(options);
     this.#commitIsQueued = true;
+    const earlierReads = this.#reads;
     return this.#inTurn(async () => {
       try {
+        await earlierReads;
         return await this.#work.commit(signature, () => this.checkOpen());
       } finally {
         this.#end();
@@ -76,7 +90,8 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   }
 
   async rollback(): Promise<void> {
-    await (this.#commitIsQueued ? this.#queue : this.abandon());
+    // A commit that was asked for first goes ahead, unless it waits behind a stream that may never end.
+    await (this.#commitIsQueued && this.#streams === 0 ? this.#queue : this.abandon());
   }
 
   /** Fails the calls that wait, and ends the transaction. A commit that is already being logged finishes. */
@@ -95,6 +110,11 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   protected withVersion<T>(_where: unknown, read: (version: Readable) => T): T | Promise<T> {
     this.checkOpen();
     return this.#interruptStream ? read(this.#work) : this.#inTurn(() => read(this.#work));
+  }
+
+  #beforeCommit<T>(read: Promise<T>): Promise<T> {
+    this.#reads = Promise.allSettled([this.#reads, read]).then(() => {});
+    return read;
   }
 
   #ended(): CoppiceError {
@@ -118,21 +138,25 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
 
   #write(mode: WriteMode, name: string, given: RowSource): Promise<WriteResult> {
     const rows = Array.isArray(given) ? given.slice() : given;
-    return this.#inTurn(async () => {
+    const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
+    const written = this.#inTurn(async () => {
       const table = this.#work.tables.get(name);
       const counts = await this.#work.draft.write(table.native, mode, (sink) => {
         const feeder = new RowFeeder(table, sink, mode === "delete", () => this.checkOpen());
-        const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
         return isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
       });
       this.#work.touch(table);
       return counts;
     });
+    if (!isStream) return written;
+    this.#streams++;
+    return written.finally(() => this.#streams--);
   }
 
   async #feedStream(feeder: RowFeeder, batches: AsyncIterator<unknown>): Promise<void> {
     try {
       while (true) {
+        this.checkOpen();
         const next = await new Promise<IteratorResult<unknown>>((resolve, reject) => {
           this.#interruptStream = () => reject(this.#ended());
           Promise.resolve(batches.next()).then(resolve, reject);

@@ -61,6 +61,8 @@ export class WorkingSet implements Readable {
   readonly #touched = new Set<Table>();
   /** Each view keeps the draft's memory, so they are reused, and released with it. */
   readonly #views = new Map<Table, View>();
+  /** A scan may still be reading one of these. */
+  readonly #outdatedViews: WeakRef<View>[] = [];
 
   private constructor(commits: Commits, branch: HeldBranch, parent: Snapshot, draft: Draft) {
     this.#commits = commits;
@@ -84,6 +86,8 @@ export class WorkingSet implements Readable {
   /** Call after changing a table's rows. */
   touch(table: Table): void {
     this.#touched.add(table);
+    const outdated = this.#views.get(table);
+    if (outdated) this.#outdatedViews.push(new WeakRef(outdated));
     this.#views.delete(table);
   }
 
@@ -106,6 +110,7 @@ export class WorkingSet implements Readable {
   /** Frees what was not committed. The branch stays held. */
   release(): void {
     for (const view of this.#views.values()) view.release();
+    for (const view of this.#outdatedViews) view.deref()?.release();
     this.draft.release();
   }
 }

@@ -14,7 +14,6 @@ import {
   type Timestamp,
   Type,
   type Vector,
-  vectorFromArray,
 } from "apache-arrow";
 import { ARRAY_FORMS, type NativeArray, type NativeDictionary, type WriteSink } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
@@ -196,8 +195,10 @@ export class ArrowFeeder {
     if (!vector) return malformed(`column ${show(column.name)} lacks its dictionary`);
     const known = this.#dictionaries.get(column);
     if (known?.vector === vector) return known.copy;
-    const data = (vector.data.length === 1 ? vector : vectorFromArray([...vector], vector.type)).data[0] as Data;
-    const copy = this.#sink.dictionary(column.position, sliceOf(data, how, 0, data.length));
+    const copy = this.#sink.dictionary(
+      column.position,
+      vector.data.map((chunk) => sliceOf(chunk, how, 0, chunk.length)),
+    );
     this.#dictionaries.set(column, { vector, copy });
     return copy;
   }

@@ -10,10 +10,20 @@ type Getter = (row: number) => unknown;
 const DATE = parseType("date");
 const TIMESTAMP = parseType("timestamp");
 
-/** Reads the types that scans and diffs produce. A struct becomes an object, and a list an array. */
+/** Converting this many values keeps the event loop for a few milliseconds. */
+const SLICE_VALUES = 16_384;
+
+/** Reads the types that results have, a few rows at a time. A struct becomes an object, and a list an array. */
+export function* rowSlices({ schema, data, numRows }: RecordBatch): Generator<Row[]> {
+  const get = structGetter(schema.fields, data.children);
+  const step = Math.ceil(SLICE_VALUES / data.children.reduce((count, child) => count + 1 + child.children.length, 1));
+  for (let first = 0; first < numRows; first += step) {
+    yield Array.from({ length: Math.min(step, numRows - first) }, (_, row) => get(first + row) as Row);
+  }
+}
+
 export function batchToRows(batch: RecordBatch): Row[] {
-  const get = structGetter(batch.schema.fields, batch.data.children);
-  return Array.from({ length: batch.numRows }, (_, row) => get(row) as Row);
+  return [...rowSlices(batch)].flat();
 }
 
 function structGetter(fields: readonly Field[], children: readonly Data[]): Getter {

@@ -1,8 +1,8 @@
 /** Row objects to and from the field-by-field bytes of `native/column/row_codec.h`. */
-import { ByteReader, ByteWriter } from "../engine/bytes.js";
+import { type ByteReader, ByteWriter } from "../engine/bytes.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Column, Table } from "./table.js";
-import { type ColumnType, type Row, setField, type Value } from "./types.js";
+import type { ColumnType, Row, Value } from "./types.js";
 import { fromStored, type StoredValue, toStored, wrongType } from "./values.js";
 
 const [NULL_FIELD, VALUE_FIELD, OMITTED_FIELD] = [0, 1, 2];
@@ -47,10 +47,9 @@ export function readField(reader: ByteReader, type: ColumnType): Value {
   return stored === null ? null : fromStored(type, stored);
 }
 
-export function decodeRow(table: Table, bytes: Buffer): Row {
-  const reader = new ByteReader(bytes);
-  const row: Row = {};
-  for (const { name, type } of table.columns) setField(row, name, readField(reader, type));
+export function readRow(table: Table, reader: ByteReader): Row {
+  const row = { ...table.blankRow };
+  for (const { name, type } of table.columns) row[name] = readField(reader, type);
   return row;
 }
 
@@ -94,10 +93,9 @@ function writeKeyFields(out: ByteWriter, table: Table, columns: readonly Column[
 }
 
 /** Columns outside the key are ignored, so a whole row serves as its key. */
-export function encodeKey(table: Table, key: unknown): Uint8Array {
-  const out = new ByteWriter();
-  writeKeyFields(out, table, table.key, valuesOf(table, key));
-  return out.bytes();
+export function keyWriter(table: Table, key: unknown): (out: ByteWriter) => void {
+  const values = valuesOf(table, key);
+  return (out) => writeKeyFields(out, table, table.key, values);
 }
 
 /** In the order of `RangeScan::Bound` in `native/ops/key_reads.h`. */

@@ -47,7 +47,7 @@ export class RowFeeder {
 
   async #feedArrow(given: unknown): Promise<void> {
     if (!(given instanceof Uint8Array) && !isArrow(given)) {
-      const message = `rows must be an array of objects, an Arrow table or batch, or Arrow IPC bytes, not ${show(given)}`;
+      const message = `rows must be an array of objects, an Arrow table or batch, Arrow IPC bytes, or a stream of such batches, not ${show(given)}`;
       throw new CoppiceError("INVALID_ARGUMENT", message);
     }
     this.#arrow ??= new (await import("./arrow-input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);

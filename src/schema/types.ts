@@ -35,7 +35,8 @@ export type Value = null | boolean | number | bigint | string | Uint8Array;
 /** A value as it is written. `undefined` counts as left out. */
 export type InputValue = Value | Date | undefined;
 export type Row = Record<string, Value>;
-export type InputRow = Readonly<Record<string, InputValue>>;
+/** Values by column name. `object` admits rows typed by an interface, which has no index signature. */
+export type InputRow = Readonly<Record<string, InputValue>> | object;
 
 /** The column that a scan of several versions adds. */
 export const VERSIONS_COLUMN = "_versions";

@@ -16,11 +16,11 @@ const TIMESTAMP =
 const EXPECTED: Readonly<Record<ColumnType["kind"], string>> = {
   bool: "true or false",
   int32: "a whole number from -2147483648 to 2147483647",
-  int64: "a bigint within 64 bits, or a safe integer",
+  int64: "a whole number within 64 bits; in JavaScript, a bigint or a safe integer",
   float64: "a number",
   decimal: "a number or decimal string that fits without rounding",
   text: "a well-formed string",
-  bytes: "a Uint8Array",
+  bytes: "bytes; in JavaScript, a Uint8Array",
   date: 'a day such as "2026-01-31", or a Date at midnight UTC',
   timestamp: 'a Date, or a time such as "2026-01-31T08:00:00Z"',
 };

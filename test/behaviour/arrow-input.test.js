@@ -40,6 +40,23 @@ everyWay("tables, batches, slices and both IPC formats give the same rows", asyn
   }
 });
 
+everyWay("a dictionary in several chunks keeps its values exactly", async (repo) => {
+  const chunk = (text) => arrow.vectorFromArray([text], new arrow.Utf8());
+  const type = new arrow.Dictionary(new arrow.Utf8(), new arrow.Int32());
+  const dictionary = chunk("first").concat(chunk("\ufeffsecond"));
+  const x = arrow.makeVector(arrow.makeData({ type, length: 2, data: Int32Array.of(1, 0), dictionary }));
+  await load(
+    repo,
+    "t",
+    define({ id: "int32", x: "text" }),
+    new arrow.Table({ id: arrow.makeVector(Int32Array.of(1, 2)), x }),
+  );
+  assert.deepEqual(await rowsOf(repo, "t"), [
+    { id: 1, x: "\ufeffsecond" },
+    { id: 2, x: "first" },
+  ]);
+});
+
 everyWay("Arrow data updates only the columns that it has, and deletes by key", async (repo) => {
   await load(repo, "t", T, ROWS.slice(1, 4));
   await repo.transaction("main", async (tx) => {

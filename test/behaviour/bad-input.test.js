@@ -104,5 +104,5 @@ everyWay("misspelt and mistyped options are caught", async (repo) => {
 });
 
 everyWay("an oversized key is refused", async (repo) => {
-  await fails(load(repo, "t", define({ id: "text" }), [{ id: "k".repeat(70_000) }]), "LIMIT_EXCEEDED", /key.*65536/);
+  await fails(load(repo, "t", define({ id: "text" }), [{ id: "k".repeat(70_000) }]), "LIMIT_EXCEEDED", /key.*16384/);
 });

@@ -84,6 +84,13 @@ everyWay("a scan projects, limits, stays on its commit, and can be left or cance
   assert.equal(seen, COUNT);
 });
 
+everyWay("a commit lets the reads that came before it finish", async (repo) => {
+  await loadLarge(repo);
+  const tx = await repo.begin();
+  const [{ count }] = await Promise.all([tx.aggregate("t", { select }), tx.commit()]);
+  assert.equal(count, BigInt(COUNT));
+});
+
 everyWay("key ranges take whole and partial bounds, a filter and a limit", async (repo) => {
   const rows = ["a", "ab", "b"].flatMap((g) => times(3, (i) => ({ g, i, v: i * 2 })));
   await load(repo, "t", define({ g: "text", i: "int32", v: "int32" }, ["g", "i"]), rows.toReversed());

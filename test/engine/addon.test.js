@@ -32,7 +32,6 @@ test("the addon answers wrong arguments and dead handles with errors", async () 
   const harmless = ["release", "setErrorFactory", "openStore", "workOnScan"];
   for (const name of Object.keys(addon).filter((key) => typeof addon[key] === "function" && !harmless.includes(key))) {
     for (const value of junk) {
-      if (name === "copyDictionary" && value === undefined) continue;
       await assert.rejects(async () => addon[name](value, value, value, value, value), CoppiceError, name);
     }
   }

@@ -26,7 +26,11 @@ function expectedId(parent, table, added, removed) {
     ...added.map((row) => sha256(Buffer.from("+"), PRESENT, int32(row.id), ...text(row.x))),
     ...removed.map((key) => sha256(Buffer.from("-"), PRESENT, int32(key))),
   ];
-  const change = field(6, field(1, hex(table.id)), field(2, sha256(...hashes.sort(Buffer.compare))));
+  hashes.sort(Buffer.compare);
+  const parts = [...new Set(hashes.map((hash) => hash[0]))].map((byte) =>
+    sha256(...hashes.filter((hash) => hash[0] === byte)),
+  );
+  const change = field(6, field(1, hex(table.id)), field(2, sha256(...parts)));
   // Field 4 is the date: 1 ms, in zigzag form.
   return sha256(
     field(1, hex(parent)),
@@ -51,7 +55,7 @@ for (const [where, writeBufferBytes] of [
     await tx.insert("t", rows);
     const { id: first } = await tx.commit(signature);
     assert.equal(first, expectedId(tx.head, table, rows, []));
-    assert.equal(first, "3996812d4d7ca57aa8ead7c987eb653366389876dad81e96f0b85e5783c25a87");
+    assert.equal(first, "22cb539e9d7e25a332ca26924bb025f5012e78c34b9800e41f80fadf72127765");
 
     const next = [
       { id: 0, x: "changed" },

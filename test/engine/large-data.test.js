@@ -152,3 +152,17 @@ test("a few long rows do not shrink the batches of the others", async (t) => {
   );
   assert.equal((await collect(repo.scan("t", { range: {} }))).length, 1);
 });
+
+test("a filter that is slow on a single row leaves the event loop free", async (t) => {
+  const repo = await openFor(t);
+  await load(repo, "t", define({ id: "int32", x: "text" }), [{ id: 1, x: "a".repeat(30_000) }]);
+  await collect(repo.scan("t"));
+  for (const range of [undefined, {}]) {
+    let [turns, running] = [0, true];
+    const rows = collect(repo.scan("t", { range, where: "x LIKE ?", params: [`%${"a".repeat(500)}b`] })).finally(() => {
+      running = false;
+    });
+    for (; running; turns++) await nextTurn();
+    assert.deepEqual([await rows, turns > 10], [[], true]);
+  }
+});

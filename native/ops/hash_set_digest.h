@@ -1,0 +1,48 @@
+#pragma once
+
+#include <array>
+#include <mutex>
+
+#include "io/directory.h"
+
+namespace coppice {
+
+using Sha256 = std::array<uint8_t, 32>;
+
+Sha256 sha256(Bytes bytes);
+
+// One hash for a set of hashes, whatever their order. They are split by first byte; each part that is not empty is
+// sorted and hashed; and those hashes are hashed in turn. What does not fit in memory waits in a scratch file.
+class HashSetDigest {
+ public:
+  HashSetDigest(Directory& directory, size_t memory_bytes) : directory_(directory), memory_bytes_(memory_bytes) {}
+
+  // Safe from several threads.
+  void add(std::span<const Sha256> hashes);
+  [[nodiscard]] Sha256 finish();
+
+ private:
+  struct Extent {
+    uint64_t offset;
+    size_t size;
+    uint32_t checksum;
+  };
+  struct Part {
+    std::vector<Sha256> held;
+    std::vector<Extent> spilled;
+  };
+
+  void spill();
+  [[nodiscard]] Sha256 hash_part(Part& part) const;
+
+  Directory& directory_;
+  size_t memory_bytes_;
+  std::mutex mutex_;
+  std::array<Part, 256> parts_;
+  size_t count_ = 0;
+  size_t held_bytes_ = 0;
+  std::unique_ptr<File> file_;
+  uint64_t file_end_ = 0;
+};
+
+}  // namespace coppice
