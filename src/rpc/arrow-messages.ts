@@ -3,72 +3,103 @@
  * encode and parse than a megabyte of rows. Only the engine's types are handled, which lets the buffers be listed and
  * loaded directly: with hundreds of columns, Arrow's general visitors take longer than the network does.
  */
-import {
-  Data,
-  type DataType,
-  MessageHeader,
-  MessageReader,
-  RecordBatch,
-  type Schema,
-  Struct,
-  Type,
-} from "apache-arrow";
-import { RecordBatch as BatchHeader, BufferRegion, FieldNode, Message } from "apache-arrow/ipc/metadata/message";
+import { Data, type DataType, MessageReader, RecordBatch, Schema, Struct, Type } from "apache-arrow";
+import { Message } from "apache-arrow/ipc/metadata/message";
 import { CoppiceError } from "../errors.js";
+import { VERSION_NAMES } from "../schema/arrow-types.js";
+import { type BatchMetadata, decodeMetadata, encodeMetadata } from "./arrow-metadata.js";
 import { runsByBytes, sliceBits } from "./arrow-slices.js";
 import { MESSAGE_BYTES } from "./limits.js";
 
 const CONTINUATION_MARKER = -1;
 const PREFIX_BYTES = 8;
 const NO_BYTES = new Uint8Array(0);
+const NO_COLUMNS = new Schema([]);
 
 const padded = (bytes: number) => Math.ceil(bytes / 8) * 8;
 
-export function encodeSchema(schema: Schema): Buffer {
-  return encapsulate(Message.from(schema), [], (bytes) => Buffer.allocUnsafe(bytes));
-}
+/** An IPC message that has not been put together yet, so that its buffers are copied only to where they are sent from. */
+export class ArrowMessage {
+  readonly byteLength: number;
+  readonly #metadata: Uint8Array;
+  readonly #buffers: readonly Uint8Array[];
 
-/** One message for about every `MESSAGE_BYTES` of the batch, each written into the buffer that `allocate` gives. */
-export function* encodeBatch(batch: RecordBatch, allocate: (bytes: number) => Buffer): Generator<Buffer> {
-  for (const [start, end] of runsByBytes(batch.data, MESSAGE_BYTES)) {
-    const body = new Body();
-    for (const column of batch.data.children) body.add(column, start, end);
-    const header = new BatchHeader(end - start, body.nodes, body.regions, null);
-    yield encapsulate(Message.from(header, body.bytes), body.buffers, allocate);
+  constructor(metadata: Uint8Array, buffers: readonly Uint8Array[] = [], bodyBytes = 0) {
+    this.byteLength = PREFIX_BYTES + padded(metadata.length) + bodyBytes;
+    this.#metadata = metadata;
+    this.#buffers = buffers;
+  }
+
+  /** Writes the prefix, the metadata and the buffers, each padded with zeros to a multiple of 8 bytes. */
+  copy(target: Buffer, start: number): void {
+    target.writeInt32LE(CONTINUATION_MARKER, start);
+    target.writeInt32LE(padded(this.#metadata.length), start + 4);
+    let position = start + PREFIX_BYTES;
+    for (const bytes of [this.#metadata, ...this.#buffers]) {
+      target.set(bytes, position);
+      for (position += bytes.length; (position - start) % 8 !== 0; position++) target[position] = 0;
+    }
+  }
+
+  toBuffer(): Buffer {
+    const bytes = Buffer.allocUnsafe(this.byteLength);
+    this.copy(bytes, 0);
+    return bytes;
   }
 }
 
-class Body {
-  readonly nodes: FieldNode[] = [];
-  readonly buffers: ArrayBufferView[] = [];
-  readonly regions: BufferRegion[] = [];
-  bytes = 0;
+export function encodeSchema(schema: Schema): Buffer {
+  return new ArrowMessage(Message.encode(Message.from(schema))).toBuffer();
+}
+
+/** One message for about every `MESSAGE_BYTES` of the batch. */
+export function* encodeBatch(batch: RecordBatch): Generator<ArrowMessage> {
+  for (const [start, end] of runsByBytes(batch.data, MESSAGE_BYTES)) {
+    const body = new Body(end - start);
+    for (const column of batch.data.children) body.add(column, start, end);
+    yield new ArrowMessage(encodeMetadata(body), body.contents, body.bodyBytes);
+  }
+}
+
+class Body implements BatchMetadata {
+  readonly nodes: number[] = [];
+  readonly buffers: number[] = [];
+  readonly contents: Uint8Array[] = [];
+  bodyBytes = 0;
+
+  constructor(readonly rows: number) {}
 
   add(data: Data, start: number, end: number): void {
     const length = end - start;
     const nullCount = data.nullCount === 0 ? 0 : data.slice(start, length).nullCount;
-    this.nodes.push(new FieldNode(length, nullCount));
+    this.nodes.push(length, nullCount);
     this.#addBuffer(nullCount === 0 ? NO_BYTES : sliceBits(data.nullBitmap, data.offset + start, length));
     if (data.typeId === Type.Struct) {
       for (const child of data.children) this.add(child, start, end);
     } else if (hasOffsets(data.type)) {
       const offsets: Int32Array = data.valueOffsets.subarray(start, end + 1);
       const [first = 0, last = 0] = [offsets[0], offsets[length]];
-      this.#addBuffer(first === 0 ? offsets : shifted(offsets, -first));
+      this.#addBuffer(bytesOf(first === 0 ? offsets : shifted(offsets, -first), 0, length + 1));
       if (data.children[0]) this.add(data.children[0], first, last);
-      else this.#addBuffer(data.values.subarray(first, last));
+      else this.#addBuffer(bytesOf(data.values, first, last));
     } else if (data.typeId === Type.Bool) {
       this.#addBuffer(sliceBits(data.values, data.offset + start, length));
     } else {
-      this.#addBuffer(data.values.subarray(start * data.stride, end * data.stride));
+      this.#addBuffer(bytesOf(data.values, start * data.stride, end * data.stride));
     }
   }
 
-  #addBuffer(buffer: ArrayBufferView): void {
-    if (buffer.byteLength > 0) this.buffers.push(buffer);
-    this.regions.push(new BufferRegion(this.bytes, buffer.byteLength));
-    this.bytes += padded(buffer.byteLength);
+  #addBuffer(bytes: Uint8Array): void {
+    const { length } = bytes;
+    if (length > 0) this.contents.push(bytes);
+    this.buffers.push(this.bodyBytes, length);
+    this.bodyBytes += padded(length);
   }
+}
+
+function bytesOf(values: ArrayBufferView & { BYTES_PER_ELEMENT: number }, start: number, end: number): Uint8Array {
+  const width = values.BYTES_PER_ELEMENT;
+  return new Uint8Array(values.buffer, values.byteOffset + start * width, (end - start) * width);
 }
 
 function hasOffsets({ typeId }: DataType): boolean {
@@ -81,51 +112,44 @@ function shifted(offsets: Int32Array, by: number): Int32Array {
   return result;
 }
 
-/** The prefix, the metadata and the body's buffers, each padded with zeros to a multiple of 8 bytes. */
-function encapsulate(
-  message: Message,
-  buffers: readonly ArrayBufferView[],
-  allocate: (bytes: number) => Buffer,
-): Buffer {
-  const metadata = Message.encode(message);
-  const output = allocate(PREFIX_BYTES + padded(metadata.length) + message.bodyLength);
-  output.writeInt32LE(CONTINUATION_MARKER, 0);
-  output.writeInt32LE(padded(metadata.length), 4);
-  let position = PREFIX_BYTES;
-  for (const { buffer, byteOffset, byteLength } of [metadata, ...buffers]) {
-    output.set(new Uint8Array(buffer, byteOffset, byteLength), position);
-    for (position += byteLength; position % 8 !== 0; position++) output[position] = 0;
-  }
-  return output;
-}
-
-/** Returns the decoder for the messages that follow an encoded schema. */
-export function batchDecoder(encodedSchema: Uint8Array): (encoded: Uint8Array) => RecordBatch {
+/** Returns the decoder for the messages that follow an encoded schema. `versions` names the bits of its last column. */
+export function batchDecoder(encodedSchema: Uint8Array, versions: readonly string[]): (encoded: Buffer) => RecordBatch {
   const schema = new MessageReader(encodedSchema).readSchema() ?? missing("schema");
+  if (versions.length > 0) schema.fields.at(-1)?.metadata.set(VERSION_NAMES, JSON.stringify(versions));
   const rowType = new Struct(schema.fields);
   return (encoded) => {
-    const reader = new MessageReader(encoded);
-    const message = reader.readMessage(MessageHeader.RecordBatch) ?? missing("record batch");
-    const header = message.header();
-    const load = columnLoader(header, reader.readMessageBody(message.bodyLength));
+    const bodyAt = PREFIX_BYTES + encoded.readInt32LE(4);
+    const metadata = decodeMetadata(encoded.subarray(PREFIX_BYTES, bodyAt)) ?? missing("record batch");
+    if (bodyAt + metadata.bodyBytes > encoded.length) missing("body");
+    const body = encoded.subarray(bodyAt);
+    // Only a transaction's rows can be misaligned, as they are nested in another message.
+    const load = columnLoader(metadata, body.byteOffset % 8 === 0 ? body : new Uint8Array(body));
     const columns = schema.fields.map((field) => load(field.type));
-    return new RecordBatch(schema, new Data(rowType, 0, header.length, 0, undefined, columns));
+    return wrap(schema, new Data(rowType, 0, metadata.rows, 0, undefined, columns));
   };
 }
 
+/** Given the schema, the constructor would copy it, in a time that is quadratic in its columns. */
+function wrap(schema: Schema, data: Data<Struct>): RecordBatch {
+  return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
+}
+
 /** The returned function gives the next column each time, as a view of `body`. */
-function columnLoader({ nodes, buffers }: BatchHeader, { buffer, byteOffset }: Uint8Array): (type: DataType) => Data {
+function columnLoader({ nodes, buffers }: BatchMetadata, { buffer, byteOffset }: Uint8Array): (type: DataType) => Data {
   let [nextNode, nextBuffer] = [0, 0];
   function view<T>(ArrayType: {
     new (buffer: ArrayBuffer, at: number, length: number): T;
     BYTES_PER_ELEMENT: number;
   }): T {
-    const { offset, length } = buffers[nextBuffer++] ?? missing("buffer");
-    return new ArrayType(buffer as ArrayBuffer, byteOffset + offset, length / ArrayType.BYTES_PER_ELEMENT);
+    const offset = buffers[nextBuffer++] ?? missing("buffer");
+    const bytes = buffers[nextBuffer++] as number;
+    return new ArrayType(buffer as ArrayBuffer, byteOffset + offset, bytes / ArrayType.BYTES_PER_ELEMENT);
   }
   return function load(type: DataType): Data {
-    const { length, nullCount } = nodes[nextNode++] ?? missing("column");
-    const validity = view(Uint8Array);
+    const length = nodes[nextNode++] ?? missing("column");
+    const nullCount = nodes[nextNode++] as number;
+    const validity = nullCount > 0 ? view(Uint8Array) : NO_BYTES;
+    if (nullCount === 0) nextBuffer += 2;
     const offsets = hasOffsets(type) ? view(Int32Array) : undefined;
     const nested = type.typeId === Type.Struct || type.typeId === Type.List;
     const values = nested ? undefined : view(type.ArrayType);

@@ -3,13 +3,21 @@ import { type Data, DataType } from "apache-arrow";
 
 /** Yields runs of about `targetBytes`: never more than one and a half times that, unless a run is a single row. */
 export function* runsByBytes(data: Data, targetBytes: number): Generator<[start: number, end: number]> {
+  let remainingBytes = bytesOfRows(data, 0, data.length);
   for (let start = 0; start < data.length; ) {
-    const remainingBytes = bytesOfRows(data, start, data.length);
     // Equal runs, so that data just over the target does not end in a sliver.
-    const runs = Math.round(remainingBytes / targetBytes);
-    const end = runs <= 1 ? data.length : furthestEnd(data, start, remainingBytes / runs);
+    const runs = Math.max(1, Math.round(remainingBytes / targetBytes));
+    const share = remainingBytes / runs;
+    // Rows are usually alike, and then an equal number of them saves a search that visits every column at each step.
+    let end = start + Math.ceil((data.length - start) / runs);
+    let bytes = runs === 1 ? share : bytesOfRows(data, start, end);
+    if (Math.abs(bytes - share) > share / 8) {
+      end = furthestEnd(data, start, share);
+      bytes = bytesOfRows(data, start, end);
+    }
     yield [start, end];
     start = end;
+    remainingBytes -= bytes;
   }
 }
 

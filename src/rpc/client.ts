@@ -1,15 +1,19 @@
 /** `Repository` over gRPC. It checks what it must to encode a call, and leaves every other judgement to the server. */
 import type { RecordBatch } from "apache-arrow";
 import type {
+  AggregateOptions,
   Cancellable,
   Commit,
   CommitOptions,
   CommitResult,
   Conflict,
   ConflictOptions,
+  DifferenceOptions,
   DiffOptions,
   DiffRow,
   DiffStat,
+  JoinOptions,
+  JoinRow,
   LockOptions,
   MergeOptions,
   MergeResult,
@@ -18,13 +22,20 @@ import type {
   Repository,
   Revision,
   Transaction,
+  VersionAggregate,
+  VersionedRow,
+  VersionScanOptions,
+  Versions,
 } from "../repo/api.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, withConflicts } from "../repo/conveniences.js";
 import { checkOptions, checkText } from "../repo/options.js";
+import type { Row } from "../schema/types.js";
+import { arrowBatches } from "./client/arrow-batches.js";
 import { Connection } from "./client/connection.js";
-import { arrowBatches, RemoteReader } from "./client/reader.js";
+import { aggregateVersions, difference, join, scanVersions } from "./client/queries.js";
+import { RemoteReader } from "./client/reader.js";
 import { begin } from "./client/transaction.js";
-import { decodeConflict, decodeCounts, encodeCommitOptions, encodeLock, required } from "./messages.js";
+import { decodeConflict, decodeCounts, encodeCommitOptions, encodeLock, encodeMergeBy, required } from "./messages.js";
 import { fromEnum, SERVICE, toEnum } from "./protocol.js";
 
 /** Fails with UNAVAILABLE unless a Coppice server answers at `address`, which is HOST:PORT. */
@@ -138,29 +149,59 @@ class RemoteRepository extends RemoteReader implements Repository {
     return tables.map(({ table, counts }) => ({ table, ...decodeCounts(counts) }));
   }
 
+  difference(table: string, options: DifferenceOptions): AsyncIterable<RecordBatch> {
+    return difference(this.#connection, table, options);
+  }
+
+  differenceRows(table: string, options: DifferenceOptions): AsyncIterable<Row> {
+    return plainRows(this.difference(table, options));
+  }
+
+  join(table: string, options: JoinOptions): AsyncIterable<RecordBatch> {
+    return join(this.#connection, table, options);
+  }
+
+  joinRows(table: string, options: JoinOptions): AsyncIterable<JoinRow> {
+    return plainRows(this.join(table, options));
+  }
+
+  scanVersions(table: string, options: VersionScanOptions): AsyncIterable<RecordBatch> {
+    return scanVersions(this.#connection, table, options);
+  }
+
+  versionRows(table: string, options: VersionScanOptions): AsyncIterable<VersionedRow> {
+    return plainRows(this.scanVersions(table, options));
+  }
+
+  aggregateVersions(table: string, options: AggregateOptions & Versions): Promise<VersionAggregate[]> {
+    return aggregateVersions(this.#connection, table, options);
+  }
+
   async merge(source: Revision, options: MergeOptions = {}): Promise<MergeResult> {
     checkOptions("merge", options);
     checkText("the source of a merge", source);
-    const { into, prefer, signal } = options;
+    const { into, prefer, by, signal } = options;
     const request = { source, into, options: encodeCommitOptions(options), lock: encodeLock(options) };
     const merged = await this.#connection.unary(
       SERVICE.Merge,
-      { ...request, prefer: prefer && toEnum("PREFER", prefer) },
+      { ...request, prefer: prefer && toEnum("PREFER", prefer), by: encodeMergeBy(by) },
       { signal },
     );
-    return withConflicts(this, {
+    const outcome: Omit<MergeResult, "conflicts"> = {
       status: required(fromEnum("STATUS", ["merged", "fast-forward", "up-to-date", "conflicts"], merged.status)),
       id: merged.id,
       source: merged.source,
       conflictCount: Number(merged.conflictCount),
-    });
+    };
+    return withConflicts(this, outcome, by);
   }
 
   async *conflicts(source: Revision, options: ConflictOptions = {}): AsyncGenerator<Conflict> {
     checkOptions("conflicts", options);
     checkText("the source of a merge", source);
-    const { into, signal } = options;
-    for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, { source, into }, signal)) {
+    const { into, by, signal } = options;
+    const request = { source, into, by: encodeMergeBy(by) };
+    for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, request, signal)) {
       yield* this.#oneByOne(conflicts.map(decodeConflict), signal);
     }
   }

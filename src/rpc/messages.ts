@@ -1,9 +1,21 @@
 /** Converts the parts that several calls share. Each pair is here together, so that both ends stay in step. */
 import { CoppiceError } from "../errors.js";
-import type { CommitOptions, Conflict, KeyRange, LockOptions, Params, WriteResult } from "../repo/api.js";
+import type {
+  AggregateOptions,
+  CommitOptions,
+  Conflict,
+  KeyRange,
+  LockOptions,
+  MergeOptions,
+  Params,
+  QueryOptions,
+  Versions,
+  WriteResult,
+} from "../repo/api.js";
+import { checkText } from "../repo/options.js";
 import type { TableSchema, TypeName } from "../schema/types.js";
-import { fromEnum, type Received, type Sent, toEnum } from "./protocol.js";
-import { decodeResult, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
+import { chosen, fromEnum, type Received, type Sent, toEnum } from "./protocol.js";
+import { checkColumns, decodeResult, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
 
 export function encodeTable({ id, name, columns, key }: TableSchema): Sent<"Table"> {
   return { id, name, columns: [...columns], key: [...key] };
@@ -19,17 +31,79 @@ export function decodeTable(table: Received<"Table"> | null | undefined): TableS
   };
 }
 
-export function encodeParams(params: Params | undefined): Sent<"Params"> | undefined {
+function encodeParams(params: Params | undefined): Sent<"Params"> | undefined {
   if (params === undefined) return undefined;
   if (Array.isArray(params)) return { positional: Array.from(params, (value) => encodeValue(value)) };
   return { named: encodeRow(params as Exclude<Params, readonly unknown[]>) };
 }
 
-export function decodeParams(params: Received<"Params"> | null): Params | undefined {
+function decodeParams(params: Received<"Params"> | null): Params | undefined {
   if (params?.named && params.positional.length > 0) {
     throw new CoppiceError("INVALID_ARGUMENT", "params has both positional and named values; give one of the two");
   }
   return decodeRow(params?.named ?? null) ?? params?.positional.map(decodeValue);
+}
+
+type QueryFields = "columns" | "where" | "params" | "limit";
+type AggregateFields = "select" | "where" | "params";
+
+export function encodeQuery({
+  columns = [],
+  where,
+  params,
+  limit,
+}: QueryOptions): Pick<Sent<"ScanRequest">, QueryFields> {
+  return { columns: [...columns], where, params: encodeParams(params), limit };
+}
+
+export function decodeQuery(
+  { columns, where, params, limit }: Pick<Received<"ScanRequest">, QueryFields>,
+  signal: AbortSignal,
+): QueryOptions {
+  return {
+    columns: columns.length > 0 ? columns : undefined,
+    where,
+    params: decodeParams(params),
+    limit: decodeLimit(limit),
+    signal,
+  };
+}
+
+export function encodeAggregate({
+  select: named = {},
+  where,
+  params,
+}: Partial<AggregateOptions> = {}): Pick<Sent<"AggregateRequest">, AggregateFields> {
+  const select = Object.entries(named).map(([name, expression]) => {
+    checkText("a name in select", name);
+    return { name, expression };
+  });
+  return { select, where, params: encodeParams(params) };
+}
+
+export function decodeAggregate(
+  { select, where, params }: Pick<Received<"AggregateRequest">, AggregateFields>,
+  signal: AbortSignal,
+): AggregateOptions {
+  checkColumns(select.map(({ name }) => name));
+  const named = Object.fromEntries(select.map(({ name, expression }) => [name, expression]));
+  return { select: named, where, params: decodeParams(params), signal };
+}
+
+export function encodeVersions({ at = [], heads }: Versions): Sent<"Versions"> {
+  return { at: [...at], heads };
+}
+
+export function decodeVersions(versions: Received<"Versions"> | null): Versions {
+  return { at: versions?.at.length ? versions.at : undefined, heads: versions?.heads };
+}
+
+export function encodeMergeBy(by: MergeOptions["by"] = "field"): Sent<"MergeRequest">["by"] {
+  return toEnum("MERGE_BY", by);
+}
+
+export function decodeMergeBy(by: Received<"MergeRequest">["by"]): MergeOptions["by"] {
+  return chosen("way to merge", "MERGE_BY", ["field", "row"], by);
 }
 
 export function encodeRange(range: KeyRange | undefined): Sent<"KeyRange"> | undefined {

@@ -28,7 +28,11 @@ export function* encodeRows(rows: readonly unknown[], int32s?: ReadonlySet<strin
 }
 
 /** Puts each value at its column's place, and gives a new column the next place. */
-function placeValues(row: InputRow, places: Map<string, number>, int32s?: ReadonlySet<string>): Sent<"Value">[] {
+function placeValues(
+  row: Readonly<Record<string, unknown>>,
+  places: Map<string, number>,
+  int32s?: ReadonlySet<string>,
+): Sent<"Value">[] {
   const values: Sent<"Value">[] = [];
   for (const name of Object.keys(row)) {
     const place = places.get(name) ?? places.size;

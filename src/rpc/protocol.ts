@@ -1,6 +1,7 @@
 /** Loads the .proto, and gives types to its messages. `generated/` is made from the same file by the build. */
 import { fileURLToPath } from "node:url";
 import { loadSync, type MessageTypeDefinition } from "@grpc/proto-loader";
+import { CoppiceError } from "../errors.js";
 import type { CoppiceDefinition } from "./generated/coppice/v1/Coppice.js";
 import type { ProtoGrpcType } from "./generated/coppice.js";
 
@@ -29,6 +30,14 @@ export function toEnum<Prefix extends string, Word extends string>(prefix: Prefi
 /** The reverse of `toEnum`, or undefined when the value stands for none of `words`. */
 export function fromEnum<Word extends string>(prefix: string, words: readonly Word[], value: string): Word | undefined {
   return words.find((word) => toEnum(prefix, word) === value);
+}
+
+/** `fromEnum` for a request, where a value from a newer client is refused. `what` names the field. */
+export function chosen<Word extends string>(what: string, prefix: string, words: readonly Word[], value: string): Word {
+  const word = fromEnum(prefix, words, value);
+  if (word) return word;
+  const known = words.map((word) => toEnum(prefix, word)).join(" or ");
+  throw new CoppiceError("INVALID_ARGUMENT", `unknown ${what} ${value}; use ${known}`);
 }
 
 export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;

@@ -33,7 +33,14 @@ export async function startServer(repository: Repository, options: { listen: str
   const { host, port } = parseAddress(options.listen);
   const server = new Server({ ...KEEPALIVE, "grpc.max_receive_message_length": MAX_REQUEST_BYTES });
   const calls = new RunningCalls();
-  const service = { ...SERVICE, Scan: withArrowResponses(SERVICE.Scan), Diff: withArrowResponses(SERVICE.Diff) };
+  const service = {
+    ...SERVICE,
+    Scan: withArrowResponses(SERVICE.Scan),
+    Diff: withArrowResponses(SERVICE.Diff),
+    Difference: withArrowResponses(SERVICE.Difference),
+    Join: withArrowResponses(SERVICE.Join),
+    ScanVersions: withArrowResponses(SERVICE.ScanVersions),
+  };
   server.addService(service, coppiceHandlers(repository, calls));
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
   health.addToServer(server);

@@ -102,12 +102,12 @@ export function int32Columns(columns: readonly ColumnSchema[]): ReadonlySet<stri
   return new Set(columns.filter((column) => column.type === "int32").map((column) => column.name));
 }
 
-export function isRowObject(row: unknown): row is InputRow {
+export function isRowObject(row: unknown): row is Readonly<Record<string, unknown>> {
   return typeof row === "object" && row !== null && !Array.isArray(row);
 }
 
 export function encodeRow(row: InputRow | null | undefined, int32s?: ReadonlySet<string>): Sent<"Row"> | undefined {
-  if (!row) return undefined;
+  if (!isRowObject(row)) return undefined;
   const columns = Object.keys(row);
   return { columns, values: columns.map((name) => encodeValue(row[name], int32s?.has(name))) };
 }
@@ -121,7 +121,7 @@ export function checkColumns(columns: readonly string[]): void {
   }
 }
 
-export function decodeRow(row: Received<"Row"> | null): InputRow | undefined {
+export function decodeRow(row: Received<"Row"> | null): Record<string, InputValue> | undefined {
   if (!row) return undefined;
   const { columns, values } = row;
   if (values.length !== columns.length) {

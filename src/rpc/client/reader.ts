@@ -5,9 +5,10 @@ import type { AggregateOptions, Reader, ReadOptions, ScanOptions } from "../../r
 import { plainRows } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
-import { decodeTable, encodeParams, encodeRange, required } from "../messages.js";
+import { decodeTable, encodeAggregate, encodeQuery, encodeRange, required } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
 import { decodeResult, encodeRow, isRowObject } from "../values.js";
+import { arrowBatches } from "./arrow-batches.js";
 
 export interface ReadCalls {
   listTables(request: Sent<"ListTablesRequest">): Promise<Received<"ListTablesResponse">>;
@@ -55,9 +56,8 @@ export class RemoteReader implements Reader<ReadOptions> {
   async *scan(table: string, options: ScanOptions & ReadOptions = {}): AsyncGenerator<RecordBatch> {
     checkOptions(this.#rules.scan, options);
     checkText("the table name", table);
-    const { at, columns = [], where, params, range, limit, signal } = options;
-    const request = { table, at, columns: [...columns], where, params: encodeParams(params), limit };
-    yield* arrowBatches(this.#calls.scan({ ...request, range: encodeRange(range) }, signal));
+    const request = { table, at: options.at, ...encodeQuery(options), range: encodeRange(options.range) };
+    yield* arrowBatches(this.#calls.scan(request, options.signal));
   }
 
   rows(table: string, options?: ScanOptions & ReadOptions): AsyncIterable<Row> {
@@ -67,28 +67,10 @@ export class RemoteReader implements Reader<ReadOptions> {
   async aggregate(table: string, options: AggregateOptions & ReadOptions): Promise<Row> {
     checkOptions(this.#rules.aggregate, options);
     checkText("the table name", table);
-    const { at, select: named = {}, where, params, signal }: Partial<typeof options> = options ?? {};
-    const select = Object.entries(named).map(([name, expression]) => {
-      checkText("a name in select", name);
-      return { name, expression };
-    });
-    const { row } = await this.#calls.aggregate({ table, at, select, where, params: encodeParams(params) }, signal);
+    const { row } = await this.#calls.aggregate(
+      { table, at: options?.at, ...encodeAggregate(options) },
+      options?.signal,
+    );
     return required(decodeResult(row));
-  }
-}
-
-/** Decodes a scan or a diff. Arrow is slow to import, so it is loaded only when there are rows. */
-export async function* arrowBatches(
-  responses: AsyncIterable<{ header?: { arrowSchema: Buffer } | null; arrow?: Buffer }>,
-): AsyncGenerator<RecordBatch> {
-  let schema: Buffer | undefined;
-  let decode: ((encoded: Uint8Array) => RecordBatch) | undefined;
-  for await (const { header, arrow } of responses) {
-    if (header) {
-      schema = header.arrowSchema;
-    } else {
-      decode ??= (await import("../arrow-messages.js")).batchDecoder(required(schema));
-      yield decode(required(arrow));
-    }
   }
 }

@@ -1,39 +1,62 @@
-/** Builds the Arrow responses of scans and diffs already serialized, which saves a copy of every row at each end. */
+/** Serializes the Arrow responses of streams by hand, which saves two copies of every row here and one at the client. */
 import type { RecordBatch } from "apache-arrow";
-import { encodeBatch } from "../arrow-messages.js";
+import { type ArrowMessage, encodeBatch } from "../arrow-messages.js";
 
-/** The tags of `padding` and `arrow`, which `ScanResponse` and `DiffResponse` number alike. */
+/** The tags of `padding` and `arrow`, which every response with Arrow rows numbers alike. */
 const [PADDING_TAG, ARROW_TAG] = [(15 << 3) | 2, (2 << 3) | 2];
 /** With the 5 bytes of gRPC's own prefix, this puts `arrow` 16 bytes into the frame. */
 const PREFIX_BYTES = 11;
 
-export interface ArrowResponse {
-  readonly arrow: Buffer;
-  /** The whole protobuf message, which ends with the bytes of `arrow`. */
-  readonly serialized: Buffer;
+export class ArrowResponse {
+  readonly #message: ArrowMessage;
+  #arrow: Buffer | undefined;
+
+  constructor(message: ArrowMessage) {
+    this.#message = message;
+  }
+
+  /** For protobuf's encoder, when the response is part of a transaction's. */
+  get arrow(): Buffer {
+    this.#arrow ??= this.#message.toBuffer();
+    return this.#arrow;
+  }
+
+  /**
+   * Stands in for the whole protobuf message. grpc-js only reads `byteLength` and calls `copy` to fill its frame, so the
+   * rows go straight there.
+   */
+  serialize(): Buffer {
+    const message = this.#message;
+    const length = varint(message.byteLength);
+    const padding = new Array<number>(PREFIX_BYTES - 3 - length.length).fill(0);
+    const prefix = Buffer.from([PADDING_TAG, padding.length, ...padding, ARROW_TAG, ...length]);
+    return {
+      byteLength: PREFIX_BYTES + message.byteLength,
+      copy(frame: Buffer, start: number): void {
+        prefix.copy(frame, start);
+        message.copy(frame, start + PREFIX_BYTES);
+      },
+      // Were grpc-js to copy it as an array instead, it would send a frame that nothing had filled.
+      get length(): number {
+        throw new Error("this version of @grpc/grpc-js needs a real Buffer");
+      },
+    } as Buffer;
+  }
 }
 
 export function* arrowResponses(batch: RecordBatch): Generator<ArrowResponse> {
-  let serialized = Buffer.alloc(0);
-  function allocate(bytes: number): Buffer {
-    const length = varint(bytes);
-    const padding = new Array<number>(PREFIX_BYTES - 3 - length.length).fill(0);
-    serialized = Buffer.allocUnsafe(PREFIX_BYTES + bytes);
-    serialized.set([PADDING_TAG, padding.length, ...padding, ARROW_TAG, ...length]);
-    return serialized.subarray(PREFIX_BYTES);
-  }
-  for (const arrow of encodeBatch(batch, allocate)) yield { arrow, serialized };
+  for (const message of encodeBatch(batch)) yield new ArrowResponse(message);
 }
 
 function varint(value: number): number[] {
   return value < 128 ? [value] : [(value & 127) | 128, ...varint(value >>> 7)];
 }
 
-/** The method, changed to send an `ArrowResponse` as it is. */
+/** The method, changed to let an `ArrowResponse` serialize itself. */
 export function withArrowResponses<Response extends object, Method>(
   method: Method & { responseSerialize(response: Response): Buffer },
 ): Method {
   const responseSerialize = (response: Response | ArrowResponse) =>
-    "serialized" in response ? response.serialized : method.responseSerialize(response);
+    response instanceof ArrowResponse ? response.serialize() : method.responseSerialize(response);
   return { ...method, responseSerialize };
 }

@@ -1,31 +1,16 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
-import { CoppiceError } from "../../errors.js";
-import type { DiffRow, Repository, Revision } from "../../repo/api.js";
+import type { DiffRow, Repository } from "../../repo/api.js";
 import { diffSchema } from "../../schema/arrow-types.js";
-import type { TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
 import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
-import { encodeConflict, encodeTable } from "../messages.js";
+import { decodeMergeBy, encodeConflict, encodeTable } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
+import { tableInAny } from "../table-in-any.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, withHeader } from "./pages.js";
-import { wantsArrow } from "./reads.js";
-
-async function commitIds(repository: Repository, a?: Revision, b?: Revision): Promise<[string, string]> {
-  // Started together, so that one branch named twice is one commit.
-  const [first, second] = await Promise.all([repository.resolve(a), repository.resolve(b)]);
-  return [first.id, second.id];
-}
-
-async function tableInEither(repository: Repository, name: string, a: string, b: string): Promise<TableSchema> {
-  try {
-    return await repository.table(name, { at: a });
-  } catch (error) {
-    if (error instanceof CoppiceError && error.code === "UNKNOWN_TABLE") return repository.table(name, { at: b });
-    throw error;
-  }
-}
+import { commitIds } from "./pinning.js";
+import { wantsArrow } from "./row-stream.js";
 
 export async function* diff(
   repository: Repository,
@@ -35,7 +20,7 @@ export async function* diff(
   const arrow = wantsArrow(request.format);
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
   const options = { from, to, signal };
-  const schema = () => tableInEither(repository, request.table, to, from);
+  const schema = () => tableInAny(repository, request.table, [to, from]);
 
   async function header(): Promise<Sent<"DiffResponse">> {
     const table = await schema();
@@ -88,14 +73,15 @@ export async function* conflicts(
   request: Received<"ConflictsRequest">,
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"ConflictsResponse">> {
+  const by = decodeMergeBy(request.by);
   const [source, into] = await commitIds(repository, request.source, request.into);
 
   async function* encoded(): AsyncGenerator<Sent<"Conflict">> {
     const int32sByTable = new Map<string, ReadonlySet<string>>();
-    for await (const conflict of repository.conflicts(source, { into, signal })) {
+    for await (const conflict of repository.conflicts(source, { into, by, signal })) {
       const { table } = conflict;
       if (!int32sByTable.has(table)) {
-        int32sByTable.set(table, int32Columns((await tableInEither(repository, table, into, source)).columns));
+        int32sByTable.set(table, int32Columns((await tableInAny(repository, table, [into, source])).columns));
       }
       yield encodeConflict(conflict, int32sByTable.get(table));
     }

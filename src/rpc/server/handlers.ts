@@ -1,14 +1,15 @@
 /** Maps each call of the service to the repository. */
 import { CoppiceError } from "../../errors.js";
-import type { Commit, Ref, Repository } from "../../repo/api.js";
+import type { Commit, Repository } from "../../repo/api.js";
 import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
-import { decodeCommitOptions, decodeLimit, decodeLock } from "../messages.js";
+import { decodeCommitOptions, decodeLimit, decodeLock, decodeMergeBy } from "../messages.js";
 import { fromEnum, type Received, type Sent, toEnum } from "../protocol.js";
 import { textBytes } from "../values.js";
 import type { RunningCalls } from "./calls.js";
 import { conflicts, diff, diffStat } from "./comparisons.js";
-import { pages } from "./pages.js";
+import { pages, refPages } from "./pages.js";
+import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
 import { transact } from "./transact.js";
 
@@ -43,13 +44,15 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
 
     Diff: calls.streaming(({ request }, signal) => diff(repository, request, signal)),
     DiffStat: calls.unary((request, signal) => diffStat(repository, request, signal)),
+
+    Difference: calls.streaming(({ request }, signal) => difference(repository, request, signal)),
+    Join: calls.streaming(({ request }, signal) => join(repository, request, signal)),
+    ScanVersions: calls.streaming(({ request }, signal) => scanVersions(repository, request, signal)),
+    AggregateVersions: calls.streaming(({ request }, signal) => aggregateVersions(repository, request, signal)),
+
     Merge: calls.unary((request, signal) => merge(repository, request, signal)),
     Conflicts: calls.streaming(({ request }, signal) => conflicts(repository, request, signal)),
   };
-}
-
-function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
-  return pages(refs, LIST_MESSAGE_BYTES, ({ name, commit }) => textBytes([name, commit]));
 }
 
 function encodeCommit(commit: Commit): Sent<"Commit"> {
@@ -85,6 +88,7 @@ async function merge(
     ...decodeLock(request.lock, signal),
     into: request.into,
     prefer,
+    by: decodeMergeBy(request.by),
   });
   return { status: toEnum("STATUS", status), id, source, conflictCount };
 }

@@ -1,0 +1,26 @@
+import type { RecordBatch } from "apache-arrow";
+import type { Ref } from "../../repo/api.js";
+import { required } from "../messages.js";
+
+interface RowsResponse {
+  readonly header?: { arrowSchema: Buffer } | null;
+  readonly versions?: readonly Ref[];
+  readonly arrow?: Buffer;
+}
+
+/** Decodes a stream of rows. Arrow is slow to import, so it is loaded only when there are some. */
+export async function* arrowBatches(responses: AsyncIterable<RowsResponse>): AsyncGenerator<RecordBatch> {
+  let schema: Buffer | undefined;
+  const names: string[] = [];
+  let decode: ((encoded: Buffer) => RecordBatch) | undefined;
+  for await (const { header, versions, arrow } of responses) {
+    if (header) {
+      schema = header.arrowSchema;
+    } else if (versions?.length) {
+      for (const { name } of versions) names.push(name);
+    } else {
+      decode ??= (await import("../arrow-messages.js")).batchDecoder(required(schema), names);
+      yield decode(required(arrow));
+    }
+  }
+}
