@@ -9,6 +9,12 @@ export function parseCount(text: string): number {
   return Number(text);
 }
 
+export function parseThreshold(text: string): "any" | "all" | number {
+  if (text === "any" || text === "all") return text;
+  if (!/^[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError('Give "any", "all" or a whole number, 1 or more.');
+  return Number(text);
+}
+
 export function parseSize(text: string): number {
   const [, digits, unit = ""] = /^(\d{1,15})\s*(?:([KMGT])(?:iB)?|B)?$/i.exec(text) ?? [];
   if (!digits) throw new InvalidArgumentError("Give a number of bytes, or a size such as 512MiB or 4GiB.");

@@ -1,7 +1,8 @@
 /** The flags that several commands share. */
 import { type Command, Option } from "commander";
+import type { QueryOptions, Versions } from "../repo/api.js";
 import type { InputValue } from "../schema/types.js";
-import { parseParameter } from "./flag-values.js";
+import { parseCount, parseNames, parseParameter, repeated } from "./flag-values.js";
 
 const FORMATS = ["table", "csv", "jsonl"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -16,9 +17,16 @@ export interface ReadFlags extends GlobalFlags {
   at?: string;
 }
 
-export interface FilterFlags extends ReadFlags {
+export interface VersionFlags extends GlobalFlags, Versions {}
+
+export interface FilterFlags extends GlobalFlags {
   where?: string;
   param?: Record<string, InputValue>;
+}
+
+export interface QueryFlags extends FilterFlags {
+  columns?: string[];
+  limit?: number;
 }
 
 export interface WriteFlags extends GlobalFlags {
@@ -42,10 +50,35 @@ export function addReadFlags(command: Command): Command {
   return command.option("--at <rev>", "the revision to read (default: main)");
 }
 
+export function addVersionFlags(command: Command): Command {
+  return command
+    .option("--at <rev>", "the revision to read (default: main); repeat it to read several", repeated)
+    .addOption(new Option("--heads", "read every branch").conflicts("at"));
+}
+
+export function namesSeveralVersions({ at = [], heads = false }: VersionFlags): boolean {
+  return heads || at.length > 1;
+}
+
 export function addFilterFlags(command: Command): Command {
-  return addReadFlags(command)
+  return command
     .option("--where <expr>", "keep the rows for which this SQL expression is true")
     .option("--param <name[:type]=value>", "the value of $name in an expression (repeatable)", parseParameter);
+}
+
+export function addQueryFlags(command: Command): Command {
+  return addFilterFlags(command)
+    .option("--columns <a,b>", "the columns to print", parseNames)
+    .option("--limit <n>", "stop after this many rows", parseCount);
+}
+
+export function queryOptions({ columns, where, param: params, limit }: QueryFlags): QueryOptions {
+  return { columns, where, params, limit };
+}
+
+export function addLayoutFlag(command: Command): Command {
+  const layout = new Option("--layout <layout>", "how a new repository stores rows (default: hybrid)");
+  return command.addOption(layout.choices(["hybrid", "tuple-first", "version-first"]));
 }
 
 export function addWriteFlags(command: Command): Command {

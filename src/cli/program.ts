@@ -1,8 +1,24 @@
 /** Declares the commands. Each one's code is imported only when it runs. */
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
-import { parseColumnType, parseCount, parseDelimiter, parseNames, parseSize, repeated } from "./flag-values.js";
-import { addFilterFlags, addGlobalFlags, addReadFlags, addWriteFlags } from "./flags.js";
+import {
+  parseColumnType,
+  parseCount,
+  parseDelimiter,
+  parseNames,
+  parseSize,
+  parseThreshold,
+  repeated,
+} from "./flag-values.js";
+import {
+  addFilterFlags,
+  addGlobalFlags,
+  addLayoutFlag,
+  addQueryFlags,
+  addReadFlags,
+  addVersionFlags,
+  addWriteFlags,
+} from "./flags.js";
 import { escapeControls } from "./terminal.js";
 
 /** A command's module. `run` takes the flags, then the arguments in the order in which they are declared. */
@@ -32,10 +48,7 @@ function declare(program: Command, usage: string, description: string, load: Loa
 }
 
 function declareSetup(program: Command): void {
-  declare(program, "init", "create a repository", () => import("./commands/init.js")).option(
-    "--layout <layout>",
-    "how rows are stored (default: hybrid)",
-  );
+  addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
 
   const importing = declare(
     program,
@@ -54,7 +67,13 @@ function declareSetup(program: Command): void {
     .option("--delimiter <character>", 'what separates cells, or "tab" (default: a comma)', parseDelimiter);
   addWriteFlags(importing);
 
-  declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js"))
+  addLayoutFlag(declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js")))
+    .addOption(
+      new Option(
+        "--bitmaps <orientation>",
+        "how tuple-first keeps bitmaps in memory (default: branch-oriented)",
+      ).choices(["branch-oriented", "tuple-oriented"]),
+    )
     .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
     .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
     .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseCount);
@@ -65,9 +84,11 @@ function declareReads(program: Command): void {
     declare(program, "tables [table]", "list the tables, or one's columns", () => import("./commands/tables.js")),
   );
 
-  addFilterFlags(declare(program, "scan <table>", "print a table's rows", () => import("./commands/scan.js")))
-    .option("--columns <a,b>", "the columns to print", parseNames)
-    .option("--limit <n>", "stop after this many rows", parseCount)
+  const scanning = declare(program, "scan <table>", "print a table's rows", () => import("./commands/scan.js"));
+  addQueryFlags(addVersionFlags(scanning))
+    .option("--in <any|all|n>", "how many of several versions must hold a row (default: any)", parseThreshold)
+    .addOption(new Option("--except <rev>", "leave out the rows that this revision holds").conflicts(["heads", "in"]))
+    .addOption(new Option("--by <match>", "what --except compares (default: row)").choices(["row", "key"]))
     .option("--ordered", "print in key order, as any of the bounds below does")
     .addOption(new Option("--gt <key>", "keys above this; repeat a bound for each key column").argParser(repeated))
     .addOption(new Option("--gte <key>", "keys from this on").argParser(repeated).conflicts("gt"))
@@ -76,14 +97,22 @@ function declareReads(program: Command): void {
 
   addReadFlags(declare(program, "get <table> <key...>", "print one row", () => import("./commands/get.js")));
 
-  addFilterFlags(
+  addQueryFlags(
     declare(
       program,
-      "aggregate <table> [[name=]expr...]",
-      "print count, sum, min, max or avg of expressions (default: count(*))",
-      () => import("./commands/aggregate.js"),
+      "join <table> <left> <right>",
+      "print both rows of each key that two revisions hold; --where tests the left",
+      () => import("./commands/join.js"),
     ),
   );
+
+  const aggregating = declare(
+    program,
+    "aggregate <table> [[name=]expr...]",
+    "print count, sum, min, max or avg of expressions (default: count(*))",
+    () => import("./commands/aggregate.js"),
+  );
+  addFilterFlags(addVersionFlags(aggregating));
 }
 
 function declareVersions(program: Command): void {
@@ -107,8 +136,14 @@ function declareVersions(program: Command): void {
     "print only the counts for each table",
   );
 
-  const merging = declare(program, "merge <source>", "merge a revision by field", () => import("./commands/merge.js"))
+  const merging = declare(program, "merge <source>", "merge a revision", () => import("./commands/merge.js"))
     .addOption(new Option("--into <branch>", "the branch that receives the merge, as --branch").conflicts("branch"))
-    .addOption(new Option("--prefer <side>", "settle every conflict for this side").choices(["ours", "theirs"]));
+    .addOption(new Option("--prefer <side>", "settle every conflict for this side").choices(["ours", "theirs"]))
+    .addOption(
+      new Option(
+        "--by <unit>",
+        "combine edits to different fields of a row, or let them conflict (default: field)",
+      ).choices(["field", "row"]),
+    );
   addWriteFlags(merging);
 }

@@ -18,6 +18,16 @@ it("exits with status 2 on wrong usage, and creates nothing", async () => {
     "import t f.csv --type age=number",
     "merge a --into b --branch c",
     "branch --delete",
+    "init --layout heap",
+    "serve --bitmaps diagonal",
+    "scan t --at a --heads",
+    "scan t --in all",
+    "scan t --heads --in 0",
+    "scan t --heads --gt 1",
+    "scan t --at a --at b --except c",
+    "scan t --except b --ordered",
+    "scan t --by key",
+    "aggregate t version=count(*) --heads",
   ];
   await Promise.all(
     wrong.map(async (command) => {
@@ -29,11 +39,10 @@ it("exits with status 2 on wrong usage, and creates nothing", async () => {
   assert.deepEqual(readdirSync(cwd), []);
 });
 
-it("creates no repository for a read, a missing file or an unknown layout", async () => {
+it("creates no repository for a read or a missing file", async () => {
   const cwd = scratchFolder();
   await new Cli().fails("log", /no repository in \.coppice; make one with/, { cwd });
   await new Cli().fails("import t absent\x1b.csv --key id", /cannot read absent\\u001b\.csv: no such file/, { cwd });
-  await new Cli().fails("init --layout heap", /heap/, { cwd });
   assert.deepEqual(readdirSync(cwd), []);
 });
 
@@ -45,6 +54,25 @@ it("finds the repository by --repo, then $COPPICE_REPO, then .coppice", async ()
   await new Cli().ok("init", { cwd });
   assert.deepEqual(readdirSync(cwd).sort(), [".coppice", "by-flag", "by-variable"]);
   assert.match((await new Cli().ok("init", { cwd })).stderr, /already holds a repository/);
+});
+
+for (const layout of ["tuple-first", "version-first"]) {
+  it(`keeps the layout ${layout}, and refuses only another that is named`, async () => {
+    const cli = new Cli("--repo", scratchFolder());
+    assert.match((await cli.ok(`init --layout ${layout}`)).stderr, /^created/);
+    for (const again of ["init", `init --layout ${layout}`])
+      assert.match((await cli.ok(again)).stderr, /already holds/);
+    await cli.fails("init --layout hybrid", new RegExp(layout));
+  });
+}
+
+it("serves a new repository in the layout that it is given", async (t) => {
+  const folder = scratchFolder();
+  const server = await serve(folder, "--layout", "tuple-first", "--bitmaps", "tuple-oriented");
+  t.after(() => server.stop());
+  await new Cli("--server", server.address).ok("import t - --key id", { input: "id\n1\n" });
+  await server.stop();
+  await new Cli("--repo", folder).fails("serve --layout hybrid --listen 127.0.0.1:0", /tuple-first/);
 });
 
 for (const signal of ["SIGTERM", "SIGINT"]) {

@@ -7,12 +7,12 @@ import { print } from "../print.js";
 import { sideToShow } from "../row-side.js";
 import { shortId, tell } from "../terminal.js";
 
-type MergeFlags = WriteFlags & Pick<MergeOptions, "into" | "prefer">;
+type MergeFlags = WriteFlags & Pick<MergeOptions, "into" | "prefer" | "by">;
 
 export function run(flags: MergeFlags, source: string): Promise<void> {
-  const { into = flags.branch ?? "main", prefer } = flags;
+  const { into = flags.branch ?? "main", prefer, by } = flags;
   return withRepository(flags, async (repository) => {
-    const result = await repository.merge(source, { ...(await commitOptions(repository, flags)), into, prefer });
+    const result = await repository.merge(source, { ...(await commitOptions(repository, flags)), into, prefer, by });
     if (result.status === "conflicts") {
       await print(flags.format, {
         columns: ["table", "kind", "key", "fields", "base", "ours", "theirs"],

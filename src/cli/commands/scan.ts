@@ -1,29 +1,74 @@
 import { parseKey } from "../../formats/key-text.js";
-import type { KeyRange } from "../../repo/api.js";
-import type { TableSchema } from "../../schema/types.js";
-import type { FilterFlags } from "../flags.js";
+import type { DifferenceOptions, KeyRange, Repository, Revision, VersionScanOptions } from "../../repo/api.js";
+import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import { tableInAny } from "../../rpc/table-in-any.js";
+import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
+import { UsageError } from "../exit-status.js";
+import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags.js";
 import { withRepository } from "../location.js";
 import { print } from "../print.js";
+import { printBatches } from "../print-batches.js";
 
 const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
-interface ScanFlags extends FilterFlags, Partial<Record<keyof KeyRange, string[]>> {
-  columns?: string[];
-  limit?: number;
+interface ScanFlags extends QueryFlags, VersionFlags, Partial<Record<keyof KeyRange, string[]>> {
   ordered?: boolean;
+  in?: VersionScanOptions["in"];
+  except?: Revision;
+  by?: DifferenceOptions["by"];
 }
 
 export function run(flags: ScanFlags, name: string): Promise<void> {
-  const { columns, where, param: params, limit } = flags;
-  return withRepository(flags, async (repository) => {
-    // The header and the rows must come from one commit, though the branch may move.
-    const { id: at } = await repository.resolve(flags.at);
-    const table = await repository.table(name, { at });
-    await print(flags.format, {
-      columns: columns ?? table.columns.map((column) => column.name),
-      items: repository.rows(name, { at, columns, where, params, limit, range: keyRange(table, flags) }),
-    });
+  const { except } = flags;
+  // With --in, a script gets the same fields however many versions it lists.
+  const several = namesSeveralVersions(flags) || flags.in !== undefined;
+  if (several && !flags.at && !flags.heads) throw new UsageError("--in needs versions; give --at for each, or --heads");
+  if (several && except !== undefined) throw new UsageError("--except compares two versions; give --at once");
+  if (flags.by && except === undefined) throw new UsageError("--by needs --except");
+  if ((several || except !== undefined) && isOrdered(flags)) {
+    throw new UsageError("--ordered and key bounds read one version; with several, filter by --where");
+  }
+  return withRepository(flags, (repository) => {
+    if (except !== undefined) return printDifference(repository, name, except, flags);
+    return (several ? printVersions : printVersion)(repository, name, flags);
   });
+}
+
+async function printVersion(repository: Repository, name: string, flags: ScanFlags): Promise<void> {
+  // The header and the rows must come from one commit, though the branch may move.
+  const { id: at } = await repository.resolve(flags.at?.[0]);
+  const table = await repository.table(name, { at });
+  await print(flags.format, {
+    columns: flags.columns ?? columnNames(table),
+    items: repository.rows(name, { ...queryOptions(flags), at, range: keyRange(table, flags) }),
+  });
+}
+
+function printDifference(repository: Repository, name: string, except: Revision, flags: ScanFlags): Promise<void> {
+  const at = flags.at?.[0] ?? DEFAULT_BRANCH;
+  const batches = repository.difference(name, { ...queryOptions(flags), at, except, by: flags.by });
+  return printBatches(
+    flags.format,
+    batches,
+    async () => flags.columns ?? columnNames(await tableInAny(repository, name, [at, except])),
+  );
+}
+
+function printVersions(repository: Repository, name: string, flags: ScanFlags): Promise<void> {
+  const { at, heads } = flags;
+  const batches = repository.scanVersions(name, { ...queryOptions(flags), at, heads, in: flags.in });
+  return printBatches(flags.format, batches, async () => {
+    const revisions = at ?? (await repository.branches()).map(({ commit }) => commit);
+    return [...(flags.columns ?? columnNames(await tableInAny(repository, name, revisions))), VERSIONS_COLUMN];
+  });
+}
+
+function columnNames(table: TableSchema): string[] {
+  return table.columns.map((column) => column.name);
+}
+
+function isOrdered(flags: ScanFlags): boolean {
+  return flags.ordered || BOUNDS.some((bound) => flags[bound]);
 }
 
 function keyRange(table: TableSchema, flags: ScanFlags): KeyRange | undefined {
@@ -32,5 +77,5 @@ function keyRange(table: TableSchema, flags: ScanFlags): KeyRange | undefined {
     const texts = flags[bound];
     if (texts) range[bound] = parseKey(table, texts, { prefix: true });
   }
-  return flags.ordered || Object.keys(range).length > 0 ? range : undefined;
+  return isOrdered(flags) ? range : undefined;
 }

@@ -1,3 +1,4 @@
+import type { OpenOptions } from "../../repo/api.js";
 import { startServer } from "../../rpc/server.js";
 import { UsageError } from "../exit-status.js";
 import type { GlobalFlags } from "../flags.js";
@@ -5,7 +6,7 @@ import { withRepository } from "../location.js";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
 
-interface ServeFlags extends GlobalFlags {
+interface ServeFlags extends GlobalFlags, Pick<OpenOptions, "layout" | "bitmaps"> {
   listen: string;
   bufferPool?: number;
   workers?: number;
@@ -26,6 +27,12 @@ export async function run(flags: ServeFlags): Promise<void> {
       await stopRequested;
       await server.stop();
     },
-    { create: true, bufferPoolBytes: flags.bufferPool, workers: flags.workers },
+    {
+      create: true,
+      layout: flags.layout,
+      bitmaps: flags.bitmaps,
+      bufferPoolBytes: flags.bufferPool,
+      workers: flags.workers,
+    },
   );
 }
