@@ -3,9 +3,15 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
+import { CsvFile } from "../../dist/formats/csv-file.js";
+import { importCsv } from "../../dist/formats/import-csv.js";
+import { InputFile } from "../../dist/formats/input-file.js";
 import { Cli, parseJsonl, scratchFolder, serve } from "../support/cli.js";
+import { collect, openFor, rowsOf } from "../support/repositories.js";
 
-const read = (name) => readFileSync(join(process.env.COPPICE_DATA, "world-cities", name), "utf8");
+const AUTHOR = "publisher";
+const pathOf = (name) => join(process.env.COPPICE_DATA, "world-cities", name);
+const read = (name) => readFileSync(pathOf(name), "utf8");
 
 /** Objects by header name. Written apart from the importer and its library, so that it can judge them. */
 function parseTable(text, delimiter) {
@@ -27,6 +33,7 @@ const cities = (number) =>
 
 describe("world-cities", () => {
   const checks = parseTable(read("CHECK.tsv"), "\t");
+  const versions = parseTable(read("versions.tsv"), "\t");
   const folder = scratchFolder();
   const latest = cities(checks.at(-1).number);
   const edited = latest.filter((_, i) => i % 100 === 0);
@@ -37,6 +44,14 @@ describe("world-cities", () => {
   let cli;
 
   const scan = async (at) => (await cli.json(`scan cities --at ${at}`)).sort(byKey);
+
+  async function checkCounts(diffStat) {
+    for (const [index, { number, added, removed, changed }] of checks.entries()) {
+      if (index === 0) continue;
+      const expected = { table: "cities", added: Number(added), removed: Number(removed), modified: Number(changed) };
+      assert.deepEqual(await diffStat(revision(index - 1), revision(index)), [expected], number);
+    }
+  }
 
   async function branchWithEdit(branch, change) {
     const quote = (value) => (value === null ? "" : `"${String(value).replaceAll('"', '""')}"`);
@@ -53,11 +68,10 @@ describe("world-cities", () => {
   after(() => server.stop());
 
   it("imports every version as a commit", async () => {
-    const versions = parseTable(read("versions.tsv"), "\t");
     assert.equal(versions.length, 32);
     for (const { number, date } of versions) {
-      const file = join(process.env.COPPICE_DATA, "world-cities", `${number}.csv`);
-      await cli.ok(["import", "cities", file, "--key", "geonameid", "-m", number, "--date", date]);
+      const signature = ["-m", number, "--author", AUTHOR, "--date", date];
+      await cli.ok(["import", "cities", pathOf(`${number}.csv`), "--key", "geonameid", ...signature]);
     }
     await cli.ok("tag published");
     const commits = (await cli.json("log")).reverse().slice(1);
@@ -67,13 +81,7 @@ describe("world-cities", () => {
     );
   });
 
-  it("counts the same changes as CHECK.tsv", async () => {
-    for (const [index, { number, added, removed, changed }] of checks.entries()) {
-      if (index === 0) continue;
-      const expected = { table: "cities", added: Number(added), removed: Number(removed), modified: Number(changed) };
-      assert.deepEqual(await cli.json(`diff ${revision(index - 1)} ${revision(index)} --stat`), [expected], number);
-    }
-  });
+  it("counts the same changes as CHECK.tsv", () => checkCounts((from, to) => cli.json(`diff ${from} ${to} --stat`)));
 
   it("scans every version back equal to its file", async () => {
     for (const [index, { number, rows }] of checks.entries()) {
@@ -91,6 +99,24 @@ describe("world-cities", () => {
     }
     assert.deepEqual([...rows.values()].filter(Boolean).sort(byKey), latest);
   });
+
+  for (const layout of ["tuple-first", "version-first"]) {
+    // In this process, because starting a command for each import would take longer than the imports.
+    it(`gives the same commits, counts and rows in the layout ${layout}`, async (t) => {
+      const repo = await openFor(t, { layout });
+      for (const { number, date } of versions) {
+        const input = await InputFile.open(pathOf(`${number}.csv`));
+        const csv = await CsvFile.open(input);
+        const work = (tx) => importCsv(tx, "cities", csv, { key: ["geonameid"], mode: "replace", types: new Map() });
+        await repo.transaction("main", work, { message: number, author: AUTHOR, date }).finally(() => input.close());
+      }
+      await repo.tag("published");
+      assert.deepEqual(await collect(repo.log()), await cli.json("log published"));
+      await checkCounts((from, to) => repo.diffStat({ from, to }));
+      const rows = (await rowsOf(repo, "cities")).map((row) => ({ ...row, geonameid: Number(row.geonameid) }));
+      assert.deepEqual(rows, latest);
+    });
+  }
 
   it("merges edits to different fields of the same rows", async () => {
     await branchWithEdit("names", { name: "renamed" });
