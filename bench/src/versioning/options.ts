@@ -80,7 +80,12 @@ export function parseOptions(): Options {
     .addOption(someOf("--layouts", "tuple-oriented is tuple-first with its other bitmaps", LAYOUTS))
     .addOption(someOf("--measures", "what to measure after each load", MEASURES))
     .addOption(someOf("--cache", "the state in which queries start", CACHES))
-    .option("--branches <list>", "branch counts, with the mainline", listOf(whole(MIN_BRANCHES)), [10, 50, 100])
+    .option(
+      "--branches <list>",
+      "branch counts with the mainline, such as 10,50,100",
+      listOf(whole(MIN_BRANCHES)),
+      [50],
+    )
     .addOption(size("--size", "the records that each workload writes", "64MiB"))
     .addOption(size("--pool", "each repository's buffer pool", "16MiB"))
     .addOption(

@@ -14,10 +14,10 @@ export async function timed<T>(work: () => T | Promise<T>): Promise<{ ms: number
   return { ms: performance.now() - start, result };
 }
 
-/** Each round starts one further on, so that no contender always goes first. */
+/** Each round starts one further on, and turns round, so that none always goes first or after the same rival. */
 export function inTurn<T>(contenders: readonly T[], round: number): T[] {
-  const first = round % contenders.length;
-  return [...contenders.slice(first), ...contenders.slice(0, first)];
+  const count = contenders.length;
+  return contenders.map((_, i) => contenders[(round + (round % 2 ? count - i : i)) % count] as T);
 }
 
 export function sum(values: readonly number[]): number {

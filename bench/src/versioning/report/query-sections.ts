@@ -49,12 +49,13 @@ export const hybridSection: Section = (results) => {
     each.cache,
     ratio(each),
     isClear(each) ? "no" : "yes",
+    each.layouts.hybrid?.count ?? 0,
   ]);
   return [
     "## Hybrid against the best layout",
     `Hybrid is within 10% of the best layout in ${all.length - behind.length} of ${all.length} cases.`,
     ...(rows.length > 0
-      ? [table(["Query", "Workload", "On", "Cache", "Hybrid / best", "Quartiles overlap"], rows)]
+      ? [table(["Query", "Workload", "On", "Cache", "Hybrid / best", "Quartiles overlap", "Trials"], rows)]
       : []),
   ];
 };

@@ -14,10 +14,9 @@ export function folderBytes(folder: string): number {
 
 /** GNU `dd` does this without root. Only synced pages can be dropped, so the files are synced first. */
 export function dropFromCache(folder: string): void {
-  const forEach = (...command: string[]): string[] => ["-exec", ...command, ";"];
-  const sync = ["-exec", "sync", "{}", "+"];
-  spawnSync("find", [folder, "-type", "f", ...sync]);
-  spawnSync("find", [folder, "-type", "f", ...forEach("dd", "if={}", "iflag=nocache", "count=0")]);
+  const forFiles = (...command: string[]): unknown => spawnSync("find", [folder, "-type", "f", "-exec", ...command]);
+  forFiles("sync", "{}", "+");
+  forFiles("dd", "if={}", "iflag=nocache", "count=0", ";");
 }
 
 /** Whether a dropped file really is read from the device again. It is not on tmpfs, or without GNU `dd`. */
