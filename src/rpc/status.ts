@@ -47,6 +47,11 @@ function shorten(message: string, maxBytes: number): string {
   return text;
 }
 
+/** The system's code for a failed connection where there is one, without the notes that grpc-js adds for itself. */
+export function transportReason({ details }: StatusObject): string {
+  return /\bE[A-Z]{4,}\b/.exec(details)?.[0] ?? details.replace(/\.?\s*Resolution note:.*/s, "");
+}
+
 /** The error for a failed call to the server at `address`, whether Coppice refused it or the transport failed. */
 export function fromStatus(failure: StatusObject, address: string): CoppiceError {
   const [code] = failure.metadata.get(CODE_TRAILER);
@@ -62,6 +67,6 @@ export function fromStatus(failure: StatusObject, address: string): CoppiceError
   if (failure.code === status.UNIMPLEMENTED) {
     return new CoppiceError("UNSUPPORTED", `${server} lacks this call (${failure.details}); upgrade it`, cause);
   }
-  const message = `the connection to ${server} failed (${failure.details}); check that the server is running`;
+  const message = `the connection to ${server} failed (${transportReason(failure)}); check that the server is running`;
   return new CoppiceError("UNAVAILABLE", message, cause);
 }

@@ -60,7 +60,7 @@ export class RowFeeder {
 }
 
 /** By shape, since the user's copy of apache-arrow may not be ours. */
-function isArrow(given: unknown): given is ArrowTable | RecordBatch {
+export function isArrow(given: unknown): given is ArrowTable | RecordBatch {
   const { schema, batches, data } = (given ?? {}) as {
     schema?: { fields?: unknown };
     batches?: unknown;

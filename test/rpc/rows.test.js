@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createRequire } from "node:module";
 import { test } from "node:test";
 import { Table, tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
 import { SERVICE } from "../../dist/rpc/protocol.js";
@@ -187,4 +188,20 @@ test("a read stays on the commit that it reports when the branch moves meanwhile
   const { bare, head } = await serve(t, { replace });
   const responses = await collect(bare.Scan({ table: "trees" }));
   assert.deepEqual([responses[0].header.commit, arrowRows(responses).length], [head, 1]);
+});
+
+test("tables and batches from another copy of Arrow are written", async (t) => {
+  const { local, remote } = await serve(t, { rows: [] });
+  const other = createRequire(import.meta.url)("apache-arrow");
+  assert.notEqual(other.Table, Table);
+  const table = other.tableFromArrays({ id: Int32Array.of(1, 2, 3), name: ["ash", null, "oak"], height: [1, 2, null] });
+  await remote.transaction("main", async (tx) => {
+    await tx.insert("trees", table.slice(1));
+    await tx.insert("trees", table.batches[0].slice(0, 1));
+  });
+  assert.deepEqual(await collect(local.rows("trees", { range: {} })), [
+    { id: 1, name: "ash", height: 1 },
+    { id: 2, name: null, height: 2 },
+    { id: 3, name: "oak", height: null },
+  ]);
 });

@@ -63,6 +63,10 @@ test("connecting where nothing listens fails, and a client finds a server that h
   const { local, remote, server } = await serve(t);
   await server.stop();
   await assert.rejects(connect(server.address), { code: "UNAVAILABLE", message: new RegExp(server.address) });
+  for (let i = 0; i < 3; i++) {
+    await assert.rejects(remote.branches(), { code: "UNAVAILABLE", message: /^(?!.*Resolution note)/ });
+  }
+  await assert.rejects(remote.branches(), { message: /\(ECONNREFUSED\)/ });
   const again = await startServer(local, { listen: server.address });
   t.after(() => again.stop());
   assert.deepEqual(await ids(remote), [1]);

@@ -218,3 +218,28 @@ test("a rollback does not wait for a stalled source, or for the calls behind it"
   await refused;
   await (await local.begin("main", { expectedHead: head, lockTimeoutMs: 0 })).rollback();
 });
+
+test("rollback does not wait for a commit that is queued behind a stalled stream", async (t) => {
+  const { local, remote, head } = await serve(t);
+  const tx = await remote.begin();
+  const stalled = event();
+  async function* rows() {
+    yield [{ id: 2 }];
+    await new Promise(() => stalled.resolve());
+  }
+  const calls = [tx.insert("trees", rows()), tx.commit()].map((call) => assert.rejects(call, { code: "CLOSED" }));
+  await stalled;
+  await tx.rollback();
+  await Promise.all(calls);
+  assert.equal((await local.resolve()).id, head);
+});
+
+test("a queued aggregate keeps the params and select that it was called with", async (t) => {
+  const { remote } = await serve(t);
+  const tx = await remote.begin();
+  const options = { select: { n: "count(*)" }, where: "id = ?", params: [1] };
+  const counted = tx.aggregate("trees", options);
+  options.params[0] = 2;
+  options.select.n = "max(name)";
+  assert.equal(Number((await counted).n), 1);
+});

@@ -1,7 +1,7 @@
 import { parseKey } from "../../formats/key-text.js";
 import type { DifferenceOptions, KeyRange, Repository, Revision, VersionScanOptions } from "../../repo/api.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { tableInAny } from "../../rpc/table-in-any.js";
+import { tableInAny } from "../../repo/table-in-any.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { UsageError } from "../exit-status.js";
 import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags.js";

@@ -1,32 +1,36 @@
 /** Turns the caller's Arrow objects into IPC streams that are small enough for the server to hold one at a time. */
 import { BufferType, type Data, DataType, RecordBatch, Table, tableToIPC } from "apache-arrow";
 import { CoppiceError } from "../../errors.js";
+import { isArrow } from "../../schema/row-source.js";
 import { bytesOfRows, runsByBytes, sliceBits } from "../arrow-slices.js";
 import { MESSAGE_BYTES } from "../limits.js";
+import { OwnArrow } from "./own-arrow.js";
 
 /** Several messages long, because every stream repeats the schema. */
 const STREAM_BYTES = 4 * MESSAGE_BYTES;
 
 /** Undefined when `input` is no Arrow table or batch. */
 export function arrowStreams(input: unknown): Iterable<Uint8Array> | undefined {
-  if (input instanceof Table) return streams(input.schema, input.batches);
-  return input instanceof RecordBatch ? streams(input.schema, [input]) : undefined;
+  return isArrow(input) ? streams(input.schema, "batches" in input ? input.batches : [input]) : undefined;
 }
 
-function* streams(schema: Table["schema"], batches: readonly RecordBatch[]): Generator<Uint8Array> {
+function* streams(givenSchema: Table["schema"], batches: readonly RecordBatch[]): Generator<Uint8Array> {
   let group: RecordBatch[] = [];
   let groupBytes = 0;
   try {
+    const own = new OwnArrow();
+    const schema = own.schema(givenSchema);
     for (const batch of batches) {
+      const data = own.data(batch.data);
       // Every stream repeats the dictionaries too, so it must hold at least as many bytes of rows.
-      const targetBytes = Math.max(STREAM_BYTES, sharedBytes(batch.data));
-      for (const [start, end] of runsByBytes(batch.data, targetBytes)) {
-        const sliceBytes = bytesOfRows(batch.data, start, end);
+      const targetBytes = Math.max(STREAM_BYTES, sharedBytes(data));
+      for (const [start, end] of runsByBytes(data, targetBytes)) {
+        const sliceBytes = bytesOfRows(data, start, end);
         if (group.length > 0 && groupBytes + sliceBytes > targetBytes) {
           yield tableToIPC(new Table(schema, group));
           [group, groupBytes] = [[], 0];
         }
-        group.push(new RecordBatch(schema, rebase(batch.data.slice(start, end - start))));
+        group.push(new RecordBatch(schema, rebase(data.slice(start, end - start))));
         groupBytes += sliceBytes;
       }
     }

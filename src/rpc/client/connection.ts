@@ -1,13 +1,20 @@
 /** The channel to one server: its calls, their errors, and what closing does to them. */
 import { setMaxListeners } from "node:events";
-import { Client, type ClientDuplexStream, credentials, Metadata, type StatusObject } from "@grpc/grpc-js";
+import {
+  Client,
+  type ClientDuplexStream,
+  connectivityState,
+  credentials,
+  Metadata,
+  type StatusObject,
+} from "@grpc/grpc-js";
 import type { MethodDefinition } from "@grpc/proto-loader";
 import { service as HEALTH_SERVICE } from "grpc-health-check";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
 import { formatAddress, parseAddress } from "../address.js";
 import { KEEPALIVE, MAX_ERROR_BYTES } from "../limits.js";
 import { type Received, SERVICE, SERVICE_NAME } from "../protocol.js";
-import { ERROR_BYTES_HEADER, fromStatus } from "../status.js";
+import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../status.js";
 import { onAbort, waitAtMost } from "../waiting.js";
 
 type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
@@ -26,9 +33,6 @@ const CHANNEL_OPTIONS = {
   "grpc.max_receive_message_length": -1,
   // A connection of its own, so that one client's failures and `close` do not touch another's.
   "grpc.use_local_subchannel_pool": 1,
-  // A restarted server is found again soon.
-  "grpc.initial_reconnect_backoff_ms": 100,
-  "grpc.max_reconnect_backoff_ms": 1000,
   // Retries would keep a copy of what a transaction sends.
   "grpc.enable_retries": 0,
   "grpc.enable_channelz": 0,
@@ -39,7 +43,8 @@ const CHANNEL_OPTIONS = {
 
 export class Connection {
   readonly #address: string;
-  readonly #client: Client;
+  readonly #target: string;
+  #client: Client;
   readonly #headers = new Metadata();
   readonly #closing = new AbortController();
   /** The calls that have not ended, each with the promise of its end. */
@@ -49,7 +54,8 @@ export class Connection {
   constructor(address: string) {
     const { host, port } = parseAddress(address);
     this.#address = address;
-    this.#client = new Client(`dns:///${formatAddress(host, port)}`, credentials.createInsecure(), CHANNEL_OPTIONS);
+    this.#target = `dns:///${formatAddress(host, port)}`;
+    this.#client = this.#newClient();
     this.#headers.set(ERROR_BYTES_HEADER, String(MAX_ERROR_BYTES));
     setMaxListeners(0, this.#closing.signal);
   }
@@ -72,7 +78,7 @@ export class Connection {
         { deadline },
         (cause, reply) => {
           if (reply?.status === "SERVING") return resolve();
-          const reason = /\bE[A-Z]{4,}\b/.exec(cause?.details ?? "")?.[0] ?? cause?.details ?? "it is stopping";
+          const reason = cause ? transportReason(cause) : "it is stopping";
           const wayOut = 'check the address, or start one with "coppice serve"';
           const message = `no Coppice server answers at ${this.#address} (${reason}); ${wayOut}`;
           reject(new CoppiceError("UNAVAILABLE", message, { cause }));
@@ -89,7 +95,7 @@ export class Connection {
   ): Promise<Response> {
     this.throwIfStopped(cancellable?.signal);
     return new Promise((resolve, reject) => {
-      const call = this.#client.makeUnaryRequest(
+      const call = this.#usableClient().makeUnaryRequest(
         path,
         requestSerialize,
         responseDeserialize,
@@ -113,7 +119,7 @@ export class Connection {
     signal?: AbortSignal,
   ): AsyncGenerator<Response> {
     this.throwIfStopped(signal);
-    const call = this.#client.makeServerStreamRequest(
+    const call = this.#usableClient().makeServerStreamRequest(
       path,
       requestSerialize,
       responseDeserialize,
@@ -139,7 +145,12 @@ export class Connection {
   /** Takes requests already encoded, since a queued object could still be changed by its owner. */
   transact(): TransactCall {
     const { path, responseDeserialize } = SERVICE.Transact;
-    const call = this.#client.makeBidiStreamRequest(path, (bytes: Buffer) => bytes, responseDeserialize, this.#headers);
+    const call = this.#usableClient().makeBidiStreamRequest(
+      path,
+      (bytes: Buffer) => bytes,
+      responseDeserialize,
+      this.#headers,
+    );
     this.#track(call);
     return call;
   }
@@ -173,6 +184,19 @@ export class Connection {
     await waitAtMost(CLOSE_TIMEOUT_MS, Promise.all(this.#calls.values()));
     for (const call of this.#calls.keys()) call.cancel();
     this.#client.close();
+  }
+
+  #newClient(): Client {
+    return new Client(this.#target, credentials.createInsecure(), CHANNEL_OPTIONS);
+  }
+
+  /** A channel that is backing off fails calls without trying, though the server may be back. A new one tries. */
+  #usableClient(): Client {
+    if (this.#client.getChannel().getConnectivityState(false) === connectivityState.TRANSIENT_FAILURE) {
+      this.#client.close();
+      this.#client = this.#newClient();
+    }
+    return this.#client;
   }
 
   #track(call: { cancel(): void; once(event: "status", listener: () => void): unknown }): void {

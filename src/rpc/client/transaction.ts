@@ -1,5 +1,6 @@
 import { cancelled } from "../../errors.js";
 import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, WriteResult } from "../../repo/api.js";
+import { shallowCopy } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import { defineSchema } from "../../schema/definition.js";
 import type { TableDefinition, TableSchema } from "../../schema/types.js";
@@ -83,6 +84,6 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   async #write(mode: WriteMode, table: string, rows: RowSource): Promise<WriteResult> {
     checkText("the table name", table);
-    return this.#turns.write(mode, table, rows);
+    return this.#turns.write(mode, table, shallowCopy(rows));
   }
 }

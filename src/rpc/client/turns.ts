@@ -6,7 +6,7 @@ import type { Received, Sent, WriteMode } from "../protocol.js";
 import { awaitedLater, onAbort, untilAborted } from "../waiting.js";
 import type { Exchange } from "./exchange.js";
 import type { ReadCalls } from "./reader.js";
-import { Upload } from "./upload.js";
+import { isAsyncIterable, Upload } from "./upload.js";
 
 type Request = Sent<"TransactRequest">;
 type Response = Received<"TransactResponse">;
@@ -16,6 +16,8 @@ export class Turns implements ReadCalls {
   #last: Promise<unknown> = Promise.resolve();
   #lastCommit: Promise<unknown> | undefined;
   #upload: Upload | undefined;
+  /** The writes from a stream that are queued or running. */
+  #streams = 0;
   #nextReadId = 1;
   readonly #runningReads = new Set<number>();
 
@@ -34,19 +36,23 @@ export class Turns implements ReadCalls {
     return response;
   }
 
-  /** Fails the calls that wait, and those that run where it can. A commit that was asked for earlier goes first. */
+  /** Fails the calls that wait, and those that run where it can. */
   async rollback(): Promise<void> {
-    if (this.#lastCommit) await this.#lastCommit;
+    // A commit that was asked for first goes ahead, unless it waits behind a stream that may never end.
+    if (this.#lastCommit && this.#streams === 0) await this.#lastCommit;
     if (this.#exchange.ended.aborted) return;
     for (const id of this.#runningReads) this.#cancel(id);
     await this.#exchange.finish();
   }
 
   write(mode: WriteMode, table: string, source: RowSource): Promise<WriteResult> {
-    return this.#inTurn(() => {
+    const written = this.#inTurn(() => {
       this.#upload = new Upload(this.#exchange, mode, table);
       return this.#upload.run(source).finally(() => (this.#upload = undefined));
     });
+    if (!isAsyncIterable(source)) return written;
+    this.#streams++;
+    return written.finally(() => this.#streams--);
   }
 
   async listTables(listTables: Sent<"ListTablesRequest">): Promise<Received<"ListTablesResponse">> {

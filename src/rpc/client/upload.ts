@@ -93,7 +93,7 @@ export class Upload {
   }
 }
 
-function isAsyncIterable(source: RowSource): source is AsyncIterable<RowBatch> {
+export function isAsyncIterable(source: RowSource): source is AsyncIterable<RowBatch> {
   return typeof source === "object" && source !== null && Symbol.asyncIterator in source;
 }
 
@@ -102,7 +102,7 @@ async function split(batch: RowBatch): Promise<Iterable<Sent<"Batch">>> {
   if (Array.isArray(batch)) return plainParts(encodeRows(batch));
   const streams = (await import("./arrow-input.js")).arrowStreams(batch);
   if (streams) return arrowParts(streams);
-  const kinds = "an array of objects, an Arrow table or batch, Arrow IPC bytes, or an async iterable of those";
+  const kinds = "an array of objects, an Arrow table or batch, Arrow IPC bytes, or a stream of such batches";
   throw new CoppiceError("INVALID_ARGUMENT", `rows must be ${kinds}, not ${show(batch)}`);
 }
 

@@ -1,11 +1,11 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
 import type { DiffRow, Repository } from "../../repo/api.js";
+import { tableInAny } from "../../repo/table-in-any.js";
 import { diffSchema } from "../../schema/arrow-types.js";
 import { encodeSchema } from "../arrow-messages.js";
 import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
 import { decodeMergeBy, encodeConflict, encodeTable } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
-import { tableInAny } from "../table-in-any.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, withHeader } from "./pages.js";

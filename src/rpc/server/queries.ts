@@ -1,12 +1,12 @@
 /** Answers the queries of several versions. */
 import type { Repository } from "../../repo/api.js";
+import { tableInAny } from "../../repo/table-in-any.js";
 import { joinSchema } from "../../schema/arrow-types.js";
 import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
 import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../messages.js";
 import { chosen, type Received, type Sent } from "../protocol.js";
-import { tableInAny } from "../table-in-any.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, refPages, withHeader } from "./pages.js";

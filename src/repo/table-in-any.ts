@@ -1,6 +1,6 @@
 import { CoppiceError } from "../errors.js";
-import type { Repository, Revision } from "../repo/api.js";
 import type { TableSchema } from "../schema/types.js";
+import type { Repository, Revision } from "./api.js";
 
 /** The table in the first of one or more revisions that has it. It describes a result that may have no rows. */
 export async function tableInAny(
