@@ -3,10 +3,25 @@ import { InvalidArgumentError } from "commander";
 import { TypeInference } from "../formats/type-inference.js";
 import { EXPECTED_TEXT, parseValue } from "../formats/value-text.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../schema/types.js";
+import { parseTimestamp } from "../schema/values.js";
+
+const MAX_WORKERS = 1024;
 
 export function parseCount(text: string): number {
   if (!/^\d{1,15}$/.test(text)) throw new InvalidArgumentError("Give a whole number, 0 or more.");
   return Number(text);
+}
+
+export function parseWorkers(text: string): number {
+  if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_WORKERS) {
+    throw new InvalidArgumentError(`Give a whole number from 1 to ${MAX_WORKERS}.`);
+  }
+  return Number(text);
+}
+
+export function parseDate(text: string): string {
+  if (parseTimestamp(text) === undefined) throw new InvalidArgumentError(`Give ${EXPECTED_TEXT.timestamp}.`);
+  return text;
 }
 
 export function parseThreshold(text: string): "any" | "all" | number {
@@ -44,6 +59,7 @@ export function repeated(text: string, earlier: readonly string[] = []): string[
 export function parseColumnType(text: string, earlier?: ReadonlyMap<string, TypeName>): Map<string, TypeName> {
   const [, name, type] = /^(.+)=(.+)$/s.exec(text) ?? [];
   if (!name || !type) throw new InvalidArgumentError("Give COLUMN=TYPE, such as zip=text.");
+  if (earlier?.has(name)) throw new InvalidArgumentError("Give each column's type once.");
   return new Map(earlier).set(name, typeNamed(type).name);
 }
 
@@ -51,6 +67,7 @@ export function parseColumnType(text: string, earlier?: ReadonlyMap<string, Type
 export function parseParameter(text: string, earlier?: Record<string, InputValue>): Record<string, InputValue> {
   const [, name, typeName, spelling = ""] = /^([a-z_]\w*)(?::([^=]+))?=(.*)$/is.exec(text) ?? [];
   if (!name) throw new InvalidArgumentError("Give NAME=VALUE or NAME:TYPE=VALUE, such as least=10 or zip:text=10115.");
+  if (earlier && Object.hasOwn(earlier, name)) throw new InvalidArgumentError("Give each parameter once.");
   const inference = new TypeInference(false);
   inference.see(spelling);
   const type = typeName ? typeNamed(typeName) : inference.type;

@@ -2,7 +2,7 @@
 import { type Command, Option } from "commander";
 import type { QueryOptions, Versions } from "../repo/api.js";
 import type { InputValue } from "../schema/types.js";
-import { parseCount, parseNames, parseParameter, repeated } from "./flag-values.js";
+import { parseColumnType, parseCount, parseDate, parseNames, parseParameter, repeated } from "./flag-values.js";
 
 const FORMATS = ["table", "csv", "jsonl"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -37,10 +37,28 @@ export interface WriteFlags extends GlobalFlags {
   expectHead?: string;
 }
 
+/** The parsers that add a flag's value to its earlier ones. */
+const COLLECTORS: ReadonlySet<unknown> = new Set([repeated, parseNames, parseParameter, parseColumnType]);
+
+/** Commander would keep the last value silently, and a dropped `--where` gives a wrong answer. */
+export function refuseRepeats(commands: readonly Command[]): void {
+  const seen = new Set<string>();
+  for (const command of commands) {
+    for (const option of command.options) {
+      if (!option.required || COLLECTORS.has(option.parseArg)) continue;
+      const name = option.name();
+      command.on(`option:${name}`, () => {
+        if (seen.has(name)) command.error(`error: option '${option.flags}' can be given only once`);
+        seen.add(name);
+      });
+    }
+  }
+}
+
 export function addGlobalFlags(command: Command): Command {
   return command
     .option("--repo <dir>", "the repository's folder (default: $COPPICE_REPO, else .coppice)")
-    .addOption(new Option("--server <host:port>", "use a running server instead of a folder").conflicts("repo"))
+    .option("--server <host:port>", "use a running server instead of a folder")
     .addOption(
       new Option("--format <format>", "how results print (default: table on a terminal, else csv)").choices(FORMATS),
     );
@@ -86,6 +104,6 @@ export function addWriteFlags(command: Command): Command {
     .option("--branch <branch>", "the branch to commit to (default: main)")
     .option("-m, --message <text>", "the commit's message")
     .addOption(new Option("--author <name>", "the commit's author").env("COPPICE_AUTHOR"))
-    .option("--date <iso-date>", "the commit's date (default: now)")
+    .option("--date <iso-date>", "the commit's date (default: now)", parseDate)
     .option("--expect-head <commit>", "fail unless the branch is still at this commit");
 }

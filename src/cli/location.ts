@@ -1,4 +1,6 @@
 /** Finds the repository that the global flags name. */
+import { existsSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { CoppiceError } from "../errors.js";
 import { connect, open } from "../index.js";
 import type { OpenOptions, Repository } from "../repo/api.js";
@@ -9,7 +11,7 @@ export function repositoryFolder(flags: GlobalFlags): string {
   return flags.repo ?? (process.env.COPPICE_REPO || ".coppice");
 }
 
-/** Runs `work` and closes the repository. None is created unless `options` says so. */
+/** Runs `work` and closes the repository. None is created unless `options` says so and `work` succeeds. */
 export async function withRepository<T>(
   flags: GlobalFlags,
   work: (repository: Repository) => Promise<T>,
@@ -17,12 +19,26 @@ export async function withRepository<T>(
 ): Promise<T> {
   // An unset shell variable must not fall back to some other repository.
   if (flags.repo === "" || flags.server === "") throw new UsageError("--repo and --server cannot be empty");
-  const repository = await (flags.server ? connect(flags.server) : openFolder(repositoryFolder(flags), options));
+  const folder = repositoryFolder(flags);
+  const isNew = !flags.server && !existsSync(folder);
+  const repository = await (flags.server ? connect(flags.server) : openFolder(folder, options));
   try {
     return await work(repository);
+  } catch (error) {
+    // The first error is the one to report.
+    if (isNew) await removeIfUnused(repository, folder).catch(() => {});
+    throw error;
   } finally {
     await repository.close();
   }
+}
+
+/** Looks first, because another process may have made the folder and written to it since it was found missing. */
+async function removeIfUnused(repository: Repository, folder: string): Promise<void> {
+  const refs = [...(await repository.branches()), ...(await repository.tags())];
+  if (refs.length > 1 || (await repository.tables()).length > 0) return;
+  await repository.close();
+  await rm(folder, { recursive: true });
 }
 
 async function openFolder(folder: string, options: OpenOptions): Promise<Repository> {

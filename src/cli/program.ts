@@ -1,6 +1,7 @@
 /** Declares the commands. Each one's code is imported only when it runs. */
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
+import { UsageError } from "./exit-status.js";
 import {
   parseColumnType,
   parseCount,
@@ -8,6 +9,7 @@ import {
   parseNames,
   parseSize,
   parseThreshold,
+  parseWorkers,
   repeated,
 } from "./flag-values.js";
 import {
@@ -18,7 +20,10 @@ import {
   addReadFlags,
   addVersionFlags,
   addWriteFlags,
+  type FilterFlags,
+  refuseRepeats,
 } from "./flags.js";
+import { withParameterHint } from "./parameter-hint.js";
 import { escapeControls } from "./terminal.js";
 
 /** A command's module. `run` takes the flags, then the arguments in the order in which they are declared. */
@@ -30,20 +35,29 @@ export function buildProgram(): Command {
     .description(description)
     .version(version)
     .exitOverride()
-    .configureHelp({ showGlobalOptions: true })
+    .enablePositionalOptions()
     .configureOutput({ outputError: (text, write) => write(text.split("\n").map(escapeControls).join("\n")) })
     .showHelpAfterError("(add --help for usage)");
   declareSetup(program);
   declareReads(program);
   declareVersions(program);
+  // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
+  for (const command of program.commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
+  refuseRepeats([program, ...program.commands]);
   return program;
 }
 
 function declare(program: Command, usage: string, description: string, load: Loader): Command {
   const command = program.command(usage).description(description);
   return command.action(async () => {
+    const flags = command.optsWithGlobals<FilterFlags>();
+    // Checked here, because the two may be on different sides of the command.
+    if (flags.repo !== undefined && flags.server !== undefined)
+      throw new UsageError("give --repo or --server, not both");
     const { run } = await load();
-    await run(command.optsWithGlobals() as never, ...(command.processedArgs as never[]));
+    await run(flags as never, ...(command.processedArgs as never[])).catch((error: unknown) => {
+      throw withParameterHint(error, flags);
+    });
   });
 }
 
@@ -76,7 +90,7 @@ function declareSetup(program: Command): void {
     )
     .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
     .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
-    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseCount);
+    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers);
 }
 
 function declareReads(program: Command): void {

@@ -34,11 +34,12 @@ export async function importCsv(
       remarks.push(`table ${show(name)} keeps its types; --text applies only to a new table`);
     }
   } else {
-    const definition = await defineTable(csv, name, options, (fraction) => onProgress?.("inferring types", fraction));
-    table = await transaction.createTable(name, definition);
+    const defined = await defineTable(csv, name, options, (fraction) => onProgress?.("inferring types", fraction));
+    table = await transaction.createTable(name, defined.definition);
     // One odd cell turns a column of numbers into text, and this is where the user sees that.
     remarks.push(
       `created table ${name} (${table.columns.map((column) => `${column.name} ${column.type}`).join(", ")})`,
+      ...defined.remarks,
     );
   }
 

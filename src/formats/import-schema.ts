@@ -2,6 +2,7 @@
 import { CoppiceError, show } from "../errors.js";
 import type { TableDefinition, TableSchema, TypeName } from "../schema/types.js";
 import type { CsvFile, ReadProgress } from "./csv-file.js";
+import { NearType } from "./near-type.js";
 import { TypeInference } from "./type-inference.js";
 
 export interface SchemaChoices {
@@ -18,7 +19,7 @@ export async function defineTable(
   table: string,
   { key, types, text }: SchemaChoices,
   onProgress?: ReadProgress,
-): Promise<TableDefinition> {
+): Promise<{ definition: TableDefinition; remarks: string[] }> {
   const padded = csv.header.find((name) => name !== name.trim());
   if (padded !== undefined) {
     throw csv.input.errorAt(csv.headerLine, `the column name ${show(padded)} has spaces around it; remove them`);
@@ -32,17 +33,32 @@ export async function defineTable(
   checkInHeader(csv, "--key", key);
   checkInHeader(csv, "--type", types.keys());
   const inferences = csv.header.map((name) => (text || types.has(name) ? null : new TypeInference(key.includes(name))));
+  const nearTypes = csv.header.map((name, i) => inferences[i] && new NearType(key.includes(name)));
   if (inferences.some(Boolean)) {
     for await (const rows of csv.batches(onProgress)) {
       for (const { cells } of rows) {
         cells.forEach((cell, i) => {
-          if (cell !== null) inferences[i]?.see(cell);
+          if (cell === null) return;
+          inferences[i]?.see(cell);
+          nearTypes[i]?.see(cell);
         });
       }
     }
   }
   const columns = csv.header.map((name, i) => ({ name, type: types.get(name) ?? inferences[i]?.type.name ?? "text" }));
-  return { columns, key };
+  const remarks = csv.header.flatMap((name, i) => {
+    const [cell, type] = [inferences[i]?.spoiler, nearTypes[i]?.name];
+    if (cell === undefined || type === undefined) return [];
+    return (
+      `column ${show(name)} is text, because no other type prints ${show(cell)} and its other cells back as written; ` +
+      `for ${type === "timestamp" ? "times" : "numbers"}, import into a new table with --type ${shellWord(`${name}=${type}`)}`
+    );
+  });
+  return { definition: { columns, key }, remarks };
+}
+
+function shellWord(text: string): string {
+  return /^[\w=]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
 }
 
 export function checkFileSuitsTable(csv: CsvFile, table: TableSchema, { key, types }: SchemaChoices): void {

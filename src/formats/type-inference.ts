@@ -2,10 +2,12 @@ import { type ColumnType, MAX_DECIMAL_PRECISION, parseType } from "../schema/typ
 import { parseValue, spell } from "./value-text.js";
 
 /** The most digits that fit in 64 bits. */
-const NARROW_DECIMAL_PRECISION = 18;
+export const NARROW_DECIMAL_PRECISION = 18;
 
 /** Finds the first type that prints every cell of a column back exactly as it was written. Text always does. */
 export class TypeInference {
+  /** The cell that ruled out the last type other than text. */
+  spoiler: string | undefined;
   private candidates: ColumnType[] | undefined;
 
   constructor(private readonly isKey: boolean) {}
@@ -17,6 +19,7 @@ export class TypeInference {
     // A short whole number fits every type that is still left beside int64.
     if (best.kind === "int64" && /^(?:0|-?[1-9]\d{0,14})$/.test(cell)) return;
     this.candidates = this.candidates.filter((type) => printsBack(type, cell));
+    if (this.candidates.length === 0) this.spoiler = cell;
   }
 
   get type(): ColumnType {

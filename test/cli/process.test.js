@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
-import { readdirSync } from "node:fs";
+import { cpSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { Cli, runCli, scratchFolder, serve } from "../support/cli.js";
+import { BIN, Cli, runCli, scratchFolder, serve } from "../support/cli.js";
 
 it("exits with status 2 on wrong usage, and creates nothing", async () => {
   const cwd = scratchFolder();
@@ -27,6 +27,12 @@ it("exits with status 2 on wrong usage, and creates nothing", async () => {
     "scan t --at a --at b --except c",
     "scan t --except b --ordered",
     "scan t --by key",
+    "scan t --where a --where b",
+    "scan t --param a=1 --param a=2",
+    "--repo a log --repo b",
+    "--repo a log --server 127.0.0.1:0",
+    "import t f.csv --date nonsense",
+    "serve --workers 0",
     "aggregate t version=count(*) --heads",
   ];
   await Promise.all(
@@ -44,6 +50,43 @@ it("creates no repository for a read or a missing file", async () => {
   await new Cli().fails("log", /no repository in \.coppice; make one with/, { cwd });
   await new Cli().fails("import t absent\x1b.csv --key id", /cannot read absent\\u001b\.csv: no such file/, { cwd });
   assert.deepEqual(readdirSync(cwd), []);
+});
+
+it("leaves no new repository after a failed import or serve, and keeps an old one", async (t) => {
+  const cwd = scratchFolder();
+  const server = await serve(scratchFolder());
+  t.after(() => server.stop());
+  const repeatedKey = () => new Cli().fails("import t - --key id", /line/, { cwd, input: "id\n1\n1\n" });
+  await repeatedKey();
+  await new Cli().fails(`serve --listen ${server.address}`, /EADDRINUSE/, { cwd });
+  assert.deepEqual(readdirSync(cwd), []);
+  await new Cli().ok("init", { cwd });
+  await repeatedKey();
+  assert.deepEqual(readdirSync(cwd), [".coppice"]);
+});
+
+it("takes a flag's value as it is, even one that looks like a global flag", async () => {
+  const cli = new Cli("--repo", scratchFolder());
+  for (const [id, message] of ["-V2 data", "--repo=foo", "--help"].entries()) {
+    await cli.ok(["import", "t", "-", "--key", "id", "-m", message], { input: `id\n${id}\n` });
+    assert.equal((await cli.json("log -n 1"))[0].message, message);
+  }
+});
+
+it("says how to type a column that stayed text, and a parameter compared with one", async () => {
+  const cli = new Cli("--repo", scratchFolder());
+  const input = "id,price,at,zip\n1,1.25,2026-01-01T08:00:00Z,007\n2,2.50,,12\n3,10,,13\n";
+  const { stderr } = await cli.ok("import t - --key id", { input });
+  assert.match(stderr, /"price" is text.*"10".*--type 'price=decimal\(18,2\)'/);
+  assert.match(stderr, /"at" is text.*"2026-01-01T08:00:00Z".*--type at=timestamp/);
+  assert.doesNotMatch(stderr, /"zip" is text/);
+  await cli.fails("scan t --where zip=$s --param s=7", /--param s:text=7/);
+});
+
+it("asks for a build when there is none", async () => {
+  const copy = join(scratchFolder(), "bin", "coppice.mjs");
+  cpSync(BIN, copy);
+  await assert.rejects(promisify(execFile)(process.execPath, [copy]), { code: 1, stderr: /^error: .*npm run build/ });
 });
 
 it("finds the repository by --repo, then $COPPICE_REPO, then .coppice", async () => {
@@ -75,7 +118,7 @@ it("serves a new repository in the layout that it is given", async (t) => {
   await new Cli("--repo", folder).fails("serve --layout hybrid --listen 127.0.0.1:0", /tuple-first/);
 });
 
-for (const signal of ["SIGTERM", "SIGINT"]) {
+for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) {
   it(`serves until ${signal}, and points other processes to --server meanwhile`, async (t) => {
     const folder = join(scratchFolder(), "new");
     const server = await serve(folder, "--buffer-pool", "64MiB", "--workers", "1");

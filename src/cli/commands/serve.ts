@@ -4,7 +4,7 @@ import { UsageError } from "../exit-status.js";
 import type { GlobalFlags } from "../flags.js";
 import { withRepository } from "../location.js";
 
-const STOP_SIGNALS = ["SIGTERM", "SIGINT"] as const;
+const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 
 interface ServeFlags extends GlobalFlags, Pick<OpenOptions, "layout" | "bitmaps"> {
   listen: string;
