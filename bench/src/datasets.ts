@@ -78,6 +78,15 @@ export function arrowOf({ columns }: Dataset, first: number, count: number): Tab
   return new Table(Object.fromEntries(columns.map((column) => [column.name, vectorOf(column)])));
 }
 
+const PIECE_CELLS = 1_000_000;
+
+/** The whole table, made as it is read. */
+export async function* piecesOf(dataset: Dataset): AsyncGenerator<Table> {
+  const step = Math.min(65_536, Math.floor(PIECE_CELLS / dataset.columns.length));
+  for (let first = 0; first < dataset.rows; first += step)
+    yield arrowOf(dataset, first, Math.min(step, dataset.rows - first));
+}
+
 function asciiData(length: number, textOf: (i: number) => string): Data<Utf8> {
   const texts = Array.from({ length }, (_, i) => textOf(i));
   const valueOffsets = new Int32Array(length + 1);

@@ -7,14 +7,15 @@ import { addon } from "../../dist/engine/addon.js";
 import { narrow, wide } from "./datasets.js";
 import { bulkLoad } from "./measures/bulk-load.js";
 import { filteredSum } from "./measures/filtered-sum.js";
-import { scanOverGrpc, scanToArrow } from "./measures/full-scans.js";
+import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
+import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { diff, merge } from "./measures/versioning.js";
-import { formatReport } from "./report.js";
+import { formatMemory, formatReport } from "./report.js";
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9];
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 16, 18];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -31,7 +32,7 @@ function numberThat(holds: (value: number) => boolean, expected: string): (text:
   };
 }
 
-const parseRow = numberThat((row) => ALL_ROWS.includes(row), "numbers from 1 to 9, such as 1,4,5");
+const parseRow = numberThat((row) => ALL_ROWS.includes(row), `some of ${ALL_ROWS}`);
 const options = new Command("npm run bench --")
   .option("--rows <list>", "the rows of the report to measure", (list) => list.split(",").map(parseRow), ALL_ROWS)
   .option(
@@ -66,7 +67,13 @@ const datasets = [narrow(Math.ceil(1_000_000 * scale)), wide(Math.ceil(200_000 *
 await measure(1, "narrow", () => filteredSum(setting));
 await measure(2, "wide", () => scanToArrow(setting, datasets[1]));
 await measure(3, "wide", () => scanOverGrpc(setting, datasets[1]));
+await measure(18, "wide", () => twoWorkers(setting, datasets[1]));
+const peaks: PeakMemory[] = [];
 for (const dataset of datasets) {
+  await measure(16, dataset.name, async () => {
+    peaks.push(await peakMemory(setting, dataset.name));
+    return [];
+  });
   await measure(6, dataset.name, () => bulkLoad(setting, dataset));
   if (!PAIRED.some(([row]) => options.rows.includes(row))) continue;
   const pair = await loadPair(setting, dataset);
@@ -78,6 +85,7 @@ for (const dataset of datasets) {
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
+if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
-writeFileSync(join(results, "targets.json"), JSON.stringify({ machine, scale, rounds, comparisons }, null, 2));
+writeFileSync(join(results, "targets.json"), JSON.stringify({ machine, scale, rounds, comparisons, peaks }, null, 2));

@@ -1,3 +1,4 @@
+import type { PeakMemory } from "./measures/memory.js";
 import type { Comparison } from "./trials.js";
 
 const figure = (value: number): string => String(Number(value.toPrecision(3)));
@@ -12,5 +13,19 @@ export function formatReport(comparisons: readonly Comparison[]): string {
     return [row, work, duration(coppiceMs), peer, duration(peerMs), `${figure(ratio)}×`, verdict(floor), verdict(goal)];
   });
   const header = ["#", "Work", "Coppice", "Peer", "Peer's time", "Ratio", "Floor", "Goal"];
+  return markdownTable(header, rows);
+}
+
+export function formatMemory(peaks: readonly PeakMemory[]): string {
+  const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`;
+  const rows = peaks.map(({ table, poolBytes, diskBytes, peakBytes }) => {
+    const over = peakBytes - poolBytes;
+    const verdict = (limit: number): string => `${megabytes(limit)} ${over <= limit ? "met" : "MISSED"}`;
+    return [16, table, ...[diskBytes, poolBytes, peakBytes, over].map(megabytes), verdict(400e6), verdict(150e6)];
+  });
+  return markdownTable(["#", "Table", "On disk", "Pool", "Peak memory", "Over the pool", "Floor", "Goal"], rows);
+}
+
+function markdownTable(header: readonly string[], rows: readonly (string | number)[][]): string {
   return [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }

@@ -1,8 +1,16 @@
 /** What the measures share: scratch folders, and a table loaded into both systems with the scattered change. */
 import { mkdtempSync } from "node:fs";
 import { join } from "node:path";
-import { open, type Repository } from "../../dist/index.js";
-import { arrowOf, BRANCH_CHANGE, changedRows, changeSql, type Dataset, definitionOf, MAIN_CHANGE } from "./datasets.js";
+import { type OpenOptions, open, type Repository } from "../../dist/index.js";
+import {
+  BRANCH_CHANGE,
+  changedRows,
+  changeSql,
+  type Dataset,
+  definitionOf,
+  MAIN_CHANGE,
+  piecesOf,
+} from "./datasets.js";
 import { DoltLite } from "./systems/doltlite.js";
 
 export interface Setting {
@@ -17,18 +25,11 @@ export function newFolder({ scratch }: Setting): string {
   return mkdtempSync(join(scratch, "run-"));
 }
 
-const LOAD_CELLS = 8_000_000;
-
-export async function loadCoppice(folder: string, dataset: Dataset): Promise<Repository> {
-  const repo = await open(folder);
-  const step = Math.floor(LOAD_CELLS / dataset.columns.length);
-  async function* pieces(): AsyncGenerator<ReturnType<typeof arrowOf>> {
-    for (let first = 0; first < dataset.rows; first += step)
-      yield arrowOf(dataset, first, Math.min(step, dataset.rows - first));
-  }
+export async function loadCoppice(folder: string, dataset: Dataset, options?: OpenOptions): Promise<Repository> {
+  const repo = await open(folder, options);
   await repo.transaction("main", async (tx) => {
     await tx.createTable("t", definitionOf(dataset));
-    await tx.insert("t", pieces());
+    await tx.insert("t", piecesOf(dataset));
   });
   return repo;
 }

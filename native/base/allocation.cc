@@ -14,7 +14,7 @@ namespace {
 constexpr size_t kMinMappedBytes = size_t{1} << 20;
 constexpr size_t kMappingStepBytes = size_t{256} << 10;
 constexpr size_t kHugePageBytes = size_t{2} << 20;
-constexpr size_t kMaxSpareBytes = size_t{96} << 20;
+constexpr size_t kMaxSpareBytes = size_t{64} << 20;
 
 // Freed mappings, oldest first.
 class Spares {

@@ -8,35 +8,51 @@ namespace {
 
 using Call = const Napi::CallbackInfo&;
 
+struct ArrayNumbers {
+  uint32_t is_given;
+  // Bits for the validity, offsets, values and dictionary that follow.
+  uint32_t parts;
+  uint32_t form, width, length, first_bit;
+  uint32_t multiplier, multiplier_exponent, divisor, divisor_exponent;
+};
+
+Int128 scaled(uint32_t factor, uint32_t exponent) {
+  Int128 product = 0;
+  check_contract(!__builtin_mul_overflow(power_of_ten(exponent), factor, &product), "a scale");
+  return product;
+}
+
 // Copied, because JavaScript may change or detach the buffers while another thread reads them.
-ArrowArray copy_arrow_array(Napi::Value value) {
-  const auto object = value.As<Napi::Object>();
-  ArrowArray array;
-  array.form = enumerator(object.Get("form"), ArrowArray::Form::kString);
-  array.width = whole_number(object.Get("width"));
-  array.length = whole_number(object.Get("length"), INT32_MAX);
-  array.first_bit = whole_number(object.Get("firstBit"), 7);
-  const auto factor = [&](const char* name, const char* exponent) {
-    constexpr uint64_t kMaxFactor = 86'400;
-    const Int128 power = power_of_ten(static_cast<unsigned>(whole_number(object.Get(exponent), kMaxDecimalPrecision)));
-    Int128 product = 0;
-    check_contract(!__builtin_mul_overflow(power, whole_number(object.Get(name), kMaxFactor), &product), "a scale");
-    return product;
-  };
-  array.multiplier = factor("multiplier", "multiplierExponent");
-  array.divisor = factor("divisor", "divisorExponent");
-  array.validity = Buffer(borrow_bytes(object.Get("validity")));
-  array.offsets = Buffer(borrow_bytes(object.Get("offsets")));
-  array.values = Buffer(borrow_bytes(object.Get("values")));
-  const Napi::Value dictionary = object.Get("dictionary");
-  if (!dictionary.IsUndefined()) array.dictionary = object_of<const std::vector<ArrowArray>>(dictionary);
-  return array;
+std::vector<std::optional<ArrowArray>> copy_arrow_arrays(Napi::Value value) {
+  const auto flat = value.As<Napi::Array>();
+  const std::string numbers = copy_bytes(flat.Get(0U));
+  uint32_t next_part = 1;
+  std::vector<std::optional<ArrowArray>> arrays;
+  for (ByteReader in(as_bytes(numbers), "list of arrays"); !in.done();) {
+    const auto given = in.get<ArrayNumbers>();
+    arrays.emplace_back();
+    if (given.is_given == 0) continue;
+    check_contract(given.form <= static_cast<uint32_t>(ArrowArray::Form::kString) && given.first_bit < 8, "an array");
+    ArrowArray& array = arrays.back().emplace();
+    array.form = static_cast<ArrowArray::Form>(given.form);
+    array.width = given.width;
+    array.length = given.length;
+    array.first_bit = given.first_bit;
+    array.multiplier = scaled(given.multiplier, given.multiplier_exponent);
+    array.divisor = scaled(given.divisor, given.divisor_exponent);
+    uint32_t parts = given.parts;
+    for (Buffer* part : {&array.validity, &array.offsets, &array.values}) {
+      if ((parts & 1) != 0) part->append(borrow_bytes(flat.Get(next_part++)));
+      parts >>= 1;
+    }
+    if (parts != 0) array.dictionary = object_of<const std::vector<ArrowArray>>(flat.Get(next_part++));
+  }
+  return arrays;
 }
 
 Napi::Value copy_dictionary(Call call) {
-  const auto given = call[0].As<Napi::Array>();
   auto chunks = std::make_shared<std::vector<ArrowArray>>();
-  for (uint32_t i = 0; i < given.Length(); i++) chunks->push_back(copy_arrow_array(given.Get(i)));
+  for (auto& chunk : copy_arrow_arrays(call[0])) chunks->push_back(std::move(chunk).value());
   return handle_to(call.Env(), chunks);
 }
 
@@ -64,15 +80,10 @@ Napi::Value write_rows(Call call) {
 }
 
 Napi::Value write_arrow(Call call) {
-  const auto given = call[1].As<Napi::Array>();
-  std::vector<std::shared_ptr<const ArrowArray>> arrays(given.Length());
-  for (uint32_t i = 0; i < arrays.size(); i++) {
-    if (const Napi::Value value = given.Get(i); !value.IsUndefined())
-      arrays[i] = std::make_shared<ArrowArray>(copy_arrow_array(value));
-  }
-  return run_in_background(call.Env(), [write = object_of<Write>(call[0]), arrays = std::move(arrays),
-                                        rows = whole_number(call[2], kMaxGroupRows)] {
-    write->add_arrow(arrays, rows);
+  const auto write = object_of<Write>(call[0]);
+  const auto arrays = std::make_shared<std::vector<std::optional<ArrowArray>>>(copy_arrow_arrays(call[1]));
+  return run_in_background(call.Env(), [write, arrays, rows = whole_number(call[2], kMaxGroupRows)] {
+    write->add_arrow(std::move(*arrays), rows);
     return no_reply();
   });
 }

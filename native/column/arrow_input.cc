@@ -62,8 +62,9 @@ class Converter {
   Converter(Type type, const std::string& place, uint64_t first_row)
       : out_(type), range_(type.integer_range()), place_(place), first_row_(first_row) {}
 
-  Column convert(const ArrowArray& array) {
-    for (const ArrowArray& source : array.dictionary ? std::span(*array.dictionary) : std::span(&array, 1)) {
+  Column convert(ArrowArray& array) {
+    for (const ArrowArray& source :
+         array.dictionary ? std::span(*array.dictionary) : std::span<const ArrowArray>(&array, 1)) {
       if (!has_room(source)) malformed("a buffer is too short");
       check_contract(source.form == Form::kNull || (source.form == Form::kString) == out_.type().is_string(), "a type");
       check_contract(source.multiplier > 0 && source.divisor > 0, "a scale");
@@ -74,7 +75,7 @@ class Converter {
       if (!has_room(array)) malformed("a buffer is too short");
       for (size_t row = 0; row < array.length; row++) push_entry(array, row);
     } else if (is_stored_form(array)) {
-      copy_values(array);
+      adopt_values(array);
     } else if (!copy_strings(array)) {
       for (size_t row = 0; row < array.length; row++) push(array, row);
     }
@@ -89,8 +90,8 @@ class Converter {
                                       : array.form == Form::kSigned && (kind == Kind::kInt32 || kind == Kind::kInt64);
   }
 
-  void copy_values(const ArrowArray& array) {
-    std::copy_n(array.values.data(), array.length * array.width, out_.extend(array.length));
+  void adopt_values(ArrowArray& array) {
+    out_ = Column(out_.type(), std::move(array.values), array.length);
     if (array.form == Form::kFloat) {
       for (double& value : out_.values<double>()) value = canonical(value);
     }
@@ -210,7 +211,7 @@ class Converter {
 
 }  // namespace
 
-Column read_arrow(const ArrowArray& array, Type type, const std::string& place, uint64_t first_row) {
+Column read_arrow(ArrowArray array, Type type, const std::string& place, uint64_t first_row) {
   return Converter(type, place, first_row).convert(array);
 }
 

@@ -6,7 +6,7 @@
 
 namespace coppice {
 
-// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow-input.ts fills it in.
+// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow-input.ts describes it.
 struct ArrowArray {
   enum class Form : uint8_t { kNull, kBits, kSigned, kUnsigned, kFloat, kString };
 
@@ -30,6 +30,6 @@ struct ArrowArray {
 
 // Converts without loss, or throws: INVALID_ARROW for malformed buffers, WRONG_TYPE for a value that does not fit.
 // `place` names the column in messages, and `first_row` is added to the row in them.
-Column read_arrow(const ArrowArray& array, Type type, const std::string& place, uint64_t first_row);
+Column read_arrow(ArrowArray array, Type type, const std::string& place, uint64_t first_row);
 
 }  // namespace coppice

@@ -14,6 +14,12 @@ inline constexpr uint32_t kNoRow = ~uint32_t{0};
 class Column {
  public:
   explicit Column(Type type = {}) : type_(type), width_(static_cast<uint32_t>(type.width())) {}
+  // Takes over the first `size` fixed-width values of `values`.
+  Column(Type type, Buffer values, size_t size) : Column(type) {
+    data_ = std::move(values);
+    data_.truncate(size * width_);
+    size_ = size;
+  }
 
   [[nodiscard]] Type type() const { return type_; }
   [[nodiscard]] size_t width() const { return width_; }

@@ -99,7 +99,8 @@ class Layout {
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
-  // The distinct `heads`, as the layout's tuple-oriented index has them; null if it keeps none.
+  // The `heads`, as the layout's tuple-oriented index has them; null if it keeps none. A branch may come twice, but
+  // only with the same records.
   [[nodiscard]] virtual std::shared_ptr<const Membership> tuple_oriented(TableId /*table*/,
                                                                          std::span<const Head> /*heads*/) {
     return nullptr;

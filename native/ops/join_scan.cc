@@ -39,8 +39,8 @@ std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
   const Table& table = *view().table;
   Batch shared_keys = table.empty_batch(table.key_columns);
   Batch shared = table.empty_batch(columns_);
-  std::vector<RecordId> lefts;
-  std::vector<RecordId> rights;
+  Pairs from_left{true, {}, {}};
+  Pairs from_right{false, {}, {}};
   visit_groups(morsel, [&](const Group& group, const GroupReader& reader, const Mask& mask) {
     const Mask right_only = right_only_.mask(group.first, group.rows) & mask;
     Mask left = mask - right_only;
@@ -49,8 +49,8 @@ std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
     const Selection both(left - left_only);
     reader.decode(table.key_columns, both, shared_keys);
     reader.decode(columns_, both, shared);
-    find_pairs(group, left_only, true, lefts, rights);
-    find_pairs(group, right_only, false, lefts, rights);
+    find_pairs(group, left_only, from_left);
+    find_pairs(group, right_only, from_right);
   });
 
   std::deque<ArrowOutput> out;
@@ -61,45 +61,41 @@ std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
   batch.add(shared);
   batch.repeat(1 + shared.size());
 
-  RecordReader reader(view());
-  for (size_t done = 0; done < lefts.size();) {
-    const size_t count =
-        pairs_in_batch(reader, std::span(lefts).subspan(done), reader, std::span(rights).subspan(done));
-    add_pairs(std::span(lefts).subspan(done, count), std::span(rights).subspan(done, count), out);
-    done += count;
-  }
+  add_pairs(std::move(from_left), out);
+  add_pairs(std::move(from_right), out);
   return out;
 }
 
-void JoinScan::find_pairs(const Group& group, const Mask& mask, bool are_left, std::vector<RecordId>& lefts,
-                          std::vector<RecordId>& rights) const {
-  std::vector<RecordId> own;
-  std::vector<RecordId> others;
-  find_namesakes(view(), group, mask, are_left ? right_only_ : left_only_, false, [&](const Namesakes& found) {
+void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const {
+  find_namesakes(view(), group, mask, pairs.met_left ? right_only_ : left_only_, false, [&](const Namesakes& found) {
     for (size_t i = 0; i < found.rows.size(); i++) {
       if (fetch_ == Fetch::kNewer && found.others[i] < group.first + found.rows[i]) continue;
-      own.push_back(group.first + found.rows[i]);
-      others.push_back(found.others[i]);
+      pairs.met.push_back(group.first + found.rows[i]);
+      pairs.partners.push_back(found.others[i]);
     }
   });
-  RecordReader reader(view());
-  const std::vector<uint32_t> all = all_rows(own.size());
-  // Left rows that were met in the pass have been filtered already.
-  for (const uint32_t i : are_left ? all : left_filter_.matching(reader.columns_of(others), all)) {
-    lefts.push_back(are_left ? own[i] : others[i]);
-    rights.push_back(are_left ? others[i] : own[i]);
-  }
 }
 
-void JoinScan::add_pairs(Records lefts, Records rights, std::deque<ArrowOutput>& out) const {
-  RecordReader reader(view());
-  const std::array parts = {reader.read(lefts, view().table->key_columns), reader.read(lefts, columns_),
-                            reader.read(rights, columns_)};
-  ArrowOutput& batch =
-      out.emplace_back(lefts.size(), size_bytes(parts[0]) + size_bytes(parts[1]) + size_bytes(parts[2]));
-  for (const Batch& part : parts) {
-    batch.add_struct();
-    batch.add(part);
+void JoinScan::add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const {
+  RecordReader passing(view(), Access::kScan);
+  RecordReader fetching(view());
+  // Left rows that were met in the pass have been filtered already.
+  if (!pairs.met_left) {
+    const auto kept = left_filter_.matching(fetching.columns_of(pairs.partners), all_rows(pairs.met.size()));
+    pairs = {false, pick(pairs.met, kept), pick(pairs.partners, kept)};
+  }
+  for (Records met = pairs.met, partners = pairs.partners; !met.empty();) {
+    const size_t count = pairs_in_batch(passing, met, fetching, partners);
+    std::array parts = {passing.read(met.first(count), view().table->key_columns),
+                        passing.read(met.first(count), columns_), fetching.read(partners.first(count), columns_)};
+    if (!pairs.met_left) std::swap(parts[1], parts[2]);
+    ArrowOutput& batch = out.emplace_back(count, size_bytes(parts[0]) + size_bytes(parts[1]) + size_bytes(parts[2]));
+    for (const Batch& part : parts) {
+      batch.add_struct();
+      batch.add(part);
+    }
+    met = met.subspan(count);
+    partners = partners.subspan(count);
   }
 }
 

@@ -23,10 +23,14 @@ class JoinScan final : public BatchScan {
   JoinScan(const View& left, const View& right, const Filter& filter, std::vector<uint32_t> columns, Fetch fetch);
 
   [[nodiscard]] std::deque<ArrowOutput> produce(size_t morsel) const override;
-  // For the rows of `mask`, which one side alone holds, adds the pairs that are theirs to fetch.
-  void find_pairs(const Group& group, const Mask& mask, bool are_left, std::vector<RecordId>& lefts,
-                  std::vector<RecordId>& rights) const;
-  void add_pairs(Records lefts, Records rights, std::deque<ArrowOutput>& out) const;
+  // Records that the pass met and one side alone holds, each with the partner to fetch.
+  struct Pairs {
+    bool met_left;
+    std::vector<RecordId> met;
+    std::vector<RecordId> partners;
+  };
+  void find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const;
+  void add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const;
 
   RecordSet left_only_;
   RecordSet right_only_;

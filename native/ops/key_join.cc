@@ -86,7 +86,7 @@ KeyJoin::KeyJoin(std::vector<Side> sides) : sides_(std::move(sides)), next_windo
 
 void KeyJoin::fill_window() {
   constexpr size_t kUnitsPerKey = 32;
-  constexpr size_t kWriteBuffersPerWindow = 8;
+  constexpr size_t kWriteBuffersPerWindow = 4;
   for (const Side& side : sides_) QuickAttempt::spend(side.records.size() * kUnitsPerKey);
   Window window(*next_window_, kWriteBuffersPerWindow * view(0).store->write_buffer_bytes());
   for (size_t side = 0; side < sides_.size(); side++) window.collect(sides_[side], static_cast<uint8_t>(side));

@@ -47,7 +47,7 @@ size_t RecordReader::size_bound(RecordId record) {
   }
   // A few long rows would make every batch from this group tiny, so here each row is measured.
   QuickAttempt::spend(table().types.size());
-  const GroupReader reader(view_, group, Access::kLookup);
+  const GroupReader reader(view_, group, access_);
   size_t bytes = 0;
   for (const uint32_t i : table().all_columns) {
     const Type type = table().types[i];
@@ -76,8 +76,7 @@ Batch RecordReader::read(Records records, Positions columns) {
   for (Column& column : batch) column.reserve(sorted.size());
   for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t) {
     QuickAttempt::spend(rows.size() * (columns.size() + group.widest_row_bytes / sizeof(Int128)));
-    const auto reader =
-        only_keys ? GroupReader::keys(view_, group, Access::kLookup) : GroupReader(view_, group, Access::kLookup);
+    const auto reader = only_keys ? GroupReader::keys(view_, group, access_) : GroupReader(view_, group, access_);
     // With more rows than this, one column's misses already overlap.
     constexpr size_t kMaxPrefetchedRows = 4;
     if (rows.size() <= kMaxPrefetchedRows && columns.size() == table().types.size()) {
@@ -104,7 +103,7 @@ std::vector<std::optional<uint32_t>> RecordReader::fingerprints(Records records)
   const Sorted sorted = in_storage_order(records);
   for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t first) {
     if (!group.outline) return;
-    const auto reader = GroupReader::keys(view_, group, Access::kLookup);
+    const auto reader = GroupReader::keys(view_, group, access_);
     const auto chunk = reader.fingerprints();
     if (!chunk) return;
     Column prints(chunk->type());

@@ -13,7 +13,8 @@ inline constexpr size_t kBatchBytes = size_t{8} << 20;
 // Reads records by id, in any order. For one thread; the view outlives it.
 class RecordReader {
  public:
-  explicit RecordReader(const View& view) : view_(view) {}
+  // Records that a pass is at just now are read with kScan, so that they do not push out those that it keeps fetching.
+  explicit RecordReader(const View& view, Access access = Access::kLookup) : view_(view), access_(access) {}
 
   // At least the record's decoded size. For kNoRecord, that of a row of NULLs.
   [[nodiscard]] size_t size_bound(RecordId record);
@@ -36,6 +37,7 @@ class RecordReader {
   void for_each_group(const Sorted& sorted, Visit visit);
 
   const View& view_;
+  Access access_;
   std::map<RecordId, GroupPointer> groups_by_end_;
   const Group* last_group_ = nullptr;
 };

@@ -1,6 +1,7 @@
 #include "ops/scan.h"
 
 #include <chrono>
+#include <tuple>
 
 #include "base/quick.h"
 
@@ -23,7 +24,15 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   size_t fixed_row_bytes = 0;
   for (const Type type : view_.table->types) fixed_row_bytes += type.width();
   size_t morsel_bytes = 0;
-  for (GroupPointer& group : view_.groups_of(view_.live)) {
+  // In the order of their pages, which need not be that of their records, so that no page is read twice.
+  Groups groups = view_.groups_of(view_.live);
+  std::stable_sort(groups.begin(), groups.end(), [](const GroupPointer& a, const GroupPointer& b) {
+    const auto place = [](const Block& block) {
+      return std::tuple(block.in_memory(), block.page.pack, block.page.offset);
+    };
+    return place(a->data) < place(b->data);
+  });
+  for (GroupPointer& group : groups) {
     if (!may_match(*group)) continue;
     const size_t string_bytes =
         group->decoded_bytes - std::min<size_t>(group->decoded_bytes, group->rows * fixed_row_bytes);

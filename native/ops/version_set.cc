@@ -34,7 +34,7 @@ void find_namesakes(const View& view, const Group& group, const Mask& mask, cons
     if (only_equal) {
       std::vector<RecordId> own(found.rows.size());
       for (size_t i = 0; i < own.size(); i++) own[i] = group.first + found.rows[i];
-      RecordReader own_reader(view);
+      RecordReader own_reader(view, Access::kScan);
       RecordReader other_reader(view);
       const std::vector<uint8_t> differs = rows_differ(own_reader, own, other_reader, found.others);
       Namesakes equal;

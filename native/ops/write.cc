@@ -52,14 +52,14 @@ void Write::add_rows(Bytes rows) {
   add(std::move(batch), count, mode_ == Mode::kUpdate ? &omitted : nullptr);
 }
 
-void Write::add_arrow(std::span<const std::shared_ptr<const ArrowArray>> arrays, size_t rows) {
+void Write::add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows) {
   const Table& table = *view_.table;
   check_contract(arrays.size() == table.types.size(), "Arrow columns");
   Batch batch = table.empty_batch(table.all_columns);
   for (const uint32_t i : table.all_columns) {
     if (!arrays[i]) continue;
     check_contract(arrays[i]->length == rows, "an Arrow column's length");
-    batch[i] = read_arrow(*arrays[i], table.types[i], table.describe_column(i), rows_before_);
+    batch[i] = read_arrow(std::move(*arrays[i]), table.types[i], table.describe_column(i), rows_before_);
   }
   add(std::move(batch), rows, nullptr);
 }

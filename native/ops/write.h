@@ -19,8 +19,8 @@ class Write {
 
   // Whole rows as in column/row_codec.h. May be tried quickly.
   void add_rows(Bytes rows);
-  // An array of `rows` values for each column, or null for one that is left out.
-  void add_arrow(std::span<const std::shared_ptr<const ArrowArray>> arrays, size_t rows);
+  // An array of `rows` values for each column, or nothing for one that is left out.
+  void add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows);
   ChangeCounts finish();
 
  private:

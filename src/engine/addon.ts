@@ -40,23 +40,8 @@ export interface NativeBatch {
   readonly body: ArrayBuffer;
 }
 
-export const ARRAY_FORMS = { null: 0, bits: 1, signed: 2, unsigned: 3, float: 4, string: 5 } as const;
-
-/** See `ArrowArray` in `native/column/arrow_input.h`. Each factor is multiplied by ten to its exponent. */
-export interface NativeArray {
-  readonly form: number;
-  readonly width: number;
-  readonly multiplier: number;
-  readonly multiplierExponent: number;
-  readonly divisor: number;
-  readonly divisorExponent: number;
-  readonly length: number;
-  readonly firstBit: number;
-  readonly validity: Uint8Array;
-  readonly offsets: Uint8Array;
-  readonly values: Uint8Array;
-  readonly dictionary?: Handle<"dictionary"> | undefined;
-}
+/** Arrow arrays as `src/engine/arrow-arrays.ts` flattens them. */
+export type FlatArrays = [numbers: Uint8Array, ...parts: (Uint8Array | Handle<"dictionary">)[]];
 
 export interface ScanPlan {
   readonly scan: Handle<"scan">;
@@ -119,8 +104,8 @@ interface Addon {
   viewOfDraft(draft: Draft, table: Table): View;
   startWrite(draft: Draft, table: Table, mode: number): Handle<"write">;
   writeRows(write: Handle<"write">, rows: Uint8Array): Quick<void>;
-  copyDictionary(chunks: readonly NativeArray[]): Handle<"dictionary">;
-  writeArrow(write: Handle<"write">, arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
+  copyDictionary(chunks: FlatArrays): Handle<"dictionary">;
+  writeArrow(write: Handle<"write">, arrays: FlatArrays, rows: number): Promise<void>;
   finishWrite(write: Handle<"write">): ChangeCounts;
   setTable(draft: Draft, table: Table, rows: View | undefined): void;
   digest(draft: Draft, table: Table): Quick<Buffer | undefined>;

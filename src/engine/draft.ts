@@ -4,17 +4,15 @@ import {
   CONFLICT_RULES,
   type ConflictRule,
   type Handle,
-  type NativeArray,
   type Quick,
   WRITE_MODES,
   type WriteMode,
 } from "./addon.js";
+import { flatten, type NativeArray, type NativeDictionary } from "./arrow-arrays.js";
 import type { Check } from "./pace.js";
 import { type NativeTable, View } from "./view.js";
 
-export { ARRAY_FORMS } from "./addon.js";
-export type { ConflictRule, NativeArray, WriteMode };
-export type NativeDictionary = Handle<"dictionary">;
+export type { ConflictRule, WriteMode };
 
 /** Takes the batches of one write, one at a time. Arguments are copied before each call returns. */
 export interface WriteSink {
@@ -54,9 +52,9 @@ export class Draft {
     try {
       await feed({
         rows: (rows) => addon.writeRows(write, rows),
-        arrow: (arrays, rows) => addon.writeArrow(write, arrays, rows),
+        arrow: (arrays, rows) => addon.writeArrow(write, flatten(arrays), rows),
         dictionary: (column, chunks) => {
-          const [previous, copy] = [dictionaries.get(column), addon.copyDictionary(chunks)];
+          const [previous, copy] = [dictionaries.get(column), addon.copyDictionary(flatten(chunks))];
           if (previous) addon.release(previous);
           dictionaries.set(column, copy);
           return copy;

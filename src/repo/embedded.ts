@@ -224,9 +224,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
-    const at = where?.at ?? DEFAULT_BRANCH;
-    const snapshot = this.#checkout(at);
-    const readAt = (pinned: Snapshot): T => read(this.#readable(pinned, at));
+    const snapshot = this.#checkout(where?.at);
+    const readAt = (pinned: Snapshot): T => read(this.#readable(pinned));
     return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
   }
 
@@ -236,8 +235,9 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     await this.#store.close();
   }
 
-  #readable(snapshot: Snapshot, revision: api.Revision): Readable {
-    return this.#isTupleOriented && this.#refs.isBranch(revision) ? snapshot.asHeadOf(revision) : snapshot;
+  #readable(snapshot: Snapshot): Readable {
+    const branch = this.#isTupleOriented ? this.#refs.branchAt(snapshot.commit.id) : undefined;
+    return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
   }
 
   /** The refs among them are all read at one moment. */
@@ -247,7 +247,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const versions: queries.NamedVersion[] = [];
     for (const { name, commit } of pinned) {
       const snapshot = await (commit ? this.#commits.checkout(commit) : this.#checkout(name));
-      versions.push({ name, commit: snapshot.commit.id, readable: this.#readable(snapshot, name) });
+      versions.push({ name, commit: snapshot.commit.id, readable: this.#readable(snapshot) });
       await pace();
     }
     return versions;

@@ -33,6 +33,7 @@ export class Refs {
   readonly #refs: Map<string, StoredRef>;
   readonly #locks = new Locks();
   #closed: CoppiceError | undefined;
+  #branchesByHead: Map<string, string> | undefined;
 
   private constructor(store: Store, refs: Map<string, StoredRef>) {
     this.#store = store;
@@ -54,8 +55,10 @@ export class Refs {
     return this.#refs.get(name)?.commit;
   }
 
-  isBranch(name: string): boolean {
-    return this.#refs.get(name)?.isTag === false;
+  /** One of the branches whose head is this commit. */
+  branchAt(commit: string): string | undefined {
+    this.#branchesByHead ??= new Map([...this.#refs].flatMap(([name, ref]) => (ref.isTag ? [] : [[ref.commit, name]])));
+    return this.#branchesByHead.get(commit);
   }
 
   list(kind: RefKind): Ref[] {
@@ -75,7 +78,8 @@ export class Refs {
       if (taken) throw new CoppiceError("REF_EXISTS", `there is already a ${kindOf(taken)} named ${show(name)}`);
     });
     try {
-      const event = forkedFrom !== undefined && this.isBranch(forkedFrom) ? { forked: forkedFrom } : {};
+      const event =
+        forkedFrom !== undefined && this.#refs.get(forkedFrom)?.isTag === false ? { forked: forkedFrom } : {};
       await this.#write(name, { commit, isTag: kind === "tag" }, event);
       return { name, commit };
     } finally {
@@ -100,7 +104,7 @@ export class Refs {
     const { head, unlock } = await this.#hold("branch", name, options);
     const move: HeldBranch["move"] = async (write) => {
       const commit = await write((id) => [entry(name, { commit: id, isTag: false })]);
-      this.#refs.set(name, { commit, isTag: false });
+      this.#show(name, { commit, isTag: false });
       return commit;
     };
     const moveTo = (id: string): Promise<string> =>
@@ -151,6 +155,11 @@ export class Refs {
 
   async #write(name: string, ref: StoredRef | undefined, event: BranchEvent, also: CatalogEntries = []): Promise<void> {
     await this.#store.writeCatalog([entry(name, ref), ...also], event);
+    this.#show(name, ref);
+  }
+
+  #show(name: string, ref: StoredRef | undefined): void {
+    this.#branchesByHead = undefined;
     if (ref) this.#refs.set(name, ref);
     else this.#refs.delete(name);
   }

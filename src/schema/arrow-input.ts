@@ -15,7 +15,8 @@ import {
   Type,
   type Vector,
 } from "apache-arrow";
-import { ARRAY_FORMS, type NativeArray, type NativeDictionary, type WriteSink } from "../engine/draft.js";
+import { ARRAY_FORMS, type Conversion, type NativeArray, type NativeDictionary } from "../engine/arrow-arrays.js";
+import type { WriteSink } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Column, Table } from "./table.js";
@@ -26,8 +27,6 @@ const SLICE_ROWS = 65_536;
 const SLICE_BYTES = 4_096_000;
 const NO_BYTES = new Uint8Array(0);
 const SECONDS_PER_DAY = 86_400;
-
-type Conversion = Omit<NativeArray, "length" | "firstBit" | "validity" | "offsets" | "values" | "dictionary">;
 
 function conversion(form: number, width: number, exponent = 0, multiplier = 1, divisor = 1): Conversion {
   return {
@@ -92,7 +91,8 @@ function findConversion(from: DataType, to: ColumnType): Conversion | undefined 
 }
 
 function bytesOf(array: ArrayBufferView | undefined, start: number, end: number): Uint8Array {
-  return array ? new Uint8Array(array.buffer, array.byteOffset, array.byteLength).subarray(start, end) : NO_BYTES;
+  const size = array ? Math.min(end, array.byteLength) - start : 0;
+  return array && size > 0 ? new Uint8Array(array.buffer, array.byteOffset + start, size) : NO_BYTES;
 }
 
 function stringOffset(data: Data, row: number): number {
@@ -114,7 +114,8 @@ function sliceOf(data: Data, how: Conversion, start: number, length: number): Na
     ? bytesOf(data.values, stringOffset(data, start), stringOffset(data, start + length))
     : bytesOf(data.values, first, end);
   return {
-    ...how,
+    how,
+    dictionary: undefined,
     length,
     firstBit: bit % 8,
     validity,
@@ -162,9 +163,9 @@ export class ArrowFeeder {
         const arrays: (NativeArray | undefined)[] = this.#table.columns.map(() => undefined);
         for (const { source, data } of given) {
           if (!data || data.length < numRows) malformed(`column ${show(source.column.name)} is shorter than its batch`);
-          arrays[source.column.position] = source.indexes
-            ? { ...sliceOf(data, source.indexes, start, length), dictionary: this.#dictionary(source, data) }
-            : sliceOf(data, source.how, start, length);
+          const array = sliceOf(data, source.indexes ?? source.how, start, length);
+          if (source.indexes) array.dictionary = this.#dictionary(source, data);
+          arrays[source.column.position] = array;
         }
         await this.#sink.arrow(arrays, length);
       }

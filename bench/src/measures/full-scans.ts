@@ -90,3 +90,33 @@ export async function scanOverGrpc(setting: Setting, dataset: Dataset): Promise<
     await once(child, "exit");
   }
 }
+
+/** Row 18: every column of the tenth of the rows that pass a filter. */
+export async function twoWorkers(setting: Setting, dataset: Dataset): Promise<Comparison[]> {
+  const limit = -(2 ** 31) + Math.floor(2 ** 32 / 10);
+  let expected = 0;
+  for (let id = 0; id < dataset.rows; id++) expected += Number((mix(id, 0) | 0) < limit);
+  const scanWith = async (workers: number): Promise<[Repository, Trial]> => {
+    const repo = await loadCoppice(newFolder(setting), dataset, { workers });
+    const count = async (): Promise<number> => {
+      let rows = 0;
+      for await (const batch of repo.scan("t", { where: `c0 < ${limit}` })) rows += batch.numRows;
+      return rows;
+    };
+    return [repo, async (timed) => assert.equal(await timed(count), expected)];
+  };
+  const [one, two] = [await scanWith(1), await scanWith(2)];
+  const times = await race(setting.rounds * 5, { one: one[1], two: two[1] });
+  for (const [repo] of [one, two]) await repo.close();
+  return [
+    {
+      row: 18,
+      work: "Filtered scan on 2 workers, wide",
+      peer: "1 worker",
+      coppiceMs: times.two,
+      peerMs: times.one,
+      floor: 1.5,
+      goal: 1.9,
+    },
+  ];
+}

@@ -1,0 +1,28 @@
+/** A child process that loads, scans, diffs and merges one table, and reports its own peak memory. */
+import assert from "node:assert/strict";
+import { open } from "../../../dist/index.js";
+import { BRANCH_CHANGE, changedRows, definitionOf, MAIN_CHANGE, narrow, piecesOf, wide } from "../datasets.js";
+
+const [folder, shape, rows, pool] = process.argv.slice(2) as [string, string, string, string];
+const dataset = (shape === "wide" ? wide : narrow)(Number(rows));
+const repo = await open(folder, { bufferPoolBytes: Number(pool) });
+
+async function countRows(batches: AsyncIterable<{ numRows: number }>): Promise<number> {
+  let count = 0;
+  for await (const { numRows } of batches) count += numRows;
+  return count;
+}
+
+await repo.transaction("main", (tx) =>
+  Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", piecesOf(dataset))]),
+);
+await repo.branch("side");
+await repo.transaction("side", (tx) => tx.update("t", changedRows(dataset, BRANCH_CHANGE)));
+await repo.transaction("main", (tx) => tx.update("t", changedRows(dataset, MAIN_CHANGE)));
+assert.equal(await countRows(repo.scan("t")), dataset.rows);
+assert.ok((await countRows(repo.diff("t", { from: "main", to: "side" }))) >= dataset.rows / 100);
+assert.equal((await repo.merge("side")).status, "merged");
+// The largest diff there is: every row, against the empty root.
+assert.equal(await countRows(repo.diff("t", { from: "main~3", to: "main" })), dataset.rows);
+await repo.close();
+console.log(process.resourceUsage().maxRSS * 1024);
