@@ -33,7 +33,18 @@ JoinScan::JoinScan(const View& left, const View& right, const Filter& filter, st
       right_only_(right.live - left.live),
       left_filter_(fetch == Fetch::kRight ? Filter() : filter),
       columns_(std::move(columns)),
-      fetch_(fetch) {}
+      fetch_(fetch) {
+  if (fetch != Fetch::kNewer) return;
+  for (const Groups& morsel : morsels()) {
+    for (const GroupPointer& group : morsel) places_.emplace(group->first, places_.size());
+  }
+}
+
+// By the plan, since a checkpoint may move groups between the two times that a pair is met.
+bool JoinScan::is_newer(RecordId record, RecordId other) const {
+  const auto place = [&](RecordId id) { return std::pair(std::prev(places_.upper_bound(id))->second, id); };
+  return place(record) > place(other);
+}
 
 std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
   const Table& table = *view().table;
@@ -69,7 +80,7 @@ std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
 void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const {
   find_namesakes(view(), group, mask, pairs.met_left ? right_only_ : left_only_, false, [&](const Namesakes& found) {
     for (size_t i = 0; i < found.rows.size(); i++) {
-      if (fetch_ == Fetch::kNewer && found.others[i] < group.first + found.rows[i]) continue;
+      if (fetch_ == Fetch::kNewer && !is_newer(found.others[i], group.first + found.rows[i])) continue;
       pairs.met.push_back(group.first + found.rows[i]);
       pairs.partners.push_back(found.others[i]);
     }

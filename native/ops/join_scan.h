@@ -29,6 +29,7 @@ class JoinScan final : public BatchScan {
     std::vector<RecordId> met;
     std::vector<RecordId> partners;
   };
+  [[nodiscard]] bool is_newer(RecordId record, RecordId other) const;
   void find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const;
   void add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const;
 
@@ -37,6 +38,8 @@ class JoinScan final : public BatchScan {
   Filter left_filter_;
   std::vector<uint32_t> columns_;
   Fetch fetch_;
+  // For kNewer: by its first record, each group's place in the pass, which is the order in which they were stored.
+  std::map<RecordId, size_t> places_;
 };
 
 }  // namespace coppice

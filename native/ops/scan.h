@@ -33,6 +33,7 @@ class Scan {
 
   [[nodiscard]] const View& view() const { return view_; }
   [[nodiscard]] size_t group_count(size_t morsel) const { return morsels_[morsel].size(); }
+  [[nodiscard]] const std::vector<Groups>& morsels() const { return morsels_; }
   void visit_groups(size_t morsel, const Visit& visit) const;
   // Keeps the morsel's result and returns its size in bytes.
   virtual size_t process(size_t morsel) = 0;

@@ -6,6 +6,9 @@
 namespace coppice {
 namespace {
 
+// A group of fewer rows gets its outline only when it leaves memory, so that small commits stay small.
+constexpr size_t kMinOutlinedRows = 16;
+
 RowGroupView view_in_memory(const Group& group) { return RowGroupView(group.data.memory->bytes()); }
 
 bool have_same_columns(const Group& a, const Group& b) {
@@ -20,13 +23,15 @@ bool have_same_columns(const Group& a, const Group& b) {
   return true;
 }
 
+bool has_wide_rows(const Group& group) {
+  constexpr size_t kMinRowBytes = 256;
+  return group.decoded_bytes >= group.rows * kMinRowBytes;
+}
+
 // For rows [first, first + group.rows), if it would be small beside them. `prints` is filled on first use.
 std::optional<Block> make_outline(const Group& group, std::span<const ColumnTag> tags, const Batch& rows, size_t first,
                                   std::vector<uint32_t>& prints) {
-  constexpr size_t kMinRows = 16;
-  constexpr size_t kMinRowBytes = 256;
   constexpr size_t kMinShrink = 8;
-  if (group.rows < kMinRows || group.decoded_bytes < group.rows * kMinRowBytes) return std::nullopt;
   std::vector<ColumnTag> kept_tags;
   Batch kept;
   for (size_t i = 0; i < tags.size(); i++) {
@@ -34,7 +39,9 @@ std::optional<Block> make_outline(const Group& group, std::span<const ColumnTag>
     kept_tags.push_back(tags[i]);
     kept.emplace_back(rows[i].type()).append(rows[i], first, group.rows);
   }
-  if (size_bytes(kept) * kMinShrink > group.decoded_bytes) return std::nullopt;
+  size_t kept_bytes = 0;
+  for (const Column& column : kept) kept_bytes += column.data().size();
+  if (kept_bytes * kMinShrink > group.decoded_bytes) return std::nullopt;
   const size_t own_columns = tags.size() - (tags.back().id == kTombstoneColumn.id ? 1 : 0);
   if (prints.empty()) prints = fingerprints(std::span(rows).first(own_columns));
   kept_tags.push_back({fingerprint_column_id(tags.first(own_columns))});
@@ -42,8 +49,8 @@ std::optional<Block> make_outline(const Group& group, std::span<const ColumnTag>
   return Block::of(encode_row_group(kept_tags, kept, 0, group.rows));
 }
 
-Groups join(std::span<const GroupPointer> groups) {
-  if (groups.size() == 1) return {groups.front()};
+// The groups are in memory, and have the same columns.
+std::pair<std::vector<ColumnTag>, Batch> decode_all(std::span<const GroupPointer> groups) {
   std::vector<ColumnTag> tags;
   Batch rows;
   for (const GroupPointer& group : groups) {
@@ -58,6 +65,12 @@ Groups join(std::span<const GroupPointer> groups) {
       chunk.decode_all(rows[i]);
     }
   }
+  return {std::move(tags), std::move(rows)};
+}
+
+Groups join(std::span<const GroupPointer> groups) {
+  if (groups.size() == 1) return {groups.front()};
+  const auto [tags, rows] = decode_all(groups);
   return make_groups(groups.front()->first, tags, rows);
 }
 
@@ -113,7 +126,8 @@ Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch&
       group.widest_row_bytes = std::max(group.widest_row_bytes, sizes[row]);
     }
     group.data = Block::of(encode_row_group(tags, rows, start, group.rows));
-    group.outline = make_outline(group, tags, rows, start, prints);
+    if (group.rows >= kMinOutlinedRows && has_wide_rows(group))
+      group.outline = make_outline(group, tags, rows, start, prints);
     start += group.rows;
     groups.push_back(std::make_shared<const Group>(std::move(group)));
   }
@@ -175,6 +189,11 @@ Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too
     auto copy = std::make_shared<Group>(*group);
     if (!copy->summary) {
       copy->summary = Block::of(Buffer(copy->data.memory->bytes().first(view_in_memory(*copy).summary_bytes())));
+    }
+    if (copy->data.in_memory() && copy->rows < kMinOutlinedRows && has_wide_rows(*copy)) {
+      const auto [tags, rows] = decode_all({&group, 1});
+      std::vector<uint32_t> prints;
+      copy->outline = make_outline(*copy, tags, rows, 0, prints);
     }
     data.push_back(&copy->data);
     if (copy->outline) outlines.push_back(&*copy->outline);

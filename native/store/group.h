@@ -23,7 +23,7 @@ struct Group {
   Block data;
   // Once `data` is in a pack, a copy of its summary lies apart, so that skipping the group does not read its page.
   std::optional<Block> summary;
-  // A large group of wide rows has a second row group that lies apart, with just its key columns, any tombstone flags
+  // A group of wide rows has a second row group that lies apart, with just its key columns, any tombstone flags
   // and each row's fingerprint. Lining rows up by key, and telling most of them apart, then reads no page of data.
   std::optional<Block> outline;
 
