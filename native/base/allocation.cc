@@ -58,6 +58,14 @@ class Spares {
   size_t total_bytes_ = 0;
 };
 
+// glibc gives memory back to the system beyond twice the largest block that it has seen freed. Without this, each
+// batch's working vectors would be faulted in anew.
+[[maybe_unused]] const bool kMallocKeepsBatches = [] {
+  void* volatile block = std::malloc(size_t{4} << 20);
+  std::free(block);
+  return true;
+}();
+
 uint8_t* map_aligned(size_t size) {
   void* mapped = ::mmap(nullptr, size + kHugePageBytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
   if (mapped == MAP_FAILED) return nullptr;  // NOLINT(performance-no-int-to-ptr): the system's own macro

@@ -14,6 +14,10 @@ Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
     release(call[0]);
     return call.Env().Undefined();
   });
+  define(exports, "discard", [](const Napi::CallbackInfo& call) {
+    call[0].As<Napi::ArrayBuffer>().Detach();
+    return call.Env().Undefined();
+  });
   exports.Set("kernels", kernel_set_name());
   export_store(exports);
   export_reads(exports);

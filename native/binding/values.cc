@@ -28,17 +28,9 @@ Napi::ArrayBuffer give_to_javascript(Napi::Env env, Buffer& bytes) {
   constexpr size_t kMinAdoptedBytes = size_t{32} << 10;
   if (bytes.size() < kMinAdoptedBytes) return copy_to_javascript(env, bytes.bytes());
   auto owned = std::make_unique<Buffer>(std::move(bytes));
-  // V8 starts a full collection at every 64 MB of such memory, which a scan passes before the young collector's frees
-  // have been counted. Declaring half lets that collector keep up; batches that are kept still add pressure.
-  const auto free = [](Napi::Env finalizing, void*, Buffer* buffer) {
-    int64_t total = 0;
-    napi_adjust_external_memory(finalizing, static_cast<int64_t>(buffer->size() / 2), &total);
-    delete buffer;
-  };
-  const size_t size = owned->size();
-  auto adopted = Napi::ArrayBuffer::New(env, owned->data(), size, free, owned.get());
+  const auto free = [](Napi::Env, void*, Buffer* buffer) { delete buffer; };
+  auto adopted = Napi::ArrayBuffer::New(env, owned->data(), owned->size(), free, owned.get());
   (void)owned.release();
-  Napi::MemoryManagement::AdjustExternalMemory(env, -static_cast<int64_t>(size / 2));
   return adopted;
 }
 

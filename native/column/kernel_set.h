@@ -19,7 +19,7 @@ struct KernelSet {
   uint8_t* (*compress)(const uint8_t* in, size_t words, size_t width, const uint64_t* mask, uint8_t* out);
 };
 
-// Null when the processor lacks the instructions.
+// Null on other architectures. See instruction_set() before using one.
 const KernelSet* avx2_kernels();
 const KernelSet* avx512_kernels();
 

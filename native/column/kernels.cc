@@ -2,9 +2,9 @@
 #include "column/kernels.h"
 
 #include <array>
-#include <cstdlib>
 #include <numeric>
 
+#include "base/instruction_set.h"
 #include "column/kernel_set.h"
 #include "column/type.h"
 
@@ -37,10 +37,8 @@ uint8_t* compress_rows(const uint8_t* in, size_t first, size_t end, size_t width
 }
 
 const KernelSet* choose_kernels() {
-  const char* setting = std::getenv("COPPICE_KERNELS");  // NOLINT(concurrency-mt-unsafe): read once, as the addon loads
-  const std::string_view limit = setting == nullptr ? "" : setting;
-  if (limit == "portable") return nullptr;
-  return limit != "avx2" && avx512_kernels() != nullptr ? avx512_kernels() : avx2_kernels();
+  if (instruction_set() == InstructionSet::kPortable) return nullptr;
+  return instruction_set() == InstructionSet::kAvx512 ? avx512_kernels() : avx2_kernels();
 }
 
 const KernelSet* const kVector = choose_kernels();

@@ -51,7 +51,7 @@ double sum_doubles(const uint8_t* in, size_t count, const uint64_t* mask);
 // Copies the values of `width` bytes whose mask bit is set.
 void compress(const uint8_t* in, size_t count, size_t width, const uint64_t* mask, uint8_t* out);
 
-// "avx512", "avx2" or "portable": the best that the processor has, or less if $COPPICE_KERNELS says so.
+// "avx512", "avx2" or "portable".
 const char* kernel_set_name();
 
 }  // namespace coppice

@@ -157,10 +157,7 @@ constexpr KernelSet kAvx2 = {"avx2", unpack, select_packed, select_plain, sum_pa
 
 }  // namespace
 
-const KernelSet* avx2_kernels() {
-  __builtin_cpu_init();
-  return __builtin_cpu_supports("avx2") ? &kAvx2 : nullptr;
-}
+const KernelSet* avx2_kernels() { return &kAvx2; }
 
 }  // namespace coppice
 #endif

@@ -132,10 +132,7 @@ constexpr KernelSet kAvx512 = {"avx512", unpack, select_packed, select_plain, su
 
 }  // namespace
 
-const KernelSet* avx512_kernels() {
-  __builtin_cpu_init();
-  return __builtin_cpu_supports("avx512f") ? &kAvx512 : nullptr;
-}
+const KernelSet* avx512_kernels() { return &kAvx512; }
 
 }  // namespace coppice
 #endif

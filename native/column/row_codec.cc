@@ -22,6 +22,19 @@ void write_fixed_fields(const Column& column, size_t first, uint8_t* out, std::s
   }
 }
 
+// Two overlapping moves cover a short string, without a call.
+void copy_short(Bytes from, uint8_t* to) {
+  const auto copy_ends = [&]<class Word>(Word) {
+    store(to, load<Word>(from.data()));
+    store(to + from.size() - sizeof(Word), load<Word>(from.data() + from.size() - sizeof(Word)));
+  };
+  if (from.size() < sizeof(uint32_t) || from.size() > 2 * sizeof(uint64_t)) {
+    std::copy(from.begin(), from.end(), to);
+  } else {
+    from.size() < sizeof(uint64_t) ? copy_ends(uint32_t{}) : copy_ends(uint64_t{});
+  }
+}
+
 void write_string_fields(const Column& column, size_t first, uint8_t* out, std::span<size_t> cursors) {
   for (size_t i = 0; i < cursors.size(); i++) {
     const bool is_null = column.is_null(first + i);
@@ -29,7 +42,7 @@ void write_string_fields(const Column& column, size_t first, uint8_t* out, std::
     if (is_null) continue;
     const std::string_view value = column.string(first + i);
     store(out + cursors[i], static_cast<uint32_t>(value.size()));
-    std::copy(value.begin(), value.end(), out + cursors[i] + sizeof(uint32_t));
+    copy_short(as_bytes(value), out + cursors[i] + sizeof(uint32_t));
     cursors[i] += sizeof(uint32_t) + value.size();
   }
 }

@@ -1,6 +1,7 @@
 #include "column/row_group.h"
 
 #include "base/error.h"
+#include "base/parallel.h"
 
 namespace coppice {
 
@@ -16,9 +17,33 @@ Buffer encode_row_group(std::span<const ColumnTag> tags, const Batch& batch, siz
   out.put(static_cast<uint32_t>(batch.size()));
   const size_t headers = out.size();
   out.extend(batch.size() * sizeof(ChunkHeader));
-  for (size_t i = 0; i < batch.size(); i++) {
-    const ChunkHeader header = encode_chunk(tags[i], batch[i], first, count, out);
-    store(out.data() + headers + i * sizeof(ChunkHeader), header);
+  // Strings take the longest. Those of a large group are encoded side by side, apart, and copied in.
+  constexpr size_t kManyRows = size_t{1} << 14;
+  std::vector<size_t> apart;
+  for (size_t i = 0; count >= kManyRows && i < batch.size(); i++) {
+    if (batch[i].type().is_string()) apart.push_back(i);
+  }
+  std::vector<std::pair<ChunkHeader, Buffer>> encoded(apart.size());
+  const auto put_header = [&](size_t i, const ChunkHeader& header) {
+    store(out.data() + headers + i * sizeof(header), header);
+  };
+  for_each_in_parallel(apart.size() + 1, !apart.empty(), [&](size_t task) {
+    if (task < apart.size()) {
+      const size_t i = apart[task];
+      encoded[task].first = encode_chunk(tags[i], batch[i], first, count, encoded[task].second);
+      return;
+    }
+    for (size_t i = 0; i < batch.size(); i++) {
+      if (apart.empty() || !batch[i].type().is_string())
+        put_header(i, encode_chunk(tags[i], batch[i], first, count, out));
+    }
+  });
+  for (size_t task = 0; task < apart.size(); task++) {
+    auto& [header, bytes] = encoded[task];
+    out.align(sizeof(uint64_t));
+    header.offset = static_cast<uint32_t>(out.size());
+    out.append(bytes.bytes());
+    put_header(apart[task], header);
   }
   // Groups wait in the write buffer, which counts their size and not their capacity.
   return out.capacity() > 2 * out.size() ? Buffer(out.bytes()) : std::move(out);

@@ -3,6 +3,7 @@
 #include "base/checksum.h"
 #include "base/error.h"
 #include "base/stretch_sort.h"
+#include "column/selection.h"
 
 namespace coppice {
 namespace {
@@ -73,6 +74,8 @@ Keys Keys::encode(std::span<const Column* const> columns) {
 }
 
 std::vector<uint32_t> Keys::sorted_rows() const {
+  const auto heads = heads_.values<int64_t>();
+  if (std::adjacent_find(heads.begin(), heads.end(), std::greater_equal<>()) == heads.end()) return all_rows(size());
   struct Item {
     int64_t head;
     uint32_t row;

@@ -12,7 +12,7 @@ struct ChangedGroup {
   bool is_added;
 };
 
-std::vector<Sha256> hash_rows(const View& view, const RecordSet& records, const ChangedGroup& changed) {
+void hash_rows(const View& view, const RecordSet& records, const ChangedGroup& changed, HashSetDigest& digest) {
   const Group& group = *changed.group;
   const Selection rows(records.mask(group.first, group.rows));
   QuickAttempt::spend(rows.count() * (64 + group.widest_row_bytes));
@@ -25,7 +25,6 @@ std::vector<Sha256> hash_rows(const View& view, const RecordSet& records, const 
   constexpr size_t kMinSliceRows = 32;
   const size_t slice_rows = std::max(kMinSliceRows, kSliceBytes / std::max(group.widest_row_bytes, 1U));
   std::vector<Sha256> hashes;
-  hashes.reserve(rows.count());
   Buffer bytes;
   std::vector<size_t> ends;
   for (size_t first = 0; first < rows.count(); first += slice_rows) {
@@ -35,8 +34,9 @@ std::vector<Sha256> hash_rows(const View& view, const RecordSet& records, const 
       hashes.push_back(sha256(bytes.bytes().subspan(start, end - start)));
       start = end;
     }
+    digest.add(hashes);
+    hashes.clear();
   }
-  return hashes;
 }
 
 }  // namespace
@@ -52,9 +52,9 @@ std::optional<Sha256> digest_changes(const View& view, const RecordSet& parent) 
   std::vector<ChangedGroup> groups;
   for (GroupPointer& group : view.groups_of(added)) groups.push_back({std::move(group), true});
   for (GroupPointer& group : view.groups_of(removed)) groups.push_back({std::move(group), false});
-  HashSetDigest digest(view.store->directory(), 2 * view.store->write_buffer_bytes());
+  HashSetDigest digest(view.store->directory(), added.size() + removed.size(), 2 * view.store->write_buffer_bytes());
   for_each_in_parallel(groups.size(), is_large,
-                       [&](size_t i) { digest.add(hash_rows(view, groups[i].is_added ? added : removed, groups[i])); });
+                       [&](size_t i) { hash_rows(view, groups[i].is_added ? added : removed, groups[i], digest); });
   return digest.finish();
 }
 

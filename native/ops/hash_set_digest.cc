@@ -4,6 +4,8 @@
 #define OPENSSL_SUPPRESS_DEPRECATED
 #include <openssl/sha.h>
 
+#include <cmath>
+
 #include "base/checksum.h"
 #include "base/error.h"
 #include "base/parallel.h"
@@ -21,15 +23,16 @@ Bytes joined(std::span<const Sha256> hashes) {
 uint64_t prefix_of(const Sha256& hash) { return __builtin_bswap64(load<uint64_t>(&hash[1])); }
 
 // Hashes are spread evenly, so dealing them out by their next bits leaves next to nothing to compare.
-void sort_part(std::vector<Sha256>& hashes) {
-  if (hashes.size() < 2) return;
+Buffer sorted_part(Bytes bytes) {
+  const std::span hashes(reinterpret_cast<const Sha256*>(bytes.data()), bytes.size() / sizeof(Sha256));
   const auto bits = std::min(static_cast<unsigned>(std::bit_width(hashes.size())), 20U);
   const auto pile_of = [&](const Sha256& hash) { return prefix_of(hash) >> (64 - bits); };
   std::vector<size_t> cursors(size_t{1} << bits);
   for (const Sha256& hash : hashes) cursors[pile_of(hash)]++;
   size_t total = 0;
   for (size_t& cursor : cursors) total += std::exchange(cursor, total);
-  std::vector<Sha256> dealt(hashes.size());
+  Buffer sorted;
+  const std::span dealt(reinterpret_cast<Sha256*>(sorted.extend(bytes.size())), hashes.size());
   for (const Sha256& hash : hashes) dealt[cursors[pile_of(hash)]++] = hash;
   const auto precedes = [](const Sha256& a, const Sha256& b) {
     return prefix_of(a) != prefix_of(b) ? prefix_of(a) < prefix_of(b) : a < b;
@@ -37,7 +40,7 @@ void sort_part(std::vector<Sha256>& hashes) {
   for (size_t i = 1; i < dealt.size(); i++) {
     for (size_t at = i; at > 0 && precedes(dealt[at], dealt[at - 1]); at--) std::swap(dealt[at], dealt[at - 1]);
   }
-  hashes = std::move(dealt);
+  return sorted;
 }
 
 }  // namespace
@@ -51,12 +54,25 @@ Sha256 sha256(Bytes bytes) {
   return hash;
 }
 
+HashSetDigest::HashSetDigest(Directory& directory, size_t count, size_t memory_bytes)
+    : directory_(directory), count_(count) {
+  // Six standard deviations above its share, so that a set which fits does not spill by chance.
+  const size_t share = std::min(count, memory_bytes / sizeof(Sha256)) / parts_.size();
+  part_capacity_ = std::min(count, share + 6 * static_cast<size_t>(std::sqrt(share)) + 16);
+  room_.extend(parts_.size() * part_capacity_ * sizeof(Sha256));
+}
+
+Bytes HashSetDigest::held(size_t first_byte) const {
+  return room_.bytes().subspan(first_byte * part_capacity_ * sizeof(Sha256), parts_[first_byte].held * sizeof(Sha256));
+}
+
 void HashSetDigest::add(std::span<const Sha256> hashes) {
   const std::lock_guard lock(mutex_);
-  for (const Sha256& hash : hashes) parts_[hash[0]].held.push_back(hash);
-  count_ += hashes.size();
-  held_bytes_ += hashes.size_bytes();
-  if (held_bytes_ > memory_bytes_) spill();
+  for (const Sha256& hash : hashes) {
+    size_t& count = parts_[hash[0]].held;
+    if (count == part_capacity_) spill();
+    store(room_.data() + (hash[0] * part_capacity_ + count++) * sizeof(Sha256), hash);
+  }
 }
 
 void HashSetDigest::spill() {
@@ -65,38 +81,38 @@ void HashSetDigest::spill() {
     file_ = directory_.scratch();
     file_end_ = format::kFileHeaderBytes;
   }
-  for (Part& part : parts_) {
-    const Bytes bytes = joined(part.held);
+  for (size_t first_byte = 0; first_byte < parts_.size(); first_byte++) {
+    const Bytes bytes = held(first_byte);
     if (bytes.empty()) continue;
     file_->write(file_end_, bytes);
-    part.spilled.push_back({file_end_, bytes.size(), checksum(bytes)});
+    parts_[first_byte].spilled.push_back({file_end_, bytes.size(), checksum(bytes)});
+    parts_[first_byte].held = 0;
     file_end_ += bytes.size();
-    part.held.clear();
   }
-  held_bytes_ = 0;
 }
 
-Sha256 HashSetDigest::hash_part(Part& part) const {
-  std::vector<Sha256> hashes = std::move(part.held);
-  for (const Extent& extent : part.spilled) {
+Sha256 HashSetDigest::hash_part(size_t first_byte) const {
+  const auto& spilled = parts_[first_byte].spilled;
+  if (spilled.empty()) return sha256(sorted_part(held(first_byte)).bytes());
+  Buffer all(held(first_byte));
+  for (const Extent& extent : spilled) {
     const Buffer bytes = file_->read(extent.offset, extent.size);
     if (bytes.size() != extent.size || checksum(bytes.bytes()) != extent.checksum) {
       throw Error(code::kIoError, "a scratch file in " + directory_.path() + " read back wrong; check the disk");
     }
-    for (size_t at = 0; at < bytes.size(); at += sizeof(Sha256)) hashes.push_back(load<Sha256>(bytes.data() + at));
+    all.append(bytes.bytes());
   }
-  sort_part(hashes);
-  return sha256(joined(hashes));
+  return sha256(sorted_part(all.bytes()).bytes());
 }
 
 Sha256 HashSetDigest::finish() {
   constexpr size_t kManyHashes = size_t{1} << 15;
-  std::vector<Part*> used;
-  for (Part& part : parts_) {
-    if (!part.held.empty() || !part.spilled.empty()) used.push_back(&part);
+  std::vector<size_t> used;
+  for (size_t first_byte = 0; first_byte < parts_.size(); first_byte++) {
+    if (parts_[first_byte].held > 0 || !parts_[first_byte].spilled.empty()) used.push_back(first_byte);
   }
   std::vector<Sha256> hashes(used.size());
-  for_each_in_parallel(used.size(), count_ >= kManyHashes, [&](size_t i) { hashes[i] = hash_part(*used[i]); });
+  for_each_in_parallel(used.size(), count_ >= kManyHashes, [&](size_t i) { hashes[i] = hash_part(used[i]); });
   return sha256(joined(hashes));
 }
 

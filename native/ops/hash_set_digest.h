@@ -15,7 +15,8 @@ Sha256 sha256(Bytes bytes);
 // sorted and hashed; and those hashes are hashed in turn. What does not fit in memory waits in a scratch file.
 class HashSetDigest {
  public:
-  HashSetDigest(Directory& directory, size_t memory_bytes) : directory_(directory), memory_bytes_(memory_bytes) {}
+  // `count` is how many will be added.
+  HashSetDigest(Directory& directory, size_t count, size_t memory_bytes);
 
   // Safe from several threads.
   void add(std::span<const Sha256> hashes);
@@ -28,19 +29,21 @@ class HashSetDigest {
     uint32_t checksum;
   };
   struct Part {
-    std::vector<Sha256> held;
+    size_t held = 0;
     std::vector<Extent> spilled;
   };
 
   void spill();
-  [[nodiscard]] Sha256 hash_part(Part& part) const;
+  [[nodiscard]] Sha256 hash_part(size_t first_byte) const;
+  [[nodiscard]] Bytes held(size_t first_byte) const;
 
   Directory& directory_;
-  size_t memory_bytes_;
+  size_t count_;
+  // Each part has room for this many in `room_`. When one is full, all are spilled.
+  size_t part_capacity_;
+  Buffer room_;
   std::mutex mutex_;
   std::array<Part, 256> parts_;
-  size_t count_ = 0;
-  size_t held_bytes_ = 0;
   std::unique_ptr<File> file_;
   uint64_t file_end_ = 0;
 };

@@ -10,7 +10,7 @@ namespace {
 
 // A turn ends at either, so that scans share the workers and a slow reader holds little memory.
 constexpr auto kTurnDuration = std::chrono::milliseconds(10);
-constexpr size_t kTurnOutputBytes = size_t{8} << 20;
+constexpr size_t kTurnOutputBytes = size_t{12} << 20;
 constexpr size_t kReadAheadMorsels = 4;
 constexpr size_t kMaxMorselGroups = 1024;
 

@@ -61,6 +61,8 @@ interface Addon {
   setErrorFactory(factory: (code: string, message: string, row: number | undefined) => Error): void;
   /** Work under way keeps its own reference. */
   release(handle: Handle): void;
+  /** Frees a batch's body now, and leaves its arrays empty. */
+  discard(body: ArrayBuffer): void;
 
   /** An empty `layoutIfNew` refuses to create. */
   openStore(path: string, layoutIfNew: string, bufferPoolBytes: number, writeBufferBytes: number): Promise<Store>;

@@ -1,6 +1,6 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
 import { Data, type DataType, RecordBatch, Schema, Struct, Type } from "apache-arrow";
-import type { NativeBatch } from "./addon.js";
+import { addon, type NativeBatch } from "./addon.js";
 
 /** Where each field of `ArrowOutput::Node` lies. */
 const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;
@@ -32,4 +32,9 @@ export function toRecordBatch(schema: Schema, { rows, nodes, body }: NativeBatch
   // The constructor would copy the schema, in time that grows with the square of its columns.
   const data = new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns);
   return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
+}
+
+/** Hands the memory back without waiting for the garbage collector. The record batch must not be read afterwards. */
+export function discard({ body }: NativeBatch): void {
+  addon.discard(body);
 }

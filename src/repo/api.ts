@@ -41,6 +41,11 @@ export interface ScanOptions extends FilterOptions {
   /** Reads through the key index, in key order; `{}` is the whole table. Without it the order is unspecified. */
   range?: KeyRange | undefined;
   limit?: number | undefined;
+  /**
+   * Promises that a batch is not used once the next is asked for. Its memory is then reused at once rather than left
+   * to the garbage collector, which makes a large embedded scan much faster.
+   */
+  transient?: boolean | undefined;
 }
 
 export interface AggregateOptions extends FilterOptions {

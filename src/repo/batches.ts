@@ -33,16 +33,17 @@ let arrow: ReturnType<typeof importArrow> | undefined;
 export async function* recordBatches(
   batches: AsyncIterable<NativeBatch>,
   schemaOf: (schemas: Schemas) => Schema,
-  limit: number = Number.POSITIVE_INFINITY,
+  { limit = Number.POSITIVE_INFINITY, transient = false }: QueryOptions = {},
 ): AsyncGenerator<RecordBatch> {
   if (limit === 0) return;
   arrow ??= importArrow();
-  const [{ toRecordBatch }, schemas] = await arrow;
+  const [{ discard, toRecordBatch }, schemas] = await arrow;
   const schema = schemaOf(schemas);
   let remaining = limit;
   for await (const native of batches) {
     const batch = toRecordBatch(schema, native);
     yield native.rows > remaining ? batch.slice(0, remaining) : batch;
+    if (transient) discard(native);
     remaining -= native.rows;
     if (remaining <= 0) return;
   }

@@ -40,6 +40,7 @@ const query = {
     accepts: (value: unknown) => Array.isArray(value) && value.length > 0 && value.every(text.accepts),
   },
   limit: wholeNumber(0),
+  transient: flag,
 };
 const scan = { ...query, range: object };
 const versions = {

@@ -43,7 +43,7 @@ export function difference(
   const { table, views } = viewsOf([at, except], name);
   const { request, columns } = prepareScan(table, options);
   const batches = views[0].difference(views[1], options.by === "key", request, check);
-  return recordBatches(batches, ({ scanSchema }) => scanSchema(columns), options.limit);
+  return recordBatches(batches, ({ scanSchema }) => scanSchema(columns), options);
 }
 
 export function join(
@@ -58,7 +58,7 @@ export function join(
   return recordBatches(
     views[0].join(views[1], request, check),
     ({ joinSchema }) => joinSchema(table.schema, columns),
-    options.limit,
+    options,
   );
 }
 
@@ -77,13 +77,13 @@ export function scanVersions(
     const message = `table ${show(name)} has a column ${VERSIONS_COLUMN}, which this scan adds; leave it out of "columns"`;
     throw new CoppiceError("INVALID_ARGUMENT", message);
   }
-  const { in: wanted = "any", limit } = options;
+  const { in: wanted = "any" } = options;
   const minHolders = wanted === "any" ? 1 : wanted === "all" ? versions.length : wanted;
   const names = versions.map((version) => version.name);
   return recordBatches(
     View.scanAll(views, minHolders, request, check),
     (schemas) => schemas.versionScanSchema(columns, names),
-    limit,
+    options,
   );
 }
 

@@ -67,7 +67,7 @@ export abstract class Reads<Where> implements Reader<Where> {
     const { range, limit = Number.MAX_SAFE_INTEGER } = options ?? {};
     const { request, columns } = prepareScan(table, options);
     const batches = range ? view.range(request, encodeBounds(table, range), limit, check) : view.scan(request, check);
-    yield* recordBatches(batches, ({ scanSchema }) => scanSchema(columns), limit);
+    yield* recordBatches(batches, ({ scanSchema }) => scanSchema(columns), options);
   }
 
   rows(name: string, options?: ScanOptions & Where): AsyncIterable<Row> {

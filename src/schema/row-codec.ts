@@ -47,10 +47,29 @@ export function readField(reader: ByteReader, type: ColumnType): Value {
   return stored === null ? null : fromStored(type, stored);
 }
 
+type RowReader = (reader: ByteReader) => Row;
+const rowReaders = new WeakMap<Table, RowReader>();
+
+/**
+ * One loop that stores under every name is several times slower than a statement for each column, so those are
+ * generated. The source holds only positions, and none of the user's text.
+ */
+function makeRowReader({ columns }: Table): RowReader {
+  // Copying a row that has every field is quick, and keeps one named `__proto__`.
+  const blank = Object.fromEntries(columns.map(({ name }) => [name, null]));
+  const statements = columns.map((_, i) => `row[names[${i}]] = readField(reader, types[${i}]);`);
+  const source = `return (reader) => { const row = { ...blank }; ${statements.join(" ")} return row; };`;
+  const [names, types] = [columns.map(({ name }) => name), columns.map(({ type }) => type)];
+  return new Function("blank", "names", "types", "readField", source)(blank, names, types, readField);
+}
+
 export function readRow(table: Table, reader: ByteReader): Row {
-  const row = { ...table.blankRow };
-  for (const { name, type } of table.columns) row[name] = readField(reader, type);
-  return row;
+  let read = rowReaders.get(table);
+  if (!read) {
+    read = makeRowReader(table);
+    rowReaders.set(table, read);
+  }
+  return read(reader);
 }
 
 /** The row's values by position. `index` is its place in a write. */

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { ByteWriter } from "../engine/bytes.js";
 import { defineTable, type NativeTable } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
-import { type ColumnSchema, type ColumnType, KIND_NUMBERS, parseType, type Row, type TableSchema } from "./types.js";
+import { type ColumnSchema, type ColumnType, KIND_NUMBERS, parseType, type TableSchema } from "./types.js";
 
 export interface Column {
   readonly schema: ColumnSchema;
@@ -19,7 +19,6 @@ export class Table {
   readonly #byName: ReadonlyMap<string, Column>;
   #native: NativeTable | undefined;
   #shape: string | undefined;
-  #blankRow: Row | undefined;
 
   /** Freezes `schema`, which is handed to users as it is. */
   constructor(schema: TableSchema) {
@@ -42,12 +41,6 @@ export class Table {
   get native(): NativeTable {
     this.#native ??= defineTable(this.#encode());
     return this.#native;
-  }
-
-  /** Every column, NULL. Copying it is quicker than adding the fields one by one, and keeps one named `__proto__`. */
-  get blankRow(): Readonly<Row> {
-    this.#blankRow ??= Object.fromEntries(this.columns.map(({ name }) => [name, null]));
-    return this.#blankRow;
   }
 
   /** Equal for tables whose rows can be compared, whatever their ids. */

@@ -84,6 +84,17 @@ everyWay("a scan projects, limits, stays on its commit, and can be left or cance
   assert.equal(seen, COUNT);
 });
 
+everyWay("a transient scan gives the same rows", async (repo) => {
+  const rows = await loadLarge(repo);
+  let sum = 0;
+  for await (const batch of repo.scan("t", { at: "b", transient: true }))
+    for (const n of batch.getChild("n").toArray()) sum += n;
+  assert.equal(
+    sum,
+    rows.reduce((total, { n }) => total + n, 0),
+  );
+});
+
 everyWay("a commit lets the reads that came before it finish", async (repo) => {
   await loadLarge(repo);
   const tx = await repo.begin();

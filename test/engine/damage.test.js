@@ -2,13 +2,22 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { gzipSync } from "node:zlib";
 import { open } from "../../dist/index.js";
+import { jsonFrom, PACKAGE_URL } from "../support/programs.js";
 import { collect, define, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ id: "int32", x: "text" });
 const commitRow = (repo, id) => repo.transaction("main", (tx) => tx.insert("t", [{ id, x: `row ${id}` }]));
 const logName = (folder) => readdirSync(folder).find((name) => name.startsWith("log-"));
+
+function crc32c(bytes) {
+  let state = ~0;
+  for (const byte of bytes) {
+    state ^= byte;
+    for (let bit = 0; bit < 8; bit++) state = (state >>> 1) ^ (state & 1 ? 0x82f63b78 : 0);
+  }
+  return ~state >>> 0;
+}
 
 function copyOf(folder, name, change) {
   const copy = newFolder();
@@ -142,11 +151,35 @@ test("a missing or emptied file is an error, and never a new repository", async 
   }
 });
 
+test("checksums are CRC-32C, whatever their length, with and without the processor's help", async () => {
+  assert.equal(crc32c(Buffer.from("123456789")), 0xe3069283);
+  const folder = newFolder();
+  const repo = await open(folder);
+  await load(
+    repo,
+    "t",
+    T,
+    times(3, (id) => ({ id, x: `${id}`.repeat(30_001) })),
+  );
+  await repo.close();
+  const log = readFileSync(join(folder, logName(folder)));
+  let frames = 0;
+  for (let at = 40; at < log.length; at += 16 + log.readUInt32LE(at + 4), frames++) {
+    assert.equal(log.readUInt32LE(at + 8), crc32c(log.subarray(at + 16, at + 16 + log.readUInt32LE(at + 4))));
+  }
+  assert.equal(frames, 2);
+  const count = `const repo = await (await import("${PACKAGE_URL}")).open(process.argv[1]);
+    console.log((await repo.get("t", { id: 2 })).x.length);`;
+  assert.equal(
+    await jsonFrom(process.execPath, ["--input-type=module", "-e", count, folder], { COPPICE_KERNELS: "portable" }),
+    30_001,
+  );
+});
+
 test("a newer format is refused", async () => {
   const newer = copyOf(await makeRepository(), "MANIFEST", (bytes) => {
     bytes.writeUInt32LE(2, 8);
-    // A gzip file ends with its content's CRC-32 and size.
-    gzipSync(bytes.subarray(0, 12)).subarray(-8, -4).copy(bytes, 12);
+    bytes.writeUInt32LE(crc32c(bytes.subarray(0, 12)), 12);
     return bytes;
   });
   await fails(open(newer), "UNSUPPORTED_FORMAT", /version 2.*upgrade/);

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { Client, credentials } from "@grpc/grpc-js";
-import type { RecordBatch } from "apache-arrow";
 import { connect, type Repository } from "../../../dist/index.js";
 import { type Dataset, mix } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
@@ -11,21 +10,19 @@ import { type Comparison, race, type Trial } from "../trials.js";
 
 const outputBytes = ({ rows, columns }: Dataset): number => rows * columns.length * 4;
 
-/** Reads every batch. Afterwards, untimed, it checks the row count and the last column of the last batch. */
-function scanOf(repo: Repository, dataset: Dataset): Trial {
-  return async (timed) => {
-    let rows = 0;
-    let last: RecordBatch | undefined;
-    await timed(async () => {
-      for await (last of repo.scan("t")) rows += last.numRows;
+/** Reads every batch. It checks the row count, and the last value of each batch. */
+function scanOf(repo: Repository, dataset: Dataset, transient = false): Trial {
+  const salt = dataset.columns.length - 2;
+  return (timed) =>
+    timed(async () => {
+      let rows = 0;
+      for await (const { numRows, data } of repo.scan("t", { transient })) {
+        const [id, last] = [0, -1].map((column) => data.children.at(column)?.values[numRows - 1]);
+        assert.equal(last, mix(id, salt) | 0);
+        rows += numRows;
+      }
+      assert.equal(rows, dataset.rows);
     });
-    assert.equal(rows, dataset.rows);
-    const salt = dataset.columns.length - 2;
-    assert.deepEqual(
-      [...(last?.getChild(`c${salt}`) ?? [])],
-      [...(last?.getChild("id") ?? [0])].map((id) => mix(id, salt) | 0),
-    );
-  };
 }
 
 /** Row 2. */
@@ -33,20 +30,15 @@ export async function scanToArrow(setting: Setting, dataset: Dataset): Promise<C
   const repo = await loadCoppice(newFolder(setting), dataset);
   const [from, to] = [Buffer.alloc(outputBytes(dataset), 1), Buffer.alloc(outputBytes(dataset), 2)];
   const times = await race(setting.rounds * 3, {
-    coppice: scanOf(repo, dataset),
+    transient: scanOf(repo, dataset, true),
+    kept: scanOf(repo, dataset),
     copy: (timed) => timed(() => from.copy(to)),
   });
   await repo.close();
+  const against = { row: 2, peer: "memcpy", peerMs: times.copy, floor: 0.5, goal: 0.8 };
   return [
-    {
-      row: 2,
-      work: "Full scan to Arrow, wide",
-      peer: "memcpy",
-      coppiceMs: times.coppice,
-      peerMs: times.copy,
-      floor: 0.5,
-      goal: 0.8,
-    },
+    { ...against, work: "Full scan to Arrow, wide, `transient`", coppiceMs: times.transient },
+    { ...against, work: "Full scan to Arrow, wide", coppiceMs: times.kept },
   ];
 }
 

@@ -60,7 +60,9 @@ export function scan(
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"ScanResponse">> {
   const query = decodeQuery(request, signal);
-  const batches = reader.scan(request.table, { ...pin, ...query, range: decodeRange(request.range) });
+  // A call of its own has serialized each response before it asks for the next. A transaction may not have.
+  const transient = pin.at !== undefined;
+  const batches = reader.scan(request.table, { ...pin, ...query, range: decodeRange(request.range), transient });
   const { describe, body } = rowStream(batches, request.format, async () =>
     chosenColumns(await reader.table(request.table, pin), query.columns),
   );
