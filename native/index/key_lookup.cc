@@ -8,14 +8,14 @@ std::vector<RecordId> find_records(BufferPool& pool, const Runs& runs, const Rec
   if (records.empty()) return found;
   std::vector<uint32_t> open;
   bool found_any = false;
-  const Run::Visit take_live = [&](uint32_t row, const LeafView& leaf, size_t entry) {
+  const auto take_live = [&](uint32_t row, const LeafView& leaf, size_t entry) {
     if (!records.contains(leaf.number(entry))) return true;
     found[row] = leaf.number(entry);
     found_any = true;
     return false;
   };
   for (size_t i = runs.size(); i-- > 0 && !sorted.empty();) {
-    runs[i]->find(pool, keys, sorted, take_live);
+    runs[i]->find(pool, keys, sorted, std::cref(take_live));
     if (!std::exchange(found_any, false)) continue;
     std::vector<uint32_t> still_open;
     std::copy_if(sorted.begin(), sorted.end(), std::back_inserter(still_open),

@@ -43,15 +43,31 @@ LeafView::LeafView(Pin pin)
       values_(leaf_chunk(pin_.bytes, 3)) {}
 
 size_t LeafView::lower_bound(Key key) const {
+  const auto precedes = [&](size_t entry) {
+    const int64_t head = heads_.int64(entry);
+    return head != key.head ? head < key.head : tails_.string(entry) < key.tail;
+  };
   size_t low = 0;
-  for (size_t high = size(); low < high;) {
-    const size_t middle = (low + high) / 2;
-    const int64_t head = heads_.int64(middle);
-    if (head != key.head ? head < key.head : tails_.string(middle) < key.tail) {
-      low = middle + 1;
+  size_t high = size();
+  // Integer keys are often evenly spaced, and then the first guess is right.
+  const ChunkHeader& range = heads_.header();
+  if (range.min < key.head && key.head <= range.max) {
+    const auto distance = [&](int64_t head) {
+      return static_cast<double>(static_cast<uint64_t>(head) - static_cast<uint64_t>(range.min));
+    };
+    const auto guess =
+        static_cast<size_t>(std::lround(distance(key.head) / distance(range.max) * static_cast<double>(high - 1)));
+    if (precedes(guess)) {
+      low = guess + 1;
+    } else if (guess == 0 || precedes(guess - 1)) {
+      return guess;
     } else {
-      high = middle;
+      high = guess - 1;
     }
+  }
+  while (low < high) {
+    const size_t middle = (low + high) / 2;
+    precedes(middle) ? low = middle + 1 : high = middle;
   }
   return low;
 }
@@ -121,13 +137,17 @@ void Run::find(BufferPool& pool, const Keys& keys, RowIndexes rows, const Visit&
     if (inside.empty()) continue;
 
     QuickAttempt::spend(inside.size() * kUnitsPerProbe);
-    const Pin filter = pool.pin(leaf.filter, Access::kLookup);
+    // A leaf with as many entries as its range has integers most likely has the key, and its filter is not worth a
+    // miss.
+    const bool is_dense = leaf.last.tail.empty() &&
+                          static_cast<uint64_t>(leaf.last.head) - static_cast<uint64_t>(leaf.first.head) < leaf.entries;
+    const Pin filter = is_dense ? Pin() : pool.pin(leaf.filter, Access::kLookup);
     std::optional<LeafView> view;
     // The entries of the leaf's last key may go on in the next leaf.
     size_t unfinished = 0;
     for (const uint32_t row : inside) {
       const Key key = keys[row];
-      if (!may_contain(filter.bytes, key)) continue;
+      if (!is_dense && !may_contain(filter.bytes, key)) continue;
       if (!view) view.emplace(pool, leaf, Access::kLookup);
       size_t entry = view->lower_bound(key);
       for (; entry < view->size() && view->key(entry) == key && visit(row, *view, entry); entry++) {

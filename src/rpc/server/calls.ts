@@ -21,7 +21,10 @@ export class RunningCalls {
       this.#run(call, respond, async (signal) => respond(null, await answer(call.request, signal)));
   }
 
-  /** For a call with a stream of responses. The next response is made only while the one before it is being sent. */
+  /**
+   * For a call with a stream of responses. The next response is made only while the one before it is being
+   * sent, and so has been serialized: transient batches rely on that.
+   */
   streaming<StreamingCall extends Call & Pick<Writable, "write" | "end" | "emit">, Response>(
     answer: (call: StreamingCall, signal: AbortSignal) => AsyncIterable<Response>,
   ): (call: StreamingCall) => void {

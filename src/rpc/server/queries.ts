@@ -24,7 +24,7 @@ export async function* difference(
   const query = decodeQuery(request, signal);
   const by = chosen("way to compare", "BY", ["row", "key"], request.by);
   const [at, except] = await commitIds(repository, request.at, request.exceptRevision);
-  const batches = repository.difference(request.table, { ...query, at, except, by });
+  const batches = repository.difference(request.table, { ...query, at, except, by, transient: true });
   const { describe, body } = rowStream(batches, request.format, async () =>
     chosenColumns(await tableInAny(repository, request.table, [at, except]), query.columns),
   );
@@ -41,7 +41,7 @@ export async function* join(
 ): AsyncGenerator<Sent<"JoinResponse">> {
   const arrow = wantsArrow(request.format);
   const [left, right] = await commitIds(repository, request.leftRevision, request.rightRevision);
-  const options = { ...decodeQuery(request, signal), left, right };
+  const options = { ...decodeQuery(request, signal), left, right, transient: true };
   const schema = () => tableInAny(repository, request.table, [left, right]);
 
   async function header(): Promise<Sent<"JoinResponse">> {
@@ -81,6 +81,7 @@ export async function* scanVersions(
   const commits = pinned.map(({ commit }) => commit);
   const batches = repository.scanVersions(request.table, {
     ...query,
+    transient: true,
     at: distinctRevisions(commits),
     in: request.all ? "all" : decodeLimit(request.atLeast),
   });
