@@ -39,8 +39,13 @@ LeafView::LeafView(Pin pin)
     : pin_(std::move(pin)),
       heads_(leaf_chunk(pin_.bytes, 0)),
       tails_(leaf_chunk(pin_.bytes, 1)),
-      numbers_(leaf_chunk(pin_.bytes, 2)),
-      values_(leaf_chunk(pin_.bytes, 3)) {}
+      highs_(leaf_chunk(pin_.bytes, 2)),
+      lows_(leaf_chunk(pin_.bytes, 3)) {}
+
+std::string_view LeafView::value(size_t entry) const {
+  if (!values_) values_ = leaf_chunk(pin_.bytes, 4);
+  return values_->string(entry);
+}
 
 size_t LeafView::lower_bound(Key key) const {
   const auto precedes = [&](size_t entry) {

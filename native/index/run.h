@@ -19,10 +19,11 @@ struct Leaf {
   Block block;
   Block filter;
 
-  // The columns of the row group are head, tail, number and value.
-  static constexpr std::array<ColumnTag, 4> kColumns = {{{1}, {2}, {3}, {4}}};
-  static constexpr std::array<Type, 4> kColumnTypes = {
-      {{Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}, {Kind::kBytes}}};
+  // The columns of the row group are head, tail, the number's high and low halves, and value. Apart, the halves of
+  // record ids from several segments still pack into few bits.
+  static constexpr std::array<ColumnTag, 5> kColumns = {{{1}, {2}, {3}, {4}, {5}}};
+  static constexpr std::array<Type, 5> kColumnTypes = {
+      {{Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}, {Kind::kInt64}, {Kind::kBytes}}};
 
   // A key sets five bits in one word of the filter. Returns the word's index and the bits.
   static std::pair<size_t, uint64_t> filter_bits(Key key, size_t filter_words);
@@ -35,8 +36,10 @@ class LeafView {
 
   [[nodiscard]] size_t size() const { return heads_.size(); }
   [[nodiscard]] Key key(size_t entry) const { return {heads_.int64(entry), tails_.string(entry)}; }
-  [[nodiscard]] uint64_t number(size_t entry) const { return static_cast<uint64_t>(numbers_.int64(entry)); }
-  [[nodiscard]] std::string_view value(size_t entry) const { return values_.string(entry); }
+  [[nodiscard]] uint64_t number(size_t entry) const {
+    return static_cast<uint64_t>(highs_.int64(entry)) << 32 | static_cast<uint32_t>(lows_.int64(entry));
+  }
+  [[nodiscard]] std::string_view value(size_t entry) const;
   // The first entry whose key is not less than `key`, or size().
   [[nodiscard]] size_t lower_bound(Key key) const;
 
@@ -44,7 +47,9 @@ class LeafView {
   explicit LeafView(Pin pin);
 
   Pin pin_;
-  Chunk heads_, tails_, numbers_, values_;
+  Chunk heads_, tails_, highs_, lows_;
+  // The key index has no values, and never opens them.
+  mutable std::optional<Chunk> values_;
 };
 
 class Run;

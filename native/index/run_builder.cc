@@ -21,10 +21,11 @@ void RunBuilder::start_leaf() {
 void RunBuilder::add(Key key, uint64_t number, std::string_view value) {
   entries_[0].push(key.head);
   entries_[1].push_string(key.tail);
-  entries_[2].push(number);
-  entries_[3].push_string(value);
+  entries_[2].push(number >> 32);
+  entries_[3].push(number & UINT32_MAX);
+  entries_[4].push_string(value);
   const size_t count = entries_[0].size();
-  const size_t bytes = entries_[3].data().size() + (count >= kMinLeafKeys ? entries_[1].data().size() : 0);
+  const size_t bytes = entries_[4].data().size() + (count >= kMinLeafKeys ? entries_[1].data().size() : 0);
   if (count == kLeafEntries || bytes >= kLeafBytes) end_leaf();
 }
 

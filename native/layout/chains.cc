@@ -36,8 +36,7 @@ std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place)
   for (; !path.empty(); path.pop_back()) {
     const Place next = path.back();
     if (!resolved || resolved->place != next) {
-      const RecordId first = resolved && resolved->place.link == next.link ? resolved->place.end : next.link;
-      resolved = remember(next, replay(table, resolved ? resolved->live : RecordSet(), first, next.end));
+      resolved = remember(replay(table, resolved ? *resolved : ResolvedPlace{{}, {}, INT64_MIN}, next));
     }
     constexpr size_t kKeptBranchPoints = 128;
     const std::lock_guard lock(mutex_);
@@ -48,8 +47,10 @@ std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place)
 }
 
 // Going forward, and finding the records that are overwritten through the key index, needs no set of all keys.
-RecordSet Chains::replay(TableId table, RecordSet live, RecordId first, RecordId end) {
-  while (auto records = host_.read_keys(first, end)) {
+ResolvedPlace Chains::replay(TableId table, ResolvedPlace state, Place to) {
+  RecordSet& live = state.live;
+  RecordId first = state.place.link == to.link ? state.place.end : to.link;
+  while (auto records = host_.read_keys(first, to.end)) {
     const SortedKeys keys(std::move(records->keys));
     std::vector<uint32_t> newest;
     for (size_t i = 0; i < keys.size(); i++) {
@@ -57,6 +58,9 @@ RecordSet Chains::replay(TableId table, RecordSet live, RecordId first, RecordId
     }
     Mask gone(mask_words(keys.size()), ~uint64_t{0});
     for (const uint32_t row : newest) keep_bit_if(gone, row, records->is_tombstone[row] != 0);
+    const int64_t greatest =
+        std::exchange(state.greatest_head, std::max(state.greatest_head, keys[newest.back()].head));
+    std::erase_if(newest, [&](uint32_t row) { return keys[row].head > greatest; });
     std::vector<RecordId> dead = host_.find(table, live, keys, newest);
     for (const uint32_t row : set_rows(gone)) {
       if (row < keys.size()) dead.push_back(records->first + row);
@@ -64,7 +68,8 @@ RecordSet Chains::replay(TableId table, RecordSet live, RecordId first, RecordId
     live = (live | RecordSet::range(records->first, keys.size())) - RecordSet::of(std::move(dead));
     first = records->first + keys.size();
   }
-  return live;
+  state.place = to;
+  return state;
 }
 
 std::shared_ptr<const ResolvedPlace> Chains::recall(Place place) {
@@ -75,14 +80,14 @@ std::shared_ptr<const ResolvedPlace> Chains::recall(Place place) {
   return nullptr;
 }
 
-std::shared_ptr<const ResolvedPlace> Chains::remember(Place place, RecordSet live) {
-  auto resolved = std::make_shared<const ResolvedPlace>(ResolvedPlace{place, std::move(live)});
+std::shared_ptr<const ResolvedPlace> Chains::remember(ResolvedPlace known) {
+  auto resolved = std::make_shared<const ResolvedPlace>(std::move(known));
   const std::lock_guard lock(mutex_);
   if (known_.size() >= sweep_at_) {
     std::erase_if(known_, [](const auto& entry) { return entry.second.expired(); });
     sweep_at_ = 2 * known_.size() + 1;
   }
-  known_[place] = resolved;
+  known_[resolved->place] = resolved;
   return resolved;
 }
 

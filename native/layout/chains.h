@@ -20,6 +20,8 @@ struct Place {
 struct ResolvedPlace {
   Place place;
   RecordSet live;
+  // No live key has a greater head, so a replay need not look such a key up.
+  int64_t greatest_head = INT64_MAX;
 };
 
 // Safe to use from several threads.
@@ -33,12 +35,13 @@ class Chains {
   // Reads the keys of the chain, back only as far as a place that is still in memory.
   [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, Place place);
   // Later resolutions may start from it, for as long as someone holds the result.
-  std::shared_ptr<const ResolvedPlace> remember(Place place, RecordSet live);
+  std::shared_ptr<const ResolvedPlace> remember(ResolvedPlace known);
 
  private:
   // The last remembered place in the same link that is not past `place`.
   std::shared_ptr<const ResolvedPlace> recall(Place place);
-  RecordSet replay(TableId table, RecordSet live, RecordId first, RecordId end);
+  // Goes on from `state`, which is in the link of `to` or is where that link starts from.
+  ResolvedPlace replay(TableId table, ResolvedPlace state, Place to);
 
   LayoutHost& host_;
   std::mutex mutex_;

@@ -98,6 +98,10 @@ std::shared_ptr<const Bank> flipped(const Bank& bank, const std::map<size_t, Rec
 
 std::shared_ptr<const Membership> HeadMatrix::read(std::span<const Head> heads) {
   QuickAttempt::will_block();
+  std::map<std::string_view, const RecordSet*> seen;
+  for (const Head& head : heads) {
+    if (!(*seen.try_emplace(head.branch, &head.records).first->second ^ head.records).empty()) return nullptr;
+  }
   const std::lock_guard lock(mutex_);
   std::vector<size_t> columns;
   std::map<size_t, std::map<size_t, RecordSet>> deltas_by_bank;

@@ -17,6 +17,7 @@ class HeadMatrix {
   using Tile = std::array<uint64_t, kTileRecords>;
   using Bank = std::map<RecordId, std::shared_ptr<const Tile>>;
 
+  // Null if a branch comes twice with different records, as it may when it has just moved.
   [[nodiscard]] std::shared_ptr<const Membership> read(std::span<const Head> heads);
   // Lets another branch take the column.
   void forget(std::string_view branch);

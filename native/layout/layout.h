@@ -84,6 +84,8 @@ class LayoutWriter {
   [[nodiscard]] virtual bool replays_appends() const { return false; }
   // The first of `count` consecutive unused ids. Never blocks.
   [[nodiscard]] virtual RecordId reserve(TableId table, size_t count) = 0;
+  // Called once reserved ids have their records. Ids that a failed write leaves empty may be given out again later.
+  virtual void stored(TableId /*table*/, RecordId /*first*/, size_t /*count*/) {}
   // Adds to `notes` what it takes to check the new version out again.
   [[nodiscard]] virtual std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
                                                               Notes& notes) = 0;
@@ -99,8 +101,7 @@ class Layout {
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
-  // The `heads`, as the layout's tuple-oriented index has them; null if it keeps none. A branch may come twice, but
-  // only with the same records.
+  // The `heads`, as the layout's tuple-oriented index has them. Null if it keeps none, or cannot hold these together.
   [[nodiscard]] virtual std::shared_ptr<const Membership> tuple_oriented(TableId /*table*/,
                                                                          std::span<const Head> /*heads*/) {
     return nullptr;

@@ -25,12 +25,12 @@ class VersionFirstWriter final : public LayoutWriter {
 
   [[nodiscard]] bool replays_appends() const override { return true; }
 
-  RecordId reserve(TableId table, size_t count) override {
-    const RecordId first = heads_.reserve(table, count);
+  RecordId reserve(TableId table, size_t count) override { return heads_.reserve(table, count); }
+
+  void stored(TableId table, RecordId first, size_t count) override {
     auto& stretches = appended_[table];
     if (stretches.empty() || stretches.back().second != first) stretches.emplace_back(first, first);
     stretches.back().second += count;
-    return first;
   }
 
   std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
@@ -46,7 +46,7 @@ class VersionFirstWriter final : public LayoutWriter {
         Place place = resolved ? resolved->place : Place();
         check_contract(appended_.contains(table), "a change that was not appended");
         for (const auto& [first, end] : appended_[table]) place = Chains::extend(place, first, end, notes);
-        resolved = chains_.remember(place, live);
+        resolved = chains_.remember({place, live});
       }
       note += bytes_of(table) + bytes_of(resolved->place);
       version->add(table, std::move(resolved));
@@ -59,7 +59,7 @@ class VersionFirstWriter final : public LayoutWriter {
  private:
   Chains& chains_;
   HeadSegments heads_;
-  // From and to. There is more than one only when a segment fills up.
+  // From and to. There is more than one only after a failed write, or when a segment fills up.
   std::map<TableId, std::vector<std::pair<RecordId, RecordId>>> appended_;
 };
 

@@ -15,14 +15,23 @@ class BatchScan : public Scan {
 
  protected:
   using Scan::Scan;
-  [[nodiscard]] virtual std::deque<ArrowOutput> produce(size_t morsel) const = 0;
+  struct Produced {
+    std::deque<ArrowOutput> batches;
+    // Each makes one more batch, in a later turn, and outside the morsels' order.
+    std::vector<std::function<ArrowOutput()>> later;
+  };
+  [[nodiscard]] virtual Produced produce(size_t morsel) const = 0;
 
  private:
   size_t process(size_t morsel) final;
+  std::optional<size_t> resume() final;
+  bool can_resume() final;
 
   std::mutex mutex_;
   std::map<size_t, std::deque<ArrowOutput>> ready_;
   size_t next_to_take_ = 0;
+  std::deque<std::function<ArrowOutput()>> later_;
+  std::deque<ArrowOutput> resumed_;
 };
 
 // Chosen columns of the rows that match. A subclass may drop more rows, and add a last column of bytes.
@@ -38,7 +47,7 @@ class RowScan : public BatchScan {
   virtual void refine(const Group& /*group*/, Mask& /*mask*/, Column& /*notes*/) const {}
 
  private:
-  [[nodiscard]] std::deque<ArrowOutput> produce(size_t morsel) const final;
+  [[nodiscard]] Produced produce(size_t morsel) const final;
 
   std::vector<uint32_t> columns_;
 };

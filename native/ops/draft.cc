@@ -90,6 +90,7 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
   const auto written = uncommitted(table.id);
   written->groups.put(groups);
   appended_[table.id] = std::move(appended);
+  layout_->stored(table.id, first, count);
   for (const GroupPointer& group : groups) buffered_bytes_ += group->data.size;
   if (run) {
     written->keys.add({run});

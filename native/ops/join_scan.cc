@@ -34,6 +34,10 @@ JoinScan::JoinScan(const View& left, const View& right, const Filter& filter, st
       left_filter_(fetch == Fetch::kRight ? Filter() : filter),
       columns_(std::move(columns)),
       fetch_(fetch) {
+  constexpr size_t kBytesPerUnit = 64;
+  for (const GroupPointer& group : view().groups_of(fetch == Fetch::kRight ? right_only_ : left_only_)) {
+    add_cost(group->decoded_bytes / kBytesPerUnit);
+  }
   if (fetch != Fetch::kNewer) return;
   for (const Groups& morsel : morsels()) {
     for (const GroupPointer& group : morsel) places_.emplace(group->first, places_.size());
@@ -46,7 +50,7 @@ bool JoinScan::is_newer(RecordId record, RecordId other) const {
   return place(record) > place(other);
 }
 
-std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
+BatchScan::Produced JoinScan::produce(size_t morsel) const {
   const Table& table = *view().table;
   Batch shared_keys = table.empty_batch(table.key_columns);
   Batch shared = table.empty_batch(columns_);
@@ -64,8 +68,8 @@ std::deque<ArrowOutput> JoinScan::produce(size_t morsel) const {
     find_pairs(group, right_only, from_right);
   });
 
-  std::deque<ArrowOutput> out;
-  ArrowOutput& batch = out.emplace_back(shared.front().size(), size_bytes(shared_keys) + size_bytes(shared));
+  Produced out;
+  ArrowOutput& batch = out.batches.emplace_back(shared.front().size(), size_bytes(shared_keys) + size_bytes(shared));
   batch.add_struct();
   batch.add(shared_keys);
   batch.add_struct();
@@ -87,7 +91,7 @@ void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) co
   });
 }
 
-void JoinScan::add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const {
+void JoinScan::add_pairs(Pairs pairs, Produced& out) const {
   RecordReader passing(view(), Access::kScan);
   RecordReader fetching(view());
   // Left rows that were met in the pass have been filtered already.
@@ -97,17 +101,28 @@ void JoinScan::add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const {
   }
   for (Records met = pairs.met, partners = pairs.partners; !met.empty();) {
     const size_t count = pairs_in_batch(passing, met, fetching, partners);
-    std::array parts = {passing.read(met.first(count), view().table->key_columns),
-                        passing.read(met.first(count), columns_), fetching.read(partners.first(count), columns_)};
-    if (!pairs.met_left) std::swap(parts[1], parts[2]);
-    ArrowOutput& batch = out.emplace_back(count, size_bytes(parts[0]) + size_bytes(parts[1]) + size_bytes(parts[2]));
-    for (const Batch& part : parts) {
-      batch.add_struct();
-      batch.add(part);
+    Pairs portion{pairs.met_left, {met.data(), met.data() + count}, {partners.data(), partners.data() + count}};
+    if (met.size() == pairs.met.size()) {
+      out.batches.push_back(read_pairs(portion));
+    } else {
+      out.later.emplace_back([this, portion = std::move(portion)] { return read_pairs(portion); });
     }
     met = met.subspan(count);
     partners = partners.subspan(count);
   }
+}
+
+ArrowOutput JoinScan::read_pairs(const Pairs& pairs) const {
+  RecordReader passing(view(), Access::kScan);
+  std::array parts = {passing.read(pairs.met, view().table->key_columns), passing.read(pairs.met, columns_),
+                      RecordReader(view()).read(pairs.partners, columns_)};
+  if (!pairs.met_left) std::swap(parts[1], parts[2]);
+  ArrowOutput batch(pairs.met.size(), size_bytes(parts[0]) + size_bytes(parts[1]) + size_bytes(parts[2]));
+  for (const Batch& part : parts) {
+    batch.add_struct();
+    batch.add(part);
+  }
+  return batch;
 }
 
 }  // namespace coppice

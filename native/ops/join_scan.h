@@ -22,7 +22,7 @@ class JoinScan final : public BatchScan {
 
   JoinScan(const View& left, const View& right, const Filter& filter, std::vector<uint32_t> columns, Fetch fetch);
 
-  [[nodiscard]] std::deque<ArrowOutput> produce(size_t morsel) const override;
+  [[nodiscard]] Produced produce(size_t morsel) const override;
   // Records that the pass met and one side alone holds, each with the partner to fetch.
   struct Pairs {
     bool met_left;
@@ -31,7 +31,9 @@ class JoinScan final : public BatchScan {
   };
   [[nodiscard]] bool is_newer(RecordId record, RecordId other) const;
   void find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const;
-  void add_pairs(Pairs pairs, std::deque<ArrowOutput>& out) const;
+  // Only the first batch is made at once: the partners may be far larger than the morsel.
+  void add_pairs(Pairs pairs, Produced& out) const;
+  [[nodiscard]] ArrowOutput read_pairs(const Pairs& pairs) const;
 
   RecordSet left_only_;
   RecordSet right_only_;

@@ -58,6 +58,10 @@ bool Scan::may_match(const Group& group) const {
 bool Scan::work() {
   const auto deadline = std::chrono::steady_clock::now() + kTurnDuration;
   for (size_t output_bytes = 0; output_bytes < kTurnOutputBytes && std::chrono::steady_clock::now() < deadline;) {
+    if (const auto bytes = resume()) {
+      output_bytes += *bytes;
+      continue;
+    }
     const size_t morsel = next_morsel_++;
     if (morsel >= morsels_.size()) break;
     if (morsel + kReadAheadMorsels < morsels_.size()) {
@@ -65,12 +69,16 @@ bool Scan::work() {
     }
     output_bytes += process(morsel);
   }
-  return next_morsel_ < morsels_.size();
+  return next_morsel_ < morsels_.size() || can_resume();
 }
 
 void Scan::work_alone() {
   // A quick attempt that gave up resumes at the morsel where it did.
   for (; next_morsel_ < morsels_.size(); next_morsel_++) process(next_morsel_);
+  while (can_resume()) {
+    QuickAttempt::will_block();
+    resume();
+  }
 }
 
 void Scan::visit_groups(size_t morsel, const Visit& visit) const {

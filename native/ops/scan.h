@@ -37,6 +37,10 @@ class Scan {
   void visit_groups(size_t morsel, const Visit& visit) const;
   // Keeps the morsel's result and returns its size in bytes.
   virtual size_t process(size_t morsel) = 0;
+  // A morsel with much output may leave some for later. Does one such piece, if there is one, and returns its size.
+  virtual std::optional<size_t> resume() { return std::nullopt; }
+  [[nodiscard]] virtual bool can_resume() { return false; }
+  void add_cost(size_t units) { cost_ += units; }
 
  private:
   [[nodiscard]] bool may_match(const Group& group) const;

@@ -23,6 +23,22 @@ bool have_same_columns(const Group& a, const Group& b) {
   return true;
 }
 
+std::vector<uint32_t> row_sizes(std::span<const ColumnTag> tags, const Batch& rows) {
+  // The flag does not count, so that every layout takes the same rows.
+  const size_t limit = kMaxRowBytes + (tags.back().id == kTombstoneColumn.id ? rows.back().width() : 0);
+  size_t fixed_bytes = 0;
+  for (const Column& column : rows) fixed_bytes += column.type().is_string() ? sizeof(uint32_t) : column.width();
+  std::vector<uint32_t> sizes(rows.front().size(), static_cast<uint32_t>(fixed_bytes));
+  for (const Column& column : rows) {
+    if (!column.type().is_string()) continue;
+    for (size_t row = 0; row < sizes.size(); row++) {
+      sizes[row] += static_cast<uint32_t>(column.string(row).size());
+      if (sizes[row] > limit) throw Error(code::kLimitExceeded, "a row is larger than the limit of 64 MiB");
+    }
+  }
+  return sizes;
+}
+
 bool has_wide_rows(const Group& group) {
   constexpr size_t kMinRowBytes = 256;
   return group.decoded_bytes >= group.rows * kMinRowBytes;
@@ -99,22 +115,8 @@ Group Group::decode(ByteReader& in) {
   return group;
 }
 
-std::vector<uint32_t> row_sizes(const Batch& rows) {
-  size_t fixed_bytes = 0;
-  for (const Column& column : rows) fixed_bytes += column.type().is_string() ? sizeof(uint32_t) : column.width();
-  std::vector<uint32_t> sizes(rows.front().size(), static_cast<uint32_t>(fixed_bytes));
-  for (const Column& column : rows) {
-    if (!column.type().is_string()) continue;
-    for (size_t row = 0; row < sizes.size(); row++) {
-      sizes[row] += static_cast<uint32_t>(column.string(row).size());
-      if (sizes[row] > kMaxRowBytes) throw Error(code::kLimitExceeded, "a row is larger than the limit of 64 MiB");
-    }
-  }
-  return sizes;
-}
-
 Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows) {
-  const std::vector<uint32_t> sizes = row_sizes(rows);
+  const std::vector<uint32_t> sizes = row_sizes(tags, rows);
   std::vector<uint32_t> prints;
   Groups groups;
   for (size_t start = 0; start < sizes.size();) {

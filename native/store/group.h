@@ -40,10 +40,7 @@ using GroupPointer = std::shared_ptr<const Group>;
 // By ascending record id.
 using Groups = std::vector<GroupPointer>;
 
-// Each row's decoded size. Throws LIMIT_EXCEEDED past kMaxRowBytes.
-std::vector<uint32_t> row_sizes(const Batch& rows);
-
-// Encodes `rows` in memory, as the records from `first` on.
+// Encodes `rows` in memory, as the records from `first` on. Throws LIMIT_EXCEEDED for a row past kMaxRowBytes.
 Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows);
 
 // The keys of the group's records from `first` on and before `end`. It has a tombstone column.

@@ -241,7 +241,7 @@ export interface Transaction extends Reader<Record<never, never>> {
 
 export interface Repository extends Reader<ReadOptions> {
   begin(branch?: string, options?: LockOptions): Promise<Transaction>;
-  /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back if it throws. */
+  /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back what is open if it throws. */
   transaction(
     branch: string,
     work: (transaction: Transaction) => unknown,

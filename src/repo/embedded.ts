@@ -119,7 +119,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async *diff(table: string, options: api.DiffOptions = {}): AsyncGenerator<RecordBatch> {
     checkOptions("diff", options);
     const check = this.checker(options);
-    yield* diffTable(await this.#checkout(options.from), await this.#checkout(options.to), table, check);
+    yield* diffTable(...(await this.#checkoutBoth(options.from, options.to)), table, check);
   }
 
   diffRows(table: string, options: api.DiffOptions): AsyncIterable<api.DiffRow> {
@@ -129,20 +129,14 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async diffStat(options: api.DiffOptions & { table?: string | undefined } = {}): Promise<api.DiffStat[]> {
     checkOptions("diffStat", options);
     const check = this.checker(options);
-    return countChanges(await this.#checkout(options.from), await this.#checkout(options.to), options.table, check);
+    return countChanges(...(await this.#checkoutBoth(options.from, options.to)), options.table, check);
   }
 
   async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
     checkOptions("difference", options);
     checkText('option "except"', options?.except);
     const check = this.checker(options);
-    yield* queries.difference(
-      await this.#checkout(options.at),
-      await this.#checkout(options.except),
-      table,
-      options,
-      check,
-    );
+    yield* queries.difference(...(await this.#checkoutBoth(options.at, options.except)), table, options, check);
   }
 
   differenceRows(table: string, options: api.DifferenceOptions): AsyncIterable<Row> {
@@ -154,7 +148,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText('option "left"', options?.left);
     checkText('option "right"', options.right);
     const check = this.checker(options);
-    yield* queries.join(await this.#checkout(options.left), await this.#checkout(options.right), table, options, check);
+    yield* queries.join(...(await this.#checkoutBoth(options.left, options.right)), table, options, check);
   }
 
   joinRows(table: string, options: api.JoinOptions): AsyncIterable<api.JoinRow> {
@@ -240,17 +234,23 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
   }
 
-  /** The refs among them are all read at one moment. */
+  /** Every ref is read before anything is awaited, so the versions are those of one moment. */
   async #checkoutAll({ at }: api.Versions, check: Check): Promise<queries.NamedVersion[]> {
-    const pinned = at?.map((name) => ({ name, commit: this.#refs.commitOf(name) })) ?? this.#refs.list("branch");
+    const pin = async (name: string): Promise<api.Ref> => ({ name, commit: (await this.#resolve(name, check)).id });
+    const pinned = at ? await Promise.all(at.map(pin)) : this.#refs.list("branch");
     const pace = pacer(check);
-    const versions: queries.NamedVersion[] = [];
-    for (const { name, commit } of pinned) {
-      const snapshot = await (commit ? this.#commits.checkout(commit) : this.#checkout(name));
-      versions.push({ name, commit: snapshot.commit.id, readable: this.#readable(snapshot) });
+    const snapshots: [api.Ref, Snapshot][] = [];
+    for (const ref of pinned) {
+      snapshots.push([ref, await this.#commits.checkout(ref.commit)]);
       await pace();
     }
-    return versions;
+    return snapshots.map(([ref, snapshot]) => ({ ...ref, readable: this.#readable(snapshot) }));
+  }
+
+  /** As `#checkoutAll`. The second is checked out after the first, so that they share bitmaps where they can. */
+  async #checkoutBoth(a: api.Revision | undefined, b: api.Revision | undefined): Promise<[Snapshot, Snapshot]> {
+    const [first, second] = await Promise.all([this.#resolve(a), this.#resolve(b)]);
+    return [await this.#commits.checkout(first.id), await this.#commits.checkout(second.id)];
   }
 
   #resolve(revision: api.Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {

@@ -124,6 +124,43 @@ everyWay("many heads are told apart as they move, go and come", async (repo) => 
   assert.equal(await check([...names.slice(1), "c"]), 71);
 });
 
+everyWay("a branch that moves during a query changes neither its answer nor later ones", async (repo) => {
+  await load(repo, "t", T, [row(1, "a")]);
+  const { commit: old } = await repo.branch("dev");
+  await repo.transaction("main", (tx) => tx.insert("t", [row(2, "b")]));
+  const select = { n: "count(*)" };
+  const at = [
+    "dev",
+    ...times(1500, (i) => `main${[...i.toString(2)].map((bit) => (bit === "0" ? "~0" : "^0")).join("")}`),
+  ];
+  const results = repo.aggregateVersions("t", { at, select });
+  await repo.merge("main", { into: "dev" });
+  await repo.aggregate("t", { at: "dev", select });
+  for (const { commit, values } of await results) assert.equal(values.n, commit === old ? 1n : 2n);
+  for (const branch of ["main", "dev"]) assert.deepEqual(await repo.aggregate("t", { at: branch, select }), { n: 2n });
+});
+
+everyWay("a join whose partners dwarf the rows it passes over comes in batches", async (repo) => {
+  await load(
+    repo,
+    "t",
+    T,
+    times(400, (id) => row(id, null)),
+  );
+  await repo.transaction("main", (tx) =>
+    tx.upsert(
+      "t",
+      times(400, (id) => row(id, "x".repeat(100_000))),
+    ),
+  );
+  const batches = await collect(repo.join("t", { left: "main~1", right: "main" }));
+  assert.ok(batches.length >= 4);
+  assert.deepEqual(
+    batches.flatMap((batch) => [...batch.getChild("key").getChild("id")]).sort((a, b) => a - b),
+    times(400, (id) => id),
+  );
+});
+
 everyWay("tables made apart are read together if they have the same columns", async (repo) => {
   await repo.branch("same");
   await load(repo, "first", T, []);

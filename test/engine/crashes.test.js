@@ -9,6 +9,7 @@ import {
   collect,
   define,
   fails,
+  LAYOUTS,
   load,
   newFolder,
   openFor,
@@ -103,3 +104,21 @@ test("commits that arrive together share a sync, and all are durable", async (t)
   const reopened = await openFor(t, {}, folder);
   for (const { name } of branches) assert.equal((await rowsOf(reopened, "t", { at: name })).length, 20);
 });
+
+for (const [name, options] of Object.entries(LAYOUTS)) {
+  test(`ids reserved by a write that failed do not change history later: ${name}`, async (t) => {
+    const folder = newFolder();
+    const repo = await open(folder, options);
+    await load(repo, "t", define({ id: "int32", a: "bytes", b: "bytes" }), []);
+    const half = new Uint8Array(33 << 20);
+    await repo.transaction("main", async (tx) => {
+      await tx.insert("t", [{ id: 1 }]);
+      await fails(tx.insert("t", [{ id: 9, a: half, b: half }]), "LIMIT_EXCEEDED", /64 MiB/);
+    });
+    await repo.transaction("main", (tx) => tx.insert("t", [{ id: 2 }]));
+    await repo.close();
+    const reopened = await openFor(t, options, folder);
+    const ids = async (at) => (await rowsOf(reopened, "t", { at })).map(({ id }) => id);
+    assert.deepEqual([await ids("main"), await ids("main~1")], [[1, 2], [1]]);
+  });
+}
