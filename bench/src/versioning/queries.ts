@@ -50,7 +50,7 @@ export class Queries {
     return {
       name: "q1",
       target: role,
-      run: (repo) => repo.scan(TABLE, { at: branch }),
+      run: (repo) => repo.scan(TABLE, { at: branch, transient: true }),
       expect: () =>
         this.#digest(this.#head(branch), (record) => weigh(rewrite(this.#c0(record)) - this.#c0(record), C0)),
     };
@@ -60,7 +60,7 @@ export class Queries {
     return {
       name: "q2",
       target: `${kept.role} − ${except.role}`,
-      run: (repo) => repo.difference(TABLE, { at: kept.branch, except: except.branch }),
+      run: (repo) => repo.difference(TABLE, { at: kept.branch, except: except.branch, transient: true }),
       expect: () => {
         const other = this.#byKey(except.branch);
         const { records } = this.#plan;
@@ -73,7 +73,8 @@ export class Queries {
     return {
       name: "q3",
       target: `${left.role}, ${right.role}`,
-      run: (repo) => repo.join(TABLE, { left: left.branch, right: right.branch, where: `c0 < ${JOIN_BOUND}` }),
+      run: (repo) =>
+        repo.join(TABLE, { left: left.branch, right: right.branch, where: `c0 < ${JOIN_BOUND}`, transient: true }),
       expect: () => {
         const [digest, other] = [new Digest(), this.#byKey(right.branch)];
         for (const record of this.#head(left.branch)) {
@@ -91,7 +92,7 @@ export class Queries {
     return {
       name: "q4",
       target: "all heads",
-      run: (repo) => repo.scanVersions(TABLE, { heads: true, where: `c0 < ${HEADS_BOUND}` }),
+      run: (repo) => repo.scanVersions(TABLE, { heads: true, where: `c0 < ${HEADS_BOUND}`, transient: true }),
       expect: () => {
         const annotations = new Int32Array(this.#hashes.length);
         const held = new Uint8Array(this.#hashes.length);
