@@ -83,7 +83,7 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
     for (const uint32_t row : keys->order) builder.add((*keys)[row], first + row);
     run = builder.finish();
   });
-  const RecordSet records = RecordSet::range(first, count);
+  RecordSet records = RecordSet::range(first, count);
   RecordSet appended = appended_[table.id] | records;
 
   // Groups first: an index entry without its record would name whichever record gets that id later.
