@@ -13,7 +13,8 @@ function endlessScan() {
   const seen = { megabytes: 0, stopped: event() };
   const replace = (local) => ({
     async *scan(table, options) {
-      const batches = await collect(local.scan(table, options));
+      // These batches are kept and sent again, so they cannot be transient.
+      const batches = await collect(local.scan(table, { ...options, transient: false }));
       try {
         for (; ; seen.megabytes++) yield* batches;
       } finally {
