@@ -155,8 +155,11 @@ Napi::Value plan_aggregate(Call call) {
 
 Napi::Value work_on_scan(Call call) {
   const auto scan = SharedScans::instance().find(whole_number(call[0]));
-  return Napi::Boolean::New(call.Env(), scan && scan->work());
+  if (scan) scan->work();
+  return call.Env().Undefined();
 }
+
+Napi::Value has_work(Call call) { return Napi::Boolean::New(call.Env(), object_of<Scan>(call[0])->has_work()); }
 
 Napi::Value work_alone(Call call) {
   return run_quickly(call.Env(), [scan = object_of<Scan>(call[0])] {
@@ -202,6 +205,7 @@ void export_reads(Napi::Object exports) {
   define(exports, "planVersions", plan_versions);
   define(exports, "planAggregate", plan_aggregate);
   define(exports, "workOnScan", work_on_scan);
+  define(exports, "hasWork", has_work);
   define(exports, "workAlone", work_alone);
   define(exports, "takeBatch", take_batch);
   define(exports, "aggregateResult",

@@ -86,6 +86,11 @@ void Chunk::decode_all_values(uint8_t* out) const {
 void Chunk::decode_values(const Selection& rows, uint8_t* out) const {
   if (rows.count() == rows_) return decode_all_values(out);
   if (rows.count() * kSparseRatio < rows_) return gather_values(rows.rows(), out);
+  if (encoding() == Encoding::kPacked && packed_.bits == 32 && type().width() == sizeof(int32_t)) {
+    // Whole words are picked as they lie, and only those get the minimum added.
+    compress(packed_.data, rows_, sizeof(int32_t), rows.mask().data(), out);
+    return unpack({out, 32}, rows.count(), static_cast<uint32_t>(header_.min), reinterpret_cast<uint32_t*>(out));
+  }
   const uint8_t* all = plain();
   if (encoding() != Encoding::kPlain) {
     uint8_t* decoded = scratch(rows_ * type().width());

@@ -14,6 +14,8 @@ namespace {
 
 constexpr size_t kLanes = 16;
 constexpr size_t kStepsPerWord = 64 / kLanes;
+// The processor's own prefetcher stops at every 4 KiB, which leaves one thread well short of the memory's speed.
+constexpr size_t kPrefetchBytes = 4096;
 
 // Sixteen values take a whole number of bytes. Each lane joins the two 32-bit words that hold its value.
 class Unpacker {
@@ -29,6 +31,7 @@ class Unpacker {
   }
 
   [[nodiscard]] AVX512 __m512i operator[](size_t step) const {
+    __builtin_prefetch(data_ + step * step_bytes_ + kPrefetchBytes, 0, 2);
     const __m512i words = _mm512_loadu_si512(data_ + step * step_bytes_);
     const __m512i low = _mm512_srlv_epi32(_mm512_permutexvar_epi32(low_word_, words), low_shift_);
     const __m512i high = _mm512_sllv_epi32(_mm512_permutexvar_epi32(high_word_, words), high_shift_);
@@ -118,6 +121,7 @@ AVX512 uint8_t* compress(const uint8_t* in, size_t words, size_t width, const ui
   for (size_t word = 0; word < words; word++) {
     for (size_t row = 0; row < 64; row += lanes, in += sizeof(__m512i)) {
       const auto rows = static_cast<__mmask16>((mask[word] >> row) & ((1U << lanes) - 1));
+      __builtin_prefetch(in + kPrefetchBytes, 0, 2);
       const __m512i values = _mm512_loadu_si512(in);
       _mm512_storeu_si512(out, width == sizeof(int32_t)
                                    ? _mm512_maskz_compress_epi32(rows, values)

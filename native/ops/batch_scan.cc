@@ -48,29 +48,60 @@ std::optional<ArrowOutput> BatchScan::take() {
   return std::nullopt;
 }
 
+namespace {
+
+// JavaScript pays for each column of each batch, so the few rows that a filter leaves of wide groups go out together.
+constexpr size_t kManyColumns = 32;
+constexpr size_t kJoinedMorsels = 4;
+
+}  // namespace
+
 RowScan::RowScan(const View& view, Filter filter, std::vector<uint32_t> columns, size_t added_cost_per_row)
-    : BatchScan(view, std::move(filter), columns.size() + added_cost_per_row), columns_(std::move(columns)) {}
+    : BatchScan(view, std::move(filter), columns.size() + added_cost_per_row), columns_(std::move(columns)) {
+  if (!this->filter().keeps_all() && columns_.size() >= kManyColumns) join_morsels(kJoinedMorsels);
+}
+
+size_t RowScan::likely_bytes(const Group& group, size_t rows) const {
+  const Table& table = *view().table;
+  size_t bytes = 0;
+  for (const uint32_t column : columns_) bytes += table.types[column].width() * rows;
+  return columns_.size() == table.types.size() ? std::max(bytes, group.decoded_bytes * rows / group.rows) : bytes;
+}
 
 BatchScan::Produced RowScan::produce(size_t morsel) const {
-  const Table& table = *view().table;
-  const bool is_one_group = group_count(morsel) == 1;
-  Batch batch = is_one_group ? Batch() : table.empty_batch(columns_);
-  Column notes({Kind::kBytes});
+  constexpr size_t kMinDirectBytes = kMaxGroupBytes / 4;
+  constexpr size_t kBytesPerArray = 4 * sizeof(Int128);
   std::deque<ArrowOutput> out;
+  Batch gathered;
+  Column gathered_notes({Kind::kBytes});
+  const auto flush = [&] {
+    if (gathered.empty()) return;
+    if (gathered_notes.size() > 0) gathered.push_back(std::exchange(gathered_notes, Column({Kind::kBytes})));
+    out.emplace_back(gathered.front().size(), size_bytes(gathered)).add(gathered);
+    gathered.clear();
+  };
   visit_groups(morsel, [&](const Group& group, const GroupReader& reader, Mask mask) {
+    Column notes({Kind::kBytes});
     refine(group, mask, notes);
     const Selection rows(std::move(mask));
     if (rows.count() == 0) return;
-    if (!is_one_group) return reader.decode(columns_, rows, batch);
-    size_t likely_bytes = 0;
-    for (const uint32_t column : columns_) likely_bytes += table.types[column].width() * rows.count();
-    if (columns_.size() == table.types.size()) likely_bytes = group.decoded_bytes * rows.count() / group.rows;
-    likely_bytes += columns_.size() * 4 * sizeof(Int128) + notes.data().size() + notes.size() * sizeof(uint32_t);
-    ArrowOutput& direct = out.emplace_back(rows.count(), likely_bytes + likely_bytes / 64);
+    size_t bytes = likely_bytes(group, rows.count());
+    if (group_count(morsel) > 1 && bytes < kMinDirectBytes) {
+      if (gathered.empty()) {
+        gathered = view().table->empty_batch(columns_);
+        for (Column& column : gathered) column.reserve(rows.count() * (kJoinedMorsels + 1));
+      }
+      reader.decode(columns_, rows, gathered);
+      gathered_notes.append(notes, 0, notes.size());
+      return;
+    }
+    flush();
+    bytes += columns_.size() * kBytesPerArray + notes.data().size() + notes.size() * sizeof(uint32_t);
+    ArrowOutput& direct = out.emplace_back(rows.count(), bytes + bytes / 64);
     for (const uint32_t column : columns_) direct.add(reader.chunk(column), rows);
+    if (notes.size() > 0) direct.add(notes);
   });
-  if (!is_one_group) out.emplace_back(batch.front().size(), size_bytes(batch) + 2 * notes.data().size()).add(batch);
-  if (notes.size() > 0) out.back().add(notes);
+  flush();
   return {std::move(out), {}};
 }
 

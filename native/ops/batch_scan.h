@@ -48,6 +48,7 @@ class RowScan : public BatchScan {
 
  private:
   [[nodiscard]] Produced produce(size_t morsel) const final;
+  [[nodiscard]] size_t likely_bytes(const Group& group, size_t rows) const;
 
   std::vector<uint32_t> columns_;
 };

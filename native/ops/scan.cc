@@ -9,9 +9,8 @@ namespace coppice {
 namespace {
 
 // A turn ends at either, so that scans share the workers and a slow reader holds little memory.
-constexpr auto kTurnDuration = std::chrono::milliseconds(10);
+constexpr auto kTurnDuration = std::chrono::milliseconds(20);
 constexpr size_t kTurnOutputBytes = size_t{12} << 20;
-constexpr size_t kReadAheadMorsels = 4;
 constexpr size_t kMaxMorselGroups = 1024;
 
 }  // namespace
@@ -47,6 +46,28 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   }
 }
 
+void Scan::join_morsels(size_t most) {
+  constexpr size_t kShareOfRest = 4;
+  std::vector<Groups> joined;
+  for (size_t next = 0; next < morsels_.size();) {
+    const size_t end = next + std::clamp<size_t>((morsels_.size() - next) / kShareOfRest, 1, most);
+    Groups& groups = joined.emplace_back();
+    for (; next < end; next++) std::move(morsels_[next].begin(), morsels_[next].end(), std::back_inserter(groups));
+  }
+  morsels_ = std::move(joined);
+  read_ahead_morsels_ /= 2;
+}
+
+void Scan::read_ahead(size_t morsel) const {
+  if (morsel >= morsels_.size()) return;
+  const Block* previous = nullptr;
+  for (const GroupPointer& group : morsels_[morsel]) {
+    const Block& block = group->data;
+    if (previous == nullptr || block.page.offset != previous->page.offset) view_.store->pool().read_ahead(block);
+    previous = &block;
+  }
+}
+
 bool Scan::is_small() const { return cost_ <= QuickAttempt::kBudget; }
 
 bool Scan::may_match(const Group& group) const {
@@ -55,7 +76,7 @@ bool Scan::may_match(const Group& group) const {
   return filter_.may_match([&](uint32_t column) { return summary.header(column); }, group.rows);
 }
 
-bool Scan::work() {
+void Scan::work() {
   const auto deadline = std::chrono::steady_clock::now() + kTurnDuration;
   for (size_t output_bytes = 0; output_bytes < kTurnOutputBytes && std::chrono::steady_clock::now() < deadline;) {
     if (const auto bytes = resume()) {
@@ -64,12 +85,9 @@ bool Scan::work() {
     }
     const size_t morsel = next_morsel_++;
     if (morsel >= morsels_.size()) break;
-    if (morsel + kReadAheadMorsels < morsels_.size()) {
-      view_.store->pool().read_ahead(morsels_[morsel + kReadAheadMorsels].front()->data);
-    }
+    read_ahead(morsel + read_ahead_morsels_);
     output_bytes += process(morsel);
   }
-  return next_morsel_ < morsels_.size() || can_resume();
 }
 
 void Scan::work_alone() {

@@ -17,9 +17,9 @@ class Scan {
   // Whether handing it to a worker would take longer than doing it.
   [[nodiscard]] bool is_small() const;
 
-  // Takes up morsels for a few milliseconds, or until it has a batch's worth of output. Returns whether any are left.
-  // Safe from many threads at once.
-  bool work();
+  // Takes up morsels for a few milliseconds, or until it has a batch's worth of output. Safe from many threads at once.
+  void work();
+  [[nodiscard]] bool has_work() { return next_morsel_ < morsels_.size() || can_resume(); }
   // Instead of work(): does everything on this thread. May be tried quickly.
   void work_alone();
   // Threads at work stop after their current morsel.
@@ -32,6 +32,7 @@ class Scan {
   Scan(View view, Filter filter, size_t cost_per_row);
 
   [[nodiscard]] const View& view() const { return view_; }
+  [[nodiscard]] const Filter& filter() const { return filter_; }
   [[nodiscard]] size_t group_count(size_t morsel) const { return morsels_[morsel].size(); }
   [[nodiscard]] const std::vector<Groups>& morsels() const { return morsels_; }
   void visit_groups(size_t morsel, const Visit& visit) const;
@@ -40,16 +41,20 @@ class Scan {
   // A morsel with much output may leave some for later. Does one such piece, if there is one, and returns its size.
   virtual std::optional<size_t> resume() { return std::nullopt; }
   [[nodiscard]] virtual bool can_resume() { return false; }
+  // Before any work: joins up to `most` morsels into one. The last ones stay short, so that the workers end together.
+  void join_morsels(size_t most);
   void add_cost(size_t units) { cost_ += units; }
 
  private:
   [[nodiscard]] bool may_match(const Group& group) const;
+  void read_ahead(size_t morsel) const;
 
   View view_;
   Filter filter_;
   std::shared_ptr<const Membership> head_index_;
   std::vector<Groups> morsels_;
   size_t cost_ = 0;
+  size_t read_ahead_morsels_ = 4;
   std::atomic<size_t> next_morsel_ = 0;
 };
 

@@ -87,8 +87,10 @@ interface Addon {
   planJoin(views: [View, View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
   planVersions(views: View[], filter: Uint8Array, columns: readonly number[], minHolders: number): Quick<ScanPlan>;
   planAggregate(views: View[], filter: Uint8Array, aggregates: Uint8Array): Quick<ScanPlan>;
-  /** Blocks for one turn of work, so it is for workers only. Returns whether morsels are left. */
-  workOnScan(number: number): boolean;
+  /** Blocks for one turn of work, so it is for workers only. */
+  workOnScan(number: number): void;
+  /** Whether another turn would find something to do. A turn under way may yet add some. */
+  hasWork(scan: Handle<"scan">): boolean;
   workAlone(scan: Handle<"scan">): Quick<void>;
   takeBatch(scan: Handle<"scan">): NativeBatch | undefined;
   aggregateResult(scan: Handle<"scan">): Buffer;

@@ -2,12 +2,13 @@
 import { CoppiceError, type ErrorCode } from "../errors.js";
 import { addon } from "./addon.js";
 
-/** Whether morsels are left, or an error as data, since a thrown one would lose its code between threads. */
-export type TurnResult = boolean | { readonly code: ErrorCode; readonly message: string };
+/** Any error, as data, since a thrown one would lose its code between threads. */
+export type TurnResult = undefined | { readonly code: ErrorCode; readonly message: string };
 
 export default function takeTurn(scan: number): TurnResult {
   try {
-    return addon.workOnScan(scan);
+    addon.workOnScan(scan);
+    return undefined;
   } catch (error) {
     if (error instanceof CoppiceError) return { code: error.code, message: error.message };
     throw error;

@@ -2,7 +2,7 @@
 import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
 import { CoppiceError } from "../errors.js";
-import { addon, type ScanPlan } from "./addon.js";
+import { addon, type Handle, type ScanPlan } from "./addon.js";
 import type { Check } from "./pace.js";
 import type { TurnResult } from "./scan-worker.js";
 
@@ -37,7 +37,7 @@ export async function* runScan(plan: ScanPlan, workers: number, check: Check): A
     if (plan.number === undefined) {
       await addon.workAlone(plan.scan);
     } else {
-      yield* takeTurns(plan.number, Math.min(workers, plan.morsels), check);
+      yield* takeTurns(plan.scan, plan.number, Math.min(workers, plan.morsels), check);
     }
     yield true;
   } finally {
@@ -46,17 +46,18 @@ export async function* runScan(plan: ScanPlan, workers: number, check: Check): A
   }
 }
 
-async function* takeTurns(scan: number, workers: number, check: Check): AsyncGenerator<false> {
+/** Turns are awaited in the order in which they began, so that no worker runs far ahead of a slow morsel. */
+async function* takeTurns(scan: Handle<"scan">, number: number, workers: number, check: Check): AsyncGenerator<false> {
   const threads = await workerPool();
   // Never rejects, so a turn that is abandoned cannot raise an unhandled rejection.
   const startTurn = (): Promise<TurnResult> =>
-    threads.run(scan).catch((error: unknown) => ({ code: "INTERNAL", message: `a scan worker failed: ${error}` }));
+    threads.run(number).catch((error: unknown) => ({ code: "INTERNAL", message: `a scan worker failed: ${error}` }));
   const turns = Array.from({ length: workers }, startTurn);
   for (let turn = turns.shift(); turn; turn = turns.shift()) {
-    const result = await turn;
+    const failure = await turn;
     check();
-    if (typeof result !== "boolean") throw new CoppiceError(result.code, result.message);
-    if (result) turns.push(startTurn());
+    if (failure) throw new CoppiceError(failure.code, failure.message);
+    if (addon.hasWork(scan)) turns.push(startTurn());
     yield false;
   }
 }

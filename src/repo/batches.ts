@@ -37,13 +37,13 @@ export async function* recordBatches(
 ): AsyncGenerator<RecordBatch> {
   if (limit === 0) return;
   arrow ??= importArrow();
-  const [{ discard, toRecordBatch }, schemas] = await arrow;
-  const schema = schemaOf(schemas);
+  const [{ recordBatchReader, retire }, schemas] = await arrow;
+  const toRecordBatch = recordBatchReader(schemaOf(schemas));
   let remaining = limit;
   for await (const native of batches) {
-    const batch = toRecordBatch(schema, native);
+    const batch = toRecordBatch(native);
     yield native.rows > remaining ? batch.slice(0, remaining) : batch;
-    if (transient) discard(native);
+    retire(native, transient);
     remaining -= native.rows;
     if (remaining <= 0) return;
   }

@@ -15,9 +15,24 @@ import {
   TimestampMicrosecond,
   Utf8,
 } from "apache-arrow";
-import { type ColumnSchema, type ColumnType, parseType, type TableSchema, VERSIONS_COLUMN } from "./types.js";
+import {
+  type ColumnSchema,
+  type ColumnType,
+  parseType,
+  type TableSchema,
+  type TypeName,
+  VERSIONS_COLUMN,
+} from "./types.js";
+
+const arrowTypes = new Map<TypeName, DataType>();
 
 export function arrowType(type: ColumnType): DataType {
+  const known = arrowTypes.get(type.name) ?? newArrowType(type);
+  arrowTypes.set(type.name, known);
+  return known;
+}
+
+function newArrowType(type: ColumnType): DataType {
   switch (type.kind) {
     case "bool":
       return new Bool();

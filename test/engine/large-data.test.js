@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { before, test } from "node:test";
 import { setImmediate as nextTurn, setTimeout as pause } from "node:timers/promises";
+import { runInNewContext } from "node:vm";
 import { tableFromArrays } from "apache-arrow";
 import { workerPool } from "../../dist/engine/scan.js";
 import { open } from "../../dist/index.js";
@@ -165,4 +166,25 @@ test("a filter that is slow on a single row leaves the event loop free", async (
     for (; running; turns++) await nextTurn();
     assert.deepEqual([await rows, turns > 10], [[], true]);
   }
+});
+
+test("a selective filter gives wide rows in few batches, whole and in order", async (t) => {
+  const repo = await openFor(t, POOL, folder);
+  const batches = await collect(repo.scan("t", { where: "c0 < -1900000000" }));
+  assert.ok(batches.length < 20, `${batches.length} batches`);
+  const column = (name) => batches.flatMap((batch) => [...batch.getChild(name).toArray()]);
+  const ids = times(ROWS, (id) => id).filter((id) => cell(id, 0) < -1_900_000_000);
+  assert.deepEqual(column("id"), ids);
+  assert.deepEqual(
+    column("c61"),
+    ids.map((id) => cell(id, 61)),
+  );
+});
+
+test("batches that are kept outlive the collections that free dropped ones, and the host gets no gc", async (t) => {
+  const repo = await openFor(t, POOL, folder);
+  const kept = (await collect(repo.scan("t"))).filter((_, i) => i % 8 === 0);
+  for await (const batch of repo.scan("t")) assert.ok(batch.numRows > 0);
+  for (const batch of kept) assert.equal(batch.getChild("c61").at(-1), cell(batch.getChild("id").at(-1), 61));
+  assert.equal(runInNewContext("typeof gc"), "undefined");
 });
