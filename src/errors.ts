@@ -6,6 +6,7 @@ export const ERROR_CODES = {
   INVALID_EXPRESSION: "INVALID_ARGUMENT",
   INVALID_ARROW: "INVALID_ARGUMENT",
   INVALID_FILE: "INVALID_ARGUMENT",
+  INVALID_RESOLUTION: "INVALID_ARGUMENT",
   WRONG_TYPE: "INVALID_ARGUMENT",
   NULL_KEY: "INVALID_ARGUMENT",
   NULL_VALUE: "INVALID_ARGUMENT",
@@ -23,10 +24,12 @@ export const ERROR_CODES = {
   TABLE_EXISTS: "ALREADY_EXISTS",
   REF_EXISTS: "ALREADY_EXISTS",
   SCHEMA_MISMATCH: "FAILED_PRECONDITION",
+  NOT_FAST_FORWARD: "FAILED_PRECONDITION",
   CLOSED: "FAILED_PRECONDITION",
   REPOSITORY_LOCKED: "FAILED_PRECONDITION",
   UNSUPPORTED_FORMAT: "FAILED_PRECONDITION",
   HEAD_MOVED: "ABORTED",
+  STALE_RESOLUTION: "ABORTED",
   LOCK_TIMEOUT: "ABORTED",
   CANCELLED: "CANCELLED",
   UNSUPPORTED: "UNIMPLEMENTED",
@@ -39,7 +42,7 @@ export const ERROR_CODES = {
 export type ErrorCode = keyof typeof ERROR_CODES;
 
 export interface ErrorDetails {
-  /** The offending row's place in the input of one write, counted from 0. */
+  /** The offending row's place in the input of one write, or a resolution's among those given, counted from 0. */
   row?: number;
   cause?: unknown;
 }

@@ -2,11 +2,15 @@ import type { OpenOptions, Repository } from "./repo/api.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type * from "./repo/api.js";
+export type * from "./repo/merge-api.js";
+export type { SchemaDifference } from "./schema/differences.js";
+export type { ColumnChange, TableChange } from "./schema/table-change.js";
 export type {
   ColumnDefinition,
   ColumnSchema,
   InputRow,
   InputValue,
+  MergeRule,
   Row,
   TableDefinition,
   TableSchema,

@@ -161,7 +161,7 @@ def main(address):
         set_field(stub, "survey", 2, "height", 12.0)
         set_field(stub, "main", 2, "height", 0.3)
         report("conflict", **merge(stub, "survey"))
-        report("settled", **merge(stub, "survey", prefer=pb.MergeRequest.PREFER_THEIRS))
+        report("settled", **merge(stub, "survey", rules=pb.MergeRules(prefer=pb.SIDE_THEIRS)))
 
         try:
             with Transaction(stub, "main", expected_head=planted):

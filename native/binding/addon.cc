@@ -22,6 +22,7 @@ Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
   export_store(exports);
   export_reads(exports);
   export_writes(exports);
+  export_schemas(exports);
   export_comparisons(exports);
   return exports;
 }

@@ -1,3 +1,4 @@
+#include "base/quick.h"
 #include "binding/exports.h"
 #include "binding/values.h"
 #include "ops/diff.h"
@@ -9,15 +10,17 @@ namespace {
 using Call = const Napi::CallbackInfo&;
 
 Napi::Value start_diff(Call call) {
-  return run_quickly(call.Env(), [from = object_of<const View>(call[0]), to = object_of<const View>(call[1])] {
-    return reply_with(std::make_shared<Diff>(*from, *to));
-  });
+  return run_quickly(
+      call.Env(), [from = object_of<const View>(call[0]), to = object_of<const View>(call[1]),
+                   origins = positions(call[2])] { return reply_with(std::make_shared<Diff>(*from, *to, origins)); });
 }
 
 Napi::Value start_merge(Call call) {
-  return run_quickly(call.Env(), [base = object_of<const View>(call[0]), ours = object_of<const View>(call[1]),
-                                  theirs = object_of<const View>(call[2]), by_row = flag(call[3])] {
-    return reply_with(std::make_shared<Merge>(*base, *ours, *theirs, by_row));
+  const Merge::Views views = {*object_of<const View>(call[0]), *object_of<const View>(call[1]),
+                              *object_of<const View>(call[2])};
+  return run_quickly(call.Env(), [views, table = object_of<const Table>(call[3]), policy = copy_bytes(call[4])] {
+    QuickAttempt::spend(policy.size());
+    return reply_with(std::make_shared<Merge>(views, MergePolicy::decode(table, as_bytes(policy))));
   });
 }
 
@@ -28,7 +31,7 @@ Napi::Value step(Call call) {
 
 Napi::Value merge_more(Call call) {
   return run_in_background(call.Env(), [merge = object_of<Merge>(call[0]), draft = object_of<Draft>(call[1]),
-                                        rule = enumerator(call[2], Merge::Rule::kTheirs)] {
+                                        rule = enumerator(call[2], ThreeWay::Rule::kLeaveOut)] {
     return reply_with(merge->apply_more(*draft, rule));
   });
 }
@@ -40,7 +43,7 @@ void export_comparisons(Napi::Object exports) {
   define(exports, "nextDiffBatch", step<Diff, &Diff::next>);
   define(exports, "countMore", step<Diff, &Diff::count_more>);
   define(exports, "startMerge", start_merge);
-  define(exports, "nextConflicts", step<Merge, &Merge::next_conflicts>);
+  define(exports, "nextUndecided", step<Merge, &Merge::next_undecided>);
   define(exports, "mergeMore", merge_more);
 }
 

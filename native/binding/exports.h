@@ -8,6 +8,7 @@ namespace coppice::binding {
 void export_store(Napi::Object exports);
 void export_reads(Napi::Object exports);
 void export_writes(Napi::Object exports);
+void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);
 
 }  // namespace coppice::binding

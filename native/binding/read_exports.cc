@@ -194,9 +194,6 @@ Napi::Value next_in_range(Call call) {
 }  // namespace
 
 void export_reads(Napi::Object exports) {
-  define(exports, "defineTable", [](Call call) {
-    return handle_to(call.Env(), std::make_shared<const Table>(Table::decode(borrow_bytes(call[0]))));
-  });
   define(exports, "viewOfVersion", view_of_version);
   define(exports, "get", get);
   define(exports, "planScan", plan_scan);

@@ -67,6 +67,12 @@ uint64_t whole_number(Napi::Value value, uint64_t max) {
   return static_cast<uint64_t>(number);
 }
 
+std::vector<uint32_t> positions(Napi::Value value) {
+  std::vector<uint32_t> numbers;
+  for (ByteReader in(borrow_bytes(value), "list of columns"); !in.done();) numbers.push_back(in.get<uint32_t>());
+  return numbers;
+}
+
 sorted_map::Entries catalog_entries(Napi::Value value) {
   sorted_map::Entries entries;
   const auto pairs = value.As<Napi::Array>();

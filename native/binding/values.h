@@ -32,6 +32,8 @@ inline std::string copy_bytes(Napi::Value value) { return std::string(as_text(bo
 uint64_t whole_number(Napi::Value value, uint64_t max = uint64_t{1} << 53);
 inline std::string text(Napi::Value value) { return value.As<Napi::String>().Utf8Value(); }
 inline bool flag(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
+// From the bytes of a Uint32Array.
+std::vector<uint32_t> positions(Napi::Value value);
 // From an array of [key, value] pairs: strings as keys, and Uint8Arrays as values.
 sorted_map::Entries catalog_entries(Napi::Value value);
 

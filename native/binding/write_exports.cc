@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 #include "binding/values.h"
+#include "ops/diff.h"
 #include "ops/digest.h"
 #include "ops/write.h"
 
@@ -95,10 +96,21 @@ Napi::Value set_table(Call call) {
   return call.Env().Undefined();
 }
 
+Reply reply_with_hash(const std::optional<Sha256>& hash) { return hash ? reply_with(Buffer(*hash)) : no_reply(); }
+
 Napi::Value digest(Call call) {
   return run_quickly(call.Env(), [draft = object_of<Draft>(call[0]), table = object_of<const Table>(call[1])] {
-    const auto hash = digest_changes(draft->view(table), draft->parent_records(table->id));
-    return hash ? reply_with(Buffer(*hash)) : no_reply();
+    const View view = draft->view(table);
+    const RecordSet parent = draft->parent_records(table->id);
+    return reply_with_hash(digest_changes(view, parent - view.live, view.live - parent));
+  });
+}
+
+Napi::Value digest_by_value(Call call) {
+  return run_in_background(call.Env(), [from = object_of<const View>(call[0]), to = object_of<const View>(call[1]),
+                                        origins = positions(call[2])] {
+    const auto [removed, added] = Diff(*from, *to, origins).changed_records();
+    return reply_with_hash(digest_changes(*to, removed, added));
   });
 }
 
@@ -122,6 +134,7 @@ void export_writes(Napi::Object exports) {
          [](Call call) { return to_javascript(call.Env(), object_of<Write>(call[0])->finish()); });
   define(exports, "setTable", set_table);
   define(exports, "digest", digest);
+  define(exports, "digestByValue", digest_by_value);
   define(exports, "commit", commit);
 }
 

@@ -24,9 +24,12 @@ std::vector<uint32_t> fingerprints(std::span<const Column> columns) {
   return result;
 }
 
-uint64_t fingerprint_column_id(std::span<const ColumnTag> columns) {
+uint64_t fingerprint_column_id(std::span<const ColumnTag> columns, std::span<const Type> types) {
   uint64_t id = 1;
-  for (const ColumnTag& column : columns) id = id * 0x9e37'79b9'7f4a'7c15 + column.id;
+  for (size_t i = 0; i < types.size(); i++) {
+    id = id * 0x9e37'79b9'7f4a'7c15 + columns[i].id + static_cast<uint64_t>(types[i].kind) +
+         (uint64_t{types[i].scale} << 8);
+  }
   return id;
 }
 

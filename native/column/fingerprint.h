@@ -8,7 +8,8 @@ namespace coppice {
 
 std::vector<uint32_t> fingerprints(std::span<const Column> columns);
 
-// The id under which the fingerprints of rows with these columns are stored. Under other columns they mean nothing.
-uint64_t fingerprint_column_id(std::span<const ColumnTag> columns);
+// The id under which the fingerprints of rows with these columns are stored. Under other columns or types they
+// mean nothing.
+uint64_t fingerprint_column_id(std::span<const ColumnTag> columns, std::span<const Type> types);
 
 }  // namespace coppice

@@ -37,6 +37,7 @@ class RecordSet {
   [[nodiscard]] Mask mask(RecordId first, size_t count) const;
 
   RecordSet operator|(const RecordSet& other) const;
+  RecordSet operator&(const RecordSet& other) const { return *this - (*this - other); }
   RecordSet operator-(const RecordSet& other) const;
   RecordSet operator^(const RecordSet& other) const;
 

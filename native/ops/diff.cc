@@ -1,15 +1,70 @@
 #include "ops/diff.h"
 
-#include "ops/field_flags.h"
+#include "column/convert.h"
+#include "ops/projection.h"
 
 namespace coppice {
 namespace {
 
 enum Side : uint8_t { kBefore, kAfter };
 
+std::vector<KeyJoin::Side> records_to_compare(const View& from, View projected, const View& to) {
+  projected.live = projected.table == from.table ? RecordSet() : from.live & to.live;
+  const RecordSet misread = projected.live.empty() ? RecordSet() : misread_by(*to.table, projected);
+  return {{from, (from.live - to.live) | misread}, {to, (to.live - from.live) | misread}};
+}
+
+std::vector<KeyJoin::Match> on_both_sides(std::span<const KeyJoin::Match> matches) {
+  std::vector<KeyJoin::Match> pairs;
+  std::copy_if(matches.begin(), matches.end(), std::back_inserter(pairs),
+               [](const KeyJoin::Match& match) { return match[kBefore] != kNoRecord && match[kAfter] != kNoRecord; });
+  return pairs;
+}
+
+// The key column of each row, from whichever side has it, in the wider type.
+Column key_column(Bytes has_after, const Column& after, const Column& before) {
+  if (after.type() == before.type()) return choose(has_after, after, before);
+  const Type type = widens(before.type(), after.type()) ? after.type() : before.type();
+  return choose(has_after, widen(after, type), widen(before, type));
+}
+
 }  // namespace
 
-Diff::Diff(const View& from, const View& to) : join_({{from, from.live - to.live}, {to, to.live - from.live}}) {}
+Diff::Diff(const View& from, const View& to, std::vector<uint32_t> origins)
+    : origins_(std::move(origins)),
+      projected_(origins_.empty() ? from : project(from, *to.table, origins_)),
+      join_(records_to_compare(from, projected_, to)) {
+  check_contract(!origins_.empty() || from.table->types == to.table->types, "unlike tables");
+}
+
+FieldFlags Diff::differences(const Batch& before, const Batch& after) const {
+  if (origins_.empty()) return FieldFlags::differences(before, after);
+  const Table& table = *join_.view(kAfter).table;
+  const size_t rows = after.front().size();
+  FieldFlags flags(after.size(), rows);
+  for (const uint32_t i : table.all_columns) {
+    const auto differs = flags.column(i);
+    if (origins_[i] == kNoColumn) {
+      compare(table.defaults[i]->repeated(rows), after[i], differs.data());
+    } else if (before[origins_[i]].type() == after[i].type()) {
+      compare(before[origins_[i]], after[i], differs.data());
+    } else {
+      std::vector<uint8_t> misfits(rows);
+      compare(convert(before[origins_[i]], after[i].type(), misfits), after[i], differs.data());
+      for (size_t row = 0; row < rows; row++) differs[row] |= misfits[row];
+    }
+  }
+  return flags;
+}
+
+std::vector<uint8_t> Diff::differ(std::span<const KeyJoin::Match> pairs) const {
+  const std::vector<RecordId> before = records_on_side(pairs, kBefore);
+  const std::vector<RecordId> after = records_on_side(pairs, kAfter);
+  RecordReader projected(projected_);
+  RecordReader later(join_.view(kAfter));
+  if (projected.table().types == later.table().types) return rows_differ(projected, before, later, after);
+  return differences(RecordReader(join_.view(kBefore)).read(before), later.read(after)).any_in_row();
+}
 
 std::optional<ArrowOutput> Diff::next() {
   const auto matches = join_.peek();
@@ -17,7 +72,7 @@ std::optional<ArrowOutput> Diff::next() {
   const Table& table = *join_.view(kAfter).table;
   Batch before = RecordReader(join_.view(kBefore)).read(records_on_side(matches, kBefore));
   Batch after = RecordReader(join_.view(kAfter)).read(records_on_side(matches, kAfter));
-  const FieldFlags fields = FieldFlags::differences(before, after);
+  const FieldFlags fields = differences(before, after);
   // A missing row reads as NULLs, and so differs in its key.
   const std::vector<uint8_t> differs = fields.any_in_row();
 
@@ -45,7 +100,10 @@ std::optional<ArrowOutput> Diff::next() {
   ArrowOutput out(kept.size(), size_bytes(before) + size_bytes(after) + kept.size() * kLikelyExtraBytesPerRow);
   out.add(ops);
   out.add_struct();
-  for (const uint32_t i : table.key_columns) out.add(choose(has_after, after[i], before[i]));
+  for (size_t part = 0; part < table.key_columns.size(); part++) {
+    out.add(
+        key_column(has_after, after[table.key_columns[part]], before[join_.view(kBefore).table->key_columns[part]]));
+  }
   out.add_struct(has_before);
   out.add(before);
   out.add_struct(has_after);
@@ -63,25 +121,31 @@ std::optional<ChangeCounts> Diff::count_more() {
   const auto matches = join_.peek();
   if (matches.empty()) return counts_;
   ChangeCounts counts = counts_;
-  std::vector<KeyJoin::Match> pairs;
   for (const KeyJoin::Match& match : matches) {
-    if (match[kBefore] == kNoRecord) {
-      counts.added++;
-    } else if (match[kAfter] == kNoRecord) {
-      counts.removed++;
-    } else {
-      pairs.push_back(match);
-    }
+    counts.added += match[kBefore] == kNoRecord ? 1 : 0;
+    counts.removed += match[kAfter] == kNoRecord ? 1 : 0;
   }
-  RecordReader before(join_.view(kBefore));
-  RecordReader after(join_.view(kAfter));
-  for (const uint8_t differs :
-       rows_differ(before, records_on_side(pairs, kBefore), after, records_on_side(pairs, kAfter))) {
-    counts.modified += differs;
-  }
+  for (const uint8_t differs : differ(on_both_sides(matches))) counts.modified += differs;
   counts_ = counts;
   join_.consume(matches.size());
   return std::nullopt;
+}
+
+std::pair<RecordSet, RecordSet> Diff::changed_records() {
+  std::pair changed(join_.records(kBefore), join_.records(kAfter));
+  if (changed.first.empty() || changed.second.empty()) return changed;
+  for (auto matches = join_.peek(); !matches.empty(); matches = join_.peek()) {
+    const std::vector<KeyJoin::Match> pairs = on_both_sides(matches);
+    const std::vector<uint8_t> differs = differ(pairs);
+    std::vector<KeyJoin::Match> equal;
+    for (size_t i = 0; i < pairs.size(); i++) {
+      if (differs[i] == 0) equal.push_back(pairs[i]);
+    }
+    changed = {changed.first - RecordSet::of(records_on_side(equal, kBefore)),
+               changed.second - RecordSet::of(records_on_side(equal, kAfter))};
+    join_.consume(matches.size());
+  }
+  return changed;
 }
 
 }  // namespace coppice

@@ -3,6 +3,7 @@
 #include "base/parallel.h"
 #include "base/quick.h"
 #include "column/row_codec.h"
+#include "ops/group_reader.h"
 
 namespace coppice {
 namespace {
@@ -41,9 +42,7 @@ void hash_rows(const View& view, const RecordSet& records, const ChangedGroup& c
 
 }  // namespace
 
-std::optional<Sha256> digest_changes(const View& view, const RecordSet& parent) {
-  const RecordSet added = view.live - parent;
-  const RecordSet removed = parent - view.live;
+std::optional<Sha256> digest_changes(const View& view, const RecordSet& removed, const RecordSet& added) {
   if (added.empty() && removed.empty()) return std::nullopt;
   constexpr size_t kManyValues = size_t{1} << 16;
   const bool is_large = added.size() * (view.table->types.size() + 2) + removed.size() * 2 >= kManyValues;

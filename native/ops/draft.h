@@ -15,6 +15,12 @@ class Draft {
   [[nodiscard]] Store& store() const { return *store_; }
   [[nodiscard]] View view(std::shared_ptr<const Table> table);
   [[nodiscard]] RecordSet parent_records(TableId table) const { return records_of(parent_->tables, table); }
+  // The parent's records that a write may bring back, rather than store an equal row.
+  [[nodiscard]] RecordSet revivable_records(TableId table) const {
+    return retyped_.contains(table) ? RecordSet() : parent_records(table);
+  }
+  // For when the table's types have changed, so that it may be unable to read them.
+  void stop_reviving(TableId table) { retyped_.insert(table); }
   // For a quick attempt to call before it appends about `bytes`.
   void prepare_to_append(size_t bytes) const;
 
@@ -23,7 +29,8 @@ class Draft {
   RecordSet append(const Table& table, Batch rows, const SortedKeys& keys);
   // Only for a layout that replays appends.
   void append_tombstones(const Table& table, Batch key_columns);
-  // No record that differs from the parent's may hold the same row as the one that it replaces: commit ids rely on it.
+  // Unless the table's schema has changed, no record that differs from the parent's may hold the same row as the one
+  // that it replaces: commit ids rely on it.
   void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records);
 
   // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
@@ -41,6 +48,7 @@ class Draft {
   size_t buffered_bytes_ = 0;
   std::map<TableId, RecordSet> appended_;
   std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
+  std::set<TableId> retyped_;
 
   std::mutex mutex_;
   LiveRecords live_;

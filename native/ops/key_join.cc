@@ -77,11 +77,8 @@ class KeyJoin::Window {
 };
 
 KeyJoin::KeyJoin(std::vector<Side> sides) : sides_(std::move(sides)), next_window_(kLeastKey) {
-  const Table& first = *sides_.at(0).view.table;
-  for (const Side& side : sides_) {
-    const Table& table = *side.view.table;
-    check_contract(table.types == first.types && table.key_columns == first.key_columns, "tables that differ");
-  }
+  const size_t parts = sides_.at(0).view.table->key_columns.size();
+  for (const Side& side : sides_) check_contract(side.view.table->key_columns.size() == parts, "unlike keys");
 }
 
 void KeyJoin::fill_window() {

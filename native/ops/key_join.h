@@ -6,7 +6,7 @@
 
 namespace coppice {
 
-// Lines up the records of two or three sets by key, in key order. The tables have the same columns.
+// Lines up the records of two or three sets by key, in key order. The tables have the same key.
 //
 // Only key columns are read. When the keys outgrow their memory it works through them in windows, each a pass that
 // keeps the least keys not yet seen. For one thread at a time.

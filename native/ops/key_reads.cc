@@ -31,7 +31,7 @@ std::optional<Buffer> read_row(const View& view, Bytes key) {
   Buffer row;
   row.reserve(table.types.size() * 2 * sizeof(int64_t));
   for (const uint32_t column : table.all_columns) {
-    write_field(reader.chunk(column), static_cast<uint32_t>(record - group->first), row);
+    reader.write_field(column, static_cast<uint32_t>(record - group->first), row);
   }
   return row;
 }

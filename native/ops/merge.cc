@@ -1,38 +1,75 @@
 #include "ops/merge.h"
 
+#include "base/quick.h"
+#include "ops/projection.h"
+
 namespace coppice {
 namespace {
 
-// Every key that theirs changed has its base record, if any, among those that theirs removed.
-std::vector<KeyJoin::Side> changed_records(const View& base, const View& ours, const View& theirs) {
+std::array<RecordSet, KeyJoin::kMaxSides> find_unusable(const Merge::Views& views, const Table& merged) {
+  check_contract(views[kOurs].table->id == merged.id, "a merge into another table");
+  for (const View& view : views) check_contract(view.table->key_columns == merged.key_columns, "unlike tables");
+  // A table that the other side created on its own has its own key index, so its rows are copied.
+  const bool is_foreign = views[kTheirs].table->id != merged.id;
+  return {misread_by(merged, views[kBase]), misread_by(merged, views[kOurs]),
+          is_foreign ? views[kTheirs].live : misread_by(merged, views[kTheirs])};
+}
+
+RecordSet records_with_keys(const Merge::Views& views, const Keys& keys) {
+  if (keys.size() == 0) return {};
+  QuickAttempt::will_block();
+  const std::vector<uint32_t> sorted = keys.sorted_rows();
+  RecordSet found;
+  for (const View& view : views) found = found | RecordSet::of(view.find(view.live, keys, sorted));
+  return found;
+}
+
+}  // namespace
+
+Merge::Merge(const Views& views, MergePolicy policy)
+    : policy_(std::move(policy)),
+      unusable_(find_unusable(views, *policy_.table)),
+      doubtful_(records_with_keys(views, policy_.doubtful_keys)),
+      by_value_(policy_.by_value || !doubtful_.empty() ||
+                std::any_of(unusable_.begin(), unusable_.end(), [](const RecordSet& set) { return !set.empty(); })),
+      join_(records_to_join(views)),
+      merged_(views[kOurs].live) {}
+
+std::vector<KeyJoin::Side> Merge::records_to_join(const Views& views) const {
+  const auto& [base, ours, theirs] = views;
+  if (by_value_) {
+    RecordSet untouched = (base.live & ours.live & theirs.live) - doubtful_;
+    for (const RecordSet& unusable : unusable_) untouched = untouched - unusable;
+    return {{base, base.live - untouched}, {ours, ours.live - untouched}, {theirs, theirs.live - untouched}};
+  }
+  // Every key that theirs changed has its base record, if any, among those that theirs removed.
   const RecordSet removed = base.live - theirs.live;
   const RecordSet added = theirs.live - base.live;
   const bool theirs_changed = !removed.empty() || !added.empty();
   return {{base, removed}, {ours, theirs_changed ? ours.live - base.live : RecordSet()}, {theirs, added}};
 }
 
-}  // namespace
-
-Merge::Merge(const View& base, const View& ours, const View& theirs, bool by_row)
-    : join_(changed_records(base, ours, theirs)), by_row_(by_row), merged_(ours.live) {}
-
 Merge::ChangedKeys Merge::next_keys() {
   const auto matches = join_.peek();
   ChangedKeys keys;
   keys.consumed = matches.size();
   for (KeyJoin::Match match : matches) {
+    if (by_value_) {
+      if (match[kOurs] != kNoRecord || match[kTheirs] != kNoRecord) keys.to_compare.push_back(match);
+      continue;
+    }
     if (match[kBase] == match[kTheirs]) continue;
     if (match[kOurs] == kNoRecord && join_.view(kOurs).live.contains(match[kBase])) match[kOurs] = match[kBase];
     if (match[kOurs] == match[kTheirs]) continue;
-    (match[kOurs] == match[kBase] ? keys.changed_by_theirs : keys.changed_by_both).push_back(match);
+    (match[kOurs] == match[kBase] ? keys.changed_by_theirs : keys.to_compare).push_back(match);
   }
   return keys;
 }
 
-std::optional<ArrowOutput> Merge::next_conflicts() {
+std::optional<ArrowOutput> Merge::next_undecided() {
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) return std::nullopt;
-  ArrowOutput out = ThreeWay(join_, std::move(keys.changed_by_both), by_row_).describe_conflicts();
+  ArrowOutput out = ThreeWay(join_, policy_, std::move(keys.to_compare), doubtful_).describe_undecided();
   join_.consume(keys.consumed);
   return out;
 }
@@ -53,33 +90,28 @@ std::vector<KeyJoin::Match> Merge::real_changes(std::vector<KeyJoin::Match> matc
   return matches;
 }
 
-std::optional<uint64_t> Merge::apply_more(Draft& draft, Rule rule) {
-  const Table& table = *join_.view(kOurs).table;
+std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) {
-    draft.set_live(join_.view(kOurs).table, merged_);
-    return conflicts_;
+    if (!unusable_[kOurs].empty()) draft.stop_reviving(policy_.table->id);
+    draft.set_live(policy_.table, merged_);
+    return undecided_;
   }
   join_.consume(keys.consumed);
-  const ThreeWay both(join_, std::move(keys.changed_by_both), by_row_);
-  conflicts_ += both.conflict_count();
-  if (rule == Rule::kCount && conflicts_ > 0) return std::nullopt;
+  const ThreeWay compared(join_, policy_, std::move(keys.to_compare), doubtful_);
+  undecided_ += compared.undecided_count();
+  if (rule == ThreeWay::Rule::kCount && undecided_ > 0) return std::nullopt;
 
   std::vector<KeyJoin::Match> taken = real_changes(std::move(keys.changed_by_theirs));
   std::vector<RecordId> replaced = records_on_side(taken, kOurs);
-  ThreeWay::Result result = both.resolve(rule == Rule::kTheirs);
+  ThreeWay::Result result = compared.resolve(rule, unusable_);
   for (size_t row = 0; row < result.outcomes.size(); row++) {
-    if (result.outcomes[row] != ThreeWay::Outcome::kOurs) replaced.push_back(both.matches()[row][kOurs]);
-    if (result.outcomes[row] == ThreeWay::Outcome::kTheirs) taken.push_back(both.matches()[row]);
+    if (result.outcomes[row] != ThreeWay::Outcome::kOurs) replaced.push_back(compared.matches()[row][kOurs]);
+    if (result.outcomes[row] == ThreeWay::Outcome::kTheirs) taken.push_back(compared.matches()[row]);
   }
 
-  std::vector<RecordId> adopted = records_on_side(taken, kTheirs);
-  std::erase(adopted, kNoRecord);
-  // A table that the other side created on its own has its own column ids and key index, so its rows are copied.
-  const bool must_copy = join_.view(kTheirs).table->id != table.id && !adopted.empty();
-  RecordSet added = must_copy ? draft.append(table, RecordReader(join_.view(kTheirs)).read(adopted))
-                              : RecordSet::of(std::move(adopted));
-  if (result.combined.front().size() > 0) added = added | draft.append(table, std::move(result.combined));
+  RecordSet added = RecordSet::of(records_on_side(taken, kTheirs));
+  if (result.new_rows.front().size() > 0) added = added | draft.append(*policy_.table, std::move(result.new_rows));
   merged_ = (merged_ - RecordSet::of(std::move(replaced))) | added;
   return std::nullopt;
 }

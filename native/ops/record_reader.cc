@@ -38,12 +38,13 @@ const Group& RecordReader::group_of(RecordId record) {
 }
 
 size_t RecordReader::size_bound(RecordId record) {
-  if (record == kNoRecord) return table().types.size() * sizeof(int32_t);
+  if (record == kNoRecord) return table().least_row_bytes;
   constexpr size_t kMaxSkew = 8;
   constexpr size_t kSmallRowBytes = 1024;
   const Group& group = group_of(record);
   if (group.widest_row_bytes <= std::max(kSmallRowBytes, kMaxSkew * group.decoded_bytes / group.rows)) {
-    return group.widest_row_bytes;
+    // The group may be older than some of the columns.
+    return std::max<size_t>(group.widest_row_bytes + table().default_bytes, table().least_row_bytes);
   }
   // A few long rows would make every batch from this group tiny, so here each row is measured.
   QuickAttempt::spend(table().types.size());
@@ -82,7 +83,7 @@ Batch RecordReader::read(Records records, Positions columns) {
     if (rows.size() <= kMaxPrefetchedRows && columns.size() == table().types.size()) {
       for (const uint32_t row : rows) reader.prefetch_row(row);
     }
-    for (size_t i = 0; i < columns.size(); i++) reader.chunk(columns[i]).gather(rows, batch[i]);
+    for (size_t i = 0; i < columns.size(); i++) reader.gather(columns[i], rows, batch[i]);
   });
   if (sorted.size() == records.size() && std::is_sorted(records.begin(), records.end())) return batch;
 

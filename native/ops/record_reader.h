@@ -1,7 +1,7 @@
 #pragma once
 
 #include "expr/expression.h"
-#include "ops/view.h"
+#include "ops/group_reader.h"
 
 namespace coppice {
 
@@ -16,7 +16,7 @@ class RecordReader {
   // Records that a pass is at just now are read with kScan, so that they do not push out those that it keeps fetching.
   explicit RecordReader(const View& view, Access access = Access::kLookup) : view_(view), access_(access) {}
 
-  // At least the record's decoded size. For kNoRecord, that of a row of NULLs.
+  // About the record's decoded size, erring high. For kNoRecord, that of a row of NULLs.
   [[nodiscard]] size_t size_bound(RecordId record);
   // One row for each of `records`; kNoRecord gives NULLs. Each row group is pinned once.
   [[nodiscard]] Batch read(Records records, Positions columns);

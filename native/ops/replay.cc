@@ -1,5 +1,7 @@
 #include "ops/replay.h"
 
+#include "ops/group_reader.h"
+
 namespace coppice {
 
 void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table,

@@ -3,7 +3,7 @@
 #include <atomic>
 
 #include "expr/filter.h"
-#include "ops/view.h"
+#include "ops/group_reader.h"
 
 namespace coppice {
 

@@ -3,6 +3,7 @@
 #include "base/error.h"
 #include "column/describe.h"
 #include "column/fingerprint.h"
+#include "column/row_codec.h"
 
 namespace coppice {
 
@@ -12,32 +13,39 @@ Table Table::decode(Bytes bytes) {
   table.id = in.get<TableId>();
   table.name = as_text(in.get_sized());
   for (auto count = in.get<uint32_t>(); count > 0; count--) {
-    table.tags.push_back({in.get<uint64_t>()});
-    table.types.push_back(Type::decode(in));
+    auto& ids = table.column_ids.emplace_back();
+    for (ByteReader list(in.get_sized(), "schema"); !list.done();) ids.push_back(list.get<uint64_t>());
+    Column fallback(table.types.emplace_back(Type::decode(in)));
     table.nullable.push_back(in.get<uint8_t>());
+    read_field(in, fallback);
+    table.defaults.push_back(std::make_shared<const Constant>(std::move(fallback)));
     table.column_names.emplace_back(as_text(in.get_sized()));
   }
-  table.all_columns = table.value_columns = all_rows(table.types.size());
   do {
     const auto position = in.get<uint32_t>();
     check_stored(position < table.types.size() && table.types[position].kind != Kind::kFloat64, "schema");
     table.key_columns.push_back(position);
     check_stored(table.key_columns.size() < 128, "schema");
-    table.tags[position].key_part = static_cast<uint8_t>(table.key_columns.size());
-    std::erase(table.value_columns, position);
   } while (!in.done());
-  table.fingerprint_id = fingerprint_column_id(table.tags);
+  table.derive();
   return table;
 }
 
-std::shared_ptr<const Table> Table::also_reading(std::shared_ptr<const Table> table,
-                                                 const std::shared_ptr<const Table>& other) {
-  const auto is_other = [&](const auto& candidate) { return candidate->id == other->id; };
-  if (is_other(table) || std::any_of(table->aliases.begin(), table->aliases.end(), is_other)) return table;
-  check_contract(table->types == other->types && table->key_columns == other->key_columns, "tables that differ");
-  auto widened = std::make_shared<Table>(*table);
-  widened->aliases.push_back(other);
-  return widened;
+void Table::derive() {
+  constexpr uint64_t kNeverStored = ~uint64_t{0};
+  tags.clear();
+  least_row_bytes = default_bytes = 0;
+  all_columns = value_columns = all_rows(types.size());
+  for (const uint32_t i : all_columns) {
+    tags.push_back({column_ids[i].empty() ? kNeverStored : column_ids[i].front()});
+    least_row_bytes += std::max(types[i].width(), sizeof(uint32_t));
+    if (types[i].is_string()) default_bytes += defaults[i]->value().data().size();
+  }
+  for (size_t part = 0; part < key_columns.size(); part++) {
+    tags[key_columns[part]].key_part = static_cast<uint8_t>(part + 1);
+    std::erase(value_columns, key_columns[part]);
+  }
+  fingerprint_id = fingerprint_column_id(tags, types);
 }
 
 Batch Table::empty_batch(Positions columns) const {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "column/row_group.h"
+#include "column/constant.h"
 #include "layout/layout.h"
 
 namespace coppice {
@@ -11,25 +11,31 @@ using Positions = std::span<const uint32_t>;
 // A table's schema at one commit. The vectors by position have one entry a column.
 struct Table {
   TableId id = 0;
-  std::vector<ColumnTag> tags;
+  // The ids under which row groups may hold each column. Rows are written under the first.
+  std::vector<std::vector<uint64_t>> column_ids;
   std::vector<Type> types;
   std::vector<uint8_t> nullable;
+  // For a write that leaves the column out, and for rows that are older than it.
+  std::vector<std::shared_ptr<const Constant>> defaults;
   std::vector<uint32_t> key_columns;
-  std::vector<uint32_t> value_columns;
-  std::vector<uint32_t> all_columns;
   // For messages, and for the `fields` of diffs and conflicts.
   std::string name;
   std::vector<std::string> column_names;
+  // Tables that were created apart, and whose records are read as this one's.
+  std::vector<TableId> other_indexes;
+
+  // Set by derive().
+  std::vector<ColumnTag> tags;
+  std::vector<uint32_t> value_columns;
+  std::vector<uint32_t> all_columns;
   uint64_t fingerprint_id = 0;
-  // Tables with the same columns that were created apart, and whose records are read as this one's.
-  std::vector<std::shared_ptr<const Table>> aliases;
+  // Decoded: a row with no strings, and the strings of the defaults.
+  size_t least_row_bytes = 0;
+  size_t default_bytes = 0;
 
   // Reads what src/schema/table.ts writes.
   static Table decode(Bytes bytes);
-
-  // `table`, with `other` among its aliases if it is another table.
-  static std::shared_ptr<const Table> also_reading(std::shared_ptr<const Table> table,
-                                                   const std::shared_ptr<const Table>& other);
+  void derive();
 
   [[nodiscard]] bool is_key(uint32_t position) const { return tags[position].key_part != 0; }
   [[nodiscard]] Batch empty_batch(Positions columns) const;

@@ -1,136 +1,196 @@
 #include "ops/three_way.h"
 
-namespace coppice {
-namespace {
+#include "column/convert.h"
+#include "column/row_codec.h"
 
-Batch read_side(const KeyJoin& views, std::span<const KeyJoin::Match> matches, MergeSide side) {
-  return RecordReader(views.view(side)).read(records_on_side(matches, side));
+namespace coppice {
+
+MergePolicy MergePolicy::decode(std::shared_ptr<const Table> table, Bytes bytes) {
+  ByteReader in(bytes, "merge policy");
+  MergePolicy policy{std::move(table), in.get<uint8_t>() != 0, in.get<uint8_t>() != 0, {}, {}};
+  const Bytes flags = in.take(policy.table->types.size());
+  policy.column_flags.assign(flags.begin(), flags.end());
+  Batch keys = policy.table->empty_batch(policy.table->key_columns);
+  while (!in.done()) {
+    for (Column& part : keys) read_field(in, part);
+  }
+  policy.doubtful_keys = encode_keys(keys);
+  return policy;
 }
 
-}  // namespace
-
-ThreeWay::ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches, bool by_row)
+ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<KeyJoin::Match> matches,
+                   const RecordSet& doubtful)
     : views_(views),
-      table_(*views.view(kOurs).table),
+      policy_(policy),
+      table_(*policy.table),
       matches_(std::move(matches)),
-      ours_(read_side(views, matches_, kOurs)),
-      theirs_(read_side(views, matches_, kTheirs)),
-      split_(FieldFlags::differences(ours_, theirs_)),
+      undecided_(matches_.size()),
+      rows_{Batch(), read(kOurs, table_.all_columns), read(kTheirs, table_.all_columns)},
+      split_(FieldFlags::differences(rows_[kOurs], rows_[kTheirs])),
       theirs_only_(table_.types.size(), matches_.size()),
       disputed_(table_.types.size(), matches_.size()) {
+  changed_.fill(std::vector<uint8_t>(matches_.size()));
+  filled_in_ = changed_;
   // The base's records are scattered, so it is read only where it can decide something.
   const bool has_deletions = std::any_of(matches_.begin(), matches_.end(), [](const KeyJoin::Match& match) {
-    return match[kOurs] == kNoRecord || match[kTheirs] == kNoRecord;
+    return match[kBase] != kNoRecord && (match[kOurs] == kNoRecord || match[kTheirs] == kNoRecord);
   });
   std::vector<uint32_t> open_columns;
   std::copy_if(table_.value_columns.begin(), table_.value_columns.end(), std::back_inserter(open_columns),
-               [&](uint32_t i) { return has_deletions || split_.any_in_column(i); });
-  const Batch base = RecordReader(views.view(kBase)).read(records_on_side(matches_, kBase), open_columns);
-
-  std::vector<uint8_t> ours_changed(matches_.size());
-  std::vector<uint8_t> theirs_changed(matches_.size());
+               [&](uint32_t i) {
+                 return has_deletions || policy_.by_row || policy_.column_flags[i] != 0 || split_.any_in_column(i);
+               });
+  const Batch base = read(kBase, open_columns);
   for (size_t open = 0; open < open_columns.size(); open++) {
     const uint32_t i = open_columns[open];
-    const auto split = split_.column(i);
-    compare(base[open], ours_[i], ours_changed.data());
-    compare(base[open], theirs_[i], theirs_changed.data());
-    for (size_t row = 0; row < matches_.size(); row++) {
-      uint8_t& disputed = disputed_.column(i)[row];
-      if (!has(row, kBase)) {
-        // Without a base, NULL is a value that a side chose, like any other.
-        disputed = split[row];
-      } else if (!has(row, kOurs) || !has(row, kTheirs)) {
-        disputed = has(row, kOurs) ? ours_changed[row] : theirs_changed[row];
-      } else {
-        disputed = split[row] & ours_changed[row] & theirs_changed[row];
-        theirs_only_.column(i)[row] = split[row] & (ours_changed[row] ^ 1);
-      }
+    if (policy_.has(i, MergePolicy::kOursLacks)) fill_in(kOurs, i, base[open]);
+    if (policy_.has(i, MergePolicy::kTheirsLacks)) fill_in(kTheirs, i, base[open]);
+    compare_with_base(i, base[open]);
+  }
+  if (policy_.by_row) dispute_whole_rows();
+  for (const uint32_t i : open_columns) {
+    if (policy_.has(i, MergePolicy::kRequired)) check_required(i);
+  }
+  const std::vector<uint8_t> any_disputed = disputed_.any_in_row();
+  for (size_t row = 0; row < matches_.size(); row++) {
+    const auto is_doubtful = [&](RecordId record) { return doubtful.contains(record); };
+    const bool in_doubt = !doubtful.empty() && std::any_of(matches_[row].begin(), matches_[row].end(), is_doubtful);
+    undecided_[row] |= any_disputed[row] | (in_doubt ? 1 : 0);
+  }
+}
+
+Batch ThreeWay::read(MergeSide side, Positions columns) {
+  Batch batch = RecordReader(views_.view(side)).read(records_on_side(matches_, side), columns);
+  for (size_t i = 0; i < columns.size(); i++) {
+    const Type type = table_.types[columns[i]];
+    if (batch[i].type() != type) batch[i] = convert(batch[i], type, undecided_);
+  }
+  return batch;
+}
+
+void ThreeWay::fill_in(MergeSide side, uint32_t column, const Column& base) {
+  const MergeSide other = side == kOurs ? kTheirs : kOurs;
+  Column& own = rows_[side][column];
+  Column filled(own.type());
+  for (size_t row = 0; row < matches_.size(); row++) {
+    const bool keeps_own = !has(row, side) || (!has(row, kBase) && !has(row, other));
+    filled.push_from(keeps_own ? own : (has(row, kBase) ? base : rows_[other][column]), row);
+  }
+  std::vector<uint8_t> differs(matches_.size());
+  compare(filled, own, differs.data());
+  for (size_t row = 0; row < differs.size(); row++) filled_in_[side][row] |= differs[row];
+  own = std::move(filled);
+  compare(own, rows_[other][column], split_.column(column).data());
+}
+
+void ThreeWay::compare_with_base(uint32_t column, const Column& base) {
+  std::vector<uint8_t> by_ours(matches_.size(), 1);
+  std::vector<uint8_t> by_theirs(matches_.size(), 1);
+  if (!policy_.has(column, MergePolicy::kBaseUnknown)) {
+    compare(base, rows_[kOurs][column], by_ours.data());
+    compare(base, rows_[kTheirs][column], by_theirs.data());
+  }
+  const uint8_t counts = policy_.has(column, MergePolicy::kCounts) ? 1 : 0;
+  const auto split = split_.column(column);
+  const auto disputed = disputed_.column(column);
+  const auto theirs_only = theirs_only_.column(column);
+  for (size_t row = 0; row < matches_.size(); row++) {
+    if (!has(row, kOurs) || !has(row, kTheirs)) {
+      disputed[row] = has(row, kBase) ? (has(row, kOurs) ? by_ours[row] : by_theirs[row]) : 0;
+    } else if (!has(row, kBase)) {
+      // Without a base, NULL is a value that a side chose, like any other.
+      disputed[row] = split[row] | counts;
+    } else {
+      disputed[row] = (split[row] | counts) & by_ours[row] & by_theirs[row];
+      theirs_only[row] = split[row] & (by_ours[row] ^ 1);
+      changed_[kOurs][row] |= by_ours[row];
+      changed_[kTheirs][row] |= by_theirs[row];
     }
   }
-  if (by_row) dispute_whole_rows();
-  in_conflict_ = disputed_.any_in_row();
 }
 
 void ThreeWay::dispute_whole_rows() {
-  std::vector<KeyJoin::Match> edited;
-  std::vector<size_t> rows;
-  for (size_t row = 0; row < matches_.size(); row++) {
-    if (!has(row, kBase) || !has(row, kOurs) || !has(row, kTheirs)) continue;
-    edited.push_back(matches_[row]);
-    rows.push_back(row);
-  }
-  const auto changed_by = [&](MergeSide side) {
-    RecordReader base(views_.view(kBase));
-    RecordReader other(views_.view(side));
-    return rows_differ(base, records_on_side(edited, kBase), other, records_on_side(edited, side));
-  };
-  const std::vector<uint8_t> by_ours = changed_by(kOurs);
-  const std::vector<uint8_t> by_theirs = changed_by(kTheirs);
   for (const uint32_t i : table_.value_columns) {
-    for (size_t k = 0; k < rows.size(); k++) {
-      if (by_ours[k] == 0 || by_theirs[k] == 0) continue;
-      disputed_.column(i)[rows[k]] = split_.column(i)[rows[k]];
-      theirs_only_.column(i)[rows[k]] = 0;
+    for (size_t row = 0; row < matches_.size(); row++) {
+      if (changed_[kOurs][row] == 0 || changed_[kTheirs][row] == 0) continue;
+      disputed_.column(i)[row] = split_.column(i)[row];
+      theirs_only_.column(i)[row] = 0;
     }
   }
 }
 
-size_t ThreeWay::conflict_count() const {
-  return static_cast<size_t>(std::count(in_conflict_.begin(), in_conflict_.end(), 1));
+void ThreeWay::check_required(uint32_t column) {
+  for (size_t row = 0; row < matches_.size(); row++) {
+    if (has(row, kBase) && (!has(row, kOurs) || !has(row, kTheirs))) continue;
+    const MergeSide source = !has(row, kOurs) || theirs_only_.column(column)[row] != 0 ? kTheirs : kOurs;
+    if (rows_[source][column].is_null(row)) undecided_[row] = 1;
+  }
 }
 
-ArrowOutput ThreeWay::describe_conflicts() const {
-  std::vector<uint32_t> conflicts;
-  Column kinds({Kind::kText});
+size_t ThreeWay::undecided_count() const {
+  return static_cast<size_t>(std::count(undecided_.begin(), undecided_.end(), 1));
+}
+
+ArrowOutput ThreeWay::describe_undecided() const {
+  std::vector<uint32_t> rows;
+  std::vector<KeyJoin::Match> undecided;
   std::array<std::vector<uint8_t>, KeyJoin::kMaxSides> present;
   for (uint32_t row = 0; row < matches_.size(); row++) {
-    if (in_conflict_[row] == 0) continue;
-    conflicts.push_back(row);
-    kinds.push_string(!has(row, kBase) ? "insert" : (has(row, kOurs) && has(row, kTheirs) ? "field" : "delete"));
+    if (undecided_[row] == 0) continue;
+    rows.push_back(row);
+    undecided.push_back(matches_[row]);
     for (const MergeSide side : {kBase, kOurs, kTheirs}) present[side].push_back(has(row, side) ? 1 : 0);
   }
-  ArrowOutput out(conflicts.size(), 0);
-  out.add(kinds);
+  ArrowOutput out(rows.size(), 0);
   out.add_struct();
-  std::vector<KeyJoin::Match> conflicting(conflicts.size());
-  for (size_t i = 0; i < conflicts.size(); i++) conflicting[i] = matches_[conflicts[i]];
-  const std::array rows = {read_side(views_, conflicting, kBase), take(ours_, conflicts), take(theirs_, conflicts)};
-  for (const uint32_t i : table_.key_columns) out.add(choose(present[kOurs], rows[kOurs][i], rows[kTheirs][i]));
-  disputed_.add_names(table_, conflicts, out);
+  for (const uint32_t i : table_.key_columns) {
+    out.add(choose(present[kOurs], rows_[kOurs][i].take(rows), rows_[kTheirs][i].take(rows)));
+  }
   for (const MergeSide side : {kBase, kOurs, kTheirs}) {
     out.add_struct(present[side]);
-    out.add(rows[side]);
+    out.add(RecordReader(views_.view(side)).read(records_on_side(undecided, side)));
   }
   return out;
 }
 
-ThreeWay::Result ThreeWay::resolve(bool theirs_wins) const {
+ThreeWay::Result ThreeWay::resolve(Rule rule, const std::array<RecordSet, KeyJoin::kMaxSides>& unusable) const {
   const size_t rows = matches_.size();
+  std::vector<uint8_t> lacks_ours(rows);
+  for (size_t row = 0; row < rows; row++) lacks_ours[row] = has(row, kOurs) ? 0 : 1;
+  const uint8_t theirs_wins = rule == Rule::kTheirs ? 1 : 0;
   FieldFlags from_theirs = theirs_only_;
   FieldFlags from_ours = split_;
-  for (const uint32_t i : table_.value_columns) {
+  for (const uint32_t i : table_.all_columns) {
     const auto disputed = disputed_.column(i);
     const auto theirs = from_theirs.column(i);
     const auto ours = from_ours.column(i);
-    for (size_t row = 0; theirs_wins && row < rows; row++) theirs[row] |= disputed[row];
+    for (size_t row = 0; row < rows; row++) theirs[row] |= lacks_ours[row] | (disputed[row] & theirs_wins);
     for (size_t row = 0; row < rows; row++) ours[row] &= theirs[row] ^ 1;
   }
   const std::vector<uint8_t> uses_theirs = from_theirs.any_in_row();
   const std::vector<uint8_t> uses_ours = from_ours.any_in_row();
 
-  Result result{std::vector(rows, Outcome::kOurs), {}};
-  std::vector<uint32_t> combined;
-  for (uint32_t row = 0; row < rows; row++) {
-    if (!has(row, kOurs) || !has(row, kTheirs)) {
+  const auto outcome_of = [&](uint32_t row) {
+    if (undecided_[row] != 0 && rule == Rule::kLeaveOut) return Outcome::kAbsent;
+    MergeSide side = uses_theirs[row] != 0 ? kTheirs : kOurs;
+    if (has(row, kOurs) && has(row, kTheirs)) {
+      if (uses_theirs[row] != 0 && uses_ours[row] != 0) return Outcome::kNewRecord;
+    } else if (has(row, kBase)) {
       // The deletion stands unless the other side changed the row.
-      if (in_conflict_[row] != 0 ? theirs_wins : !has(row, kTheirs)) result.outcomes[row] = Outcome::kTheirs;
-    } else if (uses_theirs[row] != 0) {
-      result.outcomes[row] = uses_ours[row] != 0 ? Outcome::kCombined : Outcome::kTheirs;
-      if (uses_ours[row] != 0) combined.push_back(row);
+      if (undecided_[row] == 0) return Outcome::kAbsent;
+      side = theirs_wins != 0 ? kTheirs : kOurs;
+      if (!has(row, side)) return Outcome::kAbsent;
     }
+    if (filled_in_[side][row] != 0 || unusable[side].contains(matches_[row][side])) return Outcome::kNewRecord;
+    return side == kOurs ? Outcome::kOurs : Outcome::kTheirs;
+  };
+  Result result;
+  std::vector<uint32_t> written;
+  for (uint32_t row = 0; row < rows; row++) {
+    if (result.outcomes.emplace_back(outcome_of(row)) == Outcome::kNewRecord) written.push_back(row);
   }
   for (const uint32_t i : table_.all_columns) {
-    result.combined.push_back(choose(from_theirs.column(i), theirs_[i], ours_[i]).take(combined));
+    result.new_rows.push_back(choose(from_theirs.column(i), rows_[kTheirs][i], rows_[kOurs][i]).take(written));
   }
   return result;
 }

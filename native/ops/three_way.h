@@ -7,44 +7,85 @@ namespace coppice {
 
 enum MergeSide : uint8_t { kBase, kOurs, kTheirs };
 
-// Compares, field by field, rows whose record both sides of a merge have changed.
+// What TypeScript has settled about one table's merge. See `encodePolicy` in src/merge/policy.ts.
+struct MergePolicy {
+  enum ColumnFlag : uint8_t {
+    // That side has no such column, so it has not changed it.
+    kOursLacks = 1,
+    kTheirsLacks = 2,
+    // The base's values are not known.
+    kBaseUnknown = 4,
+    // Even equal changes on both sides need a decision.
+    kCounts = 8,
+    // NOT NULL, although a side may hold NULL.
+    kRequired = 16,
+  };
+
+  static MergePolicy decode(std::shared_ptr<const Table> table, Bytes bytes);
+  [[nodiscard]] bool has(uint32_t column, unsigned flags) const { return (column_flags[column] & flags) != 0; }
+
+  // The merged table.
+  std::shared_ptr<const Table> table;
+  // A row that both sides changed is one conflict, whatever fields they changed.
+  bool by_row = false;
+  // Even a row that one side left alone has to be looked at.
+  bool by_value = false;
+  std::vector<uint8_t> column_flags;
+  // Rows that need a decision whatever their values.
+  Keys doubtful_keys;
+};
+
+// Merges rows field by field. What it cannot settle is undecided: a conflict, or a row that the merged table cannot
+// hold.
 class ThreeWay {
  public:
-  enum class Outcome : uint8_t { kOurs, kTheirs, kCombined };
+  // What becomes of undecided rows. In the order of CONFLICT_RULES in src/engine/addon.ts.
+  enum class Rule : uint8_t { kCount, kOurs, kTheirs, kLeaveOut };
+  enum class Outcome : uint8_t { kAbsent, kOurs, kTheirs, kNewRecord };
 
-  // Each match has the key's record in the base, in ours and in theirs: three different ones, of which one may be
-  // missing.
-  ThreeWay(const KeyJoin& views, std::vector<KeyJoin::Match> matches, bool by_row);
+  // The views are projected onto the merged table. Each match has the key's record, if any, on each side.
+  ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<KeyJoin::Match> matches,
+           const RecordSet& doubtful);
 
   [[nodiscard]] const std::vector<KeyJoin::Match>& matches() const { return matches_; }
-  [[nodiscard]] size_t conflict_count() const;
-  // A batch of (kind, key, fields, base, ours, theirs), with a row for each conflict.
-  [[nodiscard]] ArrowOutput describe_conflicts() const;
+  [[nodiscard]] size_t undecided_count() const;
+  // A batch of (key, base, ours, theirs) for the undecided rows. Each side's row has the types of its view.
+  [[nodiscard]] ArrowOutput describe_undecided() const;
 
   struct Result {
     std::vector<Outcome> outcomes;
-    // A row for each kCombined outcome.
-    Batch combined;
+    // A row for each kNewRecord.
+    Batch new_rows;
   };
-  // Conflicts go to theirs if `theirs_wins`, else to ours.
-  [[nodiscard]] Result resolve(bool theirs_wins) const;
+  // A row that equals one side's keeps that side's record, unless it is among those `unusable` for the side.
+  [[nodiscard]] Result resolve(Rule rule, const std::array<RecordSet, KeyJoin::kMaxSides>& unusable) const;
 
  private:
   [[nodiscard]] bool has(size_t row, MergeSide side) const { return matches_[row][side] != kNoRecord; }
+  // In the merged table's types. A value that does not fit leaves its row undecided.
+  [[nodiscard]] Batch read(MergeSide side, Positions columns);
+  // Gives the side that lacks the column the base's value, or else the other side's.
+  void fill_in(MergeSide side, uint32_t column, const Column& base);
+  void compare_with_base(uint32_t column, const Column& base);
   // Where both sides changed a row, disputes every field in which they differ.
   void dispute_whole_rows();
+  void check_required(uint32_t column);
 
   const KeyJoin& views_;
+  const MergePolicy& policy_;
   const Table& table_;
   std::vector<KeyJoin::Match> matches_;
-  Batch ours_;
-  Batch theirs_;
+  std::vector<uint8_t> undecided_;
+  // The base's is left empty.
+  std::array<Batch, KeyJoin::kMaxSides> rows_;
+  // By side and row: whether it left the base, and whether fill_in() made it differ from its record.
+  std::array<std::vector<uint8_t>, KeyJoin::kMaxSides> changed_;
+  std::array<std::vector<uint8_t>, KeyJoin::kMaxSides> filled_in_;
   // Where ours and theirs hold different values.
   FieldFlags split_;
   // Of those, where only theirs left the base, and where both did.
   FieldFlags theirs_only_;
   FieldFlags disputed_;
-  std::vector<uint8_t> in_conflict_;
 };
 
 }  // namespace coppice

@@ -1,15 +1,18 @@
 #include "ops/version_set.h"
 
 #include "base/quick.h"
+#include "ops/projection.h"
 #include "ops/record_reader.h"
 
 namespace coppice {
 
 View view_of_both(const View& a, const View& b, RecordSet live) {
-  return {a.store, Table::also_reading(a.table, b.table), std::move(live), nullptr, {}};
+  View both = view_of_all(std::array{a, b});
+  both.live = std::move(live);
+  return both;
 }
 
-VersionSet::VersionSet(std::span<const View> views) : any(views.front()) {
+VersionSet::VersionSet(std::span<const View> views) : any(views.size() == 1 ? views.front() : view_of_all(views)) {
   constexpr size_t kRecordsPerUnit = 256;
   std::vector<RecordSet> sets;
   for (const View& view : views) {
@@ -18,10 +21,9 @@ VersionSet::VersionSet(std::span<const View> views) : any(views.front()) {
     QuickAttempt::spend(kRecordsPerUnit + view.live.size() / kRecordsPerUnit);
     // Against the first, so that each step costs what differs.
     partial = partial | (view.live ^ views.front().live);
-    any = view_of_both(any, view, {});
   }
   any.live = views.front().live | partial;
-  if (views.size() > 1 && any.table->aliases.empty()) membership = tuple_oriented_membership(views);
+  if (views.size() > 1 && any.table->other_indexes.empty()) membership = tuple_oriented_membership(views);
   if (!membership) membership = membership_of(std::move(sets));
 }
 

@@ -31,39 +31,6 @@ struct View {
   [[nodiscard]] std::vector<RecordId> find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const;
 };
 
-// A pinned row group, read with a table's schema.
-class GroupReader {
- public:
-  GroupReader(const View& view, const Group& group, Access access) : GroupReader(view, group, group.data, access) {}
-  // Offers only header(), and does not read the group's page.
-  static GroupReader summary(const View& view, const Group& group) {
-    return {view, group, group.summary_block(), Access::kLookup};
-  }
-  // Offers only the key columns and fingerprints().
-  static GroupReader keys(const View& view, const Group& group, Access access) {
-    return {view, group, group.key_block(), group.outline ? Access::kLookup : access};
-  }
-
-  [[nodiscard]] ChunkHeader header(uint32_t column) const {
-    return bytes_.header(table_->tags[column].id, table_->types[column], column);
-  }
-  [[nodiscard]] Chunk chunk(uint32_t column) const { return bytes_.chunk(header(column)); }
-  [[nodiscard]] std::optional<Chunk> fingerprints() const;
-  // For when every column of a few rows is about to be read.
-  void prefetch_row(size_t row) const { bytes_.prefetch_row(row); }
-  // Appends to `out`, which has one column for each of `columns`.
-  void decode(Positions columns, const Selection& rows, Batch& out) const;
-
- private:
-  GroupReader(const View& view, const Group& group, const Block& block, Access access);
-
-  const Table* table_;
-  Pin pin_;
-  RowGroupView bytes_;
-};
-
-Batch read_key_columns(const View& view, const Group& group, const Selection& rows);
-
 // Null unless all `views` are heads of one table, and the layout keeps such an index.
 std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views);
 

@@ -26,7 +26,7 @@ Write::Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, M
     : draft_(std::move(draft)),
       mode_(mode),
       view_(draft_->view(std::move(table))),
-      parent_(draft_->parent_records(view_.table->id)) {}
+      parent_(draft_->revivable_records(view_.table->id)) {}
 
 void Write::add_rows(Bytes rows) {
   QuickAttempt::spend(rows.size());
@@ -34,14 +34,14 @@ void Write::add_rows(Bytes rows) {
   std::vector<uint8_t> is_omitted;
   size_t count = 0;
   for (ByteReader in(rows, "row"); !in.done(); count++) {
-    for (Column& column : batch) {
+    for (uint32_t i = 0; i < batch.size(); i++) {
       is_omitted.push_back(!in.done() && in.rest().front() == kOmittedField ? 1 : 0);
       if (is_omitted.back() != 0) {
         in.take(1);
         continue;
       }
-      column.push_nulls(count - column.size());
-      read_field(in, column);
+      pad(batch, i, count);
+      read_field(in, batch[i]);
     }
   }
   FieldFlags omitted(batch.size(), mode_ == Mode::kUpdate ? count : 0);
@@ -64,12 +64,18 @@ void Write::add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows
   add(std::move(batch), rows, nullptr);
 }
 
+void Write::pad(Batch& rows, uint32_t column, size_t count) const {
+  const size_t missing = count - rows[column].size();
+  if (missing == 0) return;
+  const Constant& fallback = *view_.table->defaults[column];
+  fallback.is_null() ? rows[column].push_nulls(missing) : rows[column].append(fallback.repeated(missing), 0, missing);
+}
+
 void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
   const bool keeps_empty_columns = mode_ == Mode::kUpdate || mode_ == Mode::kDelete;
-  for (Column& column : rows) {
-    if (column.size() > 0 || !keeps_empty_columns) column.push_nulls(count - column.size());
+  for (uint32_t i = 0; i < rows.size(); i++) {
+    if (rows[i].size() > 0 || !keeps_empty_columns || view_.table->is_key(i)) pad(rows, i, count);
   }
-  for (const uint32_t i : view_.table->key_columns) rows[i].push_nulls(count - rows[i].size());
   check_nulls(rows, omitted);
   const SortedKeys keys(view_.table->keys_of(rows));
   const std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);

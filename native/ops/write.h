@@ -33,7 +33,9 @@ class Write {
     std::vector<uint32_t> new_rows;
   };
 
-  // Columns shorter than `count` end in NULLs. In an update, an empty column and an `omitted` field keep their values.
+  void pad(Batch& rows, uint32_t column, size_t count) const;
+  // Columns shorter than `count` end in defaults. In an update, an empty column and an `omitted` field keep their
+  // values.
   void add(Batch rows, size_t count, const FieldFlags* omitted);
   void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
   void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;

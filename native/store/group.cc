@@ -60,7 +60,9 @@ std::optional<Block> make_outline(const Group& group, std::span<const ColumnTag>
   if (kept_bytes * kMinShrink > group.decoded_bytes) return std::nullopt;
   const size_t own_columns = tags.size() - (tags.back().id == kTombstoneColumn.id ? 1 : 0);
   if (prints.empty()) prints = fingerprints(std::span(rows).first(own_columns));
-  kept_tags.push_back({fingerprint_column_id(tags.first(own_columns))});
+  std::vector<Type> types(own_columns);
+  for (size_t i = 0; i < own_columns; i++) types[i] = rows[i].type();
+  kept_tags.push_back({fingerprint_column_id(tags, types)});
   std::memcpy(kept.emplace_back(Type{Kind::kInt32}).extend(group.rows), &prints[first], group.rows * sizeof(uint32_t));
   return Block::of(encode_row_group(kept_tags, kept, 0, group.rows));
 }

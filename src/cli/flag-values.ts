@@ -1,8 +1,8 @@
 /** Parsers for the values of flags. Commander reports what they throw as wrong usage. */
 import { InvalidArgumentError } from "commander";
 import { TypeInference } from "../formats/type-inference.js";
-import { EXPECTED_TEXT, parseValue } from "../formats/value-text.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../schema/types.js";
+import { EXPECTED_TEXT, parseValue } from "../schema/value-text.js";
 import { parseTimestamp } from "../schema/values.js";
 
 const MAX_WORKERS = 1024;
@@ -74,6 +74,10 @@ export function parseParameter(text: string, earlier?: Record<string, InputValue
   const value = parseValue(type, spelling);
   if (value === undefined) throw new InvalidArgumentError(`Give ${EXPECTED_TEXT[type.kind]}.`);
   return { ...earlier, [name]: value };
+}
+
+export function parseTypeName(text: string): TypeName {
+  return typeNamed(text).name;
 }
 
 function typeNamed(name: string): ColumnType {

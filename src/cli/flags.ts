@@ -99,6 +99,26 @@ export function addLayoutFlag(command: Command): Command {
   return command.addOption(layout.choices(["hybrid", "tuple-first", "version-first"]));
 }
 
+export function addColourFlag(command: Command): Command {
+  const colour = new Option("--color <when>", "when to use colour (default: auto, which is on a terminal)");
+  return command.addOption(colour.choices(["auto", "always", "never"]));
+}
+
+export function addMergingFlags(command: Command): Command {
+  const by = new Option(
+    "--by <unit>",
+    "combine edits to different fields of a row, or let them conflict (default: field)",
+  );
+  command
+    .addOption(new Option("--into <branch>", "the branch that receives the changes, as --branch").conflicts("branch"))
+    .option("--resolve <file>", 'the conflicts as printed, with a "resolution" added to each (repeatable)', repeated)
+    .option("-i, --interactive", "ask about each conflict")
+    .addOption(new Option("--prefer <side>", "settle every other conflict for this side").choices(["ours", "theirs"]))
+    .addOption(by.choices(["field", "row"]))
+    .option("--dry-run", "say what would happen, and change nothing");
+  return addWriteFlags(command);
+}
+
 export function addWriteFlags(command: Command): Command {
   return command
     .option("--branch <branch>", "the branch to commit to (default: main)")

@@ -21,19 +21,44 @@ export interface Listing<Item> {
   readonly abridge?: (item: Item) => Fields;
 }
 
+export function chooseFormat(chosen: Format | undefined): Format {
+  return chosen ?? (process.stdout.isTTY ? "table" : "csv");
+}
+
 /** Reads `items` no faster than the output is taken, and stops without an error once nobody is reading it. */
 export async function print<Item extends object>(chosen: Format | undefined, listing: Listing<Item>): Promise<void> {
-  const format = chosen ?? (process.stdout.isTTY ? "table" : "csv");
+  const format = chooseFormat(chosen);
   const lines = lineFormat(format, listing.columns);
   const abridge = format === "table" ? listing.abridge : undefined;
+  await stream(
+    listing.items,
+    (item) => lines.add(abridge ? abridge(item) : (item as Fields)),
+    () => lines.finish(),
+  );
+}
+
+/** As `print`, for text that is ready to show. */
+export function printLines(lines: AsyncIterable<string>): Promise<void> {
+  return stream(
+    lines,
+    (line) => line,
+    () => "",
+  );
+}
+
+async function stream<Item>(
+  items: Listing<Item>["items"],
+  textOf: (item: Item) => string,
+  finish: () => string,
+): Promise<void> {
   let pending = "";
-  for await (const item of listing.items) {
-    pending += lines.add(abridge ? abridge(item) : (item as Fields));
+  for await (const item of items) {
+    pending += textOf(item);
     if (pending.length < FLUSH_CHARACTERS) continue;
     if (!(await write(pending))) return;
     pending = "";
   }
-  await write(pending + lines.finish());
+  await write(pending + finish());
 }
 
 function lineFormat(format: Format, columns: readonly string[]): LineFormat {

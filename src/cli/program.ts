@@ -1,10 +1,11 @@
 /** Declares the commands. Each one's code is imported only when it runs. */
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
-import { UsageError } from "./exit-status.js";
+import { declare } from "./declare.js";
+import { declareSchemaChanges } from "./declare-schema-changes.js";
+import { declareVersions } from "./declare-versions.js";
 import {
   parseColumnType,
-  parseCount,
   parseDelimiter,
   parseNames,
   parseSize,
@@ -20,14 +21,9 @@ import {
   addReadFlags,
   addVersionFlags,
   addWriteFlags,
-  type FilterFlags,
   refuseRepeats,
 } from "./flags.js";
-import { withParameterHint } from "./parameter-hint.js";
 import { escapeControls } from "./terminal.js";
-
-/** A command's module. `run` takes the flags, then the arguments in the order in which they are declared. */
-type Loader = () => Promise<{ run(flags: never, ...args: never[]): Promise<void> }>;
 
 export function buildProgram(): Command {
   const { version, description } = createRequire(import.meta.url)("../../package.json");
@@ -41,24 +37,11 @@ export function buildProgram(): Command {
   declareSetup(program);
   declareReads(program);
   declareVersions(program);
+  declareSchemaChanges(program);
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   for (const command of program.commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
   refuseRepeats([program, ...program.commands]);
   return program;
-}
-
-function declare(program: Command, usage: string, description: string, load: Loader): Command {
-  const command = program.command(usage).description(description);
-  return command.action(async () => {
-    const flags = command.optsWithGlobals<FilterFlags>();
-    // Checked here, because the two may be on different sides of the command.
-    if (flags.repo !== undefined && flags.server !== undefined)
-      throw new UsageError("give --repo or --server, not both");
-    const { run } = await load();
-    await run(flags as never, ...(command.processedArgs as never[])).catch((error: unknown) => {
-      throw withParameterHint(error, flags);
-    });
-  });
 }
 
 function declareSetup(program: Command): void {
@@ -127,37 +110,4 @@ function declareReads(program: Command): void {
     () => import("./commands/aggregate.js"),
   );
   addFilterFlags(addVersionFlags(aggregating));
-}
-
-function declareVersions(program: Command): void {
-  declare(program, "branch [name]", "create, delete or list branches", () => import("./commands/branch.js"))
-    .option("--from <rev>", "where the branch starts (default: main)")
-    .addOption(new Option("-d, --delete", "delete the branch").conflicts("from"));
-
-  declare(program, "tag [name] [rev]", "create, delete or list tags", () => import("./commands/tag.js")).option(
-    "-d, --delete",
-    "delete the tag",
-  );
-
-  declare(program, "log [rev]", "list commits, newest first", () => import("./commands/log.js")).option(
-    "-n, --limit <n>",
-    "stop after this many commits",
-    parseCount,
-  );
-
-  declare(program, "diff <from> <to> [table]", "print the rows that differ", () => import("./commands/diff.js")).option(
-    "--stat",
-    "print only the counts for each table",
-  );
-
-  const merging = declare(program, "merge <source>", "merge a revision", () => import("./commands/merge.js"))
-    .addOption(new Option("--into <branch>", "the branch that receives the merge, as --branch").conflicts("branch"))
-    .addOption(new Option("--prefer <side>", "settle every conflict for this side").choices(["ours", "theirs"]))
-    .addOption(
-      new Option(
-        "--by <unit>",
-        "combine edits to different fields of a row, or let them conflict (default: field)",
-      ).choices(["field", "row"]),
-    );
-  addWriteFlags(merging);
 }

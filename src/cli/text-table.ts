@@ -1,5 +1,5 @@
 import { type Fields, isValue, type Printable, toJson } from "../formats/json-text.js";
-import { spell } from "../formats/value-text.js";
+import { spell } from "../schema/value-text.js";
 import type { LineFormat } from "./print.js";
 import { escapeControls } from "./terminal.js";
 
@@ -11,9 +11,17 @@ const MAX_COLUMN_WIDTH = 60;
 const ZERO_WIDTH = /[\p{Mn}\p{Me}\p{Cf}]/gu;
 const DOUBLE_WIDTH = /[\p{Ideographic}\p{Emoji_Presentation}\u3000-\u30ff\uac00-\ud7a3\uff01-\uff60]/gu;
 
+/** `painted` is `text` with colours. Both are safe to show. */
+export interface PaintedCell {
+  readonly text: string;
+  readonly painted: string;
+}
+
+const plain = (text: string): PaintedCell => ({ text, painted: text });
+
 /** Aligned columns for people to read. */
 export class TextTable implements LineFormat {
-  private waiting: string[][] = [];
+  private waiting: (readonly PaintedCell[])[] = [];
   private waitingCharacters = 0;
   private widths: number[] | undefined;
   private readonly numeric = new Set<number>();
@@ -24,11 +32,15 @@ export class TextTable implements LineFormat {
     const cells = this.columns.map((name, i) => {
       const value = fields[name] ?? null;
       if (!this.widths && (typeof value === "number" || typeof value === "bigint")) this.numeric.add(i);
-      return escapeControls(toCell(value));
+      return plain(cellText(value));
     });
+    return this.addPainted(cells);
+  }
+
+  addPainted(cells: readonly PaintedCell[]): string {
     if (this.widths) return this.line(cells);
     this.waiting.push(cells);
-    this.waitingCharacters += cells.join("").length;
+    for (const { text } of cells) this.waitingCharacters += text.length;
     return this.waiting.length < SIZING_ROWS && this.waitingCharacters < SIZING_CHARACTERS ? "" : this.finish();
   }
 
@@ -37,19 +49,24 @@ export class TextTable implements LineFormat {
     const header = this.columns.map(escapeControls);
     const rows = this.waiting.splice(0);
     this.widths = header.map((name, i) => {
-      const widest = Math.max(0, ...rows.map((cells) => displayWidth(cells[i] as string)));
+      const widest = Math.max(0, ...rows.map((cells) => displayWidth(cells[i]?.text ?? "")));
       return Math.max(displayWidth(name), Math.min(widest, MAX_COLUMN_WIDTH));
     });
-    return [header, this.widths.map((width) => "-".repeat(width)), ...rows].map((cells) => this.line(cells)).join("");
+    const rule = this.widths.map((width, i) => (header[i] ? "-" : "").repeat(width));
+    return [header.map(plain), rule.map(plain), ...rows].map((cells) => this.line(cells)).join("");
   }
 
-  private line(cells: readonly string[]): string {
-    const padded = cells.map((cell, i) => {
-      const padding = " ".repeat(Math.max(0, (this.widths?.[i] ?? 0) - displayWidth(cell)));
-      return this.numeric.has(i) ? padding + cell : cell + padding;
+  private line(cells: readonly PaintedCell[]): string {
+    const padded = cells.map(({ text, painted }, i) => {
+      const padding = " ".repeat(Math.max(0, (this.widths?.[i] ?? 0) - displayWidth(text)));
+      return this.numeric.has(i) ? padding + painted : painted + padding;
     });
     return `${padded.join("  ").trimEnd()}\n`;
   }
+}
+
+export function cellText(value: Printable): string {
+  return escapeControls(toCell(value));
 }
 
 function toCell(value: Printable): string {

@@ -11,7 +11,7 @@ export type Quick<T> = T | Promise<T>;
 
 export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;
 export type WriteMode = (typeof WRITE_MODES)[number];
-export const CONFLICT_RULES = ["count", "ours", "theirs"] as const;
+export const CONFLICT_RULES = ["count", "ours", "theirs", "leave out"] as const;
 export type ConflictRule = (typeof CONFLICT_RULES)[number];
 
 /** An empty value removes its key. */
@@ -56,7 +56,7 @@ type Table = Handle<"table">;
 type View = Handle<"view">;
 type Draft = Handle<"draft">;
 
-interface Addon {
+export interface Addon {
   readonly kernels: "avx512" | "avx2" | "portable";
   setErrorFactory(factory: (code: string, message: string, row: number | undefined) => Error): void;
   /** Work under way keeps its own reference. */
@@ -78,6 +78,12 @@ interface Addon {
   checkout(store: Store, version: number): Quick<Version>;
 
   defineTable(definition: Uint8Array): Table;
+  /** Both take two types, and the second also a field of the first type. It gives nothing for one that does not fit. */
+  widens(types: Uint8Array): boolean;
+  convertField(typesAndField: Uint8Array): Buffer | undefined;
+  /** See `native/ops/projection.h`. */
+  project(view: View, target: Table, origins: Uint8Array): View;
+  emptyView(view: View): View;
   /** With a `head`, scans go by the tuple-oriented index of that branch. */
   viewOfVersion(store: Store, version: Version, table: Table, head: string): View;
   /** The key is at the start of `exchange`. A number says that the row now is, and how long it is. */
@@ -113,13 +119,16 @@ interface Addon {
   finishWrite(write: Handle<"write">): ChangeCounts;
   setTable(draft: Draft, table: Table, rows: View | undefined): void;
   digest(draft: Draft, table: Table): Quick<Buffer | undefined>;
+  digestByValue(from: View, to: View, origins: Uint8Array): Promise<Buffer | undefined>;
+  startAlteration(draft: Draft, rows: View, table: Table): Promise<Handle<"alteration">>;
+  alterMore(alteration: Handle<"alteration">): Promise<boolean>;
   commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version>;
 
-  startDiff(from: View, to: View): Quick<Handle<"diff">>;
+  startDiff(from: View, to: View, origins: Uint8Array): Quick<Handle<"diff">>;
   nextDiffBatch(diff: Handle<"diff">): Quick<NativeBatch | undefined>;
   countMore(diff: Handle<"diff">): Quick<ChangeCounts | undefined>;
-  startMerge(base: View, ours: View, theirs: View, byRow: boolean): Quick<Handle<"merge">>;
-  nextConflicts(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
+  startMerge(base: View, ours: View, theirs: View, merged: Table, policy: Uint8Array): Quick<Handle<"merge">>;
+  nextUndecided(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
   mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
 }
 

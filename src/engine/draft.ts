@@ -10,7 +10,7 @@ import {
 } from "./addon.js";
 import { flatten, type NativeArray, type NativeDictionary } from "./arrow-arrays.js";
 import type { Check } from "./pace.js";
-import { type NativeTable, View } from "./view.js";
+import { type MergeInput, type NativeTable, startMerge, View } from "./view.js";
 
 export type { ConflictRule, WriteMode };
 
@@ -22,12 +22,6 @@ export interface WriteSink {
   arrow(arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
   /** A copy that lasts as long as the write, or until the next for the same column. */
   dictionary(column: number, chunks: readonly NativeArray[]): NativeDictionary;
-}
-
-export interface MergeSides {
-  readonly base: View;
-  readonly ours: View;
-  readonly theirs: View;
 }
 
 /** The uncommitted rows of a transaction. Only one call that changes it may be under way. */
@@ -66,14 +60,26 @@ export class Draft {
     }
   }
 
-  /** Gives a table that had no rows those of a committed view of it; without `rows`, empties it. */
+  /** Gives a table the records of a view from which it reads the same values; without `rows`, empties it. */
   setTable(table: NativeTable, rows?: View): void {
     addon.setTable(this.handle, table, rows?.handle);
   }
 
-  /** Merges `theirs` into the table of which `ours` is a view, and returns the number of conflicts. */
-  async merge({ base, ours, theirs }: MergeSides, byRow: boolean, rule: ConflictRule, check: Check): Promise<number> {
-    const merge = await addon.startMerge(base.handle, ours.handle, theirs.handle, byRow);
+  /** Makes `rows`, the draft's own projected onto `table`, fit it. If one cannot, this throws and changes nothing. */
+  async alter(rows: View, table: NativeTable, check: Check): Promise<void> {
+    const alteration = await addon.startAlteration(this.handle, rows.handle, table);
+    try {
+      do check();
+      while (!(await addon.alterMore(alteration)));
+    } finally {
+      addon.release(alteration);
+      rows.release();
+    }
+  }
+
+  /** Merges `theirs` into the table of which `ours` is a view, and returns the number of undecided rows. */
+  async merge(input: MergeInput, rule: ConflictRule, check: Check): Promise<number> {
+    const merge = await startMerge(input);
     try {
       while (true) {
         check();

@@ -11,6 +11,33 @@ export function defineTable(definition: Uint8Array): NativeTable {
   return addon.defineTable(definition);
 }
 
+export const { widens: typeWidens, convertField } = addon;
+
+/** For each column of one table, its position in another, or -1. */
+export type Origins = readonly number[];
+
+function encodeOrigins(origins: Origins): Uint8Array {
+  return new Uint8Array(Int32Array.from(origins).buffer);
+}
+
+/** One table's merge. The views are projected onto `merged`, and `policy` is as `MergePolicy::decode` reads it. */
+export interface MergeInput {
+  readonly base: View;
+  readonly ours: View;
+  readonly theirs: View;
+  readonly merged: NativeTable;
+  readonly policy: Uint8Array;
+}
+
+export function startMerge({ base, ours, theirs, merged, policy }: MergeInput): Quick<Handle<"merge">> {
+  return addon.startMerge(base.handle, ours.handle, theirs.handle, merged, policy);
+}
+
+/** The rows that the engine leaves to TypeScript, as (key, base, ours, theirs). */
+export function undecidedRows(input: MergeInput, check: Check): AsyncGenerator<NativeBatch> {
+  return batches(() => startMerge(input), addon.nextUndecided, check);
+}
+
 export interface ScanRequest {
   /** An encoded expression, or no bytes to keep every row. */
   readonly filter: Uint8Array;
@@ -94,12 +121,13 @@ export class View {
     return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit), addon.nextInRange, check);
   }
 
-  diffTo(to: View, check: Check): AsyncGenerator<NativeBatch> {
-    return batches(() => addon.startDiff(this.handle, to.handle), addon.nextDiffBatch, check);
+  /** `origins` give this view's column for each of `to`'s. They are empty when the two are stored alike. */
+  diffTo(to: View, origins: Origins, check: Check): AsyncGenerator<NativeBatch> {
+    return batches(() => addon.startDiff(this.handle, to.handle, encodeOrigins(origins)), addon.nextDiffBatch, check);
   }
 
-  async countChangesTo(to: View, check: Check): Promise<ChangeCounts> {
-    const diff = await addon.startDiff(this.handle, to.handle);
+  async countChangesTo(to: View, origins: Origins, check: Check): Promise<ChangeCounts> {
+    const diff = await addon.startDiff(this.handle, to.handle, encodeOrigins(origins));
     try {
       for (const pace = pacer(check); ; await pace()) {
         const counts = await addon.countMore(diff);
@@ -110,9 +138,18 @@ export class View {
     }
   }
 
-  /** The conflicts of merging `theirs` into this view. */
-  conflictsWith(theirs: View, base: View, byRow: boolean, check: Check): AsyncGenerator<NativeBatch> {
-    return batches(() => addon.startMerge(base.handle, this.handle, theirs.handle, byRow), addon.nextConflicts, check);
+  /** As `Draft.digest`, but it compares the rows rather than trust that new records hold other ones. */
+  digestChangesTo(to: View, origins: Origins): Promise<Buffer | undefined> {
+    return addon.digestByValue(this.handle, to.handle, encodeOrigins(origins));
+  }
+
+  /** The same rows in the columns of `target`. A column that does not widen to its type there keeps its own. */
+  project(target: NativeTable, origins: Origins): View {
+    return new View(addon.project(this.handle, target, encodeOrigins(origins)), this.#workers);
+  }
+
+  emptied(): View {
+    return new View(addon.emptyView(this.handle), this.#workers);
   }
 
   release(): void {

@@ -1,6 +1,6 @@
 /** Compiles the `select` of an aggregate, and reads the engine's answer. */
 import { ByteReader, ByteWriter } from "../engine/bytes.js";
-import { readField, readStoredField } from "../schema/row-codec.js";
+import { readField, readStoredField } from "../schema/fields.js";
 import { type ColumnType, type Row, setField, type Value } from "../schema/types.js";
 import { formatDecimal } from "../schema/values.js";
 import type { Binder } from "./binder.js";

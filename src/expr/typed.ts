@@ -1,8 +1,7 @@
 /** Typed expressions, and their bytes as `native/expr/expression.cc` reads them. */
 import type { ByteWriter } from "../engine/bytes.js";
 import { CoppiceError } from "../errors.js";
-import { writeField } from "../schema/row-codec.js";
-import { writeType } from "../schema/table.js";
+import { writeField, writeType } from "../schema/fields.js";
 import type { ColumnType } from "../schema/types.js";
 import type { StoredValue } from "../schema/values.js";
 

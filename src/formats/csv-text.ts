@@ -1,5 +1,5 @@
+import { spell } from "../schema/value-text.js";
 import { isValue, type Printable, toJson } from "./json-text.js";
-import { spell } from "./value-text.js";
 
 /** One CSV row without its line end. NULL is an empty cell, empty text is `""`, and a nested value is JSON. */
 export function toCsvRow(values: readonly Printable[]): string {

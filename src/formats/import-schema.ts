@@ -73,7 +73,7 @@ export function checkFileSuitsTable(csv: CsvFile, table: TableSchema, { key, typ
     throw csv.input.errorAt(
       csv.headerLine,
       `the header does not match table ${show(table.name)}: ${differences.join(", and ")}; ` +
-        "correct the header, or import into a new table",
+        "correct the header, change the table with add-column, drop-column or rename-column, or import into a new table",
       "SCHEMA_MISMATCH",
     );
   }

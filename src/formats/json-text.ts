@@ -1,5 +1,5 @@
 import type { Value } from "../schema/types.js";
-import { spell } from "./value-text.js";
+import { spell } from "../schema/value-text.js";
 
 /** A value, or a row, key or list of them inside a diff, a conflict or a commit. */
 export type Printable = Value | readonly Printable[] | Fields;

@@ -1,8 +1,8 @@
 /** Keys as people type and read them. */
 import { CoppiceError, show } from "../errors.js";
 import { type ColumnSchema, parseType, type Row, setField, type TableSchema, type Value } from "../schema/types.js";
+import { EXPECTED_TEXT, parseValue } from "../schema/value-text.js";
 import { toJson } from "./json-text.js";
-import { EXPECTED_TEXT, parseValue } from "./value-text.js";
 
 /** Reads one text for each key column, or with `prefix` for the first of them. */
 export function parseKey(table: TableSchema, texts: readonly string[], { prefix = false } = {}): Row {

@@ -1,6 +1,6 @@
 import { MAX_DECIMAL_PRECISION, parseType } from "../schema/types.js";
+import { losesInformation, parseValue } from "../schema/value-text.js";
 import { NARROW_DECIMAL_PRECISION } from "./type-inference.js";
-import { losesInformation, parseValue } from "./value-text.js";
 
 const FLOAT64 = parseType("float64");
 const TIMESTAMP = parseType("timestamp");

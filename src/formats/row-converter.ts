@@ -8,9 +8,9 @@ import {
   type TableSchema,
   type Value,
 } from "../schema/types.js";
+import { EXPECTED_TEXT, losesInformation, parseValue, spell } from "../schema/value-text.js";
 import type { CsvFile } from "./csv-file.js";
 import type { CsvRow } from "./csv-parser.js";
-import { EXPECTED_TEXT, losesInformation, parseValue, spell } from "./value-text.js";
 
 interface Column {
   readonly name: string;

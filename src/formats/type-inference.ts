@@ -1,5 +1,5 @@
 import { type ColumnType, MAX_DECIMAL_PRECISION, parseType } from "../schema/types.js";
-import { parseValue, spell } from "./value-text.js";
+import { parseValue, spell } from "../schema/value-text.js";
 
 /** The most digits that fit in 64 bits. */
 export const NARROW_DECIMAL_PRECISION = 18;

@@ -1,60 +1,55 @@
-import type { Check } from "../engine/pace.js";
-import type { Conflict } from "../repo/api.js";
-import { recordBatches } from "../repo/batches.js";
-import type { Commits } from "../repo/commits.js";
-import { plainRows } from "../repo/conveniences.js";
-import type { Table } from "../schema/table.js";
-import { findBase, planTables } from "./plan.js";
+/** Lists the conflicts of a merge, a cherry-pick or a revert, without carrying it out. */
+import type { Conflict, ConflictOptions } from "../repo/merge-api.js";
+import type { StoredCommit } from "../repo/metadata.js";
+import type { MergeContext } from "./context.js";
+import { planTables } from "./plan.js";
+import { Resolver } from "./resolver.js";
+import { planRows } from "./row-plan.js";
+import { findAncestors, type OwnedSides, sidesOfMerge, sidesOfPick, type Workshop } from "./sides.js";
+import { disputeDropped, mergeUndecided } from "./undecided.js";
 
-/** The conflicts of merging one commit into another, by table name and then by key. */
-export async function* listConflicts(
-  commits: Commits,
-  ours: string,
-  theirs: string,
-  byRow: boolean,
-  check: Check,
-): AsyncGenerator<Conflict> {
-  const base = await findBase(commits, ours, theirs, check);
-  if (base === ours || base === theirs) return;
-  const steps = await planTables(
-    await commits.checkout(base),
-    await commits.checkout(ours),
-    await commits.checkout(theirs),
-    check,
-  );
-  for (const step of steps) {
-    const table = step.table.name;
-    if (step.action === "schema conflict") {
-      yield {
-        table,
-        kind: "schema",
-        key: null,
-        fields: differingColumns(step.replaced, step.table),
-        base: null,
-        ours: null,
-        theirs: null,
-      };
-    } else if (step.action === "merge rows") {
-      const batches = step.ours.conflictsWith(step.theirs, step.base, byRow, check);
-      const rows = plainRows<Omit<Conflict, "table">>(
-        recordBatches(batches, ({ conflictSchema }) => conflictSchema(step.table.schema)),
-      );
-      for await (const row of rows) yield { table, ...row };
-    }
-  }
+/** Undefined when one commit is an ancestor of the other. It may write the rows of a virtual base. */
+export async function sidesToList(
+  shop: Workshop,
+  into: StoredCommit,
+  source: StoredCommit,
+  { operation = "merge", parent }: ConflictOptions,
+): Promise<OwnedSides | undefined> {
+  if (operation !== "merge") return sidesOfPick(shop, operation, into, source, parent);
+  const ancestors = await findAncestors(shop, [into], source);
+  if (ancestors.bases.includes(into.id) || ancestors.bases.includes(source.id)) return undefined;
+  return sidesOfMerge(shop, ancestors, into, source);
 }
 
-/** Those that one table lacks, or that differ in place, type, nullability or part in the key. */
-function differingColumns(a: Table, b: Table): string[] {
-  const describe = (table: Table, name: string): string => {
-    const column = table.find(name);
-    return JSON.stringify([
-      column?.position,
-      column?.type.name,
-      column?.schema.nullable,
-      table.schema.key.indexOf(name),
-    ]);
-  };
-  const names = new Set([...a.columns, ...b.columns].map((column) => column.name));
-  return [...names].filter((name) => describe(a, name) !== describe(b, name));
+/** Those that `options` leave open: of schemas first, then by table and key. It releases `sides`. */
+export async function* listConflicts(
+  { commits, check }: Workshop,
+  sides: OwnedSides,
+  options: ConflictOptions,
+): AsyncGenerator<Conflict> {
+  try {
+    const arbiter = new Resolver(options);
+    const context: MergeContext = {
+      ...sides,
+      commits,
+      arbiter,
+      byRow: options.by === "row",
+      check,
+      favouredASide: false,
+    };
+    const steps = await planTables(context);
+    yield* arbiter.openSchemaConflicts;
+    for (const step of steps) {
+      const rows =
+        step.action === "take"
+          ? disputeDropped(context, step, step.table)
+          : mergeUndecided(context, planRows(context, step, step.table));
+      for await (const row of rows) {
+        if (!(row instanceof Map) && arbiter.settle(row) === undefined) yield row.conflict;
+      }
+    }
+    arbiter.checkAllWereUsed();
+  } finally {
+    sides.release();
+  }
 }

@@ -1,57 +1,92 @@
-import type { Check } from "../engine/pace.js";
-import type { Store } from "../engine/store.js";
-import type { MergeOptions, MergeResult } from "../repo/api.js";
-import type { Commits } from "../repo/commits.js";
+/** Carries out a merge, a cherry-pick or a revert on a held branch. */
+import { CoppiceError, show } from "../errors.js";
+import { previewChanges } from "../repo/diff.js";
+import type { MergeCall, MergeOutcome } from "../repo/merging.js";
+import type { StoredCommit } from "../repo/metadata.js";
 import type { HeldBranch } from "../repo/refs.js";
-import { type Signature, WorkingSet } from "../repo/working-set.js";
-import { findBase, planTables, type TableStep } from "./plan.js";
+import { type Signature, sign } from "../repo/signature.js";
+import { WorkingSet } from "../repo/working-set.js";
+import { applyMerge } from "./apply.js";
+import { Resolver } from "./resolver.js";
+import { findAncestors, type OwnedSides, sidesOfMerge, sidesOfPick, type Workshop } from "./sides.js";
+
+const MAX_QUOTED_CHARACTERS = 200;
+
+export function signatureOf(call: MergeCall, into: string, source: StoredCommit): Signature {
+  const { operation, squash, message, author, date } = call;
+  if (operation === "cherry-pick")
+    return sign({ message: message ?? source.message, author: author ?? source.author, date });
+  const subject = (source.message.split("\n", 1)[0] as string).slice(0, MAX_QUOTED_CHARACTERS).toWellFormed();
+  const usual =
+    operation === "revert"
+      ? `Revert "${subject}"\n\nThis reverts commit ${source.id}.`
+      : `${squash ? "Squash" : "Merge"} ${call.source} into ${into}`;
+  return sign({ message: message ?? usual, author, date });
+}
 
 export interface MergeRequest {
+  readonly call: MergeCall;
   readonly branch: HeldBranch;
-  readonly source: string;
-  readonly prefer: MergeOptions["prefer"];
-  readonly byRow: boolean;
+  readonly source: StoredCommit;
   readonly signature: Signature;
-  readonly check: Check;
+}
+
+export async function mergeInto(shop: Workshop, request: MergeRequest): Promise<MergeOutcome> {
+  const { call, branch, source } = request;
+  const { operation, fastForward = "allow" } = call;
+  const head = await shop.commits.get(branch.head);
+  const resolver = new Resolver(call);
+  if (operation !== "merge") {
+    return commitMerge(shop, request, resolver, await sidesOfPick(shop, operation, head, source, call.parent));
+  }
+
+  const ancestors = await findAncestors(shop, [head], source);
+  const unmoved = { id: head.id, source: source.id, conflictCount: 0 };
+  if (ancestors.bases.includes(source.id)) {
+    return { status: "up-to-date", ...unmoved, ...(call.dryRun && { preview: { schema: [], rows: [] } }) };
+  }
+  if (ancestors.bases.includes(head.id) && fastForward !== "never" && !call.squash) {
+    resolver.checkAllWereUsed();
+    if (call.dryRun) {
+      const [from, to] = [await shop.commits.checkout(head.id), await shop.commits.checkout(source.id)];
+      return { status: "fast-forward", ...unmoved, preview: await previewChanges(from, to, shop.check) };
+    }
+    await branch.moveTo(source.id, "fast-forward");
+    return { status: "fast-forward", ...unmoved, id: source.id };
+  }
+  if (fastForward === "only") {
+    const message = `branch ${show(branch.name)} has commits that ${show(call.source)} lacks, so it cannot fast-forward; allow a merge commit`;
+    throw new CoppiceError("NOT_FAST_FORWARD", message);
+  }
+  return commitMerge(shop, request, resolver, await sidesOfMerge(shop, ancestors, head, source));
 }
 
 /** Builds the result in a draft, so a conflict, an error or a cancellation leaves nothing behind. */
-export async function mergeInto(
-  store: Store,
-  commits: Commits,
-  request: MergeRequest,
-): Promise<Omit<MergeResult, "conflicts">> {
-  const { branch, source, prefer, signature, check } = request;
-  const base = await findBase(commits, branch.head, source, check);
-  if (base === source) return { status: "up-to-date", id: branch.head, source, conflictCount: 0 };
-  if (base === branch.head)
-    return { status: "fast-forward", id: await branch.moveTo(source), source, conflictCount: 0 };
-
-  // The base first, so that the two sides are checked out from it and share its bitmaps.
-  const original = await commits.checkout(base);
-  const theirs = await commits.checkout(source);
-  const work = await WorkingSet.start(store, commits, branch);
+async function commitMerge(
+  { store, commits, check }: Workshop,
+  { call, branch, source, signature }: MergeRequest,
+  resolver: Resolver,
+  sides: OwnedSides,
+): Promise<MergeOutcome> {
+  let work: WorkingSet | undefined;
   try {
-    let conflictCount = 0;
-    for (const step of await planTables(original, work.parent, theirs, check)) {
-      conflictCount += await applyStep(work, step, request);
-    }
-    if (conflictCount > 0 && !prefer) return { status: "conflicts", id: branch.head, source, conflictCount };
-    const { id } = await work.commit(signature, check, theirs.commit);
-    return { status: "merged", id, source, conflictCount };
-  } finally {
-    work.release();
-  }
-}
+    work = await WorkingSet.start(store, await commits.checkout(branch.head), branch.name);
+    const context = { ...sides, commits, arbiter: resolver, byRow: call.by === "row", check, favouredASide: false };
+    await applyMerge(context, work);
+    resolver.checkAllWereUsed();
+    const unmoved = { id: branch.head, source: source.id, conflictCount: resolver.openCount || resolver.settledCount };
+    if (resolver.openCount > 0) return { status: "conflicts", ...unmoved };
 
-/** Returns the number of conflicts. */
-async function applyStep(work: WorkingSet, step: TableStep, { prefer, byRow, check }: MergeRequest): Promise<number> {
-  work.touch(step.table);
-  if (step.action === "merge rows") return work.draft.merge(step, byRow, prefer ?? "count", check);
-  if (step.action === "take theirs" || prefer === "theirs") {
-    if (step.replaced) work.draft.setTable(step.replaced.native);
-    work.draft.setTable(step.table.native, step.theirs);
-    work.tables = work.tables.with(step.table);
+    const isPlain = resolver.settledCount === 0 && !context.byRow && !context.favouredASide;
+    const merged = call.operation === "merge" && !call.squash ? { commit: source, isPlain } : undefined;
+    if (call.dryRun) {
+      const status = merged || (await work.hasChanges()) ? "merged" : "up-to-date";
+      return { status, ...unmoved, preview: await previewChanges(work.parent, work, check) };
+    }
+    const { id, changed } = await work.commit(commits, branch, signature, check, merged);
+    return { status: changed ? "merged" : "up-to-date", ...unmoved, id };
+  } finally {
+    work?.release();
+    sides.release();
   }
-  return step.action === "schema conflict" ? 1 : 0;
 }

@@ -1,60 +1,183 @@
-/** Decides what a merge does with each table. Tables are matched by name. */
-import type { Check } from "../engine/pace.js";
-import type { View } from "../engine/view.js";
-import { CoppiceError } from "../errors.js";
-import type { Commits } from "../repo/commits.js";
-import { mergeBases } from "../repo/graph.js";
-import type { Snapshot } from "../repo/snapshot.js";
-import type { Table } from "../schema/table.js";
+/** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
+import { Comparison, type TableVersion } from "../repo/comparison.js";
+import { MERGE_SIDES } from "../repo/resolutions.js";
+import { checkMergeBy, checkName, invalid } from "../schema/definition.js";
+import { describeTable, schemaDifferences } from "../schema/differences.js";
+import { BY_ID, BY_NAME, haveSameKey, type Match, matchUp } from "../schema/matching.js";
+import { compareNames } from "../schema/names.js";
+import { Table } from "../schema/table.js";
+import type { Row, TableSchema } from "../schema/types.js";
+import { type MergedColumn, mergeColumns, type TableTrio } from "./columns.js";
+import { isTableInDoubt, type MergeContext } from "./context.js";
+import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
+import { CONTENT, EXISTENCE } from "./doubts.js";
+import { type Named, settleNames } from "./name-clashes.js";
 
-export type TableStep =
-  | {
-      readonly action: "merge rows";
-      readonly table: Table;
-      readonly base: View;
-      readonly ours: View;
-      readonly theirs: View;
-    }
-  /** Their table, whole, in place of ours if there is one. */
-  | {
-      readonly action: "take theirs";
-      readonly table: Table;
-      readonly theirs: View;
-      readonly replaced: Table | undefined;
-    }
-  | { readonly action: "schema conflict"; readonly table: Table; readonly theirs: View; readonly replaced: Table };
-
-/** With several bases, using any one of them can give a wrong row without a conflict, so that is refused. */
-export async function findBase(commits: Commits, ours: string, theirs: string, check: Check): Promise<string> {
-  const bases = await mergeBases(commits, ours, theirs, check);
-  if (bases.length === 1) return bases[0] as string;
-  const listed = bases.map((id) => id.slice(0, 12)).join(", ");
-  throw new CoppiceError(
-    "UNSUPPORTED",
-    `the two sides have merged each other's commits and have several merge bases (${listed}); apply their diff in a transaction instead`,
-  );
+/** One side's table, whole. */
+export interface TakeStep {
+  readonly action: "take";
+  readonly side: "ours" | "theirs";
+  readonly source: TableVersion;
+  /** Set when the other side has dropped the table. It then stays only if one of the rows changed since this does. */
+  readonly droppedBase?: TableVersion;
 }
 
-export async function planTables(base: Snapshot, ours: Snapshot, theirs: Snapshot, check: Check): Promise<TableStep[]> {
-  const steps: TableStep[] = [];
-  for (const table of theirs.tables.all) {
-    const own = ours.tables.find(table.name);
-    const original = base.tables.find(table.name);
-    const isOriginal = async (side: Snapshot, candidate: Table): Promise<boolean> => {
-      if (original?.shape !== candidate.shape) return false;
-      const { added, modified, removed } = await base.view(original).countChangesTo(side.view(candidate), check);
-      return added + modified + removed === 0;
-    };
-    const view = theirs.view(table);
-    if (own?.shape === table.shape) {
-      // A base without such a table has no rows under our table's id either.
-      const baseView = base.view(original?.shape === own.shape ? original : own);
-      steps.push({ action: "merge rows", table: own, base: baseView, ours: ours.view(own), theirs: view });
-    } else if (!own || (await isOriginal(ours, own))) {
-      steps.push({ action: "take theirs", table, theirs: view, replaced: own });
-    } else if (!(await isOriginal(theirs, table))) {
-      steps.push({ action: "schema conflict", table, theirs: view, replaced: own });
-    }
+export interface RowsStep {
+  readonly action: "merge rows";
+  readonly tables: TableTrio;
+  readonly columns: readonly MergedColumn[];
+}
+
+type Work = TakeStep | RowsStep;
+export type TableStep = Work & { readonly table: Table };
+/** Null for a table that is dropped. */
+type Decision = Settled<{ readonly work: Work; readonly schema: TableSchema } | null>;
+
+function take(side: TakeStep["side"], source: TableVersion, droppedBase?: TableVersion): NonNullable<Decision> {
+  const work = { action: "take", side, source, ...(droppedBase && { droppedBase }) } as const;
+  return { outcome: { work, schema: source.table.schema } };
+}
+
+function haveSameSchema(a: TableVersion, b: TableVersion): boolean {
+  return schemaDifferences([a.table.schema, b.table.schema]).length === 0;
+}
+
+async function areEqual(a: TableVersion, b: TableVersion, { check }: MergeContext): Promise<boolean> {
+  if (!haveSameSchema(a, b)) return false;
+  const { added, modified, removed } = await new Comparison(a, b).counts(check);
+  return added + modified + removed === 0;
+}
+
+/** For tables whose rows cannot be merged. The outcome is one side's table, or none. */
+function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVersion>): Decision {
+  const describe = (version: TableVersion | undefined, side: string): Row | null => {
+    const columns = version?.table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
+    return version ? { side, ...describeTable(version.table.schema), columns: columns as string } : null;
+  };
+  const sides = { base: describe(base, "base"), ours: describe(ours, "ours"), theirs: describe(theirs, "theirs") };
+  const { schema } = ((ours ?? theirs) as TableVersion).table;
+  return settleDefinition(context, {
+    table: schema.name,
+    fields: [],
+    ...sides,
+    build(attributes) {
+      if (!attributes) return null;
+      const side = (["ours", "theirs"] as const).find(
+        (own) => JSON.stringify(sides[own]) === JSON.stringify(attributes),
+      );
+      if (!side) return invalid('these tables cannot be combined; choose "ours", "theirs" or "delete"');
+      return take(side, (side === "ours" ? ours : theirs) as TableVersion).outcome;
+    },
+    doubt: (doubts) => doubts.add(schema, ours && theirs ? [EXISTENCE, CONTENT] : [EXISTENCE]),
+  });
+}
+
+async function mergeDropped(context: MergeContext, versions: Match<TableVersion>): Promise<Decision> {
+  const [base, ours, theirs] = versions as [TableVersion, TableVersion?, TableVersion?];
+  const kept = (ours ?? theirs) as TableVersion;
+  if (!haveSameSchema(base, kept) || isTableInDoubt(context, [base.table.schema, kept.table.schema])) {
+    return chooseWhole(context, versions);
   }
-  return steps;
+  const { added, modified } = await new Comparison(base, kept).counts(context.check);
+  if (added + modified === 0) return { outcome: null };
+  return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(ours ? "ours" : "theirs", kept, base);
+}
+
+async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<Decision> {
+  const [base, ours, theirs] = versions;
+  if (await areEqual(ours, theirs, context)) return take("ours", ours);
+  if (base && !isTableInDoubt(context, [base.table.schema, ours.table.schema])) {
+    if (await areEqual(base, theirs, context)) return take("ours", ours);
+    if (await areEqual(base, ours, context)) return take("theirs", theirs);
+  }
+  return chooseWhole(context, [...versions]);
+}
+
+async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableTrio): Promise<Decision> {
+  const { schema } = ours.table;
+  if (!haveSameKey(schema, theirs.table.schema) || context.doubts.has(original?.table.schema, CONTENT)) {
+    return mergeUnlike(context, [original, ours, theirs]);
+  }
+  const tables: TableTrio = [
+    original && haveSameKey(original.table.schema, schema) ? original : undefined,
+    ours,
+    theirs,
+  ];
+  const schemas = tables.map((version) => version?.table.schema);
+  if (tables.every((version) => version?.table.signature === ours.table.signature)) {
+    const columns = schema.columns.map((column, i) => ({
+      schema: column,
+      match: schemas.map((own) => own?.columns[i]),
+    }));
+    return { outcome: { work: { action: "merge rows", tables, columns }, schema } };
+  }
+
+  const identity = { ...identityOf(schemas), name: schema.name };
+  const describe = (own: TableSchema | undefined): Row | null =>
+    own ? { name: own.name, mergeBy: own.mergeBy ?? "field" } : null;
+  const definition = mergeDefinition(
+    context,
+    {
+      table: schema.name,
+      fields: [],
+      base: describe(original?.table.schema),
+      ours: describe(schema),
+      theirs: describe(theirs.table.schema),
+      build(attributes) {
+        if (!attributes) return null;
+        checkName("a table", attributes.name);
+        return { name: attributes.name, ...checkMergeBy(attributes.mergeBy) };
+      },
+      doubt: (doubts, attributes) => doubts.add(identity, attributes),
+    },
+    original?.table.schema,
+  );
+  if (definition?.outcome === null) return { outcome: null };
+  const merged = await mergeColumns(context, tables, identity);
+  if (!definition || !merged) return undefined;
+  const { columns, key } = merged;
+  return {
+    outcome: {
+      work: { action: "merge rows", tables, columns },
+      schema: { ...identity, ...definition.outcome, columns: columns.map((column) => column.schema), key },
+    },
+  };
+}
+
+function decide(context: MergeContext, match: Match<TableSchema>): Decision | Promise<Decision> {
+  const versions = MERGE_SIDES.map((side, i) => {
+    const version = context.versions[side];
+    const table = match[i] && version.tables.get(match[i].name);
+    return table && { table, view: version.view(table) };
+  });
+  const [base, ours, theirs] = versions;
+  if (ours && theirs) return mergeBoth(context, [base, ours, theirs]);
+  if (!ours && !theirs) return { outcome: null };
+  if (base) return mergeDropped(context, versions);
+  return ours ? take("ours", ours) : take("theirs", theirs as TableVersion);
+}
+
+/** Reuses a side's table where the schema is the same, along with all that has been prepared for it. */
+function tableFor(work: Work, schema: TableSchema): Table {
+  const { table: known } = work.action === "take" ? work.source : work.tables[1];
+  if (known.schema === schema) return known;
+  const table = new Table(schema);
+  return table.signature === known.signature ? known : table;
+}
+
+/** The tables of the result, by name. Those whose schema is still in dispute are left out. */
+export async function planTables(context: MergeContext): Promise<TableStep[]> {
+  const schemas = MERGE_SIDES.map((side) => context.versions[side].tables.schemas);
+  const nameOf = ([base, ours, theirs]: Match<TableSchema>): string => ((ours ?? theirs ?? base) as TableSchema).name;
+  const planned: (Named & { work: Work; schema: TableSchema })[] = [];
+  for (const match of matchUp(schemas, [...BY_ID, BY_NAME]).sort((a, b) => compareNames(nameOf(a), nameOf(b)))) {
+    const outcome = (await decide(context, match))?.outcome;
+    if (outcome) planned.push({ ...outcome, match, id: outcome.schema.id, name: outcome.schema.name });
+  }
+  const isSettled = settleNames(context, planned);
+  const isAlone = (name: string): boolean => planned.filter((other) => other.name === name).length === 1;
+  const ready = isSettled ? planned : planned.filter(({ name }) => isAlone(name));
+  const named = withDistinctIds(ready.map(({ schema, name }) => (name === schema.name ? schema : { ...schema, name })));
+  const steps = ready.map(({ work }, i) => ({ ...work, table: tableFor(work, named[i] as TableSchema) }));
+  return steps.sort((a, b) => compareNames(a.table.name, b.table.name));
 }

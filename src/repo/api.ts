@@ -1,6 +1,9 @@
 /** The public interface. `open` and `connect` both return a `Repository`, and one test suite runs against both. */
 import type { RecordBatch, Table } from "apache-arrow";
+import type { SchemaDifference } from "../schema/differences.js";
+import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
+import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -148,9 +151,10 @@ export interface DiffOptions extends Cancellable {
 export interface DiffRow {
   readonly op: "added" | "removed" | "modified";
   readonly key: Row;
+  /** Each has the columns of its own version. */
   readonly before: Row | null;
   readonly after: Row | null;
-  /** The columns that differ. Empty unless the row is modified. */
+  /** The columns of `after` that differ. Empty unless the row is modified. */
   readonly fields: readonly string[];
 }
 
@@ -158,47 +162,33 @@ export interface DiffStat extends WriteResult {
   readonly table: string;
 }
 
-export interface MergeOptions extends CommitOptions, LockOptions {
-  /** The branch that receives the merge, called "ours". `main` unless set. */
-  into?: string | undefined;
-  /** Settles every conflict for this side. Fields that do not conflict still merge. */
-  prefer?: "ours" | "theirs" | undefined;
-  /** `field`, the default, combines edits to different fields. By `row`, any row that both sides changed conflicts. */
-  by?: "field" | "row" | undefined;
+export interface TableDiffOptions extends DiffOptions {
+  /** Every table unless set. */
+  table?: string | undefined;
 }
 
-export interface Conflict {
-  readonly table: string;
-  /**
-   * `field`: both sides changed the same fields, or by `row` any fields. `insert`: both added the key, with different values.
-   * `delete`: one side deleted a row that the other changed. `schema`: both created the table, differently.
-   */
-  readonly kind: "field" | "insert" | "delete" | "schema";
-  /** Null for a schema conflict. */
-  readonly key: Row | null;
-  /** The columns in dispute. For `delete`, those that the other side changed. */
-  readonly fields: readonly string[];
-  readonly base: Row | null;
-  readonly ours: Row | null;
-  readonly theirs: Row | null;
+export interface ResetOptions extends LockOptions {
+  /** `main` unless set. */
+  branch?: string | undefined;
 }
 
-export interface MergeResult {
-  readonly status: "merged" | "fast-forward" | "up-to-date" | "conflicts";
-  /** The target's head afterwards. With conflicts it has not moved. */
-  readonly id: string;
-  /** The commit that the source named. */
-  readonly source: string;
-  /** The conflicts found, including those that `prefer` settled. */
-  readonly conflictCount: number;
-  /** The conflicts that stopped the merge, read on demand. Empty for any other status. */
-  readonly conflicts: AsyncIterable<Conflict>;
+/** A move of a branch or tag other than by a commit, which `log` shows. */
+export interface RefMove {
+  readonly name: string;
+  readonly kind: "branch" | "tag";
+  /** A rename is two moves: the old name goes, and the new one comes. */
+  readonly action: "create" | "delete" | "reset" | "rename" | "fast-forward";
+  /** Commit ids, or null where the ref does not exist. */
+  readonly from: string | null;
+  readonly to: string | null;
+  /** ISO 8601 in UTC, to the millisecond. */
+  readonly date: string;
 }
 
-export interface ConflictOptions extends Cancellable {
-  /** "Ours". Any revision; `main` unless set. */
-  into?: Revision | undefined;
-  by?: MergeOptions["by"];
+export interface ReflogOptions extends Cancellable {
+  /** Every ref unless set. */
+  name?: string | undefined;
+  limit?: number | undefined;
 }
 
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
@@ -223,9 +213,12 @@ export interface Transaction extends Reader<Record<never, never>> {
   /** The commit that it started from. */
   readonly head: string;
   createTable(name: string, definition: TableDefinition): Promise<TableSchema>;
-  /** Adds rows; a key that exists is an error. A column left out is NULL. */
+  /** Makes one change, and returns the new schema. Only a change of type that is no widening rewrites rows. */
+  alterTable(name: string, change: TableChange): Promise<TableSchema>;
+  dropTable(name: string): Promise<void>;
+  /** Adds rows; a key that exists is an error. A column left out gets its default. */
   insert(table: string, rows: RowSource): Promise<WriteResult>;
-  /** Adds rows or overwrites them whole. A column left out is NULL. */
+  /** Adds rows or overwrites them whole. A column left out gets its default. */
   upsert(table: string, rows: RowSource): Promise<WriteResult>;
   /** Makes the table equal to `rows`, and stores only what changed. */
   replace(table: string, rows: RowSource): Promise<WriteResult>;
@@ -253,6 +246,12 @@ export interface Repository extends Reader<ReadOptions> {
   branches(): Promise<Ref[]>;
   /** Returns the branch as it was. Its commits stay readable by id. */
   deleteBranch(name: string, options?: LockOptions): Promise<Ref>;
+  /** Returns the branch under its new name. */
+  renameBranch(from: string, to: string, options?: LockOptions): Promise<Ref>;
+  /** Moves a branch to any commit, and returns it as it is afterwards. `reflog` keeps where it was. */
+  reset(to: Revision, options?: ResetOptions): Promise<Ref>;
+  /** Newest first. */
+  reflog(options?: ReflogOptions): AsyncIterable<RefMove>;
   tag(name: string, options?: ReadOptions): Promise<Ref>;
   tags(): Promise<Ref[]>;
   deleteTag(name: string): Promise<Ref>;
@@ -266,8 +265,10 @@ export interface Repository extends Reader<ReadOptions> {
   diff(table: string, options: DiffOptions): AsyncIterable<RecordBatch>;
   /** `diff`, as plain objects. */
   diffRows(table: string, options: DiffOptions): AsyncIterable<DiffRow>;
-  /** Counts for each table that differs, sorted by name. A table on one side only always differs. */
-  diffStat(options: DiffOptions & { table?: string | undefined }): Promise<DiffStat[]>;
+  /** Counts for each table whose rows differ, sorted by name. A table on one side only is always listed. */
+  diffStat(options: TableDiffOptions): Promise<DiffStat[]>;
+  /** The tables and columns that were added, removed or changed, by table name. */
+  diffSchema(options: TableDiffOptions): Promise<SchemaDifference[]>;
 
   /** The rows of one version that another lacks. */
   difference(table: string, options: DifferenceOptions): AsyncIterable<RecordBatch>;
@@ -286,7 +287,11 @@ export interface Repository extends Reader<ReadOptions> {
 
   /** A three-way merge. It happens wholly or not at all. */
   merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
-  /** The conflicts that `merge` would meet. It changes nothing and takes no lock. */
+  /** Commits the changes that one commit made, with its message and author unless others are given. */
+  cherryPick(commit: Revision, options?: PickOptions): Promise<MergeResult>;
+  /** Commits the undoing of the changes that one commit made. */
+  revert(commit: Revision, options?: PickOptions): Promise<MergeResult>;
+  /** The conflicts that one of those three would leave open. It changes nothing and takes no lock. */
   conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
 
   /** Rolls back open transactions and ends open streams. Closing twice is harmless. */

@@ -3,6 +3,7 @@ import type { Draft } from "../engine/draft.js";
 import type { CatalogEntries, Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Table } from "../schema/table.js";
+import { Lineage, lineageEntry } from "./lineage.js";
 import {
   type CommitContent,
   decodeCommit,
@@ -11,7 +12,7 @@ import {
   encodeContent,
   type StoredCommit,
   sha256,
-  type TableChange,
+  type TableDigest,
 } from "./metadata.js";
 import { Snapshot } from "./snapshot.js";
 import { TableSet } from "./table-set.js";
@@ -32,17 +33,22 @@ const ROOT_CONTENT: CommitContent = {
 export function rootCommit(): { id: string; entries: CatalogEntries } {
   const content = encodeContent(ROOT_CONTENT, []);
   const id = sha256(content);
-  return {
-    id,
-    entries: [[COMMIT_KEY + id, encodeCommit(content, { ...ROOT_CONTENT, id, version: 0, generation: 0 })]],
-  };
+  const commit = { ...ROOT_CONTENT, id, version: 0, generation: 0 };
+  return { id, entries: [[COMMIT_KEY + id, encodeCommit(content, commit)], lineageEntry(commit, [])] };
+}
+
+export interface SecondParent {
+  readonly commit: StoredCommit;
+  /** Whether the merge holds just what the rules make of its parents, whichever of them is "ours". */
+  readonly isPlain: boolean;
 }
 
 export interface NewCommit {
-  readonly parents: readonly [Snapshot, ...StoredCommit[]];
+  readonly parent: Snapshot;
+  readonly merged: SecondParent | undefined;
   readonly tables: TableSet;
   readonly draft: Draft;
-  readonly changes: readonly TableChange[];
+  readonly changes: readonly TableDigest[];
   readonly author: string;
   readonly dateMs: number;
   readonly message: string;
@@ -50,7 +56,10 @@ export interface NewCommit {
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
 export class Commits {
+  readonly lineage: Lineage;
   readonly #store: Store;
+  /** By id, the commits that are being stored. Never rejects. */
+  readonly #arriving = new Map<string, Promise<unknown>>();
   readonly #commits = new LRUCache<string, StoredCommit>({
     max: 4096,
     maxSize: 16 << 20,
@@ -61,6 +70,7 @@ export class Commits {
 
   constructor(store: Store) {
     this.#store = store;
+    this.lineage = new Lineage(store);
   }
 
   async find(id: string): Promise<StoredCommit | undefined> {
@@ -87,25 +97,45 @@ export class Commits {
 
   /** Stores the commit together with the entries that `pointAt` gives for its id, and returns the id. */
   async add(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<string> {
-    const { tables, author, dateMs, message } = next;
-    const [first, ...others] = next.parents;
-    const parents = [first.commit, ...others];
-    const fields = { parents: parents.map((parent) => parent.id), schema: tables.hash, author, dateMs, message };
+    const { parent, merged, tables, author, dateMs, message } = next;
+    const parents = merged ? [parent.commit.id, merged.commit.id] : [parent.commit.id];
+    const fields = { parents, schema: tables.hash, author, dateMs, message };
     const content = encodeContent(fields, next.changes);
     const id = sha256(content);
-    // The same commit, made on another branch, holds the same rows. If two race, either version serves.
-    if (await this.find(id)) {
-      await this.#store.writeCatalog(pointAt(id));
-      return id;
-    }
-    const generation = Math.max(dateMs, ...parents.map((parent) => parent.generation + 1));
-    const commit = Object.assign(fields, { id, generation, version: this.#store.newVersionNumber() });
-    const entries = [...pointAt(id), [COMMIT_KEY + id, encodeCommit(content, commit)] as const];
-    if (tables.hash !== first.tables.hash) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
-    const version = await this.#store.commit(next.draft, commit.version, entries);
+    // The same commit may be made on two branches at once. It gets one version, or the lineage would fork.
+    while (this.#arriving.has(id)) await this.#arriving.get(id);
+    const stored = this.#storeOnce(next, { ...fields, id }, content, pointAt(id)).finally(() =>
+      this.#arriving.delete(id),
+    );
+    this.#arriving.set(
+      id,
+      stored.catch(() => {}),
+    );
+    await stored;
+    return id;
+  }
+
+  async #storeOnce(
+    { parent, merged, tables, draft }: NewCommit,
+    fields: CommitContent & { id: string },
+    content: Uint8Array,
+    refs: CatalogEntries,
+  ): Promise<void> {
+    const { id } = fields;
+    if (await this.find(id)) return this.#store.writeCatalog(refs);
+    const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
+    const generation = Math.max(fields.dateMs, ...parents.map((commit) => commit.generation + 1));
+    const commit = Object.assign(fields, { generation, version: this.#store.newVersionNumber() });
+    const lineage = lineageEntry(
+      commit,
+      parents.map(({ version }) => version),
+      merged?.isPlain,
+    );
+    const entries = [...refs, [COMMIT_KEY + id, encodeCommit(content, commit)] as const, lineage];
+    if (tables.hash !== parent.tables.hash) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
+    const version = await this.#store.commit(draft, commit.version, entries);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, commit, tables, version));
-    return id;
   }
 
   async #load(id: string): Promise<Snapshot> {

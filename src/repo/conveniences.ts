@@ -2,16 +2,7 @@
 import type { RecordBatch } from "apache-arrow";
 import { pacer } from "../engine/pace.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
-import type {
-  CommitOptions,
-  CommitResult,
-  Conflict,
-  LockOptions,
-  MergeOptions,
-  MergeResult,
-  Repository,
-  Transaction,
-} from "./api.js";
+import type { CommitOptions, CommitResult, LockOptions, Repository, Transaction } from "./api.js";
 import { checkOptions } from "./options.js";
 
 export const DEFAULT_BRANCH = "main";
@@ -70,20 +61,4 @@ export async function* plainRows<T>(batches: AsyncIterable<RecordBatch>): AsyncG
       await pace();
     }
   }
-}
-
-/** Adds `conflicts`, pinned to the two commits that were merged, so later commits cannot change it. */
-export function withConflicts(
-  repository: Repository,
-  outcome: Omit<MergeResult, "conflicts">,
-  by?: MergeOptions["by"],
-): MergeResult {
-  return {
-    ...outcome,
-    conflicts: {
-      async *[Symbol.asyncIterator](): AsyncGenerator<Conflict> {
-        if (outcome.status === "conflicts") yield* repository.conflicts(outcome.source, { into: outcome.id, by });
-      },
-    },
-  };
 }

@@ -1,32 +1,70 @@
-/** Differences between two commits. Tables are matched by name. */
+/** Differences between two versions. */
 import type { RecordBatch } from "apache-arrow";
 import type { Check } from "../engine/pace.js";
+import { type SchemaDifference, schemaDifferences } from "../schema/differences.js";
+import { haveSameKey, type Match } from "../schema/matching.js";
+import type { TableSchema } from "../schema/types.js";
 import type { DiffStat } from "./api.js";
-import { recordBatches } from "./batches.js";
-import { viewsOf } from "./queries.js";
-import type { Snapshot } from "./snapshot.js";
-import { namesInEither } from "./table-set.js";
+import { Comparison } from "./comparison.js";
+import type { MergePreview } from "./merge-api.js";
+import type { Readable } from "./snapshot.js";
+import { diffedTables, nameOf } from "./table-pairs.js";
 
-export function diffTable(from: Snapshot, to: Snapshot, name: string, check: Check): AsyncIterable<RecordBatch> {
-  const {
-    table,
-    views: [after, before],
-  } = viewsOf([to, from], name);
-  return recordBatches(before.diffTo(after, check), ({ diffSchema }) => diffSchema(table.schema));
+function tablePairs(from: Readable, to: Readable, only: string | undefined): Match<TableSchema>[] {
+  return diffedTables(from.tables.schemas, to.tables.schemas, only);
 }
 
-export async function countChanges(
-  from: Snapshot,
-  to: Snapshot,
-  only: string | undefined,
+/** A version that lacks the table holds no rows of it. */
+function compare(from: Readable, to: Readable, [before, after]: Match<TableSchema>): Comparison {
+  const [a, b] = [before && from.tables.get(before.name), after && to.tables.get(after.name)];
+  const side = (version: Readable, own: typeof a, other: typeof a) => {
+    const table = (own ?? other) as NonNullable<typeof a>;
+    return { table, view: own ? version.view(own) : version.view(table).emptied() };
+  };
+  return new Comparison(side(from, a, b), side(to, b, a));
+}
+
+export function diffTable(from: Readable, to: Readable, name: string, check: Check): AsyncIterable<RecordBatch> {
+  return compare(from, to, tablePairs(from, to, name)[0] as Match<TableSchema>).batches(check);
+}
+
+async function countPairs(
+  from: Readable,
+  to: Readable,
+  pairs: Match<TableSchema>[],
   check: Check,
 ): Promise<DiffStat[]> {
   const stats: DiffStat[] = [];
-  for (const name of only === undefined ? namesInEither(from.tables, to.tables) : [only]) {
-    const [after, before] = viewsOf([to, from], name).views;
-    const { added, removed, modified } = await before.countChangesTo(after, check);
-    const isOnBothSides = from.tables.find(name) && to.tables.find(name);
-    if (added + removed + modified > 0 || !isOnBothSides) stats.push({ table: name, added, removed, modified });
+  for (const pair of pairs) {
+    const { added, removed, modified } = await compare(from, to, pair).counts(check);
+    if (added + removed + modified > 0 || pair.includes(undefined))
+      stats.push({ table: nameOf(pair), added, removed, modified });
   }
   return stats;
+}
+
+export function countChanges(
+  from: Readable,
+  to: Readable,
+  only: string | undefined,
+  check: Check,
+): Promise<DiffStat[]> {
+  return countPairs(from, to, tablePairs(from, to, only), check);
+}
+
+/** A table whose key has changed counts as one that is removed, and one that is added. */
+export async function previewChanges(from: Readable, to: Readable, check: Check): Promise<MergePreview> {
+  const pairs = tablePairs(from, to, undefined).flatMap(([a, b]) =>
+    a && b && !haveSameKey(a, b)
+      ? [
+          [a, undefined],
+          [undefined, b],
+        ]
+      : [[a, b]],
+  );
+  return { schema: pairs.flatMap(schemaDifferences), rows: await countPairs(from, to, pairs, check) };
+}
+
+export function diffSchemas(from: Readable, to: Readable, only: string | undefined): SchemaDifference[] {
+  return tablePairs(from, to, only).flatMap(schemaDifferences);
 }

@@ -3,23 +3,27 @@ import type { RecordBatch } from "apache-arrow";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
-import { listConflicts } from "../merge/conflicts.js";
-import { mergeInto } from "../merge/merge.js";
+import { listConflicts, sidesToList } from "../merge/conflicts.js";
+import { mergeInto, signatureOf } from "../merge/merge.js";
+import type { SchemaDifference } from "../schema/differences.js";
 import type { Row } from "../schema/types.js";
 import type * as api from "./api.js";
 import { Commits } from "./commits.js";
-import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy, withConflicts } from "./conveniences.js";
-import { countChanges, diffTable } from "./diff.js";
+import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
+import { countChanges, diffSchemas, diffTable } from "./diff.js";
 import { ancestry } from "./graph.js";
+import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
+import { type MergeCall, type MergeOutcome, runMerge } from "./merging.js";
 import { publicCommit, type StoredCommit } from "./metadata.js";
 import { checkOptions, checkSelect, checkText, checkVersions } from "./options.js";
 import * as queries from "./queries.js";
 import { Reads } from "./reads.js";
 import type { Refs } from "./refs.js";
+import { checkResolutions } from "./resolutions.js";
 import { resolveRevision } from "./revisions.js";
 import type { Readable, Snapshot } from "./snapshot.js";
 import { EmbeddedTransaction } from "./transaction.js";
-import { sign, WorkingSet } from "./working-set.js";
+import { WorkingSet } from "./working-set.js";
 
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #store: Store;
@@ -27,6 +31,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #commits: Commits;
   readonly #isTupleOriented: boolean;
   readonly #transactions = new Set<EmbeddedTransaction>();
+  /** Work that writes to the store without holding a branch, and that closing must wait for. */
+  readonly #unlockedWork = new Set<Promise<unknown>>();
   #closing: Promise<void> | undefined;
 
   constructor(store: Store, refs: Refs, isTupleOriented: boolean) {
@@ -46,9 +52,9 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkOptions("lock", options);
     const held = await this.#refs.hold(branch, options);
     try {
-      const work = await WorkingSet.start(this.#store, this.#commits, held);
+      const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
       this.checkOpen();
-      const transaction = new EmbeddedTransaction(branch, work, () => {
+      const transaction = new EmbeddedTransaction(this.#commits, held, work, () => {
         this.#transactions.delete(transaction);
         held.unlock();
       });
@@ -82,6 +88,35 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async deleteBranch(name: string, options?: api.LockOptions): Promise<api.Ref> {
     checkOptions("lock", options);
     return this.#refs.delete("branch", name, options);
+  }
+
+  async renameBranch(from: string, to: string, options?: api.LockOptions): Promise<api.Ref> {
+    checkOptions("lock", options);
+    return this.#refs.rename(from, to, options);
+  }
+
+  async reset(to: api.Revision, options: api.ResetOptions = {}): Promise<api.Ref> {
+    checkOptions("reset", options);
+    checkText("the revision", to);
+    const branch = await this.#refs.hold(options.branch ?? DEFAULT_BRANCH, options);
+    try {
+      // Under the lock, so that "main~1" is the parent of the very head that it replaces.
+      const { id } = await this.#resolve(to, this.checker(options));
+      if (id !== branch.head) await branch.moveTo(id, "reset");
+      return { name: branch.name, commit: id };
+    } finally {
+      branch.unlock();
+    }
+  }
+
+  async *reflog(options: api.ReflogOptions = {}): AsyncGenerator<api.RefMove> {
+    checkOptions("reflog", options);
+    let remaining = options.limit ?? Number.POSITIVE_INFINITY;
+    for await (const move of this.#refs.reflog.newestFirst(this.checker(options))) {
+      if (options.name !== undefined && move.name !== options.name) continue;
+      if (remaining-- === 0) return;
+      yield move;
+    }
   }
 
   async tag(name: string, options: api.ReadOptions = {}): Promise<api.Ref> {
@@ -126,10 +161,16 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return plainRows(this.diff(table, options));
   }
 
-  async diffStat(options: api.DiffOptions & { table?: string | undefined } = {}): Promise<api.DiffStat[]> {
+  async diffStat(options: api.TableDiffOptions = {}): Promise<api.DiffStat[]> {
     checkOptions("diffStat", options);
     const check = this.checker(options);
     return countChanges(...(await this.#checkoutBoth(options.from, options.to)), options.table, check);
+  }
+
+  async diffSchema(options: api.TableDiffOptions = {}): Promise<SchemaDifference[]> {
+    checkOptions("diffStat", options);
+    this.checker(options);
+    return diffSchemas(...(await this.#checkoutBoth(options.from, options.to)), options.table);
   }
 
   async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
@@ -178,34 +219,29 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return queries.aggregateVersions(await this.#checkoutAll(options, check), table, given, check);
   }
 
-  async merge(source: api.Revision, options: api.MergeOptions = {}): Promise<api.MergeResult> {
-    checkOptions("merge", options);
-    checkText("the source of a merge", source);
-    const { into = DEFAULT_BRANCH, prefer, by, message = `Merge ${source} into ${into}` } = options;
-    const signature = sign({ ...options, message });
-    const check = this.checker(options);
-    const { id } = await this.#resolve(source, check);
-    const branch = await this.#refs.hold(into, options);
-    try {
-      const request = { branch, source: id, prefer, byRow: by === "row", signature, check };
-      return withConflicts(this, await mergeInto(this.#store, this.#commits, request), by);
-    } finally {
-      branch.unlock();
-    }
+  merge(source: api.Revision, options?: MergeOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "merge", source, options);
   }
 
-  async *conflicts(source: api.Revision, options: api.ConflictOptions = {}): AsyncGenerator<api.Conflict> {
-    checkOptions("conflicts", options);
+  cherryPick(commit: api.Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "cherry-pick", commit, options);
+  }
+
+  revert(commit: api.Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "revert", commit, options);
+  }
+
+  async *conflicts(source: api.Revision, given: ConflictOptions = {}): AsyncGenerator<Conflict> {
+    checkOptions("conflicts", given);
     checkText("the source of a merge", source);
-    const check = this.checker(options);
-    const theirs = await this.#resolve(source, check);
-    yield* listConflicts(
-      this.#commits,
-      (await this.#resolve(options.into, check)).id,
-      theirs.id,
-      options.by === "row",
-      check,
-    );
+    const options = { ...given, resolutions: checkResolutions(given.resolutions) };
+    const shop = { store: this.#store, commits: this.#commits, check: this.checker(options) };
+    const [ours, theirs] = await Promise.all([options.into, source].map((name) => this.#resolve(name, shop.check)));
+    shop.check();
+    const preparing = sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options);
+    this.#unlockedWork.add(preparing);
+    const sides = await preparing.finally(() => this.#unlockedWork.delete(preparing));
+    if (sides) yield* listConflicts(shop, sides, options);
   }
 
   close(): Promise<void> {
@@ -223,9 +259,26 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
   }
 
+  readonly #attemptMerge = async (call: MergeCall): Promise<MergeOutcome> => {
+    const { into = DEFAULT_BRANCH } = call;
+    const check = this.checker(call);
+    const source = await this.#resolve(call.source, check);
+    const signature = signatureOf(call, into, source);
+    const branch = await this.#refs.hold(into, call);
+    try {
+      return await mergeInto(
+        { store: this.#store, commits: this.#commits, check },
+        { call, branch, source, signature },
+      );
+    } finally {
+      branch.unlock();
+    }
+  };
+
   async #close(): Promise<void> {
     const writersDone = this.#refs.close(closed());
     await Promise.all([writersDone, ...[...this.#transactions].map((transaction) => transaction.abandon())]);
+    await Promise.allSettled(this.#unlockedWork);
     await this.#store.close();
   }
 

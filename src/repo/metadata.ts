@@ -3,8 +3,9 @@ import { createHash } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import protobuf from "protobufjs";
 import { CoppiceError } from "../errors.js";
-import type { TableSchema, TypeName } from "../schema/types.js";
-import type { Commit } from "./api.js";
+import { type ColumnSchema, parseType, type TableSchema, type TypeName } from "../schema/types.js";
+import { parseValue, spell } from "../schema/value-text.js";
+import type { Commit, RefMove } from "./api.js";
 
 const root = protobuf.loadSync(fileURLToPath(new URL("../../proto/coppice/storage/metadata.proto", import.meta.url)));
 
@@ -35,6 +36,16 @@ function codec<Message extends object>(name: string): Codec<Message> {
   };
 }
 
+interface StoredColumn {
+  id: Uint8Array;
+  name: string;
+  type: TypeName;
+  nullable: boolean;
+  default: string[];
+  merge: NonNullable<ColumnSchema["merge"]> | "";
+  aliases: Uint8Array[];
+}
+
 const refs = codec<{ commit: Uint8Array; isTag: boolean }>("Ref");
 const commits = codec<{ content: Uint8Array; version: number; generation: number }>("Commit");
 const contents = codec<{
@@ -49,10 +60,20 @@ const schemas = codec<{
   tables: {
     id: Uint8Array;
     name: string;
-    columns: { id: Uint8Array; name: string; type: TypeName; nullable: boolean }[];
+    columns: StoredColumn[];
     key: Uint8Array[];
+    mergesByRow: boolean;
+    aliases: Uint8Array[];
   }[];
 }>("Schema");
+const moves = codec<{
+  name: string;
+  isTag: boolean;
+  action: RefMove["action"];
+  from: Uint8Array;
+  to: Uint8Array;
+  dateMs: number;
+}>("RefMove");
 
 const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString("hex");
 const fromHex = (hex: string): Uint8Array => Buffer.from(hex, "hex");
@@ -75,6 +96,23 @@ export function decodeRef(bytes: Uint8Array): StoredRef {
   return { commit: toHex(commit), isTag };
 }
 
+export function encodeMove({ name, kind, action, from, to }: Omit<RefMove, "date">, dateMs: number): Uint8Array {
+  return moves.encode({
+    name,
+    isTag: kind === "tag",
+    action,
+    from: fromHex(from ?? ""),
+    to: fromHex(to ?? ""),
+    dateMs,
+  });
+}
+
+export function decodeMove(bytes: Uint8Array): RefMove {
+  const { name, isTag, action, from, to, dateMs } = moves.decode(bytes);
+  const date = new Date(dateMs).toISOString();
+  return { name, kind: isTag ? "tag" : "branch", action, from: toHex(from) || null, to: toHex(to) || null, date };
+}
+
 /** All that a commit's id covers. */
 export interface CommitContent {
   readonly parents: readonly string[];
@@ -84,7 +122,7 @@ export interface CommitContent {
   readonly message: string;
 }
 
-export interface TableChange {
+export interface TableDigest {
   readonly tableId: string;
   readonly digest: Uint8Array;
 }
@@ -96,7 +134,7 @@ export interface StoredCommit extends CommitContent {
   readonly generation: number;
 }
 
-export function encodeContent(content: CommitContent, changes: readonly TableChange[]): Uint8Array {
+export function encodeContent(content: CommitContent, changes: readonly TableDigest[]): Uint8Array {
   return contents.encode({
     author: content.author || undefined,
     dateMs: content.dateMs || undefined,
@@ -124,21 +162,49 @@ export function publicCommit({ id, parents, author, dateMs, message }: StoredCom
 
 export function encodeSchema(tables: readonly TableSchema[]): Uint8Array {
   return schemas.encode({
-    tables: tables.map(({ id, name, columns, key }) => ({
+    tables: tables.map(({ id, name, columns, key, mergeBy, aliases = [] }) => ({
       id: fromHex(id),
       name,
-      columns: columns.map((column) => ({ ...column, id: fromHex(column.id), nullable: column.nullable || undefined })),
+      columns: columns.map((column) => ({
+        id: fromHex(column.id),
+        name: column.name,
+        type: column.type,
+        nullable: column.nullable || undefined,
+        default: column.default === undefined ? [] : [spell(column.default)],
+        merge: column.merge,
+        aliases: (column.aliases ?? []).map(fromHex),
+      })),
       key: key.flatMap((part) => columns.filter((column) => column.name === part).map((column) => fromHex(column.id))),
+      mergesByRow: mergeBy === "row" || undefined,
+      aliases: aliases.map(fromHex),
     })),
   });
 }
 
+function decodeAliases(aliases: readonly Uint8Array[]): Pick<TableSchema, "aliases"> {
+  return aliases.length > 0 ? { aliases: aliases.map(toHex) } : {};
+}
+
+function decodeColumn({ id, name, type, nullable, default: [text], merge, aliases }: StoredColumn): ColumnSchema {
+  const fallback = text === undefined ? undefined : parseValue(parseType(type), text);
+  return {
+    id: toHex(id),
+    name,
+    type,
+    nullable,
+    ...(fallback !== undefined && { default: fallback }),
+    ...(merge && { merge }),
+    ...decodeAliases(aliases),
+  };
+}
+
 export function decodeSchema(bytes: Uint8Array): TableSchema[] {
   return schemas.decode(bytes).tables.map((table) => {
-    const columns = table.columns.map(({ id, name, type, nullable }) => ({ id: toHex(id), name, type, nullable }));
+    const columns = table.columns.map(decodeColumn);
     const key = table.key.flatMap((id) =>
       columns.filter((column) => column.id === toHex(id)).map((column) => column.name),
     );
-    return { id: toHex(table.id), name: table.name, columns, key };
+    const mergeBy = table.mergesByRow && { mergeBy: "row" as const };
+    return { id: toHex(table.id), name: table.name, columns, key, ...mergeBy, ...decodeAliases(table.aliases) };
   });
 }

@@ -6,7 +6,7 @@ interface Rule {
   accepts(value: unknown): boolean;
 }
 
-function isObject(value: unknown): value is Record<string, unknown> {
+export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
@@ -72,6 +72,22 @@ const commitId: Rule = {
 const lock = { ...cancellable, expectedHead: commitId, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
 const diff = { ...cancellable, from: text, to: text };
 
+const settling = {
+  ...cancellable,
+  into: text,
+  by: oneOf("field", "row"),
+  prefer: oneOf("ours", "theirs"),
+  resolutions: { expected: "an array", accepts: Array.isArray },
+};
+const applying = {
+  ...settling,
+  ...commit,
+  ...lock,
+  resolve: { expected: "a function", accepts: (value: unknown) => typeof value === "function" },
+  dryRun: flag,
+};
+const parent = wholeNumber(1, 2);
+
 /** The options of each call. `own…` are a transaction's reads, which take no `at`. */
 const RULES = {
   open: {
@@ -96,14 +112,11 @@ const RULES = {
   log: { ...cancellable, limit: wholeNumber(0) },
   diff,
   diffStat: { ...diff, table: text },
-  merge: {
-    ...commit,
-    ...lock,
-    into: text,
-    prefer: oneOf("ours", "theirs"),
-    by: oneOf("field", "row"),
-  },
-  conflicts: { ...cancellable, into: text, by: oneOf("field", "row") },
+  merge: { ...applying, fastForward: oneOf("allow", "never", "only"), squash: flag },
+  pick: { ...applying, parent },
+  conflicts: { ...settling, operation: oneOf("merge", "cherry-pick", "revert"), parent },
+  reset: { ...lock, branch: text },
+  reflog: { ...cancellable, name: text, limit: wholeNumber(0) },
   difference: { ...query, at: text, except: text, by: oneOf("row", "key") },
   join: { ...query, left: text, right: text },
   scanVersions: {

@@ -41,7 +41,7 @@ export abstract class Reads<Where> implements Reader<Where> {
 
   async tables(options?: Where): Promise<TableSchema[]> {
     checkOptions(this.#rules.read, options);
-    return this.withVersion(options, ({ tables }) => tables.all.map((table) => table.schema));
+    return this.withVersion(options, ({ tables }) => tables.schemas);
   }
 
   async table(name: string, options?: Where): Promise<TableSchema> {

@@ -1,41 +1,45 @@
 import type { BranchEvent, CatalogEntries, Store } from "../engine/store.js";
 import { CoppiceError, show } from "../errors.js";
-import { listNames } from "../schema/table.js";
-import type { LockOptions, Ref } from "./api.js";
+import { compareNames, listNames } from "../schema/names.js";
+import type { LockOptions, Ref, RefMove } from "./api.js";
 import { rootCommit } from "./commits.js";
 import { DEFAULT_BRANCH } from "./conveniences.js";
 import { Locks, type Unlock } from "./locks.js";
 import { decodeRef, encodeRef, type StoredRef } from "./metadata.js";
 import { checkText } from "./options.js";
-import { compareNames } from "./table-set.js";
+import { Reflog } from "./reflog.js";
 
 const REF_KEY = "r";
 const MAX_NAME_BYTES = 255;
 /** What revisions and patterns use, what looks like a flag, and what looks like a commit id. */
 const FORBIDDEN_IN_NAME = /[\p{Cc}\s~^:?*[\\]|@\{|\.\.|^-|^[\da-f]{64}$/iu;
 
-export type RefKind = "branch" | "tag";
+type RefKind = RefMove["kind"];
+/** A ref and where it is to be. */
+type Destination = readonly [name: string, commit: string | null];
 
 /** The right to move one branch. */
 export interface HeldBranch {
   readonly name: string;
   readonly head: string;
   /** Runs `write`, which makes a commit durable along with the entries for its id, and then shows the new head. */
-  move(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
+  advance(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
   /** Moves the branch to a commit that is already stored. */
-  moveTo(id: string): Promise<string>;
+  moveTo(id: string, action: "reset" | "fast-forward"): Promise<void>;
   readonly unlock: Unlock;
 }
 
 /** Branches and tags. A change shows only once it is durable, and is made only under the name's lock. */
 export class Refs {
+  readonly reflog: Reflog;
   readonly #store: Store;
   readonly #refs: Map<string, StoredRef>;
   readonly #locks = new Locks();
   #closed: CoppiceError | undefined;
   #branchesByHead: Map<string, string> | undefined;
 
-  private constructor(store: Store, refs: Map<string, StoredRef>) {
+  private constructor(store: Store, refs: Map<string, StoredRef>, reflog: Reflog) {
+    this.reflog = reflog;
     this.#store = store;
     this.#refs = refs;
   }
@@ -43,10 +47,13 @@ export class Refs {
   /** Gives a new repository its root commit and first branch. */
   static async load(store: Store): Promise<Refs> {
     const stored = await store.listCatalog(REF_KEY);
-    const refs = new Refs(store, new Map(stored.map(([key, bytes]) => [key.slice(REF_KEY.length), decodeRef(bytes)])));
+    const byName = new Map(stored.map(([key, bytes]) => [key.slice(REF_KEY.length), decodeRef(bytes)]));
+    const refs = new Refs(store, byName, await Reflog.load(store));
     if (stored.length === 0) {
       const { id, entries } = rootCommit();
-      await refs.#write(DEFAULT_BRANCH, { commit: id, isTag: false }, {}, entries);
+      const first = { commit: id, isTag: false };
+      await store.writeCatalog([entry(DEFAULT_BRANCH, first), ...entries]);
+      refs.#show(DEFAULT_BRANCH, first);
     }
     return refs;
   }
@@ -68,19 +75,11 @@ export class Refs {
 
   /** `forkedFrom` is the revision that a new branch starts at. */
   async create(kind: RefKind, name: string, commit: string, forkedFrom?: string): Promise<Ref> {
-    checkText(`the ${kind} name`, name);
-    if (name === "" || FORBIDDEN_IN_NAME.test(name) || Buffer.byteLength(name) > MAX_NAME_BYTES) {
-      const rule = `1 to ${MAX_NAME_BYTES} bytes without spaces or any of ~ ^ : ? * [ \\ .. @{, not starting with - and not a commit id`;
-      throw new CoppiceError("INVALID_NAME", `${show(name)} cannot name a ${kind}; use ${rule}`);
-    }
-    const unlock = await this.#lock(name, {}, () => {
-      const taken = this.#refs.get(name);
-      if (taken) throw new CoppiceError("REF_EXISTS", `there is already a ${kindOf(taken)} named ${show(name)}`);
-    });
+    const unlock = await this.#claim(kind, name, {});
     try {
       const event =
         forkedFrom !== undefined && this.#refs.get(forkedFrom)?.isTag === false ? { forked: forkedFrom } : {};
-      await this.#write(name, { commit, isTag: kind === "tag" }, event);
+      await this.#move(kind, "create", [[name, commit]], event);
       return { name, commit };
     } finally {
       unlock();
@@ -88,34 +87,66 @@ export class Refs {
   }
 
   async delete(kind: RefKind, name: string, options: LockOptions = {}): Promise<Ref> {
-    if (kind === "branch" && name === DEFAULT_BRANCH) {
-      throw new CoppiceError("INVALID_ARGUMENT", `${show(name)} is the default branch, and cannot be deleted`);
-    }
+    if (kind === "branch") refuseDefault(name, "deleted");
     const { head, unlock } = await this.#hold(kind, name, options);
     try {
-      await this.#write(name, undefined, { dropped: name });
+      await this.#move(kind, "delete", [[name, null]], { dropped: name });
       return { name, commit: head };
     } finally {
       unlock();
     }
   }
 
+  /** A name that is claimed is no branch's, so nobody who holds it waits for the one that is held here. */
+  async rename(from: string, to: string, options: LockOptions = {}): Promise<Ref> {
+    refuseDefault(from, "renamed");
+    const { head, unlock } = await this.#hold("branch", from, options);
+    let unlockNew: Unlock | undefined;
+    try {
+      unlockNew = await this.#claim("branch", to, options);
+      await this.#move(
+        "branch",
+        "rename",
+        [
+          [from, null],
+          [to, head],
+        ],
+        { dropped: from },
+      );
+      return { name: to, commit: head };
+    } finally {
+      unlockNew?.();
+      unlock();
+    }
+  }
+
   async hold(name: string, options: LockOptions): Promise<HeldBranch> {
     const { head, unlock } = await this.#hold("branch", name, options);
-    const move: HeldBranch["move"] = async (write) => {
+    const advance: HeldBranch["advance"] = async (write) => {
       const commit = await write((id) => [entry(name, { commit: id, isTag: false })]);
       this.#show(name, { commit, isTag: false });
       return commit;
     };
-    const moveTo = (id: string): Promise<string> =>
-      move((pointAt) => this.#store.writeCatalog(pointAt(id)).then(() => id));
-    return { name, head, unlock, move, moveTo };
+    return { name, head, unlock, advance, moveTo: (id, action) => this.#move("branch", action, [[name, id]]) };
   }
 
   /** Refuses further changes with `error`, and resolves when those under way have ended. */
   close(error: CoppiceError): Promise<void> {
     this.#closed = error;
     return this.#locks.drain(error);
+  }
+
+  /** Locks a name for a new ref. */
+  #claim(kind: RefKind, name: string, options: LockOptions): Promise<Unlock> {
+    checkText(`the ${kind} name`, name);
+    if (name === "" || FORBIDDEN_IN_NAME.test(name) || Buffer.byteLength(name) > MAX_NAME_BYTES) {
+      const rule = `1 to ${MAX_NAME_BYTES} bytes without spaces or any of ~ ^ : ? * [ \\ .. @{, not starting with - and not a commit id`;
+      throw new CoppiceError("INVALID_NAME", `${show(name)} cannot name a ${kind}; use ${rule}`);
+    }
+    return this.#lock(name, options, () => {
+      const taken = this.#refs.get(name);
+      if (taken) throw new CoppiceError("REF_EXISTS", `there is already a ${kindOf(taken)} named ${show(name)}`);
+    });
   }
 
   async #hold(kind: RefKind, name: string, options: LockOptions): Promise<{ head: string; unlock: Unlock }> {
@@ -153,9 +184,19 @@ export class Refs {
     throw new CoppiceError(kind === "tag" ? "UNKNOWN_TAG" : "UNKNOWN_BRANCH", message);
   }
 
-  async #write(name: string, ref: StoredRef | undefined, event: BranchEvent, also: CatalogEntries = []): Promise<void> {
-    await this.#store.writeCatalog([entry(name, ref), ...also], event);
-    this.#show(name, ref);
+  async #move(
+    kind: RefKind,
+    action: RefMove["action"],
+    destinations: readonly Destination[],
+    event: BranchEvent = {},
+  ): Promise<void> {
+    const refAt = (commit: string | null) => (commit ? { commit, isTag: kind === "tag" } : undefined);
+    const entries = destinations.flatMap(([name, to]) => [
+      entry(name, refAt(to)),
+      this.reflog.entry({ name, kind, action, from: this.commitOf(name) ?? null, to }),
+    ]);
+    await this.#store.writeCatalog(entries, event);
+    for (const [name, to] of destinations) this.#show(name, refAt(to));
   }
 
   #show(name: string, ref: StoredRef | undefined): void {
@@ -163,6 +204,11 @@ export class Refs {
     if (ref) this.#refs.set(name, ref);
     else this.#refs.delete(name);
   }
+}
+
+function refuseDefault(name: string, what: string): void {
+  if (name !== DEFAULT_BRANCH) return;
+  throw new CoppiceError("INVALID_ARGUMENT", `${show(name)} is the default branch, and cannot be ${what}`);
 }
 
 function kindOf(ref: StoredRef): RefKind {

@@ -1,12 +1,9 @@
 import { CoppiceError, show } from "../errors.js";
-import { listNames, type Table } from "../schema/table.js";
+import { compareNames, listNames } from "../schema/names.js";
+import type { Table } from "../schema/table.js";
+import type { TableSchema } from "../schema/types.js";
 import { encodeSchema, sha256 } from "./metadata.js";
 import { checkText } from "./options.js";
-
-/** The order of names everywhere: by their UTF-8 bytes. */
-export function compareNames(a: string, b: string): number {
-  return Buffer.compare(Buffer.from(a), Buffer.from(b));
-}
 
 /** The tables of one commit, sorted by name. Immutable. */
 export class TableSet {
@@ -26,7 +23,11 @@ export class TableSet {
   }
 
   encode(): Uint8Array {
-    return encodeSchema(this.all.map((table) => table.schema));
+    return encodeSchema(this.schemas);
+  }
+
+  get schemas(): TableSchema[] {
+    return this.all.map((table) => table.schema);
   }
 
   find(name: string): Table | undefined {
@@ -43,13 +44,12 @@ export class TableSet {
     );
   }
 
-  /** With `table` added, or in place of the one of its name. */
+  /** With `table` added, or in place of the one with its id. */
   with(table: Table): TableSet {
-    return new TableSet([...this.all.filter((other) => other.name !== table.name), table]);
+    return new TableSet([...this.without(table).all, table]);
   }
-}
 
-/** The names that are in either, sorted. */
-export function namesInEither(a: TableSet, b: TableSet): string[] {
-  return [...new Set([...a.all, ...b.all].map((table) => table.name))].sort(compareNames);
+  without(table: Table): TableSet {
+    return new TableSet(this.all.filter(({ schema }) => schema.id !== table.schema.id));
+  }
 }

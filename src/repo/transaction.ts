@@ -1,20 +1,29 @@
 import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
+import { alterSchema } from "../schema/alter.js";
 import { defineSchema } from "../schema/definition.js";
-import { RowFeeder } from "../schema/row-source.js";
+import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
+import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
 import type { AggregateOptions, CommitOptions, CommitResult, RowSource, Transaction, WriteResult } from "./api.js";
+import type { Commits } from "./commits.js";
 import { checkOptions, checkText } from "./options.js";
 import { Reads } from "./reads.js";
+import type { HeldBranch } from "./refs.js";
+import { sign } from "./signature.js";
 import type { Readable } from "./snapshot.js";
-import { sign, type WorkingSet } from "./working-set.js";
+import type { WorkingSet } from "./working-set.js";
 
 export class EmbeddedTransaction extends Reads<Record<never, never>> implements Transaction {
   readonly branch: string;
   readonly head: string;
   readonly #work: WorkingSet;
+  readonly #commits: Commits;
+  readonly #held: HeldBranch;
   readonly #onEnd: () => void;
+  /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
+  readonly #issuedIds = new Set<string>();
   /** Settles when the calls made so far have. */
   #queue: Promise<unknown> = Promise.resolve();
   #isOpen = true;
@@ -27,9 +36,11 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #interruptStream: (() => void) | undefined;
 
   /** `onEnd` gives the branch up. It may be called more than once. */
-  constructor(branch: string, work: WorkingSet, onEnd: () => void) {
+  constructor(commits: Commits, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
     super({ read: "ownRead", scan: "ownScan", aggregate: "ownAggregate" });
-    this.branch = branch;
+    this.branch = branch.name;
+    this.#commits = commits;
+    this.#held = branch;
     this.head = work.parent.commit.id;
     this.#work = work;
     this.#onEnd = onEnd;
@@ -38,12 +49,37 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
     return this.#inTurn(() => {
       checkText("the table name", name);
-      if (this.#work.tables.find(name))
-        throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
-      const table = new Table(defineSchema(this.head, name, definition));
+      this.#checkNameIsFree(name);
+      const table = new Table(
+        this.#withNewId(
+          (origin) => defineSchema(origin, name, definition),
+          ({ id }) => id,
+        ),
+      );
       this.#work.tables = this.#work.tables.with(table);
       return table.schema;
     });
+  }
+
+  alterTable(name: string, given: TableChange): Promise<TableSchema> {
+    return this.#inTurn(async () => {
+      checkText("the table name", name);
+      const change = checkChange(name, given);
+      const table = this.#work.tables.get(name);
+      const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
+      const next = new Table(
+        "addColumn" in change
+          ? this.#withNewId(alter, ({ columns }) => columns.at(-1)?.id as string)
+          : alter(this.head),
+      );
+      if (next.name !== name) this.#checkNameIsFree(next.name);
+      await this.#work.alter(table, next, () => this.checkOpen());
+      return next.schema;
+    });
+  }
+
+  dropTable(name: string): Promise<void> {
+    return this.#inTurn(() => this.#work.drop(this.#work.tables.get(name)));
   }
 
   insert(table: string, rows: RowSource): Promise<WriteResult> {
@@ -82,7 +118,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return this.#inTurn(async () => {
       try {
         await earlierReads;
-        return await this.#work.commit(signature, () => this.checkOpen());
+        return await this.#work.commit(this.#commits, this.#held, signature, () => this.checkOpen());
       } finally {
         this.#end();
       }
@@ -112,6 +148,20 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return this.#interruptStream ? read(this.#work) : this.#inTurn(() => read(this.#work));
   }
 
+  #checkNameIsFree(name: string): void {
+    if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
+  }
+
+  /** An id follows from the parent commit, with a `+` for each time that this transaction has issued it before. */
+  #withNewId(define: (origin: string) => TableSchema, idOf: (schema: TableSchema) => string): TableSchema {
+    for (let origin = this.head; ; origin += "+") {
+      const schema = define(origin);
+      if (this.#issuedIds.has(idOf(schema))) continue;
+      this.#issuedIds.add(idOf(schema));
+      return schema;
+    }
+  }
+
   #beforeCommit<T>(read: Promise<T>): Promise<T> {
     this.#reads = Promise.allSettled([this.#reads, read]).then(() => {});
     return read;
@@ -139,15 +189,11 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #write(mode: WriteMode, name: string, given: RowSource): Promise<WriteResult> {
     const rows = Array.isArray(given) ? given.slice() : given;
     const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
-    const written = this.#inTurn(async () => {
-      const table = this.#work.tables.get(name);
-      const counts = await this.#work.draft.write(table.native, mode, (sink) => {
-        const feeder = new RowFeeder(table, sink, mode === "delete", () => this.checkOpen());
-        return isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
-      });
-      this.#work.touch(table);
-      return counts;
-    });
+    const feed = (feeder: RowFeeder): Promise<void> =>
+      isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
+    const written = this.#inTurn(() =>
+      this.#work.write(this.#work.tables.get(name), mode, feed, () => this.checkOpen()),
+    );
     if (!isStream) return written;
     this.#streams++;
     return written.finally(() => this.#streams--);

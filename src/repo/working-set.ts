@@ -1,116 +1,146 @@
-import { userInfo } from "node:os";
-import type { Draft } from "../engine/draft.js";
+import type { Draft, WriteMode } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import type { View } from "../engine/view.js";
-import { CoppiceError, show } from "../errors.js";
+import { widens } from "../schema/conversion.js";
+import { BY_ID, findOrigins } from "../schema/matching.js";
+import { RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
-import { parseTimestamp } from "../schema/values.js";
-import type { CommitOptions, CommitResult } from "./api.js";
-import type { Commits } from "./commits.js";
-import type { StoredCommit, TableChange } from "./metadata.js";
+import type { CommitResult, WriteResult } from "./api.js";
+import type { Commits, SecondParent } from "./commits.js";
+import type { TableDigest } from "./metadata.js";
 import type { HeldBranch } from "./refs.js";
+import type { Signature } from "./signature.js";
 import type { Readable, Snapshot } from "./snapshot.js";
 import type { TableSet } from "./table-set.js";
 
-/** Who, when and why, checked. Without a date a commit takes the time at which it is made. */
-export interface Signature {
-  readonly author: string;
-  readonly dateMs: number | undefined;
-  readonly message: string;
-}
-
-const MAX_MESSAGE_BYTES = 1 << 20;
-const MAX_AUTHOR_BYTES = 1 << 10;
-
-export function sign({ message = "", author = defaultAuthor(), date }: CommitOptions = {}): Signature {
-  if (Buffer.byteLength(message) > MAX_MESSAGE_BYTES || Buffer.byteLength(author) > MAX_AUTHOR_BYTES) {
-    throw new CoppiceError("LIMIT_EXCEEDED", "a commit's message may take 1 MiB, and its author 1 KiB");
-  }
-  if (date === undefined) return { message, author, dateMs: undefined };
-  const microseconds = parseTimestamp(date instanceof Date ? date.toISOString() : date);
-  if (microseconds === undefined) {
-    throw new CoppiceError(
-      "INVALID_ARGUMENT",
-      `the date ${show(date)} is not ISO 8601, such as "2026-01-31T08:00:00Z"`,
-    );
-  }
-  return { message, author, dateMs: Number(microseconds / 1000n) };
-}
-
-let userName: string | undefined;
-
-function defaultAuthor(): string {
-  try {
-    userName ??= userInfo().username;
-  } catch {
-    // A container's user may have no name.
-    userName = "unknown";
-  }
-  return process.env.COPPICE_AUTHOR || userName;
-}
-
-/** The next commit of a held branch, while a transaction or a merge builds it. */
+/** A version while a transaction or a merge builds it. */
 export class WorkingSet implements Readable {
   readonly parent: Snapshot;
   readonly draft: Draft;
   tables: TableSet;
-  readonly #commits: Commits;
-  readonly #branch: HeldBranch;
-  /** The tables that may have changed. */
-  readonly #touched = new Set<Table>();
+  /** By id: the tables whose rows may have changed, and those in which new records may hold unchanged rows. */
+  readonly #touched = new Set<string>();
+  readonly #reshaped = new Set<string>();
   /** Each view keeps the draft's memory, so they are reused, and released with it. */
-  readonly #views = new Map<Table, View>();
+  readonly #views = new Map<string, { table: Table; view: View }>();
   /** A scan may still be reading one of these. */
   readonly #outdatedViews: WeakRef<View>[] = [];
 
-  private constructor(commits: Commits, branch: HeldBranch, parent: Snapshot, draft: Draft) {
-    this.#commits = commits;
-    this.#branch = branch;
+  private constructor(parent: Snapshot, draft: Draft) {
     this.parent = parent;
     this.draft = draft;
     this.tables = parent.tables;
   }
 
-  static async start(store: Store, commits: Commits, branch: HeldBranch): Promise<WorkingSet> {
-    const parent = await commits.checkout(branch.head);
-    return new WorkingSet(commits, branch, parent, await store.begin(parent.version, branch.name));
+  /** The caller holds `branch`. Without one, the version can be read but not committed. */
+  static async start(store: Store, parent: Snapshot, branch = ""): Promise<WorkingSet> {
+    return new WorkingSet(parent, await store.begin(parent.version, branch));
   }
 
   view(table: Table): View {
-    const view = this.#views.get(table) ?? this.draft.view(table.native);
-    this.#views.set(table, view);
+    const known = this.#views.get(table.schema.id);
+    if (known?.table === table) return known.view;
+    this.#outdateView(table);
+    const view = this.draft.view(table.native);
+    this.#views.set(table.schema.id, { table, view });
     return view;
   }
 
-  /** Call after changing a table's rows. */
-  touch(table: Table): void {
-    this.#touched.add(table);
-    const outdated = this.#views.get(table);
-    if (outdated) this.#outdatedViews.push(new WeakRef(outdated));
-    this.#views.delete(table);
+  /** Call after changing a table's rows. `previous` is its schema before, if that has changed too. */
+  touch(table: Table, previous: Table = table): void {
+    this.#touched.add(table.schema.id);
+    if (previous !== table && previous.storage !== table.storage) this.#reshaped.add(table.schema.id);
+    this.#outdateView(table);
   }
 
-  /** A merge passes its second parent, and then commits even if nothing changed. */
-  async commit(signature: Signature, check: Check, merged?: StoredCommit): Promise<CommitResult> {
-    const { tables, draft, parent } = this;
-    const changes: TableChange[] = [];
-    for (const table of tables.all) {
-      const digest = this.#touched.has(table) && (await draft.digest(table.native));
-      if (digest) changes.push({ tableId: table.schema.id, digest });
+  /** Applies all that `feed` sends, or nothing if it throws. */
+  async write(
+    table: Table,
+    mode: WriteMode,
+    feed: (feeder: RowFeeder) => Promise<void>,
+    check: Check,
+  ): Promise<WriteResult> {
+    const counts = await this.draft.write(table.native, mode, (sink) =>
+      feed(new RowFeeder(table, sink, mode === "delete", check)),
+    );
+    this.touch(table);
+    return counts;
+  }
+
+  /** Gives a table another schema. If a row does not fit it, this throws and changes nothing. */
+  async alter(table: Table, next: Table, check: Check): Promise<void> {
+    const origins = findOrigins(table.schema, next.schema, BY_ID);
+    const mayMisfit = next.columns.some(({ schema, type }, i) => {
+      const old = table.columns[origins[i] as number];
+      const heldNulls = old ? old.schema.nullable : schema.default === undefined;
+      return (heldNulls && !schema.nullable) || (old && !widens(old.type, type));
+    });
+    if (mayMisfit) {
+      await this.draft.alter(this.view(table).project(next.native, origins), next.native, check);
+      this.#reshaped.add(next.schema.id);
+    } else {
+      this.draft.setTable(next.native, this.view(table));
     }
-    if (!merged && changes.length === 0 && tables === parent.tables) return { id: parent.commit.id, changed: false };
+    this.touch(next, table);
+    this.tables = this.tables.with(next);
+  }
+
+  drop(table: Table): void {
+    this.draft.setTable(table.native);
+    this.touch(table);
+    this.tables = this.tables.without(table);
+  }
+
+  /** With a second parent it commits even if nothing changed. */
+  async commit(
+    commits: Commits,
+    branch: HeldBranch,
+    signature: Signature,
+    check: Check,
+    merged?: SecondParent,
+  ): Promise<CommitResult> {
+    const { tables, draft, parent } = this;
+    const changes = await this.#digests();
+    if (!merged && !this.#differsFromParent(changes)) return { id: parent.commit.id, changed: false };
     check();
-    const parents = merged ? ([parent, merged] as const) : ([parent] as const);
     const { author, message, dateMs = Date.now() } = signature;
-    const next = { author, message, dateMs, parents, tables, draft, changes };
-    return { id: await this.#branch.move((pointAt) => this.#commits.add(next, pointAt)), changed: true };
+    const next = { author, message, dateMs, parent, merged, tables, draft, changes };
+    return { id: await branch.advance((pointAt) => commits.add(next, pointAt)), changed: true };
+  }
+
+  async hasChanges(): Promise<boolean> {
+    return this.#differsFromParent(await this.#digests());
   }
 
   /** Frees what was not committed. The branch stays held. */
   release(): void {
-    for (const view of this.#views.values()) view.release();
+    for (const { view } of this.#views.values()) view.release();
     for (const view of this.#outdatedViews) view.deref()?.release();
     this.draft.release();
+  }
+
+  #differsFromParent(changes: readonly TableDigest[]): boolean {
+    return changes.length > 0 || this.tables.hash !== this.parent.tables.hash;
+  }
+
+  async #digests(): Promise<TableDigest[]> {
+    const changes: TableDigest[] = [];
+    for (const table of this.tables.all) {
+      const { id } = table.schema;
+      if (!this.#touched.has(id)) continue;
+      const before = this.#reshaped.has(id) && this.parent.tables.all.find(({ schema }) => schema.id === id);
+      const digest = await (before
+        ? this.parent.view(before).digestChangesTo(this.view(table), findOrigins(before.schema, table.schema, BY_ID))
+        : this.draft.digest(table.native));
+      if (digest) changes.push({ tableId: id, digest });
+    }
+    return changes;
+  }
+
+  #outdateView({ schema: { id } }: Table): void {
+    const outdated = this.#views.get(id);
+    if (outdated) this.#outdatedViews.push(new WeakRef(outdated.view));
+    this.#views.delete(id);
   }
 }

@@ -6,8 +6,6 @@ import type {
   Commit,
   CommitOptions,
   CommitResult,
-  Conflict,
-  ConflictOptions,
   DifferenceOptions,
   DiffOptions,
   DiffRow,
@@ -15,28 +13,36 @@ import type {
   JoinOptions,
   JoinRow,
   LockOptions,
-  MergeOptions,
-  MergeResult,
   ReadOptions,
   Ref,
+  ReflogOptions,
+  RefMove,
   Repository,
+  ResetOptions,
   Revision,
+  TableDiffOptions,
   Transaction,
   VersionAggregate,
   VersionedRow,
   VersionScanOptions,
   Versions,
 } from "../repo/api.js";
-import { DEFAULT_BRANCH, plainRows, runTransaction, withConflicts } from "../repo/conveniences.js";
+import { DEFAULT_BRANCH, plainRows, runTransaction } from "../repo/conveniences.js";
+import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../repo/merge-api.js";
+import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js";
 import { checkOptions, checkText } from "../repo/options.js";
+import { checkResolutions } from "../repo/resolutions.js";
+import type { SchemaDifference } from "../schema/differences.js";
 import type { Row } from "../schema/types.js";
 import { arrowBatches } from "./client/arrow-batches.js";
 import { Connection } from "./client/connection.js";
 import { aggregateVersions, difference, join, scanVersions } from "./client/queries.js";
 import { RemoteReader } from "./client/reader.js";
 import { begin } from "./client/transaction.js";
-import { decodeConflict, decodeCounts, encodeCommitOptions, encodeLock, encodeMergeBy, required } from "./messages.js";
-import { fromEnum, SERVICE, toEnum } from "./protocol.js";
+import { decodeConflict, decodeMove, decodeOutcome, decodeStats, encodeRules } from "./merge-messages.js";
+import { encodeCommitOptions, encodeLock, required } from "./messages.js";
+import { SERVICE, type Sent, toEnum } from "./protocol.js";
+import { decodeDifference } from "./schema-messages.js";
 
 /** Fails with UNAVAILABLE unless a Coppice server answers at `address`, which is HOST:PORT. */
 export async function connect(address: string): Promise<Repository> {
@@ -48,6 +54,11 @@ export async function connect(address: string): Promise<Repository> {
     throw error;
   }
   return new RemoteRepository(connection);
+}
+
+function diffRequest(options: TableDiffOptions): Sent<"DiffStatRequest"> {
+  checkOptions("diffStat", options);
+  return { table: options.table, fromRevision: options.from, toRevision: options.to };
 }
 
 class RemoteRepository extends RemoteReader implements Repository {
@@ -97,6 +108,28 @@ class RemoteRepository extends RemoteReader implements Repository {
     return required((await this.#connection.unary(SERVICE.DeleteBranch, request, { signal: options.signal })).branch);
   }
 
+  async renameBranch(name: string, newName: string, options: LockOptions = {}): Promise<Ref> {
+    checkOptions("lock", options);
+    for (const given of [name, newName]) checkText("the branch name", given);
+    const request = { name, newName, lock: encodeLock(options) };
+    return required((await this.#connection.unary(SERVICE.RenameBranch, request, { signal: options.signal })).branch);
+  }
+
+  async reset(revision: Revision, options: ResetOptions = {}): Promise<Ref> {
+    checkOptions("reset", options);
+    checkText("the revision", revision);
+    const request = { branch: options.branch, revision, lock: encodeLock(options) };
+    return required((await this.#connection.unary(SERVICE.Reset, request, { signal: options.signal })).branch);
+  }
+
+  async *reflog(options: ReflogOptions = {}): AsyncGenerator<RefMove> {
+    checkOptions("reflog", options);
+    const { name, limit, signal } = options;
+    for await (const { moves } of this.#connection.stream(SERVICE.Reflog, { name, limit }, signal)) {
+      yield* this.#oneByOne(moves.map(decodeMove), signal);
+    }
+  }
+
   async tag(name: string, options?: ReadOptions): Promise<Ref> {
     checkOptions("read", options);
     checkText("the tag name", name);
@@ -142,11 +175,14 @@ class RemoteRepository extends RemoteReader implements Repository {
     return plainRows(this.diff(table, options));
   }
 
-  async diffStat(options: DiffOptions & { table?: string | undefined } = {}): Promise<DiffStat[]> {
-    checkOptions("diffStat", options);
-    const request = { table: options.table, fromRevision: options.from, toRevision: options.to };
-    const { tables } = await this.#connection.unary(SERVICE.DiffStat, request, { signal: options.signal });
-    return tables.map(({ table, counts }) => ({ table, ...decodeCounts(counts) }));
+  async diffStat(options: TableDiffOptions = {}): Promise<DiffStat[]> {
+    const { tables } = await this.#connection.unary(SERVICE.DiffStat, diffRequest(options), { signal: options.signal });
+    return decodeStats(tables);
+  }
+
+  async diffSchema(options: TableDiffOptions = {}): Promise<SchemaDifference[]> {
+    const response = await this.#connection.unary(SERVICE.DiffSchema, diffRequest(options), { signal: options.signal });
+    return response.differences.map(decodeDifference);
   }
 
   difference(table: string, options: DifferenceOptions): AsyncIterable<RecordBatch> {
@@ -177,30 +213,27 @@ class RemoteRepository extends RemoteReader implements Repository {
     return aggregateVersions(this.#connection, table, options);
   }
 
-  async merge(source: Revision, options: MergeOptions = {}): Promise<MergeResult> {
-    checkOptions("merge", options);
-    checkText("the source of a merge", source);
-    const { into, prefer, by, signal } = options;
-    const request = { source, into, options: encodeCommitOptions(options), lock: encodeLock(options) };
-    const merged = await this.#connection.unary(
-      SERVICE.Merge,
-      { ...request, prefer: prefer && toEnum("PREFER", prefer), by: encodeMergeBy(by) },
-      { signal },
-    );
-    const outcome: Omit<MergeResult, "conflicts"> = {
-      status: required(fromEnum("STATUS", ["merged", "fast-forward", "up-to-date", "conflicts"], merged.status)),
-      id: merged.id,
-      source: merged.source,
-      conflictCount: Number(merged.conflictCount),
-    };
-    return withConflicts(this, outcome, by);
+  merge(source: Revision, options?: MergeOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "merge", source, options);
+  }
+
+  cherryPick(commit: Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "cherry-pick", commit, options);
+  }
+
+  revert(commit: Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#attemptMerge, "revert", commit, options);
   }
 
   async *conflicts(source: Revision, options: ConflictOptions = {}): AsyncGenerator<Conflict> {
     checkOptions("conflicts", options);
     checkText("the source of a merge", source);
-    const { into, by, signal } = options;
-    const request = { source, into, by: encodeMergeBy(by) };
+    const { into, signal } = options;
+    const request = {
+      source,
+      into,
+      rules: encodeRules({ ...options, resolutions: checkResolutions(options.resolutions) }),
+    };
     for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, request, signal)) {
       yield* this.#oneByOne(conflicts.map(decodeConflict), signal);
     }
@@ -209,6 +242,15 @@ class RemoteRepository extends RemoteReader implements Repository {
   close(): Promise<void> {
     return this.#connection.close();
   }
+
+  readonly #attemptMerge = async (call: MergeCall): Promise<MergeOutcome> => {
+    const { source, into, fastForward = "allow", squash, dryRun, signal } = call;
+    const request = {
+      ...{ source, into, squash, dryRun, fastForward: toEnum("FAST_FORWARD", fastForward) },
+      ...{ rules: encodeRules(call), options: encodeCommitOptions(call), lock: encodeLock(call) },
+    };
+    return decodeOutcome(await this.#connection.unary(SERVICE.Merge, request, { signal }));
+  };
 
   /** Items that have already arrived stop at a cancellation or a `close` too. */
   *#oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {

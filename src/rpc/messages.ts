@@ -3,33 +3,16 @@ import { CoppiceError } from "../errors.js";
 import type {
   AggregateOptions,
   CommitOptions,
-  Conflict,
   KeyRange,
   LockOptions,
-  MergeOptions,
   Params,
   QueryOptions,
   Versions,
   WriteResult,
 } from "../repo/api.js";
 import { checkText } from "../repo/options.js";
-import type { TableSchema, TypeName } from "../schema/types.js";
-import { chosen, fromEnum, type Received, type Sent, toEnum } from "./protocol.js";
-import { checkColumns, decodeResult, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
-
-export function encodeTable({ id, name, columns, key }: TableSchema): Sent<"Table"> {
-  return { id, name, columns: [...columns], key: [...key] };
-}
-
-export function decodeTable(table: Received<"Table"> | null | undefined): TableSchema {
-  const { id, name, columns, key } = required(table);
-  return {
-    id,
-    name,
-    columns: columns.map(({ id, name, type, nullable = true }) => ({ id, name, type: type as TypeName, nullable })),
-    key,
-  };
-}
+import type { Received, Sent } from "./protocol.js";
+import { checkColumns, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
 
 function encodeParams(params: Params | undefined): Sent<"Params"> | undefined {
   if (params === undefined) return undefined;
@@ -98,14 +81,6 @@ export function decodeVersions(versions: Received<"Versions"> | null): Versions 
   return { at: versions?.at.length ? versions.at : undefined, heads: versions?.heads };
 }
 
-export function encodeMergeBy(by: MergeOptions["by"] = "field"): Sent<"MergeRequest">["by"] {
-  return toEnum("MERGE_BY", by);
-}
-
-export function decodeMergeBy(by: Received<"MergeRequest">["by"]): MergeOptions["by"] {
-  return chosen("way to merge", "MERGE_BY", ["field", "row"], by);
-}
-
 export function encodeRange(range: KeyRange | undefined): Sent<"KeyRange"> | undefined {
   return (
     range && { gt: encodeRow(range.gt), gte: encodeRow(range.gte), lt: encodeRow(range.lt), lte: encodeRow(range.lte) }
@@ -141,30 +116,6 @@ export function decodeCommitOptions(options: Received<"CommitOptions"> | null): 
 export function decodeCounts(counts: Received<"RowCounts"> | null | undefined): WriteResult {
   const { added, modified, removed } = required(counts);
   return { added: Number(added), modified: Number(modified), removed: Number(removed) };
-}
-
-export function encodeConflict(conflict: Conflict, int32s: ReadonlySet<string> | undefined): Sent<"Conflict"> {
-  return {
-    table: conflict.table,
-    kind: toEnum("KIND", conflict.kind),
-    key: encodeRow(conflict.key, int32s),
-    fields: [...conflict.fields],
-    base: encodeRow(conflict.base, int32s),
-    ours: encodeRow(conflict.ours, int32s),
-    theirs: encodeRow(conflict.theirs, int32s),
-  };
-}
-
-export function decodeConflict({ table, kind, key, fields, base, ours, theirs }: Received<"Conflict">): Conflict {
-  return {
-    table,
-    kind: required(fromEnum("KIND", ["field", "insert", "delete", "schema"], kind)),
-    key: decodeResult(key),
-    fields,
-    base: decodeResult(base),
-    ours: decodeResult(ours),
-    theirs: decodeResult(theirs),
-  };
 }
 
 /** A part of a response that the protocol promises, though protobuf cannot. */

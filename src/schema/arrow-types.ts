@@ -15,6 +15,7 @@ import {
   TimestampMicrosecond,
   Utf8,
 } from "apache-arrow";
+import { keyColumns } from "./matching.js";
 import {
   type ColumnSchema,
   type ColumnType,
@@ -72,32 +73,38 @@ export function versionScanSchema(columns: readonly ColumnSchema[], versions: re
   return new Schema([...arrowFields(columns), new Field(VERSIONS_COLUMN, new Binary(), false, names)]);
 }
 
-function keyField(table: TableSchema): Field {
-  const columns = table.key.flatMap((name) => table.columns.filter((column) => column.name === name));
+function keyField(columns: readonly ColumnSchema[]): Field {
   return new Field("key", new Struct(arrowFields(columns)), false);
 }
 
 export function joinSchema(table: TableSchema, columns: readonly ColumnSchema[]): Schema {
   const row = new Struct(arrowFields(columns));
-  return new Schema([keyField(table), new Field("left", row, false), new Field("right", row, false)]);
+  return new Schema([keyField(keyColumns(table)), new Field("left", row, false), new Field("right", row, false)]);
 }
 
-/** The fields that diffs and conflicts share. */
-function comparisonFields(table: TableSchema): { key: Field; fields: Field; row(name: string): Field } {
-  const row = new Struct(arrowFields(table.columns));
-  return {
-    key: keyField(table),
-    fields: new Field("fields", new List(new Field("item", new Utf8(), false)), false),
-    row: (name) => new Field(name, row, true),
-  };
+function rowField(name: string, columns: readonly ColumnSchema[]): Field {
+  return new Field(name, new Struct(arrowFields(columns)), true);
 }
 
-export function diffSchema(table: TableSchema): Schema {
-  const { key, fields, row } = comparisonFields(table);
-  return new Schema([new Field("op", new Utf8(), false), key, row("before"), row("after"), fields]);
+/** The key has the later names, and the wider types. */
+export function diffSchema(from: TableSchema, to: TableSchema): Schema {
+  const earlier = keyColumns(from).map(({ type }) => parseType(type));
+  const key = keyColumns(to).map((column, i) => {
+    const type = earlier[i] as ColumnType;
+    const isWider = type.precision > parseType(column.type).precision || type.kind === "int64";
+    return isWider ? { ...column, type: type.name } : column;
+  });
+  return new Schema([
+    new Field("op", new Utf8(), false),
+    keyField(key),
+    rowField("before", from.columns),
+    rowField("after", to.columns),
+    new Field("fields", new List(new Field("item", new Utf8(), false)), false),
+  ]);
 }
 
-export function conflictSchema(table: TableSchema): Schema {
-  const { key, fields, row } = comparisonFields(table);
-  return new Schema([new Field("kind", new Utf8(), false), key, fields, row("base"), row("ours"), row("theirs")]);
+/** The rows that the engine leaves undecided in a merge. */
+export function undecidedSchema(merged: TableSchema, sides: Readonly<Record<string, readonly ColumnSchema[]>>): Schema {
+  const rows = Object.entries(sides).map(([name, columns]) => rowField(name, columns));
+  return new Schema([keyField(keyColumns(merged)), ...rows]);
 }

@@ -1,23 +1,31 @@
 /** Checks a user's table definition, and gives the table and its columns their ids. */
 import { createHash } from "node:crypto";
 import { CoppiceError, show } from "../errors.js";
-import { type ColumnSchema, parseType, type TableSchema } from "./types.js";
+import {
+  type ColumnDefinition,
+  type ColumnSchema,
+  type ColumnType,
+  MERGE_RULES,
+  type MergeRule,
+  parseType,
+  type TableSchema,
+} from "./types.js";
+import { spell } from "./value-text.js";
+import { fromStored, toStored, wrongType } from "./values.js";
 
 const MAX_NAME_BYTES = 1024;
+/** Every row that is older than the column reads as having it, so a long one would swell each batch. */
+const MAX_DEFAULT_BYTES = 1024;
 const MAX_COLUMNS = 4096;
 const MAX_KEY_COLUMNS = 127;
 
-/** Ids follow from the parent commit and the definition, so the same steps give the same commit ids anywhere. */
-export function defineSchema(parentCommit: string, name: string, definition: unknown): TableSchema {
+/** Ids follow from `origin` and the definition, so the same steps give the same commit ids anywhere. */
+export function defineSchema(origin: string, name: string, definition: unknown): TableSchema {
   checkName("a table", name);
-  const { columns, key } = fields(`the definition of table ${show(name)}`, definition, ["columns", "key"]);
+  const what = `the definition of table ${show(name)}`;
+  const { columns, key, mergeBy } = knownFields(what, definition, ["columns", "key", "mergeBy"]);
   if (!Array.isArray(columns) || columns.length === 0) invalid(`table ${show(name)} needs an array of columns`);
-  if (columns.length > MAX_COLUMNS) {
-    throw new CoppiceError(
-      "LIMIT_EXCEEDED",
-      `table ${show(name)} has ${columns.length} columns; the limit is ${MAX_COLUMNS}`,
-    );
-  }
+  checkColumnCount(name, columns.length);
   if (!Array.isArray(key) || key.length === 0) invalid(`table ${show(name)} needs a key: an array of column names`);
 
   if (key.length > MAX_KEY_COLUMNS) {
@@ -42,42 +50,83 @@ export function defineSchema(parentCommit: string, name: string, definition: unk
     if (key.indexOf(part) !== i) invalid(`the key of table ${show(name)} names ${show(part)} twice`);
   }
   const described = [...checked.values()];
-  const id = deriveId(
-    parentCommit,
-    name,
-    described.map((column) => [column.name, column.type, column.nullable]),
-    key,
-  );
+  const id = deriveId(origin, name, described.map(essenceOf), key);
   return {
     id,
     name,
     columns: described.map((column) => ({ id: deriveId(id, column.name), ...column })),
     key: [...key],
+    ...checkMergeBy(mergeBy),
   };
 }
 
-function checkColumn(table: string, given: unknown, key: readonly unknown[]): Omit<ColumnSchema, "id"> {
-  const { name, type, nullable } = fields(`a column of table ${show(table)}`, given, ["name", "type", "nullable"]);
+/** A column for a table that exists. */
+export function defineColumn(origin: string, table: TableSchema, definition: unknown): ColumnSchema {
+  const column = checkColumn(table.name, definition, []);
+  return { id: deriveId(origin, table.id, essenceOf(column)), ...column };
+}
+
+export function checkColumnCount(table: string, count: number): void {
+  if (count <= MAX_COLUMNS) return;
+  throw new CoppiceError("LIMIT_EXCEEDED", `table ${show(table)} has ${count} columns; the limit is ${MAX_COLUMNS}`);
+}
+
+/** The default is left out, as it is from a schema. */
+export function checkMergeBy(mergeBy: unknown = "field"): Pick<TableSchema, "mergeBy"> {
+  if (mergeBy !== "field" && mergeBy !== "row") invalid(`"mergeBy" must be "field" or "row", not ${show(mergeBy)}`);
+  return mergeBy === "row" ? { mergeBy } : {};
+}
+
+export function checkColumn(table: string, given: unknown, key: readonly unknown[]): Omit<ColumnSchema, "id"> {
+  const known: (keyof ColumnDefinition)[] = ["name", "type", "nullable", "default", "merge"];
+  const fields = knownFields(`a column of table ${show(table)}`, given, known);
+  const { name, nullable, default: fallback = null, merge = "conflict" } = fields;
   checkName(`a column of table ${show(table)}`, name);
-  const parsed = parseType(type);
+  const type = parseType(fields.type);
   const isKey = key.includes(name);
   if (nullable !== undefined && typeof nullable !== "boolean")
     invalid(`"nullable" of column ${show(name)} must be true or false`);
+  if (!MERGE_RULES.includes(merge as MergeRule))
+    invalid(`"merge" of column ${show(name)} must be ${MERGE_RULES.map(show).join(" or ")}, not ${show(merge)}`);
+  if (!suitsType(merge as MergeRule, type))
+    invalid(`column ${show(name)} is ${type.name}, and the merge rule "add" needs numbers`);
   if (isKey && nullable) invalid(`column ${show(name)} is part of the key, so it cannot be nullable`);
-  if (isKey && parsed.kind === "float64")
+  if (isKey && (fallback !== null || merge !== "conflict"))
+    invalid(`column ${show(name)} is part of the key, so it can have neither a default nor a merge rule`);
+  if (isKey && type.kind === "float64")
     invalid(`column ${show(name)} is float64, which cannot be part of a key; use a decimal`);
-  return { name, type: parsed.name, nullable: nullable ?? !isKey };
+  return {
+    name,
+    type: type.name,
+    nullable: nullable ?? !isKey,
+    ...(fallback !== null && { default: checkDefault(name, type, fallback) }),
+    ...(merge !== "conflict" && { merge: merge as Exclude<MergeRule, "conflict"> }),
+  };
 }
 
-/** An `id` is let through, so that the schema of one table can define another. */
-function fields(what: string, given: unknown, known: readonly string[]): Record<string, unknown> {
+export function suitsType(rule: MergeRule, { kind }: ColumnType): boolean {
+  return rule !== "add" || ["int32", "int64", "float64", "decimal"].includes(kind);
+}
+
+function checkDefault(column: string, type: ColumnType, given: unknown): NonNullable<ColumnSchema["default"]> {
+  const stored = toStored(type, given);
+  if (stored === undefined) throw wrongType(`the default of column ${show(column)}`, type, given);
+  if ((typeof stored === "string" || stored instanceof Uint8Array) && Buffer.byteLength(stored) > MAX_DEFAULT_BYTES) {
+    const message = `the default of column ${show(column)} is larger than the limit of ${MAX_DEFAULT_BYTES} bytes`;
+    throw new CoppiceError("LIMIT_EXCEEDED", message);
+  }
+  return stored instanceof Uint8Array ? new Uint8Array(stored) : fromStored(type, stored);
+}
+
+/** Ids are let through, so that the schema of one table can define another. */
+export function knownFields(what: string, given: unknown, known: readonly string[]): Record<string, unknown> {
   if (typeof given !== "object" || given === null) invalid(`${what} must be an object with ${known.join(", ")}`);
-  const unknown = Object.keys(given).find((field) => !known.includes(field) && field !== "id" && field !== "name");
+  const unknown = Object.keys(given).find((field) => ![...known, "id", "aliases", "name"].includes(field));
   if (unknown !== undefined) invalid(`${what} has the unknown field ${show(unknown)}; use ${known.join(", ")}`);
   return given as Record<string, unknown>;
 }
 
-function checkName(what: string, name: unknown): asserts name is string {
+export function checkName(what: string, name: unknown): asserts name is string {
   if (
     typeof name === "string" &&
     /^[^\0]+$/.test(name) &&
@@ -91,10 +140,14 @@ function checkName(what: string, name: unknown): asserts name is string {
   );
 }
 
+function essenceOf({ name, type, nullable, default: fallback }: Omit<ColumnSchema, "id">): unknown[] {
+  return [name, type, nullable, ...(fallback === undefined ? [] : [spell(fallback)])];
+}
+
 function deriveId(...parts: unknown[]): string {
   return createHash("sha256").update(JSON.stringify(parts)).digest("hex").slice(0, 16);
 }
 
-function invalid(message: string): never {
+export function invalid(message: string): never {
   throw new CoppiceError("INVALID_SCHEMA", message);
 }

@@ -1,8 +1,11 @@
-import { createHash } from "node:crypto";
 import { ByteWriter } from "../engine/bytes.js";
 import { defineTable, type NativeTable } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
-import { type ColumnSchema, type ColumnType, KIND_NUMBERS, parseType, type TableSchema } from "./types.js";
+import { writeField, writeType } from "./fields.js";
+import { listNames } from "./names.js";
+import { type ColumnSchema, type ColumnType, parseType, type Row, type TableSchema, type Value } from "./types.js";
+import { spell } from "./value-text.js";
+import { toStored } from "./values.js";
 
 export interface Column {
   readonly schema: ColumnSchema;
@@ -18,11 +21,13 @@ export class Table {
   readonly key: readonly Column[];
   readonly #byName: ReadonlyMap<string, Column>;
   #native: NativeTable | undefined;
-  #shape: string | undefined;
+  #storage: string | undefined;
+  #signature: string | undefined;
 
   /** Freezes `schema`, which is handed to users as it is. */
   constructor(schema: TableSchema) {
-    for (const part of [schema, schema.columns, schema.key, ...schema.columns]) Object.freeze(part);
+    for (const part of [schema, ...schema.columns]) for (const each of [part, part.aliases]) Object.freeze(each);
+    for (const list of [schema.columns, schema.key]) Object.freeze(list);
     this.schema = schema;
     this.columns = schema.columns.map((column, position) => ({
       schema: column,
@@ -43,13 +48,21 @@ export class Table {
     return this.#native;
   }
 
-  /** Equal for tables whose rows can be compared, whatever their ids. */
-  get shape(): string {
-    const { columns, key } = this.schema;
-    this.#shape ??= createHash("sha256")
-      .update(JSON.stringify([columns.map(({ name, type, nullable }) => [name, type, nullable]), key]))
-      .digest("hex");
-    return this.#shape;
+  /** Equal for tables that read the same values from the same records, whatever their names and rules. */
+  get storage(): string {
+    this.#storage ??= JSON.stringify([
+      this.schema.columns.map((c) => [c.id, c.aliases, c.type, c.default === undefined ? null : spell(c.default)]),
+      this.key.map(({ position }) => position),
+    ]);
+    return this.#storage;
+  }
+
+  /** Equal for tables with the same schema. */
+  get signature(): string {
+    const { id, name, aliases, mergeBy, columns } = this.schema;
+    this.#signature ??=
+      this.storage + JSON.stringify([id, name, aliases, mergeBy, columns.map((c) => [c.name, c.nullable, c.merge])]);
+    return this.#signature;
   }
 
   find(name: string): Column | undefined {
@@ -64,6 +77,11 @@ export class Table {
     throw new CoppiceError("UNKNOWN_COLUMN", message, row === undefined ? {} : { row });
   }
 
+  /** The same for the same row in every version of the table. */
+  keyText(row: Row): string {
+    return JSON.stringify(this.key.map(({ name }) => spell(row[name] as NonNullable<Value>)));
+  }
+
   /** The column as messages name it. */
   describe(column: Column): string {
     return `column ${show(column.name)} of table ${show(this.name)}`;
@@ -75,26 +93,13 @@ export class Table {
     out.sized(this.name);
     out.int32(this.columns.length);
     for (const { schema, type } of this.columns) {
-      out.raw(Buffer.from(schema.id, "hex"));
+      out.sized(Buffer.from(schema.id + (schema.aliases?.join("") ?? ""), "hex"));
       writeType(out, type);
       out.uint8(Number(schema.nullable));
+      writeField(out, type, toStored(type, schema.default) ?? null);
       out.sized(schema.name);
     }
     for (const { position } of this.key) out.int32(position);
     return out.bytes();
   }
-}
-
-export function writeType(out: ByteWriter, type: ColumnType): void {
-  out.uint8(KIND_NUMBERS[type.kind]);
-  out.uint8(type.precision);
-  out.uint8(type.scale);
-}
-
-const MAX_LISTED_NAMES = 12;
-
-/** The choices that a message offers. */
-export function listNames(names: readonly string[]): string {
-  const more = names.length - MAX_LISTED_NAMES;
-  return names.slice(0, MAX_LISTED_NAMES).map(show).join(", ") + (more > 0 ? ` and ${more} more` : "") || "none";
 }

@@ -41,24 +41,42 @@ export type InputRow = Readonly<Record<string, InputValue>> | object;
 /** The column that a scan of several versions adds. */
 export const VERSIONS_COLUMN = "_versions";
 
+export const MERGE_RULES = ["conflict", "ours", "theirs", "min", "max", "latest", "add"] as const;
+/**
+ * What a merge does with a field that both sides changed. `latest` takes the value of the later commit, and `add` adds
+ * both sides' changes to the base's value.
+ */
+export type MergeRule = (typeof MERGE_RULES)[number];
+
 export interface ColumnDefinition {
   name: string;
   type: TypeName;
   /** True unless set. Key columns are never nullable. */
   nullable?: boolean | undefined;
+  /** For rows that are older than the column, and for new rows that leave it out. NULL unless set. */
+  default?: InputValue;
+  /** `conflict` unless set. */
+  merge?: MergeRule | undefined;
 }
 
 export interface TableDefinition {
   columns: readonly ColumnDefinition[];
   key: readonly string[];
+  /** By `row`, any row that both sides of a merge changed is a conflict. `field` unless set. */
+  mergeBy?: "field" | "row" | undefined;
 }
 
+/** An optional field is there only when it is not the default. */
 export interface ColumnSchema {
   /** Sixteen hex digits that stay with the column for life. */
   readonly id: string;
   readonly name: string;
   readonly type: TypeName;
   readonly nullable: boolean;
+  readonly default?: NonNullable<Value>;
+  readonly merge?: Exclude<MergeRule, "conflict">;
+  /** The ids of columns that were added apart, and that a merge made one with this. */
+  readonly aliases?: readonly string[];
 }
 
 export interface TableSchema {
@@ -67,6 +85,8 @@ export interface TableSchema {
   readonly name: string;
   readonly columns: readonly ColumnSchema[];
   readonly key: readonly string[];
+  readonly mergeBy?: "row";
+  readonly aliases?: readonly string[];
 }
 
 const parsed = new Map<unknown, ColumnType>(

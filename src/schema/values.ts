@@ -55,7 +55,7 @@ export function toStored(type: ColumnType, value: unknown): StoredValue | undefi
   }
 }
 
-export function fromStored(type: ColumnType, stored: StoredValue): Value {
+export function fromStored(type: ColumnType, stored: StoredValue): NonNullable<Value> {
   switch (type.kind) {
     case "bool":
       return stored !== 0;

@@ -137,37 +137,6 @@ everyWay("a table made alike on both sides becomes one, and goes on merging", as
   ]);
 });
 
-everyWay("a table made differently on both sides is a schema conflict", async (repo) => {
-  await repo.branch("b");
-  await load(repo, "t", T, [row("a", 0)]);
-  await load(repo, "t", define({ id: "int64", x: "int32" }), [{ id: 2, x: 2 }], "b");
-  await repo.branch("keep");
-  const conflict = { table: "t", kind: "schema", key: null, fields: ["x", "y"], base: null, ours: null, theirs: null };
-  assert.deepEqual(await collect((await repo.merge("b")).conflicts), [conflict]);
-  await repo.merge("b", { prefer: "theirs" });
-  await repo.merge("b", { into: "keep", prefer: "ours" });
-  assert.deepEqual(
-    [await rowsOf(repo, "t"), await rowsOf(repo, "t", { at: "keep" })],
-    [[{ id: 2n, x: 2 }], [row("a", 0)]],
-  );
-  await load(repo, "later", T, [], "b");
-  assert.equal((await repo.merge("b", { into: "keep" })).status, "merged");
-  assert.deepEqual(await only(repo, "keep"), row("a", 0));
-});
-
-everyWay("several merge bases are refused rather than merged wrongly", async (repo) => {
-  await load(repo, "t", T, [row("0", 0)]);
-  await repo.branch("b");
-  const { id: left } = await set(repo, "main", row("1", 0));
-  const { id: right } = await set(repo, "b", row("0", 1));
-  await repo.merge(right);
-  await repo.merge(left, { into: "b" });
-  const { id } = await set(repo, "main", row("0", 1));
-  await set(repo, "b", row("1", 0));
-  await fails(repo.merge("b"), "UNSUPPORTED", /several merge bases/);
-  assert.equal((await repo.resolve()).id, id);
-});
-
 everyWay("100,000 conflicts stream out and are settled, and a cancelled merge changes nothing", async (repo) => {
   const rows = (x) => times(100_000, (id) => ({ id, x }));
   await load(repo, "t", define({ id: "int32", x: "int32" }), rows(0));

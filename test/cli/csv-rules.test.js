@@ -8,8 +8,8 @@ import { CsvFile } from "../../dist/formats/csv-file.js";
 import { CsvParser } from "../../dist/formats/csv-parser.js";
 import { importCsv } from "../../dist/formats/import-csv.js";
 import { InputFile } from "../../dist/formats/input-file.js";
-import { spell } from "../../dist/formats/value-text.js";
 import { open } from "../../dist/index.js";
+import { spell } from "../../dist/schema/value-text.js";
 import { scratchFolder } from "../support/cli.js";
 
 const repository = await open(scratchFolder());

@@ -1,6 +1,8 @@
 // The plainest possible repository: every commit holds a full copy of every table, as maps of rows by key.
 
-const same = (a, b) => Object.is(a, b);
+/** In a virtual base: a field on which the bases conflict, and the mark of a row that may not be there at all. */
+const UNKNOWN = Symbol("unknown");
+const same = (a, b) => a !== UNKNOWN && Object.is(a, b);
 const changedFields = (a, b) => Object.keys(a).filter((field) => !same(a[field], b[field]));
 export const sameRow = (a, b) => (a && b ? changedFields(a, b).length === 0 : a === b);
 
@@ -83,10 +85,31 @@ export class ModelTable {
     for (const [key, base, ours, theirs] of this.#aligned(baseTable, this, theirTable)) {
       const { row, kind, fields } = mergeRow(base, ours, theirs, prefer, by);
       if (row) merged.rows.set(this.idOf(row), row);
-      if (kind) conflicts.push({ kind, key, fields, base, ours, theirs });
+      if (kind) conflicts.push({ kind, key, fields, base: knownPart(base), ours, theirs });
     }
     return { merged, conflicts };
   }
+
+  /** This and another base, as one virtual base. */
+  mergeBases(baseTable, other) {
+    const merged = new ModelTable(this.definition);
+    const blank = Object.fromEntries(this.definition.columns.map(({ name }) => [name, null]));
+    for (const [key, base, ours, theirs] of this.#aligned(baseTable, this, other)) {
+      const { row, kind, fields = [] } = mergeRow(base, ours, theirs, "ours", "field");
+      const isGone = kind === "delete" || ours?.[UNKNOWN];
+      const unknown = isGone
+        ? this.definition.columns.map(({ name }) => name).filter((name) => !(name in key))
+        : fields;
+      const marks = Object.fromEntries(unknown.map((field) => [field, UNKNOWN]));
+      if (row || isGone)
+        merged.rows.set(this.idOf(key), { ...blank, ...key, ...row, ...marks, ...(isGone && { [UNKNOWN]: true }) });
+    }
+    return merged;
+  }
+}
+
+function knownPart(row) {
+  return row && !row[UNKNOWN] ? Object.fromEntries(Object.entries(row).filter(([, value]) => value !== UNKNOWN)) : null;
 }
 
 function mergeRow(base, ours, theirs, prefer, by) {

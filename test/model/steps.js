@@ -84,6 +84,7 @@ export const steps = fc.array(
       prefer: fc.constantFrom(undefined, "ours", "theirs"),
       by: fc.constantFrom("field", "field", "row"),
     }),
+    step(3, "crissCross", { into: pick, source: pick, prefer: fc.constantFrom("ours", "theirs") }),
     step(2, "diff", { from: pick, to: pick }),
     step(2, "query", {
       left: pick,

@@ -14,6 +14,16 @@ const at = (list, pick) => list[pick % list.length];
 const tableOf = (commit, name) => commit.tables[name] ?? new ModelTable(TABLES[name]);
 const namesIn = (...commits) => [...new Set(commits.flatMap((commit) => Object.keys(commit.tables)))].sort();
 
+/** The one base, or several merged into a virtual one, oldest first. */
+function baseOf(ours, theirs) {
+  const bases = bestCommonAncestors(ours, theirs).sort((a, b) => a.generation - b.generation || (a.id < b.id ? -1 : 1));
+  return bases.reduce((merged, next) => {
+    const older = baseOf(merged, next);
+    const join = (name) => [name, tableOf(merged, name).mergeBases(tableOf(older, name), tableOf(next, name))];
+    return { parents: [merged, next], tables: Object.fromEntries(namesIn(merged, next).map(join)) };
+  });
+}
+
 export class Trial {
   folder = newFolder();
   commits = [];
@@ -37,8 +47,9 @@ export class Trial {
   }
 
   record(branch, id, parents, tables) {
+    const generation = 1 + Math.max(0, ...parents.map((parent) => parent.generation));
     // The same commit, made twice, is one commit.
-    const commit = this.commits.find((other) => other.id === id) ?? { id, parents, tables };
+    const commit = this.commits.find((other) => other.id === id) ?? { id, parents, tables, generation };
     this.commits.push(commit);
     this.branches.set(branch, commit);
   }
@@ -108,8 +119,8 @@ export class Trial {
   async merge({ into: pick, source, atHead, prefer, by }) {
     const [into, ours] = at([...this.branches], pick);
     const [revision, theirs] = this.revision(source, atHead);
-    const [base, otherBase] = bestCommonAncestors(ours, theirs);
-    if (otherBase) return fails(this.repo.merge(revision, { into, prefer }), "UNSUPPORTED");
+    const base = baseOf(ours, theirs);
+    if (!base.id) this.seen.add("several bases");
     const result = await this.repo.merge(revision, { into, prefer, by, ...SIGNATURE });
     this.seen.add(result.status);
     if (base === theirs || base === ours) {
@@ -131,6 +142,13 @@ export class Trial {
     if (result.status === "conflicts") return assert.deepEqual(await collect(result.conflicts), conflicts);
     this.record(into, result.id, [ours, theirs], tables);
     await this.checkTables(this.repo, tables, { at: into });
+  }
+
+  /** Two branches each merge the other's head, so that their next merge has several bases. */
+  async crissCross({ into, source, prefer }) {
+    const [a, b] = [into, source].map((pick) => this.commits.indexOf(at([...this.branches], pick)[1]));
+    await this.merge({ into, source: b, prefer });
+    await this.merge({ into: source, source: a, prefer });
   }
 
   async diff(picks) {

@@ -58,7 +58,7 @@ test("requests with missing or contradictory fields get a coded error", async (t
     ["WRONG_TYPE", () => get(["id"], [{ bigIntegerValue: "one" }])],
     ["INVALID_ARGUMENT", () => collect(bare.Scan({ table, format: 7 }))],
     ["INVALID_ARGUMENT", () => collect(bare.Scan({ table, where: "id = ?", params: mixed }))],
-    ["INVALID_ARGUMENT", () => unary(bare, "Merge", { source: "main", prefer: 7 })],
+    ["INVALID_ARGUMENT", () => unary(bare, "Merge", { source: "main", rules: { prefer: 7 } })],
     ["INVALID_ARGUMENT", () => unary(bare, "DeleteBranch", { name: "main", lock: { timeoutMs: 2 ** 32 - 1 } })],
     ["INVALID_ARGUMENT", () => collect(bare.Transact().end({ commit: {} }))],
   ]) {

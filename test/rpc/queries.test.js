@@ -142,8 +142,8 @@ test("the server refuses malformed queries that the Node client would not send",
     () => collect(bare.AggregateVersions({ table, select: COUNT })),
     () => collect(bare.Difference({ table, exceptRevision: "main", by: 7 })),
     () => collect(bare.Join({ table, leftRevision: "main", rightRevision: "main", format: 7 })),
-    () => collect(bare.Conflicts({ source: "main", by: 7 })),
-    () => unary(bare, "Merge", { source: "main", by: 7 }),
+    () => collect(bare.Conflicts({ source: "main", rules: { by: 7 } })),
+    () => unary(bare, "Merge", { source: "main", rules: { by: 7 } }),
   ];
   for (const attempt of attempts) await assert.rejects(attempt, { code: status.INVALID_ARGUMENT }, String(attempt));
 });

@@ -1,14 +1,48 @@
+import type { Commit, Repository } from "../../repo/api.js";
+import { type ColourFlags, type Colours, coloursFor } from "../colours.js";
+import { CommitGraph } from "../commit-graph.js";
 import type { GlobalFlags } from "../flags.js";
 import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { shortId } from "../terminal.js";
+import { print, printLines } from "../print.js";
+import { escapeControls, shortId } from "../terminal.js";
 
-export function run(flags: GlobalFlags & { limit?: number }, revision?: string): Promise<void> {
-  return withRepository(flags, (repository) =>
-    print(flags.format, {
+export function run(
+  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean },
+  revision?: string,
+): Promise<void> {
+  const { format, graph, limit } = flags;
+  return withRepository(flags, (repository) => {
+    const commits = repository.log(revision, { limit });
+    if (graph && (format ?? "table") === "table") return printLines(graphLines(repository, commits, coloursFor(flags)));
+    return print(format, {
       columns: ["id", "parents", "author", "date", "message"],
-      items: repository.log(revision, { limit: flags.limit }),
+      items: commits,
       abridge: (commit) => ({ ...commit, id: shortId(commit.id), parents: commit.parents.map(shortId) }),
-    }),
-  );
+    });
+  });
+}
+
+async function* graphLines(
+  repository: Repository,
+  commits: AsyncIterable<Commit>,
+  colours: Colours,
+): AsyncGenerator<string> {
+  const labels = new Map<string, string[]>();
+  const tags = (await repository.tags()).map(({ name, commit }) => ({ name: `tag: ${name}`, commit }));
+  for (const { name, commit } of [...(await repository.branches()), ...tags]) {
+    if (!labels.get(commit)?.push(name)) labels.set(commit, [name]);
+  }
+  const graph = new CommitGraph();
+  for await (const commit of commits) {
+    const { id, author, date, message } = commit;
+    const { above, beside, below } = graph.add(commit);
+    const parts = [
+      beside,
+      colours.yellow(shortId(id)),
+      labels.has(id) && colours.green(escapeControls(`(${labels.get(id)?.join(", ")})`)),
+      escapeControls(message.split("\n", 1)[0] as string),
+      colours.dim(escapeControls(`— ${author}, ${date.slice(0, 10)}`)),
+    ];
+    for (const line of [...above, parts.filter(Boolean).join(" "), ...below]) yield `${line}\n`;
+  }
 }

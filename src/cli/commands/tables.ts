@@ -14,7 +14,13 @@ export function run(flags: ReadFlags, name?: string): Promise<void> {
       return print(format, { columns: ["table", "key", "columns"], items });
     }
     const { columns, key } = await repository.table(name, { at });
-    const items = columns.map((column) => ({ ...column, column: column.name, key: key.includes(column.name) }));
-    return print(format, { columns: ["column", "type", "nullable", "key"], items });
+    const items = columns.map((column) => ({
+      ...column,
+      column: column.name,
+      key: key.includes(column.name),
+      default: column.default ?? null,
+      merge: column.merge ?? "conflict",
+    }));
+    return print(format, { columns: ["column", "type", "nullable", "key", "default", "merge"], items });
   });
 }

@@ -5,8 +5,9 @@ import type { AggregateOptions, Reader, ReadOptions, ScanOptions } from "../../r
 import { plainRows } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
-import { decodeTable, encodeAggregate, encodeQuery, encodeRange, required } from "../messages.js";
+import { encodeAggregate, encodeQuery, encodeRange, required } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
+import { decodeTable } from "../schema-messages.js";
 import { decodeResult, encodeRow, isRowObject } from "../values.js";
 import { arrowBatches } from "./arrow-batches.js";
 

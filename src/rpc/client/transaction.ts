@@ -3,9 +3,11 @@ import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, 
 import { shallowCopy } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import { defineSchema } from "../../schema/definition.js";
+import { checkChange, type TableChange } from "../../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../../schema/types.js";
-import { decodeTable, encodeCommitOptions, encodeLock, required } from "../messages.js";
+import { encodeCommitOptions, encodeLock, required } from "../messages.js";
 import type { Received, WriteMode } from "../protocol.js";
+import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../schema-messages.js";
 import type { Connection } from "./connection.js";
 import { Exchange } from "./exchange.js";
 import { RemoteReader } from "./reader.js";
@@ -45,10 +47,27 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     const response = await this.#turns.send(() => {
       checkText("the table name", name);
       // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
-      const { columns, key } = defineSchema(this.head, name, definition);
-      return { createTable: { name, columns: [...columns], key: [...key] } };
+      const { columns, key, mergeBy } = defineSchema(this.head, name, definition);
+      return {
+        createTable: { name, columns: columns.map(encodeColumn), key: [...key], mergeBy: encodeMergeBy(mergeBy) },
+      };
     });
     return decodeTable(response.createTable?.table);
+  }
+
+  async alterTable(table: string, change: TableChange): Promise<TableSchema> {
+    const response = await this.#turns.send(() => {
+      checkText("the table name", table);
+      return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
+    });
+    return decodeTable(response.alterTable?.table);
+  }
+
+  async dropTable(table: string): Promise<void> {
+    await this.#turns.send(() => {
+      checkText("the table name", table);
+      return { dropTable: { table } };
+    });
   }
 
   insert(table: string, rows: RowSource): Promise<WriteResult> {

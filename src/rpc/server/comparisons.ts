@@ -1,11 +1,13 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
 import type { DiffRow, Repository } from "../../repo/api.js";
-import { tableInAny } from "../../repo/table-in-any.js";
+import { diffedTables } from "../../repo/table-pairs.js";
 import { diffSchema } from "../../schema/arrow-types.js";
+import type { TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
-import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
-import { decodeMergeBy, encodeConflict, encodeTable } from "../messages.js";
+import { MESSAGE_BYTES } from "../limits.js";
+import { encodeStats } from "../merge-messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
+import { encodeDifference, encodeTable } from "../schema-messages.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, withHeader } from "./pages.js";
@@ -20,17 +22,22 @@ export async function* diff(
   const arrow = wantsArrow(request.format);
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
   const options = { from, to, signal };
-  const schema = () => tableInAny(repository, request.table, [to, from]);
 
+  async function schemas(): Promise<[TableSchema, TableSchema]> {
+    const tables = [await repository.tables({ at: from }), await repository.tables({ at: to })] as const;
+    const [before, after] = diffedTables(...tables, request.table)[0] ?? [];
+    return [before ?? after, after ?? before] as [TableSchema, TableSchema];
+  }
   async function header(): Promise<Sent<"DiffResponse">> {
-    const table = await schema();
-    const arrowSchema = arrow ? encodeSchema(diffSchema(table)) : undefined;
-    return { header: { fromCommit: from, toCommit: to, table: encodeTable(table), arrowSchema } };
+    const [before, after] = await schemas();
+    const arrowSchema = arrow ? encodeSchema(diffSchema(before, after)) : undefined;
+    const tables = { table: encodeTable(after), fromTable: encodeTable(before) };
+    return { header: { fromCommit: from, toCommit: to, ...tables, arrowSchema } };
   }
   async function* changes(): AsyncGenerator<Sent<"Change">> {
-    let int32s: ReadonlySet<string> | undefined;
+    let int32s: ReadonlySet<string>[] | undefined;
     for await (const row of repository.diffRows(request.table, options)) {
-      int32s ??= int32Columns((await schema()).columns);
+      int32s ??= (await schemas()).map(({ columns }) => int32Columns(columns));
       yield encodeChange(row, int32s);
     }
   }
@@ -44,12 +51,15 @@ export async function* diff(
   yield* withHeader(header, body());
 }
 
-function encodeChange({ op, key, before, after, fields }: DiffRow, int32s: ReadonlySet<string>): Sent<"Change"> {
+function encodeChange(
+  { op, key, before, after, fields }: DiffRow,
+  [earlier, later]: ReadonlySet<string>[],
+): Sent<"Change"> {
   return {
     op: toEnum("OP", op),
-    key: encodeRow(key, int32s),
-    before: encodeRow(before, int32s),
-    after: encodeRow(after, int32s),
+    key: encodeRow(key, later),
+    before: encodeRow(before, earlier),
+    after: encodeRow(after, later),
     fields: [...fields],
   };
 }
@@ -65,36 +75,15 @@ export async function diffStat(
 ): Promise<Sent<"DiffStatResponse">> {
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
   const stats = await repository.diffStat({ from, to, table: request.table, signal });
-  return { fromCommit: from, toCommit: to, tables: stats.map(({ table, ...counts }) => ({ table, counts })) };
+  return { fromCommit: from, toCommit: to, tables: encodeStats(stats) };
 }
 
-export async function* conflicts(
+export async function diffSchemas(
   repository: Repository,
-  request: Received<"ConflictsRequest">,
+  request: Received<"DiffSchemaRequest">,
   signal: AbortSignal,
-): AsyncGenerator<Sent<"ConflictsResponse">> {
-  const by = decodeMergeBy(request.by);
-  const [source, into] = await commitIds(repository, request.source, request.into);
-
-  async function* encoded(): AsyncGenerator<Sent<"Conflict">> {
-    const int32sByTable = new Map<string, ReadonlySet<string>>();
-    for await (const conflict of repository.conflicts(source, { into, by, signal })) {
-      const { table } = conflict;
-      if (!int32sByTable.has(table)) {
-        int32sByTable.set(table, int32Columns((await tableInAny(repository, table, [into, source])).columns));
-      }
-      yield encodeConflict(conflict, int32sByTable.get(table));
-    }
-  }
-  async function* body(): AsyncGenerator<Sent<"ConflictsResponse">> {
-    for await (const page of pages(encoded(), LIST_MESSAGE_BYTES, conflictBytes)) yield { conflicts: page };
-  }
-  yield* withHeader<Sent<"ConflictsResponse">>(
-    async () => ({ header: { sourceCommit: source, intoCommit: into } }),
-    body(),
-  );
-}
-
-function conflictBytes({ table = "", key, fields = [], base, ours, theirs }: Sent<"Conflict">): number {
-  return textBytes([table, ...fields]) + rowBytes(key) + rowBytes(base) + rowBytes(ours) + rowBytes(theirs);
+): Promise<Sent<"DiffSchemaResponse">> {
+  const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
+  const differences = await repository.diffSchema({ from, to, table: request.table, signal });
+  return { fromCommit: from, toCommit: to, differences: differences.map(encodeDifference) };
 }

@@ -1,13 +1,14 @@
 /** Maps each call of the service to the repository. */
-import { CoppiceError } from "../../errors.js";
-import type { Commit, Repository } from "../../repo/api.js";
+import type { Commit, RefMove, Repository } from "../../repo/api.js";
 import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
-import { decodeCommitOptions, decodeLimit, decodeLock, decodeMergeBy } from "../messages.js";
-import { fromEnum, type Received, type Sent, toEnum } from "../protocol.js";
+import { encodeMove } from "../merge-messages.js";
+import { decodeLimit, decodeLock } from "../messages.js";
+import type { Received, Sent } from "../protocol.js";
 import { textBytes } from "../values.js";
 import type { RunningCalls } from "./calls.js";
-import { conflicts, diff, diffStat } from "./comparisons.js";
+import { diff, diffSchemas, diffStat } from "./comparisons.js";
+import { conflicts, merge } from "./merges.js";
 import { pages, refPages } from "./pages.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
@@ -33,6 +34,13 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
     DeleteBranch: calls.unary(async ({ name, lock }, signal) => ({
       branch: await repository.deleteBranch(name, decodeLock(lock, signal)),
     })),
+    RenameBranch: calls.unary(async ({ name, newName, lock }, signal) => ({
+      branch: await repository.renameBranch(name, newName, decodeLock(lock, signal)),
+    })),
+    Reset: calls.unary(async ({ branch, revision, lock }, signal) => ({
+      branch: await repository.reset(revision, { ...decodeLock(lock, signal), branch }),
+    })),
+    Reflog: calls.streaming(({ request }, signal) => reflog(repository, request, signal)),
     CreateTag: calls.unary(async ({ name, at }) => ({ tag: await repository.tag(name, { at }) })),
     ListTags: calls.streaming(async function* (): AsyncGenerator<Sent<"ListTagsResponse">> {
       for await (const tags of refPages(await repository.tags())) yield { tags };
@@ -44,6 +52,7 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
 
     Diff: calls.streaming(({ request }, signal) => diff(repository, request, signal)),
     DiffStat: calls.unary((request, signal) => diffStat(repository, request, signal)),
+    DiffSchema: calls.unary((request, signal) => diffSchemas(repository, request, signal)),
 
     Difference: calls.streaming(({ request }, signal) => difference(repository, request, signal)),
     Join: calls.streaming(({ request }, signal) => join(repository, request, signal)),
@@ -74,21 +83,12 @@ async function* log(
   for await (const page of pages(commits, LIST_MESSAGE_BYTES, commitBytes)) yield { commits: page.map(encodeCommit) };
 }
 
-async function merge(
+async function* reflog(
   repository: Repository,
-  request: Received<"MergeRequest">,
+  { name, limit }: Received<"ReflogRequest">,
   signal: AbortSignal,
-): Promise<Sent<"MergeResponse">> {
-  const prefer = fromEnum("PREFER", ["ours", "theirs"], request.prefer);
-  if (!prefer && request.prefer !== "PREFER_UNSPECIFIED") {
-    throw new CoppiceError("INVALID_ARGUMENT", `unknown side ${request.prefer}; use PREFER_OURS or PREFER_THEIRS`);
-  }
-  const { status, id, source, conflictCount } = await repository.merge(request.source, {
-    ...decodeCommitOptions(request.options),
-    ...decodeLock(request.lock, signal),
-    into: request.into,
-    prefer,
-    by: decodeMergeBy(request.by),
-  });
-  return { status: toEnum("STATUS", status), id, source, conflictCount };
+): AsyncGenerator<Sent<"ReflogResponse">> {
+  const moves = repository.reflog({ name, limit: decodeLimit(limit), signal });
+  const bytesOf = (move: RefMove): number => textBytes([move.name, move.from ?? "", move.to ?? "", move.date]);
+  for await (const page of pages(moves, LIST_MESSAGE_BYTES, bytesOf)) yield { moves: page.map(encodeMove) };
 }

@@ -7,6 +7,7 @@ import { encodeSchema } from "../arrow-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
 import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../messages.js";
 import { chosen, type Received, type Sent } from "../protocol.js";
+import { encodeColumn } from "../schema-messages.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, refPages, withHeader } from "./pages.js";
@@ -48,7 +49,15 @@ export async function* join(
     const table = await schema();
     const [key, columns] = [chosenColumns(table, table.key), chosenColumns(table, options.columns)];
     const arrowSchema = arrow ? encodeSchema(joinSchema(table, columns)) : undefined;
-    return { header: { leftCommit: left, rightCommit: right, key, columns, arrowSchema } };
+    return {
+      header: {
+        leftCommit: left,
+        rightCommit: right,
+        key: key.map(encodeColumn),
+        columns: columns.map(encodeColumn),
+        arrowSchema,
+      },
+    };
   }
   async function* matches(): AsyncGenerator<Sent<"Match">> {
     let int32s: ReadonlySet<string> | undefined;

@@ -1,8 +1,9 @@
 /** Answers the reads of one version, for a repository and for a transaction alike. */
 import { CoppiceError, show } from "../../errors.js";
 import type { Reader, ReadOptions, Repository, Transaction } from "../../repo/api.js";
-import { decodeAggregate, decodeQuery, decodeRange, encodeTable } from "../messages.js";
+import { decodeAggregate, decodeQuery, decodeRange } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
+import { encodeTable } from "../schema-messages.js";
 import { decodeRow, encodeRow, int32Columns } from "../values.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";

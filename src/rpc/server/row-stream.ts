@@ -6,6 +6,7 @@ import type { ColumnSchema, TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
 import { encodeRows } from "../plain-rows.js";
 import { chosen, type Received, type Sent } from "../protocol.js";
+import { encodeColumn } from "../schema-messages.js";
 import { int32Columns } from "../values.js";
 import { type ArrowResponse, arrowResponses } from "./arrow-responses.js";
 
@@ -13,7 +14,7 @@ type RowFormat = Received<"ScanRequest">["format"];
 
 export interface RowStream {
   /** The part of a header that describes the rows. */
-  describe(): Promise<{ columns: ColumnSchema[]; arrowSchema: Buffer | undefined }>;
+  describe(): Promise<{ columns: Sent<"Column">[]; arrowSchema: Buffer | undefined }>;
   readonly body: AsyncGenerator<ArrowResponse | { rows: Sent<"Rows"> }>;
 }
 
@@ -50,7 +51,7 @@ export function rowStream(
   return {
     async describe() {
       const columns = await columnsOnce();
-      return { columns, arrowSchema: arrow ? encodeSchema(scanSchema(columns)) : undefined };
+      return { columns: columns.map(encodeColumn), arrowSchema: arrow ? encodeSchema(scanSchema(columns)) : undefined };
     },
     body: body(),
   };

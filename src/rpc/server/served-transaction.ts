@@ -1,10 +1,10 @@
 /** Answers the requests within a transaction, and owns its open write and open scans. */
 import { CoppiceError } from "../../errors.js";
 import type { Transaction } from "../../repo/api.js";
-import type { TypeName } from "../../schema/types.js";
 import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../limits.js";
-import { decodeCommitOptions, encodeTable } from "../messages.js";
+import { decodeCommitOptions } from "../messages.js";
 import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../protocol.js";
+import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../schema-messages.js";
 import { onAbort } from "../waiting.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getTable, listTables, ownVersion, scan } from "./reads.js";
@@ -35,6 +35,8 @@ export class ServedTransaction {
     if (request.continueWrite) return { continueWrite: await this.#continueWrite(request.continueWrite) };
     if (request.abortWrite) return { abortWrite: await this.#abortWrite() };
     if (request.createTable) return { createTable: await this.#createTable(request.createTable) };
+    if (request.alterTable) return { alterTable: await this.#alterTable(request.alterTable) };
+    if (request.dropTable) return { dropTable: await this.#dropTable(request.dropTable) };
     if (request.commit) return { commit: await this.#commit(request.commit) };
     if (request.rollback) return { rollback: await this.release() };
     if (request.listTables) return { listTables: await listTables(ownVersion(transaction, request.listTables)) };
@@ -66,10 +68,26 @@ export class ServedTransaction {
     return {};
   }
 
-  async #createTable({ name, columns, key }: Received<"CreateTableRequest">): Promise<Sent<"CreateTableResponse">> {
+  async #createTable({
+    name,
+    columns,
+    key,
+    mergeBy,
+  }: Received<"CreateTableRequest">): Promise<Sent<"CreateTableResponse">> {
     this.#refuseDuringWrite("create_table");
-    const definitions = columns.map(({ name, type, nullable }) => ({ name, type: type as TypeName, nullable }));
-    return { table: encodeTable(await this.#transaction.createTable(name, { columns: definitions, key })) };
+    const definition = { columns: columns.map(decodeDefinition), key, mergeBy: decodeMergeBy(mergeBy) };
+    return { table: encodeTable(await this.#transaction.createTable(name, definition)) };
+  }
+
+  async #alterTable(request: Received<"AlterTableRequest">): Promise<Sent<"AlterTableResponse">> {
+    this.#refuseDuringWrite("alter_table");
+    return { table: encodeTable(await this.#transaction.alterTable(request.table, decodeChange(request))) };
+  }
+
+  async #dropTable({ table }: Received<"DropTableRequest">): Promise<Sent<"DropTableResponse">> {
+    this.#refuseDuringWrite("drop_table");
+    await this.#transaction.dropTable(table);
+    return {};
   }
 
   async #commit({ options }: Received<"CommitRequest">): Promise<Sent<"CommitResponse">> {

@@ -1,6 +1,6 @@
 /** Values as text: the one spelling that is printed, and the spellings that are read. */
-import type { ColumnType, TypeKind, Value } from "../schema/types.js";
-import { fromStored, toStored } from "../schema/values.js";
+import type { ColumnType, TypeKind, Value } from "./types.js";
+import { fromStored, toStored } from "./values.js";
 
 const WHOLE = /^([+-]?\d+)(?:\.0*)?$/;
 const FLOAT = /^[+-]?(?=\.?\d)(\d*)(?:\.(\d*))?(?:e[+-]?\d+)?$/i;
@@ -53,13 +53,13 @@ export function parseValue(type: ColumnType, text: string): NonNullable<Value> |
       if (!FLOAT.test(text)) return NOT_FINITE.get(text.toLowerCase());
       return Number.isFinite(Number(text)) ? Number(text) : undefined;
     case "bytes":
-      return HEX.test(text) && text.length % 2 === 0 ? Buffer.from(text.slice(2), "hex") : undefined;
+      return HEX.test(text) && text.length % 2 === 0 ? new Uint8Array(Buffer.from(text.slice(2), "hex")) : undefined;
     case "date":
       return toStored(type, text) === undefined ? undefined : text;
     case "decimal":
     case "timestamp": {
       const stored = toStored(type, text);
-      return stored === undefined ? undefined : (fromStored(type, stored) ?? undefined);
+      return stored === undefined ? undefined : fromStored(type, stored);
     }
   }
 }

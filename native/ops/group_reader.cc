@@ -1,0 +1,99 @@
+#include "ops/group_reader.h"
+
+#include "column/convert.h"
+#include "column/row_codec.h"
+
+namespace coppice {
+namespace {
+
+// Whether the stored numbers are already those of the wider type.
+bool differs_only_in_name(const ChunkHeader& header, Type to) {
+  const bool is_number = to.kind == Kind::kInt64 || to.kind == Kind::kDecimal;
+  return is_number && header.type.scale == to.scale &&
+         (header.encoding == Encoding::kPacked || header.type.width() == to.width());
+}
+
+}  // namespace
+
+GroupReader::GroupReader(const View& view, const Group& group, const Block& block, Access access)
+    : table_(view.table.get()), pin_(view.store->pool().pin(block, access)), bytes_(pin_.bytes) {
+  check_stored(bytes_.rows() == group.rows, "row group");
+}
+
+std::optional<ChunkHeader> GroupReader::stored(const Table& table, uint32_t column) const {
+  for (const uint64_t id : table.column_ids[column]) {
+    if (const auto found = bytes_.find(id, column)) return found;
+  }
+  return std::nullopt;
+}
+
+std::optional<ChunkHeader> GroupReader::find_header(uint32_t column) const {
+  auto header = stored(*table_, column);
+  const Type type = table_->types[column];
+  if (header ? !widens(header->type, type) : table_->is_key(column)) {
+    throw_corrupt("a row group lacks one of its table's columns");
+  }
+  if (header && differs_only_in_name(*header, type)) header->type = type;
+  return header;
+}
+
+ChunkHeader GroupReader::header(uint32_t column) const {
+  auto header = find_header(column);
+  if (!header) return table_->defaults[column]->chunk(bytes_.rows()).header();
+  if (header->type != table_->types[column]) std::tie(header->min, header->max) = std::pair(INT64_MIN, INT64_MAX);
+  return *header;
+}
+
+Chunk GroupReader::unconverted_chunk(uint32_t column) const {
+  if (const ChunkHeader likely = likely_header(column); is_column(likely, column)) return bytes_.chunk(likely);
+  const auto header = find_header(column);
+  return header ? bytes_.chunk(*header) : table_->defaults[column]->chunk(bytes_.rows());
+}
+
+Chunk GroupReader::adapted_chunk(uint32_t column) const {
+  const Chunk chunk = unconverted_chunk(column);
+  if (chunk.type() == table_->types[column]) return chunk;
+  auto known = converted_.find(column);
+  if (known == converted_.end()) {
+    Column values(chunk.type());
+    chunk.decode_all(values);
+    Buffer bytes;
+    const ChunkHeader header = encode_chunk({}, widen(values, table_->types[column]), 0, values.size(), bytes);
+    known = converted_.try_emplace(column, header, std::move(bytes)).first;
+  }
+  return {known->second.first, bytes_.rows(), known->second.second.bytes()};
+}
+
+std::optional<Chunk> GroupReader::fingerprints() const {
+  const ChunkHeader last = bytes_.header_at(bytes_.columns() - 1);
+  if (last.column_id != table_->fingerprint_id || last.type.kind != Kind::kInt32) return std::nullopt;
+  return bytes_.chunk(last);
+}
+
+void GroupReader::gather(uint32_t column, RowIndexes rows, Column& out) const {
+  const Chunk chunk = unconverted_chunk(column);
+  if (chunk.type() == out.type()) return chunk.gather(rows, out);
+  Column values(chunk.type());
+  chunk.gather(rows, values);
+  out.append(widen(values, out.type()), 0, rows.size());
+}
+
+void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const {
+  const Chunk chunk = unconverted_chunk(column);
+  if (chunk.type() == table_->types[column]) return coppice::write_field(chunk, row, out);
+  Column value(table_->types[column]);
+  gather(column, {&row, 1}, value);
+  coppice::write_field(value, 0, out);
+}
+
+void GroupReader::decode(Positions columns, const Selection& rows, Batch& out) const {
+  for (size_t i = 0; i < columns.size(); i++) chunk(columns[i]).decode(rows, out[i]);
+}
+
+Batch read_key_columns(const View& view, const Group& group, const Selection& rows) {
+  Batch columns = view.table->empty_batch(view.table->key_columns);
+  GroupReader::keys(view, group, Access::kScan).decode(view.table->key_columns, rows, columns);
+  return columns;
+}
+
+}  // namespace coppice

@@ -1,0 +1,62 @@
+#pragma once
+
+#include "ops/view.h"
+
+namespace coppice {
+
+// A pinned row group, read with a table's schema. The group may be older than the schema: a column that it lacks reads
+// as its default, and one that has been widened since is converted. For one thread.
+class GroupReader {
+ public:
+  GroupReader(const View& view, const Group& group, Access access) : GroupReader(view, group, group.data, access) {}
+  // Offers only header() and stored(), and does not read the group's page.
+  static GroupReader summary(const View& view, const Group& group) {
+    return {view, group, group.summary_block(), Access::kLookup};
+  }
+  // Offers only the key columns and fingerprints().
+  static GroupReader keys(const View& view, const Group& group, Access access) {
+    return {view, group, group.key_block(), group.outline ? Access::kLookup : access};
+  }
+
+  // For a column that needs converting, the range is that of the whole type.
+  [[nodiscard]] ChunkHeader header(uint32_t column) const;
+  // Valid for as long as this reader is.
+  [[nodiscard]] Chunk chunk(uint32_t column) const {
+    const ChunkHeader likely = likely_header(column);
+    return is_column(likely, column) ? bytes_.chunk(likely) : adapted_chunk(column);
+  }
+  // The chunk from which `table` would read the column, as it is stored.
+  [[nodiscard]] std::optional<ChunkHeader> stored(const Table& table, uint32_t column) const;
+  [[nodiscard]] std::optional<Chunk> fingerprints() const;
+  // For when every column of a few rows is about to be read.
+  void prefetch_row(size_t row) const { bytes_.prefetch_row(row); }
+
+  // These two convert only the rows asked for. The second appends a field as in column/row_codec.h.
+  void gather(uint32_t column, RowIndexes rows, Column& out) const;
+  void write_field(uint32_t column, uint32_t row, Buffer& out) const;
+  // Appends to `out`, which has one column for each of `columns`.
+  void decode(Positions columns, const Selection& rows, Batch& out) const;
+
+ private:
+  GroupReader(const View& view, const Group& group, const Block& block, Access access);
+
+  [[nodiscard]] ChunkHeader likely_header(uint32_t column) const {
+    return bytes_.header_at(std::min<size_t>(column, bytes_.columns() - 1));
+  }
+  [[nodiscard]] bool is_column(const ChunkHeader& header, uint32_t column) const {
+    return header.column_id == table_->tags[column].id && header.type == table_->types[column];
+  }
+  // In the column's type, unless its values have to be converted.
+  [[nodiscard]] std::optional<ChunkHeader> find_header(uint32_t column) const;
+  [[nodiscard]] Chunk unconverted_chunk(uint32_t column) const;
+  [[nodiscard]] Chunk adapted_chunk(uint32_t column) const;
+
+  const Table* table_;
+  Pin pin_;
+  RowGroupView bytes_;
+  mutable std::map<uint32_t, std::pair<ChunkHeader, Buffer>> converted_;
+};
+
+Batch read_key_columns(const View& view, const Group& group, const Selection& rows);
+
+}  // namespace coppice

@@ -1,0 +1,111 @@
+#include "ops/projection.h"
+
+#include "base/quick.h"
+#include "column/convert.h"
+#include "column/describe.h"
+#include "ops/group_reader.h"
+
+namespace coppice {
+namespace {
+
+bool have_same_default(const Table& table, const Table& target, uint32_t column) {
+  uint8_t misfit = 0;
+  uint8_t differs = 0;
+  const Column converted = convert(table.defaults[column]->value(), target.types[column], {&misfit, 1});
+  compare(converted, target.defaults[column]->value(), &differs);
+  return misfit == 0 && differs == 0;
+}
+
+// A column that two tables may read differently, and in which cases they do not.
+struct Doubt {
+  uint32_t column;
+  bool defaults_agree;
+  // One widens to the other, so a stored value that fits both is the same in both.
+  bool types_agree;
+};
+
+std::vector<Doubt> find_doubts(const Table& table, const Table& target) {
+  std::vector<Doubt> doubts;
+  for (const uint32_t i : target.all_columns) {
+    const Type own = table.types[i];
+    const Type wanted = target.types[i];
+    const bool are_null = table.defaults[i]->is_null() && target.defaults[i]->is_null();
+    const bool defaults_agree = are_null || have_same_default(table, target, i);
+    if (defaults_agree && own == wanted && table.column_ids[i] == target.column_ids[i]) continue;
+    doubts.push_back({i, defaults_agree, widens(own, wanted) || widens(wanted, own)});
+  }
+  return doubts;
+}
+
+}  // namespace
+
+View project(const View& view, const Table& target, Positions origins) {
+  check_contract(origins.size() == target.types.size(), "a projection");
+  const Table& own = *view.table;
+  auto table = std::make_shared<Table>(target);
+  table->id = own.id;
+  table->other_indexes = own.other_indexes;
+  for (const uint32_t i : target.all_columns) {
+    const uint32_t origin = origins[i];
+    const auto key_part = origin == kNoColumn ? 0 : own.tags.at(origin).key_part;
+    check_contract(key_part == target.tags[i].key_part, "a projection changes the key");
+    table->column_ids[i].clear();
+    if (origin == kNoColumn) continue;
+    table->column_ids[i] = own.column_ids[origin];
+    if (!widens(own.types[origin], target.types[i])) table->types[i] = own.types[origin];
+    table->defaults[i] = own.types[origin] == table->types[i]
+                             ? own.defaults[origin]
+                             : std::make_shared<const Constant>(widen(own.defaults[origin]->value(), table->types[i]));
+  }
+  table->derive();
+  View projected = view;
+  projected.table = std::move(table);
+  return projected;
+}
+
+RecordSet misread_by(const Table& target, const View& view) {
+  check_contract(view.table->types.size() == target.types.size(), "tables that differ");
+  const std::vector<Doubt> doubts =
+      view.table.get() == &target ? std::vector<Doubt>() : find_doubts(*view.table, target);
+  if (doubts.empty()) return {};
+  RecordSet misread_groups;
+  for (const GroupPointer& group : view.groups_of(view.live)) {
+    QuickAttempt::spend(doubts.size());
+    const auto summary = GroupReader::summary(view, *group);
+    const auto reads_alike = [&](const Doubt& doubt) {
+      const auto own = summary.stored(*view.table, doubt.column);
+      const auto other = summary.stored(target, doubt.column);
+      if (!own || !other) return !own && !other && doubt.defaults_agree;
+      return own->column_id == other->column_id && doubt.types_agree && widens(own->type, target.types[doubt.column]);
+    };
+    if (std::all_of(doubts.begin(), doubts.end(), reads_alike)) continue;
+    misread_groups = misread_groups | RecordSet::range(group->first, group->rows);
+  }
+  return view.live & misread_groups;
+}
+
+View view_of_all(std::span<const View> views) {
+  const View& first = views.front();
+  if (std::all_of(views.begin(), views.end(), [&](const View& view) { return view.table == first.table; })) {
+    return {first.store, first.table, {}, first.uncommitted, {}};
+  }
+  auto table = std::make_shared<Table>(*first.table);
+  const auto add = [](std::vector<uint64_t>& ids, uint64_t id) {
+    if (std::find(ids.begin(), ids.end(), id) == ids.end()) ids.push_back(id);
+  };
+  for (const View& view : views) {
+    check_contract(view.table->types == table->types && view.table->key_columns == table->key_columns, "unlike tables");
+    if (view.table->id != table->id) add(table->other_indexes, view.table->id);
+    for (const uint32_t i : table->all_columns) {
+      for (const uint64_t id : view.table->column_ids[i]) add(table->column_ids[i], id);
+    }
+  }
+  for (const View& view : views) {
+    if (misread_by(*table, view).empty()) continue;
+    throw Error(code::kSchemaMismatch, "the columns of table " + quote(table->name) +
+                                           " have different histories in these versions; scan each, or use diff");
+  }
+  return {first.store, std::move(table), {}, nullptr, {}};
+}
+
+}  // namespace coppice

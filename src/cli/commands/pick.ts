@@ -1,0 +1,15 @@
+import { type MergingFlags, runMerging } from "../merging.js";
+
+type PickFlags = MergingFlags & { parent?: "1" | "2" };
+
+function command(operation: "cherry-pick" | "revert", method: "cherryPick" | "revert") {
+  return {
+    run: (flags: PickFlags, commit: string): Promise<void> =>
+      runMerging(flags, operation, commit, (repository, options) =>
+        repository[method](commit, { ...options, parent: flags.parent && Number(flags.parent) }),
+      ),
+  };
+}
+
+export const cherryPick = command("cherry-pick", "cherryPick");
+export const revert = command("revert", "revert");

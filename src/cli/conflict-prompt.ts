@@ -1,0 +1,96 @@
+/** Asks about conflicts on standard error, and reads the answers from standard input. */
+import { createInterface } from "node:readline";
+import { CoppiceError } from "../errors.js";
+import { type Fields, toJson } from "../formats/json-text.js";
+import type { Choice, Conflict, MergeSide } from "../repo/merge-api.js";
+import { MERGE_SIDES } from "../repo/resolutions.js";
+import { setField } from "../schema/types.js";
+import { escapeControls, tell } from "./terminal.js";
+import { cellText, TextTable } from "./text-table.js";
+
+const QUESTION = "[o]urs, [t]heirs, [b]ase, [d]elete, by [f]ield, [s]kip, [O]urs or [T]heirs for the rest, [q]uit: ";
+const SIDES: Readonly<Record<string, MergeSide>> = { o: "ours", t: "theirs", b: "base" };
+
+/** The fields that need a choice. */
+function disputedIn({ kind, key, fields, ours, theirs }: Conflict): readonly string[] {
+  if (key && kind !== "delete") return fields;
+  const names = Object.keys(ours ?? theirs ?? {}).filter((name) => !Object.hasOwn(key ?? {}, name));
+  return ours && theirs ? names.filter((name) => ours[name] !== theirs[name]) : names;
+}
+
+function show(conflict: Conflict): void {
+  const { table, kind, key, fields } = conflict;
+  process.stderr.write("\n");
+  tell(
+    `${kind} conflict in ${table}${key ? ` at ${cellText(key)}` : fields.map((name) => `, column ${name}`).join("")}`,
+  );
+  const grid = new TextTable(["field", ...MERGE_SIDES]);
+  let text = "";
+  for (const field of disputedIn(conflict)) {
+    const cells = MERGE_SIDES.map((side) => [
+      side,
+      Object.hasOwn(conflict[side] ?? {}, field) ? conflict[side]?.[field] : "-",
+    ]);
+    text += grid.add({ field, ...Object.fromEntries(cells) });
+  }
+  process.stderr.write(text + grid.finish());
+}
+
+export class ConflictPrompt {
+  readonly #reader = createInterface({ input: process.stdin });
+  readonly #lines = this.#reader[Symbol.asyncIterator]();
+  /** By the whole conflict, so that one whose values have changed is asked about again. */
+  readonly #answers = new Map<string, Choice | undefined>();
+  #forTheRest: MergeSide | undefined;
+
+  async answer(conflict: Conflict): Promise<Choice | undefined> {
+    const text = toJson(conflict as unknown as Fields);
+    if (!this.#answers.has(text)) this.#answers.set(text, this.#forTheRest ?? (await this.#ask(conflict)));
+    return this.#answers.get(text);
+  }
+
+  /** For an answer that the repository has refused. */
+  forget(conflict: Conflict): void {
+    this.#answers.delete(toJson(conflict as unknown as Fields));
+    this.#forTheRest = undefined;
+  }
+
+  close(): void {
+    this.#reader.close();
+  }
+
+  async #read(question: string): Promise<string> {
+    process.stderr.write(escapeControls(question));
+    const { done, value } = await this.#lines.next();
+    if (!process.stdin.isTTY || done) process.stderr.write("\n");
+    if (done || value.trim() === "q") throw new CoppiceError("CANCELLED", "stopped at the prompt; nothing has changed");
+    return value;
+  }
+
+  async #ask(conflict: Conflict): Promise<Choice | undefined> {
+    show(conflict);
+    while (true) {
+      const letter = (await this.#read(QUESTION)).trim();
+      if (letter === "O" || letter === "T") this.#forTheRest = SIDES[letter.toLowerCase()];
+      if (/^[otbOT]$/.test(letter)) return SIDES[letter.toLowerCase()];
+      if (letter === "d") return "delete";
+      if (letter === "s") return undefined;
+      if (letter === "f" && disputedIn(conflict).length > 0) return this.#askByField(conflict);
+    }
+  }
+
+  async #askByField(conflict: Conflict): Promise<Choice> {
+    const fields: Record<string, MergeSide> = {};
+    const values: Record<string, string | null> = {};
+    for (const field of disputedIn(conflict)) {
+      let answer = "";
+      while (!/^(?:[otbn]\s*$|=)/.test(answer)) {
+        answer = await this.#read(`${field}: [o]urs, [t]heirs, [b]ase, [n] for NULL, or =VALUE: `);
+      }
+      const side = SIDES[answer.charAt(0)];
+      if (side) setField(fields, field, side);
+      else setField(values, field, answer.startsWith("=") ? answer.slice(1) : null);
+    }
+    return { fields, values };
+  }
+}

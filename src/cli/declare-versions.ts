@@ -1,0 +1,60 @@
+/** Declares the commands on branches and history. */
+import { type Command, Option } from "commander";
+import { declare } from "./declare.js";
+import { parseCount } from "./flag-values.js";
+import { addColourFlag, addMergingFlags } from "./flags.js";
+
+export function declareVersions(program: Command): void {
+  declare(
+    program,
+    "branch [name]",
+    "create, delete, rename, restore or list branches",
+    () => import("./commands/branch.js"),
+  )
+    .option("--from <rev>", "where the branch starts (default: main)")
+    .addOption(new Option("-d, --delete", "delete the branch").conflicts("from"))
+    .addOption(new Option("--rename <new-name>", "give the branch another name").conflicts(["from", "delete"]))
+    .addOption(
+      new Option("--restore", "undo the branch's last deletion or reset").conflicts(["from", "delete", "rename"]),
+    );
+
+  declare(program, "tag [name] [rev]", "create, delete or list tags", () => import("./commands/tag.js")).option(
+    "-d, --delete",
+    "delete the tag",
+  );
+
+  const logging = declare(program, "log [rev]", "list commits, newest first", () => import("./commands/log.js"))
+    .option("-n, --limit <n>", "stop after this many commits", parseCount)
+    .option("--graph", "draw the history, unless --format is csv or jsonl");
+  addColourFlag(logging);
+
+  const diffing = declare(program, "diff <from> <to> [table]", "print what differs", () => import("./commands/diff.js"))
+    .option("--stat", "print only the counts of rows for each table")
+    .addOption(new Option("--schema", "print only the tables and columns that differ").conflicts("stat"));
+  addColourFlag(diffing);
+
+  addMergingFlags(declare(program, "merge <source>", "merge a revision", () => import("./commands/merge.js")))
+    .option("--no-ff", "make a merge commit even where the branch could fast-forward")
+    .addOption(new Option("--ff-only", "fail unless the branch can fast-forward").conflicts(["ff", "squash"]))
+    .option("--squash", "commit the merged rows without the source's history");
+
+  for (const [usage, description, name] of [
+    ["cherry-pick <commit>", "commit the changes that one commit made", "cherryPick"],
+    ["revert <commit>", "commit the undoing of one commit's changes", "revert"],
+  ] as const) {
+    const picking = declare(program, usage, description, async () => (await import("./commands/pick.js"))[name]);
+    const parent = new Option("--parent <n>", "for a merge commit, the parent against which its changes are taken");
+    addMergingFlags(picking).addOption(parent.choices(["1", "2"]));
+  }
+
+  declare(program, "reset <rev>", "move a branch to a revision", () => import("./commands/reset.js"))
+    .option("--branch <branch>", "the branch to move (default: main)")
+    .option("--expect-head <commit>", "fail unless the branch is still at this commit");
+
+  declare(
+    program,
+    "reflog [name]",
+    "list how branches and tags have moved, other than by a commit",
+    () => import("./commands/reflog.js"),
+  ).option("-n, --limit <n>", "stop after this many moves", parseCount);
+}

@@ -1,0 +1,94 @@
+/** Reads conflicts as `merge` printed them, in JSON Lines or CSV, with a `resolution` added to those that are settled. */
+import { isSafeNumber, parse } from "lossless-json";
+import { CoppiceError } from "../errors.js";
+import type { Resolution } from "../repo/merge-api.js";
+import { CsvFile } from "./csv-file.js";
+import { decode } from "./decode.js";
+import { InputFile } from "./input-file.js";
+
+const JSON_CELLS = ["key", "fields", "base", "ours", "theirs"];
+const WORD = /^[a-z]+$/i;
+
+export interface ReadResolution {
+  /** The repository checks its form. */
+  readonly resolution: Resolution;
+  /** The file and line, for messages. */
+  readonly place: string;
+}
+
+/** A number that JavaScript would round stays text, which a resolution takes for any type. */
+function parseNumber(text: string): number | string {
+  const number = Number(text);
+  return isSafeNumber(text) && (Number.isSafeInteger(number) || /[.e]/i.test(text)) ? number : text;
+}
+
+function parseJson(input: InputFile, line: number, what: string, text: string): unknown {
+  try {
+    return parse(text, null, parseNumber);
+  } catch (cause) {
+    throw input.errorAt(line, `${what} is not JSON: ${(cause as Error).message}`, "INVALID_FILE", { cause });
+  }
+}
+
+function tidyChoice(choice: unknown): unknown {
+  if (typeof choice !== "string") return choice ?? undefined;
+  return choice.trim().toLowerCase() || undefined;
+}
+
+async function* jsonLines(input: InputFile): AsyncGenerator<[line: number, conflict: unknown]> {
+  let [line, rest] = [0, ""];
+  function* whole(texts: readonly string[]): Generator<[number, unknown]> {
+    for (const text of texts) {
+      line++;
+      if (text.trim() !== "")
+        yield [line, parseJson(input, line, "the line, which must hold one whole conflict,", text)];
+    }
+  }
+  for await (const { text } of decode(input)) {
+    const texts = (rest + text).split(/\r\n|\n|\r(?!$)/);
+    rest = texts.pop() as string;
+    yield* whole(texts);
+  }
+  yield* whole([rest]);
+}
+
+async function* csvRows(input: InputFile, delimiter: string): AsyncGenerator<[line: number, conflict: unknown]> {
+  const csv = await CsvFile.open(input, delimiter);
+  const names = csv.header.map((name) => name.trim().toLowerCase());
+  const missing = ["table", ...JSON_CELLS, "resolution"].find((name) => !names.includes(name));
+  if (missing) {
+    const problem = `there is no column "${missing}"; keep the columns that merge printed, and add "resolution"`;
+    throw input.errorAt(csv.headerLine, problem);
+  }
+  for await (const rows of csv.batches()) {
+    for (const { line, cells } of rows) {
+      if (cells.every((cell) => !cell?.trim())) continue;
+      const cell = (name: string): string => cells[names.indexOf(name)] ?? "";
+      const json = (name: string): unknown =>
+        cell(name).trim() ? parseJson(input, line, `"${name}"`, cell(name)) : null;
+      const resolution = WORD.test(cell("resolution").trim()) ? cell("resolution") : json("resolution");
+      yield [
+        line,
+        { table: cell("table"), ...Object.fromEntries(JSON_CELLS.map((name) => [name, json(name)])), resolution },
+      ];
+    }
+  }
+}
+
+export async function readResolutions(path: string): Promise<ReadResolution[]> {
+  const input = await InputFile.open(path);
+  try {
+    const start: string = (await decode(input).next()).value?.text.trimStart() ?? "";
+    const delimiter = /^[^\r\n]*?([,;\t])/.exec(start)?.[1] ?? ",";
+    const read: ReadResolution[] = [];
+    for await (const [line, given] of /^[[{]|^$/.test(start) ? jsonLines(input) : csvRows(input, delimiter)) {
+      const conflict = given as Record<string, unknown> | null;
+      if (conflict?.resolution !== undefined) conflict.resolution = tidyChoice(conflict.resolution);
+      read.push({ resolution: given as Resolution, place: `${input.name}, line ${line}` });
+    }
+    if (read.length > 0) return read;
+    throw new CoppiceError("INVALID_FILE", `${input.name} holds no conflicts; give the edited output of merge`);
+  } finally {
+    await input.close();
+  }
+}

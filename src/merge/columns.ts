@@ -1,0 +1,144 @@
+/** The three-way merge of one table's columns. */
+import { show } from "../errors.js";
+import { Comparison, type TableVersion } from "../repo/comparison.js";
+import { checkColumn, checkColumnCount, invalid } from "../schema/definition.js";
+import { describeColumn } from "../schema/differences.js";
+import {
+  areRelated,
+  BY_ID,
+  BY_NAME,
+  type Identified,
+  type Match,
+  matchColumns,
+  type Pass,
+} from "../schema/matching.js";
+import { type ColumnSchema, parseType, type Row, type TableSchema, type TypeName } from "../schema/types.js";
+import { parseValue } from "../schema/value-text.js";
+import { orderColumns } from "./column-order.js";
+import { isColumnInDoubt, type MergeContext } from "./context.js";
+import {
+  type DefinitionDispute,
+  identityOf,
+  mergeDefinition,
+  type Settled,
+  settleDefinition,
+  withDistinctIds,
+} from "./definitions.js";
+import { CONTENT, EXISTENCE } from "./doubts.js";
+import { settleNames } from "./name-clashes.js";
+
+export interface MergedColumn {
+  readonly schema: ColumnSchema;
+  /** In the base, in ours and in theirs. */
+  readonly match: Match<ColumnSchema>;
+}
+
+export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVersion, theirs: TableVersion];
+
+/** A column that was dropped is gone for good: one of its name that is added later is another. */
+const ADDED_BY_NAME: Pass = (match) => (match[0] ? [] : BY_NAME(match));
+
+/** A key's columns only ever widen. */
+function widestType(match: Match<ColumnSchema>): TypeName {
+  const types = match.flatMap((column) => (column ? parseType(column.type) : []));
+  return types.reduce((a, b) => (b.kind === "int64" || b.precision > a.precision ? b : a)).name;
+}
+
+function columnDispute(
+  table: string,
+  match: Match<ColumnSchema>,
+  isKey: boolean,
+): DefinitionDispute<ColumnSchema | null> {
+  const [base, ours, theirs] = match.map(
+    (column) => column && { ...describeColumn(column), ...(isKey && { type: widestType(match) }) },
+  );
+  const { id, ...aliases } = identityOf(match);
+  const { name } = (match[1] ?? match[2]) as ColumnSchema;
+  return {
+    table,
+    fields: [name],
+    base: base ?? null,
+    ours: ours ?? null,
+    theirs: theirs ?? null,
+    build(attributes) {
+      if (isKey && attributes?.type !== widestType(match)) invalid(`column ${show(name)} is part of the key`);
+      if (!attributes) return null;
+      const { changedRows: _, default: text, ...rest } = attributes;
+      const fallback = typeof text === "string" ? (parseValue(parseType(rest.type), text) ?? text) : null;
+      return { id, ...checkColumn(table, { ...rest, default: fallback }, isKey ? [rest.name] : []), ...aliases };
+    },
+    doubt(doubts, attributes) {
+      // Rows that are older than the column hold its default.
+      const content = attributes.includes("default") ? [CONTENT] : [];
+      doubts.add({ id, name }, ours && theirs ? [...attributes, ...content] : [EXISTENCE]);
+    },
+  };
+}
+
+/** One side has dropped the column. That stands unless the other has changed it, or its values in the base's rows. */
+async function mergeDropped(
+  context: MergeContext,
+  tables: TableTrio,
+  match: Match<ColumnSchema>,
+  dispute: DefinitionDispute<ColumnSchema | null>,
+): Promise<Settled<ColumnSchema | null>> {
+  const [side, index] = match[1] ? (["ours", 1] as const) : (["theirs", 2] as const);
+  const [original, kept] = [match[0], match[index]] as [ColumnSchema, ColumnSchema];
+  const [before, after] = [tables[0] as TableVersion, tables[index]];
+  const comparison = Comparison.ofColumn(
+    before,
+    before.table.column(original.name),
+    after,
+    after.table.column(kept.name),
+  );
+  const { modified } = await comparison.counts(context.check);
+  const isSame = JSON.stringify(dispute.base) === JSON.stringify(dispute[side]);
+  if (
+    modified === 0 &&
+    isSame &&
+    !isColumnInDoubt(
+      context,
+      [before, after].map(({ table }) => table.schema),
+      [original, kept],
+    )
+  )
+    return { outcome: null };
+  const [base, survivor] = [dispute.base, dispute[side]] as Row[];
+  return settleDefinition(context, {
+    ...dispute,
+    base: { ...base, changedRows: 0 },
+    [side]: { ...survivor, changedRows: modified },
+  });
+}
+
+/** Undefined while any of it is in dispute. The tables have the same key, and `merged` is what they become. */
+export async function mergeColumns(
+  context: MergeContext,
+  tables: TableTrio,
+  merged: Identified,
+): Promise<{ columns: MergedColumn[]; key: string[] } | undefined> {
+  const schemas = tables.map((version) => version?.table.schema);
+  const [base, ours, theirs] = schemas as [TableSchema | undefined, TableSchema, TableSchema];
+  const keptIds = context.isBaseShared && base && areRelated(base, ours) && areRelated(base, theirs);
+  const kept: { id: string; name: string; schema: ColumnSchema; match: Match<ColumnSchema> }[] = [];
+  let isSettled = true;
+  for (const [i, match] of matchColumns(schemas, [...BY_ID, keptIds ? ADDED_BY_NAME : BY_NAME]).entries()) {
+    if (!match[1] && !match[2]) continue;
+    const dispute = columnDispute(ours.name, match, i < ours.key.length);
+    let settled: Settled<ColumnSchema | null>;
+    if (match[1] && match[2]) settled = mergeDefinition(context, dispute, match[0]);
+    else if (match[0]) settled = await mergeDropped(context, tables, match, dispute);
+    else settled = { outcome: (match[1] ?? match[2]) as ColumnSchema };
+    if (!settled) isSettled = false;
+    else if (settled.outcome) kept.push({ ...settled.outcome, schema: settled.outcome, match });
+  }
+  if (!isSettled || !settleNames(context, kept, ours.name)) return undefined;
+  checkColumnCount(merged.name, kept.length);
+  const ordered = orderColumns(context, schemas, merged, kept);
+  if (!ordered) return undefined;
+  const columns = withDistinctIds(ordered.map(({ schema, name }) => ({ ...schema, name })));
+  return {
+    columns: ordered.map(({ match }, i) => ({ schema: columns[i] as ColumnSchema, match })),
+    key: kept.slice(0, ours.key.length).map(({ name }) => name),
+  };
+}

@@ -1,0 +1,140 @@
+/** Prepares the merge of one table's rows: how each side is read, and what the engine may settle alone. */
+import { ByteWriter } from "../engine/bytes.js";
+import type { MergeInput, View } from "../engine/view.js";
+import type { TableVersion } from "../repo/comparison.js";
+import type { MergeSide } from "../repo/merge-api.js";
+import { MERGE_SIDES } from "../repo/resolutions.js";
+import { convertValue, sameValue, widens } from "../schema/conversion.js";
+import { writeField } from "../schema/fields.js";
+import { type Column, Table } from "../schema/table.js";
+import { type ColumnSchema, type ColumnType, type MergeRule, parseType, type Value } from "../schema/types.js";
+import { type StoredValue, toStored } from "../schema/values.js";
+import type { MergeContext } from "./context.js";
+import { CONTENT, type RowDoubt } from "./doubts.js";
+import type { RowsStep } from "./plan.js";
+
+/** `MergePolicy::ColumnFlag` in `native/ops/three_way.h`. */
+const FLAGS = { oursLacks: 1, theirsLacks: 2, baseUnknown: 4, counts: 8, required: 16 } as const;
+
+export interface ColumnPlan {
+  readonly column: Column;
+  /** The column on each side that has it. */
+  readonly own: Readonly<Record<MergeSide, ColumnSchema | undefined>>;
+  /** The type in which each side is read: the merged one, unless values may not fit that. */
+  readonly held: Readonly<Record<MergeSide, ColumnType>>;
+  readonly rule: MergeRule;
+  /** What the base's rows count as holding when it lacks the column. */
+  readonly baseDefault: Value;
+  readonly isBaseUnknown: boolean;
+  /** NOT NULL, although a side may hold NULL. */
+  readonly isRequired: boolean;
+}
+
+export interface RowPlan {
+  readonly table: Table;
+  readonly step: RowsStep;
+  readonly columns: readonly ColumnPlan[];
+  readonly byRow: boolean;
+  readonly doubts: ReadonlyMap<string, RowDoubt>;
+  readonly input: MergeInput;
+  /** Whether every row that the engine leaves undecided is a conflict that either side can win. */
+  readonly isPlain: boolean;
+}
+
+function bySide<T>(make: (side: MergeSide, index: number) => T): Record<MergeSide, T> {
+  return { base: make("base", 0), ours: make("ours", 1), theirs: make("theirs", 2) };
+}
+
+/**
+ * Where both sides added the column with different defaults, the base counts as holding the one that lost, so that the
+ * rows which still have it take the winner's. Undefined if that does not say which.
+ */
+function findBaseDefault({ schema, type }: Column, sides: readonly (ColumnSchema | undefined)[]): Value | undefined {
+  const merged = schema.default ?? null;
+  const defaults = sides.flatMap((own) => (own ? [convertValue(own.default ?? null, parseType(own.type), type)] : []));
+  const lost = defaults.filter((fallback) => !sameValue(fallback, merged));
+  return lost.length === 0 ? merged : lost.every((fallback) => sameValue(fallback, lost[0])) ? lost[0] : undefined;
+}
+
+function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow: boolean): ColumnPlan {
+  const { schema, type } = column;
+  const own = bySide((_, i) => step.columns[column.position]?.match[i]);
+  const held = bySide((side) => {
+    const stored = own[side] ? parseType(own[side].type) : type;
+    return widens(stored, type) ? type : stored;
+  });
+  const baseDefault =
+    own.base || !step.tables[0] ? (schema.default ?? null) : findBaseDefault(column, [own.ours, own.theirs]);
+  const isBaseUnknown = baseDefault === undefined || context.doubts.has(own.base, CONTENT);
+  const mayBeNull = (side: MergeSide, i: number): boolean =>
+    own[side]?.nullable ?? (step.tables[i] !== undefined && (side === "base" ? baseDefault : schema.default) == null);
+  return {
+    column,
+    own,
+    held,
+    rule: byRow ? "conflict" : (schema.merge ?? "conflict"),
+    baseDefault: baseDefault ?? null,
+    isBaseUnknown: isBaseUnknown && own.ours !== undefined && own.theirs !== undefined,
+    isRequired: !schema.nullable && !context.arbiter.isVirtual && MERGE_SIDES.some(mayBeNull),
+  };
+}
+
+function project({ table, view }: TableVersion, side: MergeSide, target: Table, columns: readonly ColumnPlan[]): View {
+  const origins = columns.map(({ own }) => (own[side] ? table.column(own[side].name).position : -1));
+  const isSame = table.storage === target.storage && origins.every((origin, i) => origin === i);
+  return isSame ? view : view.project(target.native, origins);
+}
+
+function projectBase(step: RowsStep, table: Table, columns: readonly ColumnPlan[]): View {
+  const [base, ours] = step.tables;
+  if (!base) {
+    const keyOnly = table.columns.map((column) => ours.table.key[table.key.indexOf(column)]?.position ?? -1);
+    return ours.view.emptied().project(table.native, keyOnly);
+  }
+  const schemas = columns.map(({ column: { schema }, baseDefault }) => {
+    const { default: fallback = null, ...rest } = schema;
+    return sameValue(fallback, baseDefault)
+      ? schema
+      : { ...rest, ...(baseDefault !== null && { default: baseDefault }) };
+  });
+  const isSame = schemas.every((schema, i) => schema === table.schema.columns[i]);
+  return project(base, "base", isSame ? table : new Table({ ...table.schema, columns: schemas }), columns);
+}
+
+function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
+  const out = new ByteWriter();
+  const needsValues = ({ own, rule, isBaseUnknown, isRequired }: ColumnPlan): boolean =>
+    rule === "add" || isBaseUnknown || isRequired || (own.base !== undefined && !(own.ours && own.theirs));
+  out.uint8(Number(byRow));
+  out.uint8(Number(columns.some(needsValues)));
+  for (const { own, rule, isBaseUnknown, isRequired } of columns) {
+    out.uint8(
+      (own.ours ? 0 : FLAGS.oursLacks) |
+        (own.theirs ? 0 : FLAGS.theirsLacks) |
+        (isBaseUnknown ? FLAGS.baseUnknown : 0) |
+        (rule === "add" && own.ours && own.theirs ? FLAGS.counts : 0) |
+        (isRequired ? FLAGS.required : 0),
+    );
+  }
+  for (const { key } of doubts.values()) {
+    for (const [part, { type }] of table.key.entries()) writeField(out, type, toStored(type, key[part]) as StoredValue);
+  }
+  return out.bytes();
+}
+
+export function planRows(context: MergeContext, step: RowsStep, table: Table): RowPlan {
+  const [base, ours, theirs] = step.tables;
+  const byRow = context.byRow || table.schema.mergeBy === "row";
+  const columns = table.columns.map((column) => planColumn(context, step, column, byRow));
+  const plan = { table, step, columns, byRow, doubts: context.doubts.rowsOf(base?.table.schema) };
+  const input = {
+    base: projectBase(step, table, columns),
+    ours: project(ours, "ours", table, columns),
+    theirs: project(theirs, "theirs", table, columns),
+    merged: table.native,
+    policy: encodePolicy(plan),
+  };
+  const isOrdinary = ({ column, held, rule, isBaseUnknown, isRequired }: ColumnPlan): boolean =>
+    rule === "conflict" && !isBaseUnknown && !isRequired && MERGE_SIDES.every((side) => held[side] === column.type);
+  return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isOrdinary) };
+}

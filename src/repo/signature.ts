@@ -1,0 +1,41 @@
+import { userInfo } from "node:os";
+import { CoppiceError, show } from "../errors.js";
+import { parseTimestamp } from "../schema/values.js";
+import type { CommitOptions } from "./api.js";
+
+/** Who, when and why, checked. Without a date a commit takes the time at which it is made. */
+export interface Signature {
+  readonly author: string;
+  readonly dateMs: number | undefined;
+  readonly message: string;
+}
+
+const MAX_MESSAGE_BYTES = 1 << 20;
+const MAX_AUTHOR_BYTES = 1 << 10;
+
+export function sign({ message = "", author = defaultAuthor(), date }: CommitOptions = {}): Signature {
+  if (Buffer.byteLength(message) > MAX_MESSAGE_BYTES || Buffer.byteLength(author) > MAX_AUTHOR_BYTES) {
+    throw new CoppiceError("LIMIT_EXCEEDED", "a commit's message may take 1 MiB, and its author 1 KiB");
+  }
+  if (date === undefined) return { message, author, dateMs: undefined };
+  const microseconds = parseTimestamp(date instanceof Date ? date.toISOString() : date);
+  if (microseconds === undefined) {
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `the date ${show(date)} is not ISO 8601, such as "2026-01-31T08:00:00Z"`,
+    );
+  }
+  return { message, author, dateMs: Number(microseconds / 1000n) };
+}
+
+let userName: string | undefined;
+
+function defaultAuthor(): string {
+  try {
+    userName ??= userInfo().username;
+  } catch {
+    // A container's user may have no name.
+    userName = "unknown";
+  }
+  return process.env.COPPICE_AUTHOR || userName;
+}

@@ -1,0 +1,57 @@
+/** Answers `Merge` and `Conflicts`. */
+import type { Repository } from "../../repo/api.js";
+import { LIST_MESSAGE_BYTES } from "../limits.js";
+import { decodeRules, encodeConflict, encodeOutcome } from "../merge-messages.js";
+import { decodeCommitOptions, decodeLock } from "../messages.js";
+import { chosen, type Received, type Sent } from "../protocol.js";
+import { rowBytes, textBytes } from "../values.js";
+import { pages, withHeader } from "./pages.js";
+import { commitIds } from "./pinning.js";
+
+const METHODS = { merge: "merge", "cherry-pick": "cherryPick", revert: "revert" } as const;
+
+export async function merge(
+  repository: Repository,
+  request: Received<"MergeRequest">,
+  signal: AbortSignal,
+): Promise<Sent<"MergeResponse">> {
+  const { operation = "merge", parent, ...rules } = decodeRules(request.rules);
+  const fastForward = chosen("way to fast-forward", "FAST_FORWARD", ["allow", "never", "only"], request.fastForward);
+  // An option that the operation lacks is passed on only if it is set, and then refused.
+  const options = {
+    ...decodeCommitOptions(request.options),
+    ...decodeLock(request.lock, signal),
+    ...rules,
+    ...(parent !== undefined && { parent }),
+    ...(fastForward !== "allow" && { fastForward }),
+    ...(request.squash && { squash: true }),
+    into: request.into,
+    dryRun: request.dryRun,
+  };
+  return encodeOutcome(await repository[METHODS[operation]](request.source, options));
+}
+
+export async function* conflicts(
+  repository: Repository,
+  request: Received<"ConflictsRequest">,
+  signal: AbortSignal,
+): AsyncGenerator<Sent<"ConflictsResponse">> {
+  const rules = decodeRules(request.rules);
+  const [source, into] = await commitIds(repository, request.source, request.into);
+
+  async function* encoded(): AsyncGenerator<Sent<"Conflict">> {
+    for await (const conflict of repository.conflicts(source, { ...rules, into, signal }))
+      yield encodeConflict(conflict);
+  }
+  async function* body(): AsyncGenerator<Sent<"ConflictsResponse">> {
+    for await (const page of pages(encoded(), LIST_MESSAGE_BYTES, conflictBytes)) yield { conflicts: page };
+  }
+  yield* withHeader<Sent<"ConflictsResponse">>(
+    async () => ({ header: { sourceCommit: source, intoCommit: into } }),
+    body(),
+  );
+}
+
+function conflictBytes({ table = "", key, fields = [], base, ours, theirs }: Sent<"Conflict">): number {
+  return textBytes([table, ...fields]) + rowBytes(key) + rowBytes(base) + rowBytes(ours) + rowBytes(theirs);
+}

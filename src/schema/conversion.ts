@@ -1,0 +1,32 @@
+/** Changes of type, for single values. The engine judges them, as it does whole columns. */
+import { ByteReader, ByteWriter } from "../engine/bytes.js";
+import { convertField, typeWidens } from "../engine/view.js";
+import { readField, writeField, writeType } from "./fields.js";
+import type { ColumnType, Value } from "./types.js";
+import { type StoredValue, toStored } from "./values.js";
+
+function typePair(from: ColumnType, to: ColumnType): ByteWriter {
+  const out = new ByteWriter();
+  writeType(out, from);
+  writeType(out, to);
+  return out;
+}
+
+/** Whether every value of `from` is the same value in `to`, so that no row has to be rewritten. */
+export function widens(from: ColumnType, to: ColumnType): boolean {
+  return from.name === to.name || typeWidens(typePair(from, to).bytes());
+}
+
+/** Undefined when `to` cannot hold the value exactly. */
+export function convertValue(value: Value, from: ColumnType, to: ColumnType): Value | undefined {
+  if (value === null || from.name === to.name) return value;
+  const out = typePair(from, to);
+  writeField(out, from, toStored(from, value) as StoredValue);
+  const converted = convertField(out.bytes());
+  return converted && readField(new ByteReader(converted), to);
+}
+
+/** Of two values of one type. NaN equals NaN, and 0 differs from -0. */
+export function sameValue(a: Value | undefined, b: Value | undefined): boolean {
+  return a instanceof Uint8Array && b instanceof Uint8Array ? Buffer.compare(a, b) === 0 : Object.is(a, b);
+}

@@ -1,0 +1,97 @@
+/** Finds the same table or column in several versions. */
+import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "./types.js";
+
+export interface Identified {
+  readonly id: string;
+  readonly name: string;
+  readonly aliases?: readonly string[];
+}
+
+/** One item's form in each version, where it has one. */
+export type Match<T> = (T | undefined)[];
+/** Two matches that share a word, and no version, are joined. */
+export type Pass = (match: Match<Identified>) => string[];
+
+export function idsOf({ id, aliases = [] }: Identified): string[] {
+  return [id, ...aliases];
+}
+
+/** An item's own id comes first, so that two matches never share one. */
+export const BY_ID: readonly Pass[] = [
+  (match) => match.flatMap((item) => item?.id ?? []),
+  (match) => match.flatMap((item) => (item ? idsOf(item) : [])),
+];
+export const BY_NAME: Pass = (match) => [(match.find(Boolean) as Identified).name];
+
+/** In the order of the first version, then of what the next one adds, and so on. */
+export function matchUp<T extends Identified>(
+  versions: readonly (readonly T[])[],
+  passes: readonly Pass[],
+): Match<T>[] {
+  let matches = versions.flatMap((items, i) =>
+    items.map((item): Match<T> => versions.map((_, version) => (version === i ? item : undefined))),
+  );
+  for (const wordsOf of passes) {
+    const byWord = new Map<string, Match<T>[]>();
+    matches = matches.filter((match) => {
+      const words = wordsOf(match);
+      const partner = words
+        .flatMap((word) => byWord.get(word) ?? [])
+        .find((other) => other.every((item, i) => !item || !match[i]));
+      for (const [i, item] of match.entries()) if (partner && item) partner[i] = item;
+      for (const word of words) byWord.set(word, [...(byWord.get(word) ?? []), partner ?? match]);
+      return !partner;
+    });
+  }
+  return matches;
+}
+
+export function areRelated(a: Identified, b: Identified): boolean {
+  return idsOf(a).some((id) => idsOf(b).includes(id));
+}
+
+export function keyColumns({ columns, key }: TableSchema): ColumnSchema[] {
+  return key.map((name) => columns.find((column) => column.name === name) as ColumnSchema);
+}
+
+/** Whether the key index holds both types alike. */
+export function areKeyCompatible(a: ColumnType, b: ColumnType): boolean {
+  const family = ({ kind, scale }: ColumnType): string => (kind === "int32" ? "int64 0" : `${kind} ${scale}`);
+  return family(a) === family(b);
+}
+
+/** Whether the rows of two tables can be lined up. */
+export function haveSameKey(a: TableSchema, b: TableSchema): boolean {
+  const others = keyColumns(b);
+  return (
+    a.key.length === b.key.length &&
+    keyColumns(a).every((column, i) => {
+      const other = others[i] as ColumnSchema;
+      const isSame = column.name === other.name || areRelated(column, other);
+      return isSame && areKeyCompatible(parseType(column.type), parseType(other.type));
+    })
+  );
+}
+
+/** The tables have the same key, whose columns come first. A version may lack the table. */
+export function matchColumns(tables: Match<TableSchema>, passes: readonly Pass[]): Match<ColumnSchema>[] {
+  const keys = tables.map((table) => table && keyColumns(table));
+  const others = tables.map((table) => table?.columns.filter(({ name }) => !table.key.includes(name)) ?? []);
+  return [...(keys.find(Boolean) ?? []).map((_, part) => keys.map((key) => key?.[part])), ...matchUp(others, passes)];
+}
+
+/** For each column of `to`, its position in `from`, or -1. The tables have the same key. */
+export function findOrigins(
+  from: TableSchema,
+  to: TableSchema,
+  passes: readonly Pass[] = [...BY_ID, BY_NAME],
+): number[] {
+  const positions = new Map(from.columns.map((column, position) => [column, position]));
+  const origins = new Map(matchColumns([from, to], passes).map(([a, b]) => [b, (a && positions.get(a)) ?? -1]));
+  return to.columns.map((column) => origins.get(column) as number);
+}
+
+/** The tables that a diff compares, by name. Those whose name is on one side only are then matched by id. */
+export function matchTables<T extends Identified>(from: readonly T[], to: readonly T[]): Match<T>[] {
+  return matchUp([from, to], [BY_NAME, ...BY_ID]);
+}

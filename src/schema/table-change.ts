@@ -1,0 +1,68 @@
+/** The changes that `alterTable` takes, and the check of their form, which needs no table. */
+import { show } from "../errors.js";
+import { checkColumn, checkMergeBy, checkName, invalid, knownFields } from "./definition.js";
+import { type ColumnDefinition, MERGE_RULES, type MergeRule, parseType, type TypeName } from "./types.js";
+
+/** What is left out stays as it is. */
+export interface ColumnChange {
+  name: string;
+  /** Every value must be the same in the new type. */
+  type?: TypeName | undefined;
+  nullable?: boolean | undefined;
+  merge?: MergeRule | undefined;
+}
+
+export type TableChange =
+  /** It comes last. The rows that exist get its default. */
+  | { addColumn: ColumnDefinition }
+  | { dropColumn: string }
+  | { renameColumn: { from: string; to: string } }
+  /** These come first, in this order, and the rest follow in theirs. */
+  | { reorderColumns: readonly string[] }
+  | { alterColumn: ColumnChange }
+  /** The table's new name. */
+  | { rename: string }
+  | { mergeBy: "field" | "row" };
+
+function columnName(name: unknown): string {
+  checkName("a column", name);
+  return name;
+}
+
+const CHECKS: Readonly<Record<string, (given: unknown, table: string) => unknown>> = {
+  addColumn: (given, table) => checkColumn(table, given, []),
+  dropColumn: columnName,
+  renameColumn(given) {
+    const { from, to } = knownFields('"renameColumn"', given, ["from", "to"]);
+    return { from: columnName(from), to: columnName(to) };
+  },
+  reorderColumns(given) {
+    if (!Array.isArray(given) || given.length === 0) invalid('"reorderColumns" must be an array of column names');
+    const repeated = given.find((name, i) => given.indexOf(name) !== i);
+    if (repeated !== undefined) invalid(`"reorderColumns" names ${show(repeated)} twice`);
+    return Array.from(given, columnName);
+  },
+  alterColumn(given) {
+    const { name, type, nullable, merge } = knownFields('"alterColumn"', given, ["name", "type", "nullable", "merge"]);
+    if (nullable !== undefined && typeof nullable !== "boolean") invalid('"nullable" must be true or false');
+    if (merge !== undefined && !MERGE_RULES.includes(merge as MergeRule))
+      invalid(`"merge" must be ${MERGE_RULES.map(show).join(" or ")}, not ${show(merge)}`);
+    return { name: columnName(name), type: type === undefined ? type : parseType(type).name, nullable, merge };
+  },
+  rename(given) {
+    checkName("a table", given);
+    return given;
+  },
+  mergeBy: (given) => checkMergeBy(given).mergeBy ?? "field",
+};
+
+/** Returns a copy, which its caller cannot change any more. */
+export function checkChange(table: string, change: unknown): TableChange {
+  const given = Object.entries(typeof change === "object" ? (change ?? {}) : {}).filter(
+    ([, part]) => part !== undefined,
+  );
+  const [kind = "", details] = given[0] ?? [];
+  const check = given.length === 1 && Object.hasOwn(CHECKS, kind) ? CHECKS[kind] : undefined;
+  if (!check) invalid(`a change to table ${show(table)} must have exactly one of ${Object.keys(CHECKS).join(", ")}`);
+  return { [kind]: check(details, table) } as TableChange;
+}

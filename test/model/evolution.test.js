@@ -1,0 +1,16 @@
+// Histories with schema changes, criss-cross merges, rules, cherry-picks and reverts, against an independent oracle.
+import { Evolution } from "./evolution.js";
+import { evolutionSteps } from "./evolution-steps.js";
+import { testHistories } from "./histories.js";
+
+testHistories("evolving schemas merge as the oracle says", Evolution, evolutionSteps, { embedded: 30, grpc: 8 }, [
+  "cherryPick",
+  "constraint",
+  "delete",
+  "field",
+  "insert",
+  "one base",
+  "revert",
+  "schema",
+  "several bases",
+]);
