@@ -75,11 +75,14 @@ for (const dataset of datasets) {
     return [];
   });
   await measure(6, dataset.name, () => bulkLoad(setting, dataset));
-  if (!PAIRED.some(([row]) => options.rows.includes(row))) continue;
-  const pair = await loadPair(setting, dataset);
-  for (const [row, run] of PAIRED) await measure(row, dataset.name, () => run(setting, pair));
-  await pair.repo.close();
-  pair.dolt.db.close();
+  for (const addsColumn of [false, true]) {
+    const wanted = PAIRED.filter(([row]) => options.rows.includes(row) && (!addsColumn || row === 4 || row === 5));
+    if (wanted.length === 0) continue;
+    const pair = await loadPair(setting, dataset, addsColumn);
+    for (const [row, run] of wanted) await measure(row, pair.label, () => run(setting, pair));
+    await pair.repo.close();
+    pair.dolt.db.close();
+  }
 }
 
 comparisons.sort((a, b) => a.row - b.row);

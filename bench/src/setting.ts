@@ -39,14 +39,23 @@ export interface Pair {
   readonly dataset: Dataset;
   readonly repo: Repository;
   readonly dolt: DoltLite;
+  /** What the report calls it. */
+  readonly label: string;
 }
 
-export async function loadPair(setting: Setting, dataset: Dataset): Promise<Pair> {
+/** With `addsColumn`, `side` first adds a column. It has no default, for which DoltLite would rewrite every row. */
+export async function loadPair(setting: Setting, dataset: Dataset, addsColumn = false): Promise<Pair> {
   const repo = await loadCoppice(newFolder(setting), dataset);
   const dolt = new DoltLite(newFolder(setting));
   dolt.load(dataset, DoltLite.prepareRows(dataset));
   await repo.branch("side");
   dolt.db.doltBranch("side");
+  if (addsColumn) {
+    await repo.transaction("side", (tx) => tx.alterTable("t", { addColumn: { name: "added", type: "int32" } }));
+    dolt.db.doltCheckout("side");
+    dolt.db.exec("ALTER TABLE t ADD COLUMN added INTEGER");
+    dolt.db.doltCommit("add");
+  }
   for (const [branch, change] of [
     ["side", BRANCH_CHANGE],
     ["main", MAIN_CHANGE],
@@ -56,7 +65,7 @@ export async function loadPair(setting: Setting, dataset: Dataset): Promise<Pair
     dolt.db.exec(changeSql(change));
     dolt.db.doltCommit("change");
   }
-  return { dataset, repo, dolt };
+  return { dataset, repo, dolt, label: `${dataset.name}${addsColumn ? ", across an added column" : ""}` };
 }
 
 /** Sums that any wrong, lost or misplaced change would alter. The same SQL runs in both systems. */

@@ -10,8 +10,12 @@ const TARGETS = { narrow: { floor: 30, goal: 100 }, wide: { floor: 8, goal: 30 }
  * Row 4. Each system produces every column of both versions of each changed row. DoltLite hands them to JavaScript,
  * or keeps them in a temporary table, whichever is faster.
  */
-export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
-  const columns = ["from", "to"].flatMap((side) => dataset.columns.map(({ name }) => `${side}_${name}`));
+export async function diff({ rounds }: Setting, { dataset, repo, dolt, label }: Pair): Promise<Comparison[]> {
+  const columnsOf = async (prefix: string, at: string): Promise<string[]> =>
+    (await repo.table("t", { at })).columns.map(({ name }) => prefix + name);
+  const columns = [...(await columnsOf("from_", "main")), ...(await columnsOf("to_", "side"))];
+  // DoltLite gives a diff the columns of the branch that is checked out.
+  dolt.db.doltCheckout("side");
   const select = `SELECT diff_type, ${columns} FROM dolt_diff_t('main', 'side')`;
   const doltDiff = dolt.query(select);
   let batches: RecordBatch[] = [];
@@ -30,10 +34,11 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): 
     .map(({ op, before, after }) => [op, ...Object.values(before ?? {}), ...Object.values(after ?? {})]);
   assert.ok(rows.length > 0);
   assert.deepEqual(rows, doltDiff());
+  dolt.db.doltCheckout("main");
   return [
     {
       row: 4,
-      work: `Diff, ${dataset.name}`,
+      work: `Diff, ${label}`,
       peer: "DoltLite",
       coppiceMs: times.coppice,
       peerMs: Math.min(times.dolt, times.doltInside),
@@ -43,7 +48,7 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt }: Pair): 
 }
 
 /** Row 5. Each round merges into a new branch from `main`, and makes a new commit. */
-export async function merge({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
+export async function merge({ rounds }: Setting, { dataset, repo, dolt, label }: Pair): Promise<Comparison[]> {
   const last = rounds * 2;
   const times = await race(last, {
     coppice: async (timed, round) => {
@@ -61,7 +66,7 @@ export async function merge({ rounds }: Setting, { dataset, repo, dolt }: Pair):
   return [
     {
       row: 5,
-      work: `Merge, ${dataset.name}`,
+      work: `Merge, ${label}`,
       peer: "DoltLite",
       coppiceMs: times.coppice,
       peerMs: times.dolt,
