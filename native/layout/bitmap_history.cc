@@ -41,7 +41,7 @@ void toggle(LiveRecords& tables, TableId table, const RecordSet& delta) {
 std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
   if (auto held = recall(id)) return held;
   ChainedVersion version;
-  std::vector<std::string> chain;
+  std::vector<std::pair<VersionId, std::string>> chain;
   for (VersionId link = id; link != 0;) {
     if (const auto held = recall(link)) {
       version = *held;
@@ -52,23 +52,46 @@ std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
     QuickAttempt::spend(kUnitsPerNote + note.size());
     const auto base = ByteReader(as_bytes(note), "version").get<VersionId>();
     check_stored(base < link, "version");
-    link = base;
-    chain.push_back(std::move(note));
+    chain.emplace_back(std::exchange(link, base), std::move(note));
   }
   // The deltas are joined first, since they are small, so that the large sets are touched once.
   LiveRecords deltas;
-  for (; !chain.empty(); chain.pop_back()) {
-    ByteReader in(as_bytes(chain.back()), "version");
+  const auto catch_up = [&] {
+    for (const auto& [table, delta] : std::exchange(deltas, {})) toggle(version.tables, table, delta);
+  };
+  constexpr size_t kLinksPerWaypoint = 8;
+  for (size_t applied = 1; !chain.empty(); chain.pop_back(), applied++) {
+    const auto& [link, note] = chain.back();
+    ByteReader in(as_bytes(note), "version");
     const auto base = in.get<VersionId>();
-    version.follow(base, chain.back().size());
+    version.id = link;
+    version.follow(base, note.size());
     while (!in.done()) {
       const auto table = in.get<TableId>();
       toggle(base == 0 ? version.tables : deltas, table, RecordSet::decode(in));
     }
+    if (note_replay(link) && link != id && (base == 0 || applied % kLinksPerWaypoint == 0)) {
+      catch_up();
+      keep_waypoint(version);
+    }
   }
-  for (const auto& [table, delta] : deltas) toggle(version.tables, table, delta);
-  version.id = id;
+  catch_up();
   return remember(std::move(version));
+}
+
+bool BitmapHistory::note_replay(VersionId id) {
+  constexpr size_t kMaxReplayed = 4096;
+  const std::lock_guard lock(mutex_);
+  if (replayed_.size() == kMaxReplayed) replayed_.clear();
+  return !replayed_.insert(id).second;
+}
+
+void BitmapHistory::keep_waypoint(ChainedVersion version) {
+  constexpr size_t kMaxWaypoints = 64;
+  auto held = remember(std::move(version));
+  const std::lock_guard lock(mutex_);
+  if (waypoints_.size() == kMaxWaypoints) waypoints_.pop_front();
+  waypoints_.push_back(std::move(held));
 }
 
 std::shared_ptr<const Version> BitmapHistory::record(const Version& parent, VersionId id, LiveRecords tables,

@@ -1,6 +1,8 @@
 #include "layout/record_set.h"
 
+#include <algorithm>
 #include <array>
+#include <map>
 
 #include "base/error.h"
 #include "croaring.h"
@@ -169,6 +171,42 @@ void copy_bits(const Tile& tile, size_t first, size_t count, size_t to, Mask& ma
   }
 }
 
+// `nodes` are those of one place in several sets; `is_in_all` says whether every set has one there.
+template <class T>
+Shared<T> find_in_some(std::vector<const Shared<T>*> nodes, bool is_in_all) {
+  std::ranges::sort(nodes, {}, [](const Shared<T>* node) { return node->get(); });
+  nodes.erase(std::unique(nodes.begin(), nodes.end(), [](auto* a, auto* b) { return *a == *b; }), nodes.end());
+  if (nodes.size() <= 1) return is_in_all || nodes.empty() ? nullptr : *nodes.front();
+  if constexpr (std::is_same_v<T, Tile>) {
+    size_t span = 0;
+    for (const Shared<Tile>* tile : nodes)
+      span = std::max<size_t>(span, cr::roaring_bitmap_maximum((*tile)->bitmap.get()) + 1);
+    Mask any(mask_words(span));
+    Mask all(any.size(), is_in_all ? UINT64_MAX : 0);
+    for (const Shared<Tile>* tile : nodes) {
+      Mask own(any.size());
+      copy_bits(**tile, 0, span, 0, own);
+      for (size_t word = 0; word < own.size(); word++) {
+        any[word] |= own[word];
+        all[word] &= own[word];
+      }
+    }
+    const std::vector<uint32_t> ordinals = set_rows(std::move(any) - all);
+    return make_tile(cr::roaring_bitmap_of_ptr(ordinals.size(), ordinals.data()));
+  } else {
+    std::map<uint64_t, std::vector<const Shared<typename T::Child>*>> places;
+    for (const Shared<T>* node : nodes) {
+      for (const auto& [key, child] : (*node)->children) places[key].push_back(&child);
+    }
+    auto found = std::make_shared<T>();
+    for (auto& [key, children] : places) {
+      const bool is_everywhere = is_in_all && children.size() == nodes.size();
+      found->add(key, find_in_some(std::move(children), is_everywhere));
+    }
+    return found->size == 0 ? nullptr : found;
+  }
+}
+
 void put_bitmap(const Tile& tile, Buffer& out) {
   const Bitmap compact(cr::roaring_bitmap_copy(tile.bitmap.get()));
   if (!compact) throw std::bad_alloc();
@@ -204,6 +242,14 @@ RecordSet RecordSet::range(RecordId first, size_t count) {
     count -= taken;
   }
   return RecordSet(build<Root>(tiles));
+}
+
+RecordSet RecordSet::in_some(std::span<const RecordSet> sets) {
+  std::vector<const Shared<Root>*> roots;
+  for (const RecordSet& set : sets) {
+    if (!set.empty()) roots.push_back(&set.root_);
+  }
+  return RecordSet(find_in_some(roots, roots.size() == sets.size()));
 }
 
 uint64_t RecordSet::size() const { return empty() ? 0 : root_->size; }

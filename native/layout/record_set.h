@@ -27,6 +27,8 @@ class RecordSet {
   static RecordSet of(std::vector<RecordId> records);
   // All in one segment.
   static RecordSet range(RecordId first, size_t count);
+  // The records that some of the sets hold and others lack.
+  static RecordSet in_some(std::span<const RecordSet> sets);
 
   [[nodiscard]] bool empty() const { return root_ == nullptr; }
   [[nodiscard]] uint64_t size() const;

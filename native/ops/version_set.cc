@@ -19,9 +19,8 @@ VersionSet::VersionSet(std::span<const View> views) : any(views.size() == 1 ? vi
     sets.push_back(view.live);
     if (&view == &views.front()) continue;
     QuickAttempt::spend(kRecordsPerUnit + view.live.size() / kRecordsPerUnit);
-    // Against the first, so that each step costs what differs.
-    partial = partial | (view.live ^ views.front().live);
   }
+  partial = RecordSet::in_some(sets);
   any.live = views.front().live | partial;
   if (views.size() > 1 && any.table->other_indexes.empty()) membership = tuple_oriented_membership(views);
   if (!membership) membership = membership_of(std::move(sets));
