@@ -102,7 +102,7 @@ Napi::Value digest(Call call) {
   return run_quickly(call.Env(), [draft = object_of<Draft>(call[0]), table = object_of<const Table>(call[1])] {
     const View view = draft->view(table);
     const RecordSet parent = draft->parent_records(table->id);
-    return reply_with_hash(digest_changes(view, parent - view.live, view.live - parent));
+    return reply_with_hash(digest_changes(view, parent - view.live, view, view.live - parent));
   });
 }
 
@@ -110,7 +110,7 @@ Napi::Value digest_by_value(Call call) {
   return run_in_background(call.Env(), [from = object_of<const View>(call[0]), to = object_of<const View>(call[1]),
                                         origins = positions(call[2])] {
     const auto [removed, added] = Diff(*from, *to, origins).changed_records();
-    return reply_with_hash(digest_changes(*to, removed, added));
+    return reply_with_hash(digest_changes(*from, removed, *to, added));
   });
 }
 

@@ -120,6 +120,7 @@ size_t size_bytes(const Batch& batch) {
 }
 
 void compare(const Column& a, const Column& b, uint8_t* differs) {
+  check_contract(a.type() == b.type() && a.size() == b.size(), "a comparison of unlike columns");
   const size_t rows = a.size();
   if (a.width() == 0) {
     for (size_t i = 0; i < rows; i++) differs[i] = a.string(i) != b.string(i) ? 1 : 0;

@@ -33,25 +33,6 @@ Converter between_integers(const Column& from, Column& to) {
   };
 }
 
-Converter integer_to_float(const Column& from, Column& to) {
-  return [&from, &to](size_t row) {
-    const auto value = static_cast<double>(from.integer(row));
-    if (static_cast<Int128>(value) != from.integer(row)) return false;
-    to.push(value);
-    return true;
-  };
-}
-
-Converter float_to_integer(const Column& from, Column& to) {
-  return [&from, &to, range = to.type().integer_range()](size_t row) {
-    const double value = from.values<double>()[row];
-    if (!std::isfinite(value) || std::abs(value) > 0x1p64 || value != std::trunc(value)) return false;
-    if (static_cast<Int128>(value) < range.first || static_cast<Int128>(value) > range.second) return false;
-    to.push_integer(static_cast<Int128>(value));
-    return true;
-  };
-}
-
 // A decimal and a float are the same value when they print as the same number: 0.10 and 0.1.
 Converter through_text(const Column& from, Column& to) {
   return [&from, &to](size_t row) {
@@ -72,6 +53,34 @@ Converter through_text(const Column& from, Column& to) {
   };
 }
 
+// From here on a float prints fewer digits than it has, so the digits decide nothing.
+constexpr double kLeastSparseFloat = 0x1p53;
+
+Converter to_float(const Column& from, Column& to) {
+  return [&from, &to, units = units_of_one(from.type()), by_text = through_text(from, to)](size_t row) {
+    const Int128 whole = from.integer(row) / units;
+    const auto value = static_cast<double>(whole);
+    if (from.integer(row) % units != 0) return std::abs(value) < kLeastSparseFloat && by_text(row);
+    if (static_cast<Int128>(value) != whole) return false;
+    to.push(value);
+    return true;
+  };
+}
+
+Converter from_float(const Column& from, Column& to) {
+  return [&from, &to, units = units_of_one(to.type()), range = to.type().integer_range(),
+          by_text = through_text(from, to)](size_t row) {
+    const double value = from.values<double>()[row];
+    if (!std::isfinite(value) || std::abs(value) >= 0x1p127 || (value == 0 && std::signbit(value))) return false;
+    if (value != std::trunc(value)) return to.type().kind == Kind::kDecimal && by_text(row);
+    Int128 scaled = 0;
+    if (__builtin_mul_overflow(static_cast<Int128>(value), units, &scaled)) return false;
+    if (scaled < range.first || scaled > range.second) return false;
+    to.push_integer(scaled);
+    return true;
+  };
+}
+
 Converter converter(const Column& from, Column& to) {
   const Kind source = from.type().kind;
   const Kind target = to.type().kind;
@@ -80,8 +89,7 @@ Converter converter(const Column& from, Column& to) {
     return [](size_t) { return false; };
   }
   if (source != Kind::kFloat64 && target != Kind::kFloat64) return between_integers(from, to);
-  if (source == Kind::kDecimal || target == Kind::kDecimal) return through_text(from, to);
-  return source == Kind::kFloat64 ? float_to_integer(from, to) : integer_to_float(from, to);
+  return source == Kind::kFloat64 ? from_float(from, to) : to_float(from, to);
 }
 
 }  // namespace

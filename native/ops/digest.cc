@@ -42,18 +42,20 @@ void hash_rows(const View& view, const RecordSet& records, const ChangedGroup& c
 
 }  // namespace
 
-std::optional<Sha256> digest_changes(const View& view, const RecordSet& removed, const RecordSet& added) {
+std::optional<Sha256> digest_changes(const View& from, const RecordSet& removed, const View& to,
+                                     const RecordSet& added) {
   if (added.empty() && removed.empty()) return std::nullopt;
   constexpr size_t kManyValues = size_t{1} << 16;
-  const bool is_large = added.size() * (view.table->types.size() + 2) + removed.size() * 2 >= kManyValues;
+  const bool is_large = added.size() * (to.table->types.size() + 2) + removed.size() * 2 >= kManyValues;
   if (is_large) QuickAttempt::will_block();
 
   std::vector<ChangedGroup> groups;
-  for (GroupPointer& group : view.groups_of(added)) groups.push_back({std::move(group), true});
-  for (GroupPointer& group : view.groups_of(removed)) groups.push_back({std::move(group), false});
-  HashSetDigest digest(view.store->directory(), added.size() + removed.size(), 2 * view.store->write_buffer_bytes());
-  for_each_in_parallel(groups.size(), is_large,
-                       [&](size_t i) { hash_rows(view, groups[i].is_added ? added : removed, groups[i], digest); });
+  for (GroupPointer& group : to.groups_of(added)) groups.push_back({std::move(group), true});
+  for (GroupPointer& group : from.groups_of(removed)) groups.push_back({std::move(group), false});
+  HashSetDigest digest(to.store->directory(), added.size() + removed.size(), 2 * to.store->write_buffer_bytes());
+  for_each_in_parallel(groups.size(), is_large, [&](size_t i) {
+    hash_rows(groups[i].is_added ? to : from, groups[i].is_added ? added : removed, groups[i], digest);
+  });
   return digest.finish();
 }
 

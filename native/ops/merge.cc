@@ -15,6 +15,10 @@ std::array<RecordSet, KeyJoin::kMaxSides> find_unusable(const Merge::Views& view
           is_foreign ? views[kTheirs].live : misread_by(merged, views[kTheirs])};
 }
 
+bool need_converting(const Merge::Views& views, const Table& merged) {
+  return std::any_of(views.begin(), views.end(), [&](const View& view) { return view.table->types != merged.types; });
+}
+
 RecordSet records_with_keys(const Merge::Views& views, const Keys& keys) {
   if (keys.size() == 0) return {};
   QuickAttempt::will_block();
@@ -30,7 +34,7 @@ Merge::Merge(const Views& views, MergePolicy policy)
     : policy_(std::move(policy)),
       unusable_(find_unusable(views, *policy_.table)),
       doubtful_(records_with_keys(views, policy_.doubtful_keys)),
-      by_value_(policy_.by_value || !doubtful_.empty() ||
+      by_value_(policy_.by_value || !doubtful_.empty() || need_converting(views, *policy_.table) ||
                 std::any_of(unusable_.begin(), unusable_.end(), [](const RecordSet& set) { return !set.empty(); })),
       join_(records_to_join(views)),
       merged_(views[kOurs].live) {}

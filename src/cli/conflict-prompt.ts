@@ -76,6 +76,7 @@ export class ConflictPrompt {
       if (letter === "d") return "delete";
       if (letter === "s") return undefined;
       if (letter === "f" && disputedIn(conflict).length > 0) return this.#askByField(conflict);
+      tell("answer with one of the letters in brackets");
     }
   }
 

@@ -1,18 +1,13 @@
 /** The three-way merge of one table's columns. */
 import { show } from "../errors.js";
+import type { DiffRow } from "../repo/api.js";
 import { Comparison, type TableVersion } from "../repo/comparison.js";
+import { plainRows } from "../repo/conveniences.js";
+import { sameValue } from "../schema/conversion.js";
 import { checkColumn, checkColumnCount, invalid } from "../schema/definition.js";
 import { describeColumn } from "../schema/differences.js";
-import {
-  areRelated,
-  BY_ID,
-  BY_NAME,
-  type Identified,
-  type Match,
-  matchColumns,
-  type Pass,
-} from "../schema/matching.js";
-import { type ColumnSchema, parseType, type Row, type TableSchema, type TypeName } from "../schema/types.js";
+import { BY_ID, BY_NAME, type Identified, type Match, matchColumns, type Pass } from "../schema/matching.js";
+import { type ColumnSchema, type ColumnType, parseType, type Row, type TypeName, type Value } from "../schema/types.js";
 import { parseValue } from "../schema/value-text.js";
 import { orderColumns } from "./column-order.js";
 import { isColumnInDoubt, type MergeContext } from "./context.js";
@@ -35,13 +30,32 @@ export interface MergedColumn {
 
 export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVersion, theirs: TableVersion];
 
-/** A column that was dropped is gone for good: one of its name that is added later is another. */
-const ADDED_BY_NAME: Pass = (match) => (match[0] ? [] : BY_NAME(match));
+/**
+ * A column that was dropped is gone for good: one of its name that is added later is another. So names join only columns
+ * that were added apart, which in a cherry-pick may be ours and the base's.
+ */
+function byNameIfAddedApart({ pick }: MergeContext): Pass[] {
+  const oursToBase: Pass = (match) => {
+    const [base, ours] = match;
+    const item = base ?? ours;
+    return item && !(base && ours) && pick?.isForeign(item) ? [item.name] : [];
+  };
+  return [oursToBase, (match) => (match[0] ? [] : BY_NAME(match))];
+}
 
 /** A key's columns only ever widen. */
 function widestType(match: Match<ColumnSchema>): TypeName {
   const types = match.flatMap((column) => (column ? parseType(column.type) : []));
   return types.reduce((a, b) => (b.kind === "int64" || b.precision > a.precision ? b : a)).name;
+}
+
+/** Nobody can edit a default, so where the base has the column, another spelling of it comes from another type. */
+function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<ColumnSchema>): Value {
+  const spells = (column: ColumnSchema | undefined): boolean =>
+    column !== undefined && describeColumn(column).default === text;
+  const typed = sides.filter((column) => column?.type === type.name);
+  const source = typed.find(spells) ?? (base && sides.some(spells) ? typed[0] : undefined);
+  return source?.default ?? parseValue(type, text) ?? text;
 }
 
 function columnDispute(
@@ -63,8 +77,8 @@ function columnDispute(
     build(attributes) {
       if (isKey && attributes?.type !== widestType(match)) invalid(`column ${show(name)} is part of the key`);
       if (!attributes) return null;
-      const { changedRows: _, default: text, ...rest } = attributes;
-      const fallback = typeof text === "string" ? (parseValue(parseType(rest.type), text) ?? text) : null;
+      const { changedRows: _, content: __, default: text, ...rest } = attributes;
+      const fallback = typeof text === "string" ? defaultIn(parseType(rest.type), text, match) : null;
       return { id, ...checkColumn(table, { ...rest, default: fallback }, isKey ? [rest.name] : []), ...aliases };
     },
     doubt(doubts, attributes) {
@@ -85,30 +99,29 @@ async function mergeDropped(
   const [side, index] = match[1] ? (["ours", 1] as const) : (["theirs", 2] as const);
   const [original, kept] = [match[0], match[index]] as [ColumnSchema, ColumnSchema];
   const [before, after] = [tables[0] as TableVersion, tables[index]];
-  const comparison = Comparison.ofColumn(
-    before,
-    before.table.column(original.name),
-    after,
-    after.table.column(kept.name),
-  );
+  const [from, to] = [before.table.column(original.name), after.table.column(kept.name)];
+  const comparison = Comparison.ofColumn(before, from, after, to);
+  // Ours has not chosen to be rid of a column that it never had, so there the values of new rows count too.
+  const wasNeverOurs = side === "theirs" && context.pick?.isForeign(original);
   const { modified } = await comparison.counts(context.check);
+  const changedRows = modified + (wasNeverOurs ? await countNewValues(context, comparison, kept) : 0);
   const isSame = JSON.stringify(dispute.base) === JSON.stringify(dispute[side]);
-  if (
-    modified === 0 &&
-    isSame &&
-    !isColumnInDoubt(
-      context,
-      [before, after].map(({ table }) => table.schema),
-      [original, kept],
-    )
-  )
-    return { outcome: null };
+  const isInDoubt = isColumnInDoubt(context, [before.table.schema, after.table.schema], [original, kept]);
+  if (changedRows === 0 && isSame && !isInDoubt) return { outcome: null };
   const [base, survivor] = [dispute.base, dispute[side]] as Row[];
   return settleDefinition(context, {
     ...dispute,
-    base: { ...base, changedRows: 0 },
-    [side]: { ...survivor, changedRows: modified },
+    base: { ...base, changedRows: 0, content: null },
+    [side]: { ...survivor, changedRows, content: await comparison.fingerprint() },
   });
+}
+
+async function countNewValues({ check }: MergeContext, comparison: Comparison, column: ColumnSchema): Promise<number> {
+  let count = 0;
+  for await (const { op, after } of plainRows<DiffRow>(comparison.batches(check))) {
+    if (op === "added" && !sameValue(after?.[column.name], column.default ?? null)) count++;
+  }
+  return count;
 }
 
 /** Undefined while any of it is in dispute. The tables have the same key, and `merged` is what they become. */
@@ -118,11 +131,10 @@ export async function mergeColumns(
   merged: Identified,
 ): Promise<{ columns: MergedColumn[]; key: string[] } | undefined> {
   const schemas = tables.map((version) => version?.table.schema);
-  const [base, ours, theirs] = schemas as [TableSchema | undefined, TableSchema, TableSchema];
-  const keptIds = context.isBaseShared && base && areRelated(base, ours) && areRelated(base, theirs);
+  const ours = tables[1].table.schema;
   const kept: { id: string; name: string; schema: ColumnSchema; match: Match<ColumnSchema> }[] = [];
   let isSettled = true;
-  for (const [i, match] of matchColumns(schemas, [...BY_ID, keptIds ? ADDED_BY_NAME : BY_NAME]).entries()) {
+  for (const [i, match] of matchColumns(schemas, [...BY_ID, ...byNameIfAddedApart(context)]).entries()) {
     if (!match[1] && !match[2]) continue;
     const dispute = columnDispute(ours.name, match, i < ours.key.length);
     let settled: Settled<ColumnSchema | null>;

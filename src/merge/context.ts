@@ -2,6 +2,7 @@ import type { Check } from "../engine/pace.js";
 import type { Commits } from "../repo/commits.js";
 import type { MergeSide } from "../repo/merge-api.js";
 import type { Readable, Snapshot } from "../repo/snapshot.js";
+import type { Identified } from "../schema/matching.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import type { Arbiter } from "./dispute.js";
 import { Doubts } from "./doubts.js";
@@ -13,8 +14,11 @@ export interface Sides {
   readonly doubts: Doubts;
   /** A side is here if the dates of its commits say when it made its changes. */
   readonly history: Readonly<Partial<Record<"ours" | "theirs", Snapshot>>>;
-  /** False where the base is no ancestor of ours, so that ours may have the base's columns under other ids. */
-  readonly isBaseShared: boolean;
+  /** Set for a cherry-pick or a revert, whose base need not be an ancestor of ours. */
+  readonly pick?: {
+    /** Whether a table or column is one that ours and the base have not inherited from their common history. */
+    isForeign(item: Identified): boolean;
+  };
 }
 
 /** What every step of one three-way merge needs. */

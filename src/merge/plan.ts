@@ -3,7 +3,7 @@ import { Comparison, type TableVersion } from "../repo/comparison.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../schema/definition.js";
 import { describeTable, schemaDifferences } from "../schema/differences.js";
-import { BY_ID, BY_NAME, haveSameKey, type Match, matchUp } from "../schema/matching.js";
+import { areRelated, BY_ID, BY_NAME, haveSameKey, type Match, matchUp } from "../schema/matching.js";
 import { compareNames } from "../schema/names.js";
 import { Table } from "../schema/table.js";
 import type { Row, TableSchema } from "../schema/types.js";
@@ -49,12 +49,21 @@ async function areEqual(a: TableVersion, b: TableVersion, { check }: MergeContex
 }
 
 /** For tables whose rows cannot be merged. The outcome is one side's table, or none. */
-function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVersion>): Decision {
-  const describe = (version: TableVersion | undefined, side: string): Row | null => {
-    const columns = version?.table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
-    return version ? { side, ...describeTable(version.table.schema), columns: columns as string } : null;
+async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVersion>): Promise<Decision> {
+  const describe = async (version: TableVersion | undefined, side: string): Promise<Row | null> => {
+    if (!version) return null;
+    const { table, view } = version;
+    const columns = table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
+    // It makes a resolution stale once the rows that it would discard have changed.
+    const isShown = side !== "base" && !context.arbiter.isVirtual;
+    const content = isShown ? await new Comparison({ table, view: view.emptied() }, version).fingerprint() : null;
+    return { side, ...describeTable(table.schema), columns, content };
   };
-  const sides = { base: describe(base, "base"), ours: describe(ours, "ours"), theirs: describe(theirs, "theirs") };
+  const sides = {
+    base: await describe(base, "base"),
+    ours: await describe(ours, "ours"),
+    theirs: await describe(theirs, "theirs"),
+  };
   const { schema } = ((ours ?? theirs) as TableVersion).table;
   return settleDefinition(context, {
     table: schema.name,
@@ -72,15 +81,27 @@ function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVer
   });
 }
 
+/** Whether a side has dropped the base's table, and made another of its name. */
+function isMadeAnew(
+  { pick }: MergeContext,
+  base: TableVersion,
+  { table }: TableVersion,
+  side: TakeStep["side"],
+): boolean {
+  const schemas = [base.table.schema, table.schema] as const;
+  return !areRelated(...schemas) && !(side === "ours" && pick && schemas.every(pick.isForeign));
+}
+
 async function mergeDropped(context: MergeContext, versions: Match<TableVersion>): Promise<Decision> {
   const [base, ours, theirs] = versions as [TableVersion, TableVersion?, TableVersion?];
-  const kept = (ours ?? theirs) as TableVersion;
+  const [side, kept] = ours ? (["ours", ours] as const) : (["theirs", theirs as TableVersion] as const);
+  if (isMadeAnew(context, base, kept, side) && !isTableInDoubt(context, [base.table.schema])) return take(side, kept);
   if (!haveSameSchema(base, kept) || isTableInDoubt(context, [base.table.schema, kept.table.schema])) {
     return chooseWhole(context, versions);
   }
   const { added, modified } = await new Comparison(base, kept).counts(context.check);
   if (added + modified === 0) return { outcome: null };
-  return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(ours ? "ours" : "theirs", kept, base);
+  return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
 }
 
 async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<Decision> {
@@ -95,14 +116,18 @@ async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<
 
 async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableTrio): Promise<Decision> {
   const { schema } = ours.table;
-  if (!haveSameKey(schema, theirs.table.schema) || context.doubts.has(original?.table.schema, CONTENT)) {
+  const [byOurs, byTheirs] = original
+    ? [isMadeAnew(context, original, ours, "ours"), isMadeAnew(context, original, theirs, "theirs")]
+    : [];
+  if (
+    byOurs !== byTheirs ||
+    !haveSameKey(schema, theirs.table.schema) ||
+    context.doubts.has(original?.table.schema, CONTENT)
+  ) {
     return mergeUnlike(context, [original, ours, theirs]);
   }
-  const tables: TableTrio = [
-    original && haveSameKey(original.table.schema, schema) ? original : undefined,
-    ours,
-    theirs,
-  ];
+  const isBase = original && !byOurs && haveSameKey(original.table.schema, schema);
+  const tables: TableTrio = [isBase ? original : undefined, ours, theirs];
   const schemas = tables.map((version) => version?.table.schema);
   if (tables.every((version) => version?.table.signature === ours.table.signature)) {
     const columns = schema.columns.map((column, i) => ({

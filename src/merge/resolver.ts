@@ -20,9 +20,15 @@ function spelt(row: Row | null): (readonly [name: string, value: string | null])
   return names.map((name) => [name, row[name] === null || row[name] === undefined ? null : spell(row[name])]);
 }
 
-/** A column or table can be the subject of several schema conflicts, whose definitions then have other fields. */
+/**
+ * A column or table can be the subject of several schema conflicts, whose definitions then have other fields. And two
+ * that go by one name on different sides have different ones in the base.
+ */
 function identityOf({ table, key, fields = [], base, ours, theirs }: Resolution): string {
-  return JSON.stringify([table, key ? spelt(key) : [fields, Object.keys(ours ?? theirs ?? base ?? {}).sort()]]);
+  return JSON.stringify([
+    table,
+    key ? spelt(key) : [fields, base?.name ?? null, Object.keys(ours ?? theirs ?? base ?? {}).sort()],
+  ]);
 }
 
 function describe({ table, key, fields = [] }: Resolution): string {

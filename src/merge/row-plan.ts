@@ -6,8 +6,8 @@ import type { MergeSide } from "../repo/merge-api.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import { convertValue, sameValue, widens } from "../schema/conversion.js";
 import { writeField } from "../schema/fields.js";
-import { type Column, Table } from "../schema/table.js";
-import { type ColumnSchema, type ColumnType, type MergeRule, parseType, type Value } from "../schema/types.js";
+import type { Column, Table } from "../schema/table.js";
+import { type ColumnSchema, type ColumnType, type MergeRule, parseType } from "../schema/types.js";
 import { type StoredValue, toStored } from "../schema/values.js";
 import type { MergeContext } from "./context.js";
 import { CONTENT, type RowDoubt } from "./doubts.js";
@@ -23,8 +23,11 @@ export interface ColumnPlan {
   /** The type in which each side is read: the merged one, unless values may not fit that. */
   readonly held: Readonly<Record<MergeSide, ColumnType>>;
   readonly rule: MergeRule;
-  /** What the base's rows count as holding when it lacks the column. */
-  readonly baseDefault: Value;
+  /**
+   * Whether a side that has not edited a field may still read otherwise than the base, in the merged column: it has
+   * another default, or its own type spells the value differently.
+   */
+  readonly isRelative: boolean;
   readonly isBaseUnknown: boolean;
   /** NOT NULL, although a side may hold NULL. */
   readonly isRequired: boolean;
@@ -45,15 +48,12 @@ function bySide<T>(make: (side: MergeSide, index: number) => T): Record<MergeSid
   return { base: make("base", 0), ours: make("ours", 1), theirs: make("theirs", 2) };
 }
 
-/**
- * Where both sides added the column with different defaults, the base counts as holding the one that lost, so that the
- * rows which still have it take the winner's. Undefined if that does not say which.
- */
-function findBaseDefault({ schema, type }: Column, sides: readonly (ColumnSchema | undefined)[]): Value | undefined {
-  const merged = schema.default ?? null;
-  const defaults = sides.flatMap((own) => (own ? [convertValue(own.default ?? null, parseType(own.type), type)] : []));
-  const lost = defaults.filter((fallback) => !sameValue(fallback, merged));
-  return lost.length === 0 ? merged : lost.every((fallback) => sameValue(fallback, lost[0])) ? lost[0] : undefined;
+function isRelative({ schema, type }: Column, { base, ours, theirs }: ColumnPlan["own"]): boolean {
+  return [ours, theirs].some((own) => {
+    if (!own) return false;
+    if (base) return own.type !== base.type && !widens(parseType(own.type), type);
+    return !sameValue(convertValue(own.default ?? null, parseType(own.type), type), schema.default ?? null);
+  });
 }
 
 function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow: boolean): ColumnPlan {
@@ -63,18 +63,15 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
     const stored = own[side] ? parseType(own[side].type) : type;
     return widens(stored, type) ? type : stored;
   });
-  const baseDefault =
-    own.base || !step.tables[0] ? (schema.default ?? null) : findBaseDefault(column, [own.ours, own.theirs]);
-  const isBaseUnknown = baseDefault === undefined || context.doubts.has(own.base, CONTENT);
   const mayBeNull = (side: MergeSide, i: number): boolean =>
-    own[side]?.nullable ?? (step.tables[i] !== undefined && (side === "base" ? baseDefault : schema.default) == null);
+    own[side]?.nullable ?? (step.tables[i] !== undefined && schema.default === undefined);
   return {
     column,
     own,
     held,
     rule: byRow ? "conflict" : (schema.merge ?? "conflict"),
-    baseDefault: baseDefault ?? null,
-    isBaseUnknown: isBaseUnknown && own.ours !== undefined && own.theirs !== undefined,
+    isRelative: step.tables[0] !== undefined && isRelative(column, own),
+    isBaseUnknown: context.doubts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
     isRequired: !schema.nullable && !context.arbiter.isVirtual && MERGE_SIDES.some(mayBeNull),
   };
 }
@@ -85,33 +82,30 @@ function project({ table, view }: TableVersion, side: MergeSide, target: Table, 
   return isSame ? view : view.project(target.native, origins);
 }
 
-function projectBase(step: RowsStep, table: Table, columns: readonly ColumnPlan[]): View {
-  const [base, ours] = step.tables;
-  if (!base) {
-    const keyOnly = table.columns.map((column) => ours.table.key[table.key.indexOf(column)]?.position ?? -1);
-    return ours.view.emptied().project(table.native, keyOnly);
-  }
-  const schemas = columns.map(({ column: { schema }, baseDefault }) => {
-    const { default: fallback = null, ...rest } = schema;
-    return sameValue(fallback, baseDefault)
-      ? schema
-      : { ...rest, ...(baseDefault !== null && { default: baseDefault }) };
-  });
-  const isSame = schemas.every((schema, i) => schema === table.schema.columns[i]);
-  return project(base, "base", isSame ? table : new Table({ ...table.schema, columns: schemas }), columns);
+function projectBase({ tables: [base, ours] }: RowsStep, table: Table, columns: readonly ColumnPlan[]): View {
+  if (base) return project(base, "base", table, columns);
+  const keyOnly = table.columns.map((column) => ours.table.key[table.key.indexOf(column)]?.position ?? -1);
+  return ours.view.emptied().project(table.native, keyOnly);
+}
+
+/** Whether the engine, left to itself, would tell the column's changes and conflicts rightly. */
+function isOrdinary({ isRelative, isBaseUnknown, isRequired }: ColumnPlan): boolean {
+  return !isRelative && !isBaseUnknown && !isRequired;
 }
 
 function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
   const out = new ByteWriter();
-  const needsValues = ({ own, rule, isBaseUnknown, isRequired }: ColumnPlan): boolean =>
-    rule === "add" || isBaseUnknown || isRequired || (own.base !== undefined && !(own.ours && own.theirs));
+  const needsValues = (plan: ColumnPlan): boolean =>
+    plan.rule === "add" || !isOrdinary(plan) || (plan.own.base !== undefined && !(plan.own.ours && plan.own.theirs));
   out.uint8(Number(byRow));
   out.uint8(Number(columns.some(needsValues)));
-  for (const { own, rule, isBaseUnknown, isRequired } of columns) {
+  for (const { own, rule, isRelative, isBaseUnknown, isRequired } of columns) {
     out.uint8(
       (own.ours ? 0 : FLAGS.oursLacks) |
         (own.theirs ? 0 : FLAGS.theirsLacks) |
         (isBaseUnknown ? FLAGS.baseUnknown : 0) |
+        // Together these leave every row that the base has undecided.
+        (isRelative ? FLAGS.baseUnknown | FLAGS.counts : 0) |
         (rule === "add" && own.ours && own.theirs ? FLAGS.counts : 0) |
         (isRequired ? FLAGS.required : 0),
     );
@@ -134,7 +128,7 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
     merged: table.native,
     policy: encodePolicy(plan),
   };
-  const isOrdinary = ({ column, held, rule, isBaseUnknown, isRequired }: ColumnPlan): boolean =>
-    rule === "conflict" && !isBaseUnknown && !isRequired && MERGE_SIDES.every((side) => held[side] === column.type);
-  return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isOrdinary) };
+  const isPlain = (own: ColumnPlan): boolean =>
+    own.rule === "conflict" && isOrdinary(own) && MERGE_SIDES.every((side) => own.held[side] === own.column.type);
+  return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isPlain) };
 }

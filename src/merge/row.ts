@@ -1,7 +1,7 @@
 /** The merge of one row, with everything that can bear on it. The engine does the plain cases alike, in bulk. */
 import type { Conflict, MergeSide } from "../repo/merge-api.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
-import { type Row, setField, type Value } from "../schema/types.js";
+import { type ColumnSchema, parseType, type Row, setField, type Value } from "../schema/types.js";
 import type { MergeContext } from "./context.js";
 import { type Cell, type Cells, type Dispute, Misfit } from "./dispute.js";
 import { cannotHold, type RowConflict, rowDispute } from "./row-dispute.js";
@@ -18,6 +18,18 @@ function sameCell(a: Cell | undefined, b: Cell | undefined): boolean {
     return a instanceof Misfit && b instanceof Misfit && sameValue(a.original, b.original);
   }
   return sameValue(a, b);
+}
+
+/** Whether a side's field is just what its own changes of schema have made of the base's row. */
+function isUnedited({ column: { name }, own, held }: ColumnPlan, row: UndecidedRow, side: "ours" | "theirs"): boolean {
+  const [column, values] = [own[side], row[side]];
+  if (!column || !values) return false;
+  const inOwnType = (from: MergeSide, { type }: ColumnSchema): Value =>
+    convertValue(row[from]?.[name] as Value, held[from], parseType(type)) as Value;
+  const original = own.base
+    ? convertValue(inOwnType("base", own.base), parseType(own.base.type), parseType(column.type))
+    : (column.default ?? null);
+  return sameValue(original, inOwnType(side, column));
 }
 
 export class RowMerger {
@@ -45,6 +57,7 @@ export class RowMerger {
       if (isBaseUnknown || doubt?.columns?.has(own.base?.id ?? "")) base?.delete(column.name);
     }
     const [ours, theirs] = [this.#cells(row, "ours"), this.#cells(row, "theirs")];
+    if (base) this.#alignUnedited(row, base, { ours, theirs });
     this.#fillIn("ours", ours, base, theirs);
     this.#fillIn("theirs", theirs, base, ours);
 
@@ -91,6 +104,18 @@ export class RowMerger {
       cells.set(column.name, converted === undefined ? new Misfit(value) : converted);
     }
     return cells;
+  }
+
+  /** Gives the base's cell to a side that has not edited a field, but reads it otherwise. */
+  #alignUnedited(row: UndecidedRow, base: Cells, sides: Record<"ours" | "theirs", Cells | null>): void {
+    for (const plan of this.#plan.columns) {
+      const { name } = plan.column;
+      if (!plan.isRelative || !base.has(name)) continue;
+      const unedited = (["ours", "theirs"] as const).filter((side) => isUnedited(plan, row, side));
+      for (const side of unedited) sides[side]?.set(name, base.get(name) as Cell);
+      // The sides set out from different defaults, so one that has chosen the merged default has made a change too.
+      if (unedited.length === 0 && !plan.own.base) base.delete(name);
+    }
   }
 
   /** A side that lacks a column has not changed it. */
@@ -148,6 +173,8 @@ export class RowMerger {
     }
     if (ours instanceof Misfit || theirs instanceof Misfit) return undefined;
     if (rule !== "add") return extremeOf(rule, column.type, ours, theirs);
+    // Nothing records a cherry-pick or a revert, so this may be the very change that ours has had already.
+    if (this.#context.pick && sameCell(ours, theirs)) return undefined;
     return base === undefined || base instanceof Misfit ? undefined : sumOfChanges(column.type, base, ours, theirs);
   }
 }

@@ -8,6 +8,7 @@ import type { CommonAncestors } from "../repo/lineage.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import type { Readable } from "../repo/snapshot.js";
 import { WorkingSet } from "../repo/working-set.js";
+import { type Identified, idsOf } from "../schema/matching.js";
 import { applyMerge } from "./apply.js";
 import type { Sides } from "./context.js";
 import { Doubts } from "./doubts.js";
@@ -63,7 +64,6 @@ async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): 
           versions: { base: older.version, ours: work, theirs },
           doubts: older.doubts,
           history: count === 1 ? { ours: work.parent, theirs } : {},
-          isBaseShared: true,
         };
         await applyMerge({ ...sides, commits, arbiter: doubts, byRow: false, check, favouredASide: false }, work);
       } finally {
@@ -87,21 +87,30 @@ export async function sidesOfMerge(
   const { version: base, doubts, release } = await baseOf(shop, ancestors);
   try {
     const [theirs, ours] = [await shop.commits.checkout(source.id), await shop.commits.checkout(into.id)];
-    return { versions: { base, ours, theirs }, doubts, history: { ours, theirs }, isBaseShared: true, release };
+    return { versions: { base, ours, theirs }, doubts, history: { ours, theirs }, release };
   } catch (error) {
     release();
     throw error;
   }
 }
 
+/** The ids of the tables and columns that the merge bases of two commits have. */
+async function findInherited(shop: Workshop, a: StoredCommit, b: StoredCommit): Promise<Set<string>> {
+  const { commits } = shop;
+  const { bases } = await findAncestors(shop, [a], b);
+  const tables = await Promise.all(bases.map(async (id) => (await commits.tablesOf(await commits.get(id))).schemas));
+  return new Set(tables.flat().flatMap((table) => [table, ...table.columns].flatMap(idsOf)));
+}
+
 /** A cherry-pick merges the step from a commit's parent to the commit, and a revert the step back. */
 export async function sidesOfPick(
-  { commits }: Workshop,
+  shop: Workshop,
   operation: "cherry-pick" | "revert",
   into: StoredCommit,
   source: StoredCommit,
   parent: number | undefined,
 ): Promise<OwnedSides> {
+  const { commits } = shop;
   const refuse = (problem: string): never => {
     throw new CoppiceError("INVALID_ARGUMENT", `cannot ${operation} commit ${source.id}: ${problem}`);
   };
@@ -113,5 +122,7 @@ export async function sidesOfPick(
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
   // The values that a revert brings back are old, though it sets them now. So dates cannot settle it.
   const history = operation === "revert" ? {} : { ours, theirs };
-  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, isBaseShared: false, release() {} };
+  const inherited = await findInherited(shop, into, base.commit);
+  const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };
+  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, pick, release() {} };
 }

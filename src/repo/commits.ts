@@ -140,13 +140,13 @@ export class Commits {
 
   async #load(id: string): Promise<Snapshot> {
     const commit = await this.get(id);
-    const tables = await this.#tables(commit.schema);
+    const tables = await this.tablesOf(commit);
     const snapshot = new Snapshot(this.#store, commit, tables, await this.#store.checkout(commit.version));
     this.#snapshots.set(id, snapshot);
     return snapshot;
   }
 
-  async #tables(hash: string): Promise<TableSet> {
+  async tablesOf({ schema: hash }: StoredCommit): Promise<TableSet> {
     let tables = hash === NO_TABLES.hash ? NO_TABLES : this.#schemas.get(hash);
     if (!tables) {
       const bytes = (await this.#store.readCatalog(SCHEMA_KEY + hash)) ?? missing(`schema ${hash}`);

@@ -56,6 +56,12 @@ export class Comparison {
     return recordBatches(batches, ({ diffSchema }) => diffSchema(from.table.schema, to.table.schema));
   }
 
+  /** A short digest of the rows that differ, or null if none do. */
+  async fingerprint(): Promise<string | null> {
+    const digest = await this.#from.view.digestChangesTo(this.#to.view, this.#origins);
+    return digest?.toString("hex", 0, 8) ?? null;
+  }
+
   counts(check: Check): Promise<WriteResult> {
     return this.#from.view.countChangesTo(this.#to.view, this.#origins, check);
   }

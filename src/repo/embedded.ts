@@ -22,6 +22,7 @@ import type { Refs } from "./refs.js";
 import { checkResolutions } from "./resolutions.js";
 import { resolveRevision } from "./revisions.js";
 import type { Readable, Snapshot } from "./snapshot.js";
+import type { TableSet } from "./table-set.js";
 import { EmbeddedTransaction } from "./transaction.js";
 import { WorkingSet } from "./working-set.js";
 
@@ -257,6 +258,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const snapshot = this.#checkout(where?.at);
     const readAt = (pinned: Snapshot): T => read(this.#readable(pinned));
     return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
+  }
+
+  /** A schema needs no checkout. */
+  protected override async tablesAt(where: api.ReadOptions | undefined): Promise<TableSet> {
+    return this.#commits.tablesOf(await this.#resolve(where?.at));
   }
 
   readonly #attemptMerge = async (call: MergeCall): Promise<MergeOutcome> => {

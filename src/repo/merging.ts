@@ -1,7 +1,16 @@
 /** The part of a merge that both implementations share: its options, its callback, and its list of conflicts. */
 import { CoppiceError, throwIfCancelled } from "../errors.js";
+import { spell } from "../schema/value-text.js";
 import type { Repository } from "./api.js";
-import type { Conflict, MergeOperation, MergeOptions, MergeResult, PickOptions, Resolution } from "./merge-api.js";
+import type {
+  Choice,
+  Conflict,
+  MergeOperation,
+  MergeOptions,
+  MergeResult,
+  PickOptions,
+  Resolution,
+} from "./merge-api.js";
 import { checkOptions, checkText } from "./options.js";
 import { checkResolutions } from "./resolutions.js";
 
@@ -10,6 +19,9 @@ export interface MergeCall extends Omit<MergeOptions & PickOptions, "resolve"> {
   readonly operation: MergeOperation;
   readonly source: string;
 }
+
+/** How often the callback is asked again about rows that keep changing under it. */
+const MAX_STALE_ROUNDS = 8;
 
 export type MergeOutcome = Omit<MergeResult, "conflicts">;
 
@@ -41,16 +53,30 @@ export async function runMerge(
 
   if (!resolve) return tryWith(prefer);
   // Settling a schema brings up the conflicts of its rows, and the branch may move, so it can take several rounds.
-  const declined = new Set<string>();
+  const givenCount = resolutions.length;
+  const answered = new Map<string, Choice | undefined>();
+  let staleRounds = 0;
   while (true) {
-    const result = await tryWith(undefined);
+    let result: MergeResult;
+    try {
+      result = await tryWith(undefined);
+    } catch (error) {
+      const isOutdated =
+        error instanceof CoppiceError && error.code === "STALE_RESOLUTION" && (error.row ?? 0) >= givenCount;
+      if (!isOutdated || ++staleRounds > MAX_STALE_ROUNDS) throw error;
+      // The conflicts are listed afresh, and only those that have changed are asked about again.
+      for (const { resolution, ...conflict } of resolutions.splice(givenCount))
+        answered.set(nameOf(conflict), resolution);
+      continue;
+    }
     const answers: Resolution[] = [];
     for await (const conflict of result.conflicts) {
-      const name = declined.size > 0 ? nameOf(conflict) : undefined;
-      if (name && declined.has(name)) continue;
-      const resolution = (await resolve(conflict)) ?? (conflict.kind === "schema" ? prefer : undefined);
+      const name = answered.size > 0 ? nameOf(conflict) : "";
+      const resolution = answered.has(name)
+        ? answered.get(name)
+        : ((await resolve(conflict)) ?? (conflict.kind === "schema" ? prefer : undefined));
       throwIfCancelled(signal);
-      if (resolution === undefined) declined.add(name ?? nameOf(conflict));
+      if (resolution === undefined) answered.set(name || nameOf(conflict), undefined);
       else answers.push({ ...conflict, resolution });
     }
     if (answers.length === 0) return result.status === "conflicts" && prefer ? tryWith(prefer) : result;
@@ -58,8 +84,9 @@ export async function runMerge(
   }
 }
 
-function nameOf({ table, key, fields, ours, theirs }: Conflict): string {
-  return JSON.stringify([table, key ?? [fields, ours, theirs]], (_, part) =>
-    typeof part === "bigint" ? `${part}` : part,
+function nameOf({ table, key, fields, base, ours, theirs }: Resolution): string {
+  const rows = [key, base, ours, theirs].map(
+    (row) => row && Object.entries(row).map(([name, value]) => [name, value === null ? null : spell(value)]),
   );
+  return JSON.stringify([table, fields, rows]);
 }

@@ -5,7 +5,7 @@ import { View } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
 import { compileAggregates } from "../expr/aggregates.js";
 import { Binder } from "../expr/binder.js";
-import { VERSIONS_COLUMN } from "../schema/types.js";
+import { type Row, VERSIONS_COLUMN } from "../schema/types.js";
 import type { AggregateOptions, DifferenceOptions, JoinOptions, VersionAggregate, VersionScanOptions } from "./api.js";
 import { prepareScan, recordBatches } from "./batches.js";
 import { shareTable } from "./shared-columns.js";
@@ -24,9 +24,10 @@ export function difference(
   options: DifferenceOptions,
   check: Check,
 ): AsyncIterable<RecordBatch> {
-  const { table, views, checkColumns } = shareTable([at, except], name);
+  const { table, views, checkColumns, checkComparable, bind } = shareTable([at, except], name);
+  if (options.by !== "key") checkComparable();
   checkColumns(options.columns);
-  const { request, columns } = prepareScan(table, options);
+  const { request, columns } = bind(() => prepareScan(table, options));
   const batches = views[0].difference(views[1], options.by === "key", request, check);
   return recordBatches(batches, ({ scanSchema }) => scanSchema(columns), options);
 }
@@ -38,9 +39,9 @@ export function join(
   options: JoinOptions,
   check: Check,
 ): AsyncIterable<RecordBatch> {
-  const { table, views, checkColumns } = shareTable([left, right], name);
+  const { table, views, checkColumns, bind } = shareTable([left, right], name);
   checkColumns(options.columns);
-  const { request, columns } = prepareScan(table, options);
+  const { request, columns } = bind(() => prepareScan(table, options));
   return recordBatches(
     views[0].join(views[1], request, check),
     ({ joinSchema }) => joinSchema(table.schema, columns),
@@ -54,12 +55,13 @@ export function scanVersions(
   options: VersionScanOptions,
   check: Check,
 ): AsyncIterable<RecordBatch> {
-  const { table, views, checkColumns } = shareTable(
+  const { table, views, checkColumns, checkComparable, bind } = shareTable(
     versions.map(({ readable }) => readable),
     name,
   );
+  checkComparable();
   checkColumns(options.columns);
-  const { request, columns } = prepareScan(table, options);
+  const { request, columns } = bind(() => prepareScan(table, options));
   if (columns.some((column) => column.name === VERSIONS_COLUMN)) {
     const message = `table ${show(name)} has a column ${VERSIONS_COLUMN}, which this scan adds; leave it out of "columns"`;
     throw new CoppiceError("INVALID_ARGUMENT", message);
@@ -80,16 +82,28 @@ export async function aggregateVersions(
   options: AggregateOptions,
   check: Check,
 ): Promise<VersionAggregate[]> {
-  const { table, views } = shareTable(
+  const { table, views, bind } = shareTable(
     versions.map(({ readable }) => readable),
     name,
   );
   const binder = new Binder(table, options.params);
-  const filter = binder.filter(options.where);
-  const aggregates = compileAggregates(binder, options.select);
-  const rows = aggregates.read(await View.aggregateAll(views, filter, aggregates.bytes, check));
-  return rows.map((values, i) => {
-    const { name: version, commit } = versions[i] as NamedVersion;
-    return { version, commit, values };
-  });
+  const [filter, aggregates] = bind(
+    () => [binder.filter(options.where), compileAggregates(binder, options.select)] as const,
+  );
+  // Versions that read the same records in different ways cannot share a pass.
+  const passes = new Map<string | undefined, number[]>();
+  for (const [i, { readable }] of versions.entries()) {
+    const storage = readable.tables.find(name)?.storage;
+    if (!passes.get(storage)?.push(i)) passes.set(storage, [i]);
+  }
+  const results: VersionAggregate[] = new Array(versions.length);
+  for (const places of passes.values()) {
+    const ownViews = places.map((i) => views[i] as View);
+    const rows = aggregates.read(await View.aggregateAll(ownViews, filter, aggregates.bytes, check));
+    for (const [row, i] of places.entries()) {
+      const { name: version, commit } = versions[i] as NamedVersion;
+      results[i] = { version, commit, values: rows[row] as Row };
+    }
+  }
+  return results;
 }

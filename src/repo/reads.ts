@@ -13,6 +13,7 @@ import { prepareScan, recordBatches } from "./batches.js";
 import { plainRows, shallowCopy } from "./conveniences.js";
 import { checkOptions, checkSelect } from "./options.js";
 import type { Readable } from "./snapshot.js";
+import type { TableSet } from "./table-set.js";
 
 /** The names of the option rules for plain reads, scans and aggregates. */
 type Rules = Readonly<Record<"read" | "scan" | "aggregate", Parameters<typeof checkOptions>[0]>>;
@@ -41,12 +42,16 @@ export abstract class Reads<Where> implements Reader<Where> {
 
   async tables(options?: Where): Promise<TableSchema[]> {
     checkOptions(this.#rules.read, options);
-    return this.withVersion(options, ({ tables }) => tables.schemas);
+    return (await this.tablesAt(options)).schemas;
   }
 
   async table(name: string, options?: Where): Promise<TableSchema> {
     checkOptions(this.#rules.read, options);
-    return this.withVersion(options, ({ tables }) => tables.get(name).schema);
+    return (await this.tablesAt(options)).get(name).schema;
+  }
+
+  protected tablesAt(where: Where | undefined): TableSet | Promise<TableSet> {
+    return this.withVersion(where, ({ tables }) => tables);
   }
 
   async get(name: string, key: InputRow, options?: Where): Promise<Row | undefined> {

@@ -1,6 +1,6 @@
 // Squash, fast-forward options, cherry-pick, revert, reset, renaming a branch, and the record of ref moves.
 import assert from "node:assert/strict";
-import { alter, branchWith, write } from "../support/forks.js";
+import { alter, branchWith, together, write } from "../support/forks.js";
 import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ k: "int32", x: "int32" });
@@ -118,4 +118,50 @@ everyWay("a long record of moves is listed whole, newest first", async (repo) =>
   await repo.branch(names.at(-1));
   const listed = (await moves(repo)).map(([name]) => name);
   assert.deepEqual([listed[0], listed.sort()], ["b599", names.sort()]);
+});
+
+const addY = alter({ addColumn: { name: "y", type: "int32" } });
+const readdX = [alter({ dropColumn: "x" }), alter({ addColumn: { name: "x", type: "int32" } })];
+const kindsOf = async ({ conflicts }) => (await collect(conflicts)).map(({ kind, fields }) => [kind, ...fields]);
+
+everyWay("a revert never takes a new column for the dropped one of its name", async (repo) => {
+  await load(repo, "t", T, [
+    { k: 1, x: 100 },
+    { k: 2, x: 200 },
+  ]);
+  const edit = await repo.transaction("main", put(1, 0));
+  const removal = await repo.transaction("main", write("delete", { k: 2 }));
+  const addition = await repo.transaction("main", addY);
+  for (const work of [...readdX, alter({ dropColumn: "y" }), addY, write("update", { k: 1, y: 5 })])
+    await repo.transaction("main", work);
+
+  assert.deepEqual(await kindsOf(await repo.revert(edit.id)), [["schema", "x"]]);
+  assert.equal((await repo.revert(addition.id)).status, "up-to-date");
+  await repo.revert(removal.id);
+  assert.deepEqual(await rowsOf(repo, "t"), [
+    { k: 1, x: null, y: 5 },
+    { k: 2, x: null, y: null },
+  ]);
+});
+
+everyWay("a cherry-pick goes by name only between columns that were added apart", async (repo) => {
+  await load(repo, "t", T, [{ k: 1, x: 1 }]);
+  const source = await branchWith(repo, "main", addY, write("insert", { k: 2 }), write("insert", { k: 3, y: 33 }));
+  assert.equal((await repo.cherryPick(`${source}~1`)).status, "merged");
+  assert.deepEqual(await kindsOf(await repo.cherryPick(source)), [["schema", "y"]]);
+  await repo.transaction("main", addY);
+  await repo.cherryPick(source);
+  assert.deepEqual(await repo.get("t", { k: 3 }), { k: 3, x: null, y: 33 });
+
+  await repo.cherryPick(await branchWith(repo, source, together(...readdX)));
+  assert.deepEqual(await values(repo), [null, null, null]);
+});
+
+everyWay("a counter does not move when a change may be picked or reverted a second time", async (repo) => {
+  await load(repo, "t", T, [{ k: 1, x: 10 }]);
+  await repo.transaction("main", alter({ alterColumn: { name: "x", merge: "add" } }));
+  const { id } = await repo.transaction("main", put(1, 12));
+  assert.deepEqual(await kindsOf(await repo.cherryPick(id)), [["field", "x"]]);
+  await repo.revert(id);
+  assert.deepEqual([await kindsOf(await repo.revert(id)), await values(repo)], [[["field", "x"]], [10]]);
 });

@@ -106,7 +106,8 @@ everyWay("a resolution made against values that have since changed is refused", 
   assert.equal((await repo.merge(right, { into: moved, resolutions })).status, "merged", "other rows may change");
 
   const into = await fork(repo, left);
-  const resolve = () => repo.transaction(into, write("update", { k: 1, x: "meanwhile" })).then(() => "theirs");
+  let edits = 0;
+  const resolve = () => repo.transaction(into, write("update", { k: 1, x: `edit ${edits++}` })).then(() => "theirs");
   await fails(repo.merge(right, { into, resolve }), "STALE_RESOLUTION");
 });
 
@@ -169,3 +170,25 @@ everyWay(
     );
   },
 );
+
+everyWay("the callback is asked again about a row that changes while it runs, and about no other", async (repo) => {
+  const set = (x, ...keys) => write("upsert", ...keys.map((k) => row(k, x, null, 0)));
+  await load(repo, "t", T, []);
+  const source = await branchWith(repo, "main", set("theirs", 1n, 2n));
+  await repo.transaction("main", set("first", 1n, 2n));
+  const asked = [];
+  async function resolve({ key, ours }) {
+    if (asked.push([key.k, ours.x]) === 2) await repo.transaction("main", set("second", 1n));
+    return { values: { x: `${ours.x}!` } };
+  }
+  await repo.merge(source, { resolve });
+  assert.deepEqual(asked, [
+    [1n, "first"],
+    [2n, "first"],
+    [1n, "second"],
+  ]);
+  assert.deepEqual(
+    (await rowsOf(repo, "t")).map(({ x }) => x),
+    ["second!", "first!"],
+  );
+});

@@ -99,6 +99,7 @@ everyWay("what one transaction drops and makes again starts empty, and what it u
 
 // biome-ignore format: a table
 const CONVERSIONS = [
+  ["float64", 2 ** 62, "decimal(38,0)", "4611686018427387904"], ["decimal(38,1)", "4611686018427387904.0", "float64", 2 ** 62],
   ["int32", -5, "int64", -5n], ["int32", 2 ** 31 - 1, "float64", 2 ** 31 - 1], ["int32", -5, "decimal(12,2)", "-5.00"],
   ["int64", -(2n ** 63n), "decimal(19,0)", "-9223372036854775808"], ["decimal(5,2)", "1.25", "decimal(38,20)", "1.25000000000000000000"],
   ["date", "0001-01-01", "timestamp", "0001-01-01T00:00:00.000Z"], ["timestamp", "1969-12-31T00:00:00.000Z", "date", "1969-12-31"],
@@ -112,6 +113,7 @@ const CONVERSIONS = [
 ];
 // biome-ignore format: a table
 const MISFITS = [
+  ["float64", -0, "int32"], ["float64", -0, "decimal(5,2)"], ["decimal(38,0)", "4611686018427388000", "float64"],
   ["int64", 2n ** 31n, "int32"], ["int64", 2n ** 53n + 1n, "float64"], ["float64", 1.5, "int32"], ["float64", Number.NaN, "decimal(5,2)"],
   ["float64", 2 ** 63, "int64"], ["float64", 0.125, "decimal(5,2)"], ["decimal(5,2)", "100.00", "decimal(4,2)"], ["int32", 2, "bool"],
   ["decimal(38,0)", "9".repeat(38), "decimal(38,1)"], ["text", "007", "int32"], ["text", "+44", "int64"], ["text", "", "int32"], ["text", " 1", "int32"],
@@ -298,4 +300,39 @@ everyWay("queries across versions with different columns read those that they sh
     sums.map(({ values }) => values.sum),
     [30n, 31n],
   );
+});
+
+everyWay("queries across versions overlook no column for its type, whichever version comes first", async (repo) => {
+  await load(repo, "t", T, ROWS);
+  const changed = (...changes) =>
+    branchWith(repo, "main", ...changes.map((alterColumn) => alter({ alterColumn })), write("update", { k: 1, b: 11 }));
+  const sumsOf = async (at) =>
+    (await repo.aggregateVersions("t", { at, select: { sum: "sum(b)" } })).map(({ values }) => values.sum);
+  const wider = await changed({ name: "k", type: "int64" }, { name: "b", type: "int64", nullable: false });
+  for (const [at, except, b] of [
+    ["main", wider, 10n],
+    [wider, "main", 11n],
+  ]) {
+    assert.deepEqual(await collect(repo.differenceRows("t", { at, except })), [{ k: 1n, a: "x", b }]);
+    assert.deepEqual(await sumsOf([at, except]), [b + 20n, 41n - b]);
+  }
+
+  const texts = await branchWith(
+    repo,
+    "main",
+    alter({ alterColumn: { name: "b", type: "text" } }),
+    write("insert", { k: 3 }),
+  );
+  const sides = { at: texts, except: "main", columns: ["k"] };
+  await fails(repo.differenceRows("t", sides), "SCHEMA_MISMATCH", /types or defaults for "b"/);
+  await fails(sumsOf(["main", texts]), "SCHEMA_MISMATCH", /they share: "k", "a"/);
+  assert.deepEqual(await collect(repo.differenceRows("t", { ...sides, by: "key" })), [{ k: 3 }]);
+
+  const anew = await branchWith(
+    repo,
+    "main",
+    alter({ dropColumn: "b" }),
+    alter({ addColumn: { name: "b", type: "int32" } }),
+  );
+  assert.deepEqual(await sumsOf(["main", anew, "main~0"]), [30n, null, 30n]);
 });

@@ -11,6 +11,9 @@ const rename = (from, to) => alter({ renameColumn: { from, to } });
 const dropTable = (tx) => tx.dropTable("t");
 const summaries = (conflicts) => conflicts.map(({ kind, key, fields }) => [kind, key?.k, ...fields]);
 
+const valuesOf = (name, rows) => rows.map((own) => own[name]);
+const settlingSchema = (side) => ({ resolve: ({ kind }) => (kind === "schema" ? side : undefined) });
+
 /** A test on two branches from two rows, each with the given commits, merged both ways. */
 function scenario(name, left, right, body) {
   everyWay(name, async (repo) => {
@@ -48,8 +51,15 @@ scenario(
   [write("update", { k: 1, b: 0 })],
   async (way) => {
     const b = { name: "b", type: "int32", nullable: true, default: null, merge: "conflict" };
-    const sides = { base: { ...b, changedRows: 0 }, left: null, right: { ...b, changedRows: 1 } };
-    assert.deepEqual(await way.conflicts(), [{ table: "t", kind: "schema", key: null, fields: ["b"], ...sides }]);
+    const conflicts = await way.conflicts();
+    const { content } = conflicts[0].right;
+    assert.match(content, /^[0-9a-f]{16}$/);
+    const sides = {
+      base: { ...b, changedRows: 0, content: null },
+      left: null,
+      right: { ...b, changedRows: 1, content },
+    };
+    assert.deepEqual(conflicts, [{ table: "t", kind: "schema", key: null, fields: ["b"], ...sides }]);
     const kept = [row(1, { a: 0, b: 0 }), row(2, { a: 0 }), { k: 3, a: null, b: null, c: null }];
     assert.deepEqual(await way.rows({ prefer: way.right }), kept);
     assert.deepEqual(
@@ -110,19 +120,90 @@ scenario(
 scenario(
   "a column added on both sides with different defaults takes the winner's in the rows that nobody set",
   [add("p", { default: 1 })],
-  [add("p", { default: 2 }), write("update", { k: 2, p: 9 })],
+  [add("p", { default: 2 }), write("update", { k: 2, p: 9 }), write("insert", row(3))],
   async (way) => {
     assert.deepEqual(summaries(await way.conflicts()), [["schema", undefined, "p"]]);
+    assert.deepEqual(valuesOf("p", await way.rows(settlingSchema(way.right))), [2, 9, 2]);
+    assert.deepEqual(valuesOf("p", await way.rows(settlingSchema(way.left))), [1, 9, 2]);
+  },
+);
+
+scenario(
+  "a default that lost is no edit, and choosing the other side's default is one",
+  [add("p", { default: 1 }), write("update", { k: 2, p: 5 })],
+  [add("p", { default: 2 }), write("delete", { k: 1 }), write("update", { k: 2, p: 1 })],
+  async (way) => {
+    for (const side of [way.left, way.right]) {
+      assert.deepEqual(summaries(await way.conflicts(settlingSchema(side))), [["field", 2, "p"]]);
+    }
+    assert.deepEqual(await way.rows({ prefer: way.left }), [row(2, { p: 5 })]);
+  },
+);
+
+scenario(
+  "the type that lost respells no value",
+  [retype("b", "text"), write("update", { k: 2, b: "many" })],
+  [retype("b", "decimal(12,2)")],
+  async (way) => assert.deepEqual(valuesOf("b", await way.rows(settlingSchema(way.left))), ["12", "many"]),
+);
+
+for (const [from, fallback, to, edited] of [
+  ["text", "0", "int64", 3n],
+  ["int64", 100, "decimal(10,2)", "1.00"],
+  ["decimal(10,2)", 1, "int64", 100n],
+]) {
+  everyWay(`an edit survives where a column that no record holds goes from ${from} to ${to}`, async (repo) => {
+    await load(repo, "t", T, [row(1), row(2)]);
+    await repo.transaction("main", add("p", { type: from, default: fallback }));
+    const left = await branchWith(repo, "main", retype("p", to), write("update", { k: 1, p: edited }));
+    const right = await branchWith(repo, "main", write("delete", { k: 2 }));
+    await bothWays(repo, left, right, async (way) => assert.deepEqual(await way.rows(), [row(1, { p: edited })]));
+  });
+}
+
+scenario(
+  "two schema conflicts that go by one name are both resolved",
+  [alter({ dropColumn: "a" }), rename("b", "a")],
+  [alter({ dropColumn: "b" }), write("update", { k: 1, a: 0 })],
+  async (way) => assert.deepEqual(valuesOf("a", await way.rows({ resolve: () => way.left })), [12, 22]),
+);
+
+for (const [what, drop, change] of [
+  ["column", alter({ dropColumn: "b" }), write("update", { k: 1, b: 0 })],
+  ["table", dropTable, add("p")],
+]) {
+  everyWay(`the choice to drop a ${what} is stale once the other side has written more to it`, async (repo) => {
+    await load(repo, "t", T, [row(1)]);
+    const source = await branchWith(repo, "main", change);
+    await repo.transaction("main", drop);
+    const resolutions = (await collect(repo.conflicts(source))).map((conflict) => ({
+      ...conflict,
+      resolution: "ours",
+    }));
+    assert.equal((await repo.merge(source, { resolutions, dryRun: true })).status, "merged");
+    await repo.transaction(source, write("update", { k: 1, b: 999 }));
+    await fails(repo.merge(source, { resolutions }), "STALE_RESOLUTION");
+  });
+}
+
+scenario(
+  "a table made anew does not absorb the old one's rows",
+  [dropTable, (tx) => tx.createTable("t", define({ k: "int32", y: "text" }))],
+  [write("insert", row(3))],
+  async (way) => {
+    assert.deepEqual(summaries(await way.conflicts()), [["schema", undefined]]);
     assert.deepEqual(
-      (await way.rows({ prefer: way.right })).map(({ p }) => p),
-      [2, 9],
-    );
-    const resolve = ({ kind }) => (kind === "schema" ? way.left : way.right);
-    assert.deepEqual(
-      (await way.rows({ resolve })).map(({ p }) => p),
-      [1, 9],
+      [await way.rows({ prefer: way.left }), await way.rows({ prefer: way.right })],
+      [[], [row(1), row(2), row(3)]],
     );
   },
+);
+
+scenario(
+  "a table made anew outlives the other side's drop of the old one",
+  [dropTable, (tx) => tx.createTable("t", T), write("insert", row(1))],
+  [dropTable],
+  async (way) => assert.deepEqual(await way.rows(), [row(1)]),
 );
 
 scenario(

@@ -118,3 +118,18 @@ everyWay("a counter counts each change once through three bases and a ladder of 
     }
   }
 });
+
+everyWay("a dropped column conflicts with an edit to a row that only the virtual base holds", async (repo) => {
+  await load(repo, "t", define({ k: "int32", x: "int32", y: "int32" }), [{ k: 1, x: 0, y: 0 }]);
+  const left = await branchWith(repo, "main", write("update", { k: 1, x: 1 }), write("insert", { k: 2, x: 1 }));
+  const right = await branchWith(repo, "main", write("update", { k: 1, y: 1 }), write("insert", { k: 2, x: 2 }));
+  await crissCross(repo, left, right, { prefer: "ours" });
+  await repo.transaction(left, alter({ dropColumn: "y" }));
+  await repo.transaction(right, write("update", { k: 1, y: 2 }));
+  await bothWays(repo, left, right, async (way) => {
+    assert.deepEqual(
+      (await way.conflicts()).map(({ kind, right }) => [kind, right.changedRows]),
+      [["schema", 1]],
+    );
+  });
+});

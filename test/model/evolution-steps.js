@@ -13,11 +13,11 @@ const id = one(1, 2, 3, 4, 5);
 const change = fc.oneof(
   kind(16, "set", { id, column: pick, value }),
   kind(3, "remove", { id }),
-  kind(2, "addColumn", { name, type: one(...TYPES), fallback: one(null, null, "1", "2") }),
+  kind(3, "addColumn", { name, type: one(...TYPES), fallback: one(null, null, "1", "2") }),
   kind(1, "dropColumn", { column: pick }),
   kind(1, "renameColumn", { column: pick, name }),
   kind(1, "moveColumn", { column: pick }),
-  kind(2, "retype", { column: pick, type: one(...TYPES) }),
+  kind(3, "retype", { column: pick, type: one(...TYPES) }),
   kind(1, "setNullable", { column: pick, nullable: one(false, false, true) }),
   kind(1, "setRule", { column: pick, merge: one("conflict", "min", "max", "add", "add") }),
   kind(1, "renameTable", { name: one("t", "t", "u", "v") }),

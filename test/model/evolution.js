@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { collect, fails, LAYOUTS, newFolder, rowsOf, WAYS } from "../support/repositories.js";
 import { bestCommonAncestors, countOps } from "./model.js";
-import { BeyondOracle, baseOf, convert, lineUp, mergeTables } from "./oracle.js";
+import { areRelated, BeyondOracle, baseOf, convert, lineUp, mergeTables } from "./oracle.js";
 
 const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096 };
 const BRANCHES = ["main", "left", "right"];
@@ -164,7 +164,22 @@ export class Evolution {
     }
     await this.check(tx, table);
     const { id, changed } = await tx.commit(this.signature());
-    if (changed) this.record(branch, id, [head], table);
+    if (changed) await this.checkUndoAndRedo(this.record(branch, id, [head], table));
+  }
+
+  /** Reverting a head gives its parent, and picking it on its parent gives it again. */
+  async checkUndoAndRedo(commit) {
+    const [parent] = commit.parents;
+    for (const [method, from, to] of [
+      ["revert", commit, parent],
+      ["cherryPick", parent, commit],
+    ]) {
+      await this.repo.branch("trial", { from: from.id });
+      const { status, id } = await this.repo[method](commit.id, { into: "trial", ...this.signature() });
+      assert.equal(status, "merged");
+      await this.check(this.repo, to.table, { at: id });
+      await this.repo.deleteBranch("trial");
+    }
   }
 
   /** Makes the call, and returns its result and the conflicts that it met or left open. */
@@ -181,10 +196,10 @@ export class Evolution {
   }
 
   /** Returns the merged table, unless the call was stopped or is beyond the oracle. */
-  async expect(method, source, into, settling, findTables) {
+  async expect(method, source, into, settling, findTables, isForeign) {
     let expected;
     try {
-      expected = mergeTables(findTables(), settling.winner, method !== "merge");
+      expected = mergeTables(findTables(), settling.winner, isForeign);
     } catch (error) {
       if (error instanceof BeyondOracle) return undefined;
       throw error;
@@ -266,11 +281,16 @@ export class Evolution {
     const ours = this.heads.get(into);
     if (picked.parents.length !== 1) return;
     const [base, theirs] = operation === "revert" ? [picked, picked.parents[0]] : [picked.parents[0], picked];
-    const merged = await this.expect(operation, picked.id, into, settling, () => [
-      base.table,
-      ours.table,
-      theirs.table,
-    ]);
+    const inherited = bestCommonAncestors(ours, base).flatMap(({ table }) => table.columns);
+    const isForeign = (column) => !inherited.some((other) => areRelated(column, other));
+    const merged = await this.expect(
+      operation,
+      picked.id,
+      into,
+      settling,
+      () => [base.table, ours.table, theirs.table],
+      isForeign,
+    );
     if (merged?.result.status !== "merged") return;
     this.seen.add(operation);
     this.record(into, merged.result.id, [ours], merged.table);

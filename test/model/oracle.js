@@ -25,8 +25,8 @@ const isMisfit = (cell) => typeof cell === "object" && cell !== null;
 const same = (a, b) => a !== UNKNOWN && (isMisfit(a) && isMisfit(b) ? Object.is(a.misfit, b.misfit) : Object.is(a, b));
 export const areRelated = (a, b) => a.ids.some((id) => b.ids.includes(id));
 
-/** Each column's forms in the given tables: by id, and then by name where `mayGoByName` allows. */
-export function lineUp(tables, mayGoByName) {
+/** Each column's forms in the given tables: by id, and then by name among the lines that each of `rounds` allows. */
+export function lineUp(tables, ...rounds) {
   let lines = tables.flatMap((table, i) => table.columns.map((column) => Object.assign([], { [i]: column })));
   const join = (belongTogether) => {
     const joined = [];
@@ -41,7 +41,8 @@ export function lineUp(tables, mayGoByName) {
   };
   join((a, b) => a.some((x) => b.some((y) => x.ids[0] === y.ids[0])));
   join((a, b) => a.some((x) => b.some((y) => areRelated(x, y))));
-  join((a, b) => [a, b].every(mayGoByName) && a.find(Boolean).name === b.find(Boolean).name);
+  for (const mayGoByName of rounds)
+    join((a, b) => [a, b].every(mayGoByName) && a.find(Boolean).name === b.find(Boolean).name);
   return lines;
 }
 
@@ -54,7 +55,7 @@ function hasEdited(base, table, [original, own]) {
 }
 
 /** The merged column, or undefined. `dispute` is called for a schema conflict, and gives the index of the winner. */
-function mergeColumn(tables, line, dispute) {
+function mergeColumn(tables, line, dispute, isForeign) {
   const [base, ours, theirs] = line;
   const kept = ours ?? theirs;
   if (!kept || !(base || (ours && theirs))) return kept;
@@ -62,7 +63,11 @@ function mergeColumn(tables, line, dispute) {
     const isChanged = ATTRIBUTES.some((name) => attributeOf(base, name) !== attributeOf(kept, name));
     const table = tables[ours ? 1 : 2];
     const isUnknown = [...table.rows.values()].some((row) => row === UNKNOWN || row[kept.name] === UNKNOWN);
-    return isChanged || isUnknown || hasEdited(tables[0], table, [base, kept]) ? line[dispute()] : undefined;
+    const isNewValue = ([id, row]) => !tables[0].rows.has(id) && !same(row[kept.name], kept.default);
+    const wouldLoseValues = theirs && isForeign?.(base) && [...table.rows].some(isNewValue);
+    return isChanged || isUnknown || wouldLoseValues || hasEdited(tables[0], table, [base, kept])
+      ? line[dispute()]
+      : undefined;
   }
   let winner;
   const merged = { ids: [...new Set([...ours.ids, ...theirs.ids])] };
@@ -71,17 +76,25 @@ function mergeColumn(tables, line, dispute) {
     if (a !== b && original !== a && original !== b) winner ??= dispute();
     merged[name] = a === b || original === b ? a : original === a ? b : [null, a, b][winner];
   }
-  merged.default = convert(merged.default, "text", merged.type);
+  // Only a change of type can have respelt the default of one of the base's columns.
+  const typed = [ours, theirs].filter((own) => base && own.type === merged.type);
+  merged.default = typed.length === 1 ? typed[0].default : convert(merged.default, "text", merged.type);
   if (merged.default === undefined || (merged.merge === "add" && merged.type === "text")) throw new BeyondOracle();
   return merged;
 }
 
-/** What the base's rows hold in a column that both sides added: the default that lost. */
-function defaultInBase(column, line) {
-  const defaults = line.slice(1).flatMap((own) => [convert(own.default, own.type, column.type)]);
-  const lost = defaults.filter((value) => !same(value, column.default));
-  if (lost.includes(undefined) || new Set(lost).size > 1) throw new BeyondOracle();
-  return lost.length > 0 ? lost[0] : column.default;
+/** A side has not edited a field that is just what its own changes of schema made of the base's row. */
+function discountSchemaChanges(columns, given, sides) {
+  for (const [i, { column, line }] of columns.entries()) {
+    if (!sides[0] || sides[0][i] === UNKNOWN) continue;
+    const original = (own) => (line[0] ? convert(given[0][line[0].name], line[0].type, own.type) : own.default);
+    const unedited = [1, 2].filter(
+      (side) => line[side] && given[side] && same(original(line[side]), given[side][line[side].name]),
+    );
+    for (const side of unedited) sides[side][i] = sides[0][i];
+    const hasLostDefault = (own) => !same(convert(own.default, own.type, column.type), column.default);
+    if (!line[0] && unedited.length === 0 && line.some(hasLostDefault)) sides[0][i] = UNKNOWN;
+  }
 }
 
 function byRule({ merge, type }, base, ours, theirs) {
@@ -103,7 +116,7 @@ function cellsOf(columns, rows, side) {
   const cell = (merged, from) => {
     if (rows[from] === UNKNOWN) return UNKNOWN;
     if (merged.line[from]) return read(merged, from);
-    if (from === 0) return defaultInBase(merged.column, merged.line);
+    if (from === 0) return merged.column.default;
     if (rows[0] && cell(merged, 0) !== UNKNOWN) return cell(merged, 0);
     return rows[3 - from] ? cell(merged, 3 - from) : merged.column.default;
   };
@@ -111,7 +124,7 @@ function cellsOf(columns, rows, side) {
 }
 
 /** The row's cells, with undefined where they are in dispute, and the kind of conflict that this would be. */
-function mergeCells(columns, [base, ours, theirs], isRowUnknown) {
+function mergeCells(columns, [base, ours, theirs], isRowUnknown, isPick) {
   const kept = ours ?? theirs;
   if (!kept) return {};
   if (!ours || !theirs) {
@@ -124,12 +137,13 @@ function mergeCells(columns, [base, ours, theirs], isRowUnknown) {
     const counts =
       column.merge === "add" && line[1] && line[2] && ours[i] !== null && (isKnown || Number(ours[i]) !== 0);
     if ((same(ours[i], theirs[i]) && !counts) || (base && same(base[i], theirs[i]))) return ours[i];
-    return base && same(base[i], ours[i]) ? theirs[i] : byRule(column, base?.[i], ours[i], theirs[i]);
+    if (base && same(base[i], ours[i])) return theirs[i];
+    return isPick && same(ours[i], theirs[i]) ? undefined : byRule(column, base?.[i], ours[i], theirs[i]);
   });
   return { cells, kind: cells.includes(undefined) ? (base ? "field" : "insert") : undefined };
 }
 
-function mergeRows(tables, columns, winner, conflicts) {
+function mergeRows(tables, columns, winner, conflicts, isPick) {
   const rows = new Map();
   const isVirtual = winner === "virtual";
   const isBad = (cell, i) =>
@@ -137,7 +151,8 @@ function mergeRows(tables, columns, winner, conflicts) {
   for (const id of [...new Set(tables.flatMap((table) => [...table.rows.keys()]))].sort((a, b) => a - b)) {
     const given = tables.map((table) => table.rows.get(id));
     const sides = [0, 1, 2].map((side) => cellsOf(columns, given, side));
-    let { cells, kind, changed } = mergeCells(columns, sides, given[0] === UNKNOWN);
+    discountSchemaChanges(columns, given, sides);
+    let { cells, kind, changed } = mergeCells(columns, sides, given[0] === UNKNOWN, isPick);
     if (isVirtual && (kind === "delete" || given[1] === UNKNOWN)) {
       rows.set(id, UNKNOWN);
       continue;
@@ -163,9 +178,9 @@ function mergeRows(tables, columns, winner, conflicts) {
 
 /**
  * `winner` is 1 for ours, 2 for theirs, "virtual", or undefined. While a schema conflict is open there are no rows.
- * `byName` is for a cherry-pick or a revert.
+ * A cherry-pick or a revert gives `isForeign`, which tells the columns that ours and the base have not inherited.
  */
-export function mergeTables(tables, winner, byName = false) {
+export function mergeTables(tables, winner, isForeign) {
   let schemaConflicts = 0;
   const dispute = () => {
     if (winner === "virtual") throw new BeyondOracle();
@@ -174,15 +189,19 @@ export function mergeTables(tables, winner, byName = false) {
   };
   const [original, a, b] = tables.map(({ name }) => name);
   const name = a === b || original === b ? a : original === a ? b : tables[dispute()].name;
-  const columns = lineUp(tables, (line) => byName || !line[0])
-    .map((line) => ({ line, column: mergeColumn(tables, line, dispute) }))
+  const columns = lineUp(
+    tables,
+    ([base, ours]) => Boolean(base) !== Boolean(ours) && isForeign?.(base ?? ours),
+    (line) => !line[0],
+  )
+    .map((line) => ({ line, column: mergeColumn(tables, line, dispute, isForeign) }))
     .filter(({ column }) => column);
   if (schemaConflicts > 0 && !winner) return { schemaConflicts, conflicts: [] };
   const ids = columns.flatMap(({ column }) => column.ids);
   const names = new Set(columns.map(({ column }) => column.name));
   if (names.size < columns.length || new Set(ids).size < ids.length) throw new BeyondOracle();
   const conflicts = [];
-  const rows = mergeRows(tables, columns, winner, conflicts);
+  const rows = mergeRows(tables, columns, winner, conflicts, Boolean(isForeign));
   return { schemaConflicts, conflicts, table: { name, columns: columns.map(({ column }) => column), rows } };
 }
 

@@ -1,7 +1,7 @@
 import { parseKey } from "../../formats/key-text.js";
 import type { DifferenceOptions, KeyRange, Repository, Revision, VersionScanOptions } from "../../repo/api.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { tableInAny } from "../../repo/table-in-any.js";
+import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { UsageError } from "../exit-status.js";
 import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags.js";
@@ -50,7 +50,7 @@ function printDifference(repository: Repository, name: string, except: Revision,
   return printBatches(
     flags.format,
     batches,
-    async () => flags.columns ?? columnNames(await tableInAny(repository, name, [at, except])),
+    async () => flags.columns ?? columnNames(await sharedSchemaAt(repository, name, [at, except])),
   );
 }
 
@@ -59,7 +59,7 @@ function printVersions(repository: Repository, name: string, flags: ScanFlags): 
   const batches = repository.scanVersions(name, { ...queryOptions(flags), at, heads, in: flags.in });
   return printBatches(flags.format, batches, async () => {
     const revisions = at ?? (await repository.branches()).map(({ commit }) => commit);
-    return [...(flags.columns ?? columnNames(await tableInAny(repository, name, revisions))), VERSIONS_COLUMN];
+    return [...(flags.columns ?? columnNames(await sharedSchemaAt(repository, name, revisions))), VERSIONS_COLUMN];
   });
 }
 

@@ -1,6 +1,6 @@
 /** Answers the queries of several versions. */
 import type { Repository } from "../../repo/api.js";
-import { tableInAny } from "../../repo/table-in-any.js";
+import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
 import { joinSchema } from "../../schema/arrow-types.js";
 import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
@@ -27,7 +27,7 @@ export async function* difference(
   const [at, except] = await commitIds(repository, request.at, request.exceptRevision);
   const batches = repository.difference(request.table, { ...query, at, except, by, transient: true });
   const { describe, body } = rowStream(batches, request.format, async () =>
-    chosenColumns(await tableInAny(repository, request.table, [at, except]), query.columns),
+    chosenColumns(await sharedSchemaAt(repository, request.table, [at, except]), query.columns),
   );
   yield* withHeader<Sent<"DifferenceResponse">>(
     async () => ({ header: { commit: at, exceptCommit: except, ...(await describe()) } }),
@@ -43,7 +43,7 @@ export async function* join(
   const arrow = wantsArrow(request.format);
   const [left, right] = await commitIds(repository, request.leftRevision, request.rightRevision);
   const options = { ...decodeQuery(request, signal), left, right, transient: true };
-  const schema = () => tableInAny(repository, request.table, [left, right]);
+  const schema = () => sharedSchemaAt(repository, request.table, [left, right]);
 
   async function header(): Promise<Sent<"JoinResponse">> {
     const table = await schema();
@@ -95,7 +95,7 @@ export async function* scanVersions(
     in: request.all ? "all" : decodeLimit(request.atLeast),
   });
   const { describe, body } = rowStream(batches, request.format, async () => [
-    ...chosenColumns(await tableInAny(repository, request.table, commits), query.columns),
+    ...chosenColumns(await sharedSchemaAt(repository, request.table, commits), query.columns),
     VERSION_BITS,
   ]);
 
