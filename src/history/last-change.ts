@@ -13,7 +13,7 @@ export interface TracedFields {
   readonly snapshot: Snapshot;
   readonly table: Table;
   readonly column: Column;
-  keys: Set<string>;
+  readonly keys: Set<string>;
 }
 
 /** The column in a parent, if that has it. */
@@ -26,25 +26,23 @@ function inParent(snapshot: Snapshot, { table: later, column }: TracedFields): O
   return origin && { snapshot, table, column: origin };
 }
 
-/** Takes out of `fields` those that differ in the parent, and returns them. */
-async function takeChanged(
+/** The keys of the fields that have the same value in the parent. */
+async function findUnchanged(
   fields: TracedFields,
   parent: Omit<TracedFields, "keys">,
   check: Check,
 ): Promise<Set<string>> {
   const versionOf = ({ snapshot, table }: typeof parent) => ({ table, view: snapshot.view(table) });
   const comparison = Comparison.ofColumn(versionOf(parent), parent.column, versionOf(fields), fields.column);
-  const changed = new Set<string>();
-  for await (const { key } of plainRows<DiffRow>(comparison.batches(check))) {
-    const text = fields.table.keyText(key);
-    if (fields.keys.delete(text)) changed.add(text);
-  }
-  return changed;
+  const unchanged = new Set(fields.keys);
+  for await (const { key } of plainRows<DiffRow>(comparison.batches(check)))
+    unchanged.delete(fields.table.keyText(key));
+  return unchanged;
 }
 
 /**
  * By key, the date of the commit that gave the field its value. A merge that took the value from a parent does not
- * count. It reads each commit's changes, back to the oldest such commit.
+ * count, and if both parents have it the later date does. It reads each commit's changes, back to the oldest such commit.
  */
 export async function datesOfLastChange(
   commits: Commits,
@@ -56,18 +54,18 @@ export async function datesOfLastChange(
   const frontier = [{ ...start, keys: new Set(start.keys) }];
   for (let fields = frontier.pop(); fields; fields = frontier.pop()) {
     const { commit } = fields.snapshot;
+    const own = new Set(fields.keys);
     for (const id of commit.parents) {
       await pace();
-      const parent = fields.keys.size > 0 && inParent(await commits.checkout(id), fields);
+      const parent = inParent(await commits.checkout(id), fields);
       if (!parent) continue;
-      const changed = await takeChanged(fields, parent, check);
-      const inherited = fields.keys;
-      fields.keys = changed;
+      const inherited = await findUnchanged(fields, parent, check);
+      for (const key of inherited) own.delete(key);
       const known = frontier.find(({ snapshot }) => snapshot.commit.id === id);
       if (known) for (const key of inherited) known.keys.add(key);
       else if (inherited.size > 0) frontier.push({ ...parent, keys: inherited });
     }
-    for (const key of fields.keys) dates.set(key, commit.dateMs);
+    for (const key of own) dates.set(key, Math.max(commit.dateMs, dates.get(key) ?? commit.dateMs));
     frontier.sort((a, b) => a.snapshot.commit.version - b.snapshot.commit.version);
   }
   return dates;

@@ -3,7 +3,7 @@ import { show } from "../errors.js";
 import type { DiffRow } from "../repo/api.js";
 import { Comparison, type TableVersion } from "../repo/comparison.js";
 import { plainRows } from "../repo/conveniences.js";
-import { sameValue } from "../schema/conversion.js";
+import { convertValue, sameValue } from "../schema/conversion.js";
 import { checkColumn, checkColumnCount, invalid } from "../schema/definition.js";
 import { describeColumn } from "../schema/differences.js";
 import { BY_ID, BY_NAME, type Identified, type Match, matchColumns, type Pass } from "../schema/matching.js";
@@ -49,13 +49,17 @@ function widestType(match: Match<ColumnSchema>): TypeName {
   return types.reduce((a, b) => (b.kind === "int64" || b.precision > a.precision ? b : a)).name;
 }
 
-/** Nobody can edit a default, so where the base has the column, another spelling of it comes from another type. */
+/** A default that a side has only respelt, by a change of type, is taken from the side whose type wins. */
 function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<ColumnSchema>): Value {
-  const spells = (column: ColumnSchema | undefined): boolean =>
-    column !== undefined && describeColumn(column).default === text;
-  const typed = sides.filter((column) => column?.type === type.name);
-  const source = typed.find(spells) ?? (base && sides.some(spells) ? typed[0] : undefined);
-  return source?.default ?? parseValue(type, text) ?? text;
+  const isInherited = (own: ColumnSchema | undefined): own is ColumnSchema =>
+    !!base &&
+    !!own &&
+    sameValue(convertValue(base.default ?? null, parseType(base.type), parseType(own.type)), own.default ?? null);
+  const heirs = sides.filter(isInherited);
+  const isRespelt = heirs.some((own) => describeColumn(own).default === text);
+  return (
+    (isRespelt ? heirs.find((own) => own.type === type.name)?.default : undefined) ?? parseValue(type, text) ?? text
+  );
 }
 
 function columnDispute(

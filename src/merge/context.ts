@@ -14,6 +14,8 @@ export interface Sides {
   readonly doubts: Doubts;
   /** A side is here if the dates of its commits say when it made its changes. */
   readonly history: Readonly<Partial<Record<"ours" | "theirs", Snapshot>>>;
+  /** When the two sides' changes to a counter may be one and the same, so that they cannot be added up. */
+  readonly mayRepeat: "never" | "if equal" | "always";
   /** Set for a cherry-pick or a revert, whose base need not be an ancestor of ours. */
   readonly pick?: {
     /** Whether a table or column is one that ours and the base have not inherited from their common history. */
@@ -35,6 +37,11 @@ export interface MergeContext extends Sides {
 /** While a third base is being merged in, ours is itself virtual. */
 function doubtsAboutKept({ arbiter }: MergeContext): Doubts | undefined {
   return arbiter instanceof Doubts ? arbiter : undefined;
+}
+
+/** Whether the bases that are being merged have conflicted over this attribute, so that it only stands in. */
+export function isUnsettled(context: MergeContext, item: Identified, attribute: string): boolean {
+  return doubtsAboutKept(context)?.has(item, attribute) ?? false;
 }
 
 /** Whether it cannot be told that a side has left a table as it was. `tables` are the base's and that side's. */

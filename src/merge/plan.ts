@@ -3,7 +3,7 @@ import { Comparison, type TableVersion } from "../repo/comparison.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../schema/definition.js";
 import { describeTable, schemaDifferences } from "../schema/differences.js";
-import { areRelated, BY_ID, BY_NAME, haveSameKey, type Match, matchUp } from "../schema/matching.js";
+import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, matchUp } from "../schema/matching.js";
 import { compareNames } from "../schema/names.js";
 import { Table } from "../schema/table.js";
 import type { Row, TableSchema } from "../schema/types.js";
@@ -104,12 +104,32 @@ async function mergeDropped(context: MergeContext, versions: Match<TableVersion>
   return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
 }
 
+/** Takes one side's table over the other's, which equals `model`, and from then on answers to the ids of both. */
+function takeOverTwin(side: TakeStep["side"], kept: TableVersion, twin: TableVersion, model: TableVersion): Decision {
+  const [own, other] = [kept.table.schema, twin.table.schema];
+  const work = { action: "take", side, source: kept } as const;
+  if (!haveSameKey(own, other)) return { outcome: { work, schema: own } };
+  const origins = findOrigins(other, model.table.schema);
+  const columns = own.columns.map((column) => {
+    const position = model.table.columns.findIndex(({ schema }) => areRelated(schema, column));
+    return { ...column, ...identityOf([undefined, column, other.columns[origins[position] ?? -1]]) };
+  });
+  return {
+    outcome: { work, schema: { ...own, ...identityOf([undefined, own, other]), columns: withDistinctIds(columns) } },
+  };
+}
+
 async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<Decision> {
   const [base, ours, theirs] = versions;
-  if (await areEqual(ours, theirs, context)) return take("ours", ours);
+  if (await areEqual(ours, theirs, context)) return takeOverTwin("ours", ours, theirs, ours);
   if (base && !isTableInDoubt(context, [base.table.schema, ours.table.schema])) {
-    if (await areEqual(base, theirs, context)) return take("ours", ours);
-    if (await areEqual(base, ours, context)) return take("theirs", theirs);
+    for (const [side, kept, twin] of [
+      ["ours", ours, theirs],
+      ["theirs", theirs, ours],
+    ] as const) {
+      if (!(await areEqual(base, twin, context))) continue;
+      return isMadeAnew(context, base, kept, side) ? take(side, kept) : takeOverTwin(side, kept, twin, base);
+    }
   }
   return chooseWhole(context, [...versions]);
 }

@@ -9,7 +9,7 @@ import { writeField } from "../schema/fields.js";
 import type { Column, Table } from "../schema/table.js";
 import { type ColumnSchema, type ColumnType, type MergeRule, parseType } from "../schema/types.js";
 import { type StoredValue, toStored } from "../schema/values.js";
-import type { MergeContext } from "./context.js";
+import { isUnsettled, type MergeContext } from "./context.js";
 import { CONTENT, type RowDoubt } from "./doubts.js";
 import type { RowsStep } from "./plan.js";
 
@@ -69,7 +69,7 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
     column,
     own,
     held,
-    rule: byRow ? "conflict" : (schema.merge ?? "conflict"),
+    rule: byRow || isUnsettled(context, schema, "merge") ? "conflict" : (schema.merge ?? "conflict"),
     isRelative: step.tables[0] !== undefined && isRelative(column, own),
     isBaseUnknown: context.doubts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
     isRequired: !schema.nullable && !context.arbiter.isVirtual && MERGE_SIDES.some(mayBeNull),
@@ -118,7 +118,7 @@ function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" |
 
 export function planRows(context: MergeContext, step: RowsStep, table: Table): RowPlan {
   const [base, ours, theirs] = step.tables;
-  const byRow = context.byRow || table.schema.mergeBy === "row";
+  const byRow = context.byRow || table.schema.mergeBy === "row" || isUnsettled(context, table.schema, "mergeBy");
   const columns = table.columns.map((column) => planColumn(context, step, column, byRow));
   const plan = { table, step, columns, byRow, doubts: context.doubts.rowsOf(base?.table.schema) };
   const input = {

@@ -153,7 +153,8 @@ export class RowMerger {
       let cell: Cell | undefined;
       if (areSame || sameCell(original, other)) cell = own;
       else if (sameCell(original, own)) cell = other;
-      else cell = this.#applyRule(plan, key, original, own, other);
+      // Where the base is not known, neither is whether both sides have changed the field.
+      else if (!base || original !== undefined) cell = this.#applyRule(plan, key, original, own, other);
       if (cell !== undefined) merged.set(name, cell);
     }
     return merged;
@@ -173,8 +174,8 @@ export class RowMerger {
     }
     if (ours instanceof Misfit || theirs instanceof Misfit) return undefined;
     if (rule !== "add") return extremeOf(rule, column.type, ours, theirs);
-    // Nothing records a cherry-pick or a revert, so this may be the very change that ours has had already.
-    if (this.#context.pick && sameCell(ours, theirs)) return undefined;
+    const { mayRepeat } = this.#context;
+    if (mayRepeat === "always" || (mayRepeat === "if equal" && sameCell(ours, theirs))) return undefined;
     return base === undefined || base instanceof Misfit ? undefined : sumOfChanges(column.type, base, ours, theirs);
   }
 }

@@ -41,6 +41,12 @@ export function findAncestors(
   );
 }
 
+/** In settling conflicts, each side may have left out the same one of the base's changes. */
+function mayRepeat({ bases, haveBothChosen }: CommonAncestors): Sides["mayRepeat"] {
+  if (!haveBothChosen) return "never";
+  return bases.length > 1 ? "always" : "if equal";
+}
+
 /**
  * With several bases, using any one of them can give a wrong row without a conflict. So they are merged, oldest first,
  * into a virtual one that is never stored.
@@ -56,7 +62,8 @@ async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): 
   try {
     for (let count = 1; count < bases.length; count++) {
       const next = bases[count] as StoredCommit;
-      const older = await baseOf(shop, await findAncestors(shop, bases.slice(0, count), next));
+      const ancestors = await findAncestors(shop, bases.slice(0, count), next);
+      const older = await baseOf(shop, ancestors);
       try {
         work ??= await WorkingSet.start(store, await commits.checkout((bases[0] as StoredCommit).id));
         const theirs = await commits.checkout(next.id);
@@ -64,6 +71,7 @@ async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): 
           versions: { base: older.version, ours: work, theirs },
           doubts: older.doubts,
           history: count === 1 ? { ours: work.parent, theirs } : {},
+          mayRepeat: mayRepeat(ancestors),
         };
         await applyMerge({ ...sides, commits, arbiter: doubts, byRow: false, check, favouredASide: false }, work);
       } finally {
@@ -87,7 +95,13 @@ export async function sidesOfMerge(
   const { version: base, doubts, release } = await baseOf(shop, ancestors);
   try {
     const [theirs, ours] = [await shop.commits.checkout(source.id), await shop.commits.checkout(into.id)];
-    return { versions: { base, ours, theirs }, doubts, history: { ours, theirs }, release };
+    return {
+      versions: { base, ours, theirs },
+      doubts,
+      history: { ours, theirs },
+      mayRepeat: mayRepeat(ancestors),
+      release,
+    };
   } catch (error) {
     release();
     throw error;
@@ -124,5 +138,5 @@ export async function sidesOfPick(
   const history = operation === "revert" ? {} : { ours, theirs };
   const inherited = await findInherited(shop, into, base.commit);
   const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };
-  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, pick, release() {} };
+  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, mayRepeat: "if equal", pick, release() {} };
 }

@@ -24,6 +24,8 @@ export interface CommonAncestors {
   readonly bases: string[];
   /** When there are two: a plain merge of them, if the walk passed one. */
   readonly merged: string | undefined;
+  /** Whether each side alone has a merge in which something was chosen, and which is younger than the oldest base. */
+  readonly haveBothChosen: boolean;
 }
 
 const keyOf = (version: number): string => LINEAGE_KEY + version.toString(16).padStart(8, "0");
@@ -57,6 +59,7 @@ export class Lineage {
     for (const version of b) frontier.reach(version, FROM_B);
     const bases: number[] = [];
     const plainMerges: number[] = [];
+    const lastChoices = new Map<number, number>();
     const pace = pacer(check);
     let page: Uint32Array = new Uint32Array(0);
     let pageStart = Number.POSITIVE_INFINITY;
@@ -75,6 +78,7 @@ export class Lineage {
       const [state, first, second] = [page[at + STATE], page[at + FIRST_PARENT], page[at + SECOND_PARENT]] as number[];
       if (state !== ROOT) frontier.reach(first as number, marks);
       if (state === MERGE || state === PLAIN_MERGE) frontier.reach(second as number, marks);
+      if (state === MERGE && !lastChoices.has(marks)) lastChoices.set(marks, version);
       if (state === PLAIN_MERGE) plainMerges.push(version, first as number, second as number);
     }
     const joinsBases = (_: number, i: number): boolean =>
@@ -83,6 +87,7 @@ export class Lineage {
     return {
       bases: await Promise.all(bases.map((version) => this.#idOf(version))),
       merged: merged === undefined ? undefined : await this.#idOf(merged),
+      haveBothChosen: [FROM_A, FROM_B].every((side) => (lastChoices.get(side) ?? 0) > (bases.at(-1) ?? 0)),
     };
   }
 

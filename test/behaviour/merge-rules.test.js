@@ -125,3 +125,26 @@ everyWay("a table that merges by row has a conflict wherever both sides changed 
   await repo.transaction(left, alter({ mergeBy: "field" }));
   await bothWays(repo, left, right, async (way) => assert.deepEqual((await way.rows())[0], { k: 1, x: 1, y: 1 }));
 });
+
+everyWay("latest dates a value that both parents of a merge have by the later of them", async (repo) => {
+  await load(
+    repo,
+    "t",
+    {
+      columns: [
+        { name: "k", type: "int32" },
+        { name: "v", type: "int32", merge: "latest" },
+      ],
+      key: ["k"],
+    },
+    [{ k: 1 }],
+  );
+  const branches = [await fork(repo), await fork(repo), await fork(repo)];
+  for (const [i, v] of [5, 7, 5].entries())
+    await repo.transaction(branches[i], write("update", { k: 1, v }), { date: `2030-01-0${i + 1}` });
+  await bothWays(repo, branches[0], branches[2], async (way) => {
+    const { into } = await way.merge();
+    await repo.merge(branches[1], { into });
+    assert.deepEqual(await repo.get("t", { k: 1 }, { at: into }), { k: 1, v: 5 });
+  });
+});

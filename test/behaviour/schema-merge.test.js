@@ -408,3 +408,32 @@ everyWay("a table made on both sides gets the columns and rows of both", async (
     assert.equal((await collect(repo.rows("u", { at: into }))).length, 1);
   });
 });
+
+scenario(
+  "a default that has won stays when the loser's side changes the type",
+  [add("p", { default: 1 })],
+  [add("p", { default: 2 })],
+  async (way, repo, [, right]) => {
+    const { into } = await way.merge({ prefer: way.left });
+    await repo.merge(await branchWith(repo, right, retype("p", "int64")), { into });
+    assert.equal((await repo.table("t", { at: into })).columns.at(-1).default, 1n);
+  },
+);
+
+scenario(
+  "a table that was made anew just as it was goes on merging",
+  [together(dropTable, (tx) => tx.createTable("t", T), write("insert", row(1), row(2)))],
+  [write("update", { k: 1, a: 0 }), rename("b", "z")],
+  async (way, repo, [left]) => {
+    const { into } = await way.merge();
+    await repo.merge(await branchWith(repo, left, write("update", { k: 2, b: 0 })), { into });
+    const rows = await rowsOf(repo, "t", { at: into });
+    assert.deepEqual(
+      [valuesOf("a", rows), valuesOf("z", rows)],
+      [
+        [0, 21],
+        [12, 0],
+      ],
+    );
+  },
+);

@@ -133,3 +133,36 @@ everyWay("a dropped column conflicts with an edit to a row that only the virtual
     );
   });
 });
+
+const withRule = (merge) => alter({ alterColumn: { name: "x", merge } });
+const ruled = (merge) => ({
+  ...T,
+  columns: T.columns.map((column) => (column.name === "x" ? { ...column, merge } : column)),
+});
+const disputedFields = async (way) => (await way.conflicts()).map(({ fields }) => fields);
+
+everyWay("an increment that both sides left out is not taken off twice", async (repo) => {
+  await load(repo, "t", ruled("add"), [{ k: 1, x: 10, y: 0 }]);
+  const [left, right] = [
+    await branchWith(repo, "main", set({ x: 12, y: 1 })),
+    await branchWith(repo, "main", set({ x: 13, y: 2 })),
+  ];
+  await crissCross(repo, left, right, { resolve: ({ ours }) => ({ row: ours.x === 13 ? "ours" : "theirs" }) });
+  await bothWays(repo, left, right, async (way) => assert.deepEqual(await disputedFields(way), [["x"]]));
+});
+
+everyWay("a rule over which the bases conflict settles nothing in the virtual base", async (repo) => {
+  await load(repo, "t", T, [{ k: 1, x: 10, y: 0 }]);
+  for (const rules of [
+    ["min", "max"],
+    ["max", "min"],
+  ]) {
+    const [left, right] = [
+      await branchWith(repo, "main", withRule(rules[0]), set({ x: 12 })),
+      await branchWith(repo, "main", withRule(rules[1]), set({ x: 13 })),
+    ];
+    await crissCross(repo, left, right, { resolve: () => ({ values: { merge: "max" } }) });
+    await repo.transaction(left, set({ x: 12 }));
+    await bothWays(repo, left, right, async (way) => assert.deepEqual(await disputedFields(way), [["x"]]));
+  }
+});

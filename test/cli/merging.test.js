@@ -136,6 +136,8 @@ describeBothWays((cli) => {
       (await cli.json("reflog done")).map(({ action }) => action),
       ["create", "delete", "rename"],
     );
+    for (const line of ["reset v1 --branch done", "branch done --rename gone", "branch done"]) await cli.ok(line);
+    await cli.fails("branch done --restore", /since it got that name/);
     await cli.fails("branch side --restore", /has been deleted or reset/);
   });
 

@@ -2,7 +2,16 @@
 import assert from "node:assert/strict";
 import { collect, fails, LAYOUTS, newFolder, rowsOf, WAYS } from "../support/repositories.js";
 import { bestCommonAncestors, countOps } from "./model.js";
-import { areRelated, BeyondOracle, baseOf, convert, lineUp, mergeTables } from "./oracle.js";
+import {
+  areRelated,
+  BeyondOracle,
+  baseOf,
+  convert,
+  lineUp,
+  maySumBetween,
+  mergeTables,
+  unlessEqual,
+} from "./oracle.js";
 
 const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096 };
 const BRANCHES = ["main", "left", "right"];
@@ -196,10 +205,10 @@ export class Evolution {
   }
 
   /** Returns the merged table, unless the call was stopped or is beyond the oracle. */
-  async expect(method, source, into, settling, findTables, isForeign) {
+  async expect(method, source, into, settling, findTables, history) {
     let expected;
     try {
-      expected = mergeTables(findTables(), settling.winner, isForeign);
+      expected = mergeTables(findTables(), settling.winner, history);
     } catch (error) {
       if (error instanceof BeyondOracle) return undefined;
       throw error;
@@ -232,7 +241,11 @@ export class Evolution {
       const result = await this.repo.merge(source.id, { into: "mirror", prefer: SIDES[side], ...this.signature() });
       const [schema] = await this.repo.tables({ at: "mirror" });
       const flip = ({ ours: a, theirs: b, ...rest }) => (into === ours ? { ...rest, a, b } : { ...rest, a: b, b: a });
-      const conflicts = (await collect(result.conflicts)).filter(({ key }) => key).map(flip);
+      // A name clash leaves a suffix that depends on the direction.
+      const hasSuffix = ({ ours: a, theirs: b }) => Object.keys({ ...a, ...b }).some((name) => name.includes("_"));
+      const conflicts = (await collect(result.conflicts))
+        .filter(({ key }) => key)
+        .map((conflict) => (hasSuffix(conflict) ? conflict.key : flip(conflict)));
       const isClash = schema.columns.some(({ name }) => name.includes("_"));
       const merged = result.status === "merged" &&
         !isClash && {
@@ -254,14 +267,13 @@ export class Evolution {
       return this.heads.set(into, theirs);
     }
     await this.checkMirror(ours, theirs, settling);
-    const merged = await this.expect("merge", theirs.id, into, settling, () => [
-      baseOf(ours, theirs),
-      ours.table,
-      theirs.table,
-    ]);
+    const findTables = () => [baseOf(ours, theirs), ours.table, theirs.table];
+    const merged = await this.expect("merge", theirs.id, into, settling, findTables, {
+      maySum: maySumBetween(ours, theirs),
+    });
     if (!merged) return;
     this.seen.add(bases.length > 1 ? "several bases" : "one base");
-    this.record(into, merged.result.id, [ours, theirs], merged.table);
+    this.record(into, merged.result.id, [ours, theirs], merged.table).isChosen = merged.result.conflictCount > 0;
   }
 
   merge({ into, source, ...settling }) {
@@ -289,7 +301,7 @@ export class Evolution {
       into,
       settling,
       () => [base.table, ours.table, theirs.table],
-      isForeign,
+      { isForeign, maySum: unlessEqual },
     );
     if (merged?.result.status !== "merged") return;
     this.seen.add(operation);

@@ -1,6 +1,6 @@
 // A merge worked out from the manual alone, on whole copies of one table whose schema changes. It shares no code with
 // the product. A table is { name, columns: [{ ids, name, type, nullable, default, merge }], rows: Map of id → object }.
-import { bestCommonAncestors } from "./model.js";
+import { ancestors, bestCommonAncestors } from "./model.js";
 
 /** In a virtual base: a field, or a whole row, on which the bases conflict. It equals nothing. */
 const UNKNOWN = Symbol("unknown");
@@ -76,9 +76,12 @@ function mergeColumn(tables, line, dispute, isForeign) {
     if (a !== b && original !== a && original !== b) winner ??= dispute();
     merged[name] = a === b || original === b ? a : original === a ? b : [null, a, b][winner];
   }
-  // Only a change of type can have respelt the default of one of the base's columns.
-  const typed = [ours, theirs].filter((own) => base && own.type === merged.type);
-  merged.default = typed.length === 1 ? typed[0].default : convert(merged.default, "text", merged.type);
+  // A default that a change of type has only respelt is spelt as the winning type's side has it.
+  const heirs = [ours, theirs].filter((own) => base && same(convert(base.default, base.type, own.type), own.default));
+  const heir =
+    heirs.some((own) => attributeOf(own, "default") === merged.default) &&
+    heirs.find(({ type }) => type === merged.type);
+  merged.default = heir ? heir.default : convert(merged.default, "text", merged.type);
   if (merged.default === undefined || (merged.merge === "add" && merged.type === "text")) throw new BeyondOracle();
   return merged;
 }
@@ -124,7 +127,7 @@ function cellsOf(columns, rows, side) {
 }
 
 /** The row's cells, with undefined where they are in dispute, and the kind of conflict that this would be. */
-function mergeCells(columns, [base, ours, theirs], isRowUnknown, isPick) {
+function mergeCells(columns, [base, ours, theirs], isRowUnknown, maySum) {
   const kept = ours ?? theirs;
   if (!kept) return {};
   if (!ours || !theirs) {
@@ -138,12 +141,14 @@ function mergeCells(columns, [base, ours, theirs], isRowUnknown, isPick) {
       column.merge === "add" && line[1] && line[2] && ours[i] !== null && (isKnown || Number(ours[i]) !== 0);
     if ((same(ours[i], theirs[i]) && !counts) || (base && same(base[i], theirs[i]))) return ours[i];
     if (base && same(base[i], ours[i])) return theirs[i];
-    return isPick && same(ours[i], theirs[i]) ? undefined : byRule(column, base?.[i], ours[i], theirs[i]);
+    return (base && !isKnown) || (column.merge === "add" && !maySum(ours[i], theirs[i]))
+      ? undefined
+      : byRule(column, base?.[i], ours[i], theirs[i]);
   });
   return { cells, kind: cells.includes(undefined) ? (base ? "field" : "insert") : undefined };
 }
 
-function mergeRows(tables, columns, winner, conflicts, isPick) {
+function mergeRows(tables, columns, winner, conflicts, maySum) {
   const rows = new Map();
   const isVirtual = winner === "virtual";
   const isBad = (cell, i) =>
@@ -152,7 +157,7 @@ function mergeRows(tables, columns, winner, conflicts, isPick) {
     const given = tables.map((table) => table.rows.get(id));
     const sides = [0, 1, 2].map((side) => cellsOf(columns, given, side));
     discountSchemaChanges(columns, given, sides);
-    let { cells, kind, changed } = mergeCells(columns, sides, given[0] === UNKNOWN, isPick);
+    let { cells, kind, changed } = mergeCells(columns, sides, given[0] === UNKNOWN, maySum);
     if (isVirtual && (kind === "delete" || given[1] === UNKNOWN)) {
       rows.set(id, UNKNOWN);
       continue;
@@ -180,7 +185,7 @@ function mergeRows(tables, columns, winner, conflicts, isPick) {
  * `winner` is 1 for ours, 2 for theirs, "virtual", or undefined. While a schema conflict is open there are no rows.
  * A cherry-pick or a revert gives `isForeign`, which tells the columns that ours and the base have not inherited.
  */
-export function mergeTables(tables, winner, isForeign) {
+export function mergeTables(tables, winner, { maySum, isForeign }) {
   let schemaConflicts = 0;
   const dispute = () => {
     if (winner === "virtual") throw new BeyondOracle();
@@ -201,16 +206,31 @@ export function mergeTables(tables, winner, isForeign) {
   const names = new Set(columns.map(({ column }) => column.name));
   if (names.size < columns.length || new Set(ids).size < ids.length) throw new BeyondOracle();
   const conflicts = [];
-  const rows = mergeRows(tables, columns, winner, conflicts, Boolean(isForeign));
+  const rows = mergeRows(tables, columns, winner, conflicts, maySum);
   return { schemaConflicts, conflicts, table: { name, columns: columns.map(({ column }) => column), rows } };
 }
 
-/** The table of the one base, or of several merged, oldest first. Commits are { parents, table, age }. */
+export const unlessEqual = (ours, theirs) => !same(ours, theirs);
+
+/** Whether a merge of these commits may add up both sides' changes to a counter. */
+export function maySumBetween(ours, theirs) {
+  const bases = bestCommonAncestors(ours, theirs);
+  const hasChosen = (side, other) =>
+    [...ancestors(side)].some(
+      (commit) => commit.isChosen && !ancestors(other).has(commit) && bases.some(({ age }) => age < commit.age),
+    );
+  if (!hasChosen(ours, theirs) || !hasChosen(theirs, ours)) return () => true;
+  return bases.length > 1 ? () => false : unlessEqual;
+}
+
+/** The table of the one base, or of several merged, oldest first. Commits are { parents, table, age, isChosen }. */
 export function baseOf(ours, theirs) {
   const [first, ...others] = bestCommonAncestors(ours, theirs).sort((a, b) => a.age - b.age);
   const joined = (merged, next) => ({
     parents: [merged, next],
-    table: mergeTables([baseOf(merged, next), merged.table, next.table], "virtual").table,
+    table: mergeTables([baseOf(merged, next), merged.table, next.table], "virtual", {
+      maySum: maySumBetween(merged, next),
+    }).table,
   });
   return others.reduce(joined, first).table;
 }

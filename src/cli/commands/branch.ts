@@ -30,9 +30,14 @@ export function run(flags: BranchFlags, name?: string): Promise<void> {
 /** Undoes the branch's last deletion or reset. Undoing a reset is itself one, so it can be undone in turn. */
 async function restore(repository: Repository, name: string): Promise<Ref> {
   for await (const { kind, action, from } of repository.reflog({ name })) {
-    if (kind !== "branch" || !from) continue;
+    if (kind !== "branch") continue;
+    // Earlier moves were those of another branch of this name.
+    if (!from || action === "rename") break;
     if (action === "delete") return repository.branch(name, { from });
     if (action === "reset") return repository.reset(from, { branch: name });
   }
-  throw new CoppiceError("UNKNOWN_BRANCH", `no branch ${show(name)} has been deleted or reset; see "coppice reflog"`);
+  throw new CoppiceError(
+    "UNKNOWN_BRANCH",
+    `no branch ${show(name)} has been deleted or reset since it got that name; see "coppice reflog"`,
+  );
 }
