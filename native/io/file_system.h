@@ -24,6 +24,8 @@ class File {
   [[nodiscard]] virtual uint64_t size() = 0;
   // A hint that the range will be read soon.
   virtual void read_ahead(uint64_t offset, size_t size) = 0;
+  // A hint that a read says nothing about the next, so the system should not guess.
+  virtual void expect_scattered_reads() = 0;
   // A hint that the range will be synced later, so that the disk can start on it now.
   virtual void write_behind(uint64_t offset, size_t size) = 0;
   // False when another open file holds the lock. It lasts until this file closes or the process dies.

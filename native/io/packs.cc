@@ -18,7 +18,11 @@ std::shared_ptr<File> Packs::file(uint32_t pack) {
   const std::lock_guard lock(files_mutex_);
   check_open(closed_);
   auto& file = files_[pack];
-  if (!file) file = directory_.open(file_name(pack), format::kPackMagic);
+  if (!file) {
+    file = directory_.open(file_name(pack), format::kPackMagic);
+    // The next page is often another branch's. Scans say which pages they need next.
+    file->expect_scattered_reads();
+  }
   return file;
 }
 

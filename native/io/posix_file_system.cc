@@ -89,6 +89,12 @@ class PosixFile final : public File {
 #endif
   }
 
+  void expect_scattered_reads() override {
+#ifdef POSIX_FADV_RANDOM
+    ::posix_fadvise(descriptor_, 0, 0, POSIX_FADV_RANDOM);
+#endif
+  }
+
   void write_behind([[maybe_unused]] uint64_t offset, [[maybe_unused]] size_t size) override {
 #ifdef SYNC_FILE_RANGE_WRITE
     // Without a wait flag it leaves any error for the next sync to report.
