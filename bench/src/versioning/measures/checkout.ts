@@ -13,11 +13,16 @@ export function sampleCommits({ rowsAtCommit }: History, { seed, checkouts }: Op
   return new Random(seed, 3).sample([...rowsAtCommit.keys()].slice(1), checkouts);
 }
 
+/** A scan of no rows checks the version out, and reads nothing more. */
+export async function checkOut(repo: Repository, at: string | undefined): Promise<void> {
+  for await (const _ of repo.scan(TABLE, { at, limit: 0 }));
+}
+
 /** Reopens, so that no version is cached, and reads the empty first commit, so that the schema is. */
 export async function forgetVersions(contender: Contender, commitIds: readonly string[]): Promise<Repository> {
   await contender.close();
   const repo = await contender.open();
-  await repo.tables({ at: commitIds[0] });
+  await checkOut(repo, commitIds[0]);
   return repo;
 }
 
@@ -32,7 +37,7 @@ export async function timeCheckouts(
     const at = commitIds[commit];
     for (const { contender, timesMs } of inTurn(entries, round)) {
       const repo = await forgetVersions(contender, commitIds);
-      timesMs.push((await timed(() => repo.tables({ at }))).ms);
+      timesMs.push((await timed(() => checkOut(repo, at))).ms);
       const { rows } = await repo.aggregate(TABLE, { at, select: { rows: "count(*)" } });
       assert.equal(Number(rows), history.rowsAtCommit[commit], `${contender.layout} checked out the wrong rows`);
     }

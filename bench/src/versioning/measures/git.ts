@@ -9,7 +9,7 @@ import { summarise, timed } from "../timing.js";
 import type { History } from "../workload/plan.js";
 import { RECORD_BYTES, TABLE } from "../workload/records.js";
 import { planWorkload } from "../workload/strategies.js";
-import { forgetVersions, sampleCommits } from "./checkout.js";
+import { checkOut, forgetVersions, sampleCommits } from "./checkout.js";
 import { type Load, loadAll } from "./load.js";
 import { countRows } from "./query-times.js";
 
@@ -51,7 +51,7 @@ async function measureLayout(
   for (const [commit, digest] of digests) {
     const at = commitIds[commit];
     const repo = await forgetVersions(contender, commitIds);
-    const checkout = await timed(() => repo.tables({ at }));
+    const checkout = await timed(() => checkOut(repo, at));
     const scan = await timed(() => countRows(repo.scan(TABLE, { at })));
     assert.deepEqual(
       await digestOf(repo.scan(TABLE, { at })),

@@ -4,6 +4,7 @@ import type { Contender } from "../systems/contender.js";
 import { inTurn, sum, timed } from "../timing.js";
 import type { PlannedMerge } from "../workload/plan.js";
 import { RECORD_BYTES } from "../workload/records.js";
+import { checkOut } from "./checkout.js";
 import { SIGNATURE } from "./load.js";
 
 const KINDS = [
@@ -23,7 +24,7 @@ async function redo(
   const repo = await contender.open();
   const [ours, theirs] = [commitIds[merge.ours], commitIds[merge.theirs] as string];
   await repo.branch(SCRATCH_BRANCH, { from: ours });
-  for (const at of [ours, theirs]) await repo.tables({ at });
+  for (const at of [ours, theirs]) await checkOut(repo, at);
   // A message of its own, because a commit that exists already is not stored again.
   const options = { ...SIGNATURE, message: `merge by ${by}`, into: SCRATCH_BRANCH, prefer: "theirs", by } as const;
   const { ms, result } = await timed(() => repo.merge(theirs, options));
