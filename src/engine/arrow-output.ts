@@ -1,36 +1,13 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
-import { Data, type DataType, type Field, RecordBatch, Schema, Struct, Type } from "apache-arrow";
+import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
 import { addon, type NativeBatch } from "./addon.js";
+import { type Shape, shapeOf } from "./arrow-shapes.js";
 import { leaveToCollector } from "./young-garbage.js";
 
 /** Where each field of `ArrowOutput::Node` lies. */
 const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;
 const NO_COLUMNS = new Schema([]);
 const NO_BYTES = new Uint8Array(0);
-
-/** What reading an array needs of its type. Arrow's own getters are slow beside the little work that an array takes. */
-interface Shape {
-  readonly type: DataType;
-  readonly hasOffsets: boolean;
-  /** Undefined for a struct or a list. */
-  readonly Values: ValuesArray | undefined;
-  readonly valueBytes: number;
-  readonly children: readonly Shape[];
-}
-
-type ValuesArray = new (body: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
-
-function shapeOf({ type }: Field<DataType>): Shape {
-  const { typeId, ArrayType } = type;
-  const isNested = typeId === Type.Struct || typeId === Type.List;
-  return {
-    type,
-    hasOffsets: typeId === Type.Utf8 || typeId === Type.Binary || typeId === Type.List,
-    Values: isNested ? undefined : ArrayType,
-    valueBytes: isNested ? 0 : ArrayType.BYTES_PER_ELEMENT,
-    children: isNested ? type.children.map(shapeOf) : [],
-  };
-}
 
 function readArrays(shapes: readonly Shape[], { nodes, body }: NativeBatch, cursor: { node: number }): Data[] {
   const arrays: Data[] = [];
@@ -65,4 +42,9 @@ export function recordBatchReader(schema: Schema): (batch: NativeBatch) => Recor
 /** Once the reader has moved on. A `transient` batch is freed now, and must not be read again. */
 export function retire({ body }: NativeBatch, transient: boolean): void {
   transient ? addon.discard(body) : leaveToCollector(body.byteLength);
+}
+
+/** Frees a buffer's memory now, unless it shares that with others, as small ones do. Nothing may be using it. */
+export function discardIfOwn({ buffer, byteLength }: Buffer): void {
+  if (buffer.byteLength === byteLength) addon.discard(buffer as ArrayBuffer);
 }

@@ -3,12 +3,13 @@
  * encode and parse than a megabyte of rows. Only the engine's types are handled, which lets the buffers be listed and
  * loaded directly: with hundreds of columns, Arrow's general visitors take longer than the network does.
  */
-import { Data, type DataType, MessageReader, RecordBatch, Schema, Struct, Type } from "apache-arrow";
+import { Data, MessageReader, RecordBatch, Schema, Struct, Type } from "apache-arrow";
 import { Message } from "apache-arrow/ipc/metadata/message";
+import { hasOffsets, type Shape, shapeOf } from "../engine/arrow-shapes.js";
 import { CoppiceError } from "../errors.js";
 import { VERSION_NAMES } from "../schema/arrow-types.js";
 import { type BatchMetadata, decodeMetadata, encodeMetadata } from "./arrow-metadata.js";
-import { runsByBytes, sliceBits } from "./arrow-slices.js";
+import { bytesOfRows, runsByBytes, sliceBits } from "./arrow-slices.js";
 import { MESSAGE_BYTES } from "./limits.js";
 
 const CONTINUATION_MARKER = -1;
@@ -52,11 +53,38 @@ export function encodeSchema(schema: Schema): Buffer {
   return new ArrowMessage(Message.encode(Message.from(schema))).toBuffer();
 }
 
+/** A column of fixed width without NULLs, which is cut without asking Arrow's slow getters again. */
+class PlainColumn {
+  readonly buffer: ArrayBufferLike;
+  readonly byteOffset: number;
+  readonly width: number;
+
+  constructor({ values, stride }: Data) {
+    this.buffer = values.buffer;
+    this.byteOffset = values.byteOffset;
+    this.width = stride * values.BYTES_PER_ELEMENT;
+  }
+}
+
+function isPlain(data: Data): boolean {
+  const { typeId } = data.type;
+  return data.nullCount === 0 && typeId !== Type.Struct && typeId !== Type.Bool && !hasOffsets(typeId);
+}
+
 /** One message for about every `MESSAGE_BYTES` of the batch. */
-export function* encodeBatch(batch: RecordBatch): Generator<ArrowMessage> {
-  for (const [start, end] of runsByBytes(batch.data, MESSAGE_BYTES)) {
+export function* encodeBatch({ data }: RecordBatch): Generator<ArrowMessage> {
+  const columns = data.children.map((column) => (isPlain(column) ? new PlainColumn(column) : column));
+  const measure = (start: number, end: number): number => {
+    let bytes = 0;
+    for (const column of columns) {
+      bytes += column instanceof PlainColumn ? (end - start) * column.width : bytesOfRows(column, start, end);
+    }
+    return bytes;
+  };
+  for (const [start, end] of runsByBytes(data, MESSAGE_BYTES, measure)) {
     const body = new Body(end - start);
-    for (const column of batch.data.children) body.add(column, start, end);
+    for (const column of columns)
+      column instanceof PlainColumn ? body.addPlain(column, start) : body.add(column, start, end);
     yield new ArrowMessage(encodeMetadata(body), body.contents, body.bodyBytes);
   }
 }
@@ -69,6 +97,14 @@ class Body implements BatchMetadata {
 
   constructor(readonly rows: number) {}
 
+  addPlain({ buffer, byteOffset, width }: PlainColumn, start: number): void {
+    const bytes = this.rows * width;
+    this.nodes.push(this.rows, 0);
+    this.buffers.push(this.bodyBytes, 0, this.bodyBytes, bytes);
+    this.contents.push(new Uint8Array(buffer, byteOffset + start * width, bytes));
+    this.bodyBytes += padded(bytes);
+  }
+
   add(data: Data, start: number, end: number): void {
     const length = end - start;
     const nullCount = data.nullCount === 0 ? 0 : data.slice(start, length).nullCount;
@@ -76,7 +112,7 @@ class Body implements BatchMetadata {
     this.#addBuffer(nullCount === 0 ? NO_BYTES : sliceBits(data.nullBitmap, data.offset + start, length));
     if (data.typeId === Type.Struct) {
       for (const child of data.children) this.add(child, start, end);
-    } else if (hasOffsets(data.type)) {
+    } else if (hasOffsets(data.typeId)) {
       const offsets: Int32Array = data.valueOffsets.subarray(start, end + 1);
       const [first = 0, last = 0] = [offsets[0], offsets[length]];
       this.#addBuffer(bytesOf(first === 0 ? offsets : shifted(offsets, -first), 0, length + 1));
@@ -102,10 +138,6 @@ function bytesOf(values: ArrayBufferView & { BYTES_PER_ELEMENT: number }, start:
   return new Uint8Array(values.buffer, values.byteOffset + start * width, (end - start) * width);
 }
 
-function hasOffsets({ typeId }: DataType): boolean {
-  return typeId === Type.Utf8 || typeId === Type.Binary || typeId === Type.List;
-}
-
 function shifted(offsets: Int32Array, by: number): Int32Array {
   const result = new Int32Array(offsets.length);
   for (let i = 0; i < offsets.length; i++) result[i] = (offsets[i] as number) + by;
@@ -117,14 +149,14 @@ export function batchDecoder(encodedSchema: Uint8Array, versions: readonly strin
   const schema = new MessageReader(encodedSchema).readSchema() ?? missing("schema");
   if (versions.length > 0) schema.fields.at(-1)?.metadata.set(VERSION_NAMES, JSON.stringify(versions));
   const rowType = new Struct(schema.fields);
+  const shapes = schema.fields.map(shapeOf);
   return (encoded) => {
     const bodyAt = PREFIX_BYTES + encoded.readInt32LE(4);
     const metadata = decodeMetadata(encoded.subarray(PREFIX_BYTES, bodyAt)) ?? missing("record batch");
     if (bodyAt + metadata.bodyBytes > encoded.length) missing("body");
     const body = encoded.subarray(bodyAt);
     // Only a transaction's rows can be misaligned, as they are nested in another message.
-    const load = columnLoader(metadata, body.byteOffset % 8 === 0 ? body : new Uint8Array(body));
-    const columns = schema.fields.map((field) => load(field.type));
+    const columns = loadColumns(shapes, metadata, body.byteOffset % 8 === 0 ? body : new Uint8Array(body));
     return wrap(schema, new Data(rowType, 0, metadata.rows, 0, undefined, columns));
   };
 }
@@ -134,28 +166,31 @@ function wrap(schema: Schema, data: Data<Struct>): RecordBatch {
   return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
 }
 
-/** The returned function gives the next column each time, as a view of `body`. */
-function columnLoader({ nodes, buffers }: BatchMetadata, { buffer, byteOffset }: Uint8Array): (type: DataType) => Data {
+/** As views of the body. */
+function loadColumns(shapes: readonly Shape[], { nodes, buffers }: BatchMetadata, body: Uint8Array): Data[] {
+  const [memory, start] = [body.buffer as ArrayBuffer, body.byteOffset];
   let [nextNode, nextBuffer] = [0, 0];
-  function view<T>(ArrayType: {
-    new (buffer: ArrayBuffer, at: number, length: number): T;
-    BYTES_PER_ELEMENT: number;
-  }): T {
+  function view<T>(Values: new (buffer: ArrayBuffer, at: number, length: number) => T, valueBytes: number): T {
     const offset = buffers[nextBuffer++] ?? missing("buffer");
-    const bytes = buffers[nextBuffer++] as number;
-    return new ArrayType(buffer as ArrayBuffer, byteOffset + offset, bytes / ArrayType.BYTES_PER_ELEMENT);
+    return new Values(memory, start + offset, (buffers[nextBuffer++] as number) / valueBytes);
   }
-  return function load(type: DataType): Data {
+  function load({ type, hasOffsets, Values, valueBytes, children }: Shape): Data {
     const length = nodes[nextNode++] ?? missing("column");
     const nullCount = nodes[nextNode++] as number;
-    const validity = nullCount > 0 ? view(Uint8Array) : NO_BYTES;
+    const validity = nullCount > 0 ? view(Uint8Array, 1) : NO_BYTES;
     if (nullCount === 0) nextBuffer += 2;
-    const offsets = hasOffsets(type) ? view(Int32Array) : undefined;
-    const nested = type.typeId === Type.Struct || type.typeId === Type.List;
-    const values = nested ? undefined : view(type.ArrayType);
-    const children = nested ? type.children.map((child) => load(child.type)) : [];
-    return new Data(type, 0, length, nullCount, [offsets, values, validity], children);
-  };
+    const offsets = hasOffsets ? view(Int32Array, 4) : undefined;
+    const parts = [offsets, Values && view(Values, valueBytes), validity, undefined];
+    return new Data(
+      type,
+      0,
+      length,
+      nullCount,
+      parts as unknown as Data["buffers"],
+      children.length > 0 ? children.map(load) : [],
+    );
+  }
+  return shapes.map(load);
 }
 
 function missing(what: string): never {

@@ -1,19 +1,25 @@
 /** Cuts Arrow data into runs of rows by the bytes that they really take. */
 import { type Data, DataType } from "apache-arrow";
 
+type Measure = (start: number, end: number) => number;
+
 /** Yields runs of about `targetBytes`: never more than one and a half times that, unless a run is a single row. */
-export function* runsByBytes(data: Data, targetBytes: number): Generator<[start: number, end: number]> {
-  let remainingBytes = bytesOfRows(data, 0, data.length);
+export function* runsByBytes(
+  data: Data,
+  targetBytes: number,
+  measure: Measure = (start, end) => bytesOfRows(data, start, end),
+): Generator<[start: number, end: number]> {
+  let remainingBytes = measure(0, data.length);
   for (let start = 0; start < data.length; ) {
     // Equal runs, so that data just over the target does not end in a sliver.
     const runs = Math.max(1, Math.round(remainingBytes / targetBytes));
     const share = remainingBytes / runs;
     // Rows are usually alike, and then an equal number of them saves a search that visits every column at each step.
     let end = start + Math.ceil((data.length - start) / runs);
-    let bytes = runs === 1 ? share : bytesOfRows(data, start, end);
+    let bytes = runs === 1 ? share : measure(start, end);
     if (Math.abs(bytes - share) > share / 8) {
-      end = furthestEnd(data, start, share);
-      bytes = bytesOfRows(data, start, end);
+      end = furthestEnd(measure, start, data.length, share);
+      bytes = measure(start, end);
     }
     yield [start, end];
     start = end;
@@ -21,11 +27,11 @@ export function* runsByBytes(data: Data, targetBytes: number): Generator<[start:
   }
 }
 
-function furthestEnd(data: Data, start: number, maxBytes: number): number {
-  let [low, high] = [start + 1, data.length];
+function furthestEnd(measure: Measure, start: number, rows: number, maxBytes: number): number {
+  let [low, high] = [start + 1, rows];
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);
-    if (bytesOfRows(data, start, middle) <= maxBytes) low = middle;
+    if (measure(start, middle) <= maxBytes) low = middle;
     else high = middle - 1;
   }
   return low;

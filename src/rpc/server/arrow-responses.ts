@@ -1,5 +1,6 @@
 /** Serializes the Arrow responses of streams by hand, which saves two copies of every row here and one at the client. */
 import type { RecordBatch } from "apache-arrow";
+import { discardIfOwn } from "../../engine/arrow-output.js";
 import { type ArrowMessage, encodeBatch } from "../arrow-messages.js";
 
 /** The tags of `padding` and `arrow`, which every response with Arrow rows numbers alike. */
@@ -10,6 +11,7 @@ const PREFIX_BYTES = 11;
 export class ArrowResponse {
   readonly #message: ArrowMessage;
   #arrow: Buffer | undefined;
+  #frame: Buffer | undefined;
 
   constructor(message: ArrowMessage) {
     this.#message = message;
@@ -32,7 +34,8 @@ export class ArrowResponse {
     const prefix = Buffer.from([PADDING_TAG, padding.length, ...padding, ARROW_TAG, ...length]);
     return {
       byteLength: PREFIX_BYTES + message.byteLength,
-      copy(frame: Buffer, start: number): void {
+      copy: (frame: Buffer, start: number): void => {
+        this.#frame = frame;
         prefix.copy(frame, start);
         message.copy(frame, start + PREFIX_BYTES);
       },
@@ -41,6 +44,14 @@ export class ArrowResponse {
         throw new Error("this version of @grpc/grpc-js needs a real Buffer");
       },
     } as Buffer;
+  }
+
+  /**
+   * Only once the response has been written. The next frame then gets the same memory while it is still in the cache,
+   * and the garbage collector has none of it to find.
+   */
+  freeFrame(): void {
+    if (this.#frame) discardIfOwn(this.#frame);
   }
 }
 

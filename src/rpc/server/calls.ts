@@ -1,8 +1,10 @@
 /** Turns async functions and generators into grpc-js handlers, with cancellation, back-pressure and coded errors. */
+
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
 import { toStatus } from "../status.js";
 import { untilAborted } from "../waiting.js";
+import { ArrowResponse } from "./arrow-responses.js";
 
 interface Call {
   readonly metadata: Metadata;
@@ -36,7 +38,9 @@ export class RunningCalls {
         for await (const response of answer(call, signal)) {
           // The callback of a write never comes once the call is cancelled.
           await untilAborted(sent, signal);
-          sent = new Promise((resolve) => call.write(response, resolve));
+          sent = new Promise((resolve) => call.write(response, resolve)).then((error) => {
+            if (!error && !signal.aborted && response instanceof ArrowResponse) response.freeFrame();
+          });
         }
         await untilAborted(sent, signal);
         call.end();
