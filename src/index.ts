@@ -2,6 +2,7 @@ import type { OpenOptions, Repository } from "./repo/api.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type * from "./repo/api.js";
+export type * from "./repo/history-api.js";
 export type * from "./repo/merge-api.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";

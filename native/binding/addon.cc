@@ -24,6 +24,7 @@ Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
   export_writes(exports);
   export_schemas(exports);
   export_comparisons(exports);
+  export_history(exports);
   return exports;
 }
 

@@ -10,5 +10,6 @@ void export_reads(Napi::Object exports);
 void export_writes(Napi::Object exports);
 void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);
+void export_history(Napi::Object exports);
 
 }  // namespace coppice::binding

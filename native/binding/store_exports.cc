@@ -8,7 +8,9 @@ namespace {
 using Call = const Napi::CallbackInfo&;
 
 Napi::Value open_store(Call call) {
-  const StoreOptions options{text(call[1]), whole_number(call[2]), whole_number(call[3])};
+  const SnapshotPolicy snapshots{enumerator(call[4], SnapshotPolicy::Kind::kTime),
+                                 call[5].As<Napi::Number>().DoubleValue()};
+  const StoreOptions options{text(call[1]), whole_number(call[2]), whole_number(call[3]), snapshots};
   return run_in_background(call.Env(), [path = text(call[0]), options] {
     return reply_with(std::make_shared<Store>(posix_file_system(), path, options));
   });

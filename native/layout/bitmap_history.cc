@@ -8,24 +8,20 @@ namespace coppice {
 // A note is the id of the version that it builds on, then each table's XOR with it. One that builds on the empty
 // version 0 is a snapshot.
 struct BitmapHistory::ChainedVersion : Version {
-  uint64_t snapshot_bytes = 0;
-  // The work of applying the deltas since that snapshot, in bytes.
-  uint64_t chain_cost = 0;
+  DeltaChain chain;
 
-  void follow(VersionId base, size_t note_bytes) {
-    constexpr size_t kLookupCostBytes = 1024;
-    if (base == 0) snapshot_bytes = note_bytes;
-    chain_cost = base == 0 ? 0 : chain_cost + note_bytes + kLookupCostBytes;
-  }
-  // Snapshots then take a bounded share of the history, and a checkout a bounded multiple of reading one.
-  [[nodiscard]] bool snapshot_is_due() const {
-    constexpr uint64_t kMinChainCost = uint64_t{256} << 10;
-    constexpr uint64_t kChainCostPerSnapshotByte = 8;
-    return chain_cost > std::max(kMinChainCost, snapshot_bytes * kChainCostPerSnapshotByte);
+  void follow(VersionId base, size_t note_bytes, uint64_t records) {
+    if (base == 0) {
+      chain = {.snapshot_bytes = note_bytes, .snapshot_records = records};
+    } else {
+      chain.add_delta(note_bytes, records);
+    }
   }
 };
 
 namespace {
+
+constexpr size_t kUnitsPerNote = 512;
 
 void toggle(LiveRecords& tables, TableId table, const RecordSet& delta) {
   const RecordSet toggled = tables[table] ^ delta;
@@ -48,7 +44,6 @@ std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
       break;
     }
     std::string note = read_version_note(host_, link);
-    constexpr size_t kUnitsPerNote = 512;
     QuickAttempt::spend(kUnitsPerNote + note.size());
     const auto base = ByteReader(as_bytes(note), "version").get<VersionId>();
     check_stored(base < link, "version");
@@ -65,11 +60,14 @@ std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
     ByteReader in(as_bytes(note), "version");
     const auto base = in.get<VersionId>();
     version.id = link;
-    version.follow(base, note.size());
+    uint64_t records = 0;
     while (!in.done()) {
       const auto table = in.get<TableId>();
-      toggle(base == 0 ? version.tables : deltas, table, RecordSet::decode(in));
+      const RecordSet delta = RecordSet::decode(in);
+      records += delta.size();
+      toggle(base == 0 ? version.tables : deltas, table, delta);
     }
+    version.follow(base, note.size(), records);
     if (note_replay(link) && link != id && (base == 0 || applied % kLinksPerWaypoint == 0)) {
       catch_up();
       keep_waypoint(version);
@@ -77,6 +75,19 @@ std::shared_ptr<const Version> BitmapHistory::checkout(VersionId id) {
   }
   catch_up();
   return remember(std::move(version));
+}
+
+bool BitmapHistory::may_change(VersionId id, const Trace& trace) {
+  const std::string note = read_version_note(host_, id);
+  QuickAttempt::spend(kUnitsPerNote + note.size());
+  ByteReader in(as_bytes(note), "version");
+  if (in.get<VersionId>() == 0) return true;
+  while (!in.done()) {
+    const auto table = in.get<TableId>();
+    const RecordSet delta = RecordSet::decode(in);
+    if (table == trace.table) return !trace.key || (delta - trace.records).size() < delta.size();
+  }
+  return false;
 }
 
 bool BitmapHistory::note_replay(VersionId id) {
@@ -97,19 +108,21 @@ void BitmapHistory::keep_waypoint(ChainedVersion version) {
 std::shared_ptr<const Version> BitmapHistory::record(const Version& parent, VersionId id, LiveRecords tables,
                                                      Notes& notes) {
   ChainedVersion version = dynamic_cast<const ChainedVersion&>(parent);
-  const VersionId base = version.snapshot_is_due() ? 0 : parent.id;
+  const VersionId base = host_.snapshot_policy().is_due(version.chain) ? 0 : parent.id;
   LiveRecords deltas = tables;
   if (base != 0) {
     for (const auto& [table, records] : parent.tables) toggle(deltas, table, records);
   }
   Buffer note;
   note.put(base);
+  uint64_t changed = 0;
   for (const auto& [table, delta] : deltas) {
     note.put(table);
     delta.encode(note);
+    changed += delta.size();
   }
   notes[version_key(id)] = as_text(note.bytes());
-  version.follow(base, note.size());
+  version.follow(base, note.size(), changed);
   version.id = id;
   version.tables = std::move(tables);
   return remember(std::move(version));

@@ -9,13 +9,14 @@
 
 namespace coppice {
 
-// Stores each version as the XOR with its parent, and now and then whole, so that no chain of deltas grows long.
+// Stores each version as the XOR with its parent, and whole when the snapshot policy says so.
 // Safe to use from several threads.
 class BitmapHistory {
  public:
   explicit BitmapHistory(LayoutHost& host) : host_(host) {}
 
   [[nodiscard]] std::shared_ptr<const Version> checkout(VersionId id);
+  [[nodiscard]] bool may_change(VersionId id, const Trace& trace);
   // `parent` came from this history.
   [[nodiscard]] std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
                                                       Notes& notes);

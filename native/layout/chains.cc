@@ -27,9 +27,8 @@ std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place)
   std::vector<Place> path = {place};
   std::set<RecordId> passed;
   while (!resolved) {
-    const auto note = host_.read_note(link_key(path.back().link));
-    check_stored(note && passed.insert(path.back().link).second, "chain of segments");
-    const auto parent = ByteReader(as_bytes(*note), "link").get<Place>();
+    check_stored(passed.insert(path.back().link).second, "chain of segments");
+    const Place parent = origin_of(path.back().link);
     if (parent.link == kNoRecord) break;
     resolved = recall(path.emplace_back(parent));
   }
@@ -44,6 +43,26 @@ std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place)
     if (branch_points_.size() > kKeptBranchPoints) branch_points_.pop_front();
   }
   return resolved;
+}
+
+Place Chains::origin_of(RecordId link) {
+  const auto note = host_.read_note(link_key(link));
+  check_stored(note.has_value(), "chain of segments");
+  return ByteReader(as_bytes(note.value_or("")), "link").get<Place>();
+}
+
+bool Chains::may_hold_between(Place from, Place to, Key key) {
+  QuickAttempt::will_block();
+  const bool is_same_link = from.link == to.link;
+  if (from.link == kNoRecord || to.link == kNoRecord || (!is_same_link && origin_of(to.link) != from)) return true;
+  RecordId first = is_same_link ? from.end : to.link;
+  while (const auto records = host_.read_keys(first, to.end)) {
+    for (size_t row = 0; row < records->keys.size(); row++) {
+      if (records->keys[row] == key) return true;
+    }
+    first = records->first + records->keys.size();
+  }
+  return false;
 }
 
 // Going forward, and finding the records that are overwritten through the key index, needs no set of all keys.

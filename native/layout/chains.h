@@ -34,10 +34,14 @@ class Chains {
 
   // Reads the keys of the chain, back only as far as a place that is still in memory.
   [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, Place place);
+  // False only if `to` goes on from `from`, and no record or tombstone between them has the key.
+  [[nodiscard]] bool may_hold_between(Place from, Place to, Key key);
   // Later resolutions may start from it, for as long as someone holds the result.
   std::shared_ptr<const ResolvedPlace> remember(ResolvedPlace known);
 
  private:
+  // The place from which a link goes on.
+  Place origin_of(RecordId link);
   // The last remembered place in the same link that is not past `place`.
   std::shared_ptr<const ResolvedPlace> recall(Place place);
   // Goes on from `state`, which is in the link of `to` or is where that link starts from.

@@ -29,6 +29,9 @@ class HybridLayout final : public Layout {
   explicit HybridLayout(LayoutHost& host) : host_(host), history_(host) {}
 
   std::shared_ptr<const Version> checkout(VersionId id) override { return history_.checkout(id); }
+  bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
+    return history_.may_change(id, trace);
+  }
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
     return std::make_unique<HybridWriter>(host_, history_, branch);
   }

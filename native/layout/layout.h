@@ -7,6 +7,7 @@
 #include "base/error.h"
 #include "index/keys.h"
 #include "layout/membership.h"
+#include "layout/snapshot_policy.h"
 
 namespace coppice {
 
@@ -45,11 +46,19 @@ struct Head {
   RecordSet records;
 };
 
+// One row of a table, with every record that its key has had; or without a key, the whole table.
+struct Trace {
+  TableId table;
+  std::optional<OwnedKey> key;
+  RecordSet records;
+};
+
 // What the store offers a layout. Safe to use from several threads.
 class LayoutHost {
  public:
   virtual ~LayoutHost() = default;
 
+  [[nodiscard]] virtual SnapshotPolicy snapshot_policy() const = 0;
   [[nodiscard]] virtual std::optional<std::string> read_note(std::string_view key) = 0;
   [[nodiscard]] virtual Notes list_notes(std::string_view prefix) = 0;
   [[nodiscard]] virtual SegmentId new_segment() = 0;
@@ -97,6 +106,8 @@ class Layout {
   virtual ~Layout() = default;
 
   [[nodiscard]] virtual std::shared_ptr<const Version> checkout(VersionId id) = 0;
+  // False only if a version has the same traced records as its first parent. It checks neither out.
+  [[nodiscard]] virtual bool may_change(VersionId parent, VersionId id, const Trace& trace) = 0;
   [[nodiscard]] virtual std::unique_ptr<LayoutWriter> begin(std::string_view branch) = 0;
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;

@@ -105,6 +105,9 @@ class TupleFirstLayout final : public Layout {
   explicit TupleFirstLayout(LayoutHost& host) : segments_(host), history_(host) {}
 
   std::shared_ptr<const Version> checkout(VersionId id) override { return history_.checkout(id); }
+  bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
+    return history_.may_change(id, trace);
+  }
 
   std::unique_ptr<LayoutWriter> begin(std::string_view /*branch*/) override {
     segments_.load();

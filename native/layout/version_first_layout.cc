@@ -1,6 +1,7 @@
 // The version-first layout: each branch appends its rows and tombstones to its own segments, and a version is an
 // offset in a chain of them. See chains.h.
 #include "base/error.h"
+#include "base/quick.h"
 #include "layout/chains.h"
 #include "layout/head_segments.h"
 #include "layout/layouts.h"
@@ -70,14 +71,14 @@ class VersionFirstLayout final : public Layout {
   std::shared_ptr<const Version> checkout(VersionId id) override {
     auto version = std::make_shared<PlacedVersion>();
     version->id = id;
-    if (id == 0) return version;
-    const std::string note = read_version_note(host_, id);
-    ByteReader in(as_bytes(note), "version");
-    for (auto count = in.get<uint32_t>(); count > 0; count--) {
-      const auto table = in.get<TableId>();
-      version->add(table, chains_.resolve(table, in.get<Place>()));
-    }
+    for (const auto& [table, place] : read_places(id)) version->add(table, chains_.resolve(table, place));
     return version;
+  }
+
+  bool may_change(VersionId parent, VersionId id, const Trace& trace) override {
+    const Place from = read_places(parent)[trace.table];
+    const Place to = read_places(id)[trace.table];
+    return from != to && (!trace.key || chains_.may_hold_between(from, to, trace.key->view()));
   }
 
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
@@ -89,6 +90,20 @@ class VersionFirstLayout final : public Layout {
   void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
 
  private:
+  std::map<TableId, Place> read_places(VersionId id) {
+    constexpr size_t kUnitsPerNote = 512;
+    QuickAttempt::spend(kUnitsPerNote);
+    std::map<TableId, Place> places;
+    if (id == 0) return places;
+    const std::string note = read_version_note(host_, id);
+    ByteReader in(as_bytes(note), "version");
+    for (auto count = in.get<uint32_t>(); count > 0; count--) {
+      const auto table = in.get<TableId>();
+      places[table] = in.get<Place>();
+    }
+    return places;
+  }
+
   LayoutHost& host_;
   Chains chains_;
 };

@@ -17,10 +17,14 @@ Batch read_key_fields(const Table& table, ByteReader& in, size_t count) {
 
 }  // namespace
 
+Keys decode_key(const Table& table, Bytes key) {
+  ByteReader in(key, "key");
+  return encode_keys(read_key_fields(table, in, table.key_columns.size()));
+}
+
 std::optional<Buffer> read_row(const View& view, Bytes key) {
   const Table& table = *view.table;
-  ByteReader in(key, "key");
-  const Keys keys = encode_keys(read_key_fields(table, in, table.key_columns.size()));
+  const Keys keys = decode_key(table, key);
   const RecordId record = view.find(view.live, keys, std::array{0U}).front();
   if (record == kNoRecord) return std::nullopt;
 

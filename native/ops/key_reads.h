@@ -7,7 +7,8 @@
 
 namespace coppice {
 
-// `key` has the key's columns, none NULL.
+// `key` has the key's columns, none NULL, here and below.
+Keys decode_key(const Table& table, Bytes key);
 std::optional<Buffer> read_row(const View& view, Bytes key);
 
 // The rows of a range of keys, in key order. For one thread at a time.

@@ -32,6 +32,7 @@ bool holds_repository(const Directory& directory, bool may_create) {
 
 Store::Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options)
     : write_buffer_bytes_(options.write_buffer_bytes),
+      snapshots_(options.snapshots),
       directory_(std::move(files), path),
       packs_(directory_, fuse_),
       pool_(packs_, options.buffer_pool_bytes) {

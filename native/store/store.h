@@ -15,6 +15,7 @@ struct StoreOptions {
   std::string layout_if_new;
   size_t buffer_pool_bytes = 0;
   size_t write_buffer_bytes = 0;
+  SnapshotPolicy snapshots;
 };
 
 // An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits
@@ -48,6 +49,7 @@ class Store final : private LayoutHost {
   void close();
 
  private:
+  [[nodiscard]] SnapshotPolicy snapshot_policy() const override { return snapshots_; }
   std::optional<std::string> read_note(std::string_view key) override;
   Notes list_notes(std::string_view prefix) override;
   std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) override;
@@ -72,6 +74,7 @@ class Store final : private LayoutHost {
   }
 
   const size_t write_buffer_bytes_;
+  const SnapshotPolicy snapshots_;
   Directory directory_;
   std::unique_ptr<File> lock_;
   WriteFuse fuse_;

@@ -12,6 +12,11 @@ export function parseCount(text: string): number {
   return Number(text);
 }
 
+export function parsePositive(text: string): number {
+  if (!/^\d*\.?\d+$/.test(text) || Number(text) === 0) throw new InvalidArgumentError("Give a number above 0.");
+  return Number(text);
+}
+
 export function parseWorkers(text: string): number {
   if (!/^[1-9]\d*$/.test(text) || Number(text) > MAX_WORKERS) {
     throw new InvalidArgumentError(`Give a whole number from 1 to ${MAX_WORKERS}.`);

@@ -19,6 +19,8 @@ export interface Listing<Item> {
   readonly items: AsyncIterable<Item> | Iterable<Item>;
   /** Makes an item easier to read in a table. The formats for programs always get all of it. */
   readonly abridge?: (item: Item) => Fields;
+  /** Whether to write out what there is after this item, since the next may be long in coming. */
+  readonly isUrgent?: (item: Item) => boolean;
 }
 
 export function chooseFormat(chosen: Format | undefined): Format {
@@ -34,15 +36,17 @@ export async function print<Item extends object>(chosen: Format | undefined, lis
     listing.items,
     (item) => lines.add(abridge ? abridge(item) : (item as Fields)),
     () => lines.finish(),
+    listing.isUrgent,
   );
 }
 
 /** As `print`, for text that is ready to show. */
-export function printLines(lines: AsyncIterable<string>): Promise<void> {
+export function printLines(lines: AsyncIterable<string>, isUrgent?: (line: string) => boolean): Promise<void> {
   return stream(
     lines,
     (line) => line,
     () => "",
+    isUrgent,
   );
 }
 
@@ -50,11 +54,12 @@ async function stream<Item>(
   items: Listing<Item>["items"],
   textOf: (item: Item) => string,
   finish: () => string,
+  isUrgent: Listing<Item>["isUrgent"],
 ): Promise<void> {
   let pending = "";
   for await (const item of items) {
     pending += textOf(item);
-    if (pending.length < FLUSH_CHARACTERS) continue;
+    if (pending.length < FLUSH_CHARACTERS && !isUrgent?.(item)) continue;
     if (!(await write(pending))) return;
     pending = "";
   }

@@ -2,12 +2,14 @@
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
 import { declare } from "./declare.js";
+import { declareHistory } from "./declare-history.js";
 import { declareSchemaChanges } from "./declare-schema-changes.js";
 import { declareVersions } from "./declare-versions.js";
 import {
   parseColumnType,
   parseDelimiter,
   parseNames,
+  parsePositive,
   parseSize,
   parseThreshold,
   parseWorkers,
@@ -37,6 +39,7 @@ export function buildProgram(): Command {
   declareSetup(program);
   declareReads(program);
   declareVersions(program);
+  declareHistory(program);
   declareSchemaChanges(program);
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   for (const command of program.commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
@@ -73,7 +76,15 @@ function declareSetup(program: Command): void {
     )
     .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
     .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
-    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers);
+    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers)
+    .addOption(
+      new Option("--snapshot-policy <policy>", "when a commit's bitmaps are stored whole (default: time)").choices([
+        "periodic",
+        "change-ratio",
+        "time",
+      ]),
+    )
+    .option("--snapshot-threshold <number>", "that policy's bound", parsePositive);
 }
 
 function declareReads(program: Command): void {

@@ -14,6 +14,9 @@ export type WriteMode = (typeof WRITE_MODES)[number];
 export const CONFLICT_RULES = ["count", "ours", "theirs", "leave out"] as const;
 export type ConflictRule = (typeof CONFLICT_RULES)[number];
 
+export const SNAPSHOT_POLICIES = ["periodic", "change-ratio", "time"] as const;
+export type SnapshotPolicy = (typeof SNAPSHOT_POLICIES)[number];
+
 /** An empty value removes its key. */
 export type CatalogEntries = readonly (readonly [key: string, value: Uint8Array])[];
 
@@ -65,7 +68,14 @@ export interface Addon {
   discard(body: ArrayBuffer): void;
 
   /** An empty `layoutIfNew` refuses to create. */
-  openStore(path: string, layoutIfNew: string, bufferPoolBytes: number, writeBufferBytes: number): Promise<Store>;
+  openStore(
+    path: string,
+    layoutIfNew: string,
+    bufferPoolBytes: number,
+    writeBufferBytes: number,
+    snapshotPolicy: number,
+    snapshotThreshold: number,
+  ): Promise<Store>;
   closeStore(store: Store): Promise<void>;
   checkpoint(store: Store): Promise<void>;
   backlog(store: Store): number;
@@ -130,6 +140,10 @@ export interface Addon {
   startMerge(base: View, ours: View, theirs: View, merged: Table, policy: Uint8Array): Quick<Handle<"merge">>;
   nextUndecided(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
   mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
+
+  /** See `native/ops/trace.h`. */
+  startTrace(view: View, key: Uint8Array): Promise<Handle<"trace">>;
+  firstChange(store: Store, traces: readonly Handle<"trace">[], versions: Uint8Array): Quick<number>;
 }
 
 function loadAddon(): Addon {

@@ -1,7 +1,15 @@
-import { addon, type CatalogEntries, type Handle, type Quick, type StoreStatistics } from "./addon.js";
+import {
+  addon,
+  type CatalogEntries,
+  type Handle,
+  type Quick,
+  SNAPSHOT_POLICIES,
+  type SnapshotPolicy,
+  type StoreStatistics,
+} from "./addon.js";
 import { ByteReader } from "./bytes.js";
 import { Draft } from "./draft.js";
-import { type NativeTable, View } from "./view.js";
+import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
 /** A checked-out version. While one is held, checking out its descendants costs only their deltas. */
@@ -18,6 +26,8 @@ export interface StoreOptions {
   readonly bufferPoolBytes: number;
   readonly writeBufferBytes: number;
   readonly workers: number;
+  readonly snapshotPolicy: SnapshotPolicy;
+  readonly snapshotThreshold: number;
 }
 
 /** Backlogs, in write buffers: at the first a checkpoint starts, and at the second writers wait for it. */
@@ -41,7 +51,11 @@ export class Store {
 
   static async open(path: string, options: StoreOptions): Promise<Store> {
     const { layoutIfNew = "", bufferPoolBytes, writeBufferBytes, workers } = options;
-    return new Store(await addon.openStore(path, layoutIfNew, bufferPoolBytes, writeBufferBytes), workers);
+    const snapshots = [SNAPSHOT_POLICIES.indexOf(options.snapshotPolicy), options.snapshotThreshold] as const;
+    return new Store(
+      await addon.openStore(path, layoutIfNew, bufferPoolBytes, writeBufferBytes, ...snapshots),
+      workers,
+    );
   }
 
   statistics(): StoreStatistics {
@@ -72,6 +86,15 @@ export class Store {
   /** With `head`, scans go by the tuple-oriented index of that branch, whose head `version` is. */
   view(version: Version, table: NativeTable, head = ""): View {
     return new View(addon.viewOfVersion(this.#handle, version, table, head), this.#workers);
+  }
+
+  async traceTable(table: NativeTable): Promise<Trace> {
+    return this.view(await this.checkout(0), table).trace();
+  }
+
+  /** `versions` go from child to first parent. The place of the first that may differ from the next, or else of the last. */
+  firstChange(traces: readonly Trace[], versions: readonly number[]): Quick<number> {
+    return addon.firstChange(this.#handle, traces, new Uint8Array(Uint32Array.from(versions).buffer));
   }
 
   /** The caller holds the branch's lock until it releases the draft. */

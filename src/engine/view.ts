@@ -5,6 +5,8 @@ import { runScan } from "./scan.js";
 
 export type { NativeBatch };
 export type NativeTable = Handle<"table">;
+/** A row or a table that is followed through the versions that existed when the trace was made. */
+export type Trace = Handle<"trace">;
 
 /** `definition` is as `Table::decode` in `native/ops/table.cc` reads it. */
 export function defineTable(definition: Uint8Array): NativeTable {
@@ -63,6 +65,13 @@ export class View {
     const found = addon.get(this.handle, exchange.storage, exchange.length);
     if (found instanceof Promise) return found.then((row) => row && new ByteReader(row));
     return found === undefined ? undefined : new ByteReader(typeof found === "number" ? exchange.storage : found);
+  }
+
+  /** Of the row whose key `writeKey` gives, or else of the whole table. */
+  trace(writeKey?: (out: ByteWriter) => void): Promise<Trace> {
+    const key = new ByteWriter();
+    writeKey?.(key);
+    return addon.startTrace(this.handle, key.bytes());
   }
 
   scan({ filter, columns }: ScanRequest, check: Check): AsyncGenerator<NativeBatch> {

@@ -5,8 +5,8 @@ import type { Commits } from "../repo/commits.js";
 import { Comparison } from "../repo/comparison.js";
 import { plainRows } from "../repo/conveniences.js";
 import type { Snapshot } from "../repo/snapshot.js";
-import { BY_ID, BY_NAME, findOrigins, haveSameKey, matchUp } from "../schema/matching.js";
 import type { Column, Table } from "../schema/table.js";
+import { earlierTable, originsOf } from "./past.js";
 
 /** One column of some rows at one commit. The rows go by their `Table.keyText`. */
 export interface TracedFields {
@@ -18,11 +18,9 @@ export interface TracedFields {
 
 /** The column in a parent, if that has it. */
 function inParent(snapshot: Snapshot, { table: later, column }: TracedFields): Omit<TracedFields, "keys"> | undefined {
-  const matches = matchUp([[later.schema], snapshot.tables.schemas], [...BY_ID, BY_NAME]);
-  const schema = matches[0]?.[1];
-  if (!schema || !haveSameKey(schema, later.schema)) return undefined;
-  const table = snapshot.tables.get(schema.name);
-  const origin = table.columns[findOrigins(schema, later.schema)[column.position] as number];
+  const table = earlierTable(snapshot.tables, later);
+  if (!table) return undefined;
+  const origin = originsOf(table, later)[column.position];
   return origin && { snapshot, table, column: origin };
 }
 

@@ -3,6 +3,7 @@ import type { RecordBatch, Table } from "apache-arrow";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
+import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
@@ -285,6 +286,17 @@ export interface Repository extends Reader<ReadOptions> {
   /** `aggregate` for each of several versions, in their order, in one pass. */
   aggregateVersions(table: string, options: AggregateOptions & Versions): Promise<VersionAggregate[]>;
 
+  /** The commits that led to a row as it is, or to its absence, oldest first. */
+  history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange>;
+  /** For each field of a row, the commit that gave it its value. A merge that only took the value over does not count. */
+  blame(table: string, key: InputRow, options?: history.BlameOptions): Promise<history.FieldBlame[]>;
+  /** Every row that has ever matched on a branch's own line of commits, once for each interval in which it held. */
+  intervals(table: string, options?: history.IntervalOptions): AsyncIterable<history.RowInterval>;
+  /** The pairs of rows from two tables that agreed `on` some columns while both held. */
+  temporalJoin(left: string, right: string, options: history.TemporalJoinOptions): AsyncIterable<history.PairInterval>;
+  /** A branch's commits as they come, each with its changes. It goes on until the loop is left or `signal` is aborted. */
+  watch(branch?: string, options?: history.WatchOptions): AsyncIterable<history.WatchEvent>;
+
   /** A three-way merge. It happens wholly or not at all. */
   merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
   /** Commits the changes that one commit made, with its message and author unless others are given. */
@@ -311,4 +323,8 @@ export interface OpenOptions {
   writeBufferBytes?: number | undefined;
   /** The most worker threads that one scan uses. One per core unless set. */
   workers?: number | undefined;
+  /** When a commit's bitmaps are stored whole rather than as a delta. It is not stored. `time` unless set. */
+  snapshotPolicy?: "periodic" | "change-ratio" | "time" | undefined;
+  /** The policy's bound: 256 commits, a summed change ratio of 4, or 8 times a snapshot's reading, unless set. */
+  snapshotThreshold?: number | undefined;
 }

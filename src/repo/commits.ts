@@ -34,7 +34,10 @@ export function rootCommit(): { id: string; entries: CatalogEntries } {
   const content = encodeContent(ROOT_CONTENT, []);
   const id = sha256(content);
   const commit = { ...ROOT_CONTENT, id, version: 0, generation: 0 };
-  return { id, entries: [[COMMIT_KEY + id, encodeCommit(content, commit)], lineageEntry(commit, [])] };
+  return {
+    id,
+    entries: [[COMMIT_KEY + id, encodeCommit(content, commit)], lineageEntry({ ...commit, changesSchema: false }, [])],
+  };
 }
 
 export interface SecondParent {
@@ -87,6 +90,10 @@ export class Commits {
     return (await this.find(id)) ?? missing(`commit ${id}`);
   }
 
+  async atVersion(version: number): Promise<StoredCommit> {
+    return this.get(await this.lineage.idOf(version));
+  }
+
   async idsStartingWith(prefix: string, limit: number): Promise<string[]> {
     return (await this.#store.listCatalog(COMMIT_KEY + prefix, limit)).map(([key]) => key.slice(COMMIT_KEY.length));
   }
@@ -126,13 +133,14 @@ export class Commits {
     const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
     const generation = Math.max(fields.dateMs, ...parents.map((commit) => commit.generation + 1));
     const commit = Object.assign(fields, { generation, version: this.#store.newVersionNumber() });
+    const changesSchema = tables.hash !== parent.tables.hash;
     const lineage = lineageEntry(
-      commit,
+      { id, version: commit.version, dateMs: commit.dateMs, changesSchema },
       parents.map(({ version }) => version),
       merged?.isPlain,
     );
     const entries = [...refs, [COMMIT_KEY + id, encodeCommit(content, commit)] as const, lineage];
-    if (tables.hash !== parent.tables.hash) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
+    if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
     const version = await this.#store.commit(draft, commit.version, entries);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, commit, tables, version));

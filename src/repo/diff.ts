@@ -53,15 +53,23 @@ export function countChanges(
 }
 
 /** A table whose key has changed counts as one that is removed, and one that is added. */
-export async function previewChanges(from: Readable, to: Readable, check: Check): Promise<MergePreview> {
-  const pairs = tablePairs(from, to, undefined).flatMap(([a, b]) =>
-    a && b && !haveSameKey(a, b)
+function comparablePairs(from: Readable, to: Readable): Match<TableSchema>[] {
+  return tablePairs(from, to, undefined).flatMap(([a, b]) =>
+    a && b && a !== b && !haveSameKey(a, b)
       ? [
           [a, undefined],
           [undefined, b],
         ]
       : [[a, b]],
   );
+}
+
+export function comparisonsOf(from: Readable, to: Readable): { pair: Match<TableSchema>; comparison: Comparison }[] {
+  return comparablePairs(from, to).map((pair) => ({ pair, comparison: compare(from, to, pair) }));
+}
+
+export async function previewChanges(from: Readable, to: Readable, check: Check): Promise<MergePreview> {
+  const pairs = comparablePairs(from, to);
   return { schema: pairs.flatMap(schemaDifferences), rows: await countPairs(from, to, pairs, check) };
 }
 

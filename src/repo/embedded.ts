@@ -3,15 +3,17 @@ import type { RecordBatch } from "apache-arrow";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
+import { HistoryQueries } from "../history/queries.js";
 import { listConflicts, sidesToList } from "../merge/conflicts.js";
 import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { SchemaDifference } from "../schema/differences.js";
-import type { Row } from "../schema/types.js";
+import type { InputRow, Row } from "../schema/types.js";
 import type * as api from "./api.js";
 import { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
 import { countChanges, diffSchemas, diffTable } from "./diff.js";
 import { ancestry } from "./graph.js";
+import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "./merging.js";
 import { publicCommit, type StoredCommit } from "./metadata.js";
@@ -30,6 +32,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #store: Store;
   readonly #refs: Refs;
   readonly #commits: Commits;
+  readonly #history: HistoryQueries;
   readonly #isTupleOriented: boolean;
   readonly #transactions = new Set<EmbeddedTransaction>();
   /** Work that writes to the store without holding a branch, and that closing must wait for. */
@@ -42,6 +45,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#refs = refs;
     this.#isTupleOriented = isTupleOriented;
     this.#commits = new Commits(store);
+    this.#history = new HistoryQueries(store, this.#commits, refs, (options) => this.checker(options));
   }
 
   /** The engine's counters. They are not part of the public interface. */
@@ -218,6 +222,26 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const check = this.checker(options);
     const given = { ...options, params: shallowCopy(options.params), select: { ...options.select } };
     return queries.aggregateVersions(await this.#checkoutAll(options, check), table, given, check);
+  }
+
+  history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {
+    return this.#history.history(table, key, options);
+  }
+
+  blame(table: string, key: InputRow, options?: history.BlameOptions): Promise<history.FieldBlame[]> {
+    return this.#history.blame(table, key, options);
+  }
+
+  intervals(table: string, options?: history.IntervalOptions): AsyncIterable<history.RowInterval> {
+    return this.#history.intervals(table, options);
+  }
+
+  temporalJoin(left: string, right: string, options: history.TemporalJoinOptions): AsyncIterable<history.PairInterval> {
+    return this.#history.temporalJoin(left, right, options);
+  }
+
+  watch(branch?: string, options?: history.WatchOptions): AsyncIterable<history.WatchEvent> {
+    return this.#history.watch(branch, options);
   }
 
   merge(source: api.Revision, options?: MergeOptions): Promise<MergeResult> {

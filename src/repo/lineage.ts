@@ -10,8 +10,10 @@ import { CoppiceError } from "../errors.js";
 const LINEAGE_KEY = "g";
 const PAGE_VERSIONS = 256;
 const ID_BYTES = 32;
+/** Where the parts of a stored entry start, after the id. */
+const [STATE_AT, CHANGES_SCHEMA_AT, DATE_AT, PARENTS_AT] = [32, 33, 34, 42];
 /** A page has these for each version. */
-const [STATE, FIRST_PARENT, SECOND_PARENT, SLOTS] = [0, 1, 2, 3];
+const [STATE, FIRST_PARENT, SECOND_PARENT, CHANGES_SCHEMA, DATE, SLOTS] = [0, 1, 2, 3, 4, 5];
 /**
  * What a commit is: `ROOT` plus its number of parents, or a plain merge, which holds just what the merge rules make of
  * its parents: nothing in it was chosen.
@@ -30,23 +32,32 @@ export interface CommonAncestors {
 
 const keyOf = (version: number): string => LINEAGE_KEY + version.toString(16).padStart(8, "0");
 
-/** Stored with each commit: its id, what it is, and its parents' versions. */
+export interface Step {
+  readonly version: number;
+  readonly dateMs: number;
+  /** Against its first parent. */
+  readonly changesSchema: boolean;
+}
+
+/** Stored with each commit. `parents` are versions. */
 export function lineageEntry(
-  { id, version }: { id: string; version: number },
+  { id, version, dateMs, changesSchema }: Step & { readonly id: string },
   parents: readonly number[],
   isPlainMerge = false,
 ): CatalogEntries[number] {
-  const value = Buffer.allocUnsafe(ID_BYTES + 1 + 4 * parents.length);
+  const value = Buffer.allocUnsafe(PARENTS_AT + 4 * parents.length);
   value.write(id, "hex");
-  value[ID_BYTES] = isPlainMerge ? PLAIN_MERGE : ROOT + parents.length;
-  for (const [i, parent] of parents.entries()) value.writeUInt32LE(parent, ID_BYTES + 1 + 4 * i);
+  value[STATE_AT] = isPlainMerge ? PLAIN_MERGE : ROOT + parents.length;
+  value[CHANGES_SCHEMA_AT] = Number(changesSchema);
+  value.writeDoubleLE(dateMs, DATE_AT);
+  for (const [i, parent] of parents.entries()) value.writeUInt32LE(parent, PARENTS_AT + 4 * i);
   return [keyOf(version), value];
 }
 
 export class Lineage {
   readonly #store: Store;
-  /** Enough for a million commits, in 12 MB. */
-  readonly #pages = new LRUCache<number, Uint32Array>({ max: 4096 });
+  /** Enough for a quarter of a million commits, in 10 MB. */
+  readonly #pages = new LRUCache<number, Float64Array>({ max: 1024 });
 
   constructor(store: Store) {
     this.#store = store;
@@ -58,10 +69,10 @@ export class Lineage {
     for (const version of a) frontier.reach(version, FROM_A);
     for (const version of b) frontier.reach(version, FROM_B);
     const bases: number[] = [];
-    const plainMerges: number[] = [];
+    const plainMerges: number[][] = [];
     const lastChoices = new Map<number, number>();
     const pace = pacer(check);
-    let page: Uint32Array = new Uint32Array(0);
+    let page: Float64Array = new Float64Array(0);
     let pageStart = Number.POSITIVE_INFINITY;
     for (let version = Math.max(...a, ...b); frontier.isOpen; version--) {
       let marks = frontier.take(version);
@@ -79,37 +90,56 @@ export class Lineage {
       if (state !== ROOT) frontier.reach(first as number, marks);
       if (state === MERGE || state === PLAIN_MERGE) frontier.reach(second as number, marks);
       if (state === MERGE && !lastChoices.has(marks)) lastChoices.set(marks, version);
-      if (state === PLAIN_MERGE) plainMerges.push(version, first as number, second as number);
+      if (state === PLAIN_MERGE) plainMerges.push([version, first as number, second as number]);
     }
-    const joinsBases = (_: number, i: number): boolean =>
-      i % SLOTS === 0 && [FIRST_PARENT, SECOND_PARENT].every((slot) => bases.includes(plainMerges[i + slot] as number));
-    const merged = bases.length === 2 ? plainMerges.find(joinsBases) : undefined;
+    const joinsBases = ([, ...parents]: number[]): boolean => parents.every((parent) => bases.includes(parent));
+    const merged = bases.length === 2 ? plainMerges.find(joinsBases)?.[0] : undefined;
     return {
-      bases: await Promise.all(bases.map((version) => this.#idOf(version))),
-      merged: merged === undefined ? undefined : await this.#idOf(merged),
+      bases: await Promise.all(bases.map((version) => this.idOf(version))),
+      merged: merged === undefined ? undefined : await this.idOf(merged),
       haveBothChosen: [FROM_A, FROM_B].every((side) => (lastChoices.get(side) ?? 0) > (bases.at(-1) ?? 0)),
     };
   }
 
-  async #idOf(version: number): Promise<string> {
+  /** A commit, its first parent, and so on to the root. Each part must be used up before the next is asked for. */
+  async *firstParents(start: number, check: Check): AsyncGenerator<Iterable<Step>> {
+    const pace = pacer(check);
+    let version = start;
+    function* within(page: Float64Array): Generator<Step> {
+      for (const pageStart = version - (version % PAGE_VERSIONS); version >= pageStart; ) {
+        const at = (version - pageStart) * SLOTS;
+        if (page[at + STATE] === UNREAD) damaged(version);
+        yield { version, dateMs: page[at + DATE] as number, changesSchema: page[at + CHANGES_SCHEMA] !== 0 };
+        version = page[at + STATE] === ROOT ? -1 : (page[at + FIRST_PARENT] as number);
+      }
+    }
+    while (version >= 0) {
+      yield within(await this.#pageWith(version));
+      await pace();
+    }
+  }
+
+  async idOf(version: number): Promise<string> {
     return ((await this.#store.readCatalog(keyOf(version))) ?? damaged(version)).toString("hex", 0, ID_BYTES);
   }
 
   /** A page that was read before the commit was made is read again. */
-  async #pageWith(version: number): Promise<Uint32Array> {
+  async #pageWith(version: number): Promise<Float64Array> {
     const place = version % PAGE_VERSIONS;
     const cached = this.#pages.get(version - place);
     if (cached && cached[place * SLOTS + STATE] !== UNREAD) return cached;
-    const page = new Uint32Array(PAGE_VERSIONS * SLOTS);
+    const page = new Float64Array(PAGE_VERSIONS * SLOTS);
     for (const [key, value] of await this.#store.listCatalog(keyOf(version).slice(0, -2))) {
       const own = Number.parseInt(key.slice(LINEAGE_KEY.length), 16);
-      const state = value[ID_BYTES] ?? UNREAD;
+      const state = value[STATE_AT] ?? UNREAD;
       const parents = Math.min(state, MERGE) - ROOT;
-      if (state > PLAIN_MERGE || value.length !== ID_BYTES + 1 + 4 * parents) damaged(own);
+      if (state > PLAIN_MERGE || value.length !== PARENTS_AT + 4 * parents) damaged(own);
       const at = (own % PAGE_VERSIONS) * SLOTS;
       page[at + STATE] = state;
+      page[at + CHANGES_SCHEMA] = value[CHANGES_SCHEMA_AT] as number;
+      page[at + DATE] = value.readDoubleLE(DATE_AT);
       for (let i = 0; i < parents; i++) {
-        const parent = value.readUInt32LE(ID_BYTES + 1 + 4 * i);
+        const parent = value.readUInt32LE(PARENTS_AT + 4 * i);
         page[at + FIRST_PARENT + i] = parent < own ? parent : damaged(own);
       }
     }

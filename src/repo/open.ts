@@ -9,13 +9,14 @@ import { Refs } from "./refs.js";
 
 const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
+const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
 
 export async function openEmbedded(directory: string, options: OpenOptions = {}): Promise<EmbeddedRepository> {
   checkText("the repository's folder", directory);
   if (directory === "" || directory.includes("\0"))
     throw new CoppiceError("INVALID_ARGUMENT", `${show(directory)} is not a path`);
   checkOptions("open", options);
-  const { layout, create = true } = options;
+  const { layout, create = true, snapshotPolicy = "time" } = options;
   const isTupleOriented = options.bitmaps === "tuple-oriented";
   const checkLayout = (actual: string): void => {
     if (layout !== undefined && layout !== actual) {
@@ -35,6 +36,8 @@ export async function openEmbedded(directory: string, options: OpenOptions = {})
     bufferPoolBytes: options.bufferPoolBytes ?? Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4)),
     writeBufferBytes: options.writeBufferBytes ?? DEFAULT_WRITE_BUFFER_BYTES,
     workers: options.workers ?? availableParallelism(),
+    snapshotPolicy,
+    snapshotThreshold: options.snapshotThreshold ?? DEFAULT_THRESHOLDS[snapshotPolicy],
   });
   try {
     checkLayout(store.statistics().layout);

@@ -87,6 +87,8 @@ const applying = {
   dryRun: flag,
 };
 const parent = wholeNumber(1, 2);
+const selection = { where: filter.where, params: filter.params, columns: query.columns };
+const timeline = { ...cancellable, at: text, since: text, limit: wholeNumber(0) };
 
 /** The options of each call. `own…` are a transaction's reads, which take no `at`. */
 const RULES = {
@@ -97,6 +99,11 @@ const RULES = {
     bufferPoolBytes: wholeNumber(0),
     writeBufferBytes: wholeNumber(0, 2 ** 28),
     workers: wholeNumber(1, 1024),
+    snapshotPolicy: oneOf("periodic", "change-ratio", "time"),
+    snapshotThreshold: {
+      expected: "a number above 0",
+      accepts: (value: unknown) => typeof value === "number" && value > 0,
+    },
   },
   read: { at: text },
   scan: { ...scan, at: text },
@@ -128,6 +135,20 @@ const RULES = {
     },
   },
   aggregateVersions: { ...aggregate, ...versions },
+  blame: { ...cancellable, at: text },
+  history: { ...cancellable, at: text, limit: wholeNumber(0) },
+  selection,
+  intervals: { ...timeline, ...selection },
+  temporalJoin: {
+    ...timeline,
+    on: {
+      expected: 'an object such as { plot: "id" }',
+      accepts: (value: unknown) => isObject(value) && Object.entries(value).flat().every(text.accepts),
+    },
+    left: object,
+    right: object,
+  },
+  watch: { ...cancellable, after: text, table: text, wait: flag },
 } satisfies Record<string, Record<string, Rule>>;
 
 /** Refuses misspelt options and values of the wrong kind. An option set to `undefined` counts as left out. */
@@ -156,6 +177,13 @@ export function checkOptions(call: keyof typeof RULES, options: unknown): void {
 export function checkSelect(options: { select?: object } | undefined): void {
   if (Object.keys(options?.select ?? {}).length > 0) return;
   throw new CoppiceError("INVALID_ARGUMENT", 'an aggregate needs a select, such as { total: "sum(n)" }');
+}
+
+export function checkJoin(options: { on?: object; left?: unknown; right?: unknown } | undefined): void {
+  checkOptions("temporalJoin", options);
+  for (const side of [options?.left, options?.right]) checkOptions("selection", side);
+  if (Object.keys(options?.on ?? {}).length > 0) return;
+  throw new CoppiceError("INVALID_ARGUMENT", 'a temporal join needs "on", such as { plot: "id" }');
 }
 
 /** `what` names the argument, such as "the table name". */

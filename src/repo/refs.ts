@@ -1,3 +1,4 @@
+import { EventEmitter, once } from "node:events";
 import type { BranchEvent, CatalogEntries, Store } from "../engine/store.js";
 import { CoppiceError, show } from "../errors.js";
 import { compareNames, listNames } from "../schema/names.js";
@@ -35,6 +36,8 @@ export class Refs {
   readonly #store: Store;
   readonly #refs: Map<string, StoredRef>;
   readonly #locks = new Locks();
+  /** Its events are the catalog keys of refs. */
+  readonly #moves = new EventEmitter().setMaxListeners(0);
   #closed: CoppiceError | undefined;
   #branchesByHead: Map<string, string> | undefined;
 
@@ -60,6 +63,16 @@ export class Refs {
 
   commitOf(name: string): string | undefined {
     return this.#refs.get(name)?.commit;
+  }
+
+  headOf(branch: string): string {
+    checkText("the branch name", branch);
+    return this.#require("branch", branch);
+  }
+
+  /** Resolves when the ref moves or goes, when the signal is aborted, and on closing. */
+  async nextMove(name: string, signal: AbortSignal | undefined): Promise<void> {
+    await once(this.#moves, REF_KEY + name, signal && { signal }).catch(() => {});
   }
 
   /** One of the branches whose head is this commit. */
@@ -133,6 +146,7 @@ export class Refs {
   /** Refuses further changes with `error`, and resolves when those under way have ended. */
   close(error: CoppiceError): Promise<void> {
     this.#closed = error;
+    for (const key of this.#moves.eventNames()) if (key !== "error") this.#moves.emit(key);
     return this.#locks.drain(error);
   }
 
@@ -203,6 +217,7 @@ export class Refs {
     this.#branchesByHead = undefined;
     if (ref) this.#refs.set(name, ref);
     else this.#refs.delete(name);
+    this.#moves.emit(REF_KEY + name);
   }
 }
 

@@ -3,12 +3,16 @@ import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import { parseTimestamp } from "../schema/values.js";
 import type { Commits } from "./commits.js";
+import type { Step } from "./lineage.js";
 import type { StoredCommit } from "./metadata.js";
 import { checkText } from "./options.js";
 import type { Refs } from "./refs.js";
 
 const MIN_PREFIX_DIGITS = 4;
 const ID_DIGITS = 64;
+/** So few commits are read more quickly than a page of the lineage. */
+const MAX_SINGLE_STEPS = 8;
+const TOO_SHORT = "its history is not that long";
 
 export async function resolveRevision(
   refs: Refs,
@@ -25,21 +29,30 @@ export async function resolveRevision(
   const id = refs.commitOf(name) ?? (await idOfPrefix(commits, name));
   let commit = await commits.get(id ?? unknown(`no branch, tag or commit is called ${show(name)}`));
 
-  const pace = pacer(check);
-  const parent = async (number: number, orElse: string): Promise<StoredCommit> => {
-    await pace();
-    return commits.get(commit.parents[number - 1] ?? unknown(orElse));
+  const parent = (number: number, orElse: string): Promise<StoredCommit> =>
+    commits.get(commit.parents[number - 1] ?? unknown(orElse));
+  const goBackTo = async (isWanted: (step: Step) => boolean, orElse: string): Promise<StoredCommit> => {
+    for await (const steps of commits.lineage.firstParents(commit.version, check)) {
+      for (const earlier of steps) if (isWanted(earlier)) return commits.atVersion(earlier.version);
+    }
+    return unknown(orElse);
   };
+  const pace = pacer(check);
   const step = /([~^])(\d*)|@\{([^}]*)\}/y;
   for (step.lastIndex = nameEnd; step.lastIndex < revision.length; ) {
     const [, sign, digits, date] = step.exec(revision) ?? unknown("only ~N, ^N and @{date} may follow the name");
+    await pace();
     const count = digits ? Number(digits) : 1;
     if (date !== undefined) {
       const microseconds = parseTimestamp(date) ?? unknown(`${show(date)} is not an ISO 8601 date or time`);
-      while (BigInt(commit.dateMs) * 1000n > microseconds)
-        commit = await parent(1, "its history starts after that date");
+      commit = await goBackTo(
+        ({ dateMs }) => BigInt(dateMs) * 1000n <= microseconds,
+        "its history starts after that date",
+      );
     } else if (sign === "~") {
-      for (let i = 0; i < count; i++) commit = await parent(1, "its history is not that long");
+      let left = count;
+      if (count > MAX_SINGLE_STEPS) commit = await goBackTo(() => left-- === 0, TOO_SHORT);
+      else for (; left > 0; left--) commit = await parent(1, TOO_SHORT);
     } else if (count > 0) {
       commit = await parent(count, `commit ${commit.id} has no parent ${count}`);
     }

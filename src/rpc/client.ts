@@ -28,14 +28,16 @@ import type {
   Versions,
 } from "../repo/api.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction } from "../repo/conveniences.js";
+import type * as history from "../repo/history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../repo/merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js";
 import { checkOptions, checkText } from "../repo/options.js";
 import { checkResolutions } from "../repo/resolutions.js";
 import type { SchemaDifference } from "../schema/differences.js";
-import type { Row } from "../schema/types.js";
+import type { InputRow, Row } from "../schema/types.js";
 import { arrowBatches } from "./client/arrow-batches.js";
 import { Connection } from "./client/connection.js";
+import * as remote from "./client/history.js";
 import { aggregateVersions, difference, join, scanVersions } from "./client/queries.js";
 import { RemoteReader } from "./client/reader.js";
 import { begin } from "./client/transaction.js";
@@ -126,7 +128,7 @@ class RemoteRepository extends RemoteReader implements Repository {
     checkOptions("reflog", options);
     const { name, limit, signal } = options;
     for await (const { moves } of this.#connection.stream(SERVICE.Reflog, { name, limit }, signal)) {
-      yield* this.#oneByOne(moves.map(decodeMove), signal);
+      yield* this.#connection.oneByOne(moves.map(decodeMove), signal);
     }
   }
 
@@ -160,7 +162,7 @@ class RemoteRepository extends RemoteReader implements Repository {
     checkText("the revision", revision);
     const { limit, signal } = options;
     for await (const { commits } of this.#connection.stream(SERVICE.Log, { revision, limit }, signal)) {
-      yield* this.#oneByOne(commits, signal);
+      yield* this.#connection.oneByOne(commits, signal);
     }
   }
 
@@ -213,6 +215,26 @@ class RemoteRepository extends RemoteReader implements Repository {
     return aggregateVersions(this.#connection, table, options);
   }
 
+  history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {
+    return remote.history(this.#connection, table, key, options);
+  }
+
+  blame(table: string, key: InputRow, options?: history.BlameOptions): Promise<history.FieldBlame[]> {
+    return remote.blame(this.#connection, table, key, options);
+  }
+
+  intervals(table: string, options?: history.IntervalOptions): AsyncIterable<history.RowInterval> {
+    return remote.intervals(this.#connection, table, options);
+  }
+
+  temporalJoin(left: string, right: string, options: history.TemporalJoinOptions): AsyncIterable<history.PairInterval> {
+    return remote.temporalJoin(this.#connection, left, right, options);
+  }
+
+  watch(branch?: string, options?: history.WatchOptions): AsyncIterable<history.WatchEvent> {
+    return remote.watch(this.#connection, branch, options);
+  }
+
   merge(source: Revision, options?: MergeOptions): Promise<MergeResult> {
     return runMerge(this, this.#attemptMerge, "merge", source, options);
   }
@@ -235,7 +257,7 @@ class RemoteRepository extends RemoteReader implements Repository {
       rules: encodeRules({ ...options, resolutions: checkResolutions(options.resolutions) }),
     };
     for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, request, signal)) {
-      yield* this.#oneByOne(conflicts.map(decodeConflict), signal);
+      yield* this.#connection.oneByOne(conflicts.map(decodeConflict), signal);
     }
   }
 
@@ -251,12 +273,4 @@ class RemoteRepository extends RemoteReader implements Repository {
     };
     return decodeOutcome(await this.#connection.unary(SERVICE.Merge, request, { signal }));
   };
-
-  /** Items that have already arrived stop at a cancellation or a `close` too. */
-  *#oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {
-    for (const item of items) {
-      this.#connection.throwIfStopped(signal);
-      yield item;
-    }
-  }
 }

@@ -17,7 +17,7 @@ export function encodeValue(value: unknown, isInt32 = false): Sent<"Value"> {
     case "boolean":
       return { boolValue: value };
     case "number":
-      return isInt32 ? { int32Value: value } : { float64Value: value };
+      return isInt32 && Object.is(value | 0, value) ? { int32Value: value } : { float64Value: value };
     case "bigint":
       return BigInt.asIntN(64, value) === value ? { int64Value: String(value) } : { bigIntegerValue: String(value) };
     case "string":

@@ -25,7 +25,7 @@ test("every native error code is in the catalogue, and every code is in the manu
 });
 
 test("the addon answers wrong arguments and dead handles with errors", async () => {
-  const store = await addon.openStore(newFolder(), "hybrid", 0, 1024);
+  const store = await addon.openStore(newFolder(), "hybrid", 0, 1024, 0, 1);
   const dead = await addon.checkout(store, 0);
   addon.release(dead);
   const junk = [undefined, null, -1, "", {}, [[]], new Uint8Array(3), dead];

@@ -96,7 +96,10 @@ test("the same commit made on two branches at once is one commit to later merges
 function catalogOf(parentsOf, count) {
   const pages = new Map();
   for (let version = 0; version < count; version++) {
-    const [key, value] = lineageEntry({ id: version.toString(16).padStart(64, "0"), version }, parentsOf(version));
+    const [key, value] = lineageEntry(
+      { id: version.toString(16).padStart(64, "0"), version, dateMs: 0, changesSchema: false },
+      parentsOf(version),
+    );
     if (!pages.get(key.slice(0, -2))?.push([key, value])) pages.set(key.slice(0, -2), [[key, value]]);
   }
   const catalog = {

@@ -3,10 +3,11 @@ import assert from "node:assert/strict";
 import { inspect } from "node:util";
 import { collect, fails, LAYOUTS, newFolder, rowsOf, WAYS } from "../support/repositories.js";
 import { ancestors, bestCommonAncestors, countOps, ModelTable, sameRow } from "./model.js";
+import { changesOf, commitThatSet, lineTo, runsOf } from "./past.js";
 import { TABLES } from "./steps.js";
 
 /** Far less than one page, so that nearly every read evicts and most commits reach a pack. */
-const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096 };
+const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096, snapshotPolicy: "periodic", snapshotThreshold: 5 };
 const SIGNATURE = { author: "model", message: "step", date: "2026-01-01" };
 /** Rows in an order that depends only on their values. */
 const canonical = (rows) => rows.map((row) => inspect(row, { sorted: true, depth: 4 })).sort();
@@ -207,6 +208,78 @@ export class Trial {
       return { version, commit: commit.id, values: { n } };
     });
     assert.deepEqual(counts, expected);
+  }
+
+  async rowHistory({ commit, table, row: pick }) {
+    const head = at(this.commits, commit);
+    if (!head.tables[table]) return;
+    // Low keys are those that most steps write to.
+    const keys = [...ancestors(head)].flatMap((own) => tableOf(own, table).sorted().slice(0, 6));
+    for (const row of keys.length > 0 ? [at(keys, pick), at(keys, pick * 7)] : []) {
+      const [key, id] = [head.tables[table].keyOf(row), head.tables[table].idOf(row)];
+      const changes = await collect(this.repo.history(table, key, { at: head.id }));
+      assert.deepEqual(
+        canonical(changes.map(({ commit, op, row }) => [commit, op, row])),
+        canonical(changesOf(head, table, id)),
+      );
+      const current = head.tables[table].rows.get(id);
+      assert.deepEqual(changes.at(-1)?.row ?? undefined, current);
+      if (!current) continue;
+      const blamed = await this.repo.blame(table, key, { at: head.id });
+      assert.deepEqual(
+        blamed.map(({ field, value, commit }) => [field, value, commit]),
+        Object.entries(current).map(([field, value]) => [field, value, commitThatSet(head, table, id, field).id]),
+      );
+    }
+  }
+
+  async timeline({ commit, since: pick, table }) {
+    const head = at(this.commits, commit);
+    if (!head.tables[table]) return;
+    const line = lineTo(head).slice(pick % 2 === 0 ? 0 : pick % lineTo(head).length);
+    const span = { at: head.id, since: pick % 2 === 0 ? undefined : line[0].id };
+    const check = async (stream, itemsAt) => {
+      const expected = runsOf(line, itemsAt, (a, b) => Object.keys(a).every((side) => sameRow(a[side], b[side])));
+      assert.deepEqual(
+        canonical((await collect(stream)).map(({ start: _, end: __, ...item }) => item)),
+        canonical(expected),
+      );
+    };
+    const rowsAt = (own, name) => [...tableOf(own, name).rows];
+    await check(
+      this.repo.intervals(table, { ...span, where: "n > 0" }),
+      (own) => new Map(rowsAt(own, table).flatMap(([id, row]) => (row.n > 0 ? [[id, { row }]] : []))),
+    );
+    const pairsAt = (own) =>
+      rowsAt(own, "plain").flatMap(([a, left]) =>
+        rowsAt(own, table).flatMap(([b, right]) =>
+          left.id < 3 && left.n !== null && left.n === right.n ? [[a + b, { left, right }]] : [],
+        ),
+      );
+    await check(
+      this.repo.temporalJoin("plain", table, { ...span, on: { n: "n" }, left: { where: "id < 3" } }),
+      (own) => new Map(pairsAt(own)),
+    );
+  }
+
+  async watch({ branch: pick, after }) {
+    const [[branch, head], seen] = [at([...this.branches], pick), at(this.commits, after)];
+    const line = lineTo(head);
+    const steps = line.includes(seen) ? line.slice(line.indexOf(seen)) : [seen, head];
+    const expected = steps.slice(1).flatMap((to, i) => [
+      ["begin", steps[i].id, to.id],
+      ...namesIn(steps[i], to).flatMap((table) =>
+        tableOf(steps[i], table)
+          .diffTo(tableOf(to, table))
+          .map((change) => ({ type: "change", table, ...change })),
+      ),
+      { type: "end", commit: to.id },
+    ]);
+    const events = await collect(this.repo.watch(branch, { after: seen.id, wait: false }));
+    assert.deepEqual(
+      events.map((event) => (event.type === "begin" ? ["begin", event.from, event.commit.id] : event)),
+      expected,
+    );
   }
 
   async reopen() {

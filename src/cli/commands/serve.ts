@@ -6,7 +6,9 @@ import { withRepository } from "../location.js";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 
-interface ServeFlags extends GlobalFlags, Pick<OpenOptions, "layout" | "bitmaps"> {
+interface ServeFlags
+  extends GlobalFlags,
+    Pick<OpenOptions, "layout" | "bitmaps" | "snapshotPolicy" | "snapshotThreshold"> {
   listen: string;
   bufferPool?: number;
   workers?: number;
@@ -33,6 +35,8 @@ export async function run(flags: ServeFlags): Promise<void> {
       bitmaps: flags.bitmaps,
       bufferPoolBytes: flags.bufferPool,
       workers: flags.workers,
+      snapshotPolicy: flags.snapshotPolicy,
+      snapshotThreshold: flags.snapshotThreshold,
     },
   );
 }

@@ -160,6 +160,14 @@ export class Connection {
     throwIfCancelled(signal);
   }
 
+  /** Items that have already arrived stop at a cancellation or a `close` too. */
+  *oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {
+    for (const item of items) {
+      this.throwIfStopped(signal);
+      yield item;
+    }
+  }
+
   /** Calls `listener` when the signal is aborted or the connection closes. Returns the way to stop listening. */
   onStop(signal: AbortSignal | undefined, listener: () => void): () => void {
     const watches = [onAbort(signal, listener), onAbort(this.closing, listener)];

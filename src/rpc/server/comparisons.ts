@@ -1,14 +1,15 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
-import type { DiffRow, Repository } from "../../repo/api.js";
+import type { Repository } from "../../repo/api.js";
 import { diffedTables } from "../../repo/table-pairs.js";
 import { diffSchema } from "../../schema/arrow-types.js";
 import type { TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
+import { changeBytes, encodeChange } from "../history-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
 import { encodeStats } from "../merge-messages.js";
-import { type Received, type Sent, toEnum } from "../protocol.js";
+import type { Received, Sent } from "../protocol.js";
 import { encodeDifference, encodeTable } from "../schema-messages.js";
-import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
+import { int32Columns } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
@@ -49,23 +50,6 @@ export async function* diff(
     }
   }
   yield* withHeader(header, body());
-}
-
-function encodeChange(
-  { op, key, before, after, fields }: DiffRow,
-  [earlier, later]: ReadonlySet<string>[],
-): Sent<"Change"> {
-  return {
-    op: toEnum("OP", op),
-    key: encodeRow(key, later),
-    before: encodeRow(before, earlier),
-    after: encodeRow(after, later),
-    fields: [...fields],
-  };
-}
-
-function changeBytes({ key, before, after, fields }: Sent<"Change">): number {
-  return rowBytes(key) + rowBytes(before) + rowBytes(after) + textBytes(fields);
 }
 
 export async function diffStat(

@@ -1,6 +1,7 @@
 /** Maps each call of the service to the repository. */
 import type { Commit, RefMove, Repository } from "../../repo/api.js";
 import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
+import { encodeCommit } from "../history-messages.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
 import { encodeMove } from "../merge-messages.js";
 import { decodeLimit, decodeLock } from "../messages.js";
@@ -8,11 +9,13 @@ import type { Received, Sent } from "../protocol.js";
 import { textBytes } from "../values.js";
 import type { RunningCalls } from "./calls.js";
 import { diff, diffSchemas, diffStat } from "./comparisons.js";
+import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
 import { pages, refPages } from "./pages.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
 import { transact } from "./transact.js";
+import { watch } from "./watch.js";
 
 export function coppiceHandlers(repository: Repository, calls: RunningCalls): CoppiceHandlers {
   const version = (request: { at?: string }) => committedVersion(repository, request);
@@ -59,13 +62,15 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
     ScanVersions: calls.streaming(({ request }, signal) => scanVersions(repository, request, signal)),
     AggregateVersions: calls.streaming(({ request }, signal) => aggregateVersions(repository, request, signal)),
 
+    History: calls.streaming(({ request }, signal) => history(repository, request, signal)),
+    Blame: calls.unary((request, signal) => blame(repository, request, signal)),
+    Intervals: calls.streaming(({ request }, signal) => intervals(repository, request, signal)),
+    TemporalJoin: calls.streaming(({ request }, signal) => temporalJoin(repository, request, signal)),
+    Watch: calls.streaming(({ request }, signal) => watch(repository, request, signal)),
+
     Merge: calls.unary((request, signal) => merge(repository, request, signal)),
     Conflicts: calls.streaming(({ request }, signal) => conflicts(repository, request, signal)),
   };
-}
-
-function encodeCommit(commit: Commit): Sent<"Commit"> {
-  return { ...commit, parents: [...commit.parents] };
 }
 
 function commitBytes({ id, parents, author, date, message }: Commit): number {

@@ -1,0 +1,32 @@
+#include "binding/exports.h"
+#include "binding/values.h"
+#include "ops/trace.h"
+
+namespace coppice::binding {
+namespace {
+
+using Call = const Napi::CallbackInfo&;
+
+Napi::Value start_trace(Call call) {
+  return run_in_background(call.Env(), [view = object_of<const View>(call[0]), key = copy_bytes(call[1])] {
+    return reply_with(std::make_shared<const Trace>(make_trace(*view, as_bytes(key))));
+  });
+}
+
+Napi::Value first_change(Call call) {
+  const auto handles = call[1].As<Napi::Array>();
+  std::vector<std::shared_ptr<const Trace>> traces(handles.Length());
+  for (uint32_t i = 0; i < traces.size(); i++) traces[i] = object_of<const Trace>(handles.Get(i));
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), traces, versions = positions(call[2])] {
+    return reply_with(uint64_t{find_change(store->layout(), traces, versions)});
+  });
+}
+
+}  // namespace
+
+void export_history(Napi::Object exports) {
+  define(exports, "startTrace", start_trace);
+  define(exports, "firstChange", first_change);
+}
+
+}  // namespace coppice::binding

@@ -1,0 +1,46 @@
+import { parseKey } from "../../formats/key-text.js";
+import type { Repository } from "../../repo/api.js";
+import type { Row } from "../../schema/types.js";
+import type { ReadFlags } from "../flags.js";
+import { withRepository } from "../location.js";
+import { print } from "../print.js";
+import { sideToShow } from "../row-side.js";
+import { shortId } from "../terminal.js";
+
+async function pinKey(
+  repository: Repository,
+  flags: ReadFlags,
+  table: string,
+  texts: string[],
+): Promise<[at: string, key: Row]> {
+  const { id: at } = await repository.resolve(flags.at);
+  return [at, parseKey(await repository.table(table, { at }), texts)];
+}
+
+export const history = {
+  run: (flags: ReadFlags & { limit?: number }, table: string, keyTexts: string[]): Promise<void> =>
+    withRepository(flags, async (repository) => {
+      const [at, key] = await pinKey(repository, flags, table, keyTexts);
+      await print(flags.format, {
+        columns: ["commit", "author", "date", "op", "row"],
+        items: repository.history(table, key, { at, limit: flags.limit }),
+        abridge: (change) => ({
+          ...change,
+          commit: shortId(change.commit),
+          row: sideToShow(change.row, key, change.fields),
+        }),
+      });
+    }),
+};
+
+export const blame = {
+  run: (flags: ReadFlags, table: string, keyTexts: string[]): Promise<void> =>
+    withRepository(flags, async (repository) => {
+      const [at, key] = await pinKey(repository, flags, table, keyTexts);
+      await print(flags.format, {
+        columns: ["field", "value", "commit", "author", "date"],
+        items: await repository.blame(table, key, { at }),
+        abridge: (field) => ({ ...field, commit: shortId(field.commit) }),
+      });
+    }),
+};

@@ -1,0 +1,58 @@
+import type { Fields } from "../../formats/json-text.js";
+import type { Interval } from "../../repo/history-api.js";
+import { UsageError } from "../exit-status.js";
+import { type QueryFlags, queryOptions, type ReadFlags } from "../flags.js";
+import { withRepository } from "../location.js";
+import { print } from "../print.js";
+import { shortId } from "../terminal.js";
+
+interface TimelineFlags extends ReadFlags, QueryFlags {
+  since?: string;
+}
+
+interface JoinFlags extends TimelineFlags {
+  on: string[];
+  leftWhere?: string;
+  rightWhere?: string;
+  leftColumns?: string[];
+  rightColumns?: string[];
+}
+
+const INTERVAL_COLUMNS = ["from", "to", "start", "end"] as const;
+
+function abridge(item: Interval): Fields {
+  return { ...item, from: shortId(item.from), to: shortId(item.to ?? "-"), end: item.end ?? "-" };
+}
+
+function parseOn(pairs: readonly string[]): Record<string, string> {
+  const entries = pairs.map((pair) => /^(.*?)=(.*)$/s.exec(pair)?.slice(1) ?? [pair, pair]);
+  const on = Object.fromEntries(entries);
+  if (Object.keys(on).length < entries.length) throw new UsageError("--on names a left column twice");
+  return on;
+}
+
+export const intervals = {
+  run: (flags: TimelineFlags, table: string): Promise<void> =>
+    withRepository(flags, (repository) => {
+      const items = repository.intervals(table, { ...queryOptions(flags), at: flags.at, since: flags.since });
+      return print(flags.format, { columns: ["row", ...INTERVAL_COLUMNS], items, abridge });
+    }),
+};
+
+export const temporalJoin = {
+  async run(flags: JoinFlags, left: string, right: string): Promise<void> {
+    const { at, since, limit, param: params } = flags;
+    const options = {
+      ...{ at, since, limit, on: parseOn(flags.on) },
+      left: { where: flags.leftWhere, columns: flags.leftColumns, params },
+      right: { where: flags.rightWhere, columns: flags.rightColumns, params },
+    };
+    await withRepository(flags, (repository) =>
+      print(flags.format, {
+        columns: ["left", "right", ...INTERVAL_COLUMNS],
+        items: repository.temporalJoin(left, right, options),
+        abridge,
+      }),
+    );
+  },
+};

@@ -1,0 +1,50 @@
+import type { Fields } from "../../formats/json-text.js";
+import type { WatchEvent, WatchOptions } from "../../repo/history-api.js";
+import type { GlobalFlags } from "../flags.js";
+import { withRepository } from "../location.js";
+import { chooseFormat, print, printLines } from "../print.js";
+import { sideToShow } from "../row-side.js";
+import { describeDifference } from "../schema-text.js";
+import { escapeControls, shortId, tell } from "../terminal.js";
+import { cellText } from "../text-table.js";
+
+const COLUMNS = ["commit", "op", "table", "key", "before", "after", "fields"];
+const NO_CHANGE = { table: null, key: null, before: null, after: null, fields: null };
+const SIGNS = { added: "+", removed: "-", modified: "~" };
+
+export function run(flags: GlobalFlags & WatchOptions, branch?: string): Promise<void> {
+  const { format, after, table, server } = flags;
+  return withRepository(flags, (repository) => {
+    // Nobody else can commit to a folder while it is open here.
+    const events = repository.watch(branch, { after, table, wait: flags.wait && server !== undefined });
+    if (chooseFormat(format) === "table") return printLines(linesOf(events), () => true);
+    return print(format, { columns: COLUMNS, items: recordsOf(events), isUrgent: ({ op }) => op === "commit" });
+  });
+}
+
+/** A commit's changes, then a record that says that it is complete. */
+async function* recordsOf(events: AsyncIterable<WatchEvent>): AsyncGenerator<Fields> {
+  let commit = "";
+  for await (const event of events) {
+    if (event.type === "begin") {
+      commit = event.commit.id;
+      for (const change of event.schema) tell(`note: ${change.table}: ${describeDifference(change)}`);
+    } else {
+      yield event.type === "end" ? { commit, op: "commit", ...NO_CHANGE } : { commit, ...event };
+    }
+  }
+}
+
+async function* linesOf(events: AsyncIterable<WatchEvent>): AsyncGenerator<string> {
+  for await (const event of events) {
+    if (event.type === "begin") {
+      const { id, message, author, date } = event.commit;
+      yield `${escapeControls(`${shortId(id)} ${message.split("\n", 1)[0]} — ${author}, ${date}`)}\n`;
+      for (const change of event.schema)
+        yield `  ${escapeControls(`${change.table}: ${describeDifference(change)}`)}\n`;
+    } else if (event.type === "change") {
+      const { op, table, key, before, after, fields } = event;
+      yield `  ${SIGNS[op]} ${[table, key, sideToShow(after ?? before, key, fields)].map(cellText).join("  ")}\n`;
+    }
+  }
+}

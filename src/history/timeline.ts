@@ -1,0 +1,64 @@
+/** The commits of a branch's own line, oldest first, at which some tables may change. */
+import { pacer } from "../engine/pace.js";
+import type { Trace } from "../engine/view.js";
+import { CoppiceError } from "../errors.js";
+import type { StoredCommit } from "../repo/metadata.js";
+import type { Snapshot } from "../repo/snapshot.js";
+import type { Table } from "../schema/table.js";
+import { earlierTable, lastChange, type Past } from "./past.js";
+
+/** The commits from `since`, or the first, to `at`. */
+export interface Span {
+  readonly at: StoredCommit;
+  readonly since: StoredCommit | undefined;
+}
+
+export interface Moment {
+  readonly snapshot: Snapshot;
+  /** What the commit has of each table. */
+  readonly tables: readonly (Table | undefined)[];
+}
+
+/** The commits that have one schema, newest first. */
+interface Era extends Pick<Moment, "tables"> {
+  readonly versions: number[];
+}
+
+/** It goes backward, since only that way can a table be followed through its renames. */
+async function findEras(past: Past, { at, since }: Span, latest: readonly Table[]): Promise<Era[]> {
+  const { commits, store } = past;
+  const floor = since?.version ?? 0;
+  const eras: Era[] = [];
+  let known = latest;
+  for (let commit: StoredCommit | undefined = at; commit; ) {
+    const set = await commits.tablesOf(commit);
+    const tables = known.map((table) => earlierTable(set, table));
+    known = known.map((table, i) => tables[i] ?? table);
+    const traces: Trace[] = await Promise.all(tables.flatMap((table) => (table ? store.traceTable(table.native) : [])));
+    const { schema }: StoredCommit = commit;
+    const versions: number[] = [];
+    eras.push({ tables, versions });
+    while (commit?.schema === schema) {
+      const change: StoredCommit = await commits.atVersion(await lastChange(past, commit.version, traces, floor));
+      if (change.version < floor) {
+        const message = `commit ${since?.id} is not among the first parents of ${at.id}; give "since" as one of those, such as REV~10 or REV@{date}`;
+        throw new CoppiceError("INVALID_ARGUMENT", message);
+      }
+      versions.push(change.version);
+      commit = change.version === floor ? undefined : await commits.get(change.parents[0] as string);
+    }
+  }
+  return eras;
+}
+
+/** `latest` are tables of `span.at`. Between two moments they do not change. */
+export async function* timeline(past: Past, span: Span, latest: readonly Table[]): AsyncGenerator<Moment> {
+  const { commits, check } = past;
+  const pace = pacer(check);
+  for (const { tables, versions } of (await findEras(past, span, latest)).reverse()) {
+    for (const version of versions.reverse()) {
+      yield { snapshot: await commits.checkout(await commits.lineage.idOf(version)), tables };
+      await pace();
+    }
+  }
+}

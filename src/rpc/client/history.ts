@@ -1,0 +1,111 @@
+/** The queries on history. As when embedded, a stream checks its arguments only once iteration starts. */
+import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import type * as api from "../../repo/history-api.js";
+import { checkJoin, checkOptions, checkText } from "../../repo/options.js";
+import type { InputRow, Value } from "../../schema/types.js";
+import { decodeChange, decodeInterval, decodeOp, encodeSelection } from "../history-messages.js";
+import { required } from "../messages.js";
+import { type Received, SERVICE } from "../protocol.js";
+import { decodeDifference } from "../schema-messages.js";
+import { decodeResult, decodeValue, encodeRow } from "../values.js";
+import type { Connection } from "./connection.js";
+
+export async function* history(
+  connection: Connection,
+  name: string,
+  key: InputRow,
+  options: api.HistoryOptions = {},
+): AsyncGenerator<api.RowChange> {
+  checkOptions("history", options);
+  checkText("the table name", name);
+  const { at, limit, signal } = options;
+  for await (const { changes } of connection.stream(
+    SERVICE.History,
+    { table: name, key: encodeRow(key), at, limit },
+    signal,
+  )) {
+    for (const { by, table, op, fields, row } of connection.oneByOne(changes, signal)) {
+      yield { ...required(by), table, op: decodeOp(op), fields, row: decodeResult(row) };
+    }
+  }
+}
+
+export async function blame(
+  connection: Connection,
+  table: string,
+  key: InputRow,
+  options: api.BlameOptions = {},
+): Promise<api.FieldBlame[]> {
+  checkOptions("blame", options);
+  checkText("the table name", table);
+  const { at, signal } = options;
+  const { fields } = await connection.unary(SERVICE.Blame, { table, key: encodeRow(key), at }, { signal });
+  return fields.map(({ name, value, by }) => ({
+    field: name,
+    value: decodeValue(required(value)) as Value,
+    ...required(by),
+  }));
+}
+
+export async function* intervals(
+  connection: Connection,
+  table: string,
+  options: api.IntervalOptions = {},
+): AsyncGenerator<api.RowInterval> {
+  checkOptions("intervals", options);
+  const { at, since, limit, signal } = options;
+  const request = { rows: encodeSelection(table, options), timeline: { at, since }, limit };
+  for await (const { rows } of connection.stream(SERVICE.Intervals, request, signal)) {
+    for (const { row, interval } of connection.oneByOne(rows, signal))
+      yield { row: required(decodeResult(row)), ...decodeInterval(interval) };
+  }
+}
+
+export async function* temporalJoin(
+  connection: Connection,
+  leftTable: string,
+  rightTable: string,
+  options: api.TemporalJoinOptions,
+): AsyncGenerator<api.PairInterval> {
+  checkJoin(options);
+  const { at, since, limit, signal } = options;
+  const sides = { left: encodeSelection(leftTable, options.left), right: encodeSelection(rightTable, options.right) };
+  const on = Object.entries(options.on).map(([left, right]) => ({ left, right }));
+  for await (const { pairs } of connection.stream(
+    SERVICE.TemporalJoin,
+    { ...sides, on, timeline: { at, since }, limit },
+    signal,
+  )) {
+    for (const { left, right, interval } of connection.oneByOne(pairs, signal)) {
+      yield { left: required(decodeResult(left)), right: required(decodeResult(right)), ...decodeInterval(interval) };
+    }
+  }
+}
+
+function eventsOf({ begin, changes, end }: Received<"WatchResponse">): api.WatchEvent[] {
+  if (begin)
+    return [
+      {
+        type: "begin",
+        commit: required(begin.commit),
+        from: begin.fromCommit,
+        schema: begin.schema.map(decodeDifference),
+      },
+    ];
+  if (changes)
+    return changes.changes.map((change) => ({ type: "change", table: changes.table, ...decodeChange(change) }));
+  return end ? [{ type: "end", commit: end.commit }] : [];
+}
+
+export async function* watch(
+  connection: Connection,
+  branch: string = DEFAULT_BRANCH,
+  options: api.WatchOptions = {},
+): AsyncGenerator<api.WatchEvent> {
+  checkOptions("watch", options);
+  checkText("the branch name", branch);
+  const { after, table, wait = true, signal } = options;
+  for await (const response of connection.stream(SERVICE.Watch, { branch, after, table, stopAtHead: !wait }, signal)) {
+    yield* connection.oneByOne(eventsOf(response), signal);
+  }
+}
