@@ -6,16 +6,18 @@ import { Command, InvalidArgumentError } from "commander";
 import { addon } from "../../dist/engine/addon.js";
 import { narrow, wide } from "./datasets.js";
 import { bulkLoad } from "./measures/bulk-load.js";
+import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
+import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
 import { diff, merge } from "./measures/versioning.js";
-import { formatMemory, formatReport } from "./report.js";
+import { formatMemory, formatPolicies, formatReport } from "./report.js";
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 16, 18];
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 13, 14, 16, 18, 19];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -85,10 +87,30 @@ for (const dataset of datasets) {
   }
 }
 
+for (const shape of ["chain", "siblings"] as const) {
+  await measure(13, shape, async () => againstFresh(setting, datasets[0], await grow(setting, datasets[0], shape)));
+}
+if ([13, 14, 19].some((row) => options.rows.includes(row))) {
+  console.error("Making a long history…");
+  const grown = await grow(setting, datasets[0], "commits");
+  await measure(14, "commits", () => readOldCommit(setting, datasets[0], grown));
+  await measure(19, "commits", () => logFirstPage(setting, grown));
+  await measure(13, "commits", () => againstFresh(setting, datasets[0], grown));
+}
+const policies: PolicyCost[] = [];
+await measure(14, "snapshot policies", async () => {
+  policies.push(...(await snapshotPolicies(setting, datasets[0])));
+  return [];
+});
+
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
 if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
+if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
-writeFileSync(join(results, "targets.json"), JSON.stringify({ machine, scale, rounds, comparisons, peaks }, null, 2));
+writeFileSync(
+  join(results, "targets.json"),
+  JSON.stringify({ machine, scale, rounds, comparisons, peaks, policies }, null, 2),
+);

@@ -1,4 +1,5 @@
 import type { PeakMemory } from "./measures/memory.js";
+import type { PolicyCost } from "./measures/snapshots.js";
 import type { Comparison } from "./trials.js";
 
 const figure = (value: number): string => String(Number(value.toPrecision(3)));
@@ -24,6 +25,19 @@ export function formatMemory(peaks: readonly PeakMemory[]): string {
     return [16, table, ...[diskBytes, poolBytes, peakBytes, over].map(megabytes), verdict(400e6), verdict(150e6)];
   });
   return markdownTable(["#", "Table", "On disk", "Pool", "Peak memory", "Over the pool", "Floor", "Goal"], rows);
+}
+
+export function formatPolicies(costs: readonly PolicyCost[]): string {
+  const rows = costs.map(({ history, policy, historyBytes, commitMs, firstReadMs }) => [
+    history,
+    `\`${policy}\``,
+    `${figure(historyBytes / 1e6)} MB`,
+    ...[firstReadMs, ...commitMs].map(duration),
+  ]);
+  return markdownTable(
+    ["History", "Snapshot policy", "Bitmaps", "First read", "An early commit", "A late commit"],
+    rows,
+  );
 }
 
 function markdownTable(header: readonly string[], rows: readonly (string | number)[][]): string {

@@ -37,7 +37,18 @@ export async function race<Name extends string>(
   return Object.fromEntries(entries.map(({ name, times }) => [name, median(times)])) as Record<Name, number>;
 }
 
-function median(times: readonly number[]): number {
+/** `operation` gets a number that is new each time, and the same for every contender. */
+export function repeated(repeats: number, operation: (number: number) => unknown): Trial {
+  return (timed, round) =>
+    timed(async () => {
+      for (let i = 0; i < repeats; i++) {
+        const pending = operation(round * repeats + i);
+        if (pending instanceof Promise) await pending;
+      }
+    });
+}
+
+export function median(times: readonly number[]): number {
   const sorted = times.toSorted((a, b) => a - b);
   return ((sorted[(sorted.length - 1) >> 1] as number) + (sorted[sorted.length >> 1] as number)) / 2;
 }

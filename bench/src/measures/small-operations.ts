@@ -3,21 +3,10 @@ import assert from "node:assert/strict";
 import { mix } from "../datasets.js";
 import { fingerprints, newFolder, type Pair, type Setting } from "../setting.js";
 import { appendAndSync } from "../systems/disk.js";
-import { type Comparison, race, type Trial } from "../trials.js";
+import { type Comparison, race, repeated } from "../trials.js";
 
 const DURABLE_REPEATS = 200;
 const READ_REPEATS = 5000;
-
-/** `operation` gets a number that is new each time, and the same for every contender. */
-function repeated(repeats: number, operation: (number: number) => unknown): Trial {
-  return (timed, round) =>
-    timed(async () => {
-      for (let i = 0; i < repeats; i++) {
-        const pending = operation(round * repeats + i);
-        if (pending instanceof Promise) await pending;
-      }
-    });
-}
 
 /** Row 7: change one field of a random row, and commit. */
 export async function oneRowCommit(setting: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
