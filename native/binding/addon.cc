@@ -25,6 +25,7 @@ Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
   export_schemas(exports);
   export_comparisons(exports);
   export_history(exports);
+  export_compaction(exports);
   return exports;
 }
 

@@ -11,5 +11,6 @@ void export_writes(Napi::Object exports);
 void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);
 void export_history(Napi::Object exports);
+void export_compaction(Napi::Object exports);
 
 }  // namespace coppice::binding

@@ -72,10 +72,11 @@ Reply reply_with_plan(std::shared_ptr<Scan> scan) {
 }
 
 Napi::Value view_of_version(Call call) {
+  const auto store = object_of<Store>(call[0]);
   auto table = object_of<const Table>(call[2]);
   RecordSet live = records_of(object_of<const Version>(call[1])->tables, table->id);
   return handle_to(call.Env(),
-                   std::make_shared<const View>(View{object_of<Store>(call[0]), table, live, nullptr, text(call[3])}));
+                   std::make_shared<const View>(View{store, store->generation(), table, live, nullptr, text(call[3])}));
 }
 
 // Making a Buffer takes as long as the read, so a row that fits goes back in the one that brought the key.

@@ -122,6 +122,13 @@ RunPointer Run::decode(BufferPool& pool, ByteReader& in) {
   return std::make_shared<const Run>(std::move(run));
 }
 
+bool Run::lies_before(uint32_t pack) const {
+  const auto is_earlier = [&](const Leaf& leaf) {
+    return leaf.block.lies_before(pack) || leaf.filter.lies_before(pack);
+  };
+  return (stored_list_ && stored_list_->lies_before(pack)) || std::any_of(leaves_.begin(), leaves_.end(), is_earlier);
+}
+
 size_t Run::leaf_reaching(Key key) const {
   const auto leaf =
       std::partition_point(leaves_.begin(), leaves_.end(), [&](const Leaf& other) { return other.last.view() < key; });

@@ -66,6 +66,8 @@ class Run {
   static RunPointer decode(BufferPool& pool, ByteReader& in);
 
   [[nodiscard]] bool in_memory() const { return !stored_list_; }
+  // Whether any of it is in an earlier pack.
+  [[nodiscard]] bool lies_before(uint32_t pack) const;
   [[nodiscard]] uint64_t size_bytes() const { return size_bytes_; }
   [[nodiscard]] const std::vector<Leaf>& leaves() const { return leaves_; }
   // The first leaf that ends at or after `key`.

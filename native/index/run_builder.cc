@@ -74,7 +74,7 @@ void RunBuilder::push(Leaf leaf) {
 void RunBuilder::write(Block Leaf::*part, size_t& first) {
   std::vector<Block*> blocks;
   for (; first < leaves_.size(); first++) blocks.push_back(&(leaves_[first].*part));
-  pool_.write(blocks);
+  pool_.write(blocks, packing_);
 }
 
 RunPointer RunBuilder::finish() {

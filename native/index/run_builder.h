@@ -7,7 +7,10 @@ namespace coppice {
 // Makes a run from entries given in its order. With `to_packs` it writes pages as they fill, so memory stays bounded.
 class RunBuilder {
  public:
-  RunBuilder(BufferPool& pool, bool to_packs) : pool_(pool), to_packs_(to_packs) { start_leaf(); }
+  RunBuilder(BufferPool& pool, bool to_packs, Packing packing = Packing::kPlain)
+      : pool_(pool), to_packs_(to_packs), packing_(packing) {
+    start_leaf();
+  }
 
   void add(Key key, uint64_t number, std::string_view value = {});
   // Adds a leaf of another run, without copying it if it is full enough.
@@ -24,6 +27,7 @@ class RunBuilder {
 
   BufferPool& pool_;
   bool to_packs_;
+  Packing packing_;
   Batch entries_;
   std::vector<Leaf> leaves_;
   // Filters fill their own pages, so that a lookup that misses reads no leaf.

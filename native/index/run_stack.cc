@@ -7,6 +7,12 @@
 namespace coppice {
 namespace {
 
+void add_entries(BufferPool& pool, std::span<const RunPointer> runs, RunBuilder& builder) {
+  for (RunCursor cursor(pool, runs, kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
+    builder.add(cursor.key(), cursor.number(), cursor.value());
+  }
+}
+
 RunPointer join(BufferPool& pool, Runs runs, bool to_packs) {
   const auto first_key = [](const RunPointer& run) { return run->leaves().front().first.view(); };
   std::sort(runs.begin(), runs.end(), [&](const auto& a, const auto& b) { return first_key(a) < first_key(b); });
@@ -19,9 +25,7 @@ RunPointer join(BufferPool& pool, Runs runs, bool to_packs) {
       for (const Leaf& leaf : run->leaves()) builder.add(leaf);
     }
   } else {
-    for (RunCursor cursor(pool, runs, kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
-      builder.add(cursor.key(), cursor.number(), cursor.value());
-    }
+    add_entries(pool, runs, builder);
   }
   return builder.finish();
 }
@@ -71,6 +75,12 @@ void RunStack::replace(const Runs& old, const Runs& replacements) {
     if (!old.empty() && run == old.back()) changed->insert(changed->end(), replacements.begin(), replacements.end());
   }
   runs_ = std::move(changed);
+}
+
+RunPointer copy_run(BufferPool& pool, const RunPointer& run) {
+  RunBuilder builder(pool, true);
+  add_entries(pool, {&run, 1}, builder);
+  return builder.finish();
 }
 
 Runs write_to_packs(BufferPool& pool, const Runs& runs) {

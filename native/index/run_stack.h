@@ -28,6 +28,9 @@ class RunStack {
   std::shared_ptr<const Runs> runs_ = std::make_shared<const Runs>();
 };
 
+// The same entries in new pages.
+RunPointer copy_run(BufferPool& pool, const RunPointer& run);
+
 // The same entries with none left in memory, and with the levels that were due joined.
 Runs write_to_packs(BufferPool& pool, const Runs& runs);
 

@@ -35,15 +35,24 @@ std::optional<std::string> get(BufferPool& pool, const Runs& runs, std::string_v
   return value.empty() ? std::nullopt : std::optional(std::move(value));
 }
 
-Entries list(BufferPool& pool, const Runs& runs, std::string_view prefix, size_t limit) {
-  Entries entries;
+void for_each(BufferPool& pool, const Runs& runs, std::string_view prefix,
+              const std::function<bool(std::string_view key, std::string_view value)>& visit) {
   std::optional<std::string> previous;
   for (RunCursor cursor(pool, runs, key_of(prefix), Access::kLookup);
-       !cursor.done() && entries.size() < limit && cursor.key().tail.starts_with(prefix); cursor.next()) {
+       !cursor.done() && cursor.key().tail.starts_with(prefix); cursor.next()) {
     if (previous == cursor.key().tail) continue;
     previous = cursor.key().tail;
-    if (!cursor.value().empty()) entries.emplace_hint(entries.end(), *previous, cursor.value());
+    if (!cursor.value().empty() && !visit(cursor.key().tail, cursor.value())) return;
   }
+}
+
+Entries list(BufferPool& pool, const Runs& runs, std::string_view prefix, size_t limit) {
+  Entries entries;
+  if (limit == 0) return entries;
+  for_each(pool, runs, prefix, [&](std::string_view key, std::string_view value) {
+    entries.emplace_hint(entries.end(), key, value);
+    return entries.size() < limit;
+  });
   return entries;
 }
 

@@ -36,7 +36,8 @@ Block Block::decode(ByteReader& in) {
   block.page = in.get<PageLocation>();
   block.offset = in.get<uint32_t>();
   block.size = in.get<uint32_t>();
-  check_stored(placement == kInPack && uint64_t{block.offset} + block.size <= block.page.size, "block reference");
+  check_stored(placement == kInPack && uint64_t{block.offset} + block.size <= block.page.content_size(),
+               "block reference");
   return block;
 }
 

@@ -12,6 +12,10 @@ struct PageLocation {
   uint32_t offset = 0;
   uint32_t size = 0;
   uint32_t checksum = 0;
+  // Zero unless the page is deflated.
+  uint32_t inflated_size = 0;
+
+  [[nodiscard]] uint32_t content_size() const { return inflated_size != 0 ? inflated_size : size; }
   bool operator==(const PageLocation&) const = default;
 };
 
@@ -24,6 +28,7 @@ struct Block {
 
   static Block of(Buffer bytes);
   [[nodiscard]] bool in_memory() const { return memory != nullptr; }
+  [[nodiscard]] bool lies_before(uint32_t pack) const { return !in_memory() && page.pack < pack; }
 
   // A block in memory is written whole, and one in a pack as a reference.
   void encode(Buffer& out) const;

@@ -97,29 +97,30 @@ void BufferPool::read_ahead(const Block& block) {
   packs_.read_ahead(block.page);
 }
 
-void BufferPool::write(std::span<Block* const> blocks) {
+void BufferPool::write(std::span<Block* const> blocks, Packing packing) {
+  const size_t limit = packing == Packing::kDeflated ? format::kDeflatedPageBytes : format::kPageBytes;
   std::vector<Block*> page;
   size_t size = 0;
   for (Block* block : blocks) {
     if (!block->in_memory()) continue;
-    if (size > 0 && size + block->size > format::kPageBytes) {
-      write_page(page, std::exchange(size, 0));
+    if (size > 0 && size + block->size > limit) {
+      write_page(page, std::exchange(size, 0), packing);
       page.clear();
     }
     page.push_back(block);
     size += aligned(block->size);
   }
-  if (size > 0) write_page(page, size);
+  if (size > 0) write_page(page, size, packing);
 }
 
-void BufferPool::write_page(std::span<Block* const> blocks, size_t size) {
+void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing packing) {
   auto bytes = std::make_shared<Buffer>();
   bytes->reserve(size);
   for (const Block* block : blocks) {
     bytes->append(block->memory->bytes().subspan(block->offset, block->size));
     bytes->align(format::kBlockAlignment);
   }
-  const PageLocation location = packs_.append(bytes->bytes());
+  const PageLocation location = packs_.append(bytes->bytes(), packing);
   size_t offset = 0;
   for (Block* block : blocks) {
     *block = {.memory = nullptr, .page = location, .offset = static_cast<uint32_t>(offset), .size = block->size};

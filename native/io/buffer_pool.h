@@ -26,7 +26,7 @@ class BufferPool {
   [[nodiscard]] Pin pin(const Block& block, Access access);
   void read_ahead(const Block& block);
   // Moves those of `blocks` that are in memory into shared pages, and points them there. See Packs::sync.
-  void write(std::span<Block* const> blocks);
+  void write(std::span<Block* const> blocks, Packing packing = Packing::kPlain);
   void clear();
   [[nodiscard]] size_t budget_bytes() const { return budget_bytes_; }
   [[nodiscard]] Statistics statistics() const;
@@ -41,7 +41,7 @@ class BufferPool {
   using Evicted = std::vector<std::shared_ptr<const Buffer>>;
 
   std::shared_ptr<const Buffer> page(const PageLocation& location, Access access);
-  void write_page(std::span<Block* const> blocks, size_t size);
+  void write_page(std::span<Block* const> blocks, size_t size, Packing packing);
   // These need mutex_. What they evict is to be freed after unlocking.
   void admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted);
   void protect(Frames::iterator frame);

@@ -25,6 +25,8 @@ inline constexpr std::string_view kTemporarySuffix = ".coppice-tmp";
 
 // A page is smaller when its writer had less, and larger only to hold a single larger block.
 inline constexpr size_t kPageBytes = size_t{4} << 20;
+// Before it is deflated. It is smaller, since reading any of it inflates it all.
+inline constexpr size_t kDeflatedPageBytes = size_t{1} << 20;
 inline constexpr uint64_t kPackBytes = uint64_t{1} << 30;
 inline constexpr size_t kBlockAlignment = 8;
 

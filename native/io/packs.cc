@@ -17,6 +17,9 @@ void check_open(bool closed) {
 std::shared_ptr<File> Packs::file(uint32_t pack) {
   const std::lock_guard lock(files_mutex_);
   check_open(closed_);
+  if (const auto found = removed_.find(pack); found != removed_.end()) {
+    if (auto kept = found->second.lock()) return kept;
+  }
   auto& file = files_[pack];
   if (!file) {
     file = directory_.open(file_name(pack), format::kPackMagic);
@@ -26,26 +29,62 @@ std::shared_ptr<File> Packs::file(uint32_t pack) {
   return file;
 }
 
-PageLocation Packs::append(Bytes page) {
-  const uint32_t page_checksum = checksum(page);
-  const std::lock_guard lock(append_mutex_);
+void Packs::find_newest() {
   check_open(closed_);
   fuse_.check();
-  if (newest_ == 0) {
-    if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
-      end_ = file(numbers.back())->size();
-      newest_ = numbers.back();
+  if (newest_ != 0) return;
+  if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
+    end_ = file(numbers.back())->size();
+    newest_ = numbers.back();
+  }
+}
+
+void Packs::add_pack() {
+  sync_newest();
+  directory_.publish(file_name(newest_ + 1), format::kPackMagic, {});
+  newest_++;
+  end_ = format::kFileHeaderBytes;
+}
+
+uint32_t Packs::start_next() {
+  const std::lock_guard lock(append_mutex_);
+  find_newest();
+  add_pack();
+  return newest_;
+}
+
+uint64_t Packs::total_bytes() {
+  uint64_t bytes = 0;
+  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) bytes += file(pack)->size();
+  return bytes;
+}
+
+void Packs::remove_before(uint32_t pack, const std::function<void(std::shared_ptr<File>)>& keep) {
+  for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
+    if (earlier >= pack) break;
+    const auto opened = file(earlier);
+    keep(opened);
+    {
+      const std::lock_guard lock(files_mutex_);
+      std::erase_if(removed_, [](const auto& entry) { return entry.second.expired(); });
+      removed_[earlier] = opened;
+      files_.erase(earlier);
     }
+    directory_.remove(file_name(earlier));
   }
-  if (newest_ == 0 || end_ >= format::kPackBytes) {
-    sync_newest();
-    directory_.publish(file_name(newest_ + 1), format::kPackMagic, {});
-    newest_++;
-    end_ = format::kFileHeaderBytes;
-  }
+}
+
+PageLocation Packs::append(Bytes content, Packing packing) {
+  const std::optional<Buffer> deflated = packing == Packing::kDeflated ? deflate_page(content) : std::nullopt;
+  const Bytes page = deflated ? deflated->bytes() : content;
+  const uint32_t page_checksum = checksum(page);
+  const std::lock_guard lock(append_mutex_);
+  find_newest();
+  if (newest_ == 0 || end_ >= format::kPackBytes) add_pack();
   file(newest_)->write(end_, page);
   if (page.size() >= format::kPageBytes / 4) file(newest_)->write_behind(end_, page.size());
-  const PageLocation location{newest_, static_cast<uint32_t>(end_), static_cast<uint32_t>(page.size()), page_checksum};
+  const PageLocation location{newest_, static_cast<uint32_t>(end_), static_cast<uint32_t>(page.size()), page_checksum,
+                              deflated ? static_cast<uint32_t>(content.size()) : 0};
   end_ += page.size();
   unsynced_ = true;
   return location;
@@ -65,11 +104,12 @@ void Packs::sync_newest() {
 
 Buffer Packs::read(const PageLocation& page) {
   Buffer bytes = file(page.pack)->read(page.offset, page.size);
-  if (bytes.size() != page.size || checksum(bytes.bytes()) != page.checksum) {
-    throw_corrupt(directory_.path_of(file_name(page.pack)) + " is damaged in the page at byte " +
-                  std::to_string(page.offset));
+  if (bytes.size() == page.size && checksum(bytes.bytes()) == page.checksum) {
+    if (page.inflated_size == 0) return bytes;
+    if (auto content = inflate_page(bytes.bytes(), page.inflated_size)) return std::move(*content);
   }
-  return bytes;
+  throw_corrupt(directory_.path_of(file_name(page.pack)) + " is damaged in the page at byte " +
+                std::to_string(page.offset));
 }
 
 void Packs::read_ahead(const PageLocation& page) { file(page.pack)->read_ahead(page.offset, page.size); }

@@ -90,6 +90,25 @@ bool BitmapHistory::may_change(VersionId id, const Trace& trace) {
   return false;
 }
 
+// A delta names only records that its version or that one's parent holds, and each version's parent is noted too.
+RecordSet BitmapHistory::records_held(const Layout::ReadNotes& read_notes) {
+  // Deltas are joined with each other first, so that the large set is seldom copied.
+  constexpr size_t kNotesPerJoin = 64;
+  RecordSet held;
+  RecordSet recent;
+  size_t count = 0;
+  read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
+    ByteReader in(as_bytes(note), "version");
+    in.get<VersionId>();
+    while (!in.done()) {
+      in.get<TableId>();
+      recent = recent | RecordSet::decode(in);
+    }
+    if (++count % kNotesPerJoin == 0) held = held | std::exchange(recent, {});
+  });
+  return held | recent;
+}
+
 bool BitmapHistory::note_replay(VersionId id) {
   constexpr size_t kMaxReplayed = 4096;
   const std::lock_guard lock(mutex_);

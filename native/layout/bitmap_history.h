@@ -17,6 +17,8 @@ class BitmapHistory {
 
   [[nodiscard]] std::shared_ptr<const Version> checkout(VersionId id);
   [[nodiscard]] bool may_change(VersionId id, const Trace& trace);
+  // The records that any of the noted versions holds.
+  [[nodiscard]] static RecordSet records_held(const Layout::ReadNotes& read_notes);
   // `parent` came from this history.
   [[nodiscard]] std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
                                                       Notes& notes);

@@ -51,6 +51,22 @@ Place Chains::origin_of(RecordId link) {
   return ByteReader(as_bytes(note.value_or("")), "link").get<Place>();
 }
 
+RecordSet Chains::records_before(std::vector<Place> places) {
+  std::map<RecordId, RecordId> link_ends;
+  while (!places.empty()) {
+    const Place place = places.back();
+    places.pop_back();
+    if (place.link == kNoRecord) continue;
+    check_stored(place.link <= place.end && segment_of(place.link) == segment_of(place.end), "chain of segments");
+    const auto [entry, is_new] = link_ends.try_emplace(place.link, place.end);
+    entry->second = std::max(entry->second, place.end);
+    if (is_new) places.push_back(origin_of(place.link));
+  }
+  RecordSet records;
+  for (const auto& [link, end] : link_ends) records = records | RecordSet::range(link, end - link);
+  return records;
+}
+
 bool Chains::may_hold_between(Place from, Place to, Key key) {
   QuickAttempt::will_block();
   const bool is_same_link = from.link == to.link;

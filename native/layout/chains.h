@@ -36,6 +36,8 @@ class Chains {
   [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, Place place);
   // False only if `to` goes on from `from`, and no record or tombstone between them has the key.
   [[nodiscard]] bool may_hold_between(Place from, Place to, Key key);
+  // Every record and tombstone that a replay up to one of the places reads.
+  [[nodiscard]] RecordSet records_before(std::vector<Place> places);
   // Later resolutions may start from it, for as long as someone holds the result.
   std::shared_ptr<const ResolvedPlace> remember(ResolvedPlace known);
 

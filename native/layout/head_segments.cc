@@ -36,6 +36,17 @@ void HeadSegments::save(Notes& notes) const {
   notes[key_] = as_text(note.bytes());
 }
 
+RecordSet HeadSegments::last_records(LayoutHost& host, const Layout::ReadNotes& read_notes) {
+  std::vector<RecordId> records;
+  read_notes(note_key(""), [&](std::string_view /*key*/, std::string_view note) {
+    for (ByteReader in(as_bytes(note), "list of head segments"); !in.done();) {
+      in.get<TableId>();
+      records.push_back(last_record(host, in.get<SegmentId>()));
+    }
+  });
+  return RecordSet::of(std::move(records));
+}
+
 void HeadSegments::freeze(LayoutHost& host, std::string_view branch, Notes& notes) {
   if (host.read_note(note_key(branch))) notes[note_key(branch)] = "";
 }

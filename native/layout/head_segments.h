@@ -14,6 +14,8 @@ class HeadSegments {
   void save(Notes& notes) const;
   // The branch's later records then go to new segments.
   static void freeze(LayoutHost& host, std::string_view branch, Notes& notes);
+  // Of the head segments of every branch.
+  [[nodiscard]] static RecordSet last_records(LayoutHost& host, const Layout::ReadNotes& read_notes);
 
  private:
   LayoutHost& host_;

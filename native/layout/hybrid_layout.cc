@@ -37,6 +37,9 @@ class HybridLayout final : public Layout {
   }
   void fork(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
   void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
+  RecordSet records_needed(const ReadNotes& read_notes) override {
+    return BitmapHistory::records_held(read_notes) | HeadSegments::last_records(host_, read_notes);
+  }
 
  private:
   LayoutHost& host_;

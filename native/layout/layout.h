@@ -1,6 +1,7 @@
 // A layout decides where new records go, and how a version's set of records is stored and found again.
 #pragma once
 
+#include <functional>
 #include <map>
 #include <string>
 
@@ -71,8 +72,16 @@ class LayoutHost {
                                                    RowIndexes sorted) = 0;
 };
 
+inline constexpr std::string_view kVersionPrefix = "v";
+
 // Big-endian, so that the notes of versions sort in the order in which they are made.
-inline std::string version_key(VersionId id) { return "v" + bytes_of(__builtin_bswap32(id)); }
+inline std::string version_key(VersionId id) { return std::string(kVersionPrefix) + bytes_of(__builtin_bswap32(id)); }
+
+// kNoRecord if it has none.
+inline RecordId last_record(LayoutHost& host, SegmentId segment) {
+  const uint32_t end = host.segment_end(segment);
+  return end == 0 ? kNoRecord : record_id(segment, end - 1);
+}
 
 inline std::string read_version_note(LayoutHost& host, VersionId id) {
   auto note = host.read_note(version_key(id));
@@ -103,6 +112,10 @@ class LayoutWriter {
 // Safe to use from several threads.
 class Layout {
  public:
+  using VisitNote = std::function<void(std::string_view key, std::string_view note)>;
+  // Visits the notes of one moment whose keys start with a prefix.
+  using ReadNotes = std::function<void(std::string_view prefix, const VisitNote& visit)>;
+
   virtual ~Layout() = default;
 
   [[nodiscard]] virtual std::shared_ptr<const Version> checkout(VersionId id) = 0;
@@ -112,6 +125,9 @@ class Layout {
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
+  // The records that the noted versions need. With them the last of each segment that may yet grow, so that no id is
+  // given out twice.
+  [[nodiscard]] virtual RecordSet records_needed(const ReadNotes& read_notes) = 0;
   // The `heads`, as the layout's tuple-oriented index has them. Null if it keeps none, or cannot hold these together.
   [[nodiscard]] virtual std::shared_ptr<const Membership> tuple_oriented(TableId /*table*/,
                                                                          std::span<const Head> /*heads*/) {

@@ -34,6 +34,14 @@ class SharedSegments {
     loaded_ = true;
   }
 
+  [[nodiscard]] RecordSet last_records(const Layout::ReadNotes& read_notes) const {
+    std::vector<RecordId> records;
+    read_notes(kSegmentKey, [&](std::string_view /*key*/, std::string_view note) {
+      records.push_back(last_record(host_, ByteReader(as_bytes(note), "segment").get<SegmentId>()));
+    });
+    return RecordSet::of(std::move(records));
+  }
+
   // Gives `own` room for `count`. It grows in place if nobody has come after it, and else moves to the end with room
   // for `spare` more.
   void make_room(TableId table, Stretch& own, size_t count, size_t spare) {
@@ -121,6 +129,10 @@ class TupleFirstLayout final : public Layout {
     const auto matrices = matrices_;
     lock.unlock();
     for (const auto& [table, matrix] : matrices) matrix->forget(branch);
+  }
+
+  RecordSet records_needed(const ReadNotes& read_notes) override {
+    return BitmapHistory::records_held(read_notes) | segments_.last_records(read_notes);
   }
 
   std::shared_ptr<const Membership> tuple_oriented(TableId table, std::span<const Head> heads) override {

@@ -19,6 +19,16 @@ struct PlacedVersion : Version {
   }
 };
 
+std::map<TableId, Place> decode_places(std::string_view note) {
+  std::map<TableId, Place> places;
+  ByteReader in(as_bytes(note), "version");
+  for (auto count = in.get<uint32_t>(); count > 0; count--) {
+    const auto table = in.get<TableId>();
+    places[table] = in.get<Place>();
+  }
+  return places;
+}
+
 class VersionFirstWriter final : public LayoutWriter {
  public:
   VersionFirstWriter(LayoutHost& host, Chains& chains, std::string_view branch)
@@ -85,6 +95,14 @@ class VersionFirstLayout final : public Layout {
     return std::make_unique<VersionFirstWriter>(host_, chains_, branch);
   }
 
+  RecordSet records_needed(const ReadNotes& read_notes) override {
+    std::vector<Place> places;
+    read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
+      for (const auto& [table, place] : decode_places(note)) places.push_back(place);
+    });
+    return chains_.records_before(std::move(places)) | HeadSegments::last_records(host_, read_notes);
+  }
+
   // The child remembers an offset, so the parent goes on in its segment.
   void fork(std::string_view /*branch*/, Notes& /*notes*/) override {}
   void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
@@ -93,15 +111,7 @@ class VersionFirstLayout final : public Layout {
   std::map<TableId, Place> read_places(VersionId id) {
     constexpr size_t kUnitsPerNote = 512;
     QuickAttempt::spend(kUnitsPerNote);
-    std::map<TableId, Place> places;
-    if (id == 0) return places;
-    const std::string note = read_version_note(host_, id);
-    ByteReader in(as_bytes(note), "version");
-    for (auto count = in.get<uint32_t>(); count > 0; count--) {
-      const auto table = in.get<TableId>();
-      places[table] = in.get<Place>();
-    }
-    return places;
+    return id == 0 ? std::map<TableId, Place>() : decode_places(read_version_note(host_, id));
   }
 
   LayoutHost& host_;

@@ -16,7 +16,10 @@ Draft::Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent
 std::shared_ptr<Uncommitted> Draft::uncommitted(TableId table) {
   const std::lock_guard lock(mutex_);
   auto& found = uncommitted_[table];
-  if (!found) found = std::make_shared<Uncommitted>();
+  if (!found) {
+    found = std::make_shared<Uncommitted>();
+    found->begun_in = store_->generation();
+  }
   return found;
 }
 
@@ -24,7 +27,7 @@ View Draft::view(std::shared_ptr<const Table> table) {
   const TableId id = table->id;
   auto written = uncommitted(id);
   const std::lock_guard lock(mutex_);
-  return {store_, std::move(table), records_of(live_, id), std::move(written), {}};
+  return {store_, store_->generation(), std::move(table), records_of(live_, id), std::move(written), {}};
 }
 
 void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet& records) {

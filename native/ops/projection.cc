@@ -86,8 +86,10 @@ RecordSet misread_by(const Table& target, const View& view) {
 
 View view_of_all(std::span<const View> views) {
   const View& first = views.front();
+  const auto generation =
+      std::ranges::max_element(views, {}, [](const View& view) { return view.generation->number(); })->generation;
   if (std::all_of(views.begin(), views.end(), [&](const View& view) { return view.table == first.table; })) {
-    return {first.store, first.table, {}, first.uncommitted, {}};
+    return {first.store, generation, first.table, {}, first.uncommitted, {}};
   }
   auto table = std::make_shared<Table>(*first.table);
   const auto add = [](std::vector<uint64_t>& ids, uint64_t id) {
@@ -105,7 +107,7 @@ View view_of_all(std::span<const View> views) {
     throw Error(code::kSchemaMismatch, "the columns of table " + quote(table->name) +
                                            " have different histories in these versions; scan each, or use diff");
   }
-  return {first.store, std::move(table), {}, nullptr, {}};
+  return {first.store, generation, std::move(table), {}, nullptr, {}};
 }
 
 }  // namespace coppice

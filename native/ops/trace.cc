@@ -13,7 +13,7 @@ Trace make_trace(const View& view, Bytes key) {
     records.push_back(leaf.number(entry));
     return true;
   };
-  const auto runs = view.key_runs();
+  const auto runs = view.store->runs({IndexId::kTableKeys, trace.table});
   for (const RunPointer& run : *runs) run->find(view.store->pool(), keys, std::array{0U}, collect);
   trace.key.emplace(keys[0]);
   trace.records = RecordSet::of(std::move(records));

@@ -7,7 +7,7 @@ namespace coppice {
 
 GroupPointer View::group_of(RecordId record) const {
   GroupPointer group = uncommitted ? uncommitted->groups.find(record) : nullptr;
-  if (!group) group = store->groups().find(record);
+  if (!group) group = generation->groups().find(record);
   if (!group) throw_corrupt("a version names a record that no row group holds");
   return group;
 }
@@ -26,11 +26,11 @@ Groups View::groups_of(const RecordSet& records) const {
 }
 
 std::shared_ptr<const Runs> View::key_runs() const {
-  auto committed = store->runs({IndexId::kTableKeys, table->id});
+  auto committed = generation->stack({IndexId::kTableKeys, table->id}).runs();
   if (!uncommitted && table->other_indexes.empty()) return committed;
   auto all = std::make_shared<Runs>(*committed);
   const auto add = [&](const Runs& runs) { all->insert(all->end(), runs.begin(), runs.end()); };
-  for (const TableId other : table->other_indexes) add(*store->runs({IndexId::kTableKeys, other}));
+  for (const TableId other : table->other_indexes) add(*generation->stack({IndexId::kTableKeys, other}).runs());
   // Once they are committed the store lists these entries too. Meeting one twice does no harm.
   if (uncommitted) add(*uncommitted->keys.runs());
   return all;

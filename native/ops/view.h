@@ -7,6 +7,8 @@ namespace coppice {
 
 // The records that a transaction has written to one table, and their keys. The store learns of them at commit.
 struct Uncommitted {
+  // Keeps the packs to which they were written readable.
+  std::shared_ptr<Generation> begun_in;
   GroupDirectory groups;
   RunStack keys;
 };
@@ -14,6 +16,8 @@ struct Uncommitted {
 // One table at one version, or at one moment of a transaction. What it reads never changes.
 struct View {
   std::shared_ptr<Store> store;
+  // No earlier than the records are.
+  std::shared_ptr<Generation> generation;
   std::shared_ptr<const Table> table;
   RecordSet live;
   std::shared_ptr<const Uncommitted> uncommitted;

@@ -19,6 +19,19 @@ uint64_t Change::packed_bytes() const {
   return bytes;
 }
 
+void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
+  for (GroupPointer& group : groups) {
+    // The outline is written after the data, so it lies in no earlier pack.
+    if (!group->data.lies_before(pack)) continue;
+    group = write_to_packs(pool, read_needed(pool, *group, RecordSet::range(group->first, group->rows)), false).front();
+  }
+  for (auto& [index, stack] : runs) {
+    for (RunPointer& run : stack) {
+      if (run->lies_before(pack)) run = copy_run(pool, run);
+    }
+  }
+}
+
 void Change::encode(Buffer& out) const {
   out.put(counters);
   for (const GroupPointer& group : groups) {

@@ -183,7 +183,7 @@ Groups join_small_groups(const Groups& groups) {
   return joined;
 }
 
-Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too) {
+Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too, Packing packing) {
   Groups written = groups;
   std::vector<Block*> data;
   std::vector<Block*> outlines;
@@ -204,10 +204,42 @@ Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too
     if (summaries_too) summaries.push_back(&*copy->summary);
     group = std::move(copy);
   }
-  pool.write(data);
-  pool.write(outlines);
-  pool.write(summaries);
+  for (const auto& blocks : {data, outlines, summaries}) pool.write(blocks, packing);
   return written;
+}
+
+std::vector<std::pair<uint32_t, uint32_t>> stretches_to_keep(const Group& group, const RecordSet& needed) {
+  constexpr size_t kMaxGapBytes = size_t{64} << 10;
+  std::vector<std::pair<uint32_t, uint32_t>> stretches;
+  for (const uint32_t row : set_rows(needed.mask(group.first, group.rows))) {
+    if (stretches.empty() || size_t{row - stretches.back().second} * group.widest_row_bytes > kMaxGapBytes) {
+      stretches.emplace_back(row, row);
+    }
+    stretches.back().second = row + 1;
+  }
+  return stretches;
+}
+
+Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed) {
+  const Mask kept = needed.mask(group.first, group.rows);
+  if (!any_set(kept)) return {};
+  const auto read = [&](const Block& block) { return Block::of(Buffer(pool.pin(block, Access::kScan).bytes)); };
+  auto whole = std::make_shared<Group>(group);
+  whole->data = read(group.data);
+  whole->summary.reset();
+  if (group.outline) whole->outline = read(*group.outline);
+  const GroupPointer in_memory = std::move(whole);
+  if (count_set(kept) == group.rows) return {in_memory};
+
+  const auto [tags, rows] = decode_all({&in_memory, 1});
+  Groups groups;
+  for (const auto& [first, end] : stretches_to_keep(group, needed)) {
+    std::vector<uint32_t> sources;
+    for (uint32_t row = first; row < end; row++) sources.push_back(is_set(kept, row) ? row : sources.back());
+    for (GroupPointer& part : make_groups(group.first + first, tags, take(rows, sources)))
+      groups.push_back(std::move(part));
+  }
+  return groups;
 }
 
 }  // namespace coppice

@@ -76,13 +76,20 @@ void Store::recover() {
     }
     apply(change);
   });
-  apply({.counters = {}, .groups = join_small_groups(groups_.all()), .runs = whole.runs});
+  apply({.counters = {}, .groups = join_small_groups(generation_->groups().all()), .runs = whole.runs});
   tidy();
 }
 
-RunStack& Store::stack(IndexId index) {
+std::shared_ptr<Generation> Store::generation() {
   const std::lock_guard lock(state_mutex_);
-  return stacks_[index];
+  return generation_;
+}
+
+std::shared_ptr<const Runs> Store::runs(IndexId index) {
+  auto current = generation();
+  const auto both = std::make_shared<std::pair<std::shared_ptr<const Runs>, std::shared_ptr<Generation>>>(
+      current->stack(index).runs(), current);
+  return {both, both->first.get()};
 }
 
 std::optional<std::string> Store::read_note(std::string_view key) {
@@ -94,7 +101,8 @@ Notes Store::list_notes(std::string_view prefix) {
 }
 
 std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
-  const GroupPointer group = first < end ? groups_.at_or_after(first) : nullptr;
+  const auto current = generation();
+  const GroupPointer group = first < end ? current->groups().at_or_after(first) : nullptr;
   if (!group || group->first >= end) return std::nullopt;
   return read_keyed_records(pool_, *group, first, end);
 }
@@ -104,10 +112,10 @@ std::vector<RecordId> Store::find(TableId table, const RecordSet& records, const
 }
 
 void Store::apply(const Change& change) {
-  groups_.put(change.groups);
+  generation_->groups().put(change.groups);
   // The catalog comes last, so that whoever finds a commit in it finds all that the commit needs.
   std::for_each(change.runs.rbegin(), change.runs.rend(),
-                [&](const auto& entry) { stack(entry.first).add(entry.second); });
+                [&](const auto& entry) { generation_->stack(entry.first).add(entry.second); });
 
   const std::lock_guard lock(state_mutex_);
   counters_ = {std::max(counters_.sequence, change.counters.sequence),
@@ -127,8 +135,8 @@ void Store::tidy() noexcept {
     const auto segments = std::exchange(grown_segments_, {});
     const auto indexes = std::exchange(grown_indexes_, {});
     lock.unlock();
-    for (const SegmentId segment : segments) groups_.tidy(segment);
-    for (const IndexId index : indexes) stack(index).tidy(pool_);
+    for (const SegmentId segment : segments) generation_->groups().tidy(segment);
+    for (const IndexId index : indexes) generation_->stack(index).tidy(pool_);
   } catch (const std::exception&) {
     // Nothing has changed. The next checkpoint does the same work, and reports the cause.
     return;
@@ -147,18 +155,27 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     const std::lock_guard lock(state_mutex_);
     change.counters = counters_;
   }
-  Buffer record;
-  change.encode(record);
   const uint64_t packed_bytes = change.packed_bytes();
-  if (packed_bytes > 0) packs_.sync();
+  while (true) {
+    // A transaction may have written its pages before a compaction began.
+    const uint32_t first_open_pack = first_open_pack_;
+    if (packed_bytes > 0) {
+      change.move_out_of_packs_before(pool_, first_open_pack);
+      packs_.sync();
+    }
+    Buffer record;
+    change.encode(record);
 
-  std::unique_lock turn(turnstile_);
-  const std::shared_lock gate(commit_gate_);
-  turn.unlock();
-  check_open();
-  log_->append(record.bytes());
-  fuse_.blow_on_failure([&] { apply(change); });
-  backlog_bytes_ += record.size() + packed_bytes;
+    std::unique_lock turn(turnstile_);
+    const std::shared_lock gate(commit_gate_);
+    turn.unlock();
+    check_open();
+    if (packed_bytes > 0 && first_open_pack != first_open_pack_) continue;
+    log_->append(record.bytes());
+    fuse_.blow_on_failure([&] { apply(change); });
+    backlog_bytes_ += record.size() + packed_bytes;
+    return;
+  }
 }
 
 double Store::backlog() const {
@@ -166,16 +183,18 @@ double Store::backlog() const {
 }
 
 Change Store::capture() {
-  Change everything;
-  everything.groups = groups_.all();
+  Change everything{.counters = {}, .groups = generation_->groups().all(), .runs = generation_->all_runs()};
   const std::lock_guard lock(state_mutex_);
   everything.counters = counters_;
-  for (const auto& [index, runs] : stacks_) everything.runs[index] = *runs.runs();
   return everything;
 }
 
 void Store::checkpoint() {
   const std::lock_guard upkeep(upkeep_mutex_);
+  write_checkpoint();
+}
+
+void Store::write_checkpoint() {
   Manifest manifest{.layout = layout_name_, .first_log_file = kNoLogFile, .content = {}};
   Change captured;
   uint64_t captured_bytes = 0;
@@ -192,13 +211,69 @@ void Store::checkpoint() {
   sealed.counters = captured.counters;
   sealed.groups = write_to_packs(pool_, join_small_groups(captured.groups), true);
   // Each part is put to use once it is written, so that a checkpoint that fails further on does not write it again.
-  groups_.put(sealed.groups);
-  for (const auto& [index, runs] : captured.runs)
-    stack(index).replace(runs, sealed.runs[index] = write_to_packs(pool_, runs));
+  generation_->groups().put(sealed.groups);
+  const uint32_t compacting_before = compacting_before_;
+  for (auto& [index, runs] : captured.runs) {
+    Runs& listed = sealed.runs[index];
+    const auto is_being_compacted = [&](const RunPointer& run) { return run->lies_before(compacting_before); };
+    std::copy_if(runs.begin(), runs.end(), std::back_inserter(listed), is_being_compacted);
+    std::erase_if(runs, is_being_compacted);
+    const Runs written = write_to_packs(pool_, runs);
+    generation_->stack(index).replace(runs, written);
+    listed.insert(listed.end(), written.begin(), written.end());
+  }
   packs_.sync();
   manifest.write(directory_);
   backlog_bytes_ -= captured_bytes;
   log_->remove_files_before(manifest.first_log_file);
+}
+
+std::shared_ptr<const OldPacks> Store::take_packs() {
+  const std::lock_guard upkeep(upkeep_mutex_);
+  write_checkpoint();
+  auto old = std::make_shared<OldPacks>();
+  const std::lock_guard turn(turnstile_);
+  const std::lock_guard gate(commit_gate_);
+  old->end = first_open_pack_ = packs_.start_next();
+  old->content = capture();
+  old->notes = old->content.runs[{IndexId::kLayoutNotes}];
+  std::erase_if(old->content.groups, [](const GroupPointer& group) { return group->data.in_memory(); });
+  for (auto& [index, runs] : old->content.runs)
+    std::erase_if(runs, [](const RunPointer& run) { return run->in_memory(); });
+  compacting_before_ = old->end;
+  return old;
+}
+
+void Store::replace_packs(const OldPacks& old, const Change& copy) {
+  const std::lock_guard upkeep(upkeep_mutex_);
+  check_contract(compacting_before_ == old.end, "two compactions at once");
+  const auto replaced = generation();
+  const auto next = std::make_shared<Generation>(replaced->number() + 1);
+  next->groups().put(copy.groups);
+  for (const auto& [index, runs] : copy.runs) next->stack(index).add(runs);
+  replaced->keep(next);
+  {
+    const std::lock_guard turn(turnstile_);
+    const std::lock_guard gate(commit_gate_);
+    check_open();
+    Change newer = capture();
+    std::erase_if(newer.groups, [&](const GroupPointer& group) { return group->data.lies_before(old.end); });
+    next->groups().put(newer.groups);
+    for (auto& [index, runs] : newer.runs) {
+      std::erase_if(runs, [&](const RunPointer& run) { return run->lies_before(old.end); });
+      next->stack(index).add(runs);
+    }
+    const std::lock_guard lock(state_mutex_);
+    generation_ = next;
+  }
+  write_checkpoint();
+  packs_.remove_before(old.end, [&](std::shared_ptr<File> pack) { replaced->keep(std::move(pack)); });
+}
+
+void Store::leave_packs(const OldPacks& old) noexcept {
+  // A compaction may be destroyed after the next has begun.
+  uint32_t own = old.end;
+  compacting_before_.compare_exchange_strong(own, 0);
 }
 
 void Store::close() {

@@ -5,8 +5,7 @@
 
 #include "index/sorted_map.h"
 #include "io/log.h"
-#include "store/change.h"
-#include "store/group_directory.h"
+#include "store/generation.h"
 
 namespace coppice {
 
@@ -16,6 +15,15 @@ struct StoreOptions {
   size_t buffer_pool_bytes = 0;
   size_t write_buffer_bytes = 0;
   SnapshotPolicy snapshots;
+};
+
+// What lies in the packs that a compaction is to replace.
+struct OldPacks {
+  // They are those before this one.
+  uint32_t end = 0;
+  Change content;
+  // All the layout's notes of that moment, wherever they lie.
+  Runs notes;
 };
 
 // An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits
@@ -30,8 +38,10 @@ class Store final : private LayoutHost {
   [[nodiscard]] Layout& layout() { return *layout_; }
   [[nodiscard]] BufferPool& pool() { return pool_; }
   [[nodiscard]] Directory& directory() { return directory_; }
-  [[nodiscard]] const GroupDirectory& groups() const { return groups_; }
-  [[nodiscard]] std::shared_ptr<const Runs> runs(IndexId index) { return stack(index).runs(); }
+  [[nodiscard]] std::shared_ptr<Generation> generation();
+  // They stay readable for as long as they are held.
+  [[nodiscard]] std::shared_ptr<const Runs> runs(IndexId index);
+  [[nodiscard]] uint64_t pack_bytes() { return packs_.total_bytes(); }
   [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
   [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
 
@@ -45,6 +55,14 @@ class Store final : private LayoutHost {
   [[nodiscard]] double backlog() const;
   // Moves the write buffer to packs and drops the log behind it. Commits pause only while the log changes file.
   void checkpoint();
+
+  // The steps of a compaction. The first makes a checkpoint, and from then on nothing new points into the packs so far.
+  [[nodiscard]] std::shared_ptr<const OldPacks> take_packs();
+  // Starts a generation in which `copy` stands for their content, makes that durable, and removes them.
+  void replace_packs(const OldPacks& old, const Change& copy);
+  // Called in the end, whether or not they were replaced.
+  void leave_packs(const OldPacks& old) noexcept;
+
   // Waits for commits and checkpoints under way, and releases the lock even if it throws.
   void close();
 
@@ -55,11 +73,12 @@ class Store final : private LayoutHost {
   std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) override;
   std::vector<RecordId> find(TableId table, const RecordSet& records, const Keys& keys, RowIndexes sorted) override;
   SegmentId new_segment() override { return next_number(&Counters::segment); }
-  uint32_t segment_end(SegmentId segment) override { return groups_.segment_end(segment); }
+  uint32_t segment_end(SegmentId segment) override { return generation()->groups().segment_end(segment); }
 
   void create_if_absent(const std::string& layout);
   void recover();
-  RunStack& stack(IndexId index);
+  // Needs upkeep_mutex_.
+  void write_checkpoint();
   void apply(const Change& change);
   Change capture();
   void check_open() const;
@@ -80,11 +99,14 @@ class Store final : private LayoutHost {
   WriteFuse fuse_;
   Packs packs_;
   BufferPool pool_;
-  GroupDirectory groups_;
   std::string layout_name_;
   std::unique_ptr<Layout> layout_;
   std::unique_ptr<Log> log_;
   std::atomic<uint64_t> backlog_bytes_ = 0;
+  // No commit may point into an earlier pack. It changes only while commit_gate_ is held alone.
+  std::atomic<uint32_t> first_open_pack_ = 0;
+  // The runs in earlier packs are being compacted, so a checkpoint leaves them as they are. Zero if none are.
+  std::atomic<uint32_t> compacting_before_ = 0;
 
   // The locks, in the order in which they are taken.
   // Held to join or replace groups and runs.
@@ -96,7 +118,8 @@ class Store final : private LayoutHost {
   bool closed_ = false;
   std::mutex state_mutex_;
   Counters counters_;
-  std::map<IndexId, RunStack> stacks_;
+  // It is replaced only while all the locks are held.
+  std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
   // Since the last tidy().
   std::set<SegmentId> grown_segments_;
   std::set<IndexId> grown_indexes_;

@@ -12,8 +12,13 @@ export function parseCount(text: string): number {
   return Number(text);
 }
 
+export function parseAmount(text: string): number {
+  if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number, 0 or more.");
+  return Number(text);
+}
+
 export function parsePositive(text: string): number {
-  if (!/^\d*\.?\d+$/.test(text) || Number(text) === 0) throw new InvalidArgumentError("Give a number above 0.");
+  if (parseAmount(text) === 0) throw new InvalidArgumentError("Give a number above 0.");
   return Number(text);
 }
 

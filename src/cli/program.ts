@@ -6,6 +6,7 @@ import { declareHistory } from "./declare-history.js";
 import { declareSchemaChanges } from "./declare-schema-changes.js";
 import { declareVersions } from "./declare-versions.js";
 import {
+  parseAmount,
   parseColumnType,
   parseDelimiter,
   parseNames,
@@ -47,6 +48,11 @@ export function buildProgram(): Command {
   return program;
 }
 
+function retainDays(): Option {
+  const description = "how long gc keeps what a deleted or reset branch or tag had (default: 30)";
+  return new Option("--retain-days <days>", description).argParser(parseAmount);
+}
+
 function declareSetup(program: Command): void {
   addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
 
@@ -84,7 +90,18 @@ function declareSetup(program: Command): void {
         "time",
       ]),
     )
-    .option("--snapshot-threshold <number>", "that policy's bound", parsePositive);
+    .option("--snapshot-threshold <number>", "that policy's bound", parsePositive)
+    .option("--gc-interval <seconds>", "how often to run gc if it is due; 0 is never", parseAmount, 600)
+    .addOption(retainDays());
+
+  declare(
+    program,
+    "gc",
+    "remove the commits that nothing leads to, and give disk space back",
+    () => import("./commands/gc.js"),
+  )
+    .addOption(retainDays())
+    .option("--if-due", "compact only if that frees much");
 }
 
 function declareReads(program: Command): void {

@@ -87,6 +87,13 @@ export interface Addon {
   newVersion(store: Store): number;
   checkout(store: Store, version: number): Quick<Version>;
 
+  /** Drops what the layout has noted of the versions, together with writing the entries. */
+  forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
+  /** See `native/store/compaction.h`. */
+  measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;
+  startCompaction(store: Store, heads: Uint8Array): Promise<Handle<"compaction">>;
+  compactMore(compaction: Handle<"compaction">): Promise<boolean>;
+
   defineTable(definition: Uint8Array): Table;
   /** Both take two types, and the second also a field of the first type. It gives nothing for one that does not fit. */
   widens(types: Uint8Array): boolean;

@@ -2,7 +2,7 @@
 import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
 import { addon, type NativeBatch } from "./addon.js";
 import { type Shape, shapeOf } from "./arrow-shapes.js";
-import { leaveToCollector } from "./young-garbage.js";
+import { leaveToCollector } from "./garbage.js";
 
 /** Where each field of `ArrowOutput::Node` lies. */
 const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;

@@ -1,3 +1,5 @@
+import { readdir, stat } from "node:fs/promises";
+import { join } from "node:path";
 import {
   addon,
   type CatalogEntries,
@@ -9,6 +11,7 @@ import {
 } from "./addon.js";
 import { ByteReader } from "./bytes.js";
 import { Draft } from "./draft.js";
+import type { Check } from "./pace.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
@@ -38,13 +41,19 @@ const CLOSING_BACKLOG = 1 / 16;
 /** For this long, a failed checkpoint stands for the next ones. */
 const RETRY_DELAY_MS = 5000;
 
+function encodeVersions(versions: readonly number[]): Uint8Array {
+  return new Uint8Array(Uint32Array.from(versions).buffer);
+}
+
 /** The native store: versions, drafts, a catalog of metadata, and the timing of checkpoints. */
 export class Store {
   readonly #handle: Handle<"store">;
+  readonly #path: string;
   readonly #workers: number;
   #checkpoint: Promise<void> | undefined;
 
-  private constructor(handle: Handle<"store">, workers: number) {
+  private constructor(handle: Handle<"store">, path: string, workers: number) {
+    this.#path = path;
     this.#handle = handle;
     this.#workers = workers;
   }
@@ -54,6 +63,7 @@ export class Store {
     const snapshots = [SNAPSHOT_POLICIES.indexOf(options.snapshotPolicy), options.snapshotThreshold] as const;
     return new Store(
       await addon.openStore(path, layoutIfNew, bufferPoolBytes, writeBufferBytes, ...snapshots),
+      path,
       workers,
     );
   }
@@ -94,7 +104,7 @@ export class Store {
 
   /** `versions` go from child to first parent. The place of the first that may differ from the next, or else of the last. */
   firstChange(traces: readonly Trace[], versions: readonly number[]): Quick<number> {
-    return addon.firstChange(this.#handle, traces, new Uint8Array(Uint32Array.from(versions).buffer));
+    return addon.firstChange(this.#handle, traces, encodeVersions(versions));
   }
 
   /** The caller holds the branch's lock until it releases the draft. */
@@ -109,6 +119,37 @@ export class Store {
   /** Makes the draft and the entries durable together. */
   commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version> {
     return this.#logged(() => addon.commit(draft.handle, version, entries));
+  }
+
+  /** Nothing may check the versions out afterwards, nor any that descend from them. */
+  forgetVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
+    return this.#logged(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
+  }
+
+  measureWaste(): ReturnType<typeof addon.measureWaste> {
+    return addon.measureWaste(this.#handle);
+  }
+
+  /** One at a time. What the versions `heads` hold is left quick to read. */
+  async compact(heads: readonly number[], check: Check): Promise<void> {
+    const compaction = await addon.startCompaction(this.#handle, encodeVersions(heads));
+    try {
+      do check();
+      while (!(await addon.compactMore(compaction)));
+    } finally {
+      addon.release(compaction);
+    }
+  }
+
+  async diskBytes(): Promise<number> {
+    // A file may go while the others are measured.
+    const sizeOf = (name: string): Promise<number> =>
+      stat(join(this.#path, name)).then(
+        ({ size }) => size,
+        () => 0,
+      );
+    const names = await readdir(this.#path).catch(() => []);
+    return (await Promise.all(names.map(sizeOf))).reduce((sum, size) => sum + size, 0);
   }
 
   /** No write may be under way. */

@@ -41,7 +41,12 @@ export async function lastChange(past: Past, start: number, traces: readonly Tra
     for (const { version, changesSchema } of steps) {
       const isLast = changesSchema || version <= floor;
       if (line.push(version) < stretch && !isLast) continue;
-      const place = await store.firstChange(traces, line);
+      let place: number;
+      try {
+        place = await store.firstChange(traces, line);
+      } finally {
+        commits.retention.checkIsKept(start);
+      }
       if (isLast || place < line.length - 1) return line[place] as number;
       line.splice(0, place);
       stretch = Math.min(2 * stretch, MAX_STRETCH);

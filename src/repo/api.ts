@@ -192,6 +192,21 @@ export interface ReflogOptions extends Cancellable {
   limit?: number | undefined;
 }
 
+export interface GcOptions extends Cancellable {
+  /** How long the record of ref moves keeps a commit that no branch or tag leads to. 30 unless set. */
+  retainDays?: number | undefined;
+  /** Compacts only if that frees a quarter of the stored rows' space, and 16 MiB. */
+  ifDue?: boolean | undefined;
+}
+
+export interface GcResult {
+  readonly removedCommits: number;
+  readonly compacted: boolean;
+  /** The size of the repository's files. */
+  readonly bytesBefore: number;
+  readonly bytesAfter: number;
+}
+
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
 export interface Reader<Where> {
   tables(options?: Where): Promise<TableSchema[]>;
@@ -245,7 +260,7 @@ export interface Repository extends Reader<ReadOptions> {
   branch(name: string, options?: { from?: Revision | undefined }): Promise<Ref>;
   /** Sorted by name, as `tags` is. */
   branches(): Promise<Ref[]>;
-  /** Returns the branch as it was. Its commits stay readable by id. */
+  /** Returns the branch as it was. Its commits stay readable by id until `gc` removes them. */
   deleteBranch(name: string, options?: LockOptions): Promise<Ref>;
   /** Returns the branch under its new name. */
   renameBranch(from: string, to: string, options?: LockOptions): Promise<Ref>;
@@ -305,6 +320,9 @@ export interface Repository extends Reader<ReadOptions> {
   revert(commit: Revision, options?: PickOptions): Promise<MergeResult>;
   /** The conflicts that one of those three would leave open. It changes nothing and takes no lock. */
   conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
+
+  /** Removes the commits that nothing leads to, and gives disk space back. Readers and writers carry on meanwhile. */
+  gc(options?: GcOptions): Promise<GcResult>;
 
   /** Rolls back open transactions and ends open streams. Closing twice is harmless. */
   close(): Promise<void>;

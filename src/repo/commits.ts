@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Draft } from "../engine/draft.js";
-import type { CatalogEntries, Store } from "../engine/store.js";
+import type { CatalogEntries, Store, Version } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Table } from "../schema/table.js";
 import { Lineage, lineageEntry } from "./lineage.js";
@@ -14,6 +14,7 @@ import {
   sha256,
   type TableDigest,
 } from "./metadata.js";
+import { Retention, removedCommit } from "./retention.js";
 import { Snapshot } from "./snapshot.js";
 import { TableSet } from "./table-set.js";
 
@@ -59,10 +60,14 @@ export interface NewCommit {
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
 export class Commits {
+  readonly retention = new Retention();
   readonly lineage: Lineage;
   readonly #store: Store;
   /** By id, the commits that are being stored. Never rejects. */
   readonly #arriving = new Map<string, Promise<unknown>>();
+  /** The removal of commits that is under way, or the last. Never rejects. */
+  #removal: Promise<unknown> | undefined;
+  #hasRemovedAny = false;
   readonly #commits = new LRUCache<string, StoredCommit>({
     max: 4096,
     maxSize: 16 << 20,
@@ -73,21 +78,37 @@ export class Commits {
 
   constructor(store: Store) {
     this.#store = store;
-    this.lineage = new Lineage(store);
+    this.lineage = new Lineage(store, (version) => this.retention.checkIsKept(version));
   }
 
   async find(id: string): Promise<StoredCommit | undefined> {
-    const cached = this.#commits.get(id);
-    if (cached) return cached;
-    const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
-    const commit = bytes && decodeCommit(id, bytes);
-    if (commit) this.#commits.set(id, commit);
-    return commit;
+    const commit = this.#commits.get(id) ?? (await this.#read(id));
+    return commit && this.retention.isRemoved(commit.version) ? undefined : commit;
   }
 
   /** For an id that a ref or another commit names. */
   async get(id: string): Promise<StoredCommit> {
-    return (await this.find(id)) ?? missing(`commit ${id}`);
+    const commit = this.#commits.get(id) ?? (await this.#read(id));
+    if (commit ? this.retention.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
+    return commit ?? missing(`commit ${id}`);
+  }
+
+  /** The ids of the commits that are being stored now, once that is over. Some may have failed. */
+  async arrivals(): Promise<string[]> {
+    const arriving = [...this.#arriving];
+    await Promise.all(arriving.map(([, stored]) => stored));
+    return arriving.map(([id]) => id);
+  }
+
+  /** `kept` has been settled. Children go before their parents, so the history is whole at every step. */
+  removeAllBut(kept: Uint8Array): Promise<number> {
+    const removal = this.#remove(kept);
+    this.#removal = removal.catch(() => {});
+    return removal;
+  }
+
+  dropCheckouts(): void {
+    this.#snapshots.clear();
   }
 
   async atVersion(version: number): Promise<StoredCommit> {
@@ -129,7 +150,12 @@ export class Commits {
     refs: CatalogEntries,
   ): Promise<void> {
     const { id } = fields;
-    if (await this.find(id)) return this.#store.writeCatalog(refs);
+    const twin = this.#commits.get(id) ?? (await this.#read(id));
+    if (twin && !this.retention.isRemoved(twin.version)) {
+      return this.retention.holding(twin.version, () => this.#store.writeCatalog(refs));
+    }
+    // Two writes to one key must not overlap.
+    if (twin) await this.#removal;
     const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
     const generation = Math.max(fields.dateMs, ...parents.map((commit) => commit.generation + 1));
     const commit = Object.assign(fields, { generation, version: this.#store.newVersionNumber() });
@@ -143,13 +169,49 @@ export class Commits {
     if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
     const version = await this.#store.commit(draft, commit.version, entries);
     this.#commits.set(id, commit);
-    this.#snapshots.set(id, new Snapshot(this.#store, commit, tables, version));
+    this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
+  }
+
+  async #read(id: string): Promise<StoredCommit | undefined> {
+    const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
+    const commit = bytes && decodeCommit(id, bytes);
+    if (commit && !this.retention.isRemoved(commit.version)) this.#commits.set(id, commit);
+    return commit;
+  }
+
+  async #remove(kept: Uint8Array): Promise<number> {
+    const nothing = new Uint8Array(0);
+    let count = 0;
+    for await (const removed of this.lineage.unmarked(kept)) {
+      if (removed.length === 0) continue;
+      this.#hasRemovedAny = true;
+      const entries: CatalogEntries[number][] = [];
+      for (const { id, version, key } of removed) {
+        entries.push([key, nothing]);
+        // After a removal that failed, the same commit may have been made again, with another version.
+        if ((await this.#read(id))?.version !== version) continue;
+        entries.push([COMMIT_KEY + id, nothing]);
+        for (const cache of [this.#commits, this.#snapshots]) cache.delete(id);
+      }
+      await this.#store.forgetVersions(
+        removed.map(({ version }) => version),
+        entries,
+      );
+      count += removed.length;
+    }
+    return count;
   }
 
   async #load(id: string): Promise<Snapshot> {
     const commit = await this.get(id);
     const tables = await this.tablesOf(commit);
-    const snapshot = new Snapshot(this.#store, commit, tables, await this.#store.checkout(commit.version));
+    let version: Version;
+    try {
+      version = await this.#store.checkout(commit.version);
+    } finally {
+      this.retention.checkIsKept(commit.version);
+    }
+    const snapshot = new Snapshot(this.#store, this.retention, commit, tables, version);
     this.#snapshots.set(id, snapshot);
     return snapshot;
   }

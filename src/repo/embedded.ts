@@ -9,6 +9,7 @@ import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import type * as api from "./api.js";
+import { collect } from "./collection.js";
 import { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
 import { countChanges, diffSchemas, diffTable } from "./diff.js";
@@ -37,6 +38,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #transactions = new Set<EmbeddedTransaction>();
   /** Work that writes to the store without holding a branch, and that closing must wait for. */
   readonly #unlockedWork = new Set<Promise<unknown>>();
+  /** The end of the queue of calls to `gc`. Never rejects. */
+  #collections: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
   constructor(store: Store, refs: Refs, isTupleOriented: boolean) {
@@ -82,7 +85,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async branch(name: string, options: { from?: api.Revision | undefined } = {}): Promise<api.Ref> {
     checkOptions("branch", options);
     const { from = DEFAULT_BRANCH } = options;
-    return this.#refs.create("branch", name, (await this.#resolve(from)).id, from);
+    return this.#holding(from, this.checker(), ({ id }) => this.#refs.create("branch", name, id, from));
   }
 
   async branches(): Promise<api.Ref[]> {
@@ -106,9 +109,10 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const branch = await this.#refs.hold(options.branch ?? DEFAULT_BRANCH, options);
     try {
       // Under the lock, so that "main~1" is the parent of the very head that it replaces.
-      const { id } = await this.#resolve(to, this.checker(options));
-      if (id !== branch.head) await branch.moveTo(id, "reset");
-      return { name: branch.name, commit: id };
+      return await this.#holding(to, this.checker(options), async ({ id }) => {
+        if (id !== branch.head) await branch.moveTo(id, "reset");
+        return { name: branch.name, commit: id };
+      });
     } finally {
       branch.unlock();
     }
@@ -126,7 +130,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   async tag(name: string, options: api.ReadOptions = {}): Promise<api.Ref> {
     checkOptions("read", options);
-    return this.#refs.create("tag", name, (await this.#resolve(options.at)).id);
+    return this.#holding(options.at, this.checker(), ({ id }) => this.#refs.create("tag", name, id));
   }
 
   async tags(): Promise<api.Ref[]> {
@@ -269,6 +273,15 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     if (sides) yield* listConflicts(shop, sides, options);
   }
 
+  async gc(options: api.GcOptions = {}): Promise<api.GcResult> {
+    checkOptions("gc", options);
+    const collected = { store: this.#store, refs: this.#refs, commits: this.#commits, check: this.checker(options) };
+    const given = { ...options };
+    const collecting = this.#collections.then(() => collect(collected, given));
+    this.#collections = collecting.catch(() => {});
+    return collecting;
+  }
+
   close(): Promise<void> {
     this.#closing ??= this.#close();
     return this.#closing;
@@ -292,23 +305,34 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #attemptMerge = async (call: MergeCall): Promise<MergeOutcome> => {
     const { into = DEFAULT_BRANCH } = call;
     const check = this.checker(call);
-    const source = await this.#resolve(call.source, check);
-    const signature = signatureOf(call, into, source);
-    const branch = await this.#refs.hold(into, call);
-    try {
-      return await mergeInto(
-        { store: this.#store, commits: this.#commits, check },
-        { call, branch, source, signature },
-      );
-    } finally {
-      branch.unlock();
-    }
+    return this.#holding(call.source, check, async (source) => {
+      const signature = signatureOf(call, into, source);
+      const branch = await this.#refs.hold(into, call);
+      try {
+        return await mergeInto(
+          { store: this.#store, commits: this.#commits, check },
+          { call, branch, source, signature },
+        );
+      } finally {
+        branch.unlock();
+      }
+    });
   };
+
+  /** For work that makes a ref or a commit depend on a revision, which `gc` must then not remove. */
+  async #holding<T>(
+    revision: api.Revision | undefined,
+    check: Check,
+    work: (commit: StoredCommit) => Promise<T>,
+  ): Promise<T> {
+    const commit = await this.#resolve(revision, check);
+    return this.#commits.retention.holding(commit.version, () => work(commit));
+  }
 
   async #close(): Promise<void> {
     const writersDone = this.#refs.close(closed());
     await Promise.all([writersDone, ...[...this.#transactions].map((transaction) => transaction.abandon())]);
-    await Promise.allSettled(this.#unlockedWork);
+    await Promise.allSettled([...this.#unlockedWork, this.#collections]);
     await this.#store.close();
   }
 

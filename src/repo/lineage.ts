@@ -32,6 +32,8 @@ export interface CommonAncestors {
 
 const keyOf = (version: number): string => LINEAGE_KEY + version.toString(16).padStart(8, "0");
 
+const versionOf = (key: string): number => Number.parseInt(key.slice(LINEAGE_KEY.length), 16);
+
 export interface Step {
   readonly version: number;
   readonly dateMs: number;
@@ -56,11 +58,14 @@ export function lineageEntry(
 
 export class Lineage {
   readonly #store: Store;
+  readonly #checkIsKept: (version: number) => void;
   /** Enough for a quarter of a million commits, in 10 MB. */
   readonly #pages = new LRUCache<number, Float64Array>({ max: 1024 });
 
-  constructor(store: Store) {
+  /** `checkIsKept` explains a version that is missing for a reason. */
+  constructor(store: Store, checkIsKept: (version: number) => void = () => {}) {
     this.#store = store;
+    this.#checkIsKept = checkIsKept;
   }
 
   /** Of two sets of commits, given by their versions. */
@@ -119,8 +124,43 @@ export class Lineage {
     }
   }
 
+  /** Sets the flags of the commits and all their ancestors. One that is set already has its ancestors' set. */
+  async markAncestors(versions: readonly number[], marks: Uint8Array, check: Check): Promise<void> {
+    const pace = pacer(check);
+    const pending = [...versions];
+    for (let version = pending.pop(); version !== undefined; version = pending.pop()) {
+      // A commit past the end is newer than the flags. What it builds on is held, or had a ref.
+      if (marks[version] !== 0) continue;
+      marks[version] = 1;
+      const page = await this.#pageWith(version);
+      const at = (version % PAGE_VERSIONS) * SLOTS;
+      if (page[at + STATE] !== ROOT) pending.push(page[at + FIRST_PARENT] as number);
+      if ((page[at + STATE] as number) >= MERGE) pending.push(page[at + SECOND_PARENT] as number);
+      await pace();
+    }
+  }
+
+  /** The stored commits whose flags are not set, newest first, a page at a time. `key` is that of the entry here. */
+  async *unmarked(marks: Uint8Array): AsyncGenerator<{ version: number; id: string; key: string }[]> {
+    for (let start = marks.length - (marks.length % PAGE_VERSIONS); start >= 0; start -= PAGE_VERSIONS) {
+      if (!marks.subarray(start, start + PAGE_VERSIONS).includes(0)) continue;
+      const stored = await this.#store.listCatalog(keyOf(start).slice(0, -2));
+      const commits = stored.map(([key, value]) => ({
+        version: versionOf(key),
+        id: value.toString("hex", 0, ID_BYTES),
+        key,
+      }));
+      yield commits.filter(({ version }) => marks[version] === 0).reverse();
+    }
+  }
+
   async idOf(version: number): Promise<string> {
-    return ((await this.#store.readCatalog(keyOf(version))) ?? damaged(version)).toString("hex", 0, ID_BYTES);
+    return ((await this.#store.readCatalog(keyOf(version))) ?? this.#missing(version)).toString("hex", 0, ID_BYTES);
+  }
+
+  #missing(version: number): never {
+    this.#checkIsKept(version);
+    return damaged(version);
   }
 
   /** A page that was read before the commit was made is read again. */
@@ -130,7 +170,7 @@ export class Lineage {
     if (cached && cached[place * SLOTS + STATE] !== UNREAD) return cached;
     const page = new Float64Array(PAGE_VERSIONS * SLOTS);
     for (const [key, value] of await this.#store.listCatalog(keyOf(version).slice(0, -2))) {
-      const own = Number.parseInt(key.slice(LINEAGE_KEY.length), 16);
+      const own = versionOf(key);
       const state = value[STATE_AT] ?? UNREAD;
       const parents = Math.min(state, MERGE) - ROOT;
       if (state > PLAIN_MERGE || value.length !== PARENTS_AT + 4 * parents) damaged(own);
@@ -143,7 +183,7 @@ export class Lineage {
         page[at + FIRST_PARENT + i] = parent < own ? parent : damaged(own);
       }
     }
-    if (page[place * SLOTS + STATE] === UNREAD) damaged(version);
+    if (page[place * SLOTS + STATE] === UNREAD) this.#missing(version);
     this.#pages.set(version - place, page);
     return page;
   }

@@ -148,6 +148,14 @@ const RULES = {
     left: object,
     right: object,
   },
+  gc: {
+    ...cancellable,
+    retainDays: {
+      expected: "a number from 0 up",
+      accepts: (value: unknown) => typeof value === "number" && value >= 0,
+    },
+    ifDue: flag,
+  },
   watch: { ...cancellable, after: text, table: text, wait: flag },
 } satisfies Record<string, Record<string, Rule>>;
 

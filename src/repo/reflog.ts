@@ -32,12 +32,28 @@ export class Reflog {
   }
 
   async *newestFirst(check: Check): AsyncGenerator<RefMove> {
+    for await (const [, move] of this.#entries(check)) yield move;
+  }
+
+  /** Drops the moves up to a time, and returns the commits that the others name. */
+  async expire(cutoffMs: number, check: Check): Promise<Set<string>> {
+    const named = new Set<string>();
+    const expired: CatalogEntries[number][] = [];
+    for await (const [key, { from, to, date }] of this.#entries(check)) {
+      if (Date.parse(date) <= cutoffMs) expired.push([key, new Uint8Array(0)]);
+      else for (const id of [from, to]) if (id) named.add(id);
+    }
+    if (expired.length > 0) await this.#store.writeCatalog(expired);
+    return named;
+  }
+
+  async *#entries(check: Check): AsyncGenerator<[key: string, RefMove]> {
     const pace = pacer(check);
     const pageSize = 16 ** PAGE_DIGITS;
     for (let first = this.#next - (this.#next % pageSize); first <= FIRST_NUMBER; first += pageSize) {
-      for (const [, bytes] of await this.#store.listCatalog(keyOf(first).slice(0, -PAGE_DIGITS))) {
+      for (const [key, bytes] of await this.#store.listCatalog(keyOf(first).slice(0, -PAGE_DIGITS))) {
         await pace();
-        yield decodeMove(bytes);
+        yield [key, decodeMove(bytes)];
       }
     }
   }

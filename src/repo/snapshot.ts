@@ -2,6 +2,7 @@ import type { Store, Version } from "../engine/store.js";
 import type { View } from "../engine/view.js";
 import type { Table } from "../schema/table.js";
 import type { StoredCommit } from "./metadata.js";
+import type { Retention } from "./retention.js";
 import type { TableSet } from "./table-set.js";
 
 /** What reads need: the tables of a commit, or of a transaction at one moment. */
@@ -10,16 +11,18 @@ export interface Readable {
   view(table: Table): View;
 }
 
-/** A checked-out commit. Holding it pins what it reads, and takes no lock. */
+/** A checked-out commit. A view of it stays readable whatever happens to the commit, and takes no lock. */
 export class Snapshot implements Readable {
   readonly commit: StoredCommit;
   readonly tables: TableSet;
   readonly version: Version;
   readonly #store: Store;
+  readonly #retention: Retention;
   readonly #views = new WeakMap<Table, View>();
 
-  constructor(store: Store, commit: StoredCommit, tables: TableSet, version: Version) {
+  constructor(store: Store, retention: Retention, commit: StoredCommit, tables: TableSet, version: Version) {
     this.#store = store;
+    this.#retention = retention;
     this.commit = commit;
     this.tables = tables;
     this.version = version;
@@ -29,6 +32,7 @@ export class Snapshot implements Readable {
   view(table: Table): View {
     let view = this.#views.get(table);
     if (!view) {
+      this.#retention.checkIsKept(this.commit.version);
       view = this.#store.view(this.version, table.native);
       this.#views.set(table, view);
     }

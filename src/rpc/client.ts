@@ -10,6 +10,8 @@ import type {
   DiffOptions,
   DiffRow,
   DiffStat,
+  GcOptions,
+  GcResult,
   JoinOptions,
   JoinRow,
   LockOptions,
@@ -259,6 +261,22 @@ class RemoteRepository extends RemoteReader implements Repository {
     for await (const { conflicts } of this.#connection.stream(SERVICE.Conflicts, request, signal)) {
       yield* this.#connection.oneByOne(conflicts.map(decodeConflict), signal);
     }
+  }
+
+  async gc(options: GcOptions = {}): Promise<GcResult> {
+    checkOptions("gc", options);
+    const { retainDays, ifDue, signal } = options;
+    const { removedCommits, compacted, bytesBefore, bytesAfter } = await this.#connection.unary(
+      SERVICE.Gc,
+      { retainDays, ifDue },
+      { signal },
+    );
+    return {
+      removedCommits: Number(removedCommits),
+      compacted,
+      bytesBefore: Number(bytesBefore),
+      bytesAfter: Number(bytesAfter),
+    };
   }
 
   close(): Promise<void> {

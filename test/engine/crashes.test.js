@@ -42,7 +42,7 @@ async function survivesKills(layout) {
   await repo.close();
 
   const acknowledged = [];
-  for (const [round, count] of [2, 17, 40, 23, 61, 9].entries()) {
+  for (const [round, count] of [2, 17, 40, 23, 61, 9, 31, 50, 12].entries()) {
     acknowledged.push(...(await killWriterAfter(folder, round, count)));
     repo = await open(folder);
     const logs = new Map();

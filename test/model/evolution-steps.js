@@ -32,6 +32,7 @@ export const evolutionSteps = fc.array(
     kind(2, "pick", { into: pick, commit: pick, operation: one("cherryPick", "revert"), ...settling }),
     kind(1, "reset", { branch: pick, commit: pick }),
     kind(2, "diff", { from: pick, to: pick }),
+    kind(1, "compact"),
     kind(1, "reopen"),
   ),
   { minLength: 20, maxLength: 50, size: "max" },

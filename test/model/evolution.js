@@ -336,6 +336,10 @@ export class Evolution {
     );
   }
 
+  compact() {
+    return this.repo.gc();
+  }
+
   async reopen() {
     await this.close?.();
     Object.assign(this, await WAYS[this.way](this.folder, { ...TINY, ...LAYOUTS[this.layout] }));

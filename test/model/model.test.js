@@ -12,6 +12,7 @@ testHistories("random histories agree with the model", Trial, steps, { embedded:
   "field",
   "insert",
   "merged",
+  "removed by gc",
   "several bases",
   "up-to-date",
 ]);

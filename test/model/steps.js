@@ -96,6 +96,7 @@ export const steps = fc.array(
     step(2, "rowHistory", { commit: pick, row: pick, table: fc.constantFrom(...Object.keys(TABLES)) }),
     step(1, "timeline", { commit: pick, since: pick, table: fc.constantFrom(...Object.keys(TABLES)) }),
     step(1, "watch", { branch: pick, after: pick }),
+    step(2, "collect", { removes: fc.boolean() }),
     step(1, "reopen"),
   ),
   { minLength: 20, maxLength: 70, size: "max" },

@@ -282,7 +282,23 @@ export class Trial {
     );
   }
 
+  /** One that removes no commit runs on beside the next steps. */
+  async collect({ removes }) {
+    await this.collecting;
+    if (!removes) {
+      this.collecting = this.repo.gc();
+      return void this.collecting.catch(() => {});
+    }
+    const reachable = new Set([...this.branches.values()].flatMap((head) => [...ancestors(head)]));
+    const unreachable = new Set(this.commits.filter((commit) => !reachable.has(commit)));
+    assert.equal((await this.repo.gc({ retainDays: 0 })).removedCommits, unreachable.size);
+    for (const { id } of unreachable) await fails(this.repo.resolve(id), "UNKNOWN_REVISION");
+    if (unreachable.size > 0) this.seen.add("removed by gc");
+    this.commits = this.commits.filter((commit) => reachable.has(commit));
+  }
+
   async reopen() {
+    await this.collecting;
     await this.close?.();
     Object.assign(this, await WAYS[this.way](this.folder, { ...TINY, ...LAYOUTS[this.layout] }));
   }

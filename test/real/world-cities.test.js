@@ -146,10 +146,11 @@ describe("world-cities", () => {
     assert.deepEqual(await cli.json("log -n 1"), head);
   });
 
-  it("stops cleanly on SIGTERM, and has everything on reopening", async () => {
+  it("stops cleanly on SIGTERM, and has everything on reopening and after gc", async () => {
     const { status, stderr } = await server.stop("SIGTERM");
     assert.deepEqual({ status, stderr }, { status: 0, stderr: "" });
     cli = new Cli("--repo", folder);
+    await cli.ok("gc");
     assert.deepEqual(await scan("main"), merged);
     assert.deepEqual(await scan(revision(0)), cities(checks[0].number));
   });

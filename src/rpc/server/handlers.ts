@@ -70,6 +70,8 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
 
     Merge: calls.unary((request, signal) => merge(repository, request, signal)),
     Conflicts: calls.streaming(({ request }, signal) => conflicts(repository, request, signal)),
+
+    Gc: calls.unary(({ retainDays, ifDue }, signal) => repository.gc({ retainDays, ifDue, signal })),
   };
 }
 

@@ -1,4 +1,4 @@
-// Commits and merges on several branches until it is killed, and prints each acknowledgement as it gets it.
+// Commits, merges and collects on several branches until it is killed, and prints each acknowledgement as it gets it.
 import { writeSync } from "node:fs";
 import { open } from "../../../dist/index.js";
 
@@ -19,4 +19,13 @@ async function write(branch) {
   }
 }
 
-await Promise.all([0, 1, 2].map((writer) => write(`r${round}w${writer}`)));
+async function collect() {
+  while (true) {
+    await repo.branch(`doomed${round}`);
+    await repo.transaction(`doomed${round}`, (tx) => Promise.all(["a", "b"].map((table) => tx.replace(table, []))));
+    await repo.deleteBranch(`doomed${round}`);
+    await repo.gc({ retainDays: 0 });
+  }
+}
+
+await Promise.all([...[0, 1, 2].map((writer) => write(`r${round}w${writer}`)), round % 3 !== 0 && collect()]);

@@ -1,13 +1,10 @@
-/**
- * Frees the batches that a reader has dropped while they are still young. Left alone, V8 waits for 32 MB of them, and
- * by then has counted so much external memory that it marks the whole heap: nearly half of a large scan's time.
- */
+/** Runs the garbage collector where it alone can free native memory or files, and would come too late. */
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
 const BYTES_PER_COLLECTION = 12 << 20;
 
-type Collector = (options: { type: "minor" }) => void;
+type Collector = (options?: { type: "minor" }) => void;
 
 let collector: Collector | undefined;
 let bytesSinceCollection = 0;
@@ -25,11 +22,20 @@ function findCollector(): Collector {
   }
 }
 
-/** Call it for each batch whose memory only the garbage collector can free. */
+/**
+ * Call it for each batch that a reader may keep. Those that it drops are then freed while they are young. Left alone, V8
+ * waits for 32 MB of them, and by then marks the whole heap: nearly half of a large scan's time.
+ */
 export function leaveToCollector(bytes: number): void {
   bytesSinceCollection += bytes;
   if (bytesSinceCollection < BYTES_PER_COLLECTION) return;
   bytesSinceCollection = 0;
   collector ??= findCollector();
   collector({ type: "minor" });
+}
+
+/** Frees every native object that nothing refers to any more. It takes a pause in proportion to the heap. */
+export function collectAllGarbage(): void {
+  collector ??= findCollector();
+  collector();
 }

@@ -1,0 +1,56 @@
+#pragma once
+
+#include "index/run_builder.h"
+#include "index/run_cursor.h"
+#include "store/store.h"
+
+namespace coppice {
+
+// About how many bytes of the store's packs a compaction would free, and how many they have.
+struct Waste {
+  uint64_t unused_bytes = 0;
+  uint64_t pack_bytes = 0;
+};
+Waste measure_waste(Store& store);
+
+// Copies what the stored versions need into new packs, and removes the old ones. Commits and checkpoints go on
+// meanwhile. A store has one at a time; for one thread at a time. Dropping it unfinished changes nothing but wasted
+// space.
+class Compaction {
+ public:
+  // Row groups that these versions mostly do without are cold.
+  Compaction(std::shared_ptr<Store> store, std::span<const VersionId> heads);
+  ~Compaction() { store_->leave_packs(*old_); }
+  Compaction(const Compaction&) = delete;
+  Compaction& operator=(const Compaction&) = delete;
+
+  // Returns true once it is done.
+  bool work_more();
+
+ private:
+  struct RunCopy {
+    RunCursor cursor;
+    RunBuilder builder;
+    std::optional<std::string> last_key;
+    bool has_entries = false;
+  };
+
+  void copy_groups();
+  void copy_runs();
+
+  std::shared_ptr<Store> store_;
+  std::shared_ptr<const OldPacks> old_;
+  RecordSet needed_;
+  RecordSet at_heads_;
+  // So small a repository is compressed whole.
+  bool is_tiny_ = false;
+
+  size_t next_group_ = 0;
+  // In memory, since the next group may join it.
+  GroupPointer unfinished_;
+  std::map<IndexId, Runs>::const_iterator next_index_;
+  std::optional<RunCopy> run_copy_;
+  Change copied_;
+};
+
+}  // namespace coppice

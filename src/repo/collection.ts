@@ -1,0 +1,70 @@
+/** `gc`: removes the commits that nothing leads to, then has the store give back the space that none needs. */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { collectAllGarbage } from "../engine/garbage.js";
+import type { Check } from "../engine/pace.js";
+import type { Store } from "../engine/store.js";
+import type { GcOptions, GcResult } from "./api.js";
+import type { Commits } from "./commits.js";
+import type { Refs } from "./refs.js";
+
+const DEFAULT_RETAIN_DAYS = 30;
+const DAY_MS = 86_400_000;
+/** A compaction rewrites all that stays, so it is due only when it frees this share of the packs, and this much. */
+const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
+
+export interface Collected {
+  readonly store: Store;
+  readonly refs: Refs;
+  readonly commits: Commits;
+  readonly check: Check;
+}
+
+/** Returns how many. Commits that are made meanwhile build only on ones that stay. */
+async function removeUnreachable({ store, refs, commits, check }: Collected, cutoffMs: number): Promise<number> {
+  const { retention, lineage } = commits;
+  // At the start of a turn no commit is between being stored and its branch showing it.
+  await nextTurn();
+  check();
+  retention.startMarking();
+  try {
+    const kept = new Uint8Array(store.newVersionNumber());
+    const roots = new Set([...refs.list("branch"), ...refs.list("tag")].map(({ commit }) => commit));
+    for (const id of await commits.arrivals()) roots.add(id);
+    for (const id of await refs.reflog.expire(cutoffMs, check)) roots.add(id);
+    let versions: number[] = [];
+    for (const id of roots) versions.push((await commits.find(id))?.version ?? 0);
+    do {
+      await lineage.markAncestors(versions, kept, check);
+      versions = retention.trySettle(kept);
+    } while (versions.length > 0);
+    // Nothing is awaited since the flags were settled, so whoever finds a commit removed also finds the removal.
+    return commits.removeAllBut(kept);
+  } finally {
+    retention.stopMarking();
+  }
+}
+
+async function isDue(store: Store): Promise<boolean> {
+  const { unusedBytes, packBytes } = await store.measureWaste();
+  return unusedBytes >= Math.max(DUE_BYTES, packBytes * DUE_SHARE);
+}
+
+/** One at a time. */
+export async function collect(
+  collected: Collected,
+  { retainDays = DEFAULT_RETAIN_DAYS, ifDue }: GcOptions,
+): Promise<GcResult> {
+  const { store, refs, commits, check } = collected;
+  check();
+  const bytesBefore = await store.diskBytes();
+  const removedCommits = await removeUnreachable(collected, Date.now() - retainDays * DAY_MS);
+  const compacted = !ifDue || (await isDue(store));
+  if (compacted) {
+    const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
+    await store.compact([...new Set(heads.map(({ version }) => version))], check);
+    // The removed packs take up the disk until nothing can read them any more.
+    commits.dropCheckouts();
+    collectAllGarbage();
+  }
+  return { removedCommits, compacted, bytesBefore, bytesAfter: await store.diskBytes() };
+}
