@@ -1,23 +1,24 @@
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { cpus, tmpdir, totalmem } from "node:os";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Command, InvalidArgumentError } from "commander";
 import { addon } from "../../dist/engine/addon.js";
 import { narrow, wide } from "./datasets.js";
 import { bulkLoad } from "./measures/bulk-load.js";
 import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
+import { type DiskUse, diskAfterMerge, diskOfVersions } from "./measures/disk.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
 import { diff, merge } from "./measures/versioning.js";
-import { formatMemory, formatPolicies, formatReport } from "./report.js";
+import { formatDisk, formatMemory, formatPolicies, formatReport } from "./report.js";
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 13, 14, 16, 18, 19];
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14, 16, 18, 19];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -50,8 +51,9 @@ const options = new Command("npm run bench --")
     5,
   )
   .option("--dir <folder>", "where the databases go; it should be on a real disk", tmpdir())
+  .option("--data <folder>", "the real datasets, without which row 11 is left out")
   .parse()
-  .opts<{ rows: number[]; scale: number; rounds: number; dir: string }>();
+  .opts<{ rows: number[]; scale: number; rounds: number; dir: string; data?: string }>();
 
 const { scale, rounds } = options;
 const setting: Setting = { scratch: mkdtempSync(join(options.dir, "coppice-bench-")), scale, rounds };
@@ -59,11 +61,13 @@ process.on("exit", () => rmSync(setting.scratch, { recursive: true, force: true 
 process.on("SIGINT", () => process.exit(130));
 
 const comparisons: Comparison[] = [];
-async function measure(row: number, table: string, run: () => Promise<Comparison[]>): Promise<void> {
+async function measureInto<T>(results: T[], row: number, table: string, run: () => Promise<T[]>): Promise<void> {
   if (!options.rows.includes(row)) return;
   console.error(`Measuring row ${row}, ${table}…`);
-  comparisons.push(...(await run()));
+  results.push(...(await run()));
 }
+const measure = (row: number, table: string, run: () => Promise<Comparison[]>) =>
+  measureInto(comparisons, row, table, run);
 
 const datasets = [narrow(Math.ceil(1_000_000 * scale)), wide(Math.ceil(200_000 * scale))] as const;
 await measure(1, "narrow", () => filteredSum(setting));
@@ -72,10 +76,7 @@ await measure(3, "wide", () => scanOverGrpc(setting, datasets[1]));
 await measure(18, "wide", () => twoWorkers(setting, datasets[1]));
 const peaks: PeakMemory[] = [];
 for (const dataset of datasets) {
-  await measure(16, dataset.name, async () => {
-    peaks.push(await peakMemory(setting, dataset.name));
-    return [];
-  });
+  await measureInto(peaks, 16, dataset.name, async () => [await peakMemory(setting, dataset.name)]);
   await measure(6, dataset.name, () => bulkLoad(setting, dataset));
   for (const addsColumn of [false, true]) {
     const wanted = PAIRED.filter(([row]) => options.rows.includes(row) && (!addsColumn || row === 4 || row === 5));
@@ -98,19 +99,21 @@ if ([13, 14, 19].some((row) => options.rows.includes(row))) {
   await measure(13, "commits", () => againstFresh(setting, datasets[0], grown));
 }
 const policies: PolicyCost[] = [];
-await measure(14, "snapshot policies", async () => {
-  policies.push(...(await snapshotPolicies(setting, datasets[0])));
-  return [];
-});
+await measureInto(policies, 14, "snapshot policies", () => snapshotPolicies(setting, datasets[0]));
+const disk: DiskUse[] = [];
+await measureInto(disk, 10, "narrow", () => diskAfterMerge(setting, datasets[0]));
+const data = options.data && resolve(process.env.INIT_CWD ?? ".", options.data);
+if (data) await measureInto(disk, 11, "world-cities", () => diskOfVersions(setting, data));
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
 if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
+if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
 if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
-  JSON.stringify({ machine, scale, rounds, comparisons, peaks, policies }, null, 2),
+  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, policies }, null, 2),
 );

@@ -1,3 +1,4 @@
+import type { DiskUse } from "./measures/disk.js";
 import type { PeakMemory } from "./measures/memory.js";
 import type { PolicyCost } from "./measures/snapshots.js";
 import type { Comparison } from "./trials.js";
@@ -25,6 +26,17 @@ export function formatMemory(peaks: readonly PeakMemory[]): string {
     return [16, table, ...[diskBytes, poolBytes, peakBytes, over].map(megabytes), verdict(400e6), verdict(150e6)];
   });
   return markdownTable(["#", "Table", "On disk", "Pool", "Peak memory", "Over the pool", "Floor", "Goal"], rows);
+}
+
+export function formatDisk(uses: readonly DiskUse[]): string {
+  const rows = uses.map(({ row, what, peer, coppiceBytes, peerBytes, floor, goal }) => {
+    const share = coppiceBytes / peerBytes;
+    const verdict = (most: number | undefined): string =>
+      most === undefined ? "" : `${most * 100}% ${share <= most ? "met" : "MISSED"}`;
+    const [own, other] = [coppiceBytes, peerBytes].map((bytes) => `${figure(bytes / 1e6)} MB`) as [string, string];
+    return [row, what, own, peer, other, `${figure(share * 100)}%`, verdict(floor), verdict(goal)];
+  });
+  return markdownTable(["#", "Disk", "Coppice", "Peer", "Peer's size", "Share", "Floor", "Goal"], rows);
 }
 
 export function formatPolicies(costs: readonly PolicyCost[]): string {

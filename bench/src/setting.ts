@@ -41,12 +41,14 @@ export interface Pair {
   readonly dolt: DoltLite;
   /** What the report calls it. */
   readonly label: string;
+  readonly folders: { readonly coppice: string; readonly dolt: string };
 }
 
 /** With `addsColumn`, `side` first adds a column. It has no default, for which DoltLite would rewrite every row. */
 export async function loadPair(setting: Setting, dataset: Dataset, addsColumn = false): Promise<Pair> {
-  const repo = await loadCoppice(newFolder(setting), dataset);
-  const dolt = new DoltLite(newFolder(setting));
+  const folders = { coppice: newFolder(setting), dolt: newFolder(setting) };
+  const repo = await loadCoppice(folders.coppice, dataset);
+  const dolt = new DoltLite(folders.dolt);
   dolt.load(dataset, DoltLite.prepareRows(dataset));
   await repo.branch("side");
   dolt.db.doltBranch("side");
@@ -65,7 +67,7 @@ export async function loadPair(setting: Setting, dataset: Dataset, addsColumn = 
     dolt.db.exec(changeSql(change));
     dolt.db.doltCommit("change");
   }
-  return { dataset, repo, dolt, label: `${dataset.name}${addsColumn ? ", across an added column" : ""}` };
+  return { dataset, repo, dolt, folders, label: `${dataset.name}${addsColumn ? ", across an added column" : ""}` };
 }
 
 /** Sums that any wrong, lost or misplaced change would alter. The same SQL runs in both systems. */
