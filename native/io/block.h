@@ -19,12 +19,17 @@ struct PageLocation {
   bool operator==(const PageLocation&) const = default;
 };
 
+// A pack stays readable for as long as one of these is held, even once it has been removed.
+using PackLease = std::shared_ptr<const void>;
+
 // Immutable bytes, either in memory (the write buffer) or in a page of a pack. Read it through BufferPool::pin.
 struct Block {
   std::shared_ptr<const Buffer> memory;
   PageLocation page;
   uint32_t offset = 0;
   uint32_t size = 0;
+  // Only on a block that this process wrote. Those that it found on opening are in the first generation's care.
+  PackLease lease = nullptr;
 
   static Block of(Buffer bytes);
   [[nodiscard]] bool in_memory() const { return memory != nullptr; }

@@ -120,10 +120,14 @@ void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing
     bytes->append(block->memory->bytes().subspan(block->offset, block->size));
     bytes->align(format::kBlockAlignment);
   }
-  const PageLocation location = packs_.append(bytes->bytes(), packing);
+  const auto [location, lease] = packs_.append(bytes->bytes(), packing);
   size_t offset = 0;
   for (Block* block : blocks) {
-    *block = {.memory = nullptr, .page = location, .offset = static_cast<uint32_t>(offset), .size = block->size};
+    *block = {.memory = nullptr,
+              .page = location,
+              .offset = static_cast<uint32_t>(offset),
+              .size = block->size,
+              .lease = lease};
     offset += aligned(block->size);
   }
   Evicted evicted;

@@ -15,12 +15,9 @@ void check_open(bool closed) {
 }  // namespace
 
 std::shared_ptr<File> Packs::file(uint32_t pack) {
-  const std::lock_guard lock(files_mutex_);
-  check_open(closed_);
-  if (const auto found = removed_.find(pack); found != removed_.end()) {
-    if (auto kept = found->second.lock()) return kept;
-  }
-  auto& file = files_[pack];
+  const std::lock_guard lock(open_->mutex);
+  check_open(open_->closed);
+  auto& file = open_->by_pack[pack];
   if (!file) {
     file = directory_.open(file_name(pack), format::kPackMagic);
     // The next page is often another branch's. Scans say which pages they need next.
@@ -29,8 +26,21 @@ std::shared_ptr<File> Packs::file(uint32_t pack) {
   return file;
 }
 
+PackLease Packs::lease(uint32_t pack) {
+  PackLease& lease = leases_[pack];
+  if (lease) return lease;
+  const auto close_file = [pack, open = open_](const void* /*token*/) {
+    // Declared first, so that it is closed after the lock is released.
+    std::shared_ptr<File> last;
+    const std::lock_guard lock(open->mutex);
+    if (auto entry = open->by_pack.extract(pack)) last = std::move(entry.mapped());
+  };
+  (void)file(pack);
+  return lease = PackLease(open_.get(), close_file);
+}
+
 void Packs::find_newest() {
-  check_open(closed_);
+  check_open(open_->closed);
   fuse_.check();
   if (newest_ != 0) return;
   if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
@@ -59,22 +69,26 @@ uint64_t Packs::total_bytes() {
   return bytes;
 }
 
-void Packs::remove_before(uint32_t pack, const std::function<void(std::shared_ptr<File>)>& keep) {
+std::vector<PackLease> Packs::lease_before(uint32_t pack) {
+  const std::lock_guard lock(append_mutex_);
+  std::vector<PackLease> leases;
+  for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
+    if (earlier < pack) leases.push_back(lease(earlier));
+  }
+  return leases;
+}
+
+void Packs::remove_before(uint32_t pack) {
   for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
     if (earlier >= pack) break;
-    const auto opened = file(earlier);
-    keep(opened);
-    {
-      const std::lock_guard lock(files_mutex_);
-      std::erase_if(removed_, [](const auto& entry) { return entry.second.expired(); });
-      removed_[earlier] = opened;
-      files_.erase(earlier);
-    }
     directory_.remove(file_name(earlier));
+    PackLease own;
+    const std::lock_guard lock(append_mutex_);
+    if (auto entry = leases_.extract(earlier)) own = std::move(entry.mapped());
   }
 }
 
-PageLocation Packs::append(Bytes content, Packing packing) {
+std::pair<PageLocation, PackLease> Packs::append(Bytes content, Packing packing) {
   const std::optional<Buffer> deflated = packing == Packing::kDeflated ? deflate_page(content) : std::nullopt;
   const Bytes page = deflated ? deflated->bytes() : content;
   const uint32_t page_checksum = checksum(page);
@@ -87,7 +101,7 @@ PageLocation Packs::append(Bytes content, Packing packing) {
                               deflated ? static_cast<uint32_t>(content.size()) : 0};
   end_ += page.size();
   unsynced_ = true;
-  return location;
+  return {location, lease(newest_)};
 }
 
 void Packs::sync() {
@@ -115,9 +129,9 @@ Buffer Packs::read(const PageLocation& page) {
 void Packs::read_ahead(const PageLocation& page) { file(page.pack)->read_ahead(page.offset, page.size); }
 
 void Packs::close() {
-  const std::scoped_lock lock(append_mutex_, files_mutex_);
-  closed_ = true;
-  files_.clear();
+  const std::scoped_lock lock(append_mutex_, open_->mutex);
+  open_->closed = true;
+  open_->by_pack.clear();
 }
 
 }  // namespace coppice

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <functional>
 #include <map>
 #include <mutex>
 
@@ -18,7 +17,7 @@ class Packs {
   Packs(Directory& directory, WriteFuse& fuse) : directory_(directory), fuse_(fuse) {}
 
   // The page is durable only after sync().
-  PageLocation append(Bytes content, Packing packing);
+  std::pair<PageLocation, PackLease> append(Bytes content, Packing packing);
   void sync();
   // Throws CORRUPT, naming the file, unless the checksum holds.
   [[nodiscard]] Buffer read(const PageLocation& page);
@@ -26,8 +25,8 @@ class Packs {
   [[nodiscard]] uint64_t total_bytes();
   // Returns the number of a new pack. No later page goes to an earlier one.
   uint32_t start_next();
-  // Hands each earlier pack to `keep`, and then removes it. It stays readable for as long as someone keeps it.
-  void remove_before(uint32_t pack, const std::function<void(std::shared_ptr<File>)>& keep);
+  [[nodiscard]] std::vector<PackLease> lease_before(uint32_t pack);
+  void remove_before(uint32_t pack);
   // Later calls throw CLOSED.
   void close();
 
@@ -36,17 +35,23 @@ class Packs {
   // These need append_mutex_.
   void find_newest();
   void add_pack();
+  PackLease lease(uint32_t pack);
   void sync_newest();
 
   Directory& directory_;
   WriteFuse& fuse_;
 
-  std::mutex files_mutex_;
-  std::map<uint32_t, std::shared_ptr<File>> files_;
-  std::map<uint32_t, std::weak_ptr<File>> removed_;
-  bool closed_ = false;
+  // Shared with the leases, which may outlive this.
+  struct OpenFiles {
+    std::mutex mutex;
+    std::map<uint32_t, std::shared_ptr<File>> by_pack;
+    bool closed = false;
+  };
+  const std::shared_ptr<OpenFiles> open_ = std::make_shared<OpenFiles>();
 
   std::mutex append_mutex_;
+  // Of the packs that have not been removed.
+  std::map<uint32_t, PackLease> leases_;
   uint32_t newest_ = 0;
   uint64_t end_ = 0;
   bool unsynced_ = false;

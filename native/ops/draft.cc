@@ -16,10 +16,7 @@ Draft::Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent
 std::shared_ptr<Uncommitted> Draft::uncommitted(TableId table) {
   const std::lock_guard lock(mutex_);
   auto& found = uncommitted_[table];
-  if (!found) {
-    found = std::make_shared<Uncommitted>();
-    found->begun_in = store_->generation();
-  }
+  if (!found) found = std::make_shared<Uncommitted>();
   return found;
 }
 

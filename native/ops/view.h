@@ -7,8 +7,6 @@ namespace coppice {
 
 // The records that a transaction has written to one table, and their keys. The store learns of them at commit.
 struct Uncommitted {
-  // Keeps the packs to which they were written readable.
-  std::shared_ptr<Generation> begun_in;
   GroupDirectory groups;
   RunStack keys;
 };

@@ -27,14 +27,20 @@ Waste measure_waste(Store& store) {
   const auto generation = store.generation();
   const RecordSet needed = records_needed(store, *generation->stack({IndexId::kLayoutNotes}).runs());
   uint64_t used = 0;
+  double rows = 0;
+  double needed_rows = 0;
   for (const GroupPointer& group : generation->groups().all()) {
-    uint64_t rows = 0;
-    for (const auto& [first, end] : stretches_to_keep(*group, needed)) rows += end - first;
+    const size_t kept = count_set(needed.mask(group->first, group->rows));
     used +=
-        (stored_bytes(group->data) + stored_bytes(group->summary) + stored_bytes(group->outline)) * rows / group->rows;
+        (stored_bytes(group->data) + stored_bytes(group->summary) + stored_bytes(group->outline)) * kept / group->rows;
+    rows += group->rows;
+    needed_rows += static_cast<double>(kept);
   }
   for (const auto& [index, runs] : generation->all_runs()) {
-    for (const RunPointer& run : runs) used += run->in_memory() ? 0 : run->size_bytes();
+    const double share = index.role == IndexId::kTableKeys ? needed_rows / std::max(rows, 1.0) : 1;
+    for (const RunPointer& run : runs) {
+      if (!run->in_memory()) used += static_cast<uint64_t>(static_cast<double>(run->size_bytes()) * share);
+    }
   }
   const uint64_t total = store.pack_bytes();
   return {total - std::min(total, used), total};

@@ -6,7 +6,7 @@
 
 namespace coppice {
 
-// About how many bytes of the store's packs a compaction would free, and how many they have.
+// About how many bytes of the store's packs no version needs, and how many they have. A compaction may not free all.
 struct Waste {
   uint64_t unused_bytes = 0;
   uint64_t pack_bytes = 0;

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "io/file_system.h"
 #include "store/change.h"
 #include "store/group_directory.h"
 
@@ -26,10 +25,10 @@ class Generation {
     return all;
   }
 
-  // Keeps something alive for as long as this is: a removed pack, or the next generation, which may come to hold one.
-  void keep(std::shared_ptr<const void> needed) {
+  // For the packs that its compaction is about to remove.
+  void keep(std::vector<PackLease> leases) {
     const std::lock_guard lock(mutex_);
-    kept_.push_back(std::move(needed));
+    leases_ = std::move(leases);
   }
 
  private:
@@ -37,7 +36,7 @@ class Generation {
   GroupDirectory groups_;
   std::mutex mutex_;
   std::map<IndexId, RunStack> stacks_;
-  std::vector<std::shared_ptr<const void>> kept_;
+  std::vector<PackLease> leases_;
 };
 
 }  // namespace coppice

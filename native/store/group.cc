@@ -92,6 +92,19 @@ Groups join(std::span<const GroupPointer> groups) {
   return make_groups(groups.front()->first, tags, rows);
 }
 
+// The runs of rows, from and to, that hold the kept ones. A gap is left in where a further group would cost more.
+std::vector<std::pair<uint32_t, uint32_t>> stretches_to_keep(const Group& group, const Mask& kept) {
+  constexpr size_t kMaxGapBytes = size_t{64} << 10;
+  std::vector<std::pair<uint32_t, uint32_t>> stretches;
+  for (const uint32_t row : set_rows(kept)) {
+    if (stretches.empty() || size_t{row - stretches.back().second} * group.widest_row_bytes > kMaxGapBytes) {
+      stretches.emplace_back(row, row);
+    }
+    stretches.back().second = row + 1;
+  }
+  return stretches;
+}
+
 }  // namespace
 
 void Group::encode(Buffer& out) const {
@@ -208,18 +221,6 @@ Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too
   return written;
 }
 
-std::vector<std::pair<uint32_t, uint32_t>> stretches_to_keep(const Group& group, const RecordSet& needed) {
-  constexpr size_t kMaxGapBytes = size_t{64} << 10;
-  std::vector<std::pair<uint32_t, uint32_t>> stretches;
-  for (const uint32_t row : set_rows(needed.mask(group.first, group.rows))) {
-    if (stretches.empty() || size_t{row - stretches.back().second} * group.widest_row_bytes > kMaxGapBytes) {
-      stretches.emplace_back(row, row);
-    }
-    stretches.back().second = row + 1;
-  }
-  return stretches;
-}
-
 Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed) {
   const Mask kept = needed.mask(group.first, group.rows);
   if (!any_set(kept)) return {};
@@ -233,7 +234,7 @@ Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed
 
   const auto [tags, rows] = decode_all({&in_memory, 1});
   Groups groups;
-  for (const auto& [first, end] : stretches_to_keep(group, needed)) {
+  for (const auto& [first, end] : stretches_to_keep(group, kept)) {
     std::vector<uint32_t> sources;
     for (uint32_t row = first; row < end; row++) sources.push_back(is_set(kept, row) ? row : sources.back());
     for (GroupPointer& part : make_groups(group.first + first, tags, take(rows, sources)))

@@ -55,11 +55,8 @@ Groups join_small_groups(const Groups& groups);
 // The same groups with their data in packs, and with `summaries_too` nothing left in memory.
 Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too, Packing packing = Packing::kPlain);
 
-// The runs of rows, from and to, that hold the group's needed records. A gap is left in where it is smaller than
-// a further group's overhead.
-std::vector<std::pair<uint32_t, uint32_t>> stretches_to_keep(const Group& group, const RecordSet& needed);
-
-// Those stretches as groups in memory. A row in a gap becomes a copy of the one before it, so its values are gone.
+// The group's needed records, as groups in memory. A row in a small gap between them stays, as a copy of the one before
+// it, so its values are gone.
 Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed);
 
 }  // namespace coppice

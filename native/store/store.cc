@@ -251,7 +251,7 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
   const auto next = std::make_shared<Generation>(replaced->number() + 1);
   next->groups().put(copy.groups);
   for (const auto& [index, runs] : copy.runs) next->stack(index).add(runs);
-  replaced->keep(next);
+  replaced->keep(packs_.lease_before(old.end));
   {
     const std::lock_guard turn(turnstile_);
     const std::lock_guard gate(commit_gate_);
@@ -267,7 +267,7 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
     generation_ = next;
   }
   write_checkpoint();
-  packs_.remove_before(old.end, [&](std::shared_ptr<File> pack) { replaced->keep(std::move(pack)); });
+  packs_.remove_before(old.end);
 }
 
 void Store::leave_packs(const OldPacks& old) noexcept {

@@ -51,6 +51,8 @@ export class Store {
   readonly #path: string;
   readonly #workers: number;
   #checkpoint: Promise<void> | undefined;
+  /** The next would not free it either. */
+  #unusedAfterCompaction = 0;
 
   private constructor(handle: Handle<"store">, path: string, workers: number) {
     this.#path = path;
@@ -126,8 +128,10 @@ export class Store {
     return this.#logged(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }
 
-  measureWaste(): ReturnType<typeof addon.measureWaste> {
-    return addon.measureWaste(this.#handle);
+  /** About how much of the packs a compaction would free. */
+  async measureWaste(): ReturnType<typeof addon.measureWaste> {
+    const { unusedBytes, packBytes } = await addon.measureWaste(this.#handle);
+    return { unusedBytes: unusedBytes - this.#unusedAfterCompaction, packBytes };
   }
 
   /** One at a time. What the versions `heads` hold is left quick to read. */
@@ -139,6 +143,7 @@ export class Store {
     } finally {
       addon.release(compaction);
     }
+    this.#unusedAfterCompaction = (await addon.measureWaste(this.#handle)).unusedBytes;
   }
 
   async diskBytes(): Promise<number> {

@@ -17,8 +17,11 @@ export interface TracedFields {
 }
 
 /** The column in a parent, if that has it. */
-function inParent(snapshot: Snapshot, { table: later, column }: TracedFields): Omit<TracedFields, "keys"> | undefined {
-  const table = earlierTable(snapshot.tables, later);
+function inParent(
+  snapshot: Snapshot,
+  { snapshot: child, table: later, column }: TracedFields,
+): Omit<TracedFields, "keys"> | undefined {
+  const table = earlierTable(snapshot.tables, later, child.tables);
   if (!table) return undefined;
   const origin = originsOf(table, later)[column.position];
   return origin && { snapshot, table, column: origin };

@@ -4,7 +4,7 @@ import type { Store } from "../engine/store.js";
 import type { Trace } from "../engine/view.js";
 import type { Commits } from "../repo/commits.js";
 import type { TableSet } from "../repo/table-set.js";
-import { BY_ID, BY_NAME, findOrigins, haveSameKey, matchUp } from "../schema/matching.js";
+import { areRelated, BY_ID, findOrigins, haveSameKey, matchUp } from "../schema/matching.js";
 import type { Column, Table } from "../schema/table.js";
 
 const MAX_STRETCH = 1024;
@@ -16,11 +16,17 @@ export interface Past {
   readonly check: Check;
 }
 
-/** The table among an earlier commit's `tables`, if one's rows can be lined up with it. */
-export function earlierTable(tables: TableSet, later: Table): Table | undefined {
-  if (tables.find(later.name) === later) return later;
-  const schema = matchUp([[later.schema], tables.schemas], [...BY_ID, BY_NAME])[0]?.[1];
-  return schema && haveSameKey(schema, later.schema) ? tables.get(schema.name) : undefined;
+/**
+ * The table among an earlier commit's `tables`, if one's rows can be lined up with it. Failing its id, its name counts,
+ * unless the table of that name goes on as another of the `next` commit's.
+ */
+export function earlierTable(tables: TableSet, later: Table, next: TableSet): Table | undefined {
+  const namesake = tables.find(later.name);
+  if (namesake === later) return later;
+  const same = matchUp([[later.schema], tables.schemas], BY_ID)[0]?.[1];
+  const isFree = namesake && !next.all.some(({ schema }) => areRelated(schema, namesake.schema));
+  const table = same ? tables.get(same.name) : isFree ? namesake : undefined;
+  return table && haveSameKey(table.schema, later.schema) ? table : undefined;
 }
 
 /** For each column of `later`, its column in `earlier`, if any. */

@@ -40,10 +40,10 @@ export class RowTrail {
     this.#key = table.key.map(({ name, type }) => fromStored(type, toStored(type, (key as Row)[name]) as StoredValue));
   }
 
-  /** The row at a commit. `later` is its table at that commit or at a child. */
-  async read(commit: StoredCommit, later: Table): Promise<RowState> {
+  /** The row at a commit. `later` is its table at `child`. */
+  async read(commit: StoredCommit, later: Table, child: StoredCommit = commit): Promise<RowState> {
     const snapshot = await this.#past.commits.checkout(commit.id);
-    const table = earlierTable(snapshot.tables, later);
+    const table = earlierTable(snapshot.tables, later, await this.#past.commits.tablesOf(child));
     const key = table && this.#keyIn(table);
     if (!table || !key) return { commit, table: table ?? later, row: undefined, trace: undefined };
     const [view, writeKey] = [snapshot.view(table), keyWriter(table, key)];
@@ -63,7 +63,7 @@ export class RowTrail {
 
   /** The row in each parent, read only when it is asked for. */
   async *parentsOf({ commit, table }: RowState): AsyncGenerator<RowState> {
-    for (const id of commit.parents) yield this.read(await this.#past.commits.get(id), table);
+    for (const id of commit.parents) yield this.read(await this.#past.commits.get(id), table, commit);
   }
 
   /** Undefined if the key's types were too narrow for it. */

@@ -30,9 +30,11 @@ async function findEras(past: Past, { at, since }: Span, latest: readonly Table[
   const floor = since?.version ?? 0;
   const eras: Era[] = [];
   let known = latest;
+  let next = await commits.tablesOf(at);
   for (let commit: StoredCommit | undefined = at; commit; ) {
     const set = await commits.tablesOf(commit);
-    const tables = known.map((table) => earlierTable(set, table));
+    const tables = known.map((table) => earlierTable(set, table, next));
+    next = set;
     known = known.map((table, i) => tables[i] ?? table);
     const traces: Trace[] = await Promise.all(tables.flatMap((table) => (table ? store.traceTable(table.native) : [])));
     const { schema }: StoredCommit = commit;

@@ -41,6 +41,20 @@ async function* eventsOfStep(
   yield { type: "end", commit: next.id };
 }
 
+async function* eventsBetween(
+  past: Past,
+  after: StoredCommit,
+  head: StoredCommit,
+  only: string | undefined,
+): AsyncGenerator<WatchEvent> {
+  let seen = after;
+  for (const version of await stepsBetween(past, after, head)) {
+    const next = await past.commits.atVersion(version);
+    yield* eventsOfStep(past, seen, next, only);
+    seen = next;
+  }
+}
+
 /** It keeps no queue, only its place, so a slow watcher costs no memory and holds up no writer. */
 export async function* watch(
   past: Past,
@@ -50,19 +64,30 @@ export async function* watch(
   { table, wait = true, signal }: WatchOptions,
 ): AsyncGenerator<WatchEvent> {
   const { commits, check } = past;
-  for (let seen = after; ; ) {
-    check();
-    const head = refs.headOf(branch);
-    if (head === seen.id) {
-      if (!wait) return;
-      await refs.nextMove(branch, signal);
-      continue;
+  const { retention } = commits;
+  // After a reset nothing else may keep the commit against which the next step is taken.
+  let release = retention.hold(after.version);
+  try {
+    if (table !== undefined) {
+      const [seen, latest] = [
+        await commits.tablesOf(after),
+        await commits.tablesOf(await commits.get(refs.headOf(branch))),
+      ];
+      if (!seen.find(table)) latest.get(table);
     }
-    for (const version of await stepsBetween(past, seen, await commits.get(head))) {
-      const next = await commits.atVersion(version);
-      yield* eventsOfStep(past, seen, next, table);
-      seen = next;
-    }
-    if (!wait) return;
+    let seen = after;
+    do {
+      check();
+      if (wait && refs.headOf(branch) === seen.id) await refs.nextMove(branch, signal);
+      check();
+      const head = await commits.get(refs.headOf(branch));
+      if (head.id === seen.id) continue;
+      yield* retention.holdingOver([head.version], eventsBetween(past, seen, head, table));
+      const releaseEarlier = release;
+      [seen, release] = [head, retention.hold(head.version)];
+      releaseEarlier();
+    } while (wait);
+  } finally {
+    release();
   }
 }

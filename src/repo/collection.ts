@@ -63,7 +63,7 @@ export async function collect(
     const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
     await store.compact([...new Set(heads.map(({ version }) => version))], check);
     // The removed packs take up the disk until nothing can read them any more.
-    commits.dropCheckouts();
+    commits.dropViews();
     collectAllGarbage();
   }
   return { removedCommits, compacted, bytesBefore, bytesAfter: await store.diskBytes() };

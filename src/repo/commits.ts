@@ -107,8 +107,8 @@ export class Commits {
     return removal;
   }
 
-  dropCheckouts(): void {
-    this.#snapshots.clear();
+  dropViews(): void {
+    for (const snapshot of this.#snapshots.values()) snapshot.dropViews();
   }
 
   async atVersion(version: number): Promise<StoredCommit> {

@@ -6,6 +6,7 @@ import { CoppiceError } from "../errors.js";
 import { HistoryQueries } from "../history/queries.js";
 import { listConflicts, sidesToList } from "../merge/conflicts.js";
 import { mergeInto, signatureOf } from "../merge/merge.js";
+import type { Workshop } from "../merge/sides.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import type * as api from "./api.js";
@@ -265,7 +266,16 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText("the source of a merge", source);
     const options = { ...given, resolutions: checkResolutions(given.resolutions) };
     const shop = { store: this.#store, commits: this.#commits, check: this.checker(options) };
-    const [ours, theirs] = await Promise.all([options.into, source].map((name) => this.#resolve(name, shop.check)));
+    const resolved = await Promise.all([options.into, source].map((name) => this.#resolve(name, shop.check)));
+    const versions = resolved.map(({ version }) => version);
+    yield* this.#commits.retention.holdingOver(versions, this.#listConflicts(shop, resolved, options));
+  }
+
+  async *#listConflicts(
+    shop: Workshop,
+    [ours, theirs]: readonly StoredCommit[],
+    options: ConflictOptions,
+  ): AsyncGenerator<Conflict> {
     shop.check();
     const preparing = sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options);
     this.#unlockedWork.add(preparing);

@@ -19,17 +19,35 @@ export class Retention {
     if (this.isRemoved(version)) throw removedCommit();
   }
 
-  /** The commit and its ancestors stay while `work` runs, and through any collection that has begun by its end. */
-  async holding<T>(version: number, work: () => Promise<T>): Promise<T> {
+  /** The commit and its ancestors stay until the result is called, once, and through any collection begun by then. */
+  hold(version: number): () => void {
     this.checkIsKept(version);
     this.#unseen?.add(version);
     this.#held.set(version, (this.#held.get(version) ?? 0) + 1);
-    try {
-      return await work();
-    } finally {
+    return () => {
       const others = (this.#held.get(version) as number) - 1;
       if (others > 0) this.#held.set(version, others);
       else this.#held.delete(version);
+    };
+  }
+
+  async holding<T>(version: number, work: () => Promise<T>): Promise<T> {
+    const release = this.hold(version);
+    try {
+      return await work();
+    } finally {
+      release();
+    }
+  }
+
+  /** For as long as the stream runs. */
+  async *holdingOver<T>(versions: readonly number[], stream: AsyncIterable<T>): AsyncGenerator<T> {
+    const releases: (() => void)[] = [];
+    try {
+      for (const version of versions) releases.push(this.hold(version));
+      yield* stream;
+    } finally {
+      for (const release of releases) release();
     }
   }
 

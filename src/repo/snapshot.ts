@@ -18,7 +18,7 @@ export class Snapshot implements Readable {
   readonly version: Version;
   readonly #store: Store;
   readonly #retention: Retention;
-  readonly #views = new WeakMap<Table, View>();
+  #views = new WeakMap<Table, View>();
 
   constructor(store: Store, retention: Retention, commit: StoredCommit, tables: TableSet, version: Version) {
     this.#store = store;
@@ -32,8 +32,7 @@ export class Snapshot implements Readable {
   view(table: Table): View {
     let view = this.#views.get(table);
     if (!view) {
-      this.#retention.checkIsKept(this.commit.version);
-      view = this.#store.view(this.version, table.native);
+      view = this.#newView(table);
       this.#views.set(table, view);
     }
     return view;
@@ -41,6 +40,16 @@ export class Snapshot implements Readable {
 
   /** The same rows, with scans that go by the tuple-oriented index of `branch`, whose head this is. */
   asHeadOf(branch: string): Readable {
-    return { tables: this.tables, view: (table) => this.#store.view(this.version, table.native, branch) };
+    return { tables: this.tables, view: (table) => this.#newView(table, branch) };
+  }
+
+  /** Later views then read from the store's current files. */
+  dropViews(): void {
+    this.#views = new WeakMap();
+  }
+
+  #newView(table: Table, head?: string): View {
+    this.#retention.checkIsKept(this.commit.version);
+    return this.#store.view(this.version, table.native, head);
   }
 }

@@ -144,3 +144,11 @@ everyWay("history and blame name what is wrong with their arguments", async (rep
     await fails(repo[call]("t", KEY, { signal }), "CANCELLED");
   }
 });
+
+everyWay("a new table has none of the history of one that had its name and was renamed", async (repo) => {
+  await plant(repo);
+  await commitAs(repo, "modeller", "main", alter({ rename: "archive" }));
+  await commitAs(repo, "modeller", "main", (tx) => tx.createTable("t", T));
+  assert.deepEqual([await storyOf(repo), await collect(repo.intervals("t"))], [[], []]);
+  assert.deepEqual(await storyOf(repo, {}, "archive"), ["planter added"]);
+});

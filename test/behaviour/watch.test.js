@@ -113,6 +113,7 @@ everyWay("a watch ends with its branch, and with the repository", async (repo) =
   await repo.tag("v1");
   for (const name of ["nowhere", "v1"]) await fails(repo.watch(name), "UNKNOWN_BRANCH");
   await fails(repo.watch("main", { after: "nowhere" }), "UNKNOWN_REVISION");
+  await fails(repo.watch("main", { table: "typo" }), "UNKNOWN_TABLE");
   const branch = await fork(repo);
   for (const [end, code] of [
     [() => repo.deleteBranch(branch), "UNKNOWN_BRANCH"],
@@ -122,4 +123,16 @@ everyWay("a watch ends with its branch, and with the repository", async (repo) =
     assert.deepEqual([(await events.next()).value.type, (await events.next()).value.type], ["begin", "end"]);
     await Promise.all([fails(events.next(), code), end()]);
   }
+});
+
+everyWay("gc keeps the commit that a watcher saw last, until it has taken the next step", async (repo) => {
+  await load(repo, "t", T, [{ k: 1, x: "a" }]);
+  await repo.transaction("main", put(2, "undone"));
+  const events = repo.watch("main", { after: "main~1" })[Symbol.asyncIterator]();
+  const step = async () => (await Promise.all(times(3, () => events.next()))).map(({ value }) => brief(value));
+  assert.deepEqual(await step(), ["begin 0", "added t 2", "end"]);
+  await repo.reset("main~1");
+  await repo.gc({ retainDays: 0 });
+  assert.deepEqual(await step(), ["begin 0", "removed t 2", "end"]);
+  await events.return();
 });
