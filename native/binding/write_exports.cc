@@ -96,7 +96,9 @@ Napi::Value set_table(Call call) {
   return call.Env().Undefined();
 }
 
-Reply reply_with_hash(const std::optional<Sha256>& hash) { return hash ? reply_with(Buffer(*hash)) : no_reply(); }
+Reply reply_with_hash(const std::optional<Sha256>& hash) {
+  return [hash](Napi::Env env) { return hash ? to_javascript(env, Bytes(*hash)) : env.Undefined(); };
+}
 
 Napi::Value digest(Call call) {
   return run_quickly(call.Env(), [draft = object_of<Draft>(call[0]), table = object_of<const Table>(call[1])] {
