@@ -11,7 +11,7 @@ Napi::Value forget_versions(Call call) {
   const auto store = object_of<Store>(call[0]);
   Work work = [store, versions = positions(call[1]), entries = catalog_entries(call[2])] {
     Notes notes;
-    for (const VersionId version : versions) notes[version_key(version)] = "";
+    for (const VersionId version : versions) store->layout().forget(version, notes);
     store->commit({}, notes, entries);
     return no_reply();
   };

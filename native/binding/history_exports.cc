@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 #include "binding/values.h"
+#include "ops/index_survey.h"
 #include "ops/trace.h"
 
 namespace coppice::binding {
@@ -22,9 +23,34 @@ Napi::Value first_change(Call call) {
   });
 }
 
+Napi::Value describe_survey(Napi::Env env, const IndexSurvey& survey) {
+  auto runs = Napi::Array::New(env);
+  for (const IndexSurvey::OfRun& run : survey.runs) {
+    auto counts = Napi::Object::New(env);
+    counts.Set("entries", to_javascript(env, run.entries));
+    counts.Set("inForce", to_javascript(env, run.in_force));
+    counts.Set("live", to_javascript(env, run.live));
+    runs.Set(runs.Length(), counts);
+  }
+  auto weights = Napi::Array::New(env);
+  for (const uint64_t weight : survey.level_weights) weights.Set(weights.Length(), to_javascript(env, weight));
+  auto object = Napi::Object::New(env);
+  object.Set("runs", runs);
+  object.Set("levelWeights", weights);
+  object.Set("storedEntries", to_javascript(env, survey.stored_entries));
+  return object;
+}
+
+Napi::Value survey_index(Call call) {
+  return run_in_background(call.Env(), [view = object_of<const View>(call[0])]() -> Reply {
+    return [survey = survey_key_index(*view)](Napi::Env env) { return describe_survey(env, survey); };
+  });
+}
+
 }  // namespace
 
 void export_history(Napi::Object exports) {
+  define(exports, "surveyKeyIndex", survey_index);
   define(exports, "startTrace", start_trace);
   define(exports, "firstChange", first_change);
 }

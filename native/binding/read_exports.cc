@@ -74,9 +74,11 @@ Reply reply_with_plan(std::shared_ptr<Scan> scan) {
 Napi::Value view_of_version(Call call) {
   const auto store = object_of<Store>(call[0]);
   auto table = object_of<const Table>(call[2]);
-  RecordSet live = records_of(object_of<const Version>(call[1])->tables, table->id);
-  return handle_to(call.Env(),
-                   std::make_shared<const View>(View{store, store->generation(), table, live, nullptr, text(call[3])}));
+  const auto version = object_of<const Version>(call[1]);
+  const auto generation = store->generation();
+  const KeyPaths paths = {generation->key_path(table->id, version->last_change(table->id))};
+  const View view{store, generation, table, records_of(version->tables, table->id), paths, nullptr, text(call[3])};
+  return handle_to(call.Env(), std::make_shared<const View>(view));
 }
 
 // Making a Buffer takes as long as the read, so a row that fits goes back in the one that brought the key.

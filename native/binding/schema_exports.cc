@@ -39,7 +39,7 @@ Napi::Value project_view(Call call) {
 Napi::Value empty_view(Call call) {
   const auto view = object_of<const View>(call[0]);
   return handle_to(call.Env(),
-                   std::make_shared<const View>(View{view->store, view->generation, view->table, {}, nullptr, {}}));
+                   std::make_shared<const View>(View{view->store, view->generation, view->table, {}, {}, nullptr, {}}));
 }
 
 Napi::Value start_alteration(Call call) {

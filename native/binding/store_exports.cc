@@ -31,31 +31,31 @@ Napi::Value statistics(Call call) {
   object.Set("layout", store->layout_name());
   object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
   object.Set("bytesRead", to_javascript(call.Env(), pool.bytes_read));
-  for (const auto& [name, role] :
-       {std::pair{"historyBytes", IndexId::kLayoutNotes}, {"catalogBytes", IndexId::kCatalog}}) {
-    object.Set(name, to_javascript(call.Env(), total_bytes(*store->runs({role}))));
+  for (const auto& [name, map] : {std::pair{"historyBytes", MapId::kLayoutNotes}, {"catalogBytes", MapId::kCatalog}}) {
+    object.Set(name, to_javascript(call.Env(), total_bytes(*store->runs(map))));
   }
+  object.Set("notesRead", to_javascript(call.Env(), store->notes_read()));
   object.Set("logSyncs", to_javascript(call.Env(), store->log_sync_count()));
   return object;
 }
 
 Napi::Value read_catalog(Call call) {
   return run_quickly(call.Env(), [store = object_of<Store>(call[0]), key = text(call[1])] {
-    return reply_with(sorted_map::get(store->pool(), *store->runs({IndexId::kCatalog}), key));
+    return reply_with(sorted_map::get(store->pool(), *store->runs(MapId::kCatalog), key));
   });
 }
 
 Napi::Value list_catalog(Call call) {
-  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), prefix = text(call[1]),
-                                  limit = whole_number(call[2])] {
-    // As one buffer, since making thousands of small ones takes far longer.
-    Buffer pairs;
-    for (const auto& [key, value] : sorted_map::list(store->pool(), *store->runs({IndexId::kCatalog}), prefix, limit)) {
-      pairs.put_sized(as_bytes(key));
-      pairs.put_sized(as_bytes(value));
-    }
-    return reply_with(std::move(pairs));
-  });
+  return run_quickly(
+      call.Env(), [store = object_of<Store>(call[0]), prefix = text(call[1]), limit = whole_number(call[2])] {
+        // As one buffer, since making thousands of small ones takes far longer.
+        Buffer pairs;
+        for (const auto& [key, value] : sorted_map::list(store->pool(), *store->runs(MapId::kCatalog), prefix, limit)) {
+          pairs.put_sized(as_bytes(key));
+          pairs.put_sized(as_bytes(value));
+        }
+        return reply_with(std::move(pairs));
+      });
 }
 
 Napi::Value write_catalog(Call call) {
@@ -71,9 +71,9 @@ Napi::Value write_catalog(Call call) {
 }
 
 Napi::Value checkout(Call call) {
-  const auto id = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
-  return run_quickly(call.Env(),
-                     [store = object_of<Store>(call[0]), id] { return reply_with(store->layout().checkout(id)); });
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), ids = positions(call[1])] {
+    return reply_with(store->layout().checkout(ids));
+  });
 }
 
 }  // namespace

@@ -63,6 +63,13 @@ Napi::Value to_javascript(Napi::Env env, std::optional<T>& value) {
 }
 
 template <class T>
+Napi::Value to_javascript(Napi::Env env, const std::vector<std::shared_ptr<T>>& objects) {
+  auto array = Napi::Array::New(env, objects.size());
+  for (uint32_t i = 0; i < objects.size(); i++) array.Set(i, handle_to(env, objects[i]));
+  return array;
+}
+
+template <class T>
 Reply reply_with(T value) {
   return [shared = std::make_shared<T>(std::move(value))](Napi::Env env) { return to_javascript(env, *shared); };
 }

@@ -90,9 +90,15 @@ Napi::Value write_arrow(Call call) {
 }
 
 Napi::Value set_table(Call call) {
+  const auto draft = object_of<Draft>(call[0]);
   const auto table = object_of<const Table>(call[1]);
-  object_of<Draft>(call[0])->set_live(table,
-                                      call[2].IsUndefined() ? RecordSet() : object_of<const View>(call[2])->live);
+  RecordSet live;
+  if (!call[2].IsUndefined()) {
+    const auto source = object_of<const View>(call[2]);
+    draft->borrow_keys(table->id, *source);
+    live = source->live;
+  }
+  draft->set_live(table, live, draft->view(table).live - live);
   return call.Env().Undefined();
 }
 

@@ -1,7 +1,6 @@
 #include "index/run.h"
 
 #include "base/error.h"
-#include "base/quick.h"
 
 namespace coppice {
 namespace {
@@ -9,11 +8,6 @@ namespace {
 Chunk leaf_chunk(Bytes bytes, size_t position) {
   const RowGroupView group(bytes);
   return group.chunk(group.header(Leaf::kColumns.at(position).id, Leaf::kColumnTypes.at(position), position));
-}
-
-bool may_contain(Bytes filter, Key key) {
-  const auto [word, bits] = Leaf::filter_bits(key, filter.size() / sizeof(uint64_t));
-  return (load<uint64_t>(&filter[word * sizeof(uint64_t)]) & bits) == bits;
 }
 
 void put_key(const OwnedKey& key, Buffer& out) {
@@ -47,6 +41,17 @@ std::string_view LeafView::value(size_t entry) const {
   return values_->string(entry);
 }
 
+void LeafView::open_stamps() const { stamps_ = leaf_chunk(pin_.bytes, 5); }
+
+size_t LeafView::skip(size_t entry, Key key, Stamp least) const {
+  const auto is_skipped = [&](size_t at) { return at < size() && this->key(at) == key && stamp(at) >= least; };
+  // Most keys have few entries, so the steps start small.
+  size_t step = 1;
+  for (; is_skipped(entry + step - 1); step *= 2) entry += step;
+  while ((step /= 2) > 0) entry += is_skipped(entry + step - 1) ? step : 0;
+  return entry;
+}
+
 size_t LeafView::lower_bound(Key key) const {
   const auto precedes = [&](size_t entry) {
     const int64_t head = heads_.int64(entry);
@@ -78,7 +83,10 @@ size_t LeafView::lower_bound(Key key) const {
 }
 
 Run::Run(std::vector<Leaf> leaves) : leaves_(std::move(leaves)) {
-  for (const Leaf& leaf : leaves_) size_bytes_ += uint64_t{leaf.block.size} + leaf.filter.size;
+  for (const Leaf& leaf : leaves_) {
+    size_bytes_ += uint64_t{leaf.block.size} + leaf.filter.size;
+    entries_ += leaf.entries;
+  }
 }
 
 RunPointer Run::make(BufferPool& pool, std::vector<Leaf> leaves, bool to_packs) {
@@ -97,6 +105,7 @@ Block Run::encode_list() const {
   for (const Leaf& leaf : leaves_) {
     put_key(leaf.first, list);
     put_key(leaf.last, list);
+    list.put(leaf.last_stamp);
     list.put(leaf.entries);
     leaf.block.encode(list);
     leaf.filter.encode(list);
@@ -112,8 +121,8 @@ RunPointer Run::decode(BufferPool& pool, ByteReader& in) {
   std::vector<Leaf> leaves;
   for (ByteReader items(pin.bytes, "index run"); !items.done();) {
     // Braces run their initialisers in order.
-    leaves.push_back(
-        {get_key(items), get_key(items), items.get<uint32_t>(), Block::decode(items), Block::decode(items)});
+    leaves.push_back({get_key(items), get_key(items), items.get<Stamp>(), items.get<uint32_t>(), Block::decode(items),
+                      Block::decode(items)});
     check_stored(leaves.back().filter.size >= sizeof(uint64_t), "index run");
   }
   check_stored(!leaves.empty(), "index run");
@@ -129,46 +138,12 @@ bool Run::lies_before(uint32_t pack) const {
   return (stored_list_ && stored_list_->lies_before(pack)) || std::any_of(leaves_.begin(), leaves_.end(), is_earlier);
 }
 
-size_t Run::leaf_reaching(Key key) const {
-  const auto leaf =
-      std::partition_point(leaves_.begin(), leaves_.end(), [&](const Leaf& other) { return other.last.view() < key; });
+size_t Run::leaf_reaching(Key key, std::optional<Stamp> skipped) const {
+  const auto leaf = std::partition_point(leaves_.begin(), leaves_.end(), [&](const Leaf& other) {
+    const auto order = other.last.view() <=> key;
+    return std::is_lt(order) || (std::is_eq(order) && skipped && other.last_stamp >= *skipped);
+  });
   return static_cast<size_t>(leaf - leaves_.begin());
-}
-
-void Run::find(BufferPool& pool, const Keys& keys, RowIndexes rows, const Visit& visit) const {
-  constexpr size_t kUnitsPerProbe = 16;
-  const auto skip_while = [&](RowIndexes from, auto holds) {
-    return std::partition_point(from.begin(), from.end(), [&](uint32_t row) { return holds(keys[row]); });
-  };
-  for (size_t position = 0; !rows.empty(); position++) {
-    position = std::max(position, leaf_reaching(keys[rows.front()]));
-    if (position == leaves_.size()) return;
-    const Leaf& leaf = leaves_[position];
-    rows = {skip_while(rows, [&](Key key) { return key < leaf.first.view(); }), rows.end()};
-    const RowIndexes inside = {rows.begin(), skip_while(rows, [&](Key key) { return key <= leaf.last.view(); })};
-    if (inside.empty()) continue;
-
-    QuickAttempt::spend(inside.size() * kUnitsPerProbe);
-    // A leaf with as many entries as its range has integers most likely has the key, and its filter is not worth a
-    // miss.
-    const bool is_dense = leaf.last.tail.empty() &&
-                          static_cast<uint64_t>(leaf.last.head) - static_cast<uint64_t>(leaf.first.head) < leaf.entries;
-    const Pin filter = is_dense ? Pin() : pool.pin(leaf.filter, Access::kLookup);
-    std::optional<LeafView> view;
-    // The entries of the leaf's last key may go on in the next leaf.
-    size_t unfinished = 0;
-    for (const uint32_t row : inside) {
-      const Key key = keys[row];
-      if (!is_dense && !may_contain(filter.bytes, key)) continue;
-      if (!view) view.emplace(pool, leaf, Access::kLookup);
-      size_t entry = view->lower_bound(key);
-      for (; entry < view->size() && view->key(entry) == key && visit(row, *view, entry); entry++) {
-        QuickAttempt::spend(kUnitsPerProbe);
-      }
-      unfinished += entry == view->size() ? 1 : 0;
-    }
-    rows = rows.subspan(inside.size() - unfinished);
-  }
 }
 
 }  // namespace coppice

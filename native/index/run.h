@@ -1,9 +1,9 @@
-// A run is an immutable list of entries (key, number, value), by ascending key and then descending number.
-// The key index keeps record ids as the numbers; the catalog keeps sequence numbers, and values.
+// A run is an immutable list of entries (key, stamp, number, value), by ascending key, then descending stamp and
+// number. The key index keeps record ids as the numbers, and says by the stamps which versions have them; see level.h.
+// The catalog keeps sequence numbers and values, and no stamps.
 #pragma once
 
 #include <array>
-#include <functional>
 
 #include "column/row_group.h"
 #include "index/keys.h"
@@ -11,19 +11,23 @@
 
 namespace coppice {
 
+using Stamp = uint32_t;
+inline constexpr Stamp kLastStamp = UINT32_MAX;
+
 // A stretch of a run: a row group of entries, and a Bloom filter of their keys.
 struct Leaf {
   OwnedKey first;
   OwnedKey last;
+  Stamp last_stamp = 0;
   uint32_t entries = 0;
   Block block;
   Block filter;
 
-  // The columns of the row group are head, tail, the number's high and low halves, and value. Apart, the halves of
-  // record ids from several segments still pack into few bits.
-  static constexpr std::array<ColumnTag, 5> kColumns = {{{1}, {2}, {3}, {4}, {5}}};
-  static constexpr std::array<Type, 5> kColumnTypes = {
-      {{Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}, {Kind::kInt64}, {Kind::kBytes}}};
+  // The columns of the row group are head, tail, the number's high and low halves, value and stamp. Apart, the halves
+  // of record ids from several segments still pack into few bits.
+  static constexpr std::array<ColumnTag, 6> kColumns = {{{1}, {2}, {3}, {4}, {5}, {6}}};
+  static constexpr std::array<Type, 6> kColumnTypes = {
+      {{Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}, {Kind::kInt64}, {Kind::kBytes}, {Kind::kInt64}}};
 
   // A key sets five bits in one word of the filter. Returns the word's index and the bits.
   static std::pair<size_t, uint64_t> filter_bits(Key key, size_t filter_words);
@@ -40,26 +44,32 @@ class LeafView {
     return static_cast<uint64_t>(highs_.int64(entry)) << 32 | static_cast<uint32_t>(lows_.int64(entry));
   }
   [[nodiscard]] std::string_view value(size_t entry) const;
+  [[nodiscard]] Stamp stamp(size_t entry) const {
+    if (!stamps_) open_stamps();
+    return static_cast<Stamp>(stamps_->int64(entry));
+  }
   // The first entry whose key is not less than `key`, or size().
   [[nodiscard]] size_t lower_bound(Key key) const;
+  // From `entry` on, passes over those of `key` whose stamp is `least` or more.
+  [[nodiscard]] size_t skip(size_t entry, Key key, Stamp least) const;
 
  private:
   explicit LeafView(Pin pin);
+  void open_stamps() const;
 
   Pin pin_;
   Chunk heads_, tails_, highs_, lows_;
-  // The key index has no values, and never opens them.
-  mutable std::optional<Chunk> values_;
+  // Most readers need at most one of these.
+  mutable std::optional<Chunk> values_, stamps_;
 };
 
 class Run;
 using RunPointer = std::shared_ptr<const Run>;
+// Roughly oldest first. The order affects only speed.
+using Runs = std::vector<RunPointer>;
 
 class Run {
  public:
-  // Gets the key's row and one of its entries. Returns whether it wants that key's further entries.
-  using Visit = std::function<bool(uint32_t row, const LeafView& leaf, size_t entry)>;
-
   // `leaves` is not empty. With `to_packs` they are in packs already, and their list is written there too.
   static RunPointer make(BufferPool& pool, std::vector<Leaf> leaves, bool to_packs);
   void encode(Buffer& out) const;
@@ -69,12 +79,10 @@ class Run {
   // Whether any of it is in an earlier pack.
   [[nodiscard]] bool lies_before(uint32_t pack) const;
   [[nodiscard]] uint64_t size_bytes() const { return size_bytes_; }
+  [[nodiscard]] uint64_t entries() const { return entries_; }
   [[nodiscard]] const std::vector<Leaf>& leaves() const { return leaves_; }
-  // The first leaf that ends at or after `key`.
-  [[nodiscard]] size_t leaf_reaching(Key key) const;
-
-  // Visits the entries for keys[row], for each of `rows`, which are in key order.
-  void find(BufferPool& pool, const Keys& keys, RowIndexes rows, const Visit& visit) const;
+  // The first leaf that ends at or after `key`. With `skipped`, the key's entries from that stamp up do not count.
+  [[nodiscard]] size_t leaf_reaching(Key key, std::optional<Stamp> skipped = std::nullopt) const;
 
  private:
   explicit Run(std::vector<Leaf> leaves);
@@ -83,6 +91,7 @@ class Run {
   std::vector<Leaf> leaves_;
   std::optional<Block> stored_list_;
   uint64_t size_bytes_ = 0;
+  uint64_t entries_ = 0;
 };
 
 }  // namespace coppice

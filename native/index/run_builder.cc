@@ -1,7 +1,5 @@
 #include "index/run_builder.h"
 
-#include "io/format.h"
-
 namespace coppice {
 namespace {
 
@@ -18,12 +16,13 @@ void RunBuilder::start_leaf() {
   for (const Type type : Leaf::kColumnTypes) entries_.emplace_back(type);
 }
 
-void RunBuilder::add(Key key, uint64_t number, std::string_view value) {
+void RunBuilder::add(Key key, uint64_t number, std::string_view value, Stamp stamp) {
   entries_[0].push(key.head);
   entries_[1].push_string(key.tail);
   entries_[2].push(number >> 32);
   entries_[3].push(number & UINT32_MAX);
   entries_[4].push_string(value);
+  entries_[5].push(uint64_t{stamp});
   const size_t count = entries_[0].size();
   const size_t bytes = entries_[4].data().size() + (count >= kMinLeafKeys ? entries_[1].data().size() : 0);
   if (count == kLeafEntries || bytes >= kLeafBytes) end_leaf();
@@ -36,7 +35,9 @@ void RunBuilder::add(const Leaf& leaf) {
     return push(leaf);
   }
   const LeafView view(pool_, leaf, Access::kScan);
-  for (size_t entry = 0; entry < view.size(); entry++) add(view.key(entry), view.number(entry), view.value(entry));
+  for (size_t entry = 0; entry < view.size(); entry++) {
+    add(view.key(entry), view.number(entry), view.value(entry), view.stamp(entry));
+  }
 }
 
 void RunBuilder::end_leaf() {
@@ -51,8 +52,9 @@ void RunBuilder::end_leaf() {
     uint8_t* at = filter.data() + word * sizeof(uint64_t);
     store(at, load<uint64_t>(at) | bits);
   }
-  push({OwnedKey(key(0)), OwnedKey(key(count - 1)), static_cast<uint32_t>(count),
-        Block::of(encode_row_group(Leaf::kColumns, entries_, 0, count)), Block::of(std::move(filter))});
+  push({OwnedKey(key(0)), OwnedKey(key(count - 1)), static_cast<Stamp>(entries_[5].values<int64_t>()[count - 1]),
+        static_cast<uint32_t>(count), Block::of(encode_row_group(Leaf::kColumns, entries_, 0, count)),
+        Block::of(std::move(filter))});
   start_leaf();
 }
 
@@ -60,7 +62,7 @@ void RunBuilder::push(Leaf leaf) {
   const auto make_room = [&](Block Leaf::*part, size_t& written, size_t& waiting_bytes) {
     if (!to_packs_ || !(leaf.*part).in_memory()) return;
     const size_t size = (leaf.*part).size + format::kBlockAlignment;
-    if (waiting_bytes + size > format::kPageBytes) {
+    if (waiting_bytes + size > page_bytes_) {
       write(part, written);
       waiting_bytes = 0;
     }

@@ -1,21 +1,23 @@
 #pragma once
 
 #include "index/run.h"
+#include "io/format.h"
 
 namespace coppice {
 
 // Makes a run from entries given in its order. With `to_packs` it writes pages as they fill, so memory stays bounded.
 class RunBuilder {
  public:
-  RunBuilder(BufferPool& pool, bool to_packs, Packing packing = Packing::kPlain)
-      : pool_(pool), to_packs_(to_packs), packing_(packing) {
+  RunBuilder(BufferPool& pool, bool to_packs, Packing packing = Packing::kPlain, size_t page_bytes = format::kPageBytes)
+      : pool_(pool), to_packs_(to_packs), packing_(packing), page_bytes_(page_bytes) {
     start_leaf();
   }
 
-  void add(Key key, uint64_t number, std::string_view value = {});
+  void add(Key key, uint64_t number, std::string_view value = {}, Stamp stamp = 0);
   // Adds a leaf of another run, without copying it if it is full enough.
   void add(const Leaf& leaf);
-  // At least one entry was added.
+  [[nodiscard]] bool empty() const { return leaves_.empty() && entries_.front().size() == 0; }
+  // It is not empty.
   [[nodiscard]] RunPointer finish();
 
  private:
@@ -28,6 +30,7 @@ class RunBuilder {
   BufferPool& pool_;
   bool to_packs_;
   Packing packing_;
+  size_t page_bytes_;
   Batch entries_;
   std::vector<Leaf> leaves_;
   // Filters fill their own pages, so that a lookup that misses reads no leaf.

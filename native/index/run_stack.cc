@@ -8,8 +8,8 @@ namespace coppice {
 namespace {
 
 void add_entries(BufferPool& pool, std::span<const RunPointer> runs, RunBuilder& builder) {
-  for (RunCursor cursor(pool, runs, kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
-    builder.add(cursor.key(), cursor.number(), cursor.value());
+  for (RunCursor cursor(pool, whole_runs(runs), kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
+    builder.add(cursor.key(), cursor.number(), cursor.value(), cursor.stamp());
   }
 }
 
@@ -30,54 +30,17 @@ RunPointer join(BufferPool& pool, Runs runs, bool to_packs) {
   return builder.finish();
 }
 
-Runs placed(const Runs& runs, bool in_memory) {
-  Runs found;
-  std::copy_if(runs.begin(), runs.end(), std::back_inserter(found),
-               [&](const RunPointer& run) { return run->in_memory() == in_memory; });
-  return found;
-}
-
 }  // namespace
 
-uint64_t total_bytes(const Runs& runs) {
-  uint64_t total = 0;
-  for (const RunPointer& run : runs) total += run->size_bytes();
-  return total;
-}
-
-std::shared_ptr<const Runs> RunStack::runs() const {
-  const std::lock_guard lock(mutex_);
-  return runs_;
-}
-
-void RunStack::add(const Runs& runs) {
-  const std::lock_guard lock(mutex_);
-  auto grown = std::make_shared<Runs>(*runs_);
-  grown->insert(grown->end(), runs.begin(), runs.end());
-  runs_ = std::move(grown);
-}
-
 void RunStack::tidy(BufferPool& pool) {
-  Runs due = placed(*runs(), true);
+  Runs due = placed(*pieces(), true);
   const size_t first = first_piece_to_join(due.size(), [&](size_t i) { return due[i]->size_bytes(); });
   if (first == due.size()) return;
   due.erase(due.begin(), due.begin() + static_cast<ptrdiff_t>(first));
   replace(due, {join(pool, due, false)});
 }
 
-void RunStack::replace(const Runs& old, const Runs& replacements) {
-  Runs gone = old;
-  std::sort(gone.begin(), gone.end());
-  auto changed = std::make_shared<Runs>();
-  const std::lock_guard lock(mutex_);
-  for (const RunPointer& run : *runs_) {
-    if (!std::binary_search(gone.begin(), gone.end(), run)) changed->push_back(run);
-    if (!old.empty() && run == old.back()) changed->insert(changed->end(), replacements.begin(), replacements.end());
-  }
-  runs_ = std::move(changed);
-}
-
-RunPointer copy_run(BufferPool& pool, const RunPointer& run) {
+RunPointer copy_to_packs(BufferPool& pool, const RunPointer& run) {
   RunBuilder builder(pool, true);
   add_entries(pool, {&run, 1}, builder);
   return builder.finish();

@@ -23,7 +23,7 @@ std::optional<std::string> get(BufferPool& pool, const Runs& runs, std::string_v
   keys.push(key_of(key));
   uint64_t newest = 0;
   std::string value;
-  const Run::Visit keep_newest = [&](uint32_t, const LeafView& leaf, size_t entry) {
+  const RunSlice::Visit keep_newest = [&](uint32_t, const LeafView& leaf, size_t entry) {
     if (leaf.number(entry) >= newest) {
       QuickAttempt::spend(leaf.value(entry).size() / sizeof(uint64_t));
       newest = leaf.number(entry);
@@ -31,14 +31,14 @@ std::optional<std::string> get(BufferPool& pool, const Runs& runs, std::string_v
     }
     return false;
   };
-  for (const RunPointer& run : runs) run->find(pool, keys, std::array{0U}, keep_newest);
+  for (const RunPointer& run : runs) RunSlice{run.get()}.find(pool, keys, std::array{0U}, keep_newest);
   return value.empty() ? std::nullopt : std::optional(std::move(value));
 }
 
 void for_each(BufferPool& pool, const Runs& runs, std::string_view prefix,
               const std::function<bool(std::string_view key, std::string_view value)>& visit) {
   std::optional<std::string> previous;
-  for (RunCursor cursor(pool, runs, key_of(prefix), Access::kLookup);
+  for (RunCursor cursor(pool, whole_runs(runs), key_of(prefix), Access::kLookup);
        !cursor.done() && cursor.key().tail.starts_with(prefix); cursor.next()) {
     if (previous == cursor.key().tail) continue;
     previous = cursor.key().tail;

@@ -2,6 +2,7 @@
 // means that the key was removed.
 #pragma once
 
+#include <functional>
 #include <map>
 
 #include "index/run_stack.h"

@@ -19,7 +19,7 @@ Place Chains::extend(Place from, RecordId first, RecordId end, Notes& notes) {
   return {first, end};
 }
 
-std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place) {
+std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, VersionId version, Place place) {
   auto resolved = recall(place);
   if (resolved && resolved->place == place) return resolved;
   QuickAttempt::will_block();
@@ -35,7 +35,7 @@ std::shared_ptr<const ResolvedPlace> Chains::resolve(TableId table, Place place)
   for (; !path.empty(); path.pop_back()) {
     const Place next = path.back();
     if (!resolved || resolved->place != next) {
-      resolved = remember(replay(table, resolved ? *resolved : ResolvedPlace{{}, {}, INT64_MIN}, next));
+      resolved = remember(replay(table, version, resolved ? *resolved : ResolvedPlace{{}, {}, INT64_MIN}, next));
     }
     constexpr size_t kKeptBranchPoints = 128;
     const std::lock_guard lock(mutex_);
@@ -82,7 +82,7 @@ bool Chains::may_hold_between(Place from, Place to, Key key) {
 }
 
 // Going forward, and finding the records that are overwritten through the key index, needs no set of all keys.
-ResolvedPlace Chains::replay(TableId table, ResolvedPlace state, Place to) {
+ResolvedPlace Chains::replay(TableId table, VersionId version, ResolvedPlace state, Place to) {
   RecordSet& live = state.live;
   RecordId first = state.place.link == to.link ? state.place.end : to.link;
   while (auto records = host_.read_keys(first, to.end)) {
@@ -96,7 +96,7 @@ ResolvedPlace Chains::replay(TableId table, ResolvedPlace state, Place to) {
     const int64_t greatest =
         std::exchange(state.greatest_head, std::max(state.greatest_head, keys[newest.back()].head));
     std::erase_if(newest, [&](uint32_t row) { return keys[row].head > greatest; });
-    std::vector<RecordId> dead = host_.find(table, live, keys, newest);
+    std::vector<RecordId> dead = host_.find(table, version, live, keys, newest);
     for (const uint32_t row : set_rows(gone)) {
       if (row < keys.size()) dead.push_back(records->first + row);
     }

@@ -32,8 +32,8 @@ class Chains {
   // The place after the records from `first` to `end` are appended at `from`.
   [[nodiscard]] static Place extend(Place from, RecordId first, RecordId end, Notes& notes);
 
-  // Reads the keys of the chain, back only as far as a place that is still in memory.
-  [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, Place place);
+  // Reads the keys of the chain, back only as far as a place that is still in memory. `version` appended up to `place`.
+  [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, VersionId version, Place place);
   // False only if `to` goes on from `from`, and no record or tombstone between them has the key.
   [[nodiscard]] bool may_hold_between(Place from, Place to, Key key);
   // Every record and tombstone that a replay up to one of the places reads.
@@ -47,7 +47,7 @@ class Chains {
   // The last remembered place in the same link that is not past `place`.
   std::shared_ptr<const ResolvedPlace> recall(Place place);
   // Goes on from `state`, which is in the link of `to` or is where that link starts from.
-  ResolvedPlace replay(TableId table, ResolvedPlace state, Place to);
+  ResolvedPlace replay(TableId table, VersionId version, ResolvedPlace state, Place to);
 
   LayoutHost& host_;
   std::mutex mutex_;

@@ -13,10 +13,9 @@ class HybridWriter final : public LayoutWriter {
 
   RecordId reserve(TableId table, size_t count) override { return heads_.reserve(table, count); }
 
-  std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
-                                        Notes& notes) override {
+  std::shared_ptr<const Version> record(const Version& parent, const Version& next, Notes& notes) override {
     heads_.save(notes);
-    return history_.record(parent, id, std::move(tables), notes);
+    return history_.record(parent, next, notes);
   }
 
  private:
@@ -28,7 +27,8 @@ class HybridLayout final : public Layout {
  public:
   explicit HybridLayout(LayoutHost& host) : host_(host), history_(host) {}
 
-  std::shared_ptr<const Version> checkout(VersionId id) override { return history_.checkout(id); }
+  Versions checkout(std::span<const VersionId> ids) override { return history_.checkout(ids); }
+  void forget(VersionId id, Notes& notes) override { BitmapHistory::forget(id, notes); }
   bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
     return history_.may_change(id, trace);
   }

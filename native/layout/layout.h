@@ -7,14 +7,13 @@
 
 #include "base/error.h"
 #include "index/keys.h"
+#include "index/version_forest.h"
 #include "layout/membership.h"
 #include "layout/snapshot_policy.h"
 
 namespace coppice {
 
 using TableId = uint64_t;
-// Local to one repository, unlike a commit id. Version 0 has no records.
-using VersionId = uint32_t;
 // The live records of each table that has any.
 using LiveRecords = std::map<TableId, RecordSet>;
 
@@ -24,7 +23,16 @@ struct Version {
 
   VersionId id = 0;
   LiveRecords tables;
+  // For each of those, the version that last changed its records. The key index knows it by that one.
+  std::map<TableId, VersionId> changed_at;
+
+  [[nodiscard]] VersionId last_change(TableId table) const {
+    const auto found = changed_at.find(table);
+    return found == changed_at.end() ? 0 : found->second;
+  }
 };
+
+using Versions = std::vector<std::shared_ptr<const Version>>;
 
 inline RecordSet records_of(const LiveRecords& tables, TableId table) {
   const auto found = tables.find(table);
@@ -67,15 +75,19 @@ class LayoutHost {
   [[nodiscard]] virtual uint32_t segment_end(SegmentId segment) = 0;
   // The first committed records from `first` on and before `end`, at most a row group's worth; or nothing.
   [[nodiscard]] virtual std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) = 0;
-  // As find_records, in the table's key index.
-  [[nodiscard]] virtual std::vector<RecordId> find(TableId table, const RecordSet& records, const Keys& keys,
-                                                   RowIndexes sorted) = 0;
+  // As KeySlices::find, for `records` that were written by `version`, which changed the table, or by its ancestors.
+  [[nodiscard]] virtual std::vector<RecordId> find(TableId table, VersionId version, const RecordSet& records,
+                                                   const Keys& keys, RowIndexes sorted) = 0;
 };
 
 inline constexpr std::string_view kVersionPrefix = "v";
 
 // Big-endian, so that the notes of versions sort in the order in which they are made.
 inline std::string version_key(VersionId id) { return std::string(kVersionPrefix) + bytes_of(__builtin_bswap32(id)); }
+
+inline VersionId version_in_key(std::string_view key) {
+  return __builtin_bswap32(ByteReader(as_bytes(key.substr(kVersionPrefix.size())), "version").get<VersionId>());
+}
 
 // kNoRecord if it has none.
 inline RecordId last_record(LayoutHost& host, SegmentId segment) {
@@ -105,7 +117,7 @@ class LayoutWriter {
   // Called once reserved ids have their records. Ids that a failed write leaves empty may be given out again later.
   virtual void stored(TableId /*table*/, RecordId /*first*/, size_t /*count*/) {}
   // Adds to `notes` what it takes to check the new version out again.
-  [[nodiscard]] virtual std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
+  [[nodiscard]] virtual std::shared_ptr<const Version> record(const Version& parent, const Version& next,
                                                               Notes& notes) = 0;
 };
 
@@ -118,13 +130,16 @@ class Layout {
 
   virtual ~Layout() = default;
 
-  [[nodiscard]] virtual std::shared_ptr<const Version> checkout(VersionId id) = 0;
+  // One for each id. What they have in common is worked out once.
+  [[nodiscard]] virtual Versions checkout(std::span<const VersionId> ids) = 0;
   // False only if a version has the same traced records as its first parent. It checks neither out.
   [[nodiscard]] virtual bool may_change(VersionId parent, VersionId id, const Trace& trace) = 0;
   [[nodiscard]] virtual std::unique_ptr<LayoutWriter> begin(std::string_view branch) = 0;
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
+  // Removes the version's notes.
+  virtual void forget(VersionId id, Notes& notes) = 0;
   // The records that the noted versions need. With them the last of each segment that may yet grow, so that no id is
   // given out twice.
   [[nodiscard]] virtual RecordSet records_needed(const ReadNotes& read_notes) = 0;

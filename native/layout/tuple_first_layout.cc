@@ -86,15 +86,14 @@ class TupleFirstWriter final : public LayoutWriter {
     return std::exchange(own.stretch.next, own.stretch.next + count);
   }
 
-  std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
-                                        Notes& notes) override {
+  std::shared_ptr<const Version> record(const Version& parent, const Version& next, Notes& notes) override {
     for (const auto& [table, own] : tables_) {
       // If the parent has records in the segment, an earlier commit has noted it.
       const SegmentId segment = segment_of(own.stretch.end);
       if (records_of(parent.tables, table).next(record_id(segment, 0))) continue;
       notes[std::string(kSegmentKey) + bytes_of(table)] = bytes_of(segment);
     }
-    return history_.record(parent, id, std::move(tables), notes);
+    return history_.record(parent, next, notes);
   }
 
  private:
@@ -112,7 +111,8 @@ class TupleFirstLayout final : public Layout {
  public:
   explicit TupleFirstLayout(LayoutHost& host) : segments_(host), history_(host) {}
 
-  std::shared_ptr<const Version> checkout(VersionId id) override { return history_.checkout(id); }
+  Versions checkout(std::span<const VersionId> ids) override { return history_.checkout(ids); }
+  void forget(VersionId id, Notes& notes) override { BitmapHistory::forget(id, notes); }
   bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
     return history_.may_change(id, trace);
   }

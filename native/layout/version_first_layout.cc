@@ -9,24 +9,31 @@
 namespace coppice {
 namespace {
 
-// Its note is the number of tables, then each table's id and place.
+// Its note is the number of tables, then each table's id, last change and place.
 struct PlacedVersion : Version {
   std::map<TableId, std::shared_ptr<const ResolvedPlace>> places;
 
-  void add(TableId table, std::shared_ptr<const ResolvedPlace> resolved) {
+  void add(TableId table, VersionId last_change, std::shared_ptr<const ResolvedPlace> resolved) {
     tables[table] = resolved->live;
+    changed_at[table] = last_change;
     places[table] = std::move(resolved);
   }
 };
 
-std::map<TableId, Place> decode_places(std::string_view note) {
-  std::map<TableId, Place> places;
+struct StoredTable {
+  VersionId changed_at = 0;
+  Place place;
+};
+using StoredTables = std::map<TableId, StoredTable>;
+
+StoredTables decode_tables(std::string_view note) {
+  StoredTables tables;
   ByteReader in(as_bytes(note), "version");
   for (auto count = in.get<uint32_t>(); count > 0; count--) {
     const auto table = in.get<TableId>();
-    places[table] = in.get<Place>();
+    tables[table] = {in.get<VersionId>(), in.get<Place>()};
   }
-  return places;
+  return tables;
 }
 
 class VersionFirstWriter final : public LayoutWriter {
@@ -44,25 +51,25 @@ class VersionFirstWriter final : public LayoutWriter {
     stretches.back().second += count;
   }
 
-  std::shared_ptr<const Version> record(const Version& parent, VersionId id, LiveRecords tables,
-                                        Notes& notes) override {
+  std::shared_ptr<const Version> record(const Version& parent, const Version& next, Notes& notes) override {
     const auto& earlier = dynamic_cast<const PlacedVersion&>(parent).places;
     auto version = std::make_shared<PlacedVersion>();
-    version->id = id;
-    std::string note = bytes_of(static_cast<uint32_t>(tables.size()));
-    for (const auto& [table, live] : tables) {
+    version->id = next.id;
+    std::string note = bytes_of(static_cast<uint32_t>(next.tables.size()));
+    for (const auto& [table, live] : next.tables) {
+      const VersionId last_change = next.last_change(table);
       const auto found = earlier.find(table);
       auto resolved = found == earlier.end() ? nullptr : found->second;
-      if (!resolved || !(resolved->live ^ live).empty()) {
+      if (!resolved || last_change == next.id) {
         Place place = resolved ? resolved->place : Place();
         check_contract(appended_.contains(table), "a change that was not appended");
         for (const auto& [first, end] : appended_[table]) place = Chains::extend(place, first, end, notes);
         resolved = chains_.remember({place, live});
       }
-      note += bytes_of(table) + bytes_of(resolved->place);
-      version->add(table, std::move(resolved));
+      note += bytes_of(table) + bytes_of(last_change) + bytes_of(resolved->place);
+      version->add(table, last_change, std::move(resolved));
     }
-    notes[version_key(id)] = std::move(note);
+    notes[version_key(next.id)] = std::move(note);
     heads_.save(notes);
     return version;
   }
@@ -78,16 +85,27 @@ class VersionFirstLayout final : public Layout {
  public:
   explicit VersionFirstLayout(LayoutHost& host) : host_(host), chains_(host) {}
 
-  std::shared_ptr<const Version> checkout(VersionId id) override {
-    auto version = std::make_shared<PlacedVersion>();
-    version->id = id;
-    for (const auto& [table, place] : read_places(id)) version->add(table, chains_.resolve(table, place));
-    return version;
+  // Oldest first, so that each replay can go on from an earlier one.
+  Versions checkout(std::span<const VersionId> ids) override {
+    Versions versions(ids.size());
+    std::vector<uint32_t> order = all_rows(ids.size());
+    std::ranges::sort(order, {}, [&](uint32_t i) { return ids[i]; });
+    for (const uint32_t i : order) {
+      auto version = std::make_shared<PlacedVersion>();
+      version->id = ids[i];
+      for (const auto& [table, stored] : read_tables(ids[i])) {
+        version->add(table, stored.changed_at, chains_.resolve(table, stored.changed_at, stored.place));
+      }
+      versions[i] = std::move(version);
+    }
+    return versions;
   }
 
+  void forget(VersionId id, Notes& notes) override { notes[version_key(id)] = ""; }
+
   bool may_change(VersionId parent, VersionId id, const Trace& trace) override {
-    const Place from = read_places(parent)[trace.table];
-    const Place to = read_places(id)[trace.table];
+    const Place from = read_tables(parent)[trace.table].place;
+    const Place to = read_tables(id)[trace.table].place;
     return from != to && (!trace.key || chains_.may_hold_between(from, to, trace.key->view()));
   }
 
@@ -98,7 +116,7 @@ class VersionFirstLayout final : public Layout {
   RecordSet records_needed(const ReadNotes& read_notes) override {
     std::vector<Place> places;
     read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
-      for (const auto& [table, place] : decode_places(note)) places.push_back(place);
+      for (const auto& [table, stored] : decode_tables(note)) places.push_back(stored.place);
     });
     return chains_.records_before(std::move(places)) | HeadSegments::last_records(host_, read_notes);
   }
@@ -108,10 +126,10 @@ class VersionFirstLayout final : public Layout {
   void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
 
  private:
-  std::map<TableId, Place> read_places(VersionId id) {
+  StoredTables read_tables(VersionId id) {
     constexpr size_t kUnitsPerNote = 512;
     QuickAttempt::spend(kUnitsPerNote);
-    return id == 0 ? std::map<TableId, Place>() : decode_places(read_version_note(host_, id));
+    return id == 0 ? StoredTables() : decode_tables(read_version_note(host_, id));
   }
 
   LayoutHost& host_;

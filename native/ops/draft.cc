@@ -3,6 +3,7 @@
 #include "base/parallel.h"
 #include "base/quick.h"
 #include "index/run_builder.h"
+#include "ops/index_changes.h"
 #include "ops/replay.h"
 
 namespace coppice {
@@ -24,10 +25,23 @@ View Draft::view(std::shared_ptr<const Table> table) {
   const TableId id = table->id;
   auto written = uncommitted(id);
   const std::lock_guard lock(mutex_);
-  return {store_, store_->generation(), std::move(table), records_of(live_, id), std::move(written), {}};
+  auto generation = store_->generation();
+  KeyPaths paths = {generation->key_path(id, parent_->last_change(id))};
+  if (const auto borrowed = borrowed_keys_.find(id); borrowed != borrowed_keys_.end()) {
+    paths.insert(paths.end(), borrowed->second.begin(), borrowed->second.end());
+  }
+  return {store_, std::move(generation), std::move(table), records_of(live_, id), std::move(paths), std::move(written),
+          {}};
 }
 
-void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet& records) {
+void Draft::borrow_keys(TableId table, const View& source) {
+  if (source.uncommitted) return check_contract(source.uncommitted == uncommitted(table), "another draft's records");
+  const std::lock_guard lock(mutex_);
+  std::ranges::copy(source.key_paths, std::back_inserter(borrowed_keys_[table]));
+}
+
+void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet& records, const RecordSet& deleted) {
+  if (!deleted.empty()) deleted_[table->id] = deleted_[table->id] | deleted;
   const std::lock_guard lock(mutex_);
   changed_tables_[table->id] = table;
   if (records.empty()) {
@@ -92,18 +106,19 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
   appended_[table.id] = std::move(appended);
   layout_->stored(table.id, first, count);
   for (const GroupPointer& group : groups) buffered_bytes_ += group->data.size;
-  if (run) {
-    written->keys.add({run});
-    buffered_bytes_ += run->size_bytes();
-  }
-
-  if (buffered_bytes_ >= store_->write_buffer_bytes()) {
-    spill();
-  } else {
-    written->groups.tidy(segment_of(first));
-    written->keys.tidy(pool);
-  }
+  written->groups.tidy(segment_of(first));
+  add_run(table.id, &Uncommitted::keys, std::move(run));
   return records;
+}
+
+void Draft::add_run(TableId table, RunStack Uncommitted::*part, RunPointer run) {
+  const auto written = uncommitted(table);
+  RunStack& stack = (*written).*part;
+  if (run) {
+    buffered_bytes_ += run->size_bytes();
+    stack.add({std::move(run)});
+  }
+  buffered_bytes_ >= store_->write_buffer_bytes() ? spill() : stack.tidy(store_->pool());
 }
 
 void Draft::spill() {
@@ -113,40 +128,53 @@ void Draft::spill() {
   }();
   for (const auto& [table, written] : tables) {
     written->groups.put(write_to_packs(store_->pool(), join_small_groups(written->groups.all()), false));
-    const auto runs = written->keys.runs();
-    written->keys.replace(*runs, write_to_packs(store_->pool(), *runs));
+    for (RunStack* stack : {&written->keys, &written->deletions}) {
+      const auto runs = stack->pieces();
+      stack->replace(*runs, write_to_packs(store_->pool(), *runs));
+    }
   }
   buffered_bytes_ = 0;
+}
+
+VersionId Draft::complete(const std::shared_ptr<const Table>& table) {
+  const RecordSet& appended = appended_[table->id];
+  const bool replays = layout_->replays_appends();
+  if (replays) complete_for_replay(*this, table, appended);
+  const View rows = view(table);
+  const RecordSet parent = parent_records(table->id);
+  // With none of the parent's records left, its entries would only be in the way.
+  const bool starts_afresh = !replays && (parent - rows.live).size() == parent.size();
+  // A replay has a tombstone for each deletion among the appended records.
+  index_changes(*this, rows, appended, replays || starts_afresh ? RecordSet() : deleted_[table->id] & parent);
+  return starts_afresh ? 0 : parent_->last_change(table->id);
 }
 
 std::shared_ptr<const Version> Draft::commit(VersionId id, const sorted_map::Entries& catalog) {
   check_contract(layout_ != nullptr, "a draft is spent");
   // The other tables' new records are all dead, and are left behind.
-  std::vector<TableId> grown;
+  std::map<TableId, VersionId> bases;
   for (const auto& [table_id, table] : changed_tables_) {
-    const RecordSet live = view(table).live;
-    const RecordSet parent = parent_records(table_id);
-    if (live.empty() || (layout_->replays_appends() ? live ^ parent : live - parent).empty()) continue;
-    if (layout_->replays_appends()) complete_for_replay(*this, table, appended_[table_id]);
-    grown.push_back(table_id);
+    const RecordSet live = records_of(live_, table_id);
+    if (!live.empty() && !(live ^ parent_records(table_id)).empty()) bases[table_id] = complete(table);
   }
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.
   if (buffered_bytes_ >= store_->write_buffer_bytes() / 4) spill();
 
-  std::unique_lock lock(mutex_);
   Change change;
-  for (const TableId table : grown) {
-    const Uncommitted& written = *uncommitted_.at(table);
-    const Groups groups = written.groups.all();
-    change.groups.insert(change.groups.end(), groups.begin(), groups.end());
-    if (!groups.empty()) change.runs[{IndexId::kTableKeys, table}] = *written.keys.runs();
+  for (const auto& [table, base] : bases) {
+    const auto written = uncommitted(table);
+    std::ranges::copy(written->groups.all(), std::back_inserter(change.groups));
+    change.key_indexes[table] = {Level::of_commit(id, base, *written->keys.pieces(), *written->deletions.pieces())};
   }
-  LiveRecords live = live_;
-  lock.unlock();
+  Version next;
+  next.id = id;
+  next.tables = live_;
+  for (const auto& [table, records] : live_)
+    next.changed_at[table] = bases.contains(table) ? id : parent_->last_change(table);
 
   Notes notes;
-  auto version = layout->record(*parent_, id, std::move(live), notes);
+  auto version = layout->record(*parent_, next, notes);
   store_->commit(std::move(change), notes, catalog);
   return version;
 }

@@ -30,8 +30,14 @@ class Draft {
   // Only for a layout that replays appends.
   void append_tombstones(const Table& table, Batch key_columns);
   // Unless the table's schema has changed, no record that differs from the parent's may hold the same row as the one
-  // that it replaces: commit ids rely on it.
-  void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records);
+  // that it replaces: commit ids rely on it. `deleted` are those that leave and may have no successor; one that is not
+  // named only stays in the way of later key ranges.
+  void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records, const RecordSet& deleted = {});
+  // Call before making any of another version's records live.
+  void borrow_keys(TableId table, const View& source);
+
+  // For the commit: adds a run to the keys of the table's entries or deletions.
+  void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
   // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
   std::shared_ptr<const Version> commit(VersionId id, const sorted_map::Entries& catalog);
@@ -41,17 +47,22 @@ class Draft {
   // Without `keys` the records are tombstones.
   RecordSet store_records(const Table& table, Batch rows, const SortedKeys* keys);
   void spill();
+  // Adds what the layout and the key index need of a table whose records have changed. Returns the version on whose
+  // entries the table's own build.
+  VersionId complete(const std::shared_ptr<const Table>& table);
 
   std::shared_ptr<Store> store_;
   std::shared_ptr<const Version> parent_;
   std::unique_ptr<LayoutWriter> layout_;
   size_t buffered_bytes_ = 0;
   std::map<TableId, RecordSet> appended_;
+  std::map<TableId, RecordSet> deleted_;
   std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
   std::set<TableId> retyped_;
 
   std::mutex mutex_;
   LiveRecords live_;
+  std::map<TableId, KeyPaths> borrowed_keys_;
   std::map<TableId, std::shared_ptr<Uncommitted>> uncommitted_;
 };
 

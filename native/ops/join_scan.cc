@@ -29,13 +29,13 @@ JoinScan::JoinScan(const View& left, const View& right, const Filter& filter, st
                     left, right,
                     fetch == Fetch::kRight ? left.live : (fetch == Fetch::kLeft ? right.live : left.live | right.live)),
                 fetch == Fetch::kRight ? filter : Filter(), 2 * columns.size() + kLookupCost + filter.cost()),
-      left_only_(left.live - right.live),
-      right_only_(right.live - left.live),
+      left_only_(without(left, right)),
+      right_only_(without(right, left)),
       left_filter_(fetch == Fetch::kRight ? Filter() : filter),
       columns_(std::move(columns)),
       fetch_(fetch) {
   constexpr size_t kBytesPerUnit = 64;
-  for (const GroupPointer& group : view().groups_of(fetch == Fetch::kRight ? right_only_ : left_only_)) {
+  for (const GroupPointer& group : view().groups_of(fetch == Fetch::kRight ? right_only_.live : left_only_.live)) {
     add_cost(group->decoded_bytes / kBytesPerUnit);
   }
   if (fetch != Fetch::kNewer) return;
@@ -57,10 +57,10 @@ BatchScan::Produced JoinScan::produce(size_t morsel) const {
   Pairs from_left{true, {}, {}};
   Pairs from_right{false, {}, {}};
   visit_groups(morsel, [&](const Group& group, const GroupReader& reader, const Mask& mask) {
-    const Mask right_only = right_only_.mask(group.first, group.rows) & mask;
+    const Mask right_only = right_only_.live.mask(group.first, group.rows) & mask;
     Mask left = mask - right_only;
     left_filter_.apply([&](uint32_t column) { return reader.chunk(column); }, left);
-    const Mask left_only = left_only_.mask(group.first, group.rows) & left;
+    const Mask left_only = left_only_.live.mask(group.first, group.rows) & left;
     const Selection both(left - left_only);
     reader.decode(table.key_columns, both, shared_keys);
     reader.decode(columns_, both, shared);
@@ -82,13 +82,12 @@ BatchScan::Produced JoinScan::produce(size_t morsel) const {
 }
 
 void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const {
-  find_namesakes(view(), group, mask, pairs.met_left ? right_only_ : left_only_, false, [&](const Namesakes& found) {
-    for (size_t i = 0; i < found.rows.size(); i++) {
-      if (fetch_ == Fetch::kNewer && !is_newer(found.others[i], group.first + found.rows[i])) continue;
-      pairs.met.push_back(group.first + found.rows[i]);
-      pairs.partners.push_back(found.others[i]);
-    }
-  });
+  const Namesakes found = find_partners(view(), group, mask, pairs.met_left ? right_only_ : left_only_);
+  for (size_t i = 0; i < found.rows.size(); i++) {
+    if (fetch_ == Fetch::kNewer && !is_newer(found.others[i], group.first + found.rows[i])) continue;
+    pairs.met.push_back(group.first + found.rows[i]);
+    pairs.partners.push_back(found.others[i]);
+  }
 }
 
 void JoinScan::add_pairs(Pairs pairs, Produced& out) const {

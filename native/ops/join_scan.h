@@ -35,8 +35,8 @@ class JoinScan final : public BatchScan {
   void add_pairs(Pairs pairs, Produced& out) const;
   [[nodiscard]] ArrowOutput read_pairs(const Pairs& pairs) const;
 
-  RecordSet left_only_;
-  RecordSet right_only_;
+  View left_only_;
+  View right_only_;
   Filter left_filter_;
   std::vector<uint32_t> columns_;
   Fetch fetch_;

@@ -65,9 +65,9 @@ std::optional<ArrowOutput> RangeScan::next() {
   std::vector<RecordId> records;
   std::optional<OwnedKey> resume_at;
   {
-    const auto runs = view_.key_runs();
+    const KeySlices index = view_.key_slices();
     size_t bytes = 0;
-    for (RunCursor cursor(view_.store->pool(), *runs, from_->view(), Access::kLookup);
+    for (RunCursor cursor(view_.store->pool(), index.slices, from_->view(), Access::kLookup);
          !cursor.done() && !resume_at && (!to_ || cursor.key() < to_->view()); cursor.next()) {
       const RecordId record = cursor.number();
       if (!view_.live.contains(record) || (!records.empty() && records.back() == record)) continue;

@@ -98,7 +98,8 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) {
     if (!unusable_[kOurs].empty()) draft.stop_reviving(policy_.table->id);
-    draft.set_live(policy_.table, merged_);
+    draft.borrow_keys(policy_.table->id, join_.view(kTheirs));
+    draft.set_live(policy_.table, merged_, deleted_);
     return undecided_;
   }
   join_.consume(keys.consumed);
@@ -108,8 +109,13 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
 
   std::vector<KeyJoin::Match> taken = real_changes(std::move(keys.changed_by_theirs));
   std::vector<RecordId> replaced = records_on_side(taken, kOurs);
+  std::vector<RecordId> deleted;
+  for (const KeyJoin::Match& match : taken) {
+    if (match[kTheirs] == kNoRecord) deleted.push_back(match[kOurs]);
+  }
   ThreeWay::Result result = compared.resolve(rule, unusable_);
   for (size_t row = 0; row < result.outcomes.size(); row++) {
+    if (result.outcomes[row] == ThreeWay::Outcome::kAbsent) deleted.push_back(compared.matches()[row][kOurs]);
     if (result.outcomes[row] != ThreeWay::Outcome::kOurs) replaced.push_back(compared.matches()[row][kOurs]);
     if (result.outcomes[row] == ThreeWay::Outcome::kTheirs) taken.push_back(compared.matches()[row]);
   }
@@ -117,6 +123,7 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
   RecordSet added = RecordSet::of(records_on_side(taken, kTheirs));
   if (result.new_rows.front().size() > 0) added = added | draft.append(*policy_.table, std::move(result.new_rows));
   merged_ = (merged_ - RecordSet::of(std::move(replaced))) | added;
+  deleted_ = deleted_ | RecordSet::of(std::move(deleted));
   return std::nullopt;
 }
 

@@ -40,6 +40,7 @@ class Merge {
   bool by_value_;
   KeyJoin join_;
   RecordSet merged_;
+  RecordSet deleted_;
   uint64_t undecided_ = 0;
 };
 

@@ -44,7 +44,7 @@ View project(const View& view, const Table& target, Positions origins) {
   const Table& own = *view.table;
   auto table = std::make_shared<Table>(target);
   table->id = own.id;
-  table->other_indexes = own.other_indexes;
+
   for (const uint32_t i : target.all_columns) {
     const uint32_t origin = origins[i];
     const auto key_part = origin == kNoColumn ? 0 : own.tags.at(origin).key_part;
@@ -88,8 +88,10 @@ View view_of_all(std::span<const View> views) {
   const View& first = views.front();
   const auto generation =
       std::ranges::max_element(views, {}, [](const View& view) { return view.generation->number(); })->generation;
+  KeyPaths paths;
+  for (const View& view : views) paths.insert(paths.end(), view.key_paths.begin(), view.key_paths.end());
   if (std::all_of(views.begin(), views.end(), [&](const View& view) { return view.table == first.table; })) {
-    return {first.store, generation, first.table, {}, first.uncommitted, {}};
+    return {first.store, generation, first.table, {}, std::move(paths), first.uncommitted, {}};
   }
   auto table = std::make_shared<Table>(*first.table);
   const auto add = [](std::vector<uint64_t>& ids, uint64_t id) {
@@ -97,7 +99,7 @@ View view_of_all(std::span<const View> views) {
   };
   for (const View& view : views) {
     check_contract(view.table->types == table->types && view.table->key_columns == table->key_columns, "unlike tables");
-    if (view.table->id != table->id) add(table->other_indexes, view.table->id);
+
     for (const uint32_t i : table->all_columns) {
       for (const uint64_t id : view.table->column_ids[i]) add(table->column_ids[i], id);
     }
@@ -107,7 +109,7 @@ View view_of_all(std::span<const View> views) {
     throw Error(code::kSchemaMismatch, "the columns of table " + quote(table->name) +
                                            " have different histories in these versions; scan each, or use diff");
   }
-  return {first.store, generation, std::move(table), {}, nullptr, {}};
+  return {first.store, generation, std::move(table), {}, std::move(paths), nullptr, {}};
 }
 
 }  // namespace coppice

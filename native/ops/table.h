@@ -21,8 +21,6 @@ struct Table {
   // For messages, and for the `fields` of diffs and conflicts.
   std::string name;
   std::vector<std::string> column_names;
-  // Tables that were created apart, and whose records are read as this one's.
-  std::vector<TableId> other_indexes;
 
   // Set by derive().
   std::vector<ColumnTag> tags;

@@ -9,12 +9,17 @@ Trace make_trace(const View& view, Bytes key) {
   if (key.empty()) return trace;
   const Keys keys = decode_key(*view.table, key);
   std::vector<RecordId> records;
-  const Run::Visit collect = [&](uint32_t /*row*/, const LeafView& leaf, size_t entry) {
+  const RunSlice::Visit collect = [&](uint32_t /*row*/, const LeafView& leaf, size_t entry) {
     records.push_back(leaf.number(entry));
     return true;
   };
-  const auto runs = view.store->runs({IndexId::kTableKeys, trace.table});
-  for (const RunPointer& run : *runs) run->find(view.store->pool(), keys, std::array{0U}, collect);
+  const auto generation = view.store->generation();
+  const auto levels = generation->stack(trace.table).pieces();
+  for (const LevelPointer& level : *levels) {
+    for (const Stratum& stratum : level->strata) {
+      for (const RunSlice& run : whole_runs(stratum.runs)) run.find(view.store->pool(), keys, std::array{0U}, collect);
+    }
+  }
   trace.key.emplace(keys[0]);
   trace.records = RecordSet::of(std::move(records));
   return trace;

@@ -16,18 +16,19 @@ size_t count_holders(Bytes holders) {
 DifferenceScan::DifferenceScan(const View& view, const View& except, bool by_key, Filter filter,
                                std::vector<uint32_t> columns)
     : RowScan(view_of_both(view, except, view.live - except.live), std::move(filter), std::move(columns), kLookupCost),
-      only_in_except_(except.live - view.live),
+      only_in_except_(without(except, view)),
       by_key_(by_key) {}
 
 void DifferenceScan::refine(const Group& group, Mask& mask, Column& /*notes*/) const {
-  find_namesakes(view(), group, mask, only_in_except_, !by_key_, [&](const Namesakes& found) {
-    for (const uint32_t row : found.rows) keep_bit_if(mask, row, false);
-  });
+  Namesakes found = find_partners(view(), group, mask, only_in_except_);
+  if (!by_key_) found = keep_equal(view(), group, found);
+  for (const uint32_t row : found.rows) keep_bit_if(mask, row, false);
 }
 
 VersionScan::VersionScan(const VersionSet& versions, size_t min_holders, Filter filter, std::vector<uint32_t> columns)
     : RowScan(versions.any, std::move(filter), std::move(columns), kLookupCost + versions.membership->holder_bytes()),
       partial_(versions.partial),
+      index_(versions.any.key_slices()),
       membership_(versions.membership),
       min_holders_(min_holders) {}
 
@@ -39,7 +40,7 @@ void VersionScan::refine(const Group& group, Mask& mask, Column& notes) const {
 
   // Of a set of twins, the least record speaks for all.
   const Mask may_have_twins = partial_.mask(group.first, group.rows) & mask;
-  find_namesakes(view(), group, may_have_twins, partial_, true, [&](const Namesakes& twins) {
+  find_twins(view(), group, may_have_twins, index_, partial_, [&](const Namesakes& twins) {
     std::map<RecordId, std::vector<std::pair<uint32_t, size_t>>> by_tile;
     for (size_t i = 0; i < twins.rows.size(); i++) {
       const RecordId twin = twins.others[i];

@@ -15,7 +15,7 @@ class DifferenceScan final : public RowScan {
  private:
   void refine(const Group& group, Mask& mask, Column& notes) const override;
 
-  RecordSet only_in_except_;
+  View only_in_except_;
   bool by_key_;
 };
 
@@ -28,6 +28,7 @@ class VersionScan final : public RowScan {
   void refine(const Group& group, Mask& mask, Column& notes) const override;
 
   RecordSet partial_;
+  KeySlices index_;
   std::shared_ptr<const Membership> membership_;
   size_t min_holders_;
 };

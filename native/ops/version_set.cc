@@ -12,6 +12,11 @@ View view_of_both(const View& a, const View& b, RecordSet live) {
   return both;
 }
 
+View without(View view, const View& other) {
+  view.live = view.live - other.live;
+  return view;
+}
+
 VersionSet::VersionSet(std::span<const View> views) : any(views.size() == 1 ? views.front() : view_of_all(views)) {
   constexpr size_t kRecordsPerUnit = 256;
   std::vector<RecordSet> sets;
@@ -22,35 +27,47 @@ VersionSet::VersionSet(std::span<const View> views) : any(views.size() == 1 ? vi
   }
   partial = RecordSet::in_some(sets);
   any.live = views.front().live | partial;
-  if (views.size() > 1 && any.table->other_indexes.empty()) membership = tuple_oriented_membership(views);
+  if (views.size() > 1) membership = tuple_oriented_membership(views);
   if (!membership) membership = membership_of(std::move(sets));
 }
 
-void find_namesakes(const View& view, const Group& group, const Mask& mask, const RecordSet& among, bool only_equal,
-                    const std::function<void(const Namesakes&)>& receive) {
+Namesakes find_partners(const View& view, const Group& group, const Mask& mask, const View& other) {
   const Selection rows(mask);
-  if (rows.count() == 0 || among.empty()) return;
   Namesakes found;
-  const auto hand_over = [&] {
-    if (only_equal) {
-      std::vector<RecordId> own(found.rows.size());
-      for (size_t i = 0; i < own.size(); i++) own[i] = group.first + found.rows[i];
-      RecordReader own_reader(view, Access::kScan);
-      RecordReader other_reader(view);
-      const std::vector<uint8_t> differs = rows_differ(own_reader, own, other_reader, found.others);
-      Namesakes equal;
-      for (size_t i = 0; i < differs.size(); i++) {
-        if (differs[i] != 0) continue;
-        equal.rows.push_back(found.rows[i]);
-        equal.others.push_back(found.others[i]);
-      }
-      found = std::move(equal);
-    }
-    if (!found.rows.empty()) receive(std::exchange(found, {}));
-  };
-
+  if (rows.count() == 0 || other.live.empty()) return found;
   const SortedKeys keys(encode_keys(read_key_columns(view, group, rows)));
-  const Run::Visit collect = [&](uint32_t key, const LeafView& leaf, size_t entry) {
+  const std::vector<RecordId> partners = other.find(other.live, keys, keys.order);
+  for (const uint32_t key : keys.order) {
+    if (partners[key] == kNoRecord) continue;
+    found.rows.push_back(rows.rows()[key]);
+    found.others.push_back(partners[key]);
+  }
+  return found;
+}
+
+Namesakes keep_equal(const View& view, const Group& group, const Namesakes& pairs) {
+  std::vector<RecordId> own(pairs.rows.size());
+  for (size_t i = 0; i < own.size(); i++) own[i] = group.first + pairs.rows[i];
+  RecordReader own_reader(view, Access::kScan);
+  RecordReader other_reader(view);
+  const std::vector<uint8_t> differs = rows_differ(own_reader, own, other_reader, pairs.others);
+  Namesakes equal;
+  for (size_t i = 0; i < differs.size(); i++) {
+    if (differs[i] != 0) continue;
+    equal.rows.push_back(pairs.rows[i]);
+    equal.others.push_back(pairs.others[i]);
+  }
+  return equal;
+}
+
+void find_twins(const View& view, const Group& group, const Mask& mask, const KeySlices& index, const RecordSet& among,
+                const std::function<void(const Namesakes&)>& receive) {
+  const Selection rows(mask);
+  if (rows.count() == 0) return;
+  Namesakes found;
+  const auto hand_over = [&] { receive(keep_equal(view, group, std::exchange(found, {}))); };
+  const SortedKeys keys(encode_keys(read_key_columns(view, group, rows)));
+  const RunSlice::Visit collect = [&](uint32_t key, const LeafView& leaf, size_t entry) {
     const uint32_t row = rows.rows()[key];
     const RecordId other = leaf.number(entry);
     if (other == group.first + row || !among.contains(other)) return true;
@@ -59,8 +76,7 @@ void find_namesakes(const View& view, const Group& group, const Mask& mask, cons
     if (found.rows.size() == kMaxGroupRows) hand_over();
     return true;
   };
-  const auto runs = view.key_runs();
-  for (const RunPointer& run : *runs) run->find(view.store->pool(), keys, keys.order, collect);
+  for (const RunSlice& slice : index.slices) slice.find(view.store->pool(), keys, keys.order, collect);
   hand_over();
 }
 

@@ -1,7 +1,6 @@
 #include "ops/view.h"
 
 #include "base/quick.h"
-#include "index/key_lookup.h"
 
 namespace coppice {
 
@@ -25,25 +24,27 @@ Groups View::groups_of(const RecordSet& records) const {
   return groups;
 }
 
-std::shared_ptr<const Runs> View::key_runs() const {
-  auto committed = generation->stack({IndexId::kTableKeys, table->id}).runs();
-  if (!uncommitted && table->other_indexes.empty()) return committed;
-  auto all = std::make_shared<Runs>(*committed);
-  const auto add = [&](const Runs& runs) { all->insert(all->end(), runs.begin(), runs.end()); };
-  for (const TableId other : table->other_indexes) add(*generation->stack({IndexId::kTableKeys, other}).runs());
-  // Once they are committed the store lists these entries too. Meeting one twice does no harm.
-  if (uncommitted) add(*uncommitted->keys.runs());
+KeySlices View::key_slices() const {
+  KeySlices all;
+  if (uncommitted) {
+    auto runs = uncommitted->keys.pieces();
+    all.slices = whole_runs(*runs);
+    std::ranges::reverse(all.slices);
+    all.owners.push_back(std::move(runs));
+  }
+  for (const auto& path : key_paths) path->add_own(store->pool(), all);
+  if (key_paths.size() > 1) all.join_repeats();
   return all;
 }
 
 std::vector<RecordId> View::find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const {
-  return find_records(store->pool(), *key_runs(), records, keys, sorted);
+  return (records.empty() || sorted.empty() ? KeySlices() : key_slices()).find(store->pool(), records, keys, sorted);
 }
 
 std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views) {
   std::vector<Head> heads;
   for (const View& view : views) {
-    if (view.head.empty()) return nullptr;
+    if (view.head.empty() || view.table->id != views.front().table->id) return nullptr;
     heads.push_back({view.head, view.live});
   }
   return views.front().store->layout().tuple_oriented(views.front().table->id, heads);

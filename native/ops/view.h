@@ -9,7 +9,11 @@ namespace coppice {
 struct Uncommitted {
   GroupDirectory groups;
   RunStack keys;
+  // The keys that it has deleted, once it is committing.
+  RunStack deletions;
 };
+
+using KeyPaths = std::vector<std::shared_ptr<const KeyPath>>;
 
 // One table at one version, or at one moment of a transaction. What it reads never changes.
 struct View {
@@ -18,6 +22,8 @@ struct View {
   std::shared_ptr<Generation> generation;
   std::shared_ptr<const Table> table;
   RecordSet live;
+  // Together they list the committed records among those. A view of one commit has one.
+  KeyPaths key_paths;
   std::shared_ptr<const Uncommitted> uncommitted;
   // The branch whose head this is, when scans are to go by the tuple-oriented index.
   std::string head;
@@ -26,10 +32,10 @@ struct View {
   [[nodiscard]] GroupPointer group_of(RecordId record) const;
   // The groups that hold any of `records`.
   [[nodiscard]] Groups groups_of(const RecordSet& records) const;
-  // The key index: every record that the table has had in any version.
-  [[nodiscard]] std::shared_ptr<const Runs> key_runs() const;
+  // They list every live record, and in a transaction also those of its parent.
+  [[nodiscard]] KeySlices key_slices() const;
 
-  // For each key, its record in `records`, or kNoRecord. `sorted` lists the keys to find, in key order.
+  // As KeySlices::find.
   [[nodiscard]] std::vector<RecordId> find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const;
 };
 

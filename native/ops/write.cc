@@ -82,6 +82,7 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
   if (mode_ == Mode::kDelete) {
     const RecordSet found = RecordSet::of(current);
     view_.live = view_.live - found;
+    deleted_ = deleted_ | found;
     counts_.removed += found.size();
     rows_before_ += count;
     return;
@@ -242,9 +243,10 @@ ChangeCounts Write::finish() {
   if (mode_ == Mode::kReplace) {
     counts_.removed = view_.live.size() - named_.size();
     // Subtracting keeps the bitmaps that the parent shares.
-    view_.live = view_.live - (view_.live - named_);
+    deleted_ = view_.live - named_;
+    view_.live = view_.live - deleted_;
   }
-  draft_->set_live(view_.table, view_.live);
+  draft_->set_live(view_.table, view_.live, deleted_);
   return counts_;
 }
 

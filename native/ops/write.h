@@ -52,6 +52,7 @@ class Write {
   RecordSet parent_;
   // The live records whose keys this write has named.
   RecordSet named_;
+  RecordSet deleted_;
   uint64_t rows_before_ = 0;
   ChangeCounts counts_;
 };

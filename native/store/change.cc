@@ -6,16 +6,16 @@ namespace coppice {
 namespace {
 
 // Each item starts with one of these. A reader refuses what it does not know.
-enum Item : uint8_t { kGroupItem = 1, kRunItem = 2 };
+enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3 };
 
 }  // namespace
 
 uint64_t Change::packed_bytes() const {
   uint64_t bytes = 0;
   for (const GroupPointer& group : groups) bytes += group->data.in_memory() ? 0 : group->data.size;
-  for (const auto& [index, stack] : runs) {
-    for (const RunPointer& run : stack) bytes += run->in_memory() ? 0 : run->size_bytes();
-  }
+  for_each_index(*this, [&](auto /*id*/, const auto& pieces) {
+    for (const auto& piece : pieces) bytes += piece->in_memory() ? 0 : piece->size_bytes();
+  });
   return bytes;
 }
 
@@ -25,11 +25,11 @@ void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
     if (!group->data.lies_before(pack)) continue;
     group = write_to_packs(pool, read_needed(pool, *group, RecordSet::range(group->first, group->rows)), false).front();
   }
-  for (auto& [index, stack] : runs) {
-    for (RunPointer& run : stack) {
-      if (run->lies_before(pack)) run = copy_run(pool, run);
+  for_each_index(*this, [&](auto /*id*/, auto& pieces) {
+    for (auto& piece : pieces) {
+      if (piece->lies_before(pack)) piece = copy_to_packs(pool, piece);
     }
-  }
+  });
 }
 
 void Change::encode(Buffer& out) const {
@@ -38,14 +38,13 @@ void Change::encode(Buffer& out) const {
     out.put(kGroupItem);
     group->encode(out);
   }
-  for (const auto& [index, stack] : runs) {
-    for (const RunPointer& run : stack) {
-      out.put(kRunItem);
-      out.put(index.role);
-      out.put(index.table);
-      run->encode(out);
+  for_each_index(*this, [&](auto id, const auto& pieces) {
+    for (const auto& piece : pieces) {
+      out.put(std::is_same_v<decltype(id), MapId> ? kRunItem : kLevelItem);
+      out.put(id);
+      piece->encode(out);
     }
-  }
+  });
 }
 
 Change Change::decode(BufferPool& pool, ByteReader& in) {
@@ -55,11 +54,14 @@ Change Change::decode(BufferPool& pool, ByteReader& in) {
     const auto item = in.get<Item>();
     if (item == kGroupItem) {
       change.groups.push_back(std::make_shared<const Group>(Group::decode(in)));
-      continue;
+    } else if (item == kLevelItem) {
+      Levels& levels = change.key_indexes[in.get<TableId>()];
+      levels.push_back(Level::decode(pool, in));
+    } else {
+      const auto map = in.get<MapId>();
+      check_stored(item == kRunItem && (map == MapId::kCatalog || map == MapId::kLayoutNotes), "change");
+      change.maps[map].push_back(Run::decode(pool, in));
     }
-    const IndexId index{in.get<IndexId::Role>(), in.get<TableId>()};
-    check_stored(item == kRunItem && index.role >= IndexId::kCatalog && index.role <= IndexId::kTableKeys, "change");
-    change.runs[index].push_back(Run::decode(pool, in));
   }
   return change;
 }

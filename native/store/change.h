@@ -1,19 +1,14 @@
 #pragma once
 
+#include "index/level_stack.h"
 #include "index/run_stack.h"
 #include "layout/layout.h"
 #include "store/group.h"
 
 namespace coppice {
 
-// Names one stack of runs.
-struct IndexId {
-  enum Role : uint8_t { kCatalog = 1, kLayoutNotes = 2, kTableKeys = 3 };
-
-  Role role;
-  TableId table = 0;
-  auto operator<=>(const IndexId&) const = default;
-};
+// The sorted maps of a store.
+enum class MapId : uint8_t { kCatalog = 1, kLayoutNotes = 2 };
 
 // Each is above every number of its kind that is in use.
 struct Counters {
@@ -27,7 +22,18 @@ struct Counters {
 struct Change {
   Counters counters;
   Groups groups;
-  std::map<IndexId, Runs> runs;
+  std::map<TableId, Levels> key_indexes;
+  std::map<MapId, Runs> maps;
+
+  // Calls `visit(id, pieces)` for each key index and map. The catalog comes last, so that whoever finds a commit in it
+  // finds all that the commit needs.
+  template <class Self, class Visit>
+  static void for_each_index(Self& change, Visit visit) {
+    for (auto& [table, levels] : change.key_indexes) visit(table, levels);
+    for (auto map = change.maps.rbegin(); map != change.maps.rend(); ++map) visit(map->first, map->second);
+  }
+  Levels& pieces(TableId table) { return key_indexes[table]; }
+  Runs& pieces(MapId map) { return maps[map]; }
 
   // The bytes of it that lie in packs.
   [[nodiscard]] uint64_t packed_bytes() const;

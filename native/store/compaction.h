@@ -1,7 +1,6 @@
 #pragma once
 
-#include "index/run_builder.h"
-#include "index/run_cursor.h"
+#include "index/level_join.h"
 #include "store/store.h"
 
 namespace coppice {
@@ -28,19 +27,22 @@ class Compaction {
   bool work_more();
 
  private:
-  struct RunCopy {
+  struct MapCopy {
     RunCursor cursor;
     RunBuilder builder;
     std::optional<std::string> last_key;
-    bool has_entries = false;
   };
 
   void copy_groups();
-  void copy_runs();
+  void copy_key_index();
+  void copy_map();
+  [[nodiscard]] Packing packing() const { return is_tiny_ ? Packing::kDeflated : Packing::kPlain; }
 
   std::shared_ptr<Store> store_;
   std::shared_ptr<const OldPacks> old_;
   RecordSet needed_;
+  // Ascending.
+  std::vector<VersionId> versions_;
   RecordSet at_heads_;
   // So small a repository is compressed whole.
   bool is_tiny_ = false;
@@ -48,8 +50,10 @@ class Compaction {
   size_t next_group_ = 0;
   // In memory, since the next group may join it.
   GroupPointer unfinished_;
-  std::map<IndexId, Runs>::const_iterator next_index_;
-  std::optional<RunCopy> run_copy_;
+  std::map<TableId, Levels>::const_iterator next_index_;
+  std::optional<LevelJoin> index_copy_;
+  std::map<MapId, Runs>::const_iterator next_map_;
+  std::optional<MapCopy> map_copy_;
   Change copied_;
 };
 

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "index/key_path.h"
 #include "store/change.h"
 #include "store/group_directory.h"
 
@@ -7,22 +8,36 @@ namespace coppice {
 
 // The row groups and runs of a store between two compactions. Whoever holds it can go on reading all that it listed,
 // though a compaction has dropped that and removed its packs. Safe to use from several threads.
-class Generation {
+class Generation : public std::enable_shared_from_this<Generation> {
  public:
   explicit Generation(uint64_t number) : number_(number) {}
 
   // A later one has every record of an earlier one that a version still needs.
   [[nodiscard]] uint64_t number() const { return number_; }
   [[nodiscard]] GroupDirectory& groups() { return groups_; }
-  [[nodiscard]] RunStack& stack(IndexId index) {
+  [[nodiscard]] RunStack& stack(MapId map) { return map == MapId::kCatalog ? catalog_ : notes_; }
+  [[nodiscard]] LevelStack& stack(TableId table) {
     const std::lock_guard lock(mutex_);
-    return stacks_[index];
+    return key_indexes_[table];
   }
-  [[nodiscard]] std::map<IndexId, Runs> all_runs() {
+  // The path keeps the generation.
+  [[nodiscard]] std::shared_ptr<const KeyPath> key_path(TableId table, VersionId version) {
+    return std::make_shared<const KeyPath>(std::shared_ptr<const LevelStack>(shared_from_this(), &stack(table)),
+                                           version);
+  }
+
+  // Without counters, here and below.
+  [[nodiscard]] Change content() {
+    Change all;
+    all.groups = groups_.all();
+    for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes}) all.maps[map] = *stack(map).pieces();
     const std::lock_guard lock(mutex_);
-    std::map<IndexId, Runs> all;
-    for (const auto& [index, stack] : stacks_) all[index] = *stack.runs();
+    for (const auto& [table, index] : key_indexes_) all.key_indexes[table] = *index.pieces();
     return all;
+  }
+  void add(const Change& change) {
+    groups_.put(change.groups);
+    Change::for_each_index(change, [&](auto id, const auto& pieces) { stack(id).add(pieces); });
   }
 
   // For the packs that its compaction is about to remove.
@@ -34,8 +49,10 @@ class Generation {
  private:
   const uint64_t number_;
   GroupDirectory groups_;
+  RunStack catalog_;
+  RunStack notes_;
   std::mutex mutex_;
-  std::map<IndexId, RunStack> stacks_;
+  std::map<TableId, LevelStack> key_indexes_;
   std::vector<PackLease> leases_;
 };
 

@@ -1,6 +1,5 @@
 #include "store/store.h"
 
-#include "index/key_lookup.h"
 #include "io/format.h"
 #include "layout/layouts.h"
 #include "store/manifest.h"
@@ -64,19 +63,23 @@ void Store::recover() {
                 "the repository in " + directory_.path() + " has the layout " + layout_name_ + "; upgrade Coppice");
   }
 
-  Change whole = std::move(manifest.content);
-  apply({.counters = whole.counters, .groups = whole.groups, .runs = {}});
+  // The indexes get all their pieces at the end, since each addition copies a stack's list.
+  Change indexes;
+  const auto replay = [&](Change change) {
+    Change::for_each_index(change, [&](auto id, auto& pieces) {
+      std::ranges::move(std::exchange(pieces, {}), std::back_inserter(indexes.pieces(id)));
+    });
+    apply(change);
+  };
+  replay(std::move(manifest.content));
   log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, [&](Bytes record) {
     ByteReader in(record, "log record");
     Change change = Change::decode(pool_, in);
     backlog_bytes_ += record.size() + change.packed_bytes();
-    // Runs are added once at the end, since each addition copies the stack's list.
-    for (const auto& [index, runs] : std::exchange(change.runs, {})) {
-      whole.runs[index].insert(whole.runs[index].end(), runs.begin(), runs.end());
-    }
-    apply(change);
+    replay(std::move(change));
   });
-  apply({.counters = {}, .groups = join_small_groups(generation_->groups().all()), .runs = whole.runs});
+  indexes.groups = join_small_groups(generation_->groups().all());
+  apply(indexes);
   tidy();
 }
 
@@ -85,19 +88,20 @@ std::shared_ptr<Generation> Store::generation() {
   return generation_;
 }
 
-std::shared_ptr<const Runs> Store::runs(IndexId index) {
+std::shared_ptr<const Runs> Store::runs(MapId map) {
   auto current = generation();
   const auto both = std::make_shared<std::pair<std::shared_ptr<const Runs>, std::shared_ptr<Generation>>>(
-      current->stack(index).runs(), current);
+      current->stack(map).pieces(), current);
   return {both, both->first.get()};
 }
 
 std::optional<std::string> Store::read_note(std::string_view key) {
-  return sorted_map::get(pool_, *runs({IndexId::kLayoutNotes}), key);
+  notes_read_.fetch_add(1, std::memory_order_relaxed);
+  return sorted_map::get(pool_, *runs(MapId::kLayoutNotes), key);
 }
 
 Notes Store::list_notes(std::string_view prefix) {
-  return sorted_map::list(pool_, *runs({IndexId::kLayoutNotes}), prefix, SIZE_MAX);
+  return sorted_map::list(pool_, *runs(MapId::kLayoutNotes), prefix, SIZE_MAX);
 }
 
 std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
@@ -107,16 +111,16 @@ std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
   return read_keyed_records(pool_, *group, first, end);
 }
 
-std::vector<RecordId> Store::find(TableId table, const RecordSet& records, const Keys& keys, RowIndexes sorted) {
-  return find_records(pool_, *runs({IndexId::kTableKeys, table}), records, keys, sorted);
+std::vector<RecordId> Store::find(TableId table, VersionId version, const RecordSet& records, const Keys& keys,
+                                  RowIndexes sorted) {
+  const auto path = generation()->key_path(table, version);
+  KeySlices slices;
+  if (!records.empty()) path->add_with_ancestors(pool_, slices);
+  return slices.find(pool_, records, keys, sorted);
 }
 
 void Store::apply(const Change& change) {
-  generation_->groups().put(change.groups);
-  // The catalog comes last, so that whoever finds a commit in it finds all that the commit needs.
-  std::for_each(change.runs.rbegin(), change.runs.rend(),
-                [&](const auto& entry) { generation_->stack(entry.first).add(entry.second); });
-
+  generation_->add(change);
   const std::lock_guard lock(state_mutex_);
   counters_ = {std::max(counters_.sequence, change.counters.sequence),
                std::max(counters_.segment, change.counters.segment),
@@ -124,7 +128,7 @@ void Store::apply(const Change& change) {
   for (const GroupPointer& group : change.groups) {
     if (is_small(*group)) grown_segments_.insert(segment_of(group->first));
   }
-  for (const auto& [index, runs] : change.runs) grown_indexes_.insert(index);
+  for (const auto& [table, levels] : change.key_indexes) grown_indexes_.insert(table);
 }
 
 void Store::tidy() noexcept {
@@ -136,7 +140,8 @@ void Store::tidy() noexcept {
     const auto indexes = std::exchange(grown_indexes_, {});
     lock.unlock();
     for (const SegmentId segment : segments) generation_->groups().tidy(segment);
-    for (const IndexId index : indexes) generation_->stack(index).tidy(pool_);
+    for (const TableId table : indexes) generation_->stack(table).tidy(pool_);
+    for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes}) generation_->stack(map).tidy(pool_);
   } catch (const std::exception&) {
     // Nothing has changed. The next checkpoint does the same work, and reports the cause.
     return;
@@ -149,8 +154,8 @@ void Store::check_open() const {
 
 void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
   const uint64_t sequence = next_number(&Counters::sequence);
-  if (!notes.empty()) change.runs[{IndexId::kLayoutNotes}] = {sorted_map::make_run(pool_, notes, sequence)};
-  if (!catalog.empty()) change.runs[{IndexId::kCatalog}] = {sorted_map::make_run(pool_, catalog, sequence)};
+  if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
+  if (!catalog.empty()) change.maps[MapId::kCatalog] = {sorted_map::make_run(pool_, catalog, sequence)};
   {
     const std::lock_guard lock(state_mutex_);
     change.counters = counters_;
@@ -183,7 +188,7 @@ double Store::backlog() const {
 }
 
 Change Store::capture() {
-  Change everything{.counters = {}, .groups = generation_->groups().all(), .runs = generation_->all_runs()};
+  Change everything = generation_->content();
   const std::lock_guard lock(state_mutex_);
   everything.counters = counters_;
   return everything;
@@ -213,15 +218,15 @@ void Store::write_checkpoint() {
   // Each part is put to use once it is written, so that a checkpoint that fails further on does not write it again.
   generation_->groups().put(sealed.groups);
   const uint32_t compacting_before = compacting_before_;
-  for (auto& [index, runs] : captured.runs) {
-    Runs& listed = sealed.runs[index];
-    const auto is_being_compacted = [&](const RunPointer& run) { return run->lies_before(compacting_before); };
-    std::copy_if(runs.begin(), runs.end(), std::back_inserter(listed), is_being_compacted);
-    std::erase_if(runs, is_being_compacted);
-    const Runs written = write_to_packs(pool_, runs);
-    generation_->stack(index).replace(runs, written);
+  Change::for_each_index(captured, [&](auto id, auto& pieces) {
+    auto& listed = sealed.pieces(id);
+    const auto is_being_compacted = [&](const auto& piece) { return piece->lies_before(compacting_before); };
+    std::ranges::copy_if(pieces, std::back_inserter(listed), is_being_compacted);
+    std::erase_if(pieces, is_being_compacted);
+    const auto written = write_to_packs(pool_, pieces);
+    generation_->stack(id).replace(pieces, written);
     listed.insert(listed.end(), written.begin(), written.end());
-  }
+  });
   packs_.sync();
   manifest.write(directory_);
   backlog_bytes_ -= captured_bytes;
@@ -236,10 +241,9 @@ std::shared_ptr<const OldPacks> Store::take_packs() {
   const std::lock_guard gate(commit_gate_);
   old->end = first_open_pack_ = packs_.start_next();
   old->content = capture();
-  old->notes = old->content.runs[{IndexId::kLayoutNotes}];
+  old->notes = old->content.maps[MapId::kLayoutNotes];
   std::erase_if(old->content.groups, [](const GroupPointer& group) { return group->data.in_memory(); });
-  for (auto& [index, runs] : old->content.runs)
-    std::erase_if(runs, [](const RunPointer& run) { return run->in_memory(); });
+  Change::for_each_index(old->content, [](auto /*id*/, auto& pieces) { pieces = placed(pieces, false); });
   compacting_before_ = old->end;
   return old;
 }
@@ -249,8 +253,7 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
   check_contract(compacting_before_ == old.end, "two compactions at once");
   const auto replaced = generation();
   const auto next = std::make_shared<Generation>(replaced->number() + 1);
-  next->groups().put(copy.groups);
-  for (const auto& [index, runs] : copy.runs) next->stack(index).add(runs);
+  next->add(copy);
   replaced->keep(packs_.lease_before(old.end));
   {
     const std::lock_guard turn(turnstile_);
@@ -258,11 +261,10 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
     check_open();
     Change newer = capture();
     std::erase_if(newer.groups, [&](const GroupPointer& group) { return group->data.lies_before(old.end); });
-    next->groups().put(newer.groups);
-    for (auto& [index, runs] : newer.runs) {
-      std::erase_if(runs, [&](const RunPointer& run) { return run->lies_before(old.end); });
-      next->stack(index).add(runs);
-    }
+    Change::for_each_index(newer, [&](auto /*id*/, auto& pieces) {
+      std::erase_if(pieces, [&](const auto& piece) { return piece->lies_before(old.end); });
+    });
+    next->add(newer);
     const std::lock_guard lock(state_mutex_);
     generation_ = next;
   }

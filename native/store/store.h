@@ -40,9 +40,10 @@ class Store final : private LayoutHost {
   [[nodiscard]] Directory& directory() { return directory_; }
   [[nodiscard]] std::shared_ptr<Generation> generation();
   // They stay readable for as long as they are held.
-  [[nodiscard]] std::shared_ptr<const Runs> runs(IndexId index);
+  [[nodiscard]] std::shared_ptr<const Runs> runs(MapId map);
   [[nodiscard]] uint64_t pack_bytes() { return packs_.total_bytes(); }
   [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
+  [[nodiscard]] uint64_t notes_read() const { return notes_read_; }
   [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
 
   // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping.
@@ -71,7 +72,8 @@ class Store final : private LayoutHost {
   std::optional<std::string> read_note(std::string_view key) override;
   Notes list_notes(std::string_view prefix) override;
   std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) override;
-  std::vector<RecordId> find(TableId table, const RecordSet& records, const Keys& keys, RowIndexes sorted) override;
+  std::vector<RecordId> find(TableId table, VersionId version, const RecordSet& records, const Keys& keys,
+                             RowIndexes sorted) override;
   SegmentId new_segment() override { return next_number(&Counters::segment); }
   uint32_t segment_end(SegmentId segment) override { return generation()->groups().segment_end(segment); }
 
@@ -103,6 +105,7 @@ class Store final : private LayoutHost {
   std::unique_ptr<Layout> layout_;
   std::unique_ptr<Log> log_;
   std::atomic<uint64_t> backlog_bytes_ = 0;
+  std::atomic<uint64_t> notes_read_ = 0;
   // No commit may point into an earlier pack. It changes only while commit_gate_ is held alone.
   std::atomic<uint32_t> first_open_pack_ = 0;
   // The runs in earlier packs are being compacted, so a checkpoint leaves them as they are. Zero if none are.
@@ -122,7 +125,7 @@ class Store final : private LayoutHost {
   std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
   // Since the last tidy().
   std::set<SegmentId> grown_segments_;
-  std::set<IndexId> grown_indexes_;
+  std::set<TableId> grown_indexes_;
 };
 
 }  // namespace coppice

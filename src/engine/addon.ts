@@ -32,8 +32,17 @@ export interface StoreStatistics {
   readonly bytesRead: number;
   /** What the layout stores about versions: bitmaps or offsets. */
   readonly historyBytes: number;
+  /** How often the layout has looked something up there. */
+  readonly notesRead: number;
   readonly catalogBytes: number;
   readonly logSyncs: number;
+}
+
+/** See `native/ops/index_survey.h`. */
+export interface IndexSurvey {
+  readonly runs: readonly { readonly entries: number; readonly inForce: number; readonly live: number }[];
+  readonly levelWeights: readonly number[];
+  readonly storedEntries: number;
 }
 
 /** See `ArrowOutput` in `native/column/arrow_output.h`. */
@@ -85,7 +94,8 @@ export interface Addon {
   listCatalog(store: Store, prefix: string, limit: number): Quick<Buffer>;
   writeCatalog(store: Store, entries: CatalogEntries, forkedBranch: string, droppedBranch: string): Promise<void>;
   newVersion(store: Store): number;
-  checkout(store: Store, version: number): Quick<Version>;
+  surveyKeyIndex(view: View): Promise<IndexSurvey>;
+  checkout(store: Store, versions: Uint8Array): Quick<Version[]>;
 
   /** Drops what the layout has noted of the versions, together with writing the entries. */
   forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;

@@ -15,7 +15,7 @@ import type { Check } from "./pace.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
-/** A checked-out version. While one is held, checking out its descendants costs only their deltas. */
+/** A checked-out version. While one is held, checking out its relatives costs only the deltas between them. */
 export type Version = Handle<"version">;
 
 export interface BranchEvent {
@@ -91,8 +91,9 @@ export class Store {
     return this.#logged(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
   }
 
-  checkout(version: number): Quick<Version> {
-    return addon.checkout(this.#handle, version);
+  /** One for each number, by a plan that does their common work once. */
+  checkout(versions: readonly number[]): Quick<Version[]> {
+    return addon.checkout(this.#handle, encodeVersions(versions));
   }
 
   /** With `head`, scans go by the tuple-oriented index of that branch, whose head `version` is. */
@@ -101,7 +102,8 @@ export class Store {
   }
 
   async traceTable(table: NativeTable): Promise<Trace> {
-    return this.view(await this.checkout(0), table).trace();
+    const [empty] = await this.checkout([0]);
+    return this.view(empty as Version, table).trace();
   }
 
   /** `versions` go from child to first parent. The place of the first that may differ from the next, or else of the last. */

@@ -1,4 +1,12 @@
-import { addon, type ChangeCounts, type Handle, type NativeBatch, type Quick, type ScanPlan } from "./addon.js";
+import {
+  addon,
+  type ChangeCounts,
+  type Handle,
+  type IndexSurvey,
+  type NativeBatch,
+  type Quick,
+  type ScanPlan,
+} from "./addon.js";
 import { ByteReader, ByteWriter } from "./bytes.js";
 import { type Check, pacer } from "./pace.js";
 import { runScan } from "./scan.js";
@@ -155,6 +163,10 @@ export class View {
   /** The same rows in the columns of `target`. A column that does not widen to its type there keeps its own. */
   project(target: NativeTable, origins: Origins): View {
     return new View(addon.project(this.handle, target, encodeOrigins(origins)), this.#workers);
+  }
+
+  surveyKeyIndex(): Promise<IndexSurvey> {
+    return addon.surveyKeyIndex(this.handle);
   }
 
   emptied(): View {

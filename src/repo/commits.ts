@@ -120,7 +120,29 @@ export class Commits {
   }
 
   checkout(id: string): Snapshot | Promise<Snapshot> {
-    return this.#snapshots.get(id) ?? this.#load(id);
+    return this.#snapshots.get(id) ?? this.checkoutAll([id]).then(([snapshot]) => snapshot as Snapshot);
+  }
+
+  /** Cheaper than one at a time, and the snapshots share all the bitmaps that they can. */
+  async checkoutAll(ids: readonly string[]): Promise<Snapshot[]> {
+    const snapshots = new Map(ids.map((id) => [id, this.#snapshots.get(id)]));
+    const absent: { commit: StoredCommit; tables: TableSet }[] = [];
+    for (const [id, snapshot] of snapshots) {
+      if (snapshot) continue;
+      const commit = await this.get(id);
+      absent.push({ commit, tables: await this.tablesOf(commit) });
+    }
+    let versions: Version[];
+    try {
+      versions = absent.length === 0 ? [] : await this.#store.checkout(absent.map(({ commit }) => commit.version));
+    } finally {
+      for (const { commit } of absent) this.retention.checkIsKept(commit.version);
+    }
+    for (const [i, { commit, tables }] of absent.entries()) {
+      const snapshot = new Snapshot(this.#store, this.retention, commit, tables, versions[i] as Version);
+      for (const known of [snapshots, this.#snapshots]) known.set(commit.id, snapshot);
+    }
+    return ids.map((id) => snapshots.get(id) as Snapshot);
   }
 
   /** Stores the commit together with the entries that `pointAt` gives for its id, and returns the id. */
@@ -200,20 +222,6 @@ export class Commits {
       count += removed.length;
     }
     return count;
-  }
-
-  async #load(id: string): Promise<Snapshot> {
-    const commit = await this.get(id);
-    const tables = await this.tablesOf(commit);
-    let version: Version;
-    try {
-      version = await this.#store.checkout(commit.version);
-    } finally {
-      this.retention.checkIsKept(commit.version);
-    }
-    const snapshot = new Snapshot(this.#store, this.retention, commit, tables, version);
-    this.#snapshots.set(id, snapshot);
-    return snapshot;
   }
 
   async tablesOf({ schema: hash }: StoredCommit): Promise<TableSet> {

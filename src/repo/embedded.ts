@@ -1,5 +1,6 @@
 /** `Repository`, inside this process. */
 import type { RecordBatch } from "apache-arrow";
+import type { IndexSurvey } from "../engine/addon.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
@@ -30,6 +31,9 @@ import type { TableSet } from "./table-set.js";
 import { EmbeddedTransaction } from "./transaction.js";
 import { WorkingSet } from "./working-set.js";
 
+/** One plan's deltas are in memory together. */
+const CHECKOUTS_AT_ONCE = 256;
+
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #store: Store;
   readonly #refs: Refs;
@@ -55,6 +59,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   /** The engine's counters. They are not part of the public interface. */
   static statisticsOf(repository: EmbeddedRepository): ReturnType<Store["statistics"]> {
     return repository.#store.statistics();
+  }
+
+  /** Nor is this. */
+  static async surveyKeyIndex(repository: EmbeddedRepository, table: string, at: api.Revision): Promise<IndexSurvey> {
+    const snapshot = await repository.#checkout(at);
+    return snapshot.view(snapshot.tables.get(table)).surveyKeyIndex();
   }
 
   async begin(branch: string = DEFAULT_BRANCH, options: api.LockOptions = {}): Promise<api.Transaction> {
@@ -356,18 +366,19 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const pin = async (name: string): Promise<api.Ref> => ({ name, commit: (await this.#resolve(name, check)).id });
     const pinned = at ? await Promise.all(at.map(pin)) : this.#refs.list("branch");
     const pace = pacer(check);
-    const snapshots: [api.Ref, Snapshot][] = [];
-    for (const ref of pinned) {
-      snapshots.push([ref, await this.#commits.checkout(ref.commit)]);
+    const snapshots: Snapshot[] = [];
+    for (let first = 0; first < pinned.length; first += CHECKOUTS_AT_ONCE) {
+      const ids = pinned.slice(first, first + CHECKOUTS_AT_ONCE).map(({ commit }) => commit);
+      snapshots.push(...(await this.#commits.checkoutAll(ids)));
       await pace();
     }
-    return snapshots.map(([ref, snapshot]) => ({ ...ref, readable: this.#readable(snapshot) }));
+    return pinned.map((ref, i) => ({ ...ref, readable: this.#readable(snapshots[i] as Snapshot) }));
   }
 
-  /** As `#checkoutAll`. The second is checked out after the first, so that they share bitmaps where they can. */
+  /** As `#checkoutAll`. */
   async #checkoutBoth(a: api.Revision | undefined, b: api.Revision | undefined): Promise<[Snapshot, Snapshot]> {
-    const [first, second] = await Promise.all([this.#resolve(a), this.#resolve(b)]);
-    return [await this.#commits.checkout(first.id), await this.#commits.checkout(second.id)];
+    const commits = await Promise.all([this.#resolve(a), this.#resolve(b)]);
+    return (await this.#commits.checkoutAll(commits.map(({ id }) => id))) as [Snapshot, Snapshot];
   }
 
   #resolve(revision: api.Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {

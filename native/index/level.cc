@@ -1,0 +1,85 @@
+#include "index/level.h"
+
+#include "base/error.h"
+#include "index/stack.h"
+
+namespace coppice {
+namespace {
+
+void put_runs(const Runs& runs, Buffer& out) {
+  out.put(static_cast<uint32_t>(runs.size()));
+  for (const RunPointer& run : runs) run->encode(out);
+}
+
+Runs get_runs(BufferPool& pool, ByteReader& in) {
+  Runs runs;
+  for (auto count = in.get<uint32_t>(); count > 0; count--) runs.push_back(Run::decode(pool, in));
+  return runs;
+}
+
+}  // namespace
+
+LevelPointer Level::of_commit(VersionId id, VersionId base, Runs entries, Runs deletions) {
+  auto level = std::make_shared<Level>();
+  level->versions = VersionForest({{.id = id, .base = base}}).encode();
+  level->least_version = level->greatest_version = id;
+  level->strata.push_back({0, std::move(entries)});
+  level->deletions = std::move(deletions);
+  level->weight = 1;
+  for (const RunPointer& run : level->all_runs()) level->weight += run->entries();
+  return level;
+}
+
+size_t Level::stratum_of(uint32_t place) const {
+  return static_cast<size_t>(std::ranges::upper_bound(strata, place, {}, &Stratum::first_place) - strata.begin()) - 1;
+}
+
+Runs Level::all_runs() const {
+  Runs all = deletions;
+  for (const Stratum& stratum : strata) all.insert(all.end(), stratum.runs.begin(), stratum.runs.end());
+  return all;
+}
+
+bool Level::lies_before(uint32_t pack) const {
+  const auto any_is_earlier = [&](const Runs& runs) {
+    return std::ranges::any_of(runs,
+                               [&](const RunPointer& run) { return !run->in_memory() && run->lies_before(pack); });
+  };
+  return versions.lies_before(pack) || any_is_earlier(deletions) ||
+         std::ranges::any_of(strata, any_is_earlier, &Stratum::runs);
+}
+
+uint64_t Level::size_bytes() const { return versions.size + total_bytes(all_runs()); }
+
+void Level::encode(Buffer& out) const {
+  versions.encode(out);
+  out.put(least_version);
+  out.put(greatest_version);
+  out.put(weight);
+  put_runs(deletions, out);
+  out.put(static_cast<uint32_t>(strata.size()));
+  for (const Stratum& stratum : strata) {
+    out.put(stratum.first_place);
+    put_runs(stratum.runs, out);
+  }
+}
+
+LevelPointer Level::decode(BufferPool& pool, ByteReader& in) {
+  // Braces run their initialisers in order.
+  Level level{Block::decode(in), in.get<VersionId>(), in.get<VersionId>(), in.get<uint64_t>(), {}, get_runs(pool, in)};
+  for (auto count = in.get<uint32_t>(); count > 0; count--) {
+    const auto place = in.get<uint32_t>();
+    check_stored(level.strata.empty() ? place == 0 : place > level.strata.back().first_place, "index level");
+    level.strata.push_back({place, get_runs(pool, in)});
+  }
+  check_stored(!level.strata.empty(), "index level");
+  return std::make_shared<const Level>(std::move(level));
+}
+
+uint64_t weight_of(const Levels& levels) {
+  uint64_t weight = 0;
+  for (const LevelPointer& level : levels) weight += level->weight;
+  return weight;
+}
+
+}  // namespace coppice

@@ -1,0 +1,164 @@
+#include "index/level_join.h"
+
+#include "base/error.h"
+
+namespace coppice {
+namespace {
+
+constexpr uint32_t kDropped = UINT32_MAX;
+
+std::vector<IndexedVersion> versions_of(BufferPool& pool, const Level& level) {
+  return VersionForest::decode(pool.pin(level.versions, Access::kScan).bytes);
+}
+
+VersionForest join_versions(BufferPool& pool, const Levels& levels, const std::function<bool(VersionId)>& keeps) {
+  std::vector<IndexedVersion> kept;
+  for (const LevelPointer& level : levels) {
+    for (const IndexedVersion& version : versions_of(pool, *level)) {
+      if (!keeps || keeps(version.id)) kept.push_back(version);
+    }
+  }
+  return VersionForest(std::move(kept));
+}
+
+}  // namespace
+
+LevelJoin::LevelJoin(BufferPool& pool, Levels levels, Options options)
+    : pool_(pool),
+      levels_(std::move(levels)),
+      options_(std::move(options)),
+      forest_(join_versions(pool, levels_, options_.keeps_version)),
+      new_places_(levels_.size()),
+      deletions_(pool, options_.to_packs, options_.packing) {
+  for (size_t i = 0; i < levels_.size(); i++) {
+    const std::vector<IndexedVersion> versions = versions_of(pool, *levels_[i]);
+    new_places_[i].resize(versions.size(), kDropped);
+    for (const IndexedVersion& version : versions) {
+      check_stored(version.place < versions.size(), "index level");
+      if (const IndexedVersion* kept = forest_.find(version.id)) new_places_[i][version.place] = kept->place;
+    }
+    const auto add_sources = [&](const Runs& runs, uint32_t first_place, bool holds_deletions) {
+      for (const RunPointer& run : runs) {
+        slices_.push_back({run.get()});
+        sources_.push_back({&new_places_[i], first_place, holds_deletions});
+      }
+    };
+    add_sources(levels_[i]->deletions, 0, true);
+    for (const Stratum& stratum : levels_[i]->strata) add_sources(stratum.runs, stratum.first_place, false);
+  }
+
+  // Each lead entry resumes at most one other.
+  if (forest_.versions().size() <= 1 || 2 * weight_of(levels_) <= StrataPlan::kSmallEntries) {
+    start_writing({0});
+  } else {
+    plan_.emplace(forest_.versions().size());
+    cursor_.emplace(pool_, slices_, kLeastKey, Access::kScan);
+  }
+}
+
+void LevelJoin::start_writing(const std::vector<uint32_t>& first_places) {
+  // All strata are written at once, and later read at once, so the more there are the smaller their pages.
+  constexpr size_t kBytesAtOnce = size_t{32} << 20;
+  const size_t page_bytes = std::min(kBytesAtOnce / first_places.size(), format::kPageBytes);
+  for (const uint32_t place : first_places) {
+    joined_.strata.push_back({place, {}});
+    strata_.emplace_back(pool_, options_.to_packs, options_.packing, page_bytes);
+  }
+  plan_.reset();
+  cursor_.emplace(pool_, slices_, kLeastKey, Access::kScan);
+}
+
+bool LevelJoin::work_more(size_t keys) {
+  for (; keys > 0 && cursor_ && !cursor_->done(); keys--) {
+    read_key();
+    find_stretches();
+    if (!plan_) {
+      write_key();
+      continue;
+    }
+    for (const Stretch& stretch : stretches_) plan_->add(stretch.first, stretch.end, stretch.leads.size());
+  }
+  if (keys == 0) return false;
+  if (!plan_) return true;
+  start_writing(plan_->split(weight_of(levels_)));
+  return false;
+}
+
+void LevelJoin::read_key() {
+  RunCursor& cursor = cursor_.value();
+  key_.head = cursor.key().head;
+  key_.tail = cursor.key().tail;
+  leads_.clear();
+  for (; !cursor.done() && cursor.key() == key_.view(); cursor.next()) {
+    const Source& source = sources_[cursor.source()];
+    const Stamp stamp = cursor.stamp();
+    if (!is_lead(stamp) || place_of(stamp) < source.first_place) continue;
+    check_stored(place_of(stamp) < source.new_places->size(), "index level");
+    const Lead lead{(*source.new_places)[place_of(stamp)], source.holds_deletions ? 0 : cursor.number()};
+    if (lead.place != kDropped && (lead.record == 0 || !options_.keeps_record || options_.keeps_record(lead.record))) {
+      leads_.push_back(lead);
+    }
+  }
+  std::ranges::sort(leads_,
+                    [](Lead a, Lead b) { return a.place != b.place ? a.place < b.place : a.record > b.record; });
+}
+
+void LevelJoin::find_stretches() {
+  stretches_.clear();
+  uint32_t reached = 0;
+  const auto advance_to = [&](uint32_t place) {
+    for (; !enclosing_.empty(); enclosing_.pop_back()) {
+      const Stretch& innermost = enclosing_.back();
+      const uint32_t end = std::min(innermost.end, place);
+      if (reached < end && !innermost.leads.empty()) stretches_.push_back({innermost.leads, reached, end});
+      reached = std::max(reached, end);
+      if (innermost.end > place) break;
+    }
+    reached = place;
+  };
+  for (std::span<const Lead> rest = leads_; !rest.empty();) {
+    const uint32_t place = rest.front().place;
+    std::span<const Lead> leads = {rest.begin(),
+                                   std::ranges::find_if(rest, [&](Lead lead) { return lead.place != place; })};
+    rest = rest.subspan(leads.size());
+    advance_to(place);
+    if (leads.back().record == 0) {
+      // The version wrote these and then deleted the key. They are in force nowhere, but a replay passes through them.
+      leads = {leads.begin(), std::ranges::find(leads, 0, &Lead::record)};
+      if (!leads.empty()) stretches_.push_back({std::exchange(leads, {}), place, place});
+    }
+    enclosing_.push_back({leads, place, forest_.end_of(place)});
+  }
+  advance_to(UINT32_MAX);
+}
+
+void LevelJoin::write_key() {
+  joined_.weight += leads_.size();
+  for (auto lead = leads_.rbegin(); lead != leads_.rend(); ++lead) {
+    if (lead->record == 0) deletions_.add(key_.view(), 0, {}, stamp_of(lead->place, false));
+  }
+  for (auto stretch = stretches_.rbegin(); stretch != stretches_.rend(); ++stretch) {
+    const Stamp stamp = stamp_of(stretch->first, stretch->first != stretch->leads.front().place);
+    size_t stratum = joined_.stratum_of(stretch->first);
+    do {
+      for (const Lead& lead : stretch->leads) strata_[stratum].add(key_.view(), lead.record, {}, stamp);
+    } while (++stratum < strata_.size() && joined_.strata[stratum].first_place < stretch->end);
+  }
+}
+
+LevelPointer LevelJoin::finish() {
+  cursor_.reset();
+  if (forest_.versions().empty()) return nullptr;
+  for (size_t i = 0; i < strata_.size(); i++) {
+    if (!strata_[i].empty()) joined_.strata[i].runs = {strata_[i].finish()};
+  }
+  if (!deletions_.empty()) joined_.deletions = {deletions_.finish()};
+  joined_.versions = forest_.encode();
+  if (options_.to_packs) pool_.write(std::array{&joined_.versions}, options_.packing);
+  joined_.least_version = forest_.versions().front().id;
+  joined_.greatest_version = forest_.versions().back().id;
+  joined_.weight += forest_.versions().size();
+  return std::make_shared<const Level>(std::move(joined_));
+}
+
+}  // namespace coppice
