@@ -28,7 +28,7 @@ Napi::Value describe_survey(Napi::Env env, const IndexSurvey& survey) {
   for (const IndexSurvey::OfRun& run : survey.runs) {
     auto counts = Napi::Object::New(env);
     counts.Set("entries", to_javascript(env, run.entries));
-    counts.Set("inForce", to_javascript(env, run.in_force));
+    counts.Set("met", to_javascript(env, run.met));
     counts.Set("live", to_javascript(env, run.live));
     runs.Set(runs.Length(), counts);
   }

@@ -3,8 +3,9 @@
 // key again or delete it.
 //
 // A level numbers its versions depth first, so an entry is in force at a few stretches of places. It is stored once for
-// each, stamped with the first place, and one search by key and stamp finds what a version has. The places are split
-// into strata, each with its own copy of what is in force there, so a version reads little that is not its own.
+// each, stamped with the first place, and one search by key and stamp finds the only entry that a version can have.
+// Nothing marks the end of a stretch: the version's record set decides. The places are split into strata, each with its
+// own copy of what is in force there, so a version reads little that is not its own.
 #pragma once
 
 #include "index/run_slice.h"

@@ -10,7 +10,7 @@ IndexSurvey survey_key_index(const View& view) {
   for (const RunSlice& slice : index.slices) {
     IndexSurvey::OfRun& run = survey.runs.emplace_back(IndexSurvey::OfRun{.entries = slice.run->entries()});
     for (RunCursor cursor(view.store->pool(), {&slice, 1}, kLeastKey, Access::kScan); !cursor.done(); cursor.next()) {
-      run.in_force++;
+      run.met++;
       run.live += view.live.contains(cursor.number()) ? 1 : 0;
     }
   }

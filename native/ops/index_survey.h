@@ -9,7 +9,7 @@ struct IndexSurvey {
   struct OfRun {
     uint64_t entries = 0;
     // Those that a range over all keys meets, and of them those that the version holds.
-    uint64_t in_force = 0;
+    uint64_t met = 0;
     uint64_t live = 0;
   };
 

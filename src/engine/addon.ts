@@ -40,7 +40,7 @@ export interface StoreStatistics {
 
 /** See `native/ops/index_survey.h`. */
 export interface IndexSurvey {
-  readonly runs: readonly { readonly entries: number; readonly inForce: number; readonly live: number }[];
+  readonly runs: readonly { readonly entries: number; readonly met: number; readonly live: number }[];
   readonly levelWeights: readonly number[];
   readonly storedEntries: number;
 }

@@ -69,3 +69,98 @@ test("each snapshot policy stores bitmaps whole more often at a lower threshold,
     assert.ok(often - never > 7 && often - never < 13, `${policy}: ${often} and ${never}`);
   }
 });
+
+/** A closed repository whose commit `v` sets a row to `v`, and those commits. */
+async function counting(count, options) {
+  const folder = newFolder();
+  const writer = await open(folder, options);
+  const rows = times(20, (k) => ({ k, v: 0 }));
+  const commits = [(await load(writer, "t", define({ k: "int32", v: "int32" }), rows)).id];
+  for (let v = 1; v < count; v++)
+    commits.push((await writer.transaction("main", write("update", { k: v % 20, v }))).id);
+  await writer.close();
+  return { folder, commits };
+}
+
+async function notesReadBy(repo, work) {
+  const before = statistics(repo).notesRead;
+  await work();
+  return statistics(repo).notesRead - before;
+}
+
+test("a checkout starts from the nearest snapshot or version in memory, be that older or newer", async (t) => {
+  const { folder, commits } = await counting(400, { snapshotPolicy: "periodic", snapshotThreshold: 99 });
+  const repo = await openFor(t, {}, folder);
+  const cost = (v) =>
+    notesReadBy(repo, async () => {
+      assert.deepEqual(await repo.aggregate("t", { at: commits[v], select: { v: "max(v)" } }), { v });
+      assert.deepEqual(await repo.get("t", { k: v % 20 }, { at: commits[v] }), { k: v % 20, v });
+    });
+  // Its own note, those back to the snapshot at 200, and that snapshot.
+  assert.equal(await cost(290), 92);
+  assert.equal(await cost(285), 6);
+  assert.equal(await cost(295), 5);
+  assert.ok((await cost(202)) < 12);
+});
+
+test("the deltas that many versions share are read once", async (t) => {
+  const { folder } = await counting(90, { snapshotPolicy: "periodic", snapshotThreshold: 1000 });
+  const writer = await open(folder, { snapshotPolicy: "periodic", snapshotThreshold: 1000 });
+  const names = times(20, (k) => `b${k}`);
+  for (const [k, name] of names.entries()) {
+    await writer.branch(name, { from: `main~${k}` });
+    await writer.transaction(name, write("update", { k, v: 1000 + k }));
+  }
+  await writer.close();
+  const repo = await openFor(t, {}, folder);
+  const notes = await notesReadBy(repo, async () => {
+    const results = await repo.aggregateVersions("t", { at: names, select: { v: "max(v)" } });
+    assert.deepEqual(
+      results.map(({ values }) => values.v),
+      times(20, (k) => 1000 + k),
+    );
+  });
+  // A plan that turns out too long for the event loop starts again.
+  assert.ok(notes <= 2 * (90 + 20), `${notes} notes`);
+});
+
+test("any set of versions reads the same, whichever others are in memory and wherever the snapshots fall", async () => {
+  const [folder, random] = [newFolder(), seededRandom(4)];
+  const below = (limit) => Math.floor(random() * limit);
+  const options = { snapshotPolicy: "periodic", snapshotThreshold: 6 };
+  const writer = await open(folder, options);
+  const versions = [{ id: (await load(writer, "t", define({ k: "int32", v: "int32" }), [])).id, rows: new Map() }];
+  for (let v = 1; v < 150; v++) {
+    const parent = versions[below(4) === 0 ? below(v) : v - 1];
+    const rows = new Map(below(15) === 0 ? [] : parent.rows);
+    // Large and scattered at times, so that deltas cost more than some snapshots and less than others.
+    for (let i = below(5) === 0 ? below(3000) : below(3); i > 0; i--) rows.set(below(4000), v);
+    await writer.branch(`b${v}`, { from: parent.id });
+    const replace = (tx) =>
+      tx.replace(
+        "t",
+        Array.from(rows, ([k, value]) => ({ k, v: value })),
+      );
+    versions.push({ id: (await writer.transaction(`b${v}`, replace)).id, rows });
+  }
+  await writer.close();
+  for (let round = 0; round < 12; round++) {
+    const repo = await open(folder, options);
+    for (let query = 0; query < 12; query++) {
+      const centre = below(140);
+      const picked = times(1 + below(5), () => versions[below(3) === 0 ? below(150) : centre + below(10)]);
+      const at = [...new Set(picked.map(({ id }) => id))];
+      const results = await repo.aggregateVersions("t", { at, select: { sum: "sum(k * 1000 + v)" } });
+      for (const { commit, values } of results) {
+        const { rows } = versions.find(({ id }) => id === commit);
+        assert.equal(
+          Number(values.sum ?? 0),
+          [...rows].reduce((sum, [k, v]) => sum + k * 1000 + v, 0),
+        );
+        for (const [k, v] of [...rows].slice(-3))
+          assert.deepEqual(await repo.get("t", { k }, { at: commit }), { k, v });
+      }
+    }
+    await repo.close();
+  }
+});
