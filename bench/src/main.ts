@@ -11,14 +11,16 @@ import { type DiskUse, diskAfterMerge, diskOfVersions } from "./measures/disk.js
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
+import { setQueries } from "./measures/set-queries.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
+import { versionTree } from "./measures/version-tree.js";
 import { diff, merge } from "./measures/versioning.js";
 import { formatDisk, formatMemory, formatPolicies, formatReport } from "./report.js";
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14, 16, 18, 19];
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14, 15, 16, 18, 19, 20];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -88,6 +90,8 @@ for (const dataset of datasets) {
   }
 }
 
+await measure(15, "narrow", () => setQueries(setting, datasets[0]));
+await measure(20, "a tree of versions", () => versionTree(setting));
 for (const shape of ["chain", "siblings"] as const) {
   await measure(13, shape, async () => againstFresh(setting, datasets[0], await grow(setting, datasets[0], shape)));
 }

@@ -5,7 +5,7 @@
 
 namespace coppice {
 
-// Keys and record ids mostly arrive as a few ascending stretches, which only need merging. Not stable.
+// Keys mostly arrive as a few ascending stretches, which only need merging. Not stable.
 template <class T, class Precedes>
 void stretch_sort(std::vector<T>& items, Precedes precedes) {
   constexpr size_t kMaxStretches = 256;

@@ -15,16 +15,8 @@ Mask operator-(Mask a, const Mask& b) {
 }
 
 size_t count_set(const Mask& mask) {
-  // Without -mpopcnt, std::popcount is a library call for each word. This form vectorises.
-  uint64_t count = 0;
-  for (uint64_t word : mask) {
-    word -= (word >> 1) & 0x5555'5555'5555'5555;
-    word = (word & 0x3333'3333'3333'3333) + ((word >> 2) & 0x3333'3333'3333'3333);
-    word = (word + (word >> 4)) & 0x0f0f'0f0f'0f0f'0f0f;
-    word += word >> 8;
-    word += word >> 16;
-    count += (word + (word >> 32)) & 0x7f;
-  }
+  size_t count = 0;
+  for (const uint64_t word : mask) count += count_bits(word);
   return count;
 }
 

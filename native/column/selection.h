@@ -17,6 +17,15 @@ inline void keep_bit_if(Mask& mask, size_t row, bool keep) { mask[row / 64] &= ~
 inline bool any_set(const Mask& mask) {
   return std::any_of(mask.begin(), mask.end(), [](uint64_t word) { return word != 0; });
 }
+// Without -mpopcnt, std::popcount is a library call. This form is inlined, and vectorises.
+inline size_t count_bits(uint64_t word) {
+  word -= (word >> 1) & 0x5555'5555'5555'5555;
+  word = (word & 0x3333'3333'3333'3333) + ((word >> 2) & 0x3333'3333'3333'3333);
+  word = (word + (word >> 4)) & 0x0f0f'0f0f'0f0f'0f0f;
+  word += word >> 8;
+  word += word >> 16;
+  return (word + (word >> 32)) & 0x7f;
+}
 // Both of the same size.
 Mask operator&(Mask a, const Mask& b);
 Mask operator-(Mask a, const Mask& b);

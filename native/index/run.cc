@@ -66,7 +66,7 @@ size_t LeafView::lower_bound(Key key) const {
       return static_cast<double>(static_cast<uint64_t>(head) - static_cast<uint64_t>(range.min));
     };
     const auto guess =
-        static_cast<size_t>(std::lround(distance(key.head) / distance(range.max) * static_cast<double>(high - 1)));
+        static_cast<size_t>(distance(key.head) / distance(range.max) * static_cast<double>(2 * (high - 1)) + 1) / 2;
     if (precedes(guess)) {
       low = guess + 1;
     } else if (guess == 0 || precedes(guess - 1)) {

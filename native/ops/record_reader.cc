@@ -1,25 +1,20 @@
 #include "ops/record_reader.h"
 
 #include "base/quick.h"
-#include "base/stretch_sort.h"
+#include "base/radix_sort.h"
 #include "ops/field_flags.h"
 
 namespace coppice {
 namespace {
 
-// Each record with its place in `records`, by record id. Records in key order mostly ascend within each segment,
-// so they are dealt out by segment first.
+// Each record with its place in `records`, by record id.
 std::vector<std::pair<RecordId, uint32_t>> in_storage_order(Records records) {
-  constexpr size_t kPiles = 64;
-  std::array<size_t, kPiles> cursors{};
-  for (const RecordId record : records) cursors[segment_of(record) % kPiles] += record != kNoRecord ? 1 : 0;
-  size_t total = 0;
-  for (size_t& cursor : cursors) total += std::exchange(cursor, total);
-  std::vector<std::pair<RecordId, uint32_t>> sorted(total);
+  std::vector<std::pair<RecordId, uint32_t>> sorted;
+  sorted.reserve(records.size());
   for (uint32_t place = 0; place < records.size(); place++) {
-    if (records[place] != kNoRecord) sorted[cursors[segment_of(records[place]) % kPiles]++] = {records[place], place};
+    if (records[place] != kNoRecord) sorted.emplace_back(records[place], place);
   }
-  stretch_sort(sorted, [](const auto& a, const auto& b) { return a.first < b.first; });
+  radix_sort(sorted, [](const auto& item) { return item.first; });
   return sorted;
 }
 
@@ -101,6 +96,8 @@ ColumnSource RecordReader::columns_of(Records records) {
 
 std::vector<std::optional<uint32_t>> RecordReader::fingerprints(Records records) {
   std::vector<std::optional<uint32_t>> found(records.size());
+  const auto has_outline = [&](RecordId record) { return record != kNoRecord && group_of(record).outline; };
+  if (std::none_of(records.begin(), records.end(), has_outline)) return found;
   const Sorted sorted = in_storage_order(records);
   for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t first) {
     if (!group.outline) return;

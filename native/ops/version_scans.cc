@@ -7,7 +7,7 @@ constexpr size_t kLookupCost = 32;
 
 size_t count_holders(Bytes holders) {
   size_t count = 0;
-  for (const uint8_t byte : holders) count += static_cast<size_t>(std::popcount(byte));
+  for (const uint8_t byte : holders) count += count_bits(byte);
   return count;
 }
 
@@ -32,15 +32,13 @@ VersionScan::VersionScan(const VersionSet& versions, size_t min_holders, Filter 
       membership_(versions.membership),
       min_holders_(min_holders) {}
 
-void VersionScan::refine(const Group& group, Mask& mask, Column& notes) const {
-  const std::vector<uint32_t> rows = set_rows(mask);
+std::vector<uint8_t> VersionScan::find_holders(const Group& group, Mask& mask, RowIndexes rows) const {
   const size_t stride = membership_->holder_bytes();
   std::vector<uint8_t> holders(rows.size() * stride);
   membership_->add_holders(group.first, rows, holders.data());
 
   // Of a set of twins, the least record speaks for all.
-  const Mask may_have_twins = partial_.mask(group.first, group.rows) & mask;
-  find_twins(view(), group, may_have_twins, index_, partial_, [&](const Namesakes& twins) {
+  find_twins(view(), group, Mask(mask), index_, partial_, [&](const Namesakes& twins) {
     std::map<RecordId, std::vector<std::pair<uint32_t, size_t>>> by_tile;
     for (size_t i = 0; i < twins.rows.size(); i++) {
       const RecordId twin = twins.others[i];
@@ -67,12 +65,36 @@ void VersionScan::refine(const Group& group, Mask& mask, Column& notes) const {
       }
     }
   });
+  return holders;
+}
 
+// Only the delta among the versions needs any work. Every version holds the other records, so they have no twins.
+void VersionScan::refine(const Group& group, Mask& mask, Column& notes) const {
+  const size_t versions = membership_->versions();
+  const size_t stride = membership_->holder_bytes();
+  Mask delta = partial_.mask(group.first, group.rows) & mask;
+  const std::vector<uint32_t> rows = set_rows(delta);
+  mask = min_holders_ <= versions ? mask - delta : Mask(mask.size());
+  const std::vector<uint8_t> holders = find_holders(group, delta, rows);
+  const auto holders_of = [&](size_t place) { return std::span(holders).subspan(place * stride, stride); };
   for (size_t place = 0; place < rows.size(); place++) {
-    const Bytes own = std::span(holders).subspan(place * stride, stride);
-    if (min_holders_ > 1) keep_bit_if(mask, rows[place], count_holders(own) >= min_holders_);
-    if (is_set(mask, rows[place])) notes.push_string(as_text(own));
+    if (is_set(delta, rows[place]) && count_holders(holders_of(place)) >= min_holders_) set_bit(mask, rows[place]);
   }
+
+  std::vector<uint32_t> bounds(count_set(mask) + 1);
+  for (size_t i = 0; i < bounds.size(); i++) bounds[i] = static_cast<uint32_t>(i * stride);
+  std::vector<uint8_t> bits(bounds.back(), UINT8_MAX);
+  for (size_t end = stride; versions % 8 != 0 && end <= bits.size(); end += stride) bits[end - 1] >>= 8 - versions % 8;
+  size_t word = 0;
+  size_t before_word = 0;
+  for (size_t place = 0; place < rows.size(); place++) {
+    const uint32_t row = rows[place];
+    if (!is_set(mask, row)) continue;
+    for (; word < row / 64; word++) before_word += count_bits(mask[word]);
+    const size_t position = before_word + count_bits(mask[word] & ((uint64_t{1} << (row % 64)) - 1));
+    std::ranges::copy(holders_of(place), &bits[position * stride]);
+  }
+  notes.push_strings(bits.data(), bounds);
 }
 
 }  // namespace coppice

@@ -26,6 +26,9 @@ class VersionScan final : public RowScan {
 
  private:
   void refine(const Group& group, Mask& mask, Column& notes) const override;
+  // The bits of each of `rows`, which are those of `mask`, with those of its twins. Clears the rows for which a twin
+  // speaks.
+  [[nodiscard]] std::vector<uint8_t> find_holders(const Group& group, Mask& mask, RowIndexes rows) const;
 
   RecordSet partial_;
   KeySlices index_;
