@@ -58,3 +58,9 @@ export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   for await (const item of items) all.push(item);
   return all;
 }
+
+export async function countRows(batches: AsyncIterable<{ readonly numRows: number }>): Promise<number> {
+  let rows = 0;
+  for await (const { numRows } of batches) rows += numRows;
+  return rows;
+}

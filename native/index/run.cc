@@ -44,7 +44,7 @@ std::string_view LeafView::value(size_t entry) const {
 void LeafView::open_stamps() const { stamps_ = leaf_chunk(pin_.bytes, 5); }
 
 size_t LeafView::skip(size_t entry, Key key, Stamp least) const {
-  const auto is_skipped = [&](size_t at) { return at < size() && this->key(at) == key && stamp(at) >= least; };
+  const auto is_skipped = [&](size_t at) { return at < size() && has_key(at, key) && stamp(at) >= least; };
   // Most keys have few entries, so the steps start small.
   size_t step = 1;
   for (; is_skipped(entry + step - 1); step *= 2) entry += step;
@@ -53,10 +53,6 @@ size_t LeafView::skip(size_t entry, Key key, Stamp least) const {
 }
 
 size_t LeafView::lower_bound(Key key) const {
-  const auto precedes = [&](size_t entry) {
-    const int64_t head = heads_.int64(entry);
-    return head != key.head ? head < key.head : tails_.string(entry) < key.tail;
-  };
   size_t low = 0;
   size_t high = size();
   // Integer keys are often evenly spaced, and then the first guess is right.
@@ -67,9 +63,9 @@ size_t LeafView::lower_bound(Key key) const {
     };
     const auto guess =
         static_cast<size_t>(distance(key.head) / distance(range.max) * static_cast<double>(2 * (high - 1)) + 1) / 2;
-    if (precedes(guess)) {
+    if (precedes(guess, key)) {
       low = guess + 1;
-    } else if (guess == 0 || precedes(guess - 1)) {
+    } else if (guess == 0 || precedes(guess - 1, key)) {
       return guess;
     } else {
       high = guess - 1;
@@ -77,7 +73,7 @@ size_t LeafView::lower_bound(Key key) const {
   }
   while (low < high) {
     const size_t middle = (low + high) / 2;
-    precedes(middle) ? low = middle + 1 : high = middle;
+    precedes(middle, key) ? low = middle + 1 : high = middle;
   }
   return low;
 }

@@ -40,6 +40,15 @@ class LeafView {
 
   [[nodiscard]] size_t size() const { return heads_.size(); }
   [[nodiscard]] Key key(size_t entry) const { return {heads_.int64(entry), tails_.string(entry)}; }
+  // These two read a tail only if they must.
+  [[nodiscard]] bool has_key(size_t entry, Key key) const {
+    return heads_.int64(entry) == key.head && tails_.string(entry) == key.tail;
+  }
+  [[nodiscard]] bool precedes(size_t entry, Key key) const {
+    const int64_t head = heads_.int64(entry);
+    if (head != key.head) return head < key.head;
+    return !key.tail.empty() && tails_.string(entry) < key.tail;
+  }
   [[nodiscard]] uint64_t number(size_t entry) const {
     return static_cast<uint64_t>(highs_.int64(entry)) << 32 | static_cast<uint32_t>(lows_.int64(entry));
   }

@@ -6,6 +6,7 @@ namespace coppice {
 namespace {
 
 constexpr size_t kUnitsPerProbe = 16;
+constexpr size_t kEntriesPerSearch = 8;
 
 bool may_contain(Bytes filter, Key key) {
   const auto [word, bits] = Leaf::filter_bits(key, filter.size() / sizeof(uint64_t));
@@ -26,7 +27,7 @@ void visit_key(BufferPool& pool, const RunSlice& slice, size_t position, const L
   const LeafView* view = &start;
   std::unique_ptr<LeafView> later;
   std::optional<Stamp> oldest;
-  for (; entry < view->size() && view->key(entry) == key;) {
+  for (; entry < view->size() && view->has_key(entry, key);) {
     if (!slice.is_whole()) {
       const Stamp stamp = view->stamp(entry);
       if (oldest && stamp != oldest) return;
@@ -60,13 +61,17 @@ void RunSlice::find(BufferPool& pool, const Keys& keys, RowIndexes rows, const V
     if (inside.empty()) continue;
 
     QuickAttempt::spend(inside.size() * kUnitsPerProbe);
-    const Pin filter = is_full(leaf) ? Pin() : pool.pin(leaf.filter, Access::kLookup);
+    // So many keys are quicker to find in one pass over the leaf.
+    const bool walks = inside.size() * kEntriesPerSearch >= leaf.entries && inside.size() > kEntriesPerSearch;
+    const Pin filter = walks || is_full(leaf) ? Pin() : pool.pin(leaf.filter, Access::kLookup);
     std::optional<LeafView> view;
+    size_t entry = 0;
     for (const uint32_t row : inside) {
       const Key key = keys[row];
       if (filter.owner && !may_contain(filter.bytes, key)) continue;
       if (!view) view.emplace(pool, leaf, Access::kLookup);
-      const size_t entry = view->lower_bound(key);
+      if (!walks) entry = view->lower_bound(key);
+      while (walks && entry < view->size() && view->precedes(entry, key)) entry++;
       visit_key(pool, *this, position, *view, skipped ? view->skip(entry, key, *skipped) : entry, key, row, visit);
     }
     rows = rows.subspan(inside.size());

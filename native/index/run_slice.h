@@ -6,8 +6,8 @@
 
 namespace coppice {
 
-// The entries of a run that are current at any stamp from `first` to `last`. At a stamp, those of a key are current that
-// have the greatest stamp not past it.
+// The entries of a run that are current at any stamp from `first` to `last`. At a stamp, those of a key are current
+// that have the greatest stamp not past it.
 struct RunSlice {
   // Gets the key's row and one of its entries. Returns whether it wants that key's further entries.
   using Visit = std::function<bool(uint32_t row, const LeafView& leaf, size_t entry)>;

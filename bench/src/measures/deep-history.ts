@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { open, type Repository } from "../../../dist/index.js";
 import { type Dataset, definitionOf, mix } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
-import { type Comparison, race, repeated, type Trial } from "../trials.js";
+import { type Comparison, countRows, race, repeated, type Trial } from "../trials.js";
 
 const BIN = fileURLToPath(new URL("../../../bin/coppice.js", import.meta.url));
 const RANGE_KEYS = 1000;
@@ -48,12 +48,6 @@ export async function grow(setting: Setting, dataset: Dataset, name: keyof typeo
   }
   await repo.close();
   return { shape: shape.replace("#", count.toLocaleString("en")), folder, branch, commits };
-}
-
-async function countRows(batches: ReturnType<Repository["scan"]>): Promise<number> {
-  let rows = 0;
-  for await (const { numRows } of batches) rows += numRows;
-  return rows;
 }
 
 /** Row 13. Both repositories have been closed and opened again. */

@@ -1,8 +1,10 @@
 /** A child process that loads, scans, diffs and merges one table, and reports its own peak memory. */
+
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { open } from "../../../dist/index.js";
 import { BRANCH_CHANGE, changedRows, definitionOf, MAIN_CHANGE, narrow, piecesOf, wide } from "../datasets.js";
+import { countRows } from "../trials.js";
 
 const [folder, shape, rows, pool] = process.argv.slice(2) as [string, string, string, string];
 const dataset = (shape === "wide" ? wide : narrow)(Number(rows));
@@ -12,12 +14,6 @@ const repo = await open(folder, { bufferPoolBytes: Number(pool) });
 function peakBytes(): number {
   if (process.platform !== "linux") return process.resourceUsage().maxRSS * 1024;
   return Number(/^VmHWM:\s*(\d+) kB$/m.exec(readFileSync("/proc/self/status", "utf8"))?.[1]) * 1024;
-}
-
-async function countRows(batches: AsyncIterable<{ numRows: number }>): Promise<number> {
-  let count = 0;
-  for await (const { numRows } of batches) count += numRows;
-  return count;
 }
 
 await repo.transaction("main", (tx) =>
