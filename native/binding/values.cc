@@ -1,6 +1,7 @@
 #include "binding/values.h"
 
 #include "base/error.h"
+#include "layout/record_set.h"
 
 namespace coppice::binding {
 namespace {
@@ -34,9 +35,20 @@ Napi::ArrayBuffer give_to_javascript(Napi::Env env, Buffer& bytes) {
   return adopted;
 }
 
+// A small handle may keep large bitmaps. Unless V8 knows of them, it sees no reason to collect the dead handles.
+void report_bitmaps(Napi::Env env) {
+  constexpr int64_t kStepBytes = 1 << 20;
+  thread_local int64_t reported = 0;
+  const int64_t change = static_cast<int64_t>(RecordSet::total_bytes()) - reported;
+  if (std::abs(change) < kStepBytes) return;
+  reported += change;
+  Napi::MemoryManagement::AdjustExternalMemory(env, change);
+}
+
 }  // namespace
 
 Napi::Value make_handle(Napi::Env env, std::shared_ptr<void> object, std::type_index type) {
+  report_bitmaps(env);
   const auto handle =
       Napi::External<Box>::New(env, new Box{std::move(object), type}, [](Napi::Env, Box* box) { delete box; });
   handle.TypeTag(&kHandleTag);

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <atomic>
 #include <map>
 
 #include "base/error.h"
@@ -25,10 +26,24 @@ struct FreeBitmap {
 };
 using Bitmap = std::unique_ptr<cr::roaring_bitmap_t, FreeBitmap>;
 
+std::atomic<size_t> tile_bytes = 0;
+
 // No tile or node is ever empty: an empty set is a null pointer.
 struct Tile {
+  Tile(Bitmap own, uint64_t members, size_t bitmap_bytes)
+      : bitmap(std::move(own)), size(members), bytes(bitmap_bytes + kOverheadBytes) {
+    tile_bytes.fetch_add(bytes, std::memory_order_relaxed);
+  }
+  ~Tile() { tile_bytes.fetch_sub(bytes, std::memory_order_relaxed); }
+  Tile(const Tile&) = delete;
+  Tile& operator=(const Tile&) = delete;
+
+  // About what its headers and its share of the nodes take.
+  static constexpr size_t kOverheadBytes = 512;
+
   Bitmap bitmap;
   uint64_t size;
+  size_t bytes;
 };
 
 // A child's key is the record id shifted right by kKeyShift.
@@ -69,10 +84,11 @@ Shared<Tile> make_tile(cr::roaring_bitmap_t* owned) {
   if (size == 0) return nullptr;
   // Working on many runs means turning them into plain bits and back each time, so they are kept only on disk.
   constexpr size_t kMaxRunBytes = 256;
-  if (cr::roaring_bitmap_portable_size_in_bytes(bitmap.get()) > kMaxRunBytes) {
-    cr::roaring_bitmap_remove_run_compression(bitmap.get());
+  size_t bytes = cr::roaring_bitmap_portable_size_in_bytes(bitmap.get());
+  if (bytes > kMaxRunBytes && cr::roaring_bitmap_remove_run_compression(bitmap.get())) {
+    bytes = cr::roaring_bitmap_portable_size_in_bytes(bitmap.get());
   }
-  return std::make_shared<const Tile>(Tile{std::move(bitmap), size});
+  return std::make_shared<const Tile>(std::move(bitmap), size, bytes);
 }
 
 template <class T>
@@ -251,6 +267,8 @@ RecordSet RecordSet::in_some(std::span<const RecordSet> sets) {
   }
   return RecordSet(find_in_some(roots, roots.size() == sets.size()));
 }
+
+size_t RecordSet::total_bytes() { return tile_bytes.load(std::memory_order_relaxed); }
 
 uint64_t RecordSet::size() const { return empty() ? 0 : root_->size; }
 

@@ -30,6 +30,9 @@ class RecordSet {
   // The records that some of the sets hold and others lack.
   static RecordSet in_some(std::span<const RecordSet> sets);
 
+  // About the memory that all sets of the process take.
+  static size_t total_bytes();
+
   [[nodiscard]] bool empty() const { return root_ == nullptr; }
   [[nodiscard]] uint64_t size() const;
   [[nodiscard]] bool contains(RecordId record) const;

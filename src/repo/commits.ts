@@ -1,5 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Draft } from "../engine/draft.js";
+import { pacer } from "../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Table } from "../schema/table.js";
@@ -68,6 +69,7 @@ export class Commits {
   /** The removal of commits that is under way, or the last. Never rejects. */
   #removal: Promise<unknown> | undefined;
   #hasRemovedAny = false;
+  readonly #pace = pacer(() => {});
   readonly #commits = new LRUCache<string, StoredCommit>({
     max: 4096,
     maxSize: 16 << 20,
@@ -132,6 +134,8 @@ export class Commits {
       const commit = await this.get(id);
       absent.push({ commit, tables: await this.tablesOf(commit) });
     }
+    // Native memory of the snapshots that were dropped is freed only in a turn of the event loop.
+    await this.#pace();
     let versions: Version[];
     try {
       versions = absent.length === 0 ? [] : await this.#store.checkout(absent.map(({ commit }) => commit.version));

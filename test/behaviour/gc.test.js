@@ -179,3 +179,35 @@ everyWay("writing the same rows again takes no space, and gc compacts only if du
   await fails(repo.gc({ retainDays: -1 }), "INVALID_ARGUMENT");
   await fails(repo.gc({ signal: AbortSignal.abort() }), "CANCELLED");
 });
+
+everyWay(
+  "schema changes and their merges carry on through collections",
+  async (repo) => {
+    const rows = times(3000, (k) => ({ k, x: `${k}` }));
+    await load(repo, "t", T, rows);
+    let isChanging = true;
+    const collecting = (async () => {
+      while (isChanging) await repo.gc(NOW);
+    })();
+    try {
+      for (let round = 0; round < 6; round++) {
+        // Text and integers are stored differently, so each of these rewrites every row.
+        const type = round % 2 === 0 ? "int32" : "text";
+        const added = { addColumn: { name: `c${round}`, type: "int32", default: round } };
+        const side = await branchWith(repo, "main", alter({ alterColumn: { name: "x", type } }), alter(added));
+        await repo.transaction("main", write("delete", { k: round }));
+        assert.equal((await repo.merge(side, { squash: round % 3 === 0 })).status, "merged");
+        await repo.deleteBranch(side);
+      }
+    } finally {
+      isChanging = false;
+      await collecting;
+    }
+    const added = Object.fromEntries(times(6, (round) => [`c${round}`, round]));
+    assert.deepEqual(
+      await rowsOf(repo, "t"),
+      rows.slice(6).map((row) => ({ ...row, ...added })),
+    );
+  },
+  { writeBufferBytes: 64 << 10 },
+);

@@ -4,8 +4,9 @@ import { existsSync, readdirSync, readlinkSync } from "node:fs";
 import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { tableFromArrays } from "apache-arrow";
+import { open } from "../../dist/index.js";
 import { branchWith } from "../support/forks.js";
-import { define, load, newFolder, openFor, seededRandom, times } from "../support/repositories.js";
+import { define, load, newFolder, openFor, rowsOf, seededRandom, times } from "../support/repositories.js";
 
 const DUE = { retainDays: 0, ifDue: true };
 const random = seededRandom(5);
@@ -68,4 +69,26 @@ test("a compaction is due when the waste is mostly in the key index", async (t) 
   await repo.deleteBranch(await branchWith(repo, "main", (tx) => tx.insert("t", keys)));
   const { compacted, bytesAfter } = await repo.gc(DUE);
   assert.deepEqual([compacted, bytesAfter < 10_000], [true, true]);
+});
+
+test("closing at any moment of a collection stops it, and loses nothing", async () => {
+  const folder = newFolder();
+  const rows = times(200, (k) => ({ k, x: noise(5000) }));
+  let repo = await open(folder);
+  await load(repo, "t", define({ k: "int32", x: "bytes" }), rows);
+  const outcomes = new Set();
+  for (let wait = 0; !outcomes.has("finished"); wait = 1 + Math.ceil(wait * 1.3)) {
+    await repo.deleteBranch(await branchWith(repo, "main", (tx) => tx.upsert("t", [{ k: wait, x: noise(5000) }])));
+    const collecting = repo.gc({ retainDays: 0 }).then(
+      () => "finished",
+      ({ code }) => code,
+    );
+    for (let turn = 0; turn < wait; turn++) await nextTurn();
+    await repo.close();
+    outcomes.add(await collecting);
+    repo = await open(folder);
+    assert.deepEqual(await rowsOf(repo, "t"), rows);
+  }
+  await repo.close();
+  assert.deepEqual([...outcomes], ["CLOSED", "finished"]);
 });

@@ -1,8 +1,10 @@
 // What history costs is counted in bytes, never timed.
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { makeVector, Table } from "apache-arrow";
 import { open } from "../../dist/index.js";
 import { write } from "../support/forks.js";
+import { jsonFrom, programPath } from "../support/programs.js";
 import { collect, define, load, newFolder, openFor, seededRandom, statistics, times } from "../support/repositories.js";
 
 test("among 100,000 rows and 5,000 commits, one row's history reads only that row's records", async (t) => {
@@ -163,4 +165,22 @@ test("any set of versions reads the same, whichever others are in memory and whe
     }
     await repo.close();
   }
+});
+
+test("memory does not grow with the number of commits read", async () => {
+  const folder = newFolder();
+  const writer = await open(folder);
+  const tableOf = (k) => new Table({ k: makeVector(k), v: makeVector(k) });
+  const keys = Int32Array.from({ length: 20 << 16 }, (_, k) => k);
+  await load(writer, "t", define({ k: "int32", v: "int32" }), tableOf(keys));
+  await writer.transaction("main", (tx) => tx.delete("t", tableOf(keys.filter((k) => k % 7 === 3))));
+  // Each commit changes every tile of the table's bitmap, so each version has 160 KB of its own.
+  for (let v = 1; v <= 4000; v++) {
+    await writer.transaction("main", write("upsert", ...times(20, (tile) => ({ k: (tile << 16) + 7 * v, v }))), {
+      message: "edit",
+    });
+  }
+  await writer.close();
+  const [first, , , last] = await jsonFrom(process.execPath, [programPath("history-reader"), folder]);
+  assert.ok(last - first < 100e6, `from ${first} to ${last} bytes`);
 });
