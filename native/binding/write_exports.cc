@@ -92,13 +92,7 @@ Napi::Value write_arrow(Call call) {
 Napi::Value set_table(Call call) {
   const auto draft = object_of<Draft>(call[0]);
   const auto table = object_of<const Table>(call[1]);
-  RecordSet live;
-  if (!call[2].IsUndefined()) {
-    const auto source = object_of<const View>(call[2]);
-    draft->borrow_keys(table->id, *source);
-    live = source->live;
-  }
-  draft->set_live(table, live, draft->view(table).live - live);
+  call[2].IsUndefined() ? draft->set_live(table, {}) : draft->take_whole(table, *object_of<const View>(call[2]));
   return call.Env().Undefined();
 }
 
@@ -125,7 +119,10 @@ Napi::Value digest_by_value(Call call) {
 Napi::Value commit(Call call) {
   const auto draft = object_of<Draft>(call[0]);
   const auto id = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
-  Work work = [draft, id, entries = catalog_entries(call[2])] { return reply_with(draft->commit(id, entries)); };
+  const auto merged = call[3].IsUndefined() ? nullptr : object_of<const Version>(call[3]);
+  Work work = [draft, id, merged, entries = catalog_entries(call[2])] {
+    return reply_with(draft->commit(id, merged.get(), entries));
+  };
   return run_in_background(call.Env(), std::move(work), [draft] { draft->store().tidy(); });
 }
 

@@ -25,7 +25,7 @@ LevelPointer Level::of_commit(VersionId id, VersionId base, Runs entries, Runs d
   level->least_version = level->greatest_version = id;
   level->strata.push_back({0, std::move(entries)});
   level->deletions = std::move(deletions);
-  level->weight = 1;
+  level->weight = 1 + level->deletion_count();
   for (const RunPointer& run : level->all_runs()) level->weight += run->entries();
   return level;
 }
@@ -38,6 +38,12 @@ Runs Level::all_runs() const {
   Runs all = deletions;
   for (const Stratum& stratum : strata) all.insert(all.end(), stratum.runs.begin(), stratum.runs.end());
   return all;
+}
+
+uint64_t Level::deletion_count() const {
+  uint64_t count = 0;
+  for (const RunPointer& run : deletions) count += run->entries();
+  return count;
 }
 
 bool Level::lies_before(uint32_t pack) const {

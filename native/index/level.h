@@ -35,7 +35,8 @@ struct Level {
   Block versions;
   VersionId least_version = 0;
   VersionId greatest_version = 0;
-  // The number of its versions, lead entries and deletions.
+  // The number of its versions and lead entries, and twice that of its deletions. So a level that deletes half of an
+  // older one's keys is joined with it.
   uint64_t weight = 0;
   std::vector<Stratum> strata;
   // The keys that each version deleted. Only joins read them.
@@ -47,6 +48,7 @@ struct Level {
   [[nodiscard]] bool has_one_version() const { return least_version == greatest_version; }
   [[nodiscard]] size_t stratum_of(uint32_t place) const;
   [[nodiscard]] Runs all_runs() const;
+  [[nodiscard]] uint64_t deletion_count() const;
 
   // Whether all of it is.
   [[nodiscard]] bool in_memory() const { return !lies_before(UINT32_MAX); }

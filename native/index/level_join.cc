@@ -157,7 +157,7 @@ LevelPointer LevelJoin::finish() {
   if (options_.to_packs) pool_.write(std::array{&joined_.versions}, options_.packing);
   joined_.least_version = forest_.versions().front().id;
   joined_.greatest_version = forest_.versions().back().id;
-  joined_.weight += forest_.versions().size();
+  joined_.weight += forest_.versions().size() + joined_.deletion_count();
   return std::make_shared<const Level>(std::move(joined_));
 }
 

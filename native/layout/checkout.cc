@@ -105,7 +105,8 @@ void Checkout::explore() {
 ChainedVersion Checkout::take_whole(VersionId id, const Node& node) const {
   if (node.version) return *node.version;
   ChainedVersion version;
-  if (id == 0) return version;
+  // A snapshot without records is empty, and so is not stored.
+  if (id == 0 || node.note.value().chain.snapshot_bytes == 0) return version;
   const auto stored = host_.read_note(snapshot_key(id));
   if (!stored) throw_corrupt("the history lacks the snapshot of version " + std::to_string(id));
   QuickAttempt::spend(kUnitsPerNote + stored->size());

@@ -112,6 +112,8 @@ class LayoutWriter {
   // Whether a version is all that was appended, the newest record of each key winning, rather than any set of records.
   // Rows then carry a tombstone flag, and a commit must append all its changes.
   [[nodiscard]] virtual bool replays_appends() const { return false; }
+  // For such a layout: the table's version is to be just what this transaction appends.
+  virtual void start_chain(TableId /*table*/) {}
   // The first of `count` consecutive unused ids. Never blocks.
   [[nodiscard]] virtual RecordId reserve(TableId table, size_t count) = 0;
   // Called once reserved ids have their records. Ids that a failed write leaves empty may be given out again later.

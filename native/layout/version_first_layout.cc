@@ -1,5 +1,7 @@
 // The version-first layout: each branch appends its rows and tombstones to its own segments, and a version is an
 // offset in a chain of them. See chains.h.
+#include <set>
+
 #include "base/error.h"
 #include "base/quick.h"
 #include "layout/chains.h"
@@ -43,6 +45,8 @@ class VersionFirstWriter final : public LayoutWriter {
 
   [[nodiscard]] bool replays_appends() const override { return true; }
 
+  void start_chain(TableId table) override { new_chains_.insert(table); }
+
   RecordId reserve(TableId table, size_t count) override { return heads_.reserve(table, count); }
 
   void stored(TableId table, RecordId first, size_t count) override {
@@ -59,7 +63,7 @@ class VersionFirstWriter final : public LayoutWriter {
     for (const auto& [table, live] : next.tables) {
       const VersionId last_change = next.last_change(table);
       const auto found = earlier.find(table);
-      auto resolved = found == earlier.end() ? nullptr : found->second;
+      auto resolved = found == earlier.end() || new_chains_.contains(table) ? nullptr : found->second;
       if (!resolved || last_change == next.id) {
         Place place = resolved ? resolved->place : Place();
         check_contract(appended_.contains(table), "a change that was not appended");
@@ -77,6 +81,7 @@ class VersionFirstWriter final : public LayoutWriter {
  private:
   Chains& chains_;
   HeadSegments heads_;
+  std::set<TableId> new_chains_;
   // From and to. There is more than one only after a failed write, or when a segment fills up.
   std::map<TableId, std::vector<std::pair<RecordId, RecordId>>> appended_;
 };

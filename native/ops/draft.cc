@@ -35,9 +35,17 @@ View Draft::view(std::shared_ptr<const Table> table) {
 }
 
 void Draft::borrow_keys(TableId table, const View& source) {
-  if (source.uncommitted) return check_contract(source.uncommitted == uncommitted(table), "another draft's records");
+  check_contract(source.uncommitted == nullptr, "another draft's records");
   const std::lock_guard lock(mutex_);
   std::ranges::copy(source.key_paths, std::back_inserter(borrowed_keys_[table]));
+}
+
+void Draft::take_whole(const std::shared_ptr<const Table>& table, const View& source) {
+  if (source.uncommitted != uncommitted(table->id)) {
+    borrow_keys(table->id, source);
+    taken_whole_.insert(table->id);
+  }
+  set_live(table, source.live);
 }
 
 void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet& records, const RecordSet& deleted) {
@@ -136,26 +144,30 @@ void Draft::spill() {
   buffered_bytes_ = 0;
 }
 
-VersionId Draft::complete(const std::shared_ptr<const Table>& table) {
-  const RecordSet& appended = appended_[table->id];
-  const bool replays = layout_->replays_appends();
-  if (replays) complete_for_replay(*this, table, appended);
-  const View rows = view(table);
-  const RecordSet parent = parent_records(table->id);
-  // With none of the parent's records left, its entries would only be in the way.
-  const bool starts_afresh = !replays && (parent - rows.live).size() == parent.size();
-  // A replay has a tombstone for each deletion among the appended records.
-  index_changes(*this, rows, appended, replays || starts_afresh ? RecordSet() : deleted_[table->id] & parent);
-  return starts_afresh ? 0 : parent_->last_change(table->id);
+VersionId Draft::complete(const std::shared_ptr<const Table>& table, const Version* merged) {
+  const TableId id = table->id;
+  const RecordSet& appended = appended_[id];
+  IndexBase base;
+  if (!taken_whole_.contains(id)) base = {parent_->last_change(id), parent_records(id), {}};
+  if (layout_->replays_appends()) {
+    // The index follows the chain. Its deletions are known from the tombstones among the appended records.
+    if (base.version == 0) layout_->start_chain(id);
+    complete_for_replay(*this, table, base.records, appended);
+  } else {
+    base.deleted = deleted_[id] & base.records;
+    base = cheapest_base(records_of(live_, id), base, id, merged);
+  }
+  index_changes(*this, view(table), appended, base);
+  return base.version;
 }
 
-std::shared_ptr<const Version> Draft::commit(VersionId id, const sorted_map::Entries& catalog) {
+std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog) {
   check_contract(layout_ != nullptr, "a draft is spent");
   // The other tables' new records are all dead, and are left behind.
   std::map<TableId, VersionId> bases;
   for (const auto& [table_id, table] : changed_tables_) {
     const RecordSet live = records_of(live_, table_id);
-    if (!live.empty() && !(live ^ parent_records(table_id)).empty()) bases[table_id] = complete(table);
+    if (!live.empty() && !(live ^ parent_records(table_id)).empty()) bases[table_id] = complete(table, merged);
   }
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.

@@ -35,12 +35,15 @@ class Draft {
   void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records, const RecordSet& deleted = {});
   // Call before making any of another version's records live.
   void borrow_keys(TableId table, const View& source);
+  // Makes all of `source` live, and nothing else. `table` may be unable to read what leaves.
+  void take_whole(const std::shared_ptr<const Table>& table, const View& source);
 
   // For the commit: adds a run to the keys of the table's entries or deletions.
   void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
   // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
-  std::shared_ptr<const Version> commit(VersionId id, const sorted_map::Entries& catalog);
+  // `merged` is the second parent, or null.
+  std::shared_ptr<const Version> commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog);
 
  private:
   std::shared_ptr<Uncommitted> uncommitted(TableId table);
@@ -49,7 +52,7 @@ class Draft {
   void spill();
   // Adds what the layout and the key index need of a table whose records have changed. Returns the version on whose
   // entries the table's own build.
-  VersionId complete(const std::shared_ptr<const Table>& table);
+  VersionId complete(const std::shared_ptr<const Table>& table, const Version* merged);
 
   std::shared_ptr<Store> store_;
   std::shared_ptr<const Version> parent_;
@@ -59,6 +62,8 @@ class Draft {
   std::map<TableId, RecordSet> deleted_;
   std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
   std::set<TableId> retyped_;
+  // Their records at the commit owe nothing to the parent's.
+  std::set<TableId> taken_whole_;
 
   std::mutex mutex_;
   LiveRecords live_;

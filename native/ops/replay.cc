@@ -4,10 +4,10 @@
 
 namespace coppice {
 
-void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table,
+void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table, const RecordSet& parent,
                          RecordSet appended) {  // NOLINT(performance-*): appending changes the original
   const View view = draft.view(table);
-  const RecordSet parent = draft.parent_records(table->id);
+
   RecordSet to_copy = view.live - parent - appended;
 
   // A replay would leave these live, unless something later overwrites them.

@@ -28,7 +28,7 @@ void DifferenceScan::refine(const Group& group, Mask& mask, Column& /*notes*/) c
 VersionScan::VersionScan(const VersionSet& versions, size_t min_holders, Filter filter, std::vector<uint32_t> columns)
     : RowScan(versions.any, std::move(filter), std::move(columns), kLookupCost + versions.membership->holder_bytes()),
       partial_(versions.partial),
-      index_(versions.any.key_slices()),
+      index_(versions.partial_keys()),
       membership_(versions.membership),
       min_holders_(min_holders) {}
 

@@ -2,6 +2,7 @@
 
 #include "base/quick.h"
 #include "ops/projection.h"
+#include "ops/record_keys.h"
 #include "ops/record_reader.h"
 
 namespace coppice {
@@ -29,6 +30,33 @@ VersionSet::VersionSet(std::span<const View> views) : any(views.size() == 1 ? vi
   any.live = views.front().live | partial;
   if (views.size() > 1) membership = tuple_oriented_membership(views);
   if (!membership) membership = membership_of(std::move(sets));
+}
+
+// Versions that have gone their own ways lie in many strata, each of which would be asked for every key. It is then
+// quicker to index their records anew, if memory allows.
+KeySlices VersionSet::partial_keys() const {
+  constexpr size_t kFewSlices = 16;
+  constexpr uint64_t kMostBytes = uint64_t{64} << 20;
+  constexpr uint64_t kLeastEntryBytes = 4;
+  KeySlices stored = any.key_slices();
+  if (stored.slices.size() <= kFewSlices) return stored;
+  uint64_t bytes = 0;
+  uint64_t entries = 0;
+  for (const RunSlice& slice : stored.slices) {
+    bytes += slice.run->size_bytes();
+    entries += slice.run->entries();
+  }
+  if (partial.size() * std::max(bytes / std::max<uint64_t>(entries, 1), kLeastEntryBytes) > kMostBytes) return stored;
+
+  QuickAttempt::will_block();
+  BufferPool& pool = any.store->pool();
+  RunStack own;
+  read_keys(any, partial, [&](const SortedKeys& keys, const std::vector<RecordId>& records) {
+    own.add({run_of(pool, keys, records)});
+    own.tidy(pool);
+  });
+  const auto runs = own.pieces();
+  return {whole_runs(*runs), {runs}};
 }
 
 Namesakes find_partners(const View& view, const Group& group, const Mask& mask, const View& other) {

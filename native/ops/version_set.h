@@ -9,6 +9,9 @@ namespace coppice {
 struct VersionSet {
   explicit VersionSet(std::span<const View> views);
 
+  // They list every record of `partial`.
+  [[nodiscard]] KeySlices partial_keys() const;
+
   // Reads the records of every view. Those that any of them holds are live.
   View any;
   // The records that some of the views lack.

@@ -19,6 +19,16 @@ uint64_t Change::packed_bytes() const {
   return bytes;
 }
 
+uint64_t Change::backlog_bytes() const {
+  // A deletion is tiny, but key ranges pass over the deleted entry until a checkpoint joins the two.
+  constexpr uint64_t kBytesPerDeletion = 256;
+  uint64_t bytes = packed_bytes();
+  for (const auto& [table, levels] : key_indexes) {
+    for (const LevelPointer& level : levels) bytes += level->deletion_count() * kBytesPerDeletion;
+  }
+  return bytes;
+}
+
 void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
   for (GroupPointer& group : groups) {
     // The outline is written after the data, so it lies in no earlier pack.

@@ -37,6 +37,8 @@ struct Change {
 
   // The bytes of it that lie in packs.
   [[nodiscard]] uint64_t packed_bytes() const;
+  // How much nearer it brings the next checkpoint, besides the size of its log record.
+  [[nodiscard]] uint64_t backlog_bytes() const;
   // Copies whatever of it lies in an earlier pack into new pages.
   void move_out_of_packs_before(BufferPool& pool, uint32_t pack);
   void encode(Buffer& out) const;

@@ -75,7 +75,7 @@ void Store::recover() {
   log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, [&](Bytes record) {
     ByteReader in(record, "log record");
     Change change = Change::decode(pool_, in);
-    backlog_bytes_ += record.size() + change.packed_bytes();
+    backlog_bytes_ += record.size() + change.backlog_bytes();
     replay(std::move(change));
   });
   indexes.groups = join_small_groups(generation_->groups().all());
@@ -178,7 +178,7 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     if (packed_bytes > 0 && first_open_pack != first_open_pack_) continue;
     log_->append(record.bytes());
     fuse_.blow_on_failure([&] { apply(change); });
-    backlog_bytes_ += record.size() + packed_bytes;
+    backlog_bytes_ += record.size() + change.backlog_bytes();
     return;
   }
 }

@@ -149,7 +149,7 @@ export interface Addon {
   digestByValue(from: View, to: View, origins: Uint8Array): Promise<Buffer | undefined>;
   startAlteration(draft: Draft, rows: View, table: Table): Promise<Handle<"alteration">>;
   alterMore(alteration: Handle<"alteration">): Promise<boolean>;
-  commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version>;
+  commit(draft: Draft, version: number, entries: CatalogEntries, merged: Version | undefined): Promise<Version>;
 
   startDiff(from: View, to: View, origins: Uint8Array): Quick<Handle<"diff">>;
   nextDiffBatch(diff: Handle<"diff">): Quick<NativeBatch | undefined>;

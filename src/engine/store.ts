@@ -120,9 +120,9 @@ export class Store {
     return addon.newVersion(this.#handle);
   }
 
-  /** Makes the draft and the entries durable together. */
-  commit(draft: Draft, version: number, entries: CatalogEntries): Promise<Version> {
-    return this.#logged(() => addon.commit(draft.handle, version, entries));
+  /** Makes the draft and the entries durable together. `merged` is the second parent. */
+  commit(draft: Draft, version: number, entries: CatalogEntries, merged?: Version): Promise<Version> {
+    return this.#logged(() => addon.commit(draft.handle, version, entries, merged));
   }
 
   /** Nothing may check the versions out afterwards, nor any that descend from them. */

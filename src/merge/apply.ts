@@ -63,7 +63,10 @@ async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep
   }
   if (step.side === "theirs") {
     work.draft.setTable(table.native, step.source.view);
-    work.touch(table);
+    work.touch(
+      table,
+      work.tables.all.find(({ schema }) => schema.id === table.schema.id),
+    );
   }
   if (!step.droppedBase || rule) return true;
   const deleted: Row[] = [];

@@ -182,6 +182,7 @@ export class Commits {
     }
     // Two writes to one key must not overlap.
     if (twin) await this.#removal;
+    const second = merged && (await this.checkout(merged.commit.id));
     const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
     const generation = Math.max(fields.dateMs, ...parents.map((commit) => commit.generation + 1));
     const commit = Object.assign(fields, { generation, version: this.#store.newVersionNumber() });
@@ -193,7 +194,7 @@ export class Commits {
     );
     const entries = [...refs, [COMMIT_KEY + id, encodeCommit(content, commit)] as const, lineage];
     if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
-    const version = await this.#store.commit(draft, commit.version, entries);
+    const version = await this.#store.commit(draft, commit.version, entries, second?.version);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
   }

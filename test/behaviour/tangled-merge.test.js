@@ -1,7 +1,7 @@
 // Histories in which two branches have several merge bases.
 import assert from "node:assert/strict";
-import { alter, bothWays, branchWith, crissCross, write } from "../support/forks.js";
-import { define, everyWay, load, times } from "../support/repositories.js";
+import { alter, bothWays, branchWith, crissCross, fork, write } from "../support/forks.js";
+import { define, everyWay, load, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ k: "int32", x: "int32", y: "int32" });
 const set = (fields) => write("update", { k: 1, ...fields });
@@ -165,4 +165,21 @@ everyWay("a rule over which the bases conflict settles nothing in the virtual ba
     await repo.transaction(left, set({ x: 12 }));
     await bothWays(repo, left, right, async (way) => assert.deepEqual(await disputedFields(way), [["x"]]));
   }
+});
+
+everyWay("their table can be taken whole over ours, whose key has grown too wide for it", async (repo) => {
+  const other = await fork(repo);
+  const rows = [1, 2].map((k) => ({ k, v: 0 }));
+  const kept = await load(repo, "t", define({ k: "int32", v: "int32" }), rows);
+  const lost = await load(repo, "t", define({ k: "text", v: "int32" }), [{ k: "a", v: 0 }], other);
+  await repo.merge(lost.id, { prefer: "ours" });
+  await repo.merge(kept.id, { into: other, prefer: "theirs" });
+  await repo.transaction("main", async (tx) => {
+    await tx.alterTable("t", { alterColumn: { name: "k", type: "int64" } });
+    await tx.insert("t", [{ k: 2n ** 40n, v: 1 }]);
+  });
+  await repo.transaction(other, write("insert", { k: 3, v: 2 }));
+  assert.equal((await repo.merge(other, { prefer: "theirs" })).status, "merged");
+  await repo.gc();
+  assert.deepEqual(await rowsOf(repo, "t"), [...rows, { k: 3, v: 2 }]);
 });

@@ -184,3 +184,16 @@ test("memory does not grow with the number of commits read", async () => {
   const [first, , , last] = await jsonFrom(process.execPath, [programPath("history-reader"), folder]);
   assert.ok(last - first < 100e6, `from ${first} to ${last} bytes`);
 });
+
+test("a snapshot may fall on a version without rows", async (t) => {
+  const folder = newFolder();
+  const writer = await open(folder, { snapshotPolicy: "periodic", snapshotThreshold: 2 });
+  await load(writer, "t", define({ k: "int32" }), []);
+  for (let k = 0; k < 12; k++) await writer.transaction("main", (tx) => tx.replace("t", k % 2 === 0 ? [{ k }] : []));
+  await writer.close();
+  for (let k = 0; k < 12; k++) {
+    const repo = await openFor(t, {}, folder);
+    assert.deepEqual(await collect(repo.rows("t", { at: `main~${11 - k}` })), k % 2 === 0 ? [{ k }] : []);
+    await repo.close();
+  }
+});

@@ -93,20 +93,49 @@ for (const layout of LAYOUTS) {
     test("a queue's head does not read the keys that have left it", async (t) => {
       const repo = await openFor(t, { layout });
       const batch = (n) => times(100, (i) => ({ k: 100 * n + i, v: n }));
-      await load(repo, "t", TABLE, [...batch(0), ...batch(1)]);
+      await load(repo, "t", TABLE, [...batch(-1), ...batch(0), ...batch(1)]);
       await repo.branch("follower");
       for (let n = 2; n < 200; n++) {
         await repo.transaction("main", async (tx) => {
-          if (n % 2 === 0) return tx.replace("t", [...batch(n - 1), ...batch(n)]);
-          await tx.delete("t", batch(n - 2));
+          if (n % 2 === 0) return tx.replace("t", [...batch(n - 2), ...batch(n - 1), ...batch(n)]);
+          await tx.delete("t", batch(n - 3));
           await tx.insert("t", batch(n));
         });
         await repo.merge("main", { into: "follower", fastForward: "never" });
       }
       await repo.gc();
       for (const at of ["main", "main~1", "main~100", "follower", "follower~51"]) {
-        assert.equal(await checkDense(repo, at), 200);
+        assert.equal(await checkDense(repo, at), 300);
       }
+    });
+
+    test("once most keys are deleted, key ranges no longer pass over them", async (t) => {
+      const folder = newFolder();
+      const writer = await open(folder, { layout });
+      const rows = times(60_000, (k) => ({ k, v: 0 }));
+      await load(writer, "t", TABLE, rows);
+      await writer.gc();
+      while (rows.length > 8000) await writer.transaction("main", (tx) => tx.delete("t", rows.splice(-4000)));
+      await writer.close();
+      assert.equal(await checkDense(await openFor(t, {}, folder), "main"), 8000);
+    });
+
+    test("equal rows are one row among heads that lie in many strata", async (t) => {
+      const repo = await openFor(t, { layout });
+      await load(repo, "t", TABLE, []);
+      const names = times(120, (b) => `b${b}`);
+      for (const [b, name] of names.entries()) {
+        await repo.branch(name);
+        const own = times(100, (i) => ({ k: 1 + b + 120 * i, v: 0 }));
+        await repo.transaction(name, write("insert", { k: 0, v: Math.min(b % 3, 1) }, ...own));
+      }
+      await repo.gc();
+      const { runs, storedEntries } = await survey(repo, "b0");
+      assert.ok(storedEntries / runs[0].entries > 16);
+      assert.deepEqual(await collect(repo.versionRows("t", { at: names, in: 41 })), [
+        { k: 0, v: 1, _versions: names.filter((_, b) => b % 3 > 0) },
+      ]);
+      assert.equal((await collect(repo.versionRows("t", { at: names }))).length, 120 * 100 + 2);
     });
 
     test("key reads agree with a scan at every version of a tangled history", async (t) => {
@@ -155,8 +184,9 @@ for (const layout of LAYOUTS) {
           );
         }
       }
-      const { storedEntries, levelWeights } = await survey(repo, "main");
-      assert.ok(storedEntries > sum(levelWeights), "the history was too small to be split");
+      await repo.gc();
+      const { storedEntries, runs } = await survey(repo, "main");
+      assert.ok(runs[0].entries < storedEntries / 4, "the history was too small to be split");
     });
   });
 }
@@ -173,4 +203,20 @@ test("each level outweighs all the newer ones together", async (t) => {
   assert.equal(sum(levelWeights), 333 * 601);
   for (const [i, weight] of levelWeights.entries())
     assert.ok(weight > sum(levelWeights.slice(i + 1)), `${levelWeights}`);
+});
+
+test("branches that each merge the same rows share their entries", async (t) => {
+  const repo = await openFor(t);
+  await load(repo, "t", TABLE, [{ k: -100, v: 0 }]);
+  const names = times(20, (b) => `b${b}`);
+  for (const name of names) await repo.branch(name);
+  await repo.transaction("main", write("insert", ...times(5000, (k) => ({ k, v: 0 }))));
+  for (const [b, into] of names.entries()) {
+    await repo.transaction(into, (tx) => tx.replace("t", [{ k: -1 - b, v: 0 }]));
+    await repo.merge("main", { into });
+  }
+  await repo.gc();
+  for (const at of names) assert.equal(await checkDense(repo, at), 5001);
+  const { storedEntries } = await survey(repo, "main");
+  assert.ok(storedEntries < 5500, `${storedEntries} entries`);
 });
