@@ -1,6 +1,7 @@
 // Runs test/**/*.test.js with Node's test runner. `--real DATA` runs test/real/ instead.
 import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
+import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { filesUnder, root } from "./step.js";
 
@@ -15,5 +16,6 @@ if (real) {
   process.env.COPPICE_DATA = data;
 }
 const files = filesUnder("test").filter((file) => file.endsWith(".test.js") && file.startsWith("test/real/") === real);
-const args = ["--test", "--test-reporter=spec", "--test-concurrency=2", ...files];
+// Tests often wait for the disk or another process, so one more runs than there are cores.
+const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism() + 1}`, ...files];
 process.exit(spawnSync(process.execPath, args, { cwd: root, stdio: "inherit" }).status ?? 1);

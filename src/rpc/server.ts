@@ -15,6 +15,9 @@ import { RunningCalls } from "./server/calls.js";
 import { coppiceHandlers } from "./server/handlers.js";
 import { waitAtMost } from "./waiting.js";
 
+/** Slow to make, and the same for every server. */
+let reflection: ReflectionService | undefined;
+
 /** How long `stop` lets running calls go on. */
 const GRACE_MS = 2000;
 /** How long it then lets the last responses drain before it drops the connections. */
@@ -45,7 +48,8 @@ export async function startServer(repository: Repository, options: { listen: str
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
   health.addToServer(server);
   // Loaded again with the names as the .proto spells them, which is how tools should show them.
-  new ReflectionService(loadSync([PROTO_PATH, HEALTH_PROTO_PATH], { keepCase: true })).addToServer(server);
+  reflection ??= new ReflectionService(loadSync([PROTO_PATH, HEALTH_PROTO_PATH], { keepCase: true }));
+  reflection.addToServer(server);
 
   // Our own listener, because grpc-js logs a failure to bind and hides its code.
   const injector = server.createConnectionInjector(ServerCredentials.createInsecure());

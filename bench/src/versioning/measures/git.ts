@@ -1,5 +1,6 @@
 /** The paper's comparison with git: the deep workload, inserts only, and commits evenly spaced. */
 import assert from "node:assert/strict";
+import { countRows } from "../../trials.js";
 import { type Digest, digestOf } from "../checksum.js";
 import { GIT_BRANCHES, type Options } from "../options.js";
 import type { GitResult, GitRival } from "../results.js";
@@ -11,7 +12,6 @@ import { RECORD_BYTES, TABLE } from "../workload/records.js";
 import { planWorkload } from "../workload/strategies.js";
 import { checkOut, forgetVersions, sampleCommits } from "./checkout.js";
 import { type Load, loadAll } from "./load.js";
-import { countRows } from "./query-times.js";
 
 /** Also returns what each sampled commit holds. */
 async function measureGit(

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import type { RecordBatch } from "apache-arrow";
+import { countRows } from "../../trials.js";
 import { digestOf } from "../checksum.js";
 import type { Cache, Options } from "../options.js";
 import { progress } from "../progress.js";
@@ -15,12 +15,6 @@ interface Trial {
   readonly ms: number;
   readonly bytesRead: number;
   readonly deviceBytes: number;
-}
-
-export async function countRows(batches: AsyncIterable<RecordBatch>): Promise<number> {
-  let rows = 0;
-  for await (const batch of batches) rows += batch.numRows;
-  return rows;
 }
 
 async function runTrial(contender: Contender, query: Query, cache: Cache, rows: number): Promise<Trial> {
