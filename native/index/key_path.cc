@@ -10,11 +10,12 @@ namespace {
 
 std::pair<const Level*, IndexedVersion> locate(BufferPool& pool, const Levels& levels, VersionId id) {
   constexpr size_t kUnitsPerSearch = 16;
-  for (auto level = levels.rbegin(); level != levels.rend(); ++level) {
-    if (id < (*level)->least_version || id > (*level)->greatest_version) continue;
+  for (size_t i = levels.size(); i-- > 0;) {
+    const Level& level = *levels[i];
+    if (id < level.least_version || id > level.greatest_version) continue;
     QuickAttempt::spend(kUnitsPerSearch);
-    const auto version = VersionForest::search(pool.pin((*level)->versions, Access::kLookup).bytes, id);
-    if (version) return {level->get(), *version};
+    const auto version = VersionForest::search(pool.pin(level.versions, Access::kLookup).bytes, id);
+    if (version) return {&level, *version};
   }
   throw_corrupt("a key index lacks version " + std::to_string(id));
 }
@@ -64,9 +65,9 @@ RunSlices KeyPath::follow(BufferPool& pool, const Levels& levels, bool with_ance
     const size_t first = level->stratum_of(with_ancestors ? version.root_place : version.place);
     for (size_t stratum = level->stratum_of(version.place) + 1; stratum-- > first;) {
       const Runs& runs = level->strata[stratum].runs;
-      for (auto run = runs.rbegin(); run != runs.rend(); ++run) {
-        slices.push_back(level->has_one_version() ? RunSlice{run->get()}
-                                                  : RunSlice{run->get(), with_ancestors ? 0 : stamp, stamp});
+      for (size_t i = runs.size(); i-- > 0;) {
+        slices.push_back(level->has_one_version() ? RunSlice{runs[i].get()}
+                                                  : RunSlice{runs[i].get(), with_ancestors ? 0 : stamp, stamp});
       }
     }
     check_stored(version.exit < id, "index level");

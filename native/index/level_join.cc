@@ -134,15 +134,16 @@ void LevelJoin::find_stretches() {
 
 void LevelJoin::write_key() {
   joined_.weight += leads_.size();
-  for (auto lead = leads_.rbegin(); lead != leads_.rend(); ++lead) {
-    if (lead->record == 0) deletions_.add(key_.view(), 0, {}, stamp_of(lead->place, false));
+  for (size_t i = leads_.size(); i-- > 0;) {
+    if (leads_[i].record == 0) deletions_.add(key_.view(), 0, {}, stamp_of(leads_[i].place, false));
   }
-  for (auto stretch = stretches_.rbegin(); stretch != stretches_.rend(); ++stretch) {
-    const Stamp stamp = stamp_of(stretch->first, stretch->first != stretch->leads.front().place);
-    size_t stratum = joined_.stratum_of(stretch->first);
+  for (size_t i = stretches_.size(); i-- > 0;) {
+    const Stretch& stretch = stretches_[i];
+    const Stamp stamp = stamp_of(stretch.first, stretch.first != stretch.leads.front().place);
+    size_t stratum = joined_.stratum_of(stretch.first);
     do {
-      for (const Lead& lead : stretch->leads) strata_[stratum].add(key_.view(), lead.record, {}, stamp);
-    } while (++stratum < strata_.size() && joined_.strata[stratum].first_place < stretch->end);
+      for (const Lead& lead : stretch.leads) strata_[stratum].add(key_.view(), lead.record, {}, stamp);
+    } while (++stratum < strata_.size() && joined_.strata[stratum].first_place < stretch.end);
   }
 }
 

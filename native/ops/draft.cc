@@ -182,8 +182,9 @@ std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged
   Version next;
   next.id = id;
   next.tables = live_;
-  for (const auto& [table, records] : live_)
+  for (const auto& [table, records] : live_) {
     next.changed_at[table] = bases.contains(table) ? id : parent_->last_change(table);
+  }
 
   Notes notes;
   auto version = layout->record(*parent_, next, notes);
