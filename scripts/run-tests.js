@@ -18,4 +18,6 @@ if (real) {
 const files = filesUnder("test").filter((file) => file.endsWith(".test.js") && file.startsWith("test/real/") === real);
 // Tests often wait for the disk or another process, so one more runs than there are cores.
 const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism() + 1}`, ...files];
-process.exit(spawnSync(process.execPath, args, { cwd: root, stdio: "inherit" }).status ?? 1);
+// Node would load these certificates at each of several hundred starts, and no test needs them.
+const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
+process.exit(spawnSync(process.execPath, args, { cwd: root, env, stdio: "inherit" }).status ?? 1);

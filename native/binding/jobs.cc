@@ -94,7 +94,7 @@ struct Job {
   std::exception_ptr failure;
 };
 
-Napi::Value to_javascript(Napi::Env env, const std::exception_ptr& failure) {
+Napi::Value error_from(Napi::Env env, const std::exception_ptr& failure) {
   const auto make = [&](const char* error_code, const std::string& message, std::optional<uint64_t> row) {
     const auto& factory = env.GetInstanceData<Environment>()->error_factory;
     if (factory.IsEmpty()) return Napi::Value(Napi::Error::New(env, message).Value());
@@ -125,7 +125,7 @@ void settle(napi_env raw_env, napi_value /*function*/, void* /*context*/, void* 
       if (job->failure) std::rethrow_exception(job->failure);
       job->deferred.Resolve(job->reply(env));
     } catch (...) {
-      job->deferred.Reject(to_javascript(env, std::current_exception()));
+      job->deferred.Reject(error_from(env, std::current_exception()));
     }
   } catch (const Napi::Error&) {
     // The environment is ending, and nobody is left to tell.
@@ -200,7 +200,7 @@ void define(Napi::Object exports, const char* name, Function function) {
     try {
       return function(call);
     } catch (...) {
-      throw Napi::Error(call.Env(), to_javascript(call.Env(), std::current_exception()));
+      throw Napi::Error(call.Env(), error_from(call.Env(), std::current_exception()));
     }
   };
   exports.Set(name, Napi::Function::New(exports.Env(), guarded, name));

@@ -16,9 +16,9 @@ Int128 units_of_one(Type type) {
 }
 
 // Appends one value, which is not NULL, or returns false.
-using Converter = std::function<bool(size_t row)>;
+using RowConverter = std::function<bool(size_t row)>;
 
-Converter between_integers(const Column& from, Column& to) {
+RowConverter between_integers(const Column& from, Column& to) {
   const Int128 from_units = units_of_one(from.type());
   const Int128 to_units = units_of_one(to.type());
   const Int128 divisor = std::max<Int128>(from_units / to_units, 1);
@@ -34,7 +34,7 @@ Converter between_integers(const Column& from, Column& to) {
 }
 
 // A decimal and a float are the same value when they print as the same number: 0.10 and 0.1.
-Converter through_text(const Column& from, Column& to) {
+RowConverter through_text(const Column& from, Column& to) {
   return [&from, &to](size_t row) {
     const std::string text = spell(from, row);
     if (to.type().is_string()) {
@@ -56,7 +56,7 @@ Converter through_text(const Column& from, Column& to) {
 // From here on a float prints fewer digits than it has, so the digits decide nothing.
 constexpr double kLeastSparseFloat = 0x1p53;
 
-Converter to_float(const Column& from, Column& to) {
+RowConverter to_float(const Column& from, Column& to) {
   return [&from, &to, units = units_of_one(from.type()), by_text = through_text(from, to)](size_t row) {
     const Int128 whole = from.integer(row) / units;
     const auto value = static_cast<double>(whole);
@@ -67,7 +67,7 @@ Converter to_float(const Column& from, Column& to) {
   };
 }
 
-Converter from_float(const Column& from, Column& to) {
+RowConverter from_float(const Column& from, Column& to) {
   return [&from, &to, units = units_of_one(to.type()), range = to.type().integer_range(),
           by_text = through_text(from, to)](size_t row) {
     const double value = from.values<double>()[row];
@@ -81,7 +81,7 @@ Converter from_float(const Column& from, Column& to) {
   };
 }
 
-Converter converter(const Column& from, Column& to) {
+RowConverter converter(const Column& from, Column& to) {
   const Kind source = from.type().kind;
   const Kind target = to.type().kind;
   if (source == Kind::kText || target == Kind::kText) return through_text(from, to);
@@ -111,7 +111,7 @@ Column convert(const Column& column, Type to, std::span<uint8_t> misfits) {
     return converted;
   }
   converted.reserve(column.size());
-  const Converter append = converter(column, converted);
+  const RowConverter append = converter(column, converted);
   for (size_t row = 0; row < column.size(); row++) {
     if (!column.is_null(row) && append(row)) continue;
     converted.push_nulls(1);

@@ -6,7 +6,7 @@
 namespace coppice {
 namespace {
 
-std::string file_name(uint32_t pack) { return Directory::numbered_name(format::kPackPrefix, pack); }
+std::string pack_name(uint32_t pack) { return Directory::numbered_name(format::kPackPrefix, pack); }
 
 void check_open(bool closed) {
   if (closed) throw Error(code::kClosed, "the repository is closed");
@@ -19,7 +19,7 @@ std::shared_ptr<File> Packs::file(uint32_t pack) {
   check_open(open_->closed);
   auto& file = open_->by_pack[pack];
   if (!file) {
-    file = directory_.open(file_name(pack), format::kPackMagic);
+    file = directory_.open(pack_name(pack), format::kPackMagic);
     // The next page is often another branch's. Scans say which pages they need next.
     file->expect_scattered_reads();
   }
@@ -51,7 +51,7 @@ void Packs::find_newest() {
 
 void Packs::add_pack() {
   sync_newest();
-  directory_.publish(file_name(newest_ + 1), format::kPackMagic, {});
+  directory_.publish(pack_name(newest_ + 1), format::kPackMagic, {});
   newest_++;
   end_ = format::kFileHeaderBytes;
 }
@@ -81,7 +81,7 @@ std::vector<PackLease> Packs::lease_before(uint32_t pack) {
 void Packs::remove_before(uint32_t pack) {
   for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
     if (earlier >= pack) break;
-    directory_.remove(file_name(earlier));
+    directory_.remove(pack_name(earlier));
     PackLease own;
     const std::lock_guard lock(append_mutex_);
     if (auto entry = leases_.extract(earlier)) own = std::move(entry.mapped());
@@ -122,7 +122,7 @@ Buffer Packs::read(const PageLocation& page) {
     if (page.inflated_size == 0) return bytes;
     if (auto content = inflate_page(bytes.bytes(), page.inflated_size)) return std::move(*content);
   }
-  throw_corrupt(directory_.path_of(file_name(page.pack)) + " is damaged in the page at byte " +
+  throw_corrupt(directory_.path_of(pack_name(page.pack)) + " is damaged in the page at byte " +
                 std::to_string(page.offset));
 }
 

@@ -7,9 +7,9 @@
 namespace coppice {
 namespace {
 
-constexpr size_t kUnitsPerNote = 512;
+constexpr size_t kUnitsPerNoteRead = 512;
 
-struct Node {
+struct Explored {
   bool is_wanted = false;
   HeldVersions::Pointer version;
   std::optional<VersionNote> note;
@@ -21,7 +21,7 @@ struct Node {
 };
 
 // The newest first, so children come before their parents.
-using Nodes = std::map<VersionId, Node, std::greater<>>;
+using ExploredVersions = std::map<VersionId, Explored, std::greater<>>;
 
 class Checkout {
  public:
@@ -34,11 +34,11 @@ class Checkout {
 
  private:
   // A version that is only a possible source may be uncommitted or removed, and then has no note.
-  bool read_note(VersionId id, Node& node);
-  void demand(Node& node, double cost);
-  [[nodiscard]] ChainedVersion take_whole(VersionId id, const Node& node) const;
+  bool read_note(VersionId id, Explored& node);
+  void demand(Explored& node, double cost);
+  [[nodiscard]] ChainedVersion take_whole(VersionId id, const Explored& node) const;
 
-  static double whole_cost(VersionId id, const Node& node) {
+  static double whole_cost(VersionId id, const Explored& node) {
     if (id == 0 || node.version) return 0;
     const bool has_snapshot = node.note && node.note->chain.snapshot == id && node.note->parent != 0;
     return has_snapshot ? DeltaChain::kLookupBytes + node.note->chain.snapshot_bytes : kUnreachable;
@@ -49,29 +49,29 @@ class Checkout {
 
   LayoutHost& host_;
   HeldVersions& held_;
-  Nodes nodes_;
+  ExploredVersions nodes_;
   // Among the nodes that have not been explored yet.
   size_t demanding_ = 0;
   // No wanted version costs more from its own snapshot.
   double greatest_cost_ = 0;
 };
 
-bool Checkout::read_note(VersionId id, Node& node) {
+bool Checkout::read_note(VersionId id, Explored& node) {
   if (node.note) return true;
   const auto stored = node.demand == kUnreachable ? read_version_note(host_, id) : host_.read_note(version_key(id));
   if (!stored) return false;
-  QuickAttempt::spend(kUnitsPerNote + stored->size());
+  QuickAttempt::spend(kUnitsPerNoteRead + stored->size());
   node.note = VersionNote::decode(id, *stored);
   return true;
 }
 
-void Checkout::demand(Node& node, double cost) {
+void Checkout::demand(Explored& node, double cost) {
   if (node.demand == 0 && cost > 0) demanding_++;
   node.demand = std::max(node.demand, cost);
 }
 
 void Checkout::want(VersionId id) {
-  Node& node = nodes_[id];
+  Explored& node = nodes_[id];
   if (std::exchange(node.is_wanted, true) || id == 0) return;
   if (!node.version) node.version = held_.find(id);
   if (node.version) return;
@@ -96,26 +96,26 @@ void Checkout::explore() {
     const bool may_help = demanding_ > 0 && node.supply < greatest_cost_;
     if (!(node.demand == kUnreachable || may_meet || may_help) || !read_note(id, node)) continue;
     const VersionNote& note = node.note.value();
-    Node& parent = nodes_[note.parent];
+    Explored& parent = nodes_[note.parent];
     parent.supply = std::min(parent.supply, node.supply + delta_cost(note));
     demand(parent, node.demand - delta_cost(note));
   }
 }
 
-ChainedVersion Checkout::take_whole(VersionId id, const Node& node) const {
+ChainedVersion Checkout::take_whole(VersionId id, const Explored& node) const {
   if (node.version) return *node.version;
   ChainedVersion version;
   // A snapshot without records is empty, and so is not stored.
   if (id == 0 || node.note.value().chain.snapshot_bytes == 0) return version;
   const auto stored = host_.read_note(snapshot_key(id));
   if (!stored) throw_corrupt("the history lacks the snapshot of version " + std::to_string(id));
-  QuickAttempt::spend(kUnitsPerNote + stored->size());
+  QuickAttempt::spend(kUnitsPerNoteRead + stored->size());
   decode_delta(*stored).apply(version);
   return version;
 }
 
 void Checkout::derive() {
-  std::vector<Nodes::value_type*> listed;
+  std::vector<ExploredVersions::value_type*> listed;
   for (auto& entry : nodes_) {
     entry.second.index = listed.size();
     listed.push_back(&entry);

@@ -6,9 +6,7 @@ namespace coppice {
 namespace {
 
 using Bank = HeadMatrix::Bank;
-using Tile = HeadMatrix::Tile;
 constexpr size_t kBankColumns = HeadMatrix::kBankColumns;
-constexpr size_t kTileRecords = HeadMatrix::kTileRecords;
 
 // Reads the rows of a bank, for ascending records.
 class BankCursor {
@@ -16,17 +14,17 @@ class BankCursor {
   explicit BankCursor(const Bank& bank) : bank_(bank) {}
 
   uint64_t row(RecordId record) {
-    if (const RecordId start = record - record % kTileRecords; start != start_) {
+    if (const RecordId start = record - record % HeadMatrix::kTileRecords; start != start_) {
       const auto found = bank_.find(start_ = start);
       tile_ = found == bank_.end() ? nullptr : found->second.get();
     }
-    return tile_ == nullptr ? 0 : (*tile_)[record % kTileRecords];
+    return tile_ == nullptr ? 0 : (*tile_)[record % HeadMatrix::kTileRecords];
   }
 
  private:
   const Bank& bank_;
   RecordId start_ = kNoRecord;
-  const Tile* tile_ = nullptr;
+  const HeadMatrix::Tile* tile_ = nullptr;
 };
 
 class MatrixMembership final : public Membership {
@@ -77,18 +75,19 @@ class MatrixMembership final : public Membership {
 // Flips, in a copy of `bank`, the bits of each column's records.
 std::shared_ptr<const Bank> flipped(const Bank& bank, const std::map<size_t, RecordSet>& deltas) {
   auto next = std::make_shared<Bank>(bank);
-  std::map<RecordId, Tile*> copies;
+  std::map<RecordId, HeadMatrix::Tile*> copies;
   for (const auto& [column, delta] : deltas) {
-    for (auto record = delta.next(0); record; record = delta.next((*record | (kTileRecords - 1)) + 1)) {
-      const RecordId start = *record - *record % kTileRecords;
-      Tile*& tile = copies[start];
+    for (auto record = delta.next(0); record; record = delta.next((*record | (HeadMatrix::kTileRecords - 1)) + 1)) {
+      const RecordId start = *record - *record % HeadMatrix::kTileRecords;
+      HeadMatrix::Tile*& tile = copies[start];
       if (tile == nullptr) {
         auto& shared = (*next)[start];
-        auto copy = shared ? std::make_shared<Tile>(*shared) : std::make_shared<Tile>();
+        auto copy = shared ? std::make_shared<HeadMatrix::Tile>(*shared) : std::make_shared<HeadMatrix::Tile>();
         tile = copy.get();
         shared = std::move(copy);
       }
-      for (const uint32_t row : set_rows(delta.mask(start, kTileRecords))) (*tile)[row] ^= uint64_t{1} << column;
+      for (const uint32_t row : set_rows(delta.mask(start, HeadMatrix::kTileRecords)))
+        (*tile)[row] ^= uint64_t{1} << column;
     }
   }
   return next;

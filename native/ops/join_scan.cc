@@ -3,8 +3,6 @@
 namespace coppice {
 namespace {
 
-constexpr size_t kLookupCost = 32;
-
 bool stays_in_pool(const View& view, const RecordSet& records) {
   size_t bytes = 0;
   for (const GroupPointer& group : view.groups_of(records)) bytes += group->data.in_memory() ? 0 : group->data.size;

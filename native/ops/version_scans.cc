@@ -3,8 +3,6 @@
 namespace coppice {
 namespace {
 
-constexpr size_t kLookupCost = 32;
-
 size_t count_holders(Bytes holders) {
   size_t count = 0;
   for (const uint8_t byte : holders) count += count_bits(byte);

@@ -4,6 +4,9 @@
 
 namespace coppice {
 
+// For a scan's estimate: what finding a row's partner or twins adds.
+inline constexpr size_t kLookupCost = 32;
+
 // Several views of tables with the same columns, prepared to be read in one pass. At most one has uncommitted rows,
 // and then it is alone.
 struct VersionSet {

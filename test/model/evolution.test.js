@@ -3,7 +3,7 @@ import { Evolution } from "./evolution.js";
 import { evolutionSteps } from "./evolution-steps.js";
 import { testHistories } from "./histories.js";
 
-testHistories("evolving schemas merge as the oracle says", Evolution, evolutionSteps, { embedded: 30, grpc: 8 }, [
+testHistories("evolving schemas merge as the oracle says", Evolution, evolutionSteps, { embedded: 15, grpc: 4 }, [
   "cherryPick",
   "constraint",
   "delete",

@@ -18,7 +18,7 @@ async function commitIdsOf(trial, chosen) {
   }
 }
 
-/** Runs random `steps` on every layout, `runs[way]` times. Between them they must reach all of `outcomes`. */
+/** Runs random `steps` on every layout, `runs[way]` times for each unit of effort. Between them they must reach all of `outcomes`. */
 export function testHistories(name, Trial, steps, runs, outcomes) {
   const seen = new Set();
   for (const [way, count] of Object.entries(runs)) {
@@ -30,7 +30,7 @@ export function testHistories(name, Trial, steps, runs, outcomes) {
       });
       const [seed, numRuns] = [
         Number(process.env.COPPICE_SEED ?? 20_160_501),
-        Number(process.env.COPPICE_RUNS ?? count),
+        count * Number(process.env.COPPICE_EFFORT ?? 1),
       ];
       await fc.assert(property, { seed, numRuns, endOnFailure: true });
     });
