@@ -9,6 +9,8 @@ namespace {
 
 // Below one row in this many, picking values one by one beats decoding them all.
 constexpr size_t kSparseRatio = 12;
+// And so it does for this many, since decoding has a fixed cost.
+constexpr size_t kFewRows = 4;
 
 Packed read_packed(ByteReader& in, size_t count, unsigned bits) {
   check_stored(bits <= 32, "chunk");
@@ -115,7 +117,7 @@ void Chunk::gather_strings(RowIndexes rows, Column& out) const {
 
 // `rows` ascend, so neighbours in a plain chunk are copied together.
 void Chunk::decode_strings(RowIndexes rows, Column& out) const {
-  if (rows.size() * kSparseRatio < rows_) return gather_strings(rows, out);
+  if (rows.size() * kSparseRatio < rows_ || rows.size() <= kFewRows) return gather_strings(rows, out);
   std::vector<uint32_t> bounds(strings_ + 1);
   unpack(string_bounds_, bounds.size(), 0, bounds.data());
   check_stored(std::is_sorted(bounds.begin(), bounds.end()) && bounds.back() <= data_.size(), "chunk");

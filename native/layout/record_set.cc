@@ -31,18 +31,27 @@ std::atomic<size_t> tile_bytes = 0;
 // No tile or node is ever empty: an empty set is a null pointer.
 struct Tile {
   Tile(Bitmap own, uint64_t members, size_t bitmap_bytes)
-      : bitmap(std::move(own)), size(members), bytes(bitmap_bytes + kOverheadBytes) {
+      : bitmap(std::move(own)),
+        size(members),
+        least(cr::roaring_bitmap_minimum(bitmap.get())),
+        greatest(cr::roaring_bitmap_maximum(bitmap.get())),
+        bytes(bitmap_bytes + kOverheadBytes) {
     tile_bytes.fetch_add(bytes, std::memory_order_relaxed);
   }
   ~Tile() { tile_bytes.fetch_sub(bytes, std::memory_order_relaxed); }
   Tile(const Tile&) = delete;
   Tile& operator=(const Tile&) = delete;
 
+  [[nodiscard]] bool is_range() const { return greatest - least + 1 == size; }
+
   // About what its headers and its share of the nodes take.
   static constexpr size_t kOverheadBytes = 512;
 
   Bitmap bitmap;
   uint64_t size;
+  // With these, the many tiles that are one range are read without touching their bitmaps.
+  uint32_t least;
+  uint32_t greatest;
   size_t bytes;
 };
 
@@ -151,10 +160,13 @@ const Tile* find_tile(const T* node, RecordId record) {
 template <class T>
 std::optional<RecordId> find_next(const T& node, RecordId from) {
   if constexpr (std::is_same_v<T, Tile>) {
+    const size_t ordinal = from % kTileRecords;
+    if (ordinal > node.greatest) return std::nullopt;
+    if (ordinal <= node.least || node.is_range()) return from - ordinal + std::max<size_t>(ordinal, node.least);
     cr::roaring_uint32_iterator_t position;
     cr::roaring_iterator_init(node.bitmap.get(), &position);
-    if (!cr::roaring_uint32_iterator_move_equalorlarger(&position, from % kTileRecords)) return std::nullopt;
-    return from - from % kTileRecords + position.current_value;
+    if (!cr::roaring_uint32_iterator_move_equalorlarger(&position, ordinal)) return std::nullopt;
+    return from - ordinal + position.current_value;
   } else {
     for (auto child = node.at_or_after(from); child != node.children.end(); ++child) {
       if (const auto found = find_next(*child->second, std::max(from, child->first << T::kShift))) return found;
@@ -169,6 +181,13 @@ void copy_bits(const Tile& tile, size_t first, size_t count, size_t to, Mask& ma
     mask[bit / 64] |= bits << (bit % 64);
     if (bit % 64 != 0 && bit / 64 + 1 < mask.size()) mask[bit / 64 + 1] |= bits >> (64 - bit % 64);
   };
+  if (tile.is_range()) {
+    const size_t end = std::min<size_t>(first + count, tile.greatest + 1);
+    for (size_t at = std::max<size_t>(first, tile.least); at < end; at += 64) {
+      set(to + at - first, end - at < 64 ? (uint64_t{1} << (end - at)) - 1 : UINT64_MAX);
+    }
+    return;
+  }
   if (count <= 64) {
     for (size_t i = 0; i < count; i++) {
       if (cr::roaring_bitmap_contains(tile.bitmap.get(), static_cast<uint32_t>(first + i))) set(to + i, 1);
@@ -195,8 +214,7 @@ Shared<T> find_in_some(std::vector<const Shared<T>*> nodes, bool is_in_all) {
   if (nodes.size() <= 1) return is_in_all || nodes.empty() ? nullptr : *nodes.front();
   if constexpr (std::is_same_v<T, Tile>) {
     size_t span = 0;
-    for (const Shared<Tile>* tile : nodes)
-      span = std::max<size_t>(span, cr::roaring_bitmap_maximum((*tile)->bitmap.get()) + 1);
+    for (const Shared<Tile>* tile : nodes) span = std::max<size_t>(span, (*tile)->greatest + 1);
     Mask any(mask_words(span));
     Mask all(any.size(), is_in_all ? UINT64_MAX : 0);
     for (const Shared<Tile>* tile : nodes) {

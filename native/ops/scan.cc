@@ -25,12 +25,10 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   size_t morsel_bytes = 0;
   // In the order of their pages, which need not be that of their records, so that no page is read twice.
   Groups groups = view_.groups_of(view_.live);
-  std::stable_sort(groups.begin(), groups.end(), [](const GroupPointer& a, const GroupPointer& b) {
-    const auto place = [](const Block& block) {
-      return std::tuple(block.in_memory(), block.page.pack, block.page.offset);
-    };
-    return place(a->data) < place(b->data);
-  });
+  const auto place = [](const GroupPointer& group) {
+    return std::tuple(group->data.in_memory(), group->data.page.pack, group->data.page.offset);
+  };
+  if (!std::ranges::is_sorted(groups, {}, place)) std::ranges::stable_sort(groups, {}, place);
   for (GroupPointer& group : groups) {
     if (!may_match(*group)) continue;
     const size_t string_bytes =

@@ -4,22 +4,29 @@
 
 namespace coppice {
 
+namespace {
+
+constexpr const char* kNoGroup = "a version names a record that no row group holds";
+
+}  // namespace
+
 GroupPointer View::group_of(RecordId record) const {
   GroupPointer group = uncommitted ? uncommitted->groups.find(record) : nullptr;
   if (!group) group = generation->groups().find(record);
-  if (!group) throw_corrupt("a version names a record that no row group holds");
+  if (!group) throw_corrupt(kNoGroup);
   return group;
 }
 
 Groups View::groups_of(const RecordSet& records) const {
   constexpr size_t kUnitsPerGroup = 64;
   Groups groups;
-  for (auto record = records.next(0); record; record = records.next(groups.back()->end())) {
-    QuickAttempt::spend(kUnitsPerGroup);
-    GroupPointer group = group_of(*record);
-    // A commit may have joined this group with those before it since they were listed.
-    while (!groups.empty() && groups.back()->first >= group->first) groups.pop_back();
-    groups.push_back(std::move(group));
+  for (auto record = records.next(0); record;) {
+    const size_t before = groups.size();
+    const RecordId from = *record;
+    if (uncommitted) record = uncommitted->groups.add_following(records, from, groups);
+    if (record == from) record = generation->groups().add_following(records, from, groups);
+    if (record == from) throw_corrupt(kNoGroup);
+    QuickAttempt::spend(kUnitsPerGroup * (std::max(groups.size(), before + 1) - before));
   }
   return groups;
 }

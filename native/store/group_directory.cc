@@ -16,6 +16,25 @@ GroupPointer GroupDirectory::find(RecordId record) const {
   return group && group->holds(record) ? group : nullptr;
 }
 
+std::optional<RecordId> GroupDirectory::add_following(const RecordSet& records, RecordId from, Groups& out) const {
+  // Commits wait for the lock.
+  constexpr size_t kMostGroups = 256;
+  const std::lock_guard lock(mutex_);
+  auto place = groups_.upper_bound(from);
+  if (place == groups_.begin()) return from;
+  --place;
+  std::optional<RecordId> next = from;
+  for (size_t added = 0; added < kMostGroups && next && place != groups_.end() && place->second->holds(*next);
+       added++) {
+    const GroupPointer& group = (place++)->second;
+    // A commit may have joined this group with those before it since they were listed.
+    while (!out.empty() && out.back()->first >= group->first) out.pop_back();
+    out.push_back(group);
+    next = records.next(group->end());
+  }
+  return next;
+}
+
 uint32_t GroupDirectory::segment_end(SegmentId segment) const {
   const std::lock_guard lock(mutex_);
   auto after = groups_.upper_bound(record_id(segment, UINT32_MAX));

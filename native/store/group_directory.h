@@ -14,6 +14,9 @@ class GroupDirectory {
   [[nodiscard]] GroupPointer find(RecordId record) const;
   // The group that holds `record`, or else the next one.
   [[nodiscard]] GroupPointer at_or_after(RecordId record) const;
+  // Adds the groups that hold `from` and the next few members of `records`, for as long as each lies right after the
+  // last. Returns the member that comes next, which is `from` if no group holds that.
+  std::optional<RecordId> add_following(const RecordSet& records, RecordId from, Groups& out) const;
   [[nodiscard]] uint32_t segment_end(SegmentId segment) const;
   [[nodiscard]] Groups all() const;
 

@@ -135,7 +135,7 @@ export class Commits {
       absent.push({ commit, tables: await this.tablesOf(commit) });
     }
     // Native memory of the snapshots that were dropped is freed only in a turn of the event loop.
-    await this.#pace();
+    if (absent.length > 0) await this.#pace();
     let versions: Version[];
     try {
       versions = absent.length === 0 ? [] : await this.#store.checkout(absent.map(({ commit }) => commit.version));
