@@ -14,13 +14,25 @@ size_t aligned(size_t size) {
   return (size + format::kBlockAlignment - 1) / format::kBlockAlignment * format::kBlockAlignment;
 }
 
-}  // namespace
-
-Pin BufferPool::pin(const Block& block, Access access) {
-  auto owner = block.in_memory() ? block.memory : page(block.page, access);
+Pin pin_in(std::shared_ptr<const Buffer> owner, const Block& block) {
   check_stored(uint64_t{block.offset} + block.size <= owner->size(), "block reference");
   const Bytes bytes = owner->bytes().subspan(block.offset, block.size);
   return {std::move(owner), bytes};
+}
+
+}  // namespace
+
+Pin BufferPool::pin(const Block& block, Access access) {
+  return pin_in(block.in_memory() ? block.memory : page(block.page, access), block);
+}
+
+Pin BufferPool::pin(const Block& block, Access access, LastPage& last) {
+  if (block.in_memory()) return pin(block, access);
+  if (!last.bytes || last.location != block.page) {
+    last.bytes = nullptr;
+    last = {block.page, page(block.page, access)};
+  }
+  return pin_in(last.bytes, block);
 }
 
 std::shared_ptr<const Buffer> BufferPool::page(const PageLocation& location, Access access) {

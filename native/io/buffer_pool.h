@@ -24,6 +24,12 @@ class BufferPool {
   BufferPool(Packs& packs, size_t budget_bytes) : packs_(packs), budget_bytes_(budget_bytes) {}
 
   [[nodiscard]] Pin pin(const Block& block, Access access);
+  // The same, for many blocks in a row: while they lie in the page that `last` has, the pool is not asked again.
+  struct LastPage {
+    PageLocation location;
+    std::shared_ptr<const Buffer> bytes;
+  };
+  [[nodiscard]] Pin pin(const Block& block, Access access, LastPage& last);
   void read_ahead(const Block& block);
   // Moves those of `blocks` that are in memory into shared pages, and points them there. See Packs::sync.
   void write(std::span<Block* const> blocks, Packing packing = Packing::kPlain);

@@ -15,8 +15,8 @@ bool differs_only_in_name(const ChunkHeader& header, Type to) {
 
 }  // namespace
 
-GroupReader::GroupReader(const View& view, const Group& group, const Block& block, Access access)
-    : table_(view.table.get()), pin_(view.store->pool().pin(block, access)), bytes_(pin_.bytes) {
+GroupReader::GroupReader(const View& view, const Group& group, Pin data)
+    : table_(view.table.get()), pin_(std::move(data)), bytes_(pin_.bytes) {
   check_stored(bytes_.rows() == group.rows, "row group");
 }
 

@@ -9,6 +9,8 @@ namespace coppice {
 class GroupReader {
  public:
   GroupReader(const View& view, const Group& group, Access access) : GroupReader(view, group, group.data, access) {}
+  // `data` is the group's.
+  GroupReader(const View& view, const Group& group, Pin data);
   // Offers only header() and stored(), and does not read the group's page.
   static GroupReader summary(const View& view, const Group& group) {
     return {view, group, group.summary_block(), Access::kLookup};
@@ -38,7 +40,8 @@ class GroupReader {
   void decode(Positions columns, const Selection& rows, Batch& out) const;
 
  private:
-  GroupReader(const View& view, const Group& group, const Block& block, Access access);
+  GroupReader(const View& view, const Group& group, const Block& block, Access access)
+      : GroupReader(view, group, view.store->pool().pin(block, access)) {}
 
   [[nodiscard]] ChunkHeader likely_header(uint32_t column) const {
     return bytes_.header_at(std::min<size_t>(column, bytes_.columns() - 1));
