@@ -1,9 +1,12 @@
+import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./formats/file-api.js";
 import type { OpenOptions, Repository } from "./repo/api.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
+export type * from "./formats/file-api.js";
 export type * from "./repo/api.js";
 export type * from "./repo/history-api.js";
 export type * from "./repo/merge-api.js";
+export type * from "./repo/sql-api.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";
 export type {
@@ -20,13 +23,33 @@ export type {
 } from "./schema/types.js";
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
-export async function open(directory: string, options?: OpenOptions): Promise<Repository> {
+export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
   const { openEmbedded } = await import("./repo/open.js");
-  return openEmbedded(directory, options);
+  return openEmbedded(directory, options, async (limits) => new (await import("./sql/engine.js")).DuckDbEngine(limits));
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */
 export async function connect(address: string): Promise<Repository> {
   const client = await import("./rpc/client.js");
   return client.connect(address);
+}
+
+/** Commits a file of this machine as a table, which it creates if need be. The path `-` is standard input. */
+export async function importFile(
+  repository: Repository,
+  table: string,
+  path: string,
+  options?: ImportOptions,
+): Promise<ImportResult> {
+  return (await import("./formats/import/import-file.js")).importFile(repository, table, path, options);
+}
+
+/** Writes a table, or its diff, to a file of this machine. */
+export async function exportFile(
+  repository: Repository,
+  table: string,
+  path: string,
+  options?: ExportOptions,
+): Promise<ExportResult> {
+  return (await import("./formats/export/export-file.js")).exportFile(repository, table, path, options);
 }

@@ -8,6 +8,7 @@ import { narrow, wide } from "./datasets.js";
 import { bulkLoad } from "./measures/bulk-load.js";
 import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
 import { type DiskUse, diskAfterMerge, diskOfVersions } from "./measures/disk.js";
+import { csvImport, sqlQueries } from "./measures/files-and-sql.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
@@ -20,7 +21,7 @@ import { formatDisk, formatMemory, formatPolicies, formatReport } from "./report
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 13, 14, 15, 16, 18, 19, 20];
+const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 19, 20, 21];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -80,6 +81,7 @@ const peaks: PeakMemory[] = [];
 for (const dataset of datasets) {
   await measureInto(peaks, 16, dataset.name, async () => [await peakMemory(setting, dataset.name)]);
   await measure(6, dataset.name, () => bulkLoad(setting, dataset));
+  await measure(12, dataset.name, () => csvImport(setting, dataset));
   for (const addsColumn of [false, true]) {
     const wanted = PAIRED.filter(([row]) => options.rows.includes(row) && (!addsColumn || row === 4 || row === 5));
     if (wanted.length === 0) continue;
@@ -90,6 +92,7 @@ for (const dataset of datasets) {
   }
 }
 
+await measure(21, "narrow", () => sqlQueries(setting, datasets[0]));
 await measure(15, "narrow", () => setQueries(setting, datasets[0]));
 await measure(20, "a tree of versions", () => versionTree(setting));
 for (const shape of ["chain", "siblings"] as const) {

@@ -87,6 +87,8 @@ std::optional<Int128> integer_result(const Expression& node, Int128 a, Int128 b)
     case Operator::kDivide:
       return b == 0 ? std::nullopt : std::optional(a / b);
     case Operator::kModulo:
+      // As in DuckDB, a remainder overflows where the quotient does.
+      if (b == -1 && -a > node.type.integer_range().second) throw_overflow(node.type);
       return b == 0 ? std::nullopt : std::optional(a % b);
     case Operator::kAdd:
       overflows = __builtin_add_overflow(a, b, &result);

@@ -25,7 +25,8 @@ export function declareVersions(program: Command): void {
 
   const logging = declare(program, "log [rev]", "list commits, newest first", () => import("./commands/log.js"))
     .option("-n, --limit <n>", "stop after this many commits", parseCount)
-    .option("--graph", "draw the history, unless --format is csv or jsonl");
+    .option("--graph", "draw the history, unless --format is csv or jsonl")
+    .addOption(new Option("--statements", "also print the SQL statements that made each commit").conflicts("graph"));
   addColourFlag(logging);
 
   const diffing = declare(program, "diff <from> <to> [table]", "print what differs", () => import("./commands/diff.js"))

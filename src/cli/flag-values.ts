@@ -1,5 +1,6 @@
 /** Parsers for the values of flags. Commander reports what they throw as wrong usage. */
 import { InvalidArgumentError } from "commander";
+import { isDelimiter } from "../formats/file-options.js";
 import { TypeInference } from "../formats/type-inference.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../schema/types.js";
 import { EXPECTED_TEXT, parseValue } from "../schema/value-text.js";
@@ -58,8 +59,25 @@ export function parseNames(text: string, earlier: readonly string[] = []): strin
 
 export function parseDelimiter(text: string): string {
   if (text === "tab" || text === "\\t") return "\t";
-  if (!/^[^"\r\n]$/u.test(text)) throw new InvalidArgumentError('Give "tab", or one character that is not a quote.');
+  if (!isDelimiter(text)) throw new InvalidArgumentError('Give "tab", or one character that is not a quote.');
   return text;
+}
+
+export function parseLine(text: string): number {
+  if (!/^[1-9]\d{0,8}$/.test(text)) throw new InvalidArgumentError("Give a line's number, counted from 1.");
+  return Number(text);
+}
+
+export function parseYear(text: string): number {
+  if (!/^[1-8]\d{3}$/.test(text)) throw new InvalidArgumentError("Give a year such as 1950.");
+  return Number(text);
+}
+
+export function parseRename(text: string, earlier?: ReadonlyMap<string, string>): Map<string, string> {
+  const [, from, to] = /^(.+?)=(.+)$/s.exec(text) ?? [];
+  if (!from || !to) throw new InvalidArgumentError("Give OLD=NEW, such as zip=postcode.");
+  if (earlier?.has(from)) throw new InvalidArgumentError("Rename each column once.");
+  return new Map(earlier).set(from, to);
 }
 
 export function repeated(text: string, earlier: readonly string[] = []): string[] {
@@ -78,7 +96,7 @@ export function parseParameter(text: string, earlier?: Record<string, InputValue
   const [, name, typeName, spelling = ""] = /^([a-z_]\w*)(?::([^=]+))?=(.*)$/is.exec(text) ?? [];
   if (!name) throw new InvalidArgumentError("Give NAME=VALUE or NAME:TYPE=VALUE, such as least=10 or zip:text=10115.");
   if (earlier && Object.hasOwn(earlier, name)) throw new InvalidArgumentError("Give each parameter once.");
-  const inference = new TypeInference(false);
+  const inference = new TypeInference("exact");
   inference.see(spelling);
   const type = typeName ? typeNamed(typeName) : inference.type;
   const value = parseValue(type, spelling);

@@ -2,7 +2,15 @@
 import { type Command, Option } from "commander";
 import type { QueryOptions, Versions } from "../repo/api.js";
 import type { InputValue } from "../schema/types.js";
-import { parseColumnType, parseCount, parseDate, parseNames, parseParameter, repeated } from "./flag-values.js";
+import {
+  parseColumnType,
+  parseCount,
+  parseDate,
+  parseNames,
+  parseParameter,
+  parseRename,
+  repeated,
+} from "./flag-values.js";
 
 const FORMATS = ["table", "csv", "jsonl"] as const;
 export type Format = (typeof FORMATS)[number];
@@ -38,7 +46,7 @@ export interface WriteFlags extends GlobalFlags {
 }
 
 /** The parsers that add a flag's value to its earlier ones. */
-const COLLECTORS: ReadonlySet<unknown> = new Set([repeated, parseNames, parseParameter, parseColumnType]);
+const COLLECTORS: ReadonlySet<unknown> = new Set([repeated, parseNames, parseParameter, parseColumnType, parseRename]);
 
 /** Commander would keep the last value silently, and a dropped `--where` gives a wrong answer. */
 export function refuseRepeats(commands: readonly Command[]): void {
@@ -78,10 +86,12 @@ export function namesSeveralVersions({ at = [], heads = false }: VersionFlags): 
   return heads || at.length > 1;
 }
 
+export function addParameterFlag(command: Command): Command {
+  return command.option("--param <name[:type]=value>", "the value of $name in the SQL (repeatable)", parseParameter);
+}
+
 export function addFilterFlags(command: Command): Command {
-  return command
-    .option("--where <expr>", "keep the rows for which this SQL expression is true")
-    .option("--param <name[:type]=value>", "the value of $name in an expression (repeatable)", parseParameter);
+  return addParameterFlag(command.option("--where <expr>", "keep the rows for which this SQL expression is true"));
 }
 
 export function addQueryFlags(command: Command): Command {

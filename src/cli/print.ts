@@ -88,7 +88,7 @@ function csvFormat(columns: readonly string[]): LineFormat {
 }
 
 /** Resolves to false when the reader has gone, as `head` does. */
-function write(text: string): Promise<boolean> {
+export function write(text: string | Uint8Array): Promise<boolean> {
   return new Promise((resolve, reject) => {
     process.stdout.write(text, (cause?: NodeJS.ErrnoException | null) => {
       if (!cause || cause.code === "EPIPE" || cause.code === "ECONNRESET") resolve(!cause);

@@ -2,24 +2,16 @@
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
 import { declare } from "./declare.js";
+import { declareFiles } from "./declare-files.js";
 import { declareHistory } from "./declare-history.js";
 import { declareSchemaChanges } from "./declare-schema-changes.js";
 import { declareVersions } from "./declare-versions.js";
-import {
-  parseAmount,
-  parseColumnType,
-  parseDelimiter,
-  parseNames,
-  parsePositive,
-  parseSize,
-  parseThreshold,
-  parseWorkers,
-  repeated,
-} from "./flag-values.js";
+import { parseAmount, parsePositive, parseSize, parseThreshold, parseWorkers, repeated } from "./flag-values.js";
 import {
   addFilterFlags,
   addGlobalFlags,
   addLayoutFlag,
+  addParameterFlag,
   addQueryFlags,
   addReadFlags,
   addVersionFlags,
@@ -38,6 +30,7 @@ export function buildProgram(): Command {
     .configureOutput({ outputError: (text, write) => write(text.split("\n").map(escapeControls).join("\n")) })
     .showHelpAfterError("(add --help for usage)");
   declareSetup(program);
+  declareFiles(program);
   declareReads(program);
   declareVersions(program);
   declareHistory(program);
@@ -55,23 +48,6 @@ function retainDays(): Option {
 
 function declareSetup(program: Command): void {
   addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
-
-  const importing = declare(
-    program,
-    "import <table> <file>",
-    "commit a CSV file as a table; the file - is standard input",
-    () => import("./commands/import.js"),
-  )
-    .option("--key <a,b>", "the key columns of a new table", parseNames)
-    .addOption(
-      new Option("--mode <mode>", "make the table equal the file, add and overwrite rows, or only add rows")
-        .choices(["replace", "upsert", "insert"])
-        .default("replace"),
-    )
-    .option("--text", "make every column of a new table text")
-    .option("--type <column=type>", "a column's type, instead of the inferred one (repeatable)", parseColumnType)
-    .option("--delimiter <character>", 'what separates cells, or "tab" (default: a comma)', parseDelimiter);
-  addWriteFlags(importing);
 
   addLayoutFlag(declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js")))
     .addOption(
@@ -91,6 +67,13 @@ function declareSetup(program: Command): void {
       ]),
     )
     .option("--snapshot-threshold <number>", "that policy's bound", parsePositive)
+    .option("--sql-timeout <seconds>", "how long one SQL statement may take", parsePositive, 60)
+    .addOption(
+      new Option("--sql-memory <size>", "the memory for one SQL statement")
+        .argParser(parseSize)
+        .default(1 << 30, "1GiB"),
+    )
+    .option("--sql-concurrency <n>", "how many SQL statements run at once", parseWorkers, 4)
     .option("--gc-interval <seconds>", "how often to run gc if it is due; 0 is never", parseAmount, 600)
     .addOption(retainDays());
 
@@ -138,4 +121,12 @@ function declareReads(program: Command): void {
     () => import("./commands/aggregate.js"),
   );
   addFilterFlags(addVersionFlags(aggregating));
+
+  const sql = declare(
+    program,
+    "sql <statements>",
+    "run SQL that reads any revisions, or writes as one commit; - is standard input",
+    () => import("./commands/sql.js"),
+  );
+  addWriteFlags(addParameterFlag(addReadFlags(sql)));
 }

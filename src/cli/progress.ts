@@ -1,20 +1,27 @@
+import type { FileProgress } from "../formats/file-api.js";
+
 const REDRAW_MS = 100;
 const CLEAR_LINE = "\r\x1b[K";
+const BAR_WIDTH = 24;
 
-/** One line of progress on standard error, when that is a terminal and the work lasts long enough to notice. */
-export class Progress {
-  private lastDrawMs = performance.now();
-  private visible = false;
+function describe({ step, rows, fraction }: FileProgress): string {
+  const count = `${rows.toLocaleString("en")} rows`;
+  if (fraction === undefined) return `${step} ${count}`;
+  const done = Math.min(1, fraction);
+  return `${step} [${"#".repeat(Math.floor(done * BAR_WIDTH)).padEnd(BAR_WIDTH, "-")}] ${Math.floor(done * 100)}% ${count}`;
+}
 
-  show(step: string, fraction: number): void {
-    if (!process.stderr.isTTY || performance.now() - this.lastDrawMs < REDRAW_MS) return;
-    this.lastDrawMs = performance.now();
-    this.visible = true;
-    process.stderr.write(`${CLEAR_LINE}${step}: ${Math.min(100, Math.floor(fraction * 100))}%`);
-  }
-
-  clear(): void {
-    if (this.visible) process.stderr.write(CLEAR_LINE);
-    this.visible = false;
+/** Draws a bar on standard error, when that is a terminal and the work lasts long enough to notice. */
+export async function withProgress<T>(work: (onProgress?: (progress: FileProgress) => void) => Promise<T>): Promise<T> {
+  if (!process.stderr.isTTY) return work();
+  let [lastDrawMs, isVisible] = [performance.now(), false];
+  try {
+    return await work((progress) => {
+      if (performance.now() - lastDrawMs < REDRAW_MS) return;
+      [lastDrawMs, isVisible] = [performance.now(), true];
+      process.stderr.write(CLEAR_LINE + describe(progress));
+    });
+  } finally {
+    if (isVisible) process.stderr.write(CLEAR_LINE);
   }
 }

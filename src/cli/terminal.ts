@@ -1,4 +1,5 @@
 /** Keeps stored text from driving the terminal, and writes messages to standard error. */
+import type { WriteResult } from "../repo/api.js";
 
 /** Control characters, line separators, the byte order mark, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]/gu;
@@ -19,4 +20,8 @@ export function tell(message: string): void {
 
 export function shortId(commit: string): string {
   return commit.slice(0, SHORT_ID_DIGITS);
+}
+
+export function describeCounts({ added, removed, modified }: WriteResult): string {
+  return `${added} added, ${removed} removed, ${modified} modified`;
 }

@@ -1,12 +1,12 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
-import { Data, RecordBatch, Schema, Struct } from "apache-arrow";
+import { Data, type RecordBatch, type Schema } from "apache-arrow";
 import { addon, type NativeBatch } from "./addon.js";
-import { type Shape, shapeOf } from "./arrow-shapes.js";
+import { batchOf, type Shape, shapeOf } from "./arrow-shapes.js";
 import { leaveToCollector } from "./garbage.js";
 
 /** Where each field of `ArrowOutput::Node` lies. */
 const NODE = { length: 0, nullCount: 1, validity: 2, offsets: 3, values: 4, valueBytes: 5, size: 6 } as const;
-const NO_COLUMNS = new Schema([]);
+
 const NO_BYTES = new Uint8Array(0);
 
 function readArrays(shapes: readonly Shape[], { nodes, body }: NativeBatch, cursor: { node: number }): Data[] {
@@ -31,12 +31,7 @@ function readArrays(shapes: readonly Shape[], { nodes, body }: NativeBatch, curs
 
 export function recordBatchReader(schema: Schema): (batch: NativeBatch) => RecordBatch {
   const shapes = schema.fields.map(shapeOf);
-  const row = new Struct(schema.fields);
-  return (batch) => {
-    const data = new Data(row, 0, batch.rows, 0, undefined, readArrays(shapes, batch, { node: 0 }));
-    // The constructor would copy the schema, in time that grows with the square of its columns.
-    return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
-  };
+  return (batch) => batchOf(schema, batch.rows, readArrays(shapes, batch, { node: 0 }));
 }
 
 /** Once the reader has moved on. A `transient` batch is freed now, and must not be read again. */

@@ -1,4 +1,6 @@
-import { type DataType, type Field, Type } from "apache-arrow";
+import { Data, type DataType, type Field, RecordBatch, Schema, Struct, Type } from "apache-arrow";
+
+const NO_COLUMNS = new Schema([]);
 
 /** What reading an array needs of its type. Arrow's own getters are slow beside the little work that an array takes. */
 export interface Shape {
@@ -27,4 +29,10 @@ export function shapeOf({ type }: Field<DataType>): Shape {
     valueBytes: isNested ? 0 : ArrayType.BYTES_PER_ELEMENT,
     children: isNested ? type.children.map(shapeOf) : [],
   };
+}
+
+/** Given the schema, the constructor would copy it, in time that grows with the square of its columns. */
+export function batchOf(schema: Schema, rows: number, columns: Data[]): RecordBatch {
+  const data = new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns);
+  return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
 }

@@ -56,7 +56,9 @@ function firstFitting(literal: NonNullable<Typed["literal"]>, types: readonly Co
 
 export function numberLiteral(text: string): Typed {
   const scale = text.split(".")[1]?.length ?? 0;
-  const exact = /e/i.test(text) || scale > MAX_DECIMAL_PRECISION ? [] : [INT32, INT64, wideDecimal(scale)];
+  // With an exponent it is a float, whatever it meets.
+  if (/e/i.test(text)) return constant(FLOAT64, Number(text));
+  const exact = scale > MAX_DECIMAL_PRECISION ? [] : [INT32, INT64, wideDecimal(scale)];
   return firstFitting({ value: text, isNumber: true }, [...exact, FLOAT64]);
 }
 

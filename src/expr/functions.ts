@@ -81,6 +81,10 @@ function isIn(operands: Typed[]): Typed {
   return { ...node("in", BOOL, subject), values: values.length < given.length ? [...values, null] : values };
 }
 
+function nullIf([a, b]: Two): Typed {
+  return choose([compare("equal", [a, b]), constant(a.type, null), a]);
+}
+
 function number(operand: Typed): Typed {
   if (!isNumber(operand.type)) throw new Mistake(`a number is needed where there is ${operand.type.name}`);
   return operand;
@@ -88,8 +92,10 @@ function number(operand: Typed): Typed {
 
 function arithmetic(op: Operator, operands: Two): Typed {
   const [left, right] = unify(operands).map(number) as Two;
+  if (op === "divide" && (left.type === FLOAT64 || left.type.kind === "decimal")) {
+    return node(op, FLOAT64, cast(left, FLOAT64), nullIf([cast(right, FLOAT64), constant(FLOAT64, 0)]));
+  }
   if (left.type.kind !== "decimal") return node(op, left.type, left, right);
-  if (op === "divide") return node(op, FLOAT64, cast(left, FLOAT64), cast(right, FLOAT64));
   if (op !== "multiply") return node(op, wideDecimal(left.type.scale), left, right);
   // The scales of a product add up, so each side keeps its own.
   const [a, b] = operands.map((operand, i) => {
@@ -189,7 +195,7 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     floor: one((operand) => toWhole("floor", operand)),
     round: { min: 1, max: 2, lower: round },
     coalesce: many(coalesce),
-    nullif: two(([a, b]) => choose([compare("equal", [a, b]), constant(a.type, null), a])),
+    nullif: two(nullIf),
     // Unlike ||, it passes over NULLs.
     concat: many((parts) => ({
       op: "concat",

@@ -10,8 +10,8 @@ export function isValue(value: Printable): value is Value {
 }
 
 /** Unlike `JSON.stringify`, this keeps every digit of an int64, the sign of -0, and NaN and Infinity (as strings). */
-export function toJson(value: Printable): string {
-  if (value === null || typeof value === "string") return JSON.stringify(value);
+export function toJson(value: Printable | Date): string {
+  if (value === null || typeof value === "string" || value instanceof Date) return JSON.stringify(value);
   if (isValue(value)) {
     const needsQuotes = typeof value === "object" || (typeof value === "number" && !Number.isFinite(value));
     return needsQuotes ? JSON.stringify(spell(value)) : spell(value);

@@ -2,9 +2,9 @@
 import { isSafeNumber, parse } from "lossless-json";
 import { CoppiceError } from "../errors.js";
 import type { Resolution } from "../repo/merge-api.js";
-import { CsvFile } from "./csv-file.js";
-import { decode } from "./decode.js";
-import { InputFile } from "./input-file.js";
+import { CsvFile } from "./read/csv-file.js";
+import { convertToUtf8, textOf } from "./read/decode.js";
+import { InputFile } from "./read/input-file.js";
 
 const JSON_CELLS = ["key", "fields", "base", "ours", "theirs"];
 const WORD = /^[a-z]+$/i;
@@ -44,7 +44,7 @@ async function* jsonLines(input: InputFile): AsyncGenerator<[line: number, confl
         yield [line, parseJson(input, line, "the line, which must hold one whole conflict,", text)];
     }
   }
-  for await (const { text } of decode(input)) {
+  for await (const text of textOf(input)) {
     const texts = (rest + text).split(/\r\n|\n|\r(?!$)/);
     rest = texts.pop() as string;
     yield* whole(texts);
@@ -52,18 +52,18 @@ async function* jsonLines(input: InputFile): AsyncGenerator<[line: number, confl
   yield* whole([rest]);
 }
 
-async function* csvRows(input: InputFile, delimiter: string): AsyncGenerator<[line: number, conflict: unknown]> {
-  const csv = await CsvFile.open(input, delimiter);
-  const names = csv.header.map((name) => name.trim().toLowerCase());
+async function* csvRows(input: InputFile): AsyncGenerator<[line: number, conflict: unknown]> {
+  const csv = await CsvFile.open(input, { key: ["table", "key"], others: JSON_CELLS }, {});
+  const names = csv.columns.map(({ name }) => name.trim().toLowerCase());
   const missing = ["table", ...JSON_CELLS, "resolution"].find((name) => !names.includes(name));
   if (missing) {
     const problem = `there is no column "${missing}"; keep the columns that merge printed, and add "resolution"`;
-    throw input.errorAt(csv.headerLine, problem);
+    throw input.errorAt(csv.headerPlace, problem);
   }
-  for await (const rows of csv.batches()) {
-    for (const { line, cells } of rows) {
-      if (cells.every((cell) => !cell?.trim())) continue;
-      const cell = (name: string): string => cells[names.indexOf(name)] ?? "";
+  for await (const rows of csv.rows()) {
+    for (const row of rows) {
+      const { line } = row;
+      const cell = (name: string): string => csv.cellOf(row, names.indexOf(name)) ?? "";
       const json = (name: string): unknown =>
         cell(name).trim() ? parseJson(input, line, `"${name}"`, cell(name)) : null;
       const resolution = WORD.test(cell("resolution").trim()) ? cell("resolution") : json("resolution");
@@ -78,10 +78,10 @@ async function* csvRows(input: InputFile, delimiter: string): AsyncGenerator<[li
 export async function readResolutions(path: string): Promise<ReadResolution[]> {
   const input = await InputFile.open(path);
   try {
-    const start: string = (await decode(input).next()).value?.text.trimStart() ?? "";
-    const delimiter = /^[^\r\n]*?([,;\t])/.exec(start)?.[1] ?? ",";
+    await convertToUtf8(input);
+    const start: string = (await textOf(input).next()).value?.trimStart() ?? "";
     const read: ReadResolution[] = [];
-    for await (const [line, given] of /^[[{]|^$/.test(start) ? jsonLines(input) : csvRows(input, delimiter)) {
+    for await (const [line, given] of /^[[{]|^$/.test(start) ? jsonLines(input) : csvRows(input)) {
       const conflict = given as Record<string, unknown> | null;
       if (conflict?.resolution !== undefined) conflict.resolution = tidyChoice(conflict.resolution);
       read.push({ resolution: given as Resolution, place: `${input.name}, line ${line}` });

@@ -5,6 +5,7 @@ import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
 import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
+import type { ExecuteOptions, ExecuteResult, SqlLimits, SqlOptions, SqlRow, Statement } from "./sql-api.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -242,6 +243,11 @@ export interface Transaction extends Reader<Record<never, never>> {
   update(table: string, rows: RowSource): Promise<WriteResult>;
   /** Each row gives a key. Other columns, and keys that do not exist, are ignored. */
   delete(table: string, keys: RowSource): Promise<WriteResult>;
+  /** A query that sees the transaction's writes up to now. */
+  sql(query: string, options?: SqlOptions): AsyncIterable<RecordBatch>;
+  sqlRows(query: string, options?: SqlOptions): AsyncIterable<SqlRow>;
+  /** Runs statements that write, which the commit keeps. One that fails changes nothing, but those before it stand. */
+  execute(statements: string, options?: SqlOptions): Promise<WriteResult>;
   /** Resolves once the commit is durable. It ends the transaction unless its options are refused. */
   commit(options?: CommitOptions): Promise<CommitResult>;
   /** Does nothing when the transaction has already ended. */
@@ -301,6 +307,14 @@ export interface Repository extends Reader<ReadOptions> {
   /** `aggregate` for each of several versions, in their order, in one pass. */
   aggregateVersions(table: string, options: AggregateOptions & Versions): Promise<VersionAggregate[]>;
 
+  /** One SQL query over any revisions. It gives at least one batch, so an empty result has its columns too. */
+  sql(query: string, options?: SqlOptions & ReadOptions): AsyncIterable<RecordBatch>;
+  sqlRows(query: string, options?: SqlOptions & ReadOptions): AsyncIterable<SqlRow>;
+  /** Runs SQL statements that write as one transaction, and commits it. */
+  execute(statements: string, options?: ExecuteOptions): Promise<ExecuteResult>;
+  /** The SQL statements that made a commit, in their order. */
+  statements(revision?: Revision): Promise<Statement[]>;
+
   /** The commits that led to a row as it is, or to its absence, oldest first. */
   history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange>;
   /** For each field of a row, the commit that gave it its value. A merge that only took the value over does not count. */
@@ -328,7 +342,7 @@ export interface Repository extends Reader<ReadOptions> {
   close(): Promise<void>;
 }
 
-export interface OpenOptions {
+export interface OpenOptions extends SqlLimits {
   /** Chosen when the repository is made; `hybrid` unless set. Naming another than it has is an error. */
   layout?: "hybrid" | "tuple-first" | "version-first" | undefined;
   /** For tuple-first: how the bitmaps of branch heads lie in memory. It is not stored. `branch-oriented` unless set. */

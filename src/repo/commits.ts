@@ -13,6 +13,7 @@ import {
   encodeContent,
   type StoredCommit,
   sha256,
+  statementsIn,
   type TableDigest,
 } from "./metadata.js";
 import { Retention, removedCommit } from "./retention.js";
@@ -54,6 +55,7 @@ export interface NewCommit {
   readonly tables: TableSet;
   readonly draft: Draft;
   readonly changes: readonly TableDigest[];
+  readonly statements: readonly Uint8Array[];
   readonly author: string;
   readonly dateMs: number;
   readonly message: string;
@@ -93,6 +95,13 @@ export class Commits {
     const commit = this.#commits.get(id) ?? (await this.#read(id));
     if (commit ? this.retention.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
     return commit ?? missing(`commit ${id}`);
+  }
+
+  /** They are large and seldom wanted, so no cache holds them. */
+  async statementsOf(id: string): Promise<Uint8Array[]> {
+    const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
+    if (!bytes) throw removedCommit();
+    return statementsIn(bytes);
   }
 
   /** The ids of the commits that are being stored now, once that is over. Some may have failed. */
@@ -154,7 +163,7 @@ export class Commits {
     const { parent, merged, tables, author, dateMs, message } = next;
     const parents = merged ? [parent.commit.id, merged.commit.id] : [parent.commit.id];
     const fields = { parents, schema: tables.hash, author, dateMs, message };
-    const content = encodeContent(fields, next.changes);
+    const content = encodeContent(fields, next.changes, next.statements);
     const id = sha256(content);
     // The same commit may be made on two branches at once. It gets one version, or the lineage would fork.
     while (this.#arriving.has(id)) await this.#arriving.get(id);

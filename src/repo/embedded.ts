@@ -10,6 +10,7 @@ import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { Workshop } from "../merge/sides.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
+import { sharedController } from "../waiting.js";
 import type * as api from "./api.js";
 import { collect } from "./collection.js";
 import { Commits } from "./commits.js";
@@ -27,8 +28,11 @@ import type { Refs } from "./refs.js";
 import { checkResolutions } from "./resolutions.js";
 import { resolveRevision } from "./revisions.js";
 import type { Readable, Snapshot } from "./snapshot.js";
+import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "./sql-api.js";
+import type { SqlEngine } from "./sql-engine.js";
+import { decodeStatement } from "./statements.js";
 import type { TableSet } from "./table-set.js";
-import { EmbeddedTransaction } from "./transaction.js";
+import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
 import { WorkingSet } from "./working-set.js";
 
 /** One plan's deltas are in memory together. */
@@ -40,6 +44,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #commits: Commits;
   readonly #history: HistoryQueries;
   readonly #isTupleOriented: boolean;
+  readonly #host: TransactionHost;
+  readonly #ending = sharedController();
   readonly #transactions = new Set<EmbeddedTransaction>();
   /** Work that writes to the store without holding a branch, and that closing must wait for. */
   readonly #unlockedWork = new Set<Promise<unknown>>();
@@ -47,12 +53,13 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   #collections: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
 
-  constructor(store: Store, refs: Refs, isTupleOriented: boolean) {
+  constructor(store: Store, refs: Refs, isTupleOriented: boolean, sqlEngine: () => Promise<SqlEngine>) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
     this.#store = store;
     this.#refs = refs;
     this.#isTupleOriented = isTupleOriented;
     this.#commits = new Commits(store);
+    this.#host = { repository: this, commits: this.#commits, sqlEngine };
     this.#history = new HistoryQueries(store, this.#commits, refs, (options) => this.checker(options));
   }
 
@@ -73,7 +80,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     try {
       const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
       this.checkOpen();
-      const transaction = new EmbeddedTransaction(this.#commits, held, work, () => {
+      const transaction = new EmbeddedTransaction(this.#host, held, work, () => {
         this.#transactions.delete(transaction);
         held.unlock();
       });
@@ -239,6 +246,34 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return queries.aggregateVersions(await this.#checkoutAll(options, check), table, given, check);
   }
 
+  async *sql(query: string, options: SqlOptions & api.ReadOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions("sql", options);
+    checkText("the SQL", query);
+    this.checker(options);
+    const { at = DEFAULT_BRANCH, params, signal } = options;
+    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#ending.signal };
+    yield* (await this.#host.sqlEngine()).query(query, call);
+  }
+
+  sqlRows(query: string, options?: SqlOptions & api.ReadOptions): AsyncIterable<SqlRow> {
+    return plainRows(this.sql(query, options));
+  }
+
+  async execute(statements: string, options: ExecuteOptions = {}): Promise<ExecuteResult> {
+    checkOptions("execute", options);
+    const { branch = DEFAULT_BRANCH, params: given, ...rest } = options;
+    const params = shallowCopy(given);
+    let counts: api.WriteResult | undefined;
+    const work = async (transaction: api.Transaction): Promise<void> => {
+      counts = await (transaction as EmbeddedTransaction).execute(statements, { params, signal: rest.signal }, true);
+    };
+    return { ...(await this.transaction(branch, work, rest)), ...(counts as api.WriteResult) };
+  }
+
+  async statements(revision?: api.Revision): Promise<Statement[]> {
+    return (await this.#commits.statementsOf((await this.#resolve(revision)).id)).map(decodeStatement);
+  }
+
   history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {
     return this.#history.history(table, key, options);
   }
@@ -350,6 +385,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async #close(): Promise<void> {
+    this.#ending.abort(closed());
     const writersDone = this.#refs.close(closed());
     await Promise.all([writersDone, ...[...this.#transactions].map((transaction) => transaction.abandon())]);
     await Promise.allSettled([...this.#unlockedWork, this.#collections]);

@@ -20,7 +20,7 @@ interface Codec<Message> {
   decode(bytes: Uint8Array): Message;
 }
 
-function codec<Message extends object>(name: string): Codec<Message> {
+export function codec<Message extends object>(name: string): Codec<Message> {
   const type = root.lookupType(`coppice.storage.${name}`);
   return {
     encode: (message) => type.encode(message as Message).finish(),
@@ -55,6 +55,7 @@ const contents = codec<{
   dateMs: number | protobuf.Long;
   message: string;
   changes: { tableId: Uint8Array; digest: Uint8Array }[];
+  statements: Uint8Array[];
 }>("CommitContent");
 const schemas = codec<{
   tables: {
@@ -134,7 +135,11 @@ export interface StoredCommit extends CommitContent {
   readonly generation: number;
 }
 
-export function encodeContent(content: CommitContent, changes: readonly TableDigest[]): Uint8Array {
+export function encodeContent(
+  content: CommitContent,
+  changes: readonly TableDigest[],
+  statements: readonly Uint8Array[] = [],
+): Uint8Array {
   return contents.encode({
     author: content.author || undefined,
     dateMs: content.dateMs || undefined,
@@ -142,6 +147,7 @@ export function encodeContent(content: CommitContent, changes: readonly TableDig
     parents: content.parents.map(fromHex),
     schema: fromHex(content.schema),
     changes: changes.map(({ tableId, digest }) => ({ tableId: fromHex(tableId), digest })),
+    statements: [...statements],
   });
 }
 
@@ -154,6 +160,10 @@ export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
   const { parents, schema, author, dateMs, message } = contents.decode(content);
   const date = protobuf.util.LongBits.from(dateMs).toNumber();
   return { id, version, generation, parents: parents.map(toHex), schema: toHex(schema), author, dateMs: date, message };
+}
+
+export function statementsIn(commit: Uint8Array): Uint8Array[] {
+  return contents.decode(commits.decode(commit).content).statements;
 }
 
 export function publicCommit({ id, parents, author, dateMs, message }: StoredCommit): Commit {

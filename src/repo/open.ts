@@ -6,12 +6,19 @@ import type { OpenOptions } from "./api.js";
 import { EmbeddedRepository } from "./embedded.js";
 import { checkOptions, checkText } from "./options.js";
 import { Refs } from "./refs.js";
+import type { SqlLimits } from "./sql-api.js";
+import type { SqlEngine } from "./sql-engine.js";
 
 const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
 const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
 
-export async function openEmbedded(directory: string, options: OpenOptions = {}): Promise<EmbeddedRepository> {
+/** `loadSql` is called when SQL is first used. */
+export async function openEmbedded(
+  directory: string,
+  options: OpenOptions,
+  loadSql: (limits: SqlLimits) => Promise<SqlEngine>,
+): Promise<EmbeddedRepository> {
   checkText("the repository's folder", directory);
   if (directory === "" || directory.includes("\0"))
     throw new CoppiceError("INVALID_ARGUMENT", `${show(directory)} is not a path`);
@@ -41,7 +48,9 @@ export async function openEmbedded(directory: string, options: OpenOptions = {})
   });
   try {
     checkLayout(store.statistics().layout);
-    return new EmbeddedRepository(store, await Refs.load(store), isTupleOriented);
+    const limits = { ...options };
+    let sql: Promise<SqlEngine> | undefined;
+    return new EmbeddedRepository(store, await Refs.load(store), isTupleOriented, () => (sql ??= loadSql(limits)));
   } catch (error) {
     await store.close().catch(() => {});
     throw error;

@@ -1,7 +1,7 @@
 /** Checks the shape of arguments, the same way for the embedded repository and the gRPC client. */
 import { CoppiceError, show } from "../errors.js";
 
-interface Rule {
+export interface Rule {
   readonly expected: string;
   accepts(value: unknown): boolean;
 }
@@ -10,18 +10,19 @@ export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
+export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
   return {
     expected: `a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? "up" : `to ${max}`}`,
     accepts: (value) => typeof value === "number" && Number.isInteger(value) && value >= min && value <= max,
   };
 }
 
-function oneOf(...choices: string[]): Rule {
+export function oneOf(...choices: string[]): Rule {
   return { expected: choices.map(show).join(" or "), accepts: (value) => choices.includes(value as string) };
 }
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
+const MIN_SQL_MEMORY_BYTES = 32 << 20;
 const text: Rule = { expected: "a string", accepts: (value) => typeof value === "string" && value.isWellFormed() };
 const flag: Rule = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
 const object: Rule = { expected: "an object", accepts: isObject };
@@ -86,12 +87,13 @@ const applying = {
   resolve: { expected: "a function", accepts: (value: unknown) => typeof value === "function" },
   dryRun: flag,
 };
+const sql = { ...cancellable, params: filter.params };
 const parent = wholeNumber(1, 2);
 const selection = { where: filter.where, params: filter.params, columns: query.columns };
 const timeline = { ...cancellable, at: text, since: text, limit: wholeNumber(0) };
 
 /** The options of each call. `own…` are a transaction's reads, which take no `at`. */
-const RULES = {
+export const RULES = {
   open: {
     layout: oneOf("hybrid", "tuple-first", "version-first"),
     bitmaps: oneOf("branch-oriented", "tuple-oriented"),
@@ -104,6 +106,10 @@ const RULES = {
       expected: "a number above 0",
       accepts: (value: unknown) => typeof value === "number" && value > 0,
     },
+    sqlFiles: flag,
+    sqlTimeoutMs: wholeNumber(1, MAX_TIMER_MS),
+    sqlMemoryBytes: wholeNumber(MIN_SQL_MEMORY_BYTES),
+    sqlConcurrency: wholeNumber(1),
   },
   read: { at: text },
   scan: { ...scan, at: text },
@@ -111,6 +117,9 @@ const RULES = {
   ownRead: {},
   ownScan: scan,
   ownAggregate: aggregate,
+  sql: { ...sql, at: text },
+  ownSql: sql,
+  execute: { ...sql, ...commit, ...lock, branch: text },
   range: { gt: object, gte: object, lt: object, lte: object },
   commit,
   lock,
@@ -161,9 +170,13 @@ const RULES = {
 
 /** Refuses misspelt options and values of the wrong kind. An option set to `undefined` counts as left out. */
 export function checkOptions(call: keyof typeof RULES, options: unknown): void {
+  checkRules(RULES[call], options);
+}
+
+export function checkRules(rules: Readonly<Record<string, Rule>>, options: unknown): void {
   if (options === undefined) return;
   if (!isObject(options)) throw new CoppiceError("INVALID_ARGUMENT", `options must be an object, not ${show(options)}`);
-  const rules: Record<string, Rule> = RULES[call];
+
   for (const name in options) {
     const rule = Object.hasOwn(rules, name) ? rules[name] : undefined;
     if (!rule) {

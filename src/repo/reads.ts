@@ -16,7 +16,7 @@ import type { Readable } from "./snapshot.js";
 import type { TableSet } from "./table-set.js";
 
 /** The names of the option rules for plain reads, scans and aggregates. */
-type Rules = Readonly<Record<"read" | "scan" | "aggregate", Parameters<typeof checkOptions>[0]>>;
+export type Rules = Readonly<Record<"read" | "scan" | "aggregate", Parameters<typeof checkOptions>[0]>>;
 
 export abstract class Reads<Where> implements Reader<Where> {
   readonly #rules: Rules;
@@ -100,6 +100,27 @@ export abstract class Reads<Where> implements Reader<Where> {
       const table = version.tables.get(name);
       return { table, view: version.view(table) };
     });
+  }
+}
+
+/** The names of the rules for a transaction's reads, which take no `at`. */
+export const OWN_RULES: Rules = { read: "ownRead", scan: "ownScan", aggregate: "ownAggregate" };
+
+/** The reads of a version that is at hand. */
+export class FixedReads extends Reads<Record<never, never>> {
+  constructor(
+    private readonly version: Readable,
+    private readonly closing: AbortSignal,
+  ) {
+    super(OWN_RULES);
+  }
+
+  protected checkOpen(): void {
+    this.closing.throwIfAborted();
+  }
+
+  protected withVersion<T>(_where: unknown, read: (version: Readable) => T): T {
+    return read(this.version);
   }
 }
 

@@ -1,3 +1,4 @@
+import type { RecordBatch } from "apache-arrow";
 import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
@@ -6,24 +7,43 @@ import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
-import type { AggregateOptions, CommitOptions, CommitResult, RowSource, Transaction, WriteResult } from "./api.js";
+import { onAbort, sharedController } from "../waiting.js";
+import type {
+  AggregateOptions,
+  CommitOptions,
+  CommitResult,
+  Repository,
+  RowSource,
+  Transaction,
+  WriteResult,
+} from "./api.js";
 import type { Commits } from "./commits.js";
+import { plainRows, shallowCopy } from "./conveniences.js";
 import { checkOptions, checkText } from "./options.js";
-import { Reads } from "./reads.js";
+import { FixedReads, OWN_RULES, Reads } from "./reads.js";
 import type { HeldBranch } from "./refs.js";
 import { sign } from "./signature.js";
 import type { Readable } from "./snapshot.js";
+import type { SqlOptions, SqlRow } from "./sql-api.js";
+import type { SqlCall, SqlEngine } from "./sql-engine.js";
 import type { WorkingSet } from "./working-set.js";
+
+/** What a transaction uses of its repository. */
+export interface TransactionHost {
+  readonly repository: Repository;
+  readonly commits: Commits;
+  sqlEngine(): Promise<SqlEngine>;
+}
 
 export class EmbeddedTransaction extends Reads<Record<never, never>> implements Transaction {
   readonly branch: string;
   readonly head: string;
   readonly #work: WorkingSet;
-  readonly #commits: Commits;
   readonly #held: HeldBranch;
   readonly #onEnd: () => void;
-  /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
-  readonly #issuedIds = new Set<string>();
+  readonly #host: TransactionHost;
+  /** Made by the first SQL call, and aborted when the transaction ends. */
+  #ending: AbortController | undefined;
   /** Settles when the calls made so far have. */
   #queue: Promise<unknown> = Promise.resolve();
   #isOpen = true;
@@ -36,10 +56,10 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #interruptStream: (() => void) | undefined;
 
   /** `onEnd` gives the branch up. It may be called more than once. */
-  constructor(commits: Commits, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
-    super({ read: "ownRead", scan: "ownScan", aggregate: "ownAggregate" });
+  constructor(host: TransactionHost, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
+    super(OWN_RULES);
     this.branch = branch.name;
-    this.#commits = commits;
+    this.#host = host;
     this.#held = branch;
     this.head = work.parent.commit.id;
     this.#work = work;
@@ -102,6 +122,32 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return this.#write("delete", table, keys);
   }
 
+  async *sql(query: string, options: SqlOptions = {}): AsyncGenerator<RecordBatch> {
+    const call = this.#sqlCall(query, options);
+    const own = await this.withVersion(undefined, () => new FixedReads(this.#work.frozen(), call.closing));
+    yield* (await this.#host.sqlEngine()).query(query, { ...call, own });
+  }
+
+  sqlRows(query: string, options?: SqlOptions): AsyncIterable<SqlRow> {
+    return plainRows(this.sql(query, options));
+  }
+
+  /** `isWhole` is not public. It says that the statements are all that the transaction does. */
+  async execute(statements: string, options: SqlOptions = {}, isWhole = false): Promise<WriteResult> {
+    const call = this.#sqlCall(statements, options);
+    return this.#inTurn(async () => {
+      // It holds the turn throughout, so its own reads and writes need a queue of their own.
+      const own = new EmbeddedTransaction(this.#host, this.#held, this.#work, () => {});
+      const unwatch = onAbort(call.closing, () => own.#close());
+      const record = this.#work.statements.record.bind(this.#work.statements);
+      try {
+        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, record });
+      } finally {
+        unwatch();
+      }
+    });
+  }
+
   override get(name: string, key: InputRow, options?: Record<never, never>): Promise<Row | undefined> {
     return this.#beforeCommit(super.get(name, key, options));
   }
@@ -118,7 +164,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return this.#inTurn(async () => {
       try {
         await earlierReads;
-        return await this.#work.commit(this.#commits, this.#held, signature, () => this.checkOpen());
+        return await this.#work.commit(this.#host.commits, this.#held, signature, () => this.checkOpen());
       } finally {
         this.#end();
       }
@@ -132,8 +178,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
 
   /** Fails the calls that wait, and ends the transaction. A commit that is already being logged finishes. */
   async abandon(): Promise<void> {
-    this.#isOpen = false;
-    this.#interruptStream?.();
+    this.#close();
     await this.#queue;
     this.#end();
   }
@@ -156,8 +201,8 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #withNewId(define: (origin: string) => TableSchema, idOf: (schema: TableSchema) => string): TableSchema {
     for (let origin = this.head; ; origin += "+") {
       const schema = define(origin);
-      if (this.#issuedIds.has(idOf(schema))) continue;
-      this.#issuedIds.add(idOf(schema));
+      if (this.#work.issuedIds.has(idOf(schema))) continue;
+      this.#work.issuedIds.add(idOf(schema));
       return schema;
     }
   }
@@ -171,8 +216,29 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return new CoppiceError("CLOSED", `the transaction on branch ${show(this.branch)} has ended; begin another`);
   }
 
-  #end(): void {
+  #sqlCall(sql: string, options: SqlOptions): SqlCall {
+    checkOptions("ownSql", options);
+    checkText("the SQL", sql);
+    this.checkOpen();
+    this.#ending ??= sharedController();
+    const { params, signal } = options;
+    return {
+      repository: this.#host.repository,
+      at: this.head,
+      params: shallowCopy(params),
+      signal,
+      closing: this.#ending.signal,
+    };
+  }
+
+  #close(): void {
     this.#isOpen = false;
+    this.#interruptStream?.();
+    this.#ending?.abort(this.#ended());
+  }
+
+  #end(): void {
+    this.#close();
     this.#work.release();
     this.#onEnd();
   }

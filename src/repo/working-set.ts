@@ -12,6 +12,7 @@ import type { TableDigest } from "./metadata.js";
 import type { HeldBranch } from "./refs.js";
 import type { Signature } from "./signature.js";
 import type { Readable, Snapshot } from "./snapshot.js";
+import { StatementLog } from "./statements.js";
 import type { TableSet } from "./table-set.js";
 
 /** A version while a transaction or a merge builds it. */
@@ -19,6 +20,9 @@ export class WorkingSet implements Readable {
   readonly parent: Snapshot;
   readonly draft: Draft;
   tables: TableSet;
+  readonly statements = new StatementLog();
+  /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
+  readonly issuedIds = new Set<string>();
   /** By id: the tables whose rows may have changed, and those in which new records may hold unchanged rows. */
   readonly #touched = new Set<string>();
   readonly #reshaped = new Set<string>();
@@ -45,6 +49,13 @@ export class WorkingSet implements Readable {
     const view = this.draft.view(table.native);
     this.#views.set(table.schema.id, { table, view });
     return view;
+  }
+
+  /** The tables as they are now. Later writes do not show in them. */
+  frozen(): Readable {
+    const { tables } = this;
+    const views = new Map(tables.all.map((table) => [table, this.view(table)]));
+    return { tables, view: (table) => views.get(table) as View };
   }
 
   /** Call after changing a table's rows. `previous` is its schema before, if that has changed too. */
@@ -105,7 +116,17 @@ export class WorkingSet implements Readable {
     if (!merged && !this.#differsFromParent(changes)) return { id: parent.commit.id, changed: false };
     check();
     const { author, message, dateMs = Date.now() } = signature;
-    const next = { author, message, dateMs, parent, merged, tables, draft, changes };
+    const next = {
+      author,
+      message,
+      dateMs,
+      parent,
+      merged,
+      tables,
+      draft,
+      changes,
+      statements: this.statements.encoded,
+    };
     return { id: await branch.advance((pointAt) => commits.add(next, pointAt)), changed: true };
   }
 

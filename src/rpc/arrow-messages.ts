@@ -3,11 +3,12 @@
  * encode and parse than a megabyte of rows. Only the engine's types are handled, which lets the buffers be listed and
  * loaded directly: with hundreds of columns, Arrow's general visitors take longer than the network does.
  */
-import { Data, MessageReader, RecordBatch, Schema, Struct, Type } from "apache-arrow";
+import { Data, MessageReader, type RecordBatch, type Schema, Type } from "apache-arrow";
 import { Message } from "apache-arrow/ipc/metadata/message";
-import { hasOffsets, type Shape, shapeOf } from "../engine/arrow-shapes.js";
+import { batchOf, hasOffsets, type Shape, shapeOf } from "../engine/arrow-shapes.js";
 import { CoppiceError } from "../errors.js";
 import { VERSION_NAMES } from "../schema/arrow-types.js";
+import { emptyBatch } from "../schema/plain-arrow.js";
 import { type BatchMetadata, decodeMetadata, encodeMetadata } from "./arrow-metadata.js";
 import { bytesOfRows, runsByBytes, sliceBits } from "./arrow-slices.js";
 import { MESSAGE_BYTES } from "./limits.js";
@@ -15,7 +16,6 @@ import { MESSAGE_BYTES } from "./limits.js";
 const CONTINUATION_MARKER = -1;
 const PREFIX_BYTES = 8;
 const NO_BYTES = new Uint8Array(0);
-const NO_COLUMNS = new Schema([]);
 
 const padded = (bytes: number) => Math.ceil(bytes / 8) * 8;
 
@@ -148,7 +148,7 @@ function shifted(offsets: Int32Array, by: number): Int32Array {
 export function batchDecoder(encodedSchema: Uint8Array, versions: readonly string[]): (encoded: Buffer) => RecordBatch {
   const schema = new MessageReader(encodedSchema).readSchema() ?? missing("schema");
   if (versions.length > 0) schema.fields.at(-1)?.metadata.set(VERSION_NAMES, JSON.stringify(versions));
-  const rowType = new Struct(schema.fields);
+
   const shapes = schema.fields.map(shapeOf);
   return (encoded) => {
     const bodyAt = PREFIX_BYTES + encoded.readInt32LE(4);
@@ -157,13 +157,12 @@ export function batchDecoder(encodedSchema: Uint8Array, versions: readonly strin
     const body = encoded.subarray(bodyAt);
     // Only a transaction's rows can be misaligned, as they are nested in another message.
     const columns = loadColumns(shapes, metadata, body.byteOffset % 8 === 0 ? body : new Uint8Array(body));
-    return wrap(schema, new Data(rowType, 0, metadata.rows, 0, undefined, columns));
+    return batchOf(schema, metadata.rows, columns);
   };
 }
 
-/** Given the schema, the constructor would copy it, in a time that is quadratic in its columns. */
-function wrap(schema: Schema, data: Data<Struct>): RecordBatch {
-  return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });
+export function decodeEmptyBatch(encodedSchema: Uint8Array): RecordBatch {
+  return emptyBatch(new MessageReader(encodedSchema).readSchema() ?? missing("schema"));
 }
 
 /** As views of the body. */

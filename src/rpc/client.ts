@@ -35,6 +35,7 @@ import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions 
 import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js";
 import { checkOptions, checkText } from "../repo/options.js";
 import { checkResolutions } from "../repo/resolutions.js";
+import type { ExecuteOptions, ExecuteResult, Statement } from "../repo/sql-api.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { arrowBatches } from "./client/arrow-batches.js";
@@ -42,6 +43,7 @@ import { Connection } from "./client/connection.js";
 import * as remote from "./client/history.js";
 import { aggregateVersions, difference, join, scanVersions } from "./client/queries.js";
 import { RemoteReader } from "./client/reader.js";
+import { execute, listStatements } from "./client/sql.js";
 import { begin } from "./client/transaction.js";
 import { decodeConflict, decodeMove, decodeOutcome, decodeStats, encodeRules } from "./merge-messages.js";
 import { encodeCommitOptions, encodeLock, required } from "./messages.js";
@@ -75,6 +77,7 @@ class RemoteRepository extends RemoteReader implements Repository {
       get: (request) => connection.unary(SERVICE.Get, request),
       aggregate: (request, signal) => connection.unary(SERVICE.Aggregate, request, { signal }),
       scan: (request, signal) => connection.stream(SERVICE.Scan, request, signal),
+      sql: (request, signal) => connection.stream(SERVICE.Sql, request, signal),
     });
     this.#connection = connection;
   }
@@ -215,6 +218,14 @@ class RemoteRepository extends RemoteReader implements Repository {
 
   aggregateVersions(table: string, options: AggregateOptions & Versions): Promise<VersionAggregate[]> {
     return aggregateVersions(this.#connection, table, options);
+  }
+
+  execute(statements: string, options?: ExecuteOptions): Promise<ExecuteResult> {
+    return execute(this.#connection, statements, options);
+  }
+
+  statements(revision: Revision = DEFAULT_BRANCH): Promise<Statement[]> {
+    return listStatements(this.#connection, revision);
   }
 
   history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {

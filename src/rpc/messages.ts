@@ -14,13 +14,13 @@ import { checkText } from "../repo/options.js";
 import type { Received, Sent } from "./protocol.js";
 import { checkColumns, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
 
-function encodeParams(params: Params | undefined): Sent<"Params"> | undefined {
+export function encodeParams(params: Params | undefined): Sent<"Params"> | undefined {
   if (params === undefined) return undefined;
   if (Array.isArray(params)) return { positional: Array.from(params, (value) => encodeValue(value)) };
   return { named: encodeRow(params as Exclude<Params, readonly unknown[]>) };
 }
 
-function decodeParams(params: Received<"Params"> | null): Params | undefined {
+export function decodeParams(params: Received<"Params"> | null): Params | undefined {
   if (params?.named && params.positional.length > 0) {
     throw new CoppiceError("INVALID_ARGUMENT", "params has both positional and named values; give one of the two");
   }

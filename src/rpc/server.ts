@@ -7,13 +7,13 @@ import { ReflectionService } from "@grpc/reflection";
 import { protoPath as HEALTH_PROTO_PATH, HealthImplementation } from "grpc-health-check";
 import { CoppiceError } from "../errors.js";
 import type { Repository } from "../repo/api.js";
+import { waitAtMost } from "../waiting.js";
 import { formatAddress, parseAddress } from "./address.js";
 import { KEEPALIVE, MAX_REQUEST_BYTES } from "./limits.js";
 import { PROTO_PATH, SERVICE, SERVICE_NAME } from "./protocol.js";
 import { withArrowResponses } from "./server/arrow-responses.js";
 import { RunningCalls } from "./server/calls.js";
 import { coppiceHandlers } from "./server/handlers.js";
-import { waitAtMost } from "./waiting.js";
 
 /** Slow to make, and the same for every server. */
 let reflection: ReflectionService | undefined;
@@ -43,6 +43,7 @@ export async function startServer(repository: Repository, options: { listen: str
     Difference: withArrowResponses(SERVICE.Difference),
     Join: withArrowResponses(SERVICE.Join),
     ScanVersions: withArrowResponses(SERVICE.ScanVersions),
+    Sql: withArrowResponses(SERVICE.Sql),
   };
   server.addService(service, coppiceHandlers(repository, calls));
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));

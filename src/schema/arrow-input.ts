@@ -50,7 +50,7 @@ function timeConversion(to: ColumnType, digits: number): Conversion | undefined 
 }
 
 /** How to read `from` as `to`, where some values could be read without loss. */
-function findConversion(from: DataType, to: ColumnType): Conversion | undefined {
+export function findConversion(from: DataType, to: ColumnType): Conversion | undefined {
   const isExactNumber = to.kind === "int32" || to.kind === "int64" || to.kind === "decimal";
   const isNumber = isExactNumber || to.kind === "float64";
   switch (from.typeId) {

@@ -3,6 +3,8 @@
  * heap, or silently drop rows or pad them with NULLs. So the framing and the metadata are checked before it sees them.
  */
 import { type RecordBatch, RecordBatchReader, type Schema } from "apache-arrow";
+import { Footer } from "apache-arrow/ipc/metadata/file";
+import { Message as ArrowMessage } from "apache-arrow/ipc/metadata/message";
 import { CoppiceError } from "../errors.js";
 import { malformed } from "./arrow-input.js";
 import { FlatTable } from "./flat-table.js";
@@ -46,17 +48,25 @@ function checkBatch(batch: FlatTable, bodyBytes: number): boolean {
   return batch.pairs(BATCH.nodes).every(([length]) => length === batch.size(BATCH.length));
 }
 
+/** A Buffer, or a file that is read piece by piece. */
+export interface IpcBytes {
+  readonly length: number;
+  subarray(start: number, end: number): Buffer;
+}
+
 interface Message {
   readonly kind: number;
+  readonly start: number;
   readonly end: number;
   readonly isEven: boolean;
 }
 
 /** Checks the message that starts at `at`. The marker that ends a stream has no kind. */
-function checkMessage(bytes: Buffer, at: number): Message {
-  const start = at + (bytes.readInt32LE(at) === CONTINUATION ? 8 : 4);
-  const bodyStart = start + bytes.readUInt32LE(start - 4);
-  if (bodyStart === start) return { kind: END_OF_STREAM, end: start, isEven: true };
+function checkMessage(bytes: IpcBytes, at: number): Message {
+  const prefix = bytes.subarray(at, at + 8);
+  const start = at + (prefix.readInt32LE(0) === CONTINUATION ? 8 : 4);
+  const bodyStart = start + prefix.readUInt32LE(start - at - 4);
+  if (bodyStart === start) return { kind: END_OF_STREAM, start: at, end: start, isEven: true };
   if (bodyStart > bytes.length) malformed("it is cut short, or is not Arrow IPC");
   const message = new FlatTable(bytes.subarray(start, bodyStart), 0);
   const [kind, header, bodyBytes] = [
@@ -69,31 +79,48 @@ function checkMessage(bytes: Buffer, at: number): Message {
   if (end > bytes.length) malformed("it is cut short");
   if (kind === SCHEMA && bodyBytes === 0) {
     checkSchema(header);
-    return { kind, end, isEven: true };
+    return { kind, start: at, end, isEven: true };
   }
   if (kind !== RECORD_BATCH && kind !== DICTIONARY_BATCH) malformed("it holds an unknown kind of message");
-  return { kind, end, isEven: checkBatch(kind === RECORD_BATCH ? header : header.table(DICTIONARY_DATA), bodyBytes) };
+  const isEven = checkBatch(kind === RECORD_BATCH ? header : header.table(DICTIONARY_DATA), bodyBytes);
+  return { kind, start: at, end, isEven };
 }
 
-function checkStream(bytes: Buffer): Message[] {
-  let last = checkMessage(bytes, 0);
-  if (last.kind !== SCHEMA) malformed("it does not start with a schema");
+/** Either format, as the messages of a stream. */
+export interface IpcStream {
+  schema(): Uint8Array;
+  readonly messages: readonly Message[];
+}
+
+function checkStream(bytes: IpcBytes): IpcStream {
+  const first = checkMessage(bytes, 0);
+  if (first.kind !== SCHEMA) malformed("it does not start with a schema");
   const messages: Message[] = [];
-  while (last.end < bytes.length) {
+  for (let last = first; last.end < bytes.length; messages.push(last)) {
     if (last.kind === END_OF_STREAM) malformed("more bytes follow the end of the stream");
     last = checkMessage(bytes, last.end);
     if (last.kind === SCHEMA) malformed("it has two schemas");
-    messages.push(last);
   }
-  return messages;
+  return { schema: () => bytes.subarray(0, first.end), messages };
 }
 
-/** A file ends with its footer, the footer's size, and the magic number. */
-function checkFile(bytes: Buffer): Message[] {
+function schemaMessage(footer: Buffer): Uint8Array {
+  const metadata = ArrowMessage.encode(ArrowMessage.from(Footer.decode(footer).schema));
+  const message = Buffer.alloc(8 + Math.ceil(metadata.length / 8) * 8);
+  message.writeInt32LE(CONTINUATION);
+  message.writeInt32LE(message.length - 8, 4);
+  message.set(metadata, 8);
+  return message;
+}
+
+/** A file ends with its footer, the footer's size, and the magic number. Not every writer puts a schema at its start. */
+function checkFile(bytes: IpcBytes): IpcStream {
   const footerEnd = bytes.length - FILE_MAGIC.length - 4;
-  const footerStart = footerEnd - bytes.readUInt32LE(footerEnd);
-  if (bytes.toString("latin1", footerEnd + 4) !== FILE_MAGIC || footerStart < 0) malformed("it is cut short");
-  const footer = new FlatTable(bytes.subarray(footerStart, footerEnd), 0);
+  const tail = bytes.subarray(Math.max(0, footerEnd), bytes.length);
+  const footerStart = footerEnd - tail.readUInt32LE(0);
+  if (tail.toString("latin1", 4) !== FILE_MAGIC || footerStart < 0) malformed("it is cut short");
+  const footerBytes = bytes.subarray(footerStart, footerEnd);
+  const footer = new FlatTable(footerBytes, 0);
   checkSchema(footer.table(FOOTER.schema));
   checkMetadata(footer, FOOTER.metadata);
   const listed = (slot: number, kind: number): Message[] =>
@@ -101,10 +128,16 @@ function checkFile(bytes: Buffer): Message[] {
       const message = checkMessage(bytes, offset);
       return message.kind === kind ? message : malformed("its footer points at the wrong message");
     });
-  return [...listed(FOOTER.dictionaries, DICTIONARY_BATCH), ...listed(FOOTER.batches, RECORD_BATCH)];
+  const messages = [...listed(FOOTER.dictionaries, DICTIONARY_BATCH), ...listed(FOOTER.batches, RECORD_BATCH)];
+  return { schema: () => schemaMessage(footerBytes), messages };
 }
 
-function asCodedError<T>(read: () => T): T {
+export function checkIpc(bytes: IpcBytes): IpcStream {
+  const isFile = bytes.subarray(0, FILE_MAGIC.length).toString("latin1") === FILE_MAGIC;
+  return isFile ? checkFile(bytes) : checkStream(bytes);
+}
+
+export function asCodedError<T>(read: () => T): T {
   try {
     return read();
   } catch (error) {
@@ -116,10 +149,7 @@ function asCodedError<T>(read: () => T): T {
 /** Takes the stream format or the file format. Batches are decoded as they are read. */
 export function readIpc(given: Uint8Array): { schema: Schema; batches: Iterable<RecordBatch> } {
   const bytes = Buffer.from(given.buffer, given.byteOffset, given.byteLength);
-  const isFile = bytes.toString("latin1", 0, FILE_MAGIC.length) === FILE_MAGIC;
-  const isEven = asCodedError(() => (isFile ? checkFile(bytes) : checkStream(bytes))).every(
-    (message) => message.isEven,
-  );
+  const isEven = asCodedError(() => checkIpc(bytes)).messages.every((message) => message.isEven);
   const reader = asCodedError(() => RecordBatchReader.from(bytes).open());
   function* batches(): Generator<RecordBatch> {
     if (!isEven) malformed("the columns of a batch differ in length");

@@ -1,7 +1,7 @@
 /** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
 import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
 import { CoppiceError } from "../errors.js";
-import { VERSION_NAMES } from "./arrow-types.js";
+import { INTEGER_MARK, VERSION_NAMES } from "./arrow-types.js";
 import { parseType, type Row, setField } from "./types.js";
 import { formatDecimal, fromStored } from "./values.js";
 
@@ -27,11 +27,7 @@ export function batchToRows(batch: RecordBatch): Row[] {
 }
 
 function structGetter(fields: readonly Field[], children: readonly Data[]): Getter {
-  const getters = children.map((child, i) => {
-    const { name, metadata } = fields[i] as Field;
-    const versions = metadata.get(VERSION_NAMES);
-    return { name, get: versions === undefined ? getter(child) : versionsGetter(child, JSON.parse(versions)) };
-  });
+  const getters = fields.map((field, i) => ({ name: field.name, get: getter(field, children[i] as Data) }));
   return (row) => {
     const object: Record<string, unknown> = {};
     for (const { name, get } of getters) setField(object, name, get(row));
@@ -43,8 +39,10 @@ function versionsGetter({ values, valueOffsets }: Data, names: readonly string[]
   return (row) => names.filter((_, i) => (values[valueOffsets[row] + (i >> 3)] >> (i & 7)) & 1);
 }
 
-function getter(data: Data): Getter {
-  const get = valueGetter(data);
+function getter({ metadata }: Field, data: Data): Getter {
+  const versions = metadata.get(VERSION_NAMES);
+  const plain = versions === undefined ? valueGetter(data) : versionsGetter(data, JSON.parse(versions));
+  const get: Getter = metadata.has(INTEGER_MARK) ? (row) => BigInt(plain(row) as string) : plain;
   return data.nullCount === 0 ? get : (row) => (data.getValid(row) ? get(row) : null);
 }
 
@@ -75,7 +73,7 @@ function valueGetter(data: Data): Getter {
     case Type.Struct:
       return structGetter(data.type.children, data.children);
     case Type.List: {
-      const item = getter(data.children[0] as Data);
+      const item = getter(data.type.children[0] as Field, data.children[0] as Data);
       return (row) => Array.from({ length: offsets[row + 1] - offsets[row] }, (_, i) => item(offsets[row] + i));
     }
     default:

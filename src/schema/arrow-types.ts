@@ -68,6 +68,9 @@ export { VERSIONS_COLUMN };
 /** The key of the field metadata that names the bits of that column. */
 export const VERSION_NAMES = "versions";
 
+/** The key of the field metadata that marks a decimal as SQL's 128-bit integer, which is read as a bigint. */
+export const INTEGER_MARK = "integer";
+
 export function versionScanSchema(columns: readonly ColumnSchema[], versions: readonly string[]): Schema {
   const names = new Map([[VERSION_NAMES, JSON.stringify(versions)]]);
   return new Schema([...arrowFields(columns), new Field(VERSIONS_COLUMN, new Binary(), false, names)]);

@@ -39,7 +39,7 @@ export class FlatTable {
 
   /** A vector of the footer's blocks, which each start with an offset. */
   blockOffsets(slot: number): number[] {
-    return this.#items(slot, 24).map((at) => this.#sizeAt(at));
+    return this.#items(slot, 24).map((at) => this.#sizeAt(at, Number.MAX_SAFE_INTEGER));
   }
 
   /** Checks that a vector or string lies inside the message. */
@@ -66,8 +66,8 @@ export class FlatTable {
     return offset === 0 ? undefined : this.#at + offset;
   }
 
-  #sizeAt(at: number): number {
+  #sizeAt(at: number, limit: number = 2 ** 31): number {
     const size = this.#bytes.readBigInt64LE(at);
-    return size >= 0 && size < 2 ** 31 ? Number(size) : malformed("a length is negative or too large");
+    return size >= 0 && size < limit ? Number(size) : malformed("a length is negative or too large");
   }
 }

@@ -7,7 +7,7 @@ export type StoredValue = number | bigint | string | Uint8Array;
 
 const MS_PER_DAY = 86_400_000;
 /** Dates and timestamps cover the years 0001 to 9999, as `native/column/type.h` does. */
-const [MIN_DAY, MAX_DAY] = [-719_162, 2_932_896];
+export const [MIN_DAY, MAX_DAY] = [-719_162, 2_932_896];
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?$/;
 const DATE = /^(\d{4})-(\d\d)-(\d\d)$/;
 const TIMESTAMP =

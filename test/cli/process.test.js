@@ -78,7 +78,7 @@ it("says how to type a column that stayed text, and a parameter compared with on
   const input = "id,price,at,zip\n1,1.25,2026-01-01T08:00:00Z,007\n2,2.50,,12\n3,10,,13\n";
   const { stderr } = await cli.ok("import t - --key id", { input });
   assert.match(stderr, /"price" is text.*"10".*--type 'price=decimal\(18,2\)'/);
-  assert.match(stderr, /"at" is text.*"2026-01-01T08:00:00Z".*--type at=timestamp/);
+  assert.match(stderr, /"at" is timestamp, so "2026-01-01T08:00:00Z" becomes 2026-01-01T08:00:00.000Z/);
   assert.doesNotMatch(stderr, /"zip" is text/);
   await cli.fails("scan t --where zip=$s --param s=7", /--param s:text=7/);
 });

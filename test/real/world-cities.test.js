@@ -3,27 +3,14 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, before, describe, it } from "node:test";
-import { CsvFile } from "../../dist/formats/csv-file.js";
-import { importCsv } from "../../dist/formats/import-csv.js";
-import { InputFile } from "../../dist/formats/input-file.js";
+import { importFile } from "../../dist/index.js";
 import { Cli, parseJsonl, scratchFolder, serve } from "../support/cli.js";
+import { parseTable } from "../support/published.js";
 import { collect, openFor, rowsOf } from "../support/repositories.js";
 
 const AUTHOR = "publisher";
 const pathOf = (name) => join(process.env.COPPICE_DATA, "world-cities", name);
 const read = (name) => readFileSync(pathOf(name), "utf8");
-
-/** Objects by header name. Written apart from the importer and its library, so that it can judge them. */
-function parseTable(text, delimiter) {
-  const lines = [[]];
-  const cell = new RegExp(`(?:"((?:[^"]|"")*)"|([^${delimiter}\\n]*))(${delimiter}|\\n)`, "gy");
-  for (const [, quoted, plain, end] of text.replace(/\n?$/, "\n").matchAll(cell)) {
-    lines.at(-1).push(quoted?.replaceAll('""', '"') ?? (plain || null));
-    if (end === "\n") lines.push([]);
-  }
-  const [header, ...rows] = lines.slice(0, -1);
-  return rows.map((cells) => Object.fromEntries(header.map((name, i) => [name, cells[i]])));
-}
 
 const byKey = (a, b) => a.geonameid - b.geonameid;
 const cities = (number) =>
@@ -105,10 +92,12 @@ describe("world-cities", () => {
     it(`gives the same commits, counts and rows in the layout ${layout}`, async (t) => {
       const repo = await openFor(t, { layout });
       for (const { number, date } of versions) {
-        const input = await InputFile.open(pathOf(`${number}.csv`));
-        const csv = await CsvFile.open(input);
-        const work = (tx) => importCsv(tx, "cities", csv, { key: ["geonameid"], mode: "replace", types: new Map() });
-        await repo.transaction("main", work, { message: number, author: AUTHOR, date }).finally(() => input.close());
+        await importFile(repo, "cities", pathOf(`${number}.csv`), {
+          key: ["geonameid"],
+          message: number,
+          author: AUTHOR,
+          date,
+        });
       }
       await repo.tag("published");
       assert.deepEqual(await collect(repo.log()), await cli.json("log published"));

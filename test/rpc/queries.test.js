@@ -147,3 +147,31 @@ test("the server refuses malformed queries that the Node client would not send",
   ];
   for (const attempt of attempts) await assert.rejects(attempt, { code: status.INVALID_ARGUMENT }, String(attempt));
 });
+
+test("SQL answers a client that has no Arrow, and reports its commit", async (t) => {
+  const { bare, side } = await serveBranches(t);
+  const sql = "SELECT id, sum(id) AS total, [id] AS ids FROM trees WHERE height > $least GROUP BY id";
+  const params = { named: { columns: ["least"], values: [{ int32Value: 4 }] } };
+  const [{ header }, { rows }] = await collect(bare.Sql({ sql, at: "side", params, format: PLAIN }));
+  assert.deepEqual([header.commit, header.columns.map(({ type }) => type)], [side, ["int32", "integer", "list"]]);
+  assert.deepEqual(rows.rows.map(kinds), [
+    [
+      ["int32Value", 1],
+      ["int64Value", "1"],
+      ["textValue", "[1]"],
+    ],
+  ]);
+
+  const [
+    {
+      header: { arrowSchema },
+    },
+    ...batches
+  ] = await collect(bare.Sql({ sql, at: "side", params }));
+  assert.equal(
+    tableFromIPC(Buffer.concat([arrowSchema, ...batches.map(({ arrow }) => arrow)]))
+      .getChild("id")
+      .get(0),
+    1,
+  );
+});

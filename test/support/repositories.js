@@ -110,3 +110,7 @@ export function seededRandom(seed) {
     return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
   };
 }
+
+/** For the seeded tests of files and SQL. */
+export const SEED = Number(process.env.COPPICE_SEED ?? 1);
+export const EFFORT = Number(process.env.COPPICE_EFFORT ?? 1);

@@ -3,10 +3,7 @@ import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { copyFileSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { CsvFile } from "../../../dist/formats/csv-file.js";
-import { importCsv } from "../../../dist/formats/import-csv.js";
-import { InputFile } from "../../../dist/formats/input-file.js";
-import { open } from "../../../dist/index.js";
+import { importFile, open } from "../../../dist/index.js";
 import type { Dataset } from "../datasets.js";
 import { fingerprints, loadPair, newFolder, type Setting } from "../setting.js";
 import { DoltLite } from "../systems/doltlite.js";
@@ -65,12 +62,7 @@ export async function diskOfVersions(setting: Setting, data: string): Promise<Di
     .filter((name) => /^\d+\.csv$/.test(name))
     .sort();
   for (const name of names) {
-    const input = await InputFile.open(join(source, name));
-    const csv = await CsvFile.open(input);
-    const options = { key: ["geonameid"], mode: "replace", types: new Map() } as const;
-    await repo
-      .transaction("main", (tx) => importCsv(tx, "t", csv, options), { message: name })
-      .finally(() => input.close());
+    await importFile(repo, "t", join(source, name), { key: ["geonameid"], message: name });
     dolt.db.exec("BEGIN; DELETE FROM t");
     for (const row of await collect(repo.rows("t", { range: {} })))
       insert.run(...(Object.values(row) as (string | bigint | null)[]));

@@ -1,4 +1,6 @@
+import type { Fields } from "../../formats/json-text.js";
 import type { Commit, Repository } from "../../repo/api.js";
+import type { Statement } from "../../repo/sql-api.js";
 import { type ColourFlags, type Colours, coloursFor } from "../colours.js";
 import { CommitGraph } from "../commit-graph.js";
 import type { GlobalFlags } from "../flags.js";
@@ -7,19 +9,29 @@ import { print, printLines } from "../print.js";
 import { escapeControls, shortId } from "../terminal.js";
 
 export function run(
-  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean },
+  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean; statements?: boolean },
   revision?: string,
 ): Promise<void> {
   const { format, graph, limit } = flags;
   return withRepository(flags, (repository) => {
     const commits = repository.log(revision, { limit });
     if (graph && (format ?? "table") === "table") return printLines(graphLines(repository, commits, coloursFor(flags)));
-    return print(format, {
-      columns: ["id", "parents", "author", "date", "message"],
-      items: commits,
-      abridge: (commit) => ({ ...commit, id: shortId(commit.id), parents: commit.parents.map(shortId) }),
+    const columns = ["id", "parents", "author", "date", "message"] as const;
+    const abridge = (commit: Commit): Fields => ({
+      ...commit,
+      id: shortId(commit.id),
+      parents: commit.parents.map(shortId),
     });
+    if (!flags.statements) return print(format, { columns, items: commits, abridge });
+    return print(format, { columns: [...columns, "statements"], items: withStatements(repository, commits), abridge });
   });
+}
+
+async function* withStatements(
+  repository: Repository,
+  commits: AsyncIterable<Commit>,
+): AsyncGenerator<Commit & { statements: Statement[] }> {
+  for await (const commit of commits) yield { ...commit, statements: await repository.statements(commit.id) };
 }
 
 async function* graphLines(

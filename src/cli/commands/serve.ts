@@ -12,7 +12,9 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 
 interface ServeFlags
   extends GlobalFlags,
-    Pick<OpenOptions, "layout" | "bitmaps" | "snapshotPolicy" | "snapshotThreshold"> {
+    Pick<OpenOptions, "layout" | "bitmaps" | "snapshotPolicy" | "snapshotThreshold" | "sqlConcurrency"> {
+  sqlTimeout: number;
+  sqlMemory: number;
   listen: string;
   bufferPool?: number;
   workers?: number;
@@ -63,6 +65,9 @@ export async function run(flags: ServeFlags): Promise<void> {
       workers: flags.workers,
       snapshotPolicy: flags.snapshotPolicy,
       snapshotThreshold: flags.snapshotThreshold,
+      sqlTimeoutMs: Math.min(Math.ceil(flags.sqlTimeout * 1000), MAX_TIMER_MS),
+      sqlMemoryBytes: flags.sqlMemory,
+      sqlConcurrency: flags.sqlConcurrency,
     },
   );
 }

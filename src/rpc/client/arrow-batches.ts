@@ -9,7 +9,10 @@ interface RowsResponse {
 }
 
 /** Decodes a stream of rows. Arrow is slow to import, so it is loaded only when there are some. */
-export async function* arrowBatches(responses: AsyncIterable<RowsResponse>): AsyncGenerator<RecordBatch> {
+export async function* arrowBatches(
+  responses: AsyncIterable<RowsResponse>,
+  { atLeastOne = false } = {},
+): AsyncGenerator<RecordBatch> {
   let schema: Buffer | undefined;
   const names: string[] = [];
   let decode: ((encoded: Buffer) => RecordBatch) | undefined;
@@ -23,4 +26,5 @@ export async function* arrowBatches(responses: AsyncIterable<RowsResponse>): Asy
       yield decode(required(arrow));
     }
   }
+  if (atLeastOne && !decode) yield (await import("../arrow-messages.js")).decodeEmptyBatch(required(schema));
 }

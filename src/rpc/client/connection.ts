@@ -11,11 +11,11 @@ import {
 import type { MethodDefinition } from "@grpc/proto-loader";
 import { service as HEALTH_SERVICE } from "grpc-health-check";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
+import { onAbort, waitAtMost } from "../../waiting.js";
 import { formatAddress, parseAddress } from "../address.js";
 import { KEEPALIVE, MAX_ERROR_BYTES } from "../limits.js";
 import { type Received, SERVICE, SERVICE_NAME } from "../protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../status.js";
-import { onAbort, waitAtMost } from "../waiting.js";
 
 type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
 export type TransactCall = ClientDuplexStream<Buffer, Received<"TransactResponse">>;

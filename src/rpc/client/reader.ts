@@ -4,8 +4,9 @@ import { CoppiceError, show } from "../../errors.js";
 import type { AggregateOptions, Reader, ReadOptions, ScanOptions } from "../../repo/api.js";
 import { plainRows } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
+import type { SqlOptions, SqlRow } from "../../repo/sql-api.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
-import { encodeAggregate, encodeQuery, encodeRange, required } from "../messages.js";
+import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
 import { decodeTable } from "../schema-messages.js";
 import { decodeResult, encodeRow, isRowObject } from "../values.js";
@@ -17,12 +18,13 @@ export interface ReadCalls {
   get(request: Sent<"GetRequest">): Promise<Received<"GetResponse">>;
   aggregate(request: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">>;
   scan(request: Sent<"ScanRequest">, signal?: AbortSignal): AsyncIterable<Received<"ScanResponse">>;
+  sql(request: Sent<"SqlRequest">, signal?: AbortSignal): AsyncIterable<Received<"SqlResponse">>;
 }
 
 /** The names by which `checkOptions` knows each read. */
 const OPTION_RULES = {
-  repository: { read: "read", scan: "scan", aggregate: "aggregate" },
-  transaction: { read: "ownRead", scan: "ownScan", aggregate: "ownAggregate" },
+  repository: { read: "read", scan: "scan", aggregate: "aggregate", sql: "sql" },
+  transaction: { read: "ownRead", scan: "ownScan", aggregate: "ownAggregate", sql: "ownSql" },
 } as const;
 
 export class RemoteReader implements Reader<ReadOptions> {
@@ -63,6 +65,17 @@ export class RemoteReader implements Reader<ReadOptions> {
 
   rows(table: string, options?: ScanOptions & ReadOptions): AsyncIterable<Row> {
     return plainRows(this.scan(table, options));
+  }
+
+  async *sql(sql: string, options: SqlOptions & ReadOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions(this.#rules.sql, options);
+    checkText("the SQL", sql);
+    const request = { sql, at: options.at, params: encodeParams(options.params) };
+    yield* arrowBatches(this.#calls.sql(request, options.signal), { atLeastOne: true });
+  }
+
+  sqlRows(sql: string, options?: SqlOptions & ReadOptions): AsyncIterable<SqlRow> {
+    return plainRows(this.sql(sql, options));
   }
 
   async aggregate(table: string, options: AggregateOptions & ReadOptions): Promise<Row> {

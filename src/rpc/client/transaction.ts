@@ -2,10 +2,11 @@ import { cancelled } from "../../errors.js";
 import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, WriteResult } from "../../repo/api.js";
 import { shallowCopy } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
+import type { SqlOptions } from "../../repo/sql-api.js";
 import { defineSchema } from "../../schema/definition.js";
 import { checkChange, type TableChange } from "../../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../../schema/types.js";
-import { encodeCommitOptions, encodeLock, required } from "../messages.js";
+import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../messages.js";
 import type { Received, WriteMode } from "../protocol.js";
 import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../schema-messages.js";
 import type { Connection } from "./connection.js";
@@ -88,6 +89,14 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   delete(table: string, keys: RowSource): Promise<WriteResult> {
     return this.#write("delete", table, keys);
+  }
+
+  async execute(sql: string, options: SqlOptions = {}): Promise<WriteResult> {
+    checkOptions("ownSql", options);
+    checkText("the SQL", sql);
+    return decodeCounts(
+      (await this.#turns.execute({ sql, params: encodeParams(options.params) }, options.signal)).counts,
+    );
   }
 
   async commit(options?: CommitOptions): Promise<CommitResult> {

@@ -1,9 +1,9 @@
 /** Runs a transaction's calls in the order in which they are made, and carries its reads. */
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
 import type { RowSource, WriteResult } from "../../repo/api.js";
+import { awaitedLater, onAbort, untilAborted } from "../../waiting.js";
 import { required } from "../messages.js";
 import type { Received, Sent, WriteMode } from "../protocol.js";
-import { awaitedLater, onAbort, untilAborted } from "../waiting.js";
 import type { Exchange } from "./exchange.js";
 import type { ReadCalls } from "./reader.js";
 import { isAsyncIterable, Upload } from "./upload.js";
@@ -76,12 +76,34 @@ export class Turns implements ReadCalls {
     }
   }
 
+  /** Unlike a read, it waits for the server's answer when cancelled, which tells whether it has written. */
+  async execute(
+    execute: Sent<"ExecuteStatementsRequest">,
+    signal?: AbortSignal,
+  ): Promise<Received<"ExecuteStatementsResponse">> {
+    const response = await this.#inTurn(async () => {
+      throwIfCancelled(signal);
+      const { id, finish } = this.#startRead(signal);
+      return this.#answer(this.#exchange.send({ id, execute }), undefined).finally(finish);
+    });
+    return required(response.execute);
+  }
+
+  scan(scan: Sent<"ScanRequest">, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
+    return this.#stream({ scan }, signal);
+  }
+
+  sql(sql: Sent<"SqlRequest">, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
+    return this.#stream({ sql }, signal);
+  }
+
   /** Only the start takes a turn. The rest is fetched between other calls, so a paused scan blocks none of them. */
-  async *scan(scan: Sent<"ScanRequest">, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
+  async *#stream(request: Request, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
     const { id, finish } = this.#startRead(signal);
     let response: Received<"ScanResponse"> | null = null;
     try {
-      response = required((await this.#read({ id, scan }, signal)).scan);
+      const first = await this.#read({ id, ...request }, signal);
+      response = required(first.scan ?? first.sql);
       while (response) {
         // Asked for now, so that the server works while the caller does.
         const ahead = awaitedLater(this.#exchange.send({ fetch: { id } }));

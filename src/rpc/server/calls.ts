@@ -2,8 +2,8 @@
 
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
+import { untilAborted } from "../../waiting.js";
 import { toStatus } from "../status.js";
-import { untilAborted } from "../waiting.js";
 import { ArrowResponse } from "./arrow-responses.js";
 
 interface Call {

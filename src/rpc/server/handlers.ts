@@ -14,6 +14,7 @@ import { conflicts, merge } from "./merges.js";
 import { pages, refPages } from "./pages.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
+import { execute, listStatements, sql } from "./sql.js";
 import { transact } from "./transact.js";
 import { watch } from "./watch.js";
 
@@ -61,6 +62,10 @@ export function coppiceHandlers(repository: Repository, calls: RunningCalls): Co
     Join: calls.streaming(({ request }, signal) => join(repository, request, signal)),
     ScanVersions: calls.streaming(({ request }, signal) => scanVersions(repository, request, signal)),
     AggregateVersions: calls.streaming(({ request }, signal) => aggregateVersions(repository, request, signal)),
+
+    Sql: calls.streaming(({ request }, signal) => sql(repository, request, signal)),
+    Execute: calls.unary((request, signal) => execute(repository, request, signal)),
+    ListStatements: calls.streaming(({ request }) => listStatements(repository, request)),
 
     History: calls.streaming(({ request }, signal) => history(repository, request, signal)),
     Blame: calls.unary((request, signal) => blame(repository, request, signal)),

@@ -1,5 +1,6 @@
 /** Answers the queries of several versions. */
 import type { Repository } from "../../repo/api.js";
+import { distinctRevisions } from "../../repo/distinct-revisions.js";
 import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
 import { joinSchema } from "../../schema/arrow-types.js";
 import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
@@ -11,7 +12,7 @@ import { encodeColumn } from "../schema-messages.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { pages, refPages, withHeader } from "./pages.js";
-import { commitIds, distinctRevisions, pinVersions } from "./pinning.js";
+import { commitIds, pinVersions } from "./pinning.js";
 import { chosenColumns, rowStream, wantsArrow } from "./row-stream.js";
 
 /** Without the names of its bits, which travel apart because they could make the schema too large for a message. */

@@ -1,17 +1,18 @@
 /** Answers the requests within a transaction, and owns its open write and open scans. */
 import { CoppiceError } from "../../errors.js";
 import type { Transaction } from "../../repo/api.js";
+import { onAbort } from "../../waiting.js";
 import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../limits.js";
-import { decodeCommitOptions } from "../messages.js";
+import { decodeCommitOptions, decodeParams } from "../messages.js";
 import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../protocol.js";
 import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../schema-messages.js";
-import { onAbort } from "../waiting.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getTable, listTables, ownVersion, scan } from "./reads.js";
+import { ownSql } from "./sql.js";
 
 interface OpenRead {
   readonly controller: AbortController;
-  /** Unset for an aggregate. */
+  /** Unset for a request that has one answer. */
   responses?: AsyncGenerator<Sent<"ScanResponse">>;
 }
 
@@ -44,7 +45,11 @@ export class ServedTransaction {
       return { getTable: await getTable(ownVersion(transaction, request.getTable), request.getTable) };
     if (request.get) return { get: await get(ownVersion(transaction, request.get), request.get) };
     if (request.aggregate) return { aggregate: await this.#aggregate(request.id, request.aggregate) };
-    if (request.scan) return { scan: await this.#startScan(request.id, request.scan) };
+    const { id, scan: scanning, sql } = request;
+    if (scanning)
+      return { scan: await this.#startScan(id, (signal) => scan(ownVersion(transaction, scanning), scanning, signal)) };
+    if (sql) return { sql: await this.#startScan(id, (signal) => ownSql(transaction, sql, signal)) };
+    if (request.execute) return { execute: await this.#execute(id, request.execute) };
     if (request.fetch) return { fetch: { next: await this.#fetch(request.fetch.id) } };
     if (request.cancel) return { cancel: await this.#closeRead(request.cancel.id) };
     if (request.begin) throw invalid("this stream already has a transaction; open another stream for another one");
@@ -157,19 +162,38 @@ export class ServedTransaction {
     return {};
   }
 
-  async #aggregate(id: number, request: Received<"AggregateRequest">): Promise<Sent<"AggregateResponse">> {
+  async #cancellable<T>(id: number, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const { signal } = this.#openRead(id).controller;
     try {
-      return await aggregate(ownVersion(this.#transaction, request), request, signal);
+      return await work(signal);
     } finally {
       this.#reads.delete(id);
     }
   }
 
-  #startScan(id: number, request: Received<"ScanRequest">): Promise<Sent<"ScanResponse"> | undefined> {
+  #aggregate(id: number, request: Received<"AggregateRequest">): Promise<Sent<"AggregateResponse">> {
+    return this.#cancellable(id, (signal) => aggregate(ownVersion(this.#transaction, request), request, signal));
+  }
+
+  async #execute(
+    id: number,
+    { sql, params }: Received<"ExecuteStatementsRequest">,
+  ): Promise<Sent<"ExecuteStatementsResponse">> {
+    this.#refuseDuringWrite("execute");
+    return {
+      counts: await this.#cancellable(id, (signal) =>
+        this.#transaction.execute(sql, { params: decodeParams(params), signal }),
+      ),
+    };
+  }
+
+  #startScan(
+    id: number,
+    start: (signal: AbortSignal) => OpenRead["responses"],
+  ): Promise<Sent<"ScanResponse"> | undefined> {
     const read = this.#openRead(id);
     try {
-      read.responses = scan(ownVersion(this.#transaction, request), request, read.controller.signal);
+      read.responses = start(read.controller.signal);
     } catch (error) {
       this.#reads.delete(id);
       throw error;

@@ -2,10 +2,10 @@
 import type { Readable } from "node:stream";
 import { CoppiceError } from "../../errors.js";
 import type { Repository } from "../../repo/api.js";
+import { onAbort } from "../../waiting.js";
 import { decodeLock } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
 import { encodeError } from "../status.js";
-import { onAbort } from "../waiting.js";
 import { ServedTransaction } from "./served-transaction.js";
 
 type Request = Received<"TransactRequest">;

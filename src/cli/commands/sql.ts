@@ -1,0 +1,85 @@
+import { CoppiceError } from "../../errors.js";
+import { convertToUtf8, textOf } from "../../formats/read/decode.js";
+import { InputFile } from "../../formats/read/input-file.js";
+import type { Repository, WriteResult } from "../../repo/api.js";
+import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
+import { commitOptions } from "../commit-options.js";
+import { UsageError } from "../exit-status.js";
+import type { FilterFlags, ReadFlags, WriteFlags } from "../flags.js";
+import { withRepository } from "../location.js";
+import { printBatches } from "../print-batches.js";
+import { describeCounts, shortId, tell } from "../terminal.js";
+
+interface SqlFlags extends ReadFlags, WriteFlags, Pick<FilterFlags, "param"> {}
+
+const MESSAGE_CHARACTERS = 72;
+const noColumns = async (): Promise<string[]> => [];
+
+async function standardInput(): Promise<string> {
+  const input = await InputFile.open("-");
+  try {
+    let all = "";
+    for (const note of await convertToUtf8(input)) tell(`note: ${note}`);
+    for await (const text of textOf(input)) all += text;
+    return all;
+  } finally {
+    await input.close();
+  }
+}
+
+function summaryOf(writes: readonly ScriptStatement[]): string {
+  const first = [...(writes[0]?.given.sql.slice(0, 1000).replace(/\s+/g, " ") ?? "")];
+  const start =
+    first.length > MESSAGE_CHARACTERS ? `${first.slice(0, MESSAGE_CHARACTERS - 1).join("")}…` : first.join("");
+  return writes.length > 1 ? `${start} (and ${writes.length - 1} more)` : start;
+}
+
+async function read(repository: Repository, flags: SqlFlags, statements: readonly ScriptStatement[]): Promise<void> {
+  const { id: at } = await repository.resolve(flags.at ?? flags.branch);
+  for (const { given } of statements)
+    await printBatches(flags.format, repository.sql(given.sql, { at, params: given.params }), noColumns);
+}
+
+async function write(repository: Repository, flags: SqlFlags, statements: readonly ScriptStatement[]): Promise<void> {
+  const { branch = DEFAULT_BRANCH } = flags;
+  const { message = summaryOf(statements.filter(verbOf)), ...options } = await commitOptions(repository, flags);
+  const total: Record<keyof WriteResult, number> = { added: 0, modified: 0, removed: 0 };
+  let done = 0;
+  const { id, changed } = await repository
+    .transaction(
+      branch,
+      async (transaction) => {
+        for (const statement of statements) {
+          const { sql, params } = statement.given;
+          if (verbOf(statement)) {
+            const counts = await transaction.execute(sql, { params });
+            for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
+          } else await printBatches(flags.format, transaction.sql(sql, { params }), noColumns);
+          done++;
+        }
+      },
+      { ...options, message },
+    )
+    .catch((error) => {
+      if (!(error instanceof CoppiceError) || statements.length === 1 || !statements[done]) throw error;
+      throw new CoppiceError(error.code, `statement ${done + 1}: ${error.message}`, { cause: error });
+    });
+  tell(
+    changed
+      ? `committed ${shortId(id)} to ${branch}: ${describeCounts(total)}`
+      : `nothing to commit: no changes on ${branch}`,
+  );
+}
+
+export async function run(flags: SqlFlags, given: string): Promise<void> {
+  const statements = withoutBeginAndCommit(splitScript(given === "-" ? await standardInput() : given, flags.param));
+  const verbs = statements.map(verbOf).filter(Boolean);
+  if (verbs.length > 0 && flags.at !== undefined)
+    throw new UsageError("a write goes to a branch; give --branch, not --at");
+  const work = verbs.length > 0 ? write : read;
+  await withRepository(flags, (repository) => work(repository, flags, statements), {
+    sqlFiles: true,
+    create: verbs[0] === "CREATE",
+  });
+}

@@ -1,0 +1,62 @@
+/** Checks the options of imports and exports, and tells formats by their names. */
+import { checkRules, isObject, oneOf, RULES, wholeNumber } from "../repo/options.js";
+import type { FileFormat } from "./file-api.js";
+
+const EXTENSIONS: Readonly<Record<FileFormat, readonly string[]>> = {
+  csv: ["csv"],
+  tsv: ["tsv", "tab"],
+  jsonl: ["jsonl", "ndjson"],
+  json: ["json"],
+  parquet: ["parquet", "pq"],
+  arrow: ["arrow", "arrows", "feather", "ipc"],
+  xlsx: ["xlsx"],
+};
+export const FILE_FORMATS = Object.keys(EXTENSIONS) as FileFormat[];
+
+export function isGzipName(path: string): boolean {
+  return /\.gz$/i.test(path);
+}
+
+export function formatOfName(path: string): FileFormat | undefined {
+  const extension = /\.(\w+)(?:\.gz)?$/.exec(path.toLowerCase().replace(/\.gz$/, ""))?.[1] ?? "";
+  return FILE_FORMATS.find((format) => EXTENSIONS[format].includes(extension));
+}
+
+export function isDelimiter(text: unknown): boolean {
+  return typeof text === "string" && /^[^"\r\n\0]$/u.test(text);
+}
+
+const { at: text } = RULES.read;
+const { columns: names, transient: flag, where, params, signal } = RULES.scan;
+const texts = {
+  expected: "an array of strings",
+  accepts: (value: unknown) => Array.isArray(value) && value.every(text.accepts),
+};
+const byName = {
+  expected: "an object of strings",
+  accepts: (value: unknown) => isObject(value) && Object.values(value).every(text.accepts),
+};
+const shared = {
+  signal,
+  format: oneOf(...FILE_FORMATS),
+  delimiter: { expected: "one character that is not a quote", accepts: isDelimiter },
+  spreadsheetSafe: flag,
+  onProgress: RULES.merge.resolve,
+};
+
+export function checkImportOptions(options: unknown): void {
+  const layout = { encoding: text, quotes: flag, headerLine: wholeNumber(1), sheet: text };
+  const spelling = {
+    decimalSeparator: oneOf(".", ","),
+    dateOrder: oneOf("dmy", "mdy", "ymd"),
+    firstYear: wholeNumber(1000, 9900),
+    nulls: texts,
+  };
+  const schema = { key: names, text: flag, types: byName, ignore: texts, evolve: flag, rename: byName };
+  const writing = { ...RULES.transaction, branch: text, mode: oneOf("replace", "upsert", "insert") };
+  checkRules({ ...shared, ...layout, ...spelling, ...schema, ...writing }, options);
+}
+
+export function checkExportOptions(options: unknown): void {
+  checkRules({ ...shared, at: text, from: text, columns: names, where, params }, options);
+}

@@ -1,0 +1,163 @@
+/** Commits a file as a table. */
+import { basename } from "node:path";
+import type { RecordBatch } from "apache-arrow";
+import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
+import type { Repository, Transaction, WriteResult } from "../../repo/api.js";
+import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import { checkText } from "../../repo/options.js";
+import type { TableSchema } from "../../schema/types.js";
+import { awaitedLater } from "../../waiting.js";
+import type { ImportOptions, ImportResult } from "../file-api.js";
+import { checkImportOptions } from "../file-options.js";
+import { InputFile } from "../read/input-file.js";
+import { type FileOpener, prepareFile } from "../read/open-file.js";
+import type { RowFile } from "../read/row-file.js";
+import { matchColumns } from "./column-matching.js";
+import { Converter, Misfit } from "./converter.js";
+import { missingKey } from "./key-suggestion.js";
+import { locateError } from "./locate-error.js";
+import { NeedsWholeFile, surveyFile } from "./survey.js";
+import { renameColumns, shapeTable } from "./table-changes.js";
+
+/** Finding the place of a later row would take as long as the import. */
+const MAX_PLACED_ROW = 10_000;
+const MAX_RESPELLING_NOTES = 8;
+
+type Loaded = WriteResult & Pick<ImportResult, "notes">;
+
+/** Converts one batch ahead, so that this thread works while the engine does. */
+async function* converted(
+  file: RowFile,
+  converter: Converter,
+  { onProgress, signal }: ImportOptions,
+): AsyncGenerator<RecordBatch> {
+  const batches = file.batches()[Symbol.asyncIterator]();
+  let rows = 0;
+  async function next(): Promise<RecordBatch | undefined> {
+    const { value: batch } = await batches.next();
+    throwIfCancelled(signal);
+    if (!batch) return undefined;
+    rows += batch.rows;
+    onProgress?.({ step: "importing", rows, fraction: batch.fraction });
+    return converter.convert(batch, rows - batch.rows);
+  }
+  let ahead = next();
+  try {
+    for (let batch = await ahead; batch; batch = await ahead) {
+      ahead = awaitedLater(next());
+      yield batch;
+    }
+  } finally {
+    await ahead.catch(() => {});
+    await batches.return?.();
+  }
+}
+
+/** JSON without objects has no columns either. A file without a byte is more likely a failed export than an empty table. */
+async function loadNothing(
+  transaction: Transaction,
+  table: TableSchema | undefined,
+  { input }: RowFile,
+  { mode = "replace" }: ImportOptions,
+): Promise<Loaded> {
+  const isBlank = !(await input.read(0, 4096)).includes("[");
+  const hasRows = table && (await transaction.aggregate(table.name, { select: { rows: "count(*)" } })).rows !== 0n;
+  if (!table || (isBlank && hasRows)) throw input.error("is empty; it has neither rows nor the names of columns");
+  return { ...(await transaction[mode](table.name, [])), notes: [] };
+}
+
+async function load(
+  transaction: Transaction,
+  name: string,
+  open: FileOpener,
+  options: ImportOptions,
+  surveysAll: boolean,
+): Promise<Loaded> {
+  const { mode = "replace", rename = {}, text } = options;
+  const existing = (await transaction.tables()).find((each) => each.name === name);
+  const table = existing && (await renameColumns(transaction, existing, rename));
+  const file = await open({
+    key: table?.key ?? options.key ?? [],
+    others: table?.columns.map((column) => column.name) ?? [],
+  });
+  if (file.columns.length === 0) return loadNothing(transaction, table, file, options);
+  const matching = matchColumns(file, table, options);
+  if (!matching.key) throw await missingKey(file, name, matching.matches);
+
+  const survey = await surveyFile(file, matching.matches, options, surveysAll);
+  const { plans } = survey;
+  const notes = [...file.notes, ...(await shapeTable(transaction, name, !!table, matching, plans)), ...survey.notes];
+  if (text && plans.some(({ type, isDeclared }) => type.kind !== "text" && !isDeclared)) {
+    notes.push(`table ${show(name)} keeps its types; --text applies only to new columns`);
+  }
+  const converter = new Converter(file, plans, options);
+  const batches = converted(file, converter, options);
+  const counts = await transaction[mode](name, batches).catch(async (error) => {
+    await batches.return(undefined);
+    if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
+    throw await locateError(error, file, name, plans, options);
+  });
+  for (const { row, change } of converter.respelt.slice(0, MAX_RESPELLING_NOTES)) {
+    notes.push(`${file.input.name}${row <= MAX_PLACED_ROW ? `, ${await file.placeOf(row)}` : ""}: ${change}`);
+  }
+  return { ...counts, notes };
+}
+
+/** It guesses from the first rows and checks the rest as it writes them. If they differ, it starts again. */
+export async function importInput(
+  repository: Repository,
+  table: string,
+  input: InputFile,
+  options: ImportOptions,
+): Promise<ImportResult> {
+  const {
+    branch = DEFAULT_BRANCH,
+    message = `Import ${basename(input.name)} into ${table}`,
+    author,
+    date,
+    expectedHead,
+    lockTimeoutMs,
+    signal,
+  } = options;
+  const open = await prepareFile(input, options);
+  async function attempt(surveysAll: boolean): Promise<ImportResult> {
+    let loaded: Loaded | undefined;
+    const work = async (transaction: Transaction): Promise<void> => {
+      loaded = await load(transaction, table, open, options, surveysAll);
+    };
+    const result = await repository.transaction(branch, work, {
+      message,
+      author,
+      date,
+      expectedHead,
+      lockTimeoutMs,
+      signal,
+    });
+    return { ...result, ...(loaded as Loaded) };
+  }
+  try {
+    return await attempt(false).catch((error) =>
+      error instanceof NeedsWholeFile ? attempt(true) : Promise.reject(error),
+    );
+  } catch (error) {
+    const isDamage = error instanceof CoppiceError && error.code === "INVALID_ARROW" && error.row === undefined;
+    throw isDamage ? input.error(`is damaged: ${error.message}`, error) : error;
+  }
+}
+
+export async function importFile(
+  repository: Repository,
+  table: string,
+  path: string,
+  options: ImportOptions = {},
+): Promise<ImportResult> {
+  checkImportOptions(options);
+  checkText("the table name", table);
+  checkText("the file's path", path);
+  const input = await InputFile.open(path);
+  try {
+    return await importInput(repository, table, input, options);
+  } finally {
+    await input.close();
+  }
+}

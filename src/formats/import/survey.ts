@@ -1,0 +1,184 @@
+/** Settles how each of a file's columns is read. Where that is ambiguous, it names the flag that settles it. */
+import type { Data } from "apache-arrow";
+import { show, throwIfCancelled } from "../../errors.js";
+import { type ColumnType, parseType } from "../../schema/types.js";
+import type { ImportOptions } from "../file-api.js";
+import { type RowFile, TEXT } from "../read/row-file.js";
+import type { Strictness } from "../type-inference.js";
+import type { ColumnMatch } from "./column-matching.js";
+import { type Candidate, ColumnSurvey, type Example, isNumberNotation } from "./column-survey.js";
+import { cellsOf, isReadAsItIs } from "./file-cells.js";
+import { type Notation, type NotationName, PLAIN } from "./notations.js";
+
+/** Enough to guess by. A wrong guess costs only a second pass. */
+const SAMPLE_CELLS = 8000;
+const MIN_SAMPLE_ROWS = 50;
+
+export interface ColumnPlan extends ColumnMatch {
+  readonly type: ColumnType;
+  readonly notation: Notation;
+  /** Set where the type was inferred, so that the cells must suit it in the same way. */
+  readonly strictness: Strictness | undefined;
+  /** Set where the sample had nothing to go by, so that any cell proves it wrong. */
+  readonly isBlind: boolean;
+  /** Whether every row has had a say in the notation. */
+  readonly isSettled: boolean;
+}
+
+export interface Survey {
+  readonly plans: readonly ColumnPlan[];
+  /** Whether it saw every row. */
+  readonly isWhole: boolean;
+  readonly notes: readonly string[];
+}
+
+/** The sample does not stand for the whole file. */
+export class NeedsWholeFile extends Error {}
+
+function targetOf({ given, fileColumn, isKey }: ColumnMatch, { text }: ImportOptions): ColumnType | Strictness {
+  if (given) return given;
+  if (text) return TEXT;
+  if (fileColumn.type) return parseType(fileColumn.type);
+  return fileColumn.holds === "strings" ? "strings" : isKey ? "key" : (fileColumn.holds ?? "usual");
+}
+
+function shellWord(text: string): string {
+  return /^[\w=]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
+}
+
+class Judge {
+  readonly notes: string[] = [];
+  /** The notations that some column shows to be the file's. */
+  readonly #shown = new Set<NotationName>();
+
+  constructor(
+    private readonly file: RowFile,
+    private readonly options: ImportOptions,
+    private readonly isWhole: boolean,
+    surveys: readonly (ColumnSurvey | undefined)[],
+  ) {
+    for (const survey of surveys) {
+      const [only, other] = survey?.candidates ?? [];
+      if (survey?.showsPoint) this.#shown.add("point");
+      else if (only && !other && !this.#mayBeLists(only)) this.#shown.add(only.notation.name);
+    }
+  }
+
+  /** Undefined when the column is text, or no notation reads all of it. */
+  async choose(match: ColumnMatch, survey: ColumnSurvey): Promise<Candidate | undefined> {
+    const [best, ...others] = survey.candidates;
+    if (!best) return undefined;
+    if (this.#mayBeLists(best)) {
+      this.notes.push(
+        `column ${show(match.name)} is text; if it holds numbers with a decimal comma, import into a new table with --decimal-separator ,`,
+      );
+      return undefined;
+    }
+    const rival = others.find(({ notation }) => best.disputes.has(notation.name));
+    const chosen = rival ? await this.#settle(match, best, rival) : best;
+    if (survey.shortYear && !isNumberNotation(chosen.notation) && this.options.firstYear === undefined) {
+      throw await this.#ambiguous(
+        match,
+        survey.shortYear,
+        "has a year of two digits; give the earliest year that is meant, as in --first-year 1950",
+      );
+    }
+    return chosen;
+  }
+
+  async explainText(match: ColumnMatch, { spoiler, nearType }: ColumnSurvey): Promise<void> {
+    if (!spoiler) return;
+    const start = `column ${show(match.name)} is text, because`;
+    const type = nearType.name;
+    if (type !== undefined) {
+      const flag = `--type ${shellWord(`${match.name}=${type}`)}`;
+      this.notes.push(
+        `${start} no other type prints ${show(spoiler.cell)} and its other cells back as written; for numbers, import into a new table with ${flag}`,
+      );
+    } else if (!/^[\d\s+./:-]*\d[\d\s+./:-]*$/.test(spoiler.cell)) {
+      const place = await this.file.placeOf(spoiler.row);
+      this.notes.push(
+        `${start} of ${show(spoiler.cell)} on ${place}, though most of its cells are numbers or times; if that stands for no value, import into a new table with --null ${shellWord(spoiler.cell.slice(0, 80))}`,
+      );
+    }
+  }
+
+  /** Between commas, "1,2" is as likely a list as a number. */
+  #mayBeLists({ notation, inference }: Candidate): boolean {
+    return notation.name === "comma" && !!inference && this.file.delimiter === "," && !this.options.decimalSeparator;
+  }
+
+  async #settle(match: ColumnMatch, best: Candidate, rival: Candidate): Promise<Candidate> {
+    const example = best.disputes.get(rival.notation.name) as Example;
+    const isPlain = best.notation.name === "plain";
+    const [forBest, forRival] = [
+      this.#shown.has(isPlain ? "point" : best.notation.name),
+      this.#shown.has(rival.notation.name),
+    ];
+    const isWholeNumber = match.given?.kind === "int32" || match.given?.kind === "int64";
+    // 1.234 is taken as it is written, unless something speaks for thousands.
+    if (isPlain && !forRival && !isWholeNumber && this.file.delimiter !== ";") return best;
+    if (forBest !== forRival) return forBest ? best : rival;
+    const readings = [best, rival].map(({ notation }) => notation.read(example.cell)).join(" or ");
+    const flags = isNumberNotation(best.notation)
+      ? "--decimal-separator . or --decimal-separator ,"
+      : "--date-order dmy or --date-order mdy";
+    throw await this.#ambiguous(match, example, `may be ${readings}; give ${flags}`);
+  }
+
+  async #ambiguous({ name, given }: ColumnMatch, { cell, row }: Example, problem: string): Promise<Error> {
+    if (!this.isWhole) return new NeedsWholeFile();
+    const asText = given ? "" : `, or --type ${shellWord(`${name}=text`)} to keep it as written`;
+    return this.file.input.errorAt(
+      await this.file.placeOf(row),
+      `${show(cell)} in column ${show(name)} ${problem}${asText}`,
+      "AMBIGUOUS_VALUE",
+    );
+  }
+}
+
+/** Reads the first rows, or with `whole` all of them. It throws `NeedsWholeFile` rather than judge on too few. */
+export async function surveyFile(
+  file: RowFile,
+  matches: readonly ColumnMatch[],
+  options: ImportOptions,
+  whole: boolean,
+): Promise<Survey> {
+  const targets = matches.map((match) => targetOf(match, options));
+  const surveys = targets.map((target, i) => {
+    const isGiven =
+      typeof target !== "string" && (target === TEXT || isReadAsItIs((matches[i] as ColumnMatch).fileColumn));
+    return isGiven ? undefined : new ColumnSurvey(target, { ...options, emptyIsNull: file.quotesAll ?? false });
+  });
+  const sampleRows = Math.max(MIN_SAMPLE_ROWS, Math.floor(SAMPLE_CELLS / matches.length));
+  let [rows, isWhole] = [0, true];
+  for await (const batch of surveys.some(Boolean) ? file.batches(!whole) : []) {
+    const wanted = whole ? batch.rows : Math.min(batch.rows, sampleRows - rows);
+    for (const [i, { place }] of matches.entries()) {
+      surveys[i]?.see(cellsOf((batch.columns[place] as Data).slice(0, wanted), options), rows);
+    }
+    rows += wanted;
+    throwIfCancelled(options.signal);
+    if (whole) options.onProgress?.({ step: "examining", rows, fraction: batch.fraction });
+    isWhole = whole || rows < sampleRows;
+    if (!isWhole) break;
+  }
+
+  const judge = new Judge(file, options, isWhole, surveys);
+  const plans: ColumnPlan[] = [];
+  for (const [i, match] of matches.entries()) {
+    const [target, survey] = [targets[i] as ColumnType | Strictness, surveys[i]];
+    const chosen = survey?.hasCells ? await judge.choose(match, survey) : undefined;
+    const isInferred = typeof target === "string";
+    if (isInferred && survey && !chosen) await judge.explainText(match, survey);
+    plans.push({
+      ...match,
+      type: isInferred ? (chosen?.inference?.type ?? TEXT) : target,
+      notation: chosen?.notation ?? survey?.lastNotation ?? PLAIN,
+      strictness: isInferred ? target : undefined,
+      isBlind: !!survey && !survey.hasCells && !isWhole,
+      isSettled: isWhole,
+    });
+  }
+  return { plans, isWhole, notes: judge.notes };
+}

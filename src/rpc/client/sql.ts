@@ -1,0 +1,35 @@
+/** The calls of SQL that only a repository has. */
+import type { Revision } from "../../repo/api.js";
+import { checkOptions, checkText } from "../../repo/options.js";
+import type { ExecuteOptions, ExecuteResult, Statement } from "../../repo/sql-api.js";
+import { decodeCounts, decodeParams, encodeCommitOptions, encodeLock, encodeParams } from "../messages.js";
+import { SERVICE } from "../protocol.js";
+import type { Connection } from "./connection.js";
+
+export async function execute(
+  connection: Connection,
+  sql: string,
+  options: ExecuteOptions = {},
+): Promise<ExecuteResult> {
+  checkOptions("execute", options);
+  checkText("the SQL", sql);
+  const { branch, params, signal } = options;
+  const request = {
+    sql,
+    branch,
+    params: encodeParams(params),
+    options: encodeCommitOptions(options),
+    lock: encodeLock(options),
+  };
+  const { id, changed, counts } = await connection.unary(SERVICE.Execute, request, { signal });
+  return { id, changed, ...decodeCounts(counts) };
+}
+
+export async function listStatements(connection: Connection, revision: Revision): Promise<Statement[]> {
+  checkText("the revision", revision);
+  const all: Statement[] = [];
+  for await (const { statements } of connection.stream(SERVICE.ListStatements, { revision })) {
+    for (const { sql, params } of statements) all.push({ sql, ...(params && { params: decodeParams(params) }) });
+  }
+  return all;
+}

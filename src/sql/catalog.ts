@@ -1,0 +1,55 @@
+import { foldName } from "../duckdb/quoting.js";
+import { CoppiceError, show } from "../errors.js";
+import type { Repository, Revision } from "../repo/api.js";
+import type { SqlCall } from "../repo/sql-engine.js";
+import { listNames } from "../schema/names.js";
+import type { NamedTable } from "./sources.js";
+
+/** The item of this name; or else the only one whose name differs from it just in letter case. */
+export function findByName<Item extends { name: string }>(items: readonly Item[], name: string): Item | undefined {
+  const alike = items.filter((item) => foldName(item.name) === foldName(name));
+  return alike.length === 1 ? alike[0] : alike.find((item) => item.name === name);
+}
+
+/** The tables that one statement sees. It resolves each revision once, so a branch that moves is read at one commit. */
+export class Catalog {
+  readonly repository: Repository;
+  readonly #call: SqlCall;
+  readonly #commits = new Map<Revision, Promise<string>>();
+
+  constructor(call: SqlCall) {
+    this.repository = call.repository;
+    this.#call = call;
+  }
+
+  commitOf(revision: Revision = this.#call.at): Promise<string> {
+    const commit = this.#commits.get(revision) ?? this.repository.resolve(revision).then(({ id }) => id);
+    this.#commits.set(revision, commit);
+    return commit;
+  }
+
+  async tables(revision?: Revision): Promise<NamedTable[]> {
+    const own = revision === undefined ? this.#call.own : undefined;
+    const [reader, at] = own ? [own, {}] : [this.repository, { at: await this.commitOf(revision) }];
+    return (await reader.tables(at)).map((schema) => ({ schema, reader, at }));
+  }
+
+  async find(name: string, revision?: Revision): Promise<NamedTable | undefined> {
+    const tables = (await this.tables(revision)).map((table) => ({ name: table.schema.name, table }));
+    return findByName(tables, name)?.table;
+  }
+
+  async table(name: string, revision?: Revision): Promise<NamedTable> {
+    const table = await this.find(name, revision);
+    if (table) return table;
+    const names = listNames((await this.tables(revision)).map(({ schema }) => schema.name));
+    const place = revision === undefined ? "" : ` at ${show(revision)}`;
+    throw new CoppiceError("UNKNOWN_TABLE", `there is no table ${show(name)}${place}; the tables are ${names}`);
+  }
+
+  /** A name in a query: a table's, or else a table's, an `@` and a revision. */
+  async named(name: string): Promise<NamedTable> {
+    const [, table, revision] = /^(.+?)@(.+)$/s.exec(name) ?? [];
+    return (await this.find(name)) ?? this.table(table ?? name, revision);
+  }
+}

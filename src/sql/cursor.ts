@@ -1,0 +1,105 @@
+import { show } from "../errors.js";
+import { invalidSql } from "./failures.js";
+import { type Token, tokenize } from "./tokens.js";
+
+const CLOSING: Readonly<Record<string, string>> = { "(": ")", "[": "]", "{": "}" };
+
+/** Reads the frame of one statement. What lies between its keywords is passed on as text, for DuckDB to judge. */
+export class Cursor {
+  readonly #source: string;
+  readonly #tokens: readonly Token[];
+  #next = 0;
+
+  constructor(source: string) {
+    this.#source = source;
+    this.#tokens = tokenize(source);
+  }
+
+  get atEnd(): boolean {
+    return this.#next >= this.#tokens.length;
+  }
+
+  /** Whether these keywords or symbols, with spaces between them, come next. */
+  sees(phrase: string): boolean {
+    return phrase.split(" ").every((word, i) => this.#tokens[this.#next + i]?.text.toUpperCase() === word);
+  }
+
+  /** Takes the first of the phrases that comes next. */
+  accept<Phrase extends string>(...phrases: Phrase[]): Phrase | undefined {
+    const found = phrases.find((phrase) => this.sees(phrase));
+    this.#next += found?.split(" ").length ?? 0;
+    return found;
+  }
+
+  expect<Phrase extends string>(...phrases: Phrase[]): Phrase {
+    return (
+      this.accept(...phrases) ??
+      this.fail(phrases.map((phrase) => (/\w/.test(phrase) ? phrase : show(phrase))).join(" or "))
+    );
+  }
+
+  expectEnd(): void {
+    if (!this.atEnd) this.fail("the end of the statement");
+  }
+
+  fail(expected: string): never {
+    const token = this.#tokens[this.#next];
+    throw invalidSql(`expected ${expected} but found ${token ? show(token.text) : "the end"} in ${show(this.#source)}`);
+  }
+
+  name(): string {
+    const token = this.#tokens[this.#next];
+    if (token?.kind !== "word" && token?.kind !== "name") this.fail("a name");
+    this.#next++;
+    return token.kind === "word" ? token.text : token.text.slice(1, -1).replaceAll('""', '"');
+  }
+
+  commaSeparated<T>(item: () => T): T[] {
+    const items = [item()];
+    while (this.accept(",")) items.push(item());
+    return items;
+  }
+
+  inParentheses<T>(item: () => T): T[] {
+    this.expect("(");
+    const items = this.commaSeparated(item);
+    this.expect(")");
+    return items;
+  }
+
+  /** Takes one or more tokens, up to the end, an unmatched bracket, or one of `stops` outside brackets. */
+  textUntil(what: string, ...stops: string[]): string {
+    const first = this.#next;
+    const open: string[] = [];
+    for (; !this.atEnd; this.#next++) {
+      const { text } = this.#tokens[this.#next] as Token;
+      if (
+        open.length === 0 &&
+        this.#next > first &&
+        !this.#continuesExpression() &&
+        stops.some((stop) => this.sees(stop))
+      )
+        break;
+      if (Object.hasOwn(CLOSING, text)) open.push(CLOSING[text] as string);
+      else if (text === open.at(-1)) open.pop();
+      else if (")]}".includes(text)) break;
+    }
+    if (open.length > 0) this.fail(show(open.at(-1)));
+    if (this.#next === first) this.fail(what);
+    return this.#source.slice(this.#tokens[first]?.start, this.#tokens[this.#next - 1]?.end);
+  }
+
+  /** Runs `read`, and takes back what it took if it gives undefined. */
+  attempt<T>(read: () => T | undefined): T | undefined {
+    const before = this.#next;
+    const result = read();
+    if (result === undefined) this.#next = before;
+    return result;
+  }
+
+  /** As the FROM of `IS DISTINCT FROM` does, or any word after a dot. */
+  #continuesExpression(): boolean {
+    const previous = this.#tokens[this.#next - 1]?.text.toUpperCase();
+    return previous === "." || (previous === "DISTINCT" && this.sees("FROM"));
+  }
+}

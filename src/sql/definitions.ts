@@ -1,0 +1,192 @@
+/** CREATE, ALTER and DROP TABLE. */
+import { CoppiceError, show } from "../errors.js";
+import type { WriteResult } from "../repo/api.js";
+import { flatType } from "../schema/array-builder.js";
+import { resultColumns } from "../schema/plain-arrow.js";
+import type { TableChange } from "../schema/table-change.js";
+import { type ColumnDefinition, type InputValue, parseType, type TableSchema, type TypeName } from "../schema/types.js";
+import { parseValue } from "../schema/value-text.js";
+import { findByName } from "./catalog.js";
+import type { Cursor } from "./cursor.js";
+import { invalidSql } from "./failures.js";
+import { assignedRows, fieldsOf } from "./insert.js";
+import { checkNamesDiffer } from "./sources.js";
+import { columnNamed, NO_ROWS, takeTable, type Write } from "./write.js";
+
+/** Longer spellings come before their beginnings. */
+const TYPE_SPELLINGS: Readonly<Record<string, readonly string[]>> = {
+  bool: ["BOOL", "BOOLEAN"],
+  int32: ["INT32", "INT", "INTEGER", "INT4", "SMALLINT", "TINYINT"],
+  int64: ["INT64", "BIGINT", "INT8"],
+  float64: ["FLOAT64", "DOUBLE PRECISION", "DOUBLE", "FLOAT", "FLOAT8", "REAL"],
+  decimal: ["DECIMAL", "NUMERIC"],
+  text: ["TEXT", "VARCHAR", "CHARACTER VARYING", "CHAR", "STRING"],
+  bytes: ["BYTES", "BLOB", "BYTEA", "VARBINARY"],
+  date: ["DATE"],
+  timestamp: ["TIMESTAMP WITH TIME ZONE", "TIMESTAMP WITHOUT TIME ZONE", "TIMESTAMP", "TIMESTAMPTZ", "DATETIME"],
+};
+const UNKEPT_CONSTRAINTS = ["UNIQUE", "CHECK", "FOREIGN KEY", "REFERENCES", "GENERATED"];
+
+function refuseConstraints(cursor: Cursor): void {
+  const constraint = cursor.accept(...UNKEPT_CONSTRAINTS);
+  if (constraint)
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      `${constraint} is not supported; a table has a primary key, NOT NULL and defaults`,
+    );
+}
+
+function takeType(cursor: Cursor): TypeName {
+  const kinds = Object.keys(TYPE_SPELLINGS);
+  const kind =
+    kinds.find((each) => cursor.accept(...(TYPE_SPELLINGS[each] ?? []))) ?? cursor.fail(`a type (${kinds.join(", ")})`);
+  const sizes = cursor.sees("(") ? cursor.inParentheses(() => cursor.textUntil("a number", ",")) : [];
+  const [precision = "18", scale = sizes.length === 0 ? "3" : "0"] = sizes;
+  return parseType(kind === "decimal" ? `decimal(${precision},${scale})` : kind).name;
+}
+
+/** Only a constant: a default is stored as a value, so `now()` would stay at one moment. */
+function takeDefault({ cursor, parameters }: Write, column: string, type: TypeName): InputValue {
+  const given = cursor.textUntil("a value", ",", "NOT NULL", "NULL", "PRIMARY KEY", ...UNKEPT_CONSTRAINTS);
+  const [, place] = /^\$(\d+)$/.exec(given) ?? [];
+  if (place) return parameters[Number(place) - 1];
+  if (/^null$/i.test(given)) return null;
+  const [, quoted] = /^(?:(?:date|timestamp|timestamptz)\s*)?'((?:[^']|'')*)'$/i.exec(given) ?? [];
+  const text =
+    quoted?.replaceAll("''", "'") ?? (/^(?:[+-]?[\d.]+(?:e[+-]?\d+)?|true|false)$/i.test(given) ? given : undefined);
+  const value = text === undefined ? undefined : parseValue(parseType(type), text);
+  if (value === undefined)
+    throw invalidSql(`the default of column ${show(column)} must be a constant of type ${type}, not ${show(given)}`);
+  return value;
+}
+
+function takeColumn(write: Write, onKey: (names: string[]) => void): ColumnDefinition {
+  const { cursor } = write;
+  const column: ColumnDefinition = { name: cursor.name(), type: takeType(cursor) };
+  while (true) {
+    refuseConstraints(cursor);
+    const option = cursor.accept("NOT NULL", "NULL", "PRIMARY KEY", "DEFAULT");
+    if (!option) return column;
+    if (option === "PRIMARY KEY") onKey([column.name]);
+    else if (option === "DEFAULT") column.default = takeDefault(write, column.name, column.type);
+    else column.nullable = option === "NULL";
+  }
+}
+
+function takeElements(write: Write): { columns: ColumnDefinition[]; key: string[] | undefined } {
+  const { cursor } = write;
+  const columns: ColumnDefinition[] = [];
+  let key: string[] | undefined;
+  const setKey = (names: string[]): void => {
+    if (key) throw invalidSql("a table has one primary key; for several columns write PRIMARY KEY (a, b)");
+    key = names;
+  };
+  if (cursor.sees("(")) {
+    cursor.inParentheses(() => {
+      if (cursor.accept("CONSTRAINT")) cursor.name();
+      refuseConstraints(cursor);
+      if (cursor.accept("PRIMARY KEY")) setKey(cursor.inParentheses(() => cursor.name()));
+      else columns.push(takeColumn(write, setKey));
+    });
+  }
+  return { columns, key };
+}
+
+async function columnsOf(
+  write: Write,
+  query: string,
+  declared: readonly ColumnDefinition[],
+): Promise<readonly ColumnDefinition[]> {
+  const results = resultColumns(await fieldsOf(write, query));
+  if (declared.length === results.length) return declared;
+  if (declared.length > 0) throw invalidSql(`the query gives ${results.length} columns for ${declared.length}`);
+  return results.map(({ name, type }) => {
+    if (typeof type === "string") return { name, type: flatType(type).name };
+    throw new CoppiceError(
+      "WRONG_TYPE",
+      `column ${show(name)} is a list or a struct, which a table cannot hold; use to_json()`,
+    );
+  });
+}
+
+export async function createTable(write: Write): Promise<WriteResult> {
+  const { cursor, transaction, catalog } = write;
+  const mayExist = cursor.expect("CREATE TABLE IF NOT EXISTS", "CREATE TABLE") !== "CREATE TABLE";
+  const name = cursor.name();
+  const { columns: declared, key } = takeElements(write);
+  const query = cursor.accept("AS") && cursor.textUntil("a query");
+  cursor.expectEnd();
+  const existing = await catalog.find(name);
+  if (existing && mayExist) return NO_ROWS;
+  if (existing) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(existing.schema.name)}`);
+  if (!key) {
+    const example = query ? "(PRIMARY KEY (id)) before AS" : "PRIMARY KEY after a column's type";
+    throw new CoppiceError("INVALID_SCHEMA", `table ${show(name)} needs a key; write ${example}`);
+  }
+  const columns = query ? await columnsOf(write, query, declared) : declared;
+  checkNamesDiffer(columns);
+  const table = await transaction.createTable(name, {
+    columns,
+    key: key.map((part) => findByName(columns, part)?.name ?? part),
+  });
+  if (!query) return NO_ROWS;
+  return transaction.insert(name, write.select(assignedRows(query, table.columns))).catch(async (error) => {
+    await transaction.dropTable(name);
+    throw error;
+  });
+}
+
+function takeColumnChange(cursor: Cursor, name: string): TableChange {
+  const what = cursor.expect("SET DATA TYPE", "TYPE", "SET NOT NULL", "DROP NOT NULL");
+  return {
+    alterColumn: what.endsWith("TYPE")
+      ? { name, type: takeType(cursor) }
+      : { name, nullable: what === "DROP NOT NULL" },
+  };
+}
+
+/** Undefined when IF EXISTS or IF NOT EXISTS leaves nothing to do. */
+function takeChange(write: Write, table: TableSchema): TableChange | undefined {
+  const { cursor } = write;
+  if (cursor.accept("RENAME TO")) return { rename: cursor.name() };
+  const verb = cursor.expect("ADD", "DROP", "RENAME", "ALTER");
+  refuseConstraints(cursor);
+  cursor.accept("COLUMN");
+  const isOptional = cursor.accept(verb === "ADD" ? "IF NOT EXISTS" : "IF EXISTS");
+  if (verb === "ADD") {
+    const addColumn = takeColumn(write, () => {
+      throw new CoppiceError(
+        "UNSUPPORTED",
+        `the key of table ${show(table.name)} cannot change; copy the rows to a new table instead`,
+      );
+    });
+    const existing = findByName(table.columns, addColumn.name);
+    // Under the other's name, for the engine to refuse.
+    return existing && isOptional ? undefined : { addColumn: { ...addColumn, name: existing?.name ?? addColumn.name } };
+  }
+  const given = cursor.name();
+  if (verb === "DROP" && isOptional && !findByName(table.columns, given)) return undefined;
+  const { name } = columnNamed(table, given);
+  if (verb === "DROP") return { dropColumn: name };
+  if (verb === "ALTER") return takeColumnChange(cursor, name);
+  cursor.expect("TO");
+  return { renameColumn: { from: name, to: cursor.name() } };
+}
+
+export async function alterTable(write: Write): Promise<WriteResult> {
+  write.cursor.expect("ALTER TABLE");
+  const table = await takeTable(write);
+  const change = takeChange(write, table);
+  write.cursor.expectEnd();
+  if (change) await write.transaction.alterTable(table.name, change);
+  return NO_ROWS;
+}
+
+export async function dropTable({ cursor, catalog, transaction }: Write): Promise<WriteResult> {
+  const mayLack = cursor.expect("DROP TABLE IF EXISTS", "DROP TABLE") !== "DROP TABLE";
+  const name = cursor.name();
+  cursor.expectEnd();
+  const table = await (mayLack ? catalog.find(name) : catalog.table(name));
+  if (table) await transaction.dropTable(table.schema.name);
+  return NO_ROWS;
+}

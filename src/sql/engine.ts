@@ -1,0 +1,100 @@
+/** Runs a repository's SQL within its limits. */
+import type { RecordBatch } from "apache-arrow";
+import { CoppiceError, cancelled } from "../errors.js";
+import type { WriteResult } from "../repo/api.js";
+import type { SqlLimits } from "../repo/sql-api.js";
+import type { SqlCall, SqlEngine, WriteCall } from "../repo/sql-engine.js";
+import { onAbort, untilAborted } from "../waiting.js";
+import { Catalog } from "./catalog.js";
+import { invalidSql } from "./failures.js";
+import { runQuery, type StatementScope } from "./query.js";
+import { runWrite } from "./run-write.js";
+import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "./script.js";
+
+export class DuckDbEngine implements SqlEngine {
+  readonly #limits: SqlLimits;
+  /** The statements that run, then those that wait, each with the way to start it. */
+  readonly #line = new Map<AbortController, () => void>();
+
+  constructor(limits: SqlLimits) {
+    this.#limits = limits;
+  }
+
+  async *query(sql: string, call: SqlCall): AsyncGenerator<RecordBatch> {
+    const [statement, another] = splitScript(sql, call.params) as [ScriptStatement, ScriptStatement?];
+    if (another) throw invalidSql("a query is one statement; give the others in calls of their own");
+    const verb = verbOf(statement);
+    if (verb) throw invalidSql(`${verb} writes, and this call only reads; use execute`);
+    const { scope, leave } = await this.#admit(call);
+    try {
+      for await (const batch of runQuery(statement, scope)) {
+        yield batch;
+        scope.signal.throwIfAborted();
+      }
+    } catch (error) {
+      throw scope.signal.reason ?? error;
+    } finally {
+      leave();
+    }
+  }
+
+  async execute(sql: string, call: WriteCall): Promise<WriteResult> {
+    const all = splitScript(sql, call.params);
+    const statements = call.isWhole ? withoutBeginAndCommit(all) : all;
+    if (!statements.every(verbOf)) throw invalidSql("execute takes only statements that write; run a query with sql");
+    const total = { added: 0, modified: 0, removed: 0 };
+    for (const [i, statement] of statements.entries()) {
+      const { scope, leave } = await this.#admit(call);
+      try {
+        const counts = await call.record(statement.given, () => runWrite(statement, call.own, scope));
+        for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
+      } catch (caught) {
+        const error = scope.signal.reason ?? caught;
+        if (statements.length === 1 || !(error instanceof CoppiceError)) throw error;
+        throw new CoppiceError(error.code, `statement ${i + 1}: ${error.message}`, { cause: error });
+      } finally {
+        leave();
+      }
+    }
+    return total;
+  }
+
+  /** Waits for a statement's turn. Its time runs from now. */
+  async #admit(call: SqlCall): Promise<{ scope: StatementScope; leave(): void }> {
+    const {
+      sqlFiles,
+      sqlTimeoutMs,
+      sqlMemoryBytes: memoryBytes,
+      sqlConcurrency = Number.POSITIVE_INFINITY,
+    } = this.#limits;
+    const stopping = new AbortController();
+    const { signal } = stopping;
+    const tooLong = (): void =>
+      stopping.abort(
+        new CoppiceError(
+          "LIMIT_EXCEEDED",
+          `the statement took longer than its limit of ${(sqlTimeoutMs ?? 0) / 1000} s`,
+        ),
+      );
+    const timer = sqlTimeoutMs === undefined ? undefined : setTimeout(tooLong, sqlTimeoutMs);
+    const unwatch = [
+      onAbort(call.closing, () => stopping.abort(call.closing.reason)),
+      onAbort(call.signal, () => stopping.abort(cancelled(call.signal as AbortSignal))),
+    ];
+    const startNext = (): void => {
+      for (const start of [...this.#line.values()].slice(0, sqlConcurrency)) start();
+    };
+    const leave = (): void => {
+      clearTimeout(timer);
+      for (const stop of unwatch) stop();
+      if (this.#line.delete(stopping)) startNext();
+    };
+    const turn = new Promise<void>((start) => this.#line.set(stopping, start));
+    // Also for a result that nobody reads to its end.
+    onAbort(signal, leave);
+    startNext();
+    await untilAborted(turn, signal);
+    const settings = { memoryBytes, folder: sqlFiles ? process.cwd() : undefined };
+    return { scope: { catalog: new Catalog(call), settings, signal }, leave };
+  }
+}

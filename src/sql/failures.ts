@@ -1,0 +1,46 @@
+/** Gives DuckDB's errors our codes. */
+import { CoppiceError, type ErrorCode } from "../errors.js";
+import type { ProcessSettings } from "./process/messages.js";
+
+const CODES: Readonly<Record<string, ErrorCode>> = {
+  Conversion: "WRONG_TYPE",
+  "Out of Range": "OUT_OF_RANGE",
+  "Not implemented": "UNSUPPORTED",
+  IO: "INVALID_FILE",
+  INTERNAL: "INTERNAL",
+  FATAL: "INTERNAL",
+};
+
+export function invalidSql(problem: string): CoppiceError {
+  return new CoppiceError("INVALID_SQL", problem);
+}
+
+export function outOfReach(what: string): CoppiceError {
+  return new CoppiceError(
+    "NOT_ALLOWED",
+    `${what} is not available: SQL here reaches the repository, and no file, network or extension`,
+  );
+}
+
+export function outOfMemory({ memoryBytes }: ProcessSettings): CoppiceError {
+  const limit = memoryBytes === undefined ? "there is" : `its limit of ${Math.round(memoryBytes / 2 ** 20)} MiB`;
+  return new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `the statement needs more memory than ${limit}; filter or group its rows earlier`,
+  );
+}
+
+/** `message` holds DuckDB's error as JSON, unless the failure came from elsewhere. */
+export function fromDuckDb(message: string, settings: ProcessSettings): CoppiceError {
+  let error: Partial<Record<"exception_type" | "exception_message" | "error_subtype", string>>;
+  try {
+    error = JSON.parse(message.slice(message.indexOf("{")));
+  } catch {
+    return invalidSql(message);
+  }
+  const { exception_type: type = "", exception_message: problem = message, error_subtype: subtype } = error;
+  if (type === "Out of Memory") return outOfMemory(settings);
+  if (type === "Permission") return outOfReach("what the statement asks for");
+  const code = subtype === "COLUMN_NOT_FOUND" ? "UNKNOWN_COLUMN" : (CODES[type] ?? "INVALID_SQL");
+  return new CoppiceError(code, problem.trim().replace(/\s*\n\s*/g, " "));
+}

@@ -1,0 +1,88 @@
+/** The program of an SQL process. It runs one job at a time, each on a new connection to a database that stays empty. */
+import { writeSync } from "node:fs";
+import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
+import { BrokenStream, describe, explainFailure, openDatabase, run, stream } from "../../duckdb/database.js";
+import { readAs } from "../../duckdb/types.js";
+import { ask, endNow, receive, send } from "./channel.js";
+import { type Job, OUT_OF_MEMORY, type ProcessSettings, type Query, type Report } from "./messages.js";
+import { registerTableFunctions, viewDefinition } from "./table-function.js";
+
+const WATCH_MS = 20;
+/** For Node, DuckDB's code, and the batches on their way. */
+const OVERHEAD_BYTES = 384 << 20;
+
+const settings: ProcessSettings = JSON.parse(process.argv[2] as string);
+const spillFolder = process.argv[3] ?? "";
+
+async function open({ memoryBytes, folder }: ProcessSettings): Promise<Database> {
+  const database = await openDatabase({
+    temp_directory: spillFolder,
+    enable_external_access: String(folder !== undefined),
+    ...(memoryBytes !== undefined && { memory_limit: `${memoryBytes}B` }),
+  });
+  const connection = await duckdb.connect(database);
+  await registerTableFunctions(connection);
+  await duckdb.query(connection, "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
+  await duckdb.query(connection, "SET allowed_configs = ['errors_as_json']; SET lock_configuration = true");
+  return database;
+}
+
+/** DuckDB's own limit does not count all that it allocates. Nor would it notice that nobody waits for it. */
+function watchOver({ memoryBytes = Number.POSITIVE_INFINITY }: ProcessSettings): void {
+  const parent = process.ppid;
+  setInterval(() => {
+    if (process.ppid !== parent) endNow();
+    if (process.memoryUsage.rss() <= memoryBytes + OVERHEAD_BYTES) return;
+    writeSync(2, OUT_OF_MEMORY);
+    endNow();
+  }, WATCH_MS);
+}
+
+async function parse(connection: Connection, sql: string): Promise<string> {
+  const serialize =
+    "SELECT json_serialize_sql(CAST($1 AS VARCHAR), skip_default := true, skip_null := true, skip_empty := true)";
+  let tree = "";
+  for await (const { arrays } of stream(connection, serialize, ["text"], [sql])) {
+    tree = Buffer.from(arrays[0]?.values as Uint8Array).toString();
+  }
+  return tree;
+}
+
+async function query(connection: Connection, { sql, parameters }: Query, onlyColumns: boolean): Promise<void> {
+  const described = await describe(connection, sql, parameters);
+  const columns = described.map(({ name, type }, i) => ({ name, ...readAs(`#${i + 1}`, type) }));
+  ask({ is: "columns", columns: columns.map(({ name, type }) => ({ name, type })) });
+  if (onlyColumns) return;
+  const typed = `SELECT ${columns.map((column) => column.sql).join(", ")} FROM (${sql}\n)`;
+  const types = columns.map(({ type }) => type);
+  try {
+    for await (const batch of stream(connection, typed, types, parameters)) ask({ is: "rows", batch });
+  } catch (error) {
+    throw error instanceof BrokenStream ? await explainFailure(connection, typed, parameters) : error;
+  }
+}
+
+async function perform(connection: Connection, job: Job): Promise<Report> {
+  if (job.is === "parse") return { is: "done", tree: await parse(connection, job.sql) };
+  await duckdb.query(connection, ["SET errors_as_json = true", ...job.views.map(viewDefinition)].join(";"));
+  await (job.is === "run" ? run(connection, job.sql, job.parameters) : query(connection, job, job.is === "describe"));
+  return { is: "done" };
+}
+
+watchOver(settings);
+const database = await open(settings);
+while (true) {
+  const job = receive<Job>();
+  const connection = await duckdb.connect(database);
+  try {
+    const report = await perform(connection, job);
+    duckdb.disconnect_sync(connection);
+    send(report);
+  } catch (error) {
+    const { message } = error as Error;
+    // These come before a query runs. After any other, threads may be left waiting for rows.
+    const isReusable = /"exception_type":"(?:Binder|Catalog|Parser)"/.test(message);
+    if (isReusable) duckdb.disconnect_sync(connection);
+    send({ is: "failed", message, isReusable });
+  }
+}

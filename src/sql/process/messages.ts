@@ -1,0 +1,72 @@
+/** What an SQL process and its parent say to each other. They take turns, and the parent starts. */
+import { deserialize, serialize } from "node:v8";
+import type { Parameter } from "../../duckdb/database.js";
+import type { PlainBatch, ResultColumn } from "../../schema/plain-arrays.js";
+
+export const CHANNEL_FD = 3;
+export const LENGTH_BYTES = 4;
+/** The last words, on standard error, of a process that passed its limit. */
+export const OUT_OF_MEMORY = "over the memory limit";
+
+/** Fixed for a process's life. */
+export interface ProcessSettings {
+  readonly memoryBytes: number | undefined;
+  /** Where relative paths start. Without it no file can be read or written. */
+  readonly folder: string | undefined;
+}
+
+/** The table functions, with their parameters. Those after `required` may be left out. */
+export const TABLE_FUNCTIONS = {
+  table_at: { parameters: ["table", "revision"], required: 2 },
+  diff: { parameters: ["table", "from", "to"], required: 3 },
+  history: { parameters: ["table", "revision"], required: 1 },
+  heads: { parameters: ["table"], required: 1 },
+  log: { parameters: ["revision"], required: 0 },
+} as const;
+
+/** A `view` has its name for an argument. */
+export type SourceKind = keyof typeof TABLE_FUNCTIONS | "view";
+
+export interface Query {
+  readonly sql: string;
+  readonly parameters: readonly Parameter[];
+  /** The names under which the query reads tables. */
+  readonly views: readonly string[];
+}
+
+export type Job =
+  | { readonly is: "parse"; readonly sql: string }
+  /** `describe` gives only the columns, and `run` nothing but the end. */
+  | ({ readonly is: "describe" | "query" | "run" } & Query);
+
+/** What the process says. The parent answers all but the last two, which end a job. */
+export type Report =
+  | { readonly is: "bind"; readonly kind: SourceKind; readonly given: readonly string[] }
+  | { readonly is: "open"; readonly source: number; readonly columns: readonly number[] }
+  | { readonly is: "read"; readonly scan: number }
+  | { readonly is: "columns"; readonly columns: readonly ResultColumn[] }
+  | { readonly is: "rows"; readonly batch: PlainBatch }
+  | { readonly is: "done"; readonly tree?: string }
+  | { readonly is: "failed"; readonly message: string; readonly isReusable: boolean };
+
+export interface Answers {
+  bind: { source: number; columns: readonly ResultColumn[]; rowEstimate: number | undefined };
+  open: { scan: number };
+  read: { batch: PlainBatch | undefined };
+  columns: Record<never, never>;
+  rows: Record<never, never>;
+}
+
+/** Null says that the parent failed, and knows why. */
+export type Answer = Answers[keyof Answers] | null;
+
+export function encodeMessage(message: Job | Report | Answer): [length: Buffer, body: Buffer] {
+  const [length, body] = [Buffer.alloc(LENGTH_BYTES), serialize(message)];
+  length.writeUInt32LE(body.length);
+  return [length, body];
+}
+
+/** Bytes come back as views into `body`, at any address. */
+export function decodeMessage<Message>(body: Buffer): Message {
+  return deserialize(body);
+}

@@ -1,0 +1,134 @@
+/** Plans and runs one query. */
+import type { RecordBatch, Schema } from "apache-arrow";
+import { foldName } from "../duckdb/quoting.js";
+import { CoppiceError, show } from "../errors.js";
+
+import type { ResultColumn } from "../schema/plain-arrays.js";
+import { emptyBatch, resultSchema, toBatch } from "../schema/plain-arrow.js";
+import type { Catalog } from "./catalog.js";
+import { invalidSql, outOfReach } from "./failures.js";
+import { type Feed, runJob } from "./job.js";
+import { type NativeQuery, planNatively } from "./native-query.js";
+import { type ProcessSettings, TABLE_FUNCTIONS } from "./process/messages.js";
+import { pushDown } from "./pushdown.js";
+import { checkTimes } from "./result-range.js";
+import type { BoundSql } from "./script.js";
+import { type NamedTable, type Source, tableSource } from "./sources.js";
+import { findReferences, type Node, parseTree } from "./tree.js";
+import { functionSource } from "./version-sources.js";
+
+/** The table functions that read nothing but their arguments and the repository. */
+const HARMLESS_FUNCTIONS = new Set([
+  ...Object.keys(TABLE_FUNCTIONS),
+  "range",
+  "generate_series",
+  "unnest",
+  "repeat",
+  "json_each",
+  "json_tree",
+]);
+const FILE_NAME = /\.(?:csv|tsv|json|jsonl|ndjson|parquet)(?:\.gz|\.zst)?$/i;
+
+export interface StatementScope {
+  readonly catalog: Catalog;
+  readonly settings: ProcessSettings;
+  /** Its reason is the error to give. */
+  readonly signal: AbortSignal;
+}
+
+interface Plan {
+  /** By the name that the query uses. */
+  readonly views: ReadonlyMap<string, Source>;
+  readonly hasJoins: boolean;
+  readonly native: NativeQuery | undefined;
+}
+
+async function parse(sql: string, { settings, signal }: StatementScope): Promise<Node> {
+  let tree = "";
+  for await (const event of runJob({ is: "parse", sql }, settings, signal))
+    if (event.is === "done") tree = event.tree ?? "";
+  return parseTree(tree);
+}
+
+/** Undefined for a file, which DuckDB reads itself. */
+async function tableOf(
+  { table_name: name = "", ...node }: Node,
+  { catalog, settings }: StatementScope,
+): Promise<NamedTable | undefined> {
+  if (node.at_clause || node.schema_name)
+    throw invalidSql(`to read ${show(name)} at a revision, write ${show(`${name}@REVISION`)}`);
+  if (!FILE_NAME.test(name) || (await catalog.find(name))) return catalog.named(name);
+  if (settings.folder === undefined) throw outOfReach(`the file ${show(name)}`);
+  return undefined;
+}
+
+async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promise<Plan> {
+  const root = await parse(sql, scope);
+  const { tables, functions, selects, listsTables } = findReferences(root);
+  const foreign = functions.find((name) => !HARMLESS_FUNCTIONS.has(name));
+  if (foreign !== undefined && scope.settings.folder === undefined)
+    throw outOfReach(`the table function ${show(foreign)}`);
+
+  const uses = new Map<string, { name: string; table: NamedTable; nodes: Node[] }>();
+  for (const node of tables) {
+    const [name, table] = [node.table_name ?? "", await tableOf(node, scope)];
+    if (!table) continue;
+    const use = uses.get(foldName(name)) ?? { name, table, nodes: [] };
+    if (use.table.schema.id !== table.schema.id || use.table.at.at !== table.at.at) {
+      throw new CoppiceError(
+        "UNSUPPORTED",
+        `SQL cannot tell ${show(use.name)} from ${show(name)}; read one of them with table_at()`,
+      );
+    }
+    uses.set(foldName(name), { ...use, nodes: [...use.nodes, node] });
+  }
+  for (const table of listsTables ? await scope.catalog.tables() : []) {
+    const { name } = table.schema;
+    if (!uses.has(foldName(name))) uses.set(foldName(name), { name, table, nodes: [] });
+  }
+
+  const views = new Map<string, Source>();
+  let native: NativeQuery | undefined;
+  for (const { name, table, nodes } of uses.values()) {
+    // All who use a name share its view, and a function such as query_table() may be among them.
+    const only = nodes.length === 1 && foreign === undefined ? nodes[0] : undefined;
+    const pushdown = only && pushDown(selects, only, table.schema, parameters);
+    views.set(name, tableSource(table, pushdown));
+    if (pushdown && root.from_table === only) native = planNatively(root, table, pushdown);
+  }
+  return { views, hasJoins: tables.length + functions.length > 1, native };
+}
+
+/** Gives at least one batch, so that even an empty result has its columns. */
+export async function* runQuery(query: BoundSql, scope: StatementScope): AsyncGenerator<RecordBatch> {
+  const { catalog, settings, signal } = scope;
+  const { views, hasJoins, native } = await plan(query, scope);
+  const feed: Feed = {
+    wantsEstimates: hasJoins,
+    async find(kind, given) {
+      if (kind !== "view") return functionSource(catalog, kind, given);
+      return views.get(given[0] as string) ?? tableSource(await catalog.named(String(given[0])));
+    },
+  };
+  const job = {
+    is: native ? "describe" : "query",
+    sql: query.sql,
+    parameters: query.parameters,
+    views: [...views.keys()],
+  } as const;
+  let columns: readonly ResultColumn[] = [];
+  let schema: Schema = resultSchema(columns);
+  let isEmpty = true;
+  for await (const event of runJob(job, settings, signal, feed)) {
+    if (event.is === "columns") [columns, schema] = [event.columns, resultSchema(event.columns)];
+    if (event.is !== "rows") continue;
+    checkTimes(columns, event.batch.arrays);
+    isEmpty = false;
+    yield toBatch(schema, event.batch);
+  }
+  for await (const batch of native?.(columns, signal) ?? []) {
+    isEmpty = false;
+    yield toBatch(schema, batch);
+  }
+  if (isEmpty) yield emptyBatch(schema);
+}

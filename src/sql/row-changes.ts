@@ -1,0 +1,62 @@
+/** UPDATE, DELETE and TRUNCATE. */
+import { quoteName } from "../duckdb/quoting.js";
+import { CoppiceError } from "../errors.js";
+import type { WriteResult } from "../repo/api.js";
+import type { TableSchema } from "../schema/types.js";
+import { takeAssignments, takeCondition, takeTable, type Write } from "./write.js";
+
+interface Target {
+  readonly table: TableSchema;
+  /** The table in a FROM clause. */
+  readonly source: string;
+  /** A column of it. */
+  own(name: string): string;
+}
+
+async function takeTarget(write: Write, ...following: string[]): Promise<Target> {
+  const { cursor } = write;
+  const table = await takeTable(write);
+  const hasAlias = cursor.accept("AS") || !(cursor.atEnd || following.some((word) => cursor.sees(word)));
+  const alias = quoteName(hasAlias ? cursor.name() : table.name);
+  return { table, source: `${quoteName(table.name)} AS ${alias}`, own: (name) => `${alias}.${quoteName(name)}` };
+}
+
+export async function update(write: Write): Promise<WriteResult> {
+  const { cursor, transaction } = write;
+  cursor.expect("UPDATE");
+  const { table, source, own } = await takeTarget(write, "SET");
+  cursor.expect("SET");
+  const assignments = takeAssignments(cursor, table);
+  const others = cursor.accept("FROM") && cursor.textUntil("a table", "WHERE", "RETURNING");
+  const condition = takeCondition(cursor);
+  if (![...assignments.keys()].some(({ name }) => table.key.includes(name))) {
+    const values = [...assignments].map(([{ name }, value]) => `${value} AS ${quoteName(name)}`);
+    const from = others ? `${source}, ${others}` : source;
+    return transaction.update(
+      table.name,
+      write.select(`SELECT ${[...table.key.map(own), ...values]} FROM ${from} WHERE ${condition}`),
+    );
+  }
+  if (others) throw new CoppiceError("UNSUPPORTED", "an UPDATE of a key cannot have a FROM; use a subquery");
+  // A row with a new key is another row. Replacing the table moves all of them at once, so two may swap keys.
+  const values = table.columns.map((column) => {
+    const [old, value] = [own(column.name), assignments.get(column)];
+    return value ? `CASE WHEN ${condition} THEN ${value} ELSE ${old} END AS ${quoteName(column.name)}` : old;
+  });
+  return transaction.replace(table.name, write.select(`SELECT ${values} FROM ${source}`));
+}
+
+export async function deleteRows(write: Write): Promise<WriteResult> {
+  const { cursor, transaction } = write;
+  if (cursor.expect("DELETE FROM", "TRUNCATE TABLE", "TRUNCATE") !== "DELETE FROM") {
+    const { name } = await takeTable(write);
+    cursor.expectEnd();
+    return transaction.replace(name, []);
+  }
+  const { table, source, own } = await takeTarget(write, "USING", "WHERE", "RETURNING");
+  const others = cursor.accept("USING") && cursor.textUntil("a table", "WHERE", "RETURNING");
+  const rows = others
+    ? `DISTINCT ${table.key.map(own)} FROM ${source}, ${others}`
+    : `${table.key.map(own)} FROM ${source}`;
+  return transaction.delete(table.name, write.select(`SELECT ${rows} WHERE ${takeCondition(cursor)}`));
+}

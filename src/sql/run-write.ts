@@ -1,0 +1,27 @@
+import type { Transaction, WriteResult } from "../repo/api.js";
+import { Cursor } from "./cursor.js";
+import { alterTable, createTable, dropTable } from "./definitions.js";
+import { insert } from "./insert.js";
+import { runQuery, type StatementScope } from "./query.js";
+import { deleteRows, update } from "./row-changes.js";
+import { type BoundSql, takeWith, type Verb, verbOf } from "./script.js";
+import type { Write } from "./write.js";
+
+const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = {
+  INSERT: insert,
+  UPDATE: update,
+  DELETE: deleteRows,
+  TRUNCATE: deleteRows,
+  CREATE: createTable,
+  ALTER: alterTable,
+  DROP: dropTable,
+};
+
+/** Runs one statement that writes. It changes all that it says, or nothing. */
+export function runWrite(statement: BoundSql, transaction: Transaction, scope: StatementScope): Promise<WriteResult> {
+  const cursor = new Cursor(statement.sql);
+  const prefix = takeWith(cursor);
+  const { parameters } = statement;
+  const select = (sql: string): ReturnType<Write["select"]> => runQuery({ sql: prefix + sql, parameters }, scope);
+  return RUNNERS[verbOf(statement) as Verb]({ cursor, transaction, catalog: scope.catalog, parameters, select });
+}

@@ -1,0 +1,71 @@
+/** What a query can read, and the plain tables among that. */
+import { foldName } from "../duckdb/quoting.js";
+import { CoppiceError, show } from "../errors.js";
+import type { Reader, ReadOptions, ScanOptions } from "../repo/api.js";
+import type { PlainArray, PlainBatch, ResultColumn } from "../schema/plain-arrays.js";
+import { fromBatch } from "../schema/plain-arrow.js";
+import type { TableSchema } from "../schema/types.js";
+
+export interface Source {
+  readonly columns: readonly ResultColumn[];
+  /** For the order of joins. */
+  estimateRows?(): Promise<number>;
+  /** The columns at these places. Each call reads the same rows. */
+  scan(columns: readonly number[], signal: AbortSignal): AsyncIterable<PlainBatch>;
+}
+
+/** A table of a commit or of a transaction. */
+export interface NamedTable {
+  readonly schema: TableSchema;
+  readonly reader: Reader<ReadOptions>;
+  readonly at: ReadOptions;
+}
+
+/** What is assumed of a filter's result. */
+const FILTERED_SHARE = 0.2;
+
+/** DuckDB would read one column for both. */
+export function checkNamesDiffer(columns: readonly ResultColumn[]): void {
+  const seen = new Map<string, string>();
+  for (const { name, type } of columns) {
+    const other = seen.get(foldName(name));
+    if (other !== undefined) {
+      const message = `SQL and Parquet cannot tell the columns ${show(other)} and ${show(name)} apart; rename one`;
+      throw new CoppiceError("UNSUPPORTED", message);
+    }
+    seen.set(foldName(name), name);
+    if (typeof type !== "string" && "struct" in type) checkNamesDiffer(type.struct);
+  }
+}
+
+export function pick({ rows, arrays }: PlainBatch, columns: readonly number[]): PlainBatch {
+  return { rows, arrays: columns.map((column) => arrays[column] as PlainArray) };
+}
+
+/** A name may come more than once. */
+export async function* scanColumns(
+  { schema, reader, at }: NamedTable,
+  names: readonly string[],
+  { where, params, range, limit, signal }: ScanOptions,
+): AsyncGenerator<PlainBatch> {
+  const columns = [...new Set(names)];
+  const places = names.map((name) => columns.indexOf(name));
+  for await (const batch of reader.scan(schema.name, { ...at, columns, where, params, range, limit, signal })) {
+    yield pick(fromBatch(batch), places);
+  }
+}
+
+export function tableSource(table: NamedTable, filter: Pick<ScanOptions, "where" | "params" | "range"> = {}): Source {
+  const { schema, reader, at } = table;
+  return {
+    columns: schema.columns.map(({ name, type }) => ({ name, type })),
+    async estimateRows() {
+      const { rows } = await reader.aggregate(schema.name, { ...at, select: { rows: "count(*)" } });
+      return Math.ceil(Number(rows) * (filter.where ? FILTERED_SHARE : 1));
+    },
+    scan(columns, signal) {
+      const names = columns.map((column) => schema.columns[column]?.name as string);
+      return scanColumns(table, names, { ...filter, signal });
+    },
+  };
+}

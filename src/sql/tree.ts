@@ -1,0 +1,102 @@
+/** A query's syntax tree, as DuckDB's `json_serialize_sql` gives it without empty and default fields. */
+import { isInteger, parse } from "lossless-json";
+import { foldName } from "../duckdb/quoting.js";
+import { CoppiceError } from "../errors.js";
+import { invalidSql } from "./failures.js";
+
+/** Only the fields that are looked at. Whole numbers are bigints. */
+export interface Node {
+  readonly type?: string;
+  readonly class?: string;
+  readonly alias?: string;
+  readonly cte_map?: { readonly map?: readonly { readonly key: string; readonly value: unknown }[] };
+  readonly cte_name?: string;
+  readonly select_list?: readonly Node[];
+  readonly from_table?: Node;
+  readonly where_clause?: Node;
+  readonly modifiers?: readonly Node[];
+  readonly aggregate_handling?: string;
+  readonly limit?: Node;
+  readonly table_name?: string;
+  readonly schema_name?: string;
+  readonly at_clause?: unknown;
+  readonly query?: unknown;
+  readonly join_type?: string;
+  readonly ref_type?: string;
+  readonly function?: Node;
+  readonly function_name?: string;
+  readonly order_bys?: Node;
+  readonly column_names?: readonly string[];
+  readonly identifier?: string;
+  readonly children?: readonly Node[];
+  readonly child?: Node;
+  readonly left?: Node;
+  readonly right?: Node;
+  readonly input?: Node;
+  readonly lower?: Node;
+  readonly upper?: Node;
+  readonly cast_type?: { readonly id: string };
+  readonly value?: {
+    readonly type: { readonly id: string; readonly type_info?: { readonly scale?: bigint } };
+    readonly value?: unknown;
+  };
+}
+
+/** What a query reads. */
+export interface References {
+  /** The tables that are not its own common table expressions. */
+  readonly tables: Node[];
+  readonly functions: string[];
+  readonly selects: Node[];
+  listsTables: boolean;
+}
+
+/** DuckDB writes a number too large for a float64 bare. */
+const NOT_FINITE = /"value":(-?Infinity|NaN)(?=[,}])/g;
+
+export function parseTree(json: string): Node {
+  const tree = parse(json.replace(NOT_FINITE, '"value":null'), null, (text) =>
+    isInteger(text) ? BigInt(text) : Number(text),
+  ) as {
+    error_type?: string;
+    error_message?: string;
+    statements?: { node: Node }[];
+  };
+  if (tree.error_type === "not implemented") {
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      "this is not one plain query; a PIVOT needs its values listed, as in ON year IN (2025, 2026)",
+    );
+  }
+  const [first, second] = tree.statements ?? [];
+  if (!first || second) throw invalidSql(tree.error_message ?? "this is not one query");
+  return first.node;
+}
+
+/** Whether the node has no fields but these, and so means nothing that its reader does not know of. */
+export function hasOnly(node: object, ...fields: string[]): boolean {
+  return Object.keys(node).every((field) => ["class", "type", "query_location", ...fields].includes(field));
+}
+
+export function findReferences(root: Node): References {
+  const found: References = { tables: [], functions: [], selects: [], listsTables: false };
+  function visit(item: unknown, outer: readonly string[]): void {
+    if (typeof item !== "object" || item === null) return;
+    const { cte_map: ctes, ...node } = item as Node;
+    const defined = [...outer];
+    for (const { key, value } of ctes?.map ?? []) {
+      visit(value, defined);
+      defined.push(foldName(key));
+    }
+    if (node.type === "RECURSIVE_CTE_NODE") defined.push(foldName(node.cte_name ?? ""));
+    if (node.type === "SELECT_NODE") found.selects.push(item);
+    if (node.type === "TABLE_FUNCTION") found.functions.push(foldName(node.function?.function_name ?? ""));
+    if (node.type === "SHOW_REF" && !node.query) found.listsTables = true;
+    const isDefined =
+      defined.includes(foldName(node.table_name ?? "")) && (node.schema_name ?? "recurring") === "recurring";
+    if (node.type === "BASE_TABLE" && !isDefined) found.tables.push(item);
+    for (const part of Object.values(node)) visit(part, defined);
+  }
+  visit(root, []);
+  return found;
+}

@@ -1,0 +1,70 @@
+/** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
+import type { RecordBatch } from "apache-arrow";
+import type { Parameter } from "../duckdb/database.js";
+import { quoteText, sqlType } from "../duckdb/quoting.js";
+import { CoppiceError, show } from "../errors.js";
+import type { Transaction, WriteResult } from "../repo/api.js";
+import { listNames } from "../schema/names.js";
+import type { ColumnSchema, TableSchema } from "../schema/types.js";
+import { spell } from "../schema/value-text.js";
+import { type Catalog, findByName } from "./catalog.js";
+import type { Cursor } from "./cursor.js";
+import { invalidSql } from "./failures.js";
+
+export const NO_ROWS: WriteResult = { added: 0, modified: 0, removed: 0 };
+
+export interface Write {
+  /** At the statement's verb. */
+  readonly cursor: Cursor;
+  readonly transaction: Transaction;
+  readonly catalog: Catalog;
+  readonly parameters: readonly Parameter[];
+  /** The query must use every parameter. It reads the tables as they were before the statement. */
+  select(sql: string): AsyncGenerator<RecordBatch>;
+}
+
+export async function takeTable({ cursor, catalog }: Write): Promise<TableSchema> {
+  return (await catalog.table(cursor.name())).schema;
+}
+
+export function columnNamed(table: TableSchema, name: string): ColumnSchema {
+  const column = findByName(table.columns, name);
+  if (column) return column;
+  const names = listNames(table.columns.map((each) => each.name));
+  throw new CoppiceError("UNKNOWN_COLUMN", `table ${show(table.name)} has no column ${show(name)}; it has ${names}`);
+}
+
+export function checkEachOnce(columns: readonly ColumnSchema[]): void {
+  const twice = columns.find((column, i) => columns.indexOf(column) !== i);
+  if (twice) throw invalidSql(`column ${show(twice.name)} is given twice`);
+}
+
+function defaultOf({ default: value }: ColumnSchema): string {
+  if (value instanceof Uint8Array) return `from_hex('${Buffer.from(value).toString("hex")}')`;
+  return value === undefined ? "NULL" : spell(value).split("\0").map(quoteText).join(" || chr(0) || ");
+}
+
+/** The SQL for what assigning an expression, or DEFAULT, stores in a column. */
+export function assigned(column: ColumnSchema, expression: string): string {
+  return `CAST((${/^default$/i.test(expression) ? defaultOf(column) : expression}) AS ${sqlType(column.type)})`;
+}
+
+/** Reads `a = x, b = y`. */
+export function takeAssignments(cursor: Cursor, table: TableSchema): Map<ColumnSchema, string> {
+  const pairs = cursor.commaSeparated(() => {
+    const column = columnNamed(table, cursor.name());
+    cursor.expect("=");
+    return [column, assigned(column, cursor.textUntil("an expression", ",", "FROM", "WHERE", "RETURNING"))] as const;
+  });
+  checkEachOnce(pairs.map(([column]) => column));
+  return new Map(pairs);
+}
+
+/** Reads the WHERE, if any, with which the statement ends. */
+export function takeCondition(cursor: Cursor): string {
+  const condition = cursor.accept("WHERE") ? cursor.textUntil("a condition", "RETURNING") : "true";
+  if (cursor.sees("RETURNING"))
+    throw new CoppiceError("UNSUPPORTED", "RETURNING is not supported; query the table afterwards");
+  cursor.expectEnd();
+  return `(${condition})`;
+}

@@ -1,0 +1,47 @@
+/** Waits that can be given up. */
+import { setMaxListeners } from "node:events";
+
+/** For a signal that any number of calls listen to. */
+export function sharedController(): AbortController {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  return controller;
+}
+
+/** Settles as `promise` does, or rejects with `reason` once the signal is aborted. Unlike a race, it leaks nothing. */
+export function untilAborted<T>(
+  promise: Promise<T>,
+  signal: AbortSignal | undefined,
+  reason: (signal: AbortSignal) => unknown = (aborted) => aborted.reason,
+): Promise<T> {
+  if (!signal) return promise;
+  return new Promise((resolve, reject) => {
+    const unwatch = onAbort(signal, () => reject(reason(signal)));
+    promise.then(resolve, reject).finally(unwatch);
+  });
+}
+
+/** Calls `listener` when the signal is aborted, or now if it already is. Returns the way to stop listening. */
+export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
+  if (signal?.aborted) listener();
+  else signal?.addEventListener("abort", listener, { once: true });
+  return () => signal?.removeEventListener("abort", listener);
+}
+
+/** Resolves when `promise` settles or the time is up, and leaves no timer behind. */
+export function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, timeoutMs);
+    const finish = () => {
+      clearTimeout(timer);
+      resolve();
+    };
+    promise.then(finish, finish);
+  });
+}
+
+/** For a promise that is awaited later or never: its rejection must not end the process meanwhile. */
+export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
+  promise.catch(() => {});
+  return promise;
+}
