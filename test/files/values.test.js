@@ -70,6 +70,8 @@ describe("type inference", () => {
   it("names the cell that made numbers text", async () => {
     const cells = [1, 2, "NA", 4];
     assert.match((await load([column(cells)])).notes.join(), /"v" is text, because of "NA" on line 4, .* --null NA/);
+    assert.match((await load([column(["Total", 1, 2])])).notes.join(), /because of "Total" on line 2/);
+    assert.match((await load([column([1, 2, "(5)"])])).notes.join(), /because of "\(5\)" on line 4/);
     assert.deepEqual(valuesOf(await load([column(cells), { nulls: ["NA"] }])), ["1", "2", null, "4"]);
   });
 

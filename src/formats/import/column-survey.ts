@@ -10,6 +10,7 @@ import { bulkReader } from "./plain-cells.js";
 
 const readIntegers = bulkReader(parseType("int64"));
 const NUMBER_NOTATIONS: readonly NotationName[] = ["plain", "point", "comma"];
+const COUNTED_CELLS = 200;
 const LOOKS_TYPED = /^\s*[-+]?\.?\d[\d.,:/TZe+ -]*$/i;
 
 /** A cell, and its row in the file. */
@@ -40,11 +41,13 @@ export class ColumnSurvey {
   /** The last to be ruled out, whose error says the most. */
   lastNotation: Notation = PLAIN;
   hasCells = false;
-  /** Whether a cell has ruled out the decimal comma, or the point, while the other still fits. */
+  /** Whether it holds numbers that only a decimal point explains. */
   showsPoint = false;
   shortYear: Example | undefined;
-  /** The cell that made the column text, if most of its neighbours are numbers or times. */
+  /** The cell that ruled out the last notation. */
   spoiler: Example | undefined;
+  /** Among the first cells. */
+  readonly #counted = { all: 0, typed: 0 };
   /** For a column that became text. */
   readonly nearType: NearType;
 
@@ -54,7 +57,7 @@ export class ColumnSurvey {
     private readonly options: SpellingOptions & { readonly emptyIsNull: boolean },
   ) {
     const inferred = typeof target === "string";
-    // The comma is not tried for what the format calls a number, or beside bools and bytes.
+
     const numbers = target === "numbers" ? [PLAIN] : numberNotations(options);
     const notations = inferred
       ? [...(target === "strings" ? [] : numbers), ...timeNotations(options)]
@@ -71,10 +74,20 @@ export class ColumnSurvey {
     this.nearType = new NearType(target === "key");
   }
 
+  /** Whether most cells look like numbers or times, so that a user would not expect text. */
+  get looksTyped(): boolean {
+    return this.#counted.typed >= 0.6 * this.#counted.all;
+  }
+
   see(cells: PlainArray, firstRow: number): void {
-    if (this.candidates.length === 0) return;
     const read = cellReader(cells);
     const isInferred = typeof this.target === "string";
+    for (let row = 0; isInferred && row < cells.length && this.#counted.all < COUNTED_CELLS; row++) {
+      const cell = read(row);
+      if (cell) this.#counted.all++;
+      if (cell && LOOKS_TYPED.test(cell)) this.#counted.typed++;
+    }
+    if (this.candidates.length === 0 && !(isInferred && this.nearType.name)) return;
     // Every notation of numbers reads a short whole number alike, so one stands for all.
     const irregular = readIntegers?.(cells, new ArrayBuffer(cells.length * 8)) ?? [];
     let metInteger = false;
@@ -87,10 +100,7 @@ export class ColumnSurvey {
       metInteger ||= !isIrregular;
       this.hasCells = true;
       if (isInferred) this.nearType.see(cell);
-      if (this.candidates.length === 0) continue;
-      this.#seeCell({ cell, row: firstRow + row });
-      if (this.candidates.length === 0 && isMostlyTyped(read, cells.length))
-        this.spoiler = { cell, row: firstRow + row };
+      if (this.candidates.length > 0) this.#seeCell({ cell, row: firstRow + row });
     }
   }
 
@@ -112,14 +122,9 @@ export class ColumnSurvey {
       if (!isNumberNotation(notation) && hasShortYear(cell)) this.shortYear ??= example;
     }
     const left = this.candidates.filter((_, i) => readings[i] !== undefined);
-    if (left.length === 0) this.lastNotation = this.candidates[0]?.notation ?? PLAIN;
+    if (left.length === 0) [this.lastNotation, this.spoiler] = [this.candidates[0]?.notation ?? PLAIN, example];
     const has = (name: NotationName): boolean => left.some(({ notation }) => notation.name === name);
     this.showsPoint = has("point") && !has("comma") && (this.showsPoint || cell.includes(".") || cell.includes(","));
     this.candidates = left;
   }
-}
-
-function isMostlyTyped(read: (row: number) => string | null, rows: number): boolean {
-  const cells = Array.from({ length: Math.min(rows, 1000) }, (_, row) => read(row)).filter((cell) => cell !== null);
-  return cells.filter((cell) => LOOKS_TYPED.test(cell)).length >= 0.6 * cells.length;
 }

@@ -129,12 +129,8 @@ class ColumnConverter {
       ? hasShortYear(cell) && this.options.firstYear === undefined
       : this.#mayBeThousands(cell);
     if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
-      const wayOut = /\d/.test(cell) ? "" : `, or give --null ${show(given)} if it stands for no value`;
-      throw new Misfit(
-        "WRONG_TYPE",
-        row,
-        `column ${show(name)} is ${type.name} and cannot hold ${show(given)}; give ${EXPECTED_TEXT[type.kind]}${wayOut}`,
-      );
+      const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
+      throw new Misfit("WRONG_TYPE", row, `${problem}; give ${EXPECTED_TEXT[type.kind]}${this.#otherWayOut(given)}`);
     }
     if (!isDeclared && spell(value) !== given) {
       const change = `column ${show(name)} is ${type.name}, so ${show(given)} becomes ${spell(value)}`;
@@ -148,6 +144,13 @@ class ColumnConverter {
       this.respelt ??= { row, change };
     }
     return toStored(type, value) as StoredValue;
+  }
+
+  #otherWayOut(cell: string): string {
+    if (isTime(this.plan.type) && /^\d{5}(?:\.\d+)?$/.test(cell))
+      return ", by formatting the column as dates in the spreadsheet";
+    if (/\p{N}/u.test(cell)) return "";
+    return this.plan.nullable ? `, or give --null ${show(cell)} if it stands for no value` : ", or remove the row";
   }
 
   /** 12.000 in a column of whole numbers, when only the first rows have been surveyed. */

@@ -86,8 +86,9 @@ class Judge {
     return chosen;
   }
 
-  async explainText(match: ColumnMatch, { spoiler, nearType }: ColumnSurvey): Promise<void> {
-    if (!spoiler) return;
+  async explainText(match: ColumnMatch, { spoiler, nearType, looksTyped }: ColumnSurvey): Promise<void> {
+    // Nobody expects a code such as 007, a telephone number or a range to be a number.
+    if (!spoiler || !looksTyped || /^(?:\+|0\d)|^\d+([-.])\d+\1\d+$/.test(spoiler.cell)) return;
     const start = `column ${show(match.name)} is text, because`;
     const type = nearType.name;
     if (type !== undefined) {
@@ -95,12 +96,15 @@ class Judge {
       this.notes.push(
         `${start} no other type prints ${show(spoiler.cell)} and its other cells back as written; for numbers, import into a new table with ${flag}`,
       );
-    } else if (!/^[\d\s+./:-]*\d[\d\s+./:-]*$/.test(spoiler.cell)) {
-      const place = await this.file.placeOf(spoiler.row);
-      this.notes.push(
-        `${start} of ${show(spoiler.cell)} on ${place}, though most of its cells are numbers or times; if that stands for no value, import into a new table with --null ${shellWord(spoiler.cell.slice(0, 80))}`,
-      );
+      return;
     }
+    const problem = `${start} of ${show(spoiler.cell)} on ${await this.file.placeOf(spoiler.row)}, though most of its cells are numbers or times`;
+    const mayBeNull = !match.isKey && !/[1-9]/.test(spoiler.cell) && spoiler.cell.length < 20;
+    this.notes.push(
+      mayBeNull
+        ? `${problem}; if that stands for no value, import into a new table with --null ${shellWord(spoiler.cell)}`
+        : problem,
+    );
   }
 
   /** Between commas, "1,2" is as likely a list as a number. */

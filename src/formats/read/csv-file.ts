@@ -1,6 +1,6 @@
 /** Reads CSV and TSV. */
 import { unguardFormula } from "../csv-text.js";
-import type { LayoutOptions } from "../file-api.js";
+import type { LayoutOptions, SpellingOptions } from "../file-api.js";
 import { findLayout } from "./csv-dialect.js";
 import { type CsvRow, csvRows, type Dialect } from "./csv-parser.js";
 import { Grid, type GridRow } from "./grid.js";
@@ -29,20 +29,23 @@ export class CsvFile implements RowFile {
     dialect: Dialect,
     sample: readonly CsvRow[],
     header: CsvRow,
-    { spreadsheetSafe = false }: LayoutOptions,
+    { spreadsheetSafe = false, nulls }: LayoutOptions & SpellingOptions,
   ) {
     this.#grid = new Grid(input, (line) => `line ${line}`, sample, header);
     this.#dialect = dialect;
     this.#isGuarded = spreadsheetSafe;
     this.columns = this.#grid.names.map((name) => ({ name: spreadsheetSafe ? unguardFormula(name) : name }));
     this.headerPlace = `line ${header.line}`;
-    this.notes = this.#grid.notes;
+
     this.delimiter = dialect.delimiter;
     const rows = sample.filter(({ line }) => line >= header.line);
     this.quotesAll =
       !spreadsheetSafe &&
       rows.every(({ cells, quoted }) => quoted === cells.length) &&
       header.cells.some((name) => /^\w+$/.test(name ?? ""));
+    const hasEmptyText = this.quotesAll && rows.some(({ cells }) => cells.includes(""));
+    const emptyText = `${input.name} has every cell in quotes, so in a column of text "" is empty text; for NULL, give --null ''`;
+    this.notes = [...this.#grid.notes, ...(hasEmptyText && !nulls?.includes("") ? [emptyText] : [])];
     const isPlain =
       !dialect.isSpaced &&
       !spreadsheetSafe &&
