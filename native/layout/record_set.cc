@@ -1,61 +1,24 @@
 #include "layout/record_set.h"
 
 #include <algorithm>
-#include <array>
-#include <atomic>
+
 #include <map>
 
 #include "base/error.h"
-#include "croaring.h"
+#include "layout/tile.h"
 
 namespace coppice {
 namespace {
 
-namespace cr = roaring::api;
-
-constexpr unsigned kTileShift = 16;
+constexpr unsigned kTileShift = Tile::kBits;
 constexpr unsigned kSegmentShift = 32;
 constexpr unsigned kBandShift = 39;
-constexpr size_t kTileRecords = size_t{1} << kTileShift;
+constexpr size_t kTileRecords = Tile::kOrdinals;
 
 template <class T>
 using Shared = std::shared_ptr<const T>;
 
-struct FreeBitmap {
-  void operator()(cr::roaring_bitmap_t* bitmap) const { cr::roaring_bitmap_free(bitmap); }
-};
-using Bitmap = std::unique_ptr<cr::roaring_bitmap_t, FreeBitmap>;
-
-std::atomic<size_t> tile_bytes = 0;
-
-// No tile or node is ever empty: an empty set is a null pointer.
-struct Tile {
-  Tile(Bitmap own, uint64_t members, size_t bitmap_bytes)
-      : bitmap(std::move(own)),
-        size(members),
-        least(cr::roaring_bitmap_minimum(bitmap.get())),
-        greatest(cr::roaring_bitmap_maximum(bitmap.get())),
-        bytes(bitmap_bytes + kOverheadBytes) {
-    tile_bytes.fetch_add(bytes, std::memory_order_relaxed);
-  }
-  ~Tile() { tile_bytes.fetch_sub(bytes, std::memory_order_relaxed); }
-  Tile(const Tile&) = delete;
-  Tile& operator=(const Tile&) = delete;
-
-  [[nodiscard]] bool is_range() const { return greatest - least + 1 == size; }
-
-  // About what its headers and its share of the nodes take.
-  static constexpr size_t kOverheadBytes = 512;
-
-  Bitmap bitmap;
-  uint64_t size;
-  // With these, the many tiles that are one range are read without touching their bitmaps.
-  uint32_t least;
-  uint32_t greatest;
-  size_t bytes;
-};
-
-// A child's key is the record id shifted right by kKeyShift.
+// A child's key is the record id shifted right by kKeyShift. Like a tile, a node is never empty.
 template <class ChildType, unsigned kKeyShift>
 struct Node {
   using Child = ChildType;
@@ -65,6 +28,10 @@ struct Node {
   uint64_t size = 0;
 
   [[nodiscard]] auto at_or_after(RecordId record) const {
+    // Segments and tiles are mostly numbered without gaps.
+    const uint64_t guess = (record >> kShift) - children.front().first;
+    if (guess < children.size() && children[guess].first == record >> kShift)
+      return children.begin() + static_cast<ptrdiff_t>(guess);
     return std::partition_point(children.begin(), children.end(),
                                 [&](const auto& child) { return child.first < record >> kShift; });
   }
@@ -86,20 +53,6 @@ struct RecordSet::Root : Node<Band, kBandShift> {};
 
 namespace {
 
-Shared<Tile> make_tile(cr::roaring_bitmap_t* owned) {
-  Bitmap bitmap(owned);
-  if (!bitmap) throw std::bad_alloc();
-  const uint64_t size = cr::roaring_bitmap_get_cardinality(bitmap.get());
-  if (size == 0) return nullptr;
-  // Working on many runs means turning them into plain bits and back each time, so they are kept only on disk.
-  constexpr size_t kMaxRunBytes = 256;
-  size_t bytes = cr::roaring_bitmap_portable_size_in_bytes(bitmap.get());
-  if (bytes > kMaxRunBytes && cr::roaring_bitmap_remove_run_compression(bitmap.get())) {
-    bytes = cr::roaring_bitmap_portable_size_in_bytes(bitmap.get());
-  }
-  return std::make_shared<const Tile>(std::move(bitmap), size, bytes);
-}
-
 template <class T>
 Shared<T> build(std::span<const Tiles::value_type> tiles) {
   if (tiles.empty()) return nullptr;
@@ -116,7 +69,7 @@ Shared<T> build(std::span<const Tiles::value_type> tiles) {
   }
 }
 
-enum class Operation : uint8_t { kOr, kMinus, kXor };
+using Operation = Tile::Operation;
 
 template <class T>
 Shared<T> combine(Operation operation, const Shared<T>& a, const Shared<T>& b) {
@@ -124,8 +77,7 @@ Shared<T> combine(Operation operation, const Shared<T>& a, const Shared<T>& b) {
   if (!b) return a;
   if (!a) return operation == Operation::kMinus ? nullptr : b;
   if constexpr (std::is_same_v<T, Tile>) {
-    constexpr std::array kOperations = {cr::roaring_bitmap_or, cr::roaring_bitmap_andnot, cr::roaring_bitmap_xor};
-    return make_tile(kOperations.at(static_cast<size_t>(operation))(a->bitmap.get(), b->bitmap.get()));
+    return Tile::combine(operation, *a, *b);
   } else {
     const Shared<typename T::Child> none;
     auto node = std::make_shared<T>();
@@ -160,49 +112,13 @@ const Tile* find_tile(const T* node, RecordId record) {
 template <class T>
 std::optional<RecordId> find_next(const T& node, RecordId from) {
   if constexpr (std::is_same_v<T, Tile>) {
-    const size_t ordinal = from % kTileRecords;
-    if (ordinal > node.greatest) return std::nullopt;
-    if (ordinal <= node.least || node.is_range()) return from - ordinal + std::max<size_t>(ordinal, node.least);
-    cr::roaring_uint32_iterator_t position;
-    cr::roaring_iterator_init(node.bitmap.get(), &position);
-    if (!cr::roaring_uint32_iterator_move_equalorlarger(&position, ordinal)) return std::nullopt;
-    return from - ordinal + position.current_value;
+    const size_t found = node.next(from % kTileRecords);
+    return found == kTileRecords ? std::nullopt : std::optional(from - from % kTileRecords + found);
   } else {
     for (auto child = node.at_or_after(from); child != node.children.end(); ++child) {
       if (const auto found = find_next(*child->second, std::max(from, child->first << T::kShift))) return found;
     }
     return std::nullopt;
-  }
-}
-
-// Sets bits of `mask`, from bit `to` on, for the members among `count` ordinals of `tile` from `first`.
-void copy_bits(const Tile& tile, size_t first, size_t count, size_t to, Mask& mask) {
-  const auto set = [&](size_t bit, uint64_t bits) {
-    mask[bit / 64] |= bits << (bit % 64);
-    if (bit % 64 != 0 && bit / 64 + 1 < mask.size()) mask[bit / 64 + 1] |= bits >> (64 - bit % 64);
-  };
-  if (tile.is_range()) {
-    const size_t end = std::min<size_t>(first + count, tile.greatest + 1);
-    for (size_t at = std::max<size_t>(first, tile.least); at < end; at += 64) {
-      set(to + at - first, end - at < 64 ? (uint64_t{1} << (end - at)) - 1 : UINT64_MAX);
-    }
-    return;
-  }
-  if (count <= 64) {
-    for (size_t i = 0; i < count; i++) {
-      if (cr::roaring_bitmap_contains(tile.bitmap.get(), static_cast<uint32_t>(first + i))) set(to + i, 1);
-    }
-    return;
-  }
-  // With room for every ordinal, and one word more, CRoaring never reallocates this.
-  std::array<uint64_t, kTileRecords / 64 + 1> words{};
-  cr::bitset_t bitset{words.data(), words.size(), words.size()};
-  cr::roaring_bitmap_to_bitset(tile.bitmap.get(), &bitset);
-  for (size_t done = 0; done < count; done += 64) {
-    const size_t word = (first + done) / 64;
-    uint64_t bits = words[word] >> (first % 64);
-    if (first % 64 != 0) bits |= words[word + 1] << (64 - first % 64);
-    set(to + done, count - done < 64 ? bits & ((uint64_t{1} << (count - done)) - 1) : bits);
   }
 }
 
@@ -213,20 +129,9 @@ Shared<T> find_in_some(std::vector<const Shared<T>*> nodes, bool is_in_all) {
   nodes.erase(std::unique(nodes.begin(), nodes.end(), [](auto* a, auto* b) { return *a == *b; }), nodes.end());
   if (nodes.size() <= 1) return is_in_all || nodes.empty() ? nullptr : *nodes.front();
   if constexpr (std::is_same_v<T, Tile>) {
-    size_t span = 0;
-    for (const Shared<Tile>* tile : nodes) span = std::max<size_t>(span, (*tile)->greatest + 1);
-    Mask any(mask_words(span));
-    Mask all(any.size(), is_in_all ? UINT64_MAX : 0);
-    for (const Shared<Tile>* tile : nodes) {
-      Mask own(any.size());
-      copy_bits(**tile, 0, span, 0, own);
-      for (size_t word = 0; word < own.size(); word++) {
-        any[word] |= own[word];
-        all[word] &= own[word];
-      }
-    }
-    const std::vector<uint32_t> ordinals = set_rows(std::move(any) - all);
-    return make_tile(cr::roaring_bitmap_of_ptr(ordinals.size(), ordinals.data()));
+    std::vector<const Tile*> tiles(nodes.size());
+    std::ranges::transform(nodes, tiles.begin(), [](const Shared<Tile>* tile) { return tile->get(); });
+    return Tile::in_some(tiles, is_in_all);
   } else {
     std::map<uint64_t, std::vector<const Shared<typename T::Child>*>> places;
     for (const Shared<T>* node : nodes) {
@@ -241,15 +146,6 @@ Shared<T> find_in_some(std::vector<const Shared<T>*> nodes, bool is_in_all) {
   }
 }
 
-void put_bitmap(const Tile& tile, Buffer& out) {
-  const Bitmap compact(cr::roaring_bitmap_copy(tile.bitmap.get()));
-  if (!compact) throw std::bad_alloc();
-  cr::roaring_bitmap_run_optimize(compact.get());
-  const size_t size = cr::roaring_bitmap_portable_size_in_bytes(compact.get());
-  out.put(static_cast<uint32_t>(size));
-  cr::roaring_bitmap_portable_serialize(compact.get(), reinterpret_cast<char*>(out.extend(size)));
-}
-
 }  // namespace
 
 RecordSet RecordSet::of(std::vector<RecordId> records) {
@@ -261,7 +157,7 @@ RecordSet RecordSet::of(std::vector<RecordId> records) {
     const RecordId start = records[i] - records[i] % kTileRecords;
     ordinals.clear();
     for (; i < records.size() && records[i] - start < kTileRecords; i++) ordinals.push_back(records[i] % kTileRecords);
-    tiles.emplace_back(start, make_tile(cr::roaring_bitmap_of_ptr(ordinals.size(), ordinals.data())));
+    tiles.emplace_back(start, Tile::of(ordinals));
   }
   return RecordSet(build<Root>(tiles));
 }
@@ -271,7 +167,7 @@ RecordSet RecordSet::range(RecordId first, size_t count) {
   while (count > 0) {
     const size_t ordinal = first % kTileRecords;
     const size_t taken = std::min(count, kTileRecords - ordinal);
-    tiles.emplace_back(first - ordinal, make_tile(cr::roaring_bitmap_from_range(ordinal, ordinal + taken, 1)));
+    tiles.emplace_back(first - ordinal, Tile::range(ordinal, ordinal + taken));
     first += taken;
     count -= taken;
   }
@@ -286,13 +182,13 @@ RecordSet RecordSet::in_some(std::span<const RecordSet> sets) {
   return RecordSet(find_in_some(roots, roots.size() == sets.size()));
 }
 
-size_t RecordSet::total_bytes() { return tile_bytes.load(std::memory_order_relaxed); }
+size_t RecordSet::total_bytes() { return Tile::total_bytes(); }
 
 uint64_t RecordSet::size() const { return empty() ? 0 : root_->size; }
 
 bool RecordSet::contains(RecordId record) const {
   const Tile* tile = find_tile(root_.get(), record);
-  return tile != nullptr && cr::roaring_bitmap_contains(tile->bitmap.get(), record % kTileRecords);
+  return tile != nullptr && tile->contains(record % kTileRecords);
 }
 
 std::optional<RecordId> RecordSet::next(RecordId from) const {
@@ -304,7 +200,7 @@ Mask RecordSet::mask(RecordId first, size_t count) const {
   for (size_t done = 0; done < count;) {
     const size_t ordinal = (first + done) % kTileRecords;
     const size_t taken = std::min(count - done, kTileRecords - ordinal);
-    if (const Tile* tile = find_tile(root_.get(), first + done)) copy_bits(*tile, ordinal, taken, done, mask);
+    if (const Tile* tile = find_tile(root_.get(), first + done)) tile->copy_bits(ordinal, taken, done, mask);
     done += taken;
   }
   return mask;
@@ -326,7 +222,7 @@ void RecordSet::encode(Buffer& out) const {
       for (const auto& segment : band.second->children) {
         for (const auto& [key, tile] : segment.second->children) {
           out.put(RecordId{key << kTileShift});
-          put_bitmap(*tile, out);
+          tile->encode(out);
         }
       }
     }
@@ -337,14 +233,8 @@ void RecordSet::encode(Buffer& out) const {
 RecordSet RecordSet::decode(ByteReader& in) {
   Tiles tiles;
   for (auto start = in.get<RecordId>(); start != kNoRecord; start = in.get<RecordId>()) {
-    const std::string_view bytes = as_text(in.get_sized());
-    Bitmap bitmap(cr::roaring_bitmap_portable_deserialize_safe(bytes.data(), bytes.size()));
-    check_stored(bitmap && cr::roaring_bitmap_internal_validate(bitmap.get(), nullptr) &&
-                     !cr::roaring_bitmap_is_empty(bitmap.get()) &&
-                     cr::roaring_bitmap_maximum(bitmap.get()) < kTileRecords && start % kTileRecords == 0 &&
-                     (tiles.empty() || tiles.back().first < start),
-                 "bitmap");
-    tiles.emplace_back(start, make_tile(bitmap.release()));
+    check_stored(start % kTileRecords == 0 && (tiles.empty() || tiles.back().first < start), "bitmap");
+    tiles.emplace_back(start, Tile::decode(in.get_sized()));
   }
   return RecordSet(build<Root>(tiles));
 }

@@ -17,7 +17,7 @@ inline uint32_t ordinal_of(RecordId record) { return static_cast<uint32_t>(recor
 
 // An immutable set of records, cheap to copy and safe to share between threads.
 //
-// It is a tree: bands of segments, then segments, then tiles of 65,536 ordinals, each a Roaring bitmap. Results
+// It is a tree: bands of segments, then segments, then tiles of 65,536 ordinals. Results
 // share every subtree that they leave alone, and operations skip subtrees that both sides share. So a new version,
 // and the difference between two, cost what changed.
 class RecordSet {
