@@ -52,7 +52,7 @@ namespace {
 
 // JavaScript pays for each column of each batch, so the few rows that a filter leaves of wide groups go out together.
 constexpr size_t kManyColumns = 32;
-constexpr size_t kJoinedMorsels = 4;
+constexpr size_t kJoinedMorsels = 8;
 
 }  // namespace
 

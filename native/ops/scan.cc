@@ -1,6 +1,7 @@
 #include "ops/scan.h"
 
 #include <chrono>
+#include <thread>
 #include <tuple>
 
 #include "base/quick.h"
@@ -45,15 +46,15 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
 }
 
 void Scan::join_morsels(size_t most) {
-  constexpr size_t kShareOfRest = 4;
+  static const size_t kThreads = std::max(2U, std::thread::hardware_concurrency());
   std::vector<Groups> joined;
   for (size_t next = 0; next < morsels_.size();) {
-    const size_t end = next + std::clamp<size_t>((morsels_.size() - next) / kShareOfRest, 1, most);
+    const size_t end = next + std::clamp<size_t>((morsels_.size() - next) / kThreads, 1, most);
     Groups& groups = joined.emplace_back();
     for (; next < end; next++) std::move(morsels_[next].begin(), morsels_[next].end(), std::back_inserter(groups));
   }
   morsels_ = std::move(joined);
-  read_ahead_morsels_ /= 2;
+  read_ahead_morsels_ = std::max<size_t>(1, 2 * read_ahead_morsels_ / most);
 }
 
 void Scan::read_ahead(size_t morsel) const {

@@ -41,7 +41,8 @@ class Scan {
   // A morsel with much output may leave some for later. Does one such piece, if there is one, and returns its size.
   virtual std::optional<size_t> resume() { return std::nullopt; }
   [[nodiscard]] virtual bool can_resume() { return false; }
-  // Before any work: joins up to `most` morsels into one. The last ones stay short, so that the workers end together.
+  // Before any work: joins up to `most` morsels into one. None takes more than one core's share of what is
+  // left, so that the workers end together.
   void join_morsels(size_t most);
   void add_cost(size_t units) { cost_ += units; }
 
