@@ -2,7 +2,8 @@
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 
-const BYTES_PER_COLLECTION = 12 << 20;
+/** A collection takes most of a millisecond. With more between them, V8 starts to mark the whole heap. */
+const BYTES_PER_COLLECTION = 14 << 20;
 
 type Collector = (options?: { type: "minor" }) => void;
 
