@@ -9,7 +9,7 @@ import { CsvFile } from "../../dist/formats/read/csv-file.js";
 import { CsvParser } from "../../dist/formats/read/csv-parser.js";
 import { InputFile } from "../../dist/formats/read/input-file.js";
 import { column, fileWith, load, repository, utf16 } from "../support/files.js";
-import { collect, EFFORT, SEED, times } from "../support/repositories.js";
+import { collect, EFFORT, fails, SEED, times } from "../support/repositories.js";
 
 describe("a file as people save it", () => {
   const plain = 'k,v\n1,\n2,""\n3,NULL\n4,"é,€"\n';
@@ -212,4 +212,10 @@ describe("the two readers of CSV", () => {
     });
     await fc.assert(property, { seed: 1, numRuns: 300 });
   });
+});
+
+it("finds the header under a title that is as wide, or names the flag", async () => {
+  assert.deepEqual((await load(["k,4711\n\nk,v,w\n1,2,3\n"])).rows, [{ k: 1n, v: 2n, w: 3n }]);
+  assert.equal((await load(["k,v\n1,2\n"], ["Report,2025\nk,v\n1,2\n"])).changed, false);
+  await fails(load(["Report,2025\nk,v\n1,2\n"]), "UNKNOWN_COLUMN", /give --header-line/);
 });

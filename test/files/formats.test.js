@@ -80,6 +80,17 @@ describe("export followed by import", () => {
     for (const format of FORMATS) assert.equal((await roundTrip(repo, `t.${format}`)).rows, 0);
   });
 
+  it("is so for a column whose name is a space", async (t) => {
+    const repo = await openFor(t);
+    await create(repo, "t", define({ k: "int32", " ": "int32" }, ["k"]), [{ k: 1, " ": 2 }]);
+    for (const format of FORMATS) {
+      const path = newPath(`t.${format}`);
+      await exportFile(repo, "t", path);
+      assert.equal((await importFile(repo, "t", path)).changed, false, format);
+      await importFile(repo, format, path, { key: ["k"] });
+    }
+  });
+
   it("is so across many batches", async (t) => {
     const repo = await openFor(t);
     await create(
@@ -215,6 +226,19 @@ describe("JSON", () => {
   for (const [content, message] of refusals)
     it(`refuses ${JSON.stringify(content)}`, () => assert.rejects(load(json(content)), { message }));
 
+  it("applies no notation to a number", async () => {
+    const [content, types] = ['{"k":1,"v":1.125,"w":"2,5"}', { v: "float64", w: "float64" }];
+    for (const decimalSeparator of [undefined, ","])
+      assert.deepEqual((await load([content, { name: "in.json", types, decimalSeparator }])).rows, [
+        { k: 1n, v: 1.125, w: 2.5 },
+      ]);
+    await fails(
+      load([content, { name: "in.json", types: { v: "int32" }, decimalSeparator: "," }]),
+      "WRONG_TYPE",
+      /"1.125"/,
+    );
+  });
+
   it("empties a table for [], but not for a file without a byte", async () => {
     assert.equal((await load(json('{"k": 1}'), json("[]"))).removed, 1);
     await fails(load(json('{"k": 1}'), json("")), "INVALID_FILE", /is empty/);
@@ -241,6 +265,38 @@ describe("xlsx", () => {
       const { rows, notes } = await load([await workbook({ Notes: [["Read me"]], Trees: moved }, { dateSystem })]);
       assert.deepEqual(rows, expected);
       assert.match(notes.join(), /has 2 sheets, and "Trees" was read; .* --sheet/);
+    }
+  });
+
+  it("reads a number as it is stored, beside text with a decimal comma", async () => {
+    const bytes = await workbook({
+      A: [
+        ["k", "v", "w"],
+        [1, 2.125, 1.125],
+        [2, "2,5", 2.375],
+      ],
+    });
+    for (const options of [{}, { decimalSeparator: "," }, { types: { v: "float64", w: "float64" } }]) {
+      assert.deepEqual((await load([bytes, options])).rows, [
+        { k: 1n, v: 2.125, w: 1.125 },
+        { k: 2n, v: 2.5, w: 2.375 },
+      ]);
+    }
+  });
+
+  it("makes no day of a duration or a time of day", async () => {
+    const columns = [{}, { numFmt: "[h]:mm" }, { numFmt: "hh:mm" }];
+    const rows = [
+      ["k", "v", "w"],
+      [1, 37.5 / 24, 8.5 / 24],
+      [2, 60.5, 0],
+    ];
+    const cells = new Map(rows.flatMap((row, r) => row.map((value, c) => [`${r},${c}`, { value, style: columns[c] }])));
+    for (const dateSystem of ["1900", "1904"]) {
+      assert.deepEqual((await load([await writeXlsx({ sheets: [{ name: "A", rows, cells }], dateSystem })])).rows, [
+        { k: 1n, v: "37:30:00", w: "08:30:00" },
+        { k: 2n, v: "1452:00:00", w: "00:00:00" },
+      ]);
     }
   });
 

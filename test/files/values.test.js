@@ -42,6 +42,8 @@ describe("type inference", () => {
       "1.2.3",
       "1.2.24",
       "10.0.0.1",
+      "Monitor 2025-01-06",
+      "Sun 2025-01-06",
       "2026-01-31T08:00:00.0000001Z",
     ].map((cell) => ["text", cell]),
   ];
@@ -162,6 +164,18 @@ describe("other spellings", () => {
     const content = column(['"1,2"', '"3,45"']);
     assert.deepEqual(valuesOf(await load([content])), ["1,2", "3,45"]);
     assert.deepEqual(valuesOf(await load([content, { decimalSeparator: "," }])), ["1.2", "3.45"]);
+  });
+
+  it("lets no column that may hold lists, versions or addresses rescale another", async () => {
+    await fails(load(["k\tv\tw\n1\t1.250\t1,2\n"]), "AMBIGUOUS_VALUE", /may be 1.250 or 1250/);
+    assert.deepEqual(valuesOf(await load(["k\tv\tw\n1\t1.250\t1,2\n", { types: { w: "float64" } }])), ["1250"]);
+    for (const w of ["10.100.200.123", "1.100.200"])
+      assert.deepEqual((await load([`k\tv\tw\n1\t1.125\t${w}\n`])).rows, [{ k: 1n, v: 1.125, w }]);
+    assert.deepEqual(valuesOf(await load([column(["10.100.200.123"], ";")])), ["10.100.200.123"]);
+  });
+
+  it("finds flags beside a decimal comma", async () => {
+    assert.deepEqual((await load(["k;v\n1;TRUE\n", { decimalSeparator: "," }])).rows, [{ k: 1n, v: true }]);
   });
 
   it("reads in bulk only what the reader of single cells reads alike", () => {

@@ -1,17 +1,19 @@
 import { randomBytes } from "node:crypto";
-import { open, realpath, rename, rm, stat, writeFile } from "node:fs/promises";
+import { open, realpath, rename, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { CoppiceError } from "../../errors.js";
+import { removeAtExit } from "../../scratch.js";
 import { systemReason } from "../read/input-file.js";
 
 /** A file appears whole or not at all, and one that was there stays until then. A device or a pipe is written as it is. */
 export async function writeWhole(path: string, content: AsyncIterable<Uint8Array | string>): Promise<void> {
-  let temporary: string | undefined;
+  let removeTemporary: (() => void) | undefined;
   try {
     const existing = await stat(path).catch(() => undefined);
     if (existing && !existing.isFile()) return await writeFile(path, content);
     const target = existing ? await realpath(path) : path;
-    temporary = join(dirname(target), `.coppice-${randomBytes(6).toString("hex")}.tmp`);
+    const temporary = join(dirname(target), `.coppice-${randomBytes(6).toString("hex")}.tmp`);
+    removeTemporary = removeAtExit(temporary);
     const handle = await open(temporary, "wx", existing?.mode);
     try {
       await writeFile(handle, content);
@@ -21,8 +23,9 @@ export async function writeWhole(path: string, content: AsyncIterable<Uint8Array
     }
     await rename(temporary, target);
   } catch (cause) {
-    if (temporary) await rm(temporary, { force: true }).catch(() => {});
     if (cause instanceof CoppiceError || !(cause as NodeJS.ErrnoException).code) throw cause;
     throw new CoppiceError("IO_ERROR", `cannot write ${path}: ${systemReason(cause)}`, { cause });
+  } finally {
+    removeTemporary?.();
   }
 }

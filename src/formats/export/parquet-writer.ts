@@ -1,8 +1,9 @@
 import { createReadStream } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { quoteText } from "../../duckdb/quoting.js";
+import { removeAtExit } from "../../scratch.js";
 import { type Feed, runJob } from "../../sql/job.js";
 import { pick } from "../../sql/sources.js";
 import type { ExportedRows } from "./exported-rows.js";
@@ -14,6 +15,7 @@ export async function* parquetBytes({ columns, batches }: ExportedRows): AsyncGe
   }
   const feed: Feed = { wantsEstimates: false, find: async () => ({ columns, scan }) };
   const folder = await mkdtemp(join(tmpdir(), "coppice-export-"));
+  const removeFolder = removeAtExit(folder);
   try {
     const path = join(folder, "rows.parquet");
     const sql = `COPY exported TO ${quoteText(path)} (FORMAT parquet)`;
@@ -26,6 +28,6 @@ export async function* parquetBytes({ columns, batches }: ExportedRows): AsyncGe
     while (!(await job.next()).done);
     yield* createReadStream(path, { highWaterMark: 1 << 20 });
   } finally {
-    await rm(folder, { recursive: true, force: true });
+    removeFolder();
   }
 }

@@ -46,7 +46,10 @@ function pairUp(names: readonly string[], columns: readonly ColumnSchema[]): (Co
     return column;
   };
   const exact = names.map(take);
-  const trimmed = names.map((name, i) => exact[i] ?? take(name.trim()));
+  // A blank name in the file is given as its place.
+  const blank = (name: string, i: number): string | undefined =>
+    name === `column${i + 1}` && columns[i]?.name.trim() === "" ? columns[i].name : undefined;
+  const trimmed = names.map((name, i) => exact[i] ?? take(name.trim()) ?? take(blank(name, i)));
   const unpaired = names.filter((_, i) => !trimmed[i]).map(looseName);
   return names.map((name, i) => {
     if (trimmed[i] || unpaired.indexOf(looseName(name)) !== unpaired.lastIndexOf(looseName(name))) return trimmed[i];
@@ -88,7 +91,8 @@ export function matchColumns(file: RowFile, table: TableSchema | undefined, opti
     const place = findName(names, name);
     if (place >= 0) return place;
     const problem = `${flag} names ${show(name)}, which is not in the header; the columns are ${listAll(names)}`;
-    throw file.input.errorAt(file.headerPlace, problem, "UNKNOWN_COLUMN");
+    const wayOut = file.hasHeaderRow ? "; give --header-line if the header is elsewhere" : "";
+    throw file.input.errorAt(file.headerPlace, problem + wayOut, "UNKNOWN_COLUMN");
   };
   const written = file.columns.map(({ name }) => name);
   const ignored = ignore.map((name) => placeOf("--ignore", name, written));
@@ -97,7 +101,9 @@ export function matchColumns(file: RowFile, table: TableSchema | undefined, opti
     places.map((place) => written[place] as string),
     table?.columns ?? [],
   );
-  const names = places.map((place, i) => paired[i]?.name ?? (written[place] as string).trim().normalize());
+  const names = places.map(
+    (place, i) => paired[i]?.name ?? ((written[place] as string).trim().normalize() || `column${place + 1}`),
+  );
   const twice = names.find((name, i) => names.indexOf(name) !== i);
   if (twice !== undefined)
     throw file.input.errorAt(file.headerPlace, `two columns are named ${show(twice)}; rename one`);

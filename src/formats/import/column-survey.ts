@@ -5,12 +5,21 @@ import type { SpellingOptions } from "../file-api.js";
 import { cellReader } from "../read/cells.js";
 import { type Strictness, TypeInference } from "../type-inference.js";
 import { NearType } from "./near-type.js";
-import { hasShortYear, type Notation, type NotationName, numberNotations, PLAIN, timeNotations } from "./notations.js";
+import {
+  hasShortYear,
+  isNumberNotation,
+  type Notation,
+  type NotationName,
+  numberNotations,
+  PLAIN,
+  readCell,
+  timeNotations,
+} from "./notations.js";
 import { bulkReader } from "./plain-cells.js";
 
 const readIntegers = bulkReader(parseType("int64"));
-const NUMBER_NOTATIONS: readonly NotationName[] = ["plain", "point", "comma"];
 const COUNTED_CELLS = 200;
+const IP_ADDRESS = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.|$)){4}$/;
 const LOOKS_TYPED = /^\s*[-+]?\.?\d[\d.,:/TZe+ -]*$/i;
 
 /** A cell, and its row in the file. */
@@ -31,10 +40,6 @@ export function isTime({ kind }: ColumnType): boolean {
   return kind === "date" || kind === "timestamp";
 }
 
-export function isNumberNotation({ name }: Notation): boolean {
-  return NUMBER_NOTATIONS.includes(name);
-}
-
 export class ColumnSurvey {
   /** Those that every cell so far has fitted, in the order of preference. */
   candidates: Candidate[];
@@ -43,6 +48,8 @@ export class ColumnSurvey {
   hasCells = false;
   /** Whether it holds numbers that only a decimal point explains. */
   showsPoint = false;
+  /** Whether a cell holds a comma. Without one, 1.234.567 may as well be a version. */
+  hasComma = false;
   shortYear: Example | undefined;
   /** The cell that ruled out the last notation. */
   spoiler: Example | undefined;
@@ -57,7 +64,6 @@ export class ColumnSurvey {
     private readonly options: SpellingOptions & { readonly emptyIsNull: boolean },
   ) {
     const inferred = typeof target === "string";
-
     const numbers = target === "numbers" ? [PLAIN] : numberNotations(options);
     const notations = inferred
       ? [...(target === "strings" ? [] : numbers), ...timeNotations(options)]
@@ -79,7 +85,7 @@ export class ColumnSurvey {
     return this.#counted.typed >= 0.6 * this.#counted.all;
   }
 
-  see(cells: PlainArray, firstRow: number): void {
+  see(cells: PlainArray, firstRow: number, areNumbers?: readonly boolean[]): void {
     const read = cellReader(cells);
     const isInferred = typeof this.target === "string";
     for (let row = 0; isInferred && row < cells.length && this.#counted.all < COUNTED_CELLS; row++) {
@@ -100,14 +106,16 @@ export class ColumnSurvey {
       metInteger ||= !isIrregular;
       this.hasCells = true;
       if (isInferred) this.nearType.see(cell);
-      if (this.candidates.length > 0) this.#seeCell({ cell, row: firstRow + row });
+      if (this.candidates.length > 0) this.#seeCell({ cell, row: firstRow + row }, areNumbers?.[row] ?? false);
     }
   }
 
-  #seeCell(example: Example): void {
+  #seeCell(example: Example, isNumber: boolean): void {
     const { cell } = example;
+    this.hasComma ||= cell.includes(",");
     const readings = this.candidates.map(({ notation, inference }) => {
-      const reading = notation.read(cell);
+      if (inference && IP_ADDRESS.test(cell) && !this.options.decimalSeparator) return undefined;
+      const reading = readCell(notation, cell, isNumber);
       if (reading !== undefined) inference?.see(reading);
       const isOtherKind = inference && isTime(inference.type) === isNumberNotation(notation);
       const isNoNumber = !inference && notation === PLAIN && /\d[,'’\s]\d|−|\..*\./.test(cell);
@@ -124,7 +132,7 @@ export class ColumnSurvey {
     const left = this.candidates.filter((_, i) => readings[i] !== undefined);
     if (left.length === 0) [this.lastNotation, this.spoiler] = [this.candidates[0]?.notation ?? PLAIN, example];
     const has = (name: NotationName): boolean => left.some(({ notation }) => notation.name === name);
-    this.showsPoint = has("point") && !has("comma") && (this.showsPoint || cell.includes(".") || cell.includes(","));
+    this.showsPoint = has("point") && !has("comma") && (this.showsPoint || (!isNumber && /[.,]/.test(cell)));
     this.candidates = left;
   }
 }

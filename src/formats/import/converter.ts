@@ -16,7 +16,7 @@ import type { FileBatch, RowFile } from "../read/row-file.js";
 import { suits } from "../type-inference.js";
 import { isTime } from "./column-survey.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
-import { hasShortYear } from "./notations.js";
+import { hasShortYear, readCell } from "./notations.js";
 import { type BulkReader, bulkReader } from "./plain-cells.js";
 import type { ColumnPlan } from "./survey.js";
 
@@ -50,11 +50,11 @@ class ColumnConverter {
     this.#bulk = plan.notation.name !== "comma" || isWhole ? bulkReader(plan.type) : undefined;
   }
 
-  convert(given: Data, firstRow: number): Data {
+  convert(given: Data, firstRow: number, areNumbers?: readonly boolean[]): Data {
     const { type, name, isBlind, isKey, nullable } = this.plan;
     const data = this.#isTaken(given)
       ? given
-      : toData(arrowType(type), this.#parse(cellsOf(given, this.#spelling()), firstRow));
+      : toData(arrowType(type), this.#parse(cellsOf(given, this.#spelling()), firstRow, areNumbers));
     if (isBlind && data.nullCount < data.length)
       throw new Misfit("WRONG_TYPE", firstRow, "the first rows had no value");
     if (nullable || data.nullCount === 0) return data;
@@ -76,14 +76,14 @@ class ColumnConverter {
     return parseType(fileColumn.type).kind === type.kind && findConversion(values, type) !== undefined;
   }
 
-  #parse(cells: PlainArray, firstRow: number): PlainArray {
+  #parse(cells: PlainArray, firstRow: number, areNumbers?: readonly boolean[]): PlainArray {
     const { type } = this.plan;
     if (type.kind === "text") return cells;
     const { length } = cells;
     const read = cellReader(cells);
     const storedAt = (row: number): StoredValue | null => {
       const cell = read(row);
-      return cell === null ? null : this.#stored(cell, firstRow + row);
+      return cell === null ? null : this.#stored(cell, firstRow + row, areNumbers?.[row] ?? false);
     };
     if (!this.#bulk)
       return storedArray(
@@ -108,26 +108,26 @@ class ColumnConverter {
     return { length, validity, values: bytesOf(values) };
   }
 
-  #stored(cell: string, row: number): StoredValue | null {
+  #stored(cell: string, row: number, isNumber: boolean): StoredValue | null {
     const { kind } = this.plan.type;
     if (kind === "float64" && this.#bulk && String(Number(cell)) === cell) return Number(cell);
-    if (kind !== "date" && kind !== "bool") return this.#read(cell, row);
-    const stored = this.#remembered.get(cell) ?? this.#read(cell, row);
+    if (kind !== "date" && kind !== "bool") return this.#read(cell, row, isNumber);
+    const stored = this.#remembered.get(cell) ?? this.#read(cell, row, isNumber);
     if (this.#remembered.size < MAX_REMEMBERED_CELLS) this.#remembered.set(cell, stored);
     return stored;
   }
 
-  #read(given: string, row: number): StoredValue | null {
+  #read(given: string, row: number, isNumber: boolean): StoredValue | null {
     const { type, name, notation, strictness, isDeclared } = this.plan;
     const cell = strictness ? given : given.trim();
     if (cell === "" && (!strictness || this.emptyIsNull)) return null;
-    const reading = notation.read(cell);
+    const reading = readCell(notation, cell, isNumber);
     // A spreadsheet writes a day as its midnight.
     const text = type.kind === "date" && !strictness ? reading?.replace(/T00:00:00(?:\.0+)?Z?$/, "") : reading;
     const value = text === undefined ? undefined : parseValue(type, text);
     const isOpen = isTime(type)
       ? hasShortYear(cell) && this.options.firstYear === undefined
-      : this.#mayBeThousands(cell);
+      : !isNumber && this.#mayBeThousands(cell);
     if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
       const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
       throw new Misfit("WRONG_TYPE", row, `${problem}; give ${EXPECTED_TEXT[type.kind]}${this.#otherWayOut(given)}`);
@@ -182,11 +182,12 @@ export class Converter {
   }
 
   /** Of several misfits, it throws the one that comes first in the file. */
-  convert({ rows, columns }: FileBatch, firstRow: number): RecordBatch {
+  convert({ rows, columns, areNumbers }: FileBatch, firstRow: number): RecordBatch {
     let first: Misfit | undefined;
     const converted = this.#columns.flatMap((converter, i) => {
       try {
-        return converter.convert(columns[this.plans[i]?.place as number] as Data, firstRow);
+        const { place } = this.plans[i] as ColumnPlan;
+        return converter.convert(columns[place] as Data, firstRow, areNumbers?.[place]);
       } catch (error) {
         if (!(error instanceof Misfit)) throw error;
         if (!first || error.row < first.row) first = error;

@@ -44,6 +44,7 @@ export async function locateError(
   const { row, code, message } = error;
   const place = await file.placeOf(row);
   const located = (problem: string): CoppiceError => file.input.errorAt(place, problem, code, { cause: error, row });
+  if (message.includes("(in Arrow's units)")) return located(`${message}; --type COLUMN=text keeps every digit`);
   if (code !== "DUPLICATE_KEY") return located(message);
 
   const keyPlans = plans.filter(({ isKey }) => isKey);

@@ -13,7 +13,8 @@ const MONTHS = "january february march april may june july august september octo
 const NUMERIC_DAY = /^(\d{1,4})([./-]) ?(\d\d?)\2 ?(\d{1,4})/;
 const DAY_THEN_MONTH = /^(\d\d?)(?:st|nd|rd|th|\.)?[ -]([a-z]{3,9})\.?(?:,? |-)(\d{4}|\d\d)/i;
 const MONTH_THEN_DAY = /^([a-z]{3,9})\.? (\d\d?)(?:st|nd|rd|th)?,? (\d{4})/i;
-const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? /i;
+const WEEKDAYS = "sunday monday tuesday wednesday thursday friday saturday".split(" ");
+const WEEKDAY = /^((?:mon|tue|wed|thu|fri|sat|sun)[a-z]*)\.?,? /i;
 const TIME = /^(?:T|,? )(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?:\s?([ap])m)?\s?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?$/i;
 
 /** `group` is what may stand between thousands, beside spaces and apostrophes. */
@@ -27,7 +28,7 @@ function numberNotation(name: NotationName, separator: string, group: string): N
     read(cell) {
       const { sign, whole: digits, fraction, exponent = "" } = pattern.exec(cell)?.groups ?? {};
       if (digits === undefined || digits.includes(separator))
-        return /^(?:NaN|-?Infinity)$/.test(cell) ? cell : undefined;
+        return /^(?:NaN|-?Infinity|true|false)$/i.test(cell) ? cell : undefined;
       return `${sign?.replace("−", "-")}${digits.replace(/\D/g, "")}${fraction ? `.${fraction}` : ""}${exponent}`;
     },
   };
@@ -40,6 +41,15 @@ const COMMA = numberNotation("comma", ",", ".");
 /** Each comes before those that read more, or that read the same cells otherwise. */
 export function numberNotations({ decimalSeparator }: SpellingOptions): Notation[] {
   return decimalSeparator === "," ? [COMMA] : decimalSeparator === "." ? [PLAIN, POINT] : [PLAIN, POINT, COMMA];
+}
+
+export function isNumberNotation({ name }: Notation): boolean {
+  return name === "plain" || name === "point" || name === "comma";
+}
+
+/** `isNumber` says that the file stores the cell as a number, so that nobody chose its spelling. */
+export function readCell(notation: Notation, cell: string, isNumber: boolean): string | undefined {
+  return isNumber && isNumberNotation(notation) ? cell : notation.read(cell);
 }
 
 type Day = readonly [year: string, month: number, day: number];
@@ -81,12 +91,16 @@ function timeNotation(name: NotationName, isChosen: boolean, firstYear: number):
   return {
     name,
     read(cell) {
-      const text = cell.replace(WEEKDAY, "");
+      const [prefix = "", weekday] = WEEKDAY.exec(cell) ?? [];
+      const text = cell.slice(prefix.length);
       const [[year = "", month = 0, day = 0] = [], length] = dayOf(text);
       const time = length === text.length ? "" : timeOf(text.slice(length));
       if (time === undefined || month < 1 || month > 12 || day < 1 || day > 31) return undefined;
       const fullYear = year.length === 4 ? year : firstYear + ((((+year - firstYear) % 100) + 100) % 100);
-      return `${fullYear}-${String(month).padStart(2, "0")}-${String(day).padStart(2, "0")}${time}`;
+      const date = `${fullYear}-${String(month).padStart(2, "0")}-${String(day).padStart(2, "0")}`;
+      // A word that is not the day's own name says something more, which would be lost.
+      if (weekday && !WEEKDAYS[new Date(date).getUTCDay()]?.startsWith(weekday.toLowerCase())) return undefined;
+      return date + time;
     },
   };
 }

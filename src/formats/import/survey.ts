@@ -6,9 +6,9 @@ import type { ImportOptions } from "../file-api.js";
 import { type RowFile, TEXT } from "../read/row-file.js";
 import type { Strictness } from "../type-inference.js";
 import type { ColumnMatch } from "./column-matching.js";
-import { type Candidate, ColumnSurvey, type Example, isNumberNotation } from "./column-survey.js";
+import { type Candidate, ColumnSurvey, type Example } from "./column-survey.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
-import { type Notation, type NotationName, PLAIN } from "./notations.js";
+import { isNumberNotation, type Notation, type NotationName, PLAIN } from "./notations.js";
 
 /** Enough to guess by. A wrong guess costs only a second pass. */
 const SAMPLE_CELLS = 8000;
@@ -50,6 +50,8 @@ class Judge {
   readonly notes: string[] = [];
   /** The notations that some column shows to be the file's. */
   readonly #shown = new Set<NotationName>();
+  /** Those of them that a column of a known type shows. A column whose type is a guess may hold lists or versions. */
+  readonly #proven = new Set<NotationName>();
 
   constructor(
     private readonly file: RowFile,
@@ -60,7 +62,10 @@ class Judge {
     for (const survey of surveys) {
       const [only, other] = survey?.candidates ?? [];
       if (survey?.showsPoint) this.#shown.add("point");
-      else if (only && !other && !this.#mayBeLists(only)) this.#shown.add(only.notation.name);
+      else if (survey && only && !other && !this.#mayBeNoNumbers(only, survey)) {
+        this.#shown.add(only.notation.name);
+        if (!only.inference) this.#proven.add(only.notation.name);
+      }
     }
   }
 
@@ -68,7 +73,7 @@ class Judge {
   async choose(match: ColumnMatch, survey: ColumnSurvey): Promise<Candidate | undefined> {
     const [best, ...others] = survey.candidates;
     if (!best) return undefined;
-    if (this.#mayBeLists(best)) {
+    if (this.#mayBeNoNumbers(best, survey)) {
       this.notes.push(
         `column ${show(match.name)} is text; if it holds numbers with a decimal comma, import into a new table with --decimal-separator ,`,
       );
@@ -88,7 +93,7 @@ class Judge {
 
   async explainText(match: ColumnMatch, { spoiler, nearType, looksTyped }: ColumnSurvey): Promise<void> {
     // Nobody expects a code such as 007, a telephone number or a range to be a number.
-    if (!spoiler || !looksTyped || /^(?:\+|0\d)|^\d+([-.])\d+\1\d+$/.test(spoiler.cell)) return;
+    if (!spoiler || !looksTyped || /^(?:\+|0\d)|^\d+([-.])\d+(?:\1\d+)+$/.test(spoiler.cell)) return;
     const start = `column ${show(match.name)} is text, because`;
     const type = nearType.name;
     if (type !== undefined) {
@@ -107,9 +112,11 @@ class Judge {
     );
   }
 
-  /** Between commas, "1,2" is as likely a list as a number. */
-  #mayBeLists({ notation, inference }: Candidate): boolean {
-    return notation.name === "comma" && !!inference && this.file.delimiter === "," && !this.options.decimalSeparator;
+  /** Between commas, "1,2" is as likely a list as a number. And 1.234.567 is one only where commas are decimal. */
+  #mayBeNoNumbers({ notation, inference }: Candidate, { hasComma }: ColumnSurvey): boolean {
+    if (notation.name !== "comma" || !inference || this.options.decimalSeparator) return false;
+    const { delimiter } = this.file;
+    return delimiter === "," || !(hasComma || delimiter === ";" || this.#shown.has("comma"));
   }
 
   async #settle(match: ColumnMatch, best: Candidate, rival: Candidate): Promise<Candidate> {
@@ -121,8 +128,10 @@ class Judge {
     ];
     const isWholeNumber = match.given?.kind === "int32" || match.given?.kind === "int64";
     // 1.234 is taken as it is written, unless something speaks for thousands.
-    if (isPlain && !forRival && !isWholeNumber && this.file.delimiter !== ";") return best;
-    if (forBest !== forRival) return forBest ? best : rival;
+    const isLikelyPlain = isPlain && !isWholeNumber && this.file.delimiter !== ";";
+    if (isLikelyPlain && !forRival) return best;
+    const isOpen = forBest === forRival || (isLikelyPlain && !this.#proven.has(rival.notation.name));
+    if (!isOpen) return forBest ? best : rival;
     const readings = [best, rival].map(({ notation }) => notation.read(example.cell)).join(" or ");
     const flags = isNumberNotation(best.notation)
       ? "--decimal-separator . or --decimal-separator ,"
@@ -159,7 +168,11 @@ export async function surveyFile(
   for await (const batch of surveys.some(Boolean) ? file.batches(!whole) : []) {
     const wanted = whole ? batch.rows : Math.min(batch.rows, sampleRows - rows);
     for (const [i, { place }] of matches.entries()) {
-      surveys[i]?.see(cellsOf((batch.columns[place] as Data).slice(0, wanted), options), rows);
+      surveys[i]?.see(
+        cellsOf((batch.columns[place] as Data).slice(0, wanted), options),
+        rows,
+        batch.areNumbers?.[place],
+      );
     }
     rows += wanted;
     throwIfCancelled(options.signal);

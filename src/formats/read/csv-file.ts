@@ -23,6 +23,7 @@ export class CsvFile implements RowFile {
   readonly #isGuarded: boolean;
   /** Unset unless the file is plain enough for DuckDB. */
   readonly #firstRow: GridRow | undefined;
+  readonly hasHeaderRow = true;
 
   private constructor(
     readonly input: InputFile,

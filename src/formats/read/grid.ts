@@ -10,6 +10,8 @@ export interface GridRow {
   /** On which it starts, counted from 1. */
   readonly line: number;
   readonly cells: readonly (string | null)[];
+  /** Where the format stores numbers as such. */
+  readonly areNumbers?: readonly boolean[];
 }
 
 export interface Header {
@@ -26,11 +28,11 @@ function filledCells({ cells }: GridRow): number {
   return cells.filter((cell) => !isBlank(cell)).length;
 }
 
-export async function sampleOf(
-  groups: AsyncIterable<readonly GridRow[]>,
+export async function sampleOf<Row extends GridRow>(
+  groups: AsyncIterable<readonly Row[]>,
   firstLine: number,
-  sample: GridRow[] = [],
-): Promise<GridRow[]> {
+  sample: Row[] = [],
+): Promise<Row[]> {
   for await (const rows of groups) {
     for (const row of rows) if (row.line >= firstLine && sample.push(row) === SAMPLE_ROWS) return sample;
   }
@@ -45,13 +47,16 @@ export function findHeader(
 ): Header | undefined {
   const widths = sample.map(filledCells);
   const [required, wanted] = [key.map(looseName), new Set([...key, ...others].map(looseName))];
-  let best: { row: GridRow; score: number } | undefined;
+  let best: { row: GridRow; score: number; width: number } | undefined;
   for (const [i, row] of (headerLine === undefined ? sample : sample.slice(0, 1)).entries()) {
     const names = new Set(row.cells.map((cell) => looseName(cell ?? "")));
     const score = [...names].filter((name) => wanted.has(name)).length;
     const followsGap = row.line > (sample[i - 1]?.line ?? 0) + 1;
-    const isBelowTitle = followsGap || widths.slice(0, i).every((width) => width < (widths[i] as number));
-    if (isBelowTitle && score > (best?.score ?? 0) && required.every((name) => names.has(name))) best = { row, score };
+    const width = widths[i] as number;
+    const hasAll = score > 1 && score === wanted.size;
+    const isBelowTitle = followsGap || hasAll || widths.slice(0, i).every((above) => above < width);
+    const isBetter = score > (best?.score ?? 0) || (score === best?.score && followsGap && width > best.width);
+    if (isBelowTitle && isBetter && required.every((name) => names.has(name))) best = { row, score, width };
   }
   if (best) return { row: best.row, isKnown: true };
   const row =

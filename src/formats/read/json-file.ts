@@ -4,6 +4,8 @@ import type { InputFile } from "./input-file.js";
 import { jsonObjects, membersOf } from "./json-objects.js";
 import { batchOfCells, type FileBatch, type FileColumn, lineOfRow, type RowFile } from "./row-file.js";
 
+const NUMBER_START = /^[-\dNI]/;
+
 interface Seen {
   readonly place: number;
   hasStrings: boolean;
@@ -28,7 +30,7 @@ export async function openJson(input: InputFile): Promise<RowFile> {
         names.add(name);
         const column = seen.get(name) ?? { place: seen.size, hasStrings: false, hasNumbers: false };
         seen.set(name, column);
-        if (!json.startsWith('"')) column.hasNumbers ||= /^[-\dNI]/.test(json);
+        if (!json.startsWith('"')) column.hasNumbers ||= NUMBER_START.test(json);
         else if (/\\ud/i.test(json) && !cellOf(json)?.isWellFormed()) {
           throw input.errorAt(
             line,
@@ -54,10 +56,14 @@ export async function openJson(input: InputFile): Promise<RowFile> {
       for await (const objects of jsonObjects(input)) {
         const rows = objects.map(({ line, text }) => {
           const cells: (string | null)[] = [];
-          for (const [name, json] of membersOf(input, line, text))
-            cells[seen.get(name)?.place as number] = cellOf(json);
+          const areNumbers: boolean[] = [];
+          for (const [name, json] of membersOf(input, line, text)) {
+            const place = seen.get(name)?.place as number;
+            cells[place] = cellOf(json);
+            areNumbers[place] = NUMBER_START.test(json);
+          }
           characters += text.length;
-          return { cells };
+          return { cells, areNumbers };
         });
         yield batchOfCells(rows, [...columns.keys()], characters / input.sizeBytes);
       }

@@ -21,6 +21,8 @@ export interface FileColumn {
 export interface FileBatch {
   readonly rows: number;
   readonly columns: readonly Data[];
+  /** By column and row, the cells that the file stores as numbers. No notation applies to their text. */
+  readonly areNumbers?: readonly (readonly boolean[])[] | undefined;
   /** How much of the file has been read, where that is known. */
   readonly fraction?: number | undefined;
 }
@@ -31,6 +33,8 @@ export interface RowFile {
   readonly columns: readonly FileColumn[];
   /** Where the columns are named, such as "line 1". */
   readonly headerPlace: string;
+  /** Whether they are named in a row, which `headerLine` can choose. */
+  readonly hasHeaderRow?: boolean;
   readonly notes: readonly string[];
   /** Of CSV. */
   readonly delimiter?: string;
@@ -58,13 +62,14 @@ export function textColumn(cells: readonly (string | null)[]): Data {
 
 /** A cell that a row lacks is NULL. */
 export function batchOfCells(
-  rows: readonly { readonly cells: readonly (string | null | undefined)[] }[],
+  rows: readonly { readonly cells: readonly (string | null | undefined)[]; readonly areNumbers?: readonly boolean[] }[],
   places: readonly number[],
   fraction?: number,
 ): FileBatch {
   return {
     rows: rows.length,
     columns: places.map((place) => textColumn(rows.map(({ cells }) => cells[place] ?? null))),
+    areNumbers: rows[0]?.areNumbers && places.map((place) => rows.map((row) => row.areNumbers?.[place] ?? false)),
     fraction,
   };
 }

@@ -1,21 +1,17 @@
 /** Reads a sheet of an Excel workbook. */
-import { type CellValue, readXlsx, streamXlsxRows } from "hucre/xlsx";
+import { readXlsx, streamXlsxRows } from "hucre/xlsx";
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
-import { spell } from "../../schema/value-text.js";
 import type { LayoutOptions } from "../file-api.js";
-import { findHeader, Grid, type GridRow, sampleOf } from "./grid.js";
+import { findHeader, Grid, type GridRow, SAMPLE_ROWS, sampleOf } from "./grid.js";
 import type { InputFile } from "./input-file.js";
 import { batchOfCells, type FileBatch, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
+import { type Calendar, COUNTING, cellText, findDurationColumns, mayBeDuration } from "./xlsx-cells.js";
 
 const BATCH_CELLS = 1 << 16;
-/** A time without a day is a fraction of the day before this. */
-const FIRST_DAY_MS = Date.UTC(1900, 0, 1);
 
-function cellText(value: CellValue): string | null {
-  if (!(value instanceof Date)) return value === null ? null : spell(value);
-  const time = value.toISOString();
-  return value.getTime() < FIRST_DAY_MS ? time.slice(11, -1).replace(".000", "") : time.replace("T00:00:00.000Z", "");
+interface SheetRow extends GridRow {
+  readonly mayHoldDuration: boolean;
 }
 
 function unreadable(input: InputFile, cause: unknown): CoppiceError {
@@ -24,11 +20,23 @@ function unreadable(input: InputFile, cause: unknown): CoppiceError {
     : input.error(`is not an xlsx workbook, or is damaged: ${(cause as Error).message}`, cause);
 }
 
-async function* sheetRows(input: InputFile, workbook: Uint8Array, sheet: string): AsyncGenerator<GridRow[]> {
-  let [rows, cells]: [GridRow[], number] = [[], 0];
+async function* sheetRows(
+  input: InputFile,
+  workbook: Uint8Array,
+  sheet: string,
+  calendar: Calendar,
+): AsyncGenerator<SheetRow[]> {
+  let [rows, cells]: [SheetRow[], number] = [[], 0];
   try {
-    for await (const { index, values } of streamXlsxRows(workbook, { sheet })) {
-      if (values.some((value) => value !== null)) rows.push({ line: index + 1, cells: values.map(cellText) });
+    for await (const { index, values } of streamXlsxRows(workbook, { ...COUNTING, sheet })) {
+      if (values.some((value) => value !== null)) {
+        rows.push({
+          line: index + 1,
+          cells: values.map((value, column) => cellText(value, column, calendar)),
+          areNumbers: values.map((value) => typeof value === "number"),
+          mayHoldDuration: values.some(mayBeDuration),
+        });
+      }
       cells += values.length;
       if (cells < BATCH_CELLS) continue;
       yield rows;
@@ -40,15 +48,15 @@ async function* sheetRows(input: InputFile, workbook: Uint8Array, sheet: string)
   yield rows;
 }
 
-/** Those that are hidden come last. */
-async function sheetNames(input: InputFile, workbook: Uint8Array): Promise<string[]> {
+/** Of the sheets, those that are hidden come last. */
+async function outlineOf(input: InputFile, workbook: Uint8Array): Promise<{ names: string[]; is1904: boolean }> {
   const [shown, hidden]: [string[], string[]] = [[], []];
-  await readXlsx(workbook, {
+  const { dateSystem } = await readXlsx(workbook, {
     sheets: (sheet) => (sheet.hidden || sheet.veryHidden ? hidden : shown).push(sheet.name) < 0,
   }).catch((cause) => {
     throw unreadable(input, cause);
   });
-  return [...shown, ...hidden];
+  return { names: [...shown, ...hidden], is1904: dateSystem === "1904" };
 }
 
 /** Without `sheet`, the first that has the known names. The workbook is held as it is compressed; a sheet streams from it. */
@@ -58,12 +66,13 @@ export async function openXlsx(
   { sheet: chosen, headerLine }: LayoutOptions,
 ): Promise<RowFile> {
   const workbook = await input.read(0, input.sizeBytes);
-  const names = await sheetNames(input, workbook);
+  const { names, is1904 } = await outlineOf(input, workbook);
+  const calendar = { is1904, durationColumns: new Set<number>() };
   if (chosen !== undefined && !names.includes(chosen))
     throw input.error(`has no sheet ${show(chosen)}; it has ${listNames(names)}`);
   const found = [];
   for (const sheet of chosen === undefined ? names : [chosen]) {
-    const sample = await sampleOf(sheetRows(input, workbook, sheet), headerLine ?? 1);
+    const sample = await sampleOf(sheetRows(input, workbook, sheet, calendar), headerLine ?? 1);
     const header = findHeader(sample, known, headerLine);
     if (header) found.push({ sheet, sample, header });
     if (header?.isKnown) break;
@@ -71,14 +80,21 @@ export async function openXlsx(
   const best = found.find(({ header }) => header.isKnown) ?? found[0];
   if (!best) throw input.error("is empty; a row must name the columns");
   const { sheet, sample, header } = best;
+  if (sample.some((row) => row.mayHoldDuration)) {
+    const lastLine = sample.at(-1)?.line ?? SAMPLE_ROWS;
+    calendar.durationColumns = await findDurationColumns(workbook, sheet, lastLine).catch((cause) => {
+      throw unreadable(input, cause);
+    });
+  }
   const unit = (line: number): string => `row ${line} of sheet ${show(sheet)}`;
   const grid = new Grid(input, unit, sample, header.row);
-  const rows = (): AsyncGenerator<GridRow[]> => grid.rowsOf(sheetRows(input, workbook, sheet));
+  const rows = (): AsyncGenerator<GridRow[]> => grid.rowsOf(sheetRows(input, workbook, sheet, calendar));
   const choice = `${input.name} has ${names.length} sheets, and ${show(sheet)} was read; choose another with --sheet`;
   return {
     input,
     columns: grid.names.map((name) => ({ name })),
     headerPlace: unit(grid.headerLine),
+    hasHeaderRow: true,
     notes: [...(chosen === undefined && names.length > 1 ? [choice] : []), ...grid.notes],
     async *batches(): AsyncGenerator<FileBatch> {
       for await (const group of rows()) yield batchOfCells(group, grid.places);

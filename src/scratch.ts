@@ -1,0 +1,37 @@
+/** Keeps track of temporary files and folders, so that none outlives the process. */
+import { rmSync } from "node:fs";
+
+const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+const paths = new Set<string>();
+
+function remove(path: string): void {
+  paths.delete(path);
+  try {
+    rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+  } catch {
+    // The work that used it has its own result, which matters more.
+  }
+}
+
+function removeAll(): void {
+  for (const path of paths) remove(path);
+}
+
+process.once("exit", removeAll);
+
+/** Returns the function that removes it sooner. */
+export function removeAtExit(path: string): () => void {
+  paths.add(path);
+  return () => remove(path);
+}
+
+/** The signal then ends the process as it would have. Only for the command line: a host's signals are its own. */
+export function removeScratchOnSignals(): void {
+  for (const signal of STOP_SIGNALS) {
+    process.once(signal, () => {
+      removeAll();
+      process.kill(process.pid, signal);
+    });
+  }
+}
