@@ -56,7 +56,8 @@ export class Cursor {
 
   commaSeparated<T>(item: () => T): T[] {
     const items = [item()];
-    while (this.accept(",")) items.push(item());
+    // DuckDB allows a comma after the last.
+    while (this.accept(",") && !(this.atEnd || this.sees(")"))) items.push(item());
     return items;
   }
 

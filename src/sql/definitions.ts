@@ -1,4 +1,5 @@
 /** CREATE, ALTER and DROP TABLE. */
+import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import type { WriteResult } from "../repo/api.js";
 import { flatType } from "../schema/array-builder.js";
@@ -9,9 +10,9 @@ import { parseValue } from "../schema/value-text.js";
 import { findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";
-import { assignedRows, fieldsOf } from "./insert.js";
+import { assignedRows } from "./insert.js";
 import { checkNamesDiffer } from "./sources.js";
-import { columnNamed, NO_ROWS, takeTable, type Write } from "./write.js";
+import { columnNamed, fieldsOf, NO_ROWS, type Write } from "./write.js";
 
 /** Longer spellings come before their beginnings. */
 const TYPE_SPELLINGS: Readonly<Record<string, readonly string[]>> = {
@@ -47,7 +48,8 @@ function takeType(cursor: Cursor): TypeName {
 
 /** Only a constant: a default is stored as a value, so `now()` would stay at one moment. */
 function takeDefault({ cursor, parameters }: Write, column: string, type: TypeName): InputValue {
-  const given = cursor.textUntil("a value", ",", "NOT NULL", "NULL", "PRIMARY KEY", ...UNKEPT_CONSTRAINTS);
+  const written = cursor.textUntil("a value", ",", "NOT NULL", "NULL", "PRIMARY KEY", ...UNKEPT_CONSTRAINTS);
+  const given = written.replace(/^\(\s*(.*?)\s*\)$/s, "$1");
   const [, place] = /^\$(\d+)$/.exec(given) ?? [];
   if (place) return parameters[Number(place) - 1];
   if (/^null$/i.test(given)) return null;
@@ -111,6 +113,11 @@ async function columnsOf(
 
 export async function createTable(write: Write): Promise<WriteResult> {
   const { cursor, transaction, catalog } = write;
+  if (cursor.sees("CREATE OR REPLACE"))
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      "CREATE OR REPLACE is not supported; use DROP TABLE IF EXISTS, then CREATE TABLE",
+    );
   const mayExist = cursor.expect("CREATE TABLE IF NOT EXISTS", "CREATE TABLE") !== "CREATE TABLE";
   const name = cursor.name();
   const { columns: declared, key } = takeElements(write);
@@ -145,10 +152,18 @@ function takeColumnChange(cursor: Cursor, name: string): TableChange {
   };
 }
 
+/** A new name that SQL could not tell from another's becomes that one, for the engine to refuse. */
+function takenName(others: readonly { name: string }[], name: string): string {
+  return others.find((other) => foldName(other.name) === foldName(name))?.name ?? name;
+}
+
 /** Undefined when IF EXISTS or IF NOT EXISTS leaves nothing to do. */
-function takeChange(write: Write, table: TableSchema): TableChange | undefined {
-  const { cursor } = write;
-  if (cursor.accept("RENAME TO")) return { rename: cursor.name() };
+async function takeChange(write: Write, table: TableSchema): Promise<TableChange | undefined> {
+  const { cursor, catalog } = write;
+  if (cursor.accept("RENAME TO")) {
+    const others = (await catalog.tables()).map(({ schema }) => schema).filter(({ name }) => name !== table.name);
+    return { rename: takenName(others, cursor.name()) };
+  }
   const verb = cursor.expect("ADD", "DROP", "RENAME", "ALTER");
   refuseConstraints(cursor);
   cursor.accept("COLUMN");
@@ -160,9 +175,8 @@ function takeChange(write: Write, table: TableSchema): TableChange | undefined {
         `the key of table ${show(table.name)} cannot change; copy the rows to a new table instead`,
       );
     });
-    const existing = findByName(table.columns, addColumn.name);
-    // Under the other's name, for the engine to refuse.
-    return existing && isOptional ? undefined : { addColumn: { ...addColumn, name: existing?.name ?? addColumn.name } };
+    if (isOptional && findByName(table.columns, addColumn.name)) return undefined;
+    return { addColumn: { ...addColumn, name: takenName(table.columns, addColumn.name) } };
   }
   const given = cursor.name();
   if (verb === "DROP" && isOptional && !findByName(table.columns, given)) return undefined;
@@ -170,21 +184,27 @@ function takeChange(write: Write, table: TableSchema): TableChange | undefined {
   if (verb === "DROP") return { dropColumn: name };
   if (verb === "ALTER") return takeColumnChange(cursor, name);
   cursor.expect("TO");
-  return { renameColumn: { from: name, to: cursor.name() } };
+  const others = table.columns.filter((column) => column.name !== name);
+  return { renameColumn: { from: name, to: takenName(others, cursor.name()) } };
 }
 
 export async function alterTable(write: Write): Promise<WriteResult> {
-  write.cursor.expect("ALTER TABLE");
-  const table = await takeTable(write);
-  const change = takeChange(write, table);
-  write.cursor.expectEnd();
-  if (change) await write.transaction.alterTable(table.name, change);
+  const { cursor, catalog, transaction } = write;
+  const mayLack = cursor.expect("ALTER TABLE IF EXISTS", "ALTER TABLE") !== "ALTER TABLE";
+  const name = cursor.name();
+  const table = (await (mayLack ? catalog.find(name) : catalog.table(name)))?.schema;
+  if (!table) return NO_ROWS;
+  const change = await takeChange(write, table);
+  cursor.expectEnd();
+  if (change) await transaction.alterTable(table.name, change);
   return NO_ROWS;
 }
 
 export async function dropTable({ cursor, catalog, transaction }: Write): Promise<WriteResult> {
   const mayLack = cursor.expect("DROP TABLE IF EXISTS", "DROP TABLE") !== "DROP TABLE";
   const name = cursor.name();
+  // Nothing can depend on a table.
+  cursor.accept("CASCADE", "RESTRICT");
   cursor.expectEnd();
   const table = await (mayLack ? catalog.find(name) : catalog.table(name));
   if (table) await transaction.dropTable(table.schema.name);

@@ -1,6 +1,5 @@
 /** INSERT, with its ways to meet a key that exists. */
-import type { Field } from "apache-arrow";
-import { quoteName } from "../duckdb/quoting.js";
+import { foldName, quoteName } from "../duckdb/quoting.js";
 import { show } from "../errors.js";
 import type { WriteResult } from "../repo/api.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
@@ -9,7 +8,9 @@ import { invalidSql } from "./failures.js";
 import {
   assigned,
   checkEachOnce,
+  checkRowByRow,
   columnNamed,
+  fieldsOf,
   takeAssignments,
   takeCondition,
   takeTable,
@@ -17,16 +18,6 @@ import {
 } from "./write.js";
 
 const AFTER_ROWS = ["ON CONFLICT", "RETURNING"];
-
-/** The columns of a query's result. */
-export async function fieldsOf(write: Write, query: string): Promise<Field[]> {
-  // DuckDB wants every parameter used, also those of the statement's other clauses.
-  const unused = write.parameters.map((_, i) => ` AND $${i + 1} IS NULL`).join("");
-  let fields: Field[] = [];
-  for await (const { schema } of write.select(`SELECT * FROM (${query}) WHERE false${unused} LIMIT 0`))
-    fields = schema.fields;
-  return fields;
-}
 
 /** A query for the rows of `query`, whose columns go into `columns`, with their names and types. */
 export function assignedRows(query: string, columns: readonly ColumnSchema[]): string {
@@ -72,6 +63,17 @@ async function takeRows(write: Write, table: TableSchema): Promise<{ rows: strin
   return { rows: assignedRows(query, columns), columns };
 }
 
+/** Generated SQL often sets every column, the key too, to the new row's. */
+function checkKeyIsKept(table: TableSchema, assignments: ReadonlyMap<ColumnSchema, string>): void {
+  for (const [column, value] of assignments) {
+    const spellings = [column.name, quoteName(column.name)].map((name) =>
+      foldName(assigned(column, `excluded.${name}`)),
+    );
+    if (table.key.includes(column.name) && !spellings.includes(foldName(value).replace('"excluded".', "excluded.")))
+      throw invalidSql("DO UPDATE cannot change the key");
+  }
+}
+
 export async function insert(write: Write): Promise<WriteResult> {
   const { cursor, transaction } = write;
   const verb = cursor.expect("INSERT INTO", "INSERT OR REPLACE INTO", "INSERT OR IGNORE INTO");
@@ -103,8 +105,7 @@ export async function insert(write: Write): Promise<WriteResult> {
       write.select(`SELECT * FROM (${firstOfEach}) AS excluded ANTI JOIN ${stored}`),
     );
   }
-  if (table.key.some((name) => assignments?.has(columnNamed(table, name))))
-    throw invalidSql("DO UPDATE cannot change the key");
+  if (assignments) checkKeyIsKept(table, assignments);
   const defaults = table.columns.filter((column) => !columns.includes(column));
   const whole = `SELECT ${["*", ...defaults.map((column) => `${assigned(column, "DEFAULT")} AS ${quoteName(column.name)}`)]} FROM (${rows})`;
   const isNew = `${old}.${key[0]} IS NULL`;
@@ -114,6 +115,7 @@ export async function insert(write: Write): Promise<WriteResult> {
     return `CASE WHEN ${isNew} THEN excluded.${name} ELSE ${changed ?? `${old}.${name}`} END AS ${name}`;
   });
   // As one struct, so that a bare name in the clause means the stored row's column.
-  const query = `SELECT ${values} FROM (SELECT excluded FROM (${whole}) AS excluded) LEFT JOIN ${stored} WHERE ${isNew} OR ${condition}`;
-  return transaction.upsert(table.name, write.select(query));
+  const from = `(SELECT excluded FROM (${whole}) AS excluded) LEFT JOIN ${stored}`;
+  await checkRowByRow(write, [...(assignments?.values() ?? [])], from);
+  return transaction.upsert(table.name, write.select(`SELECT ${values} FROM ${from} WHERE ${isNew} OR ${condition}`));
 }

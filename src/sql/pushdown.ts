@@ -30,6 +30,8 @@ const CAST_KINDS: Readonly<Record<string, readonly string[]>> = {
 };
 /** Up to here a decimal becomes the same float64 in DuckDB as in JavaScript. */
 const EXACT_DIGITS = 15;
+/** The engine would take it, and DuckDB does not. */
+const ZONE_AFTER_MINUTES = /[T ]\d\d:\d\d[^:]/i;
 /** Well within what the engine's expressions take. */
 const MAX_DEPTH = 32;
 const MAX_CONSTANTS = 10_000;
@@ -109,6 +111,7 @@ class Translator {
   #constant(node: Node | undefined, column: ColumnSchema): string {
     const type = parseType(column.type);
     const value = this.#valueOf(node, type.kind);
+    if (typeof value === "string" && type.kind === "timestamp" && ZONE_AFTER_MINUTES.test(value)) notSimple();
     if (this.params.length > MAX_CONSTANTS || (value !== null && toStored(type, value) === undefined)) notSimple();
     return `$${this.params.push(value)}`;
   }
@@ -133,7 +136,7 @@ class Translator {
     if ((type.id === "INTEGER" || type.id === "BIGINT") && typeof value === "bigint") return value;
     if (type.id === "DOUBLE" && kind === "float64" && typeof value === "number") return value;
     if (type.id !== "DECIMAL" || typeof value !== "bigint") notSimple();
-    const scale = Number(type.type_info?.scale ?? 0);
+    const scale = type.type_info?.scale ?? 0;
     if (kind === "decimal") return formatDecimal(value, scale);
     const isExact = kind === "float64" && String(value).length <= EXACT_DIGITS && scale <= EXACT_DIGITS;
     return isExact ? Number(formatDecimal(value, scale)) : notSimple();

@@ -14,7 +14,7 @@ import { pushDown } from "./pushdown.js";
 import { checkTimes } from "./result-range.js";
 import type { BoundSql } from "./script.js";
 import { type NamedTable, type Source, tableSource } from "./sources.js";
-import { findReferences, type Node, parseTree } from "./tree.js";
+import { findReferences, type Node, rootOf, type Serialized } from "./tree.js";
 import { functionSource } from "./version-sources.js";
 
 /** The table functions that read nothing but their arguments and the repository. */
@@ -44,10 +44,10 @@ interface Plan {
 }
 
 async function parse(sql: string, { settings, signal }: StatementScope): Promise<Node> {
-  let tree = "";
+  let tree: Serialized = {};
   for await (const event of runJob({ is: "parse", sql }, settings, signal))
-    if (event.is === "done") tree = event.tree ?? "";
-  return parseTree(tree);
+    if (event.is === "done") tree = event.tree ?? {};
+  return rootOf(tree);
 }
 
 /** Undefined for a file, which DuckDB reads itself. */
@@ -55,8 +55,12 @@ async function tableOf(
   { table_name: name = "", ...node }: Node,
   { catalog, settings }: StatementScope,
 ): Promise<NamedTable | undefined> {
-  if (node.at_clause || node.schema_name)
-    throw invalidSql(`to read ${show(name)} at a revision, write ${show(`${name}@REVISION`)}`);
+  if (node.schema_name) {
+    throw invalidSql(
+      `there are no schemas such as ${show(node.schema_name)}; write ${show(name)} alone, or ${show(`${name}@REVISION`)}, or SHOW TABLES`,
+    );
+  }
+  if (node.at_clause) throw invalidSql(`to read ${show(name)} at a revision, write ${show(`${name}@REVISION`)}`);
   if (!FILE_NAME.test(name) || (await catalog.find(name))) return catalog.named(name);
   if (settings.folder === undefined) throw outOfReach(`the file ${show(name)}`);
   return undefined;

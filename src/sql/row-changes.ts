@@ -3,7 +3,7 @@ import { quoteName } from "../duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import type { WriteResult } from "../repo/api.js";
 import type { TableSchema } from "../schema/types.js";
-import { takeAssignments, takeCondition, takeTable, type Write } from "./write.js";
+import { checkRowByRow, takeAssignments, takeCondition, takeTable, type Write } from "./write.js";
 
 interface Target {
   readonly table: TableSchema;
@@ -29,15 +29,17 @@ export async function update(write: Write): Promise<WriteResult> {
   const assignments = takeAssignments(cursor, table);
   const others = cursor.accept("FROM") && cursor.textUntil("a table", "WHERE", "RETURNING");
   const condition = takeCondition(cursor);
+  const from = others ? `${source}, ${others}` : source;
   if (![...assignments.keys()].some(({ name }) => table.key.includes(name))) {
     const values = [...assignments].map(([{ name }, value]) => `${value} AS ${quoteName(name)}`);
-    const from = others ? `${source}, ${others}` : source;
+    await checkRowByRow(write, [...assignments.values()], from);
     return transaction.update(
       table.name,
       write.select(`SELECT ${[...table.key.map(own), ...values]} FROM ${from} WHERE ${condition}`),
     );
   }
   if (others) throw new CoppiceError("UNSUPPORTED", "an UPDATE of a key cannot have a FROM; use a subquery");
+  await checkRowByRow(write, [...assignments.values(), condition], from);
   // A row with a new key is another row. Replacing the table moves all of them at once, so two may swap keys.
   const values = table.columns.map((column) => {
     const [old, value] = [own(column.name), assignments.get(column)];

@@ -20,8 +20,15 @@ const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = 
 /** Runs one statement that writes. It changes all that it says, or nothing. */
 export function runWrite(statement: BoundSql, transaction: Transaction, scope: StatementScope): Promise<WriteResult> {
   const cursor = new Cursor(statement.sql);
-  const prefix = takeWith(cursor);
+  const { clause, names: commonTables } = takeWith(cursor);
   const { parameters } = statement;
-  const select = (sql: string): ReturnType<Write["select"]> => runQuery({ sql: prefix + sql, parameters }, scope);
-  return RUNNERS[verbOf(statement) as Verb]({ cursor, transaction, catalog: scope.catalog, parameters, select });
+  const select = (sql: string): ReturnType<Write["select"]> => runQuery({ sql: clause + sql, parameters }, scope);
+  return RUNNERS[verbOf(statement) as Verb]({
+    cursor,
+    transaction,
+    catalog: scope.catalog,
+    parameters,
+    commonTables,
+    select,
+  });
 }

@@ -100,12 +100,14 @@ export function withoutBeginAndCommit(statements: readonly ScriptStatement[]): r
   return isEnclosed ? statements.slice(1, -1) : statements;
 }
 
-/** Takes a leading WITH clause, and returns its text. */
-export function takeWith(cursor: Cursor): string {
-  if (!cursor.accept("WITH")) return "";
+/** Takes a leading WITH clause, and returns its text and the names that it defines. */
+export function takeWith(cursor: Cursor): { clause: string; names: string[] } {
+  const names: string[] = [];
+  if (!cursor.accept("WITH")) return { clause: "", names };
   const recursive = cursor.accept("RECURSIVE") ?? "";
   const tables = cursor.commaSeparated(() => {
     const head = cursor.textUntil("a name", "AS");
+    names.push(new Cursor(head).name());
     cursor.expect("AS");
     const hint = cursor.accept("NOT MATERIALIZED", "MATERIALIZED") ?? "";
     cursor.expect("(");
@@ -113,7 +115,7 @@ export function takeWith(cursor: Cursor): string {
     cursor.expect(")");
     return `${head} AS ${hint} (${body})`;
   });
-  return `WITH ${recursive} ${tables.join(", ")} `;
+  return { clause: `WITH ${recursive} ${tables.join(", ")} `, names };
 }
 
 /** Undefined for a query. Any other kind of statement is refused. */
@@ -122,6 +124,11 @@ export function verbOf({ sql }: BoundSql): Verb | undefined {
   takeWith(cursor);
   const verb = cursor.accept(...WRITES);
   if (verb || cursor.accept(...QUERIES)) return verb;
+  if (cursor.accept("BEGIN", "START", "COMMIT", "END", "ROLLBACK", "ABORT", "SAVEPOINT")) {
+    throw invalidSql(
+      `${show(sql)} cannot stand here; the statements are one transaction, which one BEGIN and one COMMIT may enclose`,
+    );
+  }
   throw invalidSql(
     `${show(sql)} is not a statement that Coppice runs; use SELECT, INSERT, UPDATE, DELETE, or CREATE, ALTER or DROP TABLE`,
   );

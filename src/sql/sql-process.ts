@@ -3,12 +3,13 @@
  * that query, and DuckDB can block for rows while this process goes on reading them.
  */
 import { type ChildProcess, spawn } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync } from "node:fs";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { CoppiceError } from "../errors.js";
+import { removeAtExit } from "../scratch.js";
 import { outOfMemory } from "./failures.js";
 import {
   type Answer,
@@ -29,7 +30,8 @@ const KEPT_STDERR_CHARACTERS = 2000;
 
 const idle = new Set<SqlProcess>();
 const alive = new Set<SqlProcess>();
-process.once("exit", () => {
+// Before the spill folders are removed.
+process.prependOnceListener("exit", () => {
   for (const each of alive) each.end(new Error("this process is ending"));
 });
 
@@ -37,7 +39,7 @@ export class SqlProcess {
   readonly #settings: string;
   readonly #child: ChildProcess;
   readonly #channel: Socket;
-  readonly #spillFolder: string | undefined;
+  readonly #removeSpillFolder: (() => void) | undefined;
   #received: Buffer[] = [];
   #receivedBytes = 0;
   #waiting: { resolve(report: Report): void; reject(error: unknown): void } | undefined;
@@ -46,8 +48,9 @@ export class SqlProcess {
 
   private constructor(settings: ProcessSettings) {
     this.#settings = JSON.stringify(settings);
-    this.#spillFolder = settings.folder === undefined ? undefined : mkdtempSync(join(tmpdir(), "coppice-sql-"));
-    this.#child = spawn(process.execPath, [PROGRAM, this.#settings, this.#spillFolder ?? ""], {
+    const spillFolder = settings.folder === undefined ? undefined : mkdtempSync(join(tmpdir(), "coppice-sql-"));
+    this.#removeSpillFolder = spillFolder === undefined ? undefined : removeAtExit(spillFolder);
+    this.#child = spawn(process.execPath, [PROGRAM, this.#settings, spillFolder ?? ""], {
       cwd: settings.folder,
       env: { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined },
       stdio: ["ignore", "ignore", "pipe", "pipe"],
@@ -103,7 +106,7 @@ export class SqlProcess {
     for (const set of [idle, alive]) set.delete(this);
     clearTimeout(this.#idleTimer);
     this.#child.kill("SIGKILL");
-    if (this.#spillFolder) rmSync(this.#spillFolder, { recursive: true, force: true, maxRetries: 3 });
+    this.#removeSpillFolder?.();
     this.#waiting?.reject(reason);
   }
 
@@ -119,6 +122,10 @@ export class SqlProcess {
     if (this.#receivedBytes < LENGTH_BYTES + size) return;
     const body = Buffer.concat(this.#received).subarray(LENGTH_BYTES);
     [this.#received, this.#receivedBytes] = [[], 0];
-    this.#waiting?.resolve(decodeMessage(body));
+    try {
+      this.#waiting?.resolve(decodeMessage(body));
+    } catch (cause) {
+      this.end(new CoppiceError("LIMIT_EXCEEDED", "the statement is nested too deeply", { cause }));
+    }
   }
 }

@@ -1,10 +1,9 @@
 /** A query's syntax tree, as DuckDB's `json_serialize_sql` gives it without empty and default fields. */
-import { isInteger, parse } from "lossless-json";
 import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import { invalidSql } from "./failures.js";
 
-/** Only the fields that are looked at. Whole numbers are bigints. */
+/** Only the fields that are looked at. Whole values are bigints, and a VALUES has only its rows with subqueries. */
 export interface Node {
   readonly type?: string;
   readonly class?: string;
@@ -37,7 +36,7 @@ export interface Node {
   readonly upper?: Node;
   readonly cast_type?: { readonly id: string };
   readonly value?: {
-    readonly type: { readonly id: string; readonly type_info?: { readonly scale?: bigint } };
+    readonly type: { readonly id: string; readonly type_info?: { readonly scale?: number } };
     readonly value?: unknown;
   };
 }
@@ -51,17 +50,13 @@ export interface References {
   listsTables: boolean;
 }
 
-/** DuckDB writes a number too large for a float64 bare. */
-const NOT_FINITE = /"value":(-?Infinity|NaN)(?=[,}])/g;
+export interface Serialized {
+  readonly error_type?: string;
+  readonly error_message?: string;
+  readonly statements?: readonly { readonly node: Node }[];
+}
 
-export function parseTree(json: string): Node {
-  const tree = parse(json.replace(NOT_FINITE, '"value":null'), null, (text) =>
-    isInteger(text) ? BigInt(text) : Number(text),
-  ) as {
-    error_type?: string;
-    error_message?: string;
-    statements?: { node: Node }[];
-  };
+export function rootOf(tree: Serialized): Node {
   if (tree.error_type === "not implemented") {
     throw new CoppiceError(
       "UNSUPPORTED",
@@ -75,7 +70,7 @@ export function parseTree(json: string): Node {
 
 /** Whether the node has no fields but these, and so means nothing that its reader does not know of. */
 export function hasOnly(node: object, ...fields: string[]): boolean {
-  return Object.keys(node).every((field) => ["class", "type", "query_location", ...fields].includes(field));
+  return Object.keys(node).every((field) => ["class", "type", ...fields].includes(field));
 }
 
 export function findReferences(root: Node): References {

@@ -1,7 +1,7 @@
 /** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
-import type { RecordBatch } from "apache-arrow";
+import type { Field, RecordBatch } from "apache-arrow";
 import type { Parameter } from "../duckdb/database.js";
-import { quoteText, sqlType } from "../duckdb/quoting.js";
+import { foldName, quoteText, sqlType } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Transaction, WriteResult } from "../repo/api.js";
 import { listNames } from "../schema/names.js";
@@ -11,6 +11,9 @@ import { type Catalog, findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";
 
+/** A parenthesis that `assigned` and `takeCondition` did not write. */
+const CALL = /(?<!^|^CAST|^CAST\(|DECIMAL)\(/;
+
 export const NO_ROWS: WriteResult = { added: 0, modified: 0, removed: 0 };
 
 export interface Write {
@@ -19,12 +22,38 @@ export interface Write {
   readonly transaction: Transaction;
   readonly catalog: Catalog;
   readonly parameters: readonly Parameter[];
+  /** The names that its WITH defines. */
+  readonly commonTables: readonly string[];
   /** The query must use every parameter. It reads the tables as they were before the statement. */
   select(sql: string): AsyncGenerator<RecordBatch>;
 }
 
-export async function takeTable({ cursor, catalog }: Write): Promise<TableSchema> {
-  return (await catalog.table(cursor.name())).schema;
+export async function takeTable({ cursor, catalog, commonTables }: Write): Promise<TableSchema> {
+  const { schema } = await catalog.table(cursor.name());
+  // The statement's query would read that in the table's place.
+  if (commonTables.some((name) => foldName(name) === foldName(schema.name)))
+    throw invalidSql(`WITH defines ${show(schema.name)}, which is the table that is written; give it another name`);
+  return schema;
+}
+
+/** The columns of a query's result. */
+export async function fieldsOf(write: Write, query: string): Promise<Field[]> {
+  // DuckDB wants every parameter used, also those of the statement's other clauses.
+  const unused = write.parameters.map((_, i) => ` AND $${i + 1} IS NULL`).join("");
+  let fields: Field[] = [];
+  for await (const { schema } of write.select(`SELECT * FROM (${query}) WHERE false${unused} LIMIT 0`))
+    fields = schema.fields;
+  return fields;
+}
+
+/** Refuses UNNEST, aggregates and windows, which a select list would take though they do not go row by row. */
+export async function checkRowByRow(write: Write, expressions: readonly string[], from: string): Promise<void> {
+  const calls = expressions.filter((expression) => CALL.test(expression));
+  if (calls.length === 0) return;
+  await fieldsOf(write, `SELECT 1 FROM ${from} WHERE row(${calls}) IS NULL`).catch((error) => {
+    if (!(error instanceof CoppiceError && error.message.includes("WHERE clause"))) throw error;
+    throw invalidSql(error.message.replace("WHERE clause", "a write's expression"));
+  });
 }
 
 export function columnNamed(table: TableSchema, name: string): ColumnSchema {

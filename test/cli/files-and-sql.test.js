@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
-import { execFile } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
+import { setTimeout as pause } from "node:timers/promises";
 import { promisify } from "node:util";
 import { gzipSync } from "node:zlib";
 import { BIN, Cli, describeBothWays, scratchFolder } from "../support/cli.js";
@@ -38,7 +40,7 @@ it("refuses a write at a revision, and reads files only without a server", async
   writeFileSync(path, "k\n1\n");
   await cli.ok(["sql", `CREATE TABLE t (PRIMARY KEY (k)) AS FROM '${path}'`]);
   assert.equal((await cli.run(["sql", "DELETE FROM t", "--at", "main"])).status, 2);
-  assert.equal((await cli.ok(["sql", "SELECT k FROM t WHERE k > 1"])).stdout, "k\n");
+  assert.equal((await cli.ok(["sql", "-- None\nSELECT k FROM t WHERE k > 1"])).stdout, "k\n");
 });
 
 it("on a terminal, shows a progress bar and no raw control character", async () => {
@@ -60,4 +62,25 @@ it("on a terminal, shows a progress bar and no raw control character", async () 
     assert.doesNotMatch(output.replaceAll("\r\n", ""), /\p{Cc}/u);
   }
   assert.match(await onTerminal("export", "t", "-", "--file-format", "xlsx"), /not for a terminal/);
+  assert.match(await onTerminal("export", "t", "/dev/tty", "--file-format", "csv"), /is a terminal/);
+});
+
+it("leaves no temporary file when it is interrupted", async () => {
+  const [repo, folder] = [scratchFolder(), scratchFolder()];
+  await new Cli("--repo", repo).ok([
+    "sql",
+    "CREATE TABLE t (PRIMARY KEY (k)) AS SELECT range AS k FROM range(1000000)",
+  ]);
+  for (const [signal, entries, ...args] of [
+    ["SIGINT", 1, "export", "t", join(folder, "out.csv")],
+    ["SIGTERM", 3, "export", "t", join(folder, "out.parquet")],
+    ["SIGHUP", 1, "sql", "SELECT count(*) FROM range(1000000000000)"],
+  ]) {
+    const env = { ...process.env, TMPDIR: folder };
+    const child = spawn(process.execPath, [BIN, "--repo", repo, ...args], { env, stdio: "ignore" });
+    const ended = once(child, "exit");
+    while (readdirSync(folder).length < entries && child.exitCode === null) await pause(2);
+    child.kill(signal);
+    assert.deepEqual([await ended, readdirSync(folder)], [[null, signal], []]);
+  }
 });

@@ -132,7 +132,7 @@ const REFUSALS = [
   ["DELETE FROM t LIMIT 1", "INVALID_SQL", /expected the end/],
   ['DELETE FROM "t@main"', "UNKNOWN_TABLE", /"t@main"/],
   ["DELETE FROM t; SELECT 1", "INVALID_SQL", /only statements that write/],
-  ["DELETE FROM t; ROLLBACK", "INVALID_SQL", /"ROLLBACK" is not a statement/],
+  ["DELETE FROM t; ROLLBACK", "INVALID_SQL", /"ROLLBACK" cannot stand here/],
 ];
 
 it("the forms of each statement", async (t) => {
@@ -189,4 +189,44 @@ it("keeps statements through gc and reopening, and runs them again to the same c
   await repo.branch("again", { from: "main~1" });
   assert.equal((await repo.execute(kept.sql, { ...signature, branch: "again", params: kept.params })).id, id);
   await repo.close();
+});
+
+it("refuses a write that would lose rows which it does not name", async (t) => {
+  const repo = await openFor(t);
+  const { id } = await repo.execute(CREATE);
+  const shadow = "WITH T AS (FROM t WHERE k = 1)";
+  for (const write of ["UPDATE t SET k = k + 10", "DELETE FROM t", "INSERT OR REPLACE INTO t (k) VALUES (2)"])
+    await fails(
+      repo.execute(`${shadow} ${write}`),
+      "INVALID_SQL",
+      /WITH defines "t", which is the table that is written/,
+    );
+  for (const write of [
+    "UPDATE t SET k = k + 10, price = unnest([]::int[])",
+    "UPDATE t SET k = k + 10 WHERE unnest([]::bool[])",
+    "UPDATE t SET price = unnest([]::int[])",
+    "INSERT INTO t (k) VALUES (3) ON CONFLICT DO UPDATE SET price = unnest([]::int[])",
+  ])
+    await fails(repo.execute(write), "INVALID_SQL", /UNNEST/);
+  assert.equal((await repo.resolve()).id, id);
+});
+
+it("renames nothing to a name that SQL could not tell from another", async (t) => {
+  const repo = await openFor(t);
+  await repo.execute(`${CREATE}; CREATE TABLE u (k int PRIMARY KEY)`);
+  await fails(repo.execute("ALTER TABLE t RENAME note TO K"), "INVALID_SCHEMA", /"k"/);
+  await fails(repo.execute("ALTER TABLE t RENAME TO U"), "TABLE_EXISTS");
+  await repo.execute("ALTER TABLE t RENAME note TO NOTE; ALTER TABLE t RENAME TO T");
+  assert.equal((await repo.table("T")).columns[2].name, "NOTE");
+});
+
+it("takes the forms that generated SQL has", async (t) => {
+  const repo = await openFor(t);
+  await repo.execute(`CREATE TABLE t (k int PRIMARY KEY, v int DEFAULT (7),); CREATE TABLE u (k int PRIMARY KEY);
+    ALTER TABLE IF EXISTS gone ADD x int; ALTER TABLE IF EXISTS t ADD w int; DROP TABLE u CASCADE;
+    INSERT INTO t (k) VALUES (1), ((SELECT count(*) + 2 FROM t)),;
+    INSERT INTO t VALUES (1, 8, 9) ON CONFLICT (k) DO UPDATE SET k = EXCLUDED.k, w = excluded.w`);
+  assert.deepEqual([await table(repo), (await repo.tables()).length], [["1 7 9", "2 7 "], 1]);
+  await fails(repo.execute("BEGIN; DELETE FROM t; ROLLBACK"), "INVALID_SQL", /statements are one transaction/);
+  await fails(repo.execute("CREATE OR REPLACE TABLE t (k int PRIMARY KEY)"), "UNSUPPORTED", /DROP TABLE IF EXISTS/);
 });

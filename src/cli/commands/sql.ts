@@ -3,6 +3,7 @@ import { convertToUtf8, textOf } from "../../formats/read/decode.js";
 import { InputFile } from "../../formats/read/input-file.js";
 import type { Repository, WriteResult } from "../../repo/api.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import { removeScratchOnSignals } from "../../scratch.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
 import { commitOptions } from "../commit-options.js";
 import { UsageError } from "../exit-status.js";
@@ -77,6 +78,7 @@ export async function run(flags: SqlFlags, given: string): Promise<void> {
   const verbs = statements.map(verbOf).filter(Boolean);
   if (verbs.length > 0 && flags.at !== undefined)
     throw new UsageError("a write goes to a branch; give --branch, not --at");
+  removeScratchOnSignals();
   const work = verbs.length > 0 ? write : read;
   await withRepository(flags, (repository) => work(repository, flags, statements), {
     sqlFiles: true,

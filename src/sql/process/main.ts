@@ -5,6 +5,7 @@ import { BrokenStream, describe, explainFailure, openDatabase, run, stream } fro
 import { readAs } from "../../duckdb/types.js";
 import { ask, endNow, receive, send } from "./channel.js";
 import { type Job, OUT_OF_MEMORY, type ProcessSettings, type Query, type Report } from "./messages.js";
+import { readTree } from "./read-tree.js";
 import { registerTableFunctions, viewDefinition } from "./table-function.js";
 
 const WATCH_MS = 20;
@@ -63,7 +64,7 @@ async function query(connection: Connection, { sql, parameters }: Query, onlyCol
 }
 
 async function perform(connection: Connection, job: Job): Promise<Report> {
-  if (job.is === "parse") return { is: "done", tree: await parse(connection, job.sql) };
+  if (job.is === "parse") return { is: "done", tree: readTree(await parse(connection, job.sql)) };
   await duckdb.query(connection, ["SET errors_as_json = true", ...job.views.map(viewDefinition)].join(";"));
   await (job.is === "run" ? run(connection, job.sql, job.parameters) : query(connection, job, job.is === "describe"));
   return { is: "done" };

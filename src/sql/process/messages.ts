@@ -2,6 +2,7 @@
 import { deserialize, serialize } from "node:v8";
 import type { Parameter } from "../../duckdb/database.js";
 import type { PlainBatch, ResultColumn } from "../../schema/plain-arrays.js";
+import type { Serialized } from "../tree.js";
 
 export const CHANNEL_FD = 3;
 export const LENGTH_BYTES = 4;
@@ -46,7 +47,7 @@ export type Report =
   | { readonly is: "read"; readonly scan: number }
   | { readonly is: "columns"; readonly columns: readonly ResultColumn[] }
   | { readonly is: "rows"; readonly batch: PlainBatch }
-  | { readonly is: "done"; readonly tree?: string }
+  | { readonly is: "done"; readonly tree?: Serialized }
   | { readonly is: "failed"; readonly message: string; readonly isReusable: boolean };
 
 export interface Answers {
