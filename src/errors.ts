@@ -15,6 +15,7 @@ export const ERROR_CODES = {
   AMBIGUOUS_VALUE: "INVALID_ARGUMENT",
   OUT_OF_RANGE: "OUT_OF_RANGE",
   LIMIT_EXCEEDED: "RESOURCE_EXHAUSTED",
+  UNAUTHENTICATED: "UNAUTHENTICATED",
   NOT_ALLOWED: "PERMISSION_DENIED",
   UNKNOWN_REPOSITORY: "NOT_FOUND",
   UNKNOWN_REVISION: "NOT_FOUND",
@@ -26,6 +27,7 @@ export const ERROR_CODES = {
   DUPLICATE_KEY: "ALREADY_EXISTS",
   TABLE_EXISTS: "ALREADY_EXISTS",
   REF_EXISTS: "ALREADY_EXISTS",
+  ALREADY_APPLIED: "ALREADY_EXISTS",
   SCHEMA_MISMATCH: "FAILED_PRECONDITION",
   NOT_FAST_FORWARD: "FAILED_PRECONDITION",
   CLOSED: "FAILED_PRECONDITION",
@@ -47,6 +49,8 @@ export type ErrorCode = keyof typeof ERROR_CODES;
 export interface ErrorDetails {
   /** The offending row's place in the input of one write, or a resolution's among those given, counted from 0. */
   row?: number;
+  /** With `ALREADY_APPLIED`: the commit to which the request moved its branch. */
+  commit?: string;
   cause?: unknown;
 }
 
@@ -55,11 +59,13 @@ export class CoppiceError extends Error {
   override readonly name = "CoppiceError";
   readonly code: ErrorCode;
   readonly row: number | undefined;
+  declare readonly commit?: string;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? undefined : { cause: details.cause });
     this.code = code;
     this.row = details.row;
+    if (details.commit !== undefined) this.commit = details.commit;
   }
 }
 

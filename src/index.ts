@@ -1,5 +1,5 @@
 import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./formats/file-api.js";
-import type { OpenOptions, Repository } from "./repo/api.js";
+import type { ConnectOptions, OpenOptions, Repository } from "./repo/api.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type * from "./formats/file-api.js";
@@ -7,6 +7,7 @@ export type * from "./repo/api.js";
 export type * from "./repo/history-api.js";
 export type * from "./repo/merge-api.js";
 export type * from "./repo/sql-api.js";
+export type * from "./repo/upkeep-api.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";
 export type {
@@ -29,9 +30,9 @@ export async function open(directory: string, options: OpenOptions = {}): Promis
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */
-export async function connect(address: string): Promise<Repository> {
+export async function connect(address: string, options: ConnectOptions = {}): Promise<Repository> {
   const client = await import("./rpc/client.js");
-  return client.connect(address);
+  return client.connect(address, options);
 }
 
 /** Commits a file of this machine as a table, which it creates if need be. The path `-` is standard input. */

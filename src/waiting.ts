@@ -28,13 +28,13 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
   return () => signal?.removeEventListener("abort", listener);
 }
 
-/** Resolves when `promise` settles or the time is up, and leaves no timer behind. */
-export function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<void> {
+/** Resolves to true when `promise` settles, or to false when the time is up, and leaves no timer behind. */
+export function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, timeoutMs);
+    const timer = setTimeout(resolve, timeoutMs, false);
     const finish = () => {
       clearTimeout(timer);
-      resolve();
+      resolve(true);
     };
     promise.then(finish, finish);
   });

@@ -64,9 +64,13 @@ process.on("SIGINT", () => {});
 process.stdout.on("error", () => {});
 
 const folder = mkdtempSync(join(tmpdir(), "coppice-demo-"));
-const server = spawn(process.execPath, [BIN, "serve", "--repo", folder, "--listen", "127.0.0.1:0"], {
-  stdio: ["ignore", "pipe", "inherit"],
-});
+const server = spawn(
+  process.execPath,
+  [BIN, "serve", "--repo", folder, "--listen", "127.0.0.1:0", "--log-level", "error"],
+  {
+    stdio: ["ignore", "pipe", "inherit"],
+  },
+);
 const stopped = once(server, "close");
 try {
   const { value: greeting } = await createInterface({ input: server.stdout })[Symbol.asyncIterator]().next();

@@ -11,7 +11,12 @@
 namespace coppice {
 namespace {
 
+#ifdef COPPICE_SANITIZED
+// A sanitizer watches only what malloc gives.
+constexpr size_t kMinMappedBytes = SIZE_MAX;
+#else
 constexpr size_t kMinMappedBytes = size_t{1} << 20;
+#endif
 constexpr size_t kMappingStepBytes = size_t{256} << 10;
 constexpr size_t kHugePageBytes = size_t{2} << 20;
 constexpr size_t kMaxSpareBytes = size_t{64} << 20;

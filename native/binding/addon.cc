@@ -1,36 +1,10 @@
+// The entry point. test/native has another, which puts a simulated disk under the same engine.
 #include "binding/exports.h"
-#include "binding/values.h"
 
 namespace coppice::binding {
-namespace {
 
-Napi::Object load_addon(Napi::Env env, Napi::Object exports) {
-  start_jobs(env);
-  define(exports, "setErrorFactory", [](const Napi::CallbackInfo& call) {
-    set_error_factory(call.Env(), call[0].As<Napi::Function>());
-    return call.Env().Undefined();
-  });
-  define(exports, "release", [](const Napi::CallbackInfo& call) {
-    release(call[0]);
-    return call.Env().Undefined();
-  });
-  define(exports, "discard", [](const Napi::CallbackInfo& call) {
-    call[0].As<Napi::ArrayBuffer>().Detach();
-    return call.Env().Undefined();
-  });
-  exports.Set("kernels", kernel_set_name());
-  export_store(exports);
-  export_reads(exports);
-  export_writes(exports);
-  export_schemas(exports);
-  export_comparisons(exports);
-  export_history(exports);
-  export_compaction(exports);
-  return exports;
-}
+std::shared_ptr<FileSystem> addon_file_system() { return posix_file_system(); }
 
-}  // namespace
-
-NODE_API_MODULE(coppice, load_addon)
+NODE_API_MODULE(coppice, export_all)
 
 }  // namespace coppice::binding

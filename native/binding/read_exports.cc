@@ -77,7 +77,8 @@ Napi::Value view_of_version(Call call) {
   const auto version = object_of<const Version>(call[1]);
   const auto generation = store->generation();
   const KeyPaths paths = {generation->key_path(table->id, version->last_change(table->id))};
-  const View view{store, generation, table, records_of(version->tables, table->id), paths, nullptr, text(call[3])};
+  const RecordSet live = store->without_erased(records_of(version->tables, table->id));
+  const View view{store, generation, table, live, paths, nullptr, text(call[3])};
   return handle_to(call.Env(), std::make_shared<const View>(view));
 }
 

@@ -12,7 +12,7 @@ Napi::Value open_store(Call call) {
                                  call[5].As<Napi::Number>().DoubleValue()};
   const StoreOptions options{text(call[1]), whole_number(call[2]), whole_number(call[3]), snapshots};
   return run_in_background(call.Env(), [path = text(call[0]), options] {
-    return reply_with(std::make_shared<Store>(posix_file_system(), path, options));
+    return reply_with(std::make_shared<Store>(addon_file_system(), path, options));
   });
 }
 
@@ -35,6 +35,7 @@ Napi::Value statistics(Call call) {
     object.Set(name, to_javascript(call.Env(), total_bytes(*store->runs(map))));
   }
   object.Set("notesRead", to_javascript(call.Env(), store->notes_read()));
+  object.Set("takesWrites", store->takes_writes());
   object.Set("logSyncs", to_javascript(call.Env(), store->log_sync_count()));
   return object;
 }

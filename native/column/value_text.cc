@@ -5,6 +5,8 @@
 #include <chrono>
 #include <cstdio>
 
+#include "base/error.h"
+
 namespace coppice {
 namespace {
 
@@ -185,6 +187,10 @@ std::optional<Int128> parse_in_any_range(std::string_view text, Type type) {
 }  // namespace
 
 std::string spell(const Column& column, size_t row) {
+  if (column.type().kind == Kind::kDate || column.type().kind == Kind::kTimestamp) {
+    const auto [least, greatest] = column.type().integer_range();
+    check_stored(column.integer(row) >= least && column.integer(row) <= greatest, "date");
+  }
   switch (column.type().kind) {
     case Kind::kBool:
       return column.integer(row) != 0 ? "true" : "false";

@@ -99,6 +99,8 @@ void LevelJoin::read_key() {
       leads_.push_back(lead);
     }
   }
+  // Deletions with nothing left to hide would only keep the key on the disk.
+  if (options_.keeps_record && std::ranges::all_of(leads_, [](Lead lead) { return lead.record == 0; })) leads_.clear();
   std::ranges::sort(leads_,
                     [](Lead a, Lead b) { return a.place != b.place ? a.place < b.place : a.record > b.record; });
 }

@@ -134,6 +134,13 @@ bool Run::lies_before(uint32_t pack) const {
   return (stored_list_ && stored_list_->lies_before(pack)) || std::any_of(leaves_.begin(), leaves_.end(), is_earlier);
 }
 
+std::vector<Block> Run::blocks() const {
+  std::vector<Block> all;
+  for (const Leaf& leaf : leaves_) all.insert(all.end(), {leaf.block, leaf.filter});
+  if (stored_list_) all.push_back(*stored_list_);
+  return all;
+}
+
 size_t Run::leaf_reaching(Key key, std::optional<Stamp> skipped) const {
   const auto leaf = std::partition_point(leaves_.begin(), leaves_.end(), [&](const Leaf& other) {
     const auto order = other.last.view() <=> key;

@@ -48,8 +48,12 @@ std::unique_ptr<File> Directory::lock() {
     if (name.ends_with(format::kTemporarySuffix)) remove(name);
   }
   // A process that died may have left a rename that is visible but not yet durable.
-  files_->sync_directory(path_);
+  sync();
   return file;
+}
+
+void Directory::sync() {
+  fuse_.blow_on_failure([&] { files_->sync_directory(path_); });
 }
 
 std::unique_ptr<File> Directory::open(std::string_view name, std::string_view magic) const {
@@ -79,10 +83,10 @@ std::unique_ptr<File> Directory::publish(std::string_view name, std::string_view
     const auto file = files_->open(temporary, FileSystem::Open::kTruncated);
     file->write(0, file_header(magic).bytes());
     file->write(format::kFileHeaderBytes, body);
-    file->sync();
+    fuse_.blow_on_failure([&] { file->sync(); });
   }
   files_->rename(temporary, path);
-  files_->sync_directory(path_);
+  sync();
   return files_->open(path, FileSystem::Open::kExisting);
 }
 

@@ -6,13 +6,16 @@
 #include <vector>
 
 #include "io/file_system.h"
+#include "io/write_fuse.h"
 
 namespace coppice {
 
 // A repository's folder: file names, headers, and atomic creation. Safe to use from several threads.
 class Directory {
  public:
-  Directory(std::shared_ptr<FileSystem> files, std::string path) : files_(std::move(files)), path_(std::move(path)) {}
+  // A failed sync blows the fuse.
+  Directory(std::shared_ptr<FileSystem> files, std::string path, WriteFuse& fuse)
+      : files_(std::move(files)), path_(std::move(path)), fuse_(fuse) {}
 
   [[nodiscard]] const std::string& path() const { return path_; }
   [[nodiscard]] std::string path_of(std::string_view name) const { return path_ + "/" + std::string(name); }
@@ -31,10 +34,13 @@ class Directory {
   // A file without a name, for data that need not survive.
   [[nodiscard]] std::unique_ptr<File> scratch();
   void remove(std::string_view name) { files_->remove(path_of(name)); }
+  // Makes renames and removals durable.
+  void sync();
 
  private:
   std::shared_ptr<FileSystem> files_;
   std::string path_;
+  WriteFuse& fuse_;
   std::atomic<uint32_t> next_scratch_ = 0;
 };
 

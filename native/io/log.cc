@@ -55,6 +55,35 @@ std::optional<uint64_t> checked_number(Bytes file, size_t offset) {
                                                                                      : std::nullopt;
 }
 
+uint64_t salt_of(Bytes file, const std::string& path) {
+  const auto salt = checked_number(file, format::kFileHeaderBytes);
+  if (!salt || file.size() < kFirstFrameOffset) throw_corrupt(path + " has a damaged header");
+  return *salt;
+}
+
+// Returns where the whole frames end.
+size_t replay_frames(Bytes file, uint64_t salt, const std::function<void(Bytes)>& replay) {
+  size_t end = kFirstFrameOffset;
+  while (const auto payload = frame_payload(file, salt, end)) {
+    for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized());
+    end += format::kFrameHeaderBytes + payload->size();
+  }
+  return end;
+}
+
+[[noreturn]] void throw_damaged(const std::string& path, uint64_t offset) {
+  throw_corrupt(path + " is damaged or cut short at byte " + std::to_string(offset) + ", inside what was committed");
+}
+
+// The failure that led here is the one to report.
+void discard_from(File& file, uint64_t offset) noexcept {
+  try {
+    file.truncate(offset);
+  } catch (const std::exception&) {
+    return;
+  }
+}
+
 std::string file_name(uint32_t number) { return Directory::numbered_name(format::kLogPrefix, number); }
 
 }  // namespace
@@ -79,25 +108,33 @@ void Log::open_file(uint32_t number, bool is_last, const std::function<void(Byte
   file_ = directory_.open(file_name(number), format::kLogMagic);
   const Buffer content = file_->read(0, file_->size());
   const Bytes bytes = content.bytes();
-  const auto salt = checked_number(bytes, format::kFileHeaderBytes);
-  if (!salt || bytes.size() < kFirstFrameOffset) throw_corrupt(path + " has a damaged header");
+  salt_ = salt_of(bytes, path);
   number_ = number;
-  salt_ = *salt;
   // It is overwritten in place, so a crash may tear it. The frames then speak for themselves.
   sealed_end_ = checked_number(bytes, kSealOffset).value_or(0);
-  end_ = kFirstFrameOffset;
-  while (const auto payload = frame_payload(bytes, salt_, end_)) {
-    for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized());
-    end_ += format::kFrameHeaderBytes + payload->size();
-  }
+  end_ = replay_frames(bytes, salt_, replay);
   const bool has_tail = end_ < bytes.size();
-  if (end_ < sealed_end_ || (is_last ? has_frame_after(bytes, salt_, end_) : has_tail)) {
-    throw_corrupt(path + " is damaged or cut short at byte " + std::to_string(end_) + ", inside what was committed");
-  }
+  if (end_ < sealed_end_ || (is_last ? has_frame_after(bytes, salt_, end_) : has_tail)) throw_damaged(path, end_);
   // A process that died may have left frames that are readable but not yet durable.
   if (end_ != sealed_end_) file_->sync();
   zeroed_end_ = bytes.size();
   seal();
+}
+
+void Log::replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay) {
+  const Buffer content = file.read(0, file.size());
+  const size_t end = replay_frames(content.bytes(), salt_of(content.bytes(), file.path()), replay);
+  if (end < content.size()) throw_damaged(file.path(), end);
+}
+
+std::map<uint32_t, FrozenFile> Log::freeze() const {
+  std::map<uint32_t, FrozenFile> files;
+  for (const uint32_t number : directory_.numbers(format::kLogPrefix)) {
+    if (number < number_) files.try_emplace(number, directory_, file_name(number), format::kLogMagic);
+  }
+  FrozenFile& newest = files.try_emplace(number_, directory_, file_name(number_), format::kLogMagic).first->second;
+  newest.fix(end_, kSealOffset, with_checksum(end_));
+  return files;
 }
 
 void Log::append(Bytes record) {
@@ -143,8 +180,14 @@ void Log::write_frame(Buffer& frame) {
   if (frame_end > zeroed_end_ && size < kMinZeroedBytes) {
     frame.fill(std::clamp<size_t>(end_, kMinZeroedBytes, kMaxZeroedBytes), 0);
   }
-  file_->write(end_, frame.bytes());
-  file_->sync();
+  try {
+    file_->write(end_, frame.bytes());
+    file_->sync();
+  } catch (const Error&) {
+    // The system may keep the frame readable and never write it. The next opening would then build on it.
+    discard_from(*file_, end_);
+    throw;
+  }
   zeroed_end_ = std::max(zeroed_end_, end_ + frame.size());
   end_ = frame_end;
   sync_count_++;

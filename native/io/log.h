@@ -3,10 +3,10 @@
 #include <atomic>
 #include <condition_variable>
 #include <functional>
+#include <map>
 #include <mutex>
 
-#include "io/directory.h"
-#include "io/write_fuse.h"
+#include "io/frozen_file.h"
 
 namespace coppice {
 
@@ -19,11 +19,15 @@ class Log {
   Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay);
 
   static void create_file(Directory& directory, uint32_t number);
+  // Throws CORRUPT unless the file is whole to its end.
+  static void replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay);
 
   // Returns once the record is durable. Safe from many threads. After a failure the record may or may not be there.
   void append(Bytes record);
 
-  // These two must not overlap with append().
+  // These three must not overlap with append().
+  // By number, the files up to the last durable record, each as if it had been closed.
+  [[nodiscard]] std::map<uint32_t, FrozenFile> freeze() const;
   // Starts a new file, unless this one is empty, and returns its number.
   uint32_t rotate();
   // No call but sync_count() may follow.

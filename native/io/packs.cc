@@ -69,6 +69,14 @@ uint64_t Packs::total_bytes() {
   return bytes;
 }
 
+std::map<uint32_t, FrozenFile> Packs::freeze() const {
+  std::map<uint32_t, FrozenFile> files;
+  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
+    files.try_emplace(pack, directory_, pack_name(pack), format::kPackMagic);
+  }
+  return files;
+}
+
 std::vector<PackLease> Packs::lease_before(uint32_t pack) {
   const std::lock_guard lock(append_mutex_);
   std::vector<PackLease> leases;
@@ -86,6 +94,8 @@ void Packs::remove_before(uint32_t pack) {
     const std::lock_guard lock(append_mutex_);
     if (auto entry = leases_.extract(earlier)) own = std::move(entry.mapped());
   }
+  // An erased row must not come back with its pack.
+  directory_.sync();
 }
 
 std::pair<PageLocation, PackLease> Packs::append(Bytes content, Packing packing) {

@@ -5,8 +5,7 @@
 
 #include "io/block.h"
 #include "io/deflate.h"
-#include "io/directory.h"
-#include "io/write_fuse.h"
+#include "io/frozen_file.h"
 
 namespace coppice {
 
@@ -23,6 +22,8 @@ class Packs {
   [[nodiscard]] Buffer read(const PageLocation& page);
   void read_ahead(const PageLocation& page);
   [[nodiscard]] uint64_t total_bytes();
+  // By number. It must not overlap with remove_before().
+  [[nodiscard]] std::map<uint32_t, FrozenFile> freeze() const;
   // Returns the number of a new pack. No later page goes to an earlier one.
   uint32_t start_next();
   [[nodiscard]] std::vector<PackLease> lease_before(uint32_t pack);

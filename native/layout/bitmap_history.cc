@@ -13,6 +13,22 @@ bool BitmapHistory::may_change(VersionId id, const Trace& trace) {
   return trace.key ? (changed - trace.records).size() < changed.size() : !changed.empty();
 }
 
+bool BitmapHistory::touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) {
+  const VersionDelta delta = parent == 0 ? VersionDelta::between({}, *checkout({&id, 1}).front())
+                                         : decode_delta(VersionNote::decode(id, read_version_note(host_, id)).delta);
+  return !(records & (table ? delta.records_of(*table) : delta.all_records())).empty();
+}
+
+void BitmapHistory::check_notes(const Version& parent, const Version& version) {
+  const auto leads_from = [&](const Version& from, std::string_view stored) {
+    return VersionDelta::contract({VersionDelta::between(from, version), decode_delta(stored)}).empty();
+  };
+  const VersionNote note = VersionNote::decode(version.id, read_version_note(host_, version.id));
+  const bool has_snapshot = note.chain.snapshot == version.id && note.parent != 0;
+  check_stored(note.parent == parent.id && leads_from(parent, note.delta), "bitmap delta");
+  check_stored(!has_snapshot || leads_from({}, host_.read_note(snapshot_key(version.id)).value_or("")), "snapshot");
+}
+
 // A delta names only records that its version or that one's parent holds, and each version's parent is noted too.
 RecordSet BitmapHistory::records_held(const Layout::ReadNotes& read_notes) {
   // Deltas are joined with each other first, so that the large set is seldom copied.

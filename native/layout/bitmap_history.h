@@ -12,6 +12,8 @@ class BitmapHistory {
 
   [[nodiscard]] Versions checkout(std::span<const VersionId> ids) { return check_out_deltas(host_, held_, ids); }
   [[nodiscard]] bool may_change(VersionId id, const Trace& trace);
+  [[nodiscard]] bool touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records);
+  void check_notes(const Version& parent, const Version& version);
   // The records that any of the noted versions holds.
   [[nodiscard]] static RecordSet records_held(const Layout::ReadNotes& read_notes);
   // `parent` came from this history.

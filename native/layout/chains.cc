@@ -67,6 +67,14 @@ RecordSet Chains::records_before(std::vector<Place> places) {
   return records;
 }
 
+bool Chains::differ_in(Place from, Place to, const RecordSet& records) {
+  const bool is_same_link = from.link == to.link;
+  if (is_same_link || (to.link != kNoRecord && origin_of(to.link) == from)) {
+    return records.next(is_same_link ? from.end : to.link).value_or(to.end) < to.end;
+  }
+  return !(records & (records_before({from}) ^ records_before({to}))).empty();
+}
+
 bool Chains::may_hold_between(Place from, Place to, Key key) {
   QuickAttempt::will_block();
   const bool is_same_link = from.link == to.link;

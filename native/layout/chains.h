@@ -36,6 +36,8 @@ class Chains {
   [[nodiscard]] std::shared_ptr<const ResolvedPlace> resolve(TableId table, VersionId version, Place place);
   // False only if `to` goes on from `from`, and no record or tombstone between them has the key.
   [[nodiscard]] bool may_hold_between(Place from, Place to, Key key);
+  // Whether any of `records` is in the chain up to one of the places and not in that up to the other.
+  [[nodiscard]] bool differ_in(Place from, Place to, const RecordSet& records);
   // Every record and tombstone that a replay up to one of the places reads.
   [[nodiscard]] RecordSet records_before(std::vector<Place> places);
   // Later resolutions may start from it, for as long as someone holds the result.

@@ -73,7 +73,8 @@ class LayoutHost {
   [[nodiscard]] virtual SegmentId new_segment() = 0;
   // One past the segment's last committed ordinal.
   [[nodiscard]] virtual uint32_t segment_end(SegmentId segment) = 0;
-  // The first committed records from `first` on and before `end`, at most a row group's worth; or nothing.
+  // The first committed records from `first` on and before `end`, at most a row group's worth; or nothing. It passes
+  // over erased ones.
   [[nodiscard]] virtual std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) = 0;
   // As KeySlices::find, for `records` that were written by `version`, which changed the table, or by its ancestors.
   [[nodiscard]] virtual std::vector<RecordId> find(TableId table, VersionId version, const RecordSet& records,
@@ -136,6 +137,12 @@ class Layout {
   [[nodiscard]] virtual Versions checkout(std::span<const VersionId> ids) = 0;
   // False only if a version has the same traced records as its first parent. It checks neither out.
   [[nodiscard]] virtual bool may_change(VersionId parent, VersionId id, const Trace& trace) = 0;
+  // Whether a version has, as stored, gained or lost any of the records since `parent`, which is its first parent or
+  // the empty version. It looks at one table, or else at all.
+  [[nodiscard]] virtual bool touches(VersionId parent, VersionId id, std::optional<TableId> table,
+                                     const RecordSet& records) = 0;
+  // Throws CORRUPT unless the notes of a version agree with it and its first parent, as they are checked out.
+  virtual void check_notes(const Version& parent, const Version& version) = 0;
   [[nodiscard]] virtual std::unique_ptr<LayoutWriter> begin(std::string_view branch) = 0;
   // For when another branch starts from this one's head, and for when it is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;

@@ -116,6 +116,10 @@ class TupleFirstLayout final : public Layout {
   bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
     return history_.may_change(id, trace);
   }
+  bool touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) override {
+    return history_.touches(parent, id, table, records);
+  }
+  void check_notes(const Version& parent, const Version& version) override { history_.check_notes(parent, version); }
 
   std::unique_ptr<LayoutWriter> begin(std::string_view /*branch*/) override {
     segments_.load();

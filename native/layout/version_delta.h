@@ -11,6 +11,7 @@ class VersionDelta {
   // The one delta that does what all of them do.
   static VersionDelta contract(std::vector<VersionDelta> deltas);
 
+  [[nodiscard]] bool empty() const { return tables_.empty(); }
   // The number of records.
   [[nodiscard]] uint64_t size() const;
   [[nodiscard]] RecordSet records_of(TableId table) const;

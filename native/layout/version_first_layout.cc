@@ -114,6 +114,24 @@ class VersionFirstLayout final : public Layout {
     return from != to && (!trace.key || chains_.may_hold_between(from, to, trace.key->view()));
   }
 
+  bool touches(VersionId parent, VersionId id, std::optional<TableId> only, const RecordSet& records) override {
+    std::map<TableId, std::pair<Place, Place>> moves;
+    for (const auto& [table, stored] : read_tables(parent)) moves[table].first = stored.place;
+    for (const auto& [table, stored] : read_tables(id)) moves[table].second = stored.place;
+    return std::ranges::any_of(moves, [&](const auto& move) {
+      return only.value_or(move.first) == move.first &&
+             chains_.differ_in(move.second.first, move.second.second, records);
+    });
+  }
+
+  void check_notes(const Version& /*parent*/, const Version& version) override {
+    const auto& places = dynamic_cast<const PlacedVersion&>(version).places;
+    const auto agree = [&](const auto& stored, const auto& held) {
+      return stored.first == held.first && stored.second.place == held.second->place;
+    };
+    check_stored(std::ranges::equal(read_tables(version.id), places, agree), "version");
+  }
+
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
     return std::make_unique<VersionFirstWriter>(host_, chains_, branch);
   }

@@ -9,10 +9,11 @@
 namespace coppice {
 
 Draft::Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent, std::string_view branch)
-    : store_(std::move(store)),
-      parent_(std::move(parent)),
-      layout_(store_->layout().begin(branch)),
-      live_(parent_->tables) {}
+    : store_(std::move(store)), parent_(std::move(parent)), layout_(store_->layout().begin(branch)) {
+  for (const auto& [table, stored] : parent_->tables) {
+    if (RecordSet records = store_->without_erased(stored); !records.empty()) live_[table] = std::move(records);
+  }
+}
 
 std::shared_ptr<Uncommitted> Draft::uncommitted(TableId table) {
   const std::lock_guard lock(mutex_);
@@ -30,8 +31,9 @@ View Draft::view(std::shared_ptr<const Table> table) {
   if (const auto borrowed = borrowed_keys_.find(id); borrowed != borrowed_keys_.end()) {
     paths.insert(paths.end(), borrowed->second.begin(), borrowed->second.end());
   }
-  return {store_, std::move(generation), std::move(table), records_of(live_, id), std::move(paths), std::move(written),
-          {}};
+  // A draft that is only read may outlast an erasure.
+  RecordSet live = store_->without_erased(records_of(live_, id));
+  return {store_, std::move(generation), std::move(table), std::move(live), std::move(paths), std::move(written), {}};
 }
 
 void Draft::borrow_keys(TableId table, const View& source) {
@@ -155,7 +157,10 @@ VersionId Draft::complete(const std::shared_ptr<const Table>& table, const Versi
     complete_for_replay(*this, table, base.records, appended);
   } else {
     base.deleted = deleted_[id] & base.records;
-    base = cheapest_base(records_of(live_, id), base, id, merged);
+    std::optional<IndexBase> second;
+    if (merged != nullptr)
+      second = {merged->last_change(id), store_->without_erased(records_of(merged->tables, id)), {}};
+    base = cheapest_base(records_of(live_, id), base, second);
   }
   index_changes(*this, view(table), appended, base);
   return base.version;

@@ -14,7 +14,9 @@ class Draft {
 
   [[nodiscard]] Store& store() const { return *store_; }
   [[nodiscard]] View view(std::shared_ptr<const Table> table);
-  [[nodiscard]] RecordSet parent_records(TableId table) const { return records_of(parent_->tables, table); }
+  [[nodiscard]] RecordSet parent_records(TableId table) const {
+    return store_->without_erased(records_of(parent_->tables, table));
+  }
   // The parent's records that a write may bring back, rather than store an equal row.
   [[nodiscard]] RecordSet revivable_records(TableId table) const {
     return retyped_.contains(table) ? RecordSet() : parent_records(table);

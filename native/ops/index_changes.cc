@@ -5,14 +5,13 @@
 
 namespace coppice {
 
-IndexBase cheapest_base(const RecordSet& live, const IndexBase& first_parent, TableId table, const Version* merged) {
+IndexBase cheapest_base(const RecordSet& live, const IndexBase& first_parent, const std::optional<IndexBase>& second) {
   IndexBase base = first_parent;
   uint64_t cost = (live - base.records).size() + base.deleted.size();
-  if (merged != nullptr) {
-    const RecordSet records = records_of(merged->tables, table);
-    const RecordSet gone = records - live;
-    if (const uint64_t own = (live - records).size() + gone.size(); own < cost) {
-      base = {merged->last_change(table), records, gone};
+  if (second) {
+    const RecordSet gone = second->records - live;
+    if (const uint64_t own = (live - second->records).size() + gone.size(); own < cost) {
+      base = {second->version, second->records, gone};
       cost = own;
     }
   }

@@ -13,7 +13,7 @@ struct IndexBase {
 };
 
 // The base that leaves the least to add for `live`: the first parent, the second if there is one, or none.
-IndexBase cheapest_base(const RecordSet& live, const IndexBase& first_parent, TableId table, const Version* merged);
+IndexBase cheapest_base(const RecordSet& live, const IndexBase& first_parent, const std::optional<IndexBase>& second);
 
 // Gives the key index what a commit changed besides the `appended` records, which it has already. A version finds a key
 // only under the last version that wrote it, so that one must list whichever record is live. `rows` is the draft's view

@@ -51,7 +51,7 @@ Waste measure_waste(Store& store) {
     used += static_cast<uint64_t>(static_cast<double>(total_bytes(placed(levels, false))) * needed_rows /
                                   std::max(rows, 1.0));
   }
-  const uint64_t total = store.pack_bytes();
+  const uint64_t total = store.packs().total_bytes();
   return {total - std::min(total, used), total};
 }
 
@@ -70,6 +70,7 @@ Compaction::Compaction(std::shared_ptr<Store> store, std::span<const VersionId> 
       if (group->summary_block().in_memory()) needed_ = needed_ | RecordSet::range(group->first, group->rows);
       if (needed_.next(group->first).value_or(group->end()) < group->end()) bytes += group->data.size;
     }
+    needed_ = store_->without_erased(needed_);
     Change::for_each_index(old_->content, [&](auto /*id*/, const auto& pieces) { bytes += total_bytes(pieces); });
     is_tiny_ = bytes <= kTinyBytes;
     next_index_ = old_->content.key_indexes.begin();

@@ -11,6 +11,12 @@ constexpr size_t kMinOutlinedRows = 16;
 
 RowGroupView view_in_memory(const Group& group) { return RowGroupView(group.data.memory->bytes()); }
 
+Column decode_rows(const Chunk& chunk, const Selection& rows) {
+  Column column(chunk.type());
+  chunk.decode(rows, column);
+  return column;
+}
+
 bool have_same_columns(const Group& a, const Group& b) {
   const RowGroupView left = view_in_memory(a);
   const RowGroupView right = view_in_memory(b);
@@ -151,27 +157,26 @@ Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch&
   return groups;
 }
 
+Keys read_stored_keys(const RowGroupView& group, const Selection& rows) {
+  std::map<unsigned, ChunkHeader> key_parts;
+  for (size_t i = 0; i < group.columns(); i++) {
+    if (const ChunkHeader header = group.header_at(i); header.key_part != 0) key_parts[header.key_part] = header;
+  }
+  check_stored(!key_parts.empty(), "row group");
+  Batch key_columns;
+  for (const auto& [part, header] : key_parts) key_columns.push_back(decode_rows(group.chunk(header), rows));
+  return encode_keys(key_columns);
+}
+
 KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId first, RecordId end) {
   const Pin pin = pool.pin(group.key_block(), Access::kScan);
   const RowGroupView view(pin.bytes);
   check_stored(view.rows() == group.rows, "row group");
   first = std::max(first, group.first);
   const Selection rows(RecordSet::range(first, std::min(end, group.end()) - first).mask(group.first, group.rows));
-  const auto decode = [&](const ChunkHeader& header) {
-    const Chunk chunk = view.chunk(header);
-    Column column(chunk.type());
-    chunk.decode(rows, column);
-    return column;
-  };
-  std::map<unsigned, ChunkHeader> key_parts;
-  for (size_t i = 0; i < view.columns(); i++) {
-    if (const ChunkHeader header = view.header_at(i); header.key_part != 0) key_parts[header.key_part] = header;
-  }
-  check_stored(!key_parts.empty(), "row group");
-  Batch key_columns;
-  for (const auto& [part, header] : key_parts) key_columns.push_back(decode(header));
-  const Column flags = decode(view.header(kTombstoneColumn.id, {Kind::kBool}, view.columns() - 1));
-  return {first, encode_keys(key_columns), {flags.values<int32_t>().begin(), flags.values<int32_t>().end()}};
+  const Column flags =
+      decode_rows(view.chunk(view.header(kTombstoneColumn.id, {Kind::kBool}, view.columns() - 1)), rows);
+  return {first, read_stored_keys(view, rows), {flags.values<int32_t>().begin(), flags.values<int32_t>().end()}};
 }
 
 bool is_small(const Group& group) {

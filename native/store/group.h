@@ -43,6 +43,9 @@ using Groups = std::vector<GroupPointer>;
 // Encodes `rows` in memory, as the records from `first` on. Throws LIMIT_EXCEEDED for a row past kMaxRowBytes.
 Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows);
 
+// By the columns that the group itself marks as its key.
+Keys read_stored_keys(const RowGroupView& group, const Selection& rows);
+
 // The keys of the group's records from `first` on and before `end`. It has a tombstone column.
 KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId first, RecordId end);
 

@@ -14,12 +14,15 @@ void Manifest::write(Directory& directory) const {
   directory.publish(format::kManifestName, format::kManifestMagic, body.bytes());
 }
 
-Manifest Manifest::read(const Directory& directory, BufferPool& pool) {
-  const auto file = directory.open(format::kManifestName, format::kManifestMagic);
-  const Buffer body = file->read(format::kFileHeaderBytes, file->size());
+FrozenFile Manifest::open(const Directory& directory) {
+  return {directory, format::kManifestName, format::kManifestMagic};
+}
+
+Manifest Manifest::read(const FrozenFile& file, BufferPool& pool) {
+  const Buffer body = file.read(format::kFileHeaderBytes, file.size());
   const size_t checked = body.size() - std::min(body.size(), sizeof(uint32_t));
   if (checked == 0 || load<uint32_t>(body.data() + checked) != checksum(body.bytes().first(checked))) {
-    throw_corrupt(directory.path_of(format::kManifestName) + " is damaged");
+    throw_corrupt(file.path() + " is damaged");
   }
   ByteReader in(body.bytes().first(checked), "manifest");
   // Braces run their initialisers in order.

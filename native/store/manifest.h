@@ -1,6 +1,6 @@
 #pragma once
 
-#include "io/directory.h"
+#include "io/frozen_file.h"
 #include "store/change.h"
 
 namespace coppice {
@@ -16,7 +16,8 @@ struct Manifest {
 
   // Replaces the file atomically and durably.
   void write(Directory& directory) const;
-  static Manifest read(const Directory& directory, BufferPool& pool);
+  static FrozenFile open(const Directory& directory);
+  static Manifest read(const FrozenFile& file, BufferPool& pool);
 };
 
 }  // namespace coppice

@@ -7,6 +7,9 @@
 namespace coppice {
 namespace {
 
+// Among the layout's notes. Its value is a record set.
+constexpr std::string_view kErasedKey = "e";
+
 bool contains(const std::vector<std::string>& names, std::string_view name) {
   return std::find(names.begin(), names.end(), name) != names.end();
 }
@@ -32,7 +35,7 @@ bool holds_repository(const Directory& directory, bool may_create) {
 Store::Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options)
     : write_buffer_bytes_(options.write_buffer_bytes),
       snapshots_(options.snapshots),
-      directory_(std::move(files), path),
+      directory_(std::move(files), path, fuse_),
       packs_(directory_, fuse_),
       pool_(packs_, options.buffer_pool_bytes) {
   // Asked before the lock too, so that a mistyped path gets no folder and no lock file.
@@ -49,7 +52,7 @@ void Store::create_if_absent(const std::string& layout) {
 }
 
 void Store::recover() {
-  Manifest manifest = Manifest::read(directory_, pool_);
+  Manifest manifest = Manifest::read(Manifest::open(directory_), pool_);
   // Creation writes the manifest first and names the log in it last. So it can be resumed after a crash, and a
   // lost manifest or log is never taken for a new repository.
   if (manifest.first_log_file == kNoLogFile) {
@@ -80,7 +83,49 @@ void Store::recover() {
   });
   indexes.groups = join_small_groups(generation_->groups().all());
   apply(indexes);
+  if (const auto note = sorted_map::get(pool_, *runs(MapId::kLayoutNotes), kErasedKey)) {
+    ByteReader in(as_bytes(*note), "list of erased records");
+    show_erased(RecordSet::decode(in));
+  }
   tidy();
+}
+
+RecordSet Store::erased() {
+  const std::lock_guard lock(state_mutex_);
+  return erased_;
+}
+
+void Store::erase(const RecordSet& records, const sorted_map::Entries& catalog) {
+  RecordSet all = erased() | records;
+  Buffer note;
+  all.encode(note);
+  commit({}, {{std::string(kErasedKey), std::string(as_text(note.bytes()))}}, catalog);
+  fuse_.blow_on_failure([&] { show_erased(std::move(all)); });
+}
+
+void Store::show_erased(RecordSet all) {
+  std::map<SegmentId, uint32_t> ends;
+  for (auto record = all.next(0); record && *record < UINT64_MAX; record = all.next(*record + 1)) {
+    ends[segment_of(*record)] = ordinal_of(*record) + 1;
+  }
+  const std::lock_guard lock(state_mutex_);
+  erased_ = std::move(all);
+  erased_ends_ = std::move(ends);
+}
+
+uint32_t Store::segment_end(SegmentId segment) {
+  const uint32_t end = generation()->groups().segment_end(segment);
+  const std::lock_guard lock(state_mutex_);
+  const auto found = erased_ends_.find(segment);
+  return found == erased_ends_.end() ? end : std::max(end, found->second);
+}
+
+FrozenFiles Store::freeze_files() {
+  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard turn(turnstile_);
+  const std::lock_guard gate(commit_gate_);
+  check_open();
+  return {Manifest::open(directory_), log_->freeze(), packs_.freeze()};
 }
 
 std::shared_ptr<Generation> Store::generation() {
@@ -106,9 +151,17 @@ Notes Store::list_notes(std::string_view prefix) {
 
 std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
   const auto current = generation();
-  const GroupPointer group = first < end ? current->groups().at_or_after(first) : nullptr;
-  if (!group || group->first >= end) return std::nullopt;
-  return read_keyed_records(pool_, *group, first, end);
+  // Read second, so that it has every record that this generation has dropped.
+  const RecordSet skipped = erased();
+  while (first < end) {
+    const GroupPointer group = current->groups().at_or_after(first);
+    if (!group || group->first >= end) break;
+    first = std::max(first, group->first);
+    const RecordId stop = std::min(end, skipped.next(first).value_or(end));
+    if (stop > first) return read_keyed_records(pool_, *group, first, stop);
+    first++;
+  }
+  return std::nullopt;
 }
 
 std::vector<RecordId> Store::find(TableId table, VersionId version, const RecordSet& records, const Keys& keys,

@@ -26,6 +26,13 @@ struct OldPacks {
   Runs notes;
 };
 
+// The files of one moment. Together they are a whole repository.
+struct FrozenFiles {
+  FrozenFile manifest;
+  std::map<uint32_t, FrozenFile> logs;
+  std::map<uint32_t, FrozenFile> packs;
+};
+
 // An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits
 // and refs. Safe to use from several threads. Readers never wait for a commit or a checkpoint.
 class Store final : private LayoutHost {
@@ -37,17 +44,27 @@ class Store final : private LayoutHost {
   [[nodiscard]] size_t write_buffer_bytes() const { return write_buffer_bytes_; }
   [[nodiscard]] Layout& layout() { return *layout_; }
   [[nodiscard]] BufferPool& pool() { return pool_; }
+  [[nodiscard]] Packs& packs() { return packs_; }
   [[nodiscard]] Directory& directory() { return directory_; }
   [[nodiscard]] std::shared_ptr<Generation> generation();
   // They stay readable for as long as they are held.
   [[nodiscard]] std::shared_ptr<const Runs> runs(MapId map);
-  [[nodiscard]] uint64_t pack_bytes() { return packs_.total_bytes(); }
   [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
   [[nodiscard]] uint64_t notes_read() const { return notes_read_; }
+  [[nodiscard]] bool takes_writes() const { return !fuse_.is_blown(); }
   [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
 
   // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
+
+  // No version shows an erased record, though bitmaps and chains still name it, and a compaction drops it.
+  [[nodiscard]] RecordSet erased();
+  [[nodiscard]] RecordSet without_erased(const RecordSet& records) { return records - erased(); }
+  // One at a time, while no draft that may be committed is open. The catalog entries become durable with it.
+  void erase(const RecordSet& records, const sorted_map::Entries& catalog);
+
+  // It writes nothing, so it works on a disk that has failed.
+  [[nodiscard]] FrozenFiles freeze_files();
 
   // Joins the small groups and runs that commits leave in the write buffer. Call it after each, off its caller's path.
   void tidy() noexcept;
@@ -75,13 +92,14 @@ class Store final : private LayoutHost {
   std::vector<RecordId> find(TableId table, VersionId version, const RecordSet& records, const Keys& keys,
                              RowIndexes sorted) override;
   SegmentId new_segment() override { return next_number(&Counters::segment); }
-  uint32_t segment_end(SegmentId segment) override { return generation()->groups().segment_end(segment); }
+  uint32_t segment_end(SegmentId segment) override;
 
   void create_if_absent(const std::string& layout);
   void recover();
   // Needs upkeep_mutex_.
   void write_checkpoint();
   void apply(const Change& change);
+  void show_erased(RecordSet all);
   Change capture();
   void check_open() const;
 
@@ -96,9 +114,9 @@ class Store final : private LayoutHost {
 
   const size_t write_buffer_bytes_;
   const SnapshotPolicy snapshots_;
+  WriteFuse fuse_;
   Directory directory_;
   std::unique_ptr<File> lock_;
-  WriteFuse fuse_;
   Packs packs_;
   BufferPool pool_;
   std::string layout_name_;
@@ -123,6 +141,9 @@ class Store final : private LayoutHost {
   Counters counters_;
   // It is replaced only while all the locks are held.
   std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
+  RecordSet erased_;
+  // One past the last erased ordinal, which no row group may hold any more, and which must not be given out again.
+  std::map<SegmentId, uint32_t> erased_ends_;
   // Since the last tidy().
   std::set<SegmentId> grown_segments_;
   std::set<TableId> grown_indexes_;

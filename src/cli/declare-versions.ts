@@ -26,6 +26,7 @@ export function declareVersions(program: Command): void {
   const logging = declare(program, "log [rev]", "list commits, newest first", () => import("./commands/log.js"))
     .option("-n, --limit <n>", "stop after this many commits", parseCount)
     .option("--graph", "draw the history, unless --format is csv or jsonl")
+    .addOption(new Option("--committer", "also print whom a server authenticated for each commit").conflicts("graph"))
     .addOption(new Option("--statements", "also print the SQL statements that made each commit").conflicts("graph"));
   addColourFlag(logging);
 

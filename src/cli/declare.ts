@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { flagsFromEnvironment } from "./environment.js";
 import { UsageError } from "./exit-status.js";
 import type { FilterFlags } from "./flags.js";
 import { withParameterHint } from "./parameter-hint.js";
@@ -9,7 +10,7 @@ export type Loader = () => Promise<{ run(flags: never, ...args: never[]): Promis
 export function declare(program: Command, usage: string, description: string, load: Loader): Command {
   const command = program.command(usage).description(description);
   return command.action(async () => {
-    const flags = command.optsWithGlobals<FilterFlags>();
+    const flags = { ...command.optsWithGlobals<FilterFlags>(), ...flagsFromEnvironment(command) };
     // Checked here, because the two may be on different sides of the command.
     if (flags.repo !== undefined && flags.server !== undefined)
       throw new UsageError("give --repo or --server, not both");

@@ -13,6 +13,11 @@ export function parseCount(text: string): number {
   return Number(text);
 }
 
+export function parsePositiveCount(text: string): number {
+  if (!/^[1-9]\d{0,14}$/.test(text)) throw new InvalidArgumentError("Give a whole number, 1 or more.");
+  return Number(text);
+}
+
 export function parseAmount(text: string): number {
   if (!/^\d*\.?\d+$/.test(text)) throw new InvalidArgumentError("Give a number, 0 or more.");
   return Number(text);

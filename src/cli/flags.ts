@@ -2,6 +2,7 @@
 import { type Command, Option } from "commander";
 import type { QueryOptions, Versions } from "../repo/api.js";
 import type { InputValue } from "../schema/types.js";
+import { settableByEnvironment } from "./environment.js";
 import {
   parseColumnType,
   parseCount,
@@ -19,6 +20,12 @@ export interface GlobalFlags {
   repo?: string;
   server?: string;
   format?: Format;
+  tokenFile?: string;
+  tls?: boolean;
+  tlsCa?: string;
+  tlsCert?: string;
+  tlsKey?: string;
+  insecure?: boolean;
 }
 
 export interface ReadFlags extends GlobalFlags {
@@ -43,6 +50,7 @@ export interface WriteFlags extends GlobalFlags {
   author?: string;
   date?: string;
   expectHead?: string;
+  requestId?: string;
 }
 
 /** The parsers that add a flag's value to its earlier ones. */
@@ -64,12 +72,23 @@ export function refuseRepeats(commands: readonly Command[]): void {
 }
 
 export function addGlobalFlags(command: Command): Command {
-  return command
+  const security = [
+    new Option("--token-file <file>", "holds the token for --server (default: $COPPICE_TOKEN)"),
+    new Option("--tls", "reach --server with TLS, as each of the next three implies"),
+    new Option("--tls-ca <file>", "the authority that signed the server's certificate"),
+    new Option("--tls-cert <file>", "this end's certificate"),
+    new Option("--tls-key <file>", "its private key"),
+    new Option("--insecure", "go beyond loopback with a token but no TLS, or serve there without both"),
+  ];
+  settableByEnvironment(security);
+  command
     .option("--repo <dir>", "the repository's folder (default: $COPPICE_REPO, else .coppice)")
     .option("--server <host:port>", "use a running server instead of a folder")
     .addOption(
       new Option("--format <format>", "how results print (default: table on a terminal, else csv)").choices(FORMATS),
     );
+  for (const option of security) command.addOption(option);
+  return command;
 }
 
 export function addReadFlags(command: Command): Command {
@@ -135,5 +154,6 @@ export function addWriteFlags(command: Command): Command {
     .option("-m, --message <text>", "the commit's message")
     .addOption(new Option("--author <name>", "the commit's author").env("COPPICE_AUTHOR"))
     .option("--date <iso-date>", "the commit's date (default: now)", parseDate)
-    .option("--expect-head <commit>", "fail unless the branch is still at this commit");
+    .option("--expect-head <commit>", "fail unless the branch is still at this commit")
+    .option("--request-id <id>", "fail if a command with this id has already committed, so that a retry is safe");
 }

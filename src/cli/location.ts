@@ -6,6 +6,7 @@ import { connect, open } from "../index.js";
 import type { OpenOptions, Repository } from "../repo/api.js";
 import { UsageError } from "./exit-status.js";
 import type { GlobalFlags } from "./flags.js";
+import { connectOptions } from "./secrets.js";
 
 export function repositoryFolder(flags: GlobalFlags): string {
   return flags.repo ?? (process.env.COPPICE_REPO || ".coppice");
@@ -21,7 +22,7 @@ export async function withRepository<T>(
   if (flags.repo === "" || flags.server === "") throw new UsageError("--repo and --server cannot be empty");
   const folder = repositoryFolder(flags);
   const isNew = !flags.server && !existsSync(folder);
-  const repository = await (flags.server ? connect(flags.server) : openFolder(folder, options));
+  const repository = await (flags.server ? connect(flags.server, connectOptions(flags)) : openFolder(folder, options));
   try {
     return await work(repository);
   } catch (error) {

@@ -4,9 +4,10 @@ import { Command, Option } from "commander";
 import { declare } from "./declare.js";
 import { declareFiles } from "./declare-files.js";
 import { declareHistory } from "./declare-history.js";
+import { declareOperations } from "./declare-operations.js";
 import { declareSchemaChanges } from "./declare-schema-changes.js";
 import { declareVersions } from "./declare-versions.js";
-import { parseAmount, parsePositive, parseSize, parseThreshold, parseWorkers, repeated } from "./flag-values.js";
+import { parseThreshold, repeated } from "./flag-values.js";
 import {
   addFilterFlags,
   addGlobalFlags,
@@ -29,62 +30,17 @@ export function buildProgram(): Command {
     .enablePositionalOptions()
     .configureOutput({ outputError: (text, write) => write(text.split("\n").map(escapeControls).join("\n")) })
     .showHelpAfterError("(add --help for usage)");
-  declareSetup(program);
+  addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
   declareFiles(program);
   declareReads(program);
   declareVersions(program);
   declareHistory(program);
   declareSchemaChanges(program);
+  declareOperations(program);
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   for (const command of program.commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
   refuseRepeats([program, ...program.commands]);
   return program;
-}
-
-function retainDays(): Option {
-  const description = "how long gc keeps what a deleted or reset branch or tag had (default: 30)";
-  return new Option("--retain-days <days>", description).argParser(parseAmount);
-}
-
-function declareSetup(program: Command): void {
-  addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
-
-  addLayoutFlag(declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js")))
-    .addOption(
-      new Option(
-        "--bitmaps <orientation>",
-        "how tuple-first keeps bitmaps in memory (default: branch-oriented)",
-      ).choices(["branch-oriented", "tuple-oriented"]),
-    )
-    .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
-    .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
-    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers)
-    .addOption(
-      new Option("--snapshot-policy <policy>", "when a commit's bitmaps are stored whole (default: time)").choices([
-        "periodic",
-        "change-ratio",
-        "time",
-      ]),
-    )
-    .option("--snapshot-threshold <number>", "that policy's bound", parsePositive)
-    .option("--sql-timeout <seconds>", "how long one SQL statement may take", parsePositive, 60)
-    .addOption(
-      new Option("--sql-memory <size>", "the memory for one SQL statement")
-        .argParser(parseSize)
-        .default(1 << 30, "1GiB"),
-    )
-    .option("--sql-concurrency <n>", "how many SQL statements run at once", parseWorkers, 4)
-    .option("--gc-interval <seconds>", "how often to run gc if it is due; 0 is never", parseAmount, 600)
-    .addOption(retainDays());
-
-  declare(
-    program,
-    "gc",
-    "remove the commits that nothing leads to, and give disk space back",
-    () => import("./commands/gc.js"),
-  )
-    .addOption(retainDays())
-    .option("--if-due", "compact only if that frees much");
 }
 
 function declareReads(program: Command): void {

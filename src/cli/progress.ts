@@ -1,18 +1,22 @@
-import type { FileProgress } from "../formats/file-api.js";
-
 const REDRAW_MS = 100;
 const CLEAR_LINE = "\r\x1b[K";
 const BAR_WIDTH = 24;
 
-function describe({ step, rows, fraction }: FileProgress): string {
-  const count = `${rows.toLocaleString("en")} rows`;
+interface Progress {
+  readonly step: string;
+  readonly rows?: number;
+  readonly fraction?: number | undefined;
+}
+
+function describe({ step, rows, fraction }: Progress): string {
+  const count = rows === undefined ? "" : `${rows.toLocaleString("en")} rows`;
   if (fraction === undefined) return `${step} ${count}`;
   const done = Math.min(1, fraction);
   return `${step} [${"#".repeat(Math.floor(done * BAR_WIDTH)).padEnd(BAR_WIDTH, "-")}] ${Math.floor(done * 100)}% ${count}`;
 }
 
 /** Draws a bar on standard error, when that is a terminal and the work lasts long enough to notice. */
-export async function withProgress<T>(work: (onProgress?: (progress: FileProgress) => void) => Promise<T>): Promise<T> {
+export async function withProgress<T>(work: (onProgress?: (progress: Progress) => void) => Promise<T>): Promise<T> {
   if (!process.stderr.isTTY) return work();
   let [lastDrawMs, isVisible] = [performance.now(), false];
   try {

@@ -22,6 +22,14 @@ export function shortId(commit: string): string {
   return commit.slice(0, SHORT_ID_DIGITS);
 }
 
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+export function megabytes(bytes: number): string {
+  return `${(bytes / 1e6).toFixed(2)} MB`;
+}
+
 export function describeCounts({ added, removed, modified }: WriteResult): string {
   return `${added} added, ${removed} removed, ${modified} modified`;
 }

@@ -36,6 +36,8 @@ export interface StoreStatistics {
   readonly notesRead: number;
   readonly catalogBytes: number;
   readonly logSyncs: number;
+  /** False after a failed sync or log write. */
+  readonly takesWrites: boolean;
 }
 
 /** See `native/ops/index_survey.h`. */
@@ -62,6 +64,12 @@ export interface ScanPlan {
   readonly number?: number;
 }
 
+export interface FileCheckResult {
+  readonly bytes: number;
+  readonly problems: readonly string[];
+}
+
+type Records = Handle<"records">;
 type Store = Handle<"store">;
 type Version = Handle<"version">;
 type Table = Handle<"table">;
@@ -103,6 +111,27 @@ export interface Addon {
   measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;
   startCompaction(store: Store, heads: Uint8Array): Promise<Handle<"compaction">>;
   compactMore(compaction: Handle<"compaction">): Promise<boolean>;
+
+  /** See `native/store/file_check.h` and `native/ops/index_check.h`. */
+  startFileCheck(store: Store): Promise<Handle<"file check">>;
+  checkMoreFiles(check: Handle<"file check">): Promise<FileCheckResult | undefined>;
+  startIndexCheck(view: View, except: View | undefined): Promise<Handle<"index check">>;
+  checkMoreKeys(check: Handle<"index check">): Promise<number | undefined>;
+  checkNotes(store: Store, parent: Version, version: Version): Promise<void>;
+  freezeFiles(store: Store): Promise<{ name: string; size: number; handle: Handle<"file"> }[]>;
+  readFrozen(file: Handle<"file">, offset: number, most: number): Promise<Buffer>;
+  /** Adds to `earlier` the records with that key which are not erased yet. */
+  searchKey(store: Store, table: Table, key: Uint8Array, earlier: Records | undefined): Promise<Records>;
+  countRecords(records: Records): number;
+  /** Without `records`, it asks about all that have been erased. */
+  touches(
+    store: Store,
+    parent: number,
+    version: number,
+    records: Records | undefined,
+    table: Table | undefined,
+  ): Promise<boolean>;
+  eraseRecords(store: Store, records: Records, entries: CatalogEntries): Promise<void>;
 
   defineTable(definition: Uint8Array): Table;
   /** Both take two types, and the second also a field of the first type. It gives nothing for one that does not fit. */

@@ -12,6 +12,7 @@ import {
 import { ByteReader } from "./bytes.js";
 import { Draft } from "./draft.js";
 import type { Check } from "./pace.js";
+import { StoreUpkeep } from "./upkeep.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
@@ -47,6 +48,7 @@ function encodeVersions(versions: readonly number[]): Uint8Array {
 
 /** The native store: versions, drafts, a catalog of metadata, and the timing of checkpoints. */
 export class Store {
+  readonly upkeep: StoreUpkeep;
   readonly #handle: Handle<"store">;
   readonly #path: string;
   readonly #workers: number;
@@ -55,6 +57,7 @@ export class Store {
   #unusedAfterCompaction = 0;
 
   private constructor(handle: Handle<"store">, path: string, workers: number) {
+    this.upkeep = new StoreUpkeep(handle);
     this.#path = path;
     this.#handle = handle;
     this.#workers = workers;

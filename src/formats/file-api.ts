@@ -4,9 +4,9 @@ import type {
   CommitOptions,
   CommitResult,
   FilterOptions,
-  LockOptions,
   ReadOptions,
   Revision,
+  WriteOptions,
   WriteResult,
 } from "../repo/api.js";
 import type { TypeName } from "../schema/types.js";
@@ -51,7 +51,7 @@ export interface SpellingOptions {
   nulls?: readonly string[] | undefined;
 }
 
-export interface ImportOptions extends LayoutOptions, SpellingOptions, CommitOptions, LockOptions {
+export interface ImportOptions extends LayoutOptions, SpellingOptions, CommitOptions, WriteOptions {
   /** `main` unless set. */
   branch?: string | undefined;
   /** The key of a new table. */

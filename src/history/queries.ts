@@ -5,10 +5,10 @@ import type { Store } from "../engine/store.js";
 import type { Cancellable, Revision } from "../repo/api.js";
 import type { Commits } from "../repo/commits.js";
 import { DEFAULT_BRANCH, shallowCopy } from "../repo/conveniences.js";
+import type { GuardedRefs } from "../repo/guarded-refs.js";
 import type * as api from "../repo/history-api.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import { checkJoin, checkOptions } from "../repo/options.js";
-import type { Refs } from "../repo/refs.js";
 import { resolveRevision } from "../repo/revisions.js";
 import type { InputRow } from "../schema/types.js";
 import { pairIntervals, rowIntervals } from "./intervals.js";
@@ -36,10 +36,10 @@ async function* upTo<T>(
 export class HistoryQueries {
   readonly #store: Store;
   readonly #commits: Commits;
-  readonly #refs: Refs;
+  readonly #refs: GuardedRefs;
   readonly #checker: (options: Cancellable) => Check;
 
-  constructor(store: Store, commits: Commits, refs: Refs, checker: (options: Cancellable) => Check) {
+  constructor(store: Store, commits: Commits, refs: GuardedRefs, checker: (options: Cancellable) => Check) {
     this.#store = store;
     this.#commits = commits;
     this.#refs = refs;
@@ -50,6 +50,7 @@ export class HistoryQueries {
     checkOptions("history", options);
     const [past, given] = [this.#past(options), shallowCopy(key)];
     const changes = await rowHistory(past, await this.#resolve(past, options.at), table, given, options.limit);
+    for (const { commit } of changes) this.#refs.remember(commit);
     yield* upTo(undefined, changes, past.check);
   }
 

@@ -1,13 +1,11 @@
 /** One row, from commit to commit. Only its own records are read. */
 
-import { ByteWriter } from "../engine/bytes.js";
 import type { Trace } from "../engine/view.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
-import { keyWriter, readRow } from "../schema/row-codec.js";
+import { keyValues, keyWriter, readRow } from "../schema/row-codec.js";
 import type { Column, Table } from "../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../schema/types.js";
-import { fromStored, type StoredValue, toStored } from "../schema/values.js";
 import { earlierTable, lastChange, type Past } from "./past.js";
 
 export interface RowState {
@@ -34,10 +32,9 @@ export class RowTrail {
 
   /** `key` is in the columns of `table`, the latest form of it. */
   constructor(past: Past, table: Table, key: InputRow) {
-    keyWriter(table, key)(new ByteWriter());
     this.#past = past;
     this.#table = table;
-    this.#key = table.key.map(({ name, type }) => fromStored(type, toStored(type, (key as Row)[name]) as StoredValue));
+    this.#key = keyValues(table, key);
   }
 
   /** The row at a commit. `later` is its table at `child`. */

@@ -2,9 +2,9 @@
 import type { DiffRow } from "../repo/api.js";
 import { plainRows } from "../repo/conveniences.js";
 import { comparisonsOf } from "../repo/diff.js";
+import type { GuardedRefs } from "../repo/guarded-refs.js";
 import type { WatchEvent, WatchOptions } from "../repo/history-api.js";
 import { publicCommit, type StoredCommit } from "../repo/metadata.js";
-import type { Refs } from "../repo/refs.js";
 import { nameOf } from "../repo/table-pairs.js";
 import { schemaDifferences } from "../schema/differences.js";
 import type { Past } from "./past.js";
@@ -43,6 +43,7 @@ async function* eventsOfStep(
 
 async function* eventsBetween(
   past: Past,
+  refs: GuardedRefs,
   after: StoredCommit,
   head: StoredCommit,
   only: string | undefined,
@@ -50,6 +51,7 @@ async function* eventsBetween(
   let seen = after;
   for (const version of await stepsBetween(past, after, head)) {
     const next = await past.commits.atVersion(version);
+    for (const { id } of [seen, next]) refs.remember(id);
     yield* eventsOfStep(past, seen, next, only);
     seen = next;
   }
@@ -58,7 +60,7 @@ async function* eventsBetween(
 /** It keeps no queue, only its place, so a slow watcher costs no memory and holds up no writer. */
 export async function* watch(
   past: Past,
-  refs: Refs,
+  refs: GuardedRefs,
   branch: string,
   after: StoredCommit,
   { table, wait = true, signal }: WatchOptions,
@@ -82,7 +84,7 @@ export async function* watch(
       check();
       const head = await commits.get(refs.headOf(branch));
       if (head.id === seen.id) continue;
-      yield* retention.holdingOver([head.version], eventsBetween(past, seen, head, table));
+      yield* retention.holdingOver([head.version], eventsBetween(past, refs, seen, head, table));
       const releaseEarlier = release;
       [seen, release] = [head, retention.hold(head.version)];
       releaseEarlier();

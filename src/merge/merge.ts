@@ -12,16 +12,16 @@ import { findAncestors, type OwnedSides, sidesOfMerge, sidesOfPick, type Worksho
 
 const MAX_QUOTED_CHARACTERS = 200;
 
-export function signatureOf(call: MergeCall, into: string, source: StoredCommit): Signature {
+export function signatureOf(call: MergeCall, into: string, source: StoredCommit, user: string | undefined): Signature {
   const { operation, squash, message, author, date } = call;
   if (operation === "cherry-pick")
-    return sign({ message: message ?? source.message, author: author ?? source.author, date });
+    return sign({ message: message ?? source.message, author: author ?? source.author, date }, user);
   const subject = (source.message.split("\n", 1)[0] as string).slice(0, MAX_QUOTED_CHARACTERS).toWellFormed();
   const usual =
     operation === "revert"
       ? `Revert "${subject}"\n\nThis reverts commit ${source.id}.`
       : `${squash ? "Squash" : "Merge"} ${call.source} into ${into}`;
-  return sign({ message: message ?? usual, author, date });
+  return sign({ message: message ?? usual, author, date }, user);
 }
 
 export interface MergeRequest {

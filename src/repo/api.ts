@@ -6,6 +6,7 @@ import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } f
 import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import type { ExecuteOptions, ExecuteResult, SqlLimits, SqlOptions, SqlRow, Statement } from "./sql-api.js";
+import type { Upkeep } from "./upkeep-api.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -109,6 +110,8 @@ export interface Commit {
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
   readonly message: string;
+  /** The user whom the server authenticated, if it did. Unlike the author, a client cannot choose it. */
+  readonly committer?: string;
 }
 
 export interface Ref {
@@ -136,6 +139,14 @@ export interface LockOptions extends Cancellable {
   expectedHead?: string | undefined;
   /** How long to queue for the branch before failing with `LOCK_TIMEOUT`. 30 seconds unless set. */
   lockTimeoutMs?: number | undefined;
+}
+
+export interface WriteOptions extends LockOptions {
+  /**
+   * Makes a retry safe. Once a call with this id has moved the branch, any other fails with `ALREADY_APPLIED`, whose
+   * `commit` says where to. It is remembered for at least 7 days.
+   */
+  requestId?: string | undefined;
 }
 
 /** What one write did. Rows equal to the current ones are not counted, and not stored. */
@@ -193,21 +204,6 @@ export interface ReflogOptions extends Cancellable {
   limit?: number | undefined;
 }
 
-export interface GcOptions extends Cancellable {
-  /** How long the record of ref moves keeps a commit that no branch or tag leads to. 30 unless set. */
-  retainDays?: number | undefined;
-  /** Compacts only if that frees a quarter of the stored rows' space, and 16 MiB. */
-  ifDue?: boolean | undefined;
-}
-
-export interface GcResult {
-  readonly removedCommits: number;
-  readonly compacted: boolean;
-  /** The size of the repository's files. */
-  readonly bytesBefore: number;
-  readonly bytesAfter: number;
-}
-
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
 export interface Reader<Where> {
   tables(options?: Where): Promise<TableSchema[]>;
@@ -254,13 +250,13 @@ export interface Transaction extends Reader<Record<never, never>> {
   rollback(): Promise<void>;
 }
 
-export interface Repository extends Reader<ReadOptions> {
-  begin(branch?: string, options?: LockOptions): Promise<Transaction>;
+export interface Repository extends Reader<ReadOptions>, Upkeep {
+  begin(branch?: string, options?: WriteOptions): Promise<Transaction>;
   /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back what is open if it throws. */
   transaction(
     branch: string,
     work: (transaction: Transaction) => unknown,
-    options?: CommitOptions & LockOptions,
+    options?: CommitOptions & WriteOptions,
   ): Promise<CommitResult>;
 
   branch(name: string, options?: { from?: Revision | undefined }): Promise<Ref>;
@@ -335,11 +331,24 @@ export interface Repository extends Reader<ReadOptions> {
   /** The conflicts that one of those three would leave open. It changes nothing and takes no lock. */
   conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
 
-  /** Removes the commits that nothing leads to, and gives disk space back. Readers and writers carry on meanwhile. */
-  gc(options?: GcOptions): Promise<GcResult>;
-
   /** Rolls back open transactions and ends open streams. Closing twice is harmless. */
   close(): Promise<void>;
+}
+
+/** Each is PEM text. */
+export interface TlsOptions {
+  /** The authorities that may have signed the server's certificate. Node's own unless set. */
+  ca?: string | Uint8Array | undefined;
+  /** For a server that asks clients for a certificate. */
+  cert?: string | Uint8Array | undefined;
+  key?: string | Uint8Array | undefined;
+}
+
+export interface ConnectOptions {
+  token?: string | undefined;
+  tls?: boolean | TlsOptions | undefined;
+  /** Lets a token travel beyond loopback without TLS. */
+  insecure?: boolean | undefined;
 }
 
 export interface OpenOptions extends SqlLimits {

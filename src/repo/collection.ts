@@ -3,14 +3,18 @@ import { setImmediate as nextTurn } from "node:timers/promises";
 import { collectAllGarbage } from "../engine/garbage.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
-import type { GcOptions, GcResult } from "./api.js";
 import type { Commits } from "./commits.js";
 import type { Refs } from "./refs.js";
+import { forgetOldRequests } from "./requests.js";
+import type { GcOptions, GcResult } from "./upkeep-api.js";
 
 const DEFAULT_RETAIN_DAYS = 30;
 const DAY_MS = 86_400_000;
 /** A compaction rewrites all that stays, so it is due only when it frees this share of the packs, and this much. */
 const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
+
+/** In the catalog from an erasure until a compaction has taken its records off the disk. */
+export const PURGE_KEY = "p";
 
 export interface Collected {
   readonly store: Store;
@@ -45,8 +49,18 @@ async function removeUnreachable({ store, refs, commits, check }: Collected, cut
 }
 
 async function isDue(store: Store): Promise<boolean> {
+  if (await store.readCatalog(PURGE_KEY)) return true;
   const { unusedBytes, packBytes } = await store.measureWaste();
   return unusedBytes >= Math.max(DUE_BYTES, packBytes * DUE_SHARE);
+}
+
+export async function compact({ store, refs, commits, check }: Collected): Promise<void> {
+  const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
+  await store.compact([...new Set(heads.map(({ version }) => version))], check);
+  if (await store.readCatalog(PURGE_KEY)) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
+  // The removed packs take up the disk until nothing can read them any more.
+  commits.dropViews();
+  collectAllGarbage();
 }
 
 /** One at a time. */
@@ -54,17 +68,12 @@ export async function collect(
   collected: Collected,
   { retainDays = DEFAULT_RETAIN_DAYS, ifDue }: GcOptions,
 ): Promise<GcResult> {
-  const { store, refs, commits, check } = collected;
+  const { store, check } = collected;
   check();
   const bytesBefore = await store.diskBytes();
   const removedCommits = await removeUnreachable(collected, Date.now() - retainDays * DAY_MS);
+  await forgetOldRequests(store, check);
   const compacted = !ifDue || (await isDue(store));
-  if (compacted) {
-    const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
-    await store.compact([...new Set(heads.map(({ version }) => version))], check);
-    // The removed packs take up the disk until nothing can read them any more.
-    commits.dropViews();
-    collectAllGarbage();
-  }
+  if (compacted) await compact(collected);
   return { removedCommits, compacted, bytesBefore, bytesAfter: await store.diskBytes() };
 }

@@ -4,8 +4,10 @@ import { pacer } from "../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Table } from "../schema/table.js";
+import type { TableSchema } from "../schema/types.js";
 import { Lineage, lineageEntry } from "./lineage.js";
 import {
+  type CommitBytes,
   type CommitContent,
   decodeCommit,
   decodeSchema,
@@ -13,7 +15,6 @@ import {
   encodeContent,
   type StoredCommit,
   sha256,
-  statementsIn,
   type TableDigest,
 } from "./metadata.js";
 import { Retention, removedCommit } from "./retention.js";
@@ -22,6 +23,8 @@ import { TableSet } from "./table-set.js";
 
 const COMMIT_KEY = "c";
 const SCHEMA_KEY = "s";
+/** Its value is the first version after the last erasure. */
+const ERASED_BEFORE_KEY = "x";
 const NO_TABLES = new TableSet([]);
 
 /** The same in every repository, so that any two have a common ancestor. */
@@ -34,12 +37,12 @@ const ROOT_CONTENT: CommitContent = {
 };
 
 export function rootCommit(): { id: string; entries: CatalogEntries } {
-  const content = encodeContent(ROOT_CONTENT, []);
-  const id = sha256(content);
+  const bytes = encodeContent(ROOT_CONTENT, []);
+  const id = sha256(bytes.content);
   const commit = { ...ROOT_CONTENT, id, version: 0, generation: 0 };
   return {
     id,
-    entries: [[COMMIT_KEY + id, encodeCommit(content, commit)], lineageEntry({ ...commit, changesSchema: false }, [])],
+    entries: [[COMMIT_KEY + id, encodeCommit(bytes, commit)], lineageEntry({ ...commit, changesSchema: false }, [])],
   };
 }
 
@@ -59,6 +62,7 @@ export interface NewCommit {
   readonly author: string;
   readonly dateMs: number;
   readonly message: string;
+  readonly committer: string | undefined;
 }
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
@@ -97,11 +101,39 @@ export class Commits {
     return commit ?? missing(`commit ${id}`);
   }
 
-  /** They are large and seldom wanted, so no cache holds them. */
-  async statementsOf(id: string): Promise<Uint8Array[]> {
+  /** As it is stored. With its statements it is large and seldom wanted, so no cache holds it. */
+  async entryOf(id: string): Promise<CatalogEntries[number]> {
     const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
     if (!bytes) throw removedCommit();
-    return statementsIn(bytes);
+    return [COMMIT_KEY + id, bytes];
+  }
+
+  /** Every commit that is stored by now, newest first. No collection may run meanwhile. */
+  async *all(): AsyncGenerator<StoredCommit> {
+    for await (const page of this.lineage.unmarked(new Uint8Array(this.#store.newVersionNumber()))) {
+      for (const { id, version } of page) {
+        if (this.retention.isRemoved(version)) continue;
+        const commit = (await this.find(id)) ?? missing(`commit ${id}`);
+        // After a removal that failed, the same commit may have been made again, with another version.
+        if (commit.version === version) yield commit;
+      }
+    }
+  }
+
+  /** To be stored with an erasure. */
+  erasureEntry(): CatalogEntries[number] {
+    return [ERASED_BEFORE_KEY, new Uint8Array(Uint32Array.of(this.#store.newVersionNumber()).buffer)];
+  }
+
+  /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
+  async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
+    const erasedBefore = (await this.#store.readCatalog(ERASED_BEFORE_KEY))?.readUInt32LE() ?? 0;
+    return version < erasedBefore && this.#store.upkeep.touches(since, version, { table: table?.native });
+  }
+
+  /** Every table of every schema that has been stored, in each of its forms. */
+  async allTables(): Promise<TableSchema[]> {
+    return (await this.#store.listCatalog(SCHEMA_KEY)).flatMap(([, bytes]) => decodeSchema(bytes));
   }
 
   /** The ids of the commits that are being stored now, once that is over. Some may have failed. */
@@ -126,8 +158,8 @@ export class Commits {
     return this.get(await this.lineage.idOf(version));
   }
 
-  async idsStartingWith(prefix: string, limit: number): Promise<string[]> {
-    return (await this.#store.listCatalog(COMMIT_KEY + prefix, limit)).map(([key]) => key.slice(COMMIT_KEY.length));
+  async idsStartingWith(prefix: string): Promise<string[]> {
+    return (await this.#store.listCatalog(COMMIT_KEY + prefix)).map(([key]) => key.slice(COMMIT_KEY.length));
   }
 
   checkout(id: string): Snapshot | Promise<Snapshot> {
@@ -160,14 +192,14 @@ export class Commits {
 
   /** Stores the commit together with the entries that `pointAt` gives for its id, and returns the id. */
   async add(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<string> {
-    const { parent, merged, tables, author, dateMs, message } = next;
+    const { parent, merged, tables, author, dateMs, message, committer } = next;
     const parents = merged ? [parent.commit.id, merged.commit.id] : [parent.commit.id];
-    const fields = { parents, schema: tables.hash, author, dateMs, message };
-    const content = encodeContent(fields, next.changes, next.statements);
-    const id = sha256(content);
+    const fields = { parents, schema: tables.hash, author, dateMs, message, committer };
+    const bytes = encodeContent(fields, next.changes, next.statements);
+    const id = sha256(bytes.content);
     // The same commit may be made on two branches at once. It gets one version, or the lineage would fork.
     while (this.#arriving.has(id)) await this.#arriving.get(id);
-    const stored = this.#storeOnce(next, { ...fields, id }, content, pointAt(id)).finally(() =>
+    const stored = this.#storeOnce(next, { ...fields, id }, bytes, pointAt(id)).finally(() =>
       this.#arriving.delete(id),
     );
     this.#arriving.set(
@@ -181,13 +213,19 @@ export class Commits {
   async #storeOnce(
     { parent, merged, tables, draft }: NewCommit,
     fields: CommitContent & { id: string },
-    content: Uint8Array,
+    bytes: CommitBytes,
     refs: CatalogEntries,
   ): Promise<void> {
     const { id } = fields;
     const twin = this.#commits.get(id) ?? (await this.#read(id));
     if (twin && !this.retention.isRemoved(twin.version)) {
-      return this.retention.holding(twin.version, () => this.#store.writeCatalog(refs));
+      return this.retention.holding(twin.version, async () => {
+        if (await this.lostRows(twin, parent.commit.version)) {
+          const message = `this is commit ${id} again, from which a row has been erased; give it another date or message`;
+          throw new CoppiceError("INVALID_ARGUMENT", message);
+        }
+        await this.#store.writeCatalog(refs);
+      });
     }
     // Two writes to one key must not overlap.
     if (twin) await this.#removal;
@@ -201,7 +239,7 @@ export class Commits {
       parents.map(({ version }) => version),
       merged?.isPlain,
     );
-    const entries = [...refs, [COMMIT_KEY + id, encodeCommit(content, commit)] as const, lineage];
+    const entries = [...refs, [COMMIT_KEY + id, encodeCommit(bytes, commit)] as const, lineage];
     if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
     const version = await this.#store.commit(draft, commit.version, entries, second?.version);
     this.#commits.set(id, commit);

@@ -2,7 +2,7 @@
 import type { RecordBatch } from "apache-arrow";
 import { pacer } from "../engine/pace.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
-import type { CommitOptions, CommitResult, LockOptions, Repository, Transaction } from "./api.js";
+import type { CommitOptions, CommitResult, Repository, Transaction, WriteOptions } from "./api.js";
 import { checkOptions } from "./options.js";
 
 export const DEFAULT_BRANCH = "main";
@@ -11,14 +11,14 @@ export async function runTransaction(
   repository: Repository,
   branch: string,
   work: (transaction: Transaction) => unknown,
-  options: CommitOptions & LockOptions = {},
+  options: CommitOptions & WriteOptions = {},
 ): Promise<CommitResult> {
   checkOptions("transaction", options);
   if (typeof work !== "function") {
     throw new CoppiceError("INVALID_ARGUMENT", `a transaction's work must be a function, not ${show(work)}`);
   }
-  const { message, author, date, expectedHead, lockTimeoutMs, signal } = options;
-  const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, signal });
+  const { message, author, date, expectedHead, lockTimeoutMs, requestId, signal } = options;
+  const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal });
   const [commit, rollback] = [transaction.commit, transaction.rollback];
   // If `work` ends the transaction itself, that outcome stands: failing after a commit would invite a second one.
   let outcome: Promise<CommitResult> | undefined;

@@ -3,88 +3,93 @@ import type { RecordBatch } from "apache-arrow";
 import type { IndexSurvey } from "../engine/addon.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
-import { CoppiceError } from "../errors.js";
 import { HistoryQueries } from "../history/queries.js";
 import { listConflicts, sidesToList } from "../merge/conflicts.js";
 import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { Workshop } from "../merge/sides.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
-import { sharedController } from "../waiting.js";
 import type * as api from "./api.js";
-import { collect } from "./collection.js";
-import { Commits } from "./commits.js";
+import { type Collected, collect } from "./collection.js";
+import type { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
+import type { Core } from "./core.js";
 import { countChanges, diffSchemas, diffTable } from "./diff.js";
 import { ancestry } from "./graph.js";
+import type { GuardedRefs } from "./guarded-refs.js";
 import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "./merging.js";
-import { publicCommit, type StoredCommit } from "./metadata.js";
+import { publicCommit, type StoredCommit, statementsIn } from "./metadata.js";
 import { checkOptions, checkSelect, checkText, checkVersions } from "./options.js";
 import * as queries from "./queries.js";
 import { Reads } from "./reads.js";
-import type { Refs } from "./refs.js";
 import { checkResolutions } from "./resolutions.js";
 import { resolveRevision } from "./revisions.js";
+import type { Caller } from "./rights.js";
+import { defaultAuthor } from "./signature.js";
 import type { Readable, Snapshot } from "./snapshot.js";
 import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "./sql-api.js";
-import type { SqlEngine } from "./sql-engine.js";
 import { decodeStatement } from "./statements.js";
 import type { TableSet } from "./table-set.js";
 import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
+import type * as upkeep from "./upkeep-api.js";
 import { WorkingSet } from "./working-set.js";
 
 /** One plan's deltas are in memory together. */
 const CHECKOUTS_AT_ONCE = 256;
 
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
+  readonly #core: Core;
+  readonly #caller: Caller | undefined;
   readonly #store: Store;
-  readonly #refs: Refs;
+  readonly #refs: GuardedRefs;
   readonly #commits: Commits;
   readonly #history: HistoryQueries;
-  readonly #isTupleOriented: boolean;
   readonly #host: TransactionHost;
-  readonly #ending = sharedController();
-  readonly #transactions = new Set<EmbeddedTransaction>();
-  /** Work that writes to the store without holding a branch, and that closing must wait for. */
-  readonly #unlockedWork = new Set<Promise<unknown>>();
-  /** The end of the queue of calls to `gc`. Never rejects. */
-  #collections: Promise<unknown> = Promise.resolve();
-  #closing: Promise<void> | undefined;
 
-  constructor(store: Store, refs: Refs, isTupleOriented: boolean, sqlEngine: () => Promise<SqlEngine>) {
+  constructor(core: Core, caller?: Caller) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
+    const { store, commits, sqlEngine } = core;
+    this.#core = core;
+    this.#caller = caller;
     this.#store = store;
-    this.#refs = refs;
-    this.#isTupleOriented = isTupleOriented;
-    this.#commits = new Commits(store);
-    this.#host = { repository: this, commits: this.#commits, sqlEngine };
-    this.#history = new HistoryQueries(store, this.#commits, refs, (options) => this.checker(options));
+    this.#refs = core.refsFor(caller);
+    this.#commits = commits;
+    this.#host = { repository: this, commits, sqlEngine };
+    this.#history = new HistoryQueries(store, commits, this.#refs, (options) => this.checker(options));
   }
 
-  /** The engine's counters. They are not part of the public interface. */
+  /** The same repository, for one call of a user whom a server has authenticated. */
+  static actingAs(repository: EmbeddedRepository, caller: Caller): api.Repository {
+    return new EmbeddedRepository(repository.#core, caller);
+  }
+
+  /** The engine's counters. No static method is part of the public interface. */
   static statisticsOf(repository: EmbeddedRepository): ReturnType<Store["statistics"]> {
     return repository.#store.statistics();
   }
 
-  /** Nor is this. */
+  static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
+    return repository.#store.diskBytes();
+  }
+
   static async surveyKeyIndex(repository: EmbeddedRepository, table: string, at: api.Revision): Promise<IndexSurvey> {
     const snapshot = await repository.#checkout(at);
     return snapshot.view(snapshot.tables.get(table)).surveyKeyIndex();
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: api.LockOptions = {}): Promise<api.Transaction> {
-    checkOptions("lock", options);
-    const held = await this.#refs.hold(branch, options);
+  async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
+    checkOptions("begin", options);
+    const held = await this.#refs.hold("commit", branch, options);
     try {
       const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
       this.checkOpen();
       const transaction = new EmbeddedTransaction(this.#host, held, work, () => {
-        this.#transactions.delete(transaction);
+        this.#core.transactions.delete(transaction);
         held.unlock();
       });
-      this.#transactions.add(transaction);
+      this.#core.transactions.add(transaction);
       return transaction;
     } catch (error) {
       held.unlock();
@@ -95,7 +100,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   transaction(
     branch: string,
     work: (transaction: api.Transaction) => unknown,
-    options?: api.CommitOptions & api.LockOptions,
+    options?: api.CommitOptions & api.WriteOptions,
   ): Promise<api.CommitResult> {
     return runTransaction(this, branch, work, options);
   }
@@ -124,7 +129,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async reset(to: api.Revision, options: api.ResetOptions = {}): Promise<api.Ref> {
     checkOptions("reset", options);
     checkText("the revision", to);
-    const branch = await this.#refs.hold(options.branch ?? DEFAULT_BRANCH, options);
+    const branch = await this.#refs.hold("manage", options.branch ?? DEFAULT_BRANCH, options);
     try {
       // Under the lock, so that "main~1" is the parent of the very head that it replaces.
       return await this.#holding(to, this.checker(options), async ({ id }) => {
@@ -139,7 +144,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async *reflog(options: api.ReflogOptions = {}): AsyncGenerator<api.RefMove> {
     checkOptions("reflog", options);
     let remaining = options.limit ?? Number.POSITIVE_INFINITY;
-    for await (const move of this.#refs.reflog.newestFirst(this.checker(options))) {
+    for await (const move of this.#refs.moves(this.checker(options))) {
       if (options.name !== undefined && move.name !== options.name) continue;
       if (remaining-- === 0) return;
       yield move;
@@ -251,7 +256,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText("the SQL", query);
     this.checker(options);
     const { at = DEFAULT_BRANCH, params, signal } = options;
-    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#ending.signal };
+    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#core.ending };
     yield* (await this.#host.sqlEngine()).query(query, call);
   }
 
@@ -271,7 +276,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async statements(revision?: api.Revision): Promise<Statement[]> {
-    return (await this.#commits.statementsOf((await this.#resolve(revision)).id)).map(decodeStatement);
+    const [, bytes] = await this.#commits.entryOf((await this.#resolve(revision)).id);
+    return statementsIn(bytes).map(decodeStatement);
   }
 
   history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {
@@ -322,28 +328,52 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     options: ConflictOptions,
   ): AsyncGenerator<Conflict> {
     shop.check();
-    const preparing = sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options);
-    this.#unlockedWork.add(preparing);
-    const sides = await preparing.finally(() => this.#unlockedWork.delete(preparing));
+    const sides = await this.#core.unlocked(sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options));
     if (sides) yield* listConflicts(shop, sides, options);
   }
 
-  async gc(options: api.GcOptions = {}): Promise<api.GcResult> {
+  async gc(options: upkeep.GcOptions = {}): Promise<upkeep.GcResult> {
     checkOptions("gc", options);
-    const collected = { store: this.#store, refs: this.#refs, commits: this.#commits, check: this.checker(options) };
-    const given = { ...options };
-    const collecting = this.#collections.then(() => collect(collected, given));
-    this.#collections = collecting.catch(() => {});
-    return collecting;
+    const [whole, given] = [this.#whole("gc", options), { ...options }];
+    return this.#core.upkeepInTurn(options.signal, () => collect(whole, given));
+  }
+
+  async verify(options: api.Cancellable = {}): Promise<upkeep.VerifyResult> {
+    checkOptions("cancellable", options);
+    const whole = this.#whole("verify", options);
+    return this.#core.upkeepInTurn(options.signal, async () =>
+      new (await import("./verification.js")).Verification(whole).run(),
+    );
+  }
+
+  async backup(directory: string, options?: upkeep.BackupOptions): Promise<upkeep.BackupResult> {
+    return (await import("./backup.js")).writeBackup(this, directory, options);
+  }
+
+  async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<upkeep.BackupChunk> {
+    checkOptions("cancellable", options);
+    yield* this.#store.upkeep.readFiles(this.#whole("backup", options).check);
+  }
+
+  async erase(name: string, given: InputRow, options: upkeep.EraseOptions = {}): Promise<upkeep.Erasure> {
+    checkOptions("erase", options);
+    const [whole, key, own] = [this.#whole("erase", options), shallowCopy(given), { ...options }];
+    const table = (await this.tablesAt(own)).get(name);
+    const erase = (await import("./erasure.js")).prepareErasure(table, key, this.#caller?.user ?? defaultAuthor(), own);
+    return this.#core.upkeepInTurn(options.signal, () => erase(whole));
+  }
+
+  async erasures(): Promise<upkeep.Erasure[]> {
+    const { store } = this.#whole("erasures", {});
+    return (await import("./erasure.js")).listErasures(store);
   }
 
   close(): Promise<void> {
-    this.#closing ??= this.#close();
-    return this.#closing;
+    return this.#core.close();
   }
 
   protected checkOpen(): void {
-    if (this.#closing) throw closed();
+    this.#core.checkOpen();
   }
 
   protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
@@ -361,8 +391,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const { into = DEFAULT_BRANCH } = call;
     const check = this.checker(call);
     return this.#holding(call.source, check, async (source) => {
-      const signature = signatureOf(call, into, source);
-      const branch = await this.#refs.hold(into, call);
+      const signature = signatureOf(call, into, source, this.#caller?.user);
+      const branch = await this.#refs.hold(call.operation === "merge" ? "merge" : "commit", into, call);
       try {
         return await mergeInto(
           { store: this.#store, commits: this.#commits, check },
@@ -374,6 +404,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     });
   };
 
+  /** For work that no rule about single branches can allow. */
+  #whole(call: string, options: api.Cancellable): Collected {
+    this.#caller?.rights?.requireAdmin(call);
+    return { store: this.#store, refs: this.#core.refs, commits: this.#commits, check: this.checker(options) };
+  }
+
   /** For work that makes a ref or a commit depend on a revision, which `gc` must then not remove. */
   async #holding<T>(
     revision: api.Revision | undefined,
@@ -384,16 +420,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#commits.retention.holding(commit.version, () => work(commit));
   }
 
-  async #close(): Promise<void> {
-    this.#ending.abort(closed());
-    const writersDone = this.#refs.close(closed());
-    await Promise.all([writersDone, ...[...this.#transactions].map((transaction) => transaction.abandon())]);
-    await Promise.allSettled([...this.#unlockedWork, this.#collections]);
-    await this.#store.close();
-  }
-
   #readable(snapshot: Snapshot): Readable {
-    const branch = this.#isTupleOriented ? this.#refs.branchAt(snapshot.commit.id) : undefined;
+    const branch = this.#core.isTupleOriented ? this.#core.refs.branchAt(snapshot.commit.id) : undefined;
     return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
   }
 
@@ -426,8 +454,4 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const named = this.#refs.commitOf(revision);
     return named ? this.#commits.checkout(named) : this.#resolve(revision).then(({ id }) => this.#commits.checkout(id));
   }
-}
-
-function closed(): CoppiceError {
-  return new CoppiceError("CLOSED", "the repository is closed; open it again");
 }

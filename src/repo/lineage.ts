@@ -154,6 +154,13 @@ export class Lineage {
     }
   }
 
+  /** Whether the commit's entry says just this. */
+  async holds(commit: Step & { readonly id: string }, parents: readonly number[]): Promise<boolean> {
+    const stored = await this.#store.readCatalog(keyOf(commit.version));
+    const isPlainMerge = parents.length === 2 && stored?.[STATE_AT] === PLAIN_MERGE;
+    return stored?.equals(lineageEntry(commit, parents, isPlainMerge)[1]) ?? false;
+  }
+
   async idOf(version: number): Promise<string> {
     return ((await this.#store.readCatalog(keyOf(version))) ?? this.#missing(version)).toString("hex", 0, ID_BYTES);
   }

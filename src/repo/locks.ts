@@ -1,7 +1,7 @@
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../errors.js";
 import type { LockOptions } from "./api.js";
 
-const DEFAULT_TIMEOUT_MS = 30_000;
+export const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
 
 /** Call it once, or more: later calls do nothing. */
 export type Unlock = () => void;
@@ -14,7 +14,7 @@ export class Locks {
   readonly #queues = new Map<string, Set<Waiter>>();
   #onIdle: (() => void) | undefined;
 
-  async acquire(name: string, { signal, lockTimeoutMs = DEFAULT_TIMEOUT_MS }: LockOptions = {}): Promise<Unlock> {
+  async acquire(name: string, { signal, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS }: LockOptions = {}): Promise<Unlock> {
     throwIfCancelled(signal);
     const queue = this.#queues.get(name);
     if (queue) await wait(queue, name, lockTimeoutMs, signal);

@@ -1,7 +1,7 @@
 /** The public types of merges, cherry-picks and reverts. */
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
-import type { Cancellable, CommitOptions, DiffStat, LockOptions, Revision } from "./api.js";
+import type { Cancellable, CommitOptions, DiffStat, Revision, WriteOptions } from "./api.js";
 
 export type MergeSide = "base" | "ours" | "theirs";
 
@@ -55,7 +55,7 @@ export interface SettlingOptions extends Cancellable {
   prefer?: "ours" | "theirs" | undefined;
 }
 
-interface ApplyOptions extends SettlingOptions, CommitOptions, LockOptions {
+interface ApplyOptions extends SettlingOptions, CommitOptions, WriteOptions {
   /**
    * Asked about each conflict that `resolutions` leave open, before `prefer`. It may give undefined to leave one open.
    * The branch is not locked meanwhile.

@@ -9,7 +9,11 @@ import type { Commit, RefMove } from "./api.js";
 
 const root = protobuf.loadSync(fileURLToPath(new URL("../../proto/coppice/storage/metadata.proto", import.meta.url)));
 
-type Sparse<T> = T extends Uint8Array ? T : T extends object ? { [Field in keyof T]: Sparse<T[Field]> } : T | undefined;
+type Sparse<T> = T extends Uint8Array
+  ? T | undefined
+  : T extends object
+    ? { [Field in keyof T]: Sparse<T[Field]> }
+    : T | undefined;
 
 interface Codec<Message> {
   /**
@@ -47,7 +51,8 @@ interface StoredColumn {
 }
 
 const refs = codec<{ commit: Uint8Array; isTag: boolean }>("Ref");
-const commits = codec<{ content: Uint8Array; version: number; generation: number }>("Commit");
+const commits = codec<{ content: Uint8Array; version: number; generation: number; statements: Uint8Array }>("Commit");
+const statementLists = codec<{ statements: Uint8Array[] }>("Statements");
 const contents = codec<{
   parents: Uint8Array[];
   schema: Uint8Array;
@@ -55,7 +60,8 @@ const contents = codec<{
   dateMs: number | protobuf.Long;
   message: string;
   changes: { tableId: Uint8Array; digest: Uint8Array }[];
-  statements: Uint8Array[];
+  statementsHash: Uint8Array;
+  committer: string;
 }>("CommitContent");
 const schemas = codec<{
   tables: {
@@ -121,6 +127,7 @@ export interface CommitContent {
   readonly author: string;
   readonly dateMs: number;
   readonly message: string;
+  readonly committer?: string | undefined;
 }
 
 export interface TableDigest {
@@ -135,39 +142,80 @@ export interface StoredCommit extends CommitContent {
   readonly generation: number;
 }
 
+/** What is stored of a commit besides its numbers. */
+export interface CommitBytes {
+  /** Its SHA-256 is the id. */
+  readonly content: Uint8Array;
+  readonly statements?: Uint8Array | undefined;
+}
+
 export function encodeContent(
   content: CommitContent,
   changes: readonly TableDigest[],
-  statements: readonly Uint8Array[] = [],
-): Uint8Array {
-  return contents.encode({
+  given: readonly Uint8Array[] = [],
+): CommitBytes {
+  const statements = given.length > 0 ? statementLists.encode({ statements: [...given] }) : undefined;
+  const encoded = contents.encode({
     author: content.author || undefined,
     dateMs: content.dateMs || undefined,
     message: content.message || undefined,
     parents: content.parents.map(fromHex),
     schema: fromHex(content.schema),
     changes: changes.map(({ tableId, digest }) => ({ tableId: fromHex(tableId), digest })),
-    statements: [...statements],
+    statementsHash: statements && fromHex(sha256(statements)),
+    committer: content.committer || undefined,
   });
+  return { content: encoded, statements };
 }
 
-export function encodeCommit(content: Uint8Array, { version, generation }: StoredCommit): Uint8Array {
-  return commits.encode({ content, version, generation });
+export function encodeCommit({ content, statements }: CommitBytes, { version, generation }: StoredCommit): Uint8Array {
+  return commits.encode({ content, version, generation, statements });
 }
 
 export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
   const { content, version, generation } = commits.decode(bytes);
-  const { parents, schema, author, dateMs, message } = contents.decode(content);
+  const { parents, schema, author, dateMs, message, committer } = contents.decode(content);
   const date = protobuf.util.LongBits.from(dateMs).toNumber();
-  return { id, version, generation, parents: parents.map(toHex), schema: toHex(schema), author, dateMs: date, message };
+  return {
+    id,
+    version,
+    generation,
+    parents: parents.map(toHex),
+    schema: toHex(schema),
+    author,
+    dateMs: date,
+    message,
+    committer,
+  };
 }
 
 export function statementsIn(commit: Uint8Array): Uint8Array[] {
-  return contents.decode(commits.decode(commit).content).statements;
+  const { statements } = commits.decode(commit);
+  return statements.length > 0 ? statementLists.decode(statements).statements : [];
 }
 
-export function publicCommit({ id, parents, author, dateMs, message }: StoredCommit): Commit {
-  return { id, parents: [...parents], author, date: new Date(dateMs).toISOString(), message };
+export function withoutStatements(commit: Uint8Array): Uint8Array {
+  return encodeCommit({ content: commits.decode(commit).content }, decodeCommit("", commit));
+}
+
+/** The digests that a stored commit claims, or undefined if its bytes do not give `id`. */
+export function provenChanges(id: string, commit: Uint8Array): TableDigest[] | undefined {
+  const { content, statements } = commits.decode(commit);
+  const { changes, statementsHash } = contents.decode(content);
+  if (sha256(content) !== id || (statements.length > 0 && sha256(statements) !== toHex(statementsHash)))
+    return undefined;
+  return changes.map(({ tableId, digest }) => ({ tableId: toHex(tableId), digest }));
+}
+
+export function publicCommit({ id, parents, author, dateMs, message, committer }: StoredCommit): Commit {
+  return {
+    id,
+    parents: [...parents],
+    author,
+    date: new Date(dateMs).toISOString(),
+    message,
+    ...(committer && { committer }),
+  };
 }
 
 export function encodeSchema(tables: readonly TableSchema[]): Uint8Array {

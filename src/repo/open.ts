@@ -1,10 +1,11 @@
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import { Store } from "../engine/store.js";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError } from "../errors.js";
 import type { OpenOptions } from "./api.js";
+import { Core } from "./core.js";
 import { EmbeddedRepository } from "./embedded.js";
-import { checkOptions, checkText } from "./options.js";
+import { checkOptions, checkPath } from "./options.js";
 import { Refs } from "./refs.js";
 import type { SqlLimits } from "./sql-api.js";
 import type { SqlEngine } from "./sql-engine.js";
@@ -19,9 +20,7 @@ export async function openEmbedded(
   options: OpenOptions,
   loadSql: (limits: SqlLimits) => Promise<SqlEngine>,
 ): Promise<EmbeddedRepository> {
-  checkText("the repository's folder", directory);
-  if (directory === "" || directory.includes("\0"))
-    throw new CoppiceError("INVALID_ARGUMENT", `${show(directory)} is not a path`);
+  checkPath("the repository's folder", directory);
   checkOptions("open", options);
   const { layout, create = true, snapshotPolicy = "time" } = options;
   const isTupleOriented = options.bitmaps === "tuple-oriented";
@@ -50,7 +49,9 @@ export async function openEmbedded(
     checkLayout(store.statistics().layout);
     const limits = { ...options };
     let sql: Promise<SqlEngine> | undefined;
-    return new EmbeddedRepository(store, await Refs.load(store), isTupleOriented, () => (sql ??= loadSql(limits)));
+    return new EmbeddedRepository(
+      new Core(store, await Refs.load(store), isTupleOriented, () => (sql ??= loadSql(limits))),
+    );
   } catch (error) {
     await store.close().catch(() => {});
     throw error;

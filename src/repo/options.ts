@@ -25,6 +25,7 @@ const MAX_TIMER_MS = 2 ** 31 - 1;
 const MIN_SQL_MEMORY_BYTES = 32 << 20;
 const text: Rule = { expected: "a string", accepts: (value) => typeof value === "string" && value.isWellFormed() };
 const flag: Rule = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
+const callback: Rule = { expected: "a function", accepts: (value) => typeof value === "function" };
 const object: Rule = { expected: "an object", accepts: isObject };
 const cancellable = {
   signal: { expected: "an AbortSignal", accepts: (value: unknown) => value instanceof AbortSignal },
@@ -71,6 +72,17 @@ const commitId: Rule = {
   accepts: (value) => typeof value === "string" && /^[\da-f]{4,64}$/i.test(value),
 };
 const lock = { ...cancellable, expectedHead: commitId, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
+const write = {
+  ...lock,
+  requestId: {
+    expected: "a string of 1 to 255 characters",
+    accepts: (value: unknown) => text.accepts(value) && /^.{1,255}$/su.test(value as string),
+  },
+};
+const pem: Rule = {
+  expected: "PEM text, as a string or bytes",
+  accepts: (value) => typeof value === "string" || value instanceof Uint8Array,
+};
 const diff = { ...cancellable, from: text, to: text };
 
 const settling = {
@@ -83,8 +95,8 @@ const settling = {
 const applying = {
   ...settling,
   ...commit,
-  ...lock,
-  resolve: { expected: "a function", accepts: (value: unknown) => typeof value === "function" },
+  ...write,
+  resolve: callback,
   dryRun: flag,
 };
 const sql = { ...cancellable, params: filter.params };
@@ -111,6 +123,12 @@ export const RULES = {
     sqlMemoryBytes: wholeNumber(MIN_SQL_MEMORY_BYTES),
     sqlConcurrency: wholeNumber(1),
   },
+  connect: {
+    token: text,
+    tls: { expected: "true, false or an object", accepts: (value: unknown) => flag.accepts(value) || isObject(value) },
+    insecure: flag,
+  },
+  tls: { ca: pem, cert: pem, key: pem },
   read: { at: text },
   scan: { ...scan, at: text },
   aggregate: { ...aggregate, at: text },
@@ -119,11 +137,12 @@ export const RULES = {
   ownAggregate: aggregate,
   sql: { ...sql, at: text },
   ownSql: sql,
-  execute: { ...sql, ...commit, ...lock, branch: text },
+  execute: { ...sql, ...commit, ...write, branch: text },
   range: { gt: object, gte: object, lt: object, lte: object },
   commit,
   lock,
-  transaction: { ...commit, ...lock },
+  begin: write,
+  transaction: { ...commit, ...write },
   branch: { from: text },
   log: { ...cancellable, limit: wholeNumber(0) },
   diff,
@@ -165,6 +184,9 @@ export const RULES = {
     },
     ifDue: flag,
   },
+  cancellable,
+  backup: { ...cancellable, onProgress: callback },
+  erase: { ...cancellable, at: text, reason: text, lockTimeoutMs: lock.lockTimeoutMs },
   watch: { ...cancellable, after: text, table: text, wait: flag },
 } satisfies Record<string, Record<string, Rule>>;
 
@@ -210,6 +232,12 @@ export function checkJoin(options: { on?: object; left?: unknown; right?: unknow
 /** `what` names the argument, such as "the table name". */
 export function checkText(what: string, value: unknown): asserts value is string {
   if (!text.accepts(value)) throw new CoppiceError("INVALID_ARGUMENT", `${what} must be a string, not ${show(value)}`);
+}
+
+/** `what` names the argument, such as "the repository's folder". */
+export function checkPath(what: string, path: unknown): asserts path is string {
+  checkText(what, path);
+  if (path === "" || path.includes("\0")) throw new CoppiceError("INVALID_ARGUMENT", `${show(path)} is not a path`);
 }
 
 /** Exactly one of `at` and `heads`, and no version named twice. Call it after `checkOptions`. */

@@ -2,20 +2,22 @@ import { EventEmitter, once } from "node:events";
 import type { BranchEvent, CatalogEntries, Store } from "../engine/store.js";
 import { CoppiceError, show } from "../errors.js";
 import { compareNames, listNames } from "../schema/names.js";
-import type { LockOptions, Ref, RefMove } from "./api.js";
+import type { LockOptions, Ref, RefMove, WriteOptions } from "./api.js";
 import { rootCommit } from "./commits.js";
 import { DEFAULT_BRANCH } from "./conveniences.js";
 import { Locks, type Unlock } from "./locks.js";
 import { decodeRef, encodeRef, type StoredRef } from "./metadata.js";
 import { checkText } from "./options.js";
 import { Reflog } from "./reflog.js";
+import { Request } from "./requests.js";
+import { Writers } from "./writers.js";
 
 const REF_KEY = "r";
 const MAX_NAME_BYTES = 255;
 /** What revisions and patterns use, what looks like a flag, and what looks like a commit id. */
 const FORBIDDEN_IN_NAME = /[\p{Cc}\s~^:?*[\\]|@\{|\.\.|^-|^[\da-f]{64}$/iu;
 
-type RefKind = RefMove["kind"];
+export type RefKind = RefMove["kind"];
 /** A ref and where it is to be. */
 type Destination = readonly [name: string, commit: string | null];
 
@@ -23,6 +25,8 @@ type Destination = readonly [name: string, commit: string | null];
 export interface HeldBranch {
   readonly name: string;
   readonly head: string;
+  /** Whom a server has authenticated. */
+  readonly user: string | undefined;
   /** Runs `write`, which makes a commit durable along with the entries for its id, and then shows the new head. */
   advance(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
   /** Moves the branch to a commit that is already stored. */
@@ -33,11 +37,13 @@ export interface HeldBranch {
 /** Branches and tags. A change shows only once it is durable, and is made only under the name's lock. */
 export class Refs {
   readonly reflog: Reflog;
+  readonly writers = new Writers();
   readonly #store: Store;
   readonly #refs: Map<string, StoredRef>;
   readonly #locks = new Locks();
   /** Its events are the catalog keys of refs. */
   readonly #moves = new EventEmitter().setMaxListeners(0);
+  #retractions = 0;
   #closed: CoppiceError | undefined;
   #branchesByHead: Map<string, string> | undefined;
 
@@ -59,6 +65,11 @@ export class Refs {
       refs.#show(DEFAULT_BRANCH, first);
     }
     return refs;
+  }
+
+  /** Counts the moves after which a name may no longer lead to all that it did. */
+  get retractions(): number {
+    return this.#retractions;
   }
 
   commitOf(name: string): string | undefined {
@@ -133,14 +144,26 @@ export class Refs {
     }
   }
 
-  async hold(name: string, options: LockOptions): Promise<HeldBranch> {
-    const { head, unlock } = await this.#hold("branch", name, options);
+  async hold(name: string, options: WriteOptions, user?: string): Promise<HeldBranch> {
+    const request = options.requestId === undefined ? undefined : new Request(options.requestId, name, user);
+    const entering = this.writers.enter(options);
+    const leave = entering instanceof Promise ? await entering : entering;
+    const { head, unlock: release } = await this.#hold("branch", name, options, request).catch((error) => {
+      leave();
+      throw error;
+    });
+    const unlock = (): void => {
+      release();
+      leave();
+    };
+    const noting = (id: string): CatalogEntries => (request ? [request.entry(id)] : []);
     const advance: HeldBranch["advance"] = async (write) => {
-      const commit = await write((id) => [entry(name, { commit: id, isTag: false })]);
+      const commit = await write((id) => [entry(name, { commit: id, isTag: false }), ...noting(id)]);
       this.#show(name, { commit, isTag: false });
       return commit;
     };
-    return { name, head, unlock, advance, moveTo: (id, action) => this.#move("branch", action, [[name, id]]) };
+    const moveTo: HeldBranch["moveTo"] = (id, action) => this.#move("branch", action, [[name, id]], {}, noting(id));
+    return { name, head, user, unlock, advance, moveTo };
   }
 
   /** Refuses further changes with `error`, and resolves when those under way have ended. */
@@ -163,9 +186,20 @@ export class Refs {
     });
   }
 
-  async #hold(kind: RefKind, name: string, options: LockOptions): Promise<{ head: string; unlock: Unlock }> {
+  async #hold(
+    kind: RefKind,
+    name: string,
+    options: LockOptions,
+    request?: Request,
+  ): Promise<{ head: string; unlock: Unlock }> {
     checkText(`the ${kind} name`, name);
     const unlock = await this.#lock(name, options, () => this.#require(kind, name));
+    if (request) {
+      await request.checkIsNew(this.#store).catch((error) => {
+        unlock();
+        throw error;
+      });
+    }
     const head = this.#require(kind, name);
     if (options.expectedHead !== undefined && !head.startsWith(options.expectedHead.toLowerCase())) {
       unlock();
@@ -192,10 +226,7 @@ export class Refs {
   #require(kind: RefKind, name: string): string {
     const ref = this.#refs.get(name);
     if (ref && kindOf(ref) === kind) return ref.commit;
-    const message = ref
-      ? `${show(name)} is a ${kindOf(ref)}, not a ${kind}`
-      : `there is no ${kind} ${show(name)}; the ${kind === "tag" ? "tags" : "branches"} are ${listNames(this.list(kind).map((other) => other.name))}`;
-    throw new CoppiceError(kind === "tag" ? "UNKNOWN_TAG" : "UNKNOWN_BRANCH", message);
+    throw unknownRef(kind, name, this.list(kind), ref && kindOf(ref));
   }
 
   async #move(
@@ -203,13 +234,15 @@ export class Refs {
     action: RefMove["action"],
     destinations: readonly Destination[],
     event: BranchEvent = {},
+    alongside: CatalogEntries = [],
   ): Promise<void> {
     const refAt = (commit: string | null) => (commit ? { commit, isTag: kind === "tag" } : undefined);
     const entries = destinations.flatMap(([name, to]) => [
       entry(name, refAt(to)),
       this.reflog.entry({ name, kind, action, from: this.commitOf(name) ?? null, to }),
     ]);
-    await this.#store.writeCatalog(entries, event);
+    await this.#store.writeCatalog([...entries, ...alongside], event);
+    if (action !== "create" && action !== "fast-forward") this.#retractions++;
     for (const [name, to] of destinations) this.#show(name, refAt(to));
   }
 
@@ -219,6 +252,14 @@ export class Refs {
     else this.#refs.delete(name);
     this.#moves.emit(REF_KEY + name);
   }
+}
+
+/** `actual` is the kind that the name has instead. */
+export function unknownRef(kind: RefKind, name: string, known: readonly Ref[], actual?: RefKind): CoppiceError {
+  const message = actual
+    ? `${show(name)} is a ${actual}, not a ${kind}`
+    : `there is no ${kind} ${show(name)}; the ${kind === "tag" ? "tags" : "branches"} are ${listNames(known.map((other) => other.name))}`;
+  return new CoppiceError(kind === "tag" ? "UNKNOWN_TAG" : "UNKNOWN_BRANCH", message);
 }
 
 function refuseDefault(name: string, what: string): void {

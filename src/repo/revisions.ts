@@ -3,30 +3,37 @@ import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import { parseTimestamp } from "../schema/values.js";
 import type { Commits } from "./commits.js";
+import type { GuardedRefs } from "./guarded-refs.js";
 import type { Step } from "./lineage.js";
 import type { StoredCommit } from "./metadata.js";
 import { checkText } from "./options.js";
-import type { Refs } from "./refs.js";
 
 const MIN_PREFIX_DIGITS = 4;
 const ID_DIGITS = 64;
+const MAX_REVISION_CHARACTERS = 4096;
 /** So few commits are read more quickly than a page of the lineage. */
 const MAX_SINGLE_STEPS = 8;
 const TOO_SHORT = "its history is not that long";
 
 export async function resolveRevision(
-  refs: Refs,
+  refs: GuardedRefs,
   commits: Commits,
   revision: string,
   check: Check,
 ): Promise<StoredCommit> {
   checkText("a revision", revision);
+  if (revision.length > MAX_REVISION_CHARACTERS)
+    throw new CoppiceError(
+      "LIMIT_EXCEEDED",
+      `a revision may have ${MAX_REVISION_CHARACTERS} characters; write many steps as ~N`,
+    );
   const unknown = (why: string): never => {
     throw new CoppiceError("UNKNOWN_REVISION", `unknown revision ${show(revision)}: ${why}`);
   };
   const nameEnd = /[~^]|@\{|$/.exec(revision)?.index ?? 0;
   const name = revision.slice(0, nameEnd);
-  const id = refs.commitOf(name) ?? (await idOfPrefix(commits, name));
+  const id = refs.commitOf(name) ?? (await idOfPrefix(refs, commits, name, check));
+  if (id === undefined && !isPrefix(name)) refs.require("read", name);
   let commit = await commits.get(id ?? unknown(`no branch, tag or commit is called ${show(name)}`));
 
   const parent = (number: number, orElse: string): Promise<StoredCommit> =>
@@ -57,14 +64,31 @@ export async function resolveRevision(
       commit = await parent(count, `commit ${commit.id} has no parent ${count}`);
     }
   }
+  for (const reached of [commit.id, ...commit.parents]) refs.remember(reached);
   return commit;
 }
 
-async function idOfPrefix(commits: Commits, prefix: string): Promise<string | undefined> {
-  if (prefix.length < MIN_PREFIX_DIGITS || prefix.length > ID_DIGITS || /[^\da-f]/i.test(prefix)) return undefined;
-  if (prefix.length === ID_DIGITS) return (await commits.find(prefix.toLowerCase()))?.id;
-  const [id, other] = await commits.idsStartingWith(prefix.toLowerCase(), 2);
-  if (other)
-    throw new CoppiceError("AMBIGUOUS_REVISION", `${show(prefix)} starts both ${id} and ${other}; give more digits`);
-  return id;
+function isPrefix(name: string): boolean {
+  return name.length >= MIN_PREFIX_DIGITS && name.length <= ID_DIGITS && !/[^\da-f]/i.test(name);
+}
+
+/** A commit that may not be read is as one that does not exist. */
+async function idOfPrefix(
+  refs: GuardedRefs,
+  commits: Commits,
+  prefix: string,
+  check: Check,
+): Promise<string | undefined> {
+  if (!isPrefix(prefix)) return undefined;
+  const digits = prefix.toLowerCase();
+  const found: string[] = [];
+  for (const id of digits.length === ID_DIGITS ? [digits] : await commits.idsStartingWith(digits)) {
+    const commit = await commits.find(id);
+    if (commit && (await refs.maySee(commit, check)) && found.push(id) > 1)
+      throw new CoppiceError(
+        "AMBIGUOUS_REVISION",
+        `${show(prefix)} starts both ${found.join(" and ")}; give more digits`,
+      );
+  }
+  return found[0];
 }

@@ -13,7 +13,9 @@ export interface Signature {
 const MAX_MESSAGE_BYTES = 1 << 20;
 const MAX_AUTHOR_BYTES = 1 << 10;
 
-export function sign({ message = "", author = defaultAuthor(), date }: CommitOptions = {}): Signature {
+/** `user` is whom a server has authenticated. */
+export function sign(options: CommitOptions | undefined, user: string | undefined): Signature {
+  const { message = "", author = user ?? defaultAuthor(), date } = options ?? {};
   if (Buffer.byteLength(message) > MAX_MESSAGE_BYTES || Buffer.byteLength(author) > MAX_AUTHOR_BYTES) {
     throw new CoppiceError("LIMIT_EXCEEDED", "a commit's message may take 1 MiB, and its author 1 KiB");
   }
@@ -30,7 +32,7 @@ export function sign({ message = "", author = defaultAuthor(), date }: CommitOpt
 
 let userName: string | undefined;
 
-function defaultAuthor(): string {
+export function defaultAuthor(): string {
   try {
     userName ??= userInfo().username;
   } catch {

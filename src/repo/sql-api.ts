@@ -1,13 +1,13 @@
 /** The public types of SQL. */
 import type { Value } from "../schema/types.js";
-import type { Cancellable, CommitOptions, CommitResult, LockOptions, Params, WriteResult } from "./api.js";
+import type { Cancellable, CommitOptions, CommitResult, Params, WriteOptions, WriteResult } from "./api.js";
 
 export interface SqlOptions extends Cancellable {
   /** The marks `?` of several statements are counted through all of them. */
   params?: Params | undefined;
 }
 
-export interface ExecuteOptions extends SqlOptions, CommitOptions, LockOptions {
+export interface ExecuteOptions extends SqlOptions, CommitOptions, WriteOptions {
   /** `main` unless set. */
   branch?: string | undefined;
 }

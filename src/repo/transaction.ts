@@ -158,7 +158,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
 
   async commit(options?: CommitOptions): Promise<CommitResult> {
     checkOptions("commit", options);
-    const signature = sign(options);
+    const signature = sign(options, this.#held.user);
     this.#commitIsQueued = true;
     const earlierReads = this.#reads;
     return this.#inTurn(async () => {

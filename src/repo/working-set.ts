@@ -119,6 +119,7 @@ export class WorkingSet implements Readable {
     const next = {
       author,
       message,
+      committer: branch.user,
       dateMs,
       parent,
       merged,

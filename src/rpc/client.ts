@@ -6,12 +6,11 @@ import type {
   Commit,
   CommitOptions,
   CommitResult,
+  ConnectOptions,
   DifferenceOptions,
   DiffOptions,
   DiffRow,
   DiffStat,
-  GcOptions,
-  GcResult,
   JoinOptions,
   JoinRow,
   LockOptions,
@@ -28,6 +27,7 @@ import type {
   VersionedRow,
   VersionScanOptions,
   Versions,
+  WriteOptions,
 } from "../repo/api.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction } from "../repo/conveniences.js";
 import type * as history from "../repo/history-api.js";
@@ -36,6 +36,7 @@ import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js"
 import { checkOptions, checkText } from "../repo/options.js";
 import { checkResolutions } from "../repo/resolutions.js";
 import type { ExecuteOptions, ExecuteResult, Statement } from "../repo/sql-api.js";
+import type * as upkeep from "../repo/upkeep-api.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { arrowBatches } from "./client/arrow-batches.js";
@@ -45,14 +46,16 @@ import { aggregateVersions, difference, join, scanVersions } from "./client/quer
 import { RemoteReader } from "./client/reader.js";
 import { execute, listStatements } from "./client/sql.js";
 import { begin } from "./client/transaction.js";
+import * as whole from "./client/upkeep.js";
+import { decodeCommit } from "./history-messages.js";
 import { decodeConflict, decodeMove, decodeOutcome, decodeStats, encodeRules } from "./merge-messages.js";
 import { encodeCommitOptions, encodeLock, required } from "./messages.js";
 import { SERVICE, type Sent, toEnum } from "./protocol.js";
 import { decodeDifference } from "./schema-messages.js";
 
 /** Fails with UNAVAILABLE unless a Coppice server answers at `address`, which is HOST:PORT. */
-export async function connect(address: string): Promise<Repository> {
-  const connection = new Connection(address);
+export async function connect(address: string, options: ConnectOptions): Promise<Repository> {
+  const connection = new Connection(address, options);
   try {
     await connection.checkServer();
   } catch (error) {
@@ -82,8 +85,8 @@ class RemoteRepository extends RemoteReader implements Repository {
     this.#connection = connection;
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: LockOptions = {}): Promise<Transaction> {
-    checkOptions("lock", options);
+  async begin(branch: string = DEFAULT_BRANCH, options: WriteOptions = {}): Promise<Transaction> {
+    checkOptions("begin", options);
     checkText("the branch name", branch);
     return begin(this.#connection, branch, options);
   }
@@ -91,7 +94,7 @@ class RemoteRepository extends RemoteReader implements Repository {
   transaction(
     branch: string,
     work: (transaction: Transaction) => unknown,
-    options?: CommitOptions & LockOptions,
+    options?: CommitOptions & WriteOptions,
   ): Promise<CommitResult> {
     return runTransaction(this, branch, work, options);
   }
@@ -156,7 +159,7 @@ class RemoteRepository extends RemoteReader implements Repository {
 
   async resolve(revision: Revision = DEFAULT_BRANCH): Promise<Commit> {
     checkText("the revision", revision);
-    return required((await this.#connection.unary(SERVICE.Resolve, { revision })).commit);
+    return decodeCommit(required((await this.#connection.unary(SERVICE.Resolve, { revision })).commit));
   }
 
   async *log(
@@ -167,7 +170,7 @@ class RemoteRepository extends RemoteReader implements Repository {
     checkText("the revision", revision);
     const { limit, signal } = options;
     for await (const { commits } of this.#connection.stream(SERVICE.Log, { revision, limit }, signal)) {
-      yield* this.#connection.oneByOne(commits, signal);
+      yield* this.#connection.oneByOne(commits.map(decodeCommit), signal);
     }
   }
 
@@ -274,20 +277,28 @@ class RemoteRepository extends RemoteReader implements Repository {
     }
   }
 
-  async gc(options: GcOptions = {}): Promise<GcResult> {
-    checkOptions("gc", options);
-    const { retainDays, ifDue, signal } = options;
-    const { removedCommits, compacted, bytesBefore, bytesAfter } = await this.#connection.unary(
-      SERVICE.Gc,
-      { retainDays, ifDue },
-      { signal },
-    );
-    return {
-      removedCommits: Number(removedCommits),
-      compacted,
-      bytesBefore: Number(bytesBefore),
-      bytesAfter: Number(bytesAfter),
-    };
+  gc(options?: upkeep.GcOptions): Promise<upkeep.GcResult> {
+    return whole.gc(this.#connection, options);
+  }
+
+  verify(options?: Cancellable): Promise<upkeep.VerifyResult> {
+    return whole.verify(this.#connection, options);
+  }
+
+  async backup(directory: string, options?: upkeep.BackupOptions): Promise<upkeep.BackupResult> {
+    return (await import("../repo/backup.js")).writeBackup(this, directory, options);
+  }
+
+  backupChunks(options?: Cancellable): AsyncIterable<upkeep.BackupChunk> {
+    return whole.backupChunks(this.#connection, options);
+  }
+
+  erase(table: string, key: InputRow, options?: upkeep.EraseOptions): Promise<upkeep.Erasure> {
+    return whole.erase(this.#connection, table, key, options);
+  }
+
+  erasures(): Promise<upkeep.Erasure[]> {
+    return whole.erasures(this.#connection);
   }
 
   close(): Promise<void> {

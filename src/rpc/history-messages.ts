@@ -10,6 +10,10 @@ export function encodeCommit(commit: Commit): Sent<"Commit"> {
   return { ...commit, parents: [...commit.parents] };
 }
 
+export function decodeCommit({ committer, ...commit }: Received<"Commit">): Commit {
+  return committer ? { ...commit, committer } : commit;
+}
+
 export function encodeAttribution({ commit, author, date }: Attribution): Sent<"Attribution"> {
   return { commit, author, date };
 }

@@ -1,4 +1,4 @@
-/** The sizes and times of the gRPC layer. The .proto and docs/grpc.md state those that clients can see. */
+/** The sizes and times of the gRPC layer. The .proto and docs/limits.md state those that clients can see. */
 const MIB = 2 ** 20;
 
 /** What a message of rows aims for. Streams are fastest near it, and many clients refuse more than 4 MiB. */
@@ -9,6 +9,15 @@ export const MAX_REQUEST_BYTES = 256 * MIB;
 /** Arrow bytes that arrive in pieces are joined in memory. */
 export const MAX_JOINED_ARROW_BYTES = 1024 * MIB;
 export const MAX_OPEN_SCANS_PER_TRANSACTION = 1024;
+/** All that one call of the health or reflection service may send, since those need no token. */
+export const MAX_OPEN_SERVICE_BYTES = MIB;
+
+export const MAX_CONNECTIONS = 10_000;
+export const MAX_CALLS_PER_CONNECTION = 4096;
+export const DEFAULT_MAX_CALLS = 16_384;
+/** For a transaction's next request, for a request to arrive, and for a response to be taken. */
+export const DEFAULT_IDLE_TIMEOUT_MS = 120_000;
+export const DEFAULT_DRAIN_MS = 10_000;
 
 /** An error's message, percent-encoded. Many clients refuse trailers over 8 KiB, and Node's over 64 KiB. */
 export const DEFAULT_ERROR_BYTES = 6000;

@@ -4,10 +4,10 @@ import type {
   AggregateOptions,
   CommitOptions,
   KeyRange,
-  LockOptions,
   Params,
   QueryOptions,
   Versions,
+  WriteOptions,
   WriteResult,
 } from "../repo/api.js";
 import { checkText } from "../repo/options.js";
@@ -97,12 +97,14 @@ export function decodeLimit(limit: string | undefined): number | undefined {
   return limit === undefined ? undefined : Math.min(Number(limit), Number.MAX_SAFE_INTEGER);
 }
 
-export function encodeLock({ expectedHead, lockTimeoutMs }: LockOptions = {}): Sent<"LockOptions"> {
-  return { expectedHead, timeoutMs: lockTimeoutMs };
+export function encodeLock({ expectedHead, lockTimeoutMs, requestId }: WriteOptions = {}): Sent<"LockOptions"> {
+  return { expectedHead, timeoutMs: lockTimeoutMs, requestId };
 }
 
-export function decodeLock(lock: Received<"LockOptions"> | null, signal: AbortSignal): LockOptions {
-  return { expectedHead: lock?.expectedHead, lockTimeoutMs: lock?.timeoutMs, signal };
+/** A call that takes no `requestId` refuses one that is set. */
+export function decodeLock(lock: Received<"LockOptions"> | null, signal: AbortSignal): WriteOptions {
+  const { expectedHead, timeoutMs, requestId } = lock ?? {};
+  return { expectedHead, lockTimeoutMs: timeoutMs, signal, ...(requestId !== undefined && { requestId }) };
 }
 
 export function encodeCommitOptions({ message, author, date }: CommitOptions = {}): Sent<"CommitOptions"> {

@@ -1,41 +1,51 @@
 /** Serves a repository over gRPC, with the standard health and reflection services. */
-import { once } from "node:events";
-import { type AddressInfo, createServer, type Socket } from "node:net";
-import { Server, ServerCredentials } from "@grpc/grpc-js";
+import { createServer, type Socket } from "node:net";
+import { Server } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { ReflectionService } from "@grpc/reflection";
 import { protoPath as HEALTH_PROTO_PATH, HealthImplementation } from "grpc-health-check";
 import { CoppiceError } from "../errors.js";
 import type { Repository } from "../repo/api.js";
 import { waitAtMost } from "../waiting.js";
-import { formatAddress, parseAddress } from "./address.js";
-import { KEEPALIVE, MAX_REQUEST_BYTES } from "./limits.js";
+import type { AccessRules } from "./access-file.js";
+import * as limits from "./limits.js";
+import { listen } from "./listen.js";
 import { PROTO_PATH, SERVICE, SERVICE_NAME } from "./protocol.js";
 import { withArrowResponses } from "./server/arrow-responses.js";
 import { RunningCalls } from "./server/calls.js";
+import { type SecurityOptions, serverCredentials } from "./server/credentials.js";
+import { type CallReport, Gate } from "./server/gate.js";
 import { coppiceHandlers } from "./server/handlers.js";
+import { Tokens } from "./server/tokens.js";
 
 /** Slow to make, and the same for every server. */
 let reflection: ReflectionService | undefined;
 
-/** How long `stop` lets running calls go on. */
-const GRACE_MS = 2000;
-/** How long it then lets the last responses drain before it drops the connections. */
+/** How long `stop` lets the last responses go out before it drops the connections. */
 const LINGER_MS = 500;
 /** The empty name is the health of the server as a whole. */
 const HEALTH_NAMES = ["", SERVICE_NAME];
 
+export interface ServerOptions extends SecurityOptions {
+  readonly maxCalls?: number | undefined;
+  readonly idleTimeoutMs?: number | undefined;
+  /** How long `stop` lets running calls go on. */
+  readonly drainMs?: number | undefined;
+  /** Hears of each call as it ends. */
+  readonly onCall?: ((report: CallReport) => void) | undefined;
+}
+
 export interface RunningServer {
   /** HOST:PORT, with the port that was chosen when 0 was asked for. */
   readonly address: string;
+  load(): { readonly calls: number; readonly connections: number };
+  /** For a server that started with rules. The calls of those whose rights change are ended. */
+  setAccess(rules: AccessRules): void;
   /** Resolves once every call has ended and every transaction has let go of its lock. The repository stays open. */
   stop(): Promise<void>;
 }
 
-export async function startServer(repository: Repository, options: { listen: string }): Promise<RunningServer> {
-  const { host, port } = parseAddress(options.listen);
-  const server = new Server({ ...KEEPALIVE, "grpc.max_receive_message_length": MAX_REQUEST_BYTES });
-  const calls = new RunningCalls();
+function addServices(server: Server, calls: RunningCalls, idleTimeoutMs: number): HealthImplementation {
   const service = {
     ...SERVICE,
     Scan: withArrowResponses(SERVICE.Scan),
@@ -45,37 +55,64 @@ export async function startServer(repository: Repository, options: { listen: str
     ScanVersions: withArrowResponses(SERVICE.ScanVersions),
     Sql: withArrowResponses(SERVICE.Sql),
   };
-  server.addService(service, coppiceHandlers(repository, calls));
+  server.addService(service, coppiceHandlers(calls, idleTimeoutMs));
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
   health.addToServer(server);
   // Loaded again with the names as the .proto spells them, which is how tools should show them.
   reflection ??= new ReflectionService(loadSync([PROTO_PATH, HEALTH_PROTO_PATH], { keepCase: true }));
   reflection.addToServer(server);
+  return health;
+}
+
+/** With `access` or a `clientCa`, `repository` must be an embedded one. */
+export async function startServer(repository: Repository, options: ServerOptions): Promise<RunningServer> {
+  const credentials = serverCredentials(options);
+  const { access, onCall, maxCalls = limits.DEFAULT_MAX_CALLS } = options;
+  const { idleTimeoutMs = limits.DEFAULT_IDLE_TIMEOUT_MS, drainMs = limits.DEFAULT_DRAIN_MS } = options;
+  const tokens = access && new Tokens(access);
+  const gate = new Gate({ tokens, maxCalls, idleTimeoutMs, onCall });
+  const calls = new RunningCalls(repository, gate);
+  const server = new Server({
+    ...limits.KEEPALIVE,
+    "grpc.max_receive_message_length": limits.MAX_REQUEST_BYTES,
+    // At HTTP/2's own limit a client would queue in silence, so the gate refuses first.
+    "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
+    interceptors: [gate.intercept],
+  });
+  const health = addServices(server, calls, idleTimeoutMs);
 
   // Our own listener, because grpc-js logs a failure to bind and hides its code.
-  const injector = server.createConnectionInjector(ServerCredentials.createInsecure());
+  const injector = server.createConnectionInjector(credentials);
   const sockets = new Set<Socket>();
   const listener = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);
     socket.once("close", () => sockets.delete(socket));
+    gate.awaitToken(socket);
     injector.injectConnection(socket);
   });
-  try {
-    await once(listener.listen(port, host), "listening");
-  } catch (cause) {
+  listener.maxConnections = limits.MAX_CONNECTIONS;
+  const address = await listen(listener, options.listen).catch((error) => {
     server.forceShutdown();
-    const message = `cannot listen on ${options.listen} (${(cause as Error).message}); choose another address or port`;
-    throw new CoppiceError("UNAVAILABLE", message, { cause });
+    throw error;
+  });
+
+  function setAccess(rules: AccessRules): void {
+    const outdated = tokens?.replace(rules);
+    const reason = new CoppiceError("UNAVAILABLE", "the rights of this token have changed; call again");
+    calls.interrupt(reason, ({ caller }) => Boolean(caller && outdated?.has(caller)));
   }
-  // A failed accept, as when file descriptors run out, loses that connection and must not end the process.
-  listener.on("error", () => {});
 
   async function stop(): Promise<void> {
     for (const name of HEALTH_NAMES) health.setStatus(name, "NOT_SERVING");
     const disconnected = new Promise((resolve) => listener.close(resolve));
+    const reason = new CoppiceError("UNAVAILABLE", "the server is stopping; try again once it is back");
+    calls.refuse(reason);
+    calls.interrupt(reason, ({ isEndless }) => isEndless);
+    await waitAtMost(drainMs, calls.finished());
+    calls.interrupt(reason, () => true);
+    await calls.finished();
+    // No sooner: grpc-js cannot ping on a connection that is closing, and then drops it with its calls.
     server.tryShutdown(() => {});
-    await waitAtMost(GRACE_MS, calls.finished());
-    await calls.cancel(new CoppiceError("UNAVAILABLE", "the server is stopping; try again once it is back"));
     await waitAtMost(LINGER_MS, disconnected);
     server.forceShutdown();
     for (const socket of sockets) socket.destroy();
@@ -83,5 +120,10 @@ export async function startServer(repository: Repository, options: { listen: str
   }
 
   let stopped: Promise<void> | undefined;
-  return { address: formatAddress(host, (listener.address() as AddressInfo).port), stop: () => (stopped ??= stop()) };
+  return {
+    address,
+    load: () => ({ calls: gate.openCalls, connections: sockets.size }),
+    setAccess,
+    stop: () => (stopped ??= stop()),
+  };
 }

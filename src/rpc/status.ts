@@ -4,8 +4,9 @@ import { CoppiceError, ERROR_CODES, isErrorCode } from "../errors.js";
 import { DEFAULT_ERROR_BYTES, MAX_ERROR_BYTES } from "./limits.js";
 import type { Sent } from "./protocol.js";
 
-const CODE_TRAILER = "coppice-code";
+export const CODE_TRAILER = "coppice-code";
 const ROW_TRAILER = "coppice-row";
+const COMMIT_TRAILER = "coppice-commit";
 export const ERROR_BYTES_HEADER = "coppice-max-error-bytes";
 
 function asCoppiceError(error: unknown): CoppiceError {
@@ -19,8 +20,11 @@ export function encodeError(thrown: unknown): Sent<"Error"> {
 }
 
 /** A code that only a newer server knows becomes INTERNAL, and stays in the message. */
-export function decodeError({ code, message, row }: { code: string; message: string; row?: string }): CoppiceError {
-  const details = row === undefined ? {} : { row: Number(row) };
+export function decodeError(
+  { code, message, row }: { code: string; message: string; row?: string },
+  commit?: string,
+): CoppiceError {
+  const details = { commit, row: row === undefined ? undefined : Number(row) };
   return isErrorCode(code)
     ? new CoppiceError(code, message, details)
     : new CoppiceError("INTERNAL", `${code}: ${message}`, details);
@@ -28,8 +32,9 @@ export function decodeError({ code, message, row }: { code: string; message: str
 
 /** `headers` are the request's. */
 export function toStatus(thrown: unknown, headers: Metadata): StatusObject {
-  const { code, message, row } = asCoppiceError(thrown);
+  const { code, message, row, commit } = asCoppiceError(thrown);
   const metadata = new Metadata();
+  if (commit !== undefined) metadata.set(COMMIT_TRAILER, commit);
   metadata.set(CODE_TRAILER, code);
   if (row !== undefined) metadata.set(ROW_TRAILER, String(row));
   const asked = Number(headers.get(ERROR_BYTES_HEADER)[0]);
@@ -57,10 +62,18 @@ export function fromStatus(failure: StatusObject, address: string): CoppiceError
   const [code] = failure.metadata.get(CODE_TRAILER);
   if (code !== undefined) {
     const row = failure.metadata.get(ROW_TRAILER)[0]?.toString();
-    return decodeError({ code: code.toString(), message: failure.details, row });
+    return decodeError(
+      { code: code.toString(), message: failure.details, row },
+      failure.metadata.get(COMMIT_TRAILER)[0]?.toString(),
+    );
   }
   const cause = { cause: failure };
   const server = `the server at ${address}`;
+  // How grpc-js words a stream that was reset with ENHANCE_YOUR_CALM.
+  if (failure.code === status.RESOURCE_EXHAUSTED && failure.details.startsWith("Bandwidth")) {
+    const message = `${server} dropped a stream that was not read for too long; read on sooner, or raise its --idle-timeout`;
+    return new CoppiceError("LIMIT_EXCEEDED", message, cause);
+  }
   if (failure.code === status.RESOURCE_EXHAUSTED) {
     return new CoppiceError("LIMIT_EXCEEDED", `${server} refused the request (${failure.details}); send less`, cause);
   }

@@ -1,9 +1,9 @@
 /** Row objects to and from the field-by-field bytes of `native/column/row_codec.h`. */
-import { type ByteReader, ByteWriter } from "../engine/bytes.js";
+import { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { CoppiceError, show } from "../errors.js";
 import { OMITTED_FIELD, readField, writeField } from "./fields.js";
 import type { Column, Table } from "./table.js";
-import type { Row } from "./types.js";
+import type { Row, Value } from "./types.js";
 import { toStored, wrongType } from "./values.js";
 
 type RowReader = (reader: ByteReader) => Row;
@@ -74,6 +74,14 @@ function writeKeyFields(out: ByteWriter, table: Table, columns: readonly Column[
 export function keyWriter(table: Table, key: unknown): (out: ByteWriter) => void {
   const values = valuesOf(table, key);
   return (out) => writeKeyFields(out, table, table.key, values);
+}
+
+/** A key's values, checked, in their order and as reads give them. */
+export function keyValues(table: Table, key: unknown): Value[] {
+  const out = new ByteWriter();
+  keyWriter(table, key)(out);
+  const reader = new ByteReader(out.bytes());
+  return table.key.map(({ type }) => readField(reader, type));
 }
 
 /** In the order of `RangeScan::Bound` in `native/ops/key_reads.h`. */

@@ -31,6 +31,10 @@ test("a server collects by itself", async () => {
   const cli = new Cli("--server", server.address);
   const id = await abandonCommit(cli);
   while ((await cli.run(`log ${id}`)).status === 0) await sleep(50);
-  const { status, stderr } = await server.stop();
-  assert.deepEqual([status, stderr], [0, "gc: removed 1 commit; no compaction is due\n"]);
+  const { status } = await server.stop();
+  const collections = server.log().filter(({ msg }) => msg === "gc");
+  assert.deepEqual(
+    [status, collections.map(({ removedCommits, compacted }) => [removedCommits, compacted])],
+    [0, [[1, false]]],
+  );
 });

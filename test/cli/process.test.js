@@ -125,7 +125,11 @@ for (const signal of ["SIGTERM", "SIGINT", "SIGHUP"]) {
     t.after(() => server.stop());
     await new Cli("--server", server.address).ok("import t - --key id", { input: "id\n1\n" });
     await new Cli("--repo", folder).fails("log", /--server HOST:PORT.*\[REPOSITORY_LOCKED\]/);
-    assert.deepEqual(await server.stop(signal), { status: 0, stdout: `listening on ${server.address}\n`, stderr: "" });
+    const { status, stdout } = await server.stop(signal);
+    assert.deepEqual(
+      [status, stdout, server.log().map(({ msg }) => msg)],
+      [0, `listening on ${server.address}\n`, ["serving", "stopping"]],
+    );
     assert.deepEqual(await new Cli("--repo", folder).json("scan t"), [{ id: 1 }]);
   });
 }

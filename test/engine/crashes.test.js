@@ -17,6 +17,7 @@ import {
   statistics,
   times,
 } from "../support/repositories.js";
+import { assertSound } from "../support/states.js";
 
 /** Returns all that the writer acknowledged, including what it printed after the signal was sent. */
 async function killWriterAfter(folder, round, acknowledgements) {
@@ -61,6 +62,7 @@ async function survivesKills(layout) {
         count: rows,
       });
     }
+    if (round % 4 === 0) await assertSound(repo);
     await repo.close();
   }
 }

@@ -3,21 +3,13 @@ import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statS
 import { join } from "node:path";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
+import { crc32c } from "../support/checksum.js";
 import { jsonFrom, PACKAGE_URL } from "../support/programs.js";
 import { collect, define, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
 
 const T = define({ id: "int32", x: "text" });
 const commitRow = (repo, id) => repo.transaction("main", (tx) => tx.insert("t", [{ id, x: `row ${id}` }]));
 const logName = (folder) => readdirSync(folder).find((name) => name.startsWith("log-"));
-
-function crc32c(bytes) {
-  let state = ~0;
-  for (const byte of bytes) {
-    state ^= byte;
-    for (let bit = 0; bit < 8; bit++) state = (state >>> 1) ^ (state & 1 ? 0x82f63b78 : 0);
-  }
-  return ~state >>> 0;
-}
 
 function copyOf(folder, name, change) {
   const copy = newFolder();
@@ -41,9 +33,9 @@ async function readEverything(folder) {
 }
 
 /** A closed repository with a checkpoint, a pack, and commits that are only in the log. */
-async function makeRepository() {
+async function makeRepository(layout) {
   const folder = newFolder();
-  let repo = await open(folder, { writeBufferBytes: 1024 });
+  let repo = await open(folder, { layout, writeBufferBytes: 1024 });
   await load(
     repo,
     "t",
@@ -86,8 +78,8 @@ test("a last log record that is cut short or garbled opens at the commit before 
   }
 });
 
-test("a flipped byte in any file gives the right answer or an error that names the file", async () => {
-  const folder = await makeRepository();
+async function survivesFlips(layout) {
+  const folder = await makeRepository(layout);
   const expected = await readEverything(folder);
   const names = readdirSync(folder).filter((name) => name !== "LOCK");
   assert.equal(names.length, 3);
@@ -108,7 +100,12 @@ test("a flipped byte in any file gives the right answer or an error that names t
     writeFileSync(path, original);
     assert.ok(refusals > 30, name);
   }
-});
+}
+
+for (const layout of ["hybrid", "tuple-first", "version-first"]) {
+  test(`a flipped byte in any file gives the right answer or an error that names the file: ${layout}`, () =>
+    survivesFlips(layout));
+}
 
 test("a log that loses its end after it was closed is an error, and never a silent rollback", async () => {
   const folder = await makeRepository();

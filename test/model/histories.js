@@ -2,13 +2,35 @@ import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { test } from "node:test";
 import fc from "fast-check";
-import { LAYOUTS } from "../support/repositories.js";
+import { LAYOUTS, rowsOf } from "../support/repositories.js";
+import { assertSound, stateOf } from "../support/states.js";
+
+/** Erases main's first row. Whatever the history, its key must go from that table, and every other key must stay. */
+async function checkErasure(repo) {
+  const [table] = await repo.tables();
+  const [row] = table ? await rowsOf(repo, table.name, { limit: 1 }) : [];
+  if (!row) return;
+  const before = await stateOf(repo);
+  await repo.erase(table.name, row);
+  const after = await stateOf(repo);
+  const keyOf = (given, { key }) => String(key.map((name) => given[name]));
+  for (const [at, tables] of Object.entries(before.commits)) {
+    for (const form of await repo.tables({ at })) {
+      const others = (rows) => rows.filter((other) => keyOf(other, form) !== keyOf(row, table));
+      const left = after.commits[at][form.name];
+      assert.deepEqual(form.id === table.id ? left : others(left), others(tables[form.name]));
+    }
+  }
+  await assertSound(repo);
+}
 
 async function commitIdsOf(trial, chosen) {
   try {
     await trial.start();
     for (const step of chosen) await trial[step.does](step);
     await trial.checkEverything();
+    await assertSound(trial.repo);
+    await checkErasure(trial.repo);
     return trial.commits.map(({ id }) => id);
   } catch (error) {
     throw new Error(`on ${trial.layout}`, { cause: error });

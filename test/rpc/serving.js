@@ -4,7 +4,7 @@ import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { connect, open } from "../../dist/index.js";
 import { SERVICE } from "../../dist/rpc/protocol.js";
 import { startServer } from "../../dist/rpc/server.js";
-import { newFolder, rowsOf } from "../support/repositories.js";
+import { collect, newFolder, rowsOf } from "../support/repositories.js";
 
 export const MIB = 2 ** 20;
 export const TREES = {
@@ -18,15 +18,19 @@ export const TREES = {
 
 /**
  * Starts with the table `trees`, holding `rows`. `replace` gets the embedded repository, and gives methods that the
- * server calls instead of the real ones.
+ * server calls instead of the real ones. Other options are the server's.
  */
-export async function serve(t, { rows = [{ id: 1, name: "hazel", height: 4 }], replace = () => ({}) } = {}) {
+export async function serve(t, { rows = [{ id: 1, name: "hazel", height: 4 }], replace, ...options } = {}) {
   const local = await open(newFolder());
   const { id: head } = await local.transaction("main", async (tx) => {
     await tx.createTable("trees", TREES);
     await tx.insert("trees", rows);
   });
-  const server = await startServer(withMethods(local, replace(local)), { listen: "127.0.0.1:0" });
+  const server = await startServer(replace ? withMethods(local, replace(local)) : local, {
+    listen: "127.0.0.1:0",
+    drainMs: 2000,
+    ...options,
+  });
   const remote = await connect(server.address);
   const bare = bareClient(t, SERVICE, server.address);
   t.after(async () => {
@@ -43,9 +47,9 @@ export function withMethods(object, methods) {
 }
 
 /** It keeps gRPC's defaults, such as refusing messages over 4 MiB. */
-export function bareClient(t, service, address) {
+export function bareClient(t, service, address, options = {}) {
   const Client = makeClientConstructor(service, "bare");
-  const client = new Client(address, credentials.createInsecure(), { "grpc.enable_http_proxy": 0 });
+  const client = new Client(address, credentials.createInsecure(), { "grpc.enable_http_proxy": 0, ...options });
   t.after(() => client.close());
   return client;
 }
@@ -78,4 +82,23 @@ export function event() {
     resolve = settle;
   });
   return Object.assign(promise, { resolve });
+}
+
+export const ONE_MEGABYTE = Array.from({ length: 100 }, (_, id) => ({ id, name: `${id}`.padEnd(MIB / 100) }));
+
+/** A scan that never ends, so that only back-pressure or cancellation can stop it. */
+export function endlessScan() {
+  const seen = { megabytes: 0, stopped: event() };
+  const replace = (local) => ({
+    async *scan(table, options) {
+      // These batches are kept and sent again, so they cannot be transient.
+      const batches = await collect(local.scan(table, { ...options, transient: false }));
+      try {
+        for (; ; seen.megabytes++) yield* batches;
+      } finally {
+        seen.stopped.resolve(options.signal);
+      }
+    },
+  });
+  return { seen, setup: { rows: ONE_MEGABYTE, replace } };
 }

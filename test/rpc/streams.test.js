@@ -4,26 +4,7 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { collect } from "../support/repositories.js";
-import { event, MIB, serve, unary, withMethods } from "./serving.js";
-
-const ONE_MEGABYTE = Array.from({ length: 100 }, (_, id) => ({ id, name: `${id}`.padEnd(MIB / 100) }));
-
-/** A scan that never ends, so that only back-pressure or cancellation can stop it. */
-function endlessScan() {
-  const seen = { megabytes: 0, stopped: event() };
-  const replace = (local) => ({
-    async *scan(table, options) {
-      // These batches are kept and sent again, so they cannot be transient.
-      const batches = await collect(local.scan(table, { ...options, transient: false }));
-      try {
-        for (; ; seen.megabytes++) yield* batches;
-      } finally {
-        seen.stopped.resolve(options.signal);
-      }
-    },
-  });
-  return { seen, setup: { rows: ONE_MEGABYTE, replace } };
-}
+import { endlessScan, event, ONE_MEGABYTE, serve, unary, withMethods } from "./serving.js";
 
 /** Resolves with the count once it has stopped growing, and fails if it passes `bound` first. */
 async function untilStalled(count, bound) {

@@ -12,10 +12,13 @@ import { fileURLToPath } from "node:url";
 
 export const BIN = fileURLToPath(new URL("../../bin/coppice.js", import.meta.url));
 const HANG_TIMEOUT_MS = 300_000;
+const INHERITED = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^COPPICE_(?!TEST_|KERNELS)/.test(name)),
+);
 
 /** @typedef {{ status: number | null, stdout: string, stderr: string }} Outcome */
 /** @typedef {{ input?: string | Uint8Array, cwd?: string, env?: NodeJS.ProcessEnv }} RunOptions */
-/** @typedef {{ address: string, stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
+/** @typedef {{ address: string, log: () => Record<string, unknown>[], stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
 
 const scratch = mkdtempSync(join(tmpdir(), "coppice-cli-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
@@ -29,7 +32,7 @@ export function scratchFolder() {
 export function spawnCli(args, { input, cwd = scratch, env } = {}) {
   const child = spawn(process.execPath, [BIN, ...args], {
     cwd,
-    env: { ...process.env, COPPICE_REPO: undefined, COPPICE_AUTHOR: undefined, ...env },
+    env: { ...INHERITED, ...env },
     timeout: HANG_TIMEOUT_MS,
     killSignal: "SIGKILL",
   });
@@ -46,9 +49,18 @@ export async function runCli(args, options) {
 }
 
 /** Serves `folder` on a free loopback port. @param {string} folder @param {string[]} flags @returns {Promise<Server>} */
-export async function serve(folder, ...flags) {
-  const child = spawnCli(["serve", "--repo", folder, "--listen", "127.0.0.1:0", ...flags]);
-  const ended = Promise.all([text(child.stderr), once(child, "close")]);
+export function serve(folder, ...flags) {
+  return serveWith(["--repo", folder, "--listen", "127.0.0.1:0", ...flags]);
+}
+
+/** @param {string[]} flags @param {RunOptions} [options] @returns {Promise<Server>} */
+export async function serveWith(flags, options) {
+  const child = spawnCli(["serve", ...flags], options);
+  const ended = once(child, "close");
+  let stderr = "";
+  child.stderr.setEncoding("utf8").on("data", (more) => {
+    stderr += more;
+  });
   const lines = createInterface({ input: child.stdout });
   let stdout = "";
   lines.on("line", (line) => {
@@ -58,12 +70,12 @@ export async function serve(folder, ...flags) {
   /** @type {Server["stop"]} */
   const stop = async (signal = "SIGTERM") => {
     child.kill(signal);
-    const [stderr, [status]] = await ended;
+    const [status] = await ended;
     return { status, stdout, stderr };
   };
   const address = /^listening on (\S+)\n/.exec(stdout)?.[1];
   if (!address) assert.fail(`the server did not start: ${JSON.stringify(await stop())}`);
-  return { address, stop };
+  return { address, log: () => parseJsonl(stderr), stop };
 }
 
 /** The command line, pointed at one repository. */

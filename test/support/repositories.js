@@ -21,7 +21,7 @@ export const WAYS = {
   async grpc(folder, options) {
     const { startServer } = await import("../../dist/rpc/server.js");
     const served = await open(folder, options);
-    const server = await startServer(served, { listen: "127.0.0.1:0" });
+    const server = await startServer(served, { listen: "127.0.0.1:0", drainMs: 2000 });
     const repo = await connect(server.address);
     const close = async () => {
       await repo.close();

@@ -9,14 +9,15 @@ import { print, printLines } from "../print.js";
 import { escapeControls, shortId } from "../terminal.js";
 
 export function run(
-  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean; statements?: boolean },
+  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean; statements?: boolean; committer?: boolean },
   revision?: string,
 ): Promise<void> {
   const { format, graph, limit } = flags;
   return withRepository(flags, (repository) => {
     const commits = repository.log(revision, { limit });
     if (graph && (format ?? "table") === "table") return printLines(graphLines(repository, commits, coloursFor(flags)));
-    const columns = ["id", "parents", "author", "date", "message"] as const;
+    const usual = ["id", "parents", "author", "date", "message"] as const;
+    const columns = flags.committer ? [...usual, "committer" as const] : usual;
     const abridge = (commit: Commit): Fields => ({
       ...commit,
       id: shortId(commit.id),

@@ -22,6 +22,7 @@ import { renameColumns, shapeTable } from "./table-changes.js";
 /** Finding the place of a later row would take as long as the import. */
 const MAX_PLACED_ROW = 10_000;
 const MAX_RESPELLING_NOTES = 8;
+const HEARTBEAT_MS = 10_000;
 
 type Loaded = WriteResult & Pick<ImportResult, "notes">;
 
@@ -117,13 +118,16 @@ export async function importInput(
     date,
     expectedHead,
     lockTimeoutMs,
+    requestId,
     signal,
   } = options;
   const open = await prepareFile(input, options);
   async function attempt(surveysAll: boolean): Promise<ImportResult> {
     let loaded: Loaded | undefined;
     const work = async (transaction: Transaction): Promise<void> => {
-      loaded = await load(transaction, table, open, options, surveysAll);
+      // Examining a large file asks nothing of a server, which would take the transaction for idle.
+      const heartbeat = setInterval(() => transaction.tables().catch(() => {}), HEARTBEAT_MS);
+      loaded = await load(transaction, table, open, options, surveysAll).finally(() => clearInterval(heartbeat));
     };
     const result = await repository.transaction(branch, work, {
       message,
@@ -131,6 +135,7 @@ export async function importInput(
       date,
       expectedHead,
       lockTimeoutMs,
+      requestId,
       signal,
     });
     return { ...result, ...(loaded as Loaded) };

@@ -1,21 +1,24 @@
 /** The channel to one server: its calls, their errors, and what closing does to them. */
 import { setMaxListeners } from "node:events";
 import {
+  type ChannelCredentials,
+  type ChannelOptions,
   Client,
   type ClientDuplexStream,
   connectivityState,
-  credentials,
   Metadata,
   type StatusObject,
 } from "@grpc/grpc-js";
 import type { MethodDefinition } from "@grpc/proto-loader";
 import { service as HEALTH_SERVICE } from "grpc-health-check";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
+import type { ConnectOptions } from "../../repo/api.js";
 import { onAbort, waitAtMost } from "../../waiting.js";
 import { formatAddress, parseAddress } from "../address.js";
 import { KEEPALIVE, MAX_ERROR_BYTES } from "../limits.js";
 import { type Received, SERVICE, SERVICE_NAME } from "../protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../status.js";
+import { credentialsFor, tlsChannelOptions } from "./credentials.js";
 
 type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
 export type TransactCall = ClientDuplexStream<Buffer, Received<"TransactResponse">>;
@@ -44,6 +47,8 @@ const CHANNEL_OPTIONS = {
 export class Connection {
   readonly #address: string;
   readonly #target: string;
+  readonly #credentials: ChannelCredentials;
+  readonly #options: ChannelOptions;
   #client: Client;
   readonly #headers = new Metadata();
   readonly #closing = new AbortController();
@@ -51,11 +56,14 @@ export class Connection {
   readonly #calls = new Map<{ cancel(): void }, Promise<unknown>>();
   #closed: Promise<void> | undefined;
 
-  constructor(address: string) {
+  constructor(address: string, options: ConnectOptions) {
     const { host, port } = parseAddress(address);
     this.#address = address;
     this.#target = `dns:///${formatAddress(host, port)}`;
+    this.#credentials = credentialsFor(host, options);
+    this.#options = { ...CHANNEL_OPTIONS, ...tlsChannelOptions(host, options) };
     this.#client = this.#newClient();
+    if (options.token !== undefined) this.#headers.set("authorization", `Bearer ${options.token}`);
     this.#headers.set(ERROR_BYTES_HEADER, String(MAX_ERROR_BYTES));
     setMaxListeners(0, this.#closing.signal);
   }
@@ -79,7 +87,7 @@ export class Connection {
         (cause, reply) => {
           if (reply?.status === "SERVING") return resolve();
           const reason = cause ? transportReason(cause) : "it is stopping";
-          const wayOut = 'check the address, or start one with "coppice serve"';
+          const wayOut = 'check the address and the settings for TLS, or start one with "coppice serve"';
           const message = `no Coppice server answers at ${this.#address} (${reason}); ${wayOut}`;
           reject(new CoppiceError("UNAVAILABLE", message, { cause }));
         },
@@ -195,7 +203,7 @@ export class Connection {
   }
 
   #newClient(): Client {
-    return new Client(this.#target, credentials.createInsecure(), CHANNEL_OPTIONS);
+    return new Client(this.#target, this.#credentials, this.#options);
   }
 
   /** A channel that is backing off fails calls without trying, though the server may be back. A new one tries. */

@@ -3,7 +3,7 @@ import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
 import type * as api from "../../repo/history-api.js";
 import { checkJoin, checkOptions, checkText } from "../../repo/options.js";
 import type { InputRow, Value } from "../../schema/types.js";
-import { decodeChange, decodeInterval, decodeOp, encodeSelection } from "../history-messages.js";
+import { decodeChange, decodeCommit, decodeInterval, decodeOp, encodeSelection } from "../history-messages.js";
 import { required } from "../messages.js";
 import { type Received, SERVICE } from "../protocol.js";
 import { decodeDifference } from "../schema-messages.js";
@@ -87,7 +87,7 @@ function eventsOf({ begin, changes, end }: Received<"WatchResponse">): api.Watch
     return [
       {
         type: "begin",
-        commit: required(begin.commit),
+        commit: decodeCommit(required(begin.commit)),
         from: begin.fromCommit,
         schema: begin.schema.map(decodeDifference),
       },

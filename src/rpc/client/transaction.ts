@@ -1,5 +1,5 @@
 import { cancelled } from "../../errors.js";
-import type { CommitOptions, CommitResult, LockOptions, RowSource, Transaction, WriteResult } from "../../repo/api.js";
+import type { CommitOptions, CommitResult, RowSource, Transaction, WriteOptions, WriteResult } from "../../repo/api.js";
 import { shallowCopy } from "../../repo/conveniences.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import type { SqlOptions } from "../../repo/sql-api.js";
@@ -15,7 +15,7 @@ import { RemoteReader } from "./reader.js";
 import { Turns } from "./turns.js";
 
 /** Resolves once the server holds the branch's lock. The signal covers only that wait. */
-export async function begin(connection: Connection, branch: string, options: LockOptions): Promise<Transaction> {
+export async function begin(connection: Connection, branch: string, options: WriteOptions): Promise<Transaction> {
   const { signal } = options;
   connection.throwIfStopped(signal);
   const exchange = new Exchange(connection);

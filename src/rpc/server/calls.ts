@@ -2,75 +2,123 @@
 
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
+import type { Repository } from "../../repo/api.js";
+import { EmbeddedRepository } from "../../repo/embedded.js";
+import type { Caller } from "../../repo/rights.js";
 import { untilAborted } from "../../waiting.js";
 import { toStatus } from "../status.js";
 import { ArrowResponse } from "./arrow-responses.js";
+import type { Gate } from "./gate.js";
 
 interface Call {
   readonly metadata: Metadata;
   once(event: "cancelled", listener: () => void): unknown;
 }
+type StreamingCall = Call & Pick<Writable, "write" | "end" | "emit">;
 
-/** The calls in progress. Each has a signal, aborted by its client, its deadline, a lost connection or `cancel`. */
+/** `repository` allows just what the caller may do. */
+type Answer<Request, Result> = (repository: Repository, request: Request, signal: AbortSignal) => Result;
+
+export interface RunningCall {
+  readonly caller: Caller | undefined;
+  /** Whether it ends only when it is cancelled. */
+  readonly isEndless: boolean;
+}
+
+/** The calls in progress. Each has a signal, aborted by its client, its deadline, a lost connection or the server. */
 export class RunningCalls {
-  readonly #running = new Map<AbortController, Promise<void>>();
+  readonly #running = new Map<AbortController, RunningCall & { done: Promise<void> }>();
   #refusal: Error | undefined;
 
-  unary<Request, Response>(
-    answer: (request: Request, signal: AbortSignal) => Promise<Response>,
-  ): handleUnaryCall<Request, Response> {
+  constructor(
+    private readonly repository: Repository,
+    private readonly gate: Gate,
+  ) {}
+
+  unary<Request, Response>(answer: Answer<Request, Promise<Response>>): handleUnaryCall<Request, Response> {
     return (call, respond) =>
-      this.#run(call, respond, async (signal) => respond(null, await answer(call.request, signal)));
+      this.#run(call, false, respond, async (repository, signal) =>
+        respond(null, await answer(repository, call.request, signal)),
+      );
   }
 
-  /**
-   * For a call with a stream of responses. The next response is made only while the one before it is being
-   * sent, and so has been serialized: transient batches rely on that.
-   */
-  streaming<StreamingCall extends Call & Pick<Writable, "write" | "end" | "emit">, Response>(
-    answer: (call: StreamingCall, signal: AbortSignal) => AsyncIterable<Response>,
-  ): (call: StreamingCall) => void {
-    return (call) => {
-      // This is how grpc-js takes a status for a stream.
-      const fail = (status: StatusObject) => call.emit("error", status);
-      this.#run(call, fail, async (signal) => {
-        let sent: Promise<unknown> = Promise.resolve();
-        for await (const response of answer(call, signal)) {
-          // The callback of a write never comes once the call is cancelled.
-          await untilAborted(sent, signal);
-          sent = new Promise((resolve) => call.write(response, resolve)).then((error) => {
-            if (!error && !signal.aborted && response instanceof ArrowResponse) response.freeFrame();
-          });
-        }
-        await untilAborted(sent, signal);
-        call.end();
-      });
-    };
+  /** For a call with one request and a stream of responses. */
+  streaming<Request, Response>(
+    answer: Answer<Request, AsyncIterable<Response>>,
+    isEndless: (request: Request) => boolean = () => false,
+  ): (call: StreamingCall & { request: Request }) => void {
+    return (call) =>
+      this.#stream(call, isEndless(call.request), (repository, signal) => answer(repository, call.request, signal));
+  }
+
+  duplex<Duplex extends StreamingCall, Response>(
+    answer: Answer<Duplex, AsyncIterable<Response>>,
+  ): (call: Duplex) => void {
+    return (call) => this.#stream(call, false, (repository, signal) => answer(repository, call, signal));
   }
 
   async finished(): Promise<void> {
-    while (this.#running.size > 0) await Promise.all(this.#running.values());
+    while (this.#running.size > 0) await Promise.all([...this.#running.values()].map(({ done }) => done));
   }
 
-  /** Fails every running and later call with `reason`, and resolves once their work has unwound. */
-  cancel(reason: Error): Promise<void> {
+  interrupt(reason: Error, chosen: (call: RunningCall) => boolean): void {
+    for (const [controller, call] of this.#running) if (chosen(call)) controller.abort(reason);
+  }
+
+  /** Fails every later call. */
+  refuse(reason: Error): void {
     this.#refusal = reason;
-    for (const controller of this.#running.keys()) controller.abort(reason);
-    return this.finished();
   }
 
-  #run(call: Call, fail: (status: StatusObject) => void, work: (signal: AbortSignal) => Promise<void>): void {
-    if (this.#refusal) {
-      fail(toStatus(this.#refusal, call.metadata));
-      return;
-    }
+  /**
+   * The next response is made only while the one before it is being sent, and so has been serialized: transient batches
+   * rely on that.
+   */
+  #stream(
+    call: StreamingCall,
+    isEndless: boolean,
+    start: (repository: Repository, signal: AbortSignal) => AsyncIterable<unknown>,
+  ): void {
+    // This is how grpc-js takes a status for a stream.
+    const fail = (status: StatusObject) => call.emit("error", status);
+    this.#run(call, isEndless, fail, async (repository, signal) => {
+      let sent: Promise<unknown> = Promise.resolve();
+      for await (const response of start(repository, signal)) {
+        // The callback of a write never comes once the call is cancelled.
+        await untilAborted(sent, signal);
+        sent = new Promise((resolve) => call.write(response, resolve)).then((error) => {
+          if (!error && !signal.aborted && response instanceof ArrowResponse) response.freeFrame();
+        });
+      }
+      await untilAborted(sent, signal);
+      call.end();
+    });
+  }
+
+  #run(
+    call: Call,
+    isEndless: boolean,
+    fail: (status: StatusObject) => void,
+    work: (repository: Repository, signal: AbortSignal) => Promise<void>,
+  ): void {
     const controller = new AbortController();
     const { signal } = controller;
+    let caller: Caller | undefined;
+    try {
+      if (this.#refusal) throw this.#refusal;
+      caller = this.gate.callerOf(call.metadata);
+    } catch (error) {
+      fail(toStatus(error, call.metadata));
+      return;
+    }
     // The event also follows a call that ended well, and aborting builds a stack trace.
     call.once("cancelled", () => this.#running.has(controller) && controller.abort());
-    const done = work(signal)
+    const repository = caller
+      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, caller)
+      : this.repository;
+    const done = work(repository, signal)
       .catch((error) => fail(toStatus(signal.aborted ? signal.reason : error, call.metadata)))
       .finally(() => this.#running.delete(controller));
-    this.#running.set(controller, done);
+    this.#running.set(controller, { caller, isEndless, done });
   }
 }

@@ -16,72 +16,84 @@ import { aggregateVersions, difference, join, scanVersions } from "./queries.js"
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
 import { execute, listStatements, sql } from "./sql.js";
 import { transact } from "./transact.js";
+import { erase, listErasures, verify } from "./upkeep.js";
 import { watch } from "./watch.js";
 
-export function coppiceHandlers(repository: Repository, calls: RunningCalls): CoppiceHandlers {
-  const version = (request: { at?: string }) => committedVersion(repository, request);
+export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): CoppiceHandlers {
   return {
-    ListTables: calls.unary(async (request) => listTables(await version(request))),
-    GetTable: calls.unary(async (request) => getTable(await version(request), request)),
-    Get: calls.unary(async (request) => get(await version(request), request)),
-    Scan: calls.streaming(async function* ({ request }, signal) {
-      yield* scan(await version(request), request, signal);
+    ListTables: calls.unary(async (repository, request) => listTables(await committedVersion(repository, request))),
+    GetTable: calls.unary(async (repository, request) =>
+      getTable(await committedVersion(repository, request), request),
+    ),
+    Get: calls.unary(async (repository, request) => get(await committedVersion(repository, request), request)),
+    Scan: calls.streaming(async function* (repository, request, signal) {
+      yield* scan(await committedVersion(repository, request), request, signal);
     }),
-    Aggregate: calls.unary(async (request, signal) => aggregate(await version(request), request, signal)),
+    Aggregate: calls.unary(async (repository, request, signal) =>
+      aggregate(await committedVersion(repository, request), request, signal),
+    ),
 
-    Transact: calls.streaming((call, signal) => transact(repository, call, signal)),
+    Transact: calls.duplex((repository, call, signal) => transact(repository, call, signal, idleTimeoutMs)),
 
-    CreateBranch: calls.unary(async ({ name, at }) => ({ branch: await repository.branch(name, { from: at }) })),
-    ListBranches: calls.streaming(async function* (): AsyncGenerator<Sent<"ListBranchesResponse">> {
+    CreateBranch: calls.unary(async (repository, { name, at }) => ({
+      branch: await repository.branch(name, { from: at }),
+    })),
+    ListBranches: calls.streaming(async function* (repository): AsyncGenerator<Sent<"ListBranchesResponse">> {
       for await (const branches of refPages(await repository.branches())) yield { branches };
     }),
-    DeleteBranch: calls.unary(async ({ name, lock }, signal) => ({
+    DeleteBranch: calls.unary(async (repository, { name, lock }, signal) => ({
       branch: await repository.deleteBranch(name, decodeLock(lock, signal)),
     })),
-    RenameBranch: calls.unary(async ({ name, newName, lock }, signal) => ({
+    RenameBranch: calls.unary(async (repository, { name, newName, lock }, signal) => ({
       branch: await repository.renameBranch(name, newName, decodeLock(lock, signal)),
     })),
-    Reset: calls.unary(async ({ branch, revision, lock }, signal) => ({
+    Reset: calls.unary(async (repository, { branch, revision, lock }, signal) => ({
       branch: await repository.reset(revision, { ...decodeLock(lock, signal), branch }),
     })),
-    Reflog: calls.streaming(({ request }, signal) => reflog(repository, request, signal)),
-    CreateTag: calls.unary(async ({ name, at }) => ({ tag: await repository.tag(name, { at }) })),
-    ListTags: calls.streaming(async function* (): AsyncGenerator<Sent<"ListTagsResponse">> {
+    Reflog: calls.streaming(reflog),
+    CreateTag: calls.unary(async (repository, { name, at }) => ({ tag: await repository.tag(name, { at }) })),
+    ListTags: calls.streaming(async function* (repository): AsyncGenerator<Sent<"ListTagsResponse">> {
       for await (const tags of refPages(await repository.tags())) yield { tags };
     }),
-    DeleteTag: calls.unary(async ({ name }) => ({ tag: await repository.deleteTag(name) })),
+    DeleteTag: calls.unary(async (repository, { name }) => ({ tag: await repository.deleteTag(name) })),
 
-    Resolve: calls.unary(async ({ revision }) => ({ commit: encodeCommit(await repository.resolve(revision)) })),
-    Log: calls.streaming(({ request }, signal) => log(repository, request, signal)),
+    Resolve: calls.unary(async (repository, { revision }) => ({
+      commit: encodeCommit(await repository.resolve(revision)),
+    })),
+    Log: calls.streaming(log),
 
-    Diff: calls.streaming(({ request }, signal) => diff(repository, request, signal)),
-    DiffStat: calls.unary((request, signal) => diffStat(repository, request, signal)),
-    DiffSchema: calls.unary((request, signal) => diffSchemas(repository, request, signal)),
+    Diff: calls.streaming(diff),
+    DiffStat: calls.unary(diffStat),
+    DiffSchema: calls.unary(diffSchemas),
 
-    Difference: calls.streaming(({ request }, signal) => difference(repository, request, signal)),
-    Join: calls.streaming(({ request }, signal) => join(repository, request, signal)),
-    ScanVersions: calls.streaming(({ request }, signal) => scanVersions(repository, request, signal)),
-    AggregateVersions: calls.streaming(({ request }, signal) => aggregateVersions(repository, request, signal)),
+    Difference: calls.streaming(difference),
+    Join: calls.streaming(join),
+    ScanVersions: calls.streaming(scanVersions),
+    AggregateVersions: calls.streaming(aggregateVersions),
 
-    Sql: calls.streaming(({ request }, signal) => sql(repository, request, signal)),
-    Execute: calls.unary((request, signal) => execute(repository, request, signal)),
-    ListStatements: calls.streaming(({ request }) => listStatements(repository, request)),
+    Sql: calls.streaming(sql),
+    Execute: calls.unary(execute),
+    ListStatements: calls.streaming(listStatements),
 
-    History: calls.streaming(({ request }, signal) => history(repository, request, signal)),
-    Blame: calls.unary((request, signal) => blame(repository, request, signal)),
-    Intervals: calls.streaming(({ request }, signal) => intervals(repository, request, signal)),
-    TemporalJoin: calls.streaming(({ request }, signal) => temporalJoin(repository, request, signal)),
-    Watch: calls.streaming(({ request }, signal) => watch(repository, request, signal)),
+    History: calls.streaming(history),
+    Blame: calls.unary(blame),
+    Intervals: calls.streaming(intervals),
+    TemporalJoin: calls.streaming(temporalJoin),
+    Watch: calls.streaming(watch, ({ stopAtHead }) => !stopAtHead),
 
-    Merge: calls.unary((request, signal) => merge(repository, request, signal)),
-    Conflicts: calls.streaming(({ request }, signal) => conflicts(repository, request, signal)),
+    Merge: calls.unary(merge),
+    Conflicts: calls.streaming(conflicts),
 
-    Gc: calls.unary(({ retainDays, ifDue }, signal) => repository.gc({ retainDays, ifDue, signal })),
+    Gc: calls.unary((repository, { retainDays, ifDue }, signal) => repository.gc({ retainDays, ifDue, signal })),
+    Verify: calls.unary(verify),
+    Backup: calls.streaming((repository, _request, signal) => repository.backupChunks({ signal })),
+    Erase: calls.unary(erase),
+    ListErasures: calls.streaming(listErasures),
   };
 }
 
-function commitBytes({ id, parents, author, date, message }: Commit): number {
-  return textBytes([id, ...parents, author, date, message]);
+function commitBytes({ id, parents, author, committer = "", date, message }: Commit): number {
+  return textBytes([id, ...parents, author, committer, date, message]);
 }
 
 async function* log(

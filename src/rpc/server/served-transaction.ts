@@ -27,6 +27,8 @@ export class ServedTransaction {
     this.#transaction = transaction;
     onAbort(signal, () => {
       for (const id of this.#reads.keys()) this.interrupt(id);
+      // It stops a write that is running. `release` reports what goes wrong.
+      transaction.rollback().catch(() => {});
     });
   }
 

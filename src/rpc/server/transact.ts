@@ -2,7 +2,7 @@
 import type { Readable } from "node:stream";
 import { CoppiceError } from "../../errors.js";
 import type { Repository } from "../../repo/api.js";
-import { onAbort } from "../../waiting.js";
+import { onAbort, waitAtMost } from "../../waiting.js";
 import { decodeLock } from "../messages.js";
 import type { Received, Sent } from "../protocol.js";
 import { encodeError } from "../status.js";
@@ -17,11 +17,12 @@ export async function* transact(
   repository: Repository,
   call: Readable,
   signal: AbortSignal,
+  idleTimeoutMs: number,
 ): AsyncGenerator<Sent<"TransactResponse">> {
   let served: ServedTransaction | undefined;
   const onArrival = ({ cancel }: Request) => cancel && served?.interrupt(cancel.id);
   try {
-    for await (const request of incoming(call, signal, onArrival)) {
+    for await (const request of incoming(call, signal, idleTimeoutMs, onArrival)) {
       if (served) {
         const response = await served.answer(request).catch((error) => ({ error: encodeError(error) }));
         signal.throwIfAborted();
@@ -40,10 +41,17 @@ export async function* transact(
   }
 }
 
+async function unlessIdle(woken: Promise<void>, timeoutMs: number): Promise<void> {
+  if (await waitAtMost(timeoutMs, woken)) return;
+  const message = `the transaction sent nothing for ${timeoutMs / 1000} s, and was rolled back; begin again, or raise the server's --idle-timeout`;
+  throw new CoppiceError("LIMIT_EXCEEDED", message);
+}
+
 /** The stream's own iterator would destroy it on leaving, before the last response is sent. */
 async function* incoming(
   call: Readable,
   signal: AbortSignal,
+  idleTimeoutMs: number,
   onArrival: (request: Request) => void,
 ): AsyncGenerator<Request> {
   const queue: Request[] = [];
@@ -62,7 +70,7 @@ async function* incoming(
       if (queue.length < READ_AHEAD) call.resume();
       if (request) yield request;
       else if (call.readableEnded) return;
-      else await new Promise<void>((resolve) => (wake = resolve));
+      else await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), idleTimeoutMs);
     }
   } finally {
     unwatch();

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "ops/view.h"
+
+namespace coppice {
+
+// Looks records of a view up by their keys. That also shows that row groups hold them, and that no key is live twice.
+// For one thread at a time.
+class IndexCheck {
+ public:
+  IndexCheck(View view, RecordSet records)
+      : view_(std::move(view)), records_(std::move(records)), groups_(view_.groups_of(records_)) {}
+
+  // Returns the number of records once it is done. Throws CORRUPT.
+  std::optional<uint64_t> check_more();
+
+ private:
+  View view_;
+  RecordSet records_;
+  Groups groups_;
+  size_t next_group_ = 0;
+};
+
+}  // namespace coppice

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "store/store.h"
+
+namespace coppice {
+
+// Reads the manifest, the log and every page in use from the disk, whatever the pool has, and tests their checksums.
+// No compaction may run meanwhile. For one thread at a time.
+class FileCheck {
+ public:
+  explicit FileCheck(std::shared_ptr<Store> store);
+
+  // Returns true once it is done.
+  bool check_more();
+  [[nodiscard]] uint64_t checked_bytes() const { return checked_bytes_; }
+  // Each names a file.
+  [[nodiscard]] const std::vector<std::string>& problems() const { return problems_; }
+
+ private:
+  void check_records(const FrozenFiles& files);
+  void add_pages(const Change& change);
+  void add_page(const Block& block);
+  template <class Work>
+  void noting_damage(Work work);
+
+  std::shared_ptr<Store> store_;
+  // By pack and offset.
+  std::map<std::pair<uint32_t, uint32_t>, PageLocation> pages_;
+  uint64_t checked_bytes_ = 0;
+  std::vector<std::string> problems_;
+};
+
+}  // namespace coppice

@@ -1,0 +1,88 @@
+import { CoppiceError, show } from "../../errors.js";
+import type { Rule } from "../../repo/options.js";
+import { type Grants, LEVELS } from "../../repo/rights.js";
+import {
+  editAccessFile,
+  hashToken,
+  newToken,
+  PATTERN,
+  readAccessFile,
+  type TokenEntry,
+  USER,
+} from "../../rpc/access-file.js";
+import { UsageError } from "../exit-status.js";
+import type { GlobalFlags } from "../flags.js";
+import { print, write } from "../print.js";
+import { counted, shortId, tell } from "../terminal.js";
+
+interface AccessFlags extends GlobalFlags {
+  access?: string;
+}
+
+function fileOf({ access, server }: AccessFlags): string {
+  if (server !== undefined)
+    throw new UsageError("this command edits a file on the server's machine, and takes no --server");
+  if (!access) throw new UsageError("give --access FILE, or set $COPPICE_ACCESS");
+  return access;
+}
+
+function checkArgument(rule: Rule, text: string): void {
+  if (!rule.accepts(text)) throw new UsageError(`${show(text)} is not ${rule.expected}`);
+}
+
+async function issue(file: string, user: string, { read, write: written, admin }: Grants): Promise<void> {
+  checkArgument(USER, user);
+  const patterns = [read, written, admin].flatMap((given) => given ?? []);
+  if (patterns.length === 0) throw new UsageError("give the token a right, such as --read '*'");
+  for (const pattern of patterns) checkArgument(PATTERN, pattern);
+  const secret = newToken();
+  const entry = { user, sha256: hashToken(secret), read, write: written, admin };
+  await editAccessFile(file, (rules) => ({ ...rules, tokens: [...rules.tokens, entry] }));
+  await write(`${secret}\n`);
+  tell(`made the token ${shortId(entry.sha256)} for ${user}; it is not stored, and cannot be shown again`);
+}
+
+async function revoke(file: string, which: string): Promise<void> {
+  const isMeant = ({ user, sha256 }: TokenEntry): boolean => user === which || shortId(sha256) === which;
+  let count = 0;
+  await editAccessFile(file, (rules) => {
+    count = rules.tokens.filter(isMeant).length;
+    if (count === 0)
+      throw new CoppiceError("INVALID_ARGUMENT", `no token has that user or id; "coppice token" lists them`);
+    return { ...rules, tokens: rules.tokens.filter((entry) => !isMeant(entry)) };
+  });
+  tell(`revoked ${counted(count, "token")}`);
+}
+
+export const token = {
+  async run(flags: AccessFlags & Grants & { revoke?: boolean }, user?: string): Promise<void> {
+    const file = fileOf(flags);
+    if (user !== undefined) return flags.revoke ? revoke(file, user) : issue(file, user, flags);
+    if (flags.revoke || LEVELS.some((level) => flags[level])) throw new UsageError("name the user");
+    const { tokens } = await readAccessFile(file);
+    const items = tokens.map((entry) => ({ id: shortId(entry.sha256), read: [], write: [], admin: [], ...entry }));
+    return print(flags.format, { columns: ["id", "user", ...LEVELS], items });
+  },
+};
+
+export const protect = {
+  async run(flags: AccessFlags & { delete?: boolean }, pattern?: string): Promise<void> {
+    const file = fileOf(flags);
+    if (pattern === undefined) {
+      if (flags.delete) throw new UsageError("give the pattern to delete");
+      const items = (await readAccessFile(file)).protected.map((each) => ({ pattern: each }));
+      return print(flags.format, { columns: ["pattern"], items });
+    }
+    checkArgument(PATTERN, pattern);
+    await editAccessFile(file, (rules) => {
+      const others = rules.protected.filter((other) => other !== pattern);
+      if (flags.delete && others.length === rules.protected.length)
+        throw new CoppiceError(
+          "INVALID_ARGUMENT",
+          `${show(pattern)} is not among the patterns; "coppice protect" lists them`,
+        );
+      return { ...rules, protected: flags.delete ? others : [...others, pattern] };
+    });
+    tell(flags.delete ? `lifted the protection of ${pattern}` : `${pattern} takes only merges`);
+  },
+};

@@ -1,0 +1,15 @@
+import type { GlobalFlags } from "../flags.js";
+import { withRepository } from "../location.js";
+import { withProgress } from "../progress.js";
+import { counted, megabytes, tell } from "../terminal.js";
+
+export function run(flags: GlobalFlags, directory: string): Promise<void> {
+  return withRepository(flags, async (repository) => {
+    const { files, bytes } = await withProgress((draw) =>
+      repository.backup(directory, {
+        onProgress: (done) => draw?.({ step: "copying", fraction: done.bytes / done.totalBytes }),
+      }),
+    );
+    tell(`copied ${megabytes(bytes)} in ${counted(files, "file")} to ${directory}`);
+  });
+}

@@ -1,0 +1,136 @@
+/** Declares the commands for running a server and looking after a repository. */
+import { type Command, Option } from "commander";
+import { DEFAULT_DRAIN_MS, DEFAULT_IDLE_TIMEOUT_MS, DEFAULT_MAX_CALLS } from "../rpc/limits.js";
+import { declare } from "./declare.js";
+import { settableByEnvironment } from "./environment.js";
+import { parseAmount, parsePositive, parsePositiveCount, parseSize, parseWorkers, repeated } from "./flag-values.js";
+import { addLayoutFlag } from "./flags.js";
+
+export function declareOperations(program: Command): void {
+  declareServe(program);
+  declareAccess(program);
+  declareUpkeep(program);
+}
+
+function retainDays(): Option {
+  const description = "how long gc keeps what a deleted or reset branch or tag had (default: 30)";
+  return new Option("--retain-days <days>", description).argParser(parseAmount);
+}
+
+function accessFile(): Option {
+  const option = new Option("--access <file>", "the file of tokens and protected branches");
+  settableByEnvironment([option]);
+  return option;
+}
+
+function declareServe(program: Command): void {
+  const bitmaps = new Option(
+    "--bitmaps <orientation>",
+    "how tuple-first keeps bitmaps in memory (default: branch-oriented)",
+  );
+  const policy = new Option("--snapshot-policy <policy>", "when a commit's bitmaps are stored whole (default: time)");
+  const logLevel = new Option("--log-level <level>", "the least that is logged; debug is every call");
+  const serving = addLayoutFlag(
+    declare(program, "serve", "serve the repository over gRPC", () => import("./commands/serve.js")),
+  )
+    .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
+    .addOption(accessFile())
+    .option("--tls-client-ca <file>", "let in only clients with a certificate that this authority has signed")
+    .option("--metrics <host:port>", "offer Prometheus metrics at /metrics")
+    .option("--public-metrics", "let --metrics listen beyond loopback")
+    .addOption(logLevel.choices(["debug", "info", "warn", "error", "silent"]).default("info"))
+    .option("--max-calls <n>", "how many calls may be open at once", parsePositiveCount, DEFAULT_MAX_CALLS)
+    .option(
+      "--idle-timeout <seconds>",
+      "how long a client may leave a transaction or a stream waiting",
+      parsePositive,
+      DEFAULT_IDLE_TIMEOUT_MS / 1000,
+    )
+    .option("--drain <seconds>", "how long a stop waits for running calls", parseAmount, DEFAULT_DRAIN_MS / 1000)
+    .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
+    .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers)
+    .addOption(bitmaps.choices(["branch-oriented", "tuple-oriented"]))
+    .addOption(policy.choices(["periodic", "change-ratio", "time"]))
+    .option("--snapshot-threshold <number>", "that policy's bound", parsePositive)
+    .option("--sql-timeout <seconds>", "how long one SQL statement may take", parsePositive, 60)
+    .addOption(
+      new Option("--sql-memory <size>", "the memory for one SQL statement")
+        .argParser(parseSize)
+        .default(1 << 30, "1GiB"),
+    )
+    .option("--sql-concurrency <n>", "how many SQL statements run at once", parseWorkers, 4)
+    .option("--gc-interval <seconds>", "how often to run gc if it is due; 0 is never", parseAmount, 600)
+    .addOption(retainDays())
+    .addHelpText("after", "\nA variable can stand in for a flag: COPPICE_BUFFER_POOL=4GiB is --buffer-pool 4GiB.");
+  settableByEnvironment(serving.options);
+}
+
+function declareAccess(program: Command): void {
+  const load = () => import("./commands/access.js");
+  declare(
+    program,
+    "token [user]",
+    "make, revoke or list the tokens of an access file",
+    async () => (await load()).token,
+  )
+    .addOption(accessFile())
+    .option("--read <pattern>", "let it read these branches and tags, such as 'team/*' (repeatable)", repeated)
+    .option("--write <pattern>", "let it also commit, merge, create and delete there (repeatable)", repeated)
+    .option(
+      "--admin <pattern>",
+      "let it also manage protected ones, and with '*' run gc, backup and erase (repeatable)",
+      repeated,
+    )
+    .addOption(
+      new Option("--revoke", "remove the user's tokens, or the one whose id is given").conflicts([
+        "read",
+        "write",
+        "admin",
+      ]),
+    );
+
+  declare(
+    program,
+    "protect [pattern]",
+    "make branches take only merges, or list those that do",
+    async () => (await load()).protect,
+  )
+    .addOption(accessFile())
+    .option("-d, --delete", "lift the protection");
+}
+
+function declareUpkeep(program: Command): void {
+  declare(
+    program,
+    "gc",
+    "remove the commits that nothing leads to, and give disk space back",
+    () => import("./commands/gc.js"),
+  )
+    .addOption(retainDays())
+    .option("--if-due", "compact only if that frees much");
+
+  declare(
+    program,
+    "verify",
+    "check checksums, bitmaps, the key index and commit ids",
+    () => import("./commands/verify.js"),
+  );
+  declare(
+    program,
+    "backup <dir>",
+    "copy the repository into a new folder of this machine",
+    () => import("./commands/backup.js"),
+  );
+
+  const load = () => import("./commands/erase.js");
+  declare(
+    program,
+    "erase <table> <key...>",
+    "remove a row from all history, for good",
+    async () => (await load()).erase,
+  )
+    .option("--at <rev>", "a revision that has the table (default: main)")
+    .option("--reason <text>", "kept in the record of the erasure")
+    .option("-y, --yes", "do not ask first");
+  declare(program, "erasures", "list the erasures that have happened", async () => (await load()).list);
+}

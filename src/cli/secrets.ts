@@ -1,0 +1,24 @@
+/** Reads the tokens, certificates and keys that flags name. None is a flag's own value, which others could see. */
+import { readFileSync } from "node:fs";
+import { CoppiceError } from "../errors.js";
+import type { ConnectOptions } from "../repo/api.js";
+import type { GlobalFlags } from "./flags.js";
+
+export function readFlagFile(flag: string, path: string | undefined): string | undefined {
+  try {
+    return path === undefined ? undefined : readFileSync(path, "utf8");
+  } catch (cause) {
+    throw new CoppiceError("IO_ERROR", `cannot read the file for ${flag}: ${(cause as Error).message}`, { cause });
+  }
+}
+
+export function keyPair({ tlsCert, tlsKey }: GlobalFlags): { cert: string | undefined; key: string | undefined } {
+  return { cert: readFlagFile("--tls-cert", tlsCert), key: readFlagFile("--tls-key", tlsKey) };
+}
+
+export function connectOptions(flags: GlobalFlags): ConnectOptions {
+  const files = { ca: readFlagFile("--tls-ca", flags.tlsCa), ...keyPair(flags) };
+  const usesTls = flags.tls || Object.values(files).some((pem) => pem !== undefined);
+  const token = readFlagFile("--token-file", flags.tokenFile) ?? (process.env.COPPICE_TOKEN || undefined);
+  return { token: token?.trim(), tls: usesTls && files, insecure: flags.insecure };
+}

@@ -1,0 +1,29 @@
+import { ServerCredentials } from "@grpc/grpc-js";
+import { CoppiceError } from "../../errors.js";
+import type { AccessRules } from "../access-file.js";
+import { isLoopback, parseAddress } from "../address.js";
+import { checkCertificates, checkKeyPair, type Pem, pemBytes } from "../certificates.js";
+
+export interface SecurityOptions {
+  readonly listen: string;
+  /** With `clientCa`, every client must show a certificate that it has signed. */
+  readonly tls?: { cert: Pem | undefined; key: Pem | undefined; clientCa?: Pem | undefined } | undefined;
+  /** Without them, every client may do anything. */
+  readonly access?: AccessRules | undefined;
+  /** Lets the server listen beyond loopback without both. */
+  readonly insecure?: boolean | undefined;
+}
+
+export function serverCredentials({ listen, tls, access, insecure }: SecurityOptions): ServerCredentials {
+  if (!isLoopback(parseAddress(listen).host) && !(tls && access) && !insecure) {
+    const lacking = [!tls && "TLS (--tls-cert and --tls-key)", !access && "tokens (--access)"].filter(Boolean);
+    const message = `other machines can reach ${listen}, so it needs ${lacking.join(" and ")}; or accept the risk with --insecure`;
+    throw new CoppiceError("INVALID_ARGUMENT", message);
+  }
+  if (!tls) return ServerCredentials.createInsecure();
+  const { cert, key, clientCa } = tls;
+  checkKeyPair(cert, key);
+  if (clientCa !== undefined) checkCertificates("the certificate of the clients' authority", clientCa);
+  const pair = { cert_chain: pemBytes(cert) as Buffer, private_key: pemBytes(key) as Buffer };
+  return ServerCredentials.createSsl(pemBytes(clientCa), [pair], clientCa !== undefined);
+}

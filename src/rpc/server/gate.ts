@@ -1,0 +1,142 @@
+/** Every call passes here first: it is authenticated and counted before its request is read, and dropped if it stalls. */
+import type { Http2Session } from "node:http2";
+import type { Socket } from "node:net";
+import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from "@grpc/grpc-js";
+import { CoppiceError } from "../../errors.js";
+import type { Caller } from "../../repo/rights.js";
+import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../limits.js";
+import { SERVICE_NAME } from "../protocol.js";
+import { toStatus } from "../status.js";
+import type { Tokens } from "./tokens.js";
+import { internalsOf, type Outcome, WatchedCall } from "./watched-call.js";
+
+const OWN_PATH = `/${SERVICE_NAME}/`;
+
+export interface CallReport extends Outcome {
+  readonly method: string;
+  readonly peer: string;
+  readonly user: string | undefined;
+  readonly durationMs: number;
+}
+
+export interface GateOptions {
+  readonly tokens: Tokens | undefined;
+  readonly maxCalls: number;
+  readonly idleTimeoutMs: number;
+  readonly onCall: ((report: CallReport) => void) | undefined;
+}
+
+interface Connection {
+  calls: number;
+  /** The holder of its certificate, if it has shown one. */
+  readonly holder: Caller | undefined;
+}
+
+export class Gate {
+  #openCalls = 0;
+  readonly #holders = new WeakMap<Metadata, Caller>();
+  readonly #connections = new WeakMap<Http2Session, Connection>();
+  /** By peer. */
+  readonly #strangers = new Map<string, NodeJS.Timeout>();
+
+  constructor(private readonly options: GateOptions) {}
+
+  get openCalls(): number {
+    return this.#openCalls;
+  }
+
+  /** Undefined on a server that authenticates nobody. A token may have been revoked while the request arrived. */
+  callerOf(headers: Metadata): Caller | undefined {
+    return this.options.tokens?.authenticate(headers) ?? this.#holders.get(headers);
+  }
+
+  /** Closes a connection that shows no token in time, so that strangers cannot hold them all. */
+  awaitToken(socket: Socket): void {
+    if (!this.options.tokens) return;
+    const peer = `${socket.remoteAddress}:${socket.remotePort}`;
+    const timer = setTimeout(() => socket.destroy(), this.options.idleTimeoutMs).unref();
+    this.#strangers.set(peer, timer);
+    socket.once("close", () => {
+      clearTimeout(timer);
+      if (this.#strangers.get(peer) === timer) this.#strangers.delete(peer);
+    });
+  }
+
+  readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
+    const isOwn = path.startsWith(OWN_PATH);
+    const [startMs, peer, connection] = [performance.now(), base.getPeer(), this.#connectionOf(base)];
+    let caller: Caller | undefined;
+    let leave = (): void => {};
+
+    const onReceiveMetadata = (headers: Metadata, next: (headers: Metadata) => void): void => {
+      try {
+        const { tokens } = this.options;
+        if (isOwn) {
+          caller = tokens?.authenticate(headers) ?? connection.holder;
+          clearTimeout(this.#strangers.get(peer));
+        } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
+          // It would be inflated before its size is known.
+          throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
+        }
+        leave = this.#enter(connection, isOwn);
+      } catch (error) {
+        call.sendStatus(toStatus(error, headers));
+        return;
+      }
+      if (connection.holder) this.#holders.set(headers, connection.holder);
+      if (!isOwn) call.limitRequests(MAX_OPEN_SERVICE_BYTES);
+      if (!requestStream) call.startWaiting();
+      next(headers);
+    };
+    const onReceiveHalfClose = (next: () => void): void => {
+      if (!requestStream) call.stopWaiting();
+      next();
+    };
+    // grpc-js calls it once for every call, however that ends.
+    const onCancel = (): void => {
+      call.stopWaiting();
+      leave();
+      if (!isOwn) return;
+      const outcome = call.outcome ?? { code: "CANCELLED", message: "" };
+      const [method, durationMs] = [path.slice(OWN_PATH.length), performance.now() - startMs];
+      this.options.onCall?.({ method, peer, user: caller?.user, ...outcome, durationMs });
+    };
+    const call: WatchedCall = new WatchedCall(this.options.idleTimeoutMs, base, {
+      start: (next) => next({ onReceiveMetadata, onReceiveHalfClose, onCancel }),
+    });
+    return call;
+  };
+
+  #connectionOf(call: ServerInterceptingCallInterface): Connection {
+    const { session } = internalsOf(call).stream;
+    let connection = session && this.#connections.get(session);
+    if (!connection) {
+      const certificate = call.getAuthContext().sslPeerCertificate;
+      const holder = certificate && { user: String(certificate.subject?.CN ?? certificate.fingerprint256) };
+      connection = { calls: 0, holder };
+      if (session) this.#connections.set(session, connection);
+    }
+    return connection;
+  }
+
+  /** Calls that need no token do not count towards the total, so that they cannot crowd the others out. */
+  #enter(connection: Connection, isOwn: boolean): () => void {
+    const { maxCalls } = this.options;
+    if (connection.calls >= MAX_CALLS_PER_CONNECTION)
+      throw new CoppiceError(
+        "LIMIT_EXCEEDED",
+        `a connection may have ${MAX_CALLS_PER_CONNECTION} calls open; finish or cancel some`,
+      );
+    if (isOwn && this.#openCalls >= maxCalls)
+      throw new CoppiceError(
+        "LIMIT_EXCEEDED",
+        `the server has ${maxCalls} calls open, which is its --max-calls; try again later`,
+      );
+    const count = (step: number): void => {
+      connection.calls += step;
+      if (isOwn) this.#openCalls += step;
+    };
+    count(1);
+    return () => count(-1);
+  }
+}

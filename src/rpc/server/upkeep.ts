@@ -1,0 +1,37 @@
+/** Answers the calls that work on a whole repository. */
+import type { Repository } from "../../repo/api.js";
+import type { Erasure } from "../../repo/upkeep-api.js";
+import type { InputRow } from "../../schema/types.js";
+import { LIST_MESSAGE_BYTES } from "../limits.js";
+import type { Received, Sent } from "../protocol.js";
+import { decodeRow, textBytes } from "../values.js";
+import { pages } from "./pages.js";
+
+export async function verify(
+  repository: Repository,
+  _request: unknown,
+  signal: AbortSignal,
+): Promise<Sent<"VerifyResponse">> {
+  const { problems, commits, erasedCommits, bytes } = await repository.verify({ signal });
+  return { problems: [...problems], commits, erasedCommits, bytes };
+}
+
+export async function erase(
+  repository: Repository,
+  { table, key, at, reason, timeoutMs }: Received<"EraseRequest">,
+  signal: AbortSignal,
+): Promise<Sent<"EraseResponse">> {
+  return {
+    erasure: await repository.erase(table, decodeRow(key) as InputRow, {
+      at,
+      reason,
+      lockTimeoutMs: timeoutMs,
+      signal,
+    }),
+  };
+}
+
+export async function* listErasures(repository: Repository): AsyncGenerator<Sent<"ListErasuresResponse">> {
+  const bytesOf = ({ table, date, user, reason }: Erasure): number => textBytes([table, date, user, reason]);
+  for await (const erasures of pages(await repository.erasures(), LIST_MESSAGE_BYTES, bytesOf)) yield { erasures };
+}
