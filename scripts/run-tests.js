@@ -15,6 +15,7 @@ if (real) {
   }
   process.env.COPPICE_DATA = data;
 }
+if (!real) await import("./build-simulated-addon.js");
 const files = filesUnder("test").filter((file) => file.endsWith(".test.js") && file.startsWith("test/real/") === real);
 // Tests often wait for the disk or another process, so one more runs than there are cores.
 const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism() + 1}`, ...files];

@@ -23,7 +23,8 @@ export function filesUnder(path) {
 /**
  * Runs `build` unless `stamp` shows that it already ran on the same inputs and the same Node, and `output` is there.
  * @param {{ stamp: string, inputs: string[], output?: string }} step
- * @param {() => void} build
+ * @param {() => void | Promise<void>} build
+ * @returns {void | Promise<void>} a promise only if `build` gives one
  */
 export function whenChanged({ stamp, inputs, output = stamp }, build) {
   const hash = createHash("sha256").update(`${process.platform} ${process.arch} ${process.versions.modules}`);
@@ -31,18 +32,19 @@ export function whenChanged({ stamp, inputs, output = stamp }, build) {
   const digest = hash.digest("hex");
   const stampPath = join(root, stamp);
   if (existsSync(join(root, output)) && existsSync(stampPath) && readFileSync(stampPath, "utf8") === digest) return;
-  build();
-  writeFileSync(stampPath, digest);
+  const note = () => writeFileSync(stampPath, digest);
+  const building = build();
+  return building ? building.then(note) : note();
 }
 
 /**
  * Runs a program with its output on standard error, and ends this process if it fails.
  * @param {string} command
  * @param {string[]} args
- * @param {{ cwd?: string, hint?: string }} [options]
+ * @param {{ cwd?: string, env?: NodeJS.ProcessEnv, hint?: string }} [options]
  */
-export function run(command, args, { cwd = root, hint } = {}) {
-  const { status, error } = spawnSync(command, args, { cwd, stdio: ["ignore", 2, 2] });
+export function run(command, args, { cwd = root, env, hint } = {}) {
+  const { status, error } = spawnSync(command, args, { cwd, env: { ...process.env, ...env }, stdio: ["ignore", 2, 2] });
   if (status === 0) return;
   console.error(`${command} failed${error ? `: ${error.message}` : ""}. ${hint ?? ""}`);
   process.exit(1);

@@ -1,0 +1,22 @@
+// Links the addon's own object files with the tests' simulated disk.
+import { ENTRY_POINT, FLAGS, SIMULATED_DISK, SIMULATED_ENTRY_POINT, sourcesIn, writeUnit } from "./native-sources.js";
+import { run, whenChanged } from "./step.js";
+
+const OUTPUT = "build/Release/simulated.node";
+const OBJECTS = "build/Release/obj.target/coppice";
+
+whenChanged(
+  {
+    stamp: "build/.simulated-stamp",
+    output: OUTPUT,
+    inputs: ["build/.stamp", SIMULATED_DISK, SIMULATED_DISK.replace(/cc$/, "h"), SIMULATED_ENTRY_POINT],
+  },
+  () => {
+    const engine = sourcesIn("native").filter((file) => file !== ENTRY_POINT);
+    run(process.env.CXX ?? "c++", [
+      ...[...FLAGS, "-shared", "-o", OUTPUT, writeUnit("simulated", [SIMULATED_DISK, SIMULATED_ENTRY_POINT])],
+      ...[...engine.map((file) => `${OBJECTS}/${file.replace(/cc$/, "o")}`), "build/Release/croaring.a"],
+      ...(process.platform === "darwin" ? ["-undefined", "dynamic_lookup"] : ["-Wl,-z,nodelete"]),
+    ]);
+  },
+);

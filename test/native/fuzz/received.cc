@@ -1,0 +1,94 @@
+// What comes from users: Arrow buffers, table definitions with rows, keys and expressions, and text to convert.
+#include "column/arrow_input.h"
+#include "column/convert.h"
+#include "column/row_codec.h"
+#include "column/utf8.h"
+#include "column/value_text.h"
+#include "expr/expression.h"
+#include "fuzz/targets.h"
+#include "ops/key_reads.h"
+
+namespace coppice::fuzz {
+namespace {
+
+ArrowArray take_array(ByteReader& in) {
+  ArrowArray array;
+  array.form = static_cast<ArrowArray::Form>(in.get<uint8_t>() % 6);
+  array.width = in.get<uint8_t>() % 18;
+  array.length = in.get<uint8_t>();
+  array.first_bit = in.get<uint8_t>() % 8;
+  for (Int128* scale : {&array.multiplier, &array.divisor})
+    *scale = power_of_ten(in.get<uint8_t>() % (kMaxDecimalPrecision + 1));
+  for (Buffer* part : {&array.validity, &array.offsets, &array.values}) part->append(in.take(in.get<uint8_t>()));
+  return array;
+}
+
+}  // namespace
+
+void fuzz_arrow(Bytes input) {
+  ByteReader in(input, "input");
+  const Type type = some_types()[in.get<uint8_t>() % some_types().size()];
+  ArrowArray array = take_array(in);
+  auto dictionary = std::make_shared<std::vector<ArrowArray>>();
+  while (!in.done()) dictionary->push_back(take_array(in));
+  if (!dictionary->empty()) array.dictionary = dictionary;
+  const size_t length = array.length;
+  const Column column = read_arrow(std::move(array), type, "a column", 0);
+  require(column.size() == length);
+  for (size_t row = 0; type.kind == Kind::kText && row < length; row++) require(utf8::is_valid(column.string(row)));
+}
+
+void fuzz_table(Bytes input) {
+  ByteReader in(input, "input");
+  const Table table = Table::decode(in.get_sized());
+  const Bytes rest = in.rest();
+  tolerating_errors([&] { (void)decode_key(table, rest); });
+  tolerating_errors([&] {
+    ByteReader expression(rest, "expression");
+    (void)Expression::decode(expression, table.types).columns();
+  });
+  Batch row = table.empty_batch(table.all_columns);
+  for (Column& field : row) read_field(in, field);
+  (void)table.describe_key(row, 0);
+}
+
+Seeds table_seeds() {
+  Seeds seeds;
+  for (const Type type : some_types()) {
+    Buffer definition;
+    definition.put(TableId{1});
+    definition.put_sized(as_bytes("t"));
+    definition.put(uint32_t{1});
+    definition.put_sized(as_bytes(bytes_of(uint64_t{1})));
+    definition.put(type);
+    definition.put(uint8_t{1});
+    definition.put(kNullField);
+    definition.put_sized(as_bytes("c"));
+    definition.put(uint32_t{0});
+    Buffer seed;
+    seed.put_sized(definition.bytes());
+    seed.put(kValueField);
+    seed.fill(sizeof(Int128), 0);
+    seeds.emplace_back(as_text(seed.bytes()));
+  }
+  return seeds;
+}
+
+// Text that converts is the same value when it is spelt and converted again.
+void fuzz_text(Bytes input) {
+  Column given({utf8::is_valid(as_text(input)) ? Kind::kText : Kind::kBytes});
+  given.push_string(as_text(input));
+  for (const Type type : some_types()) {
+    uint8_t misfit = 0;
+    const Column value = convert(given, type, {&misfit, 1});
+    if (misfit != 0 || type.is_string()) continue;
+    const Column again = convert(convert(value, {Kind::kText}, {&misfit, 1}), type, {&misfit, 1});
+    require(misfit == 0 && as_text(again.value_bytes(0)) == as_text(value.value_bytes(0)));
+  }
+}
+
+Seeds text_seeds() {
+  return {"true", "-12", "12.50", "1e-7", "NaN", "2026-01-31", "2026-01-31T08:00:00.123456+01:00", "\xc3\xa9"};
+}
+
+}  // namespace coppice::fuzz

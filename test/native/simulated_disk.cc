@@ -1,0 +1,231 @@
+#include "simulated_disk.h"
+
+#include <random>
+
+#include "base/error.h"
+
+namespace coppice::testing {
+namespace {
+
+constexpr size_t kSectorBytes = 512;
+
+[[noreturn]] void throw_failure(const char* call, const std::string& path) {
+  throw Error(code::kIoError, std::string("cannot ") + call + " " + path + ": simulated fault");
+}
+
+std::string folder_of(const std::string& path) { return path.substr(0, path.rfind('/')); }
+std::string name_of(const std::string& path) { return path.substr(path.rfind('/') + 1); }
+
+}  // namespace
+
+void SimulatedDisk::Write::apply(std::string& content) const {
+  if (!bytes) return content.resize(offset);
+  content.resize(std::max<size_t>(content.size(), offset + bytes->size()));
+  content.replace(offset, bytes->size(), *bytes);
+}
+
+void SimulatedDisk::Edit::apply(Entries& entries) const {
+  entries.erase(removed);
+  if (!added.empty()) entries[added] = inode;
+}
+
+class SimulatedDisk::OpenFile final : public File {
+ public:
+  OpenFile(SimulatedDisk& disk, std::string path, std::shared_ptr<Inode> inode)
+      : disk_(disk), path_(std::move(path)), inode_(std::move(inode)) {}
+  ~OpenFile() override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (has_lock_) inode_->is_locked = false;
+  }
+  OpenFile(const OpenFile&) = delete;
+  OpenFile& operator=(const OpenFile&) = delete;
+
+  Buffer read(uint64_t offset, size_t size) override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("read", path_, false);
+    const std::string_view content = inode_->current;
+    return Buffer(as_bytes(content.substr(std::min<size_t>(offset, content.size()), size)));
+  }
+
+  void write(uint64_t offset, Bytes bytes) override {
+    const std::lock_guard lock(disk_.mutex_);
+    const bool fails = disk_.begin_call("write", true, offset + bytes.size() > inode_->current.size());
+    if (fails) bytes = bytes.first(disk_.fault_ == Fault::kShortWrite ? bytes.size() / 2 : 0);
+    if (!bytes.empty()) change({offset, std::string(as_text(bytes))});
+    if (fails) throw_failure("write", path_);
+  }
+
+  void sync() override {
+    const std::lock_guard lock(disk_.mutex_);
+    if (disk_.begin_call("sync", true)) {
+      std::erase_if(inode_->unsynced, [](const Write& write) { return write.bytes.has_value(); });
+      throw_failure("sync", path_);
+    }
+    for (const Write& write : std::exchange(inode_->unsynced, {})) write.apply(inode_->durable);
+  }
+
+  void truncate(uint64_t size) override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("truncate", path_, true);
+    change({size, std::nullopt});
+  }
+
+  uint64_t size() override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("measure", path_, false);
+    return inode_->current.size();
+  }
+
+  bool try_lock() override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("lock", path_, false);
+    has_lock_ = !std::exchange(inode_->is_locked, true);
+    return has_lock_;
+  }
+
+  void read_ahead(uint64_t /*offset*/, size_t /*size*/) override {}
+  void expect_scattered_reads() override {}
+  void write_behind(uint64_t /*offset*/, size_t /*size*/) override {}
+
+ private:
+  void change(const Write& write) { inode_->unsynced.emplace_back(write).apply(inode_->current); }
+
+  SimulatedDisk& disk_;
+  std::string path_;
+  std::shared_ptr<Inode> inode_;
+  bool has_lock_ = false;
+};
+
+bool SimulatedDisk::begin_call(const char* name, bool changes, bool needs_space) {
+  if (!is_watching_) return false;
+  const size_t call = trail_.calls.size();
+  trail_.calls.emplace_back(name);
+  for (unsigned variant = 0; changes && variant < variants_; variant++) {
+    const size_t cut = trail_.cuts++;
+    folders_[cut_folder_ + "-cut-" + std::to_string(cut)] =
+        after_cut(folders_[cut_folder_], variant, seed_ + static_cast<uint32_t>(cut));
+  }
+  const bool fails =
+      failing_call_ && (fault_ == Fault::kFullDisk ? needs_space && call >= *failing_call_ : call == *failing_call_);
+  if (fails) trail_.failed = name;
+  return fails;
+}
+
+void SimulatedDisk::pass_call(const char* name, const std::string& path, bool changes, bool needs_space) {
+  if (begin_call(name, changes, needs_space)) throw_failure(name, path);
+}
+
+SimulatedDisk::Folder SimulatedDisk::after_cut(const Folder& folder, unsigned variant, uint32_t seed) {
+  std::mt19937 random(seed);
+  const auto lands = [&] { return variant < 2 ? variant == 1 : random() % 3 != 0; };
+  Entries entries = folder.durable;
+  for (const Edit& edit : folder.unsynced) {
+    if (lands()) edit.apply(entries);
+  }
+  for (auto& [name, inode] : entries) {
+    std::vector<Write> landed;
+    for (const Write& write : inode->unsynced) {
+      if (!write.bytes && lands()) landed.push_back(write);
+      const std::string bytes = write.bytes.value_or("");
+      for (size_t at = 0, size = 0; at < bytes.size(); at += size) {
+        size = kSectorBytes - (write.offset + at) % kSectorBytes;
+        std::string sector = bytes.substr(at, size);
+        if (variant >= 2 && random() % 8 == 0)
+          std::ranges::generate(sector, [&] { return static_cast<char>(random()); });
+        if (lands()) landed.push_back({write.offset + at, std::move(sector)});
+      }
+    }
+    if (variant >= 2) std::shuffle(landed.begin(), landed.end(), random);
+    std::string content = inode->durable;
+    for (const Write& write : landed) write.apply(content);
+    inode = std::make_shared<Inode>(Inode{content, content, {}, false});
+  }
+  return {entries, entries, {}};
+}
+
+void SimulatedDisk::fail(size_t call, Fault fault) {
+  const std::lock_guard lock(mutex_);
+  is_watching_ = true;
+  trail_ = {};
+  failing_call_ = call;
+  fault_ = fault;
+}
+
+void SimulatedDisk::cut_power_throughout(const std::string& folder, unsigned variants, uint32_t seed) {
+  const std::lock_guard lock(mutex_);
+  is_watching_ = true;
+  trail_ = {};
+  cut_folder_ = folder;
+  variants_ = variants;
+  seed_ = seed;
+}
+
+void SimulatedDisk::mend() {
+  const std::lock_guard lock(mutex_);
+  is_watching_ = false;
+  failing_call_.reset();
+  variants_ = 0;
+}
+
+SimulatedDisk::Trail SimulatedDisk::trail() {
+  const std::lock_guard lock(mutex_);
+  return trail_;
+}
+
+void SimulatedDisk::copy_after_cut(const std::string& from, const std::string& to, unsigned variant, uint32_t seed) {
+  const std::lock_guard lock(mutex_);
+  folders_[to] = after_cut(folders_[from], variant, seed);
+}
+
+void SimulatedDisk::remove_folder(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  folders_.erase(path);
+}
+
+std::unique_ptr<File> SimulatedDisk::open(const std::string& path, Open mode) {
+  const std::lock_guard lock(mutex_);
+  Folder& folder = folders_[folder_of(path)];
+  const bool is_new = !folder.current.contains(name_of(path));
+  pass_call("open", path, mode != Open::kExisting, is_new);
+  if (is_new && mode == Open::kExisting) throw_failure("open", path);
+  if (is_new) folder.edit({"", name_of(path), std::make_shared<Inode>()});
+  const auto inode = folder.current[name_of(path)];
+  if (!is_new && mode == Open::kTruncated) inode->unsynced.emplace_back(Write{0, std::nullopt}).apply(inode->current);
+  return std::make_unique<OpenFile>(*this, path, inode);
+}
+
+std::vector<std::string> SimulatedDisk::list(const std::string& directory) {
+  const std::lock_guard lock(mutex_);
+  pass_call("list", directory, false);
+  std::vector<std::string> names;
+  for (const auto& [name, inode] : folders_[directory].current) names.push_back(name);
+  return names;
+}
+
+void SimulatedDisk::make_directory(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  pass_call("create", path, false);
+}
+
+void SimulatedDisk::sync_directory(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  pass_call("sync", path, true);
+  Folder& folder = folders_[path];
+  folder.durable = folder.current;
+  folder.unsynced.clear();
+}
+
+void SimulatedDisk::rename(const std::string& from, const std::string& to) {
+  const std::lock_guard lock(mutex_);
+  pass_call("rename", from, true);
+  Folder& folder = folders_[folder_of(from)];
+  folder.edit({name_of(from), name_of(to), folder.current.at(name_of(from))});
+}
+
+void SimulatedDisk::remove(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  pass_call("remove", path, true);
+  folders_[folder_of(path)].edit({name_of(path), "", nullptr});
+}
+
+}  // namespace coppice::testing

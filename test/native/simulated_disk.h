@@ -1,0 +1,97 @@
+#pragma once
+
+#include <map>
+#include <mutex>
+#include <optional>
+
+#include "io/file_system.h"
+
+namespace coppice::testing {
+
+// Folders in memory that know what has been synced. Safe to use from several threads.
+class SimulatedDisk final : public FileSystem {
+ public:
+  enum class Fault : uint8_t {
+    // The call does nothing. The writes that a sync was for stay readable, and never become durable, as on Linux.
+    kError,
+    kShortWrite,
+    // From that call on, no file is made and none grows.
+    kFullDisk,
+  };
+
+  // Counts calls from now on, and fails one of them.
+  void fail(size_t call, Fault fault);
+  // Before each call that changes the folder, saves `variants` outcomes of a power cut as FOLDER-cut-0, -1, and so on.
+  void cut_power_throughout(const std::string& folder, unsigned variants, uint32_t seed);
+  // Ends both.
+  void mend();
+
+  // The names of the calls since fail() or cut_power_throughout(); that of the one that failed, if any; the cuts so
+  // far.
+  struct Trail {
+    std::vector<std::string> calls;
+    std::string failed;
+    size_t cuts = 0;
+  };
+  [[nodiscard]] Trail trail();
+
+  // Variant 0 loses all that is not synced, and 1 keeps it. Any other drops, reorders and garbles it by `seed`.
+  void copy_after_cut(const std::string& from, const std::string& to, unsigned variant, uint32_t seed);
+  void remove_folder(const std::string& path);
+
+  std::unique_ptr<File> open(const std::string& path, Open mode) override;
+  std::vector<std::string> list(const std::string& directory) override;
+  void make_directory(const std::string& path) override;
+  void sync_directory(const std::string& path) override;
+  void rename(const std::string& from, const std::string& to) override;
+  void remove(const std::string& path) override;
+
+ private:
+  class OpenFile;
+  // Without bytes it sets the file's size.
+  struct Write {
+    uint64_t offset;
+    std::optional<std::string> bytes;
+
+    void apply(std::string& content) const;
+  };
+  struct Inode {
+    std::string durable;
+    std::string current;
+    std::vector<Write> unsynced;
+    bool is_locked = false;
+  };
+  using Entries = std::map<std::string, std::shared_ptr<Inode>>;
+  // Either name may be empty. A rename has both, and is atomic.
+  struct Edit {
+    std::string removed;
+    std::string added;
+    std::shared_ptr<Inode> inode;
+
+    void apply(Entries& entries) const;
+  };
+  struct Folder {
+    Entries durable;
+    Entries current;
+    std::vector<Edit> unsynced;
+
+    void edit(const Edit& change) { unsynced.emplace_back(change).apply(current); }
+  };
+
+  // These need mutex_. The first returns whether the call is to fail, and the second throws if so.
+  bool begin_call(const char* name, bool changes, bool needs_space = false);
+  void pass_call(const char* name, const std::string& path, bool changes, bool needs_space = false);
+  [[nodiscard]] static Folder after_cut(const Folder& folder, unsigned variant, uint32_t seed);
+
+  std::mutex mutex_;
+  std::map<std::string, Folder> folders_;
+  Trail trail_;
+  bool is_watching_ = false;
+  std::optional<size_t> failing_call_;
+  Fault fault_ = Fault::kError;
+  std::string cut_folder_;
+  unsigned variants_ = 0;
+  uint32_t seed_ = 0;
+};
+
+}  // namespace coppice::testing
