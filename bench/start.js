@@ -1,9 +1,8 @@
-// Installs the benchmarks' packages, compiles them, and runs one: `versioning` if that is the first argument.
+// Installs the benchmarks' packages, compiles them, and runs one: `versioning` or `load` if that is the first argument.
 import { run } from "../scripts/step.js";
 import { bench, installPeers } from "./install.js";
 
 installPeers();
 run("tsc", ["-p", bench]);
-const isVersioning = process.argv[2] === "versioning";
-if (isVersioning) process.argv.splice(2, 1);
-await import(new URL(isVersioning ? "dist/versioning/main.js" : "dist/main.js", import.meta.url).href);
+const named = ["versioning", "load"].includes(process.argv[2] ?? "") ? process.argv.splice(2, 1) : [];
+await import(new URL(["dist", ...named, "main.js"].join("/"), import.meta.url).href);

@@ -3,7 +3,7 @@ import type { PeakMemory } from "./measures/memory.js";
 import type { PolicyCost } from "./measures/snapshots.js";
 import type { Comparison } from "./trials.js";
 
-const figure = (value: number): string => String(Number(value.toPrecision(3)));
+export const figure = (value: number): string => String(Number(value.toPrecision(3)));
 const duration = (ms: number): string => (ms < 0.1 ? `${figure(ms * 1000)} µs` : `${figure(ms)} ms`);
 
 /** A Markdown table. The ratio is the peer's time over Coppice's, so more is better. */
@@ -52,6 +52,6 @@ export function formatPolicies(costs: readonly PolicyCost[]): string {
   );
 }
 
-function markdownTable(header: readonly string[], rows: readonly (string | number)[][]): string {
+export function markdownTable(header: readonly string[], rows: readonly (string | number)[][]): string {
   return [header, header.map(() => "---"), ...rows].map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }
