@@ -2,7 +2,7 @@
 import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { buildInstrumented } from "./build-instrumented.js";
+import { buildForAddressChecks } from "./build-instrumented.js";
 import { runAll } from "./native-sources.js";
 import { root, run } from "./step.js";
 
@@ -19,7 +19,7 @@ const RUNS = {
 const FINDINGS = "test/native/fuzz/findings";
 
 const { values, positionals } = parseArgs({ options: { seconds: { type: "string" } }, allowPositionals: true });
-const folder = await buildInstrumented("address");
+const folder = await buildForAddressChecks();
 const corpus = join(folder, "corpus");
 if (!values.seconds) rmSync(corpus, { recursive: true, force: true });
 for (const target of Object.keys(RUNS)) mkdirSync(join(corpus, target), { recursive: true });

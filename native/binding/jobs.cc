@@ -1,79 +1,13 @@
 #include "binding/jobs.h"
 
-#include <atomic>
-#include <condition_variable>
-#include <deque>
 #include <mutex>
-#include <thread>
 
 #include "base/error.h"
+#include "base/job_threads.h"
 #include "base/quick.h"
 
 namespace coppice::binding {
 namespace {
-
-// Threads start when all are busy, since most of them wait for the disk. libuv's four would let a few merges hold up
-// every commit, and would cap the commits that share a sync.
-class Threads {
- public:
-  // Never destroyed: its threads may outlive every static.
-  static Threads& instance() {
-    static auto* const kThreads = new Threads();
-    return *kThreads;
-  }
-
-  void run(std::function<void()> task) {
-    std::unique_lock lock(mutex_);
-    if (tasks_.size() >= idle_ && count_ < kMaxThreads) {
-      std::thread([this] { serve(); }).detach();
-      count_++;
-    }
-    tasks_.push_back(std::move(task));
-    const bool is_awaited = lingering_.exchange(false);
-    lock.unlock();
-    if (!is_awaited) has_task_.notify_one();
-  }
-
- private:
-  static constexpr size_t kMaxThreads = 64;
-  static constexpr auto kLingerDuration = std::chrono::microseconds(400);
-  static constexpr auto kIdleLifetime = std::chrono::seconds(30);
-
-  // Waking a thread whose core has gone to sleep takes as long as a sync. So the last one to finish stays awake a
-  // moment for the caller's next job, and gives way to any other work.
-  void linger(std::unique_lock<std::mutex>& lock) {
-    lingering_ = true;
-    lock.unlock();
-    const auto deadline = std::chrono::steady_clock::now() + kLingerDuration;
-    while (lingering_ && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
-    lock.lock();
-    lingering_ = false;
-  }
-
-  void serve() {
-    std::unique_lock lock(mutex_);
-    while (true) {
-      idle_++;
-      if (tasks_.empty() && idle_ == count_ && !lingering_) linger(lock);
-      const bool has_task = has_task_.wait_for(lock, kIdleLifetime, [&] { return !tasks_.empty(); });
-      idle_--;
-      if (!has_task) break;
-      auto task = std::move(tasks_.front());
-      tasks_.pop_front();
-      lock.unlock();
-      std::exchange(task, nullptr)();
-      lock.lock();
-    }
-    count_--;
-  }
-
-  std::mutex mutex_;
-  std::condition_variable has_task_;
-  std::deque<std::function<void()>> tasks_;
-  size_t count_ = 0;
-  size_t idle_ = 0;
-  std::atomic<bool> lingering_ = false;
-};
 
 // The way back to an environment, which may end while jobs still run.
 struct Mailbox {
@@ -169,7 +103,7 @@ void set_error_factory(Napi::Env env, Napi::Function factory) {
 Napi::Value run_in_background(Napi::Env env, Work work, std::function<void()> afterwards) {
   auto& environment = *env.GetInstanceData<Environment>();
   const auto deferred = Napi::Promise::Deferred::New(env);
-  Threads::instance().run(
+  run_on_job_thread(
       [work = std::move(work), afterwards = std::move(afterwards), deferred, mailbox = environment.mailbox] {
         auto job = std::make_unique<Job>(Job{deferred, {}, {}});
         try {

@@ -72,14 +72,10 @@ Reply reply_with_plan(std::shared_ptr<Scan> scan) {
 }
 
 Napi::Value view_of_version(Call call) {
-  const auto store = object_of<Store>(call[0]);
-  auto table = object_of<const Table>(call[2]);
-  const auto version = object_of<const Version>(call[1]);
-  const auto generation = store->generation();
-  const KeyPaths paths = {generation->key_path(table->id, version->last_change(table->id))};
-  const RecordSet live = store->without_erased(records_of(version->tables, table->id));
-  const View view{store, generation, table, live, paths, nullptr, text(call[3])};
-  return handle_to(call.Env(), std::make_shared<const View>(view));
+  View view =
+      committed_view(object_of<Store>(call[0]), *object_of<const Version>(call[1]), object_of<const Table>(call[2]));
+  view.head = text(call[3]);
+  return handle_to(call.Env(), std::make_shared<const View>(std::move(view)));
 }
 
 // Making a Buffer takes as long as the read, so a row that fits goes back in the one that brought the key.

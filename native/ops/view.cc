@@ -48,6 +48,13 @@ std::vector<RecordId> View::find(const RecordSet& records, const Keys& keys, Row
   return (records.empty() || sorted.empty() ? KeySlices() : key_slices()).find(store->pool(), records, keys, sorted);
 }
 
+View committed_view(const std::shared_ptr<Store>& store, const Version& version,
+                    const std::shared_ptr<const Table>& table) {
+  const auto generation = store->generation();
+  const KeyPaths paths = {generation->key_path(table->id, version.last_change(table->id))};
+  return {store, generation, table, store->without_erased(records_of(version.tables, table->id)), paths, nullptr, {}};
+}
+
 std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views) {
   std::vector<Head> heads;
   for (const View& view : views) {

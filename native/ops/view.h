@@ -39,6 +39,9 @@ struct View {
   [[nodiscard]] std::vector<RecordId> find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const;
 };
 
+View committed_view(const std::shared_ptr<Store>& store, const Version& version,
+                    const std::shared_ptr<const Table>& table);
+
 // Null unless all `views` are heads of one table, and the layout keeps such an index.
 std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views);
 

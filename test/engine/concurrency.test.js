@@ -1,4 +1,4 @@
-// Everything that shares native state, at once. CI also runs it under ThreadSanitizer.
+// Everything that shares native state, at once. test/native/concurrent does the same under ThreadSanitizer.
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { collect, define, LAYOUTS, load, newFolder, openFor, times } from "../support/repositories.js";

@@ -58,10 +58,7 @@ std::shared_ptr<const Table> first_table(Store& store) {
 }
 
 View view_at(const std::shared_ptr<Store>& store, const std::shared_ptr<const Table>& table, VersionId id) {
-  const auto version = store->layout().checkout({&id, 1}).front();
-  const auto generation = store->generation();
-  const KeyPaths paths = {generation->key_path(table->id, version->last_change(table->id))};
-  return {store, generation, table, store->without_erased(records_of(version->tables, table->id)), paths, nullptr, {}};
+  return committed_view(store, *store->layout().checkout({&id, 1}).front(), table);
 }
 
 void read_version(const View& before, const View& view) {
