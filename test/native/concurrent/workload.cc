@@ -15,10 +15,10 @@ namespace {
 
 constexpr int32_t kRows = 40'000;
 constexpr int32_t kWriters = 3;
-constexpr int32_t kRounds = 12;
+constexpr int32_t kRounds = 18;
 constexpr int32_t kRowsPerCommit = 200;
 // Each commit has its own stretch of ids. Those of the first stretch are left for erasing.
-constexpr int32_t kStretch = 1000;
+constexpr int32_t kStretch = 600;
 
 std::string branch_of(int32_t writer) { return "w" + std::to_string(writer); }
 
