@@ -137,7 +137,8 @@ describe("world-cities", () => {
 
   it("stops cleanly on SIGTERM, and has everything on reopening and after gc", async () => {
     const { status, stderr } = await server.stop("SIGTERM");
-    assert.deepEqual({ status, stderr }, { status: 0, stderr: "" });
+    const logged = parseJsonl(stderr).map(({ level, msg }) => `${level}: ${msg}`);
+    assert.deepEqual({ status, logged }, { status: 0, logged: ["info: serving", "info: stopping"] });
     cli = new Cli("--repo", folder);
     await cli.ok("gc");
     assert.deepEqual(await scan("main"), merged);

@@ -94,7 +94,7 @@ class Workload {
     }
   }
 
-  uint64_t count_changed() const {
+  [[nodiscard]] uint64_t count_changed() const {
     Diff diff(ledger_.view(first_), ledger_.view("main"), {});
     std::optional<ChangeCounts> counts;
     while (!counts) counts = diff.count_more();
