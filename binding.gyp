@@ -26,11 +26,15 @@
     {
       "target_name": "coppice",
       "dependencies": ["croaring"],
-      "sources": ["<!@(find native -name '*.cc' | sort)"],
-      "include_dirs": ["native", "<!(node -p \"require('node-addon-api').include_dir\")"],
+      "sources": ["<!@(node scripts/list-units.js)"],
+      "include_dirs": [".", "native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
-      # GCC 12 raises these inside its own headers. clang-tidy checks the same things.
-      "cflags_cc": ["-Wno-restrict", "-Wno-uninitialized", "-Wno-maybe-uninitialized"],
+      "cflags_cc": [
+        # GCC 12 raises these inside its own headers. clang-tidy checks the same things.
+        "-Wno-restrict", "-Wno-uninitialized", "-Wno-maybe-uninitialized",
+        # It takes a source that a unit includes for a header.
+        "-Wno-subobject-linkage",
+      ],
       "conditions": [
         # The addon's threads may outlive the worker that loaded it, so its code must stay mapped.
         ["OS=='linux'", {"ldflags": ["-Wl,-z,nodelete"]}],

@@ -7,7 +7,7 @@ whenChanged(
   {
     stamp: "build/.stamp",
     output: "build/Release/coppice.node",
-    inputs: ["binding.gyp", "native", "scripts/extract-croaring.js"],
+    inputs: ["binding.gyp", "native", "scripts/extract-croaring.js", "scripts/native-sources.js"],
   },
   () => {
     console.error("Compiling the native addon…");

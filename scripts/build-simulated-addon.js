@@ -1,5 +1,5 @@
 // Links the addon's own object files with the tests' simulated disk.
-import { ENTRY_POINT, FLAGS, SIMULATED_DISK, SIMULATED_ENTRY_POINT, sourcesIn, writeUnit } from "./native-sources.js";
+import { engineUnits, FLAGS, SIMULATED_DISK, SIMULATED_ENTRY_POINT, writeUnit } from "./native-sources.js";
 import { run, whenChanged } from "./step.js";
 
 const OUTPUT = "build/Release/simulated.node";
@@ -12,10 +12,9 @@ whenChanged(
     inputs: ["build/.stamp", SIMULATED_DISK, SIMULATED_DISK.replace(/cc$/, "h"), SIMULATED_ENTRY_POINT],
   },
   () => {
-    const engine = sourcesIn("native").filter((file) => file !== ENTRY_POINT);
     run(process.env.CXX ?? "c++", [
       ...[...FLAGS, "-shared", "-o", OUTPUT, writeUnit("simulated", [SIMULATED_DISK, SIMULATED_ENTRY_POINT])],
-      ...[...engine.map((file) => `${OBJECTS}/${file.replace(/cc$/, "o")}`), "build/Release/croaring.a"],
+      ...[...engineUnits().map((file) => `${OBJECTS}/${file.replace(/cc$/, "o")}`), "build/Release/croaring.a"],
       ...(process.platform === "darwin" ? ["-undefined", "dynamic_lookup"] : ["-Wl,-z,nodelete"]),
     ]);
   },

@@ -1,6 +1,6 @@
-// The C++ sources and flags, for the tools that do not go through node-gyp. They need a finished build, for CRoaring.
+// The C++ sources, and the flags for the tools that do not go through node-gyp. Those need a finished build, for CRoaring.
 import { execFile } from "node:child_process";
-import { readdirSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { filesUnder, root } from "./step.js";
@@ -29,8 +29,10 @@ export const sourcesIn = (folder) => filesUnder(folder).filter((file) => file.en
  */
 export function writeUnit(name, sources) {
   const unit = `build/UnifiedSource-${name}.cc`;
-  const lines = sources.map((file) => `#include "${file}"  // NOLINT(bugprone-suspicious-include)\n`);
-  writeFileSync(join(root, unit), lines.join(""));
+  const text = sources.map((file) => `#include "${file}"  // NOLINT(bugprone-suspicious-include)\n`).join("");
+  const path = join(root, unit);
+  // make goes by the file's date.
+  if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
   return unit;
 }
 
