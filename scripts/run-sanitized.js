@@ -27,7 +27,7 @@ async function checkAddresses(files) {
     UBSAN_OPTIONS: "print_stacktrace=1",
   };
   const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism()}`, ...files];
-  run(process.execPath, args, { env });
+  run(process.execPath, [`--require=${join(root, "test/support/untraced-promises.cjs")}`, ...args], { env });
 }
 
 async function checkThreads() {

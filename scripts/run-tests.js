@@ -1,8 +1,9 @@
 // Runs test/**/*.test.js with Node's test runner. `--real DATA` runs test/real/ instead.
-import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
+import { run } from "node:test";
+import { spec } from "node:test/reporters";
 import { filesUnder, root } from "./step.js";
 
 const real = process.argv[2] === "--real";
@@ -17,8 +18,18 @@ if (real) {
 }
 if (!real) await import("./build-simulated-addon.js");
 const files = filesUnder("test").filter((file) => file.endsWith(".test.js") && file.startsWith("test/real/") === real);
-// Tests often wait for the disk or another process, so one more runs than there are cores.
-const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism() + 1}`, ...files];
+// The longest go first, so that no core waits for them at the end.
+const isLong = (/** @type {string} */ file) => Number(/^test\/(model|cli)\/|world-cities/.test(file));
+files.sort((a, b) => isLong(b) - isLong(a));
+
+process.chdir(root);
+process.execArgv.push(`--require=${resolve("test/support/untraced-promises.cjs")}`);
 // Node would load these certificates at each of several hundred starts, and no test needs them.
-const env = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
-process.exit(spawnSync(process.execPath, args, { cwd: root, env, stdio: "inherit" }).status ?? 1);
+delete process.env.NODE_EXTRA_CA_CERTS;
+// Tests often wait for the disk or another process, so one more runs than there are cores.
+run({ files, concurrency: availableParallelism() + 1 })
+  .on("test:fail", () => {
+    process.exitCode = 1;
+  })
+  .pipe(new spec())
+  .pipe(process.stdout);
