@@ -208,6 +208,24 @@ describe("other spellings", () => {
     fc.assert(property, { seed: SEED, numRuns: 20_000 });
     assert.equal(taken.size, types.length);
   });
+
+  it("reads a whole number in bulk whatever cells lie before it", () => {
+    const whole = fc.bigInt({ min: -(10n ** 14n), max: 10n ** 14n });
+    const ordinary = fc.tuple(whole, fc.nat(14)).map(([value, cut]) => String(value / 10n ** BigInt(cut)));
+    const edges = ["2147483647", "-2147483647", "2147483648", "-2147483649", "999999999999", "-0", "-", "", null];
+    const odd = fc.string({ unit: fc.constantFrom(..."0011599-./:@ é\u00ff"), maxLength: 13 });
+    const column = fc.array(fc.oneof(ordinary, fc.constantFrom(...edges), odd), { minLength: 8, maxLength: 30 });
+    const property = fc.property(column, fc.constantFrom("int32", "int64"), (cells, kind) => {
+      const values = new (kind === "int32" ? Int32Array : BigInt64Array)(cells.length);
+      const others = bulkReader(parseType(kind))(storedArray(parseType("text"), cells), values.buffer);
+      for (const [row, text] of cells.entries()) {
+        const isPlain = /^(0|-?[1-9]\d*)$/.test(text) && Math.abs(Number(text)) < (kind === "int32" ? 2 ** 31 : 1e15);
+        assert.equal(others.includes(row), !isPlain && text !== null, text);
+        assert.equal(String(values[row]), isPlain ? text : "0");
+      }
+    });
+    fc.assert(property, { seed: SEED, numRuns: 3000 });
+  });
 });
 
 describe("a later import", () => {

@@ -18,15 +18,71 @@ const DAYS_IN_MONTH = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 /** Fills `target`, which is zeroed and has the type's width. */
 export type BulkReader = (cells: PlainArray, target: ArrayBuffer) => number[];
 
+/** Three words of four. */
+const SHORT_DIGITS = 12;
+/** For a count of digits, the bytes that they take of the three words that end with them, the last word first. */
+const DIGIT_MASKS = Int32Array.from({ length: 3 * (SHORT_DIGITS + 1) }, (_, i) => {
+  const digits = Math.min(4, Math.floor(i / 3) - 4 * (i % 3));
+  return digits > 0 ? -1 << (32 - 8 * digits) : 0;
+});
+
+/** A word whose bytes are each 0 to 9, the lowest first, as a number. */
+function fourDigits(word: number): number {
+  const pairs = (Math.imul(word, 10) + (word >>> 8)) & 0x00ff00ff;
+  return (Math.imul(pairs, 100) + (pairs >>> 16)) & 0xffff;
+}
+
+/**
+ * The 1 to 12 digits before `end`, or NaN if any is not one. Twelve bytes must lie there. It does not branch on the
+ * count, which a processor cannot predict.
+ */
+function shortNumber(bytes: DataView, end: number, count: number): number {
+  const low = (bytes.getInt32(end - 4, true) ^ 0x30303030) & (DIGIT_MASKS[3 * count] as number);
+  const middle = (bytes.getInt32(end - 8, true) ^ 0x30303030) & (DIGIT_MASKS[3 * count + 1] as number);
+  const high = (bytes.getInt32(end - 12, true) ^ 0x30303030) & (DIGIT_MASKS[3 * count + 2] as number);
+  const overNine = low | middle | high | (low + 0x06060606) | (middle + 0x06060606) | (high + 0x06060606);
+  if (overNine & 0xf0f0f0f0) return Number.NaN;
+  return fourDigits(high) * 1e8 + (fourDigits(middle) * 1e4 + fourDigits(low));
+}
+
+/** Reads short whole numbers from row `start` on. Returns the first row that is not one. */
+function readShortIntegers(
+  cells: PlainArray,
+  view: DataView,
+  start: number,
+  integers: Int32Array,
+  words: number,
+): number {
+  const [offsets, bytes] = [cells.offsets as Int32Array, cells.values as Uint8Array];
+  const most = words === 1 ? 2 ** 31 - 1 : Number.MAX_SAFE_INTEGER;
+  for (let row = start; row < cells.length; row++) {
+    const end = offsets[row + 1] as number;
+    const minus = (((bytes[offsets[row] as number] as number) ^ MINUS) - 1) >>> 31;
+    const first = (offsets[row] as number) + minus;
+    if ((end - first - 1) >>> 0 >= SHORT_DIGITS) return row;
+    const size = shortNumber(view, end, end - first);
+    if (!(size <= most) || (bytes[first] === ZERO && end - first + minus > 1)) return row;
+    const value = size * (1 - 2 * minus);
+    integers[row * words] = value;
+    if (words > 1) integers[row * words + 1] = Math.floor(value / 2 ** 32);
+  }
+  return cells.length;
+}
+
 function numberReader({ kind, precision, scale }: ColumnType): BulkReader {
   const isFloat = kind === "float64";
+  const isInteger = kind === "int32" || kind === "int64";
   const words = kind === "int32" ? 1 : kind === "decimal" ? 4 : 2;
   const most = kind === "int32" ? 2 ** 31 - 1 : kind === "decimal" ? 10 ** precision - 1 : Number.POSITIVE_INFINITY;
   return (cells, target) => {
     const [offsets, bytes] = [cells.offsets as Int32Array, cells.values as Uint8Array];
     const [integers, floats] = [new Int32Array(target), new Float64Array(target, 0, target.byteLength >> 3)];
+    const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
     const others: number[] = [];
     for (let row = 0; row < cells.length; row++) {
+      if (isInteger && (offsets[row] as number) >= SHORT_DIGITS)
+        row = readShortIntegers(cells, view, row, integers, words);
+      if (row === cells.length) break;
       const end = offsets[row + 1] as number;
       const isNegative = bytes[offsets[row] as number] === MINUS;
       const first = (offsets[row] as number) + (isNegative ? 1 : 0);
