@@ -114,9 +114,9 @@ export async function* stream(
 ): AsyncGenerator<PlainBatch> {
   const result = await duckdb.execute_prepared_streaming(await prepare(connection, sql, parameters));
   let hasEnded = false;
-  async function fetch(wantedRows: number): Promise<DataChunk[]> {
+  async function fetch(atLeast: number): Promise<DataChunk[]> {
     const chunks: DataChunk[] = [];
-    for (let rows = 0; rows < wantedRows && !hasEnded; ) {
+    for (let rows = 0; rows < atLeast && !hasEnded; ) {
       const chunk = await duckdb.fetch_chunk(result);
       const size = chunk ? duckdb.data_chunk_get_size(chunk) : 0;
       // A failure looks like the end of the rows, but for this.
@@ -127,12 +127,15 @@ export async function* stream(
     }
     return chunks;
   }
-  let ahead = fetch(1);
+  let wantedRows = 1;
+  let ahead = fetch(wantedRows);
   try {
     for (let chunks = await ahead; chunks.length > 0; chunks = await ahead) {
+      // DuckDB does most of its work inside a fetch, so the next one runs while this thread copies.
+      ahead = awaitedLater(fetch(wantedRows));
       const batch = readChunks(chunks, types);
       const rowBytes = batch.arrays.reduce((sum, array) => sum + sizeOf(array), 1) / batch.rows;
-      ahead = awaitedLater(fetch(Math.min(BATCH_ROWS, BATCH_BYTES / rowBytes)));
+      wantedRows = Math.min(BATCH_ROWS, BATCH_BYTES / rowBytes);
       yield batch;
     }
   } finally {

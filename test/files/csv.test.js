@@ -181,6 +181,20 @@ describe("the two readers of CSV", () => {
     assert.ok(wholeFiles > 20);
   });
 
+  it("agree on a wide file, which DuckDB reads to its end", async () => {
+    const lines = times(5000, (row) => times(130, (column) => String(row * 131 - column)));
+    const input = await InputFile.open(fileWith([times(130, (i) => `c${i}`), ...lines].join("\n")));
+    const dialect = { delimiter: ",", quotes: true, isSpaced: false };
+    const batches = await collect(plainBatches(input, dialect, { line: 2, cells: lines[0] }));
+    await input.close();
+    assert.equal(batches.pop(), "end");
+    const read = batches.flatMap(({ rows, columns }) => {
+      const readers = columns.map((data) => spellingReader(data));
+      return times(rows, (row) => readers.map((cellAt) => cellAt(row)).join());
+    });
+    assert.deepEqual(read, lines.map(String));
+  });
+
   it("hand over in the middle of a large file", async () => {
     const lines = times(40_000, (k) => `${k},"name ""${k}"""\r\n`);
     lines[30_000] += ",\r\n";

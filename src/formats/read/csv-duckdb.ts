@@ -9,8 +9,11 @@ import { type GridRow, isBlank } from "./grid.js";
 import type { InputFile } from "./input-file.js";
 import { type FileBatch, textData } from "./row-file.js";
 
-/** Smaller than DuckDB's own choice, so that both cores have work on a file of a few megabytes. */
-const BUFFER_BYTES = 8 << 20;
+/** The buffer is smaller than DuckDB's own choice, so that both cores have work on a file of a few megabytes. */
+const NARROW = { bufferBytes: 8 << 20, aheadBytes: undefined };
+/** One of DuckDB's chunks is a whole batch. Made one at a time and of even size, each is ready when this thread is. */
+const WIDE = { bufferBytes: 32 << 20, aheadBytes: 1 << 20 };
+const WIDE_FROM_COLUMNS = 128;
 const MAX_LINE_BYTES = 1 << 20;
 const CARRIED_BYTES = 64;
 
@@ -50,15 +53,16 @@ export async function* plainBatches(
   firstRow: GridRow,
 ): AsyncGenerator<FileBatch | "end"> {
   if (delimiter.charCodeAt(0) > 127 || delimiter === " " || (await hasPitfalls(input, delimiter))) return;
+  const { bufferBytes, aheadBytes } = firstRow.cells.length < WIDE_FROM_COLUMNS ? NARROW : WIDE;
   const quote = quoteText(quotes ? '"' : "");
   const sql = `FROM read_csv(${quoteText(input.path)}, auto_detect = false, header = false, skip = ${firstRow.line - 1},
     delim = ${quoteText(delimiter)}, quote = ${quote}, escape = ${quote}, allow_quoted_nulls = false, strict_mode = true,
-    compression = 'none', buffer_size = ${BUFFER_BYTES}, max_line_size = ${MAX_LINE_BYTES},
+    compression = 'none', buffer_size = ${bufferBytes}, max_line_size = ${MAX_LINE_BYTES},
     columns = {${firstRow.cells.map((_, i) => `c${i}: 'VARCHAR'`)}})`;
   const types = firstRow.cells.map(() => "text" as const);
   let readBytes = 0;
   try {
-    for await (const batch of withConnection((connection) => stream(connection, sql, types))) {
+    for await (const batch of withConnection((connection) => stream(connection, sql, types), aheadBytes)) {
       const isInStep = readBytes > 0 || batch.arrays.every((array, i) => cellReader(array)(0) === firstRow.cells[i]);
       if (!isInStep || hasBlankRow(batch)) return;
       for (const { values } of batch.arrays) readBytes += (values?.length ?? 0) + batch.rows;
