@@ -6,7 +6,7 @@ import { connect, type Repository } from "../../../dist/index.js";
 import { type Dataset, mix } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
 import { RAW_OPTIONS, RAW_STREAM } from "../systems/raw-stream.js";
-import { type Comparison, race, type Trial } from "../trials.js";
+import { type Comparison, countRows, race, type Trial } from "../trials.js";
 
 const outputBytes = ({ rows, columns }: Dataset): number => rows * columns.length * 4;
 
@@ -88,27 +88,25 @@ export async function twoWorkers(setting: Setting, dataset: Dataset): Promise<Co
   const limit = -(2 ** 31) + Math.floor(2 ** 32 / 10);
   let expected = 0;
   for (let id = 0; id < dataset.rows; id++) expected += Number((mix(id, 0) | 0) < limit);
-  const scanWith = async (workers: number): Promise<[Repository, Trial]> => {
-    const repo = await loadCoppice(newFolder(setting), dataset, { workers });
-    const count = async (): Promise<number> => {
-      let rows = 0;
-      for await (const batch of repo.scan("t", { where: `c0 < ${limit}` })) rows += batch.numRows;
-      return rows;
-    };
-    return [repo, async (timed) => assert.equal(await timed(count), expected)];
-  };
-  const [one, two] = [await scanWith(1), await scanWith(2)];
-  const times = await race(setting.rounds * 5, { one: one[1], two: two[1] });
-  for (const [repo] of [one, two]) await repo.close();
-  return [
-    {
+  const load = (workers: number): Promise<Repository> => loadCoppice(newFolder(setting), dataset, { workers });
+  const [one, two] = [await load(1), await load(2)];
+  const comparisons: Comparison[] = [];
+  for (const transient of [false, true]) {
+    const scan =
+      (repo: Repository): Trial =>
+      async (timed) =>
+        assert.equal(await timed(() => countRows(repo.scan("t", { where: `c0 < ${limit}`, transient }))), expected);
+    const times = await race(setting.rounds * 5, { one: scan(one), two: scan(two) });
+    comparisons.push({
       row: 18,
-      work: "Filtered scan on 2 workers, wide",
+      work: `Filtered scan on 2 workers, wide${transient ? ", `transient`" : ""}`,
       peer: "1 worker",
       coppiceMs: times.two,
       peerMs: times.one,
       floor: 1.5,
       goal: 1.9,
-    },
-  ];
+    });
+  }
+  for (const repo of [one, two]) await repo.close();
+  return comparisons;
 }
