@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { buildForAddressChecks, buildForThreadChecks } from "./build-instrumented.js";
-import { root, run } from "./step.js";
+import { root, run, TEST_PRELOAD } from "./step.js";
 
 /** Together they reach every folder of native/, and leave CI time for the rest. */
 const ADDRESS_TESTS = [
@@ -27,7 +27,7 @@ async function checkAddresses(files) {
     UBSAN_OPTIONS: "print_stacktrace=1",
   };
   const args = ["--test", "--test-reporter=spec", `--test-concurrency=${availableParallelism()}`, ...files];
-  run(process.execPath, [`--require=${join(root, "test/support/untraced-promises.cjs")}`, ...args], { env });
+  run(process.execPath, [TEST_PRELOAD, ...args], { env });
 }
 
 async function checkThreads() {

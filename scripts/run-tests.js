@@ -4,7 +4,7 @@ import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { run } from "node:test";
 import { spec } from "node:test/reporters";
-import { filesUnder, root } from "./step.js";
+import { filesUnder, root, TEST_PRELOAD } from "./step.js";
 
 const real = process.argv[2] === "--real";
 if (real) {
@@ -23,7 +23,7 @@ const isLong = (/** @type {string} */ file) => Number(/^test\/(model|cli)\/|worl
 files.sort((a, b) => isLong(b) - isLong(a));
 
 process.chdir(root);
-process.execArgv.push(`--require=${resolve("test/support/untraced-promises.cjs")}`);
+process.execArgv.push(TEST_PRELOAD);
 // Node would load these certificates at each of several hundred starts, and no test needs them.
 delete process.env.NODE_EXTRA_CA_CERTS;
 // Tests often wait for the disk or another process, so one more runs than there are cores.

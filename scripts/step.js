@@ -49,3 +49,6 @@ export function run(command, args, { cwd = root, env, hint } = {}) {
   console.error(`${command} failed${error ? `: ${error.message}` : ""}. ${hint ?? ""}`);
   process.exit(1);
 }
+
+/** The flag for each process that runs a test file. */
+export const TEST_PRELOAD = `--require=${join(root, "test/support/untraced-promises.cjs")}`;

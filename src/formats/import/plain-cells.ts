@@ -52,9 +52,9 @@ function readShortIntegers(
   start: number,
   integers: Int32Array,
   words: number,
+  most: number,
 ): number {
   const [offsets, bytes] = [cells.offsets as Int32Array, cells.values as Uint8Array];
-  const most = words === 1 ? 2 ** 31 - 1 : Number.MAX_SAFE_INTEGER;
   for (let row = start; row < cells.length; row++) {
     const end = offsets[row + 1] as number;
     const minus = (((bytes[offsets[row] as number] as number) ^ MINUS) - 1) >>> 31;
@@ -81,7 +81,7 @@ function numberReader({ kind, precision, scale }: ColumnType): BulkReader {
     const others: number[] = [];
     for (let row = 0; row < cells.length; row++) {
       if (isInteger && (offsets[row] as number) >= SHORT_DIGITS)
-        row = readShortIntegers(cells, view, row, integers, words);
+        row = readShortIntegers(cells, view, row, integers, words, most);
       if (row === cells.length) break;
       const end = offsets[row + 1] as number;
       const isNegative = bytes[offsets[row] as number] === MINUS;
