@@ -1,6 +1,7 @@
 import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./formats/file-api.js";
 import type * as remote from "./remote/remote-api.js";
 import type { ConnectOptions, OpenOptions, Repository } from "./repo/api.js";
+import type { Features } from "./repo/features.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type * from "./formats/file-api.js";
@@ -9,6 +10,7 @@ export type * from "./remote/remote-api.js";
 export type * from "./repo/api.js";
 export type * from "./repo/history-api.js";
 export type * from "./repo/merge-api.js";
+export type * from "./repo/rdf-api.js";
 export type * from "./repo/sql-api.js";
 export type * from "./repo/transfer-api.js";
 export type * from "./repo/upkeep-api.js";
@@ -27,10 +29,15 @@ export type {
   Value,
 } from "./schema/types.js";
 
+const FEATURES: Features = {
+  sql: async (admission) => new (await import("./sql/engine.js")).DuckDbEngine(admission),
+  rdf: async (host) => (await import("./rdf/embedded-rdf.js")).embeddedRdf(host),
+};
+
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
   const { openEmbedded } = await import("./repo/open.js");
-  return openEmbedded(directory, options, async (limits) => new (await import("./sql/engine.js")).DuckDbEngine(limits));
+  return openEmbedded(directory, options, FEATURES);
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */

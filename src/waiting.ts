@@ -45,3 +45,19 @@ export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => {});
   return promise;
 }
+
+/** The items, until one of the signals is aborted. A source that has stalled is not waited for. */
+export async function* interruptible<T>(
+  source: AsyncIterable<T>,
+  signals: readonly (AbortSignal | undefined)[],
+  reason?: (signal: AbortSignal) => unknown,
+): AsyncGenerator<T> {
+  const items = source[Symbol.asyncIterator]();
+  const next = (): Promise<IteratorResult<T>> =>
+    signals.reduce((waiting, signal) => untilAborted(waiting, signal, reason), Promise.resolve(items.next()));
+  try {
+    for (let item = await next(); !item.done; item = await next()) yield item.value;
+  } finally {
+    Promise.resolve(items.return?.()).catch(() => {});
+  }
+}

@@ -21,6 +21,7 @@ Napi::Object export_all(Napi::Env env, Napi::Object exports) {
   exports.Set("kernels", kernel_set_name());
   export_store(exports);
   export_reads(exports);
+  export_keys(exports);
   export_writes(exports);
   export_schemas(exports);
   export_comparisons(exports);

@@ -13,6 +13,7 @@ std::shared_ptr<FileSystem> addon_file_system();
 Napi::Object export_all(Napi::Env env, Napi::Object exports);
 void export_store(Napi::Object exports);
 void export_reads(Napi::Object exports);
+void export_keys(Napi::Object exports);
 void export_writes(Napi::Object exports);
 void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);

@@ -97,14 +97,6 @@ Napi::Value get(Call call) {
   }
 }
 
-std::vector<View> views_of(Napi::Value value) {
-  const auto array = value.As<Napi::Array>();
-  std::vector<View> views;
-  for (uint32_t i = 0; i < array.Length(); i++) views.push_back(*object_of<const View>(array.Get(i)));
-  check_contract(!views.empty(), "no views");
-  return views;
-}
-
 // The arguments are the views, the filter and the columns. `make(views, filter, columns)` gives the scan.
 template <class Make>
 Napi::Value plan_batches(Call call, Make make) {

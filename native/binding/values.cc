@@ -85,6 +85,14 @@ std::vector<uint32_t> positions(Napi::Value value) {
   return numbers;
 }
 
+std::vector<View> views_of(Napi::Value value) {
+  const auto array = value.As<Napi::Array>();
+  std::vector<View> views;
+  for (uint32_t i = 0; i < array.Length(); i++) views.push_back(*object_of<const View>(array.Get(i)));
+  check_contract(!views.empty(), "no views");
+  return views;
+}
+
 sorted_map::Entries catalog_entries(Napi::Value value) {
   sorted_map::Entries entries;
   const auto pairs = value.As<Napi::Array>();

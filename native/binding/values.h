@@ -7,6 +7,7 @@
 #include "column/arrow_output.h"
 #include "index/sorted_map.h"
 #include "ops/change_counts.h"
+#include "ops/view.h"
 
 namespace coppice::binding {
 
@@ -34,6 +35,8 @@ inline std::string text(Napi::Value value) { return value.As<Napi::String>().Utf
 inline bool flag(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
 // From the bytes of a Uint32Array.
 std::vector<uint32_t> positions(Napi::Value value);
+// From an array of one or more handles.
+std::vector<View> views_of(Napi::Value value);
 // From an array of [key, value] pairs: strings as keys, and Uint8Arrays as values.
 sorted_map::Entries catalog_entries(Napi::Value value);
 

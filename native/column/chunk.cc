@@ -37,6 +37,7 @@ Chunk::Chunk(const ChunkHeader& header, size_t rows, Bytes group) : header_(head
     strings_ = encoding() == Encoding::kDictionary ? in.get<uint32_t>() : rows;
     check_stored(strings_ <= rows, "chunk");
     const auto bits = in.get<uint8_t>();
+    least_length_ = in.get<uint8_t>();
     string_bounds_ = read_packed(in, strings_ + 1, bits);
     data_ = in.rest();
   } else if (encoding() == Encoding::kPlain) {
@@ -120,6 +121,7 @@ void Chunk::decode_strings(RowIndexes rows, Column& out) const {
   if (rows.size() * kSparseRatio < rows_ || rows.size() <= kFewRows) return gather_strings(rows, out);
   std::vector<uint32_t> bounds(strings_ + 1);
   unpack(string_bounds_, bounds.size(), 0, bounds.data());
+  for (size_t i = 0; i < bounds.size(); i++) bounds[i] += static_cast<uint32_t>(i * least_length_);
   check_stored(std::is_sorted(bounds.begin(), bounds.end()) && bounds.back() <= data_.size(), "chunk");
   if (encoding() == Encoding::kDictionary) {
     return out.push_each(rows.size(), [&](size_t i) {

@@ -64,8 +64,8 @@ class Chunk {
   [[nodiscard]] size_t dictionary_size() const { return strings_; }
   [[nodiscard]] std::string_view dictionary_entry(size_t code) const {
     check_stored(code < strings_, "chunk");
-    const uint32_t start = string_bounds_[code];
-    const uint32_t end = string_bounds_[code + 1];
+    const size_t start = string_bounds_[code] + code * least_length_;
+    const size_t end = string_bounds_[code + 1] + (code + 1) * least_length_;
     check_stored(start <= end && end <= data_.size(), "chunk");
     return as_text(data_.subspan(start, end - start));
   }
@@ -103,6 +103,8 @@ class Chunk {
   const uint8_t* validity_ = nullptr;
   Packed packed_;
   size_t strings_ = 0;
+  // The bounds count only the bytes that the strings have beyond this many each.
+  size_t least_length_ = 0;
   Packed string_bounds_;
   Bytes data_;
 };

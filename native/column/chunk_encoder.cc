@@ -112,9 +112,13 @@ template <class StringOf>
 void put_string_table(Buffer& out, size_t count, StringOf string_of) {
   std::vector<uint32_t> bounds(count + 1);
   for (size_t i = 0; i < count; i++) bounds[i + 1] = bounds[i] + static_cast<uint32_t>(string_of(i).size());
-  const unsigned bits = bits_for(bounds.back());
+  uint32_t least_length = UINT8_MAX;
+  for (size_t i = 0; i < count; i++) least_length = std::min(least_length, bounds[i + 1] - bounds[i]);
+  const auto excess = [&](size_t i) { return bounds[i] - static_cast<uint32_t>(i) * least_length; };
+  const unsigned bits = bits_for(excess(count));
   out.put(static_cast<uint8_t>(bits));
-  pack(out, bounds.size(), bits, [&](size_t i) { return bounds[i]; });
+  out.put(static_cast<uint8_t>(least_length));
+  pack(out, bounds.size(), bits, excess);
   // Strings that already lie end to end are copied together.
   for (size_t first = 0, end = 1; first < count; first = end++) {
     const char* start = string_of(first).data();

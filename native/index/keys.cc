@@ -3,6 +3,7 @@
 #include "base/checksum.h"
 #include "base/error.h"
 #include "base/stretch_sort.h"
+#include "column/row_codec.h"
 #include "column/selection.h"
 
 namespace coppice {
@@ -39,6 +40,23 @@ void encode_key(std::span<const Column* const> columns, size_t row, std::string&
   }
 }
 
+void write_key_string(ByteReader& in, Buffer& out) {
+  const size_t start = out.size() + sizeof(uint32_t);
+  out.put(uint32_t{0});
+  while (true) {
+    out.append(in.take(as_text(in.rest()).find('\0')));
+    if (in.take(2)[1] != UINT8_MAX) break;
+    out.put(uint8_t{0});
+  }
+  store(out.data() + start - sizeof(uint32_t), static_cast<uint32_t>(out.size() - start));
+}
+
+void write_key_integer(ByteReader& in, Type type, Buffer& out) {
+  const uint64_t high = __builtin_bswap64(in.get<uint64_t>()) ^ kSignBit;
+  if (type.kind == Kind::kDecimal) out.put(__builtin_bswap64(in.get<uint64_t>()));
+  type.width() == sizeof(uint32_t) ? out.put(static_cast<uint32_t>(high)) : out.put(high);
+}
+
 Key split(std::string_view bytes) { return {rank_of(bytes), bytes.substr(std::min(bytes.size(), sizeof(int64_t)))}; }
 
 }  // namespace
@@ -50,6 +68,18 @@ uint64_t Key::hash() const {
   mixed = (mixed ^ (mixed >> 30)) * 0xbf58'476d'1ce4'e5b9;
   mixed = (mixed ^ (mixed >> 27)) * 0x94d0'49bb'1331'11eb;
   return mixed ^ (mixed >> 31);
+}
+
+void write_key_fields(Key key, std::span<const Type> types, Buffer& out) {
+  thread_local std::string bytes;
+  bytes.clear();
+  put_big_endian(static_cast<uint64_t>(key.head) ^ kSignBit, bytes);
+  bytes.append(key.tail);
+  ByteReader in(as_bytes(bytes), "key index");
+  for (const Type type : types) {
+    out.put(kValueField);
+    type.is_string() ? write_key_string(in, out) : write_key_integer(in, type, out);
+  }
 }
 
 bool head_is_rank(Type first_column) { return !first_column.is_string() && first_column.kind != Kind::kDecimal; }

@@ -63,6 +63,9 @@ std::vector<const Column*> pointers_to(const Batch& columns);
 // least that sorts after all those: none when no key does.
 std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after);
 
+// Appends the key's fields, as in column/row_codec.h. Throws CORRUPT unless it is a key of those types.
+void write_key_fields(Key key, std::span<const Type> types, Buffer& out);
+
 // Whether a key that starts with this type has the first column's rank as its head.
 bool head_is_rank(Type first_column);
 

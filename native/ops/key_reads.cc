@@ -40,35 +40,37 @@ std::optional<Buffer> read_row(const View& view, Bytes key) {
   return row;
 }
 
+KeyRange::KeyRange(const Table& table, Bytes bounds) : from(kLeastKey) {
+  for (ByteReader in(bounds, "key range"); !in.done();) {
+    const auto bound = in.get<Bound>();
+    const auto count = in.get<uint32_t>();
+    const Batch fields = read_key_fields(table, in, count);
+    const auto key = key_bound(pointers_to(fields), bound == Bound::kGreater || bound == Bound::kLessOrEqual);
+    if (bound == Bound::kLess || bound == Bound::kLessOrEqual) {
+      if (key && ends_after(key->view())) to = key;
+    } else if (from && (!key || key->view() > from->view())) {
+      from = key;
+    }
+  }
+}
+
 RangeScan::RangeScan(View view, std::vector<uint32_t> columns, Filter filter, Bytes bounds, size_t limit)
     : view_(std::move(view)),
       columns_(std::move(columns)),
       filter_(std::move(filter)),
       batch_rows_(std::clamp<size_t>(limit, filter_.keeps_all() ? 1 : kEvaluationRows, kMaxGroupRows)),
-      from_(kLeastKey) {
-  for (ByteReader in(bounds, "key range"); !in.done();) {
-    const auto bound = in.get<Bound>();
-    const auto count = in.get<uint32_t>();
-    const Batch fields = read_key_fields(*view_.table, in, count);
-    const auto key = key_bound(pointers_to(fields), bound == Bound::kGreater || bound == Bound::kLessOrEqual);
-    if (bound == Bound::kLess || bound == Bound::kLessOrEqual) {
-      if (key && (!to_ || key->view() < to_->view())) to_ = key;
-    } else if (from_ && (!key || key->view() > from_->view())) {
-      from_ = key;
-    }
-  }
-}
+      range_(*view_.table, bounds) {}
 
 std::optional<ArrowOutput> RangeScan::next() {
-  if (!from_ || view_.live.empty()) return std::nullopt;
+  if (!range_.from || view_.live.empty()) return std::nullopt;
   RecordReader reader(view_);
   std::vector<RecordId> records;
   std::optional<OwnedKey> resume_at;
   {
     const KeySlices index = view_.key_slices();
     size_t bytes = 0;
-    for (RunCursor cursor(view_.store->pool(), index.slices, from_->view(), Access::kLookup);
-         !cursor.done() && !resume_at && (!to_ || cursor.key() < to_->view()); cursor.next()) {
+    for (RunCursor cursor(view_.store->pool(), index.slices, range_.from->view(), Access::kLookup);
+         !cursor.done() && !resume_at && range_.ends_after(cursor.key()); cursor.next()) {
       const RecordId record = cursor.number();
       if (!view_.live.contains(record) || (!records.empty() && records.back() == record)) continue;
       records.push_back(record);
@@ -83,7 +85,7 @@ std::optional<ArrowOutput> RangeScan::next() {
   records = pick(records, filter_.matching(reader.columns_of(records), all_rows(records.size())));
   ArrowOutput out(records.size(), 0);
   out.add(reader.read(records, columns_));
-  from_ = std::move(resume_at);
+  range_.from = std::move(resume_at);
   return out;
 }
 

@@ -28,8 +28,7 @@ export async function* tripleRows(
   from: string,
   to: string,
 ): AsyncGenerator<DiffRow> {
-  const { diffTriples } = await import("../rdf/queries.js");
-  for await (const { op, ...key } of diffTriples(repository, graph, { from, to })) {
+  for await (const { op, ...key } of repository.rdf.diff(graph, { from, to })) {
     yield { op, key, before: op === "removed" ? key : null, after: op === "added" ? key : null, fields: [] };
   }
 }

@@ -176,6 +176,13 @@ export interface Addon {
     limit: number,
   ): Handle<"range">;
   nextInRange(range: Handle<"range">): Quick<NativeBatch | undefined>;
+  /** See `native/ops/key_lists.h`. */
+  listKeys(views: View[], bounds: Uint8Array, limit: number): Quick<Buffer>;
+  countKeys(view: View, bounds: Uint8Array, limit: number): Quick<number>;
+  readRows(view: View, keys: Uint8Array): Quick<Buffer>;
+  strikeKeys(view: View, keys: Uint8Array): Quick<{ found: Buffer; rest: View }>;
+  /** The first `size` bytes of the SHA-256 of each span. `bounds` has each one's start and end, as 32-bit numbers. */
+  hashSpans(bytes: Uint8Array, bounds: Uint8Array, size: number): Quick<Buffer>;
 
   begin(store: Store, parent: Version, branch: string): Quick<Draft>;
   viewOfDraft(draft: Draft, table: Table): View;

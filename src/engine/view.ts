@@ -23,6 +23,11 @@ export function defineTable(definition: Uint8Array): NativeTable {
 
 export const { widens: typeWidens, convertField } = addon;
 
+/** The first `size` bytes of the SHA-256 of each span. `bounds` has each one's start and end. */
+export function hashSpans(bytes: Uint8Array, bounds: Uint32Array, size: number): Quick<Buffer> {
+  return addon.hashSpans(bytes, new Uint8Array(bounds.buffer, bounds.byteOffset, bounds.byteLength), size);
+}
+
 /** For each column of one table, its position in another, or -1. */
 export type Origins = readonly number[];
 
@@ -155,6 +160,25 @@ export class View {
     check: Check,
   ): AsyncGenerator<NativeBatch> {
     return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit), addon.nextInRange, check);
+  }
+
+  /** This and the next three are as in `native/ops/key_lists.h`. */
+  static listKeys(views: readonly View[], bounds: Uint8Array, limit: number): Quick<Buffer> {
+    const handles = views.map((view) => view.handle);
+    return addon.listKeys(handles, bounds, limit);
+  }
+
+  countKeys(bounds: Uint8Array, limit: number): Quick<number> {
+    return addon.countKeys(this.handle, bounds, limit);
+  }
+
+  readRows(keys: Uint8Array): Quick<Buffer> {
+    return addon.readRows(this.handle, keys);
+  }
+
+  async strikeKeys(keys: Uint8Array): Promise<{ found: Buffer; rest: View }> {
+    const { found, rest } = await addon.strikeKeys(this.handle, keys);
+    return { found, rest: new View(rest, this.#workers) };
   }
 
   /** `origins` give this view's column for each of `to`'s. They are empty when the two are stored alike. */

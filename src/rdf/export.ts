@@ -3,27 +3,26 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import { writeWhole } from "../formats/export/output-file.js";
 import { isGzipName } from "../formats/file-options.js";
+import { pages } from "../paging.js";
 import type { Repository } from "../repo/api.js";
 import { checkPath, checkRules } from "../repo/options.js";
-import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "./api.js";
-import { GraphVersion } from "./graph-version.js";
-import { pinGraph } from "./graphs.js";
+import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "../repo/rdf-api.js";
 import { GRAPH_RULES } from "./options.js";
+import { lineOf, tripleSize } from "./terms.js";
 
+const PIECE_CHARACTERS = 256 << 10;
 const LOCAL_NAME = /^\w[\w-]*>$/;
 
 type Batches = AsyncIterable<readonly Triple[]>;
 
-async function* nTriples(batches: Batches): AsyncGenerator<string> {
-  for await (const triples of batches) {
-    yield triples.map(({ subject, predicate, object }) => `${subject} ${predicate} ${object} .\n`).join("");
-  }
+export async function* nTriples(batches: Batches): AsyncGenerator<string> {
+  for await (const triples of batches) yield triples.map(lineOf).join("");
 }
 
 /** The writer of `n3` would take an IRI such as `<geo:0,0>` for a prefixed name, if `geo` is a prefix. */
 async function* turtle(batches: Batches, prefixes: GraphExportOptions["prefixes"] = {}): AsyncGenerator<string> {
   const known = Object.entries(prefixes);
-  yield known.map(([name, iri]) => `@prefix ${name}: <${iri}> .\n`).join("");
+  let text = known.map(([name, iri]) => `@prefix ${name}: <${iri}> .\n`).join("");
   const shorten = (term: string): string => {
     const isUnder = (iri: string): boolean => term.startsWith(`<${iri}`) && LOCAL_NAME.test(term.slice(iri.length + 1));
     const [name, iri] = known.find(([, each]) => isUnder(each)) ?? [];
@@ -35,14 +34,14 @@ async function* turtle(batches: Batches, prefixes: GraphExportOptions["prefixes"
     return predicate === last.predicate ? ", " : ` ;\n    ${shorten(predicate)} `;
   };
   for await (const triples of batches) {
-    let text = "";
     for (const triple of triples) {
       text += opening(triple) + shorten(triple.object);
       last = triple;
     }
     yield text;
+    text = "";
   }
-  if (last) yield " .\n";
+  yield last ? " .\n" : text;
 }
 
 function formatOfPath(path: string): GraphFormat {
@@ -57,13 +56,14 @@ export async function exportGraphTo(
 ): Promise<GraphExportResult> {
   checkRules(GRAPH_RULES.export, options);
   const { at, except, format, prefixes, signal } = options;
-  const { commits, holders } = await pinGraph(repository, graph, except === undefined ? [at] : [at, except]);
-  const [commit, other] = commits as [string, string?];
-  const version = GraphVersion.at(repository, graph, commit);
+  const { id: commit } = await repository.resolve(at);
+  const found =
+    except === undefined
+      ? repository.rdf.match(graph, { at: commit, signal })
+      : repository.rdf.diff(graph, { from: except, to: commit, op: "added", signal });
   let triples = 0;
   async function* batches(): Batches {
-    if (!holders.includes(commit)) return;
-    for await (const batch of other ? version.matchExcept([], other, { signal }) : version.match([], { signal })) {
+    for await (const batch of pages(found, PIECE_CHARACTERS, tripleSize)) {
       triples += batch.length;
       yield batch;
     }
@@ -77,7 +77,6 @@ export async function exportGraphTo(
   return { commit, triples };
 }
 
-/** Writes a graph to a file of this machine, which appears whole or not at all. A name that ends in `.gz` is gzipped. */
 export async function exportGraph(
   repository: Repository,
   graph: string,

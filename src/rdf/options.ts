@@ -1,10 +1,11 @@
 /** Checks the options of the calls on graphs. */
-import { CoppiceError } from "../errors.js";
-import { isObject, oneOf, RULES, type Rule, text } from "../repo/options.js";
-import type { TriplePattern } from "./api.js";
-import type { IdPattern } from "./indexes.js";
+import { CoppiceError, show } from "../errors.js";
+import { checkText, isObject, oneOf, RULES, type Rule, text } from "../repo/options.js";
+import type { TriplePattern } from "../repo/rdf-api.js";
+import { checkName } from "../schema/definition.js";
+import { listNames } from "../schema/names.js";
 import { storedSpelling, termProblem } from "./input-terms.js";
-import { idOf, POSITIONS } from "./terms.js";
+import { POSITIONS } from "./terms.js";
 
 const { signal, limit } = RULES.scan;
 const format = oneOf("n-triples", "turtle");
@@ -17,7 +18,7 @@ const prefixes: Rule = {
   accepts: (value) =>
     isObject(value) && Object.entries(value).every(([name, to]) => /^(?:[a-z][\w-]*)?$/i.test(name) && iri.accepts(to)),
 };
-/** `idPattern` says what is wrong with one. */
+/** `spellPattern` says what is wrong with one. */
 const term: Rule = { expected: "a term", accepts: () => true };
 const pattern = { subject: term, predicate: term, object: term, signal, limit };
 const { allowEmpty: _, ...commit } = RULES.transaction;
@@ -26,23 +27,39 @@ const write = { ...commit, branch: text };
 export const GRAPH_RULES = {
   write,
   import: { ...write, format, base: iri, encoding: text },
+  text: { text: term, format, name: text },
   changeset: { add: term, remove: term },
   export: { at: text, except: text, format, prefixes, signal },
   match: { ...pattern, at: text },
-  diff: { ...pattern, from: text, to: text },
+  diff: { ...pattern, from: text, to: text, op: oneOf("added", "removed") },
   versions: { ...pattern, at: RULES.scanVersions.at },
   query: { graph: text, base: iri, at: text, signal },
   update: { ...write, graph: text, base: iri },
   history: { ...pattern, at: text, since: text },
 };
 
+export function checkGraphName(graph: string): void {
+  checkText("the graph's name", graph);
+  checkName("a graph", graph);
+}
+
+export function unknownGraph(graph: string, known: readonly string[]): CoppiceError {
+  return new CoppiceError(
+    "UNKNOWN_GRAPH",
+    `there is no graph ${show(graph)} in this version; it has ${listNames(known)}`,
+  );
+}
+
+/** Subject, predicate and object as they are stored, or undefined for any. */
+export type SpeltPattern = readonly (string | undefined)[];
+
 /** A literal as a subject is no error here, since a join may well ask for one. It matches nothing. */
-export function idPattern(given: TriplePattern): IdPattern {
+export function spellPattern(given: TriplePattern): SpeltPattern {
   return POSITIONS.map((position) => {
     const term = given[position];
     if (term === undefined || term === null || (isObject(term) && term.termType === "Variable")) return undefined;
     const spelling = storedSpelling(term);
     if (spelling === undefined) throw new CoppiceError("INVALID_ARGUMENT", termProblem(position, term));
-    return idOf(spelling);
-  }) as unknown as IdPattern;
+    return spelling;
+  });
 }

@@ -3,8 +3,8 @@ import { EventEmitter } from "node:events";
 import type * as RDF from "@rdfjs/types";
 import { Parser } from "n3";
 import { show } from "../errors.js";
+import type { GraphFormat } from "../repo/rdf-api.js";
 import { AnonymousNodes } from "./anonymous-nodes.js";
-import type { GraphFormat } from "./api.js";
 import { languageTag, spellLiteral, type Terms } from "./terms.js";
 
 const HAS_SCHEME = /^[a-z][a-z\d+.-]*:/i;
@@ -39,6 +39,8 @@ export class TripleParser {
   readonly #namedNodes = new Map<string, ParsedTerm>();
   #ready: Terms[] = [];
   #line = 1;
+  #skippedLines = 0;
+  #isBetweenStatements = true;
   #failure: RdfSyntaxError | undefined;
 
   constructor(format: GraphFormat, base?: string) {
@@ -52,6 +54,7 @@ export class TripleParser {
         this.#line = line;
       },
       onTokenEnd: ({ type }: { type: string }): void => {
+        this.#isBetweenStatements = type === ".";
         if (type === ".") for (const triple of this.#anonymous.endStatement()) this.#ready.push(triple);
       },
     };
@@ -61,6 +64,17 @@ export class TripleParser {
   read(text: string): Terms[] {
     this.#input.emit("data", text);
     return this.#take();
+  }
+
+  /** The line of the last token. */
+  get line(): number {
+    return this.#line + this.#skippedLines;
+  }
+
+  /** Counts a line in place of reading it. False if it must be read, since a statement is unfinished. */
+  skipLine(): boolean {
+    if (this.#isBetweenStatements) this.#skippedLines++;
+    return this.#isBetweenStatements;
   }
 
   end(): Terms[] {
@@ -76,7 +90,7 @@ export class TripleParser {
   }
 
   #fail(problem: string, line: number = this.#line): void {
-    this.#failure ??= new RdfSyntaxError(problem.charAt(0).toLowerCase() + problem.slice(1), line);
+    this.#failure ??= new RdfSyntaxError(problem.charAt(0).toLowerCase() + problem.slice(1), line + this.#skippedLines);
   }
 
   #checked(value: string): string {

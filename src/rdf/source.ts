@@ -3,52 +3,34 @@ import { Readable } from "node:stream";
 import type * as RDF from "@rdfjs/types";
 import type { ReadOptions, Repository } from "../repo/api.js";
 import { checkRules, RULES } from "../repo/options.js";
-import { GraphVersion } from "./graph-version.js";
-import type { IdPattern } from "./indexes.js";
+import type { GraphSource, TriplePattern } from "../repo/rdf-api.js";
 import { storedSpelling } from "./input-terms.js";
-import { idPattern } from "./options.js";
 import { toQuad } from "./rdfjs-terms.js";
 
-type Wanted = [
-  subject?: RDF.Term | null,
-  predicate?: RDF.Term | null,
-  object?: RDF.Term | null,
-  graph?: RDF.Term | null,
-];
-
-/** The triples of one graph at one commit, as the default graph. */
-export interface GraphSource extends RDF.Source {
-  readonly commit: string;
-  match(...pattern: Wanted): RDF.Stream & AsyncIterable<RDF.Quad>;
-  /** Query engines such as Comunica plan their joins by it. */
-  countQuads(...pattern: Wanted): Promise<number>;
-}
+type Wanted = Parameters<GraphSource["match"]>;
 
 /** Undefined for a pattern that nothing can match. */
-function patternOf([subject, predicate, object, graph]: Wanted): IdPattern | undefined {
+function patternOf([subject, predicate, object, graph]: Wanted): TriplePattern | undefined {
   const isOpen = (term: Wanted[0]): boolean => !term || term.termType === "Variable";
   if (!isOpen(graph) && graph?.termType !== "DefaultGraph") return undefined;
   const isPossible = [subject, predicate, object].every((term) => isOpen(term) || storedSpelling(term));
-  return isPossible ? idPattern({ subject, predicate, object }) : undefined;
+  return isPossible ? { subject, predicate, object } : undefined;
 }
 
-/** It stays at the commit that `at` names now, so a query of many patterns sees one version. */
-export async function graphSource(
-  repository: Repository,
-  graph: string,
-  options: ReadOptions = {},
-): Promise<GraphSource> {
+export async function graphSource(repository: Repository, graph: string, options: ReadOptions): Promise<GraphSource> {
   checkRules(RULES.read, options);
-  const version = await GraphVersion.pin(repository, graph, options.at);
-  async function* quads(pattern: IdPattern | undefined): AsyncGenerator<RDF.Quad> {
-    if (pattern) for await (const triples of version.match(pattern, {})) yield* triples.map(toQuad);
+  const [{ rdf }, { id: at }] = [repository, await repository.resolve(options.at)];
+  // A graph that does not exist is an error now, and not in another library's hands.
+  await rdf.count(graph, { at, limit: 0 });
+  async function* quads(pattern: TriplePattern | undefined): AsyncGenerator<RDF.Quad> {
+    if (pattern) for await (const triple of rdf.match(graph, { ...pattern, at })) yield toQuad(triple);
   }
   return {
-    commit: version.commit,
+    commit: at,
     match: (...wanted) => Readable.from(quads(patternOf(wanted))),
     async countQuads(...wanted) {
       const pattern = patternOf(wanted);
-      return pattern ? version.count(pattern, {}) : 0;
+      return pattern ? rdf.count(graph, { ...pattern, at }) : 0;
     },
   };
 }

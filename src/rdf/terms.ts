@@ -1,12 +1,17 @@
 /** A term's one spelling, which is N-Triples syntax, and its id. */
 import * as crypto from "node:crypto";
 import type * as RDF from "@rdfjs/types";
+import type { Triple } from "../repo/rdf-api.js";
 
 /** The first bytes of the SHA-256 of a term's spelling, one character each. So every branch and clone agrees on it. */
 export type TermId = string;
 export const ID_BYTES = 12;
 
 export type Terms = readonly [subject: string, predicate: string, object: string];
+/** Triples by column. */
+export type IdTriples = readonly [subjects: TermId[], predicates: TermId[], objects: TermId[]];
+/** Subject, predicate and object, or undefined for any. */
+export type IdPattern = readonly (TermId | undefined)[];
 export const POSITIONS = ["subject", "predicate", "object"] as const;
 export type Position = (typeof POSITIONS)[number];
 
@@ -34,4 +39,13 @@ export function spellLiteral(value: string, tag: string, datatype: string = XSD_
 
 export function languageTag({ language, direction }: RDF.DirectionalLanguage): string {
   return direction ? `${language}--${direction}` : language;
+}
+
+/** As N-Triples. */
+export function lineOf({ subject, predicate, object }: Triple): string {
+  return `${subject} ${predicate} ${object} .\n`;
+}
+
+export function tripleSize({ subject, predicate, object }: Triple): number {
+  return subject.length + predicate.length + object.length;
 }

@@ -1,37 +1,26 @@
-/** Reads the triples of a file or an iterable, in batches. */
-import { CoppiceError, show, throwIfCancelled } from "../errors.js";
-import { convertToUtf8, textOf } from "../formats/read/decode.js";
+/** Opens the triples that a caller gives. */
+import { CoppiceError, show } from "../errors.js";
+import { convertToUtf8 } from "../formats/read/decode.js";
 import { InputFile } from "../formats/read/input-file.js";
-import type { GraphImportOptions, TripleSource } from "./api.js";
+import { bytesOfText, isIterable } from "../formats/read/text-input.js";
+import { checkRules, isObject } from "../repo/options.js";
+import type { GraphFileOptions, GraphFormat, TripleSource } from "../repo/rdf-api.js";
 import { storedTriple } from "./input-terms.js";
-import { RdfSyntaxError, TripleParser } from "./parser.js";
+import { GRAPH_RULES } from "./options.js";
 import type { Terms } from "./terms.js";
 
-const BATCH_TRIPLES = 4096;
-const CHUNK_BYTES = 256 << 10;
+const BATCH_TRIPLES = 2048;
 
-async function* triplesOfFile(path: string, options: GraphImportOptions, mayBeEmpty: boolean): AsyncGenerator<Terms[]> {
-  const { format = /\.nt(?:\.gz)?$/i.test(path) ? "n-triples" : "turtle", base, encoding = "utf-8" } = options;
-  const input = await InputFile.open(path);
-  try {
-    if (input.sizeBytes === 0 && !mayBeEmpty) {
-      throw input.error("is empty, which is more likely a failed export than an empty graph; put a comment in it");
-    }
-    await convertToUtf8(input, encoding);
-    const parser = new TripleParser(format, base);
-    for await (const text of textOf(input, CHUNK_BYTES)) yield parser.read(text);
-    yield parser.end();
-  } catch (error) {
-    throw error instanceof RdfSyntaxError ? input.errorAt(error.line, error.message) : error;
-  } finally {
-    await input.close();
-  }
+/** UTF-8. A piece may be overwritten once the next is asked for. */
+export interface OpenText {
+  readonly text: AsyncIterable<Buffer>;
+  readonly format: GraphFormat;
+  readonly name: string | undefined;
 }
 
-async function* givenTriples(source: Exclude<TripleSource, string>): AsyncGenerator<Terms[]> {
-  if (typeof source !== "object" || source === null || !(Symbol.iterator in source || Symbol.asyncIterator in source)) {
-    throw new CoppiceError("INVALID_ARGUMENT", `give a file's path or an iterable of triples, not ${show(source)}`);
-  }
+export type OpenSource = OpenText | { readonly batches: AsyncIterable<readonly Terms[]> };
+
+async function* givenTriples(source: Iterable<unknown> | AsyncIterable<unknown>): AsyncGenerator<Terms[]> {
   let batch: Terms[] = [];
   let row = 0;
   for await (const triple of source) {
@@ -42,15 +31,39 @@ async function* givenTriples(source: Exclude<TripleSource, string>): AsyncGenera
   yield batch;
 }
 
-export async function* triplesOf(
-  source: TripleSource,
-  options: GraphImportOptions,
-  { mayBeEmpty }: { mayBeEmpty: boolean },
-): AsyncGenerator<Terms[]> {
-  for await (const batch of typeof source === "string"
-    ? triplesOfFile(source, options, mayBeEmpty)
-    : givenTriples(source)) {
-    throwIfCancelled(options.signal);
-    yield batch;
+/** Close it when the sources have been read. */
+export class SourceOpener {
+  readonly #files: InputFile[] = [];
+
+  constructor(private readonly options: GraphFileOptions) {}
+
+  /** A pipe is read to its end here, so that it holds no lock later. */
+  async file(path: string): Promise<OpenText> {
+    const { format = /\.nt(?:\.gz)?$/i.test(path) ? "n-triples" : "turtle", encoding = "utf-8" } = this.options;
+    if (path === "-" && this.#files.some(({ name }) => name === "standard input"))
+      throw new CoppiceError(
+        "INVALID_ARGUMENT",
+        "standard input cannot be both the triples to add and those to remove",
+      );
+    const input = await InputFile.open(path);
+    this.#files.push(input);
+    await convertToUtf8(input, encoding);
+    return { text: input.chunks(), format, name: input.name };
+  }
+
+  async open(source: TripleSource): Promise<OpenSource> {
+    if (typeof source === "string") return this.file(source);
+    if (isIterable(source)) return { batches: givenTriples(source) };
+    if (!isObject(source as unknown) || !("text" in source)) {
+      const message = `give a file's path, { text } or an iterable of triples, not ${show(source)}`;
+      throw new CoppiceError("INVALID_ARGUMENT", message);
+    }
+    checkRules(GRAPH_RULES.text, source);
+    const { text, format = this.options.format ?? "turtle", name } = source;
+    return { text: bytesOfText(text), format, name };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.#files.map((file) => file.close()));
   }
 }

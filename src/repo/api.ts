@@ -5,6 +5,7 @@ import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
 import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
+import type { Rdf } from "./rdf-api.js";
 import type { ExecuteOptions, ExecuteResult, SqlLimits, SqlOptions, SqlRow, Statement } from "./sql-api.js";
 import type { Transfers } from "./transfer-api.js";
 import type { Upkeep } from "./upkeep-api.js";
@@ -265,6 +266,9 @@ export interface Transaction extends Reader<Record<never, never>> {
 }
 
 export interface Repository extends Reader<ReadOptions>, Upkeep, Transfers {
+  /** RDF graphs, and SPARQL. */
+  readonly rdf: Rdf;
+
   scan(table: string, options?: ScanOptions & ReadOptions & PartOptions): AsyncIterable<RecordBatch>;
   rows(table: string, options?: ScanOptions & ReadOptions & PartOptions): AsyncIterable<Row>;
 

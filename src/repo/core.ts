@@ -2,7 +2,9 @@
 import type { Store } from "../engine/store.js";
 import { CoppiceError, cancelled } from "../errors.js";
 import { sharedController, untilAborted } from "../waiting.js";
+import type { Admission } from "./admission.js";
 import { Commits } from "./commits.js";
+import type { Features } from "./features.js";
 import { GuardedRefs } from "./guarded-refs.js";
 import type { Refs } from "./refs.js";
 import type { Remotes } from "./remotes.js";
@@ -22,13 +24,15 @@ export class Core {
   /** The end of the queue of calls to `gc`, `verify` and `erase`. Never rejects. */
   #upkeep: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
+  #sql: Promise<SqlEngine> | undefined;
 
   constructor(
     readonly store: Store,
     readonly refs: Refs,
     readonly remotes: Remotes,
     readonly isTupleOriented: boolean,
-    readonly sqlEngine: () => Promise<SqlEngine>,
+    readonly features: Features,
+    readonly admission: Admission,
   ) {
     this.commits = new Commits(store);
   }
@@ -37,6 +41,11 @@ export class Core {
   get ending(): AbortSignal {
     return this.#ending.signal;
   }
+
+  readonly sqlEngine = (): Promise<SqlEngine> => {
+    this.#sql ??= this.features.sql(this.admission);
+    return this.#sql;
+  };
 
   checkOpen(): void {
     if (this.#closing) throw closed();

@@ -15,14 +15,17 @@ import type { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
 import type { Core } from "./core.js";
 import { countChanges, diffSchemas, diffTable } from "./diff.js";
+import type { FeatureHost } from "./features.js";
 import { ancestry } from "./graph.js";
 import type { GuardedRefs } from "./guarded-refs.js";
 import type * as history from "./history-api.js";
+import { lazyRdf } from "./lazy-features.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "./merging.js";
 import { publicCommit, type StoredCommit, statementsIn } from "./metadata.js";
 import { checkOptions, checkSelect, checkText, checkVersions } from "./options.js";
 import * as queries from "./queries.js";
+import type { Rdf } from "./rdf-api.js";
 import { Reads } from "./reads.js";
 import { checkOrder, checkResolutions } from "./resolutions.js";
 import { resolveRevision } from "./revisions.js";
@@ -48,6 +51,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #commits: Commits;
   readonly #history: HistoryQueries;
   readonly #host: TransactionHost;
+  #rdf: Rdf | undefined;
 
   constructor(core: Core, caller?: Standing) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
@@ -83,6 +87,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   static async surveyKeyIndex(repository: EmbeddedRepository, table: string, at: api.Revision): Promise<IndexSurvey> {
     const snapshot = await repository.#checkout(at);
     return snapshot.view(snapshot.tables.get(table)).surveyKeyIndex();
+  }
+
+  get rdf(): Rdf {
+    this.#rdf ??= lazyRdf(() => this.#core.features.rdf(this.#featureHost()));
+    return this.#rdf;
   }
 
   async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
@@ -447,6 +456,18 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return { store: this.#store, commits: this.#commits, check: this.checker({ signal }), mergeStatements };
   }
 
+  #featureHost(): FeatureHost {
+    const rights = this.#caller?.rights;
+    return {
+      repository: this,
+      admission: this.#core.admission,
+      closing: this.#core.ending,
+      audience: !rights || rights.hasEverywhere("read") ? this.#core : this,
+      checker: (options) => this.checker(options),
+      checkout: (revisions, check) => this.#checkoutEach(revisions, check),
+    };
+  }
+
   async #transfers(): Promise<transfer.Transfers> {
     const { EmbeddedTransfers } = await import("../transfer/transfers.js");
     return new EmbeddedTransfers(this.#core, this.#refs, this.#caller, (options) => this.checker(options));
@@ -474,23 +495,42 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   /** Every ref is read before anything is awaited, so the versions are those of one moment. */
-  async #checkoutAll({ at }: api.Versions, check: Check): Promise<queries.NamedVersion[]> {
-    const pin = async (name: string): Promise<api.Ref> => ({ name, commit: (await this.#resolve(name, check)).id });
-    const pinned = at ? await Promise.all(at.map(pin)) : this.#refs.list("branch");
-    const pace = pacer(check);
-    const snapshots: Snapshot[] = [];
-    for (let first = 0; first < pinned.length; first += CHECKOUTS_AT_ONCE) {
-      const ids = pinned.slice(first, first + CHECKOUTS_AT_ONCE).map(({ commit }) => commit);
-      snapshots.push(...(await this.#commits.checkoutAll(ids)));
-      await pace();
-    }
-    return pinned.map((ref, i) => ({ ...ref, readable: this.#readable(snapshots[i] as Snapshot) }));
+  async #checkoutEach(revisions: readonly (api.Revision | undefined)[], check: Check): Promise<Snapshot[]> {
+    const commits = await Promise.all(revisions.map((revision) => this.#resolve(revision, check)));
+    return this.#checkoutIds(
+      commits.map(({ id }) => id),
+      check,
+    );
   }
 
-  /** As `#checkoutAll`. */
-  async #checkoutBoth(a: api.Revision | undefined, b: api.Revision | undefined): Promise<[Snapshot, Snapshot]> {
-    const commits = await Promise.all([this.#resolve(a), this.#resolve(b)]);
-    return (await this.#commits.checkoutAll(commits.map(({ id }) => id))) as [Snapshot, Snapshot];
+  async #checkoutIds(ids: readonly string[], check: Check): Promise<Snapshot[]> {
+    const pace = pacer(check);
+    const snapshots: Snapshot[] = [];
+    for (let first = 0; first < ids.length; first += CHECKOUTS_AT_ONCE) {
+      snapshots.push(...(await this.#commits.checkoutAll(ids.slice(first, first + CHECKOUTS_AT_ONCE))));
+      await pace();
+    }
+    return snapshots;
+  }
+
+  async #checkoutAll({ at }: api.Versions, check: Check): Promise<queries.NamedVersion[]> {
+    const heads = at ? [] : this.#refs.list("branch");
+    const names = at ? [...at] : heads.map(({ name }) => name);
+    const snapshots = await (at
+      ? this.#checkoutEach(at, check)
+      : this.#checkoutIds(
+          heads.map(({ commit }) => commit),
+          check,
+        ));
+    return snapshots.map((snapshot, i) => ({
+      name: names[i] as string,
+      commit: snapshot.commit.id,
+      readable: this.#readable(snapshot),
+    }));
+  }
+
+  #checkoutBoth(a: api.Revision | undefined, b: api.Revision | undefined): Promise<[Snapshot, Snapshot]> {
+    return this.#checkoutEach([a, b], this.checker()) as Promise<[Snapshot, Snapshot]>;
   }
 
   #resolve(revision: api.Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {

@@ -2,24 +2,23 @@ import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
+import { Admission } from "./admission.js";
 import type { OpenOptions } from "./api.js";
 import { Core } from "./core.js";
 import { EmbeddedRepository } from "./embedded.js";
+import type { Features } from "./features.js";
 import { checkOptions, checkPath } from "./options.js";
 import { Refs } from "./refs.js";
 import { Remotes } from "./remotes.js";
-import type { SqlLimits } from "./sql-api.js";
-import type { SqlEngine } from "./sql-engine.js";
 
 const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
 const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
 
-/** `loadSql` is called when SQL is first used. */
 export async function openEmbedded(
   directory: string,
   options: OpenOptions,
-  loadSql: (limits: SqlLimits) => Promise<SqlEngine>,
+  features: Features,
 ): Promise<EmbeddedRepository> {
   checkPath("the repository's folder", directory);
   checkOptions("open", options);
@@ -48,15 +47,14 @@ export async function openEmbedded(
   });
   try {
     checkLayout(store.statistics().layout);
-    const limits = { ...options };
-    let sql: Promise<SqlEngine> | undefined;
     return new EmbeddedRepository(
       new Core(
         store,
         await Refs.load(store),
         await Remotes.load(store),
         isTupleOriented,
-        () => (sql ??= loadSql(limits)),
+        features,
+        new Admission({ ...options }),
       ),
     );
   } catch (error) {

@@ -33,7 +33,7 @@ export interface Statement {
   readonly params?: Params;
 }
 
-/** What SQL may use. These are not stored. */
+/** What SQL may use. The last three hold for SPARQL requests too. These are not stored. */
 export interface SqlLimits {
   /** Lets SQL read this machine's files, and spill to its temporary folder. False unless set. */
   sqlFiles?: boolean | undefined;

@@ -71,6 +71,12 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     this.#onEnd = onEnd;
   }
 
+  /** For features: the version that it started from, and its own, which changes as it writes. */
+  static versionsOf(transaction: Transaction): { before: Readable; now: Readable } {
+    const work = (transaction as EmbeddedTransaction).#work;
+    return { before: work.parent, now: work };
+  }
+
   createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
     return this.#inTurn(() => {
       checkText("the table name", name);

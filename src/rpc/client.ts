@@ -32,9 +32,11 @@ import type {
 } from "../repo/api.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction } from "../repo/conveniences.js";
 import type * as history from "../repo/history-api.js";
+import { lazyRdf } from "../repo/lazy-features.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../repo/merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js";
 import { checkOptions, checkText } from "../repo/options.js";
+import type { Rdf } from "../repo/rdf-api.js";
 import { checkOrder, checkResolutions } from "../repo/resolutions.js";
 import type { ExecuteOptions, ExecuteResult, Statement } from "../repo/sql-api.js";
 import type * as transfer from "../repo/transfer-api.js";
@@ -74,6 +76,7 @@ function diffRequest(options: TableDiffOptions): Sent<"DiffStatRequest"> {
 }
 
 class RemoteRepository extends RemoteReader implements Repository {
+  readonly rdf: Rdf = lazyRdf(async () => (await import("./client/graphs.js")).remoteRdf(this, this.#connection));
   readonly #connection: Connection;
 
   constructor(connection: Connection) {

@@ -125,6 +125,21 @@ export function decodeCommitOptions(options: Received<"CommitOptions"> | null): 
   return { message, author, date, ...(allowEmpty && { allowEmpty }) };
 }
 
+type CommitCall = CommitOptions & WriteOptions & { branch?: string | undefined };
+type CommitFields = "branch" | "options" | "lock";
+
+/** For a call that makes one commit. */
+export function encodeCommitCall(call: CommitCall): Pick<Sent<"ExecuteRequest">, CommitFields> {
+  return { branch: call.branch, options: encodeCommitOptions(call), lock: encodeLock(call) };
+}
+
+export function decodeCommitCall(
+  { branch, options, lock }: Pick<Received<"ExecuteRequest">, CommitFields>,
+  signal: AbortSignal,
+): CommitCall {
+  return { ...decodeCommitOptions(options), ...decodeLock(lock, signal), branch };
+}
+
 export function decodeCounts(counts: Received<"RowCounts"> | null | undefined): WriteResult {
   const { added, modified, removed } = required(counts);
   return { added: Number(added), modified: Number(modified), removed: Number(removed) };

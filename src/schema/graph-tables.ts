@@ -13,3 +13,7 @@ export function tableOfGraph(graph: string): string {
 export function graphOfTable(table: string): string | undefined {
   return table.startsWith(GRAPH_PREFIX) ? table.slice(GRAPH_PREFIX.length) : undefined;
 }
+
+export function graphsIn(tables: readonly { readonly name: string }[]): string[] {
+  return tables.flatMap(({ name }) => graphOfTable(name) ?? []);
+}

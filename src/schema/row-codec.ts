@@ -84,7 +84,7 @@ export function keyValues(table: Table, key: unknown): Value[] {
   return table.key.map(({ type }) => readField(reader, type));
 }
 
-/** In the order of `RangeScan::Bound` in `native/ops/key_reads.h`. */
+/** In the order of `KeyRange::Bound` in `native/ops/key_reads.h`. */
 const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
 export function encodeBounds(table: Table, range: { [Bound in (typeof BOUNDS)[number]]?: unknown }): Uint8Array {

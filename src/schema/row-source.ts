@@ -11,6 +11,16 @@ import type { Table } from "./table.js";
 /** Encoding this much keeps the event loop for some milliseconds. */
 const OBJECT_BATCH_BYTES = 512 << 10;
 
+/** Whole rows that a feature has encoded itself, as `writeRow` would. Nothing checks their values. */
+export class EncodedRows {
+  private constructor(readonly bytes: Uint8Array) {}
+
+  /** The public types leave these out, since only an embedded transaction takes them. */
+  static of(bytes: Uint8Array): never {
+    return new EncodedRows(bytes) as never;
+  }
+}
+
 export class RowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
@@ -29,7 +39,8 @@ export class RowFeeder {
   }
 
   async feed(batch: unknown): Promise<void> {
-    await (Array.isArray(batch) ? this.#feedObjects(batch) : this.#feedArrow(batch));
+    if (batch instanceof EncodedRows) await this.#sink.rows(batch.bytes);
+    else await (Array.isArray(batch) ? this.#feedObjects(batch) : this.#feedArrow(batch));
     await this.#pace();
   }
 

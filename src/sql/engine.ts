@@ -1,10 +1,9 @@
 /** Runs a repository's SQL within its limits. */
 import type { RecordBatch } from "apache-arrow";
-import { CoppiceError, cancelled } from "../errors.js";
+import { CoppiceError } from "../errors.js";
+import type { Admission, Turn } from "../repo/admission.js";
 import type { WriteResult } from "../repo/api.js";
-import type { SqlLimits } from "../repo/sql-api.js";
 import type { SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repo/sql-engine.js";
-import { onAbort, untilAborted } from "../waiting.js";
 import { Catalog } from "./catalog.js";
 import { invalidSql } from "./failures.js";
 import { runQuery, type StatementScope } from "./query.js";
@@ -13,13 +12,7 @@ import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from
 import { SqlSession } from "./session.js";
 
 export class DuckDbEngine implements SqlEngine {
-  readonly #limits: SqlLimits;
-  /** The statements that run, then those that wait, each with the way to start it. */
-  readonly #line = new Map<AbortController, () => void>();
-
-  constructor(limits: SqlLimits) {
-    this.#limits = limits;
-  }
+  constructor(private readonly admission: Admission) {}
 
   async *query(sql: string, call: SqlCall): AsyncGenerator<RecordBatch> {
     const [statement, another] = splitScript(sql, call.params) as [ScriptStatement, ScriptStatement?];
@@ -70,44 +63,9 @@ export class DuckDbEngine implements SqlEngine {
     return planStatementMerge(request, session, () => session.close().finally(leave));
   }
 
-  /** Waits for a statement's turn. Its time runs from now. */
-  async #admit(
-    call: Pick<SqlCall, "signal" | "closing">,
-  ): Promise<Omit<StatementScope, "catalog"> & { leave(): void }> {
-    const {
-      sqlFiles,
-      sqlTimeoutMs,
-      sqlMemoryBytes: memoryBytes,
-      sqlConcurrency = Number.POSITIVE_INFINITY,
-    } = this.#limits;
-    const stopping = new AbortController();
-    const { signal } = stopping;
-    const tooLong = (): void =>
-      stopping.abort(
-        new CoppiceError(
-          "LIMIT_EXCEEDED",
-          `the statement took longer than its limit of ${(sqlTimeoutMs ?? 0) / 1000} s`,
-        ),
-      );
-    const timer = sqlTimeoutMs === undefined ? undefined : setTimeout(tooLong, sqlTimeoutMs);
-    const unwatch = [
-      onAbort(call.closing, () => stopping.abort(call.closing.reason)),
-      onAbort(call.signal, () => stopping.abort(cancelled(call.signal as AbortSignal))),
-    ];
-    const startNext = (): void => {
-      for (const start of [...this.#line.values()].slice(0, sqlConcurrency)) start();
-    };
-    const leave = (): void => {
-      clearTimeout(timer);
-      for (const stop of unwatch) stop();
-      if (this.#line.delete(stopping)) startNext();
-    };
-    const turn = new Promise<void>((start) => this.#line.set(stopping, start));
-    // Also for a result that nobody reads to its end.
-    onAbort(signal, leave);
-    startNext();
-    await untilAborted(turn, signal);
-    const settings = { memoryBytes, folder: sqlFiles ? process.cwd() : undefined };
-    return { settings, signal, leave };
+  async #admit(call: Pick<SqlCall, "signal" | "closing">): Promise<Omit<StatementScope, "catalog"> & Turn> {
+    const { sqlFiles, sqlMemoryBytes: memoryBytes } = this.admission.limits;
+    const turn = await this.admission.admit("the statement", call);
+    return { ...turn, settings: { memoryBytes, folder: sqlFiles ? process.cwd() : undefined } };
   }
 }

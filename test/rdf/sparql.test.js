@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { changeGraph, graphs, importGraph, sparql, sparqlUpdate } from "coppice/rdf";
 import { Store } from "oxigraph";
 import { ex, graphFile, linesOf, PREFIX, stored, triple } from "../support/graphs.js";
 import { everyWay, fails, openFor, SEED, seededRandom, times } from "../support/repositories.js";
@@ -8,13 +7,13 @@ import { answerOf, assertAgrees, HEAD } from "../support/sparql.js";
 
 const select = async (repo, query, options) =>
   (await answerOf(repo, query, options)).map((line) => line.replace(/<http:\/\/example.org\/(\w+)>/g, "$1"));
-const update = (repo, text, options) => sparqlUpdate(repo, HEAD + text, options);
+const update = (repo, text, options) => repo.rdf.update(HEAD + text, options);
 
 everyWay("the three queries of the OSTRICH paper's Table 4", async (repo) => {
   const years = { 1995: ["Austria", "Belgium"], 2003: ["Austria", "Belgium"], 2004: ["Austria", "Belgium", "Cyprus"] };
   for (const [year, members] of Object.entries(years)) {
     const facts = members.map((name) => `:${name} a :country; :member :EU .`).join("\n");
-    await importGraph(repo, "g", graphFile(`${PREFIX}${facts} :Norway a :country . :now :is ${year} .`));
+    await repo.rdf.import("g", graphFile(`${PREFIX}${facts} :Norway a :country . :now :is ${year} .`));
     await repo.tag(year);
   }
   const members = "{ ?country a :country . ?country :member :EU }";
@@ -37,7 +36,7 @@ test("queries over versions agree with Oxigraph on seeded graphs", async (t) => 
     const links = times(120, () => `:${pick("n", 15)} :${pick("p", 3)} :${pick("n", 15)} .`);
     const values = times(15, (i) => `:n${i} :size ${pick("", 5)}; :name "${pick("w", 9)}"@en .`);
     const text = PREFIX + [...links, ...values, ...times(900, (i) => `:n${i} :big :m${i % 7} .`)].join("\n");
-    await importGraph(repo, "g", graphFile(text));
+    await repo.rdf.import("g", graphFile(text));
     await repo.tag(version);
     store.load(text, { format: "text/turtle", to_graph_name: { termType: "NamedNode", value: `version:${version}` } });
     if (version === "v3") store.load(text, { format: "text/turtle" });
@@ -85,7 +84,7 @@ test("queries over versions agree with Oxigraph on seeded graphs", async (t) => 
 });
 
 everyWay("an update is one commit, whose steps see each other, or it is nothing", async (repo) => {
-  const { id: before } = await importGraph(repo, "g", ["a p b", "b p c"].map(triple));
+  const { id: before } = await repo.rdf.import("g", ["a p b", "b p c"].map(triple));
   const steps = "INSERT DATA { :c :p :d }; DELETE { ?s :p ?o } INSERT { ?o :q ?s } WHERE { ?s :p ?o . ?o :p ?next }";
   const { added, removed } = await update(repo, steps, { message: "Turn" });
   const { parents, message } = await repo.resolve();
@@ -106,7 +105,7 @@ everyWay("an update is one commit, whose steps see each other, or it is nothing"
 test("terms keep their spelling through SPARQL, and new blank nodes are new", async (t) => {
   const repo = await openFor(t);
   await update(repo, 'INSERT DATA { :a :p "colour"@en-GB, 007, 1.50 }');
-  assert.deepEqual(await graphs(repo), ["default"]);
+  assert.deepEqual(await repo.rdf.graphs(), ["default"]);
   const xsd = "http://www.w3.org/2001/XMLSchema#";
   assert.deepEqual(await select(repo, "SELECT ?o { :a :p ?o }"), [
     `o="007"^^<${xsd}integer>`,
@@ -115,7 +114,7 @@ test("terms keep their spelling through SPARQL, and new blank nodes are new", as
   ]);
   assert.deepEqual(await select(repo, 'SELECT ?s { ?s :p "colour"@en-GB }'), ["s=a"]);
 
-  await changeGraph(repo, "default", { add: [{ ...triple("a q b"), subject: "_:b0" }] });
+  await repo.rdf.change("default", { add: [{ ...triple("a q b"), subject: "_:b0" }] });
   for (let i = 0; i < 2; i++) await update(repo, "INSERT { _:b0 :r ?o . ?s :seen :yes } WHERE { :a :p ?o . ?s :q :b }");
   assert.equal((await select(repo, "SELECT DISTINCT ?s { ?s :r ?o }")).length, 6);
   assert.deepEqual(await select(repo, "SELECT ?s { ?s :q :b FILTER EXISTS { ?s :seen :yes } }"), ["s=_:b0"]);
@@ -124,7 +123,7 @@ test("terms keep their spelling through SPARQL, and new blank nodes are new", as
 test("GRAPH ?v tries each version, though no pattern in it matches there", async (t) => {
   const repo = await openFor(t);
   for (const [tag, texts] of Object.entries({ v1: ["a p b"], v2: ["a p b", "b p c"] })) {
-    await importGraph(repo, "g", texts.map(triple));
+    await repo.rdf.import("g", texts.map(triple));
     await repo.tag(tag);
   }
   const within = (group) => select(repo, `SELECT * { GRAPH ?v { ${group} } }`);
@@ -140,32 +139,32 @@ test("GRAPH ?v tries each version, though no pattern in it matches there", async
 
 test("an IRI names another graph, and the default one must be plain", async (t) => {
   const repo = await openFor(t);
-  await importGraph(repo, "g", [triple("a p b")]);
+  await repo.rdf.import("g", [triple("a p b")]);
   await update(repo, "INSERT { GRAPH :h { ?o :q ?s } } WHERE { ?s :p ?o }; INSERT DATA { :c :p :d }; CREATE GRAPH :i");
   assert.deepEqual(await select(repo, "SELECT * { ?s :p ?o GRAPH :h { ?o :q ?s } }", { graph: "g" }), ["o=b s=a"]);
   await fails(select(repo, "SELECT * { ?s ?p ?o }"), "INVALID_ARGUMENT", /--graph; there are "g"/);
   await fails(update(repo, "CREATE GRAPH :i"), "TABLE_EXISTS");
   await update(repo, "MOVE :h TO :j; DROP GRAPH :i; DROP SILENT GRAPH :i");
-  assert.deepEqual(await graphs(repo), ["g", ex("j").slice(1, -1)]);
+  assert.deepEqual(await repo.rdf.graphs(), ["g", ex("j").slice(1, -1)]);
   assert.deepEqual(await select(repo, "SELECT * { GRAPH :j { ?s :q ?o } }"), ["o=a s=b"]);
 });
 
 test("what cannot be run is refused with its cause", async (t) => {
   const repo = await openFor(t);
-  await importGraph(repo, "g", [triple("a p b")]);
-  await fails(sparql(repo, "SELECT *\n{ ?s ?p }"), "INVALID_SPARQL", /line 2/);
+  await repo.rdf.import("g", [triple("a p b")]);
+  await fails(repo.rdf.query("SELECT *\n{ ?s ?p }"), "INVALID_SPARQL", /line 2/);
   for (const where of [
     "?s ?p ?__proto__",
     "VALUES ?__proto__ { 1 }",
     "BIND(1 AS ?constructor)",
     "?s ?p ?o ?__proto__",
   ]) {
-    await fails(sparql(repo, `SELECT * { ${where} }`), "INVALID_SPARQL", /cannot be called/);
+    await fails(repo.rdf.query(`SELECT * { ${where} }`), "INVALID_SPARQL", /cannot be called/);
     assert.deepEqual(Object.keys(Object.prototype), []);
   }
-  await fails(sparql(repo, "CLEAR ALL"), "INVALID_SPARQL", /an update/);
+  await fails(repo.rdf.query("CLEAR ALL"), "INVALID_SPARQL", /an update/);
   await fails(update(repo, "ASK {}"), "INVALID_SPARQL", /a query/);
-  await fails(sparql(repo, "ASK {}", { graph: "h" }), "UNKNOWN_GRAPH");
+  await fails(repo.rdf.query("ASK {}", { graph: "h" }), "UNKNOWN_GRAPH");
   for (const form of [
     "SELECT * {#}",
     "ASK {#}",
@@ -182,15 +181,14 @@ test("what cannot be run is refused with its cause", async (t) => {
 
 test("a query stops when it is cancelled", async (t) => {
   const repo = await openFor(t);
-  await importGraph(
-    repo,
+  await repo.rdf.import(
     "g",
     times(2000, (i) => triple(`s${i} p o`)),
   );
   const product = "{ ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }";
   await fails(select(repo, `SELECT (COUNT(*) AS ?n) ${product}`, { signal: AbortSignal.timeout(200) }), "CANCELLED");
   const stop = new AbortController();
-  const { solutions } = await sparql(repo, `SELECT * ${product}`, { signal: stop.signal });
+  const { solutions } = await repo.rdf.query(`SELECT * ${product}`, { signal: stop.signal });
   await solutions.next();
   stop.abort();
   await fails(solutions, "CANCELLED");

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { importGraph, sparqlUpdate } from "coppice/rdf";
 import { graphFile, PREFIX } from "../support/graphs.js";
 import { everyWay, fails, openFor } from "../support/repositories.js";
 import { answerOf, HEAD } from "../support/sparql.js";
@@ -20,7 +19,7 @@ const HISTORY = {
 async function load(repo) {
   for (const [date, [president, budget, students]] of Object.entries(HISTORY)) {
     const text = `:college :president :${president}; :budget ${budget}; :students ${students} . _:school :students 9 .`;
-    await importGraph(repo, "g", graphFile(PREFIX + text), { date });
+    await repo.rdf.import("g", graphFile(PREFIX + text), { date });
   }
   return async (query, options) =>
     (await answerOf(repo, `PREFIX xsd: <http://www.w3.org/2001/XMLSchema#> ${query}`, options)).map((line) =>
@@ -88,5 +87,5 @@ test("what has no meaning with times is refused", async (t) => {
     'SELECT * { ?s ?p ?o "yesterday" }': /a time must be/,
   };
   for (const [query, message] of Object.entries(cases)) await fails(ask(query), "INVALID_SPARQL", message);
-  await fails(sparqlUpdate(repo, `${HEAD} INSERT { :a :p :b ?t } WHERE { ?s ?p ?t }`), "INVALID_SPARQL");
+  await fails(repo.rdf.update(`${HEAD} INSERT { :a :p :b ?t } WHERE { ?s ?p ?t }`), "INVALID_SPARQL");
 });

@@ -1,7 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { open, push } from "coppice";
-import * as rdf from "coppice/rdf";
 import { DataFactory, Store } from "n3";
 import { ex, lineOf, linesOf, stored, triple } from "../support/graphs.js";
 import { cloneFor } from "../support/remotes.js";
@@ -19,8 +18,8 @@ import {
 } from "../support/repositories.js";
 
 const POSITIONS = ["subject", "predicate", "object"];
-const put = (repo, texts, branch) => rdf.importGraph(repo, "g", texts.map(triple), { branch });
-const add = (repo, text, branch) => rdf.changeGraph(repo, "g", { add: [triple(text)] }, { branch });
+const put = (repo, texts, branch) => repo.rdf.import("g", texts.map(triple), { branch });
+const add = (repo, text, branch) => repo.rdf.change("g", { add: [triple(text)] }, { branch });
 const holds = async (repo, texts, at) => assert.deepEqual(await stored(repo, { at }), linesOf(texts.map(triple)));
 
 everyWay("the archive queries agree with a copy of each version, for all eight patterns", async (repo) => {
@@ -32,9 +31,7 @@ everyWay("the archive queries agree with a copy of each version, for all eight p
     const triples = new Map(step % 2 ? before : []);
     for (const each of changes.remove) triples.delete(lineOf(each));
     for (const each of changes.add) triples.set(lineOf(each), each);
-    const { id, added, removed } = await (step % 2
-      ? rdf.changeGraph(repo, "g", changes)
-      : rdf.importGraph(repo, "g", changes.add));
+    const { id, added, removed } = await (step % 2 ? repo.rdf.change("g", changes) : repo.rdf.import("g", changes.add));
     const only = (own, other) => [...own.keys()].filter((line) => !other.has(line)).length;
     assert.deepEqual([added, removed], [only(triples, before), only(before, triples)]);
     versions.push({ id, triples });
@@ -49,9 +46,9 @@ everyWay("the archive queries agree with a copy of each version, for all eight p
     const expected = versions.map(({ triples }) => linesOf([...triples.values()].filter(fits)));
     for (let i = 1; i < ids.length; i++) {
       assert.deepEqual(await stored(repo, { ...pattern, at: ids[i] }), expected[i]);
-      assert.equal(await rdf.countTriples(repo, "g", { ...pattern, at: ids[i] }), expected[i].length);
+      assert.equal(await repo.rdf.count("g", { ...pattern, at: ids[i] }), expected[i].length);
       const from = (i + 3) % ids.length;
-      const changes = await collect(rdf.diffTriples(repo, "g", { ...pattern, from: ids[from], to: ids[i] }));
+      const changes = await collect(repo.rdf.diff("g", { ...pattern, from: ids[from], to: ids[i] }));
       const only = (own, other, op) =>
         expected[own].filter((line) => !expected[other].includes(line)).map((line) => `${op} ${line}`);
       assert.deepEqual(changes.map((each) => `${each.op} ${lineOf(each)}`).sort(), [
@@ -62,19 +59,19 @@ everyWay("the archive queries agree with a copy of each version, for all eight p
     const holders = [...new Set(expected.flat())]
       .sort()
       .map((line) => [line, ids.filter((_, i) => expected[i].includes(line))]);
-    const across = await collect(rdf.tripleVersions(repo, "g", { ...pattern, at: ids }));
+    const across = await collect(repo.rdf.versions("g", { ...pattern, at: ids }));
     assert.deepEqual(new Map(across.map((each) => [lineOf(each), each.versions])), new Map(holders));
     const spanned = ({ from, to }) => ids.slice(ids.indexOf(from), to ? ids.indexOf(to) : undefined);
-    const history = await collect(rdf.tripleHistory(repo, "g", pattern));
+    const history = await collect(repo.rdf.history("g", pattern));
     assert.deepEqual(new Map(history.map((each) => [lineOf(each), each.intervals.flatMap(spanned)])), new Map(holders));
     assert.deepEqual([across.length, history.length], [holders.length, holders.length]);
   }
   const limit = 3;
   const limited = [
-    rdf.matchTriples(repo, "g", { limit }),
-    rdf.diffTriples(repo, "g", { from: ids[1], limit }),
-    rdf.tripleVersions(repo, "g", { at: ids, limit }),
-    rdf.tripleHistory(repo, "g", { limit }),
+    repo.rdf.match("g", { limit }),
+    repo.rdf.diff("g", { from: ids[1], limit }),
+    repo.rdf.versions("g", { at: ids, limit }),
+    repo.rdf.history("g", { limit }),
   ];
   for (const query of limited) assert.equal((await collect(query)).length, limit);
 });
@@ -141,15 +138,15 @@ test("clones that add terms apart push, merge and collect garbage", async (t) =>
 test("graphs are listed and dropped, and one that is absent is named", async (t) => {
   const repo = await openFor(t);
   await put(repo, ["a p b"]);
-  await rdf.importGraph(repo, "http://example.org/h", [triple("a p c")]);
-  assert.deepEqual(await rdf.graphs(repo), ["g", "http://example.org/h"]);
-  await rdf.dropGraph(repo, "g");
+  await repo.rdf.import("http://example.org/h", [triple("a p c")]);
+  assert.deepEqual(await repo.rdf.graphs(), ["g", "http://example.org/h"]);
+  await repo.rdf.drop("g");
   await holds(repo, ["a p b"], "main~1");
   await fails(stored(repo), "UNKNOWN_GRAPH", /no graph "g" .* it has "http:\/\/example.org\/h"/);
-  await fails(rdf.changeGraph(repo, "g", { remove: [triple("a p b")] }), "UNKNOWN_GRAPH");
-  await fails(rdf.importGraph(repo, "", []), "INVALID_NAME");
+  await fails(repo.rdf.change("g", { remove: [triple("a p b")] }), "UNKNOWN_GRAPH");
+  await fails(repo.rdf.import("", []), "INVALID_NAME");
   await load(repo, "rdf:mine", define({ id: "int32" }), []);
-  await fails(rdf.importGraph(repo, "mine", []), "SCHEMA_MISMATCH", /"rdf:mine"/);
+  await fails(repo.rdf.import("mine", []), "SCHEMA_MISMATCH", /"rdf:mine"/);
 });
 
 test("a dictionary that was edited gives an error, and never another term", async (t) => {
@@ -164,12 +161,12 @@ test("a dictionary that was edited gives an error, and never another term", asyn
 test("another library reads a graph as an RDF/JS source, and its quads can be written", async (t) => {
   const repo = await openFor(t);
   const triples = [triple("a p b"), { ...triple("a q b"), object: '"oak"@en' }, { ...triple("a q b"), subject: "_:n" }];
-  await rdf.importGraph(repo, "g", triples);
-  const source = await rdf.graphSource(repo, "g");
+  await repo.rdf.import("g", triples);
+  const source = await repo.rdf.source("g");
   await put(repo, []);
   const store = new Store();
   await new Promise((resolve, reject) => store.import(source.match()).on("end", resolve).on("error", reject));
-  await rdf.importGraph(repo, "copy", store);
+  await repo.rdf.import("copy", store);
   assert.deepEqual(await stored(repo, {}, "copy"), linesOf(triples));
 
   const { namedNode, literal, variable, defaultGraph } = DataFactory;

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
-import { diffTriples, importGraph, matchTriples } from "coppice/rdf";
 import { Parser, termToId } from "n3";
 import { Store } from "oxigraph";
 import { toQuad } from "../../dist/rdf/rdfjs-terms.js";
@@ -23,19 +22,19 @@ it("reads back each release of schemaorg, with the published differences", async
   const folder = newFolder();
   const writer = await openFor(t, {}, folder);
   const commits = [];
-  for (const { number } of releases) commits.push((await importGraph(writer, "g", join(data, `${number}.nt`))).id);
+  for (const { number } of releases) commits.push((await writer.rdf.import("g", join(data, `${number}.nt`))).id);
   await writer.gc();
   await writer.close();
 
   const repo = await openFor(t, {}, folder);
   assert.equal(releases.length, 13);
   for (const [i, release] of releases.entries()) {
-    const triples = await collect(matchTriples(repo, "g", { at: commits[i] }));
+    const triples = await collect(repo.rdf.match("g", { at: commits[i] }));
     assert.equal(triples.length, Number(release.distinct_lines));
     const published = asSet(parse(linesIn(release).join("\n")));
     assert.deepEqual(asSet(triples.map(toQuad)), published);
     if (i === 0) continue;
-    const changes = await collect(diffTriples(repo, "g", { from: commits[i - 1], to: commits[i] }));
+    const changes = await collect(repo.rdf.diff("g", { from: commits[i - 1], to: commits[i] }));
     // CHECK.tsv compares lines, so it also counts a triple that a release only spells otherwise, as "—" for "\u2014".
     const kept = new Set(linesIn(release));
     const gone = linesIn(releases[i - 1]).filter((line) => !kept.has(line));
@@ -63,7 +62,7 @@ const QUERIES = [
 it("answers SPARQL as Oxigraph does, at each release", async (t) => {
   const repo = await openFor(t);
   const commits = [];
-  for (const { number } of releases) commits.push((await importGraph(repo, "g", join(data, `${number}.nt`))).id);
+  for (const { number } of releases) commits.push((await repo.rdf.import("g", join(data, `${number}.nt`))).id);
   for (const [i, release] of releases.entries()) {
     const store = new Store();
     store.load(linesIn(release).join("\n"), { format: "application/n-triples" });

@@ -1,6 +1,5 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { matchTriples } from "coppice/rdf";
 import { collect, newFolder } from "./repositories.js";
 
 export const ex = (name) => `<http://example.org/${name}>`;
@@ -14,7 +13,7 @@ export function triple(text) {
 
 export const lineOf = ({ subject, predicate, object }) => `${subject} ${predicate} ${object}`;
 export const linesOf = (triples) => triples.map(lineOf).sort();
-export const stored = async (repo, options, graph = "g") => linesOf(await collect(matchTriples(repo, graph, options)));
+export const stored = async (repo, options, graph = "g") => linesOf(await collect(repo.rdf.match(graph, options)));
 
 export function graphFile(content, name = "in.ttl") {
   const path = join(newFolder(), name);

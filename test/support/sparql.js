@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { sparql } from "coppice/rdf";
 import { spell } from "../../dist/rdf/input-terms.js";
 import { linesOf } from "./graphs.js";
 import { collect } from "./repositories.js";
@@ -16,7 +15,7 @@ const inOrder = (query, lines) => (query.includes("ORDER BY") ? lines : lines.so
 
 /** A line for each solution or triple. */
 export async function answerOf(repo, query, options) {
-  const result = await sparql(repo, HEAD + query, options);
+  const result = await repo.rdf.query(HEAD + query, options);
   if (result.type === "boolean") return [String(result.value)];
   if (result.type === "triples") return linesOf(await collect(result.triples));
   return inOrder(

@@ -2,18 +2,7 @@
 import assert from "node:assert/strict";
 import { readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { open, type Repository } from "../../../dist/index.js";
-import {
-  type Changeset,
-  changeGraph,
-  countTriples,
-  diffTriples,
-  exportGraph,
-  importGraph,
-  matchTriples,
-  sparql,
-  tripleVersions,
-} from "../../../dist/rdf/index.js";
+import { type Changeset, open, type Repository } from "../../../dist/index.js";
 import { newFolder, type Setting } from "../setting.js";
 import { OxigraphArchive, type Pattern } from "../systems/oxigraph.js";
 import { type Comparison, collect, median, race, type Trial } from "../trials.js";
@@ -39,7 +28,7 @@ function releasesIn(data: string): string[] {
 
 async function importAll(repo: Repository, releases: readonly string[]): Promise<string[]> {
   const commits: string[] = [];
-  for (const path of releases) commits.push((await importGraph(repo, "g", path)).id);
+  for (const path of releases) commits.push((await repo.rdf.import("g", path)).id);
   return commits;
 }
 
@@ -56,8 +45,8 @@ async function writeChangesets(setting: Setting, releases: readonly string[]): P
   const changesets: Changeset[] = [];
   for (let i = 1; i < commits.length; i++) {
     const [add, remove] = [join(folder, `${i}-add.nt`), join(folder, `${i}-remove.nt`)];
-    await exportGraph(repo, "g", add, { at: commits[i], except: commits[i - 1] });
-    await exportGraph(repo, "g", remove, { at: commits[i - 1], except: commits[i] });
+    await repo.rdf.export("g", add, { at: commits[i], except: commits[i - 1] });
+    await repo.rdf.export("g", remove, { at: commits[i - 1], except: commits[i] });
     changesets.push({ add, remove });
   }
   await repo.close();
@@ -75,7 +64,7 @@ export async function graphIngest(setting: Setting, data: string): Promise<Compa
       const folder = newFolder(setting);
       const repo = await open(folder);
       const commits = await timed(() => ingest(repo));
-      const counts = await Promise.all(commits.map((at) => countTriples(repo, "g", { at })));
+      const counts = await Promise.all(commits.map((at) => repo.rdf.count("g", { at })));
       totals.add(counts.reduce((sum, count) => sum + count));
       await repo.close();
       rmSync(folder, { recursive: true });
@@ -84,7 +73,7 @@ export async function graphIngest(setting: Setting, data: string): Promise<Compa
     "whole files": ingesting((repo) => importAll(repo, releases)),
     changesets: ingesting(async (repo) => {
       const commits = await importAll(repo, releases.slice(0, 1));
-      for (const changes of changesets) commits.push((await changeGraph(repo, "g", changes)).id);
+      for (const changes of changesets) commits.push((await repo.rdf.change("g", changes)).id);
       return commits;
     }),
     async peer(timed) {
@@ -108,18 +97,18 @@ export async function archiveQueries(setting: Setting, data: string): Promise<Co
   const queries = {
     "At a version": {
       versions: [...commits.keys()],
-      own: (pattern: Pattern, version: number) => matchTriples(repo, "g", { ...pattern, at: commits[version] }),
+      own: (pattern: Pattern, version: number) => repo.rdf.match("g", { ...pattern, at: commits[version] }),
       peer: (pattern: Pattern, version: number) => archive.at(version, pattern),
     },
     "Between two versions": {
       versions: [...commits.keys()].slice(1),
       own: (pattern: Pattern, version: number) =>
-        diffTriples(repo, "g", { ...pattern, from: commits[0], to: commits[version] }),
+        repo.rdf.diff("g", { ...pattern, from: commits[0], to: commits[version] }),
       peer: (pattern: Pattern, version: number) => archive.between(0, version, pattern),
     },
     "Across all versions": {
       versions: [0],
-      own: (pattern: Pattern) => tripleVersions(repo, "g", { ...pattern, at: commits }),
+      own: (pattern: Pattern) => repo.rdf.versions("g", { ...pattern, at: commits }),
       peer: (pattern: Pattern) => archive.across(pattern),
     },
   };
@@ -168,7 +157,7 @@ export async function sparqlQueries(setting: Setting, data: string): Promise<Com
       coppice: (timed) =>
         timed(async () => {
           for (const at of commits) {
-            const result = await sparql(repo, `SELECT ${projection} { ${where} } ${modifiers}`, { at });
+            const result = await repo.rdf.query(`SELECT ${projection} { ${where} } ${modifiers}`, { at });
             if (result.type === "solutions") sizes.coppice.push((await collect(result.solutions)).length);
           }
         }),
@@ -213,7 +202,7 @@ export async function longGraphHistory(setting: Setting): Promise<Comparison[]> 
   });
   const repo = await open(newFolder(setting));
   const start = Array.from({ length: subjects * 10 }, (_, i) => fact(i % subjects, Math.floor(i / subjects), i));
-  await importGraph(repo, "g", start);
+  await repo.rdf.import("g", start);
   const current = start.slice(0, subjects);
   const times: number[] = [];
   for (let version = 0; version < count; version++) {
@@ -221,7 +210,7 @@ export async function longGraphHistory(setting: Setting): Promise<Comparison[]> 
     const add = steps.map((step) => fact(step % subjects, 0, start.length + step));
     const remove = current.splice((version * changes) % subjects, changes, ...add);
     const began = performance.now();
-    const { added, removed } = await changeGraph(repo, "g", { add, remove });
+    const { added, removed } = await repo.rdf.change("g", { add, remove });
     times.push(performance.now() - began);
     assert.deepEqual([added, removed], [changes, changes]);
   }

@@ -1,9 +1,7 @@
-import type { GraphFormat, PatternOptions, Triple, TripleHistory } from "../../rdf/api.js";
-import { exportGraph, exportGraphTo } from "../../rdf/export.js";
-import { graphs } from "../../rdf/graphs.js";
-import { countTriples, diffTriples, matchTriples, tripleHistory, tripleVersions } from "../../rdf/queries.js";
+import { exportGraphTo } from "../../rdf/export.js";
 import { POSITIONS } from "../../rdf/terms.js";
 import type { Interval } from "../../repo/history-api.js";
+import type { GraphFormat, PatternOptions, Triple, TripleHistory } from "../../repo/rdf-api.js";
 import type { GlobalFlags, ReadFlags } from "../flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
 import { withRepository } from "../location.js";
@@ -36,7 +34,7 @@ export const commands = {
   graphs: {
     run: (flags: ReadFlags): Promise<void> =>
       withRepository(flags, async (repository) => {
-        const names = await graphs(repository, { at: flags.at });
+        const names = await repository.rdf.graphs({ at: flags.at });
         await print(flags.format, { columns: ["graph"], items: names.map((graph) => ({ graph })) });
       }),
   },
@@ -54,35 +52,35 @@ export const commands = {
           );
           return;
         }
-        const { triples, commit } = await exportGraph(repository, graph, path, options);
+        const { triples, commit } = await repository.rdf.export(graph, path, options);
         tell(`wrote ${counted(triples, "triple")} of ${graph} at ${shortId(commit)} to ${path}`);
       }),
   },
   match: {
     run: (flags: PatternFlags & ReadFlags, graph: string): Promise<void> =>
       withRepository(flags, (repository) => {
-        const items = matchTriples(repository, graph, { ...patternOf(flags), at: flags.at });
+        const items = repository.rdf.match(graph, { ...patternOf(flags), at: flags.at });
         return print(flags.format, { columns: POSITIONS, items });
       }),
   },
   count: {
     run: (flags: PatternFlags & ReadFlags, graph: string): Promise<void> =>
       withRepository(flags, async (repository) => {
-        const triples = await countTriples(repository, graph, { ...patternOf(flags), at: flags.at });
+        const triples = await repository.rdf.count(graph, { ...patternOf(flags), at: flags.at });
         await print(flags.format, { columns: ["triples"], items: [{ triples }] });
       }),
   },
   diff: {
     run: (flags: PatternFlags, graph: string, from: string, to: string): Promise<void> =>
       withRepository(flags, (repository) => {
-        const items = diffTriples(repository, graph, { ...patternOf(flags), from, to });
+        const items = repository.rdf.diff(graph, { ...patternOf(flags), from, to });
         return print(flags.format, { columns: ["op", ...POSITIONS], items });
       }),
   },
   versions: {
     run: (flags: PatternFlags & { at: string[] }, graph: string): Promise<void> =>
       withRepository(flags, (repository) => {
-        const items = tripleVersions(repository, graph, { ...patternOf(flags), at: flags.at });
+        const items = repository.rdf.versions(graph, { ...patternOf(flags), at: flags.at });
         return print(flags.format, { columns: [...POSITIONS, "versions"], items });
       }),
   },
@@ -90,7 +88,7 @@ export const commands = {
     run: (flags: PatternFlags & ReadFlags & { since?: string }, graph: string): Promise<void> =>
       withRepository(flags, (repository) => {
         const items = byInterval(
-          tripleHistory(repository, graph, { ...patternOf(flags), at: flags.at, since: flags.since }),
+          repository.rdf.history(graph, { ...patternOf(flags), at: flags.at, since: flags.since }),
         );
         return print(flags.format, { columns: [...POSITIONS, ...INTERVAL_COLUMNS], items, abridge: abridgeInterval });
       }),

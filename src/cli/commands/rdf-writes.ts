@@ -1,7 +1,7 @@
-import type { GraphFormat, GraphImportOptions } from "../../rdf/api.js";
-import { dropGraph, GraphWrite } from "../../rdf/writes.js";
+import { SourceOpener } from "../../rdf/triple-source.js";
 import type { Repository } from "../../repo/api.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../repo/rdf-api.js";
 import { commitOptions } from "../commit-options.js";
 import { UsageError } from "../exit-status.js";
 import type { WriteFlags } from "../flags.js";
@@ -14,44 +14,53 @@ interface InputFlags extends WriteFlags {
   encoding?: string;
 }
 
-function fileOptions({ fileFormat, base, encoding }: InputFlags): GraphImportOptions {
-  return { format: fileFormat, base, encoding };
-}
+type Write = (repository: Repository, options: GraphImportOptions) => Promise<GraphWriteResult>;
 
-/** The files have been read by now, so a bad one creates no repository. */
-async function commit(flags: WriteFlags, graph: string, write: GraphWrite): Promise<void> {
-  const { branch = DEFAULT_BRANCH } = flags;
-  const work = async (repository: Repository): Promise<void> => {
-    const { changed, id, added, removed } = await write.commit(repository, {
-      ...(await commitOptions(repository, flags)),
-      branch,
-    });
+/** The files are opened first: a mistyped path then creates no repository, and a slow pipe holds no lock. */
+async function commit(
+  flags: InputFlags,
+  graph: string,
+  prepare: (files: SourceOpener) => Promise<Write>,
+): Promise<void> {
+  const { branch = DEFAULT_BRANCH, base, encoding } = flags;
+  const files = new SourceOpener({ format: flags.fileFormat, encoding });
+  try {
+    const write = await prepare(files);
+    const work = async (repository: Repository): Promise<GraphWriteResult> =>
+      write(repository, { ...(await commitOptions(repository, flags)), branch, base });
+    const { changed, id, added, removed } = await withRepository(flags, work, { create: true });
     tell(
       changed
         ? `committed ${shortId(id)} to ${branch}: ${added} added, ${removed} removed in ${graph}`
         : `nothing to commit: no changes to ${graph} on ${branch}`,
     );
-  };
-  await withRepository(flags, work, { create: true }).finally(() => write.close());
+  } finally {
+    await files.close();
+  }
 }
 
 export const commands = {
   import: {
-    run: async (flags: InputFlags, graph: string, path: string): Promise<void> =>
-      commit(flags, graph, await GraphWrite.whole(graph, path, fileOptions(flags))),
+    run: (flags: InputFlags, graph: string, path: string): Promise<void> =>
+      commit(flags, graph, async (files) => {
+        const text = await files.file(path);
+        return ({ rdf }, options) => rdf.import(graph, text, options);
+      }),
   },
   change: {
-    async run(flags: InputFlags & { add?: string; remove?: string }, graph: string): Promise<void> {
-      const { add, remove } = flags;
-      if (add === undefined && remove === undefined) throw new UsageError("give --add, --remove or both");
-      await commit(flags, graph, await GraphWrite.changes(graph, { add, remove }, fileOptions(flags)));
-    },
+    run: (flags: InputFlags & { add?: string; remove?: string }, graph: string): Promise<void> =>
+      commit(flags, graph, async (files) => {
+        if (flags.add === undefined && flags.remove === undefined) throw new UsageError("give --add, --remove or both");
+        const add = flags.add === undefined ? undefined : await files.file(flags.add);
+        const remove = flags.remove === undefined ? undefined : await files.file(flags.remove);
+        return ({ rdf }, options) => rdf.change(graph, { add, remove }, options);
+      }),
   },
   drop: {
     run: (flags: WriteFlags, graph: string): Promise<void> =>
       withRepository(flags, async (repository) => {
         const { branch = DEFAULT_BRANCH } = flags;
-        const { id } = await dropGraph(repository, graph, { ...(await commitOptions(repository, flags)), branch });
+        const { id } = await repository.rdf.drop(graph, { ...(await commitOptions(repository, flags)), branch });
         tell(`committed ${shortId(id)} to ${branch}: dropped ${graph}`);
       }),
   },

@@ -1,8 +1,7 @@
-import type { Solution, SparqlOptions, SparqlResult } from "../../rdf/api.js";
-import { isUpdate, parseRequest, runQuery } from "../../rdf/sparql/query.js";
-import { runUpdate } from "../../rdf/sparql/update.js";
+import { isUpdate, parseRequest } from "../../rdf/sparql/query.js";
 import { POSITIONS } from "../../rdf/terms.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import type { Solution, SparqlOptions, SparqlResult } from "../../repo/rdf-api.js";
 import { commitOptions } from "../commit-options.js";
 import { UsageError } from "../exit-status.js";
 import type { Format, ReadFlags, WriteFlags } from "../flags.js";
@@ -31,13 +30,13 @@ export async function run(flags: SparqlFlags, given: string): Promise<void> {
   if (!isUpdate(parseRequest(request, base).operation)) {
     if (flags.branch !== undefined) throw new UsageError("a query reads --at a revision; --branch is for an update");
     return withRepository(flags, async (repository) =>
-      printResult(flags.format, await runQuery(repository, request, { graph, base, at })),
+      printResult(flags.format, await repository.rdf.query(request, { graph, base, at })),
     );
   }
   if (at !== undefined) throw new UsageError("an update commits to a --branch; --at is for a query");
   await withRepository(flags, async (repository) => {
     const options = { ...(await commitOptions(repository, flags)), graph, base, branch };
-    const { changed, id, added, removed } = await runUpdate(repository, request, options);
+    const { changed, id, added, removed } = await repository.rdf.update(request, options);
     tell(
       changed
         ? `committed ${shortId(id)} to ${branch}: ${added} added, ${removed} removed`

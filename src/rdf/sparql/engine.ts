@@ -3,7 +3,7 @@ import { QueryEngine } from "@comunica/query-sparql-rdfjs";
 import type { QueryType } from "@comunica/types";
 import type { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { CoppiceError, cancelled } from "../../errors.js";
+import { CoppiceError, throwIfCancelled } from "../../errors.js";
 import { spell } from "../input-terms.js";
 import { factory } from "../rdfjs-terms.js";
 import type { Dataset } from "./dataset.js";
@@ -48,7 +48,7 @@ export class Evaluation {
 
   constructor(private readonly dataset: Dataset) {
     this.#source = new QuerySource(dataset, (error) => this.#failed.abort(error));
-    this.#signals = dataset.signal ? [dataset.signal, this.#failed.signal] : [this.#failed.signal];
+    this.#signals = [dataset.signal, this.#failed.signal];
   }
 
   start(operation: Algebra.Operation, base: string | undefined): Promise<QueryType> {
@@ -106,7 +106,7 @@ export class Evaluation {
   }
 
   #check(): void {
-    if (this.dataset.signal?.aborted) throw cancelled(this.dataset.signal);
+    throwIfCancelled(this.dataset.signal);
     this.#failed.signal.throwIfAborted();
   }
 

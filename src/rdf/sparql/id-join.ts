@@ -1,8 +1,7 @@
 /** Joins triple patterns of one graph on ids, the most selective first. */
 import { throwIfCancelled } from "../../errors.js";
-import type { GraphVersion } from "../graph-version.js";
-import type { IdPattern, IdTriples } from "../indexes.js";
-import type { TermId } from "../terms.js";
+import type { IdPattern, IdTriples, TermId } from "../terms.js";
+import type { GraphVersion } from "./dataset.js";
 
 /** In each position a term's id, or a variable's place in a row. */
 export type JoinPattern = readonly (TermId | number)[];
@@ -65,13 +64,13 @@ class Step {
     const budget = this.#lookups * TRIPLES_PER_LOOKUP;
     if (this.count === this.#countedUpTo && this.count < budget) {
       this.#countedUpTo = 2 * budget;
-      this.count = await this.graph.count(fill(this.pattern, []), { limit: this.#countedUpTo, signal: this.signal });
+      this.count = await this.graph.count(fill(this.pattern, []), this.#countedUpTo);
     }
     return this.count < budget;
   }
 
   async *#matches(row: IdRow): AsyncGenerator<Iterable<IdRow>> {
-    for await (const ids of this.graph.matchIds(fill(this.pattern, row), { signal: this.signal })) yield triplesIn(ids);
+    for await (const ids of this.graph.match(fill(this.pattern, row))) yield triplesIn(ids);
   }
 
   async #readAll(shared: readonly number[]): Promise<Map<string, IdRow[]>> {
@@ -100,11 +99,14 @@ function add(groups: Map<string, IdRow[]>, key: string, row: IdRow): void {
 }
 
 function fill(pattern: JoinPattern, row: IdRow): IdPattern {
-  return pattern.map((each) => (typeof each === "number" ? row[each] : each)) as unknown as IdPattern;
+  return pattern.map((each) => (typeof each === "number" ? row[each] : each));
 }
 
 export class IdJoin {
-  private constructor(private readonly steps: readonly Step[]) {}
+  private constructor(
+    readonly graph: GraphVersion,
+    private readonly steps: readonly Step[],
+  ) {}
 
   static async plan(
     graph: GraphVersion,
@@ -113,11 +115,12 @@ export class IdJoin {
   ): Promise<IdJoin> {
     const steps: Step[] = [];
     for (const pattern of patterns) {
-      steps.push(
-        new Step(graph, pattern, await graph.count(fill(pattern, []), { limit: COUNT_LIMIT, signal }), signal),
-      );
+      steps.push(new Step(graph, pattern, await graph.count(fill(pattern, []), COUNT_LIMIT), signal));
     }
-    return new IdJoin(steps.sort((a, b) => a.count - b.count));
+    return new IdJoin(
+      graph,
+      steps.sort((a, b) => a.count - b.count),
+    );
   }
 
   /** It is 0 only if there is no solution. */

@@ -4,7 +4,6 @@ import type * as RDF from "@rdfjs/types";
 import { toAlgebra } from "@traqula/algebra-sparql-1-2";
 import { Parser } from "@traqula/parser-sparql-1-2";
 import { CoppiceError } from "../../errors.js";
-import { checkText } from "../../repo/options.js";
 import { factory } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "./algebra-parts.js";
 import { ALWAYS, algebra, pack } from "./packed-patterns.js";
@@ -101,7 +100,6 @@ function read(text: string, given: string | undefined): Request {
 }
 
 export function parse(text: string, given: string | undefined): Request {
-  checkText("the SPARQL", text);
   const { operation, base } = read(text, given);
   checkVariables(operation);
   restoreTags(operation, text);

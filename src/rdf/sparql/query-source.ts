@@ -75,10 +75,9 @@ class GraphPatterns {
   }
 
   async *#decoded(plan: IdJoin | undefined): AsyncGenerator<Entry[][]> {
-    for await (const rows of plan?.rows() ?? []) {
-      const terms = await this.dataset.dictionary.terms(
-        this.variables.map((_, place) => rows.map((row) => row[place] as TermId)),
-      );
+    if (!plan) return;
+    for await (const rows of plan.rows()) {
+      const terms = await plan.graph.terms(this.variables.map((_, place) => rows.map((row) => row[place] as TermId)));
       yield rows.map((_, row) =>
         this.variables.map((variable, place) => [variable, toRdfTerm(terms[place]?.[row] as string)]),
       );

@@ -2,17 +2,14 @@
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError } from "../../errors.js";
-import type { Repository } from "../../repo/api.js";
-import { checkRules } from "../../repo/options.js";
-import type { Solution, SparqlQueryOptions, SparqlResult, Triple } from "../api.js";
-import { hasGraph, unknownGraph } from "../graphs.js";
-import { GRAPH_RULES } from "../options.js";
-import { placeAt } from "../place.js";
+import type { Solution, Triple } from "../../repo/rdf-api.js";
+import { unknownGraph } from "../options.js";
 import { asSparql } from "../temporal/syntax.js";
 import { answerPatterns, isTemporal } from "../temporal/temporal-query.js";
 import { Dataset } from "./dataset.js";
 import { Evaluation, spellResult } from "./engine.js";
 import { parse, type Request } from "./parsing.js";
+import type { Answer, RequestOptions, RequestStore } from "./request-store.js";
 
 const { COMPOSITE_UPDATE, DELETE_INSERT, LOAD, CLEAR, CREATE, DROP, ADD, MOVE, COPY, NOP } = Algebra.Types;
 const UPDATES: readonly string[] = [COMPOSITE_UPDATE, DELETE_INSERT, LOAD, CLEAR, CREATE, DROP, ADD, MOVE, COPY, NOP];
@@ -53,31 +50,28 @@ async function* asGraph(triples: AsyncIterable<Triple>): AsyncGenerator<Triple> 
 }
 
 export async function runQuery(
-  repository: Repository,
+  store: RequestStore,
   query: string,
-  options: SparqlQueryOptions = {},
-): Promise<SparqlResult> {
-  checkRules(GRAPH_RULES.query, options);
+  options: RequestOptions,
+  signal: AbortSignal,
+): Promise<Answer> {
   const { operation, base } = parseRequest(query, options.base);
   if (isUpdate(operation))
-    throw new CoppiceError("INVALID_SPARQL", "this is an update, and not a query; use sparqlUpdate");
-  const { id: commit } = await repository.resolve(options.at);
-  const dataset = await Dataset.open(repository, placeAt(repository, commit), commit, options);
-  if (options.graph !== undefined && !hasGraph(dataset.tables, options.graph))
-    throw unknownGraph(options.graph, dataset.tables);
+    throw new CoppiceError("INVALID_SPARQL", "this is an update, and not a query; send it as one");
+  const dataset = await Dataset.open(store, options.graph, signal);
+  if (options.graph !== undefined && !dataset.names.includes(options.graph))
+    throw unknownGraph(options.graph, dataset.names);
 
   const evaluation = new Evaluation(dataset);
-  const plain = isTemporal(operation) ? await answerPatterns(repository, dataset, operation, base) : operation;
+  const plain = isTemporal(operation) ? await answerPatterns(dataset, operation, base) : operation;
   const result = await evaluation.start(plain, base);
-  if (result.resultType === "boolean")
-    return { commit, type: "boolean", value: await evaluation.settled(result.execute()) };
+  if (result.resultType === "boolean") return { type: "boolean", value: await evaluation.settled(result.execute()) };
   if (result.resultType === "quads") {
-    return { commit, type: "triples", triples: asGraph(evaluation.items(() => result.execute(), tripleOf)) };
+    return { type: "triples", triples: asGraph(evaluation.items(() => result.execute(), tripleOf)) };
   }
   if (result.resultType !== "bindings") throw new CoppiceError("INTERNAL", "a query gave no result");
   const variables = (await evaluation.settled(result.metadata())).variables.map(({ value }) => value);
   return {
-    commit,
     type: "solutions",
     variables,
     solutions: evaluation.items(

@@ -2,15 +2,9 @@
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError, show } from "../../errors.js";
-import type { Repository, Transaction } from "../../repo/api.js";
-import { commitWork } from "../../repo/conveniences.js";
-import { checkRules } from "../../repo/options.js";
-import { tableOfGraph } from "../../schema/graph-tables.js";
-import type { GraphWriteResult, SparqlUpdateOptions } from "../api.js";
-import { GraphWriter } from "../graph-writer.js";
-import { createIfAbsent, hasGraph, unknownGraph } from "../graphs.js";
+import { pages } from "../../paging.js";
 import { storedAs } from "../input-terms.js";
-import { GRAPH_RULES } from "../options.js";
+import { unknownGraph } from "../options.js";
 import { factory } from "../rdfjs-terms.js";
 import { idBytes, idOf, POSITIONS, type Terms } from "../terms.js";
 import { Dataset, VERSION_SCHEME } from "./dataset.js";
@@ -18,6 +12,9 @@ import { Evaluation, freshLabel, storedTerm } from "./engine.js";
 import { algebra } from "./packed-patterns.js";
 import { parse } from "./parsing.js";
 import { isUpdate } from "./query.js";
+import type { RequestOptions, RequestStore } from "./request-store.js";
+
+const WRITTEN_CHARACTERS = 4 << 20;
 
 type Target = "DEFAULT" | RDF.NamedNode;
 type Changes = Map<string, { added: Terms[]; removed: Terms[] }>;
@@ -28,11 +25,8 @@ const allOf = (target: Target): Algebra.Pattern =>
 
 /** One operation of an update, which sees what those before it did. */
 class Step {
-  readonly counts = { added: 0, removed: 0 };
-
   /** `seed` is what the labels of its new blank nodes are made from. */
   constructor(
-    private readonly transaction: Transaction,
     private readonly dataset: Dataset,
     private readonly base: string | undefined,
     private readonly seed: string,
@@ -62,19 +56,19 @@ class Step {
 
   async #existing(target: Target): Promise<void> {
     if (target !== "DEFAULT" && !(await this.dataset.graph(target)))
-      throw unknownGraph(target.value, this.dataset.tables);
+      throw unknownGraph(target.value, this.dataset.names);
   }
 
   async #create(graph: RDF.NamedNode): Promise<void> {
     const name = this.#writable(graph);
-    if (hasGraph(this.dataset.tables, name))
+    if (this.dataset.names.includes(name))
       throw new CoppiceError("TABLE_EXISTS", `the graph ${show(name)} exists already`);
-    await createIfAbsent(this.transaction, name);
+    await this.dataset.store.create(name);
   }
 
   /** The default graph is emptied, and stays. `NAMED` is the other graphs that an IRI can name. */
   async #clear({ type, source }: Pick<Algebra.Clear | Algebra.Drop, "type" | "source">): Promise<void> {
-    const { names, defaultName } = this.dataset;
+    const { names, defaultName, store } = this.dataset;
     const named = names
       .filter((name) => name !== defaultName && storedAs("subject", `<${name}>`))
       .map((name) => factory.namedNode(name));
@@ -82,11 +76,8 @@ class Step {
     for (const target of targets) {
       const name = this.#writable(termOf(target));
       await this.#existing(target);
-      if (!hasGraph(this.dataset.tables, name)) continue;
-      const writer = new GraphWriter(this.transaction, name);
-      await writer.replace({ from: undefined, to: undefined, added: [], removed: [] }, this.dataset.signal);
-      this.counts.removed += writer.counts.removed;
-      if (type === Algebra.Types.DROP && target !== "DEFAULT") await this.transaction.dropTable(tableOfGraph(name));
+      if (!names.includes(name)) continue;
+      await (type === Algebra.Types.DROP && target !== "DEFAULT" ? store.drop(name) : store.clear(name));
     }
   }
 
@@ -144,40 +135,40 @@ class Step {
   }
 
   async #apply(changes: Changes, isWhole = false): Promise<void> {
-    for (const [name, own] of changes) {
-      if (own.added.length === 0 && !isWhole && !hasGraph(this.dataset.tables, name)) continue;
-      await createIfAbsent(this.transaction, name);
-      const [writer, group] = [new GraphWriter(this.transaction, name), { from: undefined, to: undefined, ...own }];
-      await (isWhole ? writer.replace(group, this.dataset.signal) : writer.change(group));
-      this.counts.added += writer.counts.added;
-      this.counts.removed += writer.counts.removed;
+    const { store, names } = this.dataset;
+    const inPages = (triples: readonly Terms[]): AsyncIterable<Terms[]> =>
+      pages(
+        triples,
+        WRITTEN_CHARACTERS,
+        ([subject, predicate, object]) => subject.length + predicate.length + object.length,
+      );
+    for (const [name, { added, removed }] of changes) {
+      if (added.length === 0 && !isWhole && !names.includes(name)) continue;
+      await store.create(name);
+      if (isWhole) await store.clear(name);
+      for await (const triples of inPages(removed)) await store.remove(name, triples);
+      for await (const triples of inPages(added)) await store.add(name, triples);
     }
   }
 }
 
 export async function runUpdate(
-  repository: Repository,
+  store: RequestStore,
   update: string,
-  options: SparqlUpdateOptions = {},
-): Promise<GraphWriteResult> {
-  checkRules(GRAPH_RULES.update, options);
+  options: RequestOptions,
+  signal: AbortSignal,
+): Promise<void> {
   const { operation, base } = parse(update, options.base);
-  if (!isUpdate(operation)) throw new CoppiceError("INVALID_SPARQL", "this is a query, and not an update; use sparql");
+  if (!isUpdate(operation))
+    throw new CoppiceError("INVALID_SPARQL", "this is a query, and not an update; send it as one");
   const operations =
     operation.type === Algebra.Types.COMPOSITE_UPDATE ? (operation as Algebra.CompositeUpdate).updates : [operation];
-  const counts = { added: 0, removed: 0 };
-  const result = await commitWork(repository, options, "SPARQL update", async (transaction) => {
-    const [place, { head }] = [{ reader: transaction, where: {} }, transaction];
-    let { graph } = options;
-    for (const [i, each] of operations.entries()) {
-      const dataset = await Dataset.open(repository, place, head, { graph, signal: options.signal });
-      // A graph that the update makes must not change which is the default.
-      graph ??= dataset.defaultName;
-      const step = new Step(transaction, dataset, base, idOf(JSON.stringify([head, graph, update, i])));
-      await step.run(each);
-      counts.added += step.counts.added;
-      counts.removed += step.counts.removed;
-    }
-  });
-  return { ...result, ...counts };
+  const seed = idOf(JSON.stringify([options.commit, update]));
+  let { graph } = options;
+  for (const [i, each] of operations.entries()) {
+    const dataset = await Dataset.open(store, graph, signal);
+    // A graph that the update makes must not change which is the default.
+    graph ??= dataset.defaultName;
+    await new Step(dataset, base, JSON.stringify([seed, graph, i])).run(each);
+  }
 }

@@ -1,10 +1,9 @@
 /** Joins patterns over a graph's history: on ids, and on the instants that they share. */
 import type * as RDF from "@rdfjs/types";
 import type { Interval } from "../../repo/history-api.js";
-import type { IdHistory } from "../id-history.js";
-import type { IdPattern } from "../indexes.js";
 import { spell } from "../input-terms.js";
-import { idOf, POSITIONS, type TermId } from "../terms.js";
+import type { IdHistory } from "../store/id-history.js";
+import { type IdPattern, idOf, POSITIONS, type TermId } from "../terms.js";
 import { intersection, merged, type Period } from "./periods.js";
 
 export interface TemporalPattern {
@@ -70,7 +69,7 @@ export async function temporalJoin(
     const ids = POSITIONS.map((position) => pattern.triple[position]).map((term) =>
       term.termType === "Variable" ? undefined : idOf(spell(term) ?? ""),
     );
-    const rows = rowsOf(pattern, await historyOf(ids as unknown as IdPattern));
+    const rows = rowsOf(pattern, await historyOf(ids));
     if (rows.length === 0) return [];
     waiting.push(rows);
   }

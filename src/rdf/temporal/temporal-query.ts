@@ -1,8 +1,6 @@
 /** Answers the patterns and filters of a SPARQL-T query, and leaves the rest to be run on their solutions. */
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import type { Repository } from "../../repo/api.js";
-import { idHistory } from "../id-history.js";
 import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";
@@ -80,19 +78,13 @@ function solutionsOf(
   });
 }
 
-async function joinedRows(
-  repository: Repository,
-  dataset: Dataset,
-  patterns: readonly TemporalPattern[],
-): Promise<Row[]> {
-  const { commit: at, signal } = dataset;
-  if (!(await dataset.graph(factory.defaultGraph()))) return [];
+async function joinedRows(dataset: Dataset, patterns: readonly TemporalPattern[]): Promise<Row[]> {
+  const newest = await dataset.graph(factory.defaultGraph());
+  if (!newest) return [];
   const graph = dataset.nameOf(factory.defaultGraph());
-  const rows = await temporalJoin(patterns, (pattern) => idHistory(repository, graph, pattern, { at, signal }));
+  const rows = await temporalJoin(patterns, (pattern) => dataset.store.history(graph, pattern));
   const names = [...(rows[0]?.terms.keys() ?? [])];
-  const columns = await dataset.dictionary.terms(
-    names.map((name) => rows.map(({ terms }) => terms.get(name) as TermId)),
-  );
+  const columns = await newest.terms(names.map((name) => rows.map(({ terms }) => terms.get(name) as TermId)));
   return rows.map(({ times }, row) => ({
     times,
     terms: new Map(names.map((name, i) => [name, markedAsStored(toRdfTerm(columns[i]?.[row] as string))])),
@@ -101,7 +93,6 @@ async function joinedRows(
 
 /** Returns a query of plain SPARQL, with the solutions in place of the patterns. */
 export async function answerPatterns(
-  repository: Repository,
   dataset: Dataset,
   query: Algebra.Operation,
   base: string | undefined,
@@ -126,7 +117,7 @@ export async function answerPatterns(
     (each) => new TimeFilter(each, times, now),
   );
   filters.sort((a, b) => Number(b.testsInstants) - Number(a.testsInstants));
-  let rows = await joinedRows(repository, dataset, patterns);
+  let rows = await joinedRows(dataset, patterns);
   for (const each of filters) rows = await each.apply(rows, new Evaluation(dataset), base);
   const solutions = solutionsOf(
     rows,

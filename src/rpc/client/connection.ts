@@ -20,7 +20,7 @@ import { type Received, SERVICE_NAME } from "../protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../status.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
 
-type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
+export type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
 export type TransactCall = ClientDuplexStream<Buffer, Received<"TransactResponse">>;
 
 const HEALTH_CHECK = HEALTH_SERVICE.Check as unknown as Method<{ service: string }, { status: string }>;
@@ -151,7 +151,10 @@ export class Connection {
   }
 
   /** Takes requests already encoded, since a queued object could still be changed by its owner. */
-  duplex<Response>({ path, responseDeserialize }: Method<never, Response>): ClientDuplexStream<Buffer, Response> {
+  duplex<Request, Response>({
+    path,
+    responseDeserialize,
+  }: Method<Request, Response>): ClientDuplexStream<Buffer, Response> {
     const call = this.#usableClient().makeBidiStreamRequest(
       path,
       (bytes: Buffer) => bytes,

@@ -2,7 +2,7 @@
 import type { Revision } from "../../repo/api.js";
 import { checkOptions, checkText } from "../../repo/options.js";
 import type { ExecuteOptions, ExecuteResult, Statement } from "../../repo/sql-api.js";
-import { decodeCounts, decodeParams, encodeCommitOptions, encodeLock, encodeParams } from "../messages.js";
+import { decodeCounts, decodeParams, encodeCommitCall, encodeParams } from "../messages.js";
 import { SERVICE } from "../protocol.js";
 import type { Connection } from "./connection.js";
 
@@ -13,14 +13,8 @@ export async function execute(
 ): Promise<ExecuteResult> {
   checkOptions("execute", options);
   checkText("the SQL", sql);
-  const { branch, params, signal } = options;
-  const request = {
-    sql,
-    branch,
-    params: encodeParams(params),
-    options: encodeCommitOptions(options),
-    lock: encodeLock(options),
-  };
+  const { params, signal } = options;
+  const request = { sql, params: encodeParams(params), ...encodeCommitCall(options) };
   const { id, changed, counts } = await connection.unary(SERVICE.Execute, request, { signal });
   return { id, changed, ...decodeCounts(counts) };
 }

@@ -1,5 +1,4 @@
 /** The calls with which a client clones, fetches and pushes. */
-import type { StatusObject } from "@grpc/grpc-js";
 import type { Cancellable, Ref } from "../../repo/api.js";
 import { checkOptions } from "../../repo/options.js";
 import type * as api from "../../repo/transfer-api.js";
@@ -11,12 +10,11 @@ import {
   checkRemote,
   checkRemoteName,
 } from "../../repo/transfer-options.js";
-import { awaitedLater, untilAborted } from "../../waiting.js";
 import { MESSAGE_BYTES } from "../limits.js";
-import { required } from "../messages.js";
-import { type Received, SERVICE, type Sent } from "../protocol.js";
+import { SERVICE, type Sent } from "../protocol.js";
 import { decodeRemote, encodeCommitRange, encodeRemote, encodeUpdate } from "../transfer-messages.js";
 import type { Connection } from "./connection.js";
+import { sendAll } from "./request-stream.js";
 
 async function allIds(pages: AsyncIterable<{ ids: string[] }>): Promise<string[]> {
   const all: string[] = [];
@@ -83,41 +81,12 @@ export async function receiveCommits(
 ): Promise<{ commits: number }> {
   checkReceive(stream, options);
   const { updates = [], signal } = options;
-  connection.throwIfStopped(signal);
-  const [call, failure] = [connection.duplex(SERVICE.ReceiveCommits), new AbortController()];
-  const unwatch = connection.onStop(signal, () => call.cancel());
-  call.on("error", (status: StatusObject) => failure.abort(connection.explain(status, signal)));
-  const response = awaitedLater(
-    new Promise<Received<"ReceiveCommitsResponse"> | undefined>((resolve) =>
-      call.once("data", resolve).once("end", resolve),
-    ),
-  );
-  const send = (request: Sent<"ReceiveCommitsRequest">): Promise<unknown> =>
-    untilAborted(
-      new Promise((resolve) => call.write(SERVICE.ReceiveCommits.requestSerialize(request), resolve)),
-      failure.signal,
-    );
-  const chunks = stream[Symbol.asyncIterator]();
-  const nextChunk = (): Promise<IteratorResult<Uint8Array>> =>
-    untilAborted(Promise.resolve(chunks.next()), failure.signal);
-  try {
-    await send({ updates: updates.map(encodeUpdate) });
-    for (let next = await nextChunk(); !next.done; next = await nextChunk()) {
-      checkChunk(next.value);
-      for (let at = 0; at < next.value.length; at += MESSAGE_BYTES)
-        await send({ bytes: next.value.subarray(at, at + MESSAGE_BYTES) });
+  async function* requests(): AsyncGenerator<Sent<"ReceiveCommitsRequest">> {
+    yield { updates: updates.map(encodeUpdate) };
+    for await (const chunk of stream) {
+      checkChunk(chunk);
+      for (let at = 0; at < chunk.length; at += MESSAGE_BYTES) yield { bytes: chunk.subarray(at, at + MESSAGE_BYTES) };
     }
-    call.end();
-    const answer = await untilAborted(response, failure.signal);
-    failure.signal.throwIfAborted();
-    return { commits: Number(required(answer).commits) };
-  } catch (error) {
-    // Ending the stream instead would pass for its proper end.
-    call.cancel();
-    // Not awaited: the source may have stalled.
-    Promise.resolve(chunks.return?.()).catch(() => {});
-    throw error;
-  } finally {
-    unwatch();
   }
+  return { commits: Number((await sendAll(connection, SERVICE.ReceiveCommits, requests(), signal)).commits) };
 }

@@ -1,4 +1,6 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
+
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import { diffedTables } from "../../repo/table-pairs.js";
 import { diffSchema } from "../../schema/arrow-types.js";
@@ -11,7 +13,7 @@ import type { Received, Sent } from "../protocol.js";
 import { encodeDifference, encodeTable } from "../schema-messages.js";
 import { int32Columns } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
-import { pages, withHeader } from "./pages.js";
+import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 import { wantsArrow } from "./row-stream.js";
 

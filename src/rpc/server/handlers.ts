@@ -1,4 +1,6 @@
 /** Maps each call of the service to the repository. */
+
+import { pages } from "../../paging.js";
 import type { Commit, RefMove, Repository } from "../../repo/api.js";
 import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
 import { encodeCommit } from "../history-messages.js";
@@ -9,9 +11,10 @@ import type { Received, Sent } from "../protocol.js";
 import { textBytes } from "../values.js";
 import type { RunningCalls } from "./calls.js";
 import { diff, diffSchemas, diffStat } from "./comparisons.js";
+import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
-import { pages, refPages } from "./pages.js";
+import { refPages } from "./pages.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
 import { execute, listStatements, sql } from "./sql.js";
@@ -84,6 +87,16 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
 
     Merge: calls.unary(merge),
     Conflicts: calls.streaming(conflicts),
+
+    WriteGraph: calls.duplex((repository, call, signal) => graphs.write(repository, call, signal, idleTimeoutMs)),
+    DropGraph: calls.unary(graphs.drop),
+    MatchTriples: calls.streaming(graphs.match),
+    DiffTriples: calls.streaming(graphs.diff),
+    TripleVersions: calls.streaming(graphs.versions),
+    TripleHistory: calls.streaming(graphs.history),
+    CountTriples: calls.unary(graphs.count),
+    SparqlQuery: calls.streaming(graphs.query),
+    SparqlUpdate: calls.unary(graphs.update),
 
     ListRemotes: calls.streaming(listRemotes),
     SetRemote: calls.unary(setRemote),

@@ -1,4 +1,6 @@
 /** Answers the queries on history. The revision is resolved first, and read by its id. */
+
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import type { TimelineOptions } from "../../repo/history-api.js";
 import type { InputRow } from "../../schema/types.js";
@@ -7,7 +9,7 @@ import { MESSAGE_BYTES } from "../limits.js";
 import { decodeLimit } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
 import { checkColumns, decodeRow, encodeRow, encodeValue, int32Columns, rowBytes, textBytes } from "../values.js";
-import { pages, withHeader } from "./pages.js";
+import { withHeader } from "./pages.js";
 
 /** More than two commit ids and their dates take. */
 const INTERVAL_BYTES = 256;

@@ -1,11 +1,13 @@
 /** Answers `Merge` and `Conflicts`. */
+
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
 import { decodeRules, encodeConflict, encodeOutcome } from "../merge-messages.js";
 import { decodeCommitOptions, decodeLock } from "../messages.js";
 import { chosen, type Received, type Sent } from "../protocol.js";
 import { rowBytes, textBytes } from "../values.js";
-import { pages, withHeader } from "./pages.js";
+import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 
 const METHODS = { merge: "merge", "cherry-pick": "cherryPick", revert: "revert" } as const;

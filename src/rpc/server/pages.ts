@@ -1,26 +1,7 @@
+import { pages } from "../../paging.js";
 import type { Ref } from "../../repo/api.js";
-import { LIST_MESSAGE_BYTES } from "../limits.js";
+import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
 import { textBytes } from "../values.js";
-
-/** Groups items into runs of at most `maxBytes`. An item that is larger goes alone. */
-export async function* pages<T>(
-  items: Iterable<T> | AsyncIterable<T>,
-  maxBytes: number,
-  bytesOf: (item: T) => number,
-): AsyncGenerator<T[]> {
-  let page: T[] = [];
-  let pageBytes = 0;
-  for await (const item of items) {
-    const bytes = bytesOf(item);
-    if (page.length > 0 && pageBytes + bytes > maxBytes) {
-      yield page;
-      [page, pageBytes] = [[], 0];
-    }
-    page.push(item);
-    pageBytes += bytes;
-  }
-  if (page.length > 0) yield page;
-}
 
 export function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
   return pages(refs, LIST_MESSAGE_BYTES, ({ name, commit }) => textBytes([name, commit]));
@@ -41,4 +22,17 @@ export async function* withHeader<T>(header: () => Promise<T | T[]>, body: Async
   } finally {
     await body.return(undefined);
   }
+}
+
+/** A response with the header, as in `withHeader`, and then one for each page of items. */
+export function inPages<Header, Item, Body>(
+  header: Header,
+  items: AsyncIterable<Item>,
+  bytesOf: (item: Item) => number,
+  encode: (page: Item[]) => Body,
+): AsyncGenerator<{ header: Header } | Body> {
+  async function* body(): AsyncGenerator<Body> {
+    for await (const page of pages(items, MESSAGE_BYTES, bytesOf)) yield encode(page);
+  }
+  return withHeader<{ header: Header } | Body>(async () => ({ header }), body());
 }

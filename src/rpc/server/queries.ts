@@ -1,4 +1,6 @@
 /** Answers the queries of several versions. */
+
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import { distinctRevisions } from "../../repo/distinct-revisions.js";
 import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
@@ -11,7 +13,7 @@ import { chosen, type Received, type Sent } from "../protocol.js";
 import { encodeColumn } from "../schema-messages.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
-import { pages, refPages, withHeader } from "./pages.js";
+import { refPages, withHeader } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
 import { chosenColumns, rowStream, wantsArrow } from "./row-stream.js";
 

@@ -1,18 +1,18 @@
 /** Answers the calls of SQL. */
 import type { RecordBatch } from "apache-arrow";
 import { type Printable, toJson } from "../../formats/json-text.js";
+import { pages } from "../../paging.js";
 import type { Repository, Transaction } from "../../repo/api.js";
 import { batchToRows } from "../../schema/arrow-rows.js";
 import { resultColumns } from "../../schema/plain-arrow.js";
 import { setField, type Value } from "../../schema/types.js";
 import { encodeSchema } from "../arrow-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
-import { decodeCommitOptions, decodeLock, decodeParams, encodeParams } from "../messages.js";
+import { decodeCommitCall, decodeParams, encodeParams } from "../messages.js";
 import { encodeRows } from "../plain-rows.js";
 import type { Received, Sent } from "../protocol.js";
 import { rowBytes, textBytes } from "../values.js";
 import { arrowResponses } from "./arrow-responses.js";
-import { pages } from "./pages.js";
 import { committedVersion, ownVersion } from "./reads.js";
 import { wantsArrow } from "./row-stream.js";
 
@@ -76,9 +76,7 @@ export async function execute(
   signal: AbortSignal,
 ): Promise<Sent<"ExecuteResponse">> {
   const { id, changed, ...counts } = await repository.execute(request.sql, {
-    ...decodeCommitOptions(request.options),
-    ...decodeLock(request.lock, signal),
-    branch: request.branch,
+    ...decodeCommitCall(request, signal),
     params: decodeParams(request.params),
   });
   return { id, changed, counts };

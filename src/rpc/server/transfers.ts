@@ -1,6 +1,7 @@
 /** Answers the calls with which a client clones, fetches and pushes. */
 import type { Readable } from "node:stream";
 import { CoppiceError } from "../../errors.js";
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
 import { decodeLimit } from "../messages.js";
@@ -8,7 +9,7 @@ import type { Received, Sent } from "../protocol.js";
 import { decodeCommitRange, decodeRemote, decodeUpdate, encodeRemote } from "../transfer-messages.js";
 import { type ArrowResponse, chunkResponse } from "./arrow-responses.js";
 import { incoming } from "./incoming.js";
-import { pages, refPages } from "./pages.js";
+import { refPages } from "./pages.js";
 
 async function* idPages(ids: readonly string[]): AsyncGenerator<{ ids: string[] }> {
   for await (const page of pages(ids, LIST_MESSAGE_BYTES, ({ length }) => length)) yield { ids: page };

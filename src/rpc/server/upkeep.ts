@@ -1,11 +1,12 @@
 /** Answers the calls that work on a whole repository. */
+
+import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import type { Erasure } from "../../repo/upkeep-api.js";
 import type { InputRow } from "../../schema/types.js";
 import { LIST_MESSAGE_BYTES } from "../limits.js";
 import type { Received, Sent } from "../protocol.js";
 import { decodeRow, textBytes } from "../values.js";
-import { pages } from "./pages.js";
 
 export async function verify(
   repository: Repository,

@@ -1,12 +1,7 @@
 /** The process's end of the channel. It blocks, because DuckDB wants a table's rows from a call that cannot wait. */
 import { readSync, writeSync } from "node:fs";
+import { endNow } from "../../processes/watchdog.js";
 import { type Answers, CHANNEL_FD, decodeMessage, encodeMessage, LENGTH_BYTES, type Report } from "./messages.js";
-
-/** Without running exit handlers, which would wait for DuckDB's threads. */
-export function endNow(): never {
-  process.kill(process.pid, "SIGKILL");
-  throw new Error("unreachable");
-}
 
 function readExactly(size: number): Buffer {
   const bytes = Buffer.allocUnsafeSlow(size);

@@ -1,16 +1,12 @@
 /** The program of an SQL process. It runs one job at a time, each on a new connection, unless one is kept, to an empty database. */
-import { writeSync } from "node:fs";
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
 import { BrokenStream, describe, explainFailure, openDatabase, run, stream } from "../../duckdb/database.js";
 import { readAs } from "../../duckdb/types.js";
-import { ask, endNow, receive, send } from "./channel.js";
-import { type Job, OUT_OF_MEMORY, type ProcessSettings, type Query, type Report } from "./messages.js";
+import { watchOver } from "../../processes/watchdog.js";
+import { ask, receive, send } from "./channel.js";
+import type { Job, ProcessSettings, Query, Report } from "./messages.js";
 import { readTree } from "./read-tree.js";
 import { registerTableFunctions, viewDefinition } from "./table-function.js";
-
-const WATCH_MS = 20;
-/** For Node, DuckDB's code, and the batches on their way. */
-const OVERHEAD_BYTES = 384 << 20;
 
 const settings: ProcessSettings = JSON.parse(process.argv[2] as string);
 const spillFolder = process.argv[3] ?? "";
@@ -27,17 +23,6 @@ async function open({ memoryBytes, folder, keepsTry }: ProcessSettings): Promise
   await duckdb.query(connection, "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
   await duckdb.query(connection, "SET allowed_configs = ['errors_as_json']; SET lock_configuration = true");
   return database;
-}
-
-/** DuckDB's own limit does not count all that it allocates. Nor would it notice that nobody waits for it. */
-function watchOver({ memoryBytes = Number.POSITIVE_INFINITY }: ProcessSettings): void {
-  const parent = process.ppid;
-  setInterval(() => {
-    if (process.ppid !== parent) endNow();
-    if (process.memoryUsage.rss() <= memoryBytes + OVERHEAD_BYTES) return;
-    writeSync(2, OUT_OF_MEMORY);
-    endNow();
-  }, WATCH_MS);
 }
 
 async function parse(connection: Connection, sql: string): Promise<string> {
@@ -76,7 +61,8 @@ async function perform(connection: Connection, job: Job): Promise<Report> {
   return { is: "done" };
 }
 
-watchOver(settings);
+// DuckDB's own limit does not count all that it allocates.
+watchOver(settings.memoryBytes);
 const database = await open(settings);
 let kept: Connection | undefined;
 while (true) {

@@ -6,8 +6,6 @@ import type { Serialized } from "../tree.js";
 
 export const CHANNEL_FD = 3;
 export const LENGTH_BYTES = 4;
-/** The last words, on standard error, of a process that passed its limit. */
-export const OUT_OF_MEMORY = "over the memory limit";
 
 /** Fixed for a process's life. */
 export interface ProcessSettings {

@@ -1,8 +1,8 @@
-import type { Repository } from "../repo/api.js";
-import type { Interval, TimelineOptions } from "../repo/history-api.js";
-import { tableOfGraph } from "../schema/graph-tables.js";
-import { type IdPattern, Lookup } from "./indexes.js";
-import type { TermId } from "./terms.js";
+import type { Repository } from "../../repo/api.js";
+import type { Interval, TimelineOptions } from "../../repo/history-api.js";
+import { tableOfGraph } from "../../schema/graph-tables.js";
+import type { IdPattern, TermId } from "../terms.js";
+import { Lookup } from "./indexes.js";
 
 export interface IdHistory {
   /** Subject, predicate and object. */

@@ -1,7 +1,7 @@
 /** The public types of RDF graphs. */
 import type * as RDF from "@rdfjs/types";
-import type { Cancellable, CommitOptions, CommitResult, ReadOptions, Revision, WriteOptions } from "../repo/api.js";
-import type { Interval } from "../repo/history-api.js";
+import type { Cancellable, CommitOptions, CommitResult, ReadOptions, Revision, WriteOptions } from "./api.js";
+import type { Interval } from "./history-api.js";
 
 /** Each term is in N-Triples syntax: `<http://example.org/a>`, `_:b`, `"text"@en` or `"1"^^<…>`. */
 export interface Triple {
@@ -20,8 +20,17 @@ export interface InputTriple {
   readonly object: InputTerm;
 }
 
-/** The path of an N-Triples or Turtle file, where `-` is standard input; or triples. Repeats count once. */
-export type TripleSource = string | Iterable<InputTriple> | AsyncIterable<InputTriple>;
+/** N-Triples or Turtle that comes in pieces, as strings or as UTF-8. */
+export interface TripleText {
+  readonly text: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+  /** The option `format` unless set, and failing that Turtle. */
+  readonly format?: GraphFormat | undefined;
+  /** What errors call it. */
+  readonly name?: string | undefined;
+}
+
+/** The path of an N-Triples or Turtle file, where `-` is standard input; such text; or triples. Repeats count once. */
+export type TripleSource = string | TripleText | Iterable<InputTriple> | AsyncIterable<InputTriple>;
 
 /** A position that is left out, or is an RDF/JS variable, matches any term. */
 export interface TriplePattern {
@@ -85,6 +94,8 @@ export interface TripleDiffOptions extends PatternOptions {
   /** Each is `main` unless set. */
   from?: Revision | undefined;
   to?: Revision | undefined;
+  /** Only the changes of this kind. */
+  op?: TripleChange["op"] | undefined;
 }
 
 export interface TripleChange extends Triple {
@@ -124,9 +135,55 @@ export interface SparqlUpdateOptions extends SparqlOptions, GraphWriteOptions {}
 /** Each bound variable's term, in N-Triples syntax. */
 export type Solution = Readonly<Record<string, string>>;
 
-/** Of `SELECT`, of `ASK`, and of `CONSTRUCT` or `DESCRIBE`. The first and the last run as they are iterated. */
+/** Of `SELECT`, of `ASK`, and of `CONSTRUCT` or `DESCRIBE`. The first and the last run until their loop ends or is left. */
 export type SparqlResult = { readonly commit: string } & (
   | { readonly type: "solutions"; readonly variables: readonly string[]; readonly solutions: AsyncIterable<Solution> }
   | { readonly type: "boolean"; readonly value: boolean }
   | { readonly type: "triples"; readonly triples: AsyncIterable<Triple> }
 );
+
+type QuadPattern = [
+  subject?: RDF.Term | null,
+  predicate?: RDF.Term | null,
+  object?: RDF.Term | null,
+  graph?: RDF.Term | null,
+];
+
+/** The triples of one graph at one commit, as the default graph. */
+export interface GraphSource extends RDF.Source {
+  readonly commit: string;
+  match(...pattern: QuadPattern): RDF.Stream & AsyncIterable<RDF.Quad>;
+  /** Query engines such as Comunica plan their joins by it. */
+  countQuads(...pattern: QuadPattern): Promise<number>;
+}
+
+/** A repository's RDF graphs. Its streams read nothing, and raise no error, until iteration starts. */
+export interface Rdf {
+  /** The graphs of a version, sorted by name. */
+  graphs(options?: ReadOptions): Promise<string[]>;
+  /** Makes a graph equal to `source`, as one commit that stores only what changed. It creates the graph if need be. */
+  import(graph: string, source: TripleSource, options?: GraphImportOptions): Promise<GraphWriteResult>;
+  /** Adds and removes triples as one commit. With triples to add, it creates the graph if need be. */
+  change(graph: string, changes: Changeset, options?: GraphImportOptions): Promise<GraphWriteResult>;
+  drop(graph: string, options?: GraphWriteOptions): Promise<CommitResult>;
+  /** Writes a file of this machine, which appears whole or not at all. A name that ends in `.gz` is gzipped. */
+  export(graph: string, path: string, options?: GraphExportOptions): Promise<GraphExportResult>;
+
+  /** The triples that match at one version. */
+  match(graph: string, options?: MatchOptions): AsyncIterable<Triple>;
+  /** How many triples match, up to `limit`. */
+  count(graph: string, options?: MatchOptions): Promise<number>;
+  /** The matches that only one of two versions holds. */
+  diff(graph: string, options?: TripleDiffOptions): AsyncIterable<TripleChange>;
+  /** Each triple that matches in any of the versions, once, with those that hold it. */
+  versions(graph: string, options: TripleVersionOptions): AsyncIterable<VersionedTriple>;
+  /** Each triple that has ever matched on a branch's own line of commits, once, with the intervals in which it held. */
+  history(graph: string, options?: TripleHistoryOptions): AsyncIterable<TripleHistory>;
+  /** For other RDF/JS libraries. It stays at the commit that `at` names now. */
+  source(graph: string, options?: ReadOptions): Promise<GraphSource>;
+
+  /** Runs a SPARQL 1.1 query, in which `GRAPH <version:REV>` is the default graph at a revision. */
+  query(sparql: string, options?: SparqlQueryOptions): Promise<SparqlResult>;
+  /** Runs a SPARQL 1.1 update as one commit. */
+  update(sparql: string, options?: SparqlUpdateOptions): Promise<GraphWriteResult>;
+}

@@ -1,0 +1,28 @@
+// Reads of many keys at once. Keys and rows lie one after another, in the form of column/row_codec.h, and bounds are
+// those of KeyRange.
+#pragma once
+
+#include "ops/view.h"
+
+namespace coppice {
+
+// The first `limit` keys of a range that any of `views` holds, in key order. Each is followed by a bit for each view,
+// lowest first, in whole bytes. Only the key index is read. The tables' keys have the same types.
+Buffer list_keys(std::span<const View> views, Bytes bounds, size_t limit);
+
+// How many keys a range has, up to `limit`.
+size_t count_keys(const View& view, Bytes bounds, size_t limit);
+
+// The rows of those keys that exist, in the order of the keys.
+Buffer read_rows(const View& view, Bytes keys);
+
+struct StruckKeys {
+  // A byte for each key: 1 if the view has it.
+  Buffer found;
+  // The view without those rows.
+  View rest;
+};
+
+StruckKeys strike_keys(const View& view, Bytes keys);
+
+}  // namespace coppice

@@ -1,0 +1,152 @@
+/** What both implementations of `Rdf` share: the checks of arguments, and the calls that follow from the others. */
+import { CoppiceError, show } from "../errors.js";
+import { oneByOne } from "../paging.js";
+import type { CommitResult, ReadOptions, Repository } from "../repo/api.js";
+import { checkRules, checkText, isObject, type Rule } from "../repo/options.js";
+import type * as api from "../repo/rdf-api.js";
+import { graphsIn } from "../schema/graph-tables.js";
+import { checkGraphName, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
+import type { OpenSource } from "./triple-source.js";
+
+/** A call on a pattern, once it has been checked. */
+export type PatternCall<Options> = Omit<Options, keyof api.TriplePattern> & {
+  readonly graph: string;
+  readonly pattern: SpeltPattern;
+};
+
+export interface GraphWrite {
+  readonly graph: string;
+  /** Whether all that is not in `add` is removed. */
+  readonly isWhole: boolean;
+  readonly add: OpenSource | undefined;
+  readonly remove: OpenSource | undefined;
+}
+
+type Batches<Item> = AsyncIterable<readonly Item[]>;
+
+/** The calls that differ. Their arguments are sound. */
+export interface GraphCalls {
+  write(write: GraphWrite, options: api.GraphImportOptions): Promise<api.GraphWriteResult>;
+  drop(graph: string, options: api.GraphWriteOptions): Promise<CommitResult>;
+  match(call: PatternCall<api.MatchOptions>): Batches<api.Triple>;
+  count(call: PatternCall<api.MatchOptions>): Promise<number>;
+  diff(call: PatternCall<api.TripleDiffOptions>): Batches<api.TripleChange>;
+  versions(call: PatternCall<api.TripleVersionOptions>): Batches<api.VersionedTriple>;
+  history(call: PatternCall<api.TripleHistoryOptions>): Batches<api.TripleHistory>;
+  query(sparql: string, options: api.SparqlQueryOptions): Promise<api.SparqlResult>;
+  update(sparql: string, options: api.SparqlUpdateOptions): Promise<api.GraphWriteResult>;
+}
+
+function patternCall<Options extends api.PatternOptions>(
+  rules: Readonly<Record<string, Rule>>,
+  graph: string,
+  options: Options,
+): PatternCall<Options> {
+  checkGraphName(graph);
+  checkRules(rules, options);
+  return { graph, pattern: spellPattern(options), ...options };
+}
+
+function stream<Item>(start: () => Batches<Item>): AsyncIterable<Item> {
+  return oneByOne({ [Symbol.asyncIterator]: () => start()[Symbol.asyncIterator]() });
+}
+
+export class CheckedRdf implements api.Rdf {
+  constructor(
+    private readonly repository: Repository,
+    private readonly calls: GraphCalls,
+  ) {}
+
+  async graphs(options?: ReadOptions): Promise<string[]> {
+    return graphsIn(await this.repository.tables(options));
+  }
+
+  import(graph: string, source: api.TripleSource, options: api.GraphImportOptions = {}): Promise<api.GraphWriteResult> {
+    return this.#write(graph, true, { add: source }, options);
+  }
+
+  async change(
+    graph: string,
+    changes: api.Changeset,
+    options: api.GraphImportOptions = {},
+  ): Promise<api.GraphWriteResult> {
+    if (!isObject(changes as unknown))
+      throw new CoppiceError("INVALID_ARGUMENT", `the changes must be { add, remove }, not ${show(changes)}`);
+    checkRules(GRAPH_RULES.changeset, changes);
+    return this.#write(graph, false, changes, options);
+  }
+
+  async drop(graph: string, options: api.GraphWriteOptions = {}): Promise<CommitResult> {
+    checkGraphName(graph);
+    checkRules(GRAPH_RULES.write, options);
+    return this.calls.drop(graph, options);
+  }
+
+  async export(graph: string, path: string, options: api.GraphExportOptions = {}): Promise<api.GraphExportResult> {
+    return (await import("./export.js")).exportGraph(this.repository, graph, path, options);
+  }
+
+  match(graph: string, options: api.MatchOptions = {}): AsyncIterable<api.Triple> {
+    return stream(() => this.calls.match(patternCall(GRAPH_RULES.match, graph, options)));
+  }
+
+  async count(graph: string, options: api.MatchOptions = {}): Promise<number> {
+    return this.calls.count(patternCall(GRAPH_RULES.match, graph, options));
+  }
+
+  diff(graph: string, options: api.TripleDiffOptions = {}): AsyncIterable<api.TripleChange> {
+    return stream(() => this.calls.diff(patternCall(GRAPH_RULES.diff, graph, options)));
+  }
+
+  versions(graph: string, options: api.TripleVersionOptions): AsyncIterable<api.VersionedTriple> {
+    return stream(() => {
+      if (!options?.at) throw new CoppiceError("INVALID_ARGUMENT", 'give "at", an array of one or more revisions');
+      return this.calls.versions(patternCall(GRAPH_RULES.versions, graph, options));
+    });
+  }
+
+  history(graph: string, options: api.TripleHistoryOptions = {}): AsyncIterable<api.TripleHistory> {
+    return stream(() => this.calls.history(patternCall(GRAPH_RULES.history, graph, options)));
+  }
+
+  async source(graph: string, options: ReadOptions = {}): Promise<api.GraphSource> {
+    return (await import("./source.js")).graphSource(this.repository, graph, options);
+  }
+
+  async query(sparql: string, options: api.SparqlQueryOptions = {}): Promise<api.SparqlResult> {
+    checkText("the SPARQL", sparql);
+    checkRules(GRAPH_RULES.query, options);
+    if (options.graph !== undefined) checkGraphName(options.graph);
+    return this.calls.query(sparql, { ...options });
+  }
+
+  async update(sparql: string, options: api.SparqlUpdateOptions = {}): Promise<api.GraphWriteResult> {
+    checkText("the SPARQL", sparql);
+    checkRules(GRAPH_RULES.update, options);
+    if (options.graph !== undefined) checkGraphName(options.graph);
+    return this.calls.update(sparql, { ...options });
+  }
+
+  async #write(
+    graph: string,
+    isWhole: boolean,
+    { add, remove }: api.Changeset,
+    given: api.GraphImportOptions,
+  ): Promise<api.GraphWriteResult> {
+    checkGraphName(graph);
+    checkRules(GRAPH_RULES.import, given);
+    const options = { ...given };
+    const opener = new (await import("./triple-source.js")).SourceOpener(options);
+    try {
+      const write = {
+        graph,
+        isWhole,
+        add: add === undefined && !isWhole ? undefined : await opener.open(add as api.TripleSource),
+        remove: remove === undefined ? undefined : await opener.open(remove),
+      };
+      return await this.calls.write(write, options);
+    } finally {
+      await opener.close();
+    }
+  }
+}

@@ -1,0 +1,3 @@
+/** The `Evaluator` that runs in this process. */
+export { runQuery as query } from "./query.js";
+export { runUpdate as update } from "./update.js";

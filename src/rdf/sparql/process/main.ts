@@ -1,0 +1,68 @@
+/** The program of a SPARQL process. It runs one request at a time, and reaches nothing but what its parent answers. */
+import { Worker } from "node:worker_threads";
+import type { Solution, Triple } from "../../../repo/rdf-api.js";
+import { sharedController } from "../../../waiting.js";
+import * as evaluator from "../evaluator.js";
+import type { RequestStore } from "../request-store.js";
+import { type ChildCalls, connect, type Page, type ParentCalls } from "./channel.js";
+
+const PAGE_CHARACTERS = 256 << 10;
+const ITEM_OVERHEAD = 32;
+
+const memoryBytes = process.argv[2] ? Number(process.argv[2]) : undefined;
+new Worker(new URL("./watchdog-thread.js", import.meta.url), { workerData: memoryBytes }).unref();
+
+let running = sharedController();
+let items: AsyncIterator<Solution | Triple> | undefined;
+
+function begin(request: number): RequestStore {
+  running = sharedController();
+  const call =
+    (method: keyof RequestStore) =>
+    (...args: unknown[]) =>
+      parent.store(request, method, args);
+  return new Proxy({} as RequestStore, { get: (_, method) => call(method as keyof RequestStore) });
+}
+
+/** Stops whatever the request has left running. */
+function end(): void {
+  running.abort();
+  items = undefined;
+}
+
+async function nextPage(): Promise<Page> {
+  const page: (Solution | Triple)[] = [];
+  for (let size = 0; size < PAGE_CHARACTERS; ) {
+    const item = await items?.next();
+    if (!item || item.done) {
+      end();
+      return { items: page, isLast: true };
+    }
+    page.push(item.value);
+    size += Object.values(item.value).reduce((sum, term) => sum + term.length, ITEM_OVERHEAD);
+  }
+  return { items: page, isLast: false };
+}
+
+function endAndThrow(error: unknown): never {
+  end();
+  throw error;
+}
+
+const calls: ChildCalls = {
+  async query(request, sparql, options) {
+    const store = begin(request);
+    const answer = await evaluator.query(store, sparql, options, running.signal).catch(endAndThrow);
+    if (answer.type === "boolean") return { heading: answer, page: await nextPage() };
+    items = (answer.type === "triples" ? answer.triples : answer.solutions)[Symbol.asyncIterator]();
+    const heading =
+      answer.type === "triples" ? { type: answer.type } : { type: answer.type, variables: answer.variables };
+    return { heading, page: await calls.more() };
+  },
+  more: () => nextPage().catch(endAndThrow),
+  update(request, sparql, options) {
+    const store = begin(request);
+    return evaluator.update(store, sparql, options, running.signal).finally(end);
+  },
+};
+const parent = connect<ParentCalls>(process as Parameters<typeof connect>[0], calls);

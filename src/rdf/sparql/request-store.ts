@@ -1,0 +1,48 @@
+/** All that a SPARQL request may do with a repository. Arguments and results are plain data, since they may cross to another process. */
+import type { SparqlResult } from "../../repo/rdf-api.js";
+import type { IdHistory } from "../store/id-history.js";
+import type { IdPattern, IdTriples, TermId, Terms } from "../terms.js";
+
+/** A graph that exists: in a commit, or else in the request's own version. */
+export interface GraphAt {
+  readonly graph: string;
+  readonly commit?: string | undefined;
+}
+
+export interface RequestStore {
+  /** The graphs of the request's own version, which for an update has its writes so far. */
+  graphs(): Promise<string[]>;
+  /** Undefined if that version lacks the graph. */
+  locate(graph: string, revision?: string): Promise<GraphAt | undefined>;
+  /** The request's commit and its first parents, oldest first, each by a tag if it has one. */
+  versions(): Promise<string[]>;
+  count(at: GraphAt, pattern: IdPattern, limit: number): Promise<number>;
+  /** A page of matches. If there may be more, give `next` as `after`. */
+  match(at: GraphAt, pattern: IdPattern, after?: string): Promise<{ ids: IdTriples; next: string | undefined }>;
+  terms(at: GraphAt, columns: readonly (readonly TermId[])[]): Promise<string[][]>;
+  /** Along the request's commit and its first parents. */
+  history(graph: string, pattern: IdPattern): Promise<IdHistory[]>;
+
+  /** Only for an update. It does nothing if the graph exists; the others need that it does. */
+  create(graph: string): Promise<void>;
+  drop(graph: string): Promise<void>;
+  clear(graph: string): Promise<void>;
+  add(graph: string, triples: readonly Terms[]): Promise<void>;
+  remove(graph: string, triples: readonly Terms[]): Promise<void>;
+}
+
+export interface RequestOptions {
+  readonly graph: string | undefined;
+  readonly base: string | undefined;
+  /** The commit that it reads, or from which its transaction started. */
+  readonly commit: string;
+}
+
+/** A result without its commit. */
+export type Answer<Result = SparqlResult> = Result extends unknown ? Omit<Result, "commit"> : never;
+
+/** Runs requests, in this process or another. Once `signal` is aborted the work stops, with any error. */
+export interface Evaluator {
+  query(store: RequestStore, sparql: string, options: RequestOptions, signal: AbortSignal): Promise<Answer>;
+  update(store: RequestStore, sparql: string, options: RequestOptions, signal: AbortSignal): Promise<void>;
+}

@@ -1,0 +1,113 @@
+/** Runs SPARQL in child processes, which this one feeds and can end. */
+import { fileURLToPath } from "node:url";
+import { CoppiceError } from "../../errors.js";
+import { oneByOne } from "../../paging.js";
+import { ReusedProcess } from "../../processes/reused-process.js";
+import { OVERHEAD_BYTES } from "../../processes/watchdog.js";
+import type { Solution, Triple } from "../../repo/rdf-api.js";
+import { onAbort, untilAborted } from "../../waiting.js";
+import { type ChildCalls, connect, type Page, type ParentCalls } from "./process/channel.js";
+import type { Answer, Evaluator, RequestOptions, RequestStore } from "./request-store.js";
+
+const PROGRAM = fileURLToPath(new URL("./process/main.js", import.meta.url));
+const MIB = 2 ** 20;
+
+function outOfMemory(memoryBytes: number | undefined): CoppiceError {
+  const limit = memoryBytes === undefined ? "there is" : `its limit of ${Math.round(memoryBytes / MIB)} MiB`;
+  return new CoppiceError("LIMIT_EXCEEDED", `the SPARQL request needs more memory than ${limit}; match less`);
+}
+
+class SparqlProcess extends ReusedProcess {
+  readonly #calls: ChildCalls;
+  #request = 0;
+  #store: RequestStore | undefined;
+  #unwatch = (): void => {};
+
+  private constructor(key: string, memoryBytes: number | undefined) {
+    // V8 then collects its garbage before the watchdog would count it.
+    const heap =
+      memoryBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil((memoryBytes + OVERHEAD_BYTES / 2) / MIB)}`];
+    super({
+      key,
+      language: "SPARQL",
+      args: [...heap, PROGRAM, String(memoryBytes ?? "")],
+      channel: "ipc",
+      outOfMemory: () => outOfMemory(memoryBytes),
+    });
+    const own: ParentCalls = {
+      store: async (request, method, args) => {
+        if (request !== this.#request || !this.#store) throw new CoppiceError("CLOSED", "the request has ended");
+        return Reflect.apply(this.#store[method], this.#store, args);
+      },
+    };
+    // A message that cannot be sent is one to a process that is ending, and that end is what gets reported.
+    const send = (message: object): unknown => this.child.connected && this.child.send(message, () => {});
+    this.#calls = connect<ChildCalls>({ send, on: (event, listener) => this.child.on(event, listener) }, own);
+  }
+
+  /** It serves `store` until the request ends, or the signal ends the process. */
+  static take(memoryBytes: number | undefined, store: RequestStore, signal: AbortSignal): SparqlProcess {
+    const key = `SPARQL ${memoryBytes}`;
+    const taken = ReusedProcess.reuse(key, () => new SparqlProcess(key, memoryBytes));
+    taken.#request++;
+    taken.#store = store;
+    taken.#unwatch = onAbort(signal, () => taken.end(signal.reason));
+    return taken;
+  }
+
+  async query(sparql: string, options: RequestOptions): Promise<Answer> {
+    const { heading, page } = await this.#awaited(this.#calls.query(this.#request, sparql, options));
+    let isRunning = true;
+    const taken = (next: Page): Page => {
+      isRunning = !next.isLast;
+      if (next.isLast) this.#finish();
+      return next;
+    };
+    const more = async (): Promise<Page> => {
+      const next = this.#awaited(this.#calls.more());
+      next.catch(() => (isRunning = false));
+      return taken(await next);
+    };
+    async function* pages(first: Page): AsyncGenerator<Page["items"]> {
+      yield first.items;
+      while (isRunning) yield (await more()).items;
+    }
+    const items = oneByOne(pages(taken(page)), () => {
+      if (!isRunning) return;
+      this.#unwatch();
+      this.end(new CoppiceError("CANCELLED", "the result was left"));
+    });
+    if (heading.type === "boolean") return heading;
+    if (heading.type === "triples") return { ...heading, triples: items as AsyncIterable<Triple> };
+    return { ...heading, solutions: items as AsyncIterable<Solution> };
+  }
+
+  async update(sparql: string, options: RequestOptions): Promise<void> {
+    await this.#awaited(this.#calls.update(this.#request, sparql, options));
+    this.#finish();
+  }
+
+  /** A failure ends the request. */
+  async #awaited<Result>(call: Promise<Result>): Promise<Result> {
+    try {
+      return await untilAborted(call, this.ended);
+    } catch (error) {
+      if ((error as CoppiceError).code === "INTERNAL") this.end(error);
+      this.#finish();
+      throw error;
+    }
+  }
+
+  #finish(): void {
+    this.#unwatch();
+    this.#store = undefined;
+    this.release();
+  }
+}
+
+export function evaluatorApart(memoryBytes: number | undefined): Evaluator {
+  return {
+    query: (store, sparql, options, signal) => SparqlProcess.take(memoryBytes, store, signal).query(sparql, options),
+    update: (store, sparql, options, signal) => SparqlProcess.take(memoryBytes, store, signal).update(sparql, options),
+  };
+}

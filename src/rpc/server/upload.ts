@@ -1,0 +1,57 @@
+/** Reads a call whose requests are a `start`, pieces of some texts in turn, and a `finish`. */
+import type { Readable } from "node:stream";
+import { CoppiceError } from "../../errors.js";
+import { incoming } from "./incoming.js";
+
+interface UploadRequest {
+  readonly request?: string | undefined;
+  readonly start?: unknown;
+  readonly finish?: boolean | undefined;
+}
+
+export class Upload<Request extends UploadRequest> {
+  readonly #requests: AsyncGenerator<Request>;
+  /** One that has been read, and that belongs to what comes next. */
+  #ahead: Request | undefined;
+
+  /** `order` says in words what must be sent. */
+  constructor(
+    call: Readable,
+    signal: AbortSignal,
+    timeoutMs: number,
+    private readonly order: string,
+  ) {
+    this.#requests = incoming<Request>(call, signal, {
+      timeoutMs,
+      what: "the upload",
+      outcome: "was dropped; send it again",
+    });
+  }
+
+  async start(): Promise<NonNullable<Request["start"]>> {
+    return (await this.#next()).start ?? this.refuse();
+  }
+
+  /** The last text ends only with `finish`, so that no commit is made of one that was cut off. */
+  async *pieces(field: keyof Request & string, isLast: boolean): AsyncGenerator<Uint8Array> {
+    let request = await this.#next();
+    for (; request.request === field; request = await this.#next()) yield request[field] as Uint8Array;
+    if (isLast && !request.finish) this.refuse();
+    this.#ahead = request;
+  }
+
+  refuse(): never {
+    throw new CoppiceError("INVALID_ARGUMENT", `send ${this.order}`);
+  }
+
+  close(): void {
+    // Not awaited: it may be waiting for a request.
+    this.#requests.return(undefined).catch(() => {});
+  }
+
+  async #next(): Promise<Request> {
+    const ahead = this.#ahead;
+    this.#ahead = undefined;
+    return ahead ?? (await this.#requests.next()).value ?? this.refuse();
+  }
+}
