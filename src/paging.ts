@@ -1,47 +1,63 @@
 /** Between streams of items and streams of their batches. */
 
-/**
- * The items of batches. An async generator would take several turns of the microtask queue for each. `onLeave` is called
- * if the reader leaves early, even before its first item, when a generator would run no `finally`.
- */
-export function oneByOne<T>(source: AsyncIterable<readonly T[]>, onLeave?: () => unknown): AsyncIterableIterator<T> {
-  let batches: AsyncIterator<readonly T[]> | undefined;
-  let hasEnded = false;
-  let items: readonly T[] = [];
-  let next = 0;
-  let refilling: Promise<void> | undefined;
+class OneByOne<T> implements AsyncIterableIterator<T> {
+  #batches: AsyncIterator<readonly T[]> | undefined;
+  #items: readonly T[] = [];
+  #next = 0;
+  #hasEnded = false;
+  #refilling: Promise<void> | undefined;
 
-  async function refill(): Promise<void> {
-    try {
-      batches ??= source[Symbol.asyncIterator]();
-      const { done, value } = await batches.next();
-      [items, next, hasEnded] = [done || hasEnded ? [] : value, 0, done || hasEnded];
-    } catch (error) {
-      hasEnded = true;
-      throw error;
-    } finally {
-      refilling = undefined;
-    }
+  constructor(
+    private readonly start: () => AsyncIterable<readonly T[]>,
+    private readonly onLeave: (() => unknown) | undefined,
+  ) {}
+
+  [Symbol.asyncIterator](): this {
+    return this;
   }
 
-  const iterator: AsyncIterableIterator<T> = {
-    [Symbol.asyncIterator]: () => iterator,
-    async next() {
-      while (next === items.length) {
-        if (hasEnded) return { done: true, value: undefined };
-        refilling ??= refill();
-        await refilling;
-      }
-      return { done: false, value: items[next++] as T };
-    },
-    async return() {
-      [items, next, hasEnded] = [[], 0, true];
-      await onLeave?.();
-      await batches?.return?.();
-      return { done: true, value: undefined };
-    },
-  };
-  return iterator;
+  async next(): Promise<IteratorResult<T>> {
+    while (this.#next === this.#items.length) {
+      if (this.#hasEnded) return { done: true, value: undefined };
+      this.#refilling ??= this.#refill();
+      await this.#refilling;
+    }
+    return { done: false, value: this.#items[this.#next++] as T };
+  }
+
+  async return(): Promise<IteratorResult<T>> {
+    this.#next = this.#items.length;
+    this.#hasEnded = true;
+    await this.onLeave?.();
+    await this.#batches?.return?.();
+    return { done: true, value: undefined };
+  }
+
+  async #refill(): Promise<void> {
+    try {
+      this.#batches ??= this.start()[Symbol.asyncIterator]();
+      const { done, value } = await this.#batches.next();
+      this.#hasEnded ||= Boolean(done);
+      this.#items = this.#hasEnded ? [] : value;
+      this.#next = 0;
+    } catch (error) {
+      this.#hasEnded = true;
+      throw error;
+    } finally {
+      this.#refilling = undefined;
+    }
+  }
+}
+
+/**
+ * The items of the batches that `start` gives, once the first is asked for. An async generator would take several turns
+ * of the microtask queue for each. `onLeave` is called if the reader leaves early, even before the first.
+ */
+export function oneByOne<T>(
+  start: () => AsyncIterable<readonly T[]>,
+  onLeave?: () => unknown,
+): AsyncIterableIterator<T> {
+  return new OneByOne(start, onLeave);
 }
 
 /** Groups items into runs of at most `maxSize`. An item that is larger goes alone. */

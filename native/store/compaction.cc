@@ -5,7 +5,7 @@ namespace {
 
 constexpr size_t kBytesPerStep = size_t{16} << 20;
 constexpr size_t kEntriesPerStep = size_t{1} << 20;
-constexpr uint64_t kTinyBytes = uint64_t{4} << 20;
+constexpr uint64_t kTinyBytes = uint64_t{8} << 20;
 
 RecordSet records_needed(Store& store, const Runs& notes) {
   return store.layout().records_needed([&](std::string_view prefix, const Layout::VisitNote& visit) {

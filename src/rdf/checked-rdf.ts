@@ -47,10 +47,6 @@ function patternCall<Options extends api.PatternOptions>(
   return { graph, pattern: spellPattern(options), ...options };
 }
 
-function stream<Item>(start: () => Batches<Item>): AsyncIterable<Item> {
-  return oneByOne({ [Symbol.asyncIterator]: () => start()[Symbol.asyncIterator]() });
-}
-
 export class CheckedRdf implements api.Rdf {
   constructor(
     private readonly repository: Repository,
@@ -87,7 +83,7 @@ export class CheckedRdf implements api.Rdf {
   }
 
   match(graph: string, options: api.MatchOptions = {}): AsyncIterable<api.Triple> {
-    return stream(() => this.calls.match(patternCall(GRAPH_RULES.match, graph, options)));
+    return oneByOne(() => this.calls.match(patternCall(GRAPH_RULES.match, graph, options)));
   }
 
   async count(graph: string, options: api.MatchOptions = {}): Promise<number> {
@@ -95,18 +91,18 @@ export class CheckedRdf implements api.Rdf {
   }
 
   diff(graph: string, options: api.TripleDiffOptions = {}): AsyncIterable<api.TripleChange> {
-    return stream(() => this.calls.diff(patternCall(GRAPH_RULES.diff, graph, options)));
+    return oneByOne(() => this.calls.diff(patternCall(GRAPH_RULES.diff, graph, options)));
   }
 
   versions(graph: string, options: api.TripleVersionOptions): AsyncIterable<api.VersionedTriple> {
-    return stream(() => {
+    return oneByOne(() => {
       if (!options?.at) throw new CoppiceError("INVALID_ARGUMENT", 'give "at", an array of one or more revisions');
       return this.calls.versions(patternCall(GRAPH_RULES.versions, graph, options));
     });
   }
 
   history(graph: string, options: api.TripleHistoryOptions = {}): AsyncIterable<api.TripleHistory> {
-    return stream(() => this.calls.history(patternCall(GRAPH_RULES.history, graph, options)));
+    return oneByOne(() => this.calls.history(patternCall(GRAPH_RULES.history, graph, options)));
   }
 
   async source(graph: string, options: ReadOptions = {}): Promise<api.GraphSource> {

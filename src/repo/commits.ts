@@ -158,6 +158,12 @@ export class Commits {
     return (await this.#store.listCatalog(COMMIT_KEY + prefix)).map(([key]) => key.slice(COMMIT_KEY.length));
   }
 
+  /** Undefined unless the commit with that whole id is checked out. */
+  atHand(id: string): Snapshot | undefined {
+    const snapshot = this.#snapshots.get(id);
+    return snapshot && this.retention.isRemoved(snapshot.commit.version) ? undefined : snapshot;
+  }
+
   checkout(id: string): Snapshot | Promise<Snapshot> {
     return this.#snapshots.get(id) ?? this.checkoutAll([id]).then(([snapshot]) => snapshot as Snapshot);
   }

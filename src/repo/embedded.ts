@@ -457,12 +457,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   #featureHost(): FeatureHost {
-    const rights = this.#caller?.rights;
     return {
       repository: this,
       admission: this.#core.admission,
       closing: this.#core.ending,
-      audience: !rights || rights.hasEverywhere("read") ? this.#core : this,
+      audience: this.#refs.maySeeAll ? this.#core : this,
       checker: (options) => this.checker(options),
       checkout: (revisions, check) => this.#checkoutEach(revisions, check),
     };
@@ -496,6 +495,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   /** Every ref is read before anything is awaited, so the versions are those of one moment. */
   async #checkoutEach(revisions: readonly (api.Revision | undefined)[], check: Check): Promise<Snapshot[]> {
+    const ready = revisions.map((revision) => this.#atHand(revision));
+    if (!ready.includes(undefined)) return ready as Snapshot[];
     const commits = await Promise.all(revisions.map((revision) => this.#resolve(revision, check)));
     return this.#checkoutIds(
       commits.map(({ id }) => id),
@@ -539,7 +540,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   #checkout(revision: api.Revision = DEFAULT_BRANCH): Snapshot | Promise<Snapshot> {
     this.checkOpen();
-    const named = this.#refs.commitOf(revision);
-    return named ? this.#commits.checkout(named) : this.#resolve(revision).then(({ id }) => this.#commits.checkout(id));
+    return this.#atHand(revision) ?? this.#resolve(revision).then(({ id }) => this.#commits.checkout(id));
+  }
+
+  /** A ref, or a commit's whole id, that needs no waiting. */
+  #atHand(revision: api.Revision = DEFAULT_BRANCH): Snapshot | undefined {
+    const id = this.#refs.commitOf(revision) ?? (this.#refs.maySeeAll ? revision : undefined);
+    return id === undefined ? undefined : this.#commits.atHand(id);
   }
 }

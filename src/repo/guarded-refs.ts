@@ -25,6 +25,10 @@ export class GuardedRefs {
     this.#visibility = visibility;
   }
 
+  get maySeeAll(): boolean {
+    return !this.#visibility;
+  }
+
   /** Undefined also for a ref that may not be read. */
   commitOf(name: string): string | undefined {
     const commit = this.#refs.commitOf(name);

@@ -12,14 +12,21 @@ const PEER = "Oxigraph";
 const RDFS = "http://www.w3.org/2000/01/rdf-schema#";
 const schema = (name: string): string => `<https://schema.org/${name}>`;
 const DOMAIN = schema("domainIncludes");
-const TYPES = ["Thing", "Person", "Organization", "Place", "Event", "Product", "Offer", "CreativeWork"].map(schema);
-const PATTERNS: Readonly<Record<string, readonly Pattern[]>> = {
-  "?p?": [`<${RDFS}label>`, `<${RDFS}comment>`, `<${RDFS}subClassOf>`, DOMAIN, schema("rangeIncludes")].map(
-    (predicate) => ({ predicate }),
-  ),
-  "?po": TYPES.map((object) => ({ predicate: DOMAIN, object })),
-  "s??": TYPES.map((subject) => ({ subject })),
-};
+const PREDICATES = [`<${RDFS}label>`, `<${RDFS}comment>`, `<${RDFS}subClassOf>`, DOMAIN, schema("rangeIncludes")];
+const SAMPLED_TYPES = 200;
+
+/** Those on types take an even sample of the types that have properties in the first release. */
+async function patternsOf(repo: Repository, at: string | undefined, scale: number): Promise<Record<string, Pattern[]>> {
+  const uses = await collect(repo.rdf.match("g", { predicate: DOMAIN, at }));
+  const all = [...new Set(uses.map(({ object }) => object))].sort();
+  const count = Math.ceil(SAMPLED_TYPES * Math.min(scale, 1));
+  const types = Array.from({ length: count }, (_, i) => all[Math.floor((i * all.length) / count)] as string);
+  return {
+    "?p?": PREDICATES.map((predicate) => ({ predicate })),
+    "?po": types.map((object) => ({ predicate: DOMAIN, object })),
+    "s??": types.map((subject) => ({ subject })),
+  };
+}
 
 function releasesIn(data: string): string[] {
   const names = readdirSync(join(data, "schemaorg")).filter((name) => name.endsWith(".nt"));
@@ -114,7 +121,7 @@ export async function archiveQueries(setting: Setting, data: string): Promise<Co
   };
   const comparisons: Comparison[] = [];
   for (const [kind, { versions, own, peer }] of Object.entries(queries)) {
-    for (const [shape, patterns] of Object.entries(PATTERNS)) {
+    for (const [shape, patterns] of Object.entries(await patternsOf(repo, commits[0], setting.scale))) {
       const cases = patterns.flatMap((pattern) => versions.map((version) => [pattern, version] as const));
       const sizes = { coppice: [] as number[], peer: [] as number[] };
       const times = await race(setting.rounds, {

@@ -68,11 +68,12 @@ class SparqlProcess extends ReusedProcess {
       next.catch(() => (isRunning = false));
       return taken(await next);
     };
-    async function* pages(first: Page): AsyncGenerator<Page["items"]> {
-      yield first.items;
+    async function* pages(): AsyncGenerator<Page["items"]> {
+      yield page.items;
       while (isRunning) yield (await more()).items;
     }
-    const items = oneByOne(pages(taken(page)), () => {
+    taken(page);
+    const items = oneByOne(pages, () => {
       if (!isRunning) return;
       this.#unwatch();
       this.end(new CoppiceError("CANCELLED", "the result was left"));

@@ -1,6 +1,7 @@
 /**
- * A graph's table. It holds each triple three times, as the keys ("s" s, p, o), ("p" p, o, s) and ("o" o, s, p), so the
- * terms that any pattern names are the start of a key. One table keeps the three in step through every merge.
+ * A graph's table. It holds each triple three times, as the keys (s, p, o, -, -), (-, p, o, s, -) and (-, -, o, s, p),
+ * where - is empty. So the terms that any pattern names are the start of a key, and one table keeps the three orders in
+ * step through every merge. Three columns would do, but each of their dictionaries would then hold every id.
  */
 import { CoppiceError } from "../../errors.js";
 import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
@@ -8,7 +9,7 @@ import { dataViewOf } from "../../schema/plain-arrays.js";
 import type { Row, TableDefinition } from "../../schema/types.js";
 import { ID_BYTES, type IdPattern, type IdTriples, idBytes, type TermId } from "../terms.js";
 
-export const ID_COLUMNS = ["first", "second", "third"] as const;
+const ID_COLUMNS = ["subject", "predicate", "object", "next_subject", "next_predicate"] as const;
 export const GRAPH_DEFINITION = {
   columns: ID_COLUMNS.map((name) => ({ name, type: "bytes" }) as const),
   key: [...ID_COLUMNS],
@@ -18,21 +19,30 @@ export const GRAPH_DEFINITION = {
 export type PackedTriples = Buffer;
 export const TRIPLE_BYTES = 3 * ID_BYTES;
 
-const LETTERS = "spo";
 /** A value of `bytes` for the engine, one character a byte, as `writeField` would encode it. */
 export const fieldOf = (value: string): string => `\x01${String.fromCharCode(value.length)}\0\0\0${value}`;
 const FIELD_HEAD_BYTES = fieldOf("").length;
-/** Where each id lies in a row. */
-const ID_PLACES = [1, 2, 3].map((fields) => 1 + fields * FIELD_HEAD_BYTES + (fields - 1) * ID_BYTES) as [
-  number,
-  number,
-  number,
-];
-const ROW_BYTES = ID_PLACES[2] + ID_BYTES;
-const BLANK_ID = "\0".repeat(ID_BYTES);
-const BLANK_ROWS = [...LETTERS].map((letter) => idBytes([letter + BLANK_ID, BLANK_ID, BLANK_ID].map(fieldOf).join("")));
+const ROW_BYTES = ID_COLUMNS.length * FIELD_HEAD_BYTES + TRIPLE_BYTES;
+const BLANK_ROWS = [0, 1, 2].map((order) =>
+  idBytes(
+    ID_COLUMNS.map((_, column) => fieldOf("\0".repeat(column >= order && column < order + 3 ? ID_BYTES : 0))).join(""),
+  ),
+);
+/** The orders take turns by so many rows, so that a row group sees its ids repeat, and deflate their codes. */
+const TURN_ROWS = 1024;
 /** As `KeyRange::Bound` in `native/ops/key_reads.h`. */
-const [AFTER, FROM, BEFORE, THROUGH] = [0, 1, 2, 3];
+const [AFTER, FROM, THROUGH] = [0, 1, 3];
+
+/** The column in which an order has the subject, the predicate or the object. */
+function columnOf(order: number, position: number): number {
+  return position < order ? position + 3 : position;
+}
+
+/** Where that id lies in an encoded row. */
+function placeOf(order: number, position: number): number {
+  const column = columnOf(order, position);
+  return (column + 1) * FIELD_HEAD_BYTES + (column - order) * ID_BYTES;
+}
 
 function bound(kind: number, values: readonly string[]): string {
   return `${String.fromCharCode(kind, values.length)}\0\0\0${values.map(fieldOf).join("")}`;
@@ -51,13 +61,15 @@ export function rowsOf(triples: PackedTriples, orders: number = ROWS_PER_TRIPLE)
   const count = triples.length / TRIPLE_BYTES;
   const rows = Buffer.allocUnsafe(orders * count * ROW_BYTES);
   const [from, to] = [dataViewOf(triples), dataViewOf(rows)];
-  for (let order = 0; order < orders; order++) {
-    const start = order * count * ROW_BYTES;
-    rows.fill(BLANK_ROWS[order] as Buffer, start, start + count * ROW_BYTES);
-    for (const [column, place] of ID_PLACES.entries()) {
-      const source = ((order + column) % 3) * ID_BYTES;
-      for (let row = 0; row < count; row++)
-        copyId(from, row * TRIPLE_BYTES + source, to, start + row * ROW_BYTES + place);
+  let at = 0;
+  for (let first = 0; first < count; first += TURN_ROWS) {
+    const size = Math.min(TURN_ROWS, count - first);
+    for (let order = 0; order < orders; order++, at += size * ROW_BYTES) {
+      rows.fill(BLANK_ROWS[order] as Buffer, at, at + size * ROW_BYTES);
+      for (let position = 0; position < 3; position++) {
+        const [source, target] = [first * TRIPLE_BYTES + position * ID_BYTES, at + placeOf(order, position)];
+        for (let row = 0; row < size; row++) copyId(from, source + row * TRIPLE_BYTES, to, target + row * ROW_BYTES);
+      }
     }
   }
   return rows;
@@ -81,9 +93,9 @@ export class KeyPage {
     this.#stride = ROW_BYTES + Math.ceil(versions / 8);
     this.count = keys.length / this.#stride;
     if (!Number.isInteger(this.count)) notTriples();
-    for (let at = 0; at < keys.length; at += this.#stride) {
-      const isSound = keys[at + 1] === ID_BYTES + 1 && keys[at + ID_PLACES[1] - 4] === ID_BYTES;
-      if (!isSound || keys[at + ID_PLACES[2] - 4] !== ID_BYTES) notTriples();
+    for (let position = 0; position < 3; position++) {
+      const lengthPlace = placeOf(order, position) - Uint32Array.BYTES_PER_ELEMENT;
+      for (let at = lengthPlace; at < keys.length; at += this.#stride) if (keys[at] !== ID_BYTES) notTriples();
     }
     this.#text = keys.toString("latin1");
   }
@@ -99,7 +111,7 @@ export class KeyPage {
     return [0, 1, 2].map((position) => {
       const ids = new Array<TermId>(count);
       if (pattern[position]) return ids.fill(pattern[position]);
-      const place = ID_PLACES[(position + 3 - this.order) % 3] as number;
+      const place = placeOf(this.order, position);
       for (let i = 0; i < count; i++) {
         const at = (rows ? (rows[i] as number) : i) * this.#stride + place;
         ids[i] = this.#text.slice(at, at + ID_BYTES);
@@ -127,23 +139,22 @@ export class Lookup {
       0,
       [0, 1, 2].findIndex((position) => pattern[position] && !pattern[(position + 2) % 3]),
     );
-    for (let column = 0; column < 3; column++) {
-      const id = pattern[(this.order + column) % 3];
-      if (id) this.#prefix.push(column === 0 ? LETTERS[this.order] + id : id);
+    for (let column = 0; column < this.order + 3; column++) {
+      const id = column < this.order ? "" : pattern[column % 3];
+      if (id !== undefined) this.#prefix.push(id);
     }
   }
 
   /** For the engine: all of the range, or what follows the key `after`. */
   bounds(after?: string): Buffer {
     const prefix = this.#prefix;
-    const range =
-      prefix.length > 0 ? bound(FROM, prefix) + bound(THROUGH, prefix) : bound(FROM, ["s"]) + bound(BEFORE, ["t"]);
+    const range = prefix.length > 0 ? bound(FROM, prefix) + bound(THROUGH, prefix) : bound(AFTER, [""]);
     return idBytes(after ? `${range}${String.fromCharCode(AFTER, ID_COLUMNS.length)}\0\0\0${after}` : range);
   }
 
   /** For the queries that take no range. */
   get filter(): { where: string; params: Uint8Array[] } {
-    if (this.#prefix.length === 0) return { where: '"first" >= ? AND "first" < ?', params: ["s", "t"].map(idBytes) };
+    if (this.#prefix.length === 0) return { where: '"subject" <> ?', params: [idBytes("")] };
     const where = this.#prefix.map((_, column) => `"${ID_COLUMNS[column]}" = ?`).join(" AND ");
     return { where, params: this.#prefix.map(idBytes) };
   }
@@ -151,9 +162,8 @@ export class Lookup {
   /** Subject, predicate and object. */
   idsOf(row: Row): TermId[] {
     return [0, 1, 2].map((position) => {
-      const column = (position + 3 - this.order) % 3;
-      const id = Buffer.from(row[ID_COLUMNS[column] as string] as Uint8Array).toString("latin1", column === 0 ? 1 : 0);
-      return id.length === ID_BYTES ? id : notTriples();
+      const id = row[ID_COLUMNS[columnOf(this.order, position)] as string] as Uint8Array;
+      return id.length === ID_BYTES ? Buffer.from(id).toString("latin1") : notTriples();
     });
   }
 }

@@ -19,7 +19,8 @@ export async function* keyPages(
   limit: number = Number.POSITIVE_INFINITY,
 ): AsyncGenerator<KeyPage> {
   const lookup = new Lookup(pattern);
-  for (let [left, after] = [limit, ""]; left > 0; left -= PAGE_TRIPLES) {
+  let after: string | undefined;
+  for (let left = limit; left > 0; left -= PAGE_TRIPLES) {
     const page = await keyPage(views, lookup, Math.min(left, PAGE_TRIPLES), after);
     if (page.count > 0) yield page;
     if (page.count < PAGE_TRIPLES) return;

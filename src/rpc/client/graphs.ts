@@ -97,7 +97,7 @@ class RemoteGraphs implements GraphCalls {
       async function* batches(): AsyncGenerator<Item[]> {
         for await (const response of responses) yield read(response);
       }
-      return oneByOne(batches(), () => responses.return(undefined));
+      return oneByOne(batches, () => responses.return(undefined));
     }
     if (form === "FORM_TRIPLES") return { commit, type: "triples", triples: itemsOf(({ triples }) => triples) };
     if (form === "FORM_BOOLEAN") {
