@@ -1,4 +1,3 @@
-#include "base/parallel.h"
 #include "base/quick.h"
 #include "binding/exports.h"
 #include "binding/values.h"
@@ -30,30 +29,27 @@ Napi::Value read_rows_of(Call call) {
   });
 }
 
-Napi::Value strike_keys_of(Call call) {
-  return run_quickly(call.Env(), [view = object_of<const View>(call[0]), keys = copy_bytes(call[1])]() -> Reply {
-    return [struck = std::make_shared<StruckKeys>(strike_keys(*view, as_bytes(keys)))](Napi::Env env) {
-      auto result = Napi::Object::New(env);
-      result.Set("found", to_javascript(env, struck->found));
-      result.Set("rest", handle_to(env, std::make_shared<const View>(struck->rest)));
-      return result;
-    };
+Napi::Value start_checklist(Call call) {
+  return handle_to(call.Env(), std::make_shared<Checklist>(*object_of<const View>(call[0])));
+}
+
+Napi::Value strike_keys(Call call) {
+  return run_quickly(call.Env(), [list = object_of<Checklist>(call[0]), keys = copy_bytes(call[1])] {
+    return reply_with(list->strike(as_bytes(keys)));
   });
 }
 
+Napi::Value rest_of_checklist(Call call) {
+  return handle_to(call.Env(), std::make_shared<const View>(object_of<Checklist>(call[0])->rest()));
+}
+
 Buffer hash_each(Bytes bytes, std::span<const uint32_t> bounds, size_t size) {
-  constexpr size_t kSpansPerTask = 4096;
-  const size_t count = bounds.size() / 2;
   Buffer hashes;
-  uint8_t* out = hashes.extend(count * size);
-  for_each_in_parallel((count + kSpansPerTask - 1) / kSpansPerTask, count > 2 * kSpansPerTask, [&](size_t task) {
-    for (size_t i = task * kSpansPerTask; i < std::min(count, (task + 1) * kSpansPerTask); i++) {
-      const uint32_t start = bounds[2 * i];
-      const uint32_t end = bounds[2 * i + 1];
-      check_contract(start <= end && end <= bytes.size(), "a span");
-      std::memcpy(out + i * size, sha256(bytes.subspan(start, end - start)).data(), size);
-    }
-  });
+  hashes.reserve(bounds.size() / 2 * size);
+  for (; bounds.size() >= 2; bounds = bounds.subspan(2)) {
+    check_contract(bounds[0] <= bounds[1] && bounds[1] <= bytes.size(), "a span");
+    hashes.append(Bytes(sha256(bytes.subspan(bounds[0], bounds[1] - bounds[0]))).first(size));
+  }
   return hashes;
 }
 
@@ -71,7 +67,9 @@ void export_keys(Napi::Object exports) {
   define(exports, "listKeys", list_keys_of);
   define(exports, "countKeys", count_keys_of);
   define(exports, "readRows", read_rows_of);
-  define(exports, "strikeKeys", strike_keys_of);
+  define(exports, "startChecklist", start_checklist);
+  define(exports, "strikeKeys", strike_keys);
+  define(exports, "restOfChecklist", rest_of_checklist);
   define(exports, "hashSpans", hash_spans);
 }
 

@@ -97,12 +97,21 @@ Buffer read_rows(const View& view, Bytes keys) {
   return out;
 }
 
-StruckKeys strike_keys(const View& view, Bytes keys) {
-  std::vector<RecordId> records = find_records(view, keys);
-  StruckKeys struck{{}, view};
-  for (const RecordId record : records) struck.found.put(static_cast<uint8_t>(record != kNoRecord));
-  struck.rest.live = view.live - RecordSet::of(std::move(records));
-  return struck;
+Buffer Checklist::strike(Bytes keys) {
+  std::vector<RecordId> records = find_records(view_, keys);
+  Buffer found;
+  for (const RecordId record : records) found.put(static_cast<uint8_t>(record != kNoRecord));
+  const RecordSet struck = RecordSet::of(std::move(records));
+  const std::lock_guard lock(mutex_);
+  struck_ = struck_ | struck;
+  return found;
+}
+
+View Checklist::rest() {
+  View rest = view_;
+  const std::lock_guard lock(mutex_);
+  rest.live = rest.live - struck_;
+  return rest;
 }
 
 }  // namespace coppice

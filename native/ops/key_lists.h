@@ -16,13 +16,20 @@ size_t count_keys(const View& view, Bytes bounds, size_t limit);
 // The rows of those keys that exist, in the order of the keys.
 Buffer read_rows(const View& view, Bytes keys);
 
-struct StruckKeys {
-  // A byte for each key: 1 if the view has it.
-  Buffer found;
-  // The view without those rows.
-  View rest;
-};
+// Strikes keys from a view, to find which it has and which are never named. Safe to use from several threads.
+class Checklist {
+ public:
+  explicit Checklist(View view) : view_(std::move(view)) {}
 
-StruckKeys strike_keys(const View& view, Bytes keys);
+  // A byte for each key: 1 if the view has it.
+  [[nodiscard]] Buffer strike(Bytes keys);
+  // The view without the rows that have been struck.
+  [[nodiscard]] View rest();
+
+ private:
+  const View view_;
+  std::mutex mutex_;
+  RecordSet struck_;
+};
 
 }  // namespace coppice

@@ -70,6 +70,13 @@ export interface RowChanges {
   readonly written: View;
 }
 
+/** See `native/ops/key_lists.h`. Strikes may overlap. */
+export interface Checklist {
+  strike(keys: Uint8Array): Quick<Buffer>;
+  rest(): View;
+  release(): void;
+}
+
 const exchange = new ByteWriter(64 << 10);
 
 /** One table at one version. Its streams do their work as they are read, and free it when they are left. */
@@ -176,9 +183,13 @@ export class View {
     return addon.readRows(this.handle, keys);
   }
 
-  async strikeKeys(keys: Uint8Array): Promise<{ found: Buffer; rest: View }> {
-    const { found, rest } = await addon.strikeKeys(this.handle, keys);
-    return { found, rest: new View(rest, this.#workers) };
+  checklist(): Checklist {
+    const list = addon.startChecklist(this.handle);
+    return {
+      strike: (keys) => addon.strikeKeys(list, keys),
+      rest: () => new View(addon.restOfChecklist(list), this.#workers),
+      release: () => addon.release(list),
+    };
   }
 
   /** `origins` give this view's column for each of `to`'s. They are empty when the two are stored alike. */

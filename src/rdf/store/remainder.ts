@@ -1,37 +1,39 @@
-import type { View } from "../../engine/view.js";
+import type { Checklist, View } from "../../engine/view.js";
 import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
 import { type PackedTriples, pack, rowsOf } from "./indexes.js";
 import { keyPages } from "./key-pages.js";
 
-/** The triples of a graph that the input which replaces it has not named yet. One call at a time. */
+/** The triples of a graph that the input which replaces it has not named yet. */
 export class Remainder {
-  #view: View;
-  #size: number;
-  #isOwnView = false;
+  /** Whether the graph had none to begin with. */
+  readonly isEmpty: boolean;
+  readonly #list: Checklist;
+  /** A strike takes out one of a triple's rows. */
+  readonly #rowsOnceAllAreStruck: number;
 
   constructor(view: View) {
-    this.#view = view;
-    this.#size = view.countRows() / ROWS_PER_TRIPLE;
+    const rows = view.countRows();
+    this.isEmpty = rows === 0;
+    this.#list = view.checklist();
+    this.#rowsOnceAllAreStruck = rows - rows / ROWS_PER_TRIPLE;
   }
 
-  get isEmpty(): boolean {
-    return this.#size <= 0;
-  }
-
-  /** Takes the triples out. Returns a byte for each, which is set if it was here. */
+  /** Returns a byte for each triple, which is set if the graph has it. Calls may overlap. */
   async strike(triples: PackedTriples): Promise<Uint8Array> {
-    const { found, rest } = await this.#view.strikeKeys(rowsOf(triples, 1));
-    this.#size -= this.#view.countRows() - rest.countRows();
-    this.release();
-    [this.#view, this.#isOwnView] = [rest, true];
-    return found;
+    return this.#list.strike(rowsOf(triples, 1));
   }
 
   async *triples(pace: () => Promise<void> | undefined): AsyncGenerator<PackedTriples> {
-    if (!this.isEmpty) for await (const page of keyPages([this.#view], [], pace)) yield pack(page.triples([]));
+    const rest = this.#list.rest();
+    try {
+      if (rest.countRows() === this.#rowsOnceAllAreStruck) return;
+      for await (const page of keyPages([rest], [], pace)) yield pack(page.triples([]));
+    } finally {
+      rest.release();
+    }
   }
 
   release(): void {
-    if (this.#isOwnView) this.#view.release();
+    this.#list.release();
   }
 }

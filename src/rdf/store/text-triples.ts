@@ -1,5 +1,6 @@
 /** Reads the triples of N-Triples or Turtle. */
 import { CoppiceError } from "../../errors.js";
+import { awaitedLater } from "../../waiting.js";
 import { RdfSyntaxError, TripleParser } from "../parser.js";
 import type { Terms } from "../terms.js";
 import type { OpenText } from "../triple-source.js";
@@ -8,10 +9,14 @@ import type { Remainder } from "./remainder.js";
 
 const LINE_FEED = 10;
 /** Parsing this much keeps the event loop for a few milliseconds. */
-const PARSED_BYTES = 128 << 10;
+const PART_BYTES = 256 << 10;
+
+function* partsOf(piece: Buffer): Generator<Buffer> {
+  for (let at = 0; at < piece.length; at += PART_BYTES) yield piece.subarray(at, at + PART_BYTES);
+}
 
 class TextReader {
-  readonly parser: TripleParser;
+  private readonly parser: TripleParser;
   readonly #decoder = new TextDecoder("utf-8", { fatal: true, ignoreBOM: true });
   #isFirst = true;
 
@@ -19,9 +24,17 @@ class TextReader {
     this.parser = new TripleParser(format, base);
   }
 
-  *read(bytes: Buffer): Generator<Terms[]> {
-    for (let at = 0; at < bytes.length; at += PARSED_BYTES)
-      yield this.parser.read(this.#decode(bytes.subarray(at, at + PARSED_BYTES)));
+  /** `known` has the start and the end of each line that may be skipped. */
+  read(bytes: Buffer, known: readonly number[]): Terms[] {
+    const found: Terms[][] = [];
+    let readUpTo = 0;
+    for (let i = 0; i < known.length; i += 2) {
+      const start = known[i] as number;
+      if (start > readUpTo) found.push(this.parser.read(this.#decode(bytes.subarray(readUpTo, start))));
+      readUpTo = this.parser.skipLine() ? (known[i + 1] as number) : start;
+    }
+    const last = this.parser.read(this.#decode(bytes.subarray(readUpTo)));
+    return found.length === 0 ? last : [...found, last].flat();
   }
 
   end(): Terms[] {
@@ -54,14 +67,14 @@ export async function* triplesOfText(
   try {
     for await (const piece of source.text) {
       const maySkip = source.format === "n-triples" && remainder && !remainder.isEmpty;
-      const known = maySkip ? await knownLines(piece, (lastByte ?? LINE_FEED) === LINE_FEED, remainder) : [];
-      let readUpTo = 0;
-      for (let i = 0; i < known.length; i += 2) {
-        const start = known[i] as number;
-        if (start > readUpTo) for (const triples of reader.read(piece.subarray(readUpTo, start))) yield triples;
-        readUpTo = reader.parser.skipLine() ? (known[i + 1] as number) : start;
-      }
-      yield* reader.read(piece.subarray(readUpTo));
+      const parts = [...partsOf(piece)];
+      // The engine works on all of them at once, and on the later ones while the first are parsed.
+      const searches = parts.map((part, i) =>
+        maySkip
+          ? awaitedLater(knownLines(part, (parts[i - 1]?.at(-1) ?? lastByte ?? LINE_FEED) === LINE_FEED, remainder))
+          : [],
+      );
+      for (const [i, part] of parts.entries()) yield reader.read(part, (await searches[i]) ?? []);
       lastByte = piece.at(-1);
     }
     yield reader.end();
