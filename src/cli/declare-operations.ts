@@ -36,6 +36,7 @@ function declareServe(program: Command): void {
     .option("--listen <host:port>", "the address; port 0 picks a free one", "127.0.0.1:7411")
     .addOption(accessFile())
     .option("--tls-client-ca <file>", "let in only clients with a certificate that this authority has signed")
+    .option("--http <host:port>", "offer the SPARQL 1.1 Protocol at /sparql, with the same TLS, tokens and limits")
     .option("--metrics <host:port>", "offer Prometheus metrics at /metrics")
     .option("--public-metrics", "let --metrics listen beyond loopback")
     .addOption(logLevel.choices(["debug", "info", "warn", "error", "silent"]).default("info"))
@@ -52,13 +53,11 @@ function declareServe(program: Command): void {
     .addOption(bitmaps.choices(["branch-oriented", "tuple-oriented"]))
     .addOption(policy.choices(["periodic", "change-ratio", "time"]))
     .option("--snapshot-threshold <number>", "that policy's bound", parsePositive)
-    .option("--sql-timeout <seconds>", "how long one SQL statement may take", parsePositive, 60)
+    .option("--sql-timeout <seconds>", "how long one SQL statement or SPARQL request may take", parsePositive, 60)
     .addOption(
-      new Option("--sql-memory <size>", "the memory for one SQL statement")
-        .argParser(parseSize)
-        .default(1 << 30, "1GiB"),
+      new Option("--sql-memory <size>", "the memory for one of those").argParser(parseSize).default(1 << 30, "1GiB"),
     )
-    .option("--sql-concurrency <n>", "how many SQL statements run at once", parseWorkers, 4)
+    .option("--sql-concurrency <n>", "how many of those run at once", parseWorkers, 4)
     .option("--gc-interval <seconds>", "how often to run gc if it is due; 0 is never", parseAmount, 600)
     .addOption(retainDays())
     .option("--follow <remote>", "be a read-only replica of a server, a folder or s3://BUCKET/PREFIX")

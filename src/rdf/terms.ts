@@ -15,7 +15,7 @@ export type IdPattern = readonly (TermId | undefined)[];
 export const POSITIONS = ["subject", "predicate", "object"] as const;
 export type Position = (typeof POSITIONS)[number];
 
-const XSD_STRING = "http://www.w3.org/2001/XMLSchema#string";
+export const XSD_STRING = "http://www.w3.org/2001/XMLSchema#string";
 
 /** `hash`, which is three times as fast, came with Node 20.12. */
 const sha256: (text: string) => string = crypto.hash

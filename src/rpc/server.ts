@@ -1,4 +1,4 @@
-/** Serves a repository over gRPC, with the standard health and reflection services. */
+/** Serves a repository over gRPC, with the standard health and reflection services, and SPARQL over HTTP. */
 import { createServer, type Socket } from "node:net";
 import { Server } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
@@ -8,6 +8,7 @@ import { CoppiceError } from "../errors.js";
 import type { Repository } from "../repo/api.js";
 import { waitAtMost } from "../waiting.js";
 import type { AccessRules } from "./access-file.js";
+import type { Endpoint } from "./http/endpoint.js";
 import * as limits from "./limits.js";
 import { listen } from "./listen.js";
 import { PROTO_PATH, SERVICE, SERVICE_NAME } from "./protocol.js";
@@ -38,6 +39,8 @@ export interface ServerOptions extends SecurityOptions {
 export interface RunningServer {
   /** HOST:PORT, with the port that was chosen when 0 was asked for. */
   readonly address: string;
+  /** The URL of the SPARQL endpoint, if there is one. */
+  readonly sparqlUrl: string | undefined;
   load(): { readonly calls: number; readonly connections: number };
   /** For a server that started with rules. The calls of those whose rights change are ended. */
   setAccess(rules: AccessRules): void;
@@ -92,10 +95,21 @@ export async function startServer(repository: Repository, options: ServerOptions
     injector.injectConnection(socket);
   });
   listener.maxConnections = limits.MAX_CONNECTIONS;
-  const address = await listen(listener, options.listen).catch((error) => {
+  let address: string;
+  let endpoint: Endpoint | undefined;
+  try {
+    address = await listen(listener, options.listen);
+    if (options.http !== undefined)
+      endpoint = await (await import("./http/endpoint.js")).startEndpoint(options.http, options, {
+        gate,
+        calls,
+        idleTimeoutMs,
+      });
+  } catch (error) {
+    listener.close();
     server.forceShutdown();
     throw error;
-  });
+  }
 
   function setAccess(rules: AccessRules): void {
     const outdated = tokens?.replace(rules);
@@ -105,7 +119,7 @@ export async function startServer(repository: Repository, options: ServerOptions
 
   async function stop(): Promise<void> {
     for (const name of HEALTH_NAMES) health.setStatus(name, "NOT_SERVING");
-    const disconnected = new Promise((resolve) => listener.close(resolve));
+    const disconnected = Promise.all([new Promise((resolve) => listener.close(resolve)), endpoint?.close()]);
     const reason = new CoppiceError("UNAVAILABLE", "the server is stopping; try again once it is back");
     calls.refuse(reason);
     calls.interrupt(reason, ({ isEndless }) => isEndless);
@@ -114,15 +128,18 @@ export async function startServer(repository: Repository, options: ServerOptions
     await calls.finished();
     // No sooner: grpc-js cannot ping on a connection that is closing, and then drops it with its calls.
     server.tryShutdown(() => {});
+    endpoint?.dropConnections("idle");
     await waitAtMost(LINGER_MS, disconnected);
     server.forceShutdown();
     for (const socket of sockets) socket.destroy();
+    endpoint?.dropConnections("all");
     await disconnected;
   }
 
   let stopped: Promise<void> | undefined;
   return {
     address,
+    sparqlUrl: endpoint?.url,
     load: () => ({ calls: gate.openCalls, connections: sockets.size }),
     setAccess,
     stop: () => (stopped ??= stop()),

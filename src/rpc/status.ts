@@ -6,10 +6,10 @@ import type { Sent } from "./protocol.js";
 
 export const CODE_TRAILER = "coppice-code";
 const ROW_TRAILER = "coppice-row";
-const COMMIT_TRAILER = "coppice-commit";
+export const COMMIT_TRAILER = "coppice-commit";
 export const ERROR_BYTES_HEADER = "coppice-max-error-bytes";
 
-function asCoppiceError(error: unknown): CoppiceError {
+export function asCoppiceError(error: unknown): CoppiceError {
   if (error instanceof CoppiceError) return error;
   return new CoppiceError("INTERNAL", `the server failed unexpectedly: ${error}`, { cause: error });
 }

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { it } from "node:test";
-import { Cli, describeBothWays, runCli, scratchFolder } from "../support/cli.js";
+import { Cli, describeBothWays, runCli, scratchFolder, serve } from "../support/cli.js";
 import { ex, graphFile, lineOf, PREFIX, triple } from "../support/graphs.js";
 
 describeBothWays((cli) => {
@@ -54,6 +54,16 @@ it("runs SPARQL queries and updates", async () => {
   assert.deepEqual(await cli.json(["sparql", query]), [{ o: ex("b"), next: '"oak"@en' }, { o: '"oak"@en' }]);
   assert.deepEqual(await cli.json(["sparql", "ASK { ?s ?p 'oak'@en }", "--at", "main~1"]), [{ boolean: false }]);
   await cli.fails(["sparql", "SELECT"], /not valid SPARQL/);
+});
+
+it("serves SPARQL over HTTP", async () => {
+  const server = await serve(scratchFolder(), "--http", "127.0.0.1:0");
+  const url = /^SPARQL at (\S+)$/m.exec(server.announcement)[1];
+  const post = (parameters) =>
+    fetch(url, { method: "POST", body: new URLSearchParams(parameters), headers: { accept: "text/csv" } });
+  await post({ update: `INSERT DATA { ${lineOf(triple("a p b"))} }` });
+  const answer = await (await post({ query: "SELECT ?o { ?s ?p ?o }" })).text();
+  assert.deepEqual([answer, (await server.stop()).status], ["o\r\nhttp://example.org/b\r\n", 0]);
 });
 
 it("loads nothing of RDF for a command on tables", async () => {

@@ -18,7 +18,7 @@ const INHERITED = Object.fromEntries(
 
 /** @typedef {{ status: number | null, stdout: string, stderr: string }} Outcome */
 /** @typedef {{ input?: string | Uint8Array, cwd?: string, env?: NodeJS.ProcessEnv }} RunOptions */
-/** @typedef {{ address: string, log: () => Record<string, unknown>[], stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
+/** @typedef {{ address: string, announcement: string, log: () => Record<string, unknown>[], stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
 
 const scratch = mkdtempSync(join(tmpdir(), "coppice-cli-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));
@@ -75,7 +75,7 @@ export async function serveWith(flags, options) {
   };
   const address = /^listening on (\S+)\n/.exec(stdout)?.[1];
   if (!address) assert.fail(`the server did not start: ${JSON.stringify(await stop())}`);
-  return { address, log: () => parseJsonl(stderr), stop };
+  return { address, announcement: stdout, log: () => parseJsonl(stderr), stop };
 }
 
 /** The command line, pointed at one repository. */

@@ -22,6 +22,7 @@ interface ServeFlags
   extends RemoteFlags,
     Pick<OpenOptions, "layout" | "bitmaps" | "snapshotPolicy" | "snapshotThreshold" | "sqlConcurrency"> {
   listen: string;
+  http?: string;
   access?: string;
   tlsClientCa?: string;
   metrics?: string;
@@ -88,6 +89,7 @@ async function serverOptions(flags: ServeFlags): Promise<ServerOptions> {
     throw new UsageError("--tls-ca is for clients; a server checks their certificates with --tls-client-ca");
   const options = {
     listen: flags.listen,
+    http: flags.http,
     tls: flags.tls || Object.values(files).some((pem) => pem !== undefined) ? files : undefined,
     access: flags.access === undefined ? undefined : await readAccessFile(flags.access),
     insecure: flags.insecure,
@@ -128,10 +130,18 @@ async function serveUntil(
     endpoint = await metrics?.serve(flags.metrics as string, repository as EmbeddedRepository, server);
     const security = { tls: Boolean(options.tls), tokens: Boolean(options.access) };
     log.info(
-      { repo: repositoryFolder(flags), address: server.address, metrics: endpoint?.address, ...security },
+      {
+        repo: repositoryFolder(flags),
+        address: server.address,
+        sparql: server.sparqlUrl,
+        metrics: endpoint?.address,
+        ...security,
+      },
       "serving",
     );
-    process.stdout.write(`listening on ${server.address}\n`);
+    process.stdout.write(
+      `listening on ${server.address}\n${server.sparqlUrl ? `SPARQL at ${server.sparqlUrl}\n` : ""}`,
+    );
     const chores = [
       replica && repeat(timerMs(flags.followInterval), signal, replica.catchUp),
       flags.gcInterval > 0 && repeat(timerMs(flags.gcInterval), signal, () => collect(repository, flags, log, signal)),

@@ -3,18 +3,10 @@ import type * as RDF from "@rdfjs/types";
 import { CoppiceError } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
 import type { IdPattern, IdTriples, TermId } from "../terms.js";
+import { iriOfRevision, revisionOf, VERSION_SCHEME } from "../version-iris.js";
 import type { GraphAt, RequestStore } from "./request-store.js";
 
-export const VERSION_SCHEME = "version:";
 const FALLBACK_NAME = "default";
-
-function revisionOf(iri: string): string {
-  try {
-    return decodeURIComponent(iri.slice(VERSION_SCHEME.length));
-  } catch {
-    return iri.slice(VERSION_SCHEME.length);
-  }
-}
 
 /** One graph in one version, read by ids. */
 export class GraphVersion {
@@ -83,7 +75,7 @@ export class Dataset {
 
   /** The IRIs over which `GRAPH ?v` ranges. */
   versions(): Promise<string[]> {
-    this.#line ??= this.store.versions().then((names) => names.map((name) => VERSION_SCHEME + encodeURI(name)));
+    this.#line ??= this.store.versions().then((names) => names.map(iriOfRevision));
     return this.#line;
   }
 

@@ -57,6 +57,25 @@ export class RunningCalls {
     return (call) => this.#stream(call, false, (repository, signal) => answer(repository, call, signal));
   }
 
+  /** Runs a call of any protocol as its caller. It has ended once `fail`, if that is called, has returned. */
+  run(
+    call: RunningCall,
+    controller: AbortController,
+    work: (repository: Repository, signal: AbortSignal) => Promise<void>,
+    fail: (error: unknown) => void,
+  ): Promise<void> {
+    if (this.#refusal) return Promise.resolve(fail(this.#refusal));
+    const { signal } = controller;
+    const repository = call.caller
+      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, call.caller)
+      : this.repository;
+    const done = work(repository, signal)
+      .catch((error) => fail(signal.aborted ? signal.reason : error))
+      .finally(() => this.#running.delete(controller));
+    this.#running.set(controller, { ...call, done });
+    return done;
+  }
+
   async finished(): Promise<void> {
     while (this.#running.size > 0) await Promise.all([...this.#running.values()].map(({ done }) => done));
   }
@@ -102,23 +121,13 @@ export class RunningCalls {
     work: (repository: Repository, signal: AbortSignal) => Promise<void>,
   ): void {
     const controller = new AbortController();
-    const { signal } = controller;
-    let caller: Caller | undefined;
-    try {
-      if (this.#refusal) throw this.#refusal;
-      caller = this.gate.callerOf(call.metadata);
-    } catch (error) {
-      fail(toStatus(error, call.metadata));
-      return;
-    }
     // The event also follows a call that ended well, and aborting builds a stack trace.
     call.once("cancelled", () => this.#running.has(controller) && controller.abort());
-    const repository = caller
-      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, caller)
-      : this.repository;
-    const done = work(repository, signal)
-      .catch((error) => fail(toStatus(signal.aborted ? signal.reason : error, call.metadata)))
-      .finally(() => this.#running.delete(controller));
-    this.#running.set(controller, { caller, isEndless, done });
+    const report = (error: unknown): void => fail(toStatus(error, call.metadata));
+    try {
+      this.run({ caller: this.gate.callerOf(call.metadata), isEndless }, controller, work, report);
+    } catch (error) {
+      report(error);
+    }
   }
 }

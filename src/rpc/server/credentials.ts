@@ -6,6 +6,8 @@ import { checkCertificates, checkKeyPair, type Pem, pemBytes } from "../certific
 
 export interface SecurityOptions {
   readonly listen: string;
+  /** The address of a SPARQL endpoint, which the other options hold for too. */
+  readonly http?: string | undefined;
   /** With `clientCa`, every client must show a certificate that it has signed. */
   readonly tls?: { cert: Pem | undefined; key: Pem | undefined; clientCa?: Pem | undefined } | undefined;
   /** Without them, every client may do anything. */
@@ -14,10 +16,11 @@ export interface SecurityOptions {
   readonly insecure?: boolean | undefined;
 }
 
-export function serverCredentials({ listen, tls, access, insecure }: SecurityOptions): ServerCredentials {
-  if (!isLoopback(parseAddress(listen).host) && !(tls && access) && !insecure) {
+export function serverCredentials({ listen, http, tls, access, insecure }: SecurityOptions): ServerCredentials {
+  const [open] = [listen, http].filter((address) => address !== undefined && !isLoopback(parseAddress(address).host));
+  if (open && !(tls && access) && !insecure) {
     const lacking = [!tls && "TLS (--tls-cert and --tls-key)", !access && "tokens (--access)"].filter(Boolean);
-    const message = `other machines can reach ${listen}, so it needs ${lacking.join(" and ")}; or accept the risk with --insecure`;
+    const message = `other machines can reach ${open}, so it needs ${lacking.join(" and ")}; or accept the risk with --insecure`;
     throw new CoppiceError("INVALID_ARGUMENT", message);
   }
   if (!tls) return ServerCredentials.createInsecure();

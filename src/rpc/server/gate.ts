@@ -1,7 +1,8 @@
 /** Every call passes here first: it is authenticated and counted before its request is read, and dropped if it stalls. */
 import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
-import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from "@grpc/grpc-js";
+import type { PeerCertificate } from "node:tls";
+import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
 import { CoppiceError } from "../../errors.js";
 import type { Caller } from "../../repo/rights.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../limits.js";
@@ -32,10 +33,14 @@ interface Connection {
   readonly holder: Caller | undefined;
 }
 
+function authorizationIn(headers: Metadata): string | undefined {
+  return headers.get("authorization")[0]?.toString();
+}
+
 export class Gate {
   #openCalls = 0;
   readonly #holders = new WeakMap<Metadata, Caller>();
-  readonly #connections = new WeakMap<Http2Session, Connection>();
+  readonly #connections = new WeakMap<Http2Session | Socket, Connection>();
   /** By peer. */
   readonly #strangers = new Map<string, NodeJS.Timeout>();
 
@@ -47,7 +52,7 @@ export class Gate {
 
   /** Undefined on a server that authenticates nobody. A token may have been revoked while the request arrived. */
   callerOf(headers: Metadata): Caller | undefined {
-    return this.options.tokens?.authenticate(headers) ?? this.#holders.get(headers);
+    return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
   }
 
   /** Closes a connection that shows no token in time, so that strangers cannot hold them all. */
@@ -62,9 +67,28 @@ export class Gate {
     });
   }
 
+  /** For a request over HTTP. Call `leave` when it has ended. */
+  admit(
+    socket: Socket,
+    authorization: string | undefined,
+    certificate: PeerCertificate | undefined,
+  ): { caller: Caller | undefined; leave(): void } {
+    const connection = this.#connectionOf(socket, () => certificate);
+    const caller = this.options.tokens?.authenticate(authorization) ?? connection.holder;
+    return { caller, leave: this.#enter(connection, true) };
+  }
+
+  report(call: CallReport): void {
+    this.options.onCall?.(call);
+  }
+
   readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
     const isOwn = path.startsWith(OWN_PATH);
-    const [startMs, peer, connection] = [performance.now(), base.getPeer(), this.#connectionOf(base)];
+    const [startMs, peer] = [performance.now(), base.getPeer()];
+    const connection = this.#connectionOf(
+      internalsOf(base).stream.session,
+      () => base.getAuthContext().sslPeerCertificate,
+    );
     let caller: Caller | undefined;
     let leave = (): void => {};
 
@@ -72,7 +96,7 @@ export class Gate {
       try {
         const { tokens } = this.options;
         if (isOwn) {
-          caller = tokens?.authenticate(headers) ?? connection.holder;
+          caller = tokens?.authenticate(authorizationIn(headers)) ?? connection.holder;
           clearTimeout(this.#strangers.get(peer));
         } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
           // It would be inflated before its size is known.
@@ -99,7 +123,7 @@ export class Gate {
       if (!isOwn) return;
       const outcome = call.outcome ?? { code: "CANCELLED", message: "" };
       const [method, durationMs] = [path.slice(OWN_PATH.length), performance.now() - startMs];
-      this.options.onCall?.({ method, peer, user: caller?.user, ...outcome, durationMs });
+      this.report({ method, peer, user: caller?.user, ...outcome, durationMs });
     };
     const call: WatchedCall = new WatchedCall(this.options.idleTimeoutMs, base, {
       start: (next) => next({ onReceiveMetadata, onReceiveHalfClose, onCancel }),
@@ -107,11 +131,13 @@ export class Gate {
     return call;
   };
 
-  #connectionOf(call: ServerInterceptingCallInterface): Connection {
-    const { session } = internalsOf(call).stream;
+  #connectionOf(
+    session: Http2Session | Socket | undefined,
+    certificateOf: () => PeerCertificate | undefined,
+  ): Connection {
     let connection = session && this.#connections.get(session);
     if (!connection) {
-      const certificate = call.getAuthContext().sslPeerCertificate;
+      const certificate = certificateOf();
       const holder = certificate && { user: String(certificate.subject?.CN ?? certificate.fingerprint256) };
       connection = { calls: 0, holder };
       if (session) this.#connections.set(session, connection);

@@ -1,5 +1,4 @@
 /** Tells who sent a token, by the rules that are in force. */
-import type { Metadata } from "@grpc/grpc-js";
 import { CoppiceError } from "../../errors.js";
 import { type Caller, Rights } from "../../repo/rights.js";
 import { type AccessRules, hashToken } from "../access-file.js";
@@ -30,8 +29,8 @@ export class Tokens {
   }
 
   /** The time that the lookup takes depends only on the hash, which says nothing about the token. */
-  authenticate(headers: Metadata): Caller {
-    const token = /^Bearer +(\S+)$/i.exec(String(headers.get("authorization")[0] ?? ""))?.[1];
+  authenticate(authorization: string | undefined): Caller {
+    const token = /^Bearer +(\S+)$/i.exec(authorization ?? "")?.[1];
     const caller = token && this.#callers.get(hashToken(token))?.caller;
     if (caller) return caller;
     const problem = token

@@ -1,0 +1,109 @@
+/** The W3C's formats for the results of SPARQL. */
+import { CoppiceError, show } from "../errors.js";
+import { guardFormula, quoteCell } from "../formats/csv-text.js";
+import { NOT_IN_XML, xmlAttribute, xmlText } from "../formats/xml-text.js";
+import type { Solution, SparqlResult } from "../repo/rdf-api.js";
+import { toRdfTerm } from "./rdfjs-terms.js";
+import { lineOf, XSD_STRING } from "./terms.js";
+
+interface Format {
+  boolean(value: boolean): string;
+  start(variables: readonly string[]): string;
+  solution(solution: Solution, variables: readonly string[]): string;
+  readonly between?: string;
+  readonly end?: string;
+}
+
+/** As the JSON format has it. The XML one has the same parts. */
+function partsOf(spelling: string): { type: string; value: string } & Record<string, string | undefined> {
+  const term = toRdfTerm(spelling);
+  const { value } = term;
+  if (term.termType !== "Literal") return { type: term.termType === "NamedNode" ? "uri" : "bnode", value };
+  if (term.language)
+    return { type: "literal", value, "xml:lang": term.language, "its:dir": term.direction || undefined };
+  return { type: "literal", value, datatype: term.datatype.value === XSD_STRING ? undefined : term.datatype.value };
+}
+
+const json: Format = {
+  boolean: (value) => `{"head":{},"boolean":${value}}\n`,
+  start: (variables) => `{"head":{"vars":${JSON.stringify(variables)}},"results":{"bindings":[\n`,
+  solution: (solution) =>
+    JSON.stringify(Object.fromEntries(Object.entries(solution).map(([name, term]) => [name, partsOf(term)]))),
+  between: ",\n",
+  end: "\n]}}\n",
+};
+
+function xmlBinding([name, term]: [string, string]): string {
+  const { type, value, ...notes } = partsOf(term);
+  if (NOT_IN_XML.test(value + notes.datatype))
+    throw new CoppiceError("UNSUPPORTED", `XML cannot hold a character of the term ${show(term)}; ask for JSON`);
+  const attributes = Object.entries(notes).map(([key, note]) => (note ? ` ${key}=${xmlAttribute(note)}` : ""));
+  return `<binding name=${xmlAttribute(name)}><${type}${attributes.join("")}>${xmlText(value)}</${type}></binding>`;
+}
+
+const XML_START =
+  '<?xml version="1.0" encoding="UTF-8"?>\n<sparql xmlns="http://www.w3.org/2005/sparql-results#" xmlns:its="http://www.w3.org/2005/11/its">\n';
+const xml: Format = {
+  boolean: (value) => `${XML_START}<head/>\n<boolean>${value}</boolean>\n</sparql>\n`,
+  start: (variables) =>
+    `${XML_START}<head>${variables.map((name) => `<variable name=${xmlAttribute(name)}/>`).join("")}</head>\n<results>\n`,
+  solution: (solution) => `<result>${Object.entries(solution).map(xmlBinding).join("")}</result>\n`,
+  end: "</results>\n</sparql>\n",
+};
+
+/** It keeps no datatype or language. The standard has no form for `ASK`, here or in TSV. */
+function csv(guard: (text: string) => string): Format {
+  const cellOf = (term: string | undefined): string => {
+    const text = guard(term === undefined ? "" : term.startsWith("_") ? term : toRdfTerm(term).value);
+    return /[",\r\n]/.test(text) ? quoteCell(text) : text;
+  };
+  return {
+    boolean: (value) => `boolean\r\n${value}\r\n`,
+    start: (variables) => `${variables.join(",")}\r\n`,
+    solution: (solution, variables) => `${variables.map((name) => cellOf(solution[name])).join(",")}\r\n`,
+  };
+}
+
+const tsv: Format = {
+  boolean: (value) => `?boolean\n${value}\n`,
+  start: (variables) => `${variables.map((name) => `?${name}`).join("\t")}\n`,
+  solution: (solution, variables) => `${variables.map((name) => solution[name] ?? "").join("\t")}\n`,
+};
+
+const FORMATS = {
+  "application/sparql-results+json": json,
+  "application/sparql-results+xml": xml,
+  "text/csv": csv((text) => text),
+  "text/tab-separated-values": tsv,
+  "application/json": json,
+  "application/xml": xml,
+} as const;
+/** N-Triples is Turtle too. */
+const GRAPH_TYPES = ["text/turtle", "application/n-triples"];
+
+/** The preferred one first. */
+export function mediaTypesFor({ type }: SparqlResult): string[] {
+  return type === "triples" ? GRAPH_TYPES : Object.keys(FORMATS);
+}
+
+/** `mediaType` is one of `mediaTypesFor(result)`. With `isForSpreadsheet`, no cell of CSV can pass for a formula. */
+export async function* resultText(
+  result: SparqlResult,
+  mediaType: string,
+  isForSpreadsheet: boolean,
+): AsyncGenerator<string> {
+  if (result.type === "triples") {
+    for await (const triple of result.triples) yield lineOf(triple);
+    return;
+  }
+  const format =
+    isForSpreadsheet && mediaType === "text/csv" ? csv(guardFormula) : FORMATS[mediaType as keyof typeof FORMATS];
+  if (result.type === "boolean") return yield format.boolean(result.value);
+  yield format.start(result.variables);
+  let before = "";
+  for await (const solution of result.solutions) {
+    yield before + format.solution(solution, result.variables);
+    before = format.between ?? "";
+  }
+  yield format.end ?? "";
+}
