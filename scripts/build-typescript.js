@@ -1,4 +1,4 @@
-// Generates the types of the gRPC messages, then compiles src/ to dist/.
+// Generates the types of the gRPC messages, compiles src/ to dist/, and bundles the command line.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, whenChanged } from "./step.js";
@@ -18,9 +18,9 @@ whenChanged(
   },
 );
 
-whenChanged(
-  { stamp: "dist/.stamp", output: "dist/index.js", inputs: ["tsconfig.json", "package-lock.json", "proto", "src"] },
-  () => {
-    run("tsc", []);
-  },
-);
+const inputs = ["tsconfig.json", "package-lock.json", "proto", "src", "scripts/bundle-cli.js"];
+whenChanged({ stamp: "dist/.stamp", output: "dist/index.js", inputs }, () => {
+  rmSync(join(root, "dist"), { recursive: true, force: true });
+  run("tsc", []);
+  run(process.execPath, ["scripts/bundle-cli.js"]);
+});

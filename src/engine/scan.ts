@@ -15,7 +15,7 @@ export function workerPool(): Promise<Piscina<number, TurnResult>> {
   pool ??= import("piscina").then(
     ({ Piscina }) =>
       new Piscina({
-        filename: new URL("./scan-worker.js", import.meta.url).href,
+        filename: new URL("../engine/scan-worker.js", import.meta.url).href,
         minThreads: 0,
         maxThreads: availableParallelism(),
         idleTimeout: WORKER_IDLE_MS,

@@ -6,8 +6,8 @@ import { mkdtempSync } from "node:fs";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { CoppiceError } from "../errors.js";
+import { SQL_PROGRAM } from "../processes/programs.js";
 import { ReusedProcess } from "../processes/reused-process.js";
 import { removeAtExit } from "../scratch.js";
 import { onAbort } from "../waiting.js";
@@ -23,8 +23,6 @@ import {
   type Report,
 } from "./process/messages.js";
 
-const PROGRAM = fileURLToPath(new URL("./process/main.js", import.meta.url));
-
 export class SqlProcess extends ReusedProcess {
   readonly #channel: Socket;
   #received: Buffer[] = [];
@@ -37,7 +35,7 @@ export class SqlProcess extends ReusedProcess {
     super({
       key,
       language: "SQL",
-      args: [PROGRAM, key, spillFolder ?? ""],
+      args: [SQL_PROGRAM, key, spillFolder ?? ""],
       cwd: settings.folder,
       channel: "pipe",
       outOfMemory: () => outOfMemory(settings),

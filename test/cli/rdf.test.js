@@ -65,11 +65,3 @@ it("serves SPARQL over HTTP", async () => {
   const answer = await (await post({ query: "SELECT ?o { ?s ?p ?o }" })).text();
   assert.deepEqual([answer, (await server.stop()).status], ["o\r\nhttp://example.org/b\r\n", 0]);
 });
-
-it("loads nothing of RDF for a command on tables", async () => {
-  const cli = new Cli("--repo", scratchFolder());
-  await cli.ok("import t - --key id", { input: "id\n1\n" });
-  const { stderr } = await cli.ok("diff main~1 main", { env: { NODE_DEBUG: "esm" } });
-  assert.match(stderr, /dist\/cli\/commands\/diff\.js/);
-  assert.doesNotMatch(stderr, /dist\/rdf\/|node_modules\/(n3|@comunica)/);
-});

@@ -1,7 +1,7 @@
 /** Runs SPARQL in child processes, which this one feeds and can end. */
-import { fileURLToPath } from "node:url";
 import { CoppiceError } from "../../errors.js";
 import { oneByOne } from "../../paging.js";
+import { SPARQL_PROGRAM } from "../../processes/programs.js";
 import { ReusedProcess } from "../../processes/reused-process.js";
 import { OVERHEAD_BYTES } from "../../processes/watchdog.js";
 import type { Solution, Triple } from "../../repo/rdf-api.js";
@@ -9,7 +9,6 @@ import { onAbort, untilAborted } from "../../waiting.js";
 import { type ChildCalls, connect, type Page, type ParentCalls } from "./process/channel.js";
 import type { Answer, Evaluator, RequestOptions, RequestStore } from "./request-store.js";
 
-const PROGRAM = fileURLToPath(new URL("./process/main.js", import.meta.url));
 const MIB = 2 ** 20;
 
 function outOfMemory(memoryBytes: number | undefined): CoppiceError {
@@ -30,7 +29,7 @@ class SparqlProcess extends ReusedProcess {
     super({
       key,
       language: "SPARQL",
-      args: [...heap, PROGRAM, String(memoryBytes ?? "")],
+      args: [...heap, SPARQL_PROGRAM, String(memoryBytes ?? "")],
       channel: "ipc",
       outOfMemory: () => outOfMemory(memoryBytes),
     });
