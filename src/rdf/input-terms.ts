@@ -2,7 +2,7 @@
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError, show } from "../errors.js";
 import { isObject } from "../repo/options.js";
-import { RdfSyntaxError, TripleParser } from "./parser.js";
+import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";
 import { languageTag, POSITIONS, type Position, spellLiteral, type Terms } from "./terms.js";
 
 /** Most terms are one of these, and need no parser. */
@@ -41,6 +41,13 @@ export function storedSpelling(given: unknown): string | undefined {
   if (typeof given === "string") return respell(given);
   const text = isObject(given) ? spell(given as unknown as RDF.Term) : undefined;
   return text !== undefined && respell(text) === text ? text : undefined;
+}
+
+/** As in Turtle. Without a base it stays as it is. */
+export function resolveIri(iri: string, base: string | undefined): string {
+  if (base === undefined || HAS_SCHEME.test(iri)) return iri;
+  const parser = new TripleParser("turtle", base);
+  return [...parser.read(`<${iri}> a 0 .`), ...parser.end()][0]?.[0].slice(1, -1) ?? iri;
 }
 
 export function termProblem(position: Position, given: unknown): string {

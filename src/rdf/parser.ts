@@ -7,7 +7,7 @@ import type { GraphFormat } from "../repo/rdf-api.js";
 import { AnonymousNodes } from "./anonymous-nodes.js";
 import { languageTag, spellLiteral, type Terms } from "./terms.js";
 
-const HAS_SCHEME = /^[a-z][a-z\d+.-]*:/i;
+export const HAS_SCHEME = /^[a-z][a-z\d+.-]*:/i;
 const MAX_SHARED_NODES = 8192;
 
 /** As much of a term as `n3` looks at. */

@@ -1,10 +1,12 @@
 /** Queries on one table across several versions. */
+
 import type { RecordBatch } from "apache-arrow";
 import type { Check } from "../engine/pace.js";
 import { View } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
 import { compileAggregates } from "../expr/aggregates.js";
 import { Binder } from "../expr/binder.js";
+import { addTo } from "../grouping.js";
 import { type Row, VERSIONS_COLUMN } from "../schema/types.js";
 import type { AggregateOptions, DifferenceOptions, JoinOptions, VersionAggregate, VersionScanOptions } from "./api.js";
 import { prepareScan, recordBatches } from "./batches.js";
@@ -94,7 +96,7 @@ export async function aggregateVersions(
   const passes = new Map<string | undefined, number[]>();
   for (const [i, { readable }] of versions.entries()) {
     const storage = readable.tables.find(name)?.storage;
-    if (!passes.get(storage)?.push(i)) passes.set(storage, [i]);
+    addTo(passes, storage, i);
   }
   const results: VersionAggregate[] = new Array(versions.length);
   for (const places of passes.values()) {

@@ -3,10 +3,8 @@ import { test } from "node:test";
 import { Store } from "oxigraph";
 import { ex, graphFile, linesOf, PREFIX, stored, triple } from "../support/graphs.js";
 import { everyWay, fails, openFor, SEED, seededRandom, times } from "../support/repositories.js";
-import { answerOf, assertAgrees, HEAD } from "../support/sparql.js";
+import { assertAgrees, HEAD, shortAnswerOf as select } from "../support/sparql.js";
 
-const select = async (repo, query, options) =>
-  (await answerOf(repo, query, options)).map((line) => line.replace(/<http:\/\/example.org\/(\w+)>/g, "$1"));
 const update = (repo, text, options) => repo.rdf.update(HEAD + text, options);
 
 everyWay("the three queries of the OSTRICH paper's Table 4", async (repo) => {
@@ -134,7 +132,6 @@ test("GRAPH ?v tries each version, though no pattern in it matches there", async
     "v=<version:v2>",
   ]);
   assert.equal((await within(":a :p ?o MINUS { BIND(1 AS ?other) }")).length, 2);
-  await fails(within("SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"), "UNSUPPORTED", /subquery/);
 });
 
 test("an IRI names another graph, and the default one must be plain", async (t) => {

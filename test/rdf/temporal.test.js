@@ -69,6 +69,9 @@ test("times are cut by filters, merged in results, and measured", async (t) => {
     "SELECT * { ?s :students 9 ?t # a comment with a ?t\n }": ["s=_:school t=2001-03-01/.."],
     "SELECT ?t { :college :president :Ash ?t, :Birch ?t }": [],
     "SELECT (TEND(?t) AS ?end) { :college :absent ?o ?t FILTER(YEAR(?t) = 2013) }": [],
+    'SELECT ?t { :college :president :Ash ?t FILTER(TSTART(?t) = "2015-01-01"^^xsd:date) }': [
+      "t=2015-01-01/2015-03-01",
+    ],
     "ASK { :college :president :Birch ?t; :budget 12 ?t }": ["true"],
   };
   for (const [query, expected] of Object.entries(cases)) assert.deepEqual(await ask(query), expected, query);
@@ -82,6 +85,7 @@ test("what has no meaning with times is refused", async (t) => {
     "SELECT * { ?s ?p ?o ?t OPTIONAL { ?o ?q ?r } }": /only SELECT or ASK/,
     "SELECT (COUNT(*) AS ?n) { ?s ?p ?o ?t }": /only SELECT or ASK/,
     "SELECT * { ?s ?p ?o ?t . ?s ?p ?o ?u FILTER(?t < ?u) }": /compared with a date/,
+    "SELECT (YEAR(?t) AS ?y) { ?s ?p ?o ?t }": /write YEAR\(TSTART\(\?t\)\)/,
     "SELECT * { ?s ?p ?t ?t }": /\?t cannot be both/,
     "SELECT * { ?s ?p ?o ?t FILTER(LENGTH(?o) > 1) }": /LENGTH takes one time variable/,
     'SELECT * { ?s ?p ?o "yesterday" }': /a time must be/,

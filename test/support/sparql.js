@@ -11,7 +11,7 @@ const lineOfPairs = (pairs) =>
     .map((pair) => pair.join("="))
     .sort()
     .join(" ");
-const inOrder = (query, lines) => (query.includes("ORDER BY") ? lines : lines.sort());
+const inOrder = (query, lines) => (/ORDER BY[^}]*$/.test(query) ? lines : lines.sort());
 
 /** A line for each solution or triple. */
 export async function answerOf(repo, query, options) {
@@ -22,6 +22,11 @@ export async function answerOf(repo, query, options) {
     query,
     (await collect(result.solutions)).map((solution) => lineOfPairs(Object.entries(solution))),
   );
+}
+
+/** Likewise, with `<http://example.org/a>` as `a`. */
+export async function shortAnswerOf(repo, query, options) {
+  return (await answerOf(repo, query, options)).map((line) => line.replace(/<http:\/\/example.org\/(\w+)>/g, "$1"));
 }
 
 function oxigraphAnswer(store, query) {

@@ -1,4 +1,5 @@
 import type { Fields } from "../../formats/json-text.js";
+import { addTo } from "../../grouping.js";
 import type { Commit, Repository } from "../../repo/api.js";
 import type { Statement } from "../../repo/sql-api.js";
 import { type ColourFlags, type Colours, coloursFor } from "../colours.js";
@@ -43,7 +44,7 @@ async function* graphLines(
   const labels = new Map<string, string[]>();
   const tags = (await repository.tags()).map(({ name, commit }) => ({ name: `tag: ${name}`, commit }));
   for (const { name, commit } of [...(await repository.branches()), ...tags]) {
-    if (!labels.get(commit)?.push(name)) labels.set(commit, [name]);
+    addTo(labels, commit, name);
   }
   const graph = new CommitGraph();
   for await (const commit of commits) {

@@ -1,4 +1,4 @@
-import { isUpdate, parseRequest } from "../../rdf/sparql/query.js";
+import { readSyntax } from "../../rdf/sparql/syntax.js";
 import { POSITIONS } from "../../rdf/terms.js";
 import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
 import type { Solution, SparqlOptions, SparqlResult } from "../../repo/rdf-api.js";
@@ -27,7 +27,7 @@ function printResult(format: Format | undefined, result: SparqlResult): Promise<
 export async function run(flags: SparqlFlags, given: string): Promise<void> {
   const { graph, base, at, branch = DEFAULT_BRANCH } = flags;
   const request = given === "-" ? await standardInput() : given;
-  if (!isUpdate(parseRequest(request, base).operation)) {
+  if (!readSyntax(request, base).isUpdate) {
     if (flags.branch !== undefined) throw new UsageError("a query reads --at a revision; --branch is for an update");
     return withRepository(flags, async (repository) =>
       printResult(flags.format, await repository.rdf.query(request, { graph, base, at })),

@@ -6,6 +6,7 @@ import type { IdPattern, IdTriples, TermId } from "../terms.js";
 import { iriOfRevision, revisionOf, VERSION_SCHEME } from "../version-iris.js";
 import type { GraphAt, RequestStore } from "./request-store.js";
 
+const DEFAULT_GRAPH = { termType: "DefaultGraph" } as RDF.DefaultGraph;
 const FALLBACK_NAME = "default";
 
 /** One graph in one version, read by ids. */
@@ -75,13 +76,13 @@ export class Dataset {
 
   /** The IRIs over which `GRAPH ?v` ranges. */
   versions(): Promise<string[]> {
-    this.#line ??= this.store.versions().then((names) => names.map(iriOfRevision));
+    this.#line ??= this.store.versions(this.nameOf(DEFAULT_GRAPH)).then((names) => names.map(iriOfRevision));
     return this.#line;
   }
 
   async #open(term: RDF.DefaultGraph | RDF.NamedNode): Promise<GraphVersion | undefined> {
     const at = await (term.value.startsWith(VERSION_SCHEME)
-      ? this.store.locate(this.nameOf({ termType: "DefaultGraph" } as RDF.DefaultGraph), revisionOf(term.value))
+      ? this.store.locate(this.nameOf(DEFAULT_GRAPH), revisionOf(term.value))
       : this.store.locate(this.nameOf(term)));
     return at && new GraphVersion(this.store, at);
   }

@@ -1,5 +1,6 @@
 /** Joins triple patterns of one graph on ids, the most selective first. */
 import { throwIfCancelled } from "../../errors.js";
+import { addTo } from "../../grouping.js";
 import type { IdPattern, IdTriples, TermId } from "../terms.js";
 import type { GraphVersion } from "./dataset.js";
 
@@ -8,11 +9,19 @@ export type JoinPattern = readonly (TermId | number)[];
 /** A variable that is not bound yet has a hole. */
 export type IdRow = readonly TermId[];
 
+/** A way to find the solutions of some patterns in one graph. */
+export interface Plan {
+  readonly graph: GraphVersion;
+  /** It is 0 only if there is no solution. */
+  readonly estimate: number;
+  rows(): AsyncIterable<IdRow[]> | Iterable<IdRow[]>;
+}
+
 /** Beyond this many matches, patterns are taken to be alike. */
-const COUNT_LIMIT = 4096;
+export const COUNT_LIMIT = 4096;
 /** A range read passes about this many triples in the time that it takes to start one. */
-const TRIPLES_PER_LOOKUP = 200;
-const BATCH_ROWS = 4096;
+export const TRIPLES_PER_LOOKUP = 200;
+export const BATCH_ROWS = 4096;
 
 const variablesOf = (pattern: JoinPattern): number[] => pattern.filter((each) => typeof each === "number");
 
@@ -39,7 +48,7 @@ class Step {
     for await (const rows of input) {
       const groups = new Map<string, IdRow[]>();
       for (const row of rows)
-        add(groups, shared.map((position) => row[this.pattern[position] as number]).join(""), row);
+        addTo(groups, shared.map((position) => row[this.pattern[position] as number]).join(""), row);
       this.#lookups += groups.size;
       if (!this.#byKey && this.#lookups > 1 && (await this.#isCheaperWhole()))
         this.#byKey = await this.#readAll(shared);
@@ -76,7 +85,7 @@ class Step {
   async #readAll(shared: readonly number[]): Promise<Map<string, IdRow[]>> {
     const byKey = new Map<string, IdRow[]>();
     for await (const triples of this.#matches([])) {
-      for (const triple of triples) add(byKey, shared.map((position) => triple[position]).join(""), triple);
+      for (const triple of triples) addTo(byKey, shared.map((position) => triple[position]).join(""), triple);
     }
     return byKey;
   }
@@ -94,15 +103,11 @@ class Step {
   }
 }
 
-function add(groups: Map<string, IdRow[]>, key: string, row: IdRow): void {
-  if (!groups.get(key)?.push(row)) groups.set(key, [row]);
-}
-
 function fill(pattern: JoinPattern, row: IdRow): IdPattern {
   return pattern.map((each) => (typeof each === "number" ? row[each] : each));
 }
 
-export class IdJoin {
+export class IdJoin implements Plan {
   private constructor(
     readonly graph: GraphVersion,
     private readonly steps: readonly Step[],
@@ -123,7 +128,6 @@ export class IdJoin {
     );
   }
 
-  /** It is 0 only if there is no solution. */
   get estimate(): number {
     return this.steps[0]?.count ?? 1;
   }

@@ -1,18 +1,19 @@
 /**
  * Gets a basic graph pattern past Comunica whole, so that it can be joined on ids. Comunica can hand a join to a source,
  * but takes it apart again under a filter or `FROM`. So the triples travel as quoted terms of one pattern, in which
- * Comunica still finds and binds their variables.
+ * Comunica still finds and binds their variables. A property path travels as a pattern too.
  */
 import { type Algebra, AlgebraFactory } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { factory } from "../rdfjs-terms.js";
+import type { Path } from "./id-path.js";
 
 export const algebra = new AlgebraFactory(factory);
 
 /** No query can write this IRI. */
 const AND = factory.namedNode("coppice: and");
-/** As a predicate, it makes a pattern that matches once in any graph. */
-export const ALWAYS = factory.namedNode("urn:coppice:always");
+/** The datatype of a predicate that is a property path, as JSON. */
+const PATH = factory.namedNode("coppice: path");
 
 function quoted(patterns: readonly RDF.BaseQuad[]): RDF.BaseQuad {
   const half = patterns.length >> 1;
@@ -36,7 +37,16 @@ export function pack(bgp: Algebra.Bgp): Algebra.Operation {
 }
 
 export function unpack(pattern: RDF.BaseQuad): RDF.BaseQuad[] {
-  if (ALWAYS.equals(pattern.predicate)) return [];
   if (!AND.equals(pattern.predicate)) return [pattern];
   return [pattern.subject, pattern.object].flatMap((half) => unpack(half as RDF.BaseQuad));
+}
+
+export function packPath({ subject, predicate, object, graph }: Algebra.Path): Algebra.Operation {
+  const text = JSON.stringify(predicate, (_, value) => (value?.termType ? value.value : value));
+  return algebra.createPattern(subject, factory.literal(text, PATH), object, graph);
+}
+
+/** Undefined unless the pattern came from `packPath`. */
+export function pathOf({ predicate }: RDF.BaseQuad): Path | undefined {
+  return predicate.termType === "Literal" && PATH.equals(predicate.datatype) ? JSON.parse(predicate.value) : undefined;
 }

@@ -10,9 +10,11 @@ import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { idOf, POSITIONS, type TermId } from "../terms.js";
 import { BatchIterator } from "./batch-iterator.js";
+import { freshLabel, markedAsStored, storedTerm } from "./blank-nodes.js";
 import type { Dataset } from "./dataset.js";
-import { IdJoin, type JoinPattern } from "./id-join.js";
-import { unpack } from "./packed-patterns.js";
+import { IdJoin, type JoinPattern, type Plan } from "./id-join.js";
+import { IdPath, type Path } from "./id-path.js";
+import { pathOf, unpack } from "./packed-patterns.js";
 
 const SHAPE: FragmentSelectorShape = {
   type: "operation",
@@ -27,7 +29,10 @@ type Entry = [RDF.Variable, RDF.Term];
 class GraphPatterns {
   readonly variables: RDF.Variable[] = [];
   readonly #patterns: JoinPattern[];
-  #plan: Promise<IdJoin | undefined> | undefined;
+  readonly #path: Path | undefined;
+  /** The terms that the patterns name. A path of no length gives one back, though the graph may lack it. */
+  readonly #constants = new Map<TermId, RDF.Term>();
+  #plan: Promise<Plan | undefined> | undefined;
 
   constructor(
     private readonly dataset: Dataset,
@@ -35,17 +40,24 @@ class GraphPatterns {
     patterns: readonly RDF.BaseQuad[],
   ) {
     this.#patterns = patterns.map((pattern) => POSITIONS.map((position) => this.#slotOf(pattern[position])));
+    this.#path = pathOf(patterns[0] as RDF.BaseQuad);
   }
 
   #slotOf(term: RDF.Term): TermId | number {
-    if (term.termType !== "Variable") return idOf(spell(term) ?? "");
+    if (term.termType !== "Variable") {
+      const id = idOf(freshLabel(term) === undefined ? (spell(storedTerm(term)) ?? "") : "");
+      this.#constants.set(id, term);
+      return id;
+    }
     const place = this.variables.findIndex((known) => known.equals(term));
     return place < 0 ? this.variables.push(term) - 1 : place;
   }
 
-  async #planFor(term: RDF.Term): Promise<IdJoin | undefined> {
-    const graph = await this.dataset.graph(term);
-    return graph && IdJoin.plan(graph, this.#patterns, this.dataset.signal);
+  async #planFor(term: RDF.Term): Promise<Plan | undefined> {
+    const [graph, { signal }] = [await this.dataset.graph(term), this.dataset];
+    if (!graph || !this.#path) return graph && IdJoin.plan(graph, this.#patterns, signal);
+    const [subject, , object] = this.#patterns[0] as [TermId | number, TermId, TermId | number];
+    return new IdPath(graph, this.#path, [subject, object], signal);
   }
 
   /** It is 0 only if there is no solution. */
@@ -55,6 +67,7 @@ class GraphPatterns {
       return (await this.#plan)?.estimate ?? 0;
     }
     const versions = await this.dataset.versions();
+    if (versions.length === 0) return 0;
     return versions.length * ((await this.#planFor(factory.namedNode(versions.at(-1) as string)))?.estimate || 1);
   }
 
@@ -74,12 +87,15 @@ class GraphPatterns {
     }
   }
 
-  async *#decoded(plan: IdJoin | undefined): AsyncGenerator<Entry[][]> {
+  async *#decoded(plan: Plan | undefined): AsyncGenerator<Entry[][]> {
     if (!plan) return;
     for await (const rows of plan.rows()) {
-      const terms = await plan.graph.terms(this.variables.map((_, place) => rows.map((row) => row[place] as TermId)));
-      yield rows.map((_, row) =>
-        this.variables.map((variable, place) => [variable, toRdfTerm(terms[place]?.[row] as string)]),
+      const ids = [...new Set(rows.flat())].filter((id) => !this.#constants.has(id));
+      const [spellings = []] = await plan.graph.terms([ids]);
+      const terms = new Map(this.#constants);
+      for (const [i, id] of ids.entries()) terms.set(id, markedAsStored(toRdfTerm(spellings[i] as string)));
+      yield rows.map((row) =>
+        this.variables.map((variable, place) => [variable, terms.get(row[place] as TermId) as RDF.Term]),
       );
     }
   }

@@ -1,33 +1,15 @@
 /** Runs a SPARQL query at one commit. */
-import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError } from "../../errors.js";
 import type { Solution, Triple } from "../../repo/rdf-api.js";
 import { unknownGraph } from "../options.js";
-import { asSparql } from "../temporal/syntax.js";
 import { answerPatterns, isTemporal } from "../temporal/temporal-query.js";
+import { spellResult } from "./blank-nodes.js";
 import { Dataset } from "./dataset.js";
-import { Evaluation, spellResult } from "./engine.js";
-import { parse, type Request } from "./parsing.js";
+import { Evaluation } from "./evaluation.js";
 import type { Answer, RequestOptions, RequestStore } from "./request-store.js";
-
-const { COMPOSITE_UPDATE, DELETE_INSERT, LOAD, CLEAR, CREATE, DROP, ADD, MOVE, COPY, NOP } = Algebra.Types;
-const UPDATES: readonly string[] = [COMPOSITE_UPDATE, DELETE_INSERT, LOAD, CLEAR, CREATE, DROP, ADD, MOVE, COPY, NOP];
-
-export function isUpdate({ type }: Algebra.Operation): boolean {
-  return UPDATES.includes(type);
-}
-
-/** Only a text that is not SPARQL is tried as SPARQL-T. */
-export function parseRequest(text: string, base: string | undefined): Request {
-  try {
-    return parse(text, base);
-  } catch (error) {
-    const respelt = (error as CoppiceError).code === "INVALID_SPARQL" && asSparql(text);
-    if (!respelt) throw error;
-    return parse(respelt, base);
-  }
-}
+import { readSyntax } from "./syntax.js";
+import { translate } from "./translation.js";
 
 function solutionOf(bindings: RDF.Bindings, variables: readonly string[]): Solution {
   const bound = variables.filter((name) => bindings.has(name));
@@ -55,13 +37,13 @@ export async function runQuery(
   options: RequestOptions,
   signal: AbortSignal,
 ): Promise<Answer> {
-  const { operation, base } = parseRequest(query, options.base);
-  if (isUpdate(operation))
-    throw new CoppiceError("INVALID_SPARQL", "this is an update, and not a query; send it as one");
+  const { tree, isUpdate, base } = readSyntax(query, options.base);
+  if (isUpdate) throw new CoppiceError("INVALID_SPARQL", "this is an update, and not a query; send it as one");
   const dataset = await Dataset.open(store, options.graph, signal);
   if (options.graph !== undefined && !dataset.names.includes(options.graph))
     throw unknownGraph(options.graph, dataset.names);
 
+  const operation = await translate(tree, dataset, base);
   const evaluation = new Evaluation(dataset);
   const plain = isTemporal(operation) ? await answerPatterns(dataset, operation, base) : operation;
   const result = await evaluation.start(plain, base);

@@ -14,8 +14,10 @@ export interface RequestStore {
   graphs(): Promise<string[]>;
   /** Undefined if that version lacks the graph. */
   locate(graph: string, revision?: string): Promise<GraphAt | undefined>;
-  /** The request's commit and its first parents, oldest first, each by a tag if it has one. */
-  versions(): Promise<string[]>;
+  /** Those of the request's commit and its first parents that have the graph, oldest first, as `nameOf` names them. */
+  versions(graph: string): Promise<string[]>;
+  /** A tag of the revision's commit, or else its id. */
+  nameOf(revision: string): Promise<string>;
   count(at: GraphAt, pattern: IdPattern, limit: number): Promise<number>;
   /** A page of matches. If there may be more, give `next` as `after`. */
   match(at: GraphAt, pattern: IdPattern, after?: string): Promise<{ ids: IdTriples; next: string | undefined }>;

@@ -44,17 +44,21 @@ export class StoredGraphs implements RequestStore {
     return findGraph(await this.#versionOf(at), graph) && at;
   }
 
-  async versions(): Promise<string[]> {
-    const { repository } = this.host;
-    const tags = new Map((await repository.tags()).toReversed().map(({ name, commit }) => [commit, name]));
+  async versions(graph: string): Promise<string[]> {
+    const [{ repository }, tags] = [this.host, await this.#tags()];
     const line: string[] = [];
     let next: string | undefined = this.commit;
     for await (const { id, parents } of repository.log(this.commit, { signal: this.signal })) {
       if (id !== next) continue;
-      line.push(tags.get(id) ?? id);
+      if (graphsIn(await repository.tables({ at: id })).includes(graph)) line.push(tags.get(id) ?? id);
       [next] = parents;
     }
     return line.reverse();
+  }
+
+  async nameOf(revision: string): Promise<string> {
+    const { id } = await this.host.repository.resolve(revision);
+    return (await this.#tags()).get(id) ?? id;
   }
 
   async count(at: GraphAt, pattern: IdPattern, limit: number): Promise<number> {
@@ -98,6 +102,11 @@ export class StoredGraphs implements RequestStore {
 
   async remove(graph: string, triples: readonly Terms[]): Promise<void> {
     await this.#writer.remove(graph, [triples]);
+  }
+
+  /** By commit, the first of its tags. */
+  async #tags(): Promise<Map<string, string>> {
+    return new Map((await this.host.repository.tags()).toReversed().map(({ name, commit }) => [commit, name]));
   }
 
   get #writer(): GraphWriter {

@@ -8,12 +8,13 @@ import { unknownGraph } from "../options.js";
 import { factory } from "../rdfjs-terms.js";
 import { idBytes, idOf, POSITIONS, type Terms } from "../terms.js";
 import { VERSION_SCHEME } from "../version-iris.js";
+import { freshLabel, storedTerm } from "./blank-nodes.js";
 import { Dataset } from "./dataset.js";
-import { Evaluation, freshLabel, storedTerm } from "./engine.js";
+import { Evaluation } from "./evaluation.js";
 import { algebra } from "./packed-patterns.js";
-import { parse } from "./parsing.js";
-import { isUpdate } from "./query.js";
 import type { RequestOptions, RequestStore } from "./request-store.js";
+import { readSyntax, type SyntaxNode } from "./syntax.js";
+import { translate } from "./translation.js";
 
 const WRITTEN_CHARACTERS = 4 << 20;
 
@@ -105,7 +106,9 @@ class Step {
         if (term.termType === "BlankNode") return newNode(`${number} ${term.value}`);
         if (term.termType !== "Variable") return term;
         const bound = solution?.get(term);
-        return bound && (freshLabel(bound) === undefined ? storedTerm(bound) : newNode(`made ${bound.value}`));
+        if (!bound || freshLabel(bound) === undefined) return bound && storedTerm(bound);
+        // Comunica numbers the nodes of `BNODE()`. Those of `BNODE("name")` are new in each solution.
+        return newNode(`made ${bound.value.startsWith("BNODE_") ? "" : number} ${bound.value}`);
       };
       for (const [sign, templates = []] of [
         ["removed", operation.delete],
@@ -159,17 +162,15 @@ export async function runUpdate(
   options: RequestOptions,
   signal: AbortSignal,
 ): Promise<void> {
-  const { operation, base } = parse(update, options.base);
-  if (!isUpdate(operation))
-    throw new CoppiceError("INVALID_SPARQL", "this is a query, and not an update; send it as one");
-  const operations =
-    operation.type === Algebra.Types.COMPOSITE_UPDATE ? (operation as Algebra.CompositeUpdate).updates : [operation];
+  const { tree, isUpdate, base } = readSyntax(update, options.base);
+  if (!isUpdate) throw new CoppiceError("INVALID_SPARQL", "this is a query, and not an update; send it as one");
   const seed = idOf(JSON.stringify([options.commit, update]));
   let { graph } = options;
-  for (const [i, each] of operations.entries()) {
+  for (const [i, each] of (tree.updates as SyntaxNode[]).entries()) {
     const dataset = await Dataset.open(store, graph, signal);
     // A graph that the update makes must not change which is the default.
     graph ??= dataset.defaultName;
-    await new Step(dataset, base, JSON.stringify([seed, graph, i])).run(each);
+    const operation = await translate({ ...tree, updates: [each] }, dataset, base);
+    await new Step(dataset, base, JSON.stringify([seed, graph, i])).run(operation);
   }
 }

@@ -1,5 +1,7 @@
 /** Joins patterns over a graph's history: on ids, and on the instants that they share. */
+
 import type * as RDF from "@rdfjs/types";
+import { addTo } from "../../grouping.js";
 import type { Interval } from "../../repo/history-api.js";
 import { spell } from "../input-terms.js";
 import type { IdHistory } from "../store/id-history.js";
@@ -48,7 +50,7 @@ function join(left: readonly Row[], right: readonly Row[]): Row[] {
   const shared = sharedNames(left, right);
   const keyOf = ({ terms }: Row): string => shared.map((name) => terms.get(name)).join("");
   const partners = new Map<string, Row[]>();
-  for (const row of right) if (!partners.get(keyOf(row))?.push(row)) partners.set(keyOf(row), [row]);
+  for (const row of right) addTo(partners, keyOf(row), row);
   return left.flatMap((row) =>
     (partners.get(keyOf(row)) ?? []).flatMap((partner) => {
       const times = new Map(row.times);

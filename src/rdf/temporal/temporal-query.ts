@@ -4,11 +4,12 @@ import type * as RDF from "@rdfjs/types";
 import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";
+import { markedAsStored } from "../sparql/blank-nodes.js";
 import type { Dataset } from "../sparql/dataset.js";
-import { Evaluation, markedAsStored } from "../sparql/engine.js";
+import { Evaluation } from "../sparql/evaluation.js";
 import { unpack } from "../sparql/packed-patterns.js";
 import { POSITIONS, type TermId } from "../terms.js";
-import { merged, type Period, spellPeriod } from "./periods.js";
+import { merged, type Period, spellPeriod, UNITS, type Unit } from "./periods.js";
 import { TIME_MARK } from "./syntax.js";
 import { type TemporalPattern, temporalJoin } from "./temporal-join.js";
 import { type Row, TimeFilter } from "./time-filter.js";
@@ -108,6 +109,13 @@ export async function answerPatterns(
     (name) => times.has(name),
   );
   if (clash) refuse(`?${clash} cannot be both a time and a term`);
+  for (const { operator, args } of modifiers.flatMap(({ input: _, ...own }) => partsOf(own))) {
+    const [{ term } = { term: undefined }] = (args ?? []) as Algebra.TermExpression[];
+    if (UNITS.includes(operator as Unit) && term?.termType === "Variable" && times.has(term.value))
+      refuse(
+        `outside a filter ?${term.value} is a period; write ${String(operator).toUpperCase()}(TSTART(?${term.value}))`,
+      );
+  }
   const around = (input: Algebra.Operation): Algebra.Operation =>
     modifiers.reduce<Algebra.Operation>((own, modifier) => ({ ...modifier, input: own }) as Algebra.Single, input);
   const wanted = variablesIn(withCallsAsVariables(around(valuesOf([], [])), times));

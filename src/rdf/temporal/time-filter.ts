@@ -2,15 +2,26 @@
  * Applies a condition to rows with times. A time variable stands for each instant of its periods, so these are cut
  * wherever the condition's value might change, and it is tested once for each piece.
  */
+
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
+import { addTo } from "../../grouping.js";
 import { factory } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";
-import type { Evaluation } from "../sparql/engine.js";
+import type { Evaluation } from "../sparql/evaluation.js";
 import { algebra } from "../sparql/packed-patterns.js";
 import { merged, type Period, pieces, UNITS, type Unit } from "./periods.js";
 import type { TemporalRow } from "./temporal-join.js";
-import { callValues, instantTerm, periodOfTerm, product, refuse, usesTime, valuesOf } from "./time-terms.js";
+import {
+  callValues,
+  callVariable,
+  instantTerm,
+  periodOfTerm,
+  product,
+  refuse,
+  usesTime,
+  valuesOf,
+} from "./time-terms.js";
 
 export type Row = TemporalRow<RDF.Term>;
 
@@ -22,6 +33,35 @@ interface Piece {
   readonly time: string;
   readonly piece: Period;
   readonly period: Period;
+}
+
+/** Compares the argument `at`, an instant, with a date, every instant of which is equal to it. */
+function comparedWith(call: Algebra.OperatorExpression, at: number, bounds: Period): Algebra.Expression {
+  const time = call.args[at] as Algebra.Expression;
+  const instant = (ms: number): Algebra.Expression => algebra.createTermExpression(instantTerm(ms));
+  const [start, end] = [instant(bounds[0]), instant(bounds[1])];
+  const apply = (operator: string, ...args: Algebra.Expression[]): Algebra.Expression =>
+    algebra.createOperatorExpression(operator, args);
+  const outcomes = {
+    "<": apply("<", time, start),
+    "<=": apply("<", time, end),
+    "=": apply("&&", apply(">=", time, start), apply("<", time, end)),
+    "!=": apply("||", apply("<", time, start), apply(">=", time, end)),
+    ">=": apply(">=", time, start),
+    ">": apply(">=", time, end),
+  };
+  const operator = at === 0 ? call.operator : call.operator.replace(/[<>]/, (sign) => (sign === "<" ? ">" : "<"));
+  return outcomes[operator as keyof typeof outcomes];
+}
+
+/** Lets `TSTART` and `TEND` be compared with a date. */
+function withDates(call: Algebra.OperatorExpression, times: ReadonlySet<string>): Algebra.Expression {
+  const terms = call.args.map((argument) => (argument as Partial<Algebra.TermExpression>).term);
+  const ends = [...times].flatMap((time) => [callVariable("TSTART", time), callVariable("TEND", time)]);
+  const at = terms.findIndex((term) => term?.termType === "Variable" && ends.includes(term.value));
+  const other = at >= 0 && COMPARISONS.includes(call.operator) ? terms[1 - at] : undefined;
+  const bounds = other && periodOfTerm(other);
+  return bounds ? comparedWith(call, at, bounds) : call;
 }
 
 export class TimeFilter {
@@ -57,7 +97,7 @@ export class TimeFilter {
   #noteCuts(call: Algebra.OperatorExpression, times: ReadonlySet<string>): Algebra.Expression {
     const terms = call.args.map((argument) => (argument as Partial<Algebra.TermExpression>).term);
     const at = terms.findIndex((term) => term?.termType === "Variable" && times.has(term.value));
-    if (at < 0) return call;
+    if (at < 0) return withDates(call, times);
     const unit = UNITS.find((each) => each === call.operator);
     if (unit) {
       this.#units.add(unit);
@@ -68,22 +108,7 @@ export class TimeFilter {
     if (!bounds)
       refuse("a time variable can only be compared with a date, or given to YEAR, MONTH, DAY or a function on periods");
     this.#cuts.push(...bounds);
-    // Every instant of the date is equal to it.
-    const time = call.args[at] as Algebra.Expression;
-    const instant = (ms: number): Algebra.Expression => algebra.createTermExpression(instantTerm(ms));
-    const [start, end] = [instant(bounds[0]), instant(bounds[1])];
-    const apply = (operator: string, ...args: Algebra.Expression[]): Algebra.Expression =>
-      algebra.createOperatorExpression(operator, args);
-    const outcomes = {
-      "<": apply("<", time, start),
-      "<=": apply("<", time, end),
-      "=": apply("&&", apply(">=", time, start), apply("<", time, end)),
-      "!=": apply("||", apply("<", time, start), apply(">=", time, end)),
-      ">=": apply(">=", time, start),
-      ">": apply(">=", time, end),
-    };
-    const operator = at === 0 ? call.operator : call.operator.replace(/[<>]/, (sign) => (sign === "<" ? ">" : "<"));
-    return outcomes[operator as keyof typeof outcomes];
+    return comparedWith(call, at, bounds);
   }
 
   async apply(rows: readonly Row[], evaluation: Evaluation, base: string | undefined): Promise<Row[]> {
@@ -94,7 +119,7 @@ export class TimeFilter {
       if (batch.length < BATCH_CASES && i < rows.length - 1) continue;
       const choices = new Map<Row, Piece[][]>();
       for (const [own, choice] of await this.#passing(batch, evaluation, base)) {
-        if (!choices.get(own)?.push(choice)) choices.set(own, [choice]);
+        addTo(choices, own, choice);
       }
       for (const [own, kept] of choices) for (const each of this.#narrowed(own, kept)) passed.push(each);
       batch = [];

@@ -12,6 +12,8 @@ import type { ProtocolRequest } from "./protocol-request.js";
 
 /** A query that fails within so much of its result still gets a status that says so. */
 const PIECE_CHARACTERS = 256 << 10;
+/** Those that a client may ask for with a type. */
+const PARAMETERS = "charset=utf-8; header=present";
 
 export async function answer(
   { rdf }: Repository,
@@ -27,10 +29,12 @@ export async function answer(
   }
   const result = await rdf.query(request.sparql, { ...request.options, signal });
   const offered = mediaTypesFor(result);
-  const mediaType = new Negotiator(response.req).mediaType(offered.map((type) => `${type}; charset=utf-8`));
+  const mediaType = new Negotiator(response.req)
+    .mediaType(offered.map((type) => `${type}; ${PARAMETERS}`))
+    ?.split(";")[0];
   if (!mediaType) throw new HttpError(406, `this result can be sent as ${offered.join(" or ")}`);
-  const headers = { "content-type": mediaType, vary: "accept", [COMMIT_TRAILER]: result.commit };
-  const text = resultText(result, mediaType.split(";")[0] as string, request.isForSpreadsheet);
+  const headers = { "content-type": `${mediaType}; charset=utf-8`, vary: "accept", [COMMIT_TRAILER]: result.commit };
+  const text = resultText(result, mediaType, request.isForSpreadsheet);
   for await (const piece of pages(text, PIECE_CHARACTERS, ({ length }) => length)) {
     if (!response.headersSent) response.writeHead(200, headers);
     const sent = new Promise((resolve) => response.write(piece.join(""), resolve));

@@ -12,6 +12,9 @@ const ITEM_OVERHEAD = 32;
 const memoryBytes = process.argv[2] ? Number(process.argv[2]) : undefined;
 new Worker(new URL("./watchdog-thread.js", import.meta.url), { workerData: memoryBytes }).unref();
 
+// What an ended request has left running must not end the next.
+process.on("unhandledRejection", () => {});
+
 let running = sharedController();
 let items: AsyncIterator<Solution | Triple> | undefined;
 

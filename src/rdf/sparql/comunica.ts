@@ -1,0 +1,149 @@
+/** A Comunica engine, without the actors that give wrong answers. The changes are to this engine's own objects. */
+import { QueryEngine } from "@comunica/query-sparql-rdfjs";
+import type { IActionContext } from "@comunica/types";
+import { Algebra } from "@comunica/utils-algebra";
+import { ExpressionError, isExpressionError } from "@comunica/utils-expression-evaluator";
+import { MetadataValidationState } from "@comunica/utils-metadata";
+import type * as RDF from "@rdfjs/types";
+import { EmptyIterator } from "asynciterator";
+import { CoppiceError } from "../../errors.js";
+import { storedSpelling } from "../input-terms.js";
+import { factory } from "../rdfjs-terms.js";
+import { partsOf } from "./algebra-parts.js";
+
+/** In a query's context: the function that hears of its failures. */
+export const ON_FAILURE = "coppice:onFailure";
+/** Comunica's own puts the tag in lower case. No query can write this IRI. */
+export const EXACT_STRLANG = "coppice: strlang";
+
+const LEFT_OUT = [
+  // They drop a filter where a branch lacks its variable.
+  "ActorOptimizeQueryOperationFilterPushdown",
+  "ActorOptimizeQueryOperationLeftjoinExpressionPushdown",
+  // Its blank nodes stop matching once an expression has passed them on.
+  "ActorOptimizeQueryOperationQuerySourceSkolemize",
+];
+/** Putting a row's terms into any other operation can change what that means. */
+const BINDABLE: readonly unknown[] = [Algebra.Types.PATTERN, Algebra.Types.BGP, Algebra.Types.JOIN];
+
+interface Action {
+  readonly context: IActionContext;
+  readonly entries?: readonly { readonly operation: Algebra.Operation }[];
+}
+type Method<Result> = (action: Action, ...more: unknown[]) => Promise<Result>;
+type Part = Record<string, unknown> & { readonly bus: { unsubscribe(actor: unknown): void } };
+
+function report({ context }: Action, error: unknown): void {
+  context.get<(error: unknown) => void>({ name: ON_FAILURE, dummy: undefined })?.(error);
+}
+
+/** The engine's actors and mediators. */
+function partsOfEngine(engine: object): Part[] {
+  const found = new Set<object>([engine]);
+  for (const part of found) {
+    for (const [key, value] of Object.entries(part)) {
+      if (/^(?:actor|mediator|bus$)/.test(key)) for (const each of [value].flat()) if (each?.name) found.add(each);
+    }
+  }
+  return [...found] as Part[];
+}
+
+function wrap<Result>(target: object | undefined, name: string, around: (own: Method<Result>) => Method<Result>): void {
+  const own = (target as Record<string, Method<Result>> | undefined)?.[name];
+  if (!own) throw new CoppiceError("INTERNAL", `this version of Comunica lacks a part that Coppice adjusts: ${name}`);
+  Object.assign(target as object, { [name]: around(own.bind(target)) });
+}
+
+function isBindable(operation: Algebra.Operation): boolean {
+  // The condition of an OPTIONAL does see the row.
+  const inner = operation.metadata?.isHoistedLeftJoinFilter ? (operation as Algebra.Filter).input : operation;
+  return BINDABLE.includes(inner.type) && [(inner as Algebra.Join).input ?? []].flat().every(isBindable);
+}
+
+/** Such a join runs its other operands once for each row of the first. */
+function limitBindJoin(actor: Part | undefined): void {
+  const refusal = { isPassed: () => false, isFailed: () => true, getFailMessage: () => "not a plain pattern" };
+  wrap(actor, "getJoinCoefficients", (own) => async (action, sideData) => {
+    const outcome = (await own(action, sideData)) as {
+      isPassed(): boolean;
+      getSideData(): { entriesSorted?: Action["entries"] };
+    };
+    const entries = outcome.isPassed() ? (outcome.getSideData().entriesSorted ?? action.entries ?? []) : [];
+    return entries.slice(1).every(({ operation }) => isBindable(operation)) ? outcome : refusal;
+  });
+}
+
+/** An error of any other kind than the standard's would go unhandled, and end the process. */
+function guardExpressions(actor: Part | undefined): void {
+  wrap<object>(actor, "run", (run) => async (action) => {
+    const evaluator = await run(action);
+    const asExpressionError = (error: Error): never => {
+      if (!isExpressionError(error)) report(action, error);
+      throw isExpressionError(error) ? error : new ExpressionError(error.message);
+    };
+    const makesTerms = partsOf((action as { algExpr?: unknown }).algExpr).some(({ operator }) =>
+      /^(?:[iu]ri|strdt|strlang)$/.test(operator as string),
+    );
+    const checked = (term: RDF.Term): RDF.Term =>
+      term.termType === "BlankNode" || storedSpelling(term)
+        ? term
+        : asExpressionError(new ExpressionError("no RDF term"));
+    wrap(evaluator, "evaluateAsEBV", (own) => (row) => own(row).catch(asExpressionError));
+    wrap<RDF.Term>(
+      evaluator,
+      "evaluate",
+      (own) => (row) => own(row).then(makesTerms ? checked : undefined, asExpressionError),
+    );
+    return evaluator;
+  });
+}
+
+/** Likewise an operation that fails inside a stream. It gives no rows, and the query ends. */
+function guardOperations(mediator: unknown): void {
+  const metadata = async (): Promise<object> => ({
+    state: new MetadataValidationState(),
+    cardinality: { type: "exact", value: 0 },
+    variables: [],
+  });
+  wrap(
+    mediator as object,
+    "mediate",
+    (own) => (action) =>
+      own(action).catch((error) => {
+        report(action, error);
+        return { type: "bindings", bindingsStream: new EmptyIterator(), metadata };
+      }),
+  );
+}
+
+/** Comunica's `MIN` and `MAX` take only literals. `sign` is that of a comparison which the later term wins. */
+function orderAllTerms(actor: Part | undefined, sign: number): void {
+  type Extreme = { state?: RDF.Term; orderByEvaluator: { orderTypes(a: RDF.Term, b: RDF.Term): number } };
+  wrap<Extreme>(actor, "run", (run) => async (action) => {
+    const own = await run(action);
+    const putTerm = (term: RDF.Term): void => {
+      if (!own.state || own.orderByEvaluator.orderTypes(own.state, term) === sign) own.state = term;
+    };
+    return Object.assign(own, { putTerm });
+  });
+}
+
+function createEngine(): QueryEngine {
+  const engine = new QueryEngine();
+  const parts = partsOfEngine(engine);
+  const named = (name: string): Part | undefined => parts.find(({ constructor: kind }) => kind.name === name);
+  for (const actor of LEFT_OUT.map(named)) actor?.bus.unsubscribe(actor);
+  for (const name of ["ActorRdfJoinMultiBind", "ActorRdfJoinOptionalBind"]) limitBindJoin(named(name));
+  guardExpressions(named("ActorExpressionEvaluatorFactoryDefault"));
+  guardOperations(named("ActorQueryProcessSequential")?.mediatorQueryOperation);
+  orderAllTerms(named("ActorBindingsAggregatorFactoryMin"), 1);
+  orderAllTerms(named("ActorBindingsAggregatorFactoryMax"), -1);
+  return engine;
+}
+
+export const engine: QueryEngine = createEngine();
+
+export const extensionFunctions = {
+  /** Takes the literal that `STRLANG` has made, and its tag as given. */
+  [EXACT_STRLANG]: async ([made, tag]: RDF.Term[]): Promise<RDF.Term> => factory.literal(made?.value ?? "", tag?.value),
+};

@@ -1,0 +1,94 @@
+/** Turns a syntax tree into the algebra that Comunica is to run. */
+import { Algebra, algebraUtils } from "@comunica/utils-algebra";
+import type * as RDF from "@rdfjs/types";
+import { toAlgebra } from "@traqula/algebra-sparql-1-2";
+import { CoppiceError, show } from "../../errors.js";
+import { factory } from "../rdfjs-terms.js";
+import { TIME_MARK } from "../temporal/syntax.js";
+import { partsOf, variablesIn } from "./algebra-parts.js";
+import { EXACT_STRLANG } from "./comunica.js";
+import type { Dataset } from "./dataset.js";
+import { settleGraphScopes } from "./graph-scopes.js";
+import { algebra, pack, packPath } from "./packed-patterns.js";
+import { invalidSparql, type SyntaxNode } from "./syntax.js";
+
+const CAST =
+  /^http:\/\/www\.w3\.org\/2001\/XMLSchema#(?:string|boolean|integer|decimal|float|double|date|time|dateTime|(?:d|dayTimeD|yearMonthD)uration)$/;
+
+/** Comunica keeps variables in plain objects, so `?__proto__` would have it write to every object of the process. */
+function checkVariables(operation: Algebra.Operation): void {
+  const name = [...variablesIn(operation)].find((each) => each in Object.prototype);
+  if (name) throw new CoppiceError("INVALID_SPARQL", `a variable cannot be called ?${name}; give it another name`);
+}
+
+function repairCalls(operation: Algebra.Operation): void {
+  for (const call of partsOf(operation)) {
+    const { subType, name, operator, args } = call as Partial<Algebra.NamedExpression> & { operator?: string };
+    if (
+      subType === Algebra.ExpressionTypes.NAMED &&
+      !CAST.test(name?.value ?? "") &&
+      !name?.value.startsWith(TIME_MARK)
+    )
+      throw new CoppiceError(
+        "INVALID_SPARQL",
+        `there is no function ${show(name?.value)}; only SPARQL's own and its casts are known`,
+      );
+    if (operator === "strlang")
+      Object.assign(
+        call,
+        algebra.createNamedExpression(factory.namedNode(EXACT_STRLANG), [
+          algebra.createOperatorExpression(operator, args ?? []),
+          ...(args?.slice(1) ?? []),
+        ]),
+      );
+    const [, regex, ...more] = (
+      operator === "regex" || operator === "replace" ? args : []
+    ) as Partial<Algebra.TermExpression>[];
+    const flags = more[operator === "regex" ? 0 : 1]?.term?.value ?? "";
+    if (regex?.term?.termType !== "Literal" || flags.includes("q")) continue;
+    // JavaScript takes \- only inside brackets, and its code anywhere.
+    const source = regex.term.value.replace(/\\./gs, (escaped) => (escaped === "\\-" ? "\\x2d" : escaped));
+    regex.term = factory.literal(source, (regex.term as RDF.Literal).datatype);
+  }
+}
+
+function withoutService({ silent }: Algebra.Service): Algebra.Operation {
+  if (silent) return algebra.createValues([], [{}]);
+  throw new CoppiceError("UNSUPPORTED", "SERVICE reaches nothing here; import that data as a graph");
+}
+
+/** Comunica would match a pattern in each graph apart, and not in their merge. */
+function checkFrom(from: Algebra.From): Algebra.Operation {
+  if (from.default.length <= 1) return from;
+  throw new CoppiceError(
+    "UNSUPPORTED",
+    "the default graph cannot be a merge of several; use a UNION of GRAPH patterns",
+  );
+}
+
+/** `tree` is a query, or an update of one operation. It is changed on the way. */
+export async function translate(
+  tree: SyntaxNode,
+  dataset: Dataset,
+  base: string | undefined,
+): Promise<Algebra.Operation> {
+  try {
+    await settleGraphScopes(tree, dataset);
+    const operation = toAlgebra(tree as never, {
+      quads: true,
+      blankToVariable: true,
+      baseIRI: base,
+      dataFactory: factory,
+    });
+    checkVariables(operation);
+    repairCalls(operation);
+    return algebraUtils.mapOperation(operation, {
+      [Algebra.Types.SERVICE]: { transform: withoutService },
+      [Algebra.Types.FROM]: { transform: checkFrom },
+      [Algebra.Types.BGP]: { transform: pack },
+      [Algebra.Types.PATH]: { transform: packPath },
+    });
+  } catch (cause) {
+    throw invalidSparql(cause);
+  }
+}

@@ -1,0 +1,122 @@
+// What Comunica gets wrong when it is left to itself.
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Store } from "oxigraph";
+import { linesOf, PREFIX, stored, triple } from "../support/graphs.js";
+import { fails, openFor } from "../support/repositories.js";
+import { answerOf, assertAgrees, HEAD, shortAnswerOf as select } from "../support/sparql.js";
+
+const VERSIONS = {
+  v1: ':a :knows :b; :age 30; :name "Al" . :b :knows :c; :age 25 . :P :sub :T .',
+  v2: ':a :knows :b, :c; :age 31; :name "Al" . :b :knows :c . :c :knows :a; :age 7 . :P :sub :T . :Q :sub :P . :d :knows :d .',
+};
+const XSD = "http://www.w3.org/2001/XMLSchema#";
+
+async function withVersions(t) {
+  const [repo, store] = [await openFor(t), new Store()];
+  for (const [tag, text] of Object.entries(VERSIONS)) {
+    await repo.rdf.import("g", { text: [PREFIX, text] });
+    await repo.tag(tag);
+    store.load(PREFIX + text, {
+      format: "text/turtle",
+      to_graph_name: { termType: "NamedNode", value: `version:${tag}` },
+    });
+  }
+  store.load(PREFIX + VERSIONS.v2, { format: "text/turtle" });
+  return { repo, store, update: (text, options) => repo.rdf.update(HEAD + text, options) };
+}
+
+test("filters, paths, subqueries and EXISTS keep their scope", async (t) => {
+  const { repo, store, update } = await withVersions(t);
+  await assertAgrees(repo, store, [
+    "SELECT * { { ?s :knows ?k } UNION { ?s :name ?n } FILTER(?k = :c) }",
+    "SELECT * { ?x :knows ?k { ?x :age ?a FILTER(?k = :c) } }",
+    "SELECT * { :a :knows ?x OPTIONAL { ?x :age ?a FILTER(?x = :c) } }",
+    "SELECT * { ?x :knows ?k OPTIONAL { SELECT ?x ?a { ?x :age ?a } ORDER BY ?a LIMIT 1 } }",
+    "SELECT (MIN(?k) AS ?first) (MAX(?k) AS ?last) { ?x :knows ?k }",
+    "SELECT * { ?x :knows+ ?x }",
+    "SELECT * { ?x (:knows/:knows)* ?y }",
+    "SELECT * { ?x (:sub?/^:knows)+ ?y }",
+    "SELECT * { ?x (:knows|:sub)+ :T }",
+    "SELECT DISTINCT * { ?x !(:knows|^:age) ?y }",
+    "SELECT * { GRAPH ?v { :Q :sub+ ?x } }",
+    "SELECT * { GRAPH ?v { :a :knows? ?x } }",
+    "SELECT DISTINCT * { GRAPH ?v { :a :knows+ :a } }",
+    "SELECT * { GRAPH <version:v1> { ?x :age ?a BIND(EXISTS { ?x :knows :c } AS ?does) } }",
+    "SELECT * { GRAPH ?v { ?x :age ?a BIND(IF(NOT EXISTS { ?x :knows :c }, 1, 2) AS ?n) } }",
+    "SELECT * { ?x :name ?n FILTER(REGEX(?n, 'A\\\\-?l') && REGEX(?n, '[A\\\\-]l')) }",
+  ]);
+  const { removed } = await update(
+    "DELETE { ?s :name ?n; :knows ?k } WHERE { { ?s :knows ?k } UNION { ?s :name ?n } FILTER(?k = :a) }",
+  );
+  assert.equal(removed, 1);
+  await update(
+    "INSERT DATA { GRAPH :h { :x :p :y } }; WITH :h INSERT { :x :has ?has } WHERE { BIND(EXISTS { :x :p :y } AS ?has) }",
+  );
+  assert.deepEqual(await select(repo, "SELECT * { GRAPH :h { :x :has ?has } }"), [`has="true"^^<${XSD}boolean>`]);
+});
+
+test("GRAPH ?v takes any revisions that are listed or compared, and a subquery", async (t) => {
+  const { repo } = await withVersions(t);
+  const age = "GRAPH ?v { :a :age ?n }";
+  const shown = async (query) => (await select(repo, query)).map((line) => line.replace(/"(\d+)"\S*/, "$1"));
+  assert.deepEqual(await shown(`SELECT * { VALUES ?v { <version:main~1> } ${age} }`), ["n=30 v=<version:main~1>"]);
+  assert.deepEqual(await shown(`SELECT * { ${age} FILTER(?v = <version:main~1>) }`), ["n=30 v=<version:v1>"]);
+  assert.deepEqual(await shown(`SELECT * { ${age} FILTER(?v NOT IN (<version:main~1>)) }`), ["n=31 v=<version:v2>"]);
+  assert.deepEqual(await shown("SELECT * { GRAPH ?v { SELECT (COUNT(*) AS ?n) { ?s :knows ?o } } }"), [
+    "n=2 v=<version:v1>",
+    "n=5 v=<version:v2>",
+  ]);
+  assert.deepEqual(await shown("SELECT ?v { GRAPH ?v { :a :name ?n MINUS { ?x :knows :c } } }"), [
+    "v=<version:v1>",
+    "v=<version:v2>",
+  ]);
+});
+
+test("a request's terms are those that a file would have", async (t) => {
+  const { repo, update } = await withVersions(t);
+  const facts = '<../c> :Paris_\\(Texas\\) <#b>, "a"@en-GB, "a"@en-gb, "b" @en-US . # "a"@EN-gb\n';
+  const base = "http://example.org/d/f#x";
+  await repo.rdf.import("g", { text: [PREFIX, facts.replace(" @", "@")] }, { base });
+  assert.equal((await update(`INSERT DATA { ${facts} }`, { base })).changed, false);
+  assert.equal((await answerOf(repo, "SELECT * { BIND(STRLANG('a', 'en-GB') AS ?o) ?s ?p ?o }")).length, 1);
+  assert.deepEqual(await answerOf(repo, "SELECT * { BIND(STRLANG('a', 'no tag') AS ?a) BIND(IRI('x:a b>') AS ?b) }"), [
+    "",
+  ]);
+});
+
+test("a stored blank node stays itself through an expression, and a named new one is new in each solution", async (t) => {
+  const { repo, update } = await withVersions(t);
+  await repo.rdf.import("g", [
+    { ...triple("a at b"), object: "_:b" },
+    { ...triple("b in rome"), subject: "_:b" },
+  ]);
+  assert.deepEqual(
+    await select(repo, "SELECT ?c ?city { :a :at ?b BIND(COALESCE(?b) AS ?c) OPTIONAL { ?c :in ?city } }"),
+    ["c=_:b city=rome"],
+  );
+  await update("INSERT { ?new :of ?s } WHERE { ?s ?p ?o BIND(BNODE('b') AS ?new) }");
+  assert.equal(
+    (await answerOf(repo, "SELECT DISTINCT ?new { ?new :of ?s FILTER NOT EXISTS { ?new :in ?city } }")).length,
+    2,
+  );
+});
+
+test("an expression that cannot be run fails its own query, and no more", async (t) => {
+  const { repo } = await withVersions(t);
+  await repo.rdf.import("g", [triple("a p b")]);
+  for (const [call, message] of [
+    [`<${XSD}int>(?o)`, /no function/],
+    ["REGEX(STR(?o), CONCAT('(', ''))", /regular expression/],
+  ]) {
+    for (const form of ["OPTIONAL { ?s ?q ?r FILTER(#) }", "FILTER EXISTS { ?s ?q ?r FILTER(#) }", "BIND(# AS ?x)"])
+      await fails(answerOf(repo, `SELECT * { ?s ?p ?o ${form.replace("#", call)} }`), "INVALID_SPARQL", message);
+  }
+  await fails(
+    repo.rdf.query(`${"#".repeat(400)}\nSELECT * { ?x ?p ?a\n ?x ?q ?n }`),
+    "INVALID_SPARQL",
+    /SPARQL: "\?\w" on line 3 cannot come after/,
+  );
+  await fails(repo.rdf.query("ASK { ?s ?p ?o"), "INVALID_SPARQL", /the end cannot come after "\?o"; "}" could/);
+  assert.deepEqual(await stored(repo), linesOf([triple("a p b")]));
+});
