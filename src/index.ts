@@ -1,6 +1,7 @@
 import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./formats/file-api.js";
 import type * as remote from "./remote/remote-api.js";
 import type { ConnectOptions, OpenOptions, Repository } from "./repo/api.js";
+import type { DocumentSource, SuggestionOptions } from "./repo/doc-api.js";
 import type { Features } from "./repo/features.js";
 
 export { CoppiceError, type ErrorCode } from "./errors.js";
@@ -8,6 +9,7 @@ export type * from "./formats/file-api.js";
 export type { S3Options } from "./objects/object-store.js";
 export type * from "./remote/remote-api.js";
 export type * from "./repo/api.js";
+export type * from "./repo/doc-api.js";
 export type * from "./repo/history-api.js";
 export type * from "./repo/merge-api.js";
 export type * from "./repo/rdf-api.js";
@@ -32,6 +34,7 @@ export type {
 const FEATURES: Features = {
   sql: async (admission) => new (await import("./sql/engine.js")).DuckDbEngine(admission),
   rdf: async (host) => (await import("./rdf/embedded-rdf.js")).embeddedRdf(host),
+  doc: async (host) => (await import("./doc/embedded-documents.js")).embeddedDocuments(host),
 };
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
@@ -64,6 +67,11 @@ export async function exportFile(
   options?: ExportOptions,
 ): Promise<ExportResult> {
   return (await import("./formats/export/export-file.js")).exportFile(repository, table, path, options);
+}
+
+/** Reads an XML or JSON document, and gives a key file that it satisfies. */
+export async function suggestKeys(source: DocumentSource, options?: SuggestionOptions): Promise<string> {
+  return (await import("./doc/suggestion.js")).suggestKeys(source, options);
 }
 
 const WAYS = { open, connect };

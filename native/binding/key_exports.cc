@@ -9,10 +9,11 @@ namespace {
 
 using Call = const Napi::CallbackInfo&;
 
-Napi::Value list_keys_of(Call call) {
+template <Buffer (*List)(std::span<const View>, Bytes, size_t)>
+Napi::Value list_range(Call call) {
   return run_quickly(call.Env(),
                      [views = views_of(call[0]), bounds = copy_bytes(call[1]), limit = whole_number(call[2])] {
-                       return reply_with(list_keys(views, as_bytes(bounds), limit));
+                       return reply_with(List(views, as_bytes(bounds), limit));
                      });
 }
 
@@ -64,7 +65,8 @@ Napi::Value hash_spans(Call call) {
 }  // namespace
 
 void export_keys(Napi::Object exports) {
-  define(exports, "listKeys", list_keys_of);
+  define(exports, "listKeys", list_range<list_keys>);
+  define(exports, "listRows", list_range<list_rows>);
   define(exports, "countKeys", count_keys_of);
   define(exports, "readRows", read_rows_of);
   define(exports, "startChecklist", start_checklist);

@@ -4,6 +4,7 @@
 #include "column/row_codec.h"
 #include "index/run_cursor.h"
 #include "ops/key_reads.h"
+#include "ops/projection.h"
 #include "ops/record_reader.h"
 
 namespace coppice {
@@ -25,6 +26,24 @@ std::vector<Type> key_types(const Table& table) {
   return types;
 }
 
+KeySlices slices_of_all(std::span<const View> views) {
+  const std::vector<Type> types = key_types(*views.front().table);
+  KeySlices index;
+  for (const View& view : views) {
+    check_contract(key_types(*view.table) == types, "unlike tables");
+    if (view.live.empty()) continue;
+    KeySlices own = view.key_slices();
+    index.slices.insert(index.slices.end(), own.slices.begin(), own.slices.end());
+    std::ranges::move(own.owners, std::back_inserter(index.owners));
+  }
+  if (views.size() > 1) index.join_repeats();
+  return index;
+}
+
+void write_row(const Batch& rows, size_t row, Buffer& out) {
+  for (const Column& column : rows) write_field(column, row, out);
+}
+
 std::vector<RecordId> find_records(const View& view, Bytes keys) {
   QuickAttempt::spend(keys.size());
   Batch fields = view.table->empty_batch(view.table->key_columns);
@@ -39,21 +58,11 @@ std::vector<RecordId> find_records(const View& view, Bytes keys) {
 
 Buffer list_keys(std::span<const View> views, Bytes bounds, size_t limit) {
   const std::vector<Type> types = key_types(*views.front().table);
-  KeySlices index;
-  for (const View& view : views) {
-    check_contract(key_types(*view.table) == types, "unlike tables");
-    if (view.live.empty()) continue;
-    KeySlices own = view.key_slices();
-    index.slices.insert(index.slices.end(), own.slices.begin(), own.slices.end());
-    std::ranges::move(own.owners, std::back_inserter(index.owners));
-  }
-  if (views.size() > 1) index.join_repeats();
-
   const size_t holder_bytes = (views.size() + 7) / 8;
   Buffer out;
   size_t count = 0;
   OwnedKey last;
-  walk_range(views.front(), index, bounds, [&](Key key, RecordId record) {
+  walk_range(views.front(), slices_of_all(views), bounds, [&](Key key, RecordId record) {
     QuickAttempt::spend(views.size());
     bool is_listed = count > 0 && key == last.view();
     for (size_t i = 0; i < views.size(); i++) {
@@ -69,6 +78,43 @@ Buffer list_keys(std::span<const View> views, Bytes bounds, size_t limit) {
     }
     return true;
   });
+  return out;
+}
+
+Buffer list_rows(std::span<const View> views, Bytes bounds, size_t limit) {
+  const View any = views.size() == 1 ? views.front() : view_of_all(views);
+  const size_t holder_bytes = (views.size() + 7) / 8;
+  RecordReader reader(any);
+  std::vector<RecordId> records;
+  std::vector<uint8_t> holders;
+  size_t bytes = 0;
+  std::optional<OwnedKey> last;
+  bool has_more = false;
+  walk_range(any, slices_of_all(views), bounds, [&](Key key, RecordId record) {
+    has_more = last && key != last->view();
+    if (has_more) return false;
+    QuickAttempt::spend(views.size());
+    for (size_t i = 0; i < views.size(); i++) {
+      if (!views[i].live.contains(record)) continue;
+      if (records.empty() || records.back() != record) {
+        records.push_back(record);
+        holders.resize(holders.size() + holder_bytes);
+        bytes += reader.size_bound(record) + holder_bytes;
+      }
+      holders[holders.size() - holder_bytes + i / 8] |= 1U << (i % 8);
+    }
+    if (!last && (records.size() >= limit || bytes >= kBatchBytes)) last.emplace(key);
+    return true;
+  });
+
+  QuickAttempt::spend(bytes / sizeof(Int128));
+  const Batch rows = reader.read(records);
+  Buffer out;
+  out.put(static_cast<uint8_t>(has_more));
+  for (size_t row = 0; row < records.size(); row++) {
+    write_row(rows, row, out);
+    out.append(Bytes(holders).subspan(row * holder_bytes, holder_bytes));
+  }
   return out;
 }
 
@@ -91,9 +137,7 @@ Buffer read_rows(const View& view, Bytes keys) {
   for (const RecordId record : records) QuickAttempt::spend(reader.size_bound(record) / sizeof(Int128));
   const Batch rows = reader.read(records);
   Buffer out;
-  for (size_t row = 0; row < records.size(); row++) {
-    for (const Column& column : rows) write_field(column, row, out);
-  }
+  for (size_t row = 0; row < records.size(); row++) write_row(rows, row, out);
   return out;
 }
 

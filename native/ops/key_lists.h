@@ -10,6 +10,10 @@ namespace coppice {
 // lowest first, in whole bytes. Only the key index is read. The tables' keys have the same types.
 Buffer list_keys(std::span<const View> views, Bytes bounds, size_t limit);
 
+// As list_keys, with the row of each record in place of its key, so a key comes once or more for each row that it has.
+// It ends after a key once it has `limit` rows or some megabytes. A first byte is 1 if it did so, and more may follow.
+Buffer list_rows(std::span<const View> views, Bytes bounds, size_t limit);
+
 // How many keys a range has, up to `limit`.
 size_t count_keys(const View& view, Bytes bounds, size_t limit);
 

@@ -50,6 +50,12 @@ export function printLines(lines: AsyncIterable<string>, isUrgent?: (line: strin
   );
 }
 
+/** For the text of a file. A terminal gets escapes in place of its control characters, but for tabs and line ends. */
+export function printText(pieces: AsyncIterable<string> | Iterable<string>): Promise<void> {
+  const shown = (text: string): string => (process.stdout.isTTY ? text.replace(/[^\t\n]+/g, escapeControls) : text);
+  return stream(pieces, shown, () => "", undefined);
+}
+
 async function stream<Item>(
   items: Listing<Item>["items"],
   textOf: (item: Item) => string,

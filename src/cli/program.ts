@@ -2,6 +2,7 @@
 import { createRequire } from "node:module";
 import { Command, Option } from "commander";
 import { declare } from "./declare.js";
+import { declareDocuments } from "./declare-documents.js";
 import { declareFiles } from "./declare-files.js";
 import { declareGraphs } from "./declare-graphs.js";
 import { declareHistory } from "./declare-history.js";
@@ -40,6 +41,7 @@ export function buildProgram(): Command {
   declareHistory(program);
   declareSchemaChanges(program);
   declareGraphs(program);
+  declareDocuments(program);
   declareOperations(program);
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   const commands = program.commands.flatMap((command) => [command, ...command.commands]);

@@ -178,6 +178,7 @@ export interface Addon {
   nextInRange(range: Handle<"range">): Quick<NativeBatch | undefined>;
   /** See `native/ops/key_lists.h`. */
   listKeys(views: View[], bounds: Uint8Array, limit: number): Quick<Buffer>;
+  listRows(views: View[], bounds: Uint8Array, limit: number): Quick<Buffer>;
   countKeys(view: View, bounds: Uint8Array, limit: number): Quick<number>;
   readRows(view: View, keys: Uint8Array): Quick<Buffer>;
   startChecklist(view: View): Handle<"checklist">;

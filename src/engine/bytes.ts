@@ -110,6 +110,11 @@ export class ByteReader {
     return this.#bytes.subarray(this.#take(this.int32()), this.#at);
   }
 
+  /** One character for each byte. */
+  latin1(size: number): string {
+    return this.#bytes.toString("latin1", this.#take(size), this.#at);
+  }
+
   text(): string {
     return this.#bytes.toString("utf8", this.#take(this.int32()), this.#at);
   }

@@ -169,10 +169,15 @@ export class View {
     return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit), addon.nextInRange, check);
   }
 
-  /** This and the next three are as in `native/ops/key_lists.h`. */
+  /** This and the next four are as in `native/ops/key_lists.h`. */
   static listKeys(views: readonly View[], bounds: Uint8Array, limit: number): Quick<Buffer> {
     const handles = views.map((view) => view.handle);
     return addon.listKeys(handles, bounds, limit);
+  }
+
+  static listRows(views: readonly View[], bounds: Uint8Array, limit: number): Quick<Buffer> {
+    const handles = views.map((view) => view.handle);
+    return addon.listRows(handles, bounds, limit);
   }
 
   countKeys(bounds: Uint8Array, limit: number): Quick<number> {

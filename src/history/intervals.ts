@@ -10,7 +10,7 @@ import { type Held, Matches } from "./matches.js";
 import type { Past } from "./past.js";
 import { type Span, timeline } from "./timeline.js";
 
-function intervalOf(from: Held["since"], to: Held["since"] | undefined): Interval {
+export function intervalOf(from: Held["since"], to: Held["since"] | undefined): Interval {
   const [start, end] = [from, to].map((commit) => commit && new Date(commit.dateMs).toISOString());
   return { from: from.id, to: to?.id ?? null, start: start as string, end: end ?? null };
 }

@@ -2,6 +2,7 @@
 import { pacer } from "../engine/pace.js";
 import type { Trace } from "../engine/view.js";
 import { CoppiceError } from "../errors.js";
+import { Comparison, type TableVersion } from "../repo/comparison.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import type { Snapshot } from "../repo/snapshot.js";
 import type { Table } from "../schema/table.js";
@@ -63,4 +64,31 @@ export async function* timeline(past: Past, span: Span, latest: readonly Table[]
       await pace();
     }
   }
+}
+
+/** A commit that made, changed or dropped a table. */
+export interface TableMoment {
+  readonly snapshot: Snapshot;
+  readonly table: Table | undefined;
+}
+
+async function differ(a: TableVersion | undefined, b: TableVersion | undefined, { check }: Past): Promise<boolean> {
+  if (!a || !b) return a !== b;
+  const { added, modified, removed } = await new Comparison(a, b).counts(check);
+  return added + modified + removed > 0;
+}
+
+/** Oldest first. `latest` is a table of `at`. */
+export async function momentsOf(past: Past, at: StoredCommit, latest: Table): Promise<TableMoment[]> {
+  const moments: TableMoment[] = [];
+  let previous: { schema?: string; version?: TableVersion | undefined } = {};
+  for await (const { snapshot, tables } of timeline(past, { at, since: undefined }, [latest])) {
+    const [[table], { schema }] = [tables, snapshot.commit];
+    const version = table && { table, view: snapshot.view(table) };
+    // The timeline also stops where any other table's schema changes.
+    if (schema === previous.schema || (await differ(previous.version, version, past)))
+      moments.push({ snapshot, table });
+    previous = { schema, version };
+  }
+  return moments;
 }

@@ -8,8 +8,7 @@ import type { Row } from "../schema/types.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, Dispute } from "./dispute.js";
 import { planTables, type RowsStep, type TakeStep } from "./plan.js";
-import { planRows } from "./row-plan.js";
-import { disputeDropped, mergeUndecided } from "./undecided.js";
+import { disputeDropped, mergeUndecided, planMerge } from "./undecided.js";
 
 const VALUES_PER_WRITE = 1 << 16;
 
@@ -38,12 +37,14 @@ async function writeSettled(
 }
 
 async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep, table: Table): Promise<void> {
-  const plan = planRows(context, step, table);
+  const { plan, document } = await planMerge(context, step, table);
   const rule = plan.isPlain ? context.arbiter.ruleForAll(table.name) : undefined;
   const undecided = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
   work.touch(table, step.tables[1].table);
+  const rows = mergeUndecided(context, plan);
   if (rule) context.arbiter.count(undecided);
-  else if (undecided > 0) await writeSettled(context, work, table, mergeUndecided(context, plan));
+  else if (undecided > 0) await writeSettled(context, work, table, document?.guarded(rows) ?? rows);
+  await document?.settleSubtrees(work);
 }
 
 /** Returns whether the table stays. */

@@ -3,11 +3,11 @@ import type { Conflict, ConflictOptions } from "../repo/merge-api.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import { type SidesToMerge, sidesByStatements } from "./by-statements.js";
 import type { MergeContext } from "./context.js";
-import { planTables } from "./plan.js";
+import type { Cells, Dispute } from "./dispute.js";
+import { planTables, type TableStep } from "./plan.js";
 import { Resolver } from "./resolver.js";
-import { planRows } from "./row-plan.js";
 import { findAncestors, sidesOfMerge, sidesOfPick, type Workshop } from "./sides.js";
-import { disputeDropped, mergeUndecided } from "./undecided.js";
+import { disputeDropped, mergeUndecided, planMerge } from "./undecided.js";
 
 /** Undefined when one commit is an ancestor of the other. It may write the rows of a virtual base. */
 export async function sidesToList(
@@ -22,6 +22,13 @@ export async function sidesToList(
   if (ancestors.bases.includes(into.id) || ancestors.bases.includes(source.id)) return undefined;
   if (options.statements) return sidesByStatements(shop, ancestors, into, source, options);
   return { sides: await sidesOfMerge(shop, ancestors, into, source) };
+}
+
+async function undecidedIn(context: MergeContext, step: TableStep): Promise<AsyncIterable<Cells | Dispute>> {
+  if (step.action === "take") return disputeDropped(context, step, step.table);
+  const { plan, document } = await planMerge(context, step, step.table);
+  const rows = mergeUndecided(context, plan);
+  return document?.allDisputes(rows) ?? rows;
 }
 
 /** Those that `options` leave open: of schemas first, then by table and key, with statements' last. It releases what it is given. */
@@ -43,11 +50,7 @@ export async function* listConflicts(
     const steps = await planTables(context);
     yield* arbiter.openSchemaConflicts;
     for (const step of steps) {
-      const rows =
-        step.action === "take"
-          ? disputeDropped(context, step, step.table)
-          : mergeUndecided(context, planRows(context, step, step.table));
-      for await (const row of rows) {
+      for await (const row of await undecidedIn(context, step)) {
         if (!(row instanceof Map) && arbiter.settle(row) === undefined) yield row.conflict;
       }
     }

@@ -1,5 +1,6 @@
 /** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
 import { Comparison, type TableVersion } from "../repo/comparison.js";
+import { isDocumentTable } from "../repo/document-rows.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../schema/definition.js";
 import { describeTable, schemaDifferences } from "../schema/differences.js";
@@ -100,7 +101,9 @@ async function mergeDropped(context: MergeContext, versions: Match<TableVersion>
   if (!haveSameSchema(base, kept) || isTableInDoubt(context, [base.table.schema, kept.table.schema])) {
     return chooseWhole(context, versions);
   }
-  const { added, modified } = await new Comparison(base, kept).counts(context.check);
+  const { added, modified, removed } = await new Comparison(base, kept).counts(context.check);
+  // Some of a document's rows are no document, and removing a node is an edit of its parent.
+  if (isDocumentTable(kept.table.schema) && added + modified + removed > 0) return chooseWhole(context, versions);
   if (added + modified === 0) return { outcome: null };
   return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
 }

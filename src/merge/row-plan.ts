@@ -132,3 +132,13 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
     own.rule === "conflict" && isOrdinary(own) && MERGE_SIDES.every((side) => own.held[side] === own.column.type);
   return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isPlain) };
 }
+
+/** The same merge with fewer rows in some views, and only the doubts about the keys that pass. */
+export function narrowed(
+  plan: RowPlan,
+  views: Partial<Record<MergeSide, View>>,
+  passes: (key: RowDoubt["key"]) => boolean,
+): RowPlan {
+  const doubts = new Map([...plan.doubts].filter(([, { key }]) => passes(key)));
+  return { ...plan, doubts, input: { ...plan.input, ...views, policy: encodePolicy({ ...plan, doubts }) } };
+}

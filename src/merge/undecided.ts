@@ -5,15 +5,30 @@ import type { DiffRow } from "../repo/api.js";
 import { recordBatches } from "../repo/batches.js";
 import { Comparison } from "../repo/comparison.js";
 import { plainRows } from "../repo/conveniences.js";
+import { isDocumentTable } from "../repo/document-rows.js";
 import type { MergeSide } from "../repo/merge-api.js";
 import type { Table } from "../schema/table.js";
 import type { ColumnSchema, Row } from "../schema/types.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, Dispute } from "./dispute.js";
-import type { TakeStep } from "./plan.js";
+import type { DocumentMerge } from "./document.js";
+import type { RowsStep, TakeStep } from "./plan.js";
 import { type DateOfChange, RowMerger, type UndecidedRow } from "./row.js";
 import { rowDispute } from "./row-dispute.js";
-import type { ColumnPlan, RowPlan } from "./row-plan.js";
+import { type ColumnPlan, planRows, type RowPlan } from "./row-plan.js";
+
+/** For a document, the plan leaves out what `document` settles. */
+export async function planMerge(
+  context: MergeContext,
+  step: RowsStep,
+  table: Table,
+): Promise<{ plan: RowPlan; document?: DocumentMerge }> {
+  const plan = planRows(context, step, table);
+  const forms = [table, ...step.tables.flatMap((version) => version?.table ?? [])];
+  if (!forms.every(({ schema }) => isDocumentTable({ ...schema, name: table.name }))) return { plan };
+  const document = await (await import("./document.js")).DocumentMerge.plan(context, plan);
+  return { plan: document.plan, document };
+}
 
 function readUndecided({ check }: MergeContext, { table, columns, input }: RowPlan): AsyncIterable<UndecidedRow> {
   const held = (side: MergeSide): ColumnSchema[] =>

@@ -3,6 +3,7 @@ import type { RecordBatch, Table } from "apache-arrow";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
+import type { Documents } from "./doc-api.js";
 import type * as history from "./history-api.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import type { Rdf } from "./rdf-api.js";
@@ -268,6 +269,8 @@ export interface Transaction extends Reader<Record<never, never>> {
 export interface Repository extends Reader<ReadOptions>, Upkeep, Transfers {
   /** RDF graphs, and SPARQL. */
   readonly rdf: Rdf;
+  /** Keyed XML and JSON documents. */
+  readonly doc: Documents;
 
   scan(table: string, options?: ScanOptions & ReadOptions & PartOptions): AsyncIterable<RecordBatch>;
   rows(table: string, options?: ScanOptions & ReadOptions & PartOptions): AsyncIterable<Row>;

@@ -4,6 +4,7 @@ import type { IndexSurvey } from "../engine/addon.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { HistoryQueries } from "../history/queries.js";
+import { momentsOf } from "../history/timeline.js";
 import { listConflicts, sidesToList } from "../merge/conflicts.js";
 import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { Workshop } from "../merge/sides.js";
@@ -15,11 +16,12 @@ import type { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
 import type { Core } from "./core.js";
 import { countChanges, diffSchemas, diffTable } from "./diff.js";
+import type { Documents } from "./doc-api.js";
 import type { FeatureHost } from "./features.js";
 import { ancestry } from "./graph.js";
 import type { GuardedRefs } from "./guarded-refs.js";
 import type * as history from "./history-api.js";
-import { lazyRdf } from "./lazy-features.js";
+import { lazyDocuments, lazyRdf } from "./lazy-features.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "./merging.js";
 import { publicCommit, type StoredCommit, statementsIn } from "./metadata.js";
@@ -52,6 +54,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   readonly #history: HistoryQueries;
   readonly #host: TransactionHost;
   #rdf: Rdf | undefined;
+  #doc: Documents | undefined;
 
   constructor(core: Core, caller?: Standing) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
@@ -92,6 +95,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   get rdf(): Rdf {
     this.#rdf ??= lazyRdf(() => this.#core.features.rdf(this.#featureHost()));
     return this.#rdf;
+  }
+
+  get doc(): Documents {
+    this.#doc ??= lazyDocuments(() => this.#core.features.doc(this.#featureHost()));
+    return this.#doc;
   }
 
   async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
@@ -464,6 +472,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       audience: this.#refs.maySeeAll ? this.#core : this,
       checker: (options) => this.checker(options),
       checkout: (revisions, check) => this.#checkoutEach(revisions, check),
+      momentsOf: ({ commit }, table, check) =>
+        momentsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
     };
   }
 

@@ -1,7 +1,12 @@
 /** What a repository gives to the features that lie above it. They are handed in when it opens, and load on first use. */
 import type { Check } from "../engine/pace.js";
+import { cancelled } from "../errors.js";
+import type { TableMoment } from "../history/timeline.js";
+import type { Table } from "../schema/table.js";
+import { interruptible } from "../waiting.js";
 import type { Admission } from "./admission.js";
 import type { Cancellable, Repository, Revision } from "./api.js";
+import type { Documents } from "./doc-api.js";
 import type { Rdf } from "./rdf-api.js";
 import type { Snapshot } from "./snapshot.js";
 import type { SqlEngine } from "./sql-engine.js";
@@ -18,9 +23,23 @@ export interface FeatureHost {
   checker(options: Cancellable): Check;
   /** The versions are those of one moment. */
   checkout(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]>;
+  /** The commits of a version's own line that changed one of its tables, oldest first. */
+  momentsOf(version: Snapshot, table: Table, check: Check): Promise<TableMoment[]>;
 }
 
 export interface Features {
   sql(admission: Admission): Promise<SqlEngine>;
   rdf(host: FeatureHost): Promise<Rdf>;
+  doc(host: FeatureHost): Promise<Documents>;
+}
+
+/** A caller's stream, which is not waited for once the call is cancelled or the repository closes. */
+export function untilStopped<Item>(
+  { closing }: FeatureHost,
+  { signal }: Cancellable,
+  items: AsyncIterable<Item>,
+): AsyncIterable<Item> {
+  return interruptible(items, [closing, signal], (aborted) =>
+    aborted === closing ? closing.reason : cancelled(aborted),
+  );
 }

@@ -1,5 +1,6 @@
 /** Stands in for a feature of a repository until its first call has loaded it. */
 import { shallowCopy } from "./conveniences.js";
+import type { Documents } from "./doc-api.js";
 import type { Rdf } from "./rdf-api.js";
 
 type Method = (...args: unknown[]) => unknown;
@@ -44,4 +45,16 @@ export const lazyRdf = lazily<Rdf>({
   source: "call",
   query: "call",
   update: "call",
+});
+
+export const lazyDocuments = lazily<Documents>({
+  list: "call",
+  add: "call",
+  drop: "call",
+  keys: "call",
+  get: "call",
+  read: "stream",
+  diff: "stream",
+  history: "stream",
+  archive: "stream",
 });

@@ -31,8 +31,9 @@ import type {
   WriteOptions,
 } from "../repo/api.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction } from "../repo/conveniences.js";
+import type { Documents } from "../repo/doc-api.js";
 import type * as history from "../repo/history-api.js";
-import { lazyRdf } from "../repo/lazy-features.js";
+import { lazyDocuments, lazyRdf } from "../repo/lazy-features.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../repo/merge-api.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "../repo/merging.js";
 import { checkOptions, checkText } from "../repo/options.js";
@@ -77,6 +78,9 @@ function diffRequest(options: TableDiffOptions): Sent<"DiffStatRequest"> {
 
 class RemoteRepository extends RemoteReader implements Repository {
   readonly rdf: Rdf = lazyRdf(async () => (await import("./client/graphs.js")).remoteRdf(this, this.#connection));
+  readonly doc: Documents = lazyDocuments(async () =>
+    (await import("./client/documents.js")).remoteDocuments(this, this.#connection),
+  );
   readonly #connection: Connection;
 
   constructor(connection: Connection) {

@@ -5,8 +5,8 @@ import type { GraphFormat, PatternOptions, Triple, TripleHistory } from "../../r
 import type { GlobalFlags, ReadFlags } from "../flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
 import { withRepository } from "../location.js";
-import { print, printLines } from "../print.js";
-import { counted, escapeControls, shortId, tell } from "../terminal.js";
+import { print, printText } from "../print.js";
+import { counted, shortId, tell } from "../terminal.js";
 
 type PatternFlags = GlobalFlags & Partial<Triple> & { limit?: number };
 
@@ -25,11 +25,6 @@ async function* byInterval(triples: AsyncIterable<TripleHistory>): AsyncGenerato
     for (const interval of intervals) yield { ...triple, ...interval };
 }
 
-/** The escapes mean the same in both formats. */
-async function* safeForTerminal(content: AsyncIterable<string>): AsyncGenerator<string> {
-  for await (const text of content) yield text.split("\n").map(escapeControls).join("\n");
-}
-
 export const commands = {
   graphs: {
     run: (flags: ReadFlags): Promise<void> =>
@@ -44,12 +39,7 @@ export const commands = {
         const { at, except, fileFormat: format } = flags;
         const options = { at, except, format, prefixes: Object.fromEntries(flags.prefix ?? []) };
         if (path === "-") {
-          await exportGraphTo(
-            repository,
-            graph,
-            (text) => printLines(process.stdout.isTTY ? safeForTerminal(text) : text),
-            options,
-          );
+          await exportGraphTo(repository, graph, printText, options);
           return;
         }
         const { triples, commit } = await repository.rdf.export(graph, path, options);

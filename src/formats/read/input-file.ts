@@ -40,6 +40,18 @@ export class InputFile {
     }
   }
 
+  /** A temporary copy of `content`. An error that `content` throws comes through as it is. */
+  static async of(name: string, content: AsyncIterable<Uint8Array>): Promise<InputFile> {
+    const handle = await spool(content).catch((cause) => {
+      throw (cause as NodeJS.ErrnoException).syscall === "mkdtemp" || cause.syscall === "write"
+        ? unreadable(name, cause)
+        : cause;
+    });
+    const input = new InputFile(name, handle);
+    input.#sizeBytes = (await handle.stat()).size;
+    return input;
+  }
+
   get sizeBytes(): number {
     return this.#sizeBytes;
   }

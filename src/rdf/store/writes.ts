@@ -1,11 +1,9 @@
 /** The calls that commit to a graph. */
 import { basename } from "node:path";
-import { cancelled } from "../../errors.js";
 import type { CommitResult } from "../../repo/api.js";
 import { commitWork } from "../../repo/conveniences.js";
-import type { FeatureHost } from "../../repo/features.js";
+import { type FeatureHost, untilStopped } from "../../repo/features.js";
 import type { GraphImportOptions, GraphWriteOptions, GraphWriteResult } from "../../repo/rdf-api.js";
-import { interruptible } from "../../waiting.js";
 import type { GraphWrite } from "../checked-rdf.js";
 import type { Terms } from "../terms.js";
 import type { OpenSource } from "../triple-source.js";
@@ -25,14 +23,10 @@ export async function writeGraph(
   options: GraphImportOptions,
 ): Promise<GraphWriteResult> {
   const { graph, isWhole, add, remove } = write;
-  const untilStopped = <Item>(items: AsyncIterable<Item>): AsyncIterable<Item> =>
-    interruptible(items, [host.closing, options.signal], (signal) =>
-      signal === host.closing ? signal.reason : cancelled(signal),
-    );
   const read = (source: OpenSource, remainder?: Remainder): AsyncIterable<readonly Terms[]> =>
     "text" in source
-      ? triplesOfText({ ...source, text: untilStopped(source.text) }, options.base, remainder)
-      : untilStopped(source.batches);
+      ? triplesOfText({ ...source, text: untilStopped(host, options, source.text) }, options.base, remainder)
+      : untilStopped(host, options, source.batches);
   let counts = { added: 0, removed: 0 };
   const result = await commitWork(host.repository, options, messageOf(write), async (transaction) => {
     const writer = new GraphWriter(transaction, host.checker(options));

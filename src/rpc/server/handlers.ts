@@ -11,6 +11,7 @@ import type { Received, Sent } from "../protocol.js";
 import { textBytes } from "../values.js";
 import type { RunningCalls } from "./calls.js";
 import { diff, diffSchemas, diffStat } from "./comparisons.js";
+import * as documents from "./documents.js";
 import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
@@ -97,6 +98,15 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
     CountTriples: calls.unary(graphs.count),
     SparqlQuery: calls.streaming(graphs.query),
     SparqlUpdate: calls.unary(graphs.update),
+
+    AddDocument: calls.duplex((repository, call, signal) => documents.add(repository, call, signal, idleTimeoutMs)),
+    DropDocument: calls.unary(documents.drop),
+    GetDocumentKeys: calls.unary(documents.keys),
+    SuggestKeys: calls.unary(documents.suggest),
+    ReadDocument: calls.streaming(documents.read),
+    DiffDocument: calls.streaming(documents.diff),
+    DocumentHistory: calls.streaming(documents.history),
+    ArchiveDocument: calls.streaming(documents.archive),
 
     ListRemotes: calls.streaming(listRemotes),
     SetRemote: calls.unary(setRemote),

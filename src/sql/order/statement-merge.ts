@@ -1,5 +1,7 @@
 /** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/statements.md. */
+
 import { show } from "../../errors.js";
+import { isDocumentTable } from "../../repo/document-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repo/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
@@ -25,7 +27,8 @@ function sharedTables({ base }: StatementRequest, sides: readonly [SideHistory, 
     }
   }
   return base.tables.all.filter((table) => {
-    if (!sides.every((side) => side.hasWorkedOn(table))) return false;
+    // Only the merge of rows knows that a document is a tree.
+    if (isDocumentTable(table.schema) || !sides.every((side) => side.hasWorkedOn(table))) return false;
     const [redefinition] = sides.flatMap((side) => side.firstRedefinitionOf(table) ?? []);
     if (redefinition && sides.some((side) => side.firstStatementOn(table.schema.id)))
       refuseStep(

@@ -1,0 +1,119 @@
+import { convertToUtf8, textOf } from "../../formats/read/decode.js";
+import { InputFile } from "../../formats/read/input-file.js";
+import { suggestKeys } from "../../index.js";
+import type { Repository } from "../../repo/api.js";
+import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
+import type { DocumentAddResult, NodeInterval } from "../../repo/doc-api.js";
+import { commitOptions } from "../commit-options.js";
+import { UsageError } from "../exit-status.js";
+import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags.js";
+import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
+import { withRepository } from "../location.js";
+import { print, printText } from "../print.js";
+import { describeCounts, shortId, tell } from "../terminal.js";
+
+async function readKeyFile(path: string): Promise<string> {
+  const file = await InputFile.open(path);
+  try {
+    await convertToUtf8(file, "utf-8");
+    let keys = "";
+    for await (const text of textOf(file)) keys += text;
+    return keys;
+  } finally {
+    await file.close();
+  }
+}
+
+async function add(
+  flags: WriteFlags & { keys?: string; encoding?: string },
+  name: string,
+  path: string,
+): Promise<void> {
+  const { branch = DEFAULT_BRANCH, encoding } = flags;
+  if (path === "-" && flags.keys === "-")
+    throw new UsageError("standard input cannot be both the document and its keys");
+  const keys = flags.keys === undefined ? undefined : await readKeyFile(flags.keys);
+  // A pipe is read first, since what writes to it may have the repository open.
+  const piped = path === "-" ? await InputFile.open(path) : undefined;
+  const work = async (repository: Repository): Promise<DocumentAddResult> => {
+    const options = { ...(await commitOptions(repository, flags)), branch, keys, encoding };
+    return repository.doc.add(name, piped ? { text: piped.chunks(), name: piped.name } : path, options);
+  };
+  const result = await withRepository(flags, work, { create: true }).finally(() => piped?.close());
+  if (result.unkeyed.length > 0)
+    tell(
+      `note: no key covers ${result.unkeyed.join(", ")}, so what repeats there is kept whole; "coppice doc keys" suggests some`,
+    );
+  tell(
+    result.changed
+      ? `committed ${shortId(result.id)} to ${branch}: ${describeCounts(result)} in ${name}`
+      : `nothing to commit: no changes to ${name} on ${branch}`,
+  );
+}
+
+async function keys(
+  { of: name, encoding, ...flags }: ReadFlags & { of?: string; encoding?: string },
+  path?: string,
+): Promise<void> {
+  if ((name === undefined) === (path === undefined))
+    throw new UsageError("give a file to suggest keys for, or --of a document");
+  if (path !== undefined) return printText([await suggestKeys(path, { encoding })]);
+  await withRepository(flags, async ({ doc }) => printText([await doc.keys(name as string, { at: flags.at })]));
+}
+
+async function* withVersions(
+  intervals: AsyncIterable<NodeInterval>,
+): AsyncGenerator<NodeInterval & { versions: string }> {
+  for await (const interval of intervals) {
+    const { firstVersion, lastVersion } = interval;
+    yield {
+      ...interval,
+      versions: firstVersion === lastVersion ? `${firstVersion}` : `${firstVersion}-${lastVersion}`,
+    };
+  }
+}
+
+export const commands = {
+  add: { run: add },
+  drop: {
+    run: (flags: WriteFlags, name: string): Promise<void> =>
+      withRepository(flags, async (repository) => {
+        const { branch = DEFAULT_BRANCH } = flags;
+        const { id } = await repository.doc.drop(name, { ...(await commitOptions(repository, flags)), branch });
+        tell(`committed ${shortId(id)} to ${branch}: dropped ${name}`);
+      }),
+  },
+  keys: { run: keys },
+  list: {
+    run: (flags: ReadFlags): Promise<void> =>
+      withRepository(flags, async ({ doc }) => {
+        const names = await doc.list({ at: flags.at });
+        await print(flags.format, { columns: ["document"], items: names.map((document) => ({ document })) });
+      }),
+  },
+  get: {
+    run: (flags: ReadFlags, name: string, path?: string): Promise<void> =>
+      withRepository(flags, ({ doc }) => printText(doc.read(name, { at: flags.at, path }))),
+  },
+  diff: {
+    run: (flags: GlobalFlags, name: string, from: string, to: string, path?: string): Promise<void> =>
+      withRepository(flags, ({ doc }) =>
+        print(flags.format, { columns: ["op", "path", "before", "after"], items: doc.diff(name, { from, to, path }) }),
+      ),
+  },
+  history: {
+    run: (flags: ReadFlags, name: string, path: string): Promise<void> =>
+      withRepository(flags, ({ doc }) => {
+        const items = withVersions(doc.history(name, path, { at: flags.at }));
+        return print(flags.format, {
+          columns: ["versions", "value", ...INTERVAL_COLUMNS],
+          items,
+          abridge: abridgeInterval,
+        });
+      }),
+  },
+  archive: {
+    run: (flags: ReadFlags, name: string): Promise<void> =>
+      withRepository(flags, ({ doc }) => printText(doc.archive(name, { at: flags.at }))),
+  },
+};

@@ -1,0 +1,49 @@
+/** The limits on a document that is read, and the error for one that cannot be. */
+import type { ErrorCode } from "../../errors.js";
+
+export const MAX_DEPTH = 256;
+/** Of what has to be held until it ends: one value, or content that no key takes apart. */
+export const MAX_HELD_CHARACTERS = 16 << 20;
+/** An element or item that is larger gives up its keyed children as they come. */
+export const STREAMED_CHARACTERS = 2 << 20;
+
+export class DocumentProblem extends Error {
+  constructor(
+    problem: string,
+    readonly line: number,
+    readonly code: ErrorCode = "INVALID_FILE",
+  ) {
+    super(problem);
+  }
+}
+
+export function tooDeep(line: number): DocumentProblem {
+  return new DocumentProblem(`the document is nested more than ${MAX_DEPTH} deep`, line, "LIMIT_EXCEEDED");
+}
+
+export function tooMuchHeld(what: string, line: number): DocumentProblem {
+  const problem = `${what} has more than ${MAX_HELD_CHARACTERS} characters that no key takes apart`;
+  return new DocumentProblem(
+    `${problem}; give what repeats in it a key, as "coppice doc keys" suggests`,
+    line,
+    "LIMIT_EXCEEDED",
+  );
+}
+
+export function brokenKey(problem: string, line: number): DocumentProblem {
+  return new DocumentProblem(`${problem}; correct the file, or give other keys`, line, "DUPLICATE_KEY");
+}
+
+export function missingKey(what: string, label: string, line: number): DocumentProblem {
+  return new DocumentProblem(
+    `${what} lacks ${label}, which is part of its key; correct the file, or give other keys`,
+    line,
+    "NULL_KEY",
+  );
+}
+
+/** Takes a document's text piece by piece, and throws `DocumentProblem`. */
+export interface TextReader {
+  write(text: string): void;
+  end(): void;
+}

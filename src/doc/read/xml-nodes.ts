@@ -1,0 +1,142 @@
+/**
+ * Turns XML into nodes as it is read. What an element becomes shows only at its end, so it is held until then. But one
+ * that grows large is taken to be keyed and free of text, and gives up its children one by one.
+ */
+import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
+import type { KeyRule } from "../keys.js";
+import { shownPath } from "../paths.js";
+import type { NodeSink } from "./node-sink.js";
+import { DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
+import {
+  type Content,
+  type Element,
+  emitElement,
+  isElement,
+  isInstruction,
+  isText,
+  keyValueOf,
+  repeatedNames,
+  stepOf,
+} from "./xml-elements.js";
+import type { Attribute, XmlListener } from "./xml-reader.js";
+
+interface Streaming {
+  readonly path: string;
+  /** The size of what is still in the element's content. */
+  held: number;
+  /** The lines of the children that it has given up as the only ones of their names. */
+  readonly singles: Map<string, number>;
+}
+
+interface OpenElement extends Element {
+  readonly start: number;
+  streaming: Streaming | undefined;
+}
+
+const sizeOf = (item: Content): number =>
+  typeof item === "string" ? item.length : isElement(item) ? item.size : item.markup.length;
+
+export class XmlNodes implements XmlListener {
+  readonly #open: OpenElement[] = [];
+  /** Undefined once the root element has begun. */
+  #prolog: string | undefined = "";
+
+  constructor(
+    private readonly rules: KeyRule,
+    private readonly sink: NodeSink,
+  ) {}
+
+  open(name: string, attributes: readonly Attribute[], line: number, start: number): void {
+    const parent = this.#open.at(-1);
+    if (!parent) this.sink.node(ROOT_PATH, `${SHAPES.document} ${name}`, this.#prolog ?? "", line);
+    this.#prolog = undefined;
+    const earlier = parent?.streaming?.singles.get(name);
+    if (earlier !== undefined) {
+      const problem = `${shownPath(`${parent?.streaming?.path}${name}/`)} has no key, and is on lines ${earlier} and ${line}`;
+      throw new DocumentProblem(`${problem}, among too much to keep whole; give it a key`, line, "LIMIT_EXCEEDED");
+    }
+    const space = attributes.find((attribute) => attribute.name === "xml:space");
+    const keepsSpace = space ? space.value === "preserve" : (parent?.keepsSpace ?? false);
+    const rule = (parent ? parent.rule : this.rules)?.child(name);
+    this.#open.push({ name, attributes, line, rule, keepsSpace, content: [], size: 0, start, streaming: undefined });
+  }
+
+  close(position: number): void {
+    const [element, parent] = [this.#open.pop() as OpenElement, this.#open.at(-1)];
+    // Its start tag counts too.
+    element.size =
+      position -
+      element.start +
+      element.attributes.reduce((sum, { name, value }) => sum + name.length + value.length, element.name.length);
+    if (element.streaming) emitElement(element, element.streaming.path, this.sink, true);
+    else if (parent) this.#add(parent, element);
+    else emitElement(element, ROOT_PATH + stepOf(element, ROOT_PATH), this.sink);
+  }
+
+  text(text: string, line: number): void {
+    const parent = this.#open.at(-1) as OpenElement;
+    if (parent.streaming && isText(text, parent)) {
+      const problem = `${shownPath(parent.streaming.path)} has text beside more than ${STREAMED_CHARACTERS} characters of keyed elements`;
+      throw new DocumentProblem(`${problem}; put the text in an element of its own`, line, "LIMIT_EXCEEDED");
+    }
+    this.#add(parent, text);
+  }
+
+  markup(markup: string): void {
+    const parent = this.#open.at(-1);
+    if (parent) this.#add(parent, { markup });
+    else if (this.#prolog !== undefined) this.#prolog += `${markup}\n`;
+    if ((this.#prolog?.length ?? 0) > MAX_HELD_CHARACTERS) throw tooMuchHeld("what comes before the root element", 1);
+  }
+
+  pause(position: number): void {
+    for (const [depth, element] of this.#open.entries()) {
+      const [parent, size] = [this.#open[depth - 1], position - element.start];
+      const isWorthIt = size > (element.rule?.children.size ? STREAMED_CHARACTERS : MAX_HELD_CHARACTERS);
+      if (!element.streaming && isWorthIt) this.#tryStreaming(element, parent, size > MAX_HELD_CHARACTERS);
+      if (element.streaming) {
+        if (element.streaming.held > MAX_HELD_CHARACTERS) this.#giveUpSingles(element, element.streaming);
+        continue;
+      }
+      if (size <= MAX_HELD_CHARACTERS) return;
+      throw tooMuchHeld(shownPath(`${parent?.streaming?.path ?? ROOT_PATH}${element.name}/`), element.line);
+    }
+  }
+
+  #add(parent: OpenElement, item: Content): void {
+    const { streaming } = parent;
+    if (streaming && isElement(item) && item.rule?.key) {
+      emitElement(item, streaming.path + stepOf(item, streaming.path), this.sink);
+    } else if (!streaming || isElement(item) || isInstruction(item)) {
+      parent.content.push(item);
+      if (streaming) streaming.held += sizeOf(item);
+    }
+  }
+
+  /** Unless `isForced`, only an element with keyed children, or with one open that may have some, starts. */
+  #tryStreaming(element: OpenElement, parent: OpenElement | undefined, isForced: boolean): void {
+    const { name, rule, content } = element;
+    const above = parent?.streaming?.path ?? ROOT_PATH;
+    if (rule?.isWhole || content.some((item) => isText(item, element))) return;
+    if (!isForced && repeatedNames(content).size > 0 && !content.some((item) => isElement(item) && item.rule?.key))
+      return;
+    if (rule?.key?.some((field) => keyValueOf(element, field, above) === undefined)) return;
+    if (!rule?.key && parent?.content.some((item) => isElement(item) && item.name === name)) return;
+    if (!rule?.key) parent?.streaming?.singles.set(name, element.line);
+    element.streaming = { path: above + stepOf(element, above), held: 0, singles: new Map() };
+    element.content = [];
+    for (const item of content) this.#add(element, item);
+  }
+
+  #giveUpSingles(element: OpenElement, streaming: Streaming): void {
+    const repeated = repeatedNames(element.content);
+    element.content = element.content.filter((item) => {
+      if (!isElement(item) || repeated.has(item.name)) return true;
+      emitElement(item, `${streaming.path}${item.name}/`, this.sink);
+      streaming.singles.set(item.name, item.line);
+      streaming.held -= item.size;
+      return false;
+    });
+    if (streaming.held > MAX_HELD_CHARACTERS) throw tooMuchHeld(shownPath(streaming.path), element.line);
+  }
+}

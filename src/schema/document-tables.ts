@@ -1,0 +1,78 @@
+/**
+ * The tables that hold documents, with a row for each node. This is here so that merges know them without `src/doc`.
+ *
+ * A node's key is its keyed path with a `/` after each step, so its subtree is the keys that start with its own. The
+ * row with the empty path has the document's format and keys as its shape.
+ */
+import type { TableDefinition } from "./types.js";
+
+const DOCUMENT_PREFIX = "doc:";
+
+export const DOCUMENT_DEFINITION = {
+  columns: [
+    { name: "path", type: "text" },
+    { name: "shape", type: "text", nullable: false },
+    { name: "value", type: "text", nullable: false },
+  ],
+  key: ["path"],
+  mergeBy: "row",
+} as const satisfies TableDefinition;
+
+export const [HEADING_PATH, ROOT_PATH] = ["", "/"];
+
+/** What a node is, and so what its value holds and which of its children have rows. Some are followed by names. */
+export const SHAPES = {
+  /** Then the root element's name. The value is the markup before that. */
+  document: "document",
+  attribute: "attribute",
+  /** An element with only characters, which are the value. */
+  text: "text",
+  /** An element whose content is the value, as markup. That marks the place of each child that has a row. */
+  mixed: "mixed",
+  /** Then the names of the children that repeat without a key. Those are the value, as markup, and the others have rows. */
+  elements: "elements",
+  object: "object",
+  /** One whose items are keyed. */
+  array: "array",
+  /** Any other JSON value, as its text. */
+  json: "json",
+} as const;
+
+export interface NodeContent {
+  readonly shape: string;
+  readonly value: string;
+}
+
+export function tableOfDocument(name: string): string {
+  return DOCUMENT_PREFIX + name;
+}
+
+export function documentOfTable(table: string): string | undefined {
+  return table.startsWith(DOCUMENT_PREFIX) ? table.slice(DOCUMENT_PREFIX.length) : undefined;
+}
+
+export function documentsIn(tables: readonly { readonly name: string }[]): string[] {
+  return tables.flatMap(({ name }) => documentOfTable(name) ?? []);
+}
+
+/** The least text that follows all which start with `prefix`. That ends in an ASCII character. */
+export function afterPrefix(prefix: string): string {
+  return prefix === HEADING_PATH
+    ? "0"
+    : prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
+}
+
+/** Whether an XML element of that shape keeps its children of that name in its value. Undefined for any other node. */
+function holdsInValue(shape: string, name: string): boolean | undefined {
+  const [kind, ...names] = shape.split(" ");
+  if (kind === SHAPES.elements) return names.includes(name);
+  return kind === SHAPES.text || kind === SHAPES.mixed ? !name.startsWith("@") : undefined;
+}
+
+/** Whether two shapes of a node disagree on what lies below it at `rest`. Undefined is the shape of no node. */
+export function shapesDisagreeAt(a: string | undefined, b: string | undefined, rest: string): boolean {
+  if (a === b) return false;
+  const name = /^[^[/]*/.exec(rest)?.[0] ?? "";
+  const [inA, inB] = [a, b].map((shape) => (shape === undefined ? undefined : holdsInValue(shape, name)));
+  return inA === undefined || inB === undefined || inA !== inB;
+}
