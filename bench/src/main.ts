@@ -9,6 +9,7 @@ import { bulkLoad } from "./measures/bulk-load.js";
 import { cloneOverGrpc } from "./measures/clone.js";
 import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
 import { type DiskUse, diskAfterMerge, diskOfVersions } from "./measures/disk.js";
+import { diskOfDocument } from "./measures/documents.js";
 import { csvImport, sqlQueries } from "./measures/files-and-sql.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
@@ -24,7 +25,9 @@ import { formatAccuracies, formatDisk, formatMemory, formatPolicies, formatRepor
 import { loadPair, type Setting } from "./setting.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28];
+const ALL_ROWS = [
+  1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29,
+];
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -124,6 +127,7 @@ if (data) {
   await measureInto(disk, 26, "schemaorg", () => diskOfGraph(setting, data));
 }
 await measure(27, "a long history", () => longGraphHistory(setting));
+await measureInto(disk, 29, "a large document", () => diskOfDocument(setting));
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;

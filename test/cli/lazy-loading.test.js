@@ -19,8 +19,8 @@ it("loads no AWS SDK for a remote that is no object store", async () => {
   assert.doesNotMatch(modules, /node_modules\/@(aws-sdk|smithy)/);
 });
 
-it("loads nothing of RDF for a command on tables", async () => {
+it("loads nothing of graphs or documents for a command on tables", async () => {
   const modules = await modulesOf("diff main~1 main");
   assert.match(modules, /dist\/cli\/commands\/diff\.js/);
-  assert.doesNotMatch(modules, /dist\/rdf\/|node_modules\/(n3|@comunica)/);
+  assert.doesNotMatch(modules, /dist\/(rdf|doc)\/|node_modules\/(n3|@comunica|saxes|stream-json)/);
 });

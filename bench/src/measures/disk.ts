@@ -25,6 +25,11 @@ export function bytesIn(folder: string, ending = ""): number {
   return names.reduce((sum, name) => sum + statSync(join(folder, name)).size, 0);
 }
 
+export function gitIn(cwd: string): (...args: string[]) => Buffer {
+  return (...args) =>
+    execFileSync("git", ["-c", "user.name=bench", "-c", "user.email=bench@localhost", ...args], { cwd });
+}
+
 /** Row 10. Neither collects its garbage. */
 export async function diskAfterMerge(setting: Setting, dataset: Dataset): Promise<DiskUse[]> {
   const { repo, dolt, folders } = await loadPair(setting, dataset);
@@ -52,8 +57,7 @@ export async function diskOfVersions(setting: Setting, data: string): Promise<Di
   const source = join(data, "world-cities");
   const [own, ofDolt, ofGit] = [newFolder(setting), newFolder(setting), newFolder(setting)];
   const [repo, dolt] = [await open(own), new DoltLite(ofDolt)];
-  const git = (...args: string[]) =>
-    execFileSync("git", ["-c", "user.name=bench", "-c", "user.email=bench@localhost", ...args], { cwd: ofGit });
+  const git = gitIn(ofGit);
   git("init", "--quiet");
   dolt.db.exec("CREATE TABLE t (name TEXT, country TEXT, subcountry TEXT, geonameid INTEGER PRIMARY KEY)");
   const insert = dolt.db.prepare("INSERT INTO t VALUES (?, ?, ?, ?)");
