@@ -16,6 +16,7 @@ import { awaitedLater } from "../waiting.js";
 import { documentIn, findDocument, readHeading } from "./catalog.js";
 import { shapeOfHeading } from "./heading.js";
 import { type Keys, parseKeys } from "./keys.js";
+import { MAX_PATH_BYTES } from "./names.js";
 import { nameIn, shownPath, stepsOf } from "./paths.js";
 import { DocumentInput, type OpenSource } from "./read/input.js";
 import { JsonNodes } from "./read/json-nodes.js";
@@ -26,8 +27,6 @@ import { XmlNodes } from "./read/xml-nodes.js";
 import { xmlReader } from "./read/xml-reader.js";
 
 const BATCH_BYTES = 4 << 20;
-/** A key may have 16 KiB. */
-const MAX_PATH_BYTES = 16_000;
 const MAX_UNKEYED_PATHS = 10;
 const MAX_UNKEYED_LOOKS = 1000;
 

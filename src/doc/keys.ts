@@ -31,6 +31,11 @@ export class KeyRule {
   /** Their content is part of a key, and so is kept whole. */
   isWhole = false;
 
+  get namesElements(): boolean {
+    for (const name of this.children.keys()) if (!name.startsWith("@")) return true;
+    return false;
+  }
+
   child(spelling: string): KeyRule | undefined {
     return this.children.get(spelling) ?? this.children.get(ANY_NAME);
   }

@@ -4,18 +4,18 @@ import { CoppiceError, show } from "../errors.js";
 import { intervalOf } from "../history/intervals.js";
 import { prepareScan } from "../repo/batches.js";
 import type { DocumentReadOptions, NodeInterval } from "../repo/doc-api.js";
-import { nodePages } from "../repo/document-rows.js";
+import { nodePages, variantAt } from "../repo/document-rows.js";
 import { checkFeatureTable } from "../repo/feature-tables.js";
 import type { FeatureHost } from "../repo/features.js";
 import type { StoredCommit } from "../repo/metadata.js";
 import type { Snapshot } from "../repo/snapshot.js";
-import { DOCUMENT_DEFINITION, HEADING_PATH, ROOT_PATH } from "../schema/document-tables.js";
+import { DOCUMENT_DEFINITION, HEADING_PATH, isJsonShape, ROOT_PATH } from "../schema/document-tables.js";
 import { documentIn, readHeading } from "./catalog.js";
 import { type Heading, notADocument } from "./heading.js";
 import { placeOf, shownPath } from "./paths.js";
 import { compactStyle } from "./reading.js";
 import { ArchiveStyle, runsOf, timestampOf } from "./write/archive-style.js";
-import { readTree, type Tree, type TreeSource, variantAt } from "./write/trees.js";
+import { readTree, type Tree, type TreeSource } from "./write/trees.js";
 import { textOfTree, writeTree } from "./write/writer.js";
 import { INDENT, XML_DECLARATION } from "./write/xml-style.js";
 
@@ -69,9 +69,10 @@ export async function* historyOf(
   );
   for (const [i, firstVersion] of starts.entries()) {
     const [bit, next] = [1n << BigInt(firstVersion - 1), starts[i + 1] as number];
-    if (!variantAt(tree, bit)) continue;
+    const own = variantAt(tree, bit);
+    if (!own) continue;
     check();
-    const value = textOfTree(compactStyle(heading.format, bit), tree, rule);
+    const value = textOfTree(compactStyle(isJsonShape(own.shape) ? "json" : "xml", bit), tree, rule);
     yield {
       firstVersion,
       lastVersion: next - 1,

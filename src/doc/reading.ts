@@ -12,14 +12,15 @@ import {
   afterPrefix,
   HEADING_PATH,
   type NodeContent,
+  PLACE_MARK,
   ROOT_PATH,
   SHAPES,
   tableOfDocument,
 } from "../schema/document-tables.js";
+import { xmlText } from "../schema/xml-text.js";
 import { documentIn, findDocument, readHeading } from "./catalog.js";
 import { type DocumentFormat, type Heading, notADocument } from "./heading.js";
 import { lastStepOf, lineOfPaths, placeOf, ruleAt, shownPath } from "./paths.js";
-import { PLACE_MARK } from "./read/xml-elements.js";
 import { JsonStyle } from "./write/json-style.js";
 import { readTree, type TreeSource } from "./write/trees.js";
 import { type Style, textOfTree, writeTree } from "./write/writer.js";
@@ -89,8 +90,10 @@ export async function* readDocument(host: FeatureHost, name: string, options: Su
   yield "\n";
 }
 
-function ownValueOf(path: string, { shape, value }: NodeContent): string {
+/** Text that is set against markup is given as markup. */
+function ownValueOf(path: string, { shape, value }: NodeContent, other: NodeContent): string {
   if (path === HEADING_PATH) return shape;
+  if (shape === SHAPES.text && other.shape !== shape) return xmlText(value);
   if (shape === SHAPES.object || shape === SHAPES.array) return shape === SHAPES.object ? "{…}" : "[…]";
   return shape === SHAPES.mixed ? value.replace(new RegExp(`${PLACE_MARK}(.*?)/${PLACE_MARK}`, "gs"), "<$1…>") : value;
 }
@@ -120,10 +123,8 @@ export async function* diffDocument(
     const path = key.path as string;
     if (!path.startsWith(below) || (whole !== undefined && path.startsWith(whole))) continue;
     if (op === "modified") {
-      const [old, fresh] = [before, after].map((row) => ownValueOf(path, row as unknown as NodeContent)) as [
-        string,
-        string,
-      ];
+      const [was, is] = [before, after] as unknown as [NodeContent, NodeContent];
+      const [old, fresh] = [ownValueOf(path, was, is), ownValueOf(path, is, was)];
       // The sides of a change of shape alone are among the changes below it.
       if (old !== fresh) yield { op, path: shownPath(path), before: old, after: fresh };
     } else if (path !== HEADING_PATH) {

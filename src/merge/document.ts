@@ -4,7 +4,7 @@ import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../repo/do
 import type { Conflict, MergeSide } from "../repo/merge-api.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import type { WorkingSet } from "../repo/working-set.js";
-import { afterPrefix, SHAPES } from "../schema/document-tables.js";
+import { afterPrefix, disagreementOf, fitsSameChildren, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";
 import { EncodedRows, type RowFeeder } from "../schema/row-source.js";
 import type { Row } from "../schema/types.js";
@@ -12,8 +12,9 @@ import { NOT_IN_XML } from "../schema/xml-text.js";
 import type { MergeContext } from "./context.js";
 import { type Cells, type Dispute, refuseChoice } from "./dispute.js";
 import { Doubts } from "./doubts.js";
+import { missingDeclarations, prefixDeclaredAt } from "./prefixes.js";
 import { narrowed, type RowPlan } from "./row-plan.js";
-import { type Region, surveyTree } from "./tree-conflicts.js";
+import { type Region, surveyTree, type TreeSurvey } from "./tree-conflicts.js";
 
 const FIELDS = ["shape", "value"];
 const CHOOSE_A_SIDE = 'choose "ours", "theirs" or "base"';
@@ -28,13 +29,21 @@ function isJson(text: string): boolean {
 }
 
 /** Only a side's own row is sure to fit the rows around it, and only text and JSON can be checked. */
-function objectionTo(cells: Cells | null, { sides }: Dispute): string | undefined {
+function objectionTo(cells: Cells | null, { sides, conflict }: Dispute): string | undefined {
   const [shape, value] = [sides.ours?.get("shape"), String(cells?.get("value"))];
-  if (!cells) return shape === SHAPES.attribute ? undefined : 'both sides have this node; choose "ours" or "theirs"';
+  const isFreeAttribute = shape === SHAPES.attribute && !prefixDeclaredAt(conflict.key?.path as string);
+  if (!cells) return isFreeAttribute ? undefined : 'both sides have this node; choose "ours" or "theirs"';
   if (cells.get("shape") !== shape) return 'the sides agree on the shape, so it must stay; choose "ours" or "theirs"';
+  if (
+    !fitsSameChildren(
+      { shape: String(shape), value },
+      { shape: String(shape), value: String(sides.ours?.get("value")) },
+    )
+  )
+    return 'the sides agree on the children, so they must stay; choose "ours" or "theirs"';
   if (MERGE_SIDES.some((side) => sides[side]?.get("value") === value)) return undefined;
   if (shape === SHAPES.json) return isJson(value) ? undefined : "the value must be JSON, with any string in quotes";
-  if (shape !== SHAPES.text && shape !== SHAPES.attribute) return `markup cannot be given here; ${CHOOSE_A_SIDE}`;
+  if (shape !== SHAPES.text && !isFreeAttribute) return `markup and namespaces cannot be given here; ${CHOOSE_A_SIDE}`;
   return NOT_IN_XML.test(value) ? "the value has a character that XML cannot hold" : undefined;
 }
 
@@ -60,10 +69,11 @@ function disputeOver(table: string, region: Region): Dispute {
     sides: { base: cellsOf("base"), ours: cellsOf("ours"), theirs: cellsOf("theirs") },
     merged: new Map(),
     accept: () => refuseChoice(`this conflict is over a subtree; ${CHOOSE_A_SIDE}`),
-    objection: (cells) =>
-      (cells ? new Set(cells.values()).size === 1 : kind === "delete")
-        ? undefined
-        : `this conflict is over a subtree; ${CHOOSE_A_SIDE}`,
+    objection: (cells) => {
+      if (!node.base && cells?.get("shape") === "base") return 'the base lacks this node; choose "ours" or "theirs"';
+      const isOneSide = cells ? new Set(cells.values()).size === 1 : kind === "delete";
+      return isOneSide ? undefined : `this conflict is over a subtree; ${CHOOSE_A_SIDE}`;
+    },
     doubt: () => cellsOf("ours"),
   };
 }
@@ -75,22 +85,25 @@ export class DocumentMerge {
   private constructor(
     private readonly context: MergeContext,
     private readonly whole: RowPlan,
-    private readonly conflicts: readonly Region[],
+    private readonly survey: TreeSurvey,
   ) {
     this.#rest = whole;
   }
 
   static async plan(context: MergeContext, whole: RowPlan): Promise<DocumentMerge> {
     const doubted = [...whole.doubts.values()].map(({ key }) => key[0] as string);
-    const { conflicts, keptDeclarations } = await surveyTree(whole.step.tables, doubted, context.check);
-    const merge = new DocumentMerge(context, whole, conflicts);
-    if (conflicts.length + keptDeclarations.length === 0) return merge;
-    // What the base lacks, the side that has it seems to have added.
+    const survey = await surveyTree(whole.step.tables, doubted, context.check);
+    const merge = new DocumentMerge(context, whole, survey);
+    if (survey.conflicts.length === 0) return merge;
     const views = {
-      base: await merge.#without(whole.input.base, keptDeclarations),
-      theirs: await merge.#without(whole.input.theirs, []),
+      base: await merge.#withoutConflicts(whole.input.base),
+      theirs: await merge.#withoutConflicts(whole.input.theirs),
     };
-    merge.#rest = narrowed(whole, views, ([path]) => !conflicts.some((region) => region.includes(path as string)));
+    merge.#rest = narrowed(
+      whole,
+      views,
+      ([path]) => !survey.conflicts.some((region) => region.includes(path as string)),
+    );
     return merge;
   }
 
@@ -106,7 +119,7 @@ export class DocumentMerge {
 
   /** Those, with the conflicts over subtrees among them by path. */
   async *allDisputes(rows: AsyncIterable<Cells | Dispute>): AsyncGenerator<Dispute> {
-    const waiting = this.conflicts.toReversed();
+    const waiting = this.survey.conflicts.toReversed();
     for await (const row of this.guarded(rows)) {
       if (row instanceof Map) continue;
       while (
@@ -121,32 +134,46 @@ export class DocumentMerge {
 
   /** Call it once `work` has the other rows merged. */
   async settleSubtrees(work: WorkingSet): Promise<void> {
-    const { arbiter } = this.context;
-    for (const region of this.conflicts) {
+    const { arbiter, check } = this.context;
+    const { table, input } = this.whole;
+    const chosen: [Region, MergeSide][] = [];
+    for (const region of this.survey.conflicts) {
       if (arbiter instanceof Doubts) {
         await this.#doubt(region, arbiter);
         continue;
       }
-      const outcome = arbiter.settle(disputeOver(this.whole.table.name, region));
+      const outcome = arbiter.settle(disputeOver(table.name, region));
       const side =
         outcome === null ? (region.node.ours ? "theirs" : "ours") : (outcome?.get("shape") as MergeSide | undefined);
-      if (side && side !== "ours") await this.#take(work, region, side);
+      if (side && side !== "ours") chosen.push([region, side]);
     }
+    // An outer choice may leave no room for an inner one, and so comes after it.
+    for (const [region, side] of chosen.reverse()) await this.#take(work, region, side);
+
+    if (this.survey.removedPrefixes.size === 0) return;
+    const views = [work.view(table), input.ours, input.theirs, input.base];
+    const missing = await missingDeclarations({ table, views }, this.survey.removedPrefixes, check);
+    if (missing.length > 0) await this.#write(work, "upsert", [missing]);
   }
 
-  /** The base may differ from both sides anywhere below the node, so all of its subtree is taken. */
+  /** The base may also lack room for rows on which the sides agree. */
   async #take(work: WorkingSet, region: Region, side: MergeSide): Promise<void> {
-    const { table, input } = this.whole;
-    for (const [mode, view] of [
-      ["delete", work.view(table)],
-      ["upsert", input[side]],
-    ] as const) {
-      const feed = async (feeder: RowFeeder): Promise<void> => {
-        for await (const nodes of this.#nodesOf(view, region, side === "base"))
-          await feeder.feed(EncodedRows.of(encodeNodes(nodes)));
-      };
-      await work.write(table, mode, feed, this.context.check);
-    }
+    const { path, base, ours, theirs } = region.node;
+    const isUnfit = side === "base" ? disagreementOf(base, ours ?? theirs) : () => false;
+    const isTaken = (own: string): boolean => region.includes(own) || isUnfit(own.slice(path.length));
+    await this.#write(work, "delete", this.#nodesOf(work.view(this.whole.table), region, isTaken));
+    await this.#write(work, "upsert", this.#nodesOf(this.whole.input[side], region, isTaken));
+  }
+
+  async #write(
+    work: WorkingSet,
+    mode: "delete" | "upsert",
+    pages: AsyncIterable<StoredNode[]> | StoredNode[][],
+  ): Promise<void> {
+    const feed = async (feeder: RowFeeder): Promise<void> => {
+      for await (const nodes of pages) await feeder.feed(EncodedRows.of(encodeNodes(nodes)));
+    };
+    await work.write(this.whole.table, mode, feed, this.context.check);
   }
 
   async #doubt(region: Region, doubts: Doubts): Promise<void> {
@@ -159,11 +186,10 @@ export class DocumentMerge {
     }
   }
 
-  async #without(view: View, paths: readonly string[]): Promise<View> {
+  async #withoutConflicts(view: View): Promise<View> {
     const list = view.checklist();
     try {
-      await list.strike(encodePaths(paths));
-      for (const region of this.conflicts) {
+      for (const region of this.survey.conflicts) {
         for await (const nodes of this.#nodesOf(view, region))
           await list.strike(encodePaths(nodes.map(({ path }) => path)));
       }
@@ -173,11 +199,15 @@ export class DocumentMerge {
     }
   }
 
-  async *#nodesOf(view: View, region: Region, isWholeSubtree = false): AsyncGenerator<StoredNode[]> {
+  async *#nodesOf(
+    view: View,
+    region: Region,
+    isWanted = (path: string): boolean => region.includes(path),
+  ): AsyncGenerator<StoredNode[]> {
     const { path } = region.node;
     for await (const all of nodePages({ table: this.whole.table, views: [view] }, path, afterPrefix(path))) {
       this.context.check();
-      const nodes = isWholeSubtree ? all : all.filter((node) => region.includes(node.path));
+      const nodes = all.filter((node) => isWanted(node.path));
       if (nodes.length > 0) yield nodes;
     }
   }

@@ -4,18 +4,17 @@
  */
 import { createHash, type Hash } from "node:crypto";
 import type { Check } from "../engine/pace.js";
-import { addTo } from "../grouping.js";
 import type { DiffRow } from "../repo/api.js";
 import { Comparison, type TableVersion } from "../repo/comparison.js";
 import { plainRows } from "../repo/conveniences.js";
 import type { MergeSide } from "../repo/merge-api.js";
-import { type NodeContent, SHAPES, shapesDisagreeAt } from "../schema/document-tables.js";
+import { disagreementOf, fitsSameChildren, type NodeContent, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";
 import type { TableTrio } from "./columns.js";
+import { prefixDeclaredAt } from "./prefixes.js";
 
 const SIDES = ["ours", "theirs"] as const;
 type Side = (typeof SIDES)[number];
-const DECLARATION = /^(.*\/)@xmlns:([^/"]+)\/$/s;
 
 /** A node that one side or both have changed. */
 interface Change extends Readonly<Record<MergeSide, NodeContent | null>> {
@@ -33,9 +32,11 @@ interface Edits {
 export class Region {
   readonly #changedBy: Set<Side>;
   readonly #edits: Partial<Record<Side, Edits>> = {};
+  readonly #isDisputed: (rest: string) => boolean;
 
   constructor(readonly node: Change) {
     this.#changedBy = new Set(node.changedBy);
+    this.#isDisputed = disagreementOf(node.ours, node.theirs);
   }
 
   get isConflict(): boolean {
@@ -43,10 +44,8 @@ export class Region {
   }
 
   includes(path: string): boolean {
-    const { path: own, ours, theirs } = this.node;
-    return (
-      path === own || (path.startsWith(own) && shapesDisagreeAt(ours?.shape, theirs?.shape, path.slice(own.length)))
-    );
+    const own = this.node.path;
+    return path === own || (path.startsWith(own) && this.#isDisputed(path.slice(own.length)));
   }
 
   note(change: Change): void {
@@ -108,35 +107,16 @@ async function* bothChanges(tables: TableTrio, doubted: readonly string[], check
   }
 }
 
-/** Of the declarations of prefixes that the other side has removed, by element: those that `side` has made new use of. */
-async function stillUsed(
-  tables: TableTrio,
-  side: Side,
-  removed: Map<string, string[]>,
-  check: Check,
-): Promise<string[]> {
-  const used = new Set<string>();
-  for await (const { key, after } of removed.size > 0 ? changesOf(tables, side, check) : []) {
-    const path = key.path as string;
-    for (let end = path.indexOf("/"); after && end >= 0; end = path.indexOf("/", end + 1)) {
-      const element = path.slice(0, end + 1);
-      for (const prefix of removed.get(element) ?? [])
-        if (`${path.slice(end)} ${after.value}`.includes(`${prefix}:`)) used.add(`${element}@xmlns:${prefix}/`);
-    }
-  }
-  return [...used];
-}
-
 export interface TreeSurvey {
   /** By path. */
   readonly conflicts: readonly Region[];
-  /** The paths of namespace declarations that one side has removed, and that the other's changes need. */
-  readonly keptDeclarations: readonly string[];
+  /** The namespace prefixes of which a side has removed a declaration. */
+  readonly removedPrefixes: ReadonlySet<string>;
 }
 
 export async function surveyTree(tables: TableTrio, doubted: readonly string[], check: Check): Promise<TreeSurvey> {
   const [open, conflicts] = [[] as Region[], [] as Region[]];
-  const keptBy = { ours: new Map<string, string[]>(), theirs: new Map<string, string[]>() };
+  const removedPrefixes = new Set<string>();
   const closeUpTo = (path?: string): void => {
     while (open.length > 0 && !path?.startsWith((open.at(-1) as Region).node.path)) {
       const region = open.pop() as Region;
@@ -147,14 +127,11 @@ export async function surveyTree(tables: TableTrio, doubted: readonly string[], 
     closeUpTo(change.path);
     const region = open.find((each) => each.includes(change.path));
     region?.note(change);
-    if (region || change.ours?.shape === change.theirs?.shape) continue;
-    open.push(new Region(change));
-    const [, element, prefix] = (change.base?.shape === SHAPES.attribute && DECLARATION.exec(change.path)) || [];
-    if (element && prefix && change.changedBy.length === 1)
-      addTo(keptBy[change.ours ? "ours" : "theirs"], element, prefix);
+    if (!region && !fitsSameChildren(change.ours, change.theirs)) open.push(new Region(change));
+    const isRemoved = change.base?.shape === SHAPES.attribute && !(change.ours && change.theirs);
+    const prefix = isRemoved && !region && prefixDeclaredAt(change.path);
+    if (prefix) removedPrefixes.add(prefix);
   }
   closeUpTo();
-  const keptDeclarations: string[] = [];
-  for (const side of SIDES) keptDeclarations.push(...(await stillUsed(tables, side, keptBy[side], check)));
-  return { conflicts: conflicts.sort((a, b) => compareNames(a.node.path, b.node.path)), keptDeclarations };
+  return { conflicts: conflicts.sort((a, b) => compareNames(a.node.path, b.node.path)), removedPrefixes };
 }

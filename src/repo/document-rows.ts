@@ -28,6 +28,10 @@ export interface NodeSource {
   readonly views: readonly View[];
 }
 
+export function variantAt({ variants }: StoredNode, version: bigint): Variant | undefined {
+  return variants.find(({ holders }) => holders & version);
+}
+
 export function isDocumentTable(schema: TableSchema): boolean {
   return documentOfTable(schema.name) !== undefined && hasDefinition(schema, DOCUMENT_DEFINITION);
 }

@@ -22,7 +22,7 @@ export const [HEADING_PATH, ROOT_PATH] = ["", "/"];
 
 /** What a node is, and so what its value holds and which of its children have rows. Some are followed by names. */
 export const SHAPES = {
-  /** Then the root element's name. The value is the markup before that. */
+  /** Then the root element's step. The value is the markup before that. */
   document: "document",
   attribute: "attribute",
   /** An element with only characters, which are the value. */
@@ -37,6 +37,9 @@ export const SHAPES = {
   /** Any other JSON value, as its text. */
   json: "json",
 } as const;
+
+/** In mixed content, the step of a child that has a row lies between two of these, which XML cannot hold. */
+export const PLACE_MARK = "\uffff";
 
 export interface NodeContent {
   readonly shape: string;
@@ -62,17 +65,35 @@ export function afterPrefix(prefix: string): string {
     : prefix.slice(0, -1) + String.fromCharCode(prefix.charCodeAt(prefix.length - 1) + 1);
 }
 
-/** Whether an XML element of that shape keeps its children of that name in its value. Undefined for any other node. */
-function holdsInValue(shape: string, name: string): boolean | undefined {
-  const [kind, ...names] = shape.split(" ");
-  if (kind === SHAPES.elements) return names.includes(name);
-  return kind === SHAPES.text || kind === SHAPES.mixed ? !name.startsWith("@") : undefined;
+export function isJsonShape(shape: string): boolean {
+  return shape === SHAPES.object || shape === SHAPES.array || shape === SHAPES.json;
 }
 
-/** Whether two shapes of a node disagree on what lies below it at `rest`. Undefined is the shape of no node. */
-export function shapesDisagreeAt(a: string | undefined, b: string | undefined, rest: string): boolean {
-  if (a === b) return false;
-  const name = /^[^[/]*/.exec(rest)?.[0] ?? "";
-  const [inA, inB] = [a, b].map((shape) => (shape === undefined ? undefined : holdsInValue(shape, name)));
-  return inA === undefined || inB === undefined || inA !== inB;
+function placesIn({ shape, value }: NodeContent): string[] {
+  return shape === SHAPES.mixed ? value.split(PLACE_MARK).filter((_, i) => i % 2 === 1) : [];
+}
+
+/** Whether two contents of a node, or none, have room for the same rows below it. */
+export function fitsSameChildren(a: NodeContent | null, b: NodeContent | null): boolean {
+  return a?.shape === b?.shape && (!a || !b || placesIn(a).sort().join("") === placesIn(b).sort().join(""));
+}
+
+/** Says where an XML element keeps what is at some path below it. Undefined for any other node. */
+function keeperOf(content: NodeContent | null): ((rest: string) => "value" | "place" | "row") | undefined {
+  const [kind, ...names] = content?.shape.split(" ") ?? [];
+  if (kind === SHAPES.elements) return (rest) => (names.includes(/^[^[/]*/.exec(rest)?.[0] ?? "") ? "value" : "row");
+  if (!content || (kind !== SHAPES.text && kind !== SHAPES.mixed)) return undefined;
+  const places = new Set(placesIn(content));
+  return (rest) => {
+    if (rest.startsWith("@")) return "row";
+    for (const { index } of rest.matchAll(/\//g)) if (places.has(rest.slice(0, index + 1))) return "place";
+    return "value";
+  };
+}
+
+/** Tests the paths below a node, without the node's own, for whether two of its contents disagree on what may be there. */
+export function disagreementOf(a: NodeContent | null, b: NodeContent | null): (rest: string) => boolean {
+  if (fitsSameChildren(a, b)) return () => false;
+  const [inA, inB] = [keeperOf(a), keeperOf(b)];
+  return (rest) => !inA || !inB || inA(rest) !== inB(rest);
 }

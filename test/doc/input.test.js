@@ -143,6 +143,43 @@ test("a document larger than what may be held streams in and out", async (t) => 
   assert.deepEqual(JSON.parse(await repo.doc.get("d")), { items: items.toSorted((a, b) => (a.id < b.id ? -1 : 1)) });
 });
 
+test("large values come back as small ones do", async (t) => {
+  const repo = await openFor(t);
+  const large = "A".repeat(4_300_000);
+  for (const content of [large, `<s>${large}</s>tail`, `<s>${large}</s><!--c--><s/>`, " "]) {
+    await add(repo, `<k id="1">${content}</k>`, { keys: "(/, (k, {@id}))" });
+    assert.ok((await body(repo)) === `<k id="1">${content}</k>`);
+  }
+  for (const text of [`<a b="${large}">caption</a>`, `<a b="${large}"/>`, `<a><g><e id="${large}"/></g><g/></a>`]) {
+    await add(repo, text, { keys: "(/a/g, (e, {@id}))" });
+    assert.ok((await body(repo)) === text);
+  }
+  await fails(add(repo, `{"${large}${large}":1}`), "LIMIT_EXCEEDED", /path .* longer than/);
+  const late = { text: ["<a><g>", ...times(4, (i) => `<e id="${i}">${large}</e>`), "<name/></g></a>"] };
+  const keys = "(/a, (g, {name}))\n(/a/g, (e, {@id}))";
+  await fails(repo.doc.add("d", late, { keys }), "LIMIT_EXCEEDED", /\/a\/g .* its own key before/);
+});
+
+test("text that becomes markup is a change, and a history spans a change of format", async (t) => {
+  const repo = await openFor(t);
+  await add(repo, "<a>Hi &lt;b/&gt;</a>");
+  await add(repo, "<a>Hi <b/></a>");
+  assert.deepEqual(await collect(repo.doc.diff("d", { from: "main~1" })), [
+    { op: "modified", path: "/a", before: "Hi &lt;b/&gt;", after: "Hi <b/>" },
+  ]);
+  await add(repo, '{"a":{"x y":[1]}}');
+  assert.deepEqual(
+    (await collect(repo.doc.history("d", "/a"))).map(({ value }) => value),
+    ["<a>Hi &lt;b/&gt;</a>", "<a>Hi <b/></a>", '{"x y":[1]}'],
+  );
+});
+
+test("white space that an entity brings into an attribute is normalised", async (t) => {
+  const repo = await openFor(t);
+  await add(repo, '<!DOCTYPE a [<!ENTITY e "x\ny">]><a b="&e;&#10;">&e;</a>');
+  assert.equal(await body(repo, { path: "/a" }), '<a b="x y&#10;">x\ny</a>');
+});
+
 test("suggested keys fit the document", async (t) => {
   const repo = await openFor(t);
   const text = db(dept("x", emp("A B", "<tel>1</tel><tel>2</tel>"), emp("A C"), emp("D B")), dept("y"));

@@ -7,8 +7,8 @@ const KEYS = "(/r, (k, {@id}))\n(/r/k, (v, {.}))\n(/, (list, {id}))";
 const r = (...content) => `<r>${content.join("")}</r>`;
 const k = (id, content = "", attributes = "") => `<k id="${id}"${attributes}>${content}</k>`;
 
-async function fork(repo, base, ours, theirs) {
-  await add(repo, base, { keys: KEYS });
+async function fork(repo, base, ours, theirs, keys = KEYS) {
+  await add(repo, base, { keys });
   await repo.branch("side");
   await add(repo, ours);
   await add(repo, theirs, { branch: "side" });
@@ -100,10 +100,66 @@ test("an edit of a child conflicts with its parent turning into text, or with it
   }
 });
 
-test("a prefix stays declared when the other side has begun to use it", async (t) => {
+everyWay("a prefix stays declared while the merged document uses it", async (repo) => {
+  const n = ' xmlns:n="urn:n"';
+  for (const [base, ours, theirs, prefer, merged] of [
+    [`<r${n}><a/></r>`, "<r><a/></r>", `<r${n}><a n:b="1"/></r>`, undefined, `<r${n}><a n:b="1"/></r>`],
+    [`<r${n}><a/></r>`, "<r><a>urn:n</a></r>", `<r${n}><a/><b/></r>`, undefined, "<r><a>urn:n</a><b/></r>"],
+    [`<r${n}><e><n:a/>1</e></r>`, "<r/>", `<r${n}><e><n:a/>2</e></r>`, "theirs", `<r${n}><e><n:a/>2</e></r>`],
+    [
+      `<r${n}><e${n}><n:a/></e></r>`,
+      `<r><e${n}><n:a/></e></r>`,
+      `<r${n}><e><n:a/></e></r>`,
+      undefined,
+      `<r><e${n}><n:a/></e></r>`,
+    ],
+    [`<r${n}><n:a/></r>`, "<r/>", '<r xmlns:n="urn:m"><n:a/><n:b/></r>', "ours", '<r xmlns:n="urn:m"><n:b/></r>'],
+  ]) {
+    await fork(repo, base, ours, theirs);
+    await assertMerged(repo, merged, { prefer });
+    await repo.deleteBranch("side");
+  }
+  await fork(repo, ...[1, 2, 3].map((i) => `<r xmlns:n="urn:${i}"><n:a/></r>`));
+  for (const choice of ["delete", { side: "ours", values: { value: "" } }])
+    await assert.rejects(repo.merge("side", { resolve: () => choice }), /choose "ours"/);
+});
+
+test("two new keys of the root element conflict", async (t) => {
   const repo = await openFor(t);
-  await fork(repo, '<r xmlns:n="urn:n"><a/></r>', "<r><a/></r>", '<r xmlns:n="urn:n"><a n:b="1"/></r>');
-  await assertMerged(repo, '<r xmlns:n="urn:n"><a n:b="1"/></r>');
+  await fork(repo, ...[0, 1, 2].map((v) => `<r v="${v}"/>`), "(/, (r, {@v}))");
+  assert.deepEqual(await conflictsOf(repo), ["field /"]);
+  await assertMerged(repo, '<r v="2"/>', { prefer: "theirs" });
+});
+
+test("the keyed children of mixed content follow the side that places them", async (t) => {
+  for (const [base, ours, theirs] of [
+    [r("a"), r("b"), r("a ", k(1, "x"), " c")],
+    [r("a ", k(1, "x"), " c"), r("A ", k(1, "x"), " c"), r("a ", k(2, "y"), " c")],
+    [r("a ", k(1, "x"), " c"), r("a c"), r("a ", k(1, "y"), " c")],
+  ]) {
+    for (const [prefer, expected] of Object.entries({ ours, theirs })) {
+      const repo = await openFor(t);
+      await fork(repo, base, ours, theirs);
+      await assertMerged(repo, expected, { prefer });
+    }
+  }
+  const repo = await openFor(t);
+  await fork(repo, r("a ", k(1, "x")), r("b ", k(1, "x"), k(2)), r("a ", k(1, "y")));
+  await assertMerged(repo, r("b ", k(1, "y"), k(2)));
+});
+
+test("choosing the base takes back only what is in dispute, and needs a base", async (t) => {
+  const repo = await openFor(t);
+  await fork(repo, '<r a="1" b="1" c="1">t</r>', '<r a="2" b="1" c="2">u</r>', '<r a="1" b="2" c="3"><z/></r>');
+  await assertMerged(repo, '<r a="2" b="2" c="3">t</r>', {
+    resolve: ({ key }) => (key.path === "/r/" ? "base" : "theirs"),
+  });
+
+  await repo.doc.drop("d");
+  await repo.branch("other");
+  await add(repo, '{"a":1}');
+  await add(repo, "[1]", { branch: "other" });
+  await assert.rejects(repo.merge("other", { resolve: () => "base" }), /base lacks this node/);
 });
 
 test("new keys or a drop conflict with any change on the other side", async (t) => {

@@ -130,6 +130,23 @@ for (const seed of times(8 * EFFORT, (i) => 1000 * SEED + i)) {
     }
   });
 
+  test(`XML merges the same from either side, and is picked whole, seed ${seed}`, async (t) => {
+    const [repo, random] = [await openFor(t), seededRandom(seed)];
+    const [base, ours, theirs] = times(3, () => randomXml(chooser(seed, random), random));
+    await add(repo, base, { keys: XML_KEYS });
+    for (const [branch, text] of Object.entries({ a: ours, b: theirs, c: theirs })) {
+      await repo.branch(branch);
+      await add(repo, text, { branch });
+    }
+    const { id } = await repo.resolve("a");
+    const formAt = async (at) => formOfXml(await repo.doc.get("d", { at }), isWhole);
+    await repo.merge("b", { into: "a", prefer: "ours" });
+    await repo.merge(id, { into: "b", prefer: "theirs" });
+    assert.equal(await formAt("a"), await formAt("b"));
+    await repo.cherryPick("c");
+    assert.equal(await formAt("main"), formOfXml(theirs, isWhole));
+  });
+
   test(`JSON comes back from each version, digit for digit, seed ${seed}`, async (t) => {
     const [repo, random] = [await openFor(t), seededRandom(seed)];
     const versions = [];

@@ -64,13 +64,16 @@ async function keys(
 async function* withVersions(
   intervals: AsyncIterable<NodeInterval>,
 ): AsyncGenerator<NodeInterval & { versions: string }> {
+  let isEmpty = true;
   for await (const interval of intervals) {
+    isEmpty = false;
     const { firstVersion, lastVersion } = interval;
     yield {
       ...interval,
       versions: firstVersion === lastVersion ? `${firstVersion}` : `${firstVersion}-${lastVersion}`,
     };
   }
+  if (isEmpty) tell("note: no version has anything at that path; what is kept whole has no paths inside it");
 }
 
 export const commands = {

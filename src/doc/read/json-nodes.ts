@@ -5,7 +5,7 @@ import { readName, spellName } from "../names.js";
 import { predicatesOf, shownPath } from "../paths.js";
 import type { JsonListener } from "./json-reader.js";
 import type { NodeSink } from "./node-sink.js";
-import { brokenKey, MAX_HELD_CHARACTERS, missingKey, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
+import { ADVICE, brokenKey, MAX_HELD_CHARACTERS, missingKey, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
 
 /** A scalar as JSON, or the members or items of an object or array. */
 interface Value {
@@ -99,7 +99,8 @@ export class JsonNodes implements JsonListener {
       if (value.path) continue;
       if (size <= MAX_HELD_CHARACTERS) return;
       const path = shownPath((parent?.path ?? ROOT_PATH) + (value.name === undefined ? "" : stepOf(value, "")));
-      throw tooMuchHeld(parent?.isArray ? `an item of ${path}` : path, value.line);
+      const advice = parent?.isArray && !value.isArray && !value.rule?.isWhole ? ADVICE.lateKey : ADVICE.noKey;
+      throw tooMuchHeld(parent?.isArray ? `an item of ${path}` : path, value.line, advice);
     }
   }
 

@@ -21,13 +21,14 @@ export function tooDeep(line: number): DocumentProblem {
   return new DocumentProblem(`the document is nested more than ${MAX_DEPTH} deep`, line, "LIMIT_EXCEEDED");
 }
 
-export function tooMuchHeld(what: string, line: number): DocumentProblem {
-  const problem = `${what} has more than ${MAX_HELD_CHARACTERS} characters that no key takes apart`;
-  return new DocumentProblem(
-    `${problem}; give what repeats in it a key, as "coppice doc keys" suggests`,
-    line,
-    "LIMIT_EXCEEDED",
-  );
+export const ADVICE = {
+  noKey: 'give what repeats in it a key, as "coppice doc keys" suggests',
+  lateKey: "put the values of its own key before the rest",
+};
+
+export function tooMuchHeld(what: string, line: number, advice?: string): DocumentProblem {
+  const problem = `${what} has more than the ${MAX_HELD_CHARACTERS} characters that may be kept whole`;
+  return new DocumentProblem(advice ? `${problem}; ${advice}` : problem, line, "LIMIT_EXCEEDED");
 }
 
 export function brokenKey(problem: string, line: number): DocumentProblem {

@@ -1,14 +1,11 @@
 /** Turns an element that is in memory into nodes. */
-import { SHAPES } from "../../schema/document-tables.js";
+import { PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
 import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
 import type { KeyField, KeyRule } from "../keys.js";
 import { predicatesOf, shownPath } from "../paths.js";
 import type { NodeSink } from "./node-sink.js";
 import { brokenKey, missingKey } from "./problems.js";
 import type { Attribute } from "./xml-reader.js";
-
-/** In mixed content, the step of a child that has a row lies between two of these, which XML cannot hold. */
-export const PLACE_MARK = "\uffff";
 
 export interface Element {
   readonly name: string;
@@ -51,8 +48,9 @@ function markupOf(item: Content): string {
 /** Undefined if it is not there. */
 export function keyValueOf(element: Element, { names, label }: KeyField, parent: string): string | undefined {
   let holder = element;
-  for (const name of names) {
-    if (name.startsWith("@")) return holder.attributes.find((each) => each.name === name.slice(1))?.value;
+  for (const [i, name] of names.entries()) {
+    if (name.startsWith("@"))
+      return holder.attributes.find((each) => `@${each.name}` === names.slice(i).join("/"))?.value;
     const [found, another] = holder.content.filter((item): item is Element => isElement(item) && item.name === name);
     if (!found) return undefined;
     if (another) {
@@ -109,7 +107,7 @@ function partsOf(element: Element, path: string, sink: NodeSink, hasOtherRows: b
   if (hasText && content.every((item) => typeof item === "string"))
     return { shape: SHAPES.text, value: content.join(""), children: [] };
   if (hasText || (hasElements && rule?.isWhole)) return mixedParts(element, path);
-  if (!hasElements && !rule?.children.size)
+  if (!hasElements && !rule?.namesElements)
     return { shape: SHAPES.elements, value: content.map(markupOf).join(""), children: [] };
 
   const repeated = repeatedNames(content);

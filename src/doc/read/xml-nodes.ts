@@ -6,7 +6,7 @@ import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
 import type { KeyRule } from "../keys.js";
 import { shownPath } from "../paths.js";
 import type { NodeSink } from "./node-sink.js";
-import { DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
+import { ADVICE, DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
 import {
   type Content,
   type Element,
@@ -36,9 +36,18 @@ interface OpenElement extends Element {
 const sizeOf = (item: Content): number =>
   typeof item === "string" ? item.length : isElement(item) ? item.size : item.markup.length;
 
+const lacksKey = (element: Element, above: string): boolean =>
+  element.rule?.key?.some((field) => keyValueOf(element, field, above) === undefined) ?? false;
+
+function adviceOn(element: Element, above: string): string {
+  if (element.content.some((item) => isText(item, element)))
+    return "it may have no text, nor white space that xml:space keeps, beside so many elements";
+  return lacksKey(element, above) ? ADVICE.lateKey : ADVICE.noKey;
+}
+
 export class XmlNodes implements XmlListener {
   readonly #open: OpenElement[] = [];
-  /** Undefined once the root element has begun. */
+  /** Undefined once the root element has ended. */
   #prolog: string | undefined = "";
 
   constructor(
@@ -48,8 +57,6 @@ export class XmlNodes implements XmlListener {
 
   open(name: string, attributes: readonly Attribute[], line: number, start: number): void {
     const parent = this.#open.at(-1);
-    if (!parent) this.sink.node(ROOT_PATH, `${SHAPES.document} ${name}`, this.#prolog ?? "", line);
-    this.#prolog = undefined;
     const earlier = parent?.streaming?.singles.get(name);
     if (earlier !== undefined) {
       const problem = `${shownPath(`${parent?.streaming?.path}${name}/`)} has no key, and is on lines ${earlier} and ${line}`;
@@ -68,9 +75,15 @@ export class XmlNodes implements XmlListener {
       position -
       element.start +
       element.attributes.reduce((sum, { name, value }) => sum + name.length + value.length, element.name.length);
-    if (element.streaming) emitElement(element, element.streaming.path, this.sink, true);
-    else if (parent) this.#add(parent, element);
-    else emitElement(element, ROOT_PATH + stepOf(element, ROOT_PATH), this.sink);
+    if (parent && !element.streaming) {
+      this.#add(parent, element);
+      return;
+    }
+    const path = element.streaming?.path ?? ROOT_PATH + stepOf(element, ROOT_PATH);
+    emitElement(element, path, this.sink, element.streaming !== undefined);
+    if (parent) return;
+    this.sink.node(ROOT_PATH, `${SHAPES.document} ${path.slice(1, -1)}`, this.#prolog ?? "", element.line);
+    this.#prolog = undefined;
   }
 
   text(text: string, line: number): void {
@@ -92,14 +105,16 @@ export class XmlNodes implements XmlListener {
   pause(position: number): void {
     for (const [depth, element] of this.#open.entries()) {
       const [parent, size] = [this.#open[depth - 1], position - element.start];
-      const isWorthIt = size > (element.rule?.children.size ? STREAMED_CHARACTERS : MAX_HELD_CHARACTERS);
-      if (!element.streaming && isWorthIt) this.#tryStreaming(element, parent, size > MAX_HELD_CHARACTERS);
+      if (size <= STREAMED_CHARACTERS) return;
+      if (!element.streaming && (size > MAX_HELD_CHARACTERS || this.#isKeyedList(depth)))
+        this.#tryStreaming(element, parent);
       if (element.streaming) {
         if (element.streaming.held > MAX_HELD_CHARACTERS) this.#giveUpSingles(element, element.streaming);
         continue;
       }
       if (size <= MAX_HELD_CHARACTERS) return;
-      throw tooMuchHeld(shownPath(`${parent?.streaming?.path ?? ROOT_PATH}${element.name}/`), element.line);
+      const above = parent?.streaming?.path ?? ROOT_PATH;
+      throw tooMuchHeld(shownPath(`${above}${element.name}/`), element.line, adviceOn(element, above));
     }
   }
 
@@ -113,14 +128,18 @@ export class XmlNodes implements XmlListener {
     }
   }
 
-  /** Unless `isForced`, only an element with keyed children, or with one open that may have some, starts. */
-  #tryStreaming(element: OpenElement, parent: OpenElement | undefined, isForced: boolean): void {
+  /** Whether an open element is sure to have a row, and has keyed children or leads to an element that has. */
+  #isKeyedList(depth: number): boolean {
+    const element = this.#open[depth];
+    if (!element || (depth > 0 && !element.rule?.key)) return false;
+    return element.content.some((item) => isElement(item) && item.rule?.key?.length) || this.#isKeyedList(depth + 1);
+  }
+
+  #tryStreaming(element: OpenElement, parent: OpenElement | undefined): void {
     const { name, rule, content } = element;
     const above = parent?.streaming?.path ?? ROOT_PATH;
     if (rule?.isWhole || content.some((item) => isText(item, element))) return;
-    if (!isForced && repeatedNames(content).size > 0 && !content.some((item) => isElement(item) && item.rule?.key))
-      return;
-    if (rule?.key?.some((field) => keyValueOf(element, field, above) === undefined)) return;
+    if (lacksKey(element, above)) return;
     if (!rule?.key && parent?.content.some((item) => isElement(item) && item.name === name)) return;
     if (!rule?.key) parent?.streaming?.singles.set(name, element.line);
     element.streaming = { path: above + stepOf(element, above), held: 0, singles: new Map() };
@@ -137,6 +156,6 @@ export class XmlNodes implements XmlListener {
       streaming.held -= item.size;
       return false;
     });
-    if (streaming.held > MAX_HELD_CHARACTERS) throw tooMuchHeld(shownPath(streaming.path), element.line);
+    if (streaming.held > MAX_HELD_CHARACTERS) throw tooMuchHeld(shownPath(streaming.path), element.line, ADVICE.noKey);
   }
 }

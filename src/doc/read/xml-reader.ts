@@ -28,7 +28,10 @@ export function xmlReader(listener: XmlListener): TextReader {
     lastEvent = parser.position;
     listener.markup(markup);
   };
-  parser.ENTITIES = new Proxy({}, { get: (_, name) => entities.textOf(name as string) });
+  let isInTag = false;
+  const textOfEntity = (name: string): string =>
+    isInTag ? entities.textOf(name).replace(/[\t\n\r]/g, " ") : entities.textOf(name);
+  parser.ENTITIES = new Proxy({}, { get: (_, name) => textOfEntity(name as string) });
   parser.on("error", ({ message }) => {
     throw new DocumentProblem(
       `this is not well-formed XML: ${message.replace(/^\d+:\d+: |\.$/g, "").slice(0, 200)}`,
@@ -38,10 +41,12 @@ export function xmlReader(listener: XmlListener): TextReader {
   parser.on("opentagstart", () => {
     // It has read the character after the name, which may have ended the line.
     line = parser.line - Number(parser.column === 0);
+    isInTag = true;
     if (++depth > MAX_DEPTH) throw tooDeep(line);
   });
   parser.on("opentag", ({ name, attributes }) => {
     lastEvent = parser.position;
+    isInTag = false;
     listener.open(name, Object.values(attributes), line, lastEvent);
   });
   parser.on("closetag", () => {

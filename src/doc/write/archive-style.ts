@@ -1,15 +1,12 @@
 /** All versions as one XML text. A node is wrapped in a timestamp only where its versions are not its parent's. */
 import type { Variant } from "../../repo/document-rows.js";
-import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
+import { isJsonShape, PLACE_MARK, ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
 import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
 import { readName } from "../names.js";
 import { nameIn } from "../paths.js";
-import { PLACE_MARK } from "../read/xml-elements.js";
 import { holdersOf, type Tree } from "./trees.js";
 import type { Frame, Style } from "./writer.js";
 import { INDENT, isXmlAttribute } from "./xml-style.js";
-
-const JSON_SHAPES: readonly string[] = [SHAPES.object, SHAPES.array, SHAPES.json];
 
 /** Some text, and the versions that have it. */
 interface Timed {
@@ -82,9 +79,7 @@ export class ArchiveStyle implements Style {
   frame(node: Tree, _rule: unknown, hasMore: boolean): Frame | string {
     const holders = holdersOf(node);
     if (node.path === ROOT_PATH && this.archive.isXml) return { open: "", close: "", inner: this };
-    const draft = node.variants.some(({ shape }) => JSON_SHAPES.includes(shape))
-      ? jsonDraft(node)
-      : this.#xmlDraft(node);
+    const draft = node.variants.some(({ shape }) => isJsonShape(shape)) ? jsonDraft(node) : this.#xmlDraft(node);
     if (!hasMore && node.children.every(({ step }) => this.isAttribute(step))) return this.#leaves(draft, holders);
 
     const { name, attributes, contents, takesSpace } = draft;

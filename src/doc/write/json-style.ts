@@ -1,8 +1,10 @@
 /** One version, as JSON. */
+
+import { variantAt } from "../../repo/document-rows.js";
 import { SHAPES } from "../../schema/document-tables.js";
 import { readName } from "../names.js";
 import { nameIn } from "../paths.js";
-import { type Tree, variantAt } from "./trees.js";
+import type { Tree } from "./trees.js";
 import type { Frame, Style } from "./writer.js";
 import { INDENT } from "./xml-style.js";
 

@@ -1,7 +1,7 @@
 /** Reads a document's nodes as trees. */
 import type { Check } from "../../engine/pace.js";
-import { type NodeSource, nodePages, type StoredNode, type Variant } from "../../repo/document-rows.js";
-import { afterPrefix } from "../../schema/document-tables.js";
+import { type NodeSource, nodePages, type StoredNode } from "../../repo/document-rows.js";
+import { afterPrefix, SHAPES } from "../../schema/document-tables.js";
 import { lastStepOf, stepBelow } from "../paths.js";
 import { MAX_DEPTH } from "../read/problems.js";
 
@@ -17,10 +17,6 @@ export interface Tree extends StoredNode {
 
 export interface TreeSource extends NodeSource {
   readonly check: Check;
-}
-
-export function variantAt({ variants }: StoredNode, version: bigint): Variant | undefined {
-  return variants.find(({ holders }) => holders & version);
 }
 
 export function holdersOf({ variants }: StoredNode): bigint {
@@ -75,6 +71,8 @@ export class NodeCursor {
       const tree = { path: node.path, variants: node.variants, step: own, children: [] };
       parent.children.push(tree);
       open.push(tree);
+      // An element's own attributes are held in any case.
+      if (parent === root && node.variants[0]?.shape === SHAPES.attribute) continue;
       size += node.variants.reduce((sum, { value }) => sum + value.length, NODE_CHARACTERS + node.path.length);
     }
     return undefined;

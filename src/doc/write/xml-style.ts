@@ -1,10 +1,11 @@
 /** One version, as XML. */
-import { SHAPES } from "../../schema/document-tables.js";
+
+import { variantAt } from "../../repo/document-rows.js";
+import { PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
 import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
 import type { KeyRule } from "../keys.js";
 import { nameIn, ruleBelow } from "../paths.js";
-import { PLACE_MARK } from "../read/xml-elements.js";
-import { type Tree, variantAt } from "./trees.js";
+import type { Tree } from "./trees.js";
 import { type Frame, type Style, textOfTree } from "./writer.js";
 
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';
@@ -44,16 +45,16 @@ export class XmlStyle implements Style {
     }
     const name = nameIn(node.step);
     const start = `${margin ?? ""}<${name}${[...attributes].map(([key, value]) => ` ${key}=${xmlAttribute(value)}`).join("")}`;
-    if (own.shape === SHAPES.mixed || (!hasMore && elements.length === 0)) {
-      const content = own.shape === SHAPES.text ? xmlText(own.value) : this.#filled(own.value, node, elements, rule);
+    if (!own.shape.startsWith(SHAPES.elements) || (!hasMore && elements.length === 0)) {
+      const content = this.#filled(own.shape === SHAPES.text ? xmlText(own.value) : own.value, node, elements, rule);
       return content ? `${start}>${content}</${name}>` : `${start}/>`;
     }
     const inner = margin === undefined || attributes.get("xml:space") === "preserve" ? undefined : margin + INDENT;
-    const rest = own.value && (inner ?? "") + (own.shape === SHAPES.text ? xmlText(own.value) : own.value);
+    const rest = own.value && (inner ?? "") + own.value;
     return { open: `${start}>`, close: `${rest}${inner === undefined ? "" : margin}</${name}>`, inner: within(inner) };
   }
 
-  /** After a merge a place may have lost its child, and a child its place. That child then comes last. */
+  /** After an erasure a place may lack its child. A child without a place comes last. */
   #filled(markup: string, { path }: Tree, elements: readonly Tree[], rule: KeyRule | undefined): string {
     const style = new XmlStyle({ version: this.place.version, margin: undefined });
     const texts = new Map(
