@@ -1,5 +1,5 @@
 /** Keeps stored text from driving the terminal, and writes messages to standard error. */
-import type { WriteResult } from "../repo/api.js";
+import type { CommitResult, WriteResult } from "../repo/api.js";
 
 /** Control characters, line separators, the byte order mark, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]/gu;
@@ -32,4 +32,14 @@ export function megabytes(bytes: number): string {
 
 export function describeCounts({ added, removed, modified }: WriteResult): string {
   return `${added} added, ${removed} removed, ${modified} modified`;
+}
+
+/** `subject` is the one table, graph or document that was written. */
+export function tellCommit({ id, changed }: CommitResult, branch: string, summary: string, subject?: string): void {
+  const [within, to] = subject === undefined ? ["", ""] : [` in ${subject}`, ` to ${subject}`];
+  tell(
+    changed
+      ? `committed ${shortId(id)} to ${branch}: ${summary}${within}`
+      : `nothing to commit: no changes${to} on ${branch}`,
+  );
 }

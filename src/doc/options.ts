@@ -1,14 +1,12 @@
 /** Checks the arguments of the calls on documents. */
-import { checkText, RULES, text } from "../repo/options.js";
+import { COMMIT_CALL_RULES, checkText, RULES, text } from "../repo/options.js";
 import { checkName } from "../schema/definition.js";
 
 const { signal } = RULES.scan;
-const { allowEmpty: _, ...commit } = RULES.transaction;
-const write = { ...commit, branch: text };
 
 export const DOCUMENT_RULES = {
-  write,
-  add: { ...write, keys: text, encoding: text },
+  write: COMMIT_CALL_RULES,
+  add: { ...COMMIT_CALL_RULES, keys: text, encoding: text },
   suggestion: { encoding: text, signal },
   text: { text: { expected: "text", accepts: () => true }, name: text },
   read: { at: text, signal },

@@ -4,7 +4,7 @@ import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../repo/do
 import type { Conflict, MergeSide } from "../repo/merge-api.js";
 import { MERGE_SIDES } from "../repo/resolutions.js";
 import type { WorkingSet } from "../repo/working-set.js";
-import { afterPrefix, disagreementOf, fitsSameChildren, SHAPES } from "../schema/document-tables.js";
+import { afterPrefix, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";
 import { EncodedRows, type RowFeeder } from "../schema/row-source.js";
 import type { Row } from "../schema/types.js";
@@ -12,6 +12,7 @@ import { NOT_IN_XML } from "../schema/xml-text.js";
 import type { MergeContext } from "./context.js";
 import { type Cells, type Dispute, refuseChoice } from "./dispute.js";
 import { Doubts } from "./doubts.js";
+import { disagreementOf, fitsSameChildren } from "./node-shapes.js";
 import { missingDeclarations, prefixDeclaredAt } from "./prefixes.js";
 import { narrowed, type RowPlan } from "./row-plan.js";
 import { type Region, surveyTree, type TreeSurvey } from "./tree-conflicts.js";

@@ -8,9 +8,10 @@ import type { DiffRow } from "../repo/api.js";
 import { Comparison, type TableVersion } from "../repo/comparison.js";
 import { plainRows } from "../repo/conveniences.js";
 import type { MergeSide } from "../repo/merge-api.js";
-import { disagreementOf, fitsSameChildren, type NodeContent, SHAPES } from "../schema/document-tables.js";
+import { type NodeContent, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";
 import type { TableTrio } from "./columns.js";
+import { disagreementOf, fitsSameChildren } from "./node-shapes.js";
 import { prefixDeclaredAt } from "./prefixes.js";
 
 const SIDES = ["ours", "theirs"] as const;

@@ -1,6 +1,6 @@
 /** Checks the options of the calls on graphs. */
 import { CoppiceError, show } from "../errors.js";
-import { checkText, isObject, oneOf, RULES, type Rule, text } from "../repo/options.js";
+import { COMMIT_CALL_RULES, checkText, isObject, oneOf, RULES, type Rule, text } from "../repo/options.js";
 import type { TriplePattern } from "../repo/rdf-api.js";
 import { checkName } from "../schema/definition.js";
 import { listNames } from "../schema/names.js";
@@ -21,12 +21,10 @@ const prefixes: Rule = {
 /** `spellPattern` says what is wrong with one. */
 const term: Rule = { expected: "a term", accepts: () => true };
 const pattern = { subject: term, predicate: term, object: term, signal, limit };
-const { allowEmpty: _, ...commit } = RULES.transaction;
-const write = { ...commit, branch: text };
 
 export const GRAPH_RULES = {
-  write,
-  import: { ...write, format, base: iri, encoding: text },
+  write: COMMIT_CALL_RULES,
+  import: { ...COMMIT_CALL_RULES, format, base: iri, encoding: text },
   text: { text: term, format, name: text },
   changeset: { add: term, remove: term },
   export: { at: text, except: text, format, prefixes, signal },
@@ -34,7 +32,7 @@ export const GRAPH_RULES = {
   diff: { ...pattern, from: text, to: text, op: oneOf("added", "removed") },
   versions: { ...pattern, at: RULES.scanVersions.at },
   query: { graph: text, base: iri, at: text, signal },
-  update: { ...write, graph: text, base: iri },
+  update: { ...COMMIT_CALL_RULES, graph: text, base: iri },
   history: { ...pattern, at: text, since: text },
 };
 

@@ -1,7 +1,7 @@
 /** `Repository`, inside this process. */
 import type { RecordBatch } from "apache-arrow";
 import type { IndexSurvey } from "../engine/addon.js";
-import { type Check, pacer } from "../engine/pace.js";
+import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { HistoryQueries } from "../history/queries.js";
 import { momentsOf } from "../history/timeline.js";
@@ -11,6 +11,7 @@ import type { Workshop } from "../merge/sides.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import type * as api from "./api.js";
+import { Checkouts } from "./checkouts.js";
 import { type Collected, collect } from "./collection.js";
 import type { Commits } from "./commits.js";
 import { DEFAULT_BRANCH, plainRows, runTransaction, shallowCopy } from "./conveniences.js";
@@ -30,7 +31,6 @@ import * as queries from "./queries.js";
 import type { Rdf } from "./rdf-api.js";
 import { Reads } from "./reads.js";
 import { checkOrder, checkResolutions } from "./resolutions.js";
-import { resolveRevision } from "./revisions.js";
 import type { Caller, Standing } from "./rights.js";
 import { defaultAuthor } from "./signature.js";
 import type { Readable, Snapshot } from "./snapshot.js";
@@ -42,15 +42,13 @@ import type * as transfer from "./transfer-api.js";
 import type * as upkeep from "./upkeep-api.js";
 import { WorkingSet } from "./working-set.js";
 
-/** One plan's deltas are in memory together. */
-const CHECKOUTS_AT_ONCE = 256;
-
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #core: Core;
   readonly #caller: Standing | undefined;
   readonly #store: Store;
   readonly #refs: GuardedRefs;
   readonly #commits: Commits;
+  readonly #checkouts: Checkouts;
   readonly #history: HistoryQueries;
   readonly #host: TransactionHost;
   #rdf: Rdf | undefined;
@@ -64,6 +62,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#store = store;
     this.#refs = core.refsFor(caller);
     this.#commits = commits;
+    this.#checkouts = new Checkouts(core, this.#refs, () => this.checker());
     this.#host = { repository: this, commits, remotes, sqlEngine };
     this.#history = new HistoryQueries(store, commits, this.#refs, (options) => this.checker(options));
   }
@@ -88,7 +87,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   static async surveyKeyIndex(repository: EmbeddedRepository, table: string, at: api.Revision): Promise<IndexSurvey> {
-    const snapshot = await repository.#checkout(at);
+    const snapshot = await repository.#checkouts.one(at);
     return snapshot.view(snapshot.tables.get(table)).surveyKeyIndex();
   }
 
@@ -189,7 +188,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async resolve(revision?: api.Revision): Promise<api.Commit> {
-    return publicCommit(await this.#resolve(revision));
+    return publicCommit(await this.#checkouts.resolve(revision));
   }
 
   async *log(
@@ -198,7 +197,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   ): AsyncGenerator<api.Commit> {
     checkOptions("log", options);
     const check = this.checker(options);
-    const start = await this.#resolve(revision, check);
+    const start = await this.#checkouts.resolve(revision, check);
     let remaining = options.limit ?? Number.POSITIVE_INFINITY;
     for await (const commit of ancestry(this.#commits, start.id, check)) {
       if (remaining-- === 0) return;
@@ -209,7 +208,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async *diff(table: string, options: api.DiffOptions = {}): AsyncGenerator<RecordBatch> {
     checkOptions("diff", options);
     const check = this.checker(options);
-    yield* diffTable(...(await this.#checkoutBoth(options.from, options.to)), table, check);
+    yield* diffTable(...(await this.#checkouts.both(options.from, options.to)), table, check);
   }
 
   diffRows(table: string, options: api.DiffOptions): AsyncIterable<api.DiffRow> {
@@ -219,20 +218,20 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async diffStat(options: api.TableDiffOptions = {}): Promise<api.DiffStat[]> {
     checkOptions("diffStat", options);
     const check = this.checker(options);
-    return countChanges(...(await this.#checkoutBoth(options.from, options.to)), options.table, check);
+    return countChanges(...(await this.#checkouts.both(options.from, options.to)), options.table, check);
   }
 
   async diffSchema(options: api.TableDiffOptions = {}): Promise<SchemaDifference[]> {
     checkOptions("diffStat", options);
     this.checker(options);
-    return diffSchemas(...(await this.#checkoutBoth(options.from, options.to)), options.table);
+    return diffSchemas(...(await this.#checkouts.both(options.from, options.to)), options.table);
   }
 
   async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
     checkOptions("difference", options);
     checkText('option "except"', options?.except);
     const check = this.checker(options);
-    yield* queries.difference(...(await this.#checkoutBoth(options.at, options.except)), table, options, check);
+    yield* queries.difference(...(await this.#checkouts.both(options.at, options.except)), table, options, check);
   }
 
   differenceRows(table: string, options: api.DifferenceOptions): AsyncIterable<Row> {
@@ -244,7 +243,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText('option "left"', options?.left);
     checkText('option "right"', options.right);
     const check = this.checker(options);
-    yield* queries.join(...(await this.#checkoutBoth(options.left, options.right)), table, options, check);
+    yield* queries.join(...(await this.#checkouts.both(options.left, options.right)), table, options, check);
   }
 
   joinRows(table: string, options: api.JoinOptions): AsyncIterable<api.JoinRow> {
@@ -255,7 +254,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkOptions("scanVersions", options);
     checkVersions(options);
     const check = this.checker(options);
-    yield* queries.scanVersions(await this.#checkoutAll(options, check), table, options, check);
+    yield* queries.scanVersions(await this.#checkouts.named(options, check), table, options, check);
   }
 
   versionRows(table: string, options: api.VersionScanOptions): AsyncIterable<api.VersionedRow> {
@@ -271,7 +270,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkSelect(options);
     const check = this.checker(options);
     const given = { ...options, params: shallowCopy(options.params), select: { ...options.select } };
-    return queries.aggregateVersions(await this.#checkoutAll(options, check), table, given, check);
+    return queries.aggregateVersions(await this.#checkouts.named(options, check), table, given, check);
   }
 
   async *sql(query: string, options: SqlOptions & api.ReadOptions = {}): AsyncGenerator<RecordBatch> {
@@ -299,7 +298,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async statements(revision?: api.Revision): Promise<Statement[]> {
-    const [, bytes] = await this.#commits.entryOf((await this.#resolve(revision)).id);
+    const [, bytes] = await this.#commits.entryOf((await this.#checkouts.resolve(revision)).id);
     return statementsIn(bytes).map(decodeStatement);
   }
 
@@ -340,7 +339,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     checkText("the source of a merge", source);
     const options = { ...given, resolutions: checkResolutions(given.resolutions), order: checkOrder(given) };
     const shop = this.#workshop(options);
-    const resolved = await Promise.all([options.into, source].map((name) => this.#resolve(name, shop.check)));
+    const resolved = await Promise.all([options.into, source].map((name) => this.#checkouts.resolve(name, shop.check)));
     const versions = resolved.map(({ version }) => version);
     yield* this.#commits.retention.holdingOver(versions, this.#listConflicts(shop, resolved, options));
   }
@@ -432,14 +431,14 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
-    const snapshot = this.#checkout(where?.at);
-    const readAt = (pinned: Snapshot): T => read(this.#readable(pinned));
+    const snapshot = this.#checkouts.one(where?.at);
+    const readAt = (pinned: Snapshot): T => read(this.#checkouts.readable(pinned));
     return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
   }
 
   /** A schema needs no checkout. */
   protected override async tablesAt(where: api.ReadOptions | undefined): Promise<TableSet> {
-    return this.#commits.tablesOf(await this.#resolve(where?.at));
+    return this.#commits.tablesOf(await this.#checkouts.resolve(where?.at));
   }
 
   readonly #attemptMerge = async (call: MergeCall): Promise<MergeOutcome> => {
@@ -471,7 +470,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       closing: this.#core.ending,
       audience: this.#refs.maySeeAll ? this.#core : this,
       checker: (options) => this.checker(options),
-      checkout: (revisions, check) => this.#checkoutEach(revisions, check),
+      checkout: (revisions, check) => this.#checkouts.each(revisions, check),
       momentsOf: ({ commit }, table, check) =>
         momentsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
     };
@@ -494,68 +493,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     check: Check,
     work: (commit: StoredCommit) => Promise<T>,
   ): Promise<T> {
-    const commit = await this.#resolve(revision, check);
+    const commit = await this.#checkouts.resolve(revision, check);
     return this.#commits.retention.holding(commit.version, () => work(commit));
-  }
-
-  #readable(snapshot: Snapshot): Readable {
-    const branch = this.#core.isTupleOriented ? this.#core.refs.branchAt(snapshot.commit.id) : undefined;
-    return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
-  }
-
-  /** Every ref is read before anything is awaited, so the versions are those of one moment. */
-  async #checkoutEach(revisions: readonly (api.Revision | undefined)[], check: Check): Promise<Snapshot[]> {
-    const ready = revisions.map((revision) => this.#atHand(revision));
-    if (!ready.includes(undefined)) return ready as Snapshot[];
-    const commits = await Promise.all(revisions.map((revision) => this.#resolve(revision, check)));
-    return this.#checkoutIds(
-      commits.map(({ id }) => id),
-      check,
-    );
-  }
-
-  async #checkoutIds(ids: readonly string[], check: Check): Promise<Snapshot[]> {
-    const pace = pacer(check);
-    const snapshots: Snapshot[] = [];
-    for (let first = 0; first < ids.length; first += CHECKOUTS_AT_ONCE) {
-      snapshots.push(...(await this.#commits.checkoutAll(ids.slice(first, first + CHECKOUTS_AT_ONCE))));
-      await pace();
-    }
-    return snapshots;
-  }
-
-  async #checkoutAll({ at }: api.Versions, check: Check): Promise<queries.NamedVersion[]> {
-    const heads = at ? [] : this.#refs.list("branch");
-    const names = at ? [...at] : heads.map(({ name }) => name);
-    const snapshots = await (at
-      ? this.#checkoutEach(at, check)
-      : this.#checkoutIds(
-          heads.map(({ commit }) => commit),
-          check,
-        ));
-    return snapshots.map((snapshot, i) => ({
-      name: names[i] as string,
-      commit: snapshot.commit.id,
-      readable: this.#readable(snapshot),
-    }));
-  }
-
-  #checkoutBoth(a: api.Revision | undefined, b: api.Revision | undefined): Promise<[Snapshot, Snapshot]> {
-    return this.#checkoutEach([a, b], this.checker()) as Promise<[Snapshot, Snapshot]>;
-  }
-
-  #resolve(revision: api.Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {
-    return resolveRevision(this.#refs, this.#commits, revision, check);
-  }
-
-  #checkout(revision: api.Revision = DEFAULT_BRANCH): Snapshot | Promise<Snapshot> {
-    this.checkOpen();
-    return this.#atHand(revision) ?? this.#resolve(revision).then(({ id }) => this.#commits.checkout(id));
-  }
-
-  /** A ref, or a commit's whole id, that needs no waiting. */
-  #atHand(revision: api.Revision = DEFAULT_BRANCH): Snapshot | undefined {
-    const id = this.#refs.commitOf(revision) ?? (this.#refs.maySeeAll ? revision : undefined);
-    return id === undefined ? undefined : this.#commits.atHand(id);
   }
 }

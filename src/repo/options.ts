@@ -118,6 +118,9 @@ const parent = wholeNumber(1, 2);
 const selection = { where: filter.where, params: filter.params, columns: query.columns };
 const timeline = { ...cancellable, at: text, since: text, limit: wholeNumber(0) };
 
+/** For a call of a feature that makes one commit. */
+export const COMMIT_CALL_RULES = { ...commit, ...write, branch: text };
+
 /** The options of each call. `own…` are a transaction's reads, which take no `at`. */
 export const RULES = {
   open: {

@@ -73,3 +73,6 @@ export function decodeInterval(interval: Received<"Interval"> | null): Interval 
   const { fromCommit, toCommit, startDate, endDate } = required(interval);
   return { from: fromCommit, to: toCommit || null, start: startDate, end: endDate || null };
 }
+
+/** More than two commit ids and their dates take. */
+export const INTERVAL_BYTES = 256;

@@ -1,4 +1,3 @@
-import { convertToUtf8, textOf } from "../../formats/read/decode.js";
 import { InputFile } from "../../formats/read/input-file.js";
 import { suggestKeys } from "../../index.js";
 import type { Repository } from "../../repo/api.js";
@@ -10,19 +9,8 @@ import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
 import { withRepository } from "../location.js";
 import { print, printText } from "../print.js";
-import { describeCounts, shortId, tell } from "../terminal.js";
-
-async function readKeyFile(path: string): Promise<string> {
-  const file = await InputFile.open(path);
-  try {
-    await convertToUtf8(file, "utf-8");
-    let keys = "";
-    for await (const text of textOf(file)) keys += text;
-    return keys;
-  } finally {
-    await file.close();
-  }
-}
+import { describeCounts, tell, tellCommit } from "../terminal.js";
+import { readTextFile } from "../text-file.js";
 
 async function add(
   flags: WriteFlags & { keys?: string; encoding?: string },
@@ -32,7 +20,7 @@ async function add(
   const { branch = DEFAULT_BRANCH, encoding } = flags;
   if (path === "-" && flags.keys === "-")
     throw new UsageError("standard input cannot be both the document and its keys");
-  const keys = flags.keys === undefined ? undefined : await readKeyFile(flags.keys);
+  const keys = flags.keys === undefined ? undefined : await readTextFile(flags.keys, "utf-8");
   // A pipe is read first, since what writes to it may have the repository open.
   const piped = path === "-" ? await InputFile.open(path) : undefined;
   const work = async (repository: Repository): Promise<DocumentAddResult> => {
@@ -44,11 +32,7 @@ async function add(
     tell(
       `note: no key covers ${result.unkeyed.join(", ")}, so what repeats there is kept whole; "coppice doc keys" suggests some`,
     );
-  tell(
-    result.changed
-      ? `committed ${shortId(result.id)} to ${branch}: ${describeCounts(result)} in ${name}`
-      : `nothing to commit: no changes to ${name} on ${branch}`,
-  );
+  tellCommit(result, branch, describeCounts(result), name);
 }
 
 async function keys(
@@ -82,8 +66,8 @@ export const commands = {
     run: (flags: WriteFlags, name: string): Promise<void> =>
       withRepository(flags, async (repository) => {
         const { branch = DEFAULT_BRANCH } = flags;
-        const { id } = await repository.doc.drop(name, { ...(await commitOptions(repository, flags)), branch });
-        tell(`committed ${shortId(id)} to ${branch}: dropped ${name}`);
+        const result = await repository.doc.drop(name, { ...(await commitOptions(repository, flags)), branch });
+        tellCommit(result, branch, `dropped ${name}`);
       }),
   },
   keys: { run: keys },

@@ -8,7 +8,7 @@ import { commitOptions } from "../commit-options.js";
 import type { WriteFlags } from "../flags.js";
 import { withRepository } from "../location.js";
 import { withProgress } from "../progress.js";
-import { describeCounts, shortId, tell } from "../terminal.js";
+import { describeCounts, tell, tellCommit } from "../terminal.js";
 
 /** The other flags are named as the options are. */
 interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags | "rename"> {
@@ -40,9 +40,5 @@ async function commitFile(repository: Repository, table: string, input: InputFil
   };
   const result = await withProgress((onProgress) => importInput(repository, table, input, { ...options, onProgress }));
   for (const note of result.notes) tell(`note: ${note}`);
-  tell(
-    result.changed
-      ? `committed ${shortId(result.id)} to ${branch}: ${describeCounts(result)} in ${table}`
-      : `nothing to commit: no changes to ${table} on ${branch}`,
-  );
+  tellCommit(result, branch, describeCounts(result), table);
 }

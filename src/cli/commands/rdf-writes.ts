@@ -6,7 +6,7 @@ import { commitOptions } from "../commit-options.js";
 import { UsageError } from "../exit-status.js";
 import type { WriteFlags } from "../flags.js";
 import { withRepository } from "../location.js";
-import { shortId, tell } from "../terminal.js";
+import { tellCommit } from "../terminal.js";
 
 interface InputFlags extends WriteFlags {
   fileFormat?: GraphFormat;
@@ -28,12 +28,8 @@ async function commit(
     const write = await prepare(files);
     const work = async (repository: Repository): Promise<GraphWriteResult> =>
       write(repository, { ...(await commitOptions(repository, flags)), branch, base });
-    const { changed, id, added, removed } = await withRepository(flags, work, { create: true });
-    tell(
-      changed
-        ? `committed ${shortId(id)} to ${branch}: ${added} added, ${removed} removed in ${graph}`
-        : `nothing to commit: no changes to ${graph} on ${branch}`,
-    );
+    const result = await withRepository(flags, work, { create: true });
+    tellCommit(result, branch, `${result.added} added, ${result.removed} removed`, graph);
   } finally {
     await files.close();
   }
@@ -60,8 +56,8 @@ export const commands = {
     run: (flags: WriteFlags, graph: string): Promise<void> =>
       withRepository(flags, async (repository) => {
         const { branch = DEFAULT_BRANCH } = flags;
-        const { id } = await repository.rdf.drop(graph, { ...(await commitOptions(repository, flags)), branch });
-        tell(`committed ${shortId(id)} to ${branch}: dropped ${graph}`);
+        const result = await repository.rdf.drop(graph, { ...(await commitOptions(repository, flags)), branch });
+        tellCommit(result, branch, `dropped ${graph}`);
       }),
   },
 };

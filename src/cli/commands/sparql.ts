@@ -7,8 +7,8 @@ import { UsageError } from "../exit-status.js";
 import type { Format, ReadFlags, WriteFlags } from "../flags.js";
 import { withRepository } from "../location.js";
 import { print, printLines } from "../print.js";
-import { standardInput } from "../standard-input.js";
-import { escapeControls, shortId, tell } from "../terminal.js";
+import { escapeControls, tellCommit } from "../terminal.js";
+import { readTextFile } from "../text-file.js";
 
 type SparqlFlags = ReadFlags & WriteFlags & SparqlOptions;
 
@@ -26,7 +26,7 @@ function printResult(format: Format | undefined, result: SparqlResult): Promise<
 
 export async function run(flags: SparqlFlags, given: string): Promise<void> {
   const { graph, base, at, branch = DEFAULT_BRANCH } = flags;
-  const request = given === "-" ? await standardInput() : given;
+  const request = given === "-" ? await readTextFile(given) : given;
   if (!readSyntax(request, base).isUpdate) {
     if (flags.branch !== undefined) throw new UsageError("a query reads --at a revision; --branch is for an update");
     return withRepository(flags, async (repository) =>
@@ -36,11 +36,7 @@ export async function run(flags: SparqlFlags, given: string): Promise<void> {
   if (at !== undefined) throw new UsageError("an update commits to a --branch; --at is for a query");
   await withRepository(flags, async (repository) => {
     const options = { ...(await commitOptions(repository, flags)), graph, base, branch };
-    const { changed, id, added, removed } = await repository.rdf.update(request, options);
-    tell(
-      changed
-        ? `committed ${shortId(id)} to ${branch}: ${added} added, ${removed} removed`
-        : `nothing to commit: no changes on ${branch}`,
-    );
+    const result = await repository.rdf.update(request, options);
+    tellCommit(result, branch, `${result.added} added, ${result.removed} removed`);
   });
 }

@@ -8,8 +8,8 @@ import { UsageError } from "../exit-status.js";
 import type { FilterFlags, ReadFlags, WriteFlags } from "../flags.js";
 import { withRepository } from "../location.js";
 import { printBatches } from "../print-batches.js";
-import { standardInput } from "../standard-input.js";
-import { describeCounts, shortId, tell } from "../terminal.js";
+import { describeCounts, tellCommit } from "../terminal.js";
+import { readTextFile } from "../text-file.js";
 
 interface SqlFlags extends ReadFlags, WriteFlags, Pick<FilterFlags, "param"> {
   allowEmpty?: boolean;
@@ -55,15 +55,11 @@ async function write(repository: Repository, flags: SqlFlags, statements: readon
       if (!(error instanceof CoppiceError) || statements.length === 1 || !statements[done]) throw error;
       throw new CoppiceError(error.code, `statement ${done + 1}: ${error.message}`, { cause: error });
     });
-  tell(
-    changed
-      ? `committed ${shortId(id)} to ${branch}: ${describeCounts(total)}`
-      : `nothing to commit: no changes on ${branch}`,
-  );
+  tellCommit({ id, changed }, branch, describeCounts(total));
 }
 
 export async function run(flags: SqlFlags, given: string): Promise<void> {
-  const statements = withoutBeginAndCommit(splitScript(given === "-" ? await standardInput() : given, flags.param));
+  const statements = withoutBeginAndCommit(splitScript(given === "-" ? await readTextFile(given) : given, flags.param));
   const verbs = statements.map(verbOf).filter(Boolean);
   if (verbs.length > 0 && flags.at !== undefined)
     throw new UsageError("a write goes to a branch; give --branch, not --at");

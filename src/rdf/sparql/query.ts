@@ -4,6 +4,7 @@ import { CoppiceError } from "../../errors.js";
 import type { Solution, Triple } from "../../repo/rdf-api.js";
 import { unknownGraph } from "../options.js";
 import { answerPatterns, isTemporal } from "../temporal/temporal-query.js";
+import { lineOf } from "../terms.js";
 import { spellResult } from "./blank-nodes.js";
 import { Dataset } from "./dataset.js";
 import { Evaluation } from "./evaluation.js";
@@ -24,7 +25,7 @@ function tripleOf({ subject, predicate, object }: RDF.Quad): Triple {
 async function* asGraph(triples: AsyncIterable<Triple>): AsyncGenerator<Triple> {
   const seen = new Set<string>();
   for await (const triple of triples) {
-    const line = `${triple.subject} ${triple.predicate} ${triple.object}`;
+    const line = lineOf(triple);
     if (seen.has(line) || triple.subject.startsWith('"') || !triple.predicate.startsWith("<")) continue;
     seen.add(line);
     yield triple;

@@ -1,7 +1,7 @@
 /** Answers the calls on documents. */
 import type { Readable } from "node:stream";
 import type { Repository } from "../../repo/api.js";
-import { encodeInterval } from "../history-messages.js";
+import { encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
 import { decodeCommitCall } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
@@ -10,7 +10,6 @@ import { inPages, withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 import { Upload } from "./upload.js";
 
-const INTERVAL_BYTES = 200;
 /** A character takes three bytes at most. */
 const MESSAGE_CHARACTERS = Math.floor(MESSAGE_BYTES / 3);
 

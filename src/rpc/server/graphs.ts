@@ -3,7 +3,7 @@ import type { Readable } from "node:stream";
 import { CoppiceError } from "../../errors.js";
 import type { Repository } from "../../repo/api.js";
 import type { PatternOptions, Solution, Triple, TripleText } from "../../repo/rdf-api.js";
-import { encodeInterval } from "../history-messages.js";
+import { encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
 import { decodeCommitCall, decodeLimit } from "../messages.js";
 import { chosen, type Received, type Sent, toEnum } from "../protocol.js";
 import { textBytes } from "../values.js";
@@ -11,7 +11,6 @@ import { inPages } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
 import { Upload } from "./upload.js";
 
-const INTERVAL_BYTES = 200;
 const PLACE_BYTES = 4;
 
 const tripleBytes = ({ subject, predicate, object }: Triple): number => textBytes([subject, predicate, object]);

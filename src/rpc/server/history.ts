@@ -4,15 +4,12 @@ import { pages } from "../../paging.js";
 import type { Repository } from "../../repo/api.js";
 import type { TimelineOptions } from "../../repo/history-api.js";
 import type { InputRow } from "../../schema/types.js";
-import { decodeSelection, encodeAttribution, encodeInterval } from "../history-messages.js";
+import { decodeSelection, encodeAttribution, encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
 import { MESSAGE_BYTES } from "../limits.js";
 import { decodeLimit } from "../messages.js";
 import { type Received, type Sent, toEnum } from "../protocol.js";
 import { checkColumns, decodeRow, encodeRow, encodeValue, int32Columns, rowBytes, textBytes } from "../values.js";
 import { withHeader } from "./pages.js";
-
-/** More than two commit ids and their dates take. */
-const INTERVAL_BYTES = 256;
 
 type ItemOf<List> = List extends readonly (infer Item)[] ? Item : never;
 
