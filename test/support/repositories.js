@@ -66,6 +66,19 @@ export async function openFor(t, options, folder = newFolder()) {
 
 export const statistics = (repo) => EmbeddedRepository.statisticsOf(repo);
 
+/** From the disk, by a second run of `work`. The first loads the index. Give a pool that holds a lookup, and not a scan. */
+export async function bytesReadBy(folder, bufferPoolBytes, work) {
+  const repo = await open(folder, { bufferPoolBytes });
+  try {
+    await work(repo);
+    const before = statistics(repo).bytesRead;
+    await work(repo);
+    return statistics(repo).bytesRead - before;
+  } finally {
+    await repo.close();
+  }
+}
+
 export async function collect(iterable) {
   const items = [];
   for await (const item of iterable) items.push(item);
