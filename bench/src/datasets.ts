@@ -1,20 +1,41 @@
 /** The benchmark's tables. Every value is a function of the row's id, so each system can be given the same data. */
-import { type Data, makeData, makeVector, Table, Utf8, type Vector } from "apache-arrow";
+import { Float64, Int32, makeData, makeVector, Table, Utf8, type Vector } from "apache-arrow";
 import type { TableDefinition, TypeName } from "../../dist/index.js";
 
-export type Cell = number | string;
+export type Cell = number | string | null;
 
-interface Column {
+export interface Column {
   readonly name: string;
   readonly type: Extract<TypeName, "int32" | "float64" | "text">;
   cell(id: number): Cell;
 }
 
 export interface Dataset {
-  readonly name: "narrow" | "wide";
+  readonly name: string;
   readonly rows: number;
+  /** They include `id`, `c0` and `c1`, which are never NULL. */
   readonly columns: readonly Column[];
+  readonly key: readonly string[];
+  /** The id of the row that is loaded in this place. */
+  idAt(place: number): number;
+  readonly changes: { readonly main: Change; readonly side: Change };
 }
+
+/** Flips the lowest bit of one column, in the rows whose id is one of `residues` modulo `period`, or lies in a range. */
+export type Change = { readonly column: "c0" | "c1" } & (
+  | { readonly period: number; readonly residues: readonly number[] }
+  | { readonly first: number; readonly end: number }
+);
+
+/** Each side changes 1% of the rows, and half of those are the same rows. */
+const USUAL = {
+  key: ["id"],
+  idAt: (place: number) => place,
+  changes: {
+    main: { column: "c0", period: 100, residues: [0] },
+    side: { column: "c1", period: 200, residues: [0, 50] },
+  },
+} as const;
 
 const MULTIPLIERS = [0x9e37_79b1, 0x85eb_ca6b, 0xc2b2_ae35] as const;
 
@@ -52,30 +73,62 @@ export function narrow(rows: number): Dataset {
     { name: "name", type: "text", cell: (id) => `name${mix(id, 3).toString(16).padStart(8, "0")}` },
     { name: "city", type: "text", cell: (id) => CITIES[mix(id, 4) >>> 24] as string },
   ];
-  return { name: "narrow", rows, columns };
+  return { ...USUAL, name: "narrow", rows, columns };
 }
 
 export function wide(rows: number): Dataset {
   const random = (salt: number): Column => ({ name: `c${salt}`, type: "int32", cell: (id) => mix(id, salt) | 0 });
-  return { name: "wide", rows, columns: [ID, ...Array.from({ length: 249 }, (_, salt) => random(salt))] };
+  return { ...USUAL, name: "wide", rows, columns: [ID, ...Array.from({ length: 249 }, (_, salt) => random(salt))] };
 }
 
-export function definitionOf({ columns }: Dataset): TableDefinition {
-  return { columns: columns.map(({ name, type }) => ({ name, type })), key: ["id"] };
+export function definitionOf({ columns, key }: Dataset): TableDefinition {
+  return { columns: columns.map(({ name, type }) => ({ name, type })), key };
+}
+
+export function keyColumnsOf({ columns, key }: Dataset): Column[] {
+  return key.map((name) => columns.find((column) => column.name === name) as Column);
 }
 
 export function cellsOf({ columns }: Dataset, id: number): Cell[] {
   return columns.map((column) => column.cell(id));
 }
 
-export function arrowOf({ columns }: Dataset, first: number, count: number): Table {
-  const vectorOf = ({ type, cell }: Column): Vector => {
-    if (type === "text") return makeVector(asciiData(count, (i) => cell(first + i) as string));
-    const values = type === "int32" ? new Int32Array(count) : new Float64Array(count);
-    for (let i = 0; i < count; i++) values[i] = cell(first + i) as number;
-    return makeVector(values);
+function vectorOf({ type, cell }: Column, ids: ArrayLike<number>): Vector {
+  const { length } = ids;
+  const nullBitmap = new Uint8Array(Math.ceil(length / 8)).fill(255);
+  let nullCount = 0;
+  const cellAt = (i: number): Cell => {
+    const value = cell(ids[i] as number);
+    if (value !== null) return value;
+    nullBitmap[i >> 3] = (nullBitmap[i >> 3] as number) & ~(1 << (i % 8));
+    nullCount++;
+    return type === "text" ? "" : 0;
   };
-  return new Table(Object.fromEntries(columns.map((column) => [column.name, vectorOf(column)])));
+  if (type === "text") {
+    // They are ASCII, so a character is a byte.
+    const texts = Array.from({ length }, (_, i) => cellAt(i) as string);
+    const valueOffsets = new Int32Array(length + 1);
+    for (const [i, text] of texts.entries()) valueOffsets[i + 1] = (valueOffsets[i] as number) + text.length;
+    const data = Buffer.from(texts.join(""));
+    return makeVector(makeData({ type: new Utf8(), length, nullCount, nullBitmap, valueOffsets, data }));
+  }
+  const data = type === "int32" ? new Int32Array(length) : new Float64Array(length);
+  for (let i = 0; i < length; i++) data[i] = cellAt(i) as number;
+  const parts = { length, nullCount, nullBitmap, data };
+  return type === "int32"
+    ? makeVector(makeData({ ...parts, type: new Int32() }))
+    : makeVector(makeData({ ...parts, type: new Float64() }));
+}
+
+function tableOf(columns: readonly Column[], ids: ArrayLike<number>): Table {
+  return new Table(Object.fromEntries(columns.map((column) => [column.name, vectorOf(column, ids)])));
+}
+
+export function arrowOf({ columns, idAt }: Dataset, first: number, count: number): Table {
+  return tableOf(
+    columns,
+    new Int32Array(count).map((_, i) => idAt(first + i)),
+  );
 }
 
 const PIECE_CELLS = 1_000_000;
@@ -87,32 +140,21 @@ export async function* piecesOf(dataset: Dataset): AsyncGenerator<Table> {
     yield arrowOf(dataset, first, Math.min(step, dataset.rows - first));
 }
 
-function asciiData(length: number, textOf: (i: number) => string): Data<Utf8> {
-  const texts = Array.from({ length }, (_, i) => textOf(i));
-  const valueOffsets = new Int32Array(length + 1);
-  for (const [i, text] of texts.entries()) valueOffsets[i + 1] = (valueOffsets[i] as number) + text.length;
-  return makeData({ type: new Utf8(), length, valueOffsets, data: Buffer.from(texts.join("")) });
-}
-
-/** Flips the lowest bit of one column, in the rows whose id is one of `residues` modulo `period`. */
-export interface Change {
-  readonly column: "c0" | "c1";
-  readonly period: number;
-  readonly residues: readonly number[];
-}
-
-/** Each changes 1% of the rows, and half of those are the same rows. */
-export const MAIN_CHANGE: Change = { column: "c0", period: 100, residues: [0] };
-export const BRANCH_CHANGE: Change = { column: "c1", period: 200, residues: [0, 50] };
-
-export function changedRows({ rows, columns }: Dataset, { column, period, residues }: Change): Table {
+/** The key and the changed column. */
+export function changedRows(dataset: Dataset, change: Change): Table {
+  const isChanged = (id: number): boolean =>
+    "period" in change ? change.residues.includes(id % change.period) : id >= change.first && id < change.end;
   const ids: number[] = [];
-  for (let id = 0; id < rows; id++) if (residues.includes(id % period)) ids.push(id);
-  const { cell } = columns.find(({ name }) => name === column) as Column;
-  const values = Int32Array.from(ids, (id) => (cell(id) as number) ^ 1);
-  return new Table({ id: makeVector(Int32Array.from(ids)), [column]: makeVector(values) });
+  for (let id = 0; id < dataset.rows; id++) if (isChanged(id)) ids.push(id);
+  const column = dataset.columns.find(({ name }) => name === change.column) as Column;
+  return tableOf([...keyColumnsOf(dataset), { ...column, cell: (id) => (column.cell(id) as number) ^ 1 }], ids);
 }
 
-export function changeSql({ column, period, residues }: Change): string {
-  return `UPDATE t SET ${column} = (${column} | 1) - (${column} & 1) WHERE id % ${period} IN (${residues.join(", ")})`;
+export function changeSql(change: Change): string {
+  const { column } = change;
+  const where =
+    "period" in change
+      ? `id % ${change.period} IN (${change.residues.join(", ")})`
+      : `id >= ${change.first} AND id < ${change.end}`;
+  return `UPDATE t SET ${column} = (${column} | 1) - (${column} & 1) WHERE ${where}`;
 }

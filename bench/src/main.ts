@@ -5,6 +5,7 @@ import { fileURLToPath } from "node:url";
 import { Command, InvalidArgumentError } from "commander";
 import { addon } from "../../dist/engine/addon.js";
 import { narrow, wide } from "./datasets.js";
+import { awkwardShape, coldCache, type ShapeResult } from "./measures/awkward.js";
 import { bulkLoad } from "./measures/bulk-load.js";
 import { cloneOverGrpc } from "./measures/clone.js";
 import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
@@ -15,19 +16,20 @@ import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
+import { scaledSum, scaledWork } from "./measures/scaling.js";
 import { setQueries } from "./measures/set-queries.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
 import { type Accuracy, statementMerge } from "./measures/statement-merge.js";
 import { versionTree } from "./measures/version-tree.js";
 import { diff, merge } from "./measures/versioning.js";
-import { formatAccuracies, formatDisk, formatMemory, formatPolicies, formatReport } from "./report.js";
-import { loadPair, type Setting } from "./setting.js";
+import { loadPair } from "./pair.js";
+import { formatAccuracies, formatDisk, formatMemory, formatPolicies, formatReport, formatShapes } from "./report.js";
+import type { Setting } from "./setting.js";
+import { awkwardShapes } from "./shapes.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = [
-  1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28, 29,
-];
+const ALL_ROWS = Array.from({ length: 30 }, (_, i) => i + 1);
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -44,7 +46,7 @@ function numberThat(holds: (value: number) => boolean, expected: string): (text:
   };
 }
 
-const parseRow = numberThat((row) => ALL_ROWS.includes(row), `some of ${ALL_ROWS}`);
+const parseRow = numberThat((row) => ALL_ROWS.includes(row), `some of 1 to ${ALL_ROWS.length}`);
 const options = new Command("npm run bench --")
   .option("--rows <list>", "the rows of the report to measure", (list) => list.split(",").map(parseRow), ALL_ROWS)
   .option(
@@ -84,8 +86,10 @@ await measure(2, "wide", () => scanToArrow(setting, datasets[1]));
 await measure(3, "wide", () => scanOverGrpc(setting, datasets[1]));
 await measure(18, "wide", () => twoWorkers(setting, datasets[1]));
 const peaks: PeakMemory[] = [];
+for (const table of ["narrow", "wide"] as const) {
+  await measureInto(peaks, 16, table, async () => [await peakMemory(setting, table)]);
+}
 for (const dataset of datasets) {
-  await measureInto(peaks, 16, dataset.name, async () => [await peakMemory(setting, dataset.name)]);
   await measure(6, dataset.name, () => bulkLoad(setting, dataset));
   await measure(22, dataset.name, () => cloneOverGrpc(setting, dataset));
   await measure(12, dataset.name, () => csvImport(setting, dataset));
@@ -98,6 +102,14 @@ for (const dataset of datasets) {
     pair.dolt.db.close();
   }
 }
+
+await measure(17, "narrow × 10", () => scaledSum(setting, narrow(datasets[0].rows * 10)));
+for (const dataset of datasets) await measure(17, dataset.name, () => scaledWork(setting, dataset));
+const shapes: ShapeResult[] = [];
+for (const dataset of awkwardShapes(datasets[0].rows)) {
+  await measureInto(shapes, 30, dataset.name, () => awkwardShape(setting, dataset));
+}
+await measureInto(shapes, 30, "cold cache", () => coldCache(setting, datasets[0]));
 
 await measure(21, "narrow", () => sqlQueries(setting, datasets[0]));
 const accuracies: Accuracy[] = [];
@@ -134,11 +146,12 @@ const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem(
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
 if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
 if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
+if (shapes.length > 0) console.log(`\n${formatShapes(shapes)}`);
 if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 if (accuracies.length > 0) console.log(`\n${formatAccuracies(accuracies)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
-  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, policies, accuracies }, null, 2),
+  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, shapes, policies, accuracies }, null, 2),
 );

@@ -1,3 +1,4 @@
+import type { ShapeResult } from "./measures/awkward.js";
 import type { DiskUse } from "./measures/disk.js";
 import type { PeakMemory } from "./measures/memory.js";
 import type { PolicyCost } from "./measures/snapshots.js";
@@ -38,6 +39,26 @@ export function formatDisk(uses: readonly DiskUse[]): string {
     return [row, what, own, peer, other, `${figure(share * 100)}%`, verdict(floor), verdict(goal)];
   });
   return markdownTable(["#", "Disk", "Coppice", "Peer", "Peer's size", "Share", "Floor", "Goal"], rows);
+}
+
+const SHAPE_COLUMNS = [
+  [6, "Bulk load"],
+  [4, "Diff"],
+  [5, "Merge"],
+  [8, "Point read"],
+  [7, "One-row commit"],
+] as const;
+
+/** Each cell is the ratio against DoltLite, and Coppice's time. */
+export function formatShapes(results: readonly ShapeResult[]): string {
+  const rows = results.map(({ shape, comparisons }) => {
+    const cells = SHAPE_COLUMNS.map(([number]) => {
+      const found = comparisons.find(({ row }) => row === number);
+      return found ? `${figure(found.peerMs / found.coppiceMs)}×, ${duration(found.coppiceMs)}` : "";
+    });
+    return [30, shape, ...cells];
+  });
+  return markdownTable(["#", "Shape", ...SHAPE_COLUMNS.map(([, work]) => work)], rows);
 }
 
 export function formatAccuracies(accuracies: readonly Accuracy[]): string {

@@ -1,17 +1,11 @@
-/** What the measures share: scratch folders, and a table loaded into both systems with the scattered change. */
-import { mkdtempSync } from "node:fs";
+/** What the measures share: scratch folders, and loading a table into Coppice. */
+import assert from "node:assert/strict";
+import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
-import { type OpenOptions, open, type Repository } from "../../dist/index.js";
-import {
-  BRANCH_CHANGE,
-  changedRows,
-  changeSql,
-  type Dataset,
-  definitionOf,
-  MAIN_CHANGE,
-  piecesOf,
-} from "./datasets.js";
-import { DoltLite } from "./systems/doltlite.js";
+import type { Table } from "apache-arrow";
+import { type OpenOptions, open, type Repository, type RowSource } from "../../dist/index.js";
+import { changedRows, type Dataset, definitionOf, piecesOf } from "./datasets.js";
+import type { Trial } from "./trials.js";
 
 export interface Setting {
   readonly scratch: string;
@@ -25,61 +19,36 @@ export function newFolder({ scratch }: Setting): string {
   return mkdtempSync(join(scratch, "run-"));
 }
 
+/** Commits the table `t`. */
+export async function load(repo: Repository, dataset: Dataset, rows: RowSource = piecesOf(dataset)): Promise<void> {
+  await repo.transaction("main", (tx) =>
+    Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", rows)]),
+  );
+}
+
 export async function loadCoppice(folder: string, dataset: Dataset, options?: OpenOptions): Promise<Repository> {
   const repo = await open(folder, options);
-  await repo.transaction("main", async (tx) => {
-    await tx.createTable("t", definitionOf(dataset));
-    await tx.insert("t", piecesOf(dataset));
-  });
+  await load(repo, dataset);
   return repo;
 }
 
-/** Both have the table `t`, changed on the branches `main` and `side`. DoltLite has `main` checked out. */
-export interface Pair {
-  readonly dataset: Dataset;
-  readonly repo: Repository;
-  readonly dolt: DoltLite;
-  /** What the report calls it. */
-  readonly label: string;
-  readonly folders: { readonly coppice: string; readonly dolt: string };
+/** Loads `table`, which holds the dataset's rows, into a new repository each time. */
+export function loadTrial(setting: Setting, dataset: Dataset, table: Table, options?: OpenOptions): Trial {
+  return async (timed) => {
+    const folder = newFolder(setting);
+    const repo = await open(folder, options);
+    await timed(() => load(repo, dataset, table));
+    assert.equal(Number((await repo.aggregate("t", { select: { rows: "count(*)" } })).rows), dataset.rows);
+    await repo.close();
+    rmSync(folder, { recursive: true });
+  };
 }
 
-/** With `addsColumn`, `side` first adds a column. It has no default, for which DoltLite would rewrite every row. */
-export async function loadPair(setting: Setting, dataset: Dataset, addsColumn = false): Promise<Pair> {
-  const folders = { coppice: newFolder(setting), dolt: newFolder(setting) };
-  const repo = await loadCoppice(folders.coppice, dataset);
-  const dolt = new DoltLite(folders.dolt);
-  dolt.load(dataset, DoltLite.prepareRows(dataset));
-  await repo.branch("side");
-  dolt.db.doltBranch("side");
-  if (addsColumn) {
-    await repo.transaction("side", (tx) => tx.alterTable("t", { addColumn: { name: "added", type: "int32" } }));
-    dolt.db.doltCheckout("side");
-    dolt.db.exec("ALTER TABLE t ADD COLUMN added INTEGER");
-    dolt.db.doltCommit("add");
-  }
-  for (const [branch, change] of [
-    ["side", BRANCH_CHANGE],
-    ["main", MAIN_CHANGE],
-  ] as const) {
-    await repo.transaction(branch, (tx) => tx.update("t", changedRows(dataset, change)));
-    dolt.db.doltCheckout(branch);
-    dolt.db.exec(changeSql(change));
-    dolt.db.doltCommit("change");
-  }
-  return { dataset, repo, dolt, folders, label: `${dataset.name}${addsColumn ? ", across an added column" : ""}` };
-}
+export const SIDES = ["side", "main"] as const;
 
-/** Sums that any wrong, lost or misplaced change would alter. The same SQL runs in both systems. */
-const FINGERPRINT = [
-  "count(*)",
-  "sum(c0)",
-  "sum(c1)",
-  "sum((c0 % 1000) * (id % 1000))",
-  "sum((c1 % 1000) * (id % 999))",
-];
-
-export async function fingerprints(repo: Repository, at: string, dolt: DoltLite): Promise<[number[], unknown]> {
-  const sums = await repo.aggregate("t", { at, select: Object.fromEntries(FINGERPRINT.map((sql) => [sql, sql])) });
-  return [Object.values(sums).map(Number), dolt.query(`SELECT ${FINGERPRINT} FROM t`)()[0]];
+/** The branch `side` exists. */
+export async function changeBothSides(repo: Repository, dataset: Dataset): Promise<void> {
+  for (const branch of SIDES) {
+    await repo.transaction(branch, (tx) => tx.update("t", changedRows(dataset, dataset.changes[branch])));
+  }
 }

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { open, type Repository } from "../../../dist/index.js";
-import { arrowOf, type Dataset, definitionOf } from "../datasets.js";
-import { fingerprints, newFolder, type Setting } from "../setting.js";
+import { arrowOf, type Dataset } from "../datasets.js";
+import { fingerprints } from "../pair.js";
+import { load, newFolder, type Setting } from "../setting.js";
 import { DoltLite } from "../systems/doltlite.js";
 import { type Comparison, race } from "../trials.js";
 
@@ -18,11 +19,7 @@ export async function bulkLoad(setting: Setting, dataset: Dataset): Promise<Comp
       await repo?.close();
       rmSync(folders.coppice, { recursive: true });
       const fresh = await open(folders.coppice);
-      await timed(() =>
-        fresh.transaction("main", (tx) =>
-          Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", table)]),
-        ),
-      );
+      await timed(() => load(fresh, dataset, table));
       repo = fresh;
     },
     dolt: async (timed) => {

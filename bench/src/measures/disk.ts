@@ -5,7 +5,8 @@ import { copyFileSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { importFile, open } from "../../../dist/index.js";
 import type { Dataset } from "../datasets.js";
-import { fingerprints, loadPair, newFolder, type Setting } from "../setting.js";
+import { fingerprints, loadPair } from "../pair.js";
+import { newFolder, type Setting } from "../setting.js";
 import { DoltLite } from "../systems/doltlite.js";
 import { collect } from "../trials.js";
 

@@ -1,12 +1,14 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { type DuckDBConnection, DuckDBInstance } from "@duckdb/node-api";
-import { type Change, changedRows, mixSql, narrow } from "../datasets.js";
+import type { OpenOptions, Repository } from "../../../dist/index.js";
+import { type Change, type Column, changedRows, type Dataset, mixSql, narrow } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
 import { type Comparison, race, type Trial } from "../trials.js";
 
-const CHANGE: Change = { column: "c0", period: 10, residues: [0] };
-const WHERE = `c0 < ${2 ** 19}`;
+const CHANGE = { column: "c0", period: 10, residues: [0] } satisfies Change;
+const LIMIT = 2 ** 19;
+const WHERE = `c0 < ${LIMIT}`;
 
 /** The branch's rows, as one fresh table. */
 async function loadDuckDb(path: string, rows: number): Promise<[DuckDBInstance, DuckDBConnection]> {
@@ -25,12 +27,33 @@ async function loadDuckDb(path: string, rows: number): Promise<[DuckDBInstance, 
   return [instance, connection];
 }
 
+/** The table on which row 1 runs, with the branch `changed`. */
+export async function loadChanged(folder: string, dataset: Dataset, options?: OpenOptions): Promise<Repository> {
+  const repo = await loadCoppice(folder, dataset, options);
+  await repo.branch("changed");
+  await repo.transaction("changed", (tx) => tx.update("t", changedRows(dataset, CHANGE)));
+  return repo;
+}
+
+export async function sumOf(repo: Repository, column: string): Promise<number> {
+  return Number(
+    (await repo.aggregate("t", { at: "changed", where: WHERE, select: { total: `sum(${column})` } })).total,
+  );
+}
+
+/** What `sumOf` must give for `c1`. */
+export function expectedSum({ rows, columns }: Dataset): number {
+  const [, c0, c1] = columns as [Column, Column, Column];
+  let total = 0;
+  // The change flips the lowest bit, which moves no row across the limit.
+  for (let id = 0; id < rows; id++) if ((c0.cell(id) as number) < LIMIT) total += c1.cell(id) as number;
+  return total;
+}
+
 /** Row 1. DuckDB runs both on a file and in memory, and the faster counts. */
 export async function filteredSum(setting: Setting): Promise<Comparison[]> {
   const dataset = narrow(Math.ceil(10_000_000 * setting.scale));
-  const repo = await loadCoppice(newFolder(setting), dataset);
-  await repo.branch("changed");
-  await repo.transaction("changed", (tx) => tx.update("t", changedRows(dataset, CHANGE)));
+  const repo = await loadChanged(newFolder(setting), dataset);
   const onFile = await loadDuckDb(join(newFolder(setting), "duck.db"), dataset.rows);
   const inMemory = await loadDuckDb(":memory:", dataset.rows);
 
@@ -38,15 +61,14 @@ export async function filteredSum(setting: Setting): Promise<Comparison[]> {
   for (const [column, type] of [
     ["c1", "int32"],
     ["price", "float64"],
-  ]) {
+  ] as const) {
     const answers = new Set<number>();
     const duck = async ([, connection]: typeof onFile): Promise<Trial> => {
       const query = await connection.prepare(`SELECT sum(${column}) FROM t WHERE ${WHERE}`);
       return async (timed) => answers.add(Number((await timed(() => query.runAndReadAll())).getRows()[0]?.[0]));
     };
-    const options = { at: "changed", where: WHERE, select: { total: `sum(${column})` } };
     const times = await race(setting.rounds * 5, {
-      coppice: async (timed) => answers.add(Number((await timed(() => repo.aggregate("t", options))).total)),
+      coppice: async (timed) => answers.add(await timed(() => sumOf(repo, column))),
       onFile: await duck(onFile),
       inMemory: await duck(inMemory),
     });

@@ -1,17 +1,16 @@
 import assert from "node:assert/strict";
-import { fork } from "node:child_process";
-import { once } from "node:events";
 import { Client, credentials } from "@grpc/grpc-js";
 import { connect, type Repository } from "../../../dist/index.js";
 import { type Dataset, mix } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
+import { serveElsewhere } from "../systems/elsewhere.js";
 import { RAW_OPTIONS, RAW_STREAM } from "../systems/raw-stream.js";
 import { type Comparison, countRows, race, type Trial } from "../trials.js";
 
 const outputBytes = ({ rows, columns }: Dataset): number => rows * columns.length * 4;
 
 /** Reads every batch. It checks the row count, and the last value of each batch. */
-function scanOf(repo: Repository, dataset: Dataset, transient = false): Trial {
+export function scanOf(repo: Repository, dataset: Dataset, transient = false): Trial {
   const salt = dataset.columns.length - 2;
   return (timed) =>
     timed(async () => {
@@ -46,10 +45,9 @@ export async function scanToArrow(setting: Setting, dataset: Dataset): Promise<C
 export async function scanOverGrpc(setting: Setting, dataset: Dataset): Promise<Comparison[]> {
   const folder = newFolder(setting);
   await (await loadCoppice(folder, dataset)).close();
-  const child = fork(new URL("../systems/stream-servers.js", import.meta.url), [folder]);
-  const [addresses] = (await once(child, "message")) as [{ coppice: string; raw: string }];
-  const remote = await connect(addresses.coppice);
-  const client = new Client(addresses.raw, credentials.createInsecure(), RAW_OPTIONS);
+  const servers = await serveElsewhere(folder);
+  const remote = await connect(servers.coppice);
+  const client = new Client(servers.raw, credentials.createInsecure(), RAW_OPTIONS);
   const readRaw = async (): Promise<void> => {
     const { path, requestSerialize, responseDeserialize } = RAW_STREAM;
     let bytes = 0;
@@ -78,8 +76,7 @@ export async function scanOverGrpc(setting: Setting, dataset: Dataset): Promise<
   } finally {
     client.close();
     await remote.close();
-    child.disconnect();
-    await once(child, "exit");
+    await servers.stop();
   }
 }
 

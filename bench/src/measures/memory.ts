@@ -4,11 +4,10 @@ import { readdirSync, rmSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import type { Dataset } from "../datasets.js";
 import { newFolder, type Setting } from "../setting.js";
 
 export interface PeakMemory {
-  readonly table: Dataset["name"];
+  readonly table: keyof typeof STORED_ROW_BYTES;
   readonly poolBytes: number;
   readonly diskBytes: number;
   readonly peakBytes: number;
@@ -19,7 +18,7 @@ const POOL_BYTES = 64 << 20;
 const STORED_ROW_BYTES = { narrow: 30, wide: 1000 };
 
 /** Row 16: the resident memory of a whole process, Node and the making of the input included. */
-export async function peakMemory(setting: Setting, table: Dataset["name"]): Promise<PeakMemory> {
+export async function peakMemory(setting: Setting, table: PeakMemory["table"]): Promise<PeakMemory> {
   const poolBytes = Math.ceil(POOL_BYTES * setting.scale);
   const rows = Math.ceil((10 * poolBytes) / STORED_ROW_BYTES[table]);
   const folder = newFolder(setting);

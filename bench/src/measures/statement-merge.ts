@@ -1,7 +1,7 @@
 /** The default setting of the MindPalace paper's section 7.2: 30 numeric columns, 1 GB, and 25 simple updates a side. */
 import assert from "node:assert/strict";
 import type { Repository } from "../../../dist/index.js";
-import { type Dataset, mix } from "../datasets.js";
+import { type Dataset, mix, wide } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
 import { type Comparison, race } from "../trials.js";
 
@@ -101,8 +101,7 @@ export async function statementMerge(setting: Setting, accuracies: Accuracy[]): 
     cell: (id: number) => cellOf(id, column),
   }));
   const dataset: Dataset = {
-    name: "wide",
-    rows,
+    ...wide(rows),
     columns: [{ name: "id", type: "int32", cell: (id) => id }, ...values],
   };
   const repo = await loadCoppice(newFolder(setting), dataset);

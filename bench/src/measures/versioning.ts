@@ -1,10 +1,15 @@
 import assert from "node:assert/strict";
 import type { RecordBatch } from "apache-arrow";
+import type { Repository } from "../../../dist/index.js";
 import { batchToRows } from "../../../dist/schema/arrow-rows.js";
-import { fingerprints, type Pair, type Setting } from "../setting.js";
-import { type Comparison, collect, race } from "../trials.js";
+import { fingerprints, type Pair } from "../pair.js";
+import type { Setting } from "../setting.js";
+import { type Comparison, collect, race, type Trial } from "../trials.js";
 
-const TARGETS = { narrow: { floor: 30, goal: 100 }, wide: { floor: 8, goal: 30 } };
+const TARGETS: Record<string, Pick<Comparison, "floor" | "goal">> = {
+  narrow: { floor: 30, goal: 100 },
+  wide: { floor: 8, goal: 30 },
+};
 
 /**
  * Row 4. Each system produces every column of both versions of each changed row. DoltLite hands them to JavaScript,
@@ -47,14 +52,19 @@ export async function diff({ rounds }: Setting, { dataset, repo, dolt, label }: 
   ];
 }
 
-/** Row 5. Each round merges into a new branch from `main`, and makes a new commit. */
+/** Each round merges into a new branch from `main`, and makes a new commit. */
+export function mergeTrial(repo: Repository): Trial {
+  return async (timed, round) => {
+    await repo.branch(`merge-${round}`);
+    assert.equal((await timed(() => repo.merge("side", { into: `merge-${round}` }))).status, "merged");
+  };
+}
+
+/** Row 5. */
 export async function merge({ rounds }: Setting, { dataset, repo, dolt, label }: Pair): Promise<Comparison[]> {
   const last = rounds * 2;
   const times = await race(last, {
-    coppice: async (timed, round) => {
-      await repo.branch(`merge-${round}`);
-      assert.equal((await timed(() => repo.merge("side", { into: `merge-${round}` }))).status, "merged");
-    },
+    coppice: mergeTrial(repo),
     dolt: async (timed, round) => {
       dolt.db.doltBranch(`merge-${round}`, "main");
       dolt.db.doltCheckout(`merge-${round}`);

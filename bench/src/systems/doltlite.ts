@@ -20,18 +20,16 @@ export class DoltLite {
   static prepareRows(dataset: Dataset): Cell[][] {
     const step = Math.floor(CELLS_PER_INSERT / dataset.columns.length);
     const statements: Cell[][] = [];
-    for (let id = 0; id < dataset.rows; id++) {
-      if (id % step === 0) statements.push([]);
-      statements.at(-1)?.push(...cellsOf(dataset, id));
+    for (let place = 0; place < dataset.rows; place++) {
+      if (place % step === 0) statements.push([]);
+      statements.at(-1)?.push(...cellsOf(dataset, dataset.idAt(place)));
     }
     return statements;
   }
 
-  load({ columns }: Dataset, statements: readonly Cell[][]): void {
-    const definitions = columns.map(
-      ({ name, type }) => `${name} ${SQL_TYPES[type]}${name === "id" ? " PRIMARY KEY" : ""}`,
-    );
-    this.db.exec(`BEGIN; CREATE TABLE t (${definitions})`);
+  load({ columns, key }: Dataset, statements: readonly Cell[][]): void {
+    const definitions = columns.map(({ name, type }) => `${name} ${SQL_TYPES[type]}`);
+    this.db.exec(`BEGIN; CREATE TABLE t (${definitions}, PRIMARY KEY (${key}))`);
     let prepared = { cells: 0, statement: this.db.prepare("SELECT 1") };
     for (const cells of statements) {
       if (cells.length !== prepared.cells) {

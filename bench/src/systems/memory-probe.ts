@@ -3,7 +3,8 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { open } from "../../../dist/index.js";
-import { BRANCH_CHANGE, changedRows, definitionOf, MAIN_CHANGE, narrow, piecesOf, wide } from "../datasets.js";
+import { narrow, wide } from "../datasets.js";
+import { changeBothSides, load } from "../setting.js";
 import { countRows } from "../trials.js";
 
 const [folder, shape, rows, pool] = process.argv.slice(2) as [string, string, string, string];
@@ -16,12 +17,9 @@ function peakBytes(): number {
   return Number(/^VmHWM:\s*(\d+) kB$/m.exec(readFileSync("/proc/self/status", "utf8"))?.[1]) * 1024;
 }
 
-await repo.transaction("main", (tx) =>
-  Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", piecesOf(dataset))]),
-);
+await load(repo, dataset);
 await repo.branch("side");
-await repo.transaction("side", (tx) => tx.update("t", changedRows(dataset, BRANCH_CHANGE)));
-await repo.transaction("main", (tx) => tx.update("t", changedRows(dataset, MAIN_CHANGE)));
+await changeBothSides(repo, dataset);
 assert.equal(await countRows(repo.scan("t")), dataset.rows);
 assert.ok((await countRows(repo.diff("t", { from: "main", to: "side" }))) >= dataset.rows / 100);
 assert.equal((await repo.merge("side")).status, "merged");

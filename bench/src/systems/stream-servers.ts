@@ -5,7 +5,7 @@ import { open } from "../../../dist/index.js";
 import { startServer } from "../../../dist/rpc/server.js";
 import { RAW_MESSAGE_BYTES, RAW_OPTIONS, RAW_STREAM } from "./raw-stream.js";
 
-const repo = await open(process.argv[2] as string);
+const repo = await open(process.argv[2] as string, JSON.parse(process.argv[3] as string));
 const coppice = await startServer(repo, { listen: "127.0.0.1:0" });
 
 const raw = new Server(RAW_OPTIONS);

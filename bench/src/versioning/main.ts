@@ -2,13 +2,13 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { join } from "node:path";
 import { addon } from "../../../dist/engine/addon.js";
+import { canDropFromCache } from "../systems/files.js";
 import { compareWithGit } from "./measures/git.js";
 import { measureWorkload, warmUp } from "./measures/workload.js";
 import { parseOptions } from "./options.js";
 import { progress } from "./progress.js";
 import { writeJson, writeReport } from "./report/write.js";
 import type { Results } from "./results.js";
-import { canDropFromCache } from "./systems/files.js";
 
 const options = parseOptions();
 const setting = { ...options, scratch: mkdtempSync(join(options.dir, "coppice-versioning-")) };

@@ -1,7 +1,7 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { OpenOptions, Repository } from "../../../../dist/index.js";
-import { dropFromCache, folderBytes } from "./files.js";
+import { dropFromCache, folderBytes } from "../../systems/files.js";
 import { type Counters, EmbeddedHost, GrpcHost, type Host } from "./host.js";
 
 const VARIANTS = {

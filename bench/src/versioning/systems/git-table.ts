@@ -2,9 +2,9 @@ import { execFileSync } from "node:child_process";
 import { appendFileSync, mkdtempSync, readFileSync, writeFileSync } from "node:fs";
 import { devNull } from "node:os";
 import { join } from "node:path";
+import { folderBytes } from "../../systems/files.js";
 import { Digest, hashRows } from "../checksum.js";
 import { COLUMNS, DEFINITION } from "../workload/records.js";
-import { folderBytes } from "./files.js";
 
 const FILE = "table.csv";
 /** Git's defaults, but durable as Coppice is, and with no repacking in the background. */
