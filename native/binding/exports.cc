@@ -14,6 +14,10 @@ Napi::Object export_all(Napi::Env env, Napi::Object exports) {
     release(call[0]);
     return call.Env().Undefined();
   });
+  define(exports, "adjustExternalMemory", [](const Napi::CallbackInfo& call) {
+    Napi::MemoryManagement::AdjustExternalMemory(call.Env(), call[0].As<Napi::Number>());
+    return call.Env().Undefined();
+  });
   define(exports, "discard", [](const Napi::CallbackInfo& call) {
     call[0].As<Napi::ArrayBuffer>().Detach();
     return call.Env().Undefined();

@@ -47,8 +47,11 @@ Chunk::Chunk(const ChunkHeader& header, size_t rows, Bytes group) : header_(head
 
 void Chunk::prefetch(const ChunkHeader& header, size_t rows, Bytes group, size_t row) {
   const size_t bits = header.encoding == Encoding::kPlain ? header.type.width() * 8 : header.bits;
-  const size_t at = header.offset + (header.null_count > 0 ? mask_words(rows) * sizeof(uint64_t) : 0) + row * bits / 8;
+  const size_t validity_bytes = header.null_count > 0 ? mask_words(rows) * sizeof(uint64_t) : 0;
+  // A plain string's place is a guess, which is right if all have one length.
+  const size_t at = header.offset + (bits == 0 ? header.size * row / rows : validity_bytes + row * bits / 8);
   if (at < group.size()) __builtin_prefetch(&group[at]);
+  if (header.type.is_string() && header.offset < group.size()) __builtin_prefetch(&group[header.offset]);
 }
 
 void Chunk::clear_nulls(Mask& mask) const {

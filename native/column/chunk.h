@@ -77,7 +77,7 @@ class Chunk {
     return dictionary_entry(encoding() == Encoding::kDictionary ? packed_[row] : row);
   }
 
-  // Starts loading a fixed-width value, so that the cache misses of several columns overlap.
+  // Starts loading a value, so that the cache misses of several columns overlap.
   static void prefetch(const ChunkHeader& header, size_t rows, Bytes group, size_t row);
 
   // These append to `out`, which has this chunk's type.

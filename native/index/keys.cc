@@ -2,9 +2,7 @@
 
 #include "base/checksum.h"
 #include "base/error.h"
-#include "base/stretch_sort.h"
 #include "column/row_codec.h"
-#include "column/selection.h"
 
 namespace coppice {
 namespace {
@@ -101,26 +99,6 @@ Keys Keys::encode(std::span<const Column* const> columns) {
     keys.push(split(bytes));
   }
   return keys;
-}
-
-std::vector<uint32_t> Keys::sorted_rows() const {
-  const auto heads = heads_.values<int64_t>();
-  if (std::adjacent_find(heads.begin(), heads.end(), std::greater_equal<>()) == heads.end()) return all_rows(size());
-  struct Item {
-    int64_t head;
-    uint32_t row;
-  };
-  const auto precedes = [this](const Item& a, const Item& b) {
-    if (a.head != b.head) return a.head < b.head;
-    const int order = tails_.string(a.row).compare(tails_.string(b.row));
-    return order != 0 ? order < 0 : a.row < b.row;
-  };
-  std::vector<Item> items(size());
-  for (uint32_t row = 0; row < items.size(); row++) items[row] = {heads_.values<int64_t>()[row], row};
-  stretch_sort(items, precedes);
-  std::vector<uint32_t> rows(items.size());
-  for (size_t i = 0; i < items.size(); i++) rows[i] = items[i].row;
-  return rows;
 }
 
 std::vector<const Column*> pointers_to(const Batch& columns) {

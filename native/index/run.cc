@@ -63,6 +63,7 @@ size_t LeafView::lower_bound(Key key) const {
     };
     const auto guess =
         static_cast<size_t>(distance(key.head) / distance(range.max) * static_cast<double>(2 * (high - 1)) + 1) / 2;
+    __builtin_prefetch(lows_.packed().data + guess * lows_.packed().bits / 8);
     if (precedes(guess, key)) {
       low = guess + 1;
     } else if (guess == 0 || precedes(guess - 1, key)) {

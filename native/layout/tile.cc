@@ -4,6 +4,7 @@
 #include <array>
 #include <atomic>
 #include <bit>
+#include <optional>
 
 #include "base/error.h"
 #include "croaring.h"
@@ -65,6 +66,46 @@ Tile::Pointer tile_of_bits(Mask bits) {
   return std::make_shared<const Tile>(nullptr, std::move(bits), size);
 }
 
+// The members of what `word_at` gives, unless there are more than a few.
+template <class WordAt>
+std::optional<std::vector<uint32_t>> few_members(size_t words, WordAt word_at) {
+  constexpr size_t kFewMembers = 32;
+  constexpr size_t kWordsAtOnce = 32;
+  std::vector<uint32_t> members;
+  for (size_t first = 0; first < words; first += kWordsAtOnce) {
+    const size_t end = std::min(words, first + kWordsAtOnce);
+    uint64_t any = 0;
+    for (size_t i = first; i < end; i++) any |= word_at(i);
+    for (size_t i = first; any != 0 && i < end; i++) {
+      for (uint64_t word = word_at(i); word != 0; word &= word - 1) {
+        if (members.size() == kFewMembers) return std::nullopt;
+        members.push_back(static_cast<uint32_t>(i * 64 + std::countr_zero(word)));
+      }
+    }
+  }
+  return members;
+}
+
+// Bits mostly lie in long runs, which are far quicker to add whole.
+cr::roaring_bitmap_t* bitmap_of(const Mask& bits) {
+  constexpr size_t kMinRunMembers = 16;
+  Mask edges(bits.size() + 1);
+  for (size_t i = 0; i < edges.size(); i++) {
+    const uint64_t word = i < bits.size() ? bits[i] : 0;
+    edges[i] = word ^ (word << 1 | (i > 0 ? bits[i - 1] >> 63 : 0));
+  }
+  if (count_set(edges) / 2 * kMinRunMembers > count_set(bits)) {
+    const std::vector<uint32_t> ordinals = set_rows(bits);
+    return cr::roaring_bitmap_of_ptr(ordinals.size(), ordinals.data());
+  }
+  const std::vector<uint32_t> bounds = set_rows(edges);
+  cr::roaring_bitmap_t* bitmap = cr::roaring_bitmap_create();
+  for (size_t i = 0; bitmap != nullptr && i < bounds.size(); i += 2) {
+    cr::roaring_bitmap_add_range_closed(bitmap, bounds[i], bounds[i + 1] - 1);
+  }
+  return bitmap;
+}
+
 }  // namespace
 
 Tile::Tile(std::unique_ptr<Bitmap> bitmap, Mask bits, uint64_t members)
@@ -101,6 +142,14 @@ Tile::Pointer Tile::combine(Operation operation, const Tile& a, const Tile& b) {
     constexpr std::array kOperations = {cr::roaring_bitmap_or, cr::roaring_bitmap_andnot, cr::roaring_bitmap_xor};
     const auto apply = kOperations.at(static_cast<size_t>(operation));
     return tile_of_bitmap(std::make_unique<Bitmap>(apply(a.bitmap_->raw, b.bitmap_->raw)));
+  }
+  // A commit compares a tile with its parent's several times, and they mostly differ in a few members.
+  if (operation != Operation::kOr && !a.bitmap_ && a.bits_.size() == b.bits_.size()) {
+    const uint64_t of_b = operation == Operation::kXor ? UINT64_MAX : 0;
+    const auto few = few_members(a.bits_.size(), [&, left = a.bits_.data(), right = b.bits_.data()](size_t i) {
+      return (left[i] ^ right[i]) & (left[i] | of_b);
+    });
+    if (few) return few->empty() ? nullptr : of(*few);
   }
   Mask result = a.bitmap_ ? bits_of(a.bitmap_->raw, a.greatest_) : a.bits_;
   Mask spare;
@@ -185,9 +234,7 @@ void Tile::copy_bits(size_t first, size_t count, size_t to, Mask& mask) const {
 }
 
 void Tile::encode(Buffer& out) const {
-  const std::vector<uint32_t> ordinals = set_rows(bits_);
-  const Bitmap compact(bitmap_ ? cr::roaring_bitmap_copy(bitmap_->raw)
-                               : cr::roaring_bitmap_of_ptr(ordinals.size(), ordinals.data()));
+  const Bitmap compact(bitmap_ ? cr::roaring_bitmap_copy(bitmap_->raw) : bitmap_of(bits_));
   cr::roaring_bitmap_run_optimize(compact.raw);
   const size_t bytes = cr::roaring_bitmap_portable_size_in_bytes(compact.raw);
   out.put(static_cast<uint32_t>(bytes));

@@ -1,5 +1,7 @@
 #include "ops/diff.h"
 
+#include "base/parallel.h"
+#include "base/quick.h"
 #include "column/convert.h"
 #include "ops/projection.h"
 
@@ -70,8 +72,13 @@ std::optional<ArrowOutput> Diff::next() {
   const auto matches = join_.peek();
   if (matches.empty()) return std::nullopt;
   const Table& table = *join_.view(kAfter).table;
-  Batch before = RecordReader(join_.view(kBefore)).read(records_on_side(matches, kBefore));
-  Batch after = RecordReader(join_.view(kAfter)).read(records_on_side(matches, kAfter));
+  std::array<Batch, 2> sides;
+  auto& [before, after] = sides;
+  const bool is_large = matches.size() * table.types.size() > QuickAttempt::kBudget / 2;
+  if (is_large) QuickAttempt::will_block();
+  for_each_in_parallel(sides.size(), is_large, [&](size_t side) {
+    sides.at(side) = RecordReader(join_.view(side)).read(records_on_side(matches, side));
+  });
   const FieldFlags fields = differences(before, after);
   // A missing row reads as NULLs, and so differs in its key.
   const std::vector<uint8_t> differs = fields.any_in_row();

@@ -48,9 +48,17 @@ Buffer sorted_part(Bytes bytes) {
 Sha256 sha256(Bytes bytes) {
   SHA256_CTX context;
   SHA256_Init(&context);
-  SHA256_Update(&context, bytes.data(), bytes.size());
+  const size_t rest = bytes.size() % SHA256_CBLOCK;
+  if (bytes.size() > rest) SHA256_Update(&context, bytes.data(), bytes.size() - rest);
+  // SHA256_Final also wipes its state, and takes a third of a short row's time.
+  std::array<uint8_t, size_t{2} * SHA256_CBLOCK> last{};
+  std::ranges::copy(bytes.last(rest), last.begin());
+  last[rest] = 0x80;
+  const size_t padded = rest + sizeof(uint64_t) < SHA256_CBLOCK ? SHA256_CBLOCK : last.size();
+  store(&last[padded - sizeof(uint64_t)], __builtin_bswap64(uint64_t{bytes.size()} * 8));
+  for (size_t at = 0; at < padded; at += SHA256_CBLOCK) SHA256_Transform(&context, &last[at]);
   Sha256 hash;
-  SHA256_Final(hash.data(), &context);
+  for (size_t i = 0; i < std::size(context.h); i++) store(&hash[i * sizeof(uint32_t)], __builtin_bswap32(context.h[i]));
   return hash;
 }
 

@@ -14,7 +14,7 @@ std::vector<std::pair<RecordId, uint32_t>> in_storage_order(Records records) {
   for (uint32_t place = 0; place < records.size(); place++) {
     if (records[place] != kNoRecord) sorted.emplace_back(records[place], place);
   }
-  radix_sort(sorted, [](const auto& item) { return item.first; });
+  radix_sort(std::span(sorted), [](const auto& item) { return item.first; });
   return sorted;
 }
 

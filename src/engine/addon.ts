@@ -86,6 +86,8 @@ export interface Addon {
   release(handle: Handle): void;
   /** Frees a batch's body now, and leaves its arrays empty. */
   discard(body: ArrayBuffer): void;
+  /** Changes V8's count of the memory outside its heap. */
+  adjustExternalMemory(changeBytes: number): void;
 
   /** An empty `layoutIfNew` refuses to create. */
   openStore(

@@ -74,6 +74,21 @@ export class ByteWriter {
   }
 }
 
+/** One array for each length. */
+const CODES = Array.from({ length: 25 }, (_, length) => new Array<number>(length).fill(0));
+
+/** For a few characters, the call into Node's decoder takes longer than this. */
+function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
+  const codes = CODES[end - start];
+  if (!codes) return undefined;
+  for (let i = 0; i < codes.length; i++) {
+    const code = bytes[start + i] as number;
+    if (!(code < 0x80)) return undefined;
+    codes[i] = code;
+  }
+  return String.fromCharCode(...codes);
+}
+
 export class ByteReader {
   readonly #bytes: Buffer;
   #at = 0;
@@ -116,7 +131,8 @@ export class ByteReader {
   }
 
   text(): string {
-    return this.#bytes.toString("utf8", this.#take(this.int32()), this.#at);
+    const start = this.#take(this.int32());
+    return shortAscii(this.#bytes, start, this.#at) ?? this.#bytes.toString("utf8", start, this.#at);
   }
 
   #take(size: number): number {
