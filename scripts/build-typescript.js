@@ -10,7 +10,7 @@ whenChanged(
   () => {
     rmSync(join(root, GENERATED), { recursive: true, force: true });
     run("proto-loader-gen-types", [
-      // The types are true only while these four match the options in src/rpc/protocol.ts.
+      // The types are true only while these four match the options in src/rpc/wire/protocol.ts.
       ...["--longs=String", "--enums=String", "--defaults", "--oneofs"],
       ...["--inputTemplate=%s", "--outputTemplate=Decoded%s", "--importFileExtension=.js"],
       ...["--grpcLib=@grpc/grpc-js", `--outDir=${GENERATED}`, "proto/coppice/v1/coppice.proto"],

@@ -1,21 +1,167 @@
-import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./formats/file-api.js";
-import type * as remote from "./remote/remote-api.js";
-import type { ConnectOptions, OpenOptions, Repository } from "./repo/api.js";
-import type { DocumentSource, SuggestionOptions } from "./repo/doc-api.js";
+import type { DocumentSource, SuggestionOptions } from "./api/documents.js";
+import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./api/files.js";
+import type * as remote from "./api/remote.js";
+import type { ConnectOptions, OpenOptions, Repository } from "./api/repository.js";
+import type { ServeOptions, Server } from "./api/server.js";
 import type { Features } from "./repo/features.js";
 
+export type {
+  DocumentAddOptions,
+  DocumentAddResult,
+  DocumentChange,
+  DocumentDiffOptions,
+  DocumentSource,
+  Documents,
+  DocumentText,
+  NodeInterval,
+  SubtreeOptions,
+  SuggestionOptions,
+} from "./api/documents.js";
+export type {
+  ExportOptions,
+  ExportResult,
+  FileFormat,
+  FileProgress,
+  ImportOptions,
+  ImportResult,
+} from "./api/files.js";
+export type {
+  FieldBlame,
+  HistoryOptions,
+  Interval,
+  IntervalOptions,
+  PairInterval,
+  RowChange,
+  RowInterval,
+  RowSelection,
+  TemporalJoinOptions,
+  WatchEvent,
+  WatchOptions,
+} from "./api/history.js";
+export type {
+  Choice,
+  Conflict,
+  ConflictOptions,
+  DetailedChoice,
+  MergeOperation,
+  MergeOptions,
+  MergePreview,
+  MergeResult,
+  MergeSide,
+  MergeStep,
+  OrderDecision,
+  OrderEffect,
+  OrderFault,
+  OrderQuestion,
+  PickOptions,
+  Resolution,
+} from "./api/merge.js";
+export type {
+  Changeset,
+  GraphExportOptions,
+  GraphExportResult,
+  GraphFormat,
+  GraphImportOptions,
+  GraphSource,
+  GraphWriteResult,
+  InputTerm,
+  InputTriple,
+  MatchOptions,
+  Rdf,
+  Solution,
+  SparqlQueryOptions,
+  SparqlResult,
+  SparqlUpdateOptions,
+  Triple,
+  TripleChange,
+  TripleDiffOptions,
+  TripleHistory,
+  TripleHistoryOptions,
+  TriplePattern,
+  TripleSource,
+  TripleText,
+  TripleVersionOptions,
+  VersionedTriple,
+} from "./api/rdf.js";
+export type {
+  CloneOptions,
+  FetchOptions,
+  FetchResult,
+  PullOptions,
+  PullResult,
+  PushedRef,
+  PushOptions,
+  PushResult,
+  TransferProgress,
+} from "./api/remote.js";
+export type {
+  AggregateOptions,
+  BranchOptions,
+  BranchWriteOptions,
+  Cancellable,
+  Commit,
+  CommitOptions,
+  CommitResult,
+  ConnectOptions,
+  DifferenceOptions,
+  DiffOptions,
+  DiffRow,
+  DiffStat,
+  JoinOptions,
+  JoinRow,
+  KeyRange,
+  Layout,
+  LockOptions,
+  LogOptions,
+  OpenOptions,
+  Params,
+  Reader,
+  ReadOptions,
+  Ref,
+  ReflogOptions,
+  RefMove,
+  Repository,
+  RepositoryInfo,
+  ResetOptions,
+  Revision,
+  RowBatch,
+  RowSource,
+  ScanOptions,
+  TableDiffOptions,
+  TlsOptions,
+  Transaction,
+  TransactionOptions,
+  VersionAggregate,
+  VersionedRow,
+  VersionScanOptions,
+  Versions,
+  WriteOptions,
+  WriteResult,
+} from "./api/repository.js";
+export type { S3Options } from "./api/s3.js";
+export type { FollowOptions, Logger, ServeOptions, Server, ServerTlsOptions } from "./api/server.js";
+export type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, SqlValue, Statement } from "./api/sql.js";
+export type {
+  CommitChunk,
+  CommitRange,
+  ReceiveOptions,
+  RefUpdate,
+  Remote,
+  RemoteSettings,
+  Sample,
+} from "./api/transfer.js";
+export type {
+  BackupChunk,
+  BackupOptions,
+  BackupProgress,
+  BackupResult,
+  EraseOptions,
+  Erasure,
+  GcOptions,
+  GcResult,
+  VerifyResult,
+} from "./api/upkeep.js";
 export { CoppiceError, type ErrorCode } from "./errors.js";
-export type * from "./formats/file-api.js";
-export type { S3Options } from "./objects/object-store.js";
-export type * from "./remote/remote-api.js";
-export type * from "./repo/api.js";
-export type * from "./repo/doc-api.js";
-export type * from "./repo/history-api.js";
-export type * from "./repo/merge-api.js";
-export type * from "./repo/rdf-api.js";
-export type * from "./repo/sql-api.js";
-export type * from "./repo/transfer-api.js";
-export type * from "./repo/upkeep-api.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";
 export type {
@@ -39,13 +185,13 @@ const FEATURES: Features = {
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
-  const { openEmbedded } = await import("./repo/open.js");
+  const { openEmbedded } = await import("./embedded/open.js");
   return openEmbedded(directory, options, FEATURES);
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */
 export async function connect(address: string, options: ConnectOptions = {}): Promise<Repository> {
-  const client = await import("./rpc/client.js");
+  const client = await import("./rpc/client/repository.js");
   return client.connect(address, options);
 }
 
@@ -94,4 +240,9 @@ export async function pull(repository: Repository, options?: remote.PullOptions)
 /** Sends a branch to a remote, which takes only a fast-forward. From a sample, it merges the statements there. */
 export async function push(repository: Repository, options?: remote.PushOptions): Promise<remote.PushResult> {
   return (await import("./remote/push.js")).push(WAYS, repository, options);
+}
+
+/** Serves a repository that this process has opened over gRPC, until `stop` is called. */
+export async function serve(repository: Repository, options?: ServeOptions): Promise<Server> {
+  return (await import("./service/serve.js")).serve(WAYS, repository, options);
 }

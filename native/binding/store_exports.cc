@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 #include "binding/values.h"
+#include "io/format.h"
 #include "store/store.h"
 
 namespace coppice::binding {
@@ -29,6 +30,7 @@ Napi::Value statistics(Call call) {
   const BufferPool::Statistics pool = store->pool().statistics();
   auto object = Napi::Object::New(call.Env());
   object.Set("layout", store->layout_name());
+  object.Set("format", format::kVersion);
   object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
   object.Set("bytesRead", to_javascript(call.Env(), pool.bytes_read));
   for (const auto& [name, map] : {std::pair{"historyBytes", MapId::kLayoutNotes}, {"catalogBytes", MapId::kCatalog}}) {

@@ -25,4 +25,26 @@ class BitmapHistory {
   HeldVersions held_;
 };
 
+// A layout whose versions are in a BitmapHistory.
+class BitmapLayout : public Layout {
+ public:
+  explicit BitmapLayout(LayoutHost& host) : history_(host) {}
+
+  Versions checkout(std::span<const VersionId> ids) override { return history_.checkout(ids); }
+  void forget(VersionId id, Notes& notes) override { BitmapHistory::forget(id, notes); }
+  bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
+    return history_.may_change(id, trace);
+  }
+  bool touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) override {
+    return history_.touches(parent, id, table, records);
+  }
+  void check_notes(const Version& parent, const Version& version) override { history_.check_notes(parent, version); }
+
+ protected:
+  BitmapHistory& history() { return history_; }
+
+ private:
+  BitmapHistory history_;
+};
+
 }  // namespace coppice

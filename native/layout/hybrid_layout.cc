@@ -23,21 +23,12 @@ class HybridWriter final : public LayoutWriter {
   HeadSegments heads_;
 };
 
-class HybridLayout final : public Layout {
+class HybridLayout final : public BitmapLayout {
  public:
-  explicit HybridLayout(LayoutHost& host) : host_(host), history_(host) {}
+  explicit HybridLayout(LayoutHost& host) : BitmapLayout(host), host_(host) {}
 
-  Versions checkout(std::span<const VersionId> ids) override { return history_.checkout(ids); }
-  void forget(VersionId id, Notes& notes) override { BitmapHistory::forget(id, notes); }
-  bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
-    return history_.may_change(id, trace);
-  }
-  bool touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) override {
-    return history_.touches(parent, id, table, records);
-  }
-  void check_notes(const Version& parent, const Version& version) override { history_.check_notes(parent, version); }
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
-    return std::make_unique<HybridWriter>(host_, history_, branch);
+    return std::make_unique<HybridWriter>(host_, history(), branch);
   }
   void fork(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
   void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
@@ -47,7 +38,6 @@ class HybridLayout final : public Layout {
 
  private:
   LayoutHost& host_;
-  BitmapHistory history_;
 };
 
 }  // namespace

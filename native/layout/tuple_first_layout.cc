@@ -107,23 +107,13 @@ class TupleFirstWriter final : public LayoutWriter {
   std::map<TableId, Own> tables_;
 };
 
-class TupleFirstLayout final : public Layout {
+class TupleFirstLayout final : public BitmapLayout {
  public:
-  explicit TupleFirstLayout(LayoutHost& host) : segments_(host), history_(host) {}
-
-  Versions checkout(std::span<const VersionId> ids) override { return history_.checkout(ids); }
-  void forget(VersionId id, Notes& notes) override { BitmapHistory::forget(id, notes); }
-  bool may_change(VersionId /*parent*/, VersionId id, const Trace& trace) override {
-    return history_.may_change(id, trace);
-  }
-  bool touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) override {
-    return history_.touches(parent, id, table, records);
-  }
-  void check_notes(const Version& parent, const Version& version) override { history_.check_notes(parent, version); }
+  explicit TupleFirstLayout(LayoutHost& host) : BitmapLayout(host), segments_(host) {}
 
   std::unique_ptr<LayoutWriter> begin(std::string_view /*branch*/) override {
     segments_.load();
-    return std::make_unique<TupleFirstWriter>(segments_, history_);
+    return std::make_unique<TupleFirstWriter>(segments_, history());
   }
 
   void fork(std::string_view /*branch*/, Notes& /*notes*/) override {}
@@ -150,7 +140,6 @@ class TupleFirstLayout final : public Layout {
 
  private:
   SharedSegments segments_;
-  BitmapHistory history_;
   std::mutex mutex_;
   std::map<TableId, std::shared_ptr<HeadMatrix>> matrices_;
 };

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "index/key_path.h"
+#include "layout/key_path.h"
 #include "store/change.h"
 #include "store/group_directory.h"
 

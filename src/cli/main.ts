@@ -1,8 +1,8 @@
 import { CommanderError } from "commander";
 import { CoppiceError } from "../errors.js";
-import { EXIT_STATUS, UsageError } from "./exit-status.js";
+import { EXIT_STATUS, UsageError } from "./flags/exit-status.js";
+import { tell } from "./output/terminal.js";
 import { buildProgram } from "./program.js";
-import { tell } from "./terminal.js";
 
 /** SQL that starts with a comment is no flag. A space before it says so. */
 function unflagComment(arg: string, i: number, args: readonly string[]): string {

@@ -1,99 +1,48 @@
 /** Declares the commands. Each one's code is imported only when it runs. */
-import { createRequire } from "node:module";
-import { Command, Option } from "commander";
-import { declare } from "./declare.js";
-import { declareDocuments } from "./declare-documents.js";
-import { declareFiles } from "./declare-files.js";
-import { declareGraphs } from "./declare-graphs.js";
-import { declareHistory } from "./declare-history.js";
-import { declareOperations } from "./declare-operations.js";
-import { declareRemotes } from "./declare-remotes.js";
-import { declareSchemaChanges } from "./declare-schema-changes.js";
-import { declareVersions } from "./declare-versions.js";
-import { parsePart, parseThreshold, repeated } from "./flag-values.js";
-import {
-  addFilterFlags,
-  addGlobalFlags,
-  addLayoutFlag,
-  addParameterFlag,
-  addQueryFlags,
-  addReadFlags,
-  addVersionFlags,
-  addWriteFlags,
-  refuseRepeats,
-} from "./flags.js";
-import { escapeControls } from "./terminal.js";
+
+import { Command } from "commander";
+import { packageInfo } from "../base/package-files.js";
+import { declare } from "./declare/declare.js";
+import { declareDocuments } from "./declare/documents.js";
+import { declareFiles } from "./declare/files.js";
+import { declareGraphs } from "./declare/graphs.js";
+import { declareHistory } from "./declare/history.js";
+import { declareOperations } from "./declare/operations.js";
+import { declareReads } from "./declare/reads.js";
+import { declareRemotes } from "./declare/remotes.js";
+import { declareSchemaChanges } from "./declare/schema-changes.js";
+import { declareVersions } from "./declare/versions.js";
+import { addGlobalFlags, addLayoutFlag, refuseRepeats } from "./flags/flags.js";
+import { escapeControls } from "./output/terminal.js";
+
+const REVISIONS = `
+A revision (rev) is a branch, a tag, or a commit id or its prefix, then any of ~N, ^N and @{ISO date}.
+There is no current branch: one that is left out is main.`;
 
 export function buildProgram(): Command {
-  const { version, description } = createRequire(import.meta.url)("../../package.json");
+  const { version, description } = packageInfo();
   const program = addGlobalFlags(new Command("coppice"))
     .description(description)
     .version(version)
+    .addHelpText("after", REVISIONS)
     .exitOverride()
     .enablePositionalOptions()
     .configureOutput({ outputError: (text, write) => write(text.split("\n").map(escapeControls).join("\n")) })
     .showHelpAfterError("(add --help for usage)");
+  program.commandsGroup("Getting data in and out:");
   addLayoutFlag(declare(program, "init", "create a repository", () => import("./commands/init.js")));
   declareFiles(program);
-  declareReads(program);
-  declareVersions(program);
-  declareRemotes(program);
-  declareHistory(program);
-  declareSchemaChanges(program);
-  declareGraphs(program);
+  declareReads(program.commandsGroup("Reading tables, and SQL:"));
+  declareVersions(program.commandsGroup("Branches, diffs and merges:"));
+  declareHistory(program.commandsGroup("The history of rows:"));
+  declareSchemaChanges(program.commandsGroup("Changing a schema:"));
+  declareRemotes(program.commandsGroup("Other repositories:"));
+  declareGraphs(program.commandsGroup("RDF graphs, and XML and JSON documents:"));
   declareDocuments(program);
-  declareOperations(program);
+  declareOperations(program.commandsGroup("Serving and upkeep:"));
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   const commands = program.commands.flatMap((command) => [command, ...command.commands]);
   for (const command of commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
   refuseRepeats([program, ...commands]);
   return program;
-}
-
-function declareReads(program: Command): void {
-  addReadFlags(
-    declare(program, "tables [table]", "list the tables, or one's columns", () => import("./commands/tables.js")),
-  );
-
-  const scanning = declare(program, "scan <table>", "print a table's rows", () => import("./commands/scan.js"));
-  addQueryFlags(addVersionFlags(scanning))
-    .option("--in <any|all|n>", "how many of several versions must hold a row (default: any)", parseThreshold)
-    .addOption(new Option("--except <rev>", "leave out the rows that this revision holds").conflicts(["heads", "in"]))
-    .addOption(new Option("--by <match>", "what --except compares (default: row)").choices(["row", "key"]))
-    .option("--part <i/n>", "print only the ith of n parts, for parallel readers; --at must be a commit id", parsePart)
-    .option("--ordered", "print in key order, as any of the bounds below does")
-    .addOption(new Option("--gt <key>", "keys above this; repeat a bound for each key column").argParser(repeated))
-    .addOption(new Option("--gte <key>", "keys from this on").argParser(repeated).conflicts("gt"))
-    .addOption(new Option("--lt <key>", "keys below this").argParser(repeated))
-    .addOption(new Option("--lte <key>", "keys up to this").argParser(repeated).conflicts("lt"));
-
-  addReadFlags(declare(program, "get <table> <key...>", "print one row", () => import("./commands/get.js")));
-
-  addQueryFlags(
-    declare(
-      program,
-      "join <table> <left> <right>",
-      "print both rows of each key that two revisions hold; --where tests the left",
-      () => import("./commands/join.js"),
-    ),
-  );
-
-  const aggregating = declare(
-    program,
-    "aggregate <table> [[name=]expr...]",
-    "print count, sum, min, max or avg of expressions (default: count(*))",
-    () => import("./commands/aggregate.js"),
-  );
-  addFilterFlags(addVersionFlags(aggregating));
-
-  const sql = declare(
-    program,
-    "sql <statements>",
-    "run SQL that reads any revisions, or writes as one commit; - is standard input",
-    () => import("./commands/sql.js"),
-  );
-  addWriteFlags(addParameterFlag(addReadFlags(sql))).option(
-    "--allow-empty",
-    "commit though no row changes, which keeps the statements for merge --statements",
-  );
 }

@@ -1,23 +1,24 @@
 /** The calls that commit to a document. */
+
 import { basename } from "node:path";
+import type { DocumentAddOptions, DocumentAddResult } from "../api/documents.js";
+import type { BranchWriteOptions, CommitResult, Transaction, WriteResult } from "../api/repository.js";
+import { awaitedLater } from "../base/waiting.js";
+import { commitWork } from "../calls/transactions.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError } from "../errors.js";
-import { InputFile } from "../formats/read/input-file.js";
-import type { CommitResult, Transaction, WriteResult } from "../repo/api.js";
-import { commitWork } from "../repo/conveniences.js";
-import type { DocumentAddOptions, DocumentAddResult, DocumentWriteOptions } from "../repo/doc-api.js";
-import { writeNode } from "../repo/document-rows.js";
+import { InputFile } from "../files/input-file.js";
 import { type FeatureHost, untilStopped } from "../repo/features.js";
+import { writeNode } from "../repo/reads/document-rows.js";
 import { EmbeddedTransaction } from "../repo/transaction.js";
 import { DOCUMENT_DEFINITION, HEADING_PATH, tableOfDocument } from "../schema/document-tables.js";
 import { EncodedRows } from "../schema/row-source.js";
-import { awaitedLater } from "../waiting.js";
 import { documentIn, findDocument, readHeading } from "./catalog.js";
-import { shapeOfHeading } from "./heading.js";
-import { type Keys, parseKeys } from "./keys.js";
-import { MAX_PATH_BYTES } from "./names.js";
-import { nameIn, shownPath, stepsOf } from "./paths.js";
+import { shapeOfHeading } from "./model/heading.js";
+import { type Keys, parseKeys } from "./model/keys.js";
+import { MAX_PATH_BYTES } from "./model/names.js";
+import { nameIn, shownPath, stepsOf } from "./model/paths.js";
 import { DocumentInput, type OpenSource } from "./read/input.js";
 import { JsonNodes } from "./read/json-nodes.js";
 import { jsonReader } from "./read/json-reader.js";
@@ -142,7 +143,7 @@ export async function addDocument(
   const message = source.name === undefined ? `Add a version of ${name}` : `Add ${basename(source.name)} to ${name}`;
   let outcome: Awaited<ReturnType<typeof replaceNodes>> | undefined;
   const result = await commitWork(host.repository, options, message, async (transaction) => {
-    const { before } = EmbeddedTransaction.versionsOf(transaction);
+    const { before } = EmbeddedTransaction.forFeature(transaction);
     const table = findDocument(before, name);
     if (!table) await transaction.createTable(tableOfDocument(name), DOCUMENT_DEFINITION);
     const keys = newKeys ?? (table ? (await readHeading(table, before.view(table))).keys : parseKeys(""));
@@ -153,8 +154,8 @@ export async function addDocument(
   return { ...result, ...(outcome as NonNullable<typeof outcome>) };
 }
 
-export function dropDocument(host: FeatureHost, name: string, options: DocumentWriteOptions): Promise<CommitResult> {
+export function dropDocument(host: FeatureHost, name: string, options: BranchWriteOptions): Promise<CommitResult> {
   return commitWork(host.repository, options, `Drop ${name}`, (transaction) =>
-    transaction.dropTable(documentIn(EmbeddedTransaction.versionsOf(transaction).before, name).name),
+    transaction.dropTable(documentIn(EmbeddedTransaction.forFeature(transaction).before, name).name),
   );
 }

@@ -1,13 +1,13 @@
 /** Finds a document in a version. */
 import type { View } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
-import { findFeatureTable } from "../repo/feature-tables.js";
-import type { Readable } from "../repo/snapshot.js";
+import type { Readable } from "../repo/commits/snapshot.js";
+import { findFeatureTable } from "../repo/reads/feature-tables.js";
 import { DOCUMENT_DEFINITION, documentsIn, HEADING_PATH, tableOfDocument } from "../schema/document-tables.js";
 import { listNames } from "../schema/names.js";
 import { keyWriter, readRow } from "../schema/row-codec.js";
 import type { Table } from "../schema/table.js";
-import { type Heading, headingIn } from "./heading.js";
+import { type Heading, headingIn } from "./model/heading.js";
 
 export function findDocument(version: Readable, name: string): Table | undefined {
   return findFeatureTable(version, tableOfDocument(name), DOCUMENT_DEFINITION);

@@ -1,22 +1,25 @@
 /** What both implementations of `Documents` share: the checks of arguments, and the calls that follow from the others. */
+
 import { constants } from "node:buffer";
+import type * as api from "../api/documents.js";
+import type { HistoryOptions } from "../api/history.js";
+import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
+import { RULES } from "../calls/options.js";
+import { checkRules, checkText, type Rule } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import type { CommitResult, ReadOptions, Repository } from "../repo/api.js";
-import type * as api from "../repo/doc-api.js";
-import { checkRules, checkText, RULES, type Rule } from "../repo/options.js";
 import { documentsIn } from "../schema/document-tables.js";
-import { checkDocumentName, DOCUMENT_RULES } from "./options.js";
+import { checkDocumentName, DOCUMENT_RULES } from "./model/options.js";
 import { type OpenSource, withSource } from "./read/input.js";
 
 /** The calls that differ. Their arguments are sound. */
 export interface DocumentCalls {
   add(name: string, source: OpenSource, options: api.DocumentAddOptions): Promise<api.DocumentAddResult>;
-  drop(name: string, options: api.DocumentWriteOptions): Promise<CommitResult>;
+  drop(name: string, options: BranchWriteOptions): Promise<CommitResult>;
   keys(name: string, options: ReadOptions): Promise<string>;
   read(name: string, options: api.SubtreeOptions): AsyncIterable<string>;
   diff(name: string, options: api.DocumentDiffOptions): AsyncIterable<api.DocumentChange>;
-  history(name: string, path: string, options: api.DocumentReadOptions): AsyncIterable<api.NodeInterval>;
-  archive(name: string, options: api.DocumentReadOptions): AsyncIterable<string>;
+  history(name: string, path: string, options: HistoryOptions): AsyncIterable<api.NodeInterval>;
+  archive(name: string, options: ReadOptions): AsyncIterable<string>;
 }
 
 function checked<Options extends object>(
@@ -48,7 +51,7 @@ export class CheckedDocuments implements api.Documents {
     return withSource(source, (opened) => this.calls.add(name, opened, own));
   }
 
-  async drop(name: string, options: api.DocumentWriteOptions = {}): Promise<CommitResult> {
+  async drop(name: string, options: BranchWriteOptions = {}): Promise<CommitResult> {
     return this.calls.drop(name, checked(DOCUMENT_RULES.write, name, options));
   }
 
@@ -74,12 +77,12 @@ export class CheckedDocuments implements api.Documents {
     yield* this.calls.diff(name, checked(DOCUMENT_RULES.diff, name, options));
   }
 
-  async *history(name: string, path: string, options: api.DocumentReadOptions = {}): AsyncGenerator<api.NodeInterval> {
+  async *history(name: string, path: string, options: HistoryOptions = {}): AsyncGenerator<api.NodeInterval> {
     checkText("the path", path);
-    yield* this.calls.history(name, path, checked(DOCUMENT_RULES.read, name, options));
+    yield* this.calls.history(name, path, checked(RULES.history, name, options));
   }
 
-  async *archive(name: string, options: api.DocumentReadOptions = {}): AsyncGenerator<string> {
-    yield* this.calls.archive(name, checked(DOCUMENT_RULES.read, name, options));
+  async *archive(name: string, options: ReadOptions = {}): AsyncGenerator<string> {
+    yield* this.calls.archive(name, checked(RULES.read, name, options));
   }
 }

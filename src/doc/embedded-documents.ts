@@ -1,5 +1,7 @@
 /** `Documents`, inside the process that has the repository open. */
-import type { Documents } from "../repo/doc-api.js";
+
+import type { Documents } from "../api/documents.js";
+import { limited } from "../base/paging.js";
 import type { FeatureHost } from "../repo/features.js";
 import { CheckedDocuments } from "./checked-documents.js";
 import { archiveOf, historyOf } from "./past.js";
@@ -11,7 +13,7 @@ export function embeddedDocuments(host: FeatureHost): Documents {
     drop: async (name, options) => (await import("./adding.js")).dropDocument(host, name, options),
     keys: (name, options) => keysOf(host, name, options),
     read: (name, options) => readDocument(host, name, options),
-    diff: (name, options) => diffDocument(host, name, options),
+    diff: (name, options) => limited(diffDocument(host, name, options), options.limit),
     history: (name, path, options) => historyOf(host, name, path, options),
     archive: (name, options) => archiveOf(host, name, options),
   });

@@ -1,18 +1,21 @@
 /** A node's history, and the archive. Both read all of a document's versions in one pass over a range of its keys. */
+
+import type { NodeInterval } from "../api/documents.js";
+import type { HistoryOptions } from "../api/history.js";
+import type { ReadOptions } from "../api/repository.js";
 import { View } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
 import { intervalOf } from "../history/intervals.js";
-import { prepareScan } from "../repo/batches.js";
-import type { DocumentReadOptions, NodeInterval } from "../repo/doc-api.js";
-import { nodePages, variantAt } from "../repo/document-rows.js";
-import { checkFeatureTable } from "../repo/feature-tables.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { FeatureHost } from "../repo/features.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Snapshot } from "../repo/snapshot.js";
+import { prepareScan } from "../repo/reads/batches.js";
+import { nodePages, variantAt } from "../repo/reads/document-rows.js";
+import { checkFeatureTable } from "../repo/reads/feature-tables.js";
 import { DOCUMENT_DEFINITION, HEADING_PATH, isJsonShape, ROOT_PATH } from "../schema/document-tables.js";
 import { documentIn, readHeading } from "./catalog.js";
-import { type Heading, notADocument } from "./heading.js";
-import { placeOf, shownPath } from "./paths.js";
+import { type Heading, notADocument } from "./model/heading.js";
+import { placeOf, shownPath } from "./model/paths.js";
 import { compactStyle } from "./reading.js";
 import { ArchiveStyle, runsOf, timestampOf } from "./write/archive-style.js";
 import { readTree, type Tree, type TreeSource } from "./write/trees.js";
@@ -29,7 +32,7 @@ interface Versions extends TreeSource {
   readonly heading: Heading;
 }
 
-async function versionsOf(host: FeatureHost, name: string, options: DocumentReadOptions): Promise<Versions> {
+async function versionsOf(host: FeatureHost, name: string, options: ReadOptions): Promise<Versions> {
   const check = host.checker(options);
   const [last] = (await host.checkout([options.at], check)) as [Snapshot];
   const table = documentIn(last, name);
@@ -52,7 +55,7 @@ export async function* historyOf(
   host: FeatureHost,
   name: string,
   text: string,
-  options: DocumentReadOptions,
+  options: HistoryOptions,
 ): AsyncGenerator<NodeInterval> {
   const versions = await versionsOf(host, name, options);
   const { commits, heading, check } = versions;
@@ -67,10 +70,14 @@ export async function* historyOf(
   const starts = runsOf(changesIn(tree)).flatMap(([first, last]) =>
     Array.from({ length: last - first + 1 }, (_, i) => first + i),
   );
-  for (const [i, firstVersion] of starts.entries()) {
-    const [bit, next] = [1n << BigInt(firstVersion - 1), starts[i + 1] as number];
+  const runs = starts.flatMap((firstVersion, i) => {
+    const bit = 1n << BigInt(firstVersion - 1);
     const own = variantAt(tree, bit);
-    if (!own) continue;
+    return own ? { firstVersion, next: starts[i + 1] as number, bit, own } : [];
+  });
+  for (const { firstVersion, next, bit, own } of runs.slice(
+    Math.max(0, runs.length - (options.limit ?? runs.length)),
+  )) {
     check();
     const value = textOfTree(compactStyle(isJsonShape(own.shape) ? "json" : "xml", bit), tree, rule);
     yield {
@@ -88,11 +95,7 @@ async function hasOwnT({ table, views, check }: Versions): Promise<boolean> {
   return false;
 }
 
-export async function* archiveOf(
-  host: FeatureHost,
-  name: string,
-  options: DocumentReadOptions,
-): AsyncGenerator<string> {
+export async function* archiveOf(host: FeatureHost, name: string, options: ReadOptions): AsyncGenerator<string> {
   const versions = await versionsOf(host, name, options);
   const { format, keys } = versions.heading;
   for await (const [heading] of nodePages(versions, HEADING_PATH, ROOT_PATH)) {

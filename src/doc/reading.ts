@@ -1,13 +1,14 @@
 /** A version of a document, and what changed between two. */
+
+import type { DocumentChange, DocumentDiffOptions, SubtreeOptions } from "../api/documents.js";
+import type { DiffRow, ReadOptions } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
-import type { DiffRow, ReadOptions } from "../repo/api.js";
-import { plainRows } from "../repo/conveniences.js";
-import { diffTable } from "../repo/diff.js";
-import type { DocumentChange, DocumentDiffOptions, SubtreeOptions } from "../repo/doc-api.js";
-import { nodePages } from "../repo/document-rows.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
 import type { FeatureHost } from "../repo/features.js";
-import type { Snapshot } from "../repo/snapshot.js";
+import { diffTable } from "../repo/reads/diff.js";
+import { nodePages } from "../repo/reads/document-rows.js";
 import {
   afterPrefix,
   HEADING_PATH,
@@ -19,8 +20,8 @@ import {
 } from "../schema/document-tables.js";
 import { xmlText } from "../schema/xml-text.js";
 import { documentIn, findDocument, readHeading } from "./catalog.js";
-import { type DocumentFormat, type Heading, notADocument } from "./heading.js";
-import { lastStepOf, lineOfPaths, placeOf, ruleAt, shownPath } from "./paths.js";
+import { type DocumentFormat, type Heading, notADocument } from "./model/heading.js";
+import { lastStepOf, lineOfPaths, placeOf, ruleAt, shownPath } from "./model/paths.js";
 import { JsonStyle } from "./write/json-style.js";
 import { readTree, type TreeSource } from "./write/trees.js";
 import { type Style, textOfTree, writeTree } from "./write/writer.js";
@@ -77,7 +78,10 @@ export async function* readDocument(host: FeatureHost, name: string, options: Su
   if (!pieces && path === ROOT_PATH) notADocument();
   if (!pieces) {
     const problem = `the document ${show(name)} has nothing at ${shownPath(path)} in this version`;
-    throw new CoppiceError("UNKNOWN_KEY", `${problem}; what is kept whole has no paths inside it`);
+    throw new CoppiceError(
+      "UNKNOWN_KEY",
+      `${problem}; nodes that repeat without a key are kept whole, and have no paths of their own`,
+    );
   }
   const isAttribute = style.isAttribute(lastStepOf(path));
   let isFirst = true;

@@ -1,10 +1,11 @@
 /** Suggests a key file for a document. */
+
+import type { DocumentSource, SuggestionOptions } from "../api/documents.js";
+import { checkRules } from "../calls/rules.js";
 import { pacer } from "../engine/pace.js";
 import { throwIfCancelled } from "../errors.js";
-import type { DocumentSource, SuggestionOptions } from "../repo/doc-api.js";
-import { checkRules } from "../repo/options.js";
-import { spellKey } from "./keys.js";
-import { DOCUMENT_RULES } from "./options.js";
+import { spellKey } from "./model/keys.js";
+import { DOCUMENT_RULES } from "./model/options.js";
 import { DocumentInput, withSource } from "./read/input.js";
 import { jsonReader } from "./read/json-reader.js";
 import { type Kind, Survey } from "./read/survey.js";

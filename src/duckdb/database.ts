@@ -7,8 +7,8 @@ import duckdb, {
   type PreparedStatement,
   type Result,
 } from "@duckdb/node-bindings";
+import { awaitedLater } from "../base/waiting.js";
 import type { PlainBatch, ResultType } from "../schema/plain-arrays.js";
-import { awaitedLater } from "../waiting.js";
 import { readVectors } from "./read-vectors.js";
 
 export type Parameter = null | boolean | number | bigint | string | Uint8Array | Date;

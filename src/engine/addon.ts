@@ -1,5 +1,7 @@
 /** The addon's functions, as `native/binding` defines them. Only `src/engine` calls them. */
+
 import { createRequire } from "node:module";
+import { packageFile } from "../base/package-files.js";
 import { CoppiceError, isErrorCode } from "../errors.js";
 
 declare const handleKind: unique symbol;
@@ -28,6 +30,7 @@ export interface ChangeCounts {
 
 export interface StoreStatistics {
   readonly layout: string;
+  readonly format: number;
   readonly residentBytes: number;
   readonly bytesRead: number;
   /** What the layout stores about versions: bitmaps or offsets. */
@@ -220,7 +223,7 @@ export interface Addon {
 
 function loadAddon(): Addon {
   try {
-    return createRequire(import.meta.url)("../../build/Release/coppice.node");
+    return createRequire(import.meta.url)(packageFile("build/Release/coppice.node"));
   } catch (cause) {
     const reason = cause instanceof Error ? cause.message.split("\n")[0] : cause;
     throw new CoppiceError("UNAVAILABLE", `the native addon did not load (${reason}); run "npm rebuild coppice"`, {

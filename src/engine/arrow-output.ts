@@ -1,10 +1,10 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
+
 import { Data, type RecordBatch, type Schema } from "apache-arrow";
+import { NO_BYTES } from "../base/bytes.js";
 import { addon, type NativeBatch, NODE } from "./addon.js";
 import { batchOf, type Shape, shapeOf } from "./arrow-shapes.js";
 import { leaveToCollector } from "./garbage.js";
-
-const NO_BYTES = new Uint8Array(0);
 
 function readArrays(shapes: readonly Shape[], { nodes, body }: NativeBatch, cursor: { node: number }): Data[] {
   const arrays: Data[] = [];

@@ -1,6 +1,8 @@
 /** Runs a planned scan's morsels on the worker pool. */
+
 import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
+import { packageFile } from "../base/package-files.js";
 import { CoppiceError } from "../errors.js";
 import { addon, type Handle, type ScanPlan } from "./addon.js";
 import type { Check } from "./pace.js";
@@ -15,7 +17,7 @@ export function workerPool(): Promise<Piscina<number, TurnResult>> {
   pool ??= import("piscina").then(
     ({ Piscina }) =>
       new Piscina({
-        filename: new URL("../engine/scan-worker.js", import.meta.url).href,
+        filename: packageFile("dist/engine/scan-worker.js"),
         minThreads: 0,
         maxThreads: availableParallelism(),
         idleTimeout: WORKER_IDLE_MS,

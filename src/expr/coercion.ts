@@ -1,6 +1,7 @@
 /** The types of literals, and how values of different types are brought to one. */
+
 import { show } from "../errors.js";
-import { type ColumnType, MAX_DECIMAL_PRECISION, parseType } from "../schema/types.js";
+import { type ColumnType, MAX_DECIMAL_PRECISION, parseType, TEXT } from "../schema/types.js";
 import { type StoredValue, toStored } from "../schema/values.js";
 import { constant, node, type Typed } from "./typed.js";
 
@@ -8,7 +9,6 @@ export const BOOL = parseType("bool");
 export const INT32 = parseType("int32");
 export const INT64 = parseType("int64");
 export const FLOAT64 = parseType("float64");
-export const TEXT = parseType("text");
 export const BYTES = parseType("bytes");
 const TIMESTAMP = parseType("timestamp");
 

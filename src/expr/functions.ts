@@ -1,7 +1,7 @@
 /** How each operator and function is typed and lowered to the engine's operators. */
-import { MAX_DECIMAL_PRECISION } from "../schema/types.js";
+import { MAX_DECIMAL_PRECISION, TEXT } from "../schema/types.js";
 import type { StoredValue } from "../schema/values.js";
-import { BOOL, BYTES, cast, FLOAT64, INT64, isNumber, Mistake, TEXT, unify, wideDecimal, widen } from "./coercion.js";
+import { BOOL, BYTES, cast, FLOAT64, INT64, isNumber, Mistake, unify, wideDecimal, widen } from "./coercion.js";
 import { caseTable } from "./letter-case.js";
 import { constant, node, type Operator, type Typed } from "./typed.js";
 

@@ -41,7 +41,7 @@ export function constant(type: ColumnType, value: StoredValue | null): Typed {
 export const MAX_NODES = 200_000;
 const MAX_BYTES = 256 << 20;
 
-export function tooLarge(): CoppiceError {
+function tooLarge(): CoppiceError {
   return new CoppiceError(
     "LIMIT_EXCEEDED",
     `the expression has more than ${MAX_NODES} parts or ${MAX_BYTES >> 20} MiB of values`,

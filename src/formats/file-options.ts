@@ -1,7 +1,9 @@
 /** Checks the options of imports and exports, and tells formats by their names. */
+
+import type { FileFormat } from "../api/files.js";
+import { RULES } from "../calls/options.js";
+import { callback, checkRules, isObject, oneOf, wholeNumber } from "../calls/rules.js";
 import { S3_RULE } from "../objects/s3-options.js";
-import { checkRules, isObject, oneOf, RULES, wholeNumber } from "../repo/options.js";
-import type { FileFormat } from "./file-api.js";
 
 const EXTENSIONS: Readonly<Record<FileFormat, readonly string[]>> = {
   csv: ["csv"],
@@ -44,7 +46,7 @@ const shared = {
   format: oneOf(...FILE_FORMATS),
   delimiter: { expected: "one character that is not a quote", accepts: isDelimiter },
   spreadsheetSafe: flag,
-  onProgress: RULES.merge.resolve,
+  onProgress: callback,
 };
 
 export function checkImportOptions(options: unknown): void {

@@ -1,10 +1,10 @@
 /** Reads conflicts as `merge` printed them, in JSON Lines or CSV, with a `resolution` added to those that are settled. */
 import { isSafeNumber, parse } from "lossless-json";
+import type { Resolution } from "../api/merge.js";
 import { CoppiceError } from "../errors.js";
-import type { Resolution } from "../repo/merge-api.js";
+import { convertToUtf8, textOf } from "../files/decode.js";
+import { InputFile } from "../files/input-file.js";
 import { CsvFile } from "./read/csv-file.js";
-import { convertToUtf8, textOf } from "./read/decode.js";
-import { InputFile } from "./read/input-file.js";
 
 const JSON_CELLS = ["key", "fields", "base", "ours", "theirs"];
 const WORD = /^[a-z]+$/i;

@@ -1,6 +1,7 @@
 /** When rows held: those of one table, and pairs from two. */
+
+import type { Interval, PairInterval, RowInterval, RowSelection, TemporalJoinOptions } from "../api/history.js";
 import { CoppiceError } from "../errors.js";
-import type { Interval, PairInterval, RowInterval, RowSelection, TemporalJoinOptions } from "../repo/history-api.js";
 import { convertValue, widens } from "../schema/conversion.js";
 import type { Column, Table } from "../schema/table.js";
 import type { ColumnType, Row, Value } from "../schema/types.js";

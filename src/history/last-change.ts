@@ -1,10 +1,11 @@
 /** Finds when fields got the values that they have. */
+
+import type { DiffRow } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import { type Check, pacer } from "../engine/pace.js";
-import type { DiffRow } from "../repo/api.js";
-import type { Commits } from "../repo/commits.js";
-import { Comparison } from "../repo/comparison.js";
-import { plainRows } from "../repo/conveniences.js";
-import type { Snapshot } from "../repo/snapshot.js";
+import type { Commits } from "../repo/commits/commits.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import { Comparison } from "../repo/reads/comparison.js";
 import type { Column, Table } from "../schema/table.js";
 import { earlierTable, originsOf } from "./past.js";
 

@@ -1,12 +1,13 @@
 /** The rows of one table that pass a filter, as its commits go by. */
+
+import type { RowSelection } from "../api/history.js";
+import { plainRows } from "../calls/plain-rows.js";
 import type { Check } from "../engine/pace.js";
 import type { NativeBatch, ScanRequest, View } from "../engine/view.js";
 import { CoppiceError } from "../errors.js";
-import { prepareScan, recordBatches } from "../repo/batches.js";
-import { plainRows } from "../repo/conveniences.js";
-import type { RowSelection } from "../repo/history-api.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Snapshot } from "../repo/snapshot.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import { prepareScan, recordBatches } from "../repo/reads/batches.js";
 import { convertValue, sameValue, widens } from "../schema/conversion.js";
 import { findOrigins } from "../schema/matching.js";
 import { type Column, Table } from "../schema/table.js";

@@ -2,8 +2,8 @@
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import type { Trace } from "../engine/view.js";
-import type { Commits } from "../repo/commits.js";
-import type { TableSet } from "../repo/table-set.js";
+import type { Commits } from "../repo/commits/commits.js";
+import type { TableSet } from "../repo/commits/table-set.js";
 import { areRelated, BY_ID, findOrigins, haveSameKey, matchUp } from "../schema/matching.js";
 import type { Column, Table } from "../schema/table.js";
 

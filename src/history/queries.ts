@@ -1,15 +1,17 @@
 /** The queries on history of an embedded repository: it checks their arguments, and pins their revisions. */
+
+import type * as api from "../api/history.js";
+import type { Cancellable, ReadOptions, Revision } from "../api/repository.js";
+import { shallowCopy } from "../base/shallow-copy.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
+import { checkJoin, checkOptions } from "../calls/options.js";
 import type { Check } from "../engine/pace.js";
 import { pacer } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
-import type { Cancellable, Revision } from "../repo/api.js";
-import type { Commits } from "../repo/commits.js";
-import { DEFAULT_BRANCH, shallowCopy } from "../repo/conveniences.js";
-import type { GuardedRefs } from "../repo/guarded-refs.js";
-import type * as api from "../repo/history-api.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import { checkJoin, checkOptions } from "../repo/options.js";
-import { resolveRevision } from "../repo/revisions.js";
+import type { Commits } from "../repo/commits/commits.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
+import { resolveRevision } from "../repo/refs/revisions.js";
 import type { InputRow } from "../schema/types.js";
 import { pairIntervals, rowIntervals } from "./intervals.js";
 import type { Past } from "./past.js";
@@ -54,8 +56,8 @@ export class HistoryQueries {
     yield* upTo(undefined, changes, past.check);
   }
 
-  async blame(table: string, key: InputRow, options: api.BlameOptions = {}): Promise<api.FieldBlame[]> {
-    checkOptions("blame", options);
+  async blame(table: string, key: InputRow, options: ReadOptions = {}): Promise<api.FieldBlame[]> {
+    checkOptions("read", options);
     const [past, given] = [this.#past(options), shallowCopy(key)];
     return blame(past, await this.#resolve(past, options.at), table, given);
   }

@@ -1,8 +1,9 @@
 /** The changes that led to a row, and the commit that set each of its fields. */
+
+import type { Attribution, FieldBlame, RowChange } from "../api/history.js";
 import { CoppiceError, show } from "../errors.js";
-import { compareCommits } from "../repo/graph.js";
-import type { Attribution, FieldBlame, RowChange } from "../repo/history-api.js";
-import { publicCommit, type StoredCommit } from "../repo/metadata.js";
+import { compareCommits } from "../repo/commits/graph.js";
+import { publicCommit, type StoredCommit } from "../repo/commits/stored-commit.js";
 import type { Column } from "../schema/table.js";
 import type { InputRow, Row, Value } from "../schema/types.js";
 import { originsOf, type Past } from "./past.js";

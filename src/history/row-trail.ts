@@ -1,7 +1,7 @@
 /** One row, from commit to commit. Only its own records are read. */
 
 import type { Trace } from "../engine/view.js";
-import type { StoredCommit } from "../repo/metadata.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
 import { keyValues, keyWriter, readRow } from "../schema/row-codec.js";
 import type { Column, Table } from "../schema/table.js";

@@ -1,10 +1,11 @@
 /** The commits of a branch's own line, oldest first, at which some tables may change. */
+
 import { pacer } from "../engine/pace.js";
 import type { Trace } from "../engine/view.js";
 import { CoppiceError } from "../errors.js";
-import { Comparison, type TableVersion } from "../repo/comparison.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Snapshot } from "../repo/snapshot.js";
+import type { Snapshot, TableMoment } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
 import type { Table } from "../schema/table.js";
 import { earlierTable, lastChange, type Past } from "./past.js";
 
@@ -64,12 +65,6 @@ export async function* timeline(past: Past, span: Span, latest: readonly Table[]
       await pace();
     }
   }
-}
-
-/** A commit that made, changed or dropped a table. */
-export interface TableMoment {
-  readonly snapshot: Snapshot;
-  readonly table: Table | undefined;
 }
 
 async function differ(a: TableVersion | undefined, b: TableVersion | undefined, { check }: Past): Promise<boolean> {

@@ -1,11 +1,12 @@
 /** A branch's commits as they come, each with its changes. */
-import type { DiffRow } from "../repo/api.js";
-import { plainRows } from "../repo/conveniences.js";
-import { comparisonsOf } from "../repo/diff.js";
-import type { GuardedRefs } from "../repo/guarded-refs.js";
-import type { WatchEvent, WatchOptions } from "../repo/history-api.js";
-import { publicCommit, type StoredCommit } from "../repo/metadata.js";
-import { nameOf } from "../repo/table-pairs.js";
+
+import type { WatchEvent, WatchOptions } from "../api/history.js";
+import type { DiffRow } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
+import { nameOf } from "../calls/table-pairs.js";
+import { publicCommit, type StoredCommit } from "../repo/commits/stored-commit.js";
+import { comparisonsOf } from "../repo/reads/diff.js";
+import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
 import { schemaDifferences } from "../schema/differences.js";
 import type { Past } from "./past.js";
 

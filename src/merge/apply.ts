@@ -1,6 +1,7 @@
 /** Builds the result of a three-way merge in a working set. */
-import { Comparison, type TableVersion } from "../repo/comparison.js";
-import { TableSet } from "../repo/table-set.js";
+
+import { TableSet } from "../repo/commits/table-set.js";
+import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
 import type { WorkingSet } from "../repo/working-set.js";
 import type { RowFeeder } from "../schema/row-source.js";
 import { type Table, withoutNotNull } from "../schema/table.js";

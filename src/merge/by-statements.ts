@@ -1,9 +1,10 @@
 /** Shares a merge's tables out: statements settle those on which both sides have worked, and rows the others. */
+
+import type { ConflictOptions } from "../api/merge.js";
 import { CoppiceError } from "../errors.js";
-import type { CommonAncestors } from "../repo/lineage.js";
-import type { ConflictOptions } from "../repo/merge-api.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Readable, Snapshot } from "../repo/snapshot.js";
+import type { CommonAncestors } from "../repo/commits/lineage.js";
+import type { Readable, Snapshot } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { StatementMerge } from "../repo/sql-engine.js";
 import { type OwnedSides, sidesOfMerge, type Workshop } from "./sides.js";
 

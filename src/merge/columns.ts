@@ -1,8 +1,9 @@
 /** The three-way merge of one table's columns. */
+
+import type { DiffRow } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import { show } from "../errors.js";
-import type { DiffRow } from "../repo/api.js";
-import { Comparison, type TableVersion } from "../repo/comparison.js";
-import { plainRows } from "../repo/conveniences.js";
+import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
 import { checkColumn, checkColumnCount, invalid } from "../schema/definition.js";
 import { describeColumn } from "../schema/differences.js";

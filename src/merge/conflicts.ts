@@ -1,6 +1,6 @@
 /** Lists the conflicts of a merge, a cherry-pick or a revert, without carrying it out. */
-import type { Conflict, ConflictOptions } from "../repo/merge-api.js";
-import type { StoredCommit } from "../repo/metadata.js";
+import type { Conflict, ConflictOptions } from "../api/merge.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import { type SidesToMerge, sidesByStatements } from "./by-statements.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, Dispute } from "./dispute.js";

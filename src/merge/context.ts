@@ -1,7 +1,7 @@
+import type { MergeSide } from "../api/merge.js";
 import type { Check } from "../engine/pace.js";
-import type { Commits } from "../repo/commits.js";
-import type { MergeSide } from "../repo/merge-api.js";
-import type { Readable, Snapshot } from "../repo/snapshot.js";
+import type { Commits } from "../repo/commits/commits.js";
+import type { Readable, Snapshot } from "../repo/commits/snapshot.js";
 import type { Identified } from "../schema/matching.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import type { Arbiter } from "./dispute.js";

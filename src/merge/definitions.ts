@@ -1,6 +1,7 @@
 /** The three-way merge of one definition, a table's or a column's, as a row of attributes. */
+
+import type { MergeSide } from "../api/merge.js";
 import { CoppiceError, show } from "../errors.js";
-import type { MergeSide } from "../repo/merge-api.js";
 import { type Identified, idsOf, type Match } from "../schema/matching.js";
 import type { Row, Value } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";

@@ -1,7 +1,8 @@
 /** A conflict together with what it takes to settle it. Rows and definitions are settled alike, field by field. */
+
+import type { Choice, Conflict, MergeSide } from "../api/merge.js";
+import { detailsOf } from "../calls/resolutions.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Choice, Conflict, MergeSide } from "../repo/merge-api.js";
-import { detailsOf } from "../repo/resolutions.js";
 import { listNames } from "../schema/names.js";
 import type { Value } from "../schema/types.js";
 import type { Doubts } from "./doubts.js";

@@ -1,8 +1,9 @@
 /** Merges a document: its conflicts over subtrees are set aside and settled whole, and the other rows merge as any do. */
+
+import type { Conflict, MergeSide } from "../api/merge.js";
+import { MERGE_SIDES } from "../calls/resolutions.js";
 import type { View } from "../engine/view.js";
-import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../repo/document-rows.js";
-import type { Conflict, MergeSide } from "../repo/merge-api.js";
-import { MERGE_SIDES } from "../repo/resolutions.js";
+import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../repo/reads/document-rows.js";
 import type { WorkingSet } from "../repo/working-set.js";
 import { afterPrefix, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";

@@ -1,10 +1,11 @@
 /** Carries out a merge, a cherry-pick or a revert on a held branch. */
+
+import { type MergeCall, type MergeOutcome, mergeMessage } from "../calls/merging.js";
 import { CoppiceError, show } from "../errors.js";
-import { previewChanges } from "../repo/diff.js";
-import { type MergeCall, type MergeOutcome, mergeMessage } from "../repo/merging.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { HeldBranch } from "../repo/refs.js";
-import { type Signature, sign } from "../repo/signature.js";
+import { type Signature, sign } from "../repo/commits/signature.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import { previewChanges } from "../repo/reads/diff.js";
+import type { HeldBranch } from "../repo/refs/refs.js";
 import type { StatementMerge } from "../repo/sql-engine.js";
 import { WorkingSet } from "../repo/working-set.js";
 import { applyMerge } from "./apply.js";

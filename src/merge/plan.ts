@@ -1,7 +1,8 @@
 /** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
-import { Comparison, type TableVersion } from "../repo/comparison.js";
-import { isDocumentTable } from "../repo/document-rows.js";
-import { MERGE_SIDES } from "../repo/resolutions.js";
+
+import { MERGE_SIDES } from "../calls/resolutions.js";
+import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
+import { isDocumentTable } from "../repo/reads/document-rows.js";
 import { checkMergeBy, checkName, invalid } from "../schema/definition.js";
 import { describeTable, schemaDifferences } from "../schema/differences.js";
 import { TERMS_TABLE } from "../schema/graph-tables.js";

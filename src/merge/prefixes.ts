@@ -1,6 +1,6 @@
 /** Finds the declarations of namespace prefixes that a merge has taken from an XML document which still needs them. */
 import type { Check } from "../engine/pace.js";
-import { type NodeSource, nodePages, type StoredNode, type Variant, variantAt } from "../repo/document-rows.js";
+import { type NodeSource, nodePages, type StoredNode, type Variant, variantAt } from "../repo/reads/document-rows.js";
 import { afterPrefix, ROOT_PATH, SHAPES } from "../schema/document-tables.js";
 
 const MERGED = 1n;

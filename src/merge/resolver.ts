@@ -1,7 +1,8 @@
 /** Settles disputes as the user has asked, and counts them. */
+
+import type { Choice, Conflict, Resolution, SettlingOptions } from "../api/merge.js";
+import { MERGE_SIDES } from "../calls/resolutions.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Choice, Conflict, Resolution, SettlingOptions } from "../repo/merge-api.js";
-import { MERGE_SIDES } from "../repo/resolutions.js";
 import type { Row } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
 import { type Arbiter, type Cells, type Dispute, outcomeOf, refuseChoice } from "./dispute.js";

@@ -1,7 +1,8 @@
 /** A conflict over one row, ready to be settled. */
+
+import type { Conflict, MergeSide } from "../api/merge.js";
+import { INT32_FIELDS, type TypedConflict } from "../calls/resolutions.js";
 import { show } from "../errors.js";
-import type { Conflict, MergeSide } from "../repo/merge-api.js";
-import { INT32_FIELDS, type TypedConflict } from "../repo/resolutions.js";
 import { sameValue } from "../schema/conversion.js";
 import type { Column, Table } from "../schema/table.js";
 import type { Row, Value } from "../schema/types.js";

@@ -1,9 +1,10 @@
 /** Prepares the merge of one table's rows: how each side is read, and what the engine may settle alone. */
+
+import type { MergeSide } from "../api/merge.js";
+import { MERGE_SIDES } from "../calls/resolutions.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { MergeInput, View } from "../engine/view.js";
-import type { TableVersion } from "../repo/comparison.js";
-import type { MergeSide } from "../repo/merge-api.js";
-import { MERGE_SIDES } from "../repo/resolutions.js";
+import type { TableVersion } from "../repo/reads/comparison.js";
 import { convertValue, sameValue, widens } from "../schema/conversion.js";
 import { writeField } from "../schema/fields.js";
 import type { Column, Table } from "../schema/table.js";

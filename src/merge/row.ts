@@ -1,5 +1,5 @@
 /** The merge of one row, with everything that can bear on it. The engine does the plain cases alike, in bulk. */
-import type { Conflict, MergeSide } from "../repo/merge-api.js";
+import type { Conflict, MergeSide } from "../api/merge.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
 import { type ColumnSchema, parseType, type Row, setField, type Value } from "../schema/types.js";
 import type { MergeContext } from "./context.js";

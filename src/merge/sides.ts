@@ -2,11 +2,11 @@
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
-import type { Commits } from "../repo/commits.js";
-import { compareCommits } from "../repo/graph.js";
-import type { CommonAncestors } from "../repo/lineage.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Readable } from "../repo/snapshot.js";
+import type { Commits } from "../repo/commits/commits.js";
+import { compareCommits } from "../repo/commits/graph.js";
+import type { CommonAncestors } from "../repo/commits/lineage.js";
+import type { Readable } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { StatementMerge, StatementRequest } from "../repo/sql-engine.js";
 import { WorkingSet } from "../repo/working-set.js";
 import { type Identified, idsOf } from "../schema/matching.js";

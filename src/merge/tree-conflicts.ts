@@ -3,11 +3,11 @@
  * exists, they disagree on some of what lies below it. If both have changed something in that region, it is one conflict.
  */
 import { createHash, type Hash } from "node:crypto";
+import type { MergeSide } from "../api/merge.js";
+import type { DiffRow } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import type { Check } from "../engine/pace.js";
-import type { DiffRow } from "../repo/api.js";
-import { Comparison, type TableVersion } from "../repo/comparison.js";
-import { plainRows } from "../repo/conveniences.js";
-import type { MergeSide } from "../repo/merge-api.js";
+import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
 import { type NodeContent, SHAPES } from "../schema/document-tables.js";
 import { compareNames } from "../schema/names.js";
 import type { TableTrio } from "./columns.js";

@@ -1,12 +1,13 @@
 /** Streams the rows of a table that take more than the engine to merge. */
+
+import type { MergeSide } from "../api/merge.js";
+import type { DiffRow } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import { undecidedRows } from "../engine/view.js";
 import { datesOfLastChange } from "../history/last-change.js";
-import type { DiffRow } from "../repo/api.js";
-import { recordBatches } from "../repo/batches.js";
-import { Comparison } from "../repo/comparison.js";
-import { plainRows } from "../repo/conveniences.js";
-import { isDocumentTable } from "../repo/document-rows.js";
-import type { MergeSide } from "../repo/merge-api.js";
+import { recordBatches } from "../repo/reads/batches.js";
+import { Comparison } from "../repo/reads/comparison.js";
+import { isDocumentTable } from "../repo/reads/document-rows.js";
 import type { Table } from "../schema/table.js";
 import type { ColumnSchema, Row } from "../schema/types.js";
 import type { MergeContext } from "./context.js";

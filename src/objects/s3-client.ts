@@ -1,6 +1,6 @@
 /** Sets up the AWS SDK's client, for Amazon's S3 and for servers that only resemble it. */
 import { S3Client, type S3ClientConfig } from "@aws-sdk/client-s3";
-import type { S3Options } from "./object-store.js";
+import type { S3Options } from "../api/s3.js";
 import { checkEndpoint } from "./s3-options.js";
 
 const ENDPOINT_VARIABLES = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"];

@@ -1,6 +1,7 @@
 /** Checks the `s3` option, without loading the SDK. No message shows a value, since any may be a misplaced secret. */
+
+import type { S3Options } from "../api/s3.js";
 import { CoppiceError, show } from "../errors.js";
-import type { S3Options } from "./object-store.js";
 
 function invalid(message: string): CoppiceError {
   return new CoppiceError("INVALID_ARGUMENT", message);

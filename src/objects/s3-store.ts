@@ -10,9 +10,10 @@ import {
   PutObjectCommand,
   type S3Client,
 } from "@aws-sdk/client-s3";
+import type { S3Options } from "../api/s3.js";
+import { onAbort, untilAborted } from "../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
-import { onAbort, untilAborted } from "../waiting.js";
-import type { ByteRange, ExportStore, S3Options, StoredObject } from "./object-store.js";
+import type { ByteRange, ExportStore, StoredObject } from "./object-store.js";
 import { createClient, endpointOf } from "./s3-client.js";
 import { type Action, isMissingObject, s3Failure, statusOf } from "./s3-failures.js";
 import { checkS3Options } from "./s3-options.js";

@@ -1,7 +1,9 @@
 /** A child process that runs users' queries, one at a time, and is kept for the next. Ending it stops a query for certain. */
+
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import type { Socket } from "node:net";
 import { CoppiceError } from "../errors.js";
+import type { Port } from "./channel.js";
 import { OUT_OF_MEMORY } from "./watchdog.js";
 
 const IDLE_MS = 30_000;
@@ -65,6 +67,15 @@ export abstract class ReusedProcess {
   /** Aborted, with the error to give, once it has ended. */
   protected get ended(): AbortSignal {
     return this.#ending.signal;
+  }
+
+  /** With the channel "ipc". A message that cannot be sent is one to a process that is ending, and that end is what gets reported. */
+  protected get port(): Port {
+    const { child } = this;
+    return {
+      send: (message) => child.connected && child.send(message, () => {}),
+      on: (event, listener) => child.on(event, listener),
+    };
   }
 
   /** Only between queries. */

@@ -1,5 +1,8 @@
 /** Runs inside a child process, and ends it once it takes too much memory or its parent has gone. */
+
 import { writeSync } from "node:fs";
+import { Worker } from "node:worker_threads";
+import { packageFile } from "../base/package-files.js";
 
 /** Among the last words, on standard error, of a process that passed its limit. V8 says them too. */
 export const OUT_OF_MEMORY = "out of memory";
@@ -21,4 +24,9 @@ export function watchOver(memoryBytes: number = Number.POSITIVE_INFINITY): void 
     writeSync(2, OUT_OF_MEMORY);
     endNow();
   }, WATCH_MS);
+}
+
+/** For work that may never give the main thread up. */
+export function watchFromThread(memoryBytes: number | undefined): void {
+  new Worker(packageFile("dist/processes/watchdog-thread.js"), { workerData: memoryBytes }).unref();
 }

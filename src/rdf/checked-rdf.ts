@@ -1,9 +1,10 @@
 /** What both implementations of `Rdf` share: the checks of arguments, and the calls that follow from the others. */
+
+import type * as api from "../api/rdf.js";
+import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
+import { oneByOne } from "../base/paging.js";
+import { checkRules, checkText, isObject, type Rule } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { oneByOne } from "../paging.js";
-import type { CommitResult, ReadOptions, Repository } from "../repo/api.js";
-import { checkRules, checkText, isObject, type Rule } from "../repo/options.js";
-import type * as api from "../repo/rdf-api.js";
 import { graphsIn } from "../schema/graph-tables.js";
 import { checkGraphName, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
 import type { OpenSource } from "./triple-source.js";
@@ -27,7 +28,7 @@ type Batches<Item> = AsyncIterable<readonly Item[]>;
 /** The calls that differ. Their arguments are sound. */
 export interface GraphCalls {
   write(write: GraphWrite, options: api.GraphImportOptions): Promise<api.GraphWriteResult>;
-  drop(graph: string, options: api.GraphWriteOptions): Promise<CommitResult>;
+  drop(graph: string, options: BranchWriteOptions): Promise<CommitResult>;
   match(call: PatternCall<api.MatchOptions>): Batches<api.Triple>;
   count(call: PatternCall<api.MatchOptions>): Promise<number>;
   diff(call: PatternCall<api.TripleDiffOptions>): Batches<api.TripleChange>;
@@ -53,7 +54,7 @@ export class CheckedRdf implements api.Rdf {
     private readonly calls: GraphCalls,
   ) {}
 
-  async graphs(options?: ReadOptions): Promise<string[]> {
+  async list(options?: ReadOptions): Promise<string[]> {
     return graphsIn(await this.repository.tables(options));
   }
 
@@ -72,7 +73,7 @@ export class CheckedRdf implements api.Rdf {
     return this.#write(graph, false, changes, options);
   }
 
-  async drop(graph: string, options: api.GraphWriteOptions = {}): Promise<CommitResult> {
+  async drop(graph: string, options: BranchWriteOptions = {}): Promise<CommitResult> {
     checkGraphName(graph);
     checkRules(GRAPH_RULES.write, options);
     return this.calls.drop(graph, options);

@@ -1,12 +1,12 @@
 /** Writes a graph, or what one version has and another lacks, as N-Triples or Turtle. */
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
-import { writeWhole } from "../formats/export/output-file.js";
+import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "../api/rdf.js";
+import type { Repository } from "../api/repository.js";
+import { pages } from "../base/paging.js";
+import { checkPath, checkRules } from "../calls/rules.js";
+import { writeWhole } from "../files/output-file.js";
 import { isGzipName } from "../formats/file-options.js";
-import { pages } from "../paging.js";
-import type { Repository } from "../repo/api.js";
-import { checkPath, checkRules } from "../repo/options.js";
-import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "../repo/rdf-api.js";
 import { GRAPH_RULES } from "./options.js";
 import { lineOf, tripleSize } from "./terms.js";
 
@@ -15,7 +15,7 @@ const LOCAL_NAME = /^\w[\w-]*>$/;
 
 type Batches = AsyncIterable<readonly Triple[]>;
 
-export async function* nTriples(batches: Batches): AsyncGenerator<string> {
+async function* nTriples(batches: Batches): AsyncGenerator<string> {
   for await (const triples of batches) yield triples.map(lineOf).join("");
 }
 

@@ -1,7 +1,7 @@
 /** Checks the terms that a caller gives, and respells them as they are stored. */
 import type * as RDF from "@rdfjs/types";
+import { isObject } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { isObject } from "../repo/options.js";
 import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";
 import { languageTag, POSITIONS, type Position, spellLiteral, type Terms } from "./terms.js";
 

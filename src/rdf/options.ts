@@ -1,7 +1,9 @@
 /** Checks the options of the calls on graphs. */
+
+import type { TriplePattern } from "../api/rdf.js";
+import { COMMIT_CALL_RULES, RULES } from "../calls/options.js";
+import { checkText, isObject, oneOf, type Rule, text } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { COMMIT_CALL_RULES, checkText, isObject, oneOf, RULES, type Rule, text } from "../repo/options.js";
-import type { TriplePattern } from "../repo/rdf-api.js";
 import { checkName } from "../schema/definition.js";
 import { listNames } from "../schema/names.js";
 import { storedSpelling, termProblem } from "./input-terms.js";

@@ -2,8 +2,8 @@
 import { EventEmitter } from "node:events";
 import type * as RDF from "@rdfjs/types";
 import { Parser } from "n3";
+import type { GraphFormat } from "../api/rdf.js";
 import { show } from "../errors.js";
-import type { GraphFormat } from "../repo/rdf-api.js";
 import { AnonymousNodes } from "./anonymous-nodes.js";
 import { languageTag, spellLiteral, type Terms } from "./terms.js";
 

@@ -1,7 +1,7 @@
 /** Makes RDF/JS terms of stored ones. */
 import type * as RDF from "@rdfjs/types";
 import { DataFactory, type Literal } from "rdf-data-factory";
-import type { Triple } from "../repo/rdf-api.js";
+import type { Triple } from "../api/rdf.js";
 
 class ExactFactory extends DataFactory {
   /** Every other factory puts a language tag in lower case. */

@@ -1,7 +1,8 @@
 /** The W3C's formats for the results of SPARQL. */
+
+import type { Solution, SparqlResult } from "../api/rdf.js";
 import { CoppiceError, show } from "../errors.js";
 import { guardFormula, quoteCell } from "../formats/csv-text.js";
-import type { Solution, SparqlResult } from "../repo/rdf-api.js";
 import { NOT_IN_XML, xmlAttribute, xmlText } from "../schema/xml-text.js";
 import { toRdfTerm } from "./rdfjs-terms.js";
 import { lineOf, XSD_STRING } from "./terms.js";

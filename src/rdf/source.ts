@@ -1,9 +1,10 @@
 /** A graph as an RDF/JS source. */
 import { Readable } from "node:stream";
 import type * as RDF from "@rdfjs/types";
-import type { ReadOptions, Repository } from "../repo/api.js";
-import { checkRules, RULES } from "../repo/options.js";
-import type { GraphSource, TriplePattern } from "../repo/rdf-api.js";
+import type { GraphSource, TriplePattern } from "../api/rdf.js";
+import type { ReadOptions, Repository } from "../api/repository.js";
+import { RULES } from "../calls/options.js";
+import { checkRules } from "../calls/rules.js";
 import { storedSpelling } from "./input-terms.js";
 import { toQuad } from "./rdfjs-terms.js";
 

@@ -1,7 +1,7 @@
 /** A term's one spelling, which is N-Triples syntax, and its id. */
 import * as crypto from "node:crypto";
 import type * as RDF from "@rdfjs/types";
-import type { Triple } from "../repo/rdf-api.js";
+import type { Triple } from "../api/rdf.js";
 
 /** The first bytes of the SHA-256 of a term's spelling, one character each. So every branch and clone agrees on it. */
 export type TermId = string;

@@ -1,10 +1,11 @@
 /** Opens the triples that a caller gives. */
+
+import type { GraphFileOptions, GraphFormat, TripleSource } from "../api/rdf.js";
+import { checkRules, isObject } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { convertToUtf8 } from "../formats/read/decode.js";
-import { InputFile } from "../formats/read/input-file.js";
-import { bytesOfText, isIterable } from "../formats/read/text-input.js";
-import { checkRules, isObject } from "../repo/options.js";
-import type { GraphFileOptions, GraphFormat, TripleSource } from "../repo/rdf-api.js";
+import { convertToUtf8 } from "../files/decode.js";
+import { InputFile } from "../files/input-file.js";
+import { bytesOfText, isIterable } from "../files/text-input.js";
 import { storedTriple } from "./input-terms.js";
 import { GRAPH_RULES } from "./options.js";
 import type { Terms } from "./terms.js";

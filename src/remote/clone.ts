@@ -1,17 +1,17 @@
 import { readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import type { CloneOptions } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
+import type { Remote, RemoteSettings } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
+import { checkPath } from "../calls/rules.js";
+import { checkRemoteName, checkSample } from "../calls/transfer-options.js";
 import { CoppiceError } from "../errors.js";
-import type { Repository } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import { checkPath } from "../repo/options.js";
-import type { Remote, RemoteSettings } from "../repo/transfer-api.js";
-import { checkRemoteName, checkSample } from "../repo/transfer-options.js";
 import { download } from "./copying.js";
 import { DEFAULT_REMOTE, parseLocation } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
 import { type Peer, reach, reachRepository, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
 import { trackingUpdates, updatesFrom } from "./ref-changes.js";
-import type { CloneOptions } from "./remote-api.js";
 import { drawSample } from "./sample.js";
 
 async function isBlank(repository: Repository): Promise<boolean> {

@@ -1,8 +1,9 @@
 /** Finds the commits that one end lacks, and streams them there. */
-import type { Repository } from "../repo/api.js";
-import type { CommitRange, RefUpdate, Transfers } from "../repo/transfer-api.js";
+
+import type { ReachOptions } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
+import type { CommitRange, RefUpdate, Transfers } from "../api/transfer.js";
 import type { Peer, SharedRefs } from "./peer.js";
-import type { ReachOptions } from "./remote-api.js";
 
 const [FIRST_QUESTION_IDS, MAX_QUESTION_IDS] = [64, 16_384];
 

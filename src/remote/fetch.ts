@@ -1,11 +1,11 @@
+import type { FetchOptions, FetchResult, ReachOptions } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
-import type { Repository } from "../repo/api.js";
 import { download } from "./copying.js";
 import { type FoundRemote, findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
 import { reach, refsOf, using, type Ways } from "./peer.js";
 import { byName, trackingUpdates } from "./ref-changes.js";
-import type { FetchOptions, FetchResult, ReachOptions } from "./remote-api.js";
 
 export function fetchFrom(
   ways: Ways,
@@ -35,6 +35,9 @@ export async function fetch(ways: Ways, local: Repository, options: FetchOptions
   checkRemoteOptions("fetch", options);
   const found = await findRemote(local, options.remote, Boolean(options.tls));
   if (found.remote?.sample)
-    throw new CoppiceError("UNSUPPORTED", "a sample takes no commits; pull draws its rows afresh");
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      "this repository is a sample, and cannot fetch commits; pull draws its rows afresh",
+    );
   return fetchFrom(ways, local, found, options);
 }

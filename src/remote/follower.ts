@@ -1,15 +1,15 @@
 /** Keeps a repository's branches and tags the same as a remote's. */
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
+import type { ReachOptions } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
+import type { RefUpdate, Remote } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Repository } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import type { RefUpdate, Remote } from "../repo/transfer-api.js";
 import { type Copied, download, tipsOf } from "./copying.js";
 import { DEFAULT_REMOTE, findRemote, type Location } from "./location.js";
 import { type Peer, reach, refsOf, type SharedRefs, type Ways } from "./peer.js";
 import { byName, trackingUpdates, updateRefs, updatesFrom } from "./ref-changes.js";
-import type { ReachOptions } from "./remote-api.js";
 
 /** Changes with every write, and is read without the folder's lock. */
 async function folderStamp(folder: string): Promise<string> {

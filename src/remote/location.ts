@@ -2,13 +2,12 @@
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { unescape as unescapePath } from "node:querystring";
+import type { Repository } from "../api/repository.js";
+import type { Remote } from "../api/transfer.js";
+import { checkPath } from "../calls/rules.js";
+import { isRemoteName, unknownRemote } from "../calls/transfer-options.js";
 import { CoppiceError, show } from "../errors.js";
 import { isS3Url } from "../objects/object-store.js";
-import type { Repository } from "../repo/api.js";
-import { checkPath } from "../repo/options.js";
-import type { Remote } from "../repo/transfer-api.js";
-import { isRemoteName } from "../repo/transfer-options.js";
-import { unknownRemote } from "../transfer/transfers.js";
 
 export const DEFAULT_REMOTE = "origin";
 const SERVER = /^(?:(grpcs?):\/\/)?((?:\[[\da-f:.]+\]|[\w.-]+):\d+)\/?$/i;
@@ -37,7 +36,7 @@ export function parseLocation(given: string, usesTls = false): Location {
   if (/^\w+:\/\/[^/]*@/.test(given))
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      "a remote's URL cannot hold a user or a password; give a token, or AWS keys, apart",
+      "a remote's URL cannot hold a user or a password; give a token in $COPPICE_REMOTE_TOKEN, and AWS keys in the AWS_* variables",
     );
   if (isS3Url(given)) return { kind: "store", url: `s3://${given.slice("s3://".length).replace(/\/+$/, "")}` };
   if (/^file:\/\/\//i.test(given)) return folderAt(unescapePath(new URL(given).pathname));

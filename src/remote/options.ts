@@ -1,7 +1,9 @@
 /** Checks the options of `clone`, `fetch`, `pull` and `push`. */
+
+import type { ReachOptions } from "../api/remote.js";
+import { ORDER_RULES, RULES } from "../calls/options.js";
+import { callback, checkRules, flag, object, text } from "../calls/rules.js";
 import { checkS3Options } from "../objects/s3-options.js";
-import { callback, checkRules, flag, ORDER_RULES, object, RULES, text } from "../repo/options.js";
-import type { ReachOptions } from "./remote-api.js";
 
 const fetch = { ...RULES.cancellable, ...RULES.connect, s3: object, onProgress: callback, remote: text };
 const { into: _, ...merging } = RULES.merge;

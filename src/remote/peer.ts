@@ -1,11 +1,11 @@
 /** Reaches a remote of any kind. */
 import { readdir } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
+import type { PushOptions, ReachOptions } from "../api/remote.js";
+import type { ConnectOptions, OpenOptions, Ref, Repository } from "../api/repository.js";
+import type { Transfers } from "../api/transfer.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
-import type { ConnectOptions, OpenOptions, Ref, Repository } from "../repo/api.js";
-import type { Transfers } from "../repo/transfer-api.js";
 import type { Location } from "./location.js";
-import type { PushOptions, ReachOptions } from "./remote-api.js";
 
 const FOLDER_WAIT_MS = 10_000;
 const FOLDER_RETRY_MS = 50;
@@ -75,7 +75,7 @@ export async function reach(ways: Ways, location: Location, options: PeerOptions
   if (location.kind === "store") {
     const [{ openS3 }, { StorePeer }] = await Promise.all([
       import("../objects/s3-store.js"),
-      import("./store/store-peer.js"),
+      import("./store-peer.js"),
     ]);
     const { s3, signal } = options;
     return new StorePeer(openS3(location.url, { ...s3, ...(signal && { signal }) }), options);

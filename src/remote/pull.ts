@@ -1,13 +1,13 @@
+import type { MergeResult } from "../api/merge.js";
+import type { PullOptions, PullResult } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Repository } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import type { MergeResult } from "../repo/merge-api.js";
 import { listNames } from "../schema/names.js";
 import { fetchFrom } from "./fetch.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
 import { reachRepository, using, type Ways } from "./peer.js";
-import type { PullOptions, PullResult } from "./remote-api.js";
 import { drawSample, requireAllPushed, requireSampleBranch } from "./sample.js";
 
 function withoutMerging(status: MergeResult["status"], id: string, source: string): MergeResult {

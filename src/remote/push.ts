@@ -1,14 +1,14 @@
+import type { PushOptions, PushResult } from "../api/remote.js";
+import type { Ref, Repository } from "../api/repository.js";
+import type { RefUpdate } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Ref, Repository } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import type { RefUpdate } from "../repo/transfer-api.js";
 import { judgeUpdate } from "../transfer/ref-updates.js";
 import { upload } from "./copying.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
 import { reach, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
 import { byName, updateRefs } from "./ref-changes.js";
-import type { PushOptions, PushResult } from "./remote-api.js";
 
 /** `place` says where the refs are, for the error. */
 function choose({ branches, tags }: SharedRefs, names: readonly string[] | undefined, place: string): RefUpdate[] {
@@ -51,7 +51,10 @@ export async function push(ways: Ways, local: Repository, options: PushOptions =
     (name) => options[name] !== undefined,
   );
   if (forSample)
-    throw new CoppiceError("INVALID_ARGUMENT", `"${forSample}" is only for a push from a sample; merge by a pull`);
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `"${forSample}" is only for a push from a sample; pull with it first, and then push`,
+    );
   const offered = deletes ? [] : choose(await refsOf(local), names, "here");
 
   return using(reach(ways, location, { ...options, create: !deletes }), async (peer) => {

@@ -1,6 +1,6 @@
 /** Works out the updates that bring one set of refs in line with another. */
-import type { Ref, Repository } from "../repo/api.js";
-import type { RefUpdate, Remote } from "../repo/transfer-api.js";
+import type { Ref, Repository } from "../api/repository.js";
+import type { RefUpdate, Remote } from "../api/transfer.js";
 
 export function byName(refs: readonly Ref[]): Map<string, string> {
   return new Map(refs.map(({ name, commit }) => [name, commit]));

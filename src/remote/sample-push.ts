@@ -1,13 +1,14 @@
 /** Runs a sample's edits again on the full table, from where it was drawn, and merges them by statements. */
+
+import type { Conflict, MergeResult } from "../api/merge.js";
+import type { PushOptions, PushResult } from "../api/remote.js";
+import type { Commit, DiffRow, Repository, Transaction } from "../api/repository.js";
+import type { Sample } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Commit, DiffRow, Repository, Transaction } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import type { Conflict, MergeResult } from "../repo/merge-api.js";
-import type { Sample } from "../repo/transfer-api.js";
 import type { Row } from "../schema/types.js";
 import type { Location } from "./location.js";
 import { reachRepository, using, type Ways } from "./peer.js";
-import type { PushOptions, PushResult } from "./remote-api.js";
 import { drawSample, readSampleHistory, requireSampleBranch, type SampleHistory } from "./sample.js";
 
 const ROWS_PER_BATCH = 4096;

@@ -1,10 +1,10 @@
 /** Draws a sample's rows. The commit that takes them says where from, so the two cannot come apart. */
 import type { RecordBatch } from "apache-arrow";
+import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
+import type { Sample } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { quoteName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Commit, CommitResult, LockOptions, Repository } from "../repo/api.js";
-import { DEFAULT_BRANCH } from "../repo/conveniences.js";
-import type { Sample } from "../repo/transfer-api.js";
 import { describeColumn, describeTable } from "../schema/differences.js";
 import type { TableSchema } from "../schema/types.js";
 

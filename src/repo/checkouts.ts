@@ -1,13 +1,14 @@
 /** Turns one caller's revisions into commits and versions. */
+
+import type { Revision, Versions } from "../api/repository.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { type Check, pacer } from "../engine/pace.js";
-import type { Revision, Versions } from "./api.js";
-import { DEFAULT_BRANCH } from "./conveniences.js";
+import type { Readable, Snapshot } from "./commits/snapshot.js";
+import type { StoredCommit } from "./commits/stored-commit.js";
 import type { Core } from "./core.js";
-import type { GuardedRefs } from "./guarded-refs.js";
-import type { StoredCommit } from "./metadata.js";
-import type { NamedVersion } from "./queries.js";
-import { resolveRevision } from "./revisions.js";
-import type { Readable, Snapshot } from "./snapshot.js";
+import type { NamedVersion } from "./reads/queries.js";
+import type { GuardedRefs } from "./refs/guarded-refs.js";
+import { resolveRevision } from "./refs/revisions.js";
 
 /** One plan's deltas are in memory together. */
 const CHECKOUTS_AT_ONCE = 256;
@@ -52,6 +53,16 @@ export class Checkouts {
       commit: snapshot.commit.id,
       readable: this.readable(snapshot),
     }));
+  }
+
+  /** For work that makes a ref or a commit depend on a revision, which `gc` must then not remove. */
+  async holding<T>(
+    revision: Revision | undefined,
+    check: Check,
+    work: (commit: StoredCommit) => Promise<T>,
+  ): Promise<T> {
+    const commit = await this.resolve(revision, check);
+    return this.core.commits.retention.holding(commit.version, () => work(commit));
   }
 
   readable(snapshot: Snapshot): Readable {

@@ -1,17 +1,18 @@
 /** What all callers of one open repository share. */
+
+import { sharedController, untilAborted } from "../base/waiting.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError, cancelled } from "../errors.js";
-import { sharedController, untilAborted } from "../waiting.js";
 import type { Admission } from "./admission.js";
-import { Commits } from "./commits.js";
+import { Commits } from "./commits/commits.js";
 import type { Features } from "./features.js";
-import { GuardedRefs } from "./guarded-refs.js";
-import type { Refs } from "./refs.js";
-import type { Remotes } from "./remotes.js";
-import type { Rights, Standing } from "./rights.js";
+import { GuardedRefs } from "./refs/guarded-refs.js";
+import type { Refs } from "./refs/refs.js";
+import type { Remotes } from "./refs/remotes.js";
+import type { Rights, Standing } from "./refs/rights.js";
+import { Visibility } from "./refs/visibility.js";
 import type { SqlEngine } from "./sql-engine.js";
 import type { EmbeddedTransaction } from "./transaction.js";
-import { Visibility } from "./visibility.js";
 
 export class Core {
   readonly commits: Commits;

@@ -1,14 +1,14 @@
 /** What a repository gives to the features that lie above it. They are handed in when it opens, and load on first use. */
+
+import type { Documents } from "../api/documents.js";
+import type { Rdf } from "../api/rdf.js";
+import type { Cancellable, Repository, Revision } from "../api/repository.js";
+import { interruptible } from "../base/waiting.js";
 import type { Check } from "../engine/pace.js";
 import { cancelled } from "../errors.js";
-import type { TableMoment } from "../history/timeline.js";
 import type { Table } from "../schema/table.js";
-import { interruptible } from "../waiting.js";
 import type { Admission } from "./admission.js";
-import type { Cancellable, Repository, Revision } from "./api.js";
-import type { Documents } from "./doc-api.js";
-import type { Rdf } from "./rdf-api.js";
-import type { Snapshot } from "./snapshot.js";
+import type { Snapshot, TableMoment } from "./commits/snapshot.js";
 import type { SqlEngine } from "./sql-engine.js";
 
 /** An embedded repository, as one caller may use it. */

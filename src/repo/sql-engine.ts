@@ -1,12 +1,12 @@
 /** What a repository needs of `src/sql`, which lies above it and is handed in when the repository opens. */
 import type { RecordBatch } from "apache-arrow";
+import type { Conflict, OrderOptions, OrderQuestion, SettlingOptions } from "../api/merge.js";
+import type { Params, Reader, Repository, Revision, Transaction, WriteResult } from "../api/repository.js";
+import type { Statement } from "../api/sql.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
-import type { Params, Reader, Repository, Revision, Transaction, WriteResult } from "./api.js";
-import type { Commits } from "./commits.js";
-import type { Conflict, OrderOptions, OrderQuestion, SettlingOptions } from "./merge-api.js";
-import type { Snapshot } from "./snapshot.js";
-import type { Statement } from "./sql-api.js";
+import type { Commits } from "./commits/commits.js";
+import type { Snapshot } from "./commits/snapshot.js";
 import type { WorkingSet } from "./working-set.js";
 
 export interface SqlCall {

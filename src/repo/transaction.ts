@@ -1,15 +1,7 @@
 import type { RecordBatch } from "apache-arrow";
-import type { WriteMode } from "../engine/draft.js";
-import { CoppiceError, show } from "../errors.js";
-import { alterSchema } from "../schema/alter.js";
-import { defineSchema } from "../schema/definition.js";
-import type { RowFeeder } from "../schema/row-source.js";
-import { Table } from "../schema/table.js";
-import { checkChange, type TableChange } from "../schema/table-change.js";
-import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
-import { onAbort, sharedController } from "../waiting.js";
 import type {
   AggregateOptions,
+  Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
@@ -17,16 +9,29 @@ import type {
   RowSource,
   Transaction,
   WriteResult,
-} from "./api.js";
-import type { Commits } from "./commits.js";
-import { plainRows, shallowCopy } from "./conveniences.js";
-import { checkOptions, checkText } from "./options.js";
-import { FixedReads, OWN_RULES, Reads } from "./reads.js";
-import type { HeldBranch } from "./refs.js";
-import type { Remotes } from "./remotes.js";
-import { sign } from "./signature.js";
-import type { Readable } from "./snapshot.js";
-import type { SqlOptions, SqlRow } from "./sql-api.js";
+} from "../api/repository.js";
+import type { SqlOptions, SqlRow } from "../api/sql.js";
+import { shallowCopy } from "../base/shallow-copy.js";
+import { onAbort, sharedController } from "../base/waiting.js";
+import { checkBriefCall, checkOptions } from "../calls/options.js";
+import { plainRows } from "../calls/plain-rows.js";
+import { checkText } from "../calls/rules.js";
+import { cancellableRows } from "../calls/transactions.js";
+import type { WriteMode } from "../engine/draft.js";
+import { CoppiceError, show } from "../errors.js";
+import { alterSchema } from "../schema/alter.js";
+import { defineSchema } from "../schema/definition.js";
+import { refuseReservedTable } from "../schema/reserved-tables.js";
+import type { RowFeeder } from "../schema/row-source.js";
+import { Table } from "../schema/table.js";
+import { checkChange, type TableChange } from "../schema/table-change.js";
+import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type { Commits } from "./commits/commits.js";
+import { sign } from "./commits/signature.js";
+import type { Readable } from "./commits/snapshot.js";
+import { FixedReads, OWN_RULES, Reads } from "./reads/reads.js";
+import type { HeldBranch } from "./refs/refs.js";
+import type { Remotes } from "./refs/remotes.js";
 import type { SqlCall, SqlEngine } from "./sql-engine.js";
 import type { WorkingSet } from "./working-set.js";
 
@@ -38,7 +43,7 @@ export interface TransactionHost {
   sqlEngine(): Promise<SqlEngine>;
 }
 
-export class EmbeddedTransaction extends Reads<Record<never, never>> implements Transaction {
+export class EmbeddedTransaction extends Reads<Cancellable> implements Transaction {
   readonly branch: string;
   readonly head: string;
   readonly #work: WorkingSet;
@@ -51,6 +56,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
   #queue: Promise<unknown> = Promise.resolve();
   #isOpen = true;
   #commitIsQueued = false;
+  #isForFeature = false;
   /** Whether its writes are those of SQL statements, which the commit keeps. */
   #runsStatements = false;
   /** The writes from a stream that are queued or running. */
@@ -71,14 +77,16 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     this.#onEnd = onEnd;
   }
 
-  /** For features: the version that it started from, and its own, which changes as it writes. */
-  static versionsOf(transaction: Transaction): { before: Readable; now: Readable } {
-    const work = (transaction as EmbeddedTransaction).#work;
-    return { before: work.parent, now: work };
+  /** Lets it write reserved tables. Returns the version that it started from, and its own, which changes as it writes. */
+  static forFeature(transaction: Transaction): { before: Readable; now: Readable } {
+    const own = transaction as EmbeddedTransaction;
+    own.#isForFeature = true;
+    return { before: own.#work.parent, now: own.#work };
   }
 
-  createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
+  createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
     return this.#inTurn(() => {
+      checkBriefCall("cancellable", options);
       checkText("the table name", name);
       this.#checkNameIsFree(name);
       const table = new Table(
@@ -92,11 +100,12 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     });
   }
 
-  alterTable(name: string, given: TableChange): Promise<TableSchema> {
+  alterTable(name: string, given: TableChange, options?: Cancellable): Promise<TableSchema> {
     return this.#inTurn(async () => {
+      checkBriefCall("cancellable", options);
       checkText("the table name", name);
       const change = checkChange(name, given);
-      const table = this.#work.tables.get(name);
+      const table = this.#toChange(name);
       const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
       const next = new Table(
         "addColumn" in change
@@ -104,34 +113,37 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
           : alter(this.head),
       );
       if (next.name !== name) this.#checkNameIsFree(next.name);
-      await this.#work.alter(table, next, () => this.checkOpen());
+      await this.#work.alter(table, next, this.checker(options));
       this.#noteWrite(table);
       return next.schema;
     });
   }
 
-  dropTable(name: string): Promise<void> {
-    return this.#inTurn(() => this.#work.drop(this.#work.tables.get(name)));
+  dropTable(name: string, options?: Cancellable): Promise<void> {
+    return this.#inTurn(() => {
+      checkBriefCall("cancellable", options);
+      this.#work.drop(this.#toChange(name));
+    });
   }
 
-  insert(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("insert", table, rows);
+  insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("insert", table, rows, options);
   }
 
-  upsert(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("upsert", table, rows);
+  upsert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("upsert", table, rows, options);
   }
 
-  replace(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("replace", table, rows);
+  replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("replace", table, rows, options);
   }
 
-  update(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("update", table, rows);
+  update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("update", table, rows, options);
   }
 
-  delete(table: string, keys: RowSource): Promise<WriteResult> {
-    return this.#write("delete", table, keys);
+  delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("delete", table, keys, options);
   }
 
   async *sql(query: string, options: SqlOptions = {}): AsyncGenerator<RecordBatch> {
@@ -161,7 +173,7 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     });
   }
 
-  override get(name: string, key: InputRow, options?: Record<never, never>): Promise<Row | undefined> {
+  override get(name: string, key: InputRow, options?: Cancellable): Promise<Row | undefined> {
     return this.#beforeCommit(super.get(name, key, options));
   }
 
@@ -222,7 +234,14 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     if (!this.#runsStatements) this.#work.statements.noteOtherWrite(table.schema.id);
   }
 
+  #toChange(name: string): Table {
+    const table = this.#work.tables.get(name);
+    if (!this.#isForFeature) refuseReservedTable(name);
+    return table;
+  }
+
   #checkNameIsFree(name: string): void {
+    if (!this.#isForFeature) refuseReservedTable(name);
     if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
   }
 
@@ -281,18 +300,23 @@ export class EmbeddedTransaction extends Reads<Record<never, never>> implements 
     return result;
   }
 
-  #write(mode: WriteMode, name: string, given: RowSource): Promise<WriteResult> {
-    const rows = Array.isArray(given) ? given.slice() : given;
+  async #write(
+    mode: WriteMode,
+    name: string,
+    given: RowSource,
+    options: Cancellable | undefined,
+  ): Promise<WriteResult> {
+    const rows = cancellableRows(Array.isArray(given) ? given.slice() : given, options);
     const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
     const feed = (feeder: RowFeeder): Promise<void> =>
       isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
     const written = this.#inTurn(async () => {
-      const table = this.#work.tables.get(name);
-      const counts = await this.#work.write(table, mode, feed, () => this.checkOpen());
+      const table = this.#toChange(name);
+      const counts = await this.#work.write(table, mode, feed, this.checker(options));
       if (counts.added + counts.modified + counts.removed > 0) this.#noteWrite(table);
       return counts;
     });
-    if (!isStream) return written;
+    if (!isStream) return await written;
     this.#streams++;
     return written.finally(() => this.#streams--);
   }

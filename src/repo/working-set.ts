@@ -1,3 +1,4 @@
+import type { CommitResult, WriteResult } from "../api/repository.js";
 import type { Draft, WriteMode } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
@@ -6,14 +7,13 @@ import { widens } from "../schema/conversion.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
 import { RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
-import type { CommitResult, WriteResult } from "./api.js";
-import type { Commits, SecondParent } from "./commits.js";
-import { encodeContent, type TableDigest } from "./metadata.js";
-import type { HeldBranch } from "./refs.js";
-import type { Signature } from "./signature.js";
-import type { Readable, Snapshot } from "./snapshot.js";
-import { StatementLog } from "./statements.js";
-import type { TableSet } from "./table-set.js";
+import type { Commits, SecondParent } from "./commits/commits.js";
+import type { Signature } from "./commits/signature.js";
+import type { Readable, Snapshot } from "./commits/snapshot.js";
+import { StatementLog } from "./commits/statements.js";
+import { encodeContent, type TableDigest } from "./commits/stored-commit.js";
+import type { TableSet } from "./commits/table-set.js";
+import type { HeldBranch } from "./refs/refs.js";
 
 /** A version while a transaction or a merge builds it. */
 export class WorkingSet implements Readable {

@@ -1,4 +1,5 @@
 /** Matches users' Arrow data to a table and hands its buffers to the engine, which checks and converts the values. */
+
 import {
   type Data,
   type DataType,
@@ -15,6 +16,7 @@ import {
   Type,
   type Vector,
 } from "apache-arrow";
+import { NO_BYTES } from "../base/bytes.js";
 import { ARRAY_FORMS, type Conversion, type NativeArray, type NativeDictionary } from "../engine/arrow-arrays.js";
 import type { WriteSink } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
@@ -25,7 +27,6 @@ import type { ColumnType } from "./types.js";
 /** A slice makes about one row group: see `native/store/group.h`. */
 const SLICE_ROWS = 65_536;
 const SLICE_BYTES = 4_096_000;
-const NO_BYTES = new Uint8Array(0);
 const SECONDS_PER_DAY = 86_400;
 
 function conversion(form: number, width: number, exponent = 0, multiplier = 1, divisor = 1): Conversion {

@@ -2,9 +2,11 @@
  * Reads Arrow IPC bytes from a user. apache-arrow trusts the counts and lengths in them: a wrong one can exhaust the
  * heap, or silently drop rows or pad them with NULLs. So the framing and the metadata are checked before it sees them.
  */
+
 import { type RecordBatch, RecordBatchReader, type Schema } from "apache-arrow";
 import { Footer } from "apache-arrow/ipc/metadata/file";
 import { Message as ArrowMessage } from "apache-arrow/ipc/metadata/message";
+import { bufferOf } from "../base/bytes.js";
 import { CoppiceError } from "../errors.js";
 import { malformed } from "./arrow-input.js";
 import { FlatTable } from "./flat-table.js";
@@ -148,7 +150,7 @@ export function asCodedError<T>(read: () => T): T {
 
 /** Takes the stream format or the file format. Batches are decoded as they are read. */
 export function readIpc(given: Uint8Array): { schema: Schema; batches: Iterable<RecordBatch> } {
-  const bytes = Buffer.from(given.buffer, given.byteOffset, given.byteLength);
+  const bytes = bufferOf(given);
   const isEven = asCodedError(() => checkIpc(bytes)).messages.every((message) => message.isEven);
   const reader = asCodedError(() => RecordBatchReader.from(bytes).open());
   function* batches(): Generator<RecordBatch> {

@@ -1,5 +1,7 @@
 /** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
+
 import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
+import { bufferOf } from "../base/bytes.js";
 import { CoppiceError } from "../errors.js";
 import { INTEGER_MARK, VERSION_NAMES } from "./arrow-types.js";
 import { parseType, type Row, setField } from "./types.js";
@@ -65,7 +67,7 @@ function valueGetter(data: Data): Getter {
         formatDecimal((view.getBigInt64(row * 16 + 8, true) << 64n) | view.getBigUint64(row * 16, true), scale);
     }
     case Type.Utf8: {
-      const bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+      const bytes = bufferOf(values);
       return (row) => bytes.toString("utf8", offsets[row], offsets[row + 1]);
     }
     case Type.Binary:

@@ -104,7 +104,7 @@ export function checkColumn(table: string, given: unknown, key: readonly unknown
   };
 }
 
-export function suitsType(rule: MergeRule, { kind }: ColumnType): boolean {
+function suitsType(rule: MergeRule, { kind }: ColumnType): boolean {
   return rule !== "add" || ["int32", "int64", "float64", "decimal"].includes(kind);
 }
 

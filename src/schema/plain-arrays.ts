@@ -50,3 +50,7 @@ export function bytesOf(view: ArrayBufferView): Uint8Array {
 export function dataViewOf(view: ArrayBufferView): DataView {
   return new DataView(view.buffer, view.byteOffset, view.byteLength);
 }
+
+export function pick({ rows, arrays }: PlainBatch, columns: readonly number[]): PlainBatch {
+  return { rows, arrays: columns.map((column) => arrays[column] as PlainArray) };
+}

@@ -123,3 +123,5 @@ export function setField<T>(row: Record<string, T>, name: string, value: T): voi
     row[name] = value;
   }
 }
+
+export const TEXT = parseType("text");

@@ -1,6 +1,6 @@
+import type { Repository, Revision } from "../api/repository.js";
 import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Repository, Revision } from "../repo/api.js";
 import type { SqlCall } from "../repo/sql-engine.js";
 import { listNames } from "../schema/names.js";
 import type { NamedTable } from "./sources.js";

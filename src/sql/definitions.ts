@@ -1,7 +1,8 @@
 /** CREATE, ALTER and DROP TABLE. */
+
+import type { WriteResult } from "../api/repository.js";
 import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import type { WriteResult } from "../repo/api.js";
 import { flatType } from "../schema/array-builder.js";
 import { resultColumns } from "../schema/plain-arrow.js";
 import type { TableChange } from "../schema/table-change.js";

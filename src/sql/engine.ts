@@ -1,8 +1,8 @@
 /** Runs a repository's SQL within its limits. */
 import type { RecordBatch } from "apache-arrow";
+import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
 import type { Admission, Turn } from "../repo/admission.js";
-import type { WriteResult } from "../repo/api.js";
 import type { SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repo/sql-engine.js";
 import { Catalog } from "./catalog.js";
 import { invalidSql } from "./failures.js";
@@ -64,7 +64,7 @@ export class DuckDbEngine implements SqlEngine {
   }
 
   async #admit(call: Pick<SqlCall, "signal" | "closing">): Promise<Omit<StatementScope, "catalog"> & Turn> {
-    const { sqlFiles, sqlMemoryBytes: memoryBytes } = this.admission.limits;
+    const { sqlFiles, queryMemoryBytes: memoryBytes } = this.admission.limits;
     const turn = await this.admission.admit("the statement", call);
     return { ...turn, settings: { memoryBytes, folder: sqlFiles ? process.cwd() : undefined } };
   }

@@ -1,7 +1,7 @@
 /** `history()`: the diffs of a table along a line of commits, all in the columns that it has at the end. */
 import type { Data, RecordBatch } from "apache-arrow";
-import type { Commit, Repository } from "../repo/api.js";
-import { rootCommit } from "../repo/commits.js";
+import type { Commit, Repository } from "../api/repository.js";
+import { rootCommit } from "../repo/commits/commits.js";
 import { buildArray } from "../schema/array-builder.js";
 import { batchToRows } from "../schema/arrow-rows.js";
 import { diffSchema } from "../schema/arrow-types.js";

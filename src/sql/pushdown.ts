@@ -2,9 +2,10 @@
  * Finds the conditions that the engine's scan can test. They compare a column with constants of its own kind, where
  * the engine and DuckDB agree without doubt, and neither can fail.
  */
+
+import type { KeyRange } from "../api/repository.js";
 import type { Parameter } from "../duckdb/database.js";
 import { foldName, quoteName } from "../duckdb/quoting.js";
-import type { KeyRange } from "../repo/api.js";
 import { type ColumnSchema, type InputValue, parseType, type TableSchema } from "../schema/types.js";
 import { formatDecimal, toStored } from "../schema/values.js";
 import { hasOnly, type Node } from "./tree.js";

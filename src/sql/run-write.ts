@@ -1,4 +1,4 @@
-import type { Transaction, WriteResult } from "../repo/api.js";
+import type { Transaction, WriteResult } from "../api/repository.js";
 import { Cursor } from "./cursor.js";
 import { alterTable, createTable, dropTable } from "./definitions.js";
 import { insert } from "./insert.js";

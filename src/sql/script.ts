@@ -1,8 +1,9 @@
 /** Splits SQL into statements, and gives each its parameters. */
+
+import type { Params } from "../api/repository.js";
+import type { Statement } from "../api/sql.js";
 import type { Parameter } from "../duckdb/database.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Params } from "../repo/api.js";
-import type { Statement } from "../repo/sql-api.js";
 import { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";
 import { type Token, tokenize } from "./tokens.js";

@@ -1,8 +1,8 @@
 /** Several jobs on one connection of one SQL process, so that they can share temporary tables and macros. */
 import type { RecordBatch } from "apache-arrow";
+import { plainRows } from "../calls/plain-rows.js";
 import type { Parameter } from "../duckdb/database.js";
 import { CoppiceError } from "../errors.js";
-import { plainRows } from "../repo/conveniences.js";
 import { resultSchema, toBatch } from "../schema/plain-arrow.js";
 import { type Feed, type JobEvent, runJob } from "./job.js";
 import type { Job, ProcessSettings } from "./process/messages.js";

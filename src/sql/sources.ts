@@ -1,8 +1,10 @@
 /** What a query can read, and the plain tables among that. */
+
+import type { Reader, ReadOptions, ScanOptions } from "../api/repository.js";
 import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Reader, ReadOptions, ScanOptions } from "../repo/api.js";
-import type { PlainArray, PlainBatch, ResultColumn } from "../schema/plain-arrays.js";
+import type { PlainBatch, ResultColumn } from "../schema/plain-arrays.js";
+import { pick } from "../schema/plain-arrays.js";
 import { fromBatch } from "../schema/plain-arrow.js";
 import type { TableSchema } from "../schema/types.js";
 
@@ -36,10 +38,6 @@ export function checkNamesDiffer(columns: readonly ResultColumn[]): void {
     seen.set(foldName(name), name);
     if (typeof type !== "string" && "struct" in type) checkNamesDiffer(type.struct);
   }
-}
-
-export function pick({ rows, arrays }: PlainBatch, columns: readonly number[]): PlainBatch {
-  return { rows, arrays: columns.map((column) => arrays[column] as PlainArray) };
 }
 
 /** A name may come more than once. */

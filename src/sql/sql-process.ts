@@ -2,15 +2,16 @@
  * DuckDB runs in child processes. So a limit or a cancellation ends a query for certain, a crash of DuckDB loses only
  * that query, and DuckDB can block for rows while this process goes on reading them.
  */
+
 import { mkdtempSync } from "node:fs";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { packageFile } from "../base/package-files.js";
+import { onAbort } from "../base/waiting.js";
 import { CoppiceError } from "../errors.js";
-import { SQL_PROGRAM } from "../processes/programs.js";
+import { removeAtExit } from "../files/scratch.js";
 import { ReusedProcess } from "../processes/reused-process.js";
-import { removeAtExit } from "../scratch.js";
-import { onAbort } from "../waiting.js";
 import { outOfMemory } from "./failures.js";
 import {
   type Answer,
@@ -35,7 +36,7 @@ export class SqlProcess extends ReusedProcess {
     super({
       key,
       language: "SQL",
-      args: [SQL_PROGRAM, key, spillFolder ?? ""],
+      args: [packageFile("dist/sql/process/main.js"), key, spillFolder ?? ""],
       cwd: settings.folder,
       channel: "pipe",
       outOfMemory: () => outOfMemory(settings),

@@ -1,18 +1,18 @@
 /** The table functions. */
-import { CoppiceError } from "../errors.js";
-import type { Commit, Repository } from "../repo/api.js";
-import { diffSchemaAt } from "../repo/diff-schema-at.js";
-import { distinctRevisions } from "../repo/distinct-revisions.js";
-import { sharedSchemaAt } from "../repo/shared-schema-at.js";
-import { buildArray, buildArrays } from "../schema/array-builder.js";
 
-import { bitAt, type PlainArray, type PlainBatch, type ResultColumn } from "../schema/plain-arrays.js";
+import type { Commit, Repository } from "../api/repository.js";
+import { diffSchemaAt } from "../calls/diff-schema-at.js";
+import { distinctRevisions } from "../calls/distinct-revisions.js";
+import { sharedSchemaAt } from "../calls/shared-schema-at.js";
+import { CoppiceError } from "../errors.js";
+import { buildArray, buildArrays } from "../schema/array-builder.js";
+import { bitAt, type PlainArray, type PlainBatch, pick, type ResultColumn } from "../schema/plain-arrays.js";
 import { fromBatch, resultColumns } from "../schema/plain-arrow.js";
 import { VERSIONS_COLUMN } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import { historySource } from "./history-source.js";
 import type { TABLE_FUNCTIONS } from "./process/messages.js";
-import { pick, type Source, tableSource } from "./sources.js";
+import { type Source, tableSource } from "./sources.js";
 
 const LOG_BATCH_COMMITS = 1024;
 /** Bounds the names in one batch, which grow with rows times branches. */

@@ -1,16 +1,11 @@
 /** Holds a commit's head to all that a commit made here would meet, since anyone may have written it. */
 import { CoppiceError } from "../errors.js";
-import {
-  decodeContent,
-  decodeSchema,
-  decodeStatements,
-  provenChanges,
-  sha256,
-  type TableDigest,
-} from "../repo/metadata.js";
-import { checkSignatureSizes } from "../repo/signature.js";
-import { decodeStatement, MAX_STATEMENT_MIB } from "../repo/statements.js";
-import { TableSet } from "../repo/table-set.js";
+import { sha256 } from "../repo/commits/codec.js";
+import { checkSignatureSizes } from "../repo/commits/signature.js";
+import { decodeStatement, MAX_STATEMENT_MIB } from "../repo/commits/statements.js";
+import { decodeContent, decodeStatements, provenChanges, type TableDigest } from "../repo/commits/stored-commit.js";
+import { decodeSchema } from "../repo/commits/stored-schema.js";
+import { TableSet } from "../repo/commits/table-set.js";
 import { defineSchema } from "../schema/definition.js";
 import { haveSameKey, idsOf } from "../schema/matching.js";
 import { Table } from "../schema/table.js";

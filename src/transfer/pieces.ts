@@ -1,8 +1,10 @@
 /** The framing of a stream of commits, which `proto/coppice/storage/transfer.proto` defines. */
+
+import type { CommitChunk } from "../api/transfer.js";
+import { checkChunk } from "../calls/transfer-options.js";
 import { CoppiceError } from "../errors.js";
-import { type CommitBytes, codec } from "../repo/metadata.js";
-import type { CommitChunk } from "../repo/transfer-api.js";
-import { checkChunk } from "../repo/transfer-options.js";
+import { codec } from "../repo/commits/codec.js";
+import type { CommitBytes } from "../repo/commits/stored-commit.js";
 
 export const TRANSFER_FORMAT = 1;
 export const [REMOVE, ADOPT, WRITE] = [0, 1, 2];

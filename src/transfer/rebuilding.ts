@@ -1,14 +1,16 @@
 /** Rebuilds one commit's rows from its blocks, and holds them against its id. */
+
+import { awaitedLater } from "../base/waiting.js";
 import type { WriteSink } from "../engine/draft.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
-import { hasDigest, type Remainder, toHex } from "../repo/metadata.js";
-import type { Snapshot } from "../repo/snapshot.js";
-import type { TableSet } from "../repo/table-set.js";
+import { toHex } from "../repo/commits/codec.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import { hasDigest, type Remainder } from "../repo/commits/stored-commit.js";
+import type { TableSet } from "../repo/commits/table-set.js";
 import type { WorkingSet } from "../repo/working-set.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
 import type { Table } from "../schema/table.js";
-import { awaitedLater } from "../waiting.js";
 import type { ArrivedCommit } from "./arrived-commit.js";
 import { ADOPT, damagedStream, type PieceReader, REMOVE, WRITE } from "./pieces.js";
 import { arraysOf } from "./row-blocks.js";

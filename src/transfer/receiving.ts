@@ -1,12 +1,13 @@
 /** Stores a stream of commits. Each is durable by itself, so what has arrived need not come again. */
+
+import type { Cancellable } from "../api/repository.js";
 import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
-import type { Cancellable } from "../repo/api.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import { claimEntry, unclaimedEntry } from "../repo/commits/unclaimed.js";
 import type { Core } from "../repo/core.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import type { Standing } from "../repo/rights.js";
-import type { Snapshot } from "../repo/snapshot.js";
-import { claimEntry, unclaimedEntry } from "../repo/unclaimed.js";
+import type { Standing } from "../repo/refs/rights.js";
 import { WorkingSet } from "../repo/working-set.js";
 import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
 import type { CommitHead, PieceReader } from "./pieces.js";

@@ -1,6 +1,7 @@
 /** The rules by which a transfer moves refs, in a repository and in an object store alike. */
+
+import type { RefUpdate } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
-import type { RefUpdate } from "../repo/transfer-api.js";
 
 /** Throws unless the ref may go from `current` to where the update says. Says what kind of move that is. */
 export async function judgeUpdate(
@@ -16,7 +17,7 @@ export async function judgeUpdate(
     : new CoppiceError("REF_EXISTS", `there is already a tag named ${show(name)}, at another commit`);
 }
 
-export function notFastForward(branch: string): CoppiceError {
+function notFastForward(branch: string): CoppiceError {
   const message = `the remote's branch ${show(branch)} has commits that this one lacks; pull them, and push again`;
   return new CoppiceError("NOT_FAST_FORWARD", message);
 }

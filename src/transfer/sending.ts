@@ -1,25 +1,24 @@
 /** Turns commits into pieces. Rows go by value, so the receiver's layout need not be the sender's. */
+
+import type { CommitChunk } from "../api/transfer.js";
+import { NO_BYTES } from "../base/bytes.js";
 import { addon, type NativeBatch } from "../engine/addon.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { ScanRequest } from "../engine/view.js";
-import type { Commits } from "../repo/commits.js";
-import { CommittedChange } from "../repo/committed-change.js";
+import { fromHex, toHex } from "../repo/commits/codec.js";
+import type { Commits } from "../repo/commits/commits.js";
+import { CommittedChange } from "../repo/commits/committed-change.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
 import {
   type CommitBytes,
   commitBytesOf,
-  fromHex,
   hasDigest,
   provenChanges,
   type Remainder,
-  toHex,
-} from "../repo/metadata.js";
-import type { Snapshot } from "../repo/snapshot.js";
-import type { CommitChunk } from "../repo/transfer-api.js";
+} from "../repo/commits/stored-commit.js";
 import type { Column } from "../schema/table.js";
 import { ADOPT, Chunker, encodePiece, REMOVE, TRANSFER_FORMAT, WRITE } from "./pieces.js";
 import { buffersOf } from "./row-blocks.js";
-
-const NO_BYTES = new Uint8Array(0);
 
 function everyRowOf(columns: readonly Column[]): ScanRequest {
   return { filter: NO_BYTES, columns: columns.map(({ position }) => position) };

@@ -1,17 +1,25 @@
 /** `Transfers`, inside this process, within one caller's rights. */
+
+import type { Cancellable } from "../api/repository.js";
+import type * as api from "../api/transfer.js";
+import { untilAborted } from "../base/waiting.js";
+import { checkOptions } from "../calls/options.js";
+import {
+  checkIds,
+  checkRange,
+  checkReceive,
+  checkRemote,
+  checkRemoteName,
+  unknownRemote,
+} from "../calls/transfer-options.js";
 import { type Check, pacer } from "../engine/pace.js";
-import { CoppiceError, cancelled, show } from "../errors.js";
-import type { Cancellable } from "../repo/api.js";
+import { CoppiceError, cancelled } from "../errors.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import { claimEntry, listUnclaimed } from "../repo/commits/unclaimed.js";
 import type { Core } from "../repo/core.js";
-import type { GuardedRefs } from "../repo/guarded-refs.js";
-import type { StoredCommit } from "../repo/metadata.js";
-import { checkOptions } from "../repo/options.js";
-import type { Standing } from "../repo/rights.js";
-import type * as api from "../repo/transfer-api.js";
-import { checkIds, checkRange, checkReceive, checkRemote, checkRemoteName } from "../repo/transfer-options.js";
-import { claimEntry, listUnclaimed } from "../repo/unclaimed.js";
-import { compareNames, listNames } from "../schema/names.js";
-import { untilAborted } from "../waiting.js";
+import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
+import type { Standing } from "../repo/refs/rights.js";
+import { compareNames } from "../schema/names.js";
 import { PieceReader } from "./pieces.js";
 import { Receiving } from "./receiving.js";
 import { judgeUpdate, missingTarget } from "./ref-updates.js";
@@ -177,12 +185,4 @@ export class EmbeddedTransfers implements api.Transfers {
     const unwanted = (await this.#findAll(except, check)).map(({ version }) => version);
     return { tips, versions: await commits.lineage.between(tips, unwanted, check, limit) };
   }
-}
-
-export function unknownRemote(name: string, known: readonly api.Remote[]): CoppiceError {
-  const others =
-    known.length > 0
-      ? `the remotes are ${listNames(known.map((each) => each.name))}`
-      : 'add one with "coppice remote NAME URL"';
-  return new CoppiceError("UNKNOWN_REMOTE", `there is no remote ${show(name)}; ${others}`);
 }

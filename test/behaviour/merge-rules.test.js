@@ -115,7 +115,7 @@ everyWay("a table that merges by row has a conflict wherever both sides changed 
       (await way.conflicts()).map(({ key, fields }) => [key.k, fields]),
       [[1, ["x", "y"]]],
     );
-    for (const options of [{ prefer: way.right }, { resolve: () => way.right }]) {
+    for (const options of [{ prefer: way.right }, { chooseResolution: () => way.right }]) {
       assert.deepEqual(await way.rows(options), [
         { k: 1, x: null, y: 1 },
         { k: 2, x: 1, y: null },

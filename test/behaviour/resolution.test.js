@@ -50,7 +50,7 @@ everyWay("conflicts are resolved by side, by row, by field or with one's own val
       const resolutions = conflicts.map((conflict, i) => ({ ...conflict, resolution: choices[i] }));
       assert.deepEqual(await rows({ resolutions }), expected);
       assert.deepEqual(
-        await rows({ resolve: async ({ kind }) => choices[["field", "insert", "delete"].indexOf(kind)] }),
+        await rows({ chooseResolution: async ({ kind }) => choices[["field", "insert", "delete"].indexOf(kind)] }),
         expected,
       );
     }
@@ -71,11 +71,13 @@ everyWay("what resolutions leave open goes to the callback, then to prefer, or i
       return kind === "insert" ? "delete" : undefined;
     };
     assert.deepEqual(
-      (await way.conflicts({ resolutions, resolve })).map(({ kind }) => kind),
+      (await way.conflicts({ resolutions, chooseResolution: resolve })).map(({ kind }) => kind),
       ["delete"],
     );
     assert.deepEqual(asked, ["insert", "delete"]);
-    assert.deepEqual(await way.rows({ resolutions, resolve, prefer: way.right }), [row(BIG + 1n, "R", "b", 0)]);
+    assert.deepEqual(await way.rows({ resolutions, chooseResolution: resolve, prefer: way.right }), [
+      row(BIG + 1n, "R", "b", 0),
+    ]);
     assert.equal((await way.merge({ resolutions, prefer: "ours" })).conflictCount, 3);
   });
 });
@@ -108,7 +110,7 @@ everyWay("a resolution made against values that have since changed is refused", 
   const into = await fork(repo, left);
   let edits = 0;
   const resolve = () => repo.transaction(into, write("update", { k: 1, x: `edit ${edits++}` })).then(() => "theirs");
-  await fails(repo.merge(right, { into, resolve }), "STALE_RESOLUTION");
+  await fails(repo.merge(right, { into, chooseResolution: resolve }), "STALE_RESOLUTION");
 });
 
 everyWay("a resolution that makes no sense is refused, with its place", async (repo) => {
@@ -126,7 +128,7 @@ everyWay("a resolution that makes no sense is refused, with its place", async (r
     assert.equal((await fails(repo.merge(source, { into, resolutions }), "INVALID_RESOLUTION", message)).row, 1);
   }
   const thrown = new Error("the caller's own");
-  await assert.rejects(repo.merge(source, { into, resolve: () => Promise.reject(thrown) }), thrown);
+  await assert.rejects(repo.merge(source, { into, chooseResolution: () => Promise.reject(thrown) }), thrown);
 });
 
 everyWay("a dry run reports what a merge would do, and does none of it", async (repo) => {
@@ -162,8 +164,11 @@ everyWay(
       if (key.k === 10_000) controller.abort();
       return "theirs";
     };
-    await fails(repo.merge(source, { resolve: stopping, signal: controller.signal }), "CANCELLED");
-    const result = await repo.merge(source, { resolve: ({ key }) => ({ values: { x: -key.k } }), expectedHead: id });
+    await fails(repo.merge(source, { chooseResolution: stopping, signal: controller.signal }), "CANCELLED");
+    const result = await repo.merge(source, {
+      chooseResolution: ({ key }) => ({ values: { x: -key.k } }),
+      expectedHead: id,
+    });
     assert.deepEqual(
       [result.conflictCount, await rowsOf(repo, "t")],
       [20_000, times(20_000, (k) => ({ k, x: -k | 0 }))],
@@ -181,7 +186,7 @@ everyWay("the callback is asked again about a row that changes while it runs, an
     if (asked.push([key.k, ours.x]) === 2) await repo.transaction("main", set("second", 1n));
     return { values: { x: `${ours.x}!` } };
   }
-  await repo.merge(source, { resolve });
+  await repo.merge(source, { chooseResolution: resolve });
   assert.deepEqual(asked, [
     [1n, "first"],
     [2n, "first"],

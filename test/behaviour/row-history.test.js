@@ -65,7 +65,7 @@ everyWay("a side whose edit a merge threw away is no part of the row's history",
   const [other, chosen] = [await fork(repo), { values: { x: 3 } }];
   await repo.merge(side, { prefer: "theirs", author: "merger" });
   assert.deepEqual(await storyOf(repo), ["planter added", "winner modified x"]);
-  await repo.merge(side, { into: other, resolve: () => chosen, author: "merger" });
+  await repo.merge(side, { into: other, chooseResolution: () => chosen, author: "merger" });
   assert.deepEqual(await authorsOf(repo, { at: other }), ["k=1 planter", "x=3 merger", "y=0 planter"]);
 });
 

@@ -12,7 +12,7 @@ const dropTable = (tx) => tx.dropTable("t");
 const summaries = (conflicts) => conflicts.map(({ kind, key, fields }) => [kind, key?.k, ...fields]);
 
 const valuesOf = (name, rows) => rows.map((own) => own[name]);
-const settlingSchema = (side) => ({ resolve: ({ kind }) => (kind === "schema" ? side : undefined) });
+const settlingSchema = (side) => ({ chooseResolution: ({ kind }) => (kind === "schema" ? side : undefined) });
 
 /** A test on two branches from two rows, each with the given commits, merged both ways. */
 function scenario(name, left, right, body) {
@@ -165,7 +165,7 @@ scenario(
   "two schema conflicts that go by one name are both resolved",
   [alter({ dropColumn: "a" }), rename("b", "a")],
   [alter({ dropColumn: "b" }), write("update", { k: 1, a: 0 })],
-  async (way) => assert.deepEqual(valuesOf("a", await way.rows({ resolve: () => way.left })), [12, 22]),
+  async (way) => assert.deepEqual(valuesOf("a", await way.rows({ chooseResolution: () => way.left })), [12, 22]),
 );
 
 for (const [what, drop, change] of [
@@ -217,7 +217,7 @@ scenario(
       (await way.rows({ prefer: way.left })).map(({ b }) => b),
       ["9007199254740993", "22", "32", "many"],
     );
-    const choose = (ofRow) => ({ resolve: ({ kind }) => (kind === "schema" ? way.right : ofRow) });
+    const choose = (ofRow) => ({ chooseResolution: ({ kind }) => (kind === "schema" ? way.right : ofRow) });
     const reported = {
       table: "t",
       kind: "constraint",
@@ -233,7 +233,9 @@ scenario(
       (await way.rows(choose({ values: { b: 0 } }))).map(({ b }) => b),
       [2n ** 53n + 1n, 22n, 32n, 0n],
     );
-    const own = { resolve: ({ kind }) => (kind === "schema" ? { values: { type: "decimal(20,1)" } } : "delete") };
+    const own = {
+      chooseResolution: ({ kind }) => (kind === "schema" ? { values: { type: "decimal(20,1)" } } : "delete"),
+    };
     assert.deepEqual(
       (await way.rows(own)).map(({ b }) => b),
       ["9007199254740993.0", "22.0", "32.0"],
@@ -253,7 +255,7 @@ scenario(
     assert.deepEqual(summaries(await way.conflicts()), expected);
     assert.deepEqual(summaries(await way.conflicts({ prefer: way.right })), expected);
     assert.deepEqual(await way.rows({ prefer: way.left }), [row(1, { a: 0 }), row(2)]);
-    await fails(way.merge({ resolve: () => way.right }), "INVALID_RESOLUTION", /NOT NULL/);
+    await fails(way.merge({ chooseResolution: () => way.right }), "INVALID_RESOLUTION", /NOT NULL/);
   },
 );
 
@@ -293,8 +295,11 @@ scenario(
       { ...conflict, key: { k: 3 }, fields: [], base: null, right: row(3) },
     ]);
     assert.deepEqual(await way.rows({ prefer: way.right }), [row(1, { b: 0 }), row(2), row(3)]);
-    assert.deepEqual(await way.rows({ resolve: ({ key }) => (key.k === 1 ? "delete" : way.right) }), [row(2), row(3)]);
-    for (const options of [{ prefer: way.left }, { resolve: () => way.left }]) {
+    assert.deepEqual(await way.rows({ chooseResolution: ({ key }) => (key.k === 1 ? "delete" : way.right) }), [
+      row(2),
+      row(3),
+    ]);
+    for (const options of [{ prefer: way.left }, { chooseResolution: () => way.left }]) {
       const { status, id } = await way.merge(options);
       assert.deepEqual([status, await repo.tables({ at: id })], ["merged", []]);
     }

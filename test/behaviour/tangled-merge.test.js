@@ -147,7 +147,7 @@ everyWay("an increment that both sides left out is not taken off twice", async (
     await branchWith(repo, "main", set({ x: 12, y: 1 })),
     await branchWith(repo, "main", set({ x: 13, y: 2 })),
   ];
-  await crissCross(repo, left, right, { resolve: ({ ours }) => ({ row: ours.x === 13 ? "ours" : "theirs" }) });
+  await crissCross(repo, left, right, { chooseResolution: ({ ours }) => ({ row: ours.x === 13 ? "ours" : "theirs" }) });
   await bothWays(repo, left, right, async (way) => assert.deepEqual(await disputedFields(way), [["x"]]));
 });
 
@@ -161,7 +161,7 @@ everyWay("a rule over which the bases conflict settles nothing in the virtual ba
       await branchWith(repo, "main", withRule(rules[0]), set({ x: 12 })),
       await branchWith(repo, "main", withRule(rules[1]), set({ x: 13 })),
     ];
-    await crissCross(repo, left, right, { resolve: () => ({ values: { merge: "max" } }) });
+    await crissCross(repo, left, right, { chooseResolution: () => ({ values: { merge: "max" } }) });
     await repo.transaction(left, set({ x: 12 }));
     await bothWays(repo, left, right, async (way) => assert.deepEqual(await disputedFields(way), [["x"]]));
   }

@@ -41,7 +41,7 @@ it("lists, counts, traces and drops graphs", async () => {
   const [{ start, end }] = await cli.json(`rdf history g -o ${ex("b")}`);
   assert.deepEqual([start, end], ["2026-01-02T00:00:00.000Z", null]);
   await cli.ok("rdf drop g");
-  assert.deepEqual(await cli.json("rdf graphs --at main~1"), [{ graph: "g" }]);
+  assert.deepEqual(await cli.json("rdf list --at main~1"), [{ graph: "g" }]);
   assert.deepEqual(await cli.json("diff main~1 main --stat"), [{ table: "rdf:g", added: 0, removed: 2, modified: 0 }]);
 });
 

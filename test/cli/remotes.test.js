@@ -3,8 +3,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { connect, open } from "../../dist/index.js";
-import { hashToken } from "../../dist/rpc/access-file.js";
-import { startServer } from "../../dist/rpc/server.js";
+import { hashToken } from "../../dist/rpc/server/access-file.js";
+import { startServer } from "../../dist/service/server.js";
 import { Cli, parseJsonl, runCli, scratchFolder, serve } from "../support/cli.js";
 import { loadExample, STATEMENTS, TABLE_1D } from "../support/energy.js";
 import { eventually, headOf, PLOTS, plots, write } from "../support/remotes.js";
@@ -91,7 +91,7 @@ test("a sample is cloned, edited and pushed", async (t) => {
   const repo = await openFor(t);
   await load(repo, "plots", PLOTS, plots(100));
   const [{ address }, folder] = [await served(t, repo), join(scratchFolder(), "sample")];
-  assert.equal((await runCli(["clone", address, folder, "--sample", "5%"])).status, 2);
+  assert.equal((await runCli(["clone", address, folder, "--fraction", "5%"])).status, 2);
   const cloned = await runCli([
     "clone",
     address,
@@ -102,7 +102,7 @@ test("a sample is cloned, edited and pushed", async (t) => {
     "id < $n",
     "--param",
     "n=50",
-    "--sample",
+    "--fraction",
     "50%",
   ]);
   assert.match(cloned.stderr, /^cloned [123]\d rows of plots/);

@@ -58,8 +58,8 @@ describeBothWays((cli) => {
 
   it("refuses a write when the head is not the expected one", async () => {
     const [head, older] = await cli.json("log -n 2");
-    await cli.fails(`import t - --expect-head ${older.id}`, /\[HEAD_MOVED\]/, file());
-    await cli.ok(`import t - --expect-head ${head.id.slice(0, 12)}`, file());
+    await cli.fails(`import t - --expected-head ${older.id}`, /\[HEAD_MOVED\]/, file());
+    await cli.ok(`import t - --expected-head ${head.id.slice(0, 12)}`, file());
   });
 
   it("reads at a tag, and lists and deletes refs", async () => {

@@ -62,8 +62,8 @@ for (const [edit, edited] of Object.entries({
       for (const [options, expected] of [
         [{ prefer: "ours" }, sides.ours],
         [{ prefer: "theirs" }, sides.theirs],
-        [{ resolve: () => "base" }, BASE],
-        [{ resolve: () => "delete" }, DELETED],
+        [{ chooseResolution: () => "base" }, BASE],
+        [{ chooseResolution: () => "delete" }, DELETED],
       ]) {
         await assertMerged(repo, expected, options);
         await repo.reset(id);
@@ -85,10 +85,12 @@ test("two values of one attribute conflict, and take only what XML can hold", as
   await fork(repo, ...[1, 2, 3].map((x) => r(k(1, "", ` x="${x}"`))));
   assert.deepEqual(await conflictsOf(repo), ['field /r/k[@id="1"]/@x/']);
   await assert.rejects(
-    repo.merge("side", { resolve: () => ({ side: "ours", values: { value: "\0" } }) }),
+    repo.merge("side", { chooseResolution: () => ({ side: "ours", values: { value: "\0" } }) }),
     /cannot hold/,
   );
-  await assertMerged(repo, r(k(1, "", ' x="&lt;"')), { resolve: () => ({ side: "ours", values: { value: "<" } }) });
+  await assertMerged(repo, r(k(1, "", ' x="&lt;"')), {
+    chooseResolution: () => ({ side: "ours", values: { value: "<" } }),
+  });
 });
 
 test("an edit of a child conflicts with its parent turning into text, or with its name repeating", async (t) => {
@@ -121,7 +123,7 @@ everyWay("a prefix stays declared while the merged document uses it", async (rep
   }
   await fork(repo, ...[1, 2, 3].map((i) => `<r xmlns:n="urn:${i}"><n:a/></r>`));
   for (const choice of ["delete", { side: "ours", values: { value: "" } }])
-    await assert.rejects(repo.merge("side", { resolve: () => choice }), /choose "ours"/);
+    await assert.rejects(repo.merge("side", { chooseResolution: () => choice }), /choose "ours"/);
 });
 
 test("two new keys of the root element conflict", async (t) => {
@@ -152,14 +154,14 @@ test("choosing the base takes back only what is in dispute, and needs a base", a
   const repo = await openFor(t);
   await fork(repo, '<r a="1" b="1" c="1">t</r>', '<r a="2" b="1" c="2">u</r>', '<r a="1" b="2" c="3"><z/></r>');
   await assertMerged(repo, '<r a="2" b="2" c="3">t</r>', {
-    resolve: ({ key }) => (key.path === "/r/" ? "base" : "theirs"),
+    chooseResolution: ({ key }) => (key.path === "/r/" ? "base" : "theirs"),
   });
 
   await repo.doc.drop("d");
   await repo.branch("other");
   await add(repo, '{"a":1}');
   await add(repo, "[1]", { branch: "other" });
-  await assert.rejects(repo.merge("other", { resolve: () => "base" }), /base lacks this node/);
+  await assert.rejects(repo.merge("other", { chooseResolution: () => "base" }), /base lacks this node/);
 });
 
 test("new keys or a drop conflict with any change on the other side", async (t) => {

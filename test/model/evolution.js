@@ -199,9 +199,14 @@ export class Evolution {
       met.push(conflict);
       return conflict.kind === "schema" ? SIDES[winner] : undefined;
     };
-    const options = { into, prefer: SIDES[winner], ...this.signature(), ...((byCallback || !winner) && { resolve }) };
+    const options = {
+      into,
+      prefer: SIDES[winner],
+      ...this.signature(),
+      ...((byCallback || !winner) && { chooseResolution: resolve }),
+    };
     const result = await this.repo[method](source, options);
-    return { result, met: options.resolve && met, open: await collect(result.conflicts) };
+    return { result, met: options.chooseResolution && met, open: await collect(result.conflicts) };
   }
 
   /** Returns the merged table, unless the call was stopped or is beyond the oracle. */

@@ -112,7 +112,7 @@ test("a bad file is refused with its line, and nothing is written", async (t) =>
   for (const [text, message] of cases) await fails(repo.rdf.import("g", graphFile(text)), "INVALID_FILE", message);
   await fails(repo.rdf.import("g", graphFile(`${PREFIX}:a :p 1 .`, "in.nt")), "INVALID_FILE", /line 1: /);
   await fails(repo.rdf.change("g", { add: graphFile(good), remove: graphFile("?") }), "INVALID_FILE");
-  assert.deepEqual([await repo.rdf.graphs(), await repo.tables()], [[], []]);
+  assert.deepEqual([await repo.rdf.list(), await repo.tables()], [[], []]);
 
   await repo.rdf.import("g", graphFile("<a> <p> <b> ."), { base: "http://example.org/" });
   assert.deepEqual(await stored(repo), linesOf([triple("a p b")]));

@@ -103,7 +103,7 @@ everyWay("an update is one commit, whose steps see each other, or it is nothing"
 test("terms keep their spelling through SPARQL, and new blank nodes are new", async (t) => {
   const repo = await openFor(t);
   await update(repo, 'INSERT DATA { :a :p "colour"@en-GB, 007, 1.50 }');
-  assert.deepEqual(await repo.rdf.graphs(), ["default"]);
+  assert.deepEqual(await repo.rdf.list(), ["default"]);
   const xsd = "http://www.w3.org/2001/XMLSchema#";
   assert.deepEqual(await select(repo, "SELECT ?o { :a :p ?o }"), [
     `o="007"^^<${xsd}integer>`,
@@ -142,7 +142,7 @@ test("an IRI names another graph, and the default one must be plain", async (t) 
   await fails(select(repo, "SELECT * { ?s ?p ?o }"), "INVALID_ARGUMENT", /--graph; there are "g"/);
   await fails(update(repo, "CREATE GRAPH :i"), "TABLE_EXISTS");
   await update(repo, "MOVE :h TO :j; DROP GRAPH :i; DROP SILENT GRAPH :i");
-  assert.deepEqual(await repo.rdf.graphs(), ["g", ex("j").slice(1, -1)]);
+  assert.deepEqual(await repo.rdf.list(), ["g", ex("j").slice(1, -1)]);
   assert.deepEqual(await select(repo, "SELECT * { GRAPH :j { ?s :q ?o } }"), ["o=a s=b"]);
 });
 

@@ -139,7 +139,7 @@ test("graphs are listed and dropped, and one that is absent is named", async (t)
   const repo = await openFor(t);
   await put(repo, ["a p b"]);
   await repo.rdf.import("http://example.org/h", [triple("a p c")]);
-  assert.deepEqual(await repo.rdf.graphs(), ["g", "http://example.org/h"]);
+  assert.deepEqual(await repo.rdf.list(), ["g", "http://example.org/h"]);
   await repo.rdf.drop("g");
   await holds(repo, ["a p b"], "main~1");
   await fails(stored(repo), "UNKNOWN_GRAPH", /no graph "g" .* it has "http:\/\/example.org\/h"/);

@@ -140,7 +140,7 @@ async function coppiceMerge(repo, [source, into], sides) {
   const [ours, theirs] = [await rowsOf(repo, "t", { at: into }), await rowsOf(repo, "t", { at: source })];
   const conflicts = await collect(repo.conflicts(source, { into }));
   if (conflicts[0]?.kind === "schema") return { refusal: "a schema conflict", conflicts };
-  await repo.merge(source, { into, resolve: () => ({ row: "ours" }) });
+  await repo.merge(source, { into, chooseResolution: () => ({ row: "ours" }) });
   return { ours, theirs, conflicts, rows: await rowsOf(repo, "t", { at: into }) };
 }
 

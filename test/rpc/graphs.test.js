@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { connect } from "../../dist/index.js";
-import { startServer } from "../../dist/rpc/server.js";
+import { startServer } from "../../dist/service/server.js";
 import { ex, lineOf, stored, triple } from "../support/graphs.js";
 import { collect, fails, openFor, times } from "../support/repositories.js";
 import { answerOf, HEAD } from "../support/sparql.js";
@@ -61,7 +61,7 @@ test("an upload that is cut off or out of order commits nothing", async (t) => {
 });
 
 test("SPARQL is stopped at the limits of time and memory, and the server goes on", async (t) => {
-  const local = await openFor(t, { sqlTimeoutMs: 120_000, sqlMemoryBytes: 32 << 20, sqlConcurrency: 1 });
+  const local = await openFor(t, { queryTimeoutMs: 120_000, queryMemoryBytes: 32 << 20, queryConcurrency: 1 });
   const server = await startServer(local, { listen: "127.0.0.1:0", drainMs: 0 });
   const repo = await connect(server.address);
   t.after(() => repo.close().then(() => server.stop()));
@@ -84,9 +84,9 @@ test("SPARQL is stopped at the limits of time and memory, and the server goes on
   );
   assert.deepEqual([added, removed, (await stored(repo, { predicate: ex("q") })).length], [3000, 3000, 3000]);
 
-  const hasty = await openFor(t, { sqlTimeoutMs: 1500 });
+  const hasty = await openFor(t, { queryTimeoutMs: 1500 });
   const endless = `FILTER(REGEX("${"a".repeat(60)}!", "^(a+)+$"))`;
   const update = `${HEAD} INSERT DATA { :a :p :b }; INSERT { :a :p :c } WHERE { ?s ?p ?o ${endless} }`;
   await fails(hasty.rdf.update(update), "LIMIT_EXCEEDED", /longer than its limit of 1.5 s/);
-  assert.deepEqual(await hasty.rdf.graphs(), []);
+  assert.deepEqual(await hasty.rdf.list(), []);
 });

@@ -8,8 +8,8 @@ import { loadFileDescriptorSetFromObject, loadSync } from "@grpc/proto-loader";
 import { service as HEALTH } from "grpc-health-check";
 import descriptor from "protobufjs/ext/descriptor/index.js";
 import { connect } from "../../dist/index.js";
-import { SERVICE } from "../../dist/rpc/protocol.js";
-import { startServer } from "../../dist/rpc/server.js";
+import { SERVICE } from "../../dist/rpc/wire/protocol.js";
+import { startServer } from "../../dist/service/server.js";
 import { collect } from "../support/repositories.js";
 import { bareClient, ids, serve, unary } from "./serving.js";
 

@@ -2,8 +2,8 @@
 import { once } from "node:events";
 import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { connect, open } from "../../dist/index.js";
-import { SERVICE } from "../../dist/rpc/protocol.js";
-import { startServer } from "../../dist/rpc/server.js";
+import { SERVICE } from "../../dist/rpc/wire/protocol.js";
+import { startServer } from "../../dist/service/server.js";
 import { collect, newFolder, rowsOf } from "../support/repositories.js";
 
 export const MIB = 2 ** 20;

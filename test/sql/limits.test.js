@@ -18,7 +18,7 @@ describe("SQL on a server", () => {
   let server;
   let repo;
   before(async () => {
-    server = await serve(newFolder(), "--sql-timeout", "4", "--sql-memory", "64MiB", "--sql-concurrency", "2");
+    server = await serve(newFolder(), "--query-timeout", "4", "--query-memory", "64MiB", "--query-concurrency", "2");
     repo = await connect(server.address);
     await repo.execute("CREATE TABLE t (k text PRIMARY KEY)");
   });
@@ -91,7 +91,7 @@ describe("embedded SQL", () => {
   });
 
   it("waits for its turn, which a result that is left gives up", async (t) => {
-    const repo = await openFor(t, { sqlConcurrency: 1 });
+    const repo = await openFor(t, { queryConcurrency: 1 });
     const first = repo.sql("FROM range(1000000000000)")[Symbol.asyncIterator]();
     await first.next();
     const order = [];

@@ -154,7 +154,7 @@ test("conflicts are just the rows on which interleavings differ, and answers lea
       context,
     );
     for (const { key, order } of conflicts.filter(({ kind }) => kind === "order"))
-      assert.ok(order.isCertain && isAtFault(order, key.id, base, orders), `${context}\nrow ${key.id}`);
+      assert.ok(order.certain && isAtFault(order, key.id, base, orders), `${context}\nrow ${key.id}`);
     seen[expected.length > 0 ? "conflicts" : "clean"]++;
     if (trial % 2 === 0) {
       const pairwise = (await collect(repo.conflicts(source, { ...options, maxStates: 1 }))).map(({ key }) => key.id);

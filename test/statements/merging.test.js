@@ -64,7 +64,7 @@ everyWay("in the paper's example only San Jose conflicts, and B1, B2, A1, A2, B3
   assert.deepEqual(await collect(result.conflicts), [
     {
       ...{ table: "energy", kind: "order", key: { city: "San Jose" }, fields: ["electricity"] },
-      ...{ base: sanJose, ours: sanJose, theirs: null, order: { ...steps, ...effect, isCertain: true } },
+      ...{ base: sanJose, ours: sanJose, theirs: null, order: { ...steps, ...effect, certain: true } },
     },
   ]);
   assert.deepEqual([result.status, result.conflictCount, result.id], ["conflicts", 1, head]);
@@ -163,7 +163,7 @@ test("a pair that does not commute is no conflict when every order ends the same
   const theirs = ["UPDATE t SET y = 7 WHERE x = 1", "UPDATE t SET y = 8"];
   await fork(repo, rows([1, 1, 0]), ["UPDATE t SET x = 2"], theirs);
   const [{ order }] = await conflictsOf(repo, { maxStates: 2 });
-  assert.deepEqual([order.theirs.sql, order.isCertain], [theirs[0], false]);
+  assert.deepEqual([order.theirs.sql, order.certain], [theirs[0], false]);
   await mergesTo(repo, rows([1, 2, 8]));
 });
 
@@ -175,7 +175,7 @@ test("an order that only the exact check finds is a conflict, with the pair that
   const theirs = [...[1, 3].map(counting), "UPDATE t SET y = 1 WHERE x = 5", "UPDATE t SET x = 9"];
   await fork(repo, rows([1, 0, 0]), ours, theirs);
   const [{ order }] = await conflictsOf(repo);
-  assert.deepEqual([order.ours.sql, order.theirs.sql, order.isCertain], [ours[1], theirs[0], true]);
+  assert.deepEqual([order.ours.sql, order.theirs.sql, order.certain], [ours[1], theirs[0], true]);
 });
 
 test("a plain write is a statement on its key", async (t) => {
@@ -514,7 +514,7 @@ test("more conflicts than one pass takes are counted, listed in key order, and s
 });
 
 test("a merge by statements keeps to the limits of SQL, and leaves its turn free", async (t) => {
-  const repo = await openFor(t, { sqlConcurrency: 1 });
+  const repo = await openFor(t, { queryConcurrency: 1 });
   await loadExample(repo);
   const stopping = new AbortController();
   const merging = repo.merge("bano", { ...BY_STATEMENTS, signal: stopping.signal });

@@ -1,7 +1,7 @@
 import { tmpdir } from "node:os";
 import { fileURLToPath } from "node:url";
 import { Command, InvalidArgumentError, Option } from "commander";
-import { parseSize } from "../../../dist/cli/flag-values.js";
+import { parseSize } from "../../../dist/cli/flags/flag-values.js";
 import { QUERY_NAMES } from "./queries.js";
 import { LAYOUTS, type Layout } from "./systems/contender.js";
 import { RECORD_BYTES } from "./workload/records.js";

@@ -1,6 +1,6 @@
+import type { Rule } from "../../calls/rules.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Rule } from "../../repo/options.js";
-import { type Grants, LEVELS } from "../../repo/rights.js";
+import { type Grants, LEVELS } from "../../repo/refs/rights.js";
 import {
   editAccessFile,
   hashToken,
@@ -9,11 +9,11 @@ import {
   readAccessFile,
   type TokenEntry,
   USER,
-} from "../../rpc/access-file.js";
-import { UsageError } from "../exit-status.js";
-import type { GlobalFlags } from "../flags.js";
-import { print, write } from "../print.js";
-import { counted, shortId, tell } from "../terminal.js";
+} from "../../rpc/server/access-file.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { print, write } from "../output/print.js";
+import { counted, shortId, tell } from "../output/terminal.js";
 
 interface AccessFlags extends GlobalFlags {
   access?: string;

@@ -1,10 +1,10 @@
 import { show } from "../../errors.js";
 import type { Row } from "../../schema/types.js";
-import { UsageError } from "../exit-status.js";
-import { type FilterFlags, namesSeveralVersions, type VersionFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { shortId } from "../terminal.js";
+import { UsageError } from "../flags/exit-status.js";
+import { type FilterFlags, namesSeveralVersions, type VersionFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { shortId } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 const VERSION_FIELDS = ["version", "commit"] as const;
 

@@ -1,14 +1,15 @@
 /** The commands that change a table's schema. Each makes one commit. */
+
+import type { Transaction } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Transaction } from "../../repo/api.js";
 import type { TableChange } from "../../schema/table-change.js";
 import { type MergeRule, parseType, type TypeName, type Value } from "../../schema/types.js";
 import { EXPECTED_TEXT, parseValue } from "../../schema/value-text.js";
-import { commitOptions } from "../commit-options.js";
-import { UsageError } from "../exit-status.js";
-import type { WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { shortId, tell } from "../terminal.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { WriteFlags } from "../flags/flags.js";
+import { shortId, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 interface ColumnFlags extends WriteFlags {
   type?: TypeName;
@@ -21,7 +22,7 @@ interface ColumnFlags extends WriteFlags {
 function commit(flags: WriteFlags, summary: string, work: (transaction: Transaction) => unknown): Promise<void> {
   const { branch = "main" } = flags;
   return withRepository(flags, async (repository) => {
-    const { message = summary, ...options } = await commitOptions(repository, flags);
+    const { message = summary, ...options } = commitOptions(flags);
     const { id, changed } = await repository.transaction(branch, work, { ...options, message });
     tell(changed ? `committed ${shortId(id)} to ${branch}: ${summary}` : `nothing to commit: ${branch} is already so`);
   });

@@ -1,7 +1,7 @@
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { withProgress } from "../progress.js";
-import { counted, megabytes, tell } from "../terminal.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { withProgress } from "../output/progress.js";
+import { counted, megabytes, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags, directory: string): Promise<void> {
   return withRepository(flags, async (repository) => {

@@ -1,14 +1,14 @@
+import type { OpenOptions } from "../../api/repository.js";
 import { clone } from "../../index.js";
-import type { OpenOptions } from "../../repo/api.js";
-import { UsageError } from "../exit-status.js";
-import type { FilterFlags, RemoteFlags } from "../flags.js";
-import { counted, tell } from "../terminal.js";
-import { withTransfer } from "../transferring.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { FilterFlags, RemoteFlags } from "../flags/flags.js";
+import { counted, tell } from "../output/terminal.js";
+import { withTransfer } from "../steps/transferring.js";
 
 interface CloneFlags extends RemoteFlags, FilterFlags, Pick<OpenOptions, "layout"> {
-  origin?: string;
+  remote?: string;
   table?: string;
-  sample?: number;
+  fraction?: number;
   seed?: number;
   branch?: string;
 }
@@ -16,12 +16,12 @@ interface CloneFlags extends RemoteFlags, FilterFlags, Pick<OpenOptions, "layout
 export async function run(flags: CloneFlags, source: string, directory: string): Promise<void> {
   if (flags.server !== undefined || flags.repo !== undefined)
     throw new UsageError("clone takes its source and its folder as arguments; leave out --repo and --server");
-  const { table, where, param: params, sample: fraction, seed, branch, layout, origin } = flags;
-  const stray = (["where", "param", "sample", "seed", "branch"] as const).find((name) => flags[name] !== undefined);
+  const { table, where, param: params, fraction, seed, branch, layout, remote } = flags;
+  const stray = (["where", "param", "fraction", "seed", "branch"] as const).find((name) => flags[name] !== undefined);
   if (table === undefined && stray) throw new UsageError(`--${stray} is for a sample, and needs --table`);
   const sample = table === undefined ? undefined : { table, where, params, fraction, seed, branch };
   const repository = await withTransfer(flags, "cloning", (options) =>
-    clone(source, directory, { ...options, remote: origin, sample, open: { layout } }),
+    clone(source, directory, { ...options, remote, sample, open: { layout } }),
   );
   try {
     const held =

@@ -1,21 +1,22 @@
-import type { DiffRow, Repository } from "../../repo/api.js";
-import { diffedTables, nameOf } from "../../repo/table-pairs.js";
+import type { DiffRow, Repository } from "../../api/repository.js";
+import { diffedTables, nameOf } from "../../calls/table-pairs.js";
 import type { SchemaDifference } from "../../schema/differences.js";
 import { graphOfTable } from "../../schema/graph-tables.js";
 import { haveSameKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
-import { type ColourFlags, type Colours, coloursFor } from "../colours.js";
-import { diffLines, type TableDiff } from "../diff-text.js";
-import type { GlobalFlags } from "../flags.js";
-import { inTriples, isShown, tableOfTriples, tripleRows } from "../graph-diff.js";
-import { withRepository } from "../location.js";
-import { chooseFormat, print, printLines } from "../print.js";
-import { sideToShow } from "../row-side.js";
-import { describeDifference } from "../schema-text.js";
-import { tell } from "../terminal.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";
+import { diffLines, type TableDiff } from "../output/diff-text.js";
+import { inTriples, isShown, tableOfTriples, tripleRows } from "../output/graph-diff.js";
+import { chooseFormat, print, printLines } from "../output/print.js";
+import { sideToShow } from "../output/row-side.js";
+import { describeDifference } from "../output/schema-text.js";
+import { tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 interface DiffFlags extends GlobalFlags, ColourFlags {
   stat?: boolean;
+  limit?: number;
   schema?: boolean;
 }
 
@@ -42,7 +43,7 @@ export function run(flags: DiffFlags, from: string, to: string, table?: string):
         }),
       });
     }
-    const tables = tableDiffs(repository, compared, schema);
+    const tables = tableDiffs(repository, compared, schema, flags.limit);
     if (format === "table" && !flags.stat) return printLines(linesOf(tables, coloursFor(flags)));
 
     // These outputs have one shape of line, which is for rows.
@@ -63,6 +64,7 @@ async function* tableDiffs(
   repository: Repository,
   { from, to, table }: Compared,
   schema: readonly SchemaDifference[],
+  limit: number | undefined,
 ): AsyncGenerator<TableDiff> {
   for (const pair of diffedTables(await repository.tables({ at: from }), await repository.tables({ at: to }), table)) {
     const [before, after] = [pair[0] ?? pair[1], pair[1] ?? pair[0]] as [TableSchema, TableSchema];
@@ -70,7 +72,7 @@ async function* tableDiffs(
     if (!isShown(name, table)) continue;
     const [graph, own] = [graphOfTable(name), schema.filter((change) => change.table === name)];
     if (graph !== undefined && before.name === after.name) {
-      const [triples, rows] = [tableOfTriples(after), tripleRows(repository, graph, from, to)];
+      const [triples, rows] = [tableOfTriples(after), tripleRows(repository, graph, { from, to, limit })];
       yield { before: triples, after: triples, schema: own, rows };
       continue;
     }
@@ -79,7 +81,7 @@ async function* tableDiffs(
       before: haveSameKey(before, after) ? before : after,
       after,
       schema: own,
-      rows: repository.diffRows(name, { from, to }),
+      rows: repository.diffRows(name, { from, to, limit }),
     };
   }
 }

@@ -1,16 +1,16 @@
-import { InputFile } from "../../formats/read/input-file.js";
+import type { DocumentAddResult, NodeInterval } from "../../api/documents.js";
+import type { Repository } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { InputFile } from "../../files/input-file.js";
 import { suggestKeys } from "../../index.js";
-import type { Repository } from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import type { DocumentAddResult, NodeInterval } from "../../repo/doc-api.js";
-import { commitOptions } from "../commit-options.js";
-import { UsageError } from "../exit-status.js";
-import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
-import { withRepository } from "../location.js";
-import { print, printText } from "../print.js";
-import { describeCounts, tell, tellCommit } from "../terminal.js";
-import { readTextFile } from "../text-file.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
+import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
+import { print, printText } from "../output/print.js";
+import { describeCounts, tell, tellCommit } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
+import { readTextFile } from "../steps/text-file.js";
 
 async function add(
   flags: WriteFlags & { keys?: string; encoding?: string },
@@ -24,7 +24,7 @@ async function add(
   // A pipe is read first, since what writes to it may have the repository open.
   const piped = path === "-" ? await InputFile.open(path) : undefined;
   const work = async (repository: Repository): Promise<DocumentAddResult> => {
-    const options = { ...(await commitOptions(repository, flags)), branch, keys, encoding };
+    const options = { ...commitOptions(flags), branch, keys, encoding };
     return repository.doc.add(name, piped ? { text: piped.chunks(), name: piped.name } : path, options);
   };
   const result = await withRepository(flags, work, { create: true }).finally(() => piped?.close());
@@ -57,7 +57,10 @@ async function* withVersions(
       versions: firstVersion === lastVersion ? `${firstVersion}` : `${firstVersion}-${lastVersion}`,
     };
   }
-  if (isEmpty) tell("note: no version has anything at that path; what is kept whole has no paths inside it");
+  if (isEmpty)
+    tell(
+      "note: no version has anything at that path; nodes that repeat without a key are kept whole, and have no paths of their own",
+    );
 }
 
 export const commands = {
@@ -66,7 +69,7 @@ export const commands = {
     run: (flags: WriteFlags, name: string): Promise<void> =>
       withRepository(flags, async (repository) => {
         const { branch = DEFAULT_BRANCH } = flags;
-        const result = await repository.doc.drop(name, { ...(await commitOptions(repository, flags)), branch });
+        const result = await repository.doc.drop(name, { ...commitOptions(flags), branch });
         tellCommit(result, branch, `dropped ${name}`);
       }),
   },
@@ -83,15 +86,24 @@ export const commands = {
       withRepository(flags, ({ doc }) => printText(doc.read(name, { at: flags.at, path }))),
   },
   diff: {
-    run: (flags: GlobalFlags, name: string, from: string, to: string, path?: string): Promise<void> =>
+    run: (
+      flags: GlobalFlags & { limit?: number },
+      name: string,
+      from: string,
+      to: string,
+      path?: string,
+    ): Promise<void> =>
       withRepository(flags, ({ doc }) =>
-        print(flags.format, { columns: ["op", "path", "before", "after"], items: doc.diff(name, { from, to, path }) }),
+        print(flags.format, {
+          columns: ["op", "path", "before", "after"],
+          items: doc.diff(name, { from, to, path, limit: flags.limit }),
+        }),
       ),
   },
   history: {
-    run: (flags: ReadFlags, name: string, path: string): Promise<void> =>
+    run: (flags: ReadFlags & { limit?: number }, name: string, path: string): Promise<void> =>
       withRepository(flags, ({ doc }) => {
-        const items = withVersions(doc.history(name, path, { at: flags.at }));
+        const items = withVersions(doc.history(name, path, { at: flags.at, limit: flags.limit }));
         return print(flags.format, {
           columns: ["versions", "value", ...INTERVAL_COLUMNS],
           items,

@@ -1,11 +1,12 @@
 import { createInterface } from "node:readline";
 import { CoppiceError } from "../../errors.js";
 import { describeKey, parseKey } from "../../formats/key-text.js";
-import { UsageError } from "../exit-status.js";
-import type { GlobalFlags, ReadFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { counted, tell } from "../terminal.js";
+import { lockOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { GlobalFlags, LockFlags, ReadFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { counted, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 async function confirm(what: string): Promise<void> {
   tell(`This removes ${what} from every commit, branch and tag. It cannot be undone.`);
@@ -17,7 +18,11 @@ async function confirm(what: string): Promise<void> {
 }
 
 export const erase = {
-  async run(flags: ReadFlags & { reason?: string; yes?: boolean }, name: string, keyTexts: string[]): Promise<void> {
+  async run(
+    flags: ReadFlags & LockFlags & { reason?: string; yes?: boolean },
+    name: string,
+    keyTexts: string[],
+  ): Promise<void> {
     if (!flags.yes && !process.stdin.isTTY)
       throw new UsageError("an erasure cannot be undone, and there is no terminal to ask on; confirm it with --yes");
     return withRepository(flags, async (repository) => {
@@ -28,6 +33,7 @@ export const erase = {
       const { records, commitsWithoutStatements: stripped } = await repository.erase(name, key, {
         at,
         reason: flags.reason,
+        lockTimeoutMs: lockOptions(flags).lockTimeoutMs,
       });
       tell(
         records > 0

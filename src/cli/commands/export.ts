@@ -1,15 +1,15 @@
 import { closeSync, constants, openSync, statSync } from "node:fs";
 import { isatty } from "node:tty";
+import type { ExportOptions, FileFormat } from "../../api/files.js";
+import { removeScratchOnSignals } from "../../files/scratch.js";
 import { type Content, exportFile, exportTo } from "../../formats/export/export-file.js";
-import type { ExportOptions, FileFormat } from "../../formats/file-api.js";
 import { isS3Url } from "../../objects/object-store.js";
-import { removeScratchOnSignals } from "../../scratch.js";
-import { UsageError } from "../exit-status.js";
-import type { QueryFlags, ReadFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { write } from "../print.js";
-import { withProgress } from "../progress.js";
-import { escapeControls, shortId, tell } from "../terminal.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { QueryFlags, ReadFlags } from "../flags/flags.js";
+import { write } from "../output/print.js";
+import { withProgress } from "../output/progress.js";
+import { counted, escapeControls, shortId, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 interface ExportFlags
   extends ReadFlags,
@@ -47,10 +47,6 @@ function cancelledBySignals<T>(work: (signal: AbortSignal) => Promise<T>): Promi
     return working;
   });
   return working;
-}
-
-function counted(count: number, noun: string): string {
-  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
 
 export function run(flags: ExportFlags, table: string, path: string): Promise<void> {

@@ -1,9 +1,9 @@
 import { fetch } from "../../index.js";
-import type { RemoteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { printRefs } from "../ref-list.js";
-import { tell } from "../terminal.js";
-import { tellFetched, withTransfer } from "../transferring.js";
+import type { RemoteFlags } from "../flags/flags.js";
+import { printRefs } from "../output/ref-list.js";
+import { tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
+import { tellFetched, withTransfer } from "../steps/transferring.js";
 
 export function run(flags: RemoteFlags, remote?: string): Promise<void> {
   return withRepository(flags, async (repository) => {

@@ -1,7 +1,7 @@
-import type { GcOptions } from "../../repo/upkeep-api.js";
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { counted, megabytes, tell } from "../terminal.js";
+import type { GcOptions } from "../../api/upkeep.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { counted, megabytes, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags & GcOptions): Promise<void> {
   const { retainDays, ifDue } = flags;

@@ -1,8 +1,8 @@
 import { CoppiceError, show } from "../../errors.js";
 import { describeKey, parseKey } from "../../formats/key-text.js";
-import type { ReadFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
+import type { ReadFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: ReadFlags, name: string, keyTexts: string[]): Promise<void> {
   return withRepository(flags, async (repository) => {

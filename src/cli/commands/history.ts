@@ -1,11 +1,11 @@
+import type { Repository } from "../../api/repository.js";
 import { parseKey } from "../../formats/key-text.js";
-import type { Repository } from "../../repo/api.js";
 import type { Row } from "../../schema/types.js";
-import type { ReadFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { sideToShow } from "../row-side.js";
-import { shortId } from "../terminal.js";
+import type { ReadFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { sideToShow } from "../output/row-side.js";
+import { shortId } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 async function pinKey(
   repository: Repository,

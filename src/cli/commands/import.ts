@@ -1,14 +1,14 @@
-import type { FileFormat, ImportOptions } from "../../formats/file-api.js";
+import type { FileFormat, ImportOptions } from "../../api/files.js";
+import type { Repository } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { InputFile } from "../../files/input-file.js";
 import { importInput } from "../../formats/import/import-file.js";
-import { InputFile } from "../../formats/read/input-file.js";
-import type { Repository } from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
 import type { TypeName } from "../../schema/types.js";
-import { commitOptions } from "../commit-options.js";
-import type { WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { withProgress } from "../progress.js";
-import { describeCounts, tell, tellCommit } from "../terminal.js";
+import { commitOptions } from "../flags/commit-options.js";
+import type { WriteFlags } from "../flags/flags.js";
+import { withProgress } from "../output/progress.js";
+import { describeCounts, tell, tellCommit } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 /** The other flags are named as the options are. */
 interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags | "rename"> {
@@ -32,7 +32,7 @@ async function commitFile(repository: Repository, table: string, input: InputFil
   const { branch = DEFAULT_BRANCH } = flags;
   const options: ImportOptions = {
     ...flags,
-    ...(await commitOptions(repository, flags)),
+    ...commitOptions(flags),
     format: flags.fileFormat,
     types: Object.fromEntries(flags.type ?? []),
     rename: Object.fromEntries(flags.rename ?? []),

@@ -1,9 +1,9 @@
+import type { OpenOptions } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
-import type { OpenOptions } from "../../repo/api.js";
-import { UsageError } from "../exit-status.js";
-import type { GlobalFlags } from "../flags.js";
-import { repositoryFolder, withRepository } from "../location.js";
-import { tell } from "../terminal.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { tell } from "../output/terminal.js";
+import { repositoryFolder, withRepository } from "../steps/location.js";
 
 export async function run(flags: GlobalFlags & Pick<OpenOptions, "layout">): Promise<void> {
   const { layout, server } = flags;

@@ -1,8 +1,8 @@
-import { UsageError } from "../exit-status.js";
-import { type QueryFlags, queryOptions, type ReadFlags } from "../flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
+import { UsageError } from "../flags/exit-status.js";
+import { type QueryFlags, queryOptions, type ReadFlags } from "../flags/flags.js";
+import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
+import { print } from "../output/print.js";
+import { withRepository } from "../steps/location.js";
 
 interface TimelineFlags extends ReadFlags, QueryFlags {
   since?: string;

@@ -1,7 +1,7 @@
-import { type QueryFlags, queryOptions } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { sideToShow } from "../row-side.js";
+import { type QueryFlags, queryOptions } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { sideToShow } from "../output/row-side.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: QueryFlags, table: string, left: string, right: string): Promise<void> {
   const { columns = [] } = flags;

@@ -1,13 +1,13 @@
+import type { Commit, Repository } from "../../api/repository.js";
+import type { Statement } from "../../api/sql.js";
+import { addTo } from "../../base/grouping.js";
 import type { Fields } from "../../formats/json-text.js";
-import { addTo } from "../../grouping.js";
-import type { Commit, Repository } from "../../repo/api.js";
-import type { Statement } from "../../repo/sql-api.js";
-import { type ColourFlags, type Colours, coloursFor } from "../colours.js";
-import { CommitGraph } from "../commit-graph.js";
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print, printLines } from "../print.js";
-import { escapeControls, shortId } from "../terminal.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";
+import { CommitGraph } from "../output/commit-graph.js";
+import { print, printLines } from "../output/print.js";
+import { escapeControls, shortId } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(
   flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean; statements?: boolean; committer?: boolean },

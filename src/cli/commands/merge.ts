@@ -1,4 +1,4 @@
-import { type MergeFlags, mergeOptions, runMerging } from "../merging.js";
+import { type MergeFlags, mergeOptions, runMerging } from "../steps/merging.js";
 
 export function run(flags: MergeFlags, source: string): Promise<void> {
   const own = mergeOptions(flags);

@@ -1,4 +1,4 @@
-import { type MergingFlags, runMerging } from "../merging.js";
+import { type MergingFlags, runMerging } from "../steps/merging.js";
 
 type PickFlags = MergingFlags & { parent?: "1" | "2" };
 

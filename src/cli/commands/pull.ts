@@ -1,8 +1,8 @@
 import { pull } from "../../index.js";
-import { UsageError } from "../exit-status.js";
-import type { RemoteFlags } from "../flags.js";
-import { type MergeFlags, mergeOptions, runMerging } from "../merging.js";
-import { tellFetched, withTransfer } from "../transferring.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { RemoteFlags } from "../flags/flags.js";
+import { type MergeFlags, mergeOptions, runMerging } from "../steps/merging.js";
+import { tellFetched, withTransfer } from "../steps/transferring.js";
 
 export function run(flags: MergeFlags & RemoteFlags, remote = "origin", given?: string): Promise<void> {
   const flagged = flags.into ?? flags.branch;

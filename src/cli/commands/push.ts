@@ -1,12 +1,12 @@
+import type { PushOptions } from "../../api/remote.js";
 import { push } from "../../index.js";
-import type { PushOptions } from "../../remote/remote-api.js";
-import { Answers } from "../answers.js";
-import type { RemoteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { reportMerge } from "../merging.js";
-import { orderPrompt } from "../order-prompt.js";
-import { describeCounts, shortId, tell } from "../terminal.js";
-import { describeTransfer, withTransfer } from "../transferring.js";
+import type { RemoteFlags } from "../flags/flags.js";
+import { reportMerge } from "../output/merge-report.js";
+import { describeCounts, shortId, tell } from "../output/terminal.js";
+import { Answers } from "../prompts/answers.js";
+import { orderPrompt } from "../prompts/order-prompt.js";
+import { withRepository } from "../steps/location.js";
+import { describeTransfer, withTransfer } from "../steps/transferring.js";
 
 interface PushFlags
   extends RemoteFlags,

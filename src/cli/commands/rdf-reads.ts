@@ -1,12 +1,12 @@
+import type { Interval } from "../../api/history.js";
+import type { GraphFormat, PatternOptions, Triple, TripleDiffOptions, TripleHistory } from "../../api/rdf.js";
 import { exportGraphTo } from "../../rdf/export.js";
 import { POSITIONS } from "../../rdf/terms.js";
-import type { Interval } from "../../repo/history-api.js";
-import type { GraphFormat, PatternOptions, Triple, TripleHistory } from "../../repo/rdf-api.js";
-import type { GlobalFlags, ReadFlags } from "../flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../interval-text.js";
-import { withRepository } from "../location.js";
-import { print, printText } from "../print.js";
-import { counted, shortId, tell } from "../terminal.js";
+import type { GlobalFlags, ReadFlags } from "../flags/flags.js";
+import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
+import { print, printText } from "../output/print.js";
+import { counted, shortId, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 type PatternFlags = GlobalFlags & Partial<Triple> & { limit?: number };
 
@@ -26,10 +26,10 @@ async function* byInterval(triples: AsyncIterable<TripleHistory>): AsyncGenerato
 }
 
 export const commands = {
-  graphs: {
+  list: {
     run: (flags: ReadFlags): Promise<void> =>
       withRepository(flags, async (repository) => {
-        const names = await repository.rdf.graphs({ at: flags.at });
+        const names = await repository.rdf.list({ at: flags.at });
         await print(flags.format, { columns: ["graph"], items: names.map((graph) => ({ graph })) });
       }),
   },
@@ -61,9 +61,14 @@ export const commands = {
       }),
   },
   diff: {
-    run: (flags: PatternFlags, graph: string, from: string, to: string): Promise<void> =>
+    run: (
+      flags: PatternFlags & Pick<TripleDiffOptions, "op">,
+      graph: string,
+      from: string,
+      to: string,
+    ): Promise<void> =>
       withRepository(flags, (repository) => {
-        const items = repository.rdf.diff(graph, { ...patternOf(flags), from, to });
+        const items = repository.rdf.diff(graph, { ...patternOf(flags), from, to, op: flags.op });
         return print(flags.format, { columns: ["op", ...POSITIONS], items });
       }),
   },

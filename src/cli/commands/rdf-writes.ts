@@ -1,12 +1,12 @@
+import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
+import type { Repository } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { SourceOpener } from "../../rdf/triple-source.js";
-import type { Repository } from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../repo/rdf-api.js";
-import { commitOptions } from "../commit-options.js";
-import { UsageError } from "../exit-status.js";
-import type { WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { tellCommit } from "../terminal.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { WriteFlags } from "../flags/flags.js";
+import { tellCommit } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 interface InputFlags extends WriteFlags {
   fileFormat?: GraphFormat;
@@ -27,7 +27,7 @@ async function commit(
   try {
     const write = await prepare(files);
     const work = async (repository: Repository): Promise<GraphWriteResult> =>
-      write(repository, { ...(await commitOptions(repository, flags)), branch, base });
+      write(repository, { ...commitOptions(flags), branch, base });
     const result = await withRepository(flags, work, { create: true });
     tellCommit(result, branch, `${result.added} added, ${result.removed} removed`, graph);
   } finally {
@@ -56,7 +56,7 @@ export const commands = {
     run: (flags: WriteFlags, graph: string): Promise<void> =>
       withRepository(flags, async (repository) => {
         const { branch = DEFAULT_BRANCH } = flags;
-        const result = await repository.rdf.drop(graph, { ...(await commitOptions(repository, flags)), branch });
+        const result = await repository.rdf.drop(graph, { ...commitOptions(flags), branch });
         tellCommit(result, branch, `dropped ${graph}`);
       }),
   },

@@ -1,7 +1,7 @@
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { shortId } from "../terminal.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { shortId } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags & { limit?: number }, name?: string): Promise<void> {
   return withRepository(flags, (repository) =>

@@ -1,11 +1,11 @@
+import { unknownRemote } from "../../calls/transfer-options.js";
 import { parseLocation } from "../../remote/location.js";
-import { unknownRemote } from "../../transfer/transfers.js";
-import { UsageError } from "../exit-status.js";
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { printRefs } from "../ref-list.js";
-import { tell } from "../terminal.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { printRefs } from "../output/ref-list.js";
+import { tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags & { delete?: boolean }, name?: string, given?: string): Promise<void> {
   if (flags.delete && (name === undefined || given !== undefined))

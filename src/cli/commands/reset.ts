@@ -1,12 +1,11 @@
-import { commitOptions } from "../commit-options.js";
-import type { WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { shortId, tell } from "../terminal.js";
+import { lockOptions } from "../flags/commit-options.js";
+import type { LockFlags } from "../flags/flags.js";
+import { shortId, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
-export function run(flags: Pick<WriteFlags, "branch" | "expectHead" | "repo" | "server">, to: string): Promise<void> {
+export function run(flags: LockFlags & { branch?: string }, to: string): Promise<void> {
   return withRepository(flags, async (repository) => {
-    const { expectedHead } = await commitOptions(repository, flags);
-    const { name, commit } = await repository.reset(to, { branch: flags.branch, expectedHead });
+    const { name, commit } = await repository.reset(to, { ...lockOptions(flags), branch: flags.branch });
     tell(`${name} is at ${shortId(commit)}; "coppice reflog" lists where it has been`);
   });
 }

@@ -1,4 +1,3 @@
-import { parseKey } from "../../formats/key-text.js";
 import type {
   DifferenceOptions,
   KeyRange,
@@ -6,15 +5,16 @@ import type {
   Repository,
   Revision,
   VersionScanOptions,
-} from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
+} from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { sharedSchemaAt } from "../../calls/shared-schema-at.js";
+import { parseKey } from "../../formats/key-text.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
-import { UsageError } from "../exit-status.js";
-import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { printBatches } from "../print-batches.js";
+import { UsageError } from "../flags/exit-status.js";
+import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { printBatches } from "../output/print-batches.js";
+import { withRepository } from "../steps/location.js";
 
 const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
@@ -36,7 +36,9 @@ export function run(flags: ScanFlags, name: string): Promise<void> {
     throw new UsageError("--ordered and key bounds read one version; with several, filter by --where");
   }
   if (flags.part && (several || except !== undefined || isOrdered(flags)))
-    throw new UsageError("--part splits a scan of one version, in no order");
+    throw new UsageError(
+      "--part splits a scan of one version, in no order; leave out --heads, a second --at, --except, --ordered and key bounds",
+    );
   return withRepository(flags, (repository) => {
     if (except !== undefined) return printDifference(repository, name, except, flags);
     return (several ? printVersions : printVersion)(repository, name, flags);

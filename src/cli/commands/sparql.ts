@@ -1,14 +1,14 @@
+import type { Solution, SparqlOptions, SparqlResult } from "../../api/rdf.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { readSyntax } from "../../rdf/sparql/syntax.js";
 import { POSITIONS } from "../../rdf/terms.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import type { Solution, SparqlOptions, SparqlResult } from "../../repo/rdf-api.js";
-import { commitOptions } from "../commit-options.js";
-import { UsageError } from "../exit-status.js";
-import type { Format, ReadFlags, WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print, printLines } from "../print.js";
-import { escapeControls, tellCommit } from "../terminal.js";
-import { readTextFile } from "../text-file.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { Format, ReadFlags, WriteFlags } from "../flags/flags.js";
+import { print, printLines } from "../output/print.js";
+import { escapeControls, tellCommit } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
+import { readTextFile } from "../steps/text-file.js";
 
 type SparqlFlags = ReadFlags & WriteFlags & SparqlOptions;
 
@@ -28,14 +28,13 @@ export async function run(flags: SparqlFlags, given: string): Promise<void> {
   const { graph, base, at, branch = DEFAULT_BRANCH } = flags;
   const request = given === "-" ? await readTextFile(given) : given;
   if (!readSyntax(request, base).isUpdate) {
-    if (flags.branch !== undefined) throw new UsageError("a query reads --at a revision; --branch is for an update");
     return withRepository(flags, async (repository) =>
-      printResult(flags.format, await repository.rdf.query(request, { graph, base, at })),
+      printResult(flags.format, await repository.rdf.query(request, { graph, base, at: at ?? branch })),
     );
   }
   if (at !== undefined) throw new UsageError("an update commits to a --branch; --at is for a query");
   await withRepository(flags, async (repository) => {
-    const options = { ...(await commitOptions(repository, flags)), graph, base, branch };
+    const options = { ...commitOptions(flags), graph, base, branch };
     const result = await repository.rdf.update(request, options);
     tellCommit(result, branch, `${result.added} added, ${result.removed} removed`);
   });

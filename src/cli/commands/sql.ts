@@ -1,15 +1,15 @@
+import type { Repository, WriteResult } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError } from "../../errors.js";
-import type { Repository, WriteResult } from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { removeScratchOnSignals } from "../../scratch.js";
+import { removeScratchOnSignals } from "../../files/scratch.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
-import { commitOptions } from "../commit-options.js";
-import { UsageError } from "../exit-status.js";
-import type { FilterFlags, ReadFlags, WriteFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { printBatches } from "../print-batches.js";
-import { describeCounts, tellCommit } from "../terminal.js";
-import { readTextFile } from "../text-file.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { FilterFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
+import { printBatches } from "../output/print-batches.js";
+import { describeCounts, tellCommit } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
+import { readTextFile } from "../steps/text-file.js";
 
 interface SqlFlags extends ReadFlags, WriteFlags, Pick<FilterFlags, "param"> {
   allowEmpty?: boolean;
@@ -33,7 +33,7 @@ async function read(repository: Repository, flags: SqlFlags, statements: readonl
 
 async function write(repository: Repository, flags: SqlFlags, statements: readonly ScriptStatement[]): Promise<void> {
   const { branch = DEFAULT_BRANCH } = flags;
-  const { message = summaryOf(statements.filter(verbOf)), ...options } = await commitOptions(repository, flags);
+  const { message = summaryOf(statements.filter(verbOf)), ...options } = commitOptions(flags);
   const total: Record<keyof WriteResult, number> = { added: 0, modified: 0, removed: 0 };
   let done = 0;
   const { id, changed } = await repository

@@ -1,6 +1,6 @@
-import type { ReadFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
+import type { ReadFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: ReadFlags, name?: string): Promise<void> {
   const { at, format } = flags;

@@ -1,8 +1,8 @@
-import { EXIT_STATUS } from "../exit-status.js";
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { print } from "../print.js";
-import { counted, megabytes, tell } from "../terminal.js";
+import { EXIT_STATUS } from "../flags/exit-status.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { print } from "../output/print.js";
+import { counted, megabytes, tell } from "../output/terminal.js";
+import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags): Promise<void> {
   return withRepository(flags, async (repository) => {

@@ -1,12 +1,12 @@
+import type { WatchEvent, WatchOptions } from "../../api/history.js";
 import type { Fields } from "../../formats/json-text.js";
-import type { WatchEvent, WatchOptions } from "../../repo/history-api.js";
-import type { GlobalFlags } from "../flags.js";
-import { withRepository } from "../location.js";
-import { chooseFormat, print, printLines } from "../print.js";
-import { sideToShow } from "../row-side.js";
-import { describeDifference } from "../schema-text.js";
-import { escapeControls, shortId, tell } from "../terminal.js";
-import { cellText } from "../text-table.js";
+import type { GlobalFlags } from "../flags/flags.js";
+import { chooseFormat, print, printLines } from "../output/print.js";
+import { sideToShow } from "../output/row-side.js";
+import { describeDifference } from "../output/schema-text.js";
+import { escapeControls, shortId, tell } from "../output/terminal.js";
+import { cellText } from "../output/text-table.js";
+import { withRepository } from "../steps/location.js";
 
 const COLUMNS = ["commit", "op", "table", "key", "before", "after", "fields"];
 const NO_CHANGE = { table: null, key: null, before: null, after: null, fields: null };

@@ -1,12 +1,13 @@
 /** Opens a document, and reads it as often as is needed. */
+
+import type { DocumentSource } from "../../api/documents.js";
+import { checkRules, isObject } from "../../calls/rules.js";
 import { CoppiceError, show } from "../../errors.js";
-import { convertToUtf8, textOf } from "../../formats/read/decode.js";
-import { InputFile } from "../../formats/read/input-file.js";
-import { bytesOfText, isIterable } from "../../formats/read/text-input.js";
-import type { DocumentSource } from "../../repo/doc-api.js";
-import { checkRules, isObject } from "../../repo/options.js";
-import type { DocumentFormat } from "../heading.js";
-import { DOCUMENT_RULES } from "../options.js";
+import { convertToUtf8, textOf } from "../../files/decode.js";
+import { InputFile } from "../../files/input-file.js";
+import { bytesOfText, isIterable } from "../../files/text-input.js";
+import type { DocumentFormat } from "../model/heading.js";
+import { DOCUMENT_RULES } from "../model/options.js";
 import { DocumentProblem, type TextReader } from "./problems.js";
 
 /** Reading this much keeps the event loop for some milliseconds. */

@@ -1,7 +1,7 @@
 /** Notes, for each path of names in a document, whether it repeats and which values could be its key. */
 import { createHash } from "node:crypto";
-import { ANY_NAME } from "../keys.js";
-import { readName, spellName } from "../names.js";
+import { ANY_NAME } from "../model/keys.js";
+import { readName, spellName } from "../model/names.js";
 import type { JsonListener } from "./json-reader.js";
 import type { XmlListener } from "./xml-reader.js";
 

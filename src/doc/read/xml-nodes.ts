@@ -3,8 +3,8 @@
  * that grows large is taken to be keyed and free of text, and gives up its children one by one.
  */
 import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
-import type { KeyRule } from "../keys.js";
-import { shownPath } from "../paths.js";
+import type { KeyRule } from "../model/keys.js";
+import { shownPath } from "../model/paths.js";
 import type { NodeSink } from "./node-sink.js";
 import { ADVICE, DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
 import {

@@ -1,9 +1,9 @@
 /** One version, as JSON. */
 
-import { variantAt } from "../../repo/document-rows.js";
+import { variantAt } from "../../repo/reads/document-rows.js";
 import { SHAPES } from "../../schema/document-tables.js";
-import { readName } from "../names.js";
-import { nameIn } from "../paths.js";
+import { readName } from "../model/names.js";
+import { nameIn } from "../model/paths.js";
 import type { Tree } from "./trees.js";
 import type { Frame, Style } from "./writer.js";
 import { INDENT } from "./xml-style.js";

@@ -1,8 +1,8 @@
 /** Writes a subtree in some style. A small one is read whole, and a large one child by child. */
-import type { StoredNode } from "../../repo/document-rows.js";
+import type { StoredNode } from "../../repo/reads/document-rows.js";
 import { SHAPES } from "../../schema/document-tables.js";
-import { ANY_NAME, type KeyRule } from "../keys.js";
-import { lastStepOf, nameIn, ruleBelow, stepBelow } from "../paths.js";
+import { ANY_NAME, type KeyRule } from "../model/keys.js";
+import { lastStepOf, nameIn, ruleBelow, stepBelow } from "../model/paths.js";
 import { NodeCursor, type Tree, type TreeSource } from "./trees.js";
 
 const SMALL_CHARACTERS = 4 << 20;

@@ -1,10 +1,10 @@
 /** One version, as XML. */
 
-import { variantAt } from "../../repo/document-rows.js";
+import { variantAt } from "../../repo/reads/document-rows.js";
 import { PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
 import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
-import type { KeyRule } from "../keys.js";
-import { nameIn, ruleBelow } from "../paths.js";
+import type { KeyRule } from "../model/keys.js";
+import { nameIn, ruleBelow } from "../model/paths.js";
 import type { Tree } from "./trees.js";
 import { type Frame, type Style, textOfTree } from "./writer.js";
 

@@ -1,17 +1,17 @@
 /** Writes a table or its diff as a dataset: Parquet files in Hive's layout, in a folder or on S3. */
 import { stat } from "node:fs/promises";
 import { join } from "node:path";
+import type { ExportOptions, ExportResult } from "../../api/files.js";
+import type { Repository } from "../../api/repository.js";
+import { awaitedLater } from "../../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
+import { writeFailure } from "../../files/output-file.js";
 import { isS3Url } from "../../objects/object-store.js";
-import type { Repository } from "../../repo/api.js";
 import type { PlainBatch } from "../../schema/plain-arrays.js";
 import { checkNamesDiffer } from "../../sql/sources.js";
-import { awaitedLater } from "../../waiting.js";
-import type { ExportOptions, ExportResult } from "../file-api.js";
 import type { DatasetTarget } from "./dataset-target.js";
 import { counting, type PinnedRows, pinRows } from "./exported-rows.js";
 import { claimFolder } from "./folder-target.js";
-import { writeFailure } from "./output-file.js";
 import { ROW_GROUP_ROWS, writeParquet } from "./parquet-writer.js";
 import { type Partitioned, partition, sizeOf } from "./partitions.js";
 

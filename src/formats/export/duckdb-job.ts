@@ -2,8 +2,8 @@
 import { tmpdir } from "node:os";
 import { CoppiceError } from "../../errors.js";
 import type { PlainBatch } from "../../schema/plain-arrays.js";
+import { pick } from "../../schema/plain-arrays.js";
 import { type Feed, runJob } from "../../sql/job.js";
-import { pick } from "../../sql/sources.js";
 import type { ExportedRows } from "./exported-rows.js";
 
 /** A `query` gives its rows, and a `run` none. */

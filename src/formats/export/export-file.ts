@@ -2,15 +2,15 @@
 import { stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
+import type { ExportOptions, ExportResult, FileFormat } from "../../api/files.js";
+import type { Repository } from "../../api/repository.js";
+import { checkPath, checkText } from "../../calls/rules.js";
 import { CoppiceError } from "../../errors.js";
+import { writeWhole } from "../../files/output-file.js";
 import { isS3Url } from "../../objects/object-store.js";
 import { parseS3Url } from "../../objects/s3-url.js";
-import type { Repository } from "../../repo/api.js";
-import { checkPath, checkText } from "../../repo/options.js";
-import type { ExportOptions, ExportResult, FileFormat } from "../file-api.js";
 import { checkExportOptions, FILE_FORMATS, formatOfName, isGzipName } from "../file-options.js";
 import { counting, type ExportedRows, pinRows } from "./exported-rows.js";
-import { writeWhole } from "./output-file.js";
 import { csvLines, jsonArrayLines, jsonLines, type Lines } from "./text-writers.js";
 
 export type Content = AsyncIterable<Uint8Array | string>;

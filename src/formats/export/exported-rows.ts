@@ -1,9 +1,10 @@
 /** What an export writes: a table's rows or a diff's, as flat columns in key order. */
-import { CoppiceError } from "../../errors.js";
-import type { Repository } from "../../repo/api.js";
-import { diffSchemaAt } from "../../repo/diff-schema-at.js";
-import { buildArray } from "../../schema/array-builder.js";
 
+import type { ExportOptions, FileProgress } from "../../api/files.js";
+import type { Repository } from "../../api/repository.js";
+import { diffSchemaAt } from "../../calls/diff-schema-at.js";
+import { CoppiceError } from "../../errors.js";
+import { buildArray } from "../../schema/array-builder.js";
 import {
   allBitsSet,
   clearBit,
@@ -15,7 +16,6 @@ import {
 import { fromBatch, resultColumns } from "../../schema/plain-arrow.js";
 import { Table } from "../../schema/table.js";
 import type { TypeName } from "../../schema/types.js";
-import type { ExportOptions, FileProgress } from "../file-api.js";
 import { cellReader } from "../read/cells.js";
 
 export interface FlatColumn {

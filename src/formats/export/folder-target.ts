@@ -3,10 +3,10 @@ import { mkdirSync, renameSync } from "node:fs";
 import { mkdir, open, readdir, rename, rm, rmdir } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { CoppiceError } from "../../errors.js";
-import { removeAtExit } from "../../scratch.js";
-import { syncFolder } from "../../sync-folder.js";
+import { writeWhole } from "../../files/output-file.js";
+import { removeAtExit } from "../../files/scratch.js";
+import { syncFolder } from "../../files/sync-folder.js";
 import { checkEmpty, type DatasetTarget, SUCCESS_NAME, UNFINISHED_NAME } from "./dataset-target.js";
-import { writeWhole } from "./output-file.js";
 
 export async function claimFolder(path: string): Promise<DatasetTarget> {
   const root = resolve(path);

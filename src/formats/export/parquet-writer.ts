@@ -1,10 +1,9 @@
 /** DuckDB writes Parquet, to a file, from rows that stream in. */
+
 import { createReadStream } from "node:fs";
-import { mkdtemp } from "node:fs/promises";
-import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { quoteText } from "../../duckdb/quoting.js";
-import { removeAtExit } from "../../scratch.js";
+import { scratchFolder } from "../../files/scratch.js";
 import { runOnRows } from "./duckdb-job.js";
 import type { ExportedRows } from "./exported-rows.js";
 
@@ -20,17 +19,12 @@ export async function writeParquet(
   await runOnRows(rows, "run", sql, signal).next();
 }
 
-export async function scratchFolder(): Promise<{ path: string; remove(): void }> {
-  const path = await mkdtemp(join(tmpdir(), "coppice-export-"));
-  return { path, remove: removeAtExit(path) };
-}
-
 export async function* contentOfFile(path: string): AsyncGenerator<Uint8Array> {
   yield* createReadStream(path, { highWaterMark: 1 << 20 });
 }
 
 export async function* parquetBytes(rows: ExportedRows): AsyncGenerator<Uint8Array> {
-  const folder = await scratchFolder();
+  const folder = await scratchFolder("coppice-export-");
   try {
     const path = join(folder.path, "rows.parquet");
     await writeParquet(path, rows);

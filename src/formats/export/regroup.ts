@@ -3,12 +3,12 @@ import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
 import { CoppiceError } from "../../errors.js";
-import { writeFailure } from "./output-file.js";
-import { scratchFolder } from "./parquet-writer.js";
+import { writeFailure } from "../../files/output-file.js";
+import { scratchFolder } from "../../files/scratch.js";
 
 /** Reads all of `pieces` before it gives the first. Those of one folder keep their order. */
 export async function* regroup<Piece extends { folder: string }>(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece> {
-  const scratch = await scratchFolder();
+  const scratch = await scratchFolder("coppice-export-");
   const path = join(scratch.path, "pieces");
   let file: FileHandle | undefined;
   try {

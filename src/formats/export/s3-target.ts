@@ -1,12 +1,13 @@
 /** A dataset or one file on S3. It loads the AWS SDK. */
 import { randomBytes } from "node:crypto";
 import { rm } from "node:fs/promises";
+import type { ExportOptions } from "../../api/files.js";
+import { onAbort, sharedController } from "../../base/waiting.js";
+import { scratchFolder } from "../../files/scratch.js";
 import type { ExportStore } from "../../objects/object-store.js";
 import { openS3 } from "../../objects/s3-store.js";
-import { onAbort, sharedController } from "../../waiting.js";
-import type { ExportOptions } from "../file-api.js";
 import { checkEmpty, type DatasetTarget, SUCCESS_NAME, UNFINISHED_NAME } from "./dataset-target.js";
-import { contentOfFile, scratchFolder } from "./parquet-writer.js";
+import { contentOfFile } from "./parquet-writer.js";
 
 const REMOVALS_AT_ONCE = 16;
 /** A write that is cut off may still land after its removal, so a cancellation first gives it time to end. */
@@ -49,7 +50,7 @@ async function claim(store: ExportStore): Promise<string> {
 export async function claimPrefix(url: string, { s3, signal }: ExportOptions): Promise<DatasetTarget> {
   const cutOff = sharedController();
   const store = openS3(url, { ...s3, signal: cutOff.signal });
-  const scratch = await scratchFolder();
+  const scratch = await scratchFolder("coppice-export-");
   const unwatch = onAbort(signal, () => setTimeout(() => cutOff.abort(), GRACE_MS).unref());
   function close(): void {
     unwatch();

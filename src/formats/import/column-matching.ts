@@ -1,7 +1,8 @@
 /** Matches a file's columns with a table's, and finds the changes that the table needs. */
+
+import type { ImportOptions } from "../../api/files.js";
 import { CoppiceError, show } from "../../errors.js";
 import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "../../schema/types.js";
-import type { ImportOptions } from "../file-api.js";
 import { type FileColumn, looseName, type RowFile } from "../read/row-file.js";
 
 export interface ColumnMatch {

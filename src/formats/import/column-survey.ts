@@ -1,7 +1,8 @@
 /** Finds out, from a column's cells, how they are written and which type suits them. */
+
+import type { SpellingOptions } from "../../api/files.js";
 import type { PlainArray } from "../../schema/plain-arrays.js";
 import { type ColumnType, parseType } from "../../schema/types.js";
-import type { SpellingOptions } from "../file-api.js";
 import { cellReader } from "../read/cells.js";
 import { type Strictness, TypeInference } from "../type-inference.js";
 import { NearType } from "./near-type.js";

@@ -1,5 +1,6 @@
 /** Turns a file's columns into a table's. */
 import { type Data, type Dictionary, Field, type RecordBatch, Schema, Type } from "apache-arrow";
+import type { SpellingOptions } from "../../api/files.js";
 import { batchOf } from "../../engine/arrow-shapes.js";
 import { type ErrorCode, show } from "../../errors.js";
 import { setStored, storedArray, VALUE_BYTES } from "../../schema/array-builder.js";
@@ -10,7 +11,6 @@ import { toData } from "../../schema/plain-arrow.js";
 import { parseType } from "../../schema/types.js";
 import { EXPECTED_TEXT, losesInformation, parseValue, spell } from "../../schema/value-text.js";
 import { type StoredValue, toStored } from "../../schema/values.js";
-import type { SpellingOptions } from "../file-api.js";
 import { cellReader } from "../read/cells.js";
 import type { FileBatch, RowFile } from "../read/row-file.js";
 import { suits } from "../type-inference.js";

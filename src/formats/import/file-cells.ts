@@ -1,11 +1,12 @@
 /** A file's column as cells of text. */
 import { type Data, Type } from "apache-arrow";
+import type { SpellingOptions } from "../../api/files.js";
 import { storedArray } from "../../schema/array-builder.js";
 import type { PlainArray } from "../../schema/plain-arrays.js";
 import { fromData } from "../../schema/plain-arrow.js";
-import type { SpellingOptions } from "../file-api.js";
+import { TEXT } from "../../schema/types.js";
 import { spellingReader } from "../read/cells.js";
-import { type FileColumn, TEXT } from "../read/row-file.js";
+import type { FileColumn } from "../read/row-file.js";
 
 /** Whether its values have a type of their own, so that no notation applies to them. */
 export function isReadAsItIs({ type = "text" }: FileColumn): boolean {

@@ -1,15 +1,15 @@
 /** Commits a file as a table. */
 import { basename } from "node:path";
 import type { RecordBatch } from "apache-arrow";
+import type { ImportOptions, ImportResult } from "../../api/files.js";
+import type { Repository, Transaction, WriteResult } from "../../api/repository.js";
+import { awaitedLater } from "../../base/waiting.js";
+import { checkText } from "../../calls/rules.js";
+import { commitWork } from "../../calls/transactions.js";
 import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
-import type { Repository, Transaction, WriteResult } from "../../repo/api.js";
-import { commitWork } from "../../repo/conveniences.js";
-import { checkText } from "../../repo/options.js";
+import { InputFile } from "../../files/input-file.js";
 import type { TableSchema } from "../../schema/types.js";
-import { awaitedLater } from "../../waiting.js";
-import type { ImportOptions, ImportResult } from "../file-api.js";
 import { checkImportOptions } from "../file-options.js";
-import { InputFile } from "../read/input-file.js";
 import { type FileOpener, prepareFile } from "../read/open-file.js";
 import type { RowFile } from "../read/row-file.js";
 import { matchColumns } from "./column-matching.js";

@@ -1,7 +1,7 @@
 /** Gives a place in the file to an error about a row. It reads the file again, so that imports need not keep places. */
 import type { RecordBatch } from "apache-arrow";
+import type { ImportOptions } from "../../api/files.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { ImportOptions } from "../file-api.js";
 import { spellingReader } from "../read/cells.js";
 import type { RowFile } from "../read/row-file.js";
 import { Converter, Misfit } from "./converter.js";

@@ -1,5 +1,5 @@
 /** The ways in which people write numbers and times. Each turns a cell into the spelling that Coppice prints. */
-import type { SpellingOptions } from "../file-api.js";
+import type { SpellingOptions } from "../../api/files.js";
 
 export type NotationName = "plain" | "point" | "comma" | "unambiguous" | "dmy" | "mdy" | "ymd";
 

@@ -1,9 +1,9 @@
 /** Settles how each of a file's columns is read. Where that is ambiguous, it names the flag that settles it. */
 import type { Data } from "apache-arrow";
+import type { ImportOptions } from "../../api/files.js";
 import { show, throwIfCancelled } from "../../errors.js";
-import { type ColumnType, parseType } from "../../schema/types.js";
-import type { ImportOptions } from "../file-api.js";
-import { type RowFile, TEXT } from "../read/row-file.js";
+import { type ColumnType, parseType, TEXT } from "../../schema/types.js";
+import type { RowFile } from "../read/row-file.js";
 import type { Strictness } from "../type-inference.js";
 import type { ColumnMatch } from "./column-matching.js";
 import { type Candidate, ColumnSurvey, type Example } from "./column-survey.js";

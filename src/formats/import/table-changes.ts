@@ -1,6 +1,7 @@
 /** Creates or changes the table that a file goes into. */
+
+import type { Transaction } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Transaction } from "../../repo/api.js";
 import type { TableSchema } from "../../schema/types.js";
 import { findName, listAll, type Matching } from "./column-matching.js";
 import type { ColumnPlan } from "./survey.js";

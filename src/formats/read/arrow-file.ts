@@ -12,9 +12,9 @@ import {
 } from "apache-arrow";
 import { decompress as fromZstd } from "fzstd";
 import lz4 from "lz4js";
+import type { InputFile } from "../../files/input-file.js";
 import { asCodedError, checkIpc, type IpcBytes } from "../../schema/arrow-ipc.js";
 import { MAX_DECIMAL_PRECISION, type TypeName } from "../../schema/types.js";
-import type { InputFile } from "./input-file.js";
 import type { FileBatch, RowFile } from "./row-file.js";
 
 const CODECS = [

@@ -1,5 +1,7 @@
 /** The values of an array as text. */
+
 import { type Data, type Decimal, type Time, type Timestamp, Type, Vector } from "apache-arrow";
+import { bufferOf } from "../../base/bytes.js";
 import { malformed } from "../../schema/arrow-input.js";
 import { asCodedError } from "../../schema/arrow-ipc.js";
 import { dataViewOf, isNullAt, type PlainArray } from "../../schema/plain-arrays.js";
@@ -16,7 +18,7 @@ const SECONDS_PER_DAY = 86_400;
 /** For an array of text. */
 export function cellReader(array: PlainArray): CellReader {
   const { offsets = [], values = new Uint8Array(0) } = array;
-  const bytes = Buffer.from(values.buffer, values.byteOffset, values.byteLength);
+  const bytes = bufferOf(values);
   return (row) => (isNullAt(array, row) ? null : bytes.toString("utf8", offsets[row], offsets[row + 1]));
 }
 

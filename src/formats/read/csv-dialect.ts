@@ -1,9 +1,9 @@
 /** Finds how a CSV file separates its cells, and where its header is. */
-import type { LayoutOptions } from "../file-api.js";
+import type { FileReadOptions } from "../../api/files.js";
+import { textOf } from "../../files/decode.js";
+import type { InputFile } from "../../files/input-file.js";
 import { type CsvRow, csvRows, type Dialect } from "./csv-parser.js";
-import { textOf } from "./decode.js";
 import { findHeader, type Header, sampleOf } from "./grid.js";
-import type { InputFile } from "./input-file.js";
 import type { KnownNames } from "./row-file.js";
 
 const DELIMITERS = [",", ";", "\t", "|"];
@@ -40,7 +40,7 @@ function isSpaced({ sample, header }: CsvLayout): boolean {
   );
 }
 
-export async function findLayout(input: InputFile, known: KnownNames, options: LayoutOptions): Promise<CsvLayout> {
+export async function findLayout(input: InputFile, known: KnownNames, options: FileReadOptions): Promise<CsvLayout> {
   const start: string = (await textOf(input, START_BYTES).next()).value ?? "";
   const [, declared] =
     /^sep=([^\r\n])[,;\t ]*(?:[\r\n]|$)/i.exec(start) ?? /^"sep=([^\r\n])"[\r\n](?=.*\1)/i.exec(start) ?? [];

@@ -1,12 +1,12 @@
 /** Splits plain CSV into cells with DuckDB, on all cores. It stops wherever csv-parse might read the file otherwise. */
 import { stream } from "../../duckdb/database.js";
 import { quoteText } from "../../duckdb/quoting.js";
+import type { InputFile } from "../../files/input-file.js";
 import { isNullAt, type PlainArray, type PlainBatch } from "../../schema/plain-arrays.js";
 import { cellReader } from "./cells.js";
 import type { Dialect } from "./csv-parser.js";
 import { withConnection } from "./duckdb-reader.js";
 import { type GridRow, isBlank } from "./grid.js";
-import type { InputFile } from "./input-file.js";
 import { type FileBatch, textData } from "./row-file.js";
 
 /** The buffer is smaller than DuckDB's own choice, so that both cores have work on a file of a few megabytes. */

@@ -1,10 +1,11 @@
 /** Reads CSV and TSV. */
+
+import type { FileReadOptions, SpellingOptions } from "../../api/files.js";
+import type { InputFile } from "../../files/input-file.js";
 import { unguardFormula } from "../csv-text.js";
-import type { LayoutOptions, SpellingOptions } from "../file-api.js";
 import { findLayout } from "./csv-dialect.js";
 import { type CsvRow, csvRows, type Dialect } from "./csv-parser.js";
 import { Grid, type GridRow } from "./grid.js";
-import type { InputFile } from "./input-file.js";
 import { batchOfCells, type FileBatch, type FileColumn, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
 
 /** A smaller file is read before DuckDB would have started. */
@@ -30,7 +31,7 @@ export class CsvFile implements RowFile {
     dialect: Dialect,
     sample: readonly CsvRow[],
     header: CsvRow,
-    { spreadsheetSafe = false, nulls }: LayoutOptions & SpellingOptions,
+    { spreadsheetSafe = false, nulls }: FileReadOptions & SpellingOptions,
   ) {
     this.#grid = new Grid(input, (line) => `line ${line}`, sample, header);
     this.#dialect = dialect;
@@ -54,7 +55,7 @@ export class CsvFile implements RowFile {
     this.#firstRow = isPlain && input.sizeBytes >= DUCKDB_FROM_BYTES ? rows[1] : undefined;
   }
 
-  static async open(input: InputFile, known: KnownNames, options: LayoutOptions): Promise<CsvFile> {
+  static async open(input: InputFile, known: KnownNames, options: FileReadOptions): Promise<CsvFile> {
     const { dialect, sample, header, error } = await findLayout(input, known, options);
     if (header) return new CsvFile(input, dialect, sample, header.row as CsvRow, options);
     const { headerLine } = options;

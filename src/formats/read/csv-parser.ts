@@ -1,9 +1,9 @@
 import { type CsvError, Parser } from "csv-parse";
 import { type CoppiceError, show } from "../../errors.js";
+import { countLineEnds, textOf } from "../../files/decode.js";
+import type { InputFile } from "../../files/input-file.js";
 import { quoteCell } from "../csv-text.js";
-import { countLineEnds, textOf } from "./decode.js";
 import { type GridRow, isBlank } from "./grid.js";
-import type { InputFile } from "./input-file.js";
 
 /** Bounds the memory that a quote left open can take. */
 const MAX_ROW_MIB = 64;

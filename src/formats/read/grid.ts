@@ -1,6 +1,6 @@
 /** A table within lines of cells, as CSV and spreadsheets hold it: under a title, among empty rows and columns. */
 import { show } from "../../errors.js";
-import type { InputFile } from "./input-file.js";
+import type { InputFile } from "../../files/input-file.js";
 import { type KnownNames, looseName } from "./row-file.js";
 
 /** How many rows are searched for the header, and tell which columns without a name are empty. */

@@ -1,6 +1,6 @@
 /** Reads JSON Lines, and a JSON array of objects. */
 import { show } from "../../errors.js";
-import type { InputFile } from "./input-file.js";
+import type { InputFile } from "../../files/input-file.js";
 import { jsonObjects, membersOf } from "./json-objects.js";
 import { batchOfCells, type FileBatch, type FileColumn, lineOfRow, type RowFile } from "./row-file.js";
 

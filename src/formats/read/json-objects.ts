@@ -3,8 +3,8 @@
  * DuckDB would both round numbers, and neither tells lines.
  */
 import { show } from "../../errors.js";
-import { countLineEnds, textOf } from "./decode.js";
-import type { InputFile } from "./input-file.js";
+import { countLineEnds, textOf } from "../../files/decode.js";
+import type { InputFile } from "../../files/input-file.js";
 
 const MAX_OBJECT_MIB = 128;
 const STRING = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"/y;

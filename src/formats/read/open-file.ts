@@ -1,8 +1,8 @@
 /** Finds a file's format, and loads only the reader for that. */
-import type { FileFormat, LayoutOptions } from "../file-api.js";
+import type { FileFormat, FileReadOptions } from "../../api/files.js";
+import { convertToUtf8, textOf } from "../../files/decode.js";
+import type { InputFile } from "../../files/input-file.js";
 import { formatOfName } from "../file-options.js";
-import { convertToUtf8, textOf } from "./decode.js";
-import type { InputFile } from "./input-file.js";
 import type { KnownNames, RowFile } from "./row-file.js";
 
 /** By the bytes with which they start, in hex. */
@@ -21,7 +21,7 @@ const UNREAD_FORMATS: Readonly<Record<string, string>> = {
 /** Opens the file for a table with these names. It may be called again. */
 export type FileOpener = (known: KnownNames) => Promise<RowFile>;
 
-export async function prepareFile(input: InputFile, options: LayoutOptions): Promise<FileOpener> {
+export async function prepareFile(input: InputFile, options: FileReadOptions): Promise<FileOpener> {
   const start = (await input.read(0, 8)).toString("hex");
   const byStart = <T>(table: Readonly<Record<string, T>>): T | undefined =>
     Object.entries(table).find(([magic]) => start.startsWith(magic))?.[1];

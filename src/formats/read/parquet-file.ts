@@ -4,13 +4,13 @@ import { type DataType, TimestampNanosecond } from "apache-arrow";
 import { BrokenStream, describe, explainFailure, stream } from "../../duckdb/database.js";
 import { quoteText } from "../../duckdb/quoting.js";
 import { asJson, readAs } from "../../duckdb/types.js";
+import type { InputFile } from "../../files/input-file.js";
 import { flatType } from "../../schema/array-builder.js";
 import { arrowType } from "../../schema/arrow-types.js";
 import { dataViewOf } from "../../schema/plain-arrays.js";
 import { toData } from "../../schema/plain-arrow.js";
 import type { TypeName } from "../../schema/types.js";
 import { withConnection } from "./duckdb-reader.js";
-import type { InputFile } from "./input-file.js";
 import type { FileBatch, RowFile } from "./row-file.js";
 
 interface Reading {

@@ -1,13 +1,12 @@
 /** What the reader of every format gives. */
+
 import type { Data } from "apache-arrow";
+import type { InputFile } from "../../files/input-file.js";
 import { storedArray } from "../../schema/array-builder.js";
 import { arrowType } from "../../schema/arrow-types.js";
 import type { PlainArray } from "../../schema/plain-arrays.js";
 import { toData } from "../../schema/plain-arrow.js";
-import { parseType, type TypeName } from "../../schema/types.js";
-import type { InputFile } from "./input-file.js";
-
-export const TEXT = parseType("text");
+import { TEXT, type TypeName } from "../../schema/types.js";
 
 export interface FileColumn {
   /** As written. */
@@ -56,7 +55,7 @@ export function textData(array: PlainArray): Data {
   return toData(arrowType(TEXT), array);
 }
 
-export function textColumn(cells: readonly (string | null)[]): Data {
+function textColumn(cells: readonly (string | null)[]): Data {
   return textData(storedArray(TEXT, cells));
 }
 

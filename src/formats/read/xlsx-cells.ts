@@ -1,8 +1,9 @@
 /** Spells the cells of a sheet. Excel stores days, times of day and durations alike, as a count of days. */
+
 import { type CellValue, readXlsx } from "hucre/xlsx";
+import { DAY_MS } from "../../base/durations.js";
 import { spell } from "../../schema/value-text.js";
 
-const DAY_MS = 86_400_000;
 /** Sheets are read in this system, whatever their own, since it has no gap and so gives the stored count back. */
 export const COUNTING = { dateSystem: "1904" } as const;
 const COUNTED_FROM_MS = Date.UTC(1904, 0, 1);

@@ -1,10 +1,10 @@
 /** Reads a sheet of an Excel workbook. */
 import { readXlsx, streamXlsxRows } from "hucre/xlsx";
+import type { FileReadOptions } from "../../api/files.js";
 import { CoppiceError, show } from "../../errors.js";
+import type { InputFile } from "../../files/input-file.js";
 import { listNames } from "../../schema/names.js";
-import type { LayoutOptions } from "../file-api.js";
 import { findHeader, Grid, type GridRow, SAMPLE_ROWS, sampleOf } from "./grid.js";
-import type { InputFile } from "./input-file.js";
 import { batchOfCells, type FileBatch, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
 import { type Calendar, COUNTING, cellText, findDurationColumns, mayBeDuration } from "./xlsx-cells.js";
 
@@ -63,7 +63,7 @@ async function outlineOf(input: InputFile, workbook: Uint8Array): Promise<{ name
 export async function openXlsx(
   input: InputFile,
   known: KnownNames,
-  { sheet: chosen, headerLine }: LayoutOptions,
+  { sheet: chosen, headerLine }: FileReadOptions,
 ): Promise<RowFile> {
   const workbook = await input.read(0, input.sizeBytes);
   const { names, is1904 } = await outlineOf(input, workbook);

@@ -1,7 +1,7 @@
 /** Runs a SPARQL query at one commit. */
 import type * as RDF from "@rdfjs/types";
+import type { Solution, Triple } from "../../api/rdf.js";
 import { CoppiceError } from "../../errors.js";
-import type { Solution, Triple } from "../../repo/rdf-api.js";
 import { unknownGraph } from "../options.js";
 import { answerPatterns, isTemporal } from "../temporal/temporal-query.js";
 import { lineOf } from "../terms.js";

@@ -1,5 +1,5 @@
 /** All that a SPARQL request may do with a repository. Arguments and results are plain data, since they may cross to another process. */
-import type { SparqlResult } from "../../repo/rdf-api.js";
+import type { SparqlResult } from "../../api/rdf.js";
 import type { IdHistory } from "../store/id-history.js";
 import type { IdPattern, IdTriples, TermId, Terms } from "../terms.js";
 

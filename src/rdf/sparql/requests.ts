@@ -1,18 +1,19 @@
 /** Runs a repository's SPARQL within its limits. */
+
+import type { GraphWriteResult, SparqlQueryOptions, SparqlResult, SparqlUpdateOptions } from "../../api/rdf.js";
+import { commitWork } from "../../calls/transactions.js";
 import type { Turn } from "../../repo/admission.js";
-import { commitWork } from "../../repo/conveniences.js";
+import type { Snapshot } from "../../repo/commits/snapshot.js";
 import type { FeatureHost } from "../../repo/features.js";
-import type { GraphWriteResult, SparqlQueryOptions, SparqlResult, SparqlUpdateOptions } from "../../repo/rdf-api.js";
-import type { Snapshot } from "../../repo/snapshot.js";
 import { GraphWriter } from "../store/graph-writer.js";
 import type { Evaluator } from "./request-store.js";
 import { StoredGraphs } from "./stored-graphs.js";
 
 /** Only ending a process stops a regular expression, or keeps a join from filling the memory. */
 async function evaluatorFor({ admission }: FeatureHost): Promise<Evaluator> {
-  const { sqlTimeoutMs, sqlMemoryBytes } = admission.limits;
-  if (sqlTimeoutMs === undefined && sqlMemoryBytes === undefined) return import("./evaluator.js");
-  return (await import("./sparql-process.js")).evaluatorApart(sqlMemoryBytes);
+  const { queryTimeoutMs, queryMemoryBytes } = admission.limits;
+  if (queryTimeoutMs === undefined && queryMemoryBytes === undefined) return import("./evaluator.js");
+  return (await import("./sparql-process.js")).evaluatorApart(queryMemoryBytes);
 }
 
 function admit({ admission, closing }: FeatureHost, signal: AbortSignal | undefined): Promise<Turn> {

@@ -1,12 +1,14 @@
 /** Runs SPARQL in child processes, which this one feeds and can end. */
+
+import type { Solution, Triple } from "../../api/rdf.js";
+import { packageFile } from "../../base/package-files.js";
+import { oneByOne } from "../../base/paging.js";
+import { onAbort, untilAborted } from "../../base/waiting.js";
 import { CoppiceError } from "../../errors.js";
-import { oneByOne } from "../../paging.js";
-import { SPARQL_PROGRAM } from "../../processes/programs.js";
+import { connect } from "../../processes/channel.js";
 import { ReusedProcess } from "../../processes/reused-process.js";
 import { OVERHEAD_BYTES } from "../../processes/watchdog.js";
-import type { Solution, Triple } from "../../repo/rdf-api.js";
-import { onAbort, untilAborted } from "../../waiting.js";
-import { type ChildCalls, connect, type Page, type ParentCalls } from "./process/channel.js";
+import type { ChildCalls, Page, ParentCalls } from "./process/channel.js";
 import type { Answer, Evaluator, RequestOptions, RequestStore } from "./request-store.js";
 
 const MIB = 2 ** 20;
@@ -29,7 +31,7 @@ class SparqlProcess extends ReusedProcess {
     super({
       key,
       language: "SPARQL",
-      args: [...heap, SPARQL_PROGRAM, String(memoryBytes ?? "")],
+      args: [...heap, packageFile("dist/rdf/sparql/process/main.js"), String(memoryBytes ?? "")],
       channel: "ipc",
       outOfMemory: () => outOfMemory(memoryBytes),
     });
@@ -39,9 +41,7 @@ class SparqlProcess extends ReusedProcess {
         return Reflect.apply(this.#store[method], this.#store, args);
       },
     };
-    // A message that cannot be sent is one to a process that is ending, and that end is what gets reported.
-    const send = (message: object): unknown => this.child.connected && this.child.send(message, () => {});
-    this.#calls = connect<ChildCalls>({ send, on: (event, listener) => this.child.on(event, listener) }, own);
+    this.#calls = connect<ChildCalls>(this.port, own);
   }
 
   /** It serves `store` until the request ends, or the signal ends the process. */

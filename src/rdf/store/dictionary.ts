@@ -1,10 +1,10 @@
 /** The table of terms by id. It only grows, so a version's dictionary serves all of that version's ancestors too. */
 import { LRUCache } from "lru-cache";
+import type { Triple } from "../../api/rdf.js";
 import { ByteReader } from "../../engine/bytes.js";
 import { CoppiceError, show } from "../../errors.js";
-import { findFeatureTable } from "../../repo/feature-tables.js";
-import type { Triple } from "../../repo/rdf-api.js";
-import type { Readable } from "../../repo/snapshot.js";
+import type { Readable } from "../../repo/commits/snapshot.js";
+import { findFeatureTable } from "../../repo/reads/feature-tables.js";
 import { readStoredField } from "../../schema/fields.js";
 import { TERMS_TABLE } from "../../schema/graph-tables.js";
 import type { TableDefinition } from "../../schema/types.js";

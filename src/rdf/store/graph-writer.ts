@@ -1,14 +1,15 @@
 /** Writes triples to graphs in one transaction. */
+
+import type { Transaction } from "../../api/repository.js";
+import { awaitedLater } from "../../base/waiting.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Transaction } from "../../repo/api.js";
-import { countChanges } from "../../repo/diff.js";
-import { findFeatureTable } from "../../repo/feature-tables.js";
-import type { Readable } from "../../repo/snapshot.js";
+import type { Readable } from "../../repo/commits/snapshot.js";
+import { countChanges } from "../../repo/reads/diff.js";
+import { findFeatureTable } from "../../repo/reads/feature-tables.js";
 import { EmbeddedTransaction } from "../../repo/transaction.js";
 import { graphOfTable, ROWS_PER_TRIPLE, TERMS_TABLE, tableOfGraph } from "../../schema/graph-tables.js";
 import { EncodedRows } from "../../schema/row-source.js";
-import { awaitedLater } from "../../waiting.js";
 import type { Terms } from "../terms.js";
 import { findGraph, viewOfGraph } from "./catalog.js";
 import { TERMS_DEFINITION } from "./dictionary.js";
@@ -47,7 +48,7 @@ export class GraphWriter {
     private readonly transaction: Transaction,
     private readonly check: Check,
   ) {
-    ({ before: this.#before, now: this.now } = EmbeddedTransaction.versionsOf(transaction));
+    ({ before: this.#before, now: this.now } = EmbeddedTransaction.forFeature(transaction));
     this.#pace = pacer(check);
   }
 

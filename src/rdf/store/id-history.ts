@@ -1,5 +1,5 @@
-import type { Repository } from "../../repo/api.js";
-import type { Interval, TimelineOptions } from "../../repo/history-api.js";
+import type { Interval, TimelineOptions } from "../../api/history.js";
+import type { Repository } from "../../api/repository.js";
 import { tableOfGraph } from "../../schema/graph-tables.js";
 import type { IdPattern, TermId } from "../terms.js";
 import { Lookup } from "./indexes.js";

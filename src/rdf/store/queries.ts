@@ -1,13 +1,14 @@
 /** A triple pattern at a version, between two, and across many. */
+
+import type * as api from "../../api/rdf.js";
+import type { Cancellable, Revision } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { plainRows } from "../../calls/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { View } from "../../engine/view.js";
-import { pages } from "../../paging.js";
-import type { Cancellable, Revision } from "../../repo/api.js";
-import { plainRows } from "../../repo/conveniences.js";
+import type { Snapshot } from "../../repo/commits/snapshot.js";
 import type { FeatureHost } from "../../repo/features.js";
-import { difference } from "../../repo/queries.js";
-import type * as api from "../../repo/rdf-api.js";
-import type { Snapshot } from "../../repo/snapshot.js";
+import { difference } from "../../repo/reads/queries.js";
 import { tableOfGraph } from "../../schema/graph-tables.js";
 import type { Row } from "../../schema/types.js";
 import type { PatternCall } from "../checked-rdf.js";

@@ -1,9 +1,10 @@
 /** The calls that commit to a graph. */
+
 import { basename } from "node:path";
-import type { CommitResult } from "../../repo/api.js";
-import { commitWork } from "../../repo/conveniences.js";
+import type { GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
+import type { BranchWriteOptions, CommitResult } from "../../api/repository.js";
+import { commitWork } from "../../calls/transactions.js";
 import { type FeatureHost, untilStopped } from "../../repo/features.js";
-import type { GraphImportOptions, GraphWriteOptions, GraphWriteResult } from "../../repo/rdf-api.js";
 import type { GraphWrite } from "../checked-rdf.js";
 import type { Terms } from "../terms.js";
 import type { OpenSource } from "../triple-source.js";
@@ -38,7 +39,7 @@ export async function writeGraph(
   return { ...result, ...counts };
 }
 
-export function dropGraph(host: FeatureHost, graph: string, options: GraphWriteOptions): Promise<CommitResult> {
+export function dropGraph(host: FeatureHost, graph: string, options: BranchWriteOptions): Promise<CommitResult> {
   return commitWork(host.repository, options, `Drop ${graph}`, (transaction) =>
     new GraphWriter(transaction, host.checker(options)).drop(graph),
   );

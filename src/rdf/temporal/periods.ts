@@ -1,11 +1,10 @@
 /** Sets of instants, as periods in order that neither overlap nor touch. */
+import { DAY_MS } from "../../base/durations.js";
 
 /** In milliseconds, from `start` up to but not including `end`, which is Infinity while it goes on. */
 export type Period = readonly [start: number, end: number];
 export const UNITS = ["day", "month", "year"] as const;
 export type Unit = (typeof UNITS)[number];
-
-export const DAY_MS = 86_400_000;
 
 export function merged(periods: readonly Period[]): Period[] {
   const result: Period[] = [];

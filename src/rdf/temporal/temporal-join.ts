@@ -1,8 +1,8 @@
 /** Joins patterns over a graph's history: on ids, and on the instants that they share. */
 
 import type * as RDF from "@rdfjs/types";
-import { addTo } from "../../grouping.js";
-import type { Interval } from "../../repo/history-api.js";
+import type { Interval } from "../../api/history.js";
+import { addTo } from "../../base/grouping.js";
 import { spell } from "../input-terms.js";
 import type { IdHistory } from "../store/id-history.js";
 import { type IdPattern, idOf, POSITIONS, type TermId } from "../terms.js";

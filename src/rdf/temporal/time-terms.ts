@@ -1,10 +1,11 @@
 /** How expressions see time. Each call of a function on a period becomes a variable, which is bound beside the row. */
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
+import { DAY_MS } from "../../base/durations.js";
 import { CoppiceError } from "../../errors.js";
 import { factory } from "../rdfjs-terms.js";
 import { algebra } from "../sparql/packed-patterns.js";
-import { DAY_MS, daysIn, type Period } from "./periods.js";
+import { daysIn, type Period } from "./periods.js";
 import { functionIri, PERIOD_FUNCTIONS, type PeriodFunction } from "./syntax.js";
 
 const XSD = "http://www.w3.org/2001/XMLSchema#";

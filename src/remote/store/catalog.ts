@@ -1,9 +1,11 @@
 /** What an object store holds: its refs, and where each commit lies. `transfer.proto` defines the objects. */
+
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import type { ObjectStore } from "../../objects/object-store.js";
-import { rootCommit } from "../../repo/commits.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { codec, fromHex, type StoredRef, sha256, toHex } from "../../repo/metadata.js";
+import { codec, fromHex, sha256, toHex } from "../../repo/commits/codec.js";
+import { rootCommit } from "../../repo/commits/commits.js";
+import type { StoredRef } from "../../repo/refs/stored-ref.js";
 import { checkFormat, TRANSFER_FORMAT } from "../../transfer/pieces.js";
 
 export const HEAD_KEY = "head";

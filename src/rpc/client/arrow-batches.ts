@@ -1,6 +1,6 @@
 import type { RecordBatch } from "apache-arrow";
-import type { Ref } from "../../repo/api.js";
-import { required } from "../messages.js";
+import type { Ref } from "../../api/repository.js";
+import { required } from "../wire/messages.js";
 
 interface RowsResponse {
   readonly header?: { arrowSchema: Buffer } | null;
@@ -22,9 +22,9 @@ export async function* arrowBatches(
     } else if (versions?.length) {
       for (const { name } of versions) names.push(name);
     } else {
-      decode ??= (await import("../arrow-messages.js")).batchDecoder(required(schema), names);
+      decode ??= (await import("../wire/arrow-messages.js")).batchDecoder(required(schema), names);
       yield decode(required(arrow));
     }
   }
-  if (atLeastOne && !decode) yield (await import("../arrow-messages.js")).decodeEmptyBatch(required(schema));
+  if (atLeastOne && !decode) yield (await import("../wire/arrow-messages.js")).decodeEmptyBatch(required(schema));
 }

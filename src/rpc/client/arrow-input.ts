@@ -2,8 +2,8 @@
 import { BufferType, type Data, DataType, RecordBatch, Table, tableToIPC } from "apache-arrow";
 import { CoppiceError } from "../../errors.js";
 import { isArrow } from "../../schema/row-source.js";
-import { bytesOfRows, runsByBytes, sliceBits } from "../arrow-slices.js";
-import { MESSAGE_BYTES } from "../limits.js";
+import { bytesOfRows, runsByBytes, sliceBits } from "../wire/arrow-slices.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
 import { OwnArrow } from "./own-arrow.js";
 
 /** Several messages long, because every stream repeats the schema. */

@@ -11,13 +11,13 @@ import {
 } from "@grpc/grpc-js";
 import type { MethodDefinition } from "@grpc/proto-loader";
 import { service as HEALTH_SERVICE } from "grpc-health-check";
+import type { ConnectOptions } from "../../api/repository.js";
+import { onAbort, waitAtMost } from "../../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
-import type { ConnectOptions } from "../../repo/api.js";
-import { onAbort, waitAtMost } from "../../waiting.js";
-import { formatAddress, parseAddress } from "../address.js";
-import { KEEPALIVE, MAX_ERROR_BYTES } from "../limits.js";
-import { type Received, SERVICE_NAME } from "../protocol.js";
-import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../status.js";
+import { formatAddress, parseAddress } from "../net/address.js";
+import { KEEPALIVE, MAX_ERROR_BYTES } from "../wire/limits.js";
+import { type Received, SERVICE_NAME } from "../wire/protocol.js";
+import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../wire/status.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
 
 export type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;

@@ -1,18 +1,18 @@
 import { isIP } from "node:net";
 import { checkServerIdentity } from "node:tls";
 import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc/grpc-js";
+import type { ConnectOptions } from "../../api/repository.js";
+import { checkOptions } from "../../calls/options.js";
 import { CoppiceError } from "../../errors.js";
-import type { ConnectOptions } from "../../repo/api.js";
-import { checkOptions } from "../../repo/options.js";
-import { isLoopback } from "../address.js";
-import { checkCertificates, checkKeyPair, pemBytes } from "../certificates.js";
+import { isLoopback } from "../net/address.js";
+import { checkCertificates, checkKeyPair, pemBytes } from "../net/certificates.js";
 
 /** Checks the options of `connect`. No error shows the token. */
 export function credentialsFor(host: string, options: ConnectOptions): ChannelCredentials {
   checkOptions("connect", options);
   const { token, tls, insecure } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
-    throw new CoppiceError("INVALID_ARGUMENT", "the token is empty, or holds a space or a character that none has");
+    throw new CoppiceError("INVALID_ARGUMENT", "the token is empty, or holds a space or a character beyond ASCII");
   if (!tls) {
     if (token === undefined || insecure || isLoopback(host)) return credentials.createInsecure();
     throw new CoppiceError(

@@ -1,11 +1,13 @@
 /** `Documents` over gRPC. */
+
+import type * as api from "../../api/documents.js";
+import type { HistoryOptions } from "../../api/history.js";
+import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../../api/repository.js";
 import { CheckedDocuments, type DocumentCalls } from "../../doc/checked-documents.js";
 import type { OpenSource } from "../../doc/read/input.js";
-import type { CommitResult, ReadOptions, Repository } from "../../repo/api.js";
-import type * as api from "../../repo/doc-api.js";
-import { decodeInterval, decodeOp } from "../history-messages.js";
-import { decodeCounts, encodeCommitCall } from "../messages.js";
-import { SERVICE, type Sent } from "../protocol.js";
+import { decodeInterval, decodeOp } from "../wire/history-messages.js";
+import { decodeCounts, encodeCommitCall } from "../wire/messages.js";
+import { SERVICE, type Sent } from "../wire/protocol.js";
 import type { Connection } from "./connection.js";
 import { sendAll } from "./request-stream.js";
 
@@ -27,16 +29,13 @@ class RemoteDocuments implements DocumentCalls {
     return { id, changed, ...decodeCounts(counts), unkeyed };
   }
 
-  async drop(document: string, options: api.DocumentWriteOptions): Promise<CommitResult> {
+  async drop(document: string, options: BranchWriteOptions): Promise<CommitResult> {
     const request = { document, ...encodeCommitCall(options) };
-    return {
-      ...(await this.connection.unary(SERVICE.DropDocument, request, { signal: options.signal })),
-      changed: true,
-    };
+    return this.connection.unary(SERVICE.DropDocument, request, { signal: options.signal });
   }
 
-  async keys(document: string, { at }: ReadOptions): Promise<string> {
-    return (await this.connection.unary(SERVICE.GetDocumentKeys, { document, at })).keys;
+  async keys(document: string, { at, signal }: ReadOptions): Promise<string> {
+    return (await this.connection.unary(SERVICE.GetDocumentKeys, { document, at }, { signal })).keys;
   }
 
   read(document: string, { path, at, signal }: api.SubtreeOptions): AsyncIterable<string> {
@@ -45,9 +44,9 @@ class RemoteDocuments implements DocumentCalls {
 
   async *diff(
     document: string,
-    { from, to, path: below, signal }: api.DocumentDiffOptions,
+    { from, to, path: below, limit, signal }: api.DocumentDiffOptions,
   ): AsyncGenerator<api.DocumentChange> {
-    const request = { document, fromRevision: from, toRevision: to, path: below };
+    const request = { document, fromRevision: from, toRevision: to, path: below, limit };
     for await (const { changes } of this.connection.stream(SERVICE.DiffDocument, request, signal)) {
       for (const { op, path, before = null, after = null } of changes) yield { op: decodeOp(op), path, before, after };
     }
@@ -56,14 +55,18 @@ class RemoteDocuments implements DocumentCalls {
   async *history(
     document: string,
     path: string,
-    { at, signal }: api.DocumentReadOptions,
+    { at, limit, signal }: HistoryOptions,
   ): AsyncGenerator<api.NodeInterval> {
-    for await (const { intervals } of this.connection.stream(SERVICE.DocumentHistory, { document, path, at }, signal)) {
+    for await (const { intervals } of this.connection.stream(
+      SERVICE.DocumentHistory,
+      { document, path, at, limit },
+      signal,
+    )) {
       for (const { interval, ...rest } of intervals) yield { ...rest, ...decodeInterval(interval) };
     }
   }
 
-  archive(document: string, { at, signal }: api.DocumentReadOptions): AsyncIterable<string> {
+  archive(document: string, { at, signal }: ReadOptions): AsyncIterable<string> {
     return textIn(this.connection.stream(SERVICE.ArchiveDocument, { document, at }, signal));
   }
 }

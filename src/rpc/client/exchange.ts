@@ -1,10 +1,10 @@
 /** A transaction's stream, seen as requests that are each answered in order. */
 import type { StatusObject } from "@grpc/grpc-js";
+import { onAbort } from "../../base/waiting.js";
 import { CoppiceError } from "../../errors.js";
-import { onAbort } from "../../waiting.js";
-import { MAX_REQUEST_BYTES } from "../limits.js";
-import { type Received, SERVICE, type Sent } from "../protocol.js";
-import { decodeError } from "../status.js";
+import { MAX_REQUEST_BYTES } from "../wire/limits.js";
+import { type Received, SERVICE, type Sent } from "../wire/protocol.js";
+import { decodeError } from "../wire/status.js";
 import type { Connection, TransactCall } from "./connection.js";
 
 type Response = Received<"TransactResponse">;

@@ -1,12 +1,13 @@
 /** `Rdf` over gRPC. */
-import { oneByOne } from "../../paging.js";
+
+import type * as api from "../../api/rdf.js";
+import type { BranchWriteOptions, Repository } from "../../api/repository.js";
+import { oneByOne } from "../../base/paging.js";
 import { CheckedRdf, type GraphCalls, type GraphWrite, type PatternCall } from "../../rdf/checked-rdf.js";
 import type { OpenSource } from "../../rdf/triple-source.js";
-import type { Repository } from "../../repo/api.js";
-import type * as api from "../../repo/rdf-api.js";
-import { decodeInterval } from "../history-messages.js";
-import { encodeCommitCall, required } from "../messages.js";
-import { type Received, SERVICE, type Sent, toEnum } from "../protocol.js";
+import { decodeInterval } from "../wire/history-messages.js";
+import { encodeCommitCall, required } from "../wire/messages.js";
+import { type Received, SERVICE, type Sent, toEnum } from "../wire/protocol.js";
 import type { Connection } from "./connection.js";
 import { sendAll } from "./request-stream.js";
 
@@ -14,8 +15,8 @@ function encodePattern({ graph, pattern, limit }: PatternCall<api.PatternOptions
   return { graph, subject: pattern[0], predicate: pattern[1], object: pattern[2], limit };
 }
 
-function decodeWrite({ commit }: Received<"WriteGraphResponse">): api.GraphWriteResult {
-  const { id, changed, added, removed } = required(commit);
+function decodeWrite({ result }: Received<"WriteGraphResponse">): api.GraphWriteResult {
+  const { id, changed, added, removed } = required(result);
   return { id, changed, added: Number(added), removed: Number(removed) };
 }
 
@@ -33,7 +34,7 @@ async function* writeRequests(
 ): AsyncGenerator<Sent<"WriteGraphRequest">> {
   const [addText, removeText] = [add, remove].map((source) => {
     const { format, name } = source && "text" in source ? source : ({ format: "n-triples", name: undefined } as const);
-    return source && { format: toEnum("FORMAT", format), name };
+    return source && { format: toEnum("GRAPH_FORMAT", format), name };
   });
   const texts = { add: addText, remove: removeText };
   yield { start: { graph, whole: isWhole, ...texts, base: options.base, ...encodeCommitCall(options) } };
@@ -51,9 +52,9 @@ class RemoteGraphs implements GraphCalls {
     );
   }
 
-  async drop(graph: string, options: api.GraphWriteOptions): ReturnType<GraphCalls["drop"]> {
+  async drop(graph: string, options: BranchWriteOptions): ReturnType<GraphCalls["drop"]> {
     const request = { graph, ...encodeCommitCall(options) };
-    return { ...(await this.connection.unary(SERVICE.DropGraph, request, { signal: options.signal })), changed: true };
+    return this.connection.unary(SERVICE.DropGraph, request, { signal: options.signal });
   }
 
   async *match(call: PatternCall<api.MatchOptions>): AsyncGenerator<api.Triple[]> {
@@ -67,10 +68,10 @@ class RemoteGraphs implements GraphCalls {
   }
 
   async *diff(call: PatternCall<api.TripleDiffOptions>): AsyncGenerator<api.TripleChange[]> {
-    const only = toEnum("ONLY", call.op ?? "both");
+    const only = toEnum("ONLY", call.op ?? "unspecified");
     const request = { pattern: encodePattern(call), fromRevision: call.from, toRevision: call.to, only };
     for await (const { changes } of this.connection.stream(SERVICE.DiffTriples, request, call.signal))
-      yield changes.map(({ added, triple }) => ({ op: added ? "added" : "removed", ...required(triple) }));
+      yield changes.map(({ op, triple }) => ({ op: op === "OP_ADDED" ? "added" : "removed", ...required(triple) }));
   }
 
   async *versions(call: PatternCall<api.TripleVersionOptions>): AsyncGenerator<api.VersionedTriple[]> {

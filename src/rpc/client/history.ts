@@ -1,13 +1,16 @@
 /** The queries on history. As when embedded, a stream checks its arguments only once iteration starts. */
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import type * as api from "../../repo/history-api.js";
-import { checkJoin, checkOptions, checkText } from "../../repo/options.js";
+
+import type * as api from "../../api/history.js";
+import type { ReadOptions } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { checkJoin, checkOptions } from "../../calls/options.js";
+import { checkText } from "../../calls/rules.js";
 import type { InputRow, Value } from "../../schema/types.js";
-import { decodeChange, decodeCommit, decodeInterval, decodeOp, encodeSelection } from "../history-messages.js";
-import { required } from "../messages.js";
-import { type Received, SERVICE } from "../protocol.js";
-import { decodeDifference } from "../schema-messages.js";
-import { decodeResult, decodeValue, encodeRow } from "../values.js";
+import { decodeChange, decodeCommit, decodeInterval, decodeOp, encodeSelection } from "../wire/history-messages.js";
+import { required } from "../wire/messages.js";
+import { type Received, SERVICE } from "../wire/protocol.js";
+import { decodeDifference } from "../wire/schema-messages.js";
+import { decodeResult, decodeValue, encodeRow } from "../wire/values.js";
 import type { Connection } from "./connection.js";
 
 export async function* history(
@@ -34,14 +37,14 @@ export async function blame(
   connection: Connection,
   table: string,
   key: InputRow,
-  options: api.BlameOptions = {},
+  options: ReadOptions = {},
 ): Promise<api.FieldBlame[]> {
-  checkOptions("blame", options);
+  checkOptions("read", options);
   checkText("the table name", table);
   const { at, signal } = options;
   const { fields } = await connection.unary(SERVICE.Blame, { table, key: encodeRow(key), at }, { signal });
-  return fields.map(({ name, value, by }) => ({
-    field: name,
+  return fields.map(({ field, value, by }) => ({
+    field,
     value: decodeValue(required(value)) as Value,
     ...required(by),
   }));

@@ -7,11 +7,12 @@ import type {
   VersionAggregate,
   VersionScanOptions,
   Versions,
-} from "../../repo/api.js";
-import { checkOptions, checkText, checkVersions } from "../../repo/options.js";
-import { encodeAggregate, encodeQuery, encodeVersions, required } from "../messages.js";
-import { SERVICE, toEnum } from "../protocol.js";
-import { decodeResult } from "../values.js";
+} from "../../api/repository.js";
+import { checkOptions, checkVersions } from "../../calls/options.js";
+import { checkText } from "../../calls/rules.js";
+import { encodeAggregate, encodeQuery, encodeVersions, required } from "../wire/messages.js";
+import { SERVICE, toEnum } from "../wire/protocol.js";
+import { decodeResult } from "../wire/values.js";
 import { arrowBatches } from "./arrow-batches.js";
 import type { Connection } from "./connection.js";
 
@@ -66,8 +67,8 @@ export async function aggregateVersions(
   const request = { table, versions: encodeVersions(options), ...encodeAggregate(options) };
   const aggregates: VersionAggregate[] = [];
   for await (const { results } of connection.stream(SERVICE.AggregateVersions, request, options.signal)) {
-    for (const { version, commit, row } of results)
-      aggregates.push({ version, commit, values: required(decodeResult(row)) });
+    for (const { version, commit, values } of results)
+      aggregates.push({ version, commit, values: required(decodeResult(values)) });
   }
   return aggregates;
 }

@@ -1,21 +1,23 @@
 /** The reads that a repository and a transaction share. The two differ only in how a request travels. */
+
 import type { RecordBatch } from "apache-arrow";
+import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../../api/repository.js";
+import type { SqlOptions, SqlRow } from "../../api/sql.js";
+import { checkBriefCall, checkOptions } from "../../calls/options.js";
+import { plainRows } from "../../calls/plain-rows.js";
+import { checkText } from "../../calls/rules.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../../repo/api.js";
-import { plainRows } from "../../repo/conveniences.js";
-import { checkOptions, checkText } from "../../repo/options.js";
-import type { SqlOptions, SqlRow } from "../../repo/sql-api.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
-import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { decodeTable } from "../schema-messages.js";
-import { decodeResult, encodeRow, isRowObject } from "../values.js";
+import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { decodeTable } from "../wire/schema-messages.js";
+import { decodeResult, encodeRow, isRowObject } from "../wire/values.js";
 import { arrowBatches } from "./arrow-batches.js";
 
 export interface ReadCalls {
-  listTables(request: Sent<"ListTablesRequest">): Promise<Received<"ListTablesResponse">>;
-  getTable(request: Sent<"GetTableRequest">): Promise<Received<"GetTableResponse">>;
-  get(request: Sent<"GetRequest">): Promise<Received<"GetResponse">>;
+  listTables(request: Sent<"ListTablesRequest">, signal?: AbortSignal): Promise<Received<"ListTablesResponse">>;
+  getTable(request: Sent<"GetTableRequest">, signal?: AbortSignal): Promise<Received<"GetTableResponse">>;
+  get(request: Sent<"GetRequest">, signal?: AbortSignal): Promise<Received<"GetResponse">>;
   aggregate(request: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">>;
   scan(request: Sent<"ScanRequest">, signal?: AbortSignal): AsyncIterable<Received<"ScanResponse">>;
   sql(request: Sent<"SqlRequest">, signal?: AbortSignal): AsyncIterable<Received<"SqlResponse">>;
@@ -24,7 +26,7 @@ export interface ReadCalls {
 /** The names by which `checkOptions` knows each read. */
 const OPTION_RULES = {
   repository: { read: "read", scan: "scan", aggregate: "aggregate", sql: "sql" },
-  transaction: { read: "ownRead", scan: "ownScan", aggregate: "ownAggregate", sql: "ownSql" },
+  transaction: { read: "cancellable", scan: "ownScan", aggregate: "ownAggregate", sql: "ownSql" },
 } as const;
 
 export class RemoteReader implements Reader<ReadOptions> {
@@ -37,23 +39,26 @@ export class RemoteReader implements Reader<ReadOptions> {
   }
 
   async tables(options?: ReadOptions): Promise<TableSchema[]> {
-    checkOptions(this.#rules.read, options);
-    return (await this.#calls.listTables({ at: options?.at })).tables.map(decodeTable);
+    checkBriefCall(this.#rules.read, options);
+    return (await this.#calls.listTables({ at: options?.at }, options?.signal)).tables.map(decodeTable);
   }
 
   async table(name: string, options?: ReadOptions): Promise<TableSchema> {
-    checkOptions(this.#rules.read, options);
+    checkBriefCall(this.#rules.read, options);
     checkText("the table name", name);
-    return decodeTable((await this.#calls.getTable({ table: name, at: options?.at })).table);
+    return decodeTable((await this.#calls.getTable({ table: name, at: options?.at }, options?.signal)).table);
   }
 
   async get(table: string, key: InputRow, options?: ReadOptions): Promise<Row | undefined> {
-    checkOptions(this.#rules.read, options);
+    checkBriefCall(this.#rules.read, options);
     checkText("the table name", table);
     if (!isRowObject(key)) {
       throw new CoppiceError("INVALID_ARGUMENT", `a key must be an object such as { id: 1 }, not ${show(key)}`);
     }
-    return decodeResult((await this.#calls.get({ table, at: options?.at, key: encodeRow(key) })).row) ?? undefined;
+    return (
+      decodeResult((await this.#calls.get({ table, at: options?.at, key: encodeRow(key) }, options?.signal)).row) ??
+      undefined
+    );
   }
 
   async *scan(table: string, options: ScanOptions & ReadOptions & PartOptions = {}): AsyncGenerator<RecordBatch> {

@@ -1,9 +1,11 @@
 /** The calls of SQL that only a repository has. */
-import type { Revision } from "../../repo/api.js";
-import { checkOptions, checkText } from "../../repo/options.js";
-import type { ExecuteOptions, ExecuteResult, Statement } from "../../repo/sql-api.js";
-import { decodeCounts, decodeParams, encodeCommitCall, encodeParams } from "../messages.js";
-import { SERVICE } from "../protocol.js";
+
+import type { Cancellable, Revision } from "../../api/repository.js";
+import type { ExecuteOptions, ExecuteResult, Statement } from "../../api/sql.js";
+import { checkOptions } from "../../calls/options.js";
+import { checkText } from "../../calls/rules.js";
+import { decodeCounts, decodeParams, encodeCommitCall, encodeParams } from "../wire/messages.js";
+import { SERVICE } from "../wire/protocol.js";
 import type { Connection } from "./connection.js";
 
 export async function execute(
@@ -19,10 +21,15 @@ export async function execute(
   return { id, changed, ...decodeCounts(counts) };
 }
 
-export async function listStatements(connection: Connection, revision: Revision): Promise<Statement[]> {
+export async function listStatements(
+  connection: Connection,
+  revision: Revision,
+  options?: Cancellable,
+): Promise<Statement[]> {
+  checkOptions("cancellable", options);
   checkText("the revision", revision);
   const all: Statement[] = [];
-  for await (const { statements } of connection.stream(SERVICE.ListStatements, { revision })) {
+  for await (const { statements } of connection.stream(SERVICE.ListStatements, { revision }, options?.signal)) {
     for (const { sql, params } of statements) all.push({ sql, ...(params && { params: decodeParams(params) }) });
   }
   return all;

@@ -1,5 +1,5 @@
-import { cancelled } from "../../errors.js";
 import type {
+  Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
@@ -7,16 +7,19 @@ import type {
   Transaction,
   WriteOptions,
   WriteResult,
-} from "../../repo/api.js";
-import { shallowCopy } from "../../repo/conveniences.js";
-import { checkOptions, checkText } from "../../repo/options.js";
-import type { SqlOptions } from "../../repo/sql-api.js";
+} from "../../api/repository.js";
+import type { SqlOptions } from "../../api/sql.js";
+import { shallowCopy } from "../../base/shallow-copy.js";
+import { checkBriefCall, checkOptions } from "../../calls/options.js";
+import { checkText } from "../../calls/rules.js";
+import { cancellableRows } from "../../calls/transactions.js";
+import { cancelled } from "../../errors.js";
 import { defineSchema } from "../../schema/definition.js";
 import { checkChange, type TableChange } from "../../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../../schema/types.js";
-import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../messages.js";
-import type { Received, WriteMode } from "../protocol.js";
-import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../schema-messages.js";
+import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../wire/messages.js";
+import type { Received, WriteMode } from "../wire/protocol.js";
+import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../wire/schema-messages.js";
 import type { Connection } from "./connection.js";
 import { Exchange } from "./exchange.js";
 import { RemoteReader } from "./reader.js";
@@ -52,51 +55,59 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     this.head = head;
   }
 
-  async createTable(name: string, definition: TableDefinition): Promise<TableSchema> {
+  async createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
     const response = await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
       checkText("the table name", name);
       // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
       const { columns, key, mergeBy } = defineSchema(this.head, name, definition);
       return {
-        createTable: { name, columns: columns.map(encodeColumn), key: [...key], mergeBy: encodeMergeBy(mergeBy) },
+        createTable: {
+          table: name,
+          columns: columns.map(encodeColumn),
+          key: [...key],
+          mergeBy: encodeMergeBy(mergeBy),
+        },
       };
     });
     return decodeTable(response.createTable?.table);
   }
 
-  async alterTable(table: string, change: TableChange): Promise<TableSchema> {
+  async alterTable(table: string, change: TableChange, options?: Cancellable): Promise<TableSchema> {
     const response = await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
       checkText("the table name", table);
       return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
     });
     return decodeTable(response.alterTable?.table);
   }
 
-  async dropTable(table: string): Promise<void> {
+  async dropTable(table: string, options?: Cancellable): Promise<void> {
     await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
       checkText("the table name", table);
       return { dropTable: { table } };
     });
   }
 
-  insert(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("insert", table, rows);
+  insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("insert", table, rows, options);
   }
 
-  upsert(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("upsert", table, rows);
+  upsert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("upsert", table, rows, options);
   }
 
-  replace(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("replace", table, rows);
+  replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("replace", table, rows, options);
   }
 
-  update(table: string, rows: RowSource): Promise<WriteResult> {
-    return this.#write("update", table, rows);
+  update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("update", table, rows, options);
   }
 
-  delete(table: string, keys: RowSource): Promise<WriteResult> {
-    return this.#write("delete", table, keys);
+  delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("delete", table, keys, options);
   }
 
   async execute(sql: string, options: SqlOptions = {}): Promise<WriteResult> {
@@ -118,8 +129,13 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     return this.#turns.rollback();
   }
 
-  async #write(mode: WriteMode, table: string, rows: RowSource): Promise<WriteResult> {
+  async #write(
+    mode: WriteMode,
+    table: string,
+    rows: RowSource,
+    options: Cancellable | undefined,
+  ): Promise<WriteResult> {
     checkText("the table name", table);
-    return this.#turns.write(mode, table, shallowCopy(rows));
+    return this.#turns.write(mode, table, cancellableRows(shallowCopy(rows), options));
   }
 }

@@ -1,7 +1,7 @@
 /** The calls with which a client clones, fetches and pushes. */
-import type { Cancellable, Ref } from "../../repo/api.js";
-import { checkOptions } from "../../repo/options.js";
-import type * as api from "../../repo/transfer-api.js";
+import type { Cancellable, Ref } from "../../api/repository.js";
+import type * as api from "../../api/transfer.js";
+import { checkOptions } from "../../calls/options.js";
 import {
   checkChunk,
   checkIds,
@@ -9,10 +9,10 @@ import {
   checkReceive,
   checkRemote,
   checkRemoteName,
-} from "../../repo/transfer-options.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { SERVICE, type Sent } from "../protocol.js";
-import { decodeRemote, encodeCommitRange, encodeRemote, encodeUpdate } from "../transfer-messages.js";
+} from "../../calls/transfer-options.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { SERVICE, type Sent } from "../wire/protocol.js";
+import { decodeRemote, encodeCommitRange, encodeRemote, encodeUpdate } from "../wire/transfer-messages.js";
 import type { Connection } from "./connection.js";
 import { sendAll } from "./request-stream.js";
 
@@ -22,23 +22,31 @@ async function allIds(pages: AsyncIterable<{ ids: string[] }>): Promise<string[]
   return all;
 }
 
-export async function remotes(connection: Connection): Promise<api.Remote[]> {
+export async function remotes(connection: Connection, options?: Cancellable): Promise<api.Remote[]> {
+  checkOptions("cancellable", options);
   const all: (api.Remote & { branches: Ref[] })[] = [];
-  for await (const { remote, branches } of connection.stream(SERVICE.ListRemotes, {})) {
+  for await (const { remote, branches } of connection.stream(SERVICE.ListRemotes, {}, options?.signal)) {
     if (remote) all.push({ name: remote.name, ...decodeRemote(remote), branches: [] });
     all.at(-1)?.branches.push(...branches);
   }
   return all;
 }
 
-export async function setRemote(connection: Connection, name: string, settings: api.RemoteSettings): Promise<void> {
+export async function setRemote(
+  connection: Connection,
+  name: string,
+  settings: api.RemoteSettings,
+  options?: Cancellable,
+): Promise<void> {
+  checkOptions("cancellable", options);
   checkRemote(name, settings);
-  await connection.unary(SERVICE.SetRemote, { remote: encodeRemote(name, settings) });
+  await connection.unary(SERVICE.SetRemote, { remote: encodeRemote(name, settings) }, { signal: options?.signal });
 }
 
-export async function deleteRemote(connection: Connection, name: string): Promise<void> {
+export async function deleteRemote(connection: Connection, name: string, options?: Cancellable): Promise<void> {
+  checkOptions("cancellable", options);
   checkRemoteName(name);
-  await connection.unary(SERVICE.DeleteRemote, { name });
+  await connection.unary(SERVICE.DeleteRemote, { name }, { signal: options?.signal });
 }
 
 export async function heldCommits(

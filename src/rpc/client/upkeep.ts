@@ -1,11 +1,13 @@
 /** The calls that work on a whole repository. */
-import type { Cancellable } from "../../repo/api.js";
-import { checkOptions, checkText } from "../../repo/options.js";
-import type * as api from "../../repo/upkeep-api.js";
+
+import type { Cancellable, Layout, RepositoryInfo } from "../../api/repository.js";
+import type * as api from "../../api/upkeep.js";
+import { checkOptions } from "../../calls/options.js";
+import { checkText } from "../../calls/rules.js";
 import type { InputRow } from "../../schema/types.js";
-import { required } from "../messages.js";
-import { type Received, SERVICE } from "../protocol.js";
-import { encodeRow } from "../values.js";
+import { required } from "../wire/messages.js";
+import { type Received, SERVICE } from "../wire/protocol.js";
+import { encodeRow } from "../wire/values.js";
 import type { Connection } from "./connection.js";
 
 export async function gc(connection: Connection, options: api.GcOptions = {}): Promise<api.GcResult> {
@@ -66,13 +68,21 @@ export async function erase(
 ): Promise<api.Erasure> {
   checkOptions("erase", options);
   checkText("the table name", table);
-  const { at, reason, lockTimeoutMs: timeoutMs, signal } = options;
-  const request = { table, key: encodeRow(key), at, reason, timeoutMs };
+  const { at, reason, lockTimeoutMs, signal } = options;
+  const request = { table, key: encodeRow(key), at, reason, lockTimeoutMs };
   return decodeErasure(required((await connection.unary(SERVICE.Erase, request, { signal })).erasure));
 }
 
-export async function erasures(connection: Connection): Promise<api.Erasure[]> {
+export async function erasures(connection: Connection, options?: Cancellable): Promise<api.Erasure[]> {
+  checkOptions("cancellable", options);
   const all: api.Erasure[] = [];
-  for await (const page of connection.stream(SERVICE.ListErasures, {})) all.push(...page.erasures.map(decodeErasure));
+  for await (const page of connection.stream(SERVICE.ListErasures, {}, options?.signal))
+    all.push(...page.erasures.map(decodeErasure));
   return all;
+}
+
+export async function info(connection: Connection, options?: Cancellable): Promise<RepositoryInfo> {
+  checkOptions("cancellable", options);
+  const { version, format, layout } = await connection.unary(SERVICE.Info, {}, { signal: options?.signal });
+  return { version, format, layout: layout as Layout };
 }

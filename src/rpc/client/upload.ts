@@ -1,11 +1,12 @@
 /** Sends one write, in as many requests as its rows need. It is all or nothing, also when the source throws. */
+
+import type { RowBatch, RowSource, WriteResult } from "../../api/repository.js";
+import { awaitedLater, untilAborted } from "../../base/waiting.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { RowBatch, RowSource, WriteResult } from "../../repo/api.js";
-import { awaitedLater, untilAborted } from "../../waiting.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { decodeCounts } from "../messages.js";
-import { encodeRows } from "../plain-rows.js";
-import { type Received, type Sent, toEnum, type WriteMode } from "../protocol.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeCounts } from "../wire/messages.js";
+import { encodeRows } from "../wire/plain-rows.js";
+import { type Received, type Sent, toEnum, type WriteMode } from "../wire/protocol.js";
 import { type Exchange, encodeRequest } from "./exchange.js";
 
 /** How many requests may be unanswered: enough to keep the server busy, and a bound on memory. */

@@ -1,12 +1,12 @@
 /** Runs a request of the SPARQL 1.1 Protocol, and sends its result. */
 import type { ServerResponse } from "node:http";
 import Negotiator from "negotiator";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { untilAborted, waitAtMost } from "../../base/waiting.js";
 import { CoppiceError } from "../../errors.js";
-import { pages } from "../../paging.js";
 import { mediaTypesFor, resultText } from "../../rdf/result-formats.js";
-import type { Repository } from "../../repo/api.js";
-import { untilAborted, waitAtMost } from "../../waiting.js";
-import { COMMIT_TRAILER } from "../status.js";
+import { COMMIT_TRAILER } from "../wire/status.js";
 import { HttpError } from "./failures.js";
 import type { ProtocolRequest } from "./protocol-request.js";
 

@@ -1,7 +1,7 @@
 /** Errors as HTTP responses. */
 import type { ServerResponse } from "node:http";
 import { CoppiceError, ERROR_CODES, type ErrorCode } from "../../errors.js";
-import { CODE_TRAILER, COMMIT_TRAILER } from "../status.js";
+import { CODE_TRAILER, COMMIT_TRAILER } from "../wire/status.js";
 
 const STATUSES: Readonly<Record<(typeof ERROR_CODES)[ErrorCode], number>> = {
   INVALID_ARGUMENT: 400,

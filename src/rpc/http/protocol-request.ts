@@ -1,11 +1,11 @@
 /** Reads a request of the SPARQL 1.1 Protocol. */
 import type { IncomingMessage } from "node:http";
 import { MIMEType } from "node:util";
+import type { SparqlQueryOptions, SparqlUpdateOptions } from "../../api/rdf.js";
+import { interruptible } from "../../base/waiting.js";
 import { CoppiceError, show } from "../../errors.js";
 import { revisionOf, VERSION_SCHEME } from "../../rdf/version-iris.js";
-import type { SparqlQueryOptions, SparqlUpdateOptions } from "../../repo/rdf-api.js";
-import { interruptible } from "../../waiting.js";
-import { MAX_REQUEST_BYTES } from "../limits.js";
+import { MAX_REQUEST_BYTES } from "../wire/limits.js";
 import { HttpError } from "./failures.js";
 import { refuseUpdateFromPage } from "./web-pages.js";
 

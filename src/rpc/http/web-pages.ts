@@ -1,7 +1,7 @@
 /** Keeps web pages from using a browser's place on the network, or its certificate. The endpoint serves no page of its own. */
 import type { IncomingHttpHeaders } from "node:http";
 import { CoppiceError, show } from "../../errors.js";
-import { isLoopback } from "../address.js";
+import { isLoopback } from "../net/address.js";
 
 /** A browser names the page's origin in every POST. No origin is let through, since DNS can give a page the server's own. */
 export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {

@@ -1,7 +1,7 @@
 /** Serializes the Arrow responses of streams by hand, which saves two copies of every row here and one at the client. */
 import type { RecordBatch } from "apache-arrow";
 import { discardIfOwn } from "../../engine/arrow-output.js";
-import { type ArrowMessage, encodeBatch } from "../arrow-messages.js";
+import { type ArrowMessage, encodeBatch } from "../wire/arrow-messages.js";
 
 /** The tags of `padding` and `arrow`, which every response with Arrow rows numbers alike. */
 const [PADDING_TAG, ARROW_TAG] = [(15 << 3) | 2, (2 << 3) | 2];

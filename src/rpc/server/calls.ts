@@ -2,11 +2,11 @@
 
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
-import type { Repository } from "../../repo/api.js";
-import { EmbeddedRepository } from "../../repo/embedded.js";
-import type { Caller } from "../../repo/rights.js";
-import { untilAborted } from "../../waiting.js";
-import { toStatus } from "../status.js";
+import type { Repository } from "../../api/repository.js";
+import { untilAborted } from "../../base/waiting.js";
+import { EmbeddedRepository } from "../../embedded/repository.js";
+import type { Caller } from "../../repo/refs/rights.js";
+import { toStatus } from "../wire/status.js";
 import { ArrowResponse } from "./arrow-responses.js";
 import type { Gate } from "./gate.js";
 

@@ -1,17 +1,18 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
 
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import { diffedTables } from "../../repo/table-pairs.js";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { diffedTables } from "../../calls/table-pairs.js";
 import { diffSchema } from "../../schema/arrow-types.js";
 import type { TableSchema } from "../../schema/types.js";
-import { encodeSchema } from "../arrow-messages.js";
-import { changeBytes, encodeChange } from "../history-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { encodeStats } from "../merge-messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { encodeDifference, encodeTable } from "../schema-messages.js";
-import { int32Columns } from "../values.js";
+import { encodeSchema } from "../wire/arrow-messages.js";
+import { changeBytes, encodeChange } from "../wire/history-messages.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { encodeStats } from "../wire/merge-messages.js";
+import { decodeLimit } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { encodeDifference, encodeTable } from "../wire/schema-messages.js";
+import { int32Columns } from "../wire/values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
@@ -24,7 +25,7 @@ export async function* diff(
 ): AsyncGenerator<Sent<"DiffResponse">> {
   const arrow = wantsArrow(request.format);
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
-  const options = { from, to, signal };
+  const options = { from, to, limit: decodeLimit(request.limit), signal };
 
   async function schemas(): Promise<[TableSchema, TableSchema]> {
     const tables = [await repository.tables({ at: from }), await repository.tables({ at: to })] as const;

@@ -1,8 +1,8 @@
 import { ServerCredentials } from "@grpc/grpc-js";
 import { CoppiceError } from "../../errors.js";
-import type { AccessRules } from "../access-file.js";
-import { isLoopback, parseAddress } from "../address.js";
-import { checkCertificates, checkKeyPair, type Pem, pemBytes } from "../certificates.js";
+import { isLoopback, parseAddress } from "../net/address.js";
+import { checkCertificates, checkKeyPair, type Pem, pemBytes } from "../net/certificates.js";
+import type { AccessRules } from "./access-file.js";
 
 export interface SecurityOptions {
   readonly listen: string;

@@ -1,11 +1,12 @@
 /** Answers the calls on documents. */
+
 import type { Readable } from "node:stream";
-import type { Repository } from "../../repo/api.js";
-import { encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { decodeCommitCall } from "../messages.js";
-import { type Received, type Sent, toEnum } from "../protocol.js";
-import { textBytes } from "../values.js";
+import type { Repository } from "../../api/repository.js";
+import { encodeInterval, INTERVAL_BYTES } from "../wire/history-messages.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeCommitCall, decodeLimit } from "../wire/messages.js";
+import { type Received, type Sent, toEnum } from "../wire/protocol.js";
+import { textBytes } from "../wire/values.js";
 import { inPages, withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 import { Upload } from "./upload.js";
@@ -60,6 +61,14 @@ export function drop(
   return doc.drop(request.document, decodeCommitCall(request, signal));
 }
 
+export async function list(
+  repository: Repository,
+  request: Received<"ListDocumentsRequest">,
+): Promise<Sent<"ListDocumentsResponse">> {
+  const { id: at } = await repository.resolve(request.at);
+  return { commit: at, documents: await repository.doc.list({ at }) };
+}
+
 export async function keys(
   repository: Repository,
   request: Received<"GetDocumentKeysRequest">,
@@ -93,7 +102,7 @@ export async function* diff(
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
   yield* inPages(
     { fromCommit: from, toCommit: to },
-    repository.doc.diff(request.document, { from, to, path: request.path, signal }),
+    repository.doc.diff(request.document, { from, to, path: request.path, limit: decodeLimit(request.limit), signal }),
     ({ path, before, after }) => textBytes([path, before ?? "", after ?? ""]),
     (page) => ({
       changes: page.map(({ op, path, before, after }) => ({
@@ -114,7 +123,7 @@ export async function* history(
   const { id: at } = await repository.resolve(request.at);
   yield* inPages(
     { commit: at },
-    repository.doc.history(request.document, request.path, { at, signal }),
+    repository.doc.history(request.document, request.path, { at, limit: decodeLimit(request.limit), signal }),
     ({ value }) => INTERVAL_BYTES + textBytes([value]),
     (page) => ({ intervals: page.map((each) => ({ ...each, interval: encodeInterval(each) })) }),
   );

@@ -4,10 +4,10 @@ import type { Socket } from "node:net";
 import type { PeerCertificate } from "node:tls";
 import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
 import { CoppiceError } from "../../errors.js";
-import type { Caller } from "../../repo/rights.js";
-import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../limits.js";
-import { SERVICE_NAME } from "../protocol.js";
-import { toStatus } from "../status.js";
+import type { Caller } from "../../repo/refs/rights.js";
+import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../wire/limits.js";
+import { SERVICE_NAME } from "../wire/protocol.js";
+import { toStatus } from "../wire/status.js";
 import type { Tokens } from "./tokens.js";
 import { internalsOf, type Outcome, WatchedCall } from "./watched-call.js";
 

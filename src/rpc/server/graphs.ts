@@ -1,12 +1,13 @@
 /** Answers the calls on RDF graphs. */
+
 import type { Readable } from "node:stream";
+import type { GraphFormat, PatternOptions, Solution, Triple, TripleText } from "../../api/rdf.js";
+import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
-import type { Repository } from "../../repo/api.js";
-import type { PatternOptions, Solution, Triple, TripleText } from "../../repo/rdf-api.js";
-import { encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
-import { decodeCommitCall, decodeLimit } from "../messages.js";
-import { chosen, type Received, type Sent, toEnum } from "../protocol.js";
-import { textBytes } from "../values.js";
+import { encodeInterval, INTERVAL_BYTES } from "../wire/history-messages.js";
+import { decodeCommitCall, decodeLimit } from "../wire/messages.js";
+import { chosenIfSet, type Received, type Sent, toEnum } from "../wire/protocol.js";
+import { textBytes } from "../wire/values.js";
 import { inPages } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
 import { Upload } from "./upload.js";
@@ -14,6 +15,10 @@ import { Upload } from "./upload.js";
 const PLACE_BYTES = 4;
 
 const tripleBytes = ({ subject, predicate, object }: Triple): number => textBytes([subject, predicate, object]);
+
+export function decodeGraphFormat(format: string): GraphFormat | undefined {
+  return chosenIfSet("format", "GRAPH_FORMAT", ["turtle", "n-triples"], format);
+}
 
 function decodePattern(given: Received<"TriplePattern"> | null, signal: AbortSignal): [graph: string, PatternOptions] {
   if (!given) throw new CoppiceError("INVALID_ARGUMENT", 'the request needs a "pattern"');
@@ -33,15 +38,15 @@ export async function* write(
     const start = await upload.start();
     const [add, remove] = (["add", "remove"] as const).map((field): TripleText | undefined => {
       const given = start[field];
-      const format = given && chosen("format", "FORMAT", ["turtle", "n-triples"], given.format);
+      const format = given && (decodeGraphFormat(given.format) ?? "turtle");
       return format
         ? { text: upload.pieces(field, field === "add" || !start.add), format, name: given.name }
         : undefined;
     });
     const options = { ...decodeCommitCall(start, signal), base: start.base };
-    if (!start.whole) return yield { commit: await rdf.change(start.graph, { add, remove }, options) };
+    if (!start.whole) return yield { result: await rdf.change(start.graph, { add, remove }, options) };
     if (remove) throw new CoppiceError("INVALID_ARGUMENT", 'a "whole" graph has no text to remove');
-    yield { commit: await rdf.import(start.graph, add ?? upload.refuse(), options) };
+    yield { result: await rdf.import(start.graph, add ?? upload.refuse(), options) };
   } finally {
     upload.close();
   }
@@ -53,6 +58,14 @@ export function drop(
   signal: AbortSignal,
 ): Promise<Sent<"DropGraphResponse">> {
   return rdf.drop(request.graph, decodeCommitCall(request, signal));
+}
+
+export async function list(
+  repository: Repository,
+  request: Received<"ListGraphsRequest">,
+): Promise<Sent<"ListGraphsResponse">> {
+  const { id: at } = await repository.resolve(request.at);
+  return { commit: at, graphs: await repository.rdf.list({ at }) };
 }
 
 export async function* match(
@@ -82,11 +95,11 @@ export async function* diff(
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"DiffTriplesResponse">> {
   const [graph, pattern] = decodePattern(request.pattern, signal);
-  const only = chosen("only", "ONLY", ["both", "added", "removed"], request.only);
+  const only = chosenIfSet("only", "ONLY", ["added", "removed"], request.only);
   const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
-  const found = repository.rdf.diff(graph, { ...pattern, from, to, op: only === "both" ? undefined : only });
+  const found = repository.rdf.diff(graph, { ...pattern, from, to, op: only });
   yield* inPages({ fromCommit: from, toCommit: to }, found, tripleBytes, (page) => ({
-    changes: page.map((triple) => ({ triple, added: triple.op === "added" })),
+    changes: page.map((triple) => ({ triple, op: toEnum("OP", triple.op) })),
   }));
 }
 
@@ -156,5 +169,5 @@ export async function update(
   signal: AbortSignal,
 ): Promise<Sent<"SparqlUpdateResponse">> {
   const { sparql, graph, base } = request;
-  return { commit: await rdf.update(sparql, { ...decodeCommitCall(request, signal), graph, base }) };
+  return { result: await rdf.update(sparql, { ...decodeCommitCall(request, signal), graph, base }) };
 }

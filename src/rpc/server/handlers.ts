@@ -1,17 +1,18 @@
 /** Maps each call of the service to the repository. */
 
-import { pages } from "../../paging.js";
-import type { Commit, RefMove, Repository } from "../../repo/api.js";
+import type { Commit, RefMove, Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
 import type { CoppiceHandlers } from "../generated/coppice/v1/Coppice.js";
-import { encodeCommit } from "../history-messages.js";
-import { LIST_MESSAGE_BYTES } from "../limits.js";
-import { encodeMove } from "../merge-messages.js";
-import { decodeLimit, decodeLock } from "../messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { textBytes } from "../values.js";
+import { encodeCommit } from "../wire/history-messages.js";
+import { LIST_MESSAGE_BYTES } from "../wire/limits.js";
+import { encodeMove } from "../wire/merge-messages.js";
+import { decodeLimit, decodeLock } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { textBytes } from "../wire/values.js";
 import type { RunningCalls } from "./calls.js";
 import { diff, diffSchemas, diffStat } from "./comparisons.js";
 import * as documents from "./documents.js";
+import * as files from "./files.js";
 import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
@@ -24,7 +25,11 @@ import { heldCommits, listCommits, listRemotes, receiveCommits, sendCommits, set
 import { erase, listErasures, verify } from "./upkeep.js";
 import { watch } from "./watch.js";
 
-export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): CoppiceHandlers {
+export function coppiceHandlers(
+  calls: RunningCalls,
+  idleTimeoutMs: number,
+  defaultRetainDays?: number,
+): CoppiceHandlers {
   return {
     ListTables: calls.unary(async (repository, request) => listTables(await committedVersion(repository, request))),
     GetTable: calls.unary(async (repository, request) =>
@@ -40,8 +45,8 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
 
     Transact: calls.duplex((repository, call, signal) => transact(repository, call, signal, idleTimeoutMs)),
 
-    CreateBranch: calls.unary(async (repository, { name, at }) => ({
-      branch: await repository.branch(name, { from: at }),
+    CreateBranch: calls.unary(async (repository, { name, fromRevision }) => ({
+      branch: await repository.branch(name, { from: fromRevision }),
     })),
     ListBranches: calls.streaming(async function* (repository): AsyncGenerator<Sent<"ListBranchesResponse">> {
       for await (const branches of refPages(await repository.branches())) yield { branches };
@@ -49,18 +54,23 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
     DeleteBranch: calls.unary(async (repository, { name, lock }, signal) => ({
       branch: await repository.deleteBranch(name, decodeLock(lock, signal)),
     })),
-    RenameBranch: calls.unary(async (repository, { name, newName, lock }, signal) => ({
-      branch: await repository.renameBranch(name, newName, decodeLock(lock, signal)),
+    RenameBranch: calls.unary(async (repository, { fromName, toName, lock }, signal) => ({
+      branch: await repository.renameBranch(fromName, toName, decodeLock(lock, signal)),
     })),
-    Reset: calls.unary(async (repository, { branch, revision, lock }, signal) => ({
-      branch: await repository.reset(revision, { ...decodeLock(lock, signal), branch }),
+    Reset: calls.unary(async (repository, { branch, toRevision, lock }, signal) => ({
+      branch: await repository.reset(toRevision, { ...decodeLock(lock, signal), branch }),
+    })),
+    RestoreBranch: calls.unary(async (repository, { name, lock }, signal) => ({
+      branch: await repository.restoreBranch(name, decodeLock(lock, signal)),
     })),
     Reflog: calls.streaming(reflog),
     CreateTag: calls.unary(async (repository, { name, at }) => ({ tag: await repository.tag(name, { at }) })),
     ListTags: calls.streaming(async function* (repository): AsyncGenerator<Sent<"ListTagsResponse">> {
       for await (const tags of refPages(await repository.tags())) yield { tags };
     }),
-    DeleteTag: calls.unary(async (repository, { name }) => ({ tag: await repository.deleteTag(name) })),
+    DeleteTag: calls.unary(async (repository, { name, lock }, signal) => ({
+      tag: await repository.deleteTag(name, decodeLock(lock, signal)),
+    })),
 
     Resolve: calls.unary(async (repository, { revision }) => ({
       commit: encodeCommit(await repository.resolve(revision)),
@@ -86,10 +96,15 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
     TemporalJoin: calls.streaming(temporalJoin),
     Watch: calls.streaming(watch, ({ stopAtHead }) => !stopAtHead),
 
+    ImportFile: calls.duplex((repository, call, signal) => files.importFile(repository, call, signal, idleTimeoutMs)),
+    ExportFile: calls.streaming(files.exportFile),
+
     Merge: calls.unary(merge),
     Conflicts: calls.streaming(conflicts),
 
     WriteGraph: calls.duplex((repository, call, signal) => graphs.write(repository, call, signal, idleTimeoutMs)),
+    ListGraphs: calls.unary(graphs.list),
+    ExportGraph: calls.streaming(files.exportGraph),
     DropGraph: calls.unary(graphs.drop),
     MatchTriples: calls.streaming(graphs.match),
     DiffTriples: calls.streaming(graphs.diff),
@@ -100,6 +115,7 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
     SparqlUpdate: calls.unary(graphs.update),
 
     AddDocument: calls.duplex((repository, call, signal) => documents.add(repository, call, signal, idleTimeoutMs)),
+    ListDocuments: calls.unary(documents.list),
     DropDocument: calls.unary(documents.drop),
     GetDocumentKeys: calls.unary(documents.keys),
     SuggestKeys: calls.unary(documents.suggest),
@@ -116,7 +132,10 @@ export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number): Cop
     SendCommits: calls.streaming(sendCommits),
     ReceiveCommits: calls.duplex((repository, call, signal) => receiveCommits(repository, call, signal, idleTimeoutMs)),
 
-    Gc: calls.unary((repository, { retainDays, ifDue }, signal) => repository.gc({ retainDays, ifDue, signal })),
+    Info: calls.unary((repository) => repository.info()),
+    Gc: calls.unary((repository, { retainDays = defaultRetainDays, ifDue }, signal) =>
+      repository.gc({ retainDays, ifDue, signal }),
+    ),
     Verify: calls.unary(verify),
     Backup: calls.streaming((repository, _request, signal) => repository.backupChunks({ signal })),
     Erase: calls.unary(erase),

@@ -1,15 +1,13 @@
 /** Answers the queries on history. The revision is resolved first, and read by its id. */
 
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import type { TimelineOptions } from "../../repo/history-api.js";
+import type { TimelineOptions } from "../../api/history.js";
+import type { Repository } from "../../api/repository.js";
 import type { InputRow } from "../../schema/types.js";
-import { decodeSelection, encodeAttribution, encodeInterval, INTERVAL_BYTES } from "../history-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { decodeLimit } from "../messages.js";
-import { type Received, type Sent, toEnum } from "../protocol.js";
-import { checkColumns, decodeRow, encodeRow, encodeValue, int32Columns, rowBytes, textBytes } from "../values.js";
-import { withHeader } from "./pages.js";
+import { decodeSelection, encodeAttribution, encodeInterval, INTERVAL_BYTES } from "../wire/history-messages.js";
+import { decodeLimit } from "../wire/messages.js";
+import { type Received, type Sent, toEnum } from "../wire/protocol.js";
+import { checkColumns, decodeRow, encodeRow, encodeValue, int32Columns, rowBytes, textBytes } from "../wire/values.js";
+import { inPages } from "./pages.js";
 
 type ItemOf<List> = List extends readonly (infer Item)[] ? Item : never;
 
@@ -31,16 +29,13 @@ export async function* history(
       yield { by: encodeAttribution(change), table, op: toEnum("OP", op), fields: [...fields], row: encoded };
     }
   }
-  async function* body(): AsyncGenerator<Sent<"HistoryResponse">> {
-    const paged = pages(
-      changes(),
-      MESSAGE_BYTES,
-      ({ by, table = "", fields = [], row }) =>
-        INTERVAL_BYTES + textBytes([by?.author ?? "", table, ...fields]) + rowBytes(row),
-    );
-    for await (const page of paged) yield { changes: page };
-  }
-  yield* withHeader<Sent<"HistoryResponse">>(async () => ({ header: { commit: at } }), body());
+  yield* inPages(
+    { commit: at },
+    changes(),
+    ({ by, table = "", fields = [], row }) =>
+      INTERVAL_BYTES + textBytes([by?.author ?? "", table, ...fields]) + rowBytes(row),
+    (page) => ({ changes: page }),
+  );
 }
 
 export async function blame(
@@ -52,7 +47,7 @@ export async function blame(
   const blamed = await repository.blame(request.table, decodeRow(request.key) as InputRow, { at, signal });
   const int32s = await int32sOf(repository, request.table, at);
   const fields = blamed.map((own) => ({
-    name: own.field,
+    field: own.field,
     value: encodeValue(own.value, int32s.has(own.field)),
     by: encodeAttribution(own),
   }));
@@ -86,11 +81,12 @@ export async function* intervals(
       yield { row: encodeRow(held.row, int32s), interval: encodeInterval(held) };
     }
   }
-  async function* body(): AsyncGenerator<Sent<"IntervalsResponse">> {
-    for await (const page of pages(rows(), MESSAGE_BYTES, ({ row }) => INTERVAL_BYTES + rowBytes(row)))
-      yield { rows: page };
-  }
-  yield* withHeader<Sent<"IntervalsResponse">>(async () => ({ header: { commit: timeline.at } }), body());
+  yield* inPages(
+    { commit: timeline.at },
+    rows(),
+    ({ row }) => INTERVAL_BYTES + rowBytes(row),
+    (page) => ({ rows: page }),
+  );
 }
 
 export async function* temporalJoin(
@@ -116,9 +112,10 @@ export async function* temporalJoin(
       };
     }
   }
-  async function* body(): AsyncGenerator<Sent<"TemporalJoinResponse">> {
-    const paged = pages(pairs(), MESSAGE_BYTES, (pair) => INTERVAL_BYTES + rowBytes(pair.left) + rowBytes(pair.right));
-    for await (const page of paged) yield { pairs: page };
-  }
-  yield* withHeader<Sent<"TemporalJoinResponse">>(async () => ({ header: { commit: timeline.at } }), body());
+  yield* inPages(
+    { commit: timeline.at },
+    pairs(),
+    (pair) => INTERVAL_BYTES + rowBytes(pair.left) + rowBytes(pair.right),
+    (page) => ({ pairs: page }),
+  );
 }

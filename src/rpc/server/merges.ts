@@ -1,12 +1,12 @@
 /** Answers `Merge` and `Conflicts`. */
 
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import { LIST_MESSAGE_BYTES } from "../limits.js";
-import { decodeRules, encodeConflict, encodeOutcome } from "../merge-messages.js";
-import { decodeCommitOptions, decodeLock } from "../messages.js";
-import { chosen, type Received, type Sent } from "../protocol.js";
-import { rowBytes, textBytes } from "../values.js";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { LIST_MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeRules, encodeConflict, encodeOutcome } from "../wire/merge-messages.js";
+import { decodeCommitOptions, decodeLimit, decodeLock } from "../wire/messages.js";
+import { chosen, type Received, type Sent } from "../wire/protocol.js";
+import { rowBytes, textBytes } from "../wire/values.js";
 import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 
@@ -42,7 +42,12 @@ export async function* conflicts(
   const [source, into] = await commitIds(repository, request.source, request.into);
 
   async function* encoded(): AsyncGenerator<Sent<"Conflict">> {
-    for await (const conflict of repository.conflicts(source, { ...rules, into, signal }))
+    for await (const conflict of repository.conflicts(source, {
+      ...rules,
+      into,
+      limit: decodeLimit(request.limit),
+      signal,
+    }))
       yield encodeConflict(conflict);
   }
   async function* body(): AsyncGenerator<Sent<"ConflictsResponse">> {

@@ -1,9 +1,10 @@
 /** One write whose rows arrive in several requests. The repository pulls them, one batch at a time, as one source. */
+
+import type { RowBatch, RowSource, WriteResult } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
-import type { RowBatch, RowSource, WriteResult } from "../../repo/api.js";
-import { MAX_JOINED_ARROW_BYTES } from "../limits.js";
-import { decodeRows } from "../plain-rows.js";
-import type { Received } from "../protocol.js";
+import { MAX_JOINED_ARROW_BYTES } from "../wire/limits.js";
+import { decodeRows } from "../wire/plain-rows.js";
+import type { Received } from "../wire/protocol.js";
 
 /** The repository's pending request for a batch. */
 interface Pull {

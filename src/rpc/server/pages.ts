@@ -1,7 +1,7 @@
-import { pages } from "../../paging.js";
-import type { Ref } from "../../repo/api.js";
-import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../limits.js";
-import { textBytes } from "../values.js";
+import type { Ref } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../wire/limits.js";
+import { textBytes } from "../wire/values.js";
 
 export function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
   return pages(refs, LIST_MESSAGE_BYTES, ({ name, commit }) => textBytes([name, commit]));

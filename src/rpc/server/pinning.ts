@@ -1,6 +1,6 @@
 /** Resolves revisions before a read, so that the commits reported are the ones read, though branches move. */
-import type { Ref, Repository, Revision, Versions } from "../../repo/api.js";
-import { checkVersions } from "../../repo/options.js";
+import type { Ref, Repository, Revision, Versions } from "../../api/repository.js";
+import { checkVersions } from "../../calls/options.js";
 
 export async function commitIds(repository: Repository, a?: Revision, b?: Revision): Promise<[string, string]> {
   // Started together, so that one branch named twice is one commit.

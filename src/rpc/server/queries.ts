@@ -1,17 +1,17 @@
 /** Answers the queries of several versions. */
 
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import { distinctRevisions } from "../../repo/distinct-revisions.js";
-import { sharedSchemaAt } from "../../repo/shared-schema-at.js";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
+import { distinctRevisions } from "../../calls/distinct-revisions.js";
+import { sharedSchemaAt } from "../../calls/shared-schema-at.js";
 import { joinSchema } from "../../schema/arrow-types.js";
 import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
-import { encodeSchema } from "../arrow-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../messages.js";
-import { chosen, type Received, type Sent } from "../protocol.js";
-import { encodeColumn } from "../schema-messages.js";
-import { encodeRow, int32Columns, rowBytes, textBytes } from "../values.js";
+import { encodeSchema } from "../wire/arrow-messages.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../wire/messages.js";
+import { chosen, type Received, type Sent } from "../wire/protocol.js";
+import { encodeColumn } from "../wire/schema-messages.js";
+import { encodeRow, int32Columns, rowBytes, textBytes } from "../wire/values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { refPages, withHeader } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
@@ -120,7 +120,8 @@ export async function* aggregateVersions(
 ): AsyncGenerator<Sent<"AggregateVersionsResponse">> {
   const options = { ...decodeAggregate(request, signal), ...decodeVersions(request.versions) };
   const aggregates = await repository.aggregateVersions(request.table, options);
-  const results = aggregates.map(({ version, commit, values }) => ({ version, commit, row: encodeRow(values) }));
-  const bytesOf = ({ version, commit, row }: (typeof results)[number]) => textBytes([version, commit]) + rowBytes(row);
+  const results = aggregates.map(({ version, commit, values }) => ({ version, commit, values: encodeRow(values) }));
+  const bytesOf = ({ version, commit, values }: (typeof results)[number]) =>
+    textBytes([version, commit]) + rowBytes(values);
   for await (const page of pages(results, MESSAGE_BYTES, bytesOf)) yield { results: page };
 }

@@ -1,11 +1,12 @@
 /** Answers the reads of one version, for a repository and for a transaction alike. */
+
+import type { Reader, ReadOptions, Repository, Transaction } from "../../api/repository.js";
+import { checkPart } from "../../calls/options.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Reader, ReadOptions, Repository, Transaction } from "../../repo/api.js";
-import { checkPart } from "../../repo/options.js";
-import { decodeAggregate, decodeQuery, decodeRange } from "../messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { encodeTable } from "../schema-messages.js";
-import { decodeRow, encodeRow, int32Columns } from "../values.js";
+import { decodeAggregate, decodeQuery, decodeRange } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { encodeTable } from "../wire/schema-messages.js";
+import { decodeRow, encodeRow, int32Columns } from "../wire/values.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";
 

@@ -3,11 +3,11 @@ import { RecordBatch } from "apache-arrow";
 import { batchToRows } from "../../schema/arrow-rows.js";
 import { scanSchema } from "../../schema/arrow-types.js";
 import type { ColumnSchema, TableSchema } from "../../schema/types.js";
-import { encodeSchema } from "../arrow-messages.js";
-import { encodeRows } from "../plain-rows.js";
-import { chosen, type Received, type Sent } from "../protocol.js";
-import { encodeColumn } from "../schema-messages.js";
-import { int32Columns } from "../values.js";
+import { encodeSchema } from "../wire/arrow-messages.js";
+import { encodeRows } from "../wire/plain-rows.js";
+import { chosen, type Received, type Sent } from "../wire/protocol.js";
+import { encodeColumn } from "../wire/schema-messages.js";
+import { int32Columns } from "../wire/values.js";
 import { type ArrowResponse, arrowResponses } from "./arrow-responses.js";
 
 type RowFormat = Received<"ScanRequest">["format"];

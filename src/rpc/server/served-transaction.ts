@@ -1,11 +1,12 @@
 /** Answers the requests within a transaction, and owns its open write and open scans. */
+
+import type { Transaction } from "../../api/repository.js";
+import { onAbort } from "../../base/waiting.js";
 import { CoppiceError } from "../../errors.js";
-import type { Transaction } from "../../repo/api.js";
-import { onAbort } from "../../waiting.js";
-import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../limits.js";
-import { decodeCommitOptions, decodeParams } from "../messages.js";
-import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../protocol.js";
-import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../schema-messages.js";
+import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../wire/limits.js";
+import { decodeCommitOptions, decodeParams } from "../wire/messages.js";
+import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../wire/protocol.js";
+import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../wire/schema-messages.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getTable, listTables, ownVersion, scan } from "./reads.js";
 import { ownSql } from "./sql.js";
@@ -76,7 +77,7 @@ export class ServedTransaction {
   }
 
   async #createTable({
-    name,
+    table: name,
     columns,
     key,
     mergeBy,

@@ -1,17 +1,17 @@
 /** Answers the calls of SQL. */
 import type { RecordBatch } from "apache-arrow";
+import type { Repository, Transaction } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
 import { type Printable, toJson } from "../../formats/json-text.js";
-import { pages } from "../../paging.js";
-import type { Repository, Transaction } from "../../repo/api.js";
 import { batchToRows } from "../../schema/arrow-rows.js";
 import { resultColumns } from "../../schema/plain-arrow.js";
 import { setField, type Value } from "../../schema/types.js";
-import { encodeSchema } from "../arrow-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import { decodeCommitCall, decodeParams, encodeParams } from "../messages.js";
-import { encodeRows } from "../plain-rows.js";
-import type { Received, Sent } from "../protocol.js";
-import { rowBytes, textBytes } from "../values.js";
+import { encodeSchema } from "../wire/arrow-messages.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeCommitCall, decodeParams, encodeParams } from "../wire/messages.js";
+import { encodeRows } from "../wire/plain-rows.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { rowBytes, textBytes } from "../wire/values.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { committedVersion, ownVersion } from "./reads.js";
 import { wantsArrow } from "./row-stream.js";

@@ -1,7 +1,7 @@
 /** Tells who sent a token, by the rules that are in force. */
 import { CoppiceError } from "../../errors.js";
-import { type Caller, Rights } from "../../repo/rights.js";
-import { type AccessRules, hashToken } from "../access-file.js";
+import { type Caller, Rights } from "../../repo/refs/rights.js";
+import { type AccessRules, hashToken } from "./access-file.js";
 
 export class Tokens {
   /** By hash. A caller stays the same object for as long as its rights are the same. */

@@ -1,10 +1,10 @@
 /** Runs one transaction's stream: requests in order, one response each, and a rollback however the stream ends. */
 import type { Readable } from "node:stream";
+import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
-import type { Repository } from "../../repo/api.js";
-import { decodeLock } from "../messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { encodeError } from "../status.js";
+import { decodeLock } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { encodeError } from "../wire/status.js";
 import { incoming } from "./incoming.js";
 import { ServedTransaction } from "./served-transaction.js";
 

@@ -1,12 +1,12 @@
 /** Answers the calls with which a client clones, fetches and pushes. */
 import type { Readable } from "node:stream";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../base/paging.js";
 import { CoppiceError } from "../../errors.js";
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import { LIST_MESSAGE_BYTES } from "../limits.js";
-import { decodeLimit } from "../messages.js";
-import type { Received, Sent } from "../protocol.js";
-import { decodeCommitRange, decodeRemote, decodeUpdate, encodeRemote } from "../transfer-messages.js";
+import { LIST_MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeLimit } from "../wire/messages.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { decodeCommitRange, decodeRemote, decodeUpdate, encodeRemote } from "../wire/transfer-messages.js";
 import { type ArrowResponse, chunkResponse } from "./arrow-responses.js";
 import { incoming } from "./incoming.js";
 import { refPages } from "./pages.js";

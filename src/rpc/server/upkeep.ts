@@ -1,12 +1,12 @@
 /** Answers the calls that work on a whole repository. */
 
-import { pages } from "../../paging.js";
-import type { Repository } from "../../repo/api.js";
-import type { Erasure } from "../../repo/upkeep-api.js";
+import type { Repository } from "../../api/repository.js";
+import type { Erasure } from "../../api/upkeep.js";
+import { pages } from "../../base/paging.js";
 import type { InputRow } from "../../schema/types.js";
-import { LIST_MESSAGE_BYTES } from "../limits.js";
-import type { Received, Sent } from "../protocol.js";
-import { decodeRow, textBytes } from "../values.js";
+import { LIST_MESSAGE_BYTES } from "../wire/limits.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { decodeRow, textBytes } from "../wire/values.js";
 
 export async function verify(
   repository: Repository,
@@ -19,14 +19,14 @@ export async function verify(
 
 export async function erase(
   repository: Repository,
-  { table, key, at, reason, timeoutMs }: Received<"EraseRequest">,
+  { table, key, at, reason, lockTimeoutMs }: Received<"EraseRequest">,
   signal: AbortSignal,
 ): Promise<Sent<"EraseResponse">> {
   return {
     erasure: await repository.erase(table, decodeRow(key) as InputRow, {
       at,
       reason,
-      lockTimeoutMs: timeoutMs,
+      lockTimeoutMs,
       signal,
     }),
   };

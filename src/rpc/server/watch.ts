@@ -1,12 +1,12 @@
 /** Streams a branch's commits. A step's last changes are sent with its end, so nothing waits for the next commit. */
-import type { Repository } from "../../repo/api.js";
-import { DEFAULT_BRANCH } from "../../repo/conveniences.js";
-import { diffedTables } from "../../repo/table-pairs.js";
-import { changeBytes, encodeChange, encodeCommit } from "../history-messages.js";
-import { MESSAGE_BYTES } from "../limits.js";
-import type { Received, Sent } from "../protocol.js";
-import { encodeDifference } from "../schema-messages.js";
-import { int32Columns } from "../values.js";
+import type { Repository } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { diffedTables } from "../../calls/table-pairs.js";
+import { changeBytes, encodeChange, encodeCommit } from "../wire/history-messages.js";
+import { MESSAGE_BYTES } from "../wire/limits.js";
+import type { Received, Sent } from "../wire/protocol.js";
+import { encodeDifference } from "../wire/schema-messages.js";
+import { int32Columns } from "../wire/values.js";
 
 /** The changes to one table that have not been sent yet. */
 interface Page {

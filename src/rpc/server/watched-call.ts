@@ -1,8 +1,8 @@
 /** One call, with what grpc-js offers no public way to do: to reset its stream, and to see every status that it sends. */
 import { constants, type ServerHttp2Stream } from "node:http2";
 import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
-import type { Sent } from "../protocol.js";
-import { CODE_TRAILER } from "../status.js";
+import type { Sent } from "../wire/protocol.js";
+import { CODE_TRAILER } from "../wire/status.js";
 
 export interface Outcome {
   /** `OK`, a code of `CoppiceError`, or else the name of a gRPC status. */

@@ -1,6 +1,6 @@
 /** Writes what one order of steps makes of a table. */
 import { quoteName } from "../../duckdb/quoting.js";
-import type { Readable, Snapshot } from "../../repo/snapshot.js";
+import type { Readable, Snapshot } from "../../repo/commits/snapshot.js";
 import { WorkingSet } from "../../repo/working-set.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
 import { type Relation, StartRows, storeRows } from "./start-rows.js";

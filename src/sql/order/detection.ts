@@ -2,9 +2,10 @@
  * Finds the rows of one table whose end depends on how two lists of steps are interleaved. The rows pass through the session's
  * tables `candidates`, `settled`, a walk's `nodes`, and `pairwise` or `exact`, so one detection runs at a time.
  */
+
+import type { OrderEffect } from "../../api/merge.js";
 import { pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { OrderEffect } from "../../repo/merge-api.js";
 import type { Column } from "../../schema/table.js";
 import type { Row, Value } from "../../schema/types.js";
 import { RowGraph, type Verdict } from "./row-graph.js";

@@ -1,7 +1,8 @@
 /** Reads a kept statement, and refuses one whose effect on a row depends on anything but that row. */
+
+import type { MergeStep } from "../../api/merge.js";
 import { foldName } from "../../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { MergeStep } from "../../repo/merge-api.js";
 import type { Table } from "../../schema/table.js";
 import { Cursor } from "../cursor.js";
 import { type DeleteFrame, type InsertFrame, readDelete, readInsert, readUpdate, type UpdateFrame } from "../frames.js";

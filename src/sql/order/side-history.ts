@@ -1,11 +1,13 @@
 /** What one side of a merge has done since the base. */
+
+import type { MergeStep } from "../../api/merge.js";
 import { show } from "../../errors.js";
-import type { MergeStep } from "../../repo/merge-api.js";
-import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit, toHex } from "../../repo/metadata.js";
-import type { Snapshot } from "../../repo/snapshot.js";
+import { toHex } from "../../repo/commits/codec.js";
+import type { Snapshot } from "../../repo/commits/snapshot.js";
+import { decodeStatement } from "../../repo/commits/statements.js";
+import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit } from "../../repo/commits/stored-commit.js";
+import type { TableSet } from "../../repo/commits/table-set.js";
 import type { StatementRequest } from "../../repo/sql-engine.js";
-import { decodeStatement } from "../../repo/statements.js";
-import type { TableSet } from "../../repo/table-set.js";
 import type { Table } from "../../schema/table.js";
 import { findByName } from "../catalog.js";
 import type { SqlSession } from "../session.js";

@@ -2,14 +2,15 @@
 
 import { quoteName } from "../../duckdb/quoting.js";
 import type { View } from "../../engine/view.js";
-import { prepareScan, recordBatches } from "../../repo/batches.js";
-import type { Snapshot } from "../../repo/snapshot.js";
+import type { Snapshot } from "../../repo/commits/snapshot.js";
+import { prepareScan, recordBatches } from "../../repo/reads/batches.js";
 import { WorkingSet } from "../../repo/working-set.js";
+import { pick } from "../../schema/plain-arrays.js";
 import { fromBatch } from "../../schema/plain-arrow.js";
 import type { Column } from "../../schema/table.js";
 import type { InputValue } from "../../schema/types.js";
 import type { Sources } from "../session.js";
-import { pick, type Source } from "../sources.js";
+import type { Source } from "../sources.js";
 import { replaceParameters } from "../tokens.js";
 import { firesSql } from "./rules.js";
 import { cell, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";

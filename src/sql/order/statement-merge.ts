@@ -1,7 +1,7 @@
 /** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/statements.md. */
 
 import { show } from "../../errors.js";
-import { isDocumentTable } from "../../repo/document-rows.js";
+import { isDocumentTable } from "../../repo/reads/document-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repo/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";

@@ -1,4 +1,4 @@
-import type { MergeStep } from "../../repo/merge-api.js";
+import type { MergeStep } from "../../api/merge.js";
 import type { StatementRequest } from "../../repo/sql-engine.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Pushdown } from "../pushdown.js";

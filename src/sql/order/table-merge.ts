@@ -1,8 +1,9 @@
 /** The merge of one table by its statements. */
+
+import type { Conflict, MergeStep, OrderDecision, OrderEffect, OrderQuestion } from "../../api/merge.js";
+import { INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../calls/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
-import { Comparison } from "../../repo/comparison.js";
-import type { Conflict, MergeStep, OrderDecision, OrderEffect, OrderQuestion } from "../../repo/merge-api.js";
-import { INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../repo/resolutions.js";
+import { Comparison } from "../../repo/reads/comparison.js";
 import type { WorkingSet } from "../../repo/working-set.js";
 import { keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Row, Value } from "../../schema/types.js";
@@ -153,7 +154,7 @@ export class TableMerge {
       return typed({ table: table.name, kind: "constraint", key: row.key, fields: [], ...sides, failing });
     }
     const pair = verdict.blamed ?? verdict.first;
-    const order = { ...this.#stepsOf(pair), ...effectOf(row, pair), isCertain: verdict.blamed !== undefined };
+    const order = { ...this.#stepsOf(pair), ...effectOf(row, pair), certain: verdict.blamed !== undefined };
     return typed({ table: table.name, kind: "order", key: row.key, fields: differingFields(order), ...sides, order });
   }
 }

@@ -2,21 +2,21 @@
  * The steps of both sides on one table, inside an SQL session. There a column goes by `c` and its position, so that no
  * user's name can meet one of ours.
  */
+
+import type { MergeStep } from "../../api/merge.js";
 import { quoteName, sqlType } from "../../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
-import { Comparison } from "../../repo/comparison.js";
-import type { MergeStep } from "../../repo/merge-api.js";
-import type { Readable } from "../../repo/snapshot.js";
+import type { Readable } from "../../repo/commits/snapshot.js";
+import { Comparison } from "../../repo/reads/comparison.js";
 import type { StatementRequest } from "../../repo/sql-engine.js";
 import { diffSchema } from "../../schema/arrow-types.js";
-import { bytesOf, type PlainBatch } from "../../schema/plain-arrays.js";
+import { bytesOf, type PlainBatch, pick } from "../../schema/plain-arrays.js";
 import { fromBatch, resultColumns } from "../../schema/plain-arrow.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Assignments, InsertFrame } from "../frames.js";
 import { insertedRows } from "../insert.js";
 import { type Pushdown, pushDown } from "../pushdown.js";
 import type { SqlSession } from "../session.js";
-import { pick } from "../sources.js";
 import { replaceParameters } from "../tokens.js";
 import { assignmentsTo } from "../write.js";
 import { replaying } from "./applying.js";

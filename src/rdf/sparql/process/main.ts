@@ -1,16 +1,17 @@
 /** The program of a SPARQL process. It runs one request at a time, and reaches nothing but what its parent answers. */
-import { Worker } from "node:worker_threads";
-import type { Solution, Triple } from "../../../repo/rdf-api.js";
-import { sharedController } from "../../../waiting.js";
+
+import type { Solution, Triple } from "../../../api/rdf.js";
+import { sharedController } from "../../../base/waiting.js";
+import { connect, type Port } from "../../../processes/channel.js";
+import { watchFromThread } from "../../../processes/watchdog.js";
 import * as evaluator from "../evaluator.js";
 import type { RequestStore } from "../request-store.js";
-import { type ChildCalls, connect, type Page, type ParentCalls } from "./channel.js";
+import type { ChildCalls, Page, ParentCalls } from "./channel.js";
 
 const PAGE_CHARACTERS = 256 << 10;
 const ITEM_OVERHEAD = 32;
 
-const memoryBytes = process.argv[2] ? Number(process.argv[2]) : undefined;
-new Worker(new URL("./watchdog-thread.js", import.meta.url), { workerData: memoryBytes }).unref();
+watchFromThread(process.argv[2] ? Number(process.argv[2]) : undefined);
 
 // What an ended request has left running must not end the next.
 process.on("unhandledRejection", () => {});
@@ -68,4 +69,4 @@ const calls: ChildCalls = {
     return evaluator.update(store, sparql, options, running.signal).finally(end);
   },
 };
-const parent = connect<ParentCalls>(process as Parameters<typeof connect>[0], calls);
+const parent = connect<ParentCalls>(process as Port, calls);

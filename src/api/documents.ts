@@ -1,0 +1,88 @@
+/** The public types of keyed documents. */
+
+import type { HistoryOptions, Interval } from "./history.js";
+import type {
+  BranchWriteOptions,
+  Cancellable,
+  CommitResult,
+  DiffOptions,
+  ReadOptions,
+  WriteResult,
+} from "./repository.js";
+
+/** XML or JSON that comes in pieces. Bytes are in the encoding that the document declares. */
+export interface DocumentText {
+  readonly text: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+  /** What errors call it. */
+  readonly name?: string | undefined;
+}
+
+/** The path of a file, where `-` is standard input, or such text. It is XML if it starts with `<`, and otherwise JSON. */
+export type DocumentSource = string | DocumentText;
+
+export interface SuggestionOptions extends Cancellable {
+  /** Takes the place of the encoding that XML declares, or of UTF-8. A byte order mark goes before both. */
+  encoding?: string | undefined;
+}
+
+export interface DocumentAddOptions extends BranchWriteOptions, SuggestionOptions {
+  /** The text of a key file. Unless set, the keys that the document has, or for a new one none. */
+  keys?: string | undefined;
+}
+
+/** The counts are of nodes: elements, attributes, members and items. */
+export interface DocumentAddResult extends CommitResult, WriteResult {
+  /** The paths, without keys, of the first few elements and arrays of objects that were kept whole for lack of a key. */
+  readonly unkeyed: readonly string[];
+}
+
+export interface SubtreeOptions extends ReadOptions {
+  /** Such as `/db/dept[name="finance"]`. The whole document unless set. */
+  path?: string | undefined;
+}
+
+export interface DocumentDiffOptions extends DiffOptions {
+  /** Only the changes at or below it. */
+  path?: string | undefined;
+}
+
+export interface DocumentChange {
+  /** What lies below an added or removed node is not listed apart. */
+  readonly op: "added" | "removed" | "modified";
+  /** Empty for a change of the keys or the format. */
+  readonly path: string;
+  /** Of a modified node, its own value. Of any other, all of it, or null if that is over 16 MiB. Null where there is none. */
+  readonly before: string | null;
+  readonly after: string | null;
+}
+
+/** A run of versions in which a node existed with one value. */
+export interface NodeInterval extends Interval {
+  /** The commits of a branch's own line that changed the document are its versions, counted from 1. Both are included. */
+  readonly firstVersion: number;
+  readonly lastVersion: number;
+  /** An element as XML, an attribute's text, or JSON. */
+  readonly value: string;
+}
+
+/** A repository's documents. Its streams read nothing, and raise no error, until iteration starts. */
+export interface Documents {
+  /** The documents of a version, sorted by name. */
+  list(options?: ReadOptions): Promise<string[]>;
+  /** Commits a version of a document, which it creates if need be, and stores only the nodes that changed. */
+  add(name: string, source: DocumentSource, options?: DocumentAddOptions): Promise<DocumentAddResult>;
+  drop(name: string, options?: BranchWriteOptions): Promise<CommitResult>;
+  /** The key file that is stored with it. */
+  keys(name: string, options?: ReadOptions): Promise<string>;
+
+  /** A version, or one subtree of it, as XML or JSON. Fails with `UNKNOWN_KEY` when nothing is at `path`. */
+  get(name: string, options?: SubtreeOptions): Promise<string>;
+  /** The same in pieces, for a document of any size. */
+  read(name: string, options?: SubtreeOptions): AsyncIterable<string>;
+  /** The nodes that differ between two versions, by path. */
+  diff(name: string, options?: DocumentDiffOptions): AsyncIterable<DocumentChange>;
+  /** When a node existed on a branch's own line of commits, and with which values, oldest first. */
+  history(name: string, path: string, options?: HistoryOptions): AsyncIterable<NodeInterval>;
+  /** All versions on that line as one XML text, in pieces. `<T t="1-3,5">` says in which of them its content is. */
+  archive(name: string, options?: ReadOptions): AsyncIterable<string>;
+}

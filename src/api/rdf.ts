@@ -1,0 +1,185 @@
+/** The public types of RDF graphs. */
+
+import type * as RDF from "@rdfjs/types";
+import type { Interval } from "./history.js";
+import type { BranchWriteOptions, Cancellable, CommitResult, ReadOptions, Revision } from "./repository.js";
+
+/** Each term is in N-Triples syntax: `<http://example.org/a>`, `_:b`, `"text"@en` or `"1"^^<…>`. */
+export interface Triple {
+  readonly subject: string;
+  readonly predicate: string;
+  readonly object: string;
+}
+
+/** A term in N-Triples syntax, or an RDF/JS one. */
+export type InputTerm = string | RDF.Term;
+
+/** An RDF/JS quad is one; its graph is ignored. */
+export interface InputTriple {
+  readonly subject: InputTerm;
+  readonly predicate: InputTerm;
+  readonly object: InputTerm;
+}
+
+/** N-Triples or Turtle that comes in pieces, as strings or as UTF-8. */
+export interface TripleText {
+  readonly text: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
+  /** The option `format` unless set, and failing that Turtle. */
+  readonly format?: GraphFormat | undefined;
+  /** What errors call it. */
+  readonly name?: string | undefined;
+}
+
+/** The path of an N-Triples or Turtle file, where `-` is standard input; such text; or triples. Repeats count once. */
+export type TripleSource = string | TripleText | Iterable<InputTriple> | AsyncIterable<InputTriple>;
+
+/** A position that is left out, or is an RDF/JS variable, matches any term. */
+export interface TriplePattern {
+  subject?: InputTerm | null | undefined;
+  predicate?: InputTerm | null | undefined;
+  object?: InputTerm | null | undefined;
+}
+
+export type GraphFormat = "n-triples" | "turtle";
+
+export interface GraphFileOptions {
+  /** N-Triples for a name that ends in `.nt`, and otherwise Turtle, which includes it. */
+  format?: GraphFormat | undefined;
+  /** What Turtle's relative IRIs are resolved against. Without a base they are an error. */
+  base?: string | undefined;
+  /** Of a file without a byte order mark. UTF-8 unless set. */
+  encoding?: string | undefined;
+}
+
+export interface GraphImportOptions extends BranchWriteOptions, GraphFileOptions {}
+
+/** A triple in both is added. */
+export interface Changeset {
+  add?: TripleSource | undefined;
+  remove?: TripleSource | undefined;
+}
+
+export interface GraphWriteResult extends CommitResult {
+  /** Triples that were already there, or already absent, are not counted. */
+  readonly added: number;
+  readonly removed: number;
+}
+
+export interface GraphExportOptions extends ReadOptions {
+  /** Turtle for a name that ends in `.ttl`, and otherwise N-Triples. */
+  format?: GraphFormat | undefined;
+  /** For Turtle: the IRI of each prefix. */
+  prefixes?: Readonly<Record<string, string>> | undefined;
+  /** Leaves out the triples that this revision holds, which gives one half of a changeset. */
+  except?: Revision | undefined;
+}
+
+export interface GraphExportResult {
+  /** The commit of `at`. */
+  readonly commit: string;
+  readonly triples: number;
+}
+
+export interface PatternOptions extends TriplePattern, Cancellable {
+  limit?: number | undefined;
+}
+
+export interface MatchOptions extends PatternOptions, ReadOptions {}
+
+export interface TripleDiffOptions extends PatternOptions {
+  /** Each is `main` unless set. */
+  from?: Revision | undefined;
+  to?: Revision | undefined;
+  /** Only the changes of this kind. */
+  op?: TripleChange["op"] | undefined;
+}
+
+export interface TripleChange extends Triple {
+  readonly op: "added" | "removed";
+}
+
+export interface TripleVersionOptions extends PatternOptions {
+  /** Each is named in the result as it is written here. */
+  at: readonly Revision[];
+}
+
+export interface VersionedTriple extends Triple {
+  readonly versions: readonly string[];
+}
+
+export interface TripleHistoryOptions extends MatchOptions {
+  /** What held here counts as starting here. The first commit unless set. */
+  since?: Revision | undefined;
+}
+
+export interface TripleHistory extends Triple {
+  /** Oldest first. */
+  readonly intervals: readonly Interval[];
+}
+
+export interface SparqlOptions extends Cancellable {
+  /** The default graph. Unless set, the only one that the version has, or else the one named `default`. */
+  graph?: string | undefined;
+  /** What relative IRIs are resolved against. */
+  base?: string | undefined;
+}
+
+export interface SparqlQueryOptions extends SparqlOptions, ReadOptions {}
+
+export interface SparqlUpdateOptions extends SparqlOptions, BranchWriteOptions {}
+
+/** Each bound variable's term, in N-Triples syntax. */
+export type Solution = Readonly<Record<string, string>>;
+
+/** Of `SELECT`, of `ASK`, and of `CONSTRUCT` or `DESCRIBE`. The first and the last run until their loop ends or is left. */
+export type SparqlResult = { readonly commit: string } & (
+  | { readonly type: "solutions"; readonly variables: readonly string[]; readonly solutions: AsyncIterable<Solution> }
+  | { readonly type: "boolean"; readonly value: boolean }
+  | { readonly type: "triples"; readonly triples: AsyncIterable<Triple> }
+);
+
+type QuadPattern = [
+  subject?: RDF.Term | null,
+  predicate?: RDF.Term | null,
+  object?: RDF.Term | null,
+  graph?: RDF.Term | null,
+];
+
+/** The triples of one graph at one commit, as the default graph. */
+export interface GraphSource extends RDF.Source {
+  readonly commit: string;
+  match(...pattern: QuadPattern): RDF.Stream & AsyncIterable<RDF.Quad>;
+  /** Query engines such as Comunica plan their joins by it. */
+  countQuads(...pattern: QuadPattern): Promise<number>;
+}
+
+/** A repository's RDF graphs. Its streams read nothing, and raise no error, until iteration starts. */
+export interface Rdf {
+  /** The graphs of a version, sorted by name. */
+  list(options?: ReadOptions): Promise<string[]>;
+  /** Makes a graph equal to `source`, as one commit that stores only what changed. It creates the graph if need be. */
+  import(graph: string, source: TripleSource, options?: GraphImportOptions): Promise<GraphWriteResult>;
+  /** Adds and removes triples as one commit. With triples to add, it creates the graph if need be. */
+  change(graph: string, changes: Changeset, options?: GraphImportOptions): Promise<GraphWriteResult>;
+  drop(graph: string, options?: BranchWriteOptions): Promise<CommitResult>;
+  /** Writes a file of this machine, which appears whole or not at all. A name that ends in `.gz` is gzipped. */
+  export(graph: string, path: string, options?: GraphExportOptions): Promise<GraphExportResult>;
+
+  /** The triples that match at one version. */
+  match(graph: string, options?: MatchOptions): AsyncIterable<Triple>;
+  /** How many triples match, up to `limit`. */
+  count(graph: string, options?: MatchOptions): Promise<number>;
+  /** The matches that only one of two versions holds. */
+  diff(graph: string, options?: TripleDiffOptions): AsyncIterable<TripleChange>;
+  /** Each triple that matches in any of the versions, once, with those that hold it. */
+  versions(graph: string, options: TripleVersionOptions): AsyncIterable<VersionedTriple>;
+  /** Each triple that has ever matched on a branch's own line of commits, once, with the intervals in which it held. */
+  history(graph: string, options?: TripleHistoryOptions): AsyncIterable<TripleHistory>;
+  /** For other RDF/JS libraries. It stays at the commit that `at` names now. */
+  source(graph: string, options?: ReadOptions): Promise<GraphSource>;
+
+  /** Runs a SPARQL 1.1 query, in which `GRAPH <version:REV>` is the default graph at a revision. */
+  query(sparql: string, options?: SparqlQueryOptions): Promise<SparqlResult>;
+  /** Runs a SPARQL 1.1 update as one commit. */
+  update(sparql: string, options?: SparqlUpdateOptions): Promise<GraphWriteResult>;
+}

@@ -1,0 +1,85 @@
+/** The public types of `clone`, `fetch`, `pull` and `push`. */
+
+import type { MergeOptions, MergeResult, OrderOptions } from "./merge.js";
+import type { Cancellable, ConnectOptions, DiffStat, OpenOptions, Ref } from "./repository.js";
+import type { S3Options } from "./s3.js";
+import type { Sample } from "./transfer.js";
+
+export interface TransferProgress {
+  readonly commits: number;
+  readonly totalCommits: number;
+  readonly bytes: number;
+}
+
+/** How to reach a remote. `token`, `tls` and `insecure` are for a server. None of it is stored. */
+export interface ReachOptions extends Cancellable, ConnectOptions {
+  s3?: S3Options | undefined;
+  onProgress?: ((progress: TransferProgress) => void) | undefined;
+}
+
+export interface CloneOptions extends ReachOptions {
+  /** The name that the source gets as a remote. `origin` unless set. */
+  remote?: string | undefined;
+  /** Takes only these rows of one table, and no history. The source must be a server or a folder. */
+  sample?: Sample | undefined;
+  /** For the new repository, whose layout need not be the source's. */
+  open?: OpenOptions | undefined;
+}
+
+export interface FetchOptions extends ReachOptions {
+  /** A remote's name, or a URL. `origin` unless set. */
+  remote?: string | undefined;
+}
+
+export interface TransferResult {
+  readonly url: string;
+  /** How many commits were new at the other end, and the bytes that carried them, before any compression. */
+  readonly commits: number;
+  readonly bytes: number;
+}
+
+export interface FetchResult extends TransferResult {
+  /** The remote's. Their commits are all here now. */
+  readonly branches: readonly Ref[];
+  /** The tags that were left out, since their names mean something else here. */
+  readonly skippedTags: readonly string[];
+}
+
+export interface PullOptions extends FetchOptions, Omit<MergeOptions, "into"> {
+  /** The branch at both ends. It is created here if need be. `main` unless set. */
+  branch?: string | undefined;
+}
+
+export interface PullResult extends FetchResult {
+  readonly merge: MergeResult;
+}
+
+/** `OrderOptions` and `prefer` are for the merge of a sample's statements. */
+export interface PushOptions extends FetchOptions, OrderOptions, Pick<MergeOptions, "prefer"> {
+  /** The branches and tags to send, under the same names. `main` unless this or `all` is set. */
+  refs?: readonly string[] | undefined;
+  /** Every branch and tag. */
+  all?: boolean | undefined;
+  /** Deletes `refs` at the remote instead. */
+  delete?: boolean | undefined;
+  /** Promises that nobody else pushes to this object store meanwhile, so that it need not honour conditional writes. */
+  singleWriter?: boolean | undefined;
+  /** For a sample: what starts the name of the remote's branch on which the statements first run. `sample/` unless set. */
+  via?: string | undefined;
+}
+
+export interface PushedRef {
+  readonly name: string;
+  /** Commit ids, or null where the ref does not exist. */
+  readonly from: string | null;
+  readonly to: string | null;
+}
+
+export interface PushResult extends TransferResult {
+  /** Those that moved. */
+  readonly refs: readonly PushedRef[];
+  /** From a sample that had commits to push. With conflicts, the remote's branch has not moved. */
+  readonly merge?: MergeResult;
+  /** What that merge did to the remote's tables. */
+  readonly changes?: readonly DiffStat[];
+}

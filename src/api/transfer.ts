@@ -1,0 +1,80 @@
+/** The public types of what a repository does for `clone`, `fetch`, `pull` and `push`. It never calls a remote itself. */
+import type { Cancellable, Params, Ref } from "./repository.js";
+
+/** Which rows of one table a sample holds. Give `where`, `fraction` or both. */
+export interface Sample {
+  table: string;
+  where?: string | undefined;
+  params?: Params | undefined;
+  /** Above 0, up to 1: the share of the keys that is drawn. */
+  fraction?: number | undefined;
+  /** Another one draws other keys. 0 unless set. */
+  seed?: number | undefined;
+  /** The remote's branch. `main` unless set. */
+  branch?: string | undefined;
+}
+
+export interface RemoteSettings {
+  /** HOST:PORT, `grpcs://HOST:PORT` for TLS, `s3://BUCKET/PREFIX`, or a folder's path. */
+  readonly url: string;
+  /** Set by `clone`, in a repository that holds only a sample. */
+  readonly sample?: Sample | undefined;
+}
+
+export interface Remote extends RemoteSettings {
+  readonly name: string;
+  /** Its branches when they were last seen. Each is a revision here, as `NAME/BRANCH`. */
+  readonly branches: readonly Ref[];
+}
+
+export interface RefUpdate {
+  /** A `remote` ref is named `REMOTE/BRANCH`, and moves anywhere. */
+  readonly kind: "branch" | "tag" | "remote";
+  readonly name: string;
+  /** A commit id, or null to delete the ref if it is there. */
+  readonly commit: string | null;
+  /** Lets a branch move other than forward, and a tag move at all. */
+  readonly force?: boolean | undefined;
+}
+
+/** The commits `from` and their ancestors, less those of `except` and theirs. All are whole ids. */
+export interface CommitRange extends Cancellable {
+  /** Unless set: every ref, and what unfinished transfers have brought. */
+  from?: readonly string[] | undefined;
+  /** Those that the repository lacks are ignored. */
+  except?: readonly string[] | undefined;
+}
+
+/** The next bytes of a stream of commits. */
+export interface CommitChunk {
+  readonly bytes: Uint8Array;
+  /** How many commits the stream has completed with these bytes, and how many it has in all. */
+  readonly commits: number;
+  readonly totalCommits: number;
+}
+
+export interface ReceiveOptions extends Cancellable {
+  /** Judged before the first byte is read, and made one by one after the last. */
+  updates?: readonly RefUpdate[] | undefined;
+}
+
+export interface Transfers {
+  /** Sorted by name. On a server, this and the next two need the right `admin` on `*`. */
+  remotes(options?: Cancellable): Promise<Remote[]>;
+  /** Adds a remote, or changes it. */
+  setRemote(name: string, settings: RemoteSettings, options?: Cancellable): Promise<void>;
+  /** Forgets it, with its branches. */
+  deleteRemote(name: string, options?: Cancellable): Promise<void>;
+
+  /** Those of the ids that the repository has, each with all its ancestors. */
+  heldCommits(ids: readonly string[], options?: Cancellable): Promise<string[]>;
+  /** Their ids. No commit comes after its parent. */
+  listCommits(range: CommitRange & { limit?: number | undefined }): Promise<string[]>;
+  /** The commits with their changes, in a form that every layout reads. Parents come first. */
+  sendCommits(range: CommitRange): AsyncIterable<CommitChunk>;
+  /**
+   * Stores the commits of such a stream, each once its rows have proved to give its id, and then moves refs. If it is
+   * cut off, the commits that came whole stay, and no ref has moved. `commits` counts those that were new.
+   */
+  receiveCommits(stream: AsyncIterable<Uint8Array>, options?: ReceiveOptions): Promise<{ commits: number }>;
+}

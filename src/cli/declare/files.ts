@@ -1,0 +1,74 @@
+/** Declares the commands that read and write files. */
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { FILE_FORMATS, MIN_FILE_BYTES } from "../../formats/file-options.js";
+import {
+  parseColumnType,
+  parseDelimiter,
+  parseLine,
+  parseNames,
+  parseRename,
+  parseSize,
+  parseYear,
+  repeated,
+} from "../flags/flag-values.js";
+import { addFilterFlags, addReadFlags, addWriteFlags } from "../flags/flags.js";
+import { declare } from "./declare.js";
+
+function fileFormat(description: string): Option {
+  return new Option("--file-format <format>", description).choices(FILE_FORMATS);
+}
+
+function parseFileSize(text: string): number {
+  const bytes = parseSize(text);
+  if (bytes < MIN_FILE_BYTES)
+    throw new InvalidArgumentError(`Give ${MIN_FILE_BYTES >> 10}KiB or more, such as 128MiB.`);
+  return bytes;
+}
+
+export function declareFiles(program: Command): void {
+  const importing = declare(
+    program,
+    "import <table> <file>",
+    "commit a CSV, TSV, JSON, Parquet, Arrow or xlsx file as a table; the file - is standard input",
+    () => import("../commands/import.js"),
+  )
+    .option("--key <a,b>", "the key columns of a new table", parseNames)
+    .addOption(
+      new Option("--mode <mode>", "make the table equal the file, add and overwrite rows, or only add rows")
+        .choices(["replace", "upsert", "insert"])
+        .default("replace"),
+    )
+    .option("--text", "make every new column text")
+    .option("--type <column=type>", "a column's type, instead of the inferred one (repeatable)", parseColumnType)
+    .option("--evolve", "add the columns that only the file has, and drop those that it lacks")
+    .option("--rename <old=new>", "rename a column first, which keeps its history (repeatable)", parseRename)
+    .option("--ignore <a,b>", "the file's columns to leave out", parseNames);
+  addWriteFlags(importing)
+    .optionsGroup("What is otherwise found from the file:")
+    .addOption(fileFormat("the file's format"))
+    .option("--encoding <name>", "the encoding of a file without a byte order mark, such as windows-1251")
+    .option("--delimiter <character>", 'what separates cells, or "tab"', parseDelimiter)
+    .option("--no-quotes", "read quotes as ordinary characters")
+    .option("--header-line <n>", "the line that names the columns", parseLine)
+    .option("--sheet <name>", "the sheet of a workbook")
+    .addOption(new Option("--decimal-separator <mark>", "what stands before a fraction").choices([".", ","]))
+    .addOption(new Option("--date-order <order>", "how to read 03/04/2025").choices(["dmy", "mdy", "ymd"]))
+    .option("--first-year <year>", "the earliest year that two digits may mean", parseYear)
+    .option("--null <text>", "a cell that stands for NULL, such as NA (repeatable)", repeated)
+    .option("--spreadsheet-safe", "undo what export --spreadsheet-safe did");
+
+  const exporting = declare(
+    program,
+    "export <table> <target>",
+    "write a table, or its diff, as a file, or as Parquet files in DIR/ or s3://BUCKET/PREFIX; - is standard output",
+    () => import("../commands/export.js"),
+  )
+    .addOption(new Option("--from <rev>", "write the diff from this revision to --at").conflicts(["columns", "where"]))
+    .addOption(fileFormat("the file's format (default: by its name)"))
+    .option("--columns <a,b>", "the columns to write", parseNames)
+    .option("--partition-by <a,b>", "write Parquet files in folders named column=value, as Hive does", parseNames)
+    .option("--file-size <size>", "write Parquet files of about this size (default: 256MiB)", parseFileSize)
+    .option("--delimiter <character>", 'what separates cells in CSV, or "tab"', parseDelimiter)
+    .option("--spreadsheet-safe", "in CSV, put a ' before text that a spreadsheet would run as a formula");
+  addFilterFlags(addReadFlags(exporting));
+}

@@ -1,0 +1,60 @@
+/** Declares the commands that read tables. */
+import { type Command, Option } from "commander";
+import { parsePart, parseThreshold, repeated } from "../flags/flag-values.js";
+import {
+  addFilterFlags,
+  addParameterFlag,
+  addQueryFlags,
+  addReadFlags,
+  addVersionFlags,
+  addWriteFlags,
+} from "../flags/flags.js";
+import { declare } from "./declare.js";
+
+export function declareReads(program: Command): void {
+  addReadFlags(
+    declare(program, "tables [table]", "list the tables, or one's columns", () => import("../commands/tables.js")),
+  );
+
+  const scanning = declare(program, "scan <table>", "print a table's rows", () => import("../commands/scan.js"));
+  addQueryFlags(addVersionFlags(scanning))
+    .option("--in <any|all|n>", "how many of several versions must hold a row (default: any)", parseThreshold)
+    .addOption(new Option("--except <rev>", "leave out the rows that this revision holds").conflicts(["heads", "in"]))
+    .addOption(new Option("--by <match>", "what --except compares (default: row)").choices(["row", "key"]))
+    .option("--part <i/n>", "print only the ith of n parts, for parallel readers; --at must be a commit id", parsePart)
+    .option("--ordered", "print in key order, as any of the bounds below does")
+    .addOption(new Option("--gt <key>", "keys above this; repeat a bound for each key column").argParser(repeated))
+    .addOption(new Option("--gte <key>", "keys from this on").argParser(repeated).conflicts("gt"))
+    .addOption(new Option("--lt <key>", "keys below this").argParser(repeated))
+    .addOption(new Option("--lte <key>", "keys up to this").argParser(repeated).conflicts("lt"));
+
+  addReadFlags(declare(program, "get <table> <key...>", "print one row", () => import("../commands/get.js")));
+
+  addQueryFlags(
+    declare(
+      program,
+      "join <table> <left> <right>",
+      "print both rows of each key that two revisions hold; --where tests the left",
+      () => import("../commands/join.js"),
+    ),
+  );
+
+  const aggregating = declare(
+    program,
+    "aggregate <table> [[name=]expr...]",
+    "print count, sum, min, max or avg of expressions (default: count(*))",
+    () => import("../commands/aggregate.js"),
+  );
+  addFilterFlags(addVersionFlags(aggregating));
+
+  const sql = declare(
+    program,
+    "sql <statements>",
+    "run SQL that reads any revisions, or writes as one commit; - is standard input",
+    () => import("../commands/sql.js"),
+  );
+  addWriteFlags(addParameterFlag(addReadFlags(sql))).option(
+    "--allow-empty",
+    "commit though no row changes, which keeps the statements for merge --statements",
+  );
+}

@@ -1,0 +1,67 @@
+/** Declares the commands that reach another repository. */
+import { type Command, Option } from "commander";
+import { parseCount, parseShare } from "../flags/flag-values.js";
+import { addFilterFlags, addLayoutFlag, addMergeFlags, addOrderFlags, addRemoteFlags } from "../flags/flags.js";
+import { declare } from "./declare.js";
+
+const REMOTES = "\nA remote is a name, HOST:PORT, grpcs://HOST:PORT, s3://BUCKET/PREFIX or a folder.";
+
+export function declareRemotes(program: Command): void {
+  const reaching = (usage: string, description: string, load: Parameters<typeof declare>[3]): Command =>
+    addRemoteFlags(declare(program, usage, description, load)).addHelpText("after", REMOTES);
+
+  const cloning = reaching(
+    "clone <source> <dir>",
+    "copy a remote into a new repository, or resume that",
+    () => import("../commands/clone.js"),
+  );
+  addLayoutFlag(cloning).option("--remote <name>", "the source's name as a remote (default: origin)");
+  cloning.optionsGroup("To take only a sample, without history:").option("--table <table>", "the table");
+  addFilterFlags(cloning)
+    .option("--fraction <share>", "the share of its keys to draw, such as 0.05 or 5%", parseShare)
+    .option("--seed <n>", "draws other keys (default: 0)", parseCount)
+    .option("--branch <branch>", "the source's branch (default: main)");
+
+  reaching(
+    "fetch [remote]",
+    "bring a remote's commits, without merging (default: origin)",
+    () => import("../commands/fetch.js"),
+  );
+
+  addMergeFlags(
+    reaching(
+      "pull [remote] [branch]",
+      "fetch, and merge a remote's branch into the local one",
+      () => import("../commands/pull.js"),
+    ),
+  );
+
+  const pushing = reaching(
+    "push [remote] [name...]",
+    "send branches or tags (default: origin main)",
+    () => import("../commands/push.js"),
+  )
+    .option("--branch <branch>", "a branch to send; the same as giving its name")
+    .addOption(new Option("--all", "send every branch and tag").conflicts(["branch", "delete"]))
+    .option("-d, --delete", "delete them at the remote")
+    .option(
+      "--single-writer",
+      "promise that nobody else pushes to this object store, which then needs no conditional writes",
+    )
+    .optionsGroup("From a sample:")
+    .option("-i, --interactive", "ask which statement goes first")
+    .addOption(
+      new Option("--prefer <side>", "run this side's statements last; ours is the remote").choices(["ours", "theirs"]),
+    )
+    .option("--via <prefix>", "the prefix of the remote's branch on which the statements run first (default: sample/)");
+  addOrderFlags(pushing);
+
+  declare(
+    program,
+    "remote [name] [url]",
+    "list the remotes or one's branches, or add, change or delete one",
+    () => import("../commands/remote.js"),
+  )
+    .option("-d, --delete", "forget the remote")
+    .addHelpText("after", REMOTES);
+}

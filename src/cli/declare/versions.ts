@@ -1,0 +1,72 @@
+/** Declares the commands on branches and history. */
+
+import { type Command, Option } from "commander";
+import { addColourFlag, addLockFlags, addMergeFlags, addMergingFlags, limitFlag } from "../flags/flags.js";
+import { declare } from "./declare.js";
+
+export function declareVersions(program: Command): void {
+  const branching = declare(
+    program,
+    "branch [name]",
+    "create, delete, rename, restore or list branches",
+    () => import("../commands/branch.js"),
+  )
+    .option("--from <rev>", "where the branch starts (default: main)")
+    .addOption(new Option("-d, --delete", "delete the branch").conflicts("from"))
+    .addOption(new Option("--rename <new-name>", "give the branch another name").conflicts(["from", "delete"]))
+    .addOption(
+      new Option("--restore", "undo the branch's last deletion or reset").conflicts(["from", "delete", "rename"]),
+    );
+  addLockFlags(branching);
+
+  const tagging = declare(
+    program,
+    "tag [name] [rev]",
+    "create, delete or list tags",
+    () => import("../commands/tag.js"),
+  );
+  addLockFlags(tagging.option("-d, --delete", "delete the tag"));
+
+  const logging = declare(program, "log [rev]", "list commits, newest first", () => import("../commands/log.js"))
+    .addOption(limitFlag("stop after this many commits"))
+    .option("--graph", "draw the history, unless --format is csv or jsonl")
+    .addOption(new Option("--committer", "also print whom a server authenticated for each commit").conflicts("graph"))
+    .addOption(new Option("--statements", "also print the SQL statements that made each commit").conflicts("graph"));
+  addColourFlag(logging);
+
+  const diffing = declare(
+    program,
+    "diff <from> <to> [table]",
+    "print what differs",
+    () => import("../commands/diff.js"),
+  )
+    .option("--stat", "print only the counts of rows for each table")
+    .addOption(new Option("--schema", "print only the tables and columns that differ").conflicts("stat"));
+  addColourFlag(diffing.addOption(limitFlag("stop after this many rows of each table").conflicts(["stat", "schema"])));
+
+  addMergeFlags(declare(program, "merge <source>", "merge a revision", () => import("../commands/merge.js")));
+
+  for (const [usage, description, name] of [
+    ["cherry-pick <commit>", "commit the changes that one commit made", "cherryPick"],
+    ["revert <commit>", "commit the undoing of one commit's changes", "revert"],
+  ] as const) {
+    const picking = declare(program, usage, description, async () => (await import("../commands/pick.js"))[name]);
+    const parent = new Option("--parent <n>", "for a merge commit, the parent against which its changes are taken");
+    addMergingFlags(picking).addOption(parent.choices(["1", "2"]));
+  }
+
+  const resetting = declare(
+    program,
+    "reset <rev>",
+    "move a branch to a revision",
+    () => import("../commands/reset.js"),
+  ).option("--branch <branch>", "the branch to move (default: main)");
+  addLockFlags(resetting);
+
+  declare(
+    program,
+    "reflog [name]",
+    "list how branches and tags have moved, other than by a commit",
+    () => import("../commands/reflog.js"),
+  ).addOption(limitFlag("stop after this many moves"));
+}

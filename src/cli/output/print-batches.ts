@@ -1,0 +1,24 @@
+import type { RecordBatch } from "apache-arrow";
+import { batchToRows } from "../../schema/arrow-rows.js";
+import type { Row } from "../../schema/types.js";
+import type { Format } from "../flags/flags.js";
+import { print } from "./print.js";
+
+/** Takes the header from the rows, so that the two agree though branches move. Without rows it asks `columnsIfEmpty`. */
+export async function printBatches(
+  format: Format | undefined,
+  batches: AsyncIterable<RecordBatch>,
+  columnsIfEmpty: () => Promise<readonly string[]>,
+): Promise<void> {
+  const iterator = batches[Symbol.asyncIterator]();
+  try {
+    const first = await iterator.next();
+    async function* rows(): AsyncGenerator<Row> {
+      for (let next = first; !next.done; next = await iterator.next()) yield* batchToRows(next.value);
+    }
+    const columns = first.done ? await columnsIfEmpty() : first.value.schema.fields.map((field) => field.name);
+    await print(format, { columns, items: rows() });
+  } finally {
+    await iterator.return?.();
+  }
+}

@@ -1,0 +1,99 @@
+/** Streams results to standard output. */
+
+import { CoppiceError } from "../../errors.js";
+import { toCsvRow } from "../../formats/csv-text.js";
+import { type Fields, jsonObjectWriter } from "../../formats/json-text.js";
+import type { Format } from "../flags/flags.js";
+import { escapeControls } from "./terminal.js";
+import { type LineFormat, TextTable } from "./text-table.js";
+
+const FLUSH_CHARACTERS = 1 << 16;
+
+export interface Listing<Item> {
+  readonly columns: readonly (keyof Item & string)[];
+  readonly items: AsyncIterable<Item> | Iterable<Item>;
+  /** Makes an item easier to read in a table. The formats for programs always get all of it. */
+  readonly abridge?: (item: Item) => Fields;
+  /** Whether to write out what there is after this item, since the next may be long in coming. */
+  readonly isUrgent?: (item: Item) => boolean;
+}
+
+export function chooseFormat(chosen: Format | undefined): Format {
+  return chosen ?? (process.stdout.isTTY ? "table" : "csv");
+}
+
+/** Reads `items` no faster than the output is taken, and stops without an error once nobody is reading it. */
+export async function print<Item extends object>(chosen: Format | undefined, listing: Listing<Item>): Promise<void> {
+  const format = chooseFormat(chosen);
+  const lines = lineFormat(format, listing.columns);
+  const abridge = format === "table" ? listing.abridge : undefined;
+  await stream(
+    listing.items,
+    (item) => lines.add(abridge ? abridge(item) : (item as Fields)),
+    () => lines.finish(),
+    listing.isUrgent,
+  );
+}
+
+/** As `print`, for text that is ready to show. */
+export function printLines(lines: AsyncIterable<string>, isUrgent?: (line: string) => boolean): Promise<void> {
+  return stream(
+    lines,
+    (line) => line,
+    () => "",
+    isUrgent,
+  );
+}
+
+/** For the text of a file. A terminal gets escapes in place of its control characters, but for tabs and line ends. */
+export function printText(pieces: AsyncIterable<string> | Iterable<string>): Promise<void> {
+  const shown = (text: string): string => (process.stdout.isTTY ? text.replace(/[^\t\n]+/g, escapeControls) : text);
+  return stream(pieces, shown, () => "", undefined);
+}
+
+async function stream<Item>(
+  items: Listing<Item>["items"],
+  textOf: (item: Item) => string,
+  finish: () => string,
+  isUrgent: Listing<Item>["isUrgent"],
+): Promise<void> {
+  let pending = "";
+  for await (const item of items) {
+    pending += textOf(item);
+    if (pending.length < FLUSH_CHARACTERS && !isUrgent?.(item)) continue;
+    if (!(await write(pending))) return;
+    pending = "";
+  }
+  await write(pending + finish());
+}
+
+function lineFormat(format: Format, columns: readonly string[]): LineFormat {
+  if (format === "table") return new TextTable(columns);
+  if (format === "csv") return csvFormat(columns);
+  const toObject = jsonObjectWriter(columns);
+  return { add: (fields) => `${escapeControls(toObject(fields))}\n`, finish: () => "" };
+}
+
+function csvFormat(columns: readonly string[]): LineFormat {
+  // CSV has no escapes, so it can be exact only where no terminal shows it.
+  const line = process.stdout.isTTY ? (row: string) => `${escapeControls(row)}\n` : (row: string) => `${row}\n`;
+  let header = line(toCsvRow(columns));
+  return {
+    add(fields) {
+      const text = header + line(toCsvRow(columns.map((name) => fields[name] ?? null)));
+      header = "";
+      return text;
+    },
+    finish: () => header,
+  };
+}
+
+/** Resolves to false when the reader has gone, as `head` does. */
+export function write(text: string | Uint8Array): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (cause?: NodeJS.ErrnoException | null) => {
+      if (!cause || cause.code === "EPIPE" || cause.code === "ECONNRESET") resolve(!cause);
+      else reject(new CoppiceError("IO_ERROR", `cannot write to standard output: ${cause.message}`, { cause }));
+    });
+  });
+}

@@ -1,0 +1,93 @@
+/** What `merge`, `cherry-pick` and `revert` share: resolutions, and the prompt. */
+
+import type { Conflict, MergeOperation, MergeOptions, MergeResult, PickOptions } from "../../api/merge.js";
+import type { Repository } from "../../api/repository.js";
+import { CoppiceError } from "../../errors.js";
+import type { ReadResolution } from "../../formats/resolution-file.js";
+import { commitOptions } from "../flags/commit-options.js";
+import { UsageError } from "../flags/exit-status.js";
+import type { WriteFlags } from "../flags/flags.js";
+import { reportMerge } from "../output/merge-report.js";
+import { tell } from "../output/terminal.js";
+import { withRepository } from "./location.js";
+
+export interface MergingFlags extends WriteFlags, Pick<MergeOptions, "into" | "prefer" | "by" | "dryRun"> {
+  resolve?: string[];
+  interactive?: boolean;
+}
+
+export interface MergeFlags extends MergingFlags, Pick<MergeOptions, "squash" | "statements" | "maxStates"> {
+  ff: boolean;
+  ffOnly?: boolean;
+}
+
+export function mergeOptions({ ff, ffOnly, squash, statements, maxStates }: MergeFlags): MergeOptions {
+  if (maxStates !== undefined && !statements) throw new UsageError("--max-states needs --statements");
+  return { fastForward: ffOnly ? "only" : ff ? "allow" : "never", squash, statements, maxStates };
+}
+
+type Options = Omit<PickOptions, "parent"> & Pick<MergeOptions, "chooseOrder">;
+type Attempt = (repository: Repository, options: Options) => Promise<MergeResult>;
+
+export async function runMerging(
+  flags: MergingFlags & Pick<MergeOptions, "statements">,
+  operation: MergeOperation,
+  source: string,
+  attempt: Attempt,
+): Promise<void> {
+  const { into = flags.branch ?? "main", prefer, by, dryRun, resolve: paths = [] } = flags;
+  if (flags.interactive && paths.includes("-"))
+    throw new UsageError("--interactive needs standard input; give --resolve a file");
+  let read: ReadResolution[] = [];
+  for (const path of paths)
+    read = read.concat(await (await import("../../formats/resolution-file.js")).readResolutions(path));
+
+  await withRepository(flags, async (repository) => {
+    const resolutions = read.map(({ resolution }) => resolution);
+    const options = { ...commitOptions(flags), into, prefer, by, dryRun, resolutions };
+    const run = (more?: Options): Promise<MergeResult> => attempt(repository, { ...options, ...more });
+    const result = await (flags.interactive ? runWithPrompt(run, options, flags.statements) : run()).catch(
+      (error: unknown) => {
+        const place = error instanceof CoppiceError && read[error.row ?? -1]?.place;
+        throw place ? new CoppiceError(error.code, `${place}: ${error.message}`, { cause: error }) : error;
+      },
+    );
+    await reportMerge(flags, result, operation, source, into);
+  });
+}
+
+/** An answer that is refused is asked for again, and the others are kept. */
+async function runWithPrompt(
+  run: (more: Options) => Promise<MergeResult>,
+  options: Options,
+  asksOrder = false,
+): Promise<MergeResult> {
+  const [{ Answers }, { ConflictPrompt }, { orderPrompt }] = await Promise.all([
+    import("../prompts/answers.js"),
+    import("../prompts/conflict-prompt.js"),
+    import("../prompts/order-prompt.js"),
+  ]);
+  const answers = new Answers();
+  const [prompt, ordering] = [new ConflictPrompt(answers), asksOrder && { chooseOrder: orderPrompt(answers) }];
+  try {
+    while (true) {
+      const answered: Conflict[] = [];
+      const chooseResolution: Options["chooseResolution"] = async (conflict) => {
+        const choice = (await prompt.answer(conflict)) ?? (conflict.kind === "schema" ? options.prefer : undefined);
+        if (choice) answered.push(conflict);
+        return choice;
+      };
+      try {
+        return await run({ chooseResolution, ...ordering });
+      } catch (error) {
+        const refused =
+          error instanceof CoppiceError && answered[(error.row ?? -1) - (options.resolutions?.length ?? 0)];
+        if (!refused) throw error;
+        tell(`error: ${error.message}`);
+        prompt.forget(refused);
+      }
+    }
+  } finally {
+    answers.close();
+  }
+}

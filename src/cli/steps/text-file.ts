@@ -1,0 +1,16 @@
+import { convertToUtf8, textOf } from "../../files/decode.js";
+import { InputFile } from "../../files/input-file.js";
+import { tell } from "../output/terminal.js";
+
+/** `-` is standard input. Without an encoding, it is guessed. */
+export async function readTextFile(path: string, encoding?: string): Promise<string> {
+  const input = await InputFile.open(path);
+  try {
+    let all = "";
+    for (const note of await convertToUtf8(input, encoding)) tell(`note: ${note}`);
+    for await (const text of textOf(input)) all += text;
+    return all;
+  } finally {
+    await input.close();
+  }
+}

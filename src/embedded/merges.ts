@@ -1,0 +1,71 @@
+/** Finds the commits and takes the locks for the merges of one caller. */
+
+import type { Conflict, ConflictOptions } from "../api/merge.js";
+import type * as api from "../api/repository.js";
+import { limited } from "../base/paging.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
+import type { MergeCall, MergeOutcome } from "../calls/merging.js";
+import { checkOptions } from "../calls/options.js";
+import { checkOrder, checkResolutions } from "../calls/resolutions.js";
+import { checkText } from "../calls/rules.js";
+import type { Check } from "../engine/pace.js";
+import { listConflicts, sidesToList } from "../merge/conflicts.js";
+import { mergeInto, signatureOf } from "../merge/merge.js";
+import type { Workshop } from "../merge/sides.js";
+import type { Checkouts } from "../repo/checkouts.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
+import type { Core } from "../repo/core.js";
+import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
+
+export class EmbeddedMerges {
+  constructor(
+    private readonly core: Core,
+    private readonly refs: GuardedRefs,
+    private readonly checkouts: Checkouts,
+    private readonly user: string | undefined,
+    private readonly checker: (options: api.Cancellable) => Check,
+  ) {}
+
+  readonly attempt = async (call: MergeCall): Promise<MergeOutcome> => {
+    const { into = DEFAULT_BRANCH } = call;
+    const shop = this.#workshop(call);
+    if (call.operation !== "merge" || call.squash)
+      this.core.remotes.refuseInSample(`a ${call.squash ? "squash" : call.operation}`);
+    return this.checkouts.holding(call.source, shop.check, async (source) => {
+      const signature = signatureOf(call, source, this.user);
+      const branch = await this.refs.hold(call.operation === "merge" ? "merge" : "commit", into, call);
+      try {
+        return await mergeInto(shop, { call, branch, source, signature });
+      } finally {
+        branch.unlock();
+      }
+    });
+  };
+
+  async *conflicts(source: api.Revision, given: ConflictOptions = {}): AsyncGenerator<Conflict> {
+    checkOptions("conflicts", given);
+    checkText("the source of a merge", source);
+    const options = { ...given, resolutions: checkResolutions(given.resolutions), order: checkOrder(given) };
+    const shop = this.#workshop(options);
+    const resolved = await Promise.all([options.into, source].map((name) => this.checkouts.resolve(name, shop.check)));
+    const versions = resolved.map(({ version }) => version);
+    const found = this.core.commits.retention.holdingOver(versions, this.#listConflicts(shop, resolved, options));
+    yield* limited(found, options.limit);
+  }
+
+  async *#listConflicts(
+    shop: Workshop,
+    [ours, theirs]: readonly StoredCommit[],
+    options: ConflictOptions,
+  ): AsyncGenerator<Conflict> {
+    shop.check();
+    const sides = await this.core.unlocked(sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options));
+    if (sides) yield* listConflicts(shop, sides, options);
+  }
+
+  #workshop({ signal }: api.Cancellable): Workshop {
+    const mergeStatements: Workshop["mergeStatements"] = async (request) =>
+      (await this.core.sqlEngine()).mergeStatements(request, { signal, closing: this.core.ending });
+    return { store: this.core.store, commits: this.core.commits, check: this.checker({ signal }), mergeStatements };
+  }
+}

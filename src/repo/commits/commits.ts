@@ -1,0 +1,289 @@
+import { LRUCache } from "lru-cache";
+import type { Draft } from "../../engine/draft.js";
+import { pacer } from "../../engine/pace.js";
+import type { CatalogEntries, Store, Version } from "../../engine/store.js";
+import { CoppiceError } from "../../errors.js";
+import { Table } from "../../schema/table.js";
+import type { TableSchema } from "../../schema/types.js";
+import { sha256 } from "./codec.js";
+import { Lineage, lineageEntry } from "./lineage.js";
+import { Retention, removedCommit } from "./retention.js";
+import { Snapshot } from "./snapshot.js";
+import {
+  type CommitBytes,
+  type CommitContent,
+  decodeCommit,
+  encodeCommit,
+  encodeContent,
+  type StoredCommit,
+} from "./stored-commit.js";
+import { decodeSchema } from "./stored-schema.js";
+import { TableSet } from "./table-set.js";
+
+const COMMIT_KEY = "c";
+const SCHEMA_KEY = "s";
+/** Its value is the first version after the last erasure. */
+const ERASED_BEFORE_KEY = "x";
+const NO_TABLES = new TableSet([]);
+
+/** The same in every repository, so that any two have a common ancestor. */
+const ROOT_CONTENT: CommitContent = {
+  parents: [],
+  schema: NO_TABLES.hash,
+  author: "coppice",
+  dateMs: 0,
+  message: "Create the repository",
+};
+
+export function rootCommit(): { id: string; entries: CatalogEntries } {
+  const bytes = encodeContent(ROOT_CONTENT, []);
+  const id = sha256(bytes.content);
+  const commit = { ...ROOT_CONTENT, id, version: 0, generation: 0, ranStatements: false };
+  return {
+    id,
+    entries: [[COMMIT_KEY + id, encodeCommit(bytes, commit)], lineageEntry({ ...commit, changesSchema: false }, [])],
+  };
+}
+
+export interface SecondParent {
+  readonly commit: StoredCommit;
+  /** Whether the merge holds just what the rules make of its parents, whichever of them is "ours". */
+  readonly isPlain: boolean;
+}
+
+export interface NewCommit {
+  readonly parent: Snapshot;
+  readonly merged: SecondParent | undefined;
+  readonly tables: TableSet;
+  readonly draft: Draft;
+  readonly bytes: CommitBytes;
+  /** What the bytes say. */
+  readonly content: CommitContent & Pick<StoredCommit, "ranStatements">;
+}
+
+/** Reads and stores commits, with caches whose size does not grow with the history. */
+export class Commits {
+  readonly retention = new Retention();
+  readonly lineage: Lineage;
+  readonly #store: Store;
+  /** By id, the commits that are being stored. Never rejects. */
+  readonly #arriving = new Map<string, Promise<unknown>>();
+  /** The removal of commits that is under way, or the last. Never rejects. */
+  #removal: Promise<unknown> | undefined;
+  #hasRemovedAny = false;
+  readonly #pace = pacer(() => {});
+  readonly #commits = new LRUCache<string, StoredCommit>({
+    max: 4096,
+    maxSize: 16 << 20,
+    sizeCalculation: (commit) => 256 + commit.message.length + commit.author.length,
+  });
+  readonly #schemas = new LRUCache<string, TableSet>({ max: 64 });
+  readonly #snapshots = new LRUCache<string, Snapshot>({ max: 256 });
+
+  constructor(store: Store) {
+    this.#store = store;
+    this.lineage = new Lineage(store, (version) => this.retention.checkIsKept(version));
+  }
+
+  async find(id: string): Promise<StoredCommit | undefined> {
+    const commit = this.#commits.get(id) ?? (await this.#read(id));
+    return commit && this.retention.isRemoved(commit.version) ? undefined : commit;
+  }
+
+  /** For an id that a ref or another commit names. */
+  async get(id: string): Promise<StoredCommit> {
+    const commit = this.#commits.get(id) ?? (await this.#read(id));
+    if (commit ? this.retention.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
+    return commit ?? missing(`commit ${id}`);
+  }
+
+  /** As it is stored. With its statements it is large and seldom wanted, so no cache holds it. */
+  async entryOf(id: string): Promise<CatalogEntries[number]> {
+    const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
+    if (!bytes) throw removedCommit();
+    return [COMMIT_KEY + id, bytes];
+  }
+
+  /** Every commit that is stored by now, newest first. No collection may run meanwhile. */
+  async *all(): AsyncGenerator<StoredCommit> {
+    for await (const page of this.lineage.unmarked(new Uint8Array(this.#store.newVersionNumber()))) {
+      for (const { id, version } of page) {
+        if (this.retention.isRemoved(version)) continue;
+        const commit = (await this.find(id)) ?? missing(`commit ${id}`);
+        // After a removal that failed, the same commit may have been made again, with another version.
+        if (commit.version === version) yield commit;
+      }
+    }
+  }
+
+  /** To be stored with an erasure. */
+  erasureEntry(): CatalogEntries[number] {
+    return [ERASED_BEFORE_KEY, new Uint8Array(Uint32Array.of(this.#store.newVersionNumber()).buffer)];
+  }
+
+  /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
+  async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
+    const erasedBefore = (await this.#store.readCatalog(ERASED_BEFORE_KEY))?.readUInt32LE() ?? 0;
+    return version < erasedBefore && this.#store.upkeep.touches(since, version, { table: table?.native });
+  }
+
+  /** Every table of every schema that has been stored, in each of its forms. */
+  async allTables(): Promise<TableSchema[]> {
+    return (await this.#store.listCatalog(SCHEMA_KEY)).flatMap(([, bytes]) => decodeSchema(bytes));
+  }
+
+  /** The ids of the commits that are being stored now, once that is over. Some may have failed. */
+  async arrivals(): Promise<string[]> {
+    const arriving = [...this.#arriving];
+    await Promise.all(arriving.map(([, stored]) => stored));
+    return arriving.map(([id]) => id);
+  }
+
+  /** `kept` has been settled. Children go before their parents, so the history is whole at every step. */
+  removeAllBut(kept: Uint8Array): Promise<number> {
+    const removal = this.#remove(kept);
+    this.#removal = removal.catch(() => {});
+    return removal;
+  }
+
+  dropViews(): void {
+    for (const snapshot of this.#snapshots.values()) snapshot.dropViews();
+  }
+
+  async atVersion(version: number): Promise<StoredCommit> {
+    return this.get(await this.lineage.idOf(version));
+  }
+
+  async idsStartingWith(prefix: string): Promise<string[]> {
+    return (await this.#store.listCatalog(COMMIT_KEY + prefix)).map(([key]) => key.slice(COMMIT_KEY.length));
+  }
+
+  /** Undefined unless the commit with that whole id is checked out. */
+  atHand(id: string): Snapshot | undefined {
+    const snapshot = this.#snapshots.get(id);
+    return snapshot && this.retention.isRemoved(snapshot.commit.version) ? undefined : snapshot;
+  }
+
+  checkout(id: string): Snapshot | Promise<Snapshot> {
+    return this.#snapshots.get(id) ?? this.checkoutAll([id]).then(([snapshot]) => snapshot as Snapshot);
+  }
+
+  /** Cheaper than one at a time, and the snapshots share all the bitmaps that they can. */
+  async checkoutAll(ids: readonly string[]): Promise<Snapshot[]> {
+    const snapshots = new Map(ids.map((id) => [id, this.#snapshots.get(id)]));
+    const absent: { commit: StoredCommit; tables: TableSet }[] = [];
+    for (const [id, snapshot] of snapshots) {
+      if (snapshot) continue;
+      const commit = await this.get(id);
+      absent.push({ commit, tables: await this.tablesOf(commit) });
+    }
+    // Native memory of the snapshots that were dropped is freed only in a turn of the event loop.
+    if (absent.length > 0) await this.#pace();
+    let versions: Version[];
+    try {
+      versions = absent.length === 0 ? [] : await this.#store.checkout(absent.map(({ commit }) => commit.version));
+    } finally {
+      for (const { commit } of absent) this.retention.checkIsKept(commit.version);
+    }
+    for (const [i, { commit, tables }] of absent.entries()) {
+      const snapshot = new Snapshot(this.#store, this.retention, commit, tables, versions[i] as Version);
+      for (const known of [snapshots, this.#snapshots]) known.set(commit.id, snapshot);
+    }
+    return ids.map((id) => snapshots.get(id) as Snapshot);
+  }
+
+  /** Stores the commit together with the entries that `pointAt` gives for its id, and returns the id. */
+  async add(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<string> {
+    const id = sha256(next.bytes.content);
+    // The same commit may be made on two branches at once. It gets one version, or the lineage would fork.
+    while (this.#arriving.has(id)) await this.#arriving.get(id);
+    const stored = this.#storeOnce(next, id, pointAt(id)).finally(() => this.#arriving.delete(id));
+    this.#arriving.set(
+      id,
+      stored.catch(() => {}),
+    );
+    await stored;
+    return id;
+  }
+
+  async #storeOnce(
+    { parent, merged, tables, draft, bytes, content }: NewCommit,
+    id: string,
+    refs: CatalogEntries,
+  ): Promise<void> {
+    const twin = this.#commits.get(id) ?? (await this.#read(id));
+    if (twin && !this.retention.isRemoved(twin.version)) {
+      return this.retention.holding(twin.version, async () => {
+        if (await this.lostRows(twin, parent.commit.version)) {
+          const message = `this is commit ${id} again, from which a row has been erased; give it another date or message`;
+          throw new CoppiceError("INVALID_ARGUMENT", message);
+        }
+        await this.#store.writeCatalog(refs);
+      });
+    }
+    // Two writes to one key must not overlap.
+    if (twin) await this.#removal;
+    const second = merged && (await this.checkout(merged.commit.id));
+    const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
+    const generation = Math.max(content.dateMs, ...parents.map((commit) => commit.generation + 1));
+    const commit = { id, version: this.#store.newVersionNumber(), generation, ...content };
+    const changesSchema = tables.hash !== parent.tables.hash;
+    const lineage = lineageEntry(
+      { id, version: commit.version, dateMs: commit.dateMs, changesSchema, ranStatements: commit.ranStatements },
+      parents.map(({ version }) => version),
+      merged?.isPlain,
+    );
+    const entries = [...refs, [COMMIT_KEY + id, encodeCommit(bytes, commit)] as const, lineage];
+    if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
+    const version = await this.#store.commit(draft, commit.version, entries, second?.version);
+    this.#commits.set(id, commit);
+    this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
+  }
+
+  async #read(id: string): Promise<StoredCommit | undefined> {
+    const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
+    const commit = bytes && decodeCommit(id, bytes);
+    if (commit && !this.retention.isRemoved(commit.version)) this.#commits.set(id, commit);
+    return commit;
+  }
+
+  async #remove(kept: Uint8Array): Promise<number> {
+    const nothing = new Uint8Array(0);
+    let count = 0;
+    for await (const removed of this.lineage.unmarked(kept)) {
+      if (removed.length === 0) continue;
+      this.#hasRemovedAny = true;
+      const entries: CatalogEntries[number][] = [];
+      for (const { id, version, key } of removed) {
+        entries.push([key, nothing]);
+        // After a removal that failed, the same commit may have been made again, with another version.
+        if ((await this.#read(id))?.version !== version) continue;
+        entries.push([COMMIT_KEY + id, nothing]);
+        for (const cache of [this.#commits, this.#snapshots]) cache.delete(id);
+      }
+      await this.#store.forgetVersions(
+        removed.map(({ version }) => version),
+        entries,
+      );
+      count += removed.length;
+    }
+    return count;
+  }
+
+  async tablesOf({ schema: hash }: StoredCommit): Promise<TableSet> {
+    let tables = hash === NO_TABLES.hash ? NO_TABLES : this.#schemas.get(hash);
+    if (!tables) {
+      const bytes = (await this.#store.readCatalog(SCHEMA_KEY + hash)) ?? missing(`schema ${hash}`);
+      tables = new TableSet(
+        decodeSchema(bytes).map((schema) => new Table(schema)),
+        hash,
+      );
+      this.#schemas.set(hash, tables);
+    }
+    return tables;
+  }
+}
+
+function missing(what: string): never {
+  throw new CoppiceError("CORRUPT", `the repository lacks ${what}; restore it from a backup`);
+}

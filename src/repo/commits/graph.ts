@@ -1,0 +1,23 @@
+import { type Check, pacer } from "../../engine/pace.js";
+import type { Commits } from "./commits.js";
+import type { StoredCommit } from "./stored-commit.js";
+
+/** Oldest first. A parent comes before its child, and the order is the same in every clone. */
+export function compareCommits(a: StoredCommit, b: StoredCommit): number {
+  return a.generation - b.generation || Number(a.id > b.id) - Number(a.id < b.id);
+}
+
+/** A commit and its ancestors, newest first. Only the frontier is held in memory. */
+export async function* ancestry(commits: Commits, start: string, check: Check): AsyncGenerator<StoredCommit> {
+  const frontier = [await commits.get(start)];
+  const pace = pacer(check);
+  for (let next = frontier.pop(); next; next = frontier.pop()) {
+    yield next;
+    await pace();
+    for (const id of next.parents) {
+      if (frontier.some((commit) => commit.id === id)) continue;
+      const parent = await commits.get(id);
+      frontier.splice(frontier.findLastIndex((other) => compareCommits(other, parent) < 0) + 1, 0, parent);
+    }
+  }
+}

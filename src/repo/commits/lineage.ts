@@ -1,0 +1,275 @@
+/**
+ * The commit graph in a form that is quick to walk. Commits go by their version numbers, which rise from parent to
+ * child, and are read a page at a time.
+ */
+import { LRUCache } from "lru-cache";
+import { type Check, pacer } from "../../engine/pace.js";
+import type { CatalogEntries, Store } from "../../engine/store.js";
+import { CoppiceError } from "../../errors.js";
+
+const LINEAGE_KEY = "g";
+const PAGE_VERSIONS = 256;
+const ID_BYTES = 32;
+/** Where the parts of a stored entry start, after the id. */
+const [STATE_AT, FLAGS_AT, DATE_AT, PARENTS_AT] = [32, 33, 34, 42];
+/** A page has these for each version. */
+const [STATE, FIRST_PARENT, SECOND_PARENT, FLAGS, DATE, SLOTS] = [0, 1, 2, 3, 4, 5];
+const [CHANGES_SCHEMA, RAN_STATEMENTS] = [1, 2];
+/**
+ * What a commit is: `ROOT` plus its number of parents, or a plain merge, which holds just what the merge rules make of
+ * its parents: nothing in it was chosen.
+ */
+const [UNREAD, ROOT, MERGE, PLAIN_MERGE] = [0, 1, 3, 4];
+const [FROM_A, FROM_B, BELOW_A_BASE] = [1, 2, 4];
+
+export interface CommonAncestors {
+  /** Those that are not ancestors of another. */
+  readonly bases: string[];
+  /** When there are two: a plain merge of them, if the walk passed one. */
+  readonly merged: string | undefined;
+  /** Whether each side alone has a merge in which something was chosen, and which is younger than the oldest base. */
+  readonly haveBothChosen: boolean;
+  /** Whether each side alone has such a commit that SQL statements made. */
+  readonly haveBothRunStatements: boolean;
+}
+
+const keyOf = (version: number): string => LINEAGE_KEY + version.toString(16).padStart(8, "0");
+
+const versionOf = (key: string): number => Number.parseInt(key.slice(LINEAGE_KEY.length), 16);
+
+export interface Step {
+  readonly version: number;
+  readonly dateMs: number;
+  /** Against its first parent. */
+  readonly changesSchema: boolean;
+}
+
+type Entry = Step & { readonly id: string; readonly ranStatements: boolean };
+
+/** Stored with each commit. `parents` are versions. */
+export function lineageEntry(
+  { id, version, dateMs, changesSchema, ranStatements }: Entry,
+  parents: readonly number[],
+  isPlainMerge = false,
+): CatalogEntries[number] {
+  const value = Buffer.allocUnsafe(PARENTS_AT + 4 * parents.length);
+  value.write(id, "hex");
+  value[STATE_AT] = isPlainMerge ? PLAIN_MERGE : ROOT + parents.length;
+  value[FLAGS_AT] = (changesSchema ? CHANGES_SCHEMA : 0) | (ranStatements ? RAN_STATEMENTS : 0);
+  value.writeDoubleLE(dateMs, DATE_AT);
+  for (const [i, parent] of parents.entries()) value.writeUInt32LE(parent, PARENTS_AT + 4 * i);
+  return [keyOf(version), value];
+}
+
+export class Lineage {
+  readonly #store: Store;
+  readonly #checkIsKept: (version: number) => void;
+  /** Enough for a quarter of a million commits, in 10 MB. */
+  readonly #pages = new LRUCache<number, Float64Array>({ max: 1024 });
+
+  /** `checkIsKept` explains a version that is missing for a reason. */
+  constructor(store: Store, checkIsKept: (version: number) => void = () => {}) {
+    this.#store = store;
+    this.#checkIsKept = checkIsKept;
+  }
+
+  /** Of two sets of commits, given by their versions. */
+  async commonAncestors(a: readonly number[], b: readonly number[], check: Check): Promise<CommonAncestors> {
+    const frontier = new Frontier();
+    for (const version of a) frontier.reach(version, FROM_A);
+    for (const version of b) frontier.reach(version, FROM_B);
+    const bases: number[] = [];
+    const plainMerges: number[][] = [];
+    const lastChoices = new Map<number, number>();
+    const ranStatements = new Set<number>();
+    const pace = pacer(check);
+    let page: Float64Array = new Float64Array(0);
+    let pageStart = Number.POSITIVE_INFINITY;
+    for (let version = Math.max(...a, ...b); frontier.isOpen; version--) {
+      let marks = frontier.take(version);
+      if (marks === undefined) continue;
+      if (version < pageStart || page[(version - pageStart) * SLOTS + STATE] === UNREAD) {
+        await pace();
+        [page, pageStart] = [await this.#pageWith(version), version - (version % PAGE_VERSIONS)];
+      }
+      if (marks === (FROM_A | FROM_B)) {
+        bases.push(version);
+        marks |= BELOW_A_BASE;
+      }
+      const at = (version - pageStart) * SLOTS;
+      const [state, first, second] = [page[at + STATE], page[at + FIRST_PARENT], page[at + SECOND_PARENT]] as number[];
+      if (state !== ROOT) frontier.reach(first as number, marks);
+      if (state === MERGE || state === PLAIN_MERGE) frontier.reach(second as number, marks);
+      if (state === MERGE && !lastChoices.has(marks)) lastChoices.set(marks, version);
+      if ((page[at + FLAGS] as number) & RAN_STATEMENTS) ranStatements.add(marks);
+      if (state === PLAIN_MERGE) plainMerges.push([version, first as number, second as number]);
+    }
+    const joinsBases = ([, ...parents]: number[]): boolean => parents.every((parent) => bases.includes(parent));
+    const merged = bases.length === 2 ? plainMerges.find(joinsBases)?.[0] : undefined;
+    return {
+      bases: await Promise.all(bases.map((version) => this.idOf(version))),
+      merged: merged === undefined ? undefined : await this.idOf(merged),
+      haveBothChosen: [FROM_A, FROM_B].every((side) => (lastChoices.get(side) ?? 0) > (bases.at(-1) ?? 0)),
+      haveBothRunStatements: ranStatements.has(FROM_A) && ranStatements.has(FROM_B),
+    };
+  }
+
+  /** The commits `from` and their ancestors, less those of `except` and theirs, newest first. */
+  async between(
+    from: readonly number[],
+    except: readonly number[],
+    check: Check,
+    limit = Number.POSITIVE_INFINITY,
+  ): Promise<number[]> {
+    const [wanted, unwanted] = [new Set(from), new Set([0, ...except])];
+    const found: number[] = [];
+    const pace = pacer(check);
+    let version = [...from, ...except].reduce((most, each) => Math.max(most, each), 0);
+    for (; wanted.size > 0 && found.length < limit; version--) {
+      const [isWanted, isUnwanted] = [wanted.delete(version), unwanted.delete(version)];
+      if (!isWanted && !isUnwanted) continue;
+      if (!isUnwanted) found.push(version);
+      for (const parent of await this.parentsOf(version)) (isUnwanted ? unwanted : wanted).add(parent);
+      await pace();
+    }
+    return found;
+  }
+
+  async parentsOf(version: number): Promise<number[]> {
+    const page = await this.#pageWith(version);
+    const at = (version % PAGE_VERSIONS) * SLOTS;
+    const count = Math.min(page[at + STATE] as number, MERGE) - ROOT;
+    return [...page.subarray(at + FIRST_PARENT, at + FIRST_PARENT + count)];
+  }
+
+  async isPlainMerge(version: number): Promise<boolean> {
+    return (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + STATE] === PLAIN_MERGE;
+  }
+
+  /** A commit, its first parent, and so on to the root. Each part must be used up before the next is asked for. */
+  async *firstParents(start: number, check: Check): AsyncGenerator<Iterable<Step>> {
+    const pace = pacer(check);
+    let version = start;
+    function* within(page: Float64Array): Generator<Step> {
+      for (const pageStart = version - (version % PAGE_VERSIONS); version >= pageStart; ) {
+        const at = (version - pageStart) * SLOTS;
+        if (page[at + STATE] === UNREAD) damaged(version);
+        yield {
+          version,
+          dateMs: page[at + DATE] as number,
+          changesSchema: ((page[at + FLAGS] as number) & CHANGES_SCHEMA) !== 0,
+        };
+        version = page[at + STATE] === ROOT ? -1 : (page[at + FIRST_PARENT] as number);
+      }
+    }
+    while (version >= 0) {
+      yield within(await this.#pageWith(version));
+      await pace();
+    }
+  }
+
+  /** Sets the flags of the commits and all their ancestors. One that is set already has its ancestors' set. */
+  async markAncestors(versions: readonly number[], marks: Uint8Array, check: Check): Promise<void> {
+    const pace = pacer(check);
+    const pending = [...versions];
+    for (let version = pending.pop(); version !== undefined; version = pending.pop()) {
+      // A commit past the end is newer than the flags. What it builds on is held, or had a ref.
+      if (marks[version] !== 0) continue;
+      marks[version] = 1;
+      pending.push(...(await this.parentsOf(version)));
+      await pace();
+    }
+  }
+
+  /** The stored commits whose flags are not set, newest first, a page at a time. `key` is that of the entry here. */
+  async *unmarked(marks: Uint8Array): AsyncGenerator<{ version: number; id: string; key: string }[]> {
+    for (let start = marks.length - (marks.length % PAGE_VERSIONS); start >= 0; start -= PAGE_VERSIONS) {
+      if (!marks.subarray(start, start + PAGE_VERSIONS).includes(0)) continue;
+      const stored = await this.#store.listCatalog(keyOf(start).slice(0, -2));
+      const commits = stored.map(([key, value]) => ({
+        version: versionOf(key),
+        id: value.toString("hex", 0, ID_BYTES),
+        key,
+      }));
+      yield commits.filter(({ version }) => marks[version] === 0).reverse();
+    }
+  }
+
+  /** Whether the commit's entry says just this. */
+  async holds(commit: Entry, parents: readonly number[]): Promise<boolean> {
+    const stored = await this.#store.readCatalog(keyOf(commit.version));
+    const isPlainMerge = parents.length === 2 && stored?.[STATE_AT] === PLAIN_MERGE;
+    return stored?.equals(lineageEntry(commit, parents, isPlainMerge)[1]) ?? false;
+  }
+
+  async idOf(version: number): Promise<string> {
+    return ((await this.#store.readCatalog(keyOf(version))) ?? this.#missing(version)).toString("hex", 0, ID_BYTES);
+  }
+
+  #missing(version: number): never {
+    this.#checkIsKept(version);
+    return damaged(version);
+  }
+
+  /** A page that was read before the commit was made is read again. */
+  async #pageWith(version: number): Promise<Float64Array> {
+    const place = version % PAGE_VERSIONS;
+    const cached = this.#pages.get(version - place);
+    if (cached && cached[place * SLOTS + STATE] !== UNREAD) return cached;
+    const page = new Float64Array(PAGE_VERSIONS * SLOTS);
+    for (const [key, value] of await this.#store.listCatalog(keyOf(version).slice(0, -2))) {
+      const own = versionOf(key);
+      const state = value[STATE_AT] ?? UNREAD;
+      const parents = Math.min(state, MERGE) - ROOT;
+      if (state > PLAIN_MERGE || value.length !== PARENTS_AT + 4 * parents) damaged(own);
+      const at = (own % PAGE_VERSIONS) * SLOTS;
+      page[at + STATE] = state;
+      page[at + FLAGS] = value[FLAGS_AT] as number;
+      page[at + DATE] = value.readDoubleLE(DATE_AT);
+      for (let i = 0; i < parents; i++) {
+        const parent = value.readUInt32LE(PARENTS_AT + 4 * i);
+        page[at + FIRST_PARENT + i] = parent < own ? parent : damaged(own);
+      }
+    }
+    if (page[place * SLOTS + STATE] === UNREAD) this.#missing(version);
+    this.#pages.set(version - place, page);
+    return page;
+  }
+}
+
+/** The commits that a walk has reached and not yet passed, each with the marks that reached it. */
+class Frontier {
+  readonly #marks = new Map<number, number>();
+  /** How many lines from each side have not yet passed through a base. */
+  #openFromA = 0;
+  #openFromB = 0;
+
+  /** A further base needs such a line from both. */
+  get isOpen(): boolean {
+    return this.#openFromA > 0 && this.#openFromB > 0;
+  }
+
+  reach(version: number, more: number): void {
+    const marks = (this.take(version) ?? 0) | more;
+    this.#marks.set(version, marks);
+    this.#count(marks, 1);
+  }
+
+  take(version: number): number | undefined {
+    const marks = this.#marks.get(version);
+    if (marks === undefined) return undefined;
+    this.#marks.delete(version);
+    this.#count(marks, -1);
+    return marks;
+  }
+
+  #count(marks: number, step: number): void {
+    if (marks & BELOW_A_BASE) return;
+    if (marks & FROM_A) this.#openFromA += step;
+    if (marks & FROM_B) this.#openFromB += step;
+  }
+}
+
+function damaged(version: number): never {
+  throw new CoppiceError("CORRUPT", `the repository lacks the parents of version ${version}; restore it from a backup`);
+}

@@ -1,0 +1,61 @@
+import type { Store, Version } from "../../engine/store.js";
+import type { View } from "../../engine/view.js";
+import type { Table } from "../../schema/table.js";
+import type { Retention } from "./retention.js";
+import type { StoredCommit } from "./stored-commit.js";
+import type { TableSet } from "./table-set.js";
+
+/** What reads need: the tables of a commit, or of a transaction at one moment. */
+export interface Readable {
+  readonly tables: TableSet;
+  view(table: Table): View;
+}
+
+/** A checked-out commit. A view of it stays readable whatever happens to the commit, and takes no lock. */
+export class Snapshot implements Readable {
+  readonly commit: StoredCommit;
+  readonly tables: TableSet;
+  readonly version: Version;
+  readonly #store: Store;
+  readonly #retention: Retention;
+  #views = new WeakMap<Table, View>();
+
+  constructor(store: Store, retention: Retention, commit: StoredCommit, tables: TableSet, version: Version) {
+    this.#store = store;
+    this.#retention = retention;
+    this.commit = commit;
+    this.tables = tables;
+    this.version = version;
+  }
+
+  /** A table that the commit lacks reads as empty. */
+  view(table: Table): View {
+    let view = this.#views.get(table);
+    if (!view) {
+      view = this.#newView(table);
+      this.#views.set(table, view);
+    }
+    return view;
+  }
+
+  /** The same rows, with scans that go by the tuple-oriented index of `branch`, whose head this is. */
+  asHeadOf(branch: string): Readable {
+    return { tables: this.tables, view: (table) => this.#newView(table, branch) };
+  }
+
+  /** Later views then read from the store's current files. */
+  dropViews(): void {
+    this.#views = new WeakMap();
+  }
+
+  #newView(table: Table, head?: string): View {
+    this.#retention.checkIsKept(this.commit.version);
+    return this.#store.view(this.version, table.native, head);
+  }
+}
+
+/** A commit that made, changed or dropped a table. */
+export interface TableMoment {
+  readonly snapshot: Snapshot;
+  readonly table: Table | undefined;
+}

@@ -1,0 +1,61 @@
+/** The record of how refs moved, other than by a commit. */
+
+import type { RefMove } from "../../api/repository.js";
+import { type Check, pacer } from "../../engine/pace.js";
+import type { CatalogEntries, Store } from "../../engine/store.js";
+import { decodeMove, encodeMove } from "./stored-ref.js";
+
+const MOVE_KEY = "m";
+const KEY_DIGITS = 12;
+/** Moves are numbered downward from here, so that the newest is listed first. */
+const FIRST_NUMBER = 16 ** KEY_DIGITS - 1;
+const PAGE_DIGITS = 2;
+
+const keyOf = (number: number): string => MOVE_KEY + number.toString(16).padStart(KEY_DIGITS, "0");
+
+export class Reflog {
+  readonly #store: Store;
+  #next: number;
+
+  private constructor(store: Store, next: number) {
+    this.#store = store;
+    this.#next = next;
+  }
+
+  static async load(store: Store): Promise<Reflog> {
+    const [newest] = await store.listCatalog(MOVE_KEY, 1);
+    return new Reflog(store, newest ? Number.parseInt(newest[0].slice(MOVE_KEY.length), 16) - 1 : FIRST_NUMBER);
+  }
+
+  /** To be stored together with the move itself. */
+  entry(move: Omit<RefMove, "date">): CatalogEntries[number] {
+    return [keyOf(this.#next--), encodeMove(move, Date.now())];
+  }
+
+  async *newestFirst(check: Check): AsyncGenerator<RefMove> {
+    for await (const [, move] of this.#entries(check)) yield move;
+  }
+
+  /** Drops the moves up to a time, and returns the commits that the others name. */
+  async expire(cutoffMs: number, check: Check): Promise<Set<string>> {
+    const named = new Set<string>();
+    const expired: CatalogEntries[number][] = [];
+    for await (const [key, { from, to, date }] of this.#entries(check)) {
+      if (Date.parse(date) <= cutoffMs) expired.push([key, new Uint8Array(0)]);
+      else for (const id of [from, to]) if (id) named.add(id);
+    }
+    if (expired.length > 0) await this.#store.writeCatalog(expired);
+    return named;
+  }
+
+  async *#entries(check: Check): AsyncGenerator<[key: string, RefMove]> {
+    const pace = pacer(check);
+    const pageSize = 16 ** PAGE_DIGITS;
+    for (let first = this.#next - (this.#next % pageSize); first <= FIRST_NUMBER; first += pageSize) {
+      for (const [key, bytes] of await this.#store.listCatalog(keyOf(first).slice(0, -PAGE_DIGITS))) {
+        await pace();
+        yield [key, decodeMove(bytes)];
+      }
+    }
+  }
+}

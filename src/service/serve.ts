@@ -1,0 +1,118 @@
+/** Runs a server with all that goes on beside it: its log, metrics, `gc`, changes of access, and following a remote. */
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Repository } from "../api/repository.js";
+import type { Logger, ServeOptions, Server } from "../api/server.js";
+import { onAbort, sharedController } from "../base/waiting.js";
+import { EmbeddedRepository } from "../embedded/repository.js";
+import { CoppiceError, throwIfCancelled } from "../errors.js";
+import type { Ways } from "../remote/peer.js";
+import { type AccessRules, readAccessFile } from "../rpc/server/access-file.js";
+import { DEFAULT_FOLLOW_INTERVAL_MS, DEFAULT_GC_INTERVAL_MS } from "../rpc/wire/limits.js";
+import { logCall } from "./call-log.js";
+import { type RunningServer, startServer } from "./server.js";
+import { serverSettings } from "./settings.js";
+
+/** The file is read rather than watched, since a watch misses a file that is replaced or mounted. */
+const ACCESS_POLL_MS = 1000;
+const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
+
+/** Until the signal is aborted. */
+async function repeat(intervalMs: number, signal: AbortSignal, work: () => Promise<void>): Promise<void> {
+  while (await sleep(intervalMs, true, { signal }).catch(() => false)) await work();
+}
+
+/** A failure is logged, and the next run tries again. */
+async function collect(
+  repository: Repository,
+  retainDays: number | undefined,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<void> {
+  try {
+    const result = await repository.gc({ retainDays, ifDue: true, signal });
+    if (result.compacted || result.removedCommits > 0) log.info(result, "gc");
+  } catch (error) {
+    if (!signal.aborted) log.error({ error: (error as Error).message }, "gc failed");
+  }
+}
+
+/** While the file cannot be used, the rules stay as they were. */
+function accessReloader(file: string, first: AccessRules, server: RunningServer, log: Logger): () => Promise<void> {
+  let seen = JSON.stringify(first);
+  return async () => {
+    const found = await readAccessFile(file).catch((error: Error) => error.message);
+    if (JSON.stringify(found) === seen) return;
+    seen = JSON.stringify(found);
+    if (typeof found === "string") return log.error({ error: found }, "access rules kept");
+    server.setAccess(found);
+    log.info({ tokens: found.tokens.length }, "access rules changed");
+  };
+}
+
+function checkServable(repository: Repository): asserts repository is EmbeddedRepository {
+  if (!(repository instanceof EmbeddedRepository))
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      "only a repository that this process has opened can be served; use open, not connect",
+    );
+  const { admission, checker } = EmbeddedRepository.featureHostOf(repository);
+  checker({});
+  if (admission.limits.sqlFiles)
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `"sqlFiles" would let clients read this machine's files; open the repository without it`,
+    );
+}
+
+export async function serve(ways: Ways, repository: Repository, options: ServeOptions = {}): Promise<Server> {
+  const settings = await serverSettings(options);
+  checkServable(repository);
+  const { logger: log = SILENT, gcIntervalMs = DEFAULT_GC_INTERVAL_MS, follow, access, retainDays } = options;
+  const stopping = sharedController();
+  const { signal } = stopping;
+  /** Run last first. */
+  const undoings: (() => unknown)[] = [];
+  async function undo(): Promise<void> {
+    stopping.abort();
+    for (const each of undoings.splice(0).reverse()) await each();
+  }
+  const unwatch = onAbort(options.signal, () => stopping.abort());
+  try {
+    const metrics = options.metrics === undefined ? undefined : new (await import("./metrics.js")).Metrics();
+    const replica =
+      follow && (await (await import("./replica.js")).startReplica(ways, repository, follow, log, signal));
+    if (replica) undoings.push(replica.close);
+    if (replica) metrics?.watchReplica(replica.caughtUpMs);
+    const server = await startServer(replica?.readOnly ?? repository, {
+      ...settings,
+      onCall(report) {
+        logCall(log, report);
+        metrics?.count(report);
+      },
+    });
+    const chores: unknown[] = [];
+    undoings.push(() => Promise.all([server.stop(), ...chores]));
+    const endpoint = await metrics?.serve(options.metrics as string, repository, server);
+    // The metrics show a stop as it goes on.
+    if (endpoint) undoings.unshift(endpoint.stop);
+    throwIfCancelled(options.signal);
+    chores.push(
+      replica && repeat(follow.intervalMs ?? DEFAULT_FOLLOW_INTERVAL_MS, signal, replica.catchUp),
+      gcIntervalMs > 0 && repeat(gcIntervalMs, signal, () => collect(repository, retainDays, log, signal)),
+      settings.access && repeat(ACCESS_POLL_MS, signal, accessReloader(access as string, settings.access, server, log)),
+    );
+    undoings.push(() => log.info(server.load(), "stopping"));
+    let stopped: Promise<void> | undefined;
+    return {
+      address: server.address,
+      sparqlUrl: server.sparqlUrl,
+      metricsAddress: endpoint?.address,
+      stop: () => (stopped ??= undo()),
+    };
+  } catch (error) {
+    await undo();
+    throw error;
+  } finally {
+    unwatch();
+  }
+}

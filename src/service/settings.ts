@@ -1,0 +1,55 @@
+/** Checks the options of `serve`, and reads what they name. */
+import type { ServeOptions } from "../api/server.js";
+import { MAX_TIMER_MS } from "../base/durations.js";
+import { RULES } from "../calls/options.js";
+import { checkRules, checkText, flag, isObject, object, text, wholeNumber } from "../calls/rules.js";
+import { CoppiceError } from "../errors.js";
+import { S3_RULE } from "../objects/s3-options.js";
+import { isLoopback, parseAddress } from "../rpc/net/address.js";
+import { readAccessFile } from "../rpc/server/access-file.js";
+import { serverCredentials } from "../rpc/server/credentials.js";
+import { DEFAULT_ADDRESS } from "../rpc/wire/limits.js";
+import type { ServerOptions } from "./server.js";
+
+const LOG_LEVELS = ["debug", "info", "warn", "error"];
+const SERVE_RULES = {
+  ...RULES.cancellable,
+  ...{ listen: text, http: text, metrics: text, publicMetrics: flag, tls: object, access: text, insecure: flag },
+  maxCalls: wholeNumber(1),
+  idleTimeoutMs: wholeNumber(1, MAX_TIMER_MS),
+  drainMs: wholeNumber(0, MAX_TIMER_MS),
+  gcIntervalMs: wholeNumber(0, MAX_TIMER_MS),
+  retainDays: RULES.gc.retainDays,
+  follow: object,
+  logger: {
+    expected: `an object with the functions ${LOG_LEVELS.join(", ")}`,
+    accepts: (value: unknown) => isObject(value) && LOG_LEVELS.every((level) => typeof value[level] === "function"),
+  },
+};
+
+/** It throws for all that can be refused without a repository. */
+export async function serverSettings(options: ServeOptions): Promise<ServerOptions> {
+  checkRules(SERVE_RULES, options);
+  checkRules({ cert: RULES.tls.cert, key: RULES.tls.key, clientCa: RULES.tls.ca }, options.tls);
+  checkRules({ ...RULES.connect, remote: text, intervalMs: wholeNumber(1, MAX_TIMER_MS), s3: S3_RULE }, options.follow);
+  if (options.follow) checkText("the remote to follow", options.follow.remote);
+  const {
+    listen = DEFAULT_ADDRESS,
+    http,
+    metrics,
+    tls,
+    insecure,
+    maxCalls,
+    idleTimeoutMs,
+    drainMs,
+    retainDays,
+  } = options;
+  if (metrics !== undefined && !isLoopback(parseAddress(metrics).host) && !options.publicMetrics) {
+    const message = `other machines can reach ${metrics}, and metrics have no TLS or tokens; accept that with --public-metrics`;
+    throw new CoppiceError("INVALID_ARGUMENT", message);
+  }
+  const access = options.access === undefined ? undefined : await readAccessFile(options.access);
+  const settings = { listen, http, tls, access, insecure, maxCalls, idleTimeoutMs, drainMs, retainDays };
+  serverCredentials(settings);
+  return settings;
+}
