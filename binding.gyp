@@ -1,8 +1,4 @@
 {
-  "variables": {
-    # Extracted while configuring; the script prints the folder.
-    "croaring_dir": "<!(node scripts/extract-croaring.js build/croaring)",
-  },
   "target_defaults": {
     # Node's defaults turn these features off.
     "cflags!": ["-fno-exceptions"],
@@ -20,13 +16,13 @@
       "target_name": "croaring",
       "type": "static_library",
       "cflags_cc": ["-w"],
-      "sources": ["<(croaring_dir)/croaring.cc"],
-      "direct_dependent_settings": {"include_dirs": ["<(croaring_dir)"]},
+      "sources": ["vendor/croaring/croaring.cc"],
+      "direct_dependent_settings": {"include_dirs": ["vendor/croaring"]},
     },
     {
       "target_name": "coppice",
       "dependencies": ["croaring"],
-      "sources": ["<!@(node scripts/list-units.js)"],
+      "sources": ["<!@(node scripts/addon/list-units.js)"],
       "include_dirs": [".", "native", "<!(node -p \"require('node-addon-api').include_dir\")"],
       "defines": ["NAPI_VERSION=8", "NAPI_CPP_EXCEPTIONS", "NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS"],
       "cflags_cc": [

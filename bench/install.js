@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { root, run, whenChanged } from "../scripts/step.js";
+import { root, run, whenChanged } from "../scripts/addon/step.js";
 import { fitDoltLiteToOlderGlibc } from "./doltlite-glibc.js";
 
 export const bench = join(root, "bench");

@@ -1,5 +1,5 @@
 // Installs the benchmarks' packages, compiles them, and runs one: `versioning` or `load` if that is the first argument.
-import { run } from "../scripts/step.js";
+import { run } from "../scripts/addon/step.js";
 import { bench, installPeers } from "./install.js";
 
 installPeers();

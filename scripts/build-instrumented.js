@@ -1,8 +1,8 @@
 // Builds the native code with clang's sanitizers, under build/address and build/thread. Linux only.
 import { mkdirSync } from "node:fs";
 import { basename, join } from "node:path";
+import { root, run, whenChanged } from "./addon/step.js";
 import * as native from "./native-sources.js";
-import { root, run, whenChanged } from "./step.js";
 
 /** Outside Node, zlib and OpenSSL are the system's. */
 const SYSTEM_LIBRARIES = ["-l:libz.so.1", "-l:libcrypto.so.3"];
@@ -17,7 +17,13 @@ const needsNoNode = (unit) => !unit.includes("binding");
  */
 async function build(folder, sanitizers, outputs) {
   mkdirSync(join(root, folder), { recursive: true });
-  const inputs = ["native", "test/native", "scripts/build-instrumented.js", "scripts/native-sources.js"];
+  const inputs = [
+    "native",
+    "test/native",
+    "scripts/build-instrumented.js",
+    "scripts/native-sources.js",
+    "scripts/addon",
+  ];
   await whenChanged({ stamp: `${folder}/.stamp`, inputs }, async () => {
     console.error(`Compiling with -fsanitize=${sanitizers}…`);
     const compile = [

@@ -1,6 +1,7 @@
 // Links the addon's own object files with the tests' simulated disk.
+
+import { run, whenChanged } from "./addon/step.js";
 import { engineUnits, FLAGS, SIMULATED_DISK, SIMULATED_ENTRY_POINT, writeUnit } from "./native-sources.js";
-import { run, whenChanged } from "./step.js";
 
 const OUTPUT = "build/Release/simulated.node";
 const OBJECTS = "build/Release/obj.target/coppice";

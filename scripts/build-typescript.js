@@ -1,7 +1,7 @@
 // Generates the types of the gRPC messages, compiles src/ to dist/, and bundles the command line.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { root, run, whenChanged } from "./step.js";
+import { root, run, whenChanged } from "./addon/step.js";
 
 const GENERATED = "src/rpc/generated";
 

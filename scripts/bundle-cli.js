@@ -2,7 +2,7 @@
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { buildSync } from "esbuild";
-import { root } from "./step.js";
+import { root } from "./addon/step.js";
 
 /** It lies as deep as the folders of `dist` that name files by a relative URL. */
 const FOLDER = "dist/bundle";

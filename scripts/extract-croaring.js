@@ -1,12 +1,13 @@
 // Cuts CRoaring out of the pinned `roaring` package, whose one source file holds it between `#line` markers:
-// the first run of its lines is the header, and the second the source.
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+// the first run of its lines is the header, and the second the source. The package ships the result, so users need no `roaring`.
+import { copyFileSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
+import { root } from "./addon/step.js";
 
-const output = process.argv[2];
-if (!output) throw new Error("usage: extract-croaring.js OUTPUT_FOLDER");
-const amalgamation = join(dirname(createRequire(import.meta.url).resolve("roaring")), "roaring-node.cpp");
+const output = join(root, "vendor/croaring");
+const roaring = dirname(createRequire(import.meta.url).resolve("roaring"));
+const amalgamation = join(roaring, "roaring-node.cpp");
 
 /** @type {string[][]} */
 const runs = [];
@@ -33,4 +34,4 @@ for (const [name, lines] of Object.entries({
   const [path, text] = [join(output, name), lines.join("\n")];
   if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
 }
-console.log(output);
+copyFileSync(join(roaring, "LICENSE"), join(output, "LICENSE"));

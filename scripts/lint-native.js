@@ -1,6 +1,7 @@
 // Runs clang-format and clang-tidy on the C++. `--deep` lets the analyser follow nine times as many paths.
+
+import { filesUnder, run } from "./addon/step.js";
 import { ENTRY_POINT, engineUnits, FLAGS, runAll, sourcesIn, writeUnit } from "./native-sources.js";
-import { filesUnder, run } from "./step.js";
 
 const files = ["native", "test/native"].flatMap(filesUnder).filter((file) => /\.(cc|h)$/.test(file));
 run("clang-format", ["--dry-run", "--Werror", ...files]);

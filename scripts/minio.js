@@ -5,7 +5,7 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { root, run } from "./step.js";
+import { root, run } from "./addon/step.js";
 
 const START_TIMEOUT_MS = 60_000;
 const POLL_MS = 50;

@@ -2,9 +2,9 @@
 import { mkdirSync, readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
+import { root, run } from "./addon/step.js";
 import { buildForAddressChecks } from "./build-instrumented.js";
 import { runAll } from "./native-sources.js";
-import { root, run } from "./step.js";
 
 const RUNS = {
   store: 3000,

@@ -3,8 +3,9 @@ import { execFileSync } from "node:child_process";
 import { mkdtempSync, rmSync } from "node:fs";
 import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
+import { root, run } from "./addon/step.js";
 import { buildForAddressChecks, buildForThreadChecks } from "./build-instrumented.js";
-import { root, run, TEST_PRELOAD } from "./step.js";
+import { TEST_PRELOAD } from "./test-runner.js";
 
 /** Together they reach every folder of native/, and leave CI time for the rest. */
 const ADDRESS_TESTS = [

@@ -1,9 +1,13 @@
 // Runs files with Node's test runner.
 import { availableParallelism } from "node:os";
+import { join } from "node:path";
 import { finished } from "node:stream/promises";
 import { run } from "node:test";
 import { spec } from "node:test/reporters";
-import { filesUnder, root, TEST_PRELOAD } from "./step.js";
+import { filesUnder, root } from "./addon/step.js";
+
+/** The flag for each process that runs a test file. */
+export const TEST_PRELOAD = `--require=${join(root, "test/support/untraced-promises.cjs")}`;
 
 /** @param {string} folder */
 export function testFilesUnder(folder) {
@@ -16,7 +20,8 @@ export function testFilesUnder(folder) {
  */
 export async function runTestFiles(files) {
   process.chdir(root);
-  process.execArgv.push(TEST_PRELOAD);
+  // Most files end before V8 has gained from optimising them, so it is told to wait for hotter code.
+  process.execArgv.push(TEST_PRELOAD, "--interrupt-budget=2000000");
   // Node would load these certificates at each of several hundred starts, and no test needs them.
   delete process.env.NODE_EXTRA_CA_CERTS;
   // Tests often wait for the disk or another process, so one more runs than there are cores.

@@ -77,7 +77,7 @@ class Transaction:
 
     def create_table(self, name, types, key):
         columns = [pb.Column(name=column, type=type_name) for column, type_name in types.items()]
-        self._call(create_table=pb.CreateTableRequest(name=name, columns=columns, key=key))
+        self._call(create_table=pb.CreateTableRequest(table=name, columns=columns, key=key))
 
     def write(self, mode, table, columns, rows):
         values = [pb.Rows.Values(values=[to_value(value) for value in row]) for row in rows]
@@ -113,7 +113,7 @@ def merge(stub, source, **options):
     if merged.status == pb.MergeResponse.STATUS_CONFLICTS:
         conflicts = [
             {"key": row_of(conflict, "key"), "fields": list(conflict.fields)}
-            for response in stub.Conflicts(pb.ConflictsRequest(source=merged.source, into=merged.id))
+            for response in stub.Conflicts(pb.ConflictsRequest(source=merged.source_commit, into=merged.id))
             for conflict in response.conflicts
         ]
     return {"status": pb.MergeResponse.Status.Name(merged.status), "id": merged.id, "conflicts": conflicts}
@@ -145,7 +145,7 @@ def main(address):
             planted = transaction.commit("Plant three trees")
         report("commit", id=planted)
 
-        branch = stub.CreateBranch(pb.CreateBranchRequest(name="survey", at="main")).branch
+        branch = stub.CreateBranch(pb.CreateBranchRequest(name="survey", from_revision="main")).branch
         report("branch", name=branch.name, commit=branch.commit)
 
         # The two branches change different fields of one row, so they merge cleanly.

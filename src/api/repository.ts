@@ -55,7 +55,7 @@ export interface ScanOptions extends FilterOptions {
   limit?: number | undefined;
   /**
    * Promises that a batch is not used once the next is asked for. Its memory is then reused at once rather than left
-   * to the garbage collector, which makes a large embedded scan much faster.
+   * to the garbage collector, which makes a large embedded scan faster.
    */
   transient?: boolean | undefined;
 }

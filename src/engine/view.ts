@@ -23,6 +23,11 @@ export function defineTable(definition: Uint8Array): NativeTable {
 
 export const { widens: typeWidens, convertField } = addon;
 
+/** Frees it now. It must not be read again. */
+export function discardBatch({ body }: NativeBatch): void {
+  addon.discard(body);
+}
+
 /** The first `size` bytes of the SHA-256 of each span. `bounds` has each one's start and end. */
 export function hashSpans(bytes: Uint8Array, bounds: Uint32Array, size: number): Quick<Buffer> {
   return addon.hashSpans(bytes, new Uint8Array(bounds.buffer, bounds.byteOffset, bounds.byteLength), size);

@@ -2,8 +2,9 @@
 import type * as RDF from "@rdfjs/types";
 import { isObject } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
+import { POSITIONS } from "../schema/graph-tables.js";
 import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";
-import { languageTag, POSITIONS, type Position, spellLiteral, type Terms } from "./terms.js";
+import { languageTag, type Position, spellLiteral, type Terms } from "./terms.js";
 
 /** Most terms are one of these, and need no parser. */
 const PLAIN = /^(?:<[a-z][a-z\d+.-]*:[!#-;=?-[\]_a-z~]*>|_:[a-z]\w*|"[ !#-[\]-~]*")$/i;

@@ -5,9 +5,9 @@ import { COMMIT_CALL_RULES, RULES } from "../calls/options.js";
 import { checkText, isObject, oneOf, type Rule, text } from "../calls/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { checkName } from "../schema/definition.js";
+import { POSITIONS } from "../schema/graph-tables.js";
 import { listNames } from "../schema/names.js";
 import { storedSpelling, termProblem } from "./input-terms.js";
-import { POSITIONS } from "./terms.js";
 
 const { signal, limit } = RULES.scan;
 const format = oneOf("n-triples", "turtle");

@@ -1,7 +1,9 @@
 /** A term's one spelling, which is N-Triples syntax, and its id. */
+
 import * as crypto from "node:crypto";
 import type * as RDF from "@rdfjs/types";
 import type { Triple } from "../api/rdf.js";
+import type { POSITIONS } from "../schema/graph-tables.js";
 
 /** The first bytes of the SHA-256 of a term's spelling, one character each. So every branch and clone agrees on it. */
 export type TermId = string;
@@ -12,7 +14,6 @@ export type Terms = readonly [subject: string, predicate: string, object: string
 export type IdTriples = readonly [subjects: TermId[], predicates: TermId[], objects: TermId[]];
 /** Subject, predicate and object, or undefined for any. */
 export type IdPattern = readonly (TermId | undefined)[];
-export const POSITIONS = ["subject", "predicate", "object"] as const;
 export type Position = (typeof POSITIONS)[number];
 
 export const XSD_STRING = "http://www.w3.org/2001/XMLSchema#string";

@@ -3,6 +3,7 @@
 /** The dictionary that all graphs share. Its rows are never removed. */
 export const TERMS_TABLE = "rdf-terms";
 const GRAPH_PREFIX = "rdf:";
+export const POSITIONS = ["subject", "predicate", "object"] as const;
 /** One in each of a graph's indexes. */
 export const ROWS_PER_TRIPLE = 3;
 

@@ -2,9 +2,9 @@
 
 import type { CommitChunk } from "../api/transfer.js";
 import { NO_BYTES } from "../base/bytes.js";
-import { addon, type NativeBatch } from "../engine/addon.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { ScanRequest } from "../engine/view.js";
+import { discardBatch, type NativeBatch } from "../engine/view.js";
 import { fromHex, toHex } from "../repo/commits/codec.js";
 import type { Commits } from "../repo/commits/commits.js";
 import { CommittedChange } from "../repo/commits/committed-change.js";
@@ -69,7 +69,7 @@ async function* tablePieces(
         ...encodePiece({ rows: { tableId: fromHex(table.schema.id), action, rows: batch.rows, sizes } }),
         ...buffers,
       ];
-      addon.discard(batch.body);
+      discardBatch(batch);
     }
   }
   try {

@@ -29,12 +29,13 @@ test("the addon answers wrong arguments and dead handles with errors", async () 
   const [dead] = await addon.checkout(store, new Uint8Array(4));
   addon.release(dead);
   const junk = [undefined, null, -1, "", {}, [[]], new Uint8Array(3), dead];
-  const harmless = ["release", "setErrorFactory", "openStore", "workOnScan"];
+  const harmless = ["release", "setErrorFactory", "openStore", "workOnScan", "adjustExternalMemory"];
   for (const name of Object.keys(addon).filter((key) => typeof addon[key] === "function" && !harmless.includes(key))) {
     for (const value of junk) {
       await assert.rejects(async () => addon[name](value, value, value, value, value), CoppiceError, name);
     }
   }
+  assert.throws(() => addon.adjustExternalMemory({}), CoppiceError);
   await assert.rejects(async () => addon.get(store, new Uint8Array(0)), /wrong type/);
   await assert.rejects(async () => addon.checkout(store, Uint8Array.of(99, 0, 0, 0)), { code: "CORRUPT" });
   await addon.closeStore(store);

@@ -77,7 +77,7 @@ export function testHistories(name, Trial, steps, runs, outcomes) {
       });
       const [seed, numRuns] = [
         Number(process.env.COPPICE_SEED ?? 20_160_501),
-        count * Number(process.env.COPPICE_EFFORT ?? 1),
+        Math.ceil(count * Number(process.env.COPPICE_EFFORT ?? 1)),
       ];
       await fc.assert(property, { seed, numRuns, endOnFailure: true });
     });

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { open, push } from "coppice";
 import { DataFactory, Store } from "n3";
+import { EmbeddedTransaction } from "../../dist/repo/transaction.js";
 import { ex, lineOf, linesOf, stored, triple } from "../support/graphs.js";
 import { cloneFor } from "../support/remotes.js";
 import {
@@ -9,7 +10,6 @@ import {
   define,
   everyWay,
   fails,
-  load,
   newFolder,
   openFor,
   SEED,
@@ -135,6 +135,9 @@ test("clones that add terms apart push, merge and collect garbage", async (t) =>
   await holds(repo, ["a p b"], "other");
 });
 
+/** Writes a reserved table, as a commit that arrives from elsewhere may have. */
+const forge = (repo, work) => repo.transaction("main", (tx) => EmbeddedTransaction.forFeature(tx) && work(tx));
+
 test("graphs are listed and dropped, and one that is absent is named", async (t) => {
   const repo = await openFor(t);
   await put(repo, ["a p b"]);
@@ -145,7 +148,7 @@ test("graphs are listed and dropped, and one that is absent is named", async (t)
   await fails(stored(repo), "UNKNOWN_GRAPH", /no graph "g" .* it has "http:\/\/example.org\/h"/);
   await fails(repo.rdf.change("g", { remove: [triple("a p b")] }), "UNKNOWN_GRAPH");
   await fails(repo.rdf.import("", []), "INVALID_NAME");
-  await load(repo, "rdf:mine", define({ id: "int32" }), []);
+  await forge(repo, (tx) => tx.createTable("rdf:mine", define({ id: "int32" })));
   await fails(repo.rdf.import("mine", []), "SCHEMA_MISMATCH", /"rdf:mine"/);
 });
 
@@ -153,7 +156,7 @@ test("a dictionary that was edited gives an error, and never another term", asyn
   const repo = await openFor(t);
   await put(repo, ["a p b"]);
   const rows = await collect(repo.rows("rdf-terms", { where: "term = ?", params: [ex("b")] }));
-  await repo.transaction("main", (tx) => tx.update("rdf-terms", [{ ...rows[0], term: ex("forged") }]));
+  await forge(repo, (tx) => tx.update("rdf-terms", [{ ...rows[0], term: ex("forged") }]));
   await fails(stored(repo), "CORRUPT", /"rdf-terms"/);
   await fails(add(repo, "b p b"), "DUPLICATE_KEY", /"rdf-terms"/);
 });

@@ -85,7 +85,7 @@ test("a request that makes no sense leaves its transaction usable", async (t) =>
     ["INVALID_ARGUMENT", write(rows([]))],
     ["INVALID_ARROW", write({ arrow: Buffer.from("these bytes are not Arrow") })],
     ["INVALID_ARROW", write({ arrow: Buffer.of(255), partial: true })],
-    ["INVALID_SCHEMA", { createTable: { name: "empty" } }],
+    ["INVALID_SCHEMA", { createTable: { table: "empty" } }],
   ]) {
     assert.equal((await ask(request)).error?.code, code, JSON.stringify(request));
   }

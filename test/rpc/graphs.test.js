@@ -19,13 +19,13 @@ function upload(bare, requests) {
 test("a client without the library writes, matches and queries, and each read names its commit", async (t) => {
   const { bare } = await serve(t);
   const start = { graph: "g", whole: true, add: {} };
-  const [{ commit: first }] = await upload(bare, [{ start }, { add: bytesOf("a p b") }, { finish: true }]);
+  const [{ result: first }] = await upload(bare, [{ start }, { add: bytesOf("a p b") }, { finish: true }]);
   const changes = [
     { start: { graph: "g", add: {}, remove: {} } },
     { remove: bytesOf("a p b") },
     { add: bytesOf("a p c") },
   ];
-  const [{ commit }] = await upload(bare, [...changes, { finish: true }]);
+  const [{ result: commit }] = await upload(bare, [...changes, { finish: true }]);
   assert.deepEqual([commit.changed, commit.added, commit.removed], [true, "1", "1"]);
 
   const pattern = { graph: "g", subject: ex("a") };

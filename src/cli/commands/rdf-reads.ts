@@ -1,7 +1,7 @@
 import type { Interval } from "../../api/history.js";
 import type { GraphFormat, PatternOptions, Triple, TripleDiffOptions, TripleHistory } from "../../api/rdf.js";
 import { exportGraphTo } from "../../rdf/export.js";
-import { POSITIONS } from "../../rdf/terms.js";
+import { POSITIONS } from "../../schema/graph-tables.js";
 import type { GlobalFlags, ReadFlags } from "../flags/flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
 import { print, printText } from "../output/print.js";

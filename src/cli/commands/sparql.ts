@@ -1,7 +1,7 @@
 import type { Solution, SparqlOptions, SparqlResult } from "../../api/rdf.js";
 import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { readSyntax } from "../../rdf/sparql/syntax.js";
-import { POSITIONS } from "../../rdf/terms.js";
+import { POSITIONS } from "../../schema/graph-tables.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { Format, ReadFlags, WriteFlags } from "../flags/flags.js";

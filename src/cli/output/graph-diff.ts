@@ -1,8 +1,7 @@
 /** Shows an RDF graph in `diff` as a table of triples, in place of its ids and the dictionary. */
 
 import type { DiffOptions, DiffRow, DiffStat, Repository } from "../../api/repository.js";
-import { POSITIONS } from "../../rdf/terms.js";
-import { graphOfTable, ROWS_PER_TRIPLE, TERMS_TABLE } from "../../schema/graph-tables.js";
+import { graphOfTable, POSITIONS, ROWS_PER_TRIPLE, TERMS_TABLE } from "../../schema/graph-tables.js";
 import type { TableSchema } from "../../schema/types.js";
 
 /** The dictionary shows only if it is asked for. */

@@ -3,9 +3,10 @@
 import type * as RDF from "@rdfjs/types";
 import type { Interval } from "../../api/history.js";
 import { addTo } from "../../base/grouping.js";
+import { POSITIONS } from "../../schema/graph-tables.js";
 import { spell } from "../input-terms.js";
 import type { IdHistory } from "../store/id-history.js";
-import { type IdPattern, idOf, POSITIONS, type TermId } from "../terms.js";
+import { type IdPattern, idOf, type TermId } from "../terms.js";
 import { intersection, merged, type Period } from "./periods.js";
 
 export interface TemporalPattern {

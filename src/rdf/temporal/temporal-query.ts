@@ -1,6 +1,7 @@
 /** Answers the patterns and filters of a SPARQL-T query, and leaves the rest to be run on their solutions. */
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
+import { POSITIONS } from "../../schema/graph-tables.js";
 import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";
@@ -8,7 +9,7 @@ import { markedAsStored } from "../sparql/blank-nodes.js";
 import type { Dataset } from "../sparql/dataset.js";
 import { Evaluation } from "../sparql/evaluation.js";
 import { unpack } from "../sparql/packed-patterns.js";
-import { POSITIONS, type TermId } from "../terms.js";
+import type { TermId } from "../terms.js";
 import { merged, type Period, spellPeriod, UNITS, type Unit } from "./periods.js";
 import { TIME_MARK } from "./syntax.js";
 import { type TemporalPattern, temporalJoin } from "./temporal-join.js";

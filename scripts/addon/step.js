@@ -5,7 +5,7 @@ import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
-export const root = dirname(dirname(fileURLToPath(import.meta.url)));
+export const root = dirname(dirname(dirname(fileURLToPath(import.meta.url))));
 
 /**
  * The files at or below a path of the project, as paths from its root.
@@ -49,6 +49,3 @@ export function run(command, args, { cwd = root, env, hint } = {}) {
   console.error(`${command} failed${error ? `: ${error.message}` : ""}. ${hint ?? ""}`);
   process.exit(1);
 }
-
-/** The flag for each process that runs a test file. */
-export const TEST_PRELOAD = `--require=${join(root, "test/support/untraced-promises.cjs")}`;
