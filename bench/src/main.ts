@@ -24,7 +24,15 @@ import { type Accuracy, statementMerge } from "./measures/statement-merge.js";
 import { versionTree } from "./measures/version-tree.js";
 import { diff, merge } from "./measures/versioning.js";
 import { loadPair } from "./pair.js";
-import { formatAccuracies, formatDisk, formatMemory, formatPolicies, formatReport, formatShapes } from "./report.js";
+import {
+  figure,
+  formatAccuracies,
+  formatDisk,
+  formatMemory,
+  formatPolicies,
+  formatReport,
+  formatShapes,
+} from "./report.js";
 import type { Setting } from "./setting.js";
 import { awkwardShapes } from "./shapes.js";
 import type { Comparison } from "./trials.js";
@@ -78,7 +86,11 @@ async function measureInto<T>(results: T[], row: number, table: string, run: () 
   results.push(...(await run()));
 }
 const measure = (row: number, table: string, run: () => Promise<Comparison[]>) =>
-  measureInto(comparisons, row, table, run);
+  measureInto(comparisons, row, table, async () => {
+    const found = await run();
+    for (const { work, peerMs, coppiceMs } of found) console.error(`  ${work}: ${figure(peerMs / coppiceMs)}×`);
+    return found;
+  });
 
 const datasets = [narrow(Math.ceil(1_000_000 * scale)), wide(Math.ceil(200_000 * scale))] as const;
 await measure(1, "narrow", () => filteredSum(setting));

@@ -54,9 +54,7 @@ export function formatShapes(results: readonly ShapeResult[]): string {
   const rows = results.map(({ shape, comparisons }) => {
     const cells = SHAPE_COLUMNS.map(([number]) => {
       const found = comparisons.find(({ row }) => row === number);
-      if (!found) return "";
-      const ratio = Number.isNaN(found.peerMs) ? "DoltLite fails" : `${figure(found.peerMs / found.coppiceMs)}×`;
-      return `${ratio}, ${duration(found.coppiceMs)}`;
+      return found ? `${figure(found.peerMs / found.coppiceMs)}×, ${duration(found.coppiceMs)}` : "";
     });
     return [30, shape, ...cells];
   });

@@ -1,50 +1,26 @@
 /** Row 30: the work of rows 4 to 8 on tables of other shapes, and from a cold cache. It has no floors. */
 import assert from "node:assert/strict";
 import { open, type Repository } from "../../../dist/index.js";
-import { changeSql, type Dataset } from "../datasets.js";
-import { fingerprints, loadPair, type Pair } from "../pair.js";
+import type { Dataset } from "../datasets.js";
+import { fingerprints, loadPair } from "../pair.js";
 import type { Setting } from "../setting.js";
 import { DoltLite } from "../systems/doltlite.js";
 import { canDropFromCache, dropFromCache } from "../systems/files.js";
 import { type Comparison, countRows, race, type Trial } from "../trials.js";
 import { bulkLoad } from "./bulk-load.js";
 import { oneRowCommit, pointRead } from "./small-operations.js";
-import { diff, merge, mergeTrial } from "./versioning.js";
+import { diff, merge } from "./versioning.js";
 
-/** Each comparison is against DoltLite, and has the number of the row whose work it does. `peerMs` is NaN where that fails. */
+/** Each comparison is against DoltLite, and has the number of the row whose work it does. */
 export interface ShapeResult {
   readonly shape: string;
   readonly comparisons: readonly Comparison[];
 }
 
-/** DoltLite 0.50.12 reports a malformed database when it merges a table that was loaded in random order. */
-function peerCanMerge({ dolt: { db } }: Pair): boolean {
-  db.doltBranch("probe", "main");
-  db.doltCheckout("probe");
-  try {
-    db.doltMerge("side");
-    return true;
-  } catch {
-    return false;
-  } finally {
-    db.doltCheckout("main");
-  }
-}
-
-/** The result is checked against making both changes in DoltLite. */
-async function mergeAlone({ rounds }: Setting, { dataset, repo, dolt }: Pair): Promise<Comparison[]> {
-  const { coppice } = await race(rounds * 2, { coppice: mergeTrial(repo) });
-  dolt.db.exec(`BEGIN; ${changeSql(dataset.changes.side)}`);
-  assert.deepEqual(...(await fingerprints(repo, "merge-0", dolt)));
-  dolt.db.exec("ROLLBACK");
-  return [{ row: 5, work: "Merge", peer: "DoltLite", coppiceMs: coppice, peerMs: Number.NaN }];
-}
-
 export async function awkwardShape(setting: Setting, dataset: Dataset): Promise<ShapeResult[]> {
   const comparisons = await bulkLoad(setting, dataset);
   const pair = await loadPair(setting, dataset);
-  for (const run of [diff, pointRead, peerCanMerge(pair) ? merge : mergeAlone, oneRowCommit])
-    comparisons.push(...(await run(setting, pair)));
+  for (const run of [diff, pointRead, merge, oneRowCommit]) comparisons.push(...(await run(setting, pair)));
   await pair.repo.close();
   pair.dolt.db.close();
   return [{ shape: dataset.name, comparisons: comparisons.filter(({ peer }) => peer === "DoltLite") }];

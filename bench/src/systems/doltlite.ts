@@ -28,8 +28,12 @@ export class DoltLite {
   }
 
   load({ columns, key }: Dataset, statements: readonly Cell[][]): void {
-    const definitions = columns.map(({ name, type }) => `${name} ${SQL_TYPES[type]}`);
-    this.db.exec(`BEGIN; CREATE TABLE t (${definitions}, PRIMARY KEY (${key}))`);
+    // With `PRIMARY KEY (id)` after the columns, DoltLite 0.50.12 fails to merge an integer key.
+    const definitions = columns.map(
+      ({ name, type }) => `${name} ${SQL_TYPES[type]}${name === key.join() ? " PRIMARY KEY" : ""}`,
+    );
+    if (key.length > 1) definitions.push(`PRIMARY KEY (${key})`);
+    this.db.exec(`BEGIN; CREATE TABLE t (${definitions})`);
     let prepared = { cells: 0, statement: this.db.prepare("SELECT 1") };
     for (const cells of statements) {
       if (cells.length !== prepared.cells) {
