@@ -20,7 +20,7 @@ export interface FollowOptions extends Omit<ReachOptions, "signal" | "onProgress
 /** A pino logger is one. */
 export type Logger = Readonly<Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>>;
 
-/** `signal` ends a replica's wait for its first copy. To stop a server that has started, call `stop`. */
+/** `signal` stops the server, as `stop` and closing the repository do. It also ends a replica's wait for its first copy. */
 export interface ServeOptions extends Cancellable {
   /** HOST:PORT, where port 0 picks a free one. `127.0.0.1:7411` unless set. */
   listen?: string | undefined;

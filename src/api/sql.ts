@@ -30,7 +30,7 @@ export interface Statement {
   readonly params?: Params;
 }
 
-/** What a query may use: an SQL statement, a SPARQL request, or a file that a server imports or exports. None is stored. */
+/** What a query may use: an SQL statement, a SPARQL request, or a file that a server imports or makes as Parquet. None is stored. */
 export interface QueryLimits {
   /** Lets SQL read this machine's files, and spill to its temporary folder. False unless set. */
   sqlFiles?: boolean | undefined;

@@ -3,6 +3,7 @@
 import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
+import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
 import { RULES } from "./options.js";
 import { checkRules, checkText, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
 
@@ -53,6 +54,7 @@ export function checkRemoteName(name: string): void {
 export function checkSample(sample: Sample): void {
   checkRules(SAMPLE, sample);
   requireParts("a sample", sample, "table");
+  refusePartOfReservedTable(sample.table, "sampled");
 }
 
 export function checkRemote(name: string, settings: RemoteSettings): void {

@@ -43,6 +43,7 @@ import { EmbeddedTransaction, type TransactionHost } from "../repo/transaction.j
 import { type Collected, collect } from "../repo/upkeep/collection.js";
 import { WorkingSet } from "../repo/working-set.js";
 import type { SchemaDifference } from "../schema/differences.js";
+import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { EmbeddedMerges } from "./merges.js";
 
@@ -379,6 +380,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   async erase(name: string, given: InputRow, options: upkeep.EraseOptions = {}): Promise<upkeep.Erasure> {
     checkOptions("erase", options);
+    checkText("the table name", name);
+    refusePartOfReservedTable(name, "erased");
     this.#refs.requireWritable();
     const [whole, key, own] = [this.#whole("erase", options), shallowCopy(given), { ...options }];
     const table = (await this.tablesAt(own)).get(name);

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Repository } from "../api/repository.js";
 import type { Logger, ServeOptions, Server } from "../api/server.js";
-import { onAbort, sharedController } from "../base/waiting.js";
+import { awaitedLater, onAbort, sharedController } from "../base/waiting.js";
 import { EmbeddedRepository } from "../embedded/repository.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
 import type { Ways } from "../remote/peer.js";
@@ -76,7 +76,11 @@ export async function serve(ways: Ways, repository: Repository, options: ServeOp
     stopping.abort();
     for (const each of undoings.splice(0).reverse()) await each();
   }
-  const unwatch = onAbort(options.signal, () => stopping.abort());
+  let stopped: Promise<void> | undefined;
+  const stop = (): Promise<void> => (stopped ??= undo());
+  const { closing } = EmbeddedRepository.featureHostOf(repository);
+  const onEnd = (act: () => void): (() => void)[] => [closing, options.signal].map((each) => onAbort(each, act));
+  const watches = onEnd(() => stopping.abort());
   try {
     const metrics = options.metrics === undefined ? undefined : new (await import("./metrics.js")).Metrics();
     const replica =
@@ -96,23 +100,24 @@ export async function serve(ways: Ways, repository: Repository, options: ServeOp
     // The metrics show a stop as it goes on.
     if (endpoint) undoings.unshift(endpoint.stop);
     throwIfCancelled(options.signal);
+    closing.throwIfAborted();
     chores.push(
       replica && repeat(follow.intervalMs ?? DEFAULT_FOLLOW_INTERVAL_MS, signal, replica.catchUp),
       gcIntervalMs > 0 && repeat(gcIntervalMs, signal, () => collect(repository, retainDays, log, signal)),
       settings.access && repeat(ACCESS_POLL_MS, signal, accessReloader(access as string, settings.access, server, log)),
     );
     undoings.push(() => log.info(server.load(), "stopping"));
-    let stopped: Promise<void> | undefined;
+    undoings.push(...onEnd(() => void awaitedLater(stop())));
     return {
       address: server.address,
       sparqlUrl: server.sparqlUrl,
       metricsAddress: endpoint?.address,
-      stop: () => (stopped ??= undo()),
+      stop,
     };
   } catch (error) {
     await undo();
     throw error;
   } finally {
-    unwatch();
+    for (const unwatch of watches) unwatch();
   }
 }

@@ -52,6 +52,22 @@ everyWay(
   },
 );
 
+everyWay("a write that is cancelled while it waits for its turn writes nothing", async (repo) => {
+  await load(repo, "t", TABLE, []);
+  const controller = new AbortController();
+  async function* ahead() {
+    yield [{ id: 9, x: "b" }];
+    controller.abort();
+  }
+  await repo.transaction("main", (tx) =>
+    Promise.all([
+      tx.insert("t", ahead()),
+      fails(tx.insert("t", rows("a"), { signal: controller.signal }), "CANCELLED"),
+    ]),
+  );
+  assert.deepEqual(await rowsOf(repo, "t"), [{ id: 9, x: "b" }]);
+});
+
 everyWay("diffs, conflicts and a node's history take a limit", async (repo) => {
   await load(repo, "t", TABLE, rows("a"));
   await repo.branch("b");
@@ -93,7 +109,14 @@ everyWay("only their own calls change the tables of graphs and documents", async
   for (const name of ["rdf-terms", "rdf:g", "doc:d"]) {
     const attempts = [tx.dropTable(name), tx.replace(name, []), tx.alterTable(name, { rename: "mine" })];
     await Promise.all(attempts.map((attempt) => fails(attempt, "INVALID_NAME", /is kept for/)));
-    assert.ok((await rowsOf(tx, name)).length > 0);
+    const [row] = await rowsOf(tx, name);
+    const key = Object.fromEntries((await repo.table(name)).key.map((column) => [column, row[column]]));
+    await fails(repo.erase(name, key), "INVALID_NAME", /cannot be erased/);
+    await fails(
+      repo.setRemote("r", { url: "elsewhere", sample: { table: name } }),
+      "INVALID_NAME",
+      /cannot be sampled/,
+    );
   }
   await fails(tx.createTable("doc:new", TABLE), "INVALID_NAME", /documents/);
   await fails(tx.alterTable("t", { rename: "rdf:t" }), "INVALID_NAME", /RDF graphs/);

@@ -1,5 +1,7 @@
 // Whole files through the calls of the .proto, as a client in another language sends and gets them.
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
@@ -11,8 +13,9 @@ import { SERVICE } from "../../dist/rpc/wire/protocol.js";
 import { startServer } from "../../dist/service/server.js";
 import { DEFINITION, ROWS } from "../support/every-type.js";
 import { ex, PREFIX } from "../support/graphs.js";
+import { eventually } from "../support/remotes.js";
 import { collect, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
-import { bareClient, MIB, serve, unary } from "./serving.js";
+import { bareClient, MIB, serve, TREES, unary } from "./serving.js";
 
 async function upload(bare, start, content, { finish = true, metadata = new Metadata() } = {}) {
   const [call, bytes] = [bare.ImportFile(metadata), Buffer.from(content)];
@@ -113,6 +116,40 @@ test("an import is held to the caller's rights, and to the limit of time", async
   const hasty = await openFor(t, { queryTimeoutMs: 1 });
   await refused(upload(await bareOf(t, hasty), start, "id\n1\n"), "LIMIT_EXCEEDED", /the import took longer/);
   assert.deepEqual(await hasty.tables(), []);
+});
+
+test("an import that waits for its branch leaves the turn to the transaction that holds it", async (t) => {
+  const repo = await openFor(t, { queryConcurrency: 1 });
+  const call = (await bareOf(t, repo)).ImportFile();
+  const begin = t.mock.method(repo, "begin");
+  const begun = (count) => eventually(() => assert.equal(begin.mock.callCount(), count));
+  call.write({ start: { table: "t", key: ["id"] } });
+  await begun(1);
+  const tx = await repo.begin();
+  call.write({ piece: Buffer.from("id\n1\n") });
+  call.end({ finish: true });
+  await begun(3);
+  await tx.execute("CREATE TABLE u (id INT PRIMARY KEY)");
+  await tx.commit();
+  assert.equal((await collect(call))[0].counts.added, "1");
+  assert.equal((await repo.tables()).length, 2);
+});
+
+test("an export that its client is slow to read keeps no query waiting", async (t) => {
+  const repo = await openFor(t, { queryConcurrency: 1 });
+  await load(
+    repo,
+    "trees",
+    TREES,
+    times(3000, (id) => ({ id, name: randomBytes(8000).toString("base64") })),
+  );
+  const bare = await bareOf(t, repo);
+  for (const format of ["FILE_FORMAT_CSV", "FILE_FORMAT_PARQUET"]) {
+    const call = bare.ExportFile({ table: "trees", format });
+    await once(call, "readable");
+    assert.deepEqual(await collect(repo.sqlRows("SELECT count(*)::INT AS n FROM trees")), [{ n: 3000 }]);
+    assert.equal((await download(call)).count, 3000);
+  }
 });
 
 test("every format is exported as the library writes it, and comes back whole", async (t) => {

@@ -39,6 +39,16 @@ test("it serves with a log and metrics until it is stopped, and the repository s
   assert.equal((await repo.tables()).length, 1);
 });
 
+test("it stops when its signal is aborted, and when the repository is closed", async (t) => {
+  for (const end of [(_, controller) => controller.abort(), (repo) => repo.close()]) {
+    const [repo, controller] = [await openFor(t), new AbortController()];
+    const { remote } = await served(t, repo, { signal: controller.signal });
+    assert.deepEqual(await remote.tables(), []);
+    await end(repo, controller);
+    await eventually(() => fails(remote.tables(), "UNAVAILABLE"));
+  }
+});
+
 test("a replica follows its remote, and takes no writes", async (t) => {
   const origin = await openFor(t);
   await load(origin, "plots", PLOTS, plots(2));

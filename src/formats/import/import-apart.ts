@@ -1,18 +1,32 @@
 /** Imports a client's file in a child process, so that no file can crash a server or take all of its memory. */
+
 import type { ImportResult } from "../../api/files.js";
 import type { Repository, Transaction } from "../../api/repository.js";
 import { packageFile } from "../../base/package-files.js";
 import { onAbort, untilAborted } from "../../base/waiting.js";
-import { CoppiceError } from "../../errors.js";
+import { CoppiceError, cancelled } from "../../errors.js";
 import { connect } from "../../processes/channel.js";
 import { ReusedProcess } from "../../processes/reused-process.js";
+import type { Admission, Turn } from "../../repo/admission.js";
 import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./process/channel.js";
+
+/** The branch's lock, and a turn among the queries. */
+interface Hold {
+  readonly transaction: Transaction;
+  readonly turn: Turn;
+}
+
+async function release({ transaction, turn }: Hold): Promise<void> {
+  turn.leave();
+  await transaction.rollback();
+}
 
 class ImportProcess extends ReusedProcess {
   readonly #calls: ChildCalls;
-  #transaction: Promise<Transaction> | undefined;
+  #hold: Promise<Hold>;
 
-  constructor(repository: Repository, memoryBytes: number | undefined) {
+  /** `take` is for an import that starts again, with wider types. */
+  constructor(first: Hold, take: (signal: AbortSignal) => Promise<Hold>, memoryBytes: number | undefined) {
     super({
       key: "import",
       language: "import",
@@ -24,12 +38,14 @@ class ImportProcess extends ReusedProcess {
           "the file needs more memory than the server allows; send it in parts, or as CSV",
         ),
     });
-    const begun = (): Promise<Transaction> => this.#transaction as Promise<Transaction>;
+    this.#hold = Promise.resolve(this.#heeding(first));
+    const begun = async (): Promise<Transaction> => (await this.#hold).transaction;
+    let starts = 0;
     const own: ParentCalls = {
-      begin: async (branch, options) => {
-        await (await this.#transaction)?.rollback();
-        this.#transaction = repository.begin(branch, { ...options, signal: this.ended });
-        return { branch, head: (await begun()).head };
+      begin: async () => {
+        if (starts++ > 0) this.#hold = this.#hold.then(release).then(async () => this.#heeding(await take(this.ended)));
+        const { branch, head } = await begun();
+        return { branch, head };
       },
       forward: async (call, args) => {
         if (!FORWARDED_CALLS.includes(call)) throw new CoppiceError("INTERNAL", `an import cannot call ${call}`);
@@ -42,14 +58,20 @@ class ImportProcess extends ReusedProcess {
 
   /** The process ends with the job, and so does a transaction that it has left open. */
   async run(job: ImportJob, signal: AbortSignal): Promise<ImportResult> {
-    const unwatch = onAbort(signal, () => this.end(signal.reason));
+    const unwatch = onAbort(signal, () => this.end(cancelled(signal)));
     try {
       return await untilAborted(this.#calls.run(job), this.ended);
     } finally {
       unwatch();
       this.end(new CoppiceError("CLOSED", "the import has ended"));
-      await (await this.#transaction?.catch(() => undefined))?.rollback();
+      await this.#hold.then(release, () => {});
     }
+  }
+
+  #heeding(hold: Hold): Hold {
+    const { signal } = hold.turn;
+    onAbort(signal, () => this.end(signal.reason));
+    return hold;
   }
 
   async *#batches(): AsyncGenerator<Uint8Array> {
@@ -58,11 +80,26 @@ class ImportProcess extends ReusedProcess {
   }
 }
 
-export function importApart(
+export async function importApart(
   repository: Repository,
   job: ImportJob,
-  memoryBytes: number | undefined,
-  signal: AbortSignal,
+  { admission, closing, signal }: { admission: Admission; closing: AbortSignal; signal: AbortSignal },
 ): Promise<ImportResult> {
-  return new ImportProcess(repository, memoryBytes).run(job, signal);
+  const { branch, expectedHead, lockTimeoutMs, requestId } = job.options;
+  // The lock comes first, as for a transaction that runs a statement. In the other order each would wait for the other.
+  async function take(signal: AbortSignal): Promise<Hold> {
+    const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal });
+    try {
+      return { transaction, turn: await admission.admit("the import", { signal, closing }) };
+    } catch (error) {
+      await transaction.rollback();
+      throw error;
+    }
+  }
+  const first = await take(signal);
+  try {
+    return await new ImportProcess(first, take, admission.limits.queryMemoryBytes).run(job, signal);
+  } finally {
+    await release(first);
+  }
 }

@@ -136,6 +136,6 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     options: Cancellable | undefined,
   ): Promise<WriteResult> {
     checkText("the table name", table);
-    return this.#turns.write(mode, table, cancellableRows(shallowCopy(rows), options));
+    return this.#turns.write(mode, table, cancellableRows(shallowCopy(rows), options), options?.signal);
   }
 }

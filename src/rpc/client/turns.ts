@@ -46,9 +46,9 @@ export class Turns implements ReadCalls {
     await this.#exchange.finish();
   }
 
-  write(mode: WriteMode, table: string, source: RowSource): Promise<WriteResult> {
+  write(mode: WriteMode, table: string, source: RowSource, signal: AbortSignal | undefined): Promise<WriteResult> {
     const written = this.#inTurn(() => {
-      this.#upload = new Upload(this.#exchange, mode, table);
+      this.#upload = new Upload(this.#exchange, mode, table, signal);
       return this.#upload.run(source).finally(() => (this.#upload = undefined));
     });
     if (!isAsyncIterable(source)) return written;

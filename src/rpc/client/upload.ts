@@ -2,7 +2,7 @@
 
 import type { RowBatch, RowSource, WriteResult } from "../../api/repository.js";
 import { awaitedLater, untilAborted } from "../../base/waiting.js";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
 import { MESSAGE_BYTES } from "../wire/limits.js";
 import { decodeCounts } from "../wire/messages.js";
 import { encodeRows } from "../wire/plain-rows.js";
@@ -16,14 +16,16 @@ export class Upload {
   /** True once the caller's source is being read, which may itself read from the transaction. */
   isStreaming = false;
   readonly #exchange: Exchange;
+  readonly #signal: AbortSignal | undefined;
   /** Unset once the first request is sent. */
   #opening: Sent<"WriteRequest"> | undefined;
   readonly #unanswered: Promise<Received<"TransactResponse">>[] = [];
   /** Aborted by the first failed request, so that a slow source does not delay the error. */
   readonly #failing = new AbortController();
 
-  constructor(exchange: Exchange, mode: WriteMode, table: string) {
+  constructor(exchange: Exchange, mode: WriteMode, table: string, signal: AbortSignal | undefined) {
     this.#exchange = exchange;
+    this.#signal = signal;
     this.#opening = { table, mode: toEnum("MODE", mode) };
   }
 
@@ -76,6 +78,7 @@ export class Upload {
   }
 
   async #send(batch: Sent<"Batch"> | undefined, more: boolean): Promise<void> {
+    throwIfCancelled(this.#signal);
     const request = this.#opening ? { write: { ...this.#opening, batch, more } } : { continueWrite: { batch, more } };
     // A refusal must be thrown here, before a later request can finish the write without these rows.
     const response = this.#exchange.sendEncoded(encodeRequest(request));

@@ -75,10 +75,12 @@ export async function* importFile(
     );
     const { importApart } = await import("../../formats/import/import-apart.js");
     const { admission, closing } = EmbeddedRepository.featureHostOf(repository as EmbeddedRepository);
-    const turn = await admission.admit("the import", { signal, closing });
     const job = { table: start.table, path, name: start.name ?? "the file", options };
-    const importing = importApart(repository, job, admission.limits.queryMemoryBytes, turn.signal);
-    const { id, changed, notes, ...counts } = await importing.finally(turn.leave);
+    const { id, changed, notes, ...counts } = await importApart(repository, job, {
+      admission,
+      closing,
+      signal: callSignal,
+    });
     yield { id, changed, counts, notes: [...notes] };
   } finally {
     upload.close();
@@ -125,15 +127,23 @@ export async function* exportFile(
   checkExportOptions(options);
   const { exportTo } = await import("../../formats/export/export-file.js");
   const { admission, closing } = EmbeddedRepository.featureHostOf(repository as EmbeddedRepository);
-  const { signal, leave } = await admission.admit("the export", { signal: callSignal, closing });
+  // Only Parquet is made by DuckDB, whole, before its first piece. The rest is a scan, at the client's pace.
+  const turn = format === "parquet" ? await admission.admit("the export", { signal: callSignal, closing }) : undefined;
+  const signal = turn?.signal ?? callSignal;
   try {
     const body = streamed(
       async (write) => ({ rows: (await exportTo(repository, table, { format, write }, { ...options, signal })).rows }),
       signal,
     );
-    yield* withHeader<Sent<"ExportFileResponse">>(async () => ({ header: { commit: at } }), body);
+    for await (const response of withHeader<Sent<"ExportFileResponse">>(
+      async () => ({ header: { commit: at } }),
+      body,
+    )) {
+      turn?.leave();
+      yield response;
+    }
   } finally {
-    leave();
+    turn?.leave();
   }
 }
 

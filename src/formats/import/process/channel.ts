@@ -1,6 +1,6 @@
 /** The calls between an import's process and its parent, which has the transaction. */
 import type { ImportOptions, ImportResult } from "../../../api/files.js";
-import type { Transaction, WriteOptions, WriteResult } from "../../../api/repository.js";
+import type { Transaction, WriteResult } from "../../../api/repository.js";
 
 export const FORWARDED_CALLS = [
   "tables",
@@ -29,7 +29,8 @@ export interface ChildCalls {
 }
 
 export interface ParentCalls {
-  begin(branch: string, options: WriteOptions): Promise<Pick<Transaction, "branch" | "head">>;
+  /** On the branch of the job. */
+  begin(): Promise<Pick<Transaction, "branch" | "head">>;
   forward(call: ForwardedCall, args: unknown[]): Promise<unknown>;
   write(mode: ImportMode, table: string): Promise<WriteResult>;
 }

@@ -30,11 +30,11 @@ async function write(mode: ImportMode, table: string, rows: AsyncIterable<Record
 
 /** With as much of each interface as an import uses. */
 const repository = {
-  async begin(branch, options = {}) {
+  async begin() {
     const forwarded = FORWARDED_CALLS.map((call) => [call, (...args: unknown[]) => parent.forward(call, args)]);
     const writes = (["replace", "upsert", "insert"] as const).map((mode) => [mode, write.bind(undefined, mode)]);
     return {
-      ...(await parent.begin(branch as string, options)),
+      ...(await parent.begin()),
       ...Object.fromEntries([...forwarded, ...writes]),
     } as Transaction;
   },
