@@ -167,3 +167,5 @@ writeFileSync(
   join(results, "targets.json"),
   JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, shapes, policies, accuracies }, null, 2),
 );
+// Loaded last: what ECharts adds to the heap would slow the collections that are part of some rows.
+writeFileSync(join(results, "speed.svg"), (await import("./headline-chart.js")).headlineChart(comparisons));

@@ -1,4 +1,4 @@
-import { init } from "echarts";
+import { renderSvg } from "../../svg.js";
 import type { ByLayout } from "../results.js";
 import type { Layout } from "../systems/contender.js";
 import { figure } from "./figures.js";
@@ -17,19 +17,13 @@ const COLOURS: Record<Layout, string> = {
   "tuple-oriented": "#56b4e9",
   "version-first": "#e69f00",
 };
-const WIDTH = 760;
 const BAR_HEIGHT = 13;
 const MARGINS = { top: 68, bottom: 32, left: 210, right: 56 };
 
 /** Bars from zero on a linear scale, each with its value. They lie flat so that long labels fit. */
 export function renderChart({ title, groups }: Chart, layouts: readonly Layout[]): string {
   const height = MARGINS.top + MARGINS.bottom + groups.length * (layouts.length + 1) * BAR_HEIGHT;
-  const chart = init(null, null, { renderer: "svg", ssr: true, width: WIDTH, height });
-  chart.setOption({
-    animation: false,
-    backgroundColor: "#fff",
-    textStyle: { fontFamily: "sans-serif" },
-    title: { text: title, left: "center", top: 8, textStyle: { fontSize: 15 } },
+  return renderSvg(title, height, {
     legend: { top: 38, itemGap: 24 },
     grid: MARGINS,
     xAxis: { type: "value" },
@@ -44,7 +38,4 @@ export function renderChart({ title, groups }: Chart, layouts: readonly Layout[]
       data: groups.map(({ values }) => ({ value: values[layout], label: { formatter: figure(values[layout]) } })),
     })),
   });
-  const svg = chart.renderToSVGString();
-  chart.dispose();
-  return svg;
 }
