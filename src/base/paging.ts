@@ -1,5 +1,9 @@
 /** Between streams of items and streams of their batches. */
 
+export function isAsyncIterable<T>(given: T): given is Extract<T, AsyncIterable<unknown>> {
+  return typeof given === "object" && given !== null && Symbol.asyncIterator in given;
+}
+
 class OneByOne<T> implements AsyncIterableIterator<T> {
   #batches: AsyncIterator<readonly T[]> | undefined;
   #items: readonly T[] = [];

@@ -3,6 +3,7 @@
 import type { Cancellable } from "../api/repository.js";
 import { MAX_TIMER_MS } from "../base/durations.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
+import { DEFAULT_BRANCH } from "./default-branch.js";
 import { callback, checkRules, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
 
 const MAX_PARTS = 65_536;
@@ -214,7 +215,7 @@ export function checkPart({
   if (range !== undefined)
     throw new CoppiceError("INVALID_ARGUMENT", 'a part has no order of keys; in place of "range", filter by "where"');
   if (/^[\da-f]{64}$/i.test(at)) return;
-  const message = `a part is read at a whole commit id, not at ${show(at || "main")}; resolve the revision once, and give its id to every reader`;
+  const message = `a part is read at a whole commit id, not at ${show(at || DEFAULT_BRANCH)}; resolve the revision once, and give its id to every reader`;
   throw new CoppiceError("INVALID_ARGUMENT", message);
 }
 

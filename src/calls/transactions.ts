@@ -9,6 +9,7 @@ import type {
   Transaction,
   TransactionOptions,
 } from "../api/repository.js";
+import { isAsyncIterable } from "../base/paging.js";
 import { interruptible } from "../base/waiting.js";
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../errors.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
@@ -74,6 +75,5 @@ export function commitWork(
 /** Checks the options of a write. Its signal then ends the wait for a stream's next batch. */
 export function cancellableRows(rows: RowSource, options: Cancellable | undefined): RowSource {
   checkBriefCall("cancellable", options);
-  const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
-  return isStream && options?.signal ? interruptible(rows, [options.signal], cancelled) : rows;
+  return isAsyncIterable(rows) && options?.signal ? interruptible(rows, [options.signal], cancelled) : rows;
 }

@@ -1,6 +1,7 @@
 /** Checks the arguments of transfers, the same way for the embedded repository and the gRPC client. */
 
 import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../api/transfer.js";
+import { isAsyncIterable } from "../base/paging.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
@@ -75,7 +76,7 @@ export function checkRange(range: CommitRange, { takesLimit = false } = {}): voi
 }
 
 export function checkReceive(stream: AsyncIterable<Uint8Array>, options: ReceiveOptions): void {
-  if (typeof stream !== "object" || stream === null || !(Symbol.asyncIterator in stream))
+  if (!isAsyncIterable(stream))
     throw new CoppiceError("INVALID_ARGUMENT", `commits come as an async iterable of bytes, not as ${show(stream)}`);
   checkRules({ ...RULES.cancellable, updates: { expected: "an array", accepts: Array.isArray } }, options);
   for (const update of options.updates ?? []) {

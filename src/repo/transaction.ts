@@ -11,6 +11,7 @@ import type {
   WriteResult,
 } from "../api/repository.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
+import { isAsyncIterable } from "../base/paging.js";
 import { shallowCopy } from "../base/shallow-copy.js";
 import { onAbort, sharedController } from "../base/waiting.js";
 import { checkBriefCall, checkOptions } from "../calls/options.js";
@@ -307,7 +308,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     options: Cancellable | undefined,
   ): Promise<WriteResult> {
     const rows = cancellableRows(Array.isArray(given) ? given.slice() : given, options);
-    const isStream = typeof rows === "object" && rows !== null && Symbol.asyncIterator in rows;
+    const isStream = isAsyncIterable(rows);
     const feed = (feeder: RowFeeder): Promise<void> =>
       isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
     const written = this.#inTurn(async () => {

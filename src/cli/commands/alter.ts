@@ -1,6 +1,7 @@
 /** The commands that change a table's schema. Each makes one commit. */
 
 import type { Transaction } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { TableChange } from "../../schema/table-change.js";
 import { type MergeRule, parseType, type TypeName, type Value } from "../../schema/types.js";
@@ -20,7 +21,7 @@ interface ColumnFlags extends WriteFlags {
 }
 
 function commit(flags: WriteFlags, summary: string, work: (transaction: Transaction) => unknown): Promise<void> {
-  const { branch = "main" } = flags;
+  const { branch = DEFAULT_BRANCH } = flags;
   return withRepository(flags, async (repository) => {
     const { message = summary, ...options } = commitOptions(flags);
     const { id, changed } = await repository.transaction(branch, work, { ...options, message });

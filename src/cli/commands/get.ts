@@ -1,3 +1,4 @@
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
 import { describeKey, parseKey } from "../../formats/key-text.js";
 import type { ReadFlags } from "../flags/flags.js";
@@ -11,7 +12,7 @@ export function run(flags: ReadFlags, name: string, keyTexts: string[]): Promise
     const key = parseKey(table, keyTexts);
     const row = await repository.get(name, key, { at });
     if (!row) {
-      const problem = `table ${show(name)} has no row with ${describeKey(table, key)} at ${flags.at ?? "main"}`;
+      const problem = `table ${show(name)} has no row with ${describeKey(table, key)} at ${flags.at ?? DEFAULT_BRANCH}`;
       throw new CoppiceError("UNKNOWN_KEY", problem);
     }
     await print(flags.format, { columns: table.columns.map((column) => column.name), items: [row] });

@@ -1,3 +1,4 @@
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { pull } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { RemoteFlags } from "../flags/flags.js";
@@ -8,7 +9,7 @@ export function run(flags: MergeFlags & RemoteFlags, remote = "origin", given?: 
   const flagged = flags.into ?? flags.branch;
   if (given !== undefined && flagged !== undefined && given !== flagged)
     throw new UsageError("a pull merges into the branch of the same name; for another, fetch and then merge");
-  const [branch, own] = [given ?? flagged ?? "main", mergeOptions(flags)];
+  const [branch, own] = [given ?? flagged ?? DEFAULT_BRANCH, mergeOptions(flags)];
   return runMerging(
     { ...flags, into: branch },
     "merge",

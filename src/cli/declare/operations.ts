@@ -74,7 +74,7 @@ function declareServe(program: Command): void {
     .option("--snapshot-threshold <number>", "the bound of --snapshot-policy", parsePositive)
     .option(
       "--query-timeout <seconds>",
-      "how long one query may take: SQL, SPARQL, or a file's import or export",
+      "how long one query may take: SQL, SPARQL, an import, or a Parquet export",
       parsePositive,
       60,
     )

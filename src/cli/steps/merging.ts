@@ -2,6 +2,7 @@
 
 import type { Conflict, MergeOperation, MergeOptions, MergeResult, PickOptions } from "../../api/merge.js";
 import type { Repository } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import type { ReadResolution } from "../../formats/resolution-file.js";
 import { commitOptions } from "../flags/commit-options.js";
@@ -35,7 +36,7 @@ export async function runMerging(
   source: string,
   attempt: Attempt,
 ): Promise<void> {
-  const { into = flags.branch ?? "main", prefer, by, dryRun, resolve: paths = [] } = flags;
+  const { into = flags.branch ?? DEFAULT_BRANCH, prefer, by, dryRun, resolve: paths = [] } = flags;
   if (flags.interactive && paths.includes("-"))
     throw new UsageError("--interactive needs standard input; give --resolve a file");
   let read: ReadResolution[] = [];

@@ -1,13 +1,14 @@
 /** Runs a transaction's calls in the order in which they are made, and carries its reads. */
 
 import type { RowSource, WriteResult } from "../../api/repository.js";
+import { isAsyncIterable } from "../../base/paging.js";
 import { awaitedLater, onAbort, untilAborted } from "../../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
 import { required } from "../wire/messages.js";
 import type { Received, Sent, WriteMode } from "../wire/protocol.js";
 import type { Exchange } from "./exchange.js";
 import type { ReadCalls } from "./reader.js";
-import { isAsyncIterable, Upload } from "./upload.js";
+import { Upload } from "./upload.js";
 
 type Request = Sent<"TransactRequest">;
 type Response = Received<"TransactResponse">;

@@ -1,6 +1,7 @@
 /** Sends one write, in as many requests as its rows need. It is all or nothing, also when the source throws. */
 
 import type { RowBatch, RowSource, WriteResult } from "../../api/repository.js";
+import { isAsyncIterable } from "../../base/paging.js";
 import { awaitedLater, untilAborted } from "../../base/waiting.js";
 import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
 import { MESSAGE_BYTES } from "../wire/limits.js";
@@ -95,10 +96,6 @@ export class Upload {
     for (const response of this.#unanswered.splice(0)) last = await response;
     return last;
   }
-}
-
-export function isAsyncIterable(source: RowSource): source is AsyncIterable<RowBatch> {
-  return typeof source === "object" && source !== null && Symbol.asyncIterator in source;
 }
 
 async function split(batch: RowBatch): Promise<Iterable<Sent<"Batch">>> {

@@ -33,12 +33,7 @@ export async function* add(
   signal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"AddDocumentResponse">> {
-  const upload = new Upload<Received<"AddDocumentRequest">>(
-    call,
-    signal,
-    timeoutMs,
-    '"start", the pieces, and "finish"',
-  );
+  const upload = new Upload<Received<"AddDocumentRequest">>(call, signal, timeoutMs);
   try {
     const start = await upload.start();
     const options = { ...decodeCommitCall(start, signal), keys: start.keys, encoding: start.encoding };

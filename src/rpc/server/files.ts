@@ -10,6 +10,7 @@ import { EmbeddedRepository } from "../../embedded/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { writeFailure } from "../../files/output-file.js";
 import { scratchFolder } from "../../files/scratch.js";
+import type { Content } from "../../formats/export/export-file.js";
 import { checkExportOptions, checkImportOptions, FILE_FORMATS } from "../../formats/file-options.js";
 import { MAX_FILE_BYTES, MESSAGE_BYTES } from "../wire/limits.js";
 import { decodeCommitCall, decodeParams } from "../wire/messages.js";
@@ -19,7 +20,6 @@ import { withHeader } from "./pages.js";
 import { Upload } from "./upload.js";
 
 type ImportStart = NonNullable<Received<"ImportFileRequest">["start"]>;
-type Content = AsyncIterable<Uint8Array | string>;
 
 const unlessEmpty = (list: string[]): string[] | undefined => (list.length > 0 ? list : undefined);
 
@@ -56,12 +56,7 @@ export async function* importFile(
   callSignal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"ImportFileResponse">> {
-  const upload = new Upload<Received<"ImportFileRequest">>(
-    call,
-    callSignal,
-    timeoutMs,
-    '"start", the pieces, and "finish"',
-  );
+  const upload = new Upload<Received<"ImportFileRequest">>(call, callSignal, timeoutMs);
   const folder = await scratchFolder("coppice-import-");
   try {
     const start = await upload.start();

@@ -19,7 +19,7 @@ export class Upload<Request extends UploadRequest> {
     call: Readable,
     signal: AbortSignal,
     timeoutMs: number,
-    private readonly order: string,
+    private readonly order: string = '"start", the pieces, and "finish"',
   ) {
     this.#requests = incoming<Request>(call, signal, {
       timeoutMs,
