@@ -10,6 +10,8 @@ const SUITES = {
   "--install": /^test\/install\//,
   // It needs a server, which run-s3-tests.js starts.
   s3: /^test\/s3\//,
+  // It needs other makers' programs, which run-client-tests.js installs.
+  clients: /^test\/clients\//,
 };
 
 const flag = process.argv[2] ?? "";

@@ -92,6 +92,14 @@ export function show(value: unknown): string {
   return typeof value === "object" && value !== null ? "an object" : String(value);
 }
 
+/**
+ * Names an option in a message or a note, as a caller of the library writes it: `dateOrder` or `dateOrder: "dmy"`.
+ * The command line rewrites this form as its flag, so only code under `src/cli` and the server's own settings name flags.
+ */
+export function option(name: string, value?: unknown): string {
+  return `\`${name}${value === undefined ? "" : `: ${JSON.stringify(value)}`}\``;
+}
+
 export function throwIfCancelled(signal: AbortSignal | undefined): void {
   if (signal?.aborted) throw cancelled(signal);
 }
