@@ -14,6 +14,7 @@ import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { print, write } from "../output/print.js";
 import { counted, shortId, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 
 interface AccessFlags extends GlobalFlags {
   access?: string;
@@ -30,7 +31,8 @@ function checkArgument(rule: Rule, text: string): void {
   if (!rule.accepts(text)) throw new UsageError(`${show(text)} is not ${rule.expected}`);
 }
 
-async function issue(file: string, user: string, { read, write: written, admin }: Grants): Promise<void> {
+async function issue(flags: AccessFlags & Grants, file: string, user: string): Promise<void> {
+  const { read, write: written, admin } = flags;
   checkArgument(USER, user);
   const patterns = [read, written, admin].flatMap((given) => given ?? []);
   if (patterns.length === 0) throw new UsageError("give the token a right, such as --read '*'");
@@ -38,26 +40,30 @@ async function issue(file: string, user: string, { read, write: written, admin }
   const secret = newToken();
   const entry = { user, sha256: hashToken(secret), read, write: written, admin };
   await editAccessFile(file, (rules) => ({ ...rules, tokens: [...rules.tokens, entry] }));
-  await write(`${secret}\n`);
+  if (flags.format === "jsonl") {
+    const rights = Object.fromEntries(LEVELS.map((level) => [level, flags[level] ?? []]));
+    await printResult(flags, { id: shortId(entry.sha256), user, ...rights, token: secret });
+  } else await write(`${secret}\n`);
   tell(`made the token ${shortId(entry.sha256)} for ${user}; it is not stored, and cannot be shown again`);
 }
 
-async function revoke(file: string, which: string): Promise<void> {
+async function revoke(flags: AccessFlags, file: string, which: string): Promise<void> {
   const isMeant = ({ user, sha256 }: TokenEntry): boolean => user === which || shortId(sha256) === which;
-  let count = 0;
+  let revoked: string[] = [];
   await editAccessFile(file, (rules) => {
-    count = rules.tokens.filter(isMeant).length;
-    if (count === 0)
+    revoked = rules.tokens.filter(isMeant).map(({ sha256 }) => shortId(sha256));
+    if (revoked.length === 0)
       throw new CoppiceError("INVALID_ARGUMENT", `no token has that user or id; "coppice token" lists them`);
     return { ...rules, tokens: rules.tokens.filter((entry) => !isMeant(entry)) };
   });
-  tell(`revoked ${counted(count, "token")}`);
+  tell(`revoked ${counted(revoked.length, "token")}`);
+  await printResult(flags, { revoked });
 }
 
 export const token = {
   async run(flags: AccessFlags & Grants & { revoke?: boolean }, user?: string): Promise<void> {
     const file = fileOf(flags);
-    if (user !== undefined) return flags.revoke ? revoke(file, user) : issue(file, user, flags);
+    if (user !== undefined) return flags.revoke ? revoke(flags, file, user) : issue(flags, file, user);
     if (flags.revoke || LEVELS.some((level) => flags[level])) throw new UsageError("name the user");
     const { tokens } = await readAccessFile(file);
     const items = tokens.map((entry) => ({ id: shortId(entry.sha256), read: [], write: [], admin: [], ...entry }));
@@ -74,6 +80,7 @@ export const protect = {
       return print(flags.format, { columns: ["pattern"], items });
     }
     checkArgument(PATTERN, pattern);
+    let changed = true;
     await editAccessFile(file, (rules) => {
       const others = rules.protected.filter((other) => other !== pattern);
       if (flags.delete && others.length === rules.protected.length)
@@ -81,8 +88,10 @@ export const protect = {
           "INVALID_ARGUMENT",
           `${show(pattern)} is not among the patterns; "coppice protect" lists them`,
         );
+      changed = flags.delete || others.length === rules.protected.length;
       return { ...rules, protected: flags.delete ? others : [...others, pattern] };
     });
     tell(flags.delete ? `lifted the protection of ${pattern}` : `${pattern} takes only merges`);
+    await printResult(flags, { pattern, protected: !flags.delete, changed });
   },
 };

@@ -10,6 +10,7 @@ import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { WriteFlags } from "../flags/flags.js";
 import { shortId, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 interface ColumnFlags extends WriteFlags {
@@ -20,17 +21,23 @@ interface ColumnFlags extends WriteFlags {
   merge?: MergeRule;
 }
 
-function commit(flags: WriteFlags, summary: string, work: (transaction: Transaction) => unknown): Promise<void> {
+function commit(
+  flags: WriteFlags,
+  table: string,
+  summary: string,
+  work: (transaction: Transaction) => unknown,
+): Promise<void> {
   const { branch = DEFAULT_BRANCH } = flags;
   return withRepository(flags, async (repository) => {
     const { message = summary, ...options } = commitOptions(flags);
     const { id, changed } = await repository.transaction(branch, work, { ...options, message });
     tell(changed ? `committed ${shortId(id)} to ${branch}: ${summary}` : `nothing to commit: ${branch} is already so`);
+    await printResult(flags, { id, changed, branch, table });
   });
 }
 
 function alter(flags: WriteFlags, table: string, summary: string, change: TableChange): Promise<void> {
-  return commit(flags, summary, (transaction) => transaction.alterTable(table, change));
+  return commit(flags, table, summary, (transaction) => transaction.alterTable(table, change));
 }
 
 function parseDefault(typeName: TypeName, text: string): Value {
@@ -76,5 +83,5 @@ export function renameTable(flags: WriteFlags, table: string, name: string): Pro
 }
 
 export function dropTable(flags: WriteFlags, table: string): Promise<void> {
-  return commit(flags, `Drop the table ${table}`, (transaction) => transaction.dropTable(table));
+  return commit(flags, table, `Drop the table ${table}`, (transaction) => transaction.dropTable(table));
 }

@@ -1,6 +1,7 @@
 import type { GlobalFlags } from "../flags/flags.js";
 import { withProgress } from "../output/progress.js";
 import { counted, megabytes, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags, directory: string): Promise<void> {
@@ -11,5 +12,6 @@ export function run(flags: GlobalFlags, directory: string): Promise<void> {
       }),
     );
     tell(`copied ${megabytes(bytes)} in ${counted(files, "file")} to ${directory}`);
+    await printResult(flags, { files, bytes, directory });
   });
 }

@@ -3,6 +3,7 @@ import { clone } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { FilterFlags, RemoteFlags } from "../flags/flags.js";
 import { counted, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withTransfer } from "../steps/transferring.js";
 
 interface CloneFlags extends RemoteFlags, FilterFlags, Pick<OpenOptions, "layout"> {
@@ -24,11 +25,17 @@ export async function run(flags: CloneFlags, source: string, directory: string):
     clone(source, directory, { ...options, remote, sample, open: { layout } }),
   );
   try {
-    const held =
+    const count =
       table === undefined
-        ? counted((await repository.listCommits({})).length, "commit")
-        : `${counted(Number((await repository.aggregate(table, { select: { rows: "count(*)" } })).rows), "row")} of ${table}`;
+        ? (await repository.listCommits({})).length
+        : Number((await repository.aggregate(table, { select: { rows: "count(*)" } })).rows);
+    const held = table === undefined ? counted(count, "commit") : `${counted(count, "row")} of ${table}`;
     tell(`cloned ${held} from ${source} into ${directory}; use it with --repo ${directory}`);
+    await printResult(flags, {
+      source,
+      directory,
+      ...(table === undefined ? { commits: count } : { table, rows: count }),
+    });
   } finally {
     await repository.close();
   }

@@ -9,6 +9,7 @@ import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
 import { print, printText } from "../output/print.js";
 import { describeCounts, tell, tellCommit } from "../output/terminal.js";
+import { printResult, reportCommit } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 import { readTextFile } from "../steps/text-file.js";
 
@@ -32,7 +33,7 @@ async function add(
     tell(
       `note: no key covers ${result.unkeyed.join(", ")}, so what repeats there is kept whole; "coppice doc keys" suggests some`,
     );
-  tellCommit(result, branch, describeCounts(result), name);
+  await reportCommit(flags, result, describeCounts(result), { document: name });
 }
 
 async function keys(
@@ -71,6 +72,7 @@ export const commands = {
         const { branch = DEFAULT_BRANCH } = flags;
         const result = await repository.doc.drop(name, { ...commitOptions(flags), branch });
         tellCommit(result, branch, `dropped ${name}`);
+        await printResult(flags, { ...result, branch, document: name });
       }),
   },
   keys: { run: keys },

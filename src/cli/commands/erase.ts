@@ -6,6 +6,7 @@ import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags, LockFlags, ReadFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";
 import { counted, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 async function confirm(what: string): Promise<void> {
@@ -30,17 +31,19 @@ export const erase = {
       const table = await repository.table(name, { at });
       const key = parseKey(table, keyTexts);
       if (!flags.yes) await confirm(`the row of ${name} with ${describeKey(table, key)}`);
-      const { records, commitsWithoutStatements: stripped } = await repository.erase(name, key, {
+      const erasure = await repository.erase(name, key, {
         at,
         reason: flags.reason,
         lockTimeoutMs: lockOptions(flags).lockTimeoutMs,
       });
+      const { records, commitsWithoutStatements: stripped } = erasure;
       tell(
         records > 0
           ? `erased ${counted(records, "record")} from ${name}`
           : `${name} has no row with that key in any commit`,
       );
       if (stripped > 0) tell(`removed the SQL statements of ${counted(stripped, "commit")}`);
+      await printResult(flags, erasure);
     });
   },
 };

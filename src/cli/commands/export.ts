@@ -8,7 +8,9 @@ import { UsageError } from "../flags/exit-status.js";
 import type { QueryFlags, ReadFlags } from "../flags/flags.js";
 import { write } from "../output/print.js";
 import { withProgress } from "../output/progress.js";
+import { isStandardOutput } from "../output/standard-output.js";
 import { counted, escapeControls, shortId, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 interface ExportFlags
@@ -63,14 +65,14 @@ export function run(flags: ExportFlags, table: string, path: string): Promise<vo
     fileSize,
   } = flags;
   const options = { at, from, columns, where, params, delimiter, spreadsheetSafe };
-  const isStandardOutput = path === "-" || path === "/dev/stdout";
-  if (!isStandardOutput && isTerminal(path)) throw new UsageError(`${path} is a terminal; give - to show the rows`);
-  if (isStandardOutput && (partitionBy || fileSize)) {
+  const printsRows = path === "-" || path === "/dev/stdout";
+  if (!printsRows && isTerminal(path)) throw new UsageError(`${path} is a terminal; give - to show the rows`);
+  if (printsRows && (partitionBy || fileSize)) {
     throw new UsageError("--partition-by and --file-size write several files; give a folder, or s3://BUCKET/PREFIX");
   }
   if (!isS3Url(path)) removeScratchOnSignals();
   return withRepository(flags, async (repository) => {
-    if (!isStandardOutput) {
+    if (!printsRows) {
       const layout = { format: fileFormat, partitionBy, fileBytes: fileSize };
       const work = (signal?: AbortSignal) =>
         withProgress((onProgress) =>
@@ -79,6 +81,7 @@ export function run(flags: ExportFlags, table: string, path: string): Promise<vo
       const { rows, commit, files } = await (isS3Url(path) ? cancelledBySignals(work) : work());
       const place = files === undefined ? path : `${counted(files, "file")} in ${path}`;
       tell(`wrote ${counted(rows, "row")} of ${table} at ${shortId(commit)} to ${place}`);
+      if (!isStandardOutput(path)) await printResult(flags, { commit, rows, files, table, path });
       return;
     }
     const format = fileFormat ?? (flags.format === "jsonl" ? "jsonl" : "csv");

@@ -3,17 +3,19 @@ import { CoppiceError } from "../../errors.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { repositoryFolder, withRepository } from "../steps/location.js";
 
 export async function run(flags: GlobalFlags & Pick<OpenOptions, "layout">): Promise<void> {
   const { layout, server } = flags;
   if (server && layout) throw new UsageError("a server's repository already has its layout; use --layout with --repo");
-  try {
-    await withRepository(flags, (repository) => repository.branches(), { layout });
-    tell(`${server ?? repositoryFolder(flags)} already holds a repository; nothing to do`);
-  } catch (error) {
+  let changed = false;
+  const info = await withRepository(flags, (repository) => repository.info(), { layout }).catch((error: unknown) => {
     if (!(error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY")) throw error;
-    await withRepository(flags, (repository) => repository.branches(), { layout, create: true });
-    tell(`created a repository in ${repositoryFolder(flags)}`);
-  }
+    changed = true;
+    return withRepository(flags, (repository) => repository.info(), { layout, create: true });
+  });
+  const place = server ?? repositoryFolder(flags);
+  tell(changed ? `created a repository in ${place}` : `${place} already holds a repository; nothing to do`);
+  await printResult(flags, { changed, ...info });
 }

@@ -1,8 +1,9 @@
-import type { PushOptions } from "../../api/remote.js";
+import type { PushOptions, PushResult } from "../../api/remote.js";
 import { push } from "../../index.js";
 import type { RemoteFlags } from "../flags/flags.js";
 import { reportMerge } from "../output/merge-report.js";
 import { describeCounts, shortId, tell } from "../output/terminal.js";
+import { mergeFields, printResult } from "../output/write-result.js";
 import { Answers } from "../prompts/answers.js";
 import { orderPrompt } from "../prompts/order-prompt.js";
 import { withRepository } from "../steps/location.js";
@@ -34,16 +35,25 @@ export function run(flags: PushFlags, remote: string | undefined, names: string[
       push(repository, { ...options, ...own, chooseOrder: answers && orderPrompt(answers) }),
     ).finally(() => answers?.close());
     for (const change of result.changes ?? []) tell(`note: ${change.table}: ${describeCounts(change)}`);
-    if (result.merge) return reportMerge(flags, result.merge, "merge", "the sample's edits", result.url);
-    if (result.refs.length === 0) return tell(`nothing to push: ${result.url} is up to date`);
-    for (const { name, from, to } of result.refs)
-      tell(
-        to === null
-          ? `deleted ${name} at ${shortId(from ?? "")}`
-          : from === null
-            ? `created ${name} at ${shortId(to)}`
-            : `moved ${name} from ${shortId(from)} to ${shortId(to)}`,
-      );
-    if (!flags.delete) tell(`pushed ${describeTransfer(result)} to ${result.url}`);
+    const { merge } = result;
+    if (merge) await reportMerge(flags, merge, "merge", "the sample's edits", result.url);
+    else tellPushed(result, flags);
+    if (merge?.status !== "conflicts") await printResult(flags, { ...result, merge: merge && mergeFields(merge) });
   });
+}
+
+function tellPushed(result: PushResult, flags: PushFlags): void {
+  if (result.refs.length === 0) {
+    tell(`nothing to push: ${result.url} is up to date`);
+    return;
+  }
+  for (const { name, from, to } of result.refs)
+    tell(
+      to === null
+        ? `deleted ${name} at ${shortId(from ?? "")}`
+        : from === null
+          ? `created ${name} at ${shortId(to)}`
+          : `moved ${name} from ${shortId(from)} to ${shortId(to)}`,
+    );
+  if (!flags.delete) tell(`pushed ${describeTransfer(result)} to ${result.url}`);
 }

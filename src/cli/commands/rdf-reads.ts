@@ -5,7 +5,9 @@ import { POSITIONS } from "../../schema/graph-tables.js";
 import type { GlobalFlags, ReadFlags } from "../flags/flags.js";
 import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
 import { print, printText } from "../output/print.js";
+import { isStandardOutput } from "../output/standard-output.js";
 import { counted, shortId, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 type PatternFlags = GlobalFlags & Partial<Triple> & { limit?: number };
@@ -44,6 +46,7 @@ export const commands = {
         }
         const { triples, commit } = await repository.rdf.export(graph, path, options);
         tell(`wrote ${counted(triples, "triple")} of ${graph} at ${shortId(commit)} to ${path}`);
+        if (!isStandardOutput(path)) await printResult(flags, { commit, triples, graph, path });
       }),
   },
   match: {

@@ -6,6 +6,7 @@ import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { WriteFlags } from "../flags/flags.js";
 import { tellCommit } from "../output/terminal.js";
+import { printResult, reportCommit } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 interface InputFlags extends WriteFlags {
@@ -29,7 +30,7 @@ async function commit(
     const work = async (repository: Repository): Promise<GraphWriteResult> =>
       write(repository, { ...commitOptions(flags), branch, base });
     const result = await withRepository(flags, work, { create: true });
-    tellCommit(result, branch, `${result.added} added, ${result.removed} removed`, graph);
+    await reportCommit(flags, result, `${result.added} added, ${result.removed} removed`, { graph });
   } finally {
     await files.close();
   }
@@ -58,6 +59,7 @@ export const commands = {
         const { branch = DEFAULT_BRANCH } = flags;
         const result = await repository.rdf.drop(graph, { ...commitOptions(flags), branch });
         tellCommit(result, branch, `dropped ${graph}`);
+        await printResult(flags, { ...result, branch, graph });
       }),
   },
 };

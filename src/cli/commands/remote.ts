@@ -5,6 +5,7 @@ import type { GlobalFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";
 import { printRefs } from "../output/ref-list.js";
 import { tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 export function run(flags: GlobalFlags & { delete?: boolean }, name?: string, given?: string): Promise<void> {
@@ -18,7 +19,8 @@ export function run(flags: GlobalFlags & { delete?: boolean }, name?: string, gi
     if (given !== undefined) {
       const { url } = parseLocation(given);
       await repository.setRemote(name, { url, sample: known?.sample });
-      return tell(`${known ? "changed" : "added"} remote ${name}: ${url}`);
+      tell(`${known ? "changed" : "added"} remote ${name}: ${url}`);
+      return printResult(flags, { name, url, action: known ? "change" : "create" });
     }
     if (!known) throw unknownRemote(name, all);
     if (!flags.delete)
@@ -28,5 +30,6 @@ export function run(flags: GlobalFlags & { delete?: boolean }, name?: string, gi
       );
     await repository.deleteRemote(name);
     tell(`deleted remote ${name}: ${known.url}`);
+    await printResult(flags, { name, url: known.url, action: "delete" });
   });
 }

@@ -8,6 +8,7 @@ import { UsageError } from "../flags/exit-status.js";
 import type { FilterFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
 import { printBatches } from "../output/print-batches.js";
 import { describeCounts, tellCommit } from "../output/terminal.js";
+import { reportCommit } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 import { readTextFile } from "../steps/text-file.js";
 
@@ -55,7 +56,9 @@ async function write(repository: Repository, flags: SqlFlags, statements: readon
       if (!(error instanceof CoppiceError) || statements.length === 1 || !statements[done]) throw error;
       throw new CoppiceError(error.code, `statement ${done + 1}: ${error.message}`, { cause: error });
     });
-  tellCommit({ id, changed }, branch, describeCounts(total));
+  // A reader of a query's rows would take the result for one more row.
+  if (statements.every(verbOf)) await reportCommit(flags, { id, changed, ...total }, describeCounts(total));
+  else tellCommit({ id, changed }, branch, describeCounts(total));
 }
 
 export async function run(flags: SqlFlags, given: string): Promise<void> {

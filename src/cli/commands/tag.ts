@@ -3,6 +3,7 @@ import { UsageError } from "../flags/exit-status.js";
 import type { LockFlags } from "../flags/flags.js";
 import { printRefs } from "../output/ref-list.js";
 import { shortId, tell } from "../output/terminal.js";
+import { printResult } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 
 export function run(flags: LockFlags & { delete?: boolean }, name?: string, at?: string): Promise<void> {
@@ -14,5 +15,6 @@ export function run(flags: LockFlags & { delete?: boolean }, name?: string, at?:
     if (name === undefined) return printRefs(flags.format, await repository.tags());
     const ref = await (flags.delete ? repository.deleteTag(name, lockOptions(flags)) : repository.tag(name, { at }));
     tell(`${flags.delete ? "deleted" : "created"} tag ${name} at ${shortId(ref.commit)}`);
+    await printResult(flags, { ...ref, action: flags.delete ? "delete" : "create" });
   });
 }
