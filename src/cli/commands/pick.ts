@@ -4,10 +4,11 @@ type PickFlags = MergingFlags & { parent?: "1" | "2" };
 
 function command(operation: "cherry-pick" | "revert", method: "cherryPick" | "revert") {
   return {
-    run: (flags: PickFlags, commit: string): Promise<void> =>
-      runMerging(flags, operation, commit, (repository, options) =>
+    async run(flags: PickFlags, commit: string): Promise<void> {
+      await runMerging(flags, operation, commit, (repository, options) =>
         repository[method](commit, { ...options, parent: flags.parent && Number(flags.parent) }),
-      ),
+      );
+    },
   };
 }
 

@@ -5,12 +5,12 @@ import type { RemoteFlags } from "../flags/flags.js";
 import { type MergeFlags, mergeOptions, runMerging } from "../steps/merging.js";
 import { tellFetched, withTransfer } from "../steps/transferring.js";
 
-export function run(flags: MergeFlags & RemoteFlags, remote = "origin", given?: string): Promise<void> {
+export async function run(flags: MergeFlags & RemoteFlags, remote = "origin", given?: string): Promise<void> {
   const flagged = flags.into ?? flags.branch;
   if (given !== undefined && flagged !== undefined && given !== flagged)
     throw new UsageError("a pull merges into the branch of the same name; for another, fetch and then merge");
   const [branch, own] = [given ?? flagged ?? DEFAULT_BRANCH, mergeOptions(flags)];
-  return runMerging(
+  await runMerging(
     { ...flags, into: branch },
     "merge",
     `${branch} of ${remote}`,

@@ -1,5 +1,7 @@
 /** Keeps stored text from driving the terminal, and writes messages to standard error. */
+
 import type { CommitResult, WriteResult } from "../../api/repository.js";
+import { asFlags } from "./option-flags.js";
 
 /** Control characters, line separators, the byte order mark, and the marks that reorder text. */
 const UNSAFE = /[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069\ufeff]/gu;
@@ -15,7 +17,7 @@ export function escapeControls(text: string): string {
 }
 
 export function tell(message: string): void {
-  process.stderr.write(`${escapeControls(message)}\n`);
+  process.stderr.write(`${escapeControls(asFlags(message))}\n`);
 }
 
 export function shortId(commit: string): string {
