@@ -1,5 +1,6 @@
 /** Waits that can be given up. */
 import { setMaxListeners } from "node:events";
+import { startTimer } from "./timers.js";
 
 /** For a signal that any number of calls listen to. */
 export function sharedController(): AbortController {
@@ -31,12 +32,26 @@ export function onAbort(signal: AbortSignal | undefined, listener: () => void): 
 /** Resolves to true when `promise` settles, or to false when the time is up, and leaves no timer behind. */
 export function waitAtMost(timeoutMs: number, promise: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, timeoutMs, false);
+    const timer = startTimer(timeoutMs, () => resolve(false));
     const finish = () => {
-      clearTimeout(timer);
+      timer.cancel();
       resolve(true);
     };
     promise.then(finish, finish);
+  });
+}
+
+/** Resolves to true after a delay of any length, or to false as soon as the signal is aborted. */
+export function delay(delayMs: number, signal: AbortSignal | undefined): Promise<boolean> {
+  return new Promise((resolve) => {
+    const timer = startTimer(delayMs, () => {
+      unwatch();
+      resolve(true);
+    });
+    const unwatch = onAbort(signal, () => {
+      timer.cancel();
+      resolve(false);
+    });
   });
 }
 

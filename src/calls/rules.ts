@@ -17,6 +17,14 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
   };
 }
 
+/** A timeout or an interval, which must be timed with `startTimer` or the waits that build on it. */
+export function milliseconds(min: number): Rule {
+  return {
+    expected: `a whole number from ${min} up, or Infinity`,
+    accepts: (value) => typeof value === "number" && value >= min && Math.floor(value) === value,
+  };
+}
+
 export function oneOf(...choices: string[]): Rule {
   return { expected: choices.map(show).join(" or "), accepts: (value) => choices.includes(value as string) };
 }

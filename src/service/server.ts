@@ -2,10 +2,10 @@
 
 import { createServer, type Socket } from "node:net";
 import { Server } from "@grpc/grpc-js";
-import { loadSync } from "@grpc/proto-loader";
-import { ReflectionService } from "@grpc/reflection";
-import { protoPath as HEALTH_PROTO_PATH, HealthImplementation } from "grpc-health-check";
+import type { ReflectionService } from "@grpc/reflection";
+import { HealthImplementation } from "grpc-health-check";
 import type { Repository } from "../api/repository.js";
+import { MAX_TIMER_MS } from "../base/durations.js";
 import { waitAtMost } from "../base/waiting.js";
 import { CoppiceError } from "../errors.js";
 import type { CoppiceHandlers } from "../rpc/generated/coppice/v1/Coppice.js";
@@ -15,11 +15,13 @@ import type { AccessRules } from "../rpc/server/access-file.js";
 import { withArrowResponses } from "../rpc/server/arrow-responses.js";
 import { RunningCalls } from "../rpc/server/calls.js";
 import { type SecurityOptions, serverCredentials } from "../rpc/server/credentials.js";
+import { takeOverDeadlines } from "../rpc/server/deadlines.js";
 import { type CallReport, Gate } from "../rpc/server/gate.js";
 import { coppiceHandlers } from "../rpc/server/handlers.js";
+import { createReflection } from "../rpc/server/reflection.js";
 import { Tokens } from "../rpc/server/tokens.js";
 import * as limits from "../rpc/wire/limits.js";
-import { PROTO_PATH, SERVICE, SERVICE_NAME } from "../rpc/wire/protocol.js";
+import { SERVICE, SERVICE_NAME } from "../rpc/wire/protocol.js";
 
 /** Slow to make, and the same for every server. */
 let reflection: ReflectionService | undefined;
@@ -34,6 +36,7 @@ export interface ServerOptions extends SecurityOptions {
   readonly idleTimeoutMs?: number | undefined;
   /** How long `stop` lets running calls go on. */
   readonly drainMs?: number | undefined;
+  readonly keepalive?: limits.Keepalive | undefined;
   /** For a `Gc` call that gives none. */
   readonly retainDays?: number | undefined;
   /** Hears of each call as it ends. */
@@ -66,8 +69,7 @@ function addServices(server: Server, handlers: CoppiceHandlers): HealthImplement
   server.addService(service, handlers);
   const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
   health.addToServer(server);
-  // Loaded again with the names as the .proto spells them, which is how tools should show them.
-  reflection ??= new ReflectionService(loadSync([PROTO_PATH, HEALTH_PROTO_PATH], { keepCase: true }));
+  reflection ??= createReflection();
   reflection.addToServer(server);
   return health;
 }
@@ -81,7 +83,7 @@ export async function startServer(repository: Repository, options: ServerOptions
   const gate = new Gate({ tokens, maxCalls, idleTimeoutMs, onCall });
   const calls = new RunningCalls(repository, gate);
   const server = new Server({
-    ...limits.KEEPALIVE,
+    ...limits.keepaliveOptions(options.keepalive ?? limits.SERVER_KEEPALIVE),
     "grpc.max_receive_message_length": limits.MAX_REQUEST_BYTES,
     // At HTTP/2's own limit a client would queue in silence, so the gate refuses first.
     "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
@@ -91,6 +93,7 @@ export async function startServer(repository: Repository, options: ServerOptions
 
   // Our own listener, because grpc-js logs a failure to bind and hides its code.
   const injector = server.createConnectionInjector(credentials);
+  takeOverDeadlines(server);
   const sockets = new Set<Socket>();
   const listener = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);
@@ -107,7 +110,8 @@ export async function startServer(repository: Repository, options: ServerOptions
       endpoint = await (await import("../rpc/http/endpoint.js")).startEndpoint(options.http, options, {
         gate,
         calls,
-        idleTimeoutMs,
+        // Node's HTTP server keeps its timeouts in 32 bits.
+        idleTimeoutMs: Math.min(idleTimeoutMs, MAX_TIMER_MS),
       });
   } catch (error) {
     listener.close();

@@ -2,7 +2,7 @@
 import type { ServeOptions } from "../api/server.js";
 import { MAX_TIMER_MS } from "../base/durations.js";
 import { RULES } from "../calls/options.js";
-import { checkRules, checkText, flag, isObject, object, text, wholeNumber } from "../calls/rules.js";
+import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../calls/rules.js";
 import { CoppiceError } from "../errors.js";
 import { S3_RULE } from "../objects/s3-options.js";
 import { isLoopback, parseAddress } from "../rpc/net/address.js";
@@ -16,8 +16,8 @@ const SERVE_RULES = {
   ...RULES.cancellable,
   ...{ listen: text, http: text, metrics: text, publicMetrics: flag, tls: object, access: text, insecure: flag },
   maxCalls: wholeNumber(1),
-  idleTimeoutMs: wholeNumber(1, MAX_TIMER_MS),
-  drainMs: wholeNumber(0, MAX_TIMER_MS),
+  idleTimeoutMs: milliseconds(1),
+  drainMs: milliseconds(0),
   gcIntervalMs: wholeNumber(0, MAX_TIMER_MS),
   retainDays: RULES.gc.retainDays,
   follow: object,

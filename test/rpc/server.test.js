@@ -1,17 +1,14 @@
 import assert from "node:assert/strict";
 import { execFile } from "node:child_process";
 import { once } from "node:events";
-import { createRequire } from "node:module";
 import { test } from "node:test";
 import { promisify } from "node:util";
-import { loadFileDescriptorSetFromObject, loadSync } from "@grpc/proto-loader";
+import { loadFileDescriptorSetFromObject } from "@grpc/proto-loader";
 import { service as HEALTH } from "grpc-health-check";
-import descriptor from "protobufjs/ext/descriptor/index.js";
 import { connect } from "../../dist/index.js";
 import { SERVICE } from "../../dist/rpc/wire/protocol.js";
 import { startServer } from "../../dist/service/server.js";
-import { collect } from "../support/repositories.js";
-import { bareClient, ids, serve, unary } from "./serving.js";
+import { bareClient, ids, reflect, serve, unary } from "./serving.js";
 
 test("health is SERVING until the server stops", async (t) => {
   const { server } = await serve(t);
@@ -28,19 +25,30 @@ test("health is SERVING until the server stops", async (t) => {
 
 test("reflection describes the service well enough to call it", async (t) => {
   const { server, head } = await serve(t);
-  const proto = createRequire(import.meta.url).resolve(
-    "@grpc/reflection/build/proto/grpc/reflection/v1/reflection.proto",
-  );
-  const reflection = bareClient(t, loadSync(proto)["grpc.reflection.v1.ServerReflection"], server.address);
-  const ask = async (request) => (await collect(reflection.ServerReflectionInfo().end(request)))[0];
-
-  const { service: listed } = (await ask({ listServices: "*" })).listServicesResponse;
-  assert.deepEqual(listed.map(({ name }) => name).sort(), ["coppice.v1.Coppice", "grpc.health.v1.Health"]);
-  const { fileDescriptorProto } = (await ask({ fileContainingSymbol: "coppice.v1.Coppice" })).fileDescriptorResponse;
-  const file = fileDescriptorProto.map((bytes) => descriptor.FileDescriptorProto.decode(bytes));
+  const { service: listed } = (await reflect(t, server, { listServices: "*" })).listServicesResponse;
+  assert.deepEqual(listed.map(({ name }) => name).sort(), [
+    "coppice.v1.Coppice",
+    "grpc.health.v1.Health",
+    "grpc.reflection.v1.ServerReflection",
+    "grpc.reflection.v1alpha.ServerReflection",
+  ]);
+  const { files: file } = await reflect(t, server, { fileContainingSymbol: "coppice.v1.Coppice" });
   const service = loadFileDescriptorSetFromObject({ file })["coppice.v1.Coppice"];
   assert.deepEqual(Object.keys(service), Object.keys(SERVICE));
   assert.equal((await unary(bareClient(t, service, server.address), "DiffStat", {})).to_commit, head);
+});
+
+test("reflection names files, map entries and types as protoc does", async (t) => {
+  const { server } = await serve(t);
+  const named = (list, wanted) => list.find(({ name }) => name === wanted);
+  for (const version of ["v1", "v1alpha"]) {
+    const [file] = (await reflect(t, server, { fileByFilename: "coppice/v1/coppice.proto" }, version)).files;
+    const start = named(named(file.messageType, "ImportFileRequest").nestedType, "Start");
+    assert.equal(named(start.field, "types").typeName, ".coppice.v1.ImportFileRequest.Start.TypesEntry");
+    assert.equal(named(start.nestedType, "TypesEntry").options.mapEntry, true);
+    assert.equal(named(start.field, "mode").typeName, ".coppice.v1.WriteRequest.Mode");
+    assert.equal(named(start.field, "header_line").jsonName, "headerLine");
+  }
 });
 
 test("stopping lets a transaction finish, rolls back one that does not, and leaves the repository open", async (t) => {

@@ -1,6 +1,9 @@
 // A server on a fresh repository, with both kinds of client: Coppice's own, and a bare one made from the .proto.
 import { once } from "node:events";
+import { createRequire } from "node:module";
 import { credentials, makeClientConstructor } from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
+import descriptor from "protobufjs/ext/descriptor/index.js";
 import { connect, open } from "../../dist/index.js";
 import { SERVICE } from "../../dist/rpc/wire/protocol.js";
 import { startServer } from "../../dist/service/server.js";
@@ -58,6 +61,16 @@ export function unary(client, method, request, options = {}) {
   return new Promise((resolve, reject) => {
     client[method](request, options, (error, response) => (error ? reject(error) : resolve(response)));
   });
+}
+
+/** The response to one request for reflection, with the descriptors in it decoded as `files`. */
+export async function reflect(t, server, request, version = "v1") {
+  const { resolve } = createRequire(import.meta.url);
+  const definitions = loadSync(resolve(`@grpc/reflection/build/proto/grpc/reflection/${version}/reflection.proto`));
+  const client = bareClient(t, definitions[`grpc.reflection.${version}.ServerReflection`], server.address);
+  const [response] = await collect(client.ServerReflectionInfo().end(request));
+  const encoded = response.fileDescriptorResponse?.fileDescriptorProto ?? [];
+  return { ...response, files: encoded.map((bytes) => descriptor.FileDescriptorProto.decode(bytes)) };
 }
 
 /** `ask` sends one request and gives its response. */

@@ -1,6 +1,8 @@
 import type { LockOptions } from "../../api/repository.js";
+import { startTimer } from "../../base/timers.js";
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
 
+/** Longer than a server takes to drop a frozen client, so that a writer who waits behind one gets the branch. */
 export const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
 
 /** Call it once, or more: later calls do nothing. */
@@ -47,15 +49,15 @@ function wait(queue: Set<Waiter>, name: string, timeoutMs: number, signal: Abort
   return new Promise((resolve, reject) => {
     const waiter: Waiter = (error) => {
       queue.delete(waiter);
-      clearTimeout(timer);
+      timer.cancel();
       signal?.removeEventListener("abort", onAbort);
       error ? reject(error) : resolve();
     };
     const onAbort = (): void => waiter(cancelled(signal as AbortSignal));
-    const timer = setTimeout(() => {
+    const timer = startTimer(timeoutMs, () => {
       const message = `branch ${show(name)} was still held by another writer after ${timeoutMs} ms; try again, or give a longer lock timeout`;
       waiter(new CoppiceError("LOCK_TIMEOUT", message));
-    }, timeoutMs);
+    });
     signal?.addEventListener("abort", onAbort);
     queue.add(waiter);
   });

@@ -15,7 +15,7 @@ import type { ConnectOptions } from "../../api/repository.js";
 import { onAbort, waitAtMost } from "../../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
 import { formatAddress, parseAddress } from "../net/address.js";
-import { KEEPALIVE, MAX_ERROR_BYTES } from "../wire/limits.js";
+import { CLIENT_KEEPALIVE, keepaliveOptions, MAX_ERROR_BYTES } from "../wire/limits.js";
 import { type Received, SERVICE_NAME } from "../wire/protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../wire/status.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
@@ -29,7 +29,7 @@ const CONNECT_TIMEOUT_MS = 5000;
 const CLOSE_TIMEOUT_MS = 2000;
 
 const CHANNEL_OPTIONS = {
-  ...KEEPALIVE,
+  ...keepaliveOptions(CLIENT_KEEPALIVE),
   // With the default of 64 KiB, a scan spends most of its time waiting for window updates.
   "grpc-node.flow_control_window": 16 * 2 ** 20,
   // A single row may be larger than any message that the server aims for.

@@ -5,6 +5,7 @@ import type * as api from "../../api/upkeep.js";
 import { checkOptions } from "../../calls/options.js";
 import { checkText } from "../../calls/rules.js";
 import type { InputRow } from "../../schema/types.js";
+import { encodeTimeout } from "../wire/limits.js";
 import { required } from "../wire/messages.js";
 import { type Received, SERVICE } from "../wire/protocol.js";
 import { encodeRow } from "../wire/values.js";
@@ -69,7 +70,7 @@ export async function erase(
   checkOptions("erase", options);
   checkText("the table name", table);
   const { at, reason, lockTimeoutMs, signal } = options;
-  const request = { table, key: encodeRow(key), at, reason, lockTimeoutMs };
+  const request = { table, key: encodeRow(key), at, reason, lockTimeoutMs: encodeTimeout(lockTimeoutMs) };
   return decodeErasure(required((await connection.unary(SERVICE.Erase, request, { signal })).erasure));
 }
 

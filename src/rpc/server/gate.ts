@@ -3,6 +3,7 @@ import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
 import type { PeerCertificate } from "node:tls";
 import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
+import { startTimer, type Timer } from "../../base/timers.js";
 import { CoppiceError } from "../../errors.js";
 import type { Caller } from "../../repo/refs/rights.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../wire/limits.js";
@@ -42,7 +43,7 @@ export class Gate {
   readonly #holders = new WeakMap<Metadata, Caller>();
   readonly #connections = new WeakMap<Http2Session | Socket, Connection>();
   /** By peer. */
-  readonly #strangers = new Map<string, NodeJS.Timeout>();
+  readonly #strangers = new Map<string, Timer>();
 
   constructor(private readonly options: GateOptions) {}
 
@@ -59,10 +60,10 @@ export class Gate {
   awaitToken(socket: Socket): void {
     if (!this.options.tokens) return;
     const peer = `${socket.remoteAddress}:${socket.remotePort}`;
-    const timer = setTimeout(() => socket.destroy(), this.options.idleTimeoutMs).unref();
+    const timer = startTimer(this.options.idleTimeoutMs, () => socket.destroy(), { ref: false });
     this.#strangers.set(peer, timer);
     socket.once("close", () => {
-      clearTimeout(timer);
+      timer.cancel();
       if (this.#strangers.get(peer) === timer) this.#strangers.delete(peer);
     });
   }
@@ -97,7 +98,7 @@ export class Gate {
         const { tokens } = this.options;
         if (isOwn) {
           caller = tokens?.authenticate(authorizationIn(headers)) ?? connection.holder;
-          clearTimeout(this.#strangers.get(peer));
+          this.#strangers.get(peer)?.cancel();
         } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
           // It would be inflated before its size is known.
           throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
@@ -118,7 +119,7 @@ export class Gate {
     };
     // grpc-js calls it once for every call, however that ends.
     const onCancel = (): void => {
-      call.stopWaiting();
+      call.stopTimers();
       leave();
       if (!isOwn) return;
       const outcome = call.outcome ?? { code: "CANCELLED", message: "" };

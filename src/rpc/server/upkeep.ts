@@ -4,7 +4,7 @@ import type { Repository } from "../../api/repository.js";
 import type { Erasure } from "../../api/upkeep.js";
 import { pages } from "../../base/paging.js";
 import type { InputRow } from "../../schema/types.js";
-import { LIST_MESSAGE_BYTES } from "../wire/limits.js";
+import { decodeTimeout, LIST_MESSAGE_BYTES } from "../wire/limits.js";
 import type { Received, Sent } from "../wire/protocol.js";
 import { decodeRow, textBytes } from "../wire/values.js";
 
@@ -26,7 +26,7 @@ export async function erase(
     erasure: await repository.erase(table, decodeRow(key) as InputRow, {
       at,
       reason,
-      lockTimeoutMs,
+      lockTimeoutMs: decodeTimeout(lockTimeoutMs),
       signal,
     }),
   };

@@ -1,8 +1,10 @@
-/** One call, with what grpc-js offers no public way to do: to reset its stream, and to see every status that it sends. */
+/** One call, with what grpc-js offers no public way to do: to reset its stream, to time its deadline, and to see every status that it sends. */
 import { constants, type ServerHttp2Stream } from "node:http2";
 import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
+import { startTimer, type Timer } from "../../base/timers.js";
 import type { Sent } from "../wire/protocol.js";
 import { CODE_TRAILER } from "../wire/status.js";
+import { timeoutMsOf } from "./deadlines.js";
 
 export interface Outcome {
   /** `OK`, a code of `CoppiceError`, or else the name of a gRPC status. */
@@ -22,7 +24,8 @@ export class WatchedCall extends ServerInterceptingCall {
   outcome: Outcome | undefined;
   readonly #stream: ServerHttp2Stream;
   readonly #idleTimeoutMs: number;
-  #timer: NodeJS.Timeout | undefined;
+  readonly #deadlineTimer: Timer | undefined;
+  #idleTimer: Timer | undefined;
 
   constructor(idleTimeoutMs: number, ...[base, responder]: ConstructorParameters<typeof ServerInterceptingCall>) {
     super(base, responder);
@@ -36,17 +39,26 @@ export class WatchedCall extends ServerInterceptingCall {
       this.outcome ??= { code: String(code), message: sent.details };
       sendStatus(sent);
     };
+    const timeoutMs = timeoutMsOf(this.#stream);
+    const expire = (): void => base.sendStatus({ code: status.DEADLINE_EXCEEDED, details: "Deadline exceeded" });
+    if (timeoutMs !== undefined) this.#deadlineTimer = startTimer(timeoutMs, expire, { ref: false });
   }
 
   /** For the client, which has the idle timeout to do its part. */
   startWaiting(): void {
     this.stopWaiting();
     if (!this.#stream.closed)
-      this.#timer = setTimeout(() => this.#drop("the client stalled"), this.#idleTimeoutMs).unref();
+      this.#idleTimer = startTimer(this.#idleTimeoutMs, () => this.#drop("the client stalled"), { ref: false });
   }
 
   stopWaiting(): void {
-    clearTimeout(this.#timer);
+    this.#idleTimer?.cancel();
+  }
+
+  /** For a call that has ended. */
+  stopTimers(): void {
+    this.stopWaiting();
+    this.#deadlineTimer?.cancel();
   }
 
   limitRequests(maxBytes: number): void {

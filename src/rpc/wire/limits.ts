@@ -28,5 +28,28 @@ export const DEFAULT_FOLLOW_INTERVAL_MS = 1000;
 export const DEFAULT_ERROR_BYTES = 6000;
 export const MAX_ERROR_BYTES = 60_000;
 
-/** Each end pings the other, so a peer that vanished without closing its socket is noticed within the sum. */
-export const KEEPALIVE = { "grpc.keepalive_time_ms": 15_000, "grpc.keepalive_timeout_ms": 20_000 };
+/** Each end pings the other. A peer that freezes or vanishes is dropped after `timeoutMs` at least, and the sum at most. */
+export interface Keepalive {
+  readonly intervalMs: number;
+  readonly timeoutMs: number;
+}
+
+/** The sum is below the default lock timeout, so a writer outlasts a frozen client that holds its branch. */
+export const SERVER_KEEPALIVE: Keepalive = { intervalMs: 5000, timeoutMs: 20_000 };
+/** A client pings less often, because a proxy may hang up on frequent pings. */
+export const CLIENT_KEEPALIVE: Keepalive = { intervalMs: 15_000, timeoutMs: 20_000 };
+
+export function keepaliveOptions({ intervalMs, timeoutMs }: Keepalive): Record<string, number> {
+  return { "grpc.keepalive_time_ms": intervalMs, "grpc.keepalive_timeout_ms": timeoutMs };
+}
+
+/** The largest lock timeout that a request can hold, 49.7 days. It stands for no limit. */
+const ENDLESS_TIMEOUT_MS = 2 ** 32 - 1;
+
+export function encodeTimeout(timeoutMs: number | undefined): number | undefined {
+  return timeoutMs === undefined ? undefined : Math.min(timeoutMs, ENDLESS_TIMEOUT_MS);
+}
+
+export function decodeTimeout(timeoutMs: number | undefined): number | undefined {
+  return timeoutMs === ENDLESS_TIMEOUT_MS ? Number.POSITIVE_INFINITY : timeoutMs;
+}

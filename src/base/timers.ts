@@ -1,0 +1,17 @@
+/** Timers for delays of any length. Use them for every delay that a user chooses, because Node's fire at once past 24.8 days. */
+import { MAX_TIMER_MS } from "./durations.js";
+
+export interface Timer {
+  cancel(): void;
+}
+
+/** `delayMs` may be Infinity. With `ref: false` the timer does not keep the process alive. */
+export function startTimer(delayMs: number, callback: () => void, { ref = true } = {}): Timer {
+  let step: NodeJS.Timeout;
+  function wait(leftMs: number): void {
+    step = leftMs > MAX_TIMER_MS ? setTimeout(wait, MAX_TIMER_MS, leftMs - MAX_TIMER_MS) : setTimeout(callback, leftMs);
+    if (!ref) step.unref();
+  }
+  wait(delayMs);
+  return { cancel: () => clearTimeout(step) };
+}
