@@ -102,6 +102,7 @@ export type {
   Commit,
   CommitOptions,
   CommitResult,
+  CommitUsers,
   ConnectOptions,
   DifferenceOptions,
   DiffOptions,
@@ -113,6 +114,8 @@ export type {
   Layout,
   LockOptions,
   LogOptions,
+  Note,
+  NoteOptions,
   OpenOptions,
   Params,
   Reader,
@@ -186,7 +189,10 @@ const FEATURES: Features = {
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
   const { openEmbedded } = await import("./embedded/open.js");
-  return openEmbedded(directory, options, FEATURES);
+  const repository = await openEmbedded(directory, options, FEATURES);
+  const { onNote } = options;
+  if (!onNote) return repository;
+  return (await import("./embedded/repository.js")).EmbeddedRepository.actingAs(repository, { onNote });
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */

@@ -1,7 +1,7 @@
 /** The public types of the queries on history. */
 import type { SchemaDifference } from "../schema/differences.js";
 import type { Row, Value } from "../schema/types.js";
-import type { Cancellable, Commit, DiffRow, FilterOptions, ReadOptions, Revision } from "./repository.js";
+import type { Cancellable, Commit, CommitUsers, DiffRow, FilterOptions, ReadOptions, Revision } from "./repository.js";
 
 export interface HistoryOptions extends ReadOptions {
   /** Only this many of the latest changes. */
@@ -9,7 +9,7 @@ export interface HistoryOptions extends ReadOptions {
 }
 
 /** The commit that made a change. */
-export interface Attribution {
+export interface Attribution extends CommitUsers {
   readonly commit: string;
   readonly author: string;
   /** ISO 8601 in UTC, to the millisecond. */
@@ -50,6 +50,11 @@ export interface Interval {
   readonly to: string | null;
   readonly start: string;
   readonly end: string | null;
+  /** The `committer` and `pusher` of the commits `from` and `to`, where they have them. */
+  readonly fromCommitter?: string;
+  readonly toCommitter?: string;
+  readonly fromPusher?: string;
+  readonly toPusher?: string;
 }
 
 export interface RowInterval extends Interval {

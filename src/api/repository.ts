@@ -116,7 +116,15 @@ export interface VersionAggregate {
   readonly values: Row;
 }
 
-export interface Commit {
+/** The users whom a server authenticated for a commit. Unlike the author, a client cannot choose them. */
+export interface CommitUsers {
+  /** The user who made the commit on a server. */
+  readonly committer?: string;
+  /** The user who sent the commit to this repository. It is no part of the id, and a clone does not get it. */
+  readonly pusher?: string;
+}
+
+export interface Commit extends CommitUsers {
   /** 64 hex digits. */
   readonly id: string;
   readonly parents: readonly string[];
@@ -124,8 +132,6 @@ export interface Commit {
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
   readonly message: string;
-  /** The user whom the server authenticated, if it did. Unlike the author, a client cannot choose it. */
-  readonly committer?: string;
 }
 
 export interface Ref {
@@ -247,6 +253,8 @@ export interface RefMove {
   readonly to: string | null;
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
+  /** The user who moved the ref, if a server authenticated one. */
+  readonly user?: string;
 }
 
 export interface ReflogOptions extends Cancellable {
@@ -406,14 +414,35 @@ export interface TlsOptions {
   key?: string | Uint8Array | undefined;
 }
 
-export interface ConnectOptions {
+/** Something that the caller may not expect, though the call succeeds. */
+export interface Note {
+  /**
+   * `BACKDATED_COMMIT`: the call made a commit that is dated before one of its ancestors.
+   * `NEWER_THAN_DATE`: a revision with `@{date}` includes a commit that is dated after that date.
+   */
+  readonly code: "BACKDATED_COMMIT" | "NEWER_THAN_DATE";
+  readonly message: string;
+  /** The commit that was made, or that the revision names. */
+  readonly commit: string;
+  /** The commit with the latest date among that one and its ancestors. */
+  readonly latestCommit: string;
+  /** ISO 8601 in UTC, to the millisecond. */
+  readonly latestDate: string;
+}
+
+export interface NoteOptions {
+  /** Gets the notes of every call, possibly more than once. An exception that it throws is ignored. */
+  onNote?: ((note: Note) => void) | undefined;
+}
+
+export interface ConnectOptions extends NoteOptions {
   token?: string | undefined;
   tls?: boolean | TlsOptions | undefined;
   /** Lets a token travel beyond loopback without TLS. */
   insecure?: boolean | undefined;
 }
 
-export interface OpenOptions extends QueryLimits {
+export interface OpenOptions extends QueryLimits, NoteOptions {
   /** Chosen when the repository is made; `hybrid` unless set. Naming another than it has is an error. */
   layout?: Layout | undefined;
   /** For tuple-first: how the bitmaps of branch heads lie in memory. It is not stored. `branch-oriented` unless set. */

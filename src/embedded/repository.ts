@@ -38,7 +38,7 @@ import { countChanges, diffSchemas, diffTable } from "../repo/reads/diff.js";
 import * as queries from "../repo/reads/queries.js";
 import { Reads } from "../repo/reads/reads.js";
 import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
-import type { Caller, Standing } from "../repo/refs/rights.js";
+import type { Standing } from "../repo/refs/rights.js";
 import { EmbeddedTransaction, type TransactionHost } from "../repo/transaction.js";
 import { type Collected, collect } from "../repo/upkeep/collection.js";
 import { WorkingSet } from "../repo/working-set.js";
@@ -76,8 +76,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#history = new HistoryQueries(store, commits, this.#refs, (options) => this.checker(options));
   }
 
-  /** The same repository, for one call of a user whom a server has authenticated. */
-  static actingAs(repository: EmbeddedRepository, caller: Caller): api.Repository {
+  /** The same repository, for a user whom a server has authenticated, or for a caller who listens for notes. */
+  static actingAs(repository: EmbeddedRepository, caller: Omit<Standing, "readOnly">): api.Repository {
     return new EmbeddedRepository(repository.#core, { ...caller, readOnly: repository.#caller?.readOnly });
   }
 

@@ -1,6 +1,7 @@
 /** When rows held: those of one table, and pairs from two. */
 
 import type { Interval, PairInterval, RowInterval, RowSelection, TemporalJoinOptions } from "../api/history.js";
+import { nonEmpty } from "../base/optional-fields.js";
 import { CoppiceError } from "../errors.js";
 import { convertValue, widens } from "../schema/conversion.js";
 import type { Column, Table } from "../schema/table.js";
@@ -13,7 +14,13 @@ import { type Span, timeline } from "./timeline.js";
 
 export function intervalOf(from: Held["since"], to: Held["since"] | undefined): Interval {
   const [start, end] = [from, to].map((commit) => commit && new Date(commit.dateMs).toISOString());
-  return { from: from.id, to: to?.id ?? null, start: start as string, end: end ?? null };
+  const users = nonEmpty({
+    fromCommitter: from.committer,
+    toCommitter: to?.committer,
+    fromPusher: from.pusher,
+    toPusher: to?.pusher,
+  });
+  return { from: from.id, to: to?.id ?? null, start: start as string, end: end ?? null, ...users };
 }
 
 /** In the order in which they end. */

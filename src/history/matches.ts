@@ -16,7 +16,7 @@ import { type ColumnSchema, type Row, setField, type Value } from "../schema/typ
 /** A row that has held since a commit. */
 export interface Held {
   readonly row: Row;
-  readonly since: Pick<StoredCommit, "id" | "dateMs" | "version">;
+  readonly since: Pick<StoredCommit, "id" | "dateMs" | "version" | "committer" | "pusher">;
 }
 
 export interface Turnover {
@@ -88,7 +88,8 @@ export class Matches {
   }
 
   async #replace(gone: Set<string>, arrivals: AsyncIterable<Row> | Row[], commit: StoredCommit): Promise<Turnover> {
-    const since = { id: commit.id, dateMs: commit.dateMs, version: commit.version };
+    const { id, dateMs, version, committer, pusher } = commit;
+    const since = { id, dateMs, version, committer, pusher };
     const begun = new Map<string, Held>();
     for await (const row of arrivals) {
       const key = this.#latest.keyText(row);

@@ -32,7 +32,11 @@ export interface PeerOptions extends ReachOptions, Pick<PushOptions, "singleWrit
 }
 
 /** One process opens a folder at a time, so two pushes to it take turns. */
-async function openFolder(ways: Ways, folder: string, { create = false, signal }: PeerOptions): Promise<Repository> {
+async function openFolder(
+  ways: Ways,
+  folder: string,
+  { create = false, signal, onNote }: PeerOptions,
+): Promise<Repository> {
   // With a LOCK in it, another push may be making the repository now.
   const entries = await readdir(folder).catch(() => [] as string[]);
   if (create && entries.length > 0 && !entries.some((name) => name === "LOCK" || name === "MANIFEST"))
@@ -43,7 +47,7 @@ async function openFolder(ways: Ways, folder: string, { create = false, signal }
   for (const deadline = performance.now() + FOLDER_WAIT_MS; ; await sleep(FOLDER_RETRY_MS)) {
     throwIfCancelled(signal);
     try {
-      return await ways.open(folder, { create });
+      return await ways.open(folder, { create, onNote });
     } catch (cause) {
       if (!(cause instanceof CoppiceError && cause.code === "REPOSITORY_LOCKED")) throw cause;
       if (performance.now() < deadline) continue;
@@ -57,8 +61,8 @@ async function openFolder(ways: Ways, folder: string, { create = false, signal }
 export function reachRepository(ways: Ways, location: Location, options: PeerOptions): Promise<Repository> {
   if (location.kind === "folder") return openFolder(ways, location.url, options);
   if (location.kind === "server") {
-    const { token, tls, insecure } = options;
-    return ways.connect(location.address, { token, tls: tls || location.usesTls, insecure });
+    const { token, tls, insecure, onNote } = options;
+    return ways.connect(location.address, { token, tls: tls || location.usesTls, insecure, onNote });
   }
   throw new CoppiceError(
     "UNSUPPORTED",

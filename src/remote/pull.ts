@@ -16,7 +16,7 @@ function withoutMerging(status: MergeResult["status"], id: string, source: strin
 
 export async function pull(ways: Ways, local: Repository, options: PullOptions = {}): Promise<PullResult> {
   checkRemoteOptions("pull", options);
-  const { remote: given, branch = DEFAULT_BRANCH, token, tls, insecure, s3, onProgress, ...merging } = options;
+  const { remote: given, branch = DEFAULT_BRANCH, token, tls, insecure, onNote, s3, onProgress, ...merging } = options;
   const found = await findRemote(local, given, Boolean(tls));
   const { location, remote } = found;
   if (remote?.sample) {

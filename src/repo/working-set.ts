@@ -8,6 +8,7 @@ import { BY_ID, findOrigins } from "../schema/matching.js";
 import { RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
 import type { Commits, SecondParent } from "./commits/commits.js";
+import { noteIfBackdated } from "./commits/date-notes.js";
 import type { Signature } from "./commits/signature.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
 import { StatementLog } from "./commits/statements.js";
@@ -126,7 +127,10 @@ export class WorkingSet implements Readable {
     const ranStatements = this.statements.statements.length > 0;
     const content = { ranStatements, parents, schema: tables.hash, author, dateMs, message, committer: branch.user };
     const next = { parent, merged, tables, draft, content, bytes: encodeContent(content, changes, this.statements) };
-    return { id: await branch.advance((pointAt) => commits.add(next, pointAt)), changed: true };
+    const id = await branch.advance((pointAt) => commits.add(next, pointAt));
+    // The commit is durable, so a failure to read it for a note must not fail the call.
+    if (branch.onNote) await noteIfBackdated(commits, id, branch).catch(() => {});
+    return { id, changed: true };
   }
 
   async hasChanges(): Promise<boolean> {

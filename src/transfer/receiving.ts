@@ -103,7 +103,10 @@ export class Receiving {
       const bytes = { content: head.content, remainders, ...(statements.length > 0 && { statements }) };
       const merged = second && { commit: second.commit, isPlain: head.isPlainMerge };
       const entries = [unclaimedEntry(id, caller?.user), ...content.parents.map(claimEntry)];
-      await commits.add({ parent, merged, tables, draft: work.draft, bytes, content }, () => entries);
+      await commits.add(
+        { parent, merged, tables, draft: work.draft, bytes, content, pusher: caller?.user },
+        () => entries,
+      );
       this.#tips.set(id, commits.retention.hold((await commits.get(id)).version));
       this.newCommits++;
       for (const earlier of content.parents) {

@@ -62,7 +62,7 @@ export class EmbeddedTransfers implements api.Transfers {
     if (!remote) throw unknownRemote(name, all);
     for (const branch of remote.branches) {
       const update = { kind: "remote", name: `${name}/${branch.name}`, commit: null } as const;
-      await this.core.refs.update(update, {}, async () => "reset", []);
+      await this.core.refs.update(update, this.caller?.user, {}, async () => "reset", []);
     }
     this.checker();
     await this.core.unlocked(this.core.remotes.set(name));
@@ -142,7 +142,9 @@ export class EmbeddedTransfers implements api.Transfers {
       return judgeUpdate(update, current, isAncestor);
     };
     const claim = target ? [claimEntry(target.id)] : [];
-    await commits.retention.holding(target?.version ?? 0, () => refs.update(update, lock, judge, claim));
+    await commits.retention.holding(target?.version ?? 0, () =>
+      refs.update(update, this.caller?.user, lock, judge, claim),
+    );
   }
 
   async #find(id: string, check: Check): Promise<StoredCommit | undefined> {

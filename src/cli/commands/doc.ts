@@ -5,8 +5,8 @@ import { InputFile } from "../../files/input-file.js";
 import { suggestKeys } from "../../index.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
-import type { GlobalFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
+import type { GlobalFlags, ReadFlags, UserFlags, WriteFlags } from "../flags/flags.js";
+import { printIntervals } from "../output/interval-text.js";
 import { print, printText } from "../output/print.js";
 import { describeCounts, tell, tellCommit } from "../output/terminal.js";
 import { printResult, reportCommit } from "../output/write-result.js";
@@ -103,14 +103,10 @@ export const commands = {
       ),
   },
   history: {
-    run: (flags: ReadFlags & { limit?: number }, name: string, path: string): Promise<void> =>
+    run: (flags: ReadFlags & UserFlags & { limit?: number }, name: string, path: string): Promise<void> =>
       withRepository(flags, ({ doc }) => {
         const items = withVersions(doc.history(name, path, { at: flags.at, limit: flags.limit }));
-        return print(flags.format, {
-          columns: ["versions", "value", ...INTERVAL_COLUMNS],
-          items,
-          abridge: abridgeInterval,
-        });
+        return printIntervals(flags, ["versions", "value"], items);
       }),
   },
   archive: {

@@ -1,10 +1,11 @@
 import type { Repository } from "../../api/repository.js";
 import { parseKey } from "../../formats/key-text.js";
 import type { Row } from "../../schema/types.js";
-import type { ReadFlags } from "../flags/flags.js";
+import type { ReadFlags, UserFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";
 import { sideToShow } from "../output/row-side.js";
 import { shortId } from "../output/terminal.js";
+import { userColumns } from "../output/user-text.js";
 import { withRepository } from "../steps/location.js";
 
 async function pinKey(
@@ -18,11 +19,12 @@ async function pinKey(
 }
 
 export const history = {
-  run: (flags: ReadFlags & { limit?: number }, table: string, keyTexts: string[]): Promise<void> =>
+  run: (flags: ReadFlags & UserFlags & { limit?: number }, table: string, keyTexts: string[]): Promise<void> =>
     withRepository(flags, async (repository) => {
       const [at, key] = await pinKey(repository, flags, table, keyTexts);
       await print(flags.format, {
         columns: ["commit", "author", "date", "op", "row"],
+        optional: userColumns(flags),
         items: repository.history(table, key, { at, limit: flags.limit }),
         abridge: (change) => ({
           ...change,
@@ -34,11 +36,12 @@ export const history = {
 };
 
 export const blame = {
-  run: (flags: ReadFlags, table: string, keyTexts: string[]): Promise<void> =>
+  run: (flags: ReadFlags & UserFlags, table: string, keyTexts: string[]): Promise<void> =>
     withRepository(flags, async (repository) => {
       const [at, key] = await pinKey(repository, flags, table, keyTexts);
       await print(flags.format, {
         columns: ["field", "value", "commit", "author", "date"],
+        optional: userColumns(flags),
         items: await repository.blame(table, key, { at }),
         abridge: (field) => ({ ...field, commit: shortId(field.commit) }),
       });

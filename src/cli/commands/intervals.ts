@@ -1,10 +1,9 @@
 import { UsageError } from "../flags/exit-status.js";
-import { type QueryFlags, queryOptions, type ReadFlags } from "../flags/flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
-import { print } from "../output/print.js";
+import { type QueryFlags, queryOptions, type ReadFlags, type UserFlags } from "../flags/flags.js";
+import { printIntervals } from "../output/interval-text.js";
 import { withRepository } from "../steps/location.js";
 
-interface TimelineFlags extends ReadFlags, QueryFlags {
+interface TimelineFlags extends ReadFlags, QueryFlags, UserFlags {
   since?: string;
 }
 
@@ -27,7 +26,7 @@ export const intervals = {
   run: (flags: TimelineFlags, table: string): Promise<void> =>
     withRepository(flags, (repository) => {
       const items = repository.intervals(table, { ...queryOptions(flags), at: flags.at, since: flags.since });
-      return print(flags.format, { columns: ["row", ...INTERVAL_COLUMNS], items, abridge: abridgeInterval });
+      return printIntervals(flags, ["row"], items);
     }),
 };
 
@@ -40,11 +39,7 @@ export const temporalJoin = {
       right: { where: flags.rightWhere, columns: flags.rightColumns, params },
     };
     await withRepository(flags, (repository) =>
-      print(flags.format, {
-        columns: ["left", "right", ...INTERVAL_COLUMNS],
-        items: repository.temporalJoin(left, right, options),
-        abridge: abridgeInterval,
-      }),
+      printIntervals(flags, ["left", "right"], repository.temporalJoin(left, right, options)),
     );
   },
 };

@@ -2,15 +2,16 @@ import type { Commit, Repository } from "../../api/repository.js";
 import type { Statement } from "../../api/sql.js";
 import { addTo } from "../../base/grouping.js";
 import type { Fields } from "../../formats/json-text.js";
-import type { GlobalFlags } from "../flags/flags.js";
+import type { GlobalFlags, UserFlags } from "../flags/flags.js";
 import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";
 import { CommitGraph } from "../output/commit-graph.js";
 import { print, printLines } from "../output/print.js";
 import { escapeControls, shortId } from "../output/terminal.js";
+import { describeUsers, userColumns } from "../output/user-text.js";
 import { withRepository } from "../steps/location.js";
 
 export function run(
-  flags: GlobalFlags & ColourFlags & { limit?: number; graph?: boolean; statements?: boolean; committer?: boolean },
+  flags: GlobalFlags & ColourFlags & UserFlags & { limit?: number; graph?: boolean; statements?: boolean },
   revision?: string,
 ): Promise<void> {
   const { format, graph, limit } = flags;
@@ -24,8 +25,14 @@ export function run(
       id: shortId(commit.id),
       parents: commit.parents.map(shortId),
     });
-    if (!flags.statements) return print(format, { columns, items: commits, abridge });
-    return print(format, { columns: [...columns, "statements"], items: withStatements(repository, commits), abridge });
+    const optional = userColumns(flags);
+    if (!flags.statements) return print(format, { columns, optional, items: commits, abridge });
+    return print(format, {
+      columns: [...columns, "statements"],
+      optional,
+      items: withStatements(repository, commits),
+      abridge,
+    });
   });
 }
 
@@ -55,7 +62,7 @@ async function* graphLines(
       colours.yellow(shortId(id)),
       labels.has(id) && colours.green(escapeControls(`(${labels.get(id)?.join(", ")})`)),
       escapeControls(message.split("\n", 1)[0] as string),
-      colours.dim(escapeControls(`— ${author}, ${date.slice(0, 10)}`)),
+      colours.dim(escapeControls(`— ${author}, ${date.slice(0, 10)}${describeUsers(commit)}`)),
     ];
     for (const line of [...above, parts.filter(Boolean).join(" "), ...below]) yield `${line}\n`;
   }

@@ -2,8 +2,8 @@ import type { Interval } from "../../api/history.js";
 import type { GraphFormat, PatternOptions, Triple, TripleDiffOptions, TripleHistory } from "../../api/rdf.js";
 import { exportGraphTo } from "../../rdf/export.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
-import type { GlobalFlags, ReadFlags } from "../flags/flags.js";
-import { abridgeInterval, INTERVAL_COLUMNS } from "../output/interval-text.js";
+import type { GlobalFlags, ReadFlags, UserFlags } from "../flags/flags.js";
+import { printIntervals } from "../output/interval-text.js";
 import { print, printText } from "../output/print.js";
 import { isStandardOutput } from "../output/standard-output.js";
 import { counted, shortId, tell } from "../output/terminal.js";
@@ -83,12 +83,12 @@ export const commands = {
       }),
   },
   history: {
-    run: (flags: PatternFlags & ReadFlags & { since?: string }, graph: string): Promise<void> =>
+    run: (flags: PatternFlags & ReadFlags & UserFlags & { since?: string }, graph: string): Promise<void> =>
       withRepository(flags, (repository) => {
         const items = byInterval(
           repository.rdf.history(graph, { ...patternOf(flags), at: flags.at, since: flags.since }),
         );
-        return print(flags.format, { columns: [...POSITIONS, ...INTERVAL_COLUMNS], items, abridge: abridgeInterval });
+        return printIntervals(flags, POSITIONS, items);
       }),
   },
 };

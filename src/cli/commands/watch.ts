@@ -1,36 +1,44 @@
 import type { WatchEvent, WatchOptions } from "../../api/history.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import type { Fields } from "../../formats/json-text.js";
-import type { GlobalFlags } from "../flags/flags.js";
+import type { GlobalFlags, UserFlags } from "../flags/flags.js";
 import { chooseFormat, print, printLines } from "../output/print.js";
 import { sideToShow } from "../output/row-side.js";
 import { describeDifference } from "../output/schema-text.js";
 import { escapeControls, shortId, tell } from "../output/terminal.js";
 import { cellText } from "../output/text-table.js";
+import { describeUsers, userColumns } from "../output/user-text.js";
 import { withRepository } from "../steps/location.js";
 
 const COLUMNS = ["commit", "op", "table", "key", "before", "after", "fields"];
 const NO_CHANGE = { table: null, key: null, before: null, after: null, fields: null };
 const SIGNS = { added: "+", removed: "-", modified: "~" };
 
-export function run(flags: GlobalFlags & WatchOptions, branch?: string): Promise<void> {
+export function run(flags: GlobalFlags & UserFlags & WatchOptions, branch?: string): Promise<void> {
   const { format, after, table, server } = flags;
   return withRepository(flags, (repository) => {
     // Nobody else can commit to a folder while it is open here.
     const events = repository.watch(branch, { after, table, wait: flags.wait && server !== undefined });
     if (chooseFormat(format) === "table") return printLines(linesOf(events), () => true);
-    return print(format, { columns: COLUMNS, items: recordsOf(events), isUrgent: ({ op }) => op === "commit" });
+    return print(format, {
+      columns: COLUMNS,
+      optional: userColumns(flags),
+      items: recordsOf(events),
+      isUrgent: ({ op }) => op === "commit",
+    });
   });
 }
 
 /** A commit's changes, then a record that says that it is complete. */
 async function* recordsOf(events: AsyncIterable<WatchEvent>): AsyncGenerator<Fields> {
-  let commit = "";
+  let step: Fields = {};
   for await (const event of events) {
     if (event.type === "begin") {
-      commit = event.commit.id;
+      const { id, committer, pusher } = event.commit;
+      step = { commit: id, ...nonEmpty({ committer, pusher }) };
       for (const change of event.schema) tell(`note: ${change.table}: ${describeDifference(change)}`);
     } else {
-      yield event.type === "end" ? { commit, op: "commit", ...NO_CHANGE } : { commit, ...event };
+      yield event.type === "end" ? { ...step, op: "commit", ...NO_CHANGE } : { ...step, ...event };
     }
   }
 }
@@ -39,7 +47,7 @@ async function* linesOf(events: AsyncIterable<WatchEvent>): AsyncGenerator<strin
   for await (const event of events) {
     if (event.type === "begin") {
       const { id, message, author, date } = event.commit;
-      yield `${escapeControls(`${shortId(id)} ${message.split("\n", 1)[0]} — ${author}, ${date}`)}\n`;
+      yield `${escapeControls(`${shortId(id)} ${message.split("\n", 1)[0]} — ${author}, ${date}${describeUsers(event.commit)}`)}\n`;
       for (const change of event.schema)
         yield `  ${escapeControls(`${change.table}: ${describeDifference(change)}`)}\n`;
     } else if (event.type === "change") {

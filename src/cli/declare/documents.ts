@@ -1,7 +1,7 @@
 /** Declares the commands on keyed documents. */
 
 import type { Command } from "commander";
-import { addReadFlags, addWriteFlags, limitFlag } from "../flags/flags.js";
+import { addReadFlags, addUserFlags, addWriteFlags, limitFlag } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
 const load = () => import("../commands/doc.js");
@@ -37,7 +37,7 @@ export function declareDocuments(program: Command): void {
     limitFlag("stop after this many nodes"),
   );
   addReadFlags(
-    command("history", "<name> <path>", "print the versions in which a node existed, with its values"),
+    addUserFlags(command("history", "<name> <path>", "print the versions in which a node existed, with its values")),
   ).addOption(limitFlag("only this many of the latest"));
   addReadFlags(
     command("archive", "<name>", "print all versions as one XML text, which says in which versions each part is"),

@@ -2,16 +2,20 @@
 
 import type { Command } from "commander";
 import { parseNames, parseParameter } from "../flags/flag-values.js";
-import { addQueryFlags, addReadFlags, limitFlag } from "../flags/flags.js";
+import { addQueryFlags, addReadFlags, addUserFlags, limitFlag } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
+function addRowFlags(command: Command): Command {
+  return addUserFlags(addReadFlags(command));
+}
+
 function addTimelineFlags(command: Command): Command {
-  return addReadFlags(command).option("--since <rev>", "where the timeline starts (default: the first commit)");
+  return addRowFlags(command).option("--since <rev>", "where the timeline starts (default: the first commit)");
 }
 
 export function declareHistory(program: Command): void {
   const load = () => import("../commands/history.js");
-  addReadFlags(
+  addRowFlags(
     declare(
       program,
       "history <table> <key...>",
@@ -19,7 +23,7 @@ export function declareHistory(program: Command): void {
       async () => (await load()).history,
     ),
   ).addOption(limitFlag("only this many of the latest"));
-  addReadFlags(
+  addRowFlags(
     declare(
       program,
       "blame <table> <key...>",
@@ -57,7 +61,7 @@ export function declareHistory(program: Command): void {
     .option("--param <name[:type]=value>", "the value of $name in an expression (repeatable)", parseParameter)
     .addOption(limitFlag("stop after this many pairs"));
 
-  declare(
+  const watching = declare(
     program,
     "watch [branch]",
     "print a branch's changes as they are committed",
@@ -66,4 +70,5 @@ export function declareHistory(program: Command): void {
     .option("--after <rev>", "the commit that has already been seen (default: the branch's head)")
     .option("--table <table>", "only the changes to this table")
     .option("--no-wait", "end at the branch's head; without --server it always does");
+  addUserFlags(watching);
 }

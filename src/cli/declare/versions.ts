@@ -1,7 +1,14 @@
 /** Declares the commands on branches and history. */
 
 import { type Command, Option } from "commander";
-import { addColourFlag, addLockFlags, addMergeFlags, addMergingFlags, limitFlag } from "../flags/flags.js";
+import {
+  addColourFlag,
+  addLockFlags,
+  addMergeFlags,
+  addMergingFlags,
+  addUserFlags,
+  limitFlag,
+} from "../flags/flags.js";
 import { declare } from "./declare.js";
 
 export function declareVersions(program: Command): void {
@@ -30,9 +37,8 @@ export function declareVersions(program: Command): void {
   const logging = declare(program, "log [rev]", "list commits, newest first", () => import("../commands/log.js"))
     .addOption(limitFlag("stop after this many commits"))
     .option("--graph", "draw the history, unless --format is csv or jsonl")
-    .addOption(new Option("--committer", "also print whom a server authenticated for each commit").conflicts("graph"))
     .addOption(new Option("--statements", "also print the SQL statements that made each commit").conflicts("graph"));
-  addColourFlag(logging);
+  addColourFlag(addUserFlags(logging));
 
   const diffing = declare(
     program,
@@ -68,5 +74,7 @@ export function declareVersions(program: Command): void {
     "reflog [name]",
     "list how branches and tags have moved, other than by a commit",
     () => import("../commands/reflog.js"),
-  ).addOption(limitFlag("stop after this many moves"));
+  )
+    .addOption(limitFlag("stop after this many moves"))
+    .option("--user", "also print the authenticated user who made each move");
 }

@@ -53,6 +53,11 @@ export interface QueryFlags extends FilterFlags {
   limit?: number;
 }
 
+export interface UserFlags {
+  committer?: boolean;
+  pusher?: boolean;
+}
+
 export interface LockFlags extends GlobalFlags {
   expectedHead?: string;
   /** In seconds. */
@@ -159,6 +164,12 @@ export function addQueryFlags(command: Command): Command {
 
 export function queryOptions({ columns, where, param: params, limit }: QueryFlags): UnorderedScanOptions {
   return { columns, where, params, limit };
+}
+
+export function addUserFlags(command: Command): Command {
+  return command
+    .option("--committer", "also print the authenticated user who made each commit on a server")
+    .option("--pusher", "also print the authenticated user who pushed each commit to this repository");
 }
 
 export function addLayoutFlag(command: Command): Command {

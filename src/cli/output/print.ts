@@ -11,6 +11,11 @@ const FLUSH_CHARACTERS = 1 << 16;
 
 export interface Listing<Item> {
   readonly columns: readonly (keyof Item & string)[];
+  /**
+   * Further columns, each with whether a flag asks for it. Otherwise CSV leaves the column out, so that its released
+   * columns stay as they are, and the other formats show it where it has values.
+   */
+  readonly optional?: Readonly<Partial<Record<keyof Item & string, boolean | undefined>>>;
   readonly items: AsyncIterable<Item> | Iterable<Item>;
   /** Makes an item easier to read in a table. The formats for programs always get all of it. */
   readonly abridge?: (item: Item) => Fields;
@@ -25,7 +30,13 @@ export function chooseFormat(chosen: Format | undefined): Format {
 /** Reads `items` no faster than the output is taken, and stops without an error once nobody is reading it. */
 export async function print<Item extends object>(chosen: Format | undefined, listing: Listing<Item>): Promise<void> {
   const format = chooseFormat(chosen);
-  const lines = lineFormat(format, listing.columns);
+  const optional = Object.entries(listing.optional ?? {});
+  const columns = [...new Set([...listing.columns, ...optional.flatMap(([name, isAsked]) => (isAsked ? name : []))])];
+  const lines = lineFormat(
+    format,
+    columns,
+    optional.flatMap(([name]) => (columns.includes(name) ? [] : name)),
+  );
   const abridge = format === "table" ? listing.abridge : undefined;
   await stream(
     listing.items,
@@ -67,11 +78,16 @@ async function stream<Item>(
   await write(pending + finish());
 }
 
-function lineFormat(format: Format, columns: readonly string[]): LineFormat {
-  if (format === "table") return new TextTable(columns);
+function lineFormat(format: Format, columns: readonly string[], optional: readonly string[]): LineFormat {
+  if (format === "table") return new TextTable(columns, optional);
   if (format === "csv") return csvFormat(columns);
   const toObject = jsonObjectWriter(columns);
-  return { add: (fields) => `${escapeControls(toObject(fields))}\n`, finish: () => "" };
+  const add = (fields: Fields): string => {
+    const present = optional.filter((name) => fields[name] !== undefined);
+    const toText = present.length > 0 ? jsonObjectWriter([...columns, ...present]) : toObject;
+    return `${escapeControls(toText(fields))}\n`;
+  };
+  return { add, finish: () => "" };
 }
 
 function csvFormat(columns: readonly string[]): LineFormat {

@@ -1,6 +1,6 @@
 /** Keeps stored text from driving the terminal, and writes messages to standard error. */
 
-import type { CommitResult, WriteResult } from "../../api/repository.js";
+import type { CommitResult, Note, WriteResult } from "../../api/repository.js";
 import { asFlags } from "./option-flags.js";
 
 /** Control characters, line separators, the byte order mark, and the marks that reorder text. */
@@ -18,6 +18,14 @@ export function escapeControls(text: string): string {
 
 export function tell(message: string): void {
   process.stderr.write(`${escapeControls(asFlags(message))}\n`);
+}
+
+const toldNotes = new Set<string>();
+
+/** Tells each note once, though a command may resolve a revision several times. */
+export function tellNote({ message }: Note): void {
+  if (!toldNotes.has(message)) tell(`note: ${message}`);
+  toldNotes.add(message);
 }
 
 export function shortId(commit: string): string {

@@ -25,11 +25,19 @@ export class TextTable implements LineFormat {
   private widths: number[] | undefined;
   private readonly numeric = new Set<number>();
 
-  constructor(private readonly columns: readonly string[]) {}
+  private readonly columns: readonly string[];
+  /** The optional columns that have had no value so far. They are left out if the first rows give them none. */
+  private readonly unused: Set<string>;
+
+  constructor(columns: readonly string[], optional: readonly string[] = []) {
+    this.columns = [...columns, ...optional];
+    this.unused = new Set(optional);
+  }
 
   add(fields: Fields): string {
     const cells = this.columns.map((name, i) => {
       const value = fields[name] ?? null;
+      if (!this.widths && value !== null) this.unused.delete(name);
       if (!this.widths && (typeof value === "number" || typeof value === "bigint")) this.numeric.add(i);
       return plain(cellText(value));
     });
@@ -56,7 +64,8 @@ export class TextTable implements LineFormat {
   }
 
   private line(cells: readonly PaintedCell[]): string {
-    const padded = cells.map(({ text, painted }, i) => {
+    const padded = cells.flatMap(({ text, painted }, i) => {
+      if (this.unused.has(this.columns[i] as string)) return [];
       const padding = " ".repeat(Math.max(0, (this.widths?.[i] ?? 0) - displayWidth(text)));
       return this.numeric.has(i) ? padding + painted : painted + padding;
     });

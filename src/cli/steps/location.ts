@@ -1,4 +1,5 @@
 /** Finds the repository that the global flags name. */
+
 import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
@@ -8,6 +9,7 @@ import { connect, open } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { connectOptions } from "../flags/secrets.js";
+import { tellNote } from "../output/terminal.js";
 
 /** A fetch or a replica has the folder of its remote open for a moment. */
 const [LOCK_ATTEMPTS, LOCK_RETRY_MS] = [20, 50];
@@ -26,7 +28,9 @@ export async function withRepository<T>(
   if (flags.repo === "" || flags.server === "") throw new UsageError("--repo and --server cannot be empty");
   const folder = repositoryFolder(flags);
   const isNew = !flags.server && !existsSync(folder);
-  const repository = await (flags.server ? connect(flags.server, connectOptions(flags)) : openFolder(folder, options));
+  const repository = await (flags.server
+    ? connect(flags.server, { ...connectOptions(flags), onNote: tellNote })
+    : openFolder(folder, { onNote: tellNote, ...options }));
   try {
     return await work(repository);
   } catch (error) {

@@ -1,6 +1,6 @@
 import { LRUCache } from "lru-cache";
 import type { Draft } from "../../engine/draft.js";
-import { pacer } from "../../engine/pace.js";
+import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { Table } from "../../schema/table.js";
@@ -59,6 +59,8 @@ export interface NewCommit {
   readonly bytes: CommitBytes;
   /** What the bytes say. */
   readonly content: CommitContent & Pick<StoredCommit, "ranStatements">;
+  /** The authenticated user whose transfer brings the commit. */
+  readonly pusher?: string | undefined;
 }
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
@@ -154,6 +156,17 @@ export class Commits {
     return this.get(await this.lineage.idOf(version));
   }
 
+  /**
+   * The ancestor with the latest date, if that is after the commit's own. The root commit does not count.
+   * Only a commit of release 1.0.0 needs a search, since later ones store the answer.
+   */
+  async laterAncestorOf(commit: StoredCommit, check: Check = () => {}): Promise<StoredCommit | undefined> {
+    if (commit.generation === commit.dateMs || commit.laterAncestor === null) return undefined;
+    if (commit.laterAncestor !== undefined) return this.get(commit.laterAncestor);
+    const version = await this.lineage.latestDated(commit.version, commit.generation, check);
+    return version === commit.version ? undefined : this.atVersion(version);
+  }
+
   async idsStartingWith(prefix: string): Promise<string[]> {
     return (await this.#store.listCatalog(COMMIT_KEY + prefix)).map(([key]) => key.slice(COMMIT_KEY.length));
   }
@@ -207,7 +220,7 @@ export class Commits {
   }
 
   async #storeOnce(
-    { parent, merged, tables, draft, bytes, content }: NewCommit,
+    { parent, merged, tables, draft, bytes, content, pusher }: NewCommit,
     id: string,
     refs: CatalogEntries,
   ): Promise<void> {
@@ -226,7 +239,8 @@ export class Commits {
     const second = merged && (await this.checkout(merged.commit.id));
     const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
     const generation = Math.max(content.dateMs, ...parents.map((commit) => commit.generation + 1));
-    const commit = { id, version: this.#store.newVersionNumber(), generation, ...content };
+    const laterAncestor = generation > content.dateMs ? await this.#latestAfter(content.dateMs, parents) : undefined;
+    const commit = { id, version: this.#store.newVersionNumber(), generation, pusher, laterAncestor, ...content };
     const changesSchema = tables.hash !== parent.tables.hash;
     const lineage = lineageEntry(
       { id, version: commit.version, dateMs: commit.dateMs, changesSchema, ranStatements: commit.ranStatements },
@@ -238,6 +252,16 @@ export class Commits {
     const version = await this.#store.commit(draft, commit.version, entries, second?.version);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
+  }
+
+  /** The id of the latest among `parents` and their ancestors, or null if none is dated after `dateMs`. */
+  async #latestAfter(dateMs: number, parents: readonly StoredCommit[]): Promise<string | null> {
+    let latest: StoredCommit | undefined;
+    for (const parent of parents) {
+      const candidate = (await this.laterAncestorOf(parent)) ?? parent;
+      if (candidate.parents.length > 0 && candidate.dateMs > (latest?.dateMs ?? dateMs)) latest = candidate;
+    }
+    return latest?.id ?? null;
   }
 
   async #read(id: string): Promise<StoredCommit | undefined> {

@@ -135,6 +135,27 @@ export class Lineage {
     return found;
   }
 
+  /**
+   * The version with the latest date among a commit and its ancestors, leaving out the root. A generation is at least
+   * its commit's date and falls with each step back, so the walk ends where it has fallen to the latest date found.
+   */
+  async latestDated(start: number, generation: number, check: Check): Promise<number> {
+    const pace = pacer(check);
+    const ceilings = new Map([[start, generation]]);
+    let [latest, latestMs] = [start, Number.NEGATIVE_INFINITY];
+    for (let version = start; version > 0 && ceilings.size > 0; version--) {
+      const ceiling = ceilings.get(version);
+      ceilings.delete(version);
+      if (ceiling === undefined || ceiling <= latestMs) continue;
+      const dateMs = (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + DATE] as number;
+      if (dateMs > latestMs) [latest, latestMs] = [version, dateMs];
+      for (const parent of await this.parentsOf(version))
+        ceilings.set(parent, Math.min(ceiling - 1, ceilings.get(parent) ?? ceiling));
+      await pace();
+    }
+    return latest;
+  }
+
   async parentsOf(version: number): Promise<number[]> {
     const page = await this.#pageWith(version);
     const at = (version % PAGE_VERSIONS) * SLOTS;

@@ -2,6 +2,7 @@
 
 import protobuf from "protobufjs";
 import type { Commit } from "../../api/repository.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import { codec, fromHex, sha256, toHex } from "./codec.js";
 
 /** See `Remainder` in the .proto. */
@@ -17,7 +18,15 @@ export interface KeptStatements {
   readonly otherWrites: readonly { readonly tableId: Uint8Array; readonly after: number }[];
 }
 
-const commits = codec<Required<CommitBytes> & { version: number; generation: number }>("Commit");
+const commits = codec<
+  Required<CommitBytes> & {
+    version: number;
+    generation: number;
+    pusher: string;
+    laterAncestor: Uint8Array;
+    hasNoLaterAncestor: boolean;
+  }
+>("Commit");
 const statementLists = codec<KeptStatements>("Statements");
 const contents = codec<{
   parents: Uint8Array[];
@@ -44,16 +53,23 @@ export interface TableDigest {
   readonly digest: Uint8Array;
 }
 
-export interface StoredCommit extends CommitContent {
-  readonly id: string;
+/** What one repository keeps about a commit. The commit's id does not cover it, and a transfer does not carry it. */
+interface LocalFields {
   readonly version: number;
   /** Greater than that of any ancestor. */
   readonly generation: number;
+  readonly pusher?: string | undefined;
+  /** Null if there is none, and undefined if it is not stored. Read it through `Commits.laterAncestorOf`. */
+  readonly laterAncestor?: string | null | undefined;
+}
+
+export interface StoredCommit extends CommitContent, LocalFields {
+  readonly id: string;
   /** Whether SQL statements made it, though an erasure may have removed them. */
   readonly ranStatements: boolean;
 }
 
-/** What is stored of a commit besides its numbers. */
+/** What is stored of a commit besides its `LocalFields`. */
 export interface CommitBytes {
   /** Its SHA-256 is the id. */
   readonly content: Uint8Array;
@@ -85,14 +101,29 @@ export function encodeContent(
 
 export function encodeCommit(
   { content, statements, remainders = [] }: CommitBytes,
-  { version, generation }: Pick<StoredCommit, "version" | "generation">,
+  { version, generation, pusher, laterAncestor }: LocalFields,
 ): Uint8Array {
-  return commits.encode({ content, version, generation, statements, remainders });
+  return commits.encode({
+    content,
+    version,
+    generation,
+    statements,
+    remainders,
+    pusher: pusher || undefined,
+    laterAncestor: laterAncestor ? fromHex(laterAncestor) : undefined,
+    hasNoLaterAncestor: laterAncestor === null || undefined,
+  });
 }
 
 export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
-  const { content, version, generation } = commits.decode(bytes);
-  return { id, version, generation, ...decodeContent(content) };
+  const stored = commits.decode(bytes);
+  return { id, ...localFields(stored), ...decodeContent(stored.content) };
+}
+
+function localFields(stored: ReturnType<typeof commits.decode>): LocalFields {
+  const { version, generation, pusher, laterAncestor, hasNoLaterAncestor } = stored;
+  const unnamed = hasNoLaterAncestor ? null : undefined;
+  return { version, generation, pusher, laterAncestor: laterAncestor.length > 0 ? toHex(laterAncestor) : unnamed };
 }
 
 export function decodeContent(content: Uint8Array): CommitContent & Pick<StoredCommit, "ranStatements"> {
@@ -123,8 +154,8 @@ export function statementsIn(commit: Uint8Array): readonly Uint8Array[] {
 }
 
 export function withoutStatements(commit: Uint8Array): Uint8Array {
-  const { content, remainders, version, generation } = commits.decode(commit);
-  return encodeCommit({ content, remainders }, { version, generation });
+  const stored = commits.decode(commit);
+  return encodeCommit({ content: stored.content, remainders: stored.remainders }, localFields(stored));
 }
 
 /** The digests that a commit's rows must give, or undefined if its bytes do not give `id`. */
@@ -145,13 +176,13 @@ export function hasDigest(changes: readonly TableDigest[], tableId: string, dige
   return digest && claimed ? Buffer.compare(digest, claimed) === 0 : digest === claimed;
 }
 
-export function publicCommit({ id, parents, author, dateMs, message, committer }: StoredCommit): Commit {
+export function publicCommit({ id, parents, author, dateMs, message, committer, pusher }: StoredCommit): Commit {
   return {
     id,
     parents: [...parents],
     author,
     date: new Date(dateMs).toISOString(),
     message,
-    ...(committer && { committer }),
+    ...nonEmpty({ committer, pusher }),
   };
 }

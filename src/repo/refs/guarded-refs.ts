@@ -1,6 +1,6 @@
 /** The refs as one caller may see and move them. Every revision and every write of a repository goes through here. */
 
-import type { LockOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
+import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
 import { checkText } from "../../calls/rules.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
@@ -29,6 +29,10 @@ export class GuardedRefs {
 
   get maySeeAll(): boolean {
     return !this.#visibility;
+  }
+
+  get onNote(): NoteOptions["onNote"] {
+    return this.#caller?.onNote;
   }
 
   /** Undefined also for a ref that may not be read. */
@@ -85,21 +89,21 @@ export class GuardedRefs {
   }
 
   async create(kind: RefKind, name: string, commit: string, forkedFrom?: string): Promise<Ref> {
-    return this.#permitted("manage", name, () => this.#refs.create(kind, name, commit, forkedFrom));
+    return this.#permitted("manage", name, () => this.#refs.create(kind, name, commit, this.#caller?.user, forkedFrom));
   }
 
   async delete(kind: RefKind, name: string, options?: LockOptions): Promise<Ref> {
-    return this.#permitted("manage", name, () => this.#refs.delete(kind, name, options));
+    return this.#permitted("manage", name, () => this.#refs.delete(kind, name, this.#caller?.user, options));
   }
 
   async rename(from: string, to: string, options?: LockOptions): Promise<Ref> {
     this.require("manage", to);
-    return this.#permitted("manage", from, () => this.#refs.rename(from, to, options));
+    return this.#permitted("manage", from, () => this.#refs.rename(from, to, this.#caller?.user, options));
   }
 
   /** The holder must do no more with the branch than `action`. */
   async hold(action: Exclude<Action, "read">, name: string, options: WriteOptions): Promise<HeldBranch> {
-    const held = await this.#permitted(action, name, () => this.#refs.hold(name, options, this.#caller?.user));
+    const held = await this.#permitted(action, name, () => this.#refs.hold(name, options, this.#caller));
     this.remember(held.head);
     return held;
   }

@@ -36,12 +36,18 @@ export class Reflog {
     for await (const [, move] of this.#entries(check)) yield move;
   }
 
-  /** Drops the moves up to a time, and returns the commits that the others name. */
+  /**
+   * Drops the moves up to a time, and returns the commits that the others name. The record of who created or
+   * fast-forwarded a ref stays until the ref is reset, renamed or deleted, since the ref keeps those commits anyway.
+   */
   async expire(cutoffMs: number, check: Check): Promise<Set<string>> {
     const named = new Set<string>();
     const expired: CatalogEntries[number][] = [];
-    for await (const [key, { from, to, date }] of this.#entries(check)) {
-      if (Date.parse(date) <= cutoffMs) expired.push([key, new Uint8Array(0)]);
+    const retracted = new Set<string>();
+    for await (const [key, { name, action, from, to, date, user }] of this.#entries(check)) {
+      if (action !== "create" && action !== "fast-forward") retracted.add(name);
+      const isLasting = user !== undefined && !retracted.has(name);
+      if (Date.parse(date) <= cutoffMs && !isLasting) expired.push([key, new Uint8Array(0)]);
       else for (const id of [from, to]) if (id) named.add(id);
     }
     if (expired.length > 0) await this.#store.writeCatalog(expired);

@@ -1,6 +1,7 @@
 import { EventEmitter, once } from "node:events";
-import type { LockOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
+import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
 import type { RefUpdate } from "../../api/transfer.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { checkText } from "../../calls/rules.js";
 import type { BranchEvent, CatalogEntries, Store } from "../../engine/store.js";
@@ -11,15 +12,18 @@ import { Locks, type Unlock } from "./locks.js";
 import { checkRefName, NOUNS, type RefKind, refuseDefault, unknownRef } from "./ref-names.js";
 import { Reflog } from "./reflog.js";
 import { Request } from "./requests.js";
+import type { Standing } from "./rights.js";
 import { decodeRef, encodeRef, type StoredRef } from "./stored-ref.js";
 import { Writers } from "./writers.js";
 
 const REF_KEY = "r";
 /** A ref and where it is to be. */
 type Destination = readonly [name: string, commit: string | null];
+/** The user whom a server has authenticated, for the reflog. */
+type User = string | undefined;
 
 /** The right to move one branch. */
-export interface HeldBranch {
+export interface HeldBranch extends NoteOptions {
   readonly name: string;
   readonly head: string;
   /** Whom a server has authenticated. */
@@ -101,22 +105,22 @@ export class Refs {
   }
 
   /** `forkedFrom` is the revision that a new branch starts at. */
-  async create(kind: RefKind, name: string, commit: string, forkedFrom?: string): Promise<Ref> {
+  async create(kind: RefKind, name: string, commit: string, user: User, forkedFrom?: string): Promise<Ref> {
     const unlock = await this.#claim(kind, name, {});
     try {
       const event = forkedFrom !== undefined && this.kindOf(forkedFrom) === "branch" ? { forked: forkedFrom } : {};
-      await this.#move(kind, "create", [[name, commit]], event);
+      await this.#move(kind, "create", user, [[name, commit]], event);
       return { name, commit };
     } finally {
       unlock();
     }
   }
 
-  async delete(kind: RefKind, name: string, options: LockOptions = {}): Promise<Ref> {
+  async delete(kind: RefKind, name: string, user: User, options: LockOptions = {}): Promise<Ref> {
     if (kind === "branch") refuseDefault(name, "deleted");
     const { head, unlock } = await this.#hold(kind, name, options);
     try {
-      await this.#move(kind, "delete", [[name, null]], { dropped: name });
+      await this.#move(kind, "delete", user, [[name, null]], { dropped: name });
       return { name, commit: head };
     } finally {
       unlock();
@@ -124,7 +128,7 @@ export class Refs {
   }
 
   /** A name that is claimed is no branch's, so nobody who holds it waits for the one that is held here. */
-  async rename(from: string, to: string, options: LockOptions = {}): Promise<Ref> {
+  async rename(from: string, to: string, user: User, options: LockOptions = {}): Promise<Ref> {
     refuseDefault(from, "renamed");
     const { head, unlock } = await this.#hold("branch", from, options);
     let unlockNew: Unlock | undefined;
@@ -133,6 +137,7 @@ export class Refs {
       await this.#move(
         "branch",
         "rename",
+        user,
         [
           [from, null],
           [to, head],
@@ -152,6 +157,7 @@ export class Refs {
    */
   async update(
     { kind, name, commit }: RefUpdate,
+    user: User,
     options: LockOptions,
     judge: (current: string | undefined) => Promise<"fast-forward" | "reset">,
     alongside: CatalogEntries,
@@ -163,7 +169,7 @@ export class Refs {
       const move = await judge(current);
       const action = commit === null ? "delete" : current === undefined ? "create" : move;
       const event = commit === null && kind === "branch" ? { dropped: name } : {};
-      await this.#move(kind, action, [[name, commit]], event, alongside);
+      await this.#move(kind, action, user, [[name, commit]], event, alongside);
     } finally {
       unlock();
     }
@@ -175,7 +181,7 @@ export class Refs {
     if ((this.kindOf(name) ?? kind) !== kind) this.#refuseTaken(name);
   }
 
-  async hold(name: string, options: WriteOptions, user?: string): Promise<HeldBranch> {
+  async hold(name: string, options: WriteOptions, { user, onNote }: Standing = {}): Promise<HeldBranch> {
     const request = options.requestId === undefined ? undefined : new Request(options.requestId, name, user);
     const entering = this.writers.enter(options);
     const leave = entering instanceof Promise ? await entering : entering;
@@ -193,8 +199,9 @@ export class Refs {
       this.#show(name, { commit, kind: "branch" });
       return commit;
     };
-    const moveTo: HeldBranch["moveTo"] = (id, action) => this.#move("branch", action, [[name, id]], {}, noting(id));
-    return { name, head, user, unlock, advance, moveTo };
+    const moveTo: HeldBranch["moveTo"] = (id, action) =>
+      this.#move("branch", action, user, [[name, id]], {}, noting(id));
+    return { name, head, user, onNote, unlock, advance, moveTo };
   }
 
   /** Refuses further changes with `error`, and resolves when those under way have ended. */
@@ -261,6 +268,7 @@ export class Refs {
   async #move(
     kind: RefKind,
     action: RefMove["action"],
+    user: User,
     destinations: readonly Destination[],
     event: BranchEvent = {},
     alongside: CatalogEntries = [],
@@ -268,7 +276,9 @@ export class Refs {
     const refAt = (commit: string | null) => (commit ? { commit, kind } : undefined);
     const entries = destinations.flatMap(([name, to]) => [
       entry(name, refAt(to)),
-      ...(kind === "remote" ? [] : [this.reflog.entry({ name, kind, action, from: this.commitOf(name) ?? null, to })]),
+      ...(kind === "remote"
+        ? []
+        : [this.reflog.entry({ name, kind, action, from: this.commitOf(name) ?? null, to, ...nonEmpty({ user }) })]),
     ]);
     await this.#store.writeCatalog([...entries, ...alongside], event);
     if (action !== "create" && action !== "fast-forward") this.#retractions++;

@@ -1,10 +1,12 @@
 /** Finds the commit that a revision names. */
 
+import { deliverNote } from "../../calls/notes.js";
 import { checkText } from "../../calls/rules.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
 import { parseTimestamp } from "../../schema/values.js";
 import type { Commits } from "../commits/commits.js";
+import { newerThanDateNote } from "../commits/date-notes.js";
 import type { Step } from "../commits/lineage.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { GuardedRefs } from "./guarded-refs.js";
@@ -51,6 +53,8 @@ export async function resolveRevision(
     return unknown(orElse);
   };
   const pace = pacer(check);
+  /** The earliest date that the revision asks for. */
+  let asOf: bigint | undefined;
   const step = /([~^])(\d*)|@\{([^}]*)\}/y;
   for (step.lastIndex = nameEnd; step.lastIndex < revision.length; ) {
     const [, sign, digits, date] = step.exec(revision) ?? unknown("only ~N, ^N and @{date} may follow the name");
@@ -58,6 +62,7 @@ export async function resolveRevision(
     const count = digits ? Number(digits) : 1;
     if (date !== undefined) {
       const microseconds = parseTimestamp(date) ?? unknown(`${show(date)} is not an ISO 8601 date or time`);
+      if (asOf === undefined || microseconds < asOf) asOf = microseconds;
       commit = await goBackTo(
         ({ dateMs }) => BigInt(dateMs) * 1000n <= microseconds,
         "its history starts after that date",
@@ -71,6 +76,10 @@ export async function resolveRevision(
     }
   }
   for (const reached of [commit.id, ...commit.parents]) refs.remember(reached);
+  if (asOf !== undefined && refs.onNote) {
+    const latest = (await commits.laterAncestorOf(commit, check)) ?? commit;
+    if (BigInt(latest.dateMs) * 1000n > asOf) deliverNote(refs, newerThanDateNote(revision, commit, latest));
+  }
   return commit;
 }
 

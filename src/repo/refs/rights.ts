@@ -1,4 +1,5 @@
 /** What one user may do with which branches and tags. */
+import type { NoteOptions } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
 
 /** Each includes those before it. */
@@ -18,7 +19,7 @@ export interface Caller {
 }
 
 /** For whom a view of a repository acts. */
-export interface Standing extends Partial<Caller> {
+export interface Standing extends Partial<Caller>, NoteOptions {
   /** Why it takes no writes at all. */
   readonly readOnly?: string | undefined;
 }

@@ -2,6 +2,7 @@
 
 import type { RefMove } from "../../api/repository.js";
 import type { RefUpdate } from "../../api/transfer.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import { codec, fromHex, toHex } from "../commits/codec.js";
 
 const refs = codec<{ commit: Uint8Array; isTag: boolean; isRemote: boolean }>("Ref");
@@ -13,6 +14,7 @@ const moves = codec<{
   from: Uint8Array;
   to: Uint8Array;
   dateMs: number;
+  user: string;
 }>("RefMove");
 
 export interface StoredRef {
@@ -33,7 +35,7 @@ export function decodeRef(bytes: Uint8Array): StoredRef {
   return { commit: toHex(commit), kind: isTag ? "tag" : isRemote ? "remote" : "branch" };
 }
 
-export function encodeMove({ name, kind, action, from, to }: Omit<RefMove, "date">, dateMs: number): Uint8Array {
+export function encodeMove({ name, kind, action, from, to, user }: Omit<RefMove, "date">, dateMs: number): Uint8Array {
   return moves.encode({
     name,
     isTag: kind === "tag",
@@ -41,11 +43,20 @@ export function encodeMove({ name, kind, action, from, to }: Omit<RefMove, "date
     from: fromHex(from ?? ""),
     to: fromHex(to ?? ""),
     dateMs,
+    user,
   });
 }
 
 export function decodeMove(bytes: Uint8Array): RefMove {
-  const { name, isTag, action, from, to, dateMs } = moves.decode(bytes);
+  const { name, isTag, action, from, to, dateMs, user } = moves.decode(bytes);
   const date = new Date(dateMs).toISOString();
-  return { name, kind: isTag ? "tag" : "branch", action, from: toHex(from) || null, to: toHex(to) || null, date };
+  return {
+    name,
+    kind: isTag ? "tag" : "branch",
+    action,
+    from: toHex(from) || null,
+    to: toHex(to) || null,
+    date,
+    ...nonEmpty({ user }),
+  };
 }

@@ -6,7 +6,14 @@ import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { checkJoin, checkOptions } from "../../calls/options.js";
 import { checkText } from "../../calls/rules.js";
 import type { InputRow, Value } from "../../schema/types.js";
-import { decodeChange, decodeCommit, decodeInterval, decodeOp, encodeSelection } from "../wire/history-messages.js";
+import {
+  decodeAttribution,
+  decodeChange,
+  decodeCommit,
+  decodeInterval,
+  decodeOp,
+  encodeSelection,
+} from "../wire/history-messages.js";
 import { required } from "../wire/messages.js";
 import { type Received, SERVICE } from "../wire/protocol.js";
 import { decodeDifference } from "../wire/schema-messages.js";
@@ -28,7 +35,7 @@ export async function* history(
     signal,
   )) {
     for (const { by, table, op, fields, row } of connection.oneByOne(changes, signal)) {
-      yield { ...required(by), table, op: decodeOp(op), fields, row: decodeResult(row) };
+      yield { ...decodeAttribution(by), table, op: decodeOp(op), fields, row: decodeResult(row) };
     }
   }
 }
@@ -46,7 +53,7 @@ export async function blame(
   return fields.map(({ field, value, by }) => ({
     field,
     value: decodeValue(required(value)) as Value,
-    ...required(by),
+    ...decodeAttribution(by),
   }));
 }
 

@@ -143,8 +143,8 @@ export function coppiceHandlers(
   };
 }
 
-function commitBytes({ id, parents, author, committer = "", date, message }: Commit): number {
-  return textBytes([id, ...parents, author, committer, date, message]);
+function commitBytes({ id, parents, author, committer = "", pusher = "", date, message }: Commit): number {
+  return textBytes([id, ...parents, author, committer, pusher, date, message]);
 }
 
 async function* log(
@@ -164,6 +164,7 @@ async function* reflog(
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"ReflogResponse">> {
   const moves = repository.reflog({ name, limit: decodeLimit(limit), signal });
-  const bytesOf = (move: RefMove): number => textBytes([move.name, move.from ?? "", move.to ?? "", move.date]);
+  const bytesOf = (move: RefMove): number =>
+    textBytes([move.name, move.from ?? "", move.to ?? "", move.date, move.user ?? ""]);
   for await (const page of pages(moves, LIST_MESSAGE_BYTES, bytesOf)) yield { moves: page.map(encodeMove) };
 }

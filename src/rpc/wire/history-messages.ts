@@ -2,6 +2,7 @@
 
 import type { Attribution, Interval, RowSelection } from "../../api/history.js";
 import type { Commit, DiffRow } from "../../api/repository.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import { checkText } from "../../calls/rules.js";
 import { decodeQuery, encodeQuery, required } from "./messages.js";
 import { fromEnum, type Received, type Sent, toEnum } from "./protocol.js";
@@ -11,12 +12,17 @@ export function encodeCommit(commit: Commit): Sent<"Commit"> {
   return { ...commit, parents: [...commit.parents] };
 }
 
-export function decodeCommit({ committer, ...commit }: Received<"Commit">): Commit {
-  return committer ? { ...commit, committer } : commit;
+export function decodeCommit({ committer, pusher, ...commit }: Received<"Commit">): Commit {
+  return { ...commit, ...nonEmpty({ committer, pusher }) };
 }
 
-export function encodeAttribution({ commit, author, date }: Attribution): Sent<"Attribution"> {
-  return { commit, author, date };
+export function encodeAttribution({ commit, author, date, committer, pusher }: Attribution): Sent<"Attribution"> {
+  return { commit, author, date, committer, pusher };
+}
+
+export function decodeAttribution(by: Received<"Attribution"> | null): Attribution {
+  const { committer, pusher, ...claimed } = required(by);
+  return { ...claimed, ...nonEmpty({ committer, pusher }) };
 }
 
 export function decodeOp(op: string): DiffRow["op"] {
@@ -66,14 +72,16 @@ export function decodeSelection(
   return [given.table, { columns, where, params }];
 }
 
-export function encodeInterval({ from, to, start, end }: Interval): Sent<"Interval"> {
-  return { fromCommit: from, toCommit: to ?? "", startDate: start, endDate: end ?? "" };
+export function encodeInterval(interval: Interval): Sent<"Interval"> {
+  const { from, to, start, end, fromCommitter, toCommitter, fromPusher, toPusher } = interval;
+  const users = { fromCommitter, toCommitter, fromPusher, toPusher };
+  return { fromCommit: from, toCommit: to ?? "", startDate: start, endDate: end ?? "", ...users };
 }
 
 export function decodeInterval(interval: Received<"Interval"> | null): Interval {
-  const { fromCommit, toCommit, startDate, endDate } = required(interval);
-  return { from: fromCommit, to: toCommit || null, start: startDate, end: endDate || null };
+  const { fromCommit, toCommit, startDate, endDate, ...users } = required(interval);
+  return { from: fromCommit, to: toCommit || null, start: startDate, end: endDate || null, ...nonEmpty(users) };
 }
 
-/** More than two commit ids and their dates take. */
-export const INTERVAL_BYTES = 256;
+/** More than two commit ids take, with their dates and with users' names of an ordinary length. */
+export const INTERVAL_BYTES = 512;

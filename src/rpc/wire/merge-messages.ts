@@ -2,6 +2,7 @@
 
 import type { Conflict, ConflictOptions, DetailedChoice, MergeSide, Resolution } from "../../api/merge.js";
 import type { DiffStat, RefMove } from "../../api/repository.js";
+import { nonEmpty } from "../../base/optional-fields.js";
 import type { MergeOutcome } from "../../calls/merging.js";
 import { detailsOf, INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../calls/resolutions.js";
 import { CoppiceError } from "../../errors.js";
@@ -154,7 +155,7 @@ export function decodeOutcome(response: Received<"MergeResponse">): MergeOutcome
   };
 }
 
-export function encodeMove({ name, kind, action, from, to, date }: RefMove): Sent<"RefMove"> {
+export function encodeMove({ name, kind, action, from, to, date, user }: RefMove): Sent<"RefMove"> {
   return {
     name,
     kind: toEnum("REF_KIND", kind),
@@ -162,10 +163,11 @@ export function encodeMove({ name, kind, action, from, to, date }: RefMove): Sen
     fromCommit: from ?? "",
     toCommit: to ?? "",
     date,
+    user,
   };
 }
 
-export function decodeMove({ name, kind, action, fromCommit, toCommit, date }: Received<"RefMove">): RefMove {
+export function decodeMove({ name, kind, action, fromCommit, toCommit, date, user }: Received<"RefMove">): RefMove {
   return {
     name,
     kind: required(fromEnum("REF_KIND", ["branch", "tag"], kind)),
@@ -173,5 +175,6 @@ export function decodeMove({ name, kind, action, fromCommit, toCommit, date }: R
     from: fromCommit || null,
     to: toCommit || null,
     date,
+    ...nonEmpty({ user }),
   };
 }
