@@ -32,24 +32,27 @@ async function intoFolder(
   options: CloneOptions,
   fill: (local: Repository, remote: Pick<Remote, "name" | "branches">) => Promise<unknown>,
 ): Promise<Repository> {
-  const taken = (cause?: unknown): CoppiceError =>
+  const taken = (wayOut: string, cause?: unknown): CoppiceError =>
     new CoppiceError(
       "INVALID_ARGUMENT",
-      `${directory} is not empty, and holds no unfinished clone of ${settings.url}; give another folder, or pull there`,
+      `${directory} is not empty, and holds no unfinished clone of ${settings.url}; ${wayOut}`,
       { cause },
     );
   const entries = await readdir(directory).catch(() => undefined);
   const isNew = !entries?.length;
   const local = await ways.open(directory, { ...options.open, create: isNew }).catch((error) => {
-    throw error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY" ? taken(error) : error;
+    throw error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY"
+      ? taken("give another folder", error)
+      : error;
   });
   try {
     const known = (await local.remotes()).find((remote) => remote.name === name);
-    const resumes =
-      known?.url === settings.url &&
-      known.sample?.table === settings.sample?.table &&
-      (await isUnfinished(local, known));
-    if (!resumes && (known || !(await isBlank(local)))) throw taken();
+    const isSameClone = known?.url === settings.url && known.sample?.table === settings.sample?.table;
+    const resumes = isSameClone && (await isUnfinished(local, known));
+    if (!resumes && (known || !(await isBlank(local)))) {
+      // A pull in any other repository would fail, or merge the history of another remote.
+      throw taken(isSameClone ? "give another folder, or pull there" : "give another folder");
+    }
     await local.setRemote(name, settings);
     await fill(local, known ?? { name, branches: [] });
     return local;

@@ -36,7 +36,7 @@ export function parseLocation(given: string, usesTls = false): Location {
   if (/^\w+:\/\/[^/]*@/.test(given))
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      "a remote's URL cannot hold a user or a password; give a token in $COPPICE_REMOTE_TOKEN, and AWS keys in the AWS_* variables",
+      "a remote's URL cannot hold a user or a password; give a server's token apart from the URL (the command line reads $COPPICE_REMOTE_TOKEN), and AWS keys in the AWS_* variables",
     );
   if (isS3Url(given)) return { kind: "store", url: `s3://${given.slice("s3://".length).replace(/\/+$/, "")}` };
   if (/^file:\/\/\//i.test(given)) return folderAt(unescapePath(new URL(given).pathname));

@@ -2,7 +2,7 @@ import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Ref, Repository } from "../api/repository.js";
 import type { RefUpdate } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../calls/default-branch.js";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError, option, show } from "../errors.js";
 import { judgeUpdate } from "../transfer/ref-updates.js";
 import { upload } from "./copying.js";
 import { findRemote } from "./location.js";
@@ -53,7 +53,7 @@ export async function push(ways: Ways, local: Repository, options: PushOptions =
   if (forSample)
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      `"${forSample}" is only for a push from a sample; pull with it first, and then push`,
+      `${option(forSample)} is only for a push from a sample, since no other push merges; leave it out`,
     );
   const offered = deletes ? [] : choose(await refsOf(local), names, "here");
 

@@ -5,11 +5,11 @@ import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Commit, DiffRow, Repository, Transaction } from "../api/repository.js";
 import type { Sample } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../calls/default-branch.js";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError, option, show } from "../errors.js";
 import type { Row } from "../schema/types.js";
 import type { Location } from "./location.js";
 import { reachRepository, using, type Ways } from "./peer.js";
-import { drawSample, readSampleHistory, requireSampleBranch, type SampleHistory } from "./sample.js";
+import { drawSample, readSampleHistory, redoAdvice, requireSampleBranch, type SampleHistory } from "./sample.js";
 
 const ROWS_PER_BATCH = 4096;
 const NAME_DIGITS = 12;
@@ -25,7 +25,7 @@ async function replayRowWrites(
   if (change)
     throw new CoppiceError(
       "UNSUPPORTED",
-      `it changes the schema of ${show(change.table)} without a statement; use ALTER TABLE`,
+      `it changes the schema of ${show(change.table)} without a statement; ${redoAdvice(from as string, "that change with ALTER TABLE, and any later edits")}`,
     );
   for (const { table } of await local.diffStat({ from, to })) {
     async function* batches(op: DiffRow["op"], rowOf: (change: DiffRow) => Row): AsyncGenerator<Row[]> {
@@ -107,7 +107,7 @@ async function mergeEdits(
     if (cause.code !== "NOT_ALLOWED") throw cause;
     throw new CoppiceError(
       "NOT_ALLOWED",
-      `${cause.message}; the statements first run on a branch of their own, whose name starts with --via`,
+      `${cause.message}; the statements first run on a branch of their own, so give a prefix that you may write to as ${option("via")}`,
       { cause },
     );
   });
@@ -149,7 +149,7 @@ export async function pushSample(
   )
     throw new CoppiceError(
       "UNMERGEABLE_STATEMENT",
-      "an erasure has removed statements from this sample's commits; clone it anew, and run them again",
+      "an erasure has removed statements from this sample's commits; clone it anew into another folder, and run them again",
     );
   return using(reachRepository(ways, location, options), async (full) => {
     const merge = await mergeEdits(local, full, into, history, options);

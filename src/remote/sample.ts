@@ -29,6 +29,11 @@ export function requireSampleBranch(branch: string): void {
   throw new CoppiceError("UNSUPPORTED", `a sample pushes and pulls only ${show(DEFAULT_BRANCH)}, not ${show(branch)}`);
 }
 
+/** For a commit that cannot be pushed. A reset alone would take the later edits off the branch without a word. */
+export function redoAdvice(parent: string, edits: string): string {
+  return `keep your work on a new branch, reset ${DEFAULT_BRANCH} to ${parent}, and redo ${edits}`;
+}
+
 export async function readSampleHistory(local: Repository): Promise<SampleHistory> {
   const edits: Commit[] = [];
   for await (const commit of local.log(DEFAULT_BRANCH)) {
@@ -37,11 +42,14 @@ export async function readSampleHistory(local: Repository): Promise<SampleHistor
     if (commit.parents.length > 1)
       throw new CoppiceError(
         "UNSUPPORTED",
-        `commit ${commit.id} is a merge, and a sample pushes only a line of edits; reset to before it`,
+        `commit ${commit.id} is a merge, and a sample pushes only a line of edits; ${redoAdvice(commit.parents[0] as string, "the later edits")}`,
       );
     edits.push(commit);
   }
-  throw new CoppiceError("UNSUPPORTED", "this branch has no commit that drew the sample; clone it again");
+  throw new CoppiceError(
+    "UNSUPPORTED",
+    "this branch has no commit that drew the sample; clone the sample into another folder",
+  );
 }
 
 /** Returns the head. */
@@ -50,7 +58,7 @@ export async function requireAllPushed(local: Repository): Promise<string> {
   if (edits.length === 0) return draw.id;
   throw new CoppiceError(
     "NOT_FAST_FORWARD",
-    `the sample has commits that a pull would lose; push them, which pulls too, or reset to ${draw.id}`,
+    `the sample has commits that a pull would lose; push them, which pulls too, or discard them with a reset to ${draw.id}`,
   );
 }
 

@@ -1,6 +1,7 @@
 /** The rules by which a transfer moves refs, in a repository and in an object store alike. */
 
 import type { RefUpdate } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../calls/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
 
 /** Throws unless the ref may go from `current` to where the update says. Says what kind of move that is. */
@@ -18,7 +19,9 @@ export async function judgeUpdate(
 }
 
 function notFastForward(branch: string): CoppiceError {
-  const message = `the remote's branch ${show(branch)} has commits that this one lacks; pull them, and push again`;
+  // A pull that names no branch merges only the default one.
+  const what = branch === DEFAULT_BRANCH ? "them" : `the branch ${show(branch)}`;
+  const message = `the remote's branch ${show(branch)} has commits that this one lacks; pull ${what}, and push again`;
   return new CoppiceError("NOT_FAST_FORWARD", message);
 }
 

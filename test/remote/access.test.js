@@ -141,7 +141,7 @@ test("a sample's statements run within their user's rights", async (t) => {
     sample: { table: "plots", where: "id = 0", branch: "ann/data" },
   });
   await copy.execute("UPDATE plots SET area = 5");
-  await fails(push(copy, { token: "ann" }), "NOT_ALLOWED", /--via/);
+  await fails(push(copy, { token: "ann" }), "NOT_ALLOWED", /`via`/);
   const edit = await headOf(copy);
   await push(copy, { token: "ann", via: "ann/" });
   await copy.reset(edit);

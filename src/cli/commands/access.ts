@@ -35,7 +35,7 @@ async function issue(flags: AccessFlags & Grants, file: string, user: string): P
   const { read, write: written, admin } = flags;
   checkArgument(USER, user);
   const patterns = [read, written, admin].flatMap((given) => given ?? []);
-  if (patterns.length === 0) throw new UsageError("give the token a right, such as --read '*'");
+  if (patterns.length === 0) throw new UsageError("give the token a right, such as --read main");
   for (const pattern of patterns) checkArgument(PATTERN, pattern);
   const secret = newToken();
   const entry = { user, sha256: hashToken(secret), read, write: written, admin };

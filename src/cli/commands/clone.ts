@@ -30,7 +30,7 @@ export async function run(flags: CloneFlags, source: string, directory: string):
         ? (await repository.listCommits({})).length
         : Number((await repository.aggregate(table, { select: { rows: "count(*)" } })).rows);
     const held = table === undefined ? counted(count, "commit") : `${counted(count, "row")} of ${table}`;
-    tell(`cloned ${held} from ${source} into ${directory}; use it with --repo ${directory}`);
+    tell(`cloned ${held} from ${source} into ${directory}; give that folder as --repo to use it`);
     await printResult(flags, {
       source,
       directory,

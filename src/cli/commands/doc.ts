@@ -31,7 +31,7 @@ async function add(
   const result = await withRepository(flags, work, { create: true }).finally(() => piped?.close());
   if (result.unkeyed.length > 0)
     tell(
-      `note: no key covers ${result.unkeyed.join(", ")}, so what repeats there is kept whole; "coppice doc keys" suggests some`,
+      `note: no key covers ${result.unkeyed.join(", ")}, so what repeats there is kept whole; "coppice doc keys FILE" suggests some`,
     );
   await reportCommit(flags, result, describeCounts(result), { document: name });
 }

@@ -20,12 +20,13 @@ export function tell(message: string): void {
   process.stderr.write(`${escapeControls(asFlags(message))}\n`);
 }
 
-const toldNotes = new Set<string>();
-
 /** Tells each note once, though a command may resolve a revision several times. */
-export function tellNote({ message }: Note): void {
-  if (!toldNotes.has(message)) tell(`note: ${message}`);
-  toldNotes.add(message);
+export function noteListener(): (note: Note) => void {
+  const told = new Set<string>();
+  return ({ message }) => {
+    if (!told.has(message)) tell(`note: ${message}`);
+    told.add(message);
+  };
 }
 
 export function shortId(commit: string): string {

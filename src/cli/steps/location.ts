@@ -9,7 +9,7 @@ import { connect, open } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { connectOptions } from "../flags/secrets.js";
-import { tellNote } from "../output/terminal.js";
+import { noteListener } from "../output/terminal.js";
 
 /** A fetch or a replica has the folder of its remote open for a moment. */
 const [LOCK_ATTEMPTS, LOCK_RETRY_MS] = [20, 50];
@@ -28,9 +28,10 @@ export async function withRepository<T>(
   if (flags.repo === "" || flags.server === "") throw new UsageError("--repo and --server cannot be empty");
   const folder = repositoryFolder(flags);
   const isNew = !flags.server && !existsSync(folder);
+  const onNote = noteListener();
   const repository = await (flags.server
-    ? connect(flags.server, { ...connectOptions(flags), onNote: tellNote })
-    : openFolder(folder, { onNote: tellNote, ...options }));
+    ? connect(flags.server, { ...connectOptions(flags), onNote })
+    : openFolder(folder, { onNote, ...options }));
   try {
     return await work(repository);
   } catch (error) {

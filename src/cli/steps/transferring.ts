@@ -3,7 +3,7 @@ import type { FetchResult, ReachOptions, TransferResult } from "../../api/remote
 import type { RemoteFlags } from "../flags/flags.js";
 import { remoteConnectOptions } from "../flags/secrets.js";
 import { withProgress } from "../output/progress.js";
-import { counted, megabytes, tell, tellNote } from "../output/terminal.js";
+import { counted, megabytes, noteListener, tell } from "../output/terminal.js";
 
 export function withTransfer<T>(
   flags: RemoteFlags,
@@ -14,7 +14,7 @@ export function withTransfer<T>(
   return withProgress((draw) =>
     work({
       ...connecting,
-      onNote: tellNote,
+      onNote: noteListener(),
       onProgress: ({ commits, totalCommits, bytes }) =>
         draw?.({
           step,

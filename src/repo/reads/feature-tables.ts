@@ -16,7 +16,7 @@ export function hasDefinition(schema: TableSchema, { columns, key }: TableDefini
 
 export function checkFeatureTable(table: Table, definition: TableDefinition): void {
   if (!checked.has(table) && !hasDefinition(table.schema, definition)) {
-    const message = `the table ${show(table.name)} has a name that Coppice uses itself, but other columns; rename it`;
+    const message = `the table ${show(table.name)} has a name that Coppice uses itself, but other columns; revert the commit that created it`;
     throw new CoppiceError("SCHEMA_MISMATCH", message);
   }
   checked.add(table);

@@ -72,7 +72,7 @@ export class Rights {
     if (action === "read" || action === "merge") return undefined;
     if (!this.protectedPatterns.some((pattern) => matches(pattern, name))) return undefined;
     if (action === "commit")
-      return `${show(name)} is protected and takes only merges; commit to another branch, and merge that`;
+      return `${show(name)} is protected and takes only merges; commit or push to another branch, and merge that on the server`;
     return this.#has("admin", name)
       ? undefined
       : `${this.#lacks("admin", name)} to create, delete, rename or reset it, since it is protected`;

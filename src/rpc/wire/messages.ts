@@ -14,6 +14,7 @@ import type {
 } from "../../api/repository.js";
 import { checkText } from "../../calls/rules.js";
 import { CoppiceError } from "../../errors.js";
+import { decodeTimeout, encodeTimeout } from "./limits.js";
 import type { Received, Sent } from "./protocol.js";
 import { checkColumns, decodeRow, decodeValue, encodeRow, encodeValue } from "./values.js";
 
@@ -101,13 +102,18 @@ export function decodeLimit(limit: string | undefined): number | undefined {
 }
 
 export function encodeLock({ expectedHead, lockTimeoutMs, requestId }: WriteOptions = {}): Sent<"LockOptions"> {
-  return { expectedHead, timeoutMs: lockTimeoutMs, requestId };
+  return { expectedHead, timeoutMs: encodeTimeout(lockTimeoutMs), requestId };
 }
 
 /** A call that takes no `requestId` refuses one that is set. */
 export function decodeLock(lock: Received<"LockOptions"> | null, signal: AbortSignal): WriteOptions {
   const { expectedHead, timeoutMs, requestId } = lock ?? {};
-  return { expectedHead, lockTimeoutMs: timeoutMs, signal, ...(requestId !== undefined && { requestId }) };
+  return {
+    expectedHead,
+    lockTimeoutMs: decodeTimeout(timeoutMs),
+    signal,
+    ...(requestId !== undefined && { requestId }),
+  };
 }
 
 type AnyCommitOptions = CommitOptions & EmptyCommitOptions;
