@@ -20,8 +20,8 @@ export interface ObjectStore {
   /** The object appears whole or not at all. */
   put(key: string, bytes: Uint8Array): Promise<void>;
   /**
-   * Writes only if the object is still at `version`, or without one does not exist. False says that it was not; but
-   * after a retry on the network, the write that came between may have been this one.
+   * Writes only if the object is still at `version`, or without one does not exist. False says that it was not. If the
+   * answer to a write is lost and another writer replaces the object before the retry, the result is false as well.
    */
   swap(key: string, bytes: Uint8Array, version: string | undefined): Promise<boolean>;
   /** Tries both of the conditions of `swap`, met and unmet, on an object of its own. Call it before `swap`. */

@@ -1,18 +1,19 @@
 /** Turns what the AWS SDK throws into errors that name the cause and the way out. */
 import { CoppiceError, type ErrorCode, show } from "../errors.js";
+import type { Addressing } from "./s3-client.js";
+import { PATH_STYLE_VARIABLE } from "./s3-options.js";
 
 interface SdkError extends NodeJS.ErrnoException {
-  readonly $metadata?: { readonly httpStatusCode?: number };
+  readonly $metadata?: { readonly httpStatusCode?: number; readonly attempts?: number };
 }
 
 export type Action = "read" | "write" | "list" | "remove";
 
-export interface Attempt {
+export interface Attempt extends Addressing {
   readonly action: Action;
   /** Of the object, or of the prefix. */
   readonly url: string;
   readonly bucket: string;
-  readonly endpoint: string | undefined;
 }
 
 const PERMISSIONS: Readonly<Record<Action, string>> = {
@@ -24,9 +25,24 @@ const PERMISSIONS: Readonly<Record<Action, string>> = {
 const SET_REGION = "set AWS_REGION, or the option s3.region";
 const CHECK_ENDPOINT = "check AWS_ENDPOINT_URL, or the option s3.endpoint";
 
+function setPathStyle(value: boolean): string {
+  return `set ${PATH_STYLE_VARIABLE}, or the option s3.forcePathStyle, to ${value}`;
+}
+
+/** Advice for the errors that virtual-hosted style gives on a server that does not offer it. */
+function pathStyleAdvice({ endpoint, forcePathStyle }: Addressing): string {
+  if (endpoint === undefined || forcePathStyle) return "";
+  return `. If the server takes the bucket only in the path, ${setPathStyle(true)}`;
+}
+
 /** Undefined when no answer came. */
 export function statusOf(error: unknown): number | undefined {
   return (error as SdkError).$metadata?.httpStatusCode;
+}
+
+/** Whether the server refused a request that the SDK had sent before. That earlier attempt may have succeeded unseen. */
+export function isRefusedRetry(error: unknown): boolean {
+  return statusOf(error) !== undefined && ((error as SdkError).$metadata?.attempts ?? 1) > 1;
 }
 
 export function isMissingObject(error: unknown): boolean {
@@ -37,7 +53,16 @@ function explainAnswer({ name, message }: SdkError, status: number, attempt: Att
   switch (name) {
     case "NoSuchBucket":
     case "InvalidBucketName":
-      return ["INVALID_ARGUMENT", `there is no bucket ${show(attempt.bucket)}; check its name, or create it`];
+      return [
+        "INVALID_ARGUMENT",
+        `there is no bucket ${show(attempt.bucket)}; check its name, or create it${pathStyleAdvice(attempt)}`,
+      ];
+    // How the stores of Alibaba, Tencent, Huawei and Volcengine refuse path style.
+    case "SecondLevelDomainForbidden":
+    case "PathStyleDomainForbidden":
+    case "VirtualHostDomainRequired":
+    case "InvalidPathAccess":
+      return ["INVALID_ARGUMENT", `the server takes the bucket only in the host name; ${setPathStyle(false)}`];
     case "InvalidAccessKeyId":
       return ["UNAUTHENTICATED", "the server does not know the access key; check AWS_ACCESS_KEY_ID and the endpoint"];
     case "SignatureDoesNotMatch":
@@ -65,7 +90,7 @@ function explainAnswer({ name, message }: SdkError, status: number, attempt: Att
   return ["IO_ERROR", isNamed ? answer : `${answer}, but not as S3 does; ${CHECK_ENDPOINT}`];
 }
 
-function explainSilence({ name, code, message }: SdkError, { endpoint }: Attempt): [ErrorCode, string] {
+function explainSilence({ name, code, message }: SdkError, attempt: Attempt): [ErrorCode, string] {
   if (name === "CredentialsProviderError" || name === "TokenProviderError") {
     return [
       "UNAUTHENTICATED",
@@ -78,18 +103,19 @@ function explainSilence({ name, code, message }: SdkError, { endpoint }: Attempt
   if (code === "ERR_INVALID_CHAR") {
     return ["UNAUTHENTICATED", "the access key or the session token has a stray character, such as a line end"];
   }
-  const server = endpoint ?? "S3";
+  const server = attempt.endpoint ?? "S3";
+  const styleAdvice = code === "ENOTFOUND" || code === "ERR_TLS_CERT_ALTNAME_INVALID" ? pathStyleAdvice(attempt) : "";
   if (/CERT|UNABLE_TO_VERIFY/.test(code ?? "")) {
     return [
       "UNAVAILABLE",
-      `the certificate of ${server} is not trusted (${code}); NODE_EXTRA_CA_CERTS adds an authority`,
+      `the certificate of ${server} is not trusted (${code}); NODE_EXTRA_CA_CERTS adds an authority${styleAdvice}`,
     ];
   }
   if (code === "ECONNRESET" || code === "EPIPE") return ["UNAVAILABLE", `the connection to ${server} broke; try again`];
   if (name === "TimeoutError" && code !== "ECONNREFUSED") {
     return ["UNAVAILABLE", `${server} did not answer in time; try again, or ${CHECK_ENDPOINT}`];
   }
-  return ["UNAVAILABLE", `${server} cannot be reached (${code ?? show(message)}); ${CHECK_ENDPOINT}`];
+  return ["UNAVAILABLE", `${server} cannot be reached (${code ?? show(message)}); ${CHECK_ENDPOINT}${styleAdvice}`];
 }
 
 /** The SDK's error is not kept as the cause: S3 echoes a refused request in it, with the session token. */

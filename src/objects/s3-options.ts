@@ -3,6 +3,9 @@
 import type { S3Options } from "../api/s3.js";
 import { CoppiceError, show } from "../errors.js";
 
+/** The AWS SDK reads no variable for `forcePathStyle`. */
+export const PATH_STYLE_VARIABLE = "COPPICE_S3_FORCE_PATH_STYLE";
+
 function invalid(message: string): CoppiceError {
   return new CoppiceError("INVALID_ARGUMENT", message);
 }
@@ -29,9 +32,11 @@ export function checkEndpoint(what: string, endpoint: unknown): void {
 
 export function checkS3Options(options: unknown): asserts options is S3Options | undefined {
   if (options === undefined) return;
-  checkFields("s3", options, ["endpoint", "region", "credentials"]);
-  const { endpoint, region, credentials } = options;
+  checkFields("s3", options, ["endpoint", "forcePathStyle", "region", "credentials"]);
+  const { endpoint, forcePathStyle, region, credentials } = options;
   if (endpoint !== undefined) checkEndpoint('option "s3.endpoint"', endpoint);
+  if (forcePathStyle !== undefined && typeof forcePathStyle !== "boolean")
+    throw invalid('option "s3.forcePathStyle" must be true or false');
   if (region !== undefined) checkWord("s3.region", region);
   if (credentials === undefined) return;
   checkFields("s3.credentials", credentials, ["accessKeyId", "secretAccessKey", "sessionToken"]);

@@ -14,10 +14,11 @@ import type { S3Options } from "../api/s3.js";
 import { onAbort, untilAborted } from "../base/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
 import type { ByteRange, ExportStore, StoredObject } from "./object-store.js";
-import { createClient, endpointOf } from "./s3-client.js";
-import { type Action, isMissingObject, s3Failure, statusOf } from "./s3-failures.js";
+import { type Addressing, addressingOf, createClient } from "./s3-client.js";
+import { type Action, isMissingObject, isRefusedRetry, s3Failure, statusOf } from "./s3-failures.js";
 import { checkS3Options } from "./s3-options.js";
-import { checkedBody, upload } from "./s3-upload.js";
+import { retryWhenThrottled, THROTTLE_WAIT_MS } from "./s3-throttling.js";
+import { checkedBody, type Send, upload } from "./s3-upload.js";
 import { parseS3Url, type S3Location } from "./s3-url.js";
 
 const STALL_MS = 30_000;
@@ -32,6 +33,8 @@ export interface OpenS3Options extends S3Options {
   signal?: AbortSignal | undefined;
   /** How long a connection may be silent before its request is tried again, and in the end fails. */
   stallMs?: number | undefined;
+  /** The shortest wait before a throttled request is sent again. */
+  throttleWaitMs?: number | undefined;
 }
 
 interface RequestOptions {
@@ -50,19 +53,23 @@ async function bodyOf({ Body }: GetObjectCommandOutput): Promise<Buffer> {
 class S3Store implements ExportStore {
   readonly url: string;
   readonly #location: S3Location;
-  readonly #endpoint: string | undefined;
+  readonly #addressing: Addressing;
   readonly #signal: AbortSignal | undefined;
   readonly #client: S3Client;
   /** Some versions of Ceph's radosgw match an ETag only without its quotes. `honoursConditions` finds out. */
   #wantsBareTags = false;
 
-  constructor(url: string, { signal, stallMs = STALL_MS, ...options }: OpenS3Options) {
+  constructor(
+    url: string,
+    { signal, stallMs = STALL_MS, throttleWaitMs = THROTTLE_WAIT_MS, ...options }: OpenS3Options,
+  ) {
     checkS3Options(options);
     this.url = url;
     this.#location = parseS3Url(url);
-    this.#endpoint = endpointOf(options);
+    this.#addressing = addressingOf(options);
     this.#signal = signal;
-    this.#client = createClient({ ...options, endpoint: this.#endpoint }, stallMs);
+    this.#client = createClient(options, stallMs);
+    retryWhenThrottled(this.#client, throttleWaitMs);
   }
 
   get(key: string, range?: ByteRange): Promise<StoredObject | undefined> {
@@ -86,9 +93,13 @@ class S3Store implements ExportStore {
   }
 
   async put(key: string, bytes: Uint8Array): Promise<void> {
-    await this.#attempt("write", key, (options) =>
-      this.#client.send(new PutObjectCommand({ ...this.#object(key), ...checkedBody(bytes) }), options),
-    );
+    await this.#attempt("write", key, async (options) => {
+      const command = new PutObjectCommand({ ...this.#object(key), ...checkedBody(bytes) });
+      await this.#client.send(command, options).catch(async (error) => {
+        // A bucket that lets nothing be replaced refuses the retry of a write that succeeded.
+        if (!(isRefusedRetry(error) && (await this.#holds(key, bytes, options)))) throw error;
+      });
+    });
   }
 
   swap(key: string, bytes: Uint8Array, version: string | undefined): Promise<boolean> {
@@ -120,7 +131,8 @@ class S3Store implements ExportStore {
 
   async upload(key: string, content: AsyncIterable<Uint8Array | string>): Promise<void> {
     const object = await this.#attempt("write", key, async () => this.#object(key));
-    await upload(this.#client, (request) => this.#attempt("write", key, request), object, content);
+    const send: Send = (request) => this.#attempt("write", key, request);
+    await upload({ client: this.#client, send, object, put: (bytes) => this.put(key, bytes) }, content);
   }
 
   async remove(key: string): Promise<void> {
@@ -128,7 +140,8 @@ class S3Store implements ExportStore {
       await this.#client.send(new DeleteObjectCommand(this.#object(key)));
     } catch (error) {
       // No object has a key that is too long.
-      if (!isMissingObject(error) && !(error instanceof CoppiceError)) throw this.#failure(error, "remove", key);
+      const isTooLong = error instanceof CoppiceError && error.code === "LIMIT_EXCEEDED";
+      if (!isMissingObject(error) && !isTooLong) throw this.#failure(error, "remove", key);
     }
   }
 
@@ -144,7 +157,7 @@ class S3Store implements ExportStore {
 
   #failure(error: unknown, action: Action, key: string): CoppiceError {
     const { bucket, prefix } = this.#location;
-    return s3Failure(error, { action, url: `s3://${bucket}/${prefix}${key}`, bucket, endpoint: this.#endpoint });
+    return s3Failure(error, { action, url: `s3://${bucket}/${prefix}${key}`, bucket, ...this.#addressing });
   }
 
   async #attempt<T>(action: Action, key: string, work: (options: RequestOptions) => Promise<T>): Promise<T> {
@@ -183,6 +196,12 @@ class S3Store implements ExportStore {
     }
   }
 
+  /** For a write whose outcome is in doubt. False also when the object cannot be read. */
+  async #holds(key: string, bytes: Uint8Array, options: RequestOptions): Promise<boolean> {
+    const stored = await this.#read(key, undefined, options).catch(() => undefined);
+    return stored !== undefined && Buffer.compare(stored.bytes, bytes) === 0;
+  }
+
   async #swap(key: string, bytes: Uint8Array, version: string | undefined, options: RequestOptions): Promise<boolean> {
     const tag = this.#wantsBareTags ? version?.replaceAll('"', "") : version;
     const condition = tag === undefined ? { IfNoneMatch: "*" } : { IfMatch: tag };
@@ -192,6 +211,8 @@ class S3Store implements ExportStore {
         await this.#client.send(new PutObjectCommand(request), options);
         return true;
       } catch (error) {
+        // An earlier attempt that succeeded unseen has itself made the condition false.
+        if ((attempt > 1 || isRefusedRetry(error)) && (await this.#holds(key, bytes, options))) return true;
         if (statusOf(error) === 412 || (tag !== undefined && isMissingObject(error))) return false;
         // Writes that collide get 409, or from radosgw 500, which does not say who won. The same condition will tell.
         if (![409, 500].includes(statusOf(error) ?? 0) || attempt === CONFLICT_ATTEMPTS) throw error;
@@ -202,7 +223,7 @@ class S3Store implements ExportStore {
 
   async #probe(key: string): Promise<boolean> {
     let step = 0;
-    /** Goes by what is stored afterwards, since the answer to a request that was sent twice misleads. */
+    /** Goes by what is stored afterwards, and not by the answer alone. */
     const write = async (version: string | undefined): Promise<StoredObject | "kept" | "rejected"> => {
       const bytes = Buffer.from(`step ${step++}`);
       const isWritten = await this.#attempt("write", key, (options) =>

@@ -1,17 +1,20 @@
 /** Sends content of unknown size to S3, a part at a time. */
-import { createHash } from "node:crypto";
+import { createHash, randomUUID } from "node:crypto";
 import {
   AbortMultipartUploadCommand,
   type CompletedPart,
   CompleteMultipartUploadCommand,
   CreateMultipartUploadCommand,
-  PutObjectCommand,
+  HeadObjectCommand,
   type S3Client,
   UploadPartCommand,
 } from "@aws-sdk/client-s3";
+import { statusOf } from "./s3-failures.js";
 
 /** S3 wants 5 MiB or more in each part but the last, and takes 10,000 parts. Some servers want them of one size. */
 const PART_BYTES = 16 << 20;
+/** The metadata that tells the object of one upload from any other under its key. An ETag cannot, as servers derive it differently. */
+const TOKEN_KEY = "coppice-upload";
 
 /** Makes one request, with the signal that cancels it. */
 export type Send = <T>(request: (options: { abortSignal?: AbortSignal }) => Promise<T>) => Promise<T>;
@@ -39,31 +42,50 @@ async function* partsOf(
   yield { bytes: Buffer.concat(pieces), isLast: true };
 }
 
-export async function upload(
-  client: S3Client,
-  send: Send,
-  object: { Bucket: string; Key: string },
-  content: AsyncIterable<Uint8Array | string>,
-): Promise<void> {
+export interface Destination {
+  readonly client: S3Client;
+  readonly send: Send;
+  readonly object: { Bucket: string; Key: string };
+  /** Writes content that fits in one part. */
+  put(bytes: Uint8Array): Promise<void>;
+}
+
+/** Whether the object is the one that the upload with this token made. Undefined if the server does not say. */
+function isCompleted({ client, send, object }: Destination, token: string): Promise<boolean | undefined> {
+  return send((options) =>
+    client.send(new HeadObjectCommand(object), options).then(
+      ({ Metadata }) => Metadata?.[TOKEN_KEY] === token,
+      (error) => (statusOf(error) === 404 ? false : undefined),
+    ),
+  );
+}
+
+export async function upload(destination: Destination, content: AsyncIterable<Uint8Array | string>): Promise<void> {
+  const { client, send, object } = destination;
+  const token = randomUUID();
+  const creation = new CreateMultipartUploadCommand({ ...object, Metadata: { [TOKEN_KEY]: token } });
   let UploadId: string | undefined;
+  let mayStillComplete = false;
   const Parts: CompletedPart[] = [];
   try {
     for await (const { bytes, isLast } of partsOf(content)) {
-      const body = { ...object, ...checkedBody(bytes) };
-      if (isLast && UploadId === undefined) {
-        await send((options) => client.send(new PutObjectCommand(body), options));
-        return;
-      }
-      UploadId ??= (await send((options) => client.send(new CreateMultipartUploadCommand(object), options))).UploadId;
+      if (isLast && UploadId === undefined) return await destination.put(bytes);
+      UploadId ??= (await send((options) => client.send(creation, options))).UploadId;
       const PartNumber = Parts.length + 1;
-      const part = new UploadPartCommand({ ...body, UploadId, PartNumber });
+      const part = new UploadPartCommand({ ...object, ...checkedBody(bytes), UploadId, PartNumber });
       Parts.push({ PartNumber, ETag: (await send((options) => client.send(part, options))).ETag });
     }
     const completion = new CompleteMultipartUploadCommand({ ...object, UploadId, MultipartUpload: { Parts } });
-    await send((options) => client.send(completion, options));
+    await send((options) => client.send(completion, options)).catch(async (error) => {
+      // An attempt whose answer was lost may have completed the upload, and the retry then finds it gone.
+      const completed = await isCompleted(destination, token);
+      mayStillComplete = completed === false;
+      if (!completed) throw error;
+    });
   } catch (error) {
     // The parts would stay unseen, and be paid for.
     if (UploadId) await client.send(new AbortMultipartUploadCommand({ ...object, UploadId })).catch(() => {});
-    throw error;
+    // The server may have been joining the parts for an earlier attempt until the abort.
+    if (!(mayStillComplete && (await isCompleted(destination, token)))) throw error;
   }
 }

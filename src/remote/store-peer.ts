@@ -4,7 +4,7 @@
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { CommitChunk, CommitRange, ReceiveOptions, RefUpdate } from "../api/transfer.js";
-import { CoppiceError, show, throwIfCancelled } from "../errors.js";
+import { CoppiceError, option, show, throwIfCancelled } from "../errors.js";
 import type { ObjectStore } from "../objects/object-store.js";
 import { checkRefName, refuseDefault } from "../repo/refs/ref-names.js";
 import { compareNames } from "../schema/names.js";
@@ -17,6 +17,13 @@ import { DataWriter, readCommits } from "./store/data-objects.js";
 
 const MAX_ATTEMPTS = 30;
 const BACKOFF_MS = 20;
+
+/** Whether the branch has gone on from the commit that an update would move it forward to. */
+function hasPassed(catalog: Catalog, { kind, name, commit, force }: RefUpdate): boolean {
+  const current = catalog.refs.get(name);
+  if (kind !== "branch" || current?.kind !== kind || force || commit === null) return false;
+  return catalog.has(commit) && catalog.between([commit], [current.commit]).length === 0;
+}
 
 export class StorePeer implements Peer {
   #catalog: Catalog | undefined;
@@ -62,7 +69,7 @@ export class StorePeer implements Peer {
     for (const { kind, name, commit } of updates)
       commit === null ? refuseDefault(name, "deleted") : checkRefName(kind, name);
     if (!this.options.singleWriter && !(await this.store.honoursConditions())) {
-      const message = `the store at ${this.store.url} does not honour conditional writes, so two pushes at once could lose commits; if nobody else pushes there, say so with --single-writer`;
+      const message = `the store at ${this.store.url} does not honour conditional writes, so two pushes at once could lose commits; if nobody else pushes there, say so with ${option("singleWriter", true)}`;
       throw new CoppiceError("UNSUPPORTED", message);
     }
     // Noting commits as they are stored lets a push that is cut off resume after them.
@@ -125,7 +132,12 @@ export class StorePeer implements Peer {
         );
 
       const refs = new Map(catalog.refs);
-      const moves = updates.filter(({ name, commit }) => (refs.get(name)?.commit ?? null) !== commit);
+      // A swap that seemed to fail may have succeeded, and another push may have built on it since.
+      const mayHaveWon = attempt > 0;
+      const moves = updates.filter(
+        (update) =>
+          (refs.get(update.name)?.commit ?? null) !== update.commit && !(mayHaveWon && hasPassed(catalog, update)),
+      );
       for (const update of moves) {
         const [{ name, commit, kind }, current] = [update, refs.get(update.name)];
         if (current && current.kind !== kind)

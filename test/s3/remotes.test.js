@@ -16,7 +16,7 @@ import {
   write,
 } from "../support/remotes.js";
 import { fails, load, newFolder, openFor } from "../support/repositories.js";
-import { env, keysUnder, newUrl, s3, startProxy } from "../support/s3.js";
+import { env, keysUnder, newUrl, oneWriteEvery, s3, startProxy } from "../support/s3.js";
 
 testRemotes(() => ({ url: newUrl(), options: { s3 } }));
 
@@ -33,7 +33,11 @@ test("a store that ignores either condition is refused before anything is writte
   for (const header of ["if-match", "if-none-match"]) {
     const { repo, url } = await withPlots(t);
     const proxy = await startProxy(t, { ignoredHeaders: [header] });
-    await fails(push(repo, { s3: proxy.s3 }), "UNSUPPORTED", /does not honour conditional writes.*--single-writer/);
+    await fails(
+      push(repo, { s3: proxy.s3 }),
+      "UNSUPPORTED",
+      /does not honour conditional writes.*`singleWriter: true`/,
+    );
     assert.deepEqual(await keysUnder(url), []);
     await push(repo, { s3: proxy.s3, singleWriter: true });
     await assertSameHistory(await cloneFor(t, url, { s3 }), repo);
@@ -62,6 +66,33 @@ test("a push whose last answer is lost finds that it has won", async (t) => {
   });
   assert.equal((await push(repo, { s3: proxy.s3 })).refs.length, 1);
   assert.ok(lost > 0);
+  await assertSameHistory(await cloneFor(t, url, { s3 }), repo);
+});
+
+test("a push whose answer is lost has won, though another push builds on it before the retry", async (t) => {
+  const { repo, url } = await withPlots(t);
+  let [writes, rival] = [0];
+  async function intercept(request) {
+    if (!isHeadWrite(request)) return undefined;
+    if (++writes === 1) return "lose answer";
+    rival = await cloneFor(t, url, { s3 });
+    await write(rival, plots(1, 10));
+    await push(rival, { s3 });
+  }
+  const { refs } = await push(repo, { s3: (await startProxy(t, { intercept })).s3 });
+  assert.deepEqual([writes, refs[0].to], [2, await headOf(repo)]);
+  assert.equal(await headOf(await cloneFor(t, url, { s3 })), await headOf(rival));
+});
+
+test("pushes succeed on a store that takes one write a second to a key", async (t) => {
+  const { repo, url } = await withPlots(t);
+  const intercept = oneWriteEvery(1000);
+  const proxy = await startProxy(t, { intercept });
+  await push(repo, { s3: proxy.s3 });
+  await write(repo, plots(1, 10));
+  await push(repo, { s3: proxy.s3, singleWriter: true });
+  assert.ok(intercept.refusals > 0);
+  assert.doesNotMatch((await keysUnder(url)).join(), /probe/);
   await assertSameHistory(await cloneFor(t, url, { s3 }), repo);
 });
 

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { randomBytes } from "node:crypto";
+import dns from "node:dns";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import { test } from "node:test";
@@ -7,7 +8,7 @@ import { inspect } from "node:util";
 import { checkS3Options } from "../../dist/objects/s3-options.js";
 import { openS3 } from "../../dist/objects/s3-store.js";
 import { fails, times } from "../support/repositories.js";
-import { keysUnder, newUrl, openUploads, s3, startProxy } from "../support/s3.js";
+import { forward, keysUnder, newUrl, oneWriteEvery, openUploads, s3, startProxy } from "../support/s3.js";
 
 const bytes = (text) => Buffer.from(text);
 const textAt = async (store, key, range) => Buffer.from((await store.get(key, range)).bytes).toString();
@@ -173,6 +174,149 @@ test("a large upload goes in parts, and a failed one leaves none", async (t) => 
   assert.ok(Buffer.concat([piece, piece, bytes("end")]).equals(stored.bytes));
   await assert.rejects(store.upload("broken", content(new RangeError("no more"))), RangeError);
   assert.deepEqual([await keysUnder(store.url), await openUploads()], [["whole"], []]);
+});
+
+const SLOW_DOWN = { status: 503, code: "SlowDown" };
+/** More than one part. */
+const LARGE = Buffer.alloc(17 << 20, "large");
+const isCompletion = ({ method, url }) => method === "POST" && url.includes("uploadId=");
+
+test("the probe, and every write to a key, wait for a store that limits their rate", async (t) => {
+  // The last has a body that is not XML, as from a gateway.
+  for (const answer of [{ status: 429, code: "TooManyRequests" }, SLOW_DOWN, { status: 429 }]) {
+    const { proxy, store } = await behindProxy(t, { intercept: oneWriteEvery(50, answer) }, { throttleWaitMs: 50 });
+    assert.equal(await store.honoursConditions(), true);
+    assert.deepEqual(await keysUnder(store.url), []);
+    for (const call of [
+      () => store.put("k", bytes("1")),
+      async () => assert.equal(await store.swap("k", bytes("2"), (await store.get("k")).version), true),
+      () => store.upload("k", ["3"]),
+      async () => assert.deepEqual(await store.list(2), ["k"]),
+      () => store.remove("k"),
+    ]) {
+      proxy.intercept = inTurn(...times(4, () => answer));
+      await call();
+    }
+    assert.deepEqual(await keysUnder(store.url), []);
+  }
+});
+
+test("a store that never stops throttling is an error, and cancelling ends the wait", async (t) => {
+  const { proxy, store } = await behindProxy(t, { intercept: () => SLOW_DOWN }, { throttleWaitMs: 1 });
+  await fails(store.put("k", bytes("")), "UNAVAILABLE", /^cannot write s3:.*503 and asked for fewer requests, 8 times/);
+  assert.equal(proxy.requests, 8);
+  await fails(store.remove("k"), "UNAVAILABLE", /^cannot remove/);
+
+  // A wait that went on would keep this process from ending.
+  const controller = new AbortController();
+  proxy.intercept = () => setTimeout(() => controller.abort(), 200) && SLOW_DOWN;
+  const patient = storeFor(t, { ...proxy.s3, throttleWaitMs: Infinity, signal: controller.signal });
+  await fails(patient.put("k", bytes("")), "CANCELLED");
+});
+
+test("a write or a removal whose answer is lost succeeds, though the server refuses its retry", async (t) => {
+  const { proxy, store } = await behindProxy(t);
+  proxy.intercept = inTurn("lose answer");
+  assert.equal(await store.swap("k", bytes("1"), undefined), true);
+  const { version } = await store.get("k");
+  proxy.intercept = inTurn("lose answer");
+  assert.equal(await store.swap("k", bytes("2"), version), true);
+  proxy.intercept = inTurn("drop");
+  assert.equal(await store.swap("k", bytes("3"), version), false);
+
+  const denied = { status: 403, code: "AccessDenied" };
+  proxy.intercept = inTurn("lose answer", denied);
+  await store.upload("k", ["4"]);
+  proxy.intercept = inTurn("drop", denied);
+  await fails(store.put("k", bytes("5")), "NOT_ALLOWED");
+  assert.equal(await textAt(store, "k"), "4");
+
+  proxy.intercept = inTurn("lose answer", { status: 404, code: "NoSuchKey" });
+  await store.remove("k");
+  assert.deepEqual(await keysUnder(store.url), []);
+});
+
+test("an upload in parts succeeds if its object is whole, however the answers to its completion fare", async (t) => {
+  const gone = { status: 404, code: "NoSuchUpload" };
+  for (const faults of [
+    ["lose answer"],
+    ["lose answer", gone],
+    ["lose answer", { status: 412, code: "PreconditionFailed" }],
+    ["lose answer", "drop", "drop"],
+    times(5, () => SLOW_DOWN),
+  ]) {
+    const intercept = (request) => (isCompletion(request) ? faults.shift() : undefined);
+    const { store } = await behindProxy(t, { intercept }, { throttleWaitMs: 1 });
+    await store.upload("k", [LARGE]);
+    assert.ok(LARGE.equals((await storeFor(t, s3, store.url).get("k")).bytes));
+    assert.deepEqual([faults, await openUploads()], [[], []]);
+  }
+});
+
+test("an upload in parts succeeds if the server finishes its completion late", async (t) => {
+  let first;
+  async function intercept(request) {
+    if (request.method === "DELETE") await forward(first);
+    if (!isCompletion(request)) return undefined;
+    if (first) return { status: 409, code: "OperationAborted" };
+    first = request;
+    return "drop";
+  }
+  const { store } = await behindProxy(t, { intercept });
+  await store.upload("k", [LARGE]);
+  assert.ok(LARGE.equals((await store.get("k")).bytes));
+});
+
+test("an upload in parts that was not completed fails, though its key has an older object of the same size", async (t) => {
+  const { proxy, store } = await behindProxy(t);
+  await store.upload("k", [LARGE]);
+  const faults = inTurn("drop", { status: 404, code: "NoSuchUpload" });
+  proxy.intercept = (request) => (isCompletion(request) ? faults() : undefined);
+  await fails(store.upload("k", [Buffer.alloc(LARGE.length)]), "IO_ERROR", /NoSuchUpload/);
+  assert.ok(LARGE.equals((await store.get("k")).bytes));
+  assert.deepEqual(await openUploads(), []);
+});
+
+/** A proxy under a host name. For this test, the names that `isKnown` accepts lead to loopback, and no other exists. */
+async function namedProxy(t, isKnown, settings) {
+  const proxy = await startProxy(t, settings);
+  t.mock.method(dns, "lookup", (name, { all }, callback) => {
+    if (!isKnown(name)) return process.nextTick(callback, Object.assign(new Error(name), { code: "ENOTFOUND" }));
+    process.nextTick(callback, null, ...(all ? [[{ address: "127.0.0.1", family: 4 }]] : ["127.0.0.1", 4]));
+  });
+  return { ...proxy.s3, endpoint: proxy.s3.endpoint.replace("127.0.0.1", "s3.localhost") };
+}
+
+test("a store that takes only virtual-hosted style works once the advice is followed", async (t) => {
+  function intercept(request) {
+    const [, bucket] = /^(.+)\.s3\.localhost:/.exec(request.headers.host) ?? [];
+    if (!bucket) return { status: 403, code: "SecondLevelDomainForbidden" };
+    request.url = `/${bucket}${request.url}`;
+  }
+  const options = await namedProxy(t, (name) => name.endsWith("s3.localhost"), { intercept });
+  const advice = /set COPPICE_S3_FORCE_PATH_STYLE, or the option s3.forcePathStyle, to false/;
+  await fails(storeFor(t, options).has("k"), "INVALID_ARGUMENT", advice);
+
+  const store = storeFor(t, { ...options, forcePathStyle: false });
+  assert.equal(await store.honoursConditions(), true);
+  await store.upload("k", [LARGE]);
+  assert.deepEqual([await store.list(5), await keysUnder(store.url)], [["k"], ["k"]]);
+
+  t.after(() => delete process.env.COPPICE_S3_FORCE_PATH_STYLE);
+  process.env.COPPICE_S3_FORCE_PATH_STYLE = "false";
+  assert.equal(await storeFor(t, options, store.url).has("k"), true);
+  await fails(storeFor(t, { ...options, forcePathStyle: true }).has("k"), "INVALID_ARGUMENT", advice);
+  process.env.COPPICE_S3_FORCE_PATH_STYLE = "virtual";
+  assert.throws(() => openS3(newUrl(), options), /COPPICE_S3_FORCE_PATH_STYLE must be true or false/);
+  assert.throws(() => checkS3Options({ forcePathStyle: "false" }), /"s3.forcePathStyle" must be true or false/);
+});
+
+test("an endpoint gets path style unless told otherwise, and a failure of the other style says so", async (t) => {
+  const options = await namedProxy(t, (name) => name === "s3.localhost");
+  for (const forcePathStyle of [undefined, true])
+    assert.equal(await storeFor(t, { ...options, forcePathStyle }).has("k"), false);
+  const virtual = storeFor(t, { ...options, forcePathStyle: false });
+  await fails(virtual.has("k"), "UNAVAILABLE", /ENOTFOUND.*s3.forcePathStyle, to true/);
 });
 
 test("each refusal names its cause, and no secret", async (t) => {

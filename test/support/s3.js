@@ -49,7 +49,7 @@ export async function openUploads() {
 }
 
 /** Signs anew, because the signature covers the headers that a test changes. */
-async function forward({ method, url, headers: { authorization, expect, ...headers }, body }) {
+export async function forward({ method, url, headers: { authorization, expect, ...headers }, body }) {
   const { pathname: path, searchParams } = new URL(url, endpoint);
   const signer = await client.config.signer();
   const signed = await signer.sign({ method, path, query: Object.fromEntries(searchParams), headers });
@@ -59,16 +59,30 @@ async function forward({ method, url, headers: { authorization, expect, ...heade
   return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };
 }
 
-function refusal(status, code) {
-  const body = Buffer.from(`<Error><Code>${code}</Code><Message>from the proxy</Message></Error>`);
-  return { status, headers: { "content-length": body.length }, body };
+function refusal({ status, code, headers }) {
+  const body = Buffer.from(code ? `<Error><Code>${code}</Code><Message>from the proxy</Message></Error>` : "Refused");
+  return { status, headers: { ...headers, "content-length": body.length }, body };
+}
+
+/** An `intercept` that refuses a write to a key within `intervalMs` of the last one, even a refused one. It counts `refusals`. */
+export function oneWriteEvery(intervalMs, answer = { status: 429, code: "TooManyRequests" }) {
+  const lastWriteMs = new Map();
+  function intercept({ method, url }) {
+    if (method === "GET" || method === "HEAD") return undefined;
+    const [key] = url.split("?");
+    const isTooSoon = performance.now() - (lastWriteMs.get(key) ?? -Infinity) < intervalMs;
+    lastWriteMs.set(key, performance.now());
+    if (isTooSoon) intercept.refusals++;
+    return isTooSoon ? answer : undefined;
+  }
+  return Object.assign(intercept, { refusals: 0 });
 }
 
 /**
  * A proxy for one test, with its own `s3` and `env`. It checks no signature. Its fields may be set at any time:
  * - `ignoredHeaders`: left out of requests, such as `["if-match", "if-none-match"]`.
  * - `dropAfterRequests`, `dropAfterBytes`: once the count has passed this, every connection is cut.
- * - `intercept(request)`: may change `{ method, url, headers, body }`, and may be async. It may return `{ status, code }`
+ * - `intercept(request)`: may change `{ method, url, headers, body }`, and may be async. It may return `{ status, code, headers }`
  *   to refuse, "drop" to cut the connection, "lose answer" to cut it once the server has acted, "cut body" or
  *   "stall body" to send half of the answer, or "stall" to send none.
  *
@@ -92,7 +106,7 @@ export async function startProxy(t, settings = {}) {
     const fault = await proxy.intercept(request);
     if (fault === "stall") return;
     if (fault === "drop") return response.destroy();
-    const answer = fault?.status ? refusal(fault.status, fault.code) : await forward(request);
+    const answer = fault?.status ? refusal(fault) : await forward(request);
     if (fault === "lose answer") return response.destroy();
     const isHalved = fault === "cut body" || fault === "stall body";
     const sent = answer.body.subarray(0, isHalved ? answer.body.length >> 1 : Math.max(0, bytesLeft()));
