@@ -3,7 +3,7 @@ import type { ServeOptions } from "../api/server.js";
 import { MAX_TIMER_MS } from "../base/durations.js";
 import { RULES } from "../calls/options.js";
 import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../calls/rules.js";
-import { CoppiceError } from "../errors.js";
+import { CoppiceError, option } from "../errors.js";
 import { S3_RULE } from "../objects/s3-options.js";
 import { isLoopback, parseAddress } from "../rpc/net/address.js";
 import { readAccessFile } from "../rpc/server/access-file.js";
@@ -45,7 +45,7 @@ export async function serverSettings(options: ServeOptions): Promise<ServerOptio
     retainDays,
   } = options;
   if (metrics !== undefined && !isLoopback(parseAddress(metrics).host) && !options.publicMetrics) {
-    const message = `other machines can reach ${metrics}, and metrics have no TLS or tokens; accept that with --public-metrics`;
+    const message = `other machines can reach ${metrics}, and metrics have no TLS or tokens; accept that with ${option("publicMetrics", true)}`;
     throw new CoppiceError("INVALID_ARGUMENT", message);
   }
   const access = options.access === undefined ? undefined : await readAccessFile(options.access);

@@ -277,7 +277,7 @@ test("mutual TLS lets in only the authority's clients, and records the certifica
 
 test("listening beyond loopback needs both TLS and tokens, or an explicit flag", async (t) => {
   const [listen, tls, access] = ["0.0.0.0:0", { cert, key }, rulesFor(GRANTS)];
-  await fails(guarded(t, { listen }), "INVALID_ARGUMENT", /needs TLS .* and tokens .*--insecure/);
+  await fails(guarded(t, { listen }), "INVALID_ARGUMENT", /needs TLS .* and tokens .*`insecure: true`/);
   await fails(guarded(t, { listen, tls }), "INVALID_ARGUMENT", /needs tokens/);
   await fails(guarded(t, { listen: "[::]:0", access }), "INVALID_ARGUMENT", /needs TLS/);
   assert.deepEqual(

@@ -1,5 +1,5 @@
 import { ServerCredentials } from "@grpc/grpc-js";
-import { CoppiceError } from "../../errors.js";
+import { CoppiceError, option } from "../../errors.js";
 import { isLoopback, parseAddress } from "../net/address.js";
 import { checkCertificates, checkKeyPair, type Pem, pemBytes } from "../net/certificates.js";
 import type { AccessRules } from "./access-file.js";
@@ -19,8 +19,10 @@ export interface SecurityOptions {
 export function serverCredentials({ listen, http, tls, access, insecure }: SecurityOptions): ServerCredentials {
   const [open] = [listen, http].filter((address) => address !== undefined && !isLoopback(parseAddress(address).host));
   if (open && !(tls && access) && !insecure) {
-    const lacking = [!tls && "TLS (--tls-cert and --tls-key)", !access && "tokens (--access)"].filter(Boolean);
-    const message = `other machines can reach ${open}, so it needs ${lacking.join(" and ")}; or accept the risk with --insecure`;
+    const lacking = [!tls && "TLS (a certificate and its key)", !access && `tokens (${option("access")})`].filter(
+      Boolean,
+    );
+    const message = `other machines can reach ${open}, so it needs ${lacking.join(" and ")}; or accept the risk with ${option("insecure", true)}`;
     throw new CoppiceError("INVALID_ARGUMENT", message);
   }
   if (!tls) return ServerCredentials.createInsecure();
