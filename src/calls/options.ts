@@ -4,7 +4,18 @@ import type { Cancellable } from "../api/repository.js";
 import { MAX_TIMER_MS } from "../base/durations.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
-import { callback, checkRules, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
+import {
+  callback,
+  checkRules,
+  flag,
+  isObject,
+  milliseconds,
+  object,
+  oneOf,
+  type Rule,
+  text,
+  wholeNumber,
+} from "./rules.js";
 
 const MAX_PARTS = 65_536;
 const MIN_QUERY_MEMORY_BYTES = 32 << 20;
@@ -60,7 +71,7 @@ const commitId: Rule = {
   expected: "a commit id, or at least its first 4 digits",
   accepts: (value) => typeof value === "string" && /^[\da-f]{4,64}$/i.test(value),
 };
-const lock = { ...cancellable, expectedHead: commitId, lockTimeoutMs: wholeNumber(0, MAX_TIMER_MS) };
+const lock = { ...cancellable, expectedHead: commitId, lockTimeoutMs: milliseconds(0) };
 const write = {
   ...lock,
   requestId: {

@@ -11,6 +11,7 @@ import { startTimer } from "../../dist/base/timers.js";
 import { DEFAULT_LOCK_TIMEOUT_MS } from "../../dist/repo/refs/locks.js";
 import { CLIENT_KEEPALIVE, SERVER_KEEPALIVE } from "../../dist/rpc/wire/limits.js";
 import { PACKAGE_URL } from "../support/programs.js";
+import { fails } from "../support/repositories.js";
 import { endlessScan, event, ids, serve } from "./serving.js";
 
 test("a timer of any length fires when its time is up, unless it is cancelled", (t) => {
@@ -62,6 +63,24 @@ test("a deadline that passes ends the call and stops its work", async (t) => {
   await stopped;
   for (const timeout of ["0S", "1n", "20000u"])
     assert.equal(await statusWithTimeout(t, server, timeout), "DEADLINE_EXCEEDED");
+});
+
+/** Each is too long for one of Node's timers, and the last two overflow a request's 32 bits. */
+const LONG_TIMES_MS = [Infinity, 30 * DAY_MS, 2 ** 32 - 2, 2 ** 32 + 1, 2 ** 64];
+
+test("a writer and an erasure wait for as long as they are told to, embedded and connected", async (t) => {
+  const { local, remote } = await serve(t);
+  const holding = await local.begin();
+  const writers = [local, remote].flatMap((repo) =>
+    LONG_TIMES_MS.map(async (lockTimeoutMs) => (await repo.begin("main", { lockTimeoutMs })).rollback()),
+  );
+  const erasure = remote.erase("trees", { id: 1 }, { lockTimeoutMs: Infinity });
+  await Promise.all([...writers, erasure, sleep(100).then(() => holding.rollback())]);
+  assert.deepEqual(await ids(local), []);
+  for (const repo of [local, remote]) {
+    for (const lockTimeoutMs of [-1, 0.5, NaN, -Infinity, "30"])
+      await fails(repo.begin("main", { lockTimeoutMs }), "INVALID_ARGUMENT", /from 0 up, or Infinity/);
+  }
 });
 
 test("by default a writer waits longer than a frozen client is kept, and a pause of under 20 s is safe", () => {
