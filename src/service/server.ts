@@ -18,6 +18,7 @@ import { type SecurityOptions, serverCredentials } from "../rpc/server/credentia
 import { takeOverDeadlines } from "../rpc/server/deadlines.js";
 import { type CallReport, Gate } from "../rpc/server/gate.js";
 import { coppiceHandlers } from "../rpc/server/handlers.js";
+import { sendNotes } from "../rpc/server/notes.js";
 import { createReflection } from "../rpc/server/reflection.js";
 import { Tokens } from "../rpc/server/tokens.js";
 import * as limits from "../rpc/wire/limits.js";
@@ -87,7 +88,7 @@ export async function startServer(repository: Repository, options: ServerOptions
     "grpc.max_receive_message_length": limits.MAX_REQUEST_BYTES,
     // At HTTP/2's own limit a client would queue in silence, so the gate refuses first.
     "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
-    interceptors: [gate.intercept],
+    interceptors: [gate.intercept, sendNotes],
   });
   const health = addServices(server, coppiceHandlers(calls, idleTimeoutMs, options.retainDays));
 

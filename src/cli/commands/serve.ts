@@ -85,6 +85,8 @@ export async function run(flags: ServeFlags): Promise<void> {
   await serverSettings(options);
   await withRepository(flags, (repository) => serveUntil(stopping.signal, repository, flags, options), {
     create: true,
+    // Standard error holds the log, so notes go only to the clients that ask for them.
+    onNote: undefined,
     layout: flags.layout,
     bitmaps: flags.bitmaps,
     bufferPoolBytes: flags.bufferPool,

@@ -2,9 +2,9 @@
 import { setMaxListeners } from "node:events";
 import {
   type ChannelCredentials,
-  type ChannelOptions,
   Client,
   type ClientDuplexStream,
+  type ClientOptions,
   connectivityState,
   Metadata,
   type StatusObject,
@@ -19,6 +19,7 @@ import { CLIENT_KEEPALIVE, keepaliveOptions, MAX_ERROR_BYTES } from "../wire/lim
 import { type Received, SERVICE_NAME } from "../wire/protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../wire/status.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
+import { noteInterceptors } from "./notes.js";
 
 export type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
 export type TransactCall = ClientDuplexStream<Buffer, Received<"TransactResponse">>;
@@ -48,7 +49,7 @@ export class Connection {
   readonly #address: string;
   readonly #target: string;
   readonly #credentials: ChannelCredentials;
-  readonly #options: ChannelOptions;
+  readonly #options: ClientOptions;
   #client: Client;
   readonly #headers = new Metadata();
   readonly #closing = new AbortController();
@@ -61,7 +62,11 @@ export class Connection {
     this.#address = address;
     this.#target = `dns:///${formatAddress(host, port)}`;
     this.#credentials = credentialsFor(host, options);
-    this.#options = { ...CHANNEL_OPTIONS, ...tlsChannelOptions(host, options) };
+    this.#options = {
+      ...CHANNEL_OPTIONS,
+      ...tlsChannelOptions(host, options),
+      interceptors: noteInterceptors(options),
+    };
     this.#client = this.#newClient();
     if (options.token !== undefined) this.#headers.set("authorization", `Bearer ${options.token}`);
     this.#headers.set(ERROR_BYTES_HEADER, String(MAX_ERROR_BYTES));

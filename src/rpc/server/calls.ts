@@ -2,13 +2,14 @@
 
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
-import type { Repository } from "../../api/repository.js";
+import type { NoteOptions, Repository } from "../../api/repository.js";
 import { untilAborted } from "../../base/waiting.js";
 import { EmbeddedRepository } from "../../embedded/repository.js";
 import type { Caller } from "../../repo/refs/rights.js";
 import { toStatus } from "../wire/status.js";
 import { ArrowResponse } from "./arrow-responses.js";
 import type { Gate } from "./gate.js";
+import { noteListenerOf } from "./notes.js";
 
 interface Call {
   readonly metadata: Metadata;
@@ -19,7 +20,7 @@ type StreamingCall = Call & Pick<Writable, "write" | "end" | "emit">;
 /** `repository` allows just what the caller may do. */
 type Answer<Request, Result> = (repository: Repository, request: Request, signal: AbortSignal) => Result;
 
-export interface RunningCall {
+export interface RunningCall extends NoteOptions {
   readonly caller: Caller | undefined;
   /** Whether it ends only when it is cancelled. */
   readonly isEndless: boolean;
@@ -66,8 +67,11 @@ export class RunningCalls {
   ): Promise<void> {
     if (this.#refusal) return Promise.resolve(fail(this.#refusal));
     const { signal } = controller;
-    const repository = call.caller
-      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, call.caller)
+    const { caller, onNote } = call;
+    // A caller always gets a view, since the view enforces their rights.
+    const needsView = caller || (onNote && this.repository instanceof EmbeddedRepository);
+    const repository = needsView
+      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, { ...caller, onNote })
       : this.repository;
     const done = work(repository, signal)
       .catch((error) => fail(signal.aborted ? signal.reason : error))
@@ -125,7 +129,8 @@ export class RunningCalls {
     call.once("cancelled", () => this.#running.has(controller) && controller.abort());
     const report = (error: unknown): void => fail(toStatus(error, call.metadata));
     try {
-      this.run({ caller: this.gate.callerOf(call.metadata), isEndless }, controller, work, report);
+      const caller = this.gate.callerOf(call.metadata);
+      this.run({ caller, isEndless, onNote: noteListenerOf(call.metadata) }, controller, work, report);
     } catch (error) {
       report(error);
     }
