@@ -1,36 +1,22 @@
 /** The changes that led to a row, and the commit that set each of its fields. */
 
-import type { Attribution, FieldBlame, RowChange } from "../api/history.js";
+import type { FieldBlame, RowChange } from "../api/history.js";
 import { CoppiceError, show } from "../errors.js";
-import { compareCommits } from "../repo/commits/graph.js";
-import { publicCommit, type StoredCommit } from "../repo/commits/stored-commit.js";
+import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { Column } from "../schema/table.js";
 import type { InputRow, Row, Value } from "../schema/types.js";
+import { attributionOf } from "./attribution.js";
+import { historySteps, KeySet } from "./lineage-walk.js";
 import { originsOf, type Past } from "./past.js";
-import { isKept, type RowState, RowTrail } from "./row-trail.js";
-
-function attributionOf(stored: StoredCommit): Attribution {
-  const { id, author, date } = publicCommit(stored);
-  return { commit: id, author, date };
-}
+import { changeBetween, isKept, type RowState, RowTrail, THE_ROW } from "./row-trail.js";
 
 async function follow(past: Past, at: StoredCommit, name: string, key: InputRow): Promise<[RowTrail, RowState]> {
   const table = (await past.commits.tablesOf(at)).get(name);
   const trail = new RowTrail(past, table, key);
-  return [trail, await trail.read(at, table)];
+  return [trail, await trail.read({ commit: at, table, hasTable: true })];
 }
 
-/** As a diff has it. Undefined if nothing differs. */
-function changeBetween(earlier: RowState, later: RowState): Pick<RowChange, "op" | "fields"> | undefined {
-  if (!earlier.row || !later.row) {
-    return earlier.row || later.row ? { op: later.row ? "added" : "removed", fields: [] } : undefined;
-  }
-  const origins = originsOf(earlier.table, later.table);
-  const changed = later.table.columns.filter((column, i) => !isKept(earlier, origins[i], later, column));
-  return changed.length > 0 ? { op: "modified", fields: changed.map(({ name }) => name) } : undefined;
-}
-
-/** Oldest first. Where a merge has the row of one parent, only that parent's history led to it. */
+/** Oldest first. */
 export async function rowHistory(
   past: Past,
   at: StoredCommit,
@@ -40,26 +26,12 @@ export async function rowHistory(
 ): Promise<RowChange[]> {
   const [trail, start] = await follow(past, at, name, key);
   const changes: RowChange[] = [];
-  const frontier = [await trail.rewind(start)];
-  for (let state = frontier.pop(); state && changes.length < limit; state = frontier.pop()) {
-    let sources: RowState[] = [];
-    let change: ReturnType<typeof changeBetween>;
-    for await (const parent of trail.parentsOf(state)) {
-      const own = changeBetween(parent, state);
-      if (!own) {
-        [sources, change] = [[parent], undefined];
-        break;
-      }
-      sources.push(parent);
-      change ??= own;
-    }
-    if (change)
-      changes.push({ ...attributionOf(state.commit), table: state.table.name, ...change, row: state.row ?? null });
-    for (const source of sources) {
-      const next = await trail.rewind(source);
-      if (!frontier.some(({ commit }) => commit.id === next.commit.id)) frontier.push(next);
-    }
-    frontier.sort((a, b) => compareCommits(a.commit, b.commit));
+  if (limit === 0) return changes;
+  for await (const { parent, state } of historySteps(trail, start, new KeySet(THE_ROW))) {
+    const change = changeBetween(parent, state);
+    if (!change) continue;
+    changes.push({ ...attributionOf(state.commit), table: state.table.name, ...change, row: state.row ?? null });
+    if (changes.length >= limit) break;
   }
   return changes.reverse();
 }

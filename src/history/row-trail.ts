@@ -1,21 +1,20 @@
 /** One row, from commit to commit. Only its own records are read. */
 
+import type { RowChange } from "../api/history.js";
 import type { Trace } from "../engine/view.js";
-import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import { convertValue, sameValue } from "../schema/conversion.js";
 import { keyValues, keyWriter, readRow } from "../schema/row-codec.js";
 import type { Column, Table } from "../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../schema/types.js";
-import { earlierTable, lastChange, type Past } from "./past.js";
+import { type TableState, Trail } from "./lineage-walk.js";
+import { originsOf, type Past } from "./past.js";
 
-export interface RowState {
-  readonly commit: StoredCommit;
-  /** Where the commit has no such table, the one that it has later. */
-  readonly table: Table;
+export interface RowState extends TableState {
   readonly row: Row | undefined;
-  /** Undefined where the commit can hold no such row. */
-  readonly trace: Trace | undefined;
 }
+
+/** Stands for the one key that a `RowTrail` follows. */
+export const THE_ROW: ReadonlySet<string> = new Set([""]);
 
 /** Whether a field has the value that `origin` has in the earlier row, or else its default. Both states have a row. */
 export function isKept(earlier: RowState, origin: Column | undefined, later: RowState, column: Column): boolean {
@@ -23,8 +22,17 @@ export function isKept(earlier: RowState, origin: Column | undefined, later: Row
   return sameValue(origin ? before : (column.schema.default ?? null), later.row?.[column.name]);
 }
 
-export class RowTrail {
-  readonly #past: Past;
+/** As a diff has it. Undefined if nothing differs. */
+export function changeBetween(earlier: RowState, later: RowState): Pick<RowChange, "op" | "fields"> | undefined {
+  if (!earlier.row || !later.row) {
+    return earlier.row || later.row ? { op: later.row ? "added" : "removed", fields: [] } : undefined;
+  }
+  const origins = originsOf(earlier.table, later.table);
+  const changed = later.table.columns.filter((column, i) => !isKept(earlier, origins[i], later, column));
+  return changed.length > 0 ? { op: "modified", fields: changed.map(({ name }) => name) } : undefined;
+}
+
+export class RowTrail extends Trail<RowState> {
   readonly #table: Table;
   readonly #key: readonly Value[];
   /** By table id. */
@@ -32,35 +40,25 @@ export class RowTrail {
 
   /** `key` is in the columns of `table`, the latest form of it. */
   constructor(past: Past, table: Table, key: InputRow) {
-    this.#past = past;
+    super(past);
     this.#table = table;
     this.#key = keyValues(table, key);
   }
 
-  /** The row at a commit. `later` is its table at `child`. */
-  async read(commit: StoredCommit, later: Table, child: StoredCommit = commit): Promise<RowState> {
-    const snapshot = await this.#past.commits.checkout(commit.id);
-    const table = earlierTable(snapshot.tables, later, await this.#past.commits.tablesOf(child));
-    const key = table && this.#keyIn(table);
-    if (!table || !key) return { commit, table: table ?? later, row: undefined, trace: undefined };
-    const [view, writeKey] = [snapshot.view(table), keyWriter(table, key)];
+  async read(place: Omit<TableState, "trace">): Promise<RowState> {
+    const { commit, table, hasTable } = place;
+    const key = hasTable && this.#keyIn(table);
+    if (!key) return { ...place, row: undefined, trace: undefined };
+    const [view, writeKey] = [(await this.past.commits.checkout(commit.id)).view(table), keyWriter(table, key)];
     const trace = this.#traces.get(table.schema.id) ?? (await view.trace(writeKey));
     this.#traces.set(table.schema.id, trace);
     const pending = view.get(writeKey);
     const found = pending instanceof Promise ? await pending : pending;
-    return { commit, table, row: found && readRow(table, found), trace };
+    return { ...place, row: found && readRow(table, found), trace };
   }
 
-  /** The same row at the earliest commit from which it came here, by first parents, surely untouched. */
-  async rewind(state: RowState): Promise<RowState> {
-    const { version } = state.commit;
-    const earliest = await lastChange(this.#past, version, state.trace ? [state.trace] : []);
-    return earliest === version ? state : { ...state, commit: await this.#past.commits.atVersion(earliest) };
-  }
-
-  /** The row in each parent, read only when it is asked for. */
-  async *parentsOf({ commit, table }: RowState): AsyncGenerator<RowState> {
-    for (const id of commit.parents) yield this.read(await this.#past.commits.get(id), table, commit);
+  async differingKeys(earlier: RowState, later: RowState): Promise<ReadonlySet<string>> {
+    return changeBetween(earlier, later) ? THE_ROW : new Set();
   }
 
   /** Undefined if the key's types were too narrow for it. */

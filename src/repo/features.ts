@@ -1,5 +1,6 @@
 /** What a repository gives to the features that lie above it. They are handed in when it opens, and load on first use. */
 
+import type { RecordBatch } from "apache-arrow";
 import type { Documents } from "../api/documents.js";
 import type { Rdf } from "../api/rdf.js";
 import type { Cancellable, Repository, Revision } from "../api/repository.js";
@@ -9,7 +10,17 @@ import { cancelled } from "../errors.js";
 import type { Table } from "../schema/table.js";
 import type { Admission } from "./admission.js";
 import type { Snapshot, TableMoment } from "./commits/snapshot.js";
+import type { StoredCommit } from "./commits/stored-commit.js";
 import type { SqlEngine } from "./sql-engine.js";
+
+/** Some of the changes that one commit made to a table. */
+export interface CommitChanges {
+  readonly commit: StoredCommit;
+  /** Against the commit's first parent, in the columns that the two commits have. */
+  readonly diff: RecordBatch;
+  /** For each column of the table that was asked about, its position in the diff's structs, or -1. */
+  readonly origins: Readonly<Record<"before" | "after", readonly number[]>>;
+}
 
 /** An embedded repository, as one caller may use it. */
 export interface FeatureHost {
