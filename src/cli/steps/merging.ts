@@ -35,7 +35,7 @@ export async function runMerging(
   operation: MergeOperation,
   source: string,
   attempt: Attempt,
-): Promise<void> {
+): Promise<MergeResult> {
   const { into = flags.branch ?? DEFAULT_BRANCH, prefer, by, dryRun, resolve: paths = [] } = flags;
   if (flags.interactive && paths.includes("-"))
     throw new UsageError("--interactive needs standard input; give --resolve a file");
@@ -43,7 +43,7 @@ export async function runMerging(
   for (const path of paths)
     read = read.concat(await (await import("../../formats/resolution-file.js")).readResolutions(path));
 
-  await withRepository(flags, async (repository) => {
+  return withRepository(flags, async (repository) => {
     const resolutions = read.map(({ resolution }) => resolution);
     const options = { ...commitOptions(flags), into, prefer, by, dryRun, resolutions };
     const run = (more?: Options): Promise<MergeResult> => attempt(repository, { ...options, ...more });
@@ -54,6 +54,7 @@ export async function runMerging(
       },
     );
     await reportMerge(flags, result, operation, source, into);
+    return result;
   });
 }
 
