@@ -16,7 +16,7 @@ import { DEFAULT_BRANCH } from "./default-branch.js";
 import { checkBriefCall, checkOptions } from "./options.js";
 
 export async function runTransaction(
-  repository: Repository,
+  repository: Pick<Repository, "begin">,
   branch: string,
   work: (transaction: Transaction) => unknown,
   options: TransactionOptions = {},

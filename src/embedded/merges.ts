@@ -12,10 +12,12 @@ import type { Check } from "../engine/pace.js";
 import { listConflicts, sidesToList } from "../merge/conflicts.js";
 import { mergeInto, signatureOf } from "../merge/merge.js";
 import type { Workshop } from "../merge/sides.js";
+import type { Ticket } from "../repo/admission.js";
 import type { Checkouts } from "../repo/checkouts.js";
 import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { Core } from "../repo/core.js";
 import type { GuardedRefs } from "../repo/refs/guarded-refs.js";
+import type { HeldBranch } from "../repo/refs/refs.js";
 
 export class EmbeddedMerges {
   constructor(
@@ -27,16 +29,16 @@ export class EmbeddedMerges {
   ) {}
 
   readonly attempt = async (call: MergeCall): Promise<MergeOutcome> => {
-    const { into = DEFAULT_BRANCH } = call;
-    const shop = this.#workshop(call);
+    const check = this.checker(call);
     if (call.operation !== "merge" || call.squash)
       this.core.remotes.refuseInSample(`a ${call.squash ? "squash" : call.operation}`);
-    return this.checkouts.holding(call.source, shop.check, async (source) => {
+    return this.checkouts.holding(call.source, check, async (source) => {
       const signature = signatureOf(call, source, this.user);
-      const branch = await this.refs.hold(call.operation === "merge" ? "merge" : "commit", into, call);
+      const { held: branch, turn } = await this.#hold(call);
       try {
-        return await mergeInto(shop, { call, branch, source, signature });
+        return await mergeInto(this.#workshop(call, turn), { call, branch, source, signature });
       } finally {
+        turn?.leave();
         branch.unlock();
       }
     });
@@ -63,9 +65,19 @@ export class EmbeddedMerges {
     if (sides) yield* listConflicts(shop, sides, options);
   }
 
-  #workshop({ signal }: api.Cancellable): Workshop {
+  /** A merge by statements runs SQL, so it takes its turn together with the branch. */
+  async #hold(call: MergeCall): Promise<{ held: HeldBranch; turn?: Ticket }> {
+    const { into = DEFAULT_BRANCH, operation, signal } = call;
+    const lock = (stopping: AbortSignal | undefined): Promise<HeldBranch> =>
+      this.refs.hold(operation === "merge" ? "merge" : "commit", into, { ...call, signal: stopping });
+    if (!call.statements) return { held: await lock(signal) };
+    const { admission, ending: closing } = this.core;
+    return admission.admitWriter("the statement", { signal, closing }, lock, ({ unlock }) => unlock());
+  }
+
+  #workshop({ signal }: api.Cancellable, turn?: Ticket): Workshop {
     const mergeStatements: Workshop["mergeStatements"] = async (request) =>
-      (await this.core.sqlEngine()).mergeStatements(request, { signal, closing: this.core.ending });
+      (await this.core.sqlEngine()).mergeStatements(request, { signal, closing: this.core.ending, turn });
     return { store: this.core.store, commits: this.core.commits, check: this.checker({ signal }), mergeStatements };
   }
 }

@@ -38,6 +38,8 @@ export async function* listConflicts(
   options: ConflictOptions,
 ): AsyncGenerator<Conflict> {
   try {
+    // It starts now, so that its query pauses, rather than keeps its turn, while the reader takes the other conflicts.
+    const ofStatements = statements?.conflicts() ?? [];
     const arbiter = new Resolver(options);
     const context: MergeContext = {
       ...sides,
@@ -55,7 +57,7 @@ export async function* listConflicts(
       }
     }
     arbiter.checkAllWereUsed();
-    if (statements) yield* statements.conflicts();
+    yield* ofStatements;
   } finally {
     sides.release();
     await statements?.release();

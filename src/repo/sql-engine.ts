@@ -5,6 +5,7 @@ import type { Params, Reader, Repository, Revision, Transaction, WriteResult } f
 import type { Statement } from "../api/sql.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
+import type { Ticket, Turn } from "./admission.js";
 import type { Commits } from "./commits/commits.js";
 import type { Snapshot } from "./commits/snapshot.js";
 import type { WorkingSet } from "./working-set.js";
@@ -26,6 +27,8 @@ export interface WriteCall extends SqlCall {
   readonly own: Transaction;
   /** Whether the statements are all of their transaction. */
   readonly isWhole: boolean;
+  /** The turn for the first statement, if the transaction began with one. */
+  readonly turn: Turn | undefined;
   /** Runs a statement's write, and keeps the statement if that succeeds. */
   record(statement: Statement, write: () => Promise<WriteResult>): Promise<WriteResult>;
 }
@@ -44,15 +47,20 @@ export interface StatementMerge {
   readonly tableIds: ReadonlySet<string>;
   /** Counts the conflicts, and finds the first question that would settle some. */
   survey(): Promise<{ conflictCount: number; question: OrderQuestion | undefined }>;
-  /** By table and key. */
+  /** By table and key. The search starts with this call, and only `release` may follow it. */
   conflicts(): AsyncIterable<Conflict>;
   /** Only without conflicts. `work` holds those tables as ours has them. */
   apply(work: WorkingSet): Promise<void>;
   release(): Promise<void>;
 }
 
+export interface MergeCall extends Pick<SqlCall, "signal" | "closing"> {
+  /** The turn that the merge got together with its branch. Without one, the call waits for its own. */
+  readonly turn: Ticket | undefined;
+}
+
 export interface SqlEngine {
   query(sql: string, call: SqlCall): AsyncIterable<RecordBatch>;
   execute(sql: string, call: WriteCall): Promise<WriteResult>;
-  mergeStatements(request: StatementRequest, call: Pick<SqlCall, "signal" | "closing">): Promise<StatementMerge>;
+  mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge>;
 }

@@ -27,6 +27,7 @@ import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type { Turn } from "./admission.js";
 import type { Commits } from "./commits/commits.js";
 import { sign } from "./commits/signature.js";
 import type { Readable } from "./commits/snapshot.js";
@@ -157,8 +158,8 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return plainRows(this.sql(query, options));
   }
 
-  /** `isWhole` is not public. It says that the statements are all that the transaction does. */
-  async execute(statements: string, options: SqlOptions = {}, isWhole = false): Promise<WriteResult> {
+  /** `isWhole` and `turn` are not public; see `WriteCall`. */
+  async execute(statements: string, options: SqlOptions = {}, isWhole = false, turn?: Turn): Promise<WriteResult> {
     const call = this.#sqlCall(statements, options);
     return this.#inTurn(async () => {
       // It holds the turn throughout, so its own reads and writes need a queue of their own.
@@ -167,7 +168,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
       const unwatch = onAbort(call.closing, () => own.#close());
       const record = this.#work.statements.record.bind(this.#work.statements);
       try {
-        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, record });
+        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, turn, record });
       } finally {
         unwatch();
       }

@@ -1,15 +1,20 @@
 /** Runs a repository's SQL within its limits. */
-import type { RecordBatch } from "apache-arrow";
+import type { RecordBatch, Schema } from "apache-arrow";
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
 import type { Admission, Turn } from "../repo/admission.js";
-import type { SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repo/sql-engine.js";
+import { holdResult } from "../repo/held-result.js";
+import type { MergeCall, SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repo/sql-engine.js";
+import { fromBatch, toBatch } from "../schema/plain-arrow.js";
 import { Catalog } from "./catalog.js";
 import { invalidSql } from "./failures.js";
+import type { ProcessSettings } from "./process/messages.js";
 import { runQuery, type StatementScope } from "./query.js";
 import { runWrite } from "./run-write.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "./script.js";
 import { SqlSession } from "./session.js";
+
+const WHAT = "the statement";
 
 export class DuckDbEngine implements SqlEngine {
   constructor(private readonly admission: Admission) {}
@@ -19,18 +24,16 @@ export class DuckDbEngine implements SqlEngine {
     if (another) throw invalidSql("a query is one statement; give the others in calls of their own");
     const verb = verbOf(statement);
     if (verb) throw invalidSql(`${verb} writes, and this call only reads; use execute`);
-    const { leave, ...admitted } = await this.#admit(call);
-    const scope = { ...admitted, catalog: new Catalog(call) };
-    try {
-      for await (const batch of runQuery(statement, scope)) {
-        yield batch;
-        scope.signal.throwIfAborted();
-      }
-    } catch (error) {
-      throw scope.signal.reason ?? error;
-    } finally {
-      leave();
-    }
+    const turn = await this.admission.admit(WHAT, call);
+    const batches = runQuery(statement, this.#scopeOf(call, turn));
+    let schema: Schema;
+    yield* holdResult(turn, batches, {
+      pack(batch) {
+        schema = batch.schema;
+        return fromBatch(batch);
+      },
+      unpack: (plain) => toBatch(schema, plain),
+    });
   }
 
   async execute(sql: string, call: WriteCall): Promise<WriteResult> {
@@ -39,8 +42,8 @@ export class DuckDbEngine implements SqlEngine {
     if (!statements.every(verbOf)) throw invalidSql("execute takes only statements that write; run a query with sql");
     const total = { added: 0, modified: 0, removed: 0 };
     for (const [i, statement] of statements.entries()) {
-      const { leave, ...admitted } = await this.#admit(call);
-      const scope = { ...admitted, catalog: new Catalog(call) };
+      const turn = (i === 0 && call.turn) || (await this.admission.admit(WHAT, call));
+      const scope = this.#scopeOf(call, turn);
       try {
         const counts = await call.record(statement.given, () => runWrite(statement, call.own, scope));
         for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
@@ -49,23 +52,25 @@ export class DuckDbEngine implements SqlEngine {
         if (statements.length === 1 || !(error instanceof CoppiceError)) throw error;
         throw new CoppiceError(error.code, `statement ${i + 1}: ${error.message}`, { cause: error });
       } finally {
-        leave();
+        turn.leave();
       }
     }
     return total;
   }
 
   /** It counts as one statement against the limits. */
-  async mergeStatements(request: StatementRequest, call: Pick<SqlCall, "signal" | "closing">): Promise<StatementMerge> {
+  async mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge> {
     const { planStatementMerge } = await import("./order/statement-merge.js");
-    const { settings, signal, leave } = await this.#admit(call);
-    const session = new SqlSession({ ...settings, keepsTry: true }, signal);
-    return planStatementMerge(request, session, () => session.close().finally(leave));
+    const turn = call.turn ?? (await this.admission.admit(WHAT, call));
+    return planStatementMerge(request, new SqlSession({ ...this.#settings, keepsTry: true }, turn.signal), turn);
   }
 
-  async #admit(call: Pick<SqlCall, "signal" | "closing">): Promise<Omit<StatementScope, "catalog"> & Turn> {
+  get #settings(): ProcessSettings {
     const { sqlFiles, queryMemoryBytes: memoryBytes } = this.admission.limits;
-    const turn = await this.admission.admit("the statement", call);
-    return { ...turn, settings: { memoryBytes, folder: sqlFiles ? process.cwd() : undefined } };
+    return { memoryBytes, folder: sqlFiles ? process.cwd() : undefined };
+  }
+
+  #scopeOf(call: SqlCall, { signal }: Turn): StatementScope {
+    return { catalog: new Catalog(call), settings: this.#settings, signal };
   }
 }

@@ -1,5 +1,6 @@
 /** Several jobs on one connection of one SQL process, so that they can share temporary tables and macros. */
 import type { RecordBatch } from "apache-arrow";
+import { onAbort } from "../base/waiting.js";
 import { plainRows } from "../calls/plain-rows.js";
 import type { Parameter } from "../duckdb/database.js";
 import { CoppiceError } from "../errors.js";
@@ -18,6 +19,7 @@ export type Sources = Readonly<Record<string, Source>>;
 export class SqlSession {
   readonly #parameters: Parameter[] = [];
   #process: SqlProcess | undefined;
+  #unwatch = (): void => {};
   #names = 0;
 
   constructor(
@@ -74,6 +76,7 @@ export class SqlSession {
     const process = this.#process;
     if (!process) return;
     this.#process = undefined;
+    this.#unwatch();
     try {
       const last = runJob({ is: "parse", sql: "SELECT 1" }, this.settings, this.signal, undefined, process);
       while (!(await last.next()).done);
@@ -94,7 +97,13 @@ export class SqlSession {
   }
 
   #perform(job: Job, feed?: Feed): AsyncGenerator<JobEvent> {
-    this.#process ??= SqlProcess.take(this.settings);
+    this.signal.throwIfAborted();
+    if (!this.#process) {
+      const process = SqlProcess.take(this.settings);
+      this.#process = process;
+      // Also between jobs, since the turn's slot then goes to another query.
+      this.#unwatch = onAbort(this.signal, () => process.end(this.signal.reason));
+    }
     return runJob({ ...job, keepsConnection: true }, this.settings, this.signal, feed, this.#process);
   }
 }

@@ -1,6 +1,10 @@
 /** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/statements.md. */
 
+import type { Conflict } from "../../api/merge.js";
+import { INT32_FIELDS, type TypedConflict } from "../../calls/resolutions.js";
 import { show } from "../../errors.js";
+import type { Ticket } from "../../repo/admission.js";
+import { holdResult, type Packing } from "../../repo/held-result.js";
 import { isDocumentTable } from "../../repo/reads/document-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repo/sql-engine.js";
 import type { Table } from "../../schema/table.js";
@@ -57,12 +61,39 @@ async function planTables(request: StatementRequest, session: SqlSession): Promi
   return merges;
 }
 
-/** `release` ends the session, and is called here if planning fails. */
+/** A copy keeps only enumerable fields, so the hidden one travels beside the conflict. */
+const CONFLICT_PACKING: Packing<TypedConflict, [Conflict, TypedConflict[typeof INT32_FIELDS]]> = {
+  pack: (conflict) => [conflict, conflict[INT32_FIELDS]],
+  unpack: ([conflict, value]) => Object.defineProperty(conflict, INT32_FIELDS, { value }),
+};
+
+/** Without conflicts it makes the last check that the merge would make, so that an empty list means that the merge works. */
+async function* conflictsOf(merges: readonly TableMerge[], session: SqlSession): AsyncGenerator<Conflict> {
+  let isClean = true;
+  try {
+    for (const merge of merges) {
+      for await (const conflict of merge.conflicts()) {
+        isClean = false;
+        yield conflict;
+      }
+    }
+    if (isClean) for (const merge of merges) await merge.checkReplays();
+  } finally {
+    await session.close();
+  }
+}
+
+/** The session and the turn end with the merge's `release`, or here if planning fails. */
 export async function planStatementMerge(
   request: StatementRequest,
   session: SqlSession,
-  release: () => Promise<void>,
+  turn: Ticket,
 ): Promise<StatementMerge> {
+  let listing: AsyncIterableIterator<Conflict> | undefined;
+  async function release(): Promise<void> {
+    if (listing) await listing.return?.();
+    else await session.close().finally(turn.leave);
+  }
   const merges = await planTables(request, session).catch(async (error) => {
     await release();
     throw error;
@@ -75,8 +106,9 @@ export async function planStatementMerge(
       const conflictCount = surveys.reduce((sum, each) => sum + each.conflictCount, 0);
       return { conflictCount, question: surveys.find(({ question }) => question)?.question };
     },
-    async *conflicts() {
-      for (const merge of merges) yield* merge.conflicts();
+    conflicts() {
+      listing = holdResult(turn, conflictsOf(merges, session), CONFLICT_PACKING);
+      return listing;
     },
     async apply(work) {
       for (const merge of merges) await merge.apply(work);

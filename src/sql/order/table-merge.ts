@@ -104,12 +104,16 @@ export class TableMerge {
   }
 
   async apply(work: WorkingSet): Promise<void> {
-    for (const side of ["ours", "theirs"] as const) await this.#checkReplay(side);
+    await this.checkReplays();
     const { settled, ours, theirs } = this.#remaining;
     return applySteps(this.scope, this.scope.request.base, [...settled, ...ours, ...theirs], this.ours, work);
   }
 
   /** Statements are trusted only if, run again, they give their own side's rows. */
+  async checkReplays(): Promise<void> {
+    for (const side of ["ours", "theirs"] as const) await this.#checkReplay(side);
+  }
+
   async #checkReplay(side: "ours" | "theirs"): Promise<void> {
     const { table, request } = this.scope;
     const statement = this[side].find(({ origin }) => origin.sql !== null);
