@@ -38,8 +38,14 @@ export interface FileReadOptions extends FileOptions {
   quotes?: boolean | undefined;
   /** The line, or a sheet's row, that names the columns. Counted from 1. */
   headerLine?: number | undefined;
+  /** False says that no row names the columns. They are then the table's, in its order, or else `column1` and so on. */
+  header?: boolean | undefined;
+  /** How many rows at the end are not data. Unless it is set, only a last row that clearly holds totals is left out. */
+  footerRows?: number | undefined;
   /** A workbook's sheet, by name. */
   sheet?: string | undefined;
+  /** Where the array of rows lies in a JSON file: `data`, `result.items`, or a JSON Pointer such as `/a.b/items`. */
+  jsonPath?: string | undefined;
 }
 
 /** How a file spells its values. What is left out is found from the file, unless that is ambiguous. */
@@ -55,7 +61,9 @@ export interface SpellingOptions {
 export interface ImportOptions extends FileReadOptions, SpellingOptions, BranchWriteOptions {
   /** The key of a new table. */
   key?: readonly string[] | undefined;
-  /** `replace` unless set. */
+  /** Adds a column of this name that numbers the rows from 1, as the key. An `insert` goes on from the table's last number. */
+  rowKey?: string | undefined;
+  /** `replace` unless set. In the other two, the file may leave columns out: a row keeps its value there, or gets the default. */
   mode?: "replace" | "upsert" | "insert" | undefined;
   /** Makes every new column text. */
   text?: boolean | undefined;
@@ -67,6 +75,10 @@ export interface ImportOptions extends FileReadOptions, SpellingOptions, BranchW
   evolve?: boolean | undefined;
   /** The table's columns to rename first, each with its new name. */
   rename?: Readonly<Record<string, string>> | undefined;
+  /** Checks the file and counts its changes, but commits nothing. The result's `changed` is false. */
+  dryRun?: boolean | undefined;
+  /** The import fails with `LIMIT_EXCEEDED`, and commits nothing, if it would remove more rows than this. */
+  maxDeletions?: number | undefined;
 }
 
 export interface ImportResult extends CommitResult, WriteResult {

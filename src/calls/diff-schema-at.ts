@@ -1,7 +1,7 @@
 import type { Schema } from "apache-arrow";
 import type { Repository } from "../api/repository.js";
 import { diffSchema } from "../schema/arrow-types.js";
-import { haveSameKey } from "../schema/matching.js";
+import { haveSameKey, withoutUntypedKey } from "../schema/matching.js";
 import type { TableSchema } from "../schema/types.js";
 import { diffedTables } from "./table-pairs.js";
 
@@ -12,7 +12,8 @@ export async function diffSchemaAt(repository: Repository, name: string, from: s
     await repository.tables({ at: to }),
     name,
   );
-  // This refuses the two, and says why.
+  // If the two cannot be compared, this says why.
   if (before && after && !haveSameKey(before, after)) await repository.diffStat({ from, to, table: name });
-  return diffSchema((before ?? after) as TableSchema, (after ?? before) as TableSchema);
+  const [old, current] = withoutUntypedKey([before, after]);
+  return diffSchema((old ?? current) as TableSchema, (current ?? old) as TableSchema);
 }

@@ -1,11 +1,11 @@
 /** Turns a text file's bytes into UTF-8. Bytes that its encoding forbids are an error, never U+FFFD. */
 import { isAscii, isUtf8 } from "node:buffer";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError, option, show } from "../errors.js";
 import type { InputFile } from "./input-file.js";
 
 const MARKS = { fffe0000: "UTF-32LE", "0000feff": "UTF-32BE", fffe: "UTF-16LE", feff: "UTF-16BE", efbbbf: "UTF-8" };
 const WESTERN = "Windows-1252";
-const WAY_OUT = "give the file's encoding with --encoding, or save it as UTF-8";
+const WAY_OUT = `give the file's encoding with ${option("encoding")}, or save it as UTF-8`;
 /** A UTF-8 sequence of several bytes, read as Latin-1. */
 const MULTIBYTE = /[\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3}/g;
 
@@ -143,5 +143,7 @@ export async function convertToUtf8(file: InputFile, given?: string): Promise<st
   await file.replaceWith(decode(file, encoding));
   return declared
     ? []
-    : [`${file.name} is not UTF-8, and was read as ${WESTERN}; if it is in another encoding, give --encoding`];
+    : [
+        `${file.name} is not UTF-8, and was read as ${WESTERN}; if it is in another encoding, give ${option("encoding")}`,
+      ];
 }

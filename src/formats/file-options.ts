@@ -1,8 +1,9 @@
 /** Checks the options of imports and exports, and tells formats by their names. */
 
-import type { FileFormat } from "../api/files.js";
+import type { FileFormat, ImportOptions } from "../api/files.js";
 import { RULES } from "../calls/options.js";
 import { callback, checkRules, isObject, oneOf, wholeNumber } from "../calls/rules.js";
+import { CoppiceError, option } from "../errors.js";
 import { S3_RULE } from "../objects/s3-options.js";
 
 const EXTENSIONS: Readonly<Record<FileFormat, readonly string[]>> = {
@@ -17,6 +18,9 @@ const EXTENSIONS: Readonly<Record<FileFormat, readonly string[]>> = {
 export const FILE_FORMATS = Object.keys(EXTENSIONS) as FileFormat[];
 /** Catches a size that was meant in megabytes. */
 export const MIN_FILE_BYTES = 64 << 10;
+
+/** The rows of a footer wait in memory until the file ends. */
+const MAX_FOOTER_ROWS = 10_000;
 
 export function isGzipName(path: string): boolean {
   return /\.gz$/i.test(path);
@@ -50,16 +54,24 @@ const shared = {
 };
 
 export function checkImportOptions(options: unknown): void {
-  const layout = { encoding: text, quotes: flag, headerLine: wholeNumber(1), sheet: text };
+  const rows = { header: flag, headerLine: wholeNumber(1), footerRows: wholeNumber(0, MAX_FOOTER_ROWS) };
+  const layout = { ...rows, encoding: text, quotes: flag, sheet: text, jsonPath: text };
   const spelling = {
     decimalSeparator: oneOf(".", ","),
     dateOrder: oneOf("dmy", "mdy", "ymd"),
     firstYear: wholeNumber(1000, 9900),
     nulls: texts,
   };
-  const schema = { key: names, text: flag, types: byName, ignore: texts, evolve: flag, rename: byName };
+  const schema = { key: names, rowKey: text, text: flag, types: byName, ignore: texts, evolve: flag, rename: byName };
   const writing = { ...RULES.transaction, branch: text, mode: oneOf("replace", "upsert", "insert") };
-  checkRules({ ...shared, ...layout, ...spelling, ...schema, ...writing }, options);
+  const guards = { dryRun: flag, maxDeletions: wholeNumber(0) };
+  checkRules({ ...shared, ...layout, ...spelling, ...schema, ...writing, ...guards }, options);
+  const { header, headerLine } = (options ?? {}) as ImportOptions;
+  if (header === false && headerLine !== undefined)
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `give ${option("header", false)} or ${option("headerLine")}, but not both`,
+    );
 }
 
 export function checkExportOptions(options: unknown): void {

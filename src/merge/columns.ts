@@ -84,7 +84,9 @@ function columnDispute(
       if (!attributes) return null;
       const { changedRows: _, content: __, default: text, ...rest } = attributes;
       const fallback = typeof text === "string" ? defaultIn(parseType(rest.type), text, match) : null;
-      return { id, ...checkColumn(table, { ...rest, default: fallback }, isKey ? [rest.name] : []), ...aliases };
+      const provisional = match.slice(1).every((own) => !own || (own.provisional && own.type === rest.type));
+      const definition = { ...rest, default: fallback, provisional };
+      return { id, ...checkColumn(table, definition, isKey ? [rest.name] : []), ...aliases };
     },
     doubt(doubts, attributes) {
       // Rows that are older than the column hold its default.

@@ -56,7 +56,8 @@ function alterColumn(table: Table, change: ColumnChange): ColumnSchema {
     throw new CoppiceError("WRONG_TYPE", message);
   }
   const { nullable = old.nullable, merge = old.merge } = change;
-  const definition = { name: old.name, type: type.name, nullable, default: fallback, merge };
+  const { provisional = old.provisional && change.type === undefined } = change;
+  const definition = { name: old.name, type: type.name, nullable, default: fallback, merge, provisional };
   return { id, ...checkColumn(table.name, definition, table.schema.key), ...(aliases && { aliases }) };
 }
 

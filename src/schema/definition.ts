@@ -78,9 +78,9 @@ export function checkMergeBy(mergeBy: unknown = "field"): Pick<TableSchema, "mer
 }
 
 export function checkColumn(table: string, given: unknown, key: readonly unknown[]): Omit<ColumnSchema, "id"> {
-  const known: (keyof ColumnDefinition)[] = ["name", "type", "nullable", "default", "merge"];
+  const known: (keyof ColumnDefinition)[] = ["name", "type", "nullable", "default", "merge", "provisional"];
   const fields = knownFields(`a column of table ${show(table)}`, given, known);
-  const { name, nullable, default: fallback = null, merge = "conflict" } = fields;
+  const { name, nullable, default: fallback = null, merge = "conflict", provisional = false } = fields;
   checkName(`a column of table ${show(table)}`, name);
   const type = parseType(fields.type);
   const isKey = key.includes(name);
@@ -95,12 +95,16 @@ export function checkColumn(table: string, given: unknown, key: readonly unknown
     invalid(`column ${show(name)} is part of the key, so it can have neither a default nor a merge rule`);
   if (isKey && type.kind === "float64")
     invalid(`column ${show(name)} is float64, which cannot be part of a key; use a decimal`);
+  if (typeof provisional !== "boolean") invalid(`"provisional" of column ${show(name)} must be true or false`);
+  if (provisional && type.kind !== "text" && type.kind !== "decimal")
+    invalid(`column ${show(name)} is ${type.name}, and only text or a decimal can be provisional`);
   return {
     name,
     type: type.name,
     nullable: nullable ?? !isKey,
     ...(fallback !== null && { default: checkDefault(name, type, fallback) }),
     ...(merge !== "conflict" && { merge: merge as Exclude<MergeRule, "conflict"> }),
+    ...(provisional && { provisional }),
   };
 }
 

@@ -73,6 +73,22 @@ export function haveSameKey(a: TableSchema, b: TableSchema): boolean {
   );
 }
 
+/**
+ * Two versions of a table as a diff reads them. If the keys differ, an empty version whose key had no type yet counts as
+ * absent, so that the import of the first rows has a diff.
+ */
+export function withoutUntypedKey(
+  pair: Match<TableSchema>,
+  isEmpty: (side: number) => boolean = () => true,
+): Match<TableSchema> {
+  const [before, after] = pair;
+  if (!before || !after || haveSameKey(before, after)) return pair;
+  const untyped = [before, after].findIndex(
+    (table, side) => keyColumns(table).some(({ provisional }) => provisional) && isEmpty(side),
+  );
+  return pair.map((table, side) => (side === untyped ? undefined : table));
+}
+
 /** The tables have the same key, whose columns come first. A version may lack the table. */
 export function matchColumns(tables: Match<TableSchema>, passes: readonly Pass[]): Match<ColumnSchema>[] {
   const keys = tables.map((table) => table && keyColumns(table));

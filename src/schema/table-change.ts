@@ -10,6 +10,8 @@ export interface ColumnChange {
   type?: TypeName | undefined;
   nullable?: boolean | undefined;
   merge?: MergeRule | undefined;
+  /** As in `ColumnDefinition`. A change that gives a `type` clears it unless it is set. */
+  provisional?: boolean | undefined;
 }
 
 export type TableChange =
@@ -43,11 +45,14 @@ const CHECKS: Readonly<Record<string, (given: unknown, table: string) => unknown
     return Array.from(given, columnName);
   },
   alterColumn(given) {
-    const { name, type, nullable, merge } = knownFields('"alterColumn"', given, ["name", "type", "nullable", "merge"]);
+    const known = ["name", "type", "nullable", "merge", "provisional"];
+    const { name, type, nullable, merge, provisional } = knownFields('"alterColumn"', given, known);
+    if (provisional !== undefined && typeof provisional !== "boolean") invalid('"provisional" must be true or false');
     if (nullable !== undefined && typeof nullable !== "boolean") invalid('"nullable" must be true or false');
     if (merge !== undefined && !MERGE_RULES.includes(merge as MergeRule))
       invalid(`"merge" must be ${MERGE_RULES.map(show).join(" or ")}, not ${show(merge)}`);
-    return { name: columnName(name), type: type === undefined ? type : parseType(type).name, nullable, merge };
+    const typeName = type === undefined ? type : parseType(type).name;
+    return { name: columnName(name), type: typeName, nullable, merge, provisional };
   },
   rename(given) {
     checkName("a table", given);

@@ -60,8 +60,8 @@ export class Table {
   /** Equal for tables with the same schema. */
   get signature(): string {
     const { id, name, aliases, mergeBy, columns } = this.schema;
-    this.#signature ??=
-      this.storage + JSON.stringify([id, name, aliases, mergeBy, columns.map((c) => [c.name, c.nullable, c.merge])]);
+    const rules = (c: ColumnSchema): unknown[] => [c.name, c.nullable, c.merge, ...(c.provisional ? [true] : [])];
+    this.#signature ??= this.storage + JSON.stringify([id, name, aliases, mergeBy, columns.map(rules)]);
     return this.#signature;
   }
 

@@ -57,6 +57,11 @@ export interface ColumnDefinition {
   default?: InputValue;
   /** `conflict` unless set. */
   merge?: MergeRule | undefined;
+  /**
+   * Says that nobody chose the type. While a provisional text column holds no value, an import may give it another type.
+   * SQL refuses to round a value into a provisional decimal column.
+   */
+  provisional?: boolean | undefined;
 }
 
 export interface TableDefinition {
@@ -75,6 +80,8 @@ export interface ColumnSchema {
   readonly nullable: boolean;
   readonly default?: NonNullable<Value>;
   readonly merge?: Exclude<MergeRule, "conflict">;
+  /** Nobody chose the type. See `ColumnDefinition`. */
+  readonly provisional?: true;
   /** The ids of columns that were added apart, and that a merge made one with this. */
   readonly aliases?: readonly string[];
 }

@@ -52,7 +52,7 @@ describe("a file as people save it", () => {
   }
 
   it("says what it assumed", async () => {
-    assert.match((await load(spellings["Windows-1252"])).notes[0], /read as Windows-1252; .* give --encoding/);
+    assert.match((await load(spellings["Windows-1252"])).notes[0], /read as Windows-1252; .* give `encoding`/);
     assert.match((await load(spellings["a title"])).notes[0], /header is on line 3; .* "Trees of the north wood"/);
   });
 
@@ -99,14 +99,14 @@ describe("a file that cannot be read", () => {
       /line 3: .* not valid UTF-8/,
     ],
     "a bad byte far in": [Buffer.concat([Buffer.from(`k,v\n${long}é,`), Buffer.of(0xff, 10)]), /line 3002: /],
-    "another script's code page": [iconv.encode("k,v\n1,Москва\n", "windows-1251"), /line 2: .* with --encoding/],
+    "another script's code page": [iconv.encode("k,v\n1,Москва\n", "windows-1251"), /line 2: .* with `encoding`/],
     "half a surrogate pair": [utf16("k,v\n1,\ud83c\n"), /line 2: .* not valid UTF-16LE/],
     "a binary file": [Buffer.of(1, 2, 0, 0, 0, 9), /zero bytes/],
     "an old workbook": [Buffer.from("d0cf11e0a1b11ae1", "hex"), /old \.xls workbook/],
     "gzip that is cut short": [gzipSync(`k,v\n${long}`).subarray(0, 500), /gzip data is damaged or cut short/],
     "a repeated column": ["k,v,v \n", /line 1: two columns are named "v"/],
-    "a key that is not a column": ["id,v\n", /--key names "k", .* the columns are "id", "v"/],
-    "a key that is only in the data": ["id,v\n1,a\nk,b\n", /--key names "k"/],
+    "a key that is not a column": ["id,v\n", /`key` names "k", .* the columns are "id", "v"/],
+    "a key that is only in the data": ["id,v\n1,a\nk,b\n", /`key` names "k"/],
     "an empty key": ["k,v\n1,a\n,b\n", /line 3: key column "k" is empty/],
     "a long row": ['k,v\r\n1,"a\r\nb"\r\n2,c,d\r\n', /line 4: the row "2,c,d" has 3 cells/],
     "a long row far in": [`k,v\n${long}2,c,d\n`, /line 3002: the row "2,c,d" has 3 cells/],
@@ -228,8 +228,8 @@ describe("the two readers of CSV", () => {
   });
 });
 
-it("finds the header under a title that is as wide, or names the flag", async () => {
+it("finds the header under a title that is as wide, or names the option", async () => {
   assert.deepEqual((await load(["k,4711\n\nk,v,w\n1,2,3\n"])).rows, [{ k: 1n, v: 2n, w: 3n }]);
   assert.equal((await load(["k,v\n1,2\n"], ["Report,2025\nk,v\n1,2\n"])).changed, false);
-  await fails(load(["Report,2025\nk,v\n1,2\n"]), "UNKNOWN_COLUMN", /give --header-line/);
+  await fails(load(["Report,2025\nk,v\n1,2\n"]), "UNKNOWN_COLUMN", /give `headerLine`/);
 });

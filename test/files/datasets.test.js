@@ -96,7 +96,7 @@ test("any text names one folder inside the target, as Hive spells it", async (t)
 
 test("a value that no name gives back is refused, and nothing is left", async (t) => {
   const cases = [
-    ["", "INVALID_ARGUMENT", /"v": it holds empty text.*--where/],
+    ["", "INVALID_ARGUMENT", /"v": it holds empty text.*`where`/],
     ["__HIVE_DEFAULT_PARTITION__", "INVALID_ARGUMENT", /take for NULL/],
     ["\\N", "INVALID_ARGUMENT", /take for NULL/],
     ["é".repeat(127), "LIMIT_EXCEEDED", /256 bytes/],

@@ -148,7 +148,7 @@ describe("export", () => {
       "IO_ERROR",
       /cannot write .*below\.csv: not a directory/,
     );
-    await fails(exportFile(repo, "t", newPath("t.dat")), "INVALID_ARGUMENT", /--file-format/);
+    await fails(exportFile(repo, "t", newPath("t.dat")), "INVALID_ARGUMENT", /give `format`/);
   });
 });
 

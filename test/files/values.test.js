@@ -35,7 +35,6 @@ describe("type inference", () => {
     ...[
       "+1",
       "12E3",
-      " 1",
       "-0.00",
       "NULL",
       "2025-02-29",
@@ -71,7 +70,10 @@ describe("type inference", () => {
 
   it("names the cell that made numbers text", async () => {
     const cells = [1, 2, "NA", 4];
-    assert.match((await load([column(cells)])).notes.join(), /"v" is text, because of "NA" on line 4, .* --null NA/);
+    assert.match(
+      (await load([column(cells)])).notes.join(),
+      /"v" is text, because of "NA" on line 4, .* `nulls: \["NA"\]`/,
+    );
     assert.match((await load([column(["Total", 1, 2])])).notes.join(), /because of "Total" on line 2/);
     assert.match((await load([column([1, 2, "(5)"])])).notes.join(), /because of "\(5\)" on line 4/);
     assert.deepEqual(valuesOf(await load([column(cells), { nulls: ["NA"] }])), ["1", "2", null, "4"]);
@@ -132,13 +134,13 @@ describe("other spellings", () => {
   }
 
   const ambiguous = [
-    ["03/04/2025", ",", /may be 2025-04-03 or 2025-03-04; give --date-order/, { dateOrder: "mdy" }, "2025-03-04"],
-    ["25/12/57", ",", /year of two digits; .* --first-year/, { firstYear: 1950 }, "1957-12-25"],
-    ["1,234", "\t", /may be 1234 or 1.234; give --decimal-separator/, { decimalSeparator: "," }, "1.234"],
-    ["12.000", ";", /may be 12.000 or 12000; give --decimal-separator/, { decimalSeparator: "," }, "12000"],
+    ["03/04/2025", ",", /may be 2025-04-03 or 2025-03-04; give `dateOrder: "dmy"`/, { dateOrder: "mdy" }, "2025-03-04"],
+    ["25/12/57", ",", /year of two digits; .* `firstYear: 1950`/, { firstYear: 1950 }, "1957-12-25"],
+    ["1,234", "\t", /may be 1234 or 1.234; give `decimalSeparator: "."`/, { decimalSeparator: "," }, "1.234"],
+    ["12.000", ";", /may be 12.000 or 12000; give `decimalSeparator: "."`/, { decimalSeparator: "," }, "12000"],
   ];
   for (const [cell, delimiter, problem, options, value] of ambiguous) {
-    it(`names the flag that settles ${cell}`, async () => {
+    it(`names the option that settles ${cell}`, async () => {
       const content = column(["", cell], delimiter);
       const { message } = await fails(load([content]), "AMBIGUOUS_VALUE", problem);
       assert.ok(message.includes(`in.csv, line 3: "${cell}" in column "v"`), message);
@@ -246,19 +248,19 @@ describe("a later import", () => {
   });
 
   const refusals = [
-    ["k,v\n1,NA\n", /in\.csv, line 2: column "v" is float64 and cannot hold "NA"; .* --null "NA"/],
+    ["k,v\n1,NA\n", /in\.csv, line 2: column "v" is float64 and cannot hold "NA"; .* `nulls: \["NA"\]`/],
     ["k;v\n1;1,5\n2;x\n", /line 3: column "v" is float64 and cannot hold "x"/],
     ["k,v\n1,x\ny,1\n", /line 2: column "v"/],
     ["k,v\n1.5,1\n", /line 2: column "k" is int64 and cannot hold "1.5"/],
-    ["k,v\n1,1\n007,1\n", /line 3: column "k" is int64, so "007" becomes 7; accept that with --type "k=int64"/],
+    ["k,v\n1,1\n007,1\n", /line 3: column "k" is int64, so "007" becomes 7; accept that with `types: {"k":"int64"}`/],
     ["k,v\n1,9007199254740993\n", /line 2: .* becomes 9007199254740992/],
     ["k,v\n1,1e-400\n", /line 2: .* becomes 0/],
-    ["k,w\n", /line 1: .* the file lacks "v", and the table lacks "w"; give --rename .* or --evolve/],
+    ["k,w\n", /line 1: .* the file lacks "v", and the table lacks "w"; give `rename: .* give `evolve: true`/],
     ["v,w\n", /the file lacks "k"/, { evolve: true }],
     ["k,v\n", /the key of table "t" is "k", not "v"/, { key: ["v"] }],
     ["k,v\n", /column "v" of table "t" is float64, not text/, { types: { v: "text" } }],
-    ["k,w\n", /--rename names "x"/, { rename: { x: "w" } }],
-    ["k,v\n2,0\n1,0\n", /line 3: the key k=1 is already in table "t"; use --mode upsert/, { mode: "insert" }],
+    ["k,w\n", /`rename` names "x"/, { rename: { x: "w" } }],
+    ["k,v\n2,0\n1,0\n", /line 3: the key k=1 is already in table "t"; give `mode: "upsert"`/, { mode: "insert" }],
     ["k,v\n2,0\n2.0,0\n", /line 3: the key k=2 is also on line 2/, { mode: "upsert" }],
     ["k,v\n", /unknown option "delimeter"/, { delimeter: ";" }],
   ];
@@ -270,7 +272,7 @@ describe("a later import", () => {
   it("adds and drops columns with --evolve", async () => {
     const { names, rows, notes } = await load(["k,a,b\n1,x,2\n"], ["k,day,B\n1,2026-01-31,2\n", { evolve: true }]);
     assert.deepEqual([names, rows], [["k", "day", "b"], [{ k: 1n, day: "2026-01-31", b: 2n }]]);
-    assert.match(notes.join(), /added to table t: day date,dropped from table t: a; .* --rename/);
+    assert.match(notes.join(), /added to table t: day date,dropped from table t: a; .* `rename: /);
   });
 
   it("keeps a column's history through --rename, and can be told it again", async () => {

@@ -97,7 +97,7 @@ test("an import that is refused or cut off writes nothing, and frees its branch"
   await refused(upload(bare, { ...start, dateOrder: "ydm" }, csv), "INVALID_ARGUMENT", /"dateOrder"/);
   await refused(upload(bare, { ...start, mode: "MODE_DELETE" }, csv), "INVALID_ARGUMENT", /MODE_REPLACE/);
   await refused(upload(bare, { ...start, lock: { expectedHead: "0000" } }, csv), "HEAD_MOVED", /not at/);
-  await refused(upload(bare, { table: "t" }, csv), "INVALID_ARGUMENT", /--key/);
+  await refused(upload(bare, { table: "t" }, csv), "INVALID_ARGUMENT", /give `key`/);
   await refused(upload(bare, { ...start, name: "t.parquet" }, "PAR1\x15 and no more"), "INVALID_FILE", /t\.parquet/);
   assert.equal((await local.transaction("main", () => {}, { lockTimeoutMs: 0 })).id, head);
 });

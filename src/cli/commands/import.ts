@@ -1,14 +1,17 @@
+import { existsSync } from "node:fs";
 import type { FileFormat, ImportOptions } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { InputFile } from "../../files/input-file.js";
+import { scratchFolder } from "../../files/scratch.js";
 import { importInput } from "../../formats/import/import-file.js";
 import type { TypeName } from "../../schema/types.js";
 import { commitOptions } from "../flags/commit-options.js";
 import type { WriteFlags } from "../flags/flags.js";
 import { withProgress } from "../output/progress.js";
-import { describeCounts, tell, tellCommit } from "../output/terminal.js";
-import { withRepository } from "../steps/location.js";
+import { describeCounts, tell } from "../output/terminal.js";
+import { printResult, reportCommit } from "../output/write-result.js";
+import { repositoryFolder, withRepository } from "../steps/location.js";
 
 /** The other flags are named as the options are. */
 interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags | "rename"> {
@@ -21,9 +24,14 @@ interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags |
 export async function run(flags: ImportFlags, table: string, path: string): Promise<void> {
   // The file comes first: a mistyped path then creates no repository, and a slow pipe holds no lock.
   const input = await InputFile.open(path);
+  // A dry run must not leave a new repository behind.
+  const isFirst = !flags.server && flags.repo !== "" && !existsSync(repositoryFolder(flags));
+  const scratch = flags.dryRun && isFirst ? await scratchFolder("coppice-dry-run-") : undefined;
   try {
-    await withRepository(flags, (repository) => commitFile(repository, table, input, flags), { create: true });
+    const where = scratch ? { ...flags, repo: scratch.path } : flags;
+    await withRepository(where, (repository) => commitFile(repository, table, input, flags), { create: true });
   } finally {
+    scratch?.remove();
     await input.close();
   }
 }
@@ -40,5 +48,7 @@ async function commitFile(repository: Repository, table: string, input: InputFil
   };
   const result = await withProgress((onProgress) => importInput(repository, table, input, { ...options, onProgress }));
   for (const note of result.notes) tell(`note: ${note}`);
-  tellCommit(result, branch, describeCounts(result), table);
+  if (!flags.dryRun) return reportCommit(flags, result, describeCounts(result), { table });
+  tell(`dry run, nothing committed to ${branch}: ${describeCounts(result)} in ${table}`);
+  await printResult(flags, { ...result, branch, table, dryRun: true });
 }

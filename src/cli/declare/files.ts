@@ -3,6 +3,7 @@ import { type Command, InvalidArgumentError, Option } from "commander";
 import { FILE_FORMATS, MIN_FILE_BYTES } from "../../formats/file-options.js";
 import {
   parseColumnType,
+  parseCount,
   parseDelimiter,
   parseLine,
   parseNames,
@@ -33,6 +34,7 @@ export function declareFiles(program: Command): void {
     () => import("../commands/import.js"),
   )
     .option("--key <a,b>", "the key columns of a new table", parseNames)
+    .option("--row-key <name>", "add a column that numbers the rows, as the key of a file that has none")
     .addOption(
       new Option("--mode <mode>", "make the table equal the file, add and overwrite rows, or only add rows")
         .choices(["replace", "upsert", "insert"])
@@ -42,7 +44,9 @@ export function declareFiles(program: Command): void {
     .option("--type <column=type>", "a column's type, instead of the inferred one (repeatable)", parseColumnType)
     .option("--evolve", "add the columns that only the file has, and drop those that it lacks")
     .option("--rename <old=new>", "rename a column first, which keeps its history (repeatable)", parseRename)
-    .option("--ignore <a,b>", "the file's columns to leave out", parseNames);
+    .option("--ignore <a,b>", "the file's columns to leave out", parseNames)
+    .option("--dry-run", "check the file and count its changes, but commit nothing")
+    .option("--max-deletions <n>", "fail if the import would remove more rows than this", parseCount);
   addWriteFlags(importing)
     .optionsGroup("What is otherwise found from the file:")
     .addOption(fileFormat("the file's format"))
@@ -50,7 +54,10 @@ export function declareFiles(program: Command): void {
     .option("--delimiter <character>", 'what separates cells, or "tab"', parseDelimiter)
     .option("--no-quotes", "read quotes as ordinary characters")
     .option("--header-line <n>", "the line that names the columns", parseLine)
+    .addOption(new Option("--no-header", "no line names the columns").conflicts("headerLine"))
+    .option("--footer-rows <n>", "how many rows at the end are not data; 0 keeps a row of totals", parseCount)
     .option("--sheet <name>", "the sheet of a workbook")
+    .option("--json-path <path>", "where the array of rows lies in JSON, such as data or result.items")
     .addOption(new Option("--decimal-separator <mark>", "what stands before a fraction").choices([".", ","]))
     .addOption(new Option("--date-order <order>", "how to read 03/04/2025").choices(["dmy", "mdy", "ymd"]))
     .option("--first-year <year>", "the earliest year that two digits may mean", parseYear)

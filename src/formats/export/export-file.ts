@@ -5,7 +5,7 @@ import { createGzip } from "node:zlib";
 import type { ExportOptions, ExportResult, FileFormat } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
 import { checkPath, checkText } from "../../calls/rules.js";
-import { CoppiceError } from "../../errors.js";
+import { CoppiceError, option } from "../../errors.js";
 import { writeWhole } from "../../files/output-file.js";
 import { isS3Url } from "../../objects/object-store.js";
 import { parseS3Url } from "../../objects/s3-url.js";
@@ -85,7 +85,7 @@ export async function exportFile(
   if (!format) {
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      `the name ${path} does not tell a format; end it in .${FILE_FORMATS.join(", .")}, give --file-format, or end it in / for a folder of Parquet files`,
+      `the name ${path} does not tell a format; end it in .${FILE_FORMATS.join(", .")}, give ${option("format")}, or end it in / for a folder of Parquet files`,
     );
   }
   const store = async (content: Content): Promise<void> =>

@@ -1,5 +1,5 @@
 /** The `column=value` names of a dataset's folders, spelt so that Spark, Trino and DuckDB all read them back alike. */
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, option, show } from "../../errors.js";
 import type { Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import type { FlatColumn } from "./exported-rows.js";
@@ -46,7 +46,7 @@ function spellValue({ name, type }: FlatColumn, value: Value): string {
     const what = text === "" ? "empty text" : `the text ${show(text)}`;
     throw cannotPartition(
       name,
-      `it holds ${what}, which readers take for NULL; change those rows, or leave them out with --where`,
+      `it holds ${what}, which readers take for NULL; change those rows, or leave them out with ${option("where")}`,
     );
   }
   return text.replace(SPECIAL, escaped).replace(MISREAD, escaped);

@@ -1,7 +1,7 @@
 /** Matches a file's columns with a table's, and finds the changes that the table needs. */
 
 import type { ImportOptions } from "../../api/files.js";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, type ErrorCode, option, show } from "../../errors.js";
 import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "../../schema/types.js";
 import { type FileColumn, looseName, type RowFile } from "../read/row-file.js";
 
@@ -12,6 +12,8 @@ export interface ColumnMatch {
   readonly place: number;
   readonly fileColumn: FileColumn;
   readonly isNew: boolean;
+  /** Whether the table has the column, but leaves its type to this file. */
+  readonly isProvisional: boolean;
   readonly isKey: boolean;
   readonly nullable: boolean;
   /** The table's type, or the one that the user gave. */
@@ -25,21 +27,30 @@ export interface Matching {
   /** Unset for a new table without one. */
   readonly key: readonly string[] | undefined;
   readonly dropped: readonly string[];
+  /** The table's columns that the file lacks, and that stay. */
+  readonly omitted: readonly string[];
+  readonly notes: readonly string[];
 }
 
 export function listAll(names: readonly string[]): string {
   return names.map(show).join(", ");
 }
 
-/** The place of the name itself; or else of the only one that differs just in spacing or letter case. */
-export function findName(names: readonly string[], name: string): number {
-  if (names.includes(name)) return names.indexOf(name);
-  const alike = names.flatMap((other, i) => (looseName(other) === looseName(name) ? i : []));
-  return alike.length === 1 ? (alike[0] as number) : -1;
+/** The places of the name itself, or else of those that differ from it only in spacing or letter case. */
+export function placesOfName(names: readonly string[], name: string): number[] {
+  const where = (matches: (other: string) => boolean): number[] =>
+    names.flatMap((other, i) => (matches(other) ? i : []));
+  return names.includes(name)
+    ? where((other) => other === name)
+    : where((other) => looseName(other) === looseName(name));
 }
 
 /** For each of the file's names, the table's column. Exact names are paired first. */
-function pairUp(names: readonly string[], columns: readonly ColumnSchema[]): (ColumnSchema | undefined)[] {
+function pairUp(
+  file: RowFile,
+  names: readonly string[],
+  columns: readonly ColumnSchema[],
+): (ColumnSchema | undefined)[] {
   const free = new Map(columns.map((column) => [column.name, column]));
   const take = (name: string | undefined): ColumnSchema | undefined => {
     const column = name === undefined ? undefined : free.get(name);
@@ -51,101 +62,161 @@ function pairUp(names: readonly string[], columns: readonly ColumnSchema[]): (Co
   const blank = (name: string, i: number): string | undefined =>
     name === `column${i + 1}` && columns[i]?.name.trim() === "" ? columns[i].name : undefined;
   const trimmed = names.map((name, i) => exact[i] ?? take(name.trim()) ?? take(blank(name, i)));
-  const unpaired = names.filter((_, i) => !trimmed[i]).map(looseName);
+  const unpaired = names.filter((_, i) => !trimmed[i]);
+  const left = [...free.keys()];
   return names.map((name, i) => {
-    if (trimmed[i] || unpaired.indexOf(looseName(name)) !== unpaired.lastIndexOf(looseName(name))) return trimmed[i];
-    const left = [...free.keys()];
-    return take(left[findName(left, name)]);
+    if (trimmed[i]) return trimmed[i];
+    const isAlike = (other: string): boolean => looseName(other) === looseName(name);
+    const [ours, theirs] = [unpaired.filter(isAlike), left.filter(isAlike)];
+    if (theirs.length === 0 || ours.length + theirs.length === 2) return take(theirs[0]);
+    const problem = `the file has ${listAll(ours)} and the table has ${listAll(theirs)}, so the names match in several ways; write them in the file exactly as the table does`;
+    throw file.input.errorAt(file.headerPlace, problem, "SCHEMA_MISMATCH");
   });
 }
 
-function mismatch(problem: string, flag: string): CoppiceError {
-  return new CoppiceError("SCHEMA_MISMATCH", `${problem}; leave out ${flag}, or import into a new table`);
+function mismatch(problem: string, name: string): CoppiceError {
+  return new CoppiceError("SCHEMA_MISMATCH", `${problem}; leave out ${option(name)}, or import into a new table`);
+}
+
+/** For a file in which the wanted names were not found. */
+function layoutAdvice({ hasHeaderRow, layoutAdvice }: RowFile, { header }: ImportOptions): string | undefined {
+  if (!hasHeaderRow) return layoutAdvice;
+  if (header === false) return "a file without a header needs one column for each of the table's";
+  return `give ${option("headerLine")} if the header is elsewhere, or ${option("header", false)} if there is none`;
 }
 
 function checkHeader(
   file: RowFile,
   table: TableSchema,
-  missing: readonly string[],
-  extra: readonly string[],
-  evolve: boolean,
+  { missing, extra }: Record<"missing" | "extra", readonly string[]>,
+  options: ImportOptions,
 ): void {
-  const lostKey = missing.filter((name) => table.key.includes(name));
-  if (lostKey.length === 0 && (evolve || missing.length + extra.length === 0)) return;
+  const { evolve, mode = "replace" } = options;
+  const lacksKey = missing.some((name) => table.key.includes(name));
+  const fits = extra.length === 0 && (missing.length === 0 || mode !== "replace");
+  if (!lacksKey && (evolve || fits)) return;
   const differences = [
-    ...(missing.length > 0 ? [`the file lacks ${listAll(missing)}`] : []),
-    ...(extra.length > 0 ? [`the table lacks ${listAll(extra)}`] : []),
+    missing.length > 0 && `the file lacks ${listAll(missing)}`,
+    extra.length > 0 && `the table lacks ${listAll(extra)}`,
+  ];
+  const evolving = [
+    extra.length > 0 && `add ${listAll(extra)}`,
+    missing.length > 0 && `drop ${listAll(missing)} and every value there`,
   ];
   const ways = [
-    ...(missing.length > 0 && extra.length > 0 ? ["--rename OLD=NEW for a column that was renamed"] : []),
-    ...(lostKey.length === 0 ? ["--evolve to add and drop columns"] : ["--header-line if the header is elsewhere"]),
-    ...(missing.length === 0 ? ["--ignore to leave columns out"] : []),
+    missing.length > 0 && extra.length > 0 && `give ${option("rename", { OLD: "NEW" })} for a column that was renamed`,
+    !lacksKey &&
+      extra.length === 0 &&
+      `give ${option("mode", "upsert")} to write only the file's columns and remove no row`,
+    !lacksKey && extra.length > 0 && (missing.length === 0 || mode !== "replace") && `give ${option("ignore", extra)}`,
+    lacksKey
+      ? layoutAdvice(file, options)
+      : `give ${option("evolve", true)} to ${evolving.filter(Boolean).join(", and ")}`,
   ];
-  const problem = `the header does not match table ${show(table.name)}: ${differences.join(", and ")}; give ${ways.join(", or ")}`;
-  throw file.input.errorAt(file.headerPlace, problem, "SCHEMA_MISMATCH");
+  const problem = `the header does not match table ${show(table.name)}: ${differences.filter(Boolean).join(", and ")}`;
+  throw file.input.errorAt(file.headerPlace, [problem, ...ways.filter(Boolean)].join("; "), "SCHEMA_MISMATCH");
 }
 
-/** `table` has had its columns renamed. */
-export function matchColumns(file: RowFile, table: TableSchema | undefined, options: ImportOptions): Matching {
-  const { ignore = [], types = {}, evolve = false } = options;
-  const placeOf = (flag: string, name: string, names: readonly string[]): number => {
-    const place = findName(names, name);
-    if (place >= 0) return place;
-    const problem = `${flag} names ${show(name)}, which is not in the header; the columns are ${listAll(names)}`;
-    const wayOut = file.hasHeaderRow ? "; give --header-line if the header is elsewhere" : "";
-    throw file.input.errorAt(file.headerPlace, problem + wayOut, "UNKNOWN_COLUMN");
+/** Finds the columns that an option names. It never chooses between two columns, nor takes two names for one. */
+function placesOf(
+  file: RowFile,
+  options: ImportOptions,
+  optionName: string,
+  wanted: readonly string[],
+  names: readonly string[],
+): number[] {
+  const refuse = (problem: string, code: ErrorCode): never => {
+    throw file.input.errorAt(file.headerPlace, `${option(optionName)} names ${problem}`, code);
   };
-  const written = file.columns.map(({ name }) => name);
-  const ignored = ignore.map((name) => placeOf("--ignore", name, written));
-  const places = [...written.keys()].filter((place) => !ignored.includes(place));
-  const paired = pairUp(
-    places.map((place) => written[place] as string),
-    table?.columns ?? [],
-  );
-  const names = places.map(
-    (place, i) => paired[i]?.name ?? ((written[place] as string).trim().normalize() || `column${place + 1}`),
-  );
-  const twice = names.find((name, i) => names.indexOf(name) !== i);
-  if (twice !== undefined)
-    throw file.input.errorAt(file.headerPlace, `two columns are named ${show(twice)}; rename one`);
-
-  const dropped = table?.columns.filter((column) => !paired.includes(column)).map(({ name }) => name) ?? [];
-  if (table)
-    checkHeader(
-      file,
-      table,
-      dropped,
-      names.filter((_, i) => !paired[i]),
-      evolve,
+  const places = wanted.map((name) => {
+    const [place, ...others] = placesOfName(names, name);
+    const byPlace = optionName === "ignore" ? Number(/^column([1-9]\d*)$/.exec(name)?.[1]) - 1 : Number.NaN;
+    if (place === undefined && byPlace < names.length) return byPlace;
+    if (place === undefined) {
+      const problem = `${show(name)}, which is not in the header; the columns are ${listAll(names)}`;
+      return refuse([problem, layoutAdvice(file, options) ?? []].flat().join("; "), "UNKNOWN_COLUMN");
+    }
+    if (others.length === 0) return place;
+    const all = [place, ...others];
+    const choices = all.map((each) => (names[each] === name ? `column${each + 1}` : (names[each] as string)));
+    return refuse(
+      `${show(name)}, which fits ${all.length} columns; name one of ${listAll(choices)}`,
+      "INVALID_ARGUMENT",
     );
-  const asked = options.key?.map((name) => names[placeOf("--key", name, names)] as string);
+  });
+  const again = places.findIndex((place, i) => places.indexOf(place) !== i);
+  if (again >= 0) {
+    const both = [wanted[places.indexOf(places[again] as number)], wanted[again]] as string[];
+    refuse(`one column twice, as ${both.map(show).join(" and ")}; leave one out`, "INVALID_ARGUMENT");
+  }
+  return places;
+}
+
+/** SQL ignores letter case, so a table with such a pair is of no use there. */
+function noteLookalikes(names: readonly string[], isNew: (i: number) => boolean): string[] {
+  const seen = new Map<string, number>();
+  return names.flatMap((name, i) => {
+    const first = seen.get(name.toLowerCase());
+    seen.set(name.toLowerCase(), first ?? i);
+    if (first === undefined || !(isNew(first) || isNew(i))) return [];
+    return `the columns ${show(names[first])} and ${show(name)} differ only in letter case; both were kept, but SQL cannot read the table until one is renamed`;
+  });
+}
+
+/** `table` has had its columns renamed. `provisional` names those of them whose types the file may choose. */
+export function matchColumns(
+  file: RowFile,
+  table: TableSchema | undefined,
+  provisional: ReadonlySet<string>,
+  options: ImportOptions,
+): Matching {
+  const { ignore = [], types = {}, evolve = false, rowKey } = options;
+  const written = file.columns.map(({ name }) => name);
+  // Places are counted among the file's own columns, which follow any row number.
+  const own = rowKey === undefined ? 0 : 1;
+  const ignored = placesOf(file, options, "ignore", ignore, written.slice(own)).map((place) => place + own);
+  const places = [...written.keys()].filter((place) => !ignored.includes(place));
+  const nameAt = (place: number): string => (written[place] as string).trim().normalize() || `column${place + 1 - own}`;
+  const given = places.map((place) => written[place] as string);
+  const paired = pairUp(file, given, table?.columns ?? []);
+  const names = places.map((place, i) => paired[i]?.name ?? nameAt(place));
+  const second = names.findIndex((name, i) => names.indexOf(name) !== i);
+  if (second >= 0) {
+    const leaveOut = option("ignore", [...ignore, `column${(places[second] as number) + 1 - own}`]);
+    const problem = `two columns are named ${show(names[second])}; rename one, or leave the second out with ${leaveOut}`;
+    throw file.input.errorAt(file.headerPlace, problem);
+  }
+
+  const missing = table?.columns.filter((column) => !paired.includes(column)).map(({ name }) => name) ?? [];
+  if (table) checkHeader(file, table, { missing, extra: names.filter((_, i) => !paired[i]) }, options);
+  const wanted = options.key ?? (rowKey === undefined ? undefined : [rowKey]);
+  const asked = wanted && placesOf(file, options, "key", wanted, names).map((i) => names[i] as string);
   if (table && asked && JSON.stringify(asked) !== JSON.stringify(table.key)) {
-    throw mismatch(`the key of table ${show(table.name)} is ${listAll(table.key)}, not ${listAll(asked)}`, "--key");
+    const problem = `the key of table ${show(table.name)} is ${listAll(table.key)}, not ${listAll(asked)}`;
+    throw mismatch(problem, options.key ? "key" : "rowKey");
   }
   const key = table?.key ?? asked;
-  const declared = new Map(
-    Object.entries(types).map(([name, type]) => [placeOf("--type", name, names), parseType(type)]),
-  );
+  const typed = placesOf(file, options, "types", Object.keys(types), names);
+  const declared = new Map(Object.values(types).map((type, i) => [typed[i], parseType(type)]));
   const matches = names.map((name, i): ColumnMatch => {
     const [column, type, place] = [paired[i], declared.get(i), places[i] as number];
-    if (column && type && type.name !== column.type) {
-      throw mismatch(
-        `column ${show(name)} of table ${show(table?.name)} is ${column.type}, not ${type.name}`,
-        "--type",
-      );
+    const isProvisional = !!column && provisional.has(name);
+    if (column && type && type.name !== column.type && !isProvisional) {
+      throw mismatch(`column ${show(name)} of table ${show(table?.name)} is ${column.type}, not ${type.name}`, "types");
     }
     const isKey = key?.includes(name) ?? false;
-    const given = column ? parseType(column.type) : type;
     return {
       name,
       place,
       fileColumn: file.columns[place] as FileColumn,
       isNew: !column,
+      isProvisional,
       isKey,
       nullable: column?.nullable ?? !isKey,
-      given,
+      given: column && !isProvisional ? parseType(column.type) : type,
       isDeclared: !!type,
     };
   });
-  return { matches, key, dropped };
+  const [dropped, omitted] = evolve ? [missing, []] : [[], missing];
+  return { matches, key, dropped, omitted, notes: noteLookalikes(names, (i) => !paired[i]) };
 }

@@ -21,7 +21,21 @@ import { bulkReader } from "./plain-cells.js";
 const readIntegers = bulkReader(parseType("int64"));
 const COUNTED_CELLS = 200;
 const IP_ADDRESS = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.|$)){4}$/;
-const LOOKS_TYPED = /^\s*[-+]?\.?\d[\d.,:/TZe+ -]*$/i;
+const NUMBER_OR_TIME = /^\s*[-+−]?\.?\d[\d.,:/TZe+'’\s-]*$/i;
+const NAMED_MONTH = /^\s*(?:\d\d?\.?[ -][a-z]{3,9}[ -]|[a-z]{3,9}\.? \d\d?, )\d{4}/i;
+/** What spreadsheets put around an amount: a currency, a percent sign, or parentheses for a negative one. */
+const AMOUNT_MARKS = /[\p{Sc}%()]|^[A-Z]{3} | [A-Z]{3}$/gu;
+/** A code such as 007, a telephone number, a range or a version. */
+const CODE = /^\s*(?:\+|0\d)|^\d+([-.])\d+(?:\1\d+)+$/;
+
+/** Whether a person would take the cell for a number or a time. */
+export function looksTyped(cell: string): boolean {
+  return NUMBER_OR_TIME.test(cell) || NAMED_MONTH.test(cell);
+}
+
+export function looksLikeAmount(cell: string): boolean {
+  return !looksTyped(cell) && looksTyped(cell.replace(AMOUNT_MARKS, ""));
+}
 
 /** A cell, and its row in the file. */
 export interface Example {
@@ -55,7 +69,7 @@ export class ColumnSurvey {
   /** The cell that ruled out the last notation. */
   spoiler: Example | undefined;
   /** Among the first cells. */
-  readonly #counted = { all: 0, typed: 0 };
+  readonly #counted = { all: 0, typed: 0, codes: 0 };
   /** For a column that became text. */
   readonly nearType: NearType;
 
@@ -81,9 +95,10 @@ export class ColumnSurvey {
     this.nearType = new NearType(target === "key");
   }
 
-  /** Whether most cells look like numbers or times, so that a user would not expect text. */
-  get looksTyped(): boolean {
-    return this.#counted.typed >= 0.6 * this.#counted.all;
+  /** Whether most cells look like numbers or times, so that a user would not expect text. Nobody expects that of codes. */
+  get surprisesAsText(): boolean {
+    const { all, typed, codes } = this.#counted;
+    return typed >= all / 2 && codes <= all / 4;
   }
 
   see(cells: PlainArray, firstRow: number, areNumbers?: readonly boolean[]): void {
@@ -91,8 +106,10 @@ export class ColumnSurvey {
     const isInferred = typeof this.target === "string";
     for (let row = 0; isInferred && row < cells.length && this.#counted.all < COUNTED_CELLS; row++) {
       const cell = read(row);
-      if (cell) this.#counted.all++;
-      if (cell && LOOKS_TYPED.test(cell)) this.#counted.typed++;
+      if (!cell?.trim()) continue;
+      this.#counted.all++;
+      if (looksTyped(cell) || looksLikeAmount(cell)) this.#counted.typed++;
+      if (CODE.test(cell) && !/^\d{4}-\d\d-\d\d$/.test(cell)) this.#counted.codes++;
     }
     if (this.candidates.length === 0 && !(isInferred && this.nearType.name)) return;
     // Every notation of numbers reads a short whole number alike, so one stands for all.
@@ -102,8 +119,10 @@ export class ColumnSurvey {
       const isIrregular = irregular[next] === row;
       if (isIrregular) next++;
       else if (metInteger) continue;
-      const cell = isInferred ? read(row) : read(row)?.trim();
-      if (cell === null || cell === undefined || (cell === "" && (!isInferred || this.options.emptyIsNull))) continue;
+      const written = read(row);
+      const cell = written?.trim();
+      const isEmptyText = written === "" && isInferred && !this.options.emptyIsNull;
+      if (cell === undefined || (cell === "" && !isEmptyText)) continue;
       metInteger ||= !isIrregular;
       this.hasCells = true;
       if (isInferred) this.nearType.see(cell);

@@ -2,7 +2,7 @@
 import { type Data, type Dictionary, Field, type RecordBatch, Schema, Type } from "apache-arrow";
 import type { SpellingOptions } from "../../api/files.js";
 import { batchOf } from "../../engine/arrow-shapes.js";
-import { type ErrorCode, show } from "../../errors.js";
+import { type ErrorCode, option, show } from "../../errors.js";
 import { setStored, storedArray, VALUE_BYTES } from "../../schema/array-builder.js";
 import { findConversion } from "../../schema/arrow-input.js";
 import { arrowType } from "../../schema/arrow-types.js";
@@ -28,6 +28,8 @@ export class Misfit extends Error {
     readonly code: ErrorCode,
     readonly row: number,
     message: string,
+    /** Set where the cell is no value of its column's type. */
+    readonly culprit?: { readonly column: string; readonly cell: string },
   ) {
     super(message);
   }
@@ -119,8 +121,8 @@ class ColumnConverter {
 
   #read(given: string, row: number, isNumber: boolean): StoredValue | null {
     const { type, name, notation, strictness, isDeclared } = this.plan;
-    const cell = strictness ? given : given.trim();
-    if (cell === "" && (!strictness || this.emptyIsNull)) return null;
+    const cell = given.trim();
+    if (cell === "" && (given !== "" || !strictness || this.emptyIsNull)) return null;
     const reading = readCell(notation, cell, isNumber);
     // A spreadsheet writes a day as its midnight.
     const text = type.kind === "date" && !strictness ? reading?.replace(/T00:00:00(?:\.0+)?Z?$/, "") : reading;
@@ -130,7 +132,10 @@ class ColumnConverter {
       : !isNumber && this.#mayBeThousands(cell);
     if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
       const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
-      throw new Misfit("WRONG_TYPE", row, `${problem}; give ${EXPECTED_TEXT[type.kind]}${this.#otherWayOut(given)}`);
+      const isDayCount = isTime(type) && /^\d{5}(?:\.\d+)?$/.test(cell);
+      const how = isDayCount ? ", by formatting the column as dates in the spreadsheet" : "";
+      const message = `${problem}; give ${EXPECTED_TEXT[type.kind]}${how}`;
+      throw new Misfit("WRONG_TYPE", row, message, { column: name, cell: given });
     }
     if (!isDeclared && spell(value) !== given) {
       const change = `column ${show(name)} is ${type.name}, so ${show(given)} becomes ${spell(value)}`;
@@ -138,19 +143,12 @@ class ColumnConverter {
         throw new Misfit(
           "WRONG_TYPE",
           row,
-          `${change}; accept that with --type ${show(`${name}=${type.name}`)}, or import into a new table`,
+          `${change}; accept that with ${option("types", { [name]: type.name })}, or import into a new table`,
         );
       }
       this.respelt ??= { row, change };
     }
     return toStored(type, value) as StoredValue;
-  }
-
-  #otherWayOut(cell: string): string {
-    if (isTime(this.plan.type) && /^\d{5}(?:\.\d+)?$/.test(cell))
-      return ", by formatting the column as dates in the spreadsheet";
-    if (/\p{N}/u.test(cell)) return "";
-    return this.plan.nullable ? `, or give --null ${show(cell)} if it stands for no value` : ", or remove the row";
   }
 
   /** 12.000 in a column of whole numbers, when only the first rows have been surveyed. */
@@ -167,6 +165,8 @@ class ColumnConverter {
 }
 
 export class Converter {
+  /** How many it has converted. */
+  rows = 0;
   readonly #columns: readonly ColumnConverter[];
 
   constructor(
@@ -195,6 +195,7 @@ export class Converter {
       }
     });
     if (first) throw first;
+    this.rows += rows;
     return batchOf(
       new Schema(converted.map(({ type }, i) => new Field(this.plans[i]?.name as string, type, true))),
       rows,

@@ -6,7 +6,7 @@ import type { Repository, Transaction, WriteResult } from "../../api/repository.
 import { awaitedLater } from "../../base/waiting.js";
 import { checkText } from "../../calls/rules.js";
 import { commitWork } from "../../calls/transactions.js";
-import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
+import { CoppiceError, option, show, throwIfCancelled } from "../../errors.js";
 import { InputFile } from "../../files/input-file.js";
 import type { TableSchema } from "../../schema/types.js";
 import { checkImportOptions } from "../file-options.js";
@@ -14,10 +14,11 @@ import { type FileOpener, prepareFile } from "../read/open-file.js";
 import type { RowFile } from "../read/row-file.js";
 import { matchColumns } from "./column-matching.js";
 import { Converter, Misfit } from "./converter.js";
+import { openRows } from "./file-rows.js";
 import { missingKey } from "./key-suggestion.js";
 import { locateError } from "./locate-error.js";
 import { NeedsWholeFile, surveyFile } from "./survey.js";
-import { renameColumns, shapeTable } from "./table-changes.js";
+import { findTable, renameColumns, shapeTable, untypedColumns } from "./table-changes.js";
 
 /** Finding the place of a later row would take as long as the import. */
 const MAX_PLACED_ROW = 10_000;
@@ -54,17 +55,40 @@ async function* converted(
   }
 }
 
+/** For a file without rows, which is often an export that failed. */
+function noteEmptying(input: InputFile, table: string, { removed }: WriteResult, dryRun = false): string[] {
+  if (removed === 0) return [];
+  const outcome = `${dryRun ? "would lose" : "has lost"} ${removed === 1 ? "its only row" : `all its ${removed} rows`}`;
+  return [
+    `${input.name} has no rows, so table ${show(table)} ${outcome}; ${option("maxDeletions")} refuses such an import`,
+  ];
+}
+
+function checkDeletions(
+  input: InputFile,
+  table: string,
+  { removed }: WriteResult,
+  { maxDeletions }: ImportOptions,
+): void {
+  if (maxDeletions === undefined || removed <= maxDeletions) return;
+  throw new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `${input.name} would remove ${removed} ${removed === 1 ? "row" : "rows"} from table ${show(table)}, which is more than ${option("maxDeletions", maxDeletions)} allows; check that the file is whole`,
+  );
+}
+
 /** JSON without objects has no columns either. A file without a byte is more likely a failed export than an empty table. */
 async function loadNothing(
   transaction: Transaction,
   table: TableSchema | undefined,
   { input }: RowFile,
-  { mode = "replace" }: ImportOptions,
+  { mode = "replace", dryRun }: ImportOptions,
 ): Promise<Loaded> {
   const isBlank = !(await input.read(0, 4096)).includes("[");
   const hasRows = table && (await transaction.aggregate(table.name, { select: { rows: "count(*)" } })).rows !== 0n;
   if (!table || (isBlank && hasRows)) throw input.error("is empty; it has neither rows nor the names of columns");
-  return { ...(await transaction[mode](table.name, [])), notes: [] };
+  const counts = await transaction[mode](table.name, []);
+  return { ...counts, notes: noteEmptying(input, table.name, counts, dryRun) };
 }
 
 async function load(
@@ -75,21 +99,20 @@ async function load(
   surveysAll: boolean,
 ): Promise<Loaded> {
   const { mode = "replace", rename = {}, text } = options;
-  const existing = (await transaction.tables()).find((each) => each.name === name);
+  const existing = await findTable(transaction, name);
   const table = existing && (await renameColumns(transaction, existing, rename));
-  const file = await open({
-    key: table?.key ?? options.key ?? [],
-    others: table?.columns.map((column) => column.name) ?? [],
-  });
+  const { file, footerNotes } = await openRows(transaction, table, open, options);
   if (file.columns.length === 0) return loadNothing(transaction, table, file, options);
-  const matching = matchColumns(file, table, options);
+  const matching = matchColumns(file, table, await untypedColumns(transaction, table), options);
   if (!matching.key) throw await missingKey(file, name, matching.matches);
 
   const survey = await surveyFile(file, matching.matches, options, surveysAll);
   const { plans } = survey;
-  const notes = [...file.notes, ...(await shapeTable(transaction, name, !!table, matching, plans)), ...survey.notes];
+  const shaping = await shapeTable(transaction, name, !!table, matching, plans, options);
+  const notes = [...file.notes, ...shaping, ...matching.notes, ...survey.notes];
+  if (!table && file.layoutAdvice) notes.push(`${file.input.name} was read as one row; ${file.layoutAdvice}`);
   if (text && plans.some(({ type, isDeclared }) => type.kind !== "text" && !isDeclared)) {
-    notes.push(`table ${show(name)} keeps its types; --text applies only to new columns`);
+    notes.push(`table ${show(name)} keeps its types; ${option("text", true)} applies only to new columns`);
   }
   const converter = new Converter(file, plans, options);
   const batches = converted(file, converter, options);
@@ -98,6 +121,8 @@ async function load(
     if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
     throw await locateError(error, file, name, plans, options);
   });
+  notes.push(...footerNotes);
+  if (converter.rows === 0) notes.push(...noteEmptying(file.input, name, counts, options.dryRun));
   for (const { row, change } of converter.respelt.slice(0, MAX_RESPELLING_NOTES)) {
     notes.push(`${file.input.name}${row <= MAX_PLACED_ROW ? `, ${await file.placeOf(row)}` : ""}: ${change}`);
   }
@@ -118,6 +143,8 @@ export async function importInput(
       // Examining a large file asks nothing of a server, which would take the transaction for idle.
       const heartbeat = setInterval(() => transaction.tables().catch(() => {}), HEARTBEAT_MS);
       loaded = await load(transaction, table, open, options, surveysAll).finally(() => clearInterval(heartbeat));
+      checkDeletions(input, table, loaded, options);
+      if (options.dryRun) await transaction.rollback();
     };
     const result = await commitWork(repository, options, `Import ${basename(input.name)} into ${table}`, work);
     return { ...result, ...(loaded as Loaded) };

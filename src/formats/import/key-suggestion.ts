@@ -1,8 +1,8 @@
 /** For a new table without a key: the columns that could be one. */
 import type { Data } from "apache-arrow";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, option, show } from "../../errors.js";
 import { spellingReader } from "../read/cells.js";
-import type { RowFile } from "../read/row-file.js";
+import { looseName, type RowFile } from "../read/row-file.js";
 import type { ColumnMatch } from "./column-matching.js";
 
 /** Bounds the memory and the time. */
@@ -47,9 +47,14 @@ export async function missingKey(file: RowFile, table: string, matches: readonly
   const suggestions = found.unique
     .slice(0, MAX_SUGGESTIONS)
     .map((key) => key.map(({ name }) => show(name)).join(" with "));
+  let freeName = "row";
+  for (let n = 2; file.columns.some(({ name }) => looseName(name) === freeName); n++) freeName = `row${n}`;
   const advice =
     suggestions.length > 0
-      ? `give --key with what is unique in ${found.rows ? `the first ${found.rows} rows of ` : ""}${file.input.name}: ${suggestions.join(", or ")}`
-      : `no column of ${file.input.name} is unique and always filled, nor any two of its first; give --key with several of ${matches.map(({ name }) => show(name)).join(", ")}`;
-  return new CoppiceError("INVALID_ARGUMENT", `table ${show(table)} is new and needs a key; ${advice}`);
+      ? `give ${option("key")} with what is unique in ${found.rows ? `the first ${found.rows} rows of ` : ""}${file.input.name}: ${suggestions.join(", or ")}`
+      : `no column of ${file.input.name} is unique and always filled, nor any two of its first; give ${option("key")} with several of ${matches.map(({ name }) => show(name)).join(", ")}, or ${option("rowKey", freeName)} to number the rows`;
+  return new CoppiceError(
+    "INVALID_ARGUMENT",
+    `table ${show(table)} is new and needs a key; ${file.layoutAdvice ? `${file.layoutAdvice}; otherwise ` : ""}${advice}`,
+  );
 }

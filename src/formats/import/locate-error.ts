@@ -1,10 +1,11 @@
 /** Gives a place in the file to an error about a row. It reads the file again, so that imports need not keep places. */
 import type { RecordBatch } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, option, show } from "../../errors.js";
 import { spellingReader } from "../read/cells.js";
 import type { RowFile } from "../read/row-file.js";
 import { Converter, Misfit } from "./converter.js";
+import { NullAdvice } from "./null-advice.js";
 import type { ColumnPlan } from "./survey.js";
 
 /** The first row of which `matches` holds, given its key as text. */
@@ -44,7 +45,15 @@ export async function locateError(
   const { row, code, message } = error;
   const place = await file.placeOf(row);
   const located = (problem: string): CoppiceError => file.input.errorAt(place, problem, code, { cause: error, row });
-  if (message.includes("(in Arrow's units)")) return located(`${message}; --type COLUMN=text keeps every digit`);
+  if (message.includes("(in Arrow's units)")) {
+    const column = plans.find(({ name }) => message.includes(`column ${show(name)}`));
+    const where = column?.isNew ? "" : "in a new table, ";
+    return located(`${message}; ${where}${option("types", { [column?.name ?? "COLUMN"]: "text" })} keeps every digit`);
+  }
+  if (error instanceof Misfit && error.culprit) {
+    const { column, cell } = error.culprit;
+    return located(message + (await new NullAdvice(file, plans, options).forCell(column, cell, "give")));
+  }
   if (code !== "DUPLICATE_KEY") return located(message);
 
   const keyPlans = plans.filter(({ isKey }) => isKey);
@@ -55,5 +64,5 @@ export async function locateError(
     ? located(
         `${subject} is also on ${await file.placeOf(twin.row)}; remove one of the rows, or use a key that is unique`,
       )
-    : located(`${subject} is already in table ${show(table)}; use --mode upsert to overwrite its row`);
+    : located(`${subject} is already in table ${show(table)}; give ${option("mode", "upsert")} to overwrite its row`);
 }

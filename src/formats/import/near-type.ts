@@ -11,6 +11,7 @@ export class NearType {
 
   private wholeDigits = 0;
   private scale = 0;
+  private hasFraction = false;
 
   constructor(private readonly isKey: boolean) {}
 
@@ -19,6 +20,7 @@ export class NearType {
       const [, whole, fraction = ""] = /^-?(0|[1-9]\d*)(?:\.(\d+))?$/.exec(cell) ?? [];
       this.wholeDigits = Math.max(this.wholeDigits, whole?.length ?? 0);
       this.scale = Math.max(this.scale, fraction.length);
+      this.hasFraction ||= /[1-9]/.test(fraction);
       if (whole === undefined) {
         this.isDecimal = false;
         this.isNumber = parseValue(FLOAT64, cell) !== undefined && !losesInformation(FLOAT64, cell);
@@ -27,6 +29,7 @@ export class NearType {
   }
 
   get name(): string | undefined {
+    if (this.isDecimal && !this.hasFraction && this.wholeDigits <= NARROW_DECIMAL_PRECISION) return "int64";
     const digits = this.wholeDigits + this.scale;
     const precision = [NARROW_DECIMAL_PRECISION, MAX_DECIMAL_PRECISION].find((most) => digits <= most);
     if (this.isDecimal) return precision === undefined ? undefined : `decimal(${precision},${this.scale})`;

@@ -1,14 +1,15 @@
-/** Settles how each of a file's columns is read. Where that is ambiguous, it names the flag that settles it. */
+/** Settles how each of a file's columns is read. Where that is ambiguous, it names the option that settles it. */
 import type { Data } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
-import { show, throwIfCancelled } from "../../errors.js";
+import { option, show, throwIfCancelled } from "../../errors.js";
 import { type ColumnType, parseType, TEXT } from "../../schema/types.js";
 import type { RowFile } from "../read/row-file.js";
 import type { Strictness } from "../type-inference.js";
 import type { ColumnMatch } from "./column-matching.js";
-import { type Candidate, ColumnSurvey, type Example } from "./column-survey.js";
+import { type Candidate, ColumnSurvey, type Example, looksLikeAmount } from "./column-survey.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 import { isNumberNotation, type Notation, type NotationName, PLAIN } from "./notations.js";
+import { NullAdvice } from "./null-advice.js";
 
 /** Enough to guess by. A wrong guess costs only a second pass. */
 const SAMPLE_CELLS = 8000;
@@ -21,6 +22,8 @@ export interface ColumnPlan extends ColumnMatch {
   readonly strictness: Strictness | undefined;
   /** Set where the sample had nothing to go by, so that any cell proves it wrong. */
   readonly isBlind: boolean;
+  /** Whether the column is text only because nothing in the file says what it holds. */
+  readonly staysProvisional: boolean;
   /** Whether every row has had a say in the notation. */
   readonly isSettled: boolean;
 }
@@ -42,10 +45,6 @@ function targetOf({ given, fileColumn, isKey }: ColumnMatch, { text }: ImportOpt
   return fileColumn.holds === "strings" ? "strings" : isKey ? "key" : (fileColumn.holds ?? "usual");
 }
 
-function shellWord(text: string): string {
-  return /^[\w=]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`;
-}
-
 class Judge {
   readonly notes: string[] = [];
   /** The notations that some column shows to be the file's. */
@@ -57,6 +56,7 @@ class Judge {
     private readonly file: RowFile,
     private readonly options: ImportOptions,
     private readonly isWhole: boolean,
+    private readonly nullAdvice: NullAdvice,
     surveys: readonly (ColumnSurvey | undefined)[],
   ) {
     for (const survey of surveys) {
@@ -75,7 +75,7 @@ class Judge {
     if (!best) return undefined;
     if (this.#mayBeNoNumbers(best, survey)) {
       this.notes.push(
-        `column ${show(match.name)} is text; if it holds numbers with a decimal comma, import into a new table with --decimal-separator ,`,
+        `column ${show(match.name)} is text; if it holds numbers with a decimal comma, import into a new table with ${option("decimalSeparator", ",")}`,
       );
       return undefined;
     }
@@ -85,30 +85,29 @@ class Judge {
       throw await this.#ambiguous(
         match,
         survey.shortYear,
-        "has a year of two digits; give the earliest year that is meant, as in --first-year 1950",
+        `has a year of two digits; give the earliest year that is meant, as in ${option("firstYear", 1950)}`,
       );
     }
     return chosen;
   }
 
-  async explainText(match: ColumnMatch, { spoiler, nearType, looksTyped }: ColumnSurvey): Promise<void> {
-    // Nobody expects a code such as 007, a telephone number or a range to be a number.
-    if (!spoiler || !looksTyped || /^(?:\+|0\d)|^\d+([-.])\d+(?:\1\d+)+$/.test(spoiler.cell)) return;
-    const start = `column ${show(match.name)} is text, because`;
-    const type = nearType.name;
-    if (type !== undefined) {
-      const flag = `--type ${shellWord(`${match.name}=${type}`)}`;
+  /** Notes why a column that looks like numbers or times has become text. */
+  async explainText({ name }: ColumnMatch, { spoiler, nearType, surprisesAsText }: ColumnSurvey): Promise<void> {
+    if (!spoiler || !surprisesAsText) return;
+    const start = `column ${show(name)} is text, because`;
+    const again = "import into a new table with";
+    if (nearType.name !== undefined) {
+      const types = option("types", { [name]: nearType.name });
       this.notes.push(
-        `${start} no other type prints ${show(spoiler.cell)} and its other cells back as written; for numbers, import into a new table with ${flag}`,
+        `${start} no other type prints ${show(spoiler.cell)} and its other cells back as written; for numbers, ${again} ${types}`,
       );
       return;
     }
-    const problem = `${start} of ${show(spoiler.cell)} on ${await this.file.placeOf(spoiler.row)}, though most of its cells are numbers or times`;
-    const mayBeNull = !match.isKey && !/[1-9]/.test(spoiler.cell) && spoiler.cell.length < 20;
+    const cause = `${start} of ${show(spoiler.cell)} on ${await this.file.placeOf(spoiler.row)}`;
     this.notes.push(
-      mayBeNull
-        ? `${problem}; if that stands for no value, import into a new table with --null ${shellWord(spoiler.cell)}`
-        : problem,
+      looksLikeAmount(spoiler.cell)
+        ? `${cause}; for numbers, save the file without currencies, percent signs and parentheses, and import it into a new table`
+        : `${cause}, though most of its cells are numbers or times${await this.nullAdvice.forCell(name, spoiler.cell, again)}`,
     );
   }
 
@@ -133,15 +132,15 @@ class Judge {
     const isOpen = forBest === forRival || (isLikelyPlain && !this.#proven.has(rival.notation.name));
     if (!isOpen) return forBest ? best : rival;
     const readings = [best, rival].map(({ notation }) => notation.read(example.cell)).join(" or ");
-    const flags = isNumberNotation(best.notation)
-      ? "--decimal-separator . or --decimal-separator ,"
-      : "--date-order dmy or --date-order mdy";
-    throw await this.#ambiguous(match, example, `may be ${readings}; give ${flags}`);
+    const choices = isNumberNotation(best.notation)
+      ? [".", ","].map((mark) => option("decimalSeparator", mark))
+      : ["dmy", "mdy"].map((order) => option("dateOrder", order));
+    throw await this.#ambiguous(match, example, `may be ${readings}; give ${choices.join(" or ")}`);
   }
 
   async #ambiguous({ name, given }: ColumnMatch, { cell, row }: Example, problem: string): Promise<Error> {
     if (!this.isWhole) return new NeedsWholeFile();
-    const asText = given ? "" : `, or --type ${shellWord(`${name}=text`)} to keep it as written`;
+    const asText = given ? "" : `, or ${option("types", { [name]: "text" })} to keep it as written`;
     return this.file.input.errorAt(
       await this.file.placeOf(row),
       `${show(cell)} in column ${show(name)} ${problem}${asText}`,
@@ -163,16 +162,16 @@ export async function surveyFile(
       typeof target !== "string" && (target === TEXT || isReadAsItIs((matches[i] as ColumnMatch).fileColumn));
     return isGiven ? undefined : new ColumnSurvey(target, { ...options, emptyIsNull: file.quotesAll ?? false });
   });
+  const hasValues = matches.map(() => false);
+  const isNeeded = surveys.some(Boolean) || matches.some(({ isProvisional }) => isProvisional);
   const sampleRows = Math.max(MIN_SAMPLE_ROWS, Math.floor(SAMPLE_CELLS / matches.length));
   let [rows, isWhole] = [0, true];
-  for await (const batch of surveys.some(Boolean) ? file.batches(!whole) : []) {
+  for await (const batch of isNeeded ? file.batches(!whole) : []) {
     const wanted = whole ? batch.rows : Math.min(batch.rows, sampleRows - rows);
     for (const [i, { place }] of matches.entries()) {
-      surveys[i]?.see(
-        cellsOf((batch.columns[place] as Data).slice(0, wanted), options),
-        rows,
-        batch.areNumbers?.[place],
-      );
+      const data = (batch.columns[place] as Data).slice(0, wanted);
+      surveys[i]?.see(cellsOf(data, options), rows, batch.areNumbers?.[place]);
+      hasValues[i] ||= data.nullCount < data.length;
     }
     rows += wanted;
     throwIfCancelled(options.signal);
@@ -181,19 +180,22 @@ export async function surveyFile(
     if (!isWhole) break;
   }
 
-  const judge = new Judge(file, options, isWhole, surveys);
+  const judge = new Judge(file, options, isWhole, new NullAdvice(file, matches, options), surveys);
   const plans: ColumnPlan[] = [];
   for (const [i, match] of matches.entries()) {
     const [target, survey] = [targets[i] as ColumnType | Strictness, surveys[i]];
     const chosen = survey?.hasCells ? await judge.choose(match, survey) : undefined;
     const isInferred = typeof target === "string";
     if (isInferred && survey && !chosen) await judge.explainText(match, survey);
+    const isEmpty = survey ? !survey.hasCells : !hasValues[i];
+    const staysProvisional = isEmpty && (isInferred || (match.isProvisional && !match.isDeclared));
     plans.push({
       ...match,
-      type: isInferred ? (chosen?.inference?.type ?? TEXT) : target,
+      staysProvisional,
+      type: isInferred || staysProvisional ? (chosen?.inference?.type ?? TEXT) : target,
       notation: chosen?.notation ?? survey?.lastNotation ?? PLAIN,
       strictness: isInferred ? target : undefined,
-      isBlind: !!survey && !survey.hasCells && !isWhole,
+      isBlind: isEmpty && (!!survey || staysProvisional) && !isWhole,
       isSettled: isWhole,
     });
   }

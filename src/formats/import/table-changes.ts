@@ -1,10 +1,29 @@
-/** Creates or changes the table that a file goes into. */
+/** Finds, creates or changes the table that a file goes into. */
 
+import type { ImportOptions } from "../../api/files.js";
 import type { Transaction } from "../../api/repository.js";
-import { CoppiceError, show } from "../../errors.js";
-import type { TableSchema } from "../../schema/types.js";
-import { findName, listAll, type Matching } from "./column-matching.js";
+import { CoppiceError, option, show } from "../../errors.js";
+import type { ColumnDefinition, ColumnSchema, TableSchema } from "../../schema/types.js";
+import { listAll, type Matching, placesOfName } from "./column-matching.js";
 import type { ColumnPlan } from "./survey.js";
+
+/** For an expression. */
+export function quotedName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+/** Undefined for a new table. A name that differs from another's only in letter case is more likely a slip than a new table. */
+export async function findTable(transaction: Transaction, name: string): Promise<TableSchema | undefined> {
+  const tables = await transaction.tables();
+  const exact = tables.find((table) => table.name === name);
+  const folded = (text: string): string => text.normalize().toLowerCase();
+  const alike = tables.map((table) => table.name).filter((other) => folded(other) === folded(name));
+  if (exact || alike.length === 0) return exact;
+  throw new CoppiceError(
+    "TABLE_EXISTS",
+    `there is no table ${show(name)}, but there is ${listAll(alike)}; write that name exactly, or give a new table a name that differs in more than letter case`,
+  );
+}
 
 /** A rename that an earlier import has made is passed over, so that one command can run again and again. */
 export async function renameColumns(
@@ -14,14 +33,16 @@ export async function renameColumns(
 ): Promise<TableSchema> {
   const names = table.columns.map(({ name }) => name);
   const steps = Object.entries(renames).flatMap(([old, to]) => {
-    const from = names[findName(names, old)];
-    if (from !== undefined) return { from, to };
-    if (names.includes(to)) return [];
-    throw new CoppiceError(
-      "UNKNOWN_COLUMN",
-      `--rename names ${show(old)}, but table ${show(table.name)} has ${listAll(names)}`,
-    );
+    if (!names.includes(old) && names.includes(to)) return [];
+    const found = placesOfName(names, old).map((place) => names[place] as string);
+    if (found.length === 1) return { from: found[0] as string, to };
+    const start = `${option("rename")} names ${show(old)}, but table ${show(table.name)} has`;
+    if (found.length === 0) throw new CoppiceError("UNKNOWN_COLUMN", `${start} ${listAll(names)}`);
+    throw new CoppiceError("INVALID_ARGUMENT", `${start} ${listAll(found)}; write one of them exactly`);
   });
+  const twice = steps.find(({ from }, i) => steps.findIndex((step) => step.from === from) !== i);
+  if (twice)
+    throw new CoppiceError("INVALID_ARGUMENT", `${option("rename")} names the column ${show(twice.from)} twice`);
   // By way of names that nothing has, so that two columns may swap theirs.
   const aside = (i: number): string => `${table.id} ${i}`;
   for (const [i, { from }] of steps.entries())
@@ -31,26 +52,71 @@ export async function renameColumns(
   return transaction.table(table.name);
 }
 
+/** The provisional columns that still hold no value. Other writes may have filled one with text, which then stays text. */
+export async function untypedColumns(transaction: Transaction, table: TableSchema | undefined): Promise<Set<string>> {
+  const isOpen = (column: ColumnSchema): boolean =>
+    !!column.provisional && column.type === "text" && column.default === undefined;
+  const names = table?.columns.filter(isOpen).map(({ name }) => name) ?? [];
+  if (!table || names.length === 0) return new Set();
+  const select = Object.fromEntries(names.map((name, i) => [`c${i}`, `count(${quotedName(name)})`]));
+  const counts = await transaction.aggregate(table.name, { select });
+  return new Set(names.filter((_, i) => counts[`c${i}`] === 0n));
+}
+
+function definitionOf({ name, type, staysProvisional }: ColumnPlan): ColumnDefinition {
+  return { name, type: type.name, ...(staysProvisional && { provisional: true }) };
+}
+
+function describe(plans: readonly ColumnPlan[]): string {
+  return plans.map(({ name, type }) => `${name} ${type.name}`).join(", ");
+}
+
+/** Gives provisional columns the types of their first values. A key's type cannot change, so such a table, which is empty, is made anew. */
+async function settleTypes(transaction: Transaction, name: string, plans: readonly ColumnPlan[]): Promise<void> {
+  if (plans.some(({ isKey, type }) => isKey && type.kind !== "text")) {
+    const { columns, key, mergeBy } = await transaction.table(name);
+    const settled = columns.map((column) => {
+      const type = plans.find((plan) => plan.name === column.name)?.type.name;
+      return type ? { ...column, type, provisional: false } : column;
+    });
+    await transaction.dropTable(name);
+    await transaction.createTable(name, { columns: settled, key, mergeBy });
+    return;
+  }
+  for (const plan of plans)
+    await transaction.alterTable(name, { alterColumn: { name: plan.name, type: plan.type.name } });
+}
+
 /** Returns notes on what it did. One odd cell turns a column of numbers into text, and this is where the user sees that. */
 export async function shapeTable(
   transaction: Transaction,
   name: string,
   exists: boolean,
-  { key = [], dropped }: Matching,
+  { key = [], dropped, omitted }: Matching,
   plans: readonly ColumnPlan[],
+  { dryRun, mode }: ImportOptions,
 ): Promise<string[]> {
-  const columns = plans.filter(({ isNew }) => isNew).map((plan) => ({ name: plan.name, type: plan.type.name }));
-  const described = columns.map((column) => `${column.name} ${column.type}`).join(", ");
-  if (!exists) {
-    await transaction.createTable(name, { columns, key });
-    return [`created table ${name} (${described})`];
-  }
-  for (const dropColumn of dropped) await transaction.alterTable(name, { dropColumn });
-  for (const addColumn of columns) await transaction.alterTable(name, { addColumn });
-  if (columns.length > 0) await transaction.alterTable(name, { reorderColumns: plans.map((plan) => plan.name) });
-  const renaming = columns.length > 0 ? "; had one been renamed, --rename OLD=NEW would have kept its history" : "";
+  const added = plans.filter(({ isNew }) => isNew);
+  const settled = plans.filter(({ isProvisional, staysProvisional }) => isProvisional && !staysProvisional);
+  if (exists) {
+    for (const dropColumn of dropped) await transaction.alterTable(name, { dropColumn });
+    for (const plan of added) await transaction.alterTable(name, { addColumn: definitionOf(plan) });
+    if (added.length > 0) await transaction.alterTable(name, { reorderColumns: plans.map((plan) => plan.name) });
+    await settleTypes(transaction, name, settled);
+  } else await transaction.createTable(name, { columns: added.map(definitionOf), key });
+
+  const did = (past: string, verb: string): string => (dryRun ? `would ${verb}` : past);
+  const empty = added.filter(({ staysProvisional }) => staysProvisional).map((plan) => plan.name);
+  const renaming =
+    added.length > 0 ? `; to keep a renamed column's history, give ${option("rename", { OLD: "NEW" })}` : "";
+  const keeping = mode === "upsert" ? "rows that exist keep their values there, and " : "";
   return [
-    ...(columns.length > 0 ? [`added to table ${name}: ${described}`] : []),
-    ...(dropped.length > 0 ? [`dropped from table ${name}: ${dropped.join(", ")}${renaming}`] : []),
-  ];
+    !exists && `${did("created", "create")} table ${name} (${describe(added)})`,
+    exists && added.length > 0 && `${did("added", "add")} to table ${name}: ${describe(added)}`,
+    dropped.length > 0 && `${did("dropped", "drop")} from table ${name}: ${dropped.join(", ")}${renaming}`,
+    settled.length > 0 && `${did("set", "set")} types in table ${name} by their first values: ${describe(settled)}`,
+    empty.length > 0 &&
+      `the file has no value for ${listAll(empty)}; the first import that has some will choose the type`,
+    omitted.length > 0 && `the file lacks ${listAll(omitted)}; ${keeping}new rows get the default`,
+  ].filter((note) => note !== false);
 }

@@ -3,7 +3,7 @@ import type { FileReadOptions } from "../../api/files.js";
 import { textOf } from "../../files/decode.js";
 import type { InputFile } from "../../files/input-file.js";
 import { type CsvRow, csvRows, type Dialect } from "./csv-parser.js";
-import { findHeader, type Header, sampleOf } from "./grid.js";
+import { findHeader, type Header, inventHeader, sampleOf } from "./grid.js";
 import type { KnownNames } from "./row-file.js";
 
 const DELIMITERS = [",", ";", "\t", "|"];
@@ -53,7 +53,8 @@ export async function findLayout(input: InputFile, known: KnownNames, options: F
       () => undefined,
       (caught) => caught,
     );
-    return { dialect, sample, header: findHeader(sample, known, headerLine), error };
+    const header = options.header === false ? inventHeader(sample, known) : findHeader(sample, known, headerLine);
+    return { dialect, sample, header, error };
   }
 
   const usual = options.format === "tsv" ? "\t" : ",";

@@ -1,11 +1,13 @@
 /** Reads CSV and TSV. */
 
 import type { FileReadOptions, SpellingOptions } from "../../api/files.js";
+import { option } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
 import { unguardFormula } from "../csv-text.js";
 import { findLayout } from "./csv-dialect.js";
 import { type CsvRow, csvRows, type Dialect } from "./csv-parser.js";
 import { Grid, type GridRow } from "./grid.js";
+import { LastRows } from "./last-rows.js";
 import { batchOfCells, type FileBatch, type FileColumn, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
 
 /** A smaller file is read before DuckDB would have started. */
@@ -22,6 +24,7 @@ export class CsvFile implements RowFile {
   readonly #grid: Grid;
   readonly #dialect: Dialect;
   readonly #isGuarded: boolean;
+  readonly #footerRows: number;
   /** Unset unless the file is plain enough for DuckDB. */
   readonly #firstRow: GridRow | undefined;
   readonly hasHeaderRow = true;
@@ -30,40 +33,40 @@ export class CsvFile implements RowFile {
     readonly input: InputFile,
     dialect: Dialect,
     sample: readonly CsvRow[],
-    header: CsvRow,
-    { spreadsheetSafe = false, nulls }: FileReadOptions & SpellingOptions,
+    header: GridRow,
+    { spreadsheetSafe = false, nulls, footerRows = 0 }: FileReadOptions & SpellingOptions,
   ) {
-    this.#grid = new Grid(input, (line) => `line ${line}`, sample, header);
+    this.#grid = new Grid(input, (line) => `line ${line}`, sample, header, footerRows);
+    this.#footerRows = footerRows;
     this.#dialect = dialect;
     this.#isGuarded = spreadsheetSafe;
     this.columns = this.#grid.names.map((name) => ({ name: spreadsheetSafe ? unguardFormula(name) : name }));
-    this.headerPlace = `line ${header.line}`;
+    this.headerPlace = `line ${sample.find(({ line }) => line >= header.line)?.line}`;
 
     this.delimiter = dialect.delimiter;
     const rows = sample.filter(({ line }) => line >= header.line);
     this.quotesAll =
       !spreadsheetSafe &&
       rows.every(({ cells, quoted }) => quoted === cells.length) &&
-      header.cells.some((name) => /^\w+$/.test(name ?? ""));
+      !!rows[0]?.cells.some((cell) => /^\w+$/.test(cell ?? ""));
     const hasEmptyText = this.quotesAll && rows.some(({ cells }) => cells.includes(""));
-    const emptyText = `${input.name} has every cell in quotes, so in a column of text "" is empty text; for NULL, give --null ''`;
+    const emptyText = `${input.name} has every cell in quotes, so in a column of text "" is empty text; for NULL, give ${option("nulls", [""])}`;
     this.notes = [...this.#grid.notes, ...(hasEmptyText && !nulls?.includes("") ? [emptyText] : [])];
+    const firstRow = rows.find(({ line }) => line > header.line);
     const isPlain =
       !dialect.isSpaced &&
       !spreadsheetSafe &&
-      [header, rows[1]].every((row) => row?.cells.length === this.columns.length);
-    this.#firstRow = isPlain && input.sizeBytes >= DUCKDB_FROM_BYTES ? rows[1] : undefined;
+      [header, firstRow].every((row) => row?.cells.length === this.columns.length);
+    this.#firstRow = isPlain && input.sizeBytes >= DUCKDB_FROM_BYTES ? firstRow : undefined;
   }
 
   static async open(input: InputFile, known: KnownNames, options: FileReadOptions): Promise<CsvFile> {
     const { dialect, sample, header, error } = await findLayout(input, known, options);
-    if (header) return new CsvFile(input, dialect, sample, header.row as CsvRow, options);
+    if (header) return new CsvFile(input, dialect, sample, header.row, options);
     const { headerLine } = options;
     throw (
       error ??
-      input.error(
-        headerLine ? `has nothing from line ${headerLine} on` : "is empty; its first line must name the columns",
-      )
+      input.error(headerLine ? `has nothing from line ${headerLine} on` : "is empty; it has neither rows nor a header")
     );
   }
 
@@ -86,10 +89,13 @@ export class CsvFile implements RowFile {
     let done = 0;
     if (this.#firstRow && !isGlance) {
       const { plainBatches } = await import("./csv-duckdb.js");
+      const last = new LastRows(this.#footerRows);
       for await (const batch of plainBatches(this.input, this.#dialect, this.#firstRow)) {
-        if (batch === "end") return;
-        done += batch.rows;
-        yield batch;
+        if (batch === "end") return yield* last.rest(this.#footerRows);
+        for (const ready of last.add(batch)) {
+          done += ready.rows;
+          yield ready;
+        }
       }
     }
     let characters = 0;

@@ -1,5 +1,5 @@
 import { type CsvError, Parser } from "csv-parse";
-import { type CoppiceError, show } from "../../errors.js";
+import { type CoppiceError, option, show } from "../../errors.js";
 import { countLineEnds, textOf } from "../../files/decode.js";
 import type { InputFile } from "../../files/input-file.js";
 import { quoteCell } from "../csv-text.js";
@@ -124,7 +124,7 @@ export class CsvParser {
   }
 
   private wayOut(): string {
-    return `${QUOTING_RULE}, or give --no-quotes if quotes mean nothing in this file`;
+    return `${QUOTING_RULE}, or give ${option("quotes", false)} if quotes mean nothing in this file`;
   }
 
   private explain(cause: CsvError): CoppiceError {

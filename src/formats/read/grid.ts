@@ -1,10 +1,13 @@
 /** A table within lines of cells, as CSV and spreadsheets hold it: under a title, among empty rows and columns. */
-import { show } from "../../errors.js";
+import { option, show } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
 import { type KnownNames, looseName } from "./row-file.js";
 
 /** How many rows are searched for the header, and tell which columns without a name are empty. */
 export const SAMPLE_ROWS = 100;
+
+/** A short row this near the end may start a footer. */
+const LIKELY_FOOTER_ROWS = 10;
 
 export interface GridRow {
   /** On which it starts, counted from 1. */
@@ -37,6 +40,14 @@ export async function sampleOf<Row extends GridRow>(
     for (const row of rows) if (row.line >= firstLine && sample.push(row) === SAMPLE_ROWS) return sample;
   }
   return sample;
+}
+
+/** For a grid without a header: the table's names if there is one for each column, and else names by place. */
+export function inventHeader(sample: readonly GridRow[], { others }: KnownNames): Header | undefined {
+  if (!sample[0]) return undefined;
+  const width = Math.max(...sample.map(({ cells }) => cells.length));
+  const cells = others.length === width ? others : Array.from({ length: width }, (_, i) => `column${i + 1}`);
+  return { row: { line: sample[0].line - 1, cells }, isKnown: false };
 }
 
 /** The row with the most known names, if what lies above it can be a title. Else the first that is about as wide as any. */
@@ -72,6 +83,7 @@ export class Grid {
   readonly places: readonly number[];
   readonly notes: string[] = [];
   readonly #isPlace: readonly boolean[];
+  readonly #hasHeader: boolean;
 
   /** `unit` is what a line is called. */
   constructor(
@@ -79,8 +91,10 @@ export class Grid {
     private readonly unit: (line: number) => string,
     sample: readonly GridRow[],
     { line, cells }: GridRow,
+    private readonly footerRows = 0,
   ) {
     this.headerLine = line;
+    this.#hasHeader = sample.some((row) => row.line === line);
     const below = sample.filter((row) => row.line > line);
     this.#isPlace = cells.map((name, i) => !isBlank(name) || below.some((row) => !isBlank(row.cells[i])));
     this.places = [...cells.keys()].filter((i) => this.#isPlace[i]);
@@ -94,25 +108,34 @@ export class Grid {
     }
   }
 
-  /** The rows below the header. Where `delimiter` is given, each must have a cell for every column. */
+  /** The rows between the header and the footer. Where `delimiter` is given, each must have a cell for every column. */
   async *rowsOf(groups: AsyncIterable<readonly GridRow[]>, delimiter?: string): AsyncGenerator<GridRow[]> {
     const width = (this.places.at(-1) ?? -1) + 1;
     const hasGaps = this.places.length < width;
-    for await (const all of groups) {
-      const rows = all.filter(({ line }) => line > this.headerLine);
-      for (const row of rows) {
-        const { cells } = row;
-        const isShort = delimiter !== undefined && cells.length < width;
-        const spills =
-          (hasGaps || cells.length > width) && cells.some((cell, i) => !this.#isPlace[i] && !isBlank(cell));
-        if (isShort || spills) throw this.#misfit(row, delimiter);
+    const isShort = ({ cells }: GridRow): boolean => delimiter !== undefined && cells.length < width;
+    const spills = ({ cells }: GridRow): boolean =>
+      (hasGaps || cells.length > width) && cells.some((cell, i) => !this.#isPlace[i] && !isBlank(cell));
+    let footer: GridRow[] = [];
+    /** The first row that does not fit, and those after it. */
+    let misfits: GridRow[] = [];
+    try {
+      for await (const all of groups) {
+        const rows = footer.concat(all.filter(({ line }) => line > this.headerLine));
+        footer = rows.splice(Math.max(0, rows.length - this.footerRows));
+        const first = misfits.length > 0 ? 0 : rows.findIndex((row) => isShort(row) || spills(row));
+        if (first >= 0) misfits = misfits.concat(rows.slice(first));
+        else if (rows.length > 0) yield rows;
+        if (misfits.length > LIKELY_FOOTER_ROWS) break;
       }
-      if (rows.length > 0) yield rows;
+    } catch (error) {
+      throw misfits[0] ? this.#misfit(misfits[0], delimiter) : error;
     }
+    const isFooter = misfits.length <= LIKELY_FOOTER_ROWS && misfits.every(isShort);
+    if (misfits[0]) throw this.#misfit(misfits[0], delimiter, isFooter ? misfits.length + this.footerRows : 0);
   }
 
-  #misfit({ line, cells }: GridRow, delimiter: string | undefined): Error {
-    const header = `the header on ${this.unit(this.headerLine)}`;
+  #misfit({ line, cells }: GridRow, delimiter: string | undefined, footerRows = 0): Error {
+    const header = this.#hasHeader ? `the header on ${this.unit(this.headerLine)}` : "the widest of the first rows";
     if (delimiter === undefined || cells.length === this.#isPlace.length) {
       const stray = cells.findIndex((cell, i) => !this.#isPlace[i] && !isBlank(cell));
       return this.input.errorAt(
@@ -124,10 +147,13 @@ export class Grid {
       cells.length > this.#isPlace.length
         ? `put quotes around a cell that holds ${show(delimiter)}`
         : "give every row a cell for each column, even an empty one";
+    const orFooter = footerRows
+      ? `; the file may be cut short, or if this row starts a footer, give ${option("footerRows", footerRows)}`
+      : "";
     const count = `${cells.length} ${cells.length === 1 ? "cell" : "cells"}`;
     return this.input.errorAt(
       line,
-      `the row ${show(cells.join(delimiter))} has ${count}, but ${header} has ${this.#isPlace.length}; ${wayOut}`,
+      `the row ${show(cells.join(delimiter))} has ${count}, but ${header} has ${this.#isPlace.length}; ${wayOut}${orFooter}`,
     );
   }
 }

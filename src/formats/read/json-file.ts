@@ -1,7 +1,9 @@
 /** Reads JSON Lines, and a JSON array of objects. */
 import { show } from "../../errors.js";
+import { textOf } from "../../files/decode.js";
 import type { InputFile } from "../../files/input-file.js";
-import { jsonObjects, membersOf } from "./json-objects.js";
+import { type JsonObject, jsonObjects, membersOf } from "./json-objects.js";
+import { pathAdvice, textAtPath } from "./json-path.js";
 import { batchOfCells, type FileBatch, type FileColumn, lineOfRow, type RowFile } from "./row-file.js";
 
 const NUMBER_START = /^[-\dNI]/;
@@ -20,10 +22,14 @@ function cellOf(json: string): string | null {
 }
 
 /** The input is UTF-8. It is read once now, since any object may bring a new column. */
-export async function openJson(input: InputFile): Promise<RowFile> {
+export async function openJson(input: InputFile, path: string | undefined): Promise<RowFile> {
+  const read = (): AsyncGenerator<JsonObject[]> =>
+    jsonObjects(input, path === undefined ? textOf(input) : textAtPath(input, path));
+  let [count, first] = [0, ""];
   const seen = new Map<string, Seen>();
-  for await (const objects of jsonObjects(input)) {
+  for await (const objects of read()) {
     for (const { line, text } of objects) {
+      if (count++ === 0) first = text;
       const names = new Set<string>();
       for (const [name, json] of membersOf(input, line, text)) {
         if (names.has(name)) throw input.errorAt(line, `the object has ${show(name)} twice; remove one`);
@@ -50,10 +56,11 @@ export async function openJson(input: InputFile): Promise<RowFile> {
     input,
     columns,
     headerPlace: "line 1",
+    layoutAdvice: count === 1 && path === undefined ? pathAdvice(first) : undefined,
     notes: [],
     async *batches(): AsyncGenerator<FileBatch> {
       let characters = 0;
-      for await (const objects of jsonObjects(input)) {
+      for await (const objects of read()) {
         const rows = objects.map(({ line, text }) => {
           const cells: (string | null)[] = [];
           const areNumbers: boolean[] = [];
@@ -68,6 +75,6 @@ export async function openJson(input: InputFile): Promise<RowFile> {
         yield batchOfCells(rows, [...columns.keys()], characters / input.sizeBytes);
       }
     },
-    placeOf: async (row) => `line ${await lineOfRow(jsonObjects(input), row)}`,
+    placeOf: async (row) => `line ${await lineOfRow(read(), row)}`,
   };
 }

@@ -2,11 +2,11 @@
  * Cuts JSON into its objects, and an object into its members, as text. `JSON.parse` judges each object, but it and
  * DuckDB would both round numbers, and neither tells lines.
  */
-import { show } from "../../errors.js";
-import { countLineEnds, textOf } from "../../files/decode.js";
+import { option, show } from "../../errors.js";
+import { countLineEnds } from "../../files/decode.js";
 import type { InputFile } from "../../files/input-file.js";
 
-const MAX_OBJECT_MIB = 128;
+export const MAX_OBJECT_MIB = 128;
 const STRING = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"/y;
 const STRUCTURE = /["{}[\]]/g;
 const BARE = /[^\s,}]+/y;
@@ -37,7 +37,7 @@ function endOfNested(text: string, start: number): number {
   return -1;
 }
 
-function checkSyntax(input: InputFile, line: number, text: string): void {
+export function checkSyntax(input: InputFile, line: number, text: string): void {
   try {
     JSON.parse(
       /NaN|Infinity/.test(text) ? text.replace(NOT_FINITE, (all, string) => string ?? "0".padEnd(all.length)) : text,
@@ -67,8 +67,8 @@ export function membersOf(input: InputFile, line: number, text: string): [name: 
   return members;
 }
 
-/** The objects of an array, or those that follow one another. The input is UTF-8. */
-export async function* jsonObjects(input: InputFile): AsyncGenerator<JsonObject[]> {
+/** The objects of an array, or those that follow one another. `chunks` is the text of `input`, or a part of it. */
+export async function* jsonObjects(input: InputFile, chunks: AsyncIterable<string>): AsyncGenerator<JsonObject[]> {
   let [text, line, triedLength] = ["", 1, 0];
   let place: "start" | "among lines" | "in the array" | "after the array" = "start";
 
@@ -106,10 +106,12 @@ export async function* jsonObjects(input: InputFile): AsyncGenerator<JsonObject[
     return objects;
   }
 
-  for await (const chunk of textOf(input)) {
+  for await (const chunk of chunks) {
     text += chunk;
-    if (triedLength > MAX_OBJECT_MIB << 20)
-      throw input.errorAt(line, `the object that starts here is never closed, or is longer than ${MAX_OBJECT_MIB} MiB`);
+    if (triedLength > MAX_OBJECT_MIB << 20) {
+      const problem = `the object that starts here is never closed, or is longer than ${MAX_OBJECT_MIB} MiB`;
+      throw input.errorAt(line, `${problem}; if the rows are in an array inside it, give ${option("jsonPath")}`);
+    }
     // An object that is still open is searched again only once the text has doubled.
     const objects = text.length >= 2 * triedLength ? cut() : [];
     if (objects.length > 0) yield objects;

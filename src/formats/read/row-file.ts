@@ -34,6 +34,8 @@ export interface RowFile {
   readonly headerPlace: string;
   /** Whether they are named in a row, which `headerLine` can choose. */
   readonly hasHeaderRow?: boolean;
+  /** Advice for a file whose rows may lie elsewhere than where they were read. */
+  readonly layoutAdvice?: string | undefined;
   readonly notes: readonly string[];
   /** Of CSV. */
   readonly delimiter?: string;
@@ -49,6 +51,11 @@ export interface RowFile {
 export interface KnownNames {
   readonly key: readonly string[];
   readonly others: readonly string[];
+}
+
+/** The file with some of its members replaced. */
+export function withChanges(file: RowFile, changes: Partial<RowFile>): RowFile {
+  return { ...file, batches: (isGlance) => file.batches(isGlance), placeOf: (row) => file.placeOf(row), ...changes };
 }
 
 export function textData(array: PlainArray): Data {

@@ -12,6 +12,7 @@ interface StoredColumn {
   default: string[];
   merge: NonNullable<ColumnSchema["merge"]> | "";
   aliases: Uint8Array[];
+  provisional: boolean;
 }
 
 const schemas = codec<{
@@ -38,6 +39,7 @@ export function encodeSchema(tables: readonly TableSchema[]): Uint8Array {
         default: column.default === undefined ? [] : [spell(column.default)],
         merge: column.merge,
         aliases: (column.aliases ?? []).map(fromHex),
+        provisional: column.provisional,
       })),
       key: key.flatMap((part) => columns.filter((column) => column.name === part).map((column) => fromHex(column.id))),
       mergesByRow: mergeBy === "row" || undefined,
@@ -50,7 +52,9 @@ function decodeAliases(aliases: readonly Uint8Array[]): Pick<TableSchema, "alias
   return aliases.length > 0 ? { aliases: aliases.map(toHex) } : {};
 }
 
-function decodeColumn({ id, name, type, nullable, default: [text], merge, aliases }: StoredColumn): ColumnSchema {
+function decodeColumn(column: StoredColumn): ColumnSchema {
+  const { id, name, type, nullable, merge, provisional, aliases } = column;
+  const [text] = column.default;
   const fallback = text === undefined ? undefined : parseValue(parseType(type), text);
   return {
     id: toHex(id),
@@ -59,6 +63,7 @@ function decodeColumn({ id, name, type, nullable, default: [text], merge, aliase
     nullable,
     ...(fallback !== undefined && { default: fallback }),
     ...(merge && { merge }),
+    ...(provisional && { provisional }),
     ...decodeAliases(aliases),
   };
 }

@@ -5,7 +5,7 @@ import type { DiffStat } from "../../api/repository.js";
 import { diffedTables, nameOf } from "../../calls/table-pairs.js";
 import type { Check } from "../../engine/pace.js";
 import { type SchemaDifference, schemaDifferences } from "../../schema/differences.js";
-import { haveSameKey, type Match } from "../../schema/matching.js";
+import { haveSameKey, type Match, withoutUntypedKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { Readable } from "../commits/snapshot.js";
 import { Comparison } from "./comparison.js";
@@ -15,7 +15,11 @@ function tablePairs(from: Readable, to: Readable, only: string | undefined): Mat
 }
 
 /** A version that lacks the table holds no rows of it. */
-function compare(from: Readable, to: Readable, [before, after]: Match<TableSchema>): Comparison {
+function compare(from: Readable, to: Readable, pair: Match<TableSchema>): Comparison {
+  const [before, after] = withoutUntypedKey(pair, (side) => {
+    const version = side === 0 ? from : to;
+    return version.view(version.tables.get(pair[side]?.name as string)).countRows() === 0;
+  });
   const [a, b] = [before && from.tables.get(before.name), after && to.tables.get(after.name)];
   const side = (version: Readable, own: typeof a, other: typeof a) => {
     const table = (own ?? other) as NonNullable<typeof a>;

@@ -30,6 +30,11 @@ function decodeImport(start: ImportStart, signal: AbortSignal): ImportOptions {
     ...{ text, types, ignore, evolve, rename, encoding, delimiter, quotes, headerLine, sheet, firstYear },
     ...{ key: unlessEmpty(start.key), nulls: unlessEmpty(start.nulls), spreadsheetSafe: start.spreadsheetSafe },
     ...{ decimalSeparator: start.decimalSeparator, dateOrder: start.dateOrder },
+    ...{ header: start.header, footerRows: start.footerRows, jsonPath: start.jsonPath, rowKey: start.rowKey },
+    ...{
+      dryRun: start.dryRun,
+      maxDeletions: start.maxDeletions === undefined ? undefined : Number(start.maxDeletions),
+    },
     mode: chosenIfSet("mode", "MODE", ["replace", "upsert", "insert"], start.mode),
     format: chosenIfSet("format", "FILE_FORMAT", FILE_FORMATS, start.format),
   };

@@ -16,24 +16,33 @@ export function decodeMergeBy(by: Received<"Table">["mergeBy"]): "field" | "row"
 }
 
 export function encodeColumn(column: ColumnDefinition & Partial<ColumnSchema>): Sent<"Column"> {
-  const { id, name, type, nullable, merge, aliases = [] } = column;
+  const { id, name, type, nullable, merge, provisional, aliases = [] } = column;
   const defaultValue = column.default === undefined ? undefined : encodeValue(column.default, type === "int32");
-  return { id, name, type, nullable, defaultValue, merge, aliases: [...aliases] };
+  return { id, name, type, nullable, defaultValue, merge, provisional, aliases: [...aliases] };
 }
 
 /** For the repository to judge. */
-export function decodeDefinition({ name, type, nullable, defaultValue, merge }: Received<"Column">): ColumnDefinition {
+export function decodeDefinition(column: Received<"Column">): ColumnDefinition {
+  const { name, type, nullable, defaultValue, merge, provisional } = column;
   const fallback = defaultValue ? decodeValue(defaultValue) : undefined;
-  return { name, type: type as TypeName, nullable, default: fallback, merge: merge as MergeRule | undefined };
+  return {
+    name,
+    type: type as TypeName,
+    nullable,
+    default: fallback,
+    merge: merge as MergeRule | undefined,
+    provisional,
+  };
 }
 
 function decodeColumn(column: Received<"Column">): ColumnSchema {
   const { default: fallback, merge, name, type, nullable = true } = decodeDefinition(column);
-  const { id, aliases } = column;
+  const { id, provisional, aliases } = column;
   return {
     ...{ id, name, type, nullable },
     ...(fallback !== undefined && { default: fallback as NonNullable<ColumnSchema["default"]> }),
     ...(merge && merge !== "conflict" && { merge }),
+    ...(provisional && { provisional }),
     ...(aliases.length > 0 && { aliases }),
   };
 }

@@ -5,9 +5,11 @@ import type { Transaction, WriteResult } from "../../../api/repository.js";
 export const FORWARDED_CALLS = [
   "tables",
   "table",
+  "get",
   "aggregate",
   "createTable",
   "alterTable",
+  "dropTable",
   "commit",
   "rollback",
 ] as const;

@@ -1,0 +1,62 @@
+/** Opens a file as the rows that go into a table: without a row of totals, and with any row numbers. */
+import type { ImportOptions } from "../../api/files.js";
+import type { Transaction } from "../../api/repository.js";
+import { keyColumns } from "../../schema/matching.js";
+import { parseType, type TableSchema } from "../../schema/types.js";
+import { parseValue } from "../../schema/value-text.js";
+import type { FileOpener } from "../read/open-file.js";
+import { looseName, type RowFile } from "../read/row-file.js";
+import { placesOfName } from "./column-matching.js";
+import { withRowNumbers } from "./row-key.js";
+import { quotedName } from "./table-changes.js";
+import { withoutTotals } from "./totals.js";
+
+/** Whether the table has a row with the key that is in `cells`. */
+async function isStored(
+  transaction: Transaction,
+  table: string,
+  { columns }: RowFile,
+  cells: readonly (string | null)[],
+): Promise<boolean> {
+  const names = columns.map(({ name }) => name);
+  // The import may have chosen the key's type since the file was opened.
+  const key = keyColumns(await transaction.table(table)).map(({ name, type }) => {
+    const cell = cells[placesOfName(names, name)[0] ?? -1];
+    return [name, typeof cell === "string" ? parseValue(parseType(type), cell) : undefined] as const;
+  });
+  if (key.some(([, value]) => value === undefined)) return false;
+  return (await transaction.get(table, Object.fromEntries(key))) !== undefined;
+}
+
+/** An insert appends, so it goes on from the table's last number. */
+async function firstNumber(transaction: Transaction, table: TableSchema | undefined, rowKey: string): Promise<bigint> {
+  const column = table?.columns.find(({ name }) => looseName(name) === looseName(rowKey));
+  if (!table || !column || !["int32", "int64"].includes(column.type)) return 1n;
+  const { last } = await transaction.aggregate(table.name, { select: { last: `max(${quotedName(column.name)})` } });
+  return BigInt((last ?? 0) as number | bigint) + 1n;
+}
+
+/** `footerNotes` is filled once the file has been read to its end. */
+export async function openRows(
+  transaction: Transaction,
+  table: TableSchema | undefined,
+  open: FileOpener,
+  { key = [], rowKey, footerRows, mode }: ImportOptions,
+): Promise<{ file: RowFile; footerNotes: readonly string[] }> {
+  const isInFile = (name: string): boolean => rowKey === undefined || looseName(name) !== looseName(rowKey);
+  const whole = await open({
+    key: (table?.key ?? key).filter(isInFile),
+    others: table?.columns.map(({ name }) => name).filter(isInFile) ?? [],
+  });
+  const footerNotes: string[] = [];
+  let file = whole;
+  if (whole.hasHeaderRow && footerRows === undefined)
+    file = withoutTotals(
+      whole,
+      async (cells) => !!table && isStored(transaction, table.name, whole, cells),
+      footerNotes,
+    );
+  if (rowKey !== undefined && file.columns.length > 0)
+    file = withRowNumbers(file, rowKey, mode === "insert" ? await firstNumber(transaction, table, rowKey) : 1n);
+  return { file, footerNotes };
+}

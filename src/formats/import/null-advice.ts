@@ -1,0 +1,72 @@
+/** Suggests the option `nulls` only where following the advice loses no value. */
+import type { Data } from "apache-arrow";
+import type { ImportOptions } from "../../api/files.js";
+import { option, show } from "../../errors.js";
+import { cellReader } from "../read/cells.js";
+import type { RowFile } from "../read/row-file.js";
+import type { ColumnMatch } from "./column-matching.js";
+import { looksTyped } from "./column-survey.js";
+import { cellsOf, isReadAsItIs } from "./file-cells.js";
+
+/** What programs and people write for a missing value. Any other word may be data. */
+const NULL_MARKER = /^(?:#?n\/?a|n\.a\.|null|nil|none|nan|nat|<na>|\\N|missing|unknown|k\.a\.|[-–—?.]{1,3}|…)$/i;
+/** Bounds the time that advice may take. */
+const MAX_EXAMINED_CELLS = 500_000;
+
+export function isNullMarker(cell: string): boolean {
+  return NULL_MARKER.test(cell.trim());
+}
+
+interface Words {
+  readonly markers: Set<string>;
+  /** Whether it has cells that are neither markers, numbers nor times. */
+  hasOthers: boolean;
+}
+
+/** Reads the file once, however many columns ask. */
+export class NullAdvice {
+  #words: Promise<Map<ColumnMatch, Words>> | undefined;
+
+  constructor(
+    private readonly file: RowFile,
+    private readonly matches: readonly ColumnMatch[],
+    private readonly options: ImportOptions,
+  ) {}
+
+  /** The end of a message about `cell`, which is no number or time. `prefix` stands before the option. */
+  async forCell(column: string, cell: string, prefix: string): Promise<string> {
+    const match = this.matches.find(({ name }) => name === column);
+    if (!match?.nullable || !isNullMarker(cell)) return "";
+    this.#words ??= this.#findWords();
+    const words = await this.#words;
+    if (words.get(match)?.hasOthers) return "";
+    const markers = [...new Set([cell, ...(words.get(match)?.markers ?? [])])];
+    const start = "; if that stands for no value,";
+    for (const [other, { markers: held, hasOthers }] of words) {
+      const shared = markers.find((marker) => held.has(marker));
+      if (shared !== undefined && (hasOthers || !other.nullable))
+        return `${start} empty those cells in the file, since ${show(shared)} may be a value in column ${show(other.name)}`;
+    }
+    const nulls = [...(this.options.nulls ?? []), ...markers];
+    return `${start} ${prefix} ${option("nulls", nulls)}, which applies to every column`;
+  }
+
+  async #findWords(): Promise<Map<ColumnMatch, Words>> {
+    const columns = this.matches.filter(({ fileColumn }) => !isReadAsItIs(fileColumn));
+    const words = new Map(columns.map((match) => [match, { markers: new Set<string>(), hasOthers: false }]));
+    let cells = 0;
+    for await (const batch of this.file.batches()) {
+      for (const [{ place }, found] of words) {
+        const read = cellReader(cellsOf(batch.columns[place] as Data, this.options));
+        for (let row = 0; row < batch.rows; row++) {
+          const cell = read(row);
+          if (cell && isNullMarker(cell)) found.markers.add(cell);
+          else found.hasOthers ||= !!cell?.trim() && !looksTyped(cell);
+        }
+      }
+      cells += batch.rows * columns.length;
+      if (cells > MAX_EXAMINED_CELLS) break;
+    }
+    return words;
+  }
+}
