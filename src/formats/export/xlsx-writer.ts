@@ -1,6 +1,6 @@
 /** Writes a workbook of one sheet. No cell is a formula, and what Excel would round is text. */
 import { type CellValue, writeXlsxStream, XLSX_MAX_ROWS_PER_SHEET } from "hucre/xlsx";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, option, show } from "../../errors.js";
 import type { Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import type { ExportedRows, FlatColumn } from "./exported-rows.js";
@@ -43,7 +43,7 @@ export function xlsxBytes(rows: ExportedRows, table: string): AsyncIterable<Uint
         if (++line > XLSX_MAX_ROWS_PER_SHEET) {
           throw new CoppiceError(
             "LIMIT_EXCEEDED",
-            `a sheet of xlsx holds ${XLSX_MAX_ROWS_PER_SHEET} rows; export to another format, or give --where`,
+            `a sheet of xlsx holds ${XLSX_MAX_ROWS_PER_SHEET} rows; export to another format, or give ${option("where")}`,
           );
         }
         yield rows.columns.map((column) => cellOf(column, row[column.name] as Value, line));

@@ -1,101 +1,100 @@
 /** Reads a sheet of an Excel workbook. */
-import { readXlsx, streamXlsxRows } from "hucre/xlsx";
 import type { FileReadOptions } from "../../api/files.js";
-import { CoppiceError, show } from "../../errors.js";
+import { option, show } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
 import { listNames } from "../../schema/names.js";
-import { findHeader, Grid, type GridRow, SAMPLE_ROWS, sampleOf } from "./grid.js";
+import { findHeader, Grid, type GridRow, inventHeader, sampleOf } from "./grid.js";
 import { batchOfCells, type FileBatch, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
-import { type Calendar, COUNTING, cellText, findDurationColumns, mayBeDuration } from "./xlsx-cells.js";
+import { damaged, XlsxPackage } from "./xlsx-package.js";
+import { cellName, type SheetRow, type SheetTable, sheetRows, sheetTables } from "./xlsx-sheet.js";
+import { readWorkbook, type Sheet, type Workbook } from "./xlsx-workbook.js";
 
-const BATCH_CELLS = 1 << 16;
-
-interface SheetRow extends GridRow {
-  readonly mayHoldDuration: boolean;
+/** The sheets to search for the table, with the hidden ones last. */
+function candidates(input: InputFile, sheets: readonly Sheet[], chosen: string | undefined): Sheet[] {
+  const withCells = sheets.filter(({ hasCells }) => hasCells);
+  if (withCells.length === 0) throw input.error("has no sheet with cells");
+  if (chosen === undefined) return withCells.toSorted((a, b) => Number(a.isHidden) - Number(b.isHidden));
+  const sheet = withCells.find(({ name }) => name === chosen);
+  if (sheet) return [sheet];
+  const names = listNames(withCells.map(({ name }) => name));
+  if (sheets.some(({ name }) => name === chosen))
+    throw input.error(
+      `has no cells on ${show(chosen)}, which is a chart or a macro; its sheets with cells are ${names}`,
+    );
+  throw input.error(`has no sheet ${show(chosen)}; it has ${names}`);
 }
 
-function unreadable(input: InputFile, cause: unknown): CoppiceError {
-  return cause instanceof CoppiceError
-    ? cause
-    : input.error(`is not an xlsx workbook, or is damaged: ${(cause as Error).message}`, cause);
+/** Excel allows no two names that differ only in letter case, but other writers do. */
+function checkNameIsClear(input: InputFile, sheets: readonly Sheet[], { name }: Sheet, isChosen: boolean): void {
+  const fold = (text: string): string => text.normalize().toLowerCase();
+  const alike = sheets.filter((sheet) => sheet.hasCells && fold(sheet.name) === fold(name)).map((sheet) => sheet.name);
+  if (alike.indexOf(name) !== alike.lastIndexOf(name)) throw damaged(input, `it has two sheets named ${show(name)}`);
+  if (alike.length > 1 && !isChosen)
+    throw input.error(`has the sheets ${listNames(alike)}, whose names are alike; choose one with ${option("sheet")}`);
 }
 
-async function* sheetRows(
-  input: InputFile,
-  workbook: Uint8Array,
-  sheet: string,
-  calendar: Calendar,
-): AsyncGenerator<SheetRow[]> {
-  let [rows, cells]: [SheetRow[], number] = [[], 0];
-  try {
-    for await (const { index, values } of streamXlsxRows(workbook, { ...COUNTING, sheet })) {
-      if (values.some((value) => value !== null)) {
-        rows.push({
-          line: index + 1,
-          cells: values.map((value, column) => cellText(value, column, calendar)),
-          areNumbers: values.map((value) => typeof value === "number"),
-          mayHoldDuration: values.some(mayBeDuration),
-        });
-      }
-      cells += values.length;
-      if (cells < BATCH_CELLS) continue;
-      yield rows;
-      [rows, cells] = [[], 0];
-    }
-  } catch (cause) {
-    throw unreadable(input, cause);
+/** A program that cannot calculate saves a formula with no result, or with 0. */
+function formulaNotes({ parts, needsCalculation }: Workbook, sheet: Sheet, sample: readonly SheetRow[]): string[] {
+  for (const { line, cells, formulas = [] } of sample) {
+    const column = formulas.findIndex(
+      (formula, i) => formula !== undefined && (cells[i] === null || (needsCalculation && cells[i] === "0")),
+    );
+    if (column < 0) continue;
+    const cell = `${parts.input.name}: cell ${cellName(column, line)} of sheet ${show(sheet.name)}`;
+    const problem =
+      cells[column] === null
+        ? "has no saved result, and was read as NULL"
+        : "may not have been calculated, and was read as its saved result of 0";
+    return [`${cell} holds a formula that ${problem}; recalculate and save the workbook in a spreadsheet program`];
   }
-  yield rows;
+  return [];
 }
 
-/** Of the sheets, those that are hidden come last. */
-async function outlineOf(input: InputFile, workbook: Uint8Array): Promise<{ names: string[]; is1904: boolean }> {
-  const [shown, hidden]: [string[], string[]] = [[], []];
-  const { dateSystem } = await readXlsx(workbook, {
-    sheets: (sheet) => (sheet.hidden || sheet.veryHidden ? hidden : shown).push(sheet.name) < 0,
-  }).catch((cause) => {
-    throw unreadable(input, cause);
-  });
-  return { names: [...shown, ...hidden], is1904: dateSystem === "1904" };
+/** The totals rows that tables declare. A table beside other columns is passed over, because they may have data there. */
+function totalsLines(tables: readonly SheetTable[], { places, headerLine }: Grid): number[] {
+  return tables.flatMap(({ firstColumn, lastColumn, totalsLine = 0 }) =>
+    totalsLine > headerLine && places.every((place) => place >= firstColumn && place <= lastColumn) ? totalsLine : [],
+  );
 }
 
-/** Without `sheet`, the first that has the known names. The workbook is held as it is compressed; a sheet streams from it. */
-export async function openXlsx(
-  input: InputFile,
-  known: KnownNames,
-  { sheet: chosen, headerLine }: FileReadOptions,
-): Promise<RowFile> {
-  const workbook = await input.read(0, input.sizeBytes);
-  const { names, is1904 } = await outlineOf(input, workbook);
-  const calendar = { is1904, durationColumns: new Set<number>() };
-  if (chosen !== undefined && !names.includes(chosen))
-    throw input.error(`has no sheet ${show(chosen)}; it has ${listNames(names)}`);
+/** Without `sheet`, it reads the first sheet that has the known names. Only the table of strings is held in memory. */
+export async function openXlsx(input: InputFile, known: KnownNames, options: FileReadOptions): Promise<RowFile> {
+  const { sheet: chosen, headerLine } = options;
+  const workbook = await readWorkbook(await XlsxPackage.open(input, options.signal));
+  const sheets = candidates(input, workbook.sheets, chosen);
   const found = [];
-  for (const sheet of chosen === undefined ? names : [chosen]) {
-    const sample = await sampleOf(sheetRows(input, workbook, sheet, calendar), headerLine ?? 1);
-    const header = findHeader(sample, known, headerLine);
+  for (const sheet of sheets) {
+    const sample = await sampleOf(sheetRows(workbook, sheet), headerLine ?? 1);
+    const header = options.header === false ? inventHeader(sample, known) : findHeader(sample, known, headerLine);
     if (header) found.push({ sheet, sample, header });
     if (header?.isKnown) break;
   }
   const best = found.find(({ header }) => header.isKnown) ?? found[0];
-  if (!best) throw input.error("is empty; a row must name the columns");
+  if (!best) throw input.error("is empty; it has neither rows nor a header");
   const { sheet, sample, header } = best;
-  if (sample.some((row) => row.mayHoldDuration)) {
-    const lastLine = sample.at(-1)?.line ?? SAMPLE_ROWS;
-    calendar.durationColumns = await findDurationColumns(workbook, sheet, lastLine).catch((cause) => {
-      throw unreadable(input, cause);
-    });
+  checkNameIsClear(input, workbook.sheets, sheet, chosen !== undefined);
+
+  const unit = (line: number): string => `row ${line} of sheet ${show(sheet.name)}`;
+  const grid = new Grid(input, unit, sample, header.row, options.footerRows);
+  const totals = options.footerRows === undefined ? totalsLines(await sheetTables(workbook, sheet), grid) : [];
+  async function* rows(): AsyncGenerator<GridRow[]> {
+    for await (const all of grid.rowsOf(sheetRows(workbook, sheet))) {
+      const kept = all.filter(({ line }) => !totals.includes(line));
+      if (kept.length > 0) yield kept;
+    }
   }
-  const unit = (line: number): string => `row ${line} of sheet ${show(sheet)}`;
-  const grid = new Grid(input, unit, sample, header.row);
-  const rows = (): AsyncGenerator<GridRow[]> => grid.rowsOf(sheetRows(input, workbook, sheet, calendar));
-  const choice = `${input.name} has ${names.length} sheets, and ${show(sheet)} was read; choose another with --sheet`;
+  const leftOut = totals.map(
+    (line) =>
+      `${input.name}, ${unit(line)}: the table's row of totals was left out; to keep it, give ${option("footerRows", 0)}`,
+  );
+  const choice = `${input.name} has ${sheets.length} sheets, and ${show(sheet.name)} was read; choose another with ${option("sheet")}`;
+  const data = sample.filter(({ line }) => line > grid.headerLine && !totals.includes(line));
   return {
     input,
     columns: grid.names.map((name) => ({ name })),
-    headerPlace: unit(grid.headerLine),
+    headerPlace: unit(sample.find(({ line }) => line >= grid.headerLine)?.line ?? 1),
     hasHeaderRow: true,
-    notes: [...(chosen === undefined && names.length > 1 ? [choice] : []), ...grid.notes],
+    notes: [...(sheets.length > 1 ? [choice] : []), ...grid.notes, ...leftOut, ...formulaNotes(workbook, sheet, data)],
     async *batches(): AsyncGenerator<FileBatch> {
       for await (const group of rows()) yield batchOfCells(group, grid.places);
     },
