@@ -1,11 +1,12 @@
 /** Splits plain CSV into cells with DuckDB, on all cores. It stops wherever csv-parse might read the file otherwise. */
-import { stream } from "../../duckdb/database.js";
+import { existsSync } from "node:fs";
 import { quoteText } from "../../duckdb/quoting.js";
+import { CoppiceError } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
 import { isNullAt, type PlainArray, type PlainBatch } from "../../schema/plain-arrays.js";
 import { cellReader } from "./cells.js";
 import type { Dialect } from "./csv-parser.js";
-import { withConnection } from "./duckdb-reader.js";
+import { DuckDbRefusal, queryFile } from "./duckdb-reader.js";
 import { type GridRow, isBlank } from "./grid.js";
 import { type FileBatch, textData } from "./row-file.js";
 
@@ -16,6 +17,8 @@ const WIDE = { bufferBytes: 32 << 20, aheadBytes: 1 << 20 };
 const WIDE_FROM_COLUMNS = 128;
 const MAX_LINE_BYTES = 1 << 20;
 const CARRIED_BYTES = 64;
+/** DuckDB's classes of error for odd quotes, line ends and lengths of rows. csv-parse reads those, or names the line. */
+const SYNTAX_ERRORS = ["Invalid Input", "Conversion", "Not implemented"];
 
 /** DuckDB drops the spaces between a delimiter and a quote, and may drop a NUL, or what follows a lone CR. */
 async function hasPitfalls(input: InputFile, delimiter: string): Promise<boolean> {
@@ -46,12 +49,14 @@ function hasBlankRow({ rows, arrays }: PlainBatch): boolean {
   return false;
 }
 
-/** Gives "end" after the last row. Without that, the rest of the file is for csv-parse. */
+/** Gives "end" after the last row. Without that, the rest of the file is for csv-parse. Other failures are thrown. */
 export async function* plainBatches(
   input: InputFile,
   { delimiter, quotes }: Dialect,
   firstRow: GridRow,
 ): AsyncGenerator<FileBatch | "end"> {
+  // Without /dev/fd, as in a bare chroot, DuckDB has no name for the file.
+  if (!existsSync(input.path)) return;
   if (delimiter.charCodeAt(0) > 127 || delimiter === " " || (await hasPitfalls(input, delimiter))) return;
   const { bufferBytes, aheadBytes } = firstRow.cells.length < WIDE_FROM_COLUMNS ? NARROW : WIDE;
   const quote = quoteText(quotes ? '"' : "");
@@ -62,14 +67,16 @@ export async function* plainBatches(
   const types = firstRow.cells.map(() => "text" as const);
   let readBytes = 0;
   try {
-    for await (const batch of withConnection((connection) => stream(connection, sql, types), aheadBytes)) {
+    for await (const batch of queryFile(input, sql, types, aheadBytes)) {
       const isInStep = readBytes > 0 || batch.arrays.every((array, i) => cellReader(array)(0) === firstRow.cells[i]);
       if (!isInStep || hasBlankRow(batch)) return;
       for (const { values } of batch.arrays) readBytes += (values?.length ?? 0) + batch.rows;
       yield { rows: batch.rows, columns: batch.arrays.map(textData), fraction: readBytes / input.sizeBytes };
     }
-  } catch {
-    return;
+  } catch (error) {
+    if (!(error instanceof DuckDbRefusal)) throw error;
+    if (SYNTAX_ERRORS.includes(error.kind)) return;
+    throw new CoppiceError("INTERNAL", `DuckDB failed to read ${input.name}: ${error.message}`, { cause: error.cause });
   }
   if (readBytes > 0) yield "end";
 }

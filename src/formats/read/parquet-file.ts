@@ -1,77 +1,91 @@
-/** Reads Parquet with DuckDB. */
-import duckdb, { type Connection, type LogicalType } from "@duckdb/node-bindings";
-import { type DataType, TimestampNanosecond } from "apache-arrow";
-import { BrokenStream, describe, explainFailure, stream } from "../../duckdb/database.js";
+/** Reads Parquet. The footer and the checksums are read here, and DuckDB decodes the pages. */
+import type { ImportOptions } from "../../api/files.js";
+import { describe } from "../../duckdb/database.js";
 import { quoteText } from "../../duckdb/quoting.js";
-import { asJson, readAs } from "../../duckdb/types.js";
+import { show, throwIfCancelled } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
-import { flatType } from "../../schema/array-builder.js";
-import { arrowType } from "../../schema/arrow-types.js";
-import { dataViewOf } from "../../schema/plain-arrays.js";
-import { toData } from "../../schema/plain-arrow.js";
-import type { TypeName } from "../../schema/types.js";
-import { withConnection } from "./duckdb-reader.js";
+import type { PlainArray, PlainBatch } from "../../schema/plain-arrays.js";
+import { askDuckDb, DuckDbRefusal, queryFile } from "./duckdb-reader.js";
+import { type ParquetColumn, ParquetFooter } from "./parquet-footer.js";
+import { checkPages, unsupported } from "./parquet-pages.js";
+import { NO_READING, type Reading, readingOf, type Selection } from "./parquet-values.js";
 import type { FileBatch, RowFile } from "./row-file.js";
 
-interface Reading {
-  readonly type: TypeName;
-  readonly sql: string;
-  readonly arrow: DataType;
+type ParquetOptions = Pick<ImportOptions, "ignore" | "signal">;
+
+/** Opening may replace an input's content by a copy with another footer, so it must happen only once. */
+const opened = new WeakMap<InputFile, Promise<RowFile>>();
+
+/** The checks before have found no damage, so the message does not claim any. */
+function undecodable(input: InputFile, error: unknown): unknown {
+  if (!(error instanceof DuckDbRefusal)) return error;
+  return input.error(`cannot be decoded as Parquet: ${error.message}`, error.cause);
 }
 
-function readingOf(expression: string, given: LogicalType): Reading {
-  // A cast would drop the last three digits. The engine refuses them unless they are zeros.
-  if (duckdb.get_type_id(given) === duckdb.Type.TIMESTAMP_NS)
-    return { type: "timestamp", sql: expression, arrow: new TimestampNanosecond() };
-  const { type, sql } = readAs(expression, given);
-  const flat = flatType(typeof type === "string" ? type : "text");
-  return { type: flat.name, sql: typeof type === "string" ? sql : asJson(expression), arrow: arrowType(flat) };
-}
+async function readFile(input: InputFile, { ignore = [], signal }: ParquetOptions): Promise<RowFile> {
+  const footer = await ParquetFooter.read(input);
+  const { columns } = footer;
+  if (columns.length === 0) throw input.error("is empty; it has no columns");
+  // The importer may leave out more columns, by a looser match of names, but never fewer.
+  const isLeftOut = ({ name }: ParquetColumn): boolean =>
+    ignore.includes(name) && columns.filter((other) => other.name === name).length === 1;
+  const wanted = new Set(columns.filter((column) => !isLeftOut(column)));
+  for (const column of wanted) {
+    if (column.repeatedName !== undefined)
+      throw unsupported(input, column, `has two fields named ${show(column.repeatedName)}`);
+  }
+  await checkPages(input, footer, [...wanted], signal);
+  if (footer.needsCopy) await input.replaceWith(footer.copy());
 
-export async function openParquet(input: InputFile): Promise<RowFile> {
-  const table = `read_parquet(${quoteText(input.path)}, hive_partitioning = false)`;
-  async function* guarded<T>(sql: string, work: (connection: Connection) => AsyncIterable<T>): AsyncGenerator<T> {
-    yield* withConnection(async function* (connection) {
-      try {
-        yield* work(connection);
-      } catch (caught) {
-        const cause = caught instanceof BrokenStream ? await explainFailure(connection, sql) : (caught as Error);
-        const reason = cause.message.split("\n")[0]?.replaceAll(input.path, input.name);
-        throw input.error(`is not Parquet, or is damaged: ${reason}`, cause);
-      }
-    });
+  const from = `FROM read_parquet(${quoteText(input.path)}, hive_partitioning = false)`;
+  async function* select(selections: readonly Selection[]): AsyncGenerator<PlainBatch> {
+    const types = selections.map(({ fetched }) => fetched);
+    try {
+      yield* queryFile(input, `SELECT ${selections.map(({ sql }) => sql)} ${from}`, types);
+    } catch (error) {
+      throw undecodable(input, error);
+    }
+  }
+  async function* fetch(selection: Selection): AsyncGenerator<PlainArray> {
+    for await (const { arrays } of select([selection])) {
+      throwIfCancelled(signal);
+      yield* arrays;
+    }
   }
 
-  let columns: (Reading & { name: string })[] = [];
-  let total = 0;
-  const counting = `SELECT count(*) FROM ${table}`;
-  for await (const { arrays } of guarded(counting, async function* (connection) {
-    columns = (await describe(connection, `FROM ${table}`)).map(({ name, type }, i) => ({
-      name,
-      ...readingOf(`#${i + 1}`, type),
-    }));
-    yield* stream(connection, counting, ["int64"]);
-  })) {
-    total = Number(dataViewOf(arrays[0]?.values as Uint8Array).getBigInt64(0, true));
+  const given = await askDuckDb(input, (connection) => describe(connection, from)).catch((error) => {
+    throw undecodable(input, error);
+  });
+  if (given.length !== columns.length) throw input.error("has a schema whose nesting is not supported");
+  const [readings, notes]: [Reading[], string[]] = [[], []];
+  for (const [i, { type }] of given.entries()) {
+    const column = columns[i] as ParquetColumn;
+    const reading = wanted.has(column) ? await readingOf(column, `#${i + 1}`, type, fetch) : NO_READING;
+    readings.push(reading);
+    if (reading.note) notes.push(`${input.name}: column ${show(column.name)} ${reading.note}`);
   }
-  const sql = `SELECT ${columns.map((column) => column.sql)} FROM ${table}`;
-  const types = columns.map(({ type }) => type);
   return {
     input,
-    columns: columns.map(({ name, type }) => ({ name, type })),
     headerPlace: "its schema",
-    notes: [],
+    columns: columns.map(({ name }, i) => ({ name, type: readings[i]?.type })),
+    notes,
     async *batches(): AsyncGenerator<FileBatch> {
       let done = 0;
-      for await (const { rows, arrays } of guarded(sql, (connection) => stream(connection, sql, types))) {
+      for await (const { rows, arrays } of select(readings)) {
         done += rows;
-        yield {
-          rows,
-          columns: arrays.map((array, i) => toData(columns[i]?.arrow as DataType, array)),
-          fraction: done / total,
-        };
+        const converted = readings.map((reading, i) => reading.convert(arrays[i] as PlainArray));
+        yield { rows, columns: converted, fraction: done / footer.rows };
       }
+      if (done !== footer.rows)
+        throw input.error(`is damaged: it has ${done} rows, and its footer says ${footer.rows}`);
     },
     placeOf: async (row) => `row ${row + 1}`,
   };
+}
+
+/** The columns have the file's own names, even where two are the same. */
+export function openParquet(input: InputFile, options: ParquetOptions = {}): Promise<RowFile> {
+  const file = opened.get(input) ?? readFile(input, options);
+  opened.set(input, file);
+  return file;
 }
