@@ -9,7 +9,8 @@ import { looksTyped } from "./column-survey.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 
 /** What programs and people write for a missing value. Any other word may be data. */
-const NULL_MARKER = /^(?:#?n\/?a|n\.a\.|null|nil|none|nan|nat|<na>|\\N|missing|unknown|k\.a\.|[-–—?.]{1,3}|…)$/i;
+const NULL_MARKER =
+  /^(?:#?n\/?a|n\.a\.|null|nil|none|nan|nat|<na>|\\N|missing|unknown|k\.a\.|[-–—?.]{1,3}|…|#(?:div\/0|value|ref|num|null)!|#name\?)$/i;
 /** Bounds the time that advice may take. */
 const MAX_EXAMINED_CELLS = 500_000;
 

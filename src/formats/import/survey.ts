@@ -92,15 +92,18 @@ class Judge {
   }
 
   /** Notes why a column that looks like numbers or times has become text. */
-  async explainText({ name }: ColumnMatch, { spoiler, nearType, surprisesAsText }: ColumnSurvey): Promise<void> {
+  async explainText({ name, fileColumn }: ColumnMatch, survey: ColumnSurvey): Promise<void> {
+    const { spoiler, nearType, surprisesAsText } = survey;
     if (!spoiler || !surprisesAsText) return;
     const start = `column ${show(name)} is text, because`;
     const again = "import into a new table with";
     if (nearType.name !== undefined) {
       const types = option("types", { [name]: nearType.name });
-      this.notes.push(
-        `${start} no other type prints ${show(spoiler.cell)} and its other cells back as written; for numbers, ${again} ${types}`,
-      );
+      const reason =
+        fileColumn.holds === "strings"
+          ? `the file has ${show(spoiler.cell)} as a string`
+          : `no other type prints ${show(spoiler.cell)} and its other cells back as written`;
+      this.notes.push(`${start} ${reason}; for numbers, ${again} ${types}`);
       return;
     }
     const cause = `${start} of ${show(spoiler.cell)} on ${await this.file.placeOf(spoiler.row)}`;
