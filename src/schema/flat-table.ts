@@ -1,4 +1,5 @@
-import { malformed } from "./arrow-input.js";
+import { isUtf8 } from "node:buffer";
+import { malformed } from "./arrow-errors.js";
 
 /** A FlatBuffers table in Arrow's metadata, read with every bound checked. A read outside the bytes throws a RangeError. */
 export class FlatTable {
@@ -19,6 +20,36 @@ export class FlatTable {
     return at === undefined ? 0 : this.#bytes.readUInt8(at);
   }
 
+  /** A writer leaves out a field that has its default value, which is `fallback`. */
+  int(slot: number, bytes: 2 | 4, fallback: number = 0): number {
+    const at = this.#field(slot);
+    return at === undefined ? fallback : this.#bytes.readIntLE(at, bytes);
+  }
+
+  int64(slot: number): bigint {
+    const at = this.#field(slot);
+    return at === undefined ? 0n : this.#bytes.readBigInt64LE(at);
+  }
+
+  has(slot: number): boolean {
+    return this.#field(slot) !== undefined;
+  }
+
+  text(slot: number): string {
+    const { start, count } = this.#vector(slot, 1);
+    const bytes = this.#bytes.subarray(start, start + count);
+    return isUtf8(bytes) ? bytes.toString() : malformed("a name is not UTF-8");
+  }
+
+  /** A vector of `KeyValue` tables. A value may hold any bytes, so it is not checked as UTF-8. */
+  metadata(slot: number): Map<string, string> {
+    const part = (pair: FlatTable, place: number): string => {
+      const { start, count } = pair.#vector(place, 1);
+      return this.#bytes.toString("utf8", start, start + count);
+    };
+    return new Map(this.tables(slot).map((pair) => [part(pair, 0), part(pair, 1)]));
+  }
+
   size(slot: number): number {
     const at = this.#field(slot);
     return at === undefined ? 0 : this.#sizeAt(at);
@@ -37,13 +68,17 @@ export class FlatTable {
     return this.#items(slot, 16).map((at) => [this.#sizeAt(at), this.#sizeAt(at + 8)]);
   }
 
-  /** A vector of the footer's blocks, which each start with an offset. */
-  blockOffsets(slot: number): number[] {
-    return this.#items(slot, 24).map((at) => this.#sizeAt(at, Number.MAX_SAFE_INTEGER));
+  /** The 64-bit size with which each item of a vector starts. */
+  sizes(slot: number, itemBytes: number): number[] {
+    return this.#items(slot, itemBytes).map((at) => this.#sizeAt(at));
+  }
+
+  int32s(slot: number): number[] {
+    return this.#items(slot, 4).map((at) => this.#bytes.readInt32LE(at));
   }
 
   /** Checks that a vector or string lies inside the message. */
-  vector(slot: number, itemBytes: number): { start: number; count: number } {
+  #vector(slot: number, itemBytes: number): { start: number; count: number } {
     const pointer = this.#field(slot);
     if (pointer === undefined) return { start: 0, count: 0 };
     const start = pointer + this.#bytes.readInt32LE(pointer) + 4;
@@ -55,7 +90,7 @@ export class FlatTable {
   }
 
   #items(slot: number, itemBytes: number): number[] {
-    const { start, count } = this.vector(slot, itemBytes);
+    const { start, count } = this.#vector(slot, itemBytes);
     return Array.from({ length: count }, (_, i) => start + i * itemBytes);
   }
 
@@ -66,8 +101,8 @@ export class FlatTable {
     return offset === 0 ? undefined : this.#at + offset;
   }
 
-  #sizeAt(at: number, limit: number = 2 ** 31): number {
+  #sizeAt(at: number): number {
     const size = this.#bytes.readBigInt64LE(at);
-    return size >= 0 && size < limit ? Number(size) : malformed("a length is negative or too large");
+    return size >= 0 && size <= Number.MAX_SAFE_INTEGER ? Number(size) : malformed("a length is negative or too large");
   }
 }

@@ -1,10 +1,12 @@
 /** Sends whatever a user gave as rows to one write. */
 import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
+import { bufferOf } from "../base/bytes.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { WriteSink } from "../engine/draft.js";
 import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import type { ArrowFeeder } from "./arrow-input.js";
+import type { ArrowSource } from "./arrow-source.js";
 import { writeRow } from "./row-codec.js";
 import type { Table } from "./table.js";
 
@@ -66,12 +68,19 @@ export class RowFeeder {
       throw new CoppiceError("INVALID_ARGUMENT", message);
     }
     this.#arrow ??= new (await import("./arrow-input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);
-    const { schema, batches } =
-      given instanceof Uint8Array
-        ? (await import("./arrow-ipc.js")).readIpc(given)
-        : { schema: given.schema, batches: "batches" in given ? given.batches : [given] };
-    this.#rows += await this.#arrow.feed(schema, batches, this.#check);
+    const source =
+      given instanceof Uint8Array ? (await import("./arrow-ipc.js")).readIpc(bufferOf(given)) : sourceOf(given);
+    this.#rows += await this.#arrow.feed(source, this.#rows, this.#check);
   }
+}
+
+function sourceOf(given: ArrowTable | RecordBatch): ArrowSource {
+  const batches = "batches" in given ? given.batches : [given];
+  return {
+    fields: given.schema.fields,
+    metadata: given.schema.metadata,
+    batches: () => batches.map(({ numRows, data }) => ({ rows: numRows, columns: data.children })),
+  };
 }
 
 /** By shape, since the user's copy of apache-arrow may not be ours. */

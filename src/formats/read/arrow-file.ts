@@ -1,26 +1,22 @@
-/** Reads Arrow IPC, in the stream format or the file format, which is also called Feather. */
+/** Reads Arrow IPC, in the stream format or the file format, and both versions of Feather. */
 import { readSync } from "node:fs";
-import {
-  CompressionType,
-  compressionRegistry,
-  type DataType,
-  type Decimal,
-  type Int,
-  type RecordBatch,
-  RecordBatchReader,
-  Type,
-} from "apache-arrow";
-import { decompress as fromZstd } from "fzstd";
-import lz4 from "lz4js";
-import type { InputFile } from "../../files/input-file.js";
-import { asCodedError, checkIpc, type IpcBytes } from "../../schema/arrow-ipc.js";
+import { type Data, type DataType, type Decimal, type Field, type Int, Type } from "apache-arrow";
+import { NO_BYTES } from "../../base/bytes.js";
+import { option, show } from "../../errors.js";
+import { type InputFile, systemReason } from "../../files/input-file.js";
+import { malformed, UnreadableArrow } from "../../schema/arrow-errors.js";
+import { readIpc } from "../../schema/arrow-ipc.js";
+import type { IpcBytes } from "../../schema/arrow-ipc-messages.js";
+import { EXTENSION_NAME, Uuid } from "../../schema/arrow-ipc-schema.js";
+import { type ArrowBatch, type ArrowSource, namedRangeIndex } from "../../schema/arrow-source.js";
 import { MAX_DECIMAL_PRECISION, type TypeName } from "../../schema/types.js";
-import type { FileBatch, RowFile } from "./row-file.js";
+import { type FileBatch, type RowFile, textData } from "./row-file.js";
 
-const CODECS = [
-  [CompressionType.LZ4_FRAME, (bytes: Uint8Array): Uint8Array => lz4.decompress(bytes)],
-  [CompressionType.ZSTD, (bytes: Uint8Array): Uint8Array => fromZstd(bytes)],
-] as const;
+/** A larger batch is cut up, because an import may hold all of a batch's values as strings. */
+const SLICE_BYTES = 32 << 20;
+const BYTES_PER_VALUE = 8;
+/** The extension types whose stored values are what a user would expect to see. */
+const PLAIN_EXTENSIONS = ["arrow.json"];
 
 /** What no type of ours holds becomes text. */
 function typeOf(type: DataType): TypeName {
@@ -55,42 +51,118 @@ function typeOf(type: DataType): TypeName {
   }
 }
 
-export function openArrow(input: InputFile): RowFile {
-  for (const [kind, decode] of CODECS) if (!compressionRegistry.get(kind)) compressionRegistry.set(kind, { decode });
-  const bytes: IpcBytes = {
+function extensionNotes({ name, type, metadata }: Field, column: string = name): string[] {
+  const extension = metadata.get(EXTENSION_NAME);
+  if (type instanceof Uuid) {
+    const asText = option("types", { [column]: "text" });
+    return name === column
+      ? [`column ${show(column)} holds UUIDs, which are 16 bytes each unless a new table is given ${asText}`]
+      : [];
+  }
+  if (extension !== undefined && !PLAIN_EXTENSIONS.includes(extension))
+    return [
+      `column ${show(column)} has the extension type ${show(extension)}, and is read as the ${type} that stores it`,
+    ];
+  const children: Field[] = (type.dictionary ?? type).children ?? [];
+  return children.flatMap((child) => extensionNotes(child, column));
+}
+
+function notesOn(source: ArrowSource): string[] {
+  const notes = source.fields.flatMap((field) => extensionNotes(field));
+  const index = namedRangeIndex(source);
+  if (index !== undefined)
+    notes.push(
+      `the pandas index ${show(index)} is not a column of the file; to import it, call reset_index() before writing the file`,
+    );
+  return [...new Set(notes)];
+}
+
+/** About what an array takes once its dictionaries are expanded. */
+function expandedBytes({ length, values, variadicBuffers, children, dictionary }: Data): number {
+  const entries = dictionary?.data[0];
+  const parts = [
+    length * BYTES_PER_VALUE + (values?.byteLength ?? 0),
+    entries?.length ? (length * expandedBytes(entries)) / entries.length : 0,
+    ...variadicBuffers.map((buffer) => buffer.length),
+    ...children.map(expandedBytes),
+  ];
+  return parts.reduce((sum, bytes) => sum + bytes);
+}
+
+/** An import reads text straight from its buffers, where a wrong offset would give a wrong or empty cell. */
+function checkText({ valueOffsets: offsets, values, length }: Data): void {
+  let isSound = offsets[0] >= 0 && offsets[length] <= values.length;
+  for (let row = 0; isSound && row < length; row++) isSound = offsets[row] <= offsets[row + 1];
+  if (!isSound) malformed("its string offsets are out of order or range");
+}
+
+function sliceOf(data: Data, start: number, length: number): Data {
+  // apache-arrow takes the rows of a Null array for valid.
+  if (data.typeId === Type.Null) {
+    const validity = new Uint8Array(Math.ceil(length / 8));
+    return textData({ length, validity, offsets: new Int32Array(length + 1), values: NO_BYTES });
+  }
+  const slice = length === data.length ? data : data.slice(start, length);
+  if (data.typeId === Type.Utf8) checkText(slice);
+  return slice;
+}
+
+function* slicesOf({ rows, columns, fraction }: ArrowBatch): Generator<FileBatch> {
+  const bytes = columns.reduce((sum, column) => sum + expandedBytes(column), 1);
+  const step = Math.ceil(rows / Math.ceil(bytes / SLICE_BYTES));
+  for (let start = 0; start < rows; start += step) {
+    const length = Math.min(step, rows - start);
+    yield { rows: length, columns: columns.map((column) => sliceOf(column, start, length)), fraction };
+  }
+}
+
+function bytesOfFile(input: InputFile): IpcBytes {
+  return {
     length: input.sizeBytes,
     subarray(start, end) {
       const buffer = Buffer.allocUnsafeSlow(Math.max(0, Math.min(end, input.sizeBytes) - start));
-      return buffer.subarray(0, readSync(input.fd, buffer, 0, buffer.length, start));
+      let filled = 0;
+      for (let read = 1; read > 0 && filled < buffer.length; filled += read) {
+        try {
+          read = readSync(input.fd, buffer, filled, buffer.length - filled, start + filled);
+        } catch (cause) {
+          throw input.error(`cannot be read: ${systemReason(cause)}`, cause);
+        }
+      }
+      return buffer.subarray(0, filled);
     },
   };
-  const stream = asCodedError(() => checkIpc(bytes));
-  const open = (onMessage: (fraction: number) => void = () => {}): RecordBatchReader => {
-    function* chunks(): Generator<Uint8Array> {
-      yield stream.schema();
-      for (const [i, { start, end }] of stream.messages.entries()) {
-        onMessage((i + 1) / stream.messages.length);
-        yield bytes.subarray(start, end);
-      }
-    }
-    return asCodedError(() => RecordBatchReader.from(chunks()).open());
-  };
-  const { fields } = open().schema;
-  // Only a list has more or fewer values than rows.
-  if (fields.every(({ type }) => !type.children?.length) && !stream.messages.every(({ isEven }) => isEven)) {
-    throw input.error("is damaged: the columns of a batch differ in length");
+}
+
+export function openArrow(input: InputFile): RowFile {
+  const named = (error: unknown): unknown =>
+    error instanceof UnreadableArrow ? input.error(error.problem, error) : error;
+  let source: ArrowSource;
+  try {
+    source = readIpc(bytesOfFile(input));
+  } catch (error) {
+    throw named(error);
+  }
+  if (source.mayBeCut) {
+    throw input.error(
+      "lacks the end marker of an Arrow stream, so it may be cut short; copy it again, or write it again and close the writer",
+    );
   }
   return {
     input,
-    columns: fields.map(({ name, type }) => ({ name, type: typeOf(type) })),
+    // A Null column has no type to give, like a column of empty cells in CSV.
+    columns: source.fields.map(({ name, type }) => ({
+      name,
+      type: type.typeId === Type.Null ? undefined : typeOf(type),
+    })),
     headerPlace: "its schema",
-    notes: [],
+    notes: notesOn(source),
     async *batches(): AsyncGenerator<FileBatch> {
-      let fraction = 0;
-      const reader = open((read) => (fraction = read));
-      const next = () => asCodedError(() => reader.next() as IteratorResult<RecordBatch>);
-      for (let batch = next(); !batch.done; batch = next()) {
-        if (batch.value.numRows > 0) yield { rows: batch.value.numRows, columns: batch.value.data.children, fraction };
+      try {
+        // The import checks for cancellation after each batch.
+        for await (const batch of source.batches(() => {})) yield* slicesOf(batch);
+      } catch (error) {
+        throw named(error);
       }
     },
     placeOf: async (row) => `row ${row + 1}`,

@@ -34,8 +34,11 @@ export class OwnArrow {
   readonly #types = new Map<arrow.DataType, arrow.DataType>();
   readonly #dictionaryChunks = new Map<arrow.Data, arrow.Data>();
 
-  schema({ fields }: arrow.Schema): arrow.Schema {
-    return new arrow.Schema(fields.map((field) => this.#field(field)));
+  schema({ fields, metadata }: arrow.Schema): arrow.Schema {
+    return new arrow.Schema(
+      fields.map((field) => this.#field(field)),
+      metadata,
+    );
   }
 
   data<T extends arrow.DataType>(data: arrow.Data<T>): arrow.Data<T> {
