@@ -1,6 +1,5 @@
 import { fetch } from "../../index.js";
 import type { RemoteFlags } from "../flags/flags.js";
-import { print } from "../output/print.js";
 import { printRefs } from "../output/ref-list.js";
 import { tell } from "../output/terminal.js";
 import { withRepository } from "../steps/location.js";
@@ -9,12 +8,7 @@ import { tellFetched, withTransfer } from "../steps/transferring.js";
 export function run(flags: RemoteFlags, remote?: string): Promise<void> {
   return withRepository(flags, async (repository) => {
     const result = await withTransfer(flags, "fetching", (options) => fetch(repository, { ...options, remote }));
-    if (flags.format === "jsonl") {
-      // Scripts expect a line for each branch, so each line carries the result.
-      const { branches, url, commits, bytes, skippedTags } = result;
-      const items = branches.map((branch) => ({ ...branch, url, commits, bytes, skippedTags }));
-      await print(flags.format, { columns: ["name", "commit", "url", "commits", "bytes", "skippedTags"], items });
-    } else await printRefs(flags.format, result.branches);
+    await printRefs(flags.format, result.branches);
     tellFetched(result);
     if (result.commits === 0) tell(`nothing to fetch: every commit of ${result.url} is here`);
   });

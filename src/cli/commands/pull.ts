@@ -1,7 +1,9 @@
+import type { TransferResult } from "../../api/remote.js";
 import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { pull } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { RemoteFlags } from "../flags/flags.js";
+import { printMergeResult } from "../output/write-result.js";
 import { type MergeFlags, mergeOptions, runMerging } from "../steps/merging.js";
 import { tellFetched, withTransfer } from "../steps/transferring.js";
 
@@ -10,7 +12,8 @@ export async function run(flags: MergeFlags & RemoteFlags, remote = "origin", gi
   if (given !== undefined && flagged !== undefined && given !== flagged)
     throw new UsageError("a pull merges into the branch of the same name; for another, fetch and then merge");
   const [branch, own] = [given ?? flagged ?? DEFAULT_BRANCH, mergeOptions(flags)];
-  await runMerging(
+  let transfer: TransferResult | undefined;
+  const merge = await runMerging(
     { ...flags, into: branch },
     "merge",
     `${branch} of ${remote}`,
@@ -19,7 +22,10 @@ export async function run(flags: MergeFlags & RemoteFlags, remote = "origin", gi
         pull(repository, { ...options, ...merging, ...own, remote, branch }),
       );
       tellFetched(result);
+      const { url, commits, bytes } = result;
+      transfer = { url, commits, bytes };
       return result.merge;
     },
   );
+  await printMergeResult(flags, merge, branch, transfer);
 }

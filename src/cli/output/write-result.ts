@@ -44,6 +44,12 @@ export function mergeFields({ status, id, source, conflictCount, preview, bothRa
 }
 
 /** After conflicts it prints nothing: standard output then holds only the conflicts, to be edited and given back. */
-export async function printMergeResult(flags: GlobalFlags, result: MergeResult, more: object): Promise<void> {
-  if (result.status !== "conflicts") await printResult(flags, { ...mergeFields(result), ...more });
+export async function printMergeResult(
+  flags: WriteFlags,
+  result: MergeResult,
+  into: string | undefined,
+  more?: object,
+): Promise<void> {
+  const branch = into ?? flags.branch ?? DEFAULT_BRANCH;
+  if (result.status !== "conflicts") await printResult(flags, { ...mergeFields(result), branch, ...more });
 }
