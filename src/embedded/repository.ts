@@ -23,7 +23,10 @@ import { runTransaction } from "../calls/transactions.js";
 import type { IndexSurvey } from "../engine/addon.js";
 import type { Store } from "../engine/store.js";
 import { HistoryQueries } from "../history/queries.js";
+import { tableHistory } from "../history/table-history.js";
 import { momentsOf } from "../history/timeline.js";
+import type { Turn } from "../repo/admission.js";
+import { transactAdmitted } from "../repo/admitted-writes.js";
 import { Checkouts } from "../repo/checkouts.js";
 import type { Commits } from "../repo/commits/commits.js";
 import { ancestry } from "../repo/commits/graph.js";
@@ -308,10 +311,16 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const { branch = DEFAULT_BRANCH, params: given, ...rest } = options;
     const params = shallowCopy(given);
     let counts: api.WriteResult | undefined;
-    const work = async (transaction: api.Transaction): Promise<void> => {
-      counts = await (transaction as EmbeddedTransaction).execute(statements, { params, signal: rest.signal }, true);
+    const work = async (transaction: api.Transaction, turn: Turn): Promise<void> => {
+      counts = await (transaction as EmbeddedTransaction).execute(
+        statements,
+        { params, signal: rest.signal },
+        true,
+        turn,
+      );
     };
-    return { ...(await this.transaction(branch, work, rest)), ...(counts as api.WriteResult) };
+    const result = await transactAdmitted(this.#featureHost(), "the statement", branch, work, rest);
+    return { ...result, ...(counts as api.WriteResult) };
   }
 
   async statements(revision?: api.Revision, options?: api.Cancellable): Promise<Statement[]> {
@@ -470,6 +479,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       checkout: (revisions, check) => this.#checkouts.each(revisions, check),
       momentsOf: ({ commit }, table, check) =>
         momentsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
+      historyOf: ({ commit }, table, check) =>
+        tableHistory({ store: this.#store, commits: this.#commits, check }, commit, table),
     };
   }
 

@@ -36,6 +36,8 @@ export interface FeatureHost {
   checkout(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]>;
   /** The commits of a version's own line that changed one of its tables, oldest first. */
   momentsOf(version: Snapshot, table: Table, check: Check): Promise<TableMoment[]>;
+  /** The histories of all rows of one of a version's tables, oldest first. */
+  historyOf(version: Snapshot, table: Table, check: Check): AsyncIterable<CommitChanges>;
 }
 
 export interface Features {

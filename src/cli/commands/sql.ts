@@ -1,4 +1,4 @@
-import type { Repository, WriteResult } from "../../api/repository.js";
+import type { Repository, TransactionOptions, WriteResult } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import { removeScratchOnSignals } from "../../files/scratch.js";
@@ -32,9 +32,18 @@ async function read(repository: Repository, flags: SqlFlags, statements: readonl
     await printBatches(flags.format, repository.sql(given.sql, { at, params: given.params }), noColumns);
 }
 
-async function write(repository: Repository, flags: SqlFlags, statements: readonly ScriptStatement[]): Promise<void> {
-  const { branch = DEFAULT_BRANCH } = flags;
+function optionsOf(flags: SqlFlags, statements: readonly ScriptStatement[]): TransactionOptions {
   const { message = summaryOf(statements.filter(verbOf)), ...options } = commitOptions(flags);
+  return { ...options, message, allowEmpty: flags.allowEmpty };
+}
+
+/** A reader of the queries' rows would take a line of JSON with the result for one more row, so none is printed. */
+async function writeAndRead(
+  repository: Repository,
+  flags: SqlFlags,
+  statements: readonly ScriptStatement[],
+): Promise<void> {
+  const { branch = DEFAULT_BRANCH } = flags;
   const total: Record<keyof WriteResult, number> = { added: 0, modified: 0, removed: 0 };
   let done = 0;
   const { id, changed } = await repository
@@ -50,25 +59,31 @@ async function write(repository: Repository, flags: SqlFlags, statements: readon
           done++;
         }
       },
-      { ...options, message, allowEmpty: flags.allowEmpty },
+      optionsOf(flags, statements),
     )
     .catch((error) => {
       if (!(error instanceof CoppiceError) || statements.length === 1 || !statements[done]) throw error;
       throw new CoppiceError(error.code, `statement ${done + 1}: ${error.message}`, { cause: error });
     });
-  // A reader of a query's rows would take the result for one more row.
-  if (statements.every(verbOf)) await reportCommit(flags, { id, changed, ...total }, describeCounts(total));
-  else tellCommit({ id, changed }, branch, describeCounts(total));
+  tellCommit({ id, changed }, branch, describeCounts(total));
 }
 
 export async function run(flags: SqlFlags, given: string): Promise<void> {
-  const statements = withoutBeginAndCommit(splitScript(given === "-" ? await readTextFile(given) : given, flags.param));
+  const source = given === "-" ? await readTextFile(given) : given;
+  const statements = withoutBeginAndCommit(splitScript(source, flags.param));
   const verbs = statements.map(verbOf).filter(Boolean);
   if (verbs.length > 0 && flags.at !== undefined)
     throw new UsageError("a write goes to a branch; give --branch, not --at");
   removeScratchOnSignals();
-  const work = verbs.length > 0 ? write : read;
-  await withRepository(flags, (repository) => work(repository, flags, statements), {
+  const work = async (repository: Repository): Promise<void> => {
+    if (verbs.length === 0) return read(repository, flags, statements);
+    if (verbs.length < statements.length) return writeAndRead(repository, flags, statements);
+    // Unlike a transaction, `execute` leaves the branch free while it waits for its turn on a server.
+    const options = { ...optionsOf(flags, statements), branch: flags.branch, params: flags.param };
+    const result = await repository.execute(source, options);
+    await reportCommit(flags, result, describeCounts(result));
+  };
+  await withRepository(flags, work, {
     sqlFiles: true,
     create: verbs[0] === "CREATE",
   });
