@@ -2,7 +2,7 @@ import { type FileHandle, open, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { pipeline } from "node:stream/promises";
 import { getSystemErrorMap } from "node:util";
-import { createGunzip } from "node:zlib";
+import { createGunzip, type Gunzip } from "node:zlib";
 import { CoppiceError, type ErrorCode, type ErrorDetails } from "../errors.js";
 import { openUnlinked } from "./scratch.js";
 
@@ -30,12 +30,22 @@ export class InputFile {
       const opened = input;
       if ((await input.read(0, 3)).toString("hex") === GZIP_MAGIC) {
         const compressed = input.#handle.createReadStream({ start: 0, autoClose: false, highWaterMark: CHUNK_BYTES });
-        await pipeline(compressed, createGunzip({ chunkSize: CHUNK_BYTES }), (bytes) => opened.replaceWith(bytes));
+        const gunzip = createGunzip({ chunkSize: CHUNK_BYTES });
+        await pipeline(compressed, gunzip, (bytes) => opened.replaceWith(opened.#checkedToEnd(bytes, gunzip)));
       }
       return input;
     } catch (cause) {
       await input?.close();
       throw cause instanceof CoppiceError ? cause : unreadable(name, cause);
+    }
+  }
+
+  /** zlib takes a zero byte after a gzip member for the start of padding, and would silently drop any later member. */
+  async *#checkedToEnd(inflated: AsyncIterable<Buffer>, gunzip: Gunzip): AsyncGenerator<Buffer> {
+    yield* inflated;
+    for (let position = gunzip.bytesWritten; position < this.#sizeBytes; position += CHUNK_BYTES) {
+      if ((await this.read(position, CHUNK_BYTES)).some((byte) => byte !== 0))
+        throw this.error(`has damaged gzip data from byte ${gunzip.bytesWritten} on`);
     }
   }
 

@@ -3,8 +3,9 @@ import { EventEmitter } from "node:events";
 import type * as RDF from "@rdfjs/types";
 import { Parser } from "n3";
 import type { GraphFormat } from "../api/rdf.js";
-import { show } from "../errors.js";
+import { option, show } from "../errors.js";
 import { AnonymousNodes } from "./anonymous-nodes.js";
+import { CutDetector, type Token } from "./cut-detector.js";
 import { languageTag, spellLiteral, type Terms } from "./terms.js";
 
 export const HAS_SCHEME = /^[a-z][a-z\d+.-]*:/i;
@@ -38,6 +39,8 @@ export class TripleParser {
   /** Repeats share one string, which is then hashed once. */
   readonly #namedNodes = new Map<string, ParsedTerm>();
   #ready: Terms[] = [];
+  readonly #cut = new CutDetector();
+  #lastCharacter = "";
   #line = 1;
   #skippedLines = 0;
   #isBetweenStatements = true;
@@ -50,8 +53,9 @@ export class TripleParser {
         if (error) this.#fail(error.message.replace(/ on line \d+\.$/, ""), error.context?.line);
         else if (triple && !this.#anonymous.holds(triple.terms)) this.#ready.push(triple.terms);
       },
-      onToken: ({ line }: { line: number }): void => {
-        this.#line = line;
+      onToken: (token: Token): void => {
+        this.#line = token.line;
+        this.#cut.see(token);
       },
       onTokenEnd: ({ type }: { type: string }): void => {
         this.#isBetweenStatements = type === ".";
@@ -62,7 +66,8 @@ export class TripleParser {
   }
 
   read(text: string): Terms[] {
-    this.#input.emit("data", text);
+    if (text) this.#lastCharacter = text.slice(-1);
+    this.#emit("data", text);
     return this.#take();
   }
 
@@ -73,13 +78,26 @@ export class TripleParser {
 
   /** Counts a line in place of reading it. False if it must be read, since a statement is unfinished. */
   skipLine(): boolean {
-    if (this.#isBetweenStatements) this.#skippedLines++;
-    return this.#isBetweenStatements;
+    if (!this.#isBetweenStatements) return false;
+    this.#skippedLines++;
+    this.#cut.seeSpacedStatement();
+    return true;
   }
 
   end(): Terms[] {
-    this.#input.emit("end");
+    this.#emit("end");
+    if (this.#lastCharacter === "." && this.#cut.isLikely)
+      this.#fail("the text seems to be cut short inside a number or a name; if it is whole, end it with a line break");
     return this.#take();
+  }
+
+  #emit(event: "data" | "end", text?: string): void {
+    try {
+      this.#input.emit(event, text);
+    } catch (error) {
+      // After it has reported a bad prefix, `n3` trips over the term that it could not read.
+      if (!this.#failure) throw error;
+    }
   }
 
   #take(): Terms[] {
@@ -103,7 +121,8 @@ export class TripleParser {
       namedNode: (value: string): ParsedTerm => {
         const known = this.#namedNodes.get(value);
         if (known) return known;
-        if (!HAS_SCHEME.test(value)) this.#fail(`the IRI ${show(value)} is relative; declare @base, or give --base`);
+        if (!HAS_SCHEME.test(value))
+          this.#fail(`the IRI ${show(value)} is relative; declare @base, or give ${option("base")}`);
         const term = { termType: "NamedNode", value, id: `<${this.#checked(value)}>` } as const;
         if (this.#namedNodes.size === MAX_SHARED_NODES) this.#namedNodes.clear();
         this.#namedNodes.set(value, term);

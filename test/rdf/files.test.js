@@ -102,7 +102,7 @@ test("a bad file is refused with its line, and nothing is written", async (t) =>
     [`${good}${ex("a")} ${ex("p")} "open\n`, /line 2: /],
     [`${good}\n${ex("a")} ${ex("p")} "1"`, /line 3: /],
     [`${good}x:a x:p 1 .`, /line 2: undefined prefix "x:"/],
-    [`${good}<a> <p> 1 .`, /line 2: the IRI "a" is relative; .*--base/],
+    [`${good}<a> <p> 1 .`, /line 2: the IRI "a" is relative; .*`base`/],
     [`${good}${ex("a")} ${ex("p")} "\\uD800" .`, /line 2: /],
     [`${good}${ex("a")} ${ex("p")} <<( ${good.slice(0, -2)} )>> .`, /line 2: a triple is used as a term/],
     [`${good}${good.slice(0, -2)} ${ex("graph")} .`, /line 2: /],
