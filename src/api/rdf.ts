@@ -117,11 +117,19 @@ export interface TripleHistory extends Triple {
   readonly intervals: readonly Interval[];
 }
 
+/** The versions of the default graph, or the named graphs, which are those whose names are IRIs. */
+export type SparqlRange = "versions" | "graphs";
+
 export interface SparqlOptions extends Cancellable {
   /** The default graph. Unless set, the only one that the version has, or else the one named `default`. */
   graph?: string | undefined;
   /** What relative IRIs are resolved against. */
   base?: string | undefined;
+  /**
+   * What `GRAPH ?g` ranges over. `"graphs"` is standard SPARQL, where no named graph is the default one unless `graph` says so.
+   * Unless set, it ranges over versions, and over named graphs where the request asks for them or there is no default graph.
+   */
+  rangeOver?: SparqlRange | undefined;
 }
 
 export interface SparqlQueryOptions extends SparqlOptions, ReadOptions {}

@@ -23,6 +23,7 @@ const prefixes: Rule = {
 /** `spellPattern` says what is wrong with one. */
 const term: Rule = { expected: "a term", accepts: () => true };
 const pattern = { subject: term, predicate: term, object: term, signal, limit };
+const sparql = { graph: text, base: iri, rangeOver: oneOf("versions", "graphs") };
 
 export const GRAPH_RULES = {
   write: COMMIT_CALL_RULES,
@@ -33,8 +34,8 @@ export const GRAPH_RULES = {
   match: { ...pattern, at: text },
   diff: { ...pattern, from: text, to: text, op: oneOf("added", "removed") },
   versions: { ...pattern, at: RULES.scanVersions.at },
-  query: { graph: text, base: iri, at: text, signal },
-  update: { ...COMMIT_CALL_RULES, graph: text, base: iri },
+  query: { ...sparql, at: text, signal },
+  update: { ...COMMIT_CALL_RULES, ...sparql },
   history: { ...pattern, at: text, since: text },
 };
 

@@ -1,11 +1,12 @@
 /** The W3C's formats for the results of SPARQL. */
 
 import type { Solution, SparqlResult } from "../api/rdf.js";
-import { CoppiceError, show } from "../errors.js";
+import { show } from "../errors.js";
 import { guardFormula, quoteCell } from "../formats/csv-text.js";
 import { NOT_IN_XML, xmlAttribute, xmlText } from "../schema/xml-text.js";
+import { GRAPH_FORMATS, type GraphWriting, NotInFormatError } from "./graph-formats.js";
 import { toRdfTerm } from "./rdfjs-terms.js";
-import { lineOf, XSD_STRING } from "./terms.js";
+import { XSD_STRING } from "./terms.js";
 
 interface Format {
   boolean(value: boolean): string;
@@ -37,7 +38,7 @@ const json: Format = {
 function xmlBinding([name, term]: [string, string]): string {
   const { type, value, ...notes } = partsOf(term);
   if (NOT_IN_XML.test(value + notes.datatype))
-    throw new CoppiceError("UNSUPPORTED", `XML cannot hold a character of the term ${show(term)}; ask for JSON`);
+    throw new NotInFormatError(`XML cannot hold a character of the term ${show(term)}; ask for JSON`);
   const attributes = Object.entries(notes).map(([key, note]) => (note ? ` ${key}=${xmlAttribute(note)}` : ""));
   return `<binding name=${xmlAttribute(name)}><${type}${attributes.join("")}>${xmlText(value)}</${type}></binding>`;
 }
@@ -79,12 +80,24 @@ const FORMATS = {
   "application/json": json,
   "application/xml": xml,
 } as const;
-/** N-Triples is Turtle too. */
-const GRAPH_TYPES = ["text/turtle", "application/n-triples"];
 
 /** The preferred one first. */
 export function mediaTypesFor({ type }: SparqlResult): string[] {
-  return type === "triples" ? GRAPH_TYPES : Object.keys(FORMATS);
+  return Object.keys(type === "triples" ? GRAPH_FORMATS : FORMATS);
+}
+
+async function* framed<Item>(
+  items: AsyncIterable<Item>,
+  write: (item: Item) => string,
+  { start = "", between = "", end = "" }: { start?: string; between?: string; end?: string },
+): AsyncGenerator<string> {
+  yield start;
+  let before = "";
+  for await (const item of items) {
+    yield before + write(item);
+    before = between;
+  }
+  yield end;
 }
 
 /** `mediaType` is one of `mediaTypesFor(result)`. With `isForSpreadsheet`, no cell of CSV can pass for a formula. */
@@ -94,17 +107,13 @@ export async function* resultText(
   isForSpreadsheet: boolean,
 ): AsyncGenerator<string> {
   if (result.type === "triples") {
-    for await (const triple of result.triples) yield lineOf(triple);
-    return;
+    const { triple, ...frame } = GRAPH_FORMATS[mediaType] as GraphWriting;
+    return yield* framed(result.triples, triple, frame);
   }
   const format =
     isForSpreadsheet && mediaType === "text/csv" ? csv(guardFormula) : FORMATS[mediaType as keyof typeof FORMATS];
   if (result.type === "boolean") return yield format.boolean(result.value);
-  yield format.start(result.variables);
-  let before = "";
-  for await (const solution of result.solutions) {
-    yield before + format.solution(solution, result.variables);
-    before = format.between ?? "";
-  }
-  yield format.end ?? "";
+  const { solutions, variables } = result;
+  const frame = { ...format, start: format.start(variables) };
+  yield* framed(solutions, (solution) => format.solution(solution, variables), frame);
 }

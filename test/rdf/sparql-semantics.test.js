@@ -120,3 +120,81 @@ test("an expression that cannot be run fails its own query, and no more", async 
   await fails(repo.rdf.query("ASK { ?s ?p ?o"), "INVALID_SPARQL", /the end cannot come after "\?o"; "}" could/);
   assert.deepEqual(await stored(repo), linesOf([triple("a p b")]));
 });
+
+test("between variables, a path of no length matches only the graph's nodes", async (t) => {
+  const { repo, store } = await withVersions(t);
+  // 30 is a node of v1 alone, and :knows is only a predicate.
+  const some = "VALUES ?n { 42 30 31 :a :knows :outside }";
+  const paths = [":knows?", ":knows*", "^:knows*", "(:knows?|:sub)", "(:knows*/:sub?)", "(:knows?)+"];
+  const forms = [
+    `${some} ?n # ?n`,
+    `?n # ?m ${some}`,
+    `${some} ?m # ?n`,
+    "BIND(42 AS ?n) ?n # ?m",
+    ":a ?n ?o . ?n # ?m",
+    `${some} OPTIONAL { ?n # ?m }`,
+    `${some} FILTER EXISTS { ?n # ?n }`,
+    `${some} FILTER NOT EXISTS { ?n # ?m }`,
+    `${some} GRAPH <version:v1> { ?n # ?n }`,
+    `${some} GRAPH ?v { ?n # ?n }`,
+  ];
+  const queries = forms.flatMap((form) => paths.map((path) => `SELECT DISTINCT * { ${form.replace("#", path)} }`));
+  await assertAgrees(repo, store, queries);
+  assert.deepEqual(await select(repo, "SELECT * { VALUES ?n { 42 } ?n <urn:p>? ?n }"), []);
+});
+
+test("a constant matches itself by a path of no length, though the graph lacks it", async (t) => {
+  for (const repo of [(await withVersions(t)).repo, await openFor(t)]) {
+    for (const [where, expected] of [
+      ["{ :z :p? ?x }", ["x=z"]],
+      ["{ ?x :p* :z }", ["x=z"]],
+      ["{ :z :p* :z }", [""]],
+      ["{ :z :p* :y }", []],
+      ["{ :z :p+ ?x }", []],
+      ["{ :z (:p?)+ ?x }", ["x=z"]],
+      ["{ :z :p?|^:q* ?x }", ["x=z", "x=z"]],
+      ["{ VALUES ?x { :z :y } ?x :p? :z }", ["x=z"]],
+      ["{ VALUES ?x { :z :y } FILTER EXISTS { :z :p* ?x } }", ["x=z"]],
+      ["FROM :absent { :z :p? ?x }", ["x=z"]],
+      // A sequence is a join on a variable between its steps.
+      ["{ :z :p?/:q? :z }", [""]],
+      ["{ :z :p?/:q? ?x }", []],
+      ["{ :z (:p?/:q?)|:r ?x }", []],
+    ])
+      assert.deepEqual(await select(repo, `SELECT * ${where}`), expected, where);
+  }
+});
+
+test("an unbound value leaves a sum unbound, and is not counted", async (t) => {
+  const { repo, store } = await withVersions(t);
+  const all = "(SUM(?x) AS ?sum) (SUM(DISTINCT ?x + 1) AS ?more) (AVG(?x) AS ?mean) (GROUP_CONCAT(STR(?x)) AS ?text)";
+  await assertAgrees(repo, store, [
+    `SELECT ${all} (COUNT(?x) AS ?n) { ?s :name ?name }`,
+    `SELECT ${all} { ?s :absent ?x }`,
+    `SELECT ${all} (COUNT(?x) AS ?n) (SAMPLE(?x + 1) AS ?one) { VALUES ?x { UNDEF 1 } }`,
+    "SELECT ?s (SUM(?x) AS ?sum) { ?s :knows ?k OPTIONAL { ?k :age ?x } } GROUP BY ?s",
+    "SELECT (SUM(COALESCE(?x, 0)) AS ?sum) { ?s :knows ?k OPTIONAL { ?k :age ?x } }",
+  ]);
+  assert.deepEqual(await select(repo, "SELECT (COUNT(?x + 1) AS ?n) { VALUES ?x { 1 'a' UNDEF 2 } }"), [
+    `n="2"^^<${XSD}integer>`,
+  ]);
+});
+
+test("OPTIONAL takes a condition beside any pattern, and rows with unbound variables", async (t) => {
+  const { repo, store } = await withVersions(t);
+  await assertAgrees(repo, store, [
+    "SELECT * { ?x :age ?a OPTIONAL { { ?x :knows ?k } UNION { ?k :knows ?x } FILTER(?a > 10 && ?k != :b) } }",
+    "SELECT * { ?x :knows ?k OPTIONAL { { ?x :age ?a } UNION { ?k :name ?n } UNION { ?s :sub ?t } } }",
+    "SELECT * { { ?x :name ?n } UNION { ?s :sub ?t } UNION { ?x :knows :c } OPTIONAL { ?x :age ?a } }",
+    "SELECT * { ?x :knows ?k OPTIONAL { ?y :age ?a BIND(?a + 1 AS ?next) FILTER(?y = ?k) } }",
+    "SELECT * { VALUES ?x { :a UNDEF :d } OPTIONAL { SELECT * { ?x :age ?a } } OPTIONAL { VALUES ?x { :c UNDEF } FILTER(?a < 9) } }",
+    "SELECT * { ?x :age ?a OPTIONAL { GRAPH ?v { ?x :age ?old OPTIONAL { ?x :name ?n } } FILTER(?old < ?a) } }",
+  ]);
+});
+
+test("a subquery inside GRAPH can use the graph's name as a term", async (t) => {
+  const { repo, update } = await withVersions(t);
+  await update("INSERT DATA { GRAPH :h { :h :p :own . :other :p :theirs } }");
+  assert.deepEqual(await select(repo, "SELECT * { GRAPH :h { SELECT ?o { :h :p ?o } } }"), ["o=own"]);
+  assert.equal((await update("WITH :h DELETE { ?s :p ?o } WHERE { ?s :p ?o { SELECT ?o { :h :p ?o } } }")).removed, 1);
+});

@@ -139,7 +139,7 @@ test("an IRI names another graph, and the default one must be plain", async (t) 
   await repo.rdf.import("g", [triple("a p b")]);
   await update(repo, "INSERT { GRAPH :h { ?o :q ?s } } WHERE { ?s :p ?o }; INSERT DATA { :c :p :d }; CREATE GRAPH :i");
   assert.deepEqual(await select(repo, "SELECT * { ?s :p ?o GRAPH :h { ?o :q ?s } }", { graph: "g" }), ["o=b s=a"]);
-  await fails(select(repo, "SELECT * { ?s ?p ?o }"), "INVALID_ARGUMENT", /--graph; there are "g"/);
+  await fails(select(repo, "SELECT * { ?s ?p ?o }"), "INVALID_ARGUMENT", /`graph`; there are "g"/);
   await fails(update(repo, "CREATE GRAPH :i"), "TABLE_EXISTS");
   await update(repo, "MOVE :h TO :j; DROP GRAPH :i; DROP SILENT GRAPH :i");
   assert.deepEqual(await repo.rdf.list(), ["g", ex("j").slice(1, -1)]);

@@ -1,17 +1,14 @@
 // The SPARQL 1.1 Protocol. Every address here is that of a server which the test has started.
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import * as http from "node:http";
-import * as https from "node:https";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
 import { hashToken } from "../../dist/rpc/server/access-file.js";
 import { serverCredentials } from "../../dist/rpc/server/credentials.js";
-import { startServer } from "../../dist/service/server.js";
 import { certificate } from "../support/certificates.js";
 import { ex, linesOf, stored, triple } from "../support/graphs.js";
-import { openFor, times } from "../support/repositories.js";
+import { times } from "../support/repositories.js";
 import { HEAD } from "../support/sparql.js";
+import { endpoint } from "./endpoint.js";
 import { event } from "./serving.js";
 
 const FORM = { "content-type": "application/x-www-form-urlencoded" };
@@ -19,34 +16,6 @@ const UPDATE = { "content-type": "application/sparql-update" };
 const INSERT = `${HEAD} INSERT DATA { :a :p :new }`;
 const ALL = "SELECT * { ?s ?p ?o }";
 const HUGE = "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }";
-
-async function endpoint(t, options = {}, triples = [triple("a p b")]) {
-  const local = await openFor(t);
-  const { id } = await local.rdf.import("g", triples);
-  const server = await startServer(local, { listen: "127.0.0.1:0", http: "127.0.0.1:0", drainMs: 0, ...options });
-  t.after(() => server.stop());
-  const start = async (parameters, { body, ...more } = {}) => {
-    const url = `${server.sparqlUrl}?${typeof parameters === "string" ? parameters : new URLSearchParams(parameters)}`;
-    const method = body === undefined ? "GET" : "POST";
-    return (
-      await once((options.tls ? https : http).request(url, { method, agent: false, ...more }).end(body), "response")
-    )[0];
-  };
-  const send = async (...args) => {
-    const response = await start(...args);
-    return { status: response.statusCode, headers: response.headers, body: await text(response) };
-  };
-  const refuses = async (status, message, ...args) => {
-    const response = await send(...args);
-    assert.deepEqual(
-      [response.status, response.headers["content-type"]],
-      [status, "text/plain; charset=utf-8"],
-      response.body,
-    );
-    assert.match(response.body, message);
-  };
-  return { local, server, id, start, send, refuses };
-}
 
 test("a query comes by GET, a form or a body, and an update by the last two", async (t) => {
   const { local, id, send } = await endpoint(t);
@@ -133,7 +102,10 @@ test("a bad request gets a status and its cause", async (t) => {
   await refuses(400, /percent-encoded UTF-8/, "query=%ff");
   await refuses(400, /not valid UTF-8/, {}, { headers: UPDATE, body: Buffer.of(0xff) });
   await refuses(400, /"brnch"; use update, /, { brnch: "side" }, { headers: UPDATE, body: INSERT });
-  await refuses(400, /FROM NAMED/, { query: ALL, "named-graph-uri": "urn:a" });
+  await refuses(400, /absolute IRI, not "a> b"/, { query: ALL, "named-graph-uri": "a> b" });
+  await refuses(400, /"range-over" must be "versions" or "graphs"/, { query: ALL, "range-over": "all" });
+  await refuses(400, /merge of several/, "query=ASK{}&default-graph-uri=urn:a&default-graph-uri=urn:b");
+  await refuses(404, /no graph "absent"/, { query: ALL, "default-graph-uri": "absent" });
   await refuses(400, /SERVICE reaches nothing/, { query: "ASK { SERVICE <urn:elsewhere> {} }" });
   await refuses(400, /LOAD reaches nothing/, {}, { headers: UPDATE, body: "LOAD <urn:elsewhere>" });
   await refuses(404, /unknown revision/, { query: ALL, at: "absent" });

@@ -29,7 +29,7 @@ export async function shortAnswerOf(repo, query, options) {
   return (await answerOf(repo, query, options)).map((line) => line.replace(/<http:\/\/example.org\/(\w+)>/g, "$1"));
 }
 
-function oxigraphAnswer(store, query) {
+export function oxigraphAnswer(store, query) {
   const result = store.query(HEAD + query);
   if (typeof result === "boolean") return [String(result)];
   const lineOf = (item) =>

@@ -6,7 +6,8 @@ import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { Format, ReadFlags, WriteFlags } from "../flags/flags.js";
 import { print, printLines } from "../output/print.js";
-import { escapeControls, tellCommit } from "../output/terminal.js";
+import { escapeControls } from "../output/terminal.js";
+import { reportCommit } from "../output/write-result.js";
 import { withRepository } from "../steps/location.js";
 import { readTextFile } from "../steps/text-file.js";
 
@@ -25,17 +26,17 @@ function printResult(format: Format | undefined, result: SparqlResult): Promise<
 }
 
 export async function run(flags: SparqlFlags, given: string): Promise<void> {
-  const { graph, base, at, branch = DEFAULT_BRANCH } = flags;
+  const { graph, base, rangeOver, at, branch = DEFAULT_BRANCH } = flags;
   const request = given === "-" ? await readTextFile(given) : given;
   if (!readSyntax(request, base).isUpdate) {
     return withRepository(flags, async (repository) =>
-      printResult(flags.format, await repository.rdf.query(request, { graph, base, at: at ?? branch })),
+      printResult(flags.format, await repository.rdf.query(request, { graph, base, rangeOver, at: at ?? branch })),
     );
   }
   if (at !== undefined) throw new UsageError("an update commits to a --branch; --at is for a query");
   await withRepository(flags, async (repository) => {
-    const options = { ...commitOptions(flags), graph, base, branch };
+    const options = { ...commitOptions(flags), graph, base, rangeOver, branch };
     const result = await repository.rdf.update(request, options);
-    tellCommit(result, branch, `${result.added} added, ${result.removed} removed`);
+    await reportCommit(flags, result, `${result.added} added, ${result.removed} removed`);
   });
 }

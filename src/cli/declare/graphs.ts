@@ -38,7 +38,13 @@ export function declareGraphs(program: Command): void {
     () => import("../commands/sparql.js"),
   )
     .option("--graph <graph>", "the default graph (default: the only one)")
-    .option("--base <iri>", "what relative IRIs are resolved against");
+    .option("--base <iri>", "what relative IRIs are resolved against")
+    .addOption(
+      new Option(
+        "--range-over <what>",
+        "what GRAPH ?g ranges over (default: versions, and the named graphs that the request asks for)",
+      ).choices(["versions", "graphs"]),
+    );
   addWriteFlags(addReadFlags(sparql));
 
   const rdf = program.command("rdf").description("import, export and query RDF graphs");

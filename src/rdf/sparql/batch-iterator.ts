@@ -2,7 +2,11 @@ import { BufferedIterator } from "asynciterator";
 
 /** Batches as the kind of stream that Comunica reads. It starts when it is read, and closes them when it is destroyed. */
 export class BatchIterator<T> extends BufferedIterator<T> {
-  constructor(private readonly batches: AsyncGenerator<readonly T[]>) {
+  /** `onDestroy` frees what the batches read from, even if they were never started. */
+  constructor(
+    private readonly batches: AsyncGenerator<readonly T[]>,
+    private readonly onDestroy?: () => void,
+  ) {
     super({ autoStart: false });
   }
 
@@ -12,6 +16,7 @@ export class BatchIterator<T> extends BufferedIterator<T> {
 
   protected override _destroy(_cause: Error | undefined, done: () => void): void {
     this.batches.return(undefined).catch(() => {});
+    this.onDestroy?.();
     done();
   }
 

@@ -1,6 +1,6 @@
 /** A Comunica engine, without the actors that give wrong answers. The changes are to this engine's own objects. */
 import { QueryEngine } from "@comunica/query-sparql-rdfjs";
-import type { IActionContext } from "@comunica/types";
+import type { IActionContext, IExpressionEvaluator, IQueryOperationResultBindings } from "@comunica/types";
 import { Algebra } from "@comunica/utils-algebra";
 import { ExpressionError, isExpressionError } from "@comunica/utils-expression-evaluator";
 import { MetadataValidationState } from "@comunica/utils-metadata";
@@ -10,6 +10,7 @@ import { CoppiceError } from "../../errors.js";
 import { storedSpelling } from "../input-terms.js";
 import { factory } from "../rdfjs-terms.js";
 import { partsOf } from "./algebra-parts.js";
+import { leftJoin } from "./left-join.js";
 
 /** In a query's context: the function that hears of its failures. */
 export const ON_FAILURE = "coppice:onFailure";
@@ -73,6 +74,21 @@ function limitBindJoin(actor: Part | undefined): void {
   });
 }
 
+/** Takes over each `OPTIONAL` that such a join cannot run. `filter` is Comunica's actor for `FILTER`. */
+function addLeftJoin(actor: Part | undefined, filter: Part | undefined): void {
+  type Mediator<Result> = { mediate(action: object): Promise<Result> };
+  const operations = actor?.mediatorQueryOperation as Mediator<IQueryOperationResultBindings>;
+  const evaluators = filter?.mediatorExpressionEvaluatorFactory as Mediator<IExpressionEvaluator>;
+  wrap(actor, "runOperation", (own) => async (given, context) => {
+    const { input, expression } = given as unknown as Algebra.LeftJoin;
+    if (isBindable(input[1] as Algebra.Operation)) return own(given, context);
+    const left = await operations.mediate({ operation: input[0], context });
+    const right = await operations.mediate({ operation: input[1], context });
+    const condition = expression && (await evaluators.mediate({ algExpr: expression, context }));
+    return leftJoin(left, right, condition && ((row) => condition.evaluateAsEBV(row).catch(() => false)));
+  });
+}
+
 /** An error of any other kind than the standard's would go unhandled, and end the process. */
 function guardExpressions(actor: Part | undefined): void {
   wrap<object>(actor, "run", (run) => async (action) => {
@@ -128,16 +144,39 @@ function orderAllTerms(actor: Part | undefined, sign: number): void {
   });
 }
 
+/** Comunica's aggregates pass over an unbound value. In the standard it is an error, which leaves the result unbound. */
+function failOnUnbound(actor: Part | undefined): void {
+  wrap<{ evaluator: object }>(actor, "run", (run) => async (action) => {
+    const aggregator = await run(action);
+    const asPlainError = (error: Error): never => {
+      throw new ExpressionError(error.message);
+    };
+    wrap(aggregator.evaluator, "evaluate", (own) => (row) => own(row).catch(asPlainError));
+    return aggregator;
+  });
+}
+
+/** `COUNT` and `SAMPLE` leave out a value that is an error, where Comunica's give up. */
+function skipErrors(actor: Part | undefined): void {
+  wrap<object>(actor, "run", (run) => async (action) => Object.assign(await run(action), { safeThrow(): void {} }));
+}
+
 function createEngine(): QueryEngine {
   const engine = new QueryEngine();
   const parts = partsOfEngine(engine);
   const named = (name: string): Part | undefined => parts.find(({ constructor: kind }) => kind.name === name);
   for (const actor of LEFT_OUT.map(named)) actor?.bus.unsubscribe(actor);
   for (const name of ["ActorRdfJoinMultiBind", "ActorRdfJoinOptionalBind"]) limitBindJoin(named(name));
+  // Its hash join for `OPTIONAL` loses rows in which a shared variable is unbound.
+  for (const actor of parts)
+    if (actor.constructor.name === "ActorRdfJoinOptionalHash" && actor.canHandleUndefs) actor.bus.unsubscribe(actor);
+  addLeftJoin(named("ActorQueryOperationLeftJoin"), named("ActorQueryOperationFilter"));
   guardExpressions(named("ActorExpressionEvaluatorFactoryDefault"));
   guardOperations(named("ActorQueryProcessSequential")?.mediatorQueryOperation);
   orderAllTerms(named("ActorBindingsAggregatorFactoryMin"), 1);
   orderAllTerms(named("ActorBindingsAggregatorFactoryMax"), -1);
+  for (const name of ["Sum", "Average", "GroupConcat"]) failOnUnbound(named(`ActorBindingsAggregatorFactory${name}`));
+  for (const name of ["Count", "Sample"]) skipErrors(named(`ActorBindingsAggregatorFactory${name}`));
   return engine;
 }
 

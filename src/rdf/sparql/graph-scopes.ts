@@ -1,12 +1,16 @@
 /**
  * Rewrites `GRAPH` in a syntax tree. The algebra has no such operation, only a graph on each triple pattern, which is
- * wrong for `GRAPH ?v` around anything but triple patterns. So that becomes a union with a copy for each version.
+ * wrong for `GRAPH ?g` around anything but triple patterns. So that becomes a union with a copy for each graph.
  */
 import { CoppiceError } from "../../errors.js";
+import { HAS_SCHEME } from "../parser.js";
+import { factory } from "../rdfjs-terms.js";
 import { iriOfRevision, revisionOf, VERSION_SCHEME } from "../version-iris.js";
 import { partsOf } from "./algebra-parts.js";
-import type { Dataset } from "./dataset.js";
+import { type Dataset, NO_GRAPH } from "./dataset.js";
+import { type Constraints, constraintsWithin } from "./graph-constraints.js";
 import type { SyntaxNode } from "./syntax.js";
+import { childrenOf, datasetClauses, iri, nodesIn, pattern, variableName } from "./syntax-nodes.js";
 
 const MAX_COPIES = 20_000;
 const COMPARISONS = ["=", "!=", "in", "notin", "sameterm"];
@@ -14,16 +18,10 @@ const COMPARISONS = ["=", "!=", "in", "notin", "sameterm"];
 /** What a graph's variable can be, where the request says so. */
 interface Scope {
   readonly listed: ReadonlyMap<unknown, readonly string[]>;
-  readonly named: readonly string[] | undefined;
+  readonly constraints: Constraints;
+  /** All the named graphs, if the request gives its own dataset. */
+  readonly named: ReadonlySet<string> | undefined;
 }
-
-const nodesIn = (value: unknown): SyntaxNode[] => (value as SyntaxNode[] | undefined) ?? [];
-const childrenOf = (node: SyntaxNode): SyntaxNode[] =>
-  Object.entries(node).flatMap(([key, child]) =>
-    key !== "loc" && typeof child === "object" && child ? [child as SyntaxNode] : [],
-  );
-const iri = (value: string): SyntaxNode => ({ type: "term", subType: "namedNode", value });
-const pattern = (subType: string, fields: object): SyntaxNode => ({ type: "pattern", subType, ...fields });
 
 /** The IRIs that `VALUES` or `BIND` give each variable, if they always give it one. */
 function listedBy({ subType, variables, values, variable, expression }: SyntaxNode): [unknown, string[]][] {
@@ -38,11 +36,15 @@ function listedBy({ subType, variables, values, variable, expression }: SyntaxNo
     .map(([name, terms]) => [name, [...new Set(nodesIn(terms).map(({ value }) => value as string))]]);
 }
 
+function namedBy(node: SyntaxNode): Set<string> | undefined {
+  const clauses = datasetClauses(node);
+  const fromProtocol = (node.datasets as SyntaxNode | undefined)?.namedGraphs as string[] | undefined;
+  if (clauses.length === 0) return fromProtocol && new Set(fromProtocol);
+  const named = clauses.filter(({ clauseType }) => clauseType === "named");
+  return new Set(named.map(({ value }) => (value as SyntaxNode).value as string));
+}
+
 function scopeWithin(node: SyntaxNode, outer: Scope): Scope {
-  const clauses = nodesIn(((node.datasets ?? node.from) as SyntaxNode | undefined)?.clauses);
-  const named = clauses.flatMap(({ clauseType, value }) =>
-    clauseType === "named" ? ((value as SyntaxNode).value as string) : [],
-  );
   const isQuery = node.type === "query";
   const binders = isQuery
     ? [node.values ?? {}]
@@ -52,8 +54,26 @@ function scopeWithin(node: SyntaxNode, outer: Scope): Scope {
   const own = nodesIn(binders).flatMap(listedBy);
   return {
     listed: own.length === 0 && !isQuery ? outer.listed : new Map([...(isQuery ? [] : outer.listed), ...own]),
-    named: clauses.length > 0 ? [...new Set(named)] : outer.named,
+    constraints: constraintsWithin(node, outer.constraints),
+    named: namedBy(node) ?? outer.named,
   };
+}
+
+function valuesOf(variable: SyntaxNode, iris: readonly string[]): SyntaxNode {
+  const values = iris.map((each) => ({ [variable.value as string]: iri(each) }));
+  return pattern("values", { variables: [variable], values });
+}
+
+function replace(graph: SyntaxNode, replacement: SyntaxNode): void {
+  delete graph.name;
+  Object.assign(graph, replacement);
+}
+
+/** Leaves `GRAPH` without solutions. Its variables stay in scope, for `SELECT *`. */
+function makeEmpty(graph: SyntaxNode): void {
+  const variables = variableName(graph.name) === undefined ? [] : [graph.name];
+  const body = pattern("graph", { name: iri(NO_GRAPH), patterns: graph.patterns });
+  replace(graph, pattern("group", { patterns: [body, pattern("values", { variables, values: [] })] }));
 }
 
 class Expansion {
@@ -64,32 +84,64 @@ class Expansion {
   constructor(private readonly dataset: Dataset) {}
 
   async expand(node: SyntaxNode, outer: Scope): Promise<void> {
+    if (node.type === "term" || node.subType === "bgp") return;
     const [scope, copiesBefore] = [scopeWithin(node, outer), this.#copies];
     for (const child of childrenOf(node)) await this.expand(child, scope);
-    const variable = node.name as SyntaxNode | undefined;
-    if (node.type !== "pattern" || node.subType !== "graph" || variable?.subType !== "variable") return;
-    const [body, given] = [nodesIn(node.patterns), scope.listed.get(variable.value) ?? scope.named];
-    if (!given) this.overLine.add(variable.value);
-    // The source goes through the versions itself, one at a time.
-    if (!given && body.length > 0 && body.every(({ subType }) => subType === "bgp")) return;
-    const range = given ?? (await this.dataset.versions());
+    if (node.type !== "pattern" || node.subType !== "graph") return;
+    const [term, body] = [node.name as SyntaxNode, nodesIn(node.patterns)];
+    const name = variableName(term);
+    if (name === undefined) {
+      // The translation refuses a relative IRI.
+      if (HAS_SCHEME.test(term.value as string) && !(await this.#exists(term.value as string, scope))) makeEmpty(node);
+      return;
+    }
+    const given = await this.#given(name, scope);
+    const range = given ?? (await this.#range(name, scope));
+    if (range.length === 0) return makeEmpty(node);
+    // The source goes through the graphs itself, one at a time.
+    const isPlain = body.length > 0 && body.every(({ subType, triples }) => subType === "bgp" && nodesIn(triples)[0]);
+    if (!given && isPlain && this.dataset.setRange(name, range)) return;
     this.#copies = copiesBefore + range.length * (1 + this.#copies - copiesBefore);
     if (this.#copies > MAX_COPIES) {
-      const problem = `GRAPH ?${variable.value} has more than triple patterns, and so can range over ${MAX_COPIES} versions at most`;
+      const problem = `GRAPH ?${name} has more than triple patterns, and so can range over ${MAX_COPIES} versions or graphs at most`;
       throw new CoppiceError("LIMIT_EXCEEDED", `${problem}; list some with VALUES`);
     }
-    const valuesOf = (iris: readonly string[]): SyntaxNode =>
-      pattern("values", {
-        variables: [variable],
-        values: iris.map((each) => ({ [variable.value as string]: iri(each) })),
-      });
     const copies = range.map((each) =>
       pattern("group", {
-        patterns: [pattern("graph", { name: iri(each), patterns: structuredClone(body) }), valuesOf([each])],
+        patterns: [pattern("graph", { name: iri(each), patterns: structuredClone(body) }), valuesOf(term, [each])],
       }),
     );
-    delete node.name;
-    Object.assign(node, copies.length > 1 ? pattern("union", { patterns: copies }) : (copies[0] ?? valuesOf([])));
+    replace(node, copies.length > 1 ? pattern("union", { patterns: copies }) : (copies[0] as SyntaxNode));
+  }
+
+  /** A version exists even if it lacks the default graph, and so does any graph that `FROM NAMED` lists. Both are empty then. */
+  async #exists(name: string, { named }: Scope): Promise<boolean> {
+    if (named && !named.has(name)) return false;
+    // This refuses an unknown revision.
+    const graph = await this.dataset.graph(factory.namedNode(name));
+    return Boolean(graph || named) || this.dataset.isDefaultOrVersion(name);
+  }
+
+  /** The graphs of a variable for which the request lists them. */
+  async #given(variable: string, scope: Scope): Promise<string[] | undefined> {
+    const listed = this.dataset.rangeOver === "graphs" ? undefined : scope.listed.get(variable);
+    const given = listed ?? scope.named;
+    if (!given) return undefined;
+    const existing: string[] = [];
+    for (const name of given) if (await this.#exists(name, scope)) existing.push(name);
+    return existing;
+  }
+
+  async #range(variable: string, { constraints }: Scope): Promise<readonly string[]> {
+    const { dataset } = this;
+    const constraint = dataset.rangeOver === "versions" ? undefined : constraints.get(variable);
+    const graphs = dataset.namedGraphs.filter((name) => constraint?.allowsGraph(name) ?? true);
+    if (dataset.rangeOver === "graphs") return [...new Set(constraint?.versions), ...graphs];
+    if (constraint?.allowsVersions === false) return graphs;
+    const versions = await dataset.versions();
+    if (versions.length === 0 && dataset.rangeOver === undefined) return graphs;
+    this.overLine.add(variable);
+    return constraint ? [...versions, ...graphs] : versions;
   }
 }
 
@@ -107,7 +159,7 @@ async function respellCompared(tree: SyntaxNode, variables: ReadonlySet<unknown>
 
 /** The translation to algebra would leave the graph out of an `EXISTS` that is not in a filter. */
 function carryIntoExists(node: SyntaxNode, outer: unknown): void {
-  const isUsing = nodesIn((node.from as SyntaxNode | undefined)?.clauses).length > 0;
+  const isUsing = datasetClauses(node).length > 0;
   const graph =
     node.type === "pattern" && node.subType === "graph"
       ? node.name
@@ -123,7 +175,7 @@ function carryIntoExists(node: SyntaxNode, outer: unknown): void {
 
 export async function settleGraphScopes(tree: SyntaxNode, dataset: Dataset): Promise<void> {
   const expansion = new Expansion(dataset);
-  await expansion.expand(tree, { listed: new Map(), named: undefined });
+  await expansion.expand(tree, { listed: new Map(), constraints: new Map(), named: undefined });
   if (expansion.overLine.size > 0) await respellCompared(tree, expansion.overLine, dataset);
   carryIntoExists(tree, undefined);
 }

@@ -19,12 +19,34 @@ export type Path =
       readonly path: Path;
     };
 
+/** Whether the query itself has a term at each end of a path, and not a variable. */
+export type ConstantEnds = readonly [subject: boolean, object: boolean];
+
 const FEW_RESULTS = 16;
 
 /** Whether it leads from a node to itself without any triple. */
 function mayBeEmpty(path: Path): boolean {
   if ("input" in path) return path.type === SEQ ? path.input.every(mayBeEmpty) : path.input.some(mayBeEmpty);
   return "path" in path && (path.type === ZERO_OR_MORE_PATH || path.type === ZERO_OR_ONE_PATH || mayBeEmpty(path.path));
+}
+
+/**
+ * How often a path leads from a term that the graph lacks to that term. In the standard, a path of no length matches a
+ * constant to itself, but between two variables it matches only the graph's nodes. A sequence has variables between its steps.
+ */
+function matchesOutsideGraph(path: Path, [subject, object]: ConstantEnds): number {
+  if (path.type === LINK || path.type === NPS || (!subject && !object)) return 0;
+  if ("input" in path) {
+    const last = path.input.length - 1;
+    return path.type === ALT
+      ? path.input.reduce((sum, each) => sum + matchesOutsideGraph(each, [subject, object]), 0)
+      : path.input.reduce(
+          (product, step, i) => product * matchesOutsideGraph(step, [subject && i === 0, object && i === last]),
+          1,
+        );
+  }
+  if (path.type === INV) return matchesOutsideGraph(path.path, [object, subject]);
+  return path.type === ONE_OR_MORE_PATH ? Math.min(1, matchesOutsideGraph(path.path, [subject, !subject])) : 1;
 }
 
 /** One predicate in one direction. It is looked up node by node, until reading it whole is cheaper. */
@@ -71,6 +93,7 @@ export class IdPath implements Plan {
     readonly graph: GraphVersion,
     private readonly path: Path,
     private readonly ends: readonly [subject: TermId | number, object: TermId | number],
+    private readonly constantEnds: ConstantEnds,
     signal: AbortSignal,
   ) {
     this.estimate = ends.some((end) => typeof end === "string") ? FEW_RESULTS : COUNT_LIMIT;
@@ -87,7 +110,8 @@ export class IdPath implements Plan {
     let rows: IdRow[] = [];
     for (const node of starts) {
       const wanted = typeof end === "string" ? end : end === start ? node : undefined;
-      for (const reached of await this.#follow(this.path, node, isForward)) {
+      const found = await this.#follow(this.path, node, isForward);
+      for (const reached of typeof start === "string" ? await this.#fromTerm(node, found) : found) {
         if (wanted !== undefined && reached !== wanted) continue;
         const row: TermId[] = [];
         if (typeof start === "number") row[start] = node;
@@ -98,6 +122,14 @@ export class IdPath implements Plan {
       }
     }
     if (rows.length > 0) yield rows;
+  }
+
+  /** Corrects what `#follow` has found from a given term, which need not be a node of the graph. */
+  async #fromTerm(term: TermId, found: readonly TermId[]): Promise<readonly TermId[]> {
+    const count = matchesOutsideGraph(this.path, this.constantEnds);
+    if (found.length === count || found.some((node) => node !== term)) return found;
+    const isNode = (await this.graph.count([term], 1)) || (await this.graph.count([undefined, undefined, term], 1));
+    return isNode ? found : found.slice(0, count);
   }
 
   /** A node comes once for each way to it, but only once by `*`, `+` or `?`. */

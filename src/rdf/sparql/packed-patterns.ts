@@ -6,7 +6,7 @@
 import { type Algebra, AlgebraFactory } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { factory } from "../rdfjs-terms.js";
-import type { Path } from "./id-path.js";
+import type { ConstantEnds, Path } from "./id-path.js";
 
 export const algebra = new AlgebraFactory(factory);
 
@@ -41,12 +41,21 @@ export function unpack(pattern: RDF.BaseQuad): RDF.BaseQuad[] {
   return [pattern.subject, pattern.object].flatMap((half) => unpack(half as RDF.BaseQuad));
 }
 
+/** Comunica puts a row's terms in place of variables, and a path of no length must still tell those from constants. */
+export interface PackedPath {
+  readonly path: Path;
+  readonly constantEnds: ConstantEnds;
+  readonly hasGraphVariable: boolean;
+}
+
 export function packPath({ subject, predicate, object, graph }: Algebra.Path): Algebra.Operation {
-  const text = JSON.stringify(predicate, (_, value) => (value?.termType ? value.value : value));
+  const constantEnds = [subject, object].map(({ termType }) => termType !== "Variable");
+  const packed = { path: predicate, constantEnds, hasGraphVariable: graph.termType === "Variable" };
+  const text = JSON.stringify(packed, (_, value) => (value?.termType ? value.value : value));
   return algebra.createPattern(subject, factory.literal(text, PATH), object, graph);
 }
 
 /** Undefined unless the pattern came from `packPath`. */
-export function pathOf({ predicate }: RDF.BaseQuad): Path | undefined {
+export function pathOf({ predicate }: RDF.BaseQuad): PackedPath | undefined {
   return predicate.termType === "Literal" && PATH.equals(predicate.datatype) ? JSON.parse(predicate.value) : undefined;
 }

@@ -12,10 +12,10 @@ import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { idOf, type TermId } from "../terms.js";
 import { BatchIterator } from "./batch-iterator.js";
 import { freshLabel, markedAsStored, storedTerm } from "./blank-nodes.js";
-import type { Dataset } from "./dataset.js";
+import { type Dataset, GraphVersion } from "./dataset.js";
 import { IdJoin, type JoinPattern, type Plan } from "./id-join.js";
-import { IdPath, type Path } from "./id-path.js";
-import { pathOf, unpack } from "./packed-patterns.js";
+import { IdPath } from "./id-path.js";
+import { type PackedPath, pathOf, unpack } from "./packed-patterns.js";
 
 const SHAPE: FragmentSelectorShape = {
   type: "operation",
@@ -26,11 +26,11 @@ const bindingsFactory = new BindingsFactory(factory);
 
 type Entry = [RDF.Variable, RDF.Term];
 
-/** Patterns of one graph, or of each version in turn. */
+/** Patterns of one graph, or of each graph of a variable in turn. */
 class GraphPatterns {
   readonly variables: RDF.Variable[] = [];
   readonly #patterns: JoinPattern[];
-  readonly #path: Path | undefined;
+  readonly #path: PackedPath | undefined;
   /** The terms that the patterns name. A path of no length gives one back, though the graph may lack it. */
   readonly #constants = new Map<TermId, RDF.Term>();
   #plan: Promise<Plan | undefined> | undefined;
@@ -55,10 +55,13 @@ class GraphPatterns {
   }
 
   async #planFor(term: RDF.Term): Promise<Plan | undefined> {
-    const [graph, { signal }] = [await this.dataset.graph(term), this.dataset];
-    if (!graph || !this.#path) return graph && IdJoin.plan(graph, this.#patterns, signal);
+    const [graph, { store, signal }] = [await this.dataset.graph(term), this.dataset];
+    if (!this.#path) return graph && IdJoin.plan(graph, this.#patterns, signal);
+    const { path, constantEnds, hasGraphVariable } = this.#path;
+    // A row may give the variable any term. Every other graph that is not stored is empty, and has paths of no length.
+    if (!graph && hasGraphVariable) return undefined;
     const [subject, , object] = this.#patterns[0] as [TermId | number, TermId, TermId | number];
-    return new IdPath(graph, this.#path, [subject, object], signal);
+    return new IdPath(graph ?? new GraphVersion(store), path, [subject, object], constantEnds, signal);
   }
 
   /** It is 0 only if there is no solution. */
@@ -67,9 +70,8 @@ class GraphPatterns {
       this.#plan ??= this.#planFor(this.graph);
       return (await this.#plan)?.estimate ?? 0;
     }
-    const versions = await this.dataset.versions();
-    if (versions.length === 0) return 0;
-    return versions.length * ((await this.#planFor(factory.namedNode(versions.at(-1) as string)))?.estimate || 1);
+    const range = this.dataset.rangeOf(this.graph);
+    return range.length * ((await this.#planFor(factory.namedNode(range.at(-1) as string)))?.estimate || 1);
   }
 
   async *solutions(): AsyncGenerator<Entry[][]> {
@@ -79,11 +81,11 @@ class GraphPatterns {
       return yield* this.#decoded(await this.#plan);
     }
     const place = this.variables.findIndex((variable) => variable.equals(graph));
-    for (const version of (await this.dataset.versions()).map((iri) => factory.namedNode(iri))) {
-      for await (const rows of this.#decoded(await this.#planFor(version))) {
+    for (const name of this.dataset.rangeOf(graph).map((iri) => factory.namedNode(iri))) {
+      for await (const rows of this.#decoded(await this.#planFor(name))) {
         yield place < 0
-          ? rows.map((row) => [...row, [graph, version]])
-          : rows.filter((row) => version.equals(row[place]?.[1]));
+          ? rows.map((row) => [...row, [graph, name]])
+          : rows.filter((row) => name.equals(row[place]?.[1]));
       }
     }
   }

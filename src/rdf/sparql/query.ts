@@ -5,11 +5,13 @@ import { CoppiceError } from "../../errors.js";
 import { unknownGraph } from "../options.js";
 import { answerPatterns, isTemporal } from "../temporal/temporal-query.js";
 import { lineOf } from "../terms.js";
+import { VERSION_SCHEME } from "../version-iris.js";
 import { spellResult } from "./blank-nodes.js";
-import { Dataset } from "./dataset.js";
+import { Dataset, isDefaultAlias, isGraphIri } from "./dataset.js";
+import { setQueryDataset } from "./dataset-clauses.js";
 import { Evaluation } from "./evaluation.js";
 import type { Answer, RequestOptions, RequestStore } from "./request-store.js";
-import { readSyntax } from "./syntax.js";
+import { readSyntax, type SyntaxNode } from "./syntax.js";
 import { translate } from "./translation.js";
 
 function solutionOf(bindings: RDF.Bindings, variables: readonly string[]): Solution {
@@ -32,6 +34,22 @@ async function* asGraph(triples: AsyncIterable<Triple>): AsyncGenerator<Triple> 
   }
 }
 
+/** An IRI in `default-graph-uri` that names no graph gives an empty one, as in `FROM`. Any other unknown name is refused. */
+async function openDataset(
+  store: RequestStore,
+  query: SyntaxNode,
+  { graph: asked, rangeOver, protocol }: RequestOptions,
+  signal: AbortSignal,
+): Promise<Dataset> {
+  const [names, uri] = [await store.graphs(), protocol?.defaultGraph];
+  const isOwnDefault = uri === undefined || uri.startsWith(VERSION_SCHEME) || isDefaultAlias(uri, names);
+  const graph = isOwnDefault ? asked : uri;
+  if (graph !== undefined && !names.includes(graph) && (isOwnDefault || !isGraphIri(graph)))
+    throw unknownGraph(graph, names);
+  setQueryDataset(query, protocol?.namedGraphs ?? [], (uri ?? asked) !== undefined);
+  return new Dataset(store, names, { graph, rangeOver }, signal);
+}
+
 export async function runQuery(
   store: RequestStore,
   query: string,
@@ -40,9 +58,7 @@ export async function runQuery(
 ): Promise<Answer> {
   const { tree, isUpdate, base } = readSyntax(query, options.base);
   if (isUpdate) throw new CoppiceError("INVALID_SPARQL", "this is an update, and not a query; send it as one");
-  const dataset = await Dataset.open(store, options.graph, signal);
-  if (options.graph !== undefined && !dataset.names.includes(options.graph))
-    throw unknownGraph(options.graph, dataset.names);
+  const dataset = await openDataset(store, tree, options, signal);
 
   const operation = await translate(tree, dataset, base);
   const evaluation = new Evaluation(dataset);

@@ -1,5 +1,6 @@
 /** All that a SPARQL request may do with a repository. Arguments and results are plain data, since they may cross to another process. */
-import type { SparqlResult } from "../../api/rdf.js";
+import type { SparqlRange, SparqlResult } from "../../api/rdf.js";
+import type { ProtocolDataset } from "../protocol-dataset.js";
 import type { IdHistory } from "../store/id-history.js";
 import type { IdPattern, IdTriples, TermId, Terms } from "../terms.js";
 
@@ -36,6 +37,8 @@ export interface RequestStore {
 export interface RequestOptions {
   readonly graph: string | undefined;
   readonly base: string | undefined;
+  readonly rangeOver: SparqlRange | undefined;
+  readonly protocol: ProtocolDataset | undefined;
   /** The commit that it reads, or from which its transaction started. */
   readonly commit: string;
 }

@@ -1,12 +1,19 @@
 /** Runs a repository's SPARQL within its limits. */
 
-import type { GraphWriteResult, SparqlQueryOptions, SparqlResult, SparqlUpdateOptions } from "../../api/rdf.js";
+import type {
+  GraphWriteResult,
+  SparqlOptions,
+  SparqlQueryOptions,
+  SparqlResult,
+  SparqlUpdateOptions,
+} from "../../api/rdf.js";
 import { commitWork } from "../../calls/transactions.js";
 import type { Turn } from "../../repo/admission.js";
 import type { Snapshot } from "../../repo/commits/snapshot.js";
 import type { FeatureHost } from "../../repo/features.js";
+import { PROTOCOL_DATASET, type WithProtocolDataset } from "../protocol-dataset.js";
 import { GraphWriter } from "../store/graph-writer.js";
-import type { Evaluator } from "./request-store.js";
+import type { Evaluator, RequestOptions } from "./request-store.js";
 import { StoredGraphs } from "./stored-graphs.js";
 
 /** Only ending a process stops a regular expression, or keeps a join from filling the memory. */
@@ -14,6 +21,11 @@ async function evaluatorFor({ admission }: FeatureHost): Promise<Evaluator> {
   const { queryTimeoutMs, queryMemoryBytes } = admission.limits;
   if (queryTimeoutMs === undefined && queryMemoryBytes === undefined) return import("./evaluator.js");
   return (await import("./sparql-process.js")).evaluatorApart(queryMemoryBytes);
+}
+
+function requestOptions(options: SparqlOptions & WithProtocolDataset, commit: string): RequestOptions {
+  const { graph, base, rangeOver, [PROTOCOL_DATASET]: protocol } = options;
+  return { graph, base, rangeOver, protocol, commit };
 }
 
 function admit({ admission, closing }: FeatureHost, signal: AbortSignal | undefined): Promise<Turn> {
@@ -45,13 +57,12 @@ function during<Item>({ signal, leave }: Turn, source: AsyncIterable<Item>): Asy
 }
 
 export async function query(host: FeatureHost, sparql: string, options: SparqlQueryOptions): Promise<SparqlResult> {
-  const { graph, base } = options;
   const [version] = (await host.checkout([options.at], host.checker(options))) as [Snapshot];
   const [commit, evaluator] = [version.commit.id, await evaluatorFor(host)];
   const turn = await admit(host, options.signal);
   try {
     const store = new StoredGraphs(host, commit, version, turn.signal);
-    const answer = await evaluator.query(store, sparql, { graph, base, commit }, turn.signal);
+    const answer = await evaluator.query(store, sparql, requestOptions(options, commit), turn.signal);
     if (answer.type === "solutions") return { commit, ...answer, solutions: during(turn, answer.solutions) };
     if (answer.type === "triples") return { commit, ...answer, triples: during(turn, answer.triples) };
     turn.leave();
@@ -67,7 +78,6 @@ export async function update(
   sparql: string,
   options: SparqlUpdateOptions,
 ): Promise<GraphWriteResult> {
-  const { graph, base } = options;
   const evaluator = await evaluatorFor(host);
   let counts = { added: 0, removed: 0 };
   const result = await commitWork(host.repository, options, "SPARQL update", async (transaction) => {
@@ -75,7 +85,7 @@ export async function update(
     try {
       const [commit, writer] = [transaction.head, new GraphWriter(transaction, host.checker({ signal }))];
       const store = new StoredGraphs(host, commit, writer.now, signal, writer);
-      await evaluator.update(store, sparql, { graph, base, commit }, signal);
+      await evaluator.update(store, sparql, requestOptions(options, commit), signal);
       counts = await writer.counts(true);
     } catch (error) {
       throw signal.reason ?? error;

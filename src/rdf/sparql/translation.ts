@@ -3,15 +3,19 @@ import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { toAlgebra } from "@traqula/algebra-sparql-1-2";
 import { CoppiceError, show } from "../../errors.js";
+import { HAS_SCHEME } from "../parser.js";
 import { factory } from "../rdfjs-terms.js";
 import { TIME_MARK } from "../temporal/syntax.js";
 import { partsOf, variablesIn } from "./algebra-parts.js";
 import { EXACT_STRLANG } from "./comunica.js";
-import type { Dataset } from "./dataset.js";
+import { type Dataset, NO_GRAPH } from "./dataset.js";
 import { settleGraphScopes } from "./graph-scopes.js";
 import { algebra, pack, packPath } from "./packed-patterns.js";
 import { invalidSparql, type SyntaxNode } from "./syntax.js";
+import { iri } from "./syntax-nodes.js";
 
+/** No query can write an IRI that starts so. */
+const GRAPH_MARK = "coppice: graph ";
 const CAST =
   /^http:\/\/www\.w3\.org\/2001\/XMLSchema#(?:string|boolean|integer|decimal|float|double|date|time|dateTime|(?:d|dayTimeD|yearMonthD)uration)$/;
 
@@ -52,6 +56,31 @@ function repairCalls(operation: Algebra.Operation): void {
   }
 }
 
+/**
+ * Under a subquery, the translation takes each term that equals the name of its `GRAPH` for the graph's variable, and
+ * replaces it. So those names carry a mark until it is done.
+ */
+function algebraOf(tree: SyntaxNode, base: string | undefined): Algebra.Operation {
+  for (const node of partsOf(tree)) {
+    const field = node.subType === "graph" ? "name" : node.subType === "modify" ? "graph" : undefined;
+    const name = field ? (node[field] as SyntaxNode | undefined) : undefined;
+    if (name?.subType === "namedNode" && HAS_SCHEME.test(name.value as string))
+      node[field as string] = iri(GRAPH_MARK + name.value);
+  }
+  const operation = toAlgebra(tree as never, {
+    quads: true,
+    blankToVariable: true,
+    baseIRI: base,
+    dataFactory: factory,
+  });
+  for (const part of partsOf(operation)) {
+    const graph = part.graph as RDF.Term | undefined;
+    if (graph?.termType === "NamedNode" && graph.value.startsWith(GRAPH_MARK))
+      part.graph = factory.namedNode(graph.value.slice(GRAPH_MARK.length));
+  }
+  return operation;
+}
+
 function withoutService({ silent }: Algebra.Service): Algebra.Operation {
   if (silent) return algebra.createValues([], [{}]);
   throw new CoppiceError("UNSUPPORTED", "SERVICE reaches nothing here; import that data as a graph");
@@ -59,7 +88,9 @@ function withoutService({ silent }: Algebra.Service): Algebra.Operation {
 
 /** Comunica would match a pattern in each graph apart, and not in their merge. */
 function checkFrom(from: Algebra.From): Algebra.Operation {
-  if (from.default.length <= 1) return from;
+  // Without any default graph, Comunica would drop a path of no length.
+  if (from.default.length <= 1)
+    return { ...from, default: [from.default[0] ?? factory.namedNode(NO_GRAPH)] } as Algebra.From;
   throw new CoppiceError(
     "UNSUPPORTED",
     "the default graph cannot be a merge of several; use a UNION of GRAPH patterns",
@@ -74,12 +105,7 @@ export async function translate(
 ): Promise<Algebra.Operation> {
   try {
     await settleGraphScopes(tree, dataset);
-    const operation = toAlgebra(tree as never, {
-      quads: true,
-      blankToVariable: true,
-      baseIRI: base,
-      dataFactory: factory,
-    });
+    const operation = algebraOf(tree, base);
     checkVariables(operation);
     repairCalls(operation);
     return algebraUtils.mapOperation(operation, {

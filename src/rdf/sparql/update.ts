@@ -11,6 +11,7 @@ import { idBytes, idOf, type Terms } from "../terms.js";
 import { VERSION_SCHEME } from "../version-iris.js";
 import { freshLabel, storedTerm } from "./blank-nodes.js";
 import { Dataset } from "./dataset.js";
+import { expandDeleteWhere, setUpdateDataset } from "./dataset-clauses.js";
 import { Evaluation } from "./evaluation.js";
 import { algebra } from "./packed-patterns.js";
 import type { RequestOptions, RequestStore } from "./request-store.js";
@@ -71,10 +72,8 @@ class Step {
 
   /** The default graph is emptied, and stays. `NAMED` is the other graphs that an IRI can name. */
   async #clear({ type, source }: Pick<Algebra.Clear | Algebra.Drop, "type" | "source">): Promise<void> {
-    const { names, defaultName, store } = this.dataset;
-    const named = names
-      .filter((name) => name !== defaultName && storedAs("subject", `<${name}>`))
-      .map((name) => factory.namedNode(name));
+    const { names, namedGraphs, defaultName, store } = this.dataset;
+    const named = namedGraphs.filter((name) => name !== defaultName).map((name) => factory.namedNode(name));
     const targets: Target[] = source === "NAMED" ? named : source === "ALL" ? ["DEFAULT", ...named] : [source];
     for (const target of targets) {
       const name = this.#writable(termOf(target));
@@ -168,9 +167,12 @@ export async function runUpdate(
   const seed = idOf(JSON.stringify([options.commit, update]));
   let { graph } = options;
   for (const [i, each] of (tree.updates as SyntaxNode[]).entries()) {
-    const dataset = await Dataset.open(store, graph, signal);
+    const dataset = new Dataset(store, await store.graphs(), { ...options, graph }, signal);
     // A graph that the update makes must not change which is the default.
     graph ??= dataset.defaultName;
+    const step = (each.operation ?? {}) as SyntaxNode;
+    expandDeleteWhere(step);
+    if (options.protocol) setUpdateDataset(step, options.protocol);
     const operation = await translate({ ...tree, updates: [each] }, dataset, base);
     await new Step(dataset, base, JSON.stringify([seed, graph, i])).run(operation);
   }

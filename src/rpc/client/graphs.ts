@@ -90,8 +90,9 @@ class RemoteGraphs implements GraphCalls {
       yield triples.map(({ triple, intervals }) => ({ ...required(triple), intervals: intervals.map(decodeInterval) }));
   }
 
-  async query(sparql: string, { graph, base, at, signal }: api.SparqlQueryOptions): Promise<api.SparqlResult> {
-    const responses = this.connection.stream(SERVICE.SparqlQuery, { sparql, graph, base, at }, signal);
+  async query(sparql: string, options: api.SparqlQueryOptions): Promise<api.SparqlResult> {
+    const { graph, base, rangeOver, at, signal } = options;
+    const responses = this.connection.stream(SERVICE.SparqlQuery, { sparql, graph, base, rangeOver, at }, signal);
     const first = await responses.next();
     const { commit, form, variables, value } = required(first.done ? undefined : first.value.header);
     function itemsOf<Item>(read: (response: Received<"SparqlQueryResponse">) => Item[]): AsyncIterable<Item> {
@@ -111,7 +112,8 @@ class RemoteGraphs implements GraphCalls {
   }
 
   async update(sparql: string, options: api.SparqlUpdateOptions): Promise<api.GraphWriteResult> {
-    const request = { sparql, graph: options.graph, base: options.base, ...encodeCommitCall(options) };
+    const { graph, base, rangeOver } = options;
+    const request = { sparql, graph, base, rangeOver, ...encodeCommitCall(options) };
     return decodeWrite(await this.connection.unary(SERVICE.SparqlUpdate, request, { signal: options.signal }));
   }
 }

@@ -1,10 +1,12 @@
 /** Runs a request of the SPARQL 1.1 Protocol, and sends its result. */
-import type { ServerResponse } from "node:http";
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import Negotiator from "negotiator";
+import type { SparqlResult } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
 import { pages } from "../../base/paging.js";
 import { untilAborted, waitAtMost } from "../../base/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { NotInFormatError } from "../../rdf/graph-formats.js";
 import { mediaTypesFor, resultText } from "../../rdf/result-formats.js";
 import { COMMIT_TRAILER } from "../wire/status.js";
 import { HttpError } from "./failures.js";
@@ -14,27 +16,33 @@ import type { ProtocolRequest } from "./protocol-request.js";
 const PIECE_CHARACTERS = 256 << 10;
 /** Those that a client may ask for with a type. */
 const PARAMETERS = "charset=utf-8; header=present";
+const SOLUTION_TYPES = ["application/sparql-results+json", "application/sparql-results+xml"];
 
-export async function answer(
-  { rdf }: Repository,
-  request: ProtocolRequest,
-  response: ServerResponse,
-  { signal, idleTimeoutMs }: { signal: AbortSignal; idleTimeoutMs: number },
-): Promise<void> {
-  if (request.kind === "update") {
-    const result = await rdf.update(request.sparql, { ...request.options, signal });
-    response.writeHead(200, { "content-type": "application/json", [COMMIT_TRAILER]: result.id });
-    response.end(`${JSON.stringify(result)}\n`);
-    return;
-  }
-  const result = await rdf.query(request.sparql, { ...request.options, signal });
+interface Limits {
+  readonly signal: AbortSignal;
+  readonly idleTimeoutMs: number;
+}
+
+/** The types that the client accepts for a result, the preferred one first. */
+function acceptedTypes(result: SparqlResult, { req }: ServerResponse): string[] {
+  const among = (types: readonly string[]): string[] =>
+    new Negotiator(req)
+      .mediaTypes(types.map((type) => `${type}; ${PARAMETERS}`))
+      .map((type) => type.split(";")[0] as string);
   const offered = mediaTypesFor(result);
-  const mediaType = new Negotiator(response.req)
-    .mediaType(offered.map((type) => `${type}; ${PARAMETERS}`))
-    ?.split(";")[0];
-  if (!mediaType) throw new HttpError(406, `this result can be sent as ${offered.join(" or ")}`);
-  const headers = { "content-type": `${mediaType}; charset=utf-8`, vary: "accept", [COMMIT_TRAILER]: result.commit };
-  const text = resultText(result, mediaType, request.isForSpreadsheet);
+  const accepted = among(offered);
+  if (accepted.length > 0) return accepted;
+  // rdflib asks for its format of solutions whatever the query's form is, and then reads a graph only as RDF/XML.
+  if (result.type === "triples" && among(SOLUTION_TYPES).length > 0) return ["application/rdf+xml"];
+  throw new HttpError(406, `this result can be sent as ${offered.join(" or ")}`);
+}
+
+async function send(
+  text: AsyncIterable<string>,
+  headers: OutgoingHttpHeaders,
+  response: ServerResponse,
+  { signal, idleTimeoutMs }: Limits,
+): Promise<void> {
   for await (const piece of pages(text, PIECE_CHARACTERS, ({ length }) => length)) {
     if (!response.headersSent) response.writeHead(200, headers);
     const sent = new Promise((resolve) => response.write(piece.join(""), resolve));
@@ -43,4 +51,31 @@ export async function answer(
   }
   if (!response.headersSent) response.writeHead(200, headers);
   response.end();
+}
+
+export async function answer(
+  { rdf }: Repository,
+  request: ProtocolRequest,
+  response: ServerResponse,
+  limits: Limits,
+): Promise<void> {
+  const { signal } = limits;
+  if (request.kind === "update") {
+    const result = await rdf.update(request.sparql, { ...request.options, signal });
+    response.writeHead(200, { "content-type": "application/json", [COMMIT_TRAILER]: result.id });
+    response.end(`${JSON.stringify(result)}\n`);
+    return;
+  }
+  // If a format cannot hold the result and nothing has been sent, the query runs again for the client's next choice.
+  for (let choice = 0; ; choice++) {
+    const result = await rdf.query(request.sparql, { ...request.options, signal });
+    const types = acceptedTypes(result, response);
+    const type = types[choice] as string;
+    const headers = { "content-type": `${type}; charset=utf-8`, vary: "accept", [COMMIT_TRAILER]: result.commit };
+    try {
+      return await send(resultText(result, type, request.isForSpreadsheet), headers, response, limits);
+    } catch (error) {
+      if (!(error instanceof NotInFormatError) || response.headersSent || choice + 1 === types.length) throw error;
+    }
+  }
 }

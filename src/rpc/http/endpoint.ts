@@ -33,6 +33,14 @@ function clientGone(): CoppiceError {
   return new CoppiceError("CANCELLED", "the client has gone");
 }
 
+/** SPARQL clients have settings for a user and a password, so the password may be the token. The token alone says who calls. */
+function asBearer(authorization: string | undefined): string | undefined {
+  const encoded = /^Basic +(\S+)$/i.exec(authorization ?? "")?.[1];
+  if (encoded === undefined) return authorization;
+  const credentials = Buffer.from(encoded, "base64").toString();
+  return `Bearer ${credentials.slice(credentials.indexOf(":") + 1)}`;
+}
+
 function createServer({ tls }: SecurityOptions, idleTimeoutMs: number): http.Server | https.Server {
   const options = {
     maxHeaderSize: MAX_HEADER_BYTES,
@@ -83,7 +91,7 @@ export async function startEndpoint(
     try {
       if (!security.access && !security.tls && !security.insecure) refuseForeignHost(headers);
       const certificate = security.tls?.clientCa === undefined ? undefined : (socket as TLSSocket).getPeerCertificate();
-      ({ caller, leave } = gate.admit(socket, headers.authorization, certificate));
+      ({ caller, leave } = gate.admit(socket, asBearer(headers.authorization), certificate));
       await calls.run({ caller, isEndless: false }, controller, work, fail);
     } catch (error) {
       fail(error);

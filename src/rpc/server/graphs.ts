@@ -1,7 +1,15 @@
 /** Answers the calls on RDF graphs. */
 
 import type { Readable } from "node:stream";
-import type { GraphFormat, PatternOptions, Solution, Triple, TripleText } from "../../api/rdf.js";
+import type {
+  GraphFormat,
+  PatternOptions,
+  Solution,
+  SparqlOptions,
+  SparqlRange,
+  Triple,
+  TripleText,
+} from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { encodeInterval, INTERVAL_BYTES } from "../wire/history-messages.js";
@@ -144,12 +152,21 @@ export async function* history(
   );
 }
 
+/** The library checks the value of `rangeOver`. */
+function decodeSparqlOptions({
+  graph,
+  base,
+  rangeOver,
+}: Received<"SparqlQueryRequest" | "SparqlUpdateRequest">): SparqlOptions {
+  return { graph, base, rangeOver: rangeOver as SparqlRange | undefined };
+}
+
 export async function* query(
   { rdf }: Repository,
-  { sparql, graph, base, at }: Received<"SparqlQueryRequest">,
+  request: Received<"SparqlQueryRequest">,
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"SparqlQueryResponse">> {
-  const result = await rdf.query(sparql, { graph, base, at, signal });
+  const result = await rdf.query(request.sparql, { ...decodeSparqlOptions(request), at: request.at, signal });
   const header = { commit: result.commit, form: toEnum("FORM", result.type) };
   if (result.type === "boolean") return yield { header: { ...header, value: result.value } };
   if (result.type === "triples") return yield* inPages(header, result.triples, tripleBytes, (triples) => ({ triples }));
@@ -168,6 +185,6 @@ export async function update(
   request: Received<"SparqlUpdateRequest">,
   signal: AbortSignal,
 ): Promise<Sent<"SparqlUpdateResponse">> {
-  const { sparql, graph, base } = request;
-  return { result: await rdf.update(sparql, { ...decodeCommitCall(request, signal), graph, base }) };
+  const options = { ...decodeCommitCall(request, signal), ...decodeSparqlOptions(request) };
+  return { result: await rdf.update(request.sparql, options) };
 }
