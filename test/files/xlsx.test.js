@@ -144,6 +144,7 @@ describe("a number format", () => {
     ];
     await checkFormats(days("1904-01-01", "1904-02-29"), '<workbookPr date1904="true"/>');
     await checkFormats(days("1899-12-30", "1900-02-27"), '<workbookPr dateCompatibility="false"/>');
+    await checkFormats(days("1899-12-30", "1900-02-27"), '<fileVersion appName="Calc"/><workbookPr date1904="0"/>');
   });
 
   it("is not taken from the styles of conditional formatting", async () => {

@@ -95,6 +95,8 @@ export async function readWorkbook(parts: XlsxPackage): Promise<Workbook> {
     open(element, attributes, parent) {
       if (parent === undefined && element !== "workbook")
         throw parts.input.error("is an Office document, but not a workbook");
+      // LibreOffice has no false leap day, and does not always say so. `workbookPr` follows this element.
+      if (element === "fileVersion" && attributes.appName === "Calc") dateSystem = "1899";
       if (element === "workbookPr" && parent === "workbook") {
         if (isTrue(attributes.date1904)) dateSystem = "1904";
         else if (!isTrue(attributes.dateCompatibility ?? "true")) dateSystem = "1899";
