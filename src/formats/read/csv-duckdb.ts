@@ -74,6 +74,8 @@ export async function* plainBatches(
       yield { rows: batch.rows, columns: batch.arrays.map(textData), fraction: readBytes / input.sizeBytes };
     }
   } catch (error) {
+    // csv-parse makes smaller batches.
+    if (error instanceof RangeError && error.message.includes("passes 2 GiB")) return;
     if (!(error instanceof DuckDbRefusal)) throw error;
     if (SYNTAX_ERRORS.includes(error.kind)) return;
     throw new CoppiceError("INTERNAL", `DuckDB failed to read ${input.name}: ${error.message}`, { cause: error.cause });
