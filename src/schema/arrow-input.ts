@@ -20,6 +20,7 @@ import type { Check } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import { malformed, repeatedColumn } from "./arrow-errors.js";
 import { type ArrowBatch, type ArrowSource, isUnnamedIndex, namedRangeIndex } from "./arrow-source.js";
+import { spellUuids, UUID_CHARACTERS, Uuid } from "./arrow-uuid.js";
 import { bitAt, dataViewOf } from "./plain-arrays.js";
 import type { Column, Table } from "./table.js";
 import type { ColumnType } from "./types.js";
@@ -55,6 +56,8 @@ function timeConversion(to: ColumnType, digits: number): Conversion | undefined 
 
 const NULLS = conversion(ARRAY_FORMS.null, 0);
 const RAW_BYTES = conversion(ARRAY_FORMS.string, 4);
+/** Told from `RAW_BYTES` by identity: the UUIDs are spelt before the engine sees them. */
+const UUID_TEXT = conversion(ARRAY_FORMS.string, 4);
 
 /** How to read `from` as `to`, where some values could be read without loss. */
 export function findConversion(from: DataType, to: ColumnType): Conversion | undefined {
@@ -87,6 +90,7 @@ export function findConversion(from: DataType, to: ColumnType): Conversion | und
       return takesStrings ? conversion(ARRAY_FORMS.string, VIEW_BYTES) : undefined;
     case Type.Binary:
     case Type.FixedSizeBinary:
+      if (from instanceof Uuid && to.kind === "text") return UUID_TEXT;
       return to.kind === "bytes" ? RAW_BYTES : undefined;
     case Type.LargeBinary:
       return to.kind === "bytes" ? conversion(ARRAY_FORMS.string, 8) : undefined;
@@ -121,11 +125,11 @@ function hasViews({ form, width }: Conversion): boolean {
 function stringParts(data: Data, how: Conversion, start: number, end: number): Pick<NativeArray, "offsets" | "values"> {
   if (hasViews(how)) return { offsets: bytesOf(data.values, start * VIEW_BYTES, end * VIEW_BYTES), values: NO_BYTES };
   if (data.typeId === Type.FixedSizeBinary) {
-    const offsets = new Int32Array(end - start + 1).map((_, row) => row * data.stride);
-    return {
-      offsets: new Uint8Array(offsets.buffer),
-      values: bytesOf(data.values, start * data.stride, end * data.stride),
-    };
+    const bytes = bytesOf(data.values, start * data.stride, end * data.stride);
+    const [values, width] =
+      how === UUID_TEXT ? [Buffer.from(spellUuids(bytes)), UUID_CHARACTERS] : [bytes, data.stride];
+    const offsets = new Int32Array(end - start + 1).map((_, row) => row * width);
+    return { offsets: new Uint8Array(offsets.buffer), values };
   }
   return {
     offsets: bytesOf(data.valueOffsets, start * how.width, (end + 1) * how.width),

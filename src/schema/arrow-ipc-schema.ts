@@ -2,6 +2,7 @@
 import * as arrow from "apache-arrow";
 import { show } from "../errors.js";
 import { malformed, unsupported } from "./arrow-errors.js";
+import { UUID_BYTES, Uuid } from "./arrow-uuid.js";
 import type { FlatTable } from "./flat-table.js";
 import { MAX_DECIMAL_PRECISION } from "./types.js";
 
@@ -14,13 +15,6 @@ const [RUN_END_ENCODED, LIST_VIEW, LARGE_LIST_VIEW] = [22, 25, 26];
 const { Type, TimeUnit } = arrow;
 
 export const EXTENSION_NAME = "ARROW:extension:name";
-
-/** Sixteen bytes that are spelt as a UUID where text is wanted. */
-export class Uuid extends arrow.FixedSizeBinary {
-  constructor() {
-    super(16);
-  }
-}
 
 /**
  * A field, and how its arrays are stored. Two encodings are read as types that apache-arrow has: runs as a dictionary,
@@ -115,7 +109,7 @@ function dataType(field: FlatTable, name: string, children: arrow.Field[], exten
       return new arrow.BinaryView();
     case Type.FixedSizeBinary: {
       const width = count(type().int(0, 4));
-      return extension === "arrow.uuid" && width === 16 ? new Uuid() : new arrow.FixedSizeBinary(width);
+      return extension === "arrow.uuid" && width === UUID_BYTES ? new Uuid() : new arrow.FixedSizeBinary(width);
     }
     case Type.Date:
       return new arrow.Date_(oneOf(type().int(0, 2, arrow.DateUnit.MILLISECOND), [0, 1]));

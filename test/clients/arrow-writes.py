@@ -106,6 +106,7 @@ def writes():
     yield "refused", INSERT, ipc(pa.table([[1], ["a"], ["b"]], ["id", "name", "name"]))
     ranged = pd.DataFrame({"name": ["a"]}, pd.RangeIndex(1, 2, name="id"))
     yield "refused", INSERT, ipc(ranged)
+    yield "uuids", INSERT, ipc(pa.table({"id": [1, 2], "name": pa.array([None, b"0123456789abcdef"], pa.uuid())}))
     yield "reset", INSERT, ipc(ranged.reset_index())
 
 

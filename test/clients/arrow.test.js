@@ -30,7 +30,7 @@ test("takes what each library sends by default over gRPC, and refuses what would
     ["plain", "lz4", "zstd"].map((codec) => `${name}_${codec}`),
   );
   await repository.transaction("main", async (tx) => {
-    for (const name of [...alike, "many", "refused", "reset"]) await tx.createTable(name, definition);
+    for (const name of [...alike, "many", "refused", "uuids", "reset"]) await tx.createTable(name, definition);
   });
   const server = await startServer(repository, { listen: "127.0.0.1:0" });
   t.after(() => server.stop());
@@ -60,6 +60,10 @@ test("takes what each library sends by default over gRPC, and refuses what would
   for (const name of alike) assert.deepEqual((await rowsOf(repository, name)).map(Object.values), rows, name);
   assert.deepEqual(await rowsOf(repository, "refused"), []);
   assert.equal((await repository.get("reset", { id: 1 })).name, "a");
+  assert.deepEqual(await rowsOf(repository, "uuids", { columns: ["name"] }), [
+    { name: null },
+    { name: "30313233-3435-3637-3839-616263646566" },
+  ]);
   const many = await rowsOf(repository, "many", { columns: ["name"] });
   const kept = Array.from({ length: 100_000 }, (_, i) => `row ${100_000 + i} of many rows`);
   assert.deepEqual(

@@ -7,8 +7,9 @@ import { type InputFile, systemReason } from "../../files/input-file.js";
 import { malformed, UnreadableArrow } from "../../schema/arrow-errors.js";
 import { readIpc } from "../../schema/arrow-ipc.js";
 import type { IpcBytes } from "../../schema/arrow-ipc-messages.js";
-import { EXTENSION_NAME, Uuid } from "../../schema/arrow-ipc-schema.js";
+import { EXTENSION_NAME } from "../../schema/arrow-ipc-schema.js";
 import { type ArrowBatch, type ArrowSource, namedRangeIndex } from "../../schema/arrow-source.js";
+import { Uuid } from "../../schema/arrow-uuid.js";
 import { MAX_DECIMAL_PRECISION, type TypeName } from "../../schema/types.js";
 import { type FileBatch, type RowFile, textData } from "./row-file.js";
 

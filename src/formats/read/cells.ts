@@ -19,7 +19,7 @@ import {
 import { bufferOf, NO_BYTES } from "../../base/bytes.js";
 import { CoppiceError, option, show } from "../../errors.js";
 import { asCodedError, malformed } from "../../schema/arrow-errors.js";
-import { Uuid } from "../../schema/arrow-ipc-schema.js";
+import { spellUuids, Uuid } from "../../schema/arrow-uuid.js";
 import { bitAt, dataViewOf, isNullAt, type PlainArray } from "../../schema/plain-arrays.js";
 import type { Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
@@ -42,13 +42,13 @@ export function cellReader(array: PlainArray): CellReader {
   return (row) => (isNullAt(array, row) ? null : bytes.toString("utf8", offsets[row], offsets[row + 1]));
 }
 
-/** ISO 8601 without a zone, with every digit of a count of units since 1970. A unit has `digits` places of a second. */
+/** ISO 8601 in UTC, with every digit of a count of units since 1970. A unit has `digits` places of a second. */
 function spellTime(count: bigint, digits: number): string {
   const perSecond = 10n ** BigInt(digits);
   const fraction = ((count % perSecond) + perSecond) % perSecond;
   const time = new Date(Number((count - fraction) / perSecond) * 1000);
   if (Number.isNaN(time.getTime())) return `${formatDecimal(count, digits)} seconds after 1970`;
-  return time.toISOString().slice(0, -5) + fractionOf(fraction, digits);
+  return `${time.toISOString().slice(0, -5)}${fractionOf(fraction, digits)}Z`;
 }
 
 function decimalReader({ values, type }: Data<Decimal>): (row: number) => string {
@@ -137,9 +137,9 @@ function flatReader(data: Data): ValueReader {
         (typeof values[row] === "bigint"
           ? spellTime(values[row], 3)
           : spellTime(BigInt(values[row] * SECONDS_PER_DAY), 0)
-        ).replace(/T00:00:00$/, "");
+        ).replace(/T00:00:00Z$/, "");
     case Type.Timestamp:
-      return (row) => `${spellTime(values[row], 3 * (type as Timestamp).unit)}Z`;
+      return (row) => spellTime(values[row], 3 * (type as Timestamp).unit);
     case Type.Time:
     case Type.Duration:
       return (row) => spellClock(BigInt(values[row]), 3 * (type as Time | Duration).unit);
@@ -153,11 +153,7 @@ function flatReader(data: Data): ValueReader {
     }
     default: {
       const read = bytesReader(data);
-      if (!(type instanceof Uuid)) return read;
-      return (row) =>
-        read(row)
-          .toString("hex")
-          .replace(/^(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
+      return type instanceof Uuid ? (row) => spellUuids(read(row)) : read;
     }
   }
 }
