@@ -4,7 +4,8 @@ import { delimiter, join } from "node:path";
 import { root, run, whenChanged } from "./addon/step.js";
 import { runTestFiles, testFilesUnder } from "./test-runner.js";
 
-const PACKAGES = ["python=3.12", "pyarrow", "polars", "pandas", "grpcio", "rdflib", "sparqlwrapper", "grpcurl"];
+const WRITERS = ["pyarrow", "polars", "pandas", "fastparquet", "python-duckdb", "openpyxl", "xlsxwriter"];
+const PACKAGES = ["python=3.12", ...WRITERS, "grpcio", "rdflib", "sparqlwrapper", "grpcurl"];
 
 function installClients() {
   const prefix = "build/clients";

@@ -20,8 +20,9 @@ export function testFilesUnder(folder) {
  */
 export async function runTestFiles(files) {
   process.chdir(root);
-  // Most files end before V8 has gained from optimising them, so it is told to wait for hotter code.
-  process.execArgv.push(TEST_PRELOAD, "--interrupt-budget=2000000");
+  process.execArgv.push(TEST_PRELOAD);
+  // Most files end before V8 has gained from optimising them, so it is told to wait for hotter code. Later versions lack the flag.
+  if (process.versions.node.startsWith("20.")) process.execArgv.push("--interrupt-budget=2000000");
   // Node would load these certificates at each of several hundred starts, and no test needs them.
   delete process.env.NODE_EXTRA_CA_CERTS;
   // Tests often wait for the disk or another process, so one more runs than there are cores.

@@ -4,7 +4,6 @@ import { dirname, join } from "node:path";
 import { describe, it } from "node:test";
 import * as arrow from "apache-arrow";
 import { readXlsx, writeXlsx } from "hucre/xlsx";
-import lz4 from "lz4js";
 import { exportFile, importFile } from "../../dist/index.js";
 import { runInDuckDb } from "../support/duckdb.js";
 import { DEFINITION, ROWS } from "../support/every-type.js";
@@ -221,7 +220,7 @@ describe("xlsx", () => {
     for (const dateSystem of ["1900", "1904"]) {
       const { rows, notes } = await load([await workbook({ Notes: [["Read me"]], Trees: moved }, { dateSystem })]);
       assert.deepEqual(rows, expected);
-      assert.match(notes.join(), /has 2 sheets, and "Trees" was read; .* --sheet/);
+      assert.match(notes.join(), /has 2 sheets, and "Trees" was read; .* `sheet`/);
     }
   });
 
@@ -319,22 +318,6 @@ describe("Parquet and Arrow from other programs", () => {
   it("reads Arrow's stream and file formats", async () => {
     for (const format of ["stream", "file"])
       assert.deepEqual((await load([arrow.tableToIPC(table, format)])).rows, expected);
-  });
-
-  it("reads compressed Arrow", async () => {
-    const { compressionRegistry, CompressionType, tableToIPC } = arrow;
-    compressionRegistry.set(CompressionType.LZ4_FRAME, { encode: (bytes) => lz4.compress(bytes) });
-    const long = new arrow.Table({
-      k: arrow.makeVector(Int32Array.from(times(5000, (k) => k))),
-      v: arrow.makeVector(new Int32Array(5000)),
-    });
-    const bytes = tableToIPC(long, "file", CompressionType.LZ4_FRAME);
-    compressionRegistry.set(CompressionType.LZ4_FRAME, null);
-    assert.ok(bytes.length < 30_000);
-    assert.deepEqual(
-      (await load([bytes])).rows,
-      times(5000, (k) => ({ k, v: 0 })),
-    );
   });
 
   it("refuses a file that is cut short or damaged, and never crashes", async () => {

@@ -2,9 +2,21 @@
 
 /** The options whose flag is the same name with hyphens. */
 const LIKE_NAMED = [
-  ...["at", "base", "branch", "columns", "dateOrder", "decimalSeparator", "delimiter", "dryRun", "encoding", "evolve"],
+  ...[
+    "access",
+    "at",
+    "base",
+    "branch",
+    "columns",
+    "dateOrder",
+    "decimalSeparator",
+    "delimiter",
+    "dryRun",
+    "encoding",
+    "evolve",
+  ],
   ...["expectedHead", "firstYear", "footerRows", "graph", "header", "headerLine", "ignore", "insecure", "jsonPath"],
-  ...["key", "maxDeletions", "maxStates", "mode", "pathStyle", "prefer", "queryConcurrency", "quotes", "rangeOver"],
+  ...["key", "maxDeletions", "maxStates", "mode", "prefer", "publicMetrics", "queryConcurrency", "quotes", "rangeOver"],
   ...["rename", "rowKey", "sheet", "singleWriter", "statements", "text", "tls", "via", "where"],
 ];
 const FLAGS = new Map([

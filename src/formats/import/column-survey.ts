@@ -25,8 +25,8 @@ const NUMBER_OR_TIME = /^\s*[-+−]?\.?\d[\d.,:/TZe+'’\s-]*$/i;
 const NAMED_MONTH = /^\s*(?:\d\d?\.?[ -][a-z]{3,9}[ -]|[a-z]{3,9}\.? \d\d?, )\d{4}/i;
 /** What spreadsheets put around an amount: a currency, a percent sign, or parentheses for a negative one. */
 const AMOUNT_MARKS = /[\p{Sc}%()]|^[A-Z]{3} | [A-Z]{3}$/gu;
-/** A code such as 007, a telephone number, a range or a version. */
-const CODE = /^\s*(?:\+|0\d)|^\d+([-.])\d+(?:\1\d+)+$/;
+/** A code such as 007, a telephone number, a range, a version, or a time of day, for which there is no type. */
+const CODE = /^\s*(?:\+|0\d)|^\d+([-.])\d+(?:\1\d+)+$|^-?\d+:\d\d/;
 
 /** Whether a person would take the cell for a number or a time. */
 export function looksTyped(cell: string): boolean {

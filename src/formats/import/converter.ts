@@ -132,6 +132,8 @@ class ColumnConverter {
       : !isNumber && this.#mayBeThousands(cell);
     if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
       const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
+      if (type.kind === "timestamp" && /:\d\d[.,]\d{6}0*[1-9]/.test(cell))
+        throw new Misfit("WRONG_TYPE", row, `${problem} exactly: a timestamp keeps only microseconds`);
       const isDayCount = isTime(type) && /^\d{5}(?:\.\d+)?$/.test(cell);
       const how = isDayCount ? ", by formatting the column as dates in the spreadsheet" : "";
       const message = `${problem}; give ${EXPECTED_TEXT[type.kind]}${how}`;

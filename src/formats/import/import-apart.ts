@@ -8,6 +8,7 @@ import { CoppiceError, cancelled } from "../../errors.js";
 import { connect } from "../../processes/channel.js";
 import { ReusedProcess } from "../../processes/reused-process.js";
 import type { Admission, Turn } from "../../repo/admission.js";
+import { beginAdmitted } from "../../repo/admitted-writes.js";
 import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./process/channel.js";
 
 /** The branch's lock, and a turn among the queries. */
@@ -86,16 +87,13 @@ export async function importApart(
   { admission, closing, signal }: { admission: Admission; closing: AbortSignal; signal: AbortSignal },
 ): Promise<ImportResult> {
   const { branch, expectedHead, lockTimeoutMs, requestId } = job.options;
-  // The lock comes first, as for a transaction that runs a statement. In the other order each would wait for the other.
-  async function take(signal: AbortSignal): Promise<Hold> {
-    const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal });
-    try {
-      return { transaction, turn: await admission.admit("the import", { signal, closing }) };
-    } catch (error) {
-      await transaction.rollback();
-      throw error;
-    }
-  }
+  const take = (signal: AbortSignal): Promise<Hold> =>
+    beginAdmitted({ repository, admission, closing }, "the import", branch, {
+      expectedHead,
+      lockTimeoutMs,
+      requestId,
+      signal,
+    });
   const first = await take(signal);
   try {
     return await new ImportProcess(first, take, admission.limits.queryMemoryBytes).run(job, signal);

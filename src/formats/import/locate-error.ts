@@ -45,7 +45,7 @@ export async function locateError(
   const { row, code, message } = error;
   const place = await file.placeOf(row);
   const located = (problem: string): CoppiceError => file.input.errorAt(place, problem, code, { cause: error, row });
-  if (message.includes("(in Arrow's units)")) {
+  if (message.includes(" exactly: ")) {
     const column = plans.find(({ name }) => message.includes(`column ${show(name)}`));
     const where = column?.isNew ? "" : "in a new table, ";
     return located(`${message}; ${where}${option("types", { [column?.name ?? "COLUMN"]: "text" })} keeps every digit`);

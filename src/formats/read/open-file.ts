@@ -9,6 +9,7 @@ import { type KnownNames, type RowFile, withChanges } from "./row-file.js";
 /** By the bytes with which they start, in hex. */
 const BINARY_FORMATS: Readonly<Record<string, FileFormat>> = {
   "5041523115": "parquet",
+  "50415245": "parquet",
   "4152524f57310000": "arrow",
   ffffffff: "arrow",
   "46454131": "arrow",
@@ -46,7 +47,7 @@ export async function prepareFile(input: InputFile, options: FileReadOptions): P
   if (unread) throw input.error(`is ${unread}`);
   const named = options.format ?? byStart(BINARY_FORMATS) ?? formatOfName(input.name);
   if (named) checkOptionsApply(input, named, options);
-  if (named === "parquet") return async () => (await import("./parquet-file.js")).openParquet(input);
+  if (named === "parquet") return async () => (await import("./parquet-file.js")).openParquet(input, options);
   if (named === "arrow") return async () => (await import("./arrow-file.js")).openArrow(input);
   if (named === "xlsx") return async (known) => (await import("./xlsx-file.js")).openXlsx(input, known, options);
 

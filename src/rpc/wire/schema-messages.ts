@@ -76,9 +76,15 @@ export function decodeChange(request: Received<"AlterTableRequest">): TableChang
   if (renameColumn) return { renameColumn: { from: renameColumn.fromName, to: renameColumn.toName } };
   if (reorderColumns) return { reorderColumns: reorderColumns.names };
   if (alterColumn) {
-    const { name, type, nullable, merge } = alterColumn;
+    const { name, type, nullable, merge, provisional } = alterColumn;
     return {
-      alterColumn: { name, type: type as TypeName | undefined, nullable, merge: merge as MergeRule | undefined },
+      alterColumn: {
+        name,
+        type: type as TypeName | undefined,
+        nullable,
+        merge: merge as MergeRule | undefined,
+        provisional,
+      },
     };
   }
   if (rename !== undefined) return { rename };
