@@ -70,6 +70,7 @@ export type {
   Rdf,
   Solution,
   SparqlQueryOptions,
+  SparqlRange,
   SparqlResult,
   SparqlUpdateOptions,
   Triple,

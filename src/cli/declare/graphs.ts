@@ -2,7 +2,7 @@
 
 import { type Command, Option } from "commander";
 import { parsePrefix, repeated } from "../flags/flag-values.js";
-import { addReadFlags, addWriteFlags, limitFlag } from "../flags/flags.js";
+import { addReadFlags, addUserFlags, addWriteFlags, limitFlag } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
 const reads = () => import("../commands/rdf-reads.js");
@@ -78,6 +78,6 @@ export function declareGraphs(program: Command): void {
     read("versions", "<graph>", "print the matches in several revisions, each with those that hold it"),
   ).requiredOption("--at <rev>", "a revision (repeatable)", repeated);
   addPatternFlags(
-    addReadFlags(read("history", "<graph>", "print every triple that ever matched, and when it held")),
+    addUserFlags(addReadFlags(read("history", "<graph>", "print every triple that ever matched, and when it held"))),
   ).option("--since <rev>", "start here (default: the first commit)");
 }

@@ -7,14 +7,19 @@ import type {
   SparqlResult,
   SparqlUpdateOptions,
 } from "../../api/rdf.js";
-import { commitWork } from "../../calls/transactions.js";
-import type { Turn } from "../../repo/admission.js";
+import type { Transaction } from "../../api/repository.js";
+import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import type { Ticket } from "../../repo/admission.js";
+import { transactAdmitted } from "../../repo/admitted-writes.js";
 import type { Snapshot } from "../../repo/commits/snapshot.js";
 import type { FeatureHost } from "../../repo/features.js";
+import { holdResult } from "../../repo/held-result.js";
 import { PROTOCOL_DATASET, type WithProtocolDataset } from "../protocol-dataset.js";
 import { GraphWriter } from "../store/graph-writer.js";
 import type { Evaluator, RequestOptions } from "./request-store.js";
 import { StoredGraphs } from "./stored-graphs.js";
+
+const WHAT = "the SPARQL request";
 
 /** Only ending a process stops a regular expression, or keeps a join from filling the memory. */
 async function evaluatorFor({ admission }: FeatureHost): Promise<Evaluator> {
@@ -28,43 +33,15 @@ function requestOptions(options: SparqlOptions & WithProtocolDataset, commit: st
   return { graph, base, rangeOver, protocol, commit };
 }
 
-function admit({ admission, closing }: FeatureHost, signal: AbortSignal | undefined): Promise<Turn> {
-  return admission.admit("the SPARQL request", { signal, closing });
-}
-
-/** The turn ends with the items, also if they are left before the first. */
-function during<Item>({ signal, leave }: Turn, source: AsyncIterable<Item>): AsyncIterableIterator<Item> {
-  const items = source[Symbol.asyncIterator]();
-  const iterator: AsyncIterableIterator<Item> = {
-    [Symbol.asyncIterator]: () => iterator,
-    async next() {
-      try {
-        signal.throwIfAborted();
-        const item = await items.next();
-        if (item.done) leave();
-        return item;
-      } catch (error) {
-        leave();
-        throw signal.reason ?? error;
-      }
-    },
-    async return() {
-      leave();
-      return (await items.return?.()) ?? { done: true, value: undefined };
-    },
-  };
-  return iterator;
-}
-
 export async function query(host: FeatureHost, sparql: string, options: SparqlQueryOptions): Promise<SparqlResult> {
   const [version] = (await host.checkout([options.at], host.checker(options))) as [Snapshot];
   const [commit, evaluator] = [version.commit.id, await evaluatorFor(host)];
-  const turn = await admit(host, options.signal);
+  const turn = await host.admission.admit(WHAT, { signal: options.signal, closing: host.closing });
   try {
     const store = new StoredGraphs(host, commit, version, turn.signal);
     const answer = await evaluator.query(store, sparql, requestOptions(options, commit), turn.signal);
-    if (answer.type === "solutions") return { commit, ...answer, solutions: during(turn, answer.solutions) };
-    if (answer.type === "triples") return { commit, ...answer, triples: during(turn, answer.triples) };
+    if (answer.type === "solutions") return { commit, ...answer, solutions: holdResult(turn, answer.solutions) };
+    if (answer.type === "triples") return { commit, ...answer, triples: holdResult(turn, answer.triples) };
     turn.leave();
     return { commit, ...answer };
   } catch (error) {
@@ -80,8 +57,7 @@ export async function update(
 ): Promise<GraphWriteResult> {
   const evaluator = await evaluatorFor(host);
   let counts = { added: 0, removed: 0 };
-  const result = await commitWork(host.repository, options, "SPARQL update", async (transaction) => {
-    const { signal, leave } = await admit(host, options.signal);
+  async function work(transaction: Transaction, { signal }: Ticket): Promise<void> {
     try {
       const [commit, writer] = [transaction.head, new GraphWriter(transaction, host.checker({ signal }))];
       const store = new StoredGraphs(host, commit, writer.now, signal, writer);
@@ -89,9 +65,11 @@ export async function update(
       counts = await writer.counts(true);
     } catch (error) {
       throw signal.reason ?? error;
-    } finally {
-      leave();
     }
-  });
+  }
+  const { branch = DEFAULT_BRANCH, message = "SPARQL update", author, date } = options;
+  const { expectedHead, lockTimeoutMs, requestId, signal } = options;
+  const settings = { message, author, date, expectedHead, lockTimeoutMs, requestId, signal };
+  const result = await transactAdmitted(host, WHAT, branch, work, settings);
   return { ...result, ...counts };
 }
