@@ -65,7 +65,10 @@ test("a request that never arrives is dropped, and one that is too large is refu
   await until(() => reports.length > 1);
   assert.equal(reports[1].code, "LIMIT_EXCEEDED");
   const health = bareClient(t, HEALTH, server.address);
-  await assert.rejects(unary(health, "Check", { service: "x".repeat(2 * MIB) }), { code: status.RESOURCE_EXHAUSTED });
+  // The stream is reset with ENHANCE_YOUR_CALM, which grpc-js words by the version of Node.
+  await assert.rejects(unary(health, "Check", { service: "x".repeat(2 * MIB) }), {
+    details: /^Bandwidth exhausted|ENHANCE_YOUR_CALM/,
+  });
 });
 
 test("past the limit on open calls a call is refused at once, until one ends", async (t) => {

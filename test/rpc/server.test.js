@@ -102,6 +102,8 @@ test("a client loads Arrow only for Arrow data, and does not keep its process al
     await repo.transaction("main", (tx) => tx.insert("trees", [{ id: 2 }]));
     await repo.get("trees", { id: 2 });
     for await (const _ of repo.log());`;
-  const run = promisify(execFile)(process.execPath, ["--input-type=module", "-e", script]);
+  // Node 26 deprecates `register`, and Node 20 lacks its successor.
+  const flags = ["--disable-warning=DEP0205", "--input-type=module"];
+  const run = promisify(execFile)(process.execPath, [...flags, "-e", script]);
   assert.deepEqual(await run, { stdout: "", stderr: "" });
 });
