@@ -1,7 +1,6 @@
 /** The options of each call, which are checked the same way for the embedded repository and the gRPC client. */
 
 import type { Cancellable } from "../api/repository.js";
-import { MAX_TIMER_MS } from "../base/durations.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
 import {
@@ -125,7 +124,7 @@ export const RULES = {
       accepts: (value: unknown) => typeof value === "number" && value > 0,
     },
     sqlFiles: flag,
-    queryTimeoutMs: wholeNumber(1, MAX_TIMER_MS),
+    queryTimeoutMs: milliseconds(1),
     queryMemoryBytes: wholeNumber(MIN_QUERY_MEMORY_BYTES),
     queryConcurrency: wholeNumber(1),
   },

@@ -15,9 +15,9 @@ import type { AccessRules } from "../rpc/server/access-file.js";
 import { withArrowResponses } from "../rpc/server/arrow-responses.js";
 import { RunningCalls } from "../rpc/server/calls.js";
 import { type SecurityOptions, serverCredentials } from "../rpc/server/credentials.js";
-import { takeOverDeadlines } from "../rpc/server/deadlines.js";
 import { type CallReport, Gate } from "../rpc/server/gate.js";
 import { coppiceHandlers } from "../rpc/server/handlers.js";
+import { fixHttp2 } from "../rpc/server/http2-fixes.js";
 import { sendNotes } from "../rpc/server/notes.js";
 import { createReflection } from "../rpc/server/reflection.js";
 import { Tokens } from "../rpc/server/tokens.js";
@@ -94,7 +94,7 @@ export async function startServer(repository: Repository, options: ServerOptions
 
   // Our own listener, because grpc-js logs a failure to bind and hides its code.
   const injector = server.createConnectionInjector(credentials);
-  takeOverDeadlines(server);
+  fixHttp2(server);
   const sockets = new Set<Socket>();
   const listener = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);
@@ -135,7 +135,7 @@ export async function startServer(repository: Repository, options: ServerOptions
     await waitAtMost(drainMs, calls.finished());
     calls.interrupt(reason, () => true);
     await calls.finished();
-    // No sooner: grpc-js cannot ping on a connection that is closing, and then drops it with its calls.
+    // No sooner, so that open connections can still ask for health and hear why their calls are refused.
     server.tryShutdown(() => {});
     endpoint?.dropConnections("idle");
     await waitAtMost(LINGER_MS, disconnected);

@@ -2,17 +2,20 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { connect as connectHttp2 } from "node:http2";
+import { connect as connectTcp, createServer } from "node:net";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { DAY_MS, MAX_TIMER_MS } from "../../dist/base/durations.js";
 import { startTimer } from "../../dist/base/timers.js";
+import { connect, serve as serveRepository } from "../../dist/index.js";
 import { DEFAULT_LOCK_TIMEOUT_MS } from "../../dist/repo/refs/locks.js";
 import { CLIENT_KEEPALIVE, SERVER_KEEPALIVE } from "../../dist/rpc/wire/limits.js";
+import { SERVICE } from "../../dist/rpc/wire/protocol.js";
 import { PACKAGE_URL } from "../support/programs.js";
-import { fails } from "../support/repositories.js";
-import { endlessScan, event, ids, serve } from "./serving.js";
+import { fails, openFor } from "../support/repositories.js";
+import { bareClient, bareTransaction, endlessScan, event, ids, serve, unary } from "./serving.js";
 
 test("a timer of any length fires when its time is up, unless it is cancelled", (t) => {
   t.mock.timers.enable({ apis: ["setTimeout"] });
@@ -83,6 +86,24 @@ test("a writer and an erasure wait for as long as they are told to, embedded and
   }
 });
 
+test("a server's timeouts may be of any length", async (t) => {
+  for (const timeMs of [30 * DAY_MS, Infinity]) {
+    const local = await openFor(t, { queryTimeoutMs: timeMs });
+    const times = { idleTimeoutMs: timeMs, drainMs: timeMs };
+    const server = await serveRepository(local, { listen: "127.0.0.1:0", http: "127.0.0.1:0", ...times });
+    const remote = await connect(server.address);
+    t.after(() => remote.close());
+    await remote.execute("CREATE TABLE trees (id INT PRIMARY KEY)");
+    assert.equal((await fetch(server.sparqlUrl)).status, 400);
+    const tx = await remote.begin();
+    await tx.insert("trees", [{ id: 1 }]);
+    const stopped = server.stop();
+    await sleep(50);
+    await Promise.all([tx.commit(), stopped]);
+    assert.deepEqual(await ids(local), [1]);
+  }
+});
+
 test("by default a writer waits longer than a frozen client is kept, and a pause of under 20 s is safe", () => {
   const rollbackMs = 5000;
   assert.ok(SERVER_KEEPALIVE.intervalMs + SERVER_KEEPALIVE.timeoutMs + rollbackMs <= DEFAULT_LOCK_TIMEOUT_MS);
@@ -133,6 +154,44 @@ test("a waiting writer gets the branch of a frozen client, even one with respons
     );
   }
   await Promise.all(["", unreadScans].map(outlast));
+});
+
+test("a call outlives the pings on a connection that its client has begun to close", async (t) => {
+  const started = event();
+  const verify = (local) => async () => {
+    started.resolve();
+    await sleep(300);
+    return local.verify();
+  };
+  const keepalive = { ...SERVER_KEEPALIVE, intervalMs: 20 };
+  const { bare } = await serve(t, { keepalive, replace: (local) => ({ verify: verify(local) }) });
+  const verified = unary(bare, "Verify", {});
+  await started;
+  bare.close();
+  assert.deepEqual((await verified).problems, []);
+});
+
+test("a waiting writer gets the branch of a client whose network fails while it closes its connection", async (t) => {
+  const { local, server } = await serve(t, { keepalive: { intervalMs: 20, timeoutMs: 1000 } });
+  const sockets = [];
+  const relay = createServer((near) => {
+    const far = connectTcp(Number(server.address.split(":")[1]), "127.0.0.1");
+    sockets.push(near, far);
+    near.pipe(far).pipe(near);
+  });
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  const bare = bareClient(t, SERVICE, `127.0.0.1:${relay.address().port}`);
+  t.after(() => {
+    relay.close();
+    for (const socket of sockets) socket.destroy();
+  });
+  const { ask } = await bareTransaction(bare);
+  bare.close();
+  await sleep(100);
+  assert.equal((await ask({ dropTable: { table: "trees" } })).error, undefined);
+  for (const socket of sockets) socket.on("error", () => {}).unpipe();
+  await local.transaction("main", (tx) => tx.insert("trees", [{ id: 3 }]));
+  assert.deepEqual(await ids(local), [1, 3]);
 });
 
 test("a client that pauses for many pings' time, but less than their timeout, keeps its transaction", async (t) => {

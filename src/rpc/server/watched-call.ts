@@ -4,7 +4,7 @@ import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } 
 import { startTimer, type Timer } from "../../base/timers.js";
 import type { Sent } from "../wire/protocol.js";
 import { CODE_TRAILER } from "../wire/status.js";
-import { timeoutMsOf } from "./deadlines.js";
+import { timeoutMsOf } from "./http2-fixes.js";
 
 export interface Outcome {
   /** `OK`, a code of `CoppiceError`, or else the name of a gRPC status. */
