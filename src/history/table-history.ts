@@ -6,7 +6,7 @@ import type { StoredCommit } from "../repo/commits/stored-commit.js";
 import type { CommitChanges } from "../repo/features.js";
 import { Comparison, type TableVersion } from "../repo/reads/comparison.js";
 import { batchToRows } from "../schema/arrow-rows.js";
-import { findOrigins } from "../schema/matching.js";
+import { BY_ID, findOrigins } from "../schema/matching.js";
 import type { Table } from "../schema/table.js";
 import type { ColumnSchema, Row, TableSchema } from "../schema/types.js";
 import { ALL_KEYS, type HistoryStep, historySteps, type KeySet, type TableState, Trail } from "./lineage-walk.js";
@@ -20,7 +20,10 @@ interface WholeTable extends TableState {
 }
 
 function keysOf(table: Table, diff: RecordBatch): string[] {
-  return batchToRows(diff.select(["key"])).map(({ key }) => table.keyText(key as unknown as Row));
+  // Arrow's `select` loses a column that is not the first.
+  return batchToRows(diff.selectAt([diff.schema.names.indexOf("key")])).map(({ key }) =>
+    table.keyText(key as unknown as Row),
+  );
 }
 
 /** The stretches of the batch whose keys are in the set. */
@@ -35,12 +38,21 @@ function* rowsAmong(keys: KeySet, table: Table, diff: RecordBatch): Generator<Re
 }
 
 class TableTrail extends Trail<WholeTable> {
+  constructor(
+    past: Past,
+    private readonly latest: TableSchema,
+  ) {
+    super(past);
+  }
+
   async read(place: Omit<TableState, "trace">, later?: WholeTable): Promise<WholeTable> {
     const { table, hasTable } = place;
     const trace = hasTable ? await this.past.store.traceTable(table.native) : undefined;
     if (later?.table === table) return { ...later, ...place, trace };
     const known = later?.followed ?? table.schema;
-    const origins = findOrigins(table.schema, known);
+    // A column's own id counts first. Failing that, it is whatever the commits in between led to, by id or by name.
+    const [own, led] = [findOrigins(table.schema, this.latest, BY_ID), findOrigins(table.schema, known)];
+    const origins = led.map((origin, i) => (own[i] === -1 && !own.includes(origin) ? origin : (own[i] as number)));
     // A column that is missing here keeps its name, for an earlier commit that has it, unless the key has taken that name.
     const columns = known.columns.map((column, i): ColumnSchema => {
       const found = table.schema.columns[origins[i] as number];
@@ -69,7 +81,7 @@ class TableTrail extends Trail<WholeTable> {
 
 /** Oldest first. `table` is one of `at`. Memory holds the commits, and the keys of the rows that merges changed. */
 export async function* tableHistory(past: Past, at: StoredCommit, table: Table): AsyncGenerator<CommitChanges> {
-  const [trail, pace] = [new TableTrail(past), pacer(past.check)];
+  const [trail, pace] = [new TableTrail(past, table.schema), pacer(past.check)];
   const steps: HistoryStep<WholeTable>[] = [];
   for await (const step of historySteps(trail, await trail.read({ commit: at, table, hasTable: true }), ALL_KEYS)) {
     steps.push(step);

@@ -3,12 +3,23 @@ import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import type { SqlCall } from "../repo/sql-engine.js";
 import { listNames } from "../schema/names.js";
+import { invalidSql } from "./failures.js";
 import type { NamedTable } from "./sources.js";
 
-/** The item of this name; or else the only one whose name differs from it just in letter case. */
+/** The item of exactly this name; or else all those whose names differ from it just in letter case. */
+export function namedAlike<Item extends { name: string }>(items: readonly Item[], name: string): Item[] {
+  const exact = items.find((item) => item.name === name);
+  return exact ? [exact] : items.filter((item) => foldName(item.name) === foldName(name));
+}
+
+/** The item that a name in SQL means. It refuses a name that could mean several. */
 export function findByName<Item extends { name: string }>(items: readonly Item[], name: string): Item | undefined {
-  const alike = items.filter((item) => foldName(item.name) === foldName(name));
-  return alike.length === 1 ? alike[0] : alike.find((item) => item.name === name);
+  const alike = namedAlike(items, name);
+  const spellings = [...new Set(alike.map((item) => item.name))];
+  if (spellings.length < 2) return alike[0];
+  throw invalidSql(
+    `${show(name)} could mean ${spellings.map(show).join(" or ")}; write the name in its exact letter case`,
+  );
 }
 
 /** The tables that one statement sees. It resolves each revision once, so a branch that moves is read at one commit. */
@@ -37,6 +48,13 @@ export class Catalog {
   async find(name: string, revision?: Revision): Promise<NamedTable | undefined> {
     const tables = (await this.tables(revision)).map((table) => ({ name: table.schema.name, table }));
     return findByName(tables, name)?.table;
+  }
+
+  /** How a name is spelt among the tables of several commits. An unknown name comes back as it is. */
+  async spelling(name: string, commits: readonly string[]): Promise<string> {
+    const alike: { name: string }[] = [];
+    for (const at of new Set(commits)) alike.push(...namedAlike(await this.repository.tables({ at }), name));
+    return findByName(alike, name)?.name ?? name;
   }
 
   async table(name: string, revision?: Revision): Promise<NamedTable> {

@@ -1,12 +1,14 @@
-/** `history()`: the diffs of a table along a line of commits, all in the columns that it has at the end. */
+/** `history()`: the histories of all rows of a table, in the columns that it has at the end. */
 import type { Data, RecordBatch } from "apache-arrow";
-import type { Commit, Repository } from "../api/repository.js";
-import { rootCommit } from "../repo/commits/commits.js";
+import { EmbeddedRepository } from "../embedded/repository.js";
+import { attributionOf } from "../history/attribution.js";
+import type { Snapshot } from "../repo/commits/snapshot.js";
+import type { CommitChanges } from "../repo/features.js";
 import { buildArray } from "../schema/array-builder.js";
 import { batchToRows } from "../schema/arrow-rows.js";
 import { diffSchema } from "../schema/arrow-types.js";
 import { convertValue } from "../schema/conversion.js";
-import { areRelated, BY_ID, findOrigins, keyColumns } from "../schema/matching.js";
+import { keyColumns } from "../schema/matching.js";
 import type { PlainArray, ResultColumn } from "../schema/plain-arrays.js";
 import { fromData, resultColumns } from "../schema/plain-arrow.js";
 import { type ColumnSchema, parseType, type Row, type TableSchema } from "../schema/types.js";
@@ -18,32 +20,6 @@ const ATTRIBUTION: readonly ResultColumn[] = [
   { name: "author", type: "text" },
   { name: "date", type: "timestamp" },
 ];
-
-interface Step {
-  readonly commit: Commit;
-  readonly before: TableSchema | undefined;
-  readonly after: TableSchema;
-}
-
-/** By first parents, newest first, back to the commit that brought the table. */
-async function* stepsOf(
-  repository: Repository,
-  head: string,
-  table: TableSchema,
-  signal: AbortSignal,
-): AsyncGenerator<Step> {
-  let commit = await repository.resolve(head);
-  for (let after: TableSchema | undefined = table; after; ) {
-    signal.throwIfAborted();
-    const later: TableSchema = after;
-    const parent = await repository.resolve(commit.parents[0]);
-    const before: TableSchema | undefined = (await repository.tables({ at: parent.id })).find((each) =>
-      areRelated(each, later),
-    );
-    yield { commit, before, after };
-    [commit, after] = [parent, before];
-  }
-}
 
 /** A struct of a diff, with the fields `wanted`. `origins` gives each one's place among the struct's own. */
 function reshape(
@@ -70,37 +46,30 @@ function reshape(
   return { ...struct, children };
 }
 
-function arrayOf(name: string, batch: RecordBatch, { commit, before, after }: Step, table: TableSchema): PlainArray {
+function arrayOf(name: string, { commit, diff, origins }: CommitChanges, table: TableSchema): PlainArray {
   const attribution = ATTRIBUTION.find((column) => column.name === name);
   if (attribution) {
-    const value = name === "commit" ? commit.id : commit[name as "author" | "date"];
-    return buildArray(attribution.type, new Array(batch.numRows).fill(value));
+    const value = attributionOf(commit)[name as "commit" | "author" | "date"];
+    return buildArray(attribution.type, new Array(diff.numRows).fill(value));
   }
-  if (name === "key") return reshape(batch, name, keyColumns(table), [...table.key.keys()]);
-  if (name === "before" || name === "after") {
-    return reshape(batch, name, table.columns, findOrigins((name === "before" && before) || after, table, BY_ID));
-  }
-  return fromData(batch.data.children[batch.schema.fields.findIndex((field) => field.name === name)] as Data);
+  if (name === "key") return reshape(diff, name, keyColumns(table), [...table.key.keys()]);
+  if (name === "before" || name === "after") return reshape(diff, name, table.columns, origins[name]);
+  return fromData(diff.data.children[diff.schema.fields.findIndex((field) => field.name === name)] as Data);
 }
 
 export async function historySource(catalog: Catalog, name: string, revision: string | undefined): Promise<Source> {
-  const { repository } = catalog;
+  const host = EmbeddedRepository.featureHostOf(catalog.repository as EmbeddedRepository);
   const head = await catalog.commitOf(revision);
   const { schema: table } = await catalog.table(name, revision ?? head);
   const columns = [...ATTRIBUTION, ...resultColumns(diffSchema(table, table).fields)];
   return {
     columns,
     async *scan(places, signal) {
-      for await (const step of stepsOf(repository, head, table, signal)) {
-        const { commit, before, after } = step;
-        // Against the first commit, which has no tables, since the parent may hold another table of this name.
-        const from = before ? commit.parents[0] : rootCommit().id;
-        for await (const batch of repository.diff(after.name, { from, to: commit.id, signal })) {
-          yield {
-            rows: batch.numRows,
-            arrays: places.map((place) => arrayOf(columns[place]?.name as string, batch, step, table)),
-          };
-        }
+      const check = host.checker({ signal });
+      const [version] = (await host.checkout([head], check)) as [Snapshot];
+      for await (const changes of host.historyOf(version, version.tables.get(table.name), check)) {
+        const arrays = places.map((place) => arrayOf(columns[place]?.name as string, changes, table));
+        yield { rows: changes.diff.numRows, arrays };
       }
     },
   };

@@ -28,7 +28,7 @@ const LOG_COLUMNS: readonly ResultColumn[] = [
 async function diffSource(catalog: Catalog, given: string, fromRevision: string, toRevision: string): Promise<Source> {
   const { repository } = catalog;
   const [from, to] = await Promise.all([catalog.commitOf(fromRevision), catalog.commitOf(toRevision)]);
-  const name = ((await catalog.find(given, to)) ?? (await catalog.find(given, from)))?.schema.name ?? given;
+  const name = await catalog.spelling(given, [to, from]);
   return {
     columns: resultColumns((await diffSchemaAt(repository, name, from, to)).fields),
     async *scan(columns, signal) {
@@ -50,7 +50,7 @@ async function headsSource(catalog: Catalog, given: string): Promise<Source> {
   const { repository } = catalog;
   const names = (await repository.branches()).map(({ name }) => name);
   const commits = await Promise.all(names.map((name) => catalog.commitOf(name)));
-  const name = (await catalog.find(given))?.schema.name ?? given;
+  const name = await catalog.spelling(given, commits);
   const { columns: own, key } = await sharedSchemaAt(repository, name, commits);
   const step = Math.ceil(NAMES_AT_ONCE / names.length);
   return {
