@@ -1,4 +1,5 @@
 /** A query's syntax tree, as DuckDB's `json_serialize_sql` gives it without empty and default fields. */
+import { withoutRefusedAdvice } from "../duckdb/advice.js";
 import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import { invalidSql } from "./failures.js";
@@ -64,7 +65,7 @@ export function rootOf(tree: Serialized): Node {
     );
   }
   const [first, second] = tree.statements ?? [];
-  if (!first || second) throw invalidSql(tree.error_message ?? "this is not one query");
+  if (!first || second) throw invalidSql(withoutRefusedAdvice(tree.error_message ?? "this is not one query"));
   return first.node;
 }
 

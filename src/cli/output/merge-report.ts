@@ -16,10 +16,6 @@ export async function reportMerge(
 ): Promise<void> {
   if (result.status === "conflicts") await printConflicts(format, result);
   if (result.preview) tellPreview(result.preview);
-  if (result.bothRanStatements)
-    tell(
-      "note: both sides ran SQL statements, and a merge of rows cannot see how those affect each other; merge --statements does",
-    );
   tell(summary(result, operation, source, into));
 }
 

@@ -11,6 +11,7 @@ import type { WriteFlags } from "../flags/flags.js";
 import { reportMerge } from "../output/merge-report.js";
 import { tell } from "../output/terminal.js";
 import { withRepository } from "./location.js";
+import { statementsNote } from "./statements-note.js";
 
 export interface MergingFlags extends WriteFlags, Pick<MergeOptions, "into" | "prefer" | "by" | "dryRun"> {
   resolve?: string[];
@@ -54,6 +55,7 @@ export async function runMerging(
       },
     );
     await reportMerge(flags, result, operation, source, into);
+    if (result.bothRanStatements) tell(await statementsNote(repository, result, { by, resolutions }));
     return result;
   });
 }
