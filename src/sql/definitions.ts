@@ -6,14 +6,22 @@ import { CoppiceError, show } from "../errors.js";
 import { flatType } from "../schema/array-builder.js";
 import { resultColumns } from "../schema/plain-arrow.js";
 import type { TableChange } from "../schema/table-change.js";
-import { type ColumnDefinition, type InputValue, parseType, type TableSchema, type TypeName } from "../schema/types.js";
+import {
+  type ColumnDefinition,
+  type ColumnSchema,
+  type InputValue,
+  parseType,
+  type TableSchema,
+  type TypeName,
+} from "../schema/types.js";
 import { parseValue } from "../schema/value-text.js";
 import { findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";
 import { assignedRows } from "./insert.js";
+import { BARE_NUMERIC, inMicroseconds } from "./process/macros.js";
 import { checkNamesDiffer } from "./sources.js";
-import { columnNamed, fieldsOf, NO_ROWS, type Write } from "./write.js";
+import { assigned, checkNoneIsRenamed, columnNamed, describe, fieldsOf, NO_ROWS, type Write } from "./write.js";
 
 /** Longer spellings come before their beginnings. */
 const TYPE_SPELLINGS: Readonly<Record<string, readonly string[]>> = {
@@ -38,13 +46,14 @@ function refuseConstraints(cursor: Cursor): void {
     );
 }
 
-function takeType(cursor: Cursor): TypeName {
+function takeType(cursor: Cursor): Pick<ColumnDefinition, "type" | "provisional"> {
   const kinds = Object.keys(TYPE_SPELLINGS);
   const kind =
     kinds.find((each) => cursor.accept(...(TYPE_SPELLINGS[each] ?? []))) ?? cursor.fail(`a type (${kinds.join(", ")})`);
   const sizes = cursor.sees("(") ? cursor.inParentheses(() => cursor.textUntil("a number", ",")) : [];
-  const [precision = "18", scale = sizes.length === 0 ? "3" : "0"] = sizes;
-  return parseType(kind === "decimal" ? `decimal(${precision},${scale})` : kind).name;
+  const [precision, scale = "0"] = sizes;
+  if (kind === "decimal" && precision === undefined) return { type: BARE_NUMERIC, provisional: true };
+  return { type: parseType(kind === "decimal" ? `decimal(${precision},${scale})` : kind).name };
 }
 
 /** Only a constant: a default is stored as a value, so `now()` would stay at one moment. */
@@ -65,7 +74,7 @@ function takeDefault({ cursor, parameters }: Write, column: string, type: TypeNa
 
 function takeColumn(write: Write, onKey: (names: string[]) => void): ColumnDefinition {
   const { cursor } = write;
-  const column: ColumnDefinition = { name: cursor.name(), type: takeType(cursor) };
+  const column: ColumnDefinition = { name: cursor.name(), ...takeType(cursor) };
   while (true) {
     refuseConstraints(cursor);
     const option = cursor.accept("NOT NULL", "NULL", "PRIMARY KEY", "DEFAULT");
@@ -100,15 +109,27 @@ async function columnsOf(
   query: string,
   declared: readonly ColumnDefinition[],
 ): Promise<readonly ColumnDefinition[]> {
-  const results = resultColumns(await fieldsOf(write, query));
-  if (declared.length === results.length) return declared;
-  if (declared.length > 0) throw invalidSql(`the query gives ${results.length} columns for ${declared.length}`);
-  return results.map(({ name, type }) => {
-    if (typeof type === "string") return { name, type: flatType(type).name };
-    throw new CoppiceError(
-      "WRONG_TYPE",
-      `column ${show(name)} is a list or a struct, which a table cannot hold; use to_json()`,
-    );
+  const fields = await fieldsOf(write, query);
+  if (declared.length === fields.length) return declared;
+  if (declared.length > 0) throw invalidSql(`the query gives ${fields.length} columns for ${declared.length}`);
+  await checkNoneIsRenamed(write, query, fields);
+  // DuckDB does not say whether a result's scale comes from a bare NUMERIC, so this one counts as chosen only if it is written.
+  const isScaleChosen = /\(\s*18\s*,\s*3\s*\)/.test(write.sql);
+  return resultColumns(fields).map(({ name, type }) => ({
+    name,
+    type: typeof type === "string" ? flatType(type).name : "text",
+    ...(type === BARE_NUMERIC && !isScaleChosen && { provisional: true }),
+  }));
+}
+
+/** A query for the rows of a new table. It fails on a time with nanoseconds, which a cast would cut. */
+async function firstRows(write: Write, query: string, columns: readonly ColumnSchema[]): Promise<string> {
+  const given = columns.some(({ type }) => type === "timestamp") ? await describe(write, query) : [];
+  return assignedRows(query, columns, (column, value) => {
+    if (column.type !== "timestamp" || given[columns.indexOf(column)]?.type !== "TIMESTAMP_NS")
+      return assigned(column, value);
+    const why = ` has nanoseconds, and column ${show(column.name)} holds microseconds; cast it to TIMESTAMP to drop them, or to TEXT to keep them`;
+    return assigned(column, inMicroseconds(value, why));
   });
 }
 
@@ -138,18 +159,18 @@ export async function createTable(write: Write): Promise<WriteResult> {
     key: key.map((part) => findByName(columns, part)?.name ?? part),
   });
   if (!query) return NO_ROWS;
-  return transaction.insert(name, write.select(assignedRows(query, table.columns))).catch(async (error) => {
+  try {
+    return await transaction.insert(name, write.select(await firstRows(write, query, table.columns)));
+  } catch (error) {
     await transaction.dropTable(name);
     throw error;
-  });
+  }
 }
 
 function takeColumnChange(cursor: Cursor, name: string): TableChange {
   const what = cursor.expect("SET DATA TYPE", "TYPE", "SET NOT NULL", "DROP NOT NULL");
   return {
-    alterColumn: what.endsWith("TYPE")
-      ? { name, type: takeType(cursor) }
-      : { name, nullable: what === "DROP NOT NULL" },
+    alterColumn: what.endsWith("TYPE") ? { name, ...takeType(cursor) } : { name, nullable: what === "DROP NOT NULL" },
   };
 }
 

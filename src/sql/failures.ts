@@ -1,5 +1,8 @@
 /** Gives DuckDB's errors our codes. */
+
+import { withoutRefusedAdvice } from "../duckdb/advice.js";
 import { CoppiceError, type ErrorCode } from "../errors.js";
+import { refusalIn } from "./process/macros.js";
 import type { ProcessSettings } from "./process/messages.js";
 
 const CODES: Readonly<Record<string, ErrorCode>> = {
@@ -36,11 +39,11 @@ export function fromDuckDb(message: string, settings: ProcessSettings): CoppiceE
   try {
     error = JSON.parse(message.slice(message.indexOf("{")));
   } catch {
-    return invalidSql(message);
+    return invalidSql(withoutRefusedAdvice(message));
   }
   const { exception_type: type = "", exception_message: problem = message, error_subtype: subtype } = error;
   if (type === "Out of Memory") return outOfMemory(settings);
   if (type === "Permission") return outOfReach("what the statement asks for");
   const code = subtype === "COLUMN_NOT_FOUND" ? "UNKNOWN_COLUMN" : (CODES[type] ?? "INVALID_SQL");
-  return new CoppiceError(code, problem.trim().replace(/\s*\n\s*/g, " "));
+  return new CoppiceError(code, (type === "Conversion" && refusalIn(problem)) || withoutRefusedAdvice(problem));
 }

@@ -7,9 +7,12 @@ import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { invalidSql } from "./failures.js";
 import { type InsertFrame, readInsert } from "./frames.js";
 import {
+  type Assign,
   assigned,
   assignmentsTo,
+  castTo,
   checkEachOnce,
+  checkNoneIsRenamed,
   checkRowByRow,
   columnNamed,
   fieldsOf,
@@ -18,8 +21,8 @@ import {
 } from "./write.js";
 
 /** A query for the rows of `query`, whose columns go into `columns`, with their names and types. */
-export function assignedRows(query: string, columns: readonly ColumnSchema[]): string {
-  return `SELECT ${columns.map((column, i) => `${assigned(column, `#${i + 1}`)} AS ${quoteName(column.name)}`)} FROM (${query})`;
+export function assignedRows(query: string, columns: readonly ColumnSchema[], assign = assigned): string {
+  return `SELECT ${columns.map((column, i) => `${assign(column, `#${i + 1}`)} AS ${quoteName(column.name)}`)} FROM (${query})`;
 }
 
 function checkCount(given: number, columns: readonly ColumnSchema[], table: TableSchema): void {
@@ -34,10 +37,11 @@ function castValues(
   rows: readonly (readonly string[])[],
   columns: readonly ColumnSchema[],
   table: TableSchema,
+  assign: Assign,
 ): string {
   const cast = rows.map((values) => {
     checkCount(values.length, columns, table);
-    return `(${values.map((value, i) => assigned(columns[i] as ColumnSchema, value))})`;
+    return `(${values.map((value, i) => assign(columns[i] as ColumnSchema, value))})`;
   });
   return `VALUES ${cast}`;
 }
@@ -47,6 +51,7 @@ export async function insertedRows(
   { source, isByName, columns: listed }: InsertFrame,
   table: TableSchema,
   namesOf: (query: string) => Promise<string[]>,
+  assign = assigned,
 ): Promise<{ rows: string; whole: string; columns: readonly ColumnSchema[] }> {
   let columns = listed?.map((name) => columnNamed(table, name)) ?? table.columns;
   if (typeof source === "string") {
@@ -54,7 +59,10 @@ export async function insertedRows(
     if (isByName) columns = names.map((name) => columnNamed(table, name));
     checkCount(names.length, columns, table);
   }
-  const rows = assignedRows(typeof source === "string" ? source : castValues(source, columns, table), columns);
+  const rows =
+    typeof source === "string"
+      ? assignedRows(source, columns, assign)
+      : assignedRows(castValues(source, columns, table, assign), columns, castTo);
   checkEachOnce(columns);
   const missing = table.key.find((name) => !columns.some((column) => column.name === name));
   if (missing) throw invalidSql(`INSERT gives no value for ${show(missing)}, which is part of the key`);
@@ -80,7 +88,11 @@ export async function insert(write: Write): Promise<WriteResult> {
   const { onConflict, condition } = frame;
   const table = await tableNamed(write, frame.table);
   const old = quoteName(frame.alias ?? table.name);
-  const namesOf = async (query: string): Promise<string[]> => (await fieldsOf(write, query)).map(({ name }) => name);
+  async function namesOf(query: string): Promise<string[]> {
+    const fields = await fieldsOf(write, query);
+    if (frame.isByName) await checkNoneIsRenamed(write, query, fields);
+    return fields.map(({ name }) => name);
+  }
   const { rows, whole, columns } = await insertedRows(frame, table, namesOf);
   if (frame.conflictKey) {
     const named = frame.conflictKey.map((name) => columnNamed(table, name).name);

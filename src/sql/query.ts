@@ -1,6 +1,6 @@
 /** Plans and runs one query. */
 import type { RecordBatch, Schema } from "apache-arrow";
-import { foldName } from "../duckdb/quoting.js";
+import { foldName, quoteText } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 
 import type { ResultColumn } from "../schema/plain-arrays.js";
@@ -13,7 +13,7 @@ import { type ProcessSettings, TABLE_FUNCTIONS } from "./process/messages.js";
 import { pushDown } from "./pushdown.js";
 import { checkTimes } from "./result-range.js";
 import type { BoundSql } from "./script.js";
-import { type NamedTable, type Source, tableSource } from "./sources.js";
+import { findTwins, type NamedTable, type Source, tableSource } from "./sources.js";
 import { findReferences, type Node, rootOf, type Serialized } from "./tree.js";
 import { functionSource } from "./version-sources.js";
 
@@ -86,7 +86,13 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
     }
     uses.set(foldName(name), { ...use, nodes: [...use.nodes, node] });
   }
-  for (const table of listsTables ? await scope.catalog.tables() : []) {
+  const listed = listsTables ? await scope.catalog.tables() : [];
+  const twins = findTwins(listed.map(({ schema }) => schema.name));
+  if (twins) {
+    const message = `SQL cannot tell the tables ${twins.map(show).join(" and ")} apart here; list them with SHOW TABLES alone`;
+    throw new CoppiceError("UNSUPPORTED", message);
+  }
+  for (const table of listed) {
     const { name } = table.schema;
     if (!uses.has(foldName(name))) uses.set(foldName(name), { name, table, nodes: [] });
   }
@@ -103,15 +109,22 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
   return { views, hasJoins: tables.length + functions.length > 1, native };
 }
 
+/** DuckDB's own listing could hold only one of two names that differ just in letter case. */
+async function tableListing(catalog: Catalog): Promise<BoundSql> {
+  const names = (await catalog.tables()).map(({ schema }) => quoteText(schema.name));
+  return { sql: `SELECT unnest(CAST([${names}] AS VARCHAR[])) AS name ORDER BY name`, parameters: [] };
+}
+
 /** Gives at least one batch, so that even an empty result has its columns. */
-export async function* runQuery(query: BoundSql, scope: StatementScope): AsyncGenerator<RecordBatch> {
+export async function* runQuery(given: BoundSql, scope: StatementScope): AsyncGenerator<RecordBatch> {
   const { catalog, settings, signal } = scope;
+  const query = /^SHOW\s+TABLES$/i.test(given.sql) ? await tableListing(catalog) : given;
   const { views, hasJoins, native } = await plan(query, scope);
   const feed: Feed = {
     wantsEstimates: hasJoins,
-    async find(kind, given) {
-      if (kind !== "view") return functionSource(catalog, kind, given);
-      return views.get(given[0] as string) ?? tableSource(await catalog.named(String(given[0])));
+    async find(kind, args) {
+      if (kind !== "view") return functionSource(catalog, kind, args);
+      return views.get(args[0] as string) ?? tableSource(await catalog.named(String(args[0])));
     },
   };
   const job = {

@@ -1,4 +1,5 @@
 import type { Transaction, WriteResult } from "../api/repository.js";
+import { guardBareCasts } from "./bare-numeric.js";
 import { Cursor } from "./cursor.js";
 import { alterTable, createTable, dropTable } from "./definitions.js";
 import { insert } from "./insert.js";
@@ -19,16 +20,18 @@ const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = 
 
 /** Runs one statement that writes. It changes all that it says, or nothing. */
 export function runWrite(statement: BoundSql, transaction: Transaction, scope: StatementScope): Promise<WriteResult> {
-  const cursor = new Cursor(statement.sql);
+  const verb = verbOf(statement) as Verb;
+  const cursor = new Cursor(guardBareCasts(statement.sql));
   const { clause, names: commonTables } = takeWith(cursor);
   const { parameters } = statement;
   const select = (sql: string): ReturnType<Write["select"]> => runQuery({ sql: clause + sql, parameters }, scope);
-  return RUNNERS[verbOf(statement) as Verb]({
+  return RUNNERS[verb]({
     cursor,
     transaction,
     catalog: scope.catalog,
     parameters,
     commonTables,
+    sql: statement.sql,
     select,
   });
 }

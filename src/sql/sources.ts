@@ -26,18 +26,25 @@ export interface NamedTable {
 /** What is assumed of a filter's result. */
 const FILTERED_SHARE = 0.2;
 
+/** The first two names that DuckDB would take for one. */
+export function findTwins(names: readonly string[]): [string, string] | undefined {
+  const seen = new Map<string, string>();
+  for (const name of names) {
+    const other = seen.get(foldName(name));
+    if (other !== undefined) return [other, name];
+    seen.set(foldName(name), name);
+  }
+  return undefined;
+}
+
 /** DuckDB would read one column for both. */
 export function checkNamesDiffer(columns: readonly ResultColumn[]): void {
-  const seen = new Map<string, string>();
-  for (const { name, type } of columns) {
-    const other = seen.get(foldName(name));
-    if (other !== undefined) {
-      const message = `SQL and Parquet cannot tell the columns ${show(other)} and ${show(name)} apart; rename one`;
-      throw new CoppiceError("UNSUPPORTED", message);
-    }
-    seen.set(foldName(name), name);
-    if (typeof type !== "string" && "struct" in type) checkNamesDiffer(type.struct);
+  const twins = findTwins(columns.map(({ name }) => name));
+  if (twins) {
+    const message = `SQL and Parquet cannot tell the columns ${twins.map(show).join(" and ")} apart; rename one`;
+    throw new CoppiceError("UNSUPPORTED", message);
   }
+  for (const { type } of columns) if (typeof type !== "string" && "struct" in type) checkNamesDiffer(type.struct);
 }
 
 /** A name may come more than once. */

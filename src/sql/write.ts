@@ -1,6 +1,7 @@
 /** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
 import type { Field, RecordBatch } from "apache-arrow";
 import type { Transaction, WriteResult } from "../api/repository.js";
+import { plainRows } from "../calls/plain-rows.js";
 import type { Parameter } from "../duckdb/database.js";
 import { foldName, quoteText, sqlType } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
@@ -11,13 +12,17 @@ import { type Catalog, findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";
 import type { Assignments } from "./frames.js";
+import { asText, BARE_NUMERIC, unrounded } from "./process/macros.js";
+import { checkNamesDiffer, findTwins } from "./sources.js";
+import { tokenize } from "./tokens.js";
 
 /** A parenthesis that `assigned` and a frame did not write. */
-const CALL = /(?<!^|^CAST|^CAST\(|DECIMAL)\(/;
+const CALL = /(?<!^|^CAST|^CAST\(|^CAST\(\(coppice_\w+(?:\(given := )?|DECIMAL)\(/;
 
 export const NO_ROWS: WriteResult = { added: 0, modified: 0, removed: 0 };
 
 export interface Write {
+  readonly sql: string;
   /** At the statement's verb. */
   readonly cursor: Cursor;
   readonly transaction: Transaction;
@@ -37,14 +42,35 @@ export async function tableNamed({ catalog, commonTables }: Write, given: string
   return schema;
 }
 
+/** A condition that holds, and uses every parameter. DuckDB wants that, also for those of the statement's other clauses. */
+function usingParameters({ parameters }: Write): string {
+  return ["true", ...parameters.map((_, i) => `$${i + 1} IS NULL`)].join(" OR ");
+}
+
 /** The columns of a query's result. */
 export async function fieldsOf(write: Write, query: string): Promise<Field[]> {
-  // DuckDB wants every parameter used, also those of the statement's other clauses.
-  const unused = write.parameters.map((_, i) => ` AND $${i + 1} IS NULL`).join("");
   let fields: Field[] = [];
-  for await (const { schema } of write.select(`SELECT * FROM (${query}) WHERE false${unused} LIMIT 0`))
+  for await (const { schema } of write.select(`SELECT * FROM (${query}) WHERE ${usingParameters(write)} LIMIT 0`))
     fields = schema.fields;
   return fields;
+}
+
+/** A query's columns with DuckDB's own types, and with names that may repeat. */
+export async function describe(write: Write, query: string): Promise<{ name: string; type: string }[]> {
+  const columns: { name: string; type: string }[] = [];
+  const sql = `SELECT column_name AS name, column_type AS type FROM (DESCRIBE (${query})) WHERE ${usingParameters(write)}`;
+  for await (const column of plainRows<(typeof columns)[number]>(write.select(sql))) columns.push(column);
+  return columns;
+}
+
+/** For a query whose names choose or become a table's columns. In its `fields`, a name that repeats has got a number. */
+export async function checkNoneIsRenamed(write: Write, query: string, fields: readonly Field[]): Promise<void> {
+  if (!fields.some(({ name }) => /_\d+$/.test(name))) return;
+  const twins = findTwins((await describe(write, query)).map(({ name }) => name));
+  if (!twins) return;
+  throw invalidSql(
+    `the query gives the columns ${twins.map(show).join(" and ")}, which SQL cannot tell apart; rename one with AS, or leave one out`,
+  );
 }
 
 /** Refuses UNNEST, aggregates and windows, which a select list would take though they do not go row by row. */
@@ -67,6 +93,7 @@ export function columnNamed(table: TableSchema, name: string): ColumnSchema {
 export function checkEachOnce(columns: readonly ColumnSchema[]): void {
   const twice = columns.find((column, i) => columns.indexOf(column) !== i);
   if (twice) throw invalidSql(`column ${show(twice.name)} is given twice`);
+  checkNamesDiffer(columns);
 }
 
 function defaultOf({ default: value }: ColumnSchema): string {
@@ -74,16 +101,38 @@ function defaultOf({ default: value }: ColumnSchema): string {
   return value === undefined ? "NULL" : spell(value).split("\0").map(quoteText).join(" || chr(0) || ");
 }
 
-/** The SQL for what assigning an expression, or DEFAULT, stores in a column. */
-export function assigned(column: ColumnSchema, expression: string): string {
-  return `CAST((${/^default$/i.test(expression) ? defaultOf(column) : expression}) AS ${sqlType(column.type)})`;
-}
+/** Gives the SQL for what assigning an expression, or DEFAULT, stores in a column. */
+export type Assign = (column: ColumnSchema, expression: string) => string;
+
+/** A plain cast. Release 1.0.0 stored every value so, and its commits keep their statements. */
+export const castTo: Assign = (column, expression) =>
+  `CAST((${/^default$/i.test(expression) ? defaultOf(column) : expression}) AS ${sqlType(column.type)})`;
+
+/** A cast, except that a nested value becomes JSON, and that a decimal whose scale nobody chose is not rounded. */
+export const assigned: Assign = (column, expression) => {
+  if (/^(?:default|null)$/i.test(expression)) return castTo(column, expression);
+  if (column.type === "text") {
+    // DuckDB binds each value of a VALUES by itself, so a macro for each would be slow.
+    const isPlain = tokenize(expression).every(({ kind }) => ["string", "number", "parameter"].includes(kind));
+    return castTo(column, isPlain ? expression : asText(expression));
+  }
+  if (!column.provisional || column.type !== BARE_NUMERIC || /^-?\d+(?:\.\d{0,3})?$/.test(expression))
+    return castTo(column, expression);
+  const why =
+    ` in column ${show(column.name)}, which is a NUMERIC without a precision; ` +
+    "round the value with round(…, 3), or give the column a precision, as with ALTER TABLE … ALTER COLUMN … TYPE NUMERIC(38,10)";
+  return castTo(column, unrounded(expression, why));
+};
 
 /** The SQL for what is stored in each column. */
-export function assignmentsTo(table: TableSchema, assignments: Assignments): Map<ColumnSchema, string> {
+export function assignmentsTo(
+  table: TableSchema,
+  assignments: Assignments,
+  assign = assigned,
+): Map<ColumnSchema, string> {
   const pairs = assignments.map(([name, expression]) => {
     const column = columnNamed(table, name);
-    return [column, assigned(column, expression)] as const;
+    return [column, assign(column, expression)] as const;
   });
   checkEachOnce(pairs.map(([column]) => column));
   return new Map(pairs);

@@ -1,6 +1,7 @@
 /** Writes what one order of steps makes of a table. */
 import { quoteName } from "../../duckdb/quoting.js";
 import type { Readable, Snapshot } from "../../repo/commits/snapshot.js";
+import { Comparison } from "../../repo/reads/comparison.js";
 import { WorkingSet } from "../../repo/working-set.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
 import { type Relation, StartRows, storeRows } from "./start-rows.js";
@@ -90,4 +91,18 @@ export async function replaying<T>(
   } finally {
     work.release();
   }
+}
+
+/** How many rows of `end` differ from what the steps make of `start`. */
+export async function countMisses(
+  scope: StepScope,
+  start: Snapshot,
+  steps: readonly Step[],
+  end: Readable,
+): Promise<number> {
+  const { table, request } = scope;
+  const { added, modified, removed } = await replaying(scope, start, steps, (replayed) =>
+    new Comparison({ table, view: replayed.view(table) }, { table, view: end.view(table) }).counts(request.check),
+  );
+  return added + modified + removed;
 }

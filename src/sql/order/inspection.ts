@@ -4,6 +4,7 @@ import type { MergeStep } from "../../api/merge.js";
 import { foldName } from "../../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
+import { guardBareCasts } from "../bare-numeric.js";
 import { Cursor } from "../cursor.js";
 import { type DeleteFrame, type InsertFrame, readDelete, readInsert, readUpdate, type UpdateFrame } from "../frames.js";
 import { type BoundSql, type ScriptStatement, splitScript, takeWith, verbOf } from "../script.js";
@@ -46,6 +47,8 @@ export type Action =
 export interface Inspected extends Pick<BoundSql, "parameters"> {
   readonly step: MergeStep;
   readonly action: Action;
+  /** The action with its casts to a bare NUMERIC guarded, if it has any. */
+  readonly guarded: Action | undefined;
 }
 
 export function refuseStep({ commit, index, sql }: MergeStep, why: string): never {
@@ -115,6 +118,16 @@ function readAction(statement: BoundSql): { action: Action; query?: string | und
   return { action, query: cursor.accept("AS") && `${clause}FROM (${cursor.textUntil("a query")})` };
 }
 
+/** An INSERT's own rows are the same in every order, so they need no second check. A failure there would end the session. */
+function guardedAction(statement: BoundSql): Action | undefined {
+  const sql = guardBareCasts(statement.sql);
+  if (sql === statement.sql) return undefined;
+  const { action } = readAction({ ...statement, sql });
+  if (action.is !== "insert") return action;
+  const unchecked = readAction({ ...statement, sql: guardBareCasts(statement.sql, { mayFail: false }) }).action;
+  return { ...(unchecked as typeof action), onConflict: action.onConflict };
+}
+
 function expressionsOf(action: Action): string[] {
   if (action.is === "definition") return [];
   const assignments = action.is === "update" ? action.assignments : action.is === "insert" ? action.onConflict : [];
@@ -122,6 +135,21 @@ function expressionsOf(action: Action): string[] {
     action.condition,
     ...(typeof assignments === "string" ? [] : assignments.map(([, expression]) => expression)),
   ];
+}
+
+/** Whether plain casts could store other values. That takes a bare NUMERIC, or a bracket in what a text column is given. */
+export function dependsOnCasts({ action, guarded }: Inspected, { columns }: Table): boolean {
+  if (guarded) return true;
+  if (action.is !== "update" && action.is !== "insert") return false;
+  const texts = columns.flatMap(({ name, type }) => (type.kind === "text" ? foldName(name) : []));
+  const assignments = action.is === "update" ? action.assignments : action.onConflict;
+  const given = [
+    ...(typeof assignments === "string"
+      ? []
+      : assignments.flatMap(([name, value]) => (texts.includes(foldName(name)) ? value : []))),
+    ...(action.is === "insert" && texts.length > 0 ? [action.clause, action.source].flat(2) : []),
+  ];
+  return given.some((value) => tokenize(value).some(({ text }) => "([{".includes(text)));
 }
 
 export async function inspect(
@@ -150,5 +178,5 @@ export async function inspect(
     tableNamed(action.table)?.columns.map(({ name }) => foldName(name)),
   );
   if (unsteady) refuseStep(step, `is not deterministic, because of ${unsteady}`);
-  return { step, action, parameters: statement.parameters };
+  return { step, action, guarded: guardedAction(statement), parameters: statement.parameters };
 }

@@ -9,7 +9,7 @@ import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit } fro
 import type { TableSet } from "../../repo/commits/table-set.js";
 import type { StatementRequest } from "../../repo/sql-engine.js";
 import type { Table } from "../../schema/table.js";
-import { findByName } from "../catalog.js";
+import { namedAlike } from "../catalog.js";
 import type { SqlSession } from "../session.js";
 import { type Inspected, inspect, refuseStep } from "./inspection.js";
 import type { Step } from "./step.js";
@@ -43,7 +43,7 @@ async function readCommit(
     await commits.tablesOf(commit),
     await commits.tablesOf(await commits.get(commit.parents[0] as string)),
   ];
-  const tableNamed = (name: string): Table | undefined => findByName(earlier.all, name) ?? findByName(tables.all, name);
+  const tableNamed = (name: string): Table | undefined => namedAlike([...earlier.all, ...tables.all], name)[0];
   const statements: ReadCommit["statements"][number][] = [];
   for (const [index, encoded] of kept.statements.entries()) {
     const inspected = await inspect(session, { commit: commit.id, index, ...decodeStatement(encoded) }, tableNamed);
@@ -161,8 +161,7 @@ export class SideHistory {
         late.step,
         `ran after other writes to ${show(name)} in its transaction, whose rows at that moment are not kept`,
       );
-    const added: Step[] = [];
-    for (const statement of own) added.push(await steps.addStatement(statement));
+    const added = await steps.addStatements(own, commit);
     const hasRest = own.length > 0 ? otherWrites.has(id) : changed.has(id);
     return hasRest ? steps.withRest(added, commit.parents[0] as string, rowWritesOf(commit)) : added;
   }

@@ -3,12 +3,11 @@
 import type { Conflict, MergeStep, OrderDecision, OrderEffect, OrderQuestion } from "../../api/merge.js";
 import { INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../calls/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
-import { Comparison } from "../../repo/reads/comparison.js";
 import type { WorkingSet } from "../../repo/working-set.js";
 import { keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
-import { applySteps, replaying } from "./applying.js";
+import { applySteps, countMisses } from "./applying.js";
 import { Detection, type Finding, type Remaining, type ShownRow } from "./detection.js";
 import { refuseStep } from "./inspection.js";
 import type { Pair } from "./row-graph.js";
@@ -118,12 +117,7 @@ export class TableMerge {
     const { table, request } = this.scope;
     const statement = this[side].find(({ origin }) => origin.sql !== null);
     if (!statement) return;
-    const { added, modified, removed } = await replaying(this.scope, request.base, this[side], (replayed) =>
-      new Comparison({ table, view: replayed.view(table) }, { table, view: request[side].view(table) }).counts(
-        request.check,
-      ),
-    );
-    if (added + modified + removed === 0) return;
+    if ((await countMisses(this.scope, request.base, this[side], request[side])) === 0) return;
     refuseStep(
       statement.origin,
       `or a later one on ${show(table.name)} gives other rows when it is run again, so it is not deterministic`,

@@ -7,6 +7,7 @@ import type { MergeStep } from "../../api/merge.js";
 import { quoteName, sqlType } from "../../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Readable } from "../../repo/commits/snapshot.js";
+import type { StoredCommit } from "../../repo/commits/stored-commit.js";
 import { Comparison } from "../../repo/reads/comparison.js";
 import type { StatementRequest } from "../../repo/sql-engine.js";
 import { diffSchema } from "../../schema/arrow-types.js";
@@ -18,9 +19,9 @@ import { insertedRows } from "../insert.js";
 import { type Pushdown, pushDown } from "../pushdown.js";
 import type { SqlSession } from "../session.js";
 import { replaceParameters } from "../tokens.js";
-import { assignmentsTo } from "../write.js";
-import { replaying } from "./applying.js";
-import { type Inspected, refuseStep } from "./inspection.js";
+import { type Assign, assigned, assignmentsTo, castTo } from "../write.js";
+import { countMisses, replaying } from "./applying.js";
+import { dependsOnCasts, type Inspected, refuseStep } from "./inspection.js";
 import { conjunctsOf, type Formula, MacroWriter, type Rule } from "./rules.js";
 import { cell, ruleSteps, type Step, type StepScope, WRITE } from "./step.js";
 
@@ -48,9 +49,36 @@ export class TableSteps implements StepScope {
     return steps;
   }
 
-  async addStatement(statement: Inspected): Promise<Step> {
+  /**
+   * The steps of one commit's statements. Release 1.0.0 stored every value by a plain cast, and a commit does not say which
+   * release made it. So where that could matter, the statements get plain casts unless today's rules give the commit's rows.
+   */
+  async addStatements(statements: readonly Inspected[], commit: StoredCommit): Promise<Step[]> {
+    const addAll = async (isPlain: boolean): Promise<Step[]> => {
+      const steps: Step[] = [];
+      for (const statement of statements) steps.push(await this.#addStatement(statement, isPlain));
+      return steps;
+    };
+    const steps = await addAll(false);
+    if (!statements.some((statement) => dependsOnCasts(statement, this.table))) return steps;
+    const misses = await this.#countMisses(steps, commit);
+    if (misses === 0) return steps;
+    // Other writes of the commit make both miss.
+    const plain = await addAll(true);
+    return (await this.#countMisses(plain, commit)) < misses ? plain : steps;
+  }
+
+  /** How many rows of the commit differ from what the steps make of its parent. */
+  async #countMisses(steps: readonly Step[], { id, parents }: StoredCommit): Promise<number> {
+    const { commits } = this.request;
+    await this.flush();
+    return countMisses(this, await commits.checkout(parents[0] as string), steps, await commits.checkout(id));
+  }
+
+  async #addStatement(statement: Inspected, isPlain: boolean): Promise<Step> {
+    const { action, guarded = action } = statement;
     try {
-      return await this.#compile(statement);
+      return await this.#compile({ ...statement, action: isPlain ? action : guarded }, isPlain ? castTo : assigned);
     } catch (error) {
       if (!(error instanceof CoppiceError && UNFIT_CODES.includes(error.code))) throw error;
       return refuseStep(statement.step, `cannot be run on single rows (${error.message})`);
@@ -128,19 +156,19 @@ export class TableSteps implements StepScope {
     });
   }
 
-  async #compile({ step, action, parameters }: Inspected): Promise<Step> {
+  async #compile({ step, action, parameters }: Inspected, assign: Assign): Promise<Step> {
     if (action.is === "definition") throw new CoppiceError("INTERNAL", "a definition is no step");
     const { session, table } = this;
     const id = ++this.#count;
     const macros = new MacroWriter(session, table, action.alias, parameters);
     const given =
       action.is === "insert"
-        ? await this.#addInserted(id, step, action, macros)
+        ? await this.#addInserted(id, step, action, macros, assign)
         : action.is === "update"
           ? action.assignments
           : [];
     const assignments = new Map<Column, Formula>();
-    for (const [{ name }, expression] of assignmentsTo(table.schema, given ?? [])) {
+    for (const [{ name }, expression] of assignmentsTo(table.schema, given ?? [], assign)) {
       const column = table.column(name);
       if (!table.key.includes(column)) assignments.set(column, macros.formula(expression));
       else if (action.is === "update")
@@ -169,12 +197,16 @@ export class TableSteps implements StepScope {
     origin: MergeStep,
     frame: InsertFrame & { clause: string },
     macros: MacroWriter,
+    assign: Assign,
   ): Promise<Assignments | undefined> {
     const { session, table } = this;
     const inSession = (query: string): string =>
       replaceParameters(frame.clause + query, (number) => macros.parameter(number));
-    const { whole, columns } = await insertedRows(frame, table.schema, (query) =>
-      session.columnNames(inSession(`FROM (${query})`)),
+    const { whole, columns } = await insertedRows(
+      frame,
+      table.schema,
+      (query) => session.columnNames(inSession(`FROM (${query})`)),
+      assign,
     );
     const { onConflict } = frame;
     const namesOf = (some: readonly Column[]): string[] => some.map(({ name }) => quoteName(name));

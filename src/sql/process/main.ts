@@ -4,6 +4,7 @@ import { BrokenStream, describe, explainFailure, openDatabase, run, stream } fro
 import { readAs } from "../../duckdb/types.js";
 import { watchOver } from "../../processes/watchdog.js";
 import { ask, receive, send } from "./channel.js";
+import { MACRO_DEFINITIONS } from "./macros.js";
 import type { Job, ProcessSettings, Query, Report } from "./messages.js";
 import { readTree } from "./read-tree.js";
 import { registerTableFunctions, viewDefinition } from "./table-function.js";
@@ -20,6 +21,7 @@ async function open({ memoryBytes, folder, keepsTry }: ProcessSettings): Promise
   });
   const connection = await duckdb.connect(database);
   await registerTableFunctions(connection);
+  await duckdb.query(connection, MACRO_DEFINITIONS.join(";"));
   await duckdb.query(connection, "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
   await duckdb.query(connection, "SET allowed_configs = ['errors_as_json']; SET lock_configuration = true");
   return database;
