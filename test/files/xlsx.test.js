@@ -264,6 +264,7 @@ describe("the package of a workbook", () => {
       changedXml((xml) => xml.replace(/(<\/?)workbook/g, "$1document")),
       /is an Office document, but not/,
     );
+    await refuses("", /is empty/, { name: "in.xlsx" });
     await refuses(zip({ "content.xml": "<a/>" }), /is an OpenDocument file/);
     await refuses(zip({ "a.csv": "k\n1\n" }), /is a zip archive, but not an xlsx workbook/);
   });

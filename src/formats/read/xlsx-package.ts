@@ -93,6 +93,7 @@ export class XlsxPackage {
 
   /** The package borrows the input's file descriptor, and needs no closing. */
   static async open(input: InputFile, signal: AbortSignal | undefined): Promise<XlsxPackage> {
+    if (input.sizeBytes === 0) throw input.error("is empty; it has no bytes at all");
     try {
       const zip = await yauzl.fromFdPromise(input.fd, { autoClose: false, decodeStrings: false });
       const entries = new Map<string, Entry[]>();
