@@ -1,6 +1,7 @@
 /** Merges a document: its conflicts over subtrees are set aside and settled whole, and the other rows merge as any do. */
 
 import type { Conflict, MergeSide } from "../api/merge.js";
+import { isJson } from "../base/json.js";
 import { MERGE_SIDES } from "../calls/resolutions.js";
 import type { View } from "../engine/view.js";
 import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../repo/reads/document-rows.js";
@@ -20,15 +21,6 @@ import { type Region, surveyTree, type TreeSurvey } from "./tree-conflicts.js";
 
 const FIELDS = ["shape", "value"];
 const CHOOSE_A_SIDE = 'choose "ours", "theirs" or "base"';
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
-}
 
 /** Only a side's own row is sure to fit the rows around it, and only text and JSON can be checked. */
 function objectionTo(cells: Cells | null, { sides, conflict }: Dispute): string | undefined {

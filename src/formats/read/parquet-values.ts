@@ -1,7 +1,9 @@
 /** How each column of a Parquet file is selected from DuckDB, and how the values that it reads raw are interpreted. */
+
 import duckdb, { type LogicalType } from "@duckdb/node-bindings";
 import { type Data, TimestampNanosecond } from "apache-arrow";
 import { bufferOf } from "../../base/bytes.js";
+import { isJson } from "../../base/json.js";
 import { sqlType } from "../../duckdb/quoting.js";
 import { asJson, readAs } from "../../duckdb/types.js";
 import { flatType, storedArray } from "../../schema/array-builder.js";
@@ -91,15 +93,6 @@ function rawText(raw: RawType, stored: bigint): string {
   if (raw.kind === "decimal") return formatDecimal(stored, raw.scale);
   if (raw.kind === "time") return clockText(stored, raw.digits) + (raw.isUtc ? "+00" : "");
   return withoutTrailingZeros(momentText(stored)).replace("T", " ") + (raw.kind === "int96" ? "" : "+00");
-}
-
-function isJson(text: string): boolean {
-  try {
-    JSON.parse(text);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 function rawJsonReader(raw: RawType, array: PlainArray): (row: number) => string {
