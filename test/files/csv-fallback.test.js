@@ -32,6 +32,11 @@ describe("a failure of DuckDB while it reads a file", () => {
     });
   }
 
+  it("passes on no advice that only DuckDB's own user could follow", async (t) => {
+    failWith(t, new Error("IO Error: The page offsets are wrong. Try `SET disable_parquet_prefetching=true;`"));
+    await fails(load([fixture("parquet/checksums-v1.parquet")]), "INVALID_FILE", /The page offsets are wrong\.?$/);
+  });
+
   it("is not hidden if it is a bug", async (t) => {
     failWith(t, new Error("INTERNAL Error: an assertion failed"));
     await fails(load([csv]), "INTERNAL", /DuckDB failed to read .* an assertion failed/);

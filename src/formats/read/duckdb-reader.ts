@@ -1,5 +1,6 @@
 /** DuckDB inside this process, for reading a file that the user has named. */
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
+import { withoutRefusedAdvice } from "../../duckdb/advice.js";
 import { BrokenStream, explainFailure, openDatabase, stream } from "../../duckdb/database.js";
 import { CoppiceError } from "../../errors.js";
 import type { InputFile } from "../../files/input-file.js";
@@ -29,7 +30,9 @@ export class DuckDbRefusal extends Error {
 /** An error that is not DuckDB's comes back as it is. */
 function classifyFailure(input: InputFile, cause: unknown): unknown {
   if (!(cause instanceof Error) || cause instanceof CoppiceError) return cause;
-  const [, kind, problem] = DUCKDB_MESSAGE.exec(cause.message.replaceAll(input.path, () => input.name)) ?? [];
+  const [firstLine = ""] = cause.message.split("\n");
+  const [, kind, problem] =
+    DUCKDB_MESSAGE.exec(withoutRefusedAdvice(firstLine).replaceAll(input.path, () => input.name)) ?? [];
   if (kind === undefined || problem === undefined) return cause;
   if (kind === "Out of Memory" || problem.includes("bad_alloc"))
     return new CoppiceError("LIMIT_EXCEEDED", `there is not enough memory to read ${input.name}: ${problem}`, {
