@@ -4,10 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { buildProgram } from "../../dist/cli/program.js";
-import { open } from "../../dist/index.js";
-import { readAccessFile } from "../../dist/rpc/server/access-file.js";
-import { startServer } from "../../dist/service/server.js";
-import { parseJsonl, runCli, scratchFolder } from "../support/cli.js";
+import { parseJsonl, scratchFolder } from "../support/cli.js";
 import { startSession } from "./session.js";
 
 const JSONL = ["--format", "jsonl"];
@@ -84,7 +81,7 @@ const WRITES = [
   ["erase t 2 --yes", { table: "t", records: 1 }],
   ["gc --retain-days 0", { removedCommits: 2, compacted: true }],
   ["backup saved", { directory: "saved" }],
-  ["token ann --read main --access a.json", { user: "ann", read: ["main"], write: [], token: /^\S{40,}$/ }],
+  ["token ann --read main --access a.json", /^[^{\s]{40,}\n$/],
   ["token ann --revoke --access a.json", { revoked: /^[\da-f]{12}$/ }],
   ["protect main --access a.json", { pattern: "main", protected: true, changed: true }],
   ["protect main --access a.json", { protected: true, changed: false }],
@@ -116,6 +113,8 @@ test("each write prints one line of JSON", async (t) => {
   const wrong = [];
   for (const [command, expected] of WRITES) {
     const { stdout } = await run(command, JSONL);
+    // A new token is printed alone, in every format.
+    if (expected instanceof RegExp && expected.test(stdout)) continue;
     try {
       const [result, ...others] = parseJsonl(stdout);
       assert.deepEqual(others, []);
@@ -157,15 +156,4 @@ test("no result is mixed into rows, conflicts or an exported file", async (t) =>
   assert.equal((await run("rdf export g -", JSONL)).stdout, "<urn:a> <urn:b> <urn:c> .\n");
   // The session's standard output is /dev/null, so this path leads to it.
   assert.equal((await run("export t /dev/null --file-format csv", JSONL)).stdout, "");
-});
-
-test("a token's line of JSON serves as a token file", async (t) => {
-  const cwd = scratchFolder();
-  const made = await runCli(["token", "ann", "--read", "main", "--access", "a.json", ...JSONL], { cwd });
-  writeFileSync(join(cwd, "ann.token"), made.stdout);
-  const repo = await open(scratchFolder());
-  const server = await startServer(repo, { listen: "127.0.0.1:0", access: await readAccessFile(join(cwd, "a.json")) });
-  t.after(() => server.stop().then(() => repo.close()));
-  const { status, stderr } = await runCli(["log", "--server", server.address, "--token-file", "ann.token"], { cwd });
-  assert.equal(status, 0, stderr);
 });

@@ -40,10 +40,8 @@ async function issue(flags: AccessFlags & Grants, file: string, user: string): P
   const secret = newToken();
   const entry = { user, sha256: hashToken(secret), read, write: written, admin };
   await editAccessFile(file, (rules) => ({ ...rules, tokens: [...rules.tokens, entry] }));
-  if (flags.format === "jsonl") {
-    const rights = Object.fromEntries(LEVELS.map((level) => [level, flags[level] ?? []]));
-    await printResult(flags, { id: shortId(entry.sha256), user, ...rights, token: secret });
-  } else await write(`${secret}\n`);
+  // Scripts take this output as the token, whatever format they have chosen.
+  await write(`${secret}\n`);
   tell(`made the token ${shortId(entry.sha256)} for ${user}; it is not stored, and cannot be shown again`);
 }
 

@@ -12,11 +12,6 @@ export function readFlagFile(flag: string, path: string | undefined): string | u
   }
 }
 
-/** Takes the output of `coppice token` in any format: the token alone, or a line of JSON that holds it. */
-function tokenIn(output: string | undefined): string | undefined {
-  return output && (/^\s*\{.*"token":"([^"]+)"/.exec(output)?.[1] ?? output.trim());
-}
-
 export function keyPair({ tlsCert, tlsKey }: GlobalFlags): { cert: string | undefined; key: string | undefined } {
   return { cert: readFlagFile("--tls-cert", tlsCert), key: readFlagFile("--tls-key", tlsKey) };
 }
@@ -25,7 +20,7 @@ export function connectOptions(flags: GlobalFlags): ConnectOptions {
   const files = { ca: readFlagFile("--tls-ca", flags.tlsCa), ...keyPair(flags) };
   const usesTls = flags.tls || Object.values(files).some((pem) => pem !== undefined);
   const token = readFlagFile("--token-file", flags.tokenFile) ?? (process.env.COPPICE_TOKEN || undefined);
-  return { token: tokenIn(token), tls: usesTls && files, insecure: flags.insecure };
+  return { token: token?.trim(), tls: usesTls && files, insecure: flags.insecure };
 }
 
 /** With `--server`, the global flags are that server's, and its token must not reach the remote. */
@@ -36,7 +31,7 @@ export function remoteConnectOptions(flags: RemoteFlags): ConnectOptions {
   const { token, tls, insecure } =
     flags.server === undefined ? connectOptions(flags) : ({ insecure: flags.insecure } as ConnectOptions);
   return {
-    token: tokenIn(own) ?? token,
+    token: own?.trim() ?? token,
     tls: ca === undefined ? tls : { ...(typeof tls === "object" && tls), ca },
     insecure,
   };
