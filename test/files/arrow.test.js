@@ -196,7 +196,7 @@ describe("damaged Arrow files", () => {
     await fails(decompress("LZ4", stored, 256 << 20), "LIMIT_EXCEEDED", /could expand past/);
   });
 
-  it("refuses a file or a stream that is cut at any byte", async () => {
+  it("refuses a file or a stream that is cut at any byte, or notes that it may be", async () => {
     for (const name of ["dictionaries.deltas.arrow", "dictionaries.replaced.arrows", "pandas.v1.feather"]) {
       const bytes = fixture(name);
       const open = [];
@@ -210,8 +210,16 @@ describe("damaged Arrow files", () => {
       }
       // A stream can end after its schema, and after each of two dictionaries and two batches.
       assert.equal(open.length, name.endsWith("arrows") ? 5 : 0);
-      for (const length of open) await fails(importing(bytes.subarray(0, length)), "INVALID_FILE", /may be cut short/);
+      for (const length of open)
+        assert.match((await importing(bytes.subarray(0, length))).notes.join(), /may be cut short/);
     }
+  });
+
+  it("lets a stream without its end marker remove rows only on request", async () => {
+    const stream = (...keys) => arrow.tableToIPC(arrow.tableFromArrays({ k: Int32Array.from(keys) }));
+    const [first, open] = [[stream(1, 2)], stream(1).subarray(0, -8)];
+    await fails(load(first, [open]), "INVALID_FILE", /may be cut short, and it would remove rows; .*`maxDeletions: 1`/);
+    assert.equal((await load(first, [open, { maxDeletions: 1 }])).removed, 1);
   });
 
   it("never loses a batch to a flipped bit in a file's footer", async () => {

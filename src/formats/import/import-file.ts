@@ -77,6 +77,20 @@ function checkDeletions(
   );
 }
 
+/** A file that may be cut short removes rows only within a limit that the user has set. */
+function checkForCut(
+  { input, signOfCut }: RowFile,
+  { removed }: WriteResult,
+  { maxDeletions }: ImportOptions,
+): string[] {
+  if (signOfCut === undefined) return [];
+  const doubt = `${signOfCut}, so it may be cut short`;
+  if (removed === 0 || maxDeletions !== undefined) return [`${input.name} ${doubt}`];
+  throw input.error(
+    `${doubt}, and it would remove rows; copy it again, or if it is whole, give ${option("maxDeletions", removed)}`,
+  );
+}
+
 /** JSON without objects has no columns either. A file without a byte is more likely a failed export than an empty table. */
 async function loadNothing(
   transaction: Transaction,
@@ -121,7 +135,7 @@ async function load(
     if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
     throw await locateError(error, file, name, plans, options);
   });
-  notes.push(...footerNotes);
+  notes.push(...footerNotes, ...checkForCut(file, counts, options));
   if (converter.rows === 0) notes.push(...noteEmptying(file.input, name, counts, options.dryRun));
   for (const { row, change } of converter.respelt.slice(0, MAX_RESPELLING_NOTES)) {
     notes.push(`${file.input.name}${row <= MAX_PLACED_ROW ? `, ${await file.placeOf(row)}` : ""}: ${change}`);

@@ -144,11 +144,6 @@ export function openArrow(input: InputFile): RowFile {
   } catch (error) {
     throw named(error);
   }
-  if (source.mayBeCut) {
-    throw input.error(
-      "lacks the end marker of an Arrow stream, so it may be cut short; copy it again, or write it again and close the writer",
-    );
-  }
   return {
     input,
     // A Null column has no type to give, like a column of empty cells in CSV.
@@ -158,6 +153,7 @@ export function openArrow(input: InputFile): RowFile {
     })),
     headerPlace: "its schema",
     notes: notesOn(source),
+    signOfCut: source.mayBeCut ? "lacks the end marker of an Arrow stream" : undefined,
     async *batches(): AsyncGenerator<FileBatch> {
       try {
         // The import checks for cancellation after each batch.

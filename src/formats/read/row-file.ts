@@ -37,6 +37,8 @@ export interface RowFile {
   /** Advice for a file whose rows may lie elsewhere than where they were read. */
   readonly layoutAdvice?: string | undefined;
   readonly notes: readonly string[];
+  /** For a valid file that looks the same as one that was cut short: why it does, as words that follow its name. */
+  readonly signOfCut?: string | undefined;
   /** Of CSV. */
   readonly delimiter?: string;
   /** Whether even empty cells are in quotes, so that they cannot be told from empty text. */
