@@ -38,7 +38,7 @@ extern "C" int LLVMFuzzerInitialize(const int* count, char*** values) {
       {"row-group", {fuzz_row_group, row_group_seeds}},
       {"bitmap", {fuzz_bitmap, bitmap_seeds}},
       {"page", {fuzz_page, page_seeds}},
-      {"arrow", {fuzz_arrow}},
+      {"arrow", {fuzz_arrow, arrow_seeds}},
       {"table", {fuzz_table, table_seeds}},
       {"text", {fuzz_text, text_seeds}},
       {"log", {fuzz_log}},

@@ -14,7 +14,7 @@ namespace {
 ArrowArray take_array(ByteReader& in) {
   ArrowArray array;
   array.form = static_cast<ArrowArray::Form>(in.get<uint8_t>() % 6);
-  array.width = in.get<uint8_t>() % 18;
+  array.width = in.get<uint8_t>() % 34;
   array.length = in.get<uint8_t>();
   array.first_bit = in.get<uint8_t>() % 8;
   for (Int128* scale : {&array.multiplier, &array.divisor})
@@ -30,12 +30,51 @@ void fuzz_arrow(Bytes input) {
   const Type type = some_types()[in.get<uint8_t>() % some_types().size()];
   ArrowArray array = take_array(in);
   auto dictionary = std::make_shared<std::vector<ArrowArray>>();
-  while (!in.done()) dictionary->push_back(take_array(in));
+  while (!in.done()) {
+    ArrowArray chunk = take_array(in);
+    // A chunk of views is followed by the buffer that it points into.
+    if (chunk.has_views() && !in.done()) {
+      auto buffers = std::make_shared<std::vector<ArrowArray>>();
+      buffers->push_back(take_array(in));
+      chunk.dictionary = buffers;
+    }
+    dictionary->push_back(std::move(chunk));
+  }
   if (!dictionary->empty()) array.dictionary = dictionary;
   const size_t length = array.length;
   const Column column = read_arrow(std::move(array), type, "a column", 0);
   require(column.size() == length);
   for (size_t row = 0; type.kind == Kind::kText && row < length; row++) require(utf8::is_valid(column.string(row)));
+}
+
+// Chance seldom makes a view that matches its buffer, or a number that fits its column.
+Seeds arrow_seeds() {
+  using Form = ArrowArray::Form;
+  const auto one_row = [](Form form, size_t width, char divisor_zeros, const std::string& offsets,
+                          const std::string& values) {
+    const auto sized = [](const std::string& part) { return static_cast<char>(part.size()) + part; };
+    return std::string{static_cast<char>(form), static_cast<char>(width), 1, 0, 0, divisor_zeros, 0} + sized(offsets) +
+           sized(values);
+  };
+  const std::string text = "2026-01-31T08:00:00Z";
+  const auto size = static_cast<uint32_t>(text.size());
+  const std::string view = bytes_of(size) + text.substr(0, 4) + bytes_of(uint64_t{0});
+  const std::string views =
+      one_row(Form::kString, ArrowArray::kViewBytes, 0, view, "") + one_row(Form::kNull, 0, 0, "", text);
+  const std::vector<std::string> arrays = {
+      views,
+      one_row(Form::kUnsigned, 1, 0, "", std::string(1, 0)) + views,
+      one_row(Form::kString, 8, 0, bytes_of(uint64_t{0}) + bytes_of(uint64_t{size}), text),
+      one_row(Form::kFloat, 2, 0, "", bytes_of(uint16_t{0x3e00})),
+      one_row(Form::kFloat, 4, 0, "", bytes_of(19.99F)),
+      one_row(Form::kFloat, 8, 0, "", bytes_of(19.99)),
+      one_row(Form::kSigned, 32, 2, "", bytes_of(std::array<uint64_t, 4>{0, 0, 100, 0})),
+  };
+  Seeds seeds;
+  for (size_t type = 0; type < some_types().size(); type++) {
+    for (const std::string& array : arrays) seeds.push_back(static_cast<char>(type) + array);
+  }
+  return seeds;
 }
 
 void fuzz_table(Bytes input) {

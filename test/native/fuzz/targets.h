@@ -18,6 +18,7 @@ void fuzz_page(Bytes input);
 Seeds page_seeds();
 
 void fuzz_arrow(Bytes input);
+Seeds arrow_seeds();
 void fuzz_table(Bytes input);
 Seeds table_seeds();
 void fuzz_text(Bytes input);
