@@ -55,6 +55,16 @@ class Error : public std::runtime_error {
   throw Error(code::kInternal, std::string("the engine was called wrongly: ") + what);
 }
 
+// For cleaning up, where a failure costs only space, or where an earlier failure is the one to report.
+template <class Work>
+void ignoring_failure(Work work) noexcept {
+  try {
+    work();
+  } catch (const std::exception&) {
+    return;
+  }
+}
+
 // For stored bytes that passed their checksum and still make no sense.
 inline void check_stored(bool holds, const char* what) {
   if (!holds) throw_malformed(what);

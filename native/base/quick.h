@@ -3,6 +3,7 @@
 // Code under an attempt must change nothing until its last spend() or will_block().
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <utility>
 
@@ -15,7 +16,7 @@ class QuickAttempt {
   // One unit is about one value touched, so an attempt lasts some hundreds of microseconds at most.
   static constexpr size_t kBudget = size_t{1} << 16;
 
-  QuickAttempt() { remaining_ = kBudget; }
+  QuickAttempt() { remaining_ = budget_.load(std::memory_order_relaxed); }
   ~QuickAttempt() { finish_here(); }
   QuickAttempt(const QuickAttempt&) = delete;
   QuickAttempt& operator=(const QuickAttempt&) = delete;
@@ -29,9 +30,12 @@ class QuickAttempt {
   static void will_block() { spend(kBudget + 1); }
   // Call before the first change: from here on NotQuick is not thrown.
   static void finish_here() { remaining_ = kUnlimited; }
+  // For tests, which make later attempts give up at each point in turn. It is at most kBudget.
+  static void set_budget(size_t units) { budget_ = units; }
 
  private:
   static constexpr size_t kUnlimited = ~size_t{0};
+  static inline std::atomic<size_t> budget_ = kBudget;
   static inline thread_local size_t remaining_ = kUnlimited;
 };
 

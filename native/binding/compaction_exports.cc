@@ -29,6 +29,13 @@ Napi::Value waste(Call call) {
   });
 }
 
+Napi::Value check_room(Call call) {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = positions(call[1])] {
+    check_room_to_compact(*store, heads);
+    return no_reply();
+  });
+}
+
 Napi::Value start_compaction(Call call) {
   return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = positions(call[1])] {
     return reply_with(std::make_shared<Compaction>(store, heads));
@@ -46,6 +53,7 @@ Napi::Value compact_more(Call call) {
 void export_compaction(Napi::Object exports) {
   define(exports, "forgetVersions", forget_versions);
   define(exports, "measureWaste", waste);
+  define(exports, "checkRoomToCompact", check_room);
   define(exports, "startCompaction", start_compaction);
   define(exports, "compactMore", compact_more);
 }

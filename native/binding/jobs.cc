@@ -104,13 +104,15 @@ Napi::Value run_in_background(Napi::Env env, Work work, std::function<void()> af
   auto& environment = *env.GetInstanceData<Environment>();
   const auto deferred = Napi::Promise::Deferred::New(env);
   run_on_job_thread(
-      [work = std::move(work), afterwards = std::move(afterwards), deferred, mailbox = environment.mailbox] {
+      [work = std::move(work), afterwards = std::move(afterwards), deferred, mailbox = environment.mailbox]() mutable {
         auto job = std::make_unique<Job>(Job{deferred, {}, {}});
         try {
           job->reply = work();
         } catch (...) {
           job->failure = std::current_exception();
         }
+        // First, so that a caller that releases its handles on hearing the reply frees their pages there and then.
+        work = nullptr;
         post(*mailbox, std::move(job));
         if (afterwards) afterwards();
       });

@@ -42,6 +42,15 @@ Napi::Value statistics(Call call) {
   return object;
 }
 
+template <double (Store::*kMethod)() const>
+Napi::Value read_number(Call call) {
+  return Napi::Number::New(call.Env(), ((*object_of<Store>(call[0])).*kMethod)());
+}
+
+Napi::Value free_bytes(Call call) {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0])] { return reply_with(store->free_bytes()); });
+}
+
 Napi::Value read_catalog(Call call) {
   return run_quickly(call.Env(), [store = object_of<Store>(call[0]), key = text(call[1])] {
     return reply_with(sorted_map::get(store->pool(), *store->runs(MapId::kCatalog), key));
@@ -85,8 +94,9 @@ void export_store(Napi::Object exports) {
   define(exports, "openStore", open_store);
   define(exports, "closeStore", in_background<&Store::close>);
   define(exports, "checkpoint", in_background<&Store::checkpoint>);
-  define(exports, "backlog",
-         [](Call call) -> Napi::Value { return Napi::Number::New(call.Env(), object_of<Store>(call[0])->backlog()); });
+  define(exports, "backlog", read_number<&Store::backlog>);
+  define(exports, "loggedBacklog", read_number<&Store::logged_backlog>);
+  define(exports, "freeBytes", free_bytes);
   define(exports, "statistics", statistics);
   define(exports, "readCatalog", read_catalog);
   define(exports, "listCatalog", list_catalog);

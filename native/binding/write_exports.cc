@@ -128,7 +128,7 @@ Napi::Value commit(Call call) {
   Work work = [draft, id, merged, entries = catalog_entries(call[2])] {
     return reply_with(draft->commit(id, merged.get(), entries));
   };
-  return run_in_background(call.Env(), std::move(work), [draft] { draft->store().tidy(); });
+  return run_in_background(call.Env(), std::move(work), [store = draft->shared_store()] { store->tidy(); });
 }
 
 }  // namespace

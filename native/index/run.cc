@@ -135,11 +135,12 @@ bool Run::lies_before(uint32_t pack) const {
   return (stored_list_ && stored_list_->lies_before(pack)) || std::any_of(leaves_.begin(), leaves_.end(), is_earlier);
 }
 
-std::vector<Block> Run::blocks() const {
-  std::vector<Block> all;
-  for (const Leaf& leaf : leaves_) all.insert(all.end(), {leaf.block, leaf.filter});
-  if (stored_list_) all.push_back(*stored_list_);
-  return all;
+void Run::for_each_block(const VisitBlock& visit) const {
+  for (const Leaf& leaf : leaves_) {
+    visit(leaf.block);
+    visit(leaf.filter);
+  }
+  if (stored_list_) visit(*stored_list_);
 }
 
 size_t Run::leaf_reaching(Key key, std::optional<Stamp> skipped) const {

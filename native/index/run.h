@@ -90,8 +90,8 @@ class Run {
   [[nodiscard]] uint64_t size_bytes() const { return size_bytes_; }
   [[nodiscard]] uint64_t entries() const { return entries_; }
   [[nodiscard]] const std::vector<Leaf>& leaves() const { return leaves_; }
-  // Those that hold its leaves, their filters and their list.
-  [[nodiscard]] std::vector<Block> blocks() const;
+  // Visits the blocks that hold its leaves, their filters and their list.
+  void for_each_block(const VisitBlock& visit) const;
   // The first leaf that ends at or after `key`. With `skipped`, the key's entries from that stamp up do not count.
   [[nodiscard]] size_t leaf_reaching(Key key, std::optional<Stamp> skipped = std::nullopt) const;
 

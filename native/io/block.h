@@ -1,8 +1,11 @@
 #pragma once
 
+#include <atomic>
+#include <functional>
 #include <memory>
 
 #include "base/buffer.h"
+#include "base/error.h"
 
 namespace coppice {
 
@@ -15,12 +18,33 @@ struct PageLocation {
   // Zero unless the page is deflated.
   uint32_t inflated_size = 0;
 
+  [[nodiscard]] uint64_t end() const { return uint64_t{offset} + size; }
   [[nodiscard]] uint32_t content_size() const { return inflated_size != 0 ? inflated_size : size; }
   bool operator==(const PageLocation&) const = default;
 };
 
 // A pack stays readable for as long as one of these is held, even once it has been removed.
 using PackLease = std::shared_ptr<const void>;
+
+// Shared by the blocks of a page that this process wrote. When the last of them is gone the page is released, unless it
+// has been kept.
+class PageLease {
+ public:
+  PageLease(PackLease pack, std::function<void()> release) : pack_(std::move(pack)), release_(std::move(release)) {}
+  ~PageLease() {
+    if (!is_kept_) ignoring_failure(std::ref(release_));
+  }
+  PageLease(const PageLease&) = delete;
+  PageLease& operator=(const PageLease&) = delete;
+
+  // Returns false if it was kept already.
+  bool keep() { return !is_kept_.exchange(true); }
+
+ private:
+  PackLease pack_;
+  std::function<void()> release_;
+  std::atomic<bool> is_kept_ = false;
+};
 
 // Immutable bytes, either in memory (the write buffer) or in a page of a pack. Read it through BufferPool::pin.
 struct Block {
@@ -29,7 +53,7 @@ struct Block {
   uint32_t offset = 0;
   uint32_t size = 0;
   // Only on a block that this process wrote. Those that it found on opening are in the first generation's care.
-  PackLease lease = nullptr;
+  std::shared_ptr<PageLease> lease = nullptr;
 
   static Block of(Buffer bytes);
   [[nodiscard]] bool in_memory() const { return memory != nullptr; }
@@ -39,6 +63,8 @@ struct Block {
   void encode(Buffer& out) const;
   static Block decode(ByteReader& in);
 };
+
+using VisitBlock = std::function<void(const Block&)>;
 
 // Keeps a block's bytes in memory. Buffer::kSlackBytes past their end are readable.
 struct Pin {

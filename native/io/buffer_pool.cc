@@ -79,19 +79,21 @@ void BufferPool::protect(Frames::iterator frame) {
   }
 }
 
+BufferPool::Frames::iterator BufferPool::evict(Frames::iterator frame, Evicted& evicted) {
+  evicted.push_back(frame->bytes);
+  statistics_.resident_bytes -= frame->bytes->size();
+  if (frame->is_protected) protected_bytes_ -= frame->bytes->size();
+  frames_.erase(frame->key);
+  return (frame->is_protected ? protected_ : probation_).erase(frame);
+}
+
 void BufferPool::admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted) {
+  // A new page may lie where a reclaimed one did.
+  if (const auto stale = frames_.find(key); stale != frames_.end()) evict(stale->second, evicted);
   const size_t size = bytes->size();
   for (Frames* frames : {&probation_, &protected_}) {
     for (auto frame = frames->begin(); frame != frames->end() && statistics_.resident_bytes + size > budget_bytes_;) {
-      if (frame->bytes.use_count() > 1) {
-        ++frame;
-        continue;
-      }
-      evicted.push_back(frame->bytes);
-      statistics_.resident_bytes -= frame->bytes->size();
-      if (frame->is_protected) protected_bytes_ -= frame->bytes->size();
-      frames_.erase(frame->key);
-      frame = frames->erase(frame);
+      frame = frame->bytes.use_count() > 1 ? std::next(frame) : evict(frame, evicted);
     }
   }
   probation_.push_back({key, std::move(bytes), false});
@@ -133,6 +135,12 @@ void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing
     bytes->align(format::kBlockAlignment);
   }
   const auto [location, lease] = packs_.append(bytes->bytes(), packing);
+  {
+    // First, so that no block points at the new page while the pool may still hold a reclaimed one in its place.
+    Evicted evicted;
+    const std::lock_guard lock(mutex_);
+    admit(key_of(location), std::move(bytes), evicted);
+  }
   size_t offset = 0;
   for (Block* block : blocks) {
     *block = {.memory = nullptr,
@@ -142,9 +150,6 @@ void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing
               .lease = lease};
     offset += aligned(block->size);
   }
-  Evicted evicted;
-  const std::lock_guard lock(mutex_);
-  admit(key_of(location), std::move(bytes), evicted);
 }
 
 void BufferPool::clear() {

@@ -50,6 +50,7 @@ class BufferPool {
   void write_page(std::span<Block* const> blocks, size_t size, Packing packing);
   // These need mutex_. What they evict is to be freed after unlocking.
   void admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted);
+  Frames::iterator evict(Frames::iterator frame, Evicted& evicted);
   void protect(Frames::iterator frame);
 
   Packs& packs_;

@@ -76,18 +76,21 @@ std::unique_ptr<File> Directory::open(std::string_view name, std::string_view ma
   return file;
 }
 
-std::unique_ptr<File> Directory::publish(std::string_view name, std::string_view magic, Bytes body) {
+void Directory::publish(std::string_view name, std::string_view magic, Bytes body) {
   const std::string path = path_of(name);
   const std::string temporary = path + std::string(format::kTemporarySuffix);
-  {
-    const auto file = files_->open(temporary, FileSystem::Open::kTruncated);
+  try {
+    auto file = files_->open(temporary, FileSystem::Open::kTruncated);
     file->write(0, file_header(magic).bytes());
     file->write(format::kFileHeaderBytes, body);
     fuse_.blow_on_failure([&] { file->sync(); });
+    file.reset();
+    files_->rename(temporary, path);
+  } catch (const Error&) {
+    ignoring_failure([&] { files_->remove(temporary); });
+    throw;
   }
-  files_->rename(temporary, path);
   sync();
-  return files_->open(path, FileSystem::Open::kExisting);
 }
 
 std::unique_ptr<File> Directory::scratch() {

@@ -29,11 +29,13 @@ class Directory {
   [[nodiscard]] std::unique_ptr<File> lock();
   // Checks the header: CORRUPT when the file is missing or damaged, UNSUPPORTED_FORMAT when it is newer.
   [[nodiscard]] std::unique_ptr<File> open(std::string_view name, std::string_view magic) const;
-  // Creates or replaces a file, durably. After a crash it is either whole or as it was before.
-  std::unique_ptr<File> publish(std::string_view name, std::string_view magic, Bytes body);
+  // Creates or replaces a file, durably. After a crash it is either whole or as it was before. After NoSpace it
+  // is as it was before.
+  void publish(std::string_view name, std::string_view magic, Bytes body);
   // A file without a name, for data that need not survive.
   [[nodiscard]] std::unique_ptr<File> scratch();
   void remove(std::string_view name) { files_->remove(path_of(name)); }
+  [[nodiscard]] std::optional<uint64_t> free_bytes() const { return files_->free_bytes(path_); }
   // Makes renames and removals durable.
   void sync();
 

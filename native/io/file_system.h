@@ -1,11 +1,13 @@
-// The one seam to the operating system. Every failure throws IO_ERROR and names the path.
+// The one seam to the operating system. Every failure throws IO_ERROR and names the path; a full disk throws NoSpace.
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "base/buffer.h"
+#include "io/system_errors.h"
 
 namespace coppice {
 
@@ -21,7 +23,11 @@ class File {
   // After a failure nothing is known about the writes since the last sync.
   virtual void sync() = 0;
   virtual void truncate(uint64_t size) = 0;
+  // Frees the disk space of a range whose bytes no longer matter. Does nothing where the file system has no holes.
+  virtual void punch_hole(uint64_t offset, uint64_t size) = 0;
   [[nodiscard]] virtual uint64_t size() = 0;
+  // The disk space that the file takes, which leaves out its holes.
+  [[nodiscard]] virtual uint64_t allocated_bytes() = 0;
   // A hint that the range will be read soon.
   virtual void read_ahead(uint64_t offset, size_t size) = 0;
   // A hint that a read says nothing about the next, so the system should not guess.
@@ -46,6 +52,8 @@ class FileSystem {
   virtual void sync_directory(const std::string& path) = 0;
   virtual void rename(const std::string& from, const std::string& to) = 0;
   virtual void remove(const std::string& path) = 0;
+  // The space that is left for files in a directory, or nothing if the file system does not say. It ignores quotas.
+  [[nodiscard]] virtual std::optional<uint64_t> free_bytes(const std::string& directory) = 0;
 };
 
 std::shared_ptr<FileSystem> posix_file_system();

@@ -75,15 +75,6 @@ size_t replay_frames(Bytes file, uint64_t salt, const std::function<void(Bytes)>
   throw_corrupt(path + " is damaged or cut short at byte " + std::to_string(offset) + ", inside what was committed");
 }
 
-// The failure that led here is the one to report.
-void discard_from(File& file, uint64_t offset) noexcept {
-  try {
-    file.truncate(offset);
-  } catch (const std::exception&) {
-    return;
-  }
-}
-
 std::string file_name(uint32_t number) { return Directory::numbered_name(format::kLogPrefix, number); }
 
 }  // namespace
@@ -118,7 +109,7 @@ void Log::open_file(uint32_t number, bool is_last, const std::function<void(Byte
   // A process that died may have left frames that are readable but not yet durable.
   if (end_ != sealed_end_) file_->sync();
   zeroed_end_ = bytes.size();
-  seal();
+  seal_unless_full();
 }
 
 void Log::replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay) {
@@ -140,34 +131,35 @@ std::map<uint32_t, FrozenFile> Log::freeze() const {
 void Log::append(Bytes record) {
   if (record.size() > kMaxFrameBytes) throw Error(code::kLimitExceeded, "a commit's log record is over 2 GiB");
   std::unique_lock lock(mutex_);
-  frame_done_.wait(lock, [&] { return waiting_.size() < kMaxFrameBytes / 2; });
+  frame_done_.wait(lock, [&] { return !waiting_ || waiting_->bytes.size() < kMaxFrameBytes / 2; });
   fuse_.check();
+  const auto frame = waiting_ ? waiting_ : std::make_shared<Frame>();
+  Buffer& bytes = frame->bytes;
   // Reserved first, so that running out of memory cannot leave half a record in a frame that others share.
-  const size_t needed = waiting_.size() + format::kFrameHeaderBytes + sizeof(uint32_t) + record.size();
-  if (needed > waiting_.capacity()) waiting_.reserve(needed + waiting_.size());
-  if (waiting_.empty()) waiting_.extend(format::kFrameHeaderBytes);
-  waiting_.put_sized(record);
+  const size_t needed = bytes.size() + format::kFrameHeaderBytes + sizeof(uint32_t) + record.size();
+  if (needed > bytes.capacity()) bytes.reserve(needed + bytes.size());
+  if (bytes.empty()) bytes.extend(format::kFrameHeaderBytes);
+  bytes.put_sized(record);
+  waiting_ = frame;
 
-  const uint64_t own_frame = waiting_frame_;
-  frame_done_.wait(lock, [&] { return !writing_ || durable_frame_ >= own_frame; });
-  if (durable_frame_ >= own_frame) return;
-
-  // This thread writes for all who wait. If an earlier writer failed, the fuse throws here.
-  Buffer frame = std::exchange(waiting_, Buffer());
-  const uint64_t written_frame = waiting_frame_++;
-  writing_ = true;
-  lock.unlock();
-  std::exception_ptr failure;
-  try {
-    fuse_.guard([&] { write_frame(frame); });
-  } catch (...) {
-    failure = std::current_exception();
+  frame_done_.wait(lock, [&] { return !writing_ || frame->is_done; });
+  if (!frame->is_done) {
+    // This thread writes for all who wait.
+    waiting_ = nullptr;
+    writing_ = true;
+    lock.unlock();
+    try {
+      // If an earlier writer blew the fuse, it throws here.
+      fuse_.guard_unless_full([&] { write_frame(bytes); });
+    } catch (...) {
+      frame->failure = std::current_exception();
+    }
+    lock.lock();
+    writing_ = false;
+    frame->is_done = true;
+    frame_done_.notify_all();
   }
-  lock.lock();
-  writing_ = false;
-  if (!failure) durable_frame_ = written_frame;
-  frame_done_.notify_all();
-  if (failure) std::rethrow_exception(failure);
+  if (frame->failure) std::rethrow_exception(frame->failure);
 }
 
 void Log::write_frame(Buffer& frame) {
@@ -177,34 +169,59 @@ void Log::write_frame(Buffer& frame) {
   store(frame.data(), std::array<uint32_t, 4>{format::kFrameMarker, size, payload_checksum,
                                               header_checksum(salt_, end_, size, payload_checksum)});
   const uint64_t frame_end = end_ + frame.size();
-  if (frame_end > zeroed_end_ && size < kMinZeroedBytes) {
-    frame.fill(std::clamp<size_t>(end_, kMinZeroedBytes, kMaxZeroedBytes), 0);
-  }
   try {
     file_->write(end_, frame.bytes());
-    file_->sync();
+    if (frame_end > zeroed_end_ && size < kMinZeroedBytes) write_zeros(frame_end);
+    fuse_.blow_on_failure([&] { file_->sync(); });
+  } catch (const NoSpace&) {
+    // No sync has failed. Once the cut is durable, the file is known to be as it was before the write.
+    fuse_.blow_on_failure([&] {
+      file_->truncate(end_);
+      file_->sync();
+    });
+    zeroed_end_ = end_;
+    throw;
   } catch (const Error&) {
     // The system may keep the frame readable and never write it. The next opening would then build on it.
-    discard_from(*file_, end_);
+    ignoring_failure([&] { file_->truncate(end_); });
     throw;
   }
-  zeroed_end_ = std::max(zeroed_end_, end_ + frame.size());
+  zeroed_end_ = std::max(zeroed_end_, frame_end);
   end_ = frame_end;
   sync_count_++;
 }
 
+void Log::write_zeros(uint64_t offset) {
+  Buffer zeros;
+  zeros.fill(std::clamp<size_t>(end_, kMinZeroedBytes, kMaxZeroedBytes), 0);
+  zeroed_end_ = offset + zeros.size();
+  try {
+    file_->write(offset, zeros.bytes());
+  } catch (const NoSpace&) {
+    return;
+  }
+}
+
 void Log::seal() {
   if (sealed_end_ == end_ && zeroed_end_ == end_) return;
-  fuse_.guard([&] {
+  fuse_.guard_unless_full([&] {
     file_->truncate(end_);
     file_->write(kSealOffset, as_bytes(with_checksum(end_)));
-    file_->sync();
   });
+  fuse_.guard([&] { file_->sync(); });
   sealed_end_ = zeroed_end_ = end_;
 }
 
+void Log::seal_unless_full() {
+  try {
+    seal();
+  } catch (const NoSpace&) {
+    return;
+  }
+}
+
 void Log::close() {
-  if (!fuse_.is_blown()) seal();
+  if (!fuse_.is_blown()) seal_unless_full();
   file_.reset();
 }
 
@@ -213,10 +230,8 @@ uint32_t Log::rotate() {
   if (end_ == kFirstFrameOffset) return number_;
   seal();
   // Once the next file may exist, a torn frame in this one would read as damage, so there is no way back.
-  fuse_.guard([&] {
-    create_file(directory_, number_ + 1);
-    open_file(number_ + 1, true, [](Bytes) {});
-  });
+  fuse_.guard_unless_full([&] { create_file(directory_, number_ + 1); });
+  fuse_.guard([&] { open_file(number_ + 1, true, [](Bytes) {}); });
   return number_;
 }
 

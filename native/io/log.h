@@ -22,7 +22,8 @@ class Log {
   // Throws CORRUPT unless the file is whole to its end.
   static void replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay);
 
-  // Returns once the record is durable. Safe from many threads. After a failure the record may or may not be there.
+  // Returns once the record is durable. Safe from many threads. After NoSpace the record is certainly not there, and
+  // later appends may succeed. After any other failure it may or may not be there.
   void append(Bytes record);
 
   // These three must not overlap with append().
@@ -37,11 +38,22 @@ class Log {
   [[nodiscard]] uint64_t sync_count() const { return sync_count_; }
 
  private:
+  // The records that go out together, and what became of them.
+  struct Frame {
+    // Starts with room for the header.
+    Buffer bytes;
+    bool is_done = false;
+    std::exception_ptr failure;
+  };
+
   // Notes the file's length in its header, so that later damage to its end cannot pass for a torn write.
   void seal();
+  // A copy-on-write file system needs space even to overwrite. The last file is valid without a seal.
+  void seal_unless_full();
   void open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay);
-  // `frame` starts with room for the header.
   void write_frame(Buffer& frame);
+  // It writes as many as the disk has room for.
+  void write_zeros(uint64_t offset);
 
   Directory& directory_;
   WriteFuse& fuse_;
@@ -49,15 +61,15 @@ class Log {
   uint32_t number_ = 0;
   uint64_t salt_ = 0;
   uint64_t end_ = 0;
+  // The file is no longer than this.
   uint64_t zeroed_end_ = 0;
   uint64_t sealed_end_ = 0;
   std::atomic<uint64_t> sync_count_ = 0;
 
   std::mutex mutex_;
   std::condition_variable frame_done_;
-  Buffer waiting_;
-  uint64_t waiting_frame_ = 1;
-  uint64_t durable_frame_ = 0;
+  // Null while no record waits.
+  std::shared_ptr<Frame> waiting_;
   bool writing_ = false;
 };
 

@@ -1,10 +1,14 @@
 #include "io/packs.h"
 
 #include "base/checksum.h"
+#include "base/job_threads.h"
 #include "io/format.h"
 
 namespace coppice {
 namespace {
+
+// A smaller gap between pages in use is left for the next compaction.
+constexpr uint64_t kMinHoleBytes = uint64_t{256} << 10;
 
 std::string pack_name(uint32_t pack) { return Directory::numbered_name(format::kPackPrefix, pack); }
 
@@ -12,7 +16,65 @@ void check_open(bool closed) {
   if (closed) throw Error(code::kClosed, "the repository is closed");
 }
 
+// Punches out the large gaps between the `used` ranges, unless an earlier opening has done so.
+void punch_gaps(File& file, const PageRanges& used) {
+  // A hole frees only whole blocks of the file system.
+  constexpr uint64_t kEdgeBytes = uint64_t{8} << 10;
+  PageRanges gaps;
+  uint64_t expected_bytes = used.end();
+  uint64_t gap_start = format::kFileHeaderBytes;
+  for (const auto& [start, end] : used.all()) {
+    if (start >= gap_start + kMinHoleBytes) {
+      gaps.add(gap_start, start);
+      expected_bytes -= start - gap_start - kEdgeBytes;
+    }
+    gap_start = std::max(gap_start, end);
+  }
+  if (gaps.all().empty() || file.allocated_bytes() < expected_bytes + kMinHoleBytes / 2) return;
+  for (const auto& [start, end] : gaps.all()) file.punch_hole(start, end - start);
+}
+
 }  // namespace
+
+// The pages whose leases have gone. A lease may go on the event loop or under any lock, so another thread does the I/O.
+class Packs::ReleasedPages : public std::enable_shared_from_this<ReleasedPages> {
+ public:
+  explicit ReleasedPages(Packs& owner) : owner_(&owner) {}
+
+  void add(const PageLocation& page) {
+    std::unique_lock lock(mutex_);
+    const bool is_first = pages_.empty();
+    pages_[page.pack].add(page.offset, page.end());
+    lock.unlock();
+    if (!is_first) return;
+    run_on_job_thread([self = shared_from_this()] {
+      const std::lock_guard owner_lock(self->owner_mutex_);
+      if (self->owner_ != nullptr) self->owner_->reclaim();
+    });
+  }
+
+  PackRanges take() {
+    const std::lock_guard lock(mutex_);
+    return std::exchange(pages_, {});
+  }
+
+  // Waits for a background reclaim that is under way.
+  void forget_owner() {
+    const std::lock_guard lock(owner_mutex_);
+    owner_ = nullptr;
+  }
+
+ private:
+  std::mutex mutex_;
+  PackRanges pages_;
+  std::mutex owner_mutex_;
+  Packs* owner_;
+};
+
+Packs::Packs(Directory& directory, WriteFuse& fuse)
+    : directory_(directory), fuse_(fuse), released_(std::make_shared<ReleasedPages>(*this)) {}
+
+void Packs::stop_background_reclaims() { released_->forget_owner(); }
 
 std::shared_ptr<File> Packs::file(uint32_t pack) {
   const std::lock_guard lock(open_->mutex);
@@ -44,7 +106,8 @@ void Packs::find_newest() {
   fuse_.check();
   if (newest_ != 0) return;
   if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
-    end_ = file(numbers.back())->size();
+    const uint64_t size = file(numbers.back())->size();
+    usage_[numbers.back()] = {size, size, {}};
     newest_ = numbers.back();
   }
 }
@@ -52,27 +115,33 @@ void Packs::find_newest() {
 void Packs::add_pack() {
   sync_newest();
   directory_.publish(pack_name(newest_ + 1), format::kPackMagic, {});
+  usage_[newest_ + 1] = {format::kFileHeaderBytes, format::kFileHeaderBytes, {}};
   newest_++;
-  end_ = format::kFileHeaderBytes;
 }
 
 uint32_t Packs::start_next() {
   const std::lock_guard lock(append_mutex_);
   find_newest();
-  add_pack();
+  // A compaction that failed may have left an empty pack. Using it again keeps such packs from piling up.
+  reclaim_released();
+  if (newest_ == 0 || usage_.at(newest_).end > format::kFileHeaderBytes) add_pack();
   return newest_;
 }
 
 uint64_t Packs::total_bytes() {
+  const std::lock_guard lock(append_mutex_);
   uint64_t bytes = 0;
   for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) bytes += file(pack)->size();
   return bytes;
 }
 
-std::map<uint32_t, FrozenFile> Packs::freeze() const {
+std::map<uint32_t, FrozenFile> Packs::freeze() {
+  const std::lock_guard lock(append_mutex_);
   std::map<uint32_t, FrozenFile> files;
   for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
-    files.try_emplace(pack, directory_, pack_name(pack), format::kPackMagic);
+    FrozenFile& frozen = files.try_emplace(pack, directory_, pack_name(pack), format::kPackMagic).first->second;
+    // The pages after that may be cut off while the frozen file is read.
+    if (const auto usage = usage_.find(pack); usage != usage_.end()) frozen.fix(usage->second.kept_end, 0, "");
   }
   return files;
 }
@@ -86,32 +155,109 @@ std::vector<PackLease> Packs::lease_before(uint32_t pack) {
   return leases;
 }
 
+PackLease Packs::remove(uint32_t pack) {
+  directory_.remove(pack_name(pack));
+  usage_.erase(pack);
+  auto entry = leases_.extract(pack);
+  return entry ? std::move(entry.mapped()) : nullptr;
+}
+
 void Packs::remove_before(uint32_t pack) {
   for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
     if (earlier >= pack) break;
-    directory_.remove(pack_name(earlier));
+    // Declared first, so that the file is closed after the lock is released.
     PackLease own;
     const std::lock_guard lock(append_mutex_);
-    if (auto entry = leases_.extract(earlier)) own = std::move(entry.mapped());
+    own = remove(earlier);
   }
   // An erased row must not come back with its pack.
   directory_.sync();
 }
 
-std::pair<PageLocation, PackLease> Packs::append(Bytes content, Packing packing) {
+std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(Bytes content, Packing packing) {
   const std::optional<Buffer> deflated = packing == Packing::kDeflated ? deflate_page(content) : std::nullopt;
   const Bytes page = deflated ? deflated->bytes() : content;
   const uint32_t page_checksum = checksum(page);
   const std::lock_guard lock(append_mutex_);
   find_newest();
-  if (newest_ == 0 || end_ >= format::kPackBytes) add_pack();
-  file(newest_)->write(end_, page);
-  if (page.size() >= format::kPageBytes / 4) file(newest_)->write_behind(end_, page.size());
-  const PageLocation location{newest_, static_cast<uint32_t>(end_), static_cast<uint32_t>(page.size()), page_checksum,
+  reclaim_released();
+  if (newest_ == 0 || usage_.at(newest_).end >= format::kPackBytes) add_pack();
+  const auto newest = file(newest_);
+  uint64_t& end = usage_.at(newest_).end;
+  const PageLocation location{newest_, static_cast<uint32_t>(end), static_cast<uint32_t>(page.size()), page_checksum,
                               deflated ? static_cast<uint32_t>(content.size()) : 0};
-  end_ += page.size();
+  // Made before the write, so that a page that is written only in part is reclaimed like any other.
+  auto page_lease =
+      std::make_shared<PageLease>(lease(newest_), [location, released = released_] { released->add(location); });
+  end = location.end();
+  newest->write(location.offset, page);
+  if (page.size() >= format::kPageBytes / 4) newest->write_behind(location.offset, page.size());
   unsynced_ = true;
-  return {location, lease(newest_)};
+  return {location, std::move(page_lease)};
+}
+
+void Packs::keep(const Block& block) {
+  if (!block.lease || !block.lease->keep()) return;
+  const std::lock_guard lock(append_mutex_);
+  const auto usage = usage_.find(block.page.pack);
+  if (usage != usage_.end()) usage->second.kept_end = std::max(usage->second.kept_end, block.page.end());
+}
+
+void Packs::reclaim() noexcept {
+  const std::lock_guard lock(append_mutex_);
+  reclaim_released();
+}
+
+void Packs::reclaim_released() noexcept {
+  for (const auto& released : released_->take()) ignoring_failure([&] { reclaim_in(released.first, released.second); });
+}
+
+void Packs::reclaim_in(uint32_t pack, const PageRanges& released) {
+  const auto found = usage_.find(pack);
+  // Once the fuse has blown, the log or the manifest may point at pages of which this process knows nothing.
+  if (found == usage_.end() || fuse_.is_blown()) return;
+  Usage& usage = found->second;
+  for (const auto& [start, end] : released.all()) {
+    // Closing cuts off pages that are released only afterwards.
+    if (start < usage.end) usage.unused.add(start, std::min(end, usage.end));
+  }
+  if (usage.unused.end() == usage.end) {
+    const uint64_t start = usage.unused.all().rbegin()->first;
+    if (start == format::kFileHeaderBytes && pack != newest_) {
+      remove(pack);
+      return;
+    }
+    file(pack)->truncate(start);
+    usage.end = start;
+    usage.unused.remove_last();
+  }
+  for (const auto& [start, end] : usage.unused.all()) {
+    const auto first_released = released.all().lower_bound(start);
+    const bool has_grown = first_released != released.all().end() && first_released->first < end;
+    if (has_grown && end - start >= kMinHoleBytes) file(pack)->punch_hole(start, end - start);
+  }
+}
+
+void Packs::reclaim_all_but(const PackRanges& used) noexcept {
+  const std::lock_guard lock(append_mutex_);
+  ignoring_failure([&] {
+    std::map<uint32_t, uint64_t> sizes;
+    for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) sizes[pack] = file(pack)->size();
+    for (const auto& [pack, ranges] : used) {
+      if (!sizes.contains(pack) || sizes[pack] < ranges.end()) return;
+    }
+    for (const auto& [pack, size] : sizes) {
+      const auto ranges = used.find(pack);
+      if (ranges == used.end()) {
+        // Dropping the lease closes the file.
+        lease(pack);
+        remove(pack);
+        continue;
+      }
+      if (size > ranges->second.end()) file(pack)->truncate(ranges->second.end());
+      punch_gaps(*file(pack), ranges->second);
+    }
+  });
 }
 
 void Packs::sync() {
@@ -139,7 +285,20 @@ Buffer Packs::read(const PageLocation& page) {
 void Packs::read_ahead(const PageLocation& page) { file(page.pack)->read_ahead(page.offset, page.size); }
 
 void Packs::close() {
-  const std::scoped_lock lock(append_mutex_, open_->mutex);
+  stop_background_reclaims();
+  const std::lock_guard appends(append_mutex_);
+  // Nothing can read or commit the pages that are still leased.
+  for (auto next = usage_.begin(); next != usage_.end();) {
+    const auto& [pack, usage] = *next++;
+    ignoring_failure([this, number = pack, start = usage.kept_end, end = usage.end] {
+      PageRanges rest;
+      if (start < end) rest.add(start, end);
+      reclaim_in(number, rest);
+    });
+  }
+  reclaim_released();
+  usage_.clear();
+  const std::lock_guard lock(open_->mutex);
   open_->closed = true;
   open_->by_pack.clear();
 }

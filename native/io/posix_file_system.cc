@@ -1,6 +1,7 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -14,8 +15,7 @@ namespace coppice {
 namespace {
 
 [[noreturn]] void fail(const char* action, const std::string& path, int number = errno) {
-  throw Error(code::kIoError,
-              std::string("cannot ") + action + " " + path + ": " + std::generic_category().message(number));
+  throw_io_error(action, path, number);
 }
 
 template <class Call>
@@ -23,6 +23,12 @@ auto uninterrupted(Call call) {
   auto result = call();
   while (result < 0 && errno == EINTR) result = call();
   return result;
+}
+
+// Returns 0 or the error number.
+template <class Call>
+int outcome_of(Call call) {
+  return uninterrupted(call) < 0 ? errno : 0;
 }
 
 class PosixFile final : public File {
@@ -62,25 +68,44 @@ class PosixFile final : public File {
   }
 
   void sync() override {
-#ifdef __APPLE__
-    if (::fcntl(descriptor_, F_FULLFSYNC) < 0) fail("sync", path_);
-#else
-    if (::fdatasync(descriptor_) < 0) fail("sync", path_);
-#endif
+    if (const int number = flush(false); number != 0) fail("sync", path_, number);
   }
 
-  void sync_metadata() const {
-    if (::fsync(descriptor_) < 0) fail("sync", path_);
+  // Some file systems cannot sync a directory. Nothing more can be done for the names there.
+  void sync_as_directory() const {
+    if (const int number = flush(true); number != 0 && !is_unsupported(number)) fail("sync", path_, number);
   }
 
   void truncate(uint64_t size) override {
     if (uninterrupted([&] { return ::ftruncate(descriptor_, static_cast<off_t>(size)); }) < 0) fail("truncate", path_);
   }
 
-  uint64_t size() override {
-    struct stat status {};
-    if (::fstat(descriptor_, &status) < 0) fail("measure", path_);
-    return static_cast<uint64_t>(status.st_size);
+  void punch_hole([[maybe_unused]] uint64_t offset, [[maybe_unused]] uint64_t size) override {
+#if defined(FALLOC_FL_PUNCH_HOLE)
+    const int number = outcome_of([&] {
+      return ::fallocate(descriptor_, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, static_cast<off_t>(offset),
+                         static_cast<off_t>(size));
+    });
+#elif defined(F_PUNCHHOLE)
+    // It takes only whole blocks.
+    constexpr uint64_t kBlockBytes = 4096;
+    const uint64_t start = (offset + kBlockBytes - 1) / kBlockBytes * kBlockBytes;
+    const uint64_t end = (offset + size) / kBlockBytes * kBlockBytes;
+    fpunchhole_t hole{};
+    hole.fp_offset = static_cast<off_t>(start);
+    hole.fp_length = static_cast<off_t>(end - start);
+    const int number = start < end ? outcome_of([&] { return ::fcntl(descriptor_, F_PUNCHHOLE, &hole); }) : 0;
+#else
+    const int number = ENOTSUP;
+#endif
+    if (number != 0 && !is_unsupported(number)) fail("free space in", path_, number);
+  }
+
+  uint64_t size() override { return static_cast<uint64_t>(status().st_size); }
+
+  uint64_t allocated_bytes() override {
+    constexpr uint64_t kBytesPerBlock = 512;
+    return static_cast<uint64_t>(status().st_blocks) * kBytesPerBlock;
   }
 
   void read_ahead([[maybe_unused]] uint64_t offset, [[maybe_unused]] size_t size) override {
@@ -103,12 +128,32 @@ class PosixFile final : public File {
   }
 
   bool try_lock() override {
-    if (uninterrupted([&] { return ::flock(descriptor_, LOCK_EX | LOCK_NB); }) == 0) return true;
-    if (errno != EWOULDBLOCK) fail("lock", path_);
-    return false;
+    const int number = outcome_of([&] { return ::flock(descriptor_, LOCK_EX | LOCK_NB); });
+    if (number == 0 || number == EWOULDBLOCK) return number == 0;
+    if (number != ENOLCK && !is_unsupported(number)) fail("lock", path_, number);
+    // Going on without the lock would let two processes write one log.
+    throw Error(code::kIoError, "cannot lock " + path_ + ": " + std::generic_category().message(number) +
+                                    "; keep the repository on a file system that supports flock");
   }
 
  private:
+  [[nodiscard]] struct stat status() const {
+    struct stat found {};
+    if (::fstat(descriptor_, &found) < 0) fail("measure", path_);
+    return found;
+  }
+
+  // Returns 0 or the error number. On macOS only F_FULLFSYNC flushes the drive's cache, and network shares lack it.
+  [[nodiscard]] int flush([[maybe_unused]] bool with_metadata) const {
+    const auto plain = [&] { return outcome_of([&] { return ::fsync(descriptor_); }); };
+#ifdef F_FULLFSYNC
+    return sync_with_fallback([&] { return outcome_of([&] { return ::fcntl(descriptor_, F_FULLFSYNC); }); }, plain);
+#else
+    if (with_metadata) return plain();
+    return sync_with_fallback([&] { return outcome_of([&] { return ::fdatasync(descriptor_); }); }, plain);
+#endif
+  }
+
   std::string path_;
   int descriptor_;
 };
@@ -141,7 +186,7 @@ class PosixFileSystem final : public FileSystem {
     }
   }
 
-  void sync_directory(const std::string& path) override { PosixFile(path, O_RDONLY | O_DIRECTORY).sync_metadata(); }
+  void sync_directory(const std::string& path) override { PosixFile(path, O_RDONLY | O_DIRECTORY).sync_as_directory(); }
 
   void rename(const std::string& from, const std::string& to) override {
     if (::rename(from.c_str(), to.c_str()) < 0) fail("rename", from);
@@ -149,6 +194,16 @@ class PosixFileSystem final : public FileSystem {
 
   void remove(const std::string& path) override {
     if (::unlink(path.c_str()) < 0 && errno != ENOENT) fail("remove", path);
+  }
+
+  std::optional<uint64_t> free_bytes(const std::string& directory) override {
+    struct statvfs status {};
+    // Some FUSE file systems give zeros.
+    if (uninterrupted([&] { return ::statvfs(directory.c_str(), &status); }) < 0 || status.f_blocks == 0) {
+      return std::nullopt;
+    }
+    // The superuser may also fill the reserved blocks.
+    return uint64_t{::geteuid() == 0 ? status.f_bfree : status.f_bavail} * status.f_frsize;
   }
 };
 

@@ -3,12 +3,12 @@
 #include <mutex>
 #include <string>
 
-#include "base/error.h"
+#include "io/system_errors.h"
 
 namespace coppice {
 
-// After a failed sync or log write nobody knows what the disk holds, so the fuse blows and refuses all later
-// writes. Opening the repository again finds out. Reads carry on.
+// After a failed sync, or a log write that failed for another reason than a full disk, nobody knows what the disk
+// holds. So the fuse blows and refuses all later writes. Opening the repository again finds out. Reads carry on.
 class WriteFuse {
  public:
   void check() const {
@@ -29,18 +29,40 @@ class WriteFuse {
     blow_on_failure(work);
   }
 
+  // For work that can be repeated or undone if the disk is full. It throws NoSpace only if the fuse is whole.
+  template <class Work>
+  void guard_unless_full(Work work) {
+    std::exception_ptr no_space;
+    guard([&] {
+      try {
+        work();
+      } catch (const NoSpace&) {
+        no_space = std::current_exception();
+      }
+    });
+    if (no_space) std::rethrow_exception(no_space);
+  }
+
+  // It never throws NoSpace, since freeing space would not be enough.
   template <class Work>
   void blow_on_failure(Work work) {
     try {
       work();
+    } catch (const NoSpace& error) {
+      blow(error.cause());
+      throw Error(code::kIoError, error.cause());
     } catch (const std::exception& error) {
-      const std::lock_guard lock(mutex_);
-      if (cause_.empty()) cause_ = error.what();
+      blow(error.what());
       throw;
     }
   }
 
  private:
+  void blow(const std::string& cause) {
+    const std::lock_guard lock(mutex_);
+    if (cause_.empty()) cause_ = cause;
+  }
+
   mutable std::mutex mutex_;
   std::string cause_;
 };

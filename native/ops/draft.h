@@ -13,6 +13,7 @@ class Draft {
   Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent, std::string_view branch);
 
   [[nodiscard]] Store& store() const { return *store_; }
+  [[nodiscard]] const std::shared_ptr<Store>& shared_store() const { return store_; }
   [[nodiscard]] View view(std::shared_ptr<const Table> table);
   [[nodiscard]] RecordSet parent_records(TableId table) const {
     return store_->without_erased(records_of(parent_->tables, table));

@@ -10,6 +10,26 @@ enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3 };
 
 }  // namespace
 
+void Change::for_each_packed_block(const VisitBlock& visit) const {
+  const VisitBlock if_packed = [&](const Block& block) {
+    if (!block.in_memory()) visit(block);
+  };
+  for (const GroupPointer& group : groups) {
+    if_packed(group->data);
+    if (group->summary) if_packed(*group->summary);
+    if (group->outline) if_packed(*group->outline);
+  }
+  for (const auto& [map, runs] : maps) {
+    for (const RunPointer& run : runs) run->for_each_block(if_packed);
+  }
+  for (const auto& [table, levels] : key_indexes) {
+    for (const LevelPointer& level : levels) {
+      if_packed(level->versions);
+      for (const RunPointer& run : level->all_runs()) run->for_each_block(if_packed);
+    }
+  }
+}
+
 uint64_t Change::packed_bytes() const {
   uint64_t bytes = 0;
   for (const GroupPointer& group : groups) bytes += group->data.in_memory() ? 0 : group->data.size;

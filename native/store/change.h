@@ -35,6 +35,8 @@ struct Change {
   Levels& pieces(TableId table) { return key_indexes[table]; }
   Runs& pieces(MapId map) { return maps[map]; }
 
+  // Visits every block of it that lies in a pack. A page that this misses would be reclaimed while in use.
+  void for_each_packed_block(const VisitBlock& visit) const;
   // The bytes of it that lie in packs.
   [[nodiscard]] uint64_t packed_bytes() const;
   // How much nearer it brings the next checkpoint, besides the size of its log record.

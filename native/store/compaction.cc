@@ -30,7 +30,87 @@ uint64_t stored_bytes(const std::optional<Block>& block) {
   return uint64_t{block->size} * block->page.size / std::max(block->page.content_size(), 1U);
 }
 
+RecordSet records_at(Store& store, std::span<const VersionId> heads) {
+  RecordSet all;
+  for (const VersionId head : heads) {
+    const auto version = store.layout().checkout({&head, 1}).front();
+    for (const auto& [table, records] : version->tables) all = all | records;
+  }
+  return all;
+}
+
+size_t count_in(const Group& group, const RecordSet& records) {
+  return count_set(records.mask(group.first, group.rows));
+}
+
+// The share of their size that is left of the groups when deflated, going by a few of them.
+double deflated_share(BufferPool& pool, const Groups& groups) {
+  constexpr size_t kSamples = 8;
+  double plain_bytes = 0;
+  double deflated_bytes = 0;
+  for (size_t i = 0; i < groups.size(); i += (groups.size() + kSamples - 1) / kSamples) {
+    const Pin pin = pool.pin(groups[i]->data, Access::kScan);
+    const auto deflated = deflate_page(pin.bytes);
+    plain_bytes += static_cast<double>(pin.bytes.size());
+    deflated_bytes += static_cast<double>(deflated ? deflated->size() : pin.bytes.size());
+  }
+  return deflated_bytes / std::max(plain_bytes, 1.0);
+}
+
+// It errs on the low side, so that no compaction is refused that would have fitted.
+double estimate_copy_bytes(Store& store, const Change& content, const RecordSet& at_heads) {
+  const RecordSet needed = records_needed(store, content.maps.at(MapId::kLayoutNotes));
+  Groups kept;
+  Groups cold;
+  double kept_bytes = 0;
+  double cold_bytes = 0;
+  double rows = 0;
+  double needed_rows = 0;
+  for (const GroupPointer& group : content.groups) {
+    const auto count = static_cast<double>(count_in(*group, needed));
+    rows += group->rows;
+    needed_rows += count;
+    if (count == 0) continue;
+    const double bytes = group->data.size * count / group->rows;
+    kept.push_back(group);
+    kept_bytes += bytes;
+    if (2 * static_cast<double>(count_in(*group, at_heads)) >= count) continue;
+    cold.push_back(group);
+    cold_bytes += bytes;
+  }
+  double index_bytes = 0;
+  for (const auto& [table, levels] : content.key_indexes) {
+    index_bytes += static_cast<double>(total_bytes(levels)) * needed_rows / std::max(rows, 1.0);
+  }
+  if (kept_bytes + index_bytes <= kTinyBytes) return kept_bytes * deflated_share(store.pool(), kept);
+  return kept_bytes - cold_bytes + cold_bytes * deflated_share(store.pool(), cold) + index_bytes;
+}
+
+std::string in_mebibytes(double bytes) {
+  const auto tenths = static_cast<uint64_t>(bytes * 10 / (1 << 20));
+  return std::to_string(tenths / 10) + "." + std::to_string(tenths % 10) + " MiB";
+}
+
 }  // namespace
+
+void check_room_to_compact(Store& store, std::span<const VersionId> heads) {
+  // For the new log, pack and manifest, and for the commits that are made meanwhile.
+  constexpr double kSpareBytes = 128 << 10;
+  const auto free_bytes = store.free_bytes();
+  if (!free_bytes) return;
+  const double room = static_cast<double>(*free_bytes) - kSpareBytes;
+  const Change content = store.generation()->content();
+  // The estimate reads the notes of every version, which a disk with room for everything is spared.
+  uint64_t all_bytes = 0;
+  for (const GroupPointer& group : content.groups) all_bytes += group->data.size;
+  for (const auto& [table, levels] : content.key_indexes) all_bytes += total_bytes(levels);
+  if (static_cast<double>(all_bytes) <= room) return;
+  const double copy_bytes = estimate_copy_bytes(store, content, records_at(store, heads));
+  if (copy_bytes <= room) return;
+  throw NoSpace("no space to compact the repository in " + store.directory().path() + ": the copy needs at least " +
+                in_mebibytes(copy_bytes + kSpareBytes) + ", and the disk has " +
+                in_mebibytes(static_cast<double>(*free_bytes)) + " free");
+}
 
 Waste measure_waste(Store& store) {
   const auto generation = store.generation();
@@ -40,7 +120,7 @@ Waste measure_waste(Store& store) {
   double rows = 0;
   double needed_rows = 0;
   for (const GroupPointer& group : content.groups) {
-    const size_t kept = count_set(needed.mask(group->first, group->rows));
+    const size_t kept = count_in(*group, needed);
     used +=
         (stored_bytes(group->data) + stored_bytes(group->summary) + stored_bytes(group->outline)) * kept / group->rows;
     rows += group->rows;
@@ -55,11 +135,9 @@ Waste measure_waste(Store& store) {
   return {total - std::min(total, used), total};
 }
 
-Compaction::Compaction(std::shared_ptr<Store> store, std::span<const VersionId> heads) : store_(std::move(store)) {
-  for (const VersionId head : heads) {
-    const auto version = store_->layout().checkout({&head, 1}).front();
-    for (const auto& [table, records] : version->tables) at_heads_ = at_heads_ | records;
-  }
+Compaction::Compaction(std::shared_ptr<Store> store, std::span<const VersionId> heads)
+    : store_(std::move(store)), at_heads_(records_at(*store_, heads)) {
+  check_room_to_compact(*store_, heads);
   old_ = store_->take_packs();
   try {
     needed_ = records_needed(*store_, old_->notes);
@@ -114,7 +192,7 @@ void Compaction::copy_groups() {
 
   std::map<Packing, Groups> by_packing;
   for (GroupPointer& group : groups) {
-    const bool is_cold = is_tiny_ || 2 * count_set(at_heads_.mask(group->first, group->rows)) < group->rows;
+    const bool is_cold = is_tiny_ || 2 * count_in(*group, at_heads_) < group->rows;
     by_packing[is_cold ? Packing::kDeflated : Packing::kPlain].push_back(std::move(group));
   }
   for (const auto& [packing, alike] : by_packing) {

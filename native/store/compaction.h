@@ -12,9 +12,12 @@ struct Waste {
 };
 Waste measure_waste(Store& store);
 
+// Throws NoSpace if the disk seems too full for the copy that a compaction with these heads would make.
+void check_room_to_compact(Store& store, std::span<const VersionId> heads);
+
 // Copies what the stored versions need into new packs, and removes the old ones. Commits and checkpoints go on
-// meanwhile. A store has one at a time; for one thread at a time. Dropping it unfinished changes nothing but wasted
-// space.
+// meanwhile. A store has one at a time; for one thread at a time. Dropping it unfinished changes nothing, and releases
+// the pages that it wrote.
 class Compaction {
  public:
   // Row groups that these versions mostly do without are cold.

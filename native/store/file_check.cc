@@ -21,7 +21,7 @@ FileCheck::FileCheck(std::shared_ptr<Store> store) : store_(std::move(store)) {
   noting_damage([&] { check_records(store_->freeze_files()); });
   // A pack that is open stays readable when its name is gone.
   std::set<uint32_t> packs;
-  for (const auto& [place, page] : pages_) packs.insert(page.pack);
+  for (const auto& [place, block] : pages_) packs.insert(block.page.pack);
   for (const uint32_t pack : packs) {
     noting_damage([&] {
       (void)store_->directory().open(Directory::numbered_name(format::kPackPrefix, pack), format::kPackMagic);
@@ -46,32 +46,17 @@ void FileCheck::check_records(const FrozenFiles& files) {
   }
 }
 
-void FileCheck::add_page(const Block& block) {
-  if (!block.in_memory()) pages_.try_emplace({block.page.pack, block.page.offset}, block.page);
-}
-
 void FileCheck::add_pages(const Change& change) {
-  const auto add_runs = [&](const Runs& runs) {
-    for (const RunPointer& run : runs) {
-      for (const Block& block : run->blocks()) add_page(block);
-    }
-  };
-  for (const GroupPointer& group : change.groups) {
-    for (const Block* block : {&group->data, &group->summary_block(), &group->key_block()}) add_page(*block);
-  }
-  for (const auto& [map, runs] : change.maps) add_runs(runs);
-  for (const auto& [table, levels] : change.key_indexes) {
-    for (const LevelPointer& level : levels) {
-      add_page(level->versions);
-      add_runs(level->all_runs());
-    }
-  }
+  change.for_each_packed_block([&](const Block& block) {
+    pages_.try_emplace({block.page.pack, block.page.offset}, block);
+  });
 }
 
 bool FileCheck::check_more() {
   constexpr size_t kBytesPerCheck = size_t{32} << 20;
   for (size_t bytes = 0; !pages_.empty() && bytes < kBytesPerCheck;) {
-    const PageLocation page = pages_.extract(pages_.begin()).mapped();
+    const Block block = pages_.extract(pages_.begin()).mapped();
+    const PageLocation& page = block.page;
     noting_damage([&] { (void)store_->packs().read(page); });
     bytes += page.size;
     checked_bytes_ += page.size;

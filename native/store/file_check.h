@@ -19,13 +19,12 @@ class FileCheck {
  private:
   void check_records(const FrozenFiles& files);
   void add_pages(const Change& change);
-  void add_page(const Block& block);
   template <class Work>
   void noting_damage(Work work);
 
   std::shared_ptr<Store> store_;
-  // By pack and offset.
-  std::map<std::pair<uint32_t, uint32_t>, PageLocation> pages_;
+  // A block of each page, by pack and offset. Its lease keeps the page from being reclaimed.
+  std::map<std::pair<uint32_t, uint32_t>, Block> pages_;
   uint64_t checked_bytes_ = 0;
   std::vector<std::string> problems_;
 };

@@ -2,7 +2,6 @@
 
 #include "io/format.h"
 #include "layout/layouts.h"
-#include "store/manifest.h"
 
 namespace coppice {
 namespace {
@@ -28,6 +27,18 @@ bool holds_repository(const Directory& directory, bool may_create) {
   }
   if (!may_create) throw Error(code::kUnknownRepository, "there is no repository in " + directory.path());
   return false;
+}
+
+// A generation that has `copy` in place of all that `content` has in the packs before `end`.
+std::shared_ptr<Generation> with_copy(uint64_t number, Change content, uint32_t end, const Change& copy) {
+  std::erase_if(content.groups, [&](const GroupPointer& group) { return group->data.lies_before(end); });
+  Change::for_each_index(content, [&](auto /*id*/, auto& pieces) {
+    std::erase_if(pieces, [&](const auto& piece) { return piece->lies_before(end); });
+  });
+  auto generation = std::make_shared<Generation>(number);
+  generation->add(copy);
+  generation->add(content);
+  return generation;
 }
 
 }  // namespace
@@ -68,7 +79,10 @@ void Store::recover() {
 
   // The indexes get all their pieces at the end, since each addition copies a stack's list.
   Change indexes;
+  PackRanges used;
   const auto replay = [&](Change change) {
+    change.for_each_packed_block(
+        [&](const Block& block) { used[block.page.pack].add(block.page.offset, block.page.end()); });
     Change::for_each_index(change, [&](auto id, auto& pieces) {
       std::ranges::move(std::exchange(pieces, {}), std::back_inserter(indexes.pieces(id)));
     });
@@ -79,6 +93,7 @@ void Store::recover() {
     ByteReader in(record, "log record");
     Change change = Change::decode(pool_, in);
     backlog_bytes_ += record.size() + change.backlog_bytes();
+    logged_bytes_ += record.size();
     replay(std::move(change));
   });
   indexes.groups = join_small_groups(generation_->groups().all());
@@ -87,6 +102,8 @@ void Store::recover() {
     ByteReader in(as_bytes(*note), "list of erased records");
     show_erased(RecordSet::decode(in));
   }
+  // The manifest and the log are durable by now, so no crash can bring back a pointer to any other page.
+  packs_.reclaim_all_but(used);
   tidy();
 }
 
@@ -205,6 +222,28 @@ void Store::check_open() const {
   if (closed_) throw Error(code::kClosed, "the repository is closed");
 }
 
+std::optional<uint64_t> Store::free_bytes() {
+  packs_.reclaim();
+  return directory_.free_bytes();
+}
+
+template <class Write>
+void Store::point_at(const Change& change, Write write) {
+  const auto keep_pages = [&] {
+    fuse_.blow_on_failure([&] { change.for_each_packed_block([&](const Block& block) { packs_.keep(block); }); });
+  };
+  try {
+    write();
+  } catch (const NoSpace&) {
+    throw;
+  } catch (...) {
+    // The write may have taken effect.
+    keep_pages();
+    throw;
+  }
+  keep_pages();
+}
+
 void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
   const uint64_t sequence = next_number(&Counters::sequence);
   if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
@@ -229,15 +268,24 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     turn.unlock();
     check_open();
     if (packed_bytes > 0 && first_open_pack != first_open_pack_) continue;
-    log_->append(record.bytes());
+    point_at(change, [&] {
+      try {
+        log_->append(record.bytes());
+      } catch (const NoSpace&) {
+        // The space may be held by a transaction that has just failed.
+        packs_.reclaim();
+        log_->append(record.bytes());
+      }
+    });
     fuse_.blow_on_failure([&] { apply(change); });
     backlog_bytes_ += record.size() + change.backlog_bytes();
+    logged_bytes_ += record.size();
     return;
   }
 }
 
-double Store::backlog() const {
-  return static_cast<double>(backlog_bytes_) / static_cast<double>(std::max<size_t>(write_buffer_bytes_, 1));
+double Store::in_write_buffers(uint64_t bytes) const {
+  return static_cast<double>(bytes) / static_cast<double>(std::max<size_t>(write_buffer_bytes_, 1));
 }
 
 Change Store::capture() {
@@ -249,20 +297,22 @@ Change Store::capture() {
 
 void Store::checkpoint() {
   const std::lock_guard upkeep(upkeep_mutex_);
-  write_checkpoint();
+  publish(prepare_checkpoint());
 }
 
-void Store::write_checkpoint() {
-  Manifest manifest{.layout = layout_name_, .first_log_file = kNoLogFile, .content = {}};
+Store::Checkpoint Store::prepare_checkpoint() {
+  packs_.reclaim();
+  Checkpoint checkpoint{.manifest = {.layout = layout_name_, .first_log_file = kNoLogFile, .content = {}}};
+  Manifest& manifest = checkpoint.manifest;
   Change captured;
-  uint64_t captured_bytes = 0;
   {
     const std::lock_guard turn(turnstile_);
     const std::lock_guard gate(commit_gate_);
     check_open();
     manifest.first_log_file = log_->rotate();
     captured = capture();
-    captured_bytes = backlog_bytes_;
+    checkpoint.backlog_bytes = backlog_bytes_;
+    checkpoint.logged_bytes = logged_bytes_;
   }
 
   Change& sealed = manifest.content;
@@ -280,24 +330,32 @@ void Store::write_checkpoint() {
     generation_->stack(id).replace(pieces, written);
     listed.insert(listed.end(), written.begin(), written.end());
   });
+  return checkpoint;
+}
+
+void Store::publish(const Checkpoint& checkpoint) {
+  const Manifest& manifest = checkpoint.manifest;
   packs_.sync();
-  manifest.write(directory_);
-  backlog_bytes_ -= captured_bytes;
+  point_at(manifest.content, [&] { manifest.write(directory_); });
+  backlog_bytes_ -= checkpoint.backlog_bytes;
+  logged_bytes_ -= checkpoint.logged_bytes;
   log_->remove_files_before(manifest.first_log_file);
 }
 
 std::shared_ptr<const OldPacks> Store::take_packs() {
   const std::lock_guard upkeep(upkeep_mutex_);
-  write_checkpoint();
+  publish(prepare_checkpoint());
   auto old = std::make_shared<OldPacks>();
   const std::lock_guard turn(turnstile_);
   const std::lock_guard gate(commit_gate_);
-  old->end = first_open_pack_ = packs_.start_next();
+  old->end = packs_.start_next();
   old->content = capture();
   old->notes = old->content.maps[MapId::kLayoutNotes];
   std::erase_if(old->content.groups, [](const GroupPointer& group) { return group->data.in_memory(); });
   Change::for_each_index(old->content, [](auto /*id*/, auto& pieces) { pieces = placed(pieces, false); });
-  compacting_before_ = old->end;
+  const std::lock_guard lock(state_mutex_);
+  compacting_ = old;
+  compacting_before_ = first_open_pack_ = old->end;
   return old;
 }
 
@@ -305,30 +363,34 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
   const std::lock_guard upkeep(upkeep_mutex_);
   check_contract(compacting_before_ == old.end, "two compactions at once");
   const auto replaced = generation();
-  const auto next = std::make_shared<Generation>(replaced->number() + 1);
-  next->add(copy);
-  replaced->keep(packs_.lease_before(old.end));
+  const uint64_t number = replaced->number() + 1;
+  std::vector<PackLease> leases = packs_.lease_before(old.end);
+  Checkpoint checkpoint = prepare_checkpoint();
+  Change& listed = checkpoint.manifest.content;
+  const Counters counters = listed.counters;
+  listed = with_copy(number, std::move(listed), old.end, copy)->content();
+  listed.counters = counters;
+  publish(checkpoint);
+
+  replaced_before_ = old.end;
+  replaced->keep(std::move(leases));
   {
     const std::lock_guard turn(turnstile_);
     const std::lock_guard gate(commit_gate_);
-    check_open();
-    Change newer = capture();
-    std::erase_if(newer.groups, [&](const GroupPointer& group) { return group->data.lies_before(old.end); });
-    Change::for_each_index(newer, [&](auto /*id*/, auto& pieces) {
-      std::erase_if(pieces, [&](const auto& piece) { return piece->lies_before(old.end); });
-    });
-    next->add(newer);
+    const auto next = with_copy(number, capture(), old.end, copy);
     const std::lock_guard lock(state_mutex_);
     generation_ = next;
   }
-  write_checkpoint();
   packs_.remove_before(old.end);
 }
 
 void Store::leave_packs(const OldPacks& old) noexcept {
   // A compaction may be destroyed after the next has begun.
-  uint32_t own = old.end;
-  compacting_before_.compare_exchange_strong(own, 0);
+  const std::lock_guard lock(state_mutex_);
+  if (compacting_.lock().get() != &old) return;
+  compacting_before_ = 0;
+  // If the packs stay, a transaction that has written to them need not copy its pages.
+  first_open_pack_ = replaced_before_.load();
 }
 
 void Store::close() {

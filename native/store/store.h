@@ -6,6 +6,7 @@
 #include "index/sorted_map.h"
 #include "io/log.h"
 #include "store/generation.h"
+#include "store/manifest.h"
 
 namespace coppice {
 
@@ -54,7 +55,11 @@ class Store final : private LayoutHost {
   [[nodiscard]] bool takes_writes() const { return !fuse_.is_blown(); }
   [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
 
-  // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping.
+  // The space that is left on the disk once released pages are reclaimed, if the file system says.
+  [[nodiscard]] std::optional<uint64_t> free_bytes();
+
+  // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping. After
+  // NoSpace nothing has changed.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
 
   // No version shows an erased record, though bitmaps and chains still name it, and a compaction drops it.
@@ -70,13 +75,16 @@ class Store final : private LayoutHost {
   void tidy() noexcept;
 
   // What has come since the last checkpoint, as a share of the write buffer. At 1 a checkpoint is due.
-  [[nodiscard]] double backlog() const;
+  [[nodiscard]] double backlog() const { return in_write_buffers(backlog_bytes_); }
+  // The part of that which is in the log, and so in memory.
+  [[nodiscard]] double logged_backlog() const { return in_write_buffers(logged_bytes_); }
   // Moves the write buffer to packs and drops the log behind it. Commits pause only while the log changes file.
   void checkpoint();
 
   // The steps of a compaction. The first makes a checkpoint, and from then on nothing new points into the packs so far.
   [[nodiscard]] std::shared_ptr<const OldPacks> take_packs();
-  // Starts a generation in which `copy` stands for their content, makes that durable, and removes them.
+  // Makes a checkpoint in which `copy` stands for their content, starts a generation with it, and removes them. If the
+  // checkpoint fails, the store goes on with the old packs and holds nothing of `copy`.
   void replace_packs(const OldPacks& old, const Change& copy);
   // Called in the end, whether or not they were replaced.
   void leave_packs(const OldPacks& old) noexcept;
@@ -96,8 +104,20 @@ class Store final : private LayoutHost {
 
   void create_if_absent(const std::string& layout);
   void recover();
-  // Needs upkeep_mutex_.
-  void write_checkpoint();
+  [[nodiscard]] double in_write_buffers(uint64_t bytes) const;
+  // Runs `write`, which makes the log or the manifest point at the pages of `change`.
+  template <class Write>
+  void point_at(const Change& change, Write write);
+
+  // A manifest whose pages have been written, and the backlog that it covers.
+  struct Checkpoint {
+    Manifest manifest;
+    uint64_t backlog_bytes = 0;
+    uint64_t logged_bytes = 0;
+  };
+  // These need upkeep_mutex_.
+  Checkpoint prepare_checkpoint();
+  void publish(const Checkpoint& checkpoint);
   void apply(const Change& change);
   void show_erased(RecordSet all);
   Change capture();
@@ -123,9 +143,12 @@ class Store final : private LayoutHost {
   std::unique_ptr<Layout> layout_;
   std::unique_ptr<Log> log_;
   std::atomic<uint64_t> backlog_bytes_ = 0;
+  std::atomic<uint64_t> logged_bytes_ = 0;
   std::atomic<uint64_t> notes_read_ = 0;
-  // No commit may point into an earlier pack. It changes only while commit_gate_ is held alone.
+  // No commit may point into an earlier pack. It rises only while commit_gate_ is held alone.
   std::atomic<uint32_t> first_open_pack_ = 0;
+  // A compaction has replaced the earlier packs.
+  std::atomic<uint32_t> replaced_before_ = 0;
   // The runs in earlier packs are being compacted, so a checkpoint leaves them as they are. Zero if none are.
   std::atomic<uint32_t> compacting_before_ = 0;
 
@@ -141,6 +164,8 @@ class Store final : private LayoutHost {
   Counters counters_;
   // It is replaced only while all the locks are held.
   std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
+  // Those of the compaction that began last.
+  std::weak_ptr<const OldPacks> compacting_;
   RecordSet erased_;
   // One past the last erased ordinal, which no row group may hold any more, and which must not be given out again.
   std::map<SegmentId, uint32_t> erased_ends_;

@@ -1,5 +1,5 @@
 /** Writes a backup's chunks to a folder of this machine, whichever process has the repository open. */
-import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir } from "node:fs/promises";
+import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, statfs } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import type { BackupChunk, BackupOptions, BackupResult, Upkeep } from "../api/upkeep.js";
 import { CoppiceError, show } from "../errors.js";
@@ -12,6 +12,22 @@ const FILE_NAME = /^(MANIFEST|(log|pack)-\d{6,10})$/;
 /** Without it the folder is no repository, so it gets its name only once all else is durable. */
 const [MANIFEST, UNFINISHED_MANIFEST] = ["MANIFEST", "MANIFEST.coppice-tmp"];
 
+const inMebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+
+/** A backup that cannot fit would fill its disk for a while, and that may be the disk of a repository. */
+async function checkRoom(folder: string, neededBytes: number): Promise<void> {
+  const disk = await statfs(folder).catch(() => undefined);
+  // Some FUSE file systems give zeros.
+  if (!disk || disk.blocks === 0) return;
+  // The superuser may also fill the reserved blocks.
+  const freeBytes = (process.geteuid?.() === 0 ? disk.bfree : disk.bavail) * disk.bsize;
+  if (neededBytes <= freeBytes) return;
+  throw new CoppiceError(
+    "IO_ERROR",
+    `no space for the backup in ${folder}: it needs ${inMebibytes(neededBytes)}, and the disk has ${inMebibytes(freeBytes)} free; free some space or choose another disk`,
+  );
+}
+
 /** Adds each file that it creates to `made`. */
 async function writeFiles(
   folder: string,
@@ -23,6 +39,7 @@ async function writeFiles(
   let current: { name: string; handle: FileHandle } | undefined;
   try {
     for await (const { file, bytes, totalBytes } of chunks) {
+      if (!current) await checkRoom(folder, totalBytes);
       if (file !== current?.name) {
         if (!FILE_NAME.test(file))
           throw new CoppiceError("UNSUPPORTED", `a backup has no file named ${show(file)}; upgrade Coppice`);

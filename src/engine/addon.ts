@@ -39,7 +39,7 @@ export interface StoreStatistics {
   readonly notesRead: number;
   readonly catalogBytes: number;
   readonly logSyncs: number;
-  /** False after a failed sync or log write. */
+  /** False after a failed sync, or a log write that failed for another reason than a full disk. */
   readonly takesWrites: boolean;
 }
 
@@ -103,7 +103,10 @@ export interface Addon {
   ): Promise<Store>;
   closeStore(store: Store): Promise<void>;
   checkpoint(store: Store): Promise<void>;
+  /** See `native/store/store.h`. */
   backlog(store: Store): number;
+  loggedBacklog(store: Store): number;
+  freeBytes(store: Store): Promise<number | undefined>;
   statistics(store: Store): StoreStatistics;
   readCatalog(store: Store, key: string): Quick<Buffer | undefined>;
   /** Keys and values in turn, each with a 32-bit length. */
@@ -117,6 +120,7 @@ export interface Addon {
   forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   /** See `native/store/compaction.h`. */
   measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;
+  checkRoomToCompact(store: Store, heads: Uint8Array): Promise<void>;
   startCompaction(store: Store, heads: Uint8Array): Promise<Handle<"compaction">>;
   compactMore(compaction: Handle<"compaction">): Promise<boolean>;
 

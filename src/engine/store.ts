@@ -10,6 +10,7 @@ import {
   type StoreStatistics,
 } from "./addon.js";
 import { ByteReader } from "./bytes.js";
+import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
 import { Draft } from "./draft.js";
 import type { Check } from "./pace.js";
 import { StoreUpkeep } from "./upkeep.js";
@@ -34,30 +35,23 @@ export interface StoreOptions {
   readonly snapshotThreshold: number;
 }
 
-/** Backlogs, in write buffers: at the first a checkpoint starts, and at the second writers wait for it. */
-const CHECKPOINT_BACKLOG = 1;
-const STALL_BACKLOG = 4;
-/** Below this, replaying the log at the next opening is quick, and better than many tiny row groups. */
-const CLOSING_BACKLOG = 1 / 16;
-/** For this long, a failed checkpoint stands for the next ones. */
-const RETRY_DELAY_MS = 5000;
-
 function encodeVersions(versions: readonly number[]): Uint8Array {
   return new Uint8Array(Uint32Array.from(versions).buffer);
 }
 
-/** The native store: versions, drafts, a catalog of metadata, and the timing of checkpoints. */
+/** The native store: versions, drafts and a catalog of metadata. */
 export class Store {
   readonly upkeep: StoreUpkeep;
   readonly #handle: Handle<"store">;
   readonly #path: string;
   readonly #workers: number;
-  #checkpoint: Promise<void> | undefined;
+  readonly #checkpoints: Checkpoints;
   /** The next would not free it either. */
   #unusedAfterCompaction = 0;
 
   private constructor(handle: Handle<"store">, path: string, workers: number) {
     this.upkeep = new StoreUpkeep(handle);
+    this.#checkpoints = new Checkpoints(handle);
     this.#path = path;
     this.#handle = handle;
     this.#workers = workers;
@@ -73,8 +67,8 @@ export class Store {
     );
   }
 
-  statistics(): StoreStatistics {
-    return addon.statistics(this.#handle);
+  statistics(): StoreStatistics & CheckpointStatistics {
+    return { ...addon.statistics(this.#handle), ...this.#checkpoints.statistics() };
   }
 
   readCatalog(key: string): Quick<Buffer | undefined> {
@@ -91,7 +85,7 @@ export class Store {
 
   /** Durable once it resolves. The layout hears of a branch that is being forked or deleted. */
   writeCatalog(entries: CatalogEntries, { forked = "", dropped = "" }: BranchEvent = {}): Promise<void> {
-    return this.#logged(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
+    return this.#checkpoints.around(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
   }
 
   /** One for each number, by a plan that does their common work once. */
@@ -125,12 +119,12 @@ export class Store {
 
   /** Makes the draft and the entries durable together. `merged` is the second parent. */
   commit(draft: Draft, version: number, entries: CatalogEntries, merged?: Version): Promise<Version> {
-    return this.#logged(() => addon.commit(draft.handle, version, entries, merged));
+    return this.#checkpoints.around(() => addon.commit(draft.handle, version, entries, merged));
   }
 
   /** Nothing may check the versions out afterwards, nor any that descend from them. */
   forgetVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
-    return this.#logged(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
+    return this.#checkpoints.around(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }
 
   /** About how much of the packs a compaction would free. */
@@ -139,9 +133,15 @@ export class Store {
     return { unusedBytes: unusedBytes - this.#unusedAfterCompaction, packBytes };
   }
 
-  /** One at a time. What the versions `heads` hold is left quick to read. */
+  /** Throws IO_ERROR if the disk seems too full for `compact`. */
+  checkRoomToCompact(heads: readonly number[]): Promise<void> {
+    return addon.checkRoomToCompact(this.#handle, encodeVersions(heads));
+  }
+
+  /** One at a time. It checks for room first. What the versions `heads` hold is left quick to read. */
   async compact(heads: readonly number[], check: Check): Promise<void> {
     const compaction = await addon.startCompaction(this.#handle, encodeVersions(heads));
+    this.#checkpoints.noteSuccess();
     try {
       do check();
       while (!(await addon.compactMore(compaction)));
@@ -165,31 +165,10 @@ export class Store {
   /** No write may be under way. */
   async close(): Promise<void> {
     try {
-      // All that a checkpoint would write is in the log, so its failure loses nothing.
-      await this.#checkpoint?.catch(() => {});
-      if (addon.backlog(this.#handle) >= CLOSING_BACKLOG) await addon.checkpoint(this.#handle).catch(() => {});
+      await this.#checkpoints.beforeClosing();
       await addon.closeStore(this.#handle);
     } finally {
       addon.release(this.#handle);
     }
-  }
-
-  async #logged<T>(write: () => Promise<T>): Promise<T> {
-    // A checkpoint that keeps failing reports its cause here, before the write buffer can grow without bound.
-    if (addon.backlog(this.#handle) >= STALL_BACKLOG) await this.#startCheckpoint();
-    const result = await write();
-    if (addon.backlog(this.#handle) >= CHECKPOINT_BACKLOG) this.#startCheckpoint();
-    return result;
-  }
-
-  #startCheckpoint(): Promise<void> {
-    const allowNext = (): void => {
-      this.#checkpoint = undefined;
-    };
-    if (!this.#checkpoint) {
-      this.#checkpoint = addon.checkpoint(this.#handle);
-      this.#checkpoint.then(allowNext, () => setTimeout(allowNext, RETRY_DELAY_MS).unref());
-    }
-    return this.#checkpoint;
   }
 }

@@ -8,6 +8,17 @@ import type { RunningServer } from "./server.js";
 
 const DURATION_BUCKETS_SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60];
 
+let processRegistry: Registry | undefined;
+
+/** These metrics start observers that cannot be stopped, so all the servers of a process share one set. */
+function processMetrics(): Registry {
+  if (!processRegistry) {
+    processRegistry = new Registry();
+    collectDefaultMetrics({ register: processRegistry });
+  }
+  return processRegistry;
+}
+
 /** No label holds a name that a user chose, so the number of series is fixed and they tell nothing of the data. */
 export class Metrics {
   readonly #registry = new Registry();
@@ -47,10 +58,11 @@ export class Metrics {
     server: RunningServer,
   ): Promise<{ address: string; stop(): void }> {
     this.#observe(repository, server);
+    const all = Registry.merge([this.#registry, processMetrics()]);
     const http = createServer(async (request, response) => {
       if (request.url?.split("?")[0] !== "/metrics")
         return response.writeHead(404).end("the metrics are at /metrics\n");
-      const text = await this.#registry.metrics().catch(() => undefined);
+      const text = await all.metrics().catch(() => undefined);
       return response
         .writeHead(text === undefined ? 503 : 200, { "content-type": this.#registry.contentType })
         .end(text);
@@ -60,12 +72,12 @@ export class Metrics {
 
   #observe(repository: EmbeddedRepository, server: RunningServer): void {
     const registers = [this.#registry];
-    collectDefaultMetrics({ register: this.#registry });
     const engine = () => EmbeddedRepository.statisticsOf(repository);
     const figures: [name: string, help: string, read: () => number | Promise<number>][] = [
       ["open_calls", "Calls under way, with streams and transactions", () => server.load().calls],
       ["connections", "Open connections", () => server.load().connections],
-      ["takes_writes", "0 once a failed sync or log write has stopped all writes", () => Number(engine().takesWrites)],
+      ["takes_writes", "0 once a failure of the disk has stopped all writes", () => Number(engine().takesWrites)],
+      ["checkpoint_failures_total", "Checkpoints that failed", () => engine().checkpointFailures],
       ["disk_bytes", "The size of the repository's files", () => EmbeddedRepository.diskBytesOf(repository)],
       ["buffer_pool_bytes", "Memory in cached pages", () => engine().residentBytes],
       ["read_bytes_total", "Pages that were not in the buffer pool", () => engine().bytesRead],

@@ -1,8 +1,7 @@
 /** Runs a server with all that goes on beside it: its log, metrics, `gc`, changes of access, and following a remote. */
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Repository } from "../api/repository.js";
 import type { Logger, ServeOptions, Server } from "../api/server.js";
-import { awaitedLater, onAbort, sharedController } from "../base/waiting.js";
+import { awaitedLater, delay, onAbort, sharedController } from "../base/waiting.js";
 import { EmbeddedRepository } from "../embedded/repository.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
 import type { Ways } from "../remote/peer.js";
@@ -11,29 +10,39 @@ import { DEFAULT_FOLLOW_INTERVAL_MS, DEFAULT_GC_INTERVAL_MS } from "../rpc/wire/
 import { logCall } from "./call-log.js";
 import { type RunningServer, startServer } from "./server.js";
 import { serverSettings } from "./settings.js";
+import { storeLogger } from "./store-log.js";
 
 /** The file is read rather than watched, since a watch misses a file that is replaced or mounted. */
 const ACCESS_POLL_MS = 1000;
+const STORE_POLL_MS = 1000;
+/** In intervals. */
+const MAX_GC_BACKOFF = 8;
 const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
 
 /** Until the signal is aborted. */
 async function repeat(intervalMs: number, signal: AbortSignal, work: () => Promise<void>): Promise<void> {
-  while (await sleep(intervalMs, true, { signal }).catch(() => false)) await work();
+  while (await delay(intervalMs, signal)) await work();
 }
 
-/** A failure is logged, and the next run tries again. */
-async function collect(
+/** A failure is logged. Each one in a row doubles the wait for the next run, since a run may copy much before it fails. */
+function collector(
   repository: Repository,
   retainDays: number | undefined,
   log: Logger,
   signal: AbortSignal,
-): Promise<void> {
-  try {
-    const result = await repository.gc({ retainDays, ifDue: true, signal });
-    if (result.compacted || result.removedCommits > 0) log.info(result, "gc");
-  } catch (error) {
-    if (!signal.aborted) log.error({ error: (error as Error).message }, "gc failed");
-  }
+): () => Promise<void> {
+  let [failures, runsToSkip] = [0, 0];
+  return async () => {
+    if (runsToSkip-- > 0) return;
+    try {
+      const result = await repository.gc({ retainDays, ifDue: true, signal });
+      if (result.compacted || result.removedCommits > 0) log.info(result, "gc");
+      failures = 0;
+    } catch (error) {
+      runsToSkip = Math.min(2 ** ++failures, MAX_GC_BACKOFF) - 1;
+      if (!signal.aborted) log.error({ error: (error as Error).message, failures }, "gc failed");
+    }
+  };
 }
 
 /** While the file cannot be used, the rules stay as they were. */
@@ -101,9 +110,14 @@ export async function serve(ways: Ways, repository: Repository, options: ServeOp
     if (endpoint) undoings.unshift(endpoint.stop);
     throwIfCancelled(options.signal);
     closing.throwIfAborted();
+    const logStatistics = storeLogger(log);
+    const logStore = async (): Promise<void> => {
+      if (!closing.aborted) logStatistics(EmbeddedRepository.statisticsOf(repository));
+    };
     chores.push(
       replica && repeat(follow.intervalMs ?? DEFAULT_FOLLOW_INTERVAL_MS, signal, replica.catchUp),
-      gcIntervalMs > 0 && repeat(gcIntervalMs, signal, () => collect(repository, retainDays, log, signal)),
+      gcIntervalMs > 0 && repeat(gcIntervalMs, signal, collector(repository, retainDays, log, signal)),
+      repeat(STORE_POLL_MS, signal, logStore).then(logStore),
       settings.access && repeat(ACCESS_POLL_MS, signal, accessReloader(access as string, settings.access, server, log)),
     );
     undoings.push(() => log.info(server.load(), "stopping"));

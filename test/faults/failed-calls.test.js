@@ -8,9 +8,11 @@ import { fails, statistics } from "../support/repositories.js";
 import { disk, FAULTS, LOSES_ALL } from "../support/simulated-disk.js";
 import { copyOf, OPERATIONS, observe, PREPARED, recover, using } from "./operations.js";
 
+const FAULTS_OF = { write: Object.keys(FAULTS), sync: ["error", "no space"], rename: ["error", "no space"] };
+
 function checkFailure(error) {
   assert.deepEqual(
-    [error.code, /\/simulated\/\d+.*: simulated fault/.test(error.message)],
+    [error.code, /\/simulated\/\d+.*: (simulated fault|No space left on device)/.test(error.message)],
     ["IO_ERROR", true],
     error.stack,
   );
@@ -25,7 +27,7 @@ async function attempt(folder, options, run) {
     if (disk.trail().failed === "sync") {
       // A checkpoint's thread may still be on its way from the failed call.
       for (let turn = 0; statistics(repo).takesWrites && turn < 100_000; turn++) await nextTurn();
-      await fails(repo.tag("refused"), "IO_ERROR", /takes no writes until it is opened again|simulated fault/);
+      await fails(repo.tag("refused"), "IO_ERROR", /takes no writes until it is opened again|simulated fault|No space/);
       assert.equal(statistics(repo).takesWrites, false);
       await observe(repo);
     }
@@ -52,13 +54,16 @@ for (const [layout, prepared] of Object.entries(PREPARED)) {
 
       const failed = new Set();
       for (const [call, kind] of [...calls.entries()].slice(firstCall)) {
-        for (const fault of kind === "write" ? Object.keys(FAULTS) : ["error"]) {
+        for (const fault of FAULTS_OF[kind] ?? ["error"]) {
           const [folder, message] = [copyOf(start), `${fault} at call ${call}, a ${kind}`];
           disk.fail(call, FAULTS[fault]);
           const isAcknowledged = await attempt(folder, { layout, ...options }, run).finally(() => disk.mend());
           failed.add(disk.trail().failed);
           const [found, later] = await recover(folder, layout, message);
           if (!isDeepStrictEqual(found, after)) assert.deepEqual(found, isAcknowledged ? after : before, message);
+          // A write that found no space leaves no doubt. An erasure fails in its compaction with the row already hidden.
+          if (fault === "no space" && kind === "write" && !isAcknowledged && name !== "an erasure")
+            assert.deepEqual(found, before, message);
           // What was built on the remains of a failed write must be durable in its own right.
           if (kind === "sync" || kind === "write") {
             disk.copyAfterCut(folder, folder, LOSES_ALL, 0);

@@ -1,4 +1,5 @@
 // The addon, on a simulated disk. test/support/simulated-disk.js loads it.
+#include "base/quick.h"
 #include "binding/exports.h"
 #include "binding/values.h"
 #include "simulated_disk.h"
@@ -28,11 +29,25 @@ Napi::Value describe_trail(Call call) {
   return object;
 }
 
+// Takes the error numbers of the preferred sync and of the fallback. Gives the outcome, and whether the fallback ran.
+Napi::Value try_sync(Call call) {
+  bool fell_back = false;
+  const int outcome = sync_with_fallback([&] { return static_cast<int>(small_number(call[0])); },
+                                         [&] {
+                                           fell_back = true;
+                                           return static_cast<int>(small_number(call[1]));
+                                         });
+  auto object = Napi::Object::New(call.Env());
+  object.Set("outcome", outcome);
+  object.Set("fellBack", fell_back);
+  return object;
+}
+
 Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
   auto controls = Napi::Object::New(env);
   define(controls, "trail", describe_trail);
   define(controls, "fail", [](Call call) {
-    disk()->fail(whole_number(call[0]), enumerator(call[1], SimulatedDisk::Fault::kFullDisk));
+    disk()->fail(whole_number(call[0]), enumerator(call[1], SimulatedDisk::Fault::kNoSpace));
     return call.Env().Undefined();
   });
   define(controls, "cutPowerThroughout", [](Call call) {
@@ -51,7 +66,22 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
     disk()->remove_folder(text(call[0]));
     return call.Env().Undefined();
   });
+  define(controls, "setVolume", [](Call call) {
+    disk()->set_volume(text(call[0]), {whole_number(call[1]), flag(call[2]), flag(call[3]), flag(call[4])});
+    return call.Env().Undefined();
+  });
+  define(controls, "usedBytes", [](Call call) { return to_javascript(call.Env(), disk()->used_bytes(text(call[0]))); });
+  define(controls, "fileNames", [](Call call) -> Napi::Value {
+    auto names = Napi::Array::New(call.Env());
+    for (const std::string& name : disk()->list(text(call[0]))) names.Set(names.Length(), name);
+    return names;
+  });
+  define(controls, "trySync", try_sync);
   exports.Set("disk", controls);
+  define(exports, "setQuickBudget", [](Call call) {
+    QuickAttempt::set_budget(whole_number(call[0], QuickAttempt::kBudget));
+    return call.Env().Undefined();
+  });
   return export_all(env, exports);
 }
 

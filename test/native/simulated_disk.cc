@@ -24,6 +24,17 @@ void SimulatedDisk::Write::apply(std::string& content) const {
   content.replace(offset, bytes->size(), *bytes);
 }
 
+uint64_t SimulatedDisk::Inode::allocated_bytes() const { return current.size() - holes.size() * kSectorBytes; }
+
+uint64_t SimulatedDisk::Folder::used_bytes() const {
+  uint64_t bytes = 0;
+  for (const auto& [name, inode] : current) bytes += inode->allocated_bytes();
+  for (const auto& weak : removed) {
+    if (const auto inode = weak.lock(); inode && inode->open_count > 0) bytes += inode->allocated_bytes();
+  }
+  return bytes;
+}
+
 void SimulatedDisk::Edit::apply(Entries& entries) const {
   entries.erase(removed);
   if (!added.empty()) entries[added] = inode;
@@ -32,10 +43,13 @@ void SimulatedDisk::Edit::apply(Entries& entries) const {
 class SimulatedDisk::OpenFile final : public File {
  public:
   OpenFile(SimulatedDisk& disk, std::string path, std::shared_ptr<Inode> inode)
-      : disk_(disk), path_(std::move(path)), inode_(std::move(inode)) {}
+      : disk_(disk), path_(std::move(path)), inode_(std::move(inode)) {
+    inode_->open_count++;
+  }
   ~OpenFile() override {
     const std::lock_guard lock(disk_.mutex_);
     if (has_lock_) inode_->is_locked = false;
+    inode_->open_count--;
   }
   OpenFile(const OpenFile&) = delete;
   OpenFile& operator=(const OpenFile&) = delete;
@@ -50,16 +64,39 @@ class SimulatedDisk::OpenFile final : public File {
   void write(uint64_t offset, Bytes bytes) override {
     const std::lock_guard lock(disk_.mutex_);
     const bool fails = disk_.begin_call("write", true, offset + bytes.size() > inode_->current.size());
-    if (fails) bytes = bytes.first(disk_.fault_ == Fault::kShortWrite ? bytes.size() / 2 : 0);
+    if (fails) bytes = bytes.first(disk_.bytes_before_fault(bytes.size()));
+    const Folder& folder = disk_.folders_[folder_of(path_)];
+    const uint64_t overwritable = folder.volume.copies_on_write ? 0 : size_from(offset);
+    const bool fits = bytes.size() <= overwritable || bytes.size() - overwritable <= folder.room();
+    if (!fits) bytes = bytes.first(overwritable + folder.room());
     if (!bytes.empty()) change({offset, std::string(as_text(bytes))});
-    if (fails) throw_failure("write", path_);
+    if (fails) disk_.throw_fault("write", path_);
+    if (!fits) throw_io_error("write", path_, folder.volume.is_quota ? EDQUOT : ENOSPC);
+  }
+
+  void punch_hole(uint64_t offset, uint64_t size) override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("punch", path_, true);
+    size = std::min(size, size_from(offset));
+    if (size == 0 || !disk_.folders_[folder_of(path_)].volume.has_holes) return;
+    change({offset, std::string(size, '\0')});
+    for (uint64_t sector = (offset + kSectorBytes - 1) / kSectorBytes; sector < (offset + size) / kSectorBytes;
+         sector++) {
+      inode_->holes.insert(sector);
+    }
+  }
+
+  uint64_t allocated_bytes() override {
+    const std::lock_guard lock(disk_.mutex_);
+    disk_.pass_call("measure", path_, false);
+    return inode_->allocated_bytes();
   }
 
   void sync() override {
     const std::lock_guard lock(disk_.mutex_);
     if (disk_.begin_call("sync", true)) {
       std::erase_if(inode_->unsynced, [](const Write& write) { return write.bytes.has_value(); });
-      throw_failure("sync", path_);
+      disk_.throw_fault("sync", path_);
     }
     for (const Write& write : std::exchange(inode_->unsynced, {})) write.apply(inode_->durable);
   }
@@ -88,7 +125,16 @@ class SimulatedDisk::OpenFile final : public File {
   void write_behind(uint64_t /*offset*/, size_t /*size*/) override {}
 
  private:
-  void change(const Write& write) { inode_->unsynced.emplace_back(write).apply(inode_->current); }
+  [[nodiscard]] uint64_t size_from(uint64_t offset) const {
+    return inode_->current.size() - std::min<uint64_t>(offset, inode_->current.size());
+  }
+
+  void change(const Write& write) {
+    inode_->unsynced.emplace_back(write).apply(inode_->current);
+    auto& holes = inode_->holes;
+    holes.erase(holes.lower_bound(write.offset / kSectorBytes),
+                write.bytes ? holes.upper_bound((write.offset + write.bytes->size() - 1) / kSectorBytes) : holes.end());
+  }
 
   SimulatedDisk& disk_;
   std::string path_;
@@ -112,7 +158,17 @@ bool SimulatedDisk::begin_call(const char* name, bool changes, bool needs_space)
 }
 
 void SimulatedDisk::pass_call(const char* name, const std::string& path, bool changes, bool needs_space) {
-  if (begin_call(name, changes, needs_space)) throw_failure(name, path);
+  if (begin_call(name, changes, needs_space)) throw_fault(name, path);
+}
+
+size_t SimulatedDisk::bytes_before_fault(size_t size) const {
+  if (fault_ == Fault::kNoSpace) return size;
+  return fault_ == Fault::kShortWrite ? size / 2 : 0;
+}
+
+void SimulatedDisk::throw_fault(const char* name, const std::string& path) const {
+  if (fault_ == Fault::kFullDisk || fault_ == Fault::kNoSpace) throw_io_error(name, path, ENOSPC);
+  throw_failure(name, path);
 }
 
 SimulatedDisk::Folder SimulatedDisk::after_cut(const Folder& folder, unsigned variant, uint32_t seed) {
@@ -138,9 +194,26 @@ SimulatedDisk::Folder SimulatedDisk::after_cut(const Folder& folder, unsigned va
     if (variant >= 2) std::shuffle(landed.begin(), landed.end(), random);
     std::string content = inode->durable;
     for (const Write& write : landed) write.apply(content);
-    inode = std::make_shared<Inode>(Inode{content, content, {}, false});
+    inode = std::make_shared<Inode>(Inode{content, content, {}, false, 0, {}});
   }
-  return {entries, entries, {}};
+  return {entries, entries, {}, {}, {}};
+}
+
+void SimulatedDisk::set_volume(const std::string& folder, const Volume& volume) {
+  const std::lock_guard lock(mutex_);
+  folders_[folder].volume = volume;
+}
+
+uint64_t SimulatedDisk::used_bytes(const std::string& folder) {
+  const std::lock_guard lock(mutex_);
+  return folders_[folder].used_bytes();
+}
+
+std::optional<uint64_t> SimulatedDisk::free_bytes(const std::string& directory) {
+  const std::lock_guard lock(mutex_);
+  const Folder& folder = folders_[directory];
+  if (folder.volume.is_quota || folder.volume.capacity_bytes == UINT64_MAX) return std::nullopt;
+  return folder.room();
 }
 
 void SimulatedDisk::fail(size_t call, Fault fault) {
@@ -225,7 +298,11 @@ void SimulatedDisk::rename(const std::string& from, const std::string& to) {
 void SimulatedDisk::remove(const std::string& path) {
   const std::lock_guard lock(mutex_);
   pass_call("remove", path, true);
-  folders_[folder_of(path)].edit({name_of(path), "", nullptr});
+  Folder& folder = folders_[folder_of(path)];
+  if (const auto found = folder.current.find(name_of(path)); found != folder.current.end()) {
+    folder.removed.emplace_back(found->second);
+  }
+  folder.edit({name_of(path), "", nullptr});
 }
 
 }  // namespace coppice::testing

@@ -3,6 +3,7 @@
 #include <map>
 #include <mutex>
 #include <optional>
+#include <set>
 
 #include "io/file_system.h"
 
@@ -17,7 +18,22 @@ class SimulatedDisk final : public FileSystem {
     kShortWrite,
     // From that call on, no file is made and none grows.
     kFullDisk,
+    // That one call gives ENOSPC, even if it is a sync. A write first puts down all its bytes, which is the worst case.
+    kNoSpace,
   };
+
+  // The file system of one folder. A write that does not fit puts down what does, and fails.
+  struct Volume {
+    uint64_t capacity_bytes = UINT64_MAX;
+    // A quota gives EDQUOT, and does not show in the free space.
+    bool is_quota = false;
+    // Even an overwrite needs free space.
+    bool copies_on_write = false;
+    bool has_holes = true;
+  };
+  void set_volume(const std::string& folder, const Volume& volume);
+  // It counts removed files that are still open.
+  [[nodiscard]] uint64_t used_bytes(const std::string& folder);
 
   // Counts calls from now on, and fails one of them.
   void fail(size_t call, Fault fault);
@@ -45,6 +61,7 @@ class SimulatedDisk final : public FileSystem {
   void sync_directory(const std::string& path) override;
   void rename(const std::string& from, const std::string& to) override;
   void remove(const std::string& path) override;
+  std::optional<uint64_t> free_bytes(const std::string& directory) override;
 
  private:
   class OpenFile;
@@ -60,6 +77,11 @@ class SimulatedDisk final : public FileSystem {
     std::string current;
     std::vector<Write> unsynced;
     bool is_locked = false;
+    size_t open_count = 0;
+    // The numbers of the sectors that take no space.
+    std::set<uint64_t> holes;
+
+    [[nodiscard]] uint64_t allocated_bytes() const;
   };
   using Entries = std::map<std::string, std::shared_ptr<Inode>>;
   // Either name may be empty. A rename has both, and is atomic.
@@ -74,13 +96,21 @@ class SimulatedDisk final : public FileSystem {
     Entries durable;
     Entries current;
     std::vector<Edit> unsynced;
+    Volume volume;
+    std::vector<std::weak_ptr<Inode>> removed;
 
+    [[nodiscard]] uint64_t used_bytes() const;
+    [[nodiscard]] uint64_t room() const {
+      return volume.capacity_bytes - std::min(volume.capacity_bytes, used_bytes());
+    }
     void edit(const Edit& change) { unsynced.emplace_back(change).apply(current); }
   };
 
   // These need mutex_. The first returns whether the call is to fail, and the second throws if so.
   bool begin_call(const char* name, bool changes, bool needs_space = false);
   void pass_call(const char* name, const std::string& path, bool changes, bool needs_space = false);
+  [[nodiscard]] size_t bytes_before_fault(size_t size) const;
+  [[noreturn]] void throw_fault(const char* name, const std::string& path) const;
   [[nodiscard]] static Folder after_cut(const Folder& folder, unsigned variant, uint32_t seed);
 
   std::mutex mutex_;

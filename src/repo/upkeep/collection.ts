@@ -57,13 +57,20 @@ async function isDue(store: Store): Promise<boolean> {
   return unusedBytes >= Math.max(DUE_BYTES, packBytes * DUE_SHARE);
 }
 
-export async function compact({ store, refs, commits, check }: Collected): Promise<void> {
+export async function headVersions({ refs, commits }: Collected): Promise<number[]> {
   const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
-  await store.compact([...new Set(heads.map(({ version }) => version))], check);
-  if (await store.readCatalog(PURGE_KEY)) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
-  // The removed packs take up the disk until nothing can read them any more.
+  return [...new Set(heads.map(({ version }) => version))];
+}
+
+export async function compact(collected: Collected): Promise<void> {
+  const { store, commits, check } = collected;
+  await store.compact(await headVersions(collected), check);
+  // The removed packs take up the disk until nothing can read them any more. The next write may need that space.
   commits.dropViews();
   collectAllGarbage();
+  // The collected handles are finalized in the next turn.
+  await nextTurn();
+  if (await store.readCatalog(PURGE_KEY)) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
 }
 
 /** One at a time. */

@@ -11,7 +11,7 @@ import { spell } from "../../schema/value-text.js";
 import { codec } from "../commits/codec.js";
 import { decodeStatement } from "../commits/statements.js";
 import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
-import { type Collected, compact, PURGE_KEY } from "./collection.js";
+import { type Collected, compact, headVersions, PURGE_KEY } from "./collection.js";
 import { keysToErase } from "./erased-tables.js";
 
 const ERASURE_KEY = "e";
@@ -128,6 +128,7 @@ export function prepareErasure(
   if (Buffer.byteLength(reason) > MAX_REASON_BYTES)
     throw new CoppiceError("LIMIT_EXCEEDED", "the reason for an erasure may take 1 KiB");
   return async (repository) => {
+    await repository.store.checkRoomToCompact(await headVersions(repository));
     const erasure = await repository.refs.writers.whilePaused({ lockTimeoutMs, signal }, () =>
       hide(repository, table, values, { user, reason }),
     );
