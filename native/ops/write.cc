@@ -89,8 +89,9 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
   const std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
   if (mode_ == Mode::kDelete) {
     const RecordSet found = RecordSet::of(current);
-    view_.live = view_.live - found;
-    if (source_) view_.live = view_.live | RecordSet::of(source_->find(source_->live, keys, keys.order));
+    const RecordSet adopted = source_ ? RecordSet::of(source_->find(source_->live, keys, keys.order)) : RecordSet();
+    QuickAttempt::finish_here();
+    view_.live = (view_.live - found) | adopted;
     deleted_ = deleted_ | found;
     counts_.removed += found.size();
     rows_before_ += count;
