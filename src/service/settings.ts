@@ -1,6 +1,5 @@
 /** Checks the options of `serve`, and reads what they name. */
 import type { ServeOptions } from "../api/server.js";
-import { MAX_TIMER_MS } from "../base/durations.js";
 import { RULES } from "../calls/options.js";
 import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../calls/rules.js";
 import { CoppiceError, option } from "../errors.js";
@@ -18,7 +17,7 @@ const SERVE_RULES = {
   maxCalls: wholeNumber(1),
   idleTimeoutMs: milliseconds(1),
   drainMs: milliseconds(0),
-  gcIntervalMs: wholeNumber(0, MAX_TIMER_MS),
+  gcIntervalMs: milliseconds(0),
   retainDays: RULES.gc.retainDays,
   follow: object,
   logger: {
@@ -31,7 +30,7 @@ const SERVE_RULES = {
 export async function serverSettings(options: ServeOptions): Promise<ServerOptions> {
   checkRules(SERVE_RULES, options);
   checkRules({ cert: RULES.tls.cert, key: RULES.tls.key, clientCa: RULES.tls.ca }, options.tls);
-  checkRules({ ...RULES.connect, remote: text, intervalMs: wholeNumber(1, MAX_TIMER_MS), s3: S3_RULE }, options.follow);
+  checkRules({ ...RULES.connect, remote: text, intervalMs: milliseconds(1), s3: S3_RULE }, options.follow);
   if (options.follow) checkText("the remote to follow", options.follow.remote);
   const {
     listen = DEFAULT_ADDRESS,

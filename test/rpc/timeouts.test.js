@@ -104,6 +104,21 @@ test("a server's timeouts may be of any length", async (t) => {
   }
 });
 
+test("a long interval for gc or for following does not pass at once", async (t) => {
+  const calls = [];
+  const { server } = await serve(t, { onCall: (call) => calls.push(call) });
+  for (const intervalMs of [30 * DAY_MS, Infinity]) {
+    const replica = await openFor(t);
+    const gc = t.mock.method(replica, "gc");
+    const follow = { remote: server.address, intervalMs };
+    await serveRepository(replica, { listen: "127.0.0.1:0", gcIntervalMs: intervalMs, follow });
+    while (server.load().calls > 0) await sleep(5);
+    calls.length = 0;
+    await sleep(50);
+    assert.deepEqual([await ids(replica), calls, gc.mock.callCount()], [[1], [], 0]);
+  }
+});
+
 test("by default a writer waits longer than a frozen client is kept, and a pause of under 20 s is safe", () => {
   const rollbackMs = 5000;
   assert.ok(SERVER_KEEPALIVE.intervalMs + SERVER_KEEPALIVE.timeoutMs + rollbackMs <= DEFAULT_LOCK_TIMEOUT_MS);
