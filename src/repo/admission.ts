@@ -36,6 +36,8 @@ type Reclaim = () => boolean;
 
 interface Pause {
   readonly since: number;
+  /** When the query was last of use to its caller. */
+  readonly usedAt: number;
   readonly reclaim: Reclaim;
 }
 
@@ -83,9 +85,9 @@ export class Ticket implements Turn {
   }
 
   /** Pauses until `event`. Resuming needs no permission, so a query that has begun never waits for another. */
-  async pausedUntil<T>(event: Promise<T>, reclaim: Reclaim): Promise<T> {
+  async pausedUntil<T>(event: Promise<T>, reclaim: Reclaim, usedAt = performance.now()): Promise<T> {
     const since = performance.now();
-    this.pause = { since, reclaim };
+    this.pause = { since, usedAt, reclaim };
     this.admission.schedule();
     try {
       return await event;
@@ -176,7 +178,7 @@ export class Admission {
     return this.#slots.has(ticket) ? started : untilAborted(started, signal);
   }
 
-  /** Whether one more query may start now. If only a slot is missing, it asks the longest paused query for its slot. */
+  /** Whether one more query may start now. If only a slot is missing, it asks the least recently used paused query. */
   #makeRoom(): boolean {
     const { queryConcurrency } = this.limits;
     if (queryConcurrency === undefined) return true;
@@ -185,7 +187,7 @@ export class Admission {
     if (admitted.length - pauses.length >= queryConcurrency) return false;
     const hasSlot = (): boolean => this.#slots.size < queryConcurrency * SLOTS_PER_RUNNING_QUERY;
     if (!hasSlot() && admitted.filter(({ isVacating }) => isVacating).length < this.#queue.size)
-      pauses.sort((a, b) => a.since - b.since).some(({ reclaim }) => reclaim());
+      pauses.sort((a, b) => a.usedAt - b.usedAt).some(({ reclaim }) => reclaim());
     return hasSlot();
   }
 }

@@ -105,10 +105,12 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
     for await (const value of source) {
       if (turn.signal.aborted) return;
       if (this.#isDrained) this.#ahead = { value, done: false };
-      else await this.#spool.push(this.packing ? this.packing.pack(value) : value);
+      // Stopping gives back the part that was written, which matters on a full disk.
+      else await this.#spool.push(this.packing ? this.packing.pack(value) : value).catch((error) => turn.stop(error));
       this.#produced.notify();
       if (this.#spool.isFull) turn.isVacating = false;
-      while (!this.#isDrained && !turn.isVacating) await turn.pausedUntil(this.#wanted.wait(), () => this.#vacate());
+      while (!this.#isDrained && !turn.isVacating)
+        await turn.pausedUntil(this.#wanted.wait(), () => this.#vacate(), this.#lastReadAt);
       if (turn.signal.aborted) return;
     }
   }
