@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { service as HEALTH } from "grpc-health-check";
-import { connect } from "../../dist/index.js";
+import { CoppiceError, connect } from "../../dist/index.js";
 import { hashToken } from "../../dist/rpc/server/access-file.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_REQUEST_BYTES } from "../../dist/rpc/wire/limits.js";
 import { collect, fails, times } from "../support/repositories.js";
@@ -158,6 +158,25 @@ test("a transaction that is cancelled stops the request that it is running", asy
   call.cancel();
   await stopped;
   assert.deepEqual(await ids(await local.begin()), [1]);
+});
+
+test("a transaction is reported by its first step that met a fault, though it ends well", async (t) => {
+  const failures = ["UNKNOWN_TABLE", "IO_ERROR", "INTERNAL"].map((code) => new CoppiceError(code, `a step's ${code}`));
+  const dropTable = () => Promise.reject(failures.shift());
+  const replace = (local) => ({ begin: async (...args) => withMethods(await local.begin(...args), { dropTable }) });
+  const reports = [];
+  const { remote } = await serve(t, { replace, onCall: (report) => reports.push(report) });
+  for (const steps of [1, 2]) {
+    const tx = await remote.begin();
+    for (let i = 0; i < steps; i++) await assert.rejects(tx.dropTable("trees"));
+    await tx.rollback();
+    await until(() => reports.length === steps);
+  }
+  assert.notEqual(reports[0].code, "UNKNOWN_TABLE");
+  assert.deepEqual(
+    [reports[1].method, reports[1].code, reports[1].message],
+    ["Transact", "IO_ERROR", "a step's IO_ERROR"],
+  );
 });
 
 test("without a token, a connection is closed after the idle timeout and cannot send compressed requests", async (t) => {

@@ -122,7 +122,7 @@ export class Gate {
       call.stopTimers();
       leave();
       if (!isOwn) return;
-      const outcome = call.outcome ?? { code: "CANCELLED", message: "" };
+      const outcome = call.fault ?? call.outcome ?? { code: "CANCELLED", message: "" };
       const [method, durationMs] = [path.slice(OWN_PATH.length), performance.now() - startMs];
       this.report({ method, peer, user: caller?.user, ...outcome, durationMs });
     };

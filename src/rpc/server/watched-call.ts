@@ -13,6 +13,9 @@ export interface Outcome {
   readonly message: string;
 }
 
+/** The codes that mean a fault of the server, and not of the request. */
+export const FAULTS: readonly string[] = ["INTERNAL", "IO_ERROR", "CORRUPT"];
+
 export function internalsOf(call: ServerInterceptingCallInterface): {
   stream: ServerHttp2Stream;
   incomingEncoding: string;
@@ -22,6 +25,8 @@ export function internalsOf(call: ServerInterceptingCallInterface): {
 
 export class WatchedCall extends ServerInterceptingCall {
   outcome: Outcome | undefined;
+  /** The first step of a transaction that failed with a fault. The transaction may go on and end well. */
+  fault: Outcome | undefined;
   readonly #stream: ServerHttp2Stream;
   readonly #idleTimeoutMs: number;
   readonly #deadlineTimer: Timer | undefined;
@@ -70,8 +75,11 @@ export class WatchedCall extends ServerInterceptingCall {
   }
 
   override sendMessage(response: Sent<"TransactResponse">, callback: () => void): void {
-    if (response.ended && response.error)
-      this.outcome = { code: String(response.error.code), message: String(response.error.message) };
+    if (response.error) {
+      const failure = { code: String(response.error.code), message: String(response.error.message) };
+      if (response.ended) this.outcome = failure;
+      if (FAULTS.includes(failure.code)) this.fault ??= failure;
+    }
     this.startWaiting();
     super.sendMessage(response, () => {
       this.stopWaiting();
