@@ -1,6 +1,7 @@
 // What `GRAPH ?g` ranges over, with and without the option `rangeOver`.
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { Cli } from "../support/cli.js";
 import { ex, triple } from "../support/graphs.js";
 import { fails, newFolder, openFor, WAYS } from "../support/repositories.js";
 import { HEAD, shortAnswerOf as select } from "../support/sparql.js";
@@ -146,4 +147,13 @@ test("a graph that does not exist has no solutions, whatever is asked of it", as
   assert.deepEqual((await repo.rdf.query("SELECT * { GRAPH <urn:absent> { ?s ?p 1 } }")).variables, ["p", "s"]);
   await fails(select(repo, "ASK { GRAPH <version:absent> {} }"), "UNKNOWN_REVISION");
   await fails(select(repo, "ASK { GRAPH <relative> {} }"), "INVALID_SPARQL", /relative IRI/);
+});
+
+test("the command line takes --range-over", async () => {
+  const folder = newFolder();
+  const { repo, close } = await WAYS.embedded(folder);
+  await fill(repo).finally(close);
+  const query = `${HEAD} SELECT ?g { ${PLAIN} } ORDER BY ?g`;
+  const rows = await new Cli("--repo", folder).json(["sparql", query, "--range-over", "graphs"]);
+  assert.deepEqual(rows, [{ g: ex("g1") }, { g: ex("g2") }]);
 });

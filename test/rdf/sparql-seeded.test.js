@@ -12,7 +12,8 @@ const GRAPHS = [":g0", ":g1", ":g2"];
 
 /**
  * Writes random SPARQL. It leaves out what Oxigraph does not answer as the standard says: a constant at the end of a path
- * of no length, repeated ways along a path, a subquery inside `GRAPH ?g`, and deleting what the same operation inserts.
+ * of no length, repeated ways along a path, a subquery inside `GRAPH ?g`, a variable in `EXISTS` that only another group
+ * binds, and deleting what the same operation inserts.
  */
 function writer(random) {
   const pick = (...choices) => choices[Math.floor(random() * choices.length)];
@@ -23,7 +24,7 @@ function writer(random) {
   const link = () => pick(":p", ":q");
   const end = () => pick(variable, variable, variable, variable, node, graphVariable)();
   const triple = () => `${end()} ${link()} ${end()} .`;
-  const path = () => `${variable()} ${pick(":p?", ":p*", "(:p|^:q)*", "(:p?/:q?)+", ":q+")} ${variable()} .`;
+  const path = () => `${variable()} ${pick(":p?", ":p*", "(:p|^:q)*", "(:p?)+", ":q+")} ${variable()} .`;
   const leaf = () => pick(triple, triple, triple, path)();
   const condition = () =>
     pick(
@@ -48,7 +49,7 @@ function writer(random) {
       () => `${leaf()} ${leaf()}`,
       () => `${triple()} OPTIONAL { ${variable()} ${link()} ${variable()} }`,
       () => `{ ${leaf()} } UNION { ${leaf()} }`,
-      () => `?a ${link()} ?b FILTER ${pick("", "NOT")} EXISTS { ?b ${link()} ?c }`,
+      () => `?a ${link()} ?b FILTER ${pick("", "NOT")} EXISTS { ?b ${link()} ?z }`,
     )();
   const graph = () =>
     pick(

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Store } from "oxigraph";
-import { linesOf, PREFIX, stored, triple } from "../support/graphs.js";
+import { ex, linesOf, PREFIX, stored, triple } from "../support/graphs.js";
 import { fails, openFor } from "../support/repositories.js";
 import { answerOf, assertAgrees, HEAD, shortAnswerOf as select } from "../support/sparql.js";
 
@@ -192,9 +192,27 @@ test("OPTIONAL takes a condition beside any pattern, and rows with unbound varia
   ]);
 });
 
+test("MINUS removes a row only by a variable that both sides bind", async (t) => {
+  const { repo, store } = await withVersions(t);
+  await assertAgrees(repo, store, [
+    "SELECT * { VALUES (?a ?b) { (1 UNDEF) (3 2) (3 4) } MINUS { VALUES (?a ?b) { (UNDEF 2) (3 5) } } }",
+    "SELECT * { { ?x :name ?n } UNION { ?s :sub ?t } MINUS { { ?x :age 7 } UNION { ?s :sub :T } } }",
+    `SELECT * { VALUES ?a { :a "${ex("a").slice(1, -1)}" } MINUS { ?a :name ?n } }`,
+  ]);
+});
+
 test("a subquery inside GRAPH can use the graph's name as a term", async (t) => {
   const { repo, update } = await withVersions(t);
   await update("INSERT DATA { GRAPH :h { :h :p :own . :other :p :theirs } }");
   assert.deepEqual(await select(repo, "SELECT * { GRAPH :h { SELECT ?o { :h :p ?o } } }"), ["o=own"]);
   assert.equal((await update("WITH :h DELETE { ?s :p ?o } WHERE { ?s :p ?o { SELECT ?o { :h :p ?o } } }")).removed, 1);
+});
+
+test("a union goes on after a join that turns out to be empty", async (t) => {
+  const { repo, store } = await withVersions(t);
+  const empty = "{ ?x :knows ?k FILTER(?k = :z) } { ?x :knows ?j FILTER(?j = :z) }";
+  await assertAgrees(repo, store, [
+    `SELECT * { { ${empty} } UNION { ?x :name ?n } }`,
+    `SELECT * { { ${empty} } UNION { VALUES ?x { 1 } } }`,
+  ]);
 });

@@ -10,7 +10,7 @@ import { CoppiceError } from "../../errors.js";
 import { storedSpelling } from "../input-terms.js";
 import { factory } from "../rdfjs-terms.js";
 import { partsOf } from "./algebra-parts.js";
-import { leftJoin } from "./left-join.js";
+import { leftJoin, minus } from "./hash-joins.js";
 
 /** In a query's context: the function that hears of its failures. */
 export const ON_FAILURE = "coppice:onFailure";
@@ -32,6 +32,8 @@ interface Action {
   readonly entries?: readonly { readonly operation: Algebra.Operation }[];
 }
 type Method<Result> = (action: Action, ...more: unknown[]) => Promise<Result>;
+type Mediator<Result> = { mediate(action: object): Promise<Result> };
+type Operand = IQueryOperationResultBindings;
 type Part = Record<string, unknown> & { readonly bus: { unsubscribe(actor: unknown): void } };
 
 function report({ context }: Action, error: unknown): void {
@@ -74,18 +76,43 @@ function limitBindJoin(actor: Part | undefined): void {
   });
 }
 
-/** Takes over each `OPTIONAL` that such a join cannot run. `filter` is Comunica's actor for `FILTER`. */
-function addLeftJoin(actor: Part | undefined, filter: Part | undefined): void {
-  type Mediator<Result> = { mediate(action: object): Promise<Result> };
-  const operations = actor?.mediatorQueryOperation as Mediator<IQueryOperationResultBindings>;
+function startOperands(
+  actor: Part | undefined,
+  { input }: Algebra.Double,
+  context: unknown,
+): Promise<[Operand, Operand]> {
+  const operations = actor?.mediatorQueryOperation as Mediator<Operand>;
+  const start = (operation: unknown): Promise<Operand> => operations.mediate({ operation, context });
+  return Promise.all([start(input[0]), start(input[1])]);
+}
+
+/** Takes over each `OPTIONAL` that a bind join cannot run. `filter` is Comunica's actor for `FILTER`. */
+function replaceLeftJoin(actor: Part | undefined, filter: Part | undefined): void {
   const evaluators = filter?.mediatorExpressionEvaluatorFactory as Mediator<IExpressionEvaluator>;
   wrap(actor, "runOperation", (own) => async (given, context) => {
-    const { input, expression } = given as unknown as Algebra.LeftJoin;
+    const operation = given as unknown as Algebra.LeftJoin;
+    const { input, expression } = operation;
     if (isBindable(input[1] as Algebra.Operation)) return own(given, context);
-    const left = await operations.mediate({ operation: input[0], context });
-    const right = await operations.mediate({ operation: input[1], context });
+    const [left, right] = await startOperands(actor, operation, context);
     const condition = expression && (await evaluators.mediate({ algExpr: expression, context }));
     return leftJoin(left, right, condition && ((row) => condition.evaluateAsEBV(row).catch(() => false)));
+  });
+}
+
+function replaceMinus(actor: Part | undefined): void {
+  wrap(
+    actor,
+    "runOperation",
+    () => async (given, context) => minus(...(await startOperands(actor, given as unknown as Algebra.Minus, context))),
+  );
+}
+
+/** These joins can end in the middle of a read, and a union then never reads its next branch. A mapped stream ends later. */
+function deferEnd(actor: Part): void {
+  wrap<{ result: Operand }>(actor, "getOutput", (own) => async (action, sideData) => {
+    const output = await own(action, sideData);
+    output.result.bindingsStream = output.result.bindingsStream.map((row) => row);
+    return output;
   });
 }
 
@@ -164,13 +191,15 @@ function skipErrors(actor: Part | undefined): void {
 function createEngine(): QueryEngine {
   const engine = new QueryEngine();
   const parts = partsOfEngine(engine);
-  const named = (name: string): Part | undefined => parts.find(({ constructor: kind }) => kind.name === name);
+  const allNamed = (name: string): Part[] => parts.filter(({ constructor: kind }) => kind.name === name);
+  const named = (name: string): Part | undefined => allNamed(name)[0];
   for (const actor of LEFT_OUT.map(named)) actor?.bus.unsubscribe(actor);
   for (const name of ["ActorRdfJoinMultiBind", "ActorRdfJoinOptionalBind"]) limitBindJoin(named(name));
   // Its hash join for `OPTIONAL` loses rows in which a shared variable is unbound.
-  for (const actor of parts)
-    if (actor.constructor.name === "ActorRdfJoinOptionalHash" && actor.canHandleUndefs) actor.bus.unsubscribe(actor);
-  addLeftJoin(named("ActorQueryOperationLeftJoin"), named("ActorQueryOperationFilter"));
+  for (const actor of allNamed("ActorRdfJoinOptionalHash")) if (actor.canHandleUndefs) actor.bus.unsubscribe(actor);
+  for (const actor of ["ActorRdfJoinHash", "ActorRdfJoinSymmetricHash"].flatMap(allNamed)) deferEnd(actor);
+  replaceMinus(named("ActorQueryOperationMinus"));
+  replaceLeftJoin(named("ActorQueryOperationLeftJoin"), named("ActorQueryOperationFilter"));
   guardExpressions(named("ActorExpressionEvaluatorFactoryDefault"));
   guardOperations(named("ActorQueryProcessSequential")?.mediatorQueryOperation);
   orderAllTerms(named("ActorBindingsAggregatorFactoryMin"), 1);
