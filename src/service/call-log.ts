@@ -1,8 +1,8 @@
 /** What a server logs of each call, and at which level. */
 import type { Logger } from "../api/server.js";
 import type { CallReport } from "../rpc/server/gate.js";
+import { FAULTS } from "../rpc/server/watched-call.js";
 
-const FAULTS = ["INTERNAL", "IO_ERROR", "CORRUPT"];
 const REFUSALS = ["UNAUTHENTICATED", "NOT_ALLOWED", "LIMIT_EXCEEDED"];
 const AUDITED_METHODS = [
   "Backup",
