@@ -70,7 +70,7 @@ Napi::Value view_of_draft(Call call) {
 
 Napi::Value start_write(Call call) {
   return handle_to(call.Env(), std::make_shared<Write>(object_of<Draft>(call[0]), object_of<const Table>(call[1]),
-                                                       enumerator(call[2], Write::Mode::kDelete)));
+                                                       enumerator(call[2], Write::Mode::kPatch)));
 }
 
 Napi::Value start_adoption(Call call) {

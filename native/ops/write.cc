@@ -52,24 +52,29 @@ void Write::add_rows(Bytes rows) {
       read_field(in, batch[i]);
     }
   }
-  FieldFlags omitted(batch.size(), mode_ == Mode::kUpdate ? count : 0);
+  const bool keeps_omitted = mode_ == Mode::kUpdate || mode_ == Mode::kPatch;
+  FieldFlags omitted(batch.size(), keeps_omitted ? count : 0);
   for (size_t i = 0; i < batch.size(); i++) {
     const auto flags = omitted.column(i);
     for (size_t row = 0; row < flags.size(); row++) flags[row] = is_omitted[row * batch.size() + i];
   }
-  add(std::move(batch), count, mode_ == Mode::kUpdate ? &omitted : nullptr);
+  add(std::move(batch), count, keeps_omitted ? &omitted : nullptr);
 }
 
 void Write::add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows) {
   const Table& table = *view_.table;
   check_contract(arrays.size() == table.types.size(), "Arrow columns");
   Batch batch = table.empty_batch(table.all_columns);
+  FieldFlags omitted(batch.size(), mode_ == Mode::kPatch ? rows : 0);
   for (const uint32_t i : table.all_columns) {
-    if (!arrays[i]) continue;
+    if (!arrays[i]) {
+      std::ranges::fill(omitted.column(i), 1);
+      continue;
+    }
     check_contract(arrays[i]->length == rows, "an Arrow column's length");
     batch[i] = read_arrow(std::move(*arrays[i]), table.types[i], table.describe_column(i), rows_before_);
   }
-  add(std::move(batch), rows, nullptr);
+  add(std::move(batch), rows, mode_ == Mode::kPatch ? &omitted : nullptr);
 }
 
 void Write::pad(Batch& rows, uint32_t column, size_t count) const {
@@ -98,6 +103,11 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
     return;
   }
   check_keys(rows, keys, current);
+  std::optional<FieldFlags> kept;
+  if (mode_ == Mode::kPatch && omitted != nullptr) {
+    omitted = &kept.emplace(kept_fields(*omitted, current));
+    check_nulls(rows, omitted);
+  }
   const std::vector<RecordId> originals = find_originals(keys, current);
 
   // The stored rows may be far larger than the given ones, so they are read a slice at a time.
@@ -122,6 +132,16 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
     }
   }
   rows_before_ += count;
+}
+
+FieldFlags Write::kept_fields(FieldFlags omitted, Records current) const {
+  for (const uint32_t i : view_.table->value_columns) {
+    const auto flags = omitted.column(i);
+    for (size_t row = 0; row < flags.size(); row++) {
+      if (current[row] == kNoRecord) flags[row] = 0;
+    }
+  }
+  return omitted;
 }
 
 void Write::check_nulls(const Batch& rows, const FieldFlags* omitted) const {
@@ -182,7 +202,7 @@ void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Recor
   // A whole row whose fingerprint is not that of the stored one has changed, and the stored one need not be read.
   std::vector<uint8_t> differs(current.size());
   std::vector<RecordId> to_read(current.begin(), current.end());
-  if (mode_ != Mode::kUpdate && any_record(current)) {
+  if (mode_ != Mode::kUpdate && mode_ != Mode::kPatch && any_record(current)) {
     const auto stored = RecordReader(view_).fingerprints(current);
     std::vector<uint32_t> given;
     for (size_t row = 0; row < stored.size(); row++) {

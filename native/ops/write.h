@@ -13,7 +13,7 @@ namespace coppice {
 class Write {
  public:
   // In the order of WRITE_MODES in src/engine/addon.ts.
-  enum class Mode : uint8_t { kInsert, kUpsert, kReplace, kUpdate, kDelete };
+  enum class Mode : uint8_t { kInsert, kUpsert, kReplace, kUpdate, kDelete, kPatch };
 
   Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, Mode mode);
   // Deletes by key, and puts in each row's place the record that `source`, a committed version of the table, has for
@@ -38,8 +38,10 @@ class Write {
 
   void pad(Batch& rows, uint32_t column, size_t count) const;
   // Columns shorter than `count` end in defaults. In an update, an empty column and an `omitted` field keep their
-  // values.
+  // values. In a patch, `omitted` is always given.
   void add(Batch rows, size_t count, const FieldFlags* omitted);
+  // For a patch: the omitted fields of the rows that exist. Those of a new row take their defaults instead.
+  [[nodiscard]] FieldFlags kept_fields(FieldFlags omitted, Records current) const;
   void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
   void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;
   [[nodiscard]] std::vector<RecordId> find_originals(const SortedKeys& keys, Records current) const;

@@ -296,6 +296,8 @@ export interface Transaction extends Reader<Cancellable> {
   replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
   /** Each row gives a key and the fields to change; a key that does not exist is an error. */
   update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Like `update`, but adds a row whose key does not exist. A column left out of such a row gets its default. */
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
   /** Each row gives a key. Other columns, and keys that do not exist, are ignored. */
   delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult>;
   /** A query that sees the transaction's writes up to now. */

@@ -11,7 +11,7 @@ export type Handle<Kind extends string = string> = { readonly [handleKind]: Kind
 /** The value itself when the work was short and needed no disk, else a promise of it. */
 export type Quick<T> = T | Promise<T>;
 
-export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;
+export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete", "patch"] as const;
 export type WriteMode = (typeof WRITE_MODES)[number];
 export const CONFLICT_RULES = ["count", "ours", "theirs", "leave out"] as const;
 export type ConflictRule = (typeof CONFLICT_RULES)[number];

@@ -144,6 +144,10 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return this.#write("update", table, rows, options);
   }
 
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("patch", table, rows, options);
+  }
+
   delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
     return this.#write("delete", table, keys, options);
   }

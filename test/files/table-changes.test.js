@@ -79,6 +79,46 @@ describe("a column in which the first file has no value", () => {
   });
 });
 
+describe("a file that leaves columns out", () => {
+  async function hives(site) {
+    const { branch } = await load(["k\n1\n"]);
+    const columns = [
+      { name: "id", type: "int32" },
+      { name: "frames", type: "int32" },
+      { name: "site", type: "text", ...site },
+    ];
+    await repository.transaction(branch, async (tx) => {
+      await tx.dropTable("t");
+      await tx.createTable("t", { columns, key: ["id"] });
+      await tx.insert("t", [{ id: 1, frames: 8, site: "orchard" }]);
+    });
+    return branch;
+  }
+
+  it("keeps their values in an upsert, and gives new rows the default", async () => {
+    const branch = await hives({ default: "yard" });
+    const { added, modified, notes } = await into(branch, "id,frames\n1,10\n2,6\n", { mode: "upsert" });
+    assert.deepEqual([added, modified], [1, 1]);
+    assert.match(notes.join(), /lacks "site"; rows that exist keep their values there, and new rows get the default/);
+    await into(branch, "id\n3\n", { mode: "insert" });
+    assert.deepEqual(await rowsOf(repository, "t", { at: branch }), [
+      { id: 1, frames: 10, site: "orchard" },
+      { id: 2, frames: 6, site: "yard" },
+      { id: 3, frames: null, site: "yard" },
+    ]);
+  });
+
+  it("names the line of a new row that needs one", async () => {
+    const branch = await hives({ nullable: false });
+    await fails(into(branch, "id,frames\n1,10\n2,6\n", { mode: "upsert" }), "NULL_VALUE", /line 3: column "site"/);
+  });
+
+  it("is refused if it also has a column that the table lacks, which may be a misspelling", async () => {
+    const importing = into(await hives({}), "id,frame\n1,10\n", { mode: "upsert" });
+    await fails(importing, "SCHEMA_MISMATCH", /the table lacks "frame"; give `rename: /);
+  });
+});
+
 describe("guards against losing rows", () => {
   const first = ["k,v\n1,a\n2,b\n3,c\n"];
 

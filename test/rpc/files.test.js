@@ -194,3 +194,25 @@ test("graphs and documents are listed, and a graph is exported", async (t) => {
   assert.match((await download(bare.ExportGraph(turtle))).bytes.toString(), /^e:a e:b e:c \.$/m);
   await refused(download(bare.ExportGraph({ graph: "nope" })), "UNKNOWN_GRAPH", /"nope"/);
 });
+
+test("a server's import takes the options for odd layouts, and the guards against losing rows", async (t) => {
+  const { bare, local } = await serve(t);
+  const into = (content, options) => upload(bare, { table: "t", name: "t.csv", ...options }, content);
+  await into("k,v,w\n", { key: ["k"] });
+  await into("1,5,a\n2,7,b\nPrinted today\n", { header: false, footerRows: 1 });
+  await into("k,v\n1,6\n3,1\n,7\n", { mode: "MODE_UPSERT" });
+  const rows = [
+    { k: 1n, v: 6n, w: "a" },
+    { k: 2n, v: 7n, w: "b" },
+    { k: 3n, v: 1n, w: null },
+  ];
+  assert.deepEqual(await rowsOf(local, "t"), rows);
+
+  const { changed, counts } = await into("k,v,w\n", { dryRun: true });
+  assert.deepEqual([changed, counts.removed], [false, "3"]);
+  await refused(into("k,v,w\n", { maxDeletions: 0 }), "LIMIT_EXCEEDED", /would remove 3 rows/);
+  assert.deepEqual(await rowsOf(local, "t"), rows);
+
+  await into('{"data": [{"v": 5}]}', { table: "j", name: "j.json", jsonPath: "data", rowKey: "n" });
+  assert.deepEqual(await rowsOf(local, "j"), [{ n: 1n, v: 5n }]);
+});

@@ -130,7 +130,8 @@ async function load(
   }
   const converter = new Converter(file, plans, options);
   const batches = converted(file, converter, options);
-  const counts = await transaction[mode](name, batches).catch(async (error) => {
+  const write = mode === "upsert" && matching.omitted.length > 0 ? "patch" : mode;
+  const counts = await transaction[write](name, batches).catch(async (error) => {
     await batches.return(undefined);
     if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
     throw await locateError(error, file, name, plans, options);

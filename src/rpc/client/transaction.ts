@@ -106,6 +106,10 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     return this.#write("update", table, rows, options);
   }
 
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("patch", table, rows, options);
+  }
+
   delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
     return this.#write("delete", table, keys, options);
   }

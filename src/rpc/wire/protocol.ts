@@ -51,5 +51,5 @@ export function chosenIfSet<Word extends string>(
   return value === `${prefix}_UNSPECIFIED` ? undefined : chosen(what, prefix, words, value);
 }
 
-export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete"] as const;
+export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete", "patch"] as const;
 export type WriteMode = (typeof WRITE_MODES)[number];

@@ -14,7 +14,7 @@ export const FORWARDED_CALLS = [
   "rollback",
 ] as const;
 export type ForwardedCall = (typeof FORWARDED_CALLS)[number];
-export type ImportMode = NonNullable<ImportOptions["mode"]>;
+export type ImportMode = NonNullable<ImportOptions["mode"]> | "patch";
 
 export interface ImportJob {
   readonly table: string;

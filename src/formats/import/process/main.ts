@@ -32,7 +32,10 @@ async function write(mode: ImportMode, table: string, rows: AsyncIterable<Record
 const repository = {
   async begin() {
     const forwarded = FORWARDED_CALLS.map((call) => [call, (...args: unknown[]) => parent.forward(call, args)]);
-    const writes = (["replace", "upsert", "insert"] as const).map((mode) => [mode, write.bind(undefined, mode)]);
+    const writes = (["replace", "upsert", "insert", "patch"] as const).map((mode) => [
+      mode,
+      write.bind(undefined, mode),
+    ]);
     return {
       ...(await parent.begin()),
       ...Object.fromEntries([...forwarded, ...writes]),
