@@ -94,7 +94,7 @@ export function show(value: unknown): string {
 
 /**
  * Names an option in a message or a note, as a caller of the library writes it: `dateOrder` or `dateOrder: "dmy"`.
- * The command line rewrites this form as its flag, so only code under `src/cli` and the server's own settings name flags.
+ * The command line rewrites this form as its flag, so only code under `src/cli` names flags.
  */
 export function option(name: string, value?: unknown): string {
   return `\`${name}${value === undefined ? "" : `: ${JSON.stringify(value)}`}\``;

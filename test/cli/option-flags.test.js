@@ -41,15 +41,13 @@ test("every option that a message names has a flag", () => {
   );
 });
 
-test("only the command line and a server's own limits name flags", () => {
+test("only the command line names flags", () => {
   const isComment = (line) => /^\s*(?:\/\/|\/?\*)/.test(line);
-  // A client cannot set these, and whoever runs the server most likely runs `coppice serve`.
-  const OF_SERVER = ["--idle-timeout", "--max-calls"];
   const named = SOURCES.flatMap(([file, text]) =>
     text
       .split("\n")
       .flatMap((line) => (isComment(line) ? [] : (line.match(/(?<=[ "`(])--[a-z][a-z-]+/g) ?? [])))
-      .filter((flag) => FLAGS.has(flag) && !OF_SERVER.includes(flag))
+      .filter((flag) => FLAGS.has(flag))
       .map((flag) => `${file}: ${flag}`),
   );
   assert.deepEqual(named, []);

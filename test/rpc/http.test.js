@@ -197,7 +197,7 @@ test("a request counts among the open calls, and one that is not read, or outlas
   const onCall = ({ message }) => /stalled/.test(message) && dropped.resolve();
   const { start, refuses } = await endpoint(t, { maxCalls: 1, idleTimeoutMs: 1500, onCall }, many);
   const unread = await start({ query: HUGE });
-  await refuses(429, /--max-calls/, { query: ALL });
+  await refuses(429, /limit on calls/, { query: ALL });
   await dropped;
   await assert.rejects(text(unread));
 

@@ -32,7 +32,7 @@ test("an idle transaction is rolled back and lets go of its branch", async (t) =
   const idle = await remote.begin();
   await idle.insert("trees", [{ id: 2 }]);
   await local.transaction("main", (tx) => tx.insert("trees", [{ id: 3 }]));
-  await fails(idle.commit(), "LIMIT_EXCEEDED", /sent nothing for 0.5 s.*--idle-timeout/);
+  await fails(idle.commit(), "LIMIT_EXCEEDED", /sent nothing for 0.5 s.*idle timeout/);
   assert.deepEqual(await ids(local), [1, 3]);
   await until(() => server.load().calls === 0);
 });
@@ -75,7 +75,7 @@ test("past the limit on open calls a call is refused at once, until one ends", a
   const { remote, bare, server } = await serve(t, { maxCalls: 3 });
   const watches = times(3, () => bare.Watch({}).on("error", () => {}));
   await until(() => server.load().calls === 3);
-  await fails(remote.branches(), "LIMIT_EXCEEDED", /3 calls open.*--max-calls/);
+  await fails(remote.branches(), "LIMIT_EXCEEDED", /3 calls open.*limit on calls/);
   watches[0].cancel();
   await until(() => server.load().calls === 2);
   assert.equal((await remote.branches()).length, 1);

@@ -1,7 +1,6 @@
 /** Parsers for the values of flags. Commander reports what they throw as wrong usage. */
 
 import { InvalidArgumentError } from "commander";
-import { MAX_TIMER_MS } from "../../base/durations.js";
 import { isDelimiter } from "../../formats/file-options.js";
 import { TypeInference } from "../../formats/type-inference.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../../schema/types.js";
@@ -144,5 +143,5 @@ function typeNamed(name: string): ColumnType {
 }
 
 export function timerMs(seconds: number): number {
-  return Math.min(Math.ceil(seconds * 1000), MAX_TIMER_MS);
+  return Math.ceil(seconds * 1000);
 }

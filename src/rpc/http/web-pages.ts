@@ -16,5 +16,5 @@ export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {
 export function refuseForeignHost({ host = "localhost" }: IncomingHttpHeaders): void {
   if (isLoopback(host.replace(/:\d*$/, "").replace(/^\[(.*)\]$/, "$1"))) return;
   const message = `without tokens the server answers only to localhost or a loopback address, and not to ${show(host)}`;
-  throw new CoppiceError("NOT_ALLOWED", `${message}; behind a proxy, give it --access or --insecure`);
+  throw new CoppiceError("NOT_ALLOWED", `${message}; behind a proxy, start it with an access file, or as insecure`);
 }

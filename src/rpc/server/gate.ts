@@ -157,7 +157,7 @@ export class Gate {
     if (isOwn && this.#openCalls >= maxCalls)
       throw new CoppiceError(
         "LIMIT_EXCEEDED",
-        `the server has ${maxCalls} calls open, which is its --max-calls; try again later`,
+        `the server has ${maxCalls} calls open, which is its limit on calls; try again later`,
       );
     const count = (step: number): void => {
       connection.calls += step;

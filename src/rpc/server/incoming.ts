@@ -17,7 +17,7 @@ async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: Id
   if (await waitAtMost(timeoutMs, woken)) return;
   throw new CoppiceError(
     "LIMIT_EXCEEDED",
-    `${what} sent nothing for ${timeoutMs / 1000} s, and ${outcome}, or raise the server's --idle-timeout`,
+    `${what} sent nothing for ${timeoutMs / 1000} s, and ${outcome}, or raise the server's idle timeout`,
   );
 }
 

@@ -71,7 +71,7 @@ export function fromStatus(failure: StatusObject, address: string): CoppiceError
   const server = `the server at ${address}`;
   // How grpc-js words a stream that was reset with ENHANCE_YOUR_CALM. The second is for a pending write on newer Nodes.
   if (/^Bandwidth exhausted|^Write error: .*ENHANCE_YOUR_CALM/.test(failure.details)) {
-    const message = `${server} dropped a stream that was not read for too long; read on sooner, or raise its --idle-timeout`;
+    const message = `${server} dropped a stream that was not read for too long; read on sooner, or raise its idle timeout`;
     return new CoppiceError("LIMIT_EXCEEDED", message, cause);
   }
   if (failure.code === status.RESOURCE_EXHAUSTED) {
