@@ -3,14 +3,14 @@ import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, whenChanged } from "./addon/step.js";
 
-const GENERATED = "src/rpc/generated";
+const GENERATED = "src/protocol/generated";
 
 whenChanged(
   { stamp: `${GENERATED}/.stamp`, inputs: ["package-lock.json", "proto", "scripts/build-typescript.js"] },
   () => {
     rmSync(join(root, GENERATED), { recursive: true, force: true });
     run("proto-loader-gen-types", [
-      // The types are true only while these four match the options in src/rpc/wire/protocol.ts.
+      // The types are true only while these four match the options in src/protocol/protocol.ts.
       ...["--longs=String", "--enums=String", "--defaults", "--oneofs"],
       ...["--inputTemplate=%s", "--outputTemplate=Decoded%s", "--importFileExtension=.js"],
       ...["--grpcLib=@grpc/grpc-js", `--outDir=${GENERATED}`, "proto/coppice/v1/coppice.proto"],

@@ -3,7 +3,7 @@ import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from ".
 import type * as remote from "./api/remote.js";
 import type { ConnectOptions, OpenOptions, Repository } from "./api/repository.js";
 import type { ServeOptions, Server } from "./api/server.js";
-import type { Features } from "./repo/features.js";
+import type { Features } from "./repository/features.js";
 
 export type {
   DocumentAddOptions,
@@ -164,7 +164,7 @@ export type {
   GcOptions,
   GcResult,
   VerifyResult,
-} from "./api/upkeep.js";
+} from "./api/maintenance.js";
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";
@@ -184,21 +184,21 @@ export type {
 const FEATURES: Features = {
   sql: async (admission) => new (await import("./sql/engine.js")).DuckDbEngine(admission),
   rdf: async (host) => (await import("./rdf/embedded-rdf.js")).embeddedRdf(host),
-  doc: async (host) => (await import("./doc/embedded-documents.js")).embeddedDocuments(host),
+  doc: async (host) => (await import("./documents/embedded-documents.js")).embeddedDocuments(host),
 };
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
-  const { openEmbedded } = await import("./embedded/open.js");
+  const { openEmbedded } = await import("./repository/open.js");
   const repository = await openEmbedded(directory, options, FEATURES);
   const { onNote } = options;
   if (!onNote) return repository;
-  return (await import("./embedded/repository.js")).EmbeddedRepository.actingAs(repository, { onNote });
+  return (await import("./repository/repository.js")).EmbeddedRepository.actingAs(repository, { onNote });
 }
 
 /** Connects to the Coppice server at `address`, which is HOST:PORT. Fails with `UNAVAILABLE` when none answers. */
 export async function connect(address: string, options: ConnectOptions = {}): Promise<Repository> {
-  const client = await import("./rpc/client/repository.js");
+  const client = await import("./client/repository.js");
   return client.connect(address, options);
 }
 
@@ -209,7 +209,7 @@ export async function importFile(
   path: string,
   options?: ImportOptions,
 ): Promise<ImportResult> {
-  return (await import("./formats/import/import-file.js")).importFile(repository, table, path, options);
+  return (await import("./files/import/import-file.js")).importFile(repository, table, path, options);
 }
 
 /** Writes a table, or its diff, to a file of this machine. */
@@ -219,37 +219,37 @@ export async function exportFile(
   path: string,
   options?: ExportOptions,
 ): Promise<ExportResult> {
-  return (await import("./formats/export/export-file.js")).exportFile(repository, table, path, options);
+  return (await import("./files/export/export-file.js")).exportFile(repository, table, path, options);
 }
 
 /** Reads an XML or JSON document, and gives a key file that it satisfies. */
 export async function suggestKeys(source: DocumentSource, options?: SuggestionOptions): Promise<string> {
-  return (await import("./doc/suggestion.js")).suggestKeys(source, options);
+  return (await import("./documents/suggestion.js")).suggestKeys(source, options);
 }
 
 const WAYS = { open, connect };
 
 /** Copies a remote, or a sample of one table, into a new repository, and opens that. Run again, it resumes. */
 export async function clone(source: string, directory: string, options?: remote.CloneOptions): Promise<Repository> {
-  return (await import("./remote/clone.js")).clone(WAYS, source, directory, options);
+  return (await import("./sync/clone.js")).clone(WAYS, source, directory, options);
 }
 
 /** Brings a remote's new commits and tags. Its branches are then revisions, such as `origin/main`. */
 export async function fetch(repository: Repository, options?: remote.FetchOptions): Promise<remote.FetchResult> {
-  return (await import("./remote/fetch.js")).fetch(WAYS, repository, options);
+  return (await import("./sync/fetch.js")).fetch(WAYS, repository, options);
 }
 
 /** Fetches, and merges a remote's branch into the local one. */
 export async function pull(repository: Repository, options?: remote.PullOptions): Promise<remote.PullResult> {
-  return (await import("./remote/pull.js")).pull(WAYS, repository, options);
+  return (await import("./sync/pull.js")).pull(WAYS, repository, options);
 }
 
 /** Sends a branch to a remote, which takes only a fast-forward. From a sample, it merges the statements there. */
 export async function push(repository: Repository, options?: remote.PushOptions): Promise<remote.PushResult> {
-  return (await import("./remote/push.js")).push(WAYS, repository, options);
+  return (await import("./sync/push.js")).push(WAYS, repository, options);
 }
 
 /** Serves a repository that this process has opened over gRPC, until `stop` is called. */
 export async function serve(repository: Repository, options?: ServeOptions): Promise<Server> {
-  return (await import("./service/serve.js")).serve(WAYS, repository, options);
+  return (await import("./server/serve.js")).serve(WAYS, repository, options);
 }

@@ -6,7 +6,7 @@
 
 namespace coppice {
 
-// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow-input.ts describes it.
+// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow/input.ts describes it.
 struct ArrowArray {
   enum class Form : uint8_t { kNull, kBits, kSigned, kUnsigned, kFloat, kString };
   static constexpr size_t kViewBytes = 16;

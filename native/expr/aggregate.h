@@ -5,7 +5,7 @@
 namespace coppice {
 
 struct Aggregate {
-  // In the order of REDUCTIONS in src/expr/aggregates.ts. An average is a sum and a count.
+  // In the order of REDUCTIONS in src/schema/expression/aggregates.ts. An average is a sum and a count.
   enum class Function : uint8_t { kCount, kSum, kMin, kMax };
 
   Function function;

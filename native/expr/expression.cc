@@ -6,7 +6,7 @@
 namespace coppice {
 namespace {
 
-// Well above what src/expr lets through, and well within a thread's stack.
+// Well above what src/schema/expression lets through, and well within a thread's stack.
 constexpr size_t kMaxDepth = 1024;
 
 Expression decode_node(ByteReader& in, std::span<const Type> table_types, size_t depth) {

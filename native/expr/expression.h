@@ -1,4 +1,4 @@
-// A typed expression. src/expr parses and types it, and puts in every cast, so operands here always agree.
+// A typed expression. src/schema/expression parses and types it, and puts in every cast, so operands here always agree.
 #pragma once
 
 #include <functional>
@@ -7,7 +7,7 @@
 
 namespace coppice {
 
-// In the order of OPERATORS in src/expr/typed.ts.
+// In the order of OPERATORS in src/schema/expression/typed.ts.
 enum class Operator : uint8_t {
   kColumn,
   kConstant,

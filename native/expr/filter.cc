@@ -104,7 +104,7 @@ bool Filter::add_alternatives(const Expression& condition, std::vector<std::vect
   return own.others_.empty() && own.choices_.empty();
 }
 
-// src/expr puts the constant of a comparison on the right.
+// src/schema/expression puts the constant of a comparison on the right.
 bool Filter::add_range(const Expression& condition) {
   const Operator op = condition.op;
   if (op < Operator::kEqual || op > Operator::kIn || op == Operator::kNotEqual) return false;

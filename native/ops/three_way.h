@@ -7,7 +7,7 @@ namespace coppice {
 
 enum MergeSide : uint8_t { kBase, kOurs, kTheirs };
 
-// What TypeScript has settled about one table's merge. See `encodePolicy` in src/merge/row-plan.ts.
+// What TypeScript has settled about one table's merge. See `encodePolicy` in src/repository/merge/row-plan.ts.
 struct MergePolicy {
   enum ColumnFlag : uint8_t {
     // That side has no such column, so it has not changed it.

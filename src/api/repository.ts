@@ -12,7 +12,7 @@ import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions 
 import type { Rdf } from "./rdf.js";
 import type { ExecuteOptions, ExecuteResult, QueryLimits, SqlOptions, SqlRow, Statement } from "./sql.js";
 import type { Transfers } from "./transfer.js";
-import type { Upkeep } from "./upkeep.js";
+import type { Upkeep } from "./maintenance.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;

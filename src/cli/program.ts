@@ -1,7 +1,7 @@
 /** Declares the commands. Each one's code is imported only when it runs. */
 
 import { Command } from "commander";
-import { packageInfo } from "../base/package-files.js";
+import { packageInfo } from "../util/package-files.js";
 import { declare } from "./declare/declare.js";
 import { declareDocuments } from "./declare/documents.js";
 import { declareFiles } from "./declare/files.js";

@@ -1,7 +1,7 @@
 /** The addon's functions, as `native/binding` defines them. Only `src/engine` calls them. */
 
 import { createRequire } from "node:module";
-import { packageFile } from "../base/package-files.js";
+import { packageFile } from "../util/package-files.js";
 import { CoppiceError, isErrorCode } from "../errors.js";
 
 declare const handleKind: unique symbol;

@@ -1,7 +1,7 @@
 /** Wraps a native batch as an Arrow record batch, without copying. */
 
 import { Data, type RecordBatch, type Schema } from "apache-arrow";
-import { NO_BYTES } from "../base/bytes.js";
+import { NO_BYTES } from "../util/bytes.js";
 import { addon, type NativeBatch, NODE } from "./addon.js";
 import { batchOf, type Shape, shapeOf } from "./arrow-shapes.js";
 import { leaveToCollector } from "./garbage.js";

@@ -2,7 +2,7 @@
 
 import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
-import { packageFile } from "../base/package-files.js";
+import { packageFile } from "../util/package-files.js";
 import { CoppiceError } from "../errors.js";
 import { addon, type Handle, type ScanPlan } from "./addon.js";
 import type { Check } from "./pace.js";

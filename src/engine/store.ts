@@ -13,7 +13,7 @@ import { ByteReader } from "./bytes.js";
 import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
 import { Draft } from "./draft.js";
 import type { Check } from "./pace.js";
-import { StoreUpkeep } from "./upkeep.js";
+import { StoreUpkeep } from "./maintenance.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };

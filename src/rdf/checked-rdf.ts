@@ -2,8 +2,8 @@
 
 import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
-import { oneByOne } from "../base/paging.js";
-import { checkRules, checkText, isObject, type Rule } from "../calls/rules.js";
+import { oneByOne } from "../util/paging.js";
+import { checkRules, checkText, isObject, type Rule } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { graphsIn } from "../schema/graph-tables.js";
 import { checkGraphName, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";

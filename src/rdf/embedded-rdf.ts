@@ -1,7 +1,7 @@
 /** `Rdf`, inside the process that has the repository open. */
 
 import type { Rdf } from "../api/rdf.js";
-import type { FeatureHost } from "../repo/features.js";
+import type { FeatureHost } from "../repository/features.js";
 import { CheckedRdf } from "./checked-rdf.js";
 import { countMatches, diffMatches, historyOfMatches, matches, versionsOfMatches } from "./store/queries.js";
 import { dropGraph, writeGraph } from "./store/writes.js";

@@ -1,6 +1,6 @@
 /** Checks the terms that a caller gives, and respells them as they are stored. */
 import type * as RDF from "@rdfjs/types";
-import { isObject } from "../calls/rules.js";
+import { isObject } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { POSITIONS } from "../schema/graph-tables.js";
 import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";

@@ -1,8 +1,8 @@
 /** Checks the options of the calls on graphs. */
 
 import type { TriplePattern } from "../api/rdf.js";
-import { COMMIT_CALL_RULES, RULES } from "../calls/options.js";
-import { checkText, isObject, oneOf, type Rule, text } from "../calls/rules.js";
+import { COMMIT_CALL_RULES, RULES } from "../api/shared/options.js";
+import { checkText, isObject, oneOf, type Rule, text } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { checkName } from "../schema/definition.js";
 import { POSITIONS } from "../schema/graph-tables.js";

@@ -3,8 +3,8 @@ import { Readable } from "node:stream";
 import type * as RDF from "@rdfjs/types";
 import type { GraphSource, TriplePattern } from "../api/rdf.js";
 import type { ReadOptions, Repository } from "../api/repository.js";
-import { RULES } from "../calls/options.js";
-import { checkRules } from "../calls/rules.js";
+import { RULES } from "../api/shared/options.js";
+import { checkRules } from "../api/shared/rules.js";
 import { storedSpelling } from "./input-terms.js";
 import { toQuad } from "./rdfjs-terms.js";
 

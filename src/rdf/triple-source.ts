@@ -1,11 +1,11 @@
 /** Opens the triples that a caller gives. */
 
 import type { GraphFileOptions, GraphFormat, TripleSource } from "../api/rdf.js";
-import { checkRules, isObject } from "../calls/rules.js";
+import { checkRules, isObject } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { convertToUtf8 } from "../files/decode.js";
-import { InputFile } from "../files/input-file.js";
-import { bytesOfText, isIterable } from "../files/text-input.js";
+import { convertToUtf8 } from "../util/io/decode.js";
+import { InputFile } from "../util/io/input-file.js";
+import { bytesOfText, isIterable } from "../util/io/text-input.js";
 import { storedTriple } from "./input-terms.js";
 import { GRAPH_RULES } from "./options.js";
 import type { Terms } from "./terms.js";

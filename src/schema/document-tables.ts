@@ -1,5 +1,5 @@
 /**
- * The tables that hold documents, with a row for each node. This is here so that merges know them without `src/doc`.
+ * The tables that hold documents, with a row for each node. This is here so that merges know them without `src/documents`.
  *
  * A node's key is its keyed path with a `/` after each step, so its subtree is the keys that start with its own. The
  * row with the empty path has the document's format and keys as its shape.

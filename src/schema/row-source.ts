@@ -1,12 +1,12 @@
 /** Sends whatever a user gave as rows to one write. */
 import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
-import { bufferOf } from "../base/bytes.js";
+import { bufferOf } from "../util/bytes.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { WriteSink } from "../engine/draft.js";
 import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
-import type { ArrowFeeder } from "./arrow-input.js";
-import type { ArrowSource } from "./arrow-source.js";
+import type { ArrowFeeder } from "./arrow/input.js";
+import type { ArrowSource } from "./arrow/source.js";
 import { writeRow } from "./row-codec.js";
 import type { Table } from "./table.js";
 
@@ -67,9 +67,9 @@ export class RowFeeder {
       const message = `rows must be an array of objects, an Arrow table or batch, Arrow IPC bytes, or a stream of such batches, not ${show(given)}`;
       throw new CoppiceError("INVALID_ARGUMENT", message);
     }
-    this.#arrow ??= new (await import("./arrow-input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);
+    this.#arrow ??= new (await import("./arrow/input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);
     const source =
-      given instanceof Uint8Array ? (await import("./arrow-ipc.js")).readIpc(bufferOf(given)) : sourceOf(given);
+      given instanceof Uint8Array ? (await import("./arrow/ipc.js")).readIpc(bufferOf(given)) : sourceOf(given);
     this.#rows += await this.#arrow.feed(source, this.#rows, this.#check);
   }
 }

@@ -1,10 +1,10 @@
 /** CREATE, ALTER and DROP TABLE. */
 
 import type { WriteResult } from "../api/repository.js";
-import { foldName } from "../duckdb/quoting.js";
+import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import { flatType } from "../schema/array-builder.js";
-import { resultColumns } from "../schema/plain-arrow.js";
+import { flatType } from "../schema/arrow/array-builder.js";
+import { resultColumns } from "../schema/arrow/plain-arrow.js";
 import type { TableChange } from "../schema/table-change.js";
 import {
   type ColumnDefinition,

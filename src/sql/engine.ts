@@ -2,10 +2,10 @@
 import type { RecordBatch, Schema } from "apache-arrow";
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
-import type { Admission, Turn } from "../repo/admission.js";
-import { holdResult } from "../repo/held-result.js";
-import type { MergeCall, SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repo/sql-engine.js";
-import { fromBatch, toBatch } from "../schema/plain-arrow.js";
+import type { Admission, Turn } from "../repository/admission/admission.js";
+import { holdResult } from "../repository/admission/held-result.js";
+import type { MergeCall, SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repository/sql-engine.js";
+import { fromBatch, toBatch } from "../schema/arrow/plain-arrow.js";
 import { Catalog } from "./catalog.js";
 import { invalidSql } from "./failures.js";
 import type { ProcessSettings } from "./process/messages.js";

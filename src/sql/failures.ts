@@ -1,6 +1,6 @@
 /** Gives DuckDB's errors our codes. */
 
-import { withoutRefusedAdvice } from "../duckdb/advice.js";
+import { withoutRefusedAdvice } from "./duckdb/advice.js";
 import { CoppiceError, type ErrorCode } from "../errors.js";
 import { refusalIn } from "./process/macros.js";
 import type { ProcessSettings } from "./process/messages.js";

@@ -1,16 +1,16 @@
 /** `history()`: the histories of all rows of a table, in the columns that it has at the end. */
 import type { Data, RecordBatch } from "apache-arrow";
-import { EmbeddedRepository } from "../embedded/repository.js";
-import { attributionOf } from "../history/attribution.js";
-import type { Snapshot } from "../repo/commits/snapshot.js";
-import type { CommitChanges } from "../repo/features.js";
-import { buildArray } from "../schema/array-builder.js";
-import { batchToRows } from "../schema/arrow-rows.js";
-import { diffSchema } from "../schema/arrow-types.js";
+import { EmbeddedRepository } from "../repository/repository.js";
+import { attributionOf } from "../repository/history/attribution.js";
+import type { Snapshot } from "../repository/commits/snapshot.js";
+import type { CommitChanges } from "../repository/features.js";
+import { buildArray } from "../schema/arrow/array-builder.js";
+import { batchToRows } from "../schema/arrow/rows.js";
+import { diffSchema } from "../schema/arrow/types.js";
 import { convertValue } from "../schema/conversion.js";
 import { keyColumns } from "../schema/matching.js";
-import type { PlainArray, ResultColumn } from "../schema/plain-arrays.js";
-import { fromData, resultColumns } from "../schema/plain-arrow.js";
+import type { PlainArray, ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { fromData, resultColumns } from "../schema/arrow/plain-arrow.js";
 import { type ColumnSchema, parseType, type Row, type TableSchema } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import type { Source } from "./sources.js";

@@ -1,7 +1,7 @@
 /** INSERT, with its ways to meet a key that exists. */
 
 import type { WriteResult } from "../api/repository.js";
-import { foldName, quoteName } from "../duckdb/quoting.js";
+import { foldName, quoteName } from "./duckdb/quoting.js";
 import { show } from "../errors.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { invalidSql } from "./failures.js";

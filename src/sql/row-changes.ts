@@ -1,7 +1,7 @@
 /** UPDATE, DELETE and TRUNCATE. */
 
 import type { WriteResult } from "../api/repository.js";
-import { quoteName } from "../duckdb/quoting.js";
+import { quoteName } from "./duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import type { TableSchema } from "../schema/types.js";
 import { readDelete, readUpdate, type Target } from "./frames.js";

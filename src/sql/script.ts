@@ -2,7 +2,7 @@
 
 import type { Params } from "../api/repository.js";
 import type { Statement } from "../api/sql.js";
-import type { Parameter } from "../duckdb/database.js";
+import type { Parameter } from "./duckdb/database.js";
 import { CoppiceError, show } from "../errors.js";
 import { Cursor } from "./cursor.js";
 import { invalidSql } from "./failures.js";

@@ -1,11 +1,11 @@
 /** What a query can read, and the plain tables among that. */
 
 import type { Reader, ReadOptions, ScanOptions } from "../api/repository.js";
-import { foldName } from "../duckdb/quoting.js";
+import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-import type { PlainBatch, ResultColumn } from "../schema/plain-arrays.js";
-import { pick } from "../schema/plain-arrays.js";
-import { fromBatch } from "../schema/plain-arrow.js";
+import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { pick } from "../schema/arrow/plain-arrays.js";
+import { fromBatch } from "../schema/arrow/plain-arrow.js";
 import type { TableSchema } from "../schema/types.js";
 
 export interface Source {

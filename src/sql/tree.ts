@@ -1,6 +1,6 @@
 /** A query's syntax tree, as DuckDB's `json_serialize_sql` gives it without empty and default fields. */
-import { withoutRefusedAdvice } from "../duckdb/advice.js";
-import { foldName } from "../duckdb/quoting.js";
+import { withoutRefusedAdvice } from "./duckdb/advice.js";
+import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import { invalidSql } from "./failures.js";
 

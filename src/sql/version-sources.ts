@@ -1,13 +1,13 @@
 /** The table functions. */
 
 import type { Commit, Repository } from "../api/repository.js";
-import { diffSchemaAt } from "../calls/diff-schema-at.js";
-import { distinctRevisions } from "../calls/distinct-revisions.js";
-import { sharedSchemaAt } from "../calls/shared-schema-at.js";
+import { diffSchemaAt } from "../api/shared/diff-schema-at.js";
+import { distinctRevisions } from "../api/shared/distinct-revisions.js";
+import { sharedSchemaAt } from "../api/shared/shared-schema-at.js";
 import { CoppiceError } from "../errors.js";
-import { buildArray, buildArrays } from "../schema/array-builder.js";
-import { bitAt, type PlainArray, type PlainBatch, pick, type ResultColumn } from "../schema/plain-arrays.js";
-import { fromBatch, resultColumns } from "../schema/plain-arrow.js";
+import { buildArray, buildArrays } from "../schema/arrow/array-builder.js";
+import { bitAt, type PlainArray, type PlainBatch, pick, type ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { fromBatch, resultColumns } from "../schema/arrow/plain-arrow.js";
 import { VERSIONS_COLUMN } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import { historySource } from "./history-source.js";

@@ -1,9 +1,9 @@
 /** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
 import type { Field, RecordBatch } from "apache-arrow";
 import type { Transaction, WriteResult } from "../api/repository.js";
-import { plainRows } from "../calls/plain-rows.js";
-import type { Parameter } from "../duckdb/database.js";
-import { foldName, quoteText, sqlType } from "../duckdb/quoting.js";
+import { plainRows } from "../api/shared/plain-rows.js";
+import type { Parameter } from "./duckdb/database.js";
+import { foldName, quoteText, sqlType } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";

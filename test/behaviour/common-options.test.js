@@ -1,6 +1,6 @@
 // What all calls have in common.
 import assert from "node:assert/strict";
-import { packageInfo } from "../../dist/base/package-files.js";
+import { packageInfo } from "../../dist/util/package-files.js";
 import { add, COMPANY, COMPANY_KEYS, JOHN } from "../support/documents.js";
 import { PREFIX } from "../support/graphs.js";
 import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";

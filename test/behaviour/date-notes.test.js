@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { connect, open } from "../../dist/index.js";
-import { Commits } from "../../dist/repo/commits/commits.js";
-import { Lineage } from "../../dist/repo/commits/lineage.js";
-import { startServer } from "../../dist/service/server.js";
+import { Commits } from "../../dist/repository/commits/commits.js";
+import { Lineage } from "../../dist/repository/commits/lineage.js";
+import { startServer } from "../../dist/server/server.js";
 import { cloneFor, eventually } from "../support/remotes.js";
 import { collect, define, fails, newFolder, openFor, rowsOf, SEED, seededRandom } from "../support/repositories.js";
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { batchToRows } from "../../dist/schema/arrow-rows.js";
+import { batchToRows } from "../../dist/schema/arrow/rows.js";
 import { collect, define, everyWay, fails, load, rowsOf, times } from "../support/repositories.js";
 
 const bytes = (...values) => Uint8Array.from(values);

@@ -4,7 +4,7 @@ import { cpSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { scratchFolder } from "../support/cli.js";
 import { startSession } from "./session.js";
 

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { assertImports, FIXTURES, filesWithValues } from "../support/arrow-files.js";
 import { repository } from "../support/files.js";
 import { define, newFolder, rowsOf } from "../support/repositories.js";

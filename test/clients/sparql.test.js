@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
-import { hashToken } from "../../dist/rpc/server/access-file.js";
+import { hashToken } from "../../dist/server/access-file.js";
 import { endpoint } from "../rpc/endpoint.js";
 import { AWKWARD_TURTLE, graphFile, linesWithoutLabels, stored } from "../support/graphs.js";
 import { newFolder, openFor } from "../support/repositories.js";

@@ -4,7 +4,7 @@ import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
-import { Lineage, lineageEntry } from "../../dist/repo/commits/lineage.js";
+import { Lineage, lineageEntry } from "../../dist/repository/commits/lineage.js";
 import { alter, branchWith, write } from "../support/forks.js";
 import {
   collect,

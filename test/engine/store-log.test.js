@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { storeLogger } from "../../dist/service/store-log.js";
+import { storeLogger } from "../../dist/server/store-log.js";
 
 test("a server logs failing checkpoints ever more seldom, then their recovery, and a failed disk once", () => {
   const lines = [];

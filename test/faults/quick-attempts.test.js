@@ -3,7 +3,7 @@ import "../support/simulated-disk.js";
 import assert from "node:assert/strict";
 import { afterEach, test } from "node:test";
 import { addon } from "../../dist/engine/addon.js";
-import { EmbeddedTransaction } from "../../dist/repo/transaction.js";
+import { EmbeddedTransaction } from "../../dist/repository/transaction.js";
 import { RowFeeder } from "../../dist/schema/row-source.js";
 import { collect, rowsOf, times } from "../support/repositories.js";
 import { disk } from "../support/simulated-disk.js";

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
-import { ThriftStruct, thriftInt32, thriftStructs } from "../../dist/formats/read/parquet-thrift.js";
+import { ThriftStruct, thriftInt32, thriftStructs } from "../../dist/files/read/parquet-thrift.js";
 import { importFile } from "../../dist/index.js";
 import { load } from "../support/files.js";
 import { fixture, flips, readRows, rowsOrRefusal } from "../support/read-rows.js";

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { describe, it } from "node:test";
 import fc from "fast-check";
-import { bulkReader } from "../../dist/formats/import/plain-cells.js";
+import { bulkReader } from "../../dist/files/import/plain-cells.js";
 import { importFile } from "../../dist/index.js";
-import { storedArray, VALUE_BYTES } from "../../dist/schema/array-builder.js";
+import { storedArray, VALUE_BYTES } from "../../dist/schema/arrow/array-builder.js";
 import { parseType } from "../../dist/schema/types.js";
 import { parseValue, spell } from "../../dist/schema/value-text.js";
 import { toStored } from "../../dist/schema/values.js";

@@ -1,7 +1,7 @@
 // An object store in a folder, for one writer.
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { StorePeer } from "../../dist/remote/store-peer.js";
+import { StorePeer } from "../../dist/sync/store-peer.js";
 
 export function storeIn(folder) {
   const put = async (key, bytes) => {

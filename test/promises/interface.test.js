@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { test } from "node:test";
 import { ERROR_CODES } from "../../dist/errors.js";
 import * as coppice from "../../dist/index.js";
-import { PROTO_PATH } from "../../dist/rpc/wire/protocol.js";
+import { PROTO_PATH } from "../../dist/protocol/protocol.js";
 import { compare, INTERFACES, recorded } from "./interfaces.js";
 
 for (const [name, list] of Object.entries(INTERFACES)) {

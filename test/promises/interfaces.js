@@ -2,7 +2,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import protobuf from "protobufjs";
 import { buildProgram } from "../../dist/cli/program.js";
-import { PROTO_PATH } from "../../dist/rpc/wire/protocol.js";
+import { PROTO_PATH } from "../../dist/protocol/protocol.js";
 import { libraryInterface } from "./library-interface.js";
 
 function* protoLines(scope) {

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { open, push } from "coppice";
 import { DataFactory, Store } from "n3";
-import { EmbeddedTransaction } from "../../dist/repo/transaction.js";
+import { EmbeddedTransaction } from "../../dist/repository/transaction.js";
 import { ex, lineOf, linesOf, stored, triple } from "../support/graphs.js";
 import { cloneFor } from "../support/remotes.js";
 import {

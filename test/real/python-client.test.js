@@ -8,7 +8,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { open } from "../../dist/index.js";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const PYTHON = process.env.PYTHON ?? "/usr/bin/python3";

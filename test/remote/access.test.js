@@ -3,8 +3,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { clone, connect, fetch, push } from "../../dist/index.js";
-import { hashToken } from "../../dist/rpc/server/access-file.js";
-import { startServer } from "../../dist/service/server.js";
+import { hashToken } from "../../dist/server/access-file.js";
+import { startServer } from "../../dist/server/server.js";
 import { bytesOf, cloneFor, headOf, PLOTS, plots, write } from "../support/remotes.js";
 import { fails, load, newFolder, openFor, rowsOf } from "../support/repositories.js";
 

@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { clone, open, pull, push } from "../../dist/index.js";
-import { EmbeddedTransaction } from "../../dist/repo/transaction.js";
+import { EmbeddedTransaction } from "../../dist/repository/transaction.js";
 import { cloneFor, headOf, PLOTS, plots, write } from "../support/remotes.js";
 import { define, fails, load, newFolder, openFor, rowsOf } from "../support/repositories.js";
 

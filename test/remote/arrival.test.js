@@ -2,11 +2,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { CoppiceError, fetch, pull, push } from "../../dist/index.js";
-import { codec, sha256 } from "../../dist/repo/commits/codec.js";
-import { encodeContent } from "../../dist/repo/commits/stored-commit.js";
-import { encodeSchema } from "../../dist/repo/commits/stored-schema.js";
-import { startServer } from "../../dist/service/server.js";
-import { encodePiece } from "../../dist/transfer/pieces.js";
+import { codec, sha256 } from "../../dist/repository/commits/codec.js";
+import { encodeContent } from "../../dist/repository/commits/stored-commit.js";
+import { encodeSchema } from "../../dist/repository/commits/stored-schema.js";
+import { startServer } from "../../dist/server/server.js";
+import { encodePiece } from "../../dist/sync/transfer/pieces.js";
 import { assertSameHistory, bytesOf, cloneFor, headOf, PLOTS, plots, write } from "../support/remotes.js";
 import {
   collect,

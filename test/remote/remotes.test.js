@@ -3,7 +3,7 @@ import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { clone, fetch, pull, push } from "../../dist/index.js";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { assertSameHistory, cloneFor, headOf, PLOTS, plots, testRemotes, write } from "../support/remotes.js";
 import { collect, fails, load, newFolder, openFor, WAYS } from "../support/repositories.js";
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { clone, fetch, pull, push } from "../../dist/index.js";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { byOrder, loadCities, STATEMENTS, TABLE_1D } from "../support/energy.js";
 import { cloneFor, headOf, PLOTS, plots, write } from "../support/remotes.js";
 import { collect, fails, load, newFolder, openFor, rowsOf } from "../support/repositories.js";

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import * as http from "node:http";
 import * as https from "node:https";
 import { text } from "node:stream/consumers";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { triple } from "../support/graphs.js";
 import { openFor } from "../support/repositories.js";
 

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { status } from "@grpc/grpc-js";
 import { ERROR_CODES } from "../../dist/errors.js";
 import { CoppiceError } from "../../dist/index.js";
-import { SERVICE } from "../../dist/rpc/wire/protocol.js";
+import { SERVICE } from "../../dist/protocol/protocol.js";
 import { collect } from "../support/repositories.js";
 import { bareClient, bareTransaction, ids, serve, unary } from "./serving.js";
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { connect } from "../../dist/index.js";
-import { startServer } from "../../dist/service/server.js";
+import { startServer } from "../../dist/server/server.js";
 import { ex, lineOf, stored, triple } from "../support/graphs.js";
 import { collect, fails, openFor, times } from "../support/repositories.js";
 import { answerOf, HEAD } from "../support/sparql.js";

@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
-import { hashToken } from "../../dist/rpc/server/access-file.js";
-import { serverCredentials } from "../../dist/rpc/server/credentials.js";
+import { hashToken } from "../../dist/server/access-file.js";
+import { serverCredentials } from "../../dist/server/credentials.js";
 import { certificate } from "../support/certificates.js";
 import { ex, linesOf, stored, triple } from "../support/graphs.js";
 import { times } from "../support/repositories.js";

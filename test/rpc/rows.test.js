@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { createRequire } from "node:module";
 import { test } from "node:test";
 import { Table, tableFromArrays, tableFromIPC, tableToIPC } from "apache-arrow";
-import { SERVICE } from "../../dist/rpc/wire/protocol.js";
-import { batchToRows } from "../../dist/schema/arrow-rows.js";
+import { SERVICE } from "../../dist/protocol/protocol.js";
+import { batchToRows } from "../../dist/schema/arrow/rows.js";
 import { collect } from "../support/repositories.js";
 import { bareTransaction, MIB, serve, unary } from "./serving.js";
 

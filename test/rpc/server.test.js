@@ -6,8 +6,8 @@ import { promisify } from "node:util";
 import { loadFileDescriptorSetFromObject } from "@grpc/proto-loader";
 import { service as HEALTH } from "grpc-health-check";
 import { connect } from "../../dist/index.js";
-import { SERVICE } from "../../dist/rpc/wire/protocol.js";
-import { startServer } from "../../dist/service/server.js";
+import { SERVICE } from "../../dist/protocol/protocol.js";
+import { startServer } from "../../dist/server/server.js";
 import { bareClient, ids, reflect, serve, unary } from "./serving.js";
 
 test("health is SERVING until the server stops", async (t) => {

@@ -5,8 +5,8 @@ import { credentials, makeClientConstructor } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import descriptor from "protobufjs/ext/descriptor/index.js";
 import { connect, open } from "../../dist/index.js";
-import { SERVICE } from "../../dist/rpc/wire/protocol.js";
-import { startServer } from "../../dist/service/server.js";
+import { SERVICE } from "../../dist/protocol/protocol.js";
+import { startServer } from "../../dist/server/server.js";
 import { collect, newFolder, rowsOf } from "../support/repositories.js";
 
 export const MIB = 2 ** 20;

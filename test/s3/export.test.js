@@ -5,7 +5,7 @@ import { dirname, join } from "node:path";
 import { after, test } from "node:test";
 import { gunzipSync } from "node:zlib";
 import { exportFile, open } from "../../dist/index.js";
-import { openS3 } from "../../dist/objects/s3-store.js";
+import { openS3 } from "../../dist/sync/s3/s3-store.js";
 import { Cli, scratchFolder, spawnCli } from "../support/cli.js";
 import { runInDuckDb } from "../support/duckdb.js";
 import { define, fails, load, newFolder, times } from "../support/repositories.js";

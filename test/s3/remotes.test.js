@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
 import { clone, fetch, push } from "../../dist/index.js";
-import { openS3 } from "../../dist/objects/s3-store.js";
+import { openS3 } from "../../dist/sync/s3/s3-store.js";
 import { Cli, scratchFolder, serveWith } from "../support/cli.js";
 import {
   assertSameHistory,

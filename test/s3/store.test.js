@@ -5,8 +5,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { test } from "node:test";
 import { inspect } from "node:util";
-import { checkS3Options } from "../../dist/objects/s3-options.js";
-import { openS3 } from "../../dist/objects/s3-store.js";
+import { checkS3Options } from "../../dist/sync/s3/s3-options.js";
+import { openS3 } from "../../dist/sync/s3/s3-store.js";
 import { fails, times } from "../support/repositories.js";
 import { forward, keysUnder, newUrl, oneWriteEvery, openUploads, s3, startProxy } from "../support/s3.js";
 

@@ -1,7 +1,7 @@
 // No write through SQL alters a value or a name silently.
 import assert from "node:assert/strict";
 import { it } from "node:test";
-import { StatementLog } from "../../dist/repo/commits/statements.js";
+import { StatementLog } from "../../dist/repository/commits/statements.js";
 import { collect, define, fails, load, newFolder, openFor, rowsOf, WAYS } from "../support/repositories.js";
 
 const valuesOf = async (reader, table = "t") => (await rowsOf(reader, table)).map(({ v }) => v);

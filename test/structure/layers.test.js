@@ -26,7 +26,7 @@ function importsOf(file) {
   return relative.map(([, path]) => `${normalize(join(dirname(file), path))}.ts`);
 }
 
-const isWritten = (file) => !file.startsWith("src/rpc/generated/");
+const isWritten = (file) => !file.startsWith("src/protocol/generated/");
 const FILES = ["src", "native"].flatMap(filesUnder).filter(isWritten);
 const IMPORTS = FILES.flatMap((file) =>
   importsOf(file)

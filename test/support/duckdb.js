@@ -1,6 +1,6 @@
 // DuckDB by itself, as a peer for tests.
 import duckdb from "@duckdb/node-bindings";
-import { openDatabase } from "../../dist/duckdb/database.js";
+import { openDatabase } from "../../dist/sql/duckdb/database.js";
 
 const connection = await duckdb.connect(await openDatabase());
 

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, test } from "node:test";
-import { EmbeddedRepository } from "../../dist/embedded/repository.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { CoppiceError, connect, open } from "../../dist/index.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "coppice-test-"));
@@ -19,7 +19,7 @@ export const WAYS = {
     return { repo, close: () => repo.close() };
   },
   async grpc(folder, options) {
-    const { startServer } = await import("../../dist/service/server.js");
+    const { startServer } = await import("../../dist/server/server.js");
     const served = await open(folder, options);
     const server = await startServer(served, { listen: "127.0.0.1:0", drainMs: 2000 });
     const repo = await connect(server.address);

@@ -6,8 +6,8 @@ import { createServer, request as httpRequest } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { after } from "node:test";
 import { CreateBucketCommand, ListMultipartUploadsCommand, paginateListObjectsV2 } from "@aws-sdk/client-s3";
-import { createClient } from "../../dist/objects/s3-client.js";
-import { parseS3Url } from "../../dist/objects/s3-url.js";
+import { createClient } from "../../dist/sync/s3/s3-client.js";
+import { parseS3Url } from "../../dist/sync/s3/s3-url.js";
 
 const { COPPICE_TEST_S3: endpoint, AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY } = process.env;
 assert.match(endpoint ?? "", /^http:\/\/127\.0\.0\.1:\d+$/, "run this with: npm run test:s3 -- FILE");

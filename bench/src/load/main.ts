@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { Command } from "commander";
 import { parsePositive, parsePositiveCount } from "../../../dist/cli/flags/flag-values.js";
 import { connect, open } from "../../../dist/index.js";
-import { hashToken, newToken } from "../../../dist/rpc/server/access-file.js";
+import { hashToken, newToken } from "../../../dist/server/access-file.js";
 import { figure, markdownTable } from "../report.js";
 import { median } from "../trials.js";
 import { audit } from "./audit.js";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { RecordBatch } from "apache-arrow";
 import type { Repository } from "../../../dist/index.js";
-import { batchToRows } from "../../../dist/schema/arrow-rows.js";
+import { batchToRows } from "../../../dist/schema/arrow/rows.js";
 import { fingerprints, type Pair } from "../pair.js";
 import type { Setting } from "../setting.js";
 import { type Comparison, collect, race, type Trial } from "../trials.js";

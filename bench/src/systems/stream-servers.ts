@@ -2,7 +2,7 @@
 import { promisify } from "node:util";
 import { Server, ServerCredentials, type ServerWritableStream } from "@grpc/grpc-js";
 import { open } from "../../../dist/index.js";
-import { startServer } from "../../../dist/service/server.js";
+import { startServer } from "../../../dist/server/server.js";
 import { RAW_MESSAGE_BYTES, RAW_OPTIONS, RAW_STREAM } from "./raw-stream.js";
 
 const repo = await open(process.argv[2] as string, JSON.parse(process.argv[3] as string));

@@ -1,6 +1,6 @@
 /** A checksum of every value of a result, whatever the order of its rows. */
 import { type Data, type Field, type RecordBatch, Type } from "apache-arrow";
-import { VERSION_NAMES } from "../../../dist/schema/arrow-types.js";
+import { VERSION_NAMES } from "../../../dist/schema/arrow/types.js";
 import { scramble } from "./workload/records.js";
 
 export class Digest {

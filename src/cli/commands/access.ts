@@ -1,6 +1,6 @@
-import type { Rule } from "../../calls/rules.js";
+import type { Rule } from "../../api/shared/rules.js";
 import { CoppiceError, show } from "../../errors.js";
-import { type Grants, LEVELS } from "../../repo/refs/rights.js";
+import { type Grants, LEVELS } from "../../repository/refs/rights.js";
 import {
   editAccessFile,
   hashToken,
@@ -9,7 +9,7 @@ import {
   readAccessFile,
   type TokenEntry,
   USER,
-} from "../../rpc/server/access-file.js";
+} from "../../server/access-file.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { print, write } from "../output/print.js";

@@ -1,5 +1,5 @@
 import type { DiffRow, Repository } from "../../api/repository.js";
-import { diffedTables, nameOf } from "../../calls/table-pairs.js";
+import { diffedTables, nameOf } from "../../api/shared/table-pairs.js";
 import type { SchemaDifference } from "../../schema/differences.js";
 import { graphOfTable } from "../../schema/graph-tables.js";
 import { haveSameKey } from "../../schema/matching.js";

@@ -1,6 +1,6 @@
 import { createInterface } from "node:readline";
 import { CoppiceError } from "../../errors.js";
-import { describeKey, parseKey } from "../../formats/key-text.js";
+import { describeKey, parseKey } from "../../files/key-text.js";
 import { lockOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags, LockFlags, ReadFlags } from "../flags/flags.js";

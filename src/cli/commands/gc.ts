@@ -1,4 +1,4 @@
-import type { GcOptions } from "../../api/upkeep.js";
+import type { GcOptions } from "../../api/maintenance.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { counted, megabytes, tell } from "../output/terminal.js";
 import { printResult } from "../output/write-result.js";

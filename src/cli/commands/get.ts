@@ -1,6 +1,6 @@
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
-import { describeKey, parseKey } from "../../formats/key-text.js";
+import { describeKey, parseKey } from "../../files/key-text.js";
 import type { ReadFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";
 import { withRepository } from "../steps/location.js";

@@ -1,5 +1,5 @@
 import type { Repository } from "../../api/repository.js";
-import { parseKey } from "../../formats/key-text.js";
+import { parseKey } from "../../files/key-text.js";
 import type { Row } from "../../schema/types.js";
 import type { ReadFlags, UserFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";

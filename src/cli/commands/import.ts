@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import type { FileFormat, ImportOptions } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
-import { InputFile } from "../../files/input-file.js";
-import { scratchFolder } from "../../files/scratch.js";
-import { importInput } from "../../formats/import/import-file.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { InputFile } from "../../util/io/input-file.js";
+import { scratchFolder } from "../../util/io/scratch.js";
+import { importInput } from "../../files/import/import-file.js";
 import type { TypeName } from "../../schema/types.js";
 import { commitOptions } from "../flags/commit-options.js";
 import type { WriteFlags } from "../flags/flags.js";

@@ -1,5 +1,5 @@
 import type { TransferResult } from "../../api/remote.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { pull } from "../../index.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { RemoteFlags } from "../flags/flags.js";

@@ -1,6 +1,6 @@
 import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { SourceOpener } from "../../rdf/triple-source.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";

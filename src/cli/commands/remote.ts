@@ -1,5 +1,5 @@
-import { unknownRemote } from "../../calls/transfer-options.js";
-import { parseLocation } from "../../remote/location.js";
+import { unknownRemote } from "../../api/shared/transfer-options.js";
+import { parseLocation } from "../../sync/location.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { print } from "../output/print.js";

@@ -6,9 +6,9 @@ import type {
   Revision,
   VersionScanOptions,
 } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
-import { sharedSchemaAt } from "../../calls/shared-schema-at.js";
-import { parseKey } from "../../formats/key-text.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { sharedSchemaAt } from "../../api/shared/shared-schema-at.js";
+import { parseKey } from "../../files/key-text.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { UsageError } from "../flags/exit-status.js";
 import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags/flags.js";

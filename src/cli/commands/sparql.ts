@@ -1,5 +1,5 @@
 import type { Solution, SparqlOptions, SparqlResult } from "../../api/rdf.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { readSyntax } from "../../rdf/sparql/syntax.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
 import { commitOptions } from "../flags/commit-options.js";

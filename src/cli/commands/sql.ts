@@ -1,7 +1,7 @@
 import type { Repository, TransactionOptions, WriteResult } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
-import { removeScratchOnSignals } from "../../files/scratch.js";
+import { removeScratchOnSignals } from "../../util/io/scratch.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";

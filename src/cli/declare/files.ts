@@ -1,6 +1,6 @@
 /** Declares the commands that read and write files. */
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { FILE_FORMATS, MIN_FILE_BYTES } from "../../formats/file-options.js";
+import { FILE_FORMATS, MIN_FILE_BYTES } from "../../files/file-options.js";
 import {
   parseColumnType,
   parseCount,

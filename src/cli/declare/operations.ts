@@ -8,7 +8,7 @@ import {
   DEFAULT_GC_INTERVAL_MS,
   DEFAULT_IDLE_TIMEOUT_MS,
   DEFAULT_MAX_CALLS,
-} from "../../rpc/wire/limits.js";
+} from "../../protocol/limits.js";
 import { settableByEnvironment } from "../flags/environment.js";
 import {
   parseAmount,

@@ -1,5 +1,5 @@
 import type { RecordBatch } from "apache-arrow";
-import { batchToRows } from "../../schema/arrow-rows.js";
+import { batchToRows } from "../../schema/arrow/rows.js";
 import type { Row } from "../../schema/types.js";
 import type { Format } from "../flags/flags.js";
 import { print } from "./print.js";

@@ -1,8 +1,8 @@
 /** Streams results to standard output. */
 
 import { CoppiceError } from "../../errors.js";
-import { toCsvRow } from "../../formats/csv-text.js";
-import { type Fields, jsonObjectWriter } from "../../formats/json-text.js";
+import { toCsvRow } from "../../files/csv-text.js";
+import { type Fields, jsonObjectWriter } from "../../files/json-text.js";
 import type { Format } from "../flags/flags.js";
 import { escapeControls } from "./terminal.js";
 import { type LineFormat, TextTable } from "./text-table.js";

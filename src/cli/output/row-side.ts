@@ -1,4 +1,4 @@
-import type { Printable } from "../../formats/json-text.js";
+import type { Printable } from "../../files/json-text.js";
 import type { Row } from "../../schema/types.js";
 
 /** One side of a diff, a join or a conflict, for a table: the named fields, or if there are none, all but the key. */

@@ -1,5 +1,5 @@
 import type { MergeStep } from "../../api/merge.js";
-import { type Fields, toJson } from "../../formats/json-text.js";
+import { type Fields, toJson } from "../../files/json-text.js";
 import { shortId } from "./terminal.js";
 
 const SHOWN_CHARACTERS = 200;

@@ -1,4 +1,4 @@
-import { type Fields, isValue, type Printable, toJson } from "../../formats/json-text.js";
+import { type Fields, isValue, type Printable, toJson } from "../../files/json-text.js";
 import { spell } from "../../schema/value-text.js";
 import { escapeControls } from "./terminal.js";
 

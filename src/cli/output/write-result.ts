@@ -1,8 +1,8 @@
 /** Reports what a command wrote: as a sentence on standard error, and with `--format jsonl` as a line of JSON. */
 import type { MergeResult } from "../../api/merge.js";
 import type { CommitResult } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
-import type { Fields } from "../../formats/json-text.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import type { Fields } from "../../files/json-text.js";
 import type { GlobalFlags, WriteFlags } from "../flags/flags.js";
 import { print } from "./print.js";
 import { tellCommit } from "./terminal.js";

@@ -1,8 +1,8 @@
 /** Asks how to settle each conflict. */
 
 import type { Choice, Conflict, MergeSide } from "../../api/merge.js";
-import { MERGE_SIDES } from "../../calls/resolutions.js";
-import { type Fields, toJson } from "../../formats/json-text.js";
+import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { type Fields, toJson } from "../../files/json-text.js";
 import { setField } from "../../schema/types.js";
 import { tell } from "../output/terminal.js";
 import { cellText, TextTable } from "../output/text-table.js";

@@ -2,9 +2,9 @@
 
 import type { Conflict, MergeOperation, MergeOptions, MergeResult, PickOptions } from "../../api/merge.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
-import type { ReadResolution } from "../../formats/resolution-file.js";
+import type { ReadResolution } from "../../files/resolution-file.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { WriteFlags } from "../flags/flags.js";
@@ -42,7 +42,7 @@ export async function runMerging(
     throw new UsageError("--interactive needs standard input; give --resolve a file");
   let read: ReadResolution[] = [];
   for (const path of paths)
-    read = read.concat(await (await import("../../formats/resolution-file.js")).readResolutions(path));
+    read = read.concat(await (await import("../../files/resolution-file.js")).readResolutions(path));
 
   return withRepository(flags, async (repository) => {
     const resolutions = read.map(({ resolution }) => resolution);

@@ -1,5 +1,5 @@
-import { convertToUtf8, textOf } from "../../files/decode.js";
-import { InputFile } from "../../files/input-file.js";
+import { convertToUtf8, textOf } from "../../util/io/decode.js";
+import { InputFile } from "../../util/io/input-file.js";
 import { tell } from "../output/terminal.js";
 
 /** `-` is standard input. Without an encoding, it is guessed. */

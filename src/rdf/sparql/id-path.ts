@@ -1,6 +1,6 @@
 /** Follows a property path through one graph, on ids. */
 import { Algebra } from "@comunica/utils-algebra";
-import { addTo } from "../../base/grouping.js";
+import { addTo } from "../../util/grouping.js";
 import { pacer } from "../../engine/pace.js";
 import { throwIfCancelled } from "../../errors.js";
 import { idOf, type TermId } from "../terms.js";

@@ -8,12 +8,12 @@ import type {
   SparqlUpdateOptions,
 } from "../../api/rdf.js";
 import type { Transaction } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../calls/default-branch.js";
-import type { Ticket } from "../../repo/admission.js";
-import { transactAdmitted } from "../../repo/admitted-writes.js";
-import type { Snapshot } from "../../repo/commits/snapshot.js";
-import type { FeatureHost } from "../../repo/features.js";
-import { holdResult } from "../../repo/held-result.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import type { Ticket } from "../../repository/admission/admission.js";
+import { transactAdmitted } from "../../repository/admission/admitted-writes.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import type { FeatureHost } from "../../repository/features.js";
+import { holdResult } from "../../repository/admission/held-result.js";
 import { PROTOCOL_DATASET, type WithProtocolDataset } from "../protocol-dataset.js";
 import { GraphWriter } from "../store/graph-writer.js";
 import type { Evaluator, RequestOptions } from "./request-store.js";

@@ -2,8 +2,8 @@
 import { LRUCache } from "lru-cache";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
-import type { Readable } from "../../repo/commits/snapshot.js";
-import type { FeatureHost } from "../../repo/features.js";
+import type { Readable } from "../../repository/commits/snapshot.js";
+import type { FeatureHost } from "../../repository/features.js";
 import { graphsIn } from "../../schema/graph-tables.js";
 import { checkGraphName } from "../options.js";
 import { findGraph, viewOfGraph } from "../store/catalog.js";

@@ -1,7 +1,7 @@
 /** Runs a SPARQL update in one transaction. Comunica finds each step's solutions, before any of its changes is made. */
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { pages } from "../../base/paging.js";
+import { pages } from "../../util/paging.js";
 import { CoppiceError, show } from "../../errors.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
 import { storedAs } from "../input-terms.js";

@@ -1,8 +1,8 @@
 /** Finds a graph in a version. */
 import type { View } from "../../engine/view.js";
 import type { CoppiceError } from "../../errors.js";
-import type { Readable } from "../../repo/commits/snapshot.js";
-import { findFeatureTable } from "../../repo/reads/feature-tables.js";
+import type { Readable } from "../../repository/commits/snapshot.js";
+import { findFeatureTable } from "../../repository/reads/feature-tables.js";
 import { graphsIn, tableOfGraph } from "../../schema/graph-tables.js";
 import type { Table } from "../../schema/table.js";
 import { unknownGraph } from "../options.js";

@@ -1,13 +1,13 @@
 /** Writes triples to graphs in one transaction. */
 
 import type { Transaction } from "../../api/repository.js";
-import { awaitedLater } from "../../base/waiting.js";
+import { awaitedLater } from "../../util/waiting.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Readable } from "../../repo/commits/snapshot.js";
-import { countChanges } from "../../repo/reads/diff.js";
-import { findFeatureTable } from "../../repo/reads/feature-tables.js";
-import { EmbeddedTransaction } from "../../repo/transaction.js";
+import type { Readable } from "../../repository/commits/snapshot.js";
+import { countChanges } from "../../repository/reads/diff.js";
+import { findFeatureTable } from "../../repository/reads/feature-tables.js";
+import { EmbeddedTransaction } from "../../repository/transaction.js";
 import { graphOfTable, ROWS_PER_TRIPLE, TERMS_TABLE, tableOfGraph } from "../../schema/graph-tables.js";
 import { EncodedRows } from "../../schema/row-source.js";
 import type { Terms } from "../terms.js";

@@ -5,7 +5,7 @@
  */
 import { CoppiceError } from "../../errors.js";
 import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
-import { dataViewOf } from "../../schema/plain-arrays.js";
+import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
 import type { Row, TableDefinition } from "../../schema/types.js";
 import { ID_BYTES, type IdPattern, type IdTriples, idBytes, type TermId } from "../terms.js";
 

@@ -2,13 +2,13 @@
 
 import type * as api from "../../api/rdf.js";
 import type { Cancellable, Revision } from "../../api/repository.js";
-import { pages } from "../../base/paging.js";
-import { plainRows } from "../../calls/plain-rows.js";
+import { pages } from "../../util/paging.js";
+import { plainRows } from "../../api/shared/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { View } from "../../engine/view.js";
-import type { Snapshot } from "../../repo/commits/snapshot.js";
-import type { FeatureHost } from "../../repo/features.js";
-import { difference } from "../../repo/reads/queries.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import type { FeatureHost } from "../../repository/features.js";
+import { difference } from "../../repository/reads/queries.js";
 import { tableOfGraph } from "../../schema/graph-tables.js";
 import type { Row } from "../../schema/types.js";
 import type { PatternCall } from "../checked-rdf.js";

@@ -1,7 +1,7 @@
 /** Gives a batch of triples their ids, and encodes their terms for the dictionary. */
 import { ByteWriter } from "../../engine/bytes.js";
 import { hashSpans } from "../../engine/view.js";
-import { dataViewOf } from "../../schema/plain-arrays.js";
+import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
 import { ID_BYTES, idBytes, type Terms } from "../terms.js";
 import { copyId, fieldOf, type PackedTriples, TRIPLE_BYTES } from "./indexes.js";
 

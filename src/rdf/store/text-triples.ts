@@ -1,6 +1,6 @@
 /** Reads the triples of N-Triples or Turtle. */
 
-import { awaitedLater } from "../../base/waiting.js";
+import { awaitedLater } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
 import { RdfSyntaxError, TripleParser } from "../parser.js";
 import type { Terms } from "../terms.js";

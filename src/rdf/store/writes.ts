@@ -3,8 +3,8 @@
 import { basename } from "node:path";
 import type { GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
 import type { BranchWriteOptions, CommitResult } from "../../api/repository.js";
-import { commitWork } from "../../calls/transactions.js";
-import { type FeatureHost, untilStopped } from "../../repo/features.js";
+import { commitWork } from "../../api/shared/transactions.js";
+import { type FeatureHost, untilStopped } from "../../repository/features.js";
 import type { GraphWrite } from "../checked-rdf.js";
 import type { Terms } from "../terms.js";
 import type { OpenSource } from "../triple-source.js";

@@ -1,5 +1,5 @@
 /** Sets of instants, as periods in order that neither overlap nor touch. */
-import { DAY_MS } from "../../base/durations.js";
+import { DAY_MS } from "../../util/durations.js";
 
 /** In milliseconds, from `start` up to but not including `end`, which is Infinity while it goes on. */
 export type Period = readonly [start: number, end: number];

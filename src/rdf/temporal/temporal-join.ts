@@ -2,7 +2,7 @@
 
 import type * as RDF from "@rdfjs/types";
 import type { Interval } from "../../api/history.js";
-import { addTo } from "../../base/grouping.js";
+import { addTo } from "../../util/grouping.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
 import { spell } from "../input-terms.js";
 import type { IdHistory } from "../store/id-history.js";

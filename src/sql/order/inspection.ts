@@ -1,7 +1,7 @@
 /** Reads a kept statement, and refuses one whose effect on a row depends on anything but that row. */
 
 import type { MergeStep } from "../../api/merge.js";
-import { foldName } from "../../duckdb/quoting.js";
+import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
 import { guardBareCasts } from "../bare-numeric.js";

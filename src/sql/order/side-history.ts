@@ -2,12 +2,12 @@
 
 import type { MergeStep } from "../../api/merge.js";
 import { show } from "../../errors.js";
-import { toHex } from "../../repo/commits/codec.js";
-import type { Snapshot } from "../../repo/commits/snapshot.js";
-import { decodeStatement } from "../../repo/commits/statements.js";
-import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit } from "../../repo/commits/stored-commit.js";
-import type { TableSet } from "../../repo/commits/table-set.js";
-import type { StatementRequest } from "../../repo/sql-engine.js";
+import { toHex } from "../../repository/commits/codec.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import { decodeStatement } from "../../repository/commits/statements.js";
+import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit } from "../../repository/commits/stored-commit.js";
+import type { TableSet } from "../../repository/commits/table-set.js";
+import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import { namedAlike } from "../catalog.js";
 import type { SqlSession } from "../session.js";

@@ -1,12 +1,12 @@
 /** The rows from which steps start: those whose keys some step names, and the others, on which only rules can act. */
 
-import { quoteName } from "../../duckdb/quoting.js";
+import { quoteName } from "../duckdb/quoting.js";
 import type { View } from "../../engine/view.js";
-import type { Snapshot } from "../../repo/commits/snapshot.js";
-import { prepareScan, recordBatches } from "../../repo/reads/batches.js";
-import { WorkingSet } from "../../repo/working-set.js";
-import { pick } from "../../schema/plain-arrays.js";
-import { fromBatch } from "../../schema/plain-arrow.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import { prepareScan, recordBatches } from "../../repository/reads/batches.js";
+import { WorkingSet } from "../../repository/working-set.js";
+import { pick } from "../../schema/arrow/plain-arrays.js";
+import { fromBatch } from "../../schema/arrow/plain-arrow.js";
 import type { Column } from "../../schema/table.js";
 import type { InputValue } from "../../schema/types.js";
 import type { Sources } from "../session.js";

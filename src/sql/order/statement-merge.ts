@@ -1,12 +1,12 @@
 /** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/statements.md. */
 
 import type { Conflict } from "../../api/merge.js";
-import { INT32_FIELDS, type TypedConflict } from "../../calls/resolutions.js";
+import { INT32_FIELDS, type TypedConflict } from "../../api/shared/resolutions.js";
 import { show } from "../../errors.js";
-import type { Ticket } from "../../repo/admission.js";
-import { holdResult, type Packing } from "../../repo/held-result.js";
-import { isDocumentTable } from "../../repo/reads/document-rows.js";
-import type { StatementMerge, StatementRequest } from "../../repo/sql-engine.js";
+import type { Ticket } from "../../repository/admission/admission.js";
+import { holdResult, type Packing } from "../../repository/admission/held-result.js";
+import { isDocumentTable } from "../../repository/reads/document-rows.js";
+import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
 import { refuseStep } from "./inspection.js";

@@ -1,5 +1,5 @@
 import type { MergeStep } from "../../api/merge.js";
-import type { StatementRequest } from "../../repo/sql-engine.js";
+import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Pushdown } from "../pushdown.js";
 import type { SqlSession } from "../session.js";

@@ -1,6 +1,6 @@
 /** The process's end of the channel. It blocks, because DuckDB wants a table's rows from a call that cannot wait. */
 import { readSync, writeSync } from "node:fs";
-import { endNow } from "../../processes/watchdog.js";
+import { endNow } from "../../util/process/watchdog.js";
 import { type Answers, CHANNEL_FD, decodeMessage, encodeMessage, LENGTH_BYTES, type Report } from "./messages.js";
 
 function readExactly(size: number): Buffer {

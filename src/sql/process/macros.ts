@@ -1,6 +1,6 @@
 /** The macros through which a write's values pass, so that none is altered silently. Every SQL process defines them. */
 
-import { quoteText } from "../../duckdb/quoting.js";
+import { quoteText } from "../duckdb/quoting.js";
 
 const AS_TEXT = "coppice_text";
 const UNROUNDED = "coppice_unrounded";

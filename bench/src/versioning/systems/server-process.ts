@@ -1,5 +1,5 @@
 /** The child of a `GrpcHost`. It serves on a free loopback port, and answers one request at a time. */
-import { startServer } from "../../../../dist/service/server.js";
+import { startServer } from "../../../../dist/server/server.js";
 import { EmbeddedHost, type Request } from "./host.js";
 
 const host = new EmbeddedHost();

@@ -1,0 +1,22 @@
+import type { LockOptions, Ref, Repository } from "../repository.js";
+import { CoppiceError, show } from "../../errors.js";
+import { checkOptions } from "./options.js";
+import { checkText } from "./rules.js";
+
+/** Undoing a reset is itself one, so it can be undone in turn. */
+export async function restoreBranch(repository: Repository, name: string, options: LockOptions = {}): Promise<Ref> {
+  checkOptions("lock", options);
+  checkText("the branch name", name);
+  const { signal, expectedHead } = options;
+  for await (const { kind, action, from } of repository.reflog({ name, signal })) {
+    if (kind !== "branch") continue;
+    // Earlier moves were those of another branch of this name.
+    if (!from || action === "rename") break;
+    if (action === "reset") return repository.reset(from, { ...options, branch: name });
+    if (action !== "delete") continue;
+    if (expectedHead === undefined) return repository.branch(name, { from, signal });
+    throw new CoppiceError("HEAD_MOVED", `branch ${show(name)} is deleted, and not at ${show(expectedHead)}`);
+  }
+  const message = `no branch ${show(name)} has been deleted or reset since it got that name; the reflog lists its moves`;
+  throw new CoppiceError("UNKNOWN_BRANCH", message);
+}

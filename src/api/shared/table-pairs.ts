@@ -1,0 +1,26 @@
+/** Which table of one version a diff compares with which of another. */
+import { CoppiceError, show } from "../../errors.js";
+import { type Match, matchTables } from "../../schema/matching.js";
+import { compareNames, listNames } from "../../schema/names.js";
+import type { TableSchema } from "../../schema/types.js";
+import { checkText } from "./rules.js";
+
+/** A pair goes by its later name. No two have the same. */
+export function nameOf([before, after]: Match<TableSchema>): string {
+  return ((after ?? before) as TableSchema).name;
+}
+
+/** All pairs, sorted by name; or the one that has `only` for either of its names. */
+export function diffedTables(
+  from: readonly TableSchema[],
+  to: readonly TableSchema[],
+  only?: string,
+): Match<TableSchema>[] {
+  const pairs = matchTables(from, to).sort((a, b) => compareNames(nameOf(a), nameOf(b)));
+  if (only === undefined) return pairs;
+  checkText("the table name", only);
+  const pair = pairs.find((tables) => tables.some((table) => table?.name === only));
+  if (pair) return [pair];
+  const message = `there is no table ${show(only)} in either version; they have ${listNames(pairs.map(nameOf))}`;
+  throw new CoppiceError("UNKNOWN_TABLE", message);
+}

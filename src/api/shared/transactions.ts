@@ -1,0 +1,79 @@
+/** Runs work as one transaction, through either implementation. */
+
+import type {
+  BranchWriteOptions,
+  Cancellable,
+  CommitResult,
+  Repository,
+  RowSource,
+  Transaction,
+  TransactionOptions,
+} from "../repository.js";
+import { isAsyncIterable } from "../../util/paging.js";
+import { interruptible } from "../../util/waiting.js";
+import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
+import { DEFAULT_BRANCH } from "./default-branch.js";
+import { checkBriefCall, checkOptions } from "./options.js";
+
+export async function runTransaction(
+  repository: Pick<Repository, "begin">,
+  branch: string,
+  work: (transaction: Transaction) => unknown,
+  options: TransactionOptions = {},
+): Promise<CommitResult> {
+  checkOptions("transaction", options);
+  if (typeof work !== "function") {
+    throw new CoppiceError("INVALID_ARGUMENT", `a transaction's work must be a function, not ${show(work)}`);
+  }
+  const { message, author, date, allowEmpty, expectedHead, lockTimeoutMs, requestId, signal } = options;
+  const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal });
+  const [commit, rollback] = [transaction.commit, transaction.rollback];
+  // If `work` ends the transaction itself, that outcome stands: failing after a commit would invite a second one.
+  let outcome: Promise<CommitResult> | undefined;
+  transaction.commit = (own) => {
+    const result = commit.call(transaction, own);
+    const earlier = outcome;
+    outcome = earlier ? earlier.catch(() => result) : result;
+    outcome.catch(() => {});
+    return result;
+  };
+  transaction.rollback = () => {
+    outcome ??= Promise.resolve({ id: transaction.head, changed: false });
+    return rollback.call(transaction);
+  };
+  try {
+    await work(transaction);
+    if (outcome) return await outcome;
+    throwIfCancelled(signal);
+    return await commit.call(transaction, { message, author, date, allowEmpty });
+  } catch (error) {
+    await transaction.rollback();
+    throw error;
+  }
+}
+
+/** A transaction for a feature whose options include those of a commit. */
+export function commitWork(
+  repository: Repository,
+  options: BranchWriteOptions,
+  defaultMessage: string,
+  work: (transaction: Transaction) => unknown,
+): Promise<CommitResult> {
+  const { branch = DEFAULT_BRANCH, message = defaultMessage, author, date } = options;
+  const { expectedHead, lockTimeoutMs, requestId, signal } = options;
+  return repository.transaction(branch, work, {
+    message,
+    author,
+    date,
+    expectedHead,
+    lockTimeoutMs,
+    requestId,
+    signal,
+  });
+}
+
+/** Checks the options of a write. Its signal then ends the wait for a stream's next batch. */
+export function cancellableRows(rows: RowSource, options: Cancellable | undefined): RowSource {
+  checkBriefCall("cancellable", options);
+  return isAsyncIterable(rows) && options?.signal ? interruptible(rows, [options.signal], cancelled) : rows;
+}

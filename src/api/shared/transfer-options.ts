@@ -1,0 +1,99 @@
+/** Checks the arguments of transfers, the same way for the embedded repository and the gRPC client. */
+
+import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../transfer.js";
+import { isAsyncIterable } from "../../util/paging.js";
+import { CoppiceError, show } from "../../errors.js";
+import { listNames } from "../../schema/names.js";
+import { refusePartOfReservedTable } from "../../schema/reserved-tables.js";
+import { RULES } from "./options.js";
+import { checkRules, checkText, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
+
+const MAX_URL_CHARACTERS = 4096;
+
+const wholeId: Rule = {
+  expected: "a commit id of 64 small hex digits",
+  accepts: (value) => typeof value === "string" && /^[\da-f]{64}$/.test(value),
+};
+const ids: Rule = {
+  expected: "an array of whole commit ids",
+  accepts: (value) => Array.isArray(value) && value.every(wholeId.accepts),
+};
+const RANGE = { ...RULES.cancellable, from: ids, except: ids };
+const SAMPLE = {
+  table: text,
+  where: text,
+  params: RULES.selection.params,
+  fraction: {
+    expected: "a number above 0, up to 1",
+    accepts: (value: unknown) => typeof value === "number" && value > 0 && value <= 1,
+  },
+  seed: wholeNumber(0),
+  branch: text,
+};
+const UPDATE = {
+  kind: oneOf("branch", "tag", "remote"),
+  name: text,
+  commit: { ...wholeId, accepts: (value: unknown) => value === null || wholeId.accepts(value) },
+  force: flag,
+};
+
+function requireParts(what: string, given: unknown, ...parts: string[]): void {
+  const missing = parts.find((part) => !isObject(given) || given[part] === undefined);
+  if (missing) throw new CoppiceError("INVALID_ARGUMENT", `${what} needs "${missing}"`);
+}
+
+export function isRemoteName(name: string): boolean {
+  return /^\w[\w-]{0,63}$/.test(name);
+}
+
+export function checkRemoteName(name: string): void {
+  checkText("the remote's name", name);
+  if (isRemoteName(name)) return;
+  throw new CoppiceError("INVALID_NAME", `${show(name)} cannot name a remote; use up to 64 letters, digits, _ and -`);
+}
+
+export function checkSample(sample: Sample): void {
+  checkRules(SAMPLE, sample);
+  requireParts("a sample", sample, "table");
+  refusePartOfReservedTable(sample.table, "sampled");
+}
+
+export function checkRemote(name: string, settings: RemoteSettings): void {
+  checkRemoteName(name);
+  checkRules({ url: text, sample: object }, settings);
+  requireParts("a remote", settings, "url");
+  if (settings.url === "" || settings.url.length > MAX_URL_CHARACTERS)
+    throw new CoppiceError("INVALID_ARGUMENT", `a remote's URL has 1 to ${MAX_URL_CHARACTERS} characters`);
+  if (settings.sample) checkSample(settings.sample);
+}
+
+export function checkIds(given: readonly string[]): void {
+  if (!ids.accepts(given)) throw new CoppiceError("INVALID_ARGUMENT", `the commits must be ${ids.expected}`);
+}
+
+export function checkRange(range: CommitRange, { takesLimit = false } = {}): void {
+  checkRules({ ...RANGE, ...(takesLimit && { limit: wholeNumber(0) }) }, range);
+}
+
+export function checkReceive(stream: AsyncIterable<Uint8Array>, options: ReceiveOptions): void {
+  if (!isAsyncIterable(stream))
+    throw new CoppiceError("INVALID_ARGUMENT", `commits come as an async iterable of bytes, not as ${show(stream)}`);
+  checkRules({ ...RULES.cancellable, updates: { expected: "an array", accepts: Array.isArray } }, options);
+  for (const update of options.updates ?? []) {
+    checkRules(UPDATE, update);
+    requireParts("an update of a ref", update, "kind", "name", "commit");
+  }
+}
+
+export function checkChunk(chunk: unknown): asserts chunk is Uint8Array {
+  if (!(chunk instanceof Uint8Array))
+    throw new CoppiceError("INVALID_ARGUMENT", `commits come as bytes, not as ${show(chunk)}`);
+}
+
+export function unknownRemote(name: string, known: readonly Remote[]): CoppiceError {
+  const others =
+    known.length > 0
+      ? `the remotes are ${listNames(known.map((each) => each.name))}`
+      : 'add one with "coppice remote NAME URL"';
+  return new CoppiceError("UNKNOWN_REMOTE", `there is no remote ${show(name)}; ${others}`);
+}

@@ -1,9 +1,0 @@
-import type { Note, NoteOptions } from "../api/repository.js";
-
-export function deliverNote({ onNote }: NoteOptions, note: Note): void {
-  try {
-    onNote?.(note);
-  } catch {
-    // The call may have committed by now, so a fault in the listener must not make it look failed.
-  }
-}

@@ -1,0 +1,229 @@
+/** The channel to one server: its calls, their errors, and what closing does to them. */
+import { setMaxListeners } from "node:events";
+import {
+  type ChannelCredentials,
+  Client,
+  type ClientDuplexStream,
+  type ClientOptions,
+  connectivityState,
+  Metadata,
+  type StatusObject,
+} from "@grpc/grpc-js";
+import type { MethodDefinition } from "@grpc/proto-loader";
+import { service as HEALTH_SERVICE } from "grpc-health-check";
+import type { ConnectOptions } from "../api/repository.js";
+import { onAbort, waitAtMost } from "../util/waiting.js";
+import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
+import { formatAddress, parseAddress } from "../protocol/net/address.js";
+import { CLIENT_KEEPALIVE, keepaliveOptions, MAX_ERROR_BYTES } from "../protocol/limits.js";
+import { type Received, SERVICE_NAME } from "../protocol/protocol.js";
+import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../protocol/status.js";
+import { credentialsFor, tlsChannelOptions } from "./credentials.js";
+import { noteInterceptors } from "./notes.js";
+
+export type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
+export type TransactCall = ClientDuplexStream<Buffer, Received<"TransactResponse">>;
+
+const HEALTH_CHECK = HEALTH_SERVICE.Check as unknown as Method<{ service: string }, { status: string }>;
+const CONNECT_TIMEOUT_MS = 5000;
+/** How long `close` waits for quick calls to finish, and for the server to confirm its rollbacks. */
+const CLOSE_TIMEOUT_MS = 2000;
+
+const CHANNEL_OPTIONS = {
+  ...keepaliveOptions(CLIENT_KEEPALIVE),
+  // With the default of 64 KiB, a scan spends most of its time waiting for window updates.
+  "grpc-node.flow_control_window": 16 * 2 ** 20,
+  // A single row may be larger than any message that the server aims for.
+  "grpc.max_receive_message_length": -1,
+  // A connection of its own, so that one client's failures and `close` do not touch another's.
+  "grpc.use_local_subchannel_pool": 1,
+  // Retries would keep a copy of what a transaction sends.
+  "grpc.enable_retries": 0,
+  "grpc.enable_channelz": 0,
+  // The address means that server, whatever http_proxy or a DNS TXT record says.
+  "grpc.enable_http_proxy": 0,
+  "grpc.service_config_disable_resolution": 1,
+};
+
+export class Connection {
+  readonly #address: string;
+  readonly #target: string;
+  readonly #credentials: ChannelCredentials;
+  readonly #options: ClientOptions;
+  #client: Client;
+  readonly #headers = new Metadata();
+  readonly #closing = new AbortController();
+  /** The calls that have not ended, each with the promise of its end. */
+  readonly #calls = new Map<{ cancel(): void }, Promise<unknown>>();
+  #closed: Promise<void> | undefined;
+
+  constructor(address: string, options: ConnectOptions) {
+    const { host, port } = parseAddress(address);
+    this.#address = address;
+    this.#target = `dns:///${formatAddress(host, port)}`;
+    this.#credentials = credentialsFor(host, options);
+    this.#options = {
+      ...CHANNEL_OPTIONS,
+      ...tlsChannelOptions(host, options),
+      interceptors: noteInterceptors(options),
+    };
+    this.#client = this.#newClient();
+    if (options.token !== undefined) this.#headers.set("authorization", `Bearer ${options.token}`);
+    this.#headers.set(ERROR_BYTES_HEADER, String(MAX_ERROR_BYTES));
+    setMaxListeners(0, this.#closing.signal);
+  }
+
+  /** Aborted, with a CLOSED error as its reason, when `close` is called. */
+  get closing(): AbortSignal {
+    return this.#closing.signal;
+  }
+
+  /** Fails with UNAVAILABLE unless a Coppice server answers. A call fails at once where waiting would retry. */
+  checkServer(): Promise<void> {
+    const { path, requestSerialize, responseDeserialize } = HEALTH_CHECK;
+    const [request, deadline] = [{ service: SERVICE_NAME }, Date.now() + CONNECT_TIMEOUT_MS];
+    return new Promise((resolve, reject) => {
+      this.#client.makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        { deadline },
+        (cause, reply) => {
+          if (reply?.status === "SERVING") return resolve();
+          const reason = cause ? transportReason(cause) : "it is stopping";
+          const wayOut = 'check the address and the settings for TLS, or start one with "coppice serve"';
+          const message = `no Coppice server answers at ${this.#address} (${reason}); ${wayOut}`;
+          reject(new CoppiceError("UNAVAILABLE", message, { cause }));
+        },
+      );
+    });
+  }
+
+  /** Give `cancellable` for a call that may take long. Closing cancels those, and lets the others finish. */
+  async unary<Request, Response>(
+    { path, requestSerialize, responseDeserialize }: Method<Request, Response>,
+    request: NoInfer<Request>,
+    cancellable?: { signal: AbortSignal | undefined },
+  ): Promise<Response> {
+    this.throwIfStopped(cancellable?.signal);
+    return new Promise((resolve, reject) => {
+      const call = this.#usableClient().makeUnaryRequest(
+        path,
+        requestSerialize,
+        responseDeserialize,
+        request,
+        this.#headers,
+        (failure, response) => {
+          unwatch();
+          if (failure) reject(this.explain(failure, cancellable?.signal));
+          else resolve(response as Response);
+        },
+      );
+      const unwatch = cancellable ? this.onStop(cancellable.signal, () => call.cancel()) : () => {};
+      this.#track(call);
+    });
+  }
+
+  /** Starts when iteration does. Leaving the loop cancels the call. */
+  async *stream<Request, Response>(
+    { path, requestSerialize, responseDeserialize }: Method<Request, Response>,
+    request: NoInfer<Request>,
+    signal?: AbortSignal,
+  ): AsyncGenerator<Response> {
+    this.throwIfStopped(signal);
+    const call = this.#usableClient().makeServerStreamRequest(
+      path,
+      requestSerialize,
+      responseDeserialize,
+      request,
+      this.#headers,
+    );
+    // Cancelling emits an error, which may come after the loop has gone.
+    call.on("error", () => {});
+    const unwatch = this.onStop(signal, () => call.cancel());
+    try {
+      for await (const response of call) {
+        yield response;
+        this.throwIfStopped(signal);
+      }
+    } catch (error) {
+      throw error instanceof CoppiceError ? error : this.explain(error as StatusObject, signal);
+    } finally {
+      unwatch();
+      call.cancel();
+    }
+  }
+
+  /** Takes requests already encoded, since a queued object could still be changed by its owner. */
+  duplex<Request, Response>({
+    path,
+    responseDeserialize,
+  }: Method<Request, Response>): ClientDuplexStream<Buffer, Response> {
+    const call = this.#usableClient().makeBidiStreamRequest(
+      path,
+      (bytes: Buffer) => bytes,
+      responseDeserialize,
+      this.#headers,
+    );
+    this.#track(call);
+    return call;
+  }
+
+  throwIfStopped(signal: AbortSignal | undefined): void {
+    this.closing.throwIfAborted();
+    throwIfCancelled(signal);
+  }
+
+  /** Items that have already arrived stop at a cancellation or a `close` too. */
+  *oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {
+    for (const item of items) {
+      this.throwIfStopped(signal);
+      yield item;
+    }
+  }
+
+  /** Calls `listener` when the signal is aborted or the connection closes. Returns the way to stop listening. */
+  onStop(signal: AbortSignal | undefined, listener: () => void): () => void {
+    const watches = [onAbort(signal, listener), onAbort(this.closing, listener)];
+    return () => {
+      for (const unwatch of watches) unwatch();
+    };
+  }
+
+  /** The error for a call that ended with `failure`. */
+  explain(failure: StatusObject, signal?: AbortSignal): CoppiceError {
+    if (this.closing.aborted) return this.closing.reason;
+    return signal?.aborted ? cancelled(signal) : fromStatus(failure, this.#address);
+  }
+
+  close(): Promise<void> {
+    this.#closed ??= this.#close();
+    return this.#closed;
+  }
+
+  async #close(): Promise<void> {
+    this.#closing.abort(new CoppiceError("CLOSED", `the connection to ${this.#address} is closed; connect again`));
+    await waitAtMost(CLOSE_TIMEOUT_MS, Promise.all(this.#calls.values()));
+    for (const call of this.#calls.keys()) call.cancel();
+    this.#client.close();
+  }
+
+  #newClient(): Client {
+    return new Client(this.#target, this.#credentials, this.#options);
+  }
+
+  /** A channel that is backing off fails calls without trying, though the server may be back. A new one tries. */
+  #usableClient(): Client {
+    if (this.#client.getChannel().getConnectivityState(false) === connectivityState.TRANSIENT_FAILURE) {
+      this.#client.close();
+      this.#client = this.#newClient();
+    }
+    return this.#client;
+  }
+
+  #track(call: { cancel(): void; once(event: "status", listener: () => void): unknown }): void {
+    const ended = new Promise<void>((resolve) => call.once("status", resolve)).then(() => this.#calls.delete(call));
+    this.#calls.set(call, ended);
+  }
+}

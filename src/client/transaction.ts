@@ -1,0 +1,145 @@
+import type {
+  Cancellable,
+  CommitOptions,
+  CommitResult,
+  EmptyCommitOptions,
+  RowSource,
+  Transaction,
+  WriteOptions,
+  WriteResult,
+} from "../api/repository.js";
+import type { SqlOptions } from "../api/sql.js";
+import { shallowCopy } from "../util/shallow-copy.js";
+import { checkBriefCall, checkOptions } from "../api/shared/options.js";
+import { checkText } from "../api/shared/rules.js";
+import { cancellableRows } from "../api/shared/transactions.js";
+import { cancelled } from "../errors.js";
+import { defineSchema } from "../schema/definition.js";
+import { checkChange, type TableChange } from "../schema/table-change.js";
+import type { TableDefinition, TableSchema } from "../schema/types.js";
+import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../protocol/messages.js";
+import type { Received, WriteMode } from "../protocol/protocol.js";
+import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../protocol/schema-messages.js";
+import type { Connection } from "./connection.js";
+import { Exchange } from "./exchange.js";
+import { RemoteReader } from "./reader.js";
+import { Turns } from "./turns.js";
+
+/** Resolves once the server holds the branch's lock. The signal covers only that wait. */
+export async function begin(connection: Connection, branch: string, options: WriteOptions): Promise<Transaction> {
+  const { signal } = options;
+  connection.throwIfStopped(signal);
+  const exchange = new Exchange(connection);
+  const unwatch = connection.onStop(signal, () => exchange.cancel());
+  try {
+    const response = await exchange.send({ begin: { branch, lock: encodeLock(options) } });
+    connection.throwIfStopped(signal);
+    return new RemoteTransaction(new Turns(exchange), required(response.begin));
+  } catch (error) {
+    exchange.cancel();
+    throw signal?.aborted ? cancelled(signal) : error;
+  } finally {
+    unwatch();
+  }
+}
+
+class RemoteTransaction extends RemoteReader implements Transaction {
+  readonly branch: string;
+  readonly head: string;
+  readonly #turns: Turns;
+
+  constructor(turns: Turns, { branch, head }: Received<"BeginResponse">) {
+    super("transaction", turns);
+    this.#turns = turns;
+    this.branch = branch;
+    this.head = head;
+  }
+
+  async createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
+    const response = await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
+      checkText("the table name", name);
+      // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
+      const { columns, key, mergeBy } = defineSchema(this.head, name, definition);
+      return {
+        createTable: {
+          table: name,
+          columns: columns.map(encodeColumn),
+          key: [...key],
+          mergeBy: encodeMergeBy(mergeBy),
+        },
+      };
+    });
+    return decodeTable(response.createTable?.table);
+  }
+
+  async alterTable(table: string, change: TableChange, options?: Cancellable): Promise<TableSchema> {
+    const response = await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
+      checkText("the table name", table);
+      return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
+    });
+    return decodeTable(response.alterTable?.table);
+  }
+
+  async dropTable(table: string, options?: Cancellable): Promise<void> {
+    await this.#turns.send(() => {
+      checkBriefCall("cancellable", options);
+      checkText("the table name", table);
+      return { dropTable: { table } };
+    });
+  }
+
+  insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("insert", table, rows, options);
+  }
+
+  upsert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("upsert", table, rows, options);
+  }
+
+  replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("replace", table, rows, options);
+  }
+
+  update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("update", table, rows, options);
+  }
+
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("patch", table, rows, options);
+  }
+
+  delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("delete", table, keys, options);
+  }
+
+  async execute(sql: string, options: SqlOptions = {}): Promise<WriteResult> {
+    checkOptions("ownSql", options);
+    checkText("the SQL", sql);
+    return decodeCounts(
+      (await this.#turns.execute({ sql, params: encodeParams(options.params) }, options.signal)).counts,
+    );
+  }
+
+  async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
+    checkOptions("commit", options);
+    const response = await this.#turns.commit({ options: encodeCommitOptions(options) });
+    const { id, changed } = required(response.commit);
+    return { id, changed };
+  }
+
+  rollback(): Promise<void> {
+    return this.#turns.rollback();
+  }
+
+  async #write(
+    mode: WriteMode,
+    table: string,
+    rows: RowSource,
+    options: Cancellable | undefined,
+  ): Promise<WriteResult> {
+    checkText("the table name", table);
+    return this.#turns.write(mode, table, cancellableRows(shallowCopy(rows), options), options?.signal);
+  }
+}

@@ -1,0 +1,39 @@
+/** One version, as JSON. */
+
+import { variantAt } from "../../repository/reads/document-rows.js";
+import { SHAPES } from "../../schema/document-tables.js";
+import { readName } from "../model/names.js";
+import { nameIn } from "../model/paths.js";
+import type { Tree } from "./trees.js";
+import type { Frame, Style } from "./writer.js";
+import { INDENT } from "./xml-style.js";
+
+export class JsonStyle implements Style {
+  /** `margin` is a line end and spaces, or undefined for no white space. The top value has neither that nor its name. */
+  constructor(
+    private readonly version: bigint,
+    private readonly margin: string | undefined,
+    private readonly isTop = true,
+  ) {}
+
+  isAttribute(): boolean {
+    return false;
+  }
+
+  frame(node: Tree, _rule: unknown, hasMore: boolean): Frame | string {
+    const { version, margin } = this;
+    const [own, name] = [variantAt(node, version), nameIn(node.step)];
+    if (!own) return "";
+    const label = name && `${JSON.stringify(readName(name))}:${margin ? " " : ""}`;
+    const start = this.isTop ? "" : (margin ?? "") + label;
+    if (own.shape === SHAPES.json) return start + own.value;
+    const [open, close] = own.shape === SHAPES.array ? "[]" : "{}";
+    if (!hasMore && !node.children.some((child) => variantAt(child, version))) return `${start}${open}${close}`;
+    return {
+      open: start + open,
+      between: ",",
+      close: (margin ?? "") + close,
+      inner: new JsonStyle(version, margin && margin + INDENT, false),
+    };
+  }
+}

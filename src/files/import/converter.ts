@@ -1,0 +1,207 @@
+/** Turns a file's columns into a table's. */
+import { type Data, type Dictionary, Field, type RecordBatch, Schema, Type } from "apache-arrow";
+import type { SpellingOptions } from "../../api/files.js";
+import { batchOf } from "../../engine/arrow-shapes.js";
+import { type ErrorCode, option, show } from "../../errors.js";
+import { setStored, storedArray, VALUE_BYTES } from "../../schema/arrow/array-builder.js";
+import { findConversion } from "../../schema/arrow/input.js";
+import { arrowType } from "../../schema/arrow/types.js";
+import { allBitsSet, bytesOf, clearBit, isNullAt, type PlainArray } from "../../schema/arrow/plain-arrays.js";
+import { toData } from "../../schema/arrow/plain-arrow.js";
+import { parseType } from "../../schema/types.js";
+import { EXPECTED_TEXT, losesInformation, parseValue, spell } from "../../schema/value-text.js";
+import { type StoredValue, toStored } from "../../schema/values.js";
+import { cellReader } from "../read/cells.js";
+import type { FileBatch, RowFile } from "../read/row-file.js";
+import { suits } from "../type-inference.js";
+import { isTime } from "./column-survey.js";
+import { cellsOf, isReadAsItIs } from "./file-cells.js";
+import { hasShortYear, readCell } from "./notations.js";
+import { type BulkReader, bulkReader } from "./plain-cells.js";
+import type { ColumnPlan } from "./survey.js";
+
+const MAX_REMEMBERED_CELLS = 1 << 16;
+
+/** A cell that its column cannot take. `row` counts from 0 through the file. */
+export class Misfit extends Error {
+  constructor(
+    readonly code: ErrorCode,
+    readonly row: number,
+    message: string,
+    /** Set where the cell is no value of its column's type. */
+    readonly culprit?: { readonly column: string; readonly cell: string },
+  ) {
+    super(message);
+  }
+}
+
+class ColumnConverter {
+  /** The first cell that will print in another spelling. */
+  respelt: { row: number; change: string } | undefined;
+  readonly #bulk: BulkReader | undefined;
+  /** Days and flags come again and again. */
+  readonly #remembered = new Map<string, StoredValue | null>();
+
+  constructor(
+    private readonly plan: ColumnPlan,
+    private readonly options: SpellingOptions,
+    private readonly emptyIsNull: boolean,
+  ) {
+    // With a decimal comma, 1.234 is not what it seems.
+    const isWhole = plan.type.kind === "int32" || plan.type.kind === "int64";
+    this.#bulk = plan.notation.name !== "comma" || isWhole ? bulkReader(plan.type) : undefined;
+  }
+
+  convert(given: Data, firstRow: number, areNumbers?: readonly boolean[]): Data {
+    const { type, name, isBlind, isKey, nullable } = this.plan;
+    const data = this.#isTaken(given)
+      ? given
+      : toData(arrowType(type), this.#parse(cellsOf(given, this.#spelling()), firstRow, areNumbers));
+    if (isBlind && data.nullCount < data.length)
+      throw new Misfit("WRONG_TYPE", firstRow, "the first rows had no value");
+    if (nullable || data.nullCount === 0) return data;
+    let row = 0;
+    while (data.getValid(row)) row++;
+    const problem = `${isKey ? "key " : ""}column ${show(name)} is empty but cannot be NULL; fill it in or remove the row`;
+    throw new Misfit(isKey ? "NULL_KEY" : "NULL_VALUE", firstRow + row, problem);
+  }
+
+  #spelling(): SpellingOptions {
+    return isReadAsItIs(this.plan.fileColumn) ? {} : this.options;
+  }
+
+  /** Whether the engine can read the file's array itself. A float goes into a decimal by its shortest digits. */
+  #isTaken({ type: given }: Data): boolean {
+    const { type, fileColumn } = this.plan;
+    if (!fileColumn.type || (this.#spelling().nulls?.length ?? 0) > 0) return false;
+    const values = given.typeId === Type.Dictionary ? (given as Dictionary).dictionary : given;
+    return parseType(fileColumn.type).kind === type.kind && findConversion(values, type) !== undefined;
+  }
+
+  #parse(cells: PlainArray, firstRow: number, areNumbers?: readonly boolean[]): PlainArray {
+    const { type } = this.plan;
+    if (type.kind === "text") return cells;
+    const { length } = cells;
+    const read = cellReader(cells);
+    const storedAt = (row: number): StoredValue | null => {
+      const cell = read(row);
+      return cell === null ? null : this.#stored(cell, firstRow + row, areNumbers?.[row] ?? false);
+    };
+    if (!this.#bulk)
+      return storedArray(
+        type,
+        Array.from({ length }, (_, row) => storedAt(row)),
+      );
+    const values = new DataView(new ArrayBuffer(length * (VALUE_BYTES[type.kind] as number)));
+    const others = this.#bulk(cells, values.buffer);
+    let validity: Uint8Array | undefined;
+    const setNull = (row: number): void => {
+      validity ??= allBitsSet(length);
+      clearBit(validity, row);
+    };
+    if (cells.validity) for (let row = 0; row < length; row++) if (isNullAt(cells, row)) setNull(row);
+    // The bulk reader takes times that print otherwise, without a word.
+    if (type.kind === "timestamp" && firstRow === 0) storedAt(0);
+    for (const row of others) {
+      const stored = storedAt(row);
+      if (stored === null) setNull(row);
+      else setStored(type, values, row, stored);
+    }
+    return { length, validity, values: bytesOf(values) };
+  }
+
+  #stored(cell: string, row: number, isNumber: boolean): StoredValue | null {
+    const { kind } = this.plan.type;
+    if (kind === "float64" && this.#bulk && String(Number(cell)) === cell) return Number(cell);
+    if (kind !== "date" && kind !== "bool") return this.#read(cell, row, isNumber);
+    const stored = this.#remembered.get(cell) ?? this.#read(cell, row, isNumber);
+    if (this.#remembered.size < MAX_REMEMBERED_CELLS) this.#remembered.set(cell, stored);
+    return stored;
+  }
+
+  #read(given: string, row: number, isNumber: boolean): StoredValue | null {
+    const { type, name, notation, strictness, isDeclared } = this.plan;
+    const cell = given.trim();
+    if (cell === "" && (given !== "" || !strictness || this.emptyIsNull)) return null;
+    const reading = readCell(notation, cell, isNumber);
+    // A spreadsheet writes a day as its midnight.
+    const text = type.kind === "date" && !strictness ? reading?.replace(/T00:00:00(?:\.0+)?Z?$/, "") : reading;
+    const value = text === undefined ? undefined : parseValue(type, text);
+    const isOpen = isTime(type)
+      ? hasShortYear(cell) && this.options.firstYear === undefined
+      : !isNumber && this.#mayBeThousands(cell);
+    if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
+      const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
+      if (type.kind === "timestamp" && /:\d\d[.,]\d{6}0*[1-9]/.test(cell))
+        throw new Misfit("WRONG_TYPE", row, `${problem} exactly: a timestamp keeps only microseconds`);
+      const isDayCount = isTime(type) && /^\d{5}(?:\.\d+)?$/.test(cell);
+      const how = isDayCount ? ", by formatting the column as dates in the spreadsheet" : "";
+      const message = `${problem}; give ${EXPECTED_TEXT[type.kind]}${how}`;
+      throw new Misfit("WRONG_TYPE", row, message, { column: name, cell: given });
+    }
+    if (!isDeclared && spell(value) !== given) {
+      const change = `column ${show(name)} is ${type.name}, so ${show(given)} becomes ${spell(value)}`;
+      if (losesInformation(type, text)) {
+        throw new Misfit(
+          "WRONG_TYPE",
+          row,
+          `${change}; accept that with ${option("types", { [name]: type.name })}, or import into a new table`,
+        );
+      }
+      this.respelt ??= { row, change };
+    }
+    return toStored(type, value) as StoredValue;
+  }
+
+  /** 12.000 in a column of whole numbers, when only the first rows have been surveyed. */
+  #mayBeThousands(cell: string): boolean {
+    const { type, notation, isSettled } = this.plan;
+    return (
+      !isSettled &&
+      notation.name === "plain" &&
+      type.scale === 0 &&
+      type.kind !== "float64" &&
+      /^-?[1-9]\d{0,2}\.000$/.test(cell)
+    );
+  }
+}
+
+export class Converter {
+  /** How many it has converted. */
+  rows = 0;
+  readonly #columns: readonly ColumnConverter[];
+
+  constructor(
+    file: RowFile,
+    private readonly plans: readonly ColumnPlan[],
+    options: SpellingOptions,
+  ) {
+    this.#columns = plans.map((plan) => new ColumnConverter(plan, options, file.quotesAll ?? false));
+  }
+
+  get respelt(): { row: number; change: string }[] {
+    return this.#columns.flatMap(({ respelt }) => respelt ?? []);
+  }
+
+  /** Of several misfits, it throws the one that comes first in the file. */
+  convert({ rows, columns, areNumbers }: FileBatch, firstRow: number): RecordBatch {
+    let first: Misfit | undefined;
+    const converted = this.#columns.flatMap((converter, i) => {
+      try {
+        const { place } = this.plans[i] as ColumnPlan;
+        return converter.convert(columns[place] as Data, firstRow, areNumbers?.[place]);
+      } catch (error) {
+        if (!(error instanceof Misfit)) throw error;
+        if (!first || error.row < first.row) first = error;
+        return [];
+      }
+    });
+    if (first) throw first;
+    this.rows += rows;
+    return batchOf(
+      new Schema(converted.map(({ type }, i) => new Field(this.plans[i]?.name as string, type, true))),
+      rows,
+      converted,
+    );
+  }
+}

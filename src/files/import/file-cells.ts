@@ -1,0 +1,26 @@
+/** A file's column as cells of text. */
+import { type Data, Type } from "apache-arrow";
+import type { SpellingOptions } from "../../api/files.js";
+import { storedArray } from "../../schema/arrow/array-builder.js";
+import type { PlainArray } from "../../schema/arrow/plain-arrays.js";
+import { fromData } from "../../schema/arrow/plain-arrow.js";
+import { TEXT } from "../../schema/types.js";
+import { spellingReader } from "../read/cells.js";
+import type { FileColumn } from "../read/row-file.js";
+
+/** Whether its values have a type of their own, so that no notation applies to them. */
+export function isReadAsItIs({ type = "text" }: FileColumn): boolean {
+  return type !== "text";
+}
+
+export function cellsOf(data: Data, { nulls = [] }: SpellingOptions): PlainArray {
+  if (data.typeId === Type.Utf8 && nulls.length === 0) return fromData(data);
+  const read = spellingReader(data);
+  return storedArray(
+    TEXT,
+    Array.from({ length: data.length }, (_, row) => {
+      const cell = read(row);
+      return cell !== null && nulls.includes(cell) ? null : cell;
+    }),
+  );
+}

@@ -1,0 +1,192 @@
+/** Commits a file as a table. */
+import { basename } from "node:path";
+import type { RecordBatch } from "apache-arrow";
+import type { ImportOptions, ImportResult } from "../../api/files.js";
+import type { Repository, Transaction, WriteResult } from "../../api/repository.js";
+import { awaitedLater } from "../../util/waiting.js";
+import { checkText } from "../../api/shared/rules.js";
+import { commitWork } from "../../api/shared/transactions.js";
+import { CoppiceError, option, show, throwIfCancelled } from "../../errors.js";
+import { InputFile } from "../../util/io/input-file.js";
+import type { TableSchema } from "../../schema/types.js";
+import { checkImportOptions } from "../file-options.js";
+import { type FileOpener, prepareFile } from "../read/open-file.js";
+import type { RowFile } from "../read/row-file.js";
+import { matchColumns } from "./column-matching.js";
+import { Converter, Misfit } from "./converter.js";
+import { openRows } from "./file-rows.js";
+import { missingKey } from "./key-suggestion.js";
+import { locateError } from "./locate-error.js";
+import { NeedsWholeFile, surveyFile } from "./survey.js";
+import { findTable, renameColumns, shapeTable, untypedColumns } from "./table-changes.js";
+
+/** Finding the place of a later row would take as long as the import. */
+const MAX_PLACED_ROW = 10_000;
+const MAX_RESPELLING_NOTES = 8;
+const HEARTBEAT_MS = 10_000;
+
+type Loaded = WriteResult & Pick<ImportResult, "notes">;
+
+/** Converts one batch ahead, so that this thread works while the engine does. */
+async function* converted(
+  file: RowFile,
+  converter: Converter,
+  { onProgress, signal }: ImportOptions,
+): AsyncGenerator<RecordBatch> {
+  const batches = file.batches()[Symbol.asyncIterator]();
+  let rows = 0;
+  async function next(): Promise<RecordBatch | undefined> {
+    const { value: batch } = await batches.next();
+    throwIfCancelled(signal);
+    if (!batch) return undefined;
+    rows += batch.rows;
+    onProgress?.({ step: "importing", rows, fraction: batch.fraction });
+    return converter.convert(batch, rows - batch.rows);
+  }
+  let ahead = next();
+  try {
+    for (let batch = await ahead; batch; batch = await ahead) {
+      ahead = awaitedLater(next());
+      yield batch;
+    }
+  } finally {
+    await ahead.catch(() => {});
+    await batches.return?.();
+  }
+}
+
+/** For a file without rows, which is often an export that failed. */
+function noteEmptying(input: InputFile, table: string, { removed }: WriteResult, dryRun = false): string[] {
+  if (removed === 0) return [];
+  const outcome = `${dryRun ? "would lose" : "has lost"} ${removed === 1 ? "its only row" : `all its ${removed} rows`}`;
+  return [
+    `${input.name} has no rows, so table ${show(table)} ${outcome}; ${option("maxDeletions")} refuses such an import`,
+  ];
+}
+
+function checkDeletions(
+  input: InputFile,
+  table: string,
+  { removed }: WriteResult,
+  { maxDeletions }: ImportOptions,
+): void {
+  if (maxDeletions === undefined || removed <= maxDeletions) return;
+  throw new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `${input.name} would remove ${removed} ${removed === 1 ? "row" : "rows"} from table ${show(table)}, which is more than ${option("maxDeletions", maxDeletions)} allows; check that the file is whole`,
+  );
+}
+
+/** A file that may be cut short removes rows only within a limit that the user has set. */
+function checkForCut(
+  { input, signOfCut }: RowFile,
+  { removed }: WriteResult,
+  { maxDeletions }: ImportOptions,
+): string[] {
+  if (signOfCut === undefined) return [];
+  const doubt = `${signOfCut}, so it may be cut short`;
+  if (removed === 0 || maxDeletions !== undefined) return [`${input.name} ${doubt}`];
+  throw input.error(
+    `${doubt}, and it would remove rows; copy it again, or if it is whole, give ${option("maxDeletions", removed)}`,
+  );
+}
+
+/** JSON without objects has no columns either. A file without a byte is more likely a failed export than an empty table. */
+async function loadNothing(
+  transaction: Transaction,
+  table: TableSchema | undefined,
+  { input }: RowFile,
+  { mode = "replace", dryRun }: ImportOptions,
+): Promise<Loaded> {
+  const isBlank = !(await input.read(0, 4096)).includes("[");
+  const hasRows = table && (await transaction.aggregate(table.name, { select: { rows: "count(*)" } })).rows !== 0n;
+  if (!table || (isBlank && hasRows)) throw input.error("is empty; it has neither rows nor the names of columns");
+  const counts = await transaction[mode](table.name, []);
+  return { ...counts, notes: noteEmptying(input, table.name, counts, dryRun) };
+}
+
+async function load(
+  transaction: Transaction,
+  name: string,
+  open: FileOpener,
+  options: ImportOptions,
+  surveysAll: boolean,
+): Promise<Loaded> {
+  const { mode = "replace", rename = {}, text } = options;
+  const existing = await findTable(transaction, name);
+  const table = existing && (await renameColumns(transaction, existing, rename));
+  const { file, footerNotes } = await openRows(transaction, table, open, options);
+  if (file.columns.length === 0) return loadNothing(transaction, table, file, options);
+  const matching = matchColumns(file, table, await untypedColumns(transaction, table), options);
+  if (!matching.key) throw await missingKey(file, name, matching.matches);
+
+  const survey = await surveyFile(file, matching.matches, options, surveysAll);
+  const { plans } = survey;
+  const shaping = await shapeTable(transaction, name, !!table, matching, plans, options);
+  const notes = [...file.notes, ...shaping, ...matching.notes, ...survey.notes];
+  if (!table && file.layoutAdvice) notes.push(`${file.input.name} was read as one row; ${file.layoutAdvice}`);
+  if (text && plans.some(({ type, isDeclared }) => type.kind !== "text" && !isDeclared)) {
+    notes.push(`table ${show(name)} keeps its types; ${option("text", true)} applies only to new columns`);
+  }
+  const converter = new Converter(file, plans, options);
+  const batches = converted(file, converter, options);
+  const write = mode === "upsert" && matching.omitted.length > 0 ? "patch" : mode;
+  const counts = await transaction[write](name, batches).catch(async (error) => {
+    await batches.return(undefined);
+    if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
+    throw await locateError(error, file, name, plans, options);
+  });
+  notes.push(...footerNotes, ...checkForCut(file, counts, options));
+  if (converter.rows === 0) notes.push(...noteEmptying(file.input, name, counts, options.dryRun));
+  for (const { row, change } of converter.respelt.slice(0, MAX_RESPELLING_NOTES)) {
+    notes.push(`${file.input.name}${row <= MAX_PLACED_ROW ? `, ${await file.placeOf(row)}` : ""}: ${change}`);
+  }
+  return { ...counts, notes };
+}
+
+/** It guesses from the first rows and checks the rest as it writes them. If they differ, it starts again. */
+export async function importInput(
+  repository: Repository,
+  table: string,
+  input: InputFile,
+  options: ImportOptions,
+): Promise<ImportResult> {
+  const open = await prepareFile(input, options);
+  async function attempt(surveysAll: boolean): Promise<ImportResult> {
+    let loaded: Loaded | undefined;
+    const work = async (transaction: Transaction): Promise<void> => {
+      // Examining a large file asks nothing of a server, which would take the transaction for idle.
+      const heartbeat = setInterval(() => transaction.tables().catch(() => {}), HEARTBEAT_MS);
+      loaded = await load(transaction, table, open, options, surveysAll).finally(() => clearInterval(heartbeat));
+      checkDeletions(input, table, loaded, options);
+      if (options.dryRun) await transaction.rollback();
+    };
+    const result = await commitWork(repository, options, `Import ${basename(input.name)} into ${table}`, work);
+    return { ...result, ...(loaded as Loaded) };
+  }
+  try {
+    return await attempt(false).catch((error) =>
+      error instanceof NeedsWholeFile ? attempt(true) : Promise.reject(error),
+    );
+  } catch (error) {
+    const isDamage = error instanceof CoppiceError && error.code === "INVALID_ARROW" && error.row === undefined;
+    throw isDamage ? input.error(`is damaged: ${error.message}`, error) : error;
+  }
+}
+
+export async function importFile(
+  repository: Repository,
+  table: string,
+  path: string,
+  options: ImportOptions = {},
+): Promise<ImportResult> {
+  checkImportOptions(options);
+  checkText("the table name", table);
+  checkText("the file's path", path);
+  const input = await InputFile.open(path);
+  try {
+    return await importInput(repository, table, input, options);
+  } finally {
+    await input.close();
+  }
+}

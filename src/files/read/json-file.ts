@@ -1,0 +1,80 @@
+/** Reads JSON Lines, and a JSON array of objects. */
+import { show } from "../../errors.js";
+import { textOf } from "../../util/io/decode.js";
+import type { InputFile } from "../../util/io/input-file.js";
+import { type JsonObject, jsonObjects, membersOf } from "./json-objects.js";
+import { pathAdvice, textAtPath } from "./json-path.js";
+import { batchOfCells, type FileBatch, type FileColumn, lineOfRow, type RowFile } from "./row-file.js";
+
+const NUMBER_START = /^[-\dNI]/;
+
+interface Seen {
+  readonly place: number;
+  hasStrings: boolean;
+  hasNumbers: boolean;
+}
+
+/** A number keeps its digits, and a nested value stays JSON. */
+function cellOf(json: string): string | null {
+  if (json === "null") return null;
+  if (!json.startsWith('"')) return json;
+  return json.includes("\\") ? JSON.parse(json) : json.slice(1, -1);
+}
+
+/** The input is UTF-8. It is read once now, since any object may bring a new column. */
+export async function openJson(input: InputFile, path: string | undefined): Promise<RowFile> {
+  const read = (): AsyncGenerator<JsonObject[]> =>
+    jsonObjects(input, path === undefined ? textOf(input) : textAtPath(input, path));
+  let [count, first] = [0, ""];
+  const seen = new Map<string, Seen>();
+  for await (const objects of read()) {
+    for (const { line, text } of objects) {
+      if (count++ === 0) first = text;
+      const names = new Set<string>();
+      for (const [name, json] of membersOf(input, line, text)) {
+        if (names.has(name)) throw input.errorAt(line, `the object has ${show(name)} twice; remove one`);
+        names.add(name);
+        const column = seen.get(name) ?? { place: seen.size, hasStrings: false, hasNumbers: false };
+        seen.set(name, column);
+        if (!json.startsWith('"')) column.hasNumbers ||= NUMBER_START.test(json);
+        else if (/\\ud/i.test(json) && !cellOf(json)?.isWellFormed()) {
+          throw input.errorAt(
+            line,
+            `column ${show(name)} holds ${json.slice(0, 80)}, which has half a character; correct it`,
+          );
+        } else column.hasStrings = true;
+      }
+    }
+  }
+  const columns = [...seen].map(
+    ([name, { hasStrings, hasNumbers }]): FileColumn => ({
+      name,
+      holds: hasNumbers ? "numbers" : hasStrings ? "strings" : undefined,
+    }),
+  );
+  return {
+    input,
+    columns,
+    headerPlace: "line 1",
+    layoutAdvice: count === 1 && path === undefined ? pathAdvice(first) : undefined,
+    notes: [],
+    async *batches(): AsyncGenerator<FileBatch> {
+      let characters = 0;
+      for await (const objects of read()) {
+        const rows = objects.map(({ line, text }) => {
+          const cells: (string | null)[] = [];
+          const areNumbers: boolean[] = [];
+          for (const [name, json] of membersOf(input, line, text)) {
+            const place = seen.get(name)?.place as number;
+            cells[place] = cellOf(json);
+            areNumbers[place] = NUMBER_START.test(json);
+          }
+          characters += text.length;
+          return { cells, areNumbers };
+        });
+        yield batchOfCells(rows, [...columns.keys()], characters / input.sizeBytes);
+      }
+    },
+    placeOf: async (row) => `line ${await lineOfRow(read(), row)}`,
+  };
+}

@@ -1,8 +1,0 @@
-import type { Attribution } from "../api/history.js";
-import { nonEmpty } from "../base/optional-fields.js";
-import { publicCommit, type StoredCommit } from "../repo/commits/stored-commit.js";
-
-export function attributionOf(stored: StoredCommit): Attribution {
-  const { id, author, date, committer, pusher } = publicCommit(stored);
-  return { commit: id, author, date, ...nonEmpty({ committer, pusher }) };
-}

@@ -1,0 +1,193 @@
+/**
+ * Enforces the query timeout and the limit on concurrent queries.
+ *
+ * An admitted query has a slot, which stands for its child process. It counts as running unless it is paused, which it is
+ * while it waits for its reader or for a branch. A new query starts when fewer than `queryConcurrency` are running and a
+ * slot is free. There are twice as many slots, and paused queries must give theirs up when all are taken. So the number
+ * of processes is bounded, and a query waits only for queries that need nobody else in order to finish.
+ */
+
+import type { QueryLimits } from "../../api/sql.js";
+import { startTimer } from "../../util/timers.js";
+import { onAbort, sharedController, untilAborted } from "../../util/waiting.js";
+import { CoppiceError, cancelled } from "../../errors.js";
+import { SpoolSpace } from "./spool.js";
+
+const SLOTS_PER_RUNNING_QUERY = 2;
+/** A query counts as running until its pauses add up to this, so that a burst of quick ones starts no extra processes. */
+const GRACE_MS = 100;
+const RECHECK_MS = 20;
+
+export interface QueryCall {
+  readonly signal: AbortSignal | undefined;
+  /** Aborted, with the error to give, when the repository closes or the transaction ends. */
+  readonly closing: AbortSignal;
+}
+
+export interface Turn {
+  /** Aborted, with the error to give, when the work must stop. */
+  readonly signal: AbortSignal;
+  /** Gives up the slot and stops the clock. Later calls do nothing. */
+  leave(): void;
+}
+
+/** Asked of a paused query when its slot is wanted. It frees the slot, or resumes in order to finish, or returns false. */
+type Reclaim = () => boolean;
+
+interface Pause {
+  readonly since: number;
+  /** When the query was last of use to its caller. */
+  readonly usedAt: number;
+  readonly reclaim: Reclaim;
+}
+
+/** One query, from its arrival to its end. */
+export class Ticket implements Turn {
+  readonly signal: AbortSignal;
+  /** Set while the query waits for its reader or for a branch. */
+  pause: Pause | undefined;
+  /** Set while the query runs only in order to give up its slot. */
+  isVacating = false;
+  /** What is left of the time for which a paused query counts as running. */
+  graceMs = GRACE_MS;
+  readonly #stopping = sharedController();
+  readonly #unwatch: (() => void)[] = [];
+  readonly #timer: ReturnType<typeof startTimer> | undefined;
+
+  constructor(
+    readonly admission: Admission,
+    readonly what: string,
+    { signal, closing }: QueryCall,
+  ) {
+    const { queryTimeoutMs } = admission.limits;
+    this.signal = this.#stopping.signal;
+    if (queryTimeoutMs !== undefined) {
+      const message = `${what} took longer than its limit of ${queryTimeoutMs / 1000} s`;
+      this.#timer = startTimer(queryTimeoutMs, () => this.stop(new CoppiceError("LIMIT_EXCEEDED", message)));
+    }
+    this.#unwatch.push(
+      onAbort(closing, () => this.stop(closing.reason)),
+      onAbort(signal, () => this.stop(cancelled(signal as AbortSignal))),
+    );
+    if (this.signal.aborted) this.leave();
+  }
+
+  readonly leave = (): void => {
+    this.#timer?.cancel();
+    for (const stop of this.#unwatch) stop();
+    this.admission.release(this);
+  };
+
+  /** Ends the query's process before another query gets the slot. */
+  stop(reason: unknown): void {
+    this.#stopping.abort(reason);
+    this.leave();
+  }
+
+  /** Pauses until `event`. Resuming needs no permission, so a query that has begun never waits for another. */
+  async pausedUntil<T>(event: Promise<T>, reclaim: Reclaim, usedAt = performance.now()): Promise<T> {
+    const since = performance.now();
+    this.pause = { since, usedAt, reclaim };
+    this.admission.schedule();
+    try {
+      return await event;
+    } finally {
+      this.pause = undefined;
+      this.graceMs -= performance.now() - since;
+    }
+  }
+}
+
+export class Admission {
+  /** In order of arrival, each with the way to start it. */
+  readonly #queue = new Map<Ticket, () => void>();
+  readonly #slots = new Set<Ticket>();
+  #recheck: NodeJS.Timeout | undefined;
+  #isScheduling = false;
+
+  constructor(
+    readonly limits: QueryLimits,
+    readonly spoolSpace = new SpoolSpace(),
+  ) {}
+
+  /** Waits for a turn. The time limit runs from now. `what` names the query in errors. */
+  async admit(what: string, call: QueryCall): Promise<Ticket> {
+    const ticket = new Ticket(this, what, call);
+    await this.#enqueue(ticket);
+    return ticket;
+  }
+
+  /**
+   * Gets a turn together with a branch's lock, which `lock` takes and `unlock` gives back. The branch stays free during the
+   * wait for a turn, and the query is paused during the wait for the branch. So `lock` may be called several times.
+   */
+  async admitWriter<Held>(
+    what: string,
+    call: QueryCall,
+    lock: (signal: AbortSignal | undefined) => Promise<Held>,
+    unlock: (held: Held) => unknown,
+  ): Promise<{ held: Held; turn: Ticket }> {
+    let held = await lock(call.signal);
+    const turn = new Ticket(this, what, call);
+    const reclaim = (): boolean => {
+      this.release(turn);
+      return true;
+    };
+    try {
+      // The grace doubles, so a writer gets through even if neither the queue nor the branch is ever idle.
+      for (let graceMs = GRACE_MS; ; graceMs *= 2) {
+        const admitted = this.#slots.has(turn) ? undefined : this.#enqueue(turn);
+        if (this.#slots.has(turn)) return { held, turn };
+        await Promise.all([unlock(held), admitted]);
+        turn.graceMs = graceMs;
+        held = await turn.pausedUntil(lock(turn.signal), reclaim);
+      }
+    } catch (error) {
+      turn.leave();
+      throw turn.signal.reason ?? error;
+    }
+  }
+
+  /** Frees a query's slot, or its place in the queue. Its time limit keeps running. */
+  release(ticket: Ticket): void {
+    if (this.#slots.delete(ticket) || this.#queue.delete(ticket)) this.schedule();
+  }
+
+  /** Starts as many of the waiting queries as the limits allow. */
+  schedule(): void {
+    // Reclaiming a slot leads back here.
+    if (this.#isScheduling) return;
+    clearTimeout(this.#recheck);
+    this.#isScheduling = true;
+    for (const [ticket, start] of this.#queue) {
+      if (!this.#makeRoom()) break;
+      this.#queue.delete(ticket);
+      this.#slots.add(ticket);
+      start();
+    }
+    this.#isScheduling = false;
+    if (this.#queue.size > 0 && [...this.#slots].some(({ pause }) => pause))
+      this.#recheck = setTimeout(() => this.schedule(), RECHECK_MS);
+  }
+
+  #enqueue(ticket: Ticket): Promise<void> {
+    const { signal } = ticket;
+    if (signal.aborted) return Promise.reject(signal.reason);
+    const started = new Promise<void>((start) => this.#queue.set(ticket, start));
+    this.schedule();
+    return this.#slots.has(ticket) ? started : untilAborted(started, signal);
+  }
+
+  /** Whether one more query may start now. If only a slot is missing, it asks the least recently used paused query. */
+  #makeRoom(): boolean {
+    const { queryConcurrency } = this.limits;
+    if (queryConcurrency === undefined) return true;
+    const [now, admitted] = [performance.now(), [...this.#slots]];
+    const pauses = admitted.flatMap(({ pause, graceMs }) => (pause && now - pause.since >= graceMs ? pause : []));
+    if (admitted.length - pauses.length >= queryConcurrency) return false;
+    const hasSlot = (): boolean => this.#slots.size < queryConcurrency * SLOTS_PER_RUNNING_QUERY;
+    if (!hasSlot() && admitted.filter(({ isVacating }) => isVacating).length < this.#queue.size)
+      pauses.sort((a, b) => a.usedAt - b.usedAt).some(({ reclaim }) => reclaim());
+    return hasSlot();
+  }
+}

@@ -1,0 +1,41 @@
+/** Transactions that consist of one query, and that therefore need not hold their branch while they wait for a turn. */
+
+import type { CommitResult, Transaction, TransactionOptions, WriteOptions } from "../../api/repository.js";
+import { runTransaction } from "../../api/shared/transactions.js";
+import type { Ticket } from "./admission.js";
+import type { FeatureHost } from "../features.js";
+
+type Host = Pick<FeatureHost, "repository" | "admission" | "closing">;
+
+/** The caller must end both the transaction and the turn. `what` names the query in errors. */
+export async function beginAdmitted(
+  { repository, admission, closing }: Host,
+  what: string,
+  branch: string | undefined,
+  options: WriteOptions,
+): Promise<{ transaction: Transaction; turn: Ticket }> {
+  const { held: transaction, turn } = await admission.admitWriter(
+    what,
+    { signal: options.signal, closing },
+    (signal) => repository.begin(branch, { ...options, signal }),
+    (begun) => begun.rollback(),
+  );
+  return { transaction, turn };
+}
+
+/** Like `repository.transaction`. The turn ends with `work`, before the commit. */
+export function transactAdmitted(
+  host: Host,
+  what: string,
+  branch: string,
+  work: (transaction: Transaction, turn: Ticket) => Promise<unknown>,
+  options: TransactionOptions,
+): Promise<CommitResult> {
+  let turn: Ticket;
+  async function begin(name?: string, locking: WriteOptions = {}): Promise<Transaction> {
+    const begun = await beginAdmitted(host, what, name, locking);
+    turn = begun.turn;
+    return begun.transaction;
+  }
+  return runTransaction({ begin }, branch, (transaction) => work(transaction, turn).finally(turn.leave), options);
+}

@@ -1,0 +1,164 @@
+/** Hands a query's result to its reader without letting a slow reader hold up other queries. */
+
+import { onAbort } from "../../util/waiting.js";
+import { CoppiceError } from "../../errors.js";
+import type { Ticket } from "./admission.js";
+import { Spool } from "./spool.js";
+
+/** A result that fits in no spool is cancelled only if its reader has taken nothing for this long. */
+const ABANDONED_MS = 1000;
+
+/** Turns items into plain data for the spool, and back. */
+export interface Packing<Item, Packed> {
+  pack(item: Item): Packed;
+  unpack(packed: Packed): Item;
+}
+
+/** Lets one side wait until the other has acted. */
+class Notifier {
+  #resolve: (() => void) | undefined;
+
+  wait(): Promise<void> {
+    return new Promise((resolve) => {
+      this.#resolve = resolve;
+    });
+  }
+
+  notify(): void {
+    this.#resolve?.();
+    this.#resolve = undefined;
+  }
+}
+
+/**
+ * The query runs one item ahead of its reader, so a short result gives up its slot at once. Otherwise the query pauses.
+ * When its slot is wanted, the query runs on into a spool.
+ */
+class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
+  /** It comes before the items of the spool. */
+  #ahead: IteratorYieldResult<Item> | undefined;
+  readonly #spool: Spool;
+  /** Set once the source has no more items. */
+  #end: { failure?: unknown } | undefined;
+  #isClosed = false;
+  #lastReadAt = performance.now();
+  #reading: Promise<unknown> = Promise.resolve();
+  readonly #produced = new Notifier();
+  readonly #wanted = new Notifier();
+
+  constructor(
+    private readonly turn: Ticket,
+    source: AsyncIterable<Item>,
+    private readonly packing: Packing<Item, Packed> | undefined,
+  ) {
+    this.#spool = new Spool(turn.admission.spoolSpace);
+    onAbort(turn.signal, () => this.#discard());
+    this.#produce(source).then(
+      () => this.#finish({}),
+      (failure) => this.#finish({ failure }),
+    );
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<IteratorResult<Item>> {
+    const item = this.#reading.then(() => this.#read());
+    this.#reading = item.catch(() => this.#close());
+    return item;
+  }
+
+  async return(): Promise<IteratorResult<Item>> {
+    this.#close();
+    return { done: true, value: undefined };
+  }
+
+  get #isDrained(): boolean {
+    return !this.#ahead && this.#spool.isEmpty;
+  }
+
+  async #read(): Promise<IteratorResult<Item>> {
+    const { signal } = this.turn;
+    while (this.#isDrained && !this.#end && !signal.aborted) await this.#produced.wait();
+    if (this.#isClosed) return this.return();
+    signal.throwIfAborted();
+    if (this.#isDrained) {
+      if (this.#end && "failure" in this.#end) throw this.#end.failure;
+      return this.return();
+    }
+    const item = this.#ahead ?? { value: await this.#unspool(), done: false };
+    // The query may have refilled `#ahead` while the last item of the spool was on its way here.
+    if (item === this.#ahead) this.#ahead = undefined;
+    this.#lastReadAt = performance.now();
+    if (this.#isDrained) this.#wanted.notify();
+    return item;
+  }
+
+  async #unspool(): Promise<Item> {
+    const packed = await this.#spool.shift().catch((error) => Promise.reject(this.turn.signal.reason ?? error));
+    return this.packing ? this.packing.unpack(packed as Packed) : (packed as Item);
+  }
+
+  async #produce(source: AsyncIterable<Item>): Promise<void> {
+    const { turn } = this;
+    for await (const value of source) {
+      if (turn.signal.aborted) return;
+      if (this.#isDrained) this.#ahead = { value, done: false };
+      // Stopping gives back the part that was written, which matters on a full disk.
+      else await this.#spool.push(this.packing ? this.packing.pack(value) : value).catch((error) => turn.stop(error));
+      this.#produced.notify();
+      if (this.#spool.isFull) turn.isVacating = false;
+      while (!this.#isDrained && !turn.isVacating)
+        await turn.pausedUntil(this.#wanted.wait(), () => this.#vacate(), this.#lastReadAt);
+      if (turn.signal.aborted) return;
+    }
+  }
+
+  #vacate(): boolean {
+    if (this.turn.isVacating) return false;
+    if (!this.#spool.isFull) {
+      this.turn.isVacating = true;
+      this.#wanted.notify();
+      return true;
+    }
+    if (performance.now() - this.#lastReadAt < ABANDONED_MS) return false;
+    const message =
+      `${this.turn.what} was stopped, because its result was left unread while other queries waited, and is too large to set aside; ` +
+      "read the result without pausing, or ask for less at a time";
+    this.turn.stop(new CoppiceError("LIMIT_EXCEEDED", message));
+    return true;
+  }
+
+  #finish(end: { failure?: unknown }): void {
+    this.#end = end;
+    this.turn.admission.release(this.turn);
+    this.#produced.notify();
+  }
+
+  #close(): void {
+    this.#isClosed = true;
+    if (this.#end) this.turn.leave();
+    else this.turn.stop(new CoppiceError("CANCELLED", "the result was left"));
+    this.#discard();
+  }
+
+  #discard(): void {
+    this.#ahead = undefined;
+    this.#spool.clear();
+    this.#produced.notify();
+    this.#wanted.notify();
+  }
+}
+
+/**
+ * Starts to read `source`, which must stop when the turn's signal is aborted. The turn ends when the result has been read,
+ * fails or is left. Without `packing`, the items must be plain data.
+ */
+export function holdResult<Item, Packed = Item>(
+  turn: Ticket,
+  source: AsyncIterable<Item>,
+  packing?: Packing<Item, Packed>,
+): AsyncIterableIterator<Item> {
+  return new HeldResult(turn, source, packing);
+}

@@ -1,0 +1,88 @@
+/** Turns one caller's revisions into commits and versions. */
+
+import type { Revision, Versions } from "../api/repository.js";
+import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import { type Check, pacer } from "../engine/pace.js";
+import type { Readable, Snapshot } from "./commits/snapshot.js";
+import type { StoredCommit } from "./commits/stored-commit.js";
+import type { Core } from "./core.js";
+import type { NamedVersion } from "./reads/queries.js";
+import type { GuardedRefs } from "./refs/guarded-refs.js";
+import { resolveRevision } from "./refs/revisions.js";
+
+/** One plan's deltas are in memory together. */
+const CHECKOUTS_AT_ONCE = 256;
+
+export class Checkouts {
+  /** `checker` gives the check for a call that has none of its own. */
+  constructor(
+    private readonly core: Core,
+    private readonly refs: GuardedRefs,
+    private readonly checker: () => Check,
+  ) {}
+
+  resolve(revision: Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {
+    return resolveRevision(this.refs, this.core.commits, revision, check);
+  }
+
+  one(revision?: Revision): Snapshot | Promise<Snapshot> {
+    this.core.checkOpen();
+    return this.#atHand(revision) ?? this.resolve(revision).then(({ id }) => this.core.commits.checkout(id));
+  }
+
+  both(a: Revision | undefined, b: Revision | undefined): Promise<[Snapshot, Snapshot]> {
+    return this.each([a, b], this.checker()) as Promise<[Snapshot, Snapshot]>;
+  }
+
+  /** Every ref is read before anything is awaited, so the versions are those of one moment. */
+  async each(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]> {
+    const ready = revisions.map((revision) => this.#atHand(revision));
+    if (!ready.includes(undefined)) return ready as Snapshot[];
+    const commits = await Promise.all(revisions.map((revision) => this.resolve(revision, check)));
+    const ids = commits.map(({ id }) => id);
+    return this.#byIds(ids, check);
+  }
+
+  /** Without `at`, the heads of all branches. */
+  async named({ at }: Versions, check: Check): Promise<NamedVersion[]> {
+    const heads = at ? [] : this.refs.list("branch");
+    const [names, ids] = [at ? [...at] : heads.map(({ name }) => name), heads.map(({ commit }) => commit)];
+    const snapshots = await (at ? this.each(at, check) : this.#byIds(ids, check));
+    return snapshots.map((snapshot, i) => ({
+      name: names[i] as string,
+      commit: snapshot.commit.id,
+      readable: this.readable(snapshot),
+    }));
+  }
+
+  /** For work that makes a ref or a commit depend on a revision, which `gc` must then not remove. */
+  async holding<T>(
+    revision: Revision | undefined,
+    check: Check,
+    work: (commit: StoredCommit) => Promise<T>,
+  ): Promise<T> {
+    const commit = await this.resolve(revision, check);
+    return this.core.commits.retention.holding(commit.version, () => work(commit));
+  }
+
+  readable(snapshot: Snapshot): Readable {
+    const branch = this.core.isTupleOriented ? this.core.refs.branchAt(snapshot.commit.id) : undefined;
+    return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
+  }
+
+  async #byIds(ids: readonly string[], check: Check): Promise<Snapshot[]> {
+    const pace = pacer(check);
+    const snapshots: Snapshot[] = [];
+    for (let first = 0; first < ids.length; first += CHECKOUTS_AT_ONCE) {
+      snapshots.push(...(await this.core.commits.checkoutAll(ids.slice(first, first + CHECKOUTS_AT_ONCE))));
+      await pace();
+    }
+    return snapshots;
+  }
+
+  /** A ref, or a commit's whole id, that needs no waiting. */
+  #atHand(revision: Revision = DEFAULT_BRANCH): Snapshot | undefined {
+    const id = this.refs.commitOf(revision) ?? (this.refs.maySeeAll ? revision : undefined);
+    return id === undefined ? undefined : this.core.commits.atHand(id);
+  }
+}

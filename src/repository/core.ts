@@ -1,0 +1,93 @@
+/** What all callers of one open repository share. */
+
+import { sharedController, untilAborted } from "../util/waiting.js";
+import type { Store } from "../engine/store.js";
+import { CoppiceError, cancelled } from "../errors.js";
+import type { Admission } from "./admission/admission.js";
+import { Commits } from "./commits/commits.js";
+import type { Features } from "./features.js";
+import { GuardedRefs } from "./refs/guarded-refs.js";
+import type { Refs } from "./refs/refs.js";
+import type { Remotes } from "./refs/remotes.js";
+import type { Rights, Standing } from "./refs/rights.js";
+import { Visibility } from "./refs/visibility.js";
+import type { SqlEngine } from "./sql-engine.js";
+import type { EmbeddedTransaction } from "./transaction.js";
+
+export class Core {
+  readonly commits: Commits;
+  readonly transactions = new Set<EmbeddedTransaction>();
+  /** The names under which transfers are writing now. */
+  readonly busyInlets = new Set<string>();
+  readonly #ending = sharedController();
+  readonly #visibilities = new WeakMap<Rights, Visibility>();
+  readonly #unlockedWork = new Set<Promise<unknown>>();
+  /** The end of the queue of calls to `gc`, `verify` and `erase`. Never rejects. */
+  #upkeep: Promise<unknown> = Promise.resolve();
+  #closing: Promise<void> | undefined;
+  #sql: Promise<SqlEngine> | undefined;
+
+  constructor(
+    readonly store: Store,
+    readonly refs: Refs,
+    readonly remotes: Remotes,
+    readonly isTupleOriented: boolean,
+    readonly features: Features,
+    readonly admission: Admission,
+  ) {
+    this.commits = new Commits(store);
+  }
+
+  /** Aborted, with the error to give, on closing. */
+  get ending(): AbortSignal {
+    return this.#ending.signal;
+  }
+
+  readonly sqlEngine = (): Promise<SqlEngine> => {
+    this.#sql ??= this.features.sql(this.admission);
+    return this.#sql;
+  };
+
+  checkOpen(): void {
+    if (this.#closing) throw closed();
+  }
+
+  refsFor(caller: Standing | undefined): GuardedRefs {
+    const rights = caller?.rights;
+    if (!rights || rights.hasEverywhere("read")) return new GuardedRefs(this.refs, caller);
+    const visibility = this.#visibilities.get(rights) ?? new Visibility(this.store, this.refs, this.commits, rights);
+    this.#visibilities.set(rights, visibility);
+    return new GuardedRefs(this.refs, caller, visibility);
+  }
+
+  /** For work that writes to the store without holding a branch, and that closing must wait for. */
+  unlocked<T>(work: Promise<T>): Promise<T> {
+    this.#unlockedWork.add(work);
+    return work.finally(() => this.#unlockedWork.delete(work));
+  }
+
+  /** The signal ends the wait for a turn. */
+  upkeepInTurn<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    const earlier = this.#upkeep;
+    const working = untilAborted(earlier, signal, cancelled).then(work);
+    this.#upkeep = Promise.allSettled([earlier, working]).then(() => {});
+    return working;
+  }
+
+  close(): Promise<void> {
+    this.#closing ??= this.#close();
+    return this.#closing;
+  }
+
+  async #close(): Promise<void> {
+    this.#ending.abort(closed());
+    const writersDone = this.refs.close(closed());
+    await Promise.all([writersDone, ...[...this.transactions].map((transaction) => transaction.abandon())]);
+    await Promise.allSettled([...this.#unlockedWork, this.#upkeep]);
+    await this.store.close();
+  }
+}
+
+function closed(): CoppiceError {
+  return new CoppiceError("CLOSED", "the repository is closed; open it again");
+}

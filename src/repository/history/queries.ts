@@ -1,0 +1,106 @@
+/** The queries on history of an embedded repository: it checks their arguments, and pins their revisions. */
+
+import type * as api from "../../api/history.js";
+import type { Cancellable, ReadOptions, Revision } from "../../api/repository.js";
+import { shallowCopy } from "../../util/shallow-copy.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { checkJoin, checkOptions } from "../../api/shared/options.js";
+import type { Check } from "../../engine/pace.js";
+import { pacer } from "../../engine/pace.js";
+import type { Store } from "../../engine/store.js";
+import type { Commits } from "../commits/commits.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { GuardedRefs } from "../refs/guarded-refs.js";
+import { resolveRevision } from "../refs/revisions.js";
+import type { InputRow } from "../../schema/types.js";
+import { pairIntervals, rowIntervals } from "./intervals.js";
+import type { Past } from "./past.js";
+import { blame, rowHistory } from "./row-history.js";
+import type { Span } from "./timeline.js";
+import { watch } from "./watch.js";
+
+/** Stops after `limit` items, and as soon as `check` says so. */
+async function* upTo<T>(
+  limit: number | undefined,
+  items: AsyncIterable<T> | Iterable<T>,
+  check: Check,
+): AsyncGenerator<T> {
+  let remaining = limit ?? Number.POSITIVE_INFINITY;
+  if (remaining === 0) return;
+  const pace = pacer(check);
+  for await (const item of items) {
+    yield item;
+    if (--remaining === 0) return;
+    await pace();
+  }
+}
+
+export class HistoryQueries {
+  readonly #store: Store;
+  readonly #commits: Commits;
+  readonly #refs: GuardedRefs;
+  readonly #checker: (options: Cancellable) => Check;
+
+  constructor(store: Store, commits: Commits, refs: GuardedRefs, checker: (options: Cancellable) => Check) {
+    this.#store = store;
+    this.#commits = commits;
+    this.#refs = refs;
+    this.#checker = checker;
+  }
+
+  async *history(table: string, key: InputRow, options: api.HistoryOptions = {}): AsyncGenerator<api.RowChange> {
+    checkOptions("history", options);
+    const [past, given] = [this.#past(options), shallowCopy(key)];
+    const changes = await rowHistory(past, await this.#resolve(past, options.at), table, given, options.limit);
+    for (const { commit } of changes) this.#refs.remember(commit);
+    yield* upTo(undefined, changes, past.check);
+  }
+
+  async blame(table: string, key: InputRow, options: ReadOptions = {}): Promise<api.FieldBlame[]> {
+    checkOptions("read", options);
+    const [past, given] = [this.#past(options), shallowCopy(key)];
+    return blame(past, await this.#resolve(past, options.at), table, given);
+  }
+
+  async *intervals(table: string, options: api.IntervalOptions = {}): AsyncGenerator<api.RowInterval> {
+    checkOptions("intervals", options);
+    const past = this.#past(options);
+    const { columns, where, params, limit } = options;
+    const selection = { columns, where, params: shallowCopy(params) };
+    yield* upTo(limit, rowIntervals(past, await this.#span(past, options), table, selection), past.check);
+  }
+
+  async *temporalJoin(left: string, right: string, options: api.TemporalJoinOptions): AsyncGenerator<api.PairInterval> {
+    checkJoin(options);
+    const past = this.#past(options);
+    yield* upTo(
+      options.limit,
+      pairIntervals(past, await this.#span(past, options), [left, right], options),
+      past.check,
+    );
+  }
+
+  async *watch(branch: string = DEFAULT_BRANCH, options: api.WatchOptions = {}): AsyncGenerator<api.WatchEvent> {
+    checkOptions("watch", options);
+    const past = this.#past(options);
+    const head = this.#refs.headOf(branch);
+    const after = await this.#resolve(past, options.after ?? head);
+    yield* upTo(undefined, watch(past, this.#refs, branch, after, options), past.check);
+  }
+
+  #past(options: Cancellable): Past {
+    return { store: this.#store, commits: this.#commits, check: this.#checker(options) };
+  }
+
+  #resolve({ check }: Past, revision: Revision = DEFAULT_BRANCH): Promise<StoredCommit> {
+    return resolveRevision(this.#refs, this.#commits, revision, check);
+  }
+
+  async #span(past: Past, options: api.TimelineOptions): Promise<Span> {
+    const [at, since] = await Promise.all([
+      this.#resolve(past, options.at),
+      options.since === undefined ? undefined : this.#resolve(past, options.since),
+    ]);
+    return { at, since };
+  }
+}

@@ -1,0 +1,72 @@
+/** The changes that led to a row, and the commit that set each of its fields. */
+
+import type { FieldBlame, RowChange } from "../../api/history.js";
+import { CoppiceError, show } from "../../errors.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { Column } from "../../schema/table.js";
+import type { InputRow, Row, Value } from "../../schema/types.js";
+import { attributionOf } from "./attribution.js";
+import { historySteps, KeySet } from "./lineage-walk.js";
+import { originsOf, type Past } from "./past.js";
+import { changeBetween, isKept, type RowState, RowTrail, THE_ROW } from "./row-trail.js";
+
+async function follow(past: Past, at: StoredCommit, name: string, key: InputRow): Promise<[RowTrail, RowState]> {
+  const table = (await past.commits.tablesOf(at)).get(name);
+  const trail = new RowTrail(past, table, key);
+  return [trail, await trail.read({ commit: at, table, hasTable: true })];
+}
+
+/** Oldest first. */
+export async function rowHistory(
+  past: Past,
+  at: StoredCommit,
+  name: string,
+  key: InputRow,
+  limit: number = Number.POSITIVE_INFINITY,
+): Promise<RowChange[]> {
+  const [trail, start] = await follow(past, at, name, key);
+  const changes: RowChange[] = [];
+  if (limit === 0) return changes;
+  for await (const { parent, state } of historySteps(trail, start, new KeySet(THE_ROW))) {
+    const change = changeBetween(parent, state);
+    if (!change) continue;
+    changes.push({ ...attributionOf(state.commit), table: state.table.name, ...change, row: state.row ?? null });
+    if (changes.length >= limit) break;
+  }
+  return changes.reverse();
+}
+
+/** In column order. A field goes back through the first parent that has its value. */
+export async function blame(past: Past, at: StoredCommit, name: string, key: InputRow): Promise<FieldBlame[]> {
+  const [trail, start] = await follow(past, at, name, key);
+  const { table, row } = start;
+  if (!row) {
+    const parts = table.key.map((part) => `${part.name} = ${show((key as Row)[part.name])}`).join(", ");
+    throw new CoppiceError(
+      "UNKNOWN_KEY",
+      `table ${show(name)} has no row with the key (${parts}); see its history instead`,
+    );
+  }
+  const blamed: FieldBlame[] = new Array(table.columns.length);
+  // Each field still to be placed, with its column at that commit.
+  const pending: [RowState, Map<Column, Column>][] = [
+    [start, new Map(table.columns.map((column) => [column, column]))],
+  ];
+  for (let next = pending.pop(); next; next = pending.pop()) {
+    const [state, fields] = [await trail.rewind(next[0]), next[1]];
+    for await (const parent of trail.parentsOf(state)) {
+      const origins = parent.row ? originsOf(parent.table, state.table) : [];
+      const inherited = new Map<Column, Column>();
+      for (const [field, column] of fields) {
+        const origin = origins[column.position];
+        if (origin && isKept(parent, origin, state, column) && fields.delete(field)) inherited.set(field, origin);
+      }
+      if (inherited.size > 0) pending.push([parent, inherited]);
+      if (fields.size === 0) break;
+    }
+    for (const { name: field, position } of fields.keys()) {
+      blamed[position] = { field, value: row[field] as Value, ...attributionOf(state.commit) };
+    }
+  }
+  return blamed;
+}

@@ -1,0 +1,74 @@
+/** One row, from commit to commit. Only its own records are read. */
+
+import type { RowChange } from "../../api/history.js";
+import type { Trace } from "../../engine/view.js";
+import { convertValue, sameValue } from "../../schema/conversion.js";
+import { keyValues, keyWriter, readRow } from "../../schema/row-codec.js";
+import type { Column, Table } from "../../schema/table.js";
+import { type InputRow, type Row, setField, type Value } from "../../schema/types.js";
+import { type TableState, Trail } from "./lineage-walk.js";
+import { originsOf, type Past } from "./past.js";
+
+export interface RowState extends TableState {
+  readonly row: Row | undefined;
+}
+
+/** Stands for the one key that a `RowTrail` follows. */
+export const THE_ROW: ReadonlySet<string> = new Set([""]);
+
+/** Whether a field has the value that `origin` has in the earlier row, or else its default. Both states have a row. */
+export function isKept(earlier: RowState, origin: Column | undefined, later: RowState, column: Column): boolean {
+  const before = origin && convertValue(earlier.row?.[origin.name] as Value, origin.type, column.type);
+  return sameValue(origin ? before : (column.schema.default ?? null), later.row?.[column.name]);
+}
+
+/** As a diff has it. Undefined if nothing differs. */
+export function changeBetween(earlier: RowState, later: RowState): Pick<RowChange, "op" | "fields"> | undefined {
+  if (!earlier.row || !later.row) {
+    return earlier.row || later.row ? { op: later.row ? "added" : "removed", fields: [] } : undefined;
+  }
+  const origins = originsOf(earlier.table, later.table);
+  const changed = later.table.columns.filter((column, i) => !isKept(earlier, origins[i], later, column));
+  return changed.length > 0 ? { op: "modified", fields: changed.map(({ name }) => name) } : undefined;
+}
+
+export class RowTrail extends Trail<RowState> {
+  readonly #table: Table;
+  readonly #key: readonly Value[];
+  /** By table id. */
+  readonly #traces = new Map<string, Trace>();
+
+  /** `key` is in the columns of `table`, the latest form of it. */
+  constructor(past: Past, table: Table, key: InputRow) {
+    super(past);
+    this.#table = table;
+    this.#key = keyValues(table, key);
+  }
+
+  async read(place: Omit<TableState, "trace">): Promise<RowState> {
+    const { commit, table, hasTable } = place;
+    const key = hasTable && this.#keyIn(table);
+    if (!key) return { ...place, row: undefined, trace: undefined };
+    const [view, writeKey] = [(await this.past.commits.checkout(commit.id)).view(table), keyWriter(table, key)];
+    const trace = this.#traces.get(table.schema.id) ?? (await view.trace(writeKey));
+    this.#traces.set(table.schema.id, trace);
+    const pending = view.get(writeKey);
+    const found = pending instanceof Promise ? await pending : pending;
+    return { ...place, row: found && readRow(table, found), trace };
+  }
+
+  async differingKeys(earlier: RowState, later: RowState): Promise<ReadonlySet<string>> {
+    return changeBetween(earlier, later) ? THE_ROW : new Set();
+  }
+
+  /** Undefined if the key's types were too narrow for it. */
+  #keyIn(table: Table): Row | undefined {
+    const key: Row = {};
+    for (const [part, { name, type }] of table.key.entries()) {
+      const value = convertValue(this.#key[part] as Value, (this.#table.key[part] as Column).type, type);
+      if (value === undefined) return undefined;
+      setField(key, name, value);
+    }
+    return key;
+  }
+}

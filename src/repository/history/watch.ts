@@ -1,0 +1,96 @@
+/** A branch's commits as they come, each with its changes. */
+
+import type { WatchEvent, WatchOptions } from "../../api/history.js";
+import type { DiffRow } from "../../api/repository.js";
+import { plainRows } from "../../api/shared/plain-rows.js";
+import { nameOf } from "../../api/shared/table-pairs.js";
+import { publicCommit, type StoredCommit } from "../commits/stored-commit.js";
+import { comparisonsOf } from "../reads/diff.js";
+import type { GuardedRefs } from "../refs/guarded-refs.js";
+import { schemaDifferences } from "../../schema/differences.js";
+import type { Past } from "./past.js";
+
+/** The versions after `seen` up to `head`, oldest first; or only `head`, if its first parents do not lead to `seen`. */
+async function stepsBetween({ commits, check }: Past, seen: StoredCommit, head: StoredCommit): Promise<number[]> {
+  if (head.parents[0] === seen.id) return [head.version];
+  const line: number[] = [];
+  for await (const steps of commits.lineage.firstParents(head.version, check)) {
+    for (const { version } of steps) {
+      if (version <= seen.version) return version === seen.version ? line.reverse() : [head.version];
+      line.push(version);
+    }
+  }
+  return [head.version];
+}
+
+async function* eventsOfStep(
+  { commits, check }: Past,
+  seen: StoredCommit,
+  next: StoredCommit,
+  only: string | undefined,
+): AsyncGenerator<WatchEvent> {
+  const [from, to] = [await commits.checkout(seen.id), await commits.checkout(next.id)];
+  const compared = comparisonsOf(from, to).filter(
+    ({ pair }) => only === undefined || pair.some((table) => table?.name === only),
+  );
+  const schema = from.tables === to.tables ? [] : compared.flatMap(({ pair }) => schemaDifferences(pair));
+  yield { type: "begin", commit: publicCommit(next), from: seen.id, schema };
+  for (const { pair, comparison } of compared) {
+    for await (const row of plainRows<DiffRow>(comparison.batches(check)))
+      yield { type: "change", table: nameOf(pair), ...row };
+  }
+  yield { type: "end", commit: next.id };
+}
+
+async function* eventsBetween(
+  past: Past,
+  refs: GuardedRefs,
+  after: StoredCommit,
+  head: StoredCommit,
+  only: string | undefined,
+): AsyncGenerator<WatchEvent> {
+  let seen = after;
+  for (const version of await stepsBetween(past, after, head)) {
+    const next = await past.commits.atVersion(version);
+    for (const { id } of [seen, next]) refs.remember(id);
+    yield* eventsOfStep(past, seen, next, only);
+    seen = next;
+  }
+}
+
+/** It keeps no queue, only its place, so a slow watcher costs no memory and holds up no writer. */
+export async function* watch(
+  past: Past,
+  refs: GuardedRefs,
+  branch: string,
+  after: StoredCommit,
+  { table, wait = true, signal }: WatchOptions,
+): AsyncGenerator<WatchEvent> {
+  const { commits, check } = past;
+  const { retention } = commits;
+  // After a reset nothing else may keep the commit against which the next step is taken.
+  let release = retention.hold(after.version);
+  try {
+    if (table !== undefined) {
+      const [seen, latest] = [
+        await commits.tablesOf(after),
+        await commits.tablesOf(await commits.get(refs.headOf(branch))),
+      ];
+      if (!seen.find(table)) latest.get(table);
+    }
+    let seen = after;
+    do {
+      check();
+      if (wait && refs.headOf(branch) === seen.id) await refs.nextMove(branch, signal);
+      check();
+      const head = await commits.get(refs.headOf(branch));
+      if (head.id === seen.id) continue;
+      yield* retention.holdingOver([head.version], eventsBetween(past, refs, seen, head, table));
+      const releaseEarlier = release;
+      [seen, release] = [head, retention.hold(head.version)];
+      releaseEarlier();
+    } while (wait);
+  } finally {
+    release();
+  }
+}

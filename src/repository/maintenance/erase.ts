@@ -1,0 +1,144 @@
+/** `erase`: hides a key's records from every version in one durable step, then compacts them off the disk. */
+
+import type { EraseOptions, Erasure } from "../../api/maintenance.js";
+import type { CatalogEntries, Store } from "../../engine/store.js";
+import type { Records } from "../../engine/maintenance.js";
+import { CoppiceError } from "../../errors.js";
+import { keyValues, keyWriter } from "../../schema/row-codec.js";
+import type { Table } from "../../schema/table.js";
+import type { InputRow, TableSchema, Value } from "../../schema/types.js";
+import { spell } from "../../schema/value-text.js";
+import { codec } from "../commits/codec.js";
+import { decodeStatement } from "../commits/statements.js";
+import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
+import { type Collected, compact, headVersions, PURGE_KEY } from "./gc.js";
+import { keysToErase } from "./erased-tables.js";
+
+const ERASURE_KEY = "e";
+const MAX_REASON_BYTES = 1 << 10;
+
+const erasures = codec<Omit<Erasure, "date"> & { dateMs: number }>("Erasure");
+
+function decodeErasure(bytes: Uint8Array): Erasure {
+  const { table, dateMs, user, reason, records, commitsWithoutStatements } = erasures.decode(bytes);
+  return { table, date: new Date(dateMs).toISOString(), user, reason, records, commitsWithoutStatements };
+}
+
+export async function listErasures(store: Store): Promise<Erasure[]> {
+  return (await store.listCatalog(ERASURE_KEY)).map(([, bytes]) => decodeErasure(bytes));
+}
+
+/** Whether `text` has `word`, other than inside a longer word or number. */
+function hasWord(text: string, word: string): boolean {
+  const isInWord = (character: string | undefined): boolean => /[\p{L}\p{N}]/u.test(character ?? "");
+  for (let at = word === "" ? -1 : text.indexOf(word); at >= 0; at = text.indexOf(word, at + 1)) {
+    if (!isInWord(text[at - 1]) && !isInWord(text[at + word.length])) return true;
+  }
+  return false;
+}
+
+/** A statement may spell a key without changing its row, as when it finds none. */
+function spellsKey(statement: Uint8Array, names: ReadonlySet<string>, values: readonly Value[]): boolean {
+  const { sql, params = [] } = decodeStatement(statement);
+  const given = Object.values(params).map((value) =>
+    value instanceof Date ? value.toISOString() : spell(value ?? ""),
+  );
+  const text = [sql, sql.replaceAll("''", "'"), ...given].join("\n");
+  const lowerSql = sql.toLowerCase().replaceAll('""', '"');
+  const namesTable = [...names].some((name) => hasWord(lowerSql, name.toLowerCase()));
+  return namesTable && values.every((value) => hasWord(text, spell(value as NonNullable<Value>)));
+}
+
+async function currentTables({ refs, commits, check }: Collected): Promise<TableSchema[]> {
+  const bySchema = new Map<string, TableSchema[]>();
+  for (const { commit: id } of refs.list("branch")) {
+    check();
+    const commit = await commits.get(id);
+    if (!bySchema.has(commit.schema)) bySchema.set(commit.schema, (await commits.tablesOf(commit)).schemas);
+  }
+  return [...bySchema.values()].flat();
+}
+
+/** The entries that take the statements from each commit that changed the records, or has one that `mentions` them. */
+async function withoutTheirStatements(
+  { store, commits, check }: Collected,
+  records: Records,
+  mentions: (statement: Uint8Array) => boolean,
+): Promise<CatalogEntries> {
+  const entries: CatalogEntries[number][] = [];
+  for await (const { id, version, parents } of commits.all()) {
+    check();
+    const [key, bytes] = await commits.entryOf(id);
+    const statements = statementsIn(bytes);
+    if (statements.length === 0) continue;
+    const parent = await commits.get(parents[0] as string);
+    if (statements.some(mentions) || (await store.upkeep.touches(parent.version, version, { records }))) {
+      entries.push([key, withoutStatements(bytes)]);
+    }
+  }
+  return entries;
+}
+
+/** No writer is at work, so none can bring a copy of the row. */
+async function hide(
+  repository: Collected,
+  table: Table,
+  values: readonly Value[],
+  by: Pick<Erasure, "user" | "reason">,
+): Promise<Erasure> {
+  const { store, commits, check } = repository;
+  const { forms, keys } = keysToErase(table, values, await commits.allTables(), await currentTables(repository));
+  let found: Records | undefined;
+  for (const { table: form, key } of keys) {
+    check();
+    found = await store.upkeep.searchKey(form.native, keyWriter(form, key), found);
+  }
+  // The table's own form is always among them.
+  const records = found as Records;
+  const names = new Set(forms.map(({ name }) => name));
+  const stripped = await withoutTheirStatements(repository, records, (statement) =>
+    spellsKey(statement, names, values),
+  );
+  const counts = { records: store.upkeep.count(records), commitsWithoutStatements: stripped.length };
+  const record = erasures.encode({ table: table.name, dateMs: Date.now(), ...by, ...counts });
+  const number = (await store.listCatalog(ERASURE_KEY)).length.toString(16).padStart(8, "0");
+  check();
+  try {
+    await store.upkeep.erase(records, [
+      ...stripped,
+      [ERASURE_KEY + number, record],
+      [PURGE_KEY, Uint8Array.of(1)],
+      commits.erasureEntry(),
+    ]);
+  } finally {
+    commits.dropViews();
+  }
+  return decodeErasure(record);
+}
+
+/** Checks the request now. The function that it returns may not run beside a collection. */
+export function prepareErasure(
+  table: Table,
+  key: InputRow,
+  user: string,
+  options: EraseOptions,
+): (repository: Collected) => Promise<Erasure> {
+  const values = keyValues(table, key);
+  const { reason = "", lockTimeoutMs, signal } = options;
+  if (Buffer.byteLength(reason) > MAX_REASON_BYTES)
+    throw new CoppiceError("LIMIT_EXCEEDED", "the reason for an erasure may take 1 KiB");
+  return async (repository) => {
+    await repository.store.checkRoomToCompact(await headVersions(repository));
+    const erasure = await repository.refs.writers.whilePaused({ lockTimeoutMs, signal }, () =>
+      hide(repository, table, values, { user, reason }),
+    );
+    try {
+      await compact(repository);
+    } catch (cause) {
+      if (!(cause instanceof CoppiceError)) throw cause;
+      const message = `no revision shows the row any more, but the files may hold it until the next gc: ${cause.message}`;
+      throw new CoppiceError(cause.code, message, { cause });
+    }
+    return erasure;
+  };
+}

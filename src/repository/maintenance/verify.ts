@@ -1,0 +1,119 @@
+/** `verify`: tests the files' checksums, then works every commit out again from its rows. */
+
+import type { VerifyResult } from "../../api/maintenance.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { CoppiceError, show } from "../../errors.js";
+import { sha256 } from "../commits/codec.js";
+import { CommittedChange } from "../commits/committed-change.js";
+import type { Snapshot } from "../commits/snapshot.js";
+import { commitBytesOf, hasDigest, provenChanges, type StoredCommit } from "../commits/stored-commit.js";
+import type { Collected } from "./gc.js";
+
+const MAX_PROBLEMS = 100;
+/** Heads mostly share their rows, so thousands of them would take hours for little. */
+const MAX_HEAD_LOOKUPS = 100_000_000;
+
+function damaged(what: string): never {
+  throw new CoppiceError("CORRUPT", `${what}; restore the repository from a backup`);
+}
+
+/** No collection may run meanwhile. Commits that are made meanwhile are left out. */
+export class Verification {
+  readonly #problems = new Set<string>();
+  readonly #soundSchemas = new Set<string>();
+  #commits = 0;
+  #erasedCommits = 0;
+
+  constructor(private readonly repository: Collected) {}
+
+  async run(): Promise<VerifyResult> {
+    const { bytes, problems } = await this.repository.store.upkeep.checkFiles(this.repository.check);
+    for (const problem of problems) this.#problems.add(problem);
+    // With a damaged file, every commit that reads it would only say the same again.
+    if (problems.length === 0) {
+      await this.#noting("the history", () => this.#checkCommits());
+      await this.#checkHeads();
+    }
+    const found = [...this.#problems].slice(0, MAX_PROBLEMS);
+    return {
+      ok: found.length === 0,
+      problems: found,
+      commits: this.#commits,
+      erasedCommits: this.#erasedCommits,
+      bytes,
+    };
+  }
+
+  async #noting(place: string, work: () => Promise<unknown>): Promise<void> {
+    this.repository.check();
+    try {
+      await work();
+    } catch (error) {
+      if (!(error instanceof CoppiceError) || !["CORRUPT", "IO_ERROR", "UNKNOWN_REVISION"].includes(error.code))
+        throw error;
+      this.#problems.add(`${place}: ${error.message}`);
+    }
+  }
+
+  async #checkCommits(): Promise<void> {
+    for await (const commit of this.repository.commits.all()) {
+      if (this.#problems.size >= MAX_PROBLEMS) return;
+      this.#commits++;
+      await this.#noting(`commit ${commit.id}`, () => this.#checkCommit(commit));
+    }
+  }
+
+  async #checkCommit(commit: StoredCommit): Promise<void> {
+    const { store, commits } = this.repository;
+    const bytes = commitBytesOf((await commits.entryOf(commit.id))[1]);
+    const changes = provenChanges(commit.id, bytes) ?? damaged("its bytes do not give its id");
+    const parents = await Promise.all(commit.parents.map((id) => commits.get(id)));
+    const [parent] = parents;
+    const step = { ...commit, changesSchema: parent !== undefined && parent.schema !== commit.schema };
+    if (
+      !(await commits.lineage.holds(
+        step,
+        parents.map(({ version }) => version),
+      ))
+    )
+      damaged("the commit graph misplaces it");
+    if (!parent) return;
+
+    const [before, after] = (await commits.checkoutAll([parent.id, commit.id])) as [Snapshot, Snapshot];
+    if (!this.#soundSchemas.has(commit.schema) && sha256(after.tables.encode()) !== commit.schema)
+      damaged("its schema does not give its hash");
+    this.#soundSchemas.add(commit.schema);
+    await store.upkeep.checkNotes(before.version, after.version);
+    let isAffected = bytes.remainders.length > 0;
+    for (const table of after.tables.all) {
+      const change = new CommittedChange(before, after, table);
+      await store.upkeep.checkKeyIndex(change.to, change.from, this.repository.check);
+      if (hasDigest(changes, table.schema.id, await change.digest())) continue;
+      if (!(await change.lostRows(commits)))
+        damaged(`the rows of table ${show(table.name)} are not those that its id stands for`);
+      isAffected = true;
+    }
+    if (isAffected) this.#erasedCommits++;
+  }
+
+  async #checkHeads(): Promise<void> {
+    const { store, refs, commits, check } = this.repository;
+    const named = [
+      { name: DEFAULT_BRANCH, commit: refs.headOf(DEFAULT_BRANCH) },
+      ...refs.list("branch", "tag", "remote"),
+    ];
+    const seen = new Set<string>();
+    let lookups = 0;
+    for (const { name, commit } of named) {
+      if (seen.has(commit)) continue;
+      seen.add(commit);
+      await this.#noting(show(name), async () => {
+        await commits.get(commit);
+        if (lookups >= MAX_HEAD_LOOKUPS) return;
+        const head = await commits.checkout(commit);
+        for (const table of head.tables.all)
+          lookups += await store.upkeep.checkKeyIndex(head.view(table), undefined, check);
+      });
+    }
+  }
+}

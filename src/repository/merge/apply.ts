@@ -1,0 +1,87 @@
+/** Builds the result of a three-way merge in a working set. */
+
+import { TableSet } from "../commits/table-set.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
+import type { WorkingSet } from "../working-set.js";
+import type { RowFeeder } from "../../schema/row-source.js";
+import { type Table, withoutNotNull } from "../../schema/table.js";
+import type { Row } from "../../schema/types.js";
+import type { MergeContext } from "./context.js";
+import type { Cells, Dispute } from "./dispute.js";
+import { planTables, type RowsStep, type TakeStep } from "./plan.js";
+import { disputeDropped, mergeUndecided, planMerge } from "./undecided.js";
+
+const VALUES_PER_WRITE = 1 << 16;
+
+/** Writes what the arbiter makes of each row, and returns how many rows that is. */
+async function writeSettled(
+  context: MergeContext,
+  work: WorkingSet,
+  table: Table,
+  rows: AsyncIterable<Cells | Dispute>,
+  onDeleted: (key: Row) => void = () => {},
+): Promise<number> {
+  let written = 0;
+  const feed = async (feeder: RowFeeder): Promise<void> => {
+    const batch: object[] = [];
+    for await (const row of rows) {
+      const cells = row instanceof Map ? row : context.arbiter.settle(row);
+      if (cells === null) onDeleted((row as Dispute).conflict.key as Row);
+      if (!cells) continue;
+      written++;
+      if (batch.push(Object.fromEntries(cells)) * cells.size >= VALUES_PER_WRITE) await feeder.feed(batch.splice(0));
+    }
+    await feeder.feed(batch);
+  };
+  await work.write(context.arbiter.isVirtual ? withoutNotNull(table) : table, "upsert", feed, context.check);
+  return written;
+}
+
+async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep, table: Table): Promise<void> {
+  const { plan, document } = await planMerge(context, step, table);
+  const rule = plan.isPlain ? context.arbiter.ruleForAll(table.name) : undefined;
+  const undecided = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
+  work.touch(table, step.tables[1].table);
+  const rows = mergeUndecided(context, plan);
+  if (rule) context.arbiter.count(undecided);
+  else if (undecided > 0) await writeSettled(context, work, table, document?.guarded(rows) ?? rows);
+  await document?.settleSubtrees(work);
+}
+
+/** Returns whether the table stays. */
+async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep, table: Table): Promise<boolean> {
+  const { arbiter, check } = context;
+  const rule = step.droppedBase && arbiter.ruleForAll(table.name);
+  if (rule) {
+    const { added, modified } = await new Comparison(step.droppedBase as TableVersion, step.source).counts(check);
+    arbiter.count(added + modified);
+    if (rule !== step.side) return false;
+  }
+  if (step.side === "theirs") {
+    work.draft.setTable(table.native, step.source.view);
+    work.touch(table, work.tables.withId(table.schema.id));
+  }
+  if (!step.droppedBase || rule) return true;
+  const deleted: Row[] = [];
+  const kept = await writeSettled(context, work, table, disputeDropped(context, step, table), (key) =>
+    deleted.push(key),
+  );
+  if (kept > 0) await work.write(table, "delete", (feeder) => feeder.feed(deleted), check);
+  else work.drop(table);
+  return kept > 0;
+}
+
+/** `work` holds ours. While the arbiter has left disputes open, it is then only good for dropping. */
+export async function applyMerge(context: MergeContext, work: WorkingSet): Promise<void> {
+  const before = work.tables;
+  const tables: Table[] = [];
+  for (const step of await planTables(context)) {
+    if (step.action === "merge rows") await mergeRows(context, work, step, step.table);
+    else if (!(await takeTable(context, work, step, step.table))) continue;
+    tables.push(step.table);
+  }
+  const ids = new Set(tables.map(({ schema }) => schema.id));
+  for (const table of before.all) if (!ids.has(table.schema.id)) work.drop(table);
+  const isSame = tables.length === before.all.length && tables.every((table, i) => table === before.all[i]);
+  work.tables = isSame ? before : new TableSet(tables);
+}

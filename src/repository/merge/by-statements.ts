@@ -1,0 +1,48 @@
+/** Shares a merge's tables out: statements settle those on which both sides have worked, and rows the others. */
+
+import type { ConflictOptions } from "../../api/merge.js";
+import { CoppiceError } from "../../errors.js";
+import type { CommonAncestors } from "../commits/lineage.js";
+import type { Readable, Snapshot } from "../commits/snapshot.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { StatementMerge } from "../sql-engine.js";
+import { type OwnedSides, sidesOfMerge, type Workshop } from "./sides.js";
+
+export interface SidesToMerge {
+  readonly sides: OwnedSides;
+  readonly statements?: StatementMerge;
+}
+
+export async function sidesByStatements(
+  shop: Workshop,
+  ancestors: CommonAncestors,
+  into: StoredCommit,
+  source: StoredCommit,
+  { order, maxStates, prefer }: ConflictOptions,
+): Promise<Required<SidesToMerge>> {
+  const { store, commits, check } = shop;
+  if (ancestors.bases.length > 1) {
+    const message =
+      "each side has merged the other since they parted, so their statements start from no single table; merge by rows";
+    throw new CoppiceError("UNMERGEABLE_STATEMENT", message);
+  }
+  const whole = await sidesOfMerge(shop, ancestors, into, source);
+  const { base, ours, theirs } = whole.versions as Record<keyof typeof whole.versions, Snapshot>;
+  const statements = await shop.mergeStatements({
+    store,
+    commits,
+    check,
+    base,
+    ours,
+    theirs,
+    order,
+    maxStates,
+    prefer,
+  });
+  // With ours on all three sides, the merge of rows leaves a table alone.
+  const masked = (version: Readable): Readable => ({
+    tables: version.tables,
+    view: (table) => (statements.tableIds.has(table.schema.id) ? ours : version).view(table),
+  });
+  return { sides: { ...whole, versions: { base: masked(base), ours, theirs: masked(theirs) } }, statements };
+}

@@ -1,0 +1,163 @@
+/** The three-way merge of one table's columns. */
+
+import type { DiffRow } from "../../api/repository.js";
+import { plainRows } from "../../api/shared/plain-rows.js";
+import { show } from "../../errors.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
+import { convertValue, sameValue } from "../../schema/conversion.js";
+import { checkColumn, checkColumnCount, invalid } from "../../schema/definition.js";
+import { describeColumn } from "../../schema/differences.js";
+import { BY_ID, BY_NAME, type Identified, type Match, matchColumns, type Pass } from "../../schema/matching.js";
+import { type ColumnSchema, type ColumnType, parseType, type Row, type TypeName, type Value } from "../../schema/types.js";
+import { parseValue } from "../../schema/value-text.js";
+import { orderColumns } from "./column-order.js";
+import { isColumnInDoubt, type MergeContext } from "./context.js";
+import {
+  type DefinitionDispute,
+  identityOf,
+  mergeDefinition,
+  type Settled,
+  settleDefinition,
+  withDistinctIds,
+} from "./definitions.js";
+import { CONTENT, EXISTENCE } from "./doubts.js";
+import { settleNames } from "./name-clashes.js";
+
+export interface MergedColumn {
+  readonly schema: ColumnSchema;
+  /** In the base, in ours and in theirs. */
+  readonly match: Match<ColumnSchema>;
+}
+
+export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVersion, theirs: TableVersion];
+
+/**
+ * A column that was dropped is gone for good: one of its name that is added later is another. So names join only columns
+ * that were added apart, which in a cherry-pick may be ours and the base's.
+ */
+function byNameIfAddedApart({ pick }: MergeContext): Pass[] {
+  const oursToBase: Pass = (match) => {
+    const [base, ours] = match;
+    const item = base ?? ours;
+    return item && !(base && ours) && pick?.isForeign(item) ? [item.name] : [];
+  };
+  return [oursToBase, (match) => (match[0] ? [] : BY_NAME(match))];
+}
+
+/** A key's columns only ever widen. */
+function widestType(match: Match<ColumnSchema>): TypeName {
+  const types = match.flatMap((column) => (column ? parseType(column.type) : []));
+  return types.reduce((a, b) => (b.kind === "int64" || b.precision > a.precision ? b : a)).name;
+}
+
+/** A default that a side has only respelt, by a change of type, is taken from the side whose type wins. */
+function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<ColumnSchema>): Value {
+  const isInherited = (own: ColumnSchema | undefined): own is ColumnSchema =>
+    !!base &&
+    !!own &&
+    sameValue(convertValue(base.default ?? null, parseType(base.type), parseType(own.type)), own.default ?? null);
+  const heirs = sides.filter(isInherited);
+  const isRespelt = heirs.some((own) => describeColumn(own).default === text);
+  return (
+    (isRespelt ? heirs.find((own) => own.type === type.name)?.default : undefined) ?? parseValue(type, text) ?? text
+  );
+}
+
+function columnDispute(
+  table: string,
+  match: Match<ColumnSchema>,
+  isKey: boolean,
+): DefinitionDispute<ColumnSchema | null> {
+  const [base, ours, theirs] = match.map(
+    (column) => column && { ...describeColumn(column), ...(isKey && { type: widestType(match) }) },
+  );
+  const { id, ...aliases } = identityOf(match);
+  const { name } = (match[1] ?? match[2]) as ColumnSchema;
+  return {
+    table,
+    fields: [name],
+    base: base ?? null,
+    ours: ours ?? null,
+    theirs: theirs ?? null,
+    build(attributes) {
+      if (isKey && attributes?.type !== widestType(match)) invalid(`column ${show(name)} is part of the key`);
+      if (!attributes) return null;
+      const { changedRows: _, content: __, default: text, ...rest } = attributes;
+      const fallback = typeof text === "string" ? defaultIn(parseType(rest.type), text, match) : null;
+      const provisional = match.slice(1).every((own) => !own || (own.provisional && own.type === rest.type));
+      const definition = { ...rest, default: fallback, provisional };
+      return { id, ...checkColumn(table, definition, isKey ? [rest.name] : []), ...aliases };
+    },
+    doubt(doubts, attributes) {
+      // Rows that are older than the column hold its default.
+      const content = attributes.includes("default") ? [CONTENT] : [];
+      doubts.add({ id, name }, ours && theirs ? [...attributes, ...content] : [EXISTENCE]);
+    },
+  };
+}
+
+/** One side has dropped the column. That stands unless the other has changed it, or its values in the base's rows. */
+async function mergeDropped(
+  context: MergeContext,
+  tables: TableTrio,
+  match: Match<ColumnSchema>,
+  dispute: DefinitionDispute<ColumnSchema | null>,
+): Promise<Settled<ColumnSchema | null>> {
+  const [side, index] = match[1] ? (["ours", 1] as const) : (["theirs", 2] as const);
+  const [original, kept] = [match[0], match[index]] as [ColumnSchema, ColumnSchema];
+  const [before, after] = [tables[0] as TableVersion, tables[index]];
+  const [from, to] = [before.table.column(original.name), after.table.column(kept.name)];
+  const comparison = Comparison.ofColumn(before, from, after, to);
+  // Ours has not chosen to be rid of a column that it never had, so there the values of new rows count too.
+  const wasNeverOurs = side === "theirs" && context.pick?.isForeign(original);
+  const { modified } = await comparison.counts(context.check);
+  const changedRows = modified + (wasNeverOurs ? await countNewValues(context, comparison, kept) : 0);
+  const isSame = JSON.stringify(dispute.base) === JSON.stringify(dispute[side]);
+  const isInDoubt = isColumnInDoubt(context, [before.table.schema, after.table.schema], [original, kept]);
+  if (changedRows === 0 && isSame && !isInDoubt) return { outcome: null };
+  const [base, survivor] = [dispute.base, dispute[side]] as Row[];
+  return settleDefinition(context, {
+    ...dispute,
+    base: { ...base, changedRows: 0, content: null },
+    [side]: { ...survivor, changedRows, content: await comparison.fingerprint() },
+  });
+}
+
+async function countNewValues({ check }: MergeContext, comparison: Comparison, column: ColumnSchema): Promise<number> {
+  let count = 0;
+  for await (const { op, after } of plainRows<DiffRow>(comparison.batches(check))) {
+    if (op === "added" && !sameValue(after?.[column.name], column.default ?? null)) count++;
+  }
+  return count;
+}
+
+/** Undefined while any of it is in dispute. The tables have the same key, and `merged` is what they become. */
+export async function mergeColumns(
+  context: MergeContext,
+  tables: TableTrio,
+  merged: Identified,
+): Promise<{ columns: MergedColumn[]; key: string[] } | undefined> {
+  const schemas = tables.map((version) => version?.table.schema);
+  const ours = tables[1].table.schema;
+  const kept: { id: string; name: string; schema: ColumnSchema; match: Match<ColumnSchema> }[] = [];
+  let isSettled = true;
+  for (const [i, match] of matchColumns(schemas, [...BY_ID, ...byNameIfAddedApart(context)]).entries()) {
+    if (!match[1] && !match[2]) continue;
+    const dispute = columnDispute(ours.name, match, i < ours.key.length);
+    let settled: Settled<ColumnSchema | null>;
+    if (match[1] && match[2]) settled = mergeDefinition(context, dispute, match[0]);
+    else if (match[0]) settled = await mergeDropped(context, tables, match, dispute);
+    else settled = { outcome: (match[1] ?? match[2]) as ColumnSchema };
+    if (!settled) isSettled = false;
+    else if (settled.outcome) kept.push({ ...settled.outcome, schema: settled.outcome, match });
+  }
+  if (!isSettled || !settleNames(context, kept, ours.name)) return undefined;
+  checkColumnCount(merged.name, kept.length);
+  const ordered = orderColumns(context, schemas, merged, kept);
+  if (!ordered) return undefined;
+  const columns = withDistinctIds(ordered.map(({ schema, name }) => ({ ...schema, name })));
+  return {
+    columns: ordered.map(({ match }, i) => ({ schema: columns[i] as ColumnSchema, match })),
+    key: kept.slice(0, ours.key.length).map(({ name }) => name),
+  };
+}

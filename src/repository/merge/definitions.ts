@@ -1,0 +1,102 @@
+/** The three-way merge of one definition, a table's or a column's, as a row of attributes. */
+
+import type { MergeSide } from "../../api/merge.js";
+import { CoppiceError, show } from "../../errors.js";
+import { type Identified, idsOf, type Match } from "../../schema/matching.js";
+import type { Row, Value } from "../../schema/types.js";
+import { spell } from "../../schema/value-text.js";
+import type { MergeContext } from "./context.js";
+import type { Cells, Dispute } from "./dispute.js";
+import type { Doubts } from "./doubts.js";
+
+export interface DefinitionDispute<T> extends Readonly<Record<MergeSide, Row | null>> {
+  readonly table: string;
+  /** The columns concerned. */
+  readonly fields: readonly string[];
+  /** Makes the outcome of attributes, or of none. It throws if they make no sense. */
+  build(attributes: Row | null): T;
+  /** For a virtual base: notes that these attributes are not known. */
+  doubt(doubts: Doubts, attributes: readonly string[]): void;
+}
+
+/** What settling gives: undefined while it is open. */
+export type Settled<T> = { readonly outcome: T } | undefined;
+
+const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
+const toRow = (cells: Cells | null): Row | null => cells && (Object.fromEntries(cells) as Row);
+
+function objectionTo(build: () => unknown): string | undefined {
+  try {
+    build();
+    return undefined;
+  } catch (error) {
+    if (error instanceof CoppiceError) return error.message;
+    throw error;
+  }
+}
+
+/** Has the arbiter decide. `merged` are the attributes that are not in dispute. */
+export function settleDefinition<T>(context: MergeContext, given: DefinitionDispute<T>, merged: Row = {}): Settled<T> {
+  const { table, fields, base, ours, theirs } = given;
+  const present = (ours ?? theirs) as Row;
+  const names = Object.keys(present);
+  const disputed = names.filter((name) => !Object.hasOwn(merged, name));
+  const dispute: Dispute = {
+    conflict: { table, kind: "schema", key: null, fields, base, ours, theirs },
+    names,
+    disputed,
+    sides: { base: toCells(base), ours: toCells(ours), theirs: toCells(theirs) },
+    merged: toCells(ours && theirs ? merged : present) as Cells,
+    accept(name, value) {
+      if (value !== null && typeof value === "object" && !(value instanceof Uint8Array))
+        throw new CoppiceError("INVALID_RESOLUTION", `${show(name)} cannot be ${show(value)}; give it as text`);
+      return value === null || name === "nullable" ? (value as Value) : spell(value as NonNullable<Value>);
+    },
+    objection: (cells) => objectionTo(() => given.build(toRow(cells))),
+    doubt(doubts) {
+      given.doubt(doubts, disputed);
+      const standIn = { ...present, ...merged };
+      return toCells(objectionTo(() => given.build(standIn)) ? present : standIn) as Cells;
+    },
+  };
+  const cells = context.arbiter.settle(dispute);
+  return cells === undefined ? undefined : { outcome: given.build(toRow(cells)) };
+}
+
+/** Both sides have it. `original` is the base's item, about which there may be doubts. */
+export function mergeDefinition<T>(
+  context: MergeContext,
+  given: DefinitionDispute<T>,
+  original: Identified | undefined,
+): Settled<T> {
+  const { base, ours, theirs } = given as Record<"ours" | "theirs", Row> & { base: Row | null };
+  const merged: Row = {};
+  for (const [name, own] of Object.entries(ours)) {
+    const other = theirs[name] as Value;
+    const known = context.doubts.has(original, name) ? undefined : base?.[name];
+    if (own === other || other === known) merged[name] = own;
+    else if (own === known) merged[name] = other;
+  }
+  if (Object.keys(merged).length < Object.keys(ours).length) return settleDefinition(context, given, merged);
+  // Changes to different attributes may still not go together, such as a type and a rule that needs another.
+  if (objectionTo(() => given.build(merged))) return settleDefinition(context, given, { name: merged.name as Value });
+  return { outcome: given.build(merged) };
+}
+
+/** The merged item keeps our id, and answers to theirs too. */
+export function identityOf([, ...sides]: Match<Identified>): Pick<Identified, "id" | "aliases"> {
+  const [id, ...others] = new Set(sides.flatMap((item) => (item ? idsOf(item) : [])));
+  return { id: id as string, ...(others.length > 0 && { aliases: others.sort() }) };
+}
+
+/** Leaves each id to one item, so that stored values have one reader. */
+export function withDistinctIds<T extends Identified>(items: readonly T[]): T[] {
+  const taken = new Set(items.map(({ id }) => id));
+  return items.map((item) => {
+    const { aliases: all, ...rest } = item;
+    if (!all) return item;
+    const aliases = all.filter((id) => !taken.has(id));
+    for (const id of aliases) taken.add(id);
+    return { ...rest, ...(aliases.length > 0 && { aliases }) } as T;
+  });
+}

@@ -1,0 +1,105 @@
+/** Carries out a merge, a cherry-pick or a revert on a held branch. */
+
+import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/shared/merging.js";
+import { CoppiceError, show } from "../../errors.js";
+import { type Signature, sign } from "../commits/signature.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import { previewChanges } from "../reads/diff.js";
+import type { HeldBranch } from "../refs/refs.js";
+import type { StatementMerge } from "../sql-engine.js";
+import { WorkingSet } from "../working-set.js";
+import { applyMerge } from "./apply.js";
+import { sidesByStatements } from "./by-statements.js";
+import { Resolver } from "./resolver.js";
+import { findAncestors, type OwnedSides, sidesOfMerge, sidesOfPick, type Workshop } from "./sides.js";
+
+const MAX_QUOTED_CHARACTERS = 200;
+
+export function signatureOf(call: MergeCall, source: StoredCommit, user: string | undefined): Signature {
+  const { operation, message, author, date } = call;
+  if (operation === "cherry-pick")
+    return sign({ message: message ?? source.message, author: author ?? source.author, date }, user);
+  const subject = (source.message.split("\n", 1)[0] as string).slice(0, MAX_QUOTED_CHARACTERS).toWellFormed();
+  const usual =
+    operation === "revert"
+      ? `Revert "${subject}"\n\nThis reverts commit ${source.id}.`
+      : mergeMessage(call.source, call);
+  return sign({ message: message ?? usual, author, date }, user);
+}
+
+export interface MergeRequest {
+  readonly call: MergeCall;
+  readonly branch: HeldBranch;
+  readonly source: StoredCommit;
+  readonly signature: Signature;
+}
+
+export async function mergeInto(shop: Workshop, request: MergeRequest): Promise<MergeOutcome> {
+  const { call, branch, source } = request;
+  const { operation, fastForward = "allow" } = call;
+  const head = await shop.commits.get(branch.head);
+  const resolver = new Resolver(call);
+  if (operation !== "merge") {
+    return commitMerge(shop, request, resolver, await sidesOfPick(shop, operation, head, source, call.parent));
+  }
+
+  const ancestors = await findAncestors(shop, [head], source);
+  const unmoved = { id: head.id, source: source.id, conflictCount: 0 };
+  if (ancestors.bases.includes(source.id)) {
+    return { status: "up-to-date", ...unmoved, ...(call.dryRun && { preview: { schema: [], rows: [] } }) };
+  }
+  if (ancestors.bases.includes(head.id) && fastForward !== "never" && !call.squash) {
+    resolver.checkAllWereUsed();
+    if (call.dryRun) {
+      const [from, to] = [await shop.commits.checkout(head.id), await shop.commits.checkout(source.id)];
+      return { status: "fast-forward", ...unmoved, preview: await previewChanges(from, to, shop.check) };
+    }
+    await branch.moveTo(source.id, "fast-forward");
+    return { status: "fast-forward", ...unmoved, id: source.id };
+  }
+  if (fastForward === "only") {
+    const message = `branch ${show(branch.name)} has commits that ${show(call.source)} lacks, so it cannot fast-forward; allow a merge commit`;
+    throw new CoppiceError("NOT_FAST_FORWARD", message);
+  }
+  if (!call.statements) {
+    const outcome = await commitMerge(shop, request, resolver, await sidesOfMerge(shop, ancestors, head, source));
+    return { ...outcome, ...(ancestors.haveBothRunStatements && { bothRanStatements: true }) };
+  }
+  const { sides, statements } = await sidesByStatements(shop, ancestors, head, source, call);
+  return commitMerge(shop, request, resolver, sides, statements).finally(() => statements.release());
+}
+
+/** Builds the result in a draft, so a conflict, an error or a cancellation leaves nothing behind. */
+async function commitMerge(
+  { store, commits, check }: Workshop,
+  { call, branch, source, signature }: MergeRequest,
+  resolver: Resolver,
+  sides: OwnedSides,
+  statements?: StatementMerge,
+): Promise<MergeOutcome> {
+  let work: WorkingSet | undefined;
+  try {
+    work = await WorkingSet.start(store, await commits.checkout(branch.head), branch.name);
+    const context = { ...sides, commits, arbiter: resolver, byRow: call.by === "row", check, favouredASide: false };
+    await applyMerge(context, work);
+    resolver.checkAllWereUsed();
+    const { conflictCount = 0, question } = (await statements?.survey()) ?? {};
+    const openCount = resolver.openCount + conflictCount;
+    const unmoved = { id: branch.head, source: source.id, conflictCount: openCount || resolver.settledCount };
+    if (openCount > 0) return { status: "conflicts", ...unmoved, ...(question && { question }) };
+    await statements?.apply(work);
+
+    const isPlain =
+      !statements?.tableIds.size && resolver.settledCount === 0 && !context.byRow && !context.favouredASide;
+    const merged = call.operation === "merge" && !call.squash ? { commit: source, isPlain } : undefined;
+    if (call.dryRun) {
+      const status = merged || (await work.hasChanges()) ? "merged" : "up-to-date";
+      return { status, ...unmoved, preview: await previewChanges(work.parent, work, check) };
+    }
+    const { id, changed } = await work.commit(commits, branch, signature, check, { merged });
+    return { status: changed ? "merged" : "up-to-date", ...unmoved, id };
+  } finally {
+    work?.release();
+    sides.release();
+  }
+}

@@ -1,0 +1,83 @@
+/** Finds the commits and takes the locks for the merges of one caller. */
+
+import type { Conflict, ConflictOptions } from "../../api/merge.js";
+import type * as api from "../../api/repository.js";
+import { limited } from "../../util/paging.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import type { MergeCall, MergeOutcome } from "../../api/shared/merging.js";
+import { checkOptions } from "../../api/shared/options.js";
+import { checkOrder, checkResolutions } from "../../api/shared/resolutions.js";
+import { checkText } from "../../api/shared/rules.js";
+import type { Check } from "../../engine/pace.js";
+import { listConflicts, sidesToList } from "./conflicts.js";
+import { mergeInto, signatureOf } from "./merge.js";
+import type { Workshop } from "./sides.js";
+import type { Ticket } from "../admission/admission.js";
+import type { Checkouts } from "../checkouts.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { Core } from "../core.js";
+import type { GuardedRefs } from "../refs/guarded-refs.js";
+import type { HeldBranch } from "../refs/refs.js";
+
+export class EmbeddedMerges {
+  constructor(
+    private readonly core: Core,
+    private readonly refs: GuardedRefs,
+    private readonly checkouts: Checkouts,
+    private readonly user: string | undefined,
+    private readonly checker: (options: api.Cancellable) => Check,
+  ) {}
+
+  readonly attempt = async (call: MergeCall): Promise<MergeOutcome> => {
+    const check = this.checker(call);
+    if (call.operation !== "merge" || call.squash)
+      this.core.remotes.refuseInSample(`a ${call.squash ? "squash" : call.operation}`);
+    return this.checkouts.holding(call.source, check, async (source) => {
+      const signature = signatureOf(call, source, this.user);
+      const { held: branch, turn } = await this.#hold(call);
+      try {
+        return await mergeInto(this.#workshop(call, turn), { call, branch, source, signature });
+      } finally {
+        turn?.leave();
+        branch.unlock();
+      }
+    });
+  };
+
+  async *conflicts(source: api.Revision, given: ConflictOptions = {}): AsyncGenerator<Conflict> {
+    checkOptions("conflicts", given);
+    checkText("the source of a merge", source);
+    const options = { ...given, resolutions: checkResolutions(given.resolutions), order: checkOrder(given) };
+    const shop = this.#workshop(options);
+    const resolved = await Promise.all([options.into, source].map((name) => this.checkouts.resolve(name, shop.check)));
+    const versions = resolved.map(({ version }) => version);
+    const found = this.core.commits.retention.holdingOver(versions, this.#listConflicts(shop, resolved, options));
+    yield* limited(found, options.limit);
+  }
+
+  async *#listConflicts(
+    shop: Workshop,
+    [ours, theirs]: readonly StoredCommit[],
+    options: ConflictOptions,
+  ): AsyncGenerator<Conflict> {
+    shop.check();
+    const sides = await this.core.unlocked(sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options));
+    if (sides) yield* listConflicts(shop, sides, options);
+  }
+
+  /** A merge by statements runs SQL, so it takes its turn together with the branch. */
+  async #hold(call: MergeCall): Promise<{ held: HeldBranch; turn?: Ticket }> {
+    const { into = DEFAULT_BRANCH, operation, signal } = call;
+    const lock = (stopping: AbortSignal | undefined): Promise<HeldBranch> =>
+      this.refs.hold(operation === "merge" ? "merge" : "commit", into, { ...call, signal: stopping });
+    if (!call.statements) return { held: await lock(signal) };
+    const { admission, ending: closing } = this.core;
+    return admission.admitWriter("the statement", { signal, closing }, lock, ({ unlock }) => unlock());
+  }
+
+  #workshop({ signal }: api.Cancellable, turn?: Ticket): Workshop {
+    const mergeStatements: Workshop["mergeStatements"] = async (request) =>
+      (await this.core.sqlEngine()).mergeStatements(request, { signal, closing: this.core.ending, turn });
+    return { store: this.core.store, commits: this.core.commits, check: this.checker({ signal }), mergeStatements };
+  }
+}

@@ -1,0 +1,235 @@
+/** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
+
+import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
+import { isDocumentTable } from "../reads/document-rows.js";
+import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
+import { describeTable, schemaDifferences } from "../../schema/differences.js";
+import { TERMS_TABLE } from "../../schema/graph-tables.js";
+import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, matchUp } from "../../schema/matching.js";
+import { compareNames } from "../../schema/names.js";
+import { Table } from "../../schema/table.js";
+import type { Row, TableSchema } from "../../schema/types.js";
+import { type MergedColumn, mergeColumns, type TableTrio } from "./columns.js";
+import { isTableInDoubt, type MergeContext } from "./context.js";
+import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
+import { CONTENT, EXISTENCE } from "./doubts.js";
+import { type Named, settleNames } from "./name-clashes.js";
+
+/** One side's table, whole. */
+export interface TakeStep {
+  readonly action: "take";
+  readonly side: "ours" | "theirs";
+  readonly source: TableVersion;
+  /** Set when the other side has dropped the table. It then stays only if one of the rows changed since this does. */
+  readonly droppedBase?: TableVersion;
+}
+
+export interface RowsStep {
+  readonly action: "merge rows";
+  readonly tables: TableTrio;
+  readonly columns: readonly MergedColumn[];
+}
+
+type Work = TakeStep | RowsStep;
+export type TableStep = Work & { readonly table: Table };
+/** Null for a table that is dropped. */
+type Decision = Settled<{ readonly work: Work; readonly schema: TableSchema } | null>;
+
+function take(side: TakeStep["side"], source: TableVersion, droppedBase?: TableVersion): NonNullable<Decision> {
+  const work = { action: "take", side, source, ...(droppedBase && { droppedBase }) } as const;
+  return { outcome: { work, schema: source.table.schema } };
+}
+
+function haveSameSchema(a: TableVersion, b: TableVersion): boolean {
+  return schemaDifferences([a.table.schema, b.table.schema]).length === 0;
+}
+
+async function areEqual(a: TableVersion, b: TableVersion, { check }: MergeContext): Promise<boolean> {
+  if (!haveSameSchema(a, b)) return false;
+  const { added, modified, removed } = await new Comparison(a, b).counts(check);
+  return added + modified + removed === 0;
+}
+
+/** For tables whose rows cannot be merged. The outcome is one side's table, or none. */
+async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVersion>): Promise<Decision> {
+  const describe = async (version: TableVersion | undefined, side: string): Promise<Row | null> => {
+    if (!version) return null;
+    const { table, view } = version;
+    const columns = table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
+    // It makes a resolution stale once the rows that it would discard have changed.
+    const isShown = side !== "base" && !context.arbiter.isVirtual;
+    const content = isShown ? await new Comparison({ table, view: view.emptied() }, version).fingerprint() : null;
+    return { side, ...describeTable(table.schema), columns, content };
+  };
+  const sides = {
+    base: await describe(base, "base"),
+    ours: await describe(ours, "ours"),
+    theirs: await describe(theirs, "theirs"),
+  };
+  const { schema } = ((ours ?? theirs) as TableVersion).table;
+  return settleDefinition(context, {
+    table: schema.name,
+    fields: [],
+    ...sides,
+    build(attributes) {
+      if (!attributes) return null;
+      const side = (["ours", "theirs"] as const).find(
+        (own) => JSON.stringify(sides[own]) === JSON.stringify(attributes),
+      );
+      if (!side) return invalid('these tables cannot be combined; choose "ours", "theirs" or "delete"');
+      return take(side, (side === "ours" ? ours : theirs) as TableVersion).outcome;
+    },
+    doubt: (doubts) => doubts.add(schema, ours && theirs ? [EXISTENCE, CONTENT] : [EXISTENCE]),
+  });
+}
+
+/** Whether a side has dropped the base's table, and made another of its name. */
+function isMadeAnew(
+  { pick }: MergeContext,
+  base: TableVersion,
+  { table }: TableVersion,
+  side: TakeStep["side"],
+): boolean {
+  const schemas = [base.table.schema, table.schema] as const;
+  return !areRelated(...schemas) && !(side === "ours" && pick && schemas.every(pick.isForeign));
+}
+
+async function mergeDropped(context: MergeContext, versions: Match<TableVersion>): Promise<Decision> {
+  const [base, ours, theirs] = versions as [TableVersion, TableVersion?, TableVersion?];
+  const [side, kept] = ours ? (["ours", ours] as const) : (["theirs", theirs as TableVersion] as const);
+  if (isMadeAnew(context, base, kept, side) && !isTableInDoubt(context, [base.table.schema])) return take(side, kept);
+  if (!haveSameSchema(base, kept) || isTableInDoubt(context, [base.table.schema, kept.table.schema])) {
+    return chooseWhole(context, versions);
+  }
+  const { added, modified, removed } = await new Comparison(base, kept).counts(context.check);
+  // Some of a document's rows are no document, and removing a node is an edit of its parent.
+  if (isDocumentTable(kept.table.schema) && added + modified + removed > 0) return chooseWhole(context, versions);
+  if (added + modified === 0) return { outcome: null };
+  return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
+}
+
+/** Takes one side's table over the other's, which equals `model`, and from then on answers to the ids of both. */
+function takeOverTwin(side: TakeStep["side"], kept: TableVersion, twin: TableVersion, model: TableVersion): Decision {
+  const [own, other] = [kept.table.schema, twin.table.schema];
+  const work = { action: "take", side, source: kept } as const;
+  if (!haveSameKey(own, other)) return { outcome: { work, schema: own } };
+  const origins = findOrigins(other, model.table.schema);
+  const columns = own.columns.map((column) => {
+    const position = model.table.columns.findIndex(({ schema }) => areRelated(schema, column));
+    return { ...column, ...identityOf([undefined, column, other.columns[origins[position] ?? -1]]) };
+  });
+  return {
+    outcome: { work, schema: { ...own, ...identityOf([undefined, own, other]), columns: withDistinctIds(columns) } },
+  };
+}
+
+async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<Decision> {
+  const [base, ours, theirs] = versions;
+  if (await areEqual(ours, theirs, context)) return takeOverTwin("ours", ours, theirs, ours);
+  if (base && !isTableInDoubt(context, [base.table.schema, ours.table.schema])) {
+    for (const [side, kept, twin] of [
+      ["ours", ours, theirs],
+      ["theirs", theirs, ours],
+    ] as const) {
+      if (!(await areEqual(base, twin, context))) continue;
+      return isMadeAnew(context, base, kept, side) ? take(side, kept) : takeOverTwin(side, kept, twin, base);
+    }
+  }
+  return chooseWhole(context, [...versions]);
+}
+
+async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableTrio): Promise<Decision> {
+  const { schema } = ours.table;
+  const [byOurs, byTheirs] = original
+    ? [isMadeAnew(context, original, ours, "ours"), isMadeAnew(context, original, theirs, "theirs")]
+    : [];
+  if (
+    byOurs !== byTheirs ||
+    !haveSameKey(schema, theirs.table.schema) ||
+    context.doubts.has(original?.table.schema, CONTENT)
+  ) {
+    return mergeUnlike(context, [original, ours, theirs]);
+  }
+  const isBase = original && !byOurs && haveSameKey(original.table.schema, schema);
+  const tables: TableTrio = [isBase ? original : undefined, ours, theirs];
+  const schemas = tables.map((version) => version?.table.schema);
+  if (tables.every((version) => version?.table.signature === ours.table.signature)) {
+    const columns = schema.columns.map((column, i) => ({
+      schema: column,
+      match: schemas.map((own) => own?.columns[i]),
+    }));
+    return { outcome: { work: { action: "merge rows", tables, columns }, schema } };
+  }
+
+  const identity = { ...identityOf(schemas), name: schema.name };
+  const describe = (own: TableSchema | undefined): Row | null =>
+    own ? { name: own.name, mergeBy: own.mergeBy ?? "field" } : null;
+  const definition = mergeDefinition(
+    context,
+    {
+      table: schema.name,
+      fields: [],
+      base: describe(original?.table.schema),
+      ours: describe(schema),
+      theirs: describe(theirs.table.schema),
+      build(attributes) {
+        if (!attributes) return null;
+        checkName("a table", attributes.name);
+        return { name: attributes.name, ...checkMergeBy(attributes.mergeBy) };
+      },
+      doubt: (doubts, attributes) => doubts.add(identity, attributes),
+    },
+    original?.table.schema,
+  );
+  if (definition?.outcome === null) return { outcome: null };
+  const merged = await mergeColumns(context, tables, identity);
+  if (!definition || !merged) return undefined;
+  const { columns, key } = merged;
+  return {
+    outcome: {
+      work: { action: "merge rows", tables, columns },
+      schema: { ...identity, ...definition.outcome, columns: columns.map((column) => column.schema), key },
+    },
+  };
+}
+
+function decide(context: MergeContext, match: Match<TableSchema>): Decision | Promise<Decision> {
+  const versions = MERGE_SIDES.map((side, i) => {
+    const version = context.versions[side];
+    const table = match[i] && version.tables.get(match[i].name);
+    return table && { table, view: version.view(table) };
+  });
+  const [original, ours, theirs] = versions;
+  // A picked triple may use a term from an earlier commit, and later ones a reverted term. So both sides' terms stay.
+  const base = context.pick && original?.table.name === TERMS_TABLE ? undefined : original;
+  if (ours && theirs) return mergeBoth(context, [base, ours, theirs]);
+  if (!ours && !theirs) return { outcome: null };
+  if (base) return mergeDropped(context, versions);
+  return ours ? take("ours", ours) : take("theirs", theirs as TableVersion);
+}
+
+/** Reuses a side's table where the schema is the same, along with all that has been prepared for it. */
+function tableFor(work: Work, schema: TableSchema): Table {
+  const { table: known } = work.action === "take" ? work.source : work.tables[1];
+  if (known.schema === schema) return known;
+  const table = new Table(schema);
+  return table.signature === known.signature ? known : table;
+}
+
+/** The tables of the result, by name. Those whose schema is still in dispute are left out. */
+export async function planTables(context: MergeContext): Promise<TableStep[]> {
+  const schemas = MERGE_SIDES.map((side) => context.versions[side].tables.schemas);
+  const nameOf = ([base, ours, theirs]: Match<TableSchema>): string => ((ours ?? theirs ?? base) as TableSchema).name;
+  const planned: (Named & { work: Work; schema: TableSchema })[] = [];
+  for (const match of matchUp(schemas, [...BY_ID, BY_NAME]).sort((a, b) => compareNames(nameOf(a), nameOf(b)))) {
+    const outcome = (await decide(context, match))?.outcome;
+    if (outcome) planned.push({ ...outcome, match, id: outcome.schema.id, name: outcome.schema.name });
+  }
+  const isSettled = settleNames(context, planned);
+  const isAlone = (name: string): boolean => planned.filter((other) => other.name === name).length === 1;
+  const ready = isSettled ? planned : planned.filter(({ name }) => isAlone(name));
+  const named = withDistinctIds(ready.map(({ schema, name }) => (name === schema.name ? schema : { ...schema, name })));
+  const steps = ready.map(({ work }, i) => ({ ...work, table: tableFor(work, named[i] as TableSchema) }));
+  return steps.sort((a, b) => compareNames(a.table.name, b.table.name));
+}

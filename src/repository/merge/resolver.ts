@@ -1,0 +1,123 @@
+/** Settles disputes as the user has asked, and counts them. */
+
+import type { Choice, Conflict, Resolution, SettlingOptions } from "../../api/merge.js";
+import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { CoppiceError, show } from "../../errors.js";
+import type { Row } from "../../schema/types.js";
+import { spell } from "../../schema/value-text.js";
+import { type Arbiter, type Cells, type Dispute, outcomeOf, refuseChoice } from "./dispute.js";
+
+interface Given {
+  readonly seen: Resolution;
+  readonly choice: Choice;
+  /** Its place among the resolutions. */
+  readonly row: number;
+}
+
+/** Values are compared as text, so that a conflict which has been through JSON or CSV is still itself. */
+function spelt(row: Row | null): (readonly [name: string, value: string | null])[] | null {
+  if (!row) return null;
+  const names = Object.keys(row).sort();
+  return names.map((name) => [name, row[name] === null || row[name] === undefined ? null : spell(row[name])]);
+}
+
+/**
+ * A column or table can be the subject of several schema conflicts, whose definitions then have other fields. And two
+ * that go by one name on different sides have different ones in the base.
+ */
+function identityOf({ table, key, fields = [], base, ours, theirs }: Resolution): string {
+  return JSON.stringify([
+    table,
+    key ? spelt(key) : [fields, base?.name ?? null, Object.keys(ours ?? theirs ?? base ?? {}).sort()],
+  ]);
+}
+
+function describe({ table, key, fields = [] }: Resolution): string {
+  const parts = spelt(key)?.map(([name]) => `${name} = ${show(key?.[name])}`);
+  const subject = parts
+    ? `the key (${parts.join(", ")})`
+    : fields.length === 1
+      ? `column ${show(fields[0])}`
+      : "the schema";
+  return `the resolution for ${subject} of table ${show(table)}`;
+}
+
+function refuseStale({ seen, row }: Given, why: string): never {
+  const wayOut = 'list the conflicts again, and change nothing in them but "resolution"';
+  throw new CoppiceError("STALE_RESOLUTION", `${describe(seen)} ${why}; ${wayOut}`, { row });
+}
+
+export class Resolver implements Arbiter {
+  readonly isVirtual = false;
+  settledCount = 0;
+  openCount = 0;
+  readonly openSchemaConflicts: Conflict[] = [];
+  readonly #prefer: SettlingOptions["prefer"];
+  readonly #unused = new Map<string, Given>();
+  readonly #tablesWithRowResolutions = new Set<string>();
+
+  constructor({ prefer, resolutions = [] }: SettlingOptions) {
+    this.#prefer = prefer;
+    for (const [row, seen] of resolutions.entries()) {
+      if (seen.resolution === undefined) continue;
+      const identity = identityOf(seen);
+      if (this.#unused.has(identity)) {
+        throw new CoppiceError("INVALID_RESOLUTION", `${describe(seen)} is given twice`, { row });
+      }
+      this.#unused.set(identity, { seen, choice: seen.resolution, row });
+      if (seen.key) this.#tablesWithRowResolutions.add(seen.table);
+    }
+  }
+
+  ruleForAll(table: string): "count" | "ours" | "theirs" | undefined {
+    return this.#tablesWithRowResolutions.has(table) ? undefined : (this.#prefer ?? "count");
+  }
+
+  count(conflicts: number): void {
+    if (this.#prefer) this.settledCount += conflicts;
+    else this.openCount += conflicts;
+  }
+
+  settle(dispute: Dispute): Cells | null | undefined {
+    const given = this.#take(dispute.conflict);
+    const outcome = given ? this.#apply(given, dispute) : this.#preferred(dispute);
+    if (outcome !== undefined) this.settledCount++;
+    else this.openCount++;
+    if (outcome === undefined && !dispute.conflict.key) this.openSchemaConflicts.push(dispute.conflict);
+    return outcome;
+  }
+
+  /** Call it after the last dispute. While a schema is open, its table's rows have not been looked at. */
+  checkAllWereUsed(): void {
+    const [unused] = this.openSchemaConflicts.length > 0 ? [] : this.#unused.values();
+    if (unused) refuseStale(unused, "has no conflict to settle");
+  }
+
+  #take(conflict: Conflict): Given | undefined {
+    if (this.#unused.size === 0) return undefined;
+    const identity = identityOf(conflict);
+    const given = this.#unused.get(identity);
+    if (!given) return undefined;
+    this.#unused.delete(identity);
+    const moved = MERGE_SIDES.find(
+      (side) => JSON.stringify(spelt(given.seen[side])) !== JSON.stringify(spelt(conflict[side])),
+    );
+    return moved ? refuseStale(given, `was made against other values than ${moved} has now`) : given;
+  }
+
+  #apply({ seen, choice, row }: Given, dispute: Dispute): Cells | null {
+    try {
+      const outcome = outcomeOf(dispute, choice);
+      const objection = dispute.objection(outcome);
+      return objection ? refuseChoice(objection) : outcome;
+    } catch (cause) {
+      if (!(cause instanceof CoppiceError)) throw cause;
+      throw new CoppiceError("INVALID_RESOLUTION", `${describe(seen)} cannot stand: ${cause.message}`, { row, cause });
+    }
+  }
+
+  #preferred(dispute: Dispute): Cells | null | undefined {
+    const outcome = this.#prefer && outcomeOf(dispute, this.#prefer);
+    return outcome === undefined || dispute.objection(outcome) ? undefined : outcome;
+  }
+}

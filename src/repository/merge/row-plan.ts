@@ -1,0 +1,145 @@
+/** Prepares the merge of one table's rows: how each side is read, and what the engine may settle alone. */
+
+import type { MergeSide } from "../../api/merge.js";
+import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { ByteWriter } from "../../engine/bytes.js";
+import type { MergeInput, View } from "../../engine/view.js";
+import type { TableVersion } from "../reads/comparison.js";
+import { convertValue, sameValue, widens } from "../../schema/conversion.js";
+import { writeField } from "../../schema/fields.js";
+import type { Column, Table } from "../../schema/table.js";
+import { type ColumnSchema, type ColumnType, type MergeRule, parseType } from "../../schema/types.js";
+import { type StoredValue, toStored } from "../../schema/values.js";
+import { isUnsettled, type MergeContext } from "./context.js";
+import { CONTENT, type RowDoubt } from "./doubts.js";
+import type { RowsStep } from "./plan.js";
+
+/** `MergePolicy::ColumnFlag` in `native/ops/three_way.h`. */
+const FLAGS = { oursLacks: 1, theirsLacks: 2, baseUnknown: 4, counts: 8, required: 16 } as const;
+
+export interface ColumnPlan {
+  readonly column: Column;
+  /** The column on each side that has it. */
+  readonly own: Readonly<Record<MergeSide, ColumnSchema | undefined>>;
+  /** The type in which each side is read: the merged one, unless values may not fit that. */
+  readonly held: Readonly<Record<MergeSide, ColumnType>>;
+  readonly rule: MergeRule;
+  /**
+   * Whether a side that has not edited a field may still read otherwise than the base, in the merged column: it has
+   * another default, or its own type spells the value differently.
+   */
+  readonly isRelative: boolean;
+  readonly isBaseUnknown: boolean;
+  /** NOT NULL, although a side may hold NULL. */
+  readonly isRequired: boolean;
+}
+
+export interface RowPlan {
+  readonly table: Table;
+  readonly step: RowsStep;
+  readonly columns: readonly ColumnPlan[];
+  readonly byRow: boolean;
+  readonly doubts: ReadonlyMap<string, RowDoubt>;
+  readonly input: MergeInput;
+  /** Whether every row that the engine leaves undecided is a conflict that either side can win. */
+  readonly isPlain: boolean;
+}
+
+function bySide<T>(make: (side: MergeSide, index: number) => T): Record<MergeSide, T> {
+  return { base: make("base", 0), ours: make("ours", 1), theirs: make("theirs", 2) };
+}
+
+function isRelative({ schema, type }: Column, { base, ours, theirs }: ColumnPlan["own"]): boolean {
+  return [ours, theirs].some((own) => {
+    if (!own) return false;
+    if (base) return own.type !== base.type && !widens(parseType(own.type), type);
+    return !sameValue(convertValue(own.default ?? null, parseType(own.type), type), schema.default ?? null);
+  });
+}
+
+function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow: boolean): ColumnPlan {
+  const { schema, type } = column;
+  const own = bySide((_, i) => step.columns[column.position]?.match[i]);
+  const held = bySide((side) => {
+    const stored = own[side] ? parseType(own[side].type) : type;
+    return widens(stored, type) ? type : stored;
+  });
+  const mayBeNull = (side: MergeSide, i: number): boolean =>
+    own[side]?.nullable ?? (step.tables[i] !== undefined && schema.default === undefined);
+  return {
+    column,
+    own,
+    held,
+    rule: byRow || isUnsettled(context, schema, "merge") ? "conflict" : (schema.merge ?? "conflict"),
+    isRelative: step.tables[0] !== undefined && isRelative(column, own),
+    isBaseUnknown: context.doubts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
+    isRequired: !schema.nullable && !context.arbiter.isVirtual && MERGE_SIDES.some(mayBeNull),
+  };
+}
+
+function project({ table, view }: TableVersion, side: MergeSide, target: Table, columns: readonly ColumnPlan[]): View {
+  const origins = columns.map(({ own }) => (own[side] ? table.column(own[side].name).position : -1));
+  const isSame = table.storage === target.storage && origins.every((origin, i) => origin === i);
+  return isSame ? view : view.project(target.native, origins);
+}
+
+function projectBase({ tables: [base, ours] }: RowsStep, table: Table, columns: readonly ColumnPlan[]): View {
+  if (base) return project(base, "base", table, columns);
+  const keyOnly = table.columns.map((column) => ours.table.key[table.key.indexOf(column)]?.position ?? -1);
+  return ours.view.emptied().project(table.native, keyOnly);
+}
+
+/** Whether the engine, left to itself, would tell the column's changes and conflicts rightly. */
+function isOrdinary({ isRelative, isBaseUnknown, isRequired }: ColumnPlan): boolean {
+  return !isRelative && !isBaseUnknown && !isRequired;
+}
+
+function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
+  const out = new ByteWriter();
+  const needsValues = (plan: ColumnPlan): boolean =>
+    plan.rule === "add" || !isOrdinary(plan) || (plan.own.base !== undefined && !(plan.own.ours && plan.own.theirs));
+  out.uint8(Number(byRow));
+  out.uint8(Number(columns.some(needsValues)));
+  for (const { own, rule, isRelative, isBaseUnknown, isRequired } of columns) {
+    out.uint8(
+      (own.ours ? 0 : FLAGS.oursLacks) |
+        (own.theirs ? 0 : FLAGS.theirsLacks) |
+        (isBaseUnknown ? FLAGS.baseUnknown : 0) |
+        // Together these leave every row that the base has undecided.
+        (isRelative ? FLAGS.baseUnknown | FLAGS.counts : 0) |
+        (rule === "add" && own.ours && own.theirs ? FLAGS.counts : 0) |
+        (isRequired ? FLAGS.required : 0),
+    );
+  }
+  for (const { key } of doubts.values()) {
+    for (const [part, { type }] of table.key.entries()) writeField(out, type, toStored(type, key[part]) as StoredValue);
+  }
+  return out.bytes();
+}
+
+export function planRows(context: MergeContext, step: RowsStep, table: Table): RowPlan {
+  const [base, ours, theirs] = step.tables;
+  const byRow = context.byRow || table.schema.mergeBy === "row" || isUnsettled(context, table.schema, "mergeBy");
+  const columns = table.columns.map((column) => planColumn(context, step, column, byRow));
+  const plan = { table, step, columns, byRow, doubts: context.doubts.rowsOf(base?.table.schema) };
+  const input = {
+    base: projectBase(step, table, columns),
+    ours: project(ours, "ours", table, columns),
+    theirs: project(theirs, "theirs", table, columns),
+    merged: table.native,
+    policy: encodePolicy(plan),
+  };
+  const isPlain = (own: ColumnPlan): boolean =>
+    own.rule === "conflict" && isOrdinary(own) && MERGE_SIDES.every((side) => own.held[side] === own.column.type);
+  return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isPlain) };
+}
+
+/** The same merge with fewer rows in some views, and only the doubts about the keys that pass. */
+export function narrowed(
+  plan: RowPlan,
+  views: Partial<Record<MergeSide, View>>,
+  passes: (key: RowDoubt["key"]) => boolean,
+): RowPlan {
+  const doubts = new Map([...plan.doubts].filter(([, { key }]) => passes(key)));
+  return { ...plan, doubts, input: { ...plan.input, ...views, policy: encodePolicy({ ...plan, doubts }) } };
+}

@@ -1,0 +1,181 @@
+/** The merge of one row, with everything that can bear on it. The engine does the plain cases alike, in bulk. */
+import type { Conflict, MergeSide } from "../../api/merge.js";
+import { convertValue, sameValue } from "../../schema/conversion.js";
+import { type ColumnSchema, parseType, type Row, setField, type Value } from "../../schema/types.js";
+import type { MergeContext } from "./context.js";
+import { type Cell, type Cells, type Dispute, Misfit } from "./dispute.js";
+import { cannotHold, type RowConflict, rowDispute } from "./row-dispute.js";
+import type { ColumnPlan, RowPlan } from "./row-plan.js";
+import { extremeOf, sumOfChanges } from "./rules.js";
+
+/** A row as the engine hands it over: every column on every side, in the types that the plan holds. */
+export type UndecidedRow = { readonly key: Row } & Readonly<Record<MergeSide, Row | null>>;
+/** When a side last changed a field, if that is known. */
+export type DateOfChange = (side: "ours" | "theirs", column: ColumnPlan, key: Row) => number | undefined;
+
+function sameCell(a: Cell | undefined, b: Cell | undefined): boolean {
+  if (a instanceof Misfit || b instanceof Misfit) {
+    return a instanceof Misfit && b instanceof Misfit && sameValue(a.original, b.original);
+  }
+  return sameValue(a, b);
+}
+
+/** Whether a side's field is just what its own changes of schema have made of the base's row. */
+function isUnedited({ column: { name }, own, held }: ColumnPlan, row: UndecidedRow, side: "ours" | "theirs"): boolean {
+  const [column, values] = [own[side], row[side]];
+  if (!column || !values) return false;
+  const inOwnType = (from: MergeSide, { type }: ColumnSchema): Value =>
+    convertValue(row[from]?.[name] as Value, held[from], parseType(type)) as Value;
+  const original = own.base
+    ? convertValue(inOwnType("base", own.base), parseType(own.base.type), parseType(column.type))
+    : (column.default ?? null);
+  return sameValue(original, inOwnType(side, column));
+}
+
+export class RowMerger {
+  readonly #context: MergeContext;
+  readonly #plan: RowPlan;
+  readonly #dateOfChange: DateOfChange;
+  readonly #int32s: RowConflict["int32s"];
+
+  constructor(context: MergeContext, plan: RowPlan, dateOfChange: DateOfChange) {
+    this.#context = context;
+    this.#plan = plan;
+    this.#dateOfChange = dateOfChange;
+    const int32s = (side: MergeSide): Set<string> =>
+      new Set(plan.columns.flatMap(({ column, held }) => (held[side].kind === "int32" ? column.name : [])));
+    this.#int32s = { key: int32s("ours"), base: int32s("base"), ours: int32s("ours"), theirs: int32s("theirs") };
+  }
+
+  /** The merged row, null for none, or a dispute. */
+  merge(row: UndecidedRow): Cells | null | Dispute {
+    const { table, columns, doubts } = this.#plan;
+    const doubt = doubts.size > 0 ? doubts.get(table.keyText(row.key)) : undefined;
+    const isRowInDoubt = doubt !== undefined && !(doubt.columns && row.base);
+    const base = isRowInDoubt ? new Map<string, Cell>() : this.#cells(row, "base");
+    for (const { column, own, isBaseUnknown } of columns) {
+      if (isBaseUnknown || doubt?.columns?.has(own.base?.id ?? "")) base?.delete(column.name);
+    }
+    const [ours, theirs] = [this.#cells(row, "ours"), this.#cells(row, "theirs")];
+    if (base) this.#alignUnedited(row, base, { ours, theirs });
+    this.#fillIn("ours", ours, base, theirs);
+    this.#fillIn("theirs", theirs, base, ours);
+
+    const changedIn = (cells: Cells): string[] =>
+      columns.flatMap(({ column: { name } }) =>
+        Object.hasOwn(row.key, name) || sameCell(base?.get(name), cells.get(name)) ? [] : name,
+      );
+    let merged = (ours ?? theirs) as Cells;
+    let kind: Conflict["kind"] = base ? "field" : "insert";
+    if (ours && theirs) {
+      const isWholeRow = this.#plan.byRow && changedIn(ours).length > 0 && changedIn(theirs).length > 0;
+      merged = this.#mergeFields(row.key, isWholeRow ? null : base, ours, theirs);
+    } else if (base) {
+      if (!isRowInDoubt && changedIn(merged).length === 0) return null;
+      kind = "delete";
+    }
+
+    const { isVirtual } = this.#context.arbiter;
+    const open = columns.filter(
+      ({ column }) => !merged.has(column.name) || cannotHold(column, merged.get(column.name), isVirtual),
+    );
+    if (kind !== "delete" && open.length === 0) return merged;
+    if (kind !== "delete" && merged.size === columns.length) kind = "constraint";
+    const fields = kind === "delete" ? changedIn(merged) : open.map(({ column }) => column.name);
+    const conflict = {
+      table: table.name,
+      kind,
+      key: row.key,
+      fields,
+      base: isRowInDoubt ? null : this.#shown(row, "base", base),
+      ours: this.#shown(row, "ours", ours),
+      theirs: this.#shown(row, "theirs", theirs),
+    };
+    return rowDispute({ table, conflict, int32s: this.#int32s, sides: { base, ours, theirs }, merged });
+  }
+
+  #cells(row: UndecidedRow, side: MergeSide): Cells | null {
+    const values = row[side];
+    if (!values) return null;
+    const cells: Cells = new Map();
+    for (const { column, held } of this.#plan.columns) {
+      const value = values[column.name] as Value;
+      const converted = convertValue(value, held[side], column.type);
+      cells.set(column.name, converted === undefined ? new Misfit(value) : converted);
+    }
+    return cells;
+  }
+
+  /** Gives the base's cell to a side that has not edited a field, but reads it otherwise. */
+  #alignUnedited(row: UndecidedRow, base: Cells, sides: Record<"ours" | "theirs", Cells | null>): void {
+    for (const plan of this.#plan.columns) {
+      const { name } = plan.column;
+      if (!plan.isRelative || !base.has(name)) continue;
+      const unedited = (["ours", "theirs"] as const).filter((side) => isUnedited(plan, row, side));
+      for (const side of unedited) sides[side]?.set(name, base.get(name) as Cell);
+      // The sides set out from different defaults, so one that has chosen the merged default has made a change too.
+      if (unedited.length === 0 && !plan.own.base) base.delete(name);
+    }
+  }
+
+  /** A side that lacks a column has not changed it. */
+  #fillIn(side: MergeSide, cells: Cells | null, base: Cells | null, other: Cells | null): void {
+    for (const { column, own } of this.#plan.columns) {
+      const source = own[side] ? undefined : [base, other].find((row) => row?.has(column.name));
+      if (source) cells?.set(column.name, source.get(column.name) as Cell);
+    }
+  }
+
+  /** The side's own columns, with the values that it holds. */
+  #shown(row: UndecidedRow, side: MergeSide, known: Cells | null): Row | null {
+    const values = row[side];
+    if (!values) return null;
+    const shown: Row = {};
+    for (const { column, own } of this.#plan.columns) {
+      if (own[side] && known?.has(column.name)) setField(shown, column.name, values[column.name] as Value);
+    }
+    return shown;
+  }
+
+  /** Leaves out the fields in dispute. */
+  #mergeFields(key: Row, base: Cells | null, ours: Cells, theirs: Cells): Cells {
+    const merged: Cells = new Map();
+    for (const plan of this.#plan.columns) {
+      const { name } = plan.column;
+      const [original, own, other] = [base?.get(name), ours.get(name), theirs.get(name)] as [
+        Cell | undefined,
+        Cell,
+        Cell,
+      ];
+      // Two equal counts may be two changes, unless nothing has been counted.
+      const isCount = plan.rule === "add" && plan.own.ours && plan.own.theirs && own !== null;
+      const areSame = sameCell(own, other) && (!isCount || (original === undefined && Number(own) === 0));
+      let cell: Cell | undefined;
+      if (areSame || sameCell(original, other)) cell = own;
+      else if (sameCell(original, own)) cell = other;
+      // Where the base is not known, neither is whether both sides have changed the field.
+      else if (!base || original !== undefined) cell = this.#applyRule(plan, key, original, own, other);
+      if (cell !== undefined) merged.set(name, cell);
+    }
+    return merged;
+  }
+
+  #applyRule(plan: ColumnPlan, key: Row, base: Cell | undefined, ours: Cell, theirs: Cell): Cell | undefined {
+    const { rule, column } = plan;
+    if (rule === "conflict") return undefined;
+    if (rule === "ours" || rule === "theirs") {
+      if (this.#context.arbiter.isVirtual) return undefined;
+      this.#context.favouredASide = true;
+      return rule === "ours" ? ours : theirs;
+    }
+    if (rule === "latest") {
+      const [own, other] = [this.#dateOfChange("ours", plan, key), this.#dateOfChange("theirs", plan, key)];
+      return own === undefined || other === undefined || own === other ? undefined : own > other ? ours : theirs;
+    }
+    if (ours instanceof Misfit || theirs instanceof Misfit) return undefined;
+    if (rule !== "add") return extremeOf(rule, column.type, ours, theirs);
+    const { mayRepeat } = this.#context;
+    if (mayRepeat === "always" || (mayRepeat === "if equal" && sameCell(ours, theirs))) return undefined;
+    return base === undefined || base instanceof Misfit ? undefined : sumOfChanges(column.type, base, ours, theirs);
+  }
+}

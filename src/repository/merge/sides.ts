@@ -1,0 +1,145 @@
+/** Finds the three versions that a merge, a cherry-pick or a revert compares. */
+import type { Check } from "../../engine/pace.js";
+import type { Store } from "../../engine/store.js";
+import { CoppiceError } from "../../errors.js";
+import type { Commits } from "../commits/commits.js";
+import { compareCommits } from "../commits/graph.js";
+import type { CommonAncestors } from "../commits/lineage.js";
+import type { Readable } from "../commits/snapshot.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { StatementMerge, StatementRequest } from "../sql-engine.js";
+import { WorkingSet } from "../working-set.js";
+import { type Identified, idsOf } from "../../schema/matching.js";
+import { applyMerge } from "./apply.js";
+import type { Sides } from "./context.js";
+import { Doubts } from "./doubts.js";
+
+/** Where a merge works. */
+export interface Workshop {
+  readonly store: Store;
+  readonly commits: Commits;
+  readonly check: Check;
+  /** Hands a request to the SQL engine. */
+  mergeStatements(request: StatementRequest): Promise<StatementMerge>;
+}
+
+/** Call `release` when the merge is over. */
+export type OwnedSides = Sides & { release(): void };
+
+interface Base {
+  readonly version: Readable;
+  readonly doubts: Doubts;
+  release(): void;
+}
+
+export function findAncestors(
+  { commits, check }: Workshop,
+  ours: readonly StoredCommit[],
+  theirs: StoredCommit,
+): Promise<CommonAncestors> {
+  return commits.lineage.commonAncestors(
+    ours.map(({ version }) => version),
+    [theirs.version],
+    check,
+  );
+}
+
+/** In settling conflicts, each side may have left out the same one of the base's changes. */
+function mayRepeat({ bases, haveBothChosen }: CommonAncestors): Sides["mayRepeat"] {
+  if (!haveBothChosen) return "never";
+  return bases.length > 1 ? "always" : "if equal";
+}
+
+/**
+ * With several bases, using any one of them can give a wrong row without a conflict. So they are merged, oldest first,
+ * into a virtual one that is never stored.
+ */
+async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): Promise<Base> {
+  const { store, commits, check } = shop;
+  const stored = ids.length === 1 ? ids[0] : merged;
+  if (stored) return { version: await commits.checkout(stored), doubts: new Doubts(), release() {} };
+
+  const bases = (await Promise.all(ids.map((id) => commits.get(id)))).sort(compareCommits);
+  const doubts = new Doubts();
+  let work: WorkingSet | undefined;
+  try {
+    for (let count = 1; count < bases.length; count++) {
+      const next = bases[count] as StoredCommit;
+      const ancestors = await findAncestors(shop, bases.slice(0, count), next);
+      const older = await baseOf(shop, ancestors);
+      try {
+        work ??= await WorkingSet.start(store, await commits.checkout((bases[0] as StoredCommit).id));
+        const theirs = await commits.checkout(next.id);
+        const sides = {
+          versions: { base: older.version, ours: work, theirs },
+          doubts: older.doubts,
+          history: count === 1 ? { ours: work.parent, theirs } : {},
+          mayRepeat: mayRepeat(ancestors),
+        };
+        await applyMerge({ ...sides, commits, arbiter: doubts, byRow: false, check, favouredASide: false }, work);
+      } finally {
+        older.release();
+      }
+    }
+  } catch (error) {
+    work?.release();
+    throw error;
+  }
+  return { version: work as WorkingSet, doubts, release: () => work?.release() };
+}
+
+export async function sidesOfMerge(
+  shop: Workshop,
+  ancestors: CommonAncestors,
+  into: StoredCommit,
+  source: StoredCommit,
+): Promise<OwnedSides> {
+  // The base first, so that the two sides are checked out from it and share its bitmaps.
+  const { version: base, doubts, release } = await baseOf(shop, ancestors);
+  try {
+    const [theirs, ours] = [await shop.commits.checkout(source.id), await shop.commits.checkout(into.id)];
+    return {
+      versions: { base, ours, theirs },
+      doubts,
+      history: { ours, theirs },
+      mayRepeat: mayRepeat(ancestors),
+      release,
+    };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+/** The ids of the tables and columns that the merge bases of two commits have. */
+async function findInherited(shop: Workshop, a: StoredCommit, b: StoredCommit): Promise<Set<string>> {
+  const { commits } = shop;
+  const { bases } = await findAncestors(shop, [a], b);
+  const tables = await Promise.all(bases.map(async (id) => (await commits.tablesOf(await commits.get(id))).schemas));
+  return new Set(tables.flat().flatMap((table) => [table, ...table.columns].flatMap(idsOf)));
+}
+
+/** A cherry-pick merges the step from a commit's parent to the commit, and a revert the step back. */
+export async function sidesOfPick(
+  shop: Workshop,
+  operation: "cherry-pick" | "revert",
+  into: StoredCommit,
+  source: StoredCommit,
+  parent: number | undefined,
+): Promise<OwnedSides> {
+  const { commits } = shop;
+  const refuse = (problem: string): never => {
+    throw new CoppiceError("INVALID_ARGUMENT", `cannot ${operation} commit ${source.id}: ${problem}`);
+  };
+  if (parent === undefined && source.parents.length > 1) {
+    refuse('it is a merge; give "parent" as 1 to take its changes against the branch that received it, or as 2');
+  }
+  const before = await commits.checkout(source.parents[(parent ?? 1) - 1] ?? refuse(`it has no parent ${parent ?? 1}`));
+  const [after, ours] = [await commits.checkout(source.id), await commits.checkout(into.id)];
+  const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
+  // The values that a revert brings back are old, though it sets them now. So dates cannot settle it.
+  const history = operation === "revert" ? {} : { ours, theirs };
+  const inherited = await findInherited(shop, into, base.commit);
+  const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };
+  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, mayRepeat: "if equal", pick, release() {} };
+}

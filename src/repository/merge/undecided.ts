@@ -1,0 +1,95 @@
+/** Streams the rows of a table that take more than the engine to merge. */
+
+import type { MergeSide } from "../../api/merge.js";
+import type { DiffRow } from "../../api/repository.js";
+import { plainRows } from "../../api/shared/plain-rows.js";
+import { undecidedRows } from "../../engine/view.js";
+import { datesOfLastChange } from "../history/last-change.js";
+import { recordBatches } from "../reads/batches.js";
+import { Comparison } from "../reads/comparison.js";
+import { isDocumentTable } from "../reads/document-rows.js";
+import type { Table } from "../../schema/table.js";
+import type { ColumnSchema, Row } from "../../schema/types.js";
+import type { MergeContext } from "./context.js";
+import type { Cells, Dispute } from "./dispute.js";
+import type { DocumentMerge } from "./document.js";
+import type { RowsStep, TakeStep } from "./plan.js";
+import { type DateOfChange, RowMerger, type UndecidedRow } from "./row.js";
+import { rowDispute } from "./row-dispute.js";
+import { type ColumnPlan, planRows, type RowPlan } from "./row-plan.js";
+
+/** For a document, the plan leaves out what `document` settles. */
+export async function planMerge(
+  context: MergeContext,
+  step: RowsStep,
+  table: Table,
+): Promise<{ plan: RowPlan; document?: DocumentMerge }> {
+  const plan = planRows(context, step, table);
+  const forms = [table, ...step.tables.flatMap((version) => version?.table ?? [])];
+  if (!forms.every(({ schema }) => isDocumentTable({ ...schema, name: table.name }))) return { plan };
+  const document = await (await import("./document.js")).DocumentMerge.plan(context, plan);
+  return { plan: document.plan, document };
+}
+
+function readUndecided({ check }: MergeContext, { table, columns, input }: RowPlan): AsyncIterable<UndecidedRow> {
+  const held = (side: MergeSide): ColumnSchema[] =>
+    columns.map((plan) => ({ ...plan.column.schema, type: plan.held[side].name, nullable: true }));
+  const batches = recordBatches(undecidedRows(input, check), ({ undecidedSchema }) =>
+    undecidedSchema(table.schema, { base: held("base"), ours: held("ours"), theirs: held("theirs") }),
+  );
+  return plainRows(batches);
+}
+
+/** A first pass learns which fields the rule `latest` has to settle, so that each side's history is walked once. */
+async function findDates(context: MergeContext, plan: RowPlan): Promise<DateOfChange> {
+  const { ours, theirs } = context.history;
+  if (!ours || !theirs || !plan.columns.some(({ rule }) => rule === "latest")) return () => undefined;
+  const wanted = new Map<ColumnPlan, Set<string>>();
+  const merger = new RowMerger(context, plan, (_, column, key) => {
+    wanted.set(column, (wanted.get(column) ?? new Set<string>()).add(plan.table.keyText(key)));
+    return undefined;
+  });
+  for await (const row of readUndecided(context, plan)) merger.merge(row);
+
+  const dates = {
+    ours: new Map<ColumnPlan, Map<string, number>>(),
+    theirs: new Map<ColumnPlan, Map<string, number>>(),
+  };
+  for (const [side, snapshot, { table }] of [
+    ["ours", ours, plan.step.tables[1]],
+    ["theirs", theirs, plan.step.tables[2]],
+  ] as const) {
+    for (const [column, keys] of wanted) {
+      const own = column.own[side];
+      if (!own) continue;
+      const fields = { snapshot, table, column: table.column(own.name), keys };
+      dates[side].set(column, await datesOfLastChange(context.commits, fields, context.check));
+    }
+  }
+  return (side, column, key) => dates[side].get(column)?.get(plan.table.keyText(key));
+}
+
+/** In key order: each row merged, or in dispute. Rows that turn out to be deleted are left out. */
+export async function* mergeUndecided(context: MergeContext, plan: RowPlan): AsyncGenerator<Cells | Dispute> {
+  const merger = new RowMerger(context, plan, await findDates(context, plan));
+  for await (const row of readUndecided(context, plan)) {
+    const outcome = merger.merge(row);
+    if (outcome) yield outcome;
+  }
+}
+
+/** The rows that one side added or changed in a table that the other dropped. Its schema is the base's. */
+export async function* disputeDropped(context: MergeContext, step: TakeStep, table: Table): AsyncGenerator<Dispute> {
+  if (!step.droppedBase) return;
+  const names = new Set(table.columns.flatMap(({ name, type }) => (type.kind === "int32" ? name : [])));
+  const int32s = { key: names, base: names, ours: names, theirs: names };
+  const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
+  const changes = plainRows<DiffRow>(new Comparison(step.droppedBase, step.source).batches(context.check));
+  for await (const { key, before: base, after, fields } of changes) {
+    if (!after) continue;
+    const [ours, theirs] = step.side === "ours" ? [after, null] : [null, after];
+    const conflict = { table: table.name, kind: "delete", key, fields, base, ours, theirs } as const;
+    const sides = { base: toCells(base), ours: toCells(ours), theirs: toCells(theirs) };
+    yield rowDispute({ table, conflict, int32s, sides, merged: toCells(after) as Cells });
+  }
+}

@@ -1,0 +1,65 @@
+import { availableParallelism, totalmem } from "node:os";
+import { resolve } from "node:path";
+import type { OpenOptions } from "../api/repository.js";
+import { checkOptions } from "../api/shared/options.js";
+import { checkPath } from "../api/shared/rules.js";
+import { Store } from "../engine/store.js";
+import { CoppiceError } from "../errors.js";
+import { Admission } from "./admission/admission.js";
+import { Core } from "./core.js";
+import type { Features } from "./features.js";
+import { Refs } from "./refs/refs.js";
+import { Remotes } from "./refs/remotes.js";
+import { EmbeddedRepository } from "./repository.js";
+
+const DEFAULT_POOL_BYTES = 1 << 30;
+const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
+const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
+
+export async function openEmbedded(
+  directory: string,
+  options: OpenOptions,
+  features: Features,
+): Promise<EmbeddedRepository> {
+  checkPath("the repository's folder", directory);
+  checkOptions("open", options);
+  const { layout, create = true, snapshotPolicy = "time" } = options;
+  const isTupleOriented = options.bitmaps === "tuple-oriented";
+  const checkLayout = (actual: string): void => {
+    if (layout !== undefined && layout !== actual) {
+      throw new CoppiceError(
+        "INVALID_ARGUMENT",
+        `the repository in ${directory} is ${actual}, not ${layout}; a layout cannot be changed`,
+      );
+    }
+    if (isTupleOriented && actual !== "tuple-first") {
+      throw new CoppiceError("INVALID_ARGUMENT", `tuple-oriented bitmaps need the tuple-first layout, not ${actual}`);
+    }
+  };
+  if (layout !== undefined) checkLayout(layout);
+  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  const store = await Store.open(resolve(directory), {
+    layoutIfNew: create ? (layout ?? (isTupleOriented ? "tuple-first" : "hybrid")) : undefined,
+    bufferPoolBytes: options.bufferPoolBytes ?? Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4)),
+    writeBufferBytes: options.writeBufferBytes ?? DEFAULT_WRITE_BUFFER_BYTES,
+    workers: options.workers ?? availableParallelism(),
+    snapshotPolicy,
+    snapshotThreshold: options.snapshotThreshold ?? DEFAULT_THRESHOLDS[snapshotPolicy],
+  });
+  try {
+    checkLayout(store.statistics().layout);
+    return new EmbeddedRepository(
+      new Core(
+        store,
+        await Refs.load(store),
+        await Remotes.load(store),
+        isTupleOriented,
+        features,
+        new Admission({ ...options }),
+      ),
+    );
+  } catch (error) {
+    await store.close().catch(() => {});
+    throw error;
+  }
+}

@@ -1,0 +1,88 @@
+/** Differences between two versions. */
+import type { RecordBatch } from "apache-arrow";
+import type { MergePreview } from "../../api/merge.js";
+import type { DiffStat } from "../../api/repository.js";
+import { diffedTables, nameOf } from "../../api/shared/table-pairs.js";
+import type { Check } from "../../engine/pace.js";
+import { type SchemaDifference, schemaDifferences } from "../../schema/differences.js";
+import { haveSameKey, type Match, withoutUntypedKey } from "../../schema/matching.js";
+import type { TableSchema } from "../../schema/types.js";
+import type { Readable } from "../commits/snapshot.js";
+import { Comparison } from "./comparison.js";
+
+function tablePairs(from: Readable, to: Readable, only: string | undefined): Match<TableSchema>[] {
+  return diffedTables(from.tables.schemas, to.tables.schemas, only);
+}
+
+/** A version that lacks the table holds no rows of it. */
+function compare(from: Readable, to: Readable, pair: Match<TableSchema>): Comparison {
+  const [before, after] = withoutUntypedKey(pair, (side) => {
+    const version = side === 0 ? from : to;
+    return version.view(version.tables.get(pair[side]?.name as string)).countRows() === 0;
+  });
+  const [a, b] = [before && from.tables.get(before.name), after && to.tables.get(after.name)];
+  const side = (version: Readable, own: typeof a, other: typeof a) => {
+    const table = (own ?? other) as NonNullable<typeof a>;
+    return { table, view: own ? version.view(own) : version.view(table).emptied() };
+  };
+  return new Comparison(side(from, a, b), side(to, b, a));
+}
+
+export function diffTable(
+  from: Readable,
+  to: Readable,
+  name: string,
+  check: Check,
+  limit?: number,
+): AsyncIterable<RecordBatch> {
+  return compare(from, to, tablePairs(from, to, name)[0] as Match<TableSchema>).batches(check, limit);
+}
+
+async function countPairs(
+  from: Readable,
+  to: Readable,
+  pairs: Match<TableSchema>[],
+  check: Check,
+): Promise<DiffStat[]> {
+  const stats: DiffStat[] = [];
+  for (const pair of pairs) {
+    const { added, removed, modified } = await compare(from, to, pair).counts(check);
+    if (added + removed + modified > 0 || pair.includes(undefined))
+      stats.push({ table: nameOf(pair), added, removed, modified });
+  }
+  return stats;
+}
+
+export function countChanges(
+  from: Readable,
+  to: Readable,
+  only: string | undefined,
+  check: Check,
+): Promise<DiffStat[]> {
+  return countPairs(from, to, tablePairs(from, to, only), check);
+}
+
+/** A table whose key has changed counts as one that is removed, and one that is added. */
+function comparablePairs(from: Readable, to: Readable): Match<TableSchema>[] {
+  return tablePairs(from, to, undefined).flatMap(([a, b]) =>
+    a && b && a !== b && !haveSameKey(a, b)
+      ? [
+          [a, undefined],
+          [undefined, b],
+        ]
+      : [[a, b]],
+  );
+}
+
+export function comparisonsOf(from: Readable, to: Readable): { pair: Match<TableSchema>; comparison: Comparison }[] {
+  return comparablePairs(from, to).map((pair) => ({ pair, comparison: compare(from, to, pair) }));
+}
+
+export async function previewChanges(from: Readable, to: Readable, check: Check): Promise<MergePreview> {
+  const pairs = comparablePairs(from, to);
+  return { schema: pairs.flatMap(schemaDifferences), rows: await countPairs(from, to, pairs, check) };
+}
+
+export function diffSchemas(from: Readable, to: Readable, only: string | undefined): SchemaDifference[] {
+  return tablePairs(from, to, only).flatMap(schemaDifferences);
+}

@@ -1,0 +1,44 @@
+/** Counts the writers of all branches, so that an erasure can have a moment without any. */
+
+import type { LockOptions } from "../../api/repository.js";
+import { untilAborted, waitAtMost } from "../../util/waiting.js";
+import { CoppiceError, cancelled } from "../../errors.js";
+import { DEFAULT_LOCK_TIMEOUT_MS, type Unlock } from "./locks.js";
+
+async function waitFor(event: Promise<void>, what: string, options: LockOptions): Promise<void> {
+  const { signal, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS } = options;
+  const waited = untilAborted(event, signal, cancelled);
+  if (await waitAtMost(lockTimeoutMs, waited)) return waited;
+  throw new CoppiceError("LOCK_TIMEOUT", `${what} after ${lockTimeoutMs} ms; try again, or give a longer lock timeout`);
+}
+
+export class Writers {
+  #count = 0;
+  #onNone: (() => void) | undefined;
+  #pause: Promise<void> | undefined;
+
+  enter(options: LockOptions): Unlock | Promise<Unlock> {
+    if (this.#pause)
+      return waitFor(this.#pause, "an erasure still held up all writers", options).then(() => this.enter(options));
+    this.#count++;
+    let isInside = true;
+    return () => {
+      if (isInside && --this.#count === 0) this.#onNone?.();
+      isInside = false;
+    };
+  }
+
+  /** One at a time. New writers wait from now on, and `work` starts once the others have ended. */
+  async whilePaused<T>(options: LockOptions, work: () => Promise<T>): Promise<T> {
+    let resume = (): void => {};
+    this.#pause = new Promise((resolve) => (resume = resolve));
+    try {
+      if (this.#count > 0)
+        await waitFor(new Promise((resolve) => (this.#onNone = resolve)), "a transaction was still open", options);
+      return await work();
+    } finally {
+      this.#pause = this.#onNone = undefined;
+      resume();
+    }
+  }
+}

@@ -1,0 +1,497 @@
+/** `Repository`, inside this process. */
+
+import type { RecordBatch } from "apache-arrow";
+import type { Documents } from "../api/documents.js";
+import type * as history from "../api/history.js";
+import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../api/merge.js";
+import type { Rdf } from "../api/rdf.js";
+import type * as api from "../api/repository.js";
+import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "../api/sql.js";
+import type * as transfer from "../api/transfer.js";
+import type * as upkeep from "../api/maintenance.js";
+import { packageInfo } from "../util/package-files.js";
+import { limited } from "../util/paging.js";
+import { shallowCopy } from "../util/shallow-copy.js";
+import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
+import { runMerge } from "../api/shared/merging.js";
+import { checkBriefCall, checkOptions, checkSelect, checkVersions } from "../api/shared/options.js";
+import { plainRows } from "../api/shared/plain-rows.js";
+import { restoreBranch } from "../api/shared/restore-branch.js";
+import { checkText } from "../api/shared/rules.js";
+import { runTransaction } from "../api/shared/transactions.js";
+import type { IndexSurvey } from "../engine/addon.js";
+import type { Store } from "../engine/store.js";
+import { HistoryQueries } from "./history/queries.js";
+import { tableHistory } from "./history/table-history.js";
+import { momentsOf } from "./history/timeline.js";
+import type { Turn } from "./admission/admission.js";
+import { transactAdmitted } from "./admission/admitted-writes.js";
+import { Checkouts } from "./checkouts.js";
+import type { Commits } from "./commits/commits.js";
+import { ancestry } from "./commits/graph.js";
+import { defaultAuthor } from "./commits/signature.js";
+import type { Readable, Snapshot } from "./commits/snapshot.js";
+import { decodeStatement } from "./commits/statements.js";
+import { publicCommit, statementsIn } from "./commits/stored-commit.js";
+import type { TableSet } from "./commits/table-set.js";
+import type { Core } from "./core.js";
+import type { FeatureHost } from "./features.js";
+import { countChanges, diffSchemas, diffTable } from "./reads/diff.js";
+import * as queries from "./reads/queries.js";
+import { Reads } from "./reads/reads.js";
+import type { GuardedRefs } from "./refs/guarded-refs.js";
+import type { Standing } from "./refs/rights.js";
+import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
+import { type Collected, collect } from "./maintenance/gc.js";
+import { WorkingSet } from "./working-set.js";
+import type { SchemaDifference } from "../schema/differences.js";
+import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
+import type { InputRow, Row } from "../schema/types.js";
+import { EmbeddedMerges } from "./merge/merges.js";
+
+export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
+  readonly #core: Core;
+  readonly #caller: Standing | undefined;
+  readonly #store: Store;
+  readonly #refs: GuardedRefs;
+  readonly #commits: Commits;
+  readonly #checkouts: Checkouts;
+  readonly #history: HistoryQueries;
+  readonly #merges: EmbeddedMerges;
+  readonly #host: TransactionHost;
+  #rdf: Rdf | undefined;
+  #doc: Documents | undefined;
+
+  constructor(core: Core, caller?: Standing) {
+    super({ read: "read", scan: "scan", aggregate: "aggregate" });
+    const { store, commits, remotes, sqlEngine } = core;
+    this.#core = core;
+    this.#caller = caller;
+    this.#store = store;
+    this.#refs = core.refsFor(caller);
+    this.#commits = commits;
+    this.#checkouts = new Checkouts(core, this.#refs, () => this.checker());
+    this.#host = { repository: this, commits, remotes, sqlEngine };
+    this.#merges = new EmbeddedMerges(core, this.#refs, this.#checkouts, caller?.user, (options) =>
+      this.checker(options),
+    );
+    this.#history = new HistoryQueries(store, commits, this.#refs, (options) => this.checker(options));
+  }
+
+  /** The same repository, for a user whom a server has authenticated, or for a caller who listens for notes. */
+  static actingAs(repository: EmbeddedRepository, caller: Omit<Standing, "readOnly">): api.Repository {
+    return new EmbeddedRepository(repository.#core, { ...caller, readOnly: repository.#caller?.readOnly });
+  }
+
+  /** The same repository, which refuses every write for `reason`. */
+  static readOnly(repository: EmbeddedRepository, reason: string): api.Repository {
+    return new EmbeddedRepository(repository.#core, { readOnly: reason });
+  }
+
+  /** The engine's counters. No static method is part of the public interface. */
+  static statisticsOf(repository: EmbeddedRepository): ReturnType<Store["statistics"]> {
+    return repository.#store.statistics();
+  }
+
+  static featureHostOf(repository: EmbeddedRepository): FeatureHost {
+    return repository.#featureHost();
+  }
+
+  static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
+    return repository.#store.diskBytes();
+  }
+
+  static async surveyKeyIndex(repository: EmbeddedRepository, table: string, at: api.Revision): Promise<IndexSurvey> {
+    const snapshot = await repository.#checkouts.one(at);
+    return snapshot.view(snapshot.tables.get(table)).surveyKeyIndex();
+  }
+
+  get rdf(): Rdf {
+    this.#rdf ??= lazyRdf(() => this.#core.features.rdf(this.#featureHost()));
+    return this.#rdf;
+  }
+
+  get doc(): Documents {
+    this.#doc ??= lazyDocuments(() => this.#core.features.doc(this.#featureHost()));
+    return this.#doc;
+  }
+
+  async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
+    checkOptions("begin", options);
+    const held = await this.#refs.hold("commit", branch, options);
+    try {
+      const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
+      this.checkOpen();
+      const transaction = new EmbeddedTransaction(this.#host, held, work, () => {
+        this.#core.transactions.delete(transaction);
+        held.unlock();
+      });
+      this.#core.transactions.add(transaction);
+      return transaction;
+    } catch (error) {
+      held.unlock();
+      throw error;
+    }
+  }
+
+  transaction(
+    branch: string,
+    work: (transaction: api.Transaction) => unknown,
+    options?: api.TransactionOptions,
+  ): Promise<api.CommitResult> {
+    return runTransaction(this, branch, work, options);
+  }
+
+  async branch(name: string, options: api.BranchOptions = {}): Promise<api.Ref> {
+    checkOptions("branch", options);
+    const { from = DEFAULT_BRANCH } = options;
+    return this.#checkouts.holding(from, this.checker(options), ({ id }) =>
+      this.#refs.create("branch", name, id, from),
+    );
+  }
+
+  async branches(options?: api.Cancellable): Promise<api.Ref[]> {
+    checkBriefCall("cancellable", options);
+    this.checkOpen();
+    return this.#refs.list("branch");
+  }
+
+  async deleteBranch(name: string, options?: api.LockOptions): Promise<api.Ref> {
+    checkOptions("lock", options);
+    return this.#refs.delete("branch", name, options);
+  }
+
+  async renameBranch(from: string, to: string, options?: api.LockOptions): Promise<api.Ref> {
+    checkOptions("lock", options);
+    return this.#refs.rename(from, to, options);
+  }
+
+  async reset(to: api.Revision, options: api.ResetOptions = {}): Promise<api.Ref> {
+    checkOptions("reset", options);
+    checkText("the revision", to);
+    const branch = await this.#refs.hold("manage", options.branch ?? DEFAULT_BRANCH, options);
+    try {
+      // Under the lock, so that "main~1" is the parent of the very head that it replaces.
+      return await this.#checkouts.holding(to, this.checker(options), async ({ id }) => {
+        if (id !== branch.head) await branch.moveTo(id, "reset");
+        return { name: branch.name, commit: id };
+      });
+    } finally {
+      branch.unlock();
+    }
+  }
+
+  restoreBranch(name: string, options?: api.LockOptions): Promise<api.Ref> {
+    return restoreBranch(this, name, options);
+  }
+
+  async *reflog(options: api.ReflogOptions = {}): AsyncGenerator<api.RefMove> {
+    checkOptions("reflog", options);
+    let remaining = options.limit ?? Number.POSITIVE_INFINITY;
+    for await (const move of this.#refs.moves(this.checker(options))) {
+      if (options.name !== undefined && move.name !== options.name) continue;
+      if (remaining-- === 0) return;
+      yield move;
+    }
+  }
+
+  async tag(name: string, options: api.ReadOptions = {}): Promise<api.Ref> {
+    checkOptions("read", options);
+    return this.#checkouts.holding(options.at, this.checker(options), ({ id }) => this.#refs.create("tag", name, id));
+  }
+
+  async tags(options?: api.Cancellable): Promise<api.Ref[]> {
+    checkBriefCall("cancellable", options);
+    this.checkOpen();
+    return this.#refs.list("tag");
+  }
+
+  async deleteTag(name: string, options?: api.LockOptions): Promise<api.Ref> {
+    checkOptions("lock", options);
+    return this.#refs.delete("tag", name, options);
+  }
+
+  async resolve(revision?: api.Revision, options?: api.Cancellable): Promise<api.Commit> {
+    checkOptions("cancellable", options);
+    return publicCommit(await this.#checkouts.resolve(revision, this.checker(options)));
+  }
+
+  async *log(revision?: api.Revision, options: api.LogOptions = {}): AsyncGenerator<api.Commit> {
+    checkOptions("log", options);
+    const check = this.checker(options);
+    const start = await this.#checkouts.resolve(revision, check);
+    for await (const commit of limited(ancestry(this.#commits, start.id, check), options.limit))
+      yield publicCommit(commit);
+  }
+
+  async *diff(table: string, options: api.DiffOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions("diff", options);
+    const check = this.checker(options);
+    yield* diffTable(...(await this.#checkouts.both(options.from, options.to)), table, check, options.limit);
+  }
+
+  diffRows(table: string, options: api.DiffOptions): AsyncIterable<api.DiffRow> {
+    return plainRows(this.diff(table, options));
+  }
+
+  async diffStat(options: api.TableDiffOptions = {}): Promise<api.DiffStat[]> {
+    checkOptions("diffStat", options);
+    const check = this.checker(options);
+    return countChanges(...(await this.#checkouts.both(options.from, options.to)), options.table, check);
+  }
+
+  async diffSchema(options: api.TableDiffOptions = {}): Promise<SchemaDifference[]> {
+    checkOptions("diffStat", options);
+    this.checker(options);
+    return diffSchemas(...(await this.#checkouts.both(options.from, options.to)), options.table);
+  }
+
+  async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("difference", options);
+    checkText('option "except"', options?.except);
+    const check = this.checker(options);
+    yield* queries.difference(...(await this.#checkouts.both(options.at, options.except)), table, options, check);
+  }
+
+  differenceRows(table: string, options: api.DifferenceOptions): AsyncIterable<Row> {
+    return plainRows(this.difference(table, options));
+  }
+
+  async *join(table: string, options: api.JoinOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("join", options);
+    checkText('option "left"', options?.left);
+    checkText('option "right"', options.right);
+    const check = this.checker(options);
+    yield* queries.join(...(await this.#checkouts.both(options.left, options.right)), table, options, check);
+  }
+
+  joinRows(table: string, options: api.JoinOptions): AsyncIterable<api.JoinRow> {
+    return plainRows(this.join(table, options));
+  }
+
+  async *scanVersions(table: string, options: api.VersionScanOptions): AsyncGenerator<RecordBatch> {
+    checkOptions("scanVersions", options);
+    checkVersions(options);
+    const check = this.checker(options);
+    yield* queries.scanVersions(await this.#checkouts.named(options, check), table, options, check);
+  }
+
+  versionRows(table: string, options: api.VersionScanOptions): AsyncIterable<api.VersionedRow> {
+    return plainRows(this.scanVersions(table, options));
+  }
+
+  async aggregateVersions(
+    table: string,
+    options: api.AggregateOptions & api.Versions,
+  ): Promise<api.VersionAggregate[]> {
+    checkOptions("aggregateVersions", options);
+    checkVersions(options);
+    checkSelect(options);
+    const check = this.checker(options);
+    const given = { ...options, params: shallowCopy(options.params), select: { ...options.select } };
+    return queries.aggregateVersions(await this.#checkouts.named(options, check), table, given, check);
+  }
+
+  async *sql(query: string, options: SqlOptions & api.ReadOptions = {}): AsyncGenerator<RecordBatch> {
+    checkOptions("sql", options);
+    checkText("the SQL", query);
+    this.checker(options);
+    const { at = DEFAULT_BRANCH, params, signal } = options;
+    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#core.ending };
+    yield* (await this.#host.sqlEngine()).query(query, call);
+  }
+
+  sqlRows(query: string, options?: SqlOptions & api.ReadOptions): AsyncIterable<SqlRow> {
+    return plainRows(this.sql(query, options));
+  }
+
+  async execute(statements: string, options: ExecuteOptions = {}): Promise<ExecuteResult> {
+    checkOptions("execute", options);
+    const { branch = DEFAULT_BRANCH, params: given, ...rest } = options;
+    const params = shallowCopy(given);
+    let counts: api.WriteResult | undefined;
+    const work = async (transaction: api.Transaction, turn: Turn): Promise<void> => {
+      counts = await (transaction as EmbeddedTransaction).execute(
+        statements,
+        { params, signal: rest.signal },
+        true,
+        turn,
+      );
+    };
+    const result = await transactAdmitted(this.#featureHost(), "the statement", branch, work, rest);
+    return { ...result, ...(counts as api.WriteResult) };
+  }
+
+  async statements(revision?: api.Revision, options?: api.Cancellable): Promise<Statement[]> {
+    const [, bytes] = await this.#commits.entryOf((await this.resolve(revision, options)).id);
+    return statementsIn(bytes).map(decodeStatement);
+  }
+
+  history(table: string, key: InputRow, options?: history.HistoryOptions): AsyncIterable<history.RowChange> {
+    return this.#history.history(table, key, options);
+  }
+
+  blame(table: string, key: InputRow, options?: api.ReadOptions): Promise<history.FieldBlame[]> {
+    return this.#history.blame(table, key, options);
+  }
+
+  intervals(table: string, options?: history.IntervalOptions): AsyncIterable<history.RowInterval> {
+    return this.#history.intervals(table, options);
+  }
+
+  temporalJoin(left: string, right: string, options: history.TemporalJoinOptions): AsyncIterable<history.PairInterval> {
+    return this.#history.temporalJoin(left, right, options);
+  }
+
+  watch(branch?: string, options?: history.WatchOptions): AsyncIterable<history.WatchEvent> {
+    return this.#history.watch(branch, options);
+  }
+
+  merge(source: api.Revision, options?: MergeOptions): Promise<MergeResult> {
+    return runMerge(this, this.#merges.attempt, "merge", source, options);
+  }
+
+  cherryPick(commit: api.Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#merges.attempt, "cherry-pick", commit, options);
+  }
+
+  revert(commit: api.Revision, options?: PickOptions): Promise<MergeResult> {
+    return runMerge(this, this.#merges.attempt, "revert", commit, options);
+  }
+
+  conflicts(source: api.Revision, options?: ConflictOptions): AsyncIterable<Conflict> {
+    return this.#merges.conflicts(source, options);
+  }
+
+  async gc(options: upkeep.GcOptions = {}): Promise<upkeep.GcResult> {
+    checkOptions("gc", options);
+    const [whole, given] = [this.#whole("gc", options), { ...options }];
+    return this.#core.upkeepInTurn(options.signal, () => collect(whole, given));
+  }
+
+  async verify(options: api.Cancellable = {}): Promise<upkeep.VerifyResult> {
+    checkOptions("cancellable", options);
+    const whole = this.#whole("verify", options);
+    return this.#core.upkeepInTurn(options.signal, async () =>
+      new (await import("./maintenance/verify.js")).Verification(whole).run(),
+    );
+  }
+
+  async backup(directory: string, options?: upkeep.BackupOptions): Promise<upkeep.BackupResult> {
+    return (await import("../api/shared/backup.js")).writeBackup(this, directory, options);
+  }
+
+  async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<upkeep.BackupChunk> {
+    checkOptions("cancellable", options);
+    yield* this.#store.upkeep.readFiles(this.#whole("backup", options).check);
+  }
+
+  async erase(name: string, given: InputRow, options: upkeep.EraseOptions = {}): Promise<upkeep.Erasure> {
+    checkOptions("erase", options);
+    checkText("the table name", name);
+    refusePartOfReservedTable(name, "erased");
+    this.#refs.requireWritable();
+    const [whole, key, own] = [this.#whole("erase", options), shallowCopy(given), { ...options }];
+    const table = (await this.tablesAt(own)).get(name);
+    const erase = (await import("./maintenance/erase.js")).prepareErasure(
+      table,
+      key,
+      this.#caller?.user ?? defaultAuthor(),
+      own,
+    );
+    return this.#core.upkeepInTurn(options.signal, () => erase(whole));
+  }
+
+  async erasures(options: api.Cancellable = {}): Promise<upkeep.Erasure[]> {
+    checkOptions("cancellable", options);
+    const { store } = this.#whole("erasures", options);
+    return (await import("./maintenance/erase.js")).listErasures(store);
+  }
+
+  async remotes(options?: api.Cancellable): Promise<transfer.Remote[]> {
+    checkBriefCall("cancellable", options);
+    return (await this.#transfers()).remotes();
+  }
+
+  async setRemote(name: string, settings: transfer.RemoteSettings, options?: api.Cancellable): Promise<void> {
+    checkBriefCall("cancellable", options);
+    return (await this.#transfers()).setRemote(name, settings);
+  }
+
+  async deleteRemote(name: string, options?: api.Cancellable): Promise<void> {
+    checkBriefCall("cancellable", options);
+    return (await this.#transfers()).deleteRemote(name);
+  }
+
+  async heldCommits(ids: readonly string[], options?: api.Cancellable): Promise<string[]> {
+    return (await this.#transfers()).heldCommits(ids, options);
+  }
+
+  async listCommits(range: transfer.CommitRange & { limit?: number | undefined }): Promise<string[]> {
+    return (await this.#transfers()).listCommits(range);
+  }
+
+  async *sendCommits(range: transfer.CommitRange): AsyncGenerator<transfer.CommitChunk> {
+    yield* (await this.#transfers()).sendCommits(range);
+  }
+
+  async receiveCommits(
+    stream: AsyncIterable<Uint8Array>,
+    options?: transfer.ReceiveOptions,
+  ): Promise<{ commits: number }> {
+    return (await this.#transfers()).receiveCommits(stream, options);
+  }
+
+  async info(options?: api.Cancellable): Promise<api.RepositoryInfo> {
+    checkBriefCall("cancellable", options);
+    this.checkOpen();
+    const { format, layout } = this.#store.statistics();
+    return { version: packageInfo().version, format, layout: layout as api.Layout };
+  }
+
+  close(): Promise<void> {
+    return this.#core.close();
+  }
+
+  protected checkOpen(): void {
+    this.#core.checkOpen();
+  }
+
+  protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
+    const snapshot = this.#checkouts.one(where?.at);
+    const readAt = (pinned: Snapshot): T => read(this.#checkouts.readable(pinned));
+    return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
+  }
+
+  /** A schema needs no checkout. */
+  protected override async tablesAt(where: api.ReadOptions | undefined): Promise<TableSet> {
+    return this.#commits.tablesOf(await this.#checkouts.resolve(where?.at));
+  }
+
+  #featureHost(): FeatureHost {
+    return {
+      repository: this,
+      admission: this.#core.admission,
+      closing: this.#core.ending,
+      audience: this.#refs.maySeeAll ? this.#core : this,
+      checker: (options) => this.checker(options),
+      checkout: (revisions, check) => this.#checkouts.each(revisions, check),
+      momentsOf: ({ commit }, table, check) =>
+        momentsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
+      historyOf: ({ commit }, table, check) =>
+        tableHistory({ store: this.#store, commits: this.#commits, check }, commit, table),
+    };
+  }
+
+  async #transfers(): Promise<transfer.Transfers> {
+    const { EmbeddedTransfers } = await import("../sync/transfer/transfers.js");
+    return new EmbeddedTransfers(this.#core, this.#refs, this.#caller, (options) => this.checker(options));
+  }
+
+  /** For work that no rule about single branches can allow. */
+  #whole(call: string, options: api.Cancellable): Collected {
+    this.#caller?.rights?.requireAdmin(call);
+    return { store: this.#store, refs: this.#core.refs, commits: this.#commits, check: this.checker(options) };
+  }
+}

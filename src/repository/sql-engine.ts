@@ -1,0 +1,66 @@
+/** What a repository needs of `src/sql`, which lies above it and is handed in when the repository opens. */
+import type { RecordBatch } from "apache-arrow";
+import type { Conflict, OrderOptions, OrderQuestion, SettlingOptions } from "../api/merge.js";
+import type { Params, Reader, Repository, Revision, Transaction, WriteResult } from "../api/repository.js";
+import type { Statement } from "../api/sql.js";
+import type { Check } from "../engine/pace.js";
+import type { Store } from "../engine/store.js";
+import type { Ticket, Turn } from "./admission/admission.js";
+import type { Commits } from "./commits/commits.js";
+import type { Snapshot } from "./commits/snapshot.js";
+import type { WorkingSet } from "./working-set.js";
+
+export interface SqlCall {
+  readonly repository: Repository;
+  /** The revision of the tables that are named without one. */
+  readonly at: Revision;
+  /** A transaction's tables, which take the place of those at `at`. */
+  readonly own?: Reader<Record<never, never>> | undefined;
+  readonly params: Params | undefined;
+  /** The caller's. */
+  readonly signal: AbortSignal | undefined;
+  /** Aborted, with the error to give, when the repository closes or the transaction ends. */
+  readonly closing: AbortSignal;
+}
+
+export interface WriteCall extends SqlCall {
+  readonly own: Transaction;
+  /** Whether the statements are all of their transaction. */
+  readonly isWhole: boolean;
+  /** The turn for the first statement, if the transaction began with one. */
+  readonly turn: Turn | undefined;
+  /** Runs a statement's write, and keeps the statement if that succeeds. */
+  record(statement: Statement, write: () => Promise<WriteResult>): Promise<WriteResult>;
+}
+
+export interface StatementRequest extends Omit<OrderOptions, "chooseOrder">, Pick<SettlingOptions, "prefer"> {
+  readonly store: Store;
+  readonly commits: Commits;
+  readonly check: Check;
+  readonly base: Snapshot;
+  readonly ours: Snapshot;
+  readonly theirs: Snapshot;
+}
+
+/** A merge's part for the tables on which both sides have worked. One call at a time, and `release` last. */
+export interface StatementMerge {
+  readonly tableIds: ReadonlySet<string>;
+  /** Counts the conflicts, and finds the first question that would settle some. */
+  survey(): Promise<{ conflictCount: number; question: OrderQuestion | undefined }>;
+  /** By table and key. The search starts with this call, and only `release` may follow it. */
+  conflicts(): AsyncIterable<Conflict>;
+  /** Only without conflicts. `work` holds those tables as ours has them. */
+  apply(work: WorkingSet): Promise<void>;
+  release(): Promise<void>;
+}
+
+export interface MergeCall extends Pick<SqlCall, "signal" | "closing"> {
+  /** The turn that the merge got together with its branch. Without one, the call waits for its own. */
+  readonly turn: Ticket | undefined;
+}
+
+export interface SqlEngine {
+  query(sql: string, call: SqlCall): AsyncIterable<RecordBatch>;
+  execute(sql: string, call: WriteCall): Promise<WriteResult>;
+  mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge>;
+}

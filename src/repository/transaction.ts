@@ -1,0 +1,349 @@
+import type { RecordBatch } from "apache-arrow";
+import type {
+  AggregateOptions,
+  Cancellable,
+  CommitOptions,
+  CommitResult,
+  EmptyCommitOptions,
+  Repository,
+  RowSource,
+  Transaction,
+  WriteResult,
+} from "../api/repository.js";
+import type { SqlOptions, SqlRow } from "../api/sql.js";
+import { isAsyncIterable } from "../util/paging.js";
+import { shallowCopy } from "../util/shallow-copy.js";
+import { onAbort, sharedController } from "../util/waiting.js";
+import { checkBriefCall, checkOptions } from "../api/shared/options.js";
+import { plainRows } from "../api/shared/plain-rows.js";
+import { checkText } from "../api/shared/rules.js";
+import { cancellableRows } from "../api/shared/transactions.js";
+import type { WriteMode } from "../engine/draft.js";
+import { CoppiceError, show } from "../errors.js";
+import { alterSchema } from "../schema/alter.js";
+import { defineSchema } from "../schema/definition.js";
+import { refuseReservedTable } from "../schema/reserved-tables.js";
+import type { RowFeeder } from "../schema/row-source.js";
+import { Table } from "../schema/table.js";
+import { checkChange, type TableChange } from "../schema/table-change.js";
+import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type { Turn } from "./admission/admission.js";
+import type { Commits } from "./commits/commits.js";
+import { sign } from "./commits/signature.js";
+import type { Readable } from "./commits/snapshot.js";
+import { FixedReads, OWN_RULES, Reads } from "./reads/reads.js";
+import type { HeldBranch } from "./refs/refs.js";
+import type { Remotes } from "./refs/remotes.js";
+import type { SqlCall, SqlEngine } from "./sql-engine.js";
+import type { WorkingSet } from "./working-set.js";
+
+/** What a transaction uses of its repository. */
+export interface TransactionHost {
+  readonly repository: Repository;
+  readonly commits: Commits;
+  readonly remotes: Remotes;
+  sqlEngine(): Promise<SqlEngine>;
+}
+
+export class EmbeddedTransaction extends Reads<Cancellable> implements Transaction {
+  readonly branch: string;
+  readonly head: string;
+  readonly #work: WorkingSet;
+  readonly #held: HeldBranch;
+  readonly #onEnd: () => void;
+  readonly #host: TransactionHost;
+  /** Made by the first SQL call, and aborted when the transaction ends. */
+  #ending: AbortController | undefined;
+  /** Settles when the calls made so far have. */
+  #queue: Promise<unknown> = Promise.resolve();
+  #isOpen = true;
+  #commitIsQueued = false;
+  #isForFeature = false;
+  /** Whether its writes are those of SQL statements, which the commit keeps. */
+  #runsStatements = false;
+  /** The writes from a stream that are queued or running. */
+  #streams = 0;
+  /** Reads that a commit must let finish. */
+  #reads: Promise<unknown> = Promise.resolve();
+  /** Set while a write reads a stream. It stops the wait for the stream's next batch. */
+  #interruptStream: (() => void) | undefined;
+
+  /** `onEnd` gives the branch up. It may be called more than once. */
+  constructor(host: TransactionHost, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
+    super(OWN_RULES);
+    this.branch = branch.name;
+    this.#host = host;
+    this.#held = branch;
+    this.head = work.parent.commit.id;
+    this.#work = work;
+    this.#onEnd = onEnd;
+  }
+
+  /** Lets it write reserved tables. Returns the version that it started from, and its own, which changes as it writes. */
+  static forFeature(transaction: Transaction): { before: Readable; now: Readable } {
+    const own = transaction as EmbeddedTransaction;
+    own.#isForFeature = true;
+    return { before: own.#work.parent, now: own.#work };
+  }
+
+  createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
+    return this.#inTurn(() => {
+      checkBriefCall("cancellable", options);
+      checkText("the table name", name);
+      this.#checkNameIsFree(name);
+      const table = new Table(
+        this.#withNewId(
+          (origin) => defineSchema(origin, name, definition),
+          ({ id }) => id,
+        ),
+      );
+      this.#work.tables = this.#work.tables.with(table);
+      return table.schema;
+    });
+  }
+
+  alterTable(name: string, given: TableChange, options?: Cancellable): Promise<TableSchema> {
+    return this.#inTurn(async () => {
+      checkBriefCall("cancellable", options);
+      checkText("the table name", name);
+      const change = checkChange(name, given);
+      const table = this.#toChange(name);
+      const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
+      const next = new Table(
+        "addColumn" in change
+          ? this.#withNewId(alter, ({ columns }) => columns.at(-1)?.id as string)
+          : alter(this.head),
+      );
+      if (next.name !== name) this.#checkNameIsFree(next.name);
+      await this.#work.alter(table, next, this.checker(options));
+      this.#noteWrite(table);
+      return next.schema;
+    });
+  }
+
+  dropTable(name: string, options?: Cancellable): Promise<void> {
+    return this.#inTurn(() => {
+      checkBriefCall("cancellable", options);
+      this.#work.drop(this.#toChange(name));
+    });
+  }
+
+  insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("insert", table, rows, options);
+  }
+
+  upsert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("upsert", table, rows, options);
+  }
+
+  replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("replace", table, rows, options);
+  }
+
+  update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("update", table, rows, options);
+  }
+
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("patch", table, rows, options);
+  }
+
+  delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult> {
+    return this.#write("delete", table, keys, options);
+  }
+
+  async *sql(query: string, options: SqlOptions = {}): AsyncGenerator<RecordBatch> {
+    const call = this.#sqlCall(query, options);
+    const own = await this.withVersion(undefined, () => new FixedReads(this.#work.frozen(), call.closing));
+    yield* (await this.#host.sqlEngine()).query(query, { ...call, own });
+  }
+
+  sqlRows(query: string, options?: SqlOptions): AsyncIterable<SqlRow> {
+    return plainRows(this.sql(query, options));
+  }
+
+  /** `isWhole` and `turn` are not public; see `WriteCall`. */
+  async execute(statements: string, options: SqlOptions = {}, isWhole = false, turn?: Turn): Promise<WriteResult> {
+    const call = this.#sqlCall(statements, options);
+    return this.#inTurn(async () => {
+      // It holds the turn throughout, so its own reads and writes need a queue of their own.
+      const own = new EmbeddedTransaction(this.#host, this.#held, this.#work, () => {});
+      own.#runsStatements = true;
+      const unwatch = onAbort(call.closing, () => own.#close());
+      const record = this.#work.statements.record.bind(this.#work.statements);
+      try {
+        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, turn, record });
+      } finally {
+        unwatch();
+      }
+    });
+  }
+
+  override get(name: string, key: InputRow, options?: Cancellable): Promise<Row | undefined> {
+    return this.#beforeCommit(super.get(name, key, options));
+  }
+
+  override aggregate(name: string, options: AggregateOptions): Promise<Row> {
+    return this.#beforeCommit(super.aggregate(name, options));
+  }
+
+  async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
+    checkOptions("commit", options);
+    const signature = sign(options, this.#held.user);
+    const allowEmpty = options?.allowEmpty;
+    this.#commitIsQueued = true;
+    const earlierReads = this.#reads;
+    return this.#inTurn(async () => {
+      try {
+        await earlierReads;
+        const keep = { allowEmpty: this.#editsSample() || allowEmpty };
+        return await this.#work.commit(this.#host.commits, this.#held, signature, () => this.checkOpen(), keep);
+      } finally {
+        this.#end();
+      }
+    });
+  }
+
+  async rollback(): Promise<void> {
+    // A commit that was asked for first goes ahead, unless it waits behind a stream that may never end.
+    await (this.#commitIsQueued && this.#streams === 0 ? this.#queue : this.abandon());
+  }
+
+  /** Fails the calls that wait, and ends the transaction. A commit that is already being logged finishes. */
+  async abandon(): Promise<void> {
+    this.#close();
+    await this.#queue;
+    this.#end();
+  }
+
+  protected checkOpen(): void {
+    if (!this.#isOpen) throw this.#ended();
+  }
+
+  /** A stream being written may itself read from this transaction, so reads do not queue behind it. */
+  protected withVersion<T>(_where: unknown, read: (version: Readable) => T): T | Promise<T> {
+    this.checkOpen();
+    return this.#interruptStream ? read(this.#work) : this.#inTurn(() => read(this.#work));
+  }
+
+  /** A statement that changes no row of a sample may change others of the full table. */
+  #editsSample(): boolean {
+    const { statements, otherWrites } = this.#work.statements;
+    if (!this.#host.remotes.holdSample || statements.length === 0) return false;
+    if (otherWrites.length === 0) return true;
+    const message =
+      "in a sample, SQL statements and other writes cannot share a commit, since a push replays one or the other; commit them apart";
+    throw new CoppiceError("UNSUPPORTED", message);
+  }
+
+  #noteWrite(table: Table): void {
+    if (!this.#runsStatements) this.#work.statements.noteOtherWrite(table.schema.id);
+  }
+
+  #toChange(name: string): Table {
+    const table = this.#work.tables.get(name);
+    if (!this.#isForFeature) refuseReservedTable(name);
+    return table;
+  }
+
+  #checkNameIsFree(name: string): void {
+    if (!this.#isForFeature) refuseReservedTable(name);
+    if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
+  }
+
+  /** An id follows from the parent commit, with a `+` for each time that this transaction has issued it before. */
+  #withNewId(define: (origin: string) => TableSchema, idOf: (schema: TableSchema) => string): TableSchema {
+    for (let origin = this.head; ; origin += "+") {
+      const schema = define(origin);
+      if (this.#work.issuedIds.has(idOf(schema))) continue;
+      this.#work.issuedIds.add(idOf(schema));
+      return schema;
+    }
+  }
+
+  #beforeCommit<T>(read: Promise<T>): Promise<T> {
+    this.#reads = Promise.allSettled([this.#reads, read]).then(() => {});
+    return read;
+  }
+
+  #ended(): CoppiceError {
+    return new CoppiceError("CLOSED", `the transaction on branch ${show(this.branch)} has ended; begin another`);
+  }
+
+  #sqlCall(sql: string, options: SqlOptions): SqlCall {
+    checkOptions("ownSql", options);
+    checkText("the SQL", sql);
+    this.checkOpen();
+    this.#ending ??= sharedController();
+    const { params, signal } = options;
+    return {
+      repository: this.#host.repository,
+      at: this.head,
+      params: shallowCopy(params),
+      signal,
+      closing: this.#ending.signal,
+    };
+  }
+
+  #close(): void {
+    this.#isOpen = false;
+    this.#interruptStream?.();
+    this.#ending?.abort(this.#ended());
+  }
+
+  #end(): void {
+    this.#close();
+    this.#work.release();
+    this.#onEnd();
+  }
+
+  #inTurn<T>(call: () => T | Promise<T>): Promise<T> {
+    const result = this.#queue.then(() => {
+      this.checkOpen();
+      return call();
+    });
+    this.#queue = result.catch(() => {});
+    return result;
+  }
+
+  async #write(
+    mode: WriteMode,
+    name: string,
+    given: RowSource,
+    options: Cancellable | undefined,
+  ): Promise<WriteResult> {
+    const rows = cancellableRows(Array.isArray(given) ? given.slice() : given, options);
+    const isStream = isAsyncIterable(rows);
+    const feed = (feeder: RowFeeder): Promise<void> =>
+      isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
+    const written = this.#inTurn(async () => {
+      const table = this.#toChange(name);
+      const counts = await this.#work.write(table, mode, feed, this.checker(options));
+      if (counts.added + counts.modified + counts.removed > 0) this.#noteWrite(table);
+      return counts;
+    });
+    if (!isStream) return await written;
+    this.#streams++;
+    return written.finally(() => this.#streams--);
+  }
+
+  async #feedStream(feeder: RowFeeder, batches: AsyncIterator<unknown>): Promise<void> {
+    try {
+      while (true) {
+        this.checkOpen();
+        const next = await new Promise<IteratorResult<unknown>>((resolve, reject) => {
+          this.#interruptStream = () => reject(this.#ended());
+          Promise.resolve(batches.next()).then(resolve, reject);
+        });
+        if (next.done) return;
+        await feeder.feed(next.value);
+      }
+    } catch (error) {
+      // Not awaited: a stalled source would hold the branch.
+      Promise.resolve(batches.return?.()).catch(() => {});
+      throw error;
+    } finally {
+      this.#interruptStream = undefined;
+    }
+  }
+}

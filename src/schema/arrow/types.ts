@@ -1,0 +1,113 @@
+/** The Arrow type of each column type, and the Arrow schemas of results. */
+import {
+  Binary,
+  Bool,
+  type DataType,
+  DateDay,
+  Decimal,
+  Field,
+  Float64,
+  Int32,
+  Int64,
+  List,
+  Schema,
+  Struct,
+  TimestampMicrosecond,
+  Utf8,
+} from "apache-arrow";
+import { keyColumns } from "../matching.js";
+import {
+  type ColumnSchema,
+  type ColumnType,
+  parseType,
+  type TableSchema,
+  type TypeName,
+  VERSIONS_COLUMN,
+} from "../types.js";
+
+const arrowTypes = new Map<TypeName, DataType>();
+
+export function arrowType(type: ColumnType): DataType {
+  const known = arrowTypes.get(type.name) ?? newArrowType(type);
+  arrowTypes.set(type.name, known);
+  return known;
+}
+
+function newArrowType(type: ColumnType): DataType {
+  switch (type.kind) {
+    case "bool":
+      return new Bool();
+    case "int32":
+      return new Int32();
+    case "int64":
+      return new Int64();
+    case "float64":
+      return new Float64();
+    case "decimal":
+      return new Decimal(type.scale, type.precision, 128);
+    case "text":
+      return new Utf8();
+    case "bytes":
+      return new Binary();
+    case "date":
+      return new DateDay();
+    case "timestamp":
+      return new TimestampMicrosecond("UTC");
+  }
+}
+
+function arrowFields(columns: readonly ColumnSchema[]): Field[] {
+  return columns.map((column) => new Field(column.name, arrowType(parseType(column.type)), column.nullable));
+}
+
+export function scanSchema(columns: readonly ColumnSchema[]): Schema {
+  return new Schema(arrowFields(columns));
+}
+
+export { VERSIONS_COLUMN };
+/** The key of the field metadata that names the bits of that column. */
+export const VERSION_NAMES = "versions";
+
+/** The key of the field metadata that marks a decimal as SQL's 128-bit integer, which is read as a bigint. */
+export const INTEGER_MARK = "integer";
+
+export function versionScanSchema(columns: readonly ColumnSchema[], versions: readonly string[]): Schema {
+  const names = new Map([[VERSION_NAMES, JSON.stringify(versions)]]);
+  return new Schema([...arrowFields(columns), new Field(VERSIONS_COLUMN, new Binary(), false, names)]);
+}
+
+function keyField(columns: readonly ColumnSchema[]): Field {
+  return new Field("key", new Struct(arrowFields(columns)), false);
+}
+
+export function joinSchema(table: TableSchema, columns: readonly ColumnSchema[]): Schema {
+  const row = new Struct(arrowFields(columns));
+  return new Schema([keyField(keyColumns(table)), new Field("left", row, false), new Field("right", row, false)]);
+}
+
+function rowField(name: string, columns: readonly ColumnSchema[]): Field {
+  return new Field(name, new Struct(arrowFields(columns)), true);
+}
+
+/** The key has the later names, and the wider types. */
+export function diffSchema(from: TableSchema, to: TableSchema): Schema {
+  const earlier = keyColumns(from).map(({ type }) => parseType(type));
+  const key = keyColumns(to).map((column, i) => {
+    const type = earlier[i] as ColumnType;
+    const isWider = type.precision > parseType(column.type).precision || type.kind === "int64";
+    return isWider ? { ...column, type: type.name } : column;
+  });
+  return new Schema([
+    new Field("op", new Utf8(), false),
+    keyField(key),
+    rowField("before", from.columns),
+    rowField("after", to.columns),
+    new Field("fields", new List(new Field("item", new Utf8(), false)), false),
+  ]);
+}
+
+/** The rows that the engine leaves undecided in a merge. */
+export function undecidedSchema(merged: TableSchema, sides: Readonly<Record<string, readonly ColumnSchema[]>>): Schema {
+  const rows = Object.entries(sides).map(([name, columns]) => rowField(name, columns));
+  return new Schema([keyField(keyColumns(merged)), ...rows]);
+}

@@ -1,0 +1,103 @@
+/** Resolves an expression's columns and parameters against a table, and types it. */
+import { ByteWriter } from "../../engine/bytes.js";
+import { CoppiceError, show } from "../../errors.js";
+import type { Table } from "../table.js";
+import { BOOL, cast, Mistake, numberLiteral, valueLiteral, widen } from "./coercion.js";
+import { FUNCTIONS, OPERATORS } from "./functions.js";
+import { MAX_DEPTH, parse, type Syntax, tooDeep } from "./parser.js";
+import { invalidExpression } from "./tokens.js";
+import { type Typed, writeExpression } from "./typed.js";
+
+type Params = readonly unknown[] | Readonly<Record<string, unknown>>;
+
+export class Binder {
+  readonly #table: Table;
+  readonly #params: Params;
+  /** `CASE x WHEN …` repeats x. Binding it once keeps nested ones from taking exponential time. */
+  readonly #bound = new Map<Syntax, Typed>();
+
+  constructor(table: Table, params: Params = []) {
+    this.#table = table;
+    this.#params = params;
+  }
+
+  /** Parses `source` for `use`, and names it in any error. */
+  compile<T>(source: string, use: (syntax: Syntax) => T): T {
+    try {
+      return use(parse(source));
+    } catch (error) {
+      throw error instanceof Mistake ? invalidExpression(source, error.message) : error;
+    }
+  }
+
+  /** The engine's form of a WHERE condition; no bytes when there is none. */
+  filter(where: string | undefined): Uint8Array {
+    const out = new ByteWriter();
+    if (where !== undefined)
+      writeExpression(
+        out,
+        this.compile(where, (syntax) => widen(this.bind(syntax), BOOL)),
+      );
+    return out.bytes();
+  }
+
+  bind(syntax: Syntax, depth = 0): Typed {
+    if (depth > MAX_DEPTH) throw tooDeep();
+    const typed = this.#bound.get(syntax) ?? this.#bindAnew(syntax, depth);
+    this.#bound.set(syntax, typed);
+    return typed;
+  }
+
+  #bindAnew(syntax: Syntax, depth: number): Typed {
+    switch (syntax.is) {
+      case "column":
+        return this.#column(syntax.name, syntax.quoted);
+      case "number":
+        return numberLiteral(syntax.text);
+      case "value":
+        return valueLiteral(syntax.value);
+      case "parameter":
+        return valueLiteral(this.#parameter(syntax.which));
+      case "star":
+        throw new Mistake("* stands only in count(*)");
+      case "cast":
+        return cast(this.bind(syntax.operand, depth + 1), syntax.type);
+      case "call":
+        return this.#call(syntax.name, syntax.operands, depth);
+    }
+  }
+
+  /** A bare name may differ in letter case, if only one column matches so. */
+  #column(name: string, quoted: boolean): Typed {
+    const table = this.#table;
+    const alike =
+      quoted || table.find(name) ? [] : table.columns.filter((c) => c.name.toLowerCase() === name.toLowerCase());
+    if (quoted && !table.find(name)) {
+      const message = `table ${show(table.name)} has no column ${show(name)}; double quotes name a column, and text goes in single quotes`;
+      throw new CoppiceError("UNKNOWN_COLUMN", message);
+    }
+    const { type, position } = (alike.length === 1 ? alike[0] : undefined) ?? table.column(name);
+    return { op: "column", type, operands: [], column: position };
+  }
+
+  #parameter(which: string | number): unknown {
+    const value =
+      Object.hasOwn(this.#params, which) && Array.isArray(this.#params) === (typeof which === "number")
+        ? (this.#params as Record<string | number, unknown>)[which]
+        : undefined;
+    if (value === undefined)
+      throw new Mistake(`params has no value for $${typeof which === "number" ? which + 1 : which}`);
+    return value;
+  }
+
+  #call(name: string, operands: readonly Syntax[], depth: number): Typed {
+    const signature = OPERATORS.get(name) ?? FUNCTIONS.get(name);
+    if (!signature)
+      throw new Mistake(`${show(name)} is none of the functions (${[...FUNCTIONS.keys()].join(", ")}) allowed`);
+    const { min, max } = signature;
+    if (operands.length < min || operands.length > max) {
+      throw new Mistake(`${name} takes ${min === max ? min : `${min} or ${max}`} arguments, not ${operands.length},`);
+    }
+    return signature.lower(operands.map((operand) => this.bind(operand, depth + 1)) as never);
+  }
+}

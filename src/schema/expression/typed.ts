@@ -1,0 +1,65 @@
+/** Typed expressions, and their bytes as `native/expr/expression.cc` reads them. */
+import type { ByteWriter } from "../../engine/bytes.js";
+import { CoppiceError } from "../../errors.js";
+import { writeField, writeType } from "../fields.js";
+import type { ColumnType } from "../types.js";
+import type { StoredValue } from "../values.js";
+
+/** In the order of `Operator` in `native/expr/expression.h`. */
+// biome-ignore format: grouped as there
+const OPERATORS = [
+  "column", "constant",
+  "and", "or", "not", "isNull", "case", "coalesce",
+  "equal", "notEqual", "less", "lessOrEqual", "greater", "greaterOrEqual", "in",
+  "cast", "castToCompare", "negate", "abs", "floor", "ceil", "round", "add", "subtract", "multiply", "divide", "modulo",
+  "like", "startsWith", "endsWith", "position", "length", "concat", "substring", "replace", "trimStart", "trimEnd",
+  "mapCharacters",
+] as const;
+
+export type Operator = (typeof OPERATORS)[number];
+
+export interface Typed {
+  readonly op: Operator;
+  readonly type: ColumnType;
+  readonly operands: readonly Typed[];
+  readonly column?: number;
+  /** A constant's value, or the sorted list of `in`. */
+  readonly values?: readonly (StoredValue | null)[];
+  /** Set on a literal or parameter, which takes the type of what it meets if it can do so exactly. */
+  readonly literal?: { readonly value: unknown; readonly isNumber: boolean };
+}
+
+export function node(op: Operator, type: ColumnType, ...operands: Typed[]): Typed {
+  return { op, type, operands };
+}
+
+export function constant(type: ColumnType, value: StoredValue | null): Typed {
+  return { op: "constant", type, operands: [], values: [value] };
+}
+
+/** Counted after BETWEEN and the like have repeated their operands. */
+export const MAX_NODES = 200_000;
+const MAX_BYTES = 256 << 20;
+
+function tooLarge(): CoppiceError {
+  return new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `the expression has more than ${MAX_NODES} parts or ${MAX_BYTES >> 20} MiB of values`,
+  );
+}
+
+export function writeExpression(out: ByteWriter, root: Typed): void {
+  let nodes = 0;
+  const write = ({ op, type, operands, column, values }: Typed): void => {
+    if (++nodes > MAX_NODES || out.length > MAX_BYTES) throw tooLarge();
+    out.uint8(OPERATORS.indexOf(op));
+    writeType(out, type);
+    out.int32(operands.length);
+    for (const operand of operands) write(operand);
+    if (column !== undefined) out.int32(column);
+    if (!values) return;
+    out.int32(values.length);
+    for (const value of values) writeField(out, operands[0]?.type ?? type, value);
+  };
+  write(root);
+}

@@ -1,0 +1,29 @@
+/** What a server logs of each call, and at which level. */
+import type { Logger } from "../api/server.js";
+import type { CallReport } from "./gate.js";
+import { FAULTS } from "./grpc/watched-call.js";
+
+const REFUSALS = ["UNAUTHENTICATED", "NOT_ALLOWED", "LIMIT_EXCEEDED"];
+const AUDITED_METHODS = [
+  "Backup",
+  "Erase",
+  "Gc",
+  "Verify",
+  "Reset",
+  "RestoreBranch",
+  "DeleteBranch",
+  "DeleteTag",
+  "ReceiveCommits",
+  "SetRemote",
+  "DeleteRemote",
+];
+
+/** Other errors' messages are left out, since they quote users' rows. */
+export function logCall(log: Logger, { message, durationMs, ...call }: CallReport): void {
+  const [isFault, isRefusal] = [FAULTS.includes(call.code), REFUSALS.includes(call.code)];
+  const level = isFault ? "error" : isRefusal ? "warn" : AUDITED_METHODS.includes(call.method) ? "info" : "debug";
+  log[level](
+    { ...call, durationMs: Number(durationMs.toFixed(1)), ...((isFault || isRefusal) && { error: message }) },
+    "call",
+  );
+}

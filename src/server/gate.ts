@@ -1,0 +1,169 @@
+/** Every call passes here first: it is authenticated and counted before its request is read, and dropped if it stalls. */
+import type { Http2Session } from "node:http2";
+import type { Socket } from "node:net";
+import type { PeerCertificate } from "node:tls";
+import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
+import { startTimer, type Timer } from "../util/timers.js";
+import { CoppiceError } from "../errors.js";
+import type { Caller } from "../repository/refs/rights.js";
+import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../protocol/limits.js";
+import { SERVICE_NAME } from "../protocol/protocol.js";
+import { toStatus } from "../protocol/status.js";
+import type { Tokens } from "./tokens.js";
+import { internalsOf, type Outcome, WatchedCall } from "./grpc/watched-call.js";
+
+const OWN_PATH = `/${SERVICE_NAME}/`;
+
+export interface CallReport extends Outcome {
+  readonly method: string;
+  readonly peer: string;
+  readonly user: string | undefined;
+  readonly durationMs: number;
+}
+
+export interface GateOptions {
+  readonly tokens: Tokens | undefined;
+  readonly maxCalls: number;
+  readonly idleTimeoutMs: number;
+  readonly onCall: ((report: CallReport) => void) | undefined;
+}
+
+interface Connection {
+  calls: number;
+  /** The holder of its certificate, if it has shown one. */
+  readonly holder: Caller | undefined;
+}
+
+function authorizationIn(headers: Metadata): string | undefined {
+  return headers.get("authorization")[0]?.toString();
+}
+
+export class Gate {
+  #openCalls = 0;
+  readonly #holders = new WeakMap<Metadata, Caller>();
+  readonly #connections = new WeakMap<Http2Session | Socket, Connection>();
+  /** By peer. */
+  readonly #strangers = new Map<string, Timer>();
+
+  constructor(private readonly options: GateOptions) {}
+
+  get openCalls(): number {
+    return this.#openCalls;
+  }
+
+  /** Undefined on a server that authenticates nobody. A token may have been revoked while the request arrived. */
+  callerOf(headers: Metadata): Caller | undefined {
+    return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
+  }
+
+  /** Closes a connection that shows no token in time, so that strangers cannot hold them all. */
+  awaitToken(socket: Socket): void {
+    if (!this.options.tokens) return;
+    const peer = `${socket.remoteAddress}:${socket.remotePort}`;
+    const timer = startTimer(this.options.idleTimeoutMs, () => socket.destroy(), { ref: false });
+    this.#strangers.set(peer, timer);
+    socket.once("close", () => {
+      timer.cancel();
+      if (this.#strangers.get(peer) === timer) this.#strangers.delete(peer);
+    });
+  }
+
+  /** For a request over HTTP. Call `leave` when it has ended. */
+  admit(
+    socket: Socket,
+    authorization: string | undefined,
+    certificate: PeerCertificate | undefined,
+  ): { caller: Caller | undefined; leave(): void } {
+    const connection = this.#connectionOf(socket, () => certificate);
+    const caller = this.options.tokens?.authenticate(authorization) ?? connection.holder;
+    return { caller, leave: this.#enter(connection, true) };
+  }
+
+  report(call: CallReport): void {
+    this.options.onCall?.(call);
+  }
+
+  readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
+    const isOwn = path.startsWith(OWN_PATH);
+    const [startMs, peer] = [performance.now(), base.getPeer()];
+    const connection = this.#connectionOf(
+      internalsOf(base).stream.session,
+      () => base.getAuthContext().sslPeerCertificate,
+    );
+    let caller: Caller | undefined;
+    let leave = (): void => {};
+
+    const onReceiveMetadata = (headers: Metadata, next: (headers: Metadata) => void): void => {
+      try {
+        const { tokens } = this.options;
+        if (isOwn) {
+          caller = tokens?.authenticate(authorizationIn(headers)) ?? connection.holder;
+          this.#strangers.get(peer)?.cancel();
+        } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
+          // It would be inflated before its size is known.
+          throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
+        }
+        leave = this.#enter(connection, isOwn);
+      } catch (error) {
+        call.sendStatus(toStatus(error, headers));
+        return;
+      }
+      if (connection.holder) this.#holders.set(headers, connection.holder);
+      if (!isOwn) call.limitRequests(MAX_OPEN_SERVICE_BYTES);
+      if (!requestStream) call.startWaiting();
+      next(headers);
+    };
+    const onReceiveHalfClose = (next: () => void): void => {
+      if (!requestStream) call.stopWaiting();
+      next();
+    };
+    // grpc-js calls it once for every call, however that ends.
+    const onCancel = (): void => {
+      call.stopTimers();
+      leave();
+      if (!isOwn) return;
+      const outcome = call.fault ?? call.outcome ?? { code: "CANCELLED", message: "" };
+      const [method, durationMs] = [path.slice(OWN_PATH.length), performance.now() - startMs];
+      this.report({ method, peer, user: caller?.user, ...outcome, durationMs });
+    };
+    const call: WatchedCall = new WatchedCall(this.options.idleTimeoutMs, base, {
+      start: (next) => next({ onReceiveMetadata, onReceiveHalfClose, onCancel }),
+    });
+    return call;
+  };
+
+  #connectionOf(
+    session: Http2Session | Socket | undefined,
+    certificateOf: () => PeerCertificate | undefined,
+  ): Connection {
+    let connection = session && this.#connections.get(session);
+    if (!connection) {
+      const certificate = certificateOf();
+      const holder = certificate && { user: String(certificate.subject?.CN ?? certificate.fingerprint256) };
+      connection = { calls: 0, holder };
+      if (session) this.#connections.set(session, connection);
+    }
+    return connection;
+  }
+
+  /** Calls that need no token do not count towards the total, so that they cannot crowd the others out. */
+  #enter(connection: Connection, isOwn: boolean): () => void {
+    const { maxCalls } = this.options;
+    if (connection.calls >= MAX_CALLS_PER_CONNECTION)
+      throw new CoppiceError(
+        "LIMIT_EXCEEDED",
+        `a connection may have ${MAX_CALLS_PER_CONNECTION} calls open; finish or cancel some`,
+      );
+    if (isOwn && this.#openCalls >= maxCalls)
+      throw new CoppiceError(
+        "LIMIT_EXCEEDED",
+        `the server has ${maxCalls} calls open, which is its limit on calls; try again later`,
+      );
+    const count = (step: number): void => {
+      connection.calls += step;
+      if (isOwn) this.#openCalls += step;
+    };
+    count(1);
+    return () => count(-1);
+  }
+}

@@ -1,0 +1,138 @@
+/** Turns async functions and generators into grpc-js handlers, with cancellation, back-pressure and coded errors. */
+
+import type { Writable } from "node:stream";
+import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
+import type { NoteOptions, Repository } from "../../api/repository.js";
+import { untilAborted } from "../../util/waiting.js";
+import { EmbeddedRepository } from "../../repository/repository.js";
+import type { Caller } from "../../repository/refs/rights.js";
+import { toStatus } from "../../protocol/status.js";
+import { ArrowResponse } from "./arrow-responses.js";
+import type { Gate } from "../gate.js";
+import { noteListenerOf } from "./notes.js";
+
+interface Call {
+  readonly metadata: Metadata;
+  once(event: "cancelled", listener: () => void): unknown;
+}
+type StreamingCall = Call & Pick<Writable, "write" | "end" | "emit">;
+
+/** `repository` allows just what the caller may do. */
+type Answer<Request, Result> = (repository: Repository, request: Request, signal: AbortSignal) => Result;
+
+export interface RunningCall extends NoteOptions {
+  readonly caller: Caller | undefined;
+  /** Whether it ends only when it is cancelled. */
+  readonly isEndless: boolean;
+}
+
+/** The calls in progress. Each has a signal, aborted by its client, its deadline, a lost connection or the server. */
+export class RunningCalls {
+  readonly #running = new Map<AbortController, RunningCall & { done: Promise<void> }>();
+  #refusal: Error | undefined;
+
+  constructor(
+    private readonly repository: Repository,
+    private readonly gate: Gate,
+  ) {}
+
+  unary<Request, Response>(answer: Answer<Request, Promise<Response>>): handleUnaryCall<Request, Response> {
+    return (call, respond) =>
+      this.#run(call, false, respond, async (repository, signal) =>
+        respond(null, await answer(repository, call.request, signal)),
+      );
+  }
+
+  /** For a call with one request and a stream of responses. */
+  streaming<Request, Response>(
+    answer: Answer<Request, AsyncIterable<Response>>,
+    isEndless: (request: Request) => boolean = () => false,
+  ): (call: StreamingCall & { request: Request }) => void {
+    return (call) =>
+      this.#stream(call, isEndless(call.request), (repository, signal) => answer(repository, call.request, signal));
+  }
+
+  duplex<Duplex extends StreamingCall, Response>(
+    answer: Answer<Duplex, AsyncIterable<Response>>,
+  ): (call: Duplex) => void {
+    return (call) => this.#stream(call, false, (repository, signal) => answer(repository, call, signal));
+  }
+
+  /** Runs a call of any protocol as its caller. It has ended once `fail`, if that is called, has returned. */
+  run(
+    call: RunningCall,
+    controller: AbortController,
+    work: (repository: Repository, signal: AbortSignal) => Promise<void>,
+    fail: (error: unknown) => void,
+  ): Promise<void> {
+    if (this.#refusal) return Promise.resolve(fail(this.#refusal));
+    const { signal } = controller;
+    const { caller, onNote } = call;
+    // A caller always gets a view, since the view enforces their rights.
+    const needsView = caller || (onNote && this.repository instanceof EmbeddedRepository);
+    const repository = needsView
+      ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, { ...caller, onNote })
+      : this.repository;
+    const done = work(repository, signal)
+      .catch((error) => fail(signal.aborted ? signal.reason : error))
+      .finally(() => this.#running.delete(controller));
+    this.#running.set(controller, { ...call, done });
+    return done;
+  }
+
+  async finished(): Promise<void> {
+    while (this.#running.size > 0) await Promise.all([...this.#running.values()].map(({ done }) => done));
+  }
+
+  interrupt(reason: Error, chosen: (call: RunningCall) => boolean): void {
+    for (const [controller, call] of this.#running) if (chosen(call)) controller.abort(reason);
+  }
+
+  /** Fails every later call. */
+  refuse(reason: Error): void {
+    this.#refusal = reason;
+  }
+
+  /**
+   * The next response is made only while the one before it is being sent, and so has been serialized: transient batches
+   * rely on that.
+   */
+  #stream(
+    call: StreamingCall,
+    isEndless: boolean,
+    start: (repository: Repository, signal: AbortSignal) => AsyncIterable<unknown>,
+  ): void {
+    // This is how grpc-js takes a status for a stream.
+    const fail = (status: StatusObject) => call.emit("error", status);
+    this.#run(call, isEndless, fail, async (repository, signal) => {
+      let sent: Promise<unknown> = Promise.resolve();
+      for await (const response of start(repository, signal)) {
+        // The callback of a write never comes once the call is cancelled.
+        await untilAborted(sent, signal);
+        sent = new Promise((resolve) => call.write(response, resolve)).then((error) => {
+          if (!error && !signal.aborted && response instanceof ArrowResponse) response.freeFrame();
+        });
+      }
+      await untilAborted(sent, signal);
+      call.end();
+    });
+  }
+
+  #run(
+    call: Call,
+    isEndless: boolean,
+    fail: (status: StatusObject) => void,
+    work: (repository: Repository, signal: AbortSignal) => Promise<void>,
+  ): void {
+    const controller = new AbortController();
+    // The event also follows a call that ended well, and aborting builds a stack trace.
+    call.once("cancelled", () => this.#running.has(controller) && controller.abort());
+    const report = (error: unknown): void => fail(toStatus(error, call.metadata));
+    try {
+      const caller = this.gate.callerOf(call.metadata);
+      this.run({ caller, isEndless, onNote: noteListenerOf(call.metadata) }, controller, work, report);
+    } catch (error) {
+      report(error);
+    }
+  }
+}

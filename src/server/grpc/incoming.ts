@@ -1,0 +1,53 @@
+/** Reads the requests of a call that has a stream of them. */
+import type { Readable } from "node:stream";
+import { onAbort, waitAtMost } from "../../util/waiting.js";
+import { CoppiceError } from "../../errors.js";
+
+/** How many requests are read beyond the running one, so that a `cancel` among them is seen at once. */
+const READ_AHEAD = 4;
+
+/** How long the client may send nothing. The texts are for the error. */
+export interface Idleness {
+  readonly timeoutMs: number;
+  readonly what: string;
+  readonly outcome: string;
+}
+
+async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: Idleness): Promise<void> {
+  if (await waitAtMost(timeoutMs, woken)) return;
+  throw new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `${what} sent nothing for ${timeoutMs / 1000} s, and ${outcome}, or raise the server's idle timeout`,
+  );
+}
+
+/** The stream's own iterator would destroy it on leaving, before the last response is sent. */
+export async function* incoming<Request>(
+  call: Readable,
+  signal: AbortSignal,
+  idleness: Idleness,
+  onArrival: (request: Request) => void = () => {},
+): AsyncGenerator<Request> {
+  const queue: Request[] = [];
+  let wake = () => {};
+  const onData = (request: Request) => {
+    onArrival(request);
+    if (queue.push(request) >= READ_AHEAD) call.pause();
+    wake();
+  };
+  call.on("data", onData).once("end", () => wake());
+  const unwatch = onAbort(signal, () => wake());
+  try {
+    for (;;) {
+      signal.throwIfAborted();
+      const request = queue.shift();
+      if (queue.length < READ_AHEAD) call.resume();
+      if (request) yield request;
+      else if (call.readableEnded) return;
+      else await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), idleness);
+    }
+  } finally {
+    unwatch();
+    call.off("data", onData).resume();
+  }
+}

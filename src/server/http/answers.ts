@@ -1,0 +1,81 @@
+/** Runs a request of the SPARQL 1.1 Protocol, and sends its result. */
+import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
+import Negotiator from "negotiator";
+import type { SparqlResult } from "../../api/rdf.js";
+import type { Repository } from "../../api/repository.js";
+import { pages } from "../../util/paging.js";
+import { untilAborted, waitAtMost } from "../../util/waiting.js";
+import { CoppiceError } from "../../errors.js";
+import { NotInFormatError } from "../../rdf/graph-formats.js";
+import { mediaTypesFor, resultText } from "../../rdf/result-formats.js";
+import { COMMIT_TRAILER } from "../../protocol/status.js";
+import { HttpError } from "./failures.js";
+import type { ProtocolRequest } from "./protocol-request.js";
+
+/** A query that fails within so much of its result still gets a status that says so. */
+const PIECE_CHARACTERS = 256 << 10;
+/** Those that a client may ask for with a type. */
+const PARAMETERS = "charset=utf-8; header=present";
+const SOLUTION_TYPES = ["application/sparql-results+json", "application/sparql-results+xml"];
+
+interface Limits {
+  readonly signal: AbortSignal;
+  readonly idleTimeoutMs: number;
+}
+
+/** The types that the client accepts for a result, the preferred one first. */
+function acceptedTypes(result: SparqlResult, { req }: ServerResponse): string[] {
+  const among = (types: readonly string[]): string[] =>
+    new Negotiator(req)
+      .mediaTypes(types.map((type) => `${type}; ${PARAMETERS}`))
+      .map((type) => type.split(";")[0] as string);
+  const offered = mediaTypesFor(result);
+  const accepted = among(offered);
+  if (accepted.length > 0) return accepted;
+  // rdflib asks for its format of solutions whatever the query's form is, and then reads a graph only as RDF/XML.
+  if (result.type === "triples" && among(SOLUTION_TYPES).length > 0) return ["application/rdf+xml"];
+  throw new HttpError(406, `this result can be sent as ${offered.join(" or ")}`);
+}
+
+async function send(
+  text: AsyncIterable<string>,
+  headers: OutgoingHttpHeaders,
+  response: ServerResponse,
+  { signal, idleTimeoutMs }: Limits,
+): Promise<void> {
+  for await (const piece of pages(text, PIECE_CHARACTERS, ({ length }) => length)) {
+    if (!response.headersSent) response.writeHead(200, headers);
+    const sent = new Promise((resolve) => response.write(piece.join(""), resolve));
+    if (!(await untilAborted(waitAtMost(idleTimeoutMs, untilAborted(sent, signal)), signal)))
+      throw new CoppiceError("LIMIT_EXCEEDED", "the client stalled");
+  }
+  if (!response.headersSent) response.writeHead(200, headers);
+  response.end();
+}
+
+export async function answer(
+  { rdf }: Repository,
+  request: ProtocolRequest,
+  response: ServerResponse,
+  limits: Limits,
+): Promise<void> {
+  const { signal } = limits;
+  if (request.kind === "update") {
+    const result = await rdf.update(request.sparql, { ...request.options, signal });
+    response.writeHead(200, { "content-type": "application/json", [COMMIT_TRAILER]: result.id });
+    response.end(`${JSON.stringify(result)}\n`);
+    return;
+  }
+  // If a format cannot hold the result and nothing has been sent, the query runs again for the client's next choice.
+  for (let choice = 0; ; choice++) {
+    const result = await rdf.query(request.sparql, { ...request.options, signal });
+    const types = acceptedTypes(result, response);
+    const type = types[choice] as string;
+    const headers = { "content-type": `${type}; charset=utf-8`, vary: "accept", [COMMIT_TRAILER]: result.commit };
+    try {
+      return await send(resultText(result, type, request.isForSpreadsheet), headers, response, limits);
+    } catch (error) {
+      if (!(error instanceof NotInFormatError) || response.headersSent || choice + 1 === types.length) throw error;
+    }
+  }
+}

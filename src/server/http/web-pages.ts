@@ -1,0 +1,20 @@
+/** Keeps web pages from using a browser's place on the network, or its certificate. The endpoint serves no page of its own. */
+import type { IncomingHttpHeaders } from "node:http";
+import { CoppiceError, show } from "../../errors.js";
+import { isLoopback } from "../../protocol/net/address.js";
+
+/** A browser names the page's origin in every POST. No origin is let through, since DNS can give a page the server's own. */
+export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {
+  if (headers.origin === undefined && (headers["sec-fetch-site"] ?? "none") === "none") return;
+  throw new CoppiceError(
+    "NOT_ALLOWED",
+    "a web page cannot send an update; send it from a program, without an Origin header",
+  );
+}
+
+/** For a server that only loopback protects: a page whose name is made to resolve there could read from it. */
+export function refuseForeignHost({ host = "localhost" }: IncomingHttpHeaders): void {
+  if (isLoopback(host.replace(/:\d*$/, "").replace(/^\[(.*)\]$/, "$1"))) return;
+  const message = `without tokens the server answers only to localhost or a loopback address, and not to ${show(host)}`;
+  throw new CoppiceError("NOT_ALLOWED", `${message}; behind a proxy, start it with an access file, or as insecure`);
+}

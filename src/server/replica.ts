@@ -1,0 +1,57 @@
+/** The part of `serve` that follows a remote. */
+
+import type { Repository } from "../api/repository.js";
+import type { FollowOptions, Logger } from "../api/server.js";
+import { EmbeddedRepository } from "../repository/repository.js";
+import { CoppiceError } from "../errors.js";
+import { Follower } from "../sync/follower.js";
+import type { Ways } from "../sync/peer.js";
+
+export interface Replica {
+  /** What clients get. */
+  readonly readOnly: Repository;
+  /** A failure is logged once, and the next round tries again. */
+  catchUp(): Promise<void>;
+  /** When the last round that succeeded began, by `performance.now()`. 0 if none has. */
+  caughtUpMs(): number;
+  close(): Promise<void>;
+}
+
+/** Resolves once the repository has caught up. One that has done so before also starts while its remote is down. */
+export async function startReplica(
+  ways: Ways,
+  repository: EmbeddedRepository,
+  { remote: source, intervalMs: _, ...reach }: FollowOptions,
+  log: Logger,
+  signal: AbortSignal,
+): Promise<Replica> {
+  const follower = await Follower.of(ways, repository, source, { ...reach, signal });
+  const remote = follower.location.url;
+  let caughtUpMs = 0;
+  let failure: string | undefined;
+  async function catchUp(isFatal: (error: unknown) => boolean = () => false): Promise<void> {
+    try {
+      const startMs = performance.now();
+      const round = await follower.catchUp();
+      caughtUpMs = startMs;
+      if (failure !== undefined) log.info({ remote }, "following again");
+      if (round.refs > 0) log.info({ remote, ...round }, "followed");
+      failure = undefined;
+    } catch (error) {
+      if (signal.aborted) return;
+      if (isFatal(error)) throw error;
+      const { message } = error as Error;
+      if (message !== failure) log.error({ remote, error: message }, "following failed");
+      failure = message;
+    }
+  }
+  const hasCopy = await follower.hasCopy();
+  await catchUp((error) => !hasCopy || (error instanceof CoppiceError && error.code === "NOT_FAST_FORWARD"));
+  const reason = "this server is a read-only replica; write to the repository that it follows";
+  return {
+    readOnly: EmbeddedRepository.readOnly(repository, reason),
+    catchUp: () => catchUp(),
+    caughtUpMs: () => caughtUpMs,
+    close: () => follower.close(),
+  };
+}

@@ -1,0 +1,156 @@
+/** Serves a repository over gRPC, with the standard health and reflection services, and SPARQL over HTTP. */
+
+import { createServer, type Socket } from "node:net";
+import { Server } from "@grpc/grpc-js";
+import type { ReflectionService } from "@grpc/reflection";
+import { HealthImplementation } from "grpc-health-check";
+import type { Repository } from "../api/repository.js";
+import { MAX_TIMER_MS } from "../util/durations.js";
+import { waitAtMost } from "../util/waiting.js";
+import { CoppiceError } from "../errors.js";
+import type { CoppiceHandlers } from "../protocol/generated/coppice/v1/Coppice.js";
+import type { Endpoint } from "./http/endpoint.js";
+import { listen } from "../protocol/net/listen.js";
+import type { AccessRules } from "./access-file.js";
+import { withArrowResponses } from "./grpc/arrow-responses.js";
+import { RunningCalls } from "./grpc/calls.js";
+import { type SecurityOptions, serverCredentials } from "./credentials.js";
+import { type CallReport, Gate } from "./gate.js";
+import { coppiceHandlers } from "./grpc/handlers.js";
+import { fixHttp2 } from "./grpc/http2-fixes.js";
+import { sendNotes } from "./grpc/notes.js";
+import { createReflection } from "./grpc/reflection.js";
+import { Tokens } from "./tokens.js";
+import * as limits from "../protocol/limits.js";
+import { SERVICE, SERVICE_NAME } from "../protocol/protocol.js";
+
+/** Slow to make, and the same for every server. */
+let reflection: ReflectionService | undefined;
+
+/** How long `stop` lets the last responses go out before it drops the connections. */
+const LINGER_MS = 500;
+/** The empty name is the health of the server as a whole. */
+const HEALTH_NAMES = ["", SERVICE_NAME];
+
+export interface ServerOptions extends SecurityOptions {
+  readonly maxCalls?: number | undefined;
+  readonly idleTimeoutMs?: number | undefined;
+  /** How long `stop` lets running calls go on. */
+  readonly drainMs?: number | undefined;
+  readonly keepalive?: limits.Keepalive | undefined;
+  /** For a `Gc` call that gives none. */
+  readonly retainDays?: number | undefined;
+  /** Hears of each call as it ends. */
+  readonly onCall?: ((report: CallReport) => void) | undefined;
+}
+
+export interface RunningServer {
+  /** HOST:PORT, with the port that was chosen when 0 was asked for. */
+  readonly address: string;
+  /** The URL of the SPARQL endpoint, if there is one. */
+  readonly sparqlUrl: string | undefined;
+  load(): { readonly calls: number; readonly connections: number };
+  /** For a server that started with rules. The calls of those whose rights change are ended. */
+  setAccess(rules: AccessRules): void;
+  /** Resolves once every call has ended and every transaction has let go of its lock. The repository stays open. */
+  stop(): Promise<void>;
+}
+
+function addServices(server: Server, handlers: CoppiceHandlers): HealthImplementation {
+  const service = {
+    ...SERVICE,
+    Scan: withArrowResponses(SERVICE.Scan),
+    Diff: withArrowResponses(SERVICE.Diff),
+    Difference: withArrowResponses(SERVICE.Difference),
+    Join: withArrowResponses(SERVICE.Join),
+    ScanVersions: withArrowResponses(SERVICE.ScanVersions),
+    Sql: withArrowResponses(SERVICE.Sql),
+    SendCommits: withArrowResponses(SERVICE.SendCommits),
+  };
+  server.addService(service, handlers);
+  const health = new HealthImplementation(Object.fromEntries(HEALTH_NAMES.map((name) => [name, "SERVING"])));
+  health.addToServer(server);
+  reflection ??= createReflection();
+  reflection.addToServer(server);
+  return health;
+}
+
+/** With `access` or a `clientCa`, `repository` must be an embedded one. */
+export async function startServer(repository: Repository, options: ServerOptions): Promise<RunningServer> {
+  const credentials = serverCredentials(options);
+  const { access, onCall, maxCalls = limits.DEFAULT_MAX_CALLS } = options;
+  const { idleTimeoutMs = limits.DEFAULT_IDLE_TIMEOUT_MS, drainMs = limits.DEFAULT_DRAIN_MS } = options;
+  const tokens = access && new Tokens(access);
+  const gate = new Gate({ tokens, maxCalls, idleTimeoutMs, onCall });
+  const calls = new RunningCalls(repository, gate);
+  const server = new Server({
+    ...limits.keepaliveOptions(options.keepalive ?? limits.SERVER_KEEPALIVE),
+    "grpc.max_receive_message_length": limits.MAX_REQUEST_BYTES,
+    // At HTTP/2's own limit a client would queue in silence, so the gate refuses first.
+    "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
+    interceptors: [gate.intercept, sendNotes],
+  });
+  const health = addServices(server, coppiceHandlers(calls, idleTimeoutMs, options.retainDays));
+
+  // Our own listener, because grpc-js logs a failure to bind and hides its code.
+  const injector = server.createConnectionInjector(credentials);
+  fixHttp2(server);
+  const sockets = new Set<Socket>();
+  const listener = createServer({ noDelay: true }, (socket) => {
+    sockets.add(socket);
+    socket.once("close", () => sockets.delete(socket));
+    gate.awaitToken(socket);
+    injector.injectConnection(socket);
+  });
+  listener.maxConnections = limits.MAX_CONNECTIONS;
+  let address: string;
+  let endpoint: Endpoint | undefined;
+  try {
+    address = await listen(listener, options.listen);
+    if (options.http !== undefined)
+      endpoint = await (await import("./http/endpoint.js")).startEndpoint(options.http, options, {
+        gate,
+        calls,
+        // Node's HTTP server keeps its timeouts in 32 bits.
+        idleTimeoutMs: Math.min(idleTimeoutMs, MAX_TIMER_MS),
+      });
+  } catch (error) {
+    listener.close();
+    server.forceShutdown();
+    throw error;
+  }
+
+  function setAccess(rules: AccessRules): void {
+    const outdated = tokens?.replace(rules);
+    const reason = new CoppiceError("UNAVAILABLE", "the rights of this token have changed; call again");
+    calls.interrupt(reason, ({ caller }) => Boolean(caller && outdated?.has(caller)));
+  }
+
+  async function stop(): Promise<void> {
+    for (const name of HEALTH_NAMES) health.setStatus(name, "NOT_SERVING");
+    const disconnected = Promise.all([new Promise((resolve) => listener.close(resolve)), endpoint?.close()]);
+    const reason = new CoppiceError("UNAVAILABLE", "the server is stopping; try again once it is back");
+    calls.refuse(reason);
+    calls.interrupt(reason, ({ isEndless }) => isEndless);
+    await waitAtMost(drainMs, calls.finished());
+    calls.interrupt(reason, () => true);
+    await calls.finished();
+    // No sooner, so that open connections can still ask for health and hear why their calls are refused.
+    server.tryShutdown(() => {});
+    endpoint?.dropConnections("idle");
+    await waitAtMost(LINGER_MS, disconnected);
+    server.forceShutdown();
+    for (const socket of sockets) socket.destroy();
+    endpoint?.dropConnections("all");
+    await disconnected;
+  }
+
+  let stopped: Promise<void> | undefined;
+  return {
+    address,
+    sparqlUrl: endpoint?.url,
+    load: () => ({ calls: gate.openCalls, connections: sockets.size }),
+    setAccess,
+    stop: () => (stopped ??= stop()),
+  };
+}

@@ -1,0 +1,54 @@
+/** Checks the options of `serve`, and reads what they name. */
+import type { ServeOptions } from "../api/server.js";
+import { RULES } from "../api/shared/options.js";
+import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../api/shared/rules.js";
+import { CoppiceError, option } from "../errors.js";
+import { S3_RULE } from "../sync/s3/s3-options.js";
+import { isLoopback, parseAddress } from "../protocol/net/address.js";
+import { readAccessFile } from "./access-file.js";
+import { serverCredentials } from "./credentials.js";
+import { DEFAULT_ADDRESS } from "../protocol/limits.js";
+import type { ServerOptions } from "./server.js";
+
+const LOG_LEVELS = ["debug", "info", "warn", "error"];
+const SERVE_RULES = {
+  ...RULES.cancellable,
+  ...{ listen: text, http: text, metrics: text, publicMetrics: flag, tls: object, access: text, insecure: flag },
+  maxCalls: wholeNumber(1),
+  idleTimeoutMs: milliseconds(1),
+  drainMs: milliseconds(0),
+  gcIntervalMs: milliseconds(0),
+  retainDays: RULES.gc.retainDays,
+  follow: object,
+  logger: {
+    expected: `an object with the functions ${LOG_LEVELS.join(", ")}`,
+    accepts: (value: unknown) => isObject(value) && LOG_LEVELS.every((level) => typeof value[level] === "function"),
+  },
+};
+
+/** It throws for all that can be refused without a repository. */
+export async function serverSettings(options: ServeOptions): Promise<ServerOptions> {
+  checkRules(SERVE_RULES, options);
+  checkRules({ cert: RULES.tls.cert, key: RULES.tls.key, clientCa: RULES.tls.ca }, options.tls);
+  checkRules({ ...RULES.connect, remote: text, intervalMs: milliseconds(1), s3: S3_RULE }, options.follow);
+  if (options.follow) checkText("the remote to follow", options.follow.remote);
+  const {
+    listen = DEFAULT_ADDRESS,
+    http,
+    metrics,
+    tls,
+    insecure,
+    maxCalls,
+    idleTimeoutMs,
+    drainMs,
+    retainDays,
+  } = options;
+  if (metrics !== undefined && !isLoopback(parseAddress(metrics).host) && !options.publicMetrics) {
+    const message = `other machines can reach ${metrics}, and metrics have no TLS or tokens; accept that with ${option("publicMetrics", true)}`;
+    throw new CoppiceError("INVALID_ARGUMENT", message);
+  }
+  const access = options.access === undefined ? undefined : await readAccessFile(options.access);
+  const settings = { listen, http, tls, access, insecure, maxCalls, idleTimeoutMs, drainMs, retainDays };
+  serverCredentials(settings);
+  return settings;
+}

@@ -1,0 +1,122 @@
+import { readdir, rm } from "node:fs/promises";
+import { join, resolve } from "node:path";
+import type { CloneOptions } from "../api/remote.js";
+import type { Repository } from "../api/repository.js";
+import type { Remote, RemoteSettings } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import { checkPath } from "../api/shared/rules.js";
+import { checkRemoteName, checkSample } from "../api/shared/transfer-options.js";
+import { CoppiceError } from "../errors.js";
+import { download } from "./copying.js";
+import { DEFAULT_REMOTE, parseLocation } from "./location.js";
+import { checkRemoteOptions } from "./options.js";
+import { type Peer, reach, reachRepository, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
+import { trackingUpdates, updatesFrom } from "./ref-changes.js";
+import { drawSample } from "./sample.js";
+
+async function isBlank(repository: Repository): Promise<boolean> {
+  return (await repository.listCommits({ limit: 1 })).length === 0;
+}
+
+/** A clone notes the remote's branches last, and `main` last among them. A sample's first commit is all of it. */
+async function isUnfinished(repository: Repository, remote: Remote): Promise<boolean> {
+  return remote.sample ? isBlank(repository) : !remote.branches.some(({ name }) => name === DEFAULT_BRANCH);
+}
+
+/** Runs `fill` on a new repository, or on one in which the same clone was cut off. */
+async function intoFolder(
+  ways: Ways,
+  directory: string,
+  name: string,
+  settings: RemoteSettings,
+  options: CloneOptions,
+  fill: (local: Repository, remote: Pick<Remote, "name" | "branches">) => Promise<unknown>,
+): Promise<Repository> {
+  const taken = (wayOut: string, cause?: unknown): CoppiceError =>
+    new CoppiceError(
+      "INVALID_ARGUMENT",
+      `${directory} is not empty, and holds no unfinished clone of ${settings.url}; ${wayOut}`,
+      { cause },
+    );
+  const entries = await readdir(directory).catch(() => undefined);
+  const isNew = !entries?.length;
+  const local = await ways.open(directory, { ...options.open, create: isNew }).catch((error) => {
+    throw error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY"
+      ? taken("give another folder", error)
+      : error;
+  });
+  try {
+    const known = (await local.remotes()).find((remote) => remote.name === name);
+    const isSameClone = known?.url === settings.url && known.sample?.table === settings.sample?.table;
+    const resumes = isSameClone && (await isUnfinished(local, known));
+    if (!resumes && (known || !(await isBlank(local)))) {
+      // A pull in any other repository would fail, or merge the history of another remote.
+      throw taken(isSameClone ? "give another folder, or pull there" : "give another folder");
+    }
+    await local.setRemote(name, settings);
+    await fill(local, known ?? { name, branches: [] });
+    return local;
+  } catch (error) {
+    // With nothing to resume from, nothing is left behind.
+    const isUseless = isNew && (await isBlank(local).catch(() => false));
+    await local.close();
+    if (isUseless) {
+      const made = entries ? (await readdir(directory)).map((file) => join(directory, file)) : [directory];
+      for (const path of made) await rm(path, { recursive: true });
+    }
+    throw error;
+  }
+}
+
+async function copyAll(
+  local: Repository,
+  remote: Pick<Remote, "name" | "branches">,
+  peer: Peer,
+  theirs: SharedRefs,
+  options: CloneOptions,
+): Promise<void> {
+  const ours = await refsOf(local);
+  const mainLast = theirs.branches.toSorted(
+    (a, b) => Number(a.name === DEFAULT_BRANCH) - Number(b.name === DEFAULT_BRANCH),
+  );
+  const own = [...updatesFrom("branch", ours.branches, theirs.branches), ...updatesFrom("tag", ours.tags, theirs.tags)];
+  await download(
+    local,
+    peer,
+    theirs,
+    [
+      ...own.filter(({ commit }) => commit !== null),
+      ...trackingUpdates(remote, mainLast, [...theirs.branches, ...theirs.tags]),
+    ],
+    options,
+  );
+}
+
+export async function clone(
+  ways: Ways,
+  source: string,
+  directory: string,
+  options: CloneOptions = {},
+): Promise<Repository> {
+  checkRemoteOptions("clone", options);
+  checkPath("the clone's folder", directory);
+  const { remote: name = DEFAULT_REMOTE, sample, signal } = options;
+  checkRemoteName(name);
+  if (sample) checkSample(sample);
+  const location = parseLocation(source, Boolean(options.tls));
+  const { url } = location;
+  if (url === resolve(directory)) throw new CoppiceError("INVALID_ARGUMENT", `${url} cannot be cloned into itself`);
+  if (sample) {
+    return using(reachRepository(ways, location, options), (full) =>
+      intoFolder(ways, directory, name, { url, sample }, options, (local) =>
+        drawSample(local, full, sample, { signal }),
+      ),
+    );
+  }
+  return using(reach(ways, location, options), async (peer) => {
+    const theirs = await peer.refs();
+    return intoFolder(ways, directory, name, { url }, options, (local, remote) =>
+      copyAll(local, remote, peer, theirs, options),
+    );
+  });
+}

@@ -1,0 +1,91 @@
+import type { PushOptions, PushResult } from "../api/remote.js";
+import type { Ref, Repository } from "../api/repository.js";
+import type { RefUpdate } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import { CoppiceError, option, show } from "../errors.js";
+import { judgeUpdate } from "./transfer/ref-updates.js";
+import { upload } from "./copying.js";
+import { findRemote } from "./location.js";
+import { checkRemoteOptions } from "./options.js";
+import { reach, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
+import { byName, updateRefs } from "./ref-changes.js";
+
+/** `place` says where the refs are, for the error. */
+function choose({ branches, tags }: SharedRefs, names: readonly string[] | undefined, place: string): RefUpdate[] {
+  const all = [
+    ...branches.map(({ name, commit }) => ({ kind: "branch" as const, name, commit })),
+    ...tags.map(({ name, commit }) => ({ kind: "tag" as const, name, commit })),
+  ];
+  const known = new Map(all.map((ref) => [ref.name, ref]));
+  return [...new Set(names ?? known.keys())].map((name) => {
+    const ref = known.get(name);
+    if (ref) return ref;
+    throw new CoppiceError("UNKNOWN_BRANCH", `there is no branch or tag ${show(name)} ${place}`);
+  });
+}
+
+function checkChoice({ refs, all, delete: deletes }: PushOptions): void {
+  if (all && refs) throw new CoppiceError("INVALID_ARGUMENT", 'give "refs" or "all", not both');
+  if (deletes && !refs) throw new CoppiceError("INVALID_ARGUMENT", "name the branches or tags to delete");
+}
+
+/** A store has no record of what its refs were. */
+async function requireSeen(local: Repository, refs: readonly Ref[]): Promise<void> {
+  const held = new Set(await local.heldCommits(refs.map(({ commit }) => commit)));
+  const unseen = refs.find(({ commit }) => !held.has(commit));
+  if (unseen)
+    throw new CoppiceError(
+      "NOT_FAST_FORWARD",
+      `the remote's ${show(unseen.name)} has commits that were never here; fetch them before you delete it`,
+    );
+}
+
+export async function push(ways: Ways, local: Repository, options: PushOptions = {}): Promise<PushResult> {
+  checkRemoteOptions("push", options);
+  checkChoice(options);
+  const { location, remote } = await findRemote(local, options.remote, Boolean(options.tls));
+  if (remote?.sample)
+    return (await import("./sample-push.js")).pushSample(ways, local, location, remote.sample, options);
+  const { all, refs: names = all ? undefined : [DEFAULT_BRANCH], delete: deletes, signal } = options;
+  const forSample = (["via", "prefer", "order", "chooseOrder", "maxStates"] as const).find(
+    (name) => options[name] !== undefined,
+  );
+  if (forSample)
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `${option(forSample)} is only for a push from a sample, since no other push merges; leave it out`,
+    );
+  const offered = deletes ? [] : choose(await refsOf(local), names, "here");
+
+  return using(reach(ways, location, { ...options, create: !deletes }), async (peer) => {
+    const theirs = await peer.refs();
+    const current = byName([...theirs.branches, ...theirs.tags]);
+    const wanted = deletes
+      ? choose(theirs, names, `at ${location.url}`).map((ref) => ({ ...ref, commit: null }))
+      : offered;
+    const updates = wanted.filter(({ name, commit }) => current.get(name) !== commit);
+    // The remote judges again under its lock. This saves sending what it would refuse.
+    const isAncestor = async (earlier: string, later: string): Promise<boolean> =>
+      (await local.heldCommits([earlier], { signal })).length > 0 &&
+      (await local.listCommits({ from: [earlier], except: [later], limit: 1, signal })).length === 0;
+    for (const update of updates) await judgeUpdate(update, current.get(update.name), isAncestor);
+    if (deletes)
+      await requireSeen(
+        local,
+        updates.map(({ name }) => ({ name, commit: current.get(name) as string })),
+      );
+    const copied = updates.length > 0 ? await upload(local, peer, theirs, updates, options) : { commits: 0, bytes: 0 };
+    if (remote) {
+      const branches = wanted.filter(({ kind }) => kind === "branch");
+      const seen = branches.map(({ name, commit }) => ({
+        kind: "remote" as const,
+        name: `${remote.name}/${name}`,
+        commit,
+      }));
+      // Only a note, which the next fetch makes too: the push has happened, whatever becomes of it.
+      await updateRefs(local, seen).catch(() => {});
+    }
+    const refs = updates.map(({ name, commit }) => ({ name, from: current.get(name) ?? null, to: commit }));
+    return { url: location.url, ...copied, refs };
+  });
+}

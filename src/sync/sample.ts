@@ -1,0 +1,118 @@
+/** Draws a sample's rows. The commit that takes them says where from, so the two cannot come apart. */
+import type { RecordBatch } from "apache-arrow";
+import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
+import type { Sample } from "../api/transfer.js";
+import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import { quoteName } from "../sql/duckdb/quoting.js";
+import { CoppiceError, show } from "../errors.js";
+import { describeColumn, describeTable } from "../schema/differences.js";
+import type { TableSchema } from "../schema/types.js";
+
+const DRAW_AUTHOR = "coppice";
+const DRAW_MESSAGE = /^Draw the sample from ([\da-f]{64})$/;
+const HASH_VALUES = 2 ** 32;
+
+export interface SampleHistory {
+  /** The local commit that last drew the rows, and the remote's from which it did. */
+  readonly draw: Commit;
+  readonly drawnFrom: string;
+  /** The commits since, oldest first. */
+  readonly edits: readonly Commit[];
+}
+
+function sourceOf({ author, message }: Commit): string | undefined {
+  return author === DRAW_AUTHOR ? DRAW_MESSAGE.exec(message)?.[1] : undefined;
+}
+
+export function requireSampleBranch(branch: string): void {
+  if (branch === DEFAULT_BRANCH) return;
+  throw new CoppiceError("UNSUPPORTED", `a sample pushes and pulls only ${show(DEFAULT_BRANCH)}, not ${show(branch)}`);
+}
+
+/** For a commit that cannot be pushed. A reset alone would take the later edits off the branch without a word. */
+export function redoAdvice(parent: string, edits: string): string {
+  return `keep your work on a new branch, reset ${DEFAULT_BRANCH} to ${parent}, and redo ${edits}`;
+}
+
+export async function readSampleHistory(local: Repository): Promise<SampleHistory> {
+  const edits: Commit[] = [];
+  for await (const commit of local.log(DEFAULT_BRANCH)) {
+    const drawnFrom = sourceOf(commit);
+    if (drawnFrom) return { draw: commit, drawnFrom, edits: edits.reverse() };
+    if (commit.parents.length > 1)
+      throw new CoppiceError(
+        "UNSUPPORTED",
+        `commit ${commit.id} is a merge, and a sample pushes only a line of edits; ${redoAdvice(commit.parents[0] as string, "the later edits")}`,
+      );
+    edits.push(commit);
+  }
+  throw new CoppiceError(
+    "UNSUPPORTED",
+    "this branch has no commit that drew the sample; clone the sample into another folder",
+  );
+}
+
+/** Returns the head. */
+export async function requireAllPushed(local: Repository): Promise<string> {
+  const { draw, edits } = await readSampleHistory(local);
+  if (edits.length === 0) return draw.id;
+  throw new CoppiceError(
+    "NOT_FAST_FORWARD",
+    `the sample has commits that a pull would lose; push them, which pulls too, or discard them with a reset to ${draw.id}`,
+  );
+}
+
+function sampledRows(
+  full: Repository,
+  table: TableSchema,
+  at: string,
+  sample: Sample,
+  signal: AbortSignal | undefined,
+): AsyncIterable<RecordBatch> {
+  const { where, params, fraction, seed = 0 } = sample;
+  if (fraction === undefined) return full.scan(table.name, { at, where, params, signal });
+  // By the key alone, so that a later draw has the same rows.
+  const isDrawn = `md5_number_lower(CAST(row(${seed}, ${table.key.map(quoteName)}) AS VARCHAR)) % ${HASH_VALUES} < ${Math.ceil(fraction * HASH_VALUES)}`;
+  const query = `FROM ${quoteName(table.name)} WHERE ${where === undefined ? "" : `(${where}\n) AND `}${isDrawn}`;
+  return full.sql(query, { at, params, signal });
+}
+
+/** Makes the local table the sample of the remote's head, which is `source`. */
+export async function drawSample(
+  local: Repository,
+  full: Repository,
+  sample: Sample,
+  lock: LockOptions,
+): Promise<CommitResult & { source: string }> {
+  const { id: source } = await full.resolve(sample.branch);
+  const head = await local.resolve();
+  if (sourceOf(head) === source) return { id: head.id, changed: false, source };
+  const table = await full.table(sample.table, { at: source });
+  const { where, params } = sample;
+  // The engine judges the filter in either case, so that it is one expression and no more.
+  try {
+    if (where !== undefined) for await (const _ of full.scan(table.name, { at: source, where, params, limit: 0 }));
+  } catch (cause) {
+    if (!(cause instanceof CoppiceError && cause.code === "UNKNOWN_COLUMN")) throw cause;
+    throw new CoppiceError(
+      cause.code,
+      `the sample's filter ${show(where)} does not fit: ${cause.message}; clone with another`,
+      { cause },
+    );
+  }
+  const shapeOf = (schema: TableSchema): string =>
+    JSON.stringify([describeTable(schema), schema.columns.map(describeColumn)]);
+  const options = { ...lock, message: `Draw the sample from ${source}`, author: DRAW_AUTHOR, allowEmpty: true };
+  const result = await local.transaction(
+    DEFAULT_BRANCH,
+    async (transaction) => {
+      const own = (await transaction.tables()).find(({ name }) => name === table.name);
+      const fits = own && shapeOf(own) === shapeOf(table);
+      if (own && !fits) await transaction.dropTable(table.name);
+      if (!fits) await transaction.createTable(table.name, table);
+      await transaction.replace(table.name, sampledRows(full, table, source, sample, lock.signal));
+    },
+    options,
+  );
+  return { ...result, source };
+}

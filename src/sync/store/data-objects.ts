@@ -1,0 +1,178 @@
+/** The objects that hold commits, compressed. Each is named by its SHA-256, and never changes. */
+import { promisify } from "node:util";
+import { constants, deflate, inflate } from "node:zlib";
+import { awaitedLater } from "../../util/waiting.js";
+import type { ObjectStore } from "../s3/object-store.js";
+import { sha256 } from "../../repository/commits/codec.js";
+import { damagedStore, type Entry, type Extent } from "./catalog.js";
+
+const EXTENT_BYTES = 4 << 20;
+const OBJECT_BYTES = 16 << 20;
+const COMMITS_PER_OBJECT = 8192;
+/** Extents that are compressed at once, on libuv's threads. */
+const COMPRESSIONS = 3;
+const MAX_REQUESTS_AHEAD = 16;
+/** For a smaller object, asking whether an earlier attempt has left it takes as long as sending it. */
+const WORTH_ASKING_BYTES = 1 << 20;
+
+const [compress, decompress] = [promisify(deflate), promisify(inflate)];
+
+interface OpenEntry extends Entry {
+  readonly extents: { -readonly [Part in keyof Extent]: Extent[Part] }[];
+}
+
+interface Compression {
+  readonly entry: OpenEntry;
+  readonly isLast: boolean;
+  readonly bytes: Promise<Buffer>;
+}
+
+/** Cuts commits into extents, and gathers those into objects. The same commits give the same objects. */
+export class DataWriter {
+  #entry: OpenEntry | undefined;
+  #raw: Uint8Array[] = [];
+  #rawBytes = 0;
+  readonly #compressing: Compression[] = [];
+  #object: { bytes: Buffer; extent: OpenEntry["extents"][number] }[] = [];
+  #objectBytes = 0;
+  /** Those that end in the object that is being gathered. */
+  #ending: Entry[] = [];
+  #upload: Promise<void> = Promise.resolve();
+
+  /** `onStored` hears of the commits that are wholly in the store, before the next object goes. */
+  constructor(
+    private readonly store: ObjectStore,
+    private readonly onStored: (entries: readonly Entry[]) => Promise<void>,
+  ) {}
+
+  begin(commit: Omit<Entry, "extents">): void {
+    this.#entry = { ...commit, extents: [] };
+  }
+
+  async write(parts: readonly Uint8Array[]): Promise<void> {
+    for (let part of parts) {
+      while (part.length > 0) {
+        if (this.#rawBytes === EXTENT_BYTES) await this.#cutExtent(false);
+        const fitting = part.subarray(0, EXTENT_BYTES - this.#rawBytes);
+        this.#raw.push(fitting);
+        this.#rawBytes += fitting.length;
+        part = part.subarray(fitting.length);
+      }
+    }
+  }
+
+  end(): Promise<void> {
+    return this.#cutExtent(true);
+  }
+
+  /** Stores the rest, and returns the commits of which `onStored` has not heard. */
+  async finish(): Promise<Entry[]> {
+    while (this.#compressing.length > 0) await this.#gather();
+    const [name, bytes, entries] = this.#cutObject();
+    await this.#upload;
+    if (bytes.length > 0) await this.#put(name, bytes);
+    return entries;
+  }
+
+  /** Resolves once nothing is on its way to the store. */
+  settle(): Promise<void> {
+    return this.#upload.catch(() => {});
+  }
+
+  async #cutExtent(isLast: boolean): Promise<void> {
+    const bytes = awaitedLater(
+      compress(Buffer.concat(this.#raw), {
+        level: constants.Z_BEST_SPEED,
+        chunkSize: Math.min(this.#rawBytes + 64, 1 << 20),
+      }),
+    );
+    [this.#raw, this.#rawBytes] = [[], 0];
+    if (this.#compressing.push({ entry: this.#entry as OpenEntry, isLast, bytes }) >= COMPRESSIONS)
+      await this.#gather();
+  }
+
+  async #gather(): Promise<void> {
+    const { entry, isLast, bytes: compressed } = this.#compressing.shift() as Compression;
+    // A large commit starts an object, so that its objects are the same when a push resumes with it.
+    const startsLarge = entry.extents.length === 0 && !isLast && this.#objectBytes > 0;
+    if (startsLarge || this.#objectBytes >= OBJECT_BYTES || this.#ending.length >= COMMITS_PER_OBJECT) {
+      const [name, bytes, entries] = this.#cutObject();
+      await this.#upload;
+      this.#upload = awaitedLater(
+        this.#put(name, bytes).then(() => (entries.length > 0 ? this.onStored(entries) : undefined)),
+      );
+    }
+    const bytes = await compressed;
+    const extent = { object: "", offset: this.#objectBytes, size: bytes.length };
+    entry.extents.push(extent);
+    this.#object.push({ bytes, extent });
+    this.#objectBytes += bytes.length;
+    if (isLast) this.#ending.push(entry);
+  }
+
+  #cutObject(): [name: string, bytes: Buffer, entries: Entry[]] {
+    const [bytes, entries] = [Buffer.concat(this.#object.map((part) => part.bytes)), this.#ending];
+    const name = sha256(bytes);
+    for (const { extent } of this.#object) extent.object = name;
+    [this.#object, this.#objectBytes, this.#ending] = [[], 0, []];
+    return [name, bytes, entries];
+  }
+
+  async #put(name: string, bytes: Buffer): Promise<void> {
+    if (bytes.length < WORTH_ASKING_BYTES || !(await this.store.has(`data/${name}`)))
+      await this.store.put(`data/${name}`, bytes);
+  }
+}
+
+/** Extents that lie end to end, and so are read by one request. */
+interface Stretch {
+  readonly object: string;
+  readonly offset: number;
+  length: number;
+  readonly parts: { size: number; endsCommit: boolean }[];
+}
+
+function stretchesOf(entries: readonly Entry[]): Stretch[] {
+  const stretches: Stretch[] = [];
+  for (const { extents } of entries) {
+    for (const [i, { object, offset, size }] of extents.entries()) {
+      let last = stretches.at(-1);
+      if (last?.object !== object || last.offset + last.length !== offset) {
+        last = { object, offset, length: 0, parts: [] };
+        stretches.push(last);
+      }
+      last.length += size;
+      last.parts.push({ size, endsCommit: i === extents.length - 1 });
+    }
+  }
+  return stretches;
+}
+
+/** The pieces of the commits, in order, read a few requests ahead. */
+export async function* readCommits(
+  store: ObjectStore,
+  entries: readonly Entry[],
+): AsyncGenerator<{ bytes: Buffer; endsCommit: boolean }> {
+  const stretches = stretchesOf(entries);
+  const ahead: ReturnType<ObjectStore["get"]>[] = [];
+  let [asked, bytesAhead] = [0, 0];
+  for (const { object, length, parts } of stretches) {
+    for (; asked < stretches.length && ahead.length < MAX_REQUESTS_AHEAD && bytesAhead < 2 * OBJECT_BYTES; asked++) {
+      const next = stretches[asked] as Stretch;
+      ahead.push(awaitedLater(store.get(`data/${next.object}`, { offset: next.offset, length: next.length })));
+      bytesAhead += next.length;
+    }
+    const found = await ahead.shift();
+    bytesAhead -= length;
+    if (!found) throw damagedStore(store, `data/${object} is missing`);
+    let offset = 0;
+    for (const { size, endsCommit } of parts) {
+      const options = { maxOutputLength: EXTENT_BYTES, chunkSize: Math.min(4 * size + 64, 1 << 20) };
+      const bytes = await decompress(found.bytes.subarray(offset, offset + size), options).catch((cause) => {
+        throw damagedStore(store, `data/${object} is altered`, cause);
+      });
+      offset += size;
+      yield { bytes, endsCommit };
+    }
+  }
+}

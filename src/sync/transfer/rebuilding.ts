@@ -1,0 +1,116 @@
+/** Rebuilds one commit's rows from its blocks, and holds them against its id. */
+
+import { awaitedLater } from "../../util/waiting.js";
+import type { WriteSink } from "../../engine/draft.js";
+import type { Check } from "../../engine/pace.js";
+import { CoppiceError, show } from "../../errors.js";
+import { toHex } from "../../repository/commits/codec.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import { hasDigest, type Remainder } from "../../repository/commits/stored-commit.js";
+import type { TableSet } from "../../repository/commits/table-set.js";
+import type { WorkingSet } from "../../repository/working-set.js";
+import { BY_ID, findOrigins } from "../../schema/matching.js";
+import type { Table } from "../../schema/table.js";
+import type { ArrivedCommit } from "./arrived-commit.js";
+import { ADOPT, damagedStream, type PieceReader, REMOVE, WRITE } from "./pieces.js";
+import { arraysOf } from "./row-blocks.js";
+
+/** With these the engine refuses rows, which here can only mean that they are not the sender's. */
+const BAD_ROWS = ["INVALID_ARROW", "WRONG_TYPE", "NULL_KEY", "NULL_VALUE", "DUPLICATE_KEY", "OUT_OF_RANGE"];
+
+export class Rebuilding {
+  #next: Awaited<ReturnType<PieceReader["block"]>>;
+
+  constructor(
+    private readonly commit: ArrivedCommit,
+    private readonly reader: PieceReader,
+    private readonly work: WorkingSet,
+    private readonly second: Snapshot | undefined,
+    private readonly check: Check,
+  ) {}
+
+  /** Reads to the commit's end. If this throws, the working set is only good for dropping. */
+  async run(tables: TableSet, remainders: readonly Remainder[]): Promise<void> {
+    const { work, commit } = this;
+    this.#next = await this.reader.block();
+    for (const table of work.tables.all) if (!tables.withId(table.schema.id)) work.drop(table);
+    for (const table of tables.all) {
+      await this.#rebuild(table).catch((cause) => {
+        if (!(cause instanceof CoppiceError && BAD_ROWS.includes(cause.code))) throw cause;
+        throw damagedStream(`commit ${commit.id} has a bad row (${cause.message})`, cause);
+      });
+    }
+    if (this.#next) throw damagedStream(`commit ${commit.id} has rows out of place`);
+    work.tables = tables;
+
+    const actual = await work.digests();
+    for (const tableId of new Set([...actual, ...commit.changes].map((change) => change.tableId))) {
+      if (hasDigest(commit.changes, tableId, actual.find((change) => change.tableId === tableId)?.digest)) continue;
+      const message = `the rows of table ${show(tables.withId(tableId)?.name ?? tableId)} that arrived do not give commit ${commit.id}; if one was erased at only one end, erase it at the other too, and otherwise run verify on both`;
+      throw new CoppiceError("CORRUPT", message);
+    }
+    for (const { tableId, rows } of remainders) {
+      const table = tables.withId(toHex(tableId));
+      // A change to the erased row would be missing here, and an outdated row would stay.
+      if (table && work.view(table).countRows() === rows) continue;
+      const message = `commit ${commit.id} comes without an erased row, and table ${show(table?.name)} has other rows here than at the sender; erase the same keys at both ends, or clone into a new folder`;
+      throw new CoppiceError("CORRUPT", message);
+    }
+  }
+
+  async #rebuild(table: Table): Promise<void> {
+    const { work, second } = this;
+    const earlier = work.parent.tables.withId(table.schema.id);
+    if (earlier && this.#comes(table, REMOVE)) {
+      await work.draft.write(earlier.native, "delete", this.#feed(earlier, REMOVE));
+      work.touch(earlier);
+    }
+    if (earlier && earlier.storage !== table.storage) {
+      const rows = work.view(earlier).project(table.native, findOrigins(earlier.schema, table.schema, BY_ID));
+      await work.draft.alter(rows, table.native, this.check);
+      work.touchByValue(table);
+    }
+    const theirs = second?.tables.withId(table.schema.id);
+    if (second && theirs?.storage === table.storage && this.#comes(table, ADOPT)) {
+      await work.draft.adopt(table.native, second.view(theirs), this.#feed(table, ADOPT));
+      work.touchByValue(table);
+    }
+    if (this.#comes(table, WRITE)) {
+      await work.draft.write(table.native, "upsert", this.#feed(table, WRITE));
+      work.touch(table);
+    }
+    // A new NOT NULL is tested last, since this commit may have rewritten the rows that broke it.
+    const mayHoldNulls = (other: Table | undefined): boolean =>
+      other?.storage === table.storage &&
+      other.columns.some(({ schema }, i) => schema.nullable && !table.columns[i]?.schema.nullable);
+    if (mayHoldNulls(earlier) || mayHoldNulls(theirs)) {
+      const positions = table.columns.map(({ position }) => position);
+      await work.draft.alter(work.view(table).project(table.native, positions), table.native, this.check);
+      work.touchByValue(table);
+    }
+  }
+
+  #comes(table: Table, action: number): boolean {
+    return this.#next?.block.action === action && toHex(this.#next.block.tableId) === table.schema.id;
+  }
+
+  #feed(table: Table, action: number): (sink: WriteSink) => Promise<void> {
+    return async (sink) => {
+      while (this.#next && this.#comes(table, action)) {
+        const { block, buffers } = this.#next;
+        // The next block arrives while the engine works on this one.
+        const following = awaitedLater(this.reader.block());
+        for (const [arrays, rows] of arraysOf(
+          table,
+          action === WRITE ? table.columns : table.key,
+          block.rows,
+          buffers,
+        )) {
+          this.check();
+          await sink.arrow(arrays, rows);
+        }
+        this.#next = await following;
+      }
+    };
+  }
+}

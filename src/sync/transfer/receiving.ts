@@ -1,0 +1,121 @@
+/** Stores a stream of commits. Each is durable by itself, so what has arrived need not come again. */
+
+import type { Cancellable } from "../../api/repository.js";
+import { type Check, pacer } from "../../engine/pace.js";
+import { CoppiceError, show } from "../../errors.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import type { StoredCommit } from "../../repository/commits/stored-commit.js";
+import { claimEntry, unclaimedEntry } from "../../repository/commits/unclaimed.js";
+import type { Core } from "../../repository/core.js";
+import type { Standing } from "../../repository/refs/rights.js";
+import { WorkingSet } from "../../repository/working-set.js";
+import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
+import type { CommitHead, PieceReader } from "./pieces.js";
+import { Rebuilding } from "./rebuilding.js";
+
+export interface Reception extends Cancellable {
+  readonly core: Core;
+  readonly caller: Standing | undefined;
+  readonly check: Check;
+  /** Undefined also for a commit that the caller may not read. */
+  find(id: string): Promise<StoredCommit | undefined>;
+}
+
+/** One transfer. Call `release` once refs lead to what it has brought. */
+export class Receiving {
+  newCommits = 0;
+  /** By id, the commits that have no child yet, each with the way to let `gc` have it. */
+  readonly #tips = new Map<string, () => void>();
+  /** The layouts append to a segment of each branch, under its lock. This stands in for one, and is no ref's name. */
+  readonly #inlet: string;
+
+  constructor(private readonly reception: Reception) {
+    const { busyInlets } = reception.core;
+    let number = 0;
+    while (busyInlets.has(`~${number}`)) number++;
+    this.#inlet = `~${number}`;
+    busyInlets.add(this.#inlet);
+  }
+
+  async run(reader: PieceReader): Promise<void> {
+    const { core, check, signal } = this.reception;
+    const pace = pacer(check);
+    for (let head = await reader.head(); head; head = await reader.head()) {
+      const commit = readCommit(head);
+      if (await this.find(commit.id)) {
+        while (await reader.block()) check();
+      } else {
+        const leave = await core.refs.writers.enter({ signal });
+        await this.#store(head, commit, reader).finally(leave);
+      }
+      await pace();
+    }
+  }
+
+  /** A commit that the caller may not read is as one that is missing, until they have sent all of it. */
+  find(id: string): Promise<StoredCommit | undefined> {
+    return this.#tips.has(id) ? this.reception.core.commits.get(id) : this.reception.find(id);
+  }
+
+  release(): void {
+    for (const release of this.#tips.values()) release();
+    this.reception.core.busyInlets.delete(this.#inlet);
+  }
+
+  #checkRights({ remainders }: CommitHead, { id, content: { committer } }: ArrivedCommit): void {
+    const { rights, user } = this.reception.caller ?? {};
+    if (committer && committer !== user)
+      rights?.requireAdmin(`a push of commit ${id}, whose committer is ${show(committer)}`);
+    if (remainders.length > 0)
+      rights?.requireAdmin(`a push of commit ${id}, which lacks an erased row and cannot be checked`);
+  }
+
+  async #parent(id: string, child: string): Promise<StoredCommit> {
+    const parent = await this.find(id);
+    if (parent) return parent;
+    throw new CoppiceError(
+      "UNKNOWN_REVISION",
+      `commit ${child} arrived without its parent ${id}; run the transfer again`,
+    );
+  }
+
+  async #store(head: CommitHead, commit: ArrivedCommit, reader: PieceReader): Promise<void> {
+    const { core, caller, check } = this.reception;
+    const { commits, store } = core;
+    const { id, content } = commit;
+    this.#checkRights(head, commit);
+    const releases: (() => void)[] = [];
+    let work: WorkingSet | undefined;
+    try {
+      for (const parent of content.parents)
+        releases.push(commits.retention.hold((await this.#parent(parent, id)).version));
+      const parents = await commits.checkoutAll(content.parents);
+      const [parent, second] = parents as [Snapshot, Snapshot?];
+      const tables = readTables(
+        head,
+        commit,
+        parents.map((each) => each.tables),
+      );
+      work = await WorkingSet.start(store, parent, this.#inlet);
+      await new Rebuilding(commit, reader, work, second, check).run(tables, head.remainders);
+      check();
+      const { statements, remainders } = head;
+      const bytes = { content: head.content, remainders, ...(statements.length > 0 && { statements }) };
+      const merged = second && { commit: second.commit, isPlain: head.isPlainMerge };
+      const entries = [unclaimedEntry(id, caller?.user), ...content.parents.map(claimEntry)];
+      await commits.add(
+        { parent, merged, tables, draft: work.draft, bytes, content, pusher: caller?.user },
+        () => entries,
+      );
+      this.#tips.set(id, commits.retention.hold((await commits.get(id)).version));
+      this.newCommits++;
+      for (const earlier of content.parents) {
+        this.#tips.get(earlier)?.();
+        this.#tips.delete(earlier);
+      }
+    } finally {
+      work?.release();
+      for (const release of releases) release();
+    }
+  }
+}

@@ -1,0 +1,30 @@
+/** The rules by which a transfer moves refs, in a repository and in an object store alike. */
+
+import type { RefUpdate } from "../../api/transfer.js";
+import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { CoppiceError, show } from "../../errors.js";
+
+/** Throws unless the ref may go from `current` to where the update says. Says what kind of move that is. */
+export async function judgeUpdate(
+  { kind, name, commit, force }: RefUpdate,
+  current: string | undefined,
+  isAncestor: (earlier: string, later: string) => Promise<boolean>,
+): Promise<"fast-forward" | "reset"> {
+  if (commit === null || current === undefined || current === commit || kind === "remote") return "fast-forward";
+  if (kind === "branch" && (await isAncestor(current, commit))) return "fast-forward";
+  if (force) return "reset";
+  throw kind === "branch"
+    ? notFastForward(name)
+    : new CoppiceError("REF_EXISTS", `there is already a tag named ${show(name)}, at another commit`);
+}
+
+function notFastForward(branch: string): CoppiceError {
+  // A pull that names no branch merges only the default one.
+  const what = branch === DEFAULT_BRANCH ? "them" : `the branch ${show(branch)}`;
+  const message = `the remote's branch ${show(branch)} has commits that this one lacks; pull ${what}, and push again`;
+  return new CoppiceError("NOT_FAST_FORWARD", message);
+}
+
+export function missingTarget({ name, commit }: RefUpdate): CoppiceError {
+  return new CoppiceError("UNKNOWN_REVISION", `${show(name)} cannot move to commit ${commit}, which has not arrived`);
+}

@@ -1,0 +1,123 @@
+/** Turns commits into pieces. Rows go by value, so the receiver's layout need not be the sender's. */
+
+import type { CommitChunk } from "../../api/transfer.js";
+import { NO_BYTES } from "../../util/bytes.js";
+import { type Check, pacer } from "../../engine/pace.js";
+import type { ScanRequest } from "../../engine/view.js";
+import { discardBatch, type NativeBatch } from "../../engine/view.js";
+import { fromHex, toHex } from "../../repository/commits/codec.js";
+import type { Commits } from "../../repository/commits/commits.js";
+import { CommittedChange } from "../../repository/commits/committed-change.js";
+import type { Snapshot } from "../../repository/commits/snapshot.js";
+import {
+  type CommitBytes,
+  commitBytesOf,
+  hasDigest,
+  provenChanges,
+  type Remainder,
+} from "../../repository/commits/stored-commit.js";
+import type { Column } from "../../schema/table.js";
+import { ADOPT, Chunker, encodePiece, REMOVE, TRANSFER_FORMAT, WRITE } from "./pieces.js";
+import { buffersOf } from "./row-blocks.js";
+
+function everyRowOf(columns: readonly Column[]): ScanRequest {
+  return { filter: NO_BYTES, columns: columns.map(({ position }) => position) };
+}
+
+function countRows(snapshot: Snapshot): number {
+  return snapshot.tables.all.reduce((sum, table) => sum + snapshot.view(table).countRows(), 0);
+}
+
+/** For the tables whose rows no longer give the commit's id, because one was erased here or at an earlier sender. */
+async function findRemainders(
+  commits: Commits,
+  id: string,
+  bytes: Required<CommitBytes>,
+  changes: readonly CommittedChange[],
+): Promise<Remainder[]> {
+  const remainders: Remainder[] = [];
+  for (const change of changes) {
+    const tableId = change.table.schema.id;
+    const cameSo = bytes.remainders.some((each) => toHex(each.tableId) === tableId);
+    if (!cameSo && !(await change.lostRows(commits))) continue;
+    const digest = await change.digest();
+    if (hasDigest(provenChanges(id, { ...bytes, remainders: [] }) ?? [], tableId, digest)) continue;
+    remainders.push({ tableId: fromHex(tableId), digest: digest ?? NO_BYTES, rows: change.to.countRows() });
+  }
+  return remainders;
+}
+
+async function* tablePieces(
+  change: CommittedChange,
+  second: Snapshot | undefined,
+  check: Check,
+): AsyncGenerator<Uint8Array[]> {
+  const { table, earlier, origins } = change;
+  const theirs = second?.tables.withId(table.schema.id);
+  const source = theirs?.storage === table.storage ? second?.view(theirs) : undefined;
+  const { removed, added, adopted, written } = await change.from.changesTo(change.to, origins, source);
+
+  async function* blocks(
+    action: number,
+    columns: readonly Column[],
+    batches: AsyncIterable<NativeBatch>,
+  ): AsyncGenerator<Uint8Array[]> {
+    for await (const batch of batches) {
+      const buffers = buffersOf(batch, columns);
+      const sizes = buffers.map(({ length }) => length);
+      yield [
+        ...encodePiece({ rows: { tableId: fromHex(table.schema.id), action, rows: batch.rows, sizes } }),
+        ...buffers,
+      ];
+      discardBatch(batch);
+    }
+  }
+  try {
+    const keys = everyRowOf(earlier.key);
+    // A row that changed may not fit the table's new form, so it must leave before that.
+    const staysBehind = origins.length > 0 || added.countRows() === 0;
+    if (removed.countRows() > 0)
+      yield* blocks(
+        REMOVE,
+        earlier.key,
+        staysBehind ? removed.scan(keys, check) : removed.difference(added, true, keys, check),
+      );
+    if (adopted.countRows() > 0) yield* blocks(ADOPT, table.key, adopted.scan(everyRowOf(table.key), check));
+    if (written.countRows() > 0) yield* blocks(WRITE, table.columns, written.scan(everyRowOf(table.columns), check));
+  } finally {
+    for (const view of [removed, added, adopted, written]) view.release();
+  }
+}
+
+async function* commitPieces(commits: Commits, version: number, check: Check): AsyncGenerator<Uint8Array[]> {
+  const { id, parents } = await commits.atVersion(version);
+  const [after, before, second] = (await commits.checkoutAll([id, ...parents])) as [Snapshot, Snapshot, Snapshot?];
+  const bytes = commitBytesOf((await commits.entryOf(id))[1]);
+  const changes = after.tables.all.map((table) => new CommittedChange(before, after, table));
+  const head = {
+    ...bytes,
+    format: TRANSFER_FORMAT,
+    remainders: await findRemainders(commits, id, bytes, changes),
+    schema: after.tables.hash === before.tables.hash ? NO_BYTES : after.tables.encode(),
+    isPlainMerge: await commits.lineage.isPlainMerge(version),
+    rowCounts: [after, before, ...(second ? [second] : [])].map(countRows),
+  };
+  yield encodePiece({ head });
+  for (const change of changes) yield* tablePieces(change, second, check);
+  yield encodePiece({ end: true });
+}
+
+/** `versions` rise, and the caller keeps `gc` from removing them. */
+export async function* sendCommits(
+  commits: Commits,
+  versions: readonly number[],
+  check: Check,
+): AsyncGenerator<CommitChunk> {
+  const [chunker, pace] = [new Chunker(versions.length), pacer(check)];
+  for (const version of versions) {
+    for await (const parts of commitPieces(commits, version, check)) yield* chunker.add(parts);
+    chunker.commits++;
+    await pace();
+  }
+  yield* chunker.flush();
+}

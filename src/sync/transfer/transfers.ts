@@ -1,0 +1,190 @@
+/** `Transfers`, inside this process, within one caller's rights. */
+
+import type { Cancellable } from "../../api/repository.js";
+import type * as api from "../../api/transfer.js";
+import { untilAborted } from "../../util/waiting.js";
+import { checkOptions } from "../../api/shared/options.js";
+import {
+  checkIds,
+  checkRange,
+  checkReceive,
+  checkRemote,
+  checkRemoteName,
+  unknownRemote,
+} from "../../api/shared/transfer-options.js";
+import { type Check, pacer } from "../../engine/pace.js";
+import { CoppiceError, cancelled } from "../../errors.js";
+import type { StoredCommit } from "../../repository/commits/stored-commit.js";
+import { claimEntry, listUnclaimed } from "../../repository/commits/unclaimed.js";
+import type { Core } from "../../repository/core.js";
+import type { GuardedRefs } from "../../repository/refs/guarded-refs.js";
+import type { Standing } from "../../repository/refs/rights.js";
+import { compareNames } from "../../schema/names.js";
+import { PieceReader } from "./pieces.js";
+import { Receiving } from "./receiving.js";
+import { judgeUpdate, missingTarget } from "./ref-updates.js";
+import { sendCommits } from "./sending.js";
+
+export class EmbeddedTransfers implements api.Transfers {
+  constructor(
+    private readonly core: Core,
+    private readonly refs: GuardedRefs,
+    private readonly caller: Standing | undefined,
+    private readonly checker: (options?: Cancellable) => Check,
+  ) {}
+
+  async remotes(): Promise<api.Remote[]> {
+    this.checker();
+    this.#requireAdmin();
+    const seen = this.core.refs.list("remote");
+    const branchesOf = (remote: string) =>
+      seen.flatMap(({ name, commit }) =>
+        name.startsWith(`${remote}/`) ? { name: name.slice(remote.length + 1), commit } : [],
+      );
+    return [...this.core.remotes.all]
+      .map(([name, settings]) => ({ name, ...structuredClone(settings), branches: branchesOf(name) }))
+      .sort((a, b) => compareNames(a.name, b.name));
+  }
+
+  async setRemote(name: string, settings: api.RemoteSettings): Promise<void> {
+    checkRemote(name, settings);
+    this.checker();
+    this.#requireAdmin();
+    this.refs.requireWritable();
+    await this.core.unlocked(this.core.remotes.set(name, settings));
+  }
+
+  async deleteRemote(name: string): Promise<void> {
+    checkRemoteName(name);
+    this.refs.requireWritable();
+    const all = await this.remotes();
+    const remote = all.find((each) => each.name === name);
+    if (!remote) throw unknownRemote(name, all);
+    for (const branch of remote.branches) {
+      const update = { kind: "remote", name: `${name}/${branch.name}`, commit: null } as const;
+      await this.core.refs.update(update, this.caller?.user, {}, async () => "reset", []);
+    }
+    this.checker();
+    await this.core.unlocked(this.core.remotes.set(name));
+  }
+
+  async heldCommits(ids: readonly string[], options: Cancellable = {}): Promise<string[]> {
+    checkIds(ids);
+    checkOptions("cancellable", options);
+    return (await this.#findAll(ids, this.checker(options))).map(({ id }) => id);
+  }
+
+  async listCommits(range: api.CommitRange & { limit?: number | undefined } = {}): Promise<string[]> {
+    checkRange(range, { takesLimit: true });
+    const { versions } = await this.#select(range, this.checker(range), range.limit);
+    const ids: string[] = [];
+    for (const version of versions) ids.push(await this.core.commits.lineage.idOf(version));
+    return ids;
+  }
+
+  async *sendCommits(range: api.CommitRange = {}): AsyncGenerator<api.CommitChunk> {
+    checkRange(range);
+    const [{ commits }, check] = [this.core, this.checker(range)];
+    const { tips, versions } = await this.#select(range, check);
+    yield* commits.retention.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
+  }
+
+  async receiveCommits(
+    stream: AsyncIterable<Uint8Array>,
+    options: api.ReceiveOptions = {},
+  ): Promise<{ commits: number }> {
+    checkReceive(stream, options);
+    const [check, { signal }] = [this.checker(options), options];
+    const updates = (options.updates ?? []).map((update) => ({ ...update }));
+    this.refs.requireWritable();
+    // Else anyone could fill the disk.
+    if (updates.length === 0) this.caller?.rights?.requireAdmin("a push that moves no ref");
+    for (const update of updates) {
+      this.#requireRights(update, this.core.refs.commitOf(update.name));
+      this.core.refs.checkUpdate(update);
+    }
+    const { core, caller } = this;
+    const chunks = stream[Symbol.asyncIterator]();
+    const nextChunk = () => untilAborted(untilAborted(Promise.resolve(chunks.next()), signal, cancelled), core.ending);
+    const receiving = new Receiving({ core, caller, check, signal, find: (id) => this.#find(id, check) });
+    try {
+      await core.unlocked(receiving.run(new PieceReader(nextChunk)));
+      for (const update of updates) await this.#update(update, receiving, { signal }, check);
+      return { commits: receiving.newCommits };
+    } finally {
+      receiving.release();
+      // Not awaited: the source may have stalled.
+      Promise.resolve(chunks.return?.()).catch(() => {});
+    }
+  }
+
+  #requireAdmin(): void {
+    this.caller?.rights?.requireAdmin("a call on remotes");
+  }
+
+  /** A push brings commits that no merge here has seen, so a protected branch refuses it. */
+  #requireRights({ kind, name, commit, force }: api.RefUpdate, current: string | undefined): void {
+    const movesOn = kind === "branch" && current !== undefined && commit !== null && !force;
+    if (kind === "remote") this.#requireAdmin();
+    else this.refs.require(movesOn ? "commit" : "manage", name);
+  }
+
+  async #update(update: api.RefUpdate, receiving: Receiving, lock: Cancellable, check: Check): Promise<void> {
+    const { commits, refs } = this.core;
+    const target = update.commit === null ? undefined : await receiving.find(update.commit);
+    if (update.commit !== null && !target) throw missingTarget(update);
+    const isAncestor = async (earlier: string): Promise<boolean> => {
+      const from = [(await commits.get(earlier)).version];
+      return (await commits.lineage.between(from, [target?.version ?? 0], check, 1)).length === 0;
+    };
+    const judge = (current: string | undefined): ReturnType<typeof judgeUpdate> => {
+      this.#requireRights(update, current);
+      return judgeUpdate(update, current, isAncestor);
+    };
+    const claim = target ? [claimEntry(target.id)] : [];
+    await commits.retention.holding(target?.version ?? 0, () =>
+      refs.update(update, this.caller?.user, lock, judge, claim),
+    );
+  }
+
+  async #find(id: string, check: Check): Promise<StoredCommit | undefined> {
+    check();
+    const commit = await this.core.commits.find(id);
+    return commit && (await this.refs.maySee(commit, check)) ? commit : undefined;
+  }
+
+  async #findAll(ids: readonly string[], check: Check): Promise<StoredCommit[]> {
+    const found: StoredCommit[] = [];
+    const pace = pacer(check);
+    for (const id of new Set(ids)) {
+      const commit = await this.#find(id, check);
+      if (commit) found.push(commit);
+      await pace();
+    }
+    return found;
+  }
+
+  /** The versions of the range's newest commits, and of all of them, newest first. */
+  async #select(
+    { from, except = [] }: api.CommitRange,
+    check: Check,
+    limit?: number,
+  ): Promise<{ tips: number[]; versions: number[] }> {
+    const { store, commits } = this.core;
+    const named = from ?? [
+      ...(["branch", "tag", "remote"] as const).flatMap((kind) => this.refs.list(kind).map(({ commit }) => commit)),
+      ...(await listUnclaimed(store)).map(({ id }) => id),
+    ];
+    const wanted = await this.#findAll(named, check);
+    const found = new Set(wanted.map(({ id }) => id));
+    const unknown = from?.find((id) => !found.has(id));
+    if (unknown)
+      throw new CoppiceError(
+        "UNKNOWN_REVISION",
+        `there is no commit ${unknown}; its branch may just have moved, so try again`,
+      );
+    const tips = wanted.map(({ version }) => version);
+    const unwanted = (await this.#findAll(except, check)).map(({ version }) => version);
+    return { tips, versions: await commits.lineage.between(tips, unwanted, check, limit) };
+  }
+}
