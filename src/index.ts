@@ -39,6 +39,17 @@ export type {
   WatchOptions,
 } from "./api/history.js";
 export type {
+  BackupChunk,
+  BackupOptions,
+  BackupProgress,
+  BackupResult,
+  EraseOptions,
+  Erasure,
+  GcOptions,
+  GcResult,
+  VerifyResult,
+} from "./api/maintenance.js";
+export type {
   Choice,
   Conflict,
   ConflictOptions,
@@ -154,17 +165,6 @@ export type {
   RemoteSettings,
   Sample,
 } from "./api/transfer.js";
-export type {
-  BackupChunk,
-  BackupOptions,
-  BackupProgress,
-  BackupResult,
-  EraseOptions,
-  Erasure,
-  GcOptions,
-  GcResult,
-  VerifyResult,
-} from "./api/maintenance.js";
 export { CoppiceError, type ErrorCode } from "./errors.js";
 export type { SchemaDifference } from "./schema/differences.js";
 export type { ColumnChange, TableChange } from "./schema/table-change.js";
@@ -227,29 +227,29 @@ export async function suggestKeys(source: DocumentSource, options?: SuggestionOp
   return (await import("./documents/suggestion.js")).suggestKeys(source, options);
 }
 
-const WAYS = { open, connect };
+const OPENER = { open, connect };
 
 /** Copies a remote, or a sample of one table, into a new repository, and opens that. Run again, it resumes. */
 export async function clone(source: string, directory: string, options?: remote.CloneOptions): Promise<Repository> {
-  return (await import("./sync/clone.js")).clone(WAYS, source, directory, options);
+  return (await import("./sync/clone.js")).clone(OPENER, source, directory, options);
 }
 
 /** Brings a remote's new commits and tags. Its branches are then revisions, such as `origin/main`. */
 export async function fetch(repository: Repository, options?: remote.FetchOptions): Promise<remote.FetchResult> {
-  return (await import("./sync/fetch.js")).fetch(WAYS, repository, options);
+  return (await import("./sync/fetch.js")).fetch(OPENER, repository, options);
 }
 
 /** Fetches, and merges a remote's branch into the local one. */
 export async function pull(repository: Repository, options?: remote.PullOptions): Promise<remote.PullResult> {
-  return (await import("./sync/pull.js")).pull(WAYS, repository, options);
+  return (await import("./sync/pull.js")).pull(OPENER, repository, options);
 }
 
 /** Sends a branch to a remote, which takes only a fast-forward. From a sample, it merges the statements there. */
 export async function push(repository: Repository, options?: remote.PushOptions): Promise<remote.PushResult> {
-  return (await import("./sync/push.js")).push(WAYS, repository, options);
+  return (await import("./sync/push.js")).push(OPENER, repository, options);
 }
 
 /** Serves a repository that this process has opened over gRPC, until `stop` is called. */
 export async function serve(repository: Repository, options?: ServeOptions): Promise<Server> {
-  return (await import("./server/serve.js")).serve(WAYS, repository, options);
+  return (await import("./server/serve.js")).serve(OPENER, repository, options);
 }

@@ -31,7 +31,7 @@ Napi::Object export_all(Napi::Env env, Napi::Object exports) {
   export_comparisons(exports);
   export_history(exports);
   export_compaction(exports);
-  export_upkeep(exports);
+  export_maintenance(exports);
   return exports;
 }
 

@@ -19,6 +19,6 @@ void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);
 void export_history(Napi::Object exports);
 void export_compaction(Napi::Object exports);
-void export_upkeep(Napi::Object exports);
+void export_maintenance(Napi::Object exports);
 
 }  // namespace coppice::binding

@@ -138,7 +138,7 @@ uint32_t Store::segment_end(SegmentId segment) {
 }
 
 FrozenFiles Store::freeze_files() {
-  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard maintenance(maintenance_mutex_);
   const std::lock_guard turn(turnstile_);
   const std::lock_guard gate(commit_gate_);
   check_open();
@@ -202,8 +202,8 @@ void Store::apply(const Change& change) {
 }
 
 void Store::tidy() noexcept {
-  const std::unique_lock upkeep(upkeep_mutex_, std::try_to_lock);
-  if (!upkeep) return;
+  const std::unique_lock maintenance(maintenance_mutex_, std::try_to_lock);
+  if (!maintenance) return;
   try {
     std::unique_lock lock(state_mutex_);
     const auto segments = std::exchange(grown_segments_, {});
@@ -296,7 +296,7 @@ Change Store::capture() {
 }
 
 void Store::checkpoint() {
-  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard maintenance(maintenance_mutex_);
   publish(prepare_checkpoint());
 }
 
@@ -343,7 +343,7 @@ void Store::publish(const Checkpoint& checkpoint) {
 }
 
 std::shared_ptr<const OldPacks> Store::take_packs() {
-  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard maintenance(maintenance_mutex_);
   publish(prepare_checkpoint());
   auto old = std::make_shared<OldPacks>();
   const std::lock_guard turn(turnstile_);
@@ -360,7 +360,7 @@ std::shared_ptr<const OldPacks> Store::take_packs() {
 }
 
 void Store::replace_packs(const OldPacks& old, const Change& copy) {
-  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard maintenance(maintenance_mutex_);
   check_contract(compacting_before_ == old.end, "two compactions at once");
   const auto replaced = generation();
   const uint64_t number = replaced->number() + 1;
@@ -394,7 +394,7 @@ void Store::leave_packs(const OldPacks& old) noexcept {
 }
 
 void Store::close() {
-  const std::lock_guard upkeep(upkeep_mutex_);
+  const std::lock_guard maintenance(maintenance_mutex_);
   const std::lock_guard turn(turnstile_);
   const std::lock_guard gate(commit_gate_);
   if (std::exchange(closed_, true)) return;

@@ -115,7 +115,7 @@ class Store final : private LayoutHost {
     uint64_t backlog_bytes = 0;
     uint64_t logged_bytes = 0;
   };
-  // These need upkeep_mutex_.
+  // These need maintenance_mutex_.
   Checkpoint prepare_checkpoint();
   void publish(const Checkpoint& checkpoint);
   void apply(const Change& change);
@@ -154,7 +154,7 @@ class Store final : private LayoutHost {
 
   // The locks, in the order in which they are taken.
   // Held to join or replace groups and runs.
-  std::mutex upkeep_mutex_;
+  std::mutex maintenance_mutex_;
   // Held while waiting for commit_gate_ alone, so that a stream of commits cannot starve a checkpoint.
   std::mutex turnstile_;
   // Shared from a commit's log write until it is applied, so that whoever holds it alone sees exactly the log.

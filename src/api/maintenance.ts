@@ -74,7 +74,7 @@ export interface Erasure {
   readonly commitsWithoutStatements: number;
 }
 
-export interface Upkeep {
+export interface Maintenance {
   /** Removes the commits that nothing leads to, and gives disk space back. Readers and writers carry on meanwhile. */
   gc(options?: GcOptions): Promise<GcResult>;
   /** Checks checksums, bitmaps, the key index and commit ids. Damage is in the result, and is not thrown. */

@@ -8,11 +8,11 @@ import type { TableChange } from "../schema/table-change.js";
 import type { InputRow, InputValue, Row, TableDefinition, TableSchema, Value } from "../schema/types.js";
 import type { Documents } from "./documents.js";
 import type * as history from "./history.js";
+import type { Maintenance } from "./maintenance.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "./merge.js";
 import type { Rdf } from "./rdf.js";
 import type { ExecuteOptions, ExecuteResult, QueryLimits, SqlOptions, SqlRow, Statement } from "./sql.js";
 import type { Transfers } from "./transfer.js";
-import type { Upkeep } from "./maintenance.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -311,7 +311,7 @@ export interface Transaction extends Reader<Cancellable> {
   rollback(): Promise<void>;
 }
 
-export interface Repository extends Reader<ReadOptions>, Upkeep, Transfers {
+export interface Repository extends Reader<ReadOptions>, Maintenance, Transfers {
   /** RDF graphs, and SPARQL. */
   readonly rdf: Rdf;
   /** Keyed XML and JSON documents. */

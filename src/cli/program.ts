@@ -39,7 +39,7 @@ export function buildProgram(): Command {
   declareRemotes(program.commandsGroup("Other repositories:"));
   declareGraphs(program.commandsGroup("RDF graphs, and XML and JSON documents:"));
   declareDocuments(program);
-  declareOperations(program.commandsGroup("Serving and upkeep:"));
+  declareOperations(program.commandsGroup("Serving and maintenance:"));
   // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
   const commands = program.commands.flatMap((command) => [command, ...command.commands]);
   for (const command of commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);

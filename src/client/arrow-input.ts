@@ -1,9 +1,9 @@
 /** Turns the caller's Arrow objects into IPC streams that are small enough for the server to hold one at a time. */
 import { BufferType, type Data, DataType, RecordBatch, Table, tableToIPC } from "apache-arrow";
 import { CoppiceError } from "../errors.js";
-import { isArrow } from "../schema/row-source.js";
 import { bytesOfRows, runsByBytes, sliceBits } from "../protocol/arrow-slices.js";
 import { MESSAGE_BYTES } from "../protocol/limits.js";
+import { isArrow } from "../schema/row-source.js";
 import { OwnArrow } from "./own-arrow.js";
 
 /** Several messages long, because every stream repeats the schema. */

@@ -12,12 +12,12 @@ import {
 import type { MethodDefinition } from "@grpc/proto-loader";
 import { service as HEALTH_SERVICE } from "grpc-health-check";
 import type { ConnectOptions } from "../api/repository.js";
-import { onAbort, waitAtMost } from "../util/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
-import { formatAddress, parseAddress } from "../protocol/net/address.js";
 import { CLIENT_KEEPALIVE, keepaliveOptions, MAX_ERROR_BYTES } from "../protocol/limits.js";
+import { formatAddress, parseAddress } from "../protocol/net/address.js";
 import { type Received, SERVICE_NAME } from "../protocol/protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../protocol/status.js";
+import { onAbort, waitAtMost } from "../util/waiting.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
 import { noteInterceptors } from "./notes.js";
 

@@ -1,10 +1,10 @@
 /** A transaction's stream, seen as requests that are each answered in order. */
 import type { StatusObject } from "@grpc/grpc-js";
-import { onAbort } from "../util/waiting.js";
 import { CoppiceError } from "../errors.js";
 import { MAX_REQUEST_BYTES } from "../protocol/limits.js";
 import { type Received, SERVICE, type Sent } from "../protocol/protocol.js";
 import { decodeError } from "../protocol/status.js";
+import { onAbort } from "../util/waiting.js";
 import type { Connection, TransactCall } from "./connection.js";
 
 type Response = Received<"TransactResponse">;

@@ -2,12 +2,12 @@
 
 import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, Repository } from "../api/repository.js";
-import { oneByOne } from "../util/paging.js";
-import { CheckedRdf, type GraphCalls, type GraphWrite, type PatternCall } from "../rdf/checked-rdf.js";
-import type { OpenSource } from "../rdf/triple-source.js";
 import { decodeInterval } from "../protocol/history-messages.js";
 import { encodeCommitCall, required } from "../protocol/messages.js";
 import { type Received, SERVICE, type Sent, toEnum } from "../protocol/protocol.js";
+import { CheckedRdf, type GraphCalls, type GraphWrite, type PatternCall } from "../rdf/checked-rdf.js";
+import type { OpenSource } from "../rdf/triple-source.js";
+import { oneByOne } from "../util/paging.js";
 import type { Connection } from "./connection.js";
 import { sendAll } from "./request-stream.js";
 

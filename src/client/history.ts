@@ -5,7 +5,6 @@ import type { ReadOptions } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { checkJoin, checkOptions } from "../api/shared/options.js";
 import { checkText } from "../api/shared/rules.js";
-import type { InputRow, Value } from "../schema/types.js";
 import {
   decodeAttribution,
   decodeChange,
@@ -18,6 +17,7 @@ import { required } from "../protocol/messages.js";
 import { type Received, SERVICE } from "../protocol/protocol.js";
 import { decodeDifference } from "../protocol/schema-messages.js";
 import { decodeResult, decodeValue, encodeRow } from "../protocol/values.js";
+import type { InputRow, Value } from "../schema/types.js";
 import type { Connection } from "./connection.js";
 
 export async function* history(

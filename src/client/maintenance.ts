@@ -1,14 +1,14 @@
 /** The calls that work on a whole repository. */
 
-import type { Cancellable, Layout, RepositoryInfo } from "../api/repository.js";
 import type * as api from "../api/maintenance.js";
+import type { Cancellable, Layout, RepositoryInfo } from "../api/repository.js";
 import { checkOptions } from "../api/shared/options.js";
 import { checkText } from "../api/shared/rules.js";
-import type { InputRow } from "../schema/types.js";
 import { encodeTimeout } from "../protocol/limits.js";
 import { required } from "../protocol/messages.js";
 import { type Received, SERVICE } from "../protocol/protocol.js";
 import { encodeRow } from "../protocol/values.js";
+import type { InputRow } from "../schema/types.js";
 import type { Connection } from "./connection.js";
 
 export async function gc(connection: Connection, options: api.GcOptions = {}): Promise<api.GcResult> {

@@ -2,16 +2,16 @@
 
 import type { RecordBatch } from "apache-arrow";
 import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../api/repository.js";
-import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { checkBriefCall, checkOptions } from "../api/shared/options.js";
 import { plainRows } from "../api/shared/plain-rows.js";
 import { checkText } from "../api/shared/rules.js";
+import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
-import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../protocol/messages.js";
 import type { Received, Sent } from "../protocol/protocol.js";
 import { decodeTable } from "../protocol/schema-messages.js";
 import { decodeResult, encodeRow, isRowObject } from "../protocol/values.js";
+import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { arrowBatches } from "./arrow-batches.js";
 
 export interface ReadCalls {

@@ -1,6 +1,7 @@
 import type { RecordBatch } from "apache-arrow";
 import type { Documents } from "../api/documents.js";
 import type * as history from "../api/history.js";
+import type * as maintenance from "../api/maintenance.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../api/merge.js";
 import type { Rdf } from "../api/rdf.js";
 import type {
@@ -35,9 +36,6 @@ import type {
   Versions,
   WriteOptions,
 } from "../api/repository.js";
-import type { ExecuteOptions, ExecuteResult, Statement } from "../api/sql.js";
-import type * as transfer from "../api/transfer.js";
-import type * as upkeep from "../api/maintenance.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
 import { type MergeCall, type MergeOutcome, runMerge } from "../api/shared/merging.js";
@@ -46,22 +44,24 @@ import { plainRows } from "../api/shared/plain-rows.js";
 import { checkOrder, checkResolutions } from "../api/shared/resolutions.js";
 import { checkText } from "../api/shared/rules.js";
 import { runTransaction } from "../api/shared/transactions.js";
-import type { SchemaDifference } from "../schema/differences.js";
-import type { InputRow, Row } from "../schema/types.js";
+import type { ExecuteOptions, ExecuteResult, Statement } from "../api/sql.js";
+import type * as transfer from "../api/transfer.js";
 import { decodeCommit } from "../protocol/history-messages.js";
 import { decodeConflict, decodeMove, decodeOutcome, decodeStats, encodeRules } from "../protocol/merge-messages.js";
 import { encodeCommitOptions, encodeLock, required } from "../protocol/messages.js";
 import { SERVICE, type Sent, toEnum } from "../protocol/protocol.js";
 import { decodeDifference } from "../protocol/schema-messages.js";
+import type { SchemaDifference } from "../schema/differences.js";
+import type { InputRow, Row } from "../schema/types.js";
 import { arrowBatches } from "./arrow-batches.js";
 import { Connection } from "./connection.js";
 import * as remote from "./history.js";
+import * as whole from "./maintenance.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { RemoteReader } from "./reader.js";
 import { execute, listStatements } from "./sql.js";
 import { begin } from "./transaction.js";
 import * as transfers from "./transfers.js";
-import * as whole from "./maintenance.js";
 
 /** Fails with UNAVAILABLE unless a Coppice server answers at `address`, which is HOST:PORT. */
 export async function connect(address: string, options: ConnectOptions): Promise<Repository> {
@@ -348,27 +348,27 @@ class RemoteRepository extends RemoteReader implements Repository {
     return transfers.receiveCommits(this.#connection, stream, options);
   }
 
-  gc(options?: upkeep.GcOptions): Promise<upkeep.GcResult> {
+  gc(options?: maintenance.GcOptions): Promise<maintenance.GcResult> {
     return whole.gc(this.#connection, options);
   }
 
-  verify(options?: Cancellable): Promise<upkeep.VerifyResult> {
+  verify(options?: Cancellable): Promise<maintenance.VerifyResult> {
     return whole.verify(this.#connection, options);
   }
 
-  async backup(directory: string, options?: upkeep.BackupOptions): Promise<upkeep.BackupResult> {
+  async backup(directory: string, options?: maintenance.BackupOptions): Promise<maintenance.BackupResult> {
     return (await import("../api/shared/backup.js")).writeBackup(this, directory, options);
   }
 
-  backupChunks(options?: Cancellable): AsyncIterable<upkeep.BackupChunk> {
+  backupChunks(options?: Cancellable): AsyncIterable<maintenance.BackupChunk> {
     return whole.backupChunks(this.#connection, options);
   }
 
-  erase(table: string, key: InputRow, options?: upkeep.EraseOptions): Promise<upkeep.Erasure> {
+  erase(table: string, key: InputRow, options?: maintenance.EraseOptions): Promise<maintenance.Erasure> {
     return whole.erase(this.#connection, table, key, options);
   }
 
-  erasures(options?: Cancellable): Promise<upkeep.Erasure[]> {
+  erasures(options?: Cancellable): Promise<maintenance.Erasure[]> {
     return whole.erasures(this.#connection, options);
   }
 

@@ -1,7 +1,7 @@
 /** A call that sends a stream of requests, and gets one response. */
 import type { StatusObject } from "@grpc/grpc-js";
-import { awaitedLater, interruptible, untilAborted } from "../util/waiting.js";
 import { required } from "../protocol/messages.js";
+import { awaitedLater, interruptible, untilAborted } from "../util/waiting.js";
 import type { Connection, Method } from "./connection.js";
 
 /** Each request is encoded before the next is asked for. */

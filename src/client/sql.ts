@@ -1,9 +1,9 @@
 /** The calls of SQL that only a repository has. */
 
 import type { Cancellable, Revision } from "../api/repository.js";
-import type { ExecuteOptions, ExecuteResult, Statement } from "../api/sql.js";
 import { checkOptions } from "../api/shared/options.js";
 import { checkText } from "../api/shared/rules.js";
+import type { ExecuteOptions, ExecuteResult, Statement } from "../api/sql.js";
 import { decodeCounts, decodeParams, encodeCommitCall, encodeParams } from "../protocol/messages.js";
 import { SERVICE } from "../protocol/protocol.js";
 import type { Connection } from "./connection.js";

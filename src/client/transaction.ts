@@ -8,18 +8,18 @@ import type {
   WriteOptions,
   WriteResult,
 } from "../api/repository.js";
-import type { SqlOptions } from "../api/sql.js";
-import { shallowCopy } from "../util/shallow-copy.js";
 import { checkBriefCall, checkOptions } from "../api/shared/options.js";
 import { checkText } from "../api/shared/rules.js";
 import { cancellableRows } from "../api/shared/transactions.js";
+import type { SqlOptions } from "../api/sql.js";
 import { cancelled } from "../errors.js";
-import { defineSchema } from "../schema/definition.js";
-import { checkChange, type TableChange } from "../schema/table-change.js";
-import type { TableDefinition, TableSchema } from "../schema/types.js";
 import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../protocol/messages.js";
 import type { Received, WriteMode } from "../protocol/protocol.js";
 import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../protocol/schema-messages.js";
+import { defineSchema } from "../schema/definition.js";
+import { checkChange, type TableChange } from "../schema/table-change.js";
+import type { TableDefinition, TableSchema } from "../schema/types.js";
+import { shallowCopy } from "../util/shallow-copy.js";
 import type { Connection } from "./connection.js";
 import { Exchange } from "./exchange.js";
 import { RemoteReader } from "./reader.js";

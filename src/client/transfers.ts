@@ -1,6 +1,5 @@
 /** The calls with which a client clones, fetches and pushes. */
 import type { Cancellable, Ref } from "../api/repository.js";
-import type * as api from "../api/transfer.js";
 import { checkOptions } from "../api/shared/options.js";
 import {
   checkChunk,
@@ -10,6 +9,7 @@ import {
   checkRemote,
   checkRemoteName,
 } from "../api/shared/transfer-options.js";
+import type * as api from "../api/transfer.js";
 import { MESSAGE_BYTES } from "../protocol/limits.js";
 import { SERVICE, type Sent } from "../protocol/protocol.js";
 import { decodeRemote, encodeCommitRange, encodeRemote, encodeUpdate } from "../protocol/transfer-messages.js";

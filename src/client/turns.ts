@@ -1,11 +1,11 @@
 /** Runs a transaction's calls in the order in which they are made, and carries its reads. */
 
 import type { RowSource, WriteResult } from "../api/repository.js";
-import { isAsyncIterable } from "../util/paging.js";
-import { awaitedLater, onAbort, untilAborted } from "../util/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
 import { required } from "../protocol/messages.js";
 import type { Received, Sent, WriteMode } from "../protocol/protocol.js";
+import { isAsyncIterable } from "../util/paging.js";
+import { awaitedLater, onAbort, untilAborted } from "../util/waiting.js";
 import type { Exchange } from "./exchange.js";
 import type { ReadCalls } from "./reader.js";
 import { Upload } from "./upload.js";

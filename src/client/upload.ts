@@ -1,13 +1,13 @@
 /** Sends one write, in as many requests as its rows need. It is all or nothing, also when the source throws. */
 
 import type { RowBatch, RowSource, WriteResult } from "../api/repository.js";
-import { isAsyncIterable } from "../util/paging.js";
-import { awaitedLater, untilAborted } from "../util/waiting.js";
 import { CoppiceError, show, throwIfCancelled } from "../errors.js";
 import { MESSAGE_BYTES } from "../protocol/limits.js";
 import { decodeCounts } from "../protocol/messages.js";
 import { encodeRows } from "../protocol/plain-rows.js";
 import { type Received, type Sent, toEnum, type WriteMode } from "../protocol/protocol.js";
+import { isAsyncIterable } from "../util/paging.js";
+import { awaitedLater, untilAborted } from "../util/waiting.js";
 import { type Exchange, encodeRequest } from "./exchange.js";
 
 /** How many requests may be unanswered: enough to keep the server busy, and a bound on memory. */

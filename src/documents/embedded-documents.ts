@@ -1,8 +1,8 @@
 /** `Documents`, inside the process that has the repository open. */
 
 import type { Documents } from "../api/documents.js";
-import { limited } from "../util/paging.js";
 import type { FeatureHost } from "../repository/features.js";
+import { limited } from "../util/paging.js";
 import { CheckedDocuments } from "./checked-documents.js";
 import { archiveOf, historyOf } from "./past.js";
 import { diffDocument, keysOf, readDocument } from "./reading.js";

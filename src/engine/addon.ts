@@ -1,8 +1,8 @@
 /** The addon's functions, as `native/binding` defines them. Only `src/engine` calls them. */
 
 import { createRequire } from "node:module";
-import { packageFile } from "../util/package-files.js";
 import { CoppiceError, isErrorCode } from "../errors.js";
+import { packageFile } from "../util/package-files.js";
 
 declare const handleKind: unique symbol;
 /** Keeps a native object alive until it is released or collected. */

@@ -24,7 +24,7 @@ async function runToEnd<Job extends Handle, Result>(
   }
 }
 
-export class StoreUpkeep {
+export class StoreMaintenance {
   constructor(private readonly store: Handle<"store">) {}
 
   /** No compaction may run meanwhile. */

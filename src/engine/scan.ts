@@ -2,8 +2,8 @@
 
 import { availableParallelism } from "node:os";
 import type { Piscina } from "piscina";
-import { packageFile } from "../util/package-files.js";
 import { CoppiceError } from "../errors.js";
+import { packageFile } from "../util/package-files.js";
 import { addon, type Handle, type ScanPlan } from "./addon.js";
 import type { Check } from "./pace.js";
 import type { TurnResult } from "./scan-worker.js";

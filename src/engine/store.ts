@@ -12,8 +12,8 @@ import {
 import { ByteReader } from "./bytes.js";
 import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
 import { Draft } from "./draft.js";
+import { StoreMaintenance } from "./maintenance.js";
 import type { Check } from "./pace.js";
-import { StoreUpkeep } from "./maintenance.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
@@ -41,7 +41,7 @@ function encodeVersions(versions: readonly number[]): Uint8Array {
 
 /** The native store: versions, drafts and a catalog of metadata. */
 export class Store {
-  readonly upkeep: StoreUpkeep;
+  readonly maintenance: StoreMaintenance;
   readonly #handle: Handle<"store">;
   readonly #path: string;
   readonly #workers: number;
@@ -50,7 +50,7 @@ export class Store {
   #unusedAfterCompaction = 0;
 
   private constructor(handle: Handle<"store">, path: string, workers: number) {
-    this.upkeep = new StoreUpkeep(handle);
+    this.maintenance = new StoreMaintenance(handle);
     this.#checkpoints = new Checkpoints(handle);
     this.#path = path;
     this.#handle = handle;

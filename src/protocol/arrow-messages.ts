@@ -6,11 +6,11 @@
 
 import { Data, MessageReader, type RecordBatch, type Schema, Type } from "apache-arrow";
 import { Message } from "apache-arrow/ipc/metadata/message";
-import { NO_BYTES } from "../util/bytes.js";
 import { batchOf, hasOffsets, type Shape, shapeOf } from "../engine/arrow-shapes.js";
 import { CoppiceError } from "../errors.js";
-import { VERSION_NAMES } from "../schema/arrow/types.js";
 import { emptyBatch } from "../schema/arrow/plain-arrow.js";
+import { VERSION_NAMES } from "../schema/arrow/types.js";
+import { NO_BYTES } from "../util/bytes.js";
 import { type BatchMetadata, decodeMetadata, encodeMetadata } from "./arrow-metadata.js";
 import { bytesOfRows, runsByBytes, sliceBits } from "./arrow-slices.js";
 import { MESSAGE_BYTES } from "./limits.js";

@@ -2,10 +2,10 @@
 
 import type { Conflict, ConflictOptions, DetailedChoice, MergeSide, Resolution } from "../api/merge.js";
 import type { DiffStat, RefMove } from "../api/repository.js";
-import { nonEmpty } from "../util/optional-fields.js";
 import type { MergeOutcome } from "../api/shared/merging.js";
 import { detailsOf, INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../api/shared/resolutions.js";
 import { CoppiceError } from "../errors.js";
+import { nonEmpty } from "../util/optional-fields.js";
 import { decodeCounts, required } from "./messages.js";
 import {
   decodeDecision,

@@ -1,8 +1,8 @@
 /** Loads the .proto, and gives types to its messages. `generated/` is made from the same file by the build. */
 
 import { loadSync, type MessageTypeDefinition } from "@grpc/proto-loader";
-import { packageFile } from "../util/package-files.js";
 import { CoppiceError } from "../errors.js";
+import { packageFile } from "../util/package-files.js";
 import type { CoppiceDefinition } from "./generated/coppice/v1/Coppice.js";
 import type { ProtoGrpcType } from "./generated/coppice.js";
 

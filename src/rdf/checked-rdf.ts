@@ -2,10 +2,10 @@
 
 import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
-import { oneByOne } from "../util/paging.js";
 import { checkRules, checkText, isObject, type Rule } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { graphsIn } from "../schema/graph-tables.js";
+import { oneByOne } from "../util/paging.js";
 import { checkGraphName, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
 import type { OpenSource } from "./triple-source.js";
 

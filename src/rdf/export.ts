@@ -3,10 +3,10 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "../api/rdf.js";
 import type { Repository } from "../api/repository.js";
-import { pages } from "../util/paging.js";
 import { checkPath, checkRules } from "../api/shared/rules.js";
-import { writeWhole } from "../util/io/output-file.js";
 import { isGzipName } from "../files/file-options.js";
+import { writeWhole } from "../util/io/output-file.js";
+import { pages } from "../util/paging.js";
 import { GRAPH_RULES } from "./options.js";
 import { lineOf, tripleSize } from "./terms.js";
 

@@ -1,15 +1,15 @@
 /** What all callers of one open repository share. */
 
-import { sharedController, untilAborted } from "../util/waiting.js";
 import type { Store } from "../engine/store.js";
 import { CoppiceError, cancelled } from "../errors.js";
+import { sharedController, untilAborted } from "../util/waiting.js";
 import type { Admission } from "./admission/admission.js";
 import { Commits } from "./commits/commits.js";
 import type { Features } from "./features.js";
 import { GuardedRefs } from "./refs/guarded-refs.js";
 import type { Refs } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
-import type { Rights, Standing } from "./refs/rights.js";
+import type { CallerContext, Rights } from "./refs/rights.js";
 import { Visibility } from "./refs/visibility.js";
 import type { SqlEngine } from "./sql-engine.js";
 import type { EmbeddedTransaction } from "./transaction.js";
@@ -23,7 +23,7 @@ export class Core {
   readonly #visibilities = new WeakMap<Rights, Visibility>();
   readonly #unlockedWork = new Set<Promise<unknown>>();
   /** The end of the queue of calls to `gc`, `verify` and `erase`. Never rejects. */
-  #upkeep: Promise<unknown> = Promise.resolve();
+  #maintenance: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
   #sql: Promise<SqlEngine> | undefined;
 
@@ -52,7 +52,7 @@ export class Core {
     if (this.#closing) throw closed();
   }
 
-  refsFor(caller: Standing | undefined): GuardedRefs {
+  refsFor(caller: CallerContext | undefined): GuardedRefs {
     const rights = caller?.rights;
     if (!rights || rights.hasEverywhere("read")) return new GuardedRefs(this.refs, caller);
     const visibility = this.#visibilities.get(rights) ?? new Visibility(this.store, this.refs, this.commits, rights);
@@ -67,10 +67,10 @@ export class Core {
   }
 
   /** The signal ends the wait for a turn. */
-  upkeepInTurn<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
-    const earlier = this.#upkeep;
+  queueMaintenance<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
+    const earlier = this.#maintenance;
     const working = untilAborted(earlier, signal, cancelled).then(work);
-    this.#upkeep = Promise.allSettled([earlier, working]).then(() => {});
+    this.#maintenance = Promise.allSettled([earlier, working]).then(() => {});
     return working;
   }
 
@@ -83,7 +83,7 @@ export class Core {
     this.#ending.abort(closed());
     const writersDone = this.refs.close(closed());
     await Promise.all([writersDone, ...[...this.transactions].map((transaction) => transaction.abandon())]);
-    await Promise.allSettled([...this.#unlockedWork, this.#upkeep]);
+    await Promise.allSettled([...this.#unlockedWork, this.#maintenance]);
     await this.store.close();
   }
 }

@@ -3,15 +3,10 @@
 import type { RecordBatch } from "apache-arrow";
 import type { Documents } from "../api/documents.js";
 import type * as history from "../api/history.js";
+import type * as maintenance from "../api/maintenance.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../api/merge.js";
 import type { Rdf } from "../api/rdf.js";
 import type * as api from "../api/repository.js";
-import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "../api/sql.js";
-import type * as transfer from "../api/transfer.js";
-import type * as upkeep from "../api/maintenance.js";
-import { packageInfo } from "../util/package-files.js";
-import { limited } from "../util/paging.js";
-import { shallowCopy } from "../util/shallow-copy.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
 import { runMerge } from "../api/shared/merging.js";
@@ -20,11 +15,16 @@ import { plainRows } from "../api/shared/plain-rows.js";
 import { restoreBranch } from "../api/shared/restore-branch.js";
 import { checkText } from "../api/shared/rules.js";
 import { runTransaction } from "../api/shared/transactions.js";
+import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "../api/sql.js";
+import type * as transfer from "../api/transfer.js";
 import type { IndexSurvey } from "../engine/addon.js";
 import type { Store } from "../engine/store.js";
-import { HistoryQueries } from "./history/queries.js";
-import { tableHistory } from "./history/table-history.js";
-import { momentsOf } from "./history/timeline.js";
+import type { SchemaDifference } from "../schema/differences.js";
+import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
+import type { InputRow, Row } from "../schema/types.js";
+import { packageInfo } from "../util/package-files.js";
+import { limited } from "../util/paging.js";
+import { shallowCopy } from "../util/shallow-copy.js";
 import type { Turn } from "./admission/admission.js";
 import { transactAdmitted } from "./admission/admitted-writes.js";
 import { Checkouts } from "./checkouts.js";
@@ -37,22 +37,22 @@ import { publicCommit, statementsIn } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
 import type { Core } from "./core.js";
 import type { FeatureHost } from "./features.js";
+import { HistoryQueries } from "./history/queries.js";
+import { tableHistory } from "./history/table-history.js";
+import { momentsOf } from "./history/timeline.js";
+import { type Collected, collect } from "./maintenance/gc.js";
+import { EmbeddedMerges } from "./merge/merges.js";
 import { countChanges, diffSchemas, diffTable } from "./reads/diff.js";
 import * as queries from "./reads/queries.js";
 import { Reads } from "./reads/reads.js";
 import type { GuardedRefs } from "./refs/guarded-refs.js";
-import type { Standing } from "./refs/rights.js";
+import type { CallerContext } from "./refs/rights.js";
 import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
-import { type Collected, collect } from "./maintenance/gc.js";
 import { WorkingSet } from "./working-set.js";
-import type { SchemaDifference } from "../schema/differences.js";
-import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
-import type { InputRow, Row } from "../schema/types.js";
-import { EmbeddedMerges } from "./merge/merges.js";
 
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #core: Core;
-  readonly #caller: Standing | undefined;
+  readonly #caller: CallerContext | undefined;
   readonly #store: Store;
   readonly #refs: GuardedRefs;
   readonly #commits: Commits;
@@ -63,7 +63,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   #rdf: Rdf | undefined;
   #doc: Documents | undefined;
 
-  constructor(core: Core, caller?: Standing) {
+  constructor(core: Core, caller?: CallerContext) {
     super({ read: "read", scan: "scan", aggregate: "aggregate" });
     const { store, commits, remotes, sqlEngine } = core;
     this.#core = core;
@@ -80,7 +80,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   /** The same repository, for a user whom a server has authenticated, or for a caller who listens for notes. */
-  static actingAs(repository: EmbeddedRepository, caller: Omit<Standing, "readOnly">): api.Repository {
+  static actingAs(repository: EmbeddedRepository, caller: Omit<CallerContext, "readOnly">): api.Repository {
     return new EmbeddedRepository(repository.#core, { ...caller, readOnly: repository.#caller?.readOnly });
   }
 
@@ -364,30 +364,30 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#merges.conflicts(source, options);
   }
 
-  async gc(options: upkeep.GcOptions = {}): Promise<upkeep.GcResult> {
+  async gc(options: maintenance.GcOptions = {}): Promise<maintenance.GcResult> {
     checkOptions("gc", options);
     const [whole, given] = [this.#whole("gc", options), { ...options }];
-    return this.#core.upkeepInTurn(options.signal, () => collect(whole, given));
+    return this.#core.queueMaintenance(options.signal, () => collect(whole, given));
   }
 
-  async verify(options: api.Cancellable = {}): Promise<upkeep.VerifyResult> {
+  async verify(options: api.Cancellable = {}): Promise<maintenance.VerifyResult> {
     checkOptions("cancellable", options);
     const whole = this.#whole("verify", options);
-    return this.#core.upkeepInTurn(options.signal, async () =>
+    return this.#core.queueMaintenance(options.signal, async () =>
       new (await import("./maintenance/verify.js")).Verification(whole).run(),
     );
   }
 
-  async backup(directory: string, options?: upkeep.BackupOptions): Promise<upkeep.BackupResult> {
+  async backup(directory: string, options?: maintenance.BackupOptions): Promise<maintenance.BackupResult> {
     return (await import("../api/shared/backup.js")).writeBackup(this, directory, options);
   }
 
-  async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<upkeep.BackupChunk> {
+  async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<maintenance.BackupChunk> {
     checkOptions("cancellable", options);
-    yield* this.#store.upkeep.readFiles(this.#whole("backup", options).check);
+    yield* this.#store.maintenance.readFiles(this.#whole("backup", options).check);
   }
 
-  async erase(name: string, given: InputRow, options: upkeep.EraseOptions = {}): Promise<upkeep.Erasure> {
+  async erase(name: string, given: InputRow, options: maintenance.EraseOptions = {}): Promise<maintenance.Erasure> {
     checkOptions("erase", options);
     checkText("the table name", name);
     refusePartOfReservedTable(name, "erased");
@@ -400,10 +400,10 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       this.#caller?.user ?? defaultAuthor(),
       own,
     );
-    return this.#core.upkeepInTurn(options.signal, () => erase(whole));
+    return this.#core.queueMaintenance(options.signal, () => erase(whole));
   }
 
-  async erasures(options: api.Cancellable = {}): Promise<upkeep.Erasure[]> {
+  async erasures(options: api.Cancellable = {}): Promise<maintenance.Erasure[]> {
     checkOptions("cancellable", options);
     const { store } = this.#whole("erasures", options);
     return (await import("./maintenance/erase.js")).listErasures(store);

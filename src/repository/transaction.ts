@@ -10,14 +10,11 @@ import type {
   Transaction,
   WriteResult,
 } from "../api/repository.js";
-import type { SqlOptions, SqlRow } from "../api/sql.js";
-import { isAsyncIterable } from "../util/paging.js";
-import { shallowCopy } from "../util/shallow-copy.js";
-import { onAbort, sharedController } from "../util/waiting.js";
 import { checkBriefCall, checkOptions } from "../api/shared/options.js";
 import { plainRows } from "../api/shared/plain-rows.js";
 import { checkText } from "../api/shared/rules.js";
 import { cancellableRows } from "../api/shared/transactions.js";
+import type { SqlOptions, SqlRow } from "../api/sql.js";
 import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
@@ -27,6 +24,9 @@ import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import { isAsyncIterable } from "../util/paging.js";
+import { shallowCopy } from "../util/shallow-copy.js";
+import { onAbort, sharedController } from "../util/waiting.js";
 import type { Turn } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import { sign } from "./commits/signature.js";

@@ -1,10 +1,10 @@
 /** Sends whatever a user gave as rows to one write. */
 import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
-import { bufferOf } from "../util/bytes.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { WriteSink } from "../engine/draft.js";
 import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
+import { bufferOf } from "../util/bytes.js";
 import type { ArrowFeeder } from "./arrow/input.js";
 import type { ArrowSource } from "./arrow/source.js";
 import { writeRow } from "./row-codec.js";

@@ -4,8 +4,8 @@ import { open, readFile, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
 import { checkRules, isObject, type Rule } from "../api/shared/rules.js";
 import { CoppiceError } from "../errors.js";
-import { syncFolder } from "../util/io/sync-folder.js";
 import { type Grants, LEVELS } from "../repository/refs/rights.js";
+import { syncFolder } from "../util/io/sync-folder.js";
 
 export interface TokenEntry extends Grants {
   readonly user: string;

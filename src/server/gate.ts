@@ -3,14 +3,14 @@ import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
 import type { PeerCertificate } from "node:tls";
 import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
-import { startTimer, type Timer } from "../util/timers.js";
 import { CoppiceError } from "../errors.js";
-import type { Caller } from "../repository/refs/rights.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../protocol/limits.js";
 import { SERVICE_NAME } from "../protocol/protocol.js";
 import { toStatus } from "../protocol/status.js";
-import type { Tokens } from "./tokens.js";
+import type { Caller } from "../repository/refs/rights.js";
+import { startTimer, type Timer } from "../util/timers.js";
 import { internalsOf, type Outcome, WatchedCall } from "./grpc/watched-call.js";
+import type { Tokens } from "./tokens.js";
 
 const OWN_PATH = `/${SERVICE_NAME}/`;
 

@@ -1,8 +1,8 @@
 /** Counts a server's calls, and offers them with the repository's figures to Prometheus. */
 import { createServer } from "node:http";
 import { Counter, collectDefaultMetrics, Gauge, Histogram, Registry } from "prom-client";
-import { EmbeddedRepository } from "../repository/repository.js";
 import { listen } from "../protocol/net/listen.js";
+import { EmbeddedRepository } from "../repository/repository.js";
 import type { CallReport } from "./gate.js";
 import type { RunningServer } from "./server.js";
 

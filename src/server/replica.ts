@@ -2,10 +2,10 @@
 
 import type { Repository } from "../api/repository.js";
 import type { FollowOptions, Logger } from "../api/server.js";
-import { EmbeddedRepository } from "../repository/repository.js";
 import { CoppiceError } from "../errors.js";
+import { EmbeddedRepository } from "../repository/repository.js";
 import { Follower } from "../sync/follower.js";
-import type { Ways } from "../sync/peer.js";
+import type { RepositoryOpener } from "../sync/peer.js";
 
 export interface Replica {
   /** What clients get. */
@@ -19,13 +19,13 @@ export interface Replica {
 
 /** Resolves once the repository has caught up. One that has done so before also starts while its remote is down. */
 export async function startReplica(
-  ways: Ways,
+  opener: RepositoryOpener,
   repository: EmbeddedRepository,
   { remote: source, intervalMs: _, ...reach }: FollowOptions,
   log: Logger,
   signal: AbortSignal,
 ): Promise<Replica> {
-  const follower = await Follower.of(ways, repository, source, { ...reach, signal });
+  const follower = await Follower.of(opener, repository, source, { ...reach, signal });
   const remote = follower.location.url;
   let caughtUpMs = 0;
   let failure: string | undefined;

@@ -1,12 +1,12 @@
 /** Runs a server with all that goes on beside it: its log, metrics, `gc`, changes of access, and following a remote. */
 import type { Repository } from "../api/repository.js";
 import type { Logger, ServeOptions, Server } from "../api/server.js";
-import { awaitedLater, delay, onAbort, sharedController } from "../util/waiting.js";
-import { EmbeddedRepository } from "../repository/repository.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
-import type { Ways } from "../sync/peer.js";
-import { type AccessRules, readAccessFile } from "./access-file.js";
 import { DEFAULT_FOLLOW_INTERVAL_MS, DEFAULT_GC_INTERVAL_MS } from "../protocol/limits.js";
+import { EmbeddedRepository } from "../repository/repository.js";
+import type { RepositoryOpener } from "../sync/peer.js";
+import { awaitedLater, delay, onAbort, sharedController } from "../util/waiting.js";
+import { type AccessRules, readAccessFile } from "./access-file.js";
 import { logCall } from "./call-log.js";
 import { type RunningServer, startServer } from "./server.js";
 import { serverSettings } from "./settings.js";
@@ -73,7 +73,11 @@ function checkServable(repository: Repository): asserts repository is EmbeddedRe
     );
 }
 
-export async function serve(ways: Ways, repository: Repository, options: ServeOptions = {}): Promise<Server> {
+export async function serve(
+  opener: RepositoryOpener,
+  repository: Repository,
+  options: ServeOptions = {},
+): Promise<Server> {
   const settings = await serverSettings(options);
   checkServable(repository);
   const { logger: log = SILENT, gcIntervalMs = DEFAULT_GC_INTERVAL_MS, follow, access, retainDays } = options;
@@ -93,7 +97,7 @@ export async function serve(ways: Ways, repository: Repository, options: ServeOp
   try {
     const metrics = options.metrics === undefined ? undefined : new (await import("./metrics.js")).Metrics();
     const replica =
-      follow && (await (await import("./replica.js")).startReplica(ways, repository, follow, log, signal));
+      follow && (await (await import("./replica.js")).startReplica(opener, repository, follow, log, signal));
     if (replica) undoings.push(replica.close);
     if (replica) metrics?.watchReplica(replica.caughtUpMs);
     const server = await startServer(replica?.readOnly ?? repository, {

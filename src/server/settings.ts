@@ -3,11 +3,11 @@ import type { ServeOptions } from "../api/server.js";
 import { RULES } from "../api/shared/options.js";
 import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../api/shared/rules.js";
 import { CoppiceError, option } from "../errors.js";
-import { S3_RULE } from "../sync/s3/s3-options.js";
+import { DEFAULT_ADDRESS } from "../protocol/limits.js";
 import { isLoopback, parseAddress } from "../protocol/net/address.js";
+import { S3_RULE } from "../sync/s3/s3-options.js";
 import { readAccessFile } from "./access-file.js";
 import { serverCredentials } from "./credentials.js";
-import { DEFAULT_ADDRESS } from "../protocol/limits.js";
 import type { ServerOptions } from "./server.js";
 
 const LOG_LEVELS = ["debug", "info", "warn", "error"];

@@ -1,8 +1,8 @@
 import type { Repository, Revision } from "../api/repository.js";
-import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import type { SqlCall } from "../repository/sql-engine.js";
 import { listNames } from "../schema/names.js";
+import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./failures.js";
 import type { NamedTable } from "./sources.js";
 

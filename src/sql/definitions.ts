@@ -1,7 +1,6 @@
 /** CREATE, ALTER and DROP TABLE. */
 
 import type { WriteResult } from "../api/repository.js";
-import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import { flatType } from "../schema/arrow/array-builder.js";
 import { resultColumns } from "../schema/arrow/plain-arrow.js";
@@ -17,6 +16,7 @@ import {
 import { parseValue } from "../schema/value-text.js";
 import { findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
+import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./failures.js";
 import { assignedRows } from "./insert.js";
 import { BARE_NUMERIC, inMicroseconds } from "./process/macros.js";

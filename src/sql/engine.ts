@@ -4,7 +4,14 @@ import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
 import type { Admission, Turn } from "../repository/admission/admission.js";
 import { holdResult } from "../repository/admission/held-result.js";
-import type { MergeCall, SqlCall, SqlEngine, StatementMerge, StatementRequest, WriteCall } from "../repository/sql-engine.js";
+import type {
+  MergeCall,
+  SqlCall,
+  SqlEngine,
+  StatementMerge,
+  StatementRequest,
+  WriteCall,
+} from "../repository/sql-engine.js";
 import { fromBatch, toBatch } from "../schema/arrow/plain-arrow.js";
 import { Catalog } from "./catalog.js";
 import { invalidSql } from "./failures.js";

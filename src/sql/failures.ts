@@ -1,7 +1,7 @@
 /** Gives DuckDB's errors our codes. */
 
-import { withoutRefusedAdvice } from "./duckdb/advice.js";
 import { CoppiceError, type ErrorCode } from "../errors.js";
+import { withoutRefusedAdvice } from "./duckdb/advice.js";
 import { refusalIn } from "./process/macros.js";
 import type { ProcessSettings } from "./process/messages.js";
 

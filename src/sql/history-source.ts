@@ -1,16 +1,16 @@
 /** `history()`: the histories of all rows of a table, in the columns that it has at the end. */
 import type { Data, RecordBatch } from "apache-arrow";
-import { EmbeddedRepository } from "../repository/repository.js";
-import { attributionOf } from "../repository/history/attribution.js";
 import type { Snapshot } from "../repository/commits/snapshot.js";
 import type { CommitChanges } from "../repository/features.js";
+import { attributionOf } from "../repository/history/attribution.js";
+import { EmbeddedRepository } from "../repository/repository.js";
 import { buildArray } from "../schema/arrow/array-builder.js";
+import type { PlainArray, ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { fromData, resultColumns } from "../schema/arrow/plain-arrow.js";
 import { batchToRows } from "../schema/arrow/rows.js";
 import { diffSchema } from "../schema/arrow/types.js";
 import { convertValue } from "../schema/conversion.js";
 import { keyColumns } from "../schema/matching.js";
-import type { PlainArray, ResultColumn } from "../schema/arrow/plain-arrays.js";
-import { fromData, resultColumns } from "../schema/arrow/plain-arrow.js";
 import { type ColumnSchema, parseType, type Row, type TableSchema } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import type { Source } from "./sources.js";

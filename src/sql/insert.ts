@@ -1,9 +1,9 @@
 /** INSERT, with its ways to meet a key that exists. */
 
 import type { WriteResult } from "../api/repository.js";
-import { foldName, quoteName } from "./duckdb/quoting.js";
 import { show } from "../errors.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
+import { foldName, quoteName } from "./duckdb/quoting.js";
 import { invalidSql } from "./failures.js";
 import { type InsertFrame, readInsert } from "./frames.js";
 import {

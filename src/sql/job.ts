@@ -1,8 +1,8 @@
 /** Runs one job in an SQL process, and feeds it the rows that it asks for. */
 
-import { awaitedLater, onAbort } from "../util/waiting.js";
 import { CoppiceError } from "../errors.js";
 import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { awaitedLater, onAbort } from "../util/waiting.js";
 import { fromDuckDb } from "./failures.js";
 import type { Answer, Answers, Job, ProcessSettings, Report, SourceKind } from "./process/messages.js";
 import { checkNamesDiffer, type Source } from "./sources.js";

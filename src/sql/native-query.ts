@@ -1,8 +1,9 @@
 /** The queries that the engine answers by itself: columns of one table, or aggregates of them, under a simple filter. */
-import { quoteName } from "./duckdb/quoting.js";
+
 import { buildArray } from "../schema/arrow/array-builder.js";
 import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
 import type { ColumnSchema } from "../schema/types.js";
+import { quoteName } from "./duckdb/quoting.js";
 import { columnOf, type Pushdown } from "./pushdown.js";
 import { type NamedTable, scanColumns } from "./sources.js";
 import { hasOnly, type Node } from "./tree.js";

@@ -1,11 +1,10 @@
 /** Plans and runs one query. */
 import type { RecordBatch, Schema } from "apache-arrow";
-import { foldName, quoteText } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
-
 import type { ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { emptyBatch, resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
 import type { Catalog } from "./catalog.js";
+import { foldName, quoteText } from "./duckdb/quoting.js";
 import { invalidSql, outOfReach } from "./failures.js";
 import { type Feed, runJob } from "./job.js";
 import { type NativeQuery, planNatively } from "./native-query.js";

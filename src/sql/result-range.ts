@@ -1,5 +1,11 @@
 import { CoppiceError, show } from "../errors.js";
-import { dataViewOf, isNullAt, type PlainArray, type ResultColumn, type ResultType } from "../schema/arrow/plain-arrays.js";
+import {
+  dataViewOf,
+  isNullAt,
+  type PlainArray,
+  type ResultColumn,
+  type ResultType,
+} from "../schema/arrow/plain-arrays.js";
 import { MAX_DAY, MIN_DAY } from "../schema/values.js";
 
 const MICROSECONDS_PER_DAY = 86_400_000_000n;

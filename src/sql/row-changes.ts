@@ -1,9 +1,9 @@
 /** UPDATE, DELETE and TRUNCATE. */
 
 import type { WriteResult } from "../api/repository.js";
-import { quoteName } from "./duckdb/quoting.js";
 import { CoppiceError } from "../errors.js";
 import type { TableSchema } from "../schema/types.js";
+import { quoteName } from "./duckdb/quoting.js";
 import { readDelete, readUpdate, type Target } from "./frames.js";
 import { assignmentsTo, checkRowByRow, tableNamed, type Write } from "./write.js";
 

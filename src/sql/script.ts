@@ -2,9 +2,9 @@
 
 import type { Params } from "../api/repository.js";
 import type { Statement } from "../api/sql.js";
-import type { Parameter } from "./duckdb/database.js";
 import { CoppiceError, show } from "../errors.js";
 import { Cursor } from "./cursor.js";
+import type { Parameter } from "./duckdb/database.js";
 import { invalidSql } from "./failures.js";
 import { type Token, tokenize } from "./tokens.js";
 

@@ -1,10 +1,10 @@
 /** Several jobs on one connection of one SQL process, so that they can share temporary tables and macros. */
 import type { RecordBatch } from "apache-arrow";
-import { onAbort } from "../util/waiting.js";
 import { plainRows } from "../api/shared/plain-rows.js";
-import type { Parameter } from "./duckdb/database.js";
 import { CoppiceError } from "../errors.js";
 import { resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
+import { onAbort } from "../util/waiting.js";
+import type { Parameter } from "./duckdb/database.js";
 import { type Feed, type JobEvent, runJob } from "./job.js";
 import type { Job, ProcessSettings } from "./process/messages.js";
 import type { Source } from "./sources.js";

@@ -1,12 +1,12 @@
 /** What a query can read, and the plain tables among that. */
 
 import type { Reader, ReadOptions, ScanOptions } from "../api/repository.js";
-import { foldName } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { pick } from "../schema/arrow/plain-arrays.js";
 import { fromBatch } from "../schema/arrow/plain-arrow.js";
 import type { TableSchema } from "../schema/types.js";
+import { foldName } from "./duckdb/quoting.js";
 
 export interface Source {
   readonly columns: readonly ResultColumn[];

@@ -7,11 +7,11 @@ import { mkdtempSync } from "node:fs";
 import type { Socket } from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { packageFile } from "../util/package-files.js";
-import { onAbort } from "../util/waiting.js";
 import { CoppiceError } from "../errors.js";
 import { removeAtExit } from "../util/io/scratch.js";
+import { packageFile } from "../util/package-files.js";
 import { ReusedProcess } from "../util/process/reused-process.js";
+import { onAbort } from "../util/waiting.js";
 import { outOfMemory } from "./failures.js";
 import {
   type Answer,

@@ -1,7 +1,8 @@
 /** A query's syntax tree, as DuckDB's `json_serialize_sql` gives it without empty and default fields. */
+
+import { CoppiceError } from "../errors.js";
 import { withoutRefusedAdvice } from "./duckdb/advice.js";
 import { foldName } from "./duckdb/quoting.js";
-import { CoppiceError } from "../errors.js";
 import { invalidSql } from "./failures.js";
 
 /** Only the fields that are looked at. Whole values are bigints, and a VALUES has only its rows with subqueries. */

@@ -2,14 +2,14 @@
 import type { Field, RecordBatch } from "apache-arrow";
 import type { Transaction, WriteResult } from "../api/repository.js";
 import { plainRows } from "../api/shared/plain-rows.js";
-import type { Parameter } from "./duckdb/database.js";
-import { foldName, quoteText, sqlType } from "./duckdb/quoting.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
 import { type Catalog, findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
+import type { Parameter } from "./duckdb/database.js";
+import { foldName, quoteText, sqlType } from "./duckdb/quoting.js";
 import { invalidSql } from "./failures.js";
 import type { Assignments } from "./frames.js";
 import { asText, BARE_NUMERIC, unrounded } from "./process/macros.js";

@@ -2,15 +2,15 @@ import { readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { CloneOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
-import type { Remote, RemoteSettings } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { checkPath } from "../api/shared/rules.js";
 import { checkRemoteName, checkSample } from "../api/shared/transfer-options.js";
+import type { Remote, RemoteSettings } from "../api/transfer.js";
 import { CoppiceError } from "../errors.js";
 import { download } from "./copying.js";
 import { DEFAULT_REMOTE, parseLocation } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { type Peer, reach, reachRepository, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
+import { type Peer, type RepositoryOpener, reach, reachRepository, refsOf, type SharedRefs, using } from "./peer.js";
 import { trackingUpdates, updatesFrom } from "./ref-changes.js";
 import { drawSample } from "./sample.js";
 
@@ -25,7 +25,7 @@ async function isUnfinished(repository: Repository, remote: Remote): Promise<boo
 
 /** Runs `fill` on a new repository, or on one in which the same clone was cut off. */
 async function intoFolder(
-  ways: Ways,
+  opener: RepositoryOpener,
   directory: string,
   name: string,
   settings: RemoteSettings,
@@ -40,7 +40,7 @@ async function intoFolder(
     );
   const entries = await readdir(directory).catch(() => undefined);
   const isNew = !entries?.length;
-  const local = await ways.open(directory, { ...options.open, create: isNew }).catch((error) => {
+  const local = await opener.open(directory, { ...options.open, create: isNew }).catch((error) => {
     throw error instanceof CoppiceError && error.code === "UNKNOWN_REPOSITORY"
       ? taken("give another folder", error)
       : error;
@@ -93,7 +93,7 @@ async function copyAll(
 }
 
 export async function clone(
-  ways: Ways,
+  opener: RepositoryOpener,
   source: string,
   directory: string,
   options: CloneOptions = {},
@@ -107,15 +107,15 @@ export async function clone(
   const { url } = location;
   if (url === resolve(directory)) throw new CoppiceError("INVALID_ARGUMENT", `${url} cannot be cloned into itself`);
   if (sample) {
-    return using(reachRepository(ways, location, options), (full) =>
-      intoFolder(ways, directory, name, { url, sample }, options, (local) =>
+    return using(reachRepository(opener, location, options), (full) =>
+      intoFolder(opener, directory, name, { url, sample }, options, (local) =>
         drawSample(local, full, sample, { signal }),
       ),
     );
   }
-  return using(reach(ways, location, options), async (peer) => {
+  return using(reach(opener, location, options), async (peer) => {
     const theirs = await peer.refs();
-    return intoFolder(ways, directory, name, { url }, options, (local, remote) =>
+    return intoFolder(opener, directory, name, { url }, options, (local, remote) =>
       copyAll(local, remote, peer, theirs, options),
     );
   });

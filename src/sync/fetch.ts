@@ -4,16 +4,16 @@ import { CoppiceError } from "../errors.js";
 import { download } from "./copying.js";
 import { type FoundRemote, findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { reach, refsOf, using, type Ways } from "./peer.js";
+import { type RepositoryOpener, reach, refsOf, using } from "./peer.js";
 import { byName, trackingUpdates } from "./ref-changes.js";
 
 export function fetchFrom(
-  ways: Ways,
+  opener: RepositoryOpener,
   local: Repository,
   { location, remote }: FoundRemote,
   options: ReachOptions,
 ): Promise<FetchResult> {
-  return using(reach(ways, location, options), async (peer) => {
+  return using(reach(opener, location, options), async (peer) => {
     const [theirs, ours] = [await peer.refs(), await refsOf(local)];
     const tags = byName(ours.tags);
     const tracked = remote ? [...remote.branches, ...theirs.branches].map(({ name }) => `${remote.name}/${name}`) : [];
@@ -31,7 +31,11 @@ export function fetchFrom(
   });
 }
 
-export async function fetch(ways: Ways, local: Repository, options: FetchOptions = {}): Promise<FetchResult> {
+export async function fetch(
+  opener: RepositoryOpener,
+  local: Repository,
+  options: FetchOptions = {},
+): Promise<FetchResult> {
   checkRemoteOptions("fetch", options);
   const found = await findRemote(local, options.remote, Boolean(options.tls));
   if (found.remote?.sample)
@@ -39,5 +43,5 @@ export async function fetch(ways: Ways, local: Repository, options: FetchOptions
       "UNSUPPORTED",
       "this repository is a sample, and cannot fetch commits; pull draws its rows afresh",
     );
-  return fetchFrom(ways, local, found, options);
+  return fetchFrom(opener, local, found, options);
 }

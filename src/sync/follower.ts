@@ -3,12 +3,12 @@ import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
 import type { ReachOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
-import type { RefUpdate, Remote } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import type { RefUpdate, Remote } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { type Copied, download, tipsOf } from "./copying.js";
 import { DEFAULT_REMOTE, findRemote, type Location } from "./location.js";
-import { type Peer, reach, refsOf, type SharedRefs, type Ways } from "./peer.js";
+import { type Peer, type RepositoryOpener, reach, refsOf, type SharedRefs } from "./peer.js";
 import { byName, trackingUpdates, updateRefs, updatesFrom } from "./ref-changes.js";
 
 /** Changes with every write, and is read without the folder's lock. */
@@ -27,7 +27,7 @@ export class Follower {
   #hasCheckedRefs = false;
 
   private constructor(
-    private readonly ways: Ways,
+    private readonly opener: RepositoryOpener,
     private readonly local: Repository,
     readonly location: Location,
     private readonly name: string,
@@ -35,10 +35,15 @@ export class Follower {
   ) {}
 
   /** `source` is a remote's name, or a URL, which becomes the remote `origin` unless one has it. */
-  static async of(ways: Ways, local: Repository, source: string, options: ReachOptions): Promise<Follower> {
+  static async of(
+    opener: RepositoryOpener,
+    local: Repository,
+    source: string,
+    options: ReachOptions,
+  ): Promise<Follower> {
     const { location, remote } = await findRemote(local, source, Boolean(options.tls));
     if (remote?.sample) throw new CoppiceError("UNSUPPORTED", "a sample cannot follow its remote; give a new folder");
-    return new Follower(ways, local, location, remote?.name ?? DEFAULT_REMOTE, options);
+    return new Follower(opener, local, location, remote?.name ?? DEFAULT_REMOTE, options);
   }
 
   /** Whether the repository has ever caught up with this remote. */
@@ -54,7 +59,7 @@ export class Follower {
     if (isFolder && stamp === this.#stamp) return { commits: 0, bytes: 0, refs: 0 };
     let isSound = false;
     try {
-      this.#peer ??= await reach(this.ways, this.location, this.options);
+      this.#peer ??= await reach(this.opener, this.location, this.options);
       const result = await this.#mirror(this.#peer);
       [isSound, this.#stamp] = [true, stamp];
       return result;

@@ -11,7 +11,7 @@ const FOLDER_WAIT_MS = 10_000;
 const FOLDER_RETRY_MS = 50;
 
 /** The library's own two, which lie above this layer. */
-export interface Ways {
+export interface RepositoryOpener {
   open(directory: string, options?: OpenOptions): Promise<Repository>;
   connect(address: string, options?: ConnectOptions): Promise<Repository>;
 }
@@ -33,7 +33,7 @@ export interface PeerOptions extends ReachOptions, Pick<PushOptions, "singleWrit
 
 /** One process opens a folder at a time, so two pushes to it take turns. */
 async function openFolder(
-  ways: Ways,
+  opener: RepositoryOpener,
   folder: string,
   { create = false, signal, onNote }: PeerOptions,
 ): Promise<Repository> {
@@ -47,7 +47,7 @@ async function openFolder(
   for (const deadline = performance.now() + FOLDER_WAIT_MS; ; await sleep(FOLDER_RETRY_MS)) {
     throwIfCancelled(signal);
     try {
-      return await ways.open(folder, { create, onNote });
+      return await opener.open(folder, { create, onNote });
     } catch (cause) {
       if (!(cause instanceof CoppiceError && cause.code === "REPOSITORY_LOCKED")) throw cause;
       if (performance.now() < deadline) continue;
@@ -58,11 +58,15 @@ async function openFolder(
 }
 
 /** For work that needs an engine at the other end. */
-export function reachRepository(ways: Ways, location: Location, options: PeerOptions): Promise<Repository> {
-  if (location.kind === "folder") return openFolder(ways, location.url, options);
+export function reachRepository(
+  opener: RepositoryOpener,
+  location: Location,
+  options: PeerOptions,
+): Promise<Repository> {
+  if (location.kind === "folder") return openFolder(opener, location.url, options);
   if (location.kind === "server") {
     const { token, tls, insecure, onNote } = options;
-    return ways.connect(location.address, { token, tls: tls || location.usesTls, insecure, onNote });
+    return opener.connect(location.address, { token, tls: tls || location.usesTls, insecure, onNote });
   }
   throw new CoppiceError(
     "UNSUPPORTED",
@@ -75,16 +79,13 @@ export async function refsOf(repository: Repository): Promise<SharedRefs> {
   return { branches, tags };
 }
 
-export async function reach(ways: Ways, location: Location, options: PeerOptions): Promise<Peer> {
+export async function reach(opener: RepositoryOpener, location: Location, options: PeerOptions): Promise<Peer> {
   if (location.kind === "store") {
-    const [{ openS3 }, { StorePeer }] = await Promise.all([
-      import("./s3/s3-store.js"),
-      import("./store-peer.js"),
-    ]);
+    const [{ openS3 }, { StorePeer }] = await Promise.all([import("./s3/s3-store.js"), import("./store-peer.js")]);
     const { s3, signal } = options;
     return new StorePeer(openS3(location.url, { ...s3, ...(signal && { signal }) }), options);
   }
-  const repository = await reachRepository(ways, location, options);
+  const repository = await reachRepository(opener, location, options);
   return {
     refs: () => refsOf(repository),
     heldCommits: (...given) => repository.heldCommits(...given),

@@ -7,14 +7,18 @@ import { listNames } from "../schema/names.js";
 import { fetchFrom } from "./fetch.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { reachRepository, using, type Ways } from "./peer.js";
+import { type RepositoryOpener, reachRepository, using } from "./peer.js";
 import { drawSample, requireAllPushed, requireSampleBranch } from "./sample.js";
 
 function withoutMerging(status: MergeResult["status"], id: string, source: string): MergeResult {
   return { status, id, source, conflictCount: 0, conflicts: { async *[Symbol.asyncIterator]() {} } };
 }
 
-export async function pull(ways: Ways, local: Repository, options: PullOptions = {}): Promise<PullResult> {
+export async function pull(
+  opener: RepositoryOpener,
+  local: Repository,
+  options: PullOptions = {},
+): Promise<PullResult> {
   checkRemoteOptions("pull", options);
   const { remote: given, branch = DEFAULT_BRANCH, token, tls, insecure, onNote, s3, onProgress, ...merging } = options;
   const found = await findRemote(local, given, Boolean(tls));
@@ -25,14 +29,14 @@ export async function pull(ways: Ways, local: Repository, options: PullOptions =
     if (merging.dryRun)
       throw new CoppiceError("UNSUPPORTED", "a pull into a sample merges nothing, so it has no dry run");
     const expectedHead = await requireAllPushed(local);
-    const { id, changed, source } = await using(reachRepository(ways, location, options), (full) =>
+    const { id, changed, source } = await using(reachRepository(opener, location, options), (full) =>
       drawSample(local, full, sample, { expectedHead, signal: options.signal }),
     );
     const merge = withoutMerging(changed ? "merged" : "up-to-date", id, source);
     return { url: location.url, commits: 0, bytes: 0, branches: [], skippedTags: [], merge };
   }
 
-  const fetched = await fetchFrom(ways, local, found, options);
+  const fetched = await fetchFrom(opener, local, found, options);
   const source = fetched.branches.find(({ name }) => name === branch)?.commit;
   if (!source) {
     const names = listNames(fetched.branches.map(({ name }) => name));

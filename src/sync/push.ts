@@ -1,14 +1,14 @@
 import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Ref, Repository } from "../api/repository.js";
-import type { RefUpdate } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import type { RefUpdate } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
-import { judgeUpdate } from "./transfer/ref-updates.js";
 import { upload } from "./copying.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { reach, refsOf, type SharedRefs, using, type Ways } from "./peer.js";
+import { type RepositoryOpener, reach, refsOf, type SharedRefs, using } from "./peer.js";
 import { byName, updateRefs } from "./ref-changes.js";
+import { judgeUpdate } from "./transfer/ref-updates.js";
 
 /** `place` says where the refs are, for the error. */
 function choose({ branches, tags }: SharedRefs, names: readonly string[] | undefined, place: string): RefUpdate[] {
@@ -40,12 +40,16 @@ async function requireSeen(local: Repository, refs: readonly Ref[]): Promise<voi
     );
 }
 
-export async function push(ways: Ways, local: Repository, options: PushOptions = {}): Promise<PushResult> {
+export async function push(
+  opener: RepositoryOpener,
+  local: Repository,
+  options: PushOptions = {},
+): Promise<PushResult> {
   checkRemoteOptions("push", options);
   checkChoice(options);
   const { location, remote } = await findRemote(local, options.remote, Boolean(options.tls));
   if (remote?.sample)
-    return (await import("./sample-push.js")).pushSample(ways, local, location, remote.sample, options);
+    return (await import("./sample-push.js")).pushSample(opener, local, location, remote.sample, options);
   const { all, refs: names = all ? undefined : [DEFAULT_BRANCH], delete: deletes, signal } = options;
   const forSample = (["via", "prefer", "order", "chooseOrder", "maxStates"] as const).find(
     (name) => options[name] !== undefined,
@@ -57,7 +61,7 @@ export async function push(ways: Ways, local: Repository, options: PushOptions =
     );
   const offered = deletes ? [] : choose(await refsOf(local), names, "here");
 
-  return using(reach(ways, location, { ...options, create: !deletes }), async (peer) => {
+  return using(reach(opener, location, { ...options, create: !deletes }), async (peer) => {
     const theirs = await peer.refs();
     const current = byName([...theirs.branches, ...theirs.tags]);
     const wanted = deletes

@@ -3,12 +3,12 @@
 import type { Conflict, MergeResult } from "../api/merge.js";
 import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Commit, DiffRow, Repository, Transaction } from "../api/repository.js";
-import type { Sample } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
+import type { Sample } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
 import type { Row } from "../schema/types.js";
 import type { Location } from "./location.js";
-import { reachRepository, using, type Ways } from "./peer.js";
+import { type RepositoryOpener, reachRepository, using } from "./peer.js";
 import { drawSample, readSampleHistory, redoAdvice, requireSampleBranch, type SampleHistory } from "./sample.js";
 
 const ROWS_PER_BATCH = 4096;
@@ -129,7 +129,7 @@ async function mergeEdits(
 }
 
 export async function pushSample(
-  ways: Ways,
+  opener: RepositoryOpener,
   local: Repository,
   location: Location,
   sample: Sample,
@@ -151,13 +151,13 @@ export async function pushSample(
       "UNMERGEABLE_STATEMENT",
       "an erasure has removed statements from this sample's commits; clone it anew into another folder, and run them again",
     );
-  return using(reachRepository(ways, location, options), async (full) => {
+  return using(reachRepository(opener, location, options), async (full) => {
     const merge = await mergeEdits(local, full, into, history, options);
     if (merge.status === "conflicts") {
       const { prefer, maxStates } = options;
       // They are read after this connection has closed.
       async function* conflicts(): AsyncGenerator<Conflict> {
-        const again = await reachRepository(ways, location, options);
+        const again = await reachRepository(opener, location, options);
         try {
           yield* again.conflicts(merge.source, {
             into: merge.id,

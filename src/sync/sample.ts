@@ -1,12 +1,12 @@
 /** Draws a sample's rows. The commit that takes them says where from, so the two cannot come apart. */
 import type { RecordBatch } from "apache-arrow";
 import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
-import type { Sample } from "../api/transfer.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
-import { quoteName } from "../sql/duckdb/quoting.js";
+import type { Sample } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { describeColumn, describeTable } from "../schema/differences.js";
 import type { TableSchema } from "../schema/types.js";
+import { quoteName } from "../sql/duckdb/quoting.js";
 
 const DRAW_AUTHOR = "coppice";
 const DRAW_MESSAGE = /^Draw the sample from ([\da-f]{64})$/;

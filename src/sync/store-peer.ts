@@ -5,15 +5,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { CommitChunk, CommitRange, ReceiveOptions, RefUpdate } from "../api/transfer.js";
 import { CoppiceError, option, show, throwIfCancelled } from "../errors.js";
-import type { ObjectStore } from "./s3/object-store.js";
 import { checkRefName, refuseDefault } from "../repository/refs/ref-names.js";
 import { compareNames } from "../schema/names.js";
+import type { Peer, PeerOptions, SharedRefs } from "./peer.js";
+import type { ObjectStore } from "./s3/object-store.js";
+import { Catalog, type Entry, HEAD_KEY } from "./store/catalog.js";
+import { DataWriter, readCommits } from "./store/data-objects.js";
 import { readCommit } from "./transfer/arrived-commit.js";
 import { Chunker, encodePiece, PieceReader } from "./transfer/pieces.js";
 import { judgeUpdate, missingTarget } from "./transfer/ref-updates.js";
-import type { Peer, PeerOptions, SharedRefs } from "./peer.js";
-import { Catalog, type Entry, HEAD_KEY } from "./store/catalog.js";
-import { DataWriter, readCommits } from "./store/data-objects.js";
 
 const MAX_ATTEMPTS = 30;
 const BACKOFF_MS = 20;

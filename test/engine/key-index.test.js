@@ -1,8 +1,8 @@
 // The stratified key index, on histories large enough to be split. Its cost is counted in entries, never timed.
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
-import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { open } from "../../dist/index.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { write } from "../support/forks.js";
 import { collect, define, load, newFolder, openFor, rowsOf, seededRandom, times } from "../support/repositories.js";
 

@@ -7,8 +7,8 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { writeBackup } from "../../dist/api/shared/backup.js";
-import { syncFolder } from "../../dist/util/io/sync-folder.js";
 import { open } from "../../dist/index.js";
+import { syncFolder } from "../../dist/util/io/sync-folder.js";
 import { define, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
 import { assertSound } from "../support/states.js";
 

@@ -3,11 +3,11 @@ import { describe, it } from "node:test";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
 import iconv from "iconv-lite";
-import { InputFile } from "../../dist/util/io/input-file.js";
 import { spellingReader } from "../../dist/files/read/cells.js";
 import { plainBatches } from "../../dist/files/read/csv-duckdb.js";
 import { CsvFile } from "../../dist/files/read/csv-file.js";
 import { CsvParser } from "../../dist/files/read/csv-parser.js";
+import { InputFile } from "../../dist/util/io/input-file.js";
 import { column, fileWith, load, repository, utf16 } from "../support/files.js";
 import { collect, EFFORT, fails, SEED, times } from "../support/repositories.js";
 

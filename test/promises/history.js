@@ -1,7 +1,7 @@
 // A history that uses every stored feature. Its dates are fixed, so its commit ids are too.
 
-import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { open } from "../../dist/index.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { COMPANY, COMPANY_KEYS } from "../support/documents.js";
 import { DEFINITION, ROWS } from "../support/every-type.js";
 import { PREFIX } from "../support/graphs.js";

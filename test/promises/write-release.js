@@ -2,9 +2,9 @@
 import { existsSync, mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
-import { packageInfo } from "../../dist/util/package-files.js";
 import { clone, open } from "../../dist/index.js";
 import { editAccessFile, hashToken } from "../../dist/server/access-file.js";
+import { packageInfo } from "../../dist/util/package-files.js";
 import { bytesOf } from "../support/remotes.js";
 import { newFolder } from "../support/repositories.js";
 import { datedContents, lastingContents } from "./contents.js";

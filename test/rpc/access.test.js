@@ -4,12 +4,12 @@ import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { Metadata, status } from "@grpc/grpc-js";
 import { service as HEALTH } from "grpc-health-check";
-import { EmbeddedRepository } from "../../dist/repository/repository.js";
-import { connect } from "../../dist/index.js";
-import { matches, Rights } from "../../dist/repository/refs/rights.js";
 import { credentialsFor } from "../../dist/client/credentials.js";
-import { hashToken } from "../../dist/server/access-file.js";
+import { connect } from "../../dist/index.js";
 import { SERVICE } from "../../dist/protocol/protocol.js";
+import { matches, Rights } from "../../dist/repository/refs/rights.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
+import { hashToken } from "../../dist/server/access-file.js";
 import { startServer } from "../../dist/server/server.js";
 import { certificate } from "../support/certificates.js";
 import { write } from "../support/forks.js";
@@ -162,7 +162,7 @@ test("a call goes on reading the commits that it has reached, though their branc
   assert.deepEqual(tables, [1, 1, 1]);
 });
 
-test("writes need the right, a protected branch takes only merges, and upkeep is for admins", async (t) => {
+test("writes need the right, a protected branch takes only merges, and maintenance is for admins", async (t) => {
   const { local, as } = await guarded(t);
   const [root, ann, bob] = [await as("root"), await as("ann"), await as("bob")];
   await ann.branch("ann/work");

@@ -6,8 +6,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { status } from "@grpc/grpc-js";
 import { service as HEALTH } from "grpc-health-check";
 import { CoppiceError, connect } from "../../dist/index.js";
-import { hashToken } from "../../dist/server/access-file.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_REQUEST_BYTES } from "../../dist/protocol/limits.js";
+import { hashToken } from "../../dist/server/access-file.js";
 import { collect, fails, times } from "../support/repositories.js";
 import { bareClient, bareTransaction, endlessScan, event, ids, MIB, serve, unary, withMethods } from "./serving.js";
 

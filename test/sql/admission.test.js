@@ -4,12 +4,12 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { sharedController } from "../../dist/util/waiting.js";
-import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { importApart } from "../../dist/files/import/import-apart.js";
 import { Admission } from "../../dist/repository/admission/admission.js";
 import { holdResult } from "../../dist/repository/admission/held-result.js";
 import { SpoolSpace } from "../../dist/repository/admission/spool.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
+import { sharedController } from "../../dist/util/waiting.js";
 import { collect, define, fails, load, newFolder, rowsOf, seededRandom, times, WAYS } from "../support/repositories.js";
 
 const ENDLESS = "SELECT count(*) FROM range(1000000000000) a WHERE a.range % 7 = 9";

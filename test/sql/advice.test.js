@@ -4,8 +4,8 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
 import { statementsNote } from "../../dist/cli/steps/statements-note.js";
-import { withoutRefusedAdvice } from "../../dist/sql/duckdb/advice.js";
 import { open } from "../../dist/index.js";
+import { withoutRefusedAdvice } from "../../dist/sql/duckdb/advice.js";
 import { runCli } from "../support/cli.js";
 import { collect, fails, newFolder, openFor, rowsOf } from "../support/repositories.js";
 

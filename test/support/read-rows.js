@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { InputFile } from "../../dist/util/io/input-file.js";
 import { spellingReader } from "../../dist/files/read/cells.js";
 import { prepareFile } from "../../dist/files/read/open-file.js";
+import { InputFile } from "../../dist/util/io/input-file.js";
 import { EFFORT, newFolder, SEED, times } from "./repositories.js";
 
 const folder = newFolder();

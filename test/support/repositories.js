@@ -3,8 +3,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, test } from "node:test";
-import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { CoppiceError, connect, open } from "../../dist/index.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
 
 const scratch = mkdtempSync(join(tmpdir(), "coppice-test-"));
 process.on("exit", () => rmSync(scratch, { recursive: true, force: true }));

@@ -1,7 +1,7 @@
 /** What each snapshot policy trades: the size of the history against the time of a first read at an old commit. */
 
-import { EmbeddedRepository } from "../../../dist/repository/repository.js";
 import { open } from "../../../dist/index.js";
+import { EmbeddedRepository } from "../../../dist/repository/repository.js";
 import { type Dataset, mix } from "../datasets.js";
 import { loadCoppice, newFolder, type Setting } from "../setting.js";
 import { median, race, type Trial } from "../trials.js";

@@ -1,9 +1,9 @@
 /** Writes a backup's chunks to a folder of this machine, whichever process has the repository open. */
 import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, statfs } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
-import type { BackupChunk, BackupOptions, BackupResult, Upkeep } from "../maintenance.js";
 import { CoppiceError, show } from "../../errors.js";
 import { syncFolder } from "../../util/io/sync-folder.js";
+import type { BackupChunk, BackupOptions, BackupResult, Maintenance } from "../maintenance.js";
 import { checkOptions } from "./options.js";
 import { checkPath } from "./rules.js";
 
@@ -64,7 +64,7 @@ async function writeFiles(
 
 /** A backup that fails leaves none of its files behind. */
 export async function writeBackup(
-  source: Upkeep,
+  source: Maintenance,
   directory: string,
   options: BackupOptions = {},
 ): Promise<BackupResult> {

@@ -1,8 +1,8 @@
 import type { Schema } from "apache-arrow";
-import type { Repository } from "../repository.js";
 import { diffSchema } from "../../schema/arrow/types.js";
 import { haveSameKey, withoutUntypedKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
+import type { Repository } from "../repository.js";
 import { diffedTables } from "./table-pairs.js";
 
 /** The schema of a table's diff between two commits. It describes a result that may have no rows. */

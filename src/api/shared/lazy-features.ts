@@ -1,8 +1,8 @@
 /** Stands in for a feature of a repository until its first call has loaded it. */
 
+import { shallowCopy } from "../../util/shallow-copy.js";
 import type { Documents } from "../documents.js";
 import type { Rdf } from "../rdf.js";
-import { shallowCopy } from "../../util/shallow-copy.js";
 
 type Method = (...args: unknown[]) => unknown;
 type Kinds<Feature> = {

@@ -1,5 +1,7 @@
 /** The part of a merge that both implementations share: its options, its callback, and its list of conflicts. */
 
+import { CoppiceError, throwIfCancelled } from "../../errors.js";
+import { spell } from "../../schema/value-text.js";
 import type {
   Choice,
   Conflict,
@@ -11,8 +13,6 @@ import type {
   Resolution,
 } from "../merge.js";
 import type { Repository } from "../repository.js";
-import { CoppiceError, throwIfCancelled } from "../../errors.js";
-import { spell } from "../../schema/value-text.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
 import { checkOptions } from "./options.js";
 import { checkOrder, checkResolutions } from "./resolutions.js";

@@ -1,7 +1,7 @@
 /** The options of each call, which are checked the same way for the embedded repository and the gRPC client. */
 
-import type { Cancellable } from "../repository.js";
 import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
+import type { Cancellable } from "../repository.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
 import {
   callback,

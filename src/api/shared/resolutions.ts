@@ -1,5 +1,6 @@
 /** Checks the form of resolutions, the same way for the embedded repository and the gRPC client. */
 
+import { CoppiceError, show } from "../../errors.js";
 import type {
   Conflict,
   ConflictOptions,
@@ -9,7 +10,6 @@ import type {
   OrderQuestion,
   Resolution,
 } from "../merge.js";
-import { CoppiceError, show } from "../../errors.js";
 import { isObject, text, wholeNumber } from "./rules.js";
 
 export const MERGE_SIDES = ["base", "ours", "theirs"] as const;

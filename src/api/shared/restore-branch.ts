@@ -1,5 +1,5 @@
-import type { LockOptions, Ref, Repository } from "../repository.js";
 import { CoppiceError, show } from "../../errors.js";
+import type { LockOptions, Ref, Repository } from "../repository.js";
 import { checkOptions } from "./options.js";
 import { checkText } from "./rules.js";
 

@@ -1,7 +1,7 @@
-import type { Repository, Revision } from "../repository.js";
 import { CoppiceError } from "../../errors.js";
 import { shareSchemas } from "../../schema/shared-schema.js";
 import type { TableSchema } from "../../schema/types.js";
+import type { Repository, Revision } from "../repository.js";
 
 /** The schema in which a query reads the table in one or more revisions. It describes a result that may have no rows. */
 export async function sharedSchemaAt(

@@ -1,5 +1,8 @@
 /** Runs work as one transaction, through either implementation. */
 
+import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
+import { isAsyncIterable } from "../../util/paging.js";
+import { interruptible } from "../../util/waiting.js";
 import type {
   BranchWriteOptions,
   Cancellable,
@@ -9,9 +12,6 @@ import type {
   Transaction,
   TransactionOptions,
 } from "../repository.js";
-import { isAsyncIterable } from "../../util/paging.js";
-import { interruptible } from "../../util/waiting.js";
-import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
 import { checkBriefCall, checkOptions } from "./options.js";
 

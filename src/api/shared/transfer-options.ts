@@ -1,10 +1,10 @@
 /** Checks the arguments of transfers, the same way for the embedded repository and the gRPC client. */
 
-import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../transfer.js";
-import { isAsyncIterable } from "../../util/paging.js";
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
 import { refusePartOfReservedTable } from "../../schema/reserved-tables.js";
+import { isAsyncIterable } from "../../util/paging.js";
+import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../transfer.js";
 import { RULES } from "./options.js";
 import { checkRules, checkText, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
 

@@ -1,8 +1,8 @@
 import type { DocumentAddResult, NodeInterval } from "../../api/documents.js";
 import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { InputFile } from "../../util/io/input-file.js";
 import { suggestKeys } from "../../index.js";
+import { InputFile } from "../../util/io/input-file.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { GlobalFlags, ReadFlags, UserFlags, WriteFlags } from "../flags/flags.js";

@@ -1,9 +1,9 @@
 import { closeSync, constants, openSync, statSync } from "node:fs";
 import { isatty } from "node:tty";
 import type { ExportOptions, FileFormat } from "../../api/files.js";
-import { removeScratchOnSignals } from "../../util/io/scratch.js";
 import { type Content, exportFile, exportTo } from "../../files/export/export-file.js";
 import { isS3Url } from "../../sync/s3/object-store.js";
+import { removeScratchOnSignals } from "../../util/io/scratch.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { QueryFlags, ReadFlags } from "../flags/flags.js";
 import { write } from "../output/print.js";

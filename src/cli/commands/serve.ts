@@ -1,10 +1,10 @@
 import { pino, stdTimeFunctions } from "pino";
 import type { OpenOptions, Repository } from "../../api/repository.js";
 import type { FollowOptions, Logger, ServeOptions, ServerTlsOptions } from "../../api/server.js";
-import { onAbort } from "../../util/waiting.js";
-import { STOP_SIGNALS } from "../../util/io/scratch.js";
 import { serve } from "../../index.js";
 import { serverSettings } from "../../server/settings.js";
+import { STOP_SIGNALS } from "../../util/io/scratch.js";
+import { onAbort } from "../../util/waiting.js";
 import { UsageError } from "../flags/exit-status.js";
 import { timerMs } from "../flags/flag-values.js";
 import type { RemoteFlags } from "../flags/flags.js";

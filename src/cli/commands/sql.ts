@@ -1,8 +1,8 @@
 import type { Repository, TransactionOptions, WriteResult } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
-import { removeScratchOnSignals } from "../../util/io/scratch.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
+import { removeScratchOnSignals } from "../../util/io/scratch.js";
 import { commitOptions } from "../flags/commit-options.js";
 import { UsageError } from "../flags/exit-status.js";
 import type { FilterFlags, ReadFlags, WriteFlags } from "../flags/flags.js";

@@ -1,6 +1,6 @@
 import type { WatchEvent, WatchOptions } from "../../api/history.js";
-import { nonEmpty } from "../../util/optional-fields.js";
 import type { Fields } from "../../files/json-text.js";
+import { nonEmpty } from "../../util/optional-fields.js";
 import type { GlobalFlags, UserFlags } from "../flags/flags.js";
 import { chooseFormat, print, printLines } from "../output/print.js";
 import { sideToShow } from "../output/row-side.js";

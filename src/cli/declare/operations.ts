@@ -24,7 +24,7 @@ import { declare } from "./declare.js";
 export function declareOperations(program: Command): void {
   declareServe(program);
   declareAccess(program);
-  declareUpkeep(program);
+  declareMaintenance(program);
 }
 
 function retainDays(): Option {
@@ -135,7 +135,7 @@ function declareAccess(program: Command): void {
     .option("-d, --delete", "lift the protection");
 }
 
-function declareUpkeep(program: Command): void {
+function declareMaintenance(program: Command): void {
   declare(
     program,
     "info",

@@ -2,11 +2,11 @@
 import { Readable } from "node:stream";
 import type { RecordBatch } from "apache-arrow";
 import { CoppiceError, show } from "../../errors.js";
-import { batchToRows } from "../../schema/arrow/rows.js";
-import { listNames } from "../../schema/names.js";
 import type { PlainArray, PlainBatch } from "../../schema/arrow/plain-arrays.js";
 import { pick } from "../../schema/arrow/plain-arrays.js";
 import { fromBatch, resultSchema, toBatch } from "../../schema/arrow/plain-arrow.js";
+import { batchToRows } from "../../schema/arrow/rows.js";
+import { listNames } from "../../schema/names.js";
 import type { Row, Value } from "../../schema/types.js";
 import { runOnRows } from "./duckdb-job.js";
 import { counting, type ExportedRows, type FlatColumn, type PinnedRows } from "./exported-rows.js";

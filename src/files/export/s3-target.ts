@@ -2,10 +2,10 @@
 import { randomBytes } from "node:crypto";
 import { rm } from "node:fs/promises";
 import type { ExportOptions } from "../../api/files.js";
-import { onAbort, sharedController } from "../../util/waiting.js";
-import { scratchFolder } from "../../util/io/scratch.js";
 import type { ExportStore } from "../../sync/s3/object-store.js";
 import { openS3 } from "../../sync/s3/s3-store.js";
+import { scratchFolder } from "../../util/io/scratch.js";
+import { onAbort, sharedController } from "../../util/waiting.js";
 import { checkEmpty, type DatasetTarget, SUCCESS_NAME, UNFINISHED_NAME } from "./dataset-target.js";
 import { contentOfFile } from "./parquet-writer.js";
 

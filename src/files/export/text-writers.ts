@@ -1,6 +1,7 @@
 /** Writes CSV, TSV and JSON. */
-import { rowSlices } from "../../schema/arrow/rows.js";
+
 import { resultSchema, toBatch } from "../../schema/arrow/plain-arrow.js";
+import { rowSlices } from "../../schema/arrow/rows.js";
 import type { Row, Value } from "../../schema/types.js";
 import { guardFormula, quoteCell, toCsvCell } from "../csv-text.js";
 import { jsonObjectWriter } from "../json-text.js";

@@ -2,13 +2,13 @@
 
 import type { ImportResult } from "../../api/files.js";
 import type { Repository, Transaction } from "../../api/repository.js";
-import { packageFile } from "../../util/package-files.js";
-import { onAbort, untilAborted } from "../../util/waiting.js";
 import { CoppiceError, cancelled } from "../../errors.js";
-import { connect } from "../../util/process/channel.js";
-import { ReusedProcess } from "../../util/process/reused-process.js";
 import type { Admission, Turn } from "../../repository/admission/admission.js";
 import { beginAdmitted } from "../../repository/admission/admitted-writes.js";
+import { packageFile } from "../../util/package-files.js";
+import { connect } from "../../util/process/channel.js";
+import { ReusedProcess } from "../../util/process/reused-process.js";
+import { onAbort, untilAborted } from "../../util/waiting.js";
 import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./process/channel.js";
 
 /** The branch's lock, and a turn among the queries. */

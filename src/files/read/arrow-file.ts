@@ -1,9 +1,7 @@
 /** Reads Arrow IPC, in the stream format or the file format, and both versions of Feather. */
 import { readSync } from "node:fs";
 import { type Data, type DataType, type Decimal, type Field, type Int, Type } from "apache-arrow";
-import { NO_BYTES } from "../../util/bytes.js";
 import { option, show } from "../../errors.js";
-import { type InputFile, systemReason } from "../../util/io/input-file.js";
 import { malformed, UnreadableArrow } from "../../schema/arrow/errors.js";
 import { readIpc } from "../../schema/arrow/ipc.js";
 import type { IpcBytes } from "../../schema/arrow/ipc-messages.js";
@@ -11,6 +9,8 @@ import { EXTENSION_NAME } from "../../schema/arrow/ipc-schema.js";
 import { type ArrowBatch, type ArrowSource, namedRangeIndex } from "../../schema/arrow/source.js";
 import { Uuid } from "../../schema/arrow/uuid.js";
 import { MAX_DECIMAL_PRECISION, type TypeName } from "../../schema/types.js";
+import { NO_BYTES } from "../../util/bytes.js";
+import { type InputFile, systemReason } from "../../util/io/input-file.js";
 import { type FileBatch, type RowFile, textData } from "./row-file.js";
 
 /** A larger batch is cut up, because an import may hold all of a batch's values as strings. */

@@ -16,14 +16,14 @@ import {
   type Union,
   util,
 } from "apache-arrow";
-import { bufferOf, NO_BYTES } from "../../util/bytes.js";
 import { CoppiceError, option, show } from "../../errors.js";
 import { asCodedError, malformed } from "../../schema/arrow/errors.js";
-import { spellUuids, Uuid } from "../../schema/arrow/uuid.js";
 import { bitAt, dataViewOf, isNullAt, type PlainArray } from "../../schema/arrow/plain-arrays.js";
+import { spellUuids, Uuid } from "../../schema/arrow/uuid.js";
 import type { Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import { formatDecimal } from "../../schema/values.js";
+import { bufferOf, NO_BYTES } from "../../util/bytes.js";
 import { toJson } from "../json-text.js";
 
 export type CellReader = (row: number) => string | null;

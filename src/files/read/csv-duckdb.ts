@@ -1,9 +1,9 @@
 /** Splits plain CSV into cells with DuckDB, on all cores. It stops wherever csv-parse might read the file otherwise. */
 import { existsSync } from "node:fs";
-import { quoteText } from "../../sql/duckdb/quoting.js";
 import { CoppiceError } from "../../errors.js";
-import type { InputFile } from "../../util/io/input-file.js";
 import { isNullAt, type PlainArray, type PlainBatch } from "../../schema/arrow/plain-arrays.js";
+import { quoteText } from "../../sql/duckdb/quoting.js";
+import type { InputFile } from "../../util/io/input-file.js";
 import { cellReader } from "./cells.js";
 import type { Dialect } from "./csv-parser.js";
 import { DuckDbRefusal, queryFile } from "./duckdb-reader.js";

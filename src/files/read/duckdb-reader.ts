@@ -1,10 +1,10 @@
 /** DuckDB inside this process, for reading a file that the user has named. */
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
+import { CoppiceError } from "../../errors.js";
+import type { PlainBatch, ResultType } from "../../schema/arrow/plain-arrays.js";
 import { withoutRefusedAdvice } from "../../sql/duckdb/advice.js";
 import { BrokenStream, explainFailure, openDatabase, stream } from "../../sql/duckdb/database.js";
-import { CoppiceError } from "../../errors.js";
 import type { InputFile } from "../../util/io/input-file.js";
-import type { PlainBatch, ResultType } from "../../schema/arrow/plain-arrays.js";
 
 const USUAL_AHEAD_BYTES = 32_000_000;
 /** The bindings give DuckDB's class of error only as the start of the message. */

@@ -1,10 +1,10 @@
 /** Reads Parquet. The footer and the checksums are read here, and DuckDB decodes the pages. */
 import type { ImportOptions } from "../../api/files.js";
+import { show, throwIfCancelled } from "../../errors.js";
+import type { PlainArray, PlainBatch } from "../../schema/arrow/plain-arrays.js";
 import { describe } from "../../sql/duckdb/database.js";
 import { quoteText } from "../../sql/duckdb/quoting.js";
-import { show, throwIfCancelled } from "../../errors.js";
 import type { InputFile } from "../../util/io/input-file.js";
-import type { PlainArray, PlainBatch } from "../../schema/arrow/plain-arrays.js";
 import { askDuckDb, DuckDbRefusal, queryFile } from "./duckdb-reader.js";
 import { type ParquetColumn, ParquetFooter } from "./parquet-footer.js";
 import { checkPages, unsupported } from "./parquet-pages.js";

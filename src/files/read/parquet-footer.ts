@@ -4,9 +4,10 @@
  * DuckDB alters some values as it decodes them: it cuts nanoseconds, turns wide decimals into floats, and renames
  * fields. For a file that has such a column, DuckDB reads a copy whose footer declares plain integers or bytes there.
  */
+
+import { MAX_DECIMAL_PRECISION } from "../../schema/types.js";
 import { foldName } from "../../sql/duckdb/quoting.js";
 import type { InputFile } from "../../util/io/input-file.js";
-import { MAX_DECIMAL_PRECISION } from "../../schema/types.js";
 import {
   ThriftError,
   ThriftStruct,

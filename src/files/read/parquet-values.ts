@@ -2,16 +2,16 @@
 
 import duckdb, { type LogicalType } from "@duckdb/node-bindings";
 import { type Data, TimestampNanosecond } from "apache-arrow";
-import { bufferOf } from "../../util/bytes.js";
-import { isJson } from "../../util/json.js";
-import { sqlType } from "../../sql/duckdb/quoting.js";
-import { asJson, readAs } from "../../sql/duckdb/types.js";
 import { flatType, storedArray } from "../../schema/arrow/array-builder.js";
-import { arrowType } from "../../schema/arrow/types.js";
 import { dataViewOf, isNullAt, type PlainArray, type ResultType } from "../../schema/arrow/plain-arrays.js";
 import { toData } from "../../schema/arrow/plain-arrow.js";
+import { arrowType } from "../../schema/arrow/types.js";
 import { MAX_DECIMAL_PRECISION, TEXT, type TypeName } from "../../schema/types.js";
 import { formatDecimal } from "../../schema/values.js";
+import { sqlType } from "../../sql/duckdb/quoting.js";
+import { asJson, readAs } from "../../sql/duckdb/types.js";
+import { bufferOf } from "../../util/bytes.js";
+import { isJson } from "../../util/json.js";
 import { type CellReader, cellReader } from "./cells.js";
 import type { ParquetColumn, RawType } from "./parquet-footer.js";
 import { textData } from "./row-file.js";

@@ -1,12 +1,12 @@
 /** What the reader of every format gives. */
 
 import type { Data } from "apache-arrow";
-import type { InputFile } from "../../util/io/input-file.js";
 import { storedArray } from "../../schema/arrow/array-builder.js";
-import { arrowType } from "../../schema/arrow/types.js";
 import type { PlainArray } from "../../schema/arrow/plain-arrays.js";
 import { toData } from "../../schema/arrow/plain-arrow.js";
+import { arrowType } from "../../schema/arrow/types.js";
 import { TEXT, type TypeName } from "../../schema/types.js";
+import type { InputFile } from "../../util/io/input-file.js";
 
 export interface FileColumn {
   /** As written. */

@@ -1,8 +1,8 @@
 /** Reads a sheet of an Excel workbook. */
 import type { FileReadOptions } from "../../api/files.js";
 import { option, show } from "../../errors.js";
-import type { InputFile } from "../../util/io/input-file.js";
 import { listNames } from "../../schema/names.js";
+import type { InputFile } from "../../util/io/input-file.js";
 import { findHeader, Grid, type GridRow, inventHeader, sampleOf } from "./grid.js";
 import { batchOfCells, type FileBatch, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
 import { damaged, XlsxPackage } from "./xlsx-package.js";

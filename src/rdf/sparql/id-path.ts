@@ -1,8 +1,8 @@
 /** Follows a property path through one graph, on ids. */
 import { Algebra } from "@comunica/utils-algebra";
-import { addTo } from "../../util/grouping.js";
 import { pacer } from "../../engine/pace.js";
 import { throwIfCancelled } from "../../errors.js";
+import { addTo } from "../../util/grouping.js";
 import { idOf, type TermId } from "../terms.js";
 import type { GraphVersion } from "./dataset.js";
 import { BATCH_ROWS, COUNT_LIMIT, type IdRow, type Plan, TRIPLES_PER_LOOKUP } from "./id-join.js";

@@ -1,13 +1,13 @@
 /** Runs SPARQL in child processes, which this one feeds and can end. */
 
 import type { Solution, Triple } from "../../api/rdf.js";
+import { CoppiceError } from "../../errors.js";
 import { packageFile } from "../../util/package-files.js";
 import { oneByOne } from "../../util/paging.js";
-import { onAbort, untilAborted } from "../../util/waiting.js";
-import { CoppiceError } from "../../errors.js";
 import { connect } from "../../util/process/channel.js";
 import { ReusedProcess } from "../../util/process/reused-process.js";
 import { OVERHEAD_BYTES } from "../../util/process/watchdog.js";
+import { onAbort, untilAborted } from "../../util/waiting.js";
 import type { ChildCalls, Page, ParentCalls } from "./process/channel.js";
 import type { Answer, Evaluator, RequestOptions, RequestStore } from "./request-store.js";
 

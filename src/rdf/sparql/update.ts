@@ -1,9 +1,9 @@
 /** Runs a SPARQL update in one transaction. Comunica finds each step's solutions, before any of its changes is made. */
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { pages } from "../../util/paging.js";
 import { CoppiceError, show } from "../../errors.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
+import { pages } from "../../util/paging.js";
 import { storedAs } from "../input-terms.js";
 import { unknownGraph } from "../options.js";
 import { factory } from "../rdfjs-terms.js";

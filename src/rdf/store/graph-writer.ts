@@ -1,7 +1,6 @@
 /** Writes triples to graphs in one transaction. */
 
 import type { Transaction } from "../../api/repository.js";
-import { awaitedLater } from "../../util/waiting.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Readable } from "../../repository/commits/snapshot.js";
@@ -10,6 +9,7 @@ import { findFeatureTable } from "../../repository/reads/feature-tables.js";
 import { EmbeddedTransaction } from "../../repository/transaction.js";
 import { graphOfTable, ROWS_PER_TRIPLE, TERMS_TABLE, tableOfGraph } from "../../schema/graph-tables.js";
 import { EncodedRows } from "../../schema/row-source.js";
+import { awaitedLater } from "../../util/waiting.js";
 import type { Terms } from "../terms.js";
 import { findGraph, viewOfGraph } from "./catalog.js";
 import { TERMS_DEFINITION } from "./dictionary.js";

@@ -4,8 +4,8 @@
  * step through every merge. Three columns would do, but each of their dictionaries would then hold every id.
  */
 import { CoppiceError } from "../../errors.js";
-import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
 import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
+import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
 import type { Row, TableDefinition } from "../../schema/types.js";
 import { ID_BYTES, type IdPattern, type IdTriples, idBytes, type TermId } from "../terms.js";
 

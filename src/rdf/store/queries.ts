@@ -2,7 +2,6 @@
 
 import type * as api from "../../api/rdf.js";
 import type { Cancellable, Revision } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { View } from "../../engine/view.js";
@@ -11,6 +10,7 @@ import type { FeatureHost } from "../../repository/features.js";
 import { difference } from "../../repository/reads/queries.js";
 import { tableOfGraph } from "../../schema/graph-tables.js";
 import type { Row } from "../../schema/types.js";
+import { pages } from "../../util/paging.js";
 import type { PatternCall } from "../checked-rdf.js";
 import { type IdPattern, type IdTriples, idOf } from "../terms.js";
 import { absentFrom, findGraph } from "./catalog.js";

@@ -1,7 +1,7 @@
 /** Reads the triples of N-Triples or Turtle. */
 
-import { awaitedLater } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { awaitedLater } from "../../util/waiting.js";
 import { RdfSyntaxError, TripleParser } from "../parser.js";
 import type { Terms } from "../terms.js";
 import type { OpenText } from "../triple-source.js";

@@ -1,8 +1,8 @@
 /** How expressions see time. Each call of a function on a period becomes a variable, which is bound beside the row. */
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { DAY_MS } from "../../util/durations.js";
 import { CoppiceError } from "../../errors.js";
+import { DAY_MS } from "../../util/durations.js";
 import { factory } from "../rdfjs-terms.js";
 import { algebra } from "../sparql/packed-patterns.js";
 import { daysIn, type Period } from "./periods.js";

@@ -8,9 +8,9 @@
  */
 
 import type { QueryLimits } from "../../api/sql.js";
+import { CoppiceError, cancelled } from "../../errors.js";
 import { startTimer } from "../../util/timers.js";
 import { onAbort, sharedController, untilAborted } from "../../util/waiting.js";
-import { CoppiceError, cancelled } from "../../errors.js";
 import { SpoolSpace } from "./spool.js";
 
 const SLOTS_PER_RUNNING_QUERY = 2;

@@ -2,8 +2,8 @@
 
 import type { CommitResult, Transaction, TransactionOptions, WriteOptions } from "../../api/repository.js";
 import { runTransaction } from "../../api/shared/transactions.js";
-import type { Ticket } from "./admission.js";
 import type { FeatureHost } from "../features.js";
+import type { Ticket } from "./admission.js";
 
 type Host = Pick<FeatureHost, "repository" | "admission" | "closing">;
 

@@ -1,7 +1,7 @@
 /** Hands a query's result to its reader without letting a slow reader hold up other queries. */
 
-import { onAbort } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { onAbort } from "../../util/waiting.js";
 import type { Ticket } from "./admission.js";
 import { Spool } from "./spool.js";
 

@@ -2,8 +2,8 @@
 
 import { createHash } from "node:crypto";
 import protobuf from "protobufjs";
-import { packageFile } from "../../util/package-files.js";
 import { CoppiceError } from "../../errors.js";
+import { packageFile } from "../../util/package-files.js";
 
 const root = protobuf.loadSync(packageFile("proto/coppice/storage/transfer.proto"));
 

@@ -126,7 +126,7 @@ export class Commits {
   /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
   async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
     const erasedBefore = (await this.#store.readCatalog(ERASED_BEFORE_KEY))?.readUInt32LE() ?? 0;
-    return version < erasedBefore && this.#store.upkeep.touches(since, version, { table: table?.native });
+    return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
   }
 
   /** Every table of every schema that has been stored, in each of its forms. */

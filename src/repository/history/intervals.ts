@@ -1,13 +1,13 @@
 /** When rows held: those of one table, and pairs from two. */
 
 import type { Interval, PairInterval, RowInterval, RowSelection, TemporalJoinOptions } from "../../api/history.js";
-import { nonEmpty } from "../../util/optional-fields.js";
 import { CoppiceError } from "../../errors.js";
 import { convertValue, widens } from "../../schema/conversion.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { ColumnType, Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import { toStored } from "../../schema/values.js";
+import { nonEmpty } from "../../util/optional-fields.js";
 import { type Held, Matches } from "./matches.js";
 import type { Past } from "./past.js";
 import { type Span, timeline } from "./timeline.js";

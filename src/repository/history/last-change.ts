@@ -3,10 +3,10 @@
 import type { DiffRow } from "../../api/repository.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
+import type { Column, Table } from "../../schema/table.js";
 import type { Commits } from "../commits/commits.js";
 import type { Snapshot } from "../commits/snapshot.js";
 import { Comparison } from "../reads/comparison.js";
-import type { Column, Table } from "../../schema/table.js";
 import { earlierTable, originsOf } from "./past.js";
 
 /** One column of some rows at one commit. The rows go by their `Table.keyText`. */

@@ -1,9 +1,9 @@
 /** Decides which commits make up the history of rows. The history of one row and that of a whole table both come from here. */
 
 import type { Trace } from "../../engine/view.js";
+import type { Table } from "../../schema/table.js";
 import { compareCommits } from "../commits/graph.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
-import type { Table } from "../../schema/table.js";
 import { earlierTable, lastChange, type Past } from "./past.js";
 
 /** A table at one commit. */

@@ -5,13 +5,13 @@ import { plainRows } from "../../api/shared/plain-rows.js";
 import type { Check } from "../../engine/pace.js";
 import type { NativeBatch, ScanRequest, View } from "../../engine/view.js";
 import { CoppiceError } from "../../errors.js";
-import type { Snapshot } from "../commits/snapshot.js";
-import type { StoredCommit } from "../commits/stored-commit.js";
-import { prepareScan, recordBatches } from "../reads/batches.js";
 import { convertValue, sameValue, widens } from "../../schema/conversion.js";
 import { findOrigins } from "../../schema/matching.js";
 import { type Column, Table } from "../../schema/table.js";
 import { type ColumnSchema, type Row, setField, type Value } from "../../schema/types.js";
+import type { Snapshot } from "../commits/snapshot.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import { prepareScan, recordBatches } from "../reads/batches.js";
 
 /** A row that has held since a commit. */
 export interface Held {

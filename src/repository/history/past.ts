@@ -2,10 +2,10 @@
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { Trace } from "../../engine/view.js";
-import type { Commits } from "../commits/commits.js";
-import type { TableSet } from "../commits/table-set.js";
 import { areRelated, BY_ID, findOrigins, haveSameKey, matchUp } from "../../schema/matching.js";
 import type { Column, Table } from "../../schema/table.js";
+import type { Commits } from "../commits/commits.js";
+import type { TableSet } from "../commits/table-set.js";
 
 const MAX_STRETCH = 1024;
 

@@ -2,17 +2,17 @@
 
 import type * as api from "../../api/history.js";
 import type { Cancellable, ReadOptions, Revision } from "../../api/repository.js";
-import { shallowCopy } from "../../util/shallow-copy.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { checkJoin, checkOptions } from "../../api/shared/options.js";
 import type { Check } from "../../engine/pace.js";
 import { pacer } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
+import type { InputRow } from "../../schema/types.js";
+import { shallowCopy } from "../../util/shallow-copy.js";
 import type { Commits } from "../commits/commits.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
 import { resolveRevision } from "../refs/revisions.js";
-import type { InputRow } from "../../schema/types.js";
 import { pairIntervals, rowIntervals } from "./intervals.js";
 import type { Past } from "./past.js";
 import { blame, rowHistory } from "./row-history.js";

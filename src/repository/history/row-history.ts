@@ -2,9 +2,9 @@
 
 import type { FieldBlame, RowChange } from "../../api/history.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { StoredCommit } from "../commits/stored-commit.js";
 import type { Column } from "../../schema/table.js";
 import type { InputRow, Row, Value } from "../../schema/types.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
 import { attributionOf } from "./attribution.js";
 import { historySteps, KeySet } from "./lineage-walk.js";
 import { originsOf, type Past } from "./past.js";

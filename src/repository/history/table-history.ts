@@ -2,13 +2,13 @@
 
 import type { RecordBatch } from "apache-arrow";
 import { pacer } from "../../engine/pace.js";
-import type { StoredCommit } from "../commits/stored-commit.js";
-import type { CommitChanges } from "../features.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
 import { batchToRows } from "../../schema/arrow/rows.js";
 import { BY_ID, findOrigins } from "../../schema/matching.js";
 import type { Table } from "../../schema/table.js";
 import type { ColumnSchema, Row, TableSchema } from "../../schema/types.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
+import type { CommitChanges } from "../features.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
 import { ALL_KEYS, type HistoryStep, historySteps, type KeySet, type TableState, Trail } from "./lineage-walk.js";
 import type { Past } from "./past.js";
 

@@ -3,10 +3,10 @@
 import { pacer } from "../../engine/pace.js";
 import type { Trace } from "../../engine/view.js";
 import { CoppiceError } from "../../errors.js";
+import type { Table } from "../../schema/table.js";
 import type { Snapshot, TableMoment } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
-import type { Table } from "../../schema/table.js";
 import { earlierTable, lastChange, type Past } from "./past.js";
 
 /** The commits from `since`, or the first, to `at`. */

@@ -4,10 +4,10 @@ import type { WatchEvent, WatchOptions } from "../../api/history.js";
 import type { DiffRow } from "../../api/repository.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import { nameOf } from "../../api/shared/table-pairs.js";
+import { schemaDifferences } from "../../schema/differences.js";
 import { publicCommit, type StoredCommit } from "../commits/stored-commit.js";
 import { comparisonsOf } from "../reads/diff.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
-import { schemaDifferences } from "../../schema/differences.js";
 import type { Past } from "./past.js";
 
 /** The versions after `seen` up to `head`, oldest first; or only `head`, if its first parents do not lead to `seen`. */

@@ -1,8 +1,8 @@
 /** `erase`: hides a key's records from every version in one durable step, then compacts them off the disk. */
 
 import type { EraseOptions, Erasure } from "../../api/maintenance.js";
-import type { CatalogEntries, Store } from "../../engine/store.js";
 import type { Records } from "../../engine/maintenance.js";
+import type { CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { keyValues, keyWriter } from "../../schema/row-codec.js";
 import type { Table } from "../../schema/table.js";
@@ -11,8 +11,8 @@ import { spell } from "../../schema/value-text.js";
 import { codec } from "../commits/codec.js";
 import { decodeStatement } from "../commits/statements.js";
 import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
-import { type Collected, compact, headVersions, PURGE_KEY } from "./gc.js";
 import { keysToErase } from "./erased-tables.js";
+import { type Collected, compact, headVersions, PURGE_KEY } from "./gc.js";
 
 const ERASURE_KEY = "e";
 const MAX_REASON_BYTES = 1 << 10;
@@ -72,7 +72,7 @@ async function withoutTheirStatements(
     const statements = statementsIn(bytes);
     if (statements.length === 0) continue;
     const parent = await commits.get(parents[0] as string);
-    if (statements.some(mentions) || (await store.upkeep.touches(parent.version, version, { records }))) {
+    if (statements.some(mentions) || (await store.maintenance.touches(parent.version, version, { records }))) {
       entries.push([key, withoutStatements(bytes)]);
     }
   }
@@ -91,7 +91,7 @@ async function hide(
   let found: Records | undefined;
   for (const { table: form, key } of keys) {
     check();
-    found = await store.upkeep.searchKey(form.native, keyWriter(form, key), found);
+    found = await store.maintenance.searchKey(form.native, keyWriter(form, key), found);
   }
   // The table's own form is always among them.
   const records = found as Records;
@@ -99,12 +99,12 @@ async function hide(
   const stripped = await withoutTheirStatements(repository, records, (statement) =>
     spellsKey(statement, names, values),
   );
-  const counts = { records: store.upkeep.count(records), commitsWithoutStatements: stripped.length };
+  const counts = { records: store.maintenance.count(records), commitsWithoutStatements: stripped.length };
   const record = erasures.encode({ table: table.name, dateMs: Date.now(), ...by, ...counts });
   const number = (await store.listCatalog(ERASURE_KEY)).length.toString(16).padStart(8, "0");
   check();
   try {
-    await store.upkeep.erase(records, [
+    await store.maintenance.erase(records, [
       ...stripped,
       [ERASURE_KEY + number, record],
       [PURGE_KEY, Uint8Array.of(1)],

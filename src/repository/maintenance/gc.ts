@@ -2,10 +2,10 @@
 
 import { setImmediate as nextTurn } from "node:timers/promises";
 import type { GcOptions, GcResult } from "../../api/maintenance.js";
-import { DAY_MS } from "../../util/durations.js";
 import { collectAllGarbage } from "../../engine/garbage.js";
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
+import { DAY_MS } from "../../util/durations.js";
 import type { Commits } from "../commits/commits.js";
 import { expireUnclaimed } from "../commits/unclaimed.js";
 import type { Refs } from "../refs/refs.js";

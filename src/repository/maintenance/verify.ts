@@ -27,7 +27,7 @@ export class Verification {
   constructor(private readonly repository: Collected) {}
 
   async run(): Promise<VerifyResult> {
-    const { bytes, problems } = await this.repository.store.upkeep.checkFiles(this.repository.check);
+    const { bytes, problems } = await this.repository.store.maintenance.checkFiles(this.repository.check);
     for (const problem of problems) this.#problems.add(problem);
     // With a damaged file, every commit that reads it would only say the same again.
     if (problems.length === 0) {
@@ -83,11 +83,11 @@ export class Verification {
     if (!this.#soundSchemas.has(commit.schema) && sha256(after.tables.encode()) !== commit.schema)
       damaged("its schema does not give its hash");
     this.#soundSchemas.add(commit.schema);
-    await store.upkeep.checkNotes(before.version, after.version);
+    await store.maintenance.checkNotes(before.version, after.version);
     let isAffected = bytes.remainders.length > 0;
     for (const table of after.tables.all) {
       const change = new CommittedChange(before, after, table);
-      await store.upkeep.checkKeyIndex(change.to, change.from, this.repository.check);
+      await store.maintenance.checkKeyIndex(change.to, change.from, this.repository.check);
       if (hasDigest(changes, table.schema.id, await change.digest())) continue;
       if (!(await change.lostRows(commits)))
         damaged(`the rows of table ${show(table.name)} are not those that its id stands for`);
@@ -112,7 +112,7 @@ export class Verification {
         if (lookups >= MAX_HEAD_LOOKUPS) return;
         const head = await commits.checkout(commit);
         for (const table of head.tables.all)
-          lookups += await store.upkeep.checkKeyIndex(head.view(table), undefined, check);
+          lookups += await store.maintenance.checkKeyIndex(head.view(table), undefined, check);
       });
     }
   }

@@ -1,11 +1,11 @@
 /** Builds the result of a three-way merge in a working set. */
 
-import { TableSet } from "../commits/table-set.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
-import type { WorkingSet } from "../working-set.js";
 import type { RowFeeder } from "../../schema/row-source.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
 import type { Row } from "../../schema/types.js";
+import { TableSet } from "../commits/table-set.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
+import type { WorkingSet } from "../working-set.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, Dispute } from "./dispute.js";
 import { planTables, type RowsStep, type TakeStep } from "./plan.js";

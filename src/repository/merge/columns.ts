@@ -3,13 +3,20 @@
 import type { DiffRow } from "../../api/repository.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import { show } from "../../errors.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
 import { checkColumn, checkColumnCount, invalid } from "../../schema/definition.js";
 import { describeColumn } from "../../schema/differences.js";
 import { BY_ID, BY_NAME, type Identified, type Match, matchColumns, type Pass } from "../../schema/matching.js";
-import { type ColumnSchema, type ColumnType, parseType, type Row, type TypeName, type Value } from "../../schema/types.js";
+import {
+  type ColumnSchema,
+  type ColumnType,
+  parseType,
+  type Row,
+  type TypeName,
+  type Value,
+} from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
 import { orderColumns } from "./column-order.js";
 import { isColumnInDoubt, type MergeContext } from "./context.js";
 import {

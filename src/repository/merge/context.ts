@@ -1,9 +1,9 @@
 import type { MergeSide } from "../../api/merge.js";
 import type { Check } from "../../engine/pace.js";
-import type { Commits } from "../commits/commits.js";
-import type { Readable, Snapshot } from "../commits/snapshot.js";
 import type { Identified } from "../../schema/matching.js";
 import type { ColumnSchema, TableSchema } from "../../schema/types.js";
+import type { Commits } from "../commits/commits.js";
+import type { Readable, Snapshot } from "../commits/snapshot.js";
 import type { Arbiter } from "./dispute.js";
 import { Doubts } from "./doubts.js";
 

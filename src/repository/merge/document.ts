@@ -1,16 +1,16 @@
 /** Merges a document: its conflicts over subtrees are set aside and settled whole, and the other rows merge as any do. */
 
 import type { Conflict, MergeSide } from "../../api/merge.js";
-import { isJson } from "../../util/json.js";
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
 import type { View } from "../../engine/view.js";
-import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../reads/document-rows.js";
-import type { WorkingSet } from "../working-set.js";
 import { afterPrefix, SHAPES } from "../../schema/document-tables.js";
 import { compareNames } from "../../schema/names.js";
 import { EncodedRows, type RowFeeder } from "../../schema/row-source.js";
 import type { Row } from "../../schema/types.js";
 import { NOT_IN_XML } from "../../schema/xml-text.js";
+import { isJson } from "../../util/json.js";
+import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../reads/document-rows.js";
+import type { WorkingSet } from "../working-set.js";
 import type { MergeContext } from "./context.js";
 import { type Cells, type Dispute, refuseChoice } from "./dispute.js";
 import { Doubts } from "./doubts.js";

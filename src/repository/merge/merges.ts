@@ -2,22 +2,22 @@
 
 import type { Conflict, ConflictOptions } from "../../api/merge.js";
 import type * as api from "../../api/repository.js";
-import { limited } from "../../util/paging.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import type { MergeCall, MergeOutcome } from "../../api/shared/merging.js";
 import { checkOptions } from "../../api/shared/options.js";
 import { checkOrder, checkResolutions } from "../../api/shared/resolutions.js";
 import { checkText } from "../../api/shared/rules.js";
 import type { Check } from "../../engine/pace.js";
-import { listConflicts, sidesToList } from "./conflicts.js";
-import { mergeInto, signatureOf } from "./merge.js";
-import type { Workshop } from "./sides.js";
+import { limited } from "../../util/paging.js";
 import type { Ticket } from "../admission/admission.js";
 import type { Checkouts } from "../checkouts.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { Core } from "../core.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
 import type { HeldBranch } from "../refs/refs.js";
+import { listConflicts, sidesToList } from "./conflicts.js";
+import { mergeInto, signatureOf } from "./merge.js";
+import type { Workshop } from "./sides.js";
 
 export class EmbeddedMerges {
   constructor(

@@ -1,8 +1,6 @@
 /** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
 
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
-import { isDocumentTable } from "../reads/document-rows.js";
 import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
 import { describeTable, schemaDifferences } from "../../schema/differences.js";
 import { TERMS_TABLE } from "../../schema/graph-tables.js";
@@ -10,6 +8,8 @@ import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, match
 import { compareNames } from "../../schema/names.js";
 import { Table } from "../../schema/table.js";
 import type { Row, TableSchema } from "../../schema/types.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
+import { isDocumentTable } from "../reads/document-rows.js";
 import { type MergedColumn, mergeColumns, type TableTrio } from "./columns.js";
 import { isTableInDoubt, type MergeContext } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";

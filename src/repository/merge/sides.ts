@@ -2,6 +2,7 @@
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
+import { type Identified, idsOf } from "../../schema/matching.js";
 import type { Commits } from "../commits/commits.js";
 import { compareCommits } from "../commits/graph.js";
 import type { CommonAncestors } from "../commits/lineage.js";
@@ -9,7 +10,6 @@ import type { Readable } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { StatementMerge, StatementRequest } from "../sql-engine.js";
 import { WorkingSet } from "../working-set.js";
-import { type Identified, idsOf } from "../../schema/matching.js";
 import { applyMerge } from "./apply.js";
 import type { Sides } from "./context.js";
 import { Doubts } from "./doubts.js";

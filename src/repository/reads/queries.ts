@@ -8,13 +8,13 @@ import type {
   VersionAggregate,
   VersionScanOptions,
 } from "../../api/repository.js";
-import { addTo } from "../../util/grouping.js";
 import type { Check } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
 import { CoppiceError, show } from "../../errors.js";
 import { compileAggregates } from "../../schema/expression/aggregates.js";
 import { Binder } from "../../schema/expression/binder.js";
 import { type Row, VERSIONS_COLUMN } from "../../schema/types.js";
+import { addTo } from "../../util/grouping.js";
 import type { Readable } from "../commits/snapshot.js";
 import { prepareScan, recordBatches } from "./batches.js";
 import { shareTable } from "./shared-columns.js";

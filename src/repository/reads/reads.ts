@@ -2,7 +2,6 @@
 
 import type { RecordBatch } from "apache-arrow";
 import type { AggregateOptions, Cancellable, PartOptions, Reader, ScanOptions } from "../../api/repository.js";
-import { shallowCopy } from "../../util/shallow-copy.js";
 import { checkBriefCall, checkOptions, checkPart, checkSelect } from "../../api/shared/options.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import type { Check } from "../../engine/pace.js";
@@ -13,6 +12,7 @@ import { Binder } from "../../schema/expression/binder.js";
 import { encodeBounds, keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Table } from "../../schema/table.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
+import { shallowCopy } from "../../util/shallow-copy.js";
 import type { Readable } from "../commits/snapshot.js";
 import type { TableSet } from "../commits/table-set.js";
 import { prepareScan, recordBatches } from "./batches.js";

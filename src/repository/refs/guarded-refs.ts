@@ -7,7 +7,7 @@ import { CoppiceError } from "../../errors.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { type RefKind, unknownRef } from "./ref-names.js";
 import type { HeldBranch, Refs } from "./refs.js";
-import type { Action, Standing } from "./rights.js";
+import type { Action, CallerContext } from "./rights.js";
 import type { Visibility } from "./visibility.js";
 
 /** A watch sees commits without end. */
@@ -15,13 +15,13 @@ const MAX_SEEN_COMMITS = 1 << 17;
 
 export class GuardedRefs {
   readonly #refs: Refs;
-  readonly #caller: Standing | undefined;
+  readonly #caller: CallerContext | undefined;
   readonly #visibility: Visibility | undefined;
   /** A call goes on reading the commits that it has found, though their branches move. */
   readonly #seen = new Set<string>();
 
   /** Without `visibility`, every commit may be read. */
-  constructor(refs: Refs, caller?: Standing, visibility?: Visibility) {
+  constructor(refs: Refs, caller?: CallerContext, visibility?: Visibility) {
     this.#refs = refs;
     this.#caller = caller;
     this.#visibility = visibility;

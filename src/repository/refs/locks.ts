@@ -1,6 +1,6 @@
 import type { LockOptions } from "../../api/repository.js";
-import { startTimer } from "../../util/timers.js";
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
+import { startTimer } from "../../util/timers.js";
 
 /** Longer than a server takes to drop a frozen client, so that a writer who waits behind one gets the branch. */
 export const DEFAULT_LOCK_TIMEOUT_MS = 30_000;

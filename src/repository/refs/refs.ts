@@ -1,18 +1,18 @@
 import { EventEmitter, once } from "node:events";
 import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
-import type { RefUpdate } from "../../api/transfer.js";
-import { nonEmpty } from "../../util/optional-fields.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { checkText } from "../../api/shared/rules.js";
+import type { RefUpdate } from "../../api/transfer.js";
 import type { BranchEvent, CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError, show } from "../../errors.js";
 import { compareNames } from "../../schema/names.js";
+import { nonEmpty } from "../../util/optional-fields.js";
 import { rootCommit } from "../commits/commits.js";
 import { Locks, type Unlock } from "./locks.js";
 import { checkRefName, NOUNS, type RefKind, refuseDefault, unknownRef } from "./ref-names.js";
 import { Reflog } from "./reflog.js";
 import { Request } from "./requests.js";
-import type { Standing } from "./rights.js";
+import type { CallerContext } from "./rights.js";
 import { decodeRef, encodeRef, type StoredRef } from "./stored-ref.js";
 import { Writers } from "./writers.js";
 
@@ -181,7 +181,7 @@ export class Refs {
     if ((this.kindOf(name) ?? kind) !== kind) this.#refuseTaken(name);
   }
 
-  async hold(name: string, options: WriteOptions, { user, onNote }: Standing = {}): Promise<HeldBranch> {
+  async hold(name: string, options: WriteOptions, { user, onNote }: CallerContext = {}): Promise<HeldBranch> {
     const request = options.requestId === undefined ? undefined : new Request(options.requestId, name, user);
     const entering = this.writers.enter(options);
     const leave = entering instanceof Promise ? await entering : entering;

@@ -19,7 +19,7 @@ export interface Caller {
 }
 
 /** For whom a view of a repository acts. */
-export interface Standing extends Partial<Caller>, NoteOptions {
+export interface CallerContext extends Partial<Caller>, NoteOptions {
   /** Why it takes no writes at all. */
   readonly readOnly?: string | undefined;
 }

@@ -1,8 +1,8 @@
 /** Counts the writers of all branches, so that an erasure can have a moment without any. */
 
 import type { LockOptions } from "../../api/repository.js";
-import { untilAborted, waitAtMost } from "../../util/waiting.js";
 import { CoppiceError, cancelled } from "../../errors.js";
+import { untilAborted, waitAtMost } from "../../util/waiting.js";
 import { DEFAULT_LOCK_TIMEOUT_MS, type Unlock } from "./locks.js";
 
 async function waitFor(event: Promise<void>, what: string, options: LockOptions): Promise<void> {

@@ -1,7 +1,8 @@
 /** Builds plain arrays from single values. */
-import { allBitsSet, bytesOf, clearBit, type PlainArray, type ResultColumn, type ResultType } from "./plain-arrays.js";
+
 import { type ColumnType, parseType, type TypeKind, type TypeName } from "../types.js";
 import { type StoredValue, toStored } from "../values.js";
+import { allBitsSet, bytesOf, clearBit, type PlainArray, type ResultColumn, type ResultType } from "./plain-arrays.js";
 
 /** The bytes that a value of each fixed-width type takes in Arrow. */
 export const VALUE_BYTES: Readonly<Partial<Record<TypeKind, number>>> = {

@@ -1,6 +1,7 @@
 /** Decompresses the buffers of Arrow IPC. Every checksum that a buffer has is verified, and so is its length. */
-import { bufferOf, NO_BYTES } from "../../util/bytes.js";
+
 import { CoppiceError } from "../../errors.js";
+import { bufferOf, NO_BYTES } from "../../util/bytes.js";
 import { asCodedError, malformed, UnreadableArrow } from "./errors.js";
 
 export type Codec = "LZ4" | "zstd";

@@ -1,13 +1,13 @@
 /** Reads Feather version 1, which has Arrow's buffers under other metadata: see Arrow's feather.fbs. */
 import * as arrow from "apache-arrow";
-import { NO_BYTES } from "../../util/bytes.js";
 import { show } from "../../errors.js";
+import { NO_BYTES } from "../../util/bytes.js";
 import { asCodedError, malformed, unsupported } from "./errors.js";
+import { FlatTable } from "./flat-table.js";
 import { loadArrays } from "./ipc-arrays.js";
 import type { IpcBytes } from "./ipc-messages.js";
 import { type IpcField, oneOf, timeUnit } from "./ipc-schema.js";
 import type { ArrowBatch, ArrowSource } from "./source.js";
-import { FlatTable } from "./flat-table.js";
 
 const MAGIC = "FEA1";
 const MAX_ARRAY_BYTES = 2 ** 31 - 1;

@@ -13,17 +13,17 @@ import {
   type Timestamp,
   Type,
 } from "apache-arrow";
-import { NO_BYTES } from "../../util/bytes.js";
 import { ARRAY_FORMS, type Conversion, type NativeArray, type NativeDictionary } from "../../engine/arrow-arrays.js";
 import type { WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
-import { malformed, repeatedColumn } from "./errors.js";
-import { type ArrowBatch, type ArrowSource, isUnnamedIndex, namedRangeIndex } from "./source.js";
-import { spellUuids, UUID_CHARACTERS, Uuid } from "./uuid.js";
-import { bitAt, dataViewOf } from "./plain-arrays.js";
+import { NO_BYTES } from "../../util/bytes.js";
 import type { Column, Table } from "../table.js";
 import type { ColumnType } from "../types.js";
+import { malformed, repeatedColumn } from "./errors.js";
+import { bitAt, dataViewOf } from "./plain-arrays.js";
+import { type ArrowBatch, type ArrowSource, isUnnamedIndex, namedRangeIndex } from "./source.js";
+import { spellUuids, UUID_CHARACTERS, Uuid } from "./uuid.js";
 
 /** A slice makes about one row group: see `native/store/group.h`. */
 const SLICE_ROWS = 65_536;

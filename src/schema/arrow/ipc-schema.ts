@@ -1,10 +1,10 @@
 /** Reads the schema of Arrow IPC, as Arrow's Schema.fbs defines it. */
 import * as arrow from "apache-arrow";
 import { show } from "../../errors.js";
-import { malformed, unsupported } from "./errors.js";
-import { UUID_BYTES, Uuid } from "./uuid.js";
-import type { FlatTable } from "./flat-table.js";
 import { MAX_DECIMAL_PRECISION } from "../types.js";
+import { malformed, unsupported } from "./errors.js";
+import type { FlatTable } from "./flat-table.js";
+import { UUID_BYTES, Uuid } from "./uuid.js";
 
 const MAX_NESTING = 64;
 const SCHEMA = { endianness: 0, fields: 1, metadata: 2 };

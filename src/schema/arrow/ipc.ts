@@ -8,11 +8,11 @@ import { show } from "../../errors.js";
 import { type Codec, decompress, decompressedSize } from "./codecs.js";
 import { asCodedError, malformed, UnreadableArrow, unsupported } from "./errors.js";
 import { featherV1, isFeatherV1 } from "./feather.js";
+import type { FlatTable } from "./flat-table.js";
 import { loadArrays } from "./ipc-arrays.js";
 import { type IpcBytes, ipcContents, type Message, readMessage } from "./ipc-messages.js";
 import { type IpcField, type IpcSchema, readSchema } from "./ipc-schema.js";
 import type { ArrowBatch, ArrowSource } from "./source.js";
-import type { FlatTable } from "./flat-table.js";
 
 /** A decoded batch and its dictionaries may take the base and a multiple of the input's size, up to the maximum. */
 const MEMORY = { baseBytes: 256 << 20, perInputByte: 256, maxBytes: 2 ** 31 - 1 };

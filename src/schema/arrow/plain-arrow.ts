@@ -1,12 +1,12 @@
 /** Between plain arrays and apache-arrow's objects. Only values that are not aligned are copied. */
 
 import { Data, type DataType, type Decimal, Field, List, type RecordBatch, Schema, Struct, Type } from "apache-arrow";
-import { NO_BYTES } from "../../util/bytes.js";
 import { batchOf, hasOffsets } from "../../engine/arrow-shapes.js";
-import { buildArrays, flatType } from "./array-builder.js";
-import { arrowType, INTEGER_MARK } from "./types.js";
-import { bytesOf, type PlainArray, type PlainBatch, type ResultColumn, type ResultType } from "./plain-arrays.js";
+import { NO_BYTES } from "../../util/bytes.js";
 import type { TypeName } from "../types.js";
+import { buildArrays, flatType } from "./array-builder.js";
+import { bytesOf, type PlainArray, type PlainBatch, type ResultColumn, type ResultType } from "./plain-arrays.js";
+import { arrowType, INTEGER_MARK } from "./types.js";
 
 const UNCOUNTED = -1;
 const TYPE_NAMES: Readonly<Partial<Record<Type, TypeName>>> = {

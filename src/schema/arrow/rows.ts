@@ -1,11 +1,11 @@
 /** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
 
 import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
-import { bufferOf } from "../../util/bytes.js";
 import { CoppiceError } from "../../errors.js";
-import { INTEGER_MARK, VERSION_NAMES } from "./types.js";
+import { bufferOf } from "../../util/bytes.js";
 import { parseType, type Row, setField } from "../types.js";
 import { formatDecimal, fromStored } from "../values.js";
+import { INTEGER_MARK, VERSION_NAMES } from "./types.js";
 
 type Getter = (row: number) => unknown;
 

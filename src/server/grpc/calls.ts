@@ -3,12 +3,12 @@
 import type { Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
 import type { NoteOptions, Repository } from "../../api/repository.js";
-import { untilAborted } from "../../util/waiting.js";
-import { EmbeddedRepository } from "../../repository/repository.js";
-import type { Caller } from "../../repository/refs/rights.js";
 import { toStatus } from "../../protocol/status.js";
-import { ArrowResponse } from "./arrow-responses.js";
+import type { Caller } from "../../repository/refs/rights.js";
+import { EmbeddedRepository } from "../../repository/repository.js";
+import { untilAborted } from "../../util/waiting.js";
 import type { Gate } from "../gate.js";
+import { ArrowResponse } from "./arrow-responses.js";
 import { noteListenerOf } from "./notes.js";
 
 interface Call {

@@ -1,10 +1,7 @@
 /** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
 
 import type { Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { diffedTables } from "../../api/shared/table-pairs.js";
-import { diffSchema } from "../../schema/arrow/types.js";
-import type { TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { changeBytes, encodeChange } from "../../protocol/history-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
@@ -13,6 +10,9 @@ import { decodeLimit } from "../../protocol/messages.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { encodeDifference, encodeTable } from "../../protocol/schema-messages.js";
 import { int32Columns } from "../../protocol/values.js";
+import { diffSchema } from "../../schema/arrow/types.js";
+import type { TableSchema } from "../../schema/types.js";
+import { pages } from "../../util/paging.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";

@@ -77,7 +77,9 @@ export async function suggest(
   { text, encoding }: Received<"SuggestKeysRequest">,
   signal: AbortSignal,
 ): Promise<Sent<"SuggestKeysResponse">> {
-  return { keys: await (await import("../../documents/suggestion.js")).suggestKeys({ text: [text] }, { encoding, signal }) };
+  return {
+    keys: await (await import("../../documents/suggestion.js")).suggestKeys({ text: [text] }, { encoding, signal }),
+  };
 }
 
 export async function* read(

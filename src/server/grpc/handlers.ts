@@ -1,7 +1,6 @@
 /** Maps each call of the service to the repository. */
 
 import type { Commit, RefMove, Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import type { CoppiceHandlers } from "../../protocol/generated/coppice/v1/Coppice.js";
 import { encodeCommit } from "../../protocol/history-messages.js";
 import { LIST_MESSAGE_BYTES } from "../../protocol/limits.js";
@@ -9,12 +8,14 @@ import { encodeMove } from "../../protocol/merge-messages.js";
 import { decodeLimit, decodeLock } from "../../protocol/messages.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { textBytes } from "../../protocol/values.js";
+import { pages } from "../../util/paging.js";
 import type { RunningCalls } from "./calls.js";
 import { diff, diffSchemas, diffStat } from "./comparisons.js";
 import * as documents from "./documents.js";
 import * as files from "./files.js";
 import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
+import { erase, listErasures, verify } from "./maintenance.js";
 import { conflicts, merge } from "./merges.js";
 import { refPages } from "./pages.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
@@ -22,7 +23,6 @@ import { aggregate, committedVersion, get, getTable, listTables, scan } from "./
 import { execute, listStatements, sql } from "./sql.js";
 import { transact } from "./transact.js";
 import { heldCommits, listCommits, listRemotes, receiveCommits, sendCommits, setRemote } from "./transfers.js";
-import { erase, listErasures, verify } from "./maintenance.js";
 import { watch } from "./watch.js";
 
 export function coppiceHandlers(

@@ -2,11 +2,19 @@
 
 import type { TimelineOptions } from "../../api/history.js";
 import type { Repository } from "../../api/repository.js";
-import type { InputRow } from "../../schema/types.js";
 import { decodeSelection, encodeAttribution, encodeInterval, INTERVAL_BYTES } from "../../protocol/history-messages.js";
 import { decodeLimit } from "../../protocol/messages.js";
 import { type Received, type Sent, toEnum } from "../../protocol/protocol.js";
-import { checkColumns, decodeRow, encodeRow, encodeValue, int32Columns, rowBytes, textBytes } from "../../protocol/values.js";
+import {
+  checkColumns,
+  decodeRow,
+  encodeRow,
+  encodeValue,
+  int32Columns,
+  rowBytes,
+  textBytes,
+} from "../../protocol/values.js";
+import type { InputRow } from "../../schema/types.js";
 import { inPages } from "./pages.js";
 
 type ItemOf<List> = List extends readonly (infer Item)[] ? Item : never;

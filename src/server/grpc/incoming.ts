@@ -1,7 +1,7 @@
 /** Reads the requests of a call that has a stream of them. */
 import type { Readable } from "node:stream";
-import { onAbort, waitAtMost } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { onAbort, waitAtMost } from "../../util/waiting.js";
 
 /** How many requests are read beyond the running one, so that a `cancel` among them is seen at once. */
 const READ_AHEAD = 4;

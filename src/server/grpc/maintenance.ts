@@ -1,12 +1,12 @@
 /** Answers the calls that work on a whole repository. */
 
-import type { Repository } from "../../api/repository.js";
 import type { Erasure } from "../../api/maintenance.js";
-import { pages } from "../../util/paging.js";
-import type { InputRow } from "../../schema/types.js";
+import type { Repository } from "../../api/repository.js";
 import { decodeTimeout, LIST_MESSAGE_BYTES } from "../../protocol/limits.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { decodeRow, textBytes } from "../../protocol/values.js";
+import type { InputRow } from "../../schema/types.js";
+import { pages } from "../../util/paging.js";
 
 export async function verify(
   repository: Repository,

@@ -1,12 +1,12 @@
 /** Answers `Merge` and `Conflicts`. */
 
 import type { Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { LIST_MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeRules, encodeConflict, encodeOutcome } from "../../protocol/merge-messages.js";
 import { decodeCommitOptions, decodeLimit, decodeLock } from "../../protocol/messages.js";
 import { chosen, type Received, type Sent } from "../../protocol/protocol.js";
 import { rowBytes, textBytes } from "../../protocol/values.js";
+import { pages } from "../../util/paging.js";
 import { withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 

@@ -1,7 +1,7 @@
 import type { Ref } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { LIST_MESSAGE_BYTES, MESSAGE_BYTES } from "../../protocol/limits.js";
 import { textBytes } from "../../protocol/values.js";
+import { pages } from "../../util/paging.js";
 
 export function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
   return pages(refs, LIST_MESSAGE_BYTES, ({ name, commit }) => textBytes([name, commit]));

@@ -1,17 +1,17 @@
 /** Answers the queries of several versions. */
 
 import type { Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { distinctRevisions } from "../../api/shared/distinct-revisions.js";
 import { sharedSchemaAt } from "../../api/shared/shared-schema-at.js";
-import { joinSchema } from "../../schema/arrow/types.js";
-import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../../protocol/messages.js";
 import { chosen, type Received, type Sent } from "../../protocol/protocol.js";
 import { encodeColumn } from "../../protocol/schema-messages.js";
 import { encodeRow, int32Columns, rowBytes, textBytes } from "../../protocol/values.js";
+import { joinSchema } from "../../schema/arrow/types.js";
+import { type ColumnSchema, VERSIONS_COLUMN } from "../../schema/types.js";
+import { pages } from "../../util/paging.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { refPages, withHeader } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";

@@ -1,13 +1,13 @@
 /** Sends batches of flat rows in the format that a request asks for. */
 import { RecordBatch } from "apache-arrow";
-import { batchToRows } from "../../schema/arrow/rows.js";
-import { scanSchema } from "../../schema/arrow/types.js";
-import type { ColumnSchema, TableSchema } from "../../schema/types.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { encodeRows } from "../../protocol/plain-rows.js";
 import { chosen, type Received, type Sent } from "../../protocol/protocol.js";
 import { encodeColumn } from "../../protocol/schema-messages.js";
 import { int32Columns } from "../../protocol/values.js";
+import { batchToRows } from "../../schema/arrow/rows.js";
+import { scanSchema } from "../../schema/arrow/types.js";
+import type { ColumnSchema, TableSchema } from "../../schema/types.js";
 import { type ArrowResponse, arrowResponses } from "./arrow-responses.js";
 
 type RowFormat = Received<"ScanRequest">["format"];

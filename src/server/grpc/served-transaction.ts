@@ -1,12 +1,12 @@
 /** Answers the requests within a transaction, and owns its open write and open scans. */
 
 import type { Transaction } from "../../api/repository.js";
-import { onAbort } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
 import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../../protocol/limits.js";
 import { decodeCommitOptions, decodeParams } from "../../protocol/messages.js";
 import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../../protocol/protocol.js";
 import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../../protocol/schema-messages.js";
+import { onAbort } from "../../util/waiting.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getTable, listTables, ownVersion, scan } from "./reads.js";
 import { ownSql } from "./sql.js";

@@ -1,17 +1,17 @@
 /** Answers the calls of SQL. */
 import type { RecordBatch } from "apache-arrow";
 import type { Repository, Transaction } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { type Printable, toJson } from "../../files/json-text.js";
-import { batchToRows } from "../../schema/arrow/rows.js";
-import { resultColumns } from "../../schema/arrow/plain-arrow.js";
-import { setField, type Value } from "../../schema/types.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeCommitCall, decodeParams, encodeParams } from "../../protocol/messages.js";
 import { encodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { rowBytes, textBytes } from "../../protocol/values.js";
+import { resultColumns } from "../../schema/arrow/plain-arrow.js";
+import { batchToRows } from "../../schema/arrow/rows.js";
+import { setField, type Value } from "../../schema/types.js";
+import { pages } from "../../util/paging.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { committedVersion, ownVersion } from "./reads.js";
 import { wantsArrow } from "./row-stream.js";

@@ -1,12 +1,12 @@
 /** Answers the calls with which a client clones, fetches and pushes. */
 import type { Readable } from "node:stream";
 import type { Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
 import { CoppiceError } from "../../errors.js";
 import { LIST_MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeLimit } from "../../protocol/messages.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { decodeCommitRange, decodeRemote, decodeUpdate, encodeRemote } from "../../protocol/transfer-messages.js";
+import { pages } from "../../util/paging.js";
 import { type ArrowResponse, chunkResponse } from "./arrow-responses.js";
 import { incoming } from "./incoming.js";
 import { refPages } from "./pages.js";

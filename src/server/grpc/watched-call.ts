@@ -1,9 +1,9 @@
 /** One call, with what grpc-js offers no public way to do: to reset its stream, to time its deadline, and to see every status that it sends. */
 import { constants, type ServerHttp2Stream } from "node:http2";
 import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
-import { startTimer, type Timer } from "../../util/timers.js";
 import type { Sent } from "../../protocol/protocol.js";
 import { CODE_TRAILER } from "../../protocol/status.js";
+import { startTimer, type Timer } from "../../util/timers.js";
 import { timeoutMsOf } from "./http2-fixes.js";
 
 export interface Outcome {

@@ -3,12 +3,12 @@ import type { OutgoingHttpHeaders, ServerResponse } from "node:http";
 import Negotiator from "negotiator";
 import type { SparqlResult } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
-import { pages } from "../../util/paging.js";
-import { untilAborted, waitAtMost } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { COMMIT_TRAILER } from "../../protocol/status.js";
 import { NotInFormatError } from "../../rdf/graph-formats.js";
 import { mediaTypesFor, resultText } from "../../rdf/result-formats.js";
-import { COMMIT_TRAILER } from "../../protocol/status.js";
+import { pages } from "../../util/paging.js";
+import { untilAborted, waitAtMost } from "../../util/waiting.js";
 import { HttpError } from "./failures.js";
 import type { ProtocolRequest } from "./protocol-request.js";
 

@@ -2,12 +2,12 @@
 import type { IncomingMessage } from "node:http";
 import { MIMEType } from "node:util";
 import type { SparqlOptions, SparqlQueryOptions, SparqlRange, SparqlUpdateOptions } from "../../api/rdf.js";
-import { interruptible } from "../../util/waiting.js";
 import { CoppiceError, show } from "../../errors.js";
+import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
 import { storedSpelling } from "../../rdf/input-terms.js";
 import { PROTOCOL_DATASET, type ProtocolDataset, type WithProtocolDataset } from "../../rdf/protocol-dataset.js";
 import { revisionOf, VERSION_SCHEME } from "../../rdf/version-iris.js";
-import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
+import { interruptible } from "../../util/waiting.js";
 import { HttpError } from "./failures.js";
 import { refuseUpdateFromPage } from "./web-pages.js";
 

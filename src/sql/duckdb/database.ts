@@ -7,8 +7,8 @@ import duckdb, {
   type PreparedStatement,
   type Result,
 } from "@duckdb/node-bindings";
-import { awaitedLater } from "../../util/waiting.js";
 import type { PlainBatch, ResultType } from "../../schema/arrow/plain-arrays.js";
+import { awaitedLater } from "../../util/waiting.js";
 import { readVectors } from "./read-vectors.js";
 
 export type Parameter = null | boolean | number | bigint | string | Uint8Array | Date;

@@ -1,7 +1,14 @@
 /** Copies DuckDB's vectors into plain arrays. Its Node bindings have no Arrow interface. */
 import duckdb, { type Vector } from "@duckdb/node-bindings";
 import { flatType, VALUE_BYTES } from "../../schema/arrow/array-builder.js";
-import { allBitsSet, bitAt, bytesOf, clearBit, type PlainArray, type ResultType } from "../../schema/arrow/plain-arrays.js";
+import {
+  allBitsSet,
+  bitAt,
+  bytesOf,
+  clearBit,
+  type PlainArray,
+  type ResultType,
+} from "../../schema/arrow/plain-arrays.js";
 import { INLINE_BYTES, STRING_WORDS } from "./string-layout.js";
 import { decimalBytes } from "./types.js";
 

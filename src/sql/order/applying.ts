@@ -1,9 +1,10 @@
 /** Writes what one order of steps makes of a table. */
-import { quoteName } from "../duckdb/quoting.js";
+
 import type { Readable, Snapshot } from "../../repository/commits/snapshot.js";
 import { Comparison } from "../../repository/reads/comparison.js";
 import { WorkingSet } from "../../repository/working-set.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
+import { quoteName } from "../duckdb/quoting.js";
 import { type Relation, StartRows, storeRows } from "./start-rows.js";
 import { cell, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";
 import { Trace, UNTOUCHED } from "./symbolic.js";

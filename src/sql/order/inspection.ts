@@ -1,11 +1,11 @@
 /** Reads a kept statement, and refuses one whose effect on a row depends on anything but that row. */
 
 import type { MergeStep } from "../../api/merge.js";
-import { foldName } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
 import { guardBareCasts } from "../bare-numeric.js";
 import { Cursor } from "../cursor.js";
+import { foldName } from "../duckdb/quoting.js";
 import { type DeleteFrame, type InsertFrame, readDelete, readInsert, readUpdate, type UpdateFrame } from "../frames.js";
 import { type BoundSql, type ScriptStatement, splitScript, takeWith, verbOf } from "../script.js";
 import type { SqlSession } from "../session.js";

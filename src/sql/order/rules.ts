@@ -1,7 +1,8 @@
 /** What a statement does to one row, as macros that can be applied to any state of it. */
+
+import type { Column, Table } from "../../schema/table.js";
 import type { Parameter } from "../duckdb/database.js";
 import { foldName, quoteName } from "../duckdb/quoting.js";
-import type { Column, Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
 import { nameOf, tokenize } from "../tokens.js";
 

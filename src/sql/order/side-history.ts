@@ -5,7 +5,12 @@ import { show } from "../../errors.js";
 import { toHex } from "../../repository/commits/codec.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import { decodeStatement } from "../../repository/commits/statements.js";
-import { commitBytesOf, decodeStatements, provenChanges, type StoredCommit } from "../../repository/commits/stored-commit.js";
+import {
+  commitBytesOf,
+  decodeStatements,
+  provenChanges,
+  type StoredCommit,
+} from "../../repository/commits/stored-commit.js";
 import type { TableSet } from "../../repository/commits/table-set.js";
 import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";

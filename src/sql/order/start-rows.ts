@@ -1,6 +1,5 @@
 /** The rows from which steps start: those whose keys some step names, and the others, on which only rules can act. */
 
-import { quoteName } from "../duckdb/quoting.js";
 import type { View } from "../../engine/view.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import { prepareScan, recordBatches } from "../../repository/reads/batches.js";
@@ -9,6 +8,7 @@ import { pick } from "../../schema/arrow/plain-arrays.js";
 import { fromBatch } from "../../schema/arrow/plain-arrow.js";
 import type { Column } from "../../schema/table.js";
 import type { InputValue } from "../../schema/types.js";
+import { quoteName } from "../duckdb/quoting.js";
 import type { Sources } from "../session.js";
 import type { Source } from "../sources.js";
 import { replaceParameters } from "../tokens.js";

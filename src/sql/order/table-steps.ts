@@ -4,16 +4,16 @@
  */
 
 import type { MergeStep } from "../../api/merge.js";
-import { quoteName, sqlType } from "../duckdb/quoting.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Readable } from "../../repository/commits/snapshot.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { Comparison } from "../../repository/reads/comparison.js";
 import type { StatementRequest } from "../../repository/sql-engine.js";
-import { diffSchema } from "../../schema/arrow/types.js";
 import { bytesOf, type PlainBatch, pick } from "../../schema/arrow/plain-arrays.js";
 import { fromBatch, resultColumns } from "../../schema/arrow/plain-arrow.js";
+import { diffSchema } from "../../schema/arrow/types.js";
 import type { Column, Table } from "../../schema/table.js";
+import { quoteName, sqlType } from "../duckdb/quoting.js";
 import type { Assignments, InsertFrame } from "../frames.js";
 import { insertedRows } from "../insert.js";
 import { type Pushdown, pushDown } from "../pushdown.js";

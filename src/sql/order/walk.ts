@@ -5,8 +5,9 @@
  * how many steps may have run when it came about. A step that passes the row by only widens a range, so the work
  * goes by the steps that act on a row, and not by all of them. `path` lists those that led to the node.
  */
-import { quoteText } from "../duckdb/quoting.js";
+
 import type { Column } from "../../schema/table.js";
+import { quoteText } from "../duckdb/quoting.js";
 import { type Binding, failsSql, firesSql, identitySql, type Rule, valueSql } from "./rules.js";
 import { cell, STATUS, type Step, type StepScope, WRITE } from "./step.js";
 

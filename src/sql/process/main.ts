@@ -1,8 +1,8 @@
 /** The program of an SQL process. It runs one job at a time, each on a new connection, unless one is kept, to an empty database. */
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
+import { watchOver } from "../../util/process/watchdog.js";
 import { BrokenStream, describe, explainFailure, openDatabase, run, stream } from "../duckdb/database.js";
 import { readAs } from "../duckdb/types.js";
-import { watchOver } from "../../util/process/watchdog.js";
 import { ask, receive, send } from "./channel.js";
 import { MACRO_DEFINITIONS } from "./macros.js";
 import type { Job, ProcessSettings, Query, Report } from "./messages.js";

@@ -1,7 +1,7 @@
 /** What an SQL process and its parent say to each other. They take turns, and the parent starts. */
 import { deserialize, serialize } from "node:v8";
-import type { Parameter } from "../duckdb/database.js";
 import type { PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
+import type { Parameter } from "../duckdb/database.js";
 import type { Serialized } from "../tree.js";
 
 export const CHANNEL_FD = 3;

@@ -1,9 +1,9 @@
 /** The one table function through which DuckDB reads a repository, and the macros that give it its names. */
 import duckdb, { type Connection, type DataChunk, type TableFunctionBindInfo } from "@duckdb/node-bindings";
+import type { PlainArray, PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
 import { quoteName, quoteText } from "../duckdb/quoting.js";
 import { logicalType } from "../duckdb/types.js";
 import { writeVector } from "../duckdb/write-vectors.js";
-import type { PlainArray, PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
 import { ask } from "./channel.js";
 import { type Answers, type SourceKind, TABLE_FUNCTIONS } from "./messages.js";
 

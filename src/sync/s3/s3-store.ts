@@ -11,8 +11,8 @@ import {
   type S3Client,
 } from "@aws-sdk/client-s3";
 import type { S3Options } from "../../api/s3.js";
-import { onAbort, untilAborted } from "../../util/waiting.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../../errors.js";
+import { onAbort, untilAborted } from "../../util/waiting.js";
 import type { ByteRange, ExportStore, StoredObject } from "./object-store.js";
 import { type Addressing, addressingOf, createClient } from "./s3-client.js";
 import { type Action, isMissingObject, isRefusedRetry, s3Failure, statusOf } from "./s3-failures.js";

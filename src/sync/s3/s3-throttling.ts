@@ -3,8 +3,8 @@
  * a key, and the SDK's three attempts may all fall within that second.
  */
 import type { S3Client } from "@aws-sdk/client-s3";
-import { delay } from "../../util/waiting.js";
 import { CoppiceError } from "../../errors.js";
+import { delay } from "../../util/waiting.js";
 import { statusOf } from "./s3-failures.js";
 
 /** The shortest wait before a throttled request is sent again. */

@@ -2,10 +2,10 @@
 
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
-import type { ObjectStore } from "../s3/object-store.js";
 import { codec, fromHex, sha256, toHex } from "../../repository/commits/codec.js";
 import { rootCommit } from "../../repository/commits/commits.js";
 import type { StoredRef } from "../../repository/refs/stored-ref.js";
+import type { ObjectStore } from "../s3/object-store.js";
 import { checkFormat, TRANSFER_FORMAT } from "../transfer/pieces.js";
 
 export const HEAD_KEY = "head";

@@ -1,9 +1,9 @@
 /** The objects that hold commits, compressed. Each is named by its SHA-256, and never changes. */
 import { promisify } from "node:util";
 import { constants, deflate, inflate } from "node:zlib";
+import { sha256 } from "../../repository/commits/codec.js";
 import { awaitedLater } from "../../util/waiting.js";
 import type { ObjectStore } from "../s3/object-store.js";
-import { sha256 } from "../../repository/commits/codec.js";
 import { damagedStore, type Entry, type Extent } from "./catalog.js";
 
 const EXTENT_BYTES = 4 << 20;

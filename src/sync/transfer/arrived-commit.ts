@@ -3,7 +3,12 @@ import { CoppiceError } from "../../errors.js";
 import { sha256 } from "../../repository/commits/codec.js";
 import { checkSignatureSizes } from "../../repository/commits/signature.js";
 import { decodeStatement, MAX_STATEMENT_MIB } from "../../repository/commits/statements.js";
-import { decodeContent, decodeStatements, provenChanges, type TableDigest } from "../../repository/commits/stored-commit.js";
+import {
+  decodeContent,
+  decodeStatements,
+  provenChanges,
+  type TableDigest,
+} from "../../repository/commits/stored-commit.js";
 import { decodeSchema } from "../../repository/commits/stored-schema.js";
 import { TableSet } from "../../repository/commits/table-set.js";
 import { defineSchema } from "../../schema/definition.js";

@@ -1,6 +1,5 @@
 /** Rebuilds one commit's rows from its blocks, and holds them against its id. */
 
-import { awaitedLater } from "../../util/waiting.js";
 import type { WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
@@ -11,6 +10,7 @@ import type { TableSet } from "../../repository/commits/table-set.js";
 import type { WorkingSet } from "../../repository/working-set.js";
 import { BY_ID, findOrigins } from "../../schema/matching.js";
 import type { Table } from "../../schema/table.js";
+import { awaitedLater } from "../../util/waiting.js";
 import type { ArrivedCommit } from "./arrived-commit.js";
 import { ADOPT, damagedStream, type PieceReader, REMOVE, WRITE } from "./pieces.js";
 import { arraysOf } from "./row-blocks.js";

@@ -7,7 +7,7 @@ import type { Snapshot } from "../../repository/commits/snapshot.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, unclaimedEntry } from "../../repository/commits/unclaimed.js";
 import type { Core } from "../../repository/core.js";
-import type { Standing } from "../../repository/refs/rights.js";
+import type { CallerContext } from "../../repository/refs/rights.js";
 import { WorkingSet } from "../../repository/working-set.js";
 import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
 import type { CommitHead, PieceReader } from "./pieces.js";
@@ -15,7 +15,7 @@ import { Rebuilding } from "./rebuilding.js";
 
 export interface Reception extends Cancellable {
   readonly core: Core;
-  readonly caller: Standing | undefined;
+  readonly caller: CallerContext | undefined;
   readonly check: Check;
   /** Undefined also for a commit that the caller may not read. */
   find(id: string): Promise<StoredCommit | undefined>;

@@ -1,7 +1,7 @@
 /** The rules by which a transfer moves refs, in a repository and in an object store alike. */
 
-import type { RefUpdate } from "../../api/transfer.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import type { RefUpdate } from "../../api/transfer.js";
 import { CoppiceError, show } from "../../errors.js";
 
 /** Throws unless the ref may go from `current` to where the update says. Says what kind of move that is. */

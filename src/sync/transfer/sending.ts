@@ -1,7 +1,6 @@
 /** Turns commits into pieces. Rows go by value, so the receiver's layout need not be the sender's. */
 
 import type { CommitChunk } from "../../api/transfer.js";
-import { NO_BYTES } from "../../util/bytes.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { ScanRequest } from "../../engine/view.js";
 import { discardBatch, type NativeBatch } from "../../engine/view.js";
@@ -17,6 +16,7 @@ import {
   type Remainder,
 } from "../../repository/commits/stored-commit.js";
 import type { Column } from "../../schema/table.js";
+import { NO_BYTES } from "../../util/bytes.js";
 import { ADOPT, Chunker, encodePiece, REMOVE, TRANSFER_FORMAT, WRITE } from "./pieces.js";
 import { buffersOf } from "./row-blocks.js";
 

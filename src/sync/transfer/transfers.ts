@@ -1,8 +1,6 @@
 /** `Transfers`, inside this process, within one caller's rights. */
 
 import type { Cancellable } from "../../api/repository.js";
-import type * as api from "../../api/transfer.js";
-import { untilAborted } from "../../util/waiting.js";
 import { checkOptions } from "../../api/shared/options.js";
 import {
   checkIds,
@@ -12,14 +10,16 @@ import {
   checkRemoteName,
   unknownRemote,
 } from "../../api/shared/transfer-options.js";
+import type * as api from "../../api/transfer.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, cancelled } from "../../errors.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, listUnclaimed } from "../../repository/commits/unclaimed.js";
 import type { Core } from "../../repository/core.js";
 import type { GuardedRefs } from "../../repository/refs/guarded-refs.js";
-import type { Standing } from "../../repository/refs/rights.js";
+import type { CallerContext } from "../../repository/refs/rights.js";
 import { compareNames } from "../../schema/names.js";
+import { untilAborted } from "../../util/waiting.js";
 import { PieceReader } from "./pieces.js";
 import { Receiving } from "./receiving.js";
 import { judgeUpdate, missingTarget } from "./ref-updates.js";
@@ -29,7 +29,7 @@ export class EmbeddedTransfers implements api.Transfers {
   constructor(
     private readonly core: Core,
     private readonly refs: GuardedRefs,
-    private readonly caller: Standing | undefined,
+    private readonly caller: CallerContext | undefined,
     private readonly checker: (options?: Cancellable) => Check,
   ) {}
 

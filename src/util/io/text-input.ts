@@ -1,6 +1,7 @@
 /** Text that a caller gives in pieces. */
-import { bufferOf } from "../bytes.js";
+
 import { CoppiceError, show } from "../../errors.js";
+import { bufferOf } from "../bytes.js";
 
 const MAX_PIECE_BYTES = 1 << 20;
 

@@ -1,8 +1,8 @@
 /** Where the engine runs: in this process, or behind gRPC in a child. A host has one repository open at a time. */
 import { fork } from "node:child_process";
 import { once } from "node:events";
-import { EmbeddedRepository } from "../../../../dist/repository/repository.js";
 import { connect, type OpenOptions, open, type Repository } from "../../../../dist/index.js";
+import { EmbeddedRepository } from "../../../../dist/repository/repository.js";
 
 export type Counters = ReturnType<typeof EmbeddedRepository.statisticsOf> & {
   /** What the engine's process has read from the device, as opposed to the operating system's cache. */

@@ -1,9 +1,9 @@
 /** The program of a SPARQL process. It runs one request at a time, and reaches nothing but what its parent answers. */
 
 import type { Solution, Triple } from "../../../api/rdf.js";
-import { sharedController } from "../../../util/waiting.js";
 import { connect, type Port } from "../../../util/process/channel.js";
 import { watchFromThread } from "../../../util/process/watchdog.js";
+import { sharedController } from "../../../util/waiting.js";
 import * as evaluator from "../evaluator.js";
 import type { RequestStore } from "../request-store.js";
 import type { ChildCalls, Page, ParentCalls } from "./channel.js";

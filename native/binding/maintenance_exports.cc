@@ -109,7 +109,7 @@ Napi::Value erase_records(Call call) {
 
 }  // namespace
 
-void export_upkeep(Napi::Object exports) {
+void export_maintenance(Napi::Object exports) {
   define(exports, "startFileCheck", start_file_check);
   define(exports, "checkMoreFiles", check_more_files);
   define(exports, "checkNotes", check_notes);
