@@ -1,8 +1,7 @@
 /** Every call passes here first: it is authenticated and counted before its request is read, and dropped if it stalls. */
-import type { Http2Session } from "node:http2";
 import type { Socket } from "node:net";
 import type { PeerCertificate } from "node:tls";
-import type { Metadata, ServerInterceptor } from "@grpc/grpc-js";
+import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from "@grpc/grpc-js";
 import { CoppiceError } from "../errors.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../protocol/limits.js";
 import { SERVICE_NAME } from "../protocol/protocol.js";
@@ -38,12 +37,18 @@ function authorizationIn(headers: Metadata): string | undefined {
   return headers.get("authorization")[0]?.toString();
 }
 
+/** The addresses of both ends identify an open TCP connection, and grpc-js gives them for each call. */
+function endsOf(ends: ReturnType<ServerInterceptingCallInterface["getConnectionInfo"]>): string {
+  return `${ends.remoteAddress} ${ends.remotePort} ${ends.localAddress} ${ends.localPort}`;
+}
+
 export class Gate {
   #openCalls = 0;
   readonly #holders = new WeakMap<Metadata, Caller>();
-  readonly #connections = new WeakMap<Http2Session | Socket, Connection>();
-  /** By peer. */
-  readonly #strangers = new Map<string, Timer>();
+  readonly #connections = new WeakMap<Socket, Connection>();
+  /** The open sockets of the gRPC port, by `endsOf`. */
+  readonly #sockets = new Map<string, Socket>();
+  readonly #tokenTimers = new WeakMap<Socket, Timer>();
 
   constructor(private readonly options: GateOptions) {}
 
@@ -56,15 +61,17 @@ export class Gate {
     return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
   }
 
-  /** Closes a connection that shows no token in time, so that strangers cannot hold them all. */
-  awaitToken(socket: Socket): void {
-    if (!this.options.tokens) return;
-    const peer = `${socket.remoteAddress}:${socket.remotePort}`;
-    const timer = startTimer(this.options.idleTimeoutMs, () => socket.destroy(), { ref: false });
-    this.#strangers.set(peer, timer);
+  /** Registers a new connection to the gRPC port. One that shows no token in time is closed, so that strangers cannot hold them all. */
+  accept(socket: Socket): void {
+    const ends = endsOf(socket);
+    this.#sockets.set(ends, socket);
+    if (this.options.tokens) {
+      const timer = startTimer(this.options.idleTimeoutMs, () => socket.destroy(), { ref: false });
+      this.#tokenTimers.set(socket, timer);
+    }
     socket.once("close", () => {
-      timer.cancel();
-      if (this.#strangers.get(peer) === timer) this.#strangers.delete(peer);
+      this.#tokenTimers.get(socket)?.cancel();
+      if (this.#sockets.get(ends) === socket) this.#sockets.delete(ends);
     });
   }
 
@@ -86,10 +93,8 @@ export class Gate {
   readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
     const isOwn = path.startsWith(OWN_PATH);
     const [startMs, peer] = [performance.now(), base.getPeer()];
-    const connection = this.#connectionOf(
-      internalsOf(base).stream.session,
-      () => base.getAuthContext().sslPeerCertificate,
-    );
+    const socket = this.#sockets.get(endsOf(base.getConnectionInfo()));
+    const connection = this.#connectionOf(socket, () => base.getAuthContext().sslPeerCertificate);
     let caller: Caller | undefined;
     let leave = (): void => {};
 
@@ -98,7 +103,7 @@ export class Gate {
         const { tokens } = this.options;
         if (isOwn) {
           caller = tokens?.authenticate(authorizationIn(headers)) ?? connection.holder;
-          this.#strangers.get(peer)?.cancel();
+          if (socket) this.#tokenTimers.get(socket)?.cancel();
         } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
           // It would be inflated before its size is known.
           throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
@@ -132,16 +137,13 @@ export class Gate {
     return call;
   };
 
-  #connectionOf(
-    session: Http2Session | Socket | undefined,
-    certificateOf: () => PeerCertificate | undefined,
-  ): Connection {
-    let connection = session && this.#connections.get(session);
+  #connectionOf(socket: Socket | undefined, certificateOf: () => PeerCertificate | undefined): Connection {
+    let connection = socket && this.#connections.get(socket);
     if (!connection) {
       const certificate = certificateOf();
       const holder = certificate && { user: String(certificate.subject?.CN ?? certificate.fingerprint256) };
       connection = { calls: 0, holder };
-      if (session) this.#connections.set(session, connection);
+      if (socket) this.#connections.set(socket, connection);
     }
     return connection;
   }

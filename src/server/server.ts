@@ -99,7 +99,7 @@ export async function startServer(repository: Repository, options: ServerOptions
   const listener = createServer({ noDelay: true }, (socket) => {
     sockets.add(socket);
     socket.once("close", () => sockets.delete(socket));
-    gate.awaitToken(socket);
+    gate.accept(socket);
     injector.injectConnection(socket);
   });
   listener.maxConnections = limits.MAX_CONNECTIONS;

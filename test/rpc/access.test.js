@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Metadata, status } from "@grpc/grpc-js";
 import { service as HEALTH } from "grpc-health-check";
 import { credentialsFor } from "../../dist/client/credentials.js";
@@ -263,6 +264,17 @@ test("TLS serves only clients that use it and trust the certificate", async (t) 
   await fails(as("ann", { tls: { ca: "nonsense" } }), "INVALID_ARGUMENT", /authority cannot be read/);
   await fails(guarded(t, { tls: { cert, key: authority.key } }), "INVALID_ARGUMENT", /not that of the certificate/);
   await fails(guarded(t, { tls: { cert } }), "INVALID_ARGUMENT", /both a certificate and its key/);
+});
+
+test("under TLS, the idle timeout closes the connection that has shown no token, and no other", async (t) => {
+  const { as, server } = await guarded(t, { tls: { cert, key }, access: rulesFor(GRANTS), idleTimeoutMs: 1000 });
+  const tls = { ca: authority.cert };
+  await (await as("ann", { tls })).branches();
+  await as(undefined, { tls });
+  // The older connection would have been closed first.
+  while (server.load().connections > 1) await sleep(5);
+  await sleep(200);
+  assert.equal(server.load().connections, 1);
 });
 
 test("mutual TLS lets in only the authority's clients, and records the certificate's name", async (t) => {
