@@ -17,12 +17,12 @@ export const ON_FAILURE = "coppice:onFailure";
 /** Comunica's own puts the tag in lower case. No query can write this IRI. */
 export const EXACT_STRLANG = "coppice: strlang";
 
-const LEFT_OUT = [
+const LEFT_OUT_OPTIMIZERS = [
   // They drop a filter where a branch lacks its variable.
-  "ActorOptimizeQueryOperationFilterPushdown",
-  "ActorOptimizeQueryOperationLeftjoinExpressionPushdown",
+  "filter-pushdown",
+  "leftjoin-expression-pushdown",
   // Its blank nodes stop matching once an expression has passed them on.
-  "ActorOptimizeQueryOperationQuerySourceSkolemize",
+  "query-source-skolemize",
 ];
 /** Putting a row's terms into any other operation can change what that means. */
 const BINDABLE: readonly unknown[] = [Algebra.Types.PATTERN, Algebra.Types.BGP, Algebra.Types.JOIN];
@@ -51,9 +51,13 @@ function partsOfEngine(engine: object): Part[] {
   return [...found] as Part[];
 }
 
+function lacks(part: string): CoppiceError {
+  return new CoppiceError("INTERNAL", `this version of Comunica lacks a part that Coppice adjusts: ${part}`);
+}
+
 function wrap<Result>(target: object | undefined, name: string, around: (own: Method<Result>) => Method<Result>): void {
   const own = (target as Record<string, Method<Result>> | undefined)?.[name];
-  if (!own) throw new CoppiceError("INTERNAL", `this version of Comunica lacks a part that Coppice adjusts: ${name}`);
+  if (!own) throw lacks(name);
   Object.assign(target as object, { [name]: around(own.bind(target)) });
 }
 
@@ -64,7 +68,7 @@ function isBindable(operation: Algebra.Operation): boolean {
 }
 
 /** Such a join runs its other operands once for each row of the first. */
-function limitBindJoin(actor: Part | undefined): void {
+function limitBindJoin(actor: Part): void {
   const refusal = { isPassed: () => false, isFailed: () => true, getFailMessage: () => "not a plain pattern" };
   wrap(actor, "getJoinCoefficients", (own) => async (action, sideData) => {
     const outcome = (await own(action, sideData)) as {
@@ -76,19 +80,15 @@ function limitBindJoin(actor: Part | undefined): void {
   });
 }
 
-function startOperands(
-  actor: Part | undefined,
-  { input }: Algebra.Double,
-  context: unknown,
-): Promise<[Operand, Operand]> {
-  const operations = actor?.mediatorQueryOperation as Mediator<Operand>;
+function startOperands(actor: Part, { input }: Algebra.Double, context: unknown): Promise<[Operand, Operand]> {
+  const operations = actor.mediatorQueryOperation as Mediator<Operand>;
   const start = (operation: unknown): Promise<Operand> => operations.mediate({ operation, context });
   return Promise.all([start(input[0]), start(input[1])]);
 }
 
 /** Takes over each `OPTIONAL` that a bind join cannot run. `filter` is Comunica's actor for `FILTER`. */
-function replaceLeftJoin(actor: Part | undefined, filter: Part | undefined): void {
-  const evaluators = filter?.mediatorExpressionEvaluatorFactory as Mediator<IExpressionEvaluator>;
+function replaceLeftJoin(actor: Part, filter: Part): void {
+  const evaluators = filter.mediatorExpressionEvaluatorFactory as Mediator<IExpressionEvaluator>;
   wrap(actor, "runOperation", (own) => async (given, context) => {
     const operation = given as unknown as Algebra.LeftJoin;
     const { input, expression } = operation;
@@ -99,7 +99,7 @@ function replaceLeftJoin(actor: Part | undefined, filter: Part | undefined): voi
   });
 }
 
-function replaceMinus(actor: Part | undefined): void {
+function replaceMinus(actor: Part): void {
   wrap(
     actor,
     "runOperation",
@@ -117,7 +117,7 @@ function deferEnd(actor: Part): void {
 }
 
 /** An error of any other kind than the standard's would go unhandled, and end the process. */
-function guardExpressions(actor: Part | undefined): void {
+function guardExpressions(actor: Part): void {
   wrap<object>(actor, "run", (run) => async (action) => {
     const evaluator = await run(action);
     const asExpressionError = (error: Error): never => {
@@ -160,7 +160,7 @@ function guardOperations(mediator: unknown): void {
 }
 
 /** Comunica's `MIN` and `MAX` take only literals. `sign` is that of a comparison which the later term wins. */
-function orderAllTerms(actor: Part | undefined, sign: number): void {
+function orderAllTerms(actor: Part, sign: number): void {
   type Extreme = { state?: RDF.Term; orderByEvaluator: { orderTypes(a: RDF.Term, b: RDF.Term): number } };
   wrap<Extreme>(actor, "run", (run) => async (action) => {
     const own = await run(action);
@@ -172,7 +172,7 @@ function orderAllTerms(actor: Part | undefined, sign: number): void {
 }
 
 /** Comunica's aggregates pass over an unbound value. In the standard it is an error, which leaves the result unbound. */
-function failOnUnbound(actor: Part | undefined): void {
+function failOnUnbound(actor: Part): void {
   wrap<{ evaluator: object }>(actor, "run", (run) => async (action) => {
     const aggregator = await run(action);
     const asPlainError = (error: Error): never => {
@@ -184,28 +184,37 @@ function failOnUnbound(actor: Part | undefined): void {
 }
 
 /** `COUNT` and `SAMPLE` leave out a value that is an error, where Comunica's give up. */
-function skipErrors(actor: Part | undefined): void {
+function skipErrors(actor: Part): void {
   wrap<object>(actor, "run", (run) => async (action) => Object.assign(await run(action), { safeThrow(): void {} }));
 }
 
 function createEngine(): QueryEngine {
   const engine = new QueryEngine();
   const parts = partsOfEngine(engine);
-  const allNamed = (name: string): Part[] => parts.filter(({ constructor: kind }) => kind.name === name);
-  const named = (name: string): Part | undefined => allNamed(name)[0];
-  for (const actor of LEFT_OUT.map(named)) actor?.bus.unsubscribe(actor);
-  for (const name of ["ActorRdfJoinMultiBind", "ActorRdfJoinOptionalBind"]) limitBindJoin(named(name));
+  // Actors are found by their ids in Comunica's configuration, because a bundler may rename their classes.
+  const actor = (bus: string, id: string): Part => {
+    const found = parts.find(({ name }) => name === `urn:comunica:default:${bus}/actors#${id}`);
+    if (!found) throw lacks(`${bus}#${id}`);
+    return found;
+  };
+  const join = (id: string): Part => actor("rdf-join", id);
+  const operation = (id: string): Part => actor("query-operation", id);
+  const aggregator = (id: string): Part => actor("bindings-aggregator-factory", id);
+  const leaveOut = (part: Part): void => part.bus.unsubscribe(part);
+
+  for (const id of LEFT_OUT_OPTIMIZERS) leaveOut(actor("optimize-query-operation", id));
+  for (const id of ["inner-multi-bind", "optional-bind"]) limitBindJoin(join(id));
   // Its hash join for `OPTIONAL` loses rows in which a shared variable is unbound.
-  for (const actor of allNamed("ActorRdfJoinOptionalHash")) if (actor.canHandleUndefs) actor.bus.unsubscribe(actor);
-  for (const actor of ["ActorRdfJoinHash", "ActorRdfJoinSymmetricHash"].flatMap(allNamed)) deferEnd(actor);
-  replaceMinus(named("ActorQueryOperationMinus"));
-  replaceLeftJoin(named("ActorQueryOperationLeftJoin"), named("ActorQueryOperationFilter"));
-  guardExpressions(named("ActorExpressionEvaluatorFactoryDefault"));
-  guardOperations(named("ActorQueryProcessSequential")?.mediatorQueryOperation);
-  orderAllTerms(named("ActorBindingsAggregatorFactoryMin"), 1);
-  orderAllTerms(named("ActorBindingsAggregatorFactoryMax"), -1);
-  for (const name of ["Sum", "Average", "GroupConcat"]) failOnUnbound(named(`ActorBindingsAggregatorFactory${name}`));
-  for (const name of ["Count", "Sample"]) skipErrors(named(`ActorBindingsAggregatorFactory${name}`));
+  for (const id of ["optional-hash-undef-blocking", "optional-hash-undef-nonblocking"]) leaveOut(join(id));
+  for (const id of ["inner-hash-def", "inner-hash-undef", "inner-symmetric-hash"]) deferEnd(join(id));
+  replaceMinus(operation("minus"));
+  replaceLeftJoin(operation("leftjoin"), operation("filter"));
+  guardExpressions(actor("expression-evaluator-factory", "default"));
+  guardOperations(actor("query-process", "sequential").mediatorQueryOperation);
+  orderAllTerms(aggregator("min"), 1);
+  orderAllTerms(aggregator("max"), -1);
+  for (const id of ["sum", "average", "group-concat"]) failOnUnbound(aggregator(id));
+  for (const id of ["count", "sample"]) skipErrors(aggregator(id));
   return engine;
 }
 
