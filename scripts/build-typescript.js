@@ -1,4 +1,4 @@
-// Generates the types of the gRPC messages, compiles src/ to dist/, and bundles the command line.
+// Generates the types of the gRPC messages, compiles src/ to dist/, and bundles it.
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { root, run, whenChanged } from "./addon/step.js";
@@ -18,9 +18,9 @@ whenChanged(
   },
 );
 
-const inputs = ["tsconfig.json", "package-lock.json", "proto", "src", "scripts/bundle-cli.js"];
+const inputs = ["tsconfig.json", "package.json", "package-lock.json", "proto", "src", "scripts/bundle"];
 whenChanged({ stamp: "dist/.stamp", output: "dist/index.js", inputs }, () => {
   rmSync(join(root, "dist"), { recursive: true, force: true });
   run("tsc", []);
-  run(process.execPath, ["scripts/bundle-cli.js"]);
+  run(process.execPath, ["scripts/bundle/main.js"]);
 });

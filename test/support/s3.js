@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { createServer, request as httpRequest } from "node:http";
 import { buffer } from "node:stream/consumers";
 import { after } from "node:test";
-import { CreateBucketCommand, ListMultipartUploadsCommand, paginateListObjectsV2 } from "@aws-sdk/client-s3";
+import { CreateBucketCommand, ListMultipartUploadsCommand, ListObjectsV2Command } from "@aws-sdk/client-s3";
 import { createClient } from "../../dist/sync/s3/s3-client.js";
 import { parseS3Url } from "../../dist/sync/s3/s3-url.js";
 
@@ -36,9 +36,13 @@ export const newUrl = () => `s3://${bucket}/case${prefixes++}`;
 export async function keysUnder(url) {
   const { bucket: Bucket, prefix: Prefix } = parseS3Url(url);
   const keys = [];
-  for await (const { Contents = [] } of paginateListObjectsV2({ client }, { Bucket, Prefix })) {
-    keys.push(...Contents.map(({ Key }) => Key.slice(Prefix.length)));
-  }
+  // The SDK's paginator refuses this client, which comes from the bundled copy of the SDK.
+  let ContinuationToken;
+  do {
+    const page = await client.send(new ListObjectsV2Command({ Bucket, Prefix, ContinuationToken }));
+    keys.push(...(page.Contents ?? []).map(({ Key }) => Key.slice(Prefix.length)));
+    ContinuationToken = page.NextContinuationToken;
+  } while (ContinuationToken);
   return keys;
 }
 
