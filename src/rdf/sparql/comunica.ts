@@ -1,4 +1,4 @@
-/** A Comunica engine, without the actors that give wrong answers. The changes are to this engine's own objects. */
+/** Builds the Comunica engine, and removes or corrects the actors that give wrong answers. Only this instance is changed. */
 import { QueryEngine } from "@comunica/query-sparql-rdfjs";
 import type { IActionContext, IExpressionEvaluator, IQueryOperationResultBindings } from "@comunica/types";
 import { Algebra } from "@comunica/utils-algebra";
@@ -12,19 +12,19 @@ import { factory } from "../rdfjs-terms.js";
 import { partsOf } from "./algebra-parts.js";
 import { leftJoin, minus } from "./hash-joins.js";
 
-/** In a query's context: the function that hears of its failures. */
+/** The key, in a query's context, of the callback that receives the query's errors. */
 export const ON_FAILURE = "coppice:onFailure";
-/** Comunica's own puts the tag in lower case. No query can write this IRI. */
+/** The IRI of a `STRLANG` that keeps the case of the language tag, which Comunica's lowers. The space keeps queries from naming it. */
 export const EXACT_STRLANG = "coppice: strlang";
 
 const LEFT_OUT_OPTIMIZERS = [
-  // They drop a filter where a branch lacks its variable.
+  // These two drop a filter from a branch that lacks the filter's variable.
   "filter-pushdown",
   "leftjoin-expression-pushdown",
-  // Its blank nodes stop matching once an expression has passed them on.
+  // This one renames blank nodes, which then stop matching once they have passed through an expression.
   "query-source-skolemize",
 ];
-/** Putting a row's terms into any other operation can change what that means. */
+/** The operations in which a bind join may replace variables by a row's terms. In any other, that can change the result. */
 const BINDABLE: readonly unknown[] = [Algebra.Types.PATTERN, Algebra.Types.BGP, Algebra.Types.JOIN];
 
 interface Action {
@@ -40,7 +40,7 @@ function report({ context }: Action, error: unknown): void {
   context.get<(error: unknown) => void>({ name: ON_FAILURE, dummy: undefined })?.(error);
 }
 
-/** The engine's actors and mediators. */
+/** Collects the engine's actors, mediators and buses. */
 function partsOfEngine(engine: object): Part[] {
   const found = new Set<object>([engine]);
   for (const part of found) {
@@ -55,6 +55,7 @@ function lacks(part: string): CoppiceError {
   return new CoppiceError("INTERNAL", `this version of Comunica lacks a part that Coppice adjusts: ${part}`);
 }
 
+/** Replaces a method of one object by what `around` makes of the original. */
 function wrap<Result>(target: object | undefined, name: string, around: (own: Method<Result>) => Method<Result>): void {
   const own = (target as Record<string, Method<Result>> | undefined)?.[name];
   if (!own) throw lacks(name);
@@ -62,12 +63,12 @@ function wrap<Result>(target: object | undefined, name: string, around: (own: Me
 }
 
 function isBindable(operation: Algebra.Operation): boolean {
-  // The condition of an OPTIONAL does see the row.
+  // The condition of an OPTIONAL may use the left row's variables, so only the operation below it matters.
   const inner = operation.metadata?.isHoistedLeftJoinFilter ? (operation as Algebra.Filter).input : operation;
   return BINDABLE.includes(inner.type) && [(inner as Algebra.Join).input ?? []].flat().every(isBindable);
 }
 
-/** Such a join runs its other operands once for each row of the first. */
+/** A bind join runs its other operands once for each row of the first. This makes it decline operands that are not bindable. */
 function limitBindJoin(actor: Part): void {
   const refusal = { isPassed: () => false, isFailed: () => true, getFailMessage: () => "not a plain pattern" };
   wrap(actor, "getJoinCoefficients", (own) => async (action, sideData) => {
@@ -107,7 +108,7 @@ function replaceMinus(actor: Part): void {
   );
 }
 
-/** These joins can end in the middle of a read, and a union then never reads its next branch. A mapped stream ends later. */
+/** A hash join's stream can end in the middle of a read, and a union then never reads its next branch. Mapping the stream delays its end. */
 function deferEnd(actor: Part): void {
   wrap<{ result: Operand }>(actor, "getOutput", (own) => async (action, sideData) => {
     const output = await own(action, sideData);
@@ -116,7 +117,7 @@ function deferEnd(actor: Part): void {
   });
 }
 
-/** An error of any other kind than the standard's would go unhandled, and end the process. */
+/** Comunica handles only `ExpressionError`, and any other error in an expression would end the process. This fails the query instead. */
 function guardExpressions(actor: Part): void {
   wrap<object>(actor, "run", (run) => async (action) => {
     const evaluator = await run(action);
@@ -141,7 +142,7 @@ function guardExpressions(actor: Part): void {
   });
 }
 
-/** Likewise an operation that fails inside a stream. It gives no rows, and the query ends. */
+/** An operation that fails inside a stream would end the process too. This fails the query, and gives Comunica an empty result. */
 function guardOperations(mediator: unknown): void {
   const metadata = async (): Promise<object> => ({
     state: new MetadataValidationState(),
@@ -159,7 +160,7 @@ function guardOperations(mediator: unknown): void {
   );
 }
 
-/** Comunica's `MIN` and `MAX` take only literals. `sign` is that of a comparison which the later term wins. */
+/** Comunica's `MIN` and `MAX` take only literals. This makes them order all terms. `sign` is 1 for `MIN` and -1 for `MAX`. */
 function orderAllTerms(actor: Part, sign: number): void {
   type Extreme = { state?: RDF.Term; orderByEvaluator: { orderTypes(a: RDF.Term, b: RDF.Term): number } };
   wrap<Extreme>(actor, "run", (run) => async (action) => {
@@ -171,7 +172,7 @@ function orderAllTerms(actor: Part, sign: number): void {
   });
 }
 
-/** Comunica's aggregates pass over an unbound value. In the standard it is an error, which leaves the result unbound. */
+/** Comunica's aggregates skip an unbound value. The standard makes that value an error, which leaves the aggregate unbound. */
 function failOnUnbound(actor: Part): void {
   wrap<{ evaluator: object }>(actor, "run", (run) => async (action) => {
     const aggregator = await run(action);
@@ -183,7 +184,7 @@ function failOnUnbound(actor: Part): void {
   });
 }
 
-/** `COUNT` and `SAMPLE` leave out a value that is an error, where Comunica's give up. */
+/** Makes `COUNT` or `SAMPLE` skip a value that is an error. Comunica's would leave the aggregate unbound. */
 function skipErrors(actor: Part): void {
   wrap<object>(actor, "run", (run) => async (action) => Object.assign(await run(action), { safeThrow(): void {} }));
 }
@@ -204,7 +205,7 @@ function createEngine(): QueryEngine {
 
   for (const id of LEFT_OUT_OPTIMIZERS) leaveOut(actor("optimize-query-operation", id));
   for (const id of ["inner-multi-bind", "optional-bind"]) limitBindJoin(join(id));
-  // Its hash join for `OPTIONAL` loses rows in which a shared variable is unbound.
+  // Comunica's hash join for `OPTIONAL` loses rows in which a shared variable is unbound.
   for (const id of ["optional-hash-undef-blocking", "optional-hash-undef-nonblocking"]) leaveOut(join(id));
   for (const id of ["inner-hash-def", "inner-hash-undef", "inner-symmetric-hash"]) deferEnd(join(id));
   replaceMinus(operation("minus"));
@@ -221,6 +222,6 @@ function createEngine(): QueryEngine {
 export const engine: QueryEngine = createEngine();
 
 export const extensionFunctions = {
-  /** Takes the literal that `STRLANG` has made, and its tag as given. */
+  /** Takes the literal that `STRLANG` has made, and the language tag as the query wrote it. */
   [EXACT_STRLANG]: async ([made, tag]: RDF.Term[]): Promise<RDF.Term> => factory.literal(made?.value ?? "", tag?.value),
 };

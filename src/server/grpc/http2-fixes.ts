@@ -1,4 +1,4 @@
-/** Works around two faults of grpc-js on its HTTP/2 servers, which it offers no public way to reach. */
+/** Works around two bugs of grpc-js. Both fixes need its HTTP/2 servers, which it keeps in a private field. */
 import type { Http2Server, IncomingHttpHeaders, ServerHttp2Session, ServerHttp2Stream } from "node:http2";
 import type { Server } from "@grpc/grpc-js";
 
@@ -8,8 +8,8 @@ const UNIT_MS = { H: 3_600_000, M: 60_000, S: 1000, m: 1, u: 1e-3, n: 1e-6 };
 const timeoutsMs = new WeakMap<ServerHttp2Stream, number>();
 
 /**
- * grpc-js keeps a deadline in 32 bits, and so ends a call of 30 days at once. An interceptor runs too late to prevent that.
- * A malformed header stays, for grpc-js to judge.
+ * Removes the timeout header before grpc-js reads it. grpc-js keeps the timeout in 32 bits, and so ends a call with a timeout
+ * of 30 days at once. An interceptor runs too late to prevent that. A malformed header is left for grpc-js to handle.
  */
 function takeDeadline(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): void {
   const [, amount, unit] = /^(\d+)([HMSmun])$/.exec(String(headers[TIMEOUT_HEADER])) ?? [];
@@ -19,8 +19,8 @@ function takeDeadline(stream: ServerHttp2Stream, headers: IncomingHttpHeaders): 
 }
 
 /**
- * Node sends no ping once either end has begun to close the connection, and grpc-js then drops it with its running calls.
- * An empty SETTINGS frame is still sent, and the peer must acknowledge that too.
+ * Node sends no ping once either end has begun to close the connection, and grpc-js then drops the connection with its
+ * running calls. This sends an empty SETTINGS frame instead, which the peer must also acknowledge.
  */
 function pingWhileClosing(session: ServerHttp2Session): void {
   const ping = session.ping.bind(session);
@@ -33,13 +33,13 @@ function pingWhileClosing(session: ServerHttp2Session): void {
   });
 }
 
-/** Call it once the server has its connection injector. From then on, the interceptors must time each call's deadline. */
+/** Call this after `createConnectionInjector`. grpc-js then no longer enforces deadlines, and `WatchedCall` does. */
 export function fixHttp2(server: Server): void {
   const { http2Servers } = server as unknown as { http2Servers: Map<Http2Server, unknown> };
   for (const each of http2Servers.keys()) each.prependListener("stream", takeDeadline).on("session", pingWhileClosing);
 }
 
-/** How long the client gave the call. Undefined if it set no deadline. */
+/** Returns the timeout that the client set for a call, or undefined if it set none. */
 export function timeoutMsOf(stream: ServerHttp2Stream): number | undefined {
   return timeoutsMs.get(stream);
 }

@@ -58,7 +58,7 @@ function describeFile(name: string, path: string): Uint8Array {
   return descriptor.FileDescriptorProto.encode({ ...file, name }).finish();
 }
 
-/** It answers both v1 and v1alpha, and describes Coppice, health and itself. */
+/** The service answers both v1 and v1alpha. It describes the Coppice service, the health service and itself. */
 export function createReflection(): ReflectionService {
   const { resolve } = createRequire(import.meta.url);
   const fileDescriptorProtos = [
@@ -68,6 +68,6 @@ export function createReflection(): ReflectionService {
       describeFile(name, resolve(`@grpc/reflection/build/proto/${name}`)),
     ),
   ];
-  // The service reads nothing else of a definition.
+  // `ReflectionService` reads only `fileDescriptorProtos` from a package definition.
   return new ReflectionService({ files: { fileDescriptorProtos } } as unknown as PackageDefinition);
 }

@@ -1,4 +1,4 @@
-/** One call, with what grpc-js offers no public way to do: to reset its stream, to time its deadline, and to see every status that it sends. */
+/** Enforces one call's deadline, idle timeout and request size, and records its outcome. This needs private parts of grpc-js. */
 import { constants, type ServerHttp2Stream } from "node:http2";
 import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
 import type { Sent } from "../../protocol/protocol.js";
@@ -9,13 +9,14 @@ import { timeoutMsOf } from "./http2-fixes.js";
 export interface Outcome {
   /** `OK`, a code of `CoppiceError`, or else the name of a gRPC status. */
   readonly code: string;
-  /** It may quote the request. */
+  /** The error's message, which may quote the request. */
   readonly message: string;
 }
 
 /** The codes that mean a fault of the server, and not of the request. */
 export const FAULTS: readonly string[] = ["INTERNAL", "IO_ERROR", "CORRUPT"];
 
+/** grpc-js gives an interceptor neither the call's HTTP/2 stream nor the `grpc-encoding` header of its request. */
 export function internalsOf(call: ServerInterceptingCallInterface): {
   stream: ServerHttp2Stream;
   incomingEncoding: string;
@@ -25,7 +26,7 @@ export function internalsOf(call: ServerInterceptingCallInterface): {
 
 export class WatchedCall extends ServerInterceptingCall {
   outcome: Outcome | undefined;
-  /** The first step of a transaction that failed with a fault. The transaction may go on and end well. */
+  /** The first step of a transaction that failed with a fault. The transaction may still go on and commit. */
   fault: Outcome | undefined;
   readonly #stream: ServerHttp2Stream;
   readonly #idleTimeoutMs: number;
@@ -36,6 +37,7 @@ export class WatchedCall extends ServerInterceptingCall {
     super(base, responder);
     this.#stream = internalsOf(base).stream;
     this.#idleTimeoutMs = idleTimeoutMs;
+    // The statuses that grpc-js sends by itself, as for an oversized request, pass through no interceptor.
     const sendStatus = base.sendStatus.bind(base);
     base.sendStatus = (sent) => {
       const code =
@@ -49,7 +51,7 @@ export class WatchedCall extends ServerInterceptingCall {
     if (timeoutMs !== undefined) this.#deadlineTimer = startTimer(timeoutMs, expire, { ref: false });
   }
 
-  /** For the client, which has the idle timeout to do its part. */
+  /** Starts the idle timer. The call is dropped unless the client sends or reads what is due before the timer fires. */
   startWaiting(): void {
     this.stopWaiting();
     if (!this.#stream.closed)
@@ -60,12 +62,13 @@ export class WatchedCall extends ServerInterceptingCall {
     this.#idleTimer?.cancel();
   }
 
-  /** For a call that has ended. */
+  /** Call this when the call has ended. */
   stopTimers(): void {
     this.stopWaiting();
     this.#deadlineTimer?.cancel();
   }
 
+  /** Drops the call once its requests pass `maxBytes` in all. grpc-js has only one size limit, for all methods. */
   limitRequests(maxBytes: number): void {
     let bytes = 0;
     this.#stream.on("data", (chunk: Buffer) => {
@@ -87,7 +90,7 @@ export class WatchedCall extends ServerInterceptingCall {
     });
   }
 
-  /** A status would queue behind the responses that nobody reads, and so would closing alone. */
+  /** Resets and destroys the stream. A status or a plain close would wait behind the responses that the client is not reading. */
   #drop(message: string): void {
     this.outcome = { code: "LIMIT_EXCEEDED", message };
     this.#stream.on("error", () => {}).close(constants.NGHTTP2_ENHANCE_YOUR_CALM);

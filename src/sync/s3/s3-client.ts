@@ -11,7 +11,7 @@ const CONNECT_TIMEOUT_MS = 10_000;
 const DEFAULT_REGION = "us-east-1";
 
 export interface Addressing {
-  /** Undefined stands for Amazon's. */
+  /** Undefined means Amazon S3. */
   readonly endpoint: string | undefined;
   readonly forcePathStyle: boolean;
 }
@@ -32,13 +32,13 @@ function pathStyleFromEnvironment(): boolean | undefined {
   throw new CoppiceError("INVALID_ARGUMENT", `${PATH_STYLE_VARIABLE} must be true or false`);
 }
 
-/** The options come first, then the environment. */
+/** An option takes precedence over its environment variable. */
 export function addressingOf(options: S3Options): Addressing {
   const endpoint = endpointOf(options);
   return { endpoint, forcePathStyle: options.forcePathStyle ?? pathStyleFromEnvironment() ?? endpoint !== undefined };
 }
 
-/** The SDK warns of its future releases on Node 20, and only this variable stops it. */
+/** On Node 20 the SDK warns that its later releases will need a newer Node. Only an environment variable turns that warning off. */
 function quietClient(config: S3ClientConfig): S3Client {
   const before = process.env[NO_VERSION_WARNING];
   process.env[NO_VERSION_WARNING] = "true";
