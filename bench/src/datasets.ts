@@ -11,6 +11,8 @@ export interface Column {
 }
 
 export interface Dataset {
+  /** Set if the rows are not loaded in the order of their keys. */
+  readonly isUnsorted?: boolean;
   readonly name: string;
   readonly rows: number;
   /** They include `id`, `c0` and `c1`, which are never NULL. */

@@ -2,11 +2,11 @@ import { figure } from "./report.js";
 import { renderSvg } from "./svg.js";
 import type { Comparison } from "./trials.js";
 
-const HEADLINE_ROWS = [1, 4, 5, 6, 7, 8, 12];
+const HEADLINE_ROWS = [1, 4, 5, 6, 7, 8, 12, 21];
 /** From Okabe and Ito's palette, which colour-blind readers can tell apart. */
 const COLOURS = { DoltLite: "#0072b2", DuckDB: "#e69f00" };
 const LINE_HEIGHT = 22;
-const MARGINS = { top: 68, bottom: 32, left: 230, right: 40 };
+const MARGINS = { top: 68, bottom: 32, left: 270, right: 40 };
 
 /** The README's chart. On its logarithmic scale a bar starts at 1×, so one that points left is slower than the peer. */
 export function headlineChart(comparisons: readonly Comparison[]): string {

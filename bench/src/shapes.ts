@@ -34,8 +34,8 @@ export function awkwardShapes(rows: number): Dataset[] {
       key: ["name"],
       columns: withCells(usual, { name: (id) => `customer/${String(id).padStart(10, "0")}` }),
     },
-    { ...usual, name: "composite key", key: ["city", "id"] },
-    { ...usual, name: "random order", idAt: (place) => order[place] as number },
+    { ...usual, name: "composite key", key: ["city", "id"], isUnsorted: true },
+    { ...usual, name: "random order", idAt: (place) => order[place] as number, isUnsorted: true },
     { ...usual, name: "many NULLs", columns: mostlyNull },
     { ...narrow(Math.ceil(rows / 10)), name: "long text", columns: withCells(usual, { name: longText }) },
     {

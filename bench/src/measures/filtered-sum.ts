@@ -76,7 +76,7 @@ export async function filteredSum(setting: Setting): Promise<Comparison[]> {
     const peerMs = Math.min(times.onFile, times.inMemory);
     comparisons.push({
       row: 1,
-      work: `Filtered sum of ${type}, narrow × 10`,
+      work: `Native filtered sum of ${type}, narrow × 10`,
       peer: "DuckDB",
       coppiceMs: times.coppice,
       peerMs,

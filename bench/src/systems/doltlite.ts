@@ -1,6 +1,7 @@
 /** DoltLite on the quickest paths found for it: a large cache, many rows a statement, and rows as arrays. */
 import { createRequire } from "node:module";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { DatabaseSync } from "@dolthub/doltlite";
 import { type Cell, cellsOf, type Dataset } from "../datasets.js";
 
@@ -8,11 +9,21 @@ const peer = createRequire(import.meta.url)("@dolthub/doltlite") as { DatabaseSy
 const SQL_TYPES = { int32: "INTEGER", float64: "REAL", text: "TEXT" };
 const CELLS_PER_INSERT = 2500;
 
+function definitionsOf({ columns, key }: Pick<Dataset, "columns" | "key">): string[] {
+  // With `PRIMARY KEY (id)` after the columns, DoltLite 0.50.12 fails to merge an integer key.
+  const definitions = columns.map(
+    ({ name, type }) => `${name} ${SQL_TYPES[type]}${name === key.join() ? " PRIMARY KEY" : ""}`,
+  );
+  return key.length > 1 ? [...definitions, `PRIMARY KEY (${key})`] : definitions;
+}
+
 export class DoltLite {
+  readonly path: string;
   readonly db: DatabaseSync;
 
   constructor(folder: string) {
-    this.db = new peer.DatabaseSync(join(folder, "doltlite.db"));
+    this.path = join(folder, "doltlite.db");
+    this.db = new peer.DatabaseSync(this.path);
     this.db.exec("PRAGMA synchronous = FULL; PRAGMA cache_size = -1048576; PRAGMA temp_store = MEMORY");
   }
 
@@ -27,22 +38,40 @@ export class DoltLite {
     return statements;
   }
 
-  load({ columns, key }: Dataset, statements: readonly Cell[][]): void {
-    // With `PRIMARY KEY (id)` after the columns, DoltLite 0.50.12 fails to merge an integer key.
-    const definitions = columns.map(
-      ({ name, type }) => `${name} ${SQL_TYPES[type]}${name === key.join() ? " PRIMARY KEY" : ""}`,
-    );
-    if (key.length > 1) definitions.push(`PRIMARY KEY (${key})`);
-    this.db.exec(`BEGIN; CREATE TABLE t (${definitions})`);
+  load(dataset: Dataset, statements: readonly Cell[][]): void {
+    this.db.exec(`BEGIN; CREATE TABLE t (${definitionsOf(dataset)})`);
+    this.#insert("t", dataset, statements);
+    this.db.doltCommit("load");
+  }
+
+  /** Writes the rows to a file in SQLite's own format. Its table has no key, so the rows keep their order. */
+  writeSqliteFile(path: string, dataset: Dataset, statements: readonly Cell[][]): void {
+    this.attach(`${pathToFileURL(path)}?doltlite_engine=sqlite`);
+    this.db.exec(`BEGIN; CREATE TABLE source.t (${definitionsOf({ ...dataset, key: [] })})`);
+    this.#insert("source.t", dataset, statements);
+    this.db.exec("COMMIT; DETACH source");
+  }
+
+  attach(path: string): void {
+    this.db.prepare("ATTACH ? AS source").run(path);
+    this.db.exec("PRAGMA source.cache_size = -1048576");
+  }
+
+  /** Copies the table of the attached file. No row passes through JavaScript. */
+  loadAttached(dataset: Dataset): void {
+    this.db.exec(`BEGIN; CREATE TABLE main.t (${definitionsOf(dataset)}); INSERT INTO main.t SELECT * FROM source.t`);
+    this.db.doltCommit("load");
+  }
+
+  #insert(table: string, { columns }: Dataset, statements: readonly Cell[][]): void {
     let prepared = { cells: 0, statement: this.db.prepare("SELECT 1") };
     for (const cells of statements) {
       if (cells.length !== prepared.cells) {
         const rows = new Array(cells.length / columns.length).fill(`(${columns.map(() => "?")})`);
-        prepared = { cells: cells.length, statement: this.db.prepare(`INSERT INTO t VALUES ${rows}`) };
+        prepared = { cells: cells.length, statement: this.db.prepare(`INSERT INTO ${table} VALUES ${rows}`) };
       }
       prepared.statement.run(...cells);
     }
-    this.db.doltCommit("load");
   }
 
   /** A prepared query whose rows are arrays. */
