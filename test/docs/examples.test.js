@@ -40,7 +40,7 @@ const RUNNERS = {
   sh: (code) => assert.match(code, /^(npm .*\n)+$/),
 };
 
-for (const page of ["README.md", "docs/tutorial.md"]) {
+for (const page of ["README.md", "docs/guide/tutorial.md"]) {
   test(`the examples of ${page} do what it shows`, () => {
     const folder = scratchFolder();
     mkdirSync(join(folder, "node_modules"));

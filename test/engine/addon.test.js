@@ -19,7 +19,7 @@ test("every native error code is in the catalogue, and every code is in the manu
     [],
   );
   assert.deepEqual(
-    Object.keys(ERROR_CODES).filter((code) => !read("docs/library.md").includes(`\`${code}\``)),
+    Object.keys(ERROR_CODES).filter((code) => !read("docs/reference/library.md").includes(`\`${code}\``)),
     [],
   );
 });

@@ -1,4 +1,4 @@
-// Holds every import and include to the tables of docs/architecture.md, in which a row may use only the rows below it.
+// Holds every import and include to the tables of docs/internals/architecture.md, in which a row may use only the rows below it.
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { dirname, join, normalize } from "node:path";
@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { filesUnder, root } from "../../scripts/addon/step.js";
 
 const read = (file) => readFileSync(join(root, file), "utf8");
-const ROWS = read("docs/architecture.md")
+const ROWS = read("docs/internals/architecture.md")
   .split("\n")
   .map((line) => /^\| (`(?:src|native)\/[^|]*)\|/.exec(line)?.[1].match(/(?:src|native)\/[\w./-]*/g))
   .filter(Boolean);
