@@ -185,6 +185,7 @@ const FEATURES: Features = {
   sql: async (admission) => new (await import("./sql/engine.js")).DuckDbEngine(admission),
   rdf: async (host) => (await import("./rdf/embedded-rdf.js")).embeddedRdf(host),
   doc: async (host) => (await import("./documents/embedded-documents.js")).embeddedDocuments(host),
+  transfers: async (host) => (await import("./sync/transfer/transfers.js")).embeddedTransfers(host),
 };
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */

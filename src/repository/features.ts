@@ -4,6 +4,7 @@ import type { RecordBatch } from "apache-arrow";
 import type { Documents } from "../api/documents.js";
 import type { Rdf } from "../api/rdf.js";
 import type { Cancellable, Repository, Revision } from "../api/repository.js";
+import type { Transfers } from "../api/transfer.js";
 import type { Check } from "../engine/pace.js";
 import { cancelled } from "../errors.js";
 import type { Table } from "../schema/table.js";
@@ -44,6 +45,7 @@ export interface Features {
   sql(admission: Admission): Promise<SqlEngine>;
   rdf(host: FeatureHost): Promise<Rdf>;
   doc(host: FeatureHost): Promise<Documents>;
+  transfers(host: FeatureHost): Promise<Transfers>;
 }
 
 /** A caller's stream, which is not waited for once the call is cancelled or the repository closes. */

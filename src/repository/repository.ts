@@ -98,6 +98,15 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return repository.#featureHost();
   }
 
+  /** For transfers, which read and write commits and refs directly. */
+  static internalsOf(repository: EmbeddedRepository): {
+    core: Core;
+    refs: GuardedRefs;
+    caller: CallerContext | undefined;
+  } {
+    return { core: repository.#core, refs: repository.#refs, caller: repository.#caller };
+  }
+
   static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
     return repository.#store.diskBytes();
   }
@@ -484,9 +493,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     };
   }
 
-  async #transfers(): Promise<transfer.Transfers> {
-    const { EmbeddedTransfers } = await import("../sync/transfer/transfers.js");
-    return new EmbeddedTransfers(this.#core, this.#refs, this.#caller, (options) => this.checker(options));
+  #transfers(): Promise<transfer.Transfers> {
+    return this.#core.features.transfers(this.#featureHost());
   }
 
   /** For work that no rule about single branches can allow. */

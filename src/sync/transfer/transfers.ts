@@ -16,8 +16,10 @@ import { CoppiceError, cancelled } from "../../errors.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, listUnclaimed } from "../../repository/commits/unclaimed.js";
 import type { Core } from "../../repository/core.js";
+import type { FeatureHost } from "../../repository/features.js";
 import type { GuardedRefs } from "../../repository/refs/guarded-refs.js";
 import type { CallerContext } from "../../repository/refs/rights.js";
+import { EmbeddedRepository } from "../../repository/repository.js";
 import { compareNames } from "../../schema/names.js";
 import { untilAborted } from "../../util/waiting.js";
 import { PieceReader } from "./pieces.js";
@@ -25,7 +27,12 @@ import { Receiving } from "./receiving.js";
 import { judgeUpdate, missingTarget } from "./ref-updates.js";
 import { sendCommits } from "./sending.js";
 
-export class EmbeddedTransfers implements api.Transfers {
+export function embeddedTransfers(host: FeatureHost): api.Transfers {
+  const { core, refs, caller } = EmbeddedRepository.internalsOf(host.repository as EmbeddedRepository);
+  return new EmbeddedTransfers(core, refs, caller, (options = {}) => host.checker(options));
+}
+
+class EmbeddedTransfers implements api.Transfers {
   constructor(
     private readonly core: Core,
     private readonly refs: GuardedRefs,
