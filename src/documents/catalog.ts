@@ -2,12 +2,12 @@
 import type { View } from "../engine/view.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Readable } from "../repository/commits/snapshot.js";
-import { findFeatureTable } from "../repository/reads/feature-tables.js";
-import { DOCUMENT_DEFINITION, documentsIn, HEADING_PATH, tableOfDocument } from "../schema/document-tables.js";
+import { findFeatureTable } from "../repository/extensions.js";
 import { listNames } from "../schema/names.js";
 import { keyWriter, readRow } from "../schema/row-codec.js";
 import type { Table } from "../schema/table.js";
 import { type Heading, headingIn } from "./model/heading.js";
+import { DOCUMENT_DEFINITION, documentsIn, HEADING_PATH, tableOfDocument } from "./model/tables.js";
 
 export function findDocument(version: Readable, name: string): Table | undefined {
   return findFeatureTable(version, tableOfDocument(name), DOCUMENT_DEFINITION);

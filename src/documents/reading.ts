@@ -8,7 +8,11 @@ import { CoppiceError, show } from "../errors.js";
 import type { Snapshot } from "../repository/commits/snapshot.js";
 import type { FeatureHost } from "../repository/features.js";
 import { diffTable } from "../repository/reads/diff.js";
-import { nodePages } from "../repository/reads/document-rows.js";
+import { xmlText } from "../util/xml-text.js";
+import { documentIn, findDocument, readHeading } from "./catalog.js";
+import { type DocumentFormat, type Heading, notADocument } from "./model/heading.js";
+import { lastStepOf, lineOfPaths, placeOf, ruleAt, shownPath } from "./model/paths.js";
+import { nodePages } from "./model/stored-nodes.js";
 import {
   afterPrefix,
   HEADING_PATH,
@@ -17,11 +21,7 @@ import {
   ROOT_PATH,
   SHAPES,
   tableOfDocument,
-} from "../schema/document-tables.js";
-import { xmlText } from "../schema/xml-text.js";
-import { documentIn, findDocument, readHeading } from "./catalog.js";
-import { type DocumentFormat, type Heading, notADocument } from "./model/heading.js";
-import { lastStepOf, lineOfPaths, placeOf, ruleAt, shownPath } from "./model/paths.js";
+} from "./model/tables.js";
 import { JsonStyle } from "./write/json-style.js";
 import { readTree, type TreeSource } from "./write/trees.js";
 import { type Style, textOfTree, writeTree } from "./write/writer.js";

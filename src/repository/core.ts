@@ -2,9 +2,11 @@
 
 import type { Store } from "../engine/store.js";
 import { CoppiceError, cancelled } from "../errors.js";
+import { EXTENSIONS } from "../schema/reserved-tables.js";
 import { sharedController, untilAborted } from "../util/waiting.js";
 import type { Admission } from "./admission/admission.js";
 import { Commits } from "./commits/commits.js";
+import type { Extensions } from "./extensions.js";
 import type { Features } from "./features.js";
 import { GuardedRefs } from "./refs/guarded-refs.js";
 import type { Refs } from "./refs/refs.js";
@@ -36,6 +38,10 @@ export class Core {
     readonly admission: Admission,
   ) {
     this.commits = new Commits(store);
+  }
+
+  get extensions(): Extensions {
+    return this.features.extensions ?? EXTENSIONS;
   }
 
   /** Aborted, with the error to give, on closing. */

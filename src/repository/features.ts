@@ -12,6 +12,7 @@ import { interruptible } from "../util/waiting.js";
 import type { Admission } from "./admission/admission.js";
 import type { Snapshot, TableMoment } from "./commits/snapshot.js";
 import type { StoredCommit } from "./commits/stored-commit.js";
+import type { Extensions } from "./extensions.js";
 import type { SqlEngine } from "./sql-engine.js";
 
 /** Some of the changes that one commit made to a table. */
@@ -42,6 +43,7 @@ export interface FeatureHost {
 }
 
 export interface Features {
+  readonly extensions?: Extensions;
   sql(admission: Admission): Promise<SqlEngine>;
   rdf(host: FeatureHost): Promise<Rdf>;
   doc(host: FeatureHost): Promise<Documents>;

@@ -5,6 +5,7 @@ import { checkOptions } from "../api/shared/options.js";
 import { checkPath } from "../api/shared/rules.js";
 import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
+import { EXTENSIONS } from "../schema/reserved-tables.js";
 import { Admission } from "./admission/admission.js";
 import { Core } from "./core.js";
 import type { Features } from "./features.js";
@@ -52,7 +53,7 @@ export async function openEmbedded(
       new Core(
         store,
         await Refs.load(store),
-        await Remotes.load(store),
+        await Remotes.load(store, features.extensions ?? EXTENSIONS),
         isTupleOriented,
         features,
         new Admission({ ...options }),

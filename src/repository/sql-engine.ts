@@ -8,6 +8,7 @@ import type { Store } from "../engine/store.js";
 import type { Ticket, Turn } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import type { Snapshot } from "./commits/snapshot.js";
+import type { Extensions } from "./extensions.js";
 import type { WorkingSet } from "./working-set.js";
 
 export interface SqlCall {
@@ -36,6 +37,7 @@ export interface WriteCall extends SqlCall {
 export interface StatementRequest extends Omit<OrderOptions, "chooseOrder">, Pick<SettlingOptions, "prefer"> {
   readonly store: Store;
   readonly commits: Commits;
+  readonly extensions: Extensions;
   readonly check: Check;
   readonly base: Snapshot;
   readonly ours: Snapshot;

@@ -1,10 +1,10 @@
 /** Keyed paths, as users write them and as they are stored. */
 import { createHash } from "node:crypto";
 import { CoppiceError, show } from "../../errors.js";
-import { ROOT_PATH } from "../../schema/document-tables.js";
 import type { Heading } from "./heading.js";
 import { ANY_NAME, type KeyField, type KeyRule } from "./keys.js";
 import { NAME, QUOTED, readName, spellName } from "./names.js";
+import { ROOT_PATH } from "./tables.js";
 
 const MAX_KEY_CHARACTERS = 200;
 const SHOWN_CHARACTERS = 64;

@@ -1,6 +1,6 @@
 /** The entities that a document declares itself. No other file is ever read. */
 import { show } from "../../errors.js";
-import { NOT_IN_XML } from "../../schema/xml-text.js";
+import { NOT_IN_XML } from "../../util/xml-text.js";
 import { DocumentProblem } from "./problems.js";
 
 /** All references together may give so many characters, and so many times as much as the document has so far. */

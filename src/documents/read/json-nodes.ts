@@ -1,8 +1,9 @@
 /** Turns JSON into nodes as it is read. Only an item is held, until its key is known, and a value that is kept whole. */
-import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
+
 import { ANY_NAME, type KeyField, type KeyRule } from "../model/keys.js";
 import { readName, spellName } from "../model/names.js";
 import { predicatesOf, shownPath } from "../model/paths.js";
+import { ROOT_PATH, SHAPES } from "../model/tables.js";
 import type { JsonListener } from "./json-reader.js";
 import type { NodeSink } from "./node-sink.js";
 import { ADVICE, brokenKey, MAX_HELD_CHARACTERS, missingKey, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";

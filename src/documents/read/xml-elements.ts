@@ -1,8 +1,9 @@
 /** Turns an element that is in memory into nodes. */
-import { PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
-import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
+
+import { xmlAttribute, xmlText } from "../../util/xml-text.js";
 import type { KeyField, KeyRule } from "../model/keys.js";
 import { predicatesOf, shownPath } from "../model/paths.js";
+import { PLACE_MARK, SHAPES } from "../model/tables.js";
 import type { NodeSink } from "./node-sink.js";
 import { brokenKey, missingKey } from "./problems.js";
 import type { Attribute } from "./xml-reader.js";

@@ -2,9 +2,10 @@
  * Turns XML into nodes as it is read. What an element becomes shows only at its end, so it is held until then. But one
  * that grows large is taken to be keyed and free of text, and gives up its children one by one.
  */
-import { ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
+
 import type { KeyRule } from "../model/keys.js";
 import { shownPath } from "../model/paths.js";
+import { ROOT_PATH, SHAPES } from "../model/tables.js";
 import type { NodeSink } from "./node-sink.js";
 import { ADVICE, DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
 import {

@@ -1,9 +1,10 @@
 /** All versions as one XML text. A node is wrapped in a timestamp only where its versions are not its parent's. */
-import type { Variant } from "../../repository/reads/document-rows.js";
-import { isJsonShape, PLACE_MARK, ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
-import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
+
+import { xmlAttribute, xmlText } from "../../util/xml-text.js";
 import { readName } from "../model/names.js";
 import { nameIn } from "../model/paths.js";
+import type { Variant } from "../model/stored-nodes.js";
+import { isJsonShape, PLACE_MARK, ROOT_PATH, SHAPES } from "../model/tables.js";
 import { holdersOf, type Tree } from "./trees.js";
 import type { Frame, Style } from "./writer.js";
 import { INDENT, isXmlAttribute } from "./xml-style.js";

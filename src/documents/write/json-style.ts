@@ -1,9 +1,9 @@
 /** One version, as JSON. */
 
-import { variantAt } from "../../repository/reads/document-rows.js";
-import { SHAPES } from "../../schema/document-tables.js";
 import { readName } from "../model/names.js";
 import { nameIn } from "../model/paths.js";
+import { variantAt } from "../model/stored-nodes.js";
+import { SHAPES } from "../model/tables.js";
 import type { Tree } from "./trees.js";
 import type { Frame, Style } from "./writer.js";
 import { INDENT } from "./xml-style.js";

@@ -1,8 +1,8 @@
 /** Reads a document's nodes as trees. */
 import type { Check } from "../../engine/pace.js";
-import { type NodeSource, nodePages, type StoredNode } from "../../repository/reads/document-rows.js";
-import { afterPrefix, SHAPES } from "../../schema/document-tables.js";
 import { lastStepOf, stepBelow } from "../model/paths.js";
+import { type NodeSource, nodePages, type StoredNode } from "../model/stored-nodes.js";
+import { afterPrefix, SHAPES } from "../model/tables.js";
 import { MAX_DEPTH } from "../read/problems.js";
 
 /** For the objects that hold a node. */

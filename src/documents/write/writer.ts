@@ -1,8 +1,9 @@
 /** Writes a subtree in some style. A small one is read whole, and a large one child by child. */
-import type { StoredNode } from "../../repository/reads/document-rows.js";
-import { SHAPES } from "../../schema/document-tables.js";
+
 import { ANY_NAME, type KeyRule } from "../model/keys.js";
 import { lastStepOf, nameIn, ruleBelow, stepBelow } from "../model/paths.js";
+import type { StoredNode } from "../model/stored-nodes.js";
+import { SHAPES } from "../model/tables.js";
 import { NodeCursor, type Tree, type TreeSource } from "./trees.js";
 
 const SMALL_CHARACTERS = 4 << 20;

@@ -1,10 +1,10 @@
 /** One version, as XML. */
 
-import { variantAt } from "../../repository/reads/document-rows.js";
-import { PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
-import { xmlAttribute, xmlText } from "../../schema/xml-text.js";
+import { xmlAttribute, xmlText } from "../../util/xml-text.js";
 import type { KeyRule } from "../model/keys.js";
 import { nameIn, ruleBelow } from "../model/paths.js";
+import { variantAt } from "../model/stored-nodes.js";
+import { PLACE_MARK, SHAPES } from "../model/tables.js";
 import type { Tree } from "./trees.js";
 import { type Frame, type Style, textOfTree } from "./writer.js";
 

@@ -7,9 +7,9 @@ import { TableSet } from "../commits/table-set.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { WorkingSet } from "../working-set.js";
 import type { MergeContext } from "./context.js";
-import type { Cells, Dispute } from "./dispute.js";
+import type { Cells, PendingConflict } from "./pending-conflict.js";
 import { planTables, type RowsStep, type TakeStep } from "./plan.js";
-import { disputeDropped, mergeUndecided, planMerge } from "./undecided.js";
+import { droppedTableConflicts, mergeUndecided, planMerge } from "./undecided.js";
 
 const VALUES_PER_WRITE = 1 << 16;
 
@@ -18,43 +18,43 @@ async function writeSettled(
   context: MergeContext,
   work: WorkingSet,
   table: Table,
-  rows: AsyncIterable<Cells | Dispute>,
+  rows: AsyncIterable<Cells | PendingConflict>,
   onDeleted: (key: Row) => void = () => {},
 ): Promise<number> {
   let written = 0;
   const feed = async (feeder: RowFeeder): Promise<void> => {
     const batch: object[] = [];
     for await (const row of rows) {
-      const cells = row instanceof Map ? row : context.arbiter.settle(row);
-      if (cells === null) onDeleted((row as Dispute).conflict.key as Row);
+      const cells = row instanceof Map ? row : context.resolver.settle(row);
+      if (cells === null) onDeleted((row as PendingConflict).conflict.key as Row);
       if (!cells) continue;
       written++;
       if (batch.push(Object.fromEntries(cells)) * cells.size >= VALUES_PER_WRITE) await feeder.feed(batch.splice(0));
     }
     await feeder.feed(batch);
   };
-  await work.write(context.arbiter.isVirtual ? withoutNotNull(table) : table, "upsert", feed, context.check);
+  await work.write(context.resolver.isVirtual ? withoutNotNull(table) : table, "upsert", feed, context.check);
   return written;
 }
 
 async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep, table: Table): Promise<void> {
-  const { plan, document } = await planMerge(context, step, table);
-  const rule = plan.isPlain ? context.arbiter.ruleForAll(table.name) : undefined;
+  const { plan, custom } = await planMerge(context, step, table);
+  const rule = plan.isPlain ? context.resolver.ruleForAll(table.name) : undefined;
   const undecided = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
   work.touch(table, step.tables[1].table);
-  const rows = mergeUndecided(context, plan);
-  if (rule) context.arbiter.count(undecided);
-  else if (undecided > 0) await writeSettled(context, work, table, document?.guarded(rows) ?? rows);
-  await document?.settleSubtrees(work);
+  const rows = mergeUndecided(context, plan, custom);
+  if (rule) context.resolver.count(undecided);
+  else if (undecided > 0) await writeSettled(context, work, table, rows);
+  await custom?.finish(work);
 }
 
 /** Returns whether the table stays. */
 async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep, table: Table): Promise<boolean> {
-  const { arbiter, check } = context;
-  const rule = step.droppedBase && arbiter.ruleForAll(table.name);
+  const { resolver, check } = context;
+  const rule = step.droppedBase && resolver.ruleForAll(table.name);
   if (rule) {
     const { added, modified } = await new Comparison(step.droppedBase as TableVersion, step.source).counts(check);
-    arbiter.count(added + modified);
+    resolver.count(added + modified);
     if (rule !== step.side) return false;
   }
   if (step.side === "theirs") {
@@ -63,7 +63,7 @@ async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep
   }
   if (!step.droppedBase || rule) return true;
   const deleted: Row[] = [];
-  const kept = await writeSettled(context, work, table, disputeDropped(context, step, table), (key) =>
+  const kept = await writeSettled(context, work, table, droppedTableConflicts(context, step, table), (key) =>
     deleted.push(key),
   );
   if (kept > 0) await work.write(table, "delete", (feeder) => feeder.feed(deleted), check);

@@ -2,11 +2,12 @@
 
 import type { ConflictOptions } from "../../api/merge.js";
 import { CoppiceError } from "../../errors.js";
+import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import type { CommonAncestors } from "../commits/lineage.js";
 import type { Readable, Snapshot } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { StatementMerge } from "../sql-engine.js";
-import { type OwnedSides, sidesOfMerge, type Workshop } from "./sides.js";
+import { type MergeEnvironment, type OwnedSides, sidesOfMerge } from "./sides.js";
 
 export interface SidesToMerge {
   readonly sides: OwnedSides;
@@ -14,23 +15,24 @@ export interface SidesToMerge {
 }
 
 export async function sidesByStatements(
-  shop: Workshop,
+  environment: MergeEnvironment,
   ancestors: CommonAncestors,
   into: StoredCommit,
   source: StoredCommit,
   { order, maxStates, prefer }: ConflictOptions,
 ): Promise<Required<SidesToMerge>> {
-  const { store, commits, check } = shop;
+  const { store, commits, check, extensions = EXTENSIONS } = environment;
   if (ancestors.bases.length > 1) {
     const message =
       "each side has merged the other since they parted, so their statements start from no single table; merge by rows";
     throw new CoppiceError("UNMERGEABLE_STATEMENT", message);
   }
-  const whole = await sidesOfMerge(shop, ancestors, into, source);
+  const whole = await sidesOfMerge(environment, ancestors, into, source);
   const { base, ours, theirs } = whole.versions as Record<keyof typeof whole.versions, Snapshot>;
-  const statements = await shop.mergeStatements({
+  const statements = await environment.mergeStatements({
     store,
     commits,
+    extensions,
     check,
     base,
     ours,

@@ -3,9 +3,9 @@ import { invalid } from "../../schema/definition.js";
 import type { Identified, Match } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../../schema/types.js";
+import { ORDER } from "./base-conflicts.js";
 import type { MergeContext } from "./context.js";
 import { settleDefinition } from "./definitions.js";
-import { ORDER } from "./doubts.js";
 
 interface Placed {
   readonly name: string;
@@ -61,7 +61,7 @@ export function orderColumns<T extends Placed>(
   const oldOrder = (side: readonly T[]): string => spellOrder(sharedOf(side).filter(({ match }) => match[0]));
   const [own, other] = [spellOrder(sharedOf(ours)), spellOrder(sharedOf(theirs))];
   const [byOurs, byTheirs] = [ours, theirs].map(
-    (side) => context.doubts.has(tables[0], ORDER) || oldOrder(side) !== oldOrder(base),
+    (side) => context.baseConflicts.has(tables[0], ORDER) || oldOrder(side) !== oldOrder(base),
   );
 
   let skeleton: T[] | undefined;
@@ -78,7 +78,7 @@ export function orderColumns<T extends Placed>(
       ours: { order: own },
       theirs: { order: other },
       build: (attributes) => parseOrder(attributes?.order, [...shared]),
-      doubt: (doubts) => doubts.add(merged, [ORDER]),
+      recordInBase: (baseConflicts) => baseConflicts.add(merged, [ORDER]),
     })?.outcome;
   }
   const runs = [runsOf(ours, shared), runsOf(theirs, shared)];

@@ -16,18 +16,18 @@ import {
   type Value,
 } from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
+import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
+import { CONTENT, EXISTENCE } from "./base-conflicts.js";
 import { orderColumns } from "./column-order.js";
-import { isColumnInDoubt, type MergeContext } from "./context.js";
+import { columnHasBaseConflict, type MergeContext } from "./context.js";
 import {
-  type DefinitionDispute,
+  type DefinitionConflict,
   identityOf,
   mergeDefinition,
   type Settled,
   settleDefinition,
   withDistinctIds,
 } from "./definitions.js";
-import { CONTENT, EXISTENCE } from "./doubts.js";
 import { settleNames } from "./name-clashes.js";
 
 export interface MergedColumn {
@@ -35,8 +35,6 @@ export interface MergedColumn {
   /** In the base, in ours and in theirs. */
   readonly match: Match<ColumnSchema>;
 }
-
-export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVersion, theirs: TableVersion];
 
 /**
  * A column that was dropped is gone for good: one of its name that is added later is another. So names join only columns
@@ -63,18 +61,20 @@ function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<Colum
     !!base &&
     !!own &&
     sameValue(convertValue(base.default ?? null, parseType(base.type), parseType(own.type)), own.default ?? null);
-  const heirs = sides.filter(isInherited);
-  const isRespelt = heirs.some((own) => describeColumn(own).default === text);
+  const inheriting = sides.filter(isInherited);
+  const isConverted = inheriting.some((own) => describeColumn(own).default === text);
   return (
-    (isRespelt ? heirs.find((own) => own.type === type.name)?.default : undefined) ?? parseValue(type, text) ?? text
+    (isConverted ? inheriting.find((own) => own.type === type.name)?.default : undefined) ??
+    parseValue(type, text) ??
+    text
   );
 }
 
-function columnDispute(
+function columnConflict(
   table: string,
   match: Match<ColumnSchema>,
   isKey: boolean,
-): DefinitionDispute<ColumnSchema | null> {
+): DefinitionConflict<ColumnSchema | null> {
   const [base, ours, theirs] = match.map(
     (column) => column && { ...describeColumn(column), ...(isKey && { type: widestType(match) }) },
   );
@@ -95,10 +95,10 @@ function columnDispute(
       const definition = { ...rest, default: fallback, provisional };
       return { id, ...checkColumn(table, definition, isKey ? [rest.name] : []), ...aliases };
     },
-    doubt(doubts, attributes) {
+    recordInBase(baseConflicts, attributes) {
       // Rows that are older than the column hold its default.
       const content = attributes.includes("default") ? [CONTENT] : [];
-      doubts.add({ id, name }, ours && theirs ? [...attributes, ...content] : [EXISTENCE]);
+      baseConflicts.add({ id, name }, ours && theirs ? [...attributes, ...content] : [EXISTENCE]);
     },
   };
 }
@@ -108,7 +108,7 @@ async function mergeDropped(
   context: MergeContext,
   tables: TableTrio,
   match: Match<ColumnSchema>,
-  dispute: DefinitionDispute<ColumnSchema | null>,
+  pending: DefinitionConflict<ColumnSchema | null>,
 ): Promise<Settled<ColumnSchema | null>> {
   const [side, index] = match[1] ? (["ours", 1] as const) : (["theirs", 2] as const);
   const [original, kept] = [match[0], match[index]] as [ColumnSchema, ColumnSchema];
@@ -119,12 +119,12 @@ async function mergeDropped(
   const wasNeverOurs = side === "theirs" && context.pick?.isForeign(original);
   const { modified } = await comparison.counts(context.check);
   const changedRows = modified + (wasNeverOurs ? await countNewValues(context, comparison, kept) : 0);
-  const isSame = JSON.stringify(dispute.base) === JSON.stringify(dispute[side]);
-  const isInDoubt = isColumnInDoubt(context, [before.table.schema, after.table.schema], [original, kept]);
-  if (changedRows === 0 && isSame && !isInDoubt) return { outcome: null };
-  const [base, survivor] = [dispute.base, dispute[side]] as Row[];
+  const isSame = JSON.stringify(pending.base) === JSON.stringify(pending[side]);
+  const isBaseUnknown = columnHasBaseConflict(context, [before.table.schema, after.table.schema], [original, kept]);
+  if (changedRows === 0 && isSame && !isBaseUnknown) return { outcome: null };
+  const [base, survivor] = [pending.base, pending[side]] as Row[];
   return settleDefinition(context, {
-    ...dispute,
+    ...pending,
     base: { ...base, changedRows: 0, content: null },
     [side]: { ...survivor, changedRows, content: await comparison.fingerprint() },
   });
@@ -150,10 +150,10 @@ export async function mergeColumns(
   let isSettled = true;
   for (const [i, match] of matchColumns(schemas, [...BY_ID, ...byNameIfAddedApart(context)]).entries()) {
     if (!match[1] && !match[2]) continue;
-    const dispute = columnDispute(ours.name, match, i < ours.key.length);
+    const pending = columnConflict(ours.name, match, i < ours.key.length);
     let settled: Settled<ColumnSchema | null>;
-    if (match[1] && match[2]) settled = mergeDefinition(context, dispute, match[0]);
-    else if (match[0]) settled = await mergeDropped(context, tables, match, dispute);
+    if (match[1] && match[2]) settled = mergeDefinition(context, pending, match[0]);
+    else if (match[0]) settled = await mergeDropped(context, tables, match, pending);
     else settled = { outcome: (match[1] ?? match[2]) as ColumnSchema };
     if (!settled) isSettled = false;
     else if (settled.outcome) kept.push({ ...settled.outcome, schema: settled.outcome, match });

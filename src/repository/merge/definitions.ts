@@ -5,18 +5,18 @@ import { CoppiceError, show } from "../../errors.js";
 import { type Identified, idsOf, type Match } from "../../schema/matching.js";
 import type { Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
+import type { BaseConflicts } from "./base-conflicts.js";
 import type { MergeContext } from "./context.js";
-import type { Cells, Dispute } from "./dispute.js";
-import type { Doubts } from "./doubts.js";
+import type { Cells, PendingConflict } from "./pending-conflict.js";
 
-export interface DefinitionDispute<T> extends Readonly<Record<MergeSide, Row | null>> {
+export interface DefinitionConflict<T> extends Readonly<Record<MergeSide, Row | null>> {
   readonly table: string;
   /** The columns concerned. */
   readonly fields: readonly string[];
   /** Makes the outcome of attributes, or of none. It throws if they make no sense. */
   build(attributes: Row | null): T;
   /** For a virtual base: notes that these attributes are not known. */
-  doubt(doubts: Doubts, attributes: readonly string[]): void;
+  recordInBase(baseConflicts: BaseConflicts, attributes: readonly string[]): void;
 }
 
 /** What settling gives: undefined while it is open. */
@@ -36,15 +36,15 @@ function objectionTo(build: () => unknown): string | undefined {
 }
 
 /** Has the arbiter decide. `merged` are the attributes that are not in dispute. */
-export function settleDefinition<T>(context: MergeContext, given: DefinitionDispute<T>, merged: Row = {}): Settled<T> {
+export function settleDefinition<T>(context: MergeContext, given: DefinitionConflict<T>, merged: Row = {}): Settled<T> {
   const { table, fields, base, ours, theirs } = given;
   const present = (ours ?? theirs) as Row;
   const names = Object.keys(present);
-  const disputed = names.filter((name) => !Object.hasOwn(merged, name));
-  const dispute: Dispute = {
+  const conflicting = names.filter((name) => !Object.hasOwn(merged, name));
+  const pending: PendingConflict = {
     conflict: { table, kind: "schema", key: null, fields, base, ours, theirs },
     names,
-    disputed,
+    conflicting,
     sides: { base: toCells(base), ours: toCells(ours), theirs: toCells(theirs) },
     merged: toCells(ours && theirs ? merged : present) as Cells,
     accept(name, value) {
@@ -53,27 +53,27 @@ export function settleDefinition<T>(context: MergeContext, given: DefinitionDisp
       return value === null || name === "nullable" ? (value as Value) : spell(value as NonNullable<Value>);
     },
     objection: (cells) => objectionTo(() => given.build(toRow(cells))),
-    doubt(doubts) {
-      given.doubt(doubts, disputed);
-      const standIn = { ...present, ...merged };
-      return toCells(objectionTo(() => given.build(standIn)) ? present : standIn) as Cells;
+    recordInBase(baseConflicts) {
+      given.recordInBase(baseConflicts, conflicting);
+      const placeholder = { ...present, ...merged };
+      return toCells(objectionTo(() => given.build(placeholder)) ? present : placeholder) as Cells;
     },
   };
-  const cells = context.arbiter.settle(dispute);
+  const cells = context.resolver.settle(pending);
   return cells === undefined ? undefined : { outcome: given.build(toRow(cells)) };
 }
 
 /** Both sides have it. `original` is the base's item, about which there may be doubts. */
 export function mergeDefinition<T>(
   context: MergeContext,
-  given: DefinitionDispute<T>,
+  given: DefinitionConflict<T>,
   original: Identified | undefined,
 ): Settled<T> {
   const { base, ours, theirs } = given as Record<"ours" | "theirs", Row> & { base: Row | null };
   const merged: Row = {};
   for (const [name, own] of Object.entries(ours)) {
     const other = theirs[name] as Value;
-    const known = context.doubts.has(original, name) ? undefined : base?.[name];
+    const known = context.baseConflicts.has(original, name) ? undefined : base?.[name];
     if (own === other || other === known) merged[name] = own;
     else if (own === known) merged[name] = other;
   }

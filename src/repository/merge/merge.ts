@@ -2,6 +2,7 @@
 
 import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/shared/merging.js";
 import { CoppiceError, show } from "../../errors.js";
+import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import { type Signature, sign } from "../commits/signature.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { previewChanges } from "../reads/diff.js";
@@ -10,8 +11,8 @@ import type { StatementMerge } from "../sql-engine.js";
 import { WorkingSet } from "../working-set.js";
 import { applyMerge } from "./apply.js";
 import { sidesByStatements } from "./by-statements.js";
-import { Resolver } from "./resolver.js";
-import { findAncestors, type OwnedSides, sidesOfMerge, sidesOfPick, type Workshop } from "./sides.js";
+import { UserResolver } from "./resolver.js";
+import { findAncestors, type MergeEnvironment, type OwnedSides, sidesOfMerge, sidesOfPick } from "./sides.js";
 
 const MAX_QUOTED_CHARACTERS = 200;
 
@@ -34,16 +35,21 @@ export interface MergeRequest {
   readonly signature: Signature;
 }
 
-export async function mergeInto(shop: Workshop, request: MergeRequest): Promise<MergeOutcome> {
+export async function mergeInto(environment: MergeEnvironment, request: MergeRequest): Promise<MergeOutcome> {
   const { call, branch, source } = request;
   const { operation, fastForward = "allow" } = call;
-  const head = await shop.commits.get(branch.head);
-  const resolver = new Resolver(call);
+  const head = await environment.commits.get(branch.head);
+  const resolver = new UserResolver(call);
   if (operation !== "merge") {
-    return commitMerge(shop, request, resolver, await sidesOfPick(shop, operation, head, source, call.parent));
+    return commitMerge(
+      environment,
+      request,
+      resolver,
+      await sidesOfPick(environment, operation, head, source, call.parent),
+    );
   }
 
-  const ancestors = await findAncestors(shop, [head], source);
+  const ancestors = await findAncestors(environment, [head], source);
   const unmoved = { id: head.id, source: source.id, conflictCount: 0 };
   if (ancestors.bases.includes(source.id)) {
     return { status: "up-to-date", ...unmoved, ...(call.dryRun && { preview: { schema: [], rows: [] } }) };
@@ -51,8 +57,8 @@ export async function mergeInto(shop: Workshop, request: MergeRequest): Promise<
   if (ancestors.bases.includes(head.id) && fastForward !== "never" && !call.squash) {
     resolver.checkAllWereUsed();
     if (call.dryRun) {
-      const [from, to] = [await shop.commits.checkout(head.id), await shop.commits.checkout(source.id)];
-      return { status: "fast-forward", ...unmoved, preview: await previewChanges(from, to, shop.check) };
+      const [from, to] = [await environment.commits.checkout(head.id), await environment.commits.checkout(source.id)];
+      return { status: "fast-forward", ...unmoved, preview: await previewChanges(from, to, environment.check) };
     }
     await branch.moveTo(source.id, "fast-forward");
     return { status: "fast-forward", ...unmoved, id: source.id };
@@ -62,25 +68,38 @@ export async function mergeInto(shop: Workshop, request: MergeRequest): Promise<
     throw new CoppiceError("NOT_FAST_FORWARD", message);
   }
   if (!call.statements) {
-    const outcome = await commitMerge(shop, request, resolver, await sidesOfMerge(shop, ancestors, head, source));
+    const outcome = await commitMerge(
+      environment,
+      request,
+      resolver,
+      await sidesOfMerge(environment, ancestors, head, source),
+    );
     return { ...outcome, ...(ancestors.haveBothRunStatements && { bothRanStatements: true }) };
   }
-  const { sides, statements } = await sidesByStatements(shop, ancestors, head, source, call);
-  return commitMerge(shop, request, resolver, sides, statements).finally(() => statements.release());
+  const { sides, statements } = await sidesByStatements(environment, ancestors, head, source, call);
+  return commitMerge(environment, request, resolver, sides, statements).finally(() => statements.release());
 }
 
 /** Builds the result in a draft, so a conflict, an error or a cancellation leaves nothing behind. */
 async function commitMerge(
-  { store, commits, check }: Workshop,
+  { store, commits, check, extensions = EXTENSIONS }: MergeEnvironment,
   { call, branch, source, signature }: MergeRequest,
-  resolver: Resolver,
+  resolver: UserResolver,
   sides: OwnedSides,
   statements?: StatementMerge,
 ): Promise<MergeOutcome> {
   let work: WorkingSet | undefined;
   try {
     work = await WorkingSet.start(store, await commits.checkout(branch.head), branch.name);
-    const context = { ...sides, commits, arbiter: resolver, byRow: call.by === "row", check, favouredASide: false };
+    const context = {
+      ...sides,
+      commits,
+      extensions,
+      resolver: resolver,
+      byRow: call.by === "row",
+      check,
+      usedSideRule: false,
+    };
     await applyMerge(context, work);
     resolver.checkAllWereUsed();
     const { conflictCount = 0, question } = (await statements?.survey()) ?? {};
@@ -90,7 +109,7 @@ async function commitMerge(
     await statements?.apply(work);
 
     const isPlain =
-      !statements?.tableIds.size && resolver.settledCount === 0 && !context.byRow && !context.favouredASide;
+      !statements?.tableIds.size && resolver.settledCount === 0 && !context.byRow && !context.usedSideRule;
     const merged = call.operation === "merge" && !call.squash ? { commit: source, isPlain } : undefined;
     if (call.dryRun) {
       const status = merged || (await work.hasChanges()) ? "merged" : "up-to-date";

@@ -46,8 +46,8 @@ export function settleNames(context: MergeContext, items: readonly Named[], tabl
         }
         return names as [string, string];
       },
-      doubt(doubts) {
-        for (const each of [ours, theirs]) doubts.add(each, ["name"]);
+      recordInBase(baseConflicts) {
+        for (const each of [ours, theirs]) baseConflicts.add(each, ["name"]);
       },
     });
     if (settled) [ours.name, theirs.name] = settled.outcome;

@@ -3,17 +3,15 @@
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
 import { describeTable, schemaDifferences } from "../../schema/differences.js";
-import { TERMS_TABLE } from "../../schema/graph-tables.js";
 import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, matchUp } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
 import { Table } from "../../schema/table.js";
 import type { Row, TableSchema } from "../../schema/types.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
-import { isDocumentTable } from "../reads/document-rows.js";
-import { type MergedColumn, mergeColumns, type TableTrio } from "./columns.js";
-import { isTableInDoubt, type MergeContext } from "./context.js";
+import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
+import { CONTENT, EXISTENCE } from "./base-conflicts.js";
+import { type MergedColumn, mergeColumns } from "./columns.js";
+import { type MergeContext, tableHasBaseConflict } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
-import { CONTENT, EXISTENCE } from "./doubts.js";
 import { type Named, settleNames } from "./name-clashes.js";
 
 /** One side's table, whole. */
@@ -58,7 +56,7 @@ async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<Ta
     const { table, view } = version;
     const columns = table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
     // It makes a resolution stale once the rows that it would discard have changed.
-    const isShown = side !== "base" && !context.arbiter.isVirtual;
+    const isShown = side !== "base" && !context.resolver.isVirtual;
     const content = isShown ? await new Comparison({ table, view: view.emptied() }, version).fingerprint() : null;
     return { side, ...describeTable(table.schema), columns, content };
   };
@@ -80,12 +78,12 @@ async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<Ta
       if (!side) return invalid('these tables cannot be combined; choose "ours", "theirs" or "delete"');
       return take(side, (side === "ours" ? ours : theirs) as TableVersion).outcome;
     },
-    doubt: (doubts) => doubts.add(schema, ours && theirs ? [EXISTENCE, CONTENT] : [EXISTENCE]),
+    recordInBase: (baseConflicts) => baseConflicts.add(schema, ours && theirs ? [EXISTENCE, CONTENT] : [EXISTENCE]),
   });
 }
 
 /** Whether a side has dropped the base's table, and made another of its name. */
-function isMadeAnew(
+function isRecreated(
   { pick }: MergeContext,
   base: TableVersion,
   { table }: TableVersion,
@@ -98,20 +96,22 @@ function isMadeAnew(
 async function mergeDropped(context: MergeContext, versions: Match<TableVersion>): Promise<Decision> {
   const [base, ours, theirs] = versions as [TableVersion, TableVersion?, TableVersion?];
   const [side, kept] = ours ? (["ours", ours] as const) : (["theirs", theirs as TableVersion] as const);
-  if (isMadeAnew(context, base, kept, side) && !isTableInDoubt(context, [base.table.schema])) return take(side, kept);
-  if (!haveSameSchema(base, kept) || isTableInDoubt(context, [base.table.schema, kept.table.schema])) {
+  if (isRecreated(context, base, kept, side) && !tableHasBaseConflict(context, [base.table.schema]))
+    return take(side, kept);
+  if (!haveSameSchema(base, kept) || tableHasBaseConflict(context, [base.table.schema, kept.table.schema])) {
     return chooseWhole(context, versions);
   }
   const { added, modified, removed } = await new Comparison(base, kept).counts(context.check);
-  // Some of a document's rows are no document, and removing a node is an edit of its parent.
-  if (isDocumentTable(kept.table.schema) && added + modified + removed > 0) return chooseWhole(context, versions);
+  // Rows that depend on each other cannot be kept one by one, and removing one of them is an edit of the whole.
+  const isIndivisible = context.extensions.mergeDriver(kept.table.schema)?.startMerge !== undefined;
+  if (isIndivisible && added + modified + removed > 0) return chooseWhole(context, versions);
   if (added + modified === 0) return { outcome: null };
-  return context.arbiter.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
+  return context.resolver.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
 }
 
 /** Takes one side's table over the other's, which equals `model`, and from then on answers to the ids of both. */
-function takeOverTwin(side: TakeStep["side"], kept: TableVersion, twin: TableVersion, model: TableVersion): Decision {
-  const [own, other] = [kept.table.schema, twin.table.schema];
+function takeOverEqual(side: TakeStep["side"], kept: TableVersion, equal: TableVersion, model: TableVersion): Decision {
+  const [own, other] = [kept.table.schema, equal.table.schema];
   const work = { action: "take", side, source: kept } as const;
   if (!haveSameKey(own, other)) return { outcome: { work, schema: own } };
   const origins = findOrigins(other, model.table.schema);
@@ -124,16 +124,16 @@ function takeOverTwin(side: TakeStep["side"], kept: TableVersion, twin: TableVer
   };
 }
 
-async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<Decision> {
+async function mergeIncompatible(context: MergeContext, versions: TableTrio): Promise<Decision> {
   const [base, ours, theirs] = versions;
-  if (await areEqual(ours, theirs, context)) return takeOverTwin("ours", ours, theirs, ours);
-  if (base && !isTableInDoubt(context, [base.table.schema, ours.table.schema])) {
-    for (const [side, kept, twin] of [
+  if (await areEqual(ours, theirs, context)) return takeOverEqual("ours", ours, theirs, ours);
+  if (base && !tableHasBaseConflict(context, [base.table.schema, ours.table.schema])) {
+    for (const [side, kept, equal] of [
       ["ours", ours, theirs],
       ["theirs", theirs, ours],
     ] as const) {
-      if (!(await areEqual(base, twin, context))) continue;
-      return isMadeAnew(context, base, kept, side) ? take(side, kept) : takeOverTwin(side, kept, twin, base);
+      if (!(await areEqual(base, equal, context))) continue;
+      return isRecreated(context, base, kept, side) ? take(side, kept) : takeOverEqual(side, kept, equal, base);
     }
   }
   return chooseWhole(context, [...versions]);
@@ -142,14 +142,14 @@ async function mergeUnlike(context: MergeContext, versions: TableTrio): Promise<
 async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableTrio): Promise<Decision> {
   const { schema } = ours.table;
   const [byOurs, byTheirs] = original
-    ? [isMadeAnew(context, original, ours, "ours"), isMadeAnew(context, original, theirs, "theirs")]
+    ? [isRecreated(context, original, ours, "ours"), isRecreated(context, original, theirs, "theirs")]
     : [];
   if (
     byOurs !== byTheirs ||
     !haveSameKey(schema, theirs.table.schema) ||
-    context.doubts.has(original?.table.schema, CONTENT)
+    context.baseConflicts.has(original?.table.schema, CONTENT)
   ) {
-    return mergeUnlike(context, [original, ours, theirs]);
+    return mergeIncompatible(context, [original, ours, theirs]);
   }
   const isBase = original && !byOurs && haveSameKey(original.table.schema, schema);
   const tables: TableTrio = [isBase ? original : undefined, ours, theirs];
@@ -178,7 +178,7 @@ async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableT
         checkName("a table", attributes.name);
         return { name: attributes.name, ...checkMergeBy(attributes.mergeBy) };
       },
-      doubt: (doubts, attributes) => doubts.add(identity, attributes),
+      recordInBase: (baseConflicts, attributes) => baseConflicts.add(identity, attributes),
     },
     original?.table.schema,
   );
@@ -201,8 +201,9 @@ function decide(context: MergeContext, match: Match<TableSchema>): Decision | Pr
     return table && { table, view: version.view(table) };
   });
   const [original, ours, theirs] = versions;
-  // A picked triple may use a term from an earlier commit, and later ones a reverted term. So both sides' terms stay.
-  const base = context.pick && original?.table.name === TERMS_TABLE ? undefined : original;
+  // Without a base, the rows of both sides count as added, so none is removed.
+  const keepsAllRows = context.pick && original && context.extensions.mergeDriver(original.table.schema)?.isAppendOnly;
+  const base = keepsAllRows ? undefined : original;
   if (ours && theirs) return mergeBoth(context, [base, ours, theirs]);
   if (!ours && !theirs) return { outcome: null };
   if (base) return mergeDropped(context, versions);

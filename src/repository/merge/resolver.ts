@@ -5,9 +5,16 @@ import { MERGE_SIDES } from "../../api/shared/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Row } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
-import { type Arbiter, type Cells, type Dispute, outcomeOf, refuseChoice } from "./dispute.js";
+import type { BaseConflicts } from "./base-conflicts.js";
+import {
+  type Cells,
+  type ConflictResolver,
+  outcomeOf,
+  type PendingConflict,
+  refuseChoice,
+} from "./pending-conflict.js";
 
-interface Given {
+interface GivenResolution {
   readonly seen: Resolution;
   readonly choice: Choice;
   /** Its place among the resolutions. */
@@ -15,7 +22,7 @@ interface Given {
 }
 
 /** Values are compared as text, so that a conflict which has been through JSON or CSV is still itself. */
-function spelt(row: Row | null): (readonly [name: string, value: string | null])[] | null {
+function asText(row: Row | null): (readonly [name: string, value: string | null])[] | null {
   if (!row) return null;
   const names = Object.keys(row).sort();
   return names.map((name) => [name, row[name] === null || row[name] === undefined ? null : spell(row[name])]);
@@ -28,12 +35,12 @@ function spelt(row: Row | null): (readonly [name: string, value: string | null])
 function identityOf({ table, key, fields = [], base, ours, theirs }: Resolution): string {
   return JSON.stringify([
     table,
-    key ? spelt(key) : [fields, base?.name ?? null, Object.keys(ours ?? theirs ?? base ?? {}).sort()],
+    key ? asText(key) : [fields, base?.name ?? null, Object.keys(ours ?? theirs ?? base ?? {}).sort()],
   ]);
 }
 
 function describe({ table, key, fields = [] }: Resolution): string {
-  const parts = spelt(key)?.map(([name]) => `${name} = ${show(key?.[name])}`);
+  const parts = asText(key)?.map(([name]) => `${name} = ${show(key?.[name])}`);
   const subject = parts
     ? `the key (${parts.join(", ")})`
     : fields.length === 1
@@ -42,18 +49,18 @@ function describe({ table, key, fields = [] }: Resolution): string {
   return `the resolution for ${subject} of table ${show(table)}`;
 }
 
-function refuseStale({ seen, row }: Given, why: string): never {
+function refuseStale({ seen, row }: GivenResolution, why: string): never {
   const wayOut = 'list the conflicts again, and change nothing in them but "resolution"';
   throw new CoppiceError("STALE_RESOLUTION", `${describe(seen)} ${why}; ${wayOut}`, { row });
 }
 
-export class Resolver implements Arbiter {
+export class UserResolver implements ConflictResolver {
   readonly isVirtual = false;
   settledCount = 0;
   openCount = 0;
   readonly openSchemaConflicts: Conflict[] = [];
   readonly #prefer: SettlingOptions["prefer"];
-  readonly #unused = new Map<string, Given>();
+  readonly #unused = new Map<string, GivenResolution>();
   readonly #tablesWithRowResolutions = new Set<string>();
 
   constructor({ prefer, resolutions = [] }: SettlingOptions) {
@@ -78,12 +85,12 @@ export class Resolver implements Arbiter {
     else this.openCount += conflicts;
   }
 
-  settle(dispute: Dispute): Cells | null | undefined {
-    const given = this.#take(dispute.conflict);
-    const outcome = given ? this.#apply(given, dispute) : this.#preferred(dispute);
+  settle(pending: PendingConflict): Cells | null | undefined {
+    const given = this.#take(pending.conflict);
+    const outcome = given ? this.#apply(given, pending) : this.#preferred(pending);
     if (outcome !== undefined) this.settledCount++;
     else this.openCount++;
-    if (outcome === undefined && !dispute.conflict.key) this.openSchemaConflicts.push(dispute.conflict);
+    if (outcome === undefined && !pending.conflict.key) this.openSchemaConflicts.push(pending.conflict);
     return outcome;
   }
 
@@ -93,22 +100,22 @@ export class Resolver implements Arbiter {
     if (unused) refuseStale(unused, "has no conflict to settle");
   }
 
-  #take(conflict: Conflict): Given | undefined {
+  #take(conflict: Conflict): GivenResolution | undefined {
     if (this.#unused.size === 0) return undefined;
     const identity = identityOf(conflict);
     const given = this.#unused.get(identity);
     if (!given) return undefined;
     this.#unused.delete(identity);
     const moved = MERGE_SIDES.find(
-      (side) => JSON.stringify(spelt(given.seen[side])) !== JSON.stringify(spelt(conflict[side])),
+      (side) => JSON.stringify(asText(given.seen[side])) !== JSON.stringify(asText(conflict[side])),
     );
     return moved ? refuseStale(given, `was made against other values than ${moved} has now`) : given;
   }
 
-  #apply({ seen, choice, row }: Given, dispute: Dispute): Cells | null {
+  #apply({ seen, choice, row }: GivenResolution, pending: PendingConflict): Cells | null {
     try {
-      const outcome = outcomeOf(dispute, choice);
-      const objection = dispute.objection(outcome);
+      const outcome = outcomeOf(pending, choice);
+      const objection = pending.objection(outcome);
       return objection ? refuseChoice(objection) : outcome;
     } catch (cause) {
       if (!(cause instanceof CoppiceError)) throw cause;
@@ -116,8 +123,28 @@ export class Resolver implements Arbiter {
     }
   }
 
-  #preferred(dispute: Dispute): Cells | null | undefined {
-    const outcome = this.#prefer && outcomeOf(dispute, this.#prefer);
-    return outcome === undefined || dispute.objection(outcome) ? undefined : outcome;
+  #preferred(pending: PendingConflict): Cells | null | undefined {
+    const outcome = this.#prefer && outcomeOf(pending, this.#prefer);
+    return outcome === undefined || pending.objection(outcome) ? undefined : outcome;
   }
+}
+
+/**
+ * Records conflicts between merge bases instead of resolving them. The real merge reports each one again, unless both
+ * sides agree.
+ */
+export class VirtualBaseResolver implements ConflictResolver {
+  readonly isVirtual = true;
+
+  constructor(readonly recorded: BaseConflicts) {}
+
+  settle(pending: PendingConflict): Cells {
+    return pending.recordInBase(this.recorded);
+  }
+
+  ruleForAll(): undefined {
+    return undefined;
+  }
+
+  count(): void {}
 }

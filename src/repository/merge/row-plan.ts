@@ -10,8 +10,8 @@ import type { Column, Table } from "../../schema/table.js";
 import { type ColumnSchema, type ColumnType, type MergeRule, parseType } from "../../schema/types.js";
 import { type StoredValue, toStored } from "../../schema/values.js";
 import type { TableVersion } from "../reads/comparison.js";
-import { isUnsettled, type MergeContext } from "./context.js";
-import { CONTENT, type RowDoubt } from "./doubts.js";
+import { CONTENT, type RowBaseConflict } from "./base-conflicts.js";
+import { isPlaceholder, type MergeContext } from "./context.js";
 import type { RowsStep } from "./plan.js";
 
 /** `MergePolicy::ColumnFlag` in `native/ops/three_way.h`. */
@@ -39,7 +39,7 @@ export interface RowPlan {
   readonly step: RowsStep;
   readonly columns: readonly ColumnPlan[];
   readonly byRow: boolean;
-  readonly doubts: ReadonlyMap<string, RowDoubt>;
+  readonly baseConflicts: ReadonlyMap<string, RowBaseConflict>;
   readonly input: MergeInput;
   /** Whether every row that the engine leaves undecided is a conflict that either side can win. */
   readonly isPlain: boolean;
@@ -70,10 +70,10 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
     column,
     own,
     held,
-    rule: byRow || isUnsettled(context, schema, "merge") ? "conflict" : (schema.merge ?? "conflict"),
+    rule: byRow || isPlaceholder(context, schema, "merge") ? "conflict" : (schema.merge ?? "conflict"),
     isRelative: step.tables[0] !== undefined && isRelative(column, own),
-    isBaseUnknown: context.doubts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
-    isRequired: !schema.nullable && !context.arbiter.isVirtual && MERGE_SIDES.some(mayBeNull),
+    isBaseUnknown: context.baseConflicts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
+    isRequired: !schema.nullable && !context.resolver.isVirtual && MERGE_SIDES.some(mayBeNull),
   };
 }
 
@@ -94,7 +94,12 @@ function isOrdinary({ isRelative, isBaseUnknown, isRequired }: ColumnPlan): bool
   return !isRelative && !isBaseUnknown && !isRequired;
 }
 
-function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
+function encodePolicy({
+  table,
+  columns,
+  byRow,
+  baseConflicts,
+}: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
   const out = new ByteWriter();
   const needsValues = (plan: ColumnPlan): boolean =>
     plan.rule === "add" || !isOrdinary(plan) || (plan.own.base !== undefined && !(plan.own.ours && plan.own.theirs));
@@ -111,7 +116,7 @@ function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" |
         (isRequired ? FLAGS.required : 0),
     );
   }
-  for (const { key } of doubts.values()) {
+  for (const { key } of baseConflicts.values()) {
     for (const [part, { type }] of table.key.entries()) writeField(out, type, toStored(type, key[part]) as StoredValue);
   }
   return out.bytes();
@@ -119,9 +124,9 @@ function encodePolicy({ table, columns, byRow, doubts }: Omit<RowPlan, "input" |
 
 export function planRows(context: MergeContext, step: RowsStep, table: Table): RowPlan {
   const [base, ours, theirs] = step.tables;
-  const byRow = context.byRow || table.schema.mergeBy === "row" || isUnsettled(context, table.schema, "mergeBy");
+  const byRow = context.byRow || table.schema.mergeBy === "row" || isPlaceholder(context, table.schema, "mergeBy");
   const columns = table.columns.map((column) => planColumn(context, step, column, byRow));
-  const plan = { table, step, columns, byRow, doubts: context.doubts.rowsOf(base?.table.schema) };
+  const plan = { table, step, columns, byRow, baseConflicts: context.baseConflicts.rowsOf(base?.table.schema) };
   const input = {
     base: projectBase(step, table, columns),
     ours: project(ours, "ours", table, columns),
@@ -131,15 +136,19 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
   };
   const isPlain = (own: ColumnPlan): boolean =>
     own.rule === "conflict" && isOrdinary(own) && MERGE_SIDES.every((side) => own.held[side] === own.column.type);
-  return { ...plan, input, isPlain: plan.doubts.size === 0 && columns.every(isPlain) };
+  return { ...plan, input, isPlain: plan.baseConflicts.size === 0 && columns.every(isPlain) };
 }
 
 /** The same merge with fewer rows in some views, and only the doubts about the keys that pass. */
 export function narrowed(
   plan: RowPlan,
   views: Partial<Record<MergeSide, View>>,
-  passes: (key: RowDoubt["key"]) => boolean,
+  passes: (key: RowBaseConflict["key"]) => boolean,
 ): RowPlan {
-  const doubts = new Map([...plan.doubts].filter(([, { key }]) => passes(key)));
-  return { ...plan, doubts, input: { ...plan.input, ...views, policy: encodePolicy({ ...plan, doubts }) } };
+  const baseConflicts = new Map([...plan.baseConflicts].filter(([, { key }]) => passes(key)));
+  return {
+    ...plan,
+    baseConflicts,
+    input: { ...plan.input, ...views, policy: encodePolicy({ ...plan, baseConflicts }) },
+  };
 }

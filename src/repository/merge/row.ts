@@ -3,8 +3,8 @@ import type { Conflict, MergeSide } from "../../api/merge.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
 import { type ColumnSchema, parseType, type Row, setField, type Value } from "../../schema/types.js";
 import type { MergeContext } from "./context.js";
-import { type Cell, type Cells, type Dispute, Misfit } from "./dispute.js";
-import { cannotHold, type RowConflict, rowDispute } from "./row-dispute.js";
+import { type Cell, type Cells, type PendingConflict, UnconvertibleValue } from "./pending-conflict.js";
+import { cannotHold, pendingRowConflict, type RowConflict } from "./row-conflict.js";
 import type { ColumnPlan, RowPlan } from "./row-plan.js";
 import { extremeOf, sumOfChanges } from "./rules.js";
 
@@ -14,8 +14,8 @@ export type UndecidedRow = { readonly key: Row } & Readonly<Record<MergeSide, Ro
 export type DateOfChange = (side: "ours" | "theirs", column: ColumnPlan, key: Row) => number | undefined;
 
 function sameCell(a: Cell | undefined, b: Cell | undefined): boolean {
-  if (a instanceof Misfit || b instanceof Misfit) {
-    return a instanceof Misfit && b instanceof Misfit && sameValue(a.original, b.original);
+  if (a instanceof UnconvertibleValue || b instanceof UnconvertibleValue) {
+    return a instanceof UnconvertibleValue && b instanceof UnconvertibleValue && sameValue(a.original, b.original);
   }
   return sameValue(a, b);
 }
@@ -48,13 +48,13 @@ export class RowMerger {
   }
 
   /** The merged row, null for none, or a dispute. */
-  merge(row: UndecidedRow): Cells | null | Dispute {
-    const { table, columns, doubts } = this.#plan;
-    const doubt = doubts.size > 0 ? doubts.get(table.keyText(row.key)) : undefined;
-    const isRowInDoubt = doubt !== undefined && !(doubt.columns && row.base);
-    const base = isRowInDoubt ? new Map<string, Cell>() : this.#cells(row, "base");
+  merge(row: UndecidedRow): Cells | null | PendingConflict {
+    const { table, columns, baseConflicts } = this.#plan;
+    const baseConflict = baseConflicts.size > 0 ? baseConflicts.get(table.keyText(row.key)) : undefined;
+    const isBaseRowUnknown = baseConflict !== undefined && !(baseConflict.columns && row.base);
+    const base = isBaseRowUnknown ? new Map<string, Cell>() : this.#cells(row, "base");
     for (const { column, own, isBaseUnknown } of columns) {
-      if (isBaseUnknown || doubt?.columns?.has(own.base?.id ?? "")) base?.delete(column.name);
+      if (isBaseUnknown || baseConflict?.columns?.has(own.base?.id ?? "")) base?.delete(column.name);
     }
     const [ours, theirs] = [this.#cells(row, "ours"), this.#cells(row, "theirs")];
     if (base) this.#alignUnedited(row, base, { ours, theirs });
@@ -71,11 +71,11 @@ export class RowMerger {
       const isWholeRow = this.#plan.byRow && changedIn(ours).length > 0 && changedIn(theirs).length > 0;
       merged = this.#mergeFields(row.key, isWholeRow ? null : base, ours, theirs);
     } else if (base) {
-      if (!isRowInDoubt && changedIn(merged).length === 0) return null;
+      if (!isBaseRowUnknown && changedIn(merged).length === 0) return null;
       kind = "delete";
     }
 
-    const { isVirtual } = this.#context.arbiter;
+    const { isVirtual } = this.#context.resolver;
     const open = columns.filter(
       ({ column }) => !merged.has(column.name) || cannotHold(column, merged.get(column.name), isVirtual),
     );
@@ -87,11 +87,11 @@ export class RowMerger {
       kind,
       key: row.key,
       fields,
-      base: isRowInDoubt ? null : this.#shown(row, "base", base),
+      base: isBaseRowUnknown ? null : this.#shown(row, "base", base),
       ours: this.#shown(row, "ours", ours),
       theirs: this.#shown(row, "theirs", theirs),
     };
-    return rowDispute({ table, conflict, int32s: this.#int32s, sides: { base, ours, theirs }, merged });
+    return pendingRowConflict({ table, conflict, int32s: this.#int32s, sides: { base, ours, theirs }, merged });
   }
 
   #cells(row: UndecidedRow, side: MergeSide): Cells | null {
@@ -101,7 +101,7 @@ export class RowMerger {
     for (const { column, held } of this.#plan.columns) {
       const value = values[column.name] as Value;
       const converted = convertValue(value, held[side], column.type);
-      cells.set(column.name, converted === undefined ? new Misfit(value) : converted);
+      cells.set(column.name, converted === undefined ? new UnconvertibleValue(value) : converted);
     }
     return cells;
   }
@@ -164,18 +164,20 @@ export class RowMerger {
     const { rule, column } = plan;
     if (rule === "conflict") return undefined;
     if (rule === "ours" || rule === "theirs") {
-      if (this.#context.arbiter.isVirtual) return undefined;
-      this.#context.favouredASide = true;
+      if (this.#context.resolver.isVirtual) return undefined;
+      this.#context.usedSideRule = true;
       return rule === "ours" ? ours : theirs;
     }
     if (rule === "latest") {
       const [own, other] = [this.#dateOfChange("ours", plan, key), this.#dateOfChange("theirs", plan, key)];
       return own === undefined || other === undefined || own === other ? undefined : own > other ? ours : theirs;
     }
-    if (ours instanceof Misfit || theirs instanceof Misfit) return undefined;
+    if (ours instanceof UnconvertibleValue || theirs instanceof UnconvertibleValue) return undefined;
     if (rule !== "add") return extremeOf(rule, column.type, ours, theirs);
     const { mayRepeat } = this.#context;
     if (mayRepeat === "always" || (mayRepeat === "if equal" && sameCell(ours, theirs))) return undefined;
-    return base === undefined || base instanceof Misfit ? undefined : sumOfChanges(column.type, base, ours, theirs);
+    return base === undefined || base instanceof UnconvertibleValue
+      ? undefined
+      : sumOfChanges(column.type, base, ours, theirs);
   }
 }

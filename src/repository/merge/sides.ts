@@ -3,21 +3,25 @@ import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { type Identified, idsOf } from "../../schema/matching.js";
+import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import type { Commits } from "../commits/commits.js";
 import { compareCommits } from "../commits/graph.js";
 import type { CommonAncestors } from "../commits/lineage.js";
 import type { Readable } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
+import type { Extensions } from "../extensions.js";
 import type { StatementMerge, StatementRequest } from "../sql-engine.js";
 import { WorkingSet } from "../working-set.js";
 import { applyMerge } from "./apply.js";
+import { BaseConflicts } from "./base-conflicts.js";
 import type { Sides } from "./context.js";
-import { Doubts } from "./doubts.js";
+import { VirtualBaseResolver } from "./resolver.js";
 
 /** Where a merge works. */
-export interface Workshop {
+export interface MergeEnvironment {
   readonly store: Store;
   readonly commits: Commits;
+  readonly extensions?: Extensions;
   readonly check: Check;
   /** Hands a request to the SQL engine. */
   mergeStatements(request: StatementRequest): Promise<StatementMerge>;
@@ -28,12 +32,12 @@ export type OwnedSides = Sides & { release(): void };
 
 interface Base {
   readonly version: Readable;
-  readonly doubts: Doubts;
+  readonly baseConflicts: BaseConflicts;
   release(): void;
 }
 
 export function findAncestors(
-  { commits, check }: Workshop,
+  { commits, check }: MergeEnvironment,
   ours: readonly StoredCommit[],
   theirs: StoredCommit,
 ): Promise<CommonAncestors> {
@@ -54,29 +58,30 @@ function mayRepeat({ bases, haveBothChosen }: CommonAncestors): Sides["mayRepeat
  * With several bases, using any one of them can give a wrong row without a conflict. So they are merged, oldest first,
  * into a virtual one that is never stored.
  */
-async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): Promise<Base> {
-  const { store, commits, check } = shop;
+async function baseOf(environment: MergeEnvironment, { bases: ids, merged }: CommonAncestors): Promise<Base> {
+  const { store, commits, check, extensions = EXTENSIONS } = environment;
   const stored = ids.length === 1 ? ids[0] : merged;
-  if (stored) return { version: await commits.checkout(stored), doubts: new Doubts(), release() {} };
+  if (stored) return { version: await commits.checkout(stored), baseConflicts: new BaseConflicts(), release() {} };
 
   const bases = (await Promise.all(ids.map((id) => commits.get(id)))).sort(compareCommits);
-  const doubts = new Doubts();
+  const baseConflicts = new BaseConflicts();
+  const resolver = new VirtualBaseResolver(baseConflicts);
   let work: WorkingSet | undefined;
   try {
     for (let count = 1; count < bases.length; count++) {
       const next = bases[count] as StoredCommit;
-      const ancestors = await findAncestors(shop, bases.slice(0, count), next);
-      const older = await baseOf(shop, ancestors);
+      const ancestors = await findAncestors(environment, bases.slice(0, count), next);
+      const older = await baseOf(environment, ancestors);
       try {
         work ??= await WorkingSet.start(store, await commits.checkout((bases[0] as StoredCommit).id));
         const theirs = await commits.checkout(next.id);
         const sides = {
           versions: { base: older.version, ours: work, theirs },
-          doubts: older.doubts,
+          baseConflicts: older.baseConflicts,
           history: count === 1 ? { ours: work.parent, theirs } : {},
           mayRepeat: mayRepeat(ancestors),
         };
-        await applyMerge({ ...sides, commits, arbiter: doubts, byRow: false, check, favouredASide: false }, work);
+        await applyMerge({ ...sides, commits, extensions, resolver, byRow: false, check, usedSideRule: false }, work);
       } finally {
         older.release();
       }
@@ -85,22 +90,22 @@ async function baseOf(shop: Workshop, { bases: ids, merged }: CommonAncestors): 
     work?.release();
     throw error;
   }
-  return { version: work as WorkingSet, doubts, release: () => work?.release() };
+  return { version: work as WorkingSet, baseConflicts, release: () => work?.release() };
 }
 
 export async function sidesOfMerge(
-  shop: Workshop,
+  environment: MergeEnvironment,
   ancestors: CommonAncestors,
   into: StoredCommit,
   source: StoredCommit,
 ): Promise<OwnedSides> {
   // The base first, so that the two sides are checked out from it and share its bitmaps.
-  const { version: base, doubts, release } = await baseOf(shop, ancestors);
+  const { version: base, baseConflicts, release } = await baseOf(environment, ancestors);
   try {
-    const [theirs, ours] = [await shop.commits.checkout(source.id), await shop.commits.checkout(into.id)];
+    const [theirs, ours] = [await environment.commits.checkout(source.id), await environment.commits.checkout(into.id)];
     return {
       versions: { base, ours, theirs },
-      doubts,
+      baseConflicts,
       history: { ours, theirs },
       mayRepeat: mayRepeat(ancestors),
       release,
@@ -112,22 +117,22 @@ export async function sidesOfMerge(
 }
 
 /** The ids of the tables and columns that the merge bases of two commits have. */
-async function findInherited(shop: Workshop, a: StoredCommit, b: StoredCommit): Promise<Set<string>> {
-  const { commits } = shop;
-  const { bases } = await findAncestors(shop, [a], b);
+async function findInherited(environment: MergeEnvironment, a: StoredCommit, b: StoredCommit): Promise<Set<string>> {
+  const { commits } = environment;
+  const { bases } = await findAncestors(environment, [a], b);
   const tables = await Promise.all(bases.map(async (id) => (await commits.tablesOf(await commits.get(id))).schemas));
   return new Set(tables.flat().flatMap((table) => [table, ...table.columns].flatMap(idsOf)));
 }
 
 /** A cherry-pick merges the step from a commit's parent to the commit, and a revert the step back. */
 export async function sidesOfPick(
-  shop: Workshop,
+  environment: MergeEnvironment,
   operation: "cherry-pick" | "revert",
   into: StoredCommit,
   source: StoredCommit,
   parent: number | undefined,
 ): Promise<OwnedSides> {
-  const { commits } = shop;
+  const { commits } = environment;
   const refuse = (problem: string): never => {
     throw new CoppiceError("INVALID_ARGUMENT", `cannot ${operation} commit ${source.id}: ${problem}`);
   };
@@ -139,7 +144,16 @@ export async function sidesOfPick(
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
   // The values that a revert brings back are old, though it sets them now. So dates cannot settle it.
   const history = operation === "revert" ? {} : { ours, theirs };
-  const inherited = await findInherited(shop, into, base.commit);
+  const inherited = await findInherited(environment, into, base.commit);
   const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };
-  return { versions: { base, ours, theirs }, doubts: new Doubts(), history, mayRepeat: "if equal", pick, release() {} };
+  return {
+    versions: { base, ours, theirs },
+    baseConflicts: new BaseConflicts(),
+    history,
+    mayRepeat: "if equal",
+    pick,
+    release() {},
+  };
 }
+
+export type Workshop = MergeEnvironment;

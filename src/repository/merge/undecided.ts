@@ -6,29 +6,36 @@ import { plainRows } from "../../api/shared/plain-rows.js";
 import { undecidedRows } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
 import type { ColumnSchema, Row } from "../../schema/types.js";
+import type { CustomMerge } from "../extensions.js";
 import { datesOfLastChange } from "../history/last-change.js";
 import { recordBatches } from "../reads/batches.js";
-import { Comparison } from "../reads/comparison.js";
-import { isDocumentTable } from "../reads/document-rows.js";
+import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { MergeContext } from "./context.js";
-import type { Cells, Dispute } from "./dispute.js";
-import type { DocumentMerge } from "./document.js";
+import type { Cells, PendingConflict } from "./pending-conflict.js";
 import type { RowsStep, TakeStep } from "./plan.js";
 import { type DateOfChange, RowMerger, type UndecidedRow } from "./row.js";
-import { rowDispute } from "./row-dispute.js";
-import { type ColumnPlan, planRows, type RowPlan } from "./row-plan.js";
+import { pendingRowConflict } from "./row-conflict.js";
+import { type ColumnPlan, narrowed, planRows, type RowPlan } from "./row-plan.js";
 
-/** For a document, the plan leaves out what `document` settles. */
+/** Plans the merge of a table's rows. If the table has a merge driver, the plan leaves out the rows that `custom` settles. */
 export async function planMerge(
   context: MergeContext,
   step: RowsStep,
   table: Table,
-): Promise<{ plan: RowPlan; document?: DocumentMerge }> {
+): Promise<{ plan: RowPlan; custom?: CustomMerge }> {
   const plan = planRows(context, step, table);
-  const forms = [table, ...step.tables.flatMap((version) => version?.table ?? [])];
-  if (!forms.every(({ schema }) => isDocumentTable({ ...schema, name: table.name }))) return { plan };
-  const document = await (await import("./document.js")).DocumentMerge.plan(context, plan);
-  return { plan: document.plan, document };
+  const { extensions, resolver, check } = context;
+  const driver = extensions.mergeDriver(table.schema);
+  // A driver can read a version only if that has the columns which the driver expects.
+  const isReadable = (version: TableVersion | undefined): boolean =>
+    !version || extensions.mergeDriver({ ...version.table.schema, name: table.name })?.startMerge !== undefined;
+  if (!driver?.startMerge || !step.tables.every(isReadable)) return { plan };
+
+  const baseConflictKeys = [...plan.baseConflicts.values()].map(({ key }) => key);
+  const input = { table, versions: step.tables, views: plan.input, baseConflictKeys, resolver, check };
+  const custom = await driver.startMerge(input);
+  const { exclusion } = custom;
+  return { plan: exclusion ? narrowed(plan, exclusion.views, (key) => !exclusion.excludes(key)) : plan, custom };
 }
 
 function readUndecided({ check }: MergeContext, { table, columns, input }: RowPlan): AsyncIterable<UndecidedRow> {
@@ -70,16 +77,26 @@ async function findDates(context: MergeContext, plan: RowPlan): Promise<DateOfCh
 }
 
 /** In key order: each row merged, or in dispute. Rows that turn out to be deleted are left out. */
-export async function* mergeUndecided(context: MergeContext, plan: RowPlan): AsyncGenerator<Cells | Dispute> {
+export async function* mergeUndecided(
+  context: MergeContext,
+  plan: RowPlan,
+  custom: CustomMerge | undefined,
+): AsyncGenerator<Cells | PendingConflict> {
   const merger = new RowMerger(context, plan, await findDates(context, plan));
   for await (const row of readUndecided(context, plan)) {
     const outcome = merger.merge(row);
-    if (outcome) yield outcome;
+    if (!outcome) continue;
+    if (outcome instanceof Map || !custom) yield outcome;
+    else yield { ...outcome, objection: (cells) => custom.objection(cells, outcome) };
   }
 }
 
 /** The rows that one side added or changed in a table that the other dropped. Its schema is the base's. */
-export async function* disputeDropped(context: MergeContext, step: TakeStep, table: Table): AsyncGenerator<Dispute> {
+export async function* droppedTableConflicts(
+  context: MergeContext,
+  step: TakeStep,
+  table: Table,
+): AsyncGenerator<PendingConflict> {
   if (!step.droppedBase) return;
   const names = new Set(table.columns.flatMap(({ name, type }) => (type.kind === "int32" ? name : [])));
   const int32s = { key: names, base: names, ours: names, theirs: names };
@@ -90,6 +107,6 @@ export async function* disputeDropped(context: MergeContext, step: TakeStep, tab
     const [ours, theirs] = step.side === "ours" ? [after, null] : [null, after];
     const conflict = { table: table.name, kind: "delete", key, fields, base, ours, theirs } as const;
     const sides = { base: toCells(base), ours: toCells(ours), theirs: toCells(theirs) };
-    yield rowDispute({ table, conflict, int32s, sides, merged: toCells(after) as Cells });
+    yield pendingRowConflict({ table, conflict, int32s, sides, merged: toCells(after) as Cells });
   }
 }

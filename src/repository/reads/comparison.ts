@@ -14,6 +14,9 @@ export interface TableVersion {
   readonly view: View;
 }
 
+/** One table in the three versions of a merge. */
+export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVersion, theirs: TableVersion];
+
 /** The same rows with only the key and `column`. */
 function narrowedTo({ table, view }: TableVersion, column: Column): TableVersion {
   const kept = table.columns.filter((other) => other === column || table.key.includes(other));

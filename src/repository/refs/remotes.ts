@@ -5,6 +5,7 @@ import type { Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { codec } from "../commits/codec.js";
 import { decodeStatement, encodeStatement } from "../commits/statements.js";
+import type { Extensions } from "../extensions.js";
 
 const REMOTE_KEY = "o";
 
@@ -49,13 +50,15 @@ export class Remotes {
 
   private constructor(
     private readonly store: Store,
+    private readonly extensions: Extensions,
     private readonly byName: Map<string, RemoteSettings>,
   ) {}
 
-  static async load(store: Store): Promise<Remotes> {
+  static async load(store: Store, extensions: Extensions): Promise<Remotes> {
     const entries = await store.listCatalog(REMOTE_KEY);
     return new Remotes(
       store,
+      extensions,
       new Map(entries.map(([key, bytes]) => [key.slice(REMOTE_KEY.length), decodeRemote(bytes)])),
     );
   }
@@ -80,6 +83,7 @@ export class Remotes {
 
   /** Without `settings`, it removes the remote. */
   set(name: string, settings?: RemoteSettings): Promise<void> {
+    if (settings?.sample) this.extensions.refusePartialTable(settings.sample.table, "sampled");
     const bytes = settings ? encodeRemote(settings) : new Uint8Array(0);
     const change = this.#changes.then(async () => {
       await this.store.writeCatalog([[REMOTE_KEY + name, bytes]]);

@@ -8,7 +8,7 @@ import type { Column, Table } from "../../schema/table.js";
 import type { Row, Value } from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
 import { fromStored, toStored, wrongType } from "../../schema/values.js";
-import { type Cell, type Cells, type Dispute, Misfit, refuseChoice } from "./dispute.js";
+import { type Cell, type Cells, type PendingConflict, refuseChoice, UnconvertibleValue } from "./pending-conflict.js";
 
 export interface RowConflict {
   readonly table: Table;
@@ -19,7 +19,7 @@ export interface RowConflict {
 }
 
 export function cannotHold({ schema }: Column, cell: Cell | undefined, ignoresNotNull: boolean): boolean {
-  return cell instanceof Misfit || (cell === null && !schema.nullable && !ignoresNotNull);
+  return cell instanceof UnconvertibleValue || (cell === null && !schema.nullable && !ignoresNotNull);
 }
 
 function accept(table: Table, name: string, given: unknown): Value {
@@ -30,14 +30,14 @@ function accept(table: Table, name: string, given: unknown): Value {
   return fromStored(column.type, stored);
 }
 
-export function rowDispute({ table, conflict, int32s, sides, merged }: RowConflict): Dispute {
+export function pendingRowConflict({ table, conflict, int32s, sides, merged }: RowConflict): PendingConflict {
   const { key, fields } = conflict;
   return {
     conflict: Object.defineProperty(conflict, INT32_FIELDS, { value: int32s }),
     get names() {
       return table.columns.map(({ name }) => name);
     },
-    disputed: fields,
+    conflicting: fields,
     sides,
     merged,
     accept(name, given) {
@@ -50,20 +50,20 @@ export function rowDispute({ table, conflict, int32s, sides, merged }: RowConfli
       const cell = column && cells.get(column.name);
       if (!column) return undefined;
       const problem =
-        cell instanceof Misfit ? `${column.type.name} and cannot hold ${show(cell.original)}` : "NOT NULL";
+        cell instanceof UnconvertibleValue ? `${column.type.name} and cannot hold ${show(cell.original)}` : "NOT NULL";
       return `${table.describe(column)} is ${problem}; give it a value, or delete the row`;
     },
-    doubt(doubts) {
+    recordInBase(baseConflicts) {
       const isDeletion = conflict.kind === "delete";
-      doubts.addRow(table.schema, table.keyText(key), {
+      baseConflicts.addRow(table.schema, table.keyText(key), {
         key: table.key.map(({ name }) => key[name] as Value),
         columns: isDeletion ? undefined : new Set(fields.map((name) => table.column(name).schema.id)),
       });
-      const standIn = new Map(merged);
+      const placeholder = new Map(merged);
       for (const { name } of table.columns) {
-        if (!standIn.has(name) || standIn.get(name) instanceof Misfit) standIn.set(name, null);
+        if (!placeholder.has(name) || placeholder.get(name) instanceof UnconvertibleValue) placeholder.set(name, null);
       }
-      return standIn;
+      return placeholder;
     },
   };
 }

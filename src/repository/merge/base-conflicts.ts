@@ -1,32 +1,20 @@
 /** What is not known about a virtual base, because the bases from which it was merged conflict there. */
 import type { Identified } from "../../schema/matching.js";
 import type { TableSchema, Value } from "../../schema/types.js";
-import type { Arbiter, Cells, Dispute } from "./dispute.js";
 
 /** Beside the fields of a definition: whether the thing exists, a table's order of columns, and all of its content. */
 export const [EXISTENCE, ORDER, CONTENT] = ["existence", "order", "content"];
 
-export interface RowDoubt {
+export interface RowBaseConflict {
   readonly key: readonly Value[];
   /** The ids of the columns, unless it is in doubt whether there is a row at all. */
   readonly columns: ReadonlySet<string> | undefined;
 }
 
 /** As an arbiter it settles nothing: it notes each dispute, so that it comes up again unless the two sides agree. */
-export class Doubts implements Arbiter {
-  readonly isVirtual = true;
+export class BaseConflicts {
   readonly #attributes = new Map<string, Set<string>>();
-  readonly #rows = new Map<string, Map<string, RowDoubt>>();
-
-  settle(dispute: Dispute): Cells {
-    return dispute.doubt(this);
-  }
-
-  ruleForAll(): undefined {
-    return undefined;
-  }
-
-  count(): void {}
+  readonly #rows = new Map<string, Map<string, RowBaseConflict>>();
 
   has(item: Identified | undefined, attribute: string): boolean {
     return this.#attributes.get(item?.id ?? "")?.has(attribute) ?? false;
@@ -51,12 +39,12 @@ export class Doubts implements Arbiter {
   }
 
   /** By `Table.keyText`. */
-  rowsOf(table: Identified | undefined): ReadonlyMap<string, RowDoubt> {
+  rowsOf(table: Identified | undefined): ReadonlyMap<string, RowBaseConflict> {
     return this.#rows.get(table?.id ?? "") ?? new Map();
   }
 
-  addRow(table: Identified, keyText: string, { key, columns }: RowDoubt): void {
-    const rows = this.#rows.get(table.id) ?? new Map<string, RowDoubt>();
+  addRow(table: Identified, keyText: string, { key, columns }: RowBaseConflict): void {
+    const rows = this.#rows.get(table.id) ?? new Map<string, RowBaseConflict>();
     const earlier = rows.has(keyText) ? rows.get(keyText)?.columns : [];
     rows.set(keyText, { key, columns: columns && earlier && new Set([...earlier, ...columns]) });
     this.#rows.set(table.id, rows);

@@ -3,27 +3,26 @@
 import type { Conflict, MergeSide } from "../../api/merge.js";
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
 import type { View } from "../../engine/view.js";
-import { afterPrefix, SHAPES } from "../../schema/document-tables.js";
+import type { CustomMerge, CustomMergeInput } from "../../repository/extensions.js";
+import type { BaseConflicts } from "../../repository/merge/base-conflicts.js";
+import { type Cells, type PendingConflict, refuseChoice } from "../../repository/merge/pending-conflict.js";
+import type { WorkingSet } from "../../repository/working-set.js";
 import { compareNames } from "../../schema/names.js";
 import { EncodedRows, type RowFeeder } from "../../schema/row-source.js";
 import type { Row } from "../../schema/types.js";
-import { NOT_IN_XML } from "../../schema/xml-text.js";
 import { isJson } from "../../util/json.js";
-import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../reads/document-rows.js";
-import type { WorkingSet } from "../working-set.js";
-import type { MergeContext } from "./context.js";
-import { type Cells, type Dispute, refuseChoice } from "./dispute.js";
-import { Doubts } from "./doubts.js";
+import { NOT_IN_XML } from "../../util/xml-text.js";
+import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../model/stored-nodes.js";
+import { afterPrefix, SHAPES } from "../model/tables.js";
 import { disagreementOf, fitsSameChildren } from "./node-shapes.js";
 import { missingDeclarations, prefixDeclaredAt } from "./prefixes.js";
-import { narrowed, type RowPlan } from "./row-plan.js";
 import { type Region, surveyTree, type TreeSurvey } from "./tree-conflicts.js";
 
 const FIELDS = ["shape", "value"];
 const CHOOSE_A_SIDE = 'choose "ours", "theirs" or "base"';
 
 /** Only a side's own row is sure to fit the rows around it, and only text and JSON can be checked. */
-function objectionTo(cells: Cells | null, { sides, conflict }: Dispute): string | undefined {
+function objectionTo(cells: Cells | null, { sides, conflict }: PendingConflict): string | undefined {
   const [shape, value] = [sides.ours?.get("shape"), String(cells?.get("value"))];
   const isFreeAttribute = shape === SHAPES.attribute && !prefixDeclaredAt(conflict.key?.path as string);
   if (!cells) return isFreeAttribute ? undefined : 'both sides have this node; choose "ours" or "theirs"';
@@ -42,7 +41,7 @@ function objectionTo(cells: Cells | null, { sides, conflict }: Dispute): string 
 }
 
 /** Each side's cells hold its own name, so an outcome says which was chosen. */
-function disputeOver(table: string, region: Region): Dispute {
+function subtreeConflict(table: string, region: Region): PendingConflict {
   const { node } = region;
   const shown = (side: MergeSide): Row | null => node[side] && { ...node[side], below: region.describeEdits(side) };
   const cellsOf = (side: MergeSide): Cells => new Map(FIELDS.map((name) => [name, side]));
@@ -59,7 +58,7 @@ function disputeOver(table: string, region: Region): Dispute {
       theirs: shown("theirs"),
     },
     names: FIELDS,
-    disputed: FIELDS,
+    conflicting: FIELDS,
     sides: { base: cellsOf("base"), ours: cellsOf("ours"), theirs: cellsOf("theirs") },
     merged: new Map(),
     accept: () => refuseChoice(`this conflict is over a subtree; ${CHOOSE_A_SIDE}`),
@@ -68,75 +67,56 @@ function disputeOver(table: string, region: Region): Dispute {
       const isOneSide = cells ? new Set(cells.values()).size === 1 : kind === "delete";
       return isOneSide ? undefined : `this conflict is over a subtree; ${CHOOSE_A_SIDE}`;
     },
-    doubt: () => cellsOf("ours"),
+    recordInBase: () => cellsOf("ours"),
   };
 }
 
-export class DocumentMerge {
-  /** For the rows outside the conflicts. Within those, ours' rows stay as they are. */
-  #rest: RowPlan;
+export class DocumentMerge implements CustomMerge {
+  exclusion: CustomMerge["exclusion"];
+  readonly objection = objectionTo;
 
   private constructor(
-    private readonly context: MergeContext,
-    private readonly whole: RowPlan,
+    private readonly input: CustomMergeInput,
     private readonly survey: TreeSurvey,
-  ) {
-    this.#rest = whole;
-  }
+  ) {}
 
-  static async plan(context: MergeContext, whole: RowPlan): Promise<DocumentMerge> {
-    const doubted = [...whole.doubts.values()].map(({ key }) => key[0] as string);
-    const survey = await surveyTree(whole.step.tables, doubted, context.check);
-    const merge = new DocumentMerge(context, whole, survey);
+  static async start(input: CustomMergeInput): Promise<DocumentMerge> {
+    const baseConflictPaths = input.baseConflictKeys.map(([path]) => path as string);
+    const survey = await surveyTree(input.versions, baseConflictPaths, input.check);
+    const merge = new DocumentMerge(input, survey);
     if (survey.conflicts.length === 0) return merge;
-    const views = {
-      base: await merge.#withoutConflicts(whole.input.base),
-      theirs: await merge.#withoutConflicts(whole.input.theirs),
+    merge.exclusion = {
+      views: {
+        base: await merge.#withoutConflicts(input.views.base),
+        theirs: await merge.#withoutConflicts(input.views.theirs),
+      },
+      excludes: ([path]) => survey.conflicts.some((region) => region.includes(path as string)),
     };
-    merge.#rest = narrowed(
-      whole,
-      views,
-      ([path]) => !survey.conflicts.some((region) => region.includes(path as string)),
-    );
     return merge;
   }
 
-  get plan(): RowPlan {
-    return this.#rest;
-  }
-
-  /** `rows` are the undecided ones of `plan`. They come back as disputes that take only what a document can hold. */
-  async *guarded(rows: AsyncIterable<Cells | Dispute>): AsyncGenerator<Cells | Dispute> {
-    for await (const row of rows)
-      yield row instanceof Map ? row : { ...row, objection: (cells) => objectionTo(cells, row) };
-  }
-
-  /** Those, with the conflicts over subtrees among them by path. */
-  async *allDisputes(rows: AsyncIterable<Cells | Dispute>): AsyncGenerator<Dispute> {
+  async *addConflicts(ordinary: AsyncIterable<PendingConflict>): AsyncGenerator<PendingConflict> {
     const waiting = this.survey.conflicts.toReversed();
-    for await (const row of this.guarded(rows)) {
-      if (row instanceof Map) continue;
+    for await (const row of ordinary) {
       while (
         waiting.length > 0 &&
         compareNames((waiting.at(-1) as Region).node.path, row.conflict.key?.path as string) < 0
       )
-        yield disputeOver(this.whole.table.name, waiting.pop() as Region);
+        yield subtreeConflict(this.input.table.name, waiting.pop() as Region);
       yield row;
     }
-    for (const region of waiting.reverse()) yield disputeOver(this.whole.table.name, region);
+    for (const region of waiting.reverse()) yield subtreeConflict(this.input.table.name, region);
   }
 
-  /** Call it once `work` has the other rows merged. */
-  async settleSubtrees(work: WorkingSet): Promise<void> {
-    const { arbiter, check } = this.context;
-    const { table, input } = this.whole;
+  async finish(work: WorkingSet): Promise<void> {
+    const { table, views, resolver, check } = this.input;
     const chosen: [Region, MergeSide][] = [];
     for (const region of this.survey.conflicts) {
-      if (arbiter instanceof Doubts) {
-        await this.#doubt(region, arbiter);
+      if (resolver.recorded) {
+        await this.#recordRegion(region, resolver.recorded);
         continue;
       }
-      const outcome = arbiter.settle(disputeOver(table.name, region));
+      const outcome = resolver.settle(subtreeConflict(table.name, region));
       const side =
         outcome === null ? (region.node.ours ? "theirs" : "ours") : (outcome?.get("shape") as MergeSide | undefined);
       if (side && side !== "ours") chosen.push([region, side]);
@@ -145,8 +125,8 @@ export class DocumentMerge {
     for (const [region, side] of chosen.reverse()) await this.#take(work, region, side);
 
     if (this.survey.removedPrefixes.size === 0) return;
-    const views = [work.view(table), input.ours, input.theirs, input.base];
-    const missing = await missingDeclarations({ table, views }, this.survey.removedPrefixes, check);
+    const source = { table, views: [work.view(table), views.ours, views.theirs, views.base] };
+    const missing = await missingDeclarations(source, this.survey.removedPrefixes, check);
     if (missing.length > 0) await this.#write(work, "upsert", [missing]);
   }
 
@@ -155,8 +135,8 @@ export class DocumentMerge {
     const { path, base, ours, theirs } = region.node;
     const isUnfit = side === "base" ? disagreementOf(base, ours ?? theirs) : () => false;
     const isTaken = (own: string): boolean => region.includes(own) || isUnfit(own.slice(path.length));
-    await this.#write(work, "delete", this.#nodesOf(work.view(this.whole.table), region, isTaken));
-    await this.#write(work, "upsert", this.#nodesOf(this.whole.input[side], region, isTaken));
+    await this.#write(work, "delete", this.#nodesOf(work.view(this.input.table), region, isTaken));
+    await this.#write(work, "upsert", this.#nodesOf(this.input.views[side], region, isTaken));
   }
 
   async #write(
@@ -167,15 +147,15 @@ export class DocumentMerge {
     const feed = async (feeder: RowFeeder): Promise<void> => {
       for await (const nodes of pages) await feeder.feed(EncodedRows.of(encodeNodes(nodes)));
     };
-    await work.write(this.whole.table, mode, feed, this.context.check);
+    await work.write(this.input.table, mode, feed, this.input.check);
   }
 
-  async #doubt(region: Region, doubts: Doubts): Promise<void> {
-    const { table, input } = this.whole;
-    for (const view of [input.ours, input.theirs]) {
+  async #recordRegion(region: Region, baseConflicts: BaseConflicts): Promise<void> {
+    const { table, views } = this.input;
+    for (const view of [views.ours, views.theirs]) {
       for await (const nodes of this.#nodesOf(view, region)) {
         for (const { path } of nodes)
-          doubts.addRow(table.schema, table.keyText({ path }), { key: [path], columns: undefined });
+          baseConflicts.addRow(table.schema, table.keyText({ path }), { key: [path], columns: undefined });
       }
     }
   }
@@ -199,8 +179,8 @@ export class DocumentMerge {
     isWanted = (path: string): boolean => region.includes(path),
   ): AsyncGenerator<StoredNode[]> {
     const { path } = region.node;
-    for await (const all of nodePages({ table: this.whole.table, views: [view] }, path, afterPrefix(path))) {
-      this.context.check();
+    for await (const all of nodePages({ table: this.input.table, views: [view] }, path, afterPrefix(path))) {
+      this.input.check();
       const nodes = all.filter((node) => isWanted(node.path));
       if (nodes.length > 0) yield nodes;
     }

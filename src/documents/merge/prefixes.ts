@@ -1,7 +1,7 @@
 /** Finds the declarations of namespace prefixes that a merge has taken from an XML document which still needs them. */
 import type { Check } from "../../engine/pace.js";
-import { afterPrefix, ROOT_PATH, SHAPES } from "../../schema/document-tables.js";
-import { type NodeSource, nodePages, type StoredNode, type Variant, variantAt } from "../reads/document-rows.js";
+import { type NodeSource, nodePages, type StoredNode, type Variant, variantAt } from "../model/stored-nodes.js";
+import { afterPrefix, ROOT_PATH, SHAPES } from "../model/tables.js";
 
 const MERGED = 1n;
 const SIDES = [2n, 4n, 8n];

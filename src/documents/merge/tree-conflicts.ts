@@ -7,10 +7,9 @@ import type { MergeSide } from "../../api/merge.js";
 import type { DiffRow } from "../../api/repository.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
 import type { Check } from "../../engine/pace.js";
-import { type NodeContent, SHAPES } from "../../schema/document-tables.js";
+import { Comparison, type TableTrio, type TableVersion } from "../../repository/reads/comparison.js";
 import { compareNames } from "../../schema/names.js";
-import { Comparison, type TableVersion } from "../reads/comparison.js";
-import type { TableTrio } from "./columns.js";
+import { type NodeContent, SHAPES } from "../model/tables.js";
 import { disagreementOf, fitsSameChildren } from "./node-shapes.js";
 import { prefixDeclaredAt } from "./prefixes.js";
 
@@ -33,11 +32,11 @@ interface Edits {
 export class Region {
   readonly #changedBy: Set<Side>;
   readonly #edits: Partial<Record<Side, Edits>> = {};
-  readonly #isDisputed: (rest: string) => boolean;
+  readonly #isContested: (rest: string) => boolean;
 
   constructor(readonly node: Change) {
     this.#changedBy = new Set(node.changedBy);
-    this.#isDisputed = disagreementOf(node.ours, node.theirs);
+    this.#isContested = disagreementOf(node.ours, node.theirs);
   }
 
   get isConflict(): boolean {
@@ -46,7 +45,7 @@ export class Region {
 
   includes(path: string): boolean {
     const own = this.node.path;
-    return path === own || (path.startsWith(own) && this.#isDisputed(path.slice(own.length)));
+    return path === own || (path.startsWith(own) && this.#isContested(path.slice(own.length)));
   }
 
   note(change: Change): void {
@@ -78,22 +77,26 @@ function changesOf([base, ours, theirs]: TableTrio, side: Side, check: Check): A
   return plainRows<DiffRow>(new Comparison(from, own).batches(check));
 }
 
-/** By path. A path in `doubted` counts as changed by both. */
-async function* bothChanges(tables: TableTrio, doubted: readonly string[], check: Check): AsyncGenerator<Change> {
+/** By path. A path in `baseConflictPaths` counts as changed by both. */
+async function* bothChanges(
+  tables: TableTrio,
+  baseConflictPaths: readonly string[],
+  check: Check,
+): AsyncGenerator<Change> {
   const streams = SIDES.map((side) => changesOf(tables, side, check)[Symbol.asyncIterator]());
   const nextOf = async (i: number): Promise<DiffRow | undefined> => (await streams[i]?.next())?.value;
   const contentOf = (row: unknown): NodeContent | null => row as NodeContent | null;
-  const inDoubt = doubted.toSorted(compareNames).reverse();
+  const unknownPaths = baseConflictPaths.toSorted(compareNames).reverse();
   try {
     const heads = [await nextOf(0), await nextOf(1)];
-    if (inDoubt.length === 0 && heads.includes(undefined)) return;
-    while (heads.some(Boolean) || inDoubt.length > 0) {
-      const paths = [...heads.map((row) => row?.key.path as string | undefined), inDoubt.at(-1)];
+    if (unknownPaths.length === 0 && heads.includes(undefined)) return;
+    while (heads.some(Boolean) || unknownPaths.length > 0) {
+      const paths = [...heads.map((row) => row?.key.path as string | undefined), unknownPaths.at(-1)];
       const path = paths.filter((each) => each !== undefined).sort(compareNames)[0] as string;
       const [own, other] = heads.map((row, i) => (paths[i] === path ? row : undefined));
       const base = contentOf((own ?? other)?.before ?? null);
-      const isDoubted = paths[2] === path && inDoubt.pop() !== undefined;
-      const changedBy = SIDES.filter((_, i) => isDoubted || paths[i] === path);
+      const isBaseUnknown = paths[2] === path && unknownPaths.pop() !== undefined;
+      const changedBy = SIDES.filter((_, i) => isBaseUnknown || paths[i] === path);
       yield {
         path,
         changedBy,
@@ -115,7 +118,11 @@ export interface TreeSurvey {
   readonly removedPrefixes: ReadonlySet<string>;
 }
 
-export async function surveyTree(tables: TableTrio, doubted: readonly string[], check: Check): Promise<TreeSurvey> {
+export async function surveyTree(
+  tables: TableTrio,
+  baseConflictPaths: readonly string[],
+  check: Check,
+): Promise<TreeSurvey> {
   const [open, conflicts] = [[] as Region[], [] as Region[]];
   const removedPrefixes = new Set<string>();
   const closeUpTo = (path?: string): void => {
@@ -124,7 +131,7 @@ export async function surveyTree(tables: TableTrio, doubted: readonly string[], 
       if (region.isConflict) conflicts.push(region);
     }
   };
-  for await (const change of bothChanges(tables, doubted, check)) {
+  for await (const change of bothChanges(tables, baseConflictPaths, check)) {
     closeUpTo(change.path);
     const region = open.find((each) => each.includes(change.path));
     region?.note(change);

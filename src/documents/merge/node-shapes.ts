@@ -1,5 +1,5 @@
 /** Compares what two contents of a document's node let lie below it. */
-import { type NodeContent, PLACE_MARK, SHAPES } from "../../schema/document-tables.js";
+import { type NodeContent, PLACE_MARK, SHAPES } from "../model/tables.js";
 
 function placesIn({ shape, value }: NodeContent): string[] {
   return shape === SHAPES.mixed ? value.split(PLACE_MARK).filter((_, i) => i % 2 === 1) : [];
@@ -11,7 +11,7 @@ export function fitsSameChildren(a: NodeContent | null, b: NodeContent | null): 
 }
 
 /** Says where an XML element keeps what is at some path below it. Undefined for any other node. */
-function keeperOf(content: NodeContent | null): ((rest: string) => "value" | "place" | "row") | undefined {
+function storageOf(content: NodeContent | null): ((rest: string) => "value" | "place" | "row") | undefined {
   const [kind, ...names] = content?.shape.split(" ") ?? [];
   if (kind === SHAPES.elements) return (rest) => (names.includes(/^[^[/]*/.exec(rest)?.[0] ?? "") ? "value" : "row");
   if (!content || (kind !== SHAPES.text && kind !== SHAPES.mixed)) return undefined;
@@ -26,6 +26,6 @@ function keeperOf(content: NodeContent | null): ((rest: string) => "value" | "pl
 /** Tests the paths below a node, without the node's own, for whether two of its contents disagree on what may be there. */
 export function disagreementOf(a: NodeContent | null, b: NodeContent | null): (rest: string) => boolean {
   if (fitsSameChildren(a, b)) return () => false;
-  const [inA, inB] = [keeperOf(a), keeperOf(b)];
+  const [inA, inB] = [storageOf(a), storageOf(b)];
   return (rest) => !inA || !inB || inA(rest) !== inB(rest);
 }
