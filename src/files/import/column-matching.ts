@@ -91,7 +91,7 @@ function checkHeader(
   { missing, extra }: Record<"missing" | "extra", readonly string[]>,
   options: ImportOptions,
 ): void {
-  const { evolve, mode = "replace" } = options;
+  const { evolve, ignore = [], mode = "replace", rowKey } = options;
   const lacksKey = missing.some((name) => table.key.includes(name));
   const fits = extra.length === 0 && (missing.length === 0 || mode !== "replace");
   if (!lacksKey && (evolve || fits)) return;
@@ -103,12 +103,21 @@ function checkHeader(
     extra.length > 0 && `add ${listAll(extra)}`,
     missing.length > 0 && `drop ${listAll(missing)} and every value there`,
   ];
+  const [first] = table.columns;
+  const mayBeNumbered =
+    lacksKey && extra.length === 0 && table.key.length === 1 && first?.name === table.key[0] && first?.type === "int64";
   const ways = [
+    mayBeNumbered &&
+      rowKey === undefined &&
+      `give ${option("rowKey", first.name)} again if the table was imported with it`,
     missing.length > 0 && extra.length > 0 && `give ${option("rename", { OLD: "NEW" })} for a column that was renamed`,
     !lacksKey &&
       extra.length === 0 &&
       `give ${option("mode", "upsert")} to write only the file's columns and remove no row`,
-    !lacksKey && extra.length > 0 && (missing.length === 0 || mode !== "replace") && `give ${option("ignore", extra)}`,
+    !lacksKey &&
+      extra.length > 0 &&
+      (missing.length === 0 || mode !== "replace") &&
+      `give ${option("ignore", [...ignore, ...extra])}`,
     lacksKey
       ? layoutAdvice(file, options)
       : `give ${option("evolve", true)} to ${evolving.filter(Boolean).join(", and ")}`,

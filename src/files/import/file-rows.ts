@@ -4,12 +4,13 @@ import type { Transaction } from "../../api/repository.js";
 import { keyColumns } from "../../schema/matching.js";
 import { parseType, type TableSchema } from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
+import { isBlank } from "../read/grid.js";
 import type { FileOpener } from "../read/open-file.js";
 import { looseName, type RowFile } from "../read/row-file.js";
 import { placesOfName } from "./column-matching.js";
 import { withRowNumbers } from "./row-key.js";
 import { quotedName } from "./table-changes.js";
-import { withoutTotals } from "./totals.js";
+import { type KeyChecks, withoutTotals } from "./totals.js";
 
 /** Whether the table has a row with the key that is in `cells`. */
 async function isStored(
@@ -50,12 +51,15 @@ export async function openRows(
   });
   const footerNotes: string[] = [];
   let file = whole;
-  if (whole.hasHeaderRow && footerRows === undefined)
-    file = withoutTotals(
-      whole,
-      async (cells) => !!table && isStored(transaction, table.name, whole, cells),
-      footerNotes,
-    );
+  if (whole.hasHeaderRow && footerRows === undefined) {
+    const names = whole.columns.map(({ name }) => name);
+    const keyPlaces = (table?.key ?? key).flatMap((name) => placesOfName(names, name).slice(0, 1));
+    const checks: KeyChecks = {
+      lacksKey: (cells) => keyPlaces.some((place) => isBlank(cells[place])),
+      isStored: async (cells) => !!table && isStored(transaction, table.name, whole, cells),
+    };
+    file = withoutTotals(whole, checks, footerNotes);
+  }
   if (rowKey !== undefined && file.columns.length > 0)
     file = withRowNumbers(file, rowKey, mode === "insert" ? await firstNumber(transaction, table, rowKey) : 1n);
   return { file, footerNotes };

@@ -12,7 +12,7 @@ import { awaitedLater } from "../../util/waiting.js";
 import { checkImportOptions } from "../file-options.js";
 import { type FileOpener, prepareFile } from "../read/open-file.js";
 import type { RowFile } from "../read/row-file.js";
-import { matchColumns } from "./column-matching.js";
+import { type ColumnMatch, listAll, matchColumns } from "./column-matching.js";
 import { Converter, Misfit } from "./converter.js";
 import { openRows } from "./file-rows.js";
 import { missingKey } from "./key-suggestion.js";
@@ -62,6 +62,17 @@ function noteEmptying(input: InputFile, table: string, { removed }: WriteResult,
   return [
     `${input.name} has no rows, so table ${show(table)} ${outcome}; ${option("maxDeletions")} refuses such an import`,
   ];
+}
+
+/** Warns of the ways in which an upsert can overwrite more than the user expects. */
+function noteOverwriting(matches: readonly ColumnMatch[], { rowKey }: ImportOptions): string[] {
+  const sparse = matches.filter(({ fileColumn, isNew }) => fileColumn.isSparse && !isNew).map(({ name }) => name);
+  return [
+    rowKey !== undefined &&
+      `the file's rows are numbered from 1, so they overwrite the table's first rows; to append rows, give ${option("mode", "insert")}`,
+    sparse.length > 0 &&
+      `only some objects have ${listAll(sparse)}, and the others write NULL there; a column keeps its values only if no object has it`,
+  ].filter((note) => note !== false);
 }
 
 function checkDeletions(
@@ -137,6 +148,7 @@ async function load(
     throw await locateError(error, file, name, plans, options);
   });
   notes.push(...footerNotes, ...checkForCut(file, counts, options));
+  if (mode === "upsert" && counts.modified > 0) notes.push(...noteOverwriting(matching.matches, options));
   if (converter.rows === 0) notes.push(...noteEmptying(file.input, name, counts, options.dryRun));
   for (const { row, change } of converter.respelt.slice(0, MAX_RESPELLING_NOTES)) {
     notes.push(`${file.input.name}${row <= MAX_PLACED_ROW ? `, ${await file.placeOf(row)}` : ""}: ${change}`);

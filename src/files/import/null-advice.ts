@@ -4,7 +4,7 @@ import type { ImportOptions } from "../../api/files.js";
 import { option, show } from "../../errors.js";
 import { cellReader } from "../read/cells.js";
 import type { RowFile } from "../read/row-file.js";
-import type { ColumnMatch } from "./column-matching.js";
+import { type ColumnMatch, listAll } from "./column-matching.js";
 import { looksTyped } from "./column-survey.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 
@@ -26,6 +26,8 @@ interface Words {
 
 /** Reads the file once, however many columns ask. */
 export class NullAdvice {
+  /** Whether `#findWords` stopped at its limit, so that later rows are unchecked. */
+  #isPartial = false;
   #words: Promise<Map<ColumnMatch, Words>> | undefined;
 
   constructor(
@@ -49,7 +51,9 @@ export class NullAdvice {
         return `${start} empty those cells in the file, since ${show(shared)} may be a value in column ${show(other.name)}`;
     }
     const nulls = [...(this.options.nulls ?? []), ...markers];
-    return `${start} ${prefix} ${option("nulls", nulls)}, which applies to every column`;
+    const unchecked = [...words].flatMap(([{ name }, { hasOthers }]) => (this.#isPartial && hasOthers ? name : []));
+    const caution = unchecked.length > 0 ? `; check first that it is not a real value in ${listAll(unchecked)}` : "";
+    return `${start} ${prefix} ${option("nulls", nulls)}, which applies to every column${caution}`;
   }
 
   async #findWords(): Promise<Map<ColumnMatch, Words>> {
@@ -66,7 +70,8 @@ export class NullAdvice {
         }
       }
       cells += batch.rows * columns.length;
-      if (cells > MAX_EXAMINED_CELLS) break;
+      this.#isPartial = cells > MAX_EXAMINED_CELLS;
+      if (this.#isPartial) break;
     }
     return words;
   }

@@ -10,6 +10,8 @@ const NUMBER_START = /^[-\dNI]/;
 
 interface Seen {
   readonly place: number;
+  /** The number of objects that have the member. */
+  objects: number;
   hasStrings: boolean;
   hasNumbers: boolean;
 }
@@ -34,8 +36,9 @@ export async function openJson(input: InputFile, path: string | undefined): Prom
       for (const [name, json] of membersOf(input, line, text)) {
         if (names.has(name)) throw input.errorAt(line, `the object has ${show(name)} twice; remove one`);
         names.add(name);
-        const column = seen.get(name) ?? { place: seen.size, hasStrings: false, hasNumbers: false };
+        const column = seen.get(name) ?? { place: seen.size, objects: 0, hasStrings: false, hasNumbers: false };
         seen.set(name, column);
+        column.objects++;
         if (!json.startsWith('"')) column.hasNumbers ||= NUMBER_START.test(json);
         else if (/\\ud/i.test(json) && !cellOf(json)?.isWellFormed()) {
           throw input.errorAt(
@@ -47,8 +50,9 @@ export async function openJson(input: InputFile, path: string | undefined): Prom
     }
   }
   const columns = [...seen].map(
-    ([name, { hasStrings, hasNumbers }]): FileColumn => ({
+    ([name, { objects, hasStrings, hasNumbers }]): FileColumn => ({
       name,
+      isSparse: objects < count,
       holds: hasNumbers ? "numbers" : hasStrings ? "strings" : undefined,
     }),
   );

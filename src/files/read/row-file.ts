@@ -15,6 +15,8 @@ export interface FileColumn {
   readonly type?: TypeName | undefined;
   /** Where the format says that the cells are all strings, or all numbers. */
   readonly holds?: "strings" | "numbers" | undefined;
+  /** Whether some JSON objects lack the member, which is then read as NULL. */
+  readonly isSparse?: boolean;
 }
 
 export interface FileBatch {
