@@ -1,7 +1,11 @@
+/** Writes CSV cells and rows, and guards text that a spreadsheet would run as a formula. */
 import { spell } from "../schema/value-text.js";
 import { isValue, type Printable, toJson } from "./json-text.js";
 
-/** What starts a formula in some spreadsheet. Text that is already guarded gets another `'`, so that it can be undone. */
+/**
+ * Matches text that some spreadsheet would run as a formula. Guarded text matches too and gets another `'`, so that the
+ * guard can be undone.
+ */
 const FORMULA = /^'*(?:[\t\r\n]|\s*[=+\-@＝＋－＠])/;
 
 /** One CSV row without its line end. NULL is an empty cell, empty text is `""`, and a nested value is JSON. */
@@ -12,7 +16,8 @@ export function toCsvRow(values: readonly Printable[], delimiter = ","): string 
 export function toCsvCell(value: Printable, delimiter: string): string {
   if (value === null) return "";
   const text = isValue(value) ? spell(value) : toJson(value);
-  // Readers may trim a bare cell, skip a line of spaces, or take the start of a file for a mark or a `sep=` line.
+  // Readers may trim an unquoted cell, skip a line of spaces, or take the start of a file for a byte order mark or a
+  // `sep=` line.
   return /^$|^\s|\s$|^sep=|["\r\n]/i.test(text) || text.includes(delimiter) ? quoteCell(text) : text;
 }
 

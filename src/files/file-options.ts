@@ -1,4 +1,4 @@
-/** Checks the options of imports and exports, and tells formats by their names. */
+/** Checks the options of imports and exports, and finds a file's format from its extension. */
 
 import type { FileFormat, ImportOptions } from "../api/files.js";
 import { RULES } from "../api/shared/options.js";

@@ -1,3 +1,4 @@
+/** Prints values and rows as JSON without losing digits. */
 import type { Value } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
 

@@ -1,10 +1,10 @@
-/** Keys as people type and read them. */
+/** Parses and prints keys in the form that people type. */
 import { CoppiceError, show } from "../errors.js";
 import { type ColumnSchema, parseType, type Row, setField, type TableSchema, type Value } from "../schema/types.js";
 import { EXPECTED_TEXT, parseValue } from "../schema/value-text.js";
 import { toJson } from "./json-text.js";
 
-/** Reads one text for each key column, or with `prefix` for the first of them. */
+/** Parses one text for each key column. With `prefix`, the texts may cover only the leading key columns. */
 export function parseKey(table: TableSchema, texts: readonly string[], { prefix = false } = {}): Row {
   if (prefix ? texts.length > table.key.length : texts.length !== table.key.length) {
     throw new CoppiceError(

@@ -10,13 +10,13 @@ const JSON_CELLS = ["key", "fields", "base", "ours", "theirs"];
 const WORD = /^[a-z]+$/i;
 
 export interface ReadResolution {
-  /** The repository checks its form. */
+  /** Unchecked here: the repository validates it. */
   readonly resolution: Resolution;
   /** The file and line, for messages. */
   readonly place: string;
 }
 
-/** A number that JavaScript would round stays text, which a resolution takes for any type. */
+/** A number that JavaScript would round stays text. A resolution accepts text for a column of any type. */
 function parseNumber(text: string): number | string {
   const number = Number(text);
   return isSafeNumber(text) && (Number.isSafeInteger(number) || /[.e]/i.test(text)) ? number : text;

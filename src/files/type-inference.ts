@@ -1,3 +1,4 @@
+/** Infers a column's type from its cells of text. */
 import { type ColumnType, MAX_DECIMAL_PRECISION, parseType } from "../schema/types.js";
 import { losesInformation, parseValue, spell } from "../schema/value-text.js";
 
@@ -5,9 +6,9 @@ import { losesInformation, parseValue, spell } from "../schema/value-text.js";
 export const NARROW_DECIMAL_PRECISION = 18;
 
 /**
- * Which spellings count as a type's own. `exact` takes only what prints back as written. `key` adds any ISO time,
- * `usual` adds TRUE and floats as programs print them, and `numbers` any number that loses no digit. `strings` takes
- * only times.
+ * Which spellings of a value allow a type to be inferred. `exact` accepts only text that prints back as written. `key`
+ * also accepts any ISO time. `usual` adds TRUE and floats as programs print them. `numbers` adds any number that loses
+ * no digit. `strings` infers only dates and timestamps.
  */
 export type Strictness = "exact" | "key" | "usual" | "numbers" | "strings";
 
@@ -29,8 +30,6 @@ export function suits(type: ColumnType, cell: string, strictness: Strictness): b
 
 /** Finds the first type that suits every cell of a column. Text always does. */
 export class TypeInference {
-  /** The cell that ruled out the last type other than text. */
-  spoiler: string | undefined;
   private candidates: ColumnType[] | undefined;
 
   constructor(private readonly strictness: Strictness) {}
@@ -42,7 +41,6 @@ export class TypeInference {
     // A short whole number fits every type that is still left beside int64.
     if (best.kind === "int64" && /^(?:0|-?[1-9]\d{0,14})$/.test(cell)) return;
     this.candidates = this.candidates.filter((type) => suits(type, cell, this.strictness));
-    if (this.candidates.length === 0) this.spoiler = cell;
   }
 
   get type(): ColumnType {

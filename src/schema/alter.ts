@@ -1,4 +1,4 @@
-/** The schema that a change gives a table. */
+/** Applies an `alterTable` change to a table's schema. */
 import { CoppiceError, show } from "../errors.js";
 import { convertValue, widens } from "./conversion.js";
 import { checkColumn, checkColumnCount, checkMergeBy, defineColumn, invalid } from "./definition.js";
@@ -7,7 +7,7 @@ import type { Table } from "./table.js";
 import type { ColumnChange, TableChange } from "./table-change.js";
 import { type ColumnSchema, parseType, type TableSchema } from "./types.js";
 
-/** `change` has passed `checkChange`. `origin` is what the id of a new column follows from. */
+/** `change` must have passed `checkChange`. The id of a new column is derived from `origin`. */
 export function alterSchema(table: Table, change: TableChange, origin: string): TableSchema {
   const { schema } = table;
   const replacing = (old: ColumnSchema, next: ColumnSchema): ColumnSchema[] =>

@@ -1,4 +1,4 @@
-/** Changes of type, for single values. The engine judges them, as it does whole columns. */
+/** Converts single values between types. The engine does the conversion, so the rules are those for whole columns. */
 import { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { convertField, typeWidens } from "../engine/view.js";
 import { readField, writeField, writeType } from "./fields.js";
@@ -26,7 +26,7 @@ export function convertValue(value: Value, from: ColumnType, to: ColumnType): Va
   return converted && readField(new ByteReader(converted), to);
 }
 
-/** Of two values of one type. NaN equals NaN, and 0 differs from -0. */
+/** Compares two values of one type. NaN equals NaN, and 0 differs from -0. */
 export function sameValue(a: Value | undefined, b: Value | undefined): boolean {
   return a instanceof Uint8Array && b instanceof Uint8Array ? Buffer.compare(a, b) === 0 : Object.is(a, b);
 }

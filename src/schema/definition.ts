@@ -14,12 +14,12 @@ import { spell } from "./value-text.js";
 import { fromStored, toStored, wrongType } from "./values.js";
 
 const MAX_NAME_BYTES = 1024;
-/** Every row that is older than the column reads as having it, so a long one would swell each batch. */
+/** Every row that predates a column reads as having its default, so a long default would inflate each batch. */
 const MAX_DEFAULT_BYTES = 1024;
 const MAX_COLUMNS = 4096;
 const MAX_KEY_COLUMNS = 127;
 
-/** Ids follow from `origin` and the definition, so the same steps give the same commit ids anywhere. */
+/** Ids are derived from `origin` and the definition, so the same steps give the same commit ids on any machine. */
 export function defineSchema(origin: string, name: string, definition: unknown): TableSchema {
   checkName("a table", name);
   const what = `the definition of table ${show(name)}`;
@@ -60,7 +60,7 @@ export function defineSchema(origin: string, name: string, definition: unknown):
   };
 }
 
-/** A column for a table that exists. */
+/** Defines a column to add to an existing table. */
 export function defineColumn(origin: string, table: TableSchema, definition: unknown): ColumnSchema {
   const column = checkColumn(table.name, definition, []);
   return { id: deriveId(origin, table.id, essenceOf(column)), ...column };
@@ -71,7 +71,7 @@ export function checkColumnCount(table: string, count: number): void {
   throw new CoppiceError("LIMIT_EXCEEDED", `table ${show(table)} has ${count} columns; the limit is ${MAX_COLUMNS}`);
 }
 
-/** The default is left out, as it is from a schema. */
+/** Omits `mergeBy` if it has its default value, as a schema does. */
 export function checkMergeBy(mergeBy: unknown = "field"): Pick<TableSchema, "mergeBy"> {
   if (mergeBy !== "field" && mergeBy !== "row") invalid(`"mergeBy" must be "field" or "row", not ${show(mergeBy)}`);
   return mergeBy === "row" ? { mergeBy } : {};
@@ -122,7 +122,7 @@ function checkDefault(column: string, type: ColumnType, given: unknown): NonNull
   return stored instanceof Uint8Array ? new Uint8Array(stored) : fromStored(type, stored);
 }
 
-/** Ids are let through, so that the schema of one table can define another. */
+/** Rejects unknown fields. Ids are accepted, so that the schema of one table can serve as the definition of another. */
 export function knownFields(what: string, given: unknown, known: readonly string[]): Record<string, unknown> {
   if (typeof given !== "object" || given === null) invalid(`${what} must be an object with ${known.join(", ")}`);
   const unknown = Object.keys(given).find((field) => ![...known, "id", "aliases", "name"].includes(field));

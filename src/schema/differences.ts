@@ -1,10 +1,10 @@
-/** How the definitions of tables differ. */
+/** Compares table definitions. */
 import { BY_ID, BY_NAME, keyColumns, type Match, matchUp } from "./matching.js";
 import type { ColumnSchema, Row, TableSchema } from "./types.js";
 import { spell } from "./value-text.js";
 
 export interface SchemaDifference {
-  /** Its later name, if it has one; the same goes for `column`. */
+  /** The table's later name, or its earlier name if it was dropped. The same applies to `column`. */
   readonly table: string;
   /** Null for the table itself. */
   readonly column: string | null;
@@ -12,7 +12,7 @@ export interface SchemaDifference {
   /** A column's `name`, `type`, `nullable`, `default` (as text) and `merge`; a table's `name`, `key`, `mergeBy` and `columns`. */
   readonly before: Row | null;
   readonly after: Row | null;
-  /** Which of those differ. `columns` counts only when the columns that both sides have are in another order. */
+  /** The fields that differ. `columns` is listed only if the columns that both sides have were reordered. */
   readonly fields: readonly string[];
 }
 

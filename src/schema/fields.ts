@@ -1,4 +1,4 @@
-/** Single values and types, to and from the bytes of `native/column/row_codec.h`. */
+/** Converts single values and types to and from the bytes of `native/column/row_codec.h`. */
 import type { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { CoppiceError } from "../errors.js";
 import { type ColumnType, KIND_NUMBERS, type Value } from "./types.js";
@@ -6,7 +6,7 @@ import { fromStored, type StoredValue } from "./values.js";
 
 const [NULL_FIELD, VALUE_FIELD] = [0, 1];
 export const OMITTED_FIELD = 2;
-/** As `kMaxRowBytes` in `native/store/group.h`. Checked here too, before a huge value is copied. */
+/** Equals `kMaxRowBytes` in `native/store/group.h`. It is checked here too, so that a huge value is never copied. */
 const MAX_VALUE_LENGTH = 64 << 20;
 
 export function writeField(out: ByteWriter, type: ColumnType, value: StoredValue | null): void {

@@ -7,23 +7,29 @@ export interface Identified {
   readonly aliases?: readonly string[];
 }
 
-/** One item's form in each version, where it has one. */
+/** The same table or column in each version, or undefined where a version lacks it. */
 export type Match<T> = (T | undefined)[];
-/** Two matches that share a word, and no version, are joined. */
+/**
+ * Returns the labels, such as ids or names, by which one pass matches. Two matches are joined if they share a label and
+ * have no version in common.
+ */
 export type Pass = (match: Match<Identified>) => string[];
 
 export function idsOf({ id, aliases = [] }: Identified): string[] {
   return [id, ...aliases];
 }
 
-/** An item's own id comes first, so that two matches never share one. */
+/** Items are matched by their own ids before their aliases, so that two matches never share an id. */
 export const BY_ID: readonly Pass[] = [
   (match) => match.flatMap((item) => item?.id ?? []),
   (match) => match.flatMap((item) => (item ? idsOf(item) : [])),
 ];
 export const BY_NAME: Pass = (match) => [(match.find(Boolean) as Identified).name];
 
-/** In the order of the first version, then of what the next one adds, and so on. */
+/**
+ * Matches items across versions. The result lists the first version's items in order, then those that each later
+ * version adds.
+ */
 export function matchUp<T extends Identified>(
   versions: readonly (readonly T[])[],
   passes: readonly Pass[],
@@ -54,13 +60,13 @@ export function keyColumns({ columns, key }: TableSchema): ColumnSchema[] {
   return key.map((name) => columns.find((column) => column.name === name) as ColumnSchema);
 }
 
-/** Whether the key index holds both types alike. */
+/** Whether the key index encodes both types in the same way. */
 export function areKeyCompatible(a: ColumnType, b: ColumnType): boolean {
   const family = ({ kind, scale }: ColumnType): string => (kind === "int32" ? "int64 0" : `${kind} ${scale}`);
   return family(a) === family(b);
 }
 
-/** Whether the rows of two tables can be lined up. */
+/** Whether two tables have compatible keys, so that their rows can be matched. */
 export function haveSameKey(a: TableSchema, b: TableSchema): boolean {
   const others = keyColumns(b);
   return (
@@ -89,7 +95,7 @@ export function withoutUntypedKey(
   return pair.map((table, side) => (side === untyped ? undefined : table));
 }
 
-/** The tables have the same key, whose columns come first. A version may lack the table. */
+/** Matches the columns of tables that have the same key. Key columns come first. A version may lack the table. */
 export function matchColumns(tables: Match<TableSchema>, passes: readonly Pass[]): Match<ColumnSchema>[] {
   const keys = tables.map((table) => table && keyColumns(table));
   const others = tables.map((table) => table?.columns.filter(({ name }) => !table.key.includes(name)) ?? []);
@@ -107,7 +113,7 @@ export function findOrigins(
   return to.columns.map((column) => origins.get(column) as number);
 }
 
-/** The tables that a diff compares, by name. Those whose name is on one side only are then matched by id. */
+/** Matches tables for a diff: first by name, and the remaining tables by id. */
 export function matchTables<T extends Identified>(from: readonly T[], to: readonly T[]): Match<T>[] {
   return matchUp([from, to], [BY_NAME, ...BY_ID]);
 }

@@ -2,12 +2,12 @@ import { show } from "../errors.js";
 
 const MAX_LISTED_NAMES = 12;
 
-/** The order of names everywhere: by their UTF-8 bytes. */
+/** Compares names by their UTF-8 bytes, which is how Coppice orders all names. */
 export function compareNames(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
-/** The choices that a message offers. */
+/** Formats names as a list of choices for a message. */
 export function listNames(names: readonly string[]): string {
   const more = names.length - MAX_LISTED_NAMES;
   return names.slice(0, MAX_LISTED_NAMES).map(show).join(", ") + (more > 0 ? ` and ${more} more` : "") || "none";

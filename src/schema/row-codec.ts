@@ -1,4 +1,4 @@
-/** Row objects to and from the field-by-field bytes of `native/column/row_codec.h`. */
+/** Converts row objects to and from the bytes of `native/column/row_codec.h`. */
 import { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { CoppiceError, show } from "../errors.js";
 import { OMITTED_FIELD, readField, writeField } from "./fields.js";
@@ -10,11 +10,11 @@ type RowReader = (reader: ByteReader) => Row;
 const rowReaders = new WeakMap<Table, RowReader>();
 
 /**
- * One loop that stores under every name is several times slower than a statement for each column, so those are
- * generated. The source holds only positions, and none of the user's text.
+ * Generates a reader with one assignment for each column, which is several times faster than a loop over the names. The
+ * generated source contains only positions, never the user's text.
  */
 function makeRowReader({ columns }: Table): RowReader {
-  // Copying a row that has every field is quick, and keeps one named `__proto__`.
+  // Copying a template that has every field is fast, and preserves a field named `__proto__`.
   const blank = Object.fromEntries(columns.map(({ name }) => [name, null]));
   const statements = columns.map((_, i) => `row[names[${i}]] = readField(reader, types[${i}]);`);
   const source = `return (reader) => { const row = { ...blank }; ${statements.join(" ")} return row; };`;
@@ -31,7 +31,7 @@ export function readRow(table: Table, reader: ByteReader): Row {
   return read(reader);
 }
 
-/** The row's values by position. `index` is its place in a write. */
+/** Returns the row's values in column order. `index` is the row's position in a write, for errors. */
 function valuesOf(table: Table, row: unknown, index?: number): unknown[] {
   if (typeof row !== "object" || row === null || Array.isArray(row)) {
     const message = `a row or key of table ${show(table.name)} must be an object by column name, not ${show(row)}`;
@@ -76,7 +76,7 @@ export function keyWriter(table: Table, key: unknown): (out: ByteWriter) => void
   return (out) => writeKeyFields(out, table, table.key, values);
 }
 
-/** A key's values, checked, in their order and as reads give them. */
+/** Checks a key, and returns its values in key order and in the form that reads return. */
 export function keyValues(table: Table, key: unknown): Value[] {
   const out = new ByteWriter();
   keyWriter(table, key)(out);

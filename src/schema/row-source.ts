@@ -1,4 +1,4 @@
-/** Sends whatever a user gave as rows to one write. */
+/** Feeds rows to one write, in any of the forms that users may pass. */
 import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
 import { ByteWriter } from "../engine/bytes.js";
 import type { WriteSink } from "../engine/draft.js";
@@ -10,14 +10,17 @@ import type { ArrowSource } from "./arrow/source.js";
 import { writeRow } from "./row-codec.js";
 import type { Table } from "./table.js";
 
-/** Encoding this much keeps the event loop for some milliseconds. */
+/** Encoding this many bytes blocks the event loop for a few milliseconds. */
 const OBJECT_BATCH_BYTES = 512 << 10;
 
 /** Whole rows that a feature has encoded itself, as `writeRow` would. Nothing checks their values. */
 export class EncodedRows {
   private constructor(readonly bytes: Uint8Array) {}
 
-  /** The public types leave these out, since only an embedded transaction takes them. */
+  /**
+   * Returns `never` so that the result passes as rows. The public types omit this class, because only an embedded
+   * transaction accepts it.
+   */
   static of(bytes: Uint8Array): never {
     return new EncodedRows(bytes) as never;
   }
@@ -83,7 +86,7 @@ function sourceOf(given: ArrowTable | RecordBatch): ArrowSource {
   };
 }
 
-/** By shape, since the user's copy of apache-arrow may not be ours. */
+/** Tests the object's shape instead of its class, because the user may have another copy of apache-arrow. */
 export function isArrow(given: unknown): given is ArrowTable | RecordBatch {
   const { schema, batches, data } = (given ?? {}) as {
     schema?: { fields?: unknown };

@@ -5,9 +5,9 @@ import { findOrigins, haveSameKey } from "./matching.js";
 import { type ColumnSchema, parseType, type TableSchema } from "./types.js";
 
 export interface SharedSchema {
-  /** The columns that every version has and holds alike, under the first one's names and in their widest types. */
+  /** The columns that are comparable across all versions, with the first version's names and their widest types. */
   readonly schema: TableSchema;
-  /** Those that every version has, but in types or with defaults that do not go together. */
+  /** The columns that every version has, but with incompatible types or defaults. */
   readonly incomparable: readonly string[];
 }
 
@@ -25,7 +25,7 @@ function commonForm(forms: readonly ColumnSchema[]): ColumnSchema | undefined {
   return { ...own, type, nullable, ...(fallback !== null && { default: fallback }) };
 }
 
-/** The schema is `first` itself wherever that will do. */
+/** Returns `first` itself as the schema if it needs no change. */
 export function shareSchemas(first: TableSchema, others: readonly TableSchema[]): SharedSchema {
   if (others.length === 0) return { schema: first, incomparable: [] };
   if (others.some((other) => !haveSameKey(other, first))) {

@@ -1,12 +1,12 @@
-/** The changes that `alterTable` takes, and the check of their form, which needs no table. */
+/** The changes that `alterTable` accepts, and the checks on them that need no table. */
 import { show } from "../errors.js";
 import { checkColumn, checkMergeBy, checkName, invalid, knownFields } from "./definition.js";
 import { type ColumnDefinition, MERGE_RULES, type MergeRule, parseType, type TypeName } from "./types.js";
 
-/** What is left out stays as it is. */
+/** A property that is left out stays unchanged. */
 export interface ColumnChange {
   name: string;
-  /** Every value must be the same in the new type. */
+  /** The new type must hold every existing value exactly. */
   type?: TypeName | undefined;
   nullable?: boolean | undefined;
   merge?: MergeRule | undefined;
@@ -15,11 +15,11 @@ export interface ColumnChange {
 }
 
 export type TableChange =
-  /** It comes last. The rows that exist get its default. */
+  /** Adds a last column. Existing rows get its default. */
   | { addColumn: ColumnDefinition }
   | { dropColumn: string }
   | { renameColumn: { from: string; to: string } }
-  /** These come first, in this order, and the rest follow in theirs. */
+  /** Moves these columns to the front, in this order. The other columns keep their order. */
   | { reorderColumns: readonly string[] }
   | { alterColumn: ColumnChange }
   /** The table's new name. */
@@ -61,7 +61,7 @@ const CHECKS: Readonly<Record<string, (given: unknown, table: string) => unknown
   mergeBy: (given) => checkMergeBy(given).mergeBy ?? "field",
 };
 
-/** Returns a copy, which its caller cannot change any more. */
+/** Returns a copy, so that the caller cannot modify the change after it has been checked. */
 export function checkChange(table: string, change: unknown): TableChange {
   const given = Object.entries(typeof change === "object" ? (change ?? {}) : {}).filter(
     ([, part]) => part !== undefined,

@@ -14,7 +14,7 @@ export interface Column {
   readonly position: number;
 }
 
-/** A table's schema, prepared for use. Immutable. */
+/** An immutable table schema, with its types parsed and its columns indexed. */
 export class Table {
   readonly schema: TableSchema;
   readonly columns: readonly Column[];
@@ -69,7 +69,7 @@ export class Table {
     return this.#byName.get(name);
   }
 
-  /** `row` is for the error, when the name came with a row. */
+  /** Looks up a column, or throws. `row` is the index of the row that used the name, for the error. */
   column(name: string, row?: number): Column {
     const column = this.#byName.get(name);
     if (column) return column;
@@ -77,7 +77,7 @@ export class Table {
     throw new CoppiceError("UNKNOWN_COLUMN", message, row === undefined ? {} : { row });
   }
 
-  /** The same for the same row in every version of the table. */
+  /** Encodes the row's key as text that is the same in every version of the table. */
   keyText(row: Row): string {
     return JSON.stringify(this.key.map(({ name }) => spell(row[name] as NonNullable<Value>)));
   }
@@ -104,7 +104,7 @@ export class Table {
   }
 }
 
-/** For a version that is never committed, and may hold NULL anywhere. */
+/** Drops the NOT NULL constraints, for a temporary version that is never committed. */
 export function withoutNotNull({ schema }: Table): Table {
   const columns = schema.columns.map((column) => ({ ...column, nullable: !schema.key.includes(column.name) }));
   return new Table({ ...schema, columns });

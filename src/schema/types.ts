@@ -53,7 +53,7 @@ export interface ColumnDefinition {
   type: TypeName;
   /** True unless set. Key columns are never nullable. */
   nullable?: boolean | undefined;
-  /** For rows that are older than the column, and for new rows that leave it out. NULL unless set. */
+  /** The value for rows that predate the column, and for new rows that leave it out. NULL unless set. */
   default?: InputValue;
   /** `conflict` unless set. */
   merge?: MergeRule | undefined;
@@ -67,11 +67,11 @@ export interface ColumnDefinition {
 export interface TableDefinition {
   columns: readonly ColumnDefinition[];
   key: readonly string[];
-  /** By `row`, any row that both sides of a merge changed is a conflict. `field` unless set. */
+  /** With `row`, any row that both sides of a merge changed is a conflict. The default is `field`. */
   mergeBy?: "field" | "row" | undefined;
 }
 
-/** An optional field is there only when it is not the default. */
+/** An optional field is present only if it differs from its default. */
 export interface ColumnSchema {
   /** Sixteen hex digits that stay with the column for life. */
   readonly id: string;
@@ -82,7 +82,7 @@ export interface ColumnSchema {
   readonly merge?: Exclude<MergeRule, "conflict">;
   /** Nobody chose the type. See `ColumnDefinition`. */
   readonly provisional?: true;
-  /** The ids of columns that were added apart, and that a merge made one with this. */
+  /** The ids of columns that were added on other branches, and that a merge unified with this column. */
   readonly aliases?: readonly string[];
 }
 

@@ -1,4 +1,4 @@
-/** Values as text: the one spelling that is printed, and the spellings that are read. */
+/** Prints and parses values as text. A value prints in one way, but several spellings parse. */
 import type { ColumnType, TypeKind, Value } from "./types.js";
 import { fromStored, toStored } from "./values.js";
 

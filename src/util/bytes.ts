@@ -1,4 +1,4 @@
-/** Views of the same memory as other kinds of array. */
+/** Helpers for byte arrays. */
 
 export const NO_BYTES = new Uint8Array(0);
 

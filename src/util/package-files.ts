@@ -1,4 +1,7 @@
-/** The package's own files. This module lies one folder deep, as the command line's bundle does, so its paths hold there too. */
+/**
+ * Finds the package's own files. This module and the command line's bundle are both two folders below the package's
+ * root, so the same relative paths work in both.
+ */
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 

@@ -1,4 +1,4 @@
-/** Between streams of items and streams of their batches. */
+/** Converts between streams of items and streams of batches. */
 
 export function isAsyncIterable<T>(given: T): given is Extract<T, AsyncIterable<unknown>> {
   return typeof given === "object" && given !== null && Symbol.asyncIterator in given;
@@ -54,8 +54,9 @@ class OneByOne<T> implements AsyncIterableIterator<T> {
 }
 
 /**
- * The items of the batches that `start` gives, once the first is asked for. An async generator would take several turns
- * of the microtask queue for each. `onLeave` is called if the reader leaves early, even before the first.
+ * Yields the items of the batches from `start`, which is called when the first item is requested. An async generator
+ * would cost several microtasks for each item. `onLeave` is called if the reader stops early, even before the first
+ * item.
  */
 export function oneByOne<T>(
   start: () => AsyncIterable<readonly T[]>,
@@ -84,7 +85,10 @@ export async function* pages<T>(
   if (page.length > 0) yield page;
 }
 
-/** It stops `items` after the last that it gives, without asking for another. With a limit of 0 it asks for one, for its errors. */
+/**
+ * Yields items up to the limit, and closes `items` without requesting another. With a limit of 0 it still requests one
+ * item, so that the source's errors surface.
+ */
 export async function* limited<T>(
   items: AsyncIterable<T>,
   limit: number = Number.POSITIVE_INFINITY,

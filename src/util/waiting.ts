@@ -1,8 +1,8 @@
-/** Waits that can be given up. */
+/** Waits that can be cancelled or can time out. */
 import { setMaxListeners } from "node:events";
 import { startTimer } from "./timers.js";
 
-/** For a signal that any number of calls listen to. */
+/** Creates a controller whose signal may have any number of listeners without Node's leak warning. */
 export function sharedController(): AbortController {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);
@@ -22,7 +22,9 @@ export function untilAborted<T>(
   });
 }
 
-/** Calls `listener` when the signal is aborted, or now if it already is. Returns the way to stop listening. */
+/**
+ * Calls `listener` when the signal is aborted, or now if it already is. Returns a function that removes the listener.
+ */
 export function onAbort(signal: AbortSignal | undefined, listener: () => void): () => void {
   if (signal?.aborted) listener();
   else signal?.addEventListener("abort", listener, { once: true });
@@ -55,13 +57,13 @@ export function delay(delayMs: number, signal: AbortSignal | undefined): Promise
   });
 }
 
-/** For a promise that is awaited later or never: its rejection must not end the process meanwhile. */
+/** Marks a promise as handled, so that a rejection before it is awaited does not end the process. */
 export function awaitedLater<T>(promise: Promise<T>): Promise<T> {
   promise.catch(() => {});
   return promise;
 }
 
-/** The items, until one of the signals is aborted. A source that has stalled is not waited for. */
+/** Yields the source's items, and throws as soon as one of the signals is aborted, even if the source has stalled. */
 export async function* interruptible<T>(
   source: AsyncIterable<T>,
   signals: readonly (AbortSignal | undefined)[],

@@ -2,7 +2,7 @@ import { RecordBatchFileWriter } from "apache-arrow";
 import { emptyBatch, resultSchema, toBatch } from "../../schema/arrow/plain-arrow.js";
 import type { ExportedRows } from "./exported-rows.js";
 
-/** Hands over what has been written. Arrow's own queue would hold all that the reader has not yet taken. */
+/** Lets the caller drain the bytes written so far. Arrow's own queue would grow without limit behind a slow reader. */
 class Writer extends RecordBatchFileWriter {
   readonly #chunks: Uint8Array[] = [];
 
@@ -18,7 +18,7 @@ class Writer extends RecordBatchFileWriter {
   }
 }
 
-/** In Arrow's file format. */
+/** Yields the rows in Arrow's IPC file format. */
 export async function* arrowBytes({ columns, batches }: ExportedRows): AsyncGenerator<Uint8Array> {
   const [writer, schema] = [new Writer(), resultSchema(columns)];
   writer.write(emptyBatch(schema));

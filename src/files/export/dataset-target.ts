@@ -2,23 +2,23 @@ import { CoppiceError, show } from "../../errors.js";
 
 /** The name by which Hadoop's tools know a finished dataset. */
 export const SUCCESS_NAME = "_SUCCESS";
-/** Holds the target for one export. Spark and Trino skip names that start with an underscore. */
+/** The marker that reserves the target for one export. Spark and Trino skip names that start with an underscore. */
 export const UNFINISHED_NAME = "_UNFINISHED";
 
-/** A place that was empty, and is now held by one export. */
+/** A folder or S3 prefix that was empty, and that one export has now reserved. */
 export interface DatasetTarget {
   /** A local folder in which to write files before they are added. */
   readonly scratch: string;
-  /** Takes the file at `path` away, to be `name` in the dataset. Several calls may be under way. */
+  /** Moves the local file at `path` into the dataset as `name`. Calls may run concurrently. */
   add(path: string, name: string): Promise<void>;
-  /** Writes `_SUCCESS`, after all else. */
+  /** Writes `_SUCCESS`. Call it after every file has been added. */
   finish(summary: string): Promise<void>;
   /** Removes what this export wrote, and nothing else. Call it when no `add` is under way. */
   discard(): Promise<void>;
   close(): void;
 }
 
-/** `names` are what the target holds, apart from this export's own claim. */
+/** Throws unless the target is empty. `names` lists its content, without this export's own marker. */
 export function checkEmpty(target: string, names: readonly string[]): void {
   if (names.length === 0) return;
   const problem = names.some((name) => name.startsWith(UNFINISHED_NAME))

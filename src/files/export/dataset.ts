@@ -16,10 +16,13 @@ import { ROW_GROUP_ROWS, writeParquet } from "./parquet-writer.js";
 import { type Partitioned, partition, sizeOf } from "./partitions.js";
 
 const DEFAULT_FILE_BYTES = 256 << 20;
-/** A file grows by whole row groups, so these set how far it may pass its size. */
+/** A file grows by whole row groups, so the size of a group bounds how far a file can exceed its target size. */
 const GROUPS_PER_FILE = 8;
 const PIECES_PER_GROUP = 4;
-/** DuckDB holds a row group in memory, and counts it in rows. A file ends if they turn out far wider than its first. */
+/**
+ * DuckDB keeps a row group in memory, and sizes it by its row count. A file is ended early if later rows are far wider
+ * than its first rows.
+ */
 const GROUP_BYTES = 64 << 20;
 const MAX_UNWRITTEN_BYTES = 4 * GROUP_BYTES;
 const MAX_SORT_BYTES = 128 << 20;
@@ -64,7 +67,7 @@ async function writeFiles(
       const { value: first } = next;
       const folder = first?.folder ?? "";
       const fitting = first ? Math.ceil((groupBytes * first.rows) / (sizeOf(first) + 1)) : ROW_GROUP_ROWS;
-      // Without rows there is no folder to name the partition columns, so the one file has them.
+      // An empty dataset has no folders that name the partition columns, so its only file includes those columns.
       const content = { columns: first ? columns : pinned.columns, batches: untilFull(path, folder) };
       await writeParquet(path, content, { groupRows: Math.min(fitting, ROW_GROUP_ROWS), signal });
       if (adding.push(awaitedLater(target.add(path, folder + name))) === FILES_UNDER_WAY) await adding.shift();
@@ -76,7 +79,7 @@ async function writeFiles(
   }
 }
 
-/** Takes back what was written, and gives the error to throw. */
+/** Removes what the export wrote, and returns the error to throw. */
 async function undo(target: DatasetTarget, path: string, error: unknown): Promise<unknown> {
   try {
     await target.discard();

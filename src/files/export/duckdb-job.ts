@@ -1,4 +1,4 @@
-/** Lets DuckDB work on an export's rows, which it knows as the view `exported` and may read once. */
+/** Runs a DuckDB statement over an export's rows. The statement can read them once, from the view `exported`. */
 import { tmpdir } from "node:os";
 import { CoppiceError } from "../../errors.js";
 import type { PlainBatch } from "../../schema/arrow/plain-arrays.js";
@@ -6,7 +6,7 @@ import { pick } from "../../schema/arrow/plain-arrays.js";
 import { type Feed, runJob } from "../../sql/job.js";
 import type { ExportedRows } from "./exported-rows.js";
 
-/** A `query` gives its rows, and a `run` none. */
+/** Yields the statement's result if `is` is "query", and nothing if it is "run". */
 export async function* runOnRows(
   { columns, batches }: ExportedRows,
   is: "query" | "run",
@@ -26,7 +26,8 @@ export async function* runOnRows(
   try {
     for await (const event of job) if (event.is === "rows") yield event.batch;
   } catch (cause) {
-    // In SQL such an error is about a file that the user named. Here it is a full disk, or the like.
+    // In a user's SQL, this code blames a file that the user named. Here the cause is a failed write, such as a full
+    // disk.
     if (!(cause instanceof CoppiceError) || cause.code !== "INVALID_FILE") throw cause;
     throw new CoppiceError("IO_ERROR", cause.message, { cause });
   }

@@ -1,4 +1,4 @@
-/** Writes a table or its diff as a file, or hands it on to be a dataset. */
+/** Exports a table or its diff. Single files are written here, and datasets in `dataset.ts`. */
 import { stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
@@ -38,7 +38,7 @@ async function* contentOf(
     : format === "json"
       ? jsonArrayLines(rows)
       : jsonLines(rows);
-  // Excel takes a file without the mark for the system's code page.
+  // Without a byte order mark, Excel reads the file in the system's code page.
   if (isCsv && spreadsheetSafe && !showLine) yield "\ufeff";
   for await (const group of lines) yield group.map((line) => `${showLine?.(line) ?? line}\n`).join("");
 }

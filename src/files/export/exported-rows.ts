@@ -56,7 +56,7 @@ function flatColumns({ name, type }: ResultColumn): FlatColumn[] {
   return type.struct.map((field) => ({ name: `${name}.${field.name}`, type: field.type as TypeName }));
 }
 
-/** A struct's fields are NULL where it is, and a list of names is JSON. */
+/** Flattens a struct into its fields, which are NULL wherever the struct is. A list of names becomes JSON text. */
 function flatArrays({ type }: ResultColumn, array: PlainArray): PlainArray[] {
   const { length, offsets = [], children = [] } = array;
   if (typeof type === "string") return [array];
@@ -105,7 +105,7 @@ async function diffRows(
   return { columns: nested.flatMap(flatColumns), batches: batches() };
 }
 
-/** The rows are those of one commit, however its branch moves meanwhile. */
+/** Resolves the ref once, so that every pass reads the same commit even if the branch moves. */
 export async function pinRows(repository: Repository, table: string, options: ExportOptions): Promise<PinnedRows> {
   const { from, where, onProgress } = options;
   const { id: commit } = await repository.resolve(options.at);

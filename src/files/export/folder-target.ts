@@ -1,4 +1,7 @@
-/** A dataset in a local folder. It is built in a folder within, which is on the same file system, and then moved up. */
+/**
+ * Writes a dataset to a local folder. Files are staged in a subfolder, which is on the same file system, and then moved
+ * up.
+ */
 import { mkdirSync, renameSync } from "node:fs";
 import { mkdir, open, readdir, rename, rm, rmdir } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
@@ -24,7 +27,7 @@ export async function claimFolder(path: string): Promise<DatasetTarget> {
   const folders = new Set<string>();
   const moved: string[] = [];
 
-  /** Fails where the file system takes two values for one name, as one that ignores letter case does. */
+  /** Fails if the file system maps two partition values to one folder, as a case-insensitive one can. */
   function makeFolder(folder: string): void {
     if (folder === stage || folders.has(folder)) return;
     makeFolder(dirname(folder));
@@ -48,7 +51,7 @@ export async function claimFolder(path: string): Promise<DatasetTarget> {
         path,
         (await readdir(root)).filter((name) => name !== UNFINISHED_NAME),
       );
-      // In one turn of the event loop, so that no signal's handler ends the process half-way.
+      // The renames are synchronous, so that no signal handler can end the process halfway.
       for (const name of names) {
         renameSync(join(stage, name), join(root, name));
         moved.push(name);

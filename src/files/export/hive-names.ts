@@ -6,11 +6,17 @@ import type { FlatColumn } from "./exported-rows.js";
 
 const NULL_NAME = "__HIVE_DEFAULT_PARTITION__";
 const MAX_NAME_BYTES = 255;
-/** Hive's set. Spark decodes each escape as a character and DuckDB as a byte, so only ASCII may be escaped. */
+/**
+ * The characters that Hive escapes. Spark decodes each escape as a character and DuckDB as a byte, so only ASCII may be
+ * escaped.
+ */
 const SPECIAL = /[^ -~\x80-\uffff]|["#%'*/:=?\\{[\]^]/g;
-/** Left as they are, DuckDB would read the first as NULL, and Spark would skip a folder that ends in the second. */
+/**
+ * These need an escape too. DuckDB would read the value "null" as NULL, and Spark skips a folder that ends in
+ * "._COPYING_".
+ */
 const MISREAD = /^n(?=ull$)|(?<=\._COPYING)_$/gi;
-/** Spark refuses the first, and Trino reads the others as NULL however they are escaped. */
+/** Spark refuses an empty value, and Trino reads the other two as NULL however they are escaped. */
 const UNSPELLABLE = ["", NULL_NAME, "\\N"];
 
 function escaped(character: string): string {
@@ -52,7 +58,7 @@ function spellValue({ name, type }: FlatColumn, value: Value): string {
   return text.replace(SPECIAL, escaped).replace(MISREAD, escaped);
 }
 
-/** It has no slash and is never "..", so no value can lead out of the dataset. */
+/** The name has no slash and is never "..", so no value can lead out of the dataset's folder. */
 export function folderName(column: FlatColumn, value: Value): string {
   const name = `${column.name}=${spellValue(column, value)}`;
   const bytes = Buffer.byteLength(name);

@@ -1,4 +1,4 @@
-/** DuckDB writes Parquet, to a file, from rows that stream in. */
+/** Writes a stream of rows to a Parquet file with DuckDB. */
 
 import { createReadStream } from "node:fs";
 import { join, resolve } from "node:path";

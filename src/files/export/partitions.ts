@@ -17,22 +17,22 @@ import { regroup } from "./regroup.js";
 const SORT_BYTES_PER_ROW = 32;
 
 export interface PartitionSettings {
-  /** About the most that a piece holds. */
+  /** The approximate maximum size of a `Piece`. */
   readonly pieceBytes: number;
-  /** About the most that is sorted at once. */
+  /** The approximate maximum size of the rows that are sorted at once. */
   readonly sortBytes: number;
   readonly signal: AbortSignal | undefined;
 }
 
 /** Rows of one partition, without the columns that its folders name. */
 export interface Piece extends PlainBatch {
-  /** Empty, or it ends in a slash. */
+  /** The partition's path, which is empty or ends in a slash. */
   readonly folder: string;
 }
 
 export interface Partitioned {
   readonly columns: readonly FlatColumn[];
-  /** Each partition's pieces follow one another, in key order. None is empty. */
+  /** The pieces of each partition are consecutive and in key order. No piece is empty. */
   readonly pieces: AsyncIterable<Piece>;
 }
 
@@ -40,7 +40,10 @@ export function sizeOf({ arrays }: PlainBatch): number {
   return arrays.reduce((sum, { values, offsets }) => sum + (values?.length ?? 0) + (offsets?.byteLength ?? 0), 0);
 }
 
-/** Arrow's slice still holds all of its batch's text and bits, which would travel with every piece. */
+/**
+ * Drops the unused parts of a slice's buffers. An Arrow slice keeps all of its batch's text and bitmaps, which would be
+ * copied with every piece.
+ */
 function trimmed(array: PlainArray, { type }: FlatColumn): PlainArray {
   const { length, firstBit = 0, validity, offsets, values } = array;
   const bitsOf = (bits?: Uint8Array) => bits?.subarray(firstBit >> 3, (firstBit + length + 7) >> 3);
@@ -54,7 +57,7 @@ function trimmed(array: PlainArray, { type }: FlatColumn): PlainArray {
   };
 }
 
-/** Each stretch is sorted by itself, since DuckDB's sort on disk does not keep to a limit on memory with wide rows. */
+/** Sorts the rows in separate runs, because DuckDB's external sort exceeds its memory limit on wide rows. */
 async function* sortedStretches(
   { columns, batches }: ExportedRows,
   places: readonly number[],
@@ -89,7 +92,10 @@ function placesOf(columns: readonly FlatColumn[], names: readonly string[]): num
   throw new CoppiceError("INVALID_ARGUMENT", "cannot partition by every column: the files need at least one");
 }
 
-/** Where each folder's rows lie in a batch of the partition columns. Equal rows are adjacent, so few are looked at. */
+/**
+ * Finds the range of rows for each folder in a batch of the partition columns. Equal rows are adjacent, so only a few
+ * need to be compared.
+ */
 function* runsOf(
   batch: RecordBatch,
   columns: readonly FlatColumn[],

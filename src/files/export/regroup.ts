@@ -1,4 +1,4 @@
-/** Brings together the pieces of each folder, by way of one temporary file. Only their places stay in memory. */
+/** Groups pieces by their folder, using one temporary file. Only the pieces' offsets stay in memory. */
 import { type FileHandle, open } from "node:fs/promises";
 import { join } from "node:path";
 import { deserialize, serialize } from "node:v8";
@@ -6,7 +6,7 @@ import { CoppiceError } from "../../errors.js";
 import { writeFailure } from "../../util/io/output-file.js";
 import { scratchFolder } from "../../util/io/scratch.js";
 
-/** Reads all of `pieces` before it gives the first. Those of one folder keep their order. */
+/** Reads all of `pieces` before it yields any. The pieces of one folder keep their order. */
 export async function* regroup<Piece extends { folder: string }>(pieces: AsyncIterable<Piece>): AsyncGenerator<Piece> {
   const scratch = await scratchFolder("coppice-export-");
   const path = join(scratch.path, "pieces");

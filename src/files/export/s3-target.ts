@@ -1,4 +1,4 @@
-/** A dataset or one file on S3. It loads the AWS SDK. */
+/** Writes a dataset or a single file to S3. Importing this module loads the AWS SDK. */
 import { randomBytes } from "node:crypto";
 import { rm } from "node:fs/promises";
 import type { ExportOptions } from "../../api/files.js";
@@ -10,10 +10,12 @@ import { checkEmpty, type DatasetTarget, SUCCESS_NAME, UNFINISHED_NAME } from ".
 import { contentOfFile } from "./parquet-writer.js";
 
 const REMOVALS_AT_ONCE = 16;
-/** A write that is cut off may still land after its removal, so a cancellation first gives it time to end. */
+/**
+ * An aborted upload may still complete after its object was removed, so a cancellation first waits this long for it.
+ */
 const GRACE_MS = 2000;
 
-/** Like a local file, it appears whole or not at all, and replaces one of its name. */
+/** As with a local file, the object appears whole or not at all, and replaces any object of the same name. */
 export async function writeObject(
   url: string,
   content: AsyncIterable<Uint8Array | string>,
@@ -28,7 +30,10 @@ export async function writeObject(
   }
 }
 
-/** Of two exports that start together, at least one sees the other's claim. That needs no conditional write. */
+/**
+ * Reserves the prefix with a marker object. Of two exports that start together, at least one sees the other's marker,
+ * so no conditional write is needed.
+ */
 async function claim(store: ExportStore): Promise<string> {
   const name = `${UNFINISHED_NAME}-${randomBytes(6).toString("hex")}`;
   const check = async (): Promise<void> =>
@@ -61,7 +66,7 @@ export async function claimPrefix(url: string, { s3, signal }: ExportOptions): P
     close();
     throw error;
   });
-  /** A write that failed may have landed all the same, so names are noted first. */
+  /** An upload that reports failure may still have succeeded, so each name is recorded before its upload. */
   const names: string[] = [];
   let maySeemFinished = false;
 
@@ -75,7 +80,7 @@ export async function claimPrefix(url: string, { s3, signal }: ExportOptions): P
     async finish(summary) {
       maySeemFinished = true;
       await store.put(SUCCESS_NAME, Buffer.from(summary));
-      // The dataset is whole, also where the keys may not delete.
+      // The dataset is complete even if the credentials do not allow deleting the marker.
       await store.remove(claimName).catch(() => {});
     },
     async discard() {

@@ -7,7 +7,7 @@ import { guardFormula, quoteCell, toCsvCell } from "../csv-text.js";
 import { jsonObjectWriter } from "../json-text.js";
 import type { ExportedRows } from "./exported-rows.js";
 
-/** Lines without their ends, a few at a time. */
+/** Batches of lines, without their line endings. */
 export type Lines = AsyncIterable<readonly string[]>;
 
 export async function* rowGroups({ columns, batches }: ExportedRows): AsyncGenerator<Row[]> {
@@ -16,7 +16,7 @@ export async function* rowGroups({ columns, batches }: ExportedRows): AsyncGener
 }
 
 export async function* csvLines(rows: ExportedRows, delimiter: string, isSafe: boolean): Lines {
-  // In quotes, so that a spreadsheet which splits at another character finds no cell within.
+  // Text is quoted, so that a spreadsheet that splits at another delimiter cannot find a formula inside a cell.
   const cellOf = (value: Value, isText: boolean): string =>
     isSafe && isText && value !== null ? quoteCell(guardFormula(value as string)) : toCsvCell(value, delimiter);
   yield [rows.columns.map(({ name }) => cellOf(name, true)).join(delimiter)];

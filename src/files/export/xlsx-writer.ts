@@ -1,4 +1,4 @@
-/** Writes a workbook of one sheet. No cell is a formula, and what Excel would round is text. */
+/** Writes a workbook with one sheet. No cell is a formula, and a value that Excel would round is written as text. */
 import { type CellValue, writeXlsxStream, XLSX_MAX_ROWS_PER_SHEET } from "hucre/xlsx";
 import { CoppiceError, option, show } from "../../errors.js";
 import type { Value } from "../../schema/types.js";
@@ -13,7 +13,7 @@ const MAX_SHEET_NAME_CHARACTERS = 31;
 const FIRST_DAY = "1900-03-01";
 const TIME_FORMAT = "yyyy-mm-dd hh:mm:ss";
 
-/** In a cell, _x0041_ would be read as "A". XML cannot hold the last two characters. */
+/** Escapes text that Excel would decode, such as _x0041_ for "A", and characters that XML forbids. */
 function textCell(text: string): string {
   return text.replace(
     /_(?=x[\da-f]{4})|[\ufffe\uffff]/gi,
@@ -50,7 +50,7 @@ export function xlsxBytes(rows: ExportedRows, table: string): AsyncIterable<Uint
       }
     }
   }
-  // Excel keeps the name "History" for itself.
+  // Excel reserves the sheet name "History".
   const name = table
     .replace(/[^\p{L}\p{N} _.-]|[^\0-\uffff]/gu, "_")
     .replace(/^history$/i, "$&_")

@@ -6,9 +6,9 @@ import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from 
 import { type FileColumn, looseName, type RowFile } from "../read/row-file.js";
 
 export interface ColumnMatch {
-  /** In the table. */
+  /** The column's name in the table. */
   readonly name: string;
-  /** Among the file's columns. */
+  /** The column's index in the file. */
   readonly place: number;
   readonly fileColumn: FileColumn;
   readonly isNew: boolean;
@@ -24,7 +24,7 @@ export interface ColumnMatch {
 
 export interface Matching {
   readonly matches: readonly ColumnMatch[];
-  /** Unset for a new table without one. */
+  /** The key columns. Unset for a new table if the user gave no key. */
   readonly key: readonly string[] | undefined;
   readonly dropped: readonly string[];
   /** The table's columns that the file lacks, and that stay. */
@@ -36,7 +36,7 @@ export function listAll(names: readonly string[]): string {
   return names.map(show).join(", ");
 }
 
-/** The places of the name itself, or else of those that differ from it only in spacing or letter case. */
+/** Returns the indexes of exact matches for `name`. Without any, returns those that match by `looseName`. */
 export function placesOfName(names: readonly string[], name: string): number[] {
   const where = (matches: (other: string) => boolean): number[] =>
     names.flatMap((other, i) => (matches(other) ? i : []));
@@ -45,7 +45,7 @@ export function placesOfName(names: readonly string[], name: string): number[] {
     : where((other) => looseName(other) === looseName(name));
 }
 
-/** For each of the file's names, the table's column. Exact names are paired first. */
+/** Returns the table's column for each of the file's names. Exact names are paired first. */
 function pairUp(
   file: RowFile,
   names: readonly string[],
@@ -58,7 +58,7 @@ function pairUp(
     return column;
   };
   const exact = names.map(take);
-  // A blank name in the file is given as its place.
+  // The reader has replaced a blank name by "columnN".
   const blank = (name: string, i: number): string | undefined =>
     name === `column${i + 1}` && columns[i]?.name.trim() === "" ? columns[i].name : undefined;
   const trimmed = names.map((name, i) => exact[i] ?? take(name.trim()) ?? take(blank(name, i)));
@@ -78,7 +78,7 @@ function mismatch(problem: string, name: string): CoppiceError {
   return new CoppiceError("SCHEMA_MISMATCH", `${problem}; leave out ${option(name)}, or import into a new table`);
 }
 
-/** For a file in which the wanted names were not found. */
+/** Returns advice for a file whose header lacks the expected names. */
 function layoutAdvice({ hasHeaderRow, layoutAdvice }: RowFile, { header }: ImportOptions): string | undefined {
   if (!hasHeaderRow) return layoutAdvice;
   if (header === false) return "a file without a header needs one column for each of the table's";
@@ -126,7 +126,7 @@ function checkHeader(
   throw file.input.errorAt(file.headerPlace, [problem, ...ways.filter(Boolean)].join("; "), "SCHEMA_MISMATCH");
 }
 
-/** Finds the columns that an option names. It never chooses between two columns, nor takes two names for one. */
+/** Finds the columns that an option names. It throws if a name fits two columns, or two names fit one column. */
 function placesOf(
   file: RowFile,
   options: ImportOptions,
@@ -161,7 +161,7 @@ function placesOf(
   return places;
 }
 
-/** SQL ignores letter case, so a table with such a pair is of no use there. */
+/** Notes names that differ only in letter case. SQL ignores case, so it cannot read a table with such a pair. */
 function noteLookalikes(names: readonly string[], isNew: (i: number) => boolean): string[] {
   const seen = new Map<string, number>();
   return names.flatMap((name, i) => {
@@ -172,7 +172,7 @@ function noteLookalikes(names: readonly string[], isNew: (i: number) => boolean)
   });
 }
 
-/** `table` has had its columns renamed. `provisional` names those of them whose types the file may choose. */
+/** `table` is the schema after any renames. `provisional` names the columns whose types the file may choose. */
 export function matchColumns(
   file: RowFile,
   table: TableSchema | undefined,
@@ -181,7 +181,7 @@ export function matchColumns(
 ): Matching {
   const { ignore = [], types = {}, evolve = false, rowKey } = options;
   const written = file.columns.map(({ name }) => name);
-  // Places are counted among the file's own columns, which follow any row number.
+  // "columnN" counts only the file's own columns, which come after any row number.
   const own = rowKey === undefined ? 0 : 1;
   const ignored = placesOf(file, options, "ignore", ignore, written.slice(own)).map((place) => place + own);
   const places = [...written.keys()].filter((place) => !ignored.includes(place));

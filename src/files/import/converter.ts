@@ -1,4 +1,4 @@
-/** Turns a file's columns into a table's. */
+/** Converts a file's columns to the table's types. */
 import { type Data, type Dictionary, Field, type RecordBatch, Schema, Type } from "apache-arrow";
 import type { SpellingOptions } from "../../api/files.js";
 import { batchOf } from "../../engine/arrow-shapes.js";
@@ -14,16 +14,16 @@ import { type StoredValue, toStored } from "../../schema/values.js";
 import { cellReader } from "../read/cells.js";
 import type { FileBatch, RowFile } from "../read/row-file.js";
 import { suits } from "../type-inference.js";
-import { isTime } from "./column-survey.js";
+import type { ColumnPlan } from "./column-plans.js";
+import { isTime } from "./column-profile.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 import { hasShortYear, readCell } from "./notations.js";
 import { type BulkReader, bulkReader } from "./plain-cells.js";
-import type { ColumnPlan } from "./survey.js";
 
 const MAX_REMEMBERED_CELLS = 1 << 16;
 
 /** A cell that its column cannot take. `row` counts from 0 through the file. */
-export class Misfit extends Error {
+export class CellError extends Error {
   constructor(
     readonly code: ErrorCode,
     readonly row: number,
@@ -39,7 +39,7 @@ class ColumnConverter {
   /** The first cell that will print in another spelling. */
   respelt: { row: number; change: string } | undefined;
   readonly #bulk: BulkReader | undefined;
-  /** Days and flags come again and again. */
+  /** Caches parsed dates and booleans, which repeat often. */
   readonly #remembered = new Map<string, StoredValue | null>();
 
   constructor(
@@ -47,23 +47,23 @@ class ColumnConverter {
     private readonly options: SpellingOptions,
     private readonly emptyIsNull: boolean,
   ) {
-    // With a decimal comma, 1.234 is not what it seems.
+    // The bulk reader would take 1.234 for a fraction, but with a decimal comma it means 1234.
     const isWhole = plan.type.kind === "int32" || plan.type.kind === "int64";
     this.#bulk = plan.notation.name !== "comma" || isWhole ? bulkReader(plan.type) : undefined;
   }
 
   convert(given: Data, firstRow: number, areNumbers?: readonly boolean[]): Data {
-    const { type, name, isBlind, isKey, nullable } = this.plan;
+    const { type, name, isEmptyInSample, isKey, nullable } = this.plan;
     const data = this.#isTaken(given)
       ? given
       : toData(arrowType(type), this.#parse(cellsOf(given, this.#spelling()), firstRow, areNumbers));
-    if (isBlind && data.nullCount < data.length)
-      throw new Misfit("WRONG_TYPE", firstRow, "the first rows had no value");
+    if (isEmptyInSample && data.nullCount < data.length)
+      throw new CellError("WRONG_TYPE", firstRow, "the first rows had no value");
     if (nullable || data.nullCount === 0) return data;
     let row = 0;
     while (data.getValid(row)) row++;
     const problem = `${isKey ? "key " : ""}column ${show(name)} is empty but cannot be NULL; fill it in or remove the row`;
-    throw new Misfit(isKey ? "NULL_KEY" : "NULL_VALUE", firstRow + row, problem);
+    throw new CellError(isKey ? "NULL_KEY" : "NULL_VALUE", firstRow + row, problem);
   }
 
   #spelling(): SpellingOptions {
@@ -100,7 +100,7 @@ class ColumnConverter {
       clearBit(validity, row);
     };
     if (cells.validity) for (let row = 0; row < length; row++) if (isNullAt(cells, row)) setNull(row);
-    // The bulk reader takes times that print otherwise, without a word.
+    // The bulk reader does not report a time that will print differently, so the first cell is also parsed here.
     if (type.kind === "timestamp" && firstRow === 0) storedAt(0);
     for (const row of others) {
       const stored = storedAt(row);
@@ -133,16 +133,16 @@ class ColumnConverter {
     if (text === undefined || value === undefined || isOpen || (strictness && !suits(type, text, strictness))) {
       const problem = `column ${show(name)} is ${type.name} and cannot hold ${show(given)}`;
       if (type.kind === "timestamp" && /:\d\d[.,]\d{6}0*[1-9]/.test(cell))
-        throw new Misfit("WRONG_TYPE", row, `${problem} exactly: a timestamp keeps only microseconds`);
+        throw new CellError("WRONG_TYPE", row, `${problem} exactly: a timestamp keeps only microseconds`);
       const isDayCount = isTime(type) && /^\d{5}(?:\.\d+)?$/.test(cell);
       const how = isDayCount ? ", by formatting the column as dates in the spreadsheet" : "";
       const message = `${problem}; give ${EXPECTED_TEXT[type.kind]}${how}`;
-      throw new Misfit("WRONG_TYPE", row, message, { column: name, cell: given });
+      throw new CellError("WRONG_TYPE", row, message, { column: name, cell: given });
     }
     if (!isDeclared && spell(value) !== given) {
       const change = `column ${show(name)} is ${type.name}, so ${show(given)} becomes ${spell(value)}`;
       if (losesInformation(type, text)) {
-        throw new Misfit(
+        throw new CellError(
           "WRONG_TYPE",
           row,
           `${change}; accept that with ${option("types", { [name]: type.name })}, or import into a new table`,
@@ -153,7 +153,7 @@ class ColumnConverter {
     return toStored(type, value) as StoredValue;
   }
 
-  /** 12.000 in a column of whole numbers, when only the first rows have been surveyed. */
+  /** Whether the cell is like 12.000 in an integer column. Only a pass over the whole file can tell 12 from 12000. */
   #mayBeThousands(cell: string): boolean {
     const { type, notation, isSettled } = this.plan;
     return (
@@ -167,7 +167,7 @@ class ColumnConverter {
 }
 
 export class Converter {
-  /** How many it has converted. */
+  /** The number of rows converted so far. */
   rows = 0;
   readonly #columns: readonly ColumnConverter[];
 
@@ -183,15 +183,15 @@ export class Converter {
     return this.#columns.flatMap(({ respelt }) => respelt ?? []);
   }
 
-  /** Of several misfits, it throws the one that comes first in the file. */
+  /** If several cells are invalid, it throws for the one that comes first in the file. */
   convert({ rows, columns, areNumbers }: FileBatch, firstRow: number): RecordBatch {
-    let first: Misfit | undefined;
+    let first: CellError | undefined;
     const converted = this.#columns.flatMap((converter, i) => {
       try {
         const { place } = this.plans[i] as ColumnPlan;
         return converter.convert(columns[place] as Data, firstRow, areNumbers?.[place]);
       } catch (error) {
-        if (!(error instanceof Misfit)) throw error;
+        if (!(error instanceof CellError)) throw error;
         if (!first || error.row < first.row) first = error;
         return [];
       }

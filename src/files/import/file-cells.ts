@@ -1,4 +1,4 @@
-/** A file's column as cells of text. */
+/** Reads a file's column as cells of text. */
 import { type Data, Type } from "apache-arrow";
 import type { SpellingOptions } from "../../api/files.js";
 import { storedArray } from "../../schema/arrow/array-builder.js";
@@ -8,7 +8,7 @@ import { TEXT } from "../../schema/types.js";
 import { spellingReader } from "../read/cells.js";
 import type { FileColumn } from "../read/row-file.js";
 
-/** Whether its values have a type of their own, so that no notation applies to them. */
+/** Whether the file gives the column a type other than text, so that no notation applies to its values. */
 export function isReadAsItIs({ type = "text" }: FileColumn): boolean {
   return type !== "text";
 }

@@ -1,14 +1,15 @@
 /** Opens a file as the rows that go into a table: without a row of totals, and with any row numbers. */
+import { Int64, makeData } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
 import type { Transaction } from "../../api/repository.js";
+import { option, show } from "../../errors.js";
 import { keyColumns } from "../../schema/matching.js";
 import { parseType, type TableSchema } from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
 import { isBlank } from "../read/grid.js";
 import type { FileOpener } from "../read/open-file.js";
-import { looseName, type RowFile } from "../read/row-file.js";
+import { type FileBatch, looseName, type RowFile, withChanges } from "../read/row-file.js";
 import { placesOfName } from "./column-matching.js";
-import { withRowNumbers } from "./row-key.js";
 import { quotedName } from "./table-changes.js";
 import { type KeyChecks, withoutTotals } from "./totals.js";
 
@@ -29,7 +30,28 @@ async function isStored(
   return (await transaction.get(table, Object.fromEntries(key))) !== undefined;
 }
 
-/** An insert appends, so it goes on from the table's last number. */
+/** Adds a first column that numbers the rows, for a file that has no key. */
+function withRowNumbers(file: RowFile, name: string, first: bigint): RowFile {
+  const twin = file.columns.find((column) => looseName(column.name) === looseName(name));
+  if (twin) {
+    const problem = `the file already has a column ${show(twin.name)}; give ${option("rowKey")} another name, or give ${option("key", [twin.name])} in its place`;
+    throw file.input.errorAt(file.headerPlace, problem, "INVALID_ARGUMENT");
+  }
+  return withChanges(file, {
+    columns: [{ name, type: "int64" }, ...file.columns],
+    async *batches(isSample): AsyncGenerator<FileBatch> {
+      let next = first;
+      for await (const batch of file.batches(isSample)) {
+        const data = new BigInt64Array(batch.rows);
+        for (let row = 0; row < batch.rows; row++) data[row] = next++;
+        const columns = [makeData({ type: new Int64(), data }), ...batch.columns];
+        yield { ...batch, columns, areNumbers: batch.areNumbers && [[], ...batch.areNumbers] };
+      }
+    },
+  });
+}
+
+/** Returns the first row number for an insert, which continues after the table's highest number. */
 async function firstNumber(transaction: Transaction, table: TableSchema | undefined, rowKey: string): Promise<bigint> {
   const column = table?.columns.find(({ name }) => looseName(name) === looseName(rowKey));
   if (!table || !column || !["int32", "int64"].includes(column.type)) return 1n;

@@ -3,7 +3,7 @@
 import type { ImportResult } from "../../api/files.js";
 import type { Repository, Transaction } from "../../api/repository.js";
 import { CoppiceError, cancelled } from "../../errors.js";
-import type { Admission, Turn } from "../../repository/admission/admission.js";
+import type { Admission, Ticket } from "../../repository/admission/admission.js";
 import { beginAdmitted } from "../../repository/admission/admitted-writes.js";
 import { packageFile } from "../../util/package-files.js";
 import { connect } from "../../util/process/channel.js";
@@ -11,23 +11,27 @@ import { ReusedProcess } from "../../util/process/reused-process.js";
 import { onAbort, untilAborted } from "../../util/waiting.js";
 import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./process/channel.js";
 
-/** The branch's lock, and a turn among the queries. */
-interface Hold {
+/** An open transaction, which holds the branch's lock, and the import's ticket for a query slot. */
+interface ImportLocks {
   readonly transaction: Transaction;
-  readonly turn: Turn;
+  readonly turn: Ticket;
 }
 
-async function release({ transaction, turn }: Hold): Promise<void> {
+async function release({ transaction, turn }: ImportLocks): Promise<void> {
   turn.leave();
   await transaction.rollback();
 }
 
 class ImportProcess extends ReusedProcess {
   readonly #calls: ChildCalls;
-  #hold: Promise<Hold>;
+  #locks: Promise<ImportLocks>;
 
-  /** `take` is for an import that starts again, with wider types. */
-  constructor(first: Hold, take: (signal: AbortSignal) => Promise<Hold>, memoryBytes: number | undefined) {
+  /** `take` acquires the locks again when the import restarts with wider types. */
+  constructor(
+    first: ImportLocks,
+    take: (signal: AbortSignal) => Promise<ImportLocks>,
+    memoryBytes: number | undefined,
+  ) {
     super({
       key: "import",
       language: "import",
@@ -39,12 +43,13 @@ class ImportProcess extends ReusedProcess {
           "the file needs more memory than the server allows; send it in parts, or as CSV",
         ),
     });
-    this.#hold = Promise.resolve(this.#heeding(first));
-    const begun = async (): Promise<Transaction> => (await this.#hold).transaction;
+    this.#locks = Promise.resolve(this.#endOnAbort(first));
+    const begun = async (): Promise<Transaction> => (await this.#locks).transaction;
     let starts = 0;
     const own: ParentCalls = {
       begin: async () => {
-        if (starts++ > 0) this.#hold = this.#hold.then(release).then(async () => this.#heeding(await take(this.ended)));
+        if (starts++ > 0)
+          this.#locks = this.#locks.then(release).then(async () => this.#endOnAbort(await take(this.ended)));
         const { branch, head } = await begun();
         return { branch, head };
       },
@@ -57,7 +62,7 @@ class ImportProcess extends ReusedProcess {
     this.#calls = connect<ChildCalls>(this.port, own);
   }
 
-  /** The process ends with the job, and so does a transaction that it has left open. */
+  /** When the job ends, the process is killed and any open transaction is rolled back. */
   async run(job: ImportJob, signal: AbortSignal): Promise<ImportResult> {
     const unwatch = onAbort(signal, () => this.end(cancelled(signal)));
     try {
@@ -65,14 +70,14 @@ class ImportProcess extends ReusedProcess {
     } finally {
       unwatch();
       this.end(new CoppiceError("CLOSED", "the import has ended"));
-      await this.#hold.then(release, () => {});
+      await this.#locks.then(release, () => {});
     }
   }
 
-  #heeding(hold: Hold): Hold {
-    const { signal } = hold.turn;
+  #endOnAbort(locks: ImportLocks): ImportLocks {
+    const { signal } = locks.turn;
     onAbort(signal, () => this.end(signal.reason));
-    return hold;
+    return locks;
   }
 
   async *#batches(): AsyncGenerator<Uint8Array> {
@@ -87,7 +92,7 @@ export async function importApart(
   { admission, closing, signal }: { admission: Admission; closing: AbortSignal; signal: AbortSignal },
 ): Promise<ImportResult> {
   const { branch, expectedHead, lockTimeoutMs, requestId } = job.options;
-  const take = (signal: AbortSignal): Promise<Hold> =>
+  const take = (signal: AbortSignal): Promise<ImportLocks> =>
     beginAdmitted({ repository, admission, closing }, "the import", branch, {
       expectedHead,
       lockTimeoutMs,

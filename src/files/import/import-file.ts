@@ -13,14 +13,14 @@ import { checkImportOptions } from "../file-options.js";
 import { type FileOpener, prepareFile } from "../read/open-file.js";
 import type { RowFile } from "../read/row-file.js";
 import { type ColumnMatch, listAll, matchColumns } from "./column-matching.js";
-import { Converter, Misfit } from "./converter.js";
+import { NeedsWholeFile, planColumns } from "./column-plans.js";
+import { CellError, Converter } from "./converter.js";
 import { openRows } from "./file-rows.js";
 import { missingKey } from "./key-suggestion.js";
 import { locateError } from "./locate-error.js";
-import { NeedsWholeFile, surveyFile } from "./survey.js";
-import { findTable, renameColumns, shapeTable, untypedColumns } from "./table-changes.js";
+import { applySchema, findTable, renameColumns, untypedColumns } from "./table-changes.js";
 
-/** Finding the place of a later row would take as long as the import. */
+/** Notes omit the line of a later row, because finding it could take as long as the import. */
 const MAX_PLACED_ROW = 10_000;
 const MAX_RESPELLING_NOTES = 8;
 const HEARTBEAT_MS = 10_000;
@@ -55,7 +55,7 @@ async function* converted(
   }
 }
 
-/** For a file without rows, which is often an export that failed. */
+/** Warns that a file without rows has emptied the table. Such a file is often a failed export. */
 function noteEmptying(input: InputFile, table: string, { removed }: WriteResult, dryRun = false): string[] {
   if (removed === 0) return [];
   const outcome = `${dryRun ? "would lose" : "has lost"} ${removed === 1 ? "its only row" : `all its ${removed} rows`}`;
@@ -102,7 +102,10 @@ function checkForCut(
   );
 }
 
-/** JSON without objects has no columns either. A file without a byte is more likely a failed export than an empty table. */
+/**
+ * Imports JSON that has no objects, and so no columns. `[]` can empty a table, but a blank file is probably a failed
+ * export and cannot.
+ */
 async function loadNothing(
   transaction: Transaction,
   table: TableSchema | undefined,
@@ -121,7 +124,7 @@ async function load(
   name: string,
   open: FileOpener,
   options: ImportOptions,
-  surveysAll: boolean,
+  examinesAll: boolean,
 ): Promise<Loaded> {
   const { mode = "replace", rename = {}, text } = options;
   const existing = await findTable(transaction, name);
@@ -131,10 +134,10 @@ async function load(
   const matching = matchColumns(file, table, await untypedColumns(transaction, table), options);
   if (!matching.key) throw await missingKey(file, name, matching.matches);
 
-  const survey = await surveyFile(file, matching.matches, options, surveysAll);
-  const { plans } = survey;
-  const shaping = await shapeTable(transaction, name, !!table, matching, plans, options);
-  const notes = [...file.notes, ...shaping, ...matching.notes, ...survey.notes];
+  const plan = await planColumns(file, matching.matches, options, examinesAll);
+  const { plans } = plan;
+  const schemaNotes = await applySchema(transaction, name, !!table, matching, plans, options);
+  const notes = [...file.notes, ...schemaNotes, ...matching.notes, ...plan.notes];
   if (!table && file.layoutAdvice) notes.push(`${file.input.name} was read as one row; ${file.layoutAdvice}`);
   if (text && plans.some(({ type, isDeclared }) => type.kind !== "text" && !isDeclared)) {
     notes.push(`table ${show(name)} keeps its types; ${option("text", true)} applies only to new columns`);
@@ -144,7 +147,7 @@ async function load(
   const write = mode === "upsert" && matching.omitted.length > 0 ? "patch" : mode;
   const counts = await transaction[write](name, batches).catch(async (error) => {
     await batches.return(undefined);
-    if (error instanceof Misfit && error.code === "WRONG_TYPE" && !survey.isWhole) throw new NeedsWholeFile();
+    if (error instanceof CellError && error.code === "WRONG_TYPE" && !plan.isWhole) throw new NeedsWholeFile();
     throw await locateError(error, file, name, plans, options);
   });
   notes.push(...footerNotes, ...checkForCut(file, counts, options));
@@ -156,7 +159,10 @@ async function load(
   return { ...counts, notes };
 }
 
-/** It guesses from the first rows and checks the rest as it writes them. If they differ, it starts again. */
+/**
+ * Infers types from the first rows, and checks the other rows while writing them. If a row does not fit, the import
+ * restarts and examines the whole file first.
+ */
 export async function importInput(
   repository: Repository,
   table: string,
@@ -164,12 +170,12 @@ export async function importInput(
   options: ImportOptions,
 ): Promise<ImportResult> {
   const open = await prepareFile(input, options);
-  async function attempt(surveysAll: boolean): Promise<ImportResult> {
+  async function attempt(examinesAll: boolean): Promise<ImportResult> {
     let loaded: Loaded | undefined;
     const work = async (transaction: Transaction): Promise<void> => {
-      // Examining a large file asks nothing of a server, which would take the transaction for idle.
+      // Examining a large file sends no requests, so a server would otherwise close the transaction as idle.
       const heartbeat = setInterval(() => transaction.tables().catch(() => {}), HEARTBEAT_MS);
-      loaded = await load(transaction, table, open, options, surveysAll).finally(() => clearInterval(heartbeat));
+      loaded = await load(transaction, table, open, options, examinesAll).finally(() => clearInterval(heartbeat));
       checkDeletions(input, table, loaded, options);
       if (options.dryRun) await transaction.rollback();
     };

@@ -1,4 +1,4 @@
-/** For a new table without a key: the columns that could be one. */
+/** Suggests a key when a new table is imported without one. */
 import type { Data } from "apache-arrow";
 import { CoppiceError, option, show } from "../../errors.js";
 import { spellingReader } from "../read/cells.js";
@@ -12,7 +12,7 @@ const MAX_SUGGESTIONS = 8;
 
 type Key = readonly ColumnMatch[];
 
-/** `rows` is set when only so many were looked at. */
+/** Returns the keys that are unique in the file. `rows` is set if only that many rows were examined. */
 async function uniqueAmong(file: RowFile, keys: readonly Key[]): Promise<{ unique: Key[]; rows?: number }> {
   let left = keys.map((key) => ({ key, seen: new Set<string>() }));
   let rows = 0;

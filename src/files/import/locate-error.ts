@@ -1,14 +1,17 @@
-/** Gives a place in the file to an error about a row. It reads the file again, so that imports need not keep places. */
+/**
+ * Adds the file's line to an error about a row. It reads the file again, so that an import need not remember line
+ * numbers.
+ */
 import type { RecordBatch } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
 import { CoppiceError, option, show } from "../../errors.js";
 import { spellingReader } from "../read/cells.js";
 import type { RowFile } from "../read/row-file.js";
-import { Converter, Misfit } from "./converter.js";
+import type { ColumnPlan } from "./column-plans.js";
+import { CellError, Converter } from "./converter.js";
 import { NullAdvice } from "./null-advice.js";
-import type { ColumnPlan } from "./survey.js";
 
-/** The first row of which `matches` holds, given its key as text. */
+/** Returns the first row for which `matches` is true. `matches` receives the row's key as text. */
 async function findRow(
   file: RowFile,
   keyPlans: readonly ColumnPlan[],
@@ -41,7 +44,7 @@ export async function locateError(
   plans: readonly ColumnPlan[],
   options: ImportOptions,
 ): Promise<unknown> {
-  if (!(error instanceof CoppiceError || error instanceof Misfit) || error.row === undefined) return error;
+  if (!(error instanceof CoppiceError || error instanceof CellError) || error.row === undefined) return error;
   const { row, code, message } = error;
   const place = await file.placeOf(row);
   const located = (problem: string): CoppiceError => file.input.errorAt(place, problem, code, { cause: error, row });
@@ -50,7 +53,7 @@ export async function locateError(
     const where = column?.isNew ? "" : "in a new table, ";
     return located(`${message}; ${where}${option("types", { [column?.name ?? "COLUMN"]: "text" })} keeps every digit`);
   }
-  if (error instanceof Misfit && error.culprit) {
+  if (error instanceof CellError && error.culprit) {
     const { column, cell } = error.culprit;
     return located(message + (await new NullAdvice(file, plans, options).forCell(column, cell, "give")));
   }

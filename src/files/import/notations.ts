@@ -5,7 +5,7 @@ export type NotationName = "plain" | "point" | "comma" | "unambiguous" | "dmy" |
 
 export interface Notation {
   readonly name: NotationName;
-  /** Undefined for a cell that is not written this way. It need not be a valid value. */
+  /** Returns undefined if the cell is not in this notation. The result is not checked to be a valid value. */
   read(cell: string): string | undefined;
 }
 
@@ -38,7 +38,7 @@ export const PLAIN: Notation = { name: "plain", read: (cell) => cell };
 const POINT = numberNotation("point", ".", ",");
 const COMMA = numberNotation("comma", ",", ".");
 
-/** Each comes before those that read more, or that read the same cells otherwise. */
+/** Lists the notations in order of preference, with the strictest first. */
 export function numberNotations({ decimalSeparator }: SpellingOptions): Notation[] {
   return decimalSeparator === "," ? [COMMA] : decimalSeparator === "." ? [PLAIN, POINT] : [PLAIN, POINT, COMMA];
 }
@@ -98,20 +98,23 @@ function timeNotation(name: NotationName, isChosen: boolean, firstYear: number):
       if (time === undefined || month < 1 || month > 12 || day < 1 || day > 31) return undefined;
       const fullYear = year.length === 4 ? year : firstYear + ((((+year - firstYear) % 100) + 100) % 100);
       const date = `${fullYear}-${String(month).padStart(2, "0")}-${String(day).padStart(2, "0")}`;
-      // A word that is not the day's own name says something more, which would be lost.
+      // A word other than the date's own weekday carries information that would be lost.
       if (weekday && !WEEKDAYS[new Date(date).getUTCDay()]?.startsWith(weekday.toLowerCase())) return undefined;
       return date + time;
     },
   };
 }
 
-/** As `numberNotations`. Without `firstYear`, see `hasShortYear` before trusting one. */
+/**
+ * Lists the notations in order of preference. Without `firstYear` the century is a guess, so callers must check
+ * `hasShortYear`.
+ */
 export function timeNotations({ dateOrder, firstYear = 2000 }: SpellingOptions): Notation[] {
   const orders = dateOrder ? [dateOrder] : (["unambiguous", "dmy", "mdy"] as const);
   return orders.map((order) => timeNotation(order, dateOrder !== undefined, firstYear));
 }
 
-/** Of a cell that is a time. */
+/** Whether a date or timestamp has a two-digit year. */
 export function hasShortYear(cell: string): boolean {
   return !/\d{4}/.test(cell.replace(/(?:T|,? )\d\d?:.*/i, ""));
 }

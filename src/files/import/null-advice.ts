@@ -5,7 +5,7 @@ import { option, show } from "../../errors.js";
 import { cellReader } from "../read/cells.js";
 import type { RowFile } from "../read/row-file.js";
 import { type ColumnMatch, listAll } from "./column-matching.js";
-import { looksTyped } from "./column-survey.js";
+import { looksTyped } from "./column-profile.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 
 /** What programs and people write for a missing value. Any other word may be data. */
@@ -20,7 +20,7 @@ export function isNullMarker(cell: string): boolean {
 
 interface Words {
   readonly markers: Set<string>;
-  /** Whether it has cells that are neither markers, numbers nor times. */
+  /** Whether the column has cells that are not markers, numbers or times. */
   hasOthers: boolean;
 }
 
@@ -36,7 +36,10 @@ export class NullAdvice {
     private readonly options: ImportOptions,
   ) {}
 
-  /** The end of a message about `cell`, which is no number or time. `prefix` stands before the option. */
+  /**
+   * Returns advice to append to a message about `cell`, which is neither a number nor a time. `prefix` is the words
+   * before the option.
+   */
   async forCell(column: string, cell: string, prefix: string): Promise<string> {
     const match = this.matches.find(({ name }) => name === column);
     if (!match?.nullable || !isNullMarker(cell)) return "";

@@ -1,6 +1,6 @@
 /**
- * Reads numbers and ISO times straight from a column's bytes, where they are spelt as they print. That is nearly every
- * cell of a large file. The rows of any others are returned, to be read one by one.
+ * Parses numbers and ISO times directly from a column's bytes, if they are written as Coppice prints them. That covers
+ * nearly every cell of a large file. The rows of all other cells are returned, for the caller to parse one by one.
  */
 import { isNullAt, type PlainArray } from "../../schema/arrow/plain-arrays.js";
 import type { ColumnType } from "../../schema/types.js";
@@ -15,26 +15,31 @@ const LEAST_PLAIN_FLOAT = 1e-6;
 const POWERS_OF_TEN = Float64Array.from({ length: EXACT_DIGITS + 1 }, (_, i) => Number(`1e${i}`));
 const DAYS_IN_MONTH = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
-/** Fills `target`, which is zeroed and has the type's width. */
+/**
+ * Fills `target`, a zeroed buffer with one value of the type for each cell. Returns the rows that it could not parse.
+ */
 export type BulkReader = (cells: PlainArray, target: ArrayBuffer) => number[];
 
-/** Three words of four. */
+/** Three 32-bit words hold four digits each. */
 const SHORT_DIGITS = 12;
-/** For a count of digits, the bytes that they take of the three words that end with them, the last word first. */
+/**
+ * For each count of digits, three masks that select those digits in the three words that end with them. The last word's
+ * mask comes first.
+ */
 const DIGIT_MASKS = Int32Array.from({ length: 3 * (SHORT_DIGITS + 1) }, (_, i) => {
   const digits = Math.min(4, Math.floor(i / 3) - 4 * (i % 3));
   return digits > 0 ? -1 << (32 - 8 * digits) : 0;
 });
 
-/** A word whose bytes are each 0 to 9, the lowest first, as a number. */
+/** Converts a word of four digits (bytes 0 to 9, the leading digit in the lowest byte) to a number. */
 function fourDigits(word: number): number {
   const pairs = (Math.imul(word, 10) + (word >>> 8)) & 0x00ff00ff;
   return (Math.imul(pairs, 100) + (pairs >>> 16)) & 0xffff;
 }
 
 /**
- * The 1 to 12 digits before `end`, or NaN if any is not one. Twelve bytes must lie there. It does not branch on the
- * count, which a processor cannot predict.
+ * Parses the 1 to 12 digits before `end`, or returns NaN if a byte is no digit. At least twelve bytes must precede
+ * `end`. The code does not branch on `count`, because the processor could not predict that branch.
  */
 function shortNumber(bytes: DataView, end: number, count: number): number {
   const low = (bytes.getInt32(end - 4, true) ^ 0x30303030) & (DIGIT_MASKS[3 * count] as number);
@@ -122,7 +127,7 @@ function numberReader({ kind, precision, scale }: ColumnType): BulkReader {
   };
 }
 
-/** NaN unless they are all digits. */
+/** Parses `count` digits, or returns NaN if a byte is no digit. */
 function digitsAt(bytes: Uint8Array, start: number, count: number): number {
   let value = 0;
   for (let at = start; at < start + count; at++) {
@@ -187,7 +192,7 @@ function timeReader({ kind }: ColumnType): BulkReader {
   };
 }
 
-/** Undefined for a type that has none. */
+/** Returns undefined for a type that has no fast parser. */
 export function bulkReader(type: ColumnType): BulkReader | undefined {
   if (type.kind === "date" || type.kind === "timestamp") return timeReader(type);
   return ["int32", "int64", "float64", "decimal"].includes(type.kind) ? numberReader(type) : undefined;

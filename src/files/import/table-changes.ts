@@ -5,14 +5,17 @@ import type { Transaction } from "../../api/repository.js";
 import { CoppiceError, option, show } from "../../errors.js";
 import type { ColumnDefinition, ColumnSchema, TableSchema } from "../../schema/types.js";
 import { listAll, type Matching, placesOfName } from "./column-matching.js";
-import type { ColumnPlan } from "./survey.js";
+import type { ColumnPlan } from "./column-plans.js";
 
-/** For an expression. */
+/** Quotes a column name for use in an expression. */
 export function quotedName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** Undefined for a new table. A name that differs from another's only in letter case is more likely a slip than a new table. */
+/**
+ * Returns undefined for a new table. It throws if a table's name differs only in letter case, which is probably a
+ * typing error.
+ */
 export async function findTable(transaction: Transaction, name: string): Promise<TableSchema | undefined> {
   const tables = await transaction.tables();
   const exact = tables.find((table) => table.name === name);
@@ -25,7 +28,7 @@ export async function findTable(transaction: Transaction, name: string): Promise
   );
 }
 
-/** A rename that an earlier import has made is passed over, so that one command can run again and again. */
+/** Skips a rename that an earlier import has made, so that the same command can be repeated. */
 export async function renameColumns(
   transaction: Transaction,
   table: TableSchema,
@@ -43,7 +46,7 @@ export async function renameColumns(
   const twice = steps.find(({ from }, i) => steps.findIndex((step) => step.from === from) !== i);
   if (twice)
     throw new CoppiceError("INVALID_ARGUMENT", `${option("rename")} names the column ${show(twice.from)} twice`);
-  // By way of names that nothing has, so that two columns may swap theirs.
+  // Each column gets a temporary name first, so that two columns can swap names.
   const aside = (i: number): string => `${table.id} ${i}`;
   for (const [i, { from }] of steps.entries())
     await transaction.alterTable(table.name, { renameColumn: { from, to: aside(i) } });
@@ -71,7 +74,10 @@ function describe(plans: readonly ColumnPlan[]): string {
   return plans.map(({ name, type }) => `${name} ${type.name}`).join(", ");
 }
 
-/** Gives provisional columns the types of their first values. A key's type cannot change, so such a table, which is empty, is made anew. */
+/**
+ * Gives provisional columns the types of their first values. A key's type cannot be altered, so in that case the table,
+ * which is empty, is dropped and created again.
+ */
 async function settleTypes(transaction: Transaction, name: string, plans: readonly ColumnPlan[]): Promise<void> {
   if (plans.some(({ isKey, type }) => isKey && type.kind !== "text")) {
     const { columns, key, mergeBy } = await transaction.table(name);
@@ -87,8 +93,11 @@ async function settleTypes(transaction: Transaction, name: string, plans: readon
     await transaction.alterTable(name, { alterColumn: { name: plan.name, type: plan.type.name } });
 }
 
-/** Returns notes on what it did. One odd cell turns a column of numbers into text, and this is where the user sees that. */
-export async function shapeTable(
+/**
+ * Creates or alters the table, and returns notes on the changes. The notes list the types, so that the user sees when
+ * one odd cell has made a column text.
+ */
+export async function applySchema(
   transaction: Transaction,
   name: string,
   exists: boolean,

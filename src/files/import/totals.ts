@@ -5,7 +5,7 @@ import { spellingReader } from "../read/cells.js";
 import { isBlank } from "../read/grid.js";
 import { LastRows } from "../read/last-rows.js";
 import { type FileBatch, type RowFile, withChanges } from "../read/row-file.js";
-import { looksLikeAmount, looksTyped } from "./column-survey.js";
+import { looksLikeAmount, looksTyped } from "./column-profile.js";
 import { numberNotations } from "./notations.js";
 import { isNullMarker } from "./null-advice.js";
 
@@ -195,11 +195,11 @@ export function withoutTotals(file: RowFile, key: KeyChecks, notes: string[]): R
 
   let decided: Promise<number> | undefined;
   return withChanges(file, {
-    async *batches(isGlance): AsyncGenerator<FileBatch> {
+    async *batches(isSample): AsyncGenerator<FileBatch> {
       const last = new LastRows(EXAMINED_ROWS);
       let rows = 0;
       try {
-        for await (const batch of file.batches(isGlance)) {
+        for await (const batch of file.batches(isSample)) {
           rows += batch.rows;
           yield* last.add(batch);
         }

@@ -19,7 +19,7 @@ const BYTES_PER_VALUE = 8;
 /** The extension types whose stored values are what a user would expect to see. */
 const PLAIN_EXTENSIONS = ["arrow.json"];
 
-/** What no type of ours holds becomes text. */
+/** An Arrow type without a matching column type becomes text. */
 function typeOf(type: DataType): TypeName {
   switch (type.typeId) {
     case Type.Dictionary:

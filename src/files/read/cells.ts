@@ -1,4 +1,4 @@
-/** The values of an array as text. */
+/** Reads the values of an Arrow array as text. */
 
 import { isUtf8 } from "node:buffer";
 import {
@@ -35,14 +35,14 @@ const MAX_SPELT_CHARACTERS = 256 << 20;
 /** Counted for each item of a list or struct besides its value: punctuation, or the word null. */
 const CHARACTERS_PER_ITEM = 8;
 
-/** For an array of text. */
+/** Reads the cells of a text array. */
 export function cellReader(array: PlainArray): CellReader {
   const { offsets = [], values = new Uint8Array(0) } = array;
   const bytes = bufferOf(values);
   return (row) => (isNullAt(array, row) ? null : bytes.toString("utf8", offsets[row], offsets[row + 1]));
 }
 
-/** ISO 8601 in UTC, with every digit of a count of units since 1970. A unit has `digits` places of a second. */
+/** Formats a count of units since 1970 as ISO 8601 in UTC, keeping every digit. One unit is 10^-`digits` seconds. */
 function spellTime(count: bigint, digits: number): string {
   const perSecond = 10n ** BigInt(digits);
   const fraction = ((count % perSecond) + perSecond) % perSecond;
@@ -260,7 +260,7 @@ class Speller {
   }
 }
 
-/** For an array of any type. A nested value is JSON. */
+/** Reads an array of any type as text. A nested value becomes JSON. */
 export function spellingReader(data: Data): CellReader {
   const read = asCodedError(() => new Speller().reader(data, false));
   return (row) => asCodedError(() => read(row));

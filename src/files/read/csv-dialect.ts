@@ -14,12 +14,15 @@ export interface CsvLayout {
   readonly dialect: Dialect;
   readonly sample: readonly CsvRow[];
   readonly header: Header | undefined;
-  /** What cut the sample short. */
+  /** The error that ended the sample early, if any. */
   readonly error: unknown;
 }
 
-/** Known names count most, then rows as wide as the header, then its width. */
-function merit({ sample, header }: CsvLayout): number {
+/**
+ * Scores a layout. Known names in the header count most, then rows that are as wide as the header, then the header's
+ * width.
+ */
+function layoutScore({ sample, header }: CsvLayout): number {
   if (!header) return -1;
   const { line, cells } = header.row;
   const rows = sample.filter((row) => row.line >= line);
@@ -66,7 +69,7 @@ export async function findLayout(input: InputFile, known: KnownNames, options: F
     const dialect = { delimiter: candidate, quotes, isSpaced: false };
     const plain = await attempt(dialect);
     const layout = candidate !== " " && isSpaced(plain) ? await attempt({ ...dialect, isSpaced: true }) : plain;
-    if (!best || merit(layout) > merit(best)) best = layout;
+    if (!best || layoutScore(layout) > layoutScore(best)) best = layout;
   }
   return best as CsvLayout;
 }

@@ -6,13 +6,16 @@ import { quoteText } from "../../sql/duckdb/quoting.js";
 import type { InputFile } from "../../util/io/input-file.js";
 import { cellReader } from "./cells.js";
 import type { Dialect } from "./csv-parser.js";
-import { DuckDbRefusal, queryFile } from "./duckdb-reader.js";
+import { DuckDbContentError, queryFile } from "./duckdb-reader.js";
 import { type GridRow, isBlank } from "./grid.js";
 import { type FileBatch, textData } from "./row-file.js";
 
 /** The buffer is smaller than DuckDB's own choice, so that both cores have work on a file of a few megabytes. */
 const NARROW = { bufferBytes: 8 << 20, aheadBytes: undefined };
-/** One of DuckDB's chunks is a whole batch. Made one at a time and of even size, each is ready when this thread is. */
+/**
+ * For wide rows, one DuckDB chunk is a whole batch. DuckDB produces them one at a time, so each is ready when this
+ * thread needs it.
+ */
 const WIDE = { bufferBytes: 32 << 20, aheadBytes: 1 << 20 };
 const WIDE_FROM_COLUMNS = 128;
 const MAX_LINE_BYTES = 1 << 20;
@@ -20,7 +23,10 @@ const CARRIED_BYTES = 64;
 /** DuckDB's classes of error for odd quotes, line ends and lengths of rows. csv-parse reads those, or names the line. */
 const SYNTAX_ERRORS = ["Invalid Input", "Conversion", "Not implemented"];
 
-/** DuckDB drops the spaces between a delimiter and a quote, and may drop a NUL, or what follows a lone CR. */
+/**
+ * Whether DuckDB might misread the file. It drops spaces between a delimiter and a quote, and may drop a NUL or what
+ * follows a lone CR.
+ */
 async function hasPitfalls(input: InputFile, delimiter: string): Promise<boolean> {
   const edge = `[\\r\\n\\x${delimiter.charCodeAt(0).toString(16).padStart(2, "0")}]`;
   const pitfall = new RegExp(`${edge} +"|" +(?:${edge}|$)|\\r[^\\n]`);
@@ -49,7 +55,10 @@ function hasBlankRow({ rows, arrays }: PlainBatch): boolean {
   return false;
 }
 
-/** Gives "end" after the last row. Without that, the rest of the file is for csv-parse. Other failures are thrown. */
+/**
+ * Yields "end" after the last row. If it stops without "end", csv-parse must read the rest of the file. Failures other
+ * than syntax errors are thrown.
+ */
 export async function* plainBatches(
   input: InputFile,
   { delimiter, quotes }: Dialect,
@@ -76,7 +85,7 @@ export async function* plainBatches(
   } catch (error) {
     // csv-parse makes smaller batches.
     if (error instanceof RangeError && error.message.includes("passes 2 GiB")) return;
-    if (!(error instanceof DuckDbRefusal)) throw error;
+    if (!(error instanceof DuckDbContentError)) throw error;
     if (SYNTAX_ERRORS.includes(error.kind)) return;
     throw new CoppiceError("INTERNAL", `DuckDB failed to read ${input.name}: ${error.message}`, { cause: error.cause });
   }

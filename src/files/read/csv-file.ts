@@ -10,9 +10,9 @@ import { Grid, type GridRow } from "./grid.js";
 import { LastRows } from "./last-rows.js";
 import { batchOfCells, type FileBatch, type FileColumn, type KnownNames, lineOfRow, type RowFile } from "./row-file.js";
 
-/** A smaller file is read before DuckDB would have started. */
+/** csv-parse finishes a smaller file in less time than DuckDB takes to start. */
 const DUCKDB_FROM_BYTES = 256 << 10;
-const GLANCE_BYTES = 32 << 10;
+const SAMPLE_CHUNK_BYTES = 32 << 10;
 
 /** The input is UTF-8. */
 export class CsvFile implements RowFile {
@@ -84,10 +84,10 @@ export class CsvFile implements RowFile {
     }
   }
 
-  /** DuckDB reads as far as the file is plain. csv-parse reads the rest, and says what is wrong with it. */
-  async *batches(isGlance = false): AsyncGenerator<FileBatch> {
+  /** DuckDB reads the file until it meets anything unusual. csv-parse reads the rest, and reports any syntax error. */
+  async *batches(isSample = false): AsyncGenerator<FileBatch> {
     let done = 0;
-    if (this.#firstRow && !isGlance) {
+    if (this.#firstRow && !isSample) {
       const { plainBatches } = await import("./csv-duckdb.js");
       const last = new LastRows(this.#footerRows);
       for await (const batch of plainBatches(this.input, this.#dialect, this.#firstRow)) {
@@ -99,7 +99,7 @@ export class CsvFile implements RowFile {
       }
     }
     let characters = 0;
-    for await (const all of this.rows((count) => (characters += count), isGlance ? GLANCE_BYTES : undefined)) {
+    for await (const all of this.rows((count) => (characters += count), isSample ? SAMPLE_CHUNK_BYTES : undefined)) {
       const rows = all.slice(Math.min(done, all.length));
       done -= all.length - rows.length;
       if (rows.length > 0) yield batchOfCells(rows, this.#grid.places, characters / this.input.sizeBytes);
@@ -107,7 +107,7 @@ export class CsvFile implements RowFile {
   }
 
   async placeOf(row: number): Promise<string> {
-    return `line ${await lineOfRow(this.rows(undefined, GLANCE_BYTES), row)}`;
+    return `line ${await lineOfRow(this.rows(undefined, SAMPLE_CHUNK_BYTES), row)}`;
   }
 
   /** A row's cell in one of `columns`. */

@@ -19,7 +19,7 @@ export interface Dialect {
 }
 
 export interface CsvRow extends GridRow {
-  /** How many of its cells are in quotes. An empty cell that is not is null. */
+  /** The number of quoted cells. An unquoted empty cell is null. */
   readonly quoted: number;
 }
 
@@ -138,7 +138,7 @@ export class CsvParser {
   }
 }
 
-/** The rows of a file that is UTF-8. `onRead` is told how many characters each step took. */
+/** Yields the rows of a UTF-8 file. `onRead` receives the number of characters in each chunk. */
 export async function* csvRows(
   input: InputFile,
   dialect: Dialect,

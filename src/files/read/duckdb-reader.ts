@@ -1,4 +1,4 @@
-/** DuckDB inside this process, for reading a file that the user has named. */
+/** Runs DuckDB inside this process, to read a file that the user has named. */
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
 import { CoppiceError } from "../../errors.js";
 import type { PlainBatch, ResultType } from "../../schema/arrow/plain-arrays.js";
@@ -12,11 +12,11 @@ const DUCKDB_MESSAGE = /^([A-Za-z ]+) Error: (.*)/;
 /** DuckDB also gives the class "IO" to some faults in a file's content. */
 const FAILED_READ = /^(?:Could not|Cannot|Failed to|No files found)\b/;
 
-/** It holds no data, and opening one takes some milliseconds. */
+/** The database is shared, because it holds no data and takes some milliseconds to open. */
 let database: Promise<Database> | undefined;
 
-/** DuckDB failed on what the file holds, and not for want of memory or of a readable disk. */
-export class DuckDbRefusal extends Error {
+/** DuckDB rejected the file's content. Lack of memory and disk errors are reported separately. */
+export class DuckDbContentError extends Error {
   /** `kind` is DuckDB's class of error, such as "Invalid Input". */
   constructor(
     readonly kind: string,
@@ -27,7 +27,7 @@ export class DuckDbRefusal extends Error {
   }
 }
 
-/** An error that is not DuckDB's comes back as it is. */
+/** An error that does not come from DuckDB is returned unchanged. */
 function classifyFailure(input: InputFile, cause: unknown): unknown {
   if (!(cause instanceof Error) || cause instanceof CoppiceError) return cause;
   const [firstLine = ""] = cause.message.split("\n");
@@ -41,10 +41,10 @@ function classifyFailure(input: InputFile, cause: unknown): unknown {
   if (kind === "IO" && FAILED_READ.test(problem))
     return new CoppiceError("IO_ERROR", `cannot read ${input.name}: ${problem}`, { cause });
   if (kind === "INTERRUPT") return new CoppiceError("CANCELLED", `reading ${input.name} was cancelled`, { cause });
-  return new DuckDbRefusal(kind, problem, cause);
+  return new DuckDbContentError(kind, problem, cause);
 }
 
-/** DuckDB makes up to `aheadBytes` of a result before it gives any of them. */
+/** DuckDB buffers up to `aheadBytes` of a result before it returns any rows. */
 async function* withConnection<T>(
   input: InputFile,
   work: (connection: Connection) => AsyncIterable<T>,
@@ -52,7 +52,7 @@ async function* withConnection<T>(
 ): AsyncGenerator<T> {
   let connection: Connection | undefined;
   try {
-    // Every file has the same few names under /dev/fd, so nothing may be remembered by name.
+    // Names under /dev/fd are reused for different files, so DuckDB must not cache files by name.
     database ??= openDatabase({ enable_external_file_cache: "false" });
     connection = await duckdb.connect(await database);
     await duckdb.query(
@@ -63,7 +63,8 @@ async function* withConnection<T>(
   } catch (error) {
     throw classifyFailure(input, error);
   } finally {
-    // The query ends what is left of a stream away from this thread. If even it fails, the next file needs a new database.
+    // Running a query closes any unfinished stream on a worker thread. If this query fails, the next file needs a new
+    // database.
     const isUsable = connection && (await duckdb.query(connection, "SELECT 1").catch(() => undefined));
     if (!isUsable) database = undefined;
     if (connection) duckdb.disconnect_sync(connection);

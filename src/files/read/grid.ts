@@ -1,19 +1,21 @@
-/** A table within lines of cells, as CSV and spreadsheets hold it: under a title, among empty rows and columns. */
+/**
+ * Finds a table in the rows of a CSV file or a sheet, where it may lie below a title and among empty rows and columns.
+ */
 import { option, show } from "../../errors.js";
 import type { InputFile } from "../../util/io/input-file.js";
 import { type KnownNames, looseName } from "./row-file.js";
 
-/** How many rows are searched for the header, and tell which columns without a name are empty. */
+/** The number of rows that are searched for the header. They also decide which unnamed columns count as empty. */
 export const SAMPLE_ROWS = 100;
 
 /** A short row this near the end may start a footer. */
 const LIKELY_FOOTER_ROWS = 10;
 
 export interface GridRow {
-  /** On which it starts, counted from 1. */
+  /** The line on which the row starts, counted from 1. */
   readonly line: number;
   readonly cells: readonly (string | null)[];
-  /** Where the format stores numbers as such. */
+  /** Which cells are stored as numbers, in a format that has numbers. */
   readonly areNumbers?: readonly boolean[];
 }
 
@@ -42,7 +44,10 @@ export async function sampleOf<Row extends GridRow>(
   return sample;
 }
 
-/** For a grid without a header: the table's names if there is one for each column, and else names by place. */
+/**
+ * Makes a header for a grid that has none. It uses the table's names if their count fits, and otherwise column1,
+ * column2 and so on.
+ */
 export function inventHeader(sample: readonly GridRow[], { others }: KnownNames): Header | undefined {
   if (!sample[0]) return undefined;
   const width = Math.max(...sample.map(({ cells }) => cells.length));
@@ -50,7 +55,10 @@ export function inventHeader(sample: readonly GridRow[], { others }: KnownNames)
   return { row: { line: sample[0].line - 1, cells }, isKnown: false };
 }
 
-/** The row with the most known names, if what lies above it can be a title. Else the first that is about as wide as any. */
+/**
+ * Picks the row with the most known names, provided that the rows above it can be a title. Failing that, picks the
+ * first row that is more than half as wide as the widest.
+ */
 export function findHeader(
   sample: readonly GridRow[],
   { key, others }: KnownNames,
@@ -79,13 +87,13 @@ export function findHeader(
 export class Grid {
   readonly headerLine: number;
   readonly names: readonly string[];
-  /** Of the named columns among a row's cells. */
+  /** The index of each column among a row's cells. */
   readonly places: readonly number[];
   readonly notes: string[] = [];
   readonly #isPlace: readonly boolean[];
   readonly #hasHeader: boolean;
 
-  /** `unit` is what a line is called. */
+  /** `unit` describes a line for messages, such as "line 3" or "row 3 of sheet …". */
   constructor(
     private readonly input: InputFile,
     private readonly unit: (line: number) => string,
@@ -117,24 +125,24 @@ export class Grid {
       (hasGaps || cells.length > width) && cells.some((cell, i) => !this.#isPlace[i] && !isBlank(cell));
     let footer: GridRow[] = [];
     /** The first row that does not fit, and those after it. */
-    let misfits: GridRow[] = [];
+    let badRows: GridRow[] = [];
     try {
       for await (const all of groups) {
         const rows = footer.concat(all.filter(({ line }) => line > this.headerLine));
         footer = rows.splice(Math.max(0, rows.length - this.footerRows));
-        const first = misfits.length > 0 ? 0 : rows.findIndex((row) => isShort(row) || spills(row));
-        if (first >= 0) misfits = misfits.concat(rows.slice(first));
+        const first = badRows.length > 0 ? 0 : rows.findIndex((row) => isShort(row) || spills(row));
+        if (first >= 0) badRows = badRows.concat(rows.slice(first));
         else if (rows.length > 0) yield rows;
-        if (misfits.length > LIKELY_FOOTER_ROWS) break;
+        if (badRows.length > LIKELY_FOOTER_ROWS) break;
       }
     } catch (error) {
-      throw misfits[0] ? this.#misfit(misfits[0], delimiter) : error;
+      throw badRows[0] ? this.#badRowError(badRows[0], delimiter) : error;
     }
-    const isFooter = misfits.length <= LIKELY_FOOTER_ROWS && misfits.every(isShort);
-    if (misfits[0]) throw this.#misfit(misfits[0], delimiter, isFooter ? misfits.length + this.footerRows : 0);
+    const isFooter = badRows.length <= LIKELY_FOOTER_ROWS && badRows.every(isShort);
+    if (badRows[0]) throw this.#badRowError(badRows[0], delimiter, isFooter ? badRows.length + this.footerRows : 0);
   }
 
-  #misfit({ line, cells }: GridRow, delimiter: string | undefined, footerRows = 0): Error {
+  #badRowError({ line, cells }: GridRow, delimiter: string | undefined, footerRows = 0): Error {
     const header = this.#hasHeader ? `the header on ${this.unit(this.headerLine)}` : "the widest of the first rows";
     if (delimiter === undefined || cells.length === this.#isPlace.length) {
       const stray = cells.findIndex((cell, i) => !this.#isPlace[i] && !isBlank(cell));

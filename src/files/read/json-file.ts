@@ -23,7 +23,7 @@ function cellOf(json: string): string | null {
   return json.includes("\\") ? JSON.parse(json) : json.slice(1, -1);
 }
 
-/** The input is UTF-8. It is read once now, since any object may bring a new column. */
+/** The input must be UTF-8. Opening reads the whole file once, because any object may add a column. */
 export async function openJson(input: InputFile, path: string | undefined): Promise<RowFile> {
   const read = (): AsyncGenerator<JsonObject[]> =>
     jsonObjects(input, path === undefined ? textOf(input) : textAtPath(input, path));

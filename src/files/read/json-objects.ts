@@ -1,6 +1,6 @@
 /**
- * Cuts JSON into its objects, and an object into its members, as text. `JSON.parse` judges each object, but it and
- * DuckDB would both round numbers, and neither tells lines.
+ * Splits JSON into objects, and an object into its members, keeping them as text. `JSON.parse` only validates each
+ * object: it and DuckDB would both round numbers, and neither reports line numbers.
  */
 import { option, show } from "../../errors.js";
 import { countLineEnds } from "../../util/io/decode.js";
@@ -11,7 +11,7 @@ const STRING = /"[^"\\]*(?:\\[\s\S][^"\\]*)*"/y;
 const STRUCTURE = /["{}[\]]/g;
 const BARE = /[^\s,}]+/y;
 const SPACE = /\s*/y;
-/** Python writes these bare. */
+/** Matches NaN and Infinity, which Python writes without quotes. */
 const NOT_FINITE = new RegExp(`(${STRING.source})|-?\\b(?:NaN|Infinity)\\b`, "g");
 
 export interface JsonObject {
@@ -19,13 +19,13 @@ export interface JsonObject {
   readonly text: string;
 }
 
-/** -1 when the pattern does not match at `start`. */
+/** Returns the end of the match at `start`, or -1 if there is none. */
 function endOf(pattern: RegExp, text: string, start: number): number {
   pattern.lastIndex = start;
   return pattern.test(text) ? pattern.lastIndex : -1;
 }
 
-/** Of the object or array that opens at `start`; -1 when the text ends first. */
+/** Returns the end of the object or array that opens at `start`, or -1 if the text ends first. */
 function endOfNested(text: string, start: number): number {
   let depth = 0;
   for (let at = endOf(STRUCTURE, text, start); at >= 0; at = at < 0 ? at : endOf(STRUCTURE, text, at)) {

@@ -6,7 +6,7 @@ import type { InputFile } from "../../util/io/input-file.js";
 import { formatOfName } from "../file-options.js";
 import { type KnownNames, type RowFile, withChanges } from "./row-file.js";
 
-/** By the bytes with which they start, in hex. */
+/** Formats by the magic bytes with which they start, in hex. */
 const BINARY_FORMATS: Readonly<Record<string, FileFormat>> = {
   "5041523115": "parquet",
   "50415245": "parquet",
@@ -24,7 +24,7 @@ const UNREAD_FORMATS: Readonly<Record<string, string>> = {
 /** Opens the file for a table with these names. It may be called again. */
 export type FileOpener = (known: KnownNames) => Promise<RowFile>;
 
-/** An option that was passed over would let rows in that the user meant to leave out. */
+/** Rejects options that the format lacks. Ignoring one could import rows that the user meant to leave out. */
 function checkOptionsApply(input: InputFile, format: FileFormat, options: FileReadOptions): void {
   const isJson = format === "json" || format === "jsonl";
   const isGrid = format === "csv" || format === "tsv" || format === "xlsx";

@@ -5,7 +5,7 @@ import type { PlainArray, PlainBatch } from "../../schema/arrow/plain-arrays.js"
 import { describe } from "../../sql/duckdb/database.js";
 import { quoteText } from "../../sql/duckdb/quoting.js";
 import type { InputFile } from "../../util/io/input-file.js";
-import { askDuckDb, DuckDbRefusal, queryFile } from "./duckdb-reader.js";
+import { askDuckDb, DuckDbContentError, queryFile } from "./duckdb-reader.js";
 import { type ParquetColumn, ParquetFooter } from "./parquet-footer.js";
 import { checkPages, unsupported } from "./parquet-pages.js";
 import { NO_READING, type Reading, readingOf, type Selection } from "./parquet-values.js";
@@ -16,9 +16,9 @@ type ParquetOptions = Pick<ImportOptions, "ignore" | "signal">;
 /** Opening may replace an input's content by a copy with another footer, so it must happen only once. */
 const opened = new WeakMap<InputFile, Promise<RowFile>>();
 
-/** The checks before have found no damage, so the message does not claim any. */
+/** The earlier checks found no damage, so the message does not call the file damaged. */
 function undecodable(input: InputFile, error: unknown): unknown {
-  if (!(error instanceof DuckDbRefusal)) return error;
+  if (!(error instanceof DuckDbContentError)) return error;
   return input.error(`cannot be decoded as Parquet: ${error.message}`, error.cause);
 }
 

@@ -59,7 +59,7 @@ export type RawType =
 
 /** A node of the schema that has column chunks. */
 export interface Leaf {
-  /** Among a row group's chunks. */
+  /** The leaf's index among a row group's chunks. */
   readonly place: number;
   readonly physical: number;
   /** Whether it, or a node above it, is optional, and whether one is repeated. */
@@ -73,7 +73,7 @@ export interface ParquetColumn {
   readonly leaves: Leaf[];
   /** For each innermost value of its type, in order. A VARIANT is one value of several leaves. */
   readonly rawTypes: (RawType | undefined)[];
-  /** The true names of its fields, by the names that DuckDB is given in their place. */
+  /** Maps the substitute field names that DuckDB is given to the names in the file. */
   readonly trueNames: Map<string, string>;
   /** A name that two fields of one struct have. */
   repeatedName?: string | undefined;
@@ -161,7 +161,7 @@ export class ParquetFooter {
   readonly rowGroups: readonly RowGroup[];
   readonly rows: number;
   readonly #elements: readonly ThriftStruct[];
-  /** For the copy, by the index of an element of the schema. */
+  /** The edits that `copy` makes to the schema, by the index of the schema element. */
   readonly #changes = new Map<number, Record<number, ThriftValue | null>>();
   /** For each leaf, its raw type if it has one. */
   readonly #leafTypes: (RawType | undefined)[] = [];
@@ -216,7 +216,10 @@ export class ParquetFooter {
     );
   }
 
-  /** The file with the footer for DuckDB. LZ4 becomes LZ4_RAW, because `checkPages` refuses its other framings. */
+  /**
+   * Yields the file with its footer rewritten for DuckDB. LZ4 becomes LZ4_RAW, because `checkPages` refuses its other
+   * framings.
+   */
   async *copy(): AsyncGenerator<Uint8Array> {
     let left = this.start;
     for await (const bytes of this.input.chunks()) {

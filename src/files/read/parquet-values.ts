@@ -30,7 +30,7 @@ export interface Selection {
 
 export interface Reading extends Selection {
   readonly type: TypeName;
-  /** For the user. It goes on from the column's name. */
+  /** A note for the user. It completes a sentence that starts with the column's name. */
   readonly note?: string | undefined;
   convert(array: PlainArray): Data;
 }
@@ -41,7 +41,7 @@ type Fetch = (selection: Selection) => AsyncIterable<PlainArray>;
 type WideDecimal = Extract<RawType, { kind: "decimal" }>;
 
 interface JsonSelection extends Selection {
-  /** Whether DuckDB's own JSON is right for it. */
+  /** Whether DuckDB's own conversion to JSON is correct for this value. */
   readonly isPlain: boolean;
   readerOf(array: PlainArray): CellReader;
 }
@@ -74,7 +74,7 @@ function withoutTrailingZeros(time: string): string {
 }
 
 /** ISO 8601 with nine decimal places and no zone. */
-function momentText(ns: bigint): string {
+function timestampText(ns: bigint): string {
   const fraction = ((ns % SECOND_NS) + SECOND_NS) % SECOND_NS;
   const time = new Date(Number((ns - fraction) / SECOND_NS) * 1000);
   if (Number.isNaN(time.getTime())) return `${formatDecimal(ns, 9)} seconds after 1970`;
@@ -92,7 +92,7 @@ function clockText(count: bigint, digits: number): string {
 function rawText(raw: RawType, stored: bigint): string {
   if (raw.kind === "decimal") return formatDecimal(stored, raw.scale);
   if (raw.kind === "time") return clockText(stored, raw.digits) + (raw.isUtc ? "+00" : "");
-  return withoutTrailingZeros(momentText(stored)).replace("T", " ") + (raw.kind === "int96" ? "" : "+00");
+  return withoutTrailingZeros(timestampText(stored)).replace("T", " ") + (raw.kind === "int96" ? "" : "+00");
 }
 
 function rawJsonReader(raw: RawType, array: PlainArray): (row: number) => string {
@@ -211,7 +211,7 @@ function int96Data(raw: RawType, array: PlainArray): Data {
     const microseconds = counts.map((ns) => ns && ns / 1000n);
     return toData(arrowType(type), storedArray(type, microseconds));
   }
-  const texts = counts.map((ns) => (ns === null ? null : `${momentText(ns).replace(/\.0{9}$|000$/, "")}Z`));
+  const texts = counts.map((ns) => (ns === null ? null : `${timestampText(ns).replace(/\.0{9}$|000$/, "")}Z`));
   return textData(storedArray(TEXT, texts));
 }
 
@@ -222,7 +222,10 @@ function rawTextReading(selection: Selection, raw: RawType): Reading {
   });
 }
 
-/** The declared scale if the values fit with it. Else the least scale that drops only zeros, if they fit with that. */
+/**
+ * Returns the declared scale if every value fits in 38 digits with it. Otherwise returns the smallest scale that drops
+ * only zeros, or undefined if the values still do not fit.
+ */
 async function fittingScale(raw: WideDecimal, arrays: AsyncIterable<PlainArray>): Promise<number | undefined> {
   let [largest, zeros, divisor] = [0n, raw.scale, 10n ** BigInt(raw.scale)];
   for await (const array of arrays) {
@@ -260,7 +263,7 @@ async function wideDecimalReading(selection: Selection, raw: WideDecimal, fetch:
   };
 }
 
-/** For a column that is left out. */
+/** The reading of an ignored column. */
 export const NO_READING: Reading = directReading("CAST(NULL AS VARCHAR)", "text");
 
 /** `given` is the type in which DuckDB gives `expression`. A decimal of more than 38 digits needs a pass with `fetch`. */

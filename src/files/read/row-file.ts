@@ -1,4 +1,4 @@
-/** What the reader of every format gives. */
+/** The interface that the reader of every file format implements. */
 
 import type { Data } from "apache-arrow";
 import { storedArray } from "../../schema/arrow/array-builder.js";
@@ -9,11 +9,11 @@ import { TEXT, type TypeName } from "../../schema/types.js";
 import type { InputFile } from "../../util/io/input-file.js";
 
 export interface FileColumn {
-  /** As written. */
+  /** The name exactly as the file has it. */
   readonly name: string;
-  /** Where the format has types. Otherwise the cells are text. */
+  /** Set if the format has types. Otherwise the cells are text. */
   readonly type?: TypeName | undefined;
-  /** Where the format says that the cells are all strings, or all numbers. */
+  /** Set if the format says that the cells are all strings, or all numbers. */
   readonly holds?: "strings" | "numbers" | undefined;
   /** Whether some JSON objects lack the member, which is then read as NULL. */
   readonly isSparse?: boolean;
@@ -30,28 +30,30 @@ export interface FileBatch {
 
 export interface RowFile {
   readonly input: InputFile;
-  /** None when the file has neither rows nor a header. */
+  /** Empty if the file has neither rows nor a header. */
   readonly columns: readonly FileColumn[];
   /** Where the columns are named, such as "line 1". */
   readonly headerPlace: string;
-  /** Whether they are named in a row, which `headerLine` can choose. */
+  /** Whether the columns are named in a row, which `headerLine` can choose. */
   readonly hasHeaderRow?: boolean;
   /** Advice for a file whose rows may lie elsewhere than where they were read. */
   readonly layoutAdvice?: string | undefined;
   readonly notes: readonly string[];
-  /** For a valid file that looks the same as one that was cut short: why it does, as words that follow its name. */
+  /**
+   * Set if a valid file cannot be told from a truncated one. It gives the reason, as words that follow the file's name.
+   */
   readonly signOfCut?: string | undefined;
-  /** Of CSV. */
+  /** Set only for CSV. */
   readonly delimiter?: string;
   /** Whether even empty cells are in quotes, so that they cannot be told from empty text. */
   readonly quotesAll?: boolean;
-  /** From the start at each call. `isGlance` says that only the first rows are wanted. */
-  batches(isGlance?: boolean): AsyncIterable<FileBatch>;
-  /** Words such as "line 7" for a row counted from 0. It may read the file again. */
+  /** Each call reads from the start of the file. `isSample` says that only the first rows are needed. */
+  batches(isSample?: boolean): AsyncIterable<FileBatch>;
+  /** Describes where a row is, such as "line 7". Rows count from 0. This may read the file again. */
   placeOf(row: number): Promise<string>;
 }
 
-/** The names by which a header is known among the first lines. */
+/** The column names that identify the header among a file's first lines. */
 export interface KnownNames {
   readonly key: readonly string[];
   readonly others: readonly string[];
@@ -59,7 +61,7 @@ export interface KnownNames {
 
 /** The file with some of its members replaced. */
 export function withChanges(file: RowFile, changes: Partial<RowFile>): RowFile {
-  return { ...file, batches: (isGlance) => file.batches(isGlance), placeOf: (row) => file.placeOf(row), ...changes };
+  return { ...file, batches: (isSample) => file.batches(isSample), placeOf: (row) => file.placeOf(row), ...changes };
 }
 
 export function textData(array: PlainArray): Data {
@@ -96,7 +98,7 @@ export async function lineOfRow(
   return undefined;
 }
 
-/** What is left of a name once spacing, letter case and the way of joining words are set aside. */
+/** Normalizes a name for matching, by ignoring letter case, spaces, underscores and hyphens. */
 export function looseName(name: string): string {
   return name
     .normalize("NFKC")

@@ -16,7 +16,7 @@ const LONGEST_LIKELY_DURATION_MS = 3650 * DAY_MS;
 
 const NUMBER = /^[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?$/i;
 const NOT_FINITE = /^(?:nan|[+-]?inf(?:inity)?)$/i;
-const ISO_MOMENT = /^(\d{4}-\d\d-\d\d)?T?(?:(\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?Z?$/;
+const ISO_TIMESTAMP = /^(\d{4}-\d\d-\d\d)?T?(?:(\d\d):(\d\d)(?::(\d\d(?:\.\d+)?))?)?Z?$/;
 const ISO_DURATION = /^(-)?P(?:(\d+)D)?(?:T(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?)?$/;
 
 /** `1900` is Excel's usual system. `1899` has the same numbers from March 1900 on, and no false leap day before. */
@@ -42,7 +42,7 @@ function durationText(ms: number): string {
   return `${ms < 0 ? "-" : ""}${hours}${rest}`;
 }
 
-function momentText(ms: number): string | undefined {
+function timestampText(ms: number): string | undefined {
   return ms >= FIRST_MS && ms <= LAST_MS ? new Date(ms).toISOString().replace("T00:00:00.000Z", "") : undefined;
 }
 
@@ -56,10 +56,10 @@ export function daysText(days: number, kind: NumberKind, system: DateSystem): st
   const lacksDay = system === "1900" && ms >= 0 && ms < DAY_MS;
   if (kind === "duration" || lacksDay || (kind === "time" && Math.abs(ms) < LONGEST_LIKELY_DURATION_MS))
     return durationText(ms);
-  if (system === "1904") return momentText(EPOCH_1904_MS + ms);
-  if (system === "1899" || ms < 0 || ms >= FALSE_LEAP_DAY_MS + DAY_MS) return momentText(EPOCH_1900_MS + ms);
-  if (ms < FALSE_LEAP_DAY_MS) return momentText(EPOCH_1900_MS + DAY_MS + ms);
-  return momentText(EPOCH_1900_MS + ms)?.replace("02-28", "02-29");
+  if (system === "1904") return timestampText(EPOCH_1904_MS + ms);
+  if (system === "1899" || ms < 0 || ms >= FALSE_LEAP_DAY_MS + DAY_MS) return timestampText(EPOCH_1900_MS + ms);
+  if (ms < FALSE_LEAP_DAY_MS) return timestampText(EPOCH_1900_MS + DAY_MS + ms);
+  return timestampText(EPOCH_1900_MS + ms)?.replace("02-28", "02-29");
 }
 
 function clockMs(hours = "0", minutes = "0", seconds = "0"): number {
@@ -74,16 +74,16 @@ export function isoText(stored: string, kind: NumberKind): string {
     const ms = Number(days) * DAY_MS + clockMs(hours, minutes, seconds);
     return Number.isSafeInteger(ms) ? durationText(sign ? -ms : ms) : stored;
   }
-  const [, day, hours, minutes, seconds] = ISO_MOMENT.exec(stored) ?? [];
+  const [, day, hours, minutes, seconds] = ISO_TIMESTAMP.exec(stored) ?? [];
   const time = clockMs(hours, minutes, seconds);
   if (day === undefined) return hours === undefined ? stored : durationText(time);
   const midnight = Date.parse(day);
-  if (momentText(midnight) !== day) return stored;
+  if (timestampText(midnight) !== day) return stored;
   const sinceEpoch = midnight + time - EPOCH_1900_MS;
   const isSpan = kind === "duration" || (kind === "time" && Math.abs(sinceEpoch) < LONGEST_LIKELY_DURATION_MS);
   if (isSpan) return durationText(sinceEpoch);
   // Microseconds were written on purpose. More digits than that are the noise of a float.
   return /\.\d{4,6}$/.test(seconds ?? "")
     ? `${day}T${hours}:${minutes}:${seconds}Z`
-    : (momentText(midnight + time) ?? stored);
+    : (timestampText(midnight + time) ?? stored);
 }

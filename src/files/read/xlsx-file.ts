@@ -50,7 +50,10 @@ function formulaNotes({ parts, needsCalculation }: Workbook, sheet: Sheet, sampl
   return [];
 }
 
-/** The totals rows that tables declare. A table beside other columns is passed over, because they may have data there. */
+/**
+ * Returns the totals rows that Excel tables declare. A table with other columns beside it is skipped, because those may
+ * have data in that row.
+ */
 function totalsLines(tables: readonly SheetTable[], { places, headerLine }: Grid): number[] {
   return tables.flatMap(({ firstColumn, lastColumn, totalsLine = 0 }) =>
     totalsLine > headerLine && places.every((place) => place >= firstColumn && place <= lastColumn) ? totalsLine : [],

@@ -159,7 +159,10 @@ export class XlsxPackage {
     parser.write(decode()).close();
   }
 
-  /** A pass of its own, because a reader may stop early, and damage must not be reported as a bad cell. */
+  /**
+   * Verifies the checksum in a separate pass, because a reader may stop early, and damage must not be reported as a bad
+   * cell.
+   */
   async #verifiedEntry(part: string): Promise<Entry> {
     const [entry, twin] = this.entries.get(partKey(part)) ?? [];
     if (!entry) throw damaged(this.input, `its part ${show(part)} is missing`);

@@ -14,7 +14,7 @@ export const VALUE_BYTES: Readonly<Partial<Record<TypeKind, number>>> = {
   decimal: 16,
 };
 
-/** The type whose arrays look the same. */
+/** Returns the column type that has the same Arrow layout as `type`. */
 export function flatType(type: TypeName | "integer"): ColumnType {
   return parseType(type === "integer" ? "decimal(38,0)" : type);
 }

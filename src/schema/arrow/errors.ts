@@ -7,7 +7,7 @@ export function malformed(why: string, cause?: unknown): never {
 
 /** Arrow data that may well be valid, but is not read. It must never be called damaged. */
 export class UnreadableArrow extends CoppiceError {
-  /** `problem` goes on from the name of the data or of its file. */
+  /** `problem` completes a sentence that starts with the name of the data or of its file. */
   constructor(
     readonly problem: string,
     code: "INVALID_ARROW" | "LIMIT_EXCEEDED" = "INVALID_ARROW",

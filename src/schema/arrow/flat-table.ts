@@ -5,7 +5,7 @@ import { malformed } from "./errors.js";
 export class FlatTable {
   readonly #bytes: Buffer;
   readonly #at: number;
-  /** Shared by the tables of one message. Tables that point at the same bytes again and again use it up. */
+  /** Bounds the bytes that the tables of one message may read, because many tables can point at the same bytes. */
   readonly #budget: { bytes: number };
 
   /** `pointer` is where the offset to the table lies. */

@@ -56,10 +56,13 @@ function timeConversion(to: ColumnType, digits: number): Conversion | undefined 
 
 const NULLS = conversion(ARRAY_FORMS.null, 0);
 const RAW_BYTES = conversion(ARRAY_FORMS.string, 4);
-/** Told from `RAW_BYTES` by identity: the UUIDs are spelt before the engine sees them. */
+/**
+ * Equal to `RAW_BYTES`, but a separate object. It marks UUIDs that must be converted to text before the engine gets
+ * them.
+ */
 const UUID_TEXT = conversion(ARRAY_FORMS.string, 4);
 
-/** How to read `from` as `to`, where some values could be read without loss. */
+/** Returns how to read Arrow type `from` as column type `to`, or undefined if the types are incompatible. */
 export function findConversion(from: DataType, to: ColumnType): Conversion | undefined {
   const isNumber = ["int32", "int64", "decimal", "float64"].includes(to.kind);
   // As in a row object, a string may spell a decimal, a date or a timestamp.
@@ -168,7 +171,7 @@ function viewedBuffer(values: Uint8Array): NativeArray {
   };
 }
 
-/** The length when every row is NULL. */
+/** Returns the first row that is not NULL, or the length if every row is NULL. */
 function firstValue({ nullCount, nullBitmap, offset, length }: Data): number {
   if (nullCount === 0 || !nullBitmap?.length) return 0;
   let row = 0;
@@ -181,7 +184,10 @@ interface Source {
   readonly column: Column;
   readonly child: number;
   readonly type: DataType;
-  /** Of the values; for a dictionary, of its entries. Unset where the column can take only the NULLs of this type. */
+  /**
+   * The conversion of the values, or of a dictionary's entries. Unset if the types are incompatible, so that only NULLs
+   * are accepted.
+   */
   readonly how: Conversion | undefined;
   readonly indexes: Conversion | undefined;
 }

@@ -34,7 +34,7 @@ export function clearBit(bits: Uint8Array, at: number): void {
   bits[at >> 3] = (bits[at >> 3] as number) & ~(1 << (at & 7));
 }
 
-/** Whole 64-bit words, as DuckDB wants them. */
+/** Returns a bitmap of ones, padded to whole 64-bit words as DuckDB requires. */
 export function allBitsSet(count: number): Uint8Array {
   return new Uint8Array(Math.ceil(count / 64) * 8).fill(255);
 }

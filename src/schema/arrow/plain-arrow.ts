@@ -1,4 +1,4 @@
-/** Between plain arrays and apache-arrow's objects. Only values that are not aligned are copied. */
+/** Converts between plain arrays and apache-arrow's objects. Only misaligned values are copied. */
 
 import { Data, type DataType, type Decimal, Field, List, type RecordBatch, Schema, Struct, Type } from "apache-arrow";
 import { batchOf, hasOffsets } from "../../engine/arrow-shapes.js";

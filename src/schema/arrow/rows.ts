@@ -12,10 +12,10 @@ type Getter = (row: number) => unknown;
 const DATE = parseType("date");
 const TIMESTAMP = parseType("timestamp");
 
-/** Converting this many values keeps the event loop for a few milliseconds. */
+/** Converting this many values blocks the event loop for a few milliseconds. */
 const SLICE_VALUES = 16_384;
 
-/** Reads the types that results have, a few rows at a time. A struct becomes an object, and a list an array. */
+/** Converts a result batch to rows, a slice at a time. A struct becomes an object, and a list becomes an array. */
 export function* rowSlices({ schema, data, numRows }: RecordBatch): Generator<Row[]> {
   const get = structGetter(schema.fields, data.children);
   const step = Math.ceil(SLICE_VALUES / data.children.reduce((count, child) => count + 1 + child.children.length, 1));

@@ -65,7 +65,7 @@ export function scanSchema(columns: readonly ColumnSchema[]): Schema {
 }
 
 export { VERSIONS_COLUMN };
-/** The key of the field metadata that names the bits of that column. */
+/** The metadata key under which the versions column lists the version that each of its bits stands for. */
 export const VERSION_NAMES = "versions";
 
 /** The key of the field metadata that marks a decimal as SQL's 128-bit integer, which is read as a bigint. */
@@ -89,7 +89,7 @@ function rowField(name: string, columns: readonly ColumnSchema[]): Field {
   return new Field(name, new Struct(arrowFields(columns)), true);
 }
 
-/** The key has the later names, and the wider types. */
+/** The schema of a diff. Key columns have their names from `to`, and the wider of their two types. */
 export function diffSchema(from: TableSchema, to: TableSchema): Schema {
   const earlier = keyColumns(from).map(({ type }) => parseType(type));
   const key = keyColumns(to).map((column, i) => {
@@ -106,7 +106,7 @@ export function diffSchema(from: TableSchema, to: TableSchema): Schema {
   ]);
 }
 
-/** The rows that the engine leaves undecided in a merge. */
+/** The schema of the rows that the engine cannot merge by itself. */
 export function undecidedSchema(merged: TableSchema, sides: Readonly<Record<string, readonly ColumnSchema[]>>): Schema {
   const rows = Object.entries(sides).map(([name, columns]) => rowField(name, columns));
   return new Schema([keyField(keyColumns(merged)), ...rows]);

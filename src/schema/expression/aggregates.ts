@@ -4,7 +4,7 @@ import { readField, readStoredField } from "../fields.js";
 import { type ColumnType, type Row, setField, type Value } from "../types.js";
 import { formatDecimal } from "../values.js";
 import type { Binder } from "./binder.js";
-import { FLOAT64, INT32, INT64, isNumber, Mistake, wideDecimal } from "./coercion.js";
+import { ExpressionError, FLOAT64, INT32, INT64, isNumber, wideDecimal } from "./coercion.js";
 import type { Syntax } from "./parser.js";
 import { constant, type Typed, writeExpression } from "./typed.js";
 
@@ -43,11 +43,11 @@ export function compileAggregates(binder: Binder, select: Readonly<Record<string
 function bindAggregate(binder: Binder, syntax: Syntax): { name: string; argument: Typed } {
   const { name = "", operands: [operand, extra] = [] } = syntax.is === "call" ? syntax : {};
   if (!operand || extra || !(name === "avg" || REDUCTIONS.includes(name))) {
-    throw new Mistake("expected one call of count, sum, min, max or avg with one argument");
+    throw new ExpressionError("expected one call of count, sum, min, max or avg with one argument");
   }
   const argument = name === "count" && operand.is === "star" ? constant(INT32, 1) : binder.bind(operand);
   if ((name === "sum" || name === "avg") && !isNumber(argument.type)) {
-    throw new Mistake(`${name} needs a number, not ${argument.type.name},`);
+    throw new ExpressionError(`${name} needs a number, not ${argument.type.name},`);
   }
   return { name, argument };
 }

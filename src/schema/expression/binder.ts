@@ -2,7 +2,7 @@
 import { ByteWriter } from "../../engine/bytes.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../table.js";
-import { BOOL, cast, Mistake, numberLiteral, valueLiteral, widen } from "./coercion.js";
+import { BOOL, cast, ExpressionError, numberLiteral, valueLiteral, widen } from "./coercion.js";
 import { FUNCTIONS, OPERATORS } from "./functions.js";
 import { MAX_DEPTH, parse, type Syntax, tooDeep } from "./parser.js";
 import { invalidExpression } from "./tokens.js";
@@ -21,16 +21,16 @@ export class Binder {
     this.#params = params;
   }
 
-  /** Parses `source` for `use`, and names it in any error. */
+  /** Parses `source` and passes the syntax tree to `use`. An error from either step quotes the expression. */
   compile<T>(source: string, use: (syntax: Syntax) => T): T {
     try {
       return use(parse(source));
     } catch (error) {
-      throw error instanceof Mistake ? invalidExpression(source, error.message) : error;
+      throw error instanceof ExpressionError ? invalidExpression(source, error.message) : error;
     }
   }
 
-  /** The engine's form of a WHERE condition; no bytes when there is none. */
+  /** Compiles a WHERE condition for the engine. Without a condition, the result is empty. */
   filter(where: string | undefined): Uint8Array {
     const out = new ByteWriter();
     if (where !== undefined)
@@ -59,7 +59,7 @@ export class Binder {
       case "parameter":
         return valueLiteral(this.#parameter(syntax.which));
       case "star":
-        throw new Mistake("* stands only in count(*)");
+        throw new ExpressionError("* stands only in count(*)");
       case "cast":
         return cast(this.bind(syntax.operand, depth + 1), syntax.type);
       case "call":
@@ -67,7 +67,7 @@ export class Binder {
     }
   }
 
-  /** A bare name may differ in letter case, if only one column matches so. */
+  /** An unquoted name may differ in letter case, provided that it then matches only one column. */
   #column(name: string, quoted: boolean): Typed {
     const table = this.#table;
     const alike =
@@ -86,17 +86,19 @@ export class Binder {
         ? (this.#params as Record<string | number, unknown>)[which]
         : undefined;
     if (value === undefined)
-      throw new Mistake(`params has no value for $${typeof which === "number" ? which + 1 : which}`);
+      throw new ExpressionError(`params has no value for $${typeof which === "number" ? which + 1 : which}`);
     return value;
   }
 
   #call(name: string, operands: readonly Syntax[], depth: number): Typed {
     const signature = OPERATORS.get(name) ?? FUNCTIONS.get(name);
     if (!signature)
-      throw new Mistake(`${show(name)} is none of the functions (${[...FUNCTIONS.keys()].join(", ")}) allowed`);
+      throw new ExpressionError(`${show(name)} is none of the functions (${[...FUNCTIONS.keys()].join(", ")}) allowed`);
     const { min, max } = signature;
     if (operands.length < min || operands.length > max) {
-      throw new Mistake(`${name} takes ${min === max ? min : `${min} or ${max}`} arguments, not ${operands.length},`);
+      throw new ExpressionError(
+        `${name} takes ${min === max ? min : `${min} or ${max}`} arguments, not ${operands.length},`,
+      );
     }
     return signature.lower(operands.map((operand) => this.bind(operand, depth + 1)) as never);
   }

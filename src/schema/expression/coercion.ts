@@ -12,12 +12,12 @@ export const FLOAT64 = parseType("float64");
 export const BYTES = parseType("bytes");
 const TIMESTAMP = parseType("timestamp");
 
-/** A reason why an expression makes no sense. The binder adds the expression to it. */
-export class Mistake extends Error {}
+/** A type error in an expression. The binder adds the expression's text to the message. */
+export class ExpressionError extends Error {}
 
 export function wideDecimal(scale: number): ColumnType {
   if (scale > MAX_DECIMAL_PRECISION)
-    throw new Mistake(`a result needs more than ${MAX_DECIMAL_PRECISION} decimal places`);
+    throw new ExpressionError(`a result needs more than ${MAX_DECIMAL_PRECISION} decimal places`);
   return parseType(`decimal(${MAX_DECIMAL_PRECISION},${scale})`);
 }
 
@@ -31,7 +31,9 @@ function isTime(type: ColumnType): boolean {
   return type.kind === "date" || type.kind === "timestamp";
 }
 
-/** Undefined when the type cannot hold it. Floats take the nearest value, and text may spell a number. */
+/**
+ * Returns undefined if the type cannot hold the value. A float takes the nearest value, and text may spell a number.
+ */
 function convert(
   { value, isNumber: isNumberText }: NonNullable<Typed["literal"]>,
   type: ColumnType,
@@ -51,12 +53,12 @@ function firstFitting(literal: NonNullable<Typed["literal"]>, types: readonly Co
     const stored = convert(literal, type);
     if (stored !== undefined) return { ...constant(type, stored), literal };
   }
-  throw new Mistake(`${show(literal.value)} is not a value of any type`);
+  throw new ExpressionError(`${show(literal.value)} is not a value of any type`);
 }
 
 export function numberLiteral(text: string): Typed {
   const scale = text.split(".")[1]?.length ?? 0;
-  // With an exponent it is a float, whatever it meets.
+  // A number with an exponent is always a float, whatever the other operand's type.
   if (/e/i.test(text)) return constant(FLOAT64, Number(text));
   const exact = scale > MAX_DECIMAL_PRECISION ? [] : [INT32, INT64, wideDecimal(scale)];
   return firstFitting({ value: text, isNumber: true }, [...exact, FLOAT64]);
@@ -82,12 +84,12 @@ function describe({ type, literal }: Typed): string {
   return literal ? `the ${type.kind} ${literal.isNumber ? literal.value : show(literal.value)}` : type.name;
 }
 
-/** What CAST does: between numbers, between dates and timestamps, and from a literal that spells the value. */
+/** Implements CAST: between numeric types, between dates and timestamps, and from a literal that spells the value. */
 export function cast(operand: Typed, type: ColumnType): Typed {
   const stored = operand.literal && convert(operand.literal, type);
   if (stored !== undefined) return constant(type, stored);
   if (operand.type === type) return operand;
-  if (!widerType(operand.type, type)) throw new Mistake(`${describe(operand)} cannot be used as ${type.name}`);
+  if (!widerType(operand.type, type)) throw new ExpressionError(`${describe(operand)} cannot be used as ${type.name}`);
   return node("cast", type, operand);
 }
 
@@ -95,11 +97,14 @@ export function cast(operand: Typed, type: ColumnType): Typed {
 export function widen(operand: Typed, type: ColumnType): Typed {
   const fits = operand.literal && convert(operand.literal, type) !== undefined;
   if (!fits && widerType(operand.type, type) !== type)
-    throw new Mistake(`${describe(operand)} cannot be used as ${type.name}`);
+    throw new ExpressionError(`${describe(operand)} cannot be used as ${type.name}`);
   return cast(operand, type);
 }
 
-/** Brings operands to one type. Literals yield first, so that a column is compared as it is stored. */
+/**
+ * Converts operands to one type. Literals are converted in preference to columns, so that a column is compared as
+ * stored.
+ */
 export function unify(operands: readonly Typed[]): Typed[] {
   const rank = ({ literal }: Typed): number =>
     !literal ? 0 : literal.value === null ? 3 : typeof literal.value === "string" && !literal.isNumber ? 2 : 1;
@@ -109,7 +114,7 @@ export function unify(operands: readonly Typed[]): Typed[] {
     if (operand.literal && convert(operand.literal, type) !== undefined) continue;
     const spellsTime = type.kind === "date" && operand.literal && convert(operand.literal, TIMESTAMP) !== undefined;
     const wider = spellsTime ? TIMESTAMP : widerType(type, operand.type);
-    if (!wider) throw new Mistake(`${type.name} cannot be compared or combined with ${describe(operand)}`);
+    if (!wider) throw new ExpressionError(`${type.name} cannot be compared or combined with ${describe(operand)}`);
     type = wider;
   }
   return operands.map((operand) => cast(operand, type));

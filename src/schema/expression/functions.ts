@@ -1,7 +1,7 @@
 /** How each operator and function is typed and lowered to the engine's operators. */
 import { MAX_DECIMAL_PRECISION, TEXT } from "../types.js";
 import type { StoredValue } from "../values.js";
-import { BOOL, BYTES, cast, FLOAT64, INT64, isNumber, Mistake, unify, wideDecimal, widen } from "./coercion.js";
+import { BOOL, BYTES, cast, ExpressionError, FLOAT64, INT64, isNumber, unify, wideDecimal, widen } from "./coercion.js";
 import { caseTable } from "./letter-case.js";
 import { constant, node, type Operator, type Typed } from "./typed.js";
 
@@ -11,7 +11,7 @@ type Three = [Typed, Typed, Typed];
 export interface Signature {
   readonly min: number;
   readonly max: number;
-  /** Gets from `min` to `max` operands. */
+  /** Receives between `min` and `max` operands. */
   lower(operands: never): Typed;
 }
 
@@ -45,7 +45,9 @@ const MIRRORED: Partial<Record<Operator, Operator>> = {
   greaterOrEqual: "lessOrEqual",
 };
 
-/** A value that would overflow at the other side's scale is simply beyond it. */
+/**
+ * Like `unify`, but for a comparison, in which a value that would overflow at the other operand's scale is no error.
+ */
 function unifyToCompare(operands: readonly Typed[]): Typed[] {
   return unify(operands).map((typed, i) =>
     typed !== operands[i] && typed.op === "cast" && typed.type.kind === "decimal"
@@ -54,13 +56,13 @@ function unifyToCompare(operands: readonly Typed[]): Typed[] {
   );
 }
 
-/** The engine looks for the constant on the right. */
+/** Puts a constant operand on the right, where the engine expects it. */
 function compare(op: Operator, operands: Two): Typed {
   const [left, right] = unifyToCompare(operands) as Two;
   return left.op === "constant" ? node(MIRRORED[op] ?? op, BOOL, right, left) : node(op, BOOL, left, right);
 }
 
-/** The engine's order: text by its UTF-8 bytes, and NaN last. */
+/** Sorts as the engine does: text by its UTF-8 bytes, and NaN last. */
 function sortValues(values: StoredValue[]): StoredValue[] {
   if (typeof values[0] === "string" || values[0] instanceof Uint8Array) {
     return (values as (string | Uint8Array)[]).map((value) => Buffer.from(value)).sort(Buffer.compare);
@@ -86,7 +88,7 @@ function nullIf([a, b]: Two): Typed {
 }
 
 function number(operand: Typed): Typed {
-  if (!isNumber(operand.type)) throw new Mistake(`a number is needed where there is ${operand.type.name}`);
+  if (!isNumber(operand.type)) throw new ExpressionError(`a number is needed where there is ${operand.type.name}`);
   return operand;
 }
 
@@ -113,7 +115,7 @@ function toWhole(op: Operator, operand: Typed): Typed {
 function round([operand, places]: [Typed, Typed?]): Typed {
   const digits = places ? places.values?.[0] : 0;
   if (typeof digits !== "number" || !Number.isInteger(digits) || digits < 0 || digits > MAX_DECIMAL_PRECISION) {
-    throw new Mistake(`round takes a constant number of places from 0 to ${MAX_DECIMAL_PRECISION}`);
+    throw new ExpressionError(`round takes a constant number of places from 0 to ${MAX_DECIMAL_PRECISION}`);
   }
   if (number(operand).type === FLOAT64)
     return node("round", FLOAT64, operand, constant(FLOAT64, Number(`1e${digits}`)));
@@ -127,7 +129,7 @@ function mapCase(direction: "toLowerCase" | "toUpperCase", operand: Typed): Type
 function like([subject, pattern, escapeWith]: Three, fold: (operand: Typed) => Typed): Typed {
   const character = text(escapeWith).values?.[0];
   if (typeof character !== "string" || [...character].length > 1)
-    throw new Mistake("ESCAPE takes one constant character");
+    throw new ExpressionError("ESCAPE takes one constant character");
   return node("like", BOOL, fold(subject), fold(pattern), fold(escapeWith));
 }
 
@@ -149,7 +151,7 @@ const comparison = (op: Operator): Signature => two((operands) => compare(op, op
 const operator = (op: Operator): Signature => two((operands) => arithmetic(op, operands));
 const sameType = (op: Operator): Signature => one((operand) => node(op, number(operand).type, operand));
 
-/** What the parser makes of SQL's operators. */
+/** The signatures of the calls that the parser emits for SQL's operators. */
 export const OPERATORS: ReadonlyMap<string, Signature> = new Map(
   Object.entries({
     and: many((operands) => junction("and", operands)),
@@ -196,7 +198,7 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     round: { min: 1, max: 2, lower: round },
     coalesce: many(coalesce),
     nullif: two(nullIf),
-    // Unlike ||, it passes over NULLs.
+    // Unlike ||, concat skips NULLs.
     concat: many((parts) => ({
       op: "concat",
       type: TEXT,

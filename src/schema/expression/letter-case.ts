@@ -11,7 +11,7 @@ export function caseTable(direction: "toLowerCase" | "toUpperCase"): Uint8Array 
     for (let point = 0; point <= LAST_CASED_CODE_POINT; point++) {
       const mapped = String.fromCodePoint(point)[direction]();
       const first = mapped.codePointAt(0) as number;
-      // İ lowers to i and a combining dot, and keeps the i. ß would rise to SS, and stays.
+      // İ lowercases to i and a combining dot, so it maps to i. ß would uppercase to SS, so it is not mapped.
       if (first !== point && (direction === "toLowerCase" || [...mapped].length === 1)) pairs.push(point, first);
     }
     table = new Uint8Array(Uint32Array.from(pairs).buffer);

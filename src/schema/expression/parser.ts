@@ -18,7 +18,7 @@ export type Syntax =
 
 export const MAX_DEPTH = 200;
 
-/** From loosest to tightest. */
+/** Binary operators, from the lowest precedence to the highest. */
 const BINARY_LEVELS = [["||"], ["+", "-"], ["*", "/", "//", "%"]];
 const COMPARISONS = ["=", "==", "<>", "!=", "<", "<=", ">", ">="];
 const RESERVED = new Set("and or not in is like ilike between when then else end as escape select from".split(" "));
@@ -154,7 +154,7 @@ class Parser {
     return negated ? call("not", test) : test;
   }
 
-  /** After an opening parenthesis. */
+  /** Parses a list whose opening parenthesis has been consumed. */
   #list(): Syntax[] {
     const items = [this.#expression()];
     while (this.#accept(",")) items.push(this.#expression());
@@ -176,7 +176,8 @@ class Parser {
     const sign = this.#accept("-", "+");
     if (sign) {
       const operand = this.#nested(() => this.#signed());
-      // Folded, so that the least int64 is a literal and a negative bound can skip row groups.
+      // The sign is folded into the literal, so that the smallest int64 can be written and a negative bound can skip
+      // row groups.
       if (sign === "-" && operand.is === "number" && !operand.text.startsWith("-"))
         return { is: "number", text: `-${operand.text}` };
       return call(`unary ${sign}`, operand);

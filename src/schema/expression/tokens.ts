@@ -10,7 +10,10 @@ export interface Token {
   readonly at: number;
 }
 
-/** One group for each of KINDS. A quote only opens its token; a pattern for the rest would recurse on long ones. */
+/**
+ * Has one group for each of KINDS. It matches only the opening quote of a quoted token, because a pattern for the rest
+ * would overflow the stack on long tokens.
+ */
 const TOKEN =
   /((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)|(x')|([\p{L}_][\p{L}\p{M}\p{N}_]*)|(")|(')|(\?|\$[\p{L}\p{N}_]+)|(<=|>=|<>|!=|==|\|\||\/\/|::|[-+*/%<>=(),])/iuy;
 const BLANK = /\s+|--[^\n]*/y;

@@ -25,7 +25,7 @@ export interface Typed {
   readonly column?: number;
   /** A constant's value, or the sorted list of `in`. */
   readonly values?: readonly (StoredValue | null)[];
-  /** Set on a literal or parameter, which takes the type of what it meets if it can do so exactly. */
+  /** Set for a literal or a parameter, which takes the other operand's type if that type holds it exactly. */
   readonly literal?: { readonly value: unknown; readonly isNumber: boolean };
 }
 
@@ -37,7 +37,7 @@ export function constant(type: ColumnType, value: StoredValue | null): Typed {
   return { op: "constant", type, operands: [], values: [value] };
 }
 
-/** Counted after BETWEEN and the like have repeated their operands. */
+/** Nodes are counted after BETWEEN and similar forms have been expanded, which repeats their operands. */
 export const MAX_NODES = 200_000;
 const MAX_BYTES = 256 << 20;
 

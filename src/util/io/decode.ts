@@ -40,7 +40,10 @@ async function decoderFor(encoding: string): Promise<Decoder> {
   };
 }
 
-/** A decoder does not say where it failed, so this decodes again, byte by byte once past `validBytes`. */
+/**
+ * Finds the line of the first invalid byte. A decoder does not report the position, so this decodes the file again,
+ * byte by byte after `validBytes`.
+ */
 async function lineOfInvalidBytes(file: InputFile, encoding: string, validBytes: number): Promise<number> {
   const decoder = await decoderFor(encoding);
   let [line, position, afterReturn] = [1, 0, false];
@@ -94,7 +97,7 @@ async function isAllUtf8(file: InputFile): Promise<boolean> {
   const buffer = Buffer.allocUnsafe(Math.min(file.sizeBytes, 1 << 20));
   for (let position = 0; position < file.sizeBytes; ) {
     const chunk = await file.readInto(buffer, position);
-    // A character may go on in the next chunk, so the last is left to that.
+    // A character may continue in the next chunk, so the last character is decoded with that chunk.
     let end = chunk.length;
     if (position + end < file.sizeBytes)
       for (end--; end > chunk.length - 4 && (chunk[end] as number) >> 6 === 2; ) end--;
@@ -104,7 +107,10 @@ async function isAllUtf8(file: InputFile): Promise<boolean> {
   return true;
 }
 
-/** Western text has its accented letters one or two at a time. UTF-8 with a stray byte, and other scripts, do not. */
+/**
+ * Whether the file looks like Windows-1252. Western text has accented letters one or two at a time, unlike other
+ * scripts and UTF-8 with a stray byte.
+ */
 async function looksWestern(file: InputFile): Promise<boolean> {
   const counts = { all: 0, inUtf8: 0, inRuns: 0 };
   const sizeOf = (found: readonly string[] | null): number => found?.join("").length ?? 0;
@@ -122,12 +128,12 @@ function markedEncoding(start: Buffer): string | undefined {
   const hex = start.toString("hex", 0, 4);
   const marked = Object.entries(MARKS).find(([mark]) => hex.startsWith(mark))?.[1];
   if (marked) return marked;
-  // Without a mark, UTF-16 shows in the zero half of each ASCII character.
+  // Without a byte order mark, UTF-16 is recognized by the zero byte in each ASCII character.
   const text = start.toString("latin1");
   return /^(?:[^\0]\0){3}/.test(text) ? "UTF-16LE" : /^(?:\0[^\0]){3}/.test(text) ? "UTF-16BE" : undefined;
 }
 
-/** Makes the input UTF-8. Returns what the user should hear, if the encoding is a guess. */
+/** Converts the input to UTF-8. Returns a note for the user if the encoding was guessed. */
 export async function convertToUtf8(file: InputFile, given?: string): Promise<string[]> {
   const start = await file.read(0, 1024);
   const marked = markedEncoding(start);

@@ -11,7 +11,7 @@ const GZIP_MAGIC = "1f8b08";
 
 /** Input that can be read more than once: to infer types, to write rows, and to find the line of an error. */
 export class InputFile {
-  /** What messages call it. */
+  /** The file's name in messages. */
   readonly name: string;
   #handle: FileHandle;
   #sizeBytes = 0;
@@ -21,7 +21,10 @@ export class InputFile {
     this.#handle = handle;
   }
 
-  /** `-` is standard input. That, any other pipe, and what a gzipped file holds, are copied to a temporary file. */
+  /**
+   * The path `-` means standard input. Standard input, other pipes and the content of a gzipped file are copied to a
+   * temporary file.
+   */
   static async open(path: string, name: string = path === "-" ? "standard input" : path): Promise<InputFile> {
     let input: InputFile | undefined;
     try {
@@ -49,7 +52,7 @@ export class InputFile {
     }
   }
 
-  /** A temporary copy of `content`. An error that `content` throws comes through as it is. */
+  /** Copies `content` to a temporary file. An error that `content` throws is passed on unchanged. */
   static async of(name: string, content: AsyncIterable<Uint8Array>): Promise<InputFile> {
     const handle = await spool(content).catch((cause) => {
       throw (cause as NodeJS.ErrnoException).syscall === "mkdtemp" || cause.syscall === "write"
@@ -69,12 +72,15 @@ export class InputFile {
     return this.#handle.fd;
   }
 
-  /** For DuckDB, which would take a `*` in the real name for a pattern, and cannot find a copy by any other. */
+  /**
+   * A path to the open descriptor, for DuckDB. DuckDB would treat a `*` in the real name as a pattern, and a temporary
+   * copy has no name.
+   */
   get path(): string {
     return `/dev/fd/${this.fd}`;
   }
 
-  /** From now on the input is a temporary copy of `content`, which may be made from the present one. */
+  /** Replaces the input with a temporary copy of `content`. `content` may read from the current input. */
   async replaceWith(content: AsyncIterable<Uint8Array | string>): Promise<void> {
     const copy = await spool(content).catch((cause) => {
       throw cause instanceof CoppiceError ? cause : unreadable(this.name, cause);
@@ -84,7 +90,7 @@ export class InputFile {
     this.#sizeBytes = (await copy.stat()).size;
   }
 
-  /** Fewer bytes at the end of the file. */
+  /** Returns fewer than `size` bytes at the end of the file. */
   read(position: number, size: number): Promise<Buffer> {
     return this.readInto(Buffer.allocUnsafe(Math.max(0, Math.min(size, this.#sizeBytes - position))), position);
   }
@@ -96,7 +102,7 @@ export class InputFile {
     return buffer.subarray(0, bytesRead);
   }
 
-  /** Each chunk takes the place of the one before, which spares the garbage collector. */
+  /** Each chunk overwrites the previous one in a shared buffer, which saves garbage collection. */
   async *chunks(chunkBytes: number = CHUNK_BYTES): AsyncGenerator<Buffer> {
     const buffer = Buffer.allocUnsafe(Math.min(chunkBytes, this.#sizeBytes));
     for (let position = 0; ; ) {
@@ -121,7 +127,7 @@ export class InputFile {
     );
   }
 
-  /** `problem` goes on from the file's name. */
+  /** `problem` completes a sentence that starts with the file's name, such as "is empty". */
   error(problem: string, cause?: unknown): CoppiceError {
     return new CoppiceError("INVALID_FILE", `${this.name} ${problem}`, { cause });
   }

@@ -5,13 +5,16 @@ import { CoppiceError } from "../../errors.js";
 import { systemReason } from "./input-file.js";
 import { removeAtExit } from "./scratch.js";
 
-/** Only the system's errors are changed. */
+/** Turns an operating system error into a `CoppiceError` that names `path`. Other errors are returned unchanged. */
 export function writeFailure(path: string, cause: unknown): unknown {
   if (cause instanceof CoppiceError || !(cause as NodeJS.ErrnoException).code) return cause;
   return new CoppiceError("IO_ERROR", `cannot write ${path}: ${systemReason(cause)}`, { cause });
 }
 
-/** A file appears whole or not at all, and one that was there stays until then. A device or a pipe is written as it is. */
+/**
+ * Writes a file atomically: an existing file stays until the new one is complete. A device or a pipe is written
+ * directly.
+ */
 export async function writeWhole(path: string, content: AsyncIterable<Uint8Array | string> | string): Promise<void> {
   let removeTemporary: (() => void) | undefined;
   try {

@@ -13,7 +13,7 @@ function remove(path: string): void {
   try {
     rmSync(path, { recursive: true, force: true, maxRetries: 3 });
   } catch {
-    // The work that used it has its own result, which matters more.
+    // A failed clean-up must not hide the result of the work that used the file.
   }
 }
 
@@ -29,21 +29,21 @@ export async function openUnlinked(prefix: string): Promise<FileHandle> {
   return open(join(folder, "file"), "w+").finally(() => rm(folder, { recursive: true }));
 }
 
-/** Returns the function that removes it sooner. */
+/** Removes `path` when the process exits. Returns a function that removes it earlier. */
 export function removeAtExit(path: string): () => void {
   paths.add(path);
   return () => remove(path);
 }
 
-/** A temporary folder, which goes with the process unless it is removed sooner. */
+/** Creates a temporary folder, which is removed by `remove` or when the process exits. */
 export async function scratchFolder(prefix: string): Promise<{ path: string; remove(): void }> {
   const path = await mkdtemp(join(tmpdir(), prefix));
   return { path, remove: removeAtExit(path) };
 }
 
 /**
- * The signal then ends the process as it would have, but not before `windDown` has settled or the signal comes again.
- * Only for the command line: a host's signals are its own.
+ * Removes the temporary files when a signal ends the process. The process ends once `windDown` has settled, or when the
+ * signal is repeated. Only the command line may call this: a library must leave its host's signals alone.
  */
 export function removeScratchOnSignals(windDown?: () => Promise<unknown>): void {
   for (const signal of STOP_SIGNALS) {

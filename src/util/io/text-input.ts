@@ -1,4 +1,4 @@
-/** Text that a caller gives in pieces. */
+/** Reads text that a caller passes whole or in chunks. */
 
 import { CoppiceError, show } from "../../errors.js";
 import { bufferOf } from "../bytes.js";
@@ -13,7 +13,7 @@ function refuse(problem: string): never {
   throw new CoppiceError("INVALID_ARGUMENT", problem);
 }
 
-/** Strings become UTF-8. No piece is empty, or large. */
+/** Yields the text as bytes, encoding strings as UTF-8. Empty chunks are skipped, and large ones are split. */
 export async function* bytesOfText(text: unknown): AsyncGenerator<Buffer> {
   if (!isIterable(text) || text instanceof Uint8Array)
     refuse(`"text" must be an array or a stream of strings or bytes, not ${show(text)}`);

@@ -11,7 +11,7 @@ export interface Port {
   on(event: "message", listener: (message: Message) => void): unknown;
 }
 
-/** An error loses its class on the way, so it goes as its fields. */
+/** Errors are sent as their fields and rebuilt, because serialization drops an error's class. */
 export function connect<Remote extends object>(port: Port, own: object): BirpcReturn<Remote, object> {
   return createBirpc<Remote, object>(own, {
     post: (message) => port.send(message),

@@ -1,4 +1,7 @@
-/** A child process that runs users' queries, one at a time, and is kept for the next. Ending it stops a query for certain. */
+/**
+ * A child process that runs users' queries one at a time, and is pooled between them. Killing it reliably stops a
+ * query.
+ */
 
 import { type ChildProcess, type SpawnOptions, spawn } from "node:child_process";
 import type { Socket } from "node:net";
@@ -12,7 +15,7 @@ const KEPT_STDERR_CHARACTERS = 2000;
 
 const idle = new Set<ReusedProcess>();
 const alive = new Set<ReusedProcess>();
-// Before their temporary folders are removed.
+// The listener is prepended so that the processes end before their temporary folders are removed.
 process.prependOnceListener("exit", () => {
   for (const each of alive) each.end(new Error("this process is ending"));
 });
@@ -20,11 +23,11 @@ process.prependOnceListener("exit", () => {
 export interface Launch extends Pick<SpawnOptions, "cwd"> {
   /** Only a process with the same key is reused. */
   readonly key: string;
-  /** What it runs, for errors. */
+  /** The kind of query that the process runs, for error messages. */
   readonly language: string;
-  /** Node's. */
+  /** The arguments to Node. */
   readonly args: readonly string[];
-  /** What its file descriptor 3 is. */
+  /** The kind of channel on the child's file descriptor 3. */
   readonly channel: "pipe" | "ipc";
   outOfMemory(): CoppiceError;
 }
@@ -55,7 +58,7 @@ export abstract class ReusedProcess {
     this.child.stderr?.on("data", (text) => (stderr = (stderr + text).slice(0, KEPT_STDERR_CHARACTERS)));
   }
 
-  /** Give it back with `release`, or `end` it. */
+  /** Takes an idle process with this key, or starts one. The caller must `release` or `end` it. */
   protected static reuse<Kind extends ReusedProcess>(key: string, start: () => Kind): Kind {
     const taken = [...idle].find((each) => each.#key === key) ?? start();
     idle.delete(taken);
@@ -64,12 +67,15 @@ export abstract class ReusedProcess {
     return taken as Kind;
   }
 
-  /** Aborted, with the error to give, once it has ended. */
+  /** Aborted when the process has ended. The signal's reason is the error to report. */
   protected get ended(): AbortSignal {
     return this.#ending.signal;
   }
 
-  /** With the channel "ipc". A message that cannot be sent is one to a process that is ending, and that end is what gets reported. */
+  /**
+   * Requires the channel "ipc". Send errors are ignored: they mean that the process is ending, and its end is reported
+   * instead.
+   */
   protected get port(): Port {
     const { child } = this;
     return {
@@ -78,7 +84,7 @@ export abstract class ReusedProcess {
     };
   }
 
-  /** Only between queries. */
+  /** Returns the process to the pool. No query may be running. */
   release(): void {
     if (this.ended.aborted) return;
     const retire = (): void => this.end(new Error("the process was idle"));
@@ -88,7 +94,7 @@ export abstract class ReusedProcess {
     this.#keepAlive("unref");
   }
 
-  /** What is under way, and all that is asked later, fails with `reason`. */
+  /** Kills the process. Running and later requests fail with `reason`. */
   end(reason: unknown): void {
     if (this.ended.aborted) return;
     for (const set of [idle, alive]) set.delete(this);

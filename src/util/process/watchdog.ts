@@ -4,13 +4,15 @@ import { writeSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { packageFile } from "../package-files.js";
 
-/** Among the last words, on standard error, of a process that passed its limit. V8 says them too. */
+/**
+ * A process that exceeds its limit writes this to standard error before it ends. V8's own message has the same words.
+ */
 export const OUT_OF_MEMORY = "out of memory";
 const WATCH_MS = 20;
-/** For Node, the query engine's code, and the data on its way. */
+/** Memory allowed beyond the limit, for Node, the query engine's code and data in transit. */
 export const OVERHEAD_BYTES = 384 << 20;
 
-/** Without running exit handlers, which would wait for other threads. */
+/** Ends the process without running exit handlers, which would wait for other threads. */
 export function endNow(): never {
   process.kill(process.pid, "SIGKILL");
   throw new Error("unreachable");
@@ -26,7 +28,7 @@ export function watchOver(memoryBytes: number = Number.POSITIVE_INFINITY): void 
   }, WATCH_MS);
 }
 
-/** For work that may never give the main thread up. */
+/** Runs the watchdog in its own thread, for work that may block the main thread indefinitely. */
 export function watchFromThread(memoryBytes: number | undefined): void {
   new Worker(packageFile("dist/util/process/watchdog-thread.js"), { workerData: memoryBytes }).unref();
 }

@@ -19,19 +19,19 @@ export type ImportMode = NonNullable<ImportOptions["mode"]> | "patch";
 export interface ImportJob {
   readonly table: string;
   readonly path: string;
-  /** What errors call the file. */
+  /** The file's name in error messages. */
   readonly name: string;
   readonly options: Omit<ImportOptions, "signal" | "onProgress">;
 }
 
 export interface ChildCalls {
   run(job: ImportJob): Promise<ImportResult>;
-  /** Of the write that is under way, as Arrow IPC. Undefined after the last. */
+  /** Returns the next batch of the current write as Arrow IPC, or undefined after the last batch. */
   nextBatch(): Promise<Uint8Array | undefined>;
 }
 
 export interface ParentCalls {
-  /** On the branch of the job. */
+  /** Begins a transaction on the job's branch. */
   begin(): Promise<Pick<Transaction, "branch" | "head">>;
   forward(call: ForwardedCall, args: unknown[]): Promise<unknown>;
   write(mode: ImportMode, table: string): Promise<WriteResult>;

@@ -14,7 +14,7 @@ let nextBatch: ChildCalls["nextBatch"] = async () => undefined;
 
 async function write(mode: ImportMode, table: string, rows: AsyncIterable<RecordBatch> | []): Promise<WriteResult> {
   const batches = Array.isArray(rows) ? undefined : rows[Symbol.asyncIterator]();
-  // The import goes by the class of its own errors, which they would lose on the way to the parent and back.
+  // The import checks the class of its own errors, and a round trip through the parent would lose that class.
   let ownError: unknown;
   nextBatch = async () => {
     try {
@@ -28,7 +28,7 @@ async function write(mode: ImportMode, table: string, rows: AsyncIterable<Record
   return parent.write(mode, table).catch((error) => Promise.reject(ownError ?? error));
 }
 
-/** With as much of each interface as an import uses. */
+/** A proxy for the parent's repository. It implements only the methods that an import uses. */
 const repository = {
   async begin() {
     const forwarded = FORWARDED_CALLS.map((call) => [call, (...args: unknown[]) => parent.forward(call, args)]);

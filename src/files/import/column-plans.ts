@@ -1,4 +1,7 @@
-/** Settles how each of a file's columns is read. Where that is ambiguous, it names the option that settles it. */
+/**
+ * Chooses the type and notation of each column of a file. If the cells are ambiguous, the error names the option that
+ * decides.
+ */
 import type { Data } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
 import { option, show, throwIfCancelled } from "../../errors.js";
@@ -6,36 +9,36 @@ import { type ColumnType, parseType, TEXT } from "../../schema/types.js";
 import type { RowFile } from "../read/row-file.js";
 import type { Strictness } from "../type-inference.js";
 import type { ColumnMatch } from "./column-matching.js";
-import { type Candidate, ColumnSurvey, type Example, looksLikeAmount } from "./column-survey.js";
+import { type Candidate, ColumnProfile, type Example, looksLikeAmount } from "./column-profile.js";
 import { cellsOf, isReadAsItIs } from "./file-cells.js";
 import { isNumberNotation, type Notation, type NotationName, PLAIN } from "./notations.js";
 import { NullAdvice } from "./null-advice.js";
 
-/** Enough to guess by. A wrong guess costs only a second pass. */
+/** The size of the sample. A wrong guess costs only a second pass. */
 const SAMPLE_CELLS = 8000;
 const MIN_SAMPLE_ROWS = 50;
 
 export interface ColumnPlan extends ColumnMatch {
   readonly type: ColumnType;
   readonly notation: Notation;
-  /** Set where the type was inferred, so that the cells must suit it in the same way. */
+  /** Set if the type was inferred. Later cells must fit the type under the same rules. */
   readonly strictness: Strictness | undefined;
-  /** Set where the sample had nothing to go by, so that any cell proves it wrong. */
-  readonly isBlind: boolean;
+  /** Whether the sample had no value for the column, so that any later value invalidates the plan. */
+  readonly isEmptyInSample: boolean;
   /** Whether the column is text only because nothing in the file says what it holds. */
   readonly staysProvisional: boolean;
-  /** Whether every row has had a say in the notation. */
+  /** Whether the notation was chosen from all rows, and not from a sample. */
   readonly isSettled: boolean;
 }
 
-export interface Survey {
+export interface ImportPlan {
   readonly plans: readonly ColumnPlan[];
-  /** Whether it saw every row. */
+  /** Whether every row of the file was examined. */
   readonly isWhole: boolean;
   readonly notes: readonly string[];
 }
 
-/** The sample does not stand for the whole file. */
+/** Thrown when the sample is not enough to choose types. The import then restarts and examines every row. */
 export class NeedsWholeFile extends Error {}
 
 function targetOf({ given, fileColumn, isKey }: ColumnMatch, { text }: ImportOptions): ColumnType | Strictness {
@@ -45,11 +48,14 @@ function targetOf({ given, fileColumn, isKey }: ColumnMatch, { text }: ImportOpt
   return fileColumn.holds === "strings" ? "strings" : isKey ? "key" : (fileColumn.holds ?? "usual");
 }
 
-class Judge {
+class NotationResolver {
   readonly notes: string[] = [];
-  /** The notations that some column shows to be the file's. */
+  /** The notations for which some column of the file is unambiguous evidence. */
   readonly #shown = new Set<NotationName>();
-  /** Those of them that a column of a known type shows. A column whose type is a guess may hold lists or versions. */
+  /**
+   * The subset of `#shown` that comes from columns of a known type. A column of an inferred type may hold lists or
+   * version numbers instead.
+   */
   readonly #proven = new Set<NotationName>();
 
   constructor(
@@ -57,34 +63,34 @@ class Judge {
     private readonly options: ImportOptions,
     private readonly isWhole: boolean,
     private readonly nullAdvice: NullAdvice,
-    surveys: readonly (ColumnSurvey | undefined)[],
+    profiles: readonly (ColumnProfile | undefined)[],
   ) {
-    for (const survey of surveys) {
-      const [only, other] = survey?.candidates ?? [];
-      if (survey?.showsPoint) this.#shown.add("point");
-      else if (survey && only && !other && !this.#mayBeNoNumbers(only, survey)) {
+    for (const profile of profiles) {
+      const [only, other] = profile?.candidates ?? [];
+      if (profile?.showsPoint) this.#shown.add("point");
+      else if (profile && only && !other && !this.#mayBeNoNumbers(only, profile)) {
         this.#shown.add(only.notation.name);
         if (!only.inference) this.#proven.add(only.notation.name);
       }
     }
   }
 
-  /** Undefined when the column is text, or no notation reads all of it. */
-  async choose(match: ColumnMatch, survey: ColumnSurvey): Promise<Candidate | undefined> {
-    const [best, ...others] = survey.candidates;
+  /** Returns undefined if the column is text, or if no notation reads all of its cells. */
+  async choose(match: ColumnMatch, profile: ColumnProfile): Promise<Candidate | undefined> {
+    const [best, ...others] = profile.candidates;
     if (!best) return undefined;
-    if (this.#mayBeNoNumbers(best, survey)) {
+    if (this.#mayBeNoNumbers(best, profile)) {
       this.notes.push(
         `column ${show(match.name)} is text; if it holds numbers with a decimal comma, import into a new table with ${option("decimalSeparator", ",")}`,
       );
       return undefined;
     }
-    const rival = others.find(({ notation }) => best.disputes.has(notation.name));
+    const rival = others.find(({ notation }) => best.disagreements.has(notation.name));
     const chosen = rival ? await this.#settle(match, best, rival) : best;
-    if (survey.shortYear && !isNumberNotation(chosen.notation) && this.options.firstYear === undefined) {
+    if (profile.shortYear && !isNumberNotation(chosen.notation) && this.options.firstYear === undefined) {
       throw await this.#ambiguous(
         match,
-        survey.shortYear,
+        profile.shortYear,
         `has a year of two digits; give the earliest year that is meant, as in ${option("firstYear", 1950)}`,
       );
     }
@@ -92,37 +98,40 @@ class Judge {
   }
 
   /** Notes why a column that looks like numbers or times has become text. */
-  async explainText({ name, fileColumn }: ColumnMatch, survey: ColumnSurvey): Promise<void> {
-    const { spoiler, nearType, surprisesAsText } = survey;
-    if (!spoiler || !surprisesAsText) return;
+  async explainText({ name, fileColumn }: ColumnMatch, profile: ColumnProfile): Promise<void> {
+    const { counterexample, numericType, surprisesAsText } = profile;
+    if (!counterexample || !surprisesAsText) return;
     const start = `column ${show(name)} is text, because`;
     const again = "import into a new table with";
-    if (nearType.name !== undefined) {
-      const types = option("types", { [name]: nearType.name });
+    if (numericType.name !== undefined) {
+      const types = option("types", { [name]: numericType.name });
       const reason =
         fileColumn.holds === "strings"
-          ? `the file has ${show(spoiler.cell)} as a string`
-          : `no other type prints ${show(spoiler.cell)} and its other cells back as written`;
+          ? `the file has ${show(counterexample.cell)} as a string`
+          : `no other type prints ${show(counterexample.cell)} and its other cells back as written`;
       this.notes.push(`${start} ${reason}; for numbers, ${again} ${types}`);
       return;
     }
-    const cause = `${start} of ${show(spoiler.cell)} on ${await this.file.placeOf(spoiler.row)}`;
+    const cause = `${start} of ${show(counterexample.cell)} on ${await this.file.placeOf(counterexample.row)}`;
     this.notes.push(
-      looksLikeAmount(spoiler.cell)
+      looksLikeAmount(counterexample.cell)
         ? `${cause}; for numbers, save the file without currencies, percent signs and parentheses, and import it into a new table`
-        : `${cause}, though most of its cells are numbers or times${await this.nullAdvice.forCell(name, spoiler.cell, again)}`,
+        : `${cause}, though most of its cells are numbers or times${await this.nullAdvice.forCell(name, counterexample.cell, again)}`,
     );
   }
 
-  /** Between commas, "1,2" is as likely a list as a number. And 1.234.567 is one only where commas are decimal. */
-  #mayBeNoNumbers({ notation, inference }: Candidate, { hasComma }: ColumnSurvey): boolean {
+  /**
+   * In a comma-separated file, "1,2" is as likely a list as a number. "1.234.567" is a number only in a file that uses
+   * decimal commas.
+   */
+  #mayBeNoNumbers({ notation, inference }: Candidate, { hasComma }: ColumnProfile): boolean {
     if (notation.name !== "comma" || !inference || this.options.decimalSeparator) return false;
     const { delimiter } = this.file;
     return delimiter === "," || !(hasComma || delimiter === ";" || this.#shown.has("comma"));
   }
 
   async #settle(match: ColumnMatch, best: Candidate, rival: Candidate): Promise<Candidate> {
-    const example = best.disputes.get(rival.notation.name) as Example;
+    const example = best.disagreements.get(rival.notation.name) as Example;
     const isPlain = best.notation.name === "plain";
     const [forBest, forRival] = [
       this.#shown.has(isPlain ? "point" : best.notation.name),
@@ -152,28 +161,28 @@ class Judge {
   }
 }
 
-/** Reads the first rows, or with `whole` all of them. It throws `NeedsWholeFile` rather than judge on too few. */
-export async function surveyFile(
+/** Examines the first rows, or all rows if `whole` is set. Throws `NeedsWholeFile` if the sample is ambiguous. */
+export async function planColumns(
   file: RowFile,
   matches: readonly ColumnMatch[],
   options: ImportOptions,
   whole: boolean,
-): Promise<Survey> {
+): Promise<ImportPlan> {
   const targets = matches.map((match) => targetOf(match, options));
-  const surveys = targets.map((target, i) => {
+  const profiles = targets.map((target, i) => {
     const isGiven =
       typeof target !== "string" && (target === TEXT || isReadAsItIs((matches[i] as ColumnMatch).fileColumn));
-    return isGiven ? undefined : new ColumnSurvey(target, { ...options, emptyIsNull: file.quotesAll ?? false });
+    return isGiven ? undefined : new ColumnProfile(target, { ...options, emptyIsNull: file.quotesAll ?? false });
   });
   const hasValues = matches.map(() => false);
-  const isNeeded = surveys.some(Boolean) || matches.some(({ isProvisional }) => isProvisional);
+  const isNeeded = profiles.some(Boolean) || matches.some(({ isProvisional }) => isProvisional);
   const sampleRows = Math.max(MIN_SAMPLE_ROWS, Math.floor(SAMPLE_CELLS / matches.length));
   let [rows, isWhole] = [0, true];
   for await (const batch of isNeeded ? file.batches(!whole) : []) {
     const wanted = whole ? batch.rows : Math.min(batch.rows, sampleRows - rows);
     for (const [i, { place }] of matches.entries()) {
       const data = (batch.columns[place] as Data).slice(0, wanted);
-      surveys[i]?.see(cellsOf(data, options), rows, batch.areNumbers?.[place]);
+      profiles[i]?.see(cellsOf(data, options), rows, batch.areNumbers?.[place]);
       hasValues[i] ||= data.nullCount < data.length;
     }
     rows += wanted;
@@ -183,24 +192,24 @@ export async function surveyFile(
     if (!isWhole) break;
   }
 
-  const judge = new Judge(file, options, isWhole, new NullAdvice(file, matches, options), surveys);
+  const resolver = new NotationResolver(file, options, isWhole, new NullAdvice(file, matches, options), profiles);
   const plans: ColumnPlan[] = [];
   for (const [i, match] of matches.entries()) {
-    const [target, survey] = [targets[i] as ColumnType | Strictness, surveys[i]];
-    const chosen = survey?.hasCells ? await judge.choose(match, survey) : undefined;
+    const [target, profile] = [targets[i] as ColumnType | Strictness, profiles[i]];
+    const chosen = profile?.hasCells ? await resolver.choose(match, profile) : undefined;
     const isInferred = typeof target === "string";
-    if (isInferred && survey && !chosen) await judge.explainText(match, survey);
-    const isEmpty = survey ? !survey.hasCells : !hasValues[i];
+    if (isInferred && profile && !chosen) await resolver.explainText(match, profile);
+    const isEmpty = profile ? !profile.hasCells : !hasValues[i];
     const staysProvisional = isEmpty && (isInferred || (match.isProvisional && !match.isDeclared));
     plans.push({
       ...match,
       staysProvisional,
       type: isInferred || staysProvisional ? (chosen?.inference?.type ?? TEXT) : target,
-      notation: chosen?.notation ?? survey?.lastNotation ?? PLAIN,
+      notation: chosen?.notation ?? profile?.lastNotation ?? PLAIN,
       strictness: isInferred ? target : undefined,
-      isBlind: isEmpty && (!!survey || staysProvisional) && !isWhole,
+      isEmptyInSample: isEmpty && (!!profile || staysProvisional) && !isWhole,
       isSettled: isWhole,
     });
   }
-  return { plans, isWhole, notes: judge.notes };
+  return { plans, isWhole, notes: resolver.notes };
 }

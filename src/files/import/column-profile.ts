@@ -2,10 +2,10 @@
 
 import type { SpellingOptions } from "../../api/files.js";
 import type { PlainArray } from "../../schema/arrow/plain-arrays.js";
-import { type ColumnType, parseType } from "../../schema/types.js";
+import { type ColumnType, MAX_DECIMAL_PRECISION, parseType } from "../../schema/types.js";
+import { losesInformation, parseValue } from "../../schema/value-text.js";
 import { cellReader } from "../read/cells.js";
-import { type Strictness, TypeInference } from "../type-inference.js";
-import { NearType } from "./near-type.js";
+import { NARROW_DECIMAL_PRECISION, type Strictness, TypeInference } from "../type-inference.js";
 import {
   hasShortYear,
   isNumberNotation,
@@ -18,6 +18,7 @@ import {
 } from "./notations.js";
 import { bulkReader } from "./plain-cells.js";
 
+const FLOAT64 = parseType("float64");
 const readIntegers = bulkReader(parseType("int64"));
 const COUNTED_CELLS = 200;
 const IP_ADDRESS = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.|$)){4}$/;
@@ -47,18 +48,54 @@ export interface Candidate {
   readonly notation: Notation;
   /** Unset where the type is given. */
   readonly inference: TypeInference | undefined;
-  /** A cell that it reads otherwise than the others, by their names. */
-  readonly disputes: Map<NotationName, Example>;
+  /** For each other notation, a cell that the two notations read differently. */
+  readonly disagreements: Map<NotationName, Example>;
 }
 
 export function isTime({ kind }: ColumnType): boolean {
   return kind === "date" || kind === "timestamp";
 }
 
-export class ColumnSurvey {
-  /** Those that every cell so far has fitted, in the order of preference. */
+/**
+ * Finds a numeric type that holds every cell of a column, allowing cells to print differently. Leading zeros, as in
+ * 007, rule out every type.
+ */
+class NumericTypeFinder {
+  private isDecimal = true;
+  private isNumber = true;
+
+  private wholeDigits = 0;
+  private scale = 0;
+  private hasFraction = false;
+
+  constructor(private readonly isKey: boolean) {}
+
+  see(cell: string): void {
+    if (this.isNumber) {
+      const [, whole, fraction = ""] = /^-?(0|[1-9]\d*)(?:\.(\d+))?$/.exec(cell) ?? [];
+      this.wholeDigits = Math.max(this.wholeDigits, whole?.length ?? 0);
+      this.scale = Math.max(this.scale, fraction.length);
+      this.hasFraction ||= /[1-9]/.test(fraction);
+      if (whole === undefined) {
+        this.isDecimal = false;
+        this.isNumber = parseValue(FLOAT64, cell) !== undefined && !losesInformation(FLOAT64, cell);
+      }
+    }
+  }
+
+  get name(): string | undefined {
+    if (this.isDecimal && !this.hasFraction && this.wholeDigits <= NARROW_DECIMAL_PRECISION) return "int64";
+    const digits = this.wholeDigits + this.scale;
+    const precision = [NARROW_DECIMAL_PRECISION, MAX_DECIMAL_PRECISION].find((most) => digits <= most);
+    if (this.isDecimal) return precision === undefined ? undefined : `decimal(${precision},${this.scale})`;
+    return this.isNumber && !this.isKey ? "float64" : undefined;
+  }
+}
+
+export class ColumnProfile {
+  /** The notations that fit every cell so far, in order of preference. */
   candidates: Candidate[];
-  /** The last to be ruled out, whose error says the most. */
+  /** The last notation to be ruled out. Converting with it gives the most useful error. */
   lastNotation: Notation = PLAIN;
   hasCells = false;
   /** Whether it holds numbers that only a decimal point explains. */
@@ -67,13 +104,13 @@ export class ColumnSurvey {
   hasComma = false;
   shortYear: Example | undefined;
   /** The cell that ruled out the last notation. */
-  spoiler: Example | undefined;
-  /** Among the first cells. */
+  counterexample: Example | undefined;
+  /** Counts of the first `COUNTED_CELLS` cells. */
   readonly #counted = { all: 0, typed: 0, codes: 0 };
-  /** For a column that became text. */
-  readonly nearType: NearType;
+  /** Suggests a numeric type if the column becomes text. */
+  readonly numericType: NumericTypeFinder;
 
-  /** Give a type that is not text, or else how strictly to infer one. */
+  /** `target` is the column's type, which must not be text, or else the strictness with which to infer a type. */
   constructor(
     private readonly target: ColumnType | Strictness,
     private readonly options: SpellingOptions & { readonly emptyIsNull: boolean },
@@ -90,12 +127,15 @@ export class ColumnSurvey {
     this.candidates = notations.map((notation) => ({
       notation,
       inference: inferred ? new TypeInference(target) : undefined,
-      disputes: new Map(),
+      disagreements: new Map(),
     }));
-    this.nearType = new NearType(target === "key");
+    this.numericType = new NumericTypeFinder(target === "key");
   }
 
-  /** Whether most cells look like numbers or times, so that a user would not expect text. Nobody expects that of codes. */
+  /**
+   * Whether most cells look like numbers or times, so that a user would not expect text. Codes such as 007 do not
+   * count.
+   */
   get surprisesAsText(): boolean {
     const { all, typed, codes } = this.#counted;
     return typed >= all / 2 && codes <= all / 4;
@@ -111,8 +151,8 @@ export class ColumnSurvey {
       if (looksTyped(cell) || looksLikeAmount(cell)) this.#counted.typed++;
       if (CODE.test(cell) && !/^\d{4}-\d\d-\d\d$/.test(cell)) this.#counted.codes++;
     }
-    if (this.candidates.length === 0 && !(isInferred && this.nearType.name)) return;
-    // Every notation of numbers reads a short whole number alike, so one stands for all.
+    if (this.candidates.length === 0 && !(isInferred && this.numericType.name)) return;
+    // All number notations read a short integer alike, so only the first such cell needs to be examined.
     const irregular = readIntegers?.(cells, new ArrayBuffer(cells.length * 8)) ?? [];
     let metInteger = false;
     for (let row = 0, next = 0; row < cells.length; row++) {
@@ -125,7 +165,7 @@ export class ColumnSurvey {
       if (cell === undefined || (cell === "" && !isEmptyText)) continue;
       metInteger ||= !isIrregular;
       this.hasCells = true;
-      if (isInferred) this.nearType.see(cell);
+      if (isInferred) this.numericType.see(cell);
       if (this.candidates.length > 0) this.#seeCell({ cell, row: firstRow + row }, areNumbers?.[row] ?? false);
     }
   }
@@ -141,16 +181,16 @@ export class ColumnSurvey {
       const isNoNumber = !inference && notation === PLAIN && /\d[,'’\s]\d|−|\..*\./.test(cell);
       return inference?.type.kind === "text" || isOtherKind || isNoNumber ? undefined : reading;
     });
-    for (const [i, { notation, disputes }] of this.candidates.entries()) {
+    for (const [i, { notation, disagreements }] of this.candidates.entries()) {
       if (readings[i] === undefined) continue;
       for (const [j, other] of this.candidates.entries()) {
-        if (readings[j] !== undefined && readings[j] !== readings[i] && !disputes.has(other.notation.name))
-          disputes.set(other.notation.name, example);
+        if (readings[j] !== undefined && readings[j] !== readings[i] && !disagreements.has(other.notation.name))
+          disagreements.set(other.notation.name, example);
       }
       if (!isNumberNotation(notation) && hasShortYear(cell)) this.shortYear ??= example;
     }
     const left = this.candidates.filter((_, i) => readings[i] !== undefined);
-    if (left.length === 0) [this.lastNotation, this.spoiler] = [this.candidates[0]?.notation ?? PLAIN, example];
+    if (left.length === 0) [this.lastNotation, this.counterexample] = [this.candidates[0]?.notation ?? PLAIN, example];
     const has = (name: NotationName): boolean => left.some(({ notation }) => notation.name === name);
     this.showsPoint = has("point") && !has("comma") && (this.showsPoint || (!isNumber && /[.,]/.test(cell)));
     this.candidates = left;
