@@ -19,11 +19,11 @@ import { MAX_PATH_BYTES } from "./model/names.js";
 import { nameIn, shownPath, stepsOf } from "./model/paths.js";
 import { writeNode } from "./model/stored-nodes.js";
 import { DOCUMENT_DEFINITION, HEADING_PATH, tableOfDocument } from "./model/tables.js";
+import type { NodeSink } from "./read/common.js";
+import { brokenKey, DocumentProblem } from "./read/common.js";
 import { DocumentInput, type OpenSource } from "./read/input.js";
 import { JsonNodes } from "./read/json-nodes.js";
 import { jsonReader } from "./read/json-reader.js";
-import type { NodeSink } from "./read/node-sink.js";
-import { brokenKey, DocumentProblem } from "./read/problems.js";
 import { XmlNodes } from "./read/xml-nodes.js";
 import { xmlReader } from "./read/xml-reader.js";
 
@@ -31,7 +31,7 @@ const BATCH_BYTES = 4 << 20;
 const MAX_UNKEYED_PATHS = 10;
 const MAX_UNKEYED_LOOKS = 1000;
 
-/** Gives the heading and then every node to `sink`, and yields now and then. */
+/** Sends the heading and then every node to `sink`, and yields after each piece of the input. */
 function readNodes(input: DocumentInput, keys: Keys, sink: NodeSink): AsyncGenerator<void> {
   const { format } = input;
   sink.node(HEADING_PATH, shapeOfHeading({ format, keys }), "", 1);
@@ -90,7 +90,10 @@ async function* readingAhead(batches: AsyncGenerator<Buffer>): AsyncGenerator<ne
   }
 }
 
-/** The engine finds a path that comes twice, since they do not all fit in memory. Its lines take more readings. */
+/**
+ * Builds the error for a duplicate path. The engine detects duplicates, since the paths may not fit in memory, but it
+ * reports only a row number. So this reads the input again to find the two lines.
+ */
 async function explainRepeat(input: DocumentInput, keys: Keys, row: number, check: Check): Promise<CoppiceError> {
   async function find(isWanted: (path: string, place: number) => boolean): Promise<{ path: string; line: number }> {
     let [place, found] = [0, undefined as { path: string; line: number } | undefined];

@@ -4,7 +4,7 @@ import type { Documents } from "../api/documents.js";
 import type { FeatureHost } from "../repository/features.js";
 import { limited } from "../util/paging.js";
 import { CheckedDocuments } from "./checked-documents.js";
-import { archiveOf, historyOf } from "./past.js";
+import { archiveOf, historyOf } from "./history.js";
 import { diffDocument, keysOf, readDocument } from "./reading.js";
 
 export function embeddedDocuments(host: FeatureHost): Documents {

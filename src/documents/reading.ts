@@ -44,7 +44,7 @@ async function openAt(host: FeatureHost, name: string, options: SubtreeOptions):
   return openDocument((await host.checkout([options.at], check))[0] as Snapshot, name, check);
 }
 
-/** Without white space of its own. `version` is a bit. */
+/** Returns a style that adds no white space. `version` is the bit of the version to write. */
 export function compactStyle(format: DocumentFormat, version: bigint): Style {
   return format === "xml" ? new XmlStyle({ version, margin: undefined }) : new JsonStyle(version, undefined);
 }
@@ -94,7 +94,9 @@ export async function* readDocument(host: FeatureHost, name: string, options: Su
   yield "\n";
 }
 
-/** Text that is set against markup is given as markup. */
+/**
+ * Returns a node's own value for a diff. Text is escaped if the other side is markup, so that the two can be compared.
+ */
 function ownValueOf(path: string, { shape, value }: NodeContent, other: NodeContent): string {
   if (path === HEADING_PATH) return shape;
   if (shape === SHAPES.text && other.shape !== shape) return xmlText(value);
@@ -129,7 +131,7 @@ export async function* diffDocument(
     if (op === "modified") {
       const [was, is] = [before, after] as unknown as [NodeContent, NodeContent];
       const [old, fresh] = [ownValueOf(path, was, is), ownValueOf(path, is, was)];
-      // The sides of a change of shape alone are among the changes below it.
+      // If only the shape changed, the changes of the children show the difference.
       if (old !== fresh) yield { op, path: shownPath(path), before: old, after: fresh };
     } else if (path !== HEADING_PATH) {
       whole = path;

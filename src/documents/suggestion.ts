@@ -8,11 +8,11 @@ import { spellKey } from "./model/keys.js";
 import { DOCUMENT_RULES } from "./model/options.js";
 import { DocumentInput, withSource } from "./read/input.js";
 import { jsonReader } from "./read/json-reader.js";
-import { type Kind, Survey } from "./read/survey.js";
+import { type PathStatistics, Survey } from "./read/survey.js";
 import { xmlReader } from "./read/xml-reader.js";
 
 const MAX_KEY_FIELDS = 3;
-/** The names that most likely stay with their node, the likeliest first. */
+/** Patterns for the names that are likely to identify a node, the likeliest first. */
 const LIKELY_NAMES = [
   /^@?(?:xml:)?_?(?:id|key|uuid)$/i,
   /(?:[a-z]Id|[_-]id|ID)$|^@?(?:code|accession|isbn|number)$/,
@@ -29,13 +29,13 @@ function* choices(labels: readonly string[], count: number): Generator<string[]>
     for (const rest of choices(labels.slice(i + 1), count - 1)) yield [label, ...rest];
 }
 
-function isUnique({ parents, fields }: Kind, labels: readonly string[]): boolean {
+function isUnique({ parents, fields }: PathStatistics, labels: readonly string[]): boolean {
   const [columns, seen] = [labels.map((label) => fields?.get(label) ?? []), new Set<string>()];
   return parents.every((parent, row) => seen.add(`${parent} ${columns.map((digests) => digests[row])}`).size > row);
 }
 
-/** The fewest values that tell all siblings apart. */
-async function keyOf(kind: Kind, pace: Pace): Promise<string[] | undefined> {
+/** Returns the smallest set of fields whose values are unique among siblings. */
+async function keyOf(kind: PathStatistics, pace: Pace): Promise<string[] | undefined> {
   const rankOf = (label: string): number =>
     (LIKELY_NAMES.findIndex((name) => name.test(label)) + LIKELY_NAMES.length + 1) % (LIKELY_NAMES.length + 1);
   const labels = [...(kind.fields?.keys() ?? [])].sort((a, b) => rankOf(a) - rankOf(b));
@@ -48,15 +48,18 @@ async function keyOf(kind: Kind, pace: Pace): Promise<string[] | undefined> {
   return undefined;
 }
 
-/** In XML a key for each single element keeps the order of the names, too. */
+/**
+ * Yields the key file's lines for a subtree. In XML an element that does not repeat gets an empty key, which preserves
+ * the order of the names.
+ */
 async function* linesBelow(
-  parent: Kind,
+  parent: PathStatistics,
   context: readonly string[],
   isXml: boolean,
   pace: Pace,
 ): AsyncGenerator<string> {
   for (const [name, kind] of parent.children) {
-    const key = !kind.repeats ? [] : kind.isUnfit && !isXml ? undefined : await keyOf(kind, pace);
+    const key = !kind.repeats ? [] : kind.isIndivisible && !isXml ? undefined : await keyOf(kind, pace);
     if (!key) {
       yield `# /${[...context, name].join("/")} repeats, and nothing tells its nodes apart, so they are kept whole.\n`;
       continue;
@@ -64,7 +67,7 @@ async function* linesBelow(
     const caveat =
       key.length > 0 && kind.count > kind.parents.length ? ` # checked on the first ${kind.parents.length}` : "";
     if (isXml || key.length > 0) yield `${spellKey(context, name, key)}${caveat}\n`;
-    if (!kind.isUnfit) yield* linesBelow(kind, [...context, name], isXml, pace);
+    if (!kind.isIndivisible) yield* linesBelow(kind, [...context, name], isXml, pace);
   }
 }
 

@@ -10,7 +10,7 @@ import type { NamedVersion } from "./reads/queries.js";
 import type { GuardedRefs } from "./refs/guarded-refs.js";
 import { resolveRevision } from "./refs/revisions.js";
 
-/** One plan's deltas are in memory together. */
+/** Limits memory, since the engine holds the deltas of one batch of checkouts together. */
 const CHECKOUTS_AT_ONCE = 256;
 
 export class Checkouts {
@@ -34,7 +34,7 @@ export class Checkouts {
     return this.each([a, b], this.checker()) as Promise<[Snapshot, Snapshot]>;
   }
 
-  /** Every ref is read before anything is awaited, so the versions are those of one moment. */
+  /** Every ref is read before anything is awaited, so the versions are consistent with each other. */
   async each(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]> {
     const ready = revisions.map((revision) => this.#atHand(revision));
     if (!ready.includes(undefined)) return ready as Snapshot[];
@@ -55,7 +55,7 @@ export class Checkouts {
     }));
   }
 
-  /** For work that makes a ref or a commit depend on a revision, which `gc` must then not remove. */
+  /** Resolves a revision, and protects its commit from `gc` while `work` makes a ref or a commit depend on it. */
   async holding<T>(
     revision: Revision | undefined,
     check: Check,
@@ -80,7 +80,7 @@ export class Checkouts {
     return snapshots;
   }
 
-  /** A ref, or a commit's whole id, that needs no waiting. */
+  /** Returns the snapshot for a ref or a full commit id, if it is already checked out. */
   #atHand(revision: Revision = DEFAULT_BRANCH): Snapshot | undefined {
     const id = this.refs.commitOf(revision) ?? (this.refs.maySeeAll ? revision : undefined);
     return id === undefined ? undefined : this.core.commits.atHand(id);

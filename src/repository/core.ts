@@ -24,7 +24,7 @@ export class Core {
   readonly #ending = sharedController();
   readonly #visibilities = new WeakMap<Rights, Visibility>();
   readonly #unlockedWork = new Set<Promise<unknown>>();
-  /** The end of the queue of calls to `gc`, `verify` and `erase`. Never rejects. */
+  /** The tail of the queue of `gc`, `verify` and `erase` calls. Never rejects. */
   #maintenance: Promise<unknown> = Promise.resolve();
   #closing: Promise<void> | undefined;
   #sql: Promise<SqlEngine> | undefined;
@@ -44,7 +44,7 @@ export class Core {
     return this.features.extensions ?? EXTENSIONS;
   }
 
-  /** Aborted, with the error to give, on closing. */
+  /** Aborted when the repository closes. Its reason is the error to throw. */
   get ending(): AbortSignal {
     return this.#ending.signal;
   }
@@ -66,13 +66,13 @@ export class Core {
     return new GuardedRefs(this.refs, caller, visibility);
   }
 
-  /** For work that writes to the store without holding a branch, and that closing must wait for. */
+  /** Makes `close` wait for work that writes to the store without a branch lock. */
   unlocked<T>(work: Promise<T>): Promise<T> {
     this.#unlockedWork.add(work);
     return work.finally(() => this.#unlockedWork.delete(work));
   }
 
-  /** The signal ends the wait for a turn. */
+  /** Runs `work` after all earlier maintenance. The signal cancels only the wait in the queue. */
   queueMaintenance<T>(signal: AbortSignal | undefined, work: () => Promise<T>): Promise<T> {
     const earlier = this.#maintenance;
     const working = untilAborted(earlier, signal, cancelled).then(work);

@@ -1,4 +1,4 @@
-/** What a repository gives to the features that lie above it. They are handed in when it opens, and load on first use. */
+/** The interface between a repository and the features above it, which `open` hands in and which load on first use. */
 
 import type { RecordBatch } from "apache-arrow";
 import type { Documents } from "../api/documents.js";
@@ -18,25 +18,25 @@ import type { SqlEngine } from "./sql-engine.js";
 /** Some of the changes that one commit made to a table. */
 export interface CommitChanges {
   readonly commit: StoredCommit;
-  /** Against the commit's first parent, in the columns that the two commits have. */
+  /** The diff from the commit's first parent, in the columns that the two commits have. */
   readonly diff: RecordBatch;
   /** For each column of the table that was asked about, its position in the diff's structs, or -1. */
   readonly origins: Readonly<Record<"before" | "after", readonly number[]>>;
 }
 
-/** An embedded repository, as one caller may use it. */
+/** What a feature may use of an embedded repository, with the permissions of one caller. */
 export interface FeatureHost {
   readonly repository: Repository;
   readonly admission: Admission;
   /** Aborted, with the error to give, when the repository closes. */
   readonly closing: AbortSignal;
-  /** To key caches by. Only callers who may read the same commits share one. */
+  /** A key for caches. Two callers have the same one only if they may read the same commits. */
   readonly audience: object;
-  /** Checks now, and returns the check for long work to repeat. */
+  /** Throws if the call is cancelled or the repository is closed. Returns the same check, for long work to repeat. */
   checker(options: Cancellable): Check;
-  /** The versions are those of one moment. */
+  /** Checks out several revisions. All refs are read at the same instant. */
   checkout(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]>;
-  /** The commits of a version's own line that changed one of its tables, oldest first. */
+  /** The commits that changed a table, among a version and its first-parent ancestors, oldest first. */
   momentsOf(version: Snapshot, table: Table, check: Check): Promise<TableMoment[]>;
   /** The histories of all rows of one of a version's tables, oldest first. */
   historyOf(version: Snapshot, table: Table, check: Check): AsyncIterable<CommitChanges>;
@@ -50,7 +50,9 @@ export interface Features {
   transfers(host: FeatureHost): Promise<Transfers>;
 }
 
-/** A caller's stream, which is not waited for once the call is cancelled or the repository closes. */
+/**
+ * Wraps a caller's stream, so that a wait for its next item fails when the call is cancelled or the repository closes.
+ */
 export function untilStopped<Item>(
   { closing }: FeatureHost,
   { signal }: Cancellable,

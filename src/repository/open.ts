@@ -1,3 +1,5 @@
+/** Opens the store in a folder, and builds an embedded repository on it. */
+
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import type { OpenOptions } from "../api/repository.js";

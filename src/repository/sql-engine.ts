@@ -18,7 +18,7 @@ export interface SqlCall {
   /** A transaction's tables, which take the place of those at `at`. */
   readonly own?: Reader<Record<never, never>> | undefined;
   readonly params: Params | undefined;
-  /** The caller's. */
+  /** The caller's cancellation signal. */
   readonly signal: AbortSignal | undefined;
   /** Aborted, with the error to give, when the repository closes or the transaction ends. */
   readonly closing: AbortSignal;
@@ -26,9 +26,9 @@ export interface SqlCall {
 
 export interface WriteCall extends SqlCall {
   readonly own: Transaction;
-  /** Whether the statements are all of their transaction. */
+  /** Whether the transaction consists of these statements alone. */
   readonly isWhole: boolean;
-  /** The turn for the first statement, if the transaction began with one. */
+  /** The slot for the first statement, if the transaction was admitted together with its branch lock. */
   readonly turn: Turn | undefined;
   /** Runs a statement's write, and keeps the statement if that succeeds. */
   record(statement: Statement, write: () => Promise<WriteResult>): Promise<WriteResult>;
@@ -44,20 +44,20 @@ export interface StatementRequest extends Omit<OrderOptions, "chooseOrder">, Pic
   readonly theirs: Snapshot;
 }
 
-/** A merge's part for the tables on which both sides have worked. One call at a time, and `release` last. */
+/** Merges the tables that both sides changed, by their statements. Make one call at a time, and `release` last. */
 export interface StatementMerge {
   readonly tableIds: ReadonlySet<string>;
   /** Counts the conflicts, and finds the first question that would settle some. */
   survey(): Promise<{ conflictCount: number; question: OrderQuestion | undefined }>;
-  /** By table and key. The search starts with this call, and only `release` may follow it. */
+  /** Lists the conflicts by table and key. The search starts with this call, and only `release` may follow it. */
   conflicts(): AsyncIterable<Conflict>;
-  /** Only without conflicts. `work` holds those tables as ours has them. */
+  /** Writes the merged tables to `work`, which holds them as ours has them. Call it only if there are no conflicts. */
   apply(work: WorkingSet): Promise<void>;
   release(): Promise<void>;
 }
 
 export interface MergeCall extends Pick<SqlCall, "signal" | "closing"> {
-  /** The turn that the merge got together with its branch. Without one, the call waits for its own. */
+  /** The slot that the merge got together with its branch lock. Without one, the call waits for a slot. */
   readonly turn: Ticket | undefined;
 }
 

@@ -16,7 +16,7 @@ import { encodeContent, type TableDigest } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
 import type { HeldBranch } from "./refs/refs.js";
 
-/** A version while a transaction or a merge builds it. */
+/** The uncommitted version that a transaction or a merge builds. */
 export class WorkingSet implements Readable {
   readonly parent: Snapshot;
   readonly draft: Draft;
@@ -24,10 +24,11 @@ export class WorkingSet implements Readable {
   readonly statements = new StatementLog();
   /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
   readonly issuedIds = new Set<string>();
-  /** By id: the tables whose rows may have changed, and those in which new records may hold unchanged rows. */
+  /** The ids of the tables whose rows may have changed. */
   readonly #touched = new Set<string>();
+  /** The ids of the tables in which a new record may hold an unchanged row, so that rows must be compared by value. */
   readonly #reshaped = new Set<string>();
-  /** Each view keeps the draft's memory, so they are reused, and released with it. */
+  /** A view keeps the draft's memory alive, so views are reused, and are released with the draft. */
   readonly #views = new Map<string, { table: Table; view: View }>();
   /** A scan may still be reading one of these. */
   readonly #outdatedViews: WeakRef<View>[] = [];
@@ -38,7 +39,7 @@ export class WorkingSet implements Readable {
     this.tables = parent.tables;
   }
 
-  /** The caller holds `branch`. Without one, the version can be read but not committed. */
+  /** The caller must hold the lock of `branch`. Without a branch, the version can be read but not committed. */
   static async start(store: Store, parent: Snapshot, branch = ""): Promise<WorkingSet> {
     return new WorkingSet(parent, await store.begin(parent.version, branch));
   }
@@ -89,12 +90,12 @@ export class WorkingSet implements Readable {
   /** Gives a table another schema. If a row does not fit it, this throws and changes nothing. */
   async alter(table: Table, next: Table, check: Check): Promise<void> {
     const origins = findOrigins(table.schema, next.schema, BY_ID);
-    const mayMisfit = next.columns.some(({ schema, type }, i) => {
+    const mustCheckRows = next.columns.some(({ schema, type }, i) => {
       const old = table.columns[origins[i] as number];
       const heldNulls = old ? old.schema.nullable : schema.default === undefined;
       return (heldNulls && !schema.nullable) || (old && !widens(old.type, type));
     });
-    if (mayMisfit) {
+    if (mustCheckRows) {
       await this.draft.alter(this.view(table).project(next.native, origins), next.native, check);
       this.#reshaped.add(next.schema.id);
     } else {
@@ -137,7 +138,7 @@ export class WorkingSet implements Readable {
     return this.#differsFromParent(await this.digests());
   }
 
-  /** Frees what was not committed. The branch stays held. */
+  /** Frees the uncommitted changes. The branch stays locked. */
   release(): void {
     for (const { view } of this.#views.values()) view.release();
     for (const view of this.#outdatedViews) view.deref()?.release();

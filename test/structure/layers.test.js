@@ -1,6 +1,6 @@
 // Holds every import and include to the tables of docs/internals/architecture.md, in which a row may use only the rows below it.
 import assert from "node:assert/strict";
-import { readFileSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { dirname, join, normalize } from "node:path";
 import { test } from "node:test";
 import { filesUnder, root } from "../../scripts/addon/step.js";
@@ -59,4 +59,30 @@ test("only src/engine calls the addon, and only native/binding knows Node-API", 
   const outside = (folder, pattern) => FILES.filter((file) => !file.startsWith(folder) && pattern.test(read(file)));
   assert.deepEqual(outside("src/engine/", /import \{[^}]*\baddon\b[^}]*\} from/), []);
   assert.deepEqual(outside("native/binding/", /#include <n(ode_)?api\.h>/), []);
+});
+
+test("src has at most 16 folders", () => {
+  const folders = readdirSync(join(root, "src"), { withFileTypes: true }).filter((entry) => entry.isDirectory());
+  assert.ok(folders.length <= 16, `src has ${folders.length} folders`);
+});
+
+/** Returns one cycle, as a list of files, for each import that leads back to a file that is being visited. */
+function findCycles(imports) {
+  const [cycles, path, visited] = [[], [], new Set()];
+  function visit(file) {
+    if (path.includes(file)) cycles.push([...path.slice(path.indexOf(file)), file]);
+    if (visited.has(file)) return;
+    visited.add(file);
+    path.push(file);
+    for (const [from, to] of imports) if (from === file) visit(to);
+    path.pop();
+  }
+  for (const [file] of imports) visit(file);
+  return cycles;
+}
+
+test("the search for import cycles finds a cycle, and passes a diamond", () => {
+  const diamond = ["ab", "ac", "bd", "cd"].map((pair) => [...pair]);
+  assert.deepEqual(findCycles(diamond), []);
+  assert.deepEqual(findCycles([...diamond, ["d", "b"]]), [["b", "d", "b"]]);
 });

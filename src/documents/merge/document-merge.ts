@@ -1,4 +1,6 @@
-/** Merges a document: its conflicts over subtrees are set aside and settled whole, and the other rows merge as any do. */
+/**
+ * Merges a document. Each conflict over a subtree is resolved as a whole, and the other rows merge in the ordinary way.
+ */
 
 import type { Conflict, MergeSide } from "../../api/merge.js";
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
@@ -21,7 +23,10 @@ import { type Region, surveyTree, type TreeSurvey } from "./tree-conflicts.js";
 const FIELDS = ["shape", "value"];
 const CHOOSE_A_SIDE = 'choose "ours", "theirs" or "base"';
 
-/** Only a side's own row is sure to fit the rows around it, and only text and JSON can be checked. */
+/**
+ * Validates the resolution of one node. A side's own value always fits the surrounding rows. A new value is accepted
+ * only for text, ordinary attributes and JSON, because only those can be checked.
+ */
 function objectionTo(cells: Cells | null, { sides, conflict }: PendingConflict): string | undefined {
   const [shape, value] = [sides.ours?.get("shape"), String(cells?.get("value"))];
   const isFreeAttribute = shape === SHAPES.attribute && !prefixDeclaredAt(conflict.key?.path as string);
@@ -40,7 +45,7 @@ function objectionTo(cells: Cells | null, { sides, conflict }: PendingConflict):
   return NOT_IN_XML.test(value) ? "the value has a character that XML cannot hold" : undefined;
 }
 
-/** Each side's cells hold its own name, so an outcome says which was chosen. */
+/** Each side's cells hold the name of that side, so the outcome tells which side was chosen. */
 function subtreeConflict(table: string, region: Region): PendingConflict {
   const { node } = region;
   const shown = (side: MergeSide): Row | null => node[side] && { ...node[side], below: region.describeEdits(side) };
@@ -121,7 +126,7 @@ export class DocumentMerge implements CustomMerge {
         outcome === null ? (region.node.ours ? "theirs" : "ours") : (outcome?.get("shape") as MergeSide | undefined);
       if (side && side !== "ours") chosen.push([region, side]);
     }
-    // An outer choice may leave no room for an inner one, and so comes after it.
+    // Apply inner subtrees first, because the choice for an outer one may remove them.
     for (const [region, side] of chosen.reverse()) await this.#take(work, region, side);
 
     if (this.survey.removedPrefixes.size === 0) return;
@@ -130,7 +135,10 @@ export class DocumentMerge implements CustomMerge {
     if (missing.length > 0) await this.#write(work, "upsert", [missing]);
   }
 
-  /** The base may also lack room for rows on which the sides agree. */
+  /**
+   * Replaces a region by one side's rows. Choosing the base also removes rows that both sides have but that its shape
+   * cannot hold.
+   */
   async #take(work: WorkingSet, region: Region, side: MergeSide): Promise<void> {
     const { path, base, ours, theirs } = region.node;
     const isUnfit = side === "base" ? disagreementOf(base, ours ?? theirs) : () => false;

@@ -1,16 +1,18 @@
-/** Compares what two contents of a document's node let lie below it. */
+/** Compares two versions of a document's node by the child rows that each allows. */
 import { type NodeContent, PLACE_MARK, SHAPES } from "../model/tables.js";
 
 function placesIn({ shape, value }: NodeContent): string[] {
   return shape === SHAPES.mixed ? value.split(PLACE_MARK).filter((_, i) => i % 2 === 1) : [];
 }
 
-/** Whether two contents of a node, or none, have room for the same rows below it. */
+/** Whether two versions of a node allow the same rows below it. Null means that the node is absent. */
 export function fitsSameChildren(a: NodeContent | null, b: NodeContent | null): boolean {
   return a?.shape === b?.shape && (!a || !b || placesIn(a).sort().join("") === placesIn(b).sort().join(""));
 }
 
-/** Says where an XML element keeps what is at some path below it. Undefined for any other node. */
+/**
+ * Returns a function that tells how an XML element stores the content at a relative path. Undefined for other nodes.
+ */
 function storageOf(content: NodeContent | null): ((rest: string) => "value" | "place" | "row") | undefined {
   const [kind, ...names] = content?.shape.split(" ") ?? [];
   if (kind === SHAPES.elements) return (rest) => (names.includes(/^[^[/]*/.exec(rest)?.[0] ?? "") ? "value" : "row");
@@ -23,7 +25,7 @@ function storageOf(content: NodeContent | null): ((rest: string) => "value" | "p
   };
 }
 
-/** Tests the paths below a node, without the node's own, for whether two of its contents disagree on what may be there. */
+/** Returns a function that tells whether two versions of a node disagree on how a relative path below it is stored. */
 export function disagreementOf(a: NodeContent | null, b: NodeContent | null): (rest: string) => boolean {
   if (fitsSameChildren(a, b)) return () => false;
   const [inA, inB] = [storageOf(a), storageOf(b)];

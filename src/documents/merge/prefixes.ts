@@ -1,4 +1,6 @@
-/** Finds the declarations of namespace prefixes that a merge has taken from an XML document which still needs them. */
+/**
+ * Finds the namespace declarations that a merge removed from an XML document although their prefixes are still used.
+ */
 import type { Check } from "../../engine/pace.js";
 import { type NodeSource, nodePages, type StoredNode, type Variant, variantAt } from "../model/stored-nodes.js";
 import { afterPrefix, ROOT_PATH, SHAPES } from "../model/tables.js";
@@ -20,7 +22,9 @@ class PrefixCheck {
   readonly missing: StoredNode[] = [];
   /** The innermost comes first. */
   readonly #scopes: Scope[] = [];
-  /** From the latest element and its attributes, not all of whose declarations may have come yet. */
+  /**
+   * The prefixes that the current element and its attributes use. Some of its declarations may not have been read yet.
+   */
   #uses: { prefix: string; holders: bigint }[] = [];
 
   constructor(private readonly prefixes: ReadonlySet<string>) {}
@@ -39,7 +43,10 @@ class PrefixCheck {
       if (this.prefixes.has(prefix)) this.#uses.push({ prefix, holders: merged.holders });
   }
 
-  /** What a side holds without a declaration only looks like a prefix, or has a declaration of its own. */
+  /**
+   * Restores the declarations that `#uses` needs. If a side has the same use without a declaration, the use is skipped:
+   * it only looks like a prefix, or its markup declares the prefix itself.
+   */
   settleUses(): void {
     for (const { prefix, holders } of this.#uses) {
       if (this.#declarationOf(prefix, MERGED)) continue;
@@ -62,7 +69,7 @@ class PrefixCheck {
   }
 }
 
-/** The views are the merged version and then the three sides. Each declaration comes from a side that has its use. */
+/** The views must be the merged version, ours, theirs and the base. Each declaration comes from a side that uses it. */
 export async function missingDeclarations(
   source: NodeSource,
   prefixes: ReadonlySet<string>,

@@ -1,6 +1,7 @@
 /**
- * Finds where a document's rows cannot merge one by one. When the sides disagree on a node's shape, or on whether it
- * exists, they disagree on some of what lies below it. If both have changed something in that region, it is one conflict.
+ * Finds the subtrees of a document whose rows cannot merge one by one. If the sides disagree on a node's shape or
+ * existence, they also disagree on which rows may lie below it. Those rows form a region. A region that both sides
+ * changed is one conflict.
  */
 import { createHash, type Hash } from "node:crypto";
 import type { MergeSide } from "../../api/merge.js";
@@ -62,7 +63,7 @@ export class Region {
     }
   }
 
-  /** Its digest makes a resolution stale once the side has changed more. */
+  /** Summarizes a side's edits. The digest makes a resolution stale if that side changes the region again. */
   describeEdits(side: MergeSide): string | null {
     const edits = side === "base" ? undefined : this.#edits[side];
     if (!edits) return null;
@@ -77,7 +78,7 @@ function changesOf([base, ours, theirs]: TableTrio, side: Side, check: Check): A
   return plainRows<DiffRow>(new Comparison(from, own).batches(check));
 }
 
-/** By path. A path in `baseConflictPaths` counts as changed by both. */
+/** Yields the changes of both sides in path order. A path in `baseConflictPaths` counts as changed by both. */
 async function* bothChanges(
   tables: TableTrio,
   baseConflictPaths: readonly string[],
@@ -112,7 +113,7 @@ async function* bothChanges(
 }
 
 export interface TreeSurvey {
-  /** By path. */
+  /** In path order. */
   readonly conflicts: readonly Region[];
   /** The namespace prefixes of which a side has removed a declaration. */
   readonly removedPrefixes: ReadonlySet<string>;

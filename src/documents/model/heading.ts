@@ -1,4 +1,4 @@
-/** The row that says what a document is. */
+/** The heading row, which holds a document's format and keys. */
 import { CoppiceError } from "../../errors.js";
 import { type Keys, parseKeys } from "./keys.js";
 
@@ -9,7 +9,7 @@ export interface Heading {
   readonly keys: Keys;
 }
 
-/** It is all in the shape, so that a merge takes a change of either for one of every node. */
+/** The format and keys are stored in the shape, so that a merge treats a change of either as a change of every node. */
 export function shapeOfHeading({ format, keys }: Heading): string {
   return `${format}\n${keys.text}`;
 }
@@ -17,7 +17,7 @@ export function shapeOfHeading({ format, keys }: Heading): string {
 export function notADocument(): never {
   throw new CoppiceError(
     "CORRUPT",
-    "a document's table has rows that are no document; revert the commit that wrote them",
+    "a document's table has rows that do not form a document; revert the commit that wrote them",
   );
 }
 

@@ -15,20 +15,20 @@ const ABSOLUTE = new RegExp(`^\\(\\s*/\\s*()(${STEPS})\\s*,\\s*${FIELDS}\\s*\\)$
 const MAX_LINE_CHARACTERS = 4096;
 const MAX_RULES = 100_000;
 
-/** The names that lead from a keyed node to one value of its key. Without any, that is its own value. */
+/** The path from a keyed node to one value of its key. An empty path means the node's own value. */
 export interface KeyField {
   readonly names: readonly string[];
-  /** As paths have it. */
+  /** The field as it is written in a path. */
   readonly label: string;
 }
 
-/** What the keys say of the nodes at one path of names. */
+/** The key and the child rules for the nodes at one path of names. */
 export class KeyRule {
-  /** By spelt name, in the order in which the key file first names them. */
+  /** By `spellName`, in the order in which the key file first names the children. */
   readonly children = new Map<string, KeyRule>();
-  /** Undefined where no key covers them. Empty for "at most one". */
+  /** Undefined if no key covers these nodes. An empty key means that at most one such node exists. */
   key: readonly KeyField[] | undefined;
-  /** Their content is part of a key, and so is kept whole. */
+  /** Whether the content of these nodes is part of a key, and so is stored as one value. */
   isWhole = false;
 
   get namesElements(): boolean {
@@ -43,7 +43,7 @@ export class KeyRule {
 
 export interface Keys {
   readonly root: KeyRule;
-  /** Without comments, and with one way to write each key. */
+  /** The key file in canonical form, without comments. */
   readonly text: string;
 }
 
@@ -97,7 +97,7 @@ class KeyReader {
     );
   }
 
-  /** Gives each name what `*` beside it has, and it lacks. */
+  /** Copies the rules of each `*` to its named siblings, where they have none of their own. */
   spreadWildcards(rule: KeyRule = this.root): void {
     const any = rule.children.get(ANY_NAME);
     for (const child of rule.children.values()) {

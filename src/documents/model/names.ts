@@ -1,14 +1,14 @@
 /** How key files and paths write names. */
 
-/** As a regular expression: one that needs no quotes, which every name in XML is, or else a JSON string. */
+/** Matches a name that needs no quotes, which includes every XML name. Other names are written as JSON strings. */
 const BARE = /@?[^\s\0-\x2c/;-@[-^`{-\x7f\ud800-\udfff][^\s\0-\x2c/;-@[-^`{-\x7f]*/u.source;
 export const QUOTED = /"(?:[^"\\]|\\.)*"/.source;
 export const NAME = `(?:${QUOTED}|${BARE})`;
-/** A key may have 16 KiB. */
+/** A path is a table's key, and a key is limited to 16 KiB. */
 export const MAX_PATH_BYTES = 16_000;
 const IS_BARE = new RegExp(`^${BARE}$`, "u");
 
-/** A name as paths have it. */
+/** Returns a name as it is written in a path, with quotes if it needs them. */
 export function spellName(name: string): string {
   return name.length <= MAX_PATH_BYTES && IS_BARE.test(name) && name !== "." && name.isWellFormed()
     ? name

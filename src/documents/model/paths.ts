@@ -13,7 +13,7 @@ const LEADING_NAME = new RegExp(`^(?:${QUOTED}|[^[/]*)`);
 const STEP = new RegExp(`/\\s*(${NAME}|\\*)?\\s*`, "uy");
 const PREDICATE = new RegExp(`\\[\\s*(${NAME}(?:/${NAME})*)\\s*=\\s*(${QUOTED}|'[^']*'|[^\\s"'\\]]+)\\s*\\]`, "uy");
 
-/** A long value is cut short, and ends in a digest of all of it. What comes of that is short, and so stays as it is. */
+/** Truncates a long value and appends a digest of all of it. Shortening the result again does not change it. */
 function shortened(value: string): string {
   if (value.length <= MAX_KEY_CHARACTERS) return value;
   const digest = createHash("sha256").update(JSON.stringify(value)).digest("hex").slice(0, 32);
@@ -26,7 +26,7 @@ export function predicatesOf(key: readonly KeyField[], valueAt: (field: KeyField
   return text;
 }
 
-/** The step from a stored path to a child's, with its `/`. Undefined if `path` lies deeper, or is no path. */
+/** Returns the step from `parent` to `path`, with its trailing `/`. Undefined unless `path` is a direct child. */
 export function stepBelow(parent: string, path: string): string | undefined {
   STORED_STEP.lastIndex = parent.length;
   return STORED_STEP.test(path) && STORED_STEP.lastIndex === path.length ? path.slice(parent.length) : undefined;
@@ -39,7 +39,7 @@ export function lineOfPaths(path: string): string[] {
   return paths;
 }
 
-/** With its `/`. */
+/** Returns the last step of a stored path, with its trailing `/`. */
 export function lastStepOf(path: string): string {
   return stepsOf(path).at(-1) ?? "";
 }
@@ -50,7 +50,7 @@ export function stepsOf(path: string): string[] {
   return paths.slice(1).map((each, i) => each.slice(paths[i]?.length));
 }
 
-/** Empty for an item of a JSON array. */
+/** Returns the name in a step, which is empty for an item of a JSON array. */
 export function nameIn(step: string): string {
   return LEADING_NAME.exec(step)?.[0] ?? "";
 }
@@ -61,7 +61,10 @@ export function shownPath(stored: string): string {
   return steps.reduce((path, step, i) => path + (step.startsWith("[") && i > 0 ? step : `/${step}`), "") || stored;
 }
 
-/** The rule for a child of a node that has `rule`. An item has that of its array, but those of a top array that of `*`. */
+/**
+ * Returns the rule for a child of a node that has `rule`. An array item has its array's rule, except that the items of
+ * a top-level array have the rule of `*`.
+ */
 export function ruleBelow(rule: KeyRule | undefined, parent: string, step: string): KeyRule | undefined {
   const name = nameIn(step);
   return name ? rule?.child(name) : parent === ROOT_PATH ? rule?.children.get(ANY_NAME) : rule;
@@ -94,10 +97,10 @@ function predicatesAt(text: string, start: number): { given: Map<string, string>
   return { given, end };
 }
 
-/** Where a user's path leads. The values of a key may come in any order. */
+/** Parses a user's path into the stored path and its rule. The values of a key may come in any order. */
 export function placeOf(text: string, { format, keys }: Heading): Place {
   const refuse = (problem: string): never => {
-    throw new CoppiceError("INVALID_ARGUMENT", `${show(text)} is no path of this document: ${problem}`);
+    throw new CoppiceError("INVALID_ARGUMENT", `${show(text)} is not a valid path in this document: ${problem}`);
   };
   let [path, rule] = [ROOT_PATH, keys.root as KeyRule | undefined];
   const steps = text.trim().replace(/\/$/, "");

@@ -11,11 +11,11 @@ import type { NodeContent } from "./tables.js";
 const [FIRST_PAGE_ROWS, MAX_PAGE_ROWS] = [64, 8192];
 
 export interface Variant extends NodeContent {
-  /** A bit for each of the versions that were read, lowest first. */
+  /** A bit mask of the versions that have this variant. The lowest bit is the first version that was read. */
   readonly holders: bigint;
 }
 
-/** A node in some versions. Each of those holds at most one of its variants. */
+/** A node across several versions. Each version has at most one of the variants. */
 export interface StoredNode {
   readonly path: string;
   readonly variants: Variant[];
@@ -37,7 +37,7 @@ export function writeNode(out: ByteWriter, path: string, shape: string, value: s
   writeField(out, TEXT, value);
 }
 
-/** The first variant of each. */
+/** Encodes the first variant of each node as a row. */
 export function encodeNodes(nodes: readonly StoredNode[]): Buffer {
   const out = new ByteWriter();
   for (const { path, variants } of nodes) writeNode(out, path, variants[0]?.shape ?? "", variants[0]?.value ?? "");

@@ -1,8 +1,8 @@
 /**
- * The tables that hold documents, with a row for each node. This is here so that merges know them without `src/documents`.
+ * Defines the tables that hold documents, with a row for each node.
  *
- * A node's key is its keyed path with a `/` after each step, so its subtree is the keys that start with its own. The
- * row with the empty path has the document's format and keys as its shape.
+ * A node's key is its keyed path with a `/` after each step, so its subtree consists of the keys that start with its
+ * own. The row with the empty path is the heading. Its shape holds the document's format and keys.
  */
 import type { TableDefinition } from "../../schema/types.js";
 
@@ -20,25 +20,30 @@ export const DOCUMENT_DEFINITION = {
 
 export const [HEADING_PATH, ROOT_PATH] = ["", "/"];
 
-/** What a node is, and so what its value holds and which of its children have rows. Some are followed by names. */
+/**
+ * The kinds of node. The kind decides what the value holds and which children have rows. Some are followed by names.
+ */
 export const SHAPES = {
-  /** Then the root element's step. The value is the markup before that. */
+  /** The document node, followed by the root element's step. The value is the markup before the root element. */
   document: "document",
   attribute: "attribute",
   /** An element with only characters, which are the value. */
   text: "text",
-  /** An element whose content is the value, as markup. That marks the place of each child that has a row. */
+  /** An element whose content is the value, as markup. `PLACE_MARK`s show where the children with rows belong. */
   mixed: "mixed",
-  /** Then the names of the children that repeat without a key. Those are the value, as markup, and the others have rows. */
+  /**
+   * An element with child elements, followed by the names of those that repeat without a key. The value holds the
+   * repeating children as markup, and the other children have rows.
+   */
   elements: "elements",
   object: "object",
-  /** One whose items are keyed. */
+  /** A JSON array whose items are keyed. */
   array: "array",
   /** Any other JSON value, as its text. */
   json: "json",
 } as const;
 
-/** In mixed content, the step of a child that has a row lies between two of these, which XML cannot hold. */
+/** In mixed content, two of these marks enclose the step of a child that has a row. XML cannot hold this character. */
 export const PLACE_MARK = "\uffff";
 
 export interface NodeContent {
@@ -58,7 +63,7 @@ export function documentsIn(tables: readonly { readonly name: string }[]): strin
   return tables.flatMap(({ name }) => documentOfTable(name) ?? []);
 }
 
-/** The least text that follows all which start with `prefix`. That ends in an ASCII character. */
+/** Returns an exclusive upper bound for the paths that start with `prefix`, which must end in an ASCII character. */
 export function afterPrefix(prefix: string): string {
   return prefix === HEADING_PATH
     ? "0"

@@ -1,20 +1,22 @@
 /** The entities that a document declares itself. No other file is ever read. */
 import { show } from "../../errors.js";
 import { NOT_IN_XML } from "../../util/xml-text.js";
-import { DocumentProblem } from "./problems.js";
+import { DocumentProblem } from "./common.js";
 
-/** All references together may give so many characters, and so many times as much as the document has so far. */
+/** All references together may expand to `FREE_CHARACTERS` plus `MAX_GROWTH` times the characters read so far. */
 const [FREE_CHARACTERS, MAX_GROWTH] = [1 << 20, 4];
 const MAX_NESTING = 16;
 const PREDEFINED: Readonly<Record<string, string>> = { amp: "&", lt: "<", gt: ">", quot: '"', apos: "'" };
-/** A general entity's declaration, or something else in which one could seem to stand. */
+/**
+ * Matches a general entity's declaration. It also matches comments, instructions and strings, in order to skip them.
+ */
 const DECLARATION =
   /<!--.*?(?:-->|$)|<\?.*?(?:\?>|$)|<!ENTITY\s+([^\s%]+)\s+(?:"([^"]*)"|'([^']*)')?|"[^"]*"|'[^']*'/gs;
 const CHARACTER = /&#(x[\da-fA-F]+|\d+);/g;
 const REFERENCE = /&([^\s&;]+);|[<&]/g;
 
 export class Entities {
-  /** Undefined for one that lies in another file. */
+  /** The replacement text by name. It is undefined for an external entity. */
   readonly #declared = new Map<string, string | undefined>();
   readonly #expanded = new Map<string, string>(Object.entries(PREDEFINED));
   #characters = 0;
@@ -61,7 +63,7 @@ export class Entities {
   #character(code: string): string {
     const number = code.startsWith("x") ? Number.parseInt(code.slice(1), 16) : Number(code);
     const text = number <= 0x10ffff ? String.fromCodePoint(number) : "\0";
-    if (NOT_IN_XML.test(text) || !text.isWellFormed()) this.#refuse(`#${code}`, "is no character of XML");
+    if (NOT_IN_XML.test(text) || !text.isWellFormed()) this.#refuse(`#${code}`, "is not a character that XML allows");
     return text;
   }
 

@@ -8,16 +8,16 @@ import { InputFile } from "../../util/io/input-file.js";
 import { bytesOfText, isIterable } from "../../util/io/text-input.js";
 import type { DocumentFormat } from "../model/heading.js";
 import { DOCUMENT_RULES } from "../model/options.js";
-import { DocumentProblem, type TextReader } from "./problems.js";
+import { DocumentProblem, type TextReader } from "./common.js";
 
-/** Reading this much keeps the event loop for some milliseconds. */
+/** Parsing a piece of this size blocks the event loop for a few milliseconds. */
 const PIECE_BYTES = 128 << 10;
 const DECLARED_ENCODING = /^<\?xml\s[^>]*?\bencoding\s*=\s*["']([\w.-]+)["']/;
 
 /** A file, which its opener closes, or bytes that can be read once. */
 export type OpenSource = InputFile | { readonly name: string | undefined; readonly bytes: AsyncIterable<Buffer> };
 
-/** Strings have been decoded, whatever they declare. A byte order mark says so. */
+/** Puts a byte order mark before strings. They are already decoded, so the mark overrides any declared encoding. */
 async function* markingStrings(text: Iterable<unknown> | AsyncIterable<unknown>): AsyncGenerator<unknown> {
   let isFirst = true;
   for await (const piece of text) {
@@ -65,7 +65,7 @@ export class DocumentInput {
     const file = source instanceof InputFile ? source : await InputFile.of(source.name ?? "the text", source.bytes);
     try {
       const declared = DECLARED_ENCODING.exec((await file.read(0, 1024)).toString("latin1"))?.[1];
-      // A declaration that reads as ASCII is not in UTF-16, though some programs say so.
+      // A declaration that is readable as ASCII cannot be in UTF-16 or UTF-32, although some programs declare so.
       await convertToUtf8(file, encoding ?? (declared && !/^utf-?(?:16|32)/i.test(declared) ? declared : "utf-8"));
       return await work(new DocumentInput(file, await formatOf(file)));
     } finally {

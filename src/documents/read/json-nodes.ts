@@ -1,12 +1,15 @@
-/** Turns JSON into nodes as it is read. Only an item is held, until its key is known, and a value that is kept whole. */
+/**
+ * Turns JSON into nodes as it is read. It buffers only values that are stored whole, and array items until their keys
+ * are known.
+ */
 
 import { ANY_NAME, type KeyField, type KeyRule } from "../model/keys.js";
 import { readName, spellName } from "../model/names.js";
 import { predicatesOf, shownPath } from "../model/paths.js";
 import { ROOT_PATH, SHAPES } from "../model/tables.js";
+import type { NodeSink } from "./common.js";
+import { ADVICE, brokenKey, MAX_HELD_CHARACTERS, missingKey, STREAMED_CHARACTERS, tooMuchHeld } from "./common.js";
 import type { JsonListener } from "./json-reader.js";
-import type { NodeSink } from "./node-sink.js";
-import { ADVICE, brokenKey, MAX_HELD_CHARACTERS, missingKey, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
 
 /** A scalar as JSON, or the members or items of an object or array. */
 interface Value {
@@ -20,7 +23,7 @@ interface Value {
 interface OpenValue extends Value {
   content: Value[];
   readonly start: number;
-  /** Set once it has been emitted, and its content goes out as it comes. */
+  /** Set once the value has been emitted. Its content is then emitted as it arrives. */
   path: string | undefined;
 }
 
@@ -31,7 +34,7 @@ function jsonOf({ content, isArray }: Value): string {
     : `{${content.map((member) => `${JSON.stringify(member.name)}:${jsonOf(member)}`)}}`;
 }
 
-/** A string counts without its quotes. Undefined if it is not there. */
+/** Returns the value of a key field, without quotes if it is a string. Undefined if the item lacks the field. */
 function keyValueOf(item: Value, { names, label }: KeyField, array: string): string | undefined {
   let holder = item;
   for (const name of names.map(readName)) {
@@ -48,7 +51,7 @@ function keyValueOf(item: Value, { names, label }: KeyField, array: string): str
   return readName(jsonOf(holder));
 }
 
-/** With its `/`. */
+/** Returns the value's step in a stored path, with its trailing `/`. */
 function stepOf(value: Value, parent: string): string {
   if (value.name !== undefined) return `${spellName(value.name)}/`;
   const valueAt = (field: KeyField): string => {
@@ -59,7 +62,9 @@ function stepOf(value: Value, parent: string): string {
   return `${predicatesOf(value.rule?.key ?? [], valueAt)}/`;
 }
 
-/** An item has the rule of its array, which is for the items and not for it. */
+/**
+ * An item shares its array's rule. That key identifies the item, so an item that is itself an array is not keyed by it.
+ */
 function shapeOf({ content, isArray, name, rule }: Value, path: string): string {
   const isItem = name === undefined && path !== ROOT_PATH;
   if (typeof content === "string") return SHAPES.json;

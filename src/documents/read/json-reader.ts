@@ -1,13 +1,13 @@
 /** Reads JSON with `stream-json`, which keeps every digit of a number. */
 import { getManyValues, type Many, none } from "stream-chain/core";
 import { jsonParser, type Token } from "stream-json/core/parser.js";
-import { DocumentProblem, MAX_DEPTH, MAX_HELD_CHARACTERS, type TextReader, tooDeep, tooMuchHeld } from "./problems.js";
+import { DocumentProblem, MAX_DEPTH, MAX_HELD_CHARACTERS, type TextReader, tooDeep, tooMuchHeld } from "./common.js";
 
 /** `name` is undefined for an item of an array, and at the top. `position` counts the characters so far, roughly. */
 export interface JsonListener {
   open(name: string | undefined, isArray: boolean, line: number, position: number): void;
   close(): void;
-  /** As JSON. */
+  /** `text` is the value as JSON. */
   scalar(name: string | undefined, text: string, line: number): void;
   /** After each piece of the input. */
   pause?(position: number): void;

@@ -13,32 +13,32 @@ const MAX_SAMPLED_VALUES = 4_000_000;
 const MAX_VALUE_CHARACTERS = 200;
 
 /** The nodes at one path of names. */
-export class Kind {
-  readonly children = new Map<string, Kind>();
+export class PathStatistics {
+  readonly children = new Map<string, PathStatistics>();
   repeats = false;
-  /** Whether one has text beside elements, or is an array's item that is no object. */
-  isUnfit = false;
+  /** Whether any of these nodes has text beside elements, or is an array item that is not an object. */
+  isIndivisible = false;
   count = 0;
-  /** For the first ones, the number of each one's parent. */
+  /** The parent's number for each sampled node. The first nodes are the sample. */
   readonly parents: number[] = [];
-  /** By label, the values that all have exactly once, and for the first ones a digest of each. */
+  /** The candidate key fields, which every node has exactly once. Each has the digests of its values in the sample. */
   fields: Map<string, number[]> | undefined;
 }
 
 interface Frame {
-  readonly kind: Kind;
+  readonly kind: PathStatistics;
   readonly name: string;
   readonly number: number;
-  /** Undefined for one that is there twice, is long or has children. */
+  /** The node's field values by label. A value is undefined if the field repeats or has children. */
   readonly values: Map<string, string | undefined>;
-  readonly seen: Set<Kind>;
+  readonly seen: Set<PathStatistics>;
   text: string;
 }
 
 const digestOf = (value: string): number => createHash("md5").update(value).digest().readUIntLE(0, 6);
 
 export class Survey {
-  readonly root = new Kind();
+  readonly root = new PathStatistics();
   readonly #open: Frame[] = [{ kind: this.root, name: "", number: 0, values: new Map(), seen: new Set(), text: "" }];
   #counts = { nodes: 0, kinds: 0, values: 0 };
 
@@ -56,7 +56,7 @@ export class Survey {
       close: () => {
         const { kind, seen, text, values } = this.#top;
         if (seen.size === 0) values.set(".", text);
-        else kind.isUnfit ||= text.trim() !== "";
+        else kind.isIndivisible ||= text.trim() !== "";
         this.#leave(seen.size === 0 ? text : undefined);
       },
     };
@@ -73,13 +73,14 @@ export class Survey {
     };
     return {
       open: (name, isArray) => {
-        if (isArray && name === undefined && arrays.length > 0) this.#kindOf(arrays.at(-1) as string).isUnfit = true;
+        if (isArray && name === undefined && arrays.length > 0)
+          this.#kindOf(arrays.at(-1) as string).isIndivisible = true;
         if (!isArray && arrays.length > 0) enter(name);
         arrays.push(!isArray ? null : name === undefined ? (arrays.at(-1) ?? ANY_NAME) : spellName(name));
       },
       scalar: (name, text) => {
         if (name !== undefined) this.#note(spellName(name), readName(text));
-        else if (arrays.length > 0) this.#kindOf(arrays.at(-1) as string).isUnfit = true;
+        else if (arrays.length > 0) this.#kindOf(arrays.at(-1) as string).isIndivisible = true;
       },
       close: () => {
         if (arrays.pop() === null && arrays.length > 0) this.#leave(undefined);
@@ -91,23 +92,30 @@ export class Survey {
     return this.#open.at(-1) as Frame;
   }
 
-  /** Names that seem to be data share one kind. */
-  #kindOf(name: string): Kind {
+  /** Past the limit on distinct names, the names are probably data, and share the kind of `*`. */
+  #kindOf(name: string): PathStatistics {
     const { children } = this.#top.kind;
     const isRoom = children.size < MAX_NAMES && this.#counts.kinds < MAX_KINDS;
     const own = children.has(name) || isRoom ? name : ANY_NAME;
     if (!children.has(own)) {
-      children.set(own, new Kind());
+      children.set(own, new PathStatistics());
       this.#counts.kinds++;
     }
-    return children.get(own) as Kind;
+    return children.get(own) as PathStatistics;
   }
 
   #enter(name: string): Frame {
     const [kind, parent] = [this.#kindOf(name), this.#top];
     kind.repeats ||= parent.seen.has(kind) && parent.kind.children.has(name);
     parent.seen.add(kind);
-    const frame = { kind, name, number: ++this.#counts.nodes, values: new Map(), seen: new Set<Kind>(), text: "" };
+    const frame = {
+      kind,
+      name,
+      number: ++this.#counts.nodes,
+      values: new Map(),
+      seen: new Set<PathStatistics>(),
+      text: "",
+    };
     this.#open.push(frame);
     return frame;
   }

@@ -4,8 +4,8 @@ import { xmlAttribute, xmlText } from "../../util/xml-text.js";
 import type { KeyField, KeyRule } from "../model/keys.js";
 import { predicatesOf, shownPath } from "../model/paths.js";
 import { PLACE_MARK, SHAPES } from "../model/tables.js";
-import type { NodeSink } from "./node-sink.js";
-import { brokenKey, missingKey } from "./problems.js";
+import type { NodeSink } from "./common.js";
+import { brokenKey, missingKey } from "./common.js";
 import type { Attribute } from "./xml-reader.js";
 
 export interface Element {
@@ -46,7 +46,7 @@ function markupOf(item: Content): string {
   return inner ? `<${item.name}${attributes}>${inner}</${item.name}>` : `<${item.name}${attributes}/>`;
 }
 
-/** Undefined if it is not there. */
+/** Returns the value of a key field, or undefined if the element lacks it. */
 export function keyValueOf(element: Element, { names, label }: KeyField, parent: string): string | undefined {
   let holder = element;
   for (const [i, name] of names.entries()) {
@@ -66,7 +66,7 @@ export function keyValueOf(element: Element, { names, label }: KeyField, parent:
   );
 }
 
-/** With its `/`. */
+/** Returns the element's step in a stored path, with its trailing `/`. */
 export function stepOf(element: Element, parent: string): string {
   const valueAt = (field: KeyField): string => {
     const value = keyValueOf(element, field, parent);
@@ -87,7 +87,7 @@ export function repeatedNames(content: readonly Content[]): Set<string> {
 interface Parts {
   readonly shape: string;
   readonly value: string;
-  /** Those that have rows. */
+  /** The children that have rows of their own. */
   readonly children: readonly Element[];
 }
 

@@ -1,13 +1,14 @@
 /**
- * Turns XML into nodes as it is read. What an element becomes shows only at its end, so it is held until then. But one
- * that grows large is taken to be keyed and free of text, and gives up its children one by one.
+ * Turns XML into nodes as it is read. An element's shape is known only at its end, so the element is buffered until
+ * then. A large element is streamed instead: it is assumed to have no text, and its keyed children are emitted one by
+ * one.
  */
 
 import type { KeyRule } from "../model/keys.js";
 import { shownPath } from "../model/paths.js";
 import { ROOT_PATH, SHAPES } from "../model/tables.js";
-import type { NodeSink } from "./node-sink.js";
-import { ADVICE, DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./problems.js";
+import type { NodeSink } from "./common.js";
+import { ADVICE, DocumentProblem, MAX_HELD_CHARACTERS, STREAMED_CHARACTERS, tooMuchHeld } from "./common.js";
 import {
   type Content,
   type Element,
@@ -25,7 +26,7 @@ interface Streaming {
   readonly path: string;
   /** The size of what is still in the element's content. */
   held: number;
-  /** The lines of the children that it has given up as the only ones of their names. */
+  /** By name, the line of each unkeyed child that was emitted on the assumption that its name does not repeat. */
   readonly singles: Map<string, number>;
 }
 
@@ -110,7 +111,7 @@ export class XmlNodes implements XmlListener {
       if (!element.streaming && (size > MAX_HELD_CHARACTERS || this.#isKeyedList(depth)))
         this.#tryStreaming(element, parent);
       if (element.streaming) {
-        if (element.streaming.held > MAX_HELD_CHARACTERS) this.#giveUpSingles(element, element.streaming);
+        if (element.streaming.held > MAX_HELD_CHARACTERS) this.#emitSingles(element, element.streaming);
         continue;
       }
       if (size <= MAX_HELD_CHARACTERS) return;
@@ -129,7 +130,7 @@ export class XmlNodes implements XmlListener {
     }
   }
 
-  /** Whether an open element is sure to have a row, and has keyed children or leads to an element that has. */
+  /** Whether an open element is certain to get a row, and it or an open descendant has keyed children. */
   #isKeyedList(depth: number): boolean {
     const element = this.#open[depth];
     if (!element || (depth > 0 && !element.rule?.key)) return false;
@@ -148,7 +149,7 @@ export class XmlNodes implements XmlListener {
     for (const item of content) this.#add(element, item);
   }
 
-  #giveUpSingles(element: OpenElement, streaming: Streaming): void {
+  #emitSingles(element: OpenElement, streaming: Streaming): void {
     const repeated = repeatedNames(element.content);
     element.content = element.content.filter((item) => {
       if (!isElement(item) || repeated.has(item.name)) return true;

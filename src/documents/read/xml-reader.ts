@@ -1,7 +1,7 @@
-/** Reads XML with `saxes`, which holds it to all of the standard's rules of form, and does no I/O. */
+/** Reads XML with `saxes`, which checks that it is well-formed and does no I/O. */
 import { SaxesParser } from "saxes";
+import { DocumentProblem, MAX_DEPTH, MAX_HELD_CHARACTERS, type TextReader, tooDeep, tooMuchHeld } from "./common.js";
 import { Entities } from "./entities.js";
-import { DocumentProblem, MAX_DEPTH, MAX_HELD_CHARACTERS, type TextReader, tooDeep, tooMuchHeld } from "./problems.js";
 
 export type Attribute = { readonly name: string; readonly value: string };
 
@@ -39,7 +39,7 @@ export function xmlReader(listener: XmlListener): TextReader {
     );
   });
   parser.on("opentagstart", () => {
-    // It has read the character after the name, which may have ended the line.
+    // The parser has already read the character after the name, which may have been a newline.
     line = parser.line - Number(parser.column === 0);
     isInTag = true;
     if (++depth > MAX_DEPTH) throw tooDeep(line);

@@ -10,17 +10,17 @@ import type { Frame, Style } from "./writer.js";
 import { INDENT, isXmlAttribute } from "./xml-style.js";
 
 /** Some text, and the versions that have it. */
-interface Timed {
+interface VersionedText {
   readonly text: string;
   readonly holders: bigint;
 }
 
-/** A node as an element. */
-interface Draft {
+/** The element that represents a node in the archive. */
+interface ArchiveElement {
   readonly name: string;
-  readonly attributes: ReadonlyMap<string, readonly Timed[]>;
+  readonly attributes: ReadonlyMap<string, readonly VersionedText[]>;
   /** As markup. */
-  readonly contents: readonly Timed[];
+  readonly contents: readonly VersionedText[];
   /** Whether white space may be added between its children. */
   readonly takesSpace: boolean;
 }
@@ -37,19 +37,19 @@ export function timestampOf(holders: bigint): string {
     .join();
 }
 
-/** Joins those with the same text, and sorts them by their first versions. */
-function merged(all: readonly Timed[]): Timed[] {
+/** Combines the entries that have the same text, and sorts them by their first versions. */
+function merged(all: readonly VersionedText[]): VersionedText[] {
   const byText = new Map<string, bigint>();
   for (const { text, holders } of all) byText.set(text, holders | (byText.get(text) ?? 0n));
-  const lowest = ({ holders }: Timed): bigint => holders & -holders;
+  const lowest = ({ holders }: VersionedText): bigint => holders & -holders;
   return [...byText].map(([text, holders]) => ({ text, holders })).sort((a, b) => (lowest(a) < lowest(b) ? -1 : 1));
 }
 
-/** JSON can escape the two characters that it may hold and XML may not. */
+/** Escapes the two characters that JSON text may hold and XML may not. */
 const inXml = (json: string): string =>
   json.replace(/[\ufffe\uffff]/g, (character) => `\\u${character.charCodeAt(0).toString(16)}`);
 
-function jsonDraft({ path, step, variants }: Tree): Draft {
+function jsonElement({ path, step, variants }: Tree): ArchiveElement {
   const [name, holders] = [nameIn(step), holdersOf({ path, variants })];
   const types = variants.flatMap(({ shape, holders: own }) =>
     shape === SHAPES.json ? [] : { text: shape, holders: own },
@@ -80,17 +80,17 @@ export class ArchiveStyle implements Style {
   frame(node: Tree, _rule: unknown, hasMore: boolean): Frame | string {
     const holders = holdersOf(node);
     if (node.path === ROOT_PATH && this.archive.isXml) return { open: "", close: "", inner: this };
-    const draft = node.variants.some(({ shape }) => isJsonShape(shape)) ? jsonDraft(node) : this.#xmlDraft(node);
-    if (!hasMore && node.children.every(({ step }) => this.isAttribute(step))) return this.#leaves(draft, holders);
+    const element = node.variants.some(({ shape }) => isJsonShape(shape)) ? jsonElement(node) : this.#xmlElement(node);
+    if (!hasMore && node.children.every(({ step }) => this.isAttribute(step))) return this.#leaves(element, holders);
 
-    const { name, attributes, contents, takesSpace } = draft;
+    const { name, attributes, contents, takesSpace } = element;
     const isStamped = holders !== this.inherited;
     const margin = isStamped ? this.#deeper(this.margin) : this.margin;
     const inner = takesSpace ? this.#deeper(margin) : undefined;
     let [fixed, changing] = ["", ""];
     for (const [key, values] of attributes) {
       const isFixed = values[0]?.holders === holders;
-      // What lies below needs its prefixes declared, in whichever versions.
+      // Namespaces are always declared, because descendants may need them in any version.
       if (isFixed || key.startsWith("xmlns:")) fixed += ` ${key}=${xmlAttribute(values.at(-1)?.text ?? "")}`;
       for (const { text, holders: own } of isFixed ? [] : values)
         changing += (inner ?? "") + this.#stamped(own, xmlText(text), ` attribute=${xmlAttribute(key)}`);
@@ -110,10 +110,10 @@ export class ArchiveStyle implements Style {
     };
   }
 
-  /** A node without children is written once for each form that it has had. */
-  #leaves({ name, attributes, contents }: Draft, holders: bigint): string {
-    let forms: Timed[] = [{ text: `<${name}`, holders }];
-    const extend = (parts: readonly Timed[]): void => {
+  /** Writes a node without children once for each distinct combination of attributes and content. */
+  #leaves({ name, attributes, contents }: ArchiveElement, holders: bigint): string {
+    let forms: VersionedText[] = [{ text: `<${name}`, holders }];
+    const extend = (parts: readonly VersionedText[]): void => {
       forms = forms.flatMap((form) =>
         parts
           .map((part) => ({ text: form.text + part.text, holders: form.holders & part.holders }))
@@ -133,8 +133,8 @@ export class ArchiveStyle implements Style {
       .join("");
   }
 
-  #xmlDraft({ step, variants, children }: Tree): Draft {
-    const attributes = new Map<string, Timed[]>();
+  #xmlElement({ step, variants, children }: Tree): ArchiveElement {
+    const attributes = new Map<string, VersionedText[]>();
     for (const child of children.filter((each) => isXmlAttribute(each.step)))
       attributes.set(
         child.step.slice(1, -1),

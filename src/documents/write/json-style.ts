@@ -9,7 +9,9 @@ import type { Frame, Style } from "./writer.js";
 import { INDENT } from "./xml-style.js";
 
 export class JsonStyle implements Style {
-  /** `margin` is a line end and spaces, or undefined for no white space. The top value has neither that nor its name. */
+  /**
+   * `margin` is a newline and spaces, or undefined for compact output. The top value gets neither a margin nor a name.
+   */
   constructor(
     private readonly version: bigint,
     private readonly margin: string | undefined,

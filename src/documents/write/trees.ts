@@ -3,13 +3,13 @@ import type { Check } from "../../engine/pace.js";
 import { lastStepOf, stepBelow } from "../model/paths.js";
 import { type NodeSource, nodePages, type StoredNode } from "../model/stored-nodes.js";
 import { afterPrefix, SHAPES } from "../model/tables.js";
-import { MAX_DEPTH } from "../read/problems.js";
+import { MAX_DEPTH } from "../read/common.js";
 
-/** For the objects that hold a node. */
+/** The estimated memory overhead of one node, in characters. */
 const NODE_CHARACTERS = 100;
 
 export interface Tree extends StoredNode {
-  /** From its parent, with its `/`. */
+  /** The step from the parent, with its trailing `/`. */
   readonly step: string;
   /** In the order of their paths. */
   readonly children: Tree[];
@@ -29,7 +29,7 @@ export class NodeCursor {
   #page: readonly StoredNode[] = [];
   #next = 0;
 
-  /** It starts at the first that follows the path `after`, if that is given. */
+  /** If `after` is given, the cursor starts at the first node that follows that path. */
   constructor(
     private readonly source: TreeSource,
     private readonly prefix: string,
@@ -47,7 +47,7 @@ export class NodeCursor {
     return this.#page[this.#next];
   }
 
-  /** Goes on after all nodes whose paths start with `prefix`. */
+  /** Skips all nodes whose paths start with `prefix`. */
   skip(prefix: string): void {
     while (this.#page[this.#next]?.path.startsWith(prefix)) this.#next++;
     if (this.#next === this.#page.length)
@@ -55,8 +55,8 @@ export class NodeCursor {
   }
 
   /**
-   * Takes the next node with all below it. Undefined, and somewhere within it, if that is more than `maxCharacters`.
-   * A node whose parent is not there, as after an erasure, is left out.
+   * Consumes the next node and its subtree. If the subtree exceeds `maxCharacters`, this returns undefined and leaves
+   * the cursor inside it. A node whose parent is missing, for example after an erasure, is left out.
    */
   async takeTree(step: string, maxCharacters: number): Promise<Tree | undefined> {
     const root: Tree = { ...(this.#page[this.#next++] as StoredNode), step, children: [] };
@@ -71,7 +71,7 @@ export class NodeCursor {
       const tree = { path: node.path, variants: node.variants, step: own, children: [] };
       parent.children.push(tree);
       open.push(tree);
-      // An element's own attributes are held in any case.
+      // The root's attributes do not count, because the caller must hold them in memory anyway.
       if (parent === root && node.variants[0]?.shape === SHAPES.attribute) continue;
       size += node.variants.reduce((sum, { value }) => sum + value.length, NODE_CHARACTERS + node.path.length);
     }

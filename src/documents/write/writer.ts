@@ -17,15 +17,18 @@ export interface Frame {
   readonly inner: Style;
 }
 
-/** Knows where in the text it is. */
+/** Formats the nodes at one level of the output. `Frame.inner` is the style for the next level. */
 export interface Style {
   /** Whether this child belongs in its parent's start tag. */
   isAttribute(step: string): boolean;
-  /** All of a node's text, or its frame. If `hasMore`, its children are only its attributes, and others will follow. */
+  /**
+   * Returns a node's whole text, or the frame around its children. If `hasMore` is set, `node.children` holds only the
+   * attributes, and the other children are written later.
+   */
   frame(node: Tree, rule: KeyRule | undefined, hasMore: boolean): Frame | string;
 }
 
-/** Those that the keys name come first, in the keys' order. */
+/** Returns the child names that the key file lists. These children are written first, in this order. */
 function orderedNames(rule: KeyRule | undefined): string[] {
   return [...(rule?.children.keys() ?? [])].filter((name) => name !== ANY_NAME);
 }
@@ -86,7 +89,7 @@ class LargeTreeWriter {
     return found;
   }
 
-  /** Each must be taken from its cursor before the next is asked for. */
+  /** Yields each child with a cursor at it. The caller must consume the child's subtree before asking for the next. */
   async *#childrenOf(
     { path }: StoredNode,
     style: Style,

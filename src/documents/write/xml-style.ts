@@ -20,7 +20,7 @@ export interface XmlPlace {
   readonly version: bigint;
   /** What comes before an element: a line end and spaces. Undefined where no white space may be added. */
   readonly margin: string | undefined;
-  /** The declarations of namespaces that the first element needs from above it. */
+  /** The namespace declarations that the first element inherits from its ancestors. */
   readonly inherited?: ReadonlyMap<string, string> | undefined;
 }
 
@@ -54,7 +54,9 @@ export class XmlStyle implements Style {
     return { open: `${start}>`, close: `${rest}${inner === undefined ? "" : margin}</${name}>`, inner: within(inner) };
   }
 
-  /** After an erasure a place may lack its child. A child without a place comes last. */
+  /**
+   * Puts the children into mixed content. After an erasure a mark may have no child. A child without a mark comes last.
+   */
   #filled(markup: string, { path }: Tree, elements: readonly Tree[], rule: KeyRule | undefined): string {
     const style = new XmlStyle({ version: this.place.version, margin: undefined });
     const texts = new Map(

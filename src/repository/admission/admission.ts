@@ -27,16 +27,18 @@ export interface QueryCall {
 export interface Turn {
   /** Aborted, with the error to give, when the work must stop. */
   readonly signal: AbortSignal;
-  /** Gives up the slot and stops the clock. Later calls do nothing. */
+  /** Frees the slot and cancels the timeout. Later calls do nothing. */
   leave(): void;
 }
 
-/** Asked of a paused query when its slot is wanted. It frees the slot, or resumes in order to finish, or returns false. */
+/**
+ * Asks a paused query for its slot. The query frees it, or resumes in order to finish, or refuses by returning false.
+ */
 type Reclaim = () => boolean;
 
 interface Pause {
   readonly since: number;
-  /** When the query was last of use to its caller. */
+  /** When the caller last read from the query, or else when the pause began. */
   readonly usedAt: number;
   readonly reclaim: Reclaim;
 }
@@ -110,7 +112,7 @@ export class Admission {
     readonly spoolSpace = new SpoolSpace(),
   ) {}
 
-  /** Waits for a turn. The time limit runs from now. `what` names the query in errors. */
+  /** Waits for a slot. The timeout runs from now. `what` names the query in errors. */
   async admit(what: string, call: QueryCall): Promise<Ticket> {
     const ticket = new Ticket(this, what, call);
     await this.#enqueue(ticket);
@@ -118,8 +120,9 @@ export class Admission {
   }
 
   /**
-   * Gets a turn together with a branch's lock, which `lock` takes and `unlock` gives back. The branch stays free during the
-   * wait for a turn, and the query is paused during the wait for the branch. So `lock` may be called several times.
+   * Gets a slot together with a branch's lock, which `lock` takes and `unlock` releases. The branch stays unlocked
+   * during the wait for a slot, and the query is paused during the wait for the branch. So `lock` may be called several
+   * times.
    */
   async admitWriter<Held>(
     what: string,
@@ -155,7 +158,7 @@ export class Admission {
 
   /** Starts as many of the waiting queries as the limits allow. */
   schedule(): void {
-    // Reclaiming a slot leads back here.
+    // Reclaiming a slot calls this method again.
     if (this.#isScheduling) return;
     clearTimeout(this.#recheck);
     this.#isScheduling = true;
@@ -178,7 +181,9 @@ export class Admission {
     return this.#slots.has(ticket) ? started : untilAborted(started, signal);
   }
 
-  /** Whether one more query may start now. If only a slot is missing, it asks the least recently used paused query. */
+  /**
+   * Whether one more query may start now. If all slots are taken, it reclaims the least recently used paused query's.
+   */
   #makeRoom(): boolean {
     const { queryConcurrency } = this.limits;
     if (queryConcurrency === undefined) return true;

@@ -1,4 +1,6 @@
-/** Transactions that consist of one query, and that therefore need not hold their branch while they wait for a turn. */
+/**
+ * Begins transactions that consist of one query. Such a transaction does not lock its branch while it waits for a slot.
+ */
 
 import type { CommitResult, Transaction, TransactionOptions, WriteOptions } from "../../api/repository.js";
 import { runTransaction } from "../../api/shared/transactions.js";
@@ -7,7 +9,7 @@ import type { Ticket } from "./admission.js";
 
 type Host = Pick<FeatureHost, "repository" | "admission" | "closing">;
 
-/** The caller must end both the transaction and the turn. `what` names the query in errors. */
+/** The caller must end the transaction and free the slot. `what` names the query in errors. */
 export async function beginAdmitted(
   { repository, admission, closing }: Host,
   what: string,
@@ -23,7 +25,7 @@ export async function beginAdmitted(
   return { transaction, turn };
 }
 
-/** Like `repository.transaction`. The turn ends with `work`, before the commit. */
+/** Like `repository.transaction`. The slot is freed when `work` ends, before the commit. */
 export function transactAdmitted(
   host: Host,
   what: string,

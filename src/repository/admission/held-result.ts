@@ -35,7 +35,7 @@ class Notifier {
  * When its slot is wanted, the query runs on into a spool.
  */
 class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
-  /** It comes before the items of the spool. */
+  /** The item that was read ahead. It precedes the items in the spool. */
   #ahead: IteratorYieldResult<Item> | undefined;
   readonly #spool: Spool;
   /** Set once the source has no more items. */
@@ -105,7 +105,7 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
     for await (const value of source) {
       if (turn.signal.aborted) return;
       if (this.#isDrained) this.#ahead = { value, done: false };
-      // Stopping gives back the part that was written, which matters on a full disk.
+      // A failed write stops the query. That removes the temporary file, which matters on a full disk.
       else await this.#spool.push(this.packing ? this.packing.pack(value) : value).catch((error) => turn.stop(error));
       this.#produced.notify();
       if (this.#spool.isFull) turn.isVacating = false;
@@ -152,8 +152,8 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
 }
 
 /**
- * Starts to read `source`, which must stop when the turn's signal is aborted. The turn ends when the result has been read,
- * fails or is left. Without `packing`, the items must be plain data.
+ * Starts to read `source`, which must stop when the query's signal is aborted. The query ends when its result has been
+ * read, fails or is abandoned. Without `packing`, the items must be plain data.
  */
 export function holdResult<Item, Packed = Item>(
   turn: Ticket,

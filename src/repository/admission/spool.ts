@@ -27,7 +27,7 @@ interface Block {
 
 /** For one writer and one reader, each with one call at a time. Items are plain data. */
 export class Spool {
-  /** The items come in the order of these three. */
+  /** The queue is `#readBack` (reversed), then `#blocks`, then `#unwritten`. */
   #readBack: Uint8Array[] = [];
   readonly #blocks: Block[] = [];
   #unwritten: Uint8Array[] = [];
@@ -41,7 +41,7 @@ export class Spool {
     return this.#readBack.length + this.#blocks.length + this.#unwritten.length === 0;
   }
 
-  /** A spool always has room for what stays in memory. */
+  /** A spool that has written nothing to its file is never full. */
   get isFull(): boolean {
     const { resultBytes, usedBytes, totalBytes } = this.space;
     return this.#fileBytes >= resultBytes || (this.#fileBytes > 0 && usedBytes >= totalBytes);

@@ -15,8 +15,8 @@ type Sparse<T> = T extends Uint8Array
 
 interface Codec<Message> {
   /**
-   * Ids hash these bytes, so they must not depend on whether a version of protobufjs writes defaults. Callers leave
-   * a default out by giving undefined.
+   * Commit ids are hashes of these bytes, so the bytes must not depend on whether protobufjs writes default values.
+   * Callers omit a default by giving undefined.
    */
   encode(message: Sparse<Message>): Uint8Array;
   decode(bytes: Uint8Array): Message;

@@ -47,7 +47,7 @@ export function rootCommit(): { id: string; entries: CatalogEntries } {
 
 export interface SecondParent {
   readonly commit: StoredCommit;
-  /** Whether the merge holds just what the rules make of its parents, whichever of them is "ours". */
+  /** Whether the merge involved no choice: the merge rules alone give this result, whichever parent is ours. */
   readonly isPlain: boolean;
 }
 
@@ -57,7 +57,7 @@ export interface NewCommit {
   readonly tables: TableSet;
   readonly draft: Draft;
   readonly bytes: CommitBytes;
-  /** What the bytes say. */
+  /** The decoded form of `bytes`. */
   readonly content: CommitContent & Pick<StoredCommit, "ranStatements">;
   /** The authenticated user whose transfer brings the commit. */
   readonly pusher?: string | undefined;
@@ -68,7 +68,7 @@ export class Commits {
   readonly retention = new Retention();
   readonly lineage: Lineage;
   readonly #store: Store;
-  /** By id, the commits that are being stored. Never rejects. */
+  /** The commits that are being stored, by id. The promises never reject. */
   readonly #arriving = new Map<string, Promise<unknown>>();
   /** The removal of commits that is under way, or the last. Never rejects. */
   #removal: Promise<unknown> | undefined;
@@ -92,21 +92,21 @@ export class Commits {
     return commit && this.retention.isRemoved(commit.version) ? undefined : commit;
   }
 
-  /** For an id that a ref or another commit names. */
+  /** Like `find`, but throws if the commit is missing. Use it for an id that a ref or another commit names. */
   async get(id: string): Promise<StoredCommit> {
     const commit = this.#commits.get(id) ?? (await this.#read(id));
     if (commit ? this.retention.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
     return commit ?? missing(`commit ${id}`);
   }
 
-  /** As it is stored. With its statements it is large and seldom wanted, so no cache holds it. */
+  /** Returns a commit's catalog entry. It is not cached, because with its statements it is large and seldom needed. */
   async entryOf(id: string): Promise<CatalogEntries[number]> {
     const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
     if (!bytes) throw removedCommit();
     return [COMMIT_KEY + id, bytes];
   }
 
-  /** Every commit that is stored by now, newest first. No collection may run meanwhile. */
+  /** Yields every commit that is stored at the time of the call, newest first. `gc` must not run meanwhile. */
   async *all(): AsyncGenerator<StoredCommit> {
     for await (const page of this.lineage.unmarked(new Uint8Array(this.#store.newVersionNumber()))) {
       for (const { id, version } of page) {
@@ -118,7 +118,7 @@ export class Commits {
     }
   }
 
-  /** To be stored with an erasure. */
+  /** Returns the catalog entry to store with an erasure. It records which versions the erasure may have changed. */
   erasureEntry(): CatalogEntries[number] {
     return [ERASED_BEFORE_KEY, new Uint8Array(Uint32Array.of(this.#store.newVersionNumber()).buffer)];
   }
@@ -129,19 +129,22 @@ export class Commits {
     return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
   }
 
-  /** Every table of every schema that has been stored, in each of its forms. */
+  /** Returns the tables of every stored schema, so a table appears once for each schema that has it. */
   async allTables(): Promise<TableSchema[]> {
     return (await this.#store.listCatalog(SCHEMA_KEY)).flatMap(([, bytes]) => decodeSchema(bytes));
   }
 
-  /** The ids of the commits that are being stored now, once that is over. Some may have failed. */
+  /** Waits for the commits that are being stored now, and returns their ids. Storing some of them may have failed. */
   async arrivals(): Promise<string[]> {
     const arriving = [...this.#arriving];
     await Promise.all(arriving.map(([, stored]) => stored));
     return arriving.map(([id]) => id);
   }
 
-  /** `kept` has been settled. Children go before their parents, so the history is whole at every step. */
+  /**
+   * Removes the commits whose flag in `kept` is 0, and returns their number. `Retention.trySettle` must have accepted
+   * `kept`. Children are removed before their parents, so the history is complete at every step.
+   */
   removeAllBut(kept: Uint8Array): Promise<number> {
     const removal = this.#remove(kept);
     this.#removal = removal.catch(() => {});
@@ -171,7 +174,7 @@ export class Commits {
     return (await this.#store.listCatalog(COMMIT_KEY + prefix)).map(([key]) => key.slice(COMMIT_KEY.length));
   }
 
-  /** Undefined unless the commit with that whole id is checked out. */
+  /** Returns the snapshot of the commit with this full id, if it is already checked out. */
   atHand(id: string): Snapshot | undefined {
     const snapshot = this.#snapshots.get(id);
     return snapshot && this.retention.isRemoved(snapshot.commit.version) ? undefined : snapshot;
@@ -181,7 +184,7 @@ export class Commits {
     return this.#snapshots.get(id) ?? this.checkoutAll([id]).then(([snapshot]) => snapshot as Snapshot);
   }
 
-  /** Cheaper than one at a time, and the snapshots share all the bitmaps that they can. */
+  /** Checks out several commits. That is cheaper than one at a time, and the snapshots share their common bitmaps. */
   async checkoutAll(ids: readonly string[]): Promise<Snapshot[]> {
     const snapshots = new Map(ids.map((id) => [id, this.#snapshots.get(id)]));
     const absent: { commit: StoredCommit; tables: TableSet }[] = [];
@@ -190,7 +193,7 @@ export class Commits {
       const commit = await this.get(id);
       absent.push({ commit, tables: await this.tablesOf(commit) });
     }
-    // Native memory of the snapshots that were dropped is freed only in a turn of the event loop.
+    // The native memory of evicted snapshots is freed only when the event loop runs.
     if (absent.length > 0) await this.#pace();
     let versions: Version[];
     try {
@@ -224,10 +227,10 @@ export class Commits {
     id: string,
     refs: CatalogEntries,
   ): Promise<void> {
-    const twin = this.#commits.get(id) ?? (await this.#read(id));
-    if (twin && !this.retention.isRemoved(twin.version)) {
-      return this.retention.holding(twin.version, async () => {
-        if (await this.lostRows(twin, parent.commit.version)) {
+    const existing = this.#commits.get(id) ?? (await this.#read(id));
+    if (existing && !this.retention.isRemoved(existing.version)) {
+      return this.retention.holding(existing.version, async () => {
+        if (await this.lostRows(existing, parent.commit.version)) {
           const message = `this is commit ${id} again, from which a row has been erased; give it another date or message`;
           throw new CoppiceError("INVALID_ARGUMENT", message);
         }
@@ -235,7 +238,7 @@ export class Commits {
       });
     }
     // Two writes to one key must not overlap.
-    if (twin) await this.#removal;
+    if (existing) await this.#removal;
     const second = merged && (await this.checkout(merged.commit.id));
     const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
     const generation = Math.max(content.dateMs, ...parents.map((commit) => commit.generation + 1));
@@ -254,7 +257,9 @@ export class Commits {
     this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
   }
 
-  /** The id of the latest among `parents` and their ancestors, or null if none is dated after `dateMs`. */
+  /**
+   * Returns the id of the latest-dated commit among `parents` and their ancestors, or null if none is after `dateMs`.
+   */
   async #latestAfter(dateMs: number, parents: readonly StoredCommit[]): Promise<string | null> {
     let latest: StoredCommit | undefined;
     for (const parent of parents) {

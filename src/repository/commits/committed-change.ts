@@ -4,13 +4,15 @@ import type { Table } from "../../schema/table.js";
 import type { Commits } from "./commits.js";
 import type { Snapshot } from "./snapshot.js";
 
-/** One table of a commit against its first parent, as the commit's id sees it. */
+/**
+ * The change that a commit made to one table, from its first parent. The commit's id covers the digest of this change.
+ */
 export class CommittedChange {
-  /** The parent's form of the table. If the parent lacks it, `from` is empty. */
+  /** The table as the parent has it. If the parent lacks it, `from` is empty. */
   readonly earlier: Table;
   readonly from: View;
   readonly to: View;
-  /** Empty when the two forms are stored alike. */
+  /** Each column's position in `earlier`. Empty if both tables have the same storage layout. */
   readonly origins: readonly number[];
 
   constructor(
@@ -28,7 +30,7 @@ export class CommittedChange {
     return this.from.digestChangesTo(this.to, this.origins);
   }
 
-  /** Whether an erasure here may have taken one of the changes. */
+  /** Whether an erasure in this repository may have removed one of the changed rows. */
   async lostRows(commits: Commits): Promise<boolean> {
     const { before, after, table } = this;
     if (await commits.lostRows(after.commit, before.commit.version, table)) return true;

@@ -1,3 +1,5 @@
+/** Orders commits, and walks their ancestors in that order. */
+
 import { type Check, pacer } from "../../engine/pace.js";
 import type { Commits } from "./commits.js";
 import type { StoredCommit } from "./stored-commit.js";

@@ -1,6 +1,6 @@
 /**
- * The commit graph in a form that is quick to walk. Commits go by their version numbers, which rise from parent to
- * child, and are read a page at a time.
+ * A compact index of the commit graph, read a page at a time. It identifies commits by their version numbers, which
+ * rise from parent to child.
  */
 import { LRUCache } from "lru-cache";
 import { type Check, pacer } from "../../engine/pace.js";
@@ -12,24 +12,24 @@ const PAGE_VERSIONS = 256;
 const ID_BYTES = 32;
 /** Where the parts of a stored entry start, after the id. */
 const [STATE_AT, FLAGS_AT, DATE_AT, PARENTS_AT] = [32, 33, 34, 42];
-/** A page has these for each version. */
+/** The fields that a page has for each version. `SLOTS` is their number. */
 const [STATE, FIRST_PARENT, SECOND_PARENT, FLAGS, DATE, SLOTS] = [0, 1, 2, 3, 4, 5];
 const [CHANGES_SCHEMA, RAN_STATEMENTS] = [1, 2];
 /**
- * What a commit is: `ROOT` plus its number of parents, or a plain merge, which holds just what the merge rules make of
- * its parents: nothing in it was chosen.
+ * The state of a commit is `ROOT` plus its number of parents, or `PLAIN_MERGE`. A plain merge involved no choice: the
+ * merge rules alone give its result.
  */
 const [UNREAD, ROOT, MERGE, PLAIN_MERGE] = [0, 1, 3, 4];
 const [FROM_A, FROM_B, BELOW_A_BASE] = [1, 2, 4];
 
 export interface CommonAncestors {
-  /** Those that are not ancestors of another. */
+  /** The merge bases: the common ancestors that are not ancestors of another common ancestor. */
   readonly bases: string[];
-  /** When there are two: a plain merge of them, if the walk passed one. */
+  /** If there are two bases, the id of a plain merge of them, if the walk found one. */
   readonly merged: string | undefined;
-  /** Whether each side alone has a merge in which something was chosen, and which is younger than the oldest base. */
+  /** Whether each side has a merge of its own that is not plain, and that is newer than the oldest base. */
   readonly haveBothChosen: boolean;
-  /** Whether each side alone has such a commit that SQL statements made. */
+  /** Whether each side has a commit of its own that SQL statements made. */
   readonly haveBothRunStatements: boolean;
 }
 
@@ -40,7 +40,7 @@ const versionOf = (key: string): number => Number.parseInt(key.slice(LINEAGE_KEY
 export interface Step {
   readonly version: number;
   readonly dateMs: number;
-  /** Against its first parent. */
+  /** Whether the schema differs from the first parent's. */
   readonly changesSchema: boolean;
 }
 
@@ -67,13 +67,13 @@ export class Lineage {
   /** Enough for a quarter of a million commits, in 10 MB. */
   readonly #pages = new LRUCache<number, Float64Array>({ max: 1024 });
 
-  /** `checkIsKept` explains a version that is missing for a reason. */
+  /** `checkIsKept` throws if `gc` removed a version. Any other missing version is reported as damage. */
   constructor(store: Store, checkIsKept: (version: number) => void = () => {}) {
     this.#store = store;
     this.#checkIsKept = checkIsKept;
   }
 
-  /** Of two sets of commits, given by their versions. */
+  /** Finds the common ancestors of two sets of commits, which are given by their versions. */
   async commonAncestors(a: readonly number[], b: readonly number[], check: Check): Promise<CommonAncestors> {
     const frontier = new Frontier();
     for (const version of a) frontier.reach(version, FROM_A);
@@ -114,7 +114,7 @@ export class Lineage {
     };
   }
 
-  /** The commits `from` and their ancestors, less those of `except` and theirs, newest first. */
+  /** Returns `from` and their ancestors, without `except` and their ancestors, newest first. */
   async between(
     from: readonly number[],
     except: readonly number[],
@@ -167,7 +167,7 @@ export class Lineage {
     return (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + STATE] === PLAIN_MERGE;
   }
 
-  /** A commit, its first parent, and so on to the root. Each part must be used up before the next is asked for. */
+  /** Yields a commit and its first-parent ancestors, page by page. Consume each page before asking for the next. */
   async *firstParents(start: number, check: Check): AsyncGenerator<Iterable<Step>> {
     const pace = pacer(check);
     let version = start;
@@ -189,12 +189,12 @@ export class Lineage {
     }
   }
 
-  /** Sets the flags of the commits and all their ancestors. One that is set already has its ancestors' set. */
+  /** Marks the commits and all their ancestors. The ancestors of a commit that is already marked must be marked too. */
   async markAncestors(versions: readonly number[], marks: Uint8Array, check: Check): Promise<void> {
     const pace = pacer(check);
     const pending = [...versions];
     for (let version = pending.pop(); version !== undefined; version = pending.pop()) {
-      // A commit past the end is newer than the flags. What it builds on is held, or had a ref.
+      // A version past the end of `marks` was made after marking began. Its parents are pinned, or had a ref.
       if (marks[version] !== 0) continue;
       marks[version] = 1;
       pending.push(...(await this.parentsOf(version)));
@@ -202,7 +202,7 @@ export class Lineage {
     }
   }
 
-  /** The stored commits whose flags are not set, newest first, a page at a time. `key` is that of the entry here. */
+  /** Yields the unmarked commits, newest first, a page at a time. `key` is the catalog key of the lineage entry. */
   async *unmarked(marks: Uint8Array): AsyncGenerator<{ version: number; id: string; key: string }[]> {
     for (let start = marks.length - (marks.length % PAGE_VERSIONS); start >= 0; start -= PAGE_VERSIONS) {
       if (!marks.subarray(start, start + PAGE_VERSIONS).includes(0)) continue;
@@ -216,7 +216,7 @@ export class Lineage {
     }
   }
 
-  /** Whether the commit's entry says just this. */
+  /** Whether the stored entry of a commit matches these values. */
   async holds(commit: Entry, parents: readonly number[]): Promise<boolean> {
     const stored = await this.#store.readCatalog(keyOf(commit.version));
     const isPlainMerge = parents.length === 2 && stored?.[STATE_AT] === PLAIN_MERGE;
@@ -232,7 +232,7 @@ export class Lineage {
     return damaged(version);
   }
 
-  /** A page that was read before the commit was made is read again. */
+  /** Returns the page that holds a version. A cached page that is older than the commit is read again. */
   async #pageWith(version: number): Promise<Float64Array> {
     const place = version % PAGE_VERSIONS;
     const cached = this.#pages.get(version - place);
@@ -261,11 +261,11 @@ export class Lineage {
 /** The commits that a walk has reached and not yet passed, each with the marks that reached it. */
 class Frontier {
   readonly #marks = new Map<number, number>();
-  /** How many lines from each side have not yet passed through a base. */
+  /** The number of frontier commits that each side reached without passing through a base. */
   #openFromA = 0;
   #openFromB = 0;
 
-  /** A further base needs such a line from both. */
+  /** Another base can be found only while both sides have such a commit. */
   get isOpen(): boolean {
     return this.#openFromA > 0 && this.#openFromB > 0;
   }

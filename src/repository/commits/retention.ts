@@ -1,16 +1,16 @@
-/** Keeps a collection from removing a commit that something is about to depend on. It is all synchronous. */
+/** Keeps `gc` from removing a commit that an operation is about to depend on. No state change here awaits anything. */
 import { CoppiceError } from "../../errors.js";
 
-/** Commits go by their versions. */
+/** Identifies commits by their version numbers. */
 export class Retention {
-  /** How many operations hold each. */
+  /** The number of operations that pin each version. */
   readonly #held = new Map<number, number>();
-  /** While a collection looks for what is reachable: all that has been held since it last asked. */
+  /** While `gc` marks reachable commits, the versions that were pinned since its last call of `trySettle`. */
   #unseen: Set<number> | undefined;
-  /** From the last collection, a flag for each version that existed when it began: whether it stays. */
+  /** For each version that existed when the last `gc` began, 1 if it was kept and 0 if not. */
   #kept: Uint8Array = new Uint8Array(0);
 
-  /** Whether a collection has removed the commit, or is doing so. */
+  /** Whether `gc` has removed the commit, or is removing it. */
   isRemoved(version: number): boolean {
     return this.#kept[version] === 0;
   }
@@ -19,7 +19,10 @@ export class Retention {
     if (this.isRemoved(version)) throw removedCommit();
   }
 
-  /** The commit and its ancestors stay until the result is called, once, and through any collection begun by then. */
+  /**
+   * Pins a commit and its ancestors until the returned function is called, which must happen exactly once. A `gc` that
+   * has begun by then keeps them too.
+   */
   hold(version: number): () => void {
     this.checkIsKept(version);
     this.#unseen?.add(version);
@@ -40,7 +43,7 @@ export class Retention {
     }
   }
 
-  /** For as long as the stream runs. */
+  /** Pins the versions for as long as the stream runs. */
   async *holdingOver<T>(versions: readonly number[], stream: AsyncIterable<T>): AsyncGenerator<T> {
     const releases: (() => void)[] = [];
     try {
@@ -55,7 +58,7 @@ export class Retention {
     this.#unseen = new Set(this.#held.keys());
   }
 
-  /** Gives the held versions that `kept` does not cover. If there are none, `kept` is final from this moment on. */
+  /** Returns the pinned versions that `kept` lacks. If there are none, `kept` takes effect at once. */
   trySettle(kept: Uint8Array): number[] {
     const unseen = [...(this.#unseen ?? [])].filter((version) => kept[version] === 0);
     this.#unseen?.clear();

@@ -3,7 +3,7 @@ import type { CommitOptions } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
 import { parseTimestamp } from "../../schema/values.js";
 
-/** Who, when and why, checked. Without a date a commit takes the time at which it is made. */
+/** A commit's validated author, date and message. Without a date, the commit takes the time at which it is made. */
 export interface Signature {
   readonly author: string;
   readonly dateMs: number | undefined;
@@ -18,7 +18,7 @@ export function checkSignatureSizes(message: string, author: string): void {
   throw new CoppiceError("LIMIT_EXCEEDED", "a commit's message may take 1 MiB, and its author 1 KiB");
 }
 
-/** `user` is whom a server has authenticated. */
+/** `user` is the authenticated user, if a server makes the call. */
 export function sign(options: CommitOptions | undefined, user: string | undefined): Signature {
   const { message = "", author = user ?? defaultAuthor(), date } = options ?? {};
   checkSignatureSizes(message, author);

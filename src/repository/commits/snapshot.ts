@@ -11,7 +11,7 @@ export interface Readable {
   view(table: Table): View;
 }
 
-/** A checked-out commit. A view of it stays readable whatever happens to the commit, and takes no lock. */
+/** A checked-out commit. Its views take no lock, and stay readable even if `gc` removes the commit. */
 export class Snapshot implements Readable {
   readonly commit: StoredCommit;
   readonly tables: TableSet;
@@ -38,12 +38,12 @@ export class Snapshot implements Readable {
     return view;
   }
 
-  /** The same rows, with scans that go by the tuple-oriented index of `branch`, whose head this is. */
+  /** Returns the same rows, scanned through the tuple-oriented index of `branch`. This commit must be its head. */
   asHeadOf(branch: string): Readable {
     return { tables: this.tables, view: (table) => this.#newView(table, branch) };
   }
 
-  /** Later views then read from the store's current files. */
+  /** Forgets the cached views, so that later ones read from the store's current files. */
   dropViews(): void {
     this.#views = new WeakMap();
   }

@@ -53,10 +53,10 @@ export function decodeStatement(bytes: Uint8Array): Statement {
   return { sql, params: Object.fromEntries(parameters.map((each) => [each.name, decodeParameter(each)])) };
 }
 
-/** Those of one transaction. */
+/** Collects the statements of one transaction. */
 export class StatementLog implements KeptStatements {
   readonly statements: Uint8Array[] = [];
-  /** By table id. */
+  /** By table id, the number of statements that preceded the first write which was not a statement. */
   readonly #firstOtherWrites = new Map<string, number>();
   #sizeBytes = 0;
 
@@ -64,7 +64,7 @@ export class StatementLog implements KeptStatements {
     return [...this.#firstOtherWrites].map(([id, after]) => ({ tableId: fromHex(id), after }));
   }
 
-  /** For a change that no statement made, so that a merge knows that the statements are not all. */
+  /** Records a write that no statement made, so that a merge knows that replaying the statements is not enough. */
   noteOtherWrite(tableId: string): void {
     if (!this.#firstOtherWrites.has(tableId)) this.#firstOtherWrites.set(tableId, this.statements.length);
   }

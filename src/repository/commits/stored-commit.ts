@@ -158,7 +158,7 @@ export function withoutStatements(commit: Uint8Array): Uint8Array {
   return encodeCommit({ content: stored.content, remainders: stored.remainders }, localFields(stored));
 }
 
-/** The digests that a commit's rows must give, or undefined if its bytes do not give `id`. */
+/** Returns the digests that a commit's changes must have, or undefined if its bytes do not hash to `id`. */
 export function provenChanges(
   id: string,
   { content, statements, remainders }: Required<CommitBytes>,
@@ -170,7 +170,7 @@ export function provenChanges(
   return [...byTable].flatMap(([tableId, digest]) => (digest.length > 0 ? { tableId, digest } : []));
 }
 
-/** Undefined stands for no changes. */
+/** Whether `changes` has this digest for the table. An undefined digest means that the table did not change. */
 export function hasDigest(changes: readonly TableDigest[], tableId: string, digest: Uint8Array | undefined): boolean {
   const claimed = changes.find((change) => change.tableId === tableId)?.digest;
   return digest && claimed ? Buffer.compare(digest, claimed) === 0 : digest === claimed;

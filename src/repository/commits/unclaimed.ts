@@ -1,6 +1,6 @@
 /**
- * The newest commits that transfers have brought and no ref leads to yet. They let a transfer resume. Writes to
- * one note may overlap: at worst it stays until it expires, or commits travel again.
+ * Records the newest commits that transfers have delivered and that no ref leads to yet, so that a transfer can resume.
+ * Writes to one record may overlap. At worst the record stays until it expires, or some commits are sent again.
  */
 import type { CatalogEntries, Store } from "../../engine/store.js";
 import { codec } from "./codec.js";
@@ -13,7 +13,7 @@ export function unclaimedEntry(id: string, user: string | undefined): CatalogEnt
   return [UNCLAIMED_KEY + id, notes.encode({ user, dateMs: Date.now() })];
 }
 
-/** To be stored with a ref or a child that leads to the commit. */
+/** Returns the entry that deletes a commit's record. Store it with the ref or the child that leads to the commit. */
 export function claimEntry(id: string): CatalogEntries[number] {
   return [UNCLAIMED_KEY + id, new Uint8Array(0)];
 }
@@ -25,7 +25,7 @@ export async function listUnclaimed(store: Store): Promise<{ id: string; user: s
   });
 }
 
-/** Gives up those that came up to a time, and returns the others. */
+/** Deletes the records made up to `cutoffMs`, and returns the commit ids of the others. */
 export async function expireUnclaimed(store: Store, cutoffMs: number): Promise<string[]> {
   const all = await listUnclaimed(store);
   const expired = all.filter(({ dateMs }) => dateMs <= cutoffMs);

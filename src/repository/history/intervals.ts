@@ -1,4 +1,4 @@
-/** When rows held: those of one table, and pairs from two. */
+/** Computes the intervals during which rows were valid, for one table and for a temporal join of two. */
 
 import type { Interval, PairInterval, RowInterval, RowSelection, TemporalJoinOptions } from "../../api/history.js";
 import { CoppiceError } from "../../errors.js";
@@ -8,11 +8,11 @@ import type { ColumnType, Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import { toStored } from "../../schema/values.js";
 import { nonEmpty } from "../../util/optional-fields.js";
-import { type Held, Matches } from "./matches.js";
+import { Matches, type ValidRow } from "./matches.js";
 import type { Past } from "./past.js";
 import { type Span, timeline } from "./timeline.js";
 
-export function intervalOf(from: Held["since"], to: Held["since"] | undefined): Interval {
+export function intervalOf(from: ValidRow["since"], to: ValidRow["since"] | undefined): Interval {
   const [start, end] = [from, to].map((commit) => commit && new Date(commit.dateMs).toISOString());
   const users = nonEmpty({
     fromCommitter: from.committer,
@@ -23,27 +23,27 @@ export function intervalOf(from: Held["since"], to: Held["since"] | undefined): 
   return { from: from.id, to: to?.id ?? null, start: start as string, end: end ?? null, ...users };
 }
 
-/** In the order in which they end. */
+/** Yields the intervals in the order in which they end. */
 export async function* rowIntervals(
-  past: Past,
+  context: Past,
   span: Span,
   name: string,
   selection: RowSelection,
 ): AsyncGenerator<RowInterval> {
-  const table = (await past.commits.tablesOf(span.at)).get(name);
+  const table = (await context.commits.tablesOf(span.at)).get(name);
   const matches = new Matches(table, selection);
-  for await (const { snapshot, tables } of timeline(past, span, [table])) {
-    const { ended } = await matches.advance(snapshot, tables[0], past.check);
-    for (const held of ended) yield { row: matches.show(held), ...intervalOf(held.since, snapshot.commit) };
+  for await (const { snapshot, tables } of timeline(context, span, [table])) {
+    const { ended } = await matches.advance(snapshot, tables[0], context.check);
+    for (const valid of ended) yield { row: matches.show(valid), ...intervalOf(valid.since, snapshot.commit) };
   }
-  for (const held of matches.held) yield { row: matches.show(held), ...intervalOf(held.since, undefined) };
+  for (const valid of matches.valid) yield { row: matches.show(valid), ...intervalOf(valid.since, undefined) };
 }
 
-/** One table of a temporal join: the rows that hold now, by the values on which they join. */
+/** One table of a temporal join. It indexes the currently valid rows by their join values. */
 class JoinSide {
   readonly matches: Matches;
   readonly #on: readonly (readonly [Column, ColumnType])[];
-  readonly #byValues = new Map<string, Set<Held>>();
+  readonly #byValues = new Map<string, Set<ValidRow>>();
 
   /** `on` has each joining column, with the type in which it is compared. */
   constructor(table: Table, selection: RowSelection, on: readonly (readonly [Column, ColumnType])[]) {
@@ -55,21 +55,22 @@ class JoinSide {
     this.#on = on;
   }
 
-  add(held: Held): void {
-    const values = this.#valuesOf(held.row);
-    if (values !== undefined) this.#byValues.set(values, (this.#byValues.get(values) ?? new Set<Held>()).add(held));
+  add(valid: ValidRow): void {
+    const values = this.#valuesOf(valid.row);
+    if (values !== undefined)
+      this.#byValues.set(values, (this.#byValues.get(values) ?? new Set<ValidRow>()).add(valid));
   }
 
-  /** Takes the row out, and returns the rows of `other` that it has joined. */
-  remove(held: Held, other: JoinSide): Iterable<Held> {
-    const values = this.#valuesOf(held.row);
+  /** Removes the row, and returns the rows of `other` that match it. */
+  remove(valid: ValidRow, other: JoinSide): Iterable<ValidRow> {
+    const values = this.#valuesOf(valid.row);
     if (values === undefined) return [];
     const alike = this.#byValues.get(values);
-    if (alike?.delete(held) && alike.size === 0) this.#byValues.delete(values);
+    if (alike?.delete(valid) && alike.size === 0) this.#byValues.delete(values);
     return other.#byValues.get(values) ?? [];
   }
 
-  /** Undefined for a row that joins none: it has a NULL there, or an old value that its column could not hold now. */
+  /** Returns undefined if the row cannot match: a join value is NULL, or does not fit the column's latest type. */
   #valuesOf(row: Row): string | undefined {
     const parts: string[] = [];
     for (const [{ name, type }, common] of this.#on) {
@@ -104,28 +105,28 @@ function joinSides([left, right]: readonly [Table, Table], options: TemporalJoin
   ];
 }
 
-/** One sweep over both tables: a pair is given when the first of its two rows ends. */
+/** Sweeps both tables once, and yields a pair when the first of its two rows ends. */
 export async function* pairIntervals(
-  past: Past,
+  context: Past,
   span: Span,
   names: readonly [left: string, right: string],
   options: TemporalJoinOptions,
 ): AsyncGenerator<PairInterval> {
-  const set = await past.commits.tablesOf(span.at);
+  const set = await context.commits.tablesOf(span.at);
   const latest = [set.get(names[0]), set.get(names[1])] as const;
   const [left, right] = joinSides(latest, options);
-  const pairOf = (a: Held, b: Held, to?: Held["since"]): PairInterval => ({
+  const pairOf = (a: ValidRow, b: ValidRow, to?: ValidRow["since"]): PairInterval => ({
     left: left.matches.show(a),
     right: right.matches.show(b),
     ...intervalOf(a.since.version > b.since.version ? a.since : b.since, to),
   });
-  for await (const { snapshot, tables } of timeline(past, span, latest)) {
-    const ofLeft = await left.matches.advance(snapshot, tables[0], past.check);
-    const ofRight = await right.matches.advance(snapshot, tables[1], past.check);
+  for await (const { snapshot, tables } of timeline(context, span, latest)) {
+    const ofLeft = await left.matches.advance(snapshot, tables[0], context.check);
+    const ofRight = await right.matches.advance(snapshot, tables[1], context.check);
     for (const a of ofLeft.ended) for (const b of left.remove(a, right)) yield pairOf(a, b, snapshot.commit);
     for (const b of ofRight.ended) for (const a of right.remove(b, left)) yield pairOf(a, b, snapshot.commit);
-    for (const held of ofLeft.begun) left.add(held);
-    for (const held of ofRight.begun) right.add(held);
+    for (const valid of ofLeft.begun) left.add(valid);
+    for (const valid of ofRight.begun) right.add(valid);
   }
-  for (const a of left.matches.held) for (const b of left.remove(a, right)) yield pairOf(a, b);
+  for (const a of left.matches.valid) for (const b of left.remove(a, right)) yield pairOf(a, b);
 }

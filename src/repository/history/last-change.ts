@@ -9,7 +9,7 @@ import type { Snapshot } from "../commits/snapshot.js";
 import { Comparison } from "../reads/comparison.js";
 import { earlierTable, originsOf } from "./past.js";
 
-/** One column of some rows at one commit. The rows go by their `Table.keyText`. */
+/** One column of some rows at one commit. `keys` holds the `Table.keyText` of each row. */
 export interface TracedFields {
   readonly snapshot: Snapshot;
   readonly table: Table;
@@ -43,8 +43,9 @@ async function findUnchanged(
 }
 
 /**
- * By key, the date of the commit that gave the field its value. A merge that took the value from a parent does not
- * count, and if both parents have it the later date does. It reads each commit's changes, back to the oldest such commit.
+ * Returns, by key, the date of the commit that gave the field its value. A merge that took the value from a parent does
+ * not count. If both parents have the value, the later date wins. This reads each commit's changes, back to the oldest
+ * commit that it finds.
  */
 export async function datesOfLastChange(
   commits: Commits,

@@ -1,4 +1,4 @@
-/** Decides which commits make up the history of rows. The history of one row and that of a whole table both come from here. */
+/** Decides which commits make up the history of rows. Both the history of one row and that of a whole table use it. */
 
 import type { Trace } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
@@ -9,7 +9,7 @@ import { earlierTable, lastChange, type Past } from "./past.js";
 /** A table at one commit. */
 export interface TableState {
   readonly commit: StoredCommit;
-  /** Where the commit has no such table, the one that it has later. */
+  /** If the commit lacks the table, this is the table of a later commit. */
   readonly table: Table;
   readonly hasTable: boolean;
   /** Finds the commits that may change the rows in question. Undefined where the commit can hold none of them. */
@@ -17,25 +17,25 @@ export interface TableState {
 }
 
 /** Follows some rows of a table from commit to commit. */
-export abstract class Trail<State extends TableState> {
-  constructor(protected readonly past: Past) {}
+export abstract class ChangeTracker<State extends TableState> {
+  constructor(protected readonly context: Past) {}
 
   /** `later` is the state of the child commit, unless this is the start. */
   abstract read(place: Omit<TableState, "trace">, later?: State): Promise<State>;
 
-  /** The keys of the followed rows that differ, as a diff has it. */
+  /** Returns the keys of the tracked rows that a diff of the two states would show. */
   abstract differingKeys(earlier: State, later: State): Promise<ReadonlySet<string>>;
 
-  /** The same state at the earliest commit from which it came here, by first parents, surely untouched. */
+  /** Moves a state back along first parents, past the commits that certainly leave the tracked rows unchanged. */
   async rewind(state: State): Promise<State> {
     const { version } = state.commit;
-    const earliest = await lastChange(this.past, version, state.trace ? [state.trace] : []);
-    return earliest === version ? state : { ...state, commit: await this.past.commits.atVersion(earliest) };
+    const earliest = await lastChange(this.context, version, state.trace ? [state.trace] : []);
+    return earliest === version ? state : { ...state, commit: await this.context.commits.atVersion(earliest) };
   }
 
   /** The state in each parent, read only when it is asked for. */
   async *parentsOf(state: State): AsyncGenerator<State> {
-    const { commits } = this.past;
+    const { commits } = this.context;
     for (const id of state.commit.parents) {
       const commit = await commits.get(id);
       const table = earlierTable(await commits.tablesOf(commit), state.table, await commits.tablesOf(state.commit));
@@ -86,19 +86,22 @@ export class KeySet {
 
 export const ALL_KEYS = new KeySet(new Set(), true);
 
-interface Lead<State> {
+interface FrontierEntry<State> {
   readonly state: State;
   /** The rows whose history goes through this state. */
   readonly keys: KeySet;
 }
 
-/** A commit is in the history of each row of `keys` that differs between `parent`, its first, and `state`. */
-export interface HistoryStep<State> extends Lead<State> {
+/** One commit of the walk. It is in the history of each row of `keys` that differs from `parent`, its first parent. */
+export interface HistoryStep<State> extends FrontierEntry<State> {
   readonly parent: State;
 }
 
-/** The last one is visited first. If paths reach one commit with different tables, a row follows a table that is there. */
-function compareLeads({ state: a }: Lead<TableState>, { state: b }: Lead<TableState>): number {
+/**
+ * Sorts so that the last entry is visited first. If several paths reach one commit, a path on which the table exists
+ * takes precedence.
+ */
+function compareEntries({ state: a }: FrontierEntry<TableState>, { state: b }: FrontierEntry<TableState>): number {
   const [first, second] = [a.table.signature, b.table.signature];
   return (
     compareCommits(a.commit, b.commit) ||
@@ -107,50 +110,53 @@ function compareLeads({ state: a }: Lead<TableState>, { state: b }: Lead<TableSt
   );
 }
 
-/** Removes the leads of the newest commit from the frontier, and gives each row to just one of them. */
-function takeNewest<State extends TableState>(frontier: Lead<State>[]): Lead<State>[] {
-  const taken = [frontier.sort(compareLeads).pop() as Lead<State>];
+/** Removes the newest commit's entries from the frontier, and assigns each row to exactly one of them. */
+function takeNewest<State extends TableState>(frontier: FrontierEntry<State>[]): FrontierEntry<State>[] {
+  const taken = [frontier.sort(compareEntries).pop() as FrontierEntry<State>];
   while (frontier.at(-1)?.state.commit.id === taken[0]?.state.commit.id) {
-    const lead = frontier.pop() as Lead<State>;
-    const keys = taken.reduce((left, other) => left.difference(other.keys), lead.keys);
-    const last = taken.at(-1) as Lead<State>;
-    if (compareLeads(last, lead) === 0) taken[taken.length - 1] = { ...last, keys: last.keys.union(keys) };
-    else if (!keys.isEmpty) taken.push({ ...lead, keys });
+    const entry = frontier.pop() as FrontierEntry<State>;
+    const keys = taken.reduce((left, other) => left.difference(other.keys), entry.keys);
+    const last = taken.at(-1) as FrontierEntry<State>;
+    if (compareEntries(last, entry) === 0) taken[taken.length - 1] = { ...last, keys: last.keys.union(keys) };
+    else if (!keys.isEmpty) taken.push({ ...entry, keys });
   }
   return taken;
 }
 
-/** Where a merge has the row of one parent, only that parent's history led to it. Returns the rows that differ from all. */
+/**
+ * Decides which parents each row's history continues in. If a merge has the same row as a parent, only the first such
+ * parent counts. `changed` holds the rows that may differ from every parent.
+ */
 async function shareAmongParents<State extends TableState>(
-  trail: Trail<State>,
-  { state, keys }: Lead<State>,
-): Promise<{ parents: Lead<State>[]; changed: KeySet }> {
+  tracker: ChangeTracker<State>,
+  { state, keys }: FrontierEntry<State>,
+): Promise<{ parents: FrontierEntry<State>[]; changed: KeySet }> {
   const isMerge = state.commit.parents.length > 1;
-  const inherited: Lead<State>[] = [];
+  const inherited: FrontierEntry<State>[] = [];
   let changed = keys;
-  for await (const parent of trail.parentsOf(state)) {
+  for await (const parent of tracker.parentsOf(state)) {
     if (!isMerge) return { parents: [{ state: parent, keys }], changed };
-    const differing = new KeySet(await trail.differingKeys(parent, state));
+    const differing = new KeySet(await tracker.differingKeys(parent, state));
     inherited.push({ state: parent, keys: changed.difference(differing) });
     changed = changed.intersection(differing);
     if (changed.isEmpty) break;
   }
-  return { parents: inherited.map((lead) => ({ ...lead, keys: lead.keys.union(changed) })), changed };
+  return { parents: inherited.map((entry) => ({ ...entry, keys: entry.keys.union(changed) })), changed };
 }
 
 /** Newest first, starting with the rows `keys` of `start`. */
 export async function* historySteps<State extends TableState>(
-  trail: Trail<State>,
+  tracker: ChangeTracker<State>,
   start: State,
   keys: KeySet,
 ): AsyncGenerator<HistoryStep<State>> {
-  const frontier: Lead<State>[] = [{ state: await trail.rewind(start), keys }];
+  const frontier: FrontierEntry<State>[] = [{ state: await tracker.rewind(start), keys }];
   while (frontier.length > 0) {
-    for (const lead of takeNewest(frontier)) {
-      const { parents, changed } = await shareAmongParents(trail, lead);
-      if (parents[0] && !changed.isEmpty) yield { state: lead.state, parent: parents[0].state, keys: changed };
+    for (const entry of takeNewest(frontier)) {
+      const { parents, changed } = await shareAmongParents(tracker, entry);
+      if (parents[0] && !changed.isEmpty) yield { state: entry.state, parent: parents[0].state, keys: changed };
       for (const parent of parents)
-        if (!parent.keys.isEmpty) frontier.push({ ...parent, state: await trail.rewind(parent.state) });
+        if (!parent.keys.isEmpty) frontier.push({ ...parent, state: await tracker.rewind(parent.state) });
     }
   }
 }

@@ -1,4 +1,4 @@
-/** The rows of one table that pass a filter, as its commits go by. */
+/** Tracks the rows of one table that pass a filter, from one commit to the next. */
 
 import type { RowSelection } from "../../api/history.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
@@ -13,36 +13,36 @@ import type { Snapshot } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { prepareScan, recordBatches } from "../reads/batches.js";
 
-/** A row that has held since a commit. */
-export interface Held {
+/** A row and the commit since which it has been valid. */
+export interface ValidRow {
   readonly row: Row;
   readonly since: Pick<StoredCommit, "id" | "dateMs" | "version" | "committer" | "pusher">;
 }
 
-export interface Turnover {
-  readonly ended: Held[];
-  readonly begun: Held[];
+export interface IntervalChanges {
+  readonly ended: ValidRow[];
+  readonly begun: ValidRow[];
 }
 
-/** How the commits that have one form of the table are read. */
-interface Reading {
+/** How to scan the commits in which the table has the schema `own`. */
+interface ScanPlan {
   readonly own: Table;
-  /** The latest columns; but where the values of then may not fit one, it has the type of then. */
+  /** The latest columns. A column keeps its old type if the old values may not fit the latest one. */
   readonly table: Table;
   readonly origins: readonly number[];
   readonly request: ScanRequest;
   readonly columns: ColumnSchema[];
 }
 
-/** It holds the matching rows of one commit in memory. */
+/** Holds the matching rows of one commit in memory. */
 export class Matches {
   readonly #latest: Table;
   readonly #selection: RowSelection;
   readonly #shown: readonly string[];
-  /** The columns that make a row the one that it is. */
+  /** A change in any of these columns ends a row's interval. */
   readonly #followed: readonly Column[];
-  readonly #held = new Map<string, Held>();
-  #previous: { reading: Reading; view: View } | undefined;
+  readonly #valid = new Map<string, ValidRow>();
+  #previous: { plan: ScanPlan; view: View } | undefined;
 
   /** `alsoFollowed` are columns that are needed, whether or not they are shown. */
   constructor(latest: Table, selection: RowSelection, alsoFollowed: readonly string[] = []) {
@@ -53,57 +53,61 @@ export class Matches {
     this.#followed = [...names].map((name) => latest.column(name));
   }
 
-  get held(): Iterable<Held> {
-    return this.#held.values();
+  get valid(): Iterable<ValidRow> {
+    return this.#valid.values();
   }
 
   /** A row with the columns that were asked for. */
-  show({ row }: Held): Row {
+  show({ row }: ValidRow): Row {
     const shown: Row = {};
     for (const name of this.#shown) setField(shown, name, row[name] as Value);
     return shown;
   }
 
-  /** Goes on to a later commit, whose form of the table is `own`. */
-  async advance(snapshot: Snapshot, own: Table | undefined, check: Check): Promise<Turnover> {
+  /** Moves to a later commit, in which the table is `own`. Returns the rows that ended and began there. */
+  async advance(snapshot: Snapshot, own: Table | undefined, check: Check): Promise<IntervalChanges> {
     const previous = this.#previous;
-    const isAlike = previous !== undefined && previous.reading.own.signature === own?.signature;
-    const reading = isAlike ? previous.reading : own && this.#prepare(own, snapshot);
-    const view = reading && snapshot.view(reading.own).project(reading.table.native, reading.origins);
-    this.#previous = reading && view && { reading, view };
+    const isAlike = previous !== undefined && previous.plan.own.signature === own?.signature;
+    const plan = isAlike ? previous.plan : own && this.#prepare(own, snapshot);
+    const view = plan && snapshot.view(plan.own).project(plan.table.native, plan.origins);
+    this.#previous = plan && view && { plan, view };
 
-    // Rows that come again are taken out of it.
-    const gone = new Set(isAlike ? [] : this.#held.keys());
+    // The keys of the rows that may have ended. `#replace` removes those that turn out unchanged.
+    const gone = new Set(isAlike ? [] : this.#valid.keys());
     let arrivals: AsyncIterable<Row> | Row[] = [];
-    if (reading && view && isAlike) {
-      const departures = this.#rows(reading, previous.view.difference(view, false, reading.request, check));
+    if (plan && view && isAlike) {
+      const departures = this.#rows(plan, previous.view.difference(view, false, plan.request, check));
       for await (const row of departures) gone.add(this.#latest.keyText(row));
-      arrivals = this.#rows(reading, view.difference(previous.view, false, reading.request, check));
-    } else if (reading && view) {
-      arrivals = this.#rows(reading, view.scan(reading.request, check));
+      arrivals = this.#rows(plan, view.difference(previous.view, false, plan.request, check));
+    } else if (plan && view) {
+      arrivals = this.#rows(plan, view.scan(plan.request, check));
     }
-    const turnover = await this.#replace(gone, arrivals, snapshot.commit);
+    const changes = await this.#replace(gone, arrivals, snapshot.commit);
     previous?.view.release();
-    return turnover;
+    return changes;
   }
 
-  async #replace(gone: Set<string>, arrivals: AsyncIterable<Row> | Row[], commit: StoredCommit): Promise<Turnover> {
+  async #replace(
+    gone: Set<string>,
+    arrivals: AsyncIterable<Row> | Row[],
+    commit: StoredCommit,
+  ): Promise<IntervalChanges> {
     const { id, dateMs, version, committer, pusher } = commit;
     const since = { id, dateMs, version, committer, pusher };
-    const begun = new Map<string, Held>();
+    const begun = new Map<string, ValidRow>();
     for await (const row of arrivals) {
       const key = this.#latest.keyText(row);
-      const old = this.#held.get(key)?.row;
+      const old = this.#valid.get(key)?.row;
       if (old && this.#followed.every(({ name }) => sameValue(old[name], row[name]))) gone.delete(key);
       else begun.set(key, { row, since });
     }
-    const ended = [...gone].map((key) => this.#held.get(key) as Held);
-    for (const key of gone) this.#held.delete(key);
-    for (const [key, held] of begun) this.#held.set(key, held);
+    const ended = [...gone].map((key) => this.#valid.get(key) as ValidRow);
+    for (const key of gone) this.#valid.delete(key);
+    for (const [key, valid] of begun) this.#valid.set(key, valid);
     return { ended, begun: [...begun.values()] };
   }
 
-  #prepare(own: Table, { commit }: Snapshot): Reading {
+  #prepare(own: Table, { commit }: Snapshot): ScanPlan {
     const latest = this.#latest;
     const origins = findOrigins(own.schema, latest.schema);
     const columns = latest.columns.map((column): ColumnSchema => {
@@ -126,7 +130,7 @@ export class Matches {
   }
 
   /** A value takes its column's latest type if it fits that. */
-  async *#rows({ table, columns }: Reading, batches: AsyncIterable<NativeBatch>): AsyncGenerator<Row> {
+  async *#rows({ table, columns }: ScanPlan, batches: AsyncIterable<NativeBatch>): AsyncGenerator<Row> {
     const retyped = this.#followed.filter(({ name, type }) => table.column(name).type.name !== type.name);
     for await (const row of plainRows<Row>(recordBatches(batches, ({ scanSchema }) => scanSchema(columns)))) {
       for (const { name, type } of retyped) {

@@ -1,4 +1,4 @@
-/** Steps back through history, past the commits that leave a table or a row alone. */
+/** Steps back through history, skipping the commits that do not change a table or a row. */
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { Trace } from "../../engine/view.js";
@@ -7,9 +7,9 @@ import type { Column, Table } from "../../schema/table.js";
 import type { Commits } from "../commits/commits.js";
 import type { TableSet } from "../commits/table-set.js";
 
-const MAX_STRETCH = 1024;
+const MAX_BATCH_COMMITS = 1024;
 
-/** What a query on history works with. */
+/** The parts of the repository that a history query uses. */
 export interface Past {
   readonly store: Store;
   readonly commits: Commits;
@@ -17,15 +17,15 @@ export interface Past {
 }
 
 /**
- * The table among an earlier commit's `tables`, if one's rows can be lined up with it. Failing its id, its name counts,
- * unless the table of that name goes on as another of the `next` commit's.
+ * Finds `later` among an earlier commit's `tables`, or returns undefined if it is absent or has another key. It matches
+ * by id first. Otherwise it matches by name, unless the table of that name still exists in `next`, the child commit.
  */
 export function earlierTable(tables: TableSet, later: Table, next: TableSet): Table | undefined {
-  const namesake = tables.find(later.name);
-  if (namesake === later) return later;
+  const sameName = tables.find(later.name);
+  if (sameName === later) return later;
   const same = matchUp([[later.schema], tables.schemas], BY_ID)[0]?.[1];
-  const isFree = namesake && !next.all.some(({ schema }) => areRelated(schema, namesake.schema));
-  const table = same ? tables.get(same.name) : isFree ? namesake : undefined;
+  const isFree = sameName && !next.all.some(({ schema }) => areRelated(schema, sameName.schema));
+  const table = same ? tables.get(same.name) : isFree ? sameName : undefined;
   return table && haveSameKey(table.schema, later.schema) ? table : undefined;
 }
 
@@ -35,18 +35,18 @@ export function originsOf(earlier: Table, later: Table): readonly (Column | unde
 }
 
 /**
- * From `start` back by first parents, the version of the first commit that changes a schema or may change what is traced.
- * It stops at the first that is no later than `floor`, too. No commit is checked out.
+ * Walks from `start` along first parents, and returns the version of the first commit that changes a schema or may
+ * change a traced row. It also stops at the first version that is at most `floor`. No commit is checked out.
  */
-export async function lastChange(past: Past, start: number, traces: readonly Trace[], floor = 0): Promise<number> {
-  const { store, commits, check } = past;
+export async function lastChange(context: Past, start: number, traces: readonly Trace[], floor = 0): Promise<number> {
+  const { store, commits, check } = context;
   const line: number[] = [];
-  // A change is often near, so the stretches that the engine is asked about start short.
-  let stretch = 2;
+  // A change is often near, so the batches of commits that the engine examines start small.
+  let batchSize = 2;
   for await (const steps of commits.lineage.firstParents(start, check)) {
     for (const { version, changesSchema } of steps) {
       const isLast = changesSchema || version <= floor;
-      if (line.push(version) < stretch && !isLast) continue;
+      if (line.push(version) < batchSize && !isLast) continue;
       let place: number;
       try {
         place = await store.firstChange(traces, line);
@@ -55,7 +55,7 @@ export async function lastChange(past: Past, start: number, traces: readonly Tra
       }
       if (isLast || place < line.length - 1) return line[place] as number;
       line.splice(0, place);
-      stretch = Math.min(2 * stretch, MAX_STRETCH);
+      batchSize = Math.min(2 * batchSize, MAX_BATCH_COMMITS);
     }
   }
   return 0;

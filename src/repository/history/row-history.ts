@@ -8,26 +8,26 @@ import type { StoredCommit } from "../commits/stored-commit.js";
 import { attributionOf } from "./attribution.js";
 import { historySteps, KeySet } from "./lineage-walk.js";
 import { originsOf, type Past } from "./past.js";
-import { changeBetween, isKept, type RowState, RowTrail, THE_ROW } from "./row-trail.js";
+import { changeBetween, isKept, type RowState, RowTracker, SINGLE_KEY } from "./row-tracker.js";
 
-async function follow(past: Past, at: StoredCommit, name: string, key: InputRow): Promise<[RowTrail, RowState]> {
-  const table = (await past.commits.tablesOf(at)).get(name);
-  const trail = new RowTrail(past, table, key);
-  return [trail, await trail.read({ commit: at, table, hasTable: true })];
+async function follow(context: Past, at: StoredCommit, name: string, key: InputRow): Promise<[RowTracker, RowState]> {
+  const table = (await context.commits.tablesOf(at)).get(name);
+  const tracker = new RowTracker(context, table, key);
+  return [tracker, await tracker.read({ commit: at, table, hasTable: true })];
 }
 
-/** Oldest first. */
+/** Returns the last `limit` changes of a row, oldest first. */
 export async function rowHistory(
-  past: Past,
+  context: Past,
   at: StoredCommit,
   name: string,
   key: InputRow,
   limit: number = Number.POSITIVE_INFINITY,
 ): Promise<RowChange[]> {
-  const [trail, start] = await follow(past, at, name, key);
+  const [tracker, start] = await follow(context, at, name, key);
   const changes: RowChange[] = [];
   if (limit === 0) return changes;
-  for await (const { parent, state } of historySteps(trail, start, new KeySet(THE_ROW))) {
+  for await (const { parent, state } of historySteps(tracker, start, new KeySet(SINGLE_KEY))) {
     const change = changeBetween(parent, state);
     if (!change) continue;
     changes.push({ ...attributionOf(state.commit), table: state.table.name, ...change, row: state.row ?? null });
@@ -36,9 +36,12 @@ export async function rowHistory(
   return changes.reverse();
 }
 
-/** In column order. A field goes back through the first parent that has its value. */
-export async function blame(past: Past, at: StoredCommit, name: string, key: InputRow): Promise<FieldBlame[]> {
-  const [trail, start] = await follow(past, at, name, key);
+/**
+ * Returns the commit that set each field, in column order. A field is traced through the first parent that has its
+ * value.
+ */
+export async function blame(context: Past, at: StoredCommit, name: string, key: InputRow): Promise<FieldBlame[]> {
+  const [tracker, start] = await follow(context, at, name, key);
   const { table, row } = start;
   if (!row) {
     const parts = table.key.map((part) => `${part.name} = ${show((key as Row)[part.name])}`).join(", ");
@@ -48,13 +51,13 @@ export async function blame(past: Past, at: StoredCommit, name: string, key: Inp
     );
   }
   const blamed: FieldBlame[] = new Array(table.columns.length);
-  // Each field still to be placed, with its column at that commit.
+  // The states to visit. Each has the fields that are not yet attributed, with their columns at that commit.
   const pending: [RowState, Map<Column, Column>][] = [
     [start, new Map(table.columns.map((column) => [column, column]))],
   ];
   for (let next = pending.pop(); next; next = pending.pop()) {
-    const [state, fields] = [await trail.rewind(next[0]), next[1]];
-    for await (const parent of trail.parentsOf(state)) {
+    const [state, fields] = [await tracker.rewind(next[0]), next[1]];
+    for await (const parent of tracker.parentsOf(state)) {
       const origins = parent.row ? originsOf(parent.table, state.table) : [];
       const inherited = new Map<Column, Column>();
       for (const [field, column] of fields) {

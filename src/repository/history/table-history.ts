@@ -9,7 +9,14 @@ import type { ColumnSchema, Row, TableSchema } from "../../schema/types.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { CommitChanges } from "../features.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
-import { ALL_KEYS, type HistoryStep, historySteps, type KeySet, type TableState, Trail } from "./lineage-walk.js";
+import {
+  ALL_KEYS,
+  ChangeTracker,
+  type HistoryStep,
+  historySteps,
+  type KeySet,
+  type TableState,
+} from "./lineage-walk.js";
 import type { Past } from "./past.js";
 
 interface WholeTable extends TableState {
@@ -26,7 +33,7 @@ function keysOf(table: Table, diff: RecordBatch): string[] {
   );
 }
 
-/** The stretches of the batch whose keys are in the set. */
+/** Yields the slices of the batch whose keys are in the set. */
 function* rowsAmong(keys: KeySet, table: Table, diff: RecordBatch): Generator<RecordBatch> {
   const isKept = keysOf(table, diff).map((key) => keys.has(key));
   isKept.push(false);
@@ -37,23 +44,23 @@ function* rowsAmong(keys: KeySet, table: Table, diff: RecordBatch): Generator<Re
   }
 }
 
-class TableTrail extends Trail<WholeTable> {
+class TableTracker extends ChangeTracker<WholeTable> {
   constructor(
-    past: Past,
+    context: Past,
     private readonly latest: TableSchema,
   ) {
-    super(past);
+    super(context);
   }
 
   async read(place: Omit<TableState, "trace">, later?: WholeTable): Promise<WholeTable> {
     const { table, hasTable } = place;
-    const trace = hasTable ? await this.past.store.traceTable(table.native) : undefined;
+    const trace = hasTable ? await this.context.store.traceTable(table.native) : undefined;
     if (later?.table === table) return { ...later, ...place, trace };
     const known = later?.followed ?? table.schema;
-    // A column's own id counts first. Failing that, it is whatever the commits in between led to, by id or by name.
+    // A column matches by its latest id first. Otherwise it matches through the commits in between, by id or by name.
     const [own, led] = [findOrigins(table.schema, this.latest, BY_ID), findOrigins(table.schema, known)];
     const origins = led.map((origin, i) => (own[i] === -1 && !own.includes(origin) ? origin : (own[i] as number)));
-    // A column that is missing here keeps its name, for an earlier commit that has it, unless the key has taken that name.
+    // A missing column keeps its name so that it can match in an earlier commit, unless a key column now has that name.
     const columns = known.columns.map((column, i): ColumnSchema => {
       const found = table.schema.columns[origins[i] as number];
       return found ?? (table.schema.key.includes(column.name) ? { ...column, name: "" } : column);
@@ -70,26 +77,29 @@ class TableTrail extends Trail<WholeTable> {
   async *diff(earlier: WholeTable, later: WholeTable): AsyncGenerator<RecordBatch> {
     if (!earlier.hasTable && !later.hasTable) return;
     const [from, to] = [await this.#versionOf(earlier), await this.#versionOf(later)];
-    yield* new Comparison(from, to).batches(this.past.check);
+    yield* new Comparison(from, to).batches(this.context.check);
   }
 
   async #versionOf({ commit, table, hasTable }: WholeTable): Promise<TableVersion> {
-    const view = (await this.past.commits.checkout(commit.id)).view(table);
+    const view = (await this.context.commits.checkout(commit.id)).view(table);
     return { table, view: hasTable ? view : view.emptied() };
   }
 }
 
-/** Oldest first. `table` is one of `at`. Memory holds the commits, and the keys of the rows that merges changed. */
-export async function* tableHistory(past: Past, at: StoredCommit, table: Table): AsyncGenerator<CommitChanges> {
-  const [trail, pace] = [new TableTrail(past, table.schema), pacer(past.check)];
+/**
+ * Yields the changes oldest first. `table` belongs to `at`. The list of commits is held in memory, and so are the keys
+ * of the rows that merges changed.
+ */
+export async function* tableHistory(context: Past, at: StoredCommit, table: Table): AsyncGenerator<CommitChanges> {
+  const [tracker, pace] = [new TableTracker(context, table.schema), pacer(context.check)];
   const steps: HistoryStep<WholeTable>[] = [];
-  for await (const step of historySteps(trail, await trail.read({ commit: at, table, hasTable: true }), ALL_KEYS)) {
+  for await (const step of historySteps(tracker, await tracker.read({ commit: at, table, hasTable: true }), ALL_KEYS)) {
     steps.push(step);
     await pace();
   }
   for (const { state, parent, keys } of steps.reverse()) {
     const origins = { before: parent.origins, after: state.origins };
-    for await (const whole of trail.diff(parent, state)) {
+    for await (const whole of tracker.diff(parent, state)) {
       for (const diff of keys.isAll ? [whole] : rowsAmong(keys, state.table, whole))
         yield { commit: state.commit, diff, origins };
     }

@@ -1,4 +1,4 @@
-/** The commits of a branch's own line, oldest first, at which some tables may change. */
+/** Lists the first-parent ancestors of a commit at which some tables may change, oldest first. */
 
 import { pacer } from "../../engine/pace.js";
 import type { Trace } from "../../engine/view.js";
@@ -15,22 +15,26 @@ export interface Span {
   readonly since: StoredCommit | undefined;
 }
 
-export interface Moment {
+export interface TimelineEntry {
   readonly snapshot: Snapshot;
-  /** What the commit has of each table. */
+  /** Each tracked table as this commit has it, or undefined if it is absent. */
   readonly tables: readonly (Table | undefined)[];
 }
 
-/** The commits that have one schema, newest first. */
-interface Era extends Pick<Moment, "tables"> {
+/** Consecutive commits with the same schema, newest first. */
+interface SchemaPeriod extends Pick<TimelineEntry, "tables"> {
   readonly versions: number[];
 }
 
-/** It goes backward, since only that way can a table be followed through its renames. */
-async function findEras(past: Past, { at, since }: Span, latest: readonly Table[]): Promise<Era[]> {
-  const { commits, store } = past;
+/** Walks backward, because the tables are known by their latest names and must be followed through renames. */
+async function findSchemaPeriods(
+  context: Past,
+  { at, since }: Span,
+  latest: readonly Table[],
+): Promise<SchemaPeriod[]> {
+  const { commits, store } = context;
   const floor = since?.version ?? 0;
-  const eras: Era[] = [];
+  const periods: SchemaPeriod[] = [];
   let known = latest;
   let next = await commits.tablesOf(at);
   for (let commit: StoredCommit | undefined = at; commit; ) {
@@ -41,9 +45,9 @@ async function findEras(past: Past, { at, since }: Span, latest: readonly Table[
     const traces: Trace[] = await Promise.all(tables.flatMap((table) => (table ? store.traceTable(table.native) : [])));
     const { schema }: StoredCommit = commit;
     const versions: number[] = [];
-    eras.push({ tables, versions });
+    periods.push({ tables, versions });
     while (commit?.schema === schema) {
-      const change: StoredCommit = await commits.atVersion(await lastChange(past, commit.version, traces, floor));
+      const change: StoredCommit = await commits.atVersion(await lastChange(context, commit.version, traces, floor));
       if (change.version < floor) {
         const message = `commit ${since?.id} is not among the first parents of ${at.id}; give "since" as one of those, such as REV~10 or REV@{date}`;
         throw new CoppiceError("INVALID_ARGUMENT", message);
@@ -52,14 +56,14 @@ async function findEras(past: Past, { at, since }: Span, latest: readonly Table[
       commit = change.version === floor ? undefined : await commits.get(change.parents[0] as string);
     }
   }
-  return eras;
+  return periods;
 }
 
-/** `latest` are tables of `span.at`. Between two moments they do not change. */
-export async function* timeline(past: Past, span: Span, latest: readonly Table[]): AsyncGenerator<Moment> {
-  const { commits, check } = past;
+/** `latest` are tables of `span.at`. They do not change between two consecutive entries. */
+export async function* timeline(context: Past, span: Span, latest: readonly Table[]): AsyncGenerator<TimelineEntry> {
+  const { commits, check } = context;
   const pace = pacer(check);
-  for (const { tables, versions } of (await findEras(past, span, latest)).reverse()) {
+  for (const { tables, versions } of (await findSchemaPeriods(context, span, latest)).reverse()) {
     for (const version of versions.reverse()) {
       yield { snapshot: await commits.checkout(await commits.lineage.idOf(version)), tables };
       await pace();
@@ -73,17 +77,17 @@ async function differ(a: TableVersion | undefined, b: TableVersion | undefined, 
   return added + modified + removed > 0;
 }
 
-/** Oldest first. `latest` is a table of `at`. */
-export async function momentsOf(past: Past, at: StoredCommit, latest: Table): Promise<TableMoment[]> {
-  const moments: TableMoment[] = [];
+/** Returns the commits that created, changed or dropped a table, oldest first. `latest` is the table in `at`. */
+export async function momentsOf(context: Past, at: StoredCommit, latest: Table): Promise<TableMoment[]> {
+  const revisions: TableMoment[] = [];
   let previous: { schema?: string; version?: TableVersion | undefined } = {};
-  for await (const { snapshot, tables } of timeline(past, { at, since: undefined }, [latest])) {
+  for await (const { snapshot, tables } of timeline(context, { at, since: undefined }, [latest])) {
     const [[table], { schema }] = [tables, snapshot.commit];
     const version = table && { table, view: snapshot.view(table) };
     // The timeline also stops where any other table's schema changes.
-    if (schema === previous.schema || (await differ(previous.version, version, past)))
-      moments.push({ snapshot, table });
+    if (schema === previous.schema || (await differ(previous.version, version, context)))
+      revisions.push({ snapshot, table });
     previous = { schema, version };
   }
-  return moments;
+  return revisions;
 }

@@ -43,32 +43,32 @@ async function* eventsOfStep(
 }
 
 async function* eventsBetween(
-  past: Past,
+  context: Past,
   refs: GuardedRefs,
   after: StoredCommit,
   head: StoredCommit,
   only: string | undefined,
 ): AsyncGenerator<WatchEvent> {
   let seen = after;
-  for (const version of await stepsBetween(past, after, head)) {
-    const next = await past.commits.atVersion(version);
+  for (const version of await stepsBetween(context, after, head)) {
+    const next = await context.commits.atVersion(version);
     for (const { id } of [seen, next]) refs.remember(id);
-    yield* eventsOfStep(past, seen, next, only);
+    yield* eventsOfStep(context, seen, next, only);
     seen = next;
   }
 }
 
-/** It keeps no queue, only its place, so a slow watcher costs no memory and holds up no writer. */
+/** Remembers only the last commit seen, and queues nothing. So a slow watcher uses no memory and delays no writer. */
 export async function* watch(
-  past: Past,
+  context: Past,
   refs: GuardedRefs,
   branch: string,
   after: StoredCommit,
   { table, wait = true, signal }: WatchOptions,
 ): AsyncGenerator<WatchEvent> {
-  const { commits, check } = past;
+  const { commits, check } = context;
   const { retention } = commits;
-  // After a reset nothing else may keep the commit against which the next step is taken.
+  // Pin the last commit seen. The next diff starts from it, and after a reset no ref may lead to it.
   let release = retention.hold(after.version);
   try {
     if (table !== undefined) {
@@ -85,7 +85,7 @@ export async function* watch(
       check();
       const head = await commits.get(refs.headOf(branch));
       if (head.id === seen.id) continue;
-      yield* retention.holdingOver([head.version], eventsBetween(past, refs, seen, head, table));
+      yield* retention.holdingOver([head.version], eventsBetween(context, refs, seen, head, table));
       const releaseEarlier = release;
       [seen, release] = [head, retention.hold(head.version)];
       releaseEarlier();

@@ -37,7 +37,10 @@ function hasWord(text: string, word: string): boolean {
   return false;
 }
 
-/** A statement may spell a key without changing its row, as when it finds none. */
+/**
+ * Whether a statement mentions the table and the key. It can do so without changing the row, for example if it matches
+ * none.
+ */
 function spellsKey(statement: Uint8Array, names: ReadonlySet<string>, values: readonly Value[]): boolean {
   const { sql, params = [] } = decodeStatement(statement);
   const given = Object.values(params).map((value) =>
@@ -59,7 +62,7 @@ async function currentTables({ refs, commits, check }: Collected): Promise<Table
   return [...bySchema.values()].flat();
 }
 
-/** The entries that take the statements from each commit that changed the records, or has one that `mentions` them. */
+/** Returns catalog entries that remove the statements of each commit that changed the records or `mentions` them. */
 async function withoutTheirStatements(
   { store, commits, check }: Collected,
   records: Records,
@@ -79,7 +82,7 @@ async function withoutTheirStatements(
   return entries;
 }
 
-/** No writer is at work, so none can bring a copy of the row. */
+/** Hides the row in every version. Writers must be paused, so that none can add a copy of it. */
 async function hide(
   repository: Collected,
   table: Table,
@@ -93,7 +96,7 @@ async function hide(
     check();
     found = await store.maintenance.searchKey(form.native, keyWriter(form, key), found);
   }
-  // The table's own form is always among them.
+  // `keys` always includes the table's current schema, so the loop ran at least once.
   const records = found as Records;
   const names = new Set(forms.map(({ name }) => name));
   const stripped = await withoutTheirStatements(repository, records, (statement) =>
@@ -116,7 +119,7 @@ async function hide(
   return decodeErasure(record);
 }
 
-/** Checks the request now. The function that it returns may not run beside a collection. */
+/** Validates the request, and returns the function that erases. That function must not run at the same time as `gc`. */
 export function prepareErasure(
   table: Table,
   key: InputRow,

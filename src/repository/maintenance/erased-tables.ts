@@ -1,4 +1,4 @@
-/** Finds every form, in all history, of the table from which a key is to be erased. */
+/** Finds every schema, in all history, of the table from which a key is to be erased. */
 import { convertValue } from "../../schema/conversion.js";
 import { idsOf } from "../../schema/matching.js";
 import { type Column, Table } from "../../schema/table.js";
@@ -9,7 +9,7 @@ interface KeyInTable {
   readonly key: Row;
 }
 
-/** The forms that share ids with `first`, through any number of merges. */
+/** Returns the schemas that share an id with `first`, directly or through the aliases that merges add. */
 function familyOf(first: TableSchema, all: readonly TableSchema[]): TableSchema[] {
   const ids = new Set(idsOf(first));
   for (;;) {
@@ -21,8 +21,9 @@ function familyOf(first: TableSchema, all: readonly TableSchema[]): TableSchema[
 }
 
 /**
- * The table's own forms, whatever their names; and those of tables made apart with the same name and key, as on another
- * branch or before a drop, unless such a table now has another name on some branch. `current` are the tables of the branch heads.
+ * Returns all schemas of the table, under any name. It includes tables that were created separately with the same name
+ * and key, for example on another branch or before a drop, unless a branch has since renamed them. `current` holds the
+ * tables of the branch heads.
  */
 function formsOf({ schema }: Table, all: readonly TableSchema[], current: readonly TableSchema[]): Set<TableSchema> {
   const forms = new Set(familyOf(schema, all));
@@ -41,7 +42,7 @@ function formsOf({ schema }: Table, all: readonly TableSchema[], current: readon
   return forms;
 }
 
-/** `values` are those of the key of `table`, in order. Forms that store keys alike share one of the `keys`. */
+/** `values` are the key's values in order. Schemas that store keys the same way share one entry of `keys`. */
 export function keysToErase(
   table: Table,
   values: readonly Value[],

@@ -1,6 +1,6 @@
-/** `gc`: removes the commits that nothing leads to, then has the store give back the space that none needs. */
+/** `gc`: removes unreachable commits, then compacts the store to free their space. */
 
-import { setImmediate as nextTurn } from "node:timers/promises";
+import { setImmediate as nextEventLoopIteration } from "node:timers/promises";
 import type { GcOptions, GcResult } from "../../api/maintenance.js";
 import { collectAllGarbage } from "../../engine/garbage.js";
 import type { Check } from "../../engine/pace.js";
@@ -12,10 +12,12 @@ import type { Refs } from "../refs/refs.js";
 import { forgetOldRequests } from "../refs/requests.js";
 
 const DEFAULT_RETAIN_DAYS = 30;
-/** A compaction rewrites all that stays, so it is due only when it frees this share of the packs, and this much. */
+/**
+ * A compaction rewrites all live data, so it is due only if it frees both this share of the packs and this many bytes.
+ */
 const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
 
-/** In the catalog from an erasure until a compaction has taken its records off the disk. */
+/** This catalog key exists from an erasure until a compaction has removed the erased records from the disk. */
 export const PURGE_KEY = "p";
 
 export interface Collected {
@@ -25,11 +27,11 @@ export interface Collected {
   readonly check: Check;
 }
 
-/** Returns how many. Commits that are made meanwhile build only on ones that stay. */
+/** Removes unreachable commits and returns their number. A concurrent commit keeps its parents alive. */
 async function removeUnreachable({ store, refs, commits, check }: Collected, cutoffMs: number): Promise<number> {
   const { retention, lineage } = commits;
-  // At the start of a turn no commit is between being stored and its branch showing it.
-  await nextTurn();
+  // Wait for the event loop, so that no commit is stored but not yet published on its branch.
+  await nextEventLoopIteration();
   check();
   retention.startMarking();
   try {
@@ -44,7 +46,7 @@ async function removeUnreachable({ store, refs, commits, check }: Collected, cut
       await lineage.markAncestors(versions, kept, check);
       versions = retention.trySettle(kept);
     } while (versions.length > 0);
-    // Nothing is awaited since the flags were settled, so whoever finds a commit removed also finds the removal.
+    // Nothing was awaited since `trySettle`, so any code that sees a commit as removed can also wait for the removal.
     return commits.removeAllBut(kept);
   } finally {
     retention.stopMarking();
@@ -62,28 +64,28 @@ export async function headVersions({ refs, commits }: Collected): Promise<number
   return [...new Set(heads.map(({ version }) => version))];
 }
 
-export async function compact(collected: Collected): Promise<void> {
-  const { store, commits, check } = collected;
-  await store.compact(await headVersions(collected), check);
-  // The removed packs take up the disk until nothing can read them any more. The next write may need that space.
+export async function compact(context: Collected): Promise<void> {
+  const { store, commits, check } = context;
+  await store.compact(await headVersions(context), check);
+  // Deleted packs use disk space until their last reader is gone, and the next write may need that space.
   commits.dropViews();
   collectAllGarbage();
-  // The collected handles are finalized in the next turn.
-  await nextTurn();
+  // The collected handles are finalized in the next iteration of the event loop.
+  await nextEventLoopIteration();
   if (await store.readCatalog(PURGE_KEY)) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
 }
 
-/** One at a time. */
+/** Runs `gc`. Calls must not overlap. */
 export async function collect(
-  collected: Collected,
+  context: Collected,
   { retainDays = DEFAULT_RETAIN_DAYS, ifDue }: GcOptions,
 ): Promise<GcResult> {
-  const { store, check } = collected;
+  const { store, check } = context;
   check();
   const bytesBefore = await store.diskBytes();
-  const removedCommits = await removeUnreachable(collected, Date.now() - retainDays * DAY_MS);
+  const removedCommits = await removeUnreachable(context, Date.now() - retainDays * DAY_MS);
   await forgetOldRequests(store, check);
   const compacted = !ifDue || (await isDue(store));
-  if (compacted) await compact(collected);
+  if (compacted) await compact(context);
   return { removedCommits, compacted, bytesBefore, bytesAfter: await store.diskBytes() };
 }

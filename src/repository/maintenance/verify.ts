@@ -1,4 +1,4 @@
-/** `verify`: tests the files' checksums, then works every commit out again from its rows. */
+/** `verify`: checks the files' checksums, then recomputes every commit's id from its rows. */
 
 import type { VerifyResult } from "../../api/maintenance.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
@@ -10,14 +10,16 @@ import { commitBytesOf, hasDigest, provenChanges, type StoredCommit } from "../c
 import type { Collected } from "./gc.js";
 
 const MAX_PROBLEMS = 100;
-/** Heads mostly share their rows, so thousands of them would take hours for little. */
+/**
+ * Limits the key lookups over all heads. Heads share most rows, so checking thousands would take hours and find little.
+ */
 const MAX_HEAD_LOOKUPS = 100_000_000;
 
 function damaged(what: string): never {
   throw new CoppiceError("CORRUPT", `${what}; restore the repository from a backup`);
 }
 
-/** No collection may run meanwhile. Commits that are made meanwhile are left out. */
+/** `gc` must not run at the same time. Commits that are made during the verification are skipped. */
 export class Verification {
   readonly #problems = new Set<string>();
   readonly #soundSchemas = new Set<string>();
@@ -29,9 +31,9 @@ export class Verification {
   async run(): Promise<VerifyResult> {
     const { bytes, problems } = await this.repository.store.maintenance.checkFiles(this.repository.check);
     for (const problem of problems) this.#problems.add(problem);
-    // With a damaged file, every commit that reads it would only say the same again.
+    // If a file is damaged, every commit that reads it would only repeat that problem.
     if (problems.length === 0) {
-      await this.#noting("the history", () => this.#checkCommits());
+      await this.#recordingProblems("the history", () => this.#checkCommits());
       await this.#checkHeads();
     }
     const found = [...this.#problems].slice(0, MAX_PROBLEMS);
@@ -44,7 +46,7 @@ export class Verification {
     };
   }
 
-  async #noting(place: string, work: () => Promise<unknown>): Promise<void> {
+  async #recordingProblems(place: string, work: () => Promise<unknown>): Promise<void> {
     this.repository.check();
     try {
       await work();
@@ -59,7 +61,7 @@ export class Verification {
     for await (const commit of this.repository.commits.all()) {
       if (this.#problems.size >= MAX_PROBLEMS) return;
       this.#commits++;
-      await this.#noting(`commit ${commit.id}`, () => this.#checkCommit(commit));
+      await this.#recordingProblems(`commit ${commit.id}`, () => this.#checkCommit(commit));
     }
   }
 
@@ -76,7 +78,7 @@ export class Verification {
         parents.map(({ version }) => version),
       ))
     )
-      damaged("the commit graph misplaces it");
+      damaged("its entry in the commit graph does not match it");
     if (!parent) return;
 
     const [before, after] = (await commits.checkoutAll([parent.id, commit.id])) as [Snapshot, Snapshot];
@@ -90,7 +92,7 @@ export class Verification {
       await store.maintenance.checkKeyIndex(change.to, change.from, this.repository.check);
       if (hasDigest(changes, table.schema.id, await change.digest())) continue;
       if (!(await change.lostRows(commits)))
-        damaged(`the rows of table ${show(table.name)} are not those that its id stands for`);
+        damaged(`the rows of table ${show(table.name)} are not those from which the commit's id was computed`);
       isAffected = true;
     }
     if (isAffected) this.#erasedCommits++;
@@ -107,7 +109,7 @@ export class Verification {
     for (const { name, commit } of named) {
       if (seen.has(commit)) continue;
       seen.add(commit);
-      await this.#noting(show(name), async () => {
+      await this.#recordingProblems(show(name), async () => {
         await commits.get(commit);
         if (lookups >= MAX_HEAD_LOOKUPS) return;
         const head = await commits.checkout(commit);

@@ -13,7 +13,7 @@ import { droppedTableConflicts, mergeUndecided, planMerge } from "./undecided.js
 
 const VALUES_PER_WRITE = 1 << 16;
 
-/** Writes what the arbiter makes of each row, and returns how many rows that is. */
+/** Writes each merged row and each conflict that the resolver settles. Returns the number of rows written. */
 async function writeSettled(
   context: MergeContext,
   work: WorkingSet,
@@ -48,7 +48,7 @@ async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep
   await custom?.finish(work);
 }
 
-/** Returns whether the table stays. */
+/** Copies one side's table into the result. Returns false if the table ends up dropped. */
 async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep, table: Table): Promise<boolean> {
   const { resolver, check } = context;
   const rule = step.droppedBase && resolver.ruleForAll(table.name);
@@ -71,7 +71,7 @@ async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep
   return kept > 0;
 }
 
-/** `work` holds ours. While the arbiter has left disputes open, it is then only good for dropping. */
+/** Merges into `work`, which starts as ours. If the resolver leaves a conflict open, the caller must discard `work`. */
 export async function applyMerge(context: MergeContext, work: WorkingSet): Promise<void> {
   const before = work.tables;
   const tables: Table[] = [];

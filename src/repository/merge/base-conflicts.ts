@@ -1,17 +1,17 @@
-/** What is not known about a virtual base, because the bases from which it was merged conflict there. */
+/** Records the parts of a virtual base that are unknown, because the merge bases from which it was built conflict. */
 import type { Identified } from "../../schema/matching.js";
 import type { TableSchema, Value } from "../../schema/types.js";
 
-/** Beside the fields of a definition: whether the thing exists, a table's order of columns, and all of its content. */
+/** Attributes besides those of a definition: whether the item exists, a table's column order, and all its values. */
 export const [EXISTENCE, ORDER, CONTENT] = ["existence", "order", "content"];
 
 export interface RowBaseConflict {
   readonly key: readonly Value[];
-  /** The ids of the columns, unless it is in doubt whether there is a row at all. */
+  /** The ids of the unknown columns. Undefined if it is unknown whether the row exists. */
   readonly columns: ReadonlySet<string> | undefined;
 }
 
-/** As an arbiter it settles nothing: it notes each dispute, so that it comes up again unless the two sides agree. */
+/** Holds the unknown attributes by table or column id, and the unknown rows by table id. */
 export class BaseConflicts {
   readonly #attributes = new Map<string, Set<string>>();
   readonly #rows = new Map<string, Map<string, RowBaseConflict>>();
@@ -24,7 +24,7 @@ export class BaseConflicts {
     this.#attributes.set(id, new Set([...(this.#attributes.get(id) ?? []), ...attributes]));
   }
 
-  /** Whether anything about the table is in doubt. */
+  /** Whether any attribute, column or row of the table is unknown. */
   concernTable(table: TableSchema | undefined): boolean {
     return (
       table !== undefined &&
@@ -32,13 +32,13 @@ export class BaseConflicts {
     );
   }
 
-  /** Whether anything about the column is, or its value in any row. */
+  /** Whether any attribute of the column is unknown, or its value in any row. */
   concernColumn(table: Identified | undefined, column: Identified | undefined): boolean {
     const id = column?.id ?? "";
     return this.#attributes.has(id) || [...this.rowsOf(table).values()].some(({ columns }) => columns?.has(id) ?? true);
   }
 
-  /** By `Table.keyText`. */
+  /** The unknown rows of a table, by `Table.keyText`. */
   rowsOf(table: Identified | undefined): ReadonlyMap<string, RowBaseConflict> {
     return this.#rows.get(table?.id ?? "") ?? new Map();
   }

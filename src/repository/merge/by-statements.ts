@@ -1,4 +1,4 @@
-/** Shares a merge's tables out: statements settle those on which both sides have worked, and rows the others. */
+/** Divides the tables of a merge: those that both sides changed merge by statements, and the others by rows. */
 
 import type { ConflictOptions } from "../../api/merge.js";
 import { CoppiceError } from "../../errors.js";
@@ -24,7 +24,7 @@ export async function sidesByStatements(
   const { store, commits, check, extensions = EXTENSIONS } = environment;
   if (ancestors.bases.length > 1) {
     const message =
-      "each side has merged the other since they parted, so their statements start from no single table; merge by rows";
+      "each side has merged the other since they diverged, so there is no single table on which to replay their statements; merge by rows";
     throw new CoppiceError("UNMERGEABLE_STATEMENT", message);
   }
   const whole = await sidesOfMerge(environment, ancestors, into, source);

@@ -1,4 +1,4 @@
-/** The order of a merged table's columns. Unless it is in dispute, it is the same whichever side is ours. */
+/** Orders a merged table's columns. Unless the orders conflict, the result does not depend on which side is ours. */
 import { invalid } from "../../schema/definition.js";
 import type { Identified, Match } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
@@ -28,7 +28,9 @@ function parseOrder<T extends Placed>(text: unknown, columns: readonly T[]): T[]
   return chosen;
 }
 
-/** The runs of columns that only this side has, by the shared column before each. A last run goes by "end". */
+/**
+ * Groups the columns that only this side has by the shared column before them. The trailing group has the key "end".
+ */
 function runsOf<T extends Placed>(side: readonly T[], shared: ReadonlySet<T>): Map<T | "start" | "end", T[]> {
   const runs = new Map<T | "start" | "end", T[]>();
   const last = side.findLast((column) => shared.has(column));
@@ -45,7 +47,7 @@ function runsOf<T extends Placed>(side: readonly T[], shared: ReadonlySet<T>): M
   return runs;
 }
 
-/** `tables` are the base's, ours and theirs; `merged` is the result. Undefined while the order is in dispute. */
+/** `tables` are the base, ours and theirs, and `merged` is the result. Returns undefined if a conflict stays open. */
 export function orderColumns<T extends Placed>(
   context: MergeContext,
   tables: Match<TableSchema>,
@@ -68,7 +70,7 @@ export function orderColumns<T extends Placed>(
   if (own === other || byOurs !== byTheirs) {
     skeleton = sharedOf(byOurs ? ours : theirs);
   } else if (!byOurs) {
-    // They differ only in where they put columns that both added.
+    // The sides differ only in the positions of columns that both added.
     skeleton = sharedOf(compareNames(own, other) < 0 ? ours : theirs);
   } else {
     skeleton = settleDefinition(context, {

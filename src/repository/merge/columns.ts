@@ -32,13 +32,13 @@ import { settleNames } from "./name-clashes.js";
 
 export interface MergedColumn {
   readonly schema: ColumnSchema;
-  /** In the base, in ours and in theirs. */
+  /** The column in the base, in ours and in theirs. */
   readonly match: Match<ColumnSchema>;
 }
 
 /**
- * A column that was dropped is gone for good: one of its name that is added later is another. So names join only columns
- * that were added apart, which in a cherry-pick may be ours and the base's.
+ * Matches columns by name only if they were added independently: by the two sides or, in a cherry-pick, by ours and the
+ * base. A column that is added with the name of a dropped column is a different column.
  */
 function byNameIfAddedApart({ pick }: MergeContext): Pass[] {
   const oursToBase: Pass = (match) => {
@@ -49,13 +49,16 @@ function byNameIfAddedApart({ pick }: MergeContext): Pass[] {
   return [oursToBase, (match) => (match[0] ? [] : BY_NAME(match))];
 }
 
-/** A key's columns only ever widen. */
+/** The type of a key column can only widen, so the widest type is the merged one. */
 function widestType(match: Match<ColumnSchema>): TypeName {
   const types = match.flatMap((column) => (column ? parseType(column.type) : []));
   return types.reduce((a, b) => (b.kind === "int64" || b.precision > a.precision ? b : a)).name;
 }
 
-/** A default that a side has only respelt, by a change of type, is taken from the side whose type wins. */
+/**
+ * Parses a merged default. If a side only converted the default by changing the column's type, the value comes from the
+ * side whose type wins.
+ */
 function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<ColumnSchema>): Value {
   const isInherited = (own: ColumnSchema | undefined): own is ColumnSchema =>
     !!base &&
@@ -103,7 +106,10 @@ function columnConflict(
   };
 }
 
-/** One side has dropped the column. That stands unless the other has changed it, or its values in the base's rows. */
+/**
+ * Merges a column that one side dropped. The drop wins unless the other side changed the column's definition or its
+ * values in existing rows.
+ */
 async function mergeDropped(
   context: MergeContext,
   tables: TableTrio,
@@ -115,7 +121,7 @@ async function mergeDropped(
   const [before, after] = [tables[0] as TableVersion, tables[index]];
   const [from, to] = [before.table.column(original.name), after.table.column(kept.name)];
   const comparison = Comparison.ofColumn(before, from, after, to);
-  // Ours has not chosen to be rid of a column that it never had, so there the values of new rows count too.
+  // If ours never had the column, ours did not choose to drop it. The values in new rows then count as changes too.
   const wasNeverOurs = side === "theirs" && context.pick?.isForeign(original);
   const { modified } = await comparison.counts(context.check);
   const changedRows = modified + (wasNeverOurs ? await countNewValues(context, comparison, kept) : 0);
@@ -138,7 +144,7 @@ async function countNewValues({ check }: MergeContext, comparison: Comparison, c
   return count;
 }
 
-/** Undefined while any of it is in dispute. The tables have the same key, and `merged` is what they become. */
+/** Returns undefined if a conflict stays open. The tables must have the same key. `merged` identifies the result. */
 export async function mergeColumns(
   context: MergeContext,
   tables: TableTrio,

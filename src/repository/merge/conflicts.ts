@@ -10,7 +10,10 @@ import { UserResolver } from "./resolver.js";
 import { findAncestors, type MergeEnvironment, sidesOfMerge, sidesOfPick } from "./sides.js";
 import { droppedTableConflicts, mergeUndecided, planMerge } from "./undecided.js";
 
-/** Undefined when one commit is an ancestor of the other. It may write the rows of a virtual base. */
+/**
+ * Finds the versions to compare, or returns undefined if one commit is an ancestor of the other. It may write the rows
+ * of a virtual base to the store.
+ */
 export async function sidesToList(
   environment: MergeEnvironment,
   into: StoredCommit,
@@ -36,14 +39,17 @@ async function rowConflictsIn(context: MergeContext, step: TableStep): Promise<A
   return custom?.addConflicts(ordinary) ?? ordinary;
 }
 
-/** Those that `options` leave open: of schemas first, then by table and key, with statements' last. It releases what it is given. */
+/**
+ * Lists the conflicts that `options` leave open: schema conflicts, then row conflicts by table and key, then conflicts
+ * between statements. Releases `sides` and `statements` at the end.
+ */
 export async function* listConflicts(
   { commits, check, extensions = EXTENSIONS }: MergeEnvironment,
   { sides, statements }: SidesToMerge,
   options: ConflictOptions,
 ): AsyncGenerator<Conflict> {
   try {
-    // It starts now, so that its query pauses, rather than keeps its turn, while the reader takes the other conflicts.
+    // Start this query now. It then pauses and can free its slot while the reader takes the other conflicts.
     const ofStatements = statements?.conflicts() ?? [];
     const resolver = new UserResolver(options);
     const context: MergeContext = {

@@ -11,15 +11,15 @@ import type { ConflictResolver } from "./pending-conflict.js";
 /** The three versions of a merge. */
 export interface Sides {
   readonly versions: Readonly<Record<MergeSide, Readable>>;
-  /** About the base. */
+  /** Where the base is unknown, because it was built from merge bases that conflict. */
   readonly baseConflicts: BaseConflicts;
-  /** A side is here if the dates of its commits say when it made its changes. */
+  /** The sides whose commit dates tell when their changes were made. The rule `latest` needs both. */
   readonly history: Readonly<Partial<Record<"ours" | "theirs", Snapshot>>>;
-  /** When the two sides' changes to a counter may be one and the same, so that they cannot be added up. */
+  /** Whether both sides' changes to a counter may be the same change, which the rule `add` must not count twice. */
   readonly mayRepeat: "never" | "if equal" | "always";
   /** Set for a cherry-pick or a revert, whose base need not be an ancestor of ours. */
   readonly pick?: {
-    /** Whether a table or column is one that ours and the base have not inherited from their common history. */
+    /** Whether a table or column is absent from the common history of ours and the base. */
     isForeign(item: Identified): boolean;
   };
 }
@@ -36,17 +36,17 @@ export interface MergeContext extends Sides {
   usedSideRule: boolean;
 }
 
-/** Whether the bases that are being merged have conflicted over this attribute, so that it only stands in. */
+/** Whether the bases that are being merged conflict over this attribute, so that its value is a placeholder. */
 export function isPlaceholder(context: MergeContext, item: Identified, attribute: string): boolean {
   return context.resolver.recorded?.has(item, attribute) ?? false;
 }
 
-/** Whether it cannot be told that a side has left a table as it was. `tables` are the base's and that side's. */
+/** Whether a conflict between merge bases hides if a side changed a table. Takes the base's table and that side's. */
 export function tableHasBaseConflict(context: MergeContext, [base, kept]: readonly TableSchema[]): boolean {
   return context.baseConflicts.concernTable(base) || Boolean(context.resolver.recorded?.concernTable(kept));
 }
 
-/** The same for one column of those tables. */
+/** Like `tableHasBaseConflict`, for one column of those tables. */
 export function columnHasBaseConflict(
   context: MergeContext,
   [base, kept]: readonly TableSchema[],

@@ -13,13 +13,13 @@ export interface DefinitionConflict<T> extends Readonly<Record<MergeSide, Row | 
   readonly table: string;
   /** The columns concerned. */
   readonly fields: readonly string[];
-  /** Makes the outcome of attributes, or of none. It throws if they make no sense. */
+  /** Builds the definition from its attributes, or from null for a deletion. Throws if they are invalid. */
   build(attributes: Row | null): T;
-  /** For a virtual base: notes that these attributes are not known. */
+  /** Records that these attributes of a virtual base are unknown. */
   recordInBase(baseConflicts: BaseConflicts, attributes: readonly string[]): void;
 }
 
-/** What settling gives: undefined while it is open. */
+/** The outcome of a conflict, or undefined if the conflict stays open. */
 export type Settled<T> = { readonly outcome: T } | undefined;
 
 const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
@@ -35,7 +35,7 @@ function objectionTo(build: () => unknown): string | undefined {
   }
 }
 
-/** Has the arbiter decide. `merged` are the attributes that are not in dispute. */
+/** Asks the resolver to settle a conflict. `merged` holds the attributes that do not conflict. */
 export function settleDefinition<T>(context: MergeContext, given: DefinitionConflict<T>, merged: Row = {}): Settled<T> {
   const { table, fields, base, ours, theirs } = given;
   const present = (ours ?? theirs) as Row;
@@ -63,7 +63,7 @@ export function settleDefinition<T>(context: MergeContext, given: DefinitionConf
   return cells === undefined ? undefined : { outcome: given.build(toRow(cells)) };
 }
 
-/** Both sides have it. `original` is the base's item, about which there may be doubts. */
+/** Merges a definition that both sides have. `original` is the base's item, whose attributes may be unknown. */
 export function mergeDefinition<T>(
   context: MergeContext,
   given: DefinitionConflict<T>,
@@ -83,13 +83,13 @@ export function mergeDefinition<T>(
   return { outcome: given.build(merged) };
 }
 
-/** The merged item keeps our id, and answers to theirs too. */
+/** The merged item keeps our id, and has their ids as aliases. */
 export function identityOf([, ...sides]: Match<Identified>): Pick<Identified, "id" | "aliases"> {
   const [id, ...others] = new Set(sides.flatMap((item) => (item ? idsOf(item) : [])));
   return { id: id as string, ...(others.length > 0 && { aliases: others.sort() }) };
 }
 
-/** Leaves each id to one item, so that stored values have one reader. */
+/** Removes the aliases that another item already uses, so that each stored value belongs to one item. */
 export function withDistinctIds<T extends Identified>(items: readonly T[]): T[] {
   const taken = new Set(items.map(({ id }) => id));
   return items.map((item) => {

@@ -1,4 +1,4 @@
-/** Carries out a merge, a cherry-pick or a revert on a held branch. */
+/** Carries out a merge, a cherry-pick or a revert on a locked branch. */
 
 import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/shared/merging.js";
 import { CoppiceError, show } from "../../errors.js";

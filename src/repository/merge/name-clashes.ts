@@ -1,4 +1,4 @@
-/** Two tables, or two columns, to which the two sides have given one name. */
+/** Resolves the conflict that arises when the two sides give one name to different tables or columns. */
 import { show } from "../../errors.js";
 import { checkName, invalid } from "../../schema/definition.js";
 import type { Identified, Match } from "../../schema/matching.js";
@@ -6,15 +6,16 @@ import type { MergeContext } from "./context.js";
 import { settleDefinition } from "./definitions.js";
 
 export interface Named {
-  /** In the base, in ours and in theirs. */
+  /** The item in the base, in ours and in theirs. */
   readonly match: Match<Identified>;
   readonly id: string;
   name: string;
 }
 
 /**
- * Renames items until all differ, and returns whether that is settled. The side that wins keeps the name. The other item
- * gets the name that it has on the winning side, or else a suffix. `table` is undefined when the items are tables.
+ * Renames items until all names differ, and returns false if a conflict stays open. The winning side's item keeps the
+ * name. The other item gets the name that it has on the winning side, or else a suffix. `table` is undefined when the
+ * items are tables.
  */
 export function settleNames(context: MergeContext, items: readonly Named[], table?: string): boolean {
   const inUse = new Set(items.map(({ name }) => name));

@@ -1,4 +1,4 @@
-/** A conflict together with what it takes to settle it. Rows and definitions are settled alike, field by field. */
+/** A conflict with the data needed to resolve it. Rows and definitions are both resolved field by field. */
 
 import type { Choice, Conflict, MergeSide } from "../../api/merge.js";
 import { detailsOf } from "../../api/shared/resolutions.js";
@@ -21,28 +21,31 @@ export type Cells = Map<string, Cell>;
 
 export interface PendingConflict {
   readonly conflict: Conflict;
-  /** Every field, and those that a side settles. */
+  /** `names` lists every field. `conflicting` lists the fields that choosing a side sets. */
   readonly names: readonly string[];
   readonly conflicting: readonly string[];
   /** Null where a side has no row. The base lacks the fields that are not known. */
   readonly sides: Readonly<Record<MergeSide, Cells | null>>;
-  /** The fields that merge by themselves. Where one side has no row, the other's. */
+  /** The fields that merge without a conflict. If one side has no row, these are the other side's fields. */
   readonly merged: Cells;
-  /** A user's own value as the field holds it. It may throw. */
+  /** Converts a value that the user gave to the field's type. Throws if it does not fit. */
   accept(field: string, value: unknown): Value;
-  /** Why this outcome cannot stand, if it cannot. */
+  /** Says why this outcome is invalid, or returns undefined if it is valid. Null deletes the row. */
   objection(cells: Cells | null): string | undefined;
-  /** For a virtual base: notes what is not known, and returns something to stand in for it. */
+  /** Records what is unknown in a virtual base, and returns placeholder cells. */
   recordInBase(baseConflicts: BaseConflicts): Cells;
 }
 
-/** Decides disputes. */
+/** Decides the outcome of each conflict in a merge. */
 export interface ConflictResolver {
-  /** Undefined leaves the dispute open. */
+  /** Returns the resolved cells, null to delete the row, or undefined to leave the conflict open. */
   settle(pending: PendingConflict): Cells | null | undefined;
-  /** What it would do with every row conflict of a table, if it need not see each: leave them open, or take a side. */
+  /**
+   * Returns the rule for all row conflicts of a table, so that the engine can apply it in bulk: "count" leaves them
+   * open, and a side wins them. Undefined means that `settle` must see each conflict.
+   */
   ruleForAll(table: string): "count" | "ours" | "theirs" | undefined;
-  /** Hears of conflicts to which that rule was applied. */
+  /** Receives the number of conflicts to which the engine applied that rule. */
   count(conflicts: number): void;
   /** Set while bases are being merged, where neither is "ours" and NOT NULL does not matter. */
   readonly isVirtual: boolean;
@@ -54,7 +57,7 @@ export function refuseChoice(problem: string): never {
   throw new CoppiceError("INVALID_RESOLUTION", problem);
 }
 
-/** The outcome of a choice, which the dispute may still object to. */
+/** Applies a user's choice to a conflict. The caller must still check the outcome with `objection`. */
 export function outcomeOf(pending: PendingConflict, choice: Choice): Cells | null {
   if (choice === "delete") return null;
   const { names, sides } = pending;
@@ -62,7 +65,8 @@ export function outcomeOf(pending: PendingConflict, choice: Choice): Cells | nul
   const own = Object.entries(values).filter(([, value]) => value !== undefined);
   const lead = row ?? side;
   if (lead && sides[lead] === null) {
-    if (own.length + Object.keys(fields).length > 0) refuseChoice(`${lead} has nothing here whose fields could be set`);
+    if (own.length + Object.keys(fields).length > 0)
+      refuseChoice(`${lead} has no row or definition here, so no fields can be set`);
     return null;
   }
 

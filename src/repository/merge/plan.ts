@@ -1,4 +1,4 @@
-/** Decides what a merge does with each table, and settles the disputes of their schemas on the way. */
+/** Decides what a merge does with each table, and resolves schema conflicts on the way. */
 
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
@@ -14,12 +14,14 @@ import { type MergeContext, tableHasBaseConflict } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
 import { type Named, settleNames } from "./name-clashes.js";
 
-/** One side's table, whole. */
+/** Takes one side's table unchanged. */
 export interface TakeStep {
   readonly action: "take";
   readonly side: "ours" | "theirs";
   readonly source: TableVersion;
-  /** Set when the other side has dropped the table. It then stays only if one of the rows changed since this does. */
+  /**
+   * The base's table, if the other side dropped it. The table then stays only if a row changed since the base stays.
+   */
   readonly droppedBase?: TableVersion;
 }
 
@@ -55,7 +57,7 @@ async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<Ta
     if (!version) return null;
     const { table, view } = version;
     const columns = table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
-    // It makes a resolution stale once the rows that it would discard have changed.
+    // The fingerprint makes a resolution stale if the rows that it would discard change.
     const isShown = side !== "base" && !context.resolver.isVirtual;
     const content = isShown ? await new Comparison({ table, view: view.emptied() }, version).fingerprint() : null;
     return { side, ...describeTable(table.schema), columns, content };
@@ -109,7 +111,10 @@ async function mergeDropped(context: MergeContext, versions: Match<TableVersion>
   return context.resolver.isVirtual ? chooseWhole(context, versions) : take(side, kept, base);
 }
 
-/** Takes one side's table over the other's, which equals `model`, and from then on answers to the ids of both. */
+/**
+ * Chooses the table `kept` over the other side's table `equal`, which has the same content as `model`. The result gets
+ * the ids of both as aliases.
+ */
 function takeOverEqual(side: TakeStep["side"], kept: TableVersion, equal: TableVersion, model: TableVersion): Decision {
   const [own, other] = [kept.table.schema, equal.table.schema];
   const work = { action: "take", side, source: kept } as const;
@@ -210,7 +215,7 @@ function decide(context: MergeContext, match: Match<TableSchema>): Decision | Pr
   return ours ? take("ours", ours) : take("theirs", theirs as TableVersion);
 }
 
-/** Reuses a side's table where the schema is the same, along with all that has been prepared for it. */
+/** Reuses a side's `Table` if the schema is unchanged, which keeps its cached native state. */
 function tableFor(work: Work, schema: TableSchema): Table {
   const { table: known } = work.action === "take" ? work.source : work.tables[1];
   if (known.schema === schema) return known;
@@ -218,7 +223,7 @@ function tableFor(work: Work, schema: TableSchema): Table {
   return table.signature === known.signature ? known : table;
 }
 
-/** The tables of the result, by name. Those whose schema is still in dispute are left out. */
+/** Returns a step for each table of the result, sorted by name. A table with an open schema conflict is left out. */
 export async function planTables(context: MergeContext): Promise<TableStep[]> {
   const schemas = MERGE_SIDES.map((side) => context.versions[side].tables.schemas);
   const nameOf = ([base, ours, theirs]: Match<TableSchema>): string => ((ours ?? theirs ?? base) as TableSchema).name;

@@ -1,4 +1,4 @@
-/** Settles disputes as the user has asked, and counts them. */
+/** The two conflict resolvers: one applies the user's resolutions, and one builds a virtual base. */
 
 import type { Choice, Conflict, Resolution, SettlingOptions } from "../../api/merge.js";
 import { MERGE_SIDES } from "../../api/shared/resolutions.js";
@@ -17,11 +17,11 @@ import {
 interface GivenResolution {
   readonly seen: Resolution;
   readonly choice: Choice;
-  /** Its place among the resolutions. */
+  /** The index in the user's list of resolutions. */
   readonly row: number;
 }
 
-/** Values are compared as text, so that a conflict which has been through JSON or CSV is still itself. */
+/** Values are compared as text, so that a conflict still matches after a round trip through JSON or CSV. */
 function asText(row: Row | null): (readonly [name: string, value: string | null])[] | null {
   if (!row) return null;
   const names = Object.keys(row).sort();
@@ -29,8 +29,8 @@ function asText(row: Row | null): (readonly [name: string, value: string | null]
 }
 
 /**
- * A column or table can be the subject of several schema conflicts, whose definitions then have other fields. And two
- * that go by one name on different sides have different ones in the base.
+ * Returns the text by which a resolution finds its conflict. One column or table can have several schema conflicts,
+ * which differ in their attributes. Two items with one name on different sides differ in their names in the base.
  */
 function identityOf({ table, key, fields = [], base, ours, theirs }: Resolution): string {
   return JSON.stringify([
@@ -54,6 +54,7 @@ function refuseStale({ seen, row }: GivenResolution, why: string): never {
   throw new CoppiceError("STALE_RESOLUTION", `${describe(seen)} ${why}; ${wayOut}`, { row });
 }
 
+/** Resolves conflicts by the caller's `resolutions` and `prefer`, and counts the settled and the open ones. */
 export class UserResolver implements ConflictResolver {
   readonly isVirtual = false;
   settledCount = 0;
@@ -94,7 +95,10 @@ export class UserResolver implements ConflictResolver {
     return outcome;
   }
 
-  /** Call it after the last dispute. While a schema is open, its table's rows have not been looked at. */
+  /**
+   * Throws if a resolution matched no conflict. Call it after the last conflict. It does nothing while a schema
+   * conflict is open, because the rows of that table have not been merged.
+   */
   checkAllWereUsed(): void {
     const [unused] = this.openSchemaConflicts.length > 0 ? [] : this.#unused.values();
     if (unused) refuseStale(unused, "has no conflict to settle");
@@ -119,7 +123,7 @@ export class UserResolver implements ConflictResolver {
       return objection ? refuseChoice(objection) : outcome;
     } catch (cause) {
       if (!(cause instanceof CoppiceError)) throw cause;
-      throw new CoppiceError("INVALID_RESOLUTION", `${describe(seen)} cannot stand: ${cause.message}`, { row, cause });
+      throw new CoppiceError("INVALID_RESOLUTION", `${describe(seen)} is not valid: ${cause.message}`, { row, cause });
     }
   }
 

@@ -25,12 +25,12 @@ export interface ColumnPlan {
   readonly held: Readonly<Record<MergeSide, ColumnType>>;
   readonly rule: MergeRule;
   /**
-   * Whether a side that has not edited a field may still read otherwise than the base, in the merged column: it has
-   * another default, or its own type spells the value differently.
+   * Whether a field that a side did not edit may still differ from the base once converted to the merged column. That
+   * happens if the side has another default, or if its type formats the value differently.
    */
   readonly isRelative: boolean;
   readonly isBaseUnknown: boolean;
-  /** NOT NULL, although a side may hold NULL. */
+  /** Whether the merged column is NOT NULL although a side may hold NULL. */
   readonly isRequired: boolean;
 }
 
@@ -89,7 +89,7 @@ function projectBase({ tables: [base, ours] }: RowsStep, table: Table, columns: 
   return ours.view.emptied().project(table.native, keyOnly);
 }
 
-/** Whether the engine, left to itself, would tell the column's changes and conflicts rightly. */
+/** Whether the engine can detect the column's changes and conflicts without help. */
 function isOrdinary({ isRelative, isBaseUnknown, isRequired }: ColumnPlan): boolean {
   return !isRelative && !isBaseUnknown && !isRequired;
 }
@@ -139,7 +139,7 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
   return { ...plan, input, isPlain: plan.baseConflicts.size === 0 && columns.every(isPlain) };
 }
 
-/** The same merge with fewer rows in some views, and only the doubts about the keys that pass. */
+/** Returns the plan with some views replaced, and with only the base conflicts whose keys pass. */
 export function narrowed(
   plan: RowPlan,
   views: Partial<Record<MergeSide, View>>,

@@ -1,4 +1,4 @@
-/** The merge of one row, with everything that can bear on it. The engine does the plain cases alike, in bulk. */
+/** Merges one row, with merge rules, schema changes and unknown bases. The engine merges the simple cases in bulk. */
 import type { Conflict, MergeSide } from "../../api/merge.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
 import { type ColumnSchema, parseType, type Row, setField, type Value } from "../../schema/types.js";
@@ -20,7 +20,7 @@ function sameCell(a: Cell | undefined, b: Cell | undefined): boolean {
   return sameValue(a, b);
 }
 
-/** Whether a side's field is just what its own changes of schema have made of the base's row. */
+/** Whether a side's field is the base's value, apart from the effect of that side's schema changes. */
 function isUnedited({ column: { name }, own, held }: ColumnPlan, row: UndecidedRow, side: "ours" | "theirs"): boolean {
   const [column, values] = [own[side], row[side]];
   if (!column || !values) return false;
@@ -47,7 +47,7 @@ export class RowMerger {
     this.#int32s = { key: int32s("ours"), base: int32s("base"), ours: int32s("ours"), theirs: int32s("theirs") };
   }
 
-  /** The merged row, null for none, or a dispute. */
+  /** Returns the merged row, null if the row is deleted, or a conflict. */
   merge(row: UndecidedRow): Cells | null | PendingConflict {
     const { table, columns, baseConflicts } = this.#plan;
     const baseConflict = baseConflicts.size > 0 ? baseConflicts.get(table.keyText(row.key)) : undefined;
@@ -106,14 +106,14 @@ export class RowMerger {
     return cells;
   }
 
-  /** Gives the base's cell to a side that has not edited a field, but reads it otherwise. */
+  /** Gives the base's cell to a side whose field differs from it only because of a schema change. */
   #alignUnedited(row: UndecidedRow, base: Cells, sides: Record<"ours" | "theirs", Cells | null>): void {
     for (const plan of this.#plan.columns) {
       const { name } = plan.column;
       if (!plan.isRelative || !base.has(name)) continue;
       const unedited = (["ours", "theirs"] as const).filter((side) => isUnedited(plan, row, side));
       for (const side of unedited) sides[side]?.set(name, base.get(name) as Cell);
-      // The sides set out from different defaults, so one that has chosen the merged default has made a change too.
+      // The sides started from different defaults, so setting the field to the merged default is a change too.
       if (unedited.length === 0 && !plan.own.base) base.delete(name);
     }
   }
@@ -137,7 +137,7 @@ export class RowMerger {
     return shown;
   }
 
-  /** Leaves out the fields in dispute. */
+  /** Returns the merged fields, without those that conflict. */
   #mergeFields(key: Row, base: Cells | null, ours: Cells, theirs: Cells): Cells {
     const merged: Cells = new Map();
     for (const plan of this.#plan.columns) {
@@ -147,13 +147,13 @@ export class RowMerger {
         Cell,
         Cell,
       ];
-      // Two equal counts may be two changes, unless nothing has been counted.
+      // Equal counters may be two separate increments, unless both are zero in a new row.
       const isCount = plan.rule === "add" && plan.own.ours && plan.own.theirs && own !== null;
       const areSame = sameCell(own, other) && (!isCount || (original === undefined && Number(own) === 0));
       let cell: Cell | undefined;
       if (areSame || sameCell(original, other)) cell = own;
       else if (sameCell(original, own)) cell = other;
-      // Where the base is not known, neither is whether both sides have changed the field.
+      // If the base's value is unknown, so is whether both sides changed the field. No rule applies then.
       else if (!base || original !== undefined) cell = this.#applyRule(plan, key, original, own, other);
       if (cell !== undefined) merged.set(name, cell);
     }

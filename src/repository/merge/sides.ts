@@ -17,7 +17,7 @@ import { BaseConflicts } from "./base-conflicts.js";
 import type { Sides } from "./context.js";
 import { VirtualBaseResolver } from "./resolver.js";
 
-/** Where a merge works. */
+/** The parts of the repository that a merge uses. */
 export interface MergeEnvironment {
   readonly store: Store;
   readonly commits: Commits;
@@ -48,15 +48,15 @@ export function findAncestors(
   );
 }
 
-/** In settling conflicts, each side may have left out the same one of the base's changes. */
+/** When both sides resolved conflicts in earlier merges, each may have discarded the same change of the base. */
 function mayRepeat({ bases, haveBothChosen }: CommonAncestors): Sides["mayRepeat"] {
   if (!haveBothChosen) return "never";
   return bases.length > 1 ? "always" : "if equal";
 }
 
 /**
- * With several bases, using any one of them can give a wrong row without a conflict. So they are merged, oldest first,
- * into a virtual one that is never stored.
+ * Returns the base of a merge. With several merge bases, using any one of them can give a wrong row without a conflict.
+ * So they are merged, oldest first, into a virtual base that is never committed.
  */
 async function baseOf(environment: MergeEnvironment, { bases: ids, merged }: CommonAncestors): Promise<Base> {
   const { store, commits, check, extensions = EXTENSIONS } = environment;
@@ -142,7 +142,7 @@ export async function sidesOfPick(
   const before = await commits.checkout(source.parents[(parent ?? 1) - 1] ?? refuse(`it has no parent ${parent ?? 1}`));
   const [after, ours] = [await commits.checkout(source.id), await commits.checkout(into.id)];
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
-  // The values that a revert brings back are old, though it sets them now. So dates cannot settle it.
+  // A revert restores old values with a new date, so dates cannot resolve its conflicts.
   const history = operation === "revert" ? {} : { ours, theirs };
   const inherited = await findInherited(environment, into, base.commit);
   const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };

@@ -1,4 +1,4 @@
-/** Streams the rows of a table that take more than the engine to merge. */
+/** Streams the rows of a table that the engine cannot merge alone. */
 
 import type { MergeSide } from "../../api/merge.js";
 import type { DiffRow } from "../../api/repository.js";
@@ -76,7 +76,7 @@ async function findDates(context: MergeContext, plan: RowPlan): Promise<DateOfCh
   return (side, column, key) => dates[side].get(column)?.get(plan.table.keyText(key));
 }
 
-/** In key order: each row merged, or in dispute. Rows that turn out to be deleted are left out. */
+/** Yields each undecided row in key order, either merged or as a conflict. Deleted rows are left out. */
 export async function* mergeUndecided(
   context: MergeContext,
   plan: RowPlan,
@@ -91,7 +91,10 @@ export async function* mergeUndecided(
   }
 }
 
-/** The rows that one side added or changed in a table that the other dropped. Its schema is the base's. */
+/**
+ * Yields a conflict for each row that one side added or changed in a table that the other side dropped. The table has
+ * the same schema as in the base.
+ */
 export async function* droppedTableConflicts(
   context: MergeContext,
   step: TakeStep,

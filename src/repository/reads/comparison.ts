@@ -44,7 +44,7 @@ export class Comparison {
     this.#origins = origins ?? (areAlike ? [] : findOrigins(before, after));
   }
 
-  /** Of one column, which is at `origin` in `from`. */
+  /** Compares a single column, which is `origin` in `from` and `column` in `to`. */
   static ofColumn(from: TableVersion, origin: Column, to: TableVersion, column: Column): Comparison {
     const [before, after] = [narrowedTo(from, origin), narrowedTo(to, column)];
     const byOwnName = (other: Column): string => (other.name === column.name ? origin.name : keyName(other));

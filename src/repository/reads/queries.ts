@@ -98,7 +98,7 @@ export async function aggregateVersions(
   const [filter, aggregates] = bind(
     () => [binder.filter(options.where), compileAggregates(binder, options.select)] as const,
   );
-  // Versions that read the same records in different ways cannot share a pass.
+  // Versions that store the table in different layouts cannot share a scan.
   const passes = new Map<string | undefined, number[]>();
   for (const [i, { readable }] of versions.entries()) {
     const storage = readable.tables.find(name)?.storage;

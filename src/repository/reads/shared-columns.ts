@@ -9,13 +9,15 @@ import type { Readable } from "../commits/snapshot.js";
 
 export interface SharedTable<Views> {
   readonly table: Table;
-  /** One that lacks the table reads as empty. */
+  /** A view for each version. A version that lacks the table reads as empty. */
   readonly views: Views;
-  /** Refuses to return every column, or a named one, unless it is shared. */
+  /** Throws if a named column is not shared by all versions. Without names, all columns must be shared. */
   checkColumns(names: readonly string[] | undefined): void;
-  /** Refuses to compare rows if that would overlook a column which every version has. */
+  /** Throws if every version has a column but its types or defaults differ, so that a comparison would miss it. */
   checkComparable(): void;
-  /** Runs what looks up columns in `table`, and explains the absence of one that is not shared. */
+  /**
+   * Runs `lookUp`. If it fails on an unknown column and the versions' columns differ, the error lists the shared ones.
+   */
   bind<T>(lookUp: () => T): T;
 }
 

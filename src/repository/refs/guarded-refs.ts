@@ -1,4 +1,4 @@
-/** The refs as one caller may see and move them. Every revision and every write of a repository goes through here. */
+/** Applies one caller's permissions to the refs. Every revision and every write of a repository goes through here. */
 
 import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
 import { checkText } from "../../api/shared/rules.js";
@@ -10,14 +10,14 @@ import type { HeldBranch, Refs } from "./refs.js";
 import type { Action, CallerContext } from "./rights.js";
 import type { Visibility } from "./visibility.js";
 
-/** A watch sees commits without end. */
+/** Bounds `#seen`, because a watch reads commits for as long as it runs. */
 const MAX_SEEN_COMMITS = 1 << 17;
 
 export class GuardedRefs {
   readonly #refs: Refs;
   readonly #caller: CallerContext | undefined;
   readonly #visibility: Visibility | undefined;
-  /** A call goes on reading the commits that it has found, though their branches move. */
+  /** The commits that the caller has reached. They stay readable even if their branches move. */
   readonly #seen = new Set<string>();
 
   /** Without `visibility`, every commit may be read. */
@@ -35,11 +35,11 @@ export class GuardedRefs {
     return this.#caller?.onNote;
   }
 
-  /** Undefined also for a ref that may not be read. */
+  /** Returns undefined if the ref does not exist, or if the caller may not read it. */
   commitOf(name: string): string | undefined {
     const commit = this.#refs.commitOf(name);
     if (commit === undefined || !this.#visibility) return commit;
-    // A pattern that was meant for other names could match one with a remote's name before it.
+    // Remote branches are hidden, because a pattern meant for local names could match `origin/name`.
     return this.#mayRead(name) && this.#refs.kindOf(name) !== "remote" ? this.remember(commit) : undefined;
   }
 
@@ -48,7 +48,7 @@ export class GuardedRefs {
     try {
       return this.remember(this.#refs.headOf(branch));
     } catch (error) {
-      throw this.#screened(error, branch);
+      throw this.#withReadableNames(error, branch);
     }
   }
 
@@ -69,7 +69,7 @@ export class GuardedRefs {
     return !this.#visibility || this.#seen.has(commit.id) || this.#visibility.includes(commit, check);
   }
 
-  /** For a commit that has been reached by right. */
+  /** Keeps a commit readable that the caller has reached through a permitted ref. Returns `id`. */
   remember(id: string): string {
     if (!this.#visibility) return id;
     this.#seen.delete(id);
@@ -101,7 +101,7 @@ export class GuardedRefs {
     return this.#permitted("manage", from, () => this.#refs.rename(from, to, this.#caller?.user, options));
   }
 
-  /** The holder must do no more with the branch than `action`. */
+  /** Locks a branch. Only the permission for `action` is checked, so the caller must do nothing else with the lock. */
   async hold(action: Exclude<Action, "read">, name: string, options: WriteOptions): Promise<HeldBranch> {
     const held = await this.#permitted(action, name, () => this.#refs.hold(name, options, this.#caller));
     this.remember(held.head);
@@ -110,11 +110,15 @@ export class GuardedRefs {
 
   #permitted<T>(action: Action, name: string, change: () => Promise<T>): Promise<T> {
     this.require(action, name);
-    return this.#visibility ? change().catch((error) => Promise.reject(this.#screened(error, name))) : change();
+    return this.#visibility
+      ? change().catch((error) => Promise.reject(this.#withReadableNames(error, name)))
+      : change();
   }
 
-  /** The error for an unknown name lists the known ones. */
-  #screened(error: unknown, name: string): unknown {
+  /**
+   * The error for an unknown name lists the known names. This replaces that list by the names that the caller may read.
+   */
+  #withReadableNames(error: unknown, name: string): unknown {
     if (!this.#visibility || !(error instanceof CoppiceError)) return error;
     const kind = error.code === "UNKNOWN_BRANCH" ? "branch" : error.code === "UNKNOWN_TAG" ? "tag" : undefined;
     return kind ? unknownRef(kind, name, this.list(kind)) : error;

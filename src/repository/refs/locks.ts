@@ -5,14 +5,14 @@ import { startTimer } from "../../util/timers.js";
 /** Longer than a server takes to drop a frozen client, so that a writer who waits behind one gets the branch. */
 export const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
 
-/** Call it once, or more: later calls do nothing. */
+/** Releases a lock. Later calls do nothing. */
 export type Unlock = () => void;
-/** Without an error the lock is granted. */
+/** Called with an error to fail the wait, or without one to grant the lock. */
 type Waiter = (error?: CoppiceError) => void;
 
 /** One lock for each ref name, granted in order of arrival. */
 export class Locks {
-  /** A name is here while it is locked. */
+  /** The waiters for each locked name. An unlocked name has no entry. */
   readonly #queues = new Map<string, Set<Waiter>>();
   #onIdle: (() => void) | undefined;
 
@@ -28,7 +28,7 @@ export class Locks {
     };
   }
 
-  /** Fails all who wait, and resolves when no lock is held. Nobody may ask for one afterwards. */
+  /** Fails all waiters, and resolves when no lock is held. Do not call `acquire` afterwards. */
   async drain(error: CoppiceError): Promise<void> {
     for (const queue of this.#queues.values()) for (const waiter of queue) waiter(error);
     if (this.#queues.size === 0) return;

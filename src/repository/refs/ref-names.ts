@@ -6,14 +6,14 @@ import { listNames } from "../../schema/names.js";
 import type { StoredRef } from "./stored-ref.js";
 
 const MAX_NAME_BYTES = 255;
-/** What revisions and patterns use, what looks like a flag, and what looks like a commit id. */
+/** Matches the characters of revisions and patterns, and names that look like a flag or a commit id. */
 const FORBIDDEN_IN_NAME = /[\p{Cc}\s~^:?*[\\]|@\{|\.\.|^-|^[\da-f]{64}$/iu;
 
 export const NOUNS = { branch: "branch", tag: "tag", remote: "remote's branch" } as const;
 
 export type RefKind = StoredRef["kind"];
 
-/** `actual` is the kind that the name has instead. */
+/** `actual` is set if the name exists as another kind of ref. */
 export function unknownRef(kind: RefKind, name: string, known: readonly Ref[], actual?: RefKind): CoppiceError {
   const message = actual
     ? `${show(name)} is a ${NOUNS[actual]}, not a ${kind}`

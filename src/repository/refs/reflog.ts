@@ -1,4 +1,4 @@
-/** The record of how refs moved, other than by a commit. */
+/** The log of ref moves other than commits. */
 
 import type { RefMove } from "../../api/repository.js";
 import { type Check, pacer } from "../../engine/pace.js";
@@ -27,7 +27,7 @@ export class Reflog {
     return new Reflog(store, newest ? Number.parseInt(newest[0].slice(MOVE_KEY.length), 16) - 1 : FIRST_NUMBER);
   }
 
-  /** To be stored together with the move itself. */
+  /** Returns the catalog entry to store atomically with the move. */
   entry(move: Omit<RefMove, "date">): CatalogEntries[number] {
     return [keyOf(this.#next--), encodeMove(move, Date.now())];
   }
@@ -37,8 +37,9 @@ export class Reflog {
   }
 
   /**
-   * Drops the moves up to a time, and returns the commits that the others name. The record of who created or
-   * fast-forwarded a ref stays until the ref is reset, renamed or deleted, since the ref keeps those commits anyway.
+   * Deletes the moves up to `cutoffMs`, and returns the commits that the remaining moves name. A move that records
+   * which user created or fast-forwarded a ref stays until the ref is reset, renamed or deleted, since the ref keeps
+   * those commits anyway.
    */
   async expire(cutoffMs: number, check: Check): Promise<Set<string>> {
     const named = new Set<string>();

@@ -17,25 +17,29 @@ import { decodeRef, encodeRef, type StoredRef } from "./stored-ref.js";
 import { Writers } from "./writers.js";
 
 const REF_KEY = "r";
-/** A ref and where it is to be. */
+/** A ref's name and its new commit. Null deletes the ref. */
 type Destination = readonly [name: string, commit: string | null];
 /** The user whom a server has authenticated, for the reflog. */
 type User = string | undefined;
 
-/** The right to move one branch. */
+/** A locked branch, with the operations that move it. */
 export interface HeldBranch extends NoteOptions {
   readonly name: string;
   readonly head: string;
-  /** Whom a server has authenticated. */
+  /** The authenticated user, if a server makes the call. */
   readonly user: string | undefined;
-  /** Runs `write`, which makes a commit durable along with the entries for its id, and then shows the new head. */
+  /**
+   * Runs `write`, which must store a commit atomically with the entries from `pointAt`. Then publishes the new head.
+   */
   advance(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
   /** Moves the branch to a commit that is already stored. */
   moveTo(id: string, action: "reset" | "fast-forward"): Promise<void>;
   readonly unlock: Unlock;
 }
 
-/** Branches, tags and the branches of remotes. A change shows only once it is durable, and is made only under the name's lock. */
+/**
+ * Branches, tags and remote branches. A ref changes only under its lock, and readers see the change once it is durable.
+ */
 export class Refs {
   readonly reflog: Reflog;
   readonly writers = new Writers();
@@ -68,7 +72,7 @@ export class Refs {
     return refs;
   }
 
-  /** Counts the moves after which a name may no longer lead to all that it did. */
+  /** Counts the resets, renames and deletions. After one, a ref may no longer reach all the commits that it did. */
   get retractions(): number {
     return this.#retractions;
   }
@@ -127,7 +131,7 @@ export class Refs {
     }
   }
 
-  /** A name that is claimed is no branch's, so nobody who holds it waits for the one that is held here. */
+  /** Taking two locks cannot deadlock: `to` is not a ref, so whoever holds its lock is not waiting for `from`. */
   async rename(from: string, to: string, user: User, options: LockOptions = {}): Promise<Ref> {
     refuseDefault(from, "renamed");
     const { head, unlock } = await this.#hold("branch", from, options);
@@ -152,21 +156,21 @@ export class Refs {
   }
 
   /**
-   * Creates, moves or deletes a ref. `judge` runs under its lock with where it is, and throws, or says what kind of move
-   * it is from there to another commit.
+   * Creates, moves or deletes a ref. `classify` runs under the lock and receives the current commit. It throws to
+   * refuse the update, or returns the kind of move. `alongside` is stored atomically with the move.
    */
   async update(
     { kind, name, commit }: RefUpdate,
     user: User,
     options: LockOptions,
-    judge: (current: string | undefined) => Promise<"fast-forward" | "reset">,
+    classify: (current: string | undefined) => Promise<"fast-forward" | "reset">,
     alongside: CatalogEntries,
   ): Promise<void> {
     const unlock = await this.#lock(name, options, () => this.checkUpdate({ kind, name, commit }));
     try {
       const current = this.commitOf(name);
       if ((current ?? null) === commit) return;
-      const move = await judge(current);
+      const move = await classify(current);
       const action = commit === null ? "delete" : current === undefined ? "create" : move;
       const event = commit === null && kind === "branch" ? { dropped: name } : {};
       await this.#move(kind, action, user, [[name, commit]], event, alongside);
@@ -193,14 +197,14 @@ export class Refs {
       release();
       leave();
     };
-    const noting = (id: string): CatalogEntries => (request ? [request.entry(id)] : []);
+    const requestEntries = (id: string): CatalogEntries => (request ? [request.entry(id)] : []);
     const advance: HeldBranch["advance"] = async (write) => {
-      const commit = await write((id) => [entry(name, { commit: id, kind: "branch" }), ...noting(id)]);
+      const commit = await write((id) => [entry(name, { commit: id, kind: "branch" }), ...requestEntries(id)]);
       this.#show(name, { commit, kind: "branch" });
       return commit;
     };
     const moveTo: HeldBranch["moveTo"] = (id, action) =>
-      this.#move("branch", action, user, [[name, id]], {}, noting(id));
+      this.#move("branch", action, user, [[name, id]], {}, requestEntries(id));
     return { name, head, user, onNote, unlock, advance, moveTo };
   }
 

@@ -45,7 +45,7 @@ function decodeRemote(bytes: Uint8Array): RemoteSettings {
 }
 
 export class Remotes {
-  /** The end of the queue of changes, since two writes to one key must not overlap. Never rejects. */
+  /** The tail of the queue of changes, which keeps two writes to one key from overlapping. Never rejects. */
   #changes: Promise<unknown> = Promise.resolve();
 
   private constructor(
@@ -72,7 +72,9 @@ export class Remotes {
     return false;
   }
 
-  /** For `what` turns statements into the rows that they changed, which in a sample are not all. */
+  /**
+   * Refuses an operation that copies changed rows instead of statements, because a sample holds only some of the rows.
+   */
   refuseInSample(what: string): void {
     if (!this.holdSample) return;
     throw new CoppiceError(

@@ -13,7 +13,7 @@ const requests = codec<{ commit: Uint8Array; dateMs: number }>("AppliedRequest")
 export class Request {
   readonly #key: string;
 
-  /** Each user and each branch has ids of its own. */
+  /** Request ids are scoped to a user and a branch. */
   constructor(
     private readonly id: string,
     private readonly branch: string,
@@ -22,7 +22,9 @@ export class Request {
     this.#key = REQUEST_KEY + sha256(Buffer.from(JSON.stringify([user, branch, id])));
   }
 
-  /** Call it while the branch is held, so that an earlier attempt has ended. */
+  /**
+   * Throws if the request was applied before. Call it under the branch's lock, so that any earlier attempt has ended.
+   */
   async checkIsNew(store: Store): Promise<void> {
     const stored = await store.readCatalog(this.#key);
     if (!stored) return;
@@ -31,7 +33,7 @@ export class Request {
     throw new CoppiceError("ALREADY_APPLIED", message, { commit });
   }
 
-  /** To be stored together with the move itself. */
+  /** Returns the catalog entry to store atomically with the move. */
   entry(commit: string): CatalogEntries[number] {
     return [this.#key, requests.encode({ commit: Buffer.from(commit, "hex"), dateMs: Date.now() })];
   }

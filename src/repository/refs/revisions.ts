@@ -14,7 +14,7 @@ import type { GuardedRefs } from "./guarded-refs.js";
 const MIN_PREFIX_DIGITS = 4;
 const ID_DIGITS = 64;
 const MAX_REVISION_CHARACTERS = 4096;
-/** So few commits are read more quickly than a page of the lineage. */
+/** Up to this many parents are read one by one, which is quicker than loading a page of the lineage. */
 const MAX_SINGLE_STEPS = 8;
 const TOO_SHORT = "its history is not that long";
 
@@ -87,7 +87,7 @@ function isPrefix(name: string): boolean {
   return name.length >= MIN_PREFIX_DIGITS && name.length <= ID_DIGITS && !/[^\da-f]/i.test(name);
 }
 
-/** A commit that may not be read is as one that does not exist. */
+/** A commit that the caller may not read is treated as missing. */
 async function idOfPrefix(
   refs: GuardedRefs,
   commits: Commits,

@@ -2,7 +2,7 @@
 import type { NoteOptions } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
 
-/** Each includes those before it. */
+/** Each level includes the levels before it. */
 export const LEVELS = ["read", "write", "admin"] as const;
 export type Level = (typeof LEVELS)[number];
 
@@ -18,13 +18,13 @@ export interface Caller {
   readonly rights?: Rights | undefined;
 }
 
-/** For whom a view of a repository acts. */
+/** The caller on whose behalf an `EmbeddedRepository` acts. */
 export interface CallerContext extends Partial<Caller>, NoteOptions {
-  /** Why it takes no writes at all. */
+  /** If set, every write is refused with this message. */
   readonly readOnly?: string | undefined;
 }
 
-/** A `*` stands for any characters, `/` too. No name of a ref holds one. */
+/** In a pattern, `*` matches any characters, including `/`. A ref name cannot contain `*`. */
 export function matches(pattern: string, name: string): boolean {
   const [first = "", ...others] = pattern.split("*");
   const last = others.pop();
@@ -54,13 +54,13 @@ export class Rights {
     return this.#objection(action, name) === undefined;
   }
 
-  /** Its error is the same whether or not the name exists. */
+  /** Throws if the action is not allowed. The error does not reveal whether the name exists. */
   require(action: Action, name: string): void {
     const objection = this.#objection(action, name);
     if (objection) throw new CoppiceError("NOT_ALLOWED", objection);
   }
 
-  /** For work on the whole repository, which `what` names. */
+  /** Throws unless the user is an admin of the whole repository. `what` names the call in the error. */
   requireAdmin(what: string): void {
     if (!this.hasEverywhere("admin"))
       throw new CoppiceError("NOT_ALLOWED", `${this.#lacks("admin", "*")} to run ${what}`);

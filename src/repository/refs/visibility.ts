@@ -1,4 +1,7 @@
-/** The commits that one user may read: those that a ref which they may read leads to, and those that they have sent. */
+/**
+ * Decides which commits a user may read: those reachable from a ref that the user may read, and those that the user
+ * sent.
+ */
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { Commits } from "../commits/commits.js";
@@ -7,18 +10,20 @@ import { listUnclaimed } from "../commits/unclaimed.js";
 import type { Refs } from "./refs.js";
 import type { Rights } from "./rights.js";
 
-/** Right until a ref is next reset, renamed or deleted. New commits only add to it. */
-interface Marking {
+/**
+ * The cached set of readable commits. It is valid until a ref is reset, renamed or deleted. New commits only add to it.
+ */
+interface ReadableCommits {
   readonly retractions: number;
   /** The commits whose ancestors are all marked. */
   roots: ReadonlySet<string>;
-  /** By version. */
+  /** By version, 1 if the commit is readable. */
   marks: Uint8Array;
 }
 
 export class Visibility {
-  #marking: Marking | undefined;
-  /** The end of the queue of updates. Never rejects. */
+  #readable: ReadableCommits | undefined;
+  /** The tail of the queue of updates. Never rejects. */
   #updates: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -29,37 +34,37 @@ export class Visibility {
   ) {}
 
   async includes({ version }: StoredCommit, check: Check): Promise<boolean> {
-    if (this.#marking?.retractions === this.refs.retractions && this.#marking.marks[version] === 1) return true;
+    if (this.#readable?.retractions === this.refs.retractions && this.#readable.marks[version] === 1) return true;
     const update = this.#updates.then(() => this.#update(check));
-    // An update that stops halfway leaves marks whose ancestors have none.
-    this.#updates = update.catch(() => (this.#marking = undefined));
+    // An interrupted update leaves marked commits with unmarked ancestors, so the cache is discarded.
+    this.#updates = update.catch(() => (this.#readable = undefined));
     return (await update).marks[version] === 1;
   }
 
-  async #update(check: Check): Promise<Marking> {
+  async #update(check: Check): Promise<ReadableCommits> {
     const { store, refs, commits, rights } = this;
     const { retractions } = refs;
     const roots = new Set(
       refs.list("branch", "tag").flatMap(({ name, commit }) => (rights.allows("read", name) ? commit : [])),
     );
     for (const { id, user } of await listUnclaimed(store)) if (user === rights.user) roots.add(id);
-    if (this.#marking?.retractions !== retractions) {
-      this.#marking = { retractions, roots: new Set(), marks: new Uint8Array(0) };
+    if (this.#readable?.retractions !== retractions) {
+      this.#readable = { retractions, roots: new Set(), marks: new Uint8Array(0) };
       // Whoever may reset a branch may also undo that.
       for await (const { name, from } of refs.reflog.newestFirst(check))
         if (from && rights.allows("manage", name)) roots.add(from);
     }
-    const marking = this.#marking;
+    const readable = this.#readable;
     const versions: number[] = [];
-    for (const id of roots) if (!marking.roots.has(id)) versions.push((await commits.find(id))?.version ?? 0);
+    for (const id of roots) if (!readable.roots.has(id)) versions.push((await commits.find(id))?.version ?? 0);
     const needed = versions.reduce((most, version) => Math.max(most, version + 1), 0);
-    if (needed > marking.marks.length) {
+    if (needed > readable.marks.length) {
       const grown = new Uint8Array(2 * needed);
-      grown.set(marking.marks);
-      marking.marks = grown;
+      grown.set(readable.marks);
+      readable.marks = grown;
     }
-    await commits.lineage.markAncestors(versions, marking.marks, check);
-    marking.roots = roots;
-    return marking;
+    await commits.lineage.markAncestors(versions, readable.marks, check);
+    readable.roots = roots;
+    return readable;
   }
 }

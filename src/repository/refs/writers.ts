@@ -1,4 +1,4 @@
-/** Counts the writers of all branches, so that an erasure can have a moment without any. */
+/** Counts the writers of all branches, so that an erasure can run while there are none. */
 
 import type { LockOptions } from "../../api/repository.js";
 import { CoppiceError, cancelled } from "../../errors.js";
@@ -28,7 +28,7 @@ export class Writers {
     };
   }
 
-  /** One at a time. New writers wait from now on, and `work` starts once the others have ended. */
+  /** Blocks new writers, waits for the active ones to end, and runs `work`. Calls must not overlap. */
   async whilePaused<T>(options: LockOptions, work: () => Promise<T>): Promise<T> {
     let resume = (): void => {};
     this.#pause = new Promise((resolve) => (resume = resolve));

@@ -1,10 +1,10 @@
-/** The limits on a document that is read, and the error for one that cannot be. */
+/** What the XML and JSON readers share: their limits, their errors, and the interfaces of their input and output. */
 import type { ErrorCode } from "../../errors.js";
 
 export const MAX_DEPTH = 256;
-/** Of what has to be held until it ends: one value, or content that no key takes apart. */
+/** Limits what must be buffered until it ends: one value, or content that no key divides. */
 export const MAX_HELD_CHARACTERS = 16 << 20;
-/** An element or item that is larger gives up its keyed children as they come. */
+/** A larger element or item is streamed: its keyed children are emitted as they arrive. */
 export const STREAMED_CHARACTERS = 2 << 20;
 
 export class DocumentProblem extends Error {
@@ -47,4 +47,11 @@ export function missingKey(what: string, label: string, line: number): DocumentP
 export interface TextReader {
   write(text: string): void;
   end(): void;
+}
+
+/** Takes the nodes of a document. A node comes before those below it, unless it is very large. */
+export interface NodeSink {
+  node(path: string, shape: string, value: string, line: number): void;
+  /** Reports that `name` repeats without a key below the node at `path`, and so is stored as one value. */
+  unkeyed(path: string, name: string): void;
 }

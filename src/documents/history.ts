@@ -28,7 +28,7 @@ const OWN_T =
 
 interface Versions extends TreeSource {
   readonly commits: readonly StoredCommit[];
-  /** That of the last. */
+  /** The heading of the last version. */
   readonly heading: Heading;
 }
 
@@ -36,12 +36,12 @@ async function versionsOf(host: FeatureHost, name: string, options: ReadOptions)
   const check = host.checker(options);
   const [last] = (await host.checkout([options.at], check)) as [Snapshot];
   const table = documentIn(last, name);
-  const moments = await host.momentsOf(last, table, check);
-  const views = moments.map(({ snapshot, table: own }) => {
+  const revisions = await host.momentsOf(last, table, check);
+  const views = revisions.map(({ snapshot, table: own }) => {
     if (own) checkFeatureTable(own, DOCUMENT_DEFINITION);
     return own ? snapshot.view(own) : last.view(table).emptied();
   });
-  const commits = moments.map(({ snapshot }) => snapshot.commit);
+  const commits = revisions.map(({ snapshot }) => snapshot.commit);
   return { table, views, check, commits, heading: await readHeading(table, last.view(table)) };
 }
 
@@ -64,7 +64,7 @@ export async function* historyOf(
   if (tree === undefined)
     throw new CoppiceError(
       "LIMIT_EXCEEDED",
-      `${shownPath(path)} has too much below it for a history; ask for a part of it`,
+      `${shownPath(path)} has too large a subtree for a history; ask for a path further down`,
     );
   if (!tree) return;
   const starts = runsOf(changesIn(tree)).flatMap(([first, last]) =>

@@ -1,4 +1,4 @@
-/** One row, from commit to commit. Only its own records are read. */
+/** Tracks one row from commit to commit. Only that row's records are read. */
 
 import type { RowChange } from "../../api/history.js";
 import type { Trace } from "../../engine/view.js";
@@ -6,23 +6,26 @@ import { convertValue, sameValue } from "../../schema/conversion.js";
 import { keyValues, keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Column, Table } from "../../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../../schema/types.js";
-import { type TableState, Trail } from "./lineage-walk.js";
+import { ChangeTracker, type TableState } from "./lineage-walk.js";
 import { originsOf, type Past } from "./past.js";
 
 export interface RowState extends TableState {
   readonly row: Row | undefined;
 }
 
-/** Stands for the one key that a `RowTrail` follows. */
-export const THE_ROW: ReadonlySet<string> = new Set([""]);
+/** Stands for the one key that a `RowTracker` follows. */
+export const SINGLE_KEY: ReadonlySet<string> = new Set([""]);
 
-/** Whether a field has the value that `origin` has in the earlier row, or else its default. Both states have a row. */
+/**
+ * Whether a field equals `origin` in the earlier row, or its default if there is no origin. Both states must have a
+ * row.
+ */
 export function isKept(earlier: RowState, origin: Column | undefined, later: RowState, column: Column): boolean {
   const before = origin && convertValue(earlier.row?.[origin.name] as Value, origin.type, column.type);
   return sameValue(origin ? before : (column.schema.default ?? null), later.row?.[column.name]);
 }
 
-/** As a diff has it. Undefined if nothing differs. */
+/** Describes the change as a diff would, or returns undefined if nothing differs. */
 export function changeBetween(earlier: RowState, later: RowState): Pick<RowChange, "op" | "fields"> | undefined {
   if (!earlier.row || !later.row) {
     return earlier.row || later.row ? { op: later.row ? "added" : "removed", fields: [] } : undefined;
@@ -32,15 +35,15 @@ export function changeBetween(earlier: RowState, later: RowState): Pick<RowChang
   return changed.length > 0 ? { op: "modified", fields: changed.map(({ name }) => name) } : undefined;
 }
 
-export class RowTrail extends Trail<RowState> {
+export class RowTracker extends ChangeTracker<RowState> {
   readonly #table: Table;
   readonly #key: readonly Value[];
   /** By table id. */
   readonly #traces = new Map<string, Trace>();
 
-  /** `key` is in the columns of `table`, the latest form of it. */
-  constructor(past: Past, table: Table, key: InputRow) {
-    super(past);
+  /** `table` has the latest schema, and `key` uses its columns. */
+  constructor(context: Past, table: Table, key: InputRow) {
+    super(context);
     this.#table = table;
     this.#key = keyValues(table, key);
   }
@@ -49,7 +52,7 @@ export class RowTrail extends Trail<RowState> {
     const { commit, table, hasTable } = place;
     const key = hasTable && this.#keyIn(table);
     if (!key) return { ...place, row: undefined, trace: undefined };
-    const [view, writeKey] = [(await this.past.commits.checkout(commit.id)).view(table), keyWriter(table, key)];
+    const [view, writeKey] = [(await this.context.commits.checkout(commit.id)).view(table), keyWriter(table, key)];
     const trace = this.#traces.get(table.schema.id) ?? (await view.trace(writeKey));
     this.#traces.set(table.schema.id, trace);
     const pending = view.get(writeKey);
@@ -58,10 +61,10 @@ export class RowTrail extends Trail<RowState> {
   }
 
   async differingKeys(earlier: RowState, later: RowState): Promise<ReadonlySet<string>> {
-    return changeBetween(earlier, later) ? THE_ROW : new Set();
+    return changeBetween(earlier, later) ? SINGLE_KEY : new Set();
   }
 
-  /** Undefined if the key's types were too narrow for it. */
+  /** Converts the key to an earlier schema. Returns undefined if it does not fit the earlier types. */
   #keyIn(table: Table): Row | undefined {
     const key: Row = {};
     for (const [part, { name, type }] of table.key.entries()) {
