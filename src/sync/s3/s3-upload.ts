@@ -9,6 +9,7 @@ import {
   type S3Client,
   UploadPartCommand,
 } from "@aws-sdk/client-s3";
+import { CoppiceError } from "../../errors.js";
 import { statusOf } from "./s3-failures.js";
 
 /** S3 wants 5 MiB or more in each part but the last, and takes 10,000 parts. Some servers want them of one size. */
@@ -60,17 +61,26 @@ function isCompleted({ client, send, object }: Destination, token: string): Prom
   );
 }
 
+/** Returns the upload's id. A part that is sent without one could be stored as the whole object. */
+function startUpload({ client, send, object }: Destination, token: string): Promise<string> {
+  const creation = new CreateMultipartUploadCommand({ ...object, Metadata: { [TOKEN_KEY]: token } });
+  return send(async (options) => {
+    const { UploadId } = await client.send(creation, options);
+    if (UploadId) return UploadId;
+    throw new CoppiceError("IO_ERROR", "the server gave no id for a multipart upload; check the endpoint");
+  });
+}
+
 export async function upload(destination: Destination, content: AsyncIterable<Uint8Array | string>): Promise<void> {
   const { client, send, object } = destination;
   const token = randomUUID();
-  const creation = new CreateMultipartUploadCommand({ ...object, Metadata: { [TOKEN_KEY]: token } });
   let UploadId: string | undefined;
   let mayStillComplete = false;
   const Parts: CompletedPart[] = [];
   try {
     for await (const { bytes, isLast } of partsOf(content)) {
-      if (isLast && UploadId === undefined) return await destination.put(bytes);
-      UploadId ??= (await send((options) => client.send(creation, options))).UploadId;
+      if (isLast && Parts.length === 0) return await destination.put(bytes);
+      UploadId ??= await startUpload(destination, token);
       const PartNumber = Parts.length + 1;
       const part = new UploadPartCommand({ ...object, ...checkedBody(bytes), UploadId, PartNumber });
       Parts.push({ PartNumber, ETag: (await send((options) => client.send(part, options))).ETag });
