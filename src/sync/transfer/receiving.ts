@@ -21,20 +21,28 @@ export interface Reception extends Cancellable {
   find(id: string): Promise<StoredCommit | undefined>;
 }
 
-/** One transfer. Call `release` once refs lead to what it has brought. */
+/** The scratch branch names that running transfers use, for each open repository. */
+const scratchBranches = new WeakMap<Core, Set<string>>();
+
+/** One incoming transfer. Call `release` after refs point to its commits, since `gc` may then remove any others. */
 export class Receiving {
   newCommits = 0;
   /** By id, the commits that have no child yet, each with the way to let `gc` have it. */
   readonly #tips = new Map<string, () => void>();
-  /** The layouts append to a segment of each branch, under its lock. This stands in for one, and is no ref's name. */
-  readonly #inlet: string;
+  /**
+   * The layouts append rows to a segment that belongs to a branch, under that branch's lock. A transfer has no branch, so it
+   * writes under a name that no ref can have and no other running transfer uses.
+   */
+  readonly #scratchBranch: string;
+  readonly #namesInUse: Set<string>;
 
   constructor(private readonly reception: Reception) {
-    const { busyInlets } = reception.core;
+    this.#namesInUse = scratchBranches.get(reception.core) ?? new Set();
+    scratchBranches.set(reception.core, this.#namesInUse);
     let number = 0;
-    while (busyInlets.has(`~${number}`)) number++;
-    this.#inlet = `~${number}`;
-    busyInlets.add(this.#inlet);
+    while (this.#namesInUse.has(`~${number}`)) number++;
+    this.#scratchBranch = `~${number}`;
+    this.#namesInUse.add(this.#scratchBranch);
   }
 
   async run(reader: PieceReader): Promise<void> {
@@ -59,7 +67,7 @@ export class Receiving {
 
   release(): void {
     for (const release of this.#tips.values()) release();
-    this.reception.core.busyInlets.delete(this.#inlet);
+    this.#namesInUse.delete(this.#scratchBranch);
   }
 
   #checkRights({ remainders }: CommitHead, { id, content: { committer } }: ArrivedCommit): void {
@@ -96,7 +104,7 @@ export class Receiving {
         commit,
         parents.map((each) => each.tables),
       );
-      work = await WorkingSet.start(store, parent, this.#inlet);
+      work = await WorkingSet.start(store, parent, this.#scratchBranch);
       await new Rebuilding(commit, reader, work, second, check).run(tables, head.remainders);
       check();
       const { statements, remainders } = head;
