@@ -61,7 +61,10 @@ export class SourceOpener {
     }
     checkRules(GRAPH_RULES.text, source);
     const { text, format = this.options.format ?? "turtle", name } = source;
-    return { text: bytesOfText(text), format, name };
+    // An array of strings is taken as whole. The added line break keeps `CutDetector` from suspecting its last term.
+    const last: unknown = Array.isArray(text) ? text.at(-1) : undefined;
+    const whole = typeof last === "string" && last.endsWith(".") ? [...(text as string[]), "\n"] : text;
+    return { text: bytesOfText(whole), format, name };
   }
 
   async close(): Promise<void> {
