@@ -1,6 +1,6 @@
 import { CommanderError } from "commander";
 import { CoppiceError } from "../errors.js";
-import { EXIT_STATUS, UsageError } from "./flags/exit-status.js";
+import { EXIT_STATUS, UsageError } from "./exit-status.js";
 import { tell } from "./output/terminal.js";
 import { buildProgram } from "./program.js";
 

@@ -10,7 +10,7 @@ import {
   type TokenEntry,
   USER,
 } from "../../server/access-file.js";
-import { UsageError } from "../flags/exit-status.js";
+import { UsageError } from "../exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { print, write } from "../output/print.js";
 import { counted, shortId, tell } from "../output/terminal.js";
@@ -58,38 +58,34 @@ async function revoke(flags: AccessFlags, file: string, which: string): Promise<
   await printResult(flags, { revoked });
 }
 
-export const token = {
-  async run(flags: AccessFlags & Grants & { revoke?: boolean }, user?: string): Promise<void> {
-    const file = fileOf(flags);
-    if (user !== undefined) return flags.revoke ? revoke(flags, file, user) : issue(flags, file, user);
-    if (flags.revoke || LEVELS.some((level) => flags[level])) throw new UsageError("name the user");
-    const { tokens } = await readAccessFile(file);
-    const items = tokens.map((entry) => ({ id: shortId(entry.sha256), read: [], write: [], admin: [], ...entry }));
-    return print(flags.format, { columns: ["id", "user", ...LEVELS], items });
-  },
-};
+export async function token(flags: AccessFlags & Grants & { revoke?: boolean }, user?: string): Promise<void> {
+  const file = fileOf(flags);
+  if (user !== undefined) return flags.revoke ? revoke(flags, file, user) : issue(flags, file, user);
+  if (flags.revoke || LEVELS.some((level) => flags[level])) throw new UsageError("name the user");
+  const { tokens } = await readAccessFile(file);
+  const items = tokens.map((entry) => ({ id: shortId(entry.sha256), read: [], write: [], admin: [], ...entry }));
+  return print(flags.format, { columns: ["id", "user", ...LEVELS], items });
+}
 
-export const protect = {
-  async run(flags: AccessFlags & { delete?: boolean }, pattern?: string): Promise<void> {
-    const file = fileOf(flags);
-    if (pattern === undefined) {
-      if (flags.delete) throw new UsageError("give the pattern to delete");
-      const items = (await readAccessFile(file)).protected.map((each) => ({ pattern: each }));
-      return print(flags.format, { columns: ["pattern"], items });
-    }
-    checkArgument(PATTERN, pattern);
-    let changed = true;
-    await editAccessFile(file, (rules) => {
-      const others = rules.protected.filter((other) => other !== pattern);
-      if (flags.delete && others.length === rules.protected.length)
-        throw new CoppiceError(
-          "INVALID_ARGUMENT",
-          `${show(pattern)} is not among the patterns; "coppice protect" lists them`,
-        );
-      changed = flags.delete || others.length === rules.protected.length;
-      return { ...rules, protected: flags.delete ? others : [...others, pattern] };
-    });
-    tell(flags.delete ? `lifted the protection of ${pattern}` : `${pattern} takes only merges`);
-    await printResult(flags, { pattern, protected: !flags.delete, changed });
-  },
-};
+export async function protect(flags: AccessFlags & { delete?: boolean }, pattern?: string): Promise<void> {
+  const file = fileOf(flags);
+  if (pattern === undefined) {
+    if (flags.delete) throw new UsageError("give the pattern to delete");
+    const items = (await readAccessFile(file)).protected.map((each) => ({ pattern: each }));
+    return print(flags.format, { columns: ["pattern"], items });
+  }
+  checkArgument(PATTERN, pattern);
+  let changed = true;
+  await editAccessFile(file, (rules) => {
+    const others = rules.protected.filter((other) => other !== pattern);
+    if (flags.delete && others.length === rules.protected.length)
+      throw new CoppiceError(
+        "INVALID_ARGUMENT",
+        `${show(pattern)} is not among the patterns; "coppice protect" lists them`,
+      );
+    changed = flags.delete || others.length === rules.protected.length;
+    return { ...rules, protected: flags.delete ? others : [...others, pattern] };
+  });
+  tell(flags.delete ? `lifted the protection of ${pattern}` : `${pattern} takes only merges`);
+  await printResult(flags, { pattern, protected: !flags.delete, changed });
+}

@@ -6,12 +6,11 @@ import { CoppiceError, show } from "../../errors.js";
 import type { TableChange } from "../../schema/table-change.js";
 import { type MergeRule, parseType, type TypeName, type Value } from "../../schema/types.js";
 import { EXPECTED_TEXT, parseValue } from "../../schema/value-text.js";
-import { commitOptions } from "../flags/commit-options.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { WriteFlags } from "../flags/flags.js";
+import { UsageError } from "../exit-status.js";
+import { commitOptions, type WriteFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { shortId, tell } from "../output/terminal.js";
 import { printResult } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
 
 interface ColumnFlags extends WriteFlags {
   type?: TypeName;

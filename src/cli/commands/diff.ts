@@ -5,14 +5,13 @@ import { graphOfTable } from "../../schema/graph-tables.js";
 import { haveSameKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { GlobalFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";
+import { describeDifference, sideToShow } from "../output/describe.js";
 import { diffLines, type TableDiff } from "../output/diff-text.js";
 import { inTriples, isShown, tableOfTriples, tripleRows } from "../output/graph-diff.js";
 import { chooseFormat, print, printLines } from "../output/print.js";
-import { sideToShow } from "../output/row-side.js";
-import { describeDifference } from "../output/schema-text.js";
 import { tell } from "../output/terminal.js";
-import { withRepository } from "../steps/location.js";
 
 interface DiffFlags extends GlobalFlags, ColourFlags {
   stat?: boolean;
@@ -26,7 +25,7 @@ interface Compared {
   readonly table: string | undefined;
 }
 
-export function run(flags: DiffFlags, from: string, to: string, table?: string): Promise<void> {
+export function diff(flags: DiffFlags, from: string, to: string, table?: string): Promise<void> {
   const format = chooseFormat(flags.format ?? (flags.color === "always" ? "table" : undefined));
   return withRepository(flags, async (repository) => {
     // Every table is compared between the same two commits, though the branches may move.

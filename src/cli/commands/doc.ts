@@ -3,15 +3,14 @@ import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { suggestKeys } from "../../index.js";
 import { InputFile } from "../../util/io/input-file.js";
-import { commitOptions } from "../flags/commit-options.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { GlobalFlags, ReadFlags, UserFlags, WriteFlags } from "../flags/flags.js";
-import { printIntervals } from "../output/interval-text.js";
+import { UsageError } from "../exit-status.js";
+import { commitOptions, type GlobalFlags, type ReadFlags, type UserFlags, type WriteFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
+import { printIntervals } from "../output/listings.js";
 import { print, printText } from "../output/print.js";
 import { describeCounts, tell, tellCommit } from "../output/terminal.js";
 import { printResult, reportCommit } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
-import { readTextFile } from "../steps/text-file.js";
+import { readTextFile } from "../text-file.js";
 
 async function add(
   flags: WriteFlags & { keys?: string; encoding?: string },
@@ -65,52 +64,40 @@ async function* withVersions(
 }
 
 export const commands = {
-  add: { run: add },
-  drop: {
-    run: (flags: WriteFlags, name: string): Promise<void> =>
-      withRepository(flags, async (repository) => {
-        const { branch = DEFAULT_BRANCH } = flags;
-        const result = await repository.doc.drop(name, { ...commitOptions(flags), branch });
-        tellCommit(result, branch, `dropped ${name}`);
-        await printResult(flags, { ...result, branch, document: name });
+  add: add,
+  drop: (flags: WriteFlags, name: string): Promise<void> =>
+    withRepository(flags, async (repository) => {
+      const { branch = DEFAULT_BRANCH } = flags;
+      const result = await repository.doc.drop(name, { ...commitOptions(flags), branch });
+      tellCommit(result, branch, `dropped ${name}`);
+      await printResult(flags, { ...result, branch, document: name });
+    }),
+  keys: keys,
+  list: (flags: ReadFlags): Promise<void> =>
+    withRepository(flags, async ({ doc }) => {
+      const names = await doc.list({ at: flags.at });
+      await print(flags.format, { columns: ["document"], items: names.map((document) => ({ document })) });
+    }),
+  get: (flags: ReadFlags, name: string, path?: string): Promise<void> =>
+    withRepository(flags, ({ doc }) => printText(doc.read(name, { at: flags.at, path }))),
+  diff: (
+    flags: GlobalFlags & { limit?: number },
+    name: string,
+    from: string,
+    to: string,
+    path?: string,
+  ): Promise<void> =>
+    withRepository(flags, ({ doc }) =>
+      print(flags.format, {
+        columns: ["op", "path", "before", "after"],
+        items: doc.diff(name, { from, to, path, limit: flags.limit }),
       }),
-  },
-  keys: { run: keys },
-  list: {
-    run: (flags: ReadFlags): Promise<void> =>
-      withRepository(flags, async ({ doc }) => {
-        const names = await doc.list({ at: flags.at });
-        await print(flags.format, { columns: ["document"], items: names.map((document) => ({ document })) });
-      }),
-  },
-  get: {
-    run: (flags: ReadFlags, name: string, path?: string): Promise<void> =>
-      withRepository(flags, ({ doc }) => printText(doc.read(name, { at: flags.at, path }))),
-  },
-  diff: {
-    run: (
-      flags: GlobalFlags & { limit?: number },
-      name: string,
-      from: string,
-      to: string,
-      path?: string,
-    ): Promise<void> =>
-      withRepository(flags, ({ doc }) =>
-        print(flags.format, {
-          columns: ["op", "path", "before", "after"],
-          items: doc.diff(name, { from, to, path, limit: flags.limit }),
-        }),
-      ),
-  },
-  history: {
-    run: (flags: ReadFlags & UserFlags & { limit?: number }, name: string, path: string): Promise<void> =>
-      withRepository(flags, ({ doc }) => {
-        const items = withVersions(doc.history(name, path, { at: flags.at, limit: flags.limit }));
-        return printIntervals(flags, ["versions", "value"], items);
-      }),
-  },
-  archive: {
-    run: (flags: ReadFlags, name: string): Promise<void> =>
-      withRepository(flags, ({ doc }) => printText(doc.archive(name, { at: flags.at }))),
-  },
+    ),
+  history: (flags: ReadFlags & UserFlags & { limit?: number }, name: string, path: string): Promise<void> =>
+    withRepository(flags, ({ doc }) => {
+      const items = withVersions(doc.history(name, path, { at: flags.at, limit: flags.limit }));
+      return printIntervals(flags, ["versions", "value"], items);
+    }),
+  archive: (flags: ReadFlags, name: string): Promise<void> =>
+    withRepository(flags, ({ doc }) => printText(doc.archive(name, { at: flags.at }))),
 };

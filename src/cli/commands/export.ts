@@ -4,14 +4,13 @@ import type { ExportOptions, FileFormat } from "../../api/files.js";
 import { type Content, exportFile, exportTo } from "../../files/export/export-file.js";
 import { isS3Url } from "../../sync/s3/object-store.js";
 import { removeScratchOnSignals } from "../../util/io/scratch.js";
-import { UsageError } from "../flags/exit-status.js";
+import { UsageError } from "../exit-status.js";
 import type { QueryFlags, ReadFlags } from "../flags/flags.js";
-import { write } from "../output/print.js";
+import { withRepository } from "../open-repository.js";
+import { isStandardOutput, write } from "../output/print.js";
 import { withProgress } from "../output/progress.js";
-import { isStandardOutput } from "../output/standard-output.js";
 import { counted, escapeControls, shortId, tell } from "../output/terminal.js";
 import { printResult } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
 
 interface ExportFlags
   extends ReadFlags,
@@ -51,7 +50,7 @@ function cancelledBySignals<T>(work: (signal: AbortSignal) => Promise<T>): Promi
   return working;
 }
 
-export function run(flags: ExportFlags, table: string, path: string): Promise<void> {
+export function exportTable(flags: ExportFlags, table: string, path: string): Promise<void> {
   const {
     at,
     from,

@@ -6,12 +6,11 @@ import { importInput } from "../../files/import/import-file.js";
 import type { TypeName } from "../../schema/types.js";
 import { InputFile } from "../../util/io/input-file.js";
 import { scratchFolder } from "../../util/io/scratch.js";
-import { commitOptions } from "../flags/commit-options.js";
-import type { WriteFlags } from "../flags/flags.js";
+import { commitOptions, type WriteFlags } from "../flags/flags.js";
+import { repositoryFolder, withRepository } from "../open-repository.js";
 import { withProgress } from "../output/progress.js";
 import { describeCounts, tell } from "../output/terminal.js";
 import { printResult, reportCommit } from "../output/write-result.js";
-import { repositoryFolder, withRepository } from "../steps/location.js";
 
 /** The other flags are named as the options are. */
 interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags | "rename"> {
@@ -21,7 +20,7 @@ interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags |
   null?: string[];
 }
 
-export async function run(flags: ImportFlags, table: string, path: string): Promise<void> {
+export async function importTable(flags: ImportFlags, table: string, path: string): Promise<void> {
   // The file comes first: a mistyped path then creates no repository, and a slow pipe holds no lock.
   const input = await InputFile.open(path);
   // A dry run must not leave a new repository behind.

@@ -3,14 +3,14 @@ import type { Statement } from "../../api/sql.js";
 import type { Fields } from "../../files/json-text.js";
 import { addTo } from "../../util/grouping.js";
 import type { GlobalFlags, UserFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";
 import { CommitGraph } from "../output/commit-graph.js";
+import { describeUsers, userColumns } from "../output/describe.js";
 import { print, printLines } from "../output/print.js";
 import { escapeControls, shortId } from "../output/terminal.js";
-import { describeUsers, userColumns } from "../output/user-text.js";
-import { withRepository } from "../steps/location.js";
 
-export function run(
+export function log(
   flags: GlobalFlags & ColourFlags & UserFlags & { limit?: number; graph?: boolean; statements?: boolean },
   revision?: string,
 ): Promise<void> {

@@ -2,12 +2,11 @@ import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../ap
 import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { SourceOpener } from "../../rdf/triple-source.js";
-import { commitOptions } from "../flags/commit-options.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { WriteFlags } from "../flags/flags.js";
+import { UsageError } from "../exit-status.js";
+import { commitOptions, type WriteFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { tellCommit } from "../output/terminal.js";
 import { printResult, reportCommit } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
 
 interface InputFlags extends WriteFlags {
   fileFormat?: GraphFormat;
@@ -37,29 +36,23 @@ async function commit(
 }
 
 export const commands = {
-  import: {
-    run: (flags: InputFlags, graph: string, path: string): Promise<void> =>
-      commit(flags, graph, async (files) => {
-        const text = await files.file(path);
-        return ({ rdf }, options) => rdf.import(graph, text, options);
-      }),
-  },
-  change: {
-    run: (flags: InputFlags & { add?: string; remove?: string }, graph: string): Promise<void> =>
-      commit(flags, graph, async (files) => {
-        if (flags.add === undefined && flags.remove === undefined) throw new UsageError("give --add, --remove or both");
-        const add = flags.add === undefined ? undefined : await files.file(flags.add);
-        const remove = flags.remove === undefined ? undefined : await files.file(flags.remove);
-        return ({ rdf }, options) => rdf.change(graph, { add, remove }, options);
-      }),
-  },
-  drop: {
-    run: (flags: WriteFlags, graph: string): Promise<void> =>
-      withRepository(flags, async (repository) => {
-        const { branch = DEFAULT_BRANCH } = flags;
-        const result = await repository.rdf.drop(graph, { ...commitOptions(flags), branch });
-        tellCommit(result, branch, `dropped ${graph}`);
-        await printResult(flags, { ...result, branch, graph });
-      }),
-  },
+  import: (flags: InputFlags, graph: string, path: string): Promise<void> =>
+    commit(flags, graph, async (files) => {
+      const text = await files.file(path);
+      return ({ rdf }, options) => rdf.import(graph, text, options);
+    }),
+  change: (flags: InputFlags & { add?: string; remove?: string }, graph: string): Promise<void> =>
+    commit(flags, graph, async (files) => {
+      if (flags.add === undefined && flags.remove === undefined) throw new UsageError("give --add, --remove or both");
+      const add = flags.add === undefined ? undefined : await files.file(flags.add);
+      const remove = flags.remove === undefined ? undefined : await files.file(flags.remove);
+      return ({ rdf }, options) => rdf.change(graph, { add, remove }, options);
+    }),
+  drop: (flags: WriteFlags, graph: string): Promise<void> =>
+    withRepository(flags, async (repository) => {
+      const { branch = DEFAULT_BRANCH } = flags;
+      const result = await repository.rdf.drop(graph, { ...commitOptions(flags), branch });
+      tellCommit(result, branch, `dropped ${graph}`);
+      await printResult(flags, { ...result, branch, graph });
+    }),
 };

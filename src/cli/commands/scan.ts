@@ -10,11 +10,11 @@ import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { sharedSchemaAt } from "../../api/shared/shared-schema-at.js";
 import { parseKey } from "../../files/key-text.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
-import { UsageError } from "../flags/exit-status.js";
+import { UsageError } from "../exit-status.js";
 import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { print } from "../output/print.js";
 import { printBatches } from "../output/print-batches.js";
-import { withRepository } from "../steps/location.js";
 
 const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
@@ -25,7 +25,7 @@ interface ScanFlags extends QueryFlags, VersionFlags, PartOptions, Partial<Recor
   by?: DifferenceOptions["by"];
 }
 
-export function run(flags: ScanFlags, name: string): Promise<void> {
+export function scan(flags: ScanFlags, name: string): Promise<void> {
   const { except } = flags;
   // With --in, a script gets the same fields however many versions it lists.
   const several = namesSeveralVersions(flags) || flags.in !== undefined;

@@ -1,15 +1,15 @@
 import { pino, stdTimeFunctions } from "pino";
 import type { OpenOptions, Repository } from "../../api/repository.js";
 import type { FollowOptions, Logger, ServeOptions, ServerTlsOptions } from "../../api/server.js";
-import { serve } from "../../index.js";
+import * as coppice from "../../index.js";
 import { serverSettings } from "../../server/settings.js";
 import { STOP_SIGNALS } from "../../util/io/scratch.js";
 import { onAbort } from "../../util/waiting.js";
-import { UsageError } from "../flags/exit-status.js";
+import { UsageError } from "../exit-status.js";
 import { timerMs } from "../flags/flag-values.js";
 import type { RemoteFlags } from "../flags/flags.js";
 import { keyPair, readFlagFile, remoteConnectOptions } from "../flags/secrets.js";
-import { repositoryFolder, withRepository } from "../steps/location.js";
+import { repositoryFolder, withRepository } from "../open-repository.js";
 
 interface ServeFlags
   extends RemoteFlags,
@@ -65,9 +65,9 @@ async function serveUntil(
   options: ServeOptions,
 ): Promise<void> {
   const logger = serverLog(flags.logLevel);
-  const server = await serve(repository, { ...options, logger, signal }).catch((error) =>
-    signal.aborted ? undefined : Promise.reject(error),
-  );
+  const server = await coppice
+    .serve(repository, { ...options, logger, signal })
+    .catch((error) => (signal.aborted ? undefined : Promise.reject(error)));
   if (!server) return;
   const { address, sparqlUrl: sparql, metricsAddress: metrics } = server;
   const security = { tls: Boolean(options.tls), tokens: Boolean(options.access) };
@@ -77,7 +77,7 @@ async function serveUntil(
   await server.stop();
 }
 
-export async function run(flags: ServeFlags): Promise<void> {
+export async function serve(flags: ServeFlags): Promise<void> {
   // The handlers go in before the repository opens, and stay: under npm, one Ctrl-C arrives twice.
   const stopping = new AbortController();
   for (const signal of STOP_SIGNALS) process.on(signal, () => stopping.abort());

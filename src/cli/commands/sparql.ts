@@ -2,14 +2,13 @@ import type { Solution, SparqlOptions, SparqlResult } from "../../api/rdf.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { readSyntax } from "../../rdf/sparql/syntax.js";
 import { POSITIONS } from "../../schema/graph-tables.js";
-import { commitOptions } from "../flags/commit-options.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { Format, ReadFlags, WriteFlags } from "../flags/flags.js";
+import { UsageError } from "../exit-status.js";
+import { commitOptions, type Format, type ReadFlags, type WriteFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { print, printLines } from "../output/print.js";
 import { escapeControls } from "../output/terminal.js";
 import { reportCommit } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
-import { readTextFile } from "../steps/text-file.js";
+import { readTextFile } from "../text-file.js";
 
 type SparqlFlags = ReadFlags & WriteFlags & SparqlOptions;
 
@@ -25,7 +24,7 @@ function printResult(format: Format | undefined, result: SparqlResult): Promise<
   return print(format, { columns: result.variables, items: result.solutions });
 }
 
-export async function run(flags: SparqlFlags, given: string): Promise<void> {
+export async function sparql(flags: SparqlFlags, given: string): Promise<void> {
   const { graph, base, rangeOver, at, branch = DEFAULT_BRANCH } = flags;
   const request = given === "-" ? await readTextFile(given) : given;
   if (!readSyntax(request, base).isUpdate) {

@@ -3,14 +3,13 @@ import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
 import { removeScratchOnSignals } from "../../util/io/scratch.js";
-import { commitOptions } from "../flags/commit-options.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { FilterFlags, ReadFlags, WriteFlags } from "../flags/flags.js";
+import { UsageError } from "../exit-status.js";
+import { commitOptions, type FilterFlags, type ReadFlags, type WriteFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
 import { printBatches } from "../output/print-batches.js";
 import { describeCounts, tellCommit } from "../output/terminal.js";
 import { reportCommit } from "../output/write-result.js";
-import { withRepository } from "../steps/location.js";
-import { readTextFile } from "../steps/text-file.js";
+import { readTextFile } from "../text-file.js";
 
 interface SqlFlags extends ReadFlags, WriteFlags, Pick<FilterFlags, "param"> {
   allowEmpty?: boolean;
@@ -68,7 +67,7 @@ async function writeAndRead(
   tellCommit({ id, changed }, branch, describeCounts(total));
 }
 
-export async function run(flags: SqlFlags, given: string): Promise<void> {
+export async function sql(flags: SqlFlags, given: string): Promise<void> {
   const source = given === "-" ? await readTextFile(given) : given;
   const statements = withoutBeginAndCommit(splitScript(source, flags.param));
   const verbs = statements.map(verbOf).filter(Boolean);

@@ -2,19 +2,17 @@ import type { WatchEvent, WatchOptions } from "../../api/history.js";
 import type { Fields } from "../../files/json-text.js";
 import { nonEmpty } from "../../util/optional-fields.js";
 import type { GlobalFlags, UserFlags } from "../flags/flags.js";
+import { withRepository } from "../open-repository.js";
+import { describeDifference, describeUsers, sideToShow, userColumns } from "../output/describe.js";
 import { chooseFormat, print, printLines } from "../output/print.js";
-import { sideToShow } from "../output/row-side.js";
-import { describeDifference } from "../output/schema-text.js";
 import { escapeControls, shortId, tell } from "../output/terminal.js";
 import { cellText } from "../output/text-table.js";
-import { describeUsers, userColumns } from "../output/user-text.js";
-import { withRepository } from "../steps/location.js";
 
 const COLUMNS = ["commit", "op", "table", "key", "before", "after", "fields"];
 const NO_CHANGE = { table: null, key: null, before: null, after: null, fields: null };
 const SIGNS = { added: "+", removed: "-", modified: "~" };
 
-export function run(flags: GlobalFlags & UserFlags & WatchOptions, branch?: string): Promise<void> {
+export function watch(flags: GlobalFlags & UserFlags & WatchOptions, branch?: string): Promise<void> {
   const { format, after, table, server } = flags;
   return withRepository(flags, (repository) => {
     // Nobody else can commit to a folder while it is open here.

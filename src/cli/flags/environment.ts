@@ -1,6 +1,7 @@
-/** Flags that an environment variable can stand in for. `--tls-cert` is `COPPICE_TLS_CERT`. */
 import type { Command, Option } from "commander";
-import { UsageError } from "./exit-status.js";
+import { UsageError } from "../exit-status.js";
+
+/** Flags that an environment variable can stand in for. `--tls-cert` is `COPPICE_TLS_CERT`. */
 
 const SETTABLE = new WeakSet<Option>();
 const SWITCH_VALUES: Readonly<Record<string, boolean>> = { 1: true, true: true, 0: false, false: false, "": false };

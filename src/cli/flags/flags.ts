@@ -1,7 +1,7 @@
-/** The flags that several commands share. */
+/** The flags that several commands share, their types, and their conversion to the library's options. */
 
 import { type Command, Option } from "commander";
-import type { UnorderedScanOptions, Versions } from "../../api/repository.js";
+import type { CommitOptions, LockOptions, UnorderedScanOptions, Versions, WriteOptions } from "../../api/repository.js";
 import type { InputValue } from "../../schema/types.js";
 import { settableByEnvironment } from "./environment.js";
 import {
@@ -15,6 +15,7 @@ import {
   parsePrefix,
   parseRename,
   repeated,
+  timerMs,
 } from "./flag-values.js";
 
 const FORMATS = ["table", "csv", "jsonl"] as const;
@@ -241,4 +242,13 @@ export function addWriteFlags(command: Command): Command {
     "--request-id <id>",
     "fail if a command with this id has already committed, so that a retry is safe",
   );
+}
+
+export function lockOptions({ expectedHead, lockTimeout }: LockFlags): LockOptions {
+  return { expectedHead, lockTimeoutMs: lockTimeout === undefined ? undefined : timerMs(lockTimeout) };
+}
+
+export function commitOptions(flags: WriteFlags): CommitOptions & WriteOptions {
+  const { message, author, date, requestId } = flags;
+  return { ...lockOptions(flags), message, author, date, requestId };
 }

@@ -1,8 +1,9 @@
-/** Reads the tokens, certificates and keys that flags name. None is a flag's own value, which others could see. */
 import { readFileSync } from "node:fs";
 import type { ConnectOptions } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import type { GlobalFlags, RemoteFlags } from "./flags.js";
+
+/** Reads the tokens, certificates and keys that flags name. None is a flag's own value, which others could see. */
 
 export function readFlagFile(flag: string, path: string | undefined): string | undefined {
   try {

@@ -1,5 +1,6 @@
-/** Draws a history, newest first, as lanes that part at merges and meet at forks. */
 import type { Commit } from "../../api/repository.js";
+
+/** Draws a history, newest first, as lanes that part at merges and meet at forks. */
 
 export class CommitGraph {
   /** The commit that each lane leads down to. */

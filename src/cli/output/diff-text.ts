@@ -1,12 +1,13 @@
-/** One table's diff, for people: a grid in which a changed cell reads "old → new". */
 import type { DiffRow } from "../../api/repository.js";
 import type { SchemaDifference } from "../../schema/differences.js";
 import { findOrigins } from "../../schema/matching.js";
 import type { TableSchema, Value } from "../../schema/types.js";
 import type { Colours } from "./colours.js";
-import { describeDifference } from "./schema-text.js";
+import { describeDifference } from "./describe.js";
 import { escapeControls } from "./terminal.js";
 import { cellText, type PaintedCell, TextTable } from "./text-table.js";
+
+/** One table's diff, for people: a grid in which a changed cell reads "old → new". */
 
 /** A grid of more columns would wrap, so each row then names the fields that it shows. */
 const MAX_GRID_COLUMNS = 12;

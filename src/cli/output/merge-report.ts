@@ -1,10 +1,8 @@
 import type { MergeOperation, MergePreview, MergeResult } from "../../api/merge.js";
-import { EXIT_STATUS } from "../flags/exit-status.js";
+import { EXIT_STATUS } from "../exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
+import { describeDifference, describeStep, sideToShow } from "./describe.js";
 import { print } from "./print.js";
-import { sideToShow } from "./row-side.js";
-import { describeDifference } from "./schema-text.js";
-import { describeStep } from "./step-text.js";
 import { shortId, tell } from "./terminal.js";
 
 export async function reportMerge(

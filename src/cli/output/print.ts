@@ -1,5 +1,6 @@
-/** Streams results to standard output. */
+/** Streams results to standard output, as a table, CSV or JSON lines. */
 
+import { fstatSync, statSync } from "node:fs";
 import { CoppiceError } from "../../errors.js";
 import { toCsvRow } from "../../files/csv-text.js";
 import { type Fields, jsonObjectWriter } from "../../files/json-text.js";
@@ -112,4 +113,14 @@ export function write(text: string | Uint8Array): Promise<boolean> {
       else reject(new CoppiceError("IO_ERROR", `cannot write to standard output: ${cause.message}`, { cause }));
     });
   });
+}
+
+/** Whether a path such as `/dev/fd/1` leads to standard output, where a line of results would corrupt the exported file. */
+export function isStandardOutput(path: string): boolean {
+  try {
+    const [file, output] = [statSync(path), fstatSync(process.stdout.fd)];
+    return file.dev === output.dev && file.ino === output.ino;
+  } catch {
+    return false;
+  }
 }

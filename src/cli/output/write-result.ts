@@ -1,4 +1,3 @@
-/** Reports what a command wrote: as a sentence on standard error, and with `--format jsonl` as a line of JSON. */
 import type { MergeResult } from "../../api/merge.js";
 import type { CommitResult } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
@@ -6,6 +5,8 @@ import type { Fields } from "../../files/json-text.js";
 import type { GlobalFlags, WriteFlags } from "../flags/flags.js";
 import { print } from "./print.js";
 import { tellCommit } from "./terminal.js";
+
+/** Reports what a command wrote: as a sentence on standard error, and with `--format jsonl` as a line of JSON. */
 
 /** The one table, graph or document that a command wrote. */
 export type Subject = { table: string } | { graph: string } | { document: string };

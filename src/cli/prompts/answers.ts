@@ -1,7 +1,8 @@
-/** Asks on standard error, and reads the answers from standard input. */
 import { createInterface } from "node:readline";
 import { CoppiceError } from "../../errors.js";
 import { escapeControls } from "../output/terminal.js";
+
+/** Asks on standard error, and reads the answers from standard input. */
 
 export class Answers {
   readonly #reader = createInterface({ input: process.stdin });

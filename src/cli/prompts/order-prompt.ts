@@ -1,10 +1,10 @@
-/** Asks which of two statements goes first. */
 import type { OrderEffect, OrderQuestion } from "../../api/merge.js";
-import { sideToShow } from "../output/row-side.js";
-import { describeStep } from "../output/step-text.js";
+import { describeStep, sideToShow } from "../output/describe.js";
 import { counted, shortId, tell } from "../output/terminal.js";
 import { cellText, TextTable } from "../output/text-table.js";
 import type { Answers } from "./answers.js";
+
+/** Asks which of two statements goes first. */
 
 const QUESTION = "Which goes first: [o]urs or [t]heirs? Or [s]top asking, or [q]uit: ";
 

@@ -1,4 +1,3 @@
-/** Declares the commands that read and write files. */
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { FILE_FORMATS, MIN_FILE_BYTES } from "../../files/file-options.js";
 import {
@@ -12,8 +11,10 @@ import {
   parseYear,
   repeated,
 } from "../flags/flag-values.js";
-import { addFilterFlags, addReadFlags, addWriteFlags } from "../flags/flags.js";
+import { addFilterFlags, addLayoutFlag, addReadFlags, addWriteFlags } from "../flags/flags.js";
 import { declare } from "./declare.js";
+
+/** Declares the commands that read and write files. */
 
 function fileFormat(description: string): Option {
   return new Option("--file-format <format>", description).choices(FILE_FORMATS);
@@ -27,11 +28,14 @@ function parseFileSize(text: string): number {
 }
 
 export function declareFiles(program: Command): void {
+  addLayoutFlag(
+    declare(program, "init", "create a repository", async () => (await import("../commands/maintenance.js")).init),
+  );
   const importing = declare(
     program,
     "import <table> <file>",
     "commit a CSV, TSV, JSON, Parquet, Arrow or xlsx file as a table; the file - is standard input",
-    () => import("../commands/import.js"),
+    async () => (await import("../commands/import.js")).importTable,
   )
     .option("--key <a,b>", "the key columns of a new table", parseNames)
     .option("--row-key <name>", "add a column that numbers the rows, as the key of a file that has none")
@@ -68,7 +72,7 @@ export function declareFiles(program: Command): void {
     program,
     "export <table> <target>",
     "write a table, or its diff, as a file, or as Parquet files in DIR/ or s3://BUCKET/PREFIX; - is standard output",
-    () => import("../commands/export.js"),
+    async () => (await import("../commands/export.js")).exportTable,
   )
     .addOption(new Option("--from <rev>", "write the diff from this revision to --at").conflicts(["columns", "where"]))
     .addOption(fileFormat("the file's format (default: by its name)"))

@@ -1,19 +1,20 @@
-/** Declares the commands that reach another repository. */
 import { type Command, Option } from "commander";
 import { parseCount, parseShare } from "../flags/flag-values.js";
 import { addFilterFlags, addLayoutFlag, addMergeFlags, addOrderFlags, addRemoteFlags } from "../flags/flags.js";
-import { declare } from "./declare.js";
+import { declare, type Loader } from "./declare.js";
+
+/** Declares the commands that reach another repository. */
 
 const REMOTES = "\nA remote is a name, HOST:PORT, grpcs://HOST:PORT, s3://BUCKET/PREFIX or a folder.";
 
 export function declareRemotes(program: Command): void {
-  const reaching = (usage: string, description: string, load: Parameters<typeof declare>[3]): Command =>
+  const withRemote = (usage: string, description: string, load: Loader): Command =>
     addRemoteFlags(declare(program, usage, description, load)).addHelpText("after", REMOTES);
 
-  const cloning = reaching(
+  const cloning = withRemote(
     "clone <source> <dir>",
     "copy a remote into a new repository, or resume that",
-    () => import("../commands/clone.js"),
+    async () => (await import("../commands/remotes.js")).clone,
   );
   addLayoutFlag(cloning).option("--remote <name>", "the source's name as a remote (default: origin)");
   cloning.optionsGroup("To take only a sample, without history:").option("--table <table>", "the table");
@@ -22,24 +23,24 @@ export function declareRemotes(program: Command): void {
     .option("--seed <n>", "draws other keys (default: 0)", parseCount)
     .option("--branch <branch>", "the source's branch (default: main)");
 
-  reaching(
+  withRemote(
     "fetch [remote]",
     "bring a remote's commits, without merging (default: origin)",
-    () => import("../commands/fetch.js"),
+    async () => (await import("../commands/remotes.js")).fetch,
   );
 
   addMergeFlags(
-    reaching(
+    withRemote(
       "pull [remote] [branch]",
       "fetch, and merge a remote's branch into the local one",
-      () => import("../commands/pull.js"),
+      async () => (await import("../commands/remotes.js")).pull,
     ),
   );
 
-  const pushing = reaching(
+  const pushing = withRemote(
     "push [remote] [name...]",
     "send branches or tags (default: origin main)",
-    () => import("../commands/push.js"),
+    async () => (await import("../commands/remotes.js")).push,
   )
     .option("--branch <branch>", "a branch to send; the same as giving its name")
     .addOption(new Option("--all", "send every branch and tag").conflicts(["branch", "delete"]))
@@ -60,7 +61,7 @@ export function declareRemotes(program: Command): void {
     program,
     "remote [name] [url]",
     "list the remotes or one's branches, or add, change or delete one",
-    () => import("../commands/remote.js"),
+    async () => (await import("../commands/remotes.js")).remote,
   )
     .option("-d, --delete", "forget the remote")
     .addHelpText("after", REMOTES);

@@ -1,15 +1,14 @@
-/** Declares the commands that change a table's schema. */
 import { type Command, Option } from "commander";
 import { MERGE_RULES } from "../../schema/types.js";
 import { parseTypeName } from "../flags/flag-values.js";
 import { addWriteFlags } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
+/** Declares the commands that change a table's schema. */
+
 export function declareSchemaChanges(program: Command): void {
   const change = (usage: string, description: string, name: keyof typeof import("../commands/alter.js")): Command =>
-    addWriteFlags(
-      declare(program, usage, description, async () => ({ run: (await import("../commands/alter.js"))[name] })),
-    );
+    addWriteFlags(declare(program, usage, description, async () => (await import("../commands/alter.js"))[name]));
   const mergeRule = (): Option =>
     new Option("--merge <rule>", "what a merge does when both sides changed a field").choices(MERGE_RULES);
 

@@ -1,6 +1,6 @@
-import { convertToUtf8, textOf } from "../../util/io/decode.js";
-import { InputFile } from "../../util/io/input-file.js";
-import { tell } from "../output/terminal.js";
+import { convertToUtf8, textOf } from "../util/io/decode.js";
+import { InputFile } from "../util/io/input-file.js";
+import { tell } from "./output/terminal.js";
 
 /** `-` is standard input. Without an encoding, it is guessed. */
 export async function readTextFile(path: string, encoding?: string): Promise<string> {

@@ -35,7 +35,7 @@ export function declareGraphs(program: Command): void {
     program,
     "sparql <request>",
     "run a SPARQL query over any revisions, or an update as one commit; - is standard input",
-    () => import("../commands/sparql.js"),
+    async () => (await import("../commands/sparql.js")).sparql,
   )
     .option("--graph <graph>", "the default graph (default: the only one)")
     .option("--base <iri>", "what relative IRIs are resolved against")

@@ -21,10 +21,10 @@ import {
 import { addLayoutFlag, addRemoteFlags, lockTimeoutFlag } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
-export function declareOperations(program: Command): void {
+export function declareMaintenance(program: Command): void {
   declareServe(program);
   declareAccess(program);
-  declareMaintenance(program);
+  declareStorage(program);
 }
 
 function retainDays(): Option {
@@ -49,7 +49,12 @@ function declareServe(program: Command): void {
   const policy = new Option("--snapshot-policy <policy>", "when a commit's bitmaps are stored whole (default: time)");
   const logLevel = new Option("--log-level <level>", "the least that is logged; debug is every call");
   const serving = addLayoutFlag(
-    declare(program, "serve", "serve the repository over gRPC", () => import("../commands/serve.js")),
+    declare(
+      program,
+      "serve",
+      "serve the repository over gRPC",
+      async () => (await import("../commands/serve.js")).serve,
+    ),
   )
     .option("--listen <host:port>", "the address; port 0 picks a free one", DEFAULT_ADDRESS)
     .addOption(accessFile())
@@ -135,18 +140,18 @@ function declareAccess(program: Command): void {
     .option("-d, --delete", "lift the protection");
 }
 
-function declareMaintenance(program: Command): void {
+function declareStorage(program: Command): void {
   declare(
     program,
     "info",
     "print the version of Coppice, and how the repository is stored",
-    () => import("../commands/info.js"),
+    async () => (await import("../commands/maintenance.js")).info,
   );
   declare(
     program,
     "gc",
     "remove the commits that nothing leads to, and give disk space back",
-    () => import("../commands/gc.js"),
+    async () => (await import("../commands/maintenance.js")).gc,
   )
     .addOption(retainDays())
     .option("--if-due", "compact only if that frees a quarter of the space, and 16 MiB");
@@ -155,16 +160,16 @@ function declareMaintenance(program: Command): void {
     program,
     "verify",
     "check checksums, bitmaps, the key index and commit ids",
-    () => import("../commands/verify.js"),
+    async () => (await import("../commands/maintenance.js")).verify,
   );
   declare(
     program,
     "backup <dir>",
     "copy the repository into a new folder of this machine",
-    () => import("../commands/backup.js"),
+    async () => (await import("../commands/maintenance.js")).backup,
   );
 
-  const load = () => import("../commands/erase.js");
+  const load = () => import("../commands/maintenance.js");
   declare(
     program,
     "erase <table> <key...>",
@@ -175,5 +180,5 @@ function declareMaintenance(program: Command): void {
     .option("--reason <text>", "kept in the record of the erasure")
     .addOption(lockTimeoutFlag())
     .option("-y, --yes", "do not ask first");
-  declare(program, "erasures", "list the erasures that have happened", async () => (await load()).list);
+  declare(program, "erasures", "list the erasures that have happened", async () => (await load()).erasures);
 }

@@ -11,12 +11,12 @@ import {
 } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
-export function declareVersions(program: Command): void {
+export function declareBranches(program: Command): void {
   const branching = declare(
     program,
     "branch [name]",
     "create, delete, rename, restore or list branches",
-    () => import("../commands/branch.js"),
+    async () => (await import("../commands/refs.js")).branch,
   )
     .option("--from <rev>", "where the branch starts (default: main)")
     .addOption(new Option("-d, --delete", "delete the branch").conflicts("from"))
@@ -30,11 +30,16 @@ export function declareVersions(program: Command): void {
     program,
     "tag [name] [rev]",
     "create, delete or list tags",
-    () => import("../commands/tag.js"),
+    async () => (await import("../commands/refs.js")).tag,
   );
   addLockFlags(tagging.option("-d, --delete", "delete the tag"));
 
-  const logging = declare(program, "log [rev]", "list commits, newest first", () => import("../commands/log.js"))
+  const logging = declare(
+    program,
+    "log [rev]",
+    "list commits, newest first",
+    async () => (await import("../commands/log.js")).log,
+  )
     .addOption(limitFlag("stop after this many commits"))
     .option("--graph", "draw the history, unless --format is csv or jsonl")
     .addOption(new Option("--statements", "also print the SQL statements that made each commit").conflicts("graph"));
@@ -44,19 +49,21 @@ export function declareVersions(program: Command): void {
     program,
     "diff <from> <to> [table]",
     "print what differs",
-    () => import("../commands/diff.js"),
+    async () => (await import("../commands/diff.js")).diff,
   )
     .option("--stat", "print only the counts of rows for each table")
     .addOption(new Option("--schema", "print only the tables and columns that differ").conflicts("stat"));
   addColourFlag(diffing.addOption(limitFlag("stop after this many rows of each table").conflicts(["stat", "schema"])));
 
-  addMergeFlags(declare(program, "merge <source>", "merge a revision", () => import("../commands/merge.js")));
+  addMergeFlags(
+    declare(program, "merge <source>", "merge a revision", async () => (await import("../commands/merge.js")).merge),
+  );
 
   for (const [usage, description, name] of [
     ["cherry-pick <commit>", "commit the changes that one commit made", "cherryPick"],
     ["revert <commit>", "commit the undoing of one commit's changes", "revert"],
   ] as const) {
-    const picking = declare(program, usage, description, async () => (await import("../commands/pick.js"))[name]);
+    const picking = declare(program, usage, description, async () => (await import("../commands/merge.js"))[name]);
     const parent = new Option("--parent <n>", "for a merge commit, the parent against which its changes are taken");
     addMergingFlags(picking).addOption(parent.choices(["1", "2"]));
   }
@@ -65,7 +72,7 @@ export function declareVersions(program: Command): void {
     program,
     "reset <rev>",
     "move a branch to a revision",
-    () => import("../commands/reset.js"),
+    async () => (await import("../commands/refs.js")).reset,
   ).option("--branch <branch>", "the branch to move (default: main)");
   addLockFlags(resetting);
 
@@ -73,7 +80,7 @@ export function declareVersions(program: Command): void {
     program,
     "reflog [name]",
     "list how branches and tags have moved, other than by a commit",
-    () => import("../commands/reflog.js"),
+    async () => (await import("../commands/refs.js")).reflog,
   )
     .addOption(limitFlag("stop after this many moves"))
     .option("--user", "also print the authenticated user who made each move");

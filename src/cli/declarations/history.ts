@@ -32,14 +32,13 @@ export function declareHistory(program: Command): void {
     ),
   );
 
-  const timed = () => import("../commands/intervals.js");
   addQueryFlags(
     addTimelineFlags(
       declare(
         program,
         "intervals <table>",
         "print every row that ever matched, and when it held",
-        async () => (await timed()).intervals,
+        async () => (await load()).intervals,
       ),
     ),
   );
@@ -49,7 +48,7 @@ export function declareHistory(program: Command): void {
       program,
       "temporal-join <left> <right>",
       "print the pairs of rows of two tables that held at the same time",
-      async () => (await timed()).temporalJoin,
+      async () => (await load()).temporalJoin,
     ),
   ).requiredOption("--on <a[=b],...>", "the columns of the left table that must equal those of the right", parseNames);
   for (const side of ["left", "right"]) {
@@ -65,7 +64,7 @@ export function declareHistory(program: Command): void {
     program,
     "watch [branch]",
     "print a branch's changes as they are committed",
-    () => import("../commands/watch.js"),
+    async () => (await import("../commands/watch.js")).watch,
   )
     .option("--after <rev>", "the commit that has already been seen (default: the branch's head)")
     .option("--table <table>", "only the changes to this table")

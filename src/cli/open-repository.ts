@@ -3,13 +3,13 @@
 import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { OpenOptions, Repository } from "../../api/repository.js";
-import { CoppiceError } from "../../errors.js";
-import { connect, open } from "../../index.js";
-import { UsageError } from "../flags/exit-status.js";
-import type { GlobalFlags } from "../flags/flags.js";
-import { connectOptions } from "../flags/secrets.js";
-import { noteListener } from "../output/terminal.js";
+import type { OpenOptions, Repository } from "../api/repository.js";
+import { CoppiceError } from "../errors.js";
+import { connect, open } from "../index.js";
+import { UsageError } from "./exit-status.js";
+import type { GlobalFlags } from "./flags/flags.js";
+import { connectOptions } from "./flags/secrets.js";
+import { noteListener } from "./output/terminal.js";
 
 /** A fetch or a replica has the folder of its remote open for a moment. */
 const [LOCK_ATTEMPTS, LOCK_RETRY_MS] = [20, 50];

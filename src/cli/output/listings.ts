@@ -1,7 +1,18 @@
+/** Prints the lists of refs and of intervals that several commands share. */
+
 import type { Interval } from "../../api/history.js";
+import type { Ref } from "../../api/repository.js";
 import type { Format, UserFlags } from "../flags/flags.js";
 import { type Listing, print } from "./print.js";
 import { shortId } from "./terminal.js";
+
+export function printRefs(format: Format | undefined, refs: readonly Ref[]): Promise<void> {
+  return print(format, {
+    columns: ["name", "commit"],
+    items: refs,
+    abridge: ({ name, commit }) => ({ name, commit: shortId(commit) }),
+  });
+}
 
 /** `columns` come before those that every interval has. */
 export function printIntervals<Item extends Interval>(

@@ -1,4 +1,3 @@
-/** Declares the commands that read tables. */
 import { type Command, Option } from "commander";
 import { parsePart, parseThreshold, repeated } from "../flags/flag-values.js";
 import {
@@ -11,12 +10,24 @@ import {
 } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
+/** Declares the commands that read tables. */
+
 export function declareReads(program: Command): void {
   addReadFlags(
-    declare(program, "tables [table]", "list the tables, or one's columns", () => import("../commands/tables.js")),
+    declare(
+      program,
+      "tables [table]",
+      "list the tables, or one's columns",
+      async () => (await import("../commands/reads.js")).tables,
+    ),
   );
 
-  const scanning = declare(program, "scan <table>", "print a table's rows", () => import("../commands/scan.js"));
+  const scanning = declare(
+    program,
+    "scan <table>",
+    "print a table's rows",
+    async () => (await import("../commands/scan.js")).scan,
+  );
   addQueryFlags(addVersionFlags(scanning))
     .option("--in <any|all|n>", "how many of several versions must hold a row (default: any)", parseThreshold)
     .addOption(new Option("--except <rev>", "leave out the rows that this revision holds").conflicts(["heads", "in"]))
@@ -28,14 +39,16 @@ export function declareReads(program: Command): void {
     .addOption(new Option("--lt <key>", "keys below this").argParser(repeated))
     .addOption(new Option("--lte <key>", "keys up to this").argParser(repeated).conflicts("lt"));
 
-  addReadFlags(declare(program, "get <table> <key...>", "print one row", () => import("../commands/get.js")));
+  addReadFlags(
+    declare(program, "get <table> <key...>", "print one row", async () => (await import("../commands/reads.js")).get),
+  );
 
   addQueryFlags(
     declare(
       program,
       "join <table> <left> <right>",
       "print both rows of each key that two revisions hold; --where tests the left",
-      () => import("../commands/join.js"),
+      async () => (await import("../commands/reads.js")).join,
     ),
   );
 
@@ -43,7 +56,7 @@ export function declareReads(program: Command): void {
     program,
     "aggregate <table> [[name=]expr...]",
     "print count, sum, min, max or avg of expressions (default: count(*))",
-    () => import("../commands/aggregate.js"),
+    async () => (await import("../commands/reads.js")).aggregate,
   );
   addFilterFlags(addVersionFlags(aggregating));
 
@@ -51,7 +64,7 @@ export function declareReads(program: Command): void {
     program,
     "sql <statements>",
     "run SQL that reads any revisions, or writes as one commit; - is standard input",
-    () => import("../commands/sql.js"),
+    async () => (await import("../commands/sql.js")).sql,
   );
   addWriteFlags(addParameterFlag(addReadFlags(sql))).option(
     "--allow-empty",

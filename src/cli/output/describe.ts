@@ -1,0 +1,50 @@
+/** Short descriptions, for people, of rows, schema changes, merge steps and users. */
+
+import type { MergeStep } from "../../api/merge.js";
+import type { CommitUsers } from "../../api/repository.js";
+import { show } from "../../errors.js";
+import { type Fields, type Printable, toJson } from "../../files/json-text.js";
+import type { SchemaDifference } from "../../schema/differences.js";
+import type { Row } from "../../schema/types.js";
+import type { UserFlags } from "../flags/flags.js";
+import { shortId } from "./terminal.js";
+
+/** One side of a diff, a join or a conflict, for a table: the named fields, or if there are none, all but the key. */
+export function sideToShow(row: Row | null, key: Row | null, fields: readonly string[]): Printable {
+  if (!row) return "-";
+  const shown = (name: string) => (fields.length > 0 ? fields.includes(name) : !Object.hasOwn(key ?? {}, name));
+  return Object.fromEntries(Object.entries(row).filter(([name]) => shown(name)));
+}
+
+/** Differences between schemas, in words. */
+
+function describeColumn({ type, nullable, default: fallback, merge }: Row): string {
+  const parts = [type, nullable ? "" : "NOT NULL", fallback === null ? "" : `default ${show(fallback)}`];
+  return [...parts, merge === "conflict" ? "" : `merged by ${merge}`].filter(Boolean).join(", ");
+}
+
+export function describeDifference({ column, op, before, after, fields }: SchemaDifference): string {
+  const subject = column === null ? "table" : `column ${show(column)}`;
+  if (before && after) {
+    return `${subject} changed: ${fields.map((field) => `${field} ${show(before[field])} → ${show(after[field])}`).join(", ")}`;
+  }
+  const row = (before ?? after) as Row;
+  return `${subject} ${op}: ${column === null ? `${row.columns}, with the key (${row.key})` : describeColumn(row)}`;
+}
+
+const SHOWN_CHARACTERS = 200;
+
+export function describeStep({ commit, sql, params }: MergeStep): string {
+  if (sql === null) return `the rows that ${shortId(commit)} wrote`;
+  const text = sql.replace(/\s+/g, " ") + (params ? ` with ${toJson(params as Fields)}` : "");
+  return text.length > SHOWN_CHARACTERS ? `${text.slice(0, SHOWN_CHARACTERS).toWellFormed()}…` : text;
+}
+
+export function userColumns({ committer, pusher }: UserFlags): Record<keyof CommitUsers, boolean | undefined> {
+  return { committer, pusher };
+}
+
+/** To follow a commit's author and date in a line for people. */
+export function describeUsers({ committer, pusher }: CommitUsers): string {
+  return (committer ? `, committed by ${committer}` : "") + (pusher ? `, pushed by ${pusher}` : "");
+}
