@@ -109,6 +109,18 @@ function selected(query: SyntaxNode, constraints: Constraints): Constraints {
   return new Map([...constraints].filter(([name]) => variables.some((each) => variableName(each) === name)));
 }
 
+/**
+ * Keeps the constraints that may be applied before a query's aggregation: those on its grouping variables.
+ * A constraint that lists versions stays too, because it is what brings those versions into the dataset.
+ */
+function beforeAggregation({ variables, solutionModifiers }: SyntaxNode, constraints: Constraints): Constraints {
+  const { group } = solutionModifiers as Record<string, SyntaxNode | undefined>;
+  if (!group && !partsOf([variables, solutionModifiers]).some(({ subType }) => subType === "aggregate"))
+    return constraints;
+  const keys = nodesIn(group?.groupings).map(variableName);
+  return new Map([...constraints].filter(([name, { versions }]) => keys.includes(name) || versions.length > 0));
+}
+
 /** What a query's `HAVING` and its closing `VALUES` ask of its solutions. */
 function ofModifiers({ solutionModifiers, values }: SyntaxNode): Constraints {
   const { having } = solutionModifiers as Record<string, SyntaxNode | undefined>;
@@ -159,7 +171,7 @@ function widened(constraints: Constraints): Constraints {
 export function constraintsWithin(node: SyntaxNode, outer: Constraints): Constraints {
   if (node.type === "query") {
     const isSliced = (node.solutionModifiers as SyntaxNode).limitOffset !== undefined;
-    return allOf([isSliced ? NONE : selected(node, outer), ofModifiers(node)]);
+    return beforeAggregation(node, allOf([isSliced ? NONE : selected(node, outer), ofModifiers(node)]));
   }
   if (node.subType === "modify") {
     // No update can write to a version.
