@@ -4,14 +4,14 @@ import { EXIT_STATUS, UsageError } from "./exit-status.js";
 import { tell } from "./output/terminal.js";
 import { buildProgram } from "./program.js";
 
-/** SQL that starts with a comment is no flag. A space before it says so. */
+/** Commander would take SQL that starts with a `--` comment for a flag. A leading space prevents that. */
 function unflagComment(arg: string, i: number, args: readonly string[]): string {
   return args[i - 1] === "sql" && /^--\s.*\n/.test(arg) ? ` ${arg}` : arg;
 }
 
 /** Runs one command and sets the exit status. It never calls `process.exit`, which could cut the output short. */
 export async function main(args: readonly string[]): Promise<void> {
-  // A failed write of results is handled where it is made, and a message that nobody reads can be dropped.
+  // `write` handles a failed write of results. A message that nobody reads can be dropped.
   for (const stream of [process.stdout, process.stderr]) stream.on("error", () => {});
   try {
     await buildProgram().parseAsync(args.map(unflagComment), { from: "user" });

@@ -1,4 +1,4 @@
-/** Finds the repository that the global flags name. */
+/** Opens the folder, or connects to the server, that the global flags name. */
 
 import { existsSync } from "node:fs";
 import { rm } from "node:fs/promises";
@@ -11,14 +11,17 @@ import type { GlobalFlags } from "./flags/flags.js";
 import { connectOptions } from "./flags/secrets.js";
 import { noteListener } from "./output/terminal.js";
 
-/** A fetch or a replica has the folder of its remote open for a moment. */
+/** A fetch or a replica may have the folder open briefly, so a locked folder is tried again. */
 const [LOCK_ATTEMPTS, LOCK_RETRY_MS] = [20, 50];
 
 export function repositoryFolder(flags: GlobalFlags): string {
   return flags.repo ?? (process.env.COPPICE_REPO || ".coppice");
 }
 
-/** Runs `work` and closes the repository. None is created unless `options` says so and `work` succeeds. */
+/**
+ * Runs `work` and closes the repository. A new repository is created only if `options` asks for it, and is removed
+ * again if `work` fails.
+ */
 export async function withRepository<T>(
   flags: GlobalFlags,
   work: (repository: Repository) => Promise<T>,
@@ -35,7 +38,7 @@ export async function withRepository<T>(
   try {
     return await work(repository);
   } catch (error) {
-    // The first error is the one to report.
+    // A failed clean-up must not hide the original error.
     if (isNew) await removeIfUnused(repository, folder).catch(() => {});
     throw error;
   } finally {
@@ -43,7 +46,9 @@ export async function withRepository<T>(
   }
 }
 
-/** Looks first, because another process may have made the folder and written to it since it was found missing. */
+/**
+ * Removes a new repository only if it is still empty. Another process may have created it and written to it meanwhile.
+ */
 async function removeIfUnused(repository: Repository, folder: string): Promise<void> {
   const refs = [...(await repository.branches()), ...(await repository.tags())];
   if (refs.length > 1 || (await repository.tables()).length > 0) return;

@@ -1,4 +1,7 @@
-/** Declares the commands. Each one's code is imported only when it runs. */
+/**
+ * Builds the command line. `declarations/` gives each command's name, flags and help, one file for each section of
+ * `--help`. `commands/` holds the code, which is imported only when its command runs.
+ */
 
 import { Command } from "commander";
 import { packageInfo } from "../util/package-files.js";
@@ -16,7 +19,7 @@ import { escapeControls } from "./output/terminal.js";
 
 const REVISIONS = `
 A revision (rev) is a branch, a tag, or a commit id or its prefix, then any of ~N, ^N and @{ISO date}.
-There is no current branch: one that is left out is main.`;
+There is no current branch. A command that names no branch uses main.`;
 
 export function buildProgram(): Command {
   const { version, description } = packageInfo();
@@ -37,7 +40,8 @@ export function buildProgram(): Command {
   declareGraphs(program.commandsGroup("RDF graphs, and XML and JSON documents:"));
   declareDocuments(program);
   declareMaintenance(program.commandsGroup("Serving and maintenance:"));
-  // Each command reads the global flags that follow it, since only it knows which words are other flags' values.
+  // Each command also accepts the global flags, because only the command knows which of the words after it are values
+  // of its own flags.
   const commands = program.commands.flatMap((command) => [command, ...command.commands]);
   for (const command of commands) addGlobalFlags(command.optionsGroup("Global Options:")).version(version);
   refuseRepeats([program, ...commands]);

@@ -2,7 +2,7 @@ import { convertToUtf8, textOf } from "../util/io/decode.js";
 import { InputFile } from "../util/io/input-file.js";
 import { tell } from "./output/terminal.js";
 
-/** `-` is standard input. Without an encoding, it is guessed. */
+/** Reads a whole text file, or standard input for `-`. The encoding is guessed unless it is given. */
 export async function readTextFile(path: string, encoding?: string): Promise<string> {
   const input = await InputFile.open(path);
   try {

@@ -1,10 +1,11 @@
 /**
- * Labels the blank nodes that Turtle writes as `[ … ]` or `( … )`, by what they hold and where they hang. Numbering
- * them instead would rename every later node when one is added, and a merge would then join nodes that are not the same.
+ * Labels the blank nodes that Turtle writes as `[ … ]` or `( … )`. A label is a hash of the node's content and of its
+ * parent. Numbering the nodes instead would rename all later nodes when one is added, and a merge would then confuse
+ * different nodes.
  */
 import { idBytes, idOf, type TermId, type Terms } from "./terms.js";
 
-/** No label in a file can start so. */
+/** The prefix of a temporary label. No label in a file can start with it. */
 const PLACEHOLDER = "_: ";
 
 interface Node {
@@ -19,11 +20,11 @@ function isPlaceholder(term: string): boolean {
 }
 
 export class AnonymousNodes {
-  /** Those of the statement that is being read. They form trees. */
+  /** The anonymous nodes of the current statement, by placeholder. They form trees. */
   readonly #nodes = new Map<string, Node>();
   #held: Terms[] = [];
-  /** How many nodes have had each content and place, since equal ones are still distinct. */
-  readonly #twins = new Map<TermId, number>();
+  /** Counts the nodes that have the same content and parent, because such nodes still need different labels. */
+  readonly #duplicates = new Map<TermId, number>();
 
   placeholder(): string {
     const name = `${PLACEHOLDER}${this.#nodes.size}`;
@@ -31,7 +32,7 @@ export class AnonymousNodes {
     return name;
   }
 
-  /** Keeps a triple that has such a node until its statement ends. False for any other. */
+  /** If the triple has an anonymous node, buffers it until the statement ends and returns true. */
   holds(triple: Terms): boolean {
     if (this.#nodes.size === 0) return false;
     const [subject, predicate, object] = triple;
@@ -42,7 +43,7 @@ export class AnonymousNodes {
     return Boolean(parent || child);
   }
 
-  /** The triples that were held, with labels. */
+  /** Labels the statement's anonymous nodes, and returns the buffered triples. */
   endStatement(): Terms[] {
     if (this.#nodes.size === 0) return [];
     const downward = [...this.#nodes.values()].filter(({ parent }) => !parent || !isPlaceholder(parent[0]));
@@ -58,8 +59,8 @@ export class AnonymousNodes {
     const labelOf = (term: string): string => this.#nodes.get(term)?.label ?? term;
     for (const node of downward) {
       const place = idOf(JSON.stringify([node.parent?.map(labelOf), node.content]));
-      const earlier = this.#twins.get(place) ?? 0;
-      this.#twins.set(place, earlier + 1);
+      const earlier = this.#duplicates.get(place) ?? 0;
+      this.#duplicates.set(place, earlier + 1);
       node.label = `_:a${idBytes(place).toString("hex")}${earlier ? `-${earlier}` : ""}`;
     }
     const triples = this.#held.map(

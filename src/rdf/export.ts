@@ -19,7 +19,10 @@ async function* nTriples(batches: Batches): AsyncGenerator<string> {
   for await (const triples of batches) yield triples.map(lineOf).join("");
 }
 
-/** The writer of `n3` would take an IRI such as `<geo:0,0>` for a prefixed name, if `geo` is a prefix. */
+/**
+ * Writes Turtle. The writer of `n3` is not used, because it takes an IRI such as `<geo:0,0>` for a prefixed name if
+ * `geo` is a prefix.
+ */
 async function* turtle(batches: Batches, prefixes: GraphExportOptions["prefixes"] = {}): AsyncGenerator<string> {
   const known = Object.entries(prefixes);
   let text = known.map(([name, iri]) => `@prefix ${name}: <${iri}> .\n`).join("");
@@ -70,7 +73,7 @@ export async function exportGraphTo(
   }
   async function* content(): AsyncGenerator<string> {
     yield* format === "turtle" ? turtle(batches(), prefixes) : nTriples(batches());
-    // An import takes a file without a byte for a failed export.
+    // An import refuses an empty file as a failed export, so an empty graph gets a comment.
     if (triples === 0) yield "# no triples\n";
   }
   await write(content());

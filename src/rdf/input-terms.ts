@@ -1,4 +1,4 @@
-/** Checks the terms that a caller gives, and respells them as they are stored. */
+/** Checks the terms that a caller gives, and converts them to the canonical N-Triples form in which they are stored. */
 import type * as RDF from "@rdfjs/types";
 import { isObject } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
@@ -6,7 +6,7 @@ import { POSITIONS } from "../schema/graph-tables.js";
 import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";
 import { languageTag, type Position, spellLiteral, type Terms } from "./terms.js";
 
-/** Most terms are one of these, and need no parser. */
+/** Matches terms that are already canonical. Most terms are, and need no parser. */
 const PLAIN = /^(?:<[a-z][a-z\d+.-]*:[!#-;=?-[\]_a-z~]*>|_:[a-z]\w*|"[ !#-[\]-~]*")$/i;
 const ONE_TERM = /^(?:<[^>]*>|_:[^\s<>"#]+|"[^"\\]*(?:\\.[^"\\]*)*"(?:@[\w-]+|\^\^<[^>]*>)?)$/;
 const FIRST_CHARACTERS: Readonly<Record<Position, string>> = { subject: "<_", predicate: "<", object: '<_"' };
@@ -16,7 +16,10 @@ const KINDS: Readonly<Record<Position, string>> = {
   object: "an IRI, a blank node or a literal",
 };
 
-/** It checks nothing. Undefined for a kind of term that a graph cannot hold. */
+/**
+ * Writes a term in N-Triples syntax, without validating it. Returns undefined for a kind of term that a graph cannot
+ * hold.
+ */
 export function spell(term: RDF.Term): string | undefined {
   if (typeof term.value !== "string") return undefined;
   if (term.termType === "NamedNode") return `<${term.value}>`;
@@ -37,14 +40,14 @@ function respell(text: string): string | undefined {
   }
 }
 
-/** Undefined for what is no term that a graph can hold. */
+/** Returns a term's canonical form, or undefined if it is not a term that a graph can hold. */
 export function storedSpelling(given: unknown): string | undefined {
   if (typeof given === "string") return respell(given);
   const text = isObject(given) ? spell(given as unknown as RDF.Term) : undefined;
   return text !== undefined && respell(text) === text ? text : undefined;
 }
 
-/** As in Turtle. Without a base it stays as it is. */
+/** Resolves a relative IRI as Turtle does. Without a base, the IRI is returned unchanged. */
 export function resolveIri(iri: string, base: string | undefined): string {
   if (base === undefined || HAS_SCHEME.test(iri)) return iri;
   const parser = new TripleParser("turtle", base);
@@ -56,13 +59,13 @@ export function termProblem(position: Position, given: unknown): string {
   return `the ${position} must be ${KINDS[position]}, in N-Triples syntax such as <http://example.org/a>, not ${shown}`;
 }
 
-/** Undefined for what cannot stand in that position. */
+/** Returns a term's canonical form, or undefined if the term is not allowed in that position. */
 export function storedAs(position: Position, given: unknown): string | undefined {
   const term = storedSpelling(given);
   return term && FIRST_CHARACTERS[position].includes(term.charAt(0)) ? term : undefined;
 }
 
-/** `row` is the triple's place among those given. */
+/** Checks one triple. `row` is its index in the input, for the error. */
 export function storedTriple(given: unknown, row: number): Terms {
   const refuse = (problem: string): never => {
     throw new CoppiceError("INVALID_ARGUMENT", `triple ${row}: ${problem}`, { row });

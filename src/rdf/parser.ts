@@ -1,4 +1,4 @@
-/** Reads N-Triples and Turtle with `n3`, straight into the terms' stored spellings. */
+/** Parses N-Triples and Turtle with `n3`. Terms are built directly in the canonical form in which they are stored. */
 import { EventEmitter } from "node:events";
 import type * as RDF from "@rdfjs/types";
 import { Parser } from "n3";
@@ -11,7 +11,7 @@ import { languageTag, spellLiteral, type Terms } from "./terms.js";
 export const HAS_SCHEME = /^[a-z][a-z\d+.-]*:/i;
 const MAX_SHARED_NODES = 8192;
 
-/** As much of a term as `n3` looks at. */
+/** The fields of a term that `n3` uses. */
 interface ParsedTerm {
   readonly termType: RDF.Term["termType"];
   readonly value: string;
@@ -36,7 +36,7 @@ export class RdfSyntaxError extends Error {
 export class TripleParser {
   readonly #input = new EventEmitter();
   readonly #anonymous = new AnonymousNodes();
-  /** Repeats share one string, which is then hashed once. */
+  /** Interns IRIs, so that V8 hashes the string of a repeated IRI only once. */
   readonly #namedNodes = new Map<string, ParsedTerm>();
   #ready: Terms[] = [];
   readonly #cut = new CutDetector();
@@ -76,7 +76,10 @@ export class TripleParser {
     return this.#line + this.#skippedLines;
   }
 
-  /** Counts a line in place of reading it. False if it must be read, since a statement is unfinished. */
+  /**
+   * Counts a line without parsing it. Returns false if a statement is unfinished, in which case the line must be
+   * parsed.
+   */
   skipLine(): boolean {
     if (!this.#isBetweenStatements) return false;
     this.#skippedLines++;
@@ -95,7 +98,8 @@ export class TripleParser {
     try {
       this.#input.emit(event, text);
     } catch (error) {
-      // After it has reported a bad prefix, `n3` trips over the term that it could not read.
+      // After `n3` reports a bad prefix, it throws on the term that it could not read. The first error is the one to
+      // keep.
       if (!this.#failure) throw error;
     }
   }

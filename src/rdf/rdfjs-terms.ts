@@ -1,10 +1,10 @@
-/** Makes RDF/JS terms of stored ones. */
+/** Converts stored terms to RDF/JS terms. */
 import type * as RDF from "@rdfjs/types";
 import { DataFactory, type Literal } from "rdf-data-factory";
 import type { Triple } from "../api/rdf.js";
 
 class ExactFactory extends DataFactory {
-  /** Every other factory puts a language tag in lower case. */
+  /** Keeps the case of a language tag, which other factories convert to lower case. */
   override literal(value: string, kind?: string | RDF.NamedNode | RDF.DirectionalLanguage): Literal {
     const language = typeof kind === "string" ? kind : kind && "language" in kind ? kind.language : "";
     return Object.assign(super.literal(value, kind), { language });

@@ -16,7 +16,7 @@ interface Format {
   readonly end?: string;
 }
 
-/** As the JSON format has it. The XML one has the same parts. */
+/** A term's fields as the JSON format names them. The XML format has the same fields. */
 function partsOf(spelling: string): { type: string; value: string } & Record<string, string | undefined> {
   const term = toRdfTerm(spelling);
   const { value } = term;
@@ -53,7 +53,7 @@ const xml: Format = {
   end: "</results>\n</sparql>\n",
 };
 
-/** It keeps no datatype or language. The standard has no form for `ASK`, here or in TSV. */
+/** The CSV format, which drops datatypes and languages. The standard defines no `ASK` result for CSV or TSV. */
 function csv(guard: (text: string) => string): Format {
   const cellOf = (term: string | undefined): string => {
     const text = guard(term === undefined ? "" : term.startsWith("_") ? term : toRdfTerm(term).value);
@@ -81,7 +81,7 @@ const FORMATS = {
   "application/xml": xml,
 } as const;
 
-/** The preferred one first. */
+/** The media types in which a result can be sent, the preferred one first. */
 export function mediaTypesFor({ type }: SparqlResult): string[] {
   return Object.keys(type === "triples" ? GRAPH_FORMATS : FORMATS);
 }

@@ -21,7 +21,7 @@ function patternOf([subject, predicate, object, graph]: Wanted): TriplePattern |
 export async function graphSource(repository: Repository, graph: string, options: ReadOptions): Promise<GraphSource> {
   checkRules(RULES.read, options);
   const [{ rdf }, { id: at }] = [repository, await repository.resolve(options.at)];
-  // A graph that does not exist is an error now, and not in another library's hands.
+  // Fail now if the graph does not exist, and not later inside the library that reads the source.
   await rdf.count(graph, { at, limit: 0 });
   async function* quads(pattern: TriplePattern | undefined): AsyncGenerator<RDF.Quad> {
     if (pattern) for await (const triple of rdf.match(graph, { ...pattern, at })) yield toQuad(triple);

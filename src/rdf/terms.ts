@@ -1,11 +1,16 @@
-/** A term's one spelling, which is N-Triples syntax, and its id. */
+/**
+ * The canonical form of an RDF term, and its id. The code calls that form the term's spelling. It is N-Triples syntax.
+ */
 
 import * as crypto from "node:crypto";
 import type * as RDF from "@rdfjs/types";
 import type { Triple } from "../api/rdf.js";
 import type { POSITIONS } from "../schema/graph-tables.js";
 
-/** The first bytes of the SHA-256 of a term's spelling, one character each. So every branch and clone agrees on it. */
+/**
+ * The first bytes of the SHA-256 of a term's spelling, as a string with one character for each byte. The id depends
+ * only on the term, so every branch and clone agrees on it.
+ */
 export type TermId = string;
 export const ID_BYTES = 12;
 
@@ -31,7 +36,7 @@ export function idBytes(id: TermId): Buffer {
   return Buffer.from(id, "latin1");
 }
 
-/** `tag` is a language with any direction. JSON's escapes are all N-Triples' too. */
+/** `tag` is a language tag with an optional direction. Every escape that JSON writes is also valid in N-Triples. */
 export function spellLiteral(value: string, tag: string, datatype: string = XSD_STRING): string {
   const quoted = JSON.stringify(value);
   if (tag) return `${quoted}@${tag}`;
@@ -42,7 +47,7 @@ export function languageTag({ language, direction }: RDF.DirectionalLanguage): s
   return direction ? `${language}--${direction}` : language;
 }
 
-/** As N-Triples. */
+/** One triple as a line of N-Triples. */
 export function lineOf({ subject, predicate, object }: Triple): string {
   return `${subject} ${predicate} ${object} .\n`;
 }

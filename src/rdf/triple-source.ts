@@ -1,4 +1,4 @@
-/** Opens the triples that a caller gives. */
+/** Opens the sources of triples that a caller can give: a file, text, or an iterable of triples. */
 
 import type { GraphFileOptions, GraphFormat, TripleSource } from "../api/rdf.js";
 import { checkRules, isObject } from "../api/shared/rules.js";
@@ -32,13 +32,13 @@ async function* givenTriples(source: Iterable<unknown> | AsyncIterable<unknown>)
   yield batch;
 }
 
-/** Close it when the sources have been read. */
+/** Opens sources of triples. Call `close` after they have been read. */
 export class SourceOpener {
   readonly #files: InputFile[] = [];
 
   constructor(private readonly options: GraphFileOptions) {}
 
-  /** A pipe is read to its end here, so that it holds no lock later. */
+  /** Opens a file. A pipe is read to its end here, so that a slow writer cannot keep a branch locked later. */
   async file(path: string): Promise<OpenText> {
     const { format = /\.nt(?:\.gz)?$/i.test(path) ? "n-triples" : "turtle", encoding = "utf-8" } = this.options;
     if (path === "-" && this.#files.some(({ name }) => name === "standard input"))

@@ -1,3 +1,5 @@
+/** `clone`: copies a remote, or a sample of one table, into a new folder. An interrupted clone can be resumed. */
+
 import { readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import type { CloneOptions } from "../api/remote.js";
@@ -7,23 +9,27 @@ import { checkPath } from "../api/shared/rules.js";
 import { checkRemoteName, checkSample } from "../api/shared/transfer-options.js";
 import type { Remote, RemoteSettings } from "../api/transfer.js";
 import { CoppiceError } from "../errors.js";
-import { download } from "./copying.js";
+import { openPeer, openRemoteRepository } from "./connect.js";
+import { download } from "./copy-commits.js";
 import { DEFAULT_REMOTE, parseLocation } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { type Peer, type RepositoryOpener, reach, reachRepository, refsOf, type SharedRefs, using } from "./peer.js";
+import { type Peer, type RepositoryOpener, refsOf, type SharedRefs, using } from "./peer.js";
 import { trackingUpdates, updatesFrom } from "./ref-changes.js";
 import { drawSample } from "./sample.js";
 
-async function isBlank(repository: Repository): Promise<boolean> {
+async function hasNoCommits(repository: Repository): Promise<boolean> {
   return (await repository.listCommits({ limit: 1 })).length === 0;
 }
 
-/** A clone notes the remote's branches last, and `main` last among them. A sample's first commit is all of it. */
+/**
+ * A clone writes its remote-tracking ref for `main` last, so it is unfinished until that ref exists. A sample is
+ * finished by its first commit.
+ */
 async function isUnfinished(repository: Repository, remote: Remote): Promise<boolean> {
-  return remote.sample ? isBlank(repository) : !remote.branches.some(({ name }) => name === DEFAULT_BRANCH);
+  return remote.sample ? hasNoCommits(repository) : !remote.branches.some(({ name }) => name === DEFAULT_BRANCH);
 }
 
-/** Runs `fill` on a new repository, or on one in which the same clone was cut off. */
+/** Runs `fill` on a new repository, or on one that holds an interrupted clone of the same remote. */
 async function intoFolder(
   opener: RepositoryOpener,
   directory: string,
@@ -32,10 +38,10 @@ async function intoFolder(
   options: CloneOptions,
   fill: (local: Repository, remote: Pick<Remote, "name" | "branches">) => Promise<unknown>,
 ): Promise<Repository> {
-  const taken = (wayOut: string, cause?: unknown): CoppiceError =>
+  const taken = (advice: string, cause?: unknown): CoppiceError =>
     new CoppiceError(
       "INVALID_ARGUMENT",
-      `${directory} is not empty, and holds no unfinished clone of ${settings.url}; ${wayOut}`,
+      `${directory} is not empty, and holds no unfinished clone of ${settings.url}; ${advice}`,
       { cause },
     );
   const entries = await readdir(directory).catch(() => undefined);
@@ -49,7 +55,7 @@ async function intoFolder(
     const known = (await local.remotes()).find((remote) => remote.name === name);
     const isSameClone = known?.url === settings.url && known.sample?.table === settings.sample?.table;
     const resumes = isSameClone && (await isUnfinished(local, known));
-    if (!resumes && (known || !(await isBlank(local)))) {
+    if (!resumes && (known || !(await hasNoCommits(local)))) {
       // A pull in any other repository would fail, or merge the history of another remote.
       throw taken(isSameClone ? "give another folder, or pull there" : "give another folder");
     }
@@ -57,10 +63,10 @@ async function intoFolder(
     await fill(local, known ?? { name, branches: [] });
     return local;
   } catch (error) {
-    // With nothing to resume from, nothing is left behind.
-    const isUseless = isNew && (await isBlank(local).catch(() => false));
+    // If no commit arrived there is nothing to resume, so remove what was created.
+    const shouldRemove = isNew && (await hasNoCommits(local).catch(() => false));
     await local.close();
-    if (isUseless) {
+    if (shouldRemove) {
       const made = entries ? (await readdir(directory)).map((file) => join(directory, file)) : [directory];
       for (const path of made) await rm(path, { recursive: true });
     }
@@ -107,13 +113,13 @@ export async function clone(
   const { url } = location;
   if (url === resolve(directory)) throw new CoppiceError("INVALID_ARGUMENT", `${url} cannot be cloned into itself`);
   if (sample) {
-    return using(reachRepository(opener, location, options), (full) =>
+    return using(openRemoteRepository(opener, location, options), (full) =>
       intoFolder(opener, directory, name, { url, sample }, options, (local) =>
         drawSample(local, full, sample, { signal }),
       ),
     );
   }
-  return using(reach(opener, location, options), async (peer) => {
+  return using(openPeer(opener, location, options), async (peer) => {
     const theirs = await peer.refs();
     return intoFolder(opener, directory, name, { url }, options, (local, remote) =>
       copyAll(local, remote, peer, theirs, options),

@@ -1,10 +1,13 @@
+/** `fetch`: downloads a remote's commits and new tags, and updates the remote-tracking refs. */
+
 import type { FetchOptions, FetchResult, ReachOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
-import { download } from "./copying.js";
+import { openPeer } from "./connect.js";
+import { download } from "./copy-commits.js";
 import { type FoundRemote, findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { type RepositoryOpener, reach, refsOf, using } from "./peer.js";
+import { type RepositoryOpener, refsOf, using } from "./peer.js";
 import { byName, trackingUpdates } from "./ref-changes.js";
 
 export function fetchFrom(
@@ -13,7 +16,7 @@ export function fetchFrom(
   { location, remote }: FoundRemote,
   options: ReachOptions,
 ): Promise<FetchResult> {
-  return using(reach(opener, location, options), async (peer) => {
+  return using(openPeer(opener, location, options), async (peer) => {
     const [theirs, ours] = [await peer.refs(), await refsOf(local)];
     const tags = byName(ours.tags);
     const tracked = remote ? [...remote.branches, ...theirs.branches].map(({ name }) => `${remote.name}/${name}`) : [];

@@ -6,12 +6,13 @@ import type { Repository } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { RefUpdate, Remote } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
-import { type Copied, download, tipsOf } from "./copying.js";
+import { openPeer } from "./connect.js";
+import { type Copied, download, tipsOf } from "./copy-commits.js";
 import { DEFAULT_REMOTE, findRemote, type Location } from "./location.js";
-import { type Peer, type RepositoryOpener, reach, refsOf, type SharedRefs } from "./peer.js";
+import { type Peer, type RepositoryOpener, refsOf, type SharedRefs } from "./peer.js";
 import { byName, trackingUpdates, updateRefs, updatesFrom } from "./ref-changes.js";
 
-/** Changes with every write, and is read without the folder's lock. */
+/** A fingerprint of a repository's folder that changes with every write. Reading it needs no lock. */
 async function folderStamp(folder: string): Promise<string> {
   const names = await readdir(folder).catch(() => []);
   const stats = await Promise.all(
@@ -21,7 +22,10 @@ async function folderStamp(folder: string): Promise<string> {
 }
 
 export class Follower {
-  /** Kept between rounds, unless it is a folder, which others need too. */
+  /**
+   * The connection is kept between rounds. A folder is closed after each round, because other processes need to open it
+   * too.
+   */
   #peer: Peer | undefined;
   #stamp: string | undefined;
   #hasCheckedRefs = false;
@@ -34,7 +38,7 @@ export class Follower {
     private readonly options: ReachOptions,
   ) {}
 
-  /** `source` is a remote's name, or a URL, which becomes the remote `origin` unless one has it. */
+  /** `source` is a remote's name or a URL. A URL that no remote has yet becomes the remote `origin`. */
   static async of(
     opener: RepositoryOpener,
     local: Repository,
@@ -52,19 +56,21 @@ export class Follower {
     return remote?.url === this.location.url && remote.branches.length > 0;
   }
 
-  /** One round. After a failure the next starts afresh, and goes on from the commits that have arrived. */
+  /**
+   * Runs one round of replication. After a failure, the next round reconnects and keeps the commits that have arrived.
+   */
   async catchUp(): Promise<Copied & { refs: number }> {
     const isFolder = this.location.kind === "folder";
     const stamp = isFolder ? await folderStamp(this.location.url) : undefined;
     if (isFolder && stamp === this.#stamp) return { commits: 0, bytes: 0, refs: 0 };
-    let isSound = false;
+    let succeeded = false;
     try {
-      this.#peer ??= await reach(this.opener, this.location, this.options);
+      this.#peer ??= await openPeer(this.opener, this.location, this.options);
       const result = await this.#mirror(this.#peer);
-      [isSound, this.#stamp] = [true, stamp];
+      [succeeded, this.#stamp] = [true, stamp];
       return result;
     } finally {
-      if (isFolder || !isSound) await this.close();
+      if (isFolder || !succeeded) await this.close();
     }
   }
 
@@ -78,13 +84,13 @@ export class Follower {
     return (await this.local.remotes()).find(({ name }) => name === this.name);
   }
 
-  /** Following resets and deletes refs, so each must be the remote's own work. */
+  /** Refuses to start if a local ref has commits that the remote lacks, because following resets and deletes refs. */
   async #checkOwnRefs(peer: Peer, ours: SharedRefs, remote: Remote | undefined): Promise<void> {
     const { url } = this.location;
     const seen = byName(remote?.url === url ? remote.branches : []);
-    const doubtful = [...ours.branches.filter(({ name, commit }) => seen.get(name) !== commit), ...ours.tags];
-    const held = new Set(await peer.heldCommits(doubtful.map(({ commit }) => commit)));
-    const own = doubtful.find(({ commit }) => !held.has(commit));
+    const unverified = [...ours.branches.filter(({ name, commit }) => seen.get(name) !== commit), ...ours.tags];
+    const held = new Set(await peer.heldCommits(unverified.map(({ commit }) => commit)));
+    const own = unverified.find(({ commit }) => !held.has(commit));
     if (own) {
       const message = `${show(own.name)} has commits that ${url} lacks, and following would drop them; push or delete it first, or give a new folder`;
       throw new CoppiceError("NOT_FAST_FORWARD", message);
@@ -93,7 +99,10 @@ export class Follower {
     this.#hasCheckedRefs = true;
   }
 
-  /** A server that has started on the wrong folder must not empty what may be the last copy. */
+  /**
+   * Refuses a remote that shares no commit with this replica. A primary that was started on the wrong folder must not
+   * empty what may be the last copy.
+   */
   async #checkIsRelated(peer: Peer, ours: SharedRefs): Promise<void> {
     const from = tipsOf(ours);
     for (const limit of [1, undefined]) {
@@ -120,7 +129,8 @@ export class Follower {
     const updates = [...changes.map((update) => ({ ...update, force: true })), ...tracking];
     if (updates.length === 0) return { commits: 0, bytes: 0, refs: 0 };
     await this.#checkIsRelated(peer, ours);
-    // Updates are judged before any is made, so a name that passes to another kind of ref is freed first.
+    // All updates are checked before any is applied. A name that changes between branch and tag must therefore be
+    // deleted first.
     const names = byName(wanted);
     const freesName = ({ name, commit }: RefUpdate): boolean => commit === null && names.has(name);
     await updateRefs(this.local, updates.filter(freesName));

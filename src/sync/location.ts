@@ -1,4 +1,4 @@
-/** Where a remote is. */
+/** Parses the address of a remote: a server, an object store or a folder. */
 import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { unescape as unescapePath } from "node:querystring";
@@ -12,13 +12,13 @@ import { isS3Url } from "./s3/object-store.js";
 export const DEFAULT_REMOTE = "origin";
 const SERVER = /^(?:(grpcs?):\/\/)?((?:\[[\da-f:.]+\]|[\w.-]+):\d+)\/?$/i;
 
-/** `url` is the one spelling that is stored. */
+/** `url` is the canonical form of the address, which is the one that is stored. */
 export type Location = { readonly url: string } & (
   | { readonly kind: "server"; readonly address: string; readonly usesTls: boolean }
   | { readonly kind: "store" | "folder" }
 );
 
-/** A project's folder stands for the repository that the command line would use there. */
+/** A folder that has a `.coppice` inside, and is not a repository itself, stands for that `.coppice`. */
 function folderAt(path: string): Location {
   const inner = join(path, ".coppice");
   return { kind: "folder", url: resolve(!existsSync(join(path, "MANIFEST")) && existsSync(inner) ? inner : path) };
@@ -32,7 +32,7 @@ export function parseLocation(given: string, usesTls = false): Location {
     const isSecure = scheme.toLowerCase() === "grpcs";
     return { kind: "server", address, usesTls: isSecure, url: isSecure ? `grpcs://${address}` : address };
   }
-  // Not shown, since it may hold a password.
+  // The message leaves out the URL, which may hold a password.
   if (/^\w+:\/\/[^/]*@/.test(given))
     throw new CoppiceError(
       "INVALID_ARGUMENT",
@@ -47,11 +47,14 @@ export function parseLocation(given: string, usesTls = false): Location {
 
 export interface FoundRemote {
   readonly location: Location;
-  /** Unless it is given by a URL that the repository does not know. */
+  /** Undefined if the caller gave a URL that no configured remote has. */
   readonly remote: Remote | undefined;
 }
 
-/** A word is a remote's name rather than a new folder's, so that a slip of the hand makes none. */
+/**
+ * Resolves a remote's name or URL. A bare word must be a known remote or an existing folder, so that a typo creates no
+ * folder.
+ */
 export async function findRemote(
   repository: Repository,
   given: string = DEFAULT_REMOTE,

@@ -1,13 +1,16 @@
+/** `pull`: fetches and then merges a branch. In a sample, it draws the rows again instead. */
+
 import type { MergeResult } from "../api/merge.js";
 import type { PullOptions, PullResult } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
+import { openRemoteRepository } from "./connect.js";
 import { fetchFrom } from "./fetch.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { type RepositoryOpener, reachRepository, using } from "./peer.js";
+import { type RepositoryOpener, using } from "./peer.js";
 import { drawSample, requireAllPushed, requireSampleBranch } from "./sample.js";
 
 function withoutMerging(status: MergeResult["status"], id: string, source: string): MergeResult {
@@ -29,7 +32,7 @@ export async function pull(
     if (merging.dryRun)
       throw new CoppiceError("UNSUPPORTED", "a pull into a sample merges nothing, so it has no dry run");
     const expectedHead = await requireAllPushed(local);
-    const { id, changed, source } = await using(reachRepository(opener, location, options), (full) =>
+    const { id, changed, source } = await using(openRemoteRepository(opener, location, options), (full) =>
       drawSample(local, full, sample, { expectedHead, signal: options.signal }),
     );
     const merge = withoutMerging(changed ? "merged" : "up-to-date", id, source);

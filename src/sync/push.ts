@@ -1,12 +1,15 @@
+/** `push`: uploads commits, and moves or deletes refs at a remote. */
+
 import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Ref, Repository } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { RefUpdate } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
-import { upload } from "./copying.js";
+import { openPeer } from "./connect.js";
+import { upload } from "./copy-commits.js";
 import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
-import { type RepositoryOpener, reach, refsOf, type SharedRefs, using } from "./peer.js";
+import { type RepositoryOpener, refsOf, type SharedRefs, using } from "./peer.js";
 import { byName, updateRefs } from "./ref-changes.js";
 import { judgeUpdate } from "./transfer/ref-updates.js";
 
@@ -25,11 +28,18 @@ function choose({ branches, tags }: SharedRefs, names: readonly string[] | undef
 }
 
 function checkChoice({ refs, all, delete: deletes }: PushOptions): void {
-  if (all && refs) throw new CoppiceError("INVALID_ARGUMENT", 'give "refs" or "all", not both');
+  if (all && refs)
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      "name the branches and tags to push, or ask for all of them, but not both",
+    );
   if (deletes && !refs) throw new CoppiceError("INVALID_ARGUMENT", "name the branches or tags to delete");
 }
 
-/** A store has no record of what its refs were. */
+/**
+ * Refuses to delete a remote ref whose commit was never fetched. An object store has no reflog from which to restore
+ * it.
+ */
 async function requireSeen(local: Repository, refs: readonly Ref[]): Promise<void> {
   const held = new Set(await local.heldCommits(refs.map(({ commit }) => commit)));
   const unseen = refs.find(({ commit }) => !held.has(commit));
@@ -61,14 +71,14 @@ export async function push(
     );
   const offered = deletes ? [] : choose(await refsOf(local), names, "here");
 
-  return using(reach(opener, location, { ...options, create: !deletes }), async (peer) => {
+  return using(openPeer(opener, location, { ...options, create: !deletes }), async (peer) => {
     const theirs = await peer.refs();
     const current = byName([...theirs.branches, ...theirs.tags]);
     const wanted = deletes
       ? choose(theirs, names, `at ${location.url}`).map((ref) => ({ ...ref, commit: null }))
       : offered;
     const updates = wanted.filter(({ name, commit }) => current.get(name) !== commit);
-    // The remote judges again under its lock. This saves sending what it would refuse.
+    // The remote checks again under its lock. Checking here avoids uploading commits that it would refuse.
     const isAncestor = async (earlier: string, later: string): Promise<boolean> =>
       (await local.heldCommits([earlier], { signal })).length > 0 &&
       (await local.listCommits({ from: [earlier], except: [later], limit: 1, signal })).length === 0;
@@ -86,7 +96,8 @@ export async function push(
         name: `${remote.name}/${name}`,
         commit,
       }));
-      // Only a note, which the next fetch makes too: the push has happened, whatever becomes of it.
+      // The push has succeeded, so a failure to update the remote-tracking refs is ignored. The next fetch updates
+      // them.
       await updateRefs(local, seen).catch(() => {});
     }
     const refs = updates.map(({ name, commit }) => ({ name, from: current.get(name) ?? null, to: commit }));

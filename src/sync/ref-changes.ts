@@ -13,7 +13,10 @@ export function updatesFrom(kind: RefUpdate["kind"], current: readonly Ref[], wa
   return [...gone, ...moved.map(({ name, commit }) => ({ kind, name, commit }))];
 }
 
-/** Notes where a remote's branches are now, but for those whose names here are `taken` by branches or tags. */
+/**
+ * The updates that make the remote-tracking refs match `branches`. A name that a local branch or tag in `taken` uses is
+ * skipped.
+ */
 export function trackingUpdates(
   remote: Pick<Remote, "name" | "branches">,
   branches: readonly Ref[],
@@ -29,7 +32,7 @@ export function trackingUpdates(
   );
 }
 
-/** For refs whose commits are there already. */
+/** Applies updates whose commits the repository already has. */
 export async function updateRefs(repository: Repository, updates: readonly RefUpdate[]): Promise<void> {
   if (updates.length > 0) await repository.receiveCommits((async function* () {})(), { updates });
 }

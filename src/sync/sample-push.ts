@@ -1,4 +1,7 @@
-/** Runs a sample's edits again on the full table, from where it was drawn, and merges them by statements. */
+/**
+ * Pushes from a sample. The edits are replayed on a temporary branch of the full repository, starting at the commit
+ * that the sample was drawn from. That branch is then merged by statements.
+ */
 
 import type { Conflict, MergeResult } from "../api/merge.js";
 import type { PushOptions, PushResult } from "../api/remote.js";
@@ -7,13 +10,14 @@ import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { Sample } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
 import type { Row } from "../schema/types.js";
+import { openRemoteRepository } from "./connect.js";
 import type { Location } from "./location.js";
-import { type RepositoryOpener, reachRepository, using } from "./peer.js";
+import { type RepositoryOpener, using } from "./peer.js";
 import { drawSample, readSampleHistory, redoAdvice, requireSampleBranch, type SampleHistory } from "./sample.js";
 
 const ROWS_PER_BATCH = 4096;
 const NAME_DIGITS = 12;
-/** A merge names the last edit that it took, so that a push which is repeated applies nothing twice. */
+/** The merge commit's message names the last edit that it includes, so that a repeated push applies nothing twice. */
 const MERGED_EDIT = /^Up to its commit ([\da-f]{64})\.$/m;
 
 async function replayRowWrites(
@@ -115,7 +119,7 @@ async function mergeEdits(
   try {
     await replay(local, full, edits, branch, signal);
     const settling = { statements: true, prefer, order, chooseOrder, maxStates, signal };
-    // Never a fast-forward, which would let through a statement that means something else on the full table.
+    // A fast-forward would skip the check for statements that mean something else on the full table.
     result = await full.merge(branch, {
       ...settling,
       into,
@@ -151,13 +155,13 @@ export async function pushSample(
       "UNMERGEABLE_STATEMENT",
       "an erasure has removed statements from this sample's commits; clone it anew into another folder, and run them again",
     );
-  return using(reachRepository(opener, location, options), async (full) => {
+  return using(openRemoteRepository(opener, location, options), async (full) => {
     const merge = await mergeEdits(local, full, into, history, options);
     if (merge.status === "conflicts") {
       const { prefer, maxStates } = options;
-      // They are read after this connection has closed.
+      // The caller reads the conflicts after this connection has closed, so they need a connection of their own.
       async function* conflicts(): AsyncGenerator<Conflict> {
-        const again = await reachRepository(opener, location, options);
+        const again = await openRemoteRepository(opener, location, options);
         try {
           yield* again.conflicts(merge.source, {
             into: merge.id,

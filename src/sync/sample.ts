@@ -1,4 +1,7 @@
-/** Draws a sample's rows. The commit that takes them says where from, so the two cannot come apart. */
+/**
+ * Draws a sample's rows from the full table. The local commit that stores the rows names the remote commit in its
+ * message, so the rows and their source are always recorded together.
+ */
 import type { RecordBatch } from "apache-arrow";
 import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
@@ -13,10 +16,10 @@ const DRAW_MESSAGE = /^Draw the sample from ([\da-f]{64})$/;
 const HASH_VALUES = 2 ** 32;
 
 export interface SampleHistory {
-  /** The local commit that last drew the rows, and the remote's from which it did. */
+  /** `draw` is the local commit that last drew the rows. `drawnFrom` is the remote commit that they came from. */
   readonly draw: Commit;
   readonly drawnFrom: string;
-  /** The commits since, oldest first. */
+  /** The local commits after `draw`, oldest first. */
   readonly edits: readonly Commit[];
 }
 
@@ -29,7 +32,10 @@ export function requireSampleBranch(branch: string): void {
   throw new CoppiceError("UNSUPPORTED", `a sample pushes and pulls only ${show(DEFAULT_BRANCH)}, not ${show(branch)}`);
 }
 
-/** For a commit that cannot be pushed. A reset alone would take the later edits off the branch without a word. */
+/**
+ * The advice for a commit that cannot be pushed. It starts with a new branch, because a reset alone would drop the
+ * later edits.
+ */
 export function redoAdvice(parent: string, edits: string): string {
   return `keep your work on a new branch, reset ${DEFAULT_BRANCH} to ${parent}, and redo ${edits}`;
 }
@@ -52,7 +58,7 @@ export async function readSampleHistory(local: Repository): Promise<SampleHistor
   );
 }
 
-/** Returns the head. */
+/** Throws if the sample has edits that are not pushed. Otherwise returns the id of its head. */
 export async function requireAllPushed(local: Repository): Promise<string> {
   const { draw, edits } = await readSampleHistory(local);
   if (edits.length === 0) return draw.id;
@@ -71,13 +77,13 @@ function sampledRows(
 ): AsyncIterable<RecordBatch> {
   const { where, params, fraction, seed = 0 } = sample;
   if (fraction === undefined) return full.scan(table.name, { at, where, params, signal });
-  // By the key alone, so that a later draw has the same rows.
+  // The hash covers only the key, so that a later draw picks the same rows.
   const isDrawn = `md5_number_lower(CAST(row(${seed}, ${table.key.map(quoteName)}) AS VARCHAR)) % ${HASH_VALUES} < ${Math.ceil(fraction * HASH_VALUES)}`;
   const query = `FROM ${quoteName(table.name)} WHERE ${where === undefined ? "" : `(${where}\n) AND `}${isDrawn}`;
   return full.sql(query, { at, params, signal });
 }
 
-/** Makes the local table the sample of the remote's head, which is `source`. */
+/** Replaces the local table by a sample of the remote's head. The result's `source` is the id of that head. */
 export async function drawSample(
   local: Repository,
   full: Repository,
@@ -89,7 +95,7 @@ export async function drawSample(
   if (sourceOf(head) === source) return { id: head.id, changed: false, source };
   const table = await full.table(sample.table, { at: source });
   const { where, params } = sample;
-  // The engine judges the filter in either case, so that it is one expression and no more.
+  // Have the engine parse the filter first. It is pasted into SQL later, and must be exactly one expression.
   try {
     if (where !== undefined) for await (const _ of full.scan(table.name, { at: source, where, params, limit: 0 }));
   } catch (cause) {

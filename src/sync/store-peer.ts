@@ -1,6 +1,7 @@
 /**
- * An object store as a remote. Everything is written under a new name, and comes into force by one conditional write of
- * the head. So a reader sees a push whole or not at all, and of two pushes to one branch, one finds the head changed.
+ * An object store as a remote. A push writes its data under new names, and then publishes it with one conditional write
+ * of the head object. A reader therefore sees all of a ref update or none of it. Of two concurrent pushes, one finds
+ * that the head has changed and retries.
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { CommitChunk, CommitRange, ReceiveOptions, RefUpdate } from "../api/transfer.js";
@@ -18,7 +19,7 @@ import { judgeUpdate, missingTarget } from "./transfer/ref-updates.js";
 const MAX_ATTEMPTS = 30;
 const BACKOFF_MS = 20;
 
-/** Whether the branch has gone on from the commit that an update would move it forward to. */
+/** Whether the update's commit is already an ancestor of the branch. */
 function hasPassed(catalog: Catalog, { kind, name, commit, force }: RefUpdate): boolean {
   const current = catalog.refs.get(name);
   if (kind !== "branch" || current?.kind !== kind || force || commit === null) return false;
@@ -61,7 +62,9 @@ export class StorePeer implements Peer {
     yield* chunker.flush();
   }
 
-  /** A store cannot check rows. Whoever fetches them does. */
+  /**
+   * Stores commits without checking their rows, which needs an engine. The repository that fetches them checks them.
+   */
   async receiveCommits(
     stream: AsyncIterable<Uint8Array>,
     { updates = [], signal }: ReceiveOptions = {},
@@ -72,7 +75,7 @@ export class StorePeer implements Peer {
       const message = `the store at ${this.store.url} does not honour conditional writes, so two pushes at once could lose commits; if nobody else pushes there, say so with ${option("singleWriter", true)}`;
       throw new CoppiceError("UNSUPPORTED", message);
     }
-    // Noting commits as they are stored lets a push that is cut off resume after them.
+    // Publish commits as they are stored, so that an interrupted push can resume after them.
     const writer = new DataWriter(this.store, (entries) => this.#publish(entries, [], signal));
     const chunks = stream[Symbol.asyncIterator]();
     const reader = new PieceReader(() => chunks.next());
@@ -100,7 +103,10 @@ export class StorePeer implements Peer {
     this.store.close();
   }
 
-  /** Commits built on other rows than the store's would pass here, and then fail every clone. */
+  /**
+   * Refuses a commit whose parent has a different number of rows in the store. It would be stored, and then fail every
+   * clone.
+   */
   #checkRowCount(id: string, rows: number | undefined): void {
     if ((this.#catalog?.rowsAt(id) ?? rows) === rows) return;
     const message = `commit ${id} has other rows here than at ${this.store.url}, since a row was erased at only one end; push to a new prefix, or erase the row here too`;
@@ -112,7 +118,10 @@ export class StorePeer implements Peer {
     return this.#catalog;
   }
 
-  /** Judged afresh at each attempt, so a push to another branch only makes this one try again. */
+  /**
+   * Adds commits and moves refs with a conditional write of the head. Each attempt checks the updates against the
+   * current head, so a concurrent push to another branch only causes a retry.
+   */
   async #publish(
     entries: readonly Entry[],
     updates: readonly RefUpdate[],
@@ -150,7 +159,7 @@ export class StorePeer implements Peer {
         );
         commit === null ? refs.delete(name) : refs.set(name, { commit, kind });
       }
-      // This is also how a write that succeeded, but whose answer was lost, ends.
+      // Nothing is left to do. This also ends the retry of a write that succeeded but whose response was lost.
       if (added.length + moves.length === 0 && catalog.version !== undefined) return;
       const head = await catalog.nextHead(added, refs);
       if (this.options.singleWriter) return this.store.put(HEAD_KEY, head);

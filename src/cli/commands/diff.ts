@@ -28,7 +28,7 @@ interface Compared {
 export function diff(flags: DiffFlags, from: string, to: string, table?: string): Promise<void> {
   const format = chooseFormat(flags.format ?? (flags.color === "always" ? "table" : undefined));
   return withRepository(flags, async (repository) => {
-    // Every table is compared between the same two commits, though the branches may move.
+    // Resolve both revisions once, so that every table is compared between the same commits even if a branch moves.
     const compared = { from: (await repository.resolve(from)).id, to: (await repository.resolve(to)).id, table };
     const schema = (await repository.diffSchema(compared)).filter((change) => isShown(change.table, table));
     if (flags.schema) {
@@ -45,7 +45,7 @@ export function diff(flags: DiffFlags, from: string, to: string, table?: string)
     const tables = tableDiffs(repository, compared, schema, flags.limit);
     if (format === "table" && !flags.stat) return printLines(linesOf(tables, coloursFor(flags)));
 
-    // These outputs have one shape of line, which is for rows.
+    // These formats can hold only rows, so schema changes go to standard error as notes.
     for (const change of schema)
       if (change.column !== null || change.op === "modified")
         tell(`note: ${change.table}: ${describeDifference(change)}`);
@@ -76,7 +76,7 @@ async function* tableDiffs(
       continue;
     }
     yield {
-      // With another key the rows are refused, and no column is looked up.
+      // If the key has changed, `diffRows` fails, so the earlier columns are never needed.
       before: haveSameKey(before, after) ? before : after,
       after,
       schema: own,

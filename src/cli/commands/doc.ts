@@ -1,3 +1,5 @@
+/** The `doc` commands, on keyed XML and JSON documents. */
+
 import type { DocumentAddResult, NodeInterval } from "../../api/documents.js";
 import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
@@ -21,7 +23,8 @@ async function add(
   if (path === "-" && flags.keys === "-")
     throw new UsageError("standard input cannot be both the document and its keys");
   const keys = flags.keys === undefined ? undefined : await readTextFile(flags.keys, "utf-8");
-  // A pipe is read first, since what writes to it may have the repository open.
+  // Read a pipe before opening the repository, because the process that writes to the pipe may have the repository
+  // open.
   const piped = path === "-" ? await InputFile.open(path) : undefined;
   const work = async (repository: Repository): Promise<DocumentAddResult> => {
     const options = { ...commitOptions(flags), branch, keys, encoding };

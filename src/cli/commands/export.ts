@@ -39,7 +39,7 @@ function isTerminal(path: string): boolean {
   }
 }
 
-/** What was sent to S3 must be taken back before a signal ends the process. */
+/** Lets a signal cancel an export to S3, and waits until the uploaded objects are removed before the process ends. */
 function cancelledBySignals<T>(work: (signal: AbortSignal) => Promise<T>): Promise<T> {
   const controller = new AbortController();
   const working = work(controller.signal);

@@ -86,7 +86,9 @@ export async function runMerging(
   });
 }
 
-/** An answer that is refused is asked for again, and the others are kept. */
+/**
+ * Merges with a prompt for each conflict. If the repository refuses an answer, only that conflict is asked about again.
+ */
 async function runWithPrompt(
   run: (more: Options) => Promise<MergeResult>,
   options: Options,

@@ -1,3 +1,5 @@
+/** The `rdf` commands that only read. */
+
 import type { Interval } from "../../api/history.js";
 import type { GraphFormat, PatternOptions, Triple, TripleDiffOptions, TripleHistory } from "../../api/rdf.js";
 import { exportGraphTo } from "../../rdf/export.js";

@@ -1,3 +1,5 @@
+/** The `rdf` commands that commit. */
+
 import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";

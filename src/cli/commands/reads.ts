@@ -91,7 +91,7 @@ export function aggregate(flags: FilterFlags & VersionFlags, table: string, term
   });
 }
 
-/** Each result's expression, by name. `taken` are the names of the other fields printed. */
+/** Maps each result's name to its expression. `taken` holds the names of the other printed fields. */
 function parseTerms(terms: readonly string[], taken: readonly string[]): Map<string, string> {
   const select = new Map<string, string>();
   for (const term of terms.length > 0 ? terms : ["count=count(*)"]) {

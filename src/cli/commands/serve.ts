@@ -35,7 +35,7 @@ function serverLog(level: string): Logger {
 }
 
 function followOptions({ follow: remote, ...flags }: ServeFlags): FollowOptions | undefined {
-  // The flags for TLS are this server's own.
+  // The TLS flags configure this server, and not its connection to the remote.
   const { tls: _, tlsCert: __, tlsKey: ___, ...client } = flags;
   if (remote === undefined) return undefined;
   return { ...remoteConnectOptions(client), remote, intervalMs: timerMs(flags.followInterval) };
@@ -78,7 +78,7 @@ async function serveUntil(
 }
 
 export async function serve(flags: ServeFlags): Promise<void> {
-  // The handlers go in before the repository opens, and stay: under npm, one Ctrl-C arrives twice.
+  // Install the handlers before the repository opens, and never remove them: under npm, one Ctrl-C arrives twice.
   const stopping = new AbortController();
   for (const signal of STOP_SIGNALS) process.on(signal, () => stopping.abort());
   const options = serveOptions(flags);

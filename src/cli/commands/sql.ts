@@ -36,7 +36,10 @@ function optionsOf(flags: SqlFlags, statements: readonly ScriptStatement[]): Tra
   return { ...options, message, allowEmpty: flags.allowEmpty };
 }
 
-/** A reader of the queries' rows would take a line of JSON with the result for one more row, so none is printed. */
+/**
+ * Runs a script that mixes writes and queries in one transaction. It prints no JSON result, which a reader would
+ * mistake for one more row.
+ */
 async function writeAndRead(
   repository: Repository,
   flags: SqlFlags,
@@ -77,7 +80,7 @@ export async function sql(flags: SqlFlags, given: string): Promise<void> {
   const work = async (repository: Repository): Promise<void> => {
     if (verbs.length === 0) return read(repository, flags, statements);
     if (verbs.length < statements.length) return writeAndRead(repository, flags, statements);
-    // Unlike a transaction, `execute` leaves the branch free while it waits for its turn on a server.
+    // Unlike a transaction, `execute` does not lock the branch while it waits in a server's query queue.
     const options = { ...optionsOf(flags, statements), branch: flags.branch, params: flags.param };
     const result = await repository.execute(source, options);
     await reportCommit(flags, result, describeCounts(result));

@@ -27,7 +27,7 @@ export function watch(flags: GlobalFlags & UserFlags & WatchOptions, branch?: st
   });
 }
 
-/** A commit's changes, then a record that says that it is complete. */
+/** Yields each commit's changes, and then a record that marks the end of the commit. */
 async function* recordsOf(events: AsyncIterable<WatchEvent>): AsyncGenerator<Fields> {
   let step: Fields = {};
   for await (const event of events) {

@@ -3,9 +3,9 @@
 import { type Command, Option } from "commander";
 import {
   addColourFlag,
+  addConflictFlags,
   addLockFlags,
   addMergeFlags,
-  addMergingFlags,
   addUserFlags,
   limitFlag,
 } from "../flags/flags.js";
@@ -48,7 +48,7 @@ export function declareBranches(program: Command): void {
   const diffing = declare(
     program,
     "diff <from> <to> [table]",
-    "print what differs",
+    "print the differences between two revisions",
     async () => (await import("../commands/diff.js")).diff,
   )
     .option("--stat", "print only the counts of rows for each table")
@@ -56,16 +56,21 @@ export function declareBranches(program: Command): void {
   addColourFlag(diffing.addOption(limitFlag("stop after this many rows of each table").conflicts(["stat", "schema"])));
 
   addMergeFlags(
-    declare(program, "merge <source>", "merge a revision", async () => (await import("../commands/merge.js")).merge),
+    declare(
+      program,
+      "merge <source>",
+      "merge a revision into a branch",
+      async () => (await import("../commands/merge.js")).merge,
+    ),
   );
 
   for (const [usage, description, name] of [
-    ["cherry-pick <commit>", "commit the changes that one commit made", "cherryPick"],
-    ["revert <commit>", "commit the undoing of one commit's changes", "revert"],
+    ["cherry-pick <commit>", "apply the changes of one commit to a branch", "cherryPick"],
+    ["revert <commit>", "undo the changes of one commit, as a new commit", "revert"],
   ] as const) {
     const picking = declare(program, usage, description, async () => (await import("../commands/merge.js"))[name]);
     const parent = new Option("--parent <n>", "for a merge commit, the parent against which its changes are taken");
-    addMergingFlags(picking).addOption(parent.choices(["1", "2"]));
+    addConflictFlags(picking).addOption(parent.choices(["1", "2"]));
   }
 
   const resetting = declare(

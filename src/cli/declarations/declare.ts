@@ -6,14 +6,14 @@ import { UsageError } from "../exit-status.js";
 import { flagsFromEnvironment } from "../flags/environment.js";
 import type { FilterFlags } from "../flags/flags.js";
 
-/** A command's module. `run` takes the flags, then the arguments in the order in which they are declared. */
+/** Imports a command's function. The function takes the flags, and then the arguments in their declared order. */
 export type Loader = () => Promise<(flags: never, ...args: never[]) => Promise<void>>;
 
 export function declare(program: Command, usage: string, description: string, load: Loader): Command {
   const command = program.command(usage).description(description);
   return command.action(async () => {
     const flags = { ...command.optsWithGlobals<FilterFlags>(), ...flagsFromEnvironment(command) };
-    // Checked here, because the two may be on different sides of the command.
+    // Commander cannot check this, because one flag may come before the command's name and the other after it.
     if (flags.repo !== undefined && flags.server !== undefined)
       throw new UsageError("give --repo or --server, not both");
     const run = await load();

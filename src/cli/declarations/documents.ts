@@ -38,8 +38,8 @@ export function declareDocuments(program: Command): void {
   );
   addReadFlags(
     addUserFlags(command("history", "<name> <path>", "print the versions in which a node existed, with its values")),
-  ).addOption(limitFlag("only this many of the latest"));
+  ).addOption(limitFlag("print only the latest n entries"));
   addReadFlags(
-    command("archive", "<name>", "print all versions as one XML text, which says in which versions each part is"),
+    command("archive", "<name>", "print all versions as one XML document that marks each part with its versions"),
   );
 }

@@ -52,17 +52,17 @@ export function declareFiles(program: Command): void {
     .option("--dry-run", "check the file and count its changes, but commit nothing")
     .option("--max-deletions <n>", "fail if the import would remove more rows than this", parseCount);
   addWriteFlags(importing)
-    .optionsGroup("What is otherwise found from the file:")
+    .optionsGroup("How to read the file (detected by default):")
     .addOption(fileFormat("the file's format"))
     .option("--encoding <name>", "the encoding of a file without a byte order mark, such as windows-1251")
-    .option("--delimiter <character>", 'what separates cells, or "tab"', parseDelimiter)
+    .option("--delimiter <character>", 'the character between cells, or "tab"', parseDelimiter)
     .option("--no-quotes", "read quotes as ordinary characters")
     .option("--header-line <n>", "the line that names the columns", parseLine)
-    .addOption(new Option("--no-header", "no line names the columns").conflicts("headerLine"))
+    .addOption(new Option("--no-header", "the file has no header line").conflicts("headerLine"))
     .option("--footer-rows <n>", "how many rows at the end are not data; 0 keeps a row of totals", parseCount)
     .option("--sheet <name>", "the sheet of a workbook")
-    .option("--json-path <path>", "where the array of rows lies in JSON, such as data or result.items")
-    .addOption(new Option("--decimal-separator <mark>", "what stands before a fraction").choices([".", ","]))
+    .option("--json-path <path>", "the path to the array of rows in JSON, such as data or result.items")
+    .addOption(new Option("--decimal-separator <mark>", "the decimal mark").choices([".", ","]))
     .addOption(new Option("--date-order <order>", "how to read 03/04/2025").choices(["dmy", "mdy", "ymd"]))
     .option("--first-year <year>", "the earliest year that two digits may mean", parseYear)
     .option("--null <text>", "a cell that stands for NULL, such as NA (repeatable)", repeated)
@@ -75,11 +75,11 @@ export function declareFiles(program: Command): void {
     async () => (await import("../commands/export.js")).exportTable,
   )
     .addOption(new Option("--from <rev>", "write the diff from this revision to --at").conflicts(["columns", "where"]))
-    .addOption(fileFormat("the file's format (default: by its name)"))
+    .addOption(fileFormat("the file's format (default: from its extension)"))
     .option("--columns <a,b>", "the columns to write", parseNames)
     .option("--partition-by <a,b>", "write Parquet files in folders named column=value, as Hive does", parseNames)
     .option("--file-size <size>", "write Parquet files of about this size (default: 256MiB)", parseFileSize)
-    .option("--delimiter <character>", 'what separates cells in CSV, or "tab"', parseDelimiter)
+    .option("--delimiter <character>", 'the character between cells in CSV, or "tab"', parseDelimiter)
     .option("--spreadsheet-safe", "in CSV, put a ' before text that a spreadsheet would run as a formula");
   addFilterFlags(addReadFlags(exporting));
 }

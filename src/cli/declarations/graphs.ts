@@ -9,7 +9,7 @@ const reads = () => import("../commands/rdf-reads.js");
 const writes = () => import("../commands/rdf-writes.js");
 
 function fileFormat(): Option {
-  return new Option("--file-format <format>", "the file's format (default: by its name)").choices([
+  return new Option("--file-format <format>", "the file's format (default: from its extension)").choices([
     "n-triples",
     "turtle",
   ]);
@@ -18,7 +18,7 @@ function fileFormat(): Option {
 function addInputFlags(command: Command): Command {
   return addWriteFlags(command)
     .addOption(fileFormat())
-    .option("--base <iri>", "what relative IRIs are resolved against")
+    .option("--base <iri>", "the base for relative IRIs")
     .option("--encoding <name>", "the encoding of a file without a byte order mark (default: utf-8)");
 }
 
@@ -38,7 +38,7 @@ export function declareGraphs(program: Command): void {
     async () => (await import("../commands/sparql.js")).sparql,
   )
     .option("--graph <graph>", "the default graph (default: the only one)")
-    .option("--base <iri>", "what relative IRIs are resolved against")
+    .option("--base <iri>", "the base for relative IRIs")
     .addOption(
       new Option(
         "--range-over <what>",
@@ -75,9 +75,9 @@ export function declareGraphs(program: Command): void {
     read("diff", "<graph> <from> <to>", "print the matches that only one of two revisions holds"),
   ).addOption(new Option("--op <op>", "print only this kind of change").choices(["added", "removed"]));
   addPatternFlags(
-    read("versions", "<graph>", "print the matches in several revisions, each with those that hold it"),
+    read("versions", "<graph>", "print the matches in several revisions, each with the revisions that hold it"),
   ).requiredOption("--at <rev>", "a revision (repeatable)", repeated);
   addPatternFlags(
     addUserFlags(addReadFlags(read("history", "<graph>", "print every triple that ever matched, and when it held"))),
-  ).option("--since <rev>", "start here (default: the first commit)");
+  ).option("--since <rev>", "the revision at which the history starts (default: the first commit)");
 }

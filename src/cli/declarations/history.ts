@@ -22,7 +22,7 @@ export function declareHistory(program: Command): void {
       "list the changes to one row, oldest first",
       async () => (await load()).history,
     ),
-  ).addOption(limitFlag("only this many of the latest"));
+  ).addOption(limitFlag("print only the latest n changes"));
   addRowFlags(
     declare(
       program,
@@ -66,8 +66,8 @@ export function declareHistory(program: Command): void {
     "print a branch's changes as they are committed",
     async () => (await import("../commands/watch.js")).watch,
   )
-    .option("--after <rev>", "the commit that has already been seen (default: the branch's head)")
+    .option("--after <rev>", "start after this commit (default: the branch's head)")
     .option("--table <table>", "only the changes to this table")
-    .option("--no-wait", "end at the branch's head; without --server it always does");
+    .option("--no-wait", "stop at the branch's head; this is implied without --server");
   addUserFlags(watching);
 }

@@ -29,7 +29,7 @@ export function declareMaintenance(program: Command): void {
 
 function retainDays(): Option {
   const description =
-    "how long gc keeps what a deleted or reset branch or tag had (default: a server's setting, or 30)";
+    "how long gc keeps the commits of a deleted or reset branch or tag (default: the server's setting, or 30)";
   const option = new Option("--retain-days <days>", description).argParser(parseAmount);
   settableByEnvironment([option]);
   return option;
@@ -44,10 +44,10 @@ function accessFile(): Option {
 function declareServe(program: Command): void {
   const bitmaps = new Option(
     "--bitmaps <orientation>",
-    "how tuple-first keeps bitmaps in memory (default: branch-oriented)",
+    "how the tuple-first layout keeps bitmaps in memory (default: branch-oriented)",
   );
   const policy = new Option("--snapshot-policy <policy>", "when a commit's bitmaps are stored whole (default: time)");
-  const logLevel = new Option("--log-level <level>", "the least that is logged; debug is every call");
+  const logLevel = new Option("--log-level <level>", "the lowest level to log; debug logs every call");
   const serving = addLayoutFlag(
     declare(
       program,
@@ -58,7 +58,7 @@ function declareServe(program: Command): void {
   )
     .option("--listen <host:port>", "the address; port 0 picks a free one", DEFAULT_ADDRESS)
     .addOption(accessFile())
-    .option("--tls-client-ca <file>", "let in only clients with a certificate that this authority has signed")
+    .option("--tls-client-ca <file>", "accept only clients with a certificate that this authority has signed")
     .option("--http <host:port>", "offer the SPARQL 1.1 Protocol at /sparql, with the same TLS, tokens and limits")
     .option("--metrics <host:port>", "offer Prometheus metrics at /metrics")
     .option("--public-metrics", "let --metrics listen beyond loopback")
@@ -70,13 +70,21 @@ function declareServe(program: Command): void {
       parsePositive,
       DEFAULT_IDLE_TIMEOUT_MS / 1000,
     )
-    .option("--drain <seconds>", "how long a stop waits for running calls", parseAmount, DEFAULT_DRAIN_MS / 1000)
+    .option("--drain <seconds>", "how long a shutdown waits for running calls", parseAmount, DEFAULT_DRAIN_MS / 1000)
     .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
-    .option("--write-buffer <size>", "how much is logged between checkpoints (default: 16MiB)", parseSize)
+    .option(
+      "--write-buffer <size>",
+      "how large the write-ahead log grows between checkpoints (default: 16MiB)",
+      parseSize,
+    )
     .option("--workers <n>", "the most threads that one scan uses (default: one per core)", parseWorkers)
     .addOption(bitmaps.choices(["branch-oriented", "tuple-oriented"]))
     .addOption(policy.choices(["periodic", "change-ratio", "time"]))
-    .option("--snapshot-threshold <number>", "the bound of --snapshot-policy", parsePositive)
+    .option(
+      "--snapshot-threshold <number>",
+      "the threshold at which --snapshot-policy stores a snapshot",
+      parsePositive,
+    )
     .option(
       "--query-timeout <seconds>",
       "how long one query may take: SQL, SPARQL, an import, or a Parquet export",
@@ -97,11 +105,14 @@ function declareServe(program: Command): void {
     .option("--follow <remote>", "be a read-only replica of a server, a folder or s3://BUCKET/PREFIX")
     .option(
       "--follow-interval <seconds>",
-      "how often to look there for news",
+      "how often a replica checks for new commits",
       parsePositive,
       DEFAULT_FOLLOW_INTERVAL_MS / 1000,
     )
-    .addHelpText("after", "\nA variable can stand in for a flag: COPPICE_BUFFER_POOL=4GiB is --buffer-pool 4GiB.");
+    .addHelpText(
+      "after",
+      "\nEach flag can also be set by an environment variable: COPPICE_BUFFER_POOL=4GiB is --buffer-pool 4GiB.",
+    );
   addRemoteFlags(serving);
   settableByEnvironment(serving.options);
 }
@@ -115,11 +126,15 @@ function declareAccess(program: Command): void {
     async () => (await load()).token,
   )
     .addOption(accessFile())
-    .option("--read <pattern>", "let it read these branches and tags, such as 'team/*' (repeatable)", repeated)
-    .option("--write <pattern>", "let it also commit, merge, create and delete there (repeatable)", repeated)
+    .option("--read <pattern>", "let the token read these branches and tags, such as 'team/*' (repeatable)", repeated)
+    .option(
+      "--write <pattern>",
+      "let the token also commit to, merge into, create and delete them (repeatable)",
+      repeated,
+    )
     .option(
       "--admin <pattern>",
-      "let it also manage protected branches, and with '*' run gc, backup and erase (repeatable)",
+      "let the token also manage protected branches, and with '*' run gc, backup and erase (repeatable)",
       repeated,
     )
     .addOption(
@@ -133,7 +148,7 @@ function declareAccess(program: Command): void {
   declare(
     program,
     "protect [pattern]",
-    "make branches take only merges, or list those that do",
+    "make branches accept only merges, or list the protected patterns",
     async () => (await load()).protect,
   )
     .addOption(accessFile())
@@ -150,11 +165,11 @@ function declareStorage(program: Command): void {
   declare(
     program,
     "gc",
-    "remove the commits that nothing leads to, and give disk space back",
+    "remove unreachable commits, and free disk space",
     async () => (await import("../commands/maintenance.js")).gc,
   )
     .addOption(retainDays())
-    .option("--if-due", "compact only if that frees a quarter of the space, and 16 MiB");
+    .option("--if-due", "compact only if that frees at least a quarter of the space and at least 16 MiB");
 
   declare(
     program,
@@ -165,7 +180,7 @@ function declareStorage(program: Command): void {
   declare(
     program,
     "backup <dir>",
-    "copy the repository into a new folder of this machine",
+    "copy the repository into a new folder on this machine",
     async () => (await import("../commands/maintenance.js")).backup,
   );
 
@@ -173,12 +188,12 @@ function declareStorage(program: Command): void {
   declare(
     program,
     "erase <table> <key...>",
-    "remove a row from all history, for good",
+    "remove a row from all history, permanently",
     async () => (await load()).erase,
   )
     .option("--at <rev>", "a revision that has the table (default: main)")
-    .option("--reason <text>", "kept in the record of the erasure")
+    .option("--reason <text>", "the reason to store in the record of the erasure")
     .addOption(lockTimeoutFlag())
-    .option("-y, --yes", "do not ask first");
+    .option("-y, --yes", "do not ask for confirmation");
   declare(program, "erasures", "list the erasures that have happened", async () => (await load()).erasures);
 }

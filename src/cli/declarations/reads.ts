@@ -17,7 +17,7 @@ export function declareReads(program: Command): void {
     declare(
       program,
       "tables [table]",
-      "list the tables, or one's columns",
+      "list the tables, or the columns of one table",
       async () => (await import("../commands/reads.js")).tables,
     ),
   );
@@ -33,11 +33,13 @@ export function declareReads(program: Command): void {
     .addOption(new Option("--except <rev>", "leave out the rows that this revision holds").conflicts(["heads", "in"]))
     .addOption(new Option("--by <match>", "what --except compares (default: row)").choices(["row", "key"]))
     .option("--part <i/n>", "print only the ith of n parts, for parallel readers; --at must be a commit id", parsePart)
-    .option("--ordered", "print in key order, as any of the bounds below does")
-    .addOption(new Option("--gt <key>", "keys above this; repeat a bound for each key column").argParser(repeated))
-    .addOption(new Option("--gte <key>", "keys from this on").argParser(repeated).conflicts("gt"))
-    .addOption(new Option("--lt <key>", "keys below this").argParser(repeated))
-    .addOption(new Option("--lte <key>", "keys up to this").argParser(repeated).conflicts("lt"));
+    .option("--ordered", "print in key order; the bounds below imply this")
+    .addOption(
+      new Option("--gt <key>", "only keys greater than this; repeat the flag for each key column").argParser(repeated),
+    )
+    .addOption(new Option("--gte <key>", "only keys greater than or equal to this").argParser(repeated).conflicts("gt"))
+    .addOption(new Option("--lt <key>", "only keys less than this").argParser(repeated))
+    .addOption(new Option("--lte <key>", "only keys less than or equal to this").argParser(repeated).conflicts("lt"));
 
   addReadFlags(
     declare(program, "get <table> <key...>", "print one row", async () => (await import("../commands/reads.js")).get),
@@ -68,6 +70,6 @@ export function declareReads(program: Command): void {
   );
   addWriteFlags(addParameterFlag(addReadFlags(sql))).option(
     "--allow-empty",
-    "commit though no row changes, which keeps the statements for merge --statements",
+    "commit even if no row changes, to record the statements for merge --statements",
   );
 }

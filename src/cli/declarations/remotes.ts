@@ -13,19 +13,19 @@ export function declareRemotes(program: Command): void {
 
   const cloning = withRemote(
     "clone <source> <dir>",
-    "copy a remote into a new repository, or resume that",
+    "copy a remote into a new repository, or resume an interrupted copy",
     async () => (await import("../commands/remotes.js")).clone,
   );
   addLayoutFlag(cloning).option("--remote <name>", "the source's name as a remote (default: origin)");
-  cloning.optionsGroup("To take only a sample, without history:").option("--table <table>", "the table");
+  cloning.optionsGroup("To take only a sample, without history:").option("--table <table>", "the table to sample");
   addFilterFlags(cloning)
-    .option("--fraction <share>", "the share of its keys to draw, such as 0.05 or 5%", parseShare)
-    .option("--seed <n>", "draws other keys (default: 0)", parseCount)
+    .option("--fraction <share>", "the share of the rows to sample, such as 0.05 or 5%", parseShare)
+    .option("--seed <n>", "the seed that chooses the rows (default: 0)", parseCount)
     .option("--branch <branch>", "the source's branch (default: main)");
 
   withRemote(
     "fetch [remote]",
-    "bring a remote's commits, without merging (default: origin)",
+    "download a remote's commits without merging them (default: origin)",
     async () => (await import("../commands/remotes.js")).fetch,
   );
 
@@ -44,7 +44,7 @@ export function declareRemotes(program: Command): void {
   )
     .option("--branch <branch>", "a branch to send; the same as giving its name")
     .addOption(new Option("--all", "send every branch and tag").conflicts(["branch", "delete"]))
-    .option("-d, --delete", "delete them at the remote")
+    .option("-d, --delete", "delete the named branches or tags at the remote")
     .option(
       "--single-writer",
       "promise that nobody else pushes to this object store, which then needs no conditional writes",
@@ -54,15 +54,18 @@ export function declareRemotes(program: Command): void {
     .addOption(
       new Option("--prefer <side>", "run this side's statements last; ours is the remote").choices(["ours", "theirs"]),
     )
-    .option("--via <prefix>", "the prefix of the remote's branch on which the statements run first (default: sample/)");
+    .option(
+      "--via <prefix>",
+      "the prefix of the temporary branch on the remote that replays the edits (default: sample/)",
+    );
   addOrderFlags(pushing);
 
   declare(
     program,
     "remote [name] [url]",
-    "list the remotes or one's branches, or add, change or delete one",
+    "list, add, change or delete remotes, or list a remote's branches",
     async () => (await import("../commands/remotes.js")).remote,
   )
-    .option("-d, --delete", "forget the remote")
+    .option("-d, --delete", "delete the remote from this repository's list")
     .addHelpText("after", REMOTES);
 }

@@ -14,18 +14,21 @@ export function declareSchemaChanges(program: Command): void {
 
   change("add-column <table> <column>", "add a column", "addColumn")
     .argument("<type>", "such as int64, text or decimal(10,2)", parseTypeName)
-    .option("--default <value>", "for the rows that exist, and for new ones that leave it out (default: NULL)")
+    .option("--default <value>", "the value for existing rows, and for new rows that omit the column (default: NULL)")
     .option("--not-null", "refuse NULL")
     .addOption(mergeRule());
   change("drop-column <table> <column>", "drop a column", "dropColumn");
   change("rename-column <table> <column> <new-name>", "rename a column", "renameColumn");
   change("reorder-columns <table> <column...>", "put these columns first, in this order", "reorderColumns");
   change("alter-column <table> <column>", "change a column's type, NOT NULL or merge rule", "alterColumn")
-    .option("--type <type>", "a type that holds every value exactly", parseTypeName)
+    .option("--type <type>", "the new type, which must hold every value exactly", parseTypeName)
     .option("--not-null", "refuse NULL")
     .addOption(new Option("--nullable", "allow NULL").conflicts("notNull"))
     .addOption(mergeRule());
-  const mergeBy = new Option("--merge-by <unit>", "by row, any row that both sides changed is a conflict");
+  const mergeBy = new Option(
+    "--merge-by <unit>",
+    "the unit of merging; with row, any row that both sides changed is a conflict",
+  );
   change("alter-table <table>", "change how a table merges", "alterTable").addOption(
     mergeBy.choices(["field", "row"]).makeOptionMandatory(),
   );

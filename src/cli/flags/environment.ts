@@ -10,7 +10,10 @@ export function settableByEnvironment(options: readonly Option[]): void {
   for (const option of options) SETTABLE.add(option);
 }
 
-/** Commander's own way would take `COPPICE_INSECURE=false` for true, and put a variable above a flag after the command. */
+/**
+ * Reads the variables of the flags that were not given. Commander's `env()` would read `COPPICE_INSECURE=false` as
+ * true, and would let a variable override a flag that follows the command's name.
+ */
 export function flagsFromEnvironment(command: Command): Record<string, unknown> {
   const flags: Record<string, unknown> = {};
   for (const option of command.options.filter((each) => SETTABLE.has(each))) {

@@ -107,7 +107,7 @@ export function addGlobalFlags(command: Command): Command {
     new Option("--tls-key <file>", "the private key of --tls-cert"),
     new Option(
       "--insecure",
-      "let a token go to another machine without TLS; let serve be reached from one without TLS or tokens",
+      "allow sending a token to another machine without TLS; allow serve to accept other machines without TLS or tokens",
     ),
   ];
   settableByEnvironment(security);
@@ -183,7 +183,9 @@ export function addColourFlag(command: Command): Command {
   return command.addOption(colour.choices(["auto", "always", "never"]));
 }
 
-export function addMergingFlags(command: Command): Command {
+/** The flags of every command that merges: `merge`, `pull`, `cherry-pick` and `revert`. */ export function addConflictFlags(
+  command: Command,
+): Command {
   const by = new Option(
     "--by <unit>",
     "combine edits to different fields of a row, or let them conflict (default: field)",
@@ -192,12 +194,16 @@ export function addMergingFlags(command: Command): Command {
     .addOption(
       new Option("--into <branch>", "the branch that receives the changes; the same as --branch").conflicts("branch"),
     )
-    .option("--resolve <file>", 'the conflicts as printed, with a "resolution" added to each (repeatable)', repeated)
+    .option(
+      "--resolve <file>",
+      'a file of the printed conflicts, with a "resolution" added to each (repeatable)',
+      repeated,
+    )
     .option("-i, --interactive", "ask about each conflict")
     .addOption(
       new Option(
         "--prefer <side>",
-        "settle the remaining conflicts for ours (the branch) or theirs (the source)",
+        "resolve the remaining conflicts in favour of ours (the branch) or theirs (the source)",
       ).choices(["ours", "theirs"]),
     )
     .addOption(by.choices(["field", "row"]))
@@ -206,13 +212,14 @@ export function addMergingFlags(command: Command): Command {
 }
 
 export function addOrderFlags(command: Command): Command {
-  const description = "the limit of the search for each row; past it, the row counts as a conflict (default: 4096)";
+  const description =
+    "the most states to search for each row; a row that needs more counts as a conflict (default: 4096)";
   return command.option("--max-states <n>", description, parsePositiveCount);
 }
 
-/** Those of `merge` and `pull`. */
+/** The flags of `merge` and `pull`. */
 export function addMergeFlags(command: Command): Command {
-  addMergingFlags(command)
+  addConflictFlags(command)
     .option("--no-ff", "make a merge commit even where the branch could fast-forward")
     .addOption(new Option("--ff-only", "fail unless the branch can fast-forward").conflicts(["ff", "squash"]))
     .option("--squash", "commit the merged rows without the source's history")
@@ -228,7 +235,7 @@ export function lockTimeoutFlag(): Option {
 
 export function addLockFlags(command: Command): Command {
   return command
-    .option("--expected-head <commit>", "fail unless it is still at this commit id, or prefix of one")
+    .option("--expected-head <commit>", "fail unless the branch or tag is still at this commit (an id or its prefix)")
     .addOption(lockTimeoutFlag());
 }
 

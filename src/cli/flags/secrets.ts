@@ -3,7 +3,10 @@ import type { ConnectOptions } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import type { GlobalFlags, RemoteFlags } from "./flags.js";
 
-/** Reads the tokens, certificates and keys that flags name. None is a flag's own value, which others could see. */
+/**
+ * Reads tokens, certificates and keys from the files that flags name. A flag never holds a secret itself, because other
+ * users can see a process's arguments.
+ */
 
 export function readFlagFile(flag: string, path: string | undefined): string | undefined {
   try {
@@ -24,7 +27,10 @@ export function connectOptions(flags: GlobalFlags): ConnectOptions {
   return { token: token?.trim(), tls: usesTls && files, insecure: flags.insecure };
 }
 
-/** With `--server`, the global flags are that server's, and its token must not reach the remote. */
+/**
+ * The options for connecting to a remote. With `--server`, the global flags belong to that server, and its token must
+ * not be sent to the remote.
+ */
 export function remoteConnectOptions(flags: RemoteFlags): ConnectOptions {
   const own =
     readFlagFile("--remote-token-file", flags.remoteTokenFile) ?? (process.env.COPPICE_REMOTE_TOKEN || undefined);

@@ -3,7 +3,7 @@ import type { Commit } from "../../api/repository.js";
 /** Draws a history, newest first, as lanes that part at merges and meet at forks. */
 
 export class CommitGraph {
-  /** The commit that each lane leads down to. */
+  /** For each lane, the id of the next commit that it leads down to. */
   readonly #lanes: (string | undefined)[] = [];
 
   /** The lines above the commit, the lanes beside it, and the lines below it. */

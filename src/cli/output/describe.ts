@@ -9,7 +9,10 @@ import type { Row } from "../../schema/types.js";
 import type { UserFlags } from "../flags/flags.js";
 import { shortId } from "./terminal.js";
 
-/** One side of a diff, a join or a conflict, for a table: the named fields, or if there are none, all but the key. */
+/**
+ * Chooses what a table cell shows of one side of a diff, a join or a conflict: the named fields, or without any, all
+ * but the key.
+ */
 export function sideToShow(row: Row | null, key: Row | null, fields: readonly string[]): Printable {
   if (!row) return "-";
   const shown = (name: string) => (fields.length > 0 ? fields.includes(name) : !Object.hasOwn(key ?? {}, name));
@@ -44,7 +47,7 @@ export function userColumns({ committer, pusher }: UserFlags): Record<keyof Comm
   return { committer, pusher };
 }
 
-/** To follow a commit's author and date in a line for people. */
+/** The text that follows a commit's author and date, and names the users that a server authenticated. */
 export function describeUsers({ committer, pusher }: CommitUsers): string {
   return (committer ? `, committed by ${committer}` : "") + (pusher ? `, pushed by ${pusher}` : "");
 }

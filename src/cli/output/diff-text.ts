@@ -22,7 +22,10 @@ export interface TableDiff {
 
 const valueText = (value: Value | undefined): string => (value === "" ? '""' : cellText(value ?? null));
 
-/** The row's mark, and a cell for each of the later columns. `earlier` gives their names in the row before. */
+/**
+ * Returns the row's +, - or ~ mark, and a cell for each column of the newer schema. `earlier` holds each column's name
+ * in the older schema.
+ */
 function paintRow(
   change: DiffRow,
   names: readonly string[],

@@ -4,7 +4,7 @@ import type { DiffOptions, DiffRow, DiffStat, Repository } from "../../api/repos
 import { graphOfTable, POSITIONS, ROWS_PER_TRIPLE, TERMS_TABLE } from "../../schema/graph-tables.js";
 import type { TableSchema } from "../../schema/types.js";
 
-/** The dictionary shows only if it is asked for. */
+/** The table of RDF terms is shown only if the user names it. */
 export function isShown(name: string, asked: string | undefined): boolean {
   return name !== TERMS_TABLE || name === asked;
 }

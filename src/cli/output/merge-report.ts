@@ -1,3 +1,5 @@
+/** Reports the outcome of a merge, a cherry-pick or a revert, and prints its conflicts. */
+
 import type { MergeOperation, MergePreview, MergeResult } from "../../api/merge.js";
 import { EXIT_STATUS } from "../exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
@@ -47,7 +49,9 @@ async function printConflicts(
   process.exitCode = EXIT_STATUS.conflicts;
 }
 
-/** Standard output is for conflicts alone, so that it can be edited and given back. */
+/**
+ * Writes to standard error. Standard output holds only conflicts, so that it can be edited and passed to `--resolve`.
+ */
 function tellPreview({ schema, rows }: MergePreview): void {
   for (const change of schema) tell(`note: ${change.table}: ${describeDifference(change)}`);
   for (const { table, added, removed, modified } of rows) {

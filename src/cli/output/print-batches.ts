@@ -4,7 +4,10 @@ import type { Row } from "../../schema/types.js";
 import type { Format } from "../flags/flags.js";
 import { print } from "./print.js";
 
-/** Takes the header from the rows, so that the two agree though branches move. Without rows it asks `columnsIfEmpty`. */
+/**
+ * Prints Arrow batches. The header comes from the first batch, so it matches the rows even if a branch moves.
+ * `columnsIfEmpty` gives the header when there is no batch.
+ */
 export async function printBatches(
   format: Format | undefined,
   batches: AsyncIterable<RecordBatch>,

@@ -13,14 +13,14 @@ const FLUSH_CHARACTERS = 1 << 16;
 export interface Listing<Item> {
   readonly columns: readonly (keyof Item & string)[];
   /**
-   * Further columns, each with whether a flag asks for it. Otherwise CSV leaves the column out, so that its released
-   * columns stay as they are, and the other formats show it where it has values.
+   * Optional columns, each with whether a flag asks for it. CSV prints one only if asked, so that scripts keep getting
+   * the same columns. The other formats also print it wherever it has values.
    */
   readonly optional?: Readonly<Partial<Record<keyof Item & string, boolean | undefined>>>;
   readonly items: AsyncIterable<Item> | Iterable<Item>;
   /** Makes an item easier to read in a table. The formats for programs always get all of it. */
   readonly abridge?: (item: Item) => Fields;
-  /** Whether to write out what there is after this item, since the next may be long in coming. */
+  /** Whether to flush the output after this item, because the next may take a long time to arrive. */
   readonly isUrgent?: (item: Item) => boolean;
 }
 
@@ -28,7 +28,7 @@ export function chooseFormat(chosen: Format | undefined): Format {
   return chosen ?? (process.stdout.isTTY ? "table" : "csv");
 }
 
-/** Reads `items` no faster than the output is taken, and stops without an error once nobody is reading it. */
+/** Prints a listing with backpressure. It stops without an error if the reader closes the pipe. */
 export async function print<Item extends object>(chosen: Format | undefined, listing: Listing<Item>): Promise<void> {
   const format = chooseFormat(chosen);
   const optional = Object.entries(listing.optional ?? {});
@@ -57,7 +57,7 @@ export function printLines(lines: AsyncIterable<string>, isUrgent?: (line: strin
   );
 }
 
-/** For the text of a file. A terminal gets escapes in place of its control characters, but for tabs and line ends. */
+/** Prints the text of a file. On a terminal, control characters other than tabs and line ends are escaped. */
 export function printText(pieces: AsyncIterable<string> | Iterable<string>): Promise<void> {
   const shown = (text: string): string => (process.stdout.isTTY ? text.replace(/[^\t\n]+/g, escapeControls) : text);
   return stream(pieces, shown, () => "", undefined);
@@ -92,7 +92,7 @@ function lineFormat(format: Format, columns: readonly string[], optional: readon
 }
 
 function csvFormat(columns: readonly string[]): LineFormat {
-  // CSV has no escapes, so it can be exact only where no terminal shows it.
+  // CSV has no escapes. Control characters are therefore escaped only on a terminal, and pipes get the exact text.
   const line = process.stdout.isTTY ? (row: string) => `${escapeControls(row)}\n` : (row: string) => `${row}\n`;
   let header = line(toCsvRow(columns));
   return {

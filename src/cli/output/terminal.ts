@@ -1,4 +1,4 @@
-/** Keeps stored text from driving the terminal, and writes messages to standard error. */
+/** Writes messages to standard error, and escapes stored text so that it cannot control the terminal. */
 
 import type { CommitResult, Note, WriteResult } from "../../api/repository.js";
 import { asFlags } from "./option-flags.js";
@@ -20,7 +20,7 @@ export function tell(message: string): void {
   process.stderr.write(`${escapeControls(asFlags(message))}\n`);
 }
 
-/** Tells each note once, though a command may resolve a revision several times. */
+/** Returns a listener that prints each distinct note once. A command may resolve the same revision several times. */
 export function noteListener(): (note: Note) => void {
   const told = new Set<string>();
   return ({ message }) => {

@@ -26,7 +26,10 @@ export class TextTable implements LineFormat {
   private readonly numeric = new Set<number>();
 
   private readonly columns: readonly string[];
-  /** The optional columns that have had no value so far. They are left out if the first rows give them none. */
+  /**
+   * The optional columns that have had no value so far. A column that is still empty when the widths are fixed is not
+   * printed.
+   */
   private readonly unused: Set<string>;
 
   constructor(columns: readonly string[], optional: readonly string[] = []) {

@@ -37,7 +37,7 @@ function show(conflict: Conflict): void {
 }
 
 export class ConflictPrompt {
-  /** By the whole conflict, so that one whose values have changed is asked about again. */
+  /** Keyed by the whole conflict as JSON, so that a conflict whose values have changed is asked about again. */
   readonly #answers = new Map<string, Choice | undefined>();
   #forTheRest: MergeSide | undefined;
 
@@ -49,7 +49,7 @@ export class ConflictPrompt {
     return this.#answers.get(text);
   }
 
-  /** For an answer that the repository has refused. */
+  /** Discards an answer that the repository has refused. */
   forget(conflict: Conflict): void {
     this.#answers.delete(toJson(conflict as unknown as Fields));
     this.#forTheRest = undefined;

@@ -34,7 +34,7 @@ function show({ table, ours, theirs, rows, examples }: OrderQuestion): void {
   process.stderr.write(text + grid.finish());
 }
 
-/** It remembers its answers, in case the merge is run again. */
+/** Returns a `chooseOrder` callback. The callback remembers its answers, in case the merge is run again. */
 export function orderPrompt(input: Answers): (question: OrderQuestion) => Promise<Answer> {
   const known = new Map<string, Answer>();
   return async (question) => {

@@ -6,7 +6,7 @@ import { CoppiceError } from "../../errors.js";
 import { shortId } from "../output/terminal.js";
 
 const NOTE = "note: both sides ran SQL statements, and a merge of rows cannot see how those affect each other";
-/** The note is not worth a longer wait. */
+/** The time limit of the trial merge. If it runs out, the note gives no advice. */
 const TRIAL_TIMEOUT_MS = 10_000;
 
 /** Tries a merge by statements, up to the first conflict between two of them, and changes nothing. */
@@ -22,7 +22,10 @@ async function mergesByStatements(repository: Repository, source: string, option
   }
 }
 
-/** It advises a merge by statements only where one works. `settling` holds the options of the merge that was run. */
+/**
+ * Returns the note, which advises a merge by statements only if a trial succeeds. `settling` holds the options of the
+ * merge that was run.
+ */
 export async function statementsNote(
   repository: Repository,
   { status, preview, id, source }: MergeResult,

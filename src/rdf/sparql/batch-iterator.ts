@@ -1,6 +1,9 @@
 import { BufferedIterator } from "asynciterator";
 
-/** Batches as the kind of stream that Comunica reads. It starts when it is read, and closes them when it is destroyed. */
+/**
+ * Adapts a generator of batches to the stream that Comunica reads. It starts on the first read, and closes the
+ * generator when it is destroyed.
+ */
 export class BatchIterator<T> extends BufferedIterator<T> {
   /** `onDestroy` frees what the batches read from, even if they were never started. */
   constructor(
@@ -20,7 +23,7 @@ export class BatchIterator<T> extends BufferedIterator<T> {
     done();
   }
 
-  /** A read that pushes nothing would not be repeated. */
+  /** Skips empty batches, because `BufferedIterator` does not repeat a read that pushes nothing. */
   async #pushNext(): Promise<void> {
     let next = await this.batches.next();
     while (next.value?.length === 0) next = await this.batches.next();

@@ -4,7 +4,7 @@ import { CoppiceError } from "../../errors.js";
 import { spell } from "../input-terms.js";
 import { factory } from "../rdfjs-terms.js";
 
-/** It comes before the label of a graph's node. */
+/** The prefix that marks the label of a blank node that came from a graph. */
 const STORED_NODE = "stored: ";
 
 /** The label of a blank node that the request has made, and undefined for any other term. */
@@ -12,7 +12,7 @@ export function freshLabel({ termType, value }: RDF.Term): string | undefined {
   return termType === "BlankNode" && !value.startsWith(STORED_NODE) ? value : undefined;
 }
 
-/** As it is stored, without the mark. */
+/** Removes the mark from a stored blank node. Other terms are returned unchanged. */
 export function storedTerm(term: RDF.Term): RDF.Term {
   return term.termType === "BlankNode" ? factory.blankNode(term.value.slice(STORED_NODE.length)) : term;
 }

@@ -1,4 +1,4 @@
-/** What the graphs of one SPARQL request are. */
+/** The RDF dataset of one SPARQL request: its default graph, its named graphs, and the default graph's versions. */
 import type * as RDF from "@rdfjs/types";
 import type { SparqlRange } from "../../api/rdf.js";
 import { CoppiceError, option } from "../../errors.js";
@@ -51,11 +51,11 @@ export class GraphVersion {
   }
 }
 
-/** The default graph and those that IRIs name are read in one version. Each revision is resolved once. */
+/** The default graph and the named graphs are all read from the same version. Each revision is resolved only once. */
 export class Dataset {
   readonly #graphs = new Map<string, Promise<GraphVersion | undefined>>();
   readonly #ranges = new Map<string, readonly string[]>();
-  #line: Promise<string[]> | undefined;
+  #versionIris: Promise<string[]> | undefined;
   /** The graphs whose names are IRIs. */
   readonly namedGraphs: readonly string[];
   /** Undefined where several graphs could be the default one, and nothing says which is. */
@@ -98,7 +98,7 @@ export class Dataset {
     return this.rangeOver === "graphs" && isDefaultAlias(iri, this.names);
   }
 
-  /** Undefined for one that does not exist, which holds no triples. */
+  /** Opens a graph. Returns undefined if it does not exist, which a query treats as an empty graph. */
   graph(term: RDF.Term): Promise<GraphVersion | undefined> {
     if (term.termType !== "DefaultGraph" && term.termType !== "NamedNode") return Promise.resolve(undefined);
     if (term.value === NO_GRAPH) return Promise.resolve(undefined);
@@ -110,11 +110,14 @@ export class Dataset {
   /** The IRIs of the default graph's versions, oldest first. */
   async versions(): Promise<string[]> {
     if (this.#lacksDefault && this.rangeOver === undefined) return [];
-    this.#line ??= this.store.versions(this.nameOf(DEFAULT_GRAPH)).then((names) => names.map(iriOfRevision));
-    return this.#line;
+    this.#versionIris ??= this.store.versions(this.nameOf(DEFAULT_GRAPH)).then((names) => names.map(iriOfRevision));
+    return this.#versionIris;
   }
 
-  /** Says over which IRIs the source is to take a graph's variable. False if that variable has other IRIs already. */
+  /**
+   * Records the IRIs over which `QuerySource` iterates a graph variable. Returns false if the variable already has a
+   * different range.
+   */
   setRange(variable: string, iris: readonly string[]): boolean {
     const known = this.#ranges.get(variable) ?? iris;
     this.#ranges.set(variable, known);

@@ -7,7 +7,7 @@ import { partsOf } from "./algebra-parts.js";
 import type { SyntaxNode } from "./syntax.js";
 import { nodesIn, variableName } from "./syntax-nodes.js";
 
-/** It may allow more than the request does, but never less. */
+/** The graphs that a variable may name. A constraint may allow more graphs than the request does, but never fewer. */
 export interface Constraint {
   readonly allowsGraph: (iri: string) => boolean;
   readonly allowsVersions: boolean;
@@ -19,7 +19,7 @@ export interface Constraint {
 export type Constraints = ReadonlyMap<string, Constraint>;
 
 const NONE: Constraints = new Map();
-/** The data decides, as for a variable of a triple pattern. */
+/** Allows any graph. It is the constraint of a variable that the data binds, as in a triple pattern. */
 const ANY: Constraint = { allowsGraph: () => true, allowsVersions: true, versions: [] };
 
 function oneOf(iris: readonly string[]): Constraint {

@@ -1,6 +1,7 @@
 /**
- * Rewrites `GRAPH` in a syntax tree. The algebra has no such operation, only a graph on each triple pattern, which is
- * wrong for `GRAPH ?g` around anything but triple patterns. So that becomes a union with a copy for each graph.
+ * Rewrites `GRAPH` in a syntax tree. The algebra has no `GRAPH` operation, only a graph on each triple pattern. That
+ * gives wrong answers if `GRAPH ?g` encloses anything but triple patterns. Such a `GRAPH ?g` is therefore expanded into
+ * a union with one copy for each graph.
  */
 import { CoppiceError } from "../../errors.js";
 import { HAS_SCHEME } from "../parser.js";
@@ -15,7 +16,7 @@ import { childrenOf, datasetClauses, iri, nodesIn, pattern, variableName } from 
 const MAX_COPIES = 20_000;
 const COMPARISONS = ["=", "!=", "in", "notin", "sameterm"];
 
-/** What a graph's variable can be, where the request says so. */
+/** What the enclosing parts of the request say about the values of graph variables. */
 interface Scope {
   readonly listed: ReadonlyMap<unknown, readonly string[]>;
   readonly constraints: Constraints;
@@ -77,8 +78,8 @@ function makeEmpty(graph: SyntaxNode): void {
 }
 
 class Expansion {
-  /** The variables that range over the line of versions. */
-  readonly overLine = new Set<unknown>();
+  /** The variables that range over the default graph's versions. */
+  readonly overVersions = new Set<unknown>();
   #copies = 0;
 
   constructor(private readonly dataset: Dataset) {}
@@ -98,7 +99,7 @@ class Expansion {
     const given = await this.#given(name, scope);
     const range = given ?? (await this.#range(name, scope));
     if (range.length === 0) return makeEmpty(node);
-    // The source goes through the graphs itself, one at a time.
+    // A body of only triple patterns needs no copies, because `QuerySource` iterates over the graphs itself.
     const isPlain = body.length > 0 && body.every(({ subType, triples }) => subType === "bgp" && nodesIn(triples)[0]);
     if (!given && isPlain && this.dataset.setRange(name, range)) return;
     this.#copies = copiesBefore + range.length * (1 + this.#copies - copiesBefore);
@@ -114,7 +115,10 @@ class Expansion {
     replace(node, copies.length > 1 ? pattern("union", { patterns: copies }) : (copies[0] as SyntaxNode));
   }
 
-  /** A version exists even if it lacks the default graph, and so does any graph that `FROM NAMED` lists. Both are empty then. */
+  /**
+   * Whether `GRAPH <name>` names a graph of the dataset. A version that lacks the default graph exists and is empty. So
+   * does an unknown graph that `FROM NAMED` lists.
+   */
   async #exists(name: string, { named }: Scope): Promise<boolean> {
     if (named && !named.has(name)) return false;
     // This refuses an unknown revision.
@@ -122,7 +126,9 @@ class Expansion {
     return Boolean(graph || named) || this.dataset.isDefaultOrVersion(name);
   }
 
-  /** The graphs of a variable for which the request lists them. */
+  /**
+   * The graphs that the request lists for a variable, by `VALUES`, `BIND` or `FROM NAMED`. Undefined if it lists none.
+   */
   async #given(variable: string, scope: Scope): Promise<string[] | undefined> {
     const listed = this.dataset.rangeOver === "graphs" ? undefined : scope.listed.get(variable);
     const given = listed ?? scope.named;
@@ -140,12 +146,15 @@ class Expansion {
     if (constraint?.allowsVersions === false) return graphs;
     const versions = await dataset.versions();
     if (versions.length === 0 && dataset.rangeOver === undefined) return graphs;
-    this.overLine.add(variable);
+    this.overVersions.add(variable);
     return constraint ? [...versions, ...graphs] : versions;
   }
 }
 
-/** `?v = <version:main~1>` must hold although `?v` names that version by its tag or its id. */
+/**
+ * Rewrites version IRIs in comparisons to the form that `?v` is bound to, a tag or a commit id. Otherwise `?v =
+ * <version:main~1>` would never hold.
+ */
 async function respellCompared(tree: SyntaxNode, variables: ReadonlySet<unknown>, { store }: Dataset): Promise<void> {
   for (const { operator, args } of partsOf(tree)) {
     if (!COMPARISONS.includes(operator as string)) continue;
@@ -176,6 +185,6 @@ function carryIntoExists(node: SyntaxNode, outer: unknown): void {
 export async function settleGraphScopes(tree: SyntaxNode, dataset: Dataset): Promise<void> {
   const expansion = new Expansion(dataset);
   await expansion.expand(tree, { listed: new Map(), constraints: new Map(), named: undefined });
-  if (expansion.overLine.size > 0) await respellCompared(tree, expansion.overLine, dataset);
+  if (expansion.overVersions.size > 0) await respellCompared(tree, expansion.overVersions, dataset);
   carryIntoExists(tree, undefined);
 }

@@ -11,7 +11,10 @@ type Condition = (row: Bindings) => Promise<boolean>;
 const keyOf = (row: Bindings, variables: readonly string[]): string =>
   variables.map((name) => row.get(name)?.value).join(" ");
 
-/** Rows that bind the same of the left side's variables. They are hashed on each subset of those that a left row binds. */
+/**
+ * The right rows that bind the same subset of the left side's variables. A hash index is built for each set of
+ * variables that a left row shares with them.
+ */
 class RowGroup {
   readonly #indexes = new Map<string, Map<string, Bindings[]>>();
 
@@ -24,7 +27,7 @@ class RowGroup {
     return this.variables.filter((name) => row.has(name));
   }
 
-  /** At least the rows that are compatible with `row`. */
+  /** Returns every row that is compatible with `row`, and possibly others. */
   candidatesFor(row: Bindings): readonly Bindings[] {
     const shared = this.sharedWith(row);
     let index = this.#indexes.get(shared.join());

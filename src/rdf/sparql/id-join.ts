@@ -5,22 +5,22 @@ import { addTo } from "../../util/grouping.js";
 import type { IdPattern, IdTriples, TermId } from "../terms.js";
 import type { GraphVersion } from "./dataset.js";
 
-/** In each position a term's id, or a variable's place in a row. */
+/** For each position of a triple, a term's id, or the index of a variable in a row. */
 export type JoinPattern = readonly (TermId | number)[];
-/** A variable that is not bound yet has a hole. */
+/** The ids of a solution, by variable index. An unbound variable is a hole in the array. */
 export type IdRow = readonly TermId[];
 
 /** A way to find the solutions of some patterns in one graph. */
 export interface Plan {
   readonly graph: GraphVersion;
-  /** It is 0 only if there is no solution. */
+  /** The estimated number of solutions. It is 0 only if there are none. */
   readonly estimate: number;
   rows(): AsyncIterable<IdRow[]> | Iterable<IdRow[]>;
 }
 
-/** Beyond this many matches, patterns are taken to be alike. */
+/** Counting a pattern's matches stops here. Patterns with more matches are treated as equally unselective. */
 export const COUNT_LIMIT = 4096;
-/** A range read passes about this many triples in the time that it takes to start one. */
+/** The cost of starting one index lookup, measured in triples read. */
 export const TRIPLES_PER_LOOKUP = 200;
 export const BATCH_ROWS = 4096;
 
@@ -30,7 +30,10 @@ function* triplesIn([subjects, predicates, objects]: IdTriples): Generator<IdRow
   for (const [row, subject] of subjects.entries()) yield [subject, predicates[row] as TermId, objects[row] as TermId];
 }
 
-/** One pattern. It looks up each row's matches until that has cost as much as reading all of them once would. */
+/**
+ * Joins one pattern. It starts with an index lookup for each row, and switches to a hash join once the lookups have
+ * cost as much as reading all of the pattern's matches.
+ */
 class Step {
   #lookups = 0;
   #countedUpTo = COUNT_LIMIT;
@@ -91,7 +94,7 @@ class Step {
     return byKey;
   }
 
-  /** Undefined if the pattern has a variable twice, and the triple two terms there. */
+  /** Adds a triple's bindings to a row. Returns undefined if a variable would get two different terms. */
   #extend(row: IdRow, triple: IdRow): IdRow | undefined {
     const joined = row.slice();
     for (let position = 0; position < triple.length; position++) {
@@ -133,7 +136,10 @@ export class IdJoin implements Plan {
     return this.steps[0]?.count ?? 1;
   }
 
-  /** Each next pattern is the smallest of those that share a variable with the earlier ones, if any does. */
+  /**
+   * Joins greedily. The next pattern is the one with the fewest matches, preferring those that share a variable with
+   * earlier ones.
+   */
   rows(): AsyncIterable<IdRow[]> | Iterable<IdRow[]> {
     if (this.estimate === 0) return [];
     let rows: AsyncIterable<IdRow[]> | Iterable<IdRow[]> = [[[]]];

@@ -9,7 +9,7 @@ import { BATCH_ROWS, COUNT_LIMIT, type IdRow, type Plan, TRIPLES_PER_LOOKUP } fr
 
 const { LINK, INV, SEQ, ALT, NPS, ONE_OR_MORE_PATH, ZERO_OR_MORE_PATH, ZERO_OR_ONE_PATH } = Algebra.Types;
 
-/** The algebra's, with a predicate's IRI as text. */
+/** A property path as in the algebra, but with each predicate's IRI as a string. */
 export type Path =
   | { readonly type: typeof LINK; readonly iri: string }
   | { readonly type: typeof NPS; readonly iris: readonly string[] }
@@ -24,15 +24,16 @@ export type ConstantEnds = readonly [subject: boolean, object: boolean];
 
 const FEW_RESULTS = 16;
 
-/** Whether it leads from a node to itself without any triple. */
+/** Whether the path can match with zero length. */
 function mayBeEmpty(path: Path): boolean {
   if ("input" in path) return path.type === SEQ ? path.input.every(mayBeEmpty) : path.input.some(mayBeEmpty);
   return "path" in path && (path.type === ZERO_OR_MORE_PATH || path.type === ZERO_OR_ONE_PATH || mayBeEmpty(path.path));
 }
 
 /**
- * How often a path leads from a term that the graph lacks to that term. In the standard, a path of no length matches a
- * constant to itself, but between two variables it matches only the graph's nodes. A sequence has variables between its steps.
+ * Counts the matches of a path from a term that the graph lacks to the same term. In the standard, a zero-length path
+ * matches a constant to itself. Between two variables it matches only the graph's nodes. The steps of a sequence are
+ * joined by variables.
  */
 function matchesOutsideGraph(path: Path, [subject, object]: ConstantEnds): number {
   if (path.type === LINK || path.type === NPS || (!subject && !object)) return 0;
@@ -49,7 +50,7 @@ function matchesOutsideGraph(path: Path, [subject, object]: ConstantEnds): numbe
   return path.type === ONE_OR_MORE_PATH ? Math.min(1, matchesOutsideGraph(path.path, [subject, !subject])) : 1;
 }
 
-/** One predicate in one direction. It is looked up node by node, until reading it whole is cheaper. */
+/** The edges of one predicate in one direction. They are looked up node by node until reading them all is cheaper. */
 class Edges {
   #lookups = 0;
   #all: Map<TermId, TermId[]> | undefined;
@@ -124,7 +125,10 @@ export class IdPath implements Plan {
     if (rows.length > 0) yield rows;
   }
 
-  /** Corrects what `#follow` has found from a given term, which need not be a node of the graph. */
+  /**
+   * Removes the zero-length matches that `#follow` has found but the standard forbids, if `term` is not a node of the
+   * graph.
+   */
   async #fromTerm(term: TermId, found: readonly TermId[]): Promise<readonly TermId[]> {
     const count = matchesOutsideGraph(this.path, this.constantEnds);
     if (found.length === count || found.some((node) => node !== term)) return found;
@@ -132,7 +136,10 @@ export class IdPath implements Plan {
     return isNode ? found : found.slice(0, count);
   }
 
-  /** A node comes once for each way to it, but only once by `*`, `+` or `?`. */
+  /**
+   * Returns the nodes that the path reaches from `node`. A node appears once for each route to it, but `*`, `+` and `?`
+   * remove duplicates.
+   */
   async #follow(path: Path, node: TermId, isForward: boolean): Promise<readonly TermId[]> {
     await this.#pace();
     switch (path.type) {
@@ -143,11 +150,11 @@ export class IdPath implements Plan {
       case INV:
         return this.#follow(path.path, node, !isForward);
       case ALT:
-        return flatMapInTurn(path.input, (each) => this.#follow(each, node, isForward));
+        return flatMapSerially(path.input, (each) => this.#follow(each, node, isForward));
       case SEQ: {
         let nodes: readonly TermId[] = [node];
         for (const step of isForward ? path.input : path.input.toReversed())
-          nodes = await flatMapInTurn(nodes, (each) => this.#follow(step, each, isForward));
+          nodes = await flatMapSerially(nodes, (each) => this.#follow(step, each, isForward));
         return nodes;
       }
       default: {
@@ -172,14 +179,14 @@ export class IdPath implements Plan {
     return found;
   }
 
-  /** At least the nodes from which the path leads along some triple. */
+  /** Returns every node at which a match of non-zero length can start, and possibly others. */
   async #starts(path: Path, isForward: boolean): Promise<readonly TermId[]> {
     if (path.type === LINK) return [...(await this.#edgesOf(path.iri, isForward).all()).keys()];
     if (path.type === NPS) return this.#nodes();
     if ("path" in path) return this.#starts(path.path, path.type === INV ? !isForward : isForward);
     const steps = isForward ? path.input : path.input.toReversed();
-    const firstSolid = path.type === SEQ ? steps.findIndex((step) => !mayBeEmpty(step)) : -1;
-    return flatMapInTurn(firstSolid < 0 ? steps : steps.slice(0, firstSolid + 1), (step) =>
+    const firstRequired = path.type === SEQ ? steps.findIndex((step) => !mayBeEmpty(step)) : -1;
+    return flatMapSerially(firstRequired < 0 ? steps : steps.slice(0, firstRequired + 1), (step) =>
       this.#starts(step, isForward),
     );
   }
@@ -199,7 +206,7 @@ export class IdPath implements Plan {
   }
 }
 
-async function flatMapInTurn<Item>(
+async function flatMapSerially<Item>(
   items: readonly Item[],
   find: (item: Item) => Promise<readonly TermId[]>,
 ): Promise<TermId[]> {

@@ -1,7 +1,8 @@
 /**
- * Gets a basic graph pattern past Comunica whole, so that it can be joined on ids. Comunica can hand a join to a source,
- * but takes it apart again under a filter or `FROM`. So the triples travel as quoted terms of one pattern, in which
- * Comunica still finds and binds their variables. A property path travels as a pattern too.
+ * Packs a basic graph pattern into a single pattern, so that Comunica passes it whole to `QuerySource`, which joins it
+ * on ids. Comunica can pass a join to a source, but splits it up under a filter or `FROM`. The triples therefore become
+ * quoted terms of one pattern, in which Comunica still finds and binds their variables. A property path is packed into
+ * a pattern too.
  */
 import { type Algebra, AlgebraFactory } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
@@ -41,7 +42,10 @@ export function unpack(pattern: RDF.BaseQuad): RDF.BaseQuad[] {
   return [pattern.subject, pattern.object].flatMap((half) => unpack(half as RDF.BaseQuad));
 }
 
-/** Comunica puts a row's terms in place of variables, and a path of no length must still tell those from constants. */
+/**
+ * A path, and which of its ends are constants in the query. Comunica substitutes terms for variables, and a zero-length
+ * path must still tell those terms from constants.
+ */
 export interface PackedPath {
   readonly path: Path;
   readonly constantEnds: ConstantEnds;

@@ -1,4 +1,7 @@
-/** What Comunica reads. It is handed whole basic graph patterns, so terms are decoded only for their results. */
+/**
+ * The source from which Comunica reads graphs. It gets whole basic graph patterns and joins them on ids, so only the
+ * terms of results are decoded.
+ */
 import { setImmediate } from "node:timers/promises";
 import type { BindingsStream, FragmentSelectorShape, IQuerySource } from "@comunica/types";
 import { Algebra } from "@comunica/utils-algebra";
@@ -26,12 +29,12 @@ const bindingsFactory = new BindingsFactory(factory);
 
 type Entry = [RDF.Variable, RDF.Term];
 
-/** Patterns of one graph, or of each graph of a variable in turn. */
+/** The patterns of one graph. If the graph is a variable, they are matched in each graph of its range. */
 class GraphPatterns {
   readonly variables: RDF.Variable[] = [];
   readonly #patterns: JoinPattern[];
   readonly #path: PackedPath | undefined;
-  /** The terms that the patterns name. A path of no length gives one back, though the graph may lack it. */
+  /** The patterns' constant terms. A zero-length path can return one that the graph's dictionary lacks. */
   readonly #constants = new Map<TermId, RDF.Term>();
   #plan: Promise<Plan | undefined> | undefined;
 
@@ -58,7 +61,8 @@ class GraphPatterns {
     const [graph, { store, signal }] = [await this.dataset.graph(term), this.dataset];
     if (!this.#path) return graph && IdJoin.plan(graph, this.#patterns, signal);
     const { path, constantEnds, hasGraphVariable } = this.#path;
-    // A row may give the variable any term. Every other graph that is not stored is empty, and has paths of no length.
+    // A row may bind the graph variable to a term that names no graph, and then nothing matches. Any other missing
+    // graph is empty, but still matches zero-length paths.
     if (!graph && hasGraphVariable) return undefined;
     const [subject, , object] = this.#patterns[0] as [TermId | number, TermId, TermId | number];
     return new IdPath(graph ?? new GraphVersion(store), path, [subject, object], constantEnds, signal);
@@ -114,7 +118,9 @@ export class QuerySource implements IQuerySource {
   readonly queryBoolean = unsupported;
   readonly queryVoid = unsupported;
 
-  /** After a failure its streams just end, since Comunica would leave some errors unhandled. */
+  /**
+   * Failures go to `onFailure` and the streams simply end, because Comunica would leave some stream errors unhandled.
+   */
   constructor(
     private readonly dataset: Dataset,
     private readonly onFailure: (error: unknown) => void,

@@ -23,7 +23,7 @@ function tripleOf({ subject, predicate, object }: RDF.Quad): Triple {
   return { subject: spellResult(subject), predicate: spellResult(predicate), object: spellResult(object) };
 }
 
-/** A result is a graph, so it has no triple twice, and none that a graph could not hold. */
+/** Drops duplicates, and triples that RDF does not allow, because the result of `CONSTRUCT` is a graph. */
 async function* asGraph(triples: AsyncIterable<Triple>): AsyncGenerator<Triple> {
   const seen = new Set<string>();
   for await (const triple of triples) {

@@ -4,7 +4,7 @@ import type { ProtocolDataset } from "../protocol-dataset.js";
 import type { IdHistory } from "../store/id-history.js";
 import type { IdPattern, IdTriples, TermId, Terms } from "../terms.js";
 
-/** A graph that exists: in a commit, or else in the request's own version. */
+/** An existing graph in a commit. Without `commit`, it is in the version that the request reads or writes. */
 export interface GraphAt {
   readonly graph: string;
   readonly commit?: string | undefined;
@@ -15,7 +15,10 @@ export interface RequestStore {
   graphs(): Promise<string[]>;
   /** Undefined if that version lacks the graph. */
   locate(graph: string, revision?: string): Promise<GraphAt | undefined>;
-  /** Those of the request's commit and its first parents that have the graph, oldest first, as `nameOf` names them. */
+  /**
+   * The commits that have the graph, among the request's commit and its first-parent ancestors. They are oldest first,
+   * and named as by `nameOf`.
+   */
   versions(graph: string): Promise<string[]>;
   /** A tag of the revision's commit, or else its id. */
   nameOf(revision: string): Promise<string>;
@@ -23,10 +26,13 @@ export interface RequestStore {
   /** A page of matches. If there may be more, give `next` as `after`. */
   match(at: GraphAt, pattern: IdPattern, after?: string): Promise<{ ids: IdTriples; next: string | undefined }>;
   terms(at: GraphAt, columns: readonly (readonly TermId[])[]): Promise<string[][]>;
-  /** Along the request's commit and its first parents. */
+  /** The history of a pattern's matches, along the request's commit and its first-parent ancestors. */
   history(graph: string, pattern: IdPattern): Promise<IdHistory[]>;
 
-  /** Only for an update. It does nothing if the graph exists; the others need that it does. */
+  /**
+   * This and the following methods are only for updates. `create` does nothing if the graph exists. The others require
+   * that it exists.
+   */
   create(graph: string): Promise<void>;
   drop(graph: string): Promise<void>;
   clear(graph: string): Promise<void>;
@@ -39,7 +45,7 @@ export interface RequestOptions {
   readonly base: string | undefined;
   readonly rangeOver: SparqlRange | undefined;
   readonly protocol: ProtocolDataset | undefined;
-  /** The commit that it reads, or from which its transaction started. */
+  /** The commit that the request reads, or from which its transaction started. */
   readonly commit: string;
 }
 

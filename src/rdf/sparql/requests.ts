@@ -21,11 +21,14 @@ import { StoredGraphs } from "./stored-graphs.js";
 
 const WHAT = "the SPARQL request";
 
-/** Only ending a process stops a regular expression, or keeps a join from filling the memory. */
+/**
+ * With a time or memory limit, SPARQL runs in a child process. Only killing a process can stop a runaway regular
+ * expression or join.
+ */
 async function evaluatorFor({ admission }: FeatureHost): Promise<Evaluator> {
   const { queryTimeoutMs, queryMemoryBytes } = admission.limits;
   if (queryTimeoutMs === undefined && queryMemoryBytes === undefined) return import("./evaluator.js");
-  return (await import("./sparql-process.js")).evaluatorApart(queryMemoryBytes);
+  return (await import("./process/parent.js")).childProcessEvaluator(queryMemoryBytes);
 }
 
 function requestOptions(options: SparqlOptions & WithProtocolDataset, commit: string): RequestOptions {
@@ -36,17 +39,17 @@ function requestOptions(options: SparqlOptions & WithProtocolDataset, commit: st
 export async function query(host: FeatureHost, sparql: string, options: SparqlQueryOptions): Promise<SparqlResult> {
   const [version] = (await host.checkout([options.at], host.checker(options))) as [Snapshot];
   const [commit, evaluator] = [version.commit.id, await evaluatorFor(host)];
-  const turn = await host.admission.admit(WHAT, { signal: options.signal, closing: host.closing });
+  const ticket = await host.admission.admit(WHAT, { signal: options.signal, closing: host.closing });
   try {
-    const store = new StoredGraphs(host, commit, version, turn.signal);
-    const answer = await evaluator.query(store, sparql, requestOptions(options, commit), turn.signal);
-    if (answer.type === "solutions") return { commit, ...answer, solutions: holdResult(turn, answer.solutions) };
-    if (answer.type === "triples") return { commit, ...answer, triples: holdResult(turn, answer.triples) };
-    turn.leave();
+    const store = new StoredGraphs(host, commit, version, ticket.signal);
+    const answer = await evaluator.query(store, sparql, requestOptions(options, commit), ticket.signal);
+    if (answer.type === "solutions") return { commit, ...answer, solutions: holdResult(ticket, answer.solutions) };
+    if (answer.type === "triples") return { commit, ...answer, triples: holdResult(ticket, answer.triples) };
+    ticket.leave();
     return { commit, ...answer };
   } catch (error) {
-    turn.leave();
-    throw turn.signal.reason ?? error;
+    ticket.leave();
+    throw ticket.signal.reason ?? error;
   }
 }
 

@@ -104,7 +104,7 @@ export class StoredGraphs implements RequestStore {
     await this.#writer.remove(graph, [triples]);
   }
 
-  /** By commit, the first of its tags. */
+  /** Maps each tagged commit to the first of its tags. */
   async #tags(): Promise<Map<string, string>> {
     return new Map((await this.host.repository.tags()).toReversed().map(({ name, commit }) => [commit, name]));
   }

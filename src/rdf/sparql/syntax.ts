@@ -6,7 +6,7 @@ import { resolveIri } from "../input-terms.js";
 import { asSparql, TIME_MARK } from "../temporal/syntax.js";
 import { partsOf } from "./algebra-parts.js";
 
-/** As much of a node of the tree as is looked at here. */
+/** The fields of a syntax tree's node that this code uses. */
 export interface SyntaxNode {
   type?: string;
   subType?: string;
@@ -16,7 +16,7 @@ export interface SyntaxNode {
 export interface Syntax {
   readonly tree: SyntaxNode;
   readonly isUpdate: boolean;
-  /** The last that the request declares, or else the one that was given. */
+  /** The last base IRI that the request declares, or else the one that the caller gave. */
   readonly base: string | undefined;
 }
 
@@ -27,7 +27,7 @@ interface Mismatch {
 }
 
 class ParseError extends Error {
-  /** Whether it is at a token that `asSparql` has put in, which the user never wrote. */
+  /** Whether the error is at a token that `asSparql` inserted, which the user never wrote. */
   readonly isAtMark: boolean;
 
   constructor({ message, token, previousToken }: Mismatch) {
@@ -49,7 +49,10 @@ const settings = {
 } as const;
 const parser = new Parser(settings);
 
-/** The parser puts language tags in lower case, keeps the escapes of prefixed names, and resolves IRIs its own way. */
+/**
+ * Corrects the parser's terms, and returns the last base IRI. The parser puts language tags in lower case, keeps the
+ * escapes of prefixed names, and resolves IRIs differently from Turtle.
+ */
 function respellTerms(tree: SyntaxNode, text: string, given: string | undefined): string | undefined {
   const prefixes = new Map<unknown, string>();
   let base = given;
@@ -96,7 +99,7 @@ export function problemOf(cause: unknown): string {
     .slice(0, MAX_PROBLEM_CHARACTERS);
 }
 
-/** Only a query that is not SPARQL is tried as SPARQL-T. */
+/** Parses a request as SPARQL. If that fails, it tries SPARQL-T, the extension with time patterns. */
 export function readSyntax(text: string, base: string | undefined): Syntax {
   let failure: unknown;
   try {

@@ -14,7 +14,7 @@ import { algebra, pack, packPath } from "./packed-patterns.js";
 import { invalidSparql, type SyntaxNode } from "./syntax.js";
 import { iri } from "./syntax-nodes.js";
 
-/** No query can write an IRI that starts so. */
+/** A temporary prefix for graph names. No query can write an IRI that starts with it. */
 const GRAPH_MARK = "coppice: graph ";
 const CAST =
   /^http:\/\/www\.w3\.org\/2001\/XMLSchema#(?:string|boolean|integer|decimal|float|double|date|time|dateTime|(?:d|dayTimeD|yearMonthD)uration)$/;
@@ -50,15 +50,15 @@ function repairCalls(operation: Algebra.Operation): void {
     ) as Partial<Algebra.TermExpression>[];
     const flags = more[operator === "regex" ? 0 : 1]?.term?.value ?? "";
     if (regex?.term?.termType !== "Literal" || flags.includes("q")) continue;
-    // JavaScript takes \- only inside brackets, and its code anywhere.
+    // JavaScript accepts \- only inside brackets, but accepts \x2d anywhere.
     const source = regex.term.value.replace(/\\./gs, (escaped) => (escaped === "\\-" ? "\\x2d" : escaped));
     regex.term = factory.literal(source, (regex.term as RDF.Literal).datatype);
   }
 }
 
 /**
- * Under a subquery, the translation takes each term that equals the name of its `GRAPH` for the graph's variable, and
- * replaces it. So those names carry a mark until it is done.
+ * Translates to algebra. Inside a subquery, `toAlgebra` mistakes any term that equals the name of its `GRAPH` for the
+ * graph variable, and replaces it. Graph names therefore carry `GRAPH_MARK` during the translation.
  */
 function algebraOf(tree: SyntaxNode, base: string | undefined): Algebra.Operation {
   for (const node of partsOf(tree)) {
@@ -86,7 +86,7 @@ function withoutService({ silent }: Algebra.Service): Algebra.Operation {
   throw new CoppiceError("UNSUPPORTED", "SERVICE reaches nothing here; import that data as a graph");
 }
 
-/** Comunica would match a pattern in each graph apart, and not in their merge. */
+/** Refuses several `FROM` graphs. Comunica would match a pattern in each graph separately, and not in their merge. */
 function checkFrom(from: Algebra.From): Algebra.Operation {
   // Without any default graph, Comunica would drop a path of no length.
   if (from.default.length <= 1)

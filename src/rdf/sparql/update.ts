@@ -29,7 +29,7 @@ const allOf = (target: Target): Algebra.Pattern =>
 
 /** One operation of an update, which sees what those before it did. */
 class Step {
-  /** `seed` is what the labels of its new blank nodes are made from. */
+  /** The labels of new blank nodes are derived from `seed`. */
   constructor(
     private readonly dataset: Dataset,
     private readonly base: string | undefined,
@@ -94,7 +94,10 @@ class Step {
     if (type === Algebra.Types.MOVE) await this.#clear({ type: Algebra.Types.DROP, source });
   }
 
-  /** As the standard says, a template that gives no triple for a solution is passed over. */
+  /**
+   * Instantiates the templates for each solution. As the standard says, a template that gives no valid triple is
+   * skipped.
+   */
   async #changesOf(operation: Algebra.DeleteInsert): Promise<Changes> {
     const changes: Changes = new Map();
     const { where } = operation;

@@ -22,7 +22,10 @@ export const TERMS_DEFINITION = {
 const CACHED_CHARACTERS = 32 << 20;
 const ENTRY_OVERHEAD = 100;
 
-/** An id means the same term in every version, and is checked before it comes here. */
+/**
+ * The term caches. An id means the same term in every version, and a term is checked against its id before it is
+ * cached.
+ */
 const caches = new WeakMap<object, LRUCache<TermId, string>>();
 
 function cacheOf(audience: object): LRUCache<TermId, string> {
@@ -37,7 +40,7 @@ function cacheOf(audience: object): LRUCache<TermId, string> {
 export class Dictionary {
   readonly #cache: LRUCache<TermId, string>;
 
-  /** A term is looked for in each of `versions`, from the last. */
+  /** A term is looked up in each of `versions`, starting with the last. */
   constructor(
     audience: object,
     private readonly versions: readonly Readable[],

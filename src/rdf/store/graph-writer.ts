@@ -63,11 +63,11 @@ export class GraphWriter {
     await this.transaction.dropTable(tableOfGraph(graph));
   }
 
-  /** What `remainder` has is struck from it, and not written again. */
+  /** Adds triples. A triple that `remainder` has is marked as seen there, and is not written again. */
   async add(graph: string, triples: Triples, remainder?: Remainder): Promise<void> {
     let writing: Promise<unknown> | undefined;
     for await (const all of batchesOf(triples, this.#pace)) {
-      const batch = remainder && !remainder.isEmpty ? all.except(await remainder.strike(all.triples())) : all;
+      const batch = remainder && !remainder.isEmpty ? all.except(await remainder.markSeen(all.triples())) : all;
       if (batch.size === 0) continue;
       const [terms, rows] = [batch.termRows(), rowsOf(batch.triples())];
       await writing;
@@ -92,7 +92,10 @@ export class GraphWriter {
     }
   }
 
-  /** In triples. With `mayCancel`, a write may have undone another, so the versions are compared. */
+  /**
+   * Counts the added and removed triples. Pass `mayCancel` if one write may have undone another; the two versions are
+   * then compared.
+   */
   async counts(mayCancel: boolean): Promise<{ added: number; removed: number }> {
     const stats =
       mayCancel && this.#rows.added > 0 && this.#rows.removed > 0

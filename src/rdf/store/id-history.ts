@@ -11,7 +11,7 @@ export interface IdHistory {
   readonly intervals: Interval[];
 }
 
-/** Each triple that has ever matched on a line of commits. */
+/** Returns each triple that has ever matched along a first-parent history, with the intervals in which it held. */
 export async function idHistory(
   repository: Repository,
   graph: string,

@@ -1,7 +1,8 @@
 /**
- * A graph's table. It holds each triple three times, as the keys (s, p, o, -, -), (-, p, o, s, -) and (-, -, o, s, p),
- * where - is empty. So the terms that any pattern names are the start of a key, and one table keeps the three orders in
- * step through every merge. Three columns would do, but each of their dictionaries would then hold every id.
+ * The layout of a graph's table. It holds each triple three times, under the keys (s, p, o, -, -), (-, p, o, s, -) and
+ * (-, -, o, s, p), where - is an empty value. The constants of any pattern are therefore a prefix of one of the keys.
+ * Using one table keeps the three orders consistent through every merge. Three columns would be enough, but the
+ * dictionary of each column would then hold every id.
  */
 import { CoppiceError } from "../../errors.js";
 import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
@@ -28,8 +29,11 @@ const BLANK_ROWS = [0, 1, 2].map((order) =>
     ID_COLUMNS.map((_, column) => fieldOf("\0".repeat(column >= order && column < order + 3 ? ID_BYTES : 0))).join(""),
   ),
 );
-/** The orders take turns by so many rows, so that a row group sees its ids repeat, and deflate their codes. */
-const TURN_ROWS = 1024;
+/**
+ * Rows are written in runs of this length for each order. A row group then sees its ids repeat, and compresses them
+ * well.
+ */
+const RUN_ROWS = 1024;
 /** As `KeyRange::Bound` in `native/ops/key_reads.h`. */
 const [AFTER, FROM, THROUGH] = [0, 1, 3];
 
@@ -38,7 +42,7 @@ function columnOf(order: number, position: number): number {
   return position < order ? position + 3 : position;
 }
 
-/** Where that id lies in an encoded row. */
+/** The byte offset of that column's id in an encoded row. */
 function placeOf(order: number, position: number): number {
   const column = columnOf(order, position);
   return (column + 1) * FIELD_HEAD_BYTES + (column - order) * ID_BYTES;
@@ -56,14 +60,17 @@ export function pack(triples: IdTriples): PackedTriples {
   return idBytes(triples[0].map((subject, row) => subject + triples[1][row] + triples[2][row]).join(""));
 }
 
-/** Encoded rows, which are their own keys: those of the first `orders` indexes. */
+/**
+ * Encodes triples as rows of the first `orders` of the three orders. Every column is part of the key, so the rows also
+ * serve as keys.
+ */
 export function rowsOf(triples: PackedTriples, orders: number = ROWS_PER_TRIPLE): Buffer {
   const count = triples.length / TRIPLE_BYTES;
   const rows = Buffer.allocUnsafe(orders * count * ROW_BYTES);
   const [from, to] = [dataViewOf(triples), dataViewOf(rows)];
   let at = 0;
-  for (let first = 0; first < count; first += TURN_ROWS) {
-    const size = Math.min(TURN_ROWS, count - first);
+  for (let first = 0; first < count; first += RUN_ROWS) {
+    const size = Math.min(RUN_ROWS, count - first);
     for (let order = 0; order < orders; order++, at += size * ROW_BYTES) {
       rows.fill(BLANK_ROWS[order] as Buffer, at, at + size * ROW_BYTES);
       for (let position = 0; position < 3; position++) {
@@ -100,12 +107,12 @@ export class KeyPage {
     this.#text = keys.toString("latin1");
   }
 
-  /** A bit for each version, lowest first, eight to a character. */
+  /** The versions that hold a key, as a bit for each version, lowest first, eight to a character. */
   holders(row: number): string {
     return this.#text.slice(row * this.#stride + ROW_BYTES, (row + 1) * this.#stride);
   }
 
-  /** Those of `rows`, or all. What `pattern` names is not read again. */
+  /** The ids of the given rows, or of all rows. The pattern's constants are filled in without being read. */
   triples(pattern: IdPattern, rows?: readonly number[]): IdTriples {
     const count = rows?.length ?? this.count;
     return [0, 1, 2].map((position) => {
@@ -120,21 +127,21 @@ export class KeyPage {
     }) as unknown as IdTriples;
   }
 
-  /** For `Lookup.bounds`, to go on. */
+  /** The page's last key. Pass it to `Lookup.bounds` to get the next page. */
   get last(): string {
     const start = (this.count - 1) * this.#stride;
     return this.#text.slice(start, start + ROW_BYTES);
   }
 }
 
-/** Where a pattern's triples lie. */
+/** The range of keys that holds a pattern's matches. */
 export class Lookup {
   readonly order: number;
-  /** The values with which their keys start. */
+  /** The values with which every matching key starts. */
   readonly #prefix: string[] = [];
 
   constructor(pattern: IdPattern) {
-    // The named position that follows an open one comes first.
+    // Choose the order that starts at a constant whose preceding position, cyclically, is a variable.
     this.order = Math.max(
       0,
       [0, 1, 2].findIndex((position) => pattern[position] && !pattern[(position + 2) % 3]),
@@ -145,21 +152,21 @@ export class Lookup {
     }
   }
 
-  /** For the engine: all of the range, or what follows the key `after`. */
+  /** Encodes the range for the engine. With `after`, the range starts after that key. */
   bounds(after?: string): Buffer {
     const prefix = this.#prefix;
     const range = prefix.length > 0 ? bound(FROM, prefix) + bound(THROUGH, prefix) : bound(AFTER, [""]);
     return idBytes(after ? `${range}${String.fromCharCode(AFTER, ID_COLUMNS.length)}\0\0\0${after}` : range);
   }
 
-  /** For the queries that take no range. */
+  /** The same range as a filter, for the calls that take no range. */
   get filter(): { where: string; params: Uint8Array[] } {
     if (this.#prefix.length === 0) return { where: '"subject" <> ?', params: [idBytes("")] };
     const where = this.#prefix.map((_, column) => `"${ID_COLUMNS[column]}" = ?`).join(" AND ");
     return { where, params: this.#prefix.map(idBytes) };
   }
 
-  /** Subject, predicate and object. */
+  /** The ids of a row's subject, predicate and object. */
   idsOf(row: Row): TermId[] {
     return [0, 1, 2].map((position) => {
       const id = row[ID_COLUMNS[columnOf(this.order, position)] as string] as Uint8Array;

@@ -29,7 +29,7 @@ export async function* keyPages(
   }
 }
 
-/** It stops at `limit`, which is all that choosing among patterns needs. */
+/** Counts a pattern's matches, up to `limit`. Ordering a join needs no exact count. */
 export function countKeys(view: View, pattern: IdPattern, limit: number = Number.MAX_SAFE_INTEGER): Quick<number> {
   if (!pattern.some(Boolean)) return Math.min(Math.floor(view.countRows() / ROWS_PER_TRIPLE), limit);
   return view.countKeys(new Lookup(pattern).bounds(), limit);

@@ -1,6 +1,7 @@
 /**
- * Finds the lines of N-Triples that a graph already holds, which then need no parser. A line is only cut at its first two
- * spaces. If the three parts have the ids of a stored triple, they are its terms' spellings, and so the line is sound.
+ * Finds the lines of N-Triples that a graph already holds, so that they need not be parsed. A line is split at its
+ * first two spaces. If the three parts hash to the ids of a stored triple, they are that triple's terms, and the line
+ * is valid.
  */
 import { hashSpans } from "../../engine/view.js";
 import { ID_BYTES } from "../terms.js";
@@ -8,7 +9,10 @@ import type { Remainder } from "./remainder.js";
 
 const SHORTEST_LINE = '_:a <a:> "" .\n'.length;
 
-/** Strikes them from `remainder`. Returns each one's start, and where the next line starts. */
+/**
+ * Marks the known lines' triples as seen in `remainder`. Returns two offsets for each such line: its start, and the
+ * start of the next line.
+ */
 export async function knownLines(piece: Buffer, startsLine: boolean, remainder: Remainder): Promise<number[]> {
   const text = piece.toString("latin1");
   const bounds = new Uint32Array(6 * Math.floor(text.length / SHORTEST_LINE));
@@ -28,7 +32,7 @@ export async function knownLines(piece: Buffer, startsLine: boolean, remainder: 
     bounds[size++] = last;
   }
   if (size === 0) return [];
-  const found = await remainder.strike(await hashSpans(piece, bounds.subarray(0, size), ID_BYTES));
+  const found = await remainder.markSeen(await hashSpans(piece, bounds.subarray(0, size), ID_BYTES));
   const known: number[] = [];
   for (let line = 0; line < found.length; line++) {
     const last = bounds[6 * line + 5] as number;

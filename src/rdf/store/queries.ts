@@ -1,4 +1,4 @@
-/** A triple pattern at a version, between two, and across many. */
+/** Matches a triple pattern in one version, between two versions, and across many. */
 
 import type * as api from "../../api/rdf.js";
 import type { Cancellable, Revision } from "../../api/repository.js";
@@ -60,7 +60,7 @@ export async function countMatches(host: FeatureHost, call: PatternCall<api.Matc
   return countKeys(views[0] as View, ids, call.limit);
 }
 
-/** It costs as much as the pattern has matches. */
+/** Finds changes through the key index. The cost depends on the number of the pattern's matches. */
 async function* changesByIndex({ views, ids, check }: Pinned, ops: readonly Op[]): AsyncGenerator<[Op, IdTriples]> {
   for await (const page of keyPages(views, ids, pacer(check))) {
     for (const op of ops) {
@@ -71,7 +71,7 @@ async function* changesByIndex({ views, ids, check }: Pinned, ops: readonly Op[]
   }
 }
 
-/** It costs as much as the versions differ. */
+/** Finds changes through the difference of the rows. The cost depends on how much the versions differ. */
 async function* changesByRows(
   { versions, ids, check }: Pinned,
   graph: string,

@@ -5,24 +5,27 @@ import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
 import { ID_BYTES, idBytes, type Terms } from "../terms.js";
 import { copyId, fieldOf, type PackedTriples, TRIPLE_BYTES } from "./indexes.js";
 
-/** So that its rows fill no more than one row group, and three places among its terms make one safe integer. */
+/** Small enough that a batch's rows fit one row group, and that three term indexes pack into one safe integer. */
 export const MAX_BATCH_TRIPLES = 21_000;
 const PLACES = 2 ** 16;
 
-/** A row of the dictionary, up to its term's length. */
+/** The start of an encoded dictionary row, up to the term's length. */
 const ROW_START = idBytes(`${fieldOf("\0".repeat(ID_BYTES))}\x01`);
 const ID_PLACE = ROW_START.length - 1 - ID_BYTES;
 const TERM_PLACE = ROW_START.length + 4;
 
 export class TermBatch {
-  /** `places` has three for each triple. A term's place is that of its row, and of its start and end in `bounds`. */
+  /**
+   * `places` has three term indexes for each triple. A term's index selects its row in `rows`, and its start and end in
+   * `bounds`.
+   */
   private constructor(
     private readonly places: readonly number[],
     private readonly rows: Buffer,
     private readonly bounds: Uint32Array,
   ) {}
 
-  /** Repeats are dropped. */
+  /** Builds a batch, and drops duplicate triples. */
   static async of(triples: readonly Terms[]): Promise<TermBatch> {
     const [known, seen, places] = [new Map<string, number>(), new Set<number>(), [] as number[]];
     const [out, bounds] = [new ByteWriter(triples.length * 64), [] as number[]];

@@ -9,7 +9,7 @@ import { knownLines } from "./known-lines.js";
 import type { Remainder } from "./remainder.js";
 
 const LINE_FEED = 10;
-/** Parsing this much keeps the event loop for a few milliseconds. */
+/** Parsing this many bytes blocks the event loop for only a few milliseconds. */
 const PART_BYTES = 256 << 10;
 
 function* partsOf(piece: Buffer): Generator<Buffer> {
@@ -56,7 +56,10 @@ class TextReader {
   }
 }
 
-/** With a `remainder`, the source is all of a graph, and triples that were struck from that may be left out. */
+/**
+ * Yields the triples of a text. With a `remainder`, the text replaces a whole graph. Triples that the graph already has
+ * may then be marked as seen and not yielded.
+ */
 export async function* triplesOfText(
   source: OpenText,
   base: string | undefined,
@@ -69,7 +72,7 @@ export async function* triplesOfText(
     for await (const piece of source.text) {
       const maySkip = source.format === "n-triples" && remainder && !remainder.isEmpty;
       const parts = [...partsOf(piece)];
-      // The engine works on all of them at once, and on the later ones while the first are parsed.
+      // The engine searches all parts at once, so it works on later parts while the first are parsed.
       const searches = parts.map((part, i) =>
         maySkip
           ? awaitedLater(knownLines(part, (parts[i - 1]?.at(-1) ?? lastByte ?? LINE_FEED) === LINE_FEED, remainder))

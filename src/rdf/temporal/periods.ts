@@ -1,7 +1,7 @@
 /** Sets of instants, as periods in order that neither overlap nor touch. */
 import { DAY_MS } from "../../util/durations.js";
 
-/** In milliseconds, from `start` up to but not including `end`, which is Infinity while it goes on. */
+/** A half-open interval in milliseconds. `end` is Infinity for a period that has not ended. */
 export type Period = readonly [start: number, end: number];
 export const UNITS = ["day", "month", "year"] as const;
 export type Unit = (typeof UNITS)[number];
@@ -31,7 +31,10 @@ function nextStart(unit: Unit, instant: number): number {
   return date.setUTCMonth(unit === "month" ? date.getUTCMonth() + 1 : 12, 1);
 }
 
-/** Cut at each of `instants`, and where a `unit` starts in UTC, but not after `now`. */
+/**
+ * Splits a period at each of `instants`, and at each start of a `unit` in UTC. A period without an end is not split
+ * after `now`.
+ */
 export function pieces(
   [start, end]: Period,
   unit: Unit | undefined,
@@ -48,7 +51,7 @@ export function pieces(
   return result;
 }
 
-/** As ISO 8601 writes an interval. */
+/** Formats a period as an ISO 8601 interval. */
 export function spellPeriod([start, end]: Period): string {
   return `${new Date(start).toISOString()}/${end === Infinity ? ".." : new Date(end).toISOString()}`;
 }

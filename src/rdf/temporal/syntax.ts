@@ -1,6 +1,9 @@
-/** Respells SPARQL-T as SPARQL, so that the same parser reads it. */
+/**
+ * Rewrites SPARQL-T, in which a triple pattern may have a time as a fourth term, into SPARQL that the same parser can
+ * read.
+ */
 
-/** It comes between an object and its time: `s p o ?t` is `s p o, TIME, ?t`. */
+/** The marker between an object and its time: `s p o ?t` becomes `s p o, <TIME_MARK>, ?t`. */
 export const TIME_MARK = "urn:coppice:time";
 export const PERIOD_FUNCTIONS = ["TSTART", "TEND", "LENGTH", "TOTAL_LENGTH"] as const;
 export type PeriodFunction = (typeof PERIOD_FUNCTIONS)[number];
@@ -9,7 +12,7 @@ const IRI = /<[^\s<>"{}|^`]*>/.source;
 const NAME = /[\p{L}\p{N}_:?$%\\+-]+(?:\.+[\p{L}\p{N}_:%\\-]+)*/u.source;
 const STRING = /"""(?:[^\\]|\\.)*?"""|'''(?:[^\\]|\\.)*?'''|"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'/.source;
 const TOKEN = new RegExp(`#[^\\n]*|(?:${STRING})(?:@[\\w-]+|\\^\\^(?:${IRI}|${NAME}))?|${IRI}|${NAME}|\\S`, "gsu");
-/** Which position a term after each of these has. */
+/** The position in a triple of the term that follows each of these tokens. */
 const POSITION_AFTER: Readonly<Record<string, number>> = { "{": 0, "}": 0, ".": 0, ")": 0, ";": 1, ",": 2 };
 const TIME_POSITION = 3;
 
@@ -17,7 +20,7 @@ export function functionIri(name: PeriodFunction): string {
   return `${TIME_MARK}:${name}`;
 }
 
-/** Undefined if no pattern has a time. Lines keep their numbers. */
+/** Returns the rewritten text with the same line numbers, or undefined if no pattern has a time. */
 export function asSparql(text: string): string | undefined {
   let [braces, parentheses, position, hasTime] = [0, 0, 0, false];
   const result = text.replace(TOKEN, (token: string, offset: number): string => {

@@ -15,7 +15,7 @@ export interface TemporalPattern {
   readonly time: string | Period | undefined;
 }
 
-/** By the variables' names. */
+/** A solution. Both maps are keyed by variable name. */
 export interface TemporalRow<Term> {
   readonly terms: ReadonlyMap<string, Term>;
   readonly times: ReadonlyMap<string, readonly Period[]>;

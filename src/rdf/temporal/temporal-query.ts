@@ -51,7 +51,9 @@ function conjunctsOf(expression: Algebra.Expression): Algebra.Expression[] {
   return operator === "&&" ? args.flatMap(conjunctsOf) : [expression];
 }
 
-/** Rows that agree on all else that is `wanted` pool their time. Then each period is a solution. */
+/**
+ * Rows that agree on every other `wanted` variable have their periods merged. Each resulting period is one solution.
+ */
 function solutionsOf(
   rows: readonly Row[],
   wanted: ReadonlySet<string>,

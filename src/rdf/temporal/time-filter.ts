@@ -1,6 +1,6 @@
 /**
- * Applies a condition to rows with times. A time variable stands for each instant of its periods, so these are cut
- * wherever the condition's value might change, and it is tested once for each piece.
+ * Applies a filter to rows with times. A time variable stands for every instant of its periods. The periods are split
+ * wherever the condition's value might change, and the condition is tested once for each piece.
  */
 
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
@@ -35,7 +35,10 @@ interface Piece {
   readonly period: Period;
 }
 
-/** Compares the argument `at`, an instant, with a date, every instant of which is equal to it. */
+/**
+ * Rewrites a comparison between an instant, the argument at index `at`, and a date. Every instant within the date
+ * counts as equal to it.
+ */
 function comparedWith(call: Algebra.OperatorExpression, at: number, bounds: Period): Algebra.Expression {
   const time = call.args[at] as Algebra.Expression;
   const instant = (ms: number): Algebra.Expression => algebra.createTermExpression(instantTerm(ms));
@@ -88,12 +91,15 @@ export class TimeFilter {
     ) as Algebra.Expression;
   }
 
-  /** Such conditions go first, so that the functions on periods see what they have left. */
+  /**
+   * Whether the condition tests a time variable itself. Such conditions run first, so that functions on periods see the
+   * narrowed periods.
+   */
   get testsInstants(): boolean {
     return this.#times.some((time) => this.#variables.has(time));
   }
 
-  /** Returns the call as it is to be tested. */
+  /** Records where the call needs periods to be split, and returns the expression to test in its place. */
   #noteCuts(call: Algebra.OperatorExpression, times: ReadonlySet<string>): Algebra.Expression {
     const terms = call.args.map((argument) => (argument as Partial<Algebra.TermExpression>).term);
     const at = terms.findIndex((term) => term?.termType === "Variable" && times.has(term.value));

@@ -1,4 +1,7 @@
-/** How expressions see time. Each call of a function on a period becomes a variable, which is bound beside the row. */
+/**
+ * Represents time in SPARQL expressions. Each call of a function on a period is replaced by a variable, whose value is
+ * added to the row.
+ */
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError } from "../../errors.js";
@@ -28,7 +31,7 @@ export function periodOfTerm(term: RDF.Term): Period | undefined {
   return Number.isNaN(start) ? undefined : [start, start + (isDate ? DAY_MS : 1)];
 }
 
-/** No query can write such a name. */
+/** The variable that stands for a function call. Its name has a space, so no query can write it. */
 export function callVariable(name: PeriodFunction, time: string): string {
   return `${name} ${time}`;
 }
@@ -66,7 +69,7 @@ export function usesTime(variables: ReadonlySet<string>, time: string): boolean 
   return variables.has(time) || PERIOD_FUNCTIONS.some((name) => variables.has(callVariable(name, time)));
 }
 
-/** Every way to take one item of each list. */
+/** The Cartesian product of the lists. */
 export function product<T>(lists: readonly (readonly T[])[]): T[][] {
   return lists.reduce<T[][]>((ways, list) => ways.flatMap((way) => list.map((item) => [...way, item])), [[]]);
 }

@@ -1,4 +1,4 @@
-/** Turns what the AWS SDK throws into errors that name the cause and the way out. */
+/** Turns the AWS SDK's errors into errors that name the cause and say what to do. */
 import { CoppiceError, type ErrorCode, show } from "../../errors.js";
 import type { Addressing } from "./s3-client.js";
 import { PATH_STYLE_VARIABLE } from "./s3-options.js";
@@ -11,7 +11,7 @@ export type Action = "read" | "write" | "list" | "remove";
 
 export interface Attempt extends Addressing {
   readonly action: Action;
-  /** Of the object, or of the prefix. */
+  /** The URL of the object, or of the prefix for a listing. */
   readonly url: string;
   readonly bucket: string;
 }
@@ -35,7 +35,7 @@ function pathStyleAdvice({ endpoint, forcePathStyle }: Addressing): string {
   return `. If the server takes the bucket only in the path, ${setPathStyle(true)}`;
 }
 
-/** Undefined when no answer came. */
+/** The HTTP status, or undefined if no response arrived. */
 export function statusOf(error: unknown): number | undefined {
   return (error as SdkError).$metadata?.httpStatusCode;
 }
@@ -49,7 +49,7 @@ export function isMissingObject(error: unknown): boolean {
   return statusOf(error) === 404 && (error as SdkError).name === "NoSuchKey";
 }
 
-function explainAnswer({ name, message }: SdkError, status: number, attempt: Attempt): [ErrorCode, string] {
+function explainResponse({ name, message }: SdkError, status: number, attempt: Attempt): [ErrorCode, string] {
   switch (name) {
     case "NoSuchBucket":
     case "InvalidBucketName":
@@ -90,7 +90,7 @@ function explainAnswer({ name, message }: SdkError, status: number, attempt: Att
   return ["IO_ERROR", isNamed ? answer : `${answer}, but not as S3 does; ${CHECK_ENDPOINT}`];
 }
 
-function explainSilence({ name, code, message }: SdkError, attempt: Attempt): [ErrorCode, string] {
+function explainNoResponse({ name, code, message }: SdkError, attempt: Attempt): [ErrorCode, string] {
   if (name === "CredentialsProviderError" || name === "TokenProviderError") {
     return [
       "UNAUTHENTICATED",
@@ -125,12 +125,12 @@ export function s3Failure(error: unknown, attempt: Attempt): CoppiceError {
     error instanceof CoppiceError
       ? [error.code, error.message]
       : status === undefined || (status < 300 && !isUnreadable(error))
-        ? explainSilence(error as SdkError, attempt)
-        : explainAnswer(error as SdkError, status, attempt);
+        ? explainNoResponse(error as SdkError, attempt)
+        : explainResponse(error as SdkError, status, attempt);
   return new CoppiceError(code, `cannot ${attempt.action} ${attempt.url}: ${reason}`);
 }
 
-/** An answer that came whole, unlike one whose connection failed after a good status. */
+/** Whether a complete response could not be parsed, as opposed to a connection that failed after a good status. */
 function isUnreadable(error: unknown): boolean {
   const { name, code } = error as SdkError;
   return name !== "TimeoutError" && code === undefined;

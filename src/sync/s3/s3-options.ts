@@ -47,7 +47,7 @@ export function checkS3Options(options: unknown): asserts options is S3Options |
   }
 }
 
-/** A `Rule` for `checkRules`. It throws its own errors, which say more than a rule's and show no value. */
+/** A `Rule` for `checkRules`. It throws its own errors, which are more specific and never show a value. */
 export const S3_RULE = {
   expected: "an object",
   accepts(value: unknown): boolean {

@@ -23,7 +23,7 @@ import { parseS3Url, type S3Location } from "./s3-url.js";
 
 const STALL_MS = 30_000;
 const MAX_KEY_BYTES = 1024;
-/** For what the SDK does not try again by itself: a broken body, and conditional writes that collide. */
+/** Retries for what the SDK does not retry itself: a broken response body, and colliding conditional writes. */
 const BODY_ATTEMPTS = 3;
 const CONFLICT_ATTEMPTS = 6;
 const CONFLICT_WAIT_MS = 25;
@@ -82,7 +82,7 @@ class S3Store implements ExportStore {
     });
   }
 
-  /** Reads a byte, because the answer to HEAD has no body to tell a missing object from a missing bucket. */
+  /** Reads one byte. A response to HEAD has no body, so it cannot tell a missing object from a missing bucket. */
   has(key: string): Promise<boolean> {
     return this.#attempt("read", key, (options) =>
       this.#read(key, { offset: 0, length: 1 }, options).then(Boolean, (error) => {
@@ -162,7 +162,7 @@ class S3Store implements ExportStore {
 
   async #attempt<T>(action: Action, key: string, work: (options: RequestOptions) => Promise<T>): Promise<T> {
     throwIfCancelled(this.#signal);
-    // Its own signal, so that the caller's gets one listener for the call, and loses it for certain.
+    // The request gets its own signal, so that the caller's signal has exactly one listener, which is always removed.
     const controller = new AbortController();
     const unwatch = onAbort(this.#signal, () => controller.abort());
     try {
@@ -175,7 +175,7 @@ class S3Store implements ExportStore {
     }
   }
 
-  /** Gives less than the range if the object ends within it. */
+  /** Returns fewer bytes than the range asks for if the object ends inside the range. */
   async #read(key: string, range: ByteRange | undefined, options: RequestOptions): Promise<StoredObject | undefined> {
     // HTTP has no empty range.
     const Range = range && `bytes=${range.offset}-${range.offset + Math.max(range.length, 1) - 1}`;
@@ -196,7 +196,10 @@ class S3Store implements ExportStore {
     }
   }
 
-  /** For a write whose outcome is in doubt. False also when the object cannot be read. */
+  /**
+   * Whether the object has exactly these bytes, which shows that a write with an unknown outcome succeeded. False if
+   * the object cannot be read.
+   */
   async #holds(key: string, bytes: Uint8Array, options: RequestOptions): Promise<boolean> {
     const stored = await this.#read(key, undefined, options).catch(() => undefined);
     return stored !== undefined && Buffer.compare(stored.bytes, bytes) === 0;
@@ -214,7 +217,8 @@ class S3Store implements ExportStore {
         // An earlier attempt that succeeded unseen has itself made the condition false.
         if ((attempt > 1 || isRefusedRetry(error)) && (await this.#holds(key, bytes, options))) return true;
         if (statusOf(error) === 412 || (tag !== undefined && isMissingObject(error))) return false;
-        // Writes that collide get 409, or from radosgw 500, which does not say who won. The same condition will tell.
+        // Colliding writes get 409, or 500 from radosgw, and neither says which write won. A retry with the same
+        // condition finds out.
         if (![409, 500].includes(statusOf(error) ?? 0) || attempt === CONFLICT_ATTEMPTS) throw error;
         await sleep(Math.random() * CONFLICT_WAIT_MS * 2 ** attempt, undefined, { signal: options.abortSignal });
       }
@@ -223,7 +227,7 @@ class S3Store implements ExportStore {
 
   async #probe(key: string): Promise<boolean> {
     let step = 0;
-    /** Goes by what is stored afterwards, and not by the answer alone. */
+    /** Reads the object back after the write, since a store may report success and ignore the condition. */
     const write = async (version: string | undefined): Promise<StoredObject | "kept" | "rejected"> => {
       const bytes = Buffer.from(`step ${step++}`);
       const isWritten = await this.#attempt("write", key, (options) =>
@@ -246,7 +250,7 @@ class S3Store implements ExportStore {
   }
 }
 
-/** How servers refuse a header that they do not know. */
+/** Whether the server refused a conditional header that it does not support. */
 function isRejection(error: unknown): boolean {
   const { name } = error as Error;
   return statusOf(error) === 501 || ["InvalidArgument", "InvalidRequest", "NotImplemented"].includes(name);

@@ -31,7 +31,7 @@ function retryAfterMs({ $response }: Refusal): number {
   return Math.min(Number($response?.headers?.["retry-after"]) * 1000 || 0, MAX_RETRY_AFTER_MS);
 }
 
-/** It works inside the SDK's own retries, and ends with an error that those do not repeat. */
+/** Adds the retries inside the SDK's own retry loop. The final error is one that the SDK does not retry. */
 export function retryWhenThrottled(client: S3Client, waitMs: number): void {
   client.middlewareStack.add(
     (send, context) => async (request) => {

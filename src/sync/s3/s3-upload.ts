@@ -24,7 +24,7 @@ export function checkedBody(bytes: Uint8Array): { Body: Uint8Array; ContentMD5: 
   return { Body: bytes, ContentMD5: createHash("md5").update(bytes).digest("base64") };
 }
 
-/** There is at least one, and only the last is not full. */
+/** Splits content into parts. There is at least one part, and every part but the last is full. */
 async function* partsOf(
   content: AsyncIterable<Uint8Array | string>,
 ): AsyncGenerator<{ bytes: Buffer; isLast: boolean }> {
@@ -93,9 +93,9 @@ export async function upload(destination: Destination, content: AsyncIterable<Ui
       if (!completed) throw error;
     });
   } catch (error) {
-    // The parts would stay unseen, and be paid for.
+    // Without an abort, the parts would stay in the bucket, invisible and billed.
     if (UploadId) await client.send(new AbortMultipartUploadCommand({ ...object, UploadId })).catch(() => {});
-    // The server may have been joining the parts for an earlier attempt until the abort.
+    // The server may have finished an earlier attempt between the last check and the abort.
     if (!(mayStillComplete && (await isCompleted(destination, token)))) throw error;
   }
 }

@@ -6,7 +6,7 @@ export interface S3Location {
   readonly prefix: string;
 }
 
-/** As the AWS command line reads it: all after the bucket is the key as it stands, with no `%` escapes. */
+/** Parses the URL as the AWS command line does: everything after the bucket is the literal key, with no `%` escapes. */
 export function parseS3Url(url: string): S3Location {
   const [, bucket, path = ""] = /^s3:\/\/([a-z\d][\w.-]{1,253}[a-z\d])(?:\/(.*))?$/is.exec(url) ?? [];
   if (bucket === undefined) {

@@ -1,4 +1,7 @@
-/** What an object store holds: its refs, and where each commit lies. `transfer.proto` defines the objects. */
+/**
+ * The catalog of a repository in an object store: its refs, and the location of each commit. `transfer.proto` defines
+ * the objects.
+ */
 
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
@@ -88,14 +91,14 @@ function decodeHead(store: ObjectStore, bytes: Uint8Array): ReturnType<typeof he
   throw damagedStore(store, `its object "${HEAD_KEY}" is altered, or is not Coppice's`);
 }
 
-/** The store at one moment. Immutable. */
+/** An immutable snapshot of the store's catalog. */
 export class Catalog {
   /** Parents come first. The root, which every repository has, is not among them. */
   readonly #entries = new Map<string, Entry>();
 
   private constructor(
     private readonly store: ObjectStore,
-    /** That of the head. Undefined while there is none. */
+    /** The version of the head object, for a conditional write. Undefined if there is no head yet. */
     readonly version: string | undefined,
     private readonly revision: number,
     readonly refs: ReadonlyMap<string, StoredRef>,
@@ -107,7 +110,7 @@ export class Catalog {
     }
   }
 
-  /** It reads only the indexes that `earlier` lacks. */
+  /** Reads the current catalog. Index objects that `earlier` has already read are reused. */
   static async load(store: ObjectStore, earlier?: Catalog): Promise<Catalog> {
     const found = await store.get(HEAD_KEY);
     if (earlier && earlier.version === found?.version) return earlier;
@@ -129,7 +132,7 @@ export class Catalog {
     return id === ROOT || this.#entries.has(id);
   }
 
-  /** Undefined for a commit that it lacks, and for the root. */
+  /** The number of rows in a commit. Undefined for an unknown commit, and for the root. */
   rowsAt(id: string): number | undefined {
     return this.#entries.get(id)?.rows;
   }
@@ -147,8 +150,8 @@ export class Catalog {
   }
 
   /**
-   * Writes an index of `added`, and returns the head that has it and `refs`. The index takes in earlier ones of up to twice
-   * its size, so there are only about log n.
+   * Writes an index object for `added`, and returns the bytes of a head that lists it and `refs`. The new index absorbs
+   * earlier ones of up to twice its size, so n commits need only about log n indexes.
    */
   async nextHead(added: readonly Entry[], refs: ReadonlyMap<string, StoredRef>): Promise<Uint8Array> {
     const kept = [...this.indexes];

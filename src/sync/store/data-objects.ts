@@ -12,8 +12,11 @@ const COMMITS_PER_OBJECT = 8192;
 /** Extents that are compressed at once, on libuv's threads. */
 const COMPRESSIONS = 3;
 const MAX_REQUESTS_AHEAD = 16;
-/** For a smaller object, asking whether an earlier attempt has left it takes as long as sending it. */
-const WORTH_ASKING_BYTES = 1 << 20;
+/**
+ * An object of this size or more is uploaded only if the store lacks it. For a smaller one, the check takes as long as
+ * the upload.
+ */
+const MIN_CHECKED_BYTES = 1 << 20;
 
 const [compress, decompress] = [promisify(deflate), promisify(inflate)];
 
@@ -35,11 +38,11 @@ export class DataWriter {
   readonly #compressing: Compression[] = [];
   #object: { bytes: Buffer; extent: OpenEntry["extents"][number] }[] = [];
   #objectBytes = 0;
-  /** Those that end in the object that is being gathered. */
+  /** The commits whose last extent is in the object that is being built. */
   #ending: Entry[] = [];
   #upload: Promise<void> = Promise.resolve();
 
-  /** `onStored` hears of the commits that are wholly in the store, before the next object goes. */
+  /** `onStored` is called with the commits that are completely stored, before the next object is uploaded. */
   constructor(
     private readonly store: ObjectStore,
     private readonly onStored: (entries: readonly Entry[]) => Promise<void>,
@@ -65,7 +68,7 @@ export class DataWriter {
     return this.#cutExtent(true);
   }
 
-  /** Stores the rest, and returns the commits of which `onStored` has not heard. */
+  /** Uploads the last object, and returns the commits that were not passed to `onStored`. */
   async finish(): Promise<Entry[]> {
     while (this.#compressing.length > 0) await this.#gather();
     const [name, bytes, entries] = this.#cutObject();
@@ -74,7 +77,7 @@ export class DataWriter {
     return entries;
   }
 
-  /** Resolves once nothing is on its way to the store. */
+  /** Resolves when no upload is running, whether or not the last one failed. */
   settle(): Promise<void> {
     return this.#upload.catch(() => {});
   }
@@ -119,46 +122,46 @@ export class DataWriter {
   }
 
   async #put(name: string, bytes: Buffer): Promise<void> {
-    if (bytes.length < WORTH_ASKING_BYTES || !(await this.store.has(`data/${name}`)))
+    if (bytes.length < MIN_CHECKED_BYTES || !(await this.store.has(`data/${name}`)))
       await this.store.put(`data/${name}`, bytes);
   }
 }
 
-/** Extents that lie end to end, and so are read by one request. */
-interface Stretch {
+/** Adjacent extents of one object, which one range request reads. */
+interface ExtentRun {
   readonly object: string;
   readonly offset: number;
   length: number;
   readonly parts: { size: number; endsCommit: boolean }[];
 }
 
-function stretchesOf(entries: readonly Entry[]): Stretch[] {
-  const stretches: Stretch[] = [];
+function runsOf(entries: readonly Entry[]): ExtentRun[] {
+  const runs: ExtentRun[] = [];
   for (const { extents } of entries) {
     for (const [i, { object, offset, size }] of extents.entries()) {
-      let last = stretches.at(-1);
+      let last = runs.at(-1);
       if (last?.object !== object || last.offset + last.length !== offset) {
         last = { object, offset, length: 0, parts: [] };
-        stretches.push(last);
+        runs.push(last);
       }
       last.length += size;
       last.parts.push({ size, endsCommit: i === extents.length - 1 });
     }
   }
-  return stretches;
+  return runs;
 }
 
-/** The pieces of the commits, in order, read a few requests ahead. */
+/** Yields the decompressed bytes of the commits in order, and keeps several requests in flight. */
 export async function* readCommits(
   store: ObjectStore,
   entries: readonly Entry[],
 ): AsyncGenerator<{ bytes: Buffer; endsCommit: boolean }> {
-  const stretches = stretchesOf(entries);
+  const runs = runsOf(entries);
   const ahead: ReturnType<ObjectStore["get"]>[] = [];
   let [asked, bytesAhead] = [0, 0];
-  for (const { object, length, parts } of stretches) {
-    for (; asked < stretches.length && ahead.length < MAX_REQUESTS_AHEAD && bytesAhead < 2 * OBJECT_BYTES; asked++) {
-      const next = stretches[asked] as Stretch;
+  for (const { object, length, parts } of runs) {
+    for (; asked < runs.length && ahead.length < MAX_REQUESTS_AHEAD && bytesAhead < 2 * OBJECT_BYTES; asked++) {
+      const next = runs[asked] as ExtentRun;
       ahead.push(awaitedLater(store.get(`data/${next.object}`, { offset: next.offset, length: next.length })));
       bytesAhead += next.length;
     }

@@ -1,4 +1,7 @@
-/** Holds a commit's head to all that a commit made here would meet, since anyone may have written it. */
+/**
+ * Validates the head of a received commit. The sender is not trusted, so the commit must meet every rule that a local
+ * commit meets.
+ */
 import { CoppiceError } from "../../errors.js";
 import { sha256 } from "../../repository/commits/codec.js";
 import { checkSignatureSizes } from "../../repository/commits/signature.js";
@@ -24,7 +27,7 @@ const SHORT_ID = /^[\da-f]{16}$/;
 export interface ArrivedCommit {
   readonly id: string;
   readonly content: ReturnType<typeof decodeContent>;
-  /** What its rows must give. */
+  /** The digests that the commit's changed rows must have. */
   readonly changes: readonly TableDigest[];
 }
 

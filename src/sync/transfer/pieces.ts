@@ -11,7 +11,7 @@ export const [REMOVE, ADOPT, WRITE] = [0, 1, 2];
 
 const LENGTH_BYTES = 4;
 const CHUNK_BYTES = 1 << 20;
-/** Room for a commit's statements, message and schema. */
+/** Large enough for a commit's statements, message and schema. */
 const MAX_PIECE_BYTES = 128 << 20;
 /** A block is about a row group, unless one row is larger. */
 const MAX_BLOCK_BYTES = 2 ** 31;
@@ -59,7 +59,7 @@ export function encodePiece(piece: Piece): Uint8Array[] {
 
 /** Gathers bytes into chunks of one size. It copies them, so they may be freed once `add` has been read to its end. */
 export class Chunker {
-  /** How many are complete. */
+  /** The number of commits that have been added completely. */
   commits = 0;
   #chunk = Buffer.allocUnsafeSlow(CHUNK_BYTES);
   #used = 0;
@@ -86,7 +86,10 @@ export class Chunker {
   }
 }
 
-/** Reads pieces from chunks that were cut anywhere. It holds no more than has really arrived. */
+/**
+ * Reads pieces from chunks with arbitrary boundaries. It allocates only for bytes that have arrived, whatever sizes the
+ * stream claims.
+ */
 export class PieceReader {
   #rest: Uint8Array = new Uint8Array(0);
 

@@ -1,4 +1,4 @@
-/** Stores a stream of commits. Each is durable by itself, so what has arrived need not come again. */
+/** Stores a stream of commits. Each commit is durable on its own, so an interrupted transfer keeps what has arrived. */
 
 import type { Cancellable } from "../../api/repository.js";
 import { type Check, pacer } from "../../engine/pace.js";
@@ -10,14 +10,14 @@ import type { Core } from "../../repository/core.js";
 import type { CallerContext } from "../../repository/refs/rights.js";
 import { WorkingSet } from "../../repository/working-set.js";
 import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
+import { CommitRebuilder } from "./commit-rebuilder.js";
 import type { CommitHead, PieceReader } from "./pieces.js";
-import { Rebuilding } from "./rebuilding.js";
 
-export interface Reception extends Cancellable {
+export interface ReceiveContext extends Cancellable {
   readonly core: Core;
   readonly caller: CallerContext | undefined;
   readonly check: Check;
-  /** Undefined also for a commit that the caller may not read. */
+  /** Finds a commit. Returns undefined if it is missing, or if the caller may not read it. */
   find(id: string): Promise<StoredCommit | undefined>;
 }
 
@@ -27,7 +27,7 @@ const scratchBranches = new WeakMap<Core, Set<string>>();
 /** One incoming transfer. Call `release` after refs point to its commits, since `gc` may then remove any others. */
 export class Receiving {
   newCommits = 0;
-  /** By id, the commits that have no child yet, each with the way to let `gc` have it. */
+  /** The received commits that have no received child yet, by id. Each value releases the commit to `gc`. */
   readonly #tips = new Map<string, () => void>();
   /**
    * The layouts append rows to a segment that belongs to a branch, under that branch's lock. A transfer has no branch, so it
@@ -36,9 +36,9 @@ export class Receiving {
   readonly #scratchBranch: string;
   readonly #namesInUse: Set<string>;
 
-  constructor(private readonly reception: Reception) {
-    this.#namesInUse = scratchBranches.get(reception.core) ?? new Set();
-    scratchBranches.set(reception.core, this.#namesInUse);
+  constructor(private readonly context: ReceiveContext) {
+    this.#namesInUse = scratchBranches.get(context.core) ?? new Set();
+    scratchBranches.set(context.core, this.#namesInUse);
     let number = 0;
     while (this.#namesInUse.has(`~${number}`)) number++;
     this.#scratchBranch = `~${number}`;
@@ -46,7 +46,7 @@ export class Receiving {
   }
 
   async run(reader: PieceReader): Promise<void> {
-    const { core, check, signal } = this.reception;
+    const { core, check, signal } = this.context;
     const pace = pacer(check);
     for (let head = await reader.head(); head; head = await reader.head()) {
       const commit = readCommit(head);
@@ -60,9 +60,9 @@ export class Receiving {
     }
   }
 
-  /** A commit that the caller may not read is as one that is missing, until they have sent all of it. */
+  /** Finds a commit. One that the caller may not read counts as missing, unless the caller has just sent it in full. */
   find(id: string): Promise<StoredCommit | undefined> {
-    return this.#tips.has(id) ? this.reception.core.commits.get(id) : this.reception.find(id);
+    return this.#tips.has(id) ? this.context.core.commits.get(id) : this.context.find(id);
   }
 
   release(): void {
@@ -71,7 +71,7 @@ export class Receiving {
   }
 
   #checkRights({ remainders }: CommitHead, { id, content: { committer } }: ArrivedCommit): void {
-    const { rights, user } = this.reception.caller ?? {};
+    const { rights, user } = this.context.caller ?? {};
     if (committer && committer !== user)
       rights?.requireAdmin(`a push of commit ${id}, whose committer is ${show(committer)}`);
     if (remainders.length > 0)
@@ -88,7 +88,7 @@ export class Receiving {
   }
 
   async #store(head: CommitHead, commit: ArrivedCommit, reader: PieceReader): Promise<void> {
-    const { core, caller, check } = this.reception;
+    const { core, caller, check } = this.context;
     const { commits, store } = core;
     const { id, content } = commit;
     this.#checkRights(head, commit);
@@ -105,7 +105,7 @@ export class Receiving {
         parents.map((each) => each.tables),
       );
       work = await WorkingSet.start(store, parent, this.#scratchBranch);
-      await new Rebuilding(commit, reader, work, second, check).run(tables, head.remainders);
+      await new CommitRebuilder(commit, reader, work, second, check).run(tables, head.remainders);
       check();
       const { statements, remainders } = head;
       const bytes = { content: head.content, remainders, ...(statements.length > 0 && { statements }) };

@@ -4,7 +4,7 @@ import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import type { RefUpdate } from "../../api/transfer.js";
 import { CoppiceError, show } from "../../errors.js";
 
-/** Throws unless the ref may go from `current` to where the update says. Says what kind of move that is. */
+/** Throws unless the update may move the ref from `current`. Returns the kind of move, for the reflog. */
 export async function judgeUpdate(
   { kind, name, commit, force }: RefUpdate,
   current: string | undefined,

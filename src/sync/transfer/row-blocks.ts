@@ -1,4 +1,6 @@
-/** Between the engine's batches and the buffers of a block. The engine checks whatever a block holds. */
+/**
+ * Converts between the engine's batches and the buffers of a row block. The engine validates the contents of a block.
+ */
 import { type NativeBatch, NODE } from "../../engine/addon.js";
 import { ARRAY_FORMS, type NativeArray } from "../../engine/arrow-arrays.js";
 import type { Column, Table } from "../../schema/table.js";
@@ -7,7 +9,7 @@ import { damagedStream } from "./pieces.js";
 
 /** A column's validity, offsets and values. */
 const BUFFERS_PER_COLUMN = 3;
-/** What the engine takes at once: see `native/store/group.h`. */
+/** The most rows in one write to the engine. See `native/store/group.h`. */
 const MAX_ROWS = 65_536;
 const UNSCALED = { multiplier: 1, multiplierExponent: 0, divisor: 1, divisorExponent: 0 };
 const { bits, signed, float, string } = ARRAY_FORMS;
@@ -23,7 +25,7 @@ const FORMS: Readonly<Record<ColumnType["kind"], readonly [form: number, width: 
   timestamp: [signed, 8],
 };
 
-/** As views of the batch. */
+/** Returns each column's buffers, as views into the batch's memory. */
 export function buffersOf({ rows, nodes, body }: NativeBatch, columns: readonly Column[]): Uint8Array[] {
   return columns.flatMap(({ type }, i) => {
     const field = (place: number): number => nodes[i * NODE.size + place] as number;
@@ -55,7 +57,9 @@ function sliceOf(type: ColumnType, buffers: readonly Uint8Array[], first: number
   };
 }
 
-/** In slices that a write takes, each with an array in the place of each of `columns`. */
+/**
+ * Splits a block into slices that fit one write. Each slice has an array at the table position of each of `columns`.
+ */
 export function* arraysOf(
   table: Table,
   columns: readonly Column[],

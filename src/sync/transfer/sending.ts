@@ -28,7 +28,10 @@ function countRows(snapshot: Snapshot): number {
   return snapshot.tables.all.reduce((sum, table) => sum + snapshot.view(table).countRows(), 0);
 }
 
-/** For the tables whose rows no longer give the commit's id, because one was erased here or at an earlier sender. */
+/**
+ * Finds the tables whose rows no longer match the commit's id, because a row was erased here or in a repository that
+ * the commit came from. For each, returns the digest and the count of the remaining rows.
+ */
 async function findRemainders(
   commits: Commits,
   id: string,
@@ -38,8 +41,8 @@ async function findRemainders(
   const remainders: Remainder[] = [];
   for (const change of changes) {
     const tableId = change.table.schema.id;
-    const cameSo = bytes.remainders.some((each) => toHex(each.tableId) === tableId);
-    if (!cameSo && !(await change.lostRows(commits))) continue;
+    const arrivedErased = bytes.remainders.some((each) => toHex(each.tableId) === tableId);
+    if (!arrivedErased && !(await change.lostRows(commits))) continue;
     const digest = await change.digest();
     if (hasDigest(provenChanges(id, { ...bytes, remainders: [] }) ?? [], tableId, digest)) continue;
     remainders.push({ tableId: fromHex(tableId), digest: digest ?? NO_BYTES, rows: change.to.countRows() });
@@ -74,13 +77,13 @@ async function* tablePieces(
   }
   try {
     const keys = everyRowOf(earlier.key);
-    // A row that changed may not fit the table's new form, so it must leave before that.
-    const staysBehind = origins.length > 0 || added.countRows() === 0;
+    // A changed row may not fit the table's new schema, so the receiver must remove it before altering the table.
+    const removesAll = origins.length > 0 || added.countRows() === 0;
     if (removed.countRows() > 0)
       yield* blocks(
         REMOVE,
         earlier.key,
-        staysBehind ? removed.scan(keys, check) : removed.difference(added, true, keys, check),
+        removesAll ? removed.scan(keys, check) : removed.difference(added, true, keys, check),
       );
     if (adopted.countRows() > 0) yield* blocks(ADOPT, table.key, adopted.scan(everyRowOf(table.key), check));
     if (written.countRows() > 0) yield* blocks(WRITE, table.columns, written.scan(everyRowOf(table.columns), check));
@@ -107,7 +110,7 @@ async function* commitPieces(commits: Commits, version: number, check: Check): A
   yield encodePiece({ end: true });
 }
 
-/** `versions` rise, and the caller keeps `gc` from removing them. */
+/** `versions` must be in ascending order. The caller must keep `gc` from removing them. */
 export async function* sendCommits(
   commits: Commits,
   versions: readonly number[],

@@ -1,3 +1,5 @@
+/** The calls between a SPARQL child process and its parent. */
+
 import type { Solution, Triple } from "../../../api/rdf.js";
 import type { RequestOptions, RequestStore } from "../request-store.js";
 
@@ -13,7 +15,7 @@ export interface Page {
 }
 
 export interface ChildCalls {
-  /** It brings the first page, which for most queries is the last. */
+  /** Starts a query and returns its first page, which for most queries is the only one. */
   query(request: number, sparql: string, options: RequestOptions): Promise<{ heading: Heading; page: Page }>;
   more(): Promise<Page>;
   update(request: number, sparql: string, options: RequestOptions): Promise<void>;

@@ -1,4 +1,7 @@
-/** The program of a SPARQL process. It runs one request at a time, and reaches nothing but what its parent answers. */
+/**
+ * The entry point of a SPARQL child process. It runs one request at a time, and reads and writes data only through
+ * calls to its parent.
+ */
 
 import type { Solution, Triple } from "../../../api/rdf.js";
 import { connect, type Port } from "../../../util/process/channel.js";
@@ -13,7 +16,7 @@ const ITEM_OVERHEAD = 32;
 
 watchFromThread(process.argv[2] ? Number(process.argv[2]) : undefined);
 
-// What an ended request has left running must not end the next.
+// A late rejection from a finished request must not crash the process while it runs the next one.
 process.on("unhandledRejection", () => {});
 
 let running = sharedController();

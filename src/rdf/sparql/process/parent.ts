@@ -1,15 +1,15 @@
-/** Runs SPARQL in child processes, which this one feeds and can end. */
+/** Runs SPARQL in child processes, so that a request can be killed. This process answers their reads and writes. */
 
-import type { Solution, Triple } from "../../api/rdf.js";
-import { CoppiceError } from "../../errors.js";
-import { packageFile } from "../../util/package-files.js";
-import { oneByOne } from "../../util/paging.js";
-import { connect } from "../../util/process/channel.js";
-import { ReusedProcess } from "../../util/process/reused-process.js";
-import { OVERHEAD_BYTES } from "../../util/process/watchdog.js";
-import { onAbort, untilAborted } from "../../util/waiting.js";
-import type { ChildCalls, Page, ParentCalls } from "./process/channel.js";
-import type { Answer, Evaluator, RequestOptions, RequestStore } from "./request-store.js";
+import type { Solution, Triple } from "../../../api/rdf.js";
+import { CoppiceError } from "../../../errors.js";
+import { packageFile } from "../../../util/package-files.js";
+import { oneByOne } from "../../../util/paging.js";
+import { connect } from "../../../util/process/channel.js";
+import { ReusedProcess } from "../../../util/process/reused-process.js";
+import { OVERHEAD_BYTES } from "../../../util/process/watchdog.js";
+import { onAbort, untilAborted } from "../../../util/waiting.js";
+import type { Answer, Evaluator, RequestOptions, RequestStore } from "../request-store.js";
+import type { ChildCalls, Page, ParentCalls } from "./channel.js";
 
 const MIB = 2 ** 20;
 
@@ -25,7 +25,7 @@ class SparqlProcess extends ReusedProcess {
   #unwatch = (): void => {};
 
   private constructor(key: string, memoryBytes: number | undefined) {
-    // V8 then collects its garbage before the watchdog would count it.
+    // With this heap limit, V8 collects its garbage before the memory watchdog would count it.
     const heap =
       memoryBytes === undefined ? [] : [`--max-old-space-size=${Math.ceil((memoryBytes + OVERHEAD_BYTES / 2) / MIB)}`];
     super({
@@ -44,7 +44,10 @@ class SparqlProcess extends ReusedProcess {
     this.#calls = connect<ChildCalls>(this.port, own);
   }
 
-  /** It serves `store` until the request ends, or the signal ends the process. */
+  /**
+   * Takes an idle process or starts one. The process can call `store` until the request ends. Aborting `signal` kills
+   * it.
+   */
   static take(memoryBytes: number | undefined, store: RequestStore, signal: AbortSignal): SparqlProcess {
     const key = `SPARQL ${memoryBytes}`;
     const taken = ReusedProcess.reuse(key, () => new SparqlProcess(key, memoryBytes));
@@ -87,7 +90,7 @@ class SparqlProcess extends ReusedProcess {
     this.#finish();
   }
 
-  /** A failure ends the request. */
+  /** Waits for a call to the child, and ends the request if the call fails. */
   async #awaited<Result>(call: Promise<Result>): Promise<Result> {
     try {
       return await untilAborted(call, this.ended);
@@ -105,7 +108,7 @@ class SparqlProcess extends ReusedProcess {
   }
 }
 
-export function evaluatorApart(memoryBytes: number | undefined): Evaluator {
+export function childProcessEvaluator(memoryBytes: number | undefined): Evaluator {
   return {
     query: (store, sparql, options, signal) => SparqlProcess.take(memoryBytes, store, signal).query(sparql, options),
     update: (store, sparql, options, signal) => SparqlProcess.take(memoryBytes, store, signal).update(sparql, options),

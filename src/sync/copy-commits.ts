@@ -1,11 +1,11 @@
-/** Finds the commits that one end lacks, and streams them there. */
+/** Finds the commits that one repository has and the other lacks, and streams them across. */
 
 import type { ReachOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
 import type { CommitRange, RefUpdate, Transfers } from "../api/transfer.js";
 import type { Peer, SharedRefs } from "./peer.js";
 
-const [FIRST_QUESTION_IDS, MAX_QUESTION_IDS] = [64, 16_384];
+const [FIRST_PAGE_IDS, MAX_PAGE_IDS] = [64, 16_384];
 
 export interface Copied {
   readonly commits: number;
@@ -17,8 +17,8 @@ export function tipsOf({ branches, tags }: SharedRefs): string[] {
 }
 
 /**
- * Adds to `except`, which both ends hold, until it covers all of the range that the peer holds. The local side is
- * walked, newest first, so the work goes by what the peer lacks.
+ * Returns commits that both repositories have, enough to exclude every commit of the range that the peer has. It starts
+ * from `except`. It walks the local history newest first, so its cost depends on how many commits the peer lacks.
  */
 async function findCommon(
   local: Repository,
@@ -26,7 +26,7 @@ async function findCommon(
   { from, except = [], signal }: CommitRange,
 ): Promise<string[]> {
   const [common, lacking] = [[...except], new Set<string>()];
-  for (let page = FIRST_QUESTION_IDS; ; page = Math.min(4 * page, MAX_QUESTION_IDS)) {
+  for (let page = FIRST_PAGE_IDS; ; page = Math.min(4 * page, MAX_PAGE_IDS)) {
     const listed = await local.listCommits({ from, except: common, limit: lacking.size + page, signal });
     const asked = listed.filter((id) => !lacking.has(id));
     if (asked.length === 0) return common;
@@ -55,7 +55,7 @@ async function copy(
   return { commits, bytes };
 }
 
-/** Brings all that `refs`, the peer's, lead to, and then makes the updates here. */
+/** Downloads every commit that the peer's `refs` reach, and then applies `updates` to the local refs. */
 export async function download(
   local: Repository,
   peer: Peer,
@@ -71,7 +71,9 @@ export async function download(
   return copy(peer, local, { from, except }, updates, options);
 }
 
-/** Sends what the updates need, and then makes them there. `refs` are the peer's. */
+/**
+ * Uploads the commits that `updates` need, and then applies `updates` at the peer. `refs` are the peer's current refs.
+ */
 export async function upload(
   local: Repository,
   peer: Peer,

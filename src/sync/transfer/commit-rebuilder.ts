@@ -1,4 +1,4 @@
-/** Rebuilds one commit's rows from its blocks, and holds them against its id. */
+/** Rebuilds a received commit's rows from its blocks, and checks them against the digests in the commit's id. */
 
 import type { WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
@@ -15,10 +15,10 @@ import type { ArrivedCommit } from "./arrived-commit.js";
 import { ADOPT, damagedStream, type PieceReader, REMOVE, WRITE } from "./pieces.js";
 import { arraysOf } from "./row-blocks.js";
 
-/** With these the engine refuses rows, which here can only mean that they are not the sender's. */
+/** The codes with which the engine refuses rows. During a transfer they mean that the rows were damaged. */
 const BAD_ROWS = ["INVALID_ARROW", "WRONG_TYPE", "NULL_KEY", "NULL_VALUE", "DUPLICATE_KEY", "OUT_OF_RANGE"];
 
-export class Rebuilding {
+export class CommitRebuilder {
   #next: Awaited<ReturnType<PieceReader["block"]>>;
 
   constructor(
@@ -29,7 +29,7 @@ export class Rebuilding {
     private readonly check: Check,
   ) {}
 
-  /** Reads to the commit's end. If this throws, the working set is only good for dropping. */
+  /** Reads to the end of the commit. If this throws, the caller must discard the working set. */
   async run(tables: TableSet, remainders: readonly Remainder[]): Promise<void> {
     const { work, commit } = this;
     this.#next = await this.reader.block();
