@@ -1,14 +1,12 @@
 /** The public types of keyed documents. */
 
+import { checkName } from "../schema/definition.js";
+import { at, BRANCH_WRITE, COMPARE, limit, READ, signal } from "./common-options.js";
+import { type Argument, declareCalls, optionOf, textArgument } from "./declaration.js";
 import type { HistoryOptions, Interval } from "./history.js";
-import type {
-  BranchWriteOptions,
-  Cancellable,
-  CommitResult,
-  DiffOptions,
-  ReadOptions,
-  WriteResult,
-} from "./repository.js";
+import { HISTORY } from "./history.js";
+import { checkText, text } from "./shared/rules.js";
+import type { BranchWriteOptions, Cancellable, CommitResult, DiffOptions, ReadOptions, WriteResult } from "./types.js";
 
 /** XML or JSON that comes in pieces. Bytes are in the encoding that the document declares. */
 export interface DocumentText {
@@ -86,3 +84,96 @@ export interface Documents {
   /** All versions on that line as one XML text, in pieces. `<T t="1-3,5">` says in which of them its content is. */
   archive(name: string, options?: ReadOptions): AsyncIterable<string>;
 }
+
+export function checkDocumentName(name: unknown): void {
+  checkText("the document's name", name);
+  checkName("a document", name);
+}
+
+const DOCUMENT: Argument = { name: "name", field: "document", check: checkDocumentName };
+const encoding = optionOf(text, "Overrides the encoding that the XML declares, or UTF-8.");
+const path = optionOf(text, 'A node, such as `/db/dept[name="finance"]`. The default is the whole document.');
+const onDocument = { arguments: [DOCUMENT], argumentsFirst: true };
+const reading = { ...onDocument, result: "stream", permission: "read", handWritten: "documents" } as const;
+const subtree = { ...reading, options: { at, path, signal }, rpc: "ReadDocument" };
+
+export const DOCUMENT_CALLS = declareCalls<Documents>({
+  list: {
+    summary: "Lists a version's documents by name.",
+    arguments: [],
+    options: READ,
+    result: "list",
+    permission: "read",
+    rpc: "ListDocuments",
+    resultField: "documents",
+    pins: { at: "commit" },
+  },
+  add: {
+    ...onDocument,
+    summary: "Commits a version of a document.",
+    arguments: [DOCUMENT, { name: "source", field: null }],
+    options: {
+      ...BRANCH_WRITE,
+      keys: optionOf(text, "The text of a key file. The default is the document's present keys."),
+      encoding,
+    },
+    result: "value",
+    permission: "commit",
+    rpc: "AddDocument",
+    within: "start",
+    handWritten: "documents",
+  },
+  drop: {
+    ...onDocument,
+    summary: "Drops a document.",
+    options: BRANCH_WRITE,
+    result: "value",
+    permission: "commit",
+    rpc: "DropDocument",
+  },
+  keys: {
+    ...onDocument,
+    summary: "Returns a document's key file.",
+    options: READ,
+    result: "value",
+    permission: "read",
+    rpc: "GetDocumentKeys",
+    resultField: "keys",
+    pins: { at: "commit" },
+  },
+  get: { ...subtree, summary: "Returns a document, or one subtree, as one string.", result: "value" },
+  read: { ...subtree, summary: "Reads a document, or one subtree, in pieces." },
+  diff: {
+    ...reading,
+    summary: "Lists the nodes that differ between two versions.",
+    options: { from: COMPARE.from, to: COMPARE.to, path, limit, signal },
+    rpc: "DiffDocument",
+  },
+  history: {
+    ...reading,
+    summary: "Lists when a node existed, and with which values.",
+    arguments: [DOCUMENT, textArgument("path", "the path")],
+    options: HISTORY,
+    rpc: "DocumentHistory",
+  },
+  archive: {
+    ...reading,
+    summary: "Reads all versions of a document as one XML text.",
+    options: READ,
+    rpc: "ArchiveDocument",
+  },
+});
+
+export const SUGGESTION_CALLS = declareCalls<{
+  suggestKeys(source: DocumentSource, options?: SuggestionOptions): Promise<string>;
+}>({
+  suggestKeys: {
+    summary: "Reads a document, and returns a key file that it satisfies.",
+    arguments: [{ name: "source", field: "text" }],
+    options: { encoding, signal },
+    result: "value",
+    permission: "none",
+    rpc: "SuggestKeys",
+    handWritten: "documents",
+  },
+});

@@ -1,16 +1,34 @@
 /** The public types of `importFile` and `exportFile`. */
 
+import { CoppiceError, option } from "../errors.js";
 import type { TypeName } from "../schema/types.js";
+import {
+  allowEmpty,
+  at,
+  branch,
+  COMMIT,
+  columns,
+  onProgress,
+  params,
+  signal,
+  someTexts,
+  TABLE,
+  WRITE,
+  where,
+} from "./common-options.js";
+import { declareCalls, optionOf } from "./declaration.js";
+import type { S3Options } from "./s3.js";
+import { checkedLater, flag, isObject, oneOf, type Rule, ruleOf, text, wholeNumber } from "./shared/rules.js";
 import type {
   BranchWriteOptions,
   Cancellable,
   CommitResult,
+  EmptyCommitOptions,
   FilterOptions,
   ReadOptions,
   Revision,
   WriteResult,
-} from "./repository.js";
-import type { S3Options } from "./s3.js";
+} from "./types.js";
 
 export type FileFormat = "csv" | "tsv" | "jsonl" | "json" | "parquet" | "arrow" | "xlsx";
 
@@ -105,3 +123,112 @@ export interface ExportResult {
   /** Of a dataset: how many Parquet files it has. */
   readonly files?: number;
 }
+
+export const FILE_FORMATS: readonly FileFormat[] = ["csv", "tsv", "jsonl", "json", "parquet", "arrow", "xlsx"];
+/** Catches a size that was meant in megabytes. */
+export const MIN_FILE_BYTES = 64 << 10;
+/** The rows of a footer wait in memory until the file ends. */
+const MAX_FOOTER_ROWS = 10_000;
+
+export function isDelimiter(value: unknown): boolean {
+  return typeof value === "string" && /^[^"\r\n\0]$/u.test(value);
+}
+
+const texts = ruleOf<readonly string[]>(
+  "an array of strings",
+  (value) => Array.isArray(value) && value.every(text.accepts),
+);
+const textsByName: Rule = {
+  expected: "an object of strings",
+  accepts: (value) => isObject(value) && Object.values(value).every(text.accepts),
+};
+const FILE = {
+  signal,
+  format: optionOf(
+    oneOf(...FILE_FORMATS),
+    "The default follows from the file's name, or in an import from its content.",
+  ),
+  delimiter: optionOf(ruleOf<string>("one character that is not a quote", isDelimiter), "What separates cells in CSV."),
+  spreadsheetSafe: optionOf(flag, "In CSV, a `'` stands before any text that a spreadsheet would take for a formula."),
+  onProgress,
+};
+
+function checkHeader({ header, headerLine }: ImportOptions = {}): void {
+  if (header !== false || headerLine === undefined) return;
+  throw new CoppiceError(
+    "INVALID_ARGUMENT",
+    `give ${option("header", false)} or ${option("headerLine")}, but not both`,
+  );
+}
+
+/** The library's functions of these names also take the repository, as their first argument. */
+interface FileCalls {
+  importFile(table: string, path: string, options?: ImportOptions & EmptyCommitOptions): Promise<ImportResult>;
+  exportFile(table: string, path: string, options?: ExportOptions): Promise<ExportResult>;
+}
+
+const onFile = {
+  arguments: [{ name: "repository", field: null }, TABLE, { name: "path", field: null }],
+  result: "value",
+  handWritten: "files",
+} as const;
+
+export const FILE_CALLS = declareCalls<FileCalls>({
+  importFile: {
+    ...onFile,
+    summary: "Commits a file as a table.",
+    options: {
+      ...FILE,
+      header: optionOf(flag, "False says that no row names the columns."),
+      headerLine: optionOf(wholeNumber(1), "The line, or the sheet's row, that names the columns."),
+      footerRows: optionOf(wholeNumber(0, MAX_FOOTER_ROWS), "How many rows at the end are not data."),
+      encoding: optionOf(text, "The text encoding. By default it is detected."),
+      quotes: optionOf(flag, "False reads quotes in CSV as ordinary characters."),
+      sheet: optionOf(text, "The name of a workbook's sheet."),
+      jsonPath: optionOf(text, "Where the array of rows lies in a JSON file."),
+      decimalSeparator: optionOf(oneOf(".", ","), "The decimal separator of numbers."),
+      dateOrder: optionOf(oneOf("dmy", "mdy", "ymd"), "The order of day, month and year in dates."),
+      firstYear: optionOf(wholeNumber(1000, 9900), "The earliest year that two digits can stand for."),
+      nulls: optionOf(texts, "The texts that stand for NULL."),
+      key: optionOf(someTexts("column names"), "The key of a new table."),
+      rowKey: optionOf(text, "Adds a key column of this name, which numbers the rows."),
+      text: optionOf(flag, "Makes every new column text."),
+      types: optionOf(textsByName, "The types of columns, by name. They override inference."),
+      ignore: optionOf(texts, "The file's columns to leave out."),
+      evolve: optionOf(flag, "Adds the columns that only the file has, and drops those that it lacks."),
+      rename: optionOf(textsByName, "The table's columns to rename first, each with its new name."),
+      ...COMMIT,
+      ...WRITE,
+      allowEmpty,
+      branch,
+      mode: optionOf(oneOf("replace", "upsert", "insert"), "How the rows are written. The default is `replace`."),
+      dryRun: optionOf(flag, "Checks the file and counts its changes, but commits nothing."),
+      maxDeletions: optionOf(wholeNumber(0), "The import fails if it would remove more rows than this."),
+    },
+    checkTogether: checkHeader,
+    permission: "commit",
+    rpc: "ImportFile",
+    within: "start",
+  },
+  exportFile: {
+    ...onFile,
+    summary: "Writes a table, or its diff, to a file or a dataset.",
+    options: {
+      ...FILE,
+      partitionBy: optionOf(texts, "Writes a dataset, with a level of folders for each of these columns.", null),
+      fileBytes: optionOf(
+        wholeNumber(MIN_FILE_BYTES),
+        "Writes a dataset with files of about this size. The default is 256 MiB.",
+        null,
+      ),
+      s3: optionOf(checkedLater("an object"), "The endpoint, region and credentials for an `s3://` target.", null),
+      at,
+      from: optionOf(text, "Writes the diff from this revision to `at`, in place of the rows.", "fromRevision"),
+      columns,
+      where,
+      params,
+    },
+    permission: "read",
+    rpc: "ExportFile",
+  },
+});

@@ -1,7 +1,12 @@
 /** The public types of the queries on history. */
+
+import { CoppiceError } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
-import type { Row, Value } from "../schema/types.js";
-import type { Cancellable, Commit, CommitUsers, DiffRow, FilterOptions, ReadOptions, Revision } from "./repository.js";
+import type { InputRow, Row, Value } from "../schema/types.js";
+import { at, columns, KEY, limit, params, READ, signal, since, TABLE, where } from "./common-options.js";
+import { declareCalls, optionOf, textArgument } from "./declaration.js";
+import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./shared/rules.js";
+import type { Cancellable, Commit, CommitUsers, DiffRow, FilterOptions, ReadOptions, Revision } from "./types.js";
 
 export interface HistoryOptions extends ReadOptions {
   /** Only this many of the latest changes. */
@@ -98,3 +103,92 @@ export type WatchEvent =
       /** Give it as `after` to resume. */
       readonly commit: string;
     };
+
+export interface HistoryCalls {
+  /** The commits that led to a row as it is, or to its absence, oldest first. */
+  history(table: string, key: InputRow, options?: HistoryOptions): AsyncIterable<RowChange>;
+  /** For each field of a row, the commit that gave it its value. A merge that only took the value over does not count. */
+  blame(table: string, key: InputRow, options?: ReadOptions): Promise<FieldBlame[]>;
+  /** Every row that has ever matched on a branch's own line of commits, once for each interval in which it held. */
+  intervals(table: string, options?: IntervalOptions): AsyncIterable<RowInterval>;
+  /** The pairs of rows from two tables that agreed `on` some columns while both held. */
+  temporalJoin(left: string, right: string, options: TemporalJoinOptions): AsyncIterable<PairInterval>;
+  /** A branch's commits as they come, each with its changes. It goes on until the loop is left or `signal` is aborted. */
+  watch(branch?: string, options?: WatchOptions): AsyncIterable<WatchEvent>;
+}
+
+export const HISTORY = { signal, at, limit: optionOf(wholeNumber(0), "Only this many of the latest changes.") };
+const TIMELINE = { signal, at: { ...at, field: "timeline.at" }, since, limit };
+const SELECTION = {
+  where: { ...where, field: "rows.where" },
+  params: { ...params, field: "rows.params" },
+  columns: { ...columns, field: "rows.columns" },
+};
+
+function checkJoin(options: TemporalJoinOptions | undefined): void {
+  for (const side of [options?.left, options?.right]) checkRules(SELECTION, side);
+  if (Object.keys(options?.on ?? {}).length > 0) return;
+  throw new CoppiceError("INVALID_ARGUMENT", 'a temporal join needs "on", such as { plot: "id" }');
+}
+
+const query = { result: "stream", permission: "read", handWritten: "history" } as const;
+
+export const HISTORY_CALLS = declareCalls<HistoryCalls>({
+  history: {
+    ...query,
+    summary: "Lists the commits that changed a row, oldest first.",
+    arguments: [TABLE, KEY],
+    options: HISTORY,
+    rpc: "History",
+  },
+  blame: {
+    ...query,
+    summary: "Finds the commit that gave each field of a row its value.",
+    arguments: [TABLE, KEY],
+    options: READ,
+    result: "list",
+    rpc: "Blame",
+  },
+  intervals: {
+    ...query,
+    summary: "Lists every row that has matched, with the interval in which it held.",
+    arguments: [{ ...TABLE, field: "rows.table" }],
+    options: { ...TIMELINE, ...SELECTION },
+    rpc: "Intervals",
+  },
+  temporalJoin: {
+    ...query,
+    summary: "Pairs the rows of two tables that held at the same time.",
+    arguments: [
+      textArgument("left", "the table name", "left.table"),
+      textArgument("right", "the table name", "right.table"),
+    ],
+    options: {
+      ...TIMELINE,
+      on: optionOf(
+        ruleOf<TemporalJoinOptions["on"]>(
+          'an object such as { plot: "id" }',
+          (value) => isObject(value) && Object.entries(value).flat().every(text.accepts),
+        ),
+        "Required. Each column of the left table, with the column of the right table that it must equal.",
+      ),
+      left: optionOf(object, "`where`, `params` and `columns` for the left table."),
+      right: optionOf(object, "`where`, `params` and `columns` for the right table."),
+    },
+    checkTogether: checkJoin,
+    rpc: "TemporalJoin",
+  },
+  watch: {
+    ...query,
+    summary: "Follows a branch, and gives each new commit with its changes.",
+    arguments: [{ ...textArgument("branch", "the branch name"), isOptional: true }],
+    options: {
+      signal,
+      after: optionOf(text, "The last commit that the caller has seen. The default is the branch's head."),
+      table: optionOf(text, "Gives only the changes to this table."),
+      wait: optionOf(flag, "False ends the stream at the branch's head.", "stopAtHead"),
+    },
+    rpc: "Watch",
+    handWritten: "watch",
+  },
+});

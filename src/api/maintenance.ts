@@ -1,6 +1,10 @@
-/** The public types of work on a whole repository. On a server, each call needs the right `admin` on `*`. */
+/** The calls that work on a whole repository. */
+
 import type { InputRow } from "../schema/types.js";
-import type { Cancellable, Revision } from "./repository.js";
+import { CANCELLABLE, KEY, onProgress, signal, TABLE } from "./common-options.js";
+import { declareCalls, optionOf } from "./declaration.js";
+import { flag, milliseconds, ruleOf, text } from "./shared/rules.js";
+import type { Cancellable, RepositoryInfo, Revision } from "./types.js";
 
 export interface GcOptions extends Cancellable {
   /** How long the record of ref moves keeps a commit that no branch or tag leads to. 30, or a server's setting, unless set. */
@@ -87,4 +91,82 @@ export interface Maintenance {
   erase(table: string, key: InputRow, options?: EraseOptions): Promise<Erasure>;
   /** Oldest first. */
   erasures(options?: Cancellable): Promise<Erasure[]>;
+  info(options?: Cancellable): Promise<RepositoryInfo>;
 }
+
+export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
+  gc: {
+    summary: "Removes the commits that nothing leads to, and frees disk space.",
+    arguments: [],
+    options: {
+      signal,
+      retainDays: optionOf(
+        ruleOf<number>("a number from 0 up", (value) => typeof value === "number" && value >= 0),
+        "How long the reflog keeps a commit alive. The default is 30, or the server's setting.",
+      ),
+      ifDue: optionOf(flag, "Compacts only if that frees a quarter of the rows' space, and at least 16 MiB."),
+    },
+    result: "value",
+    permission: "admin",
+    rpc: "Gc",
+  },
+  verify: {
+    summary: "Checks checksums, bitmaps, the key index and commit ids.",
+    arguments: [],
+    options: CANCELLABLE,
+    result: "value",
+    permission: "admin",
+    rpc: "Verify",
+    complete: (received: Omit<VerifyResult, "ok">): VerifyResult => ({
+      ok: received.problems.length === 0,
+      ...received,
+    }),
+  },
+  backup: {
+    summary: "Copies the repository into a folder of the caller's machine.",
+    arguments: [{ name: "directory" }],
+    options: { signal, onProgress },
+    result: "value",
+    permission: "admin",
+  },
+  backupChunks: {
+    summary: "Streams a copy of the repository's files.",
+    arguments: [],
+    options: CANCELLABLE,
+    result: "stream",
+    permission: "admin",
+    adminTask: "backup",
+    rpc: "Backup",
+  },
+  erase: {
+    summary: "Removes one key's row from every commit, permanently.",
+    arguments: [TABLE, KEY],
+    options: {
+      signal,
+      at: optionOf(text, "A revision that has the table under this name. The default is `main`."),
+      reason: optionOf(text, "Is kept in the record of the erasure. At most 1 KiB."),
+      lockTimeoutMs: optionOf(milliseconds(0), "How long to wait for open transactions. The default is 30 seconds."),
+    },
+    result: "value",
+    permission: "admin",
+    rpc: "Erase",
+    resultField: "erasure",
+  },
+  erasures: {
+    summary: "Lists the records of erasures, oldest first.",
+    arguments: [],
+    options: CANCELLABLE,
+    result: "list",
+    permission: "admin",
+    rpc: "ListErasures",
+    resultField: "erasures",
+  },
+  info: {
+    summary: "Returns Coppice's version, the stored format and the layout.",
+    arguments: [],
+    options: CANCELLABLE,
+    result: "value",
+    permission: "none",
+    rpc: "Info",
+  },
+});

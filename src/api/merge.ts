@@ -1,7 +1,11 @@
 /** The public types of merges, cherry-picks and reverts. */
+
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
-import type { Cancellable, CommitOptions, DiffStat, Params, Revision, WriteOptions } from "./repository.js";
+import { COMMIT, limit, signal, WRITE } from "./common-options.js";
+import { declareCalls, optionOf, textArgument } from "./declaration.js";
+import { array, callback, flag, oneOf, text, wholeNumber } from "./shared/rules.js";
+import type { Cancellable, CommitOptions, DiffStat, Params, Revision, WriteOptions } from "./types.js";
 
 export type MergeSide = "base" | "ours" | "theirs";
 
@@ -185,3 +189,96 @@ export interface MergeResult {
   readonly order?: readonly OrderDecision[];
   readonly question?: OrderQuestion;
 }
+
+export interface MergeCalls {
+  /** A three-way merge, of rows or of statements. It happens wholly or not at all. */
+  merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
+  /** Commits the changes that one commit made, with its message and author unless others are given. */
+  cherryPick(commit: Revision, options?: PickOptions): Promise<MergeResult>;
+  /** Commits the undoing of the changes that one commit made. */
+  revert(commit: Revision, options?: PickOptions): Promise<MergeResult>;
+  /** The conflicts that one of those three would leave open. It changes nothing and takes no lock. */
+  conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
+}
+
+const SETTLING = {
+  signal,
+  into: optionOf(text, "The branch that receives the changes. The default is `main`."),
+  by: optionOf(oneOf("field", "row"), "With `row`, any row that both sides changed is a conflict.", "rules.by"),
+  prefer: optionOf(oneOf("ours", "theirs"), "Settles the remaining conflicts for this side.", "rules.prefer"),
+  resolutions: optionOf(array, "Conflicts, each with the choice that settles it.", "rules.resolutions"),
+};
+const APPLYING = {
+  ...SETTLING,
+  ...COMMIT,
+  ...WRITE,
+  chooseResolution: optionOf(callback, "Is asked about each conflict that is still open.", null),
+  dryRun: optionOf(flag, "Changes nothing, and reports what would happen."),
+};
+const ORDER_ANSWERS = {
+  order: optionOf(array, "The answers so far to questions about the order of statements.", "rules.order"),
+  maxStates: optionOf(
+    wholeNumber(1, 2 ** 20),
+    "How many states of one row the exact check may visit. The default is 4096.",
+    "rules.maxStates",
+  ),
+};
+export const ORDER = {
+  ...ORDER_ANSWERS,
+  chooseOrder: optionOf(callback, "Is asked which of two statements runs first.", null),
+};
+const statements = optionOf(flag, "Merges by running both sides' SQL statements.", "rules.statements");
+const parent = optionOf(
+  wholeNumber(1, 2),
+  "For a merge commit, the parent against which its changes are taken.",
+  "rules.parent",
+);
+
+const applying = { result: "value", rpc: "Merge", handWritten: "merges" } as const;
+const picking = { ...applying, options: { ...APPLYING, parent }, permission: "commit" } as const;
+const SOURCE = textArgument("source", "the source of a merge");
+
+export const MERGE_CALLS = declareCalls<MergeCalls>({
+  merge: {
+    ...applying,
+    summary: "Merges a revision into a branch.",
+    arguments: [SOURCE],
+    options: {
+      ...APPLYING,
+      fastForward: optionOf(
+        oneOf("allow", "never", "only"),
+        "Whether the branch may just move forward. The default is `allow`.",
+      ),
+      squash: optionOf(flag, "Commits the merged rows with one parent."),
+      statements,
+      ...ORDER,
+    },
+    permission: "merge",
+  },
+  cherryPick: {
+    ...picking,
+    summary: "Commits the changes that one commit made.",
+    arguments: [textArgument("commit", "the source of a cherry-pick", "source")],
+  },
+  revert: {
+    ...picking,
+    summary: "Commits the reverse of the changes that one commit made.",
+    arguments: [textArgument("commit", "the source of a revert", "source")],
+  },
+  conflicts: {
+    summary: "Lists the conflicts that a merge, cherry-pick or revert would leave open.",
+    arguments: [SOURCE],
+    options: {
+      ...SETTLING,
+      operation: optionOf(oneOf("merge", "cherry-pick", "revert"), "The default is `merge`.", "rules.operation"),
+      parent,
+      statements,
+      ...ORDER_ANSWERS,
+      limit,
+    },
+    result: "stream",
+    permission: "read",
+    rpc: "Conflicts",
+    handWritten: "merges",
+  },
+});

@@ -1,8 +1,12 @@
 /** The public types of RDF graphs. */
 
 import type * as RDF from "@rdfjs/types";
+import { checkName } from "../schema/definition.js";
+import { at, BRANCH_WRITE, COMPARE, limit, READ, signal, since, someTexts } from "./common-options.js";
+import { type Argument, declareCalls, type Option, optionOf, textArgument } from "./declaration.js";
 import type { Interval } from "./history.js";
-import type { BranchWriteOptions, Cancellable, CommitResult, ReadOptions, Revision } from "./repository.js";
+import { checkedLater, checkText, oneOf, text } from "./shared/rules.js";
+import type { BranchWriteOptions, Cancellable, CommitResult, ReadOptions, Revision } from "./types.js";
 
 /** Each term is in N-Triples syntax: `<http://example.org/a>`, `_:b`, `"text"@en` or `"1"^^<…>`. */
 export interface Triple {
@@ -191,3 +195,153 @@ export interface Rdf {
   /** Runs a SPARQL 1.1 update as one commit. */
   update(sparql: string, options?: SparqlUpdateOptions): Promise<GraphWriteResult>;
 }
+
+export function checkGraphName(graph: unknown): void {
+  checkText("the graph's name", graph);
+  checkName("a graph", graph);
+}
+
+const GRAPH: Argument = { name: "graph", check: checkGraphName };
+const format = oneOf("n-triples", "turtle");
+// Terms, IRIs and prefixes need the RDF parser, so src/rdf/options.ts checks them.
+const base = optionOf(checkedLater("an absolute IRI"), "Relative IRIs are resolved against it.");
+const term = (position: string): Option =>
+  optionOf(checkedLater("a term"), `The ${position} to match. The default is any.`, `pattern.${position}`);
+const PATTERN = {
+  subject: term("subject"),
+  predicate: term("predicate"),
+  object: term("object"),
+  signal,
+  limit: { ...limit, field: "pattern.limit" },
+};
+const SPARQL = {
+  graph: optionOf(
+    text,
+    "The default graph. Without it, the version's only graph is used, or else the one named `default`.",
+  ),
+  base,
+  rangeOver: optionOf(oneOf("versions", "graphs"), "What `GRAPH ?g` ranges over. `graphs` is standard SPARQL."),
+};
+
+const onGraph = { arguments: [GRAPH], argumentsFirst: true, result: "value" } as const;
+const writing = {
+  ...onGraph,
+  options: {
+    ...BRANCH_WRITE,
+    format: optionOf(
+      format,
+      "The default is N-Triples for a name that ends in `.nt`, and otherwise Turtle.",
+      "add.format",
+    ),
+    base,
+    encoding: optionOf(text, "The encoding of a file without a byte order mark. The default is UTF-8.", null),
+  },
+  permission: "commit",
+  rpc: "WriteGraph",
+  within: "start",
+  handWritten: "graphs",
+} as const;
+const matching = {
+  ...onGraph,
+  arguments: [{ ...GRAPH, field: "pattern.graph" }],
+  options: { ...PATTERN, at },
+  result: "stream",
+  permission: "read",
+  handWritten: "graphs",
+} as const;
+const request = {
+  arguments: [textArgument("sparql", "the SPARQL")],
+  argumentsFirst: true,
+  checkTogether({ graph }: SparqlOptions = {}): void {
+    if (graph !== undefined) checkGraphName(graph);
+  },
+  result: "value",
+} as const;
+
+export const RDF_CALLS = declareCalls<Rdf>({
+  list: {
+    summary: "Lists a version's graphs by name.",
+    arguments: [],
+    options: READ,
+    result: "list",
+    permission: "read",
+    rpc: "ListGraphs",
+    resultField: "graphs",
+    pins: { at: "commit" },
+  },
+  import: {
+    ...writing,
+    summary: "Makes a graph equal to a file or to some triples, as one commit.",
+    arguments: [GRAPH, { name: "source", field: "add" }],
+  },
+  change: {
+    ...writing,
+    summary: "Adds and removes triples, as one commit.",
+    arguments: [GRAPH, { name: "changes", field: "add" }],
+  },
+  drop: { ...onGraph, summary: "Drops a graph.", options: BRANCH_WRITE, permission: "commit", rpc: "DropGraph" },
+  export: {
+    ...onGraph,
+    summary: "Writes a graph to a file of the caller's machine.",
+    arguments: [GRAPH, { name: "path", field: null }],
+    options: {
+      at,
+      except: optionOf(text, "Leaves out the triples that this revision holds.", "exceptRevision"),
+      format: optionOf(format, "The default is Turtle for a name that ends in `.ttl`, and otherwise N-Triples."),
+      prefixes: optionOf(
+        checkedLater('an object such as { ex: "http://example.org/" }'),
+        "For Turtle, the IRI of each prefix.",
+      ),
+      signal,
+    },
+    permission: "read",
+    rpc: "ExportGraph",
+    handWritten: "files",
+  },
+  match: { ...matching, summary: "Lists the triples that match a pattern.", rpc: "MatchTriples" },
+  count: { ...matching, summary: "Counts the triples that match a pattern.", result: "value", rpc: "CountTriples" },
+  diff: {
+    ...matching,
+    summary: "Lists the matches that only one of two versions holds.",
+    options: {
+      ...PATTERN,
+      ...COMPARE,
+      op: optionOf(oneOf("added", "removed"), "Gives only the changes of this kind.", "only"),
+    },
+    rpc: "DiffTriples",
+  },
+  versions: {
+    ...matching,
+    summary: "Lists each match once, with the versions that hold it.",
+    options: { ...PATTERN, at: optionOf(someTexts("revisions"), "Required. The revisions to read.") },
+    rpc: "TripleVersions",
+  },
+  history: {
+    ...matching,
+    summary: "Lists each triple that has matched, with the intervals in which it held.",
+    options: { ...PATTERN, at: { ...at, field: "timeline.at" }, since },
+    rpc: "TripleHistory",
+  },
+  source: {
+    ...onGraph,
+    summary: "Returns a graph at one commit as an RDF/JS source.",
+    options: READ,
+    permission: "read",
+  },
+  query: {
+    ...request,
+    summary: "Runs a SPARQL query.",
+    options: { ...SPARQL, at, signal },
+    permission: "read",
+    rpc: "SparqlQuery",
+    handWritten: "graphs",
+  },
+  update: {
+    ...request,
+    summary: "Runs a SPARQL update as one commit.",
+    options: { ...BRANCH_WRITE, ...SPARQL },
+    permission: "commit",
+    rpc: "SparqlUpdate",
+    resultField: "result",
+  },
+});

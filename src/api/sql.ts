@@ -1,14 +1,19 @@
 /** The public types of SQL. */
 
+import type { RecordBatch } from "apache-arrow";
 import type { Value } from "../schema/types.js";
+import { allowEmpty, at, BRANCH_WRITE, CANCELLABLE, params, REVISION, SQL, signal } from "./common-options.js";
+import { declareCalls } from "./declaration.js";
 import type {
   BranchWriteOptions,
   Cancellable,
   CommitResult,
   EmptyCommitOptions,
   Params,
+  ReadOptions,
+  Revision,
   WriteResult,
-} from "./repository.js";
+} from "./types.js";
 
 export interface SqlOptions extends Cancellable {
   /** The marks `?` of several statements are counted through all of them. */
@@ -41,3 +46,45 @@ export interface QueryLimits {
   /** How many queries run at once, while others wait. No limit unless set. */
   queryConcurrency?: number | undefined;
 }
+
+export interface SqlCalls {
+  /** One SQL query over any revisions. It gives at least one batch, so an empty result has its columns too. */
+  sql(query: string, options?: SqlOptions & ReadOptions): AsyncIterable<RecordBatch>;
+  sqlRows(query: string, options?: SqlOptions & ReadOptions): AsyncIterable<SqlRow>;
+  /** Runs SQL statements that write as one transaction, and commits it. */
+  execute(statements: string, options?: ExecuteOptions): Promise<ExecuteResult>;
+  /** The SQL statements that made a commit, in their order. */
+  statements(revision?: Revision, options?: Cancellable): Promise<Statement[]>;
+}
+
+const query = {
+  arguments: [SQL],
+  options: { signal, params, at },
+  result: "stream",
+  permission: "read",
+  rpc: "Sql",
+  handWritten: "sql",
+} as const;
+
+export const SQL_CALLS = declareCalls<SqlCalls>({
+  sql: { ...query, summary: "Runs one SQL query over any revisions, and gives Arrow batches." },
+  sqlRows: { ...query, summary: "Runs one SQL query over any revisions, and gives plain objects." },
+  execute: {
+    summary: "Runs SQL statements that write, as one commit.",
+    arguments: [SQL],
+    options: { ...CANCELLABLE, params, ...BRANCH_WRITE, allowEmpty },
+    result: "value",
+    permission: "commit",
+    rpc: "Execute",
+  },
+  statements: {
+    summary: "Lists the SQL statements that made a commit.",
+    arguments: [REVISION],
+    options: CANCELLABLE,
+    result: "list",
+    permission: "read",
+    rpc: "ListStatements",
+    resultField: "statements",
+    pins: { revision: "header.commit" },
+  },
+});

@@ -1,5 +1,17 @@
 /** The public types of what a repository does for `clone`, `fetch`, `pull` and `push`. It never calls a remote itself. */
-import type { Cancellable, Params, Ref } from "./repository.js";
+
+import { CANCELLABLE, limit, signal } from "./common-options.js";
+import { type Argument, declareCalls, optionOf } from "./declaration.js";
+import { array } from "./shared/rules.js";
+import {
+  checkCommitStream,
+  checkIds,
+  checkRemoteName,
+  checkRemoteSettings,
+  checkUpdates,
+  commitIds,
+} from "./shared/transfer-options.js";
+import type { Cancellable, Params, Ref } from "./types.js";
 
 /** Which rows of one table a sample holds. Give `where`, `fraction` or both. */
 export interface Sample {
@@ -78,3 +90,79 @@ export interface Transfers {
    */
   receiveCommits(stream: AsyncIterable<Uint8Array>, options?: ReceiveOptions): Promise<{ commits: number }>;
 }
+
+const REMOTE_NAME: Argument = { name: "name", check: checkRemoteName };
+const RANGE = {
+  signal,
+  from: optionOf(commitIds, "The newest commits of the range. The default is those of every ref.", "range.fromCommits"),
+  except: optionOf(commitIds, "Commits to leave out, with their ancestors.", "range.exceptCommits"),
+};
+const onRemotes = { options: CANCELLABLE, permission: "admin", adminTask: "a call on remotes" } as const;
+
+export const TRANSFER_CALLS = declareCalls<Transfers>({
+  remotes: {
+    ...onRemotes,
+    summary: "Lists the remotes by name.",
+    arguments: [],
+    result: "list",
+    rpc: "ListRemotes",
+    handWritten: "transfers",
+  },
+  setRemote: {
+    ...onRemotes,
+    summary: "Adds a remote, or changes it.",
+    arguments: [
+      { ...REMOTE_NAME, field: "remote.name" },
+      { name: "settings", field: "remote", check: checkRemoteSettings },
+    ],
+    result: "none",
+    rpc: "SetRemote",
+    handWritten: "transfers",
+  },
+  deleteRemote: {
+    ...onRemotes,
+    summary: "Forgets a remote and its branches.",
+    arguments: [REMOTE_NAME],
+    result: "none",
+    rpc: "DeleteRemote",
+  },
+  heldCommits: {
+    summary: "Returns those of the commit ids that the repository has.",
+    arguments: [{ name: "ids", check: checkIds }],
+    options: CANCELLABLE,
+    argumentsFirst: true,
+    result: "list",
+    permission: "read",
+    rpc: "HeldCommits",
+    resultField: "ids",
+  },
+  listCommits: {
+    summary: "Lists the ids of a range of commits, children first.",
+    arguments: [],
+    options: { ...RANGE, limit },
+    result: "list",
+    permission: "read",
+    rpc: "ListCommits",
+    handWritten: "transfers",
+  },
+  sendCommits: {
+    summary: "Streams a range of commits with their changes, parents first.",
+    arguments: [],
+    options: RANGE,
+    result: "stream",
+    permission: "read",
+    rpc: "SendCommits",
+    handWritten: "transfers",
+  },
+  receiveCommits: {
+    summary: "Stores the commits of such a stream, and then moves refs.",
+    arguments: [{ name: "stream", field: "bytes", check: checkCommitStream }],
+    options: { signal, updates: optionOf(array, "The refs to move. Only an admin may send commits without any.") },
+    checkTogether: checkUpdates,
+    argumentsFirst: true,
+    result: "value",
+    permission: "commit",
+    rpc: "ReceiveCommits",
+    handWritten: "transfers",
+  },
+});

@@ -1,6 +1,7 @@
 /** `Documents` over gRPC. */
 
 import type * as api from "../api/documents.js";
+import { DOCUMENT_CALLS } from "../api/documents.js";
 import type { HistoryOptions } from "../api/history.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
 import { CheckedDocuments, type DocumentCalls } from "../documents/checked-documents.js";
@@ -9,6 +10,7 @@ import { decodeInterval, decodeOp } from "../protocol/history-messages.js";
 import { decodeCounts, encodeCommitCall } from "../protocol/messages.js";
 import { SERVICE, type Sent } from "../protocol/protocol.js";
 import type { Connection } from "./connection.js";
+import { send } from "./declared-calls.js";
 import { sendAll } from "./request-stream.js";
 
 async function* textIn(responses: AsyncIterable<{ text: string }>): AsyncGenerator<string> {
@@ -29,13 +31,12 @@ class RemoteDocuments implements DocumentCalls {
     return { id, changed, ...decodeCounts(counts), unkeyed };
   }
 
-  async drop(document: string, options: BranchWriteOptions): Promise<CommitResult> {
-    const request = { document, ...encodeCommitCall(options) };
-    return this.connection.unary(SERVICE.DropDocument, request, { signal: options.signal });
+  drop(document: string, options: BranchWriteOptions): Promise<CommitResult> {
+    return send(this.connection, DOCUMENT_CALLS.drop, document, options);
   }
 
-  async keys(document: string, { at, signal }: ReadOptions): Promise<string> {
-    return (await this.connection.unary(SERVICE.GetDocumentKeys, { document, at }, { signal })).keys;
+  keys(document: string, options: ReadOptions): Promise<string> {
+    return send(this.connection, DOCUMENT_CALLS.keys, document, options);
   }
 
   read(document: string, { path, at, signal }: api.SubtreeOptions): AsyncIterable<string> {

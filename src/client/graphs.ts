@@ -1,6 +1,7 @@
 /** `Rdf` over gRPC. */
 
 import type * as api from "../api/rdf.js";
+import { RDF_CALLS } from "../api/rdf.js";
 import type { BranchWriteOptions, Repository } from "../api/repository.js";
 import { decodeInterval } from "../protocol/history-messages.js";
 import { encodeCommitCall, required } from "../protocol/messages.js";
@@ -9,6 +10,7 @@ import { CheckedRdf, type GraphCalls, type GraphWrite, type PatternCall } from "
 import type { OpenSource } from "../rdf/triple-source.js";
 import { oneByOne } from "../util/paging.js";
 import type { Connection } from "./connection.js";
+import { send } from "./declared-calls.js";
 import { sendAll } from "./request-stream.js";
 
 function encodePattern({ graph, pattern, limit }: PatternCall<api.PatternOptions>): Sent<"TriplePattern"> {
@@ -52,9 +54,8 @@ class RemoteGraphs implements GraphCalls {
     );
   }
 
-  async drop(graph: string, options: BranchWriteOptions): ReturnType<GraphCalls["drop"]> {
-    const request = { graph, ...encodeCommitCall(options) };
-    return this.connection.unary(SERVICE.DropGraph, request, { signal: options.signal });
+  drop(graph: string, options: BranchWriteOptions): ReturnType<GraphCalls["drop"]> {
+    return send(this.connection, RDF_CALLS.drop, graph, options);
   }
 
   async *match(call: PatternCall<api.MatchOptions>): AsyncGenerator<api.Triple[]> {
@@ -111,10 +112,8 @@ class RemoteGraphs implements GraphCalls {
     return { commit, type: "solutions", variables, solutions: itemsOf(({ solutions }) => solutions.map(solutionOf)) };
   }
 
-  async update(sparql: string, options: api.SparqlUpdateOptions): Promise<api.GraphWriteResult> {
-    const { graph, base, rangeOver } = options;
-    const request = { sparql, graph, base, rangeOver, ...encodeCommitCall(options) };
-    return decodeWrite(await this.connection.unary(SERVICE.SparqlUpdate, request, { signal: options.signal }));
+  update(sparql: string, options: api.SparqlUpdateOptions): Promise<api.GraphWriteResult> {
+    return send(this.connection, RDF_CALLS.update, sparql, options);
   }
 }
 

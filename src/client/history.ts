@@ -1,10 +1,10 @@
 /** The queries on history. As when embedded, a stream checks its arguments only once iteration starts. */
 
+import { CALLS } from "../api/calls.js";
+import { checkCall, checkOptions } from "../api/declaration.js";
 import type * as api from "../api/history.js";
 import type { ReadOptions } from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
-import { checkJoin, checkOptions } from "../api/shared/options.js";
-import { checkText } from "../api/shared/rules.js";
 import {
   decodeAttribution,
   decodeChange,
@@ -26,8 +26,7 @@ export async function* history(
   key: InputRow,
   options: api.HistoryOptions = {},
 ): AsyncGenerator<api.RowChange> {
-  checkOptions("history", options);
-  checkText("the table name", name);
+  checkCall(CALLS.history, name, key, options);
   const { at, limit, signal } = options;
   for await (const { changes } of connection.stream(
     SERVICE.History,
@@ -46,8 +45,7 @@ export async function blame(
   key: InputRow,
   options: ReadOptions = {},
 ): Promise<api.FieldBlame[]> {
-  checkOptions("read", options);
-  checkText("the table name", table);
+  checkCall(CALLS.blame, table, key, options);
   const { at, signal } = options;
   const { fields } = await connection.unary(SERVICE.Blame, { table, key: encodeRow(key), at }, { signal });
   return fields.map(({ field, value, by }) => ({
@@ -62,7 +60,7 @@ export async function* intervals(
   table: string,
   options: api.IntervalOptions = {},
 ): AsyncGenerator<api.RowInterval> {
-  checkOptions("intervals", options);
+  checkOptions(CALLS.intervals, options);
   const { at, since, limit, signal } = options;
   const request = { rows: encodeSelection(table, options), timeline: { at, since }, limit };
   for await (const { rows } of connection.stream(SERVICE.Intervals, request, signal)) {
@@ -77,7 +75,7 @@ export async function* temporalJoin(
   rightTable: string,
   options: api.TemporalJoinOptions,
 ): AsyncGenerator<api.PairInterval> {
-  checkJoin(options);
+  checkOptions(CALLS.temporalJoin, options);
   const { at, since, limit, signal } = options;
   const sides = { left: encodeSelection(leftTable, options.left), right: encodeSelection(rightTable, options.right) };
   const on = Object.entries(options.on).map(([left, right]) => ({ left, right }));
@@ -112,8 +110,7 @@ export async function* watch(
   branch: string = DEFAULT_BRANCH,
   options: api.WatchOptions = {},
 ): AsyncGenerator<api.WatchEvent> {
-  checkOptions("watch", options);
-  checkText("the branch name", branch);
+  checkCall(CALLS.watch, branch, options);
   const { after, table, wait = true, signal } = options;
   for await (const response of connection.stream(SERVICE.Watch, { branch, after, table, stopAtHead: !wait }, signal)) {
     yield* connection.oneByOne(eventsOf(response), signal);

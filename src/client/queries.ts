@@ -1,5 +1,8 @@
 /** The queries of several versions. As when embedded, a stream checks its arguments only once iteration starts. */
+
 import type { RecordBatch } from "apache-arrow";
+import { CALLS } from "../api/calls.js";
+import { checkCall } from "../api/declaration.js";
 import type {
   AggregateOptions,
   DifferenceOptions,
@@ -8,8 +11,6 @@ import type {
   VersionScanOptions,
   Versions,
 } from "../api/repository.js";
-import { checkOptions, checkVersions } from "../api/shared/options.js";
-import { checkText } from "../api/shared/rules.js";
 import { encodeAggregate, encodeQuery, encodeVersions, required } from "../protocol/messages.js";
 import { SERVICE, toEnum } from "../protocol/protocol.js";
 import { decodeResult } from "../protocol/values.js";
@@ -21,10 +22,8 @@ export async function* difference(
   table: string,
   options: Partial<DifferenceOptions> = {},
 ): AsyncGenerator<RecordBatch> {
-  checkOptions("difference", options);
+  checkCall(CALLS.difference, table, options);
   const { at, except, by = "row", signal } = options;
-  checkText('option "except"', except);
-  checkText("the table name", table);
   const request = { table, at, exceptRevision: except, by: toEnum("BY", by), ...encodeQuery(options) };
   yield* arrowBatches(connection.stream(SERVICE.Difference, request, signal));
 }
@@ -34,11 +33,8 @@ export async function* join(
   table: string,
   options: Partial<JoinOptions> = {},
 ): AsyncGenerator<RecordBatch> {
-  checkOptions("join", options);
+  checkCall(CALLS.join, table, options);
   const { left, right, signal } = options;
-  checkText('option "left"', left);
-  checkText('option "right"', right);
-  checkText("the table name", table);
   const request = { table, leftRevision: left, rightRevision: right, ...encodeQuery(options) };
   yield* arrowBatches(connection.stream(SERVICE.Join, request, signal));
 }
@@ -48,9 +44,7 @@ export async function* scanVersions(
   table: string,
   options: VersionScanOptions,
 ): AsyncGenerator<RecordBatch> {
-  checkOptions("scanVersions", options);
-  checkVersions(options);
-  checkText("the table name", table);
+  checkCall(CALLS.scanVersions, table, options);
   const heldBy = options.in === "all" ? { all: true } : { atLeast: options.in === "any" ? 1 : options.in };
   const request = { table, versions: encodeVersions(options), ...heldBy, ...encodeQuery(options) };
   yield* arrowBatches(connection.stream(SERVICE.ScanVersions, request, options.signal));
@@ -61,9 +55,7 @@ export async function aggregateVersions(
   table: string,
   options: AggregateOptions & Versions,
 ): Promise<VersionAggregate[]> {
-  checkOptions("aggregateVersions", options);
-  checkVersions(options);
-  checkText("the table name", table);
+  checkCall(CALLS.aggregateVersions, table, options);
   const request = { table, versions: encodeVersions(options), ...encodeAggregate(options) };
   const aggregates: VersionAggregate[] = [];
   for await (const { results } of connection.stream(SERVICE.AggregateVersions, request, options.signal)) {

@@ -1,10 +1,9 @@
 /** The reads that a repository and a transaction share. The two differ only in how a request travels. */
 
 import type { RecordBatch } from "apache-arrow";
+import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
 import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../api/repository.js";
-import { checkBriefCall, checkOptions } from "../api/shared/options.js";
 import { plainRows } from "../api/shared/plain-rows.js";
-import { checkText } from "../api/shared/rules.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
 import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../protocol/messages.js";
@@ -23,35 +22,32 @@ export interface ReadCalls {
   sql(request: Sent<"SqlRequest">, signal?: AbortSignal): AsyncIterable<Received<"SqlResponse">>;
 }
 
-/** The names by which `checkOptions` knows each read. */
-const OPTION_RULES = {
-  repository: { read: "read", scan: "scan", aggregate: "aggregate", sql: "sql" },
-  transaction: { read: "cancellable", scan: "ownScan", aggregate: "ownAggregate", sql: "ownSql" },
-} as const;
+/** The declarations of the reads. A transaction's take fewer options than a repository's. */
+type ReadDeclarations = Readonly<Record<"tables" | "table" | "get" | "scan" | "aggregate" | "sql", Call>>;
 
 export class RemoteReader implements Reader<ReadOptions> {
   readonly #calls: ReadCalls;
-  readonly #rules: (typeof OPTION_RULES)[keyof typeof OPTION_RULES];
+  readonly #declared: ReadDeclarations;
 
-  constructor(kind: keyof typeof OPTION_RULES, calls: ReadCalls) {
+  constructor(declared: ReadDeclarations, calls: ReadCalls) {
     this.#calls = calls;
-    this.#rules = OPTION_RULES[kind];
+    this.#declared = declared;
   }
 
   async tables(options?: ReadOptions): Promise<TableSchema[]> {
-    checkBriefCall(this.#rules.read, options);
+    checkBriefCall(this.#declared.tables, options);
     return (await this.#calls.listTables({ at: options?.at }, options?.signal)).tables.map(decodeTable);
   }
 
   async table(name: string, options?: ReadOptions): Promise<TableSchema> {
-    checkBriefCall(this.#rules.read, options);
-    checkText("the table name", name);
+    checkBriefCall(this.#declared.table, options);
+    checkArguments(this.#declared.table, name);
     return decodeTable((await this.#calls.getTable({ table: name, at: options?.at }, options?.signal)).table);
   }
 
   async get(table: string, key: InputRow, options?: ReadOptions): Promise<Row | undefined> {
-    checkBriefCall(this.#rules.read, options);
-    checkText("the table name", table);
+    checkBriefCall(this.#declared.get, options);
+    checkArguments(this.#declared.get, table);
     if (!isRowObject(key)) {
       throw new CoppiceError("INVALID_ARGUMENT", `a key must be an object such as { id: 1 }, not ${show(key)}`);
     }
@@ -62,8 +58,7 @@ export class RemoteReader implements Reader<ReadOptions> {
   }
 
   async *scan(table: string, options: ScanOptions & ReadOptions & PartOptions = {}): AsyncGenerator<RecordBatch> {
-    checkOptions(this.#rules.scan, options);
-    checkText("the table name", table);
+    checkCall(this.#declared.scan, table, options);
     const request = {
       table,
       at: options.at,
@@ -79,8 +74,7 @@ export class RemoteReader implements Reader<ReadOptions> {
   }
 
   async *sql(sql: string, options: SqlOptions & ReadOptions = {}): AsyncGenerator<RecordBatch> {
-    checkOptions(this.#rules.sql, options);
-    checkText("the SQL", sql);
+    checkCall(this.#declared.sql, sql, options);
     const request = { sql, at: options.at, params: encodeParams(options.params) };
     yield* arrowBatches(this.#calls.sql(request, options.signal), { atLeastOne: true });
   }
@@ -90,8 +84,7 @@ export class RemoteReader implements Reader<ReadOptions> {
   }
 
   async aggregate(table: string, options: AggregateOptions & ReadOptions): Promise<Row> {
-    checkOptions(this.#rules.aggregate, options);
-    checkText("the table name", table);
+    checkCall(this.#declared.aggregate, table, options);
     const { row } = await this.#calls.aggregate(
       { table, at: options?.at, ...encodeAggregate(options) },
       options?.signal,

@@ -1,3 +1,4 @@
+import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import type {
   Cancellable,
   CommitOptions,
@@ -8,10 +9,9 @@ import type {
   WriteOptions,
   WriteResult,
 } from "../api/repository.js";
-import { checkBriefCall, checkOptions } from "../api/shared/options.js";
-import { checkText } from "../api/shared/rules.js";
 import { cancellableRows } from "../api/shared/transactions.js";
 import type { SqlOptions } from "../api/sql.js";
+import { TRANSACTION_CALLS } from "../api/transaction.js";
 import { cancelled } from "../errors.js";
 import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../protocol/messages.js";
 import type { Received, WriteMode } from "../protocol/protocol.js";
@@ -49,7 +49,7 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   readonly #turns: Turns;
 
   constructor(turns: Turns, { branch, head }: Received<"BeginResponse">) {
-    super("transaction", turns);
+    super(TRANSACTION_CALLS, turns);
     this.#turns = turns;
     this.branch = branch;
     this.head = head;
@@ -57,8 +57,8 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   async createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
     const response = await this.#turns.send(() => {
-      checkBriefCall("cancellable", options);
-      checkText("the table name", name);
+      checkBriefCall(TRANSACTION_CALLS.createTable, options);
+      checkArguments(TRANSACTION_CALLS.createTable, name);
       // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
       const { columns, key, mergeBy } = defineSchema(this.head, name, definition);
       return {
@@ -75,8 +75,8 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   async alterTable(table: string, change: TableChange, options?: Cancellable): Promise<TableSchema> {
     const response = await this.#turns.send(() => {
-      checkBriefCall("cancellable", options);
-      checkText("the table name", table);
+      checkBriefCall(TRANSACTION_CALLS.alterTable, options);
+      checkArguments(TRANSACTION_CALLS.alterTable, table);
       return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
     });
     return decodeTable(response.alterTable?.table);
@@ -84,8 +84,8 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   async dropTable(table: string, options?: Cancellable): Promise<void> {
     await this.#turns.send(() => {
-      checkBriefCall("cancellable", options);
-      checkText("the table name", table);
+      checkBriefCall(TRANSACTION_CALLS.dropTable, options);
+      checkArguments(TRANSACTION_CALLS.dropTable, table);
       return { dropTable: { table } };
     });
   }
@@ -115,15 +115,14 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   }
 
   async execute(sql: string, options: SqlOptions = {}): Promise<WriteResult> {
-    checkOptions("ownSql", options);
-    checkText("the SQL", sql);
+    checkCall(TRANSACTION_CALLS.execute, sql, options);
     return decodeCounts(
       (await this.#turns.execute({ sql, params: encodeParams(options.params) }, options.signal)).counts,
     );
   }
 
   async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
-    checkOptions("commit", options);
+    checkOptions(TRANSACTION_CALLS.commit, options);
     const response = await this.#turns.commit({ options: encodeCommitOptions(options) });
     const { id, changed } = required(response.commit);
     return { id, changed };
@@ -139,7 +138,12 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     rows: RowSource,
     options: Cancellable | undefined,
   ): Promise<WriteResult> {
-    checkText("the table name", table);
-    return this.#turns.write(mode, table, cancellableRows(shallowCopy(rows), options), options?.signal);
+    checkArguments(TRANSACTION_CALLS[mode], table);
+    return this.#turns.write(
+      mode,
+      table,
+      cancellableRows(TRANSACTION_CALLS[mode], shallowCopy(rows), options),
+      options?.signal,
+    );
   }
 }

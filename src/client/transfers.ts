@@ -1,14 +1,9 @@
 /** The calls with which a client clones, fetches and pushes. */
+
+import { CALLS } from "../api/calls.js";
+import { checkCall, checkOptions } from "../api/declaration.js";
 import type { Cancellable, Ref } from "../api/repository.js";
-import { checkOptions } from "../api/shared/options.js";
-import {
-  checkChunk,
-  checkIds,
-  checkRange,
-  checkReceive,
-  checkRemote,
-  checkRemoteName,
-} from "../api/shared/transfer-options.js";
+import { checkChunk } from "../api/shared/transfer-options.js";
 import type * as api from "../api/transfer.js";
 import { MESSAGE_BYTES } from "../protocol/limits.js";
 import { SERVICE, type Sent } from "../protocol/protocol.js";
@@ -23,7 +18,7 @@ async function allIds(pages: AsyncIterable<{ ids: string[] }>): Promise<string[]
 }
 
 export async function remotes(connection: Connection, options?: Cancellable): Promise<api.Remote[]> {
-  checkOptions("cancellable", options);
+  checkOptions(CALLS.remotes, options);
   const all: (api.Remote & { branches: Ref[] })[] = [];
   for await (const { remote, branches } of connection.stream(SERVICE.ListRemotes, {}, options?.signal)) {
     if (remote) all.push({ name: remote.name, ...decodeRemote(remote), branches: [] });
@@ -38,32 +33,15 @@ export async function setRemote(
   settings: api.RemoteSettings,
   options?: Cancellable,
 ): Promise<void> {
-  checkOptions("cancellable", options);
-  checkRemote(name, settings);
+  checkCall(CALLS.setRemote, name, settings, options);
   await connection.unary(SERVICE.SetRemote, { remote: encodeRemote(name, settings) }, { signal: options?.signal });
-}
-
-export async function deleteRemote(connection: Connection, name: string, options?: Cancellable): Promise<void> {
-  checkOptions("cancellable", options);
-  checkRemoteName(name);
-  await connection.unary(SERVICE.DeleteRemote, { name }, { signal: options?.signal });
-}
-
-export async function heldCommits(
-  connection: Connection,
-  ids: readonly string[],
-  options: Cancellable = {},
-): Promise<string[]> {
-  checkIds(ids);
-  checkOptions("cancellable", options);
-  return allIds(connection.stream(SERVICE.HeldCommits, { ids: [...ids] }, options.signal));
 }
 
 export async function listCommits(
   connection: Connection,
   range: api.CommitRange & { limit?: number | undefined } = {},
 ): Promise<string[]> {
-  checkRange(range, { takesLimit: true });
+  checkCall(CALLS.listCommits, range);
   return allIds(
     connection.stream(SERVICE.ListCommits, { range: encodeCommitRange(range), limit: range.limit }, range.signal),
   );
@@ -73,7 +51,7 @@ export async function* sendCommits(
   connection: Connection,
   range: api.CommitRange = {},
 ): AsyncGenerator<api.CommitChunk> {
-  checkRange(range);
+  checkCall(CALLS.sendCommits, range);
   let counts = { commits: 0, totalCommits: 0 };
   const responses = connection.stream(SERVICE.SendCommits, { range: encodeCommitRange(range) }, range.signal);
   for await (const { progress, bytes } of responses) {
@@ -87,7 +65,7 @@ export async function receiveCommits(
   stream: AsyncIterable<Uint8Array>,
   options: api.ReceiveOptions = {},
 ): Promise<{ commits: number }> {
-  checkReceive(stream, options);
+  checkCall(CALLS.receiveCommits, stream, options);
   const { updates = [], signal } = options;
   async function* requests(): AsyncGenerator<Sent<"ReceiveCommitsRequest">> {
     yield { updates: updates.map(encodeUpdate) };

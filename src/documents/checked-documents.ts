@@ -1,17 +1,16 @@
 /** What both implementations of `Documents` share: the checks of arguments, and the calls that follow from the others. */
 
 import { constants } from "node:buffer";
+import { type Call, checkCall } from "../api/declaration.js";
 import type * as api from "../api/documents.js";
+import { DOCUMENT_CALLS } from "../api/documents.js";
 import type { HistoryOptions } from "../api/history.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
-import { RULES } from "../api/shared/options.js";
-import { checkRules, checkText, type Rule } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { documentsIn } from "../schema/document-tables.js";
-import { checkDocumentName, DOCUMENT_RULES } from "./model/options.js";
 import { type OpenSource, withSource } from "./read/input.js";
 
-/** The calls that differ. Their arguments are sound. */
+/** The calls that differ. Their arguments have been checked. */
 export interface DocumentCalls {
   add(name: string, source: OpenSource, options: api.DocumentAddOptions): Promise<api.DocumentAddResult>;
   drop(name: string, options: BranchWriteOptions): Promise<CommitResult>;
@@ -22,13 +21,9 @@ export interface DocumentCalls {
   archive(name: string, options: ReadOptions): AsyncIterable<string>;
 }
 
-function checked<Options extends object>(
-  rules: Readonly<Record<string, Rule>>,
-  name: string,
-  options: Options,
-): Options {
-  checkDocumentName(name);
-  checkRules(rules, options);
+/** Returns a copy of the options, because the caller may change them while the call runs. */
+function checked<Options extends object>(call: Call, args: readonly unknown[], options: Options): Options {
+  checkCall(call, ...args, options);
   return { ...options };
 }
 
@@ -39,6 +34,7 @@ export class CheckedDocuments implements api.Documents {
   ) {}
 
   async list(options?: ReadOptions): Promise<string[]> {
+    checkCall(DOCUMENT_CALLS.list, options);
     return documentsIn(await this.repository.tables(options));
   }
 
@@ -47,16 +43,16 @@ export class CheckedDocuments implements api.Documents {
     source: api.DocumentSource,
     options: api.DocumentAddOptions = {},
   ): Promise<api.DocumentAddResult> {
-    const own = checked(DOCUMENT_RULES.add, name, options);
+    const own = checked(DOCUMENT_CALLS.add, [name, source], options);
     return withSource(source, (opened) => this.calls.add(name, opened, own));
   }
 
   async drop(name: string, options: BranchWriteOptions = {}): Promise<CommitResult> {
-    return this.calls.drop(name, checked(DOCUMENT_RULES.write, name, options));
+    return this.calls.drop(name, checked(DOCUMENT_CALLS.drop, [name], options));
   }
 
   async keys(name: string, options: ReadOptions = {}): Promise<string> {
-    return this.calls.keys(name, checked(RULES.read, name, options));
+    return this.calls.keys(name, checked(DOCUMENT_CALLS.keys, [name], options));
   }
 
   async get(name: string, options?: api.SubtreeOptions): Promise<string> {
@@ -70,19 +66,18 @@ export class CheckedDocuments implements api.Documents {
   }
 
   async *read(name: string, options: api.SubtreeOptions = {}): AsyncGenerator<string> {
-    yield* this.calls.read(name, checked(DOCUMENT_RULES.subtree, name, options));
+    yield* this.calls.read(name, checked(DOCUMENT_CALLS.read, [name], options));
   }
 
   async *diff(name: string, options: api.DocumentDiffOptions = {}): AsyncGenerator<api.DocumentChange> {
-    yield* this.calls.diff(name, checked(DOCUMENT_RULES.diff, name, options));
+    yield* this.calls.diff(name, checked(DOCUMENT_CALLS.diff, [name], options));
   }
 
   async *history(name: string, path: string, options: HistoryOptions = {}): AsyncGenerator<api.NodeInterval> {
-    checkText("the path", path);
-    yield* this.calls.history(name, path, checked(RULES.history, name, options));
+    yield* this.calls.history(name, path, checked(DOCUMENT_CALLS.history, [name, path], options));
   }
 
   async *archive(name: string, options: ReadOptions = {}): AsyncGenerator<string> {
-    yield* this.calls.archive(name, checked(RULES.read, name, options));
+    yield* this.calls.archive(name, checked(DOCUMENT_CALLS.archive, [name], options));
   }
 }

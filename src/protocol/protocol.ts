@@ -15,11 +15,12 @@ export type Received<Name extends keyof Messages> =
   Messages[Name] extends MessageTypeDefinition<infer _Built, infer Decoded> ? Decoded : never;
 
 export const PROTO_PATH = packageFile("proto/coppice/v1/coppice.proto");
-export const SERVICE_NAME = "coppice.v1.Coppice";
+export const PACKAGE = "coppice.v1";
+export const SERVICE_NAME = `${PACKAGE}.Coppice`;
 
 // scripts/build-typescript.js generates the types with the same options.
-const definitions = loadSync(PROTO_PATH, { longs: String, enums: String, defaults: true, oneofs: true });
-export const SERVICE = definitions[SERVICE_NAME] as unknown as CoppiceDefinition;
+export const DEFINITIONS = loadSync(PROTO_PATH, { longs: String, enums: String, defaults: true, oneofs: true });
+export const SERVICE = DEFINITIONS[SERVICE_NAME] as unknown as CoppiceDefinition;
 
 type Underscored<S extends string> = S extends `${infer A}-${infer B}` ? `${A}_${Underscored<B>}` : S;
 

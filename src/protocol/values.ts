@@ -93,6 +93,15 @@ export function textBytes(texts: readonly string[] = []): number {
   return texts.reduce((sum, text) => sum + VALUE_OVERHEAD_BYTES + Buffer.byteLength(text), 0);
 }
 
+/** About the bytes that a value of the library takes in a message, erring high. */
+export function estimateBytes(value: unknown): number {
+  if (typeof value === "string" || value instanceof Uint8Array) return VALUE_OVERHEAD_BYTES + Buffer.byteLength(value);
+  if (typeof value !== "object" || value === null) return VALUE_OVERHEAD_BYTES;
+  let bytes = VALUE_OVERHEAD_BYTES;
+  for (const [name, part] of Object.entries(value)) bytes += Buffer.byteLength(name) + estimateBytes(part);
+  return bytes;
+}
+
 export function rowBytes(row: Sent<"Row"> | null | undefined): number {
   return (row?.values ?? []).reduce((sum, value) => sum + valueBytes(value), textBytes(row?.columns));
 }

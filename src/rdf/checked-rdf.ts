@@ -1,12 +1,13 @@
 /** What both implementations of `Rdf` share: the checks of arguments, and the calls that follow from the others. */
 
+import { type Call, checkCall } from "../api/declaration.js";
 import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
-import { checkRules, checkText, isObject, type Rule } from "../api/shared/rules.js";
+import { checkRules, isObject } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { graphsIn } from "../schema/graph-tables.js";
 import { oneByOne } from "../util/paging.js";
-import { checkGraphName, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
+import { GRAPH_CALLS, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
 import type { OpenSource } from "./triple-source.js";
 
 /** A call on a pattern, once it has been checked. */
@@ -25,7 +26,7 @@ export interface GraphWrite {
 
 type Batches<Item> = AsyncIterable<readonly Item[]>;
 
-/** The calls that differ. Their arguments are sound. */
+/** The calls that differ. Their arguments have been checked. */
 export interface GraphCalls {
   write(write: GraphWrite, options: api.GraphImportOptions): Promise<api.GraphWriteResult>;
   drop(graph: string, options: BranchWriteOptions): Promise<CommitResult>;
@@ -39,12 +40,11 @@ export interface GraphCalls {
 }
 
 function patternCall<Options extends api.PatternOptions>(
-  rules: Readonly<Record<string, Rule>>,
+  call: Call,
   graph: string,
   options: Options,
 ): PatternCall<Options> {
-  checkGraphName(graph);
-  checkRules(rules, options);
+  checkCall(call, graph, options);
   return { graph, pattern: spellPattern(options), ...options };
 }
 
@@ -55,6 +55,7 @@ export class CheckedRdf implements api.Rdf {
   ) {}
 
   async list(options?: ReadOptions): Promise<string[]> {
+    checkCall(GRAPH_CALLS.list, options);
     return graphsIn(await this.repository.tables(options));
   }
 
@@ -74,8 +75,7 @@ export class CheckedRdf implements api.Rdf {
   }
 
   async drop(graph: string, options: BranchWriteOptions = {}): Promise<CommitResult> {
-    checkGraphName(graph);
-    checkRules(GRAPH_RULES.write, options);
+    checkCall(GRAPH_CALLS.drop, graph, options);
     return this.calls.drop(graph, options);
   }
 
@@ -84,26 +84,26 @@ export class CheckedRdf implements api.Rdf {
   }
 
   match(graph: string, options: api.MatchOptions = {}): AsyncIterable<api.Triple> {
-    return oneByOne(() => this.calls.match(patternCall(GRAPH_RULES.match, graph, options)));
+    return oneByOne(() => this.calls.match(patternCall(GRAPH_CALLS.match, graph, options)));
   }
 
   async count(graph: string, options: api.MatchOptions = {}): Promise<number> {
-    return this.calls.count(patternCall(GRAPH_RULES.match, graph, options));
+    return this.calls.count(patternCall(GRAPH_CALLS.count, graph, options));
   }
 
   diff(graph: string, options: api.TripleDiffOptions = {}): AsyncIterable<api.TripleChange> {
-    return oneByOne(() => this.calls.diff(patternCall(GRAPH_RULES.diff, graph, options)));
+    return oneByOne(() => this.calls.diff(patternCall(GRAPH_CALLS.diff, graph, options)));
   }
 
   versions(graph: string, options: api.TripleVersionOptions): AsyncIterable<api.VersionedTriple> {
     return oneByOne(() => {
       if (!options?.at) throw new CoppiceError("INVALID_ARGUMENT", 'give "at", an array of one or more revisions');
-      return this.calls.versions(patternCall(GRAPH_RULES.versions, graph, options));
+      return this.calls.versions(patternCall(GRAPH_CALLS.versions, graph, options));
     });
   }
 
   history(graph: string, options: api.TripleHistoryOptions = {}): AsyncIterable<api.TripleHistory> {
-    return oneByOne(() => this.calls.history(patternCall(GRAPH_RULES.history, graph, options)));
+    return oneByOne(() => this.calls.history(patternCall(GRAPH_CALLS.history, graph, options)));
   }
 
   async source(graph: string, options: ReadOptions = {}): Promise<api.GraphSource> {
@@ -111,16 +111,12 @@ export class CheckedRdf implements api.Rdf {
   }
 
   async query(sparql: string, options: api.SparqlQueryOptions = {}): Promise<api.SparqlResult> {
-    checkText("the SPARQL", sparql);
-    checkRules(GRAPH_RULES.query, options);
-    if (options.graph !== undefined) checkGraphName(options.graph);
+    checkCall(GRAPH_CALLS.query, sparql, options);
     return this.calls.query(sparql, { ...options });
   }
 
   async update(sparql: string, options: api.SparqlUpdateOptions = {}): Promise<api.GraphWriteResult> {
-    checkText("the SPARQL", sparql);
-    checkRules(GRAPH_RULES.update, options);
-    if (options.graph !== undefined) checkGraphName(options.graph);
+    checkCall(GRAPH_CALLS.update, sparql, options);
     return this.calls.update(sparql, { ...options });
   }
 
@@ -130,8 +126,7 @@ export class CheckedRdf implements api.Rdf {
     { add, remove }: api.Changeset,
     given: api.GraphImportOptions,
   ): Promise<api.GraphWriteResult> {
-    checkGraphName(graph);
-    checkRules(GRAPH_RULES.import, given);
+    checkCall(isWhole ? GRAPH_CALLS.import : GRAPH_CALLS.change, graph, add, given);
     const options = { ...given };
     const opener = new (await import("./triple-source.js")).SourceOpener(options);
     try {

@@ -1,16 +1,14 @@
 /** Checks the options of the calls on graphs. */
 
+import type { Call, Calls } from "../api/declaration.js";
 import type { TriplePattern } from "../api/rdf.js";
-import { COMMIT_CALL_RULES, RULES } from "../api/shared/options.js";
-import { checkText, isObject, oneOf, type Rule, text } from "../api/shared/rules.js";
+import { RDF_CALLS, type Rdf } from "../api/rdf.js";
+import { checkedLater, isObject, oneOf, type Rule, text } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { checkName } from "../schema/definition.js";
 import { POSITIONS } from "../schema/graph-tables.js";
 import { listNames } from "../schema/names.js";
 import { storedSpelling, termProblem } from "./input-terms.js";
 
-const { signal, limit } = RULES.scan;
-const format = oneOf("n-triples", "turtle");
 const iri: Rule = {
   expected: "an absolute IRI",
   accepts: (value) => typeof value === "string" && storedSpelling({ termType: "NamedNode", value }) !== undefined,
@@ -20,29 +18,26 @@ const prefixes: Rule = {
   accepts: (value) =>
     isObject(value) && Object.entries(value).every(([name, to]) => /^(?:[a-z][\w-]*)?$/i.test(name) && iri.accepts(to)),
 };
-/** `spellPattern` says what is wrong with one. */
-const term: Rule = { expected: "a term", accepts: () => true };
-const pattern = { subject: term, predicate: term, object: term, signal, limit };
-const sparql = { graph: text, base: iri, rangeOver: oneOf("versions", "graphs") };
 
+/** The declarations only describe the options that need the RDF parser. This gives those options their checks. */
+function withParser(call: Call): Call {
+  const parsed: Readonly<Record<string, Rule>> = { base: iri, prefixes };
+  const options = Object.entries(call.options).map(([name, option]) => [name, { ...option, ...parsed[name] }]);
+  return { ...call, options: Object.fromEntries(options) };
+}
+
+export const GRAPH_CALLS = Object.fromEntries(
+  Object.values(RDF_CALLS).map((call) => [call.name, withParser(call)]),
+) as Calls<Rdf>;
+
+/** The rules for objects that are passed as arguments, and for the options of an export. */
 export const GRAPH_RULES = {
-  write: COMMIT_CALL_RULES,
-  import: { ...COMMIT_CALL_RULES, format, base: iri, encoding: text },
-  text: { text: term, format, name: text },
-  changeset: { add: term, remove: term },
-  export: { at: text, except: text, format, prefixes, signal },
-  match: { ...pattern, at: text },
-  diff: { ...pattern, from: text, to: text, op: oneOf("added", "removed") },
-  versions: { ...pattern, at: RULES.scanVersions.at },
-  query: { ...sparql, at: text, signal },
-  update: { ...COMMIT_CALL_RULES, ...sparql },
-  history: { ...pattern, at: text, since: text },
+  text: { text: checkedLater("text"), format: oneOf("n-triples", "turtle"), name: text },
+  changeset: { add: checkedLater("triples"), remove: checkedLater("triples") },
+  export: GRAPH_CALLS.export.options,
 };
 
-export function checkGraphName(graph: string): void {
-  checkText("the graph's name", graph);
-  checkName("a graph", graph);
-}
+export { checkGraphName } from "../api/rdf.js";
 
 export function unknownGraph(graph: string, known: readonly string[]): CoppiceError {
   return new CoppiceError(

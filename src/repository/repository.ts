@@ -1,6 +1,8 @@
 /** `Repository`, inside this process. */
 
 import type { RecordBatch } from "apache-arrow";
+import { CALLS } from "../api/calls.js";
+import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
 import type { Documents } from "../api/documents.js";
 import type * as history from "../api/history.js";
 import type * as maintenance from "../api/maintenance.js";
@@ -10,15 +12,14 @@ import type * as api from "../api/repository.js";
 import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
 import { runMerge } from "../api/shared/merging.js";
-import { checkBriefCall, checkOptions, checkSelect, checkVersions } from "../api/shared/options.js";
 import { plainRows } from "../api/shared/plain-rows.js";
 import { restoreBranch } from "../api/shared/restore-branch.js";
-import { checkText } from "../api/shared/rules.js";
 import { runTransaction } from "../api/shared/transactions.js";
 import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "../api/sql.js";
 import type * as transfer from "../api/transfer.js";
 import type { IndexSurvey } from "../engine/addon.js";
 import type { Store } from "../engine/store.js";
+import { throwIfCancelled } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
 import type { InputRow, Row } from "../schema/types.js";
@@ -64,7 +65,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   #doc: Documents | undefined;
 
   constructor(core: Core, caller?: CallerContext) {
-    super({ read: "read", scan: "scan", aggregate: "aggregate" });
+    super(CALLS);
     const { store, commits, remotes, sqlEngine } = core;
     this.#core = core;
     this.#caller = caller;
@@ -127,7 +128,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
-    checkOptions("begin", options);
+    this.#accept(CALLS.begin, branch, options);
     const held = await this.#refs.hold("commit", branch, options);
     try {
       const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
@@ -153,7 +154,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async branch(name: string, options: api.BranchOptions = {}): Promise<api.Ref> {
-    checkOptions("branch", options);
+    this.#accept(CALLS.branch, name, options);
     const { from = DEFAULT_BRANCH } = options;
     return this.#checkouts.holding(from, this.checker(options), ({ id }) =>
       this.#refs.create("branch", name, id, from),
@@ -161,24 +162,24 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async branches(options?: api.Cancellable): Promise<api.Ref[]> {
-    checkBriefCall("cancellable", options);
+    this.#accept(CALLS.branches, options);
+    throwIfCancelled(options?.signal);
     this.checkOpen();
     return this.#refs.list("branch");
   }
 
   async deleteBranch(name: string, options?: api.LockOptions): Promise<api.Ref> {
-    checkOptions("lock", options);
+    this.#accept(CALLS.deleteBranch, name, options);
     return this.#refs.delete("branch", name, options);
   }
 
   async renameBranch(from: string, to: string, options?: api.LockOptions): Promise<api.Ref> {
-    checkOptions("lock", options);
+    this.#accept(CALLS.renameBranch, from, to, options);
     return this.#refs.rename(from, to, options);
   }
 
   async reset(to: api.Revision, options: api.ResetOptions = {}): Promise<api.Ref> {
-    checkOptions("reset", options);
-    checkText("the revision", to);
+    this.#accept(CALLS.reset, to, options);
     const branch = await this.#refs.hold("manage", options.branch ?? DEFAULT_BRANCH, options);
     try {
       // Under the lock, so that "main~1" is the parent of the very head that it replaces.
@@ -196,7 +197,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async *reflog(options: api.ReflogOptions = {}): AsyncGenerator<api.RefMove> {
-    checkOptions("reflog", options);
+    this.#accept(CALLS.reflog, options);
     let remaining = options.limit ?? Number.POSITIVE_INFINITY;
     for await (const move of this.#refs.moves(this.checker(options))) {
       if (options.name !== undefined && move.name !== options.name) continue;
@@ -206,28 +207,29 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async tag(name: string, options: api.ReadOptions = {}): Promise<api.Ref> {
-    checkOptions("read", options);
+    this.#accept(CALLS.tag, name, options);
     return this.#checkouts.holding(options.at, this.checker(options), ({ id }) => this.#refs.create("tag", name, id));
   }
 
   async tags(options?: api.Cancellable): Promise<api.Ref[]> {
-    checkBriefCall("cancellable", options);
+    this.#accept(CALLS.tags, options);
+    throwIfCancelled(options?.signal);
     this.checkOpen();
     return this.#refs.list("tag");
   }
 
   async deleteTag(name: string, options?: api.LockOptions): Promise<api.Ref> {
-    checkOptions("lock", options);
+    this.#accept(CALLS.deleteTag, name, options);
     return this.#refs.delete("tag", name, options);
   }
 
   async resolve(revision?: api.Revision, options?: api.Cancellable): Promise<api.Commit> {
-    checkOptions("cancellable", options);
+    this.#accept(CALLS.resolve, revision, options);
     return publicCommit(await this.#checkouts.resolve(revision, this.checker(options)));
   }
 
   async *log(revision?: api.Revision, options: api.LogOptions = {}): AsyncGenerator<api.Commit> {
-    checkOptions("log", options);
+    this.#accept(CALLS.log, revision, options);
     const check = this.checker(options);
     const start = await this.#checkouts.resolve(revision, check);
     for await (const commit of limited(ancestry(this.#commits, start.id, check), options.limit))
@@ -235,7 +237,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async *diff(table: string, options: api.DiffOptions = {}): AsyncGenerator<RecordBatch> {
-    checkOptions("diff", options);
+    this.#accept(CALLS.diff, table, options);
     const check = this.checker(options);
     yield* diffTable(...(await this.#checkouts.both(options.from, options.to)), table, check, options.limit);
   }
@@ -245,20 +247,19 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async diffStat(options: api.TableDiffOptions = {}): Promise<api.DiffStat[]> {
-    checkOptions("diffStat", options);
+    this.#accept(CALLS.diffStat, options);
     const check = this.checker(options);
     return countChanges(...(await this.#checkouts.both(options.from, options.to)), options.table, check);
   }
 
   async diffSchema(options: api.TableDiffOptions = {}): Promise<SchemaDifference[]> {
-    checkOptions("diffStat", options);
+    this.#accept(CALLS.diffSchema, options);
     this.checker(options);
     return diffSchemas(...(await this.#checkouts.both(options.from, options.to)), options.table);
   }
 
   async *difference(table: string, options: api.DifferenceOptions): AsyncGenerator<RecordBatch> {
-    checkOptions("difference", options);
-    checkText('option "except"', options?.except);
+    this.#accept(CALLS.difference, table, options);
     const check = this.checker(options);
     yield* queries.difference(...(await this.#checkouts.both(options.at, options.except)), table, options, check);
   }
@@ -268,9 +269,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async *join(table: string, options: api.JoinOptions): AsyncGenerator<RecordBatch> {
-    checkOptions("join", options);
-    checkText('option "left"', options?.left);
-    checkText('option "right"', options.right);
+    this.#accept(CALLS.join, table, options);
     const check = this.checker(options);
     yield* queries.join(...(await this.#checkouts.both(options.left, options.right)), table, options, check);
   }
@@ -280,8 +279,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async *scanVersions(table: string, options: api.VersionScanOptions): AsyncGenerator<RecordBatch> {
-    checkOptions("scanVersions", options);
-    checkVersions(options);
+    this.#accept(CALLS.scanVersions, table, options);
     const check = this.checker(options);
     yield* queries.scanVersions(await this.#checkouts.named(options, check), table, options, check);
   }
@@ -294,17 +292,14 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     table: string,
     options: api.AggregateOptions & api.Versions,
   ): Promise<api.VersionAggregate[]> {
-    checkOptions("aggregateVersions", options);
-    checkVersions(options);
-    checkSelect(options);
+    this.#accept(CALLS.aggregateVersions, table, options);
     const check = this.checker(options);
     const given = { ...options, params: shallowCopy(options.params), select: { ...options.select } };
     return queries.aggregateVersions(await this.#checkouts.named(options, check), table, given, check);
   }
 
   async *sql(query: string, options: SqlOptions & api.ReadOptions = {}): AsyncGenerator<RecordBatch> {
-    checkOptions("sql", options);
-    checkText("the SQL", query);
+    this.#accept(CALLS.sql, query, options);
     this.checker(options);
     const { at = DEFAULT_BRANCH, params, signal } = options;
     const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#core.ending };
@@ -316,7 +311,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async execute(statements: string, options: ExecuteOptions = {}): Promise<ExecuteResult> {
-    checkOptions("execute", options);
+    this.#accept(CALLS.execute, statements, options);
     const { branch = DEFAULT_BRANCH, params: given, ...rest } = options;
     const params = shallowCopy(given);
     let counts: api.WriteResult | undefined;
@@ -333,6 +328,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async statements(revision?: api.Revision, options?: api.Cancellable): Promise<Statement[]> {
+    this.#accept(CALLS.statements, revision, options);
     const [, bytes] = await this.#commits.entryOf((await this.resolve(revision, options)).id);
     return statementsIn(bytes).map(decodeStatement);
   }
@@ -374,14 +370,14 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async gc(options: maintenance.GcOptions = {}): Promise<maintenance.GcResult> {
-    checkOptions("gc", options);
-    const [whole, given] = [this.#whole("gc", options), { ...options }];
+    this.#accept(CALLS.gc, options);
+    const [whole, given] = [this.#whole(options), { ...options }];
     return this.#core.queueMaintenance(options.signal, () => collect(whole, given));
   }
 
   async verify(options: api.Cancellable = {}): Promise<maintenance.VerifyResult> {
-    checkOptions("cancellable", options);
-    const whole = this.#whole("verify", options);
+    this.#accept(CALLS.verify, options);
+    const whole = this.#whole(options);
     return this.#core.queueMaintenance(options.signal, async () =>
       new (await import("./maintenance/verify.js")).Verification(whole).run(),
     );
@@ -392,16 +388,16 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<maintenance.BackupChunk> {
-    checkOptions("cancellable", options);
-    yield* this.#store.maintenance.readFiles(this.#whole("backup", options).check);
+    this.#accept(CALLS.backupChunks, options);
+    yield* this.#store.maintenance.readFiles(this.#whole(options).check);
   }
 
   async erase(name: string, given: InputRow, options: maintenance.EraseOptions = {}): Promise<maintenance.Erasure> {
-    checkOptions("erase", options);
-    checkText("the table name", name);
+    checkCall(CALLS.erase, name, given, options);
     refusePartOfReservedTable(name, "erased");
     this.#refs.requireWritable();
-    const [whole, key, own] = [this.#whole("erase", options), shallowCopy(given), { ...options }];
+    this.#authorize(CALLS.erase);
+    const [whole, key, own] = [this.#whole(options), shallowCopy(given), { ...options }];
     const table = (await this.tablesAt(own)).get(name);
     const erase = (await import("./maintenance/erase.js")).prepareErasure(
       table,
@@ -413,35 +409,43 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   async erasures(options: api.Cancellable = {}): Promise<maintenance.Erasure[]> {
-    checkOptions("cancellable", options);
-    const { store } = this.#whole("erasures", options);
+    this.#accept(CALLS.erasures, options);
+    const { store } = this.#whole(options);
     return (await import("./maintenance/erase.js")).listErasures(store);
   }
 
   async remotes(options?: api.Cancellable): Promise<transfer.Remote[]> {
-    checkBriefCall("cancellable", options);
+    this.#accept(CALLS.remotes, options);
+    throwIfCancelled(options?.signal);
     return (await this.#transfers()).remotes();
   }
 
   async setRemote(name: string, settings: transfer.RemoteSettings, options?: api.Cancellable): Promise<void> {
-    checkBriefCall("cancellable", options);
+    this.#accept(CALLS.setRemote, name, settings, options);
+    throwIfCancelled(options?.signal);
     return (await this.#transfers()).setRemote(name, settings);
   }
 
   async deleteRemote(name: string, options?: api.Cancellable): Promise<void> {
-    checkBriefCall("cancellable", options);
+    checkBriefCall(CALLS.deleteRemote, options);
+    checkArguments(CALLS.deleteRemote, name);
+    this.#refs.requireWritable();
+    this.#authorize(CALLS.deleteRemote);
     return (await this.#transfers()).deleteRemote(name);
   }
 
   async heldCommits(ids: readonly string[], options?: api.Cancellable): Promise<string[]> {
+    this.#accept(CALLS.heldCommits, ids, options);
     return (await this.#transfers()).heldCommits(ids, options);
   }
 
   async listCommits(range: transfer.CommitRange & { limit?: number | undefined }): Promise<string[]> {
+    this.#accept(CALLS.listCommits, range);
     return (await this.#transfers()).listCommits(range);
   }
 
   async *sendCommits(range: transfer.CommitRange): AsyncGenerator<transfer.CommitChunk> {
+    this.#accept(CALLS.sendCommits, range);
     yield* (await this.#transfers()).sendCommits(range);
   }
 
@@ -449,11 +453,13 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     stream: AsyncIterable<Uint8Array>,
     options?: transfer.ReceiveOptions,
   ): Promise<{ commits: number }> {
+    this.#accept(CALLS.receiveCommits, stream, options);
     return (await this.#transfers()).receiveCommits(stream, options);
   }
 
   async info(options?: api.Cancellable): Promise<api.RepositoryInfo> {
-    checkBriefCall("cancellable", options);
+    this.#accept(CALLS.info, options);
+    throwIfCancelled(options?.signal);
     this.checkOpen();
     const { format, layout } = this.#store.statistics();
     return { version: packageInfo().version, format, layout: layout as api.Layout };
@@ -497,9 +503,19 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#core.features.transfers(this.#featureHost());
   }
 
-  /** For work that no rule about single branches can allow. */
-  #whole(call: string, options: api.Cancellable): Collected {
-    this.#caller?.rights?.requireAdmin(call);
+  /** Checks a call's arguments and options, and then the caller's permission. */
+  #accept(call: Call, ...given: unknown[]): void {
+    checkCall(call, ...given);
+    this.#authorize(call);
+  }
+
+  /** Rights on single refs are not checked here, but by `GuardedRefs` when a call uses the ref. */
+  #authorize({ name, permission, adminTask = name }: Call): void {
+    if (permission === "admin") this.#caller?.rights?.requireAdmin(adminTask);
+  }
+
+  /** Gives the parts of the whole repository, without the caller's limits on refs. Only `admin` calls may use it. */
+  #whole(options: api.Cancellable): Collected {
     return { store: this.#store, refs: this.#core.refs, commits: this.#commits, check: this.checker(options) };
   }
 }

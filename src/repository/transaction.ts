@@ -1,4 +1,5 @@
 import type { RecordBatch } from "apache-arrow";
+import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import type {
   AggregateOptions,
   Cancellable,
@@ -10,11 +11,10 @@ import type {
   Transaction,
   WriteResult,
 } from "../api/repository.js";
-import { checkBriefCall, checkOptions } from "../api/shared/options.js";
 import { plainRows } from "../api/shared/plain-rows.js";
-import { checkText } from "../api/shared/rules.js";
 import { cancellableRows } from "../api/shared/transactions.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
+import { TRANSACTION_CALLS } from "../api/transaction.js";
 import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
@@ -31,7 +31,7 @@ import type { Turn } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import { sign } from "./commits/signature.js";
 import type { Readable } from "./commits/snapshot.js";
-import { FixedReads, OWN_RULES, Reads } from "./reads/reads.js";
+import { FixedReads, Reads } from "./reads/reads.js";
 import type { HeldBranch } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
 import type { SqlCall, SqlEngine } from "./sql-engine.js";
@@ -70,7 +70,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   /** `onEnd` gives the branch up. It may be called more than once. */
   constructor(host: TransactionHost, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
-    super(OWN_RULES);
+    super(TRANSACTION_CALLS);
     this.branch = branch.name;
     this.#host = host;
     this.#held = branch;
@@ -88,8 +88,8 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
     return this.#inTurn(() => {
-      checkBriefCall("cancellable", options);
-      checkText("the table name", name);
+      checkBriefCall(TRANSACTION_CALLS.createTable, options);
+      checkArguments(TRANSACTION_CALLS.createTable, name);
       this.#checkNameIsFree(name);
       const table = new Table(
         this.#withNewId(
@@ -104,8 +104,8 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   alterTable(name: string, given: TableChange, options?: Cancellable): Promise<TableSchema> {
     return this.#inTurn(async () => {
-      checkBriefCall("cancellable", options);
-      checkText("the table name", name);
+      checkBriefCall(TRANSACTION_CALLS.alterTable, options);
+      checkArguments(TRANSACTION_CALLS.alterTable, name);
       const change = checkChange(name, given);
       const table = this.#toChange(name);
       const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
@@ -123,7 +123,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   dropTable(name: string, options?: Cancellable): Promise<void> {
     return this.#inTurn(() => {
-      checkBriefCall("cancellable", options);
+      checkBriefCall(TRANSACTION_CALLS.dropTable, options);
       this.#work.drop(this.#toChange(name));
     });
   }
@@ -188,7 +188,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
-    checkOptions("commit", options);
+    checkOptions(TRANSACTION_CALLS.commit, options);
     const signature = sign(options, this.#held.user);
     const allowEmpty = options?.allowEmpty;
     this.#commitIsQueued = true;
@@ -271,8 +271,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   #sqlCall(sql: string, options: SqlOptions): SqlCall {
-    checkOptions("ownSql", options);
-    checkText("the SQL", sql);
+    checkCall(TRANSACTION_CALLS.sql, sql, options);
     this.checkOpen();
     this.#ending ??= sharedController();
     const { params, signal } = options;
@@ -312,7 +311,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     given: RowSource,
     options: Cancellable | undefined,
   ): Promise<WriteResult> {
-    const rows = cancellableRows(Array.isArray(given) ? given.slice() : given, options);
+    const rows = cancellableRows(TRANSACTION_CALLS[mode], Array.isArray(given) ? given.slice() : given, options);
     const isStream = isAsyncIterable(rows);
     const feed = (feeder: RowFeeder): Promise<void> =>
       isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);

@@ -1,4 +1,7 @@
 /** Checks the options of `serve`, and reads what they name. */
+
+import { CANCELLABLE } from "../api/common-options.js";
+import { MAINTENANCE_CALLS } from "../api/maintenance.js";
 import type { ServeOptions } from "../api/server.js";
 import { RULES } from "../api/shared/options.js";
 import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../api/shared/rules.js";
@@ -12,13 +15,13 @@ import type { ServerOptions } from "./server.js";
 
 const LOG_LEVELS = ["debug", "info", "warn", "error"];
 const SERVE_RULES = {
-  ...RULES.cancellable,
+  ...CANCELLABLE,
   ...{ listen: text, http: text, metrics: text, publicMetrics: flag, tls: object, access: text, insecure: flag },
   maxCalls: wholeNumber(1),
   idleTimeoutMs: milliseconds(1),
   drainMs: milliseconds(0),
   gcIntervalMs: milliseconds(0),
-  retainDays: RULES.gc.retainDays,
+  retainDays: MAINTENANCE_CALLS.gc.options.retainDays,
   follow: object,
   logger: {
     expected: `an object with the functions ${LOG_LEVELS.join(", ")}`,

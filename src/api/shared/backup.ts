@@ -1,10 +1,12 @@
 /** Writes a backup's chunks to a folder of this machine, whichever process has the repository open. */
+
 import { type FileHandle, mkdir, open, readdir, rename, rm, rmdir, statfs } from "node:fs/promises";
 import { dirname, join, resolve } from "node:path";
 import { CoppiceError, show } from "../../errors.js";
 import { syncFolder } from "../../util/io/sync-folder.js";
+import { CALLS } from "../calls.js";
+import { checkOptions } from "../declaration.js";
 import type { BackupChunk, BackupOptions, BackupResult, Maintenance } from "../maintenance.js";
-import { checkOptions } from "./options.js";
 import { checkPath } from "./rules.js";
 
 /** The names come from a server, and must not lead out of the folder. */
@@ -68,7 +70,7 @@ export async function writeBackup(
   directory: string,
   options: BackupOptions = {},
 ): Promise<BackupResult> {
-  checkOptions("backup", options);
+  checkOptions(CALLS.backup, options);
   checkPath("the backup's folder", directory);
   const folder = resolve(directory);
   const made: string[] = [];

@@ -1,15 +1,15 @@
 /** Stands in for a feature of a repository until its first call has loaded it. */
 
 import { shallowCopy } from "../../util/shallow-copy.js";
+import type { Call, Calls } from "../declaration.js";
 import type { Documents } from "../documents.js";
+import { DOCUMENT_CALLS } from "../documents.js";
 import type { Rdf } from "../rdf.js";
+import { RDF_CALLS } from "../rdf.js";
 
 type Method = (...args: unknown[]) => unknown;
-type Kinds<Feature> = {
-  readonly [Name in keyof Feature]: Feature[Name] extends (...args: never[]) => Promise<unknown> ? "call" : "stream";
-};
 
-function lazily<Feature extends object>(kinds: Kinds<Feature>): (load: () => Promise<Feature>) => Feature {
+function lazily<Feature extends object>(calls: Calls<Feature>): (load: () => Promise<Feature>) => Feature {
   return (load) => {
     let loaded: Feature | undefined;
     let loading: Promise<Feature> | undefined;
@@ -23,39 +23,15 @@ function lazily<Feature extends object>(kinds: Kinds<Feature>): (load: () => Pro
     async function* stream(name: string, args: unknown[]): AsyncGenerator<unknown> {
       yield* (await call(name, args)) as AsyncIterable<unknown>;
     }
-    const methods = Object.entries(kinds).map(([name, kind]): [string, Method] => [
+    const methods = Object.values<Call>(calls).map(({ name, result }): [string, Method] => [
       name,
       (...args) =>
-        loaded ? invoke(loaded, name, args) : (kind === "call" ? call : stream)(name, args.map(shallowCopy)),
+        loaded ? invoke(loaded, name, args) : (result === "stream" ? stream : call)(name, args.map(shallowCopy)),
     ]);
     return Object.fromEntries(methods) as Feature;
   };
 }
 
-export const lazyRdf = lazily<Rdf>({
-  list: "call",
-  import: "call",
-  change: "call",
-  drop: "call",
-  export: "call",
-  match: "stream",
-  count: "call",
-  diff: "stream",
-  versions: "stream",
-  history: "stream",
-  source: "call",
-  query: "call",
-  update: "call",
-});
+export const lazyRdf = lazily<Rdf>(RDF_CALLS);
 
-export const lazyDocuments = lazily<Documents>({
-  list: "call",
-  add: "call",
-  drop: "call",
-  keys: "call",
-  get: "call",
-  read: "stream",
-  diff: "stream",
-  history: "stream",
-  archive: "stream",
-});
+export const lazyDocuments = lazily<Documents>(DOCUMENT_CALLS);

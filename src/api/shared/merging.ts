@@ -2,6 +2,8 @@
 
 import { CoppiceError, throwIfCancelled } from "../../errors.js";
 import { spell } from "../../schema/value-text.js";
+import { CALLS } from "../calls.js";
+import { checkCall } from "../declaration.js";
 import type {
   Choice,
   Conflict,
@@ -14,9 +16,7 @@ import type {
 } from "../merge.js";
 import type { Repository } from "../repository.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
-import { checkOptions } from "./options.js";
 import { checkOrder, checkResolutions } from "./resolutions.js";
-import { checkText } from "./rules.js";
 
 /** One attempt. Its resolutions have passed `checkResolutions`. */
 export interface MergeCall extends Omit<MergeOptions & PickOptions, "chooseResolution" | "chooseOrder"> {
@@ -40,8 +40,7 @@ export async function runMerge(
   source: string,
   given: MergeOptions & PickOptions = {},
 ): Promise<MergeResult> {
-  checkOptions(operation === "merge" ? "merge" : "pick", given);
-  checkText(`the source of a ${operation}`, source);
+  checkCall(CALLS[operation === "cherry-pick" ? "cherryPick" : operation], source, given);
   if (given.squash && given.fastForward === "only") {
     throw new CoppiceError("INVALID_ARGUMENT", "a squash never fast-forwards; leave out one of the two options");
   }

@@ -1,12 +1,11 @@
 import { CoppiceError, show } from "../../errors.js";
+import { CALLS } from "../calls.js";
+import { checkCall } from "../declaration.js";
 import type { LockOptions, Ref, Repository } from "../repository.js";
-import { checkOptions } from "./options.js";
-import { checkText } from "./rules.js";
 
 /** Undoing a reset is itself one, so it can be undone in turn. */
 export async function restoreBranch(repository: Repository, name: string, options: LockOptions = {}): Promise<Ref> {
-  checkOptions("lock", options);
-  checkText("the branch name", name);
+  checkCall(CALLS.restoreBranch, name, options);
   const { signal, expectedHead } = options;
   for await (const { kind, action, from } of repository.reflog({ name, signal })) {
     if (kind !== "branch") continue;

@@ -6,11 +6,20 @@ export interface Rule {
   accepts(value: unknown): boolean;
 }
 
+/** A rule for values of one type. `type` is never set: it lets the compiler compare the rule with a public type. */
+export interface TypedRule<Value> extends Rule {
+  readonly type?: (value: Value) => Value;
+}
+
+export function ruleOf<Value>(expected: string, accepts: (value: unknown) => boolean): TypedRule<Value> {
+  return { expected, accepts };
+}
+
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): Rule {
+export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER): TypedRule<number> {
   return {
     expected: `a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? "up" : `to ${max}`}`,
     accepts: (value) => typeof value === "number" && Number.isInteger(value) && value >= min && value <= max,
@@ -18,24 +27,30 @@ export function wholeNumber(min: number, max: number = Number.MAX_SAFE_INTEGER):
 }
 
 /** A timeout or an interval, which must be timed with `startTimer` or the waits that build on it. */
-export function milliseconds(min: number): Rule {
+export function milliseconds(min: number): TypedRule<number> {
   return {
     expected: `a whole number from ${min} up, or Infinity`,
     accepts: (value) => typeof value === "number" && value >= min && Math.floor(value) === value,
   };
 }
 
-export function oneOf(...choices: string[]): Rule {
-  return { expected: choices.map(show).join(" or "), accepts: (value) => choices.includes(value as string) };
+export function oneOf<const Word extends string>(...choices: Word[]): TypedRule<Word> {
+  return { expected: choices.map(show).join(" or "), accepts: (value) => choices.includes(value as Word) };
 }
 
-export const text: Rule = {
+export const text: TypedRule<string> = {
   expected: "a string",
   accepts: (value) => typeof value === "string" && value.isWellFormed(),
 };
-export const flag: Rule = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
+export const flag: TypedRule<boolean> = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
 export const callback: Rule = { expected: "a function", accepts: (value) => typeof value === "function" };
 export const object: Rule = { expected: "an object", accepts: isObject };
+export const array: Rule = { expected: "an array", accepts: Array.isArray };
+
+/** Describes a value that only the implementation can check, such as one that needs a parser. */
+export function checkedLater(expected: string): Rule {
+  return { expected, accepts: () => true };
+}
 
 export function checkRules(rules: Readonly<Record<string, Rule>>, options: unknown): void {
   if (options === undefined) return;

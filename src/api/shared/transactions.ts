@@ -3,6 +3,8 @@
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
 import { isAsyncIterable } from "../../util/paging.js";
 import { interruptible } from "../../util/waiting.js";
+import { CALLS } from "../calls.js";
+import { type Call, checkBriefCall, checkOptions } from "../declaration.js";
 import type {
   BranchWriteOptions,
   Cancellable,
@@ -13,7 +15,6 @@ import type {
   TransactionOptions,
 } from "../repository.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
-import { checkBriefCall, checkOptions } from "./options.js";
 
 export async function runTransaction(
   repository: Pick<Repository, "begin">,
@@ -21,7 +22,7 @@ export async function runTransaction(
   work: (transaction: Transaction) => unknown,
   options: TransactionOptions = {},
 ): Promise<CommitResult> {
-  checkOptions("transaction", options);
+  checkOptions(CALLS.transaction, options);
   if (typeof work !== "function") {
     throw new CoppiceError("INVALID_ARGUMENT", `a transaction's work must be a function, not ${show(work)}`);
   }
@@ -73,7 +74,7 @@ export function commitWork(
 }
 
 /** Checks the options of a write. Its signal then ends the wait for a stream's next batch. */
-export function cancellableRows(rows: RowSource, options: Cancellable | undefined): RowSource {
-  checkBriefCall("cancellable", options);
+export function cancellableRows(call: Call, rows: RowSource, options: Cancellable | undefined): RowSource {
+  checkBriefCall(call, options);
   return isAsyncIterable(rows) && options?.signal ? interruptible(rows, [options.signal], cancelled) : rows;
 }

@@ -4,8 +4,8 @@ import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
 import { refusePartOfReservedTable } from "../../schema/reserved-tables.js";
 import { isAsyncIterable } from "../../util/paging.js";
-import type { CommitRange, ReceiveOptions, Remote, RemoteSettings, Sample } from "../transfer.js";
-import { RULES } from "./options.js";
+import { params } from "../common-options.js";
+import type { TypedRule } from "./rules.js";
 import { checkRules, checkText, flag, isObject, object, oneOf, type Rule, text, wholeNumber } from "./rules.js";
 
 const MAX_URL_CHARACTERS = 4096;
@@ -14,15 +14,14 @@ const wholeId: Rule = {
   expected: "a commit id of 64 small hex digits",
   accepts: (value) => typeof value === "string" && /^[\da-f]{64}$/.test(value),
 };
-const ids: Rule = {
+export const commitIds: TypedRule<readonly string[]> = {
   expected: "an array of whole commit ids",
   accepts: (value) => Array.isArray(value) && value.every(wholeId.accepts),
 };
-const RANGE = { ...RULES.cancellable, from: ids, except: ids };
 const SAMPLE = {
   table: text,
   where: text,
-  params: RULES.selection.params,
+  params,
   fraction: {
     expected: "a number above 0, up to 1",
     accepts: (value: unknown) => typeof value === "number" && value > 0 && value <= 1,
@@ -46,20 +45,19 @@ export function isRemoteName(name: string): boolean {
   return /^\w[\w-]{0,63}$/.test(name);
 }
 
-export function checkRemoteName(name: string): void {
+export function checkRemoteName(name: unknown): void {
   checkText("the remote's name", name);
   if (isRemoteName(name)) return;
   throw new CoppiceError("INVALID_NAME", `${show(name)} cannot name a remote; use up to 64 letters, digits, _ and -`);
 }
 
-export function checkSample(sample: Sample): void {
+export function checkSample(sample: { table: string }): void {
   checkRules(SAMPLE, sample);
   requireParts("a sample", sample, "table");
   refusePartOfReservedTable(sample.table, "sampled");
 }
 
-export function checkRemote(name: string, settings: RemoteSettings): void {
-  checkRemoteName(name);
+export function checkRemoteSettings(settings: { url: string; sample?: { table: string } | undefined }): void {
   checkRules({ url: text, sample: object }, settings);
   requireParts("a remote", settings, "url");
   if (settings.url === "" || settings.url.length > MAX_URL_CHARACTERS)
@@ -67,19 +65,18 @@ export function checkRemote(name: string, settings: RemoteSettings): void {
   if (settings.sample) checkSample(settings.sample);
 }
 
-export function checkIds(given: readonly string[]): void {
-  if (!ids.accepts(given)) throw new CoppiceError("INVALID_ARGUMENT", `the commits must be ${ids.expected}`);
+export function checkIds(given: unknown): void {
+  if (!commitIds.accepts(given))
+    throw new CoppiceError("INVALID_ARGUMENT", `the commits must be ${commitIds.expected}`);
 }
 
-export function checkRange(range: CommitRange, { takesLimit = false } = {}): void {
-  checkRules({ ...RANGE, ...(takesLimit && { limit: wholeNumber(0) }) }, range);
-}
-
-export function checkReceive(stream: AsyncIterable<Uint8Array>, options: ReceiveOptions): void {
+export function checkCommitStream(stream: unknown): void {
   if (!isAsyncIterable(stream))
     throw new CoppiceError("INVALID_ARGUMENT", `commits come as an async iterable of bytes, not as ${show(stream)}`);
-  checkRules({ ...RULES.cancellable, updates: { expected: "an array", accepts: Array.isArray } }, options);
-  for (const update of options.updates ?? []) {
+}
+
+export function checkUpdates({ updates = [] }: { updates?: readonly unknown[] } = {}): void {
+  for (const update of updates) {
     checkRules(UPDATE, update);
     requireParts("an update of a ref", update, "kind", "name", "commit");
   }
@@ -90,7 +87,7 @@ export function checkChunk(chunk: unknown): asserts chunk is Uint8Array {
     throw new CoppiceError("INVALID_ARGUMENT", `commits come as bytes, not as ${show(chunk)}`);
 }
 
-export function unknownRemote(name: string, known: readonly Remote[]): CoppiceError {
+export function unknownRemote(name: string, known: readonly { name: string }[]): CoppiceError {
   const others =
     known.length > 0
       ? `the remotes are ${listNames(known.map((each) => each.name))}`

@@ -1,20 +1,11 @@
-/** Checks the arguments of the calls on documents. */
-import { COMMIT_CALL_RULES, RULES } from "../../api/shared/options.js";
-import { checkText, text } from "../../api/shared/rules.js";
-import { checkName } from "../../schema/definition.js";
+/** The rules that the readers of documents apply to their input. */
 
-const { limit, signal } = RULES.scan;
+import { SUGGESTION_CALLS } from "../../api/documents.js";
+import { checkedLater, text } from "../../api/shared/rules.js";
+
+export { checkDocumentName } from "../../api/documents.js";
 
 export const DOCUMENT_RULES = {
-  write: COMMIT_CALL_RULES,
-  add: { ...COMMIT_CALL_RULES, keys: text, encoding: text },
-  suggestion: { encoding: text, signal },
-  text: { text: { expected: "text", accepts: () => true }, name: text },
-  subtree: { at: text, path: text, signal },
-  diff: { from: text, to: text, path: text, limit, signal },
+  suggestion: SUGGESTION_CALLS.suggestKeys.options,
+  text: { text: checkedLater("text"), name: text },
 };
-
-export function checkDocumentName(name: string): void {
-  checkText("the document's name", name);
-  checkName("a document", name);
-}

@@ -1,9 +1,10 @@
 /** The queries on history of an embedded repository: it checks their arguments, and pins their revisions. */
 
+import { CALLS } from "../../api/calls.js";
+import { checkOptions } from "../../api/declaration.js";
 import type * as api from "../../api/history.js";
 import type { Cancellable, ReadOptions, Revision } from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { checkJoin, checkOptions } from "../../api/shared/options.js";
 import type { Check } from "../../engine/pace.js";
 import { pacer } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
@@ -49,7 +50,7 @@ export class HistoryQueries {
   }
 
   async *history(table: string, key: InputRow, options: api.HistoryOptions = {}): AsyncGenerator<api.RowChange> {
-    checkOptions("history", options);
+    checkOptions(CALLS.history, options);
     const [past, given] = [this.#past(options), shallowCopy(key)];
     const changes = await rowHistory(past, await this.#resolve(past, options.at), table, given, options.limit);
     for (const { commit } of changes) this.#refs.remember(commit);
@@ -57,13 +58,13 @@ export class HistoryQueries {
   }
 
   async blame(table: string, key: InputRow, options: ReadOptions = {}): Promise<api.FieldBlame[]> {
-    checkOptions("read", options);
+    checkOptions(CALLS.blame, options);
     const [past, given] = [this.#past(options), shallowCopy(key)];
     return blame(past, await this.#resolve(past, options.at), table, given);
   }
 
   async *intervals(table: string, options: api.IntervalOptions = {}): AsyncGenerator<api.RowInterval> {
-    checkOptions("intervals", options);
+    checkOptions(CALLS.intervals, options);
     const past = this.#past(options);
     const { columns, where, params, limit } = options;
     const selection = { columns, where, params: shallowCopy(params) };
@@ -71,7 +72,7 @@ export class HistoryQueries {
   }
 
   async *temporalJoin(left: string, right: string, options: api.TemporalJoinOptions): AsyncGenerator<api.PairInterval> {
-    checkJoin(options);
+    checkOptions(CALLS.temporalJoin, options);
     const past = this.#past(options);
     yield* upTo(
       options.limit,
@@ -81,7 +82,7 @@ export class HistoryQueries {
   }
 
   async *watch(branch: string = DEFAULT_BRANCH, options: api.WatchOptions = {}): AsyncGenerator<api.WatchEvent> {
-    checkOptions("watch", options);
+    checkOptions(CALLS.watch, options);
     const past = this.#past(options);
     const head = this.#refs.headOf(branch);
     const after = await this.#resolve(past, options.after ?? head);

@@ -1,12 +1,12 @@
 /** Finds the commits and takes the locks for the merges of one caller. */
 
+import { CALLS } from "../../api/calls.js";
+import { checkCall } from "../../api/declaration.js";
 import type { Conflict, ConflictOptions } from "../../api/merge.js";
 import type * as api from "../../api/repository.js";
 import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import type { MergeCall, MergeOutcome } from "../../api/shared/merging.js";
-import { checkOptions } from "../../api/shared/options.js";
 import { checkOrder, checkResolutions } from "../../api/shared/resolutions.js";
-import { checkText } from "../../api/shared/rules.js";
 import type { Check } from "../../engine/pace.js";
 import { limited } from "../../util/paging.js";
 import type { Ticket } from "../admission/admission.js";
@@ -45,8 +45,7 @@ export class EmbeddedMerges {
   };
 
   async *conflicts(source: api.Revision, given: ConflictOptions = {}): AsyncGenerator<Conflict> {
-    checkOptions("conflicts", given);
-    checkText("the source of a merge", source);
+    checkCall(CALLS.conflicts, source, given);
     const options = { ...given, resolutions: checkResolutions(given.resolutions), order: checkOrder(given) };
     const shop = this.#workshop(options);
     const resolved = await Promise.all([options.into, source].map((name) => this.checkouts.resolve(name, shop.check)));

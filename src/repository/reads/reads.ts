@@ -1,9 +1,10 @@
 /** The reads of one version, for repositories and transactions alike. */
 
 import type { RecordBatch } from "apache-arrow";
+import { type Calls, checkBriefCall, checkOptions } from "../../api/declaration.js";
 import type { AggregateOptions, Cancellable, PartOptions, Reader, ScanOptions } from "../../api/repository.js";
-import { checkBriefCall, checkOptions, checkPart, checkSelect } from "../../api/shared/options.js";
 import { plainRows } from "../../api/shared/plain-rows.js";
+import { TRANSACTION_CALLS } from "../../api/transaction.js";
 import type { Check } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
 import { throwIfCancelled } from "../../errors.js";
@@ -17,14 +18,14 @@ import type { Readable } from "../commits/snapshot.js";
 import type { TableSet } from "../commits/table-set.js";
 import { prepareScan, recordBatches } from "./batches.js";
 
-/** The names of the option rules for plain reads, scans and aggregates. */
-export type Rules = Readonly<Record<"read" | "scan" | "aggregate", Parameters<typeof checkOptions>[0]>>;
+/** The declarations of the reads. A transaction's take fewer options than a repository's. */
+type ReadDeclarations = Calls<Reader<Cancellable>>;
 
 export abstract class Reads<Where extends Cancellable> implements Reader<Where> {
-  readonly #rules: Rules;
+  readonly #declared: ReadDeclarations;
 
-  protected constructor(rules: Rules) {
-    this.#rules = rules;
+  protected constructor(declared: ReadDeclarations) {
+    this.#declared = declared;
   }
 
   /** Throws CLOSED once reads must stop. */
@@ -43,12 +44,12 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 
   async tables(options?: Where): Promise<TableSchema[]> {
-    checkBriefCall(this.#rules.read, options);
+    checkBriefCall(this.#declared.tables, options);
     return (await this.tablesAt(options)).schemas;
   }
 
   async table(name: string, options?: Where): Promise<TableSchema> {
-    checkBriefCall(this.#rules.read, options);
+    checkBriefCall(this.#declared.table, options);
     return (await this.tablesAt(options)).get(name).schema;
   }
 
@@ -57,7 +58,7 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 
   async get(name: string, key: InputRow, options?: Where): Promise<Row | undefined> {
-    checkBriefCall(this.#rules.read, options);
+    checkBriefCall(this.#declared.get, options);
     const opened = this.#open(name, options);
     // The caller may change the key as soon as this call returns.
     const given = opened instanceof Promise ? shallowCopy(key) : key;
@@ -68,8 +69,7 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 
   async *scan(name: string, options?: ScanOptions & PartOptions & Where): AsyncGenerator<RecordBatch> {
-    checkOptions(this.#rules.scan, options);
-    checkPart(options ?? {});
+    checkOptions(this.#declared.scan, options);
     const check = this.checker(options);
     const { table, view } = await this.#open(name, options);
     const { range, part, limit = Number.MAX_SAFE_INTEGER } = options ?? {};
@@ -87,8 +87,7 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 
   async aggregate(name: string, options: AggregateOptions & Where): Promise<Row> {
-    checkOptions(this.#rules.aggregate, options);
-    checkSelect(options);
+    checkOptions(this.#declared.aggregate, options);
     const check = this.checker(options);
     const { where, params, select } = {
       where: options.where,
@@ -110,16 +109,13 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 }
 
-/** The names of the rules for a transaction's reads, which take no `at`. */
-export const OWN_RULES: Rules = { read: "cancellable", scan: "ownScan", aggregate: "ownAggregate" };
-
 /** The reads of a version that is at hand. */
 export class FixedReads extends Reads<Cancellable> {
   constructor(
     private readonly version: Readable,
     private readonly closing: AbortSignal,
   ) {
-    super(OWN_RULES);
+    super(TRANSACTION_CALLS);
   }
 
   protected checkOpen(): void {

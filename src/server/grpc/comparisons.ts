@@ -1,14 +1,13 @@
-/** Answers the calls that compare two versions. Both revisions are resolved first, and read by their ids. */
+/** Answers `Diff`. Both revisions are resolved first, and read by their ids. */
 
 import type { Repository } from "../../api/repository.js";
 import { diffedTables } from "../../api/shared/table-pairs.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { changeBytes, encodeChange } from "../../protocol/history-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
-import { encodeStats } from "../../protocol/merge-messages.js";
 import { decodeLimit } from "../../protocol/messages.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
-import { encodeDifference, encodeTable } from "../../protocol/schema-messages.js";
+import { encodeTable } from "../../protocol/schema-messages.js";
 import { int32Columns } from "../../protocol/values.js";
 import { diffSchema } from "../../schema/arrow/types.js";
 import type { TableSchema } from "../../schema/types.js";
@@ -53,24 +52,4 @@ export async function* diff(
     }
   }
   yield* withHeader(header, body());
-}
-
-export async function diffStat(
-  repository: Repository,
-  request: Received<"DiffStatRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"DiffStatResponse">> {
-  const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
-  const stats = await repository.diffStat({ from, to, table: request.table, signal });
-  return { fromCommit: from, toCommit: to, tables: encodeStats(stats) };
-}
-
-export async function diffSchemas(
-  repository: Repository,
-  request: Received<"DiffSchemaRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"DiffSchemaResponse">> {
-  const [from, to] = await commitIds(repository, request.fromRevision, request.toRevision);
-  const differences = await repository.diffSchema({ from, to, table: request.table, signal });
-  return { fromCommit: from, toCommit: to, differences: differences.map(encodeDifference) };
 }

@@ -48,30 +48,6 @@ export async function* add(
   }
 }
 
-export function drop(
-  { doc }: Repository,
-  request: Received<"DropDocumentRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"DropDocumentResponse">> {
-  return doc.drop(request.document, decodeCommitCall(request, signal));
-}
-
-export async function list(
-  repository: Repository,
-  request: Received<"ListDocumentsRequest">,
-): Promise<Sent<"ListDocumentsResponse">> {
-  const { id: at } = await repository.resolve(request.at);
-  return { commit: at, documents: await repository.doc.list({ at }) };
-}
-
-export async function keys(
-  repository: Repository,
-  request: Received<"GetDocumentKeysRequest">,
-): Promise<Sent<"GetDocumentKeysResponse">> {
-  const { id: at } = await repository.resolve(request.at);
-  return { commit: at, keys: await repository.doc.keys(request.document, { at }) };
-}
-
 export async function suggest(
   _: Repository,
   { text, encoding }: Received<"SuggestKeysRequest">,

@@ -1,15 +1,7 @@
 /** Answers the calls on RDF graphs. */
 
 import type { Readable } from "node:stream";
-import type {
-  GraphFormat,
-  PatternOptions,
-  Solution,
-  SparqlOptions,
-  SparqlRange,
-  Triple,
-  TripleText,
-} from "../../api/rdf.js";
+import type { GraphFormat, PatternOptions, Solution, SparqlRange, Triple, TripleText } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { encodeInterval, INTERVAL_BYTES } from "../../protocol/history-messages.js";
@@ -58,22 +50,6 @@ export async function* write(
   } finally {
     upload.close();
   }
-}
-
-export function drop(
-  { rdf }: Repository,
-  request: Received<"DropGraphRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"DropGraphResponse">> {
-  return rdf.drop(request.graph, decodeCommitCall(request, signal));
-}
-
-export async function list(
-  repository: Repository,
-  request: Received<"ListGraphsRequest">,
-): Promise<Sent<"ListGraphsResponse">> {
-  const { id: at } = await repository.resolve(request.at);
-  return { commit: at, graphs: await repository.rdf.list({ at }) };
 }
 
 export async function* match(
@@ -152,21 +128,15 @@ export async function* history(
   );
 }
 
-/** The library checks the value of `rangeOver`. */
-function decodeSparqlOptions({
-  graph,
-  base,
-  rangeOver,
-}: Received<"SparqlQueryRequest" | "SparqlUpdateRequest">): SparqlOptions {
-  return { graph, base, rangeOver: rangeOver as SparqlRange | undefined };
-}
-
 export async function* query(
   { rdf }: Repository,
   request: Received<"SparqlQueryRequest">,
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"SparqlQueryResponse">> {
-  const result = await rdf.query(request.sparql, { ...decodeSparqlOptions(request), at: request.at, signal });
+  const { sparql, graph, base, at } = request;
+  // The library checks this value.
+  const rangeOver = request.rangeOver as SparqlRange | undefined;
+  const result = await rdf.query(sparql, { graph, base, rangeOver, at, signal });
   const header = { commit: result.commit, form: toEnum("FORM", result.type) };
   if (result.type === "boolean") return yield { header: { ...header, value: result.value } };
   if (result.type === "triples") return yield* inPages(header, result.triples, tripleBytes, (triples) => ({ triples }));
@@ -178,13 +148,4 @@ export async function* query(
     (solution) => PLACE_BYTES + textBytes(termsOf(solution)),
     (page) => ({ solutions: page.map((solution) => ({ terms: termsOf(solution) })) }),
   );
-}
-
-export async function update(
-  { rdf }: Repository,
-  request: Received<"SparqlUpdateRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"SparqlUpdateResponse">> {
-  const options = { ...decodeCommitCall(request, signal), ...decodeSparqlOptions(request) };
-  return { result: await rdf.update(request.sparql, options) };
 }

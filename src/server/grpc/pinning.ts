@@ -1,6 +1,7 @@
 /** Resolves revisions before a read, so that the commits reported are the ones read, though branches move. */
+
+import { checkVersions } from "../../api/comparisons.js";
 import type { Ref, Repository, Revision, Versions } from "../../api/repository.js";
-import { checkVersions } from "../../api/shared/options.js";
 
 export async function commitIds(repository: Repository, a?: Revision, b?: Revision): Promise<[string, string]> {
   // Started together, so that one branch named twice is one commit.

@@ -1,7 +1,7 @@
 /** Answers the reads of one version, for a repository and for a transaction alike. */
 
+import { checkPart } from "../../api/reads.js";
 import type { Reader, ReadOptions, Repository, Transaction } from "../../api/repository.js";
-import { checkPart } from "../../api/shared/options.js";
 import { CoppiceError, show } from "../../errors.js";
 import { decodeAggregate, decodeQuery, decodeRange } from "../../protocol/messages.js";
 import type { Received, Sent } from "../../protocol/protocol.js";

@@ -3,15 +3,12 @@ import type { RecordBatch } from "apache-arrow";
 import type { Repository, Transaction } from "../../api/repository.js";
 import { type Printable, toJson } from "../../files/json-text.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
-import { MESSAGE_BYTES } from "../../protocol/limits.js";
-import { decodeCommitCall, decodeParams, encodeParams } from "../../protocol/messages.js";
+import { decodeParams } from "../../protocol/messages.js";
 import { encodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
-import { rowBytes, textBytes } from "../../protocol/values.js";
 import { resultColumns } from "../../schema/arrow/plain-arrow.js";
 import { batchToRows } from "../../schema/arrow/rows.js";
 import { setField, type Value } from "../../schema/types.js";
-import { pages } from "../../util/paging.js";
 import { arrowResponses } from "./arrow-responses.js";
 import { committedVersion, ownVersion } from "./reads.js";
 import { wantsArrow } from "./row-stream.js";
@@ -68,28 +65,4 @@ export function ownSql(
 ): AsyncGenerator<Sent<"ScanResponse">> {
   const { commit } = ownVersion(transaction, request);
   return responses(commit, transaction.sql(request.sql, { params: decodeParams(request.params), signal }), request);
-}
-
-export async function execute(
-  repository: Repository,
-  request: Received<"ExecuteRequest">,
-  signal: AbortSignal,
-): Promise<Sent<"ExecuteResponse">> {
-  const { id, changed, ...counts } = await repository.execute(request.sql, {
-    ...decodeCommitCall(request, signal),
-    params: decodeParams(request.params),
-  });
-  return { id, changed, counts };
-}
-
-export async function* listStatements(
-  repository: Repository,
-  { revision }: Received<"ListStatementsRequest">,
-): AsyncGenerator<Sent<"ListStatementsResponse">> {
-  const { id } = await repository.resolve(revision);
-  const all = (await repository.statements(id)).map(({ sql, params }) => ({ sql, params: encodeParams(params) }));
-  yield { header: { commit: id } };
-  const bytesOf = ({ sql, params }: (typeof all)[number]): number =>
-    textBytes([sql]) + rowBytes(params?.named ?? { values: params?.positional });
-  for await (const statements of pages(all, MESSAGE_BYTES, bytesOf)) yield { statements };
 }

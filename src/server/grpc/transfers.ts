@@ -31,14 +31,6 @@ export async function setRemote(
   return {};
 }
 
-export async function* heldCommits(
-  repository: Repository,
-  { ids }: Received<"HeldCommitsRequest">,
-  signal: AbortSignal,
-): AsyncGenerator<Sent<"HeldCommitsResponse">> {
-  yield* idPages(await repository.heldCommits(ids, { signal }));
-}
-
 export async function* listCommits(
   repository: Repository,
   { range, limit }: Received<"ListCommitsRequest">,

@@ -1,15 +1,7 @@
-/** `Transfers`, inside this process, within one caller's rights. */
+/** The embedded `Transfers` for one caller. The repository has already checked each call against its declaration. */
 
 import type { Cancellable } from "../../api/repository.js";
-import { checkOptions } from "../../api/shared/options.js";
-import {
-  checkIds,
-  checkRange,
-  checkReceive,
-  checkRemote,
-  checkRemoteName,
-  unknownRemote,
-} from "../../api/shared/transfer-options.js";
+import { unknownRemote } from "../../api/shared/transfer-options.js";
 import type * as api from "../../api/transfer.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, cancelled } from "../../errors.js";
@@ -42,7 +34,6 @@ class EmbeddedTransfers implements api.Transfers {
 
   async remotes(): Promise<api.Remote[]> {
     this.checker();
-    this.#requireAdmin();
     const seen = this.core.refs.list("remote");
     const branchesOf = (remote: string) =>
       seen.flatMap(({ name, commit }) =>
@@ -54,16 +45,12 @@ class EmbeddedTransfers implements api.Transfers {
   }
 
   async setRemote(name: string, settings: api.RemoteSettings): Promise<void> {
-    checkRemote(name, settings);
     this.checker();
-    this.#requireAdmin();
     this.refs.requireWritable();
     await this.core.unlocked(this.core.remotes.set(name, settings));
   }
 
   async deleteRemote(name: string): Promise<void> {
-    checkRemoteName(name);
-    this.refs.requireWritable();
     const all = await this.remotes();
     const remote = all.find((each) => each.name === name);
     if (!remote) throw unknownRemote(name, all);
@@ -76,13 +63,10 @@ class EmbeddedTransfers implements api.Transfers {
   }
 
   async heldCommits(ids: readonly string[], options: Cancellable = {}): Promise<string[]> {
-    checkIds(ids);
-    checkOptions("cancellable", options);
     return (await this.#findAll(ids, this.checker(options))).map(({ id }) => id);
   }
 
   async listCommits(range: api.CommitRange & { limit?: number | undefined } = {}): Promise<string[]> {
-    checkRange(range, { takesLimit: true });
     const { versions } = await this.#select(range, this.checker(range), range.limit);
     const ids: string[] = [];
     for (const version of versions) ids.push(await this.core.commits.lineage.idOf(version));
@@ -90,7 +74,6 @@ class EmbeddedTransfers implements api.Transfers {
   }
 
   async *sendCommits(range: api.CommitRange = {}): AsyncGenerator<api.CommitChunk> {
-    checkRange(range);
     const [{ commits }, check] = [this.core, this.checker(range)];
     const { tips, versions } = await this.#select(range, check);
     yield* commits.retention.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
@@ -100,7 +83,6 @@ class EmbeddedTransfers implements api.Transfers {
     stream: AsyncIterable<Uint8Array>,
     options: api.ReceiveOptions = {},
   ): Promise<{ commits: number }> {
-    checkReceive(stream, options);
     const [check, { signal }] = [this.checker(options), options];
     const updates = (options.updates ?? []).map((update) => ({ ...update }));
     this.refs.requireWritable();
@@ -125,14 +107,10 @@ class EmbeddedTransfers implements api.Transfers {
     }
   }
 
-  #requireAdmin(): void {
-    this.caller?.rights?.requireAdmin("a call on remotes");
-  }
-
   /** A push brings commits that no merge here has seen, so a protected branch refuses it. */
   #requireRights({ kind, name, commit, force }: api.RefUpdate, current: string | undefined): void {
     const movesOn = kind === "branch" && current !== undefined && commit !== null && !force;
-    if (kind === "remote") this.#requireAdmin();
+    if (kind === "remote") this.caller?.rights?.requireAdmin("a call on remotes");
     else this.refs.require(movesOn ? "commit" : "manage", name);
   }
 

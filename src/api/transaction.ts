@@ -1,0 +1,156 @@
+/** The calls that begin a transaction, and those of a transaction. */
+
+import type { RecordBatch } from "apache-arrow";
+import type { TableChange } from "../schema/table-change.js";
+import type { TableDefinition, TableSchema } from "../schema/types.js";
+import { allowEmpty, CANCELLABLE, COMMIT, KEY, params, SQL, signal, TABLE, WRITE } from "./common-options.js";
+import { declareCalls, textArgument } from "./declaration.js";
+import { AGGREGATE, checkSelect, READ_CALLS, type Reader, SCAN } from "./reads.js";
+import type { SqlOptions, SqlRow } from "./sql.js";
+import type {
+  Cancellable,
+  CommitOptions,
+  CommitResult,
+  EmptyCommitOptions,
+  RowSource,
+  TransactionOptions,
+  WriteOptions,
+  WriteResult,
+} from "./types.js";
+
+/**
+ * Holds its branch's lock until it commits or rolls back. Calls run in the order in which they are made,
+ * except that while a write reads a stream, reads run at once and see the state before that write.
+ * A write that fails or is cancelled changes nothing, and the transaction stays usable.
+ */
+export interface Transaction extends Reader<Cancellable> {
+  readonly branch: string;
+  /** The commit that it started from. */
+  readonly head: string;
+  createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema>;
+  /** Makes one change, and returns the new schema. Only a change of type that is no widening rewrites rows. */
+  alterTable(name: string, change: TableChange, options?: Cancellable): Promise<TableSchema>;
+  dropTable(name: string, options?: Cancellable): Promise<void>;
+  /** Adds rows; a key that exists is an error. A column left out gets its default. */
+  insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Adds rows or overwrites them whole. A column left out gets its default. */
+  upsert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Makes the table equal to `rows`, and stores only what changed. */
+  replace(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Each row gives a key and the fields to change; a key that does not exist is an error. */
+  update(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Like `update`, but adds a row whose key does not exist. A column left out of such a row gets its default. */
+  patch(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** Each row gives a key. Other columns, and keys that do not exist, are ignored. */
+  delete(table: string, keys: RowSource, options?: Cancellable): Promise<WriteResult>;
+  /** A query that sees the transaction's writes up to now. */
+  sql(query: string, options?: SqlOptions): AsyncIterable<RecordBatch>;
+  sqlRows(query: string, options?: SqlOptions): AsyncIterable<SqlRow>;
+  /** Runs statements that write, which the commit keeps. One that fails changes nothing, but those before it stand. */
+  execute(statements: string, options?: SqlOptions): Promise<WriteResult>;
+  /** Resolves once the commit is durable. It ends the transaction unless its options are refused. */
+  commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult>;
+  /** Does nothing when the transaction has already ended. */
+  rollback(): Promise<void>;
+}
+
+export interface TransactionStarters {
+  begin(branch?: string, options?: WriteOptions): Promise<Transaction>;
+  /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back what is open if it throws. */
+  transaction(
+    branch: string,
+    work: (transaction: Transaction) => unknown,
+    options?: TransactionOptions,
+  ): Promise<CommitResult>;
+}
+
+const transact = { permission: "commit", rpc: "Transact", handWritten: "transact" } as const;
+const BRANCH = textArgument("branch", "the branch name");
+
+export const BEGIN_CALLS = declareCalls<TransactionStarters>({
+  begin: {
+    ...transact,
+    summary: "Locks a branch, and starts a transaction on it.",
+    arguments: [{ ...BRANCH, isOptional: true }],
+    options: WRITE,
+    result: "value",
+    within: "begin",
+  },
+  transaction: {
+    summary: "Runs a function in a transaction, and commits unless the function throws.",
+    arguments: [BRANCH, { name: "work" }],
+    options: { ...COMMIT, ...WRITE, allowEmpty },
+    result: "value",
+    permission: "commit",
+  },
+});
+
+const onTable = { ...transact, arguments: [TABLE], options: CANCELLABLE, result: "value" } as const;
+const scan = {
+  ...onTable,
+  options: SCAN,
+  checkTogether: READ_CALLS.scan.checkTogether,
+  result: "stream",
+  within: "scan",
+} as const;
+const write = { ...onTable, arguments: [TABLE, { name: "rows", field: "batch" }], within: "write" };
+const query = { ...transact, arguments: [SQL], options: { signal, params }, result: "stream", within: "sql" } as const;
+
+export const TRANSACTION_CALLS = declareCalls<Omit<Transaction, "branch" | "head">>({
+  tables: {
+    ...onTable,
+    summary: "Lists the schemas of the tables.",
+    arguments: [],
+    result: "list",
+    within: "listTables",
+  },
+  table: { ...onTable, summary: "Returns one table's schema.", within: "getTable" },
+  get: { ...onTable, summary: "Returns the row that has a key, or undefined.", arguments: [TABLE, KEY], within: "get" },
+  scan: { ...scan, summary: "Reads a table as Arrow batches." },
+  rows: { ...scan, summary: "Reads a table as plain objects." },
+  aggregate: {
+    ...onTable,
+    summary: "Computes counts, sums, minimums, maximums and averages.",
+    options: AGGREGATE,
+    checkTogether: checkSelect,
+    within: "aggregate",
+  },
+  createTable: {
+    ...onTable,
+    summary: "Creates a table.",
+    arguments: [TABLE, { name: "definition", field: "columns" }],
+    within: "createTable",
+  },
+  alterTable: {
+    ...onTable,
+    summary: "Makes one change to a table's schema.",
+    arguments: [TABLE, { name: "change", field: "addColumn" }],
+    within: "alterTable",
+  },
+  dropTable: { ...onTable, summary: "Drops a table.", result: "none", within: "dropTable" },
+  insert: { ...write, summary: "Adds rows. A key that exists is an error." },
+  upsert: { ...write, summary: "Adds rows, or overwrites them whole." },
+  replace: { ...write, summary: "Makes the table equal to the rows." },
+  update: { ...write, summary: "Changes some fields of rows. A key that does not exist is an error." },
+  patch: { ...write, summary: "Changes some fields of rows, and adds the rows that do not exist." },
+  delete: { ...write, summary: "Deletes rows by their keys." },
+  sql: { ...query, summary: "Runs one SQL query that sees the transaction's writes, and gives Arrow batches." },
+  sqlRows: { ...query, summary: "Runs one SQL query that sees the transaction's writes, and gives plain objects." },
+  execute: { ...query, summary: "Runs SQL statements that write.", result: "value", within: "execute" },
+  commit: {
+    ...transact,
+    summary: "Commits, and ends the transaction.",
+    arguments: [],
+    options: { ...COMMIT, allowEmpty },
+    result: "value",
+    within: "commit",
+  },
+  rollback: {
+    ...transact,
+    summary: "Discards the writes, and ends the transaction.",
+    arguments: [],
+    options: {},
+    result: "none",
+    within: "rollback",
+  },
+});
