@@ -3,6 +3,9 @@ import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from ".
 import type * as remote from "./api/remote.js";
 import type { ConnectOptions, OpenOptions, Repository } from "./api/repository.js";
 import type { ServeOptions, Server } from "./api/server.js";
+import { DOCUMENT_EXTENSION } from "./documents/extension.js";
+import { RDF_EXTENSION } from "./rdf/graph-tables.js";
+import { Extensions } from "./repository/extensions.js";
 import type { Features } from "./repository/features.js";
 
 export type {
@@ -181,12 +184,13 @@ export type {
   Value,
 } from "./schema/types.js";
 
-const FEATURES: Features = {
+const FEATURES = {
+  extensions: new Extensions([RDF_EXTENSION, DOCUMENT_EXTENSION]),
   sql: async (admission) => new (await import("./sql/engine.js")).DuckDbEngine(admission),
   rdf: async (host) => (await import("./rdf/embedded-rdf.js")).embeddedRdf(host),
   doc: async (host) => (await import("./documents/embedded-documents.js")).embeddedDocuments(host),
   transfers: async (host) => (await import("./sync/transfer/transfers.js")).embeddedTransfers(host),
-};
+} satisfies Features;
 
 /** Opens the repository in `directory` inside this process, and creates it if it is absent. */
 export async function open(directory: string, options: OpenOptions = {}): Promise<Repository> {
@@ -228,7 +232,7 @@ export async function suggestKeys(source: DocumentSource, options?: SuggestionOp
   return (await import("./documents/suggestion.js")).suggestKeys(source, options);
 }
 
-const OPENER = { open, connect };
+const OPENER = { open, connect, extensions: FEATURES.extensions };
 
 /** Copies a remote, or a sample of one table, into a new repository, and opens that. Run again, it resumes. */
 export async function clone(source: string, directory: string, options?: remote.CloneOptions): Promise<Repository> {

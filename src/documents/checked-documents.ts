@@ -7,7 +7,7 @@ import { DOCUMENT_CALLS } from "../api/documents.js";
 import type { HistoryOptions } from "../api/history.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
-import { documentsIn } from "../schema/document-tables.js";
+import { documentsIn } from "./model/tables.js";
 import { type OpenSource, withSource } from "./read/input.js";
 
 /** The calls that differ. Their arguments have been checked. */

@@ -5,8 +5,8 @@ import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
 import { checkRules, isObject } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { graphsIn } from "../schema/graph-tables.js";
 import { oneByOne } from "../util/paging.js";
+import { graphsIn } from "./graph-tables.js";
 import { GRAPH_CALLS, GRAPH_RULES, type SpeltPattern, spellPattern } from "./options.js";
 import type { OpenSource } from "./triple-source.js";
 

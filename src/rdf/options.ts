@@ -5,8 +5,8 @@ import type { TriplePattern } from "../api/rdf.js";
 import { RDF_CALLS, type Rdf } from "../api/rdf.js";
 import { checkedLater, isObject, oneOf, type Rule, text } from "../api/shared/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { POSITIONS } from "../schema/graph-tables.js";
 import { listNames } from "../schema/names.js";
+import { POSITIONS } from "./graph-tables.js";
 import { storedSpelling, termProblem } from "./input-terms.js";
 
 const iri: Rule = {

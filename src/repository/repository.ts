@@ -21,7 +21,6 @@ import type { IndexSurvey } from "../engine/addon.js";
 import type { Store } from "../engine/store.js";
 import { throwIfCancelled } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
-import { refusePartOfReservedTable } from "../schema/reserved-tables.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { packageInfo } from "../util/package-files.js";
 import { limited } from "../util/paging.js";
@@ -73,7 +72,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#refs = core.refsFor(caller);
     this.#commits = commits;
     this.#checkouts = new Checkouts(core, this.#refs, () => this.checker());
-    this.#host = { repository: this, commits, remotes, sqlEngine };
+    this.#host = { repository: this, commits, remotes, sqlEngine, extensions: core.extensions };
     this.#merges = new EmbeddedMerges(core, this.#refs, this.#checkouts, caller?.user, (options) =>
       this.checker(options),
     );
@@ -394,7 +393,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   async erase(name: string, given: InputRow, options: maintenance.EraseOptions = {}): Promise<maintenance.Erasure> {
     checkCall(CALLS.erase, name, given, options);
-    refusePartOfReservedTable(name, "erased");
+    this.#core.extensions.refusePartialTable(name, "erased");
     this.#refs.requireWritable();
     this.#authorize(CALLS.erase);
     const [whole, key, own] = [this.#whole(options), shallowCopy(given), { ...options }];

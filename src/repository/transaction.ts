@@ -19,7 +19,6 @@ import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
 import { defineSchema } from "../schema/definition.js";
-import { refuseReservedTable } from "../schema/reserved-tables.js";
 import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
@@ -31,6 +30,7 @@ import type { Turn } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import { sign } from "./commits/signature.js";
 import type { Readable } from "./commits/snapshot.js";
+import type { Extensions } from "./extensions.js";
 import { FixedReads, Reads } from "./reads/reads.js";
 import type { HeldBranch } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
@@ -42,6 +42,7 @@ export interface TransactionHost {
   readonly repository: Repository;
   readonly commits: Commits;
   readonly remotes: Remotes;
+  readonly extensions: Extensions;
   sqlEngine(): Promise<SqlEngine>;
 }
 
@@ -242,12 +243,12 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   #toChange(name: string): Table {
     const table = this.#work.tables.get(name);
-    if (!this.#isForFeature) refuseReservedTable(name);
+    if (!this.#isForFeature) this.#host.extensions.refuseReservedName(name);
     return table;
   }
 
   #checkNameIsFree(name: string): void {
-    if (!this.#isForFeature) refuseReservedTable(name);
+    if (!this.#isForFeature) this.#host.extensions.refuseReservedName(name);
     if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
   }
 

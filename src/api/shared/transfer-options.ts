@@ -2,7 +2,6 @@
 
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
-import { refusePartOfReservedTable } from "../../schema/reserved-tables.js";
 import { isAsyncIterable } from "../../util/paging.js";
 import { params } from "../common-options.js";
 import type { TypedRule } from "./rules.js";
@@ -54,7 +53,6 @@ export function checkRemoteName(name: unknown): void {
 export function checkSample(sample: { table: string }): void {
   checkRules(SAMPLE, sample);
   requireParts("a sample", sample, "table");
-  refusePartOfReservedTable(sample.table, "sampled");
 }
 
 export function checkRemoteSettings(settings: { url: string; sample?: { table: string } | undefined }): void {

@@ -17,7 +17,7 @@ import type { GuardedRefs } from "../refs/guarded-refs.js";
 import type { HeldBranch } from "../refs/refs.js";
 import { listConflicts, sidesToList } from "./conflicts.js";
 import { mergeInto, signatureOf } from "./merge.js";
-import type { Workshop } from "./sides.js";
+import type { MergeEnvironment } from "./sides.js";
 
 export class EmbeddedMerges {
   constructor(
@@ -36,7 +36,7 @@ export class EmbeddedMerges {
       const signature = signatureOf(call, source, this.user);
       const { held: branch, turn } = await this.#hold(call);
       try {
-        return await mergeInto(this.#workshop(call, turn), { call, branch, source, signature });
+        return await mergeInto(this.#environment(call, turn), { call, branch, source, signature });
       } finally {
         turn?.leave();
         branch.unlock();
@@ -47,24 +47,31 @@ export class EmbeddedMerges {
   async *conflicts(source: api.Revision, given: ConflictOptions = {}): AsyncGenerator<Conflict> {
     checkCall(CALLS.conflicts, source, given);
     const options = { ...given, resolutions: checkResolutions(given.resolutions), order: checkOrder(given) };
-    const shop = this.#workshop(options);
-    const resolved = await Promise.all([options.into, source].map((name) => this.checkouts.resolve(name, shop.check)));
+    const environment = this.#environment(options);
+    const resolved = await Promise.all(
+      [options.into, source].map((name) => this.checkouts.resolve(name, environment.check)),
+    );
     const versions = resolved.map(({ version }) => version);
-    const found = this.core.commits.retention.holdingOver(versions, this.#listConflicts(shop, resolved, options));
+    const found = this.core.commits.retention.holdingOver(
+      versions,
+      this.#listConflicts(environment, resolved, options),
+    );
     yield* limited(found, options.limit);
   }
 
   async *#listConflicts(
-    shop: Workshop,
+    environment: MergeEnvironment,
     [ours, theirs]: readonly StoredCommit[],
     options: ConflictOptions,
   ): AsyncGenerator<Conflict> {
-    shop.check();
-    const sides = await this.core.unlocked(sidesToList(shop, ours as StoredCommit, theirs as StoredCommit, options));
-    if (sides) yield* listConflicts(shop, sides, options);
+    environment.check();
+    const sides = await this.core.unlocked(
+      sidesToList(environment, ours as StoredCommit, theirs as StoredCommit, options),
+    );
+    if (sides) yield* listConflicts(environment, sides, options);
   }
 
-  /** A merge by statements runs SQL, so it takes its turn together with the branch. */
+  /** A merge by statements runs SQL, so it takes a query slot together with the branch's lock. */
   async #hold(call: MergeCall): Promise<{ held: HeldBranch; turn?: Ticket }> {
     const { into = DEFAULT_BRANCH, operation, signal } = call;
     const lock = (stopping: AbortSignal | undefined): Promise<HeldBranch> =>
@@ -74,9 +81,10 @@ export class EmbeddedMerges {
     return admission.admitWriter("the statement", { signal, closing }, lock, ({ unlock }) => unlock());
   }
 
-  #workshop({ signal }: api.Cancellable, turn?: Ticket): Workshop {
-    const mergeStatements: Workshop["mergeStatements"] = async (request) =>
+  #environment({ signal }: api.Cancellable, turn?: Ticket): MergeEnvironment {
+    const mergeStatements: MergeEnvironment["mergeStatements"] = async (request) =>
       (await this.core.sqlEngine()).mergeStatements(request, { signal, closing: this.core.ending, turn });
-    return { store: this.core.store, commits: this.core.commits, check: this.checker({ signal }), mergeStatements };
+    const { store, commits, extensions } = this.core;
+    return { store, commits, extensions, check: this.checker({ signal }), mergeStatements };
   }
 }
