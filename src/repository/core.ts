@@ -2,7 +2,6 @@
 
 import type { Store } from "../engine/store.js";
 import { CoppiceError, cancelled } from "../errors.js";
-import { EXTENSIONS } from "../schema/reserved-tables.js";
 import { sharedController, untilAborted } from "../util/waiting.js";
 import type { Admission } from "./admission/admission.js";
 import { Commits } from "./commits/commits.js";
@@ -19,8 +18,6 @@ import type { EmbeddedTransaction } from "./transaction.js";
 export class Core {
   readonly commits: Commits;
   readonly transactions = new Set<EmbeddedTransaction>();
-  /** The names under which transfers are writing now. */
-  readonly busyInlets = new Set<string>();
   readonly #ending = sharedController();
   readonly #visibilities = new WeakMap<Rights, Visibility>();
   readonly #unlockedWork = new Set<Promise<unknown>>();
@@ -41,7 +38,7 @@ export class Core {
   }
 
   get extensions(): Extensions {
-    return this.features.extensions ?? EXTENSIONS;
+    return this.features.extensions;
   }
 
   /** Aborted when the repository closes. Its reason is the error to throw. */

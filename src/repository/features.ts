@@ -42,8 +42,9 @@ export interface FeatureHost {
   historyOf(version: Snapshot, table: Table, check: Check): AsyncIterable<CommitChanges>;
 }
 
+/** Everything above the repository that it must call. `open` in `src/index.ts` supplies it. */
 export interface Features {
-  readonly extensions?: Extensions;
+  readonly extensions: Extensions;
   sql(admission: Admission): Promise<SqlEngine>;
   rdf(host: FeatureHost): Promise<Rdf>;
   doc(host: FeatureHost): Promise<Documents>;

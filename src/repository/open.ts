@@ -7,7 +7,6 @@ import { checkOptions } from "../api/shared/options.js";
 import { checkPath } from "../api/shared/rules.js";
 import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
-import { EXTENSIONS } from "../schema/reserved-tables.js";
 import { Admission } from "./admission/admission.js";
 import { Core } from "./core.js";
 import type { Features } from "./features.js";
@@ -55,7 +54,7 @@ export async function openEmbedded(
       new Core(
         store,
         await Refs.load(store),
-        await Remotes.load(store, features.extensions ?? EXTENSIONS),
+        await Remotes.load(store, features.extensions),
         isTupleOriented,
         features,
         new Admission({ ...options }),

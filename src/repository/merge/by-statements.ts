@@ -2,7 +2,6 @@
 
 import type { ConflictOptions } from "../../api/merge.js";
 import { CoppiceError } from "../../errors.js";
-import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import type { CommonAncestors } from "../commits/lineage.js";
 import type { Readable, Snapshot } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
@@ -21,7 +20,7 @@ export async function sidesByStatements(
   source: StoredCommit,
   { order, maxStates, prefer }: ConflictOptions,
 ): Promise<Required<SidesToMerge>> {
-  const { store, commits, check, extensions = EXTENSIONS } = environment;
+  const { store, commits, check, extensions } = environment;
   if (ancestors.bases.length > 1) {
     const message =
       "each side has merged the other since they diverged, so there is no single table on which to replay their statements; merge by rows";

@@ -1,6 +1,5 @@
 /** Lists the conflicts of a merge, a cherry-pick or a revert, without carrying it out. */
 import type { Conflict, ConflictOptions } from "../../api/merge.js";
-import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { type SidesToMerge, sidesByStatements } from "./by-statements.js";
 import type { MergeContext } from "./context.js";
@@ -44,7 +43,7 @@ async function rowConflictsIn(context: MergeContext, step: TableStep): Promise<A
  * between statements. Releases `sides` and `statements` at the end.
  */
 export async function* listConflicts(
-  { commits, check, extensions = EXTENSIONS }: MergeEnvironment,
+  { commits, check, extensions }: MergeEnvironment,
   { sides, statements }: SidesToMerge,
   options: ConflictOptions,
 ): AsyncGenerator<Conflict> {

@@ -2,7 +2,6 @@
 
 import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/shared/merging.js";
 import { CoppiceError, show } from "../../errors.js";
-import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import { type Signature, sign } from "../commits/signature.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { previewChanges } from "../reads/diff.js";
@@ -82,7 +81,7 @@ export async function mergeInto(environment: MergeEnvironment, request: MergeReq
 
 /** Builds the result in a draft, so a conflict, an error or a cancellation leaves nothing behind. */
 async function commitMerge(
-  { store, commits, check, extensions = EXTENSIONS }: MergeEnvironment,
+  { store, commits, check, extensions }: MergeEnvironment,
   { call, branch, source, signature }: MergeRequest,
   resolver: UserResolver,
   sides: OwnedSides,

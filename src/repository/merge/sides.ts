@@ -3,7 +3,6 @@ import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { type Identified, idsOf } from "../../schema/matching.js";
-import { EXTENSIONS } from "../../schema/reserved-tables.js";
 import type { Commits } from "../commits/commits.js";
 import { compareCommits } from "../commits/graph.js";
 import type { CommonAncestors } from "../commits/lineage.js";
@@ -21,7 +20,7 @@ import { VirtualBaseResolver } from "./resolver.js";
 export interface MergeEnvironment {
   readonly store: Store;
   readonly commits: Commits;
-  readonly extensions?: Extensions;
+  readonly extensions: Extensions;
   readonly check: Check;
   /** Hands a request to the SQL engine. */
   mergeStatements(request: StatementRequest): Promise<StatementMerge>;
@@ -59,7 +58,7 @@ function mayRepeat({ bases, haveBothChosen }: CommonAncestors): Sides["mayRepeat
  * So they are merged, oldest first, into a virtual base that is never committed.
  */
 async function baseOf(environment: MergeEnvironment, { bases: ids, merged }: CommonAncestors): Promise<Base> {
-  const { store, commits, check, extensions = EXTENSIONS } = environment;
+  const { store, commits, check, extensions } = environment;
   const stored = ids.length === 1 ? ids[0] : merged;
   if (stored) return { version: await commits.checkout(stored), baseConflicts: new BaseConflicts(), release() {} };
 
@@ -155,5 +154,3 @@ export async function sidesOfPick(
     release() {},
   };
 }
-
-export type Workshop = MergeEnvironment;
