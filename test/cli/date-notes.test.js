@@ -5,8 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
 import { startServer } from "../../dist/server/server.js";
-import { scratchFolder } from "../support/cli.js";
-import { startSession } from "./session.js";
+import { commandsIn, scratchFolder } from "../support/cli.js";
 
 const AS_OF = "main@{2023-01-01}";
 const BACKDATED = /^note: the new commit \w+, dated 2022-01-01T\S+ is older than its ancestor \w+, dated 2024-03-01T/;
@@ -65,7 +64,7 @@ for (const [way, locate] of [
     const cwd = scratchFolder();
     const files = { "t.csv": "id,x\n1,a\n", "more.csv": "id,x\n1,a\n2,b\n", "g.nt": "<urn:a> <urn:b> <urn:c> .\n" };
     for (const [name, text] of Object.entries({ ...files, "d.json": '{"a":1}' })) writeFileSync(join(cwd, name), text);
-    const [run, location] = [startSession(t, cwd), await locate(t)];
+    const [run, location] = [commandsIn(cwd), await locate(t)];
     for (const command of ["import t t.csv --key id", "branch side", "import u t.csv --key id --branch side"]) {
       const dated = command.startsWith("import") ? ["--date", "2024-03-01"] : [];
       assert.doesNotMatch((await run(command, [...location, ...dated])).stderr, / dated /);
@@ -79,7 +78,7 @@ for (const [way, locate] of [
 test("a commit on top of a repository of release 1.0.0 gets the note", async (t) => {
   const cwd = scratchFolder();
   cpSync(new URL("../promises/releases/1.0.0/hybrid", import.meta.url), join(cwd, ".coppice"), { recursive: true });
-  const run = startSession(t, cwd);
+  const run = commandsIn(cwd);
   const dates = (await run("log --format jsonl")).stdout.match(/(?<="date":")[^"]+/g);
   const { stderr } = await run(["sql", "CREATE TABLE late (id INT PRIMARY KEY)", "--date", "1999-01-01"]);
   assert.match(stderr, new RegExp(`older than its ancestor \\w+, dated ${dates.sort().at(-1)}`));

@@ -35,19 +35,17 @@ it("exits with status 2 on wrong usage, and creates nothing", async () => {
     "serve --workers 0",
     "aggregate t version=count(*) --heads",
   ];
-  await Promise.all(
-    wrong.map(async (command) => {
-      const { status, stdout, stderr } = await runCli(command.split(" "), { cwd });
-      assert.deepEqual({ command, status, stdout }, { command, status: 2, stdout: "" });
-      assert.match(stderr, /^error: /);
-    }),
-  );
+  for (const command of wrong) {
+    const { status, stdout, stderr } = await runCli(command.split(" "), { cwd, ownProcess: command === wrong[0] });
+    assert.deepEqual({ command, status, stdout }, { command, status: 2, stdout: "" });
+    assert.match(stderr, /^error: /);
+  }
   assert.deepEqual(readdirSync(cwd), []);
 });
 
 it("creates no repository for a read or a missing file", async () => {
   const cwd = scratchFolder();
-  await new Cli().fails("log", /no repository in \.coppice; make one with/, { cwd });
+  await new Cli().fails("log", /no repository in \.coppice; make one with/, { cwd, ownProcess: true });
   await new Cli().fails("import t absent\x1b.csv --key id", /cannot read absent\\u001b\.csv: no such file/, { cwd });
   assert.deepEqual(readdirSync(cwd), []);
 });

@@ -6,10 +6,9 @@ import { test } from "node:test";
 import { connect, open, pull, push } from "../../dist/index.js";
 import { hashToken } from "../../dist/server/access-file.js";
 import { startServer } from "../../dist/server/server.js";
-import { parseJsonl, scratchFolder } from "../support/cli.js";
+import { commandsIn, parseJsonl, scratchFolder } from "../support/cli.js";
 import { cloneFor, PLOTS, plots, write } from "../support/remotes.js";
 import { collect, fails, load } from "../support/repositories.js";
-import { startSession } from "./session.js";
 
 const GRANTS = { ann: { write: ["*"] }, bob: { write: ["*"] }, root: { admin: ["*"] } };
 const KEY = { id: 0 };
@@ -133,7 +132,7 @@ test("the command line shows them, and adds a CSV column only when asked", async
   const { address } = await forged(t);
   const cwd = scratchFolder();
   writeFileSync(join(cwd, "token"), "ann");
-  const session = startSession(t, cwd);
+  const session = commandsIn(cwd);
   const run = async (command) => (await session(command, ["--server", address, "--token-file", "token"])).stdout;
   const header = async (command) => (await run(command)).split("\n")[0];
   const [both, interval] = ["committer,pusher", "fromCommitter,toCommitter,fromPusher,toPusher"];

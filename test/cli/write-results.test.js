@@ -4,8 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { buildProgram } from "../../dist/cli/program.js";
-import { parseJsonl, scratchFolder } from "../support/cli.js";
-import { startSession } from "./session.js";
+import { commandsIn, parseJsonl, scratchFolder } from "../support/cli.js";
 
 const JSONL = ["--format", "jsonl"];
 const ID = /^[\da-f]{64}$/;
@@ -109,7 +108,7 @@ test("every command is known to read, or has its result tested", () => {
 });
 
 test("each write prints one line of JSON", async (t) => {
-  const run = startSession(t, folderWithFiles());
+  const run = commandsIn(folderWithFiles());
   const wrong = [];
   for (const [command, expected] of WRITES) {
     const { stdout } = await run(command, JSONL);
@@ -130,7 +129,7 @@ test("each write prints one line of JSON", async (t) => {
 });
 
 test("without jsonl, a write prints only what it did in the first release", async (t) => {
-  const run = startSession(t, folderWithFiles());
+  const run = commandsIn(folderWithFiles());
   for (const [i, [command]] of WRITES.entries()) {
     const { stdout } = await run(command, [[], ["--format", "csv"]][i % 2]);
     const isNewToken = command.includes("--read");
@@ -140,7 +139,7 @@ test("without jsonl, a write prints only what it did in the first release", asyn
 
 test("no result is mixed into rows, conflicts or an exported file", async (t) => {
   const cwd = folderWithFiles();
-  const run = startSession(t, cwd);
+  const run = commandsIn(cwd);
   await run("import t t.csv --key id");
   await run("rdf import g g.nt");
   await run("branch side");

@@ -1,6 +1,6 @@
 // Runs the real command line, and `coppice serve`, as child processes.
 import assert from "node:assert/strict";
-import { spawn } from "node:child_process";
+import { fork, spawn } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -11,13 +11,14 @@ import { after, before, describe } from "node:test";
 import { fileURLToPath } from "node:url";
 
 export const BIN = fileURLToPath(new URL("../../bin/coppice.js", import.meta.url));
+const SESSION = fileURLToPath(new URL("cli-session.js", import.meta.url));
 const HANG_TIMEOUT_MS = 300_000;
 const INHERITED = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^COPPICE_(?!TEST_|KERNELS)/.test(name)),
 );
 
 /** @typedef {{ status: number | null, stdout: string, stderr: string }} Outcome */
-/** @typedef {{ input?: string | Uint8Array, cwd?: string, env?: NodeJS.ProcessEnv }} RunOptions */
+/** @typedef {{ input?: string | Uint8Array, cwd?: string, env?: NodeJS.ProcessEnv, ownProcess?: boolean }} RunOptions */
 /** @typedef {{ address: string, announcement: string, log: () => Record<string, unknown>[], stop(signal?: NodeJS.Signals): Promise<Outcome> }} Server */
 
 const scratch = mkdtempSync(join(tmpdir(), "coppice-cli-"));
@@ -42,10 +43,57 @@ export function spawnCli(args, { input, cwd = scratch, env } = {}) {
 }
 
 /** @param {string[]} args @param {RunOptions} [options] @returns {Promise<Outcome>} */
-export async function runCli(args, options) {
+async function runInOwnProcess(args, options) {
   const child = spawnCli(args, options);
   const [stdout, stderr, [status]] = await Promise.all([text(child.stdout), text(child.stderr), once(child, "close")]);
   return { status, stdout, stderr };
+}
+
+/** The processes of cli-session.js that are between commands. Each exits when this process does. */
+const idleSessions = [];
+
+function startSession() {
+  const execArgv = process.execArgv.filter((flag) => flag.startsWith("--interrupt-budget"));
+  const stdio = ["ignore", "ignore", "inherit", "ipc"];
+  const child = fork(SESSION, { cwd: tmpdir(), env: INHERITED, execArgv, stdio, serialization: "advanced" });
+  child.unref();
+  return child;
+}
+
+/** @param {string[]} args @param {RunOptions} [options] @returns {Promise<Outcome>} */
+function runInSession(args, { input, cwd = scratch, env } = {}) {
+  const child = idleSessions.pop() ?? startSession();
+  const timer = setTimeout(() => child.kill("SIGKILL"), HANG_TIMEOUT_MS);
+  return new Promise((resolve, reject) => {
+    const fail = (status, signal) => reject(new Error(`${args.join(" ")} ended its process with ${signal ?? status}`));
+    child.once("exit", fail).once("message", (outcome) => {
+      child.off("exit", fail).channel.unref();
+      idleSessions.push(child);
+      resolve(outcome);
+    });
+    child.send({ args, input, cwd, env: { ...INHERITED, ...env } });
+  }).finally(() => clearTimeout(timer));
+}
+
+/**
+ * Runs a command in a process that is kept for later commands. A command gets a process of its own if `ownProcess` is set,
+ * or if it depends on its process: it serves, names a file descriptor, or has a variable that Node or a library reads.
+ * @param {string[]} args @param {RunOptions} [options] @returns {Promise<Outcome>}
+ */
+export function runCli(args, options = {}) {
+  const dependsOnProcess =
+    args.some((arg) => arg === "serve" || /^\/(dev|proc)\/(?!shm\/)/.test(arg)) ||
+    Object.keys(options.env ?? {}).some((name) => !name.startsWith("COPPICE_"));
+  return options.ownProcess || dependsOnProcess ? runInOwnProcess(args, options) : runInSession(args, options);
+}
+
+/** Returns a function that runs one command in `cwd`, and checks its exit status. A string is split at spaces. */
+export function commandsIn(cwd) {
+  return async (command, flags = [], status = 0) => {
+    const outcome = await runCli([...(Array.isArray(command) ? command : command.split(" ")), ...flags], { cwd });
+    assert.equal(outcome.status, status, `${command}: ${outcome.stderr}`);
+    return outcome;
+  };
 }
 
 /** Serves `folder` on a free loopback port. @param {string} folder @param {string[]} flags @returns {Promise<Server>} */
