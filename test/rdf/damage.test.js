@@ -31,7 +31,7 @@ test("Oxigraph's files give the graph that it was given, in pieces of any size",
 });
 
 test("a text that is cut inside a statement is refused, also where the rest is valid", async () => {
-  const spaced = Buffer.from(`${PREFIX}:a :p :b ;\n  :q 12.5 , :c.d , _:e.f , "1"^^:t.u .\n:g :p 1.5e3 .\n`);
+  const spaced = Buffer.from(`${PREFIX}:a :p :b.c ;\n  :q 12.5 , :c.d , _:e.f , "1"^^:t.u .\n:g :p 1.5e3 .\n`);
   for (const [format, bytes] of [["turtle", spaced], ...Object.entries(FILES)]) {
     // Before the first `;` or `.` of a statement, a text shows no style to go by.
     for (let size = bytes.toString("latin1").search(/(?<!@prefix.*) [.;]\n/) + 1; size < bytes.length; size++) {
