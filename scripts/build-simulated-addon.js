@@ -13,8 +13,16 @@ whenChanged(
     inputs: ["build/.stamp", SIMULATED_DISK, SIMULATED_DISK.replace(/cc$/, "h"), SIMULATED_ENTRY_POINT],
   },
   () => {
-    run(process.env.CXX ?? "c++", [
-      ...[...FLAGS, "-shared", "-o", OUTPUT, writeUnit("simulated", [SIMULATED_DISK, SIMULATED_ENTRY_POINT])],
+    const [compiler = "c++", ...ownFlags] = (process.env.CXX || "c++").trim().split(/\s+/);
+    run(compiler, [
+      ...[
+        ...ownFlags,
+        ...FLAGS,
+        "-shared",
+        "-o",
+        OUTPUT,
+        writeUnit("simulated", [SIMULATED_DISK, SIMULATED_ENTRY_POINT]),
+      ],
       ...[...engineUnits().map((file) => `${OBJECTS}/${file.replace(/cc$/, "o")}`), "build/Release/croaring.a"],
       ...(process.platform === "darwin" ? ["-undefined", "dynamic_lookup"] : ["-Wl,-z,nodelete"]),
     ]);

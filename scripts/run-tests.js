@@ -1,7 +1,9 @@
-// Runs test/**/*.test.js, but for the suites below, each of which has a flag. `--real` takes the folder of data.
+// Runs the suite that a flag names. With no flag, it runs every test that is in no suite, and a short form of the seeded suite.
+// `--real` takes the folder of data.
 import { existsSync } from "node:fs";
 import { resolve } from "node:path";
-import { runTestFiles, testFilesUnder } from "./test-runner.js";
+import { grouped, writeGroup } from "./test-groups.js";
+import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-runner.js";
 
 /** @type {Record<string, RegExp>} */
 const SUITES = {
@@ -14,6 +16,18 @@ const SUITES = {
   clients: /^test\/clients\//,
 };
 
+/**
+ * The slowest of the files that repeat each test on every layout. `npm test` runs one variant of each test, and `--seeded`
+ * runs the others. Each entry is one process.
+ */
+const SHARED = {
+  layouts: /^test\/behaviour\/(gc|merge|resolution|scan|schema-merge|tangled-merge|transactions)\.test\.js$/,
+  storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,
+};
+
+/** `npm test` runs the model and fault tests with this share of the effort that `--seeded` spends. */
+const SHORT_EFFORT = "0.1";
+
 const flag = process.argv[2] ?? "";
 if (flag === "--real") {
   const given = process.argv[3] ?? process.env.COPPICE_DATA;
@@ -24,13 +38,34 @@ if (flag === "--real") {
   }
   process.env.COPPICE_DATA = data;
 }
-if (flag === "--seeded") await import("./build-simulated-addon.js");
 const suite = SUITES[flag];
+if (!suite || flag === "--seeded") await import("./build-simulated-addon.js");
 const files = testFilesUnder("test").filter((file) =>
   suite ? suite.test(file) : !Object.values(SUITES).some((other) => other.test(file)),
 );
-// The longest go first, so that no core waits for them at the end.
-const isLong = (/** @type {string} */ file) => Number(/^test\/(model|cli)\/|world-cities/.test(file));
-files.sort((a, b) => isLong(b) - isLong(a));
+// An installation is too large to keep in memory.
+if (flag !== "--install") preferMemoryForScratch();
 
-await runTestFiles(files);
+/** @param {"one" | "others"} share */
+function sharedFiles(share) {
+  return Object.entries(SHARED).map(([name, pattern]) => {
+    const members = testFilesUnder("test").filter((file) => pattern.test(file));
+    return writeGroup(`${name}-${share}`, members, { COPPICE_TEST_VARIANTS: share });
+  });
+}
+
+if (suite) {
+  // The longest go first, so that no core waits for them at the end.
+  const isLong = (/** @type {string} */ file) => Number(/^test\/model\/|failed-calls|world-cities/.test(file));
+  files.sort((a, b) => isLong(b) - isLong(a));
+  await runTestFiles([...(flag === "--seeded" ? sharedFiles("others") : []), ...files]);
+} else {
+  const short = { COPPICE_EFFORT: process.env.COPPICE_EFFORT ?? SHORT_EFFORT };
+  const isShared = (/** @type {string} */ file) => Object.values(SHARED).some((pattern) => pattern.test(file));
+  await runTestFiles([
+    ...sharedFiles("one"),
+    ...grouped(files.filter((file) => !isShared(file))),
+    writeGroup("short-model", testFilesUnder("test/model"), short),
+    writeGroup("short-faults", ["test/faults/failed-calls.test.js", "test/faults/power-cuts.test.js"], short),
+  ]);
+}

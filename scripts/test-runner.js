@@ -1,4 +1,5 @@
 // Runs files with Node's test runner.
+import { readFileSync, statfsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { join } from "node:path";
 import { finished } from "node:stream/promises";
@@ -14,6 +15,23 @@ export function testFilesUnder(folder) {
   return filesUnder(folder).filter((file) => file.endsWith(".test.js"));
 }
 
+const MEMORY_FOLDER = "/dev/shm";
+const MIN_FREE_MEMORY_BYTES = 6 * 2 ** 30;
+
+/**
+ * Puts the tests' temporary folders in memory, where a sync costs nothing, if Linux offers a large enough place for them.
+ * No test depends on a real sync: test/faults simulates what a disk loses. Set `TMPDIR` to test on another file system.
+ */
+export function preferMemoryForScratch() {
+  if (process.env.TMPDIR || process.platform !== "linux") return;
+  const mount = readFileSync("/proc/mounts", "utf8")
+    .split("\n")
+    .findLast((line) => line.includes(` ${MEMORY_FOLDER} tmpfs rw`));
+  if (!mount || mount.includes("noexec")) return;
+  const { bavail, bsize } = statfsSync(MEMORY_FOLDER);
+  if (bavail * bsize >= MIN_FREE_MEMORY_BYTES) process.env.TMPDIR = MEMORY_FOLDER;
+}
+
 /**
  * Each file gets a process with this one's environment. A failure sets the exit code.
  * @param {string[]} files
@@ -21,7 +39,7 @@ export function testFilesUnder(folder) {
 export async function runTestFiles(files) {
   process.chdir(root);
   process.execArgv.push(TEST_PRELOAD);
-  // Most files end before V8 has gained from optimising them, so it is told to wait for hotter code. Later versions lack the flag.
+  // Most test code ends before optimising it has paid off, so V8 is told to wait for hotter code. Later versions lack the flag.
   if (process.versions.node.startsWith("20.")) process.execArgv.push("--interrupt-budget=2000000");
   // Node would load these certificates at each of several hundred starts, and no test needs them.
   delete process.env.NODE_EXTRA_CA_CERTS;

@@ -1,14 +1,23 @@
 import assert from "node:assert/strict";
 import { alter, branchWith, fork, write } from "../support/forks.js";
-import { collect, define, everyWay, fails, load, rowsOf, seededRandom, times } from "../support/repositories.js";
+import {
+  collect,
+  define,
+  everyWay,
+  fails,
+  load,
+  randomText,
+  rowsOf,
+  seededRandom,
+  times,
+} from "../support/repositories.js";
 
 const T = define({ k: "int32", x: "text" });
 const NOW = { retainDays: 0 };
 const put = (k, x) => write("upsert", { k, x });
 const random = seededRandom(22);
 /** About 1 MB that does not compress much. */
-const bulk = (first) =>
-  times(5000, (i) => ({ k: first + i, x: times(20, () => random().toString(36).slice(2)).join("") }));
+const bulk = (first) => times(5000, (i) => ({ k: first + i, x: randomText(random, 220) }));
 const putAll = (rows) => (tx) => tx.upsert("t", rows);
 const idOf = async (repo, revision) => (await repo.resolve(revision)).id;
 

@@ -5,28 +5,30 @@ import { collect, define, everyWay, fails, load, rowsOf, times } from "../suppor
 const COUNT = 300_000;
 const select = { count: "count(*)", sum: "sum(n)", min: "min(id)", max: "max(price)", avg: "avg(n)" };
 
+const ROWS = times(COUNT, (id) => ({ id, n: id % 1000, price: id / 4, city: `city ${id % 50}` }));
+const column = (name) => ROWS.map((row) => row[name]);
+const TABLE = tableFromArrays({
+  id: Int32Array.from(column("id")),
+  n: Int32Array.from(column("n")),
+  price: Float64Array.from(column("price")),
+  city: column("city"),
+});
+const CHANGED = ROWS.filter(({ id }) => id % 97 === 0).map((row) => Object.assign(row, { n: -5 }));
+const DELETED = ROWS.filter(({ id }) => id % 101 === 0);
+const LIVE = ROWS.filter(({ id }) => id % 101 !== 0);
+
 /** Several row groups, on a branch that changed and deleted some rows. Returns the branch's rows. */
 async function loadLarge(repo) {
-  const rows = times(COUNT, (id) => ({ id, n: id % 1000, price: id / 4, city: `city ${id % 50}` }));
-  const column = (name) => rows.map((row) => row[name]);
-  const table = tableFromArrays({
-    id: Int32Array.from(column("id")),
-    n: Int32Array.from(column("n")),
-    price: Float64Array.from(column("price")),
-    city: column("city"),
-  });
-  await load(repo, "t", define({ id: "int32", n: "int32", price: "float64", city: "text" }), table);
+  await load(repo, "t", define({ id: "int32", n: "int32", price: "float64", city: "text" }), TABLE);
   await repo.branch("b");
-  const changed = rows.filter(({ id }) => id % 97 === 0).map((row) => Object.assign(row, { n: -5 }));
   await repo.transaction("b", async (tx) => {
-    await tx.upsert("t", changed);
-    await tx.delete(
-      "t",
-      rows.filter(({ id }) => id % 101 === 0),
-    );
+    await tx.upsert("t", CHANGED);
+    await tx.delete("t", DELETED);
   });
-  return rows.filter(({ id }) => id % 101 !== 0);
+  return LIVE;
 }
+
+const isSameRow = (a, b) => a.id === b.id && a.n === b.n && a.price === b.price && a.city === b.city;
 
 everyWay("large scans and aggregates give each live row once", async (repo) => {
   const rows = await loadLarge(repo);
@@ -49,7 +51,12 @@ everyWay("large scans and aggregates give each live row once", async (repo) => {
     };
     assert.deepEqual(await repo.aggregate("t", { at: "b", where, select }), expected, where);
     const found = await collect(repo.rows("t", { at: "b", where }));
-    assert.ok(JSON.stringify(found.sort((a, b) => a.id - b.id)) === JSON.stringify(kept), where);
+    found.sort((a, b) => a.id - b.id);
+    assert.deepEqual([found.length, Object.keys(found[0])], [kept.length, Object.keys(kept[0])], where);
+    assert.ok(
+      found.every((row, i) => isSameRow(row, kept[i])),
+      where,
+    );
   }
   const none = { count: 0n, sum: null, min: null, max: null, avg: null };
   assert.deepEqual(await repo.aggregate("t", { where: "id < 0", select }), none);

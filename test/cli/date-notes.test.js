@@ -75,7 +75,7 @@ for (const [way, locate] of [
   });
 }
 
-test("a commit on top of a repository of release 1.0.0 gets the note", async (t) => {
+test("a commit on top of a repository of release 1.0.0 gets the note", async () => {
   const cwd = scratchFolder();
   cpSync(new URL("../promises/releases/1.0.0/hybrid", import.meta.url), join(cwd, ".coppice"), { recursive: true });
   const run = commandsIn(cwd);

@@ -15,12 +15,12 @@ async function modulesOf(command) {
 
 it("loads no AWS SDK for a remote that is no object store", async () => {
   const modules = await modulesOf(["push", scratchFolder()]);
-  assert.match(modules, /dist\/remote\/push\.js/);
+  assert.match(modules, /dist\/sync\/push\.js/);
   assert.doesNotMatch(modules, /node_modules\/@(aws-sdk|smithy)/);
 });
 
 it("loads nothing of graphs or documents for a command on tables", async () => {
   const modules = await modulesOf("diff main~1 main");
   assert.match(modules, /dist\/cli\/commands\/diff\.js/);
-  assert.doesNotMatch(modules, /dist\/(rdf|doc)\/|node_modules\/(n3|@comunica|saxes|stream-json)/);
+  assert.doesNotMatch(modules, /dist\/(rdf|documents)\/|node_modules\/(n3|@comunica|saxes|stream-json)/);
 });

@@ -72,7 +72,10 @@ test("merge names --statements, which reports the pair at fault and asks which g
   const folder = scratchFolder();
   await inFolder(folder, loadExample);
   const cli = new Cli("--repo", folder);
-  assert.match((await cli.ok("merge bano --dry-run")).stderr, /both sides ran SQL statements.*merge --statements/);
+  assert.match(
+    (await cli.ok("merge bano --dry-run")).stderr,
+    /both sides ran SQL statements.*run it again with --statements/,
+  );
   const stopped = await cli.run("merge bano --statements --format jsonl");
   const [{ kind, key, order }, ...others] = parseJsonl(stopped.stdout);
   assert.deepEqual([stopped.status, kind, key, others], [3, "order", { city: "San Jose" }, []]);

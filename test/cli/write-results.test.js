@@ -107,7 +107,7 @@ test("every command is known to read, or has its result tested", () => {
   );
 });
 
-test("each write prints one line of JSON", async (t) => {
+test("each write prints one line of JSON", async () => {
   const run = commandsIn(folderWithFiles());
   const wrong = [];
   for (const [command, expected] of WRITES) {
@@ -128,7 +128,7 @@ test("each write prints one line of JSON", async (t) => {
   assert.deepEqual(wrong, []);
 });
 
-test("without jsonl, a write prints only what it did in the first release", async (t) => {
+test("without jsonl, a write prints only what it did in the first release", async () => {
   const run = commandsIn(folderWithFiles());
   for (const [i, [command]] of WRITES.entries()) {
     const { stdout } = await run(command, [[], ["--format", "csv"]][i % 2]);
@@ -137,7 +137,7 @@ test("without jsonl, a write prints only what it did in the first release", asyn
   }
 });
 
-test("no result is mixed into rows, conflicts or an exported file", async (t) => {
+test("no result is mixed into rows, conflicts or an exported file", async () => {
   const cwd = folderWithFiles();
   const run = commandsIn(cwd);
   await run("import t t.csv --key id");

@@ -2,14 +2,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { add } from "../support/documents.js";
-import { bytesReadBy, collect, newFolder, openFor, seededRandom, times } from "../support/repositories.js";
+import { bytesReadBy, collect, newFolder, openFor, randomText, seededRandom, times } from "../support/repositories.js";
 
 const POOL_BYTES = 12 << 20;
 
 test("a subtree and its history read little of a large document", async (t) => {
   const [folder, random] = [newFolder(), seededRandom(1)];
   const writer = await openFor(t, {}, folder);
-  const filler = () => times(100, () => random().toString(36).slice(2)).join("");
+  const filler = () => randomText(random, 1100);
   const others = times(20_000, (id) => `<k id="${id}">${filler()}</k>`).join("");
   for (const value of [1, 2]) await add(writer, `<r>${others}<k id="x">${value}</k></r>`, { keys: "(/r, (k, {@id}))" });
   await writer.close();

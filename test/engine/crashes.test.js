@@ -16,6 +16,7 @@ import {
   rowsOf,
   statistics,
   times,
+  variantsToRun,
 } from "../support/repositories.js";
 import { assertSound } from "../support/states.js";
 
@@ -67,7 +68,7 @@ async function survivesKills(layout) {
   }
 }
 
-for (const layout of ["hybrid", "tuple-first", "version-first"]) {
+for (const layout of variantsToRun("kills", ["hybrid", "tuple-first", "version-first"])) {
   test(`every commit acknowledged before a SIGKILL is there, and none is there in part: ${layout}`, () =>
     survivesKills(layout));
 }

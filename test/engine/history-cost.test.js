@@ -5,11 +5,21 @@ import { makeVector, Table } from "apache-arrow";
 import { open } from "../../dist/index.js";
 import { write } from "../support/forks.js";
 import { jsonFrom, programPath } from "../support/programs.js";
-import { collect, define, load, newFolder, openFor, seededRandom, statistics, times } from "../support/repositories.js";
+import {
+  collect,
+  define,
+  load,
+  newFolder,
+  openFor,
+  randomText,
+  seededRandom,
+  statistics,
+  times,
+} from "../support/repositories.js";
 
 test("among 100,000 rows and 5,000 commits, one row's history reads only that row's records", async (t) => {
   const [folder, random] = [newFolder(), seededRandom(20)];
-  const row = (n, v) => ({ name: `row ${n}`, v, note: times(80, () => random().toString(36).slice(2)).join("") });
+  const row = (n, v) => ({ name: `row ${n}`, v, note: randomText(random, 880) });
   const writer = await open(folder);
   await load(
     writer,

@@ -4,7 +4,17 @@ import { describe, test } from "node:test";
 import { open } from "../../dist/index.js";
 import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { write } from "../support/forks.js";
-import { collect, define, load, newFolder, openFor, rowsOf, seededRandom, times } from "../support/repositories.js";
+import {
+  collect,
+  define,
+  load,
+  newFolder,
+  openFor,
+  rowsOf,
+  seededRandom,
+  times,
+  variantsToRun,
+} from "../support/repositories.js";
 
 const MAX_SPARSITY = 6;
 const SMALL_ENTRIES = 512;
@@ -31,7 +41,7 @@ async function checkDense(repo, at) {
   return found.live;
 }
 
-for (const layout of LAYOUTS) {
+for (const layout of variantsToRun("key index", LAYOUTS)) {
   describe(layout, () => {
     test("with random inserts over a tree of versions, each reads dense runs, and the copies stay in proportion", async (t) => {
       const [folder, random] = [newFolder(), seededRandom(7)];

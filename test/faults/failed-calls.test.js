@@ -6,7 +6,7 @@ import { isDeepStrictEqual } from "node:util";
 import { open } from "../../dist/index.js";
 import { fails, statistics } from "../support/repositories.js";
 import { disk, FAULTS, LOSES_ALL } from "../support/simulated-disk.js";
-import { copyOf, OPERATIONS, observe, PREPARED, recover, using } from "./operations.js";
+import { copyOf, observe, operationsOn, PREPARED, recover, using } from "./operations.js";
 
 const FAULTS_OF = { write: Object.keys(FAULTS), sync: ["error", "no space"], rename: ["error", "no space"] };
 
@@ -38,7 +38,7 @@ async function attempt(folder, options, run) {
 }
 
 for (const [layout, prepared] of Object.entries(PREPARED)) {
-  for (const [name, { startsEmpty, includesOpening, options, run }] of Object.entries(OPERATIONS)) {
+  for (const [name, { startsEmpty, includesOpening, options, run }] of operationsOn(layout)) {
     test(`a failure of any I/O call of ${name} leaves the state before or after: ${layout}`, async () => {
       const start = startsEmpty ? undefined : prepared;
       const before = await using(copyOf(start), { layout }, observe);

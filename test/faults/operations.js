@@ -1,7 +1,7 @@
 // The operations that the tests of this folder interrupt, and the repository on which each starts.
 import "../support/simulated-disk.js";
 import { open } from "../../dist/index.js";
-import { define, times } from "../support/repositories.js";
+import { define, EFFORT, SEED, times } from "../support/repositories.js";
 import { disk, KEEPS_ALL } from "../support/simulated-disk.js";
 import { assertSound, stateOf } from "../support/states.js";
 
@@ -63,6 +63,12 @@ async function prepare(layout) {
 /** By layout. They are made before any test starts, since faults are for the whole disk. */
 export const PREPARED = {};
 for (const layout of ["hybrid", "tuple-first", "version-first"]) PREPARED[layout] = await prepare(layout);
+
+/** The operations to interrupt on a layout. A short run deals them out among the layouts, starting where the seed says. */
+export function operationsOn(layout) {
+  const layouts = Object.keys(PREPARED);
+  return Object.entries(OPERATIONS).filter((_, i) => EFFORT >= 1 || layouts[(i + SEED) % layouts.length] === layout);
+}
 
 export async function observe(repo) {
   return { ...(await stateOf(repo)), erasures: (await repo.erasures()).length };

@@ -4,12 +4,12 @@ import { test } from "node:test";
 import { isDeepStrictEqual } from "node:util";
 import { EFFORT, SEED } from "../support/repositories.js";
 import { disk, GARBLES } from "../support/simulated-disk.js";
-import { copyOf, OPERATIONS, observe, PREPARED, recover, using } from "./operations.js";
+import { copyOf, OPERATIONS, observe, operationsOn, PREPARED, recover, using } from "./operations.js";
 
-const VARIANTS = GARBLES + EFFORT;
+const VARIANTS = GARBLES + Math.ceil(EFFORT);
 
 for (const [layout, prepared] of Object.entries(PREPARED)) {
-  for (const [name, { startsEmpty, options, run }] of Object.entries(OPERATIONS)) {
+  for (const [name, { startsEmpty, options, run }] of operationsOn(layout)) {
     test(`a power cut at any point of ${name} leaves the state before or after: ${layout}`, async () => {
       const start = startsEmpty ? undefined : prepared;
       const before = await using(copyOf(start), { layout }, observe);

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import fc from "fast-check";
 import { open } from "../../dist/index.js";
 import { bytesOf } from "../support/remotes.js";
-import { LAYOUTS, newFolder, rowsOf } from "../support/repositories.js";
+import { EFFORT, LAYOUTS, newFolder, rowsOf } from "../support/repositories.js";
 import { assertSound, stateOf } from "../support/states.js";
 
 /** Erases main's first row. Whatever the history, its key must go from that table, and every other key must stay. */
@@ -75,12 +75,10 @@ export function testHistories(name, Trial, steps, runs, outcomes) {
         for (const layout of Object.keys(LAYOUTS)) ids.push(await commitIdsOf(new Trial(way, layout, seen), chosen));
         for (const own of ids) assert.deepEqual(own, ids[0]);
       });
-      const [seed, numRuns] = [
-        Number(process.env.COPPICE_SEED ?? 20_160_501),
-        Math.ceil(count * Number(process.env.COPPICE_EFFORT ?? 1)),
-      ];
+      const [seed, numRuns] = [Number(process.env.COPPICE_SEED ?? 20_160_501), Math.ceil(count * EFFORT)];
       await fc.assert(property, { seed, numRuns, endOnFailure: true });
     });
   }
-  test(`${name}, and reach every outcome`, () => assert.deepEqual([...seen].sort(), outcomes));
+  // A short run has too few histories to reach them all.
+  if (EFFORT >= 1) test(`${name}, and reach every outcome`, () => assert.deepEqual([...seen].sort(), outcomes));
 }

@@ -63,7 +63,7 @@ test("a file reads the same with a byte order mark, CRLF, UTF-16, gzip or no las
   ];
   for (const form of forms) assert.equal((await repo.rdf.import("g", graphFile(form, "in.nt"))).changed, false);
   const latin1 = graphFile(Buffer.from(text, "latin1"));
-  await fails(repo.rdf.import("g", latin1), "INVALID_FILE", /line 1: .*--encoding/);
+  await fails(repo.rdf.import("g", latin1), "INVALID_FILE", /line 1: .*`encoding`/);
   assert.equal((await repo.rdf.import("g", latin1, { encoding: "latin1" })).changed, false);
 });
 

@@ -86,7 +86,8 @@ everyWay("the diff, a table's history and the log are tables", async (repo) => {
 everyWay("every type goes into DuckDB and comes back, across many batches", async (repo) => {
   const types = { k: "int32", b: "bool", i: "int64", f: "float64", t: "text", y: "bytes", d: "date", s: "timestamp" };
   const decimals = { d4: "decimal(4,1)", d9: "decimal(9,1)", d18: "decimal(18,1)", d38: "decimal(38,1)" };
-  const rows = times(70_000, (k) => {
+  const keys = times(70_000, (k) => k).filter((k) => k < 3000 || k > 66_000);
+  const rows = keys.map((k) => {
     const text = `${"é\0".repeat(k % 9)}${k}`;
     const values = [
       k % 3 === 0,
@@ -104,7 +105,7 @@ everyWay("every type goes into DuckDB and comes back, across many batches", asyn
         i === 0 ? k : k % 13 === i ? null : values[i - 1],
       ]),
     );
-  }).filter(({ k }) => k < 3000 || k > 66_000);
+  });
   await load(repo, "t", define({ ...types, ...decimals }), rows);
   assert.deepEqual(await collect(repo.sqlRows("FROM t ORDER BY k")), rows);
   // Equal strings must be equal to DuckDB wherever they lie.

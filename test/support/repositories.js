@@ -40,11 +40,22 @@ export const LAYOUTS = {
   "version-first": { layout: "version-first" },
 };
 
+/**
+ * The variants of the test `name` to run, which are normally all. `npm test` and `npm run test:seeded` share the variants
+ * of the slowest files: with COPPICE_TEST_VARIANTS=one, the name picks one, and with "others" all the rest are run.
+ */
+export function variantsToRun(name, variants) {
+  const share = process.env.COPPICE_TEST_VARIANTS;
+  if (!share) return variants;
+  const picked = Buffer.from(name).reduce((sum, byte) => sum + byte, 0) % variants.length;
+  return variants.filter((_, i) => (i === picked) === (share === "one"));
+}
+
 /** A test that runs on a new repository: embedded on every layout, and over gRPC. */
 export function everyWay(name, body, options) {
   const settings = [...Object.keys(LAYOUTS).map((layout) => ["embedded", layout]), ["grpc", "hybrid"]];
   describe(name, () => {
-    for (const [way, layout] of settings) {
+    for (const [way, layout] of variantsToRun(name, settings)) {
       test(`${way}, ${layout}`, async () => {
         const { repo, close } = await WAYS[way](newFolder(), { ...LAYOUTS[layout], ...options });
         try {
@@ -122,6 +133,15 @@ export function seededRandom(seed) {
     state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
     return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
   };
+}
+
+const DIGITS = Buffer.from("0123456789abcdefghijklmnopqrstuvwxyz");
+
+/** Random letters and digits, which do not compress much. */
+export function randomText(random, length) {
+  const bytes = Buffer.allocUnsafe(length);
+  for (let i = 0; i < length; i++) bytes[i] = DIGITS[Math.floor(random() * DIGITS.length)];
+  return bytes.toString("latin1");
 }
 
 /** For the seeded tests of files and SQL. */
