@@ -24,7 +24,7 @@ async function build(folder, sanitizers, outputs) {
     "scripts/native-sources.js",
     "scripts/addon",
   ];
-  await whenChanged({ stamp: `${folder}/.stamp`, inputs }, async () => {
+  await whenChanged({ stamp: `${folder}/.stamp-${Object.keys(outputs).join("-")}`, inputs }, async () => {
     console.error(`Compiling with -fsanitize=${sanitizers}…`);
     const compile = [
       ...[...native.FLAGS, `-fsanitize=${sanitizers}`, "-fno-sanitize-recover=all", "-fno-sanitize=vptr,function"],
@@ -41,13 +41,17 @@ async function build(folder, sanitizers, outputs) {
   return join(root, folder);
 }
 
-/** The fuzzers share the addon's objects. Their counters cost it only some speed. */
-export function buildForAddressChecks() {
-  const engine = native.engineUnits();
+/**
+ * The fuzzers share the addon's objects. Their counters cost it only some speed.
+ * @param {{ withSimulatedDisk?: boolean }} [options] whether to build the addon that test/faults loads too
+ */
+export function buildForAddressChecks({ withSimulatedDisk = false } = {}) {
+  const engine = native.joinedEngineUnits();
   const fuzzers = native.writeUnit("fuzzers", native.sourcesIn("test/native/fuzz"));
   const shared = ["-shared", "-Wl,-z,nodelete"];
+  const simulated = { sources: [native.SIMULATED_ENTRY_POINT, native.SIMULATED_DISK, ...engine], flags: shared };
   return build("build/address", "address,undefined,fuzzer-no-link", {
-    "simulated.node": { sources: [native.SIMULATED_ENTRY_POINT, native.SIMULATED_DISK, ...engine], flags: shared },
+    ...(withSimulatedDisk && { "simulated.node": simulated }),
     "coppice.node": { sources: [native.ENTRY_POINT, ...engine], flags: shared },
     fuzz: {
       sources: [fuzzers, native.SIMULATED_DISK, ...engine.filter(needsNoNode)],
@@ -61,7 +65,7 @@ export function buildForThreadChecks() {
   const workload = native.writeUnit("concurrent", native.sourcesIn("test/native/concurrent"));
   return build("build/thread", "thread", {
     concurrent: {
-      sources: [workload, ...native.engineUnits().filter(needsNoNode)],
+      sources: [workload, ...native.joinedEngineUnits().filter(needsNoNode)],
       flags: ["-fsanitize=thread", ...SYSTEM_LIBRARIES],
     },
   });

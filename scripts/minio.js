@@ -10,7 +10,8 @@ import { root, run } from "./addon/step.js";
 const START_TIMEOUT_MS = 60_000;
 const POLL_MS = 50;
 
-function findProgram() {
+/** Returns the program to run, and installs it first if this machine has none. */
+export function findMinio() {
   if (process.env.COPPICE_MINIO) return process.env.COPPICE_MINIO;
   if (!spawnSync("minio", ["--version"]).error) return "minio";
   const prefix = join(root, "build/minio");
@@ -37,7 +38,7 @@ async function freePort() {
  * @param {{ accessKeyId: string, secretAccessKey: string }} keys
  */
 export async function startMinio(folder, { accessKeyId, secretAccessKey }) {
-  const program = findProgram();
+  const program = findMinio();
   const address = `127.0.0.1:${await freePort()}`;
   const server = spawn(program, ["server", "--quiet", "--address", address, join(folder, "data")], {
     env: {

@@ -3,6 +3,7 @@ import { execFile } from "node:child_process";
 import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { root } from "./addon/step.js";
+import { engineUnits, writeUnit } from "./addon/units.js";
 
 export * from "./addon/units.js";
 
@@ -19,13 +20,25 @@ export const SIMULATED_ENTRY_POINT = "test/native/simulated_addon.cc";
 export const SIMULATED_DISK = "test/native/simulated_disk.cc";
 
 /**
+ * The same code as `engineUnits`, with the folders joined into two units. Instrumenting the standard library's templates
+ * takes much of a sanitized build's time, and is done once for each unit.
+ */
+export function joinedEngineUnits() {
+  const units = engineUnits();
+  const lower = units.filter((unit) => /-(base|column|expr|io)\.cc$/.test(unit));
+  const apart = units.filter((unit) => /kernels_|-binding\.cc$/.test(unit));
+  const upper = units.filter((unit) => !lower.includes(unit) && !apart.includes(unit));
+  return [...apart, writeUnit("lower-layers", lower), writeUnit("upper-layers", upper)];
+}
+
+/**
  * Runs the commands on all cores, last first, and then ends this process if any has failed.
  * @param {[program: string, ...args: string[]][]} commands
  */
 export async function runAll(commands) {
   const waiting = [...commands];
   let hasFailed = false;
-  async function runInTurn() {
+  async function runWaiting() {
     for (let command = waiting.pop(); command; command = waiting.pop()) {
       const [program, ...args] = command;
       await new Promise((resolve) => {
@@ -37,6 +50,6 @@ export async function runAll(commands) {
       });
     }
   }
-  await Promise.all(Array.from({ length: availableParallelism() }, runInTurn));
+  await Promise.all(Array.from({ length: availableParallelism() }, runWaiting));
   if (hasFailed) process.exit(1);
 }

@@ -3,10 +3,11 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { constants, tmpdir } from "node:os";
 import { join } from "node:path";
 import { startMinio } from "./minio.js";
-import { runTestFiles, testFilesUnder } from "./test-runner.js";
+import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-runner.js";
 
 const KEYS = { accessKeyId: "coppice-test", secretAccessKey: "coppice-test-secret" };
 
+preferMemoryForScratch();
 const folder = mkdtempSync(join(tmpdir(), "coppice-s3-"));
 process.on("exit", () => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
 for (const signal of /** @type {const} */ (["SIGINT", "SIGTERM", "SIGHUP"])) {

@@ -5,7 +5,7 @@ import { availableParallelism, tmpdir } from "node:os";
 import { join } from "node:path";
 import { root, run } from "./addon/step.js";
 import { buildForAddressChecks, buildForThreadChecks } from "./build-instrumented.js";
-import { TEST_PRELOAD } from "./test-runner.js";
+import { preferMemoryForScratch, TEST_PRELOAD } from "./test-runner.js";
 
 /** Together they reach every folder of native/, and leave CI time for the rest. */
 const ADDRESS_TESTS = [
@@ -19,7 +19,7 @@ const ADDRESS_TESTS = [
 async function checkAddresses(files) {
   const runtime = `libclang_rt.asan-${process.arch === "x64" ? "x86_64" : "aarch64"}.so`;
   const env = {
-    COPPICE_TEST_BUILD: await buildForAddressChecks(),
+    COPPICE_TEST_BUILD: await buildForAddressChecks({ withSimulatedDisk: files !== ADDRESS_TESTS }),
     NODE_OPTIONS: `--require ${JSON.stringify(join(root, "test/support/replace-addon.cjs"))}`,
     NODE_EXTRA_CA_CERTS: undefined,
     LD_PRELOAD: execFileSync("clang++", [`-print-file-name=${runtime}`], { encoding: "utf8" }).trim(),
@@ -44,6 +44,7 @@ async function checkThreads() {
 }
 
 const [variant, ...files] = process.argv.slice(2);
+preferMemoryForScratch();
 if (variant === "address") {
   await checkAddresses(files.length > 0 ? files : ADDRESS_TESTS);
 } else if (variant === "thread" && files.length === 0) {
