@@ -1,4 +1,4 @@
-/** The public types of keyed documents. */
+/** The calls on keyed documents, with their types and declarations. */
 
 import { checkName } from "../schema/definition.js";
 import { at, BRANCH_WRITE, COMPARE, limit, READ, signal } from "./common-options.js";
@@ -45,11 +45,13 @@ export interface DocumentDiffOptions extends DiffOptions {
 }
 
 export interface DocumentChange {
-  /** What lies below an added or removed node is not listed apart. */
+  /** The descendants of an added or removed node are not listed separately. */
   readonly op: "added" | "removed" | "modified";
   /** Empty for a change of the keys or the format. */
   readonly path: string;
-  /** Of a modified node, its own value. Of any other, all of it, or null if that is over 16 MiB. Null where there is none. */
+  /**
+   * A modified node's own value, or the whole subtree of an added or removed node. Null if absent, or if over 16 MiB.
+   */
   readonly before: string | null;
   readonly after: string | null;
 }

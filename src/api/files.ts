@@ -1,4 +1,4 @@
-/** The public types of `importFile` and `exportFile`. */
+/** The types and declarations of `importFile` and `exportFile`. */
 
 import { CoppiceError, option } from "../errors.js";
 import type { TypeName } from "../schema/types.js";

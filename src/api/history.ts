@@ -1,4 +1,4 @@
-/** The public types of the queries on history. */
+/** The queries on history, with their types and declarations. */
 
 import { CoppiceError } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
@@ -35,13 +35,13 @@ export interface FieldBlame extends Attribution {
 
 /** Which rows of a table to follow. */
 export interface RowSelection extends Pick<FilterOptions, "where" | "params"> {
-  /** A change to any other column does not end an interval. */
+  /** The columns to follow. A change to any other column does not end an interval. */
   columns?: readonly string[] | undefined;
 }
 
 /** The commits from `since` to `at`, by first parents. */
 export interface TimelineOptions extends ReadOptions {
-  /** What held here counts as starting here. The first commit unless set. */
+  /** An interval that began earlier is reported as starting at this revision. The first commit unless set. */
   since?: Revision | undefined;
   limit?: number | undefined;
 }

@@ -27,7 +27,7 @@ export interface VerifyResult {
   /** At most 100. */
   readonly problems: readonly string[];
   readonly commits: number;
-  /** The commits whose rows cannot be held against their id, because one of those has been erased. */
+  /** The commits whose id cannot be checked against their rows, because one of those rows has been erased. */
   readonly erasedCommits: number;
   /** How much was read from the disk to test its checksums. */
   readonly bytes: number;
@@ -51,14 +51,14 @@ export interface BackupResult {
 export interface BackupChunk {
   readonly file: string;
   readonly bytes: Uint8Array;
-  /** Of all files. */
+  /** The total size of all files. */
   readonly totalBytes: number;
 }
 
 export interface EraseOptions extends Cancellable {
   /** A revision that has the table under that name. `main` unless set. */
   at?: Revision | undefined;
-  /** Kept for good, so it should not name the key. At most 1 KiB. */
+  /** It is kept permanently, so it should not name the key. At most 1 KiB. */
   reason?: string | undefined;
   /** How long to wait for open transactions to end. 30 seconds unless set. */
   lockTimeoutMs?: number | undefined;

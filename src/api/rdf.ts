@@ -1,4 +1,4 @@
-/** The public types of RDF graphs. */
+/** The calls on RDF graphs, with their types and declarations. */
 
 import type * as RDF from "@rdfjs/types";
 import { checkName } from "../schema/definition.js";
@@ -112,7 +112,7 @@ export interface VersionedTriple extends Triple {
 }
 
 export interface TripleHistoryOptions extends MatchOptions {
-  /** What held here counts as starting here. The first commit unless set. */
+  /** An interval that began earlier is reported as starting at this revision. The first commit unless set. */
   since?: Revision | undefined;
 }
 
@@ -140,10 +140,13 @@ export interface SparqlQueryOptions extends SparqlOptions, ReadOptions {}
 
 export interface SparqlUpdateOptions extends SparqlOptions, BranchWriteOptions {}
 
-/** Each bound variable's term, in N-Triples syntax. */
+/** The term of each bound variable, in N-Triples syntax. */
 export type Solution = Readonly<Record<string, string>>;
 
-/** Of `SELECT`, of `ASK`, and of `CONSTRUCT` or `DESCRIBE`. The first and the last run until their loop ends or is left. */
+/**
+ * `SELECT` gives solutions, `ASK` a boolean, and `CONSTRUCT` or `DESCRIBE` triples. A query runs until its stream ends
+ * or is left.
+ */
 export type SparqlResult = { readonly commit: string } & (
   | { readonly type: "solutions"; readonly variables: readonly string[]; readonly solutions: AsyncIterable<Solution> }
   | { readonly type: "boolean"; readonly value: boolean }

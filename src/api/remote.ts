@@ -39,7 +39,7 @@ export interface TransferResult {
 }
 
 export interface FetchResult extends TransferResult {
-  /** The remote's. Their commits are all here now. */
+  /** The remote's branches. All their commits are now in this repository. */
   readonly branches: readonly Ref[];
   /** The tags that were left out, since their names mean something else here. */
   readonly skippedTags: readonly string[];
@@ -76,7 +76,7 @@ export interface PushedRef {
 }
 
 export interface PushResult extends TransferResult {
-  /** Those that moved. */
+  /** The refs that moved. */
   readonly refs: readonly PushedRef[];
   /** From a sample that had commits to push. With conflicts, the remote's branch has not moved. */
   readonly merge?: MergeResult;

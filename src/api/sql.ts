@@ -1,4 +1,4 @@
-/** The public types of SQL. */
+/** The calls of SQL, with their types and declarations. */
 
 import type { RecordBatch } from "apache-arrow";
 import type { Value } from "../schema/types.js";
@@ -16,7 +16,7 @@ import type {
 } from "./types.js";
 
 export interface SqlOptions extends Cancellable {
-  /** The marks `?` of several statements are counted through all of them. */
+  /** With several statements, the `?` placeholders are numbered across all of them. */
   params?: Params | undefined;
 }
 

@@ -1,4 +1,4 @@
-/** The public types of what a repository does for `clone`, `fetch`, `pull` and `push`. It never calls a remote itself. */
+/** The calls on remotes, and those that `clone`, `fetch`, `pull` and `push` use. None of them contacts a remote. */
 
 import { CANCELLABLE, limit, signal } from "./common-options.js";
 import { type Argument, declareCalls, optionOf } from "./declaration.js";
@@ -20,7 +20,7 @@ export interface Sample {
   params?: Params | undefined;
   /** Above 0, up to 1: the share of the keys that is drawn. */
   fraction?: number | undefined;
-  /** Another one draws other keys. 0 unless set. */
+  /** A different seed draws different keys. 0 unless set. */
   seed?: number | undefined;
   /** The remote's branch. `main` unless set. */
   branch?: string | undefined;
@@ -53,7 +53,7 @@ export interface RefUpdate {
 export interface CommitRange extends Cancellable {
   /** Unless set: every ref, and what unfinished transfers have brought. */
   from?: readonly string[] | undefined;
-  /** Those that the repository lacks are ignored. */
+  /** Commits that the repository lacks are ignored. */
   except?: readonly string[] | undefined;
 }
 
@@ -66,7 +66,7 @@ export interface CommitChunk {
 }
 
 export interface ReceiveOptions extends Cancellable {
-  /** Judged before the first byte is read, and made one by one after the last. */
+  /** The updates are checked before the first byte is read, and applied one by one after the last. */
   updates?: readonly RefUpdate[] | undefined;
 }
 
@@ -75,7 +75,7 @@ export interface Transfers {
   remotes(options?: Cancellable): Promise<Remote[]>;
   /** Adds a remote, or changes it. */
   setRemote(name: string, settings: RemoteSettings, options?: Cancellable): Promise<void>;
-  /** Forgets it, with its branches. */
+  /** Removes a remote, and the local record of its branches. */
   deleteRemote(name: string, options?: Cancellable): Promise<void>;
 
   /** Those of the ids that the repository has, each with all its ancestors. */

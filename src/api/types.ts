@@ -183,7 +183,7 @@ export interface LogOptions extends Cancellable {
 export type Layout = "hybrid" | "tuple-first" | "version-first";
 
 export interface RepositoryInfo {
-  /** Of Coppice, in the process that has the repository open. */
+  /** The version of Coppice in the process that has the repository open. */
   readonly version: string;
   /** The number of the stored format. */
   readonly format: number;

@@ -6,10 +6,10 @@ import { MESSAGE_BYTES } from "../protocol/limits.js";
 import { isArrow } from "../schema/row-source.js";
 import { OwnArrow } from "./own-arrow.js";
 
-/** Several messages long, because every stream repeats the schema. */
+/** A stream is several messages long, because every stream repeats the schema. */
 const STREAM_BYTES = 4 * MESSAGE_BYTES;
 
-/** Undefined when `input` is no Arrow table or batch. */
+/** Returns undefined when `input` is not an Arrow table or batch. */
 export function arrowStreams(input: unknown): Iterable<Uint8Array> | undefined {
   return isArrow(input) ? streams(input.schema, "batches" in input ? input.batches : [input]) : undefined;
 }
@@ -34,7 +34,7 @@ function* streams(givenSchema: Table["schema"], batches: readonly RecordBatch[])
         groupBytes += sliceBytes;
       }
     }
-    // Sent even without rows, so that the columns are still checked.
+    // A stream is sent even without rows, so that the server still checks the columns.
     yield tableToIPC(new Table(schema, group));
   } catch (cause) {
     throw new CoppiceError("INVALID_ARROW", `the Arrow data is malformed (${cause}); check how it was built`, {

@@ -92,15 +92,17 @@ export class Connection {
         (cause, reply) => {
           if (reply?.status === "SERVING") return resolve();
           const reason = cause ? transportReason(cause) : "it is stopping";
-          const wayOut = 'check the address and the settings for TLS, or start one with "coppice serve"';
-          const message = `no Coppice server answers at ${this.#address} (${reason}); ${wayOut}`;
+          const advice = 'check the address and the settings for TLS, or start one with "coppice serve"';
+          const message = `no Coppice server answers at ${this.#address} (${reason}); ${advice}`;
           reject(new CoppiceError("UNAVAILABLE", message, { cause }));
         },
       );
     });
   }
 
-  /** Give `cancellable` for a call that may take long. Closing cancels those, and lets the others finish. */
+  /**
+   * With `cancellable`, the call is cancelled by its signal or by `close`. Without it, `close` lets the call finish.
+   */
   async unary<Request, Response>(
     { path, requestSerialize, responseDeserialize }: Method<Request, Response>,
     request: NoInfer<Request>,
@@ -183,7 +185,7 @@ export class Connection {
     }
   }
 
-  /** Calls `listener` when the signal is aborted or the connection closes. Returns the way to stop listening. */
+  /** Calls `listener` when the signal is aborted or the connection closes. Returns a function that stops listening. */
   onStop(signal: AbortSignal | undefined, listener: () => void): () => void {
     const watches = [onAbort(signal, listener), onAbort(this.closing, listener)];
     return () => {

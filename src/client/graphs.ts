@@ -25,7 +25,7 @@ function decodeWrite({ result }: Received<"WriteGraphResponse">): api.GraphWrite
 /** Triples go as N-Triples. */
 async function* piecesOf(source: OpenSource | undefined): AsyncGenerator<Uint8Array> {
   if (!source || "text" in source) return yield* source?.text ?? [];
-  // The line end keeps a graph without triples from passing for an empty file.
+  // The final line end keeps the server from mistaking a graph without triples for an empty file.
   for await (const triples of source.batches)
     yield Buffer.from(`${triples.map((terms) => `${terms.join(" ")} .`).join("\n")}\n`);
 }

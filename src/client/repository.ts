@@ -1,3 +1,5 @@
+/** `Repository` over gRPC. */
+
 import type { RecordBatch } from "apache-arrow";
 import { CALLS } from "../api/calls.js";
 import { checkCall } from "../api/declaration.js";

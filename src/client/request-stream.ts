@@ -28,7 +28,7 @@ export async function sendAll<Request, Response>(
     failure.signal.throwIfAborted();
     return required(answer);
   } catch (error) {
-    // Ending the stream instead would pass for its proper end.
+    // The call is cancelled, because the server would take a normal end to mean that the upload is complete.
     call.cancel();
     throw error;
   } finally {

@@ -1,3 +1,5 @@
+/** `Transaction` over gRPC. */
+
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import type {
   Cancellable,
@@ -21,20 +23,20 @@ import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../schema/types.js";
 import { shallowCopy } from "../util/shallow-copy.js";
 import type { Connection } from "./connection.js";
-import { Exchange } from "./exchange.js";
 import { RemoteReader } from "./reader.js";
-import { Turns } from "./turns.js";
+import { TransactionQueue } from "./transaction-queue.js";
+import { TransactionStream } from "./transaction-stream.js";
 
 /** Resolves once the server holds the branch's lock. The signal covers only that wait. */
 export async function begin(connection: Connection, branch: string, options: WriteOptions): Promise<Transaction> {
   const { signal } = options;
   connection.throwIfStopped(signal);
-  const exchange = new Exchange(connection);
+  const exchange = new TransactionStream(connection);
   const unwatch = connection.onStop(signal, () => exchange.cancel());
   try {
     const response = await exchange.send({ begin: { branch, lock: encodeLock(options) } });
     connection.throwIfStopped(signal);
-    return new RemoteTransaction(new Turns(exchange), required(response.begin));
+    return new RemoteTransaction(new TransactionQueue(exchange), required(response.begin));
   } catch (error) {
     exchange.cancel();
     throw signal?.aborted ? cancelled(signal) : error;
@@ -46,17 +48,17 @@ export async function begin(connection: Connection, branch: string, options: Wri
 class RemoteTransaction extends RemoteReader implements Transaction {
   readonly branch: string;
   readonly head: string;
-  readonly #turns: Turns;
+  readonly #queue: TransactionQueue;
 
-  constructor(turns: Turns, { branch, head }: Received<"BeginResponse">) {
-    super(TRANSACTION_CALLS, turns);
-    this.#turns = turns;
+  constructor(queue: TransactionQueue, { branch, head }: Received<"BeginResponse">) {
+    super(TRANSACTION_CALLS, queue);
+    this.#queue = queue;
     this.branch = branch;
     this.head = head;
   }
 
   async createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
-    const response = await this.#turns.send(() => {
+    const response = await this.#queue.send(() => {
       checkBriefCall(TRANSACTION_CALLS.createTable, options);
       checkArguments(TRANSACTION_CALLS.createTable, name);
       // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
@@ -74,7 +76,7 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   }
 
   async alterTable(table: string, change: TableChange, options?: Cancellable): Promise<TableSchema> {
-    const response = await this.#turns.send(() => {
+    const response = await this.#queue.send(() => {
       checkBriefCall(TRANSACTION_CALLS.alterTable, options);
       checkArguments(TRANSACTION_CALLS.alterTable, table);
       return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
@@ -83,7 +85,7 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   }
 
   async dropTable(table: string, options?: Cancellable): Promise<void> {
-    await this.#turns.send(() => {
+    await this.#queue.send(() => {
       checkBriefCall(TRANSACTION_CALLS.dropTable, options);
       checkArguments(TRANSACTION_CALLS.dropTable, table);
       return { dropTable: { table } };
@@ -117,19 +119,19 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   async execute(sql: string, options: SqlOptions = {}): Promise<WriteResult> {
     checkCall(TRANSACTION_CALLS.execute, sql, options);
     return decodeCounts(
-      (await this.#turns.execute({ sql, params: encodeParams(options.params) }, options.signal)).counts,
+      (await this.#queue.execute({ sql, params: encodeParams(options.params) }, options.signal)).counts,
     );
   }
 
   async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
     checkOptions(TRANSACTION_CALLS.commit, options);
-    const response = await this.#turns.commit({ options: encodeCommitOptions(options) });
+    const response = await this.#queue.commit({ options: encodeCommitOptions(options) });
     const { id, changed } = required(response.commit);
     return { id, changed };
   }
 
   rollback(): Promise<void> {
-    return this.#turns.rollback();
+    return this.#queue.rollback();
   }
 
   async #write(
@@ -139,7 +141,7 @@ class RemoteTransaction extends RemoteReader implements Transaction {
     options: Cancellable | undefined,
   ): Promise<WriteResult> {
     checkArguments(TRANSACTION_CALLS[mode], table);
-    return this.#turns.write(
+    return this.#queue.write(
       mode,
       table,
       cancellableRows(TRANSACTION_CALLS[mode], shallowCopy(rows), options),

@@ -8,7 +8,7 @@ import { encodeRows } from "../protocol/plain-rows.js";
 import { type Received, type Sent, toEnum, type WriteMode } from "../protocol/protocol.js";
 import { isAsyncIterable } from "../util/paging.js";
 import { awaitedLater, untilAborted } from "../util/waiting.js";
-import { type Exchange, encodeRequest } from "./exchange.js";
+import { encodeRequest, type TransactionStream } from "./transaction-stream.js";
 
 /** How many requests may be unanswered: enough to keep the server busy, and a bound on memory. */
 const WINDOW = 4;
@@ -16,7 +16,7 @@ const WINDOW = 4;
 export class Upload {
   /** True once the caller's source is being read, which may itself read from the transaction. */
   isStreaming = false;
-  readonly #exchange: Exchange;
+  readonly #exchange: TransactionStream;
   readonly #signal: AbortSignal | undefined;
   /** Unset once the first request is sent. */
   #opening: Sent<"WriteRequest"> | undefined;
@@ -24,7 +24,7 @@ export class Upload {
   /** Aborted by the first failed request, so that a slow source does not delay the error. */
   readonly #failing = new AbortController();
 
-  constructor(exchange: Exchange, mode: WriteMode, table: string, signal: AbortSignal | undefined) {
+  constructor(exchange: TransactionStream, mode: WriteMode, table: string, signal: AbortSignal | undefined) {
     this.#exchange = exchange;
     this.#signal = signal;
     this.#opening = { table, mode: toEnum("MODE", mode) };
@@ -111,7 +111,7 @@ function* plainParts(messages: Iterable<Sent<"Rows">>): Generator<Sent<"Batch">>
   for (const rows of messages) yield { rows };
 }
 
-/** The bytes are cut without being parsed, so the server alone judges them. */
+/** The bytes are split without being parsed, so only the server validates them. */
 function* arrowParts(streams: Iterable<Uint8Array>): Generator<Sent<"Batch">> {
   for (const bytes of streams) {
     let start = 0;

@@ -1,4 +1,4 @@
-/** Converts the parts of the calls on history. Each pair is here together, so that both ends stay in step. */
+/** Converts the parts of the calls on history. Each encoder is next to its decoder. */
 
 import type { Attribution, Interval, RowSelection } from "../api/history.js";
 import type { Commit, DiffRow } from "../api/repository.js";
@@ -83,5 +83,5 @@ export function decodeInterval(interval: Received<"Interval"> | null): Interval 
   return { from: fromCommit, to: toCommit || null, start: startDate, end: endDate || null, ...nonEmpty(users) };
 }
 
-/** More than two commit ids take, with their dates and with users' names of an ordinary length. */
+/** An upper estimate for an interval: two commit ids, their dates, and users' names of an ordinary length. */
 export const INTERVAL_BYTES = 512;

@@ -1,4 +1,4 @@
-/** Merges, conflicts, resolutions and ref moves on the wire. Each pair is here together, so both ends agree. */
+/** Merges, conflicts, resolutions and ref moves on the wire. Each encoder is next to its decoder. */
 
 import type { Conflict, ConflictOptions, DetailedChoice, MergeSide, Resolution } from "../api/merge.js";
 import type { DiffStat, RefMove } from "../api/repository.js";
@@ -118,7 +118,7 @@ export function decodeRules(rules: Received<"MergeRules"> | null): Rules {
     by: decodeMergeBy(rules.by),
     resolutions: rules.resolutions.map(decodeResolution),
     prefer: decodeSide(["ours", "theirs"], rules.prefer),
-    // An option that the operation lacks is passed on only if it is set, and then refused.
+    // An option that the operation does not take is passed on only if it is set, so that the repository refuses it.
     ...(rules.statements && { statements: true }),
     ...(rules.order.length > 0 && { order: rules.order.map(decodeDecision) }),
     ...(rules.maxStates !== undefined && { maxStates: rules.maxStates }),
@@ -127,11 +127,11 @@ export function decodeRules(rules: Received<"MergeRules"> | null): Rules {
 
 type TableStat = NonNullable<Sent<"DiffStatResponse">["tables"]>[number];
 
-export function encodeStats(stats: readonly DiffStat[]): TableStat[] {
+function encodeStats(stats: readonly DiffStat[]): TableStat[] {
   return stats.map(({ table, ...counts }) => ({ table, counts }));
 }
 
-export function decodeStats(stats: Received<"DiffStatResponse">["tables"]): DiffStat[] {
+function decodeStats(stats: Received<"DiffStatResponse">["tables"]): DiffStat[] {
   return stats.map(({ table, counts }) => ({ table, ...decodeCounts(counts) }));
 }
 

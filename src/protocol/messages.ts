@@ -1,4 +1,4 @@
-/** Converts the parts that several calls share. Each pair is here together, so that both ends stay in step. */
+/** Converts the parts that several calls share. Each encoder is next to its decoder. */
 
 import type {
   AggregateOptions,
@@ -152,7 +152,7 @@ export function decodeCounts(counts: Received<"RowCounts"> | null | undefined): 
   return { added: Number(added), modified: Number(modified), removed: Number(removed) };
 }
 
-/** A part of a response that the protocol promises, though protobuf cannot. */
+/** Returns a field that the server always sets. Protobuf cannot mark a field as required, so this checks it. */
 export function required<T>(part: T | null | undefined): T {
   if (part !== null && part !== undefined) return part;
   throw new CoppiceError("UNSUPPORTED", "the server's response is not understood; use matching versions of Coppice");

@@ -1,4 +1,4 @@
-/** What a merge by statements adds to the wire. Each pair is here together, so both ends agree. */
+/** Converts the messages of a merge by statements. Each encoder is next to its decoder. */
 
 import type { MergeStep, OrderDecision, OrderEffect, OrderFault, OrderQuestion } from "../api/merge.js";
 import { INT32_FIELDS, type TypedQuestion } from "../api/shared/resolutions.js";

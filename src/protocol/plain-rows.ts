@@ -46,7 +46,7 @@ function placeValues(
 export function decodeRows({ columns, rows }: Received<"Rows">): InputRow[] {
   checkColumns(columns);
   return rows.map(({ values, notARow }, index) => {
-    // Passed on for the repository to refuse, since only it knows the row's place in the whole write.
+    // The repository refuses this value, because only the repository knows the row's position in the whole write.
     if (notARow) return decodeValue(notARow) as unknown as InputRow;
     if (values.length > columns.length) {
       const counts = `${values.length} values for ${columns.length} columns`;

@@ -1,4 +1,4 @@
-/** Tables, columns, their changes and their differences on the wire. Each pair is here together, so both ends agree. */
+/** Tables, columns, their changes and their differences on the wire. Each encoder is next to its decoder. */
 import { CoppiceError } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { TableChange } from "../schema/table-change.js";
@@ -21,7 +21,7 @@ export function encodeColumn(column: ColumnDefinition & Partial<ColumnSchema>): 
   return { id, name, type, nullable, defaultValue, merge, provisional, aliases: [...aliases] };
 }
 
-/** For the repository to judge. */
+/** The result is not validated here, because the repository validates it. */
 export function decodeDefinition(column: Received<"Column">): ColumnDefinition {
   const { name, type, nullable, defaultValue, merge, provisional } = column;
   const fallback = defaultValue ? decodeValue(defaultValue) : undefined;

@@ -42,7 +42,7 @@ export function toStatus(thrown: unknown, headers: Metadata): StatusObject {
   return { code: status[ERROR_CODES[code]], details: shorten(message, maxBytes), metadata };
 }
 
-/** Drops the middle, because a message begins with the cause and ends with the way out. */
+/** Drops the middle, because a message begins with the cause and ends with the advice. */
 function shorten(message: string, maxBytes: number): string {
   // grpc-js calls encodeURI outside any handler, where an unpaired surrogate would end the process.
   let text = message.toWellFormed();

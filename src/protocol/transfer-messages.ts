@@ -1,4 +1,4 @@
-/** Remotes, ranges of commits and updates of refs on the wire. Each pair is here together, so both ends agree. */
+/** Remotes, ranges of commits and updates of refs on the wire. Each encoder is next to its decoder. */
 
 import type { CommitRange, RefUpdate, RemoteSettings } from "../api/transfer.js";
 import { CoppiceError } from "../errors.js";

@@ -1,6 +1,6 @@
 /**
  * Single values and rows on the wire. A JavaScript value arrives as what it was, even one that no column can hold, so
- * the repository behind the server is the only judge of types and gives the errors that it gives when embedded.
+ * the repository behind the server does all the checking of types, and gives the same errors as when it is embedded.
  */
 import { CoppiceError, show } from "../errors.js";
 import { type ColumnSchema, type InputRow, type InputValue, type Row, setField } from "../schema/types.js";

@@ -181,7 +181,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#accept(CALLS.reset, to, options);
     const branch = await this.#refs.hold("manage", options.branch ?? DEFAULT_BRANCH, options);
     try {
-      // Under the lock, so that "main~1" is the parent of the very head that it replaces.
+      // The revision is resolved under the lock, so that "main~1" is the parent of the head that it replaces.
       return await this.#checkouts.holding(to, this.checker(options), async ({ id }) => {
         if (id !== branch.head) await branch.moveTo(id, "reset");
         return { name: branch.name, commit: id };

@@ -1,3 +1,5 @@
+/** `Transaction`, inside this process. */
+
 import type { RecordBatch } from "apache-arrow";
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import type {
@@ -69,7 +71,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   /** Set while a write reads a stream. It stops the wait for the stream's next batch. */
   #interruptStream: (() => void) | undefined;
 
-  /** `onEnd` gives the branch up. It may be called more than once. */
+  /** `onEnd` releases the branch's lock. It may be called more than once. */
   constructor(host: TransactionHost, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
     super(TRANSACTION_CALLS);
     this.branch = branch.name;
@@ -80,7 +82,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     this.#onEnd = onEnd;
   }
 
-  /** Lets it write reserved tables. Returns the version that it started from, and its own, which changes as it writes. */
+  /** Lets a transaction write reserved tables. Returns the version that it started from, and its working version. */
   static forFeature(transaction: Transaction): { before: Readable; now: Readable } {
     const own = transaction as EmbeddedTransaction;
     own.#isForFeature = true;
@@ -88,7 +90,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
-    return this.#inTurn(() => {
+    return this.#enqueue(() => {
       checkBriefCall(TRANSACTION_CALLS.createTable, options);
       checkArguments(TRANSACTION_CALLS.createTable, name);
       this.#checkNameIsFree(name);
@@ -104,7 +106,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   alterTable(name: string, given: TableChange, options?: Cancellable): Promise<TableSchema> {
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       checkBriefCall(TRANSACTION_CALLS.alterTable, options);
       checkArguments(TRANSACTION_CALLS.alterTable, name);
       const change = checkChange(name, given);
@@ -123,7 +125,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   dropTable(name: string, options?: Cancellable): Promise<void> {
-    return this.#inTurn(() => {
+    return this.#enqueue(() => {
       checkBriefCall(TRANSACTION_CALLS.dropTable, options);
       this.#work.drop(this.#toChange(name));
     });
@@ -163,11 +165,11 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return plainRows(this.sql(query, options));
   }
 
-  /** `isWhole` and `turn` are not public; see `WriteCall`. */
+  /** The last two parameters are not public; see `WriteCall`. */
   async execute(statements: string, options: SqlOptions = {}, isWhole = false, turn?: Turn): Promise<WriteResult> {
     const call = this.#sqlCall(statements, options);
-    return this.#inTurn(async () => {
-      // It holds the turn throughout, so its own reads and writes need a queue of their own.
+    return this.#enqueue(async () => {
+      // This call blocks the queue until it ends, so the statements' reads and writes need a queue of their own.
       const own = new EmbeddedTransaction(this.#host, this.#held, this.#work, () => {});
       own.#runsStatements = true;
       const unwatch = onAbort(call.closing, () => own.#close());
@@ -194,7 +196,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     const allowEmpty = options?.allowEmpty;
     this.#commitIsQueued = true;
     const earlierReads = this.#reads;
-    return this.#inTurn(async () => {
+    return this.#enqueue(async () => {
       try {
         await earlierReads;
         const keep = { allowEmpty: this.#editsSample() || allowEmpty };
@@ -224,7 +226,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   /** A stream being written may itself read from this transaction, so reads do not queue behind it. */
   protected withVersion<T>(_where: unknown, read: (version: Readable) => T): T | Promise<T> {
     this.checkOpen();
-    return this.#interruptStream ? read(this.#work) : this.#inTurn(() => read(this.#work));
+    return this.#interruptStream ? read(this.#work) : this.#enqueue(() => read(this.#work));
   }
 
   /** A statement that changes no row of a sample may change others of the full table. */
@@ -252,7 +254,10 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
   }
 
-  /** An id follows from the parent commit, with a `+` for each time that this transaction has issued it before. */
+  /**
+   * Derives an id from the parent commit's. If this transaction has already issued that id, it appends `+` and tries
+   * again.
+   */
   #withNewId(define: (origin: string) => TableSchema, idOf: (schema: TableSchema) => string): TableSchema {
     for (let origin = this.head; ; origin += "+") {
       const schema = define(origin);
@@ -297,7 +302,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     this.#onEnd();
   }
 
-  #inTurn<T>(call: () => T | Promise<T>): Promise<T> {
+  #enqueue<T>(call: () => T | Promise<T>): Promise<T> {
     const result = this.#queue.then(() => {
       this.checkOpen();
       return call();
@@ -316,7 +321,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     const isStream = isAsyncIterable(rows);
     const feed = (feeder: RowFeeder): Promise<void> =>
       isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
-    const written = this.#inTurn(async () => {
+    const written = this.#enqueue(async () => {
       const table = this.#toChange(name);
       const counts = await this.#work.write(table, mode, feed, this.checker(options));
       if (counts.added + counts.modified + counts.removed > 0) this.#noteWrite(table);
@@ -339,7 +344,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
         await feeder.feed(next.value);
       }
     } catch (error) {
-      // Not awaited: a stalled source would hold the branch.
+      // This is not awaited, because a stalled source would keep the branch locked.
       Promise.resolve(batches.return?.()).catch(() => {});
       throw error;
     } finally {

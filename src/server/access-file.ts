@@ -14,7 +14,7 @@ export interface TokenEntry extends Grants {
 
 export interface AccessRules {
   readonly tokens: readonly TokenEntry[];
-  /** Patterns of the branches that take only merges. */
+  /** Patterns of the branches that accept only merges. */
   readonly protected: readonly string[];
 }
 
@@ -23,7 +23,7 @@ const matching = (expected: string, pattern: RegExp): Rule => ({
   accepts: (value) => typeof value === "string" && value.isWellFormed() && pattern.test(value),
 });
 export const USER = matching("a name of 1 to 255 characters, without control characters", /^\P{Cc}{1,255}$/u);
-/** A character that no branch's name has would match nothing, and so protect nothing. */
+/** A pattern with a character that branch names cannot hold would match nothing, and so protect nothing. */
 export const PATTERN = matching(
   'a name in which * stands for any characters, such as "team/*"',
   /^[^\p{Cc}\s~^:?[\\]+$/u,
@@ -41,7 +41,7 @@ const FILE_RULES = {
 };
 const TOKEN_RULES = {
   user: USER,
-  // Its error must not show a token that was pasted here by mistake.
+  // The error for a bad value must not show it, because it may be a token that was pasted here by mistake.
   sha256: { expected: "", accepts: () => true },
   ...Object.fromEntries(LEVELS.map((level) => [level, patterns])),
 };

@@ -6,13 +6,13 @@ import type { AccessRules } from "./access-file.js";
 
 export interface SecurityOptions {
   readonly listen: string;
-  /** The address of a SPARQL endpoint, which the other options hold for too. */
+  /** The address of a SPARQL endpoint. The other options apply to that endpoint too. */
   readonly http?: string | undefined;
   /** With `clientCa`, every client must show a certificate that it has signed. */
   readonly tls?: { cert: Pem | undefined; key: Pem | undefined; clientCa?: Pem | undefined } | undefined;
-  /** Without them, every client may do anything. */
+  /** Without access rules, every client may do anything. */
   readonly access?: AccessRules | undefined;
-  /** Lets the server listen beyond loopback without both. */
+  /** Lets the server listen beyond loopback without TLS or without authentication. */
   readonly insecure?: boolean | undefined;
 }
 

@@ -29,7 +29,7 @@ export interface GateOptions {
 
 interface Connection {
   calls: number;
-  /** The holder of its certificate, if it has shown one. */
+  /** The user whom the client's certificate names, if the client has shown one. */
   readonly holder: Caller | undefined;
 }
 
@@ -61,7 +61,10 @@ export class Gate {
     return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
   }
 
-  /** Registers a new connection to the gRPC port. One that shows no token in time is closed, so that strangers cannot hold them all. */
+  /**
+   * Registers a new connection to the gRPC port. A connection that shows no token in time is closed, so that
+   * unauthenticated clients cannot use up the limit.
+   */
   accept(socket: Socket): void {
     const ends = endsOf(socket);
     this.#sockets.set(ends, socket);
@@ -105,7 +108,7 @@ export class Gate {
           caller = tokens?.authenticate(authorizationIn(headers)) ?? connection.holder;
           if (socket) this.#tokenTimers.get(socket)?.cancel();
         } else if (tokens && internalsOf(base).incomingEncoding !== "identity") {
-          // It would be inflated before its size is known.
+          // A compressed request would be inflated before its size is known.
           throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
         }
         leave = this.#enter(connection, isOwn);
@@ -122,7 +125,7 @@ export class Gate {
       if (!requestStream) call.stopWaiting();
       next();
     };
-    // grpc-js calls it once for every call, however that ends.
+    // grpc-js calls this once for every call, however the call ends.
     const onCancel = (): void => {
       call.stopTimers();
       leave();

@@ -8,7 +8,7 @@ import { Follower } from "../sync/follower.js";
 import type { RepositoryOpener } from "../sync/peer.js";
 
 export interface Replica {
-  /** What clients get. */
+  /** The read-only view of the repository that clients use. */
   readonly readOnly: Repository;
   /** A failure is logged once, and the next round tries again. */
   catchUp(): Promise<void>;
@@ -17,7 +17,9 @@ export interface Replica {
   close(): Promise<void>;
 }
 
-/** Resolves once the repository has caught up. One that has done so before also starts while its remote is down. */
+/**
+ * Resolves once the repository has caught up. A replica that has caught up before also starts while its remote is down.
+ */
 export async function startReplica(
   opener: RepositoryOpener,
   repository: EmbeddedRepository,

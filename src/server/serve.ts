@@ -1,4 +1,6 @@
-/** Runs a server with all that goes on beside it: its log, metrics, `gc`, changes of access, and following a remote. */
+/**
+ * Runs a server with its background work: the log, metrics, `gc`, reloading the access file, and following a remote.
+ */
 import type { Repository } from "../api/repository.js";
 import type { Logger, ServeOptions, Server } from "../api/server.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
@@ -15,11 +17,11 @@ import { storeLogger } from "./store-log.js";
 /** The file is read rather than watched, since a watch misses a file that is replaced or mounted. */
 const ACCESS_POLL_MS = 1000;
 const STORE_POLL_MS = 1000;
-/** In intervals. */
+/** The unit is one interval between runs. */
 const MAX_GC_BACKOFF = 8;
 const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** Until the signal is aborted. */
+/** Repeats until the signal is aborted. */
 async function repeat(intervalMs: number, signal: AbortSignal, work: () => Promise<void>): Promise<void> {
   while (await delay(intervalMs, signal)) await work();
 }
@@ -83,7 +85,7 @@ export async function serve(
   const { logger: log = SILENT, gcIntervalMs = DEFAULT_GC_INTERVAL_MS, follow, access, retainDays } = options;
   const stopping = sharedController();
   const { signal } = stopping;
-  /** Run last first. */
+  /** These run in reverse order. */
   const undoings: (() => unknown)[] = [];
   async function undo(): Promise<void> {
     stopping.abort();
@@ -110,7 +112,7 @@ export async function serve(
     const chores: unknown[] = [];
     undoings.push(() => Promise.all([server.stop(), ...chores]));
     const endpoint = await metrics?.serve(options.metrics as string, repository, server);
-    // The metrics show a stop as it goes on.
+    // The metrics stay available while the server is stopping.
     if (endpoint) undoings.unshift(endpoint.stop);
     throwIfCancelled(options.signal);
     closing.throwIfAborted();

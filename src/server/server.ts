@@ -24,7 +24,7 @@ import { createReflection } from "./grpc/reflection.js";
 import type { Endpoint } from "./http/endpoint.js";
 import { Tokens } from "./tokens.js";
 
-/** Slow to make, and the same for every server. */
+/** This is cached, because it is slow to make and the same for every server. */
 let reflection: ReflectionService | undefined;
 
 /** How long `stop` lets the last responses go out before it drops the connections. */
@@ -38,9 +38,9 @@ export interface ServerOptions extends SecurityOptions {
   /** How long `stop` lets running calls go on. */
   readonly drainMs?: number | undefined;
   readonly keepalive?: limits.Keepalive | undefined;
-  /** For a `Gc` call that gives none. */
+  /** The default for a `Gc` request that does not set it. */
   readonly retainDays?: number | undefined;
-  /** Hears of each call as it ends. */
+  /** Is called when each call ends. */
   readonly onCall?: ((report: CallReport) => void) | undefined;
 }
 
@@ -50,9 +50,9 @@ export interface RunningServer {
   /** The URL of the SPARQL endpoint, if there is one. */
   readonly sparqlUrl: string | undefined;
   load(): { readonly calls: number; readonly connections: number };
-  /** For a server that started with rules. The calls of those whose rights change are ended. */
+  /** Replaces the access rules of a server that started with some. It ends the calls of users whose rights change. */
   setAccess(rules: AccessRules): void;
-  /** Resolves once every call has ended and every transaction has let go of its lock. The repository stays open. */
+  /** Resolves once every call has ended and every transaction has released its lock. The repository stays open. */
   stop(): Promise<void>;
 }
 
@@ -86,7 +86,7 @@ export async function startServer(repository: Repository, options: ServerOptions
   const server = new Server({
     ...limits.keepaliveOptions(options.keepalive ?? limits.SERVER_KEEPALIVE),
     "grpc.max_receive_message_length": limits.MAX_REQUEST_BYTES,
-    // At HTTP/2's own limit a client would queue in silence, so the gate refuses first.
+    // At HTTP/2's own limit a client would queue without any error, so the gate's lower limit refuses the call first.
     "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
     interceptors: [gate.intercept, sendNotes],
   });
@@ -135,7 +135,7 @@ export async function startServer(repository: Repository, options: ServerOptions
     await waitAtMost(drainMs, calls.finished());
     calls.interrupt(reason, () => true);
     await calls.finished();
-    // No sooner, so that open connections can still ask for health and hear why their calls are refused.
+    // This waits until now, so that open connections can still check health and learn why their calls are refused.
     server.tryShutdown(() => {});
     endpoint?.dropConnections("idle");
     await waitAtMost(LINGER_MS, disconnected);

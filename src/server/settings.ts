@@ -29,7 +29,7 @@ const SERVE_RULES = {
   },
 };
 
-/** It throws for all that can be refused without a repository. */
+/** Throws for every bad setting that can be found without opening the repository. */
 export async function serverSettings(options: ServeOptions): Promise<ServerOptions> {
   checkRules(SERVE_RULES, options);
   checkRules({ cert: RULES.tls.cert, key: RULES.tls.key, clientCa: RULES.tls.ca }, options.tls);

@@ -1,10 +1,10 @@
-/** Tells who sent a token, by the rules that are in force. */
+/** Finds the user of a token, by the current access rules. */
 import { CoppiceError } from "../errors.js";
 import { type Caller, Rights } from "../repository/refs/rights.js";
 import { type AccessRules, hashToken } from "./access-file.js";
 
 export class Tokens {
-  /** By hash. A caller stays the same object for as long as its rights are the same. */
+  /** The key is a token's hash. A caller stays the same object for as long as its rights are the same. */
   #callers = new Map<string, { caller: Caller; signature: string }>();
 
   constructor(rules: AccessRules) {

@@ -11,7 +11,7 @@ import { checkPath } from "./rules.js";
 
 /** The names come from a server, and must not lead out of the folder. */
 const FILE_NAME = /^(MANIFEST|(log|pack)-\d{6,10})$/;
-/** Without it the folder is no repository, so it gets its name only once all else is durable. */
+/** Without this file the folder is not a repository, so the file gets its name only once all the others are durable. */
 const [MANIFEST, UNFINISHED_MANIFEST] = ["MANIFEST", "MANIFEST.coppice-tmp"];
 
 const inMebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
@@ -19,7 +19,7 @@ const inMebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} 
 /** A backup that cannot fit would fill its disk for a while, and that may be the disk of a repository. */
 async function checkRoom(folder: string, neededBytes: number): Promise<void> {
   const disk = await statfs(folder).catch(() => undefined);
-  // Some FUSE file systems give zeros.
+  // Some FUSE file systems report a size of zero.
   if (!disk || disk.blocks === 0) return;
   // The superuser may also fill the reserved blocks.
   const freeBytes = (process.geteuid?.() === 0 ? disk.bfree : disk.bavail) * disk.bsize;

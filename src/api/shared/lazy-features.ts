@@ -1,4 +1,4 @@
-/** Stands in for a feature of a repository until its first call has loaded it. */
+/** Proxies for `rdf` and `doc`, which load the real feature on their first call. */
 
 import { shallowCopy } from "../../util/shallow-copy.js";
 import type { Call, Calls } from "../declaration.js";

@@ -47,7 +47,7 @@ export async function runMerge(
   const { chooseResolution, chooseOrder, prefer, by, parent, signal, statements, maxStates, ...options } = given;
   const resolutions = checkResolutions(given.resolutions);
   const order = checkOrder(given);
-  /** An answer holds for the two histories about which it was asked. */
+  /** An answer is valid only for the two commits about which it was asked, so later attempts are pinned to them. */
   let pinned: { source: string; expectedHead: string } | undefined;
 
   async function tryWith(side: MergeOptions["prefer"]): Promise<MergeResult> {

@@ -16,7 +16,9 @@ export const MERGE_SIDES = ["base", "ours", "theirs"] as const;
 const CHOICE_PARTS = ["side", "row", "fields", "values"];
 const LISTED_PARTS = ["table", "kind", "key", "fields", ...MERGE_SIDES, "resolution"];
 
-/** On a conflict from the engine: by side, the int32 fields, which a number alone does not tell from float64 ones. */
+/**
+ * Marks the int32 fields of each side of a conflict, because a JavaScript number does not show whether it is an int32.
+ */
 export const INT32_FIELDS = Symbol("int32 fields");
 export type TypedConflict = Conflict & {
   readonly [INT32_FIELDS]?: Readonly<Record<"key" | (typeof MERGE_SIDES)[number], ReadonlySet<string>>>;
@@ -83,7 +85,7 @@ function decisionOf(given: unknown): OrderDecision {
   return { table: table as string, ours: stepOf(ours), theirs: stepOf(theirs), first: first as "ours" | "theirs" };
 }
 
-/** Returns a new array of just the decisions, which may have come as whole questions. */
+/** Returns a new array of plain decisions. A caller may pass whole questions with an answer added. */
 export function checkOrder(options: MergeOptions & ConflictOptions): OrderDecision[] | undefined {
   const { statements, order = [], operation = "merge" } = options;
   if (statements && operation !== "merge")

@@ -3,7 +3,7 @@ import { CALLS } from "../calls.js";
 import { checkCall } from "../declaration.js";
 import type { LockOptions, Ref, Repository } from "../repository.js";
 
-/** Undoing a reset is itself one, so it can be undone in turn. */
+/** Undoing a reset is recorded as another reset, so a second call undoes the first. */
 export async function restoreBranch(repository: Repository, name: string, options: LockOptions = {}): Promise<Ref> {
   checkCall(CALLS.restoreBranch, name, options);
   const { signal, expectedHead } = options;

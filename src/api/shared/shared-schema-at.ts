@@ -3,7 +3,10 @@ import { shareSchemas } from "../../schema/shared-schema.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { Repository, Revision } from "../repository.js";
 
-/** The schema in which a query reads the table in one or more revisions. It describes a result that may have no rows. */
+/**
+ * The schema in which a query reads the table in one or more revisions. Use it to describe a result that may have no
+ * rows.
+ */
 export async function sharedSchemaAt(
   repository: Repository,
   name: string,

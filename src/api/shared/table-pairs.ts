@@ -5,7 +5,9 @@ import { compareNames, listNames } from "../../schema/names.js";
 import type { TableSchema } from "../../schema/types.js";
 import { checkText } from "./rules.js";
 
-/** A pair goes by its later name. No two have the same. */
+/**
+ * Returns the table's name in the later version, or in the earlier one if it was dropped. No two pairs share a name.
+ */
 export function nameOf([before, after]: Match<TableSchema>): string {
   return ((after ?? before) as TableSchema).name;
 }

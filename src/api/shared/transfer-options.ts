@@ -1,4 +1,4 @@
-/** Checks the arguments of transfers, the same way for the embedded repository and the gRPC client. */
+/** The checks of arguments that transfers and remotes share, both embedded and in the client. */
 
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";

@@ -1,4 +1,4 @@
-/** Checks what TLS is given, since grpc-js would fail only at each handshake, and say little. */
+/** Checks certificates and keys up front. grpc-js would fail only at each handshake, with an unhelpful error. */
 import { createPrivateKey, X509Certificate } from "node:crypto";
 import { CoppiceError } from "../../errors.js";
 
@@ -17,7 +17,7 @@ function parsed<T>(what: string, parse: () => T): T {
   }
 }
 
-/** Returns the first. */
+/** Returns the first certificate. */
 export function checkCertificates(what: string, pem: Pem): X509Certificate {
   return parsed(what, () => new X509Certificate(Buffer.from(pem).toString()));
 }

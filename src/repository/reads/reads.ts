@@ -33,7 +33,7 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   /** Calls `read` with the version to read. It must take its views before it first awaits. */
   protected abstract withVersion<T>(where: Where | undefined, read: (version: Readable) => T): T | Promise<T>;
 
-  /** Checks now, and returns the check for long work to repeat. */
+  /** Throws if the call is cancelled or closed. Returns the same check as a function, for long work to repeat. */
   protected checker({ signal }: Cancellable = {}): Check {
     const check = (): void => {
       this.checkOpen();
@@ -109,7 +109,7 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
   }
 }
 
-/** The reads of a version that is at hand. */
+/** The reads of one fixed version. */
 export class FixedReads extends Reads<Cancellable> {
   constructor(
     private readonly version: Readable,

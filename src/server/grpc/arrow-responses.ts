@@ -3,7 +3,7 @@ import type { RecordBatch } from "apache-arrow";
 import { discardIfOwn } from "../../engine/arrow-output.js";
 import { type ArrowMessage, encodeBatch } from "../../protocol/arrow-messages.js";
 
-/** The tags of `padding` and `arrow`, which every response with Arrow rows numbers alike. */
+/** The tags of `padding` and `arrow`. These fields have the same numbers in every response with Arrow rows. */
 const [PADDING_TAG, ARROW_TAG] = [(15 << 3) | 2, (2 << 3) | 2];
 /** With the 5 bytes of gRPC's own prefix, this puts `arrow` 16 bytes into the frame. */
 const PREFIX_BYTES = 11;
@@ -41,7 +41,7 @@ export class ArrowResponse {
         prefix.copy(frame, start);
         message.copy(frame, start + PREFIX_BYTES);
       },
-      // Were grpc-js to copy it as an array instead, it would send a frame that nothing had filled.
+      // If grpc-js copied this object as an array instead, it would send a frame that nothing had filled.
       get length(): number {
         throw new Error("this version of @grpc/grpc-js needs a real Buffer");
       },
@@ -49,8 +49,9 @@ export class ArrowResponse {
   }
 
   /**
-   * Only once the response has been written. The next frame then gets the same memory while it is still in the cache,
-   * and the garbage collector has none of it to find.
+   * Call this only once the response has been written. The next frame then gets the same memory while it is still in
+   * the cache,
+   * and the garbage collector has no work to do.
    */
   freeFrame(): void {
     if (this.#frame) discardIfOwn(this.#frame);

@@ -22,7 +22,7 @@ type Answer<Request, Result> = (repository: Repository, request: Request, signal
 
 export interface RunningCall extends NoteOptions {
   readonly caller: Caller | undefined;
-  /** Whether it ends only when it is cancelled. */
+  /** Whether the call ends only when it is cancelled, as a watch does. */
   readonly isEndless: boolean;
 }
 
@@ -58,7 +58,9 @@ export class RunningCalls {
     return (call) => this.#stream(call, false, (repository, signal) => answer(repository, call, signal));
   }
 
-  /** Runs a call of any protocol as its caller. It has ended once `fail`, if that is called, has returned. */
+  /**
+   * Runs a gRPC or HTTP call with its caller's rights. A call that fails counts as running until `fail` has returned.
+   */
   run(
     call: RunningCall,
     controller: AbortController,
@@ -68,7 +70,7 @@ export class RunningCalls {
     if (this.#refusal) return Promise.resolve(fail(this.#refusal));
     const { signal } = controller;
     const { caller, onNote } = call;
-    // A caller always gets a view, since the view enforces their rights.
+    // An authenticated caller always gets their own view of the repository, because that view enforces their rights.
     const needsView = caller || (onNote && this.repository instanceof EmbeddedRepository);
     const repository = needsView
       ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, { ...caller, onNote })

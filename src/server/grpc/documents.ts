@@ -11,7 +11,7 @@ import { inPages, withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 import { Upload } from "./upload.js";
 
-/** A character takes three bytes at most. */
+/** A UTF-16 code unit takes at most three bytes of UTF-8. */
 const MESSAGE_CHARACTERS = Math.floor(MESSAGE_BYTES / 3);
 
 function inPieces(commit: string, pieces: AsyncIterable<string>): AsyncGenerator<Sent<"ReadDocumentResponse">> {

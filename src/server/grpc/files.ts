@@ -1,4 +1,4 @@
-/** Answers the calls that take or give a whole file. The code for formats loads with the first of them. */
+/** Answers the calls that upload or download a whole file. The code for file formats loads on the first such call. */
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
 import { PassThrough, type Readable } from "node:stream";
@@ -67,7 +67,7 @@ export async function* importFile(
     const start = await upload.start();
     const { signal, ...options } = decodeImport(start, callSignal);
     const { branch, expectedHead, lockTimeoutMs, requestId } = options;
-    // Whoever may not write there is refused before a byte is stored.
+    // A caller who may not write to the branch is refused before any of the file is stored.
     await (await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal })).rollback();
     const path = join(folder.path, "file");
     await writeFile(path, bounded(upload.pieces("piece", true))).catch((cause) =>
@@ -88,7 +88,7 @@ export async function* importFile(
   }
 }
 
-/** Runs an export, whose content it gives in pieces as they are taken, and then what the export returned. */
+/** Runs an export. Yields its content in pieces, as fast as the client reads them, and then the export's result. */
 async function* streamed<Last>(
   run: (write: (content: Content) => Promise<void>) => Promise<Last>,
   signal: AbortSignal,
@@ -127,9 +127,9 @@ export async function* exportFile(
   checkExportOptions(options);
   const { exportTo } = await import("../../files/export/export-file.js");
   const { admission, closing } = EmbeddedRepository.featureHostOf(repository as EmbeddedRepository);
-  // Only Parquet is made by DuckDB, whole, before its first piece. The rest is a scan, at the client's pace.
-  const turn = format === "parquet" ? await admission.admit("the export", { signal: callSignal, closing }) : undefined;
-  const signal = turn?.signal ?? callSignal;
+  // Only Parquet needs a query slot, because DuckDB writes the whole file first. Other formats stream from a scan.
+  const slot = format === "parquet" ? await admission.admit("the export", { signal: callSignal, closing }) : undefined;
+  const signal = slot?.signal ?? callSignal;
   try {
     const body = streamed(
       async (write) => ({ rows: (await exportTo(repository, table, { format, write }, { ...options, signal })).rows }),
@@ -139,11 +139,11 @@ export async function* exportFile(
       async () => ({ header: { commit: at } }),
       body,
     )) {
-      turn?.leave();
+      slot?.leave();
       yield response;
     }
   } finally {
-    turn?.leave();
+    slot?.leave();
   }
 }
 

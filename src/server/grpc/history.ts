@@ -67,7 +67,7 @@ async function pinTimeline(
   { timeline, limit }: Pick<Received<"IntervalsRequest">, "timeline" | "limit">,
   signal: AbortSignal,
 ): Promise<TimelineOptions & { at: string }> {
-  // Started together, so that "main~5" is five before the very "main" that is read.
+  // Both are resolved at once, so that "main~5" counts back from the same commit that "main" gives.
   const [at, since] = await Promise.all([
     repository.resolve(timeline?.at),
     timeline?.since === undefined ? undefined : repository.resolve(timeline.since),

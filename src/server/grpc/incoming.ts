@@ -6,14 +6,14 @@ import { onAbort, waitAtMost } from "../../util/waiting.js";
 /** How many requests are read beyond the running one, so that a `cancel` among them is seen at once. */
 const READ_AHEAD = 4;
 
-/** How long the client may send nothing. The texts are for the error. */
-export interface Idleness {
+/** How long the client may stay silent, and the words for the error when it stays silent for longer. */
+export interface IdleTimeout {
   readonly timeoutMs: number;
   readonly what: string;
   readonly outcome: string;
 }
 
-async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: Idleness): Promise<void> {
+async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: IdleTimeout): Promise<void> {
   if (await waitAtMost(timeoutMs, woken)) return;
   throw new CoppiceError(
     "LIMIT_EXCEEDED",
@@ -21,11 +21,13 @@ async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: Id
   );
 }
 
-/** The stream's own iterator would destroy it on leaving, before the last response is sent. */
+/**
+ * The stream's own iterator is not used, because leaving it would destroy the stream before the last response is sent.
+ */
 export async function* incoming<Request>(
   call: Readable,
   signal: AbortSignal,
-  idleness: Idleness,
+  idleTimeout: IdleTimeout,
   onArrival: (request: Request) => void = () => {},
 ): AsyncGenerator<Request> {
   const queue: Request[] = [];
@@ -44,7 +46,7 @@ export async function* incoming<Request>(
       if (queue.length < READ_AHEAD) call.resume();
       if (request) yield request;
       else if (call.readableEnded) return;
-      else await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), idleness);
+      else await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), idleTimeout);
     }
   } finally {
     unwatch();

@@ -19,7 +19,7 @@ export async function merge(
 ): Promise<Sent<"MergeResponse">> {
   const { operation = "merge", parent, ...rules } = decodeRules(request.rules);
   const fastForward = chosen("way to fast-forward", "FAST_FORWARD", ["allow", "never", "only"], request.fastForward);
-  // An option that the operation lacks is passed on only if it is set, and then refused.
+  // An option that the operation does not take is passed on only if it is set, so that the repository refuses it.
   const options = {
     ...decodeCommitOptions(request.options),
     ...decodeLock(request.lock, signal),

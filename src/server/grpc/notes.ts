@@ -22,7 +22,7 @@ class CallNotes {
   }
 }
 
-/** By the headers of the request. */
+/** The key is the `Metadata` object of the call's request. */
 const collected = new WeakMap<Metadata, CallNotes>();
 
 /** Undefined unless the client has asked for notes. */

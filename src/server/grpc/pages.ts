@@ -9,7 +9,7 @@ export function refPages(refs: readonly Ref[]): AsyncGenerator<Ref[]> {
 
 /**
  * Yields a header of one or more responses, then `body`. The header is made only once `body` has begun without an error,
- * so that the repository judges the request, and has pinned what it reads by the time the client hears anything.
+ * so that the repository has checked the request, and pinned what it reads, before the client gets a response.
  */
 export async function* withHeader<T>(header: () => Promise<T | T[]>, body: AsyncGenerator<T>): AsyncGenerator<T> {
   try {

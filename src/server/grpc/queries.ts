@@ -17,7 +17,9 @@ import { refPages, withHeader } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
 import { chosenColumns, rowStream, wantsArrow } from "./row-stream.js";
 
-/** Without the names of its bits, which travel apart because they could make the schema too large for a message. */
+/**
+ * The schema leaves out the versions' names. They are sent separately, because they could be too large for one message.
+ */
 const VERSION_BITS: ColumnSchema = { id: "", name: VERSIONS_COLUMN, type: "bytes", nullable: false };
 
 export async function* difference(

@@ -63,7 +63,8 @@ export function scan(
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"ScanResponse">> {
   const query = decodeQuery(request, signal);
-  // A call of its own has serialized each response before it asks for the next. A transaction may not have.
+  // A `Scan` call serializes each response before it reads the next batch, so memory can be reused. A transaction may
+  // not.
   const transient = pin.at !== undefined;
   const part = request.part && { part: { index: request.part.index, count: request.part.count } };
   checkPart({ ...part, at: request.at });

@@ -42,7 +42,7 @@ export function rowStream(
         yield* arrowResponses(batch);
       } else {
         const columns = await columnsOnce();
-        // Read as the header describes it, so that `_versions` stays bytes.
+        // The batch is read with the columns of the header, so that `_versions` stays bytes.
         const plain = batchToRows(new RecordBatch(scanSchema(columns), batch.data));
         for (const rows of encodeRows(plain, int32Columns(columns))) yield { rows };
       }

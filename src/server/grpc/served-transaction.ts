@@ -28,7 +28,7 @@ export class ServedTransaction {
     this.#transaction = transaction;
     onAbort(signal, () => {
       for (const id of this.#reads.keys()) this.interrupt(id);
-      // It stops a write that is running. `release` reports what goes wrong.
+      // The rollback stops a running write. Any error from it is reported by `release`.
       transaction.rollback().catch(() => {});
     });
   }
@@ -105,7 +105,8 @@ export class ServedTransaction {
       this.ended = true;
       return result;
     } catch (error) {
-      // Only refused options leave the transaction open, and a read tells whether it is.
+      // A failed commit leaves the transaction open only if its options were refused. A read shows whether it is still
+      // open.
       await this.#transaction.tables().catch(() => (this.ended = true));
       throw error;
     }

@@ -58,8 +58,8 @@ export async function* receiveCommits(
   signal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"ReceiveCommitsResponse">> {
-  const idleness = { timeoutMs, what: "the push", outcome: "was dropped; push again" };
-  const requests = incoming<Received<"ReceiveCommitsRequest">>(call, signal, idleness);
+  const idleTimeout = { timeoutMs, what: "the push", outcome: "was dropped; push again" };
+  const requests = incoming<Received<"ReceiveCommitsRequest">>(call, signal, idleTimeout);
   const first = await requests.next();
   if (first.done) throw new CoppiceError("INVALID_ARGUMENT", "send at least one request, with the updates");
   async function* bytes(): AsyncGenerator<Uint8Array> {
@@ -73,7 +73,7 @@ export async function* receiveCommits(
   try {
     yield await repository.receiveCommits(bytes(), { updates: first.value.updates.map(decodeUpdate), signal });
   } finally {
-    // Not awaited: it may be waiting for a request.
+    // This is not awaited, because the iterator may be waiting for a request that never comes.
     requests.return(undefined).catch(() => {});
   }
 }

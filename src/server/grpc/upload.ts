@@ -1,4 +1,4 @@
-/** Reads a call whose requests are a `start`, pieces of some texts in turn, and a `finish`. */
+/** Reads an upload: a `start` request, then the pieces of each text in order, and then a `finish` request. */
 import type { Readable } from "node:stream";
 import { CoppiceError } from "../../errors.js";
 import { incoming } from "./incoming.js";
@@ -11,7 +11,7 @@ interface UploadRequest {
 
 export class Upload<Request extends UploadRequest> {
   readonly #requests: AsyncGenerator<Request>;
-  /** One that has been read, and that belongs to what comes next. */
+  /** A request that was read ahead, and that belongs to the next text. */
   #ahead: Request | undefined;
 
   /** `order` says in words what must be sent. */
@@ -32,7 +32,7 @@ export class Upload<Request extends UploadRequest> {
     return (await this.#next()).start ?? this.refuse();
   }
 
-  /** The last text ends only with `finish`, so that no commit is made of one that was cut off. */
+  /** The last text ends only with `finish`, so that a text that was cut off is never committed. */
   async *pieces(field: keyof Request & string, isLast: boolean): AsyncGenerator<Uint8Array> {
     let request = await this.#next();
     for (; request.request === field; request = await this.#next()) yield request[field] as Uint8Array;
@@ -45,7 +45,7 @@ export class Upload<Request extends UploadRequest> {
   }
 
   close(): void {
-    // Not awaited: it may be waiting for a request.
+    // This is not awaited, because the iterator may be waiting for a request that never comes.
     this.#requests.return(undefined).catch(() => {});
   }
 

@@ -34,7 +34,7 @@ export async function* watch(
   { branch = DEFAULT_BRANCH, after: given, table, stopAtHead }: Received<"WatchRequest">,
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"WatchResponse">> {
-  // Where there is no such branch, there is no header, and the repository says why.
+  // If the branch does not exist, no header is sent, and the repository gives the error.
   const head = (await repository.branches()).find(({ name }) => name === branch)?.commit;
   const after = head && (await repository.resolve(given ?? head)).id;
   if (after) yield { header: { commit: after } };

@@ -12,9 +12,9 @@ import { untilAborted, waitAtMost } from "../../util/waiting.js";
 import { HttpError } from "./failures.js";
 import type { ProtocolRequest } from "./protocol-request.js";
 
-/** A query that fails within so much of its result still gets a status that says so. */
+/** This much of a result is buffered, so that a query that fails early still gets an error status. */
 const PIECE_CHARACTERS = 256 << 10;
-/** Those that a client may ask for with a type. */
+/** The parameters that a client may add to a media type in `Accept`. */
 const PARAMETERS = "charset=utf-8; header=present";
 const SOLUTION_TYPES = ["application/sparql-results+json", "application/sparql-results+xml"];
 

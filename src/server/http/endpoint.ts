@@ -18,13 +18,13 @@ import { sendError } from "./failures.js";
 import { readProtocolRequest, SPARQL_PATH } from "./protocol-request.js";
 import { refuseForeignHost } from "./web-pages.js";
 
-/** A GET has its query there. */
+/** A GET request has its query in the URL, which counts towards this limit. */
 const MAX_HEADER_BYTES = 128 << 10;
 const MAX_CHECK_INTERVAL_MS = 5000;
 
 export interface Endpoint {
   readonly url: string;
-  /** Takes no more connections. Resolves once those that it has are gone. */
+  /** Stops accepting connections. Resolves once the open ones have closed. */
   close(): Promise<unknown>;
   dropConnections(which: "idle" | "all"): void;
 }
@@ -33,7 +33,10 @@ function clientGone(): CoppiceError {
   return new CoppiceError("CANCELLED", "the client has gone");
 }
 
-/** SPARQL clients have settings for a user and a password, so the password may be the token. The token alone says who calls. */
+/**
+ * SPARQL clients have settings for a user and a password, so the password may be the token. The token alone identifies
+ * the caller.
+ */
 function asBearer(authorization: string | undefined): string | undefined {
   const encoded = /^Basic +(\S+)$/i.exec(authorization ?? "")?.[1];
   if (encoded === undefined) return authorization;
@@ -74,7 +77,7 @@ export async function startEndpoint(
     ];
     let [method, outcome, leave] = ["HttpQuery", { code: "OK", message: "" }, (): void => {}];
     let caller: Caller | undefined;
-    // Also after a whole response, which frees a result that was not read.
+    // This also runs after a complete response, to free a result that was not read.
     response.once("close", () => controller.abort(clientGone()));
     response.setHeader("x-content-type-options", "nosniff").setHeader("cache-control", "no-store");
     async function work(repository: Repository, signal: AbortSignal): Promise<void> {
@@ -83,7 +86,7 @@ export async function startEndpoint(
       await answer(repository, asked, response, { signal, idleTimeoutMs });
     }
     function fail(thrown: unknown): void {
-      // A request that its client gave up fails before the response is closed.
+      // When a client abandons a request, the request fails before the response is closed.
       const error = socket.destroyed ? clientGone() : asCoppiceError(thrown);
       outcome = { code: error.code, message: error.message };
       sendError(response, error);

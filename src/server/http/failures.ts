@@ -20,7 +20,7 @@ const STATUSES: Readonly<Record<(typeof ERROR_CODES)[ErrorCode], number>> = {
   UNAVAILABLE: 503,
 };
 
-/** One for which HTTP has a status of its own. */
+/** An error for which HTTP has a specific status. */
 export class HttpError extends CoppiceError {
   constructor(
     readonly status: number,
@@ -31,7 +31,9 @@ export class HttpError extends CoppiceError {
   }
 }
 
-/** A response that has begun is cut off instead, so that it cannot pass for a whole one. */
+/**
+ * If the response has already begun, it is cut off instead, so that the client cannot mistake it for a complete one.
+ */
 export function sendError(response: ServerResponse, error: CoppiceError): void {
   if (response.headersSent) {
     response.destroy();
@@ -44,7 +46,8 @@ export function sendError(response: ServerResponse, error: CoppiceError): void {
     ...(error.commit !== undefined && { [COMMIT_TRAILER]: error.commit }),
     ...(status === 401 && { "www-authenticate": "Bearer" }),
     ...(status === 405 && { allow: "GET, POST" }),
-    // Otherwise a stranger could keep the connection, and the rest of a body would have to be read.
+    // If the connection stayed open, an unauthenticated client could hold it, and the rest of the body would have to be
+    // read.
     ...((status === 401 || !response.req.complete) && { connection: "close" }),
   });
   response.end(`${error.message}\n`);

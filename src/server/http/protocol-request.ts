@@ -29,7 +29,7 @@ const PARAMETERS = {
     ...["branch", "message", "author", "date", "expected-head", "request-id"],
   ],
 };
-/** What common clients add for other servers. */
+/** Parameters that common clients add for other servers. */
 const IGNORED = ["format", "output", "results", "timeout", "infer", "queryLn", "_"];
 
 export type ProtocolRequest = { readonly sparql: string } & (

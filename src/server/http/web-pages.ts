@@ -1,9 +1,15 @@
-/** Keeps web pages from using a browser's place on the network, or its certificate. The endpoint serves no page of its own. */
+/**
+ * Stops web pages from reaching the endpoint through a user's browser, with its network access or client certificate.
+ * The endpoint serves no page of its own.
+ */
 import type { IncomingHttpHeaders } from "node:http";
 import { CoppiceError, show } from "../../errors.js";
 import { isLoopback } from "../../protocol/net/address.js";
 
-/** A browser names the page's origin in every POST. No origin is let through, since DNS can give a page the server's own. */
+/**
+ * A browser names the page's origin in every POST. Every origin is refused, because DNS rebinding can give a page the
+ * server's own origin.
+ */
 export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {
   if (headers.origin === undefined && (headers["sec-fetch-site"] ?? "none") === "none") return;
   throw new CoppiceError(
@@ -12,7 +18,10 @@ export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {
   );
 }
 
-/** For a server that only loopback protects: a page whose name is made to resolve there could read from it. */
+/**
+ * Guards a server that only loopback protects. A page whose host name resolves to loopback could otherwise read from
+ * it.
+ */
 export function refuseForeignHost({ host = "localhost" }: IncomingHttpHeaders): void {
   if (isLoopback(host.replace(/:\d*$/, "").replace(/^\[(.*)\]$/, "$1"))) return;
   const message = `without tokens the server answers only to localhost or a loopback address, and not to ${show(host)}`;

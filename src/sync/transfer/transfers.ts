@@ -86,7 +86,7 @@ class EmbeddedTransfers implements api.Transfers {
     const [check, { signal }] = [this.checker(options), options];
     const updates = (options.updates ?? []).map((update) => ({ ...update }));
     this.refs.requireWritable();
-    // Else anyone could fill the disk.
+    // Without this check, a user with no right to write could fill the disk.
     if (updates.length === 0) this.caller?.rights?.requireAdmin("a push that moves no ref");
     for (const update of updates) {
       this.#requireRights(update, this.core.refs.commitOf(update.name));
@@ -102,7 +102,7 @@ class EmbeddedTransfers implements api.Transfers {
       return { commits: receiving.newCommits };
     } finally {
       receiving.release();
-      // Not awaited: the source may have stalled.
+      // This is not awaited, because the source may have stalled.
       Promise.resolve(chunks.return?.()).catch(() => {});
     }
   }
@@ -122,13 +122,13 @@ class EmbeddedTransfers implements api.Transfers {
       const from = [(await commits.get(earlier)).version];
       return (await commits.lineage.between(from, [target?.version ?? 0], check, 1)).length === 0;
     };
-    const judge = (current: string | undefined): ReturnType<typeof judgeUpdate> => {
+    const checkUpdate = (current: string | undefined): ReturnType<typeof judgeUpdate> => {
       this.#requireRights(update, current);
       return judgeUpdate(update, current, isAncestor);
     };
     const claim = target ? [claimEntry(target.id)] : [];
     await commits.retention.holding(target?.version ?? 0, () =>
-      refs.update(update, this.caller?.user, lock, judge, claim),
+      refs.update(update, this.caller?.user, lock, checkUpdate, claim),
     );
   }
 

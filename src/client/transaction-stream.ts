@@ -9,7 +9,7 @@ import type { Connection, TransactCall } from "./connection.js";
 
 type Response = Received<"TransactResponse">;
 
-export class Exchange {
+export class TransactionStream {
   readonly #call: TransactCall;
   readonly #waiting: { resolve(response: Response): void; reject(error: unknown): void }[] = [];
   readonly #ending = new AbortController();

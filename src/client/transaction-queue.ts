@@ -1,4 +1,4 @@
-/** Runs a transaction's calls in the order in which they are made, and carries its reads. */
+/** Sends a remote transaction's calls to the server in the order in which they are made. */
 
 import type { RowSource, WriteResult } from "../api/repository.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
@@ -6,15 +6,15 @@ import { required } from "../protocol/messages.js";
 import type { Received, Sent, WriteMode } from "../protocol/protocol.js";
 import { isAsyncIterable } from "../util/paging.js";
 import { awaitedLater, onAbort, untilAborted } from "../util/waiting.js";
-import type { Exchange } from "./exchange.js";
 import type { ReadCalls } from "./reader.js";
+import type { TransactionStream } from "./transaction-stream.js";
 import { Upload } from "./upload.js";
 
 type Request = Sent<"TransactRequest">;
 type Response = Received<"TransactResponse">;
 
-export class Turns implements ReadCalls {
-  readonly #exchange: Exchange;
+export class TransactionQueue implements ReadCalls {
+  readonly #exchange: TransactionStream;
   #last: Promise<unknown> = Promise.resolve();
   #lastCommit: Promise<unknown> | undefined;
   #upload: Upload | undefined;
@@ -23,13 +23,16 @@ export class Turns implements ReadCalls {
   #nextReadId = 1;
   readonly #runningReads = new Set<number>();
 
-  constructor(exchange: Exchange) {
+  constructor(exchange: TransactionStream) {
     this.#exchange = exchange;
   }
 
-  /** Makes the request when its turn comes, so that an ended transaction is the first thing refused. */
+  /**
+   * Builds the request only when the earlier calls are done, so that an ended transaction is reported before a bad
+   * argument.
+   */
   send(request: () => Request): Promise<Response> {
-    return this.#inTurn(() => this.#exchange.send(request()));
+    return this.#enqueue(() => this.#exchange.send(request()));
   }
 
   commit(commit: Sent<"CommitRequest">): Promise<Response> {
@@ -38,7 +41,7 @@ export class Turns implements ReadCalls {
     return response;
   }
 
-  /** Fails the calls that wait, and those that run where it can. */
+  /** Fails the queued calls, and cancels the reads and statements that are running. */
   async rollback(): Promise<void> {
     // A commit that was asked for first goes ahead, unless it waits behind a stream that may never end.
     if (this.#lastCommit && this.#streams === 0) await this.#lastCommit;
@@ -48,7 +51,7 @@ export class Turns implements ReadCalls {
   }
 
   write(mode: WriteMode, table: string, source: RowSource, signal: AbortSignal | undefined): Promise<WriteResult> {
-    const written = this.#inTurn(() => {
+    const written = this.#enqueue(() => {
       this.#upload = new Upload(this.#exchange, mode, table, signal);
       return this.#upload.run(source).finally(() => (this.#upload = undefined));
     });
@@ -78,12 +81,14 @@ export class Turns implements ReadCalls {
     }
   }
 
-  /** Unlike a read, it waits for the server's answer when cancelled, which tells whether it has written. */
+  /**
+   * Unlike a read, a cancelled statement waits for the server's answer, because only that tells whether it has written.
+   */
   async execute(
     execute: Sent<"ExecuteStatementsRequest">,
     signal?: AbortSignal,
   ): Promise<Received<"ExecuteStatementsResponse">> {
-    const response = await this.#inTurn(async () => {
+    const response = await this.#enqueue(async () => {
       throwIfCancelled(signal);
       const { id, finish } = this.#startRead(signal);
       return this.#answer(this.#exchange.send({ id, execute }), undefined).finally(finish);
@@ -99,7 +104,9 @@ export class Turns implements ReadCalls {
     return this.#stream({ sql }, signal);
   }
 
-  /** Only the start takes a turn. The rest is fetched between other calls, so a paused scan blocks none of them. */
+  /**
+   * Only the first request is queued. The rest is fetched between other calls, so a paused scan blocks none of them.
+   */
   async *#stream(request: Request, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
     const { id, finish } = this.#startRead(signal);
     let response: Received<"ScanResponse"> | null = null;
@@ -107,7 +114,7 @@ export class Turns implements ReadCalls {
       const first = await this.#read({ id, ...request }, signal);
       response = required(first.scan ?? first.sql);
       while (response) {
-        // Asked for now, so that the server works while the caller does.
+        // The next response is requested now, so that the server works while the caller does.
         const ahead = awaitedLater(this.#exchange.send({ fetch: { id } }));
         yield response;
         this.#exchange.ended.throwIfAborted();
@@ -125,7 +132,7 @@ export class Turns implements ReadCalls {
       return this.#exchange.send(request);
     };
     // A write's source may read from the transaction, and would wait forever behind its own write.
-    return this.#answer(this.#upload?.isStreaming ? send() : this.#inTurn(send), signal);
+    return this.#answer(this.#upload?.isStreaming ? send() : this.#enqueue(send), signal);
   }
 
   async #answer(response: Promise<Response>, signal: AbortSignal | undefined): Promise<Response> {
@@ -154,7 +161,7 @@ export class Turns implements ReadCalls {
     awaitedLater(this.#exchange.send({ cancel: { id } }));
   }
 
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+  #enqueue<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#last.then(() => {
       this.#exchange.ended.throwIfAborted();
       return work();
