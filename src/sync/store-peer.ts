@@ -167,7 +167,7 @@ export class StorePeer implements Peer {
     }
     throw new CoppiceError(
       "LOCK_TIMEOUT",
-      `other pushes to ${this.store.url} came first ${MAX_ATTEMPTS} times; push again`,
+      `this push lost to concurrent pushes to ${this.store.url} ${MAX_ATTEMPTS} times; push again`,
     );
   }
 }

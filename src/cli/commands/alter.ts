@@ -30,7 +30,11 @@ function commit(
   return withRepository(flags, async (repository) => {
     const { message = summary, ...options } = commitOptions(flags);
     const { id, changed } = await repository.transaction(branch, work, { ...options, message });
-    tell(changed ? `committed ${shortId(id)} to ${branch}: ${summary}` : `nothing to commit: ${branch} is already so`);
+    tell(
+      changed
+        ? `committed ${shortId(id)} to ${branch}: ${summary}`
+        : `nothing to commit: ${table} on ${branch} already has that schema`,
+    );
     await printResult(flags, { id, changed, branch, table });
   });
 }
@@ -45,7 +49,7 @@ function parseDefault(typeName: TypeName, text: string): Value {
   if (value !== undefined) return value;
   throw new CoppiceError(
     "WRONG_TYPE",
-    `the default ${show(text)} is no ${type.name}; give ${EXPECTED_TEXT[type.kind]}`,
+    `the default ${show(text)} is not a valid ${type.name}; give ${EXPECTED_TEXT[type.kind]}`,
   );
 }
 

@@ -54,7 +54,9 @@ export function verify(flags: GlobalFlags): Promise<void> {
     if (ok) {
       tell(`no damage in ${megabytes(bytes)} and ${counted(commits, "commit")}`);
       if (erasedCommits > 0)
-        tell(`an erasure keeps the rows of ${counted(erasedCommits, "commit")} from being checked`);
+        tell(
+          `after an erasure, the rows of ${counted(erasedCommits, "commit")} cannot be checked against the commit id`,
+        );
       return;
     }
     await print(flags.format, { columns: ["problem"], items: problems.map((problem) => ({ problem })) });

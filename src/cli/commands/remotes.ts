@@ -188,6 +188,6 @@ function describeTransfer({ commits, bytes }: TransferResult): string {
 
 function tellFetched(result: FetchResult): void {
   for (const name of result.skippedTags)
-    tell(`note: the tag ${name} is left out, since that name means something else here`);
+    tell(`note: the tag ${name} was not fetched, because a different local branch or tag has that name`);
   if (result.commits > 0) tell(`fetched ${describeTransfer(result)} from ${result.url}`);
 }

@@ -39,17 +39,17 @@ function requestOptions(options: SparqlOptions & WithProtocolDataset, commit: st
 export async function query(host: FeatureHost, sparql: string, options: SparqlQueryOptions): Promise<SparqlResult> {
   const [version] = (await host.checkout([options.at], host.checker(options))) as [Snapshot];
   const [commit, evaluator] = [version.commit.id, await evaluatorFor(host)];
-  const ticket = await host.admission.admit(WHAT, { signal: options.signal, closing: host.closing });
+  const slot = await host.admission.admit(WHAT, { signal: options.signal, closing: host.closing });
   try {
-    const store = new StoredGraphs(host, commit, version, ticket.signal);
-    const answer = await evaluator.query(store, sparql, requestOptions(options, commit), ticket.signal);
-    if (answer.type === "solutions") return { commit, ...answer, solutions: holdResult(ticket, answer.solutions) };
-    if (answer.type === "triples") return { commit, ...answer, triples: holdResult(ticket, answer.triples) };
-    ticket.leave();
+    const store = new StoredGraphs(host, commit, version, slot.signal);
+    const answer = await evaluator.query(store, sparql, requestOptions(options, commit), slot.signal);
+    if (answer.type === "solutions") return { commit, ...answer, solutions: holdResult(slot, answer.solutions) };
+    if (answer.type === "triples") return { commit, ...answer, triples: holdResult(slot, answer.triples) };
+    slot.leave();
     return { commit, ...answer };
   } catch (error) {
-    ticket.leave();
-    throw ticket.signal.reason ?? error;
+    slot.leave();
+    throw slot.signal.reason ?? error;
   }
 }
 

@@ -83,7 +83,10 @@ function algebraOf(tree: SyntaxNode, base: string | undefined): Algebra.Operatio
 
 function withoutService({ silent }: Algebra.Service): Algebra.Operation {
   if (silent) return algebra.createValues([], [{}]);
-  throw new CoppiceError("UNSUPPORTED", "SERVICE reaches nothing here; import that data as a graph");
+  throw new CoppiceError(
+    "UNSUPPORTED",
+    "SERVICE reaches nothing outside this repository; import the other endpoint's data as a graph",
+  );
 }
 
 /** Refuses several `FROM` graphs. Comunica would match a pattern in each graph separately, and not in their merge. */

@@ -43,7 +43,7 @@ class Step {
       else if (known.type === Algebra.Types.CLEAR || known.type === Algebra.Types.DROP) await this.#clear(known);
       else if (known.type === Algebra.Types.CREATE) await this.#create(known.source);
       else if (known.type === Algebra.Types.LOAD)
-        throw new CoppiceError("UNSUPPORTED", "LOAD reaches nothing here; import the file");
+        throw new CoppiceError("UNSUPPORTED", "LOAD reaches nothing outside this repository; import the file instead");
       else if (known.type !== Algebra.Types.NOP)
         await this.#transfer(known as Algebra.Add | Algebra.Copy | Algebra.Move);
     } catch (error) {

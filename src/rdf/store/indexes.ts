@@ -83,7 +83,7 @@ export function rowsOf(triples: PackedTriples, orders: number = ROWS_PER_TRIPLE)
 }
 
 function notTriples(): never {
-  throw new CoppiceError("CORRUPT", "a graph's table has rows that are no triples; revert the commit that wrote them");
+  throw new CoppiceError("CORRUPT", "a graph's table has rows that are not triples; revert the commit that wrote them");
 }
 
 /** Keys as the engine lists them, with the versions that hold each. */

@@ -73,7 +73,7 @@ function explainResponse({ name, message }: SdkError, status: number, attempt: A
     case "TokenRefreshRequired":
       return ["UNAUTHENTICATED", "the session token is wrong or has expired; renew AWS_SESSION_TOKEN"];
     case "RequestTimeTooSkewed":
-      return ["UNAUTHENTICATED", "this machine's clock is too far from the server's; set it right"];
+      return ["UNAUTHENTICATED", "this machine's clock is too far from the server's; correct the clock"];
     case "AuthorizationHeaderMalformed":
     case "PermanentRedirect":
     case "InvalidRegion":

@@ -53,7 +53,7 @@ const indexes = codec<{
 export function damagedStore({ url }: ObjectStore, why: string, cause?: unknown): CoppiceError {
   return new CoppiceError(
     "CORRUPT",
-    `the remote at ${url} is damaged: ${why}; push to a new prefix from a sound clone`,
+    `the remote at ${url} is damaged: ${why}; push to a new prefix from an undamaged clone`,
     { cause },
   );
 }

@@ -15,7 +15,10 @@ const MIB = 2 ** 20;
 
 function outOfMemory(memoryBytes: number | undefined): CoppiceError {
   const limit = memoryBytes === undefined ? "there is" : `its limit of ${Math.round(memoryBytes / MIB)} MiB`;
-  return new CoppiceError("LIMIT_EXCEEDED", `the SPARQL request needs more memory than ${limit}; match less`);
+  return new CoppiceError(
+    "LIMIT_EXCEEDED",
+    `the SPARQL request needs more memory than ${limit}; narrow its patterns, so that they match fewer triples`,
+  );
 }
 
 class SparqlProcess extends ReusedProcess {
@@ -78,7 +81,7 @@ class SparqlProcess extends ReusedProcess {
     const items = oneByOne(pages, () => {
       if (!isRunning) return;
       this.#unwatch();
-      this.end(new CoppiceError("CANCELLED", "the result was left"));
+      this.end(new CoppiceError("CANCELLED", "the caller stopped reading the result"));
     });
     if (heading.type === "boolean") return heading;
     if (heading.type === "triples") return { ...heading, triples: items as AsyncIterable<Triple> };
