@@ -1,10 +1,10 @@
 /** A graph as an RDF/JS source. */
 import { Readable } from "node:stream";
 import type * as RDF from "@rdfjs/types";
+import { checkOptions } from "../api/declaration.js";
 import type { GraphSource, TriplePattern } from "../api/rdf.js";
+import { RDF_CALLS } from "../api/rdf.js";
 import type { ReadOptions, Repository } from "../api/repository.js";
-import { RULES } from "../api/shared/options.js";
-import { checkRules } from "../api/shared/rules.js";
 import { storedSpelling } from "./input-terms.js";
 import { toQuad } from "./rdfjs-terms.js";
 
@@ -19,7 +19,7 @@ function patternOf([subject, predicate, object, graph]: Wanted): TriplePattern |
 }
 
 export async function graphSource(repository: Repository, graph: string, options: ReadOptions): Promise<GraphSource> {
-  checkRules(RULES.read, options);
+  checkOptions(RDF_CALLS.source, options);
   const [{ rdf }, { id: at }] = [repository, await repository.resolve(options.at)];
   // Fail now if the graph does not exist, and not later inside the library that reads the source.
   await rdf.count(graph, { at, limit: 0 });

@@ -108,7 +108,10 @@ export async function clone(
   checkPath("the clone's folder", directory);
   const { remote: name = DEFAULT_REMOTE, sample, signal } = options;
   checkRemoteName(name);
-  if (sample) checkSample(sample);
+  if (sample) {
+    checkSample(sample);
+    opener.extensions.refusePartialTable(sample.table, "sampled");
+  }
   const location = parseLocation(source, Boolean(options.tls));
   const { url } = location;
   if (url === resolve(directory)) throw new CoppiceError("INVALID_ARGUMENT", `${url} cannot be cloned into itself`);

@@ -1,20 +1,22 @@
 /** Checks the options of `clone`, `fetch`, `pull` and `push`. */
 
+import { CANCELLABLE } from "../api/common-options.js";
+import { MERGE_CALLS, ORDER } from "../api/merge.js";
 import type { ReachOptions } from "../api/remote.js";
-import { ORDER_RULES, RULES } from "../api/shared/options.js";
+import { RULES } from "../api/shared/options.js";
 import { callback, checkRules, flag, object, text } from "../api/shared/rules.js";
 import { checkS3Options } from "./s3/s3-options.js";
 
-const fetch = { ...RULES.cancellable, ...RULES.connect, s3: object, onProgress: callback, remote: text };
-const { into: _, ...merging } = RULES.merge;
+const fetch = { ...CANCELLABLE, ...RULES.connect, s3: object, onProgress: callback, remote: text };
+const { into: _, ...merging } = MERGE_CALLS.merge.options;
 const REMOTE_RULES = {
   clone: { ...fetch, sample: object, open: object },
   fetch,
   pull: { ...fetch, ...merging, branch: text },
   push: {
     ...fetch,
-    ...ORDER_RULES,
-    prefer: RULES.merge.prefer,
+    ...ORDER,
+    prefer: MERGE_CALLS.merge.options.prefer,
     refs: {
       expected: "an array of one or more names",
       accepts: (value: unknown) => Array.isArray(value) && value.length > 0 && value.every(text.accepts),

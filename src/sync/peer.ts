@@ -3,9 +3,11 @@
 import type { PushOptions, ReachOptions } from "../api/remote.js";
 import type { ConnectOptions, OpenOptions, Ref, Repository } from "../api/repository.js";
 import type { Transfers } from "../api/transfer.js";
+import type { Extensions } from "../repository/extensions.js";
 
 /** The library's `open` and `connect`. They are passed in because they belong to a higher layer. */
 export interface RepositoryOpener {
+  readonly extensions: Extensions;
   open(directory: string, options?: OpenOptions): Promise<Repository>;
   connect(address: string, options?: ConnectOptions): Promise<Repository>;
 }
