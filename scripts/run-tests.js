@@ -21,7 +21,9 @@ const SUITES = {
  * runs the others. Each entry is one process.
  */
 const SHARED = {
-  layouts: /^test\/behaviour\/(gc|merge|resolution|scan|schema-merge|tangled-merge|transactions)\.test\.js$/,
+  merges: /^test\/behaviour\/(merge|resolution|schema-merge|tangled-merge|transactions)\.test\.js$/,
+  gc: /^test\/behaviour\/gc\.test\.js$/,
+  scan: /^test\/behaviour\/scan\.test\.js$/,
   storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,
 };
 

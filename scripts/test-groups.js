@@ -11,6 +11,8 @@ const FOLDER = "build/test-groups";
  * The longest groups come first, so that no core waits for them at the end.
  */
 const GROUPS = {
+  // Each compaction runs V8's garbage collector, which is slow in a process that holds other files' data.
+  compaction: /^test\/behaviour\/(backup|erase)\./,
   behaviour: /^test\/behaviour\//,
   cli: /^test\/cli\//,
   rpc: /^test\/rpc\//,
