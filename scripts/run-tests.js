@@ -8,7 +8,7 @@ import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-run
 /** @type {Record<string, RegExp>} */
 const SUITES = {
   "--real": /^test\/real\//,
-  "--seeded": /^test\/(model|faults)\/|interleavings|sql\/agreement/,
+  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|sql\/agreement/,
   "--install": /^test\/install\//,
   // It needs a server, which run-s3-tests.js starts.
   s3: /^test\/s3\//,
@@ -22,6 +22,7 @@ const SUITES = {
  */
 const SHARED = {
   merges: /^test\/behaviour\/(merge|resolution|schema-merge|tangled-merge|transactions)\.test\.js$/,
+  versions: /^test\/behaviour\/(merge-rules|row-history|schema-changes|versions)\.test\.js$/,
   gc: /^test\/behaviour\/gc\.test\.js$/,
   scan: /^test\/behaviour\/scan\.test\.js$/,
   storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,

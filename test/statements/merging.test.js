@@ -13,39 +13,7 @@ import {
   times,
   WAYS,
 } from "../support/repositories.js";
-
-const BY_STATEMENTS = { statements: true };
-const XY = define({ id: "int32", x: "int32", y: "int32" });
-const rows = (...values) => values.map(([id, x, y]) => ({ id, x, y }));
-
-/** A table `t` on `main` and `side`. A step is SQL, or work for a transaction. */
-async function fork(repo, start, ours, theirs, definition = XY) {
-  await load(repo, "t", definition, start);
-  await repo.branch("side");
-  await run(repo, "main", ...ours);
-  await run(repo, "side", ...theirs);
-}
-
-async function run(repo, branch, ...steps) {
-  for (const step of steps)
-    await (typeof step === "string"
-      ? repo.execute(step, { branch, allowEmpty: true })
-      : repo.transaction(branch, step));
-}
-
-async function conflictsOf(repo, options) {
-  const result = await repo.merge("side", { ...BY_STATEMENTS, ...options });
-  const conflicts = await collect(result.conflicts);
-  assert.equal(result.status, "conflicts");
-  assert.equal(result.conflictCount, conflicts.length);
-  return conflicts;
-}
-
-async function mergesTo(repo, expected, options) {
-  assert.equal((await repo.merge("side", { ...BY_STATEMENTS, ...options })).status, "merged");
-  assert.deepEqual(await rowsOf(repo, "t"), expected);
-  assert.deepEqual((await repo.verify()).problems, []);
-}
+import { BY_STATEMENTS, conflictsOf, fork, mergesTo, rows, run, XY } from "./sides.js";
 
 everyWay("in the paper's example only San Jose conflicts, and B1, B2, A1, A2, B3 gives its Table 1d", async (repo) => {
   await loadExample(repo);
@@ -467,27 +435,6 @@ test("tables on which one side worked, or no statement, merge by rows in the sam
   await fork(repo, rows([1, 1, 1]), ours, theirs);
   await mergesTo(repo, rows([1, 4, 1]));
   assert.deepEqual([await rowsOf(repo, "u"), await rowsOf(repo, "v")], [[{ id: 1, x: 2 }], [{ id: 1 }]]);
-});
-
-test("histories too long for one query give the same answers", async (t) => {
-  const repo = await openFor(t);
-  const each = (first, change) => times(120, (i) => `UPDATE t SET x = ${change} WHERE id = ${first + i}`).join(";");
-  await fork(
-    repo,
-    times(240, (id) => ({ id, x: 1, y: 0 })),
-    [each(0, "x * 3")],
-    [each(118, "x + 1")],
-  );
-  assert.deepEqual(
-    (await conflictsOf(repo)).map(({ key }) => key.id),
-    [118, 119],
-  );
-  const x = (id) => (id < 118 ? 3 : id < 120 ? 4 : id < 238 ? 2 : 1);
-  await mergesTo(
-    repo,
-    times(240, (id) => ({ id, x: x(id), y: 0 })),
-    { prefer: "theirs" },
-  );
 });
 
 test("more conflicts than one pass takes are counted, listed in key order, and settled by one answer", async (t) => {
