@@ -25,6 +25,36 @@ interface BareCast {
   readonly type: number;
 }
 
+/** What a cast is for: a value that may be stored, a filter on rows, or a clause that comes after the select list. */
+type Role = "value" | "filter" | "later";
+
+const CLAUSE_ROLES: Readonly<Record<string, Role>> = {
+  WHERE: "filter",
+  ON: "filter",
+  "GROUP BY": "later",
+  HAVING: "later",
+  QUALIFY: "later",
+  "ORDER BY": "later",
+};
+const SET_OPERATORS = new Set(["UNION", "EXCEPT", "INTERSECT"]);
+const JOIN_CONDITION_ENDS = new Set(["JOIN", "USING", ","]);
+
+/** The whole statement, or a pair of parentheses in it. */
+interface Scope {
+  /** The role of the clause that holds the parentheses. */
+  readonly outer: Role;
+  /** The keyword of the current clause. It is undefined in parentheses that hold no query. */
+  clause: string | undefined;
+}
+
+function clauseAfter(clause: string | undefined, keyword: string): string | undefined {
+  if (keyword === "SELECT" || keyword === "SET" || SET_OPERATORS.has(keyword)) return "SELECT";
+  if (clause === "ON" && JOIN_CONDITION_ENDS.has(keyword)) return "FROM";
+  // An aggregate's ORDER BY can supply its value, as in WITHIN GROUP.
+  if (keyword === "ORDER BY" && clause === undefined) return undefined;
+  return Object.hasOwn(CLAUSE_ROLES, keyword) ? keyword : clause;
+}
+
 class Casts {
   readonly tokens: readonly Token[];
 
@@ -37,18 +67,39 @@ class Casts {
     return this.tokens[place]?.text.toUpperCase() ?? "";
   }
 
-  /** A WHERE only picks rows, so its casts are left out. */
-  *bare(): Generator<BareCast> {
-    const isInWhere = [false];
+  /**
+   * The casts whose results the statement may store. Those that only filter, join or sort rows are left out. After GROUP BY
+   * or UNION, DuckDB matches later clauses against the select list, so there they are treated as the select list is.
+   */
+  bare(): BareCast[] {
+    const found = [...this.#withRoles()];
+    const isMatched = this.tokens.some((_, i) => this.#keywordAt(i) === "GROUP BY" || SET_OPERATORS.has(this.at(i)));
+    const guardsLater = isMatched && found.some(({ role }) => role === "value");
+    return found.flatMap(({ cast, role }) => (role === "value" || (role === "later" && guardsLater) ? cast : []));
+  }
+
+  *#withRoles(): Generator<{ cast: BareCast; role: Role }> {
+    const enclosing: Scope[] = [];
+    let scope: Scope = { outer: "value", clause: undefined };
     for (let i = 0; i < this.tokens.length; i++) {
-      const text = this.at(i);
-      if (text === "(") isInWhere.push(isInWhere.at(-1) ?? false);
-      else if (text === ")") isInWhere.pop();
-      else if (text === "WHERE") isInWhere[isInWhere.length - 1] = true;
-      else if (text === "SELECT" || text === "SET") isInWhere[isInWhere.length - 1] = isInWhere.at(-2) ?? false;
-      const cast = TYPE_WORDS.has(text) && this.at(i + 1) !== "(" && !isInWhere.at(-1) && this.#castTo(i);
-      if (cast) yield cast;
+      const keyword = this.#keywordAt(i);
+      const role = scope.outer === "filter" ? "filter" : (CLAUSE_ROLES[scope.clause ?? ""] ?? scope.outer);
+      if (keyword === "(") {
+        enclosing.push(scope);
+        scope = { outer: role, clause: undefined };
+      } else if (keyword === ")") scope = enclosing.pop() ?? scope;
+      else scope.clause = clauseAfter(scope.clause, keyword);
+      const cast = TYPE_WORDS.has(this.at(i)) && this.at(i + 1) !== "(" && this.#castTo(i);
+      if (cast) yield { cast, role };
     }
+  }
+
+  /** The token, with its BY if it has one. It is empty for a word that is used as a name, and for the ON of DISTINCT ON. */
+  #keywordAt(place: number): string {
+    const [before, text] = [this.at(place - 1), this.at(place)];
+    const isName = this.tokens[place]?.kind === "word" && (before === "." || (before === "AS" && text !== "SELECT"));
+    if (isName || (before === "DISTINCT" && text === "ON")) return "";
+    return this.at(place + 1) === "BY" ? `${text} BY` : text;
   }
 
   #castTo(type: number): BareCast | undefined {

@@ -1,5 +1,6 @@
 /** CREATE, ALTER and DROP TABLE. */
 
+import type { Field } from "apache-arrow";
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
 import { flatType } from "../schema/arrow/array-builder.js";
@@ -104,6 +105,13 @@ function takeElements(write: Write): { columns: ColumnDefinition[]; key: string[
   return { columns, key };
 }
 
+/** The query of a CREATE TABLE … AS, whose cursor is at its verb. */
+function queryOf({ cursor }: Write): string {
+  cursor.textUntil("a table", "AS");
+  cursor.expect("AS");
+  return cursor.textUntil("a query");
+}
+
 async function columnsOf(
   write: Write,
   query: string,
@@ -115,8 +123,10 @@ async function columnsOf(
   await checkNoneIsRenamed(write, query, fields);
   // DuckDB does not say whether a result's scale comes from a bare NUMERIC, so this one counts as chosen only if it is written.
   const isScaleChosen = /\(\s*18\s*,\s*3\s*\)/.test(write.sql);
-  return resultColumns(fields).map(({ name, type }) => ({
-    name,
+  // DuckDB names a column after its expression, and that name must not show the guard around a cast.
+  const named = write.unguarded ? await fieldsOf(write.unguarded, queryOf(write.unguarded)) : fields;
+  return resultColumns(fields).map(({ type }, i) => ({
+    name: (named[i] as Field).name,
     type: typeof type === "string" ? flatType(type).name : "text",
     ...(type === BARE_NUMERIC && !isScaleChosen && { provisional: true }),
   }));

@@ -18,20 +18,23 @@ const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = 
   DROP: dropTable,
 };
 
-/** Runs one statement that writes. It changes all that it says, or nothing. */
+/** Runs one statement that writes. The statement is atomic: if it fails, it has changed nothing. */
 export function runWrite(statement: BoundSql, transaction: Transaction, scope: StatementScope): Promise<WriteResult> {
   const verb = verbOf(statement) as Verb;
-  const cursor = new Cursor(guardBareCasts(statement.sql));
-  const { clause, names: commonTables } = takeWith(cursor);
-  const { parameters } = statement;
-  const select = (sql: string): ReturnType<Write["select"]> => runQuery({ sql: clause + sql, parameters }, scope);
-  return RUNNERS[verb]({
-    cursor,
-    transaction,
-    catalog: scope.catalog,
-    parameters,
-    commonTables,
-    sql: statement.sql,
-    select,
-  });
+  const { sql, parameters } = statement;
+  function writeOf(text: string): Write {
+    const cursor = new Cursor(text);
+    const { clause, names: commonTables } = takeWith(cursor);
+    return {
+      sql,
+      cursor,
+      transaction,
+      catalog: scope.catalog,
+      parameters,
+      commonTables,
+      unguarded: text === sql ? undefined : writeOf(sql),
+      select: (query) => runQuery({ sql: clause + query, parameters }, scope),
+    };
+  }
+  return RUNNERS[verb](writeOf(guardBareCasts(sql)));
 }

@@ -30,6 +30,8 @@ export interface Write {
   readonly parameters: readonly Parameter[];
   /** The names that its WITH defines. */
   readonly commonTables: readonly string[];
+  /** The same statement without the guards on its casts to a bare NUMERIC. Undefined if it has no such guards. */
+  readonly unguarded: Write | undefined;
   /** The query must use every parameter. It reads the tables as they were before the statement. */
   select(sql: string): AsyncGenerator<RecordBatch>;
 }
