@@ -8,7 +8,9 @@ declare const handleKind: unique symbol;
 /** Keeps a native object alive until it is released or collected. */
 export type Handle<Kind extends string = string> = { readonly [handleKind]: Kind };
 
-/** The value itself when the work was short and needed no disk, else a promise of it. */
+/**
+ * The result itself if the work was short and needed no disk, and otherwise a promise of it. See `native/base/quick.h`.
+ */
 export type Quick<T> = T | Promise<T>;
 
 export const WRITE_MODES = ["insert", "upsert", "replace", "update", "delete", "patch"] as const;
@@ -35,7 +37,7 @@ export interface StoreStatistics {
   readonly bytesRead: number;
   /** What the layout stores about versions: bitmaps or offsets. */
   readonly historyBytes: number;
-  /** How often the layout has looked something up there. */
+  /** How many lookups the layout has made in that data. */
   readonly notesRead: number;
   readonly catalogBytes: number;
   readonly logSyncs: number;
@@ -66,7 +68,7 @@ export type FlatArrays = [numbers: Uint8Array, ...parts: (Uint8Array | Handle<"d
 export interface ScanPlan {
   readonly scan: Handle<"scan">;
   readonly morsels: number;
-  /** By which workers find the scan. Absent when it is too small to be worth a worker. */
+  /** The id by which workers find the scan. Absent if the scan is too small to be worth a worker. */
   readonly number?: number;
 }
 
@@ -85,14 +87,14 @@ type Draft = Handle<"draft">;
 export interface Addon {
   readonly kernels: "avx512" | "avx2" | "portable";
   setErrorFactory(factory: (code: string, message: string, row: number | undefined) => Error): void;
-  /** Work under way keeps its own reference. */
+  /** Drops the handle's reference to its native object. Work that is running keeps its own reference. */
   release(handle: Handle): void;
   /** Frees a batch's body now, and leaves its arrays empty. */
   discard(body: ArrayBuffer): void;
   /** Changes V8's count of the memory outside its heap. */
   adjustExternalMemory(changeBytes: number): void;
 
-  /** An empty `layoutIfNew` refuses to create. */
+  /** With an empty `layoutIfNew`, a folder that holds no repository is refused. */
   openStore(
     path: string,
     layoutIfNew: string,
@@ -109,14 +111,14 @@ export interface Addon {
   freeBytes(store: Store): Promise<number | undefined>;
   statistics(store: Store): StoreStatistics;
   readCatalog(store: Store, key: string): Quick<Buffer | undefined>;
-  /** Keys and values in turn, each with a 32-bit length. */
+  /** Alternating keys and values, each after its 32-bit length. */
   listCatalog(store: Store, prefix: string, limit: number): Quick<Buffer>;
   writeCatalog(store: Store, entries: CatalogEntries, forkedBranch: string, droppedBranch: string): Promise<void>;
   newVersion(store: Store): number;
   surveyKeyIndex(view: View): Promise<IndexSurvey>;
   checkout(store: Store, versions: Uint8Array): Quick<Version[]>;
 
-  /** Drops what the layout has noted of the versions, together with writing the entries. */
+  /** Removes the layout's notes on the versions, and writes the catalog entries in the same log record. */
   forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   /** See `native/store/compaction.h`. */
   measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;
@@ -135,7 +137,7 @@ export interface Addon {
   /** Adds to `earlier` the records with that key which are not erased yet. */
   searchKey(store: Store, table: Table, key: Uint8Array, earlier: Records | undefined): Promise<Records>;
   countRecords(records: Records): number;
-  /** Without `records`, it asks about all that have been erased. */
+  /** Whether the version gained or lost any of `records`. The default is all erased records. */
   touches(
     store: Store,
     parent: number,
@@ -146,8 +148,11 @@ export interface Addon {
   eraseRecords(store: Store, records: Records, entries: CatalogEntries): Promise<void>;
 
   defineTable(definition: Uint8Array): Table;
-  /** Both take two types, and the second also a field of the first type. It gives nothing for one that does not fit. */
+  /** Whether the first of two encoded types widens to the second. */
   widens(types: Uint8Array): boolean;
+  /**
+   * Takes two encoded types and a field of the first type. Returns undefined if the field does not fit the second type.
+   */
   convertField(typesAndField: Uint8Array): Buffer | undefined;
   /** See `native/ops/projection.h`. */
   project(view: View, target: Table, origins: Uint8Array): View;
@@ -155,7 +160,10 @@ export interface Addon {
   countRows(view: View): number;
   /** With a `head`, scans go by the tuple-oriented index of that branch. */
   viewOfVersion(store: Store, version: Version, table: Table, head: string): View;
-  /** The key is at the start of `exchange`. A number says that the row now is, and how long it is. */
+  /**
+   * Looks up the key at the start of `exchange`. If the result is a number, the row is now in `exchange` and has that
+   * length.
+   */
   get(view: View, exchange: Uint8Array, keyBytes: number): number | Quick<Buffer | undefined>;
   planScan(views: [View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
   planPart(
@@ -169,9 +177,9 @@ export interface Addon {
   planJoin(views: [View, View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
   planVersions(views: View[], filter: Uint8Array, columns: readonly number[], minHolders: number): Quick<ScanPlan>;
   planAggregate(views: View[], filter: Uint8Array, aggregates: Uint8Array): Quick<ScanPlan>;
-  /** Blocks for one turn of work, so it is for workers only. */
+  /** Works on the scan for one time slice. It blocks, so only workers may call it. */
   workOnScan(number: number): void;
-  /** Whether another turn would find something to do. A turn under way may yet add some. */
+  /** Whether another time slice would find work. A time slice that is running may still add some. */
   hasWork(scan: Handle<"scan">): boolean;
   workAlone(scan: Handle<"scan">): Quick<void>;
   takeBatch(scan: Handle<"scan">): NativeBatch | undefined;

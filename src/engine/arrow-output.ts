@@ -31,7 +31,7 @@ export function recordBatchReader(schema: Schema): (batch: NativeBatch) => Recor
   return (batch) => batchOf(schema, batch.rows, readArrays(shapes, batch, { node: 0 }));
 }
 
-/** Once the reader has moved on. A `transient` batch is freed now, and must not be read again. */
+/** Call it once the reader has moved past the batch. A `transient` batch is freed now, and must not be read again. */
 export function retire({ body }: NativeBatch, transient: boolean): void {
   transient ? addon.discard(body) : leaveToCollector(body.byteLength);
 }

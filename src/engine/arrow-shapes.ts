@@ -1,8 +1,9 @@
+/** Builds Arrow record batches without the slow paths of apache-arrow. */
 import { Data, type DataType, type Field, RecordBatch, Schema, Struct, Type } from "apache-arrow";
 
 const NO_COLUMNS = new Schema([]);
 
-/** What reading an array needs of its type. Arrow's own getters are slow beside the little work that an array takes. */
+/** The facts about a type that reading an array needs. They are cached, because Arrow's own getters are slow. */
 export interface Shape {
   readonly type: DataType;
   readonly hasOffsets: boolean;
@@ -14,7 +15,7 @@ export interface Shape {
 
 type ValuesArray = new (body: ArrayBuffer, offset: number, length: number) => ArrayBufferView;
 
-/** Among the types that the engine gives. */
+/** Whether arrays of the type have offsets. It covers only the types that the engine returns. */
 export function hasOffsets(typeId: Type): boolean {
   return typeId === Type.Utf8 || typeId === Type.Binary || typeId === Type.List;
 }
@@ -31,7 +32,9 @@ export function shapeOf({ type }: Field<DataType>): Shape {
   };
 }
 
-/** Given the schema, the constructor would copy it, in time that grows with the square of its columns. */
+/**
+ * Sets the schema after construction, because the constructor would copy it in time quadratic in the number of columns.
+ */
 export function batchOf(schema: Schema, rows: number, columns: Data[]): RecordBatch {
   const data = new Data(new Struct(schema.fields), 0, rows, 0, undefined, columns);
   return Object.assign(new RecordBatch(NO_COLUMNS, undefined), { schema, data });

@@ -74,10 +74,10 @@ export class ByteWriter {
   }
 }
 
-/** One array for each length. */
+/** A reusable array of character codes for each short length. */
 const CODES = Array.from({ length: 25 }, (_, length) => new Array<number>(length).fill(0));
 
-/** For a few characters, the call into Node's decoder takes longer than this. */
+/** Decodes short ASCII text, which is quicker than a call into Node's decoder. Returns undefined for other text. */
 function shortAscii(bytes: Buffer, start: number, end: number): string | undefined {
   const codes = CODES[end - start];
   if (!codes) return undefined;

@@ -12,7 +12,7 @@ const [FIRST_RETRY_MS, LAST_RETRY_MS] = [5000, 300_000];
 export interface CheckpointStatistics {
   /** Since the store was opened. */
   readonly checkpointFailures: number;
-  /** The message of the last checkpoint, if it failed. */
+  /** The error message of the last checkpoint, if it failed. */
   readonly checkpointError: string | undefined;
 }
 
@@ -48,12 +48,12 @@ export class Checkpoints {
     return result;
   }
 
-  /** For a checkpoint that a compaction has made. */
+  /** Clears the last failure. A compaction calls it too, since it starts with a checkpoint. */
   noteSuccess(): void {
     this.#failure = undefined;
   }
 
-  /** All that a checkpoint would write is in the log, so its failure loses nothing. */
+  /** Makes a last checkpoint if the backlog is large. A failure is ignored, because the log holds the same data. */
   async beforeClosing(): Promise<void> {
     await this.#running;
     if (addon.backlog(this.#store) >= CLOSING_BACKLOG) await this.#start();

@@ -20,7 +20,7 @@ export interface WriteSink {
   rows(rows: Uint8Array): Quick<void>;
   /** An array for each of the table's columns, or undefined for one left out. */
   arrow(arrays: readonly (NativeArray | undefined)[], rows: number): Promise<void>;
-  /** A copy that lasts as long as the write, or until the next for the same column. */
+  /** Copies a dictionary to the engine. The copy lasts until the write ends or the column gets another dictionary. */
   dictionary(column: number, chunks: readonly NativeArray[]): NativeDictionary;
 }
 
@@ -44,7 +44,10 @@ export class Draft {
     return this.#feed(addon.startWrite(this.handle, table, WRITE_MODES.indexOf(mode)), feed);
   }
 
-  /** Gives each key that `feed` sends the record, if any, that it has in `source`, which is stored as `table` is. */
+  /**
+   * For each key that `feed` sends, takes the record that `source` has, or deletes the row if it has none. `source`
+   * must be stored as `table` is.
+   */
   async adopt(table: NativeTable, source: View, feed: (sink: WriteSink) => Promise<void>): Promise<void> {
     await this.#feed(addon.startAdoption(this.handle, table, source.handle), feed);
   }
@@ -68,12 +71,18 @@ export class Draft {
     }
   }
 
-  /** Gives a table the records of a view from which it reads the same values; without `rows`, empties it. */
+  /**
+   * Replaces the table's records by those of `rows`, from which it must read the same values. Without `rows`, empties
+   * the table.
+   */
   setTable(table: NativeTable, rows?: View): void {
     addon.setTable(this.handle, table, rows?.handle);
   }
 
-  /** Makes `rows`, the draft's own projected onto `table`, fit it. If one cannot, this throws and changes nothing. */
+  /**
+   * Rewrites rows so that they fit `table`. `rows` is the draft's own view, projected onto `table`. If a row cannot
+   * fit, this throws and changes nothing.
+   */
   async alter(rows: View, table: NativeTable, check: Check): Promise<void> {
     const alteration = await addon.startAlteration(this.handle, rows.handle, table);
     try {

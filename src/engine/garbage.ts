@@ -5,17 +5,19 @@
 import { getHeapStatistics } from "node:v8";
 import { addon } from "./addon.js";
 
-/** The most that can wait for a full collection unnoticed, if a reader drops batches only once they are old. */
+/** How much external memory is reported in one step. It bounds the dropped batches that V8 does not know of. */
 const ADVANCE_BYTES = 256 << 20;
 const MIN_PREPAID_BYTES = 1 << 20;
 
 let prepaidBytes = 0;
 
 /**
- * Call it for each batch that a reader may keep. V8 frees the dropped ones in minor collections, which it starts by
- * itself as young buffers pile up. But it marks the whole heap when its count of external memory rises, by as little as
- * 8 MB in a small process that has been idle, and that would take half of a large scan's time. So the count is raised in
- * one large step, and batches draw on that.
+ * Reports a batch that a reader may keep, so that the garbage collector has to free it.
+ *
+ * V8 frees dropped batches in minor collections, which it starts by itself as young buffers pile up. But it marks the
+ * whole heap whenever its count of external memory rises, by as little as 8 MB in a small process that has been idle.
+ * That would take half of a large scan's time. So the count is raised in one large step, and later batches are deducted
+ * from that step.
  */
 export function leaveToCollector(bytes: number): void {
   if (bytes < MIN_PREPAID_BYTES) return;

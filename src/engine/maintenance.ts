@@ -27,21 +27,25 @@ async function runToEnd<Job extends Handle, Result>(
 export class StoreMaintenance {
   constructor(private readonly store: Handle<"store">) {}
 
-  /** No compaction may run meanwhile. */
+  /** Verifies the checksums of the manifest, the log and every page in use. No compaction may run meanwhile. */
   async checkFiles(check: Check): Promise<FileCheckResult> {
     return runToEnd(await addon.startFileCheck(this.store), addon.checkMoreFiles, check);
   }
 
-  /** These two throw CORRUPT. The first looks up each row of `view` that `except` lacks, and returns how many. */
+  /**
+   * Looks up in the key index each row of `view` that `except` lacks, and returns their number. Throws CORRUPT on a
+   * mismatch.
+   */
   async checkKeyIndex(view: View, except: View | undefined, check: Check): Promise<number> {
     return runToEnd(await addon.startIndexCheck(view.handle, except?.handle), addon.checkMoreKeys, check);
   }
 
+  /** Throws CORRUPT unless the layout's notes on `version` agree with it and its first parent. */
   checkNotes(parent: Handle<"version">, version: Handle<"version">): Promise<void> {
     return addon.checkNotes(this.store, parent, version);
   }
 
-  /** The files as they are when the first chunk is asked for. */
+  /** Streams a snapshot of the repository's files, taken when the first chunk is requested. */
   async *readFiles(check: Check): AsyncGenerator<{ file: string; bytes: Uint8Array; totalBytes: number }> {
     const files = await addon.freezeFiles(this.store);
     const totalBytes = files.reduce((sum, { size }) => sum + size, 0);
@@ -57,7 +61,7 @@ export class StoreMaintenance {
     }
   }
 
-  /** `earlier`, and the table's records with the key that are not erased yet. */
+  /** Finds the table's records that have the key and are not erased yet. The result includes `earlier`. */
   searchKey(table: NativeTable, writeKey: (out: ByteWriter) => void, earlier?: Records): Promise<Records> {
     const key = new ByteWriter();
     writeKey(key);
@@ -69,8 +73,8 @@ export class StoreMaintenance {
   }
 
   /**
-   * Whether a version gained or lost any of the records, or without them any that have been erased. `parent` is its first
-   * parent, or 0 to ask whether it holds any.
+   * Whether a version gained or lost any of `records`, which default to all erased records. `parent` is the version's
+   * first parent, or 0 to ask whether the version holds any of them.
    */
   touches(
     parent: number,
@@ -80,7 +84,10 @@ export class StoreMaintenance {
     return addon.touches(this.store, parent, version, records, table);
   }
 
-  /** No transaction or merge may be under way. The records go from the disk at the next compaction. */
+  /**
+   * Hides the records from every version. The next compaction removes them from the disk. No transaction or merge may
+   * be under way.
+   */
   erase(records: Records, entries: CatalogEntries): Promise<void> {
     return addon.eraseRecords(this.store, records, entries);
   }

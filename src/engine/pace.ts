@@ -1,21 +1,22 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
+/** Cancellation checks and time slices for long loops on the event loop. */
+import { setImmediate as yieldToEventLoop } from "node:timers/promises";
 
 /** Throws when the work should stop: it was cancelled, or what it belongs to was closed. */
 export type Check = () => void;
 
-const TURN_MS = 4;
+const TIME_SLICE_MS = 4;
 
 /**
- * For loops whose steps may all finish without waiting. Awaiting the result after each step runs `check`, and lets
- * the event loop turn every few milliseconds.
+ * Returns a function to await after each step of a loop whose steps may never wait. It runs `check`, and yields to the
+ * event loop every few milliseconds.
  */
 export function pacer(check: Check): () => Promise<void> | undefined {
-  let turnEnds = performance.now() + TURN_MS;
+  let sliceEnds = performance.now() + TIME_SLICE_MS;
   return () => {
     check();
-    if (performance.now() < turnEnds) return undefined;
-    return nextTurn().then(() => {
-      turnEnds = performance.now() + TURN_MS;
+    if (performance.now() < sliceEnds) return undefined;
+    return yieldToEventLoop().then(() => {
+      sliceEnds = performance.now() + TIME_SLICE_MS;
       check();
     });
   };

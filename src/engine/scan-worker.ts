@@ -2,10 +2,10 @@
 import { CoppiceError, type ErrorCode } from "../errors.js";
 import { addon } from "./addon.js";
 
-/** Any error, as data, since a thrown one would lose its code between threads. */
-export type TurnResult = undefined | { readonly code: ErrorCode; readonly message: string };
+/** A time slice's error, if any. It is returned as data, because a thrown error would lose its code between threads. */
+export type SliceResult = undefined | { readonly code: ErrorCode; readonly message: string };
 
-export default function takeTurn(scan: number): TurnResult {
+export default function runSlice(scan: number): SliceResult {
   try {
     addon.workOnScan(scan);
     return undefined;

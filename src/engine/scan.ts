@@ -6,14 +6,14 @@ import { CoppiceError } from "../errors.js";
 import { packageFile } from "../util/package-files.js";
 import { addon, type Handle, type ScanPlan } from "./addon.js";
 import type { Check } from "./pace.js";
-import type { TurnResult } from "./scan-worker.js";
+import type { SliceResult } from "./scan-worker.js";
 
 const WORKER_IDLE_MS = 60_000;
 
-let pool: Promise<Piscina<number, TurnResult>> | undefined;
+let pool: Promise<Piscina<number, SliceResult>> | undefined;
 
 /** One pool for the process, started by the first scan that needs it. Idle workers do not keep the process alive. */
-export function workerPool(): Promise<Piscina<number, TurnResult>> {
+export function workerPool(): Promise<Piscina<number, SliceResult>> {
   pool ??= import("piscina").then(
     ({ Piscina }) =>
       new Piscina({
@@ -30,8 +30,8 @@ export function workerPool(): Promise<Piscina<number, TurnResult>> {
 }
 
 /**
- * Yields false whenever results may be ready, and true once, when all are. A new turn starts only when the reader
- * comes back, which is the back-pressure. Leaving early cancels the scan; either way its handle is released.
+ * Yields false whenever results may be ready, and true once all are. A new time slice starts only when the reader asks
+ * for more, which gives back-pressure. Leaving the loop early cancels the scan. The scan's handle is always released.
  */
 export async function* runScan(plan: ScanPlan, workers: number, check: Check): AsyncGenerator<boolean> {
   try {
@@ -39,7 +39,7 @@ export async function* runScan(plan: ScanPlan, workers: number, check: Check): A
     if (plan.number === undefined) {
       await addon.workAlone(plan.scan);
     } else {
-      yield* takeTurns(plan.scan, plan.number, Math.min(workers, plan.morsels), check);
+      yield* runOnWorkers(plan.scan, plan.number, Math.min(workers, plan.morsels), check);
     }
     yield true;
   } finally {
@@ -48,18 +48,23 @@ export async function* runScan(plan: ScanPlan, workers: number, check: Check): A
   }
 }
 
-/** Turns are awaited in the order in which they began, so that no worker runs far ahead of a slow morsel. */
-async function* takeTurns(scan: Handle<"scan">, number: number, workers: number, check: Check): AsyncGenerator<false> {
+/** Awaits the time slices in the order in which they began, so that no worker runs far ahead of a slow morsel. */
+async function* runOnWorkers(
+  scan: Handle<"scan">,
+  number: number,
+  workers: number,
+  check: Check,
+): AsyncGenerator<false> {
   const threads = await workerPool();
-  // Never rejects, so a turn that is abandoned cannot raise an unhandled rejection.
-  const startTurn = (): Promise<TurnResult> =>
+  // Never rejects, so an abandoned time slice cannot raise an unhandled rejection.
+  const startSlice = (): Promise<SliceResult> =>
     threads.run(number).catch((error: unknown) => ({ code: "INTERNAL", message: `a scan worker failed: ${error}` }));
-  const turns = Array.from({ length: workers }, startTurn);
-  for (let turn = turns.shift(); turn; turn = turns.shift()) {
-    const failure = await turn;
+  const slices = Array.from({ length: workers }, startSlice);
+  for (let slice = slices.shift(); slice; slice = slices.shift()) {
+    const failure = await slice;
     check();
     if (failure) throw new CoppiceError(failure.code, failure.message);
-    if (addon.hasWork(scan)) turns.push(startTurn());
+    if (addon.hasWork(scan)) slices.push(startSlice());
     yield false;
   }
 }

@@ -46,7 +46,7 @@ export class Store {
   readonly #path: string;
   readonly #workers: number;
   readonly #checkpoints: Checkpoints;
-  /** The next would not free it either. */
+  /** The waste that the last compaction left. The next compaction would not free it either. */
   #unusedAfterCompaction = 0;
 
   private constructor(handle: Handle<"store">, path: string, workers: number) {
@@ -83,12 +83,14 @@ export class Store {
     return entries;
   }
 
-  /** Durable once it resolves. The layout hears of a branch that is being forked or deleted. */
+  /**
+   * Resolves once the entries are durable. The second argument tells the layout of a branch that is forked or deleted.
+   */
   writeCatalog(entries: CatalogEntries, { forked = "", dropped = "" }: BranchEvent = {}): Promise<void> {
     return this.#checkpoints.around(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
   }
 
-  /** One for each number, by a plan that does their common work once. */
+  /** Checks out each of the versions. Work that they have in common is done once. */
   checkout(versions: readonly number[]): Quick<Version[]> {
     return addon.checkout(this.#handle, encodeVersions(versions));
   }
@@ -103,7 +105,10 @@ export class Store {
     return this.view(empty as Version, table).trace();
   }
 
-  /** `versions` go from child to first parent. The place of the first that may differ from the next, or else of the last. */
+  /**
+   * Returns the index of the first version whose traced rows may differ from those of the next, or the last index if
+   * none does. `versions` run from child to first parent.
+   */
   firstChange(traces: readonly Trace[], versions: readonly number[]): Quick<number> {
     return addon.firstChange(this.#handle, traces, encodeVersions(versions));
   }
@@ -122,12 +127,12 @@ export class Store {
     return this.#checkpoints.around(() => addon.commit(draft.handle, version, entries, merged));
   }
 
-  /** Nothing may check the versions out afterwards, nor any that descend from them. */
+  /** Removes the versions. Neither they nor their descendants may be checked out afterwards. */
   forgetVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
     return this.#checkpoints.around(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }
 
-  /** About how much of the packs a compaction would free. */
+  /** Estimates how many bytes of the packs a compaction would free. */
   async measureWaste(): ReturnType<typeof addon.measureWaste> {
     const { unusedBytes, packBytes } = await addon.measureWaste(this.#handle);
     return { unusedBytes: unusedBytes - this.#unusedAfterCompaction, packBytes };
@@ -138,7 +143,10 @@ export class Store {
     return addon.checkRoomToCompact(this.#handle, encodeVersions(heads));
   }
 
-  /** One at a time. It checks for room first. What the versions `heads` hold is left quick to read. */
+  /**
+   * Checks for room, and copies the data in use to new packs. The rows of the versions `heads` stay quick to read, and
+   * others may be compressed. Only one compaction may run at a time.
+   */
   async compact(heads: readonly number[], check: Check): Promise<void> {
     const compaction = await addon.startCompaction(this.#handle, encodeVersions(heads));
     this.#checkpoints.noteSuccess();

@@ -1,3 +1,4 @@
+/** Reads of one table at one version: lookups, scans, diffs and the input of a merge. */
 import {
   addon,
   type ChangeCounts,
@@ -23,7 +24,7 @@ export function defineTable(definition: Uint8Array): NativeTable {
 
 export const { widens: typeWidens, convertField } = addon;
 
-/** Frees it now. It must not be read again. */
+/** Frees the batch's memory now. The batch must not be read again. */
 export function discardBatch({ body }: NativeBatch): void {
   addon.discard(body);
 }
@@ -53,7 +54,7 @@ export function startMerge({ base, ours, theirs, merged, policy }: MergeInput): 
   return addon.startMerge(base.handle, ours.handle, theirs.handle, merged, policy);
 }
 
-/** The rows that the engine leaves to TypeScript, as (key, base, ours, theirs). */
+/** The rows that the engine cannot merge by itself, as (key, base, ours, theirs). */
 export function undecidedRows(input: MergeInput, check: Check): AsyncGenerator<NativeBatch> {
   return batches(() => startMerge(input), addon.nextUndecided, check);
 }
@@ -66,16 +67,22 @@ export interface ScanRequest {
 
 /** The rows in which two versions of a table differ. */
 export interface RowChanges {
-  /** Those of the earlier that the later lacks, or has with other values. */
+  /** The rows of the earlier version that the later version lacks or has with other values. */
   readonly removed: View;
-  /** Likewise those of the later, which the other two share out. */
+  /**
+   * The rows of the later version that the earlier lacks or has with other values. Each is in `adopted` or in
+   * `written`.
+   */
   readonly added: View;
-  /** Records that a third version holds too. */
+  /** The added rows whose records a third version holds too. */
   readonly adopted: View;
   readonly written: View;
 }
 
-/** See `native/ops/key_lists.h`. Strikes may overlap. */
+/**
+ * Crosses keys off a view, to find the rows that were never named. Calls of `strike` may overlap. See
+ * `native/ops/key_lists.h`.
+ */
 export interface Checklist {
   strike(keys: Uint8Array): Quick<Buffer>;
   rest(): View;
@@ -84,7 +91,10 @@ export interface Checklist {
 
 const exchange = new ByteWriter(64 << 10);
 
-/** One table at one version. Its streams do their work as they are read, and free it when they are left. */
+/**
+ * One table at one version. Its streams do their work as they are read, and free their native objects when they end or
+ * are left.
+ */
 export class View {
   readonly handle: Handle<"view">;
   readonly #workers: number;
@@ -94,7 +104,10 @@ export class View {
     this.#workers = workers;
   }
 
-  /** `writeKey` gives the key. A row that comes at once is valid only until the next call. */
+  /**
+   * Looks up the key that `writeKey` writes. A row that is returned without a promise is valid only until the next
+   * call.
+   */
   get(writeKey: (out: ByteWriter) => void): Quick<ByteReader | undefined> {
     exchange.clear();
     writeKey(exchange);
@@ -103,7 +116,7 @@ export class View {
     return found === undefined ? undefined : new ByteReader(typeof found === "number" ? exchange.storage : found);
   }
 
-  /** Of the row whose key `writeKey` gives, or else of the whole table. */
+  /** Starts a trace of the row whose key `writeKey` writes, or without a key, of the whole table. */
   trace(writeKey?: (out: ByteWriter) => void): Promise<Trace> {
     const key = new ByteWriter();
     writeKey?.(key);
@@ -135,7 +148,7 @@ export class View {
     return this.#batches(() => addon.planJoin([this.handle, right.handle], filter, columns), check);
   }
 
-  /** `views` is not empty, here and below. */
+  /** Scans several versions in one pass. `views` must not be empty, here and in the other static methods. */
   static scanAll(
     views: readonly View[],
     minHolders: number,
@@ -164,7 +177,7 @@ export class View {
     return result;
   }
 
-  /** In key order. `limit` only saves work: more rows may come. */
+  /** Reads a range of keys, in key order. `limit` is only a hint that saves work, so more rows may come. */
   range(
     { filter, columns }: ScanRequest,
     bounds: Uint8Array,
@@ -226,7 +239,7 @@ export class View {
     return { removed, added, adopted, written } as RowChanges;
   }
 
-  /** As `Draft.digest`, but it compares the rows rather than trust that new records hold other ones. */
+  /** Like `Draft.digest`, but compares values instead of assuming that a new record holds a different row. */
   digestChangesTo(to: View, origins: Origins): Promise<Buffer | undefined> {
     return addon.digestByValue(this.handle, to.handle, encodeOrigins(origins));
   }

@@ -1,4 +1,7 @@
-/** Keeps a cast to NUMERIC without a precision, which is to three decimal places, from rounding what a statement writes. */
+/**
+ * Guards the casts to a bare NUMERIC in a write. NUMERIC without a precision has three decimal places, and would round
+ * silently.
+ */
 import { unrounded } from "./process/macros.js";
 import { type Token, tokenize } from "./tokens.js";
 
@@ -144,8 +147,9 @@ class Casts {
 }
 
 /**
- * Each such cast then fails instead of rounding. As the argument of `round` and its like, it keeps 18 decimal places, since
- * there the user has said how to round. Without `mayFail`, only that second change is made.
+ * Rewrites each cast to a bare NUMERIC so that it fails instead of rounding. As the argument of `round` or a similar
+ * function, the cast keeps 18 decimal places instead, because there the user has said how to round. With `mayFail`
+ * false, only that second change is made.
  */
 export function guardBareCasts(sql: string, { mayFail = true } = {}): string {
   if (!/numeric|dec/i.test(sql)) return sql;

@@ -1,12 +1,13 @@
+/** Resolves the table names and revisions that a statement uses. */
 import type { Repository, Revision } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
 import type { SqlCall } from "../repository/sql-engine.js";
 import { listNames } from "../schema/names.js";
 import { foldName } from "./duckdb/quoting.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 import type { NamedTable } from "./sources.js";
 
-/** The item of exactly this name; or else all those whose names differ from it just in letter case. */
+/** The item with exactly this name, or if there is none, the items whose names differ from it only in letter case. */
 export function namedAlike<Item extends { name: string }>(items: readonly Item[], name: string): Item[] {
   const exact = items.find((item) => item.name === name);
   return exact ? [exact] : items.filter((item) => foldName(item.name) === foldName(name));
@@ -65,7 +66,7 @@ export class Catalog {
     throw new CoppiceError("UNKNOWN_TABLE", `there is no table ${show(name)}${place}; the tables are ${names}`);
   }
 
-  /** A name in a query: a table's, or else a table's, an `@` and a revision. */
+  /** Resolves a name in a query, which is either TABLE or TABLE@REVISION. */
   async named(name: string): Promise<NamedTable> {
     const [, table, revision] = /^(.+?)@(.+)$/s.exec(name) ?? [];
     return (await this.find(name)) ?? this.table(table ?? name, revision);

@@ -1,10 +1,13 @@
 import { show } from "../errors.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 import { nameOf, type Token, tokenize } from "./tokens.js";
 
 const CLOSING: Readonly<Record<string, string>> = { "(": ")", "[": "]", "{": "}" };
 
-/** Reads the frame of one statement. What lies between its keywords is passed on as text, for DuckDB to judge. */
+/**
+ * Reads the keywords and names of one statement. The expressions between them are passed on as text, for DuckDB to
+ * parse.
+ */
 export class Cursor {
   readonly #source: string;
   readonly #tokens: readonly Token[];
@@ -90,7 +93,7 @@ export class Cursor {
     return this.#source.slice(this.#tokens[first]?.start, this.#tokens[this.#next - 1]?.end);
   }
 
-  /** Runs `read`, and takes back what it took if it gives undefined. */
+  /** Runs `read`, and moves the cursor back if it returns undefined. */
   attempt<T>(read: () => T | undefined): T | undefined {
     const before = this.#next;
     const result = read();
@@ -98,7 +101,7 @@ export class Cursor {
     return result;
   }
 
-  /** As the FROM of `IS DISTINCT FROM` does, or any word after a dot. */
+  /** Whether the next word is part of an expression, as the FROM of `IS DISTINCT FROM` is, or any word after a dot. */
   #continuesExpression(): boolean {
     const previous = this.#tokens[this.#next - 1]?.text.toUpperCase();
     return previous === "." || (previous === "DISTINCT" && this.sees("FROM"));

@@ -14,7 +14,7 @@ import type {
 } from "../repository/sql-engine.js";
 import { fromBatch, toBatch } from "../schema/arrow/plain-arrow.js";
 import { Catalog } from "./catalog.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 import type { ProcessSettings } from "./process/messages.js";
 import { runQuery, type StatementScope } from "./query.js";
 import { runWrite } from "./run-write.js";
@@ -28,13 +28,13 @@ export class DuckDbEngine implements SqlEngine {
 
   async *query(sql: string, call: SqlCall): AsyncGenerator<RecordBatch> {
     const [statement, another] = splitScript(sql, call.params) as [ScriptStatement, ScriptStatement?];
-    if (another) throw invalidSql("a query is one statement; give the others in calls of their own");
+    if (another) throw invalidSql("a query is one statement; run each of the others in a separate call");
     const verb = verbOf(statement);
     if (verb) throw invalidSql(`${verb} writes, and this call only reads; use execute`);
-    const turn = await this.admission.admit(WHAT, call);
-    const batches = runQuery(statement, this.#scopeOf(call, turn));
+    const slot = await this.admission.admit(WHAT, call);
+    const batches = runQuery(statement, this.#scopeOf(call, slot));
     let schema: Schema;
-    yield* holdResult(turn, batches, {
+    yield* holdResult(slot, batches, {
       pack(batch) {
         schema = batch.schema;
         return fromBatch(batch);
@@ -49,8 +49,8 @@ export class DuckDbEngine implements SqlEngine {
     if (!statements.every(verbOf)) throw invalidSql("execute takes only statements that write; run a query with sql");
     const total = { added: 0, modified: 0, removed: 0 };
     for (const [i, statement] of statements.entries()) {
-      const turn = (i === 0 && call.turn) || (await this.admission.admit(WHAT, call));
-      const scope = this.#scopeOf(call, turn);
+      const slot = (i === 0 && call.turn) || (await this.admission.admit(WHAT, call));
+      const scope = this.#scopeOf(call, slot);
       try {
         const counts = await call.record(statement.given, () => runWrite(statement, call.own, scope));
         for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
@@ -59,17 +59,17 @@ export class DuckDbEngine implements SqlEngine {
         if (statements.length === 1 || !(error instanceof CoppiceError)) throw error;
         throw new CoppiceError(error.code, `statement ${i + 1}: ${error.message}`, { cause: error });
       } finally {
-        turn.leave();
+        slot.leave();
       }
     }
     return total;
   }
 
-  /** It counts as one statement against the limits. */
+  /** The whole merge counts as one statement against the limits. */
   async mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge> {
-    const { planStatementMerge } = await import("./order/statement-merge.js");
-    const turn = call.turn ?? (await this.admission.admit(WHAT, call));
-    return planStatementMerge(request, new SqlSession({ ...this.#settings, keepsTry: true }, turn.signal), turn);
+    const { planStatementMerge } = await import("./merge/statement-merge.js");
+    const slot = call.turn ?? (await this.admission.admit(WHAT, call));
+    return planStatementMerge(request, new SqlSession({ ...this.#settings, keepsTry: true }, slot.signal), slot);
   }
 
   get #settings(): ProcessSettings {

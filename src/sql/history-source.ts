@@ -1,4 +1,4 @@
-/** `history()`: the histories of all rows of a table, in the columns that it has at the end. */
+/** `history()`: every change to the rows of a table, in the columns that the table has at the given revision. */
 import type { Data, RecordBatch } from "apache-arrow";
 import type { Snapshot } from "../repository/commits/snapshot.js";
 import type { CommitChanges } from "../repository/features.js";
@@ -21,7 +21,10 @@ const ATTRIBUTION: readonly ResultColumn[] = [
   { name: "date", type: "timestamp" },
 ];
 
-/** A struct of a diff, with the fields `wanted`. `origins` gives each one's place among the struct's own. */
+/**
+ * Converts the struct column `name` of a diff to the fields `wanted`. `origins` gives each wanted field's position in
+ * the struct.
+ */
 function reshape(
   batch: RecordBatch,
   name: string,

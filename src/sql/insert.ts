@@ -1,11 +1,11 @@
-/** INSERT, with its ways to meet a key that exists. */
+/** INSERT, including OR REPLACE and ON CONFLICT. */
 
 import type { WriteResult } from "../api/repository.js";
 import { show } from "../errors.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
+import { type InsertClauses, readInsert } from "./clauses.js";
 import { foldName, quoteName } from "./duckdb/quoting.js";
-import { invalidSql } from "./failures.js";
-import { type InsertFrame, readInsert } from "./frames.js";
+import { invalidSql } from "./errors.js";
 import {
   type Assign,
   assigned,
@@ -32,7 +32,7 @@ function checkCount(given: number, columns: readonly ColumnSchema[], table: Tabl
   );
 }
 
-/** Each value is cast by itself, since VALUES would first bring a column's to one type, and might round some. */
+/** Casts each value separately. VALUES would first convert a column's values to one type, which might round some. */
 function castValues(
   rows: readonly (readonly string[])[],
   columns: readonly ColumnSchema[],
@@ -48,7 +48,7 @@ function castValues(
 
 /** A query for the rows as they are given, and one that adds the defaults. `namesOf` gives a query's columns. */
 export async function insertedRows(
-  { source, isByName, columns: listed }: InsertFrame,
+  { source, isByName, columns: listed }: InsertClauses,
   table: TableSchema,
   namesOf: (query: string) => Promise<string[]>,
   assign = assigned,
@@ -71,7 +71,9 @@ export async function insertedRows(
   return { rows, whole, columns };
 }
 
-/** Generated SQL often sets every column, the key too, to the new row's. */
+/**
+ * Refuses a change to the key. Setting it to the new row's key is allowed, since generated SQL often sets every column.
+ */
 function checkKeyIsKept(table: TableSchema, assignments: ReadonlyMap<ColumnSchema, string>): void {
   for (const [column, value] of assignments) {
     const spellings = [column.name, quoteName(column.name)].map((name) =>
@@ -84,18 +86,18 @@ function checkKeyIsKept(table: TableSchema, assignments: ReadonlyMap<ColumnSchem
 
 export async function insert(write: Write): Promise<WriteResult> {
   const { cursor, transaction } = write;
-  const frame = readInsert(cursor);
-  const { onConflict, condition } = frame;
-  const table = await tableNamed(write, frame.table);
-  const old = quoteName(frame.alias ?? table.name);
+  const clauses = readInsert(cursor);
+  const { onConflict, condition } = clauses;
+  const table = await tableNamed(write, clauses.table);
+  const old = quoteName(clauses.alias ?? table.name);
   async function namesOf(query: string): Promise<string[]> {
     const fields = await fieldsOf(write, query);
-    if (frame.isByName) await checkNoneIsRenamed(write, query, fields);
+    if (clauses.isByName) await checkNoneIsRenamed(write, query, fields);
     return fields.map(({ name }) => name);
   }
-  const { rows, whole, columns } = await insertedRows(frame, table, namesOf);
-  if (frame.conflictKey) {
-    const named = frame.conflictKey.map((name) => columnNamed(table, name).name);
+  const { rows, whole, columns } = await insertedRows(clauses, table, namesOf);
+  if (clauses.conflictKey) {
+    const named = clauses.conflictKey.map((name) => columnNamed(table, name).name);
     if (named.length !== table.key.length || !table.key.every((name) => named.includes(name))) {
       throw invalidSql(
         `ON CONFLICT must name the key of table ${show(table.name)}, which is ${table.key.map(show).join(", ")}`,

@@ -3,7 +3,7 @@
 import { CoppiceError } from "../errors.js";
 import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { awaitedLater, onAbort } from "../util/waiting.js";
-import { fromDuckDb } from "./failures.js";
+import { fromDuckDb } from "./errors.js";
 import type { Answer, Answers, Job, ProcessSettings, Report, SourceKind } from "./process/messages.js";
 import { checkNamesDiffer, type Source } from "./sources.js";
 import { SqlProcess } from "./sql-process.js";
@@ -70,8 +70,8 @@ class Feeder {
 }
 
 /**
- * Fails with the signal's reason once that is aborted. Leaving the loop early ends the process. One that is `held` stays
- * the caller's to release.
+ * Runs the job, and fails with the signal's reason if the signal is aborted. Leaving the loop early ends the process.
+ * If the caller passes a `held` process, the caller must release it.
  */
 export async function* runJob(
   job: Job,
@@ -108,7 +108,7 @@ export async function* runJob(
     else if (!held) child.release();
     await feeder.close();
   }
-  if (last.is === "failed") throw ownFailure ?? fromDuckDb(last.message, settings);
+  if (last.is === "failed") throw ownFailure ?? fromDuckDb(last.message, settings.memoryBytes);
   if (ownFailure) throw ownFailure;
   yield last;
 }

@@ -8,7 +8,10 @@ import { columnOf, type Pushdown } from "./pushdown.js";
 import { type NamedTable, scanColumns } from "./sources.js";
 import { hasOnly, type Node } from "./tree.js";
 
-/** Takes the result's columns as DuckDB names and types them, so that a result does not show who made it. */
+/**
+ * Runs the query on the engine. It takes DuckDB's names and types for the columns, so that both executors give the same
+ * result.
+ */
 export type NativeQuery = (columns: readonly ResultColumn[], signal: AbortSignal) => AsyncIterable<PlainBatch>;
 
 const NUMBERS = /^(?:int|float|decimal)/;

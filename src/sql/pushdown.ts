@@ -1,6 +1,6 @@
 /**
- * Finds the conditions that the engine's scan can test. They compare a column with constants of its own kind, where
- * the engine and DuckDB agree without doubt, and neither can fail.
+ * Finds the conditions that can be pushed down to the engine's scan. Each compares a column with constants of the
+ * column's own kind, where the engine and DuckDB give the same result and neither can fail.
  */
 
 import type { KeyRange } from "../api/repository.js";
@@ -23,17 +23,17 @@ const COMPARISONS: Readonly<Record<string, string>> = {
 const SUFFIXES: Readonly<Record<string, string>> = { OPERATOR_IS_NULL: "IS NULL", OPERATOR_IS_NOT_NULL: "IS NOT NULL" };
 const JUNCTIONS: Readonly<Record<string, string>> = { CONJUNCTION_AND: " AND ", CONJUNCTION_OR: " OR " };
 const MATCHES: Readonly<Record<string, string>> = { "~~": "LIKE", "!~~": "NOT LIKE" };
-/** The type of column that a literal such as DATE '2026-01-31' may meet. */
+/** The column types that a typed literal, such as DATE '2026-01-31', may be compared with. */
 const CAST_KINDS: Readonly<Record<string, readonly string[]>> = {
   DATE: ["date"],
   "TIMESTAMP WITH TIME ZONE": ["timestamp"],
   BOOLEAN: ["bool"],
 };
-/** Up to here a decimal becomes the same float64 in DuckDB as in JavaScript. */
+/** A decimal of up to this many digits becomes the same float64 in DuckDB as in JavaScript. */
 const EXACT_DIGITS = 15;
-/** The engine would take it, and DuckDB does not. */
+/** A time whose zone follows its minutes. The engine accepts that form, and DuckDB does not. */
 const ZONE_AFTER_MINUTES = /[T ]\d\d:\d\d[^:]/i;
-/** Well within what the engine's expressions take. */
+/** This is well below the limits of the engine's expressions. */
 const MAX_DEPTH = 32;
 const MAX_CONSTANTS = 10_000;
 
@@ -144,7 +144,9 @@ class Translator {
   }
 }
 
-/** Whether `from` is within `source` such that each row of the result holds one of its rows as it is. */
+/**
+ * Whether `source` contains the table `from`, joined so that each result row holds one of that table's rows unchanged.
+ */
 function passesThrough(source: Node | undefined, from: Node): boolean {
   if (source === from) return true;
   if (source?.type !== "JOIN" || source.alias || "sample" in source) return false;
@@ -156,7 +158,7 @@ function passesThrough(source: Node | undefined, from: Node): boolean {
   );
 }
 
-/** The conditions on `from` in the WHERE of the one of `selects` that reads it. */
+/** Finds the SELECT that reads the table `from`, and returns the conditions on that table in its WHERE. */
 export function pushDown(
   selects: readonly Node[],
   from: Node,

@@ -5,14 +5,14 @@ import type { ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { emptyBatch, resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
 import type { Catalog } from "./catalog.js";
 import { foldName, quoteText } from "./duckdb/quoting.js";
-import { invalidSql, outOfReach } from "./failures.js";
+import { invalidSql, notAvailable } from "./errors.js";
 import { type Feed, runJob } from "./job.js";
 import { type NativeQuery, planNatively } from "./native-query.js";
 import { type ProcessSettings, TABLE_FUNCTIONS } from "./process/messages.js";
 import { pushDown } from "./pushdown.js";
-import { checkTimes } from "./result-range.js";
 import type { BoundSql } from "./script.js";
-import { findTwins, type NamedTable, type Source, tableSource } from "./sources.js";
+import { findNameCollision, type NamedTable, type Source, tableSource } from "./sources.js";
+import { checkTimes } from "./time-range.js";
 import { findReferences, type Node, rootOf, type Serialized } from "./tree.js";
 import { functionSource } from "./version-sources.js";
 
@@ -31,7 +31,7 @@ const FILE_NAME = /\.(?:csv|tsv|json|jsonl|ndjson|parquet)(?:\.gz|\.zst)?$/i;
 export interface StatementScope {
   readonly catalog: Catalog;
   readonly settings: ProcessSettings;
-  /** Its reason is the error to give. */
+  /** Aborting it fails the statement with the signal's reason. */
   readonly signal: AbortSignal;
 }
 
@@ -49,7 +49,7 @@ async function parse(sql: string, { settings, signal }: StatementScope): Promise
   return rootOf(tree);
 }
 
-/** Undefined for a file, which DuckDB reads itself. */
+/** Resolves a table reference. Returns undefined for a file, which DuckDB reads itself. */
 async function tableOf(
   { table_name: name = "", ...node }: Node,
   { catalog, settings }: StatementScope,
@@ -61,7 +61,7 @@ async function tableOf(
   }
   if (node.at_clause) throw invalidSql(`to read ${show(name)} at a revision, write ${show(`${name}@REVISION`)}`);
   if (!FILE_NAME.test(name) || (await catalog.find(name))) return catalog.named(name);
-  if (settings.folder === undefined) throw outOfReach(`the file ${show(name)}`);
+  if (settings.folder === undefined) throw notAvailable(`the file ${show(name)}`);
   return undefined;
 }
 
@@ -70,7 +70,7 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
   const { tables, functions, selects, listsTables } = findReferences(root);
   const foreign = functions.find((name) => !HARMLESS_FUNCTIONS.has(name));
   if (foreign !== undefined && scope.settings.folder === undefined)
-    throw outOfReach(`the table function ${show(foreign)}`);
+    throw notAvailable(`the table function ${show(foreign)}`);
 
   const uses = new Map<string, { name: string; table: NamedTable; nodes: Node[] }>();
   for (const node of tables) {
@@ -86,9 +86,9 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
     uses.set(foldName(name), { ...use, nodes: [...use.nodes, node] });
   }
   const listed = listsTables ? await scope.catalog.tables() : [];
-  const twins = findTwins(listed.map(({ schema }) => schema.name));
-  if (twins) {
-    const message = `SQL cannot tell the tables ${twins.map(show).join(" and ")} apart here; list them with SHOW TABLES alone`;
+  const collision = findNameCollision(listed.map(({ schema }) => schema.name));
+  if (collision) {
+    const message = `SQL cannot tell the tables ${collision.map(show).join(" and ")} apart here; list them with SHOW TABLES alone`;
     throw new CoppiceError("UNSUPPORTED", message);
   }
   for (const table of listed) {
@@ -99,7 +99,8 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
   const views = new Map<string, Source>();
   let native: NativeQuery | undefined;
   for (const { name, table, nodes } of uses.values()) {
-    // All who use a name share its view, and a function such as query_table() may be among them.
+    // Every use of a name shares one view, so a filter is pushed down only for a single use. A function such as
+    // query_table() might be another use.
     const only = nodes.length === 1 && foreign === undefined ? nodes[0] : undefined;
     const pushdown = only && pushDown(selects, only, table.schema, parameters);
     views.set(name, tableSource(table, pushdown));

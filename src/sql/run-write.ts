@@ -1,11 +1,12 @@
+/** Dispatches a statement that writes to the code for its verb. */
 import type { Transaction, WriteResult } from "../api/repository.js";
 import { guardBareCasts } from "./bare-numeric.js";
 import { Cursor } from "./cursor.js";
-import { alterTable, createTable, dropTable } from "./definitions.js";
+import { alterTable, createTable, dropTable } from "./ddl.js";
 import { insert } from "./insert.js";
 import { runQuery, type StatementScope } from "./query.js";
-import { deleteRows, update } from "./row-changes.js";
 import { type BoundSql, takeWith, type Verb, verbOf } from "./script.js";
+import { deleteRows, update } from "./update-delete.js";
 import type { Write } from "./write.js";
 
 const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = {

@@ -5,7 +5,7 @@ import type { Statement } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
 import { Cursor } from "./cursor.js";
 import type { Parameter } from "./duckdb/database.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 import { type Token, tokenize } from "./tokens.js";
 
 const WRITES = ["INSERT", "UPDATE", "DELETE", "TRUNCATE", "CREATE", "ALTER", "DROP"] as const;
@@ -47,7 +47,7 @@ function checkParameter(label: string, value: unknown): Parameter {
   throw new CoppiceError("WRONG_TYPE", `the parameter ${label} is ${show(value)}, which is not a value of any type`);
 }
 
-/** `questionMarks` counts those of earlier statements too. */
+/** `questionMarks` also counts the question marks of earlier statements. */
 function bindStatement(
   source: string,
   tokens: readonly Token[],
@@ -95,7 +95,7 @@ export function splitScript(source: string, params: Params = []): ScriptStatemen
   return statements;
 }
 
-/** For a script that is one transaction anyway. */
+/** Drops an enclosing BEGIN and COMMIT, for a script that runs as one transaction anyway. */
 export function withoutBeginAndCommit(statements: readonly ScriptStatement[]): readonly ScriptStatement[] {
   const isEnclosed = OPENINGS.test(statements[0]?.sql ?? "") && CLOSINGS.test(statements.at(-1)?.sql ?? "");
   return isEnclosed ? statements.slice(1, -1) : statements;

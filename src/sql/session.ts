@@ -12,10 +12,10 @@ import { SqlProcess } from "./sql-process.js";
 import { replaceParameters } from "./tokens.js";
 import { type Node, rootOf } from "./tree.js";
 
-/** By the name under which a job reads each. A name serves only one job. */
+/** The sources of a job, by the names that its SQL uses. A name may be used in only one job. */
 export type Sources = Readonly<Record<string, Source>>;
 
-/** One job at a time, and none after one that failed or was left early. */
+/** Runs one job at a time. After a job fails or is left early, the session can only be closed. */
 export class SqlSession {
   readonly #parameters: Parameter[] = [];
   #process: SqlProcess | undefined;
@@ -24,7 +24,7 @@ export class SqlSession {
 
   constructor(
     private readonly settings: ProcessSettings,
-    /** Its reason is the error to give. */
+    /** Aborting it fails the session's jobs with the signal's reason. */
     readonly signal: AbortSignal,
   ) {}
 
@@ -32,12 +32,12 @@ export class SqlSession {
     return `${stem}_${++this.#names}`;
   }
 
-  /** What stands for the value in this session's SQL. */
+  /** Registers a value, and returns the placeholder for it in this session's SQL. */
   parameter(value: Parameter): string {
     return `$${this.#parameters.push(value)}`;
   }
 
-  /** Returns how many rows it wrote. Without parameters, it may be several statements. */
+  /** Runs SQL and returns how many rows it wrote. SQL without parameters may hold several statements. */
   async run(sql: string, sources: Sources = {}): Promise<number> {
     let rows = 0;
     for await (const event of this.#query("run", sql, sources)) if (event.is === "done") rows = event.rows ?? 0;
@@ -71,7 +71,7 @@ export class SqlSession {
     return rootOf(tree);
   }
 
-  /** Drops all that the session has made. */
+  /** Drops the session's temporary tables and macros, and gives its process back. */
   async close(): Promise<void> {
     const process = this.#process;
     if (!process) return;
@@ -101,7 +101,7 @@ export class SqlSession {
     if (!this.#process) {
       const process = SqlProcess.take(this.settings);
       this.#process = process;
-      // Also between jobs, since the turn's slot then goes to another query.
+      // An abort ends the process between jobs too, because the session's slot then goes to another query.
       this.#unwatch = onAbort(this.signal, () => process.end(this.signal.reason));
     }
     return runJob({ ...job, keepsConnection: true }, this.settings, this.signal, feed, this.#process);

@@ -1,4 +1,4 @@
-/** What a query can read, and the plain tables among that. */
+/** The interface through which DuckDB reads rows, and its implementation for a table. */
 
 import type { Reader, ReadOptions, ScanOptions } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
@@ -10,7 +10,7 @@ import { foldName } from "./duckdb/quoting.js";
 
 export interface Source {
   readonly columns: readonly ResultColumn[];
-  /** For the order of joins. */
+  /** DuckDB orders joins by this estimate. */
   estimateRows?(): Promise<number>;
   /** The columns at these places. Each call reads the same rows. */
   scan(columns: readonly number[], signal: AbortSignal): AsyncIterable<PlainBatch>;
@@ -23,11 +23,11 @@ export interface NamedTable {
   readonly at: ReadOptions;
 }
 
-/** What is assumed of a filter's result. */
+/** The share of rows that a filter is assumed to keep. */
 const FILTERED_SHARE = 0.2;
 
 /** The first two names that DuckDB would take for one. */
-export function findTwins(names: readonly string[]): [string, string] | undefined {
+export function findNameCollision(names: readonly string[]): [string, string] | undefined {
   const seen = new Map<string, string>();
   for (const name of names) {
     const other = seen.get(foldName(name));
@@ -37,17 +37,17 @@ export function findTwins(names: readonly string[]): [string, string] | undefine
   return undefined;
 }
 
-/** DuckDB would read one column for both. */
+/** Refuses columns whose names differ only in letter case, since DuckDB would read one column for both. */
 export function checkNamesDiffer(columns: readonly ResultColumn[]): void {
-  const twins = findTwins(columns.map(({ name }) => name));
-  if (twins) {
-    const message = `SQL and Parquet cannot tell the columns ${twins.map(show).join(" and ")} apart; rename one`;
+  const collision = findNameCollision(columns.map(({ name }) => name));
+  if (collision) {
+    const message = `SQL and Parquet cannot tell the columns ${collision.map(show).join(" and ")} apart; rename one`;
     throw new CoppiceError("UNSUPPORTED", message);
   }
   for (const { type } of columns) if (typeof type !== "string" && "struct" in type) checkNamesDiffer(type.struct);
 }
 
-/** A name may come more than once. */
+/** Scans the named columns. A name may be given more than once. */
 export async function* scanColumns(
   { schema, reader, at }: NamedTable,
   names: readonly string[],

@@ -1,6 +1,7 @@
 /**
- * DuckDB runs in child processes. So a limit or a cancellation ends a query for certain, a crash of DuckDB loses only
- * that query, and DuckDB can block for rows while this process goes on reading them.
+ * The parent's handle on a child process that runs DuckDB. A separate process has three benefits: a limit or a
+ * cancellation can always end a query, a crash of DuckDB loses only that query, and DuckDB can block for rows while the
+ * parent reads them.
  */
 
 import { mkdtempSync } from "node:fs";
@@ -12,7 +13,7 @@ import { removeAtExit } from "../util/io/scratch.js";
 import { packageFile } from "../util/package-files.js";
 import { ReusedProcess } from "../util/process/reused-process.js";
 import { onAbort } from "../util/waiting.js";
-import { outOfMemory } from "./failures.js";
+import { outOfMemory } from "./errors.js";
 import {
   type Answer,
   CHANNEL_FD,
@@ -39,7 +40,7 @@ export class SqlProcess extends ReusedProcess {
       args: [packageFile("dist/sql/process/main.js"), key, spillFolder ?? ""],
       cwd: settings.folder,
       channel: "pipe",
-      outOfMemory: () => outOfMemory(settings),
+      outOfMemory: () => outOfMemory(settings.memoryBytes),
     });
     onAbort(this.ended, () => {
       removeSpillFolder?.();
@@ -50,7 +51,7 @@ export class SqlProcess extends ReusedProcess {
     this.#channel?.on("data", (bytes) => this.#receive(bytes)).on("error", () => {});
   }
 
-  /** Give it back with `release`, or `end` it. */
+  /** Takes an idle process with these settings, or starts one. The caller must call `release` or `end` on it. */
   static take(settings: ProcessSettings): SqlProcess {
     const key = JSON.stringify(settings);
     return ReusedProcess.reuse(key, () => new SqlProcess(key, settings));

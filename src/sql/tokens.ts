@@ -1,6 +1,6 @@
 /** Cuts SQL into tokens as DuckDB does, which is enough to find statements, parameters and clauses. */
 import { show } from "../errors.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 
 export interface Token {
   /** A `word` is bare and a `name` is in double quotes. */
@@ -76,7 +76,7 @@ export function tokenize(source: string): Token[] {
   return tokens;
 }
 
-/** For SQL whose parameters are all numbered. */
+/** Replaces each parameter by text. All parameters of `source` must be numbered. */
 export function replaceParameters(source: string, replacement: (number: number) => string): string {
   let [result, copied] = ["", 0];
   for (const { kind, text, start, end } of tokenize(source)) {

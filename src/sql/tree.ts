@@ -3,9 +3,12 @@
 import { CoppiceError } from "../errors.js";
 import { withoutRefusedAdvice } from "./duckdb/advice.js";
 import { foldName } from "./duckdb/quoting.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 
-/** Only the fields that are looked at. Whole values are bigints, and a VALUES has only its rows with subqueries. */
+/**
+ * A node, with only the fields that Coppice reads. Integer values are bigints, and a VALUES keeps only its rows that
+ * have subqueries.
+ */
 export interface Node {
   readonly type?: string;
   readonly class?: string;
@@ -70,7 +73,10 @@ export function rootOf(tree: Serialized): Node {
   return first.node;
 }
 
-/** Whether the node has no fields but these, and so means nothing that its reader does not know of. */
+/**
+ * Whether the node has no fields but these. Any other field might change its meaning in a way that the caller does not
+ * know.
+ */
 export function hasOnly(node: object, ...fields: string[]): boolean {
   return Object.keys(node).every((field) => ["class", "type", ...fields].includes(field));
 }

@@ -1,4 +1,4 @@
-/** The table functions. */
+/** The rows of the table functions `table_at`, `diff`, `history`, `heads` and `log`. */
 
 import type { Commit, Repository } from "../api/repository.js";
 import { diffSchemaAt } from "../api/shared/diff-schema-at.js";
@@ -15,7 +15,7 @@ import type { TABLE_FUNCTIONS } from "./process/messages.js";
 import { type Source, tableSource } from "./sources.js";
 
 const LOG_BATCH_COMMITS = 1024;
-/** Bounds the names in one batch, which grow with rows times branches. */
+/** Limits the branch names in one batch, whose number is rows times branches. */
 const NAMES_AT_ONCE = 1 << 20;
 const LOG_COLUMNS: readonly ResultColumn[] = [
   { name: "id", type: "text" },

@@ -7,23 +7,23 @@ import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
 import { type Catalog, findByName } from "./catalog.js";
+import type { Assignments } from "./clauses.js";
 import type { Cursor } from "./cursor.js";
 import type { Parameter } from "./duckdb/database.js";
 import { foldName, quoteText, sqlType } from "./duckdb/quoting.js";
-import { invalidSql } from "./failures.js";
-import type { Assignments } from "./frames.js";
+import { invalidSql } from "./errors.js";
 import { asText, BARE_NUMERIC, unrounded } from "./process/macros.js";
-import { checkNamesDiffer, findTwins } from "./sources.js";
+import { checkNamesDiffer, findNameCollision } from "./sources.js";
 import { tokenize } from "./tokens.js";
 
-/** A parenthesis that `assigned` and a frame did not write. */
+/** Matches a parenthesis that the user wrote, as opposed to one that `assigned` or the clause reader added. */
 const CALL = /(?<!^|^CAST|^CAST\(|^CAST\(\(coppice_\w+(?:\(given := )?|DECIMAL)\(/;
 
 export const NO_ROWS: WriteResult = { added: 0, modified: 0, removed: 0 };
 
 export interface Write {
   readonly sql: string;
-  /** At the statement's verb. */
+  /** It starts at the statement's verb. */
   readonly cursor: Cursor;
   readonly transaction: Transaction;
   readonly catalog: Catalog;
@@ -32,19 +32,19 @@ export interface Write {
   readonly commonTables: readonly string[];
   /** The same statement without the guards on its casts to a bare NUMERIC. Undefined if it has no such guards. */
   readonly unguarded: Write | undefined;
-  /** The query must use every parameter. It reads the tables as they were before the statement. */
+  /** Runs a query, which must use every parameter. It sees the tables as they were before the statement. */
   select(sql: string): AsyncGenerator<RecordBatch>;
 }
 
 export async function tableNamed({ catalog, commonTables }: Write, given: string): Promise<TableSchema> {
   const { schema } = await catalog.table(given);
-  // The statement's query would read that in the table's place.
+  // The statement's query would read the common table expression instead of the table.
   if (commonTables.some((name) => foldName(name) === foldName(schema.name)))
     throw invalidSql(`WITH defines ${show(schema.name)}, which is the table that is written; give it another name`);
   return schema;
 }
 
-/** A condition that holds, and uses every parameter. DuckDB wants that, also for those of the statement's other clauses. */
+/** A condition that is always true and uses every parameter. DuckDB refuses a query that leaves a parameter unused. */
 function usingParameters({ parameters }: Write): string {
   return ["true", ...parameters.map((_, i) => `$${i + 1} IS NULL`)].join(" OR ");
 }
@@ -65,17 +65,23 @@ export async function describe(write: Write, query: string): Promise<{ name: str
   return columns;
 }
 
-/** For a query whose names choose or become a table's columns. In its `fields`, a name that repeats has got a number. */
+/**
+ * Refuses a query that repeats a column name, where the names choose or become a table's columns. In `fields`, DuckDB
+ * has already added a number to each repeat.
+ */
 export async function checkNoneIsRenamed(write: Write, query: string, fields: readonly Field[]): Promise<void> {
   if (!fields.some(({ name }) => /_\d+$/.test(name))) return;
-  const twins = findTwins((await describe(write, query)).map(({ name }) => name));
-  if (!twins) return;
+  const collision = findNameCollision((await describe(write, query)).map(({ name }) => name));
+  if (!collision) return;
   throw invalidSql(
-    `the query gives the columns ${twins.map(show).join(" and ")}, which SQL cannot tell apart; rename one with AS, or leave one out`,
+    `the query gives the columns ${collision.map(show).join(" and ")}, which SQL cannot tell apart; rename one with AS, or leave one out`,
   );
 }
 
-/** Refuses UNNEST, aggregates and windows, which a select list would take though they do not go row by row. */
+/**
+ * Refuses UNNEST, aggregates and window functions. A select list would accept them, but a write's expressions must work
+ * row by row.
+ */
 export async function checkRowByRow(write: Write, expressions: readonly string[], from: string): Promise<void> {
   const calls = expressions.filter((expression) => CALL.test(expression));
   if (calls.length === 0) return;

@@ -61,7 +61,7 @@ export async function run(connection: Connection, sql: string, parameters: reado
   return duckdb.execute_prepared(await prepare(connection, sql, parameters));
 }
 
-/** A query's columns, with names that differ, found without running it. */
+/** Returns a query's columns, with unique names, without running the query. */
 export async function describe(
   connection: Connection,
   sql: string,
@@ -105,7 +105,7 @@ function readChunks(chunks: readonly DataChunk[], types: readonly ResultType[]):
   return { rows: sizes.reduce((sum, size) => sum + size), arrays };
 }
 
-/** Run nothing else on the connection meanwhile. */
+/** Streams a query's rows. Nothing else may run on the connection meanwhile. */
 export async function* stream(
   connection: Connection,
   sql: string,
@@ -119,7 +119,7 @@ export async function* stream(
     for (let rows = 0; rows < atLeast && !hasEnded; ) {
       const chunk = await duckdb.fetch_chunk(result);
       const size = chunk ? duckdb.data_chunk_get_size(chunk) : 0;
-      // A failure looks like the end of the rows, but for this.
+      // Only the return type tells a failure from the end of the rows.
       if (duckdb.result_return_type(result) === duckdb.ResultType.INVALID) throw new BrokenStream();
       hasEnded = size === 0;
       if (chunk && !hasEnded) chunks.push(chunk);

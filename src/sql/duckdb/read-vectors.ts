@@ -9,10 +9,9 @@ import {
   type PlainArray,
   type ResultType,
 } from "../../schema/arrow/plain-arrays.js";
-import { INLINE_BYTES, STRING_WORDS } from "./string-layout.js";
-import { decimalBytes } from "./types.js";
+import { decimalBytes, INLINE_BYTES, STRING_WORDS } from "./types.js";
 
-/** Memory between two strings that lie closer than this shares their pages, so one view can cover both. */
+/** Two strings that are closer than this have only mapped memory between them, so one view can cover both. */
 const PAGE_BYTES = 4096;
 const SHORT_COPY_BYTES = 32;
 
@@ -107,7 +106,10 @@ function copyLongStrings(words: Uint32Array, offsets: Int32Array, values: Uint8A
   }
 }
 
-/** Returns whether any string was too long to lie in its vector. Each copy spills over, into what is written later. */
+/**
+ * Copies the inline strings, and returns whether any string was too long to be inline. Each copy overruns its string,
+ * into bytes that are written later.
+ */
 function copyInlineStrings(words: Uint32Array, offsets: Int32Array, values: DataView): boolean {
   let hasLong = false;
   for (let row = 0, word = 0; word < words.length; row++, word += STRING_WORDS) {
@@ -127,7 +129,7 @@ function readStrings(stretches: readonly Placed[], length: number, validity: Uin
     const { at, rows } = stretch;
     const words = wordsOf(stretch, STRING_WORDS);
     for (let i = 0; i < rows; i++) {
-      // The place of a NULL holds anything.
+      // The slot of a NULL may hold any bytes.
       if (!validity || bitAt(validity, at + i)) end += words[i * STRING_WORDS] as number;
       offsets[at + i + 1] = end;
     }

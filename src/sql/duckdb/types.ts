@@ -1,4 +1,4 @@
-/** Between DuckDB's types and ours. */
+/** Converts between DuckDB's types and Coppice's. */
 import duckdb, { type LogicalType } from "@duckdb/node-bindings";
 import { flatType } from "../../schema/arrow/array-builder.js";
 import type { ResultType } from "../../schema/arrow/plain-arrays.js";
@@ -45,12 +45,19 @@ export function logicalType(type: ResultType): LogicalType {
   );
 }
 
+/**
+ * The layout of `duckdb_string_t`, in 32-bit words. The first word is the length. A string of up to INLINE_BYTES follows it,
+ * padded with zeros. A longer string has its first four bytes there, and then a 64-bit pointer to all of its bytes.
+ */
+export const STRING_WORDS = 4;
+export const INLINE_BYTES = 12;
+
 /** The bytes of one decimal in a vector. */
 export function decimalBytes(precision: number): number {
   return precision <= 4 ? 2 : precision <= 9 ? 4 : precision <= 18 ? 8 : 16;
 }
 
-/** Undefined for a nesting that has no like in Arrow's results: a map, a union, or a struct without names. */
+/** Returns undefined for a nested type that results cannot hold: a map, a union, or a struct without field names. */
 function nearestType(type: LogicalType): ResultType | undefined {
   const id = duckdb.get_type_id(type);
   if (id === Type.DECIMAL) return `decimal(${duckdb.decimal_width(type)},${duckdb.decimal_scale(type)})`;

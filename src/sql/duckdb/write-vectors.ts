@@ -10,8 +10,7 @@ import {
   type PlainArray,
   type ResultType,
 } from "../../schema/arrow/plain-arrays.js";
-import { INLINE_BYTES, STRING_WORDS } from "./string-layout.js";
-import { decimalBytes } from "./types.js";
+import { decimalBytes, INLINE_BYTES, STRING_WORDS } from "./types.js";
 
 function copyInto(vector: Vector, { buffer, byteOffset, byteLength }: ArrayBufferView): void {
   duckdb.copy_data_to_vector(vector, 0, buffer as ArrayBuffer, byteOffset, byteLength);

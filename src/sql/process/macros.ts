@@ -40,7 +40,10 @@ export function refusalIn(problem: string): string | undefined {
   return start < 0 ? undefined : problem.slice(start + OPENING.length, problem.lastIndexOf(CLOSING));
 }
 
-/** The body sees the argument as `v`, and evaluates it only once, in case it is random. */
+/**
+ * A macro body that returns its argument if `isFine` holds, and fails otherwise. The argument is named `v`, and is
+ * evaluated only once, because it may be random.
+ */
 function passing(isFine: string, message: string): string {
   return `list_transform([given], lambda v: CASE WHEN ${isFine} THEN v WHEN ${refusal(message)} THEN v END)[1]`;
 }

@@ -1,4 +1,7 @@
-/** The program of an SQL process. It runs one job at a time, each on a new connection, unless one is kept, to an empty database. */
+/**
+ * The program of an SQL process. It runs one job at a time on an empty database. Each job gets a new connection, unless
+ * the job before it kept its own.
+ */
 import duckdb, { type Connection, type Database } from "@duckdb/node-bindings";
 import { watchOver } from "../../util/process/watchdog.js";
 import { BrokenStream, describe, explainFailure, openDatabase, run, stream } from "../duckdb/database.js";
@@ -77,7 +80,7 @@ while (true) {
     send(report);
   } catch (error) {
     const { message } = error as Error;
-    // These come before a query runs. After any other, threads may be left waiting for rows.
+    // These errors happen before a query runs. After any other error, DuckDB's threads may still be waiting for rows.
     const isReusable = /"exception_type":"(?:Binder|Catalog|Parser)"/.test(message);
     if (isReusable && !kept) duckdb.disconnect_sync(connection);
     send({ is: "failed", message, isReusable });

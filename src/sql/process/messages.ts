@@ -1,4 +1,4 @@
-/** What an SQL process and its parent say to each other. They take turns, and the parent starts. */
+/** The messages between an SQL process and its parent. The two sides alternate, and the parent sends first. */
 import { deserialize, serialize } from "node:v8";
 import type { PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
 import type { Parameter } from "../duckdb/database.js";
@@ -44,7 +44,7 @@ export type Job = {
   | ({ readonly is: "describe" | "query" | "run" } & Query)
 );
 
-/** What the process says. The parent answers all but the last two, which end a job. */
+/** A message from the process. `done` and `failed` end a job, and the parent answers each of the others. */
 export type Report =
   | { readonly is: "bind"; readonly kind: SourceKind; readonly given: readonly string[] }
   | { readonly is: "open"; readonly source: number; readonly columns: readonly number[] }
@@ -62,7 +62,7 @@ export interface Answers {
   rows: Record<never, never>;
 }
 
-/** Null says that the parent failed, and knows why. */
+/** Null means that the parent failed. The parent keeps the error and reports it itself. */
 export type Answer = Answers[keyof Answers] | null;
 
 export function encodeMessage(message: Job | Report | Answer): [length: Buffer, body: Buffer] {
@@ -71,7 +71,7 @@ export function encodeMessage(message: Job | Report | Answer): [length: Buffer, 
   return [length, body];
 }
 
-/** Bytes come back as views into `body`, at any address. */
+/** Byte arrays in the result are views into `body`, and may be unaligned. */
 export function decodeMessage<Message>(body: Buffer): Message {
   return deserialize(body);
 }

@@ -1,7 +1,13 @@
-/** Reads DuckDB's syntax tree. A long statement's is large, so this is done where the time limit can end it. */
+/**
+ * Parses DuckDB's syntax tree. A long statement has a large tree, so this runs in the SQL process, where the timeout
+ * can end it.
+ */
 import type { Serialized } from "../tree.js";
 
-/** JSON.parse would round the first, and refuse the others. Within a string, these quotes would have backslashes. */
+/**
+ * Matches integers, which JSON.parse would round, and Infinity and NaN, which it would refuse. It cannot match inside a
+ * string, where the quotes would be escaped.
+ */
 const INEXACT_VALUE = /"value":(-?\d+|-?Infinity|NaN)(?=[,}])/g;
 
 function revive(key: string, value: unknown): unknown {

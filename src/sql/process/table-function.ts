@@ -52,7 +52,8 @@ export async function registerTableFunctions(connection: Connection): Promise<vo
   duckdb.table_function_set_name(source, NAME);
   for (let i = 0; i < 2; i++) duckdb.table_function_add_parameter(source, logicalType("text"));
   duckdb.table_function_supports_projection_pushdown(source, true);
-  // DuckDB binds a macro that has no parameters as it is defined, when no job is there to ask.
+  // DuckDB binds a macro without parameters as soon as it is defined. No job is running then, so the parent cannot be
+  // asked.
   let isDefined = false;
   duckdb.table_function_set_bind(source, (info) =>
     isDefined ? bind(info) : duckdb.bind_add_result_column(info, "none", logicalType("bool")),

@@ -18,13 +18,13 @@ import { parseValue } from "../schema/value-text.js";
 import { findByName } from "./catalog.js";
 import type { Cursor } from "./cursor.js";
 import { foldName } from "./duckdb/quoting.js";
-import { invalidSql } from "./failures.js";
+import { invalidSql } from "./errors.js";
 import { assignedRows } from "./insert.js";
 import { BARE_NUMERIC, inMicroseconds } from "./process/macros.js";
 import { checkNamesDiffer } from "./sources.js";
 import { assigned, checkNoneIsRenamed, columnNamed, describe, fieldsOf, NO_ROWS, type Write } from "./write.js";
 
-/** Longer spellings come before their beginnings. */
+/** A spelling comes before any shorter one that is its prefix. */
 const TYPE_SPELLINGS: Readonly<Record<string, readonly string[]>> = {
   bool: ["BOOL", "BOOLEAN"],
   int32: ["INT32", "INT", "INTEGER", "INT4", "SMALLINT", "TINYINT"],
@@ -57,7 +57,7 @@ function takeType(cursor: Cursor): Pick<ColumnDefinition, "type" | "provisional"
   return { type: parseType(kind === "decimal" ? `decimal(${precision},${scale})` : kind).name };
 }
 
-/** Only a constant: a default is stored as a value, so `now()` would stay at one moment. */
+/** Reads a default, which must be a constant. A default is stored as a value, so `now()` would never advance. */
 function takeDefault({ cursor, parameters }: Write, column: string, type: TypeName): InputValue {
   const written = cursor.textUntil("a value", ",", "NOT NULL", "NULL", "PRIMARY KEY", ...UNKEPT_CONSTRAINTS);
   const given = written.replace(/^\(\s*(.*?)\s*\)$/s, "$1");
@@ -121,7 +121,8 @@ async function columnsOf(
   if (declared.length === fields.length) return declared;
   if (declared.length > 0) throw invalidSql(`the query gives ${fields.length} columns for ${declared.length}`);
   await checkNoneIsRenamed(write, query, fields);
-  // DuckDB does not say whether a result's scale comes from a bare NUMERIC, so this one counts as chosen only if it is written.
+  // DuckDB does not say whether a scale comes from a bare NUMERIC. So (18,3) counts as chosen only if the statement
+  // spells it.
   const isScaleChosen = /\(\s*18\s*,\s*3\s*\)/.test(write.sql);
   // DuckDB names a column after its expression, and that name must not show the guard around a cast.
   const named = write.unguarded ? await fieldsOf(write.unguarded, queryOf(write.unguarded)) : fields;
@@ -184,7 +185,10 @@ function takeColumnChange(cursor: Cursor, name: string): TableChange {
   };
 }
 
-/** A new name that SQL could not tell from another's becomes that one, for the engine to refuse. */
+/**
+ * If `name` differs from an existing name only in letter case, returns the existing name, so that the engine refuses it
+ * as taken.
+ */
 function takenName(others: readonly { name: string }[], name: string): string {
   return others.find((other) => foldName(other.name) === foldName(name))?.name ?? name;
 }

@@ -1,9 +1,11 @@
 /**
- * Follows rows through the interleavings of two lists of steps, all rows at once, into the session's table `nodes`.
+ * Follows all rows at once through the interleavings of two lists of steps, and stores their states in the session's
+ * table `nodes`.
  *
- * Steps go by their turn: ours from 1, and theirs after those. A node is a state of a row, with a range on each side for
- * how many steps may have run when it came about. A step that passes the row by only widens a range, so the work
- * goes by the steps that act on a row, and not by all of them. `path` lists those that led to the node.
+ * Each step has an ordinal: our steps count from 1, and theirs follow. A node is one state of one row. For each side it
+ * has a range, which says how many of that side's steps may have run when the state arose. A step that does not touch
+ * the row only widens a range, so the work depends on the steps that act on the row and not on all steps. A node's
+ * `path` lists the steps that led to it.
  */
 
 import type { Column } from "../../schema/table.js";
@@ -12,8 +14,8 @@ import { type Binding, failsSql, firesSql, identitySql, type Rule, valueSql } fr
 import { cell, STATUS, type Step, type StepScope, WRITE } from "./step.js";
 
 /**
- * The orders that the pairwise test compares run ours, then theirs, one more of ours, theirs, and ours. A node's phase
- * is how far into that pattern it is, and in the last no more of theirs follow.
+ * The pairwise test compares only orders of this pattern: ours, theirs, one more of ours, theirs, ours. A node's phase
+ * says how far into the pattern it is. In the last phase, none of their steps may follow.
  */
 const LAST_PHASE = 3;
 
@@ -21,7 +23,10 @@ export interface WalkPlan {
   readonly columns: readonly Column[];
   readonly ours: readonly Step[];
   readonly theirs: readonly Step[];
-  /** Follows every order, but leaves a row once it has more nodes than this. Without it, only the pairwise test's orders. */
+  /**
+   * If set, the walk follows every order, but abandons a row that has more nodes than this. Otherwise it follows only
+   * the orders of the pairwise test.
+   */
   readonly maxStates?: number | undefined;
 }
 
@@ -36,7 +41,7 @@ const binding: Binding = (column, isOffered) => (isOffered ? offered(column) : c
 
 export class Walk {
   readonly #steps: readonly Step[];
-  readonly #rules: readonly (readonly [turn: number, rule: Rule])[];
+  readonly #rules: readonly (readonly [ordinal: number, rule: Rule])[];
   readonly #readsWrites: boolean;
   readonly #values: readonly Column[];
 
@@ -50,7 +55,10 @@ export class Walk {
     this.#values = plan.columns.filter((column) => !scope.table.key.includes(column));
   }
 
-  /** `start` is a query with `rid`, `status` and the columns. False if it gave up, with more nodes than `budget`. */
+  /**
+   * Walks the rows of the query `start`, which has `rid`, `status` and the columns. Returns false if it stopped at more
+   * than `budget` nodes.
+   */
   async run(start: string, budget = Number.POSITIVE_INFINITY): Promise<boolean> {
     const { session } = this.scope;
     const ours = this.plan.ours.length;
@@ -68,24 +76,27 @@ export class Walk {
     return true;
   }
 
-  /** After a walk with only one side: a query for how each row ends, with the `turn` that last acted on it. */
+  /**
+   * After a walk with only one side: a query for each row's final state, with the ordinal of the last step that acted
+   * on it.
+   */
   get endsSql(): string {
-    return `SELECT rid, ours_to AS turn, status, ${this.plan.columns.map(cell)} FROM nodes QUALIFY round = max(round) OVER (PARTITION BY rid)`;
+    return `SELECT rid, ours_to AS ordinal, status, ${this.plan.columns.map(cell)} FROM nodes QUALIFY round = max(round) OVER (PARTITION BY rid)`;
   }
 
-  /** Makes the table `due`, of the writes that name the rows. */
+  /** The SQL that fills the table `due` with the keyed writes to the walk's rows. */
   #dueSql(): string {
     const { table, writes } = this.scope;
-    const turns = this.#steps.flatMap(({ id, isKeyed, hasSkips }, i) =>
+    const ordinals = this.#steps.flatMap(({ id, isKeyed, hasSkips }, i) =>
       isKeyed || hasSkips ? `(${id}, ${i + 1})` : [],
     );
     const key = table.key.map(cell);
     const values = this.plan.columns.map((column) => `writes.${cell(column)} AS ${offered(column)}`);
-    return `CREATE OR REPLACE TEMP TABLE due AS SELECT rid, turn, op, changed, ${values}
-      FROM ${writes} AS writes JOIN (SELECT rid, ${key} FROM nodes) USING (${key}) JOIN (VALUES ${turns}) AS turns(step, turn) USING (step)`;
+    return `CREATE OR REPLACE TEMP TABLE due AS SELECT rid, ordinal, op, changed, ${values}
+      FROM ${writes} AS writes JOIN (SELECT rid, ${key} FROM nodes) USING (${key}) JOIN (VALUES ${ordinals}) AS ordinals(step, ordinal) USING (step)`;
   }
 
-  /** For each distinct node of a round, each step that can be the next to act on it. */
+  /** A query for the moves of a round: each distinct node, with each step that can be the next to act on it. */
   #movesSql(round: number): string {
     const { columns, ours, theirs, maxStates } = this.plan;
     const [lastOurs, last] = [ours.length, this.#steps.length];
@@ -101,61 +112,61 @@ export class Walk {
         ? `FROM ${current}`
         : `SELECT ${[...kept, ...values]}, min(path) AS path, min(phase) AS phase FROM ${current}
           GROUP BY ${[...kept, ...columns.flatMap((column) => identitySql(column, cell(column)))]}`;
-    const picks = this.#rules.flatMap(([turn, rule]) =>
-      this.#steps[turn - 1]?.isKeyed
+    const picks = this.#rules.flatMap(([ordinal, rule]) =>
+      this.#steps[ordinal - 1]?.isKeyed
         ? []
-        : `CASE WHEN status = ${STATUS.present} AND ${firesSql(rule, binding)} IS NOT FALSE THEN ${turn} END`,
+        : `CASE WHEN status = ${STATUS.present} AND ${firesSql(rule, binding)} IS NOT FALSE THEN ${ordinal} END`,
     );
-    const picked = `list_filter(CAST([${picks}] AS INTEGER[]), lambda turn: turn IS NOT NULL)`;
-    const lists = `SELECT rid, list(turn) FILTER (op <> ${WRITE.skip}) AS named, list(turn) FILTER (op = ${WRITE.skip}) AS skipped FROM due GROUP BY rid`;
-    const unskipped = `list_filter(${picked}, lambda turn: list_contains(skipped, turn) IS NOT TRUE)`;
+    const picked = `list_filter(CAST([${picks}] AS INTEGER[]), lambda ordinal: ordinal IS NOT NULL)`;
+    const lists = `SELECT rid, list(ordinal) FILTER (op <> ${WRITE.skip}) AS named, list(ordinal) FILTER (op = ${WRITE.skip}) AS skipped FROM due GROUP BY rid`;
+    const unskipped = `list_filter(${picked}, lambda ordinal: list_contains(skipped, ordinal) IS NOT TRUE)`;
     const acting = this.#readsWrites
       ? `SELECT *, list_concat(${unskipped}, named) AS acting FROM (${distinct}) LEFT JOIN (${lists}) USING (rid)`
       : `SELECT *, ${picked} AS acting FROM (${distinct})`;
     const reach = (after: string, end: number): string =>
-      `coalesce(list_min(list_filter(acting, lambda turn: turn > ${after} AND turn <= ${end})) - 1, ${end})`;
+      `coalesce(list_min(list_filter(acting, lambda ordinal: ordinal > ${after} AND ordinal <= ${end})) - 1, ${end})`;
     const widened = `SELECT *, ${reach("ours_to", lastOurs)} AS ours_reach, ${reach("theirs_to", last)} AS theirs_reach FROM (${acting})`;
     const mayFollow = maxStates === undefined ? `phase < ${LAST_PHASE}` : "true";
-    const isNext = `CASE WHEN turn <= ${lastOurs} THEN turn > ours_from AND turn <= ours_reach + 1
-      ELSE turn > theirs_from AND turn <= theirs_reach + 1 AND ${mayFollow} END`;
-    const moves = `SELECT * FROM (SELECT *, unnest(acting) AS turn FROM (${widened})) WHERE ${isNext}`;
+    const isNext = `CASE WHEN ordinal <= ${lastOurs} THEN ordinal > ours_from AND ordinal <= ours_reach + 1
+      ELSE ordinal > theirs_from AND ordinal <= theirs_reach + 1 AND ${mayFollow} END`;
+    const moves = `SELECT * FROM (SELECT *, unnest(acting) AS ordinal FROM (${widened})) WHERE ${isNext}`;
     return this.#readsWrites
-      ? `SELECT * FROM (${moves}) LEFT JOIN due USING (rid, turn)`
+      ? `SELECT * FROM (${moves}) LEFT JOIN due USING (rid, ordinal)`
       : `SELECT *, -1 AS op FROM (${moves})`;
   }
 
-  /** The node that each move makes. */
+  /** A query for the node that each move leads to. */
   #childrenSql(moves: string): string {
     const { absent, present, failed } = STATUS;
     const next = (column: Column): string => `n${column.position}`;
     const fires = caseSql(
       [
         [`status <> ${present}`, "false"],
-        ...this.#rules.map(([turn, rule]) => [`turn = ${turn}`, firesSql(rule, binding)] as const),
+        ...this.#rules.map(([ordinal, rule]) => [`ordinal = ${ordinal}`, firesSql(rule, binding)] as const),
       ],
       "false",
     );
     const puts = `coalesce(op = ${WRITE.put} OR (op IN (${WRITE.offer}, ${WRITE.patch}) AND status = ${absent}), false)`;
-    const judged = `SELECT *, ${fires} AS fires, ${puts} AS puts FROM (${moves})`;
+    const matched = `SELECT *, ${fires} AS fires, ${puts} AS puts FROM (${moves})`;
 
     const values = this.#values.map((column) => {
       const written = [
         `puts OR (op = ${WRITE.patch} AND list_contains(changed, ${quoteText(column.name)}))`,
         offered(column),
       ] as const;
-      const assigned = this.#rules.flatMap(([turn, { assignments }]) => {
+      const assigned = this.#rules.flatMap(([ordinal, { assignments }]) => {
         const formula = assignments.get(column);
-        return formula ? [[`fires AND turn = ${turn}`, valueSql(column, formula, binding)] as const] : [];
+        return formula ? [[`fires AND ordinal = ${ordinal}`, valueSql(column, formula, binding)] as const] : [];
       });
       return `${caseSql(this.#readsWrites ? [written, ...assigned] : assigned, cell(column))} AS ${next(column)}`;
     });
-    const assignedRows = `SELECT ${["*", ...values]} FROM (${judged})`;
+    const assignedRows = `SELECT ${["*", ...values]} FROM (${matched})`;
 
-    const outcomes = this.#rules.map(([turn, { assignments, deletes }]) => {
+    const outcomes = this.#rules.map(([ordinal, { assignments, deletes }]) => {
       const faults = [...assignments].map(
         ([column, formula]) => [failsSql(column, formula, binding, next(column)), `${failed}`] as const,
       );
-      return [`fires AND turn = ${turn}`, caseSql(faults, `${deletes ? absent : present}`)] as const;
+      return [`fires AND ordinal = ${ordinal}`, caseSql(faults, `${deletes ? absent : present}`)] as const;
     });
     const nulls = this.#values.flatMap((column) =>
       column.schema.nullable ? [] : [[`${next(column)} IS NULL`, `${failed}`] as const],
@@ -171,18 +182,18 @@ export class Walk {
     );
     const settled = `SELECT *, ${status} AS next_status FROM (${assignedRows})`;
 
-    const isOurs = `turn <= ${this.plan.ours.length}`;
+    const isOurs = `ordinal <= ${this.plan.ours.length}`;
     const bySide = (ours: string, theirs: string): string => `CASE WHEN ${isOurs} THEN ${ours} ELSE ${theirs} END`;
     const phase = bySide(`CASE WHEN phase = 0 THEN 0 ELSE least(phase + 1, ${LAST_PHASE}) END`, "greatest(phase, 1)");
     const ranges = [
-      bySide("turn", "ours_from"),
-      bySide("turn", "ours_reach"),
-      bySide("theirs_from", "turn"),
-      bySide("theirs_reach", "turn"),
+      bySide("ordinal", "ours_from"),
+      bySide("ordinal", "ours_reach"),
+      bySide("theirs_from", "ordinal"),
+      bySide("theirs_reach", "ordinal"),
     ];
     const stored = this.plan.columns.map((column) =>
       this.#values.includes(column) ? `CASE WHEN next_status = ${present} THEN ${next(column)} END` : cell(column),
     );
-    return `SELECT rid, round + 1, path || ',' || turn, ${phase}, ${ranges}, next_status, ${stored} FROM (${settled})`;
+    return `SELECT rid, round + 1, path || ',' || ordinal, ${phase}, ${ranges}, next_status, ${stored} FROM (${settled})`;
   }
 }

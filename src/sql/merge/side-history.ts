@@ -1,4 +1,4 @@
-/** What one side of a merge has done since the base. */
+/** Reads the commits that one side of a merge has made since the base, and turns them into steps. */
 
 import type { MergeStep } from "../../api/merge.js";
 import { show } from "../../errors.js";
@@ -16,16 +16,16 @@ import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import { namedAlike } from "../catalog.js";
 import type { SqlSession } from "../session.js";
-import { type Inspected, inspect, refuseStep } from "./inspection.js";
+import { type Inspected, inspect, refuseStep } from "./parse-statement.js";
 import type { Step } from "./step.js";
 import type { TableSteps } from "./table-steps.js";
 
 interface ReadCommit {
   readonly commit: StoredCommit;
-  /** Its first parent's, and its own. */
+  /** `earlier` has the tables of the first parent, and `tables` those of the commit. */
   readonly earlier: TableSet;
   readonly tables: TableSet;
-  /** Each with the id of its table, unless the commit both made and dropped that. */
+  /** Each statement has its table's id, unless the commit both created and dropped that table. */
   readonly statements: readonly (Inspected & { readonly tableId: string | undefined })[];
   /** By table id: how many statements ran before another call first wrote it. */
   readonly otherWrites: ReadonlyMap<string, number>;
@@ -103,11 +103,12 @@ export class SideHistory {
     return undefined;
   }
 
-  /** The first commit or statement that meets the table, or leaves it, with another definition than `table`, the base's. */
+  /** The first commit or statement that finds or leaves the table with another schema than it has in the base. */
   firstRedefinitionOf({ schema: { id }, signature }: Table): MergeStep | undefined {
     for (const { commit, earlier, tables, statements } of this.own.values()) {
       const own = statements.filter(({ tableId }) => tableId === id);
-      // One from before the base counts only for its statements. A later merge accounts for its rows.
+      // A commit that does not descend from the base matters only if its statements write rows. A later merge accounts
+      // for its other changes.
       if (!this.#descending.has(commit.id) && own.every(({ action }) => action.is === "definition")) continue;
       const altering = own.find(({ action }) => action.is === "definition" && action.alters);
       const met = own.some(({ action }) => action.is !== "definition") ? [earlier, tables] : [tables];
@@ -127,12 +128,12 @@ export class SideHistory {
   async stepsOn(steps: TableSteps): Promise<Step[]> {
     const { commits, check } = this.request;
     const all: Step[] = [];
-    for (const [from, read] of this.#line()) {
+    for (const [from, read] of this.#path()) {
       if (read.commit.parents.length === 1) {
         all.push(...(await this.#stepsOfCommit(steps, read)));
         continue;
       }
-      // A merge brings its other parent's statements, which the other side has not met either.
+      // A merge commit brings in the statements of its other parent, which the other side does not have either.
       const [start, end] = [await commits.get(from), read.commit];
       const versions = await commits.lineage.between([end.version], [start.version, this.other.commit.version], check);
       const brought: Step[] = [];
@@ -149,8 +150,11 @@ export class SideHistory {
     return all;
   }
 
-  /** From the base to the head, by first parents where it can. Each commit comes with the one before it. */
-  #line(): [from: string, ReadCommit][] {
+  /**
+   * The commits from the base to the head, following first parents where possible. Each comes with the id of the commit
+   * before it.
+   */
+  #path(): [from: string, ReadCommit][] {
     const line: [string, ReadCommit][] = [];
     for (let read = this.own.get(this.head.commit.id); read; read = this.own.get(line.at(-1)?.[0] as string))
       line.push([read.commit.parents.find((parent) => this.#descending.has(parent)) as string, read]);
@@ -164,7 +168,7 @@ export class SideHistory {
     if (late)
       refuseStep(
         late.step,
-        `ran after other writes to ${show(name)} in its transaction, whose rows at that moment are not kept`,
+        `ran after other writes to ${show(name)} in its transaction, and the rows that it saw were not recorded`,
       );
     const added = await steps.addStatements(own, commit);
     const hasRest = own.length > 0 ? otherWrites.has(id) : changed.has(id);

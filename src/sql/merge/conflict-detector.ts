@@ -1,6 +1,7 @@
 /**
- * Finds the rows of one table whose end depends on how two lists of steps are interleaved. The rows pass through the session's
- * tables `candidates`, `settled`, a walk's `nodes`, and `pairwise` or `exact`, so one detection runs at a time.
+ * Finds the conflicts in one table: the rows whose final state depends on how two lists of steps are interleaved. It
+ * uses the session's temporary tables `candidates`, `settled`, `nodes`, `pairwise` and `exact`, so only one detection
+ * may run at a time.
  */
 
 import type { OrderEffect } from "../../api/merge.js";
@@ -12,15 +13,15 @@ import { RowGraph, type Verdict } from "./row-graph.js";
 import { identitySql } from "./rules.js";
 import { StartRows, storeRows } from "./start-rows.js";
 import { cell, columnsUsedBy, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";
-import { Trace, UNTOUCHED } from "./symbolic.js";
+import { SymbolicQuery, UNTOUCHED } from "./symbolic.js";
 import { Walk } from "./walk.js";
 
 const DEFAULT_MAX_STATES = 4096;
 const [MAX_ROWS_PER_WALK, SHRINKING] = [32_768, 8];
-/** Bound the memory of one walk. Rows go in smaller groups until they fit. */
+/** These limit the memory of one walk. Rows are walked in ever smaller groups until a group fits. */
 const [MAX_NODES, MAX_NODE_VALUES] = [1 << 20, 8 << 20];
 
-/** What is already ordered, and what is left of each side. */
+/** The steps whose order is settled, and the remaining steps of each side. */
 export interface Remaining {
   readonly settled: readonly Step[];
   readonly ours: readonly Step[];
@@ -30,30 +31,33 @@ export interface Remaining {
 export interface ShownRow {
   readonly rid: number;
   readonly key: Row;
-  /** By the number that verdicts use. */
+  /** The row's states, by the numbers that a verdict gives them. */
   readonly states: ReadonlyMap<number, OrderEffect["oursFirst"]>;
 }
 
 /** Rows in conflict that share a verdict. */
 export interface Finding {
   readonly verdict: Exclude<Verdict, { is: "clean" }>;
-  /** If the verdict's turn is 0: the one among the settled steps at which they failed. */
-  readonly settledTurn: number;
+  /**
+   * If the verdict's ordinal is 0, the rows failed in a settled step. This is that step's ordinal among the settled
+   * steps.
+   */
+  readonly settledOrdinal: number;
   readonly count: number;
   readonly shown: ShownRow[];
 }
 
-interface Group extends Pick<Finding, "settledTurn"> {
+interface Group extends Pick<Finding, "settledOrdinal"> {
   /** Undefined when the walk left them unfinished. */
   readonly verdict: Verdict | undefined;
   readonly rids: readonly number[];
 }
 
-export class Detection {
+export class ConflictDetector {
   readonly #columns: readonly Column[];
   readonly #budget: number;
 
-  /** Of each finding's rows, at most `shownRows` are read. */
+  /** At most `shownRows` rows are read for each finding. */
   constructor(
     private readonly scope: StepScope,
     private readonly remaining: Remaining,
@@ -63,13 +67,13 @@ export class Detection {
     this.#budget = Math.min(MAX_NODES, MAX_NODE_VALUES / this.#columns.length);
   }
 
-  /** The findings for one range of keys after another. */
+  /** Yields the findings for each range of keys, in key order. */
   async *run(): AsyncGenerator<Finding[]> {
     const count = await this.#storeCandidates();
     for (let first = 1, size = MAX_ROWS_PER_WALK; first <= count; ) {
       size = Math.min(size, count + 1 - first);
       await this.#settle(`FROM candidates WHERE rid >= ${first} AND rid < ${first + size}`);
-      const groups = await this.#judge("pairwise", "FROM settled", size);
+      const groups = await this.#classify("pairwise", "FROM settled", size);
       if (!groups) {
         size = Math.ceil(size / SHRINKING);
         continue;
@@ -84,24 +88,30 @@ export class Detection {
     return [...settled, ...ours, ...theirs];
   }
 
-  /** The rows that the pairwise test does not clear in one pass, and those whose keys a step names. */
+  /**
+   * Fills the table `candidates`, and returns its size. A candidate is a row that the one-pass pairwise test does not
+   * clear, or whose key a step names.
+   */
   async #storeCandidates(): Promise<number> {
     const { scope, remaining } = this;
     const rows = await StartRows.of(scope, scope.request.base, this.#steps, this.#columns);
     try {
       const relations = [];
       if (this.#steps.some(({ isKeyed }) => isKeyed)) {
-        // What only one side can act on ends as it is on that side.
+        // A row that only one side can change cannot conflict.
         const sides = remaining.settled.length > 0 ? [] : [remaining.ours, remaining.theirs];
         relations.push(rows.named(sides));
       }
       if (ruleSteps(this.#steps).length > 0) {
-        const trace = new Trace(true);
-        const start = trace.applyAll(ruleSteps(remaining.settled), UNTOUCHED);
-        if (trace.selectNonCommuting(start, ruleSteps(remaining.ours), ruleSteps(remaining.theirs))) {
+        const symbolic = new SymbolicQuery(true);
+        const start = symbolic.applyAll(ruleSteps(remaining.settled), UNTOUCHED);
+        if (symbolic.selectNonCommuting(start, ruleSteps(remaining.ours), ruleSteps(remaining.theirs))) {
           const { sql, sources } = rows.ruled();
           const outputs = new Map(this.#columns.map((column) => [cell(column), cell(column)]));
-          relations.push({ sql: `SELECT ${STATUS.present} AS status, * FROM (${trace.query(sql, outputs)})`, sources });
+          relations.push({
+            sql: `SELECT ${STATUS.present} AS status, * FROM (${symbolic.query(sql, outputs)})`,
+            sources,
+          });
         } else relations.push(rows.picked());
       }
       return relations.length > 0 ? await storeRows(scope, "candidates", relations) : 0;
@@ -110,18 +120,18 @@ export class Detection {
     }
   }
 
-  /** Makes the table `settled`, of the rows after the steps whose order is known. */
+  /** Fills the table `settled` with the rows as they are after the settled steps. */
   async #settle(rows: string): Promise<void> {
     const walk = new Walk(this.scope, { columns: this.#columns, ours: this.remaining.settled, theirs: [] });
     const hasSteps = this.remaining.settled.length > 0;
     if (hasSteps) await walk.run(rows);
     await this.scope.session.run(
-      `CREATE OR REPLACE TEMP TABLE settled AS ${hasSteps ? walk.endsSql : `SELECT *, 0 AS turn ${rows}`}`,
+      `CREATE OR REPLACE TEMP TABLE settled AS ${hasSteps ? walk.endsSql : `SELECT *, 0 AS ordinal ${rows}`}`,
     );
   }
 
   /** Walks `count` rows, and numbers their states in the table `kind`. Undefined if they are too many for one walk. */
-  async #judge(kind: "pairwise" | "exact", rows: string, count: number): Promise<Group[] | undefined> {
+  async #classify(kind: "pairwise" | "exact", rows: string, count: number): Promise<Group[] | undefined> {
     const { session, table, request } = this.scope;
     const { ours, theirs } = this.remaining;
     const maxStates = kind === "exact" ? (request.maxStates ?? DEFAULT_MAX_STATES) : undefined;
@@ -138,28 +148,31 @@ export class Detection {
       CAST(dense_rank() OVER (PARTITION BY rid ORDER BY ${["status", ...identity]}) AS INTEGER) AS state FROM nodes`);
     const shape = "array_to_string(list_sort(list(path || ':' || state || ':' || status)), ' ')";
     const shapes = `SELECT rid, CASE WHEN count(*) <= ${maxStates ?? "count(*)"} THEN ${shape} END AS shape FROM ${kind} GROUP BY rid`;
-    const found = await session.rows<{ shape: string | null; turn: number; rids: number[] }>(
-      `SELECT shape, CASE WHEN status = ${STATUS.failed} THEN turn ELSE 0 END AS turn, list_sort(list(rid)) AS rids
+    const found = await session.rows<{ shape: string | null; ordinal: number; rids: number[] }>(
+      `SELECT shape, CASE WHEN status = ${STATUS.failed} THEN ordinal ELSE 0 END AS ordinal, list_sort(list(rid)) AS rids
       FROM (${shapes}) JOIN settled USING (rid) GROUP BY 1, 2 ORDER BY min(rid)`,
     );
     const [groups, pace] = [[] as Group[], pacer(request.check)];
-    for (const { shape, turn, rids } of found) {
-      const verdict = shape === null ? undefined : new RowGraph(shape, ours.length).judge(kind === "exact");
-      groups.push({ verdict, settledTurn: turn, rids });
+    for (const { shape, ordinal, rids } of found) {
+      const verdict = shape === null ? undefined : new RowGraph(shape, ours.length).classify(kind === "exact");
+      groups.push({ verdict, settledOrdinal: ordinal, rids });
       await pace();
     }
     return groups;
   }
 
-  /** Follows every order for the rows on which a pair does not commute, but whose ends have all been equal so far. */
+  /**
+   * Tries every order on the undecided rows. Those have a pair of steps that does not commute, but no order has yet
+   * changed their final state.
+   */
   async #confirm(groups: readonly Group[]): Promise<Finding[]> {
-    const isInDoubt = ({ verdict }: Group): boolean => verdict?.is === "order" && !verdict.blamed;
-    const doubted = groups.filter(isInDoubt).flatMap(({ rids }) => rids);
+    const isUndecided = ({ verdict }: Group): boolean => verdict?.is === "order" && !verdict.blamed;
+    const undecided = groups.filter(isUndecided).flatMap(({ rids }) => rids);
     const findings: Finding[] = [];
     const decided = new Set<number>();
-    for (let first = 0, size = doubted.length; first < doubted.length; ) {
-      const some = doubted.slice(first, first + size);
-      const exact = await this.#judge("exact", `FROM settled WHERE rid IN ${listSql(some)}`, some.length);
+    for (let first = 0, size = undecided.length; first < undecided.length; ) {
+      const some = undecided.slice(first, first + size);
+      const exact = await this.#classify("exact", `FROM settled WHERE rid IN ${listSql(some)}`, some.length);
       if (!exact) {
         size = Math.ceil(some.length / SHRINKING);
         continue;
@@ -177,9 +190,9 @@ export class Detection {
     const findings: Finding[] = [];
     const byRid = new Map<number, Finding>();
     const wanted: { rid: number; state: number }[] = [];
-    for (const { verdict, settledTurn, rids } of groups) {
+    for (const { verdict, settledOrdinal, rids } of groups) {
       if (!verdict || verdict.is === "clean" || rids.length === 0) continue;
-      const finding = { verdict, settledTurn, count: rids.length, shown: [] };
+      const finding = { verdict, settledOrdinal, count: rids.length, shown: [] };
       findings.push(finding);
       const pairs = verdict.is === "order" ? [verdict.first, verdict.blamed ?? verdict.first] : [];
       const states = new Set([
@@ -211,7 +224,7 @@ export class Detection {
   }
 }
 
-/** As one text, since DuckDB is slow to bind many constants. */
+/** Passes the numbers as one string, because DuckDB is slow to bind many constants. */
 function unnestSql(numbers: readonly number[]): string {
   return `unnest(CAST('[${numbers}]' AS INTEGER[]))`;
 }

@@ -1,3 +1,4 @@
+/** A step is the unit that a merge by statements orders: one statement, or all other row writes of one commit. */
 import type { MergeStep } from "../../api/merge.js";
 import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Column, Table } from "../../schema/table.js";
@@ -5,16 +6,17 @@ import type { Pushdown } from "../pushdown.js";
 import type { SqlSession } from "../session.js";
 import type { Rule } from "./rules.js";
 
-/** A row is absent, is there, or a step has failed on it. */
+/** The status of a row. `failed` means that a step raised an error on it. */
 export const STATUS = { absent: 0, present: 1, failed: 2 } as const;
 
 /**
- * What a write does to its key. A patch and an offer put a row that is absent. To one that is there, a patch gives the fields
- * that changed, and an offer applies its rule. A skip keeps its step, of any kind, from acting on the key.
+ * The operations of a keyed write. If the row is absent, `patch` and `offer` insert it. If it exists, `patch` sets the
+ * changed fields, and `offer` applies the step's ON CONFLICT rule. `skip` keeps its step, keyed or not, from acting on
+ * the key.
  */
 export const WRITE = { remove: 0, put: 1, patch: 2, offer: 3, skip: 4 } as const;
 
-/** A statement, or a commit's row writes, which are each a statement on one key. */
+/** A statement, or the row writes of a commit. Each row write counts as a statement on one key. */
 export interface Step {
   readonly id: number;
   readonly origin: MergeStep;
@@ -22,28 +24,32 @@ export interface Step {
   readonly isKeyed: boolean;
   /** Whether `writes` has skips for it, though it is not keyed. */
   readonly hasSkips?: boolean;
-  /** If it is keyed, for an offered key that exists. */
+  /** What the step does to a row. A keyed step applies it only to an offered key that already exists. */
   readonly rule: Rule | undefined;
-  /** Unless it is keyed: the part of its condition that the engine can test. */
+  /** The part of the condition that the engine can test. A keyed step has none. */
   readonly filter: Pushdown | undefined;
 }
 
 export type RuleStep = Step & { readonly rule: Rule };
 
-/** Where steps are worked out. */
+/** The request, the SQL session and the table on which steps are evaluated. */
 export interface StepScope {
   readonly request: StatementRequest;
   readonly session: SqlSession;
   readonly table: Table;
-  /** A table of the session, with `step`, `op`, the names of the `changed` fields, and every column. */
+  /**
+   * The name of the session's table of keyed writes. It has `step`, `op`, the names of the `changed` fields, and every
+   * column.
+   */
   readonly writes: string;
 }
 
+/** A column's name inside the session. */
 export function cell({ position }: Column): string {
   return `c${position}`;
 }
 
-/** Those that look at every row. */
+/** The steps that look at every row. */
 export function ruleSteps(steps: readonly Step[]): RuleStep[] {
   return steps.filter((step): step is RuleStep => !step.isKeyed);
 }

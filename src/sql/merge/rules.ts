@@ -1,4 +1,7 @@
-/** What a statement does to one row, as macros that can be applied to any state of it. */
+/**
+ * A rule is what a statement does to one row. Its expressions become DuckDB macros, which can be applied to any state
+ * of the row.
+ */
 
 import type { Column, Table } from "../../schema/table.js";
 import type { Parameter } from "../duckdb/database.js";
@@ -10,7 +13,7 @@ import { nameOf, tokenize } from "../tokens.js";
 export type Binding = (column: Column, isOffered: boolean) => string;
 
 export interface Formula {
-  /** The row's own columns among its arguments. */
+  /** The columns of the stored row that the formula reads. */
   readonly reads: readonly Column[];
   call(binding: Binding): string;
 }
@@ -22,30 +25,32 @@ export interface Rule {
   readonly deletes: boolean;
 }
 
-/** DuckDB's times go further than a column's. */
+/** The ranges that a column can hold. DuckDB's own types allow more. */
 const TIME_RANGES: Readonly<Record<string, string>> = {
   date: "DATE '0001-01-01' AND DATE '9999-12-31'",
   timestamp: "TIMESTAMPTZ '0001-01-01' AND TIMESTAMPTZ '9999-12-31 23:59:59.999999'",
 };
-/** They name a field after a column that is given bare. */
+/** Functions that name a field after a column that is passed without a name. */
 const NAMING_CALLS = new Set(["struct_pack", "struct_insert", "struct_update", "union_value"]);
 
 /**
- * True, false, or NULL where working the condition out fails. As in a WHERE, a failure does not count if any part that
- * is joined by AND is not true, whichever comes first.
+ * The SQL for whether the rule applies to a row. It gives NULL if evaluating the condition fails. As in a WHERE, a
+ * failure is ignored if any operand of a top-level AND is not true, whatever their order.
  */
 export function firesSql({ condition, conjuncts }: Rule, binding: Binding): string {
   const test = (formula: Formula): string => `TRY(CASE WHEN ${formula.call(binding)} THEN true ELSE false END)`;
   return conjuncts.length < 2 ? test(condition) : `coalesce(${test(condition)}, ${conjuncts.map(test).join(" AND ")})`;
 }
 
-/** NULL where it fails, or gives what the column cannot hold. */
+/** The SQL for an assigned value. It gives NULL if the expression fails, or if the column cannot hold the result. */
 export function valueSql({ type }: Column, formula: Formula, binding: Binding): string {
   const [value, range] = [formula.call(binding), TIME_RANGES[type.kind]];
   return `TRY(${range ? `CASE WHEN ${value} BETWEEN ${range} THEN ${value} END` : value})`;
 }
 
-/** The parts of a condition in parentheses that AND joins, unless an OR is above them. */
+/**
+ * Splits a parenthesized condition at its top-level ANDs. Returns nothing if it has no such AND, or has a top-level OR.
+ */
 export function conjunctsOf(condition: string): string[] {
   const parts: string[] = [];
   let [depth, betweens, start] = [0, 0, 1];
@@ -70,8 +75,8 @@ export function failsSql(column: Column, formula: Formula, binding: Binding, val
 }
 
 /**
- * The expressions that tell a column's stored values apart, as SQL's own comparison does not for -0.0. None is the float
- * itself, which a sort would hand back without that sign.
+ * Expressions that are equal only for identical stored values. SQL's own comparison takes -0.0 for 0.0. The float
+ * itself is not among the expressions, because a sort would return it without that sign.
  */
 export function identitySql({ type }: Column, value: string): string[] {
   return type.kind === "float64" ? [`(-${value})`, `(${value} = 0 AND signbit(${value}))`] : [value];
@@ -96,12 +101,15 @@ export class MacroWriter {
     this.#parameters = parameters.map((value) => session.parameter(value));
   }
 
-  /** What stands in the session for the statement's own parameter. */
+  /** The session's placeholder for one of the statement's parameters. */
   parameter(number: number): string {
     return this.#parameters[number - 1] as string;
   }
 
-  /** Any word that could be a column becomes an argument, and DuckDB works out which of them are used as one. */
+  /**
+   * Defines a macro for the expression. Every word that could be a column becomes an argument, and DuckDB decides which
+   * really are columns.
+   */
   formula(expression: string): Formula {
     const tokens = tokenize(expression);
     const foldedAt = (i: number): string | undefined => {
@@ -138,7 +146,7 @@ export class MacroWriter {
         given.set(`"parameter ${number}"`, () => this.parameter(number));
         replace(i, i, `"parameter ${number}"`);
       } else if (qualified && (word === this.#qualifier || word === "excluded")) {
-        // Under a name of its own, which no lambda's parameter can hide.
+        // A qualified column gets an argument name that no lambda's parameter can hide.
         const isOffered = word !== this.#qualifier;
         putColumn(
           i + 2,

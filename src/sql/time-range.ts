@@ -1,3 +1,4 @@
+/** Checks that the dates and timestamps in a result are in the range that Coppice supports. */
 import { CoppiceError, show } from "../errors.js";
 import {
   dataViewOf,
@@ -26,7 +27,7 @@ function isInRange(type: ResultType, array: PlainArray): boolean {
   return true;
 }
 
-/** DuckDB's dates go further than ours, and on to infinity. */
+/** Throws OUT_OF_RANGE for a time outside the years 0001 to 9999. DuckDB allows those, and infinity too. */
 export function checkTimes(columns: readonly ResultColumn[], arrays: readonly PlainArray[]): void {
   const beyond = columns.find(({ type }, i) => !isInRange(type, arrays[i] as PlainArray));
   if (beyond)

@@ -9,12 +9,15 @@ import { isDocumentTable } from "../../repository/reads/document-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
-import { refuseStep } from "./inspection.js";
+import { refuseStep } from "./parse-statement.js";
 import { SideHistory } from "./side-history.js";
 import { staleDecision, TableMerge } from "./table-merge.js";
 import { TableSteps } from "./table-steps.js";
 
-/** The base's tables on which both sides have worked, less those whose schema has changed and that no statement wrote. */
+/**
+ * The tables of the base that both sides changed and that can be merged by statements. A table whose schema changed is
+ * left to the merge by rows, or is refused if a statement wrote to it.
+ */
 function sharedTables({ base }: StatementRequest, sides: readonly [SideHistory, SideHistory]): Table[] {
   for (const [side, other] of [sides, sides.toReversed()] as (typeof sides)[]) {
     for (const { name, schema } of side.head.tables.all) {
@@ -26,7 +29,7 @@ function sharedTables({ base }: StatementRequest, sides: readonly [SideHistory, 
       )
         refuseStep(
           statement,
-          `writes a table ${show(name)} that was made since the sides parted, and the other side has one too`,
+          `writes a table ${show(name)} that was created after the merge base, and the other side has that table too`,
         );
     }
   }
@@ -61,13 +64,16 @@ async function planTables(request: StatementRequest, session: SqlSession): Promi
   return merges;
 }
 
-/** A copy keeps only enumerable fields, so the hidden one travels beside the conflict. */
+/** Copying keeps only enumerable fields, so the hidden INT32_FIELDS is packed beside the conflict. */
 const CONFLICT_PACKING: Packing<TypedConflict, [Conflict, TypedConflict[typeof INT32_FIELDS]]> = {
   pack: (conflict) => [conflict, conflict[INT32_FIELDS]],
   unpack: ([conflict, value]) => Object.defineProperty(conflict, INT32_FIELDS, { value }),
 };
 
-/** Without conflicts it makes the last check that the merge would make, so that an empty list means that the merge works. */
+/**
+ * Lists the conflicts. If there are none, it also runs the merge's replay check, so that an empty list means that the
+ * merge will work.
+ */
 async function* conflictsOf(merges: readonly TableMerge[], session: SqlSession): AsyncGenerator<Conflict> {
   let isClean = true;
   try {
@@ -83,16 +89,19 @@ async function* conflictsOf(merges: readonly TableMerge[], session: SqlSession):
   }
 }
 
-/** The session and the turn end with the merge's `release`, or here if planning fails. */
+/**
+ * Plans the merge. The session is closed and the slot is given back by the result's `release`, or here if planning
+ * fails.
+ */
 export async function planStatementMerge(
   request: StatementRequest,
   session: SqlSession,
-  turn: Ticket,
+  slot: Ticket,
 ): Promise<StatementMerge> {
   let listing: AsyncIterableIterator<Conflict> | undefined;
   async function release(): Promise<void> {
     if (listing) await listing.return?.();
-    else await session.close().finally(turn.leave);
+    else await session.close().finally(slot.leave);
   }
   const merges = await planTables(request, session).catch(async (error) => {
     await release();
@@ -107,7 +116,7 @@ export async function planStatementMerge(
       return { conflictCount, question: surveys.find(({ question }) => question)?.question };
     },
     conflicts() {
-      listing = holdResult(turn, conflictsOf(merges, session), CONFLICT_PACKING);
+      listing = holdResult(slot, conflictsOf(merges, session), CONFLICT_PACKING);
       return listing;
     },
     async apply(work) {

@@ -1,6 +1,6 @@
 /**
- * The steps of both sides on one table, inside an SQL session. There a column goes by `c` and its position, so that no
- * user's name can meet one of ours.
+ * Compiles both sides' steps on one table into an SQL session. There each column is named `c` plus its position, so
+ * that a user's name cannot collide with an internal one.
  */
 
 import type { MergeStep } from "../../api/merge.js";
@@ -13,25 +13,25 @@ import { bytesOf, type PlainBatch, pick } from "../../schema/arrow/plain-arrays.
 import { fromBatch, resultColumns } from "../../schema/arrow/plain-arrow.js";
 import { diffSchema } from "../../schema/arrow/types.js";
 import type { Column, Table } from "../../schema/table.js";
+import type { Assignments, InsertClauses } from "../clauses.js";
 import { quoteName, sqlType } from "../duckdb/quoting.js";
-import type { Assignments, InsertFrame } from "../frames.js";
 import { insertedRows } from "../insert.js";
 import { type Pushdown, pushDown } from "../pushdown.js";
 import type { SqlSession } from "../session.js";
 import { replaceParameters } from "../tokens.js";
 import { type Assign, assigned, assignmentsTo, castTo } from "../write.js";
-import { countMisses, replaying } from "./applying.js";
-import { dependsOnCasts, type Inspected, refuseStep } from "./inspection.js";
+import { countMismatches, replaying } from "./apply-steps.js";
+import { dependsOnCasts, type Inspected, refuseStep } from "./parse-statement.js";
 import { conjunctsOf, type Formula, MacroWriter, type Rule } from "./rules.js";
 import { cell, ruleSteps, type Step, type StepScope, WRITE } from "./step.js";
 
-/** What DuckDB says of a statement that it cannot take apart in this way. */
-const UNFIT_CODES = ["INVALID_SQL", "UNKNOWN_COLUMN", "UNSUPPORTED"];
+/** The error codes that mean that a statement cannot be turned into a rule on single rows. */
+const NOT_A_RULE_CODES = ["INVALID_SQL", "UNKNOWN_COLUMN", "UNSUPPORTED"];
 
 export class TableSteps implements StepScope {
   readonly writes: string;
   #count = 0;
-  /** Differences whose rows are yet to go into `writes`. One job takes many. */
+  /** Diffs whose rows have not been inserted into `writes` yet. One job inserts many of them. */
   readonly #pending: { id: number; versions(): Promise<readonly [Readable, Readable]> }[] = [];
 
   private constructor(
@@ -61,18 +61,18 @@ export class TableSteps implements StepScope {
     };
     const steps = await addAll(false);
     if (!statements.some((statement) => dependsOnCasts(statement, this.table))) return steps;
-    const misses = await this.#countMisses(steps, commit);
-    if (misses === 0) return steps;
-    // Other writes of the commit make both miss.
+    const mismatches = await this.#countMismatches(steps, commit);
+    if (mismatches === 0) return steps;
+    // If the commit has other writes too, neither replay matches it, so the closer one is chosen.
     const plain = await addAll(true);
-    return (await this.#countMisses(plain, commit)) < misses ? plain : steps;
+    return (await this.#countMismatches(plain, commit)) < mismatches ? plain : steps;
   }
 
   /** How many rows of the commit differ from what the steps make of its parent. */
-  async #countMisses(steps: readonly Step[], { id, parents }: StoredCommit): Promise<number> {
+  async #countMismatches(steps: readonly Step[], { id, parents }: StoredCommit): Promise<number> {
     const { commits } = this.request;
     await this.flush();
-    return countMisses(this, await commits.checkout(parents[0] as string), steps, await commits.checkout(id));
+    return countMismatches(this, await commits.checkout(parents[0] as string), steps, await commits.checkout(id));
   }
 
   async #addStatement(statement: Inspected, isPlain: boolean): Promise<Step> {
@@ -80,12 +80,15 @@ export class TableSteps implements StepScope {
     try {
       return await this.#compile({ ...statement, action: isPlain ? action : guarded }, isPlain ? castTo : assigned);
     } catch (error) {
-      if (!(error instanceof CoppiceError && UNFIT_CODES.includes(error.code))) throw error;
+      if (!(error instanceof CoppiceError && NOT_A_RULE_CODES.includes(error.code))) throw error;
       return refuseStep(statement.step, `cannot be run on single rows (${error.message})`);
     }
   }
 
-  /** `steps`, and then the row writes, if any, that lead to the commit of `origin` from the commit `from` with those applied. */
+  /**
+   * Returns `steps`, followed by a step for the remaining row writes, if there are any. Those are the difference
+   * between the commit `from` with `steps` applied and the commit of `origin`.
+   */
   async withRest(steps: readonly Step[], from: string, origin: MergeStep): Promise<Step[]> {
     const { commits } = this.request;
     const rest = { id: ++this.#count, origin, rule: undefined, filter: undefined, isKeyed: true };
@@ -103,8 +106,8 @@ export class TableSteps implements StepScope {
   }
 
   /**
-   * As `withRest`, for a merge and the steps that it brought. Where the merge left a row as it was though those steps would
-   * have changed it, they are kept from acting on it, rather than undone.
+   * Like `withRest`, for a merge commit and the steps that it brought in. If the merge left a row unchanged that those
+   * steps would change, the steps skip that row instead of being undone.
    */
   async withRestOfMerge(brought: readonly Step[], from: string, origin: MergeStep): Promise<Step[]> {
     const all = await this.withRest(brought, from, origin);
@@ -122,7 +125,7 @@ export class TableSteps implements StepScope {
     return all.map((step) => ({ ...step, hasSkips: true }));
   }
 
-  /** Call it before `writes` is read. Returns how many rows it added. */
+  /** Inserts the pending diffs into `writes`, and returns how many rows it added. Call it before reading `writes`. */
   async flush(): Promise<number> {
     if (this.#pending.length === 0) return 0;
     const { table, session, request } = this;
@@ -172,7 +175,7 @@ export class TableSteps implements StepScope {
       const column = table.column(name);
       if (!table.key.includes(column)) assignments.set(column, macros.formula(expression));
       else if (action.is === "update")
-        refuseStep(step, `changes the key column ${show(name)}, and so meets other rows`);
+        refuseStep(step, `changes the key column ${show(name)}, so it can affect other rows`);
     }
     const rule: Rule | undefined = given && {
       condition: macros.formula(action.condition),
@@ -191,26 +194,28 @@ export class TableSteps implements StepScope {
     };
   }
 
-  /** Returns what it assigns where the key exists, if it goes by a rule there. */
+  /**
+   * Adds an INSERT's rows to `writes`. Returns the assignments for a key that already exists, if the statement has any.
+   */
   async #addInserted(
     id: number,
     origin: MergeStep,
-    frame: InsertFrame & { clause: string },
+    clauses: InsertClauses & { clause: string },
     macros: MacroWriter,
     assign: Assign,
   ): Promise<Assignments | undefined> {
     const { session, table } = this;
     const inSession = (query: string): string =>
-      replaceParameters(frame.clause + query, (number) => macros.parameter(number));
+      replaceParameters(clauses.clause + query, (number) => macros.parameter(number));
     const { whole, columns } = await insertedRows(
-      frame,
+      clauses,
       table.schema,
       (query) => session.columnNames(inSession(`FROM (${query})`)),
       assign,
     );
-    const { onConflict } = frame;
+    const { onConflict } = clauses;
     const namesOf = (some: readonly Column[]): string[] => some.map(({ name }) => quoteName(name));
-    // A plain INSERT that meets its key replaces the row, so that the order can settle which one stays.
+    // A plain INSERT of an existing key replaces the row here, so that the order of steps decides which row stays.
     const op = onConflict === "fail" ? WRITE.put : WRITE.offer;
     const firstOfEach = onConflict === "nothing" ? `DISTINCT ON (${namesOf(table.key)}) ` : "";
     await session.run(

@@ -1,4 +1,4 @@
-/** Writes what one order of steps makes of a table. */
+/** Applies steps to a table in one given order. */
 
 import type { Readable, Snapshot } from "../../repository/commits/snapshot.js";
 import { Comparison } from "../../repository/reads/comparison.js";
@@ -7,12 +7,15 @@ import { type Table, withoutNotNull } from "../../schema/table.js";
 import { quoteName } from "../duckdb/quoting.js";
 import { type Relation, StartRows, storeRows } from "./start-rows.js";
 import { cell, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";
-import { Trace, UNTOUCHED } from "./symbolic.js";
+import { SymbolicQuery, UNTOUCHED } from "./symbolic.js";
 import { Walk } from "./walk.js";
 
 const ROWS_PER_WALK = 32_768;
 
-/** `ends` gives a query with `status` and every column, each time for one job. */
+/**
+ * Writes the final state of each row to `work`. Each call of `ends` returns a query, good for one job, with `status`
+ * and every column.
+ */
 async function writeEnds(
   { request, session }: StepScope,
   table: Table,
@@ -32,8 +35,9 @@ async function writeEnds(
 }
 
 /**
- * Makes the table in `work` what `order` makes of it in `start`. `work` holds it as the steps `done`, which are among those,
- * left it. A row on which a step fails is deleted, or gets a NULL, which `target` must then allow.
+ * Sets the table in `work` to the result of applying `order` to `start`. `work` already holds the result of the steps
+ * `done`, which are a subset of `order`. A row on which a step fails is deleted or gets a NULL, which `target` must
+ * then allow.
  */
 export async function applySteps(
   scope: StepScope,
@@ -50,21 +54,21 @@ export async function applySteps(
   try {
     const walked = order.some(({ isKeyed }) => isKeyed) ? [rows.named([rest])] : [];
     if (ruleSteps(rest).length > 0) {
-      const trace = new Trace(false);
-      const end = trace.applyAll(rules, UNTOUCHED);
-      trace.selectIfDifferent(end, trace.applyAll(ruleSteps(done), UNTOUCHED));
+      const symbolic = new SymbolicQuery(false);
+      const end = symbolic.applyAll(rules, UNTOUCHED);
+      symbolic.selectIfDifferent(end, symbolic.applyAll(ruleSteps(done), UNTOUCHED));
       const outputs = new Map([
-        ["is_there", trace.existenceOf(end)],
-        ...columns.map((column) => [cell(column), trace.valueOf(end, column)] as const),
+        ["is_there", symbolic.existenceOf(end)],
+        ...columns.map((column) => [cell(column), symbolic.valueOf(end, column)] as const),
       ]);
       const ends = (): Relation => {
         const { sql, sources } = rows.ruled();
         return {
-          sql: `SELECT CASE WHEN is_there THEN ${STATUS.present} ELSE ${STATUS.absent} END AS status, * FROM (${trace.query(sql, outputs)})`,
+          sql: `SELECT CASE WHEN is_there THEN ${STATUS.present} ELSE ${STATUS.absent} END AS status, * FROM (${symbolic.query(sql, outputs)})`,
           sources,
         };
       };
-      if (trace.isTooLarge) walked.push(rows.picked());
+      if (symbolic.isTooLarge) walked.push(rows.picked());
       else await writeEnds(scope, target, work, end.deletions.length > 0, ends);
     }
     const count = walked.length > 0 ? await storeRows(scope, "written", walked) : 0;
@@ -78,7 +82,7 @@ export async function applySteps(
   }
 }
 
-/** Gives `read` what the steps make of `start`, in a version that is never committed. */
+/** Applies the steps to `start` in a version that is never committed, and passes that version to `read`. */
 export async function replaying<T>(
   scope: StepScope,
   start: Snapshot,
@@ -94,8 +98,8 @@ export async function replaying<T>(
   }
 }
 
-/** How many rows of `end` differ from what the steps make of `start`. */
-export async function countMisses(
+/** Counts the rows in which `end` differs from the result of applying the steps to `start`. */
+export async function countMismatches(
   scope: StepScope,
   start: Snapshot,
   steps: readonly Step[],

@@ -1,4 +1,4 @@
-/** The frames of the statements that write rows, with names as they are written and expressions as text. */
+/** Splits INSERT, UPDATE and DELETE into their clauses. Names stay as they are written, and expressions stay text. */
 import { CoppiceError } from "../errors.js";
 import type { Cursor } from "./cursor.js";
 
@@ -6,28 +6,28 @@ export type Assignments = readonly (readonly [column: string, expression: string
 
 export interface Target {
   readonly table: string;
-  /** What its expressions call the table, unless by its name. */
+  /** The table's alias in the statement, if it has one. */
   readonly alias: string | undefined;
 }
 
-export interface UpdateFrame extends Target {
+export interface UpdateClauses extends Target {
   readonly assignments: Assignments;
   /** The tables of a FROM or a USING. */
   readonly others: string | undefined;
-  /** In parentheses. */
+  /** The WHERE condition, in parentheses. */
   readonly condition: string;
 }
 
-export interface DeleteFrame extends Omit<UpdateFrame, "assignments"> {
+export interface DeleteClauses extends Omit<UpdateClauses, "assignments"> {
   readonly isTruncate: boolean;
 }
 
-export interface InsertFrame extends Target {
+export interface InsertClauses extends Target {
   readonly columns: readonly string[] | undefined;
   readonly isByName: boolean;
   /** The expressions of each row of a plain VALUES, or else a query. */
   readonly source: readonly (readonly string[])[] | string;
-  /** What it does where the key exists. */
+  /** What the statement does to a key that already exists. */
   readonly onConflict: "fail" | "nothing" | "replace" | Assignments;
   readonly conflictKey: readonly string[] | undefined;
   readonly condition: string;
@@ -59,7 +59,7 @@ function takeCondition(cursor: Cursor): string {
   return `(${condition})`;
 }
 
-export function readUpdate(cursor: Cursor): UpdateFrame {
+export function readUpdate(cursor: Cursor): UpdateClauses {
   cursor.expect("UPDATE");
   const target = takeTarget(cursor, "SET");
   cursor.expect("SET");
@@ -68,7 +68,7 @@ export function readUpdate(cursor: Cursor): UpdateFrame {
   return { ...target, assignments, others, condition: takeCondition(cursor) };
 }
 
-export function readDelete(cursor: Cursor): DeleteFrame {
+export function readDelete(cursor: Cursor): DeleteClauses {
   if (cursor.expect("DELETE FROM", "TRUNCATE TABLE", "TRUNCATE") !== "DELETE FROM") {
     const table = cursor.name();
     cursor.expectEnd();
@@ -87,7 +87,7 @@ function takeValues(cursor: Cursor): string[][] | undefined {
   });
 }
 
-export function readInsert(cursor: Cursor): InsertFrame {
+export function readInsert(cursor: Cursor): InsertClauses {
   const verb = cursor.expect("INSERT INTO", "INSERT OR REPLACE INTO", "INSERT OR IGNORE INTO");
   const table = cursor.name();
   const alias = cursor.accept("AS") && cursor.name();

@@ -1,6 +1,6 @@
 /**
- * Runs rules on a row's columns by name rather than by value, and writes the one query that then works out the values.
- * Equal work gets one name, so two orders that cannot differ give the same names, and cost nothing.
+ * Evaluates rules symbolically, and writes one query that computes the values. Equal expressions get the same name, so
+ * two orders that cannot differ yield the same names and add nothing to the query.
  */
 import type { Column } from "../../schema/table.js";
 import { type Binding, type Formula, failsSql, firesSql, identitySql, type Rule, valueSql } from "./rules.js";
@@ -16,19 +16,19 @@ interface Term {
 }
 
 export interface SymbolicRow {
-  /** The columns that have been assigned. A deleted row's go on changing, and mean nothing. */
+  /** The term for each assigned column. After a deletion the terms are still updated, but have no meaning. */
   readonly values: ReadonlyMap<Column, string>;
-  /** The conditions, any of which has deleted it. Sorted. */
+  /** The names of the conditions under which the row is deleted, sorted. */
   readonly deletions: readonly string[];
 }
 
 export const UNTOUCHED: SymbolicRow = { values: new Map(), deletions: [] };
 
-export class Trace {
-  /** By name. A column of the input is none, and has the depth 0. */
+export class SymbolicQuery {
+  /** The terms, by name. An input column is not a term, and has the depth 0. */
   readonly #terms = new Map<string, Term>();
   readonly #names = new Map<string, string>();
-  /** By their SQL: conditions, any of which selects a row. */
+  /** The conditions that select a row, by their SQL. Any one of them is enough. */
   readonly #tests = new Map<string, Term>();
   #depth = 0;
 
@@ -93,8 +93,9 @@ export class Trace {
   }
 
   /**
-   * The paper's pairwise test: selects the rows on which some pair does not commute, where it meets after all earlier
-   * steps of both sides. Every interleaving leaves any other row the same. False if that is too much for one query.
+   * The pairwise test of the MindPalace paper. It selects the rows on which some pair of steps does not commute, when
+   * the pair runs after all earlier steps of both sides. Any other row ends the same in every interleaving. Returns
+   * false if the test is too large for one query.
    */
   selectNonCommuting(start: SymbolicRow, ours: readonly RuleStep[], theirs: readonly RuleStep[]): boolean {
     if (ours.length * theirs.length > MAX_PAIRS) return false;
@@ -115,7 +116,10 @@ export class Trace {
     return !this.isTooLarge;
   }
 
-  /** For the selected rows of `source`. `outputs` are terms or columns of it, by the name that each is to have. */
+  /**
+   * The query for the selected rows of `source`. `outputs` maps each result column's name to a term or a column of
+   * `source`.
+   */
   query(source: string, outputs: ReadonlyMap<string, string>): string {
     const needed = new Set(outputs.values());
     const layers: string[] = [];

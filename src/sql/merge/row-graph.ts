@@ -1,7 +1,10 @@
-/** Judges a row by the states that a walk found for it. Rows whose walks have the same shape share the verdict. */
+/**
+ * Decides whether a row conflicts, from the states that a walk found for it. Rows whose walks have the same shape share
+ * one verdict.
+ */
 import { STATUS } from "./step.js";
 
-/** Two steps, by their turns, and the states before them and after each order. */
+/** A step of each side, by their ordinals, with the row's state before them and after each of the two orders. */
 export interface Pair {
   readonly ours: number;
   readonly theirs: number;
@@ -12,44 +15,50 @@ export interface Pair {
 
 export type Verdict =
   | { readonly is: "clean" }
-  /** In every order. The turn is 0 if it had failed before the walk. */
-  | { readonly is: "failing"; readonly turn: number }
-  /** `first` does not commute, and `blamed` changes the end. Without `blamed`, only other orders can tell. */
+  /** A step fails on the row in every order. The ordinal is 0 if the row had failed before the walk. */
+  | { readonly is: "failing"; readonly ordinal: number }
+  /**
+   * `first` is the first pair that does not commute, and `blamed` is a pair whose swap changes the final state. Without
+   * `blamed`, it is not yet known whether any order changes the final state.
+   */
   | { readonly is: "order"; readonly first: Pair; readonly blamed: Pair | undefined };
 
 export class RowGraph {
   readonly #start: number;
   readonly #failed: number | undefined;
-  /** By state, then turn. Any other step leaves the state as it is. */
+  /** The next state, by current state and step ordinal. A step that is not listed leaves the state unchanged. */
   readonly #edges = new Map<number, Map<number, number>>();
-  /** The turns that change something, on each side. */
+  /** The ordinals of the steps that change the row, on each side. */
   readonly #ours: number[];
   readonly #theirs: number[];
 
-  /** `shape` has `PATH:STATE:STATUS` for each node, with spaces between. Turns up to `lastOurs` are ours. */
+  /** `shape` lists `PATH:STATE:STATUS` for each node, separated by spaces. Ordinals up to `lastOurs` are our steps. */
   constructor(
     shape: string,
     private readonly lastOurs: number,
   ) {
     const nodes = shape.split(" ").map((node) => node.split(":") as [string, string, string]);
     const states = new Map(nodes.map(([path, state]) => [path, Number(state)]));
-    const turns = new Set<number>();
+    const ordinals = new Set<number>();
     for (const [path, state] of states) {
       const cut = path.lastIndexOf(",");
-      const [from, turn] = [cut < 0 ? state : (states.get(path.slice(0, cut)) as number), Number(path.slice(cut + 1))];
+      const [from, ordinal] = [
+        cut < 0 ? state : (states.get(path.slice(0, cut)) as number),
+        Number(path.slice(cut + 1)),
+      ];
       if (from === state) continue;
-      turns.add(turn);
-      this.#edges.set(from, (this.#edges.get(from) ?? new Map()).set(turn, state));
+      ordinals.add(ordinal);
+      this.#edges.set(from, (this.#edges.get(from) ?? new Map()).set(ordinal, state));
     }
     this.#start = states.get("") as number;
     this.#failed = states.get(nodes.find(([, , status]) => Number(status) === STATUS.failed)?.[0] ?? "none");
-    const sorted = [...turns].sort((a, b) => a - b);
-    this.#ours = sorted.filter((turn) => turn <= lastOurs);
-    this.#theirs = sorted.filter((turn) => turn > lastOurs);
+    const sorted = [...ordinals].sort((a, b) => a - b);
+    this.#ours = sorted.filter((ordinal) => ordinal <= lastOurs);
+    this.#theirs = sorted.filter((ordinal) => ordinal > lastOurs);
   }
 
   /** `isWhole` says that the walk followed every order. */
-  judge(isWhole: boolean): Verdict {
+  classify(isWhole: boolean): Verdict {
     const serial = [...this.#ours, ...this.#theirs];
     const first = this.#firstNonCommuting();
     if (first) {
@@ -59,17 +68,17 @@ export class RowGraph {
       if (other) return { is: "order", first, blamed: this.#blame(other) };
     }
     if (this.#after(serial) !== this.#failed) return { is: "clean" };
-    const turn =
+    const ordinal =
       this.#start === this.#failed ? 0 : serial.find((_, i) => this.#after(serial.slice(0, i + 1)) === this.#failed);
-    return { is: "failing", turn: turn as number };
+    return { is: "failing", ordinal: ordinal as number };
   }
 
-  #next(state: number, turn: number): number {
-    return this.#edges.get(state)?.get(turn) ?? state;
+  #next(state: number, ordinal: number): number {
+    return this.#edges.get(state)?.get(ordinal) ?? state;
   }
 
-  #after(turns: readonly number[], start = this.#start): number {
-    return turns.reduce((state, turn) => this.#next(state, turn), start);
+  #after(ordinals: readonly number[], start = this.#start): number {
+    return ordinals.reduce((state, ordinal) => this.#next(state, ordinal), start);
   }
 
   #pair(before: number, ours: number, theirs: number): Pair {
@@ -82,7 +91,7 @@ export class RowGraph {
     };
   }
 
-  /** In the order in which the paper's Algorithm 1 looks. */
+  /** Tries the pairs in the order of Algorithm 1 in the MindPalace paper. */
   #firstNonCommuting(): Pair | undefined {
     let afterOurs = this.#start;
     for (const ours of this.#ours) {
@@ -97,7 +106,9 @@ export class RowGraph {
     return undefined;
   }
 
-  /** Swaps neighbours until all of ours come first, and returns the earliest pair whose swap changed the end. */
+  /**
+   * Swaps adjacent steps until all our steps come first. Returns the earliest pair whose swap changed the final state.
+   */
   #blame(given: readonly number[]): Pair | undefined {
     const order = [...given];
     for (const ours of this.#ours) {
@@ -113,13 +124,16 @@ export class RowGraph {
     return undefined;
   }
 
-  /** For each two counts of steps, it keeps one order for each state that they can give. */
+  /**
+   * Finds an interleaving whose final state is not `end`. For each pair of prefixes of the two sides, it keeps one
+   * order for each state that they can reach.
+   */
   #orderEndingOtherThan(end: number): readonly number[] | undefined {
     type Reached = Map<number, readonly number[]>;
-    const extend = (into: Reached, from: Reached | undefined, turn: number | undefined): void => {
-      if (turn === undefined) return;
+    const extend = (into: Reached, from: Reached | undefined, ordinal: number | undefined): void => {
+      if (ordinal === undefined) return;
       for (const [state, order] of from ?? [])
-        if (!into.has(this.#next(state, turn))) into.set(this.#next(state, turn), [...order, turn]);
+        if (!into.has(this.#next(state, ordinal))) into.set(this.#next(state, ordinal), [...order, ordinal]);
     };
     let above: Reached[] = [];
     for (let i = 0; i <= this.#ours.length; i++) {

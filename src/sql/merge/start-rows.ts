@@ -1,4 +1,7 @@
-/** The rows from which steps start: those whose keys some step names, and the others, on which only rules can act. */
+/**
+ * Reads the rows to which steps are applied. There are two kinds: rows whose keys a keyed step names, and all others,
+ * which only rules can change.
+ */
 
 import type { View } from "../../engine/view.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
@@ -15,7 +18,7 @@ import { replaceParameters } from "../tokens.js";
 import { firesSql } from "./rules.js";
 import { cell, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";
 
-/** What the engine's filter is asked to take. */
+/** Above these sizes, no filter is pushed down to the engine. */
 const [MAX_FILTERS, MAX_CONSTANTS] = [256, 10_000];
 
 /** A query, with the sources that it reads. It serves one job. */
@@ -28,7 +31,10 @@ function idsOf(steps: readonly Step[]): string {
   return `(${[0, ...steps.flatMap(({ id, isKeyed }) => (isKeyed ? id : []))]})`;
 }
 
-/** A row that no condition picks at the start never changes, so none ever will. */
+/**
+ * The OR of the steps' filters. A row that matches no condition at the start is never changed, so it can never match
+ * one later.
+ */
 function anyFilter(steps: readonly Step[]): { where?: string; params?: InputValue[] } {
   const params: InputValue[] = [];
   const parts: string[] = [];
@@ -76,7 +82,10 @@ export class StartRows {
     }
   }
 
-  /** The rows that no step names, less most that no rule picks. Its SQL is a name. */
+  /**
+   * The rows whose keys no step names. The engine's filter drops most rows that no rule matches. The relation's SQL is
+   * a table name.
+   */
   ruled(): Relation {
     const { table, request } = this.scope;
     const filter = anyFilter(ruleSteps(this.steps));
@@ -85,7 +94,7 @@ export class StartRows {
     );
   }
 
-  /** Just those of them that a rule picks, with a status. */
+  /** Exactly the rows of `ruled()` that some rule matches, with a `status` column. */
   picked(): Relation {
     const { sql, sources } = this.ruled();
     const picks = ruleSteps(this.steps).map(({ rule }) => `${firesSql(rule, cell)} IS NOT FALSE`);
@@ -95,7 +104,7 @@ export class StartRows {
     };
   }
 
-  /** The named keys with a status, if each of the `groups` of steps can act on them. */
+  /** The named keys on which every one of the `groups` of steps can act, with a `status` column. */
   named(groups: readonly (readonly Step[])[]): Relation {
     const { table, request, writes } = this.scope;
     const { sql, sources } = this.#relation((columns) =>

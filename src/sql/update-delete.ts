@@ -3,15 +3,15 @@
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
 import type { TableSchema } from "../schema/types.js";
+import { readDelete, readUpdate, type Target } from "./clauses.js";
 import { quoteName } from "./duckdb/quoting.js";
-import { readDelete, readUpdate, type Target } from "./frames.js";
 import { assignmentsTo, checkRowByRow, tableNamed, type Write } from "./write.js";
 
 interface FoundTarget {
   readonly table: TableSchema;
   /** The table in a FROM clause. */
   readonly source: string;
-  /** A column of it. */
+  /** The SQL for a column of that table. */
   own(name: string): string;
 }
 
@@ -23,10 +23,10 @@ async function findTarget(write: Write, target: Target): Promise<FoundTarget> {
 
 export async function update(write: Write): Promise<WriteResult> {
   const { cursor, transaction } = write;
-  const frame = readUpdate(cursor);
-  const { others, condition } = frame;
-  const { table, source, own } = await findTarget(write, frame);
-  const assignments = assignmentsTo(table, frame.assignments);
+  const clauses = readUpdate(cursor);
+  const { others, condition } = clauses;
+  const { table, source, own } = await findTarget(write, clauses);
+  const assignments = assignmentsTo(table, clauses.assignments);
   const from = others ? `${source}, ${others}` : source;
   if (![...assignments.keys()].some(({ name }) => table.key.includes(name))) {
     const values = [...assignments].map(([{ name }, value]) => `${value} AS ${quoteName(name)}`);
@@ -48,10 +48,10 @@ export async function update(write: Write): Promise<WriteResult> {
 
 export async function deleteRows(write: Write): Promise<WriteResult> {
   const { cursor, transaction } = write;
-  const frame = readDelete(cursor);
-  const { others, condition } = frame;
-  const { table, source, own } = await findTarget(write, frame);
-  if (frame.isTruncate) return transaction.replace(table.name, []);
+  const clauses = readDelete(cursor);
+  const { others, condition } = clauses;
+  const { table, source, own } = await findTarget(write, clauses);
+  if (clauses.isTruncate) return transaction.replace(table.name, []);
   const rows = others
     ? `DISTINCT ${table.key.map(own)} FROM ${source}, ${others}`
     : `${table.key.map(own)} FROM ${source}`;

@@ -7,20 +7,23 @@ import type { WorkingSet } from "../../repository/working-set.js";
 import { keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
-import { applySteps, countMisses } from "./applying.js";
-import { Detection, type Finding, type Remaining, type ShownRow } from "./detection.js";
-import { refuseStep } from "./inspection.js";
+import { applySteps, countMismatches } from "./apply-steps.js";
+import { ConflictDetector, type Finding, type Remaining, type ShownRow } from "./conflict-detector.js";
+import { refuseStep } from "./parse-statement.js";
 import type { Pair } from "./row-graph.js";
 import type { Step, StepScope } from "./step.js";
 
 const EXAMPLE_ROWS = 3;
 
 export function staleDecision({ table }: OrderDecision): CoppiceError {
-  const message = `an answer in "order" is about no pair of statements that is still open in table ${show(table)}; merge again without it, and answer the questions in turn`;
+  const message = `an answer in "order" does not match any undecided pair of statements in table ${show(table)}; merge again without that answer, and answer the questions one at a time`;
   return new CoppiceError("STALE_RESOLUTION", message);
 }
 
-/** The steps of the paper's Algorithm 1: the one that goes first is settled, with all that its side ran before it. */
+/**
+ * Applies one answer, as in Algorithm 1 of the MindPalace paper. The step that goes first becomes settled, together
+ * with the earlier steps of its side.
+ */
 function decide({ settled, ours, theirs }: Remaining, decision: OrderDecision): Remaining {
   const placeOf = (steps: readonly Step[], { commit, index }: OrderDecision["ours"]): number =>
     steps.findIndex(({ origin }) => origin.commit === commit && origin.index === index);
@@ -67,7 +70,7 @@ export class TableMerge {
     let asked:
       | { pair: Pair; rows: number; examples: (OrderQuestion["examples"][number] & { rid: number })[] }
       | undefined;
-    for await (const findings of new Detection(this.scope, this.#remaining, EXAMPLE_ROWS).run()) {
+    for await (const findings of new ConflictDetector(this.scope, this.#remaining, EXAMPLE_ROWS).run()) {
       for (const { verdict, count, shown } of findings) {
         conflictCount += count;
         if (verdict.is !== "order") continue;
@@ -93,7 +96,7 @@ export class TableMerge {
   }
 
   async *conflicts(): AsyncGenerator<Conflict> {
-    for await (const findings of new Detection(this.scope, this.#remaining, Number.POSITIVE_INFINITY).run()) {
+    for await (const findings of new ConflictDetector(this.scope, this.#remaining, Number.POSITIVE_INFINITY).run()) {
       const rows = findings.flatMap((finding) => finding.shown.map((row) => ({ finding, row })));
       for (const { finding, row } of rows.sort((a, b) => a.row.rid - b.row.rid)) {
         this.scope.request.check();
@@ -108,7 +111,7 @@ export class TableMerge {
     return applySteps(this.scope, this.scope.request.base, [...settled, ...ours, ...theirs], this.ours, work);
   }
 
-  /** Statements are trusted only if, run again, they give their own side's rows. */
+  /** Refuses the merge unless replaying each side's statements reproduces that side's rows. */
   async checkReplays(): Promise<void> {
     for (const side of ["ours", "theirs"] as const) await this.#checkReplay(side);
   }
@@ -117,23 +120,23 @@ export class TableMerge {
     const { table, request } = this.scope;
     const statement = this[side].find(({ origin }) => origin.sql !== null);
     if (!statement) return;
-    if ((await countMisses(this.scope, request.base, this[side], request[side])) === 0) return;
+    if ((await countMismatches(this.scope, request.base, this[side], request[side])) === 0) return;
     refuseStep(
       statement.origin,
       `or a later one on ${show(table.name)} gives other rows when it is run again, so it is not deterministic`,
     );
   }
 
-  #stepAt(turn: number): MergeStep {
+  #stepAt(ordinal: number): MergeStep {
     const { ours, theirs } = this.#remaining;
-    return ((ours[turn - 1] ?? theirs[turn - 1 - ours.length]) as Step).origin;
+    return ((ours[ordinal - 1] ?? theirs[ordinal - 1 - ours.length]) as Step).origin;
   }
 
   #stepsOf({ ours, theirs }: Pair): Pick<OrderQuestion, "ours" | "theirs"> {
     return { ours: this.#stepAt(ours), theirs: this.#stepAt(theirs) };
   }
 
-  async #conflictOf({ verdict, settledTurn }: Finding, row: ShownRow): Promise<TypedConflict> {
+  async #conflictOf({ verdict, settledOrdinal }: Finding, row: ShownRow): Promise<TypedConflict> {
     const { table, request } = this.scope;
     const sides: Record<(typeof MERGE_SIDES)[number], Row | null> = { base: null, ours: null, theirs: null };
     for (const side of MERGE_SIDES) {
@@ -148,7 +151,9 @@ export class TableMerge {
       });
     if (verdict.is === "failing") {
       const failing =
-        verdict.turn > 0 ? this.#stepAt(verdict.turn) : (this.#remaining.settled[settledTurn - 1] as Step).origin;
+        verdict.ordinal > 0
+          ? this.#stepAt(verdict.ordinal)
+          : (this.#remaining.settled[settledOrdinal - 1] as Step).origin;
       return typed({ table: table.name, kind: "constraint", key: row.key, fields: [], ...sides, failing });
     }
     const pair = verdict.blamed ?? verdict.first;

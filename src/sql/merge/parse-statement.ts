@@ -1,19 +1,29 @@
-/** Reads a kept statement, and refuses one whose effect on a row depends on anything but that row. */
+/**
+ * Parses a statement that a commit recorded. It refuses a statement whose effect on a row depends on anything but that
+ * row.
+ */
 
 import type { MergeStep } from "../../api/merge.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
 import { guardBareCasts } from "../bare-numeric.js";
+import {
+  type DeleteClauses,
+  type InsertClauses,
+  readDelete,
+  readInsert,
+  readUpdate,
+  type UpdateClauses,
+} from "../clauses.js";
 import { Cursor } from "../cursor.js";
 import { foldName } from "../duckdb/quoting.js";
-import { type DeleteFrame, type InsertFrame, readDelete, readInsert, readUpdate, type UpdateFrame } from "../frames.js";
 import { type BoundSql, type ScriptStatement, splitScript, takeWith, verbOf } from "../script.js";
 import type { SqlSession } from "../session.js";
 import { nameOf, type Token, tokenize } from "../tokens.js";
 import { findReferences } from "../tree.js";
 
-/** They read the clock or the settings, though DuckDB does not mark them so. */
-const UNSTEADY_CALLS = [
+/** Functions that read the clock or the settings, although DuckDB marks them as consistent. */
+const NONDETERMINISTIC_CALLS = [
   "age",
   "current_localtime",
   "current_localtimestamp",
@@ -39,9 +49,9 @@ const QUANTIFIERS = new Set(["any", "all", "some"]);
 const GENERATORS = new Set(["range", "generate_series", "unnest", "repeat", "json_each", "json_tree"]);
 
 export type Action =
-  | ({ readonly is: "update" } & UpdateFrame)
-  | ({ readonly is: "delete" } & DeleteFrame)
-  | ({ readonly is: "insert" /** Its WITH, or nothing. */; readonly clause: string } & InsertFrame)
+  | ({ readonly is: "update" } & UpdateClauses)
+  | ({ readonly is: "delete" } & DeleteClauses)
+  | ({ readonly is: "insert" /** Its WITH, or nothing. */; readonly clause: string } & InsertClauses)
   | { readonly is: "definition"; readonly table: string /** False for a CREATE. */; readonly alters: boolean };
 
 export interface Inspected extends Pick<BoundSql, "parameters"> {
@@ -62,16 +72,20 @@ function callsIn(tokens: readonly Token[]): string[] {
   return tokens.flatMap((token, i) => (tokens[i + 1]?.text === "(" ? foldName(nameOf(token) ?? "") : []));
 }
 
-function unsteadyPartOf(sql: string, calls: ReadonlySet<string>, columns: readonly string[] = []): string | undefined {
+function nondeterministicPartOf(
+  sql: string,
+  calls: ReadonlySet<string>,
+  columns: readonly string[] = [],
+): string | undefined {
   const tokens = tokenize(sql);
-  // Even in quotes, unless a column has the name.
+  // Such a word reads the clock even in quotes, unless a column has that name.
   const readsClock = (name: string): boolean => CLOCK_WORDS.has(name) && !columns.includes(name);
-  const isUnsteady = (token: Token, i: number): boolean =>
+  const isNondeterministic = (token: Token, i: number): boolean =>
     readsClock(foldName(nameOf(token) ?? "")) ||
     wordOf(token) === "tablesample" ||
     (wordOf(token) === "sample" && wordOf(tokens[i - 1]) === "using");
   const call = callsIn(tokens).find((name) => calls.has(name));
-  return call ? `${call}()` : tokens.find(isUnsteady)?.text;
+  return call ? `${call}()` : tokens.find(isNondeterministic)?.text;
 }
 
 function hasSubquery(expression: string): boolean {
@@ -82,33 +96,36 @@ function hasSubquery(expression: string): boolean {
   );
 }
 
-/** The same for every process. */
-let unsteadyCalls: ReadonlySet<string> | undefined;
+/** Cached, since every SQL process has the same functions. */
+let nondeterministicCalls: ReadonlySet<string> | undefined;
 
 /** DuckDB's functions whose result is not fixed by their arguments, and the macros that use one. */
-async function findUnsteadyCalls(session: SqlSession): Promise<ReadonlySet<string>> {
+async function findNondeterministicCalls(session: SqlSession): Promise<ReadonlySet<string>> {
   const listed = await session.rows<{ name: string; body: string | null }>(
     "SELECT DISTINCT function_name AS name, macro_definition AS body FROM duckdb_functions() WHERE internal AND (stability <> 'CONSISTENT' OR function_type = 'macro')",
   );
-  const calls = new Set([...UNSTEADY_CALLS, ...listed.flatMap(({ name, body }) => (body === null ? name : []))]);
+  const calls = new Set([
+    ...NONDETERMINISTIC_CALLS,
+    ...listed.flatMap(({ name, body }) => (body === null ? name : [])),
+  ]);
   for (let known = 0; known < calls.size; ) {
     known = calls.size;
-    for (const { name, body } of listed) if (body !== null && unsteadyPartOf(body, calls)) calls.add(name);
+    for (const { name, body } of listed) if (body !== null && nondeterministicPartOf(body, calls)) calls.add(name);
   }
   return calls;
 }
 
-/** With the query, if any, that gives its rows. */
+/** Parses the statement's action, and the query that supplies its rows, if it has one. */
 function readAction(statement: BoundSql): { action: Action; query?: string | undefined } {
   const cursor = new Cursor(statement.sql);
   const [{ clause }, verb] = [takeWith(cursor), verbOf(statement)];
   if (verb === "UPDATE") return { action: { is: "update", ...readUpdate(cursor) } };
   if (verb === "DELETE" || verb === "TRUNCATE") return { action: { is: "delete", ...readDelete(cursor) } };
   if (verb === "INSERT") {
-    const frame = readInsert(cursor);
-    const nested = typeof frame.source === "string" ? [] : frame.source.flat().filter(hasSubquery);
-    const query = typeof frame.source === "string" ? frame.source : nested.length > 0 && `SELECT ${nested}`;
-    return { action: { is: "insert", clause, ...frame }, query: query ? `${clause}FROM (${query})` : undefined };
+    const clauses = readInsert(cursor);
+    const nested = typeof clauses.source === "string" ? [] : clauses.source.flat().filter(hasSubquery);
+    const query = typeof clauses.source === "string" ? clauses.source : nested.length > 0 && `SELECT ${nested}`;
+    return { action: { is: "insert", clause, ...clauses }, query: query ? `${clause}FROM (${query})` : undefined };
   }
   cursor.expect("CREATE TABLE", "ALTER TABLE", "DROP TABLE");
   cursor.accept("IF NOT EXISTS", "IF EXISTS");
@@ -118,7 +135,10 @@ function readAction(statement: BoundSql): { action: Action; query?: string | und
   return { action, query: cursor.accept("AS") && `${clause}FROM (${cursor.textUntil("a query")})` };
 }
 
-/** An INSERT's own rows are the same in every order, so they need no second check. A failure there would end the session. */
+/**
+ * Parses the action with its casts to a bare NUMERIC guarded. An INSERT's own rows get no guard that can fail: they are
+ * the same in every order, and a failure there would end the session.
+ */
 function guardedAction(statement: BoundSql): Action | undefined {
   const sql = guardBareCasts(statement.sql);
   if (sql === statement.sql) return undefined;
@@ -137,7 +157,10 @@ function expressionsOf(action: Action): string[] {
   ];
 }
 
-/** Whether plain casts could store other values. That takes a bare NUMERIC, or a bracket in what a text column is given. */
+/**
+ * Whether release 1.0.0's plain casts could store other values than today's. That needs a bare NUMERIC, or a bracket in
+ * a value for a text column.
+ */
 export function dependsOnCasts({ action, guarded }: Inspected, { columns }: Table): boolean {
   if (guarded) return true;
   if (action.is !== "update" && action.is !== "insert") return false;
@@ -171,12 +194,13 @@ export async function inspect(
     query ?? "",
     ...(action.is === "insert" ? [action.source].flat(2) : []),
   ].join("\n,");
-  if (callsIn(tokenize(evaluated)).some((name) => name !== "")) unsteadyCalls ??= await findUnsteadyCalls(session);
-  const unsteady = unsteadyPartOf(
+  if (callsIn(tokenize(evaluated)).some((name) => name !== ""))
+    nondeterministicCalls ??= await findNondeterministicCalls(session);
+  const cause = nondeterministicPartOf(
     evaluated,
-    unsteadyCalls ?? new Set(),
+    nondeterministicCalls ?? new Set(),
     tableNamed(action.table)?.columns.map(({ name }) => foldName(name)),
   );
-  if (unsteady) refuseStep(step, `is not deterministic, because of ${unsteady}`);
+  if (cause) refuseStep(step, `is not deterministic, because of ${cause}`);
   return { step, action, guarded: guardedAction(statement), parameters: statement.parameters };
 }
