@@ -5,7 +5,6 @@ import { INT32_FIELDS, type TypedConflict } from "../../api/shared/resolutions.j
 import { show } from "../../errors.js";
 import type { Ticket } from "../../repository/admission/admission.js";
 import { holdResult, type Packing } from "../../repository/admission/held-result.js";
-import { isDocumentTable } from "../../repository/reads/document-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
@@ -18,7 +17,7 @@ import { TableSteps } from "./table-steps.js";
  * The tables of the base that both sides changed and that can be merged by statements. A table whose schema changed is
  * left to the merge by rows, or is refused if a statement wrote to it.
  */
-function sharedTables({ base }: StatementRequest, sides: readonly [SideHistory, SideHistory]): Table[] {
+function sharedTables({ base, extensions }: StatementRequest, sides: readonly [SideHistory, SideHistory]): Table[] {
   for (const [side, other] of [sides, sides.toReversed()] as (typeof sides)[]) {
     for (const { name, schema } of side.head.tables.all) {
       const statement = side.firstStatementOn(schema.id);
@@ -34,8 +33,9 @@ function sharedTables({ base }: StatementRequest, sides: readonly [SideHistory, 
     }
   }
   return base.tables.all.filter((table) => {
-    // Only the merge of rows knows that a document is a tree.
-    if (isDocumentTable(table.schema) || !sides.every((side) => side.hasWorkedOn(table))) return false;
+    // A table whose driver supervises its merge is always merged by rows.
+    if (extensions.mergeDriver(table.schema)?.startMerge || !sides.every((side) => side.hasWorkedOn(table)))
+      return false;
     const [redefinition] = sides.flatMap((side) => side.firstRedefinitionOf(table) ?? []);
     if (redefinition && sides.some((side) => side.firstStatementOn(table.schema.id)))
       refuseStep(
