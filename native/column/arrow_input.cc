@@ -333,10 +333,10 @@ class Converter {
   }
 
   void push_scaled(const Scaled given, Int128 multiplier) {
-    if (out_.type().kind == Kind::kFloat64) return push_as_float(given);
     Int128 value = given.units;
     if (multiplier != 1 && __builtin_mul_overflow(value, multiplier, &value))
       does_not_fit(show(given, multiplier), kBeyondRange);
+    if (out_.type().kind == Kind::kFloat64) return push_as_float({value, given.divisor});
     if (given.divisor != 1) {
       if (value % given.divisor != 0) does_not_fit(show(given, multiplier), extra_digits());
       value /= given.divisor;
