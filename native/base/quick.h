@@ -1,6 +1,8 @@
-// Short work is cheaper on the event loop than on another thread, but what is short shows only on the way.
-// So a call is first tried inside a QuickAttempt, and starts again on a thread if NotQuick is thrown.
-// Code under an attempt must change nothing until its last spend() or will_block().
+// Short work is cheaper on the event loop than on another thread, but a call's cost is not known in advance. So a call
+// first runs on the event loop inside a QuickAttempt. If it exceeds a budget or would block, NotQuick is thrown, and
+// the call starts again from the beginning on a job thread.
+//
+// Code that runs inside an attempt must therefore change nothing until after its last spend() or will_block().
 #pragma once
 
 #include <atomic>
@@ -11,6 +13,8 @@ namespace coppice {
 
 struct NotQuick {};
 
+// A scope guard on the stack. The attempt covers only the thread that made it, and attempts do not nest. Outside an
+// attempt, spend() and will_block() do nothing.
 class QuickAttempt {
  public:
   // One unit is about one value touched, so an attempt lasts some hundreds of microseconds at most.
@@ -30,7 +34,7 @@ class QuickAttempt {
   static void will_block() { spend(kBudget + 1); }
   // Call before the first change: from here on NotQuick is not thrown.
   static void finish_here() { remaining_ = kUnlimited; }
-  // For tests, which make later attempts give up at each point in turn. It is at most kBudget.
+  // Sets the budget of later attempts, to at most kBudget. Tests use it to make attempts give up at every point.
   static void set_budget(size_t units) { budget_ = units; }
 
  private:

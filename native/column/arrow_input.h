@@ -6,7 +6,7 @@
 
 namespace coppice {
 
-// A copy of one Arrow array from a user. Nothing about it is trusted. src/schema/arrow/input.ts describes it.
+// A copy of one Arrow array from a user, so nothing in it is trusted. src/schema/arrow/input.ts fills it in.
 struct ArrowArray {
   enum class Form : uint8_t { kNull, kBits, kSigned, kUnsigned, kFloat, kString };
   static constexpr size_t kViewBytes = 16;

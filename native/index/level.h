@@ -1,11 +1,14 @@
-// A table's key index is a stratified B-tree: levels, each with the entries that some versions added. An entry is a
-// key and a record. It is in force at the version that added it and at its descendants, down to those that write the
-// key again or delete it.
+// A table's key index is a stratified B-tree. It is a stack of levels, and each level holds the entries that some
+// versions added. An entry is a key and a record id. It is in force at the version that added it and at that version's
+// descendants, until one of them writes the key again or deletes it.
 //
-// A level numbers its versions depth first, so an entry is in force at a few stretches of places. It is stored once for
-// each, stamped with the first place, and one search by key and stamp finds the only entry that a version can have.
-// Nothing marks the end of a stretch: the version's record set decides. The places are split into strata, each with its
-// own copy of what is in force there, so a version reads little that is not its own.
+// A level numbers its versions depth first, and calls that number a place. An entry is therefore in force in a few
+// ranges of places. It is stored once for each range, stamped with the range's first place, so one search by key and
+// stamp finds the only entry that a version can have. Nothing marks the end of a range: the version's record set
+// decides whether the record is live.
+//
+// The places are split into strata. Each stratum has its own copy of the entries in force there, so a version reads few
+// entries of other versions.
 #pragma once
 
 #include "index/run_slice.h"
@@ -29,7 +32,7 @@ struct Level;
 using LevelPointer = std::shared_ptr<const Level>;
 using Levels = std::vector<LevelPointer>;
 
-// Immutable once shared.
+// One level of a key index. It is immutable once shared, so any thread may read it.
 struct Level {
   // As VersionForest stores them.
   Block versions;
@@ -50,9 +53,9 @@ struct Level {
   [[nodiscard]] Runs all_runs() const;
   [[nodiscard]] uint64_t deletion_count() const;
 
-  // Whether all of it is.
+  // Whether the whole level is in memory.
   [[nodiscard]] bool in_memory() const { return !lies_before(UINT32_MAX); }
-  // Whether any of it is in an earlier pack.
+  // Whether any of its blocks is in a pack before `pack`.
   [[nodiscard]] bool lies_before(uint32_t pack) const;
   [[nodiscard]] uint64_t size_bytes() const;
 

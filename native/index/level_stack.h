@@ -5,11 +5,16 @@
 
 namespace coppice {
 
-// The key index of one table. Each level outweighs all the newer ones together, once those that are due have been
-// joined.
+// The key index of one table; see level.h. Levels are joined so that each weighs more than all newer levels together.
+//
+// Ownership: a Generation owns one LevelStack for each table.
+//
+// Threads: any thread may read it or add levels. Only one thread at a time may call tidy() or replace().
+//
+// Failure: a join replaces its levels only when it is complete, so a failed join changes nothing.
 class LevelStack : public Stack<Level> {
  public:
-  // Joins the newest levels in memory, if they are due. It counts as replacing them.
+  // Joins the newest levels in memory, if a join is due.
   void tidy(BufferPool& pool);
 };
 

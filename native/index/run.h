@@ -1,6 +1,6 @@
-// A run is an immutable list of entries (key, stamp, number, value), by ascending key, then descending stamp and
-// number. The key index keeps record ids as the numbers, and says by the stamps which versions have them; see level.h.
-// The catalog keeps sequence numbers and values, and no stamps.
+// A run is an immutable sorted list of entries (key, stamp, number, value), by ascending key, then by descending stamp
+// and number. In the key index, the number is a record id and the stamp says which versions have the record; see
+// level.h. In the catalog, the number is a sequence number and there are no stamps.
 #pragma once
 
 #include <array>
@@ -14,7 +14,7 @@ namespace coppice {
 using Stamp = uint32_t;
 inline constexpr Stamp kLastStamp = UINT32_MAX;
 
-// A stretch of a run: a row group of entries, and a Bloom filter of their keys.
+// A part of a run: a row group of entries, and a Bloom filter of their keys.
 struct Leaf {
   OwnedKey first;
   OwnedKey last;
@@ -77,6 +77,9 @@ using RunPointer = std::shared_ptr<const Run>;
 // Roughly oldest first. The order affects only speed.
 using Runs = std::vector<RunPointer>;
 
+// The list of a run's leaves. It is always in memory, while the leaves themselves may be in packs. A Run is immutable
+// and shared by RunPointer, so any thread may read it. A reader must also hold the run's Generation, or a compaction
+// may remove the packs under it.
 class Run {
  public:
   // `leaves` is not empty. With `to_packs` they are in packs already, and their list is written there too.
@@ -85,7 +88,7 @@ class Run {
   static RunPointer decode(BufferPool& pool, ByteReader& in);
 
   [[nodiscard]] bool in_memory() const { return !stored_list_; }
-  // Whether any of it is in an earlier pack.
+  // Whether any of its blocks is in a pack before `pack`.
   [[nodiscard]] bool lies_before(uint32_t pack) const;
   [[nodiscard]] uint64_t size_bytes() const { return size_bytes_; }
   [[nodiscard]] uint64_t entries() const { return entries_; }

@@ -7,8 +7,8 @@
 
 namespace coppice {
 
-// The immutable pieces of one index, roughly oldest first. Reading and adding are safe from any thread; only one thread
-// at a time may replace.
+// The immutable pieces (runs or levels) of one index, roughly oldest first. pieces() returns a snapshot that later
+// changes leave alone. Any thread may read or add. Only one thread at a time may call replace().
 template <class Piece>
 class Stack {
  public:
@@ -52,7 +52,7 @@ uint64_t total_bytes(const Pieces& pieces) {
   return total;
 }
 
-// Those that lie wholly in memory, or the others.
+// The pieces that lie wholly in memory, or with `in_memory` false, the other pieces.
 template <class Pieces>
 Pieces placed(Pieces pieces, bool in_memory) {
   std::erase_if(pieces, [&](const auto& piece) { return piece->in_memory() != in_memory; });

@@ -9,7 +9,7 @@
 
 namespace coppice {
 
-// Where a page lies. Whoever points at a page carries its checksum, so a misplaced or stale write shows too.
+// A reference to a page. The reference carries the page's checksum, so a misplaced or lost write is detected too.
 struct PageLocation {
   uint32_t pack = 0;
   uint32_t offset = 0;
@@ -52,7 +52,7 @@ struct Block {
   PageLocation page;
   uint32_t offset = 0;
   uint32_t size = 0;
-  // Only on a block that this process wrote. Those that it found on opening are in the first generation's care.
+  // Set only if this process wrote the page. Pages that were there on opening stay readable through their Generation.
   std::shared_ptr<PageLease> lease = nullptr;
 
   static Block of(Buffer bytes);

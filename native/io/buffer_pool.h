@@ -12,8 +12,14 @@ namespace coppice {
 // Scans pass through the pool without pushing out the pages that lookups keep coming back to.
 enum class Access : uint8_t { kScan, kLookup };
 
-// Caches pages within a byte budget. Safe to use from several threads. Pinned pages are never evicted, so the pool
-// runs over its budget rather than wait when everything is pinned.
+// The cache of pages, with a budget in bytes. A pinned page is never evicted. When every page is pinned, the pool
+// exceeds its budget instead of waiting.
+//
+// Ownership: the Store owns the pool. A Pin owns a share of its page, so it stays valid after the pool is cleared.
+//
+// Threads: any thread may call any method. Threads that need the same page share one read from the disk.
+//
+// Failure: a page that cannot be read or fails its checksum is not cached, so the next pin() reads it again.
 class BufferPool {
  public:
   struct Statistics {
@@ -24,14 +30,15 @@ class BufferPool {
   BufferPool(Packs& packs, size_t budget_bytes) : packs_(packs), budget_bytes_(budget_bytes) {}
 
   [[nodiscard]] Pin pin(const Block& block, Access access);
-  // The same, for many blocks in a row: while they lie in the page that `last` has, the pool is not asked again.
+  // For pinning many blocks in a row. A block that lies in the same page as the previous one is pinned without a lock.
   struct LastPage {
     PageLocation location;
     std::shared_ptr<const Buffer> bytes;
   };
   [[nodiscard]] Pin pin(const Block& block, Access access, LastPage& last);
   void read_ahead(const Block& block);
-  // Moves those of `blocks` that are in memory into shared pages, and points them there. See Packs::sync.
+  // Writes the blocks that are in memory to pages, several to a page, and points them there. The pages are durable only
+  // after Packs::sync(). After a failure each block is still readable, from memory or from its new page.
   void write(std::span<Block* const> blocks, Packing packing = Packing::kPlain);
   void clear();
   [[nodiscard]] size_t budget_bytes() const { return budget_bytes_; }
@@ -48,7 +55,7 @@ class BufferPool {
 
   std::shared_ptr<const Buffer> page(const PageLocation& location, Access access);
   void write_page(std::span<Block* const> blocks, size_t size, Packing packing);
-  // These need mutex_. What they evict is to be freed after unlocking.
+  // These need mutex_. The caller frees the evicted pages after unlocking.
   void admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted);
   Frames::iterator evict(Frames::iterator frame, Evicted& evicted);
   void protect(Frames::iterator frame);
@@ -60,7 +67,7 @@ class BufferPool {
   std::condition_variable loaded_;
   std::unordered_map<uint64_t, Frames::iterator> frames_;
   std::vector<uint64_t> loading_;
-  // Both have the next victim first. A page is on probation until a lookup finds it there.
+  // Each list starts with the next page to evict. A page is on probation until a lookup finds it in the pool.
   Frames probation_;
   Frames protected_;
   size_t protected_bytes_ = 0;

@@ -10,10 +10,11 @@
 
 namespace coppice {
 
-// A repository's folder: file names, headers, and atomic creation. Safe to use from several threads.
+// A repository's folder: it names files, checks their headers, and creates them atomically. The Store owns it, and any
+// thread may call it. A failed sync blows the fuse; any other failure leaves the Directory usable.
 class Directory {
  public:
-  // A failed sync blows the fuse.
+  // `fuse` must outlive the Directory.
   Directory(std::shared_ptr<FileSystem> files, std::string path, WriteFuse& fuse)
       : files_(std::move(files)), path_(std::move(path)), fuse_(fuse) {}
 

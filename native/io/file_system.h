@@ -1,4 +1,5 @@
-// The one seam to the operating system. Every failure throws IO_ERROR and names the path; a full disk throws NoSpace.
+// The engine's only interface to the operating system's files. Tests replace it with a simulated disk. A full disk
+// throws NoSpace, and any other failure throws IO_ERROR. Both name the path.
 #pragma once
 
 #include <memory>
@@ -11,7 +12,8 @@
 
 namespace coppice {
 
-// Safe to use from several threads at once.
+// An open file, which the destructor closes. Several threads may call it at once. It stays usable after its name has
+// been removed.
 class File {
  public:
   virtual ~File() = default;
@@ -38,6 +40,8 @@ class File {
   [[nodiscard]] virtual bool try_lock() = 0;
 };
 
+// Opens, lists, renames and removes files. Stores share it by shared_ptr, and several threads may call it at once. A
+// new, renamed or removed name is durable only after sync_directory().
 class FileSystem {
  public:
   enum class Open : uint8_t { kExisting, kOrCreate, kTruncated };

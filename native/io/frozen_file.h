@@ -4,7 +4,8 @@
 
 namespace coppice {
 
-// A file as it was at one moment, though it has since grown, been replaced or been removed.
+// A snapshot of a file. It reads the same data after the file has grown, been replaced or been removed. Copies share
+// one open file, and any thread may read it.
 class FrozenFile {
  public:
   FrozenFile(const Directory& directory, std::string_view name, std::string_view magic)

@@ -10,28 +10,35 @@
 
 namespace coppice {
 
-// The write-ahead log. Records that arrive during a sync go out together as the next frame, with one write and one
-// sync. A frame is written only when the one before it is durable, so only the last can be torn.
+// The write-ahead log, with group commit: records that arrive during a sync go out together as the next frame, with one
+// write and one sync. A frame is written only once the frame before it is durable, so only the last frame can be torn.
+//
+// Ownership: the Store owns the Log. The directory and the fuse must outlive it.
+//
+// Threads: many threads may call append() at once. The Store keeps freeze(), rotate() and close() from overlapping with
+// any append.
+//
+// Failure: if the disk is full, the frame is cut off the file and the log stays usable. Any other failed write or sync
+// blows the fuse, and every later append() throws.
 class Log {
  public:
-  // Hands every record of log file `first_file` and the later ones to `replay`, and removes the earlier files.
-  // Drops a torn last frame; any other damage throws CORRUPT.
+  // Passes every record of log file `first_file` and of the later files to `replay`, and removes the earlier files. It
+  // drops a torn last frame, and throws CORRUPT for any other damage.
   Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay);
 
   static void create_file(Directory& directory, uint32_t number);
   // Throws CORRUPT unless the file is whole to its end.
   static void replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay);
 
-  // Returns once the record is durable. Safe from many threads. After NoSpace the record is certainly not there, and
-  // later appends may succeed. After any other failure it may or may not be there.
+  // Returns once the record is durable. After NoSpace the record is certainly not in the log, and later appends may
+  // succeed. After any other failure the record may or may not be there.
   void append(Bytes record);
 
-  // These three must not overlap with append().
-  // By number, the files up to the last durable record, each as if it had been closed.
+  // Snapshots of the log files, by number. Each ends at its last durable record, and reads as if it had been closed.
   [[nodiscard]] std::map<uint32_t, FrozenFile> freeze() const;
-  // Starts a new file, unless this one is empty, and returns its number.
+  // Starts a new file, unless the current one is empty. Returns the number of the file that later records go to.
   uint32_t rotate();
-  // No call but sync_count() may follow.
+  // Seals and closes the current file. Only sync_count() may be called afterwards.
   void close();
 
   void remove_files_before(uint32_t number);
@@ -52,7 +59,7 @@ class Log {
   void seal_unless_full();
   void open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay);
   void write_frame(Buffer& frame);
-  // It writes as many as the disk has room for.
+  // Writes zeros ahead of the next frames. A full disk is no error here.
   void write_zeros(uint64_t offset);
 
   Directory& directory_;

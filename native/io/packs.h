@@ -10,9 +10,17 @@
 
 namespace coppice {
 
-// The pack files. Safe to use from several threads. A page that the manifest or the log has ever pointed at stays as it
-// is until its pack is removed. Any other page's space is reclaimed once its lease is gone, so a failed or abandoned
-// transaction, checkpoint or compaction leaves nothing behind.
+// The pack files, which hold pages end to end. New pages are appended to the newest pack.
+//
+// Ownership: the Store owns the Packs. Each appended page comes with a PageLease, which its blocks share and which may
+// outlive this object. A page that the manifest or the log points at is "kept": it stays unchanged until a compaction
+// removes its pack, or a later opening finds it unused. Any other page is freed once its lease is gone, and its place
+// may be used again. So a failed or abandoned transaction or compaction leaves nothing behind.
+//
+// Threads: any thread may call any method. Pages are freed on a job thread.
+//
+// Failure: a failed append() frees what it wrote, and the packs stay usable. A failed sync() blows the fuse. Nothing is
+// appended or freed after that, but pages can still be read.
 class Packs {
  public:
   Packs(Directory& directory, WriteFuse& fuse);
@@ -28,16 +36,17 @@ class Packs {
   // Frees the pages whose leases are gone. That also happens in the background, so only a caller that needs the space
   // now has to ask. A failure is ignored, since it costs only space.
   void reclaim() noexcept;
-  // For opening, before any append: frees all but the `used` ranges, likewise. It leaves damaged packs as they are.
+  // Frees everything but the `used` ranges, and ignores failures. Call it on opening, before any append. It frees
+  // nothing if a pack is missing, is cut short or has a damaged header.
   void reclaim_all_but(const PackRanges& used) noexcept;
 
   // Throws CORRUPT, naming the file, unless the checksum holds.
   [[nodiscard]] Buffer read(const PageLocation& page);
   void read_ahead(const PageLocation& page);
   [[nodiscard]] uint64_t total_bytes();
-  // By number, each up to its last kept page.
+  // Snapshots of the packs, by number. Each ends with its last kept page.
   [[nodiscard]] std::map<uint32_t, FrozenFile> freeze();
-  // Returns the number of a new pack. No later page goes to an earlier one.
+  // Starts a new pack, unless the newest is empty, and returns its number. No later page goes to an earlier pack.
   uint32_t start_next();
   [[nodiscard]] std::vector<PackLease> lease_before(uint32_t pack);
   void remove_before(uint32_t pack);
@@ -45,7 +54,7 @@ class Packs {
   void close();
 
  private:
-  // Of a pack that this process has appended to.
+  // The space in a pack that this process may append to, or has appended to.
   struct Usage {
     uint64_t end = 0;
     // The end of the last kept page, or of what the pack held on opening.
@@ -70,7 +79,7 @@ class Packs {
   Directory& directory_;
   WriteFuse& fuse_;
 
-  // These two are shared with the leases, which may outlive this.
+  // open_ and released_ are shared with the leases, which may outlive this object.
   struct OpenFiles {
     std::mutex mutex;
     std::map<uint32_t, std::shared_ptr<File>> by_pack;
@@ -80,7 +89,7 @@ class Packs {
   const std::shared_ptr<ReleasedPages> released_;
 
   std::mutex append_mutex_;
-  // These two are of the packs that have not been removed.
+  // A pack that has been removed is in neither of these maps.
   std::map<uint32_t, PackLease> leases_;
   std::map<uint32_t, Usage> usage_;
   uint32_t newest_ = 0;

@@ -7,8 +7,10 @@
 
 namespace coppice {
 
-// After a failed sync, or a log write that failed for another reason than a full disk, nobody knows what the disk
-// holds. So the fuse blows and refuses all later writes. Opening the repository again finds out. Reads carry on.
+// Makes a store read-only once the state of its files is unknown. That is the case after a failed sync, and after a log
+// write that failed for another reason than a full disk. The fuse is then "blown", and check() throws until the
+// repository is opened again and recovery reads what the disk really holds. Reads are not affected. The Store owns the
+// fuse, and any thread may call it.
 class WriteFuse {
  public:
   void check() const {
@@ -23,13 +25,15 @@ class WriteFuse {
     return !cause_.empty();
   }
 
+  // Throws if the fuse has blown. Otherwise runs `work`, and blows the fuse if that throws.
   template <class Work>
   void guard(Work work) {
     check();
     blow_on_failure(work);
   }
 
-  // For work that can be repeated or undone if the disk is full. It throws NoSpace only if the fuse is whole.
+  // Like guard(), but a full disk does not blow the fuse: NoSpace is passed on. Use it for work that can be repeated or
+  // undone.
   template <class Work>
   void guard_unless_full(Work work) {
     std::exception_ptr no_space;
@@ -43,7 +47,8 @@ class WriteFuse {
     if (no_space) std::rethrow_exception(no_space);
   }
 
-  // It never throws NoSpace, since freeing space would not be enough.
+  // Runs `work`, and blows the fuse if it throws. NoSpace becomes a plain IO_ERROR, because freeing space would not be
+  // enough.
   template <class Work>
   void blow_on_failure(Work work) {
     try {

@@ -17,14 +17,15 @@ struct KeySlices {
   void join_repeats();
 };
 
-// One version's way through the key index of a table: a stratum in each level that has any of its ancestors. Safe to
-// use from several threads.
+// The parts of a table's key index that one version must search: one stratum in each level that holds any of its
+// ancestors. It keeps the index alive. Any thread may call it.
 class KeyPath {
  public:
   // `version` is the last that changed the table, or 0.
   KeyPath(std::shared_ptr<const LevelStack> index, VersionId version) : index_(std::move(index)), version_(version) {}
 
-  // These add slices that list every record of the version, and the second those of its ancestors as well.
+  // add_own() adds slices that list every record of the version. add_with_ancestors() adds the records of its ancestors
+  // too.
   void add_own(BufferPool& pool, KeySlices& out) const;
   void add_with_ancestors(BufferPool& pool, KeySlices& out) const;
 

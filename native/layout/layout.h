@@ -23,7 +23,7 @@ struct Version {
 
   VersionId id = 0;
   LiveRecords tables;
-  // For each of those, the version that last changed its records. The key index knows it by that one.
+  // For each of those tables, the version that last changed its records. The key index is searched by that version.
   std::map<TableId, VersionId> changed_at;
 
   [[nodiscard]] VersionId last_change(TableId table) const {
@@ -39,7 +39,7 @@ inline RecordSet records_of(const LiveRecords& tables, TableId table) {
   return found == tables.end() ? RecordSet() : found->second;
 }
 
-// What a layout stores: keys and values that become durable with the commit. An empty value removes its key.
+// A layout's metadata: keys and values that become durable with a commit. An empty value removes its key.
 using Notes = std::map<std::string, std::string>;
 
 // Consecutive records, as far as a replay needs them.
@@ -105,26 +105,36 @@ inline std::string read_version_note(LayoutHost& host, VersionId id) {
 // Whether `count` records fit in a segment from `next` on.
 inline bool has_room(RecordId next, size_t count) { return next != kNoRecord && ordinal_of(next) + count < UINT32_MAX; }
 
-// One transaction's dealings with the layout. A branch has at most one at a time.
+// Allocates record ids for one transaction, and describes the transaction's version at commit. The Draft owns it, and
+// one thread at a time may call it. A branch has at most one LayoutWriter at a time. Destroying it without a commit
+// stores nothing.
 class LayoutWriter {
  public:
   virtual ~LayoutWriter() = default;
 
-  // Whether a version is all that was appended, the newest record of each key winning, rather than any set of records.
-  // Rows then carry a tombstone flag, and a commit must append all its changes.
+  // True if a version is defined by replaying everything that was appended, where the newest record of each key wins.
+  // Rows then carry a tombstone flag, and a commit must append all its changes. False if a version can be any set of
+  // records.
   [[nodiscard]] virtual bool replays_appends() const { return false; }
-  // For such a layout: the table's version is to be just what this transaction appends.
+  // For a layout that replays appends: the table's new version consists only of what this transaction appends.
   virtual void start_chain(TableId /*table*/) {}
   // The first of `count` consecutive unused ids. Never blocks.
   [[nodiscard]] virtual RecordId reserve(TableId table, size_t count) = 0;
   // Called once reserved ids have their records. Ids that a failed write leaves empty may be given out again later.
   virtual void stored(TableId /*table*/, RecordId /*first*/, size_t /*count*/) {}
-  // Adds to `notes` what it takes to check the new version out again.
+  // Returns the new version, and adds to `notes` the entries from which it can be checked out again.
   [[nodiscard]] virtual std::shared_ptr<const Version> record(const Version& parent, const Version& next,
                                                               Notes& notes) = 0;
 };
 
-// Safe to use from several threads.
+// Maps versions to their sets of records. The three layouts (hybrid, tuple-first and version-first) implement it.
+//
+// Ownership: the Store owns its Layout, and is that layout's LayoutHost. Checked-out versions belong to their holders.
+//
+// Threads: any thread may call any method.
+//
+// Failure: a layout writes no file. It adds entries to Notes, which the caller commits, so a failed call or a failed
+// commit leaves the stored versions unchanged.
 class Layout {
  public:
   using VisitNote = std::function<void(std::string_view key, std::string_view note)>;
@@ -133,7 +143,7 @@ class Layout {
 
   virtual ~Layout() = default;
 
-  // One for each id. What they have in common is worked out once.
+  // Returns a version for each id. Work that the versions have in common is done once.
   [[nodiscard]] virtual Versions checkout(std::span<const VersionId> ids) = 0;
   // False only if a version has the same traced records as its first parent. It checks neither out.
   [[nodiscard]] virtual bool may_change(VersionId parent, VersionId id, const Trace& trace) = 0;
@@ -144,13 +154,13 @@ class Layout {
   // Throws CORRUPT unless the notes of a version agree with it and its first parent, as they are checked out.
   virtual void check_notes(const Version& parent, const Version& version) = 0;
   [[nodiscard]] virtual std::unique_ptr<LayoutWriter> begin(std::string_view branch) = 0;
-  // For when another branch starts from this one's head, and for when it is deleted.
+  // fork() is called when another branch starts from this branch's head, and drop() when this branch is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
   // Removes the version's notes.
   virtual void forget(VersionId id, Notes& notes) = 0;
-  // The records that the noted versions need. With them the last of each segment that may yet grow, so that no id is
-  // given out twice.
+  // The records that the versions in the notes need. The result also has the last record of each segment that may still
+  // grow, so that no id is given out twice.
   [[nodiscard]] virtual RecordSet records_needed(const ReadNotes& read_notes) = 0;
   // The `heads`, as the layout's tuple-oriented index has them. Null if it keeps none, or cannot hold these together.
   [[nodiscard]] virtual std::shared_ptr<const Membership> tuple_oriented(TableId /*table*/,

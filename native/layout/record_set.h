@@ -15,22 +15,23 @@ inline RecordId record_id(SegmentId segment, uint32_t ordinal) { return RecordId
 inline SegmentId segment_of(RecordId record) { return static_cast<SegmentId>(record >> 32); }
 inline uint32_t ordinal_of(RecordId record) { return static_cast<uint32_t>(record); }
 
-// An immutable set of records, cheap to copy and safe to share between threads.
+// An immutable set of record ids. A version of a table is one RecordSet. It is a value: copies are cheap, any thread
+// may use them, and an operation that throws leaves its operands unchanged.
 //
-// It is a tree: bands of segments, then segments, then tiles of 65,536 ordinals. Results
-// share every subtree that they leave alone, and operations skip subtrees that both sides share. So a new version,
-// and the difference between two, cost what changed.
+// It is a tree of three levels: bands of segments, segments, and tiles of 65,536 ordinals. A result shares the subtrees
+// that the operation left alone, and operations skip subtrees that both operands share. So making a new version, or
+// comparing two, takes time in proportion to what changed.
 class RecordSet {
  public:
   RecordSet() = default;
-  // In any order; repeats and kNoRecord are dropped.
+  // `records` may be in any order. Repeats and kNoRecord are dropped.
   static RecordSet of(std::vector<RecordId> records);
   // All in one segment.
   static RecordSet range(RecordId first, size_t count);
   // The records that some of the sets hold and others lack.
   static RecordSet in_some(std::span<const RecordSet> sets);
 
-  // About the memory that all sets of the process take.
+  // An estimate of the memory that all sets in the process take.
   static size_t total_bytes();
 
   [[nodiscard]] bool empty() const { return root_ == nullptr; }

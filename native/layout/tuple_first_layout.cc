@@ -74,7 +74,7 @@ class TupleFirstWriter final : public LayoutWriter {
   TupleFirstWriter(const TupleFirstWriter&) = delete;
   TupleFirstWriter& operator=(const TupleFirstWriter&) = delete;
 
-  // Only consecutive records share a row group. So a transaction that takes turns with others reserves ahead, by as
+  // Only consecutive records share a row group. So a transaction that interleaves with others reserves ahead, by as
   // much as it has written, and its groups still grow.
   RecordId reserve(TableId table, size_t count) override {
     constexpr size_t kMaxSpareRecords = size_t{1} << 16;

@@ -17,7 +17,7 @@ class BatchScan : public Scan {
   using Scan::Scan;
   struct Produced {
     std::deque<ArrowOutput> batches;
-    // Each makes one more batch, in a later turn, and outside the morsels' order.
+    // Each function makes one more batch, in a later call of work(). These batches are not in morsel order.
     std::vector<std::function<ArrowOutput()>> later;
   };
   [[nodiscard]] virtual Produced produce(size_t morsel) const = 0;

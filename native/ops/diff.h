@@ -7,9 +7,15 @@
 
 namespace coppice {
 
-// The rows that differ between two views of a table, in the columns of the later one. Only records that one has and
-// the other lacks or reads differently are read, and their values decide. Use one of the three methods, from one thread
-// at a time. The first two may be tried quickly.
+// The rows that differ between two views of a table. It reads only the records that one view lacks or reads
+// differently, and compares their values in the columns of the later view.
+//
+// Ownership: the caller owns the Diff, which holds copies of both views.
+//
+// Threads: one thread at a time. Use only one of the three methods on each Diff.
+//
+// Failure: next() and count_more() may be called inside a QuickAttempt, and again after NotQuick. After any other error
+// the Diff must be discarded. It never changes the store.
 class Diff {
  public:
   // `origins` are as for project(), from `from` onto `to`; or empty when the two have the same definition.
@@ -18,7 +24,7 @@ class Diff {
   // A batch of (op, key, before, after, fields) in key order, which may be empty; or nothing at the end. Each side's
   // row has that side's columns.
   std::optional<ArrowOutput> next();
-  // Returns the totals once it has them.
+  // Counts the next part. Returns the totals at the end, and nothing before.
   std::optional<ChangeCounts> count_more();
   // The records of `from`, and those of `to`, whose rows the other lacks.
   std::pair<RecordSet, RecordSet> changed_records();

@@ -4,9 +4,16 @@
 
 namespace coppice {
 
-// The rows of a transaction. Nobody else sees them before commit(), and dropping the draft rolls it back.
-// Its memory stays near the write buffer's size: past that, its row groups and index runs go straight to packs.
-// One thread at a time may change it; view() is safe at any time.
+// The uncommitted rows of a transaction. Only the draft's own views see them before commit(). Its memory stays near the
+// size of the write buffer, because further row groups and index runs are written to packs.
+//
+// Ownership: the transaction's handle and its writes share the Draft, which keeps its Store alive. Destroying it
+// without a commit rolls it back. The pages that it wrote are freed once its views are gone too.
+//
+// Threads: one thread at a time may change it. Any thread may call view() at any time.
+//
+// Failure: appended records are not live until set_live(), so a failed append leaves the visible rows unchanged and the
+// draft usable. After commit(), whether it succeeds or throws, the draft must not be changed again.
 class Draft {
  public:
   // The caller holds the branch's lock for as long as it changes the draft.
@@ -22,7 +29,7 @@ class Draft {
   [[nodiscard]] RecordSet revivable_records(TableId table) const {
     return retyped_.contains(table) ? RecordSet() : parent_records(table);
   }
-  // For when the table's types have changed, so that it may be unable to read them.
+  // Call it when the table's types change, since the parent's records may then be unreadable.
   void stop_reviving(TableId table) { retyped_.insert(table); }
   // For a quick attempt to call before it appends about `bytes`.
   void prepare_to_append(size_t bytes) const;
@@ -32,20 +39,19 @@ class Draft {
   RecordSet append(const Table& table, Batch rows, const SortedKeys& keys);
   // Only for a layout that replays appends.
   void append_tombstones(const Table& table, Batch key_columns);
-  // Unless the table's schema has changed, no record that differs from the parent's may hold the same row as the one
-  // that it replaces: commit ids rely on it. `deleted` are those that leave and may have no successor; one that is not
-  // named only stays in the way of later key ranges.
+  // Sets the table's live records. A record that replaces one of the parent's must hold a different row, unless the
+  // table's schema has changed; commit ids rely on that. `deleted` lists the records whose keys may have been deleted.
+  // Leaving one out is harmless, but slows later key ranges.
   void set_live(const std::shared_ptr<const Table>& table, const RecordSet& records, const RecordSet& deleted = {});
   // Call before making any of another version's records live.
   void borrow_keys(TableId table, const View& source);
-  // Makes all of `source` live, and nothing else. `table` may be unable to read what leaves.
+  // Makes exactly the records of `source` live. `table` need not be able to read the records that they replace.
   void take_whole(const std::shared_ptr<const Table>& table, const View& source);
 
   // For the commit: adds a run to the keys of the table's entries or deletions.
   void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
-  // Makes the draft durable as version `id`, together with the catalog entries. The draft is spent, even on failure.
-  // `merged` is the second parent, or null.
+  // Makes the draft durable as version `id`, together with the catalog entries. `merged` is the second parent, or null.
   std::shared_ptr<const Version> commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog);
 
  private:
@@ -65,7 +71,7 @@ class Draft {
   std::map<TableId, RecordSet> deleted_;
   std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
   std::set<TableId> retyped_;
-  // Their records at the commit owe nothing to the parent's.
+  // The tables whose records were replaced by take_whole(), and so do not build on the parent's.
   std::set<TableId> taken_whole_;
 
   std::mutex mutex_;

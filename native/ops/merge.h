@@ -5,20 +5,28 @@
 
 namespace coppice {
 
-// A three-way merge of one table. It reads only the records that changed since the base, and takes theirs over by
-// setting bits. What it writes are rows that combine fields from both sides, and records from which the merged table
-// would read other values. Use either next_undecided() or apply_more(), from one thread at a time.
+// A three-way merge of one table. It reads only the records that changed since the base, and adopts the other side's
+// records by setting bits. It writes a new record only for a row that combines fields of both sides, or whose stored
+// record the merged table would read with other values.
+//
+// Ownership: the caller owns the Merge, which holds copies of the three views.
+//
+// Threads: one thread at a time. Use either next_undecided() or apply_more() on each Merge, not both.
+//
+// Failure: after any error but NotQuick, the Merge must be discarded. The draft's live records change only in the last
+// call of apply_more().
 class Merge {
  public:
   using Views = std::array<View, KeyJoin::kMaxSides>;
 
-  // The views are by MergeSide, and projected onto the merged table, which has the id of ours.
+  // `views` is indexed by MergeSide. Each is projected onto the merged table, which has the id of our table.
   Merge(const Views& views, MergePolicy policy);
 
   // A batch as ThreeWay::describe_undecided gives, in key order, which may be empty; or nothing at the end.
   std::optional<ArrowOutput> next_undecided();
-  // Merges more keys into `draft`, of which ours is a view. Returns the number of undecided rows once it is done.
-  // Under kCount the first of them stops the writing, and the draft is then only good for dropping.
+  // Merges the next keys into `draft`. Our view must be a view of that draft. Returns the number of undecided rows at
+  // the end, and nothing before. Under kCount, the first undecided row stops the writing, and the draft must then be
+  // discarded.
   std::optional<uint64_t> apply_more(Draft& draft, ThreeWay::Rule rule);
 
  private:

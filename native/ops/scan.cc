@@ -9,9 +9,9 @@
 namespace coppice {
 namespace {
 
-// A turn ends at either, so that scans share the workers and a slow reader holds little memory.
-constexpr auto kTurnDuration = std::chrono::milliseconds(20);
-constexpr size_t kTurnOutputBytes = size_t{12} << 20;
+// One call of work() ends at either limit, so that scans share the workers and a slow reader holds little memory.
+constexpr auto kTimeSlice = std::chrono::milliseconds(20);
+constexpr size_t kTimeSliceOutputBytes = size_t{12} << 20;
 constexpr size_t kMaxMorselGroups = 1024;
 
 }  // namespace
@@ -76,8 +76,8 @@ bool Scan::may_match(const Group& group) const {
 }
 
 void Scan::work() {
-  const auto deadline = std::chrono::steady_clock::now() + kTurnDuration;
-  for (size_t output_bytes = 0; output_bytes < kTurnOutputBytes && std::chrono::steady_clock::now() < deadline;) {
+  const auto deadline = std::chrono::steady_clock::now() + kTimeSlice;
+  for (size_t output_bytes = 0; output_bytes < kTimeSliceOutputBytes && std::chrono::steady_clock::now() < deadline;) {
     if (const auto bytes = resume()) {
       output_bytes += *bytes;
       continue;

@@ -7,8 +7,14 @@
 
 namespace coppice {
 
-// A pass over a view's rows, planned as morsels: runs of row groups that any thread may take up. Results are put
-// together in morsel order, so they do not depend on which thread did what.
+// A parallel pass over a view's rows. It is divided into morsels, which are runs of row groups that any thread may
+// process. Results are combined in morsel order, so they do not depend on which thread did what.
+//
+// Ownership: the reader's handle and the working threads share the Scan, which holds a copy of its View.
+//
+// Threads: many threads may call work() at once, and any thread may call cancel().
+//
+// Failure: if work() throws, a morsel's result is missing. The caller must cancel the scan and discard it.
 class Scan {
  public:
   virtual ~Scan() = default;
@@ -17,10 +23,10 @@ class Scan {
   // Whether handing it to a worker would take longer than doing it.
   [[nodiscard]] bool is_small() const;
 
-  // Takes up morsels for a few milliseconds, or until it has a batch's worth of output. Safe from many threads at once.
+  // Processes morsels for a few milliseconds, or until it has about one batch of output.
   void work();
   [[nodiscard]] bool has_work() { return next_morsel_ < morsels_.size() || can_resume(); }
-  // Instead of work(): does everything on this thread. May be tried quickly.
+  // Runs the whole scan on this thread, instead of work(). May be called inside a QuickAttempt.
   void work_alone();
   // Threads at work stop after their current morsel.
   void cancel() { next_morsel_ = morsels_.size(); }

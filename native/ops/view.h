@@ -15,14 +15,18 @@ struct Uncommitted {
 
 using KeyPaths = std::vector<std::shared_ptr<const KeyPath>>;
 
-// One table at one version, or at one moment of a transaction. What it reads never changes.
+// A snapshot of one table, at a committed version or at one moment of a transaction. Later commits, writes and
+// compactions do not change what it reads.
+//
+// A View is a value. Each copy keeps the Store, the Generation and the uncommitted records alive. Several threads may
+// read one View at once. A failed read changes nothing. Once the store is closed, reading a page throws CLOSED.
 struct View {
   std::shared_ptr<Store> store;
-  // No earlier than the records are.
+  // A generation that is new enough to list all committed records in `live`.
   std::shared_ptr<Generation> generation;
   std::shared_ptr<const Table> table;
   RecordSet live;
-  // Together they list the committed records among those. A view of one commit has one.
+  // Together these list the keys of the committed records in `live`. A view of a commit has one path.
   KeyPaths key_paths;
   std::shared_ptr<const Uncommitted> uncommitted;
   // The branch whose head this is, when scans are to go by the tuple-oriented index.
@@ -32,7 +36,7 @@ struct View {
   [[nodiscard]] GroupPointer group_of(RecordId record) const;
   // The groups that hold any of `records`.
   [[nodiscard]] Groups groups_of(const RecordSet& records) const;
-  // They list every live record, and in a transaction also those of its parent.
+  // Index slices that list every live record. In a transaction they also list the records of its parent.
   [[nodiscard]] KeySlices key_slices() const;
 
   // As KeySlices::find.

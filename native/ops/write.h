@@ -8,11 +8,18 @@
 
 namespace coppice {
 
-// One all-or-nothing write to a table, fed in batches. The draft shows nothing of it until finish(); after an error
-// it is dropped. For one thread at a time, and one write at a time on a draft.
+// One atomic write to a table, fed in batches. The draft shows none of it until finish().
+//
+// Ownership: the caller owns the Write, which keeps its Draft alive. A draft may have only one Write at a time.
+//
+// Threads: one thread at a time.
+//
+// Failure: after any error but NotQuick or read_arrow()'s request for fewer rows, the Write must be destroyed without
+// finish(). The draft's rows are then as they were before it.
 class Write {
  public:
-  // In the order of WRITE_MODES in src/engine/addon.ts.
+  // kUpdate changes only the given fields of rows that exist. kPatch does the same, and inserts the other rows with
+  // their defaults. The order is that of WRITE_MODES in src/engine/addon.ts.
   enum class Mode : uint8_t { kInsert, kUpsert, kReplace, kUpdate, kDelete, kPatch };
 
   Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, Mode mode);
@@ -20,7 +27,7 @@ class Write {
   // the key. That record may hold the same row, so the commit's digest must go by values.
   Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, View source);
 
-  // Whole rows as in column/row_codec.h. May be tried quickly.
+  // Takes rows encoded as in column/row_codec.h. May be called inside a QuickAttempt.
   void add_rows(Bytes rows);
   // An array of `rows` values for each column, or nothing for one that is left out.
   void add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows);

@@ -10,15 +10,15 @@ namespace coppice {
 // The sorted maps of a store.
 enum class MapId : uint8_t { kCatalog = 1, kLayoutNotes = 2 };
 
-// Each is above every number of its kind that is in use.
+// The next unused number of each kind.
 struct Counters {
   uint64_t sequence = 1;
   SegmentId segment = 1;
   VersionId version = 1;
 };
 
-// What is added to a store at once. A log record is one Change; the manifest is one that holds everything.
-// Changes only add, so they may be applied in any order.
+// A set of additions to a store that become durable together. A log record is one Change, and the manifest is a Change
+// that holds everything. Changes only add, so they may be applied in any order.
 struct Change {
   Counters counters;
   Groups groups;
@@ -35,13 +35,13 @@ struct Change {
   Levels& pieces(TableId table) { return key_indexes[table]; }
   Runs& pieces(MapId map) { return maps[map]; }
 
-  // Visits every block of it that lies in a pack. A page that this misses would be reclaimed while in use.
+  // Visits every block that lies in a pack. A page that this misses would be freed while it is in use.
   void for_each_packed_block(const VisitBlock& visit) const;
-  // The bytes of it that lie in packs.
+  // The bytes of this change that lie in packs.
   [[nodiscard]] uint64_t packed_bytes() const;
-  // How much nearer it brings the next checkpoint, besides the size of its log record.
+  // What this change adds to Store::backlog(), besides the size of its log record.
   [[nodiscard]] uint64_t backlog_bytes() const;
-  // Copies whatever of it lies in an earlier pack into new pages.
+  // Copies the parts that lie in packs before `pack` into new pages.
   void move_out_of_packs_before(BufferPool& pool, uint32_t pack);
   void encode(Buffer& out) const;
   static Change decode(BufferPool& pool, ByteReader& in);

@@ -99,8 +99,10 @@ void check_room_to_compact(Store& store, std::span<const VersionId> heads) {
   const auto free_bytes = store.free_bytes();
   if (!free_bytes) return;
   const double room = static_cast<double>(*free_bytes) - kSpareBytes;
-  const Change content = store.generation()->content();
-  // The estimate reads the notes of every version, which a disk with room for everything is spared.
+  // Held so that its pages stay readable if another compaction ends meanwhile.
+  const auto generation = store.generation();
+  const Change content = generation->content();
+  // The estimate reads the notes of every version, so it is skipped if the disk has room for everything.
   uint64_t all_bytes = 0;
   for (const GroupPointer& group : content.groups) all_bytes += group->data.size;
   for (const auto& [table, levels] : content.key_indexes) all_bytes += total_bytes(levels);

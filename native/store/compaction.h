@@ -5,7 +5,7 @@
 
 namespace coppice {
 
-// About how many bytes of the store's packs no version needs, and how many they have. A compaction may not free all.
+// An estimate of the bytes in packs that no version needs, and the total size of the packs. A compaction may free less.
 struct Waste {
   uint64_t unused_bytes = 0;
   uint64_t pack_bytes = 0;
@@ -15,18 +15,25 @@ Waste measure_waste(Store& store);
 // Throws NoSpace if the disk seems too full for the copy that a compaction with these heads would make.
 void check_room_to_compact(Store& store, std::span<const VersionId> heads);
 
-// Copies what the stored versions need into new packs, and removes the old ones. Commits and checkpoints go on
-// meanwhile. A store has one at a time; for one thread at a time. Dropping it unfinished changes nothing, and releases
-// the pages that it wrote.
+// Copies what the stored versions need into new packs, and then removes the old packs. Commits, checkpoints and reads
+// go on meanwhile.
+//
+// Ownership: the caller owns the Compaction, which keeps its Store alive. A store may have only one at a time.
+//
+// Threads: one thread at a time.
+//
+// Failure: after work_more() throws, the Compaction must be destroyed. Destroying an unfinished Compaction frees the
+// pages that it wrote, and the store goes on with the old packs.
 class Compaction {
  public:
-  // Row groups that these versions mostly do without are cold.
+  // Checks for room and makes a checkpoint. A row group is compressed if fewer than half of its rows are in the
+  // `heads`.
   Compaction(std::shared_ptr<Store> store, std::span<const VersionId> heads);
   ~Compaction() { store_->leave_packs(*old_); }
   Compaction(const Compaction&) = delete;
   Compaction& operator=(const Compaction&) = delete;
 
-  // Returns true once it is done.
+  // Copies the next part. Returns true once the old packs have been replaced.
   bool work_more();
 
  private:
@@ -47,11 +54,11 @@ class Compaction {
   // Ascending.
   std::vector<VersionId> versions_;
   RecordSet at_heads_;
-  // So small a repository is compressed whole.
+  // Whether the repository is so small that all of it is compressed.
   bool is_tiny_ = false;
 
   size_t next_group_ = 0;
-  // In memory, since the next group may join it.
+  // The last row group that was read. It waits in memory, because the next group may be joined to it.
   GroupPointer unfinished_;
   std::map<TableId, Levels>::const_iterator next_index_;
   std::optional<LevelJoin> index_copy_;

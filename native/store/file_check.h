@@ -4,8 +4,9 @@
 
 namespace coppice {
 
-// Reads the manifest, the log and every page in use from the disk, whatever the pool has, and tests their checksums.
-// No compaction may run meanwhile. For one thread at a time.
+// Verifies the checksums of the manifest, the log and every page in use. It reads pages from the disk, even if the
+// buffer pool has them. Damage is listed in problems() instead of being thrown. One thread at a time may call it, and
+// no compaction may run meanwhile.
 class FileCheck {
  public:
   explicit FileCheck(std::shared_ptr<Store> store);
@@ -13,7 +14,7 @@ class FileCheck {
   // Returns true once it is done.
   bool check_more();
   [[nodiscard]] uint64_t checked_bytes() const { return checked_bytes_; }
-  // Each names a file.
+  // The damage found so far. Each message names a file.
   [[nodiscard]] const std::vector<std::string>& problems() const { return problems_; }
 
  private:

@@ -6,13 +6,20 @@
 
 namespace coppice {
 
-// The row groups and runs of a store between two compactions. Whoever holds it can go on reading all that it listed,
-// though a compaction has dropped that and removed its packs. Safe to use from several threads.
+// The row groups and index runs of a store between two compactions. Commits add to the current generation, and a
+// compaction starts the next.
+//
+// Ownership: the Store holds the current generation, and each View holds the one that it reads. A holder can read
+// everything that the generation lists, even after a compaction has removed its packs. The disk space of those packs is
+// freed when the last holder lets go.
+//
+// Threads: any thread may read it or add to it. Only the holder of the Store's maintenance lock replaces groups or
+// runs.
 class Generation : public std::enable_shared_from_this<Generation> {
  public:
   explicit Generation(uint64_t number) : number_(number) {}
 
-  // A later one has every record of an earlier one that a version still needs.
+  // Generations are numbered in order. A later one has every record of an earlier one that a version still needs.
   [[nodiscard]] uint64_t number() const { return number_; }
   [[nodiscard]] GroupDirectory& groups() { return groups_; }
   [[nodiscard]] RunStack& stack(MapId map) { return map == MapId::kCatalog ? catalog_ : notes_; }
@@ -20,13 +27,13 @@ class Generation : public std::enable_shared_from_this<Generation> {
     const std::lock_guard lock(mutex_);
     return key_indexes_[table];
   }
-  // The path keeps the generation.
+  // The result keeps the generation alive.
   [[nodiscard]] std::shared_ptr<const KeyPath> key_path(TableId table, VersionId version) {
     return std::make_shared<const KeyPath>(std::shared_ptr<const LevelStack>(shared_from_this(), &stack(table)),
                                            version);
   }
 
-  // Without counters, here and below.
+  // Everything that the generation lists. content() and add() ignore Change::counters.
   [[nodiscard]] Change content() {
     Change all;
     all.groups = groups_.all();
@@ -40,7 +47,7 @@ class Generation : public std::enable_shared_from_this<Generation> {
     Change::for_each_index(change, [&](auto id, const auto& pieces) { stack(id).add(pieces); });
   }
 
-  // For the packs that its compaction is about to remove.
+  // Holds the leases of the packs that a compaction is about to remove, so that this generation can still read them.
   void keep(std::vector<PackLease> leases) {
     const std::lock_guard lock(mutex_);
     leases_ = std::move(leases);

@@ -6,14 +6,14 @@
 namespace coppice {
 namespace {
 
-// Among the layout's notes. Its value is a record set.
+// The key, among the layout's notes, of the set of erased records.
 constexpr std::string_view kErasedKey = "e";
 
 bool contains(const std::vector<std::string>& names, std::string_view name) {
   return std::find(names.begin(), names.end(), name) != names.end();
 }
 
-// Throws when it does not and none may be made.
+// Whether the folder holds a repository. Throws if it holds none and `may_create` is false.
 bool holds_repository(const Directory& directory, bool may_create) {
   const auto names = directory.names();
   const bool has_manifest = contains(names, format::kManifestName);
@@ -139,7 +139,7 @@ uint32_t Store::segment_end(SegmentId segment) {
 
 FrozenFiles Store::freeze_files() {
   const std::lock_guard maintenance(maintenance_mutex_);
-  const std::lock_guard turn(turnstile_);
+  const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
   check_open();
   return {Manifest::open(directory_), log_->freeze(), packs_.freeze()};
@@ -263,9 +263,9 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     Buffer record;
     change.encode(record);
 
-    std::unique_lock turn(turnstile_);
+    std::unique_lock turnstile(turnstile_);
     const std::shared_lock gate(commit_gate_);
-    turn.unlock();
+    turnstile.unlock();
     check_open();
     if (packed_bytes > 0 && first_open_pack != first_open_pack_) continue;
     point_at(change, [&] {
@@ -306,7 +306,7 @@ Store::Checkpoint Store::prepare_checkpoint() {
   Manifest& manifest = checkpoint.manifest;
   Change captured;
   {
-    const std::lock_guard turn(turnstile_);
+    const std::lock_guard turnstile(turnstile_);
     const std::lock_guard gate(commit_gate_);
     check_open();
     manifest.first_log_file = log_->rotate();
@@ -346,7 +346,7 @@ std::shared_ptr<const OldPacks> Store::take_packs() {
   const std::lock_guard maintenance(maintenance_mutex_);
   publish(prepare_checkpoint());
   auto old = std::make_shared<OldPacks>();
-  const std::lock_guard turn(turnstile_);
+  const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
   old->end = packs_.start_next();
   old->content = capture();
@@ -375,7 +375,7 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
   replaced_before_ = old.end;
   replaced->keep(std::move(leases));
   {
-    const std::lock_guard turn(turnstile_);
+    const std::lock_guard turnstile(turnstile_);
     const std::lock_guard gate(commit_gate_);
     const auto next = with_copy(number, capture(), old.end, copy);
     const std::lock_guard lock(state_mutex_);
@@ -395,7 +395,7 @@ void Store::leave_packs(const OldPacks& old) noexcept {
 
 void Store::close() {
   const std::lock_guard maintenance(maintenance_mutex_);
-  const std::lock_guard turn(turnstile_);
+  const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
   if (std::exchange(closed_, true)) return;
   const auto released_last = std::move(lock_);

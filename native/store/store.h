@@ -11,34 +11,44 @@
 namespace coppice {
 
 struct StoreOptions {
-  // For a new repository. When empty, a folder without one is refused.
+  // The layout of a new repository. If it is empty, a folder that holds no repository is refused.
   std::string layout_if_new;
   size_t buffer_pool_bytes = 0;
   size_t write_buffer_bytes = 0;
   SnapshotPolicy snapshots;
 };
 
-// What lies in the packs that a compaction is to replace.
+// The packs that a compaction will replace, and their content when the compaction began.
 struct OldPacks {
-  // They are those before this one.
+  // The old packs are those with a smaller number.
   uint32_t end = 0;
   Change content;
-  // All the layout's notes of that moment, wherever they lie.
+  // All of the layout's notes at that time, including those that were still in memory.
   Runs notes;
 };
 
-// The files of one moment. Together they are a whole repository.
+// A consistent snapshot of a repository's files, for backup and verification.
 struct FrozenFiles {
   FrozenFile manifest;
   std::map<uint32_t, FrozenFile> logs;
   std::map<uint32_t, FrozenFile> packs;
 };
 
-// An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits
-// and refs. Safe to use from several threads. Readers never wait for a commit or a checkpoint.
+// An open repository: its row groups, key indexes and versions, and the catalog in which TypeScript keeps commits and
+// refs.
+//
+// Ownership: a Store is held by shared_ptr, from the JavaScript handle and from every View, Draft and Compaction. It
+// owns the folder's lock, the log, the packs and the buffer pool. Only one Store can have a folder open.
+//
+// Threads: any thread may call any method. Readers never wait for a commit or a checkpoint.
+//
+// Failure: after NoSpace the repository's content is unchanged, and the call may be repeated. After a failed sync, or a
+// log write that failed for another reason, the store refuses all writes until the repository is opened again (see
+// WriteFuse). Reads still work, and the commit that failed may or may not be there after reopening.
 class Store final : private LayoutHost {
  public:
-  // Takes the lock and recovers.
+  // Locks the folder, creates the repository if the options allow it, and replays the log. Throws REPOSITORY_LOCKED if
+  // the folder is open elsewhere, and CORRUPT if the manifest or the log is damaged.
   Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options);
 
   [[nodiscard]] const std::string& layout_name() const { return layout_name_; }
@@ -48,7 +58,7 @@ class Store final : private LayoutHost {
   [[nodiscard]] Packs& packs() { return packs_; }
   [[nodiscard]] Directory& directory() { return directory_; }
   [[nodiscard]] std::shared_ptr<Generation> generation();
-  // They stay readable for as long as they are held.
+  // The current runs of a sorted map. They stay readable while the result is held, even after a compaction.
   [[nodiscard]] std::shared_ptr<const Runs> runs(MapId map);
   [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
   [[nodiscard]] uint64_t notes_read() const { return notes_read_; }
@@ -58,35 +68,40 @@ class Store final : private LayoutHost {
   // The space that is left on the disk once released pages are reclaimed, if the file system says.
   [[nodiscard]] std::optional<uint64_t> free_bytes();
 
-  // Makes all three durable together, then visible. Callers keep writes to one key of a map from overlapping. After
-  // NoSpace nothing has changed.
+  // Makes the change, the notes and the catalog entries durable in one log record, and then visible to readers.
+  // Concurrent commits must not write the same key of a map.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
 
-  // No version shows an erased record, though bitmaps and chains still name it, and a compaction drops it.
+  // The erased records. Bitmaps and chains still name them, but no version shows them, and a compaction drops them.
   [[nodiscard]] RecordSet erased();
   [[nodiscard]] RecordSet without_erased(const RecordSet& records) { return records - erased(); }
-  // One at a time, while no draft that may be committed is open. The catalog entries become durable with it.
+  // Erases the records, and writes the catalog entries in the same log record. No other erase may run meanwhile, and no
+  // draft that will be committed may be open.
   void erase(const RecordSet& records, const sorted_map::Entries& catalog);
 
-  // It writes nothing, so it works on a disk that has failed.
+  // Takes a snapshot of the files. This writes nothing, so it also works after the disk has failed.
   [[nodiscard]] FrozenFiles freeze_files();
 
-  // Joins the small groups and runs that commits leave in the write buffer. Call it after each, off its caller's path.
+  // Joins the small row groups and runs that commits leave in the write buffer. Call it after each commit has been
+  // acknowledged. It does nothing while a checkpoint is running.
   void tidy() noexcept;
 
-  // What has come since the last checkpoint, as a share of the write buffer. At 1 a checkpoint is due.
+  // The data committed since the last checkpoint, as a multiple of the write buffer's size. At 1 a checkpoint is due.
   [[nodiscard]] double backlog() const { return in_write_buffers(backlog_bytes_); }
-  // The part of that which is in the log, and so in memory.
+  // The part of backlog() that is in the log, and so also in memory.
   [[nodiscard]] double logged_backlog() const { return in_write_buffers(logged_bytes_); }
-  // Moves the write buffer to packs and drops the log behind it. Commits pause only while the log changes file.
+  // Moves the write buffer to packs, writes a new manifest, and removes the log files that the manifest covers. Commits
+  // pause only while the log switches files. A failure loses nothing, because the log files are removed last.
   void checkpoint();
 
-  // The steps of a compaction. The first makes a checkpoint, and from then on nothing new points into the packs so far.
+  // The next three methods are the steps of a compaction; see Compaction.
+  //
+  // Makes a checkpoint and starts a new pack. Until leave_packs(), no new commit points into an earlier pack.
   [[nodiscard]] std::shared_ptr<const OldPacks> take_packs();
-  // Makes a checkpoint in which `copy` stands for their content, starts a generation with it, and removes them. If the
-  // checkpoint fails, the store goes on with the old packs and holds nothing of `copy`.
+  // Makes a checkpoint in which `copy` replaces the content of the old packs, starts a new generation, and removes the
+  // old packs. If the checkpoint fails, the store goes on with the old packs and holds nothing of `copy`.
   void replace_packs(const OldPacks& old, const Change& copy);
-  // Called in the end, whether or not they were replaced.
+  // Ends the compaction. It must be called whether or not the packs were replaced.
   void leave_packs(const OldPacks& old) noexcept;
 
   // Waits for commits and checkpoints under way, and releases the lock even if it throws.
@@ -145,7 +160,7 @@ class Store final : private LayoutHost {
   std::atomic<uint64_t> backlog_bytes_ = 0;
   std::atomic<uint64_t> logged_bytes_ = 0;
   std::atomic<uint64_t> notes_read_ = 0;
-  // No commit may point into an earlier pack. It rises only while commit_gate_ is held alone.
+  // No commit may point into a pack with a smaller number. It rises only while commit_gate_ is held exclusively.
   std::atomic<uint32_t> first_open_pack_ = 0;
   // A compaction has replaced the earlier packs.
   std::atomic<uint32_t> replaced_before_ = 0;
@@ -155,21 +170,23 @@ class Store final : private LayoutHost {
   // The locks, in the order in which they are taken.
   // Held to join or replace groups and runs.
   std::mutex maintenance_mutex_;
-  // Held while waiting for commit_gate_ alone, so that a stream of commits cannot starve a checkpoint.
+  // Held while waiting for exclusive use of commit_gate_, so that a stream of commits cannot starve a checkpoint.
   std::mutex turnstile_;
-  // Shared from a commit's log write until it is applied, so that whoever holds it alone sees exactly the log.
+  // A commit holds it shared from its log write until it is applied. An exclusive holder therefore sees exactly what
+  // the log holds.
   std::shared_mutex commit_gate_;
   bool closed_ = false;
   std::mutex state_mutex_;
   Counters counters_;
   // It is replaced only while all the locks are held.
   std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
-  // Those of the compaction that began last.
+  // The old packs of the latest compaction.
   std::weak_ptr<const OldPacks> compacting_;
   RecordSet erased_;
-  // One past the last erased ordinal, which no row group may hold any more, and which must not be given out again.
+  // For each segment, one past its last erased ordinal. No row group may hold that record any more, but its id must not
+  // be given out again.
   std::map<SegmentId, uint32_t> erased_ends_;
-  // Since the last tidy().
+  // The segments and key indexes that have grown since the last tidy().
   std::set<SegmentId> grown_segments_;
   std::set<TableId> grown_indexes_;
 };
