@@ -1,4 +1,4 @@
-/** The public types of merges, cherry-picks and reverts. */
+/** The calls that merge, cherry-pick and revert, with their types and declarations. */
 
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
