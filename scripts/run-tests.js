@@ -29,7 +29,7 @@ const SHARED = {
 };
 
 /** `npm test` runs the model and fault tests with this share of the effort that `--seeded` spends. */
-const SHORT_EFFORT = "0.1";
+const SHORT_EFFORT = "0.05";
 
 const flag = process.argv[2] ?? "";
 if (flag === "--real") {

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { open } from "../../dist/index.js";
-import { fails, statistics } from "../support/repositories.js";
+import { EFFORT, fails, SEED, statistics } from "../support/repositories.js";
 import { disk, FAULTS, LOSES_ALL } from "../support/simulated-disk.js";
 import { copyOf, observe, operationsOn, PREPARED, recover, using } from "./operations.js";
 
@@ -54,6 +54,8 @@ for (const [layout, prepared] of Object.entries(PREPARED)) {
 
       const failed = new Set();
       for (const [call, kind] of [...calls.entries()].slice(firstCall)) {
+        // A short run fails the first call of each kind, and a seeded sample of the others.
+        if (EFFORT < 1 && failed.has(kind) && (call + SEED) % Math.round(1 / EFFORT) !== 0) continue;
         for (const fault of FAULTS_OF[kind] ?? ["error"]) {
           const [folder, message] = [copyOf(start), `${fault} at call ${call}, a ${kind}`];
           disk.fail(call, FAULTS[fault]);

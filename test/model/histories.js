@@ -7,6 +7,8 @@ import { bytesOf } from "../support/remotes.js";
 import { EFFORT, LAYOUTS, newFolder, rowsOf } from "../support/repositories.js";
 import { assertSound, stateOf } from "../support/states.js";
 
+const SHORT_HISTORY_STEPS = 16;
+
 /** Erases main's first row. Whatever the history, its key must go from that table, and every other key must stay. */
 async function checkErasure(repo) {
   const [table] = await repo.tables();
@@ -70,7 +72,8 @@ export function testHistories(name, Trial, steps, runs, outcomes) {
   const seen = new Set();
   for (const [way, count] of Object.entries(runs)) {
     test(`${name}, ${way}`, async () => {
-      const property = fc.asyncProperty(steps, async (chosen) => {
+      const property = fc.asyncProperty(steps, async (generated) => {
+        const chosen = EFFORT < 1 ? generated.slice(0, SHORT_HISTORY_STEPS) : generated;
         const ids = [];
         for (const layout of Object.keys(LAYOUTS)) ids.push(await commitIdsOf(new Trial(way, layout, seen), chosen));
         for (const own of ids) assert.deepEqual(own, ids[0]);

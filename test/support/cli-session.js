@@ -9,13 +9,13 @@ function replaceStream(name, value) {
 }
 
 /** Replaces standard output or standard error, and returns a function that gives the text written since. */
-function capture(name) {
+function capture(name, fd) {
   const chunks = [];
   const write = (chunk, _encoding, done) => {
     chunks.push(Buffer.from(chunk));
     done();
   };
-  replaceStream(name, new Writable({ write }));
+  replaceStream(name, Object.assign(new Writable({ write }), { fd }));
   return () => new TextDecoder().decode(Buffer.concat(chunks));
 }
 
@@ -24,7 +24,7 @@ process.on("message", async ({ args, input = "", cwd, env }) => {
   for (const name of Object.keys(process.env)) delete process.env[name];
   Object.assign(process.env, env);
   replaceStream("stdin", Readable.from([Buffer.from(input)], { objectMode: false }));
-  const [stdout, stderr] = [capture("stdout"), capture("stderr")];
+  const [stdout, stderr] = [capture("stdout", 1), capture("stderr", 2)];
 
   // A command is over when a process of its own would exit, so one that leaves a socket or a timer open still hangs.
   process.channel.unref();

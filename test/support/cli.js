@@ -82,7 +82,7 @@ function runInSession(args, { input, cwd = scratch, env } = {}) {
  */
 export function runCli(args, options = {}) {
   const dependsOnProcess =
-    args.some((arg) => arg === "serve" || /^\/(dev|proc)\/(?!shm\/)/.test(arg)) ||
+    args.some((arg) => arg === "serve" || /^\/(dev|proc)\/(?!shm\/|null$)/.test(arg)) ||
     Object.keys(options.env ?? {}).some((name) => !name.startsWith("COPPICE_"));
   return options.ownProcess || dependsOnProcess ? runInOwnProcess(args, options) : runInSession(args, options);
 }
