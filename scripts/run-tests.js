@@ -8,7 +8,7 @@ import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-run
 /** @type {Record<string, RegExp>} */
 const SUITES = {
   "--real": /^test\/real\//,
-  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|sql\/agreement/,
+  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|sql\/agreement|docs\/guides/,
   "--install": /^test\/install\//,
   // It needs a server, which run-s3-tests.js starts.
   s3: /^test\/s3\//,

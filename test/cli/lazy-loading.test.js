@@ -22,5 +22,10 @@ it("loads no AWS SDK for a remote that is no object store", async () => {
 it("loads nothing of graphs or documents for a command on tables", async () => {
   const modules = await modulesOf("diff main~1 main");
   assert.match(modules, /dist\/cli\/commands\/diff\.js/);
-  assert.doesNotMatch(modules, /dist\/(rdf|documents)\/|node_modules\/(n3|@comunica|saxes|stream-json)/);
+  // Every repository loads the three small modules that define the tables of graphs and documents.
+  assert.doesNotMatch(
+    modules,
+    /dist\/(?!rdf\/graph-tables\.js|documents\/(extension|model\/tables)\.js)(rdf|documents)\//,
+  );
+  assert.doesNotMatch(modules, /node_modules\/(n3|@comunica|saxes|stream-json)/);
 });
