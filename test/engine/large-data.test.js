@@ -18,9 +18,13 @@ const rowOf = (id) => Object.fromEntries([["id", id], ...COLUMNS.map((name, colu
 const folder = newFolder();
 
 function arrowRows(first, count, names = COLUMNS, shift = 0) {
-  const column = (valueAt) => new Int32Array(count).map((_, i) => valueAt(first + i));
-  const cells = names.map((name) => [name, column((id) => cell(id, COLUMNS.indexOf(name)) + shift)]);
-  return tableFromArrays({ id: column((id) => id), ...Object.fromEntries(cells) });
+  const ids = Int32Array.from({ length: count }, (_, i) => first + i);
+  const cells = names.map((name) => {
+    const [values, column] = [new Int32Array(count), COLUMNS.indexOf(name)];
+    for (let i = 0; i < count; i++) values[i] = cell(first + i, column) + shift;
+    return [name, values];
+  });
+  return tableFromArrays({ id: ids, ...Object.fromEntries(cells) });
 }
 
 /** In full pages, so a small page of metadata counts as a small fraction. */
