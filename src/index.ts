@@ -98,6 +98,7 @@ export type {
   TripleVersionOptions,
   VersionedTriple,
 } from "./api/rdf.js";
+export type { BranchOptions, LogOptions, ReflogOptions, ResetOptions } from "./api/refs.js";
 export type {
   CloneOptions,
   FetchOptions,
@@ -111,7 +112,6 @@ export type {
 } from "./api/remote.js";
 export type {
   AggregateOptions,
-  BranchOptions,
   BranchWriteOptions,
   Cancellable,
   Commit,
@@ -128,7 +128,6 @@ export type {
   KeyRange,
   Layout,
   LockOptions,
-  LogOptions,
   Note,
   NoteOptions,
   OpenOptions,
@@ -136,11 +135,9 @@ export type {
   Reader,
   ReadOptions,
   Ref,
-  ReflogOptions,
   RefMove,
   Repository,
   RepositoryInfo,
-  ResetOptions,
   Revision,
   RowBatch,
   RowSource,

@@ -1,4 +1,4 @@
-// The constants of the stored files. docs/format.md describes them.
+// The constants of the stored files. docs/internals/format.md describes them.
 #pragma once
 
 #include <cstddef>

@@ -1,8 +1,17 @@
 /** The arguments and options that calls of several areas share. */
 
 import { type Argument, optionOf, textArgument } from "./declaration.js";
-import { callback, flag, isObject, milliseconds, ruleOf, type TypedRule, text, wholeNumber } from "./shared/rules.js";
 import type { Params } from "./types.js";
+import {
+  callback,
+  flag,
+  isObject,
+  milliseconds,
+  ruleOf,
+  type TypedRule,
+  text,
+  wholeNumber,
+} from "./validation/rules.js";
 
 export const TABLE = textArgument("table", "the table name");
 export const KEY: Argument = { name: "key" };

@@ -7,7 +7,6 @@ import type { Row } from "../schema/types.js";
 import { at, COMPARE, COMPARED_COMMITS, limit, someTexts, TABLE } from "./common-options.js";
 import { declareCalls, optionOf } from "./declaration.js";
 import { AGGREGATE, checkSelect, QUERY } from "./reads.js";
-import { checkText, flag, oneOf, ruleOf, text, wholeNumber } from "./shared/rules.js";
 import type {
   AggregateOptions,
   DifferenceOptions,
@@ -22,6 +21,7 @@ import type {
   VersionScanOptions,
   Versions,
 } from "./types.js";
+import { checkText, flag, oneOf, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 export interface ComparisonCalls {
   /** One row per changed key, in key order, with the columns of `DiffRow`. */

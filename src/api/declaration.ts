@@ -4,7 +4,7 @@
  */
 
 import { throwIfCancelled } from "../errors.js";
-import { checkRules, checkText, type Rule, type TypedRule } from "./shared/rules.js";
+import { checkRules, checkText, type Rule, type TypedRule } from "./validation/rules.js";
 
 export interface Option extends Rule {
   /** What the option means, for the reference. */

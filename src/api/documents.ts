@@ -5,8 +5,8 @@ import { at, BRANCH_WRITE, COMPARE, limit, READ, signal } from "./common-options
 import { type Argument, declareCalls, optionOf, textArgument } from "./declaration.js";
 import type { HistoryOptions, Interval } from "./history.js";
 import { HISTORY } from "./history.js";
-import { checkText, text } from "./shared/rules.js";
 import type { BranchWriteOptions, Cancellable, CommitResult, DiffOptions, ReadOptions, WriteResult } from "./types.js";
+import { checkText, text } from "./validation/rules.js";
 
 /** XML or JSON that comes in pieces. Bytes are in the encoding that the document declares. */
 export interface DocumentText {

@@ -18,7 +18,6 @@ import {
 } from "./common-options.js";
 import { declareCalls, optionOf } from "./declaration.js";
 import type { S3Options } from "./s3.js";
-import { checkedLater, flag, isObject, oneOf, type Rule, ruleOf, text, wholeNumber } from "./shared/rules.js";
 import type {
   BranchWriteOptions,
   Cancellable,
@@ -29,6 +28,7 @@ import type {
   Revision,
   WriteResult,
 } from "./types.js";
+import { checkedLater, flag, isObject, oneOf, type Rule, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 export type FileFormat = "csv" | "tsv" | "jsonl" | "json" | "parquet" | "arrow" | "xlsx";
 

@@ -5,8 +5,8 @@ import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row, Value } from "../schema/types.js";
 import { at, columns, KEY, limit, params, READ, signal, since, TABLE, where } from "./common-options.js";
 import { declareCalls, optionOf, textArgument } from "./declaration.js";
-import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./shared/rules.js";
 import type { Cancellable, Commit, CommitUsers, DiffRow, FilterOptions, ReadOptions, Revision } from "./types.js";
+import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 export interface HistoryOptions extends ReadOptions {
   /** Only this many of the latest changes. */

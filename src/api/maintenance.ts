@@ -3,8 +3,8 @@
 import type { InputRow } from "../schema/types.js";
 import { CANCELLABLE, KEY, onProgress, signal, TABLE } from "./common-options.js";
 import { declareCalls, optionOf } from "./declaration.js";
-import { flag, milliseconds, ruleOf, text } from "./shared/rules.js";
 import type { Cancellable, RepositoryInfo, Revision } from "./types.js";
+import { flag, milliseconds, ruleOf, text } from "./validation/rules.js";
 
 export interface GcOptions extends Cancellable {
   /** How long the record of ref moves keeps a commit that no branch or tag leads to. 30, or a server's setting, unless set. */

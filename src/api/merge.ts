@@ -4,8 +4,8 @@ import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { COMMIT, limit, signal, WRITE } from "./common-options.js";
 import { declareCalls, optionOf, textArgument } from "./declaration.js";
-import { array, callback, flag, oneOf, text, wholeNumber } from "./shared/rules.js";
 import type { Cancellable, CommitOptions, DiffStat, Params, Revision, WriteOptions } from "./types.js";
+import { array, callback, flag, oneOf, text, wholeNumber } from "./validation/rules.js";
 
 export type MergeSide = "base" | "ours" | "theirs";
 

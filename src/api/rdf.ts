@@ -5,8 +5,8 @@ import { checkName } from "../schema/definition.js";
 import { at, BRANCH_WRITE, COMPARE, limit, READ, signal, since, someTexts } from "./common-options.js";
 import { type Argument, declareCalls, type Option, optionOf, textArgument } from "./declaration.js";
 import type { Interval } from "./history.js";
-import { checkedLater, checkText, oneOf, text } from "./shared/rules.js";
 import type { BranchWriteOptions, Cancellable, CommitResult, ReadOptions, Revision } from "./types.js";
+import { checkedLater, checkText, oneOf, text } from "./validation/rules.js";
 
 /** Each term is in N-Triples syntax: `<http://example.org/a>`, `_:b`, `"text"@en` or `"1"^^<…>`. */
 export interface Triple {

@@ -5,9 +5,9 @@ import { CoppiceError, show } from "../errors.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { at, columns, KEY, limit, params, READ, signal, TABLE, where } from "./common-options.js";
 import { declareCalls, optionOf } from "./declaration.js";
-import { DEFAULT_BRANCH } from "./shared/default-branch.js";
-import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./shared/rules.js";
+import { DEFAULT_BRANCH } from "./default-branch.js";
 import type { AggregateOptions, PartOptions, ReadOptions, ScanOptions } from "./types.js";
+import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
 export interface Reader<Where> {

@@ -2,20 +2,28 @@
 
 import { branch, CANCELLABLE, LOCK, limit, REVISION, signal } from "./common-options.js";
 import { declareCalls, optionOf, textArgument } from "./declaration.js";
-import { text } from "./shared/rules.js";
-import type {
-  BranchOptions,
-  Cancellable,
-  Commit,
-  LockOptions,
-  LogOptions,
-  ReadOptions,
-  Ref,
-  ReflogOptions,
-  RefMove,
-  ResetOptions,
-  Revision,
-} from "./types.js";
+import type { Cancellable, Commit, LockOptions, ReadOptions, Ref, RefMove, Revision } from "./types.js";
+import { text } from "./validation/rules.js";
+
+export interface BranchOptions extends Cancellable {
+  /** `main` unless set. */
+  from?: Revision | undefined;
+}
+
+export interface LogOptions extends Cancellable {
+  limit?: number | undefined;
+}
+
+export interface ResetOptions extends LockOptions {
+  /** `main` unless set. */
+  branch?: string | undefined;
+}
+
+export interface ReflogOptions extends Cancellable {
+  /** Every ref unless set. */
+  name?: string | undefined;
+  limit?: number | undefined;
+}
 
 export interface RefCalls {
   branch(name: string, options?: BranchOptions): Promise<Ref>;

@@ -1,8 +1,9 @@
-/** The calls on remotes, and those that `clone`, `fetch`, `pull` and `push` use. None of them contacts a remote. */
+/** The calls that manage the saved list of remotes, and that send or receive commits. `src/sync` makes the connections. */
 
 import { CANCELLABLE, limit, signal } from "./common-options.js";
 import { type Argument, declareCalls, optionOf } from "./declaration.js";
-import { array } from "./shared/rules.js";
+import type { Cancellable, Params, Ref } from "./types.js";
+import { array } from "./validation/rules.js";
 import {
   checkCommitStream,
   checkIds,
@@ -10,8 +11,7 @@ import {
   checkRemoteSettings,
   checkUpdates,
   commitIds,
-} from "./shared/transfer-options.js";
-import type { Cancellable, Params, Ref } from "./types.js";
+} from "./validation/transfers.js";
 
 /** Which rows of one table a sample holds. Give `where`, `fraction` or both. */
 export interface Sample {

@@ -171,15 +171,6 @@ export interface BranchWriteOptions extends CommitOptions, WriteOptions {
   branch?: string | undefined;
 }
 
-export interface BranchOptions extends Cancellable {
-  /** `main` unless set. */
-  from?: Revision | undefined;
-}
-
-export interface LogOptions extends Cancellable {
-  limit?: number | undefined;
-}
-
 export type Layout = "hybrid" | "tuple-first" | "version-first";
 
 export interface RepositoryInfo {
@@ -226,11 +217,6 @@ export interface TableDiffOptions extends CompareOptions {
   table?: string | undefined;
 }
 
-export interface ResetOptions extends LockOptions {
-  /** `main` unless set. */
-  branch?: string | undefined;
-}
-
 /** A move of a branch or tag other than by a commit, which `log` shows. */
 export interface RefMove {
   readonly name: string;
@@ -244,12 +230,6 @@ export interface RefMove {
   readonly date: string;
   /** The user who moved the ref, if a server authenticated one. */
   readonly user?: string;
-}
-
-export interface ReflogOptions extends Cancellable {
-  /** Every ref unless set. */
-  name?: string | undefined;
-  limit?: number | undefined;
 }
 
 /** Each is PEM text. */

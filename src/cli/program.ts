@@ -5,13 +5,13 @@
 
 import { Command } from "commander";
 import { packageInfo } from "../util/package-files.js";
-import { declareBranches } from "./declarations/branches.js";
 import { declareDocuments } from "./declarations/documents.js";
 import { declareFiles } from "./declarations/files.js";
 import { declareGraphs } from "./declarations/graphs.js";
 import { declareHistory } from "./declarations/history.js";
 import { declareMaintenance } from "./declarations/maintenance.js";
 import { declareReads } from "./declarations/reads.js";
+import { declareRefs } from "./declarations/refs.js";
 import { declareRemotes } from "./declarations/remotes.js";
 import { declareSchemaChanges } from "./declarations/schema-changes.js";
 import { addGlobalFlags, refuseRepeats } from "./flags/flags.js";
@@ -33,7 +33,7 @@ export function buildProgram(): Command {
     .showHelpAfterError("(add --help for usage)");
   declareFiles(program.commandsGroup("Getting data in and out:"));
   declareReads(program.commandsGroup("Reading tables, and SQL:"));
-  declareBranches(program.commandsGroup("Branches, diffs and merges:"));
+  declareRefs(program.commandsGroup("Branches, diffs and merges:"));
   declareHistory(program.commandsGroup("The history of rows:"));
   declareSchemaChanges(program.commandsGroup("Changing a schema:"));
   declareRemotes(program.commandsGroup("Other repositories:"));

@@ -2,14 +2,15 @@ import { isIP } from "node:net";
 import { checkServerIdentity } from "node:tls";
 import { type ChannelCredentials, type ChannelOptions, credentials } from "@grpc/grpc-js";
 import type { ConnectOptions } from "../api/repository.js";
-import { checkOptions } from "../api/shared/options.js";
+import { CONNECT_OPTIONS, TLS_OPTIONS } from "../api/validation/open-options.js";
+import { checkRules } from "../api/validation/rules.js";
 import { CoppiceError } from "../errors.js";
 import { isLoopback } from "../protocol/net/address.js";
 import { checkCertificates, checkKeyPair, pemBytes } from "../protocol/net/certificates.js";
 
 /** Checks the options of `connect`. No error shows the token. */
 export function credentialsFor(host: string, options: ConnectOptions): ChannelCredentials {
-  checkOptions("connect", options);
+  checkRules(CONNECT_OPTIONS, options);
   const { token, tls, insecure } = options;
   if (token !== undefined && !/^[!-~]+$/.test(token))
     throw new CoppiceError("INVALID_ARGUMENT", "the token is empty, or holds a space or a character beyond ASCII");
@@ -20,7 +21,7 @@ export function credentialsFor(host: string, options: ConnectOptions): ChannelCr
       `the token would travel to ${host} unencrypted; turn on "tls", or accept that with "insecure"`,
     );
   }
-  if (tls !== true) checkOptions("tls", tls);
+  if (tls !== true) checkRules(TLS_OPTIONS, tls);
   const { ca, cert, key } = tls === true ? {} : tls;
   if (ca !== undefined) checkCertificates("the certificate of the authority", ca);
   if (cert !== undefined || key !== undefined) checkKeyPair(cert, key);

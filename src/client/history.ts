@@ -2,9 +2,9 @@
 
 import { CALLS } from "../api/calls.js";
 import { checkCall, checkOptions } from "../api/declaration.js";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type * as api from "../api/history.js";
 import type { ReadOptions } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import {
   decodeAttribution,
   decodeChange,

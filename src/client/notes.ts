@@ -1,6 +1,6 @@
 import { InterceptingCall, type Interceptor, type Metadata } from "@grpc/grpc-js";
+import { deliverNote } from "../api/operations/notes.js";
 import type { NoteOptions } from "../api/repository.js";
-import { deliverNote } from "../api/shared/notes.js";
 import { NOTES_HEADER, notesIn } from "../protocol/notes.js";
 
 /** The interceptors that ask for each call's notes and hand them to `onNote`. Without `onNote` there are none. */

@@ -2,8 +2,8 @@
 
 import type { RecordBatch } from "apache-arrow";
 import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
+import { plainRows } from "../api/operations/plain-rows.js";
 import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../api/repository.js";
-import { plainRows } from "../api/shared/plain-rows.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
 import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../protocol/messages.js";

@@ -3,10 +3,15 @@
 import type { RecordBatch } from "apache-arrow";
 import { CALLS } from "../api/calls.js";
 import { checkCall } from "../api/declaration.js";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Documents } from "../api/documents.js";
 import type * as history from "../api/history.js";
 import type * as maintenance from "../api/maintenance.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../api/merge.js";
+import { lazyDocuments, lazyRdf } from "../api/operations/lazy-features.js";
+import { type MergeCall, type MergeOutcome, runMerge } from "../api/operations/merging.js";
+import { plainRows } from "../api/operations/plain-rows.js";
+import { runTransaction } from "../api/operations/transactions.js";
 import type { Rdf } from "../api/rdf.js";
 import type {
   AggregateOptions,
@@ -29,13 +34,8 @@ import type {
   Versions,
   WriteOptions,
 } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
-import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
-import { type MergeCall, type MergeOutcome, runMerge } from "../api/shared/merging.js";
-import { plainRows } from "../api/shared/plain-rows.js";
-import { checkOrder, checkResolutions } from "../api/shared/resolutions.js";
-import { runTransaction } from "../api/shared/transactions.js";
 import type * as transfer from "../api/transfer.js";
+import { checkOrder, checkResolutions } from "../api/validation/resolutions.js";
 import { decodeConflict, decodeOutcome, encodeRules } from "../protocol/merge-messages.js";
 import { encodeCommitOptions, encodeLock } from "../protocol/messages.js";
 import { SERVICE, toEnum } from "../protocol/protocol.js";
@@ -209,7 +209,7 @@ class RemoteRepository extends RemoteReader implements Partial<Repository> {
   }
 
   async backup(directory: string, options?: maintenance.BackupOptions): Promise<maintenance.BackupResult> {
-    return (await import("../api/shared/backup.js")).writeBackup(this.whole, directory, options);
+    return (await import("../api/operations/backup.js")).writeBackup(this.whole, directory, options);
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 /** `Transaction` over gRPC. */
 
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
+import { cancellableRows } from "../api/operations/transactions.js";
 import type {
   Cancellable,
   CommitOptions,
@@ -11,7 +12,6 @@ import type {
   WriteOptions,
   WriteResult,
 } from "../api/repository.js";
-import { cancellableRows } from "../api/shared/transactions.js";
 import type { SqlOptions } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import { cancelled } from "../errors.js";
@@ -21,7 +21,7 @@ import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../proto
 import { defineSchema } from "../schema/definition.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../schema/types.js";
-import { shallowCopy } from "../util/shallow-copy.js";
+import { shallowCopy } from "../util/objects.js";
 import type { Connection } from "./connection.js";
 import { RemoteReader } from "./reader.js";
 import { TransactionQueue } from "./transaction-queue.js";

@@ -3,8 +3,8 @@
 import { CALLS } from "../api/calls.js";
 import { checkCall, checkOptions } from "../api/declaration.js";
 import type { Cancellable, Ref } from "../api/repository.js";
-import { checkChunk } from "../api/shared/transfer-options.js";
 import type * as api from "../api/transfer.js";
+import { checkChunk } from "../api/validation/transfers.js";
 import { MESSAGE_BYTES } from "../protocol/limits.js";
 import { SERVICE, type Sent } from "../protocol/protocol.js";
 import { decodeRemote, encodeCommitRange, encodeRemote, encodeUpdate } from "../protocol/transfer-messages.js";

@@ -2,8 +2,8 @@
 
 import { basename } from "node:path";
 import type { DocumentAddOptions, DocumentAddResult } from "../api/documents.js";
+import { commitWork } from "../api/operations/transactions.js";
 import type { BranchWriteOptions, CommitResult, Transaction, WriteResult } from "../api/repository.js";
-import { commitWork } from "../api/shared/transactions.js";
 import { ByteWriter } from "../engine/bytes.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError } from "../errors.js";

@@ -1,7 +1,6 @@
 /** Reserves the tables of documents, and makes merges treat each of them as a tree. */
 
 import { hasDefinition, type MergeDriver, type TableExtension } from "../repository/extensions.js";
-import type { TableSchema } from "../schema/types.js";
 import { DOCUMENT_DEFINITION, documentOfTable } from "./model/tables.js";
 
 const TREE_DRIVER: MergeDriver = {
@@ -14,7 +13,3 @@ export const DOCUMENT_EXTENSION: TableExtension = {
   owns: (tableName) => documentOfTable(tableName) !== undefined,
   mergeDriver: (schema) => (hasDefinition(schema, DOCUMENT_DEFINITION) ? TREE_DRIVER : undefined),
 };
-
-export function isDocumentTable(schema: TableSchema): boolean {
-  return DOCUMENT_EXTENSION.owns(schema.name) && hasDefinition(schema, DOCUMENT_DEFINITION);
-}

@@ -36,7 +36,7 @@ async function versionsOf(host: FeatureHost, name: string, options: ReadOptions)
   const check = host.checker(options);
   const [last] = (await host.checkout([options.at], check)) as [Snapshot];
   const table = documentIn(last, name);
-  const revisions = await host.momentsOf(last, table, check);
+  const revisions = await host.revisionsOf(last, table, check);
   const views = revisions.map(({ snapshot, table: own }) => {
     if (own) checkFeatureTable(own, DOCUMENT_DEFINITION);
     return own ? snapshot.view(own) : last.view(table).emptied();

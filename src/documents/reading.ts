@@ -1,8 +1,8 @@
 /** A version of a document, and what changed between two. */
 
 import type { DocumentChange, DocumentDiffOptions, SubtreeOptions } from "../api/documents.js";
+import { plainRows } from "../api/operations/plain-rows.js";
 import type { DiffRow, ReadOptions } from "../api/repository.js";
-import { plainRows } from "../api/shared/plain-rows.js";
 import type { Check } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Snapshot } from "../repository/commits/snapshot.js";

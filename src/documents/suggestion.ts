@@ -1,7 +1,7 @@
 /** Suggests a key file for a document. */
 
 import type { DocumentSource, SuggestionOptions } from "../api/documents.js";
-import { checkRules } from "../api/shared/rules.js";
+import { checkRules } from "../api/validation/rules.js";
 import { pacer } from "../engine/pace.js";
 import { throwIfCancelled } from "../errors.js";
 import { spellKey } from "./model/keys.js";

@@ -2,10 +2,8 @@
 
 import { checkOptions } from "../api/declaration.js";
 import { FILE_CALLS, FILE_FORMATS, type FileFormat } from "../api/files.js";
-import { checkRules } from "../api/shared/rules.js";
+import { checkRules } from "../api/validation/rules.js";
 import { S3_RULE } from "../sync/s3/s3-options.js";
-
-export { FILE_FORMATS, isDelimiter, MIN_FILE_BYTES } from "../api/files.js";
 
 const EXTENSIONS: Readonly<Record<FileFormat, readonly string[]>> = {
   csv: ["csv"],

@@ -2,8 +2,8 @@
 
 import type { Attribution, Interval, RowSelection } from "../api/history.js";
 import type { Commit, DiffRow } from "../api/repository.js";
-import { checkText } from "../api/shared/rules.js";
-import { nonEmpty } from "../util/optional-fields.js";
+import { checkText } from "../api/validation/rules.js";
+import { nonEmpty } from "../util/objects.js";
 import { decodeQuery, encodeQuery, required } from "./messages.js";
 import { fromEnum, type Received, type Sent, toEnum } from "./protocol.js";
 import { decodeResult, encodeRow, rowBytes, textBytes } from "./values.js";

@@ -1,4 +1,4 @@
-/** The sizes and times of the gRPC layer. The .proto and docs/limits.md state those that clients can see. */
+/** The sizes and times of the gRPC layer. The .proto and docs/reference/limits.md state those that clients can see. */
 const MIB = 2 ** 20;
 
 /** What a message of rows aims for. Streams are fastest near it, and many clients refuse more than 4 MiB. */
@@ -8,7 +8,7 @@ export const LIST_MESSAGE_BYTES = 64 * 1024;
 export const MAX_REQUEST_BYTES = 256 * MIB;
 /** Arrow bytes that arrive in pieces are joined in memory. */
 export const MAX_JOINED_ARROW_BYTES = 1024 * MIB;
-/** A file to import waits on the disk. */
+/** The largest file that a client may upload for an import. The server holds it on disk. */
 export const MAX_FILE_BYTES = 1024 * MIB;
 export const MAX_OPEN_SCANS_PER_TRANSACTION = 1024;
 /** All that one call of the health or reflection service may send, since those need no token. */
@@ -18,7 +18,7 @@ export const DEFAULT_ADDRESS = "127.0.0.1:7411";
 export const MAX_CONNECTIONS = 10_000;
 export const MAX_CALLS_PER_CONNECTION = 4096;
 export const DEFAULT_MAX_CALLS = 16_384;
-/** For a transaction's next request, for a request to arrive, and for a response to be taken. */
+/** How long the server waits for a transaction's next request, for a request to arrive, or for a response to be read. */
 export const DEFAULT_IDLE_TIMEOUT_MS = 120_000;
 export const DEFAULT_DRAIN_MS = 10_000;
 export const DEFAULT_GC_INTERVAL_MS = 600_000;
@@ -28,13 +28,13 @@ export const DEFAULT_FOLLOW_INTERVAL_MS = 1000;
 export const DEFAULT_ERROR_BYTES = 6000;
 export const MAX_ERROR_BYTES = 60_000;
 
-/** Each end pings the other. A peer that freezes or vanishes is dropped after `timeoutMs` at least, and the sum at most. */
+/** Each end pings the other. A peer that freezes or vanishes is dropped between `timeoutMs` and `intervalMs + timeoutMs` later. */
 export interface Keepalive {
   readonly intervalMs: number;
   readonly timeoutMs: number;
 }
 
-/** The sum is below the default lock timeout, so a writer outlasts a frozen client that holds its branch. */
+/** The two add up to less than the default lock timeout, so a frozen client loses its branch before a waiting writer gives up. */
 export const SERVER_KEEPALIVE: Keepalive = { intervalMs: 5000, timeoutMs: 20_000 };
 /** A client pings less often, because a proxy may hang up on frequent pings. */
 export const CLIENT_KEEPALIVE: Keepalive = { intervalMs: 15_000, timeoutMs: 20_000 };

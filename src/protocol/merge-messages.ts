@@ -1,11 +1,11 @@
 /** Merges, conflicts, resolutions and ref moves on the wire. Each encoder is next to its decoder. */
 
 import type { Conflict, ConflictOptions, DetailedChoice, MergeSide, Resolution } from "../api/merge.js";
+import type { MergeOutcome } from "../api/operations/merging.js";
 import type { DiffStat, RefMove } from "../api/repository.js";
-import type { MergeOutcome } from "../api/shared/merging.js";
-import { detailsOf, INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../api/shared/resolutions.js";
+import { detailsOf, INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../api/validation/resolutions.js";
 import { CoppiceError } from "../errors.js";
-import { nonEmpty } from "../util/optional-fields.js";
+import { nonEmpty } from "../util/objects.js";
 import { decodeCounts, required } from "./messages.js";
 import {
   decodeDecision,

@@ -12,7 +12,7 @@ import type {
   WriteOptions,
   WriteResult,
 } from "../api/repository.js";
-import { checkText } from "../api/shared/rules.js";
+import { checkText } from "../api/validation/rules.js";
 import { CoppiceError } from "../errors.js";
 import { decodeTimeout, encodeTimeout } from "./limits.js";
 import type { Received, Sent } from "./protocol.js";

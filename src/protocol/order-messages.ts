@@ -1,7 +1,7 @@
 /** Converts the messages of a merge by statements. Each encoder is next to its decoder. */
 
 import type { MergeStep, OrderDecision, OrderEffect, OrderFault, OrderQuestion } from "../api/merge.js";
-import { INT32_FIELDS, type TypedQuestion } from "../api/shared/resolutions.js";
+import { INT32_FIELDS, type TypedQuestion } from "../api/validation/resolutions.js";
 import { CoppiceError } from "../errors.js";
 import { decodeParams, encodeParams, required } from "./messages.js";
 import { chosen, type Received, type Sent, toEnum } from "./protocol.js";

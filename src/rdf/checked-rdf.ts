@@ -3,7 +3,7 @@
 import { type Call, checkCall } from "../api/declaration.js";
 import type * as api from "../api/rdf.js";
 import type { BranchWriteOptions, CommitResult, ReadOptions, Repository } from "../api/repository.js";
-import { checkRules, isObject } from "../api/shared/rules.js";
+import { checkRules, isObject } from "../api/validation/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { oneByOne } from "../util/paging.js";
 import { graphsIn } from "./graph-tables.js";

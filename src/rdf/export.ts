@@ -3,7 +3,7 @@ import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import type { GraphExportOptions, GraphExportResult, GraphFormat, Triple } from "../api/rdf.js";
 import type { Repository } from "../api/repository.js";
-import { checkPath, checkRules } from "../api/shared/rules.js";
+import { checkPath, checkRules } from "../api/validation/rules.js";
 import { isGzipName } from "../files/file-options.js";
 import { writeWhole } from "../util/io/output-file.js";
 import { pages } from "../util/paging.js";

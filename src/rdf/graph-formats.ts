@@ -2,7 +2,7 @@
 import type * as RDF from "@rdfjs/types";
 import type { Triple } from "../api/rdf.js";
 import { CoppiceError, show } from "../errors.js";
-import { NOT_IN_XML, xmlAttribute, xmlText } from "../schema/xml-text.js";
+import { NOT_IN_XML, xmlAttribute, xmlText } from "../util/xml-text.js";
 import { toRdfTerm } from "./rdfjs-terms.js";
 import { lineOf, XSD_STRING } from "./terms.js";
 

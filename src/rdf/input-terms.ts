@@ -1,8 +1,8 @@
 /** Checks the terms that a caller gives, and converts them to the canonical N-Triples form in which they are stored. */
 import type * as RDF from "@rdfjs/types";
-import { isObject } from "../api/shared/rules.js";
+import { isObject } from "../api/validation/rules.js";
 import { CoppiceError, show } from "../errors.js";
-import { POSITIONS } from "../schema/graph-tables.js";
+import { POSITIONS } from "./graph-tables.js";
 import { HAS_SCHEME, RdfSyntaxError, TripleParser } from "./parser.js";
 import { languageTag, type Position, spellLiteral, type Terms } from "./terms.js";
 

@@ -3,7 +3,7 @@
 import type { Call, Calls } from "../api/declaration.js";
 import type { TriplePattern } from "../api/rdf.js";
 import { RDF_CALLS, type Rdf } from "../api/rdf.js";
-import { checkedLater, isObject, oneOf, type Rule, text } from "../api/shared/rules.js";
+import { checkedLater, isObject, oneOf, type Rule, text } from "../api/validation/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import { POSITIONS } from "./graph-tables.js";

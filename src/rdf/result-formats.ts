@@ -3,7 +3,7 @@
 import type { Solution, SparqlResult } from "../api/rdf.js";
 import { show } from "../errors.js";
 import { guardFormula, quoteCell } from "../files/csv-text.js";
-import { NOT_IN_XML, xmlAttribute, xmlText } from "../schema/xml-text.js";
+import { NOT_IN_XML, xmlAttribute, xmlText } from "../util/xml-text.js";
 import { GRAPH_FORMATS, type GraphWriting, NotInFormatError } from "./graph-formats.js";
 import { toRdfTerm } from "./rdfjs-terms.js";
 import { XSD_STRING } from "./terms.js";

@@ -5,7 +5,7 @@
 import * as crypto from "node:crypto";
 import type * as RDF from "@rdfjs/types";
 import type { Triple } from "../api/rdf.js";
-import type { POSITIONS } from "../schema/graph-tables.js";
+import type { POSITIONS } from "./graph-tables.js";
 
 /**
  * The first bytes of the SHA-256 of a term's spelling, as a string with one character for each byte. The id depends

@@ -1,7 +1,7 @@
 /** Opens the sources of triples that a caller can give: a file, text, or an iterable of triples. */
 
 import type { GraphFileOptions, GraphFormat, TripleSource } from "../api/rdf.js";
-import { checkRules, isObject } from "../api/shared/rules.js";
+import { checkRules, isObject } from "../api/validation/rules.js";
 import { CoppiceError, show } from "../errors.js";
 import { convertToUtf8 } from "../util/io/decode.js";
 import { InputFile } from "../util/io/input-file.js";

@@ -1,14 +1,14 @@
 /** Turns one caller's revisions into commits and versions. */
 
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Revision, Versions } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { type Check, pacer } from "../engine/pace.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
 import type { StoredCommit } from "./commits/stored-commit.js";
-import type { Core } from "./core.js";
 import type { NamedVersion } from "./reads/queries.js";
 import type { GuardedRefs } from "./refs/guarded-refs.js";
 import { resolveRevision } from "./refs/revisions.js";
+import type { SharedState } from "./shared-state.js";
 
 /** Limits memory, since the engine holds the deltas of one batch of checkouts together. */
 const CHECKOUTS_AT_ONCE = 256;
@@ -16,18 +16,18 @@ const CHECKOUTS_AT_ONCE = 256;
 export class Checkouts {
   /** `checker` gives the check for a call that has none of its own. */
   constructor(
-    private readonly core: Core,
+    private readonly shared: SharedState,
     private readonly refs: GuardedRefs,
     private readonly checker: () => Check,
   ) {}
 
   resolve(revision: Revision = DEFAULT_BRANCH, check: Check = this.checker()): Promise<StoredCommit> {
-    return resolveRevision(this.refs, this.core.commits, revision, check);
+    return resolveRevision(this.refs, this.shared.commits, revision, check);
   }
 
   one(revision?: Revision): Snapshot | Promise<Snapshot> {
-    this.core.checkOpen();
-    return this.#atHand(revision) ?? this.resolve(revision).then(({ id }) => this.core.commits.checkout(id));
+    this.shared.checkOpen();
+    return this.#atHand(revision) ?? this.resolve(revision).then(({ id }) => this.shared.commits.checkout(id));
   }
 
   both(a: Revision | undefined, b: Revision | undefined): Promise<[Snapshot, Snapshot]> {
@@ -62,11 +62,11 @@ export class Checkouts {
     work: (commit: StoredCommit) => Promise<T>,
   ): Promise<T> {
     const commit = await this.resolve(revision, check);
-    return this.core.commits.retention.holding(commit.version, () => work(commit));
+    return this.shared.commits.retention.holding(commit.version, () => work(commit));
   }
 
   readable(snapshot: Snapshot): Readable {
-    const branch = this.core.isTupleOriented ? this.core.refs.branchAt(snapshot.commit.id) : undefined;
+    const branch = this.shared.isTupleOriented ? this.shared.refs.branchAt(snapshot.commit.id) : undefined;
     return branch === undefined ? snapshot : snapshot.asHeadOf(branch);
   }
 
@@ -74,7 +74,7 @@ export class Checkouts {
     const pace = pacer(check);
     const snapshots: Snapshot[] = [];
     for (let first = 0; first < ids.length; first += CHECKOUTS_AT_ONCE) {
-      snapshots.push(...(await this.core.commits.checkoutAll(ids.slice(first, first + CHECKOUTS_AT_ONCE))));
+      snapshots.push(...(await this.shared.commits.checkoutAll(ids.slice(first, first + CHECKOUTS_AT_ONCE))));
       await pace();
     }
     return snapshots;
@@ -83,6 +83,6 @@ export class Checkouts {
   /** Returns the snapshot for a ref or a full commit id, if it is already checked out. */
   #atHand(revision: Revision = DEFAULT_BRANCH): Snapshot | undefined {
     const id = this.refs.commitOf(revision) ?? (this.refs.maySeeAll ? revision : undefined);
-    return id === undefined ? undefined : this.core.commits.atHand(id);
+    return id === undefined ? undefined : this.shared.commits.atHand(id);
   }
 }

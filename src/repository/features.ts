@@ -10,7 +10,7 @@ import { cancelled } from "../errors.js";
 import type { Table } from "../schema/table.js";
 import { interruptible } from "../util/waiting.js";
 import type { Admission } from "./admission/admission.js";
-import type { Snapshot, TableMoment } from "./commits/snapshot.js";
+import type { Snapshot, TableRevision } from "./commits/snapshot.js";
 import type { StoredCommit } from "./commits/stored-commit.js";
 import type { Extensions } from "./extensions.js";
 import type { SqlEngine } from "./sql-engine.js";
@@ -37,7 +37,7 @@ export interface FeatureHost {
   /** Checks out several revisions. All refs are read at the same instant. */
   checkout(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]>;
   /** The commits that changed a table, among a version and its first-parent ancestors, oldest first. */
-  momentsOf(version: Snapshot, table: Table, check: Check): Promise<TableMoment[]>;
+  revisionsOf(version: Snapshot, table: Table, check: Check): Promise<TableRevision[]>;
   /** The histories of all rows of one of a version's tables, oldest first. */
   historyOf(version: Snapshot, table: Table, check: Check): AsyncIterable<CommitChanges>;
 }

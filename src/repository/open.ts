@@ -3,16 +3,16 @@
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
 import type { OpenOptions } from "../api/repository.js";
-import { checkOptions } from "../api/shared/options.js";
-import { checkPath } from "../api/shared/rules.js";
+import { OPEN_OPTIONS } from "../api/validation/open-options.js";
+import { checkPath, checkRules } from "../api/validation/rules.js";
 import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Admission } from "./admission/admission.js";
-import { Core } from "./core.js";
 import type { Features } from "./features.js";
 import { Refs } from "./refs/refs.js";
 import { Remotes } from "./refs/remotes.js";
 import { EmbeddedRepository } from "./repository.js";
+import { SharedState } from "./shared-state.js";
 
 const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
@@ -24,7 +24,7 @@ export async function openEmbedded(
   features: Features,
 ): Promise<EmbeddedRepository> {
   checkPath("the repository's folder", directory);
-  checkOptions("open", options);
+  checkRules(OPEN_OPTIONS, options);
   const { layout, create = true, snapshotPolicy = "time" } = options;
   const isTupleOriented = options.bitmaps === "tuple-oriented";
   const checkLayout = (actual: string): void => {
@@ -51,7 +51,7 @@ export async function openEmbedded(
   try {
     checkLayout(store.statistics().layout);
     return new EmbeddedRepository(
-      new Core(
+      new SharedState(
         store,
         await Refs.load(store),
         await Remotes.load(store, features.extensions),

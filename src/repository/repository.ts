@@ -3,18 +3,19 @@
 import type { RecordBatch } from "apache-arrow";
 import { CALLS } from "../api/calls.js";
 import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Documents } from "../api/documents.js";
 import type * as history from "../api/history.js";
 import type * as maintenance from "../api/maintenance.js";
 import type { Conflict, ConflictOptions, MergeOptions, MergeResult, PickOptions } from "../api/merge.js";
+import { lazyDocuments, lazyRdf } from "../api/operations/lazy-features.js";
+import { runMerge } from "../api/operations/merging.js";
+import { plainRows } from "../api/operations/plain-rows.js";
+import { restoreBranch } from "../api/operations/restore-branch.js";
+import { runTransaction } from "../api/operations/transactions.js";
 import type { Rdf } from "../api/rdf.js";
+import type { BranchOptions, LogOptions, ReflogOptions, ResetOptions } from "../api/refs.js";
 import type * as api from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
-import { lazyDocuments, lazyRdf } from "../api/shared/lazy-features.js";
-import { runMerge } from "../api/shared/merging.js";
-import { plainRows } from "../api/shared/plain-rows.js";
-import { restoreBranch } from "../api/shared/restore-branch.js";
-import { runTransaction } from "../api/shared/transactions.js";
 import type { ExecuteOptions, ExecuteResult, SqlOptions, SqlRow, Statement } from "../api/sql.js";
 import type * as transfer from "../api/transfer.js";
 import type { IndexSurvey } from "../engine/addon.js";
@@ -22,36 +23,36 @@ import type { Store } from "../engine/store.js";
 import { throwIfCancelled } from "../errors.js";
 import type { SchemaDifference } from "../schema/differences.js";
 import type { InputRow, Row } from "../schema/types.js";
+import { shallowCopy } from "../util/objects.js";
 import { packageInfo } from "../util/package-files.js";
 import { limited } from "../util/paging.js";
-import { shallowCopy } from "../util/shallow-copy.js";
-import type { Turn } from "./admission/admission.js";
+import type { QuerySlot } from "./admission/admission.js";
 import { transactAdmitted } from "./admission/admitted-writes.js";
 import { Checkouts } from "./checkouts.js";
+import { defaultAuthor } from "./commits/commit-details.js";
 import type { Commits } from "./commits/commits.js";
 import { ancestry } from "./commits/graph.js";
-import { defaultAuthor } from "./commits/signature.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
 import { decodeStatement } from "./commits/statements.js";
 import { publicCommit, statementsIn } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
-import type { Core } from "./core.js";
 import type { FeatureHost } from "./features.js";
 import { HistoryQueries } from "./history/queries.js";
 import { tableHistory } from "./history/table-history.js";
-import { momentsOf } from "./history/timeline.js";
-import { type Collected, collect } from "./maintenance/gc.js";
+import { revisionsOf } from "./history/timeline.js";
+import { collect, type MaintenanceContext } from "./maintenance/gc.js";
 import { EmbeddedMerges } from "./merge/merges.js";
 import { countChanges, diffSchemas, diffTable } from "./reads/diff.js";
 import * as queries from "./reads/queries.js";
 import { Reads } from "./reads/reads.js";
 import type { GuardedRefs } from "./refs/guarded-refs.js";
 import type { CallerContext } from "./refs/rights.js";
+import type { SharedState } from "./shared-state.js";
 import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
 import { WorkingSet } from "./working-set.js";
 
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
-  readonly #core: Core;
+  readonly #shared: SharedState;
   readonly #caller: CallerContext | undefined;
   readonly #store: Store;
   readonly #refs: GuardedRefs;
@@ -63,17 +64,17 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   #rdf: Rdf | undefined;
   #doc: Documents | undefined;
 
-  constructor(core: Core, caller?: CallerContext) {
+  constructor(shared: SharedState, caller?: CallerContext) {
     super(CALLS);
-    const { store, commits, remotes, sqlEngine } = core;
-    this.#core = core;
+    const { store, commits, remotes, sqlEngine } = shared;
+    this.#shared = shared;
     this.#caller = caller;
     this.#store = store;
-    this.#refs = core.refsFor(caller);
+    this.#refs = shared.refsFor(caller);
     this.#commits = commits;
-    this.#checkouts = new Checkouts(core, this.#refs, () => this.checker());
-    this.#host = { repository: this, commits, remotes, sqlEngine, extensions: core.extensions };
-    this.#merges = new EmbeddedMerges(core, this.#refs, this.#checkouts, caller?.user, (options) =>
+    this.#checkouts = new Checkouts(shared, this.#refs, () => this.checker());
+    this.#host = { repository: this, commits, remotes, sqlEngine, extensions: shared.extensions };
+    this.#merges = new EmbeddedMerges(shared, this.#refs, this.#checkouts, caller?.user, (options) =>
       this.checker(options),
     );
     this.#history = new HistoryQueries(store, commits, this.#refs, (options) => this.checker(options));
@@ -81,12 +82,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   /** The same repository, for a user whom a server has authenticated, or for a caller who listens for notes. */
   static actingAs(repository: EmbeddedRepository, caller: Omit<CallerContext, "readOnly">): api.Repository {
-    return new EmbeddedRepository(repository.#core, { ...caller, readOnly: repository.#caller?.readOnly });
+    return new EmbeddedRepository(repository.#shared, { ...caller, readOnly: repository.#caller?.readOnly });
   }
 
   /** The same repository, which refuses every write for `reason`. */
   static readOnly(repository: EmbeddedRepository, reason: string): api.Repository {
-    return new EmbeddedRepository(repository.#core, { readOnly: reason });
+    return new EmbeddedRepository(repository.#shared, { readOnly: reason });
   }
 
   /** The engine's counters. No static method is part of the public interface. */
@@ -100,11 +101,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   /** For transfers, which read and write commits and refs directly. */
   static internalsOf(repository: EmbeddedRepository): {
-    core: Core;
+    shared: SharedState;
     refs: GuardedRefs;
     caller: CallerContext | undefined;
   } {
-    return { core: repository.#core, refs: repository.#refs, caller: repository.#caller };
+    return { shared: repository.#shared, refs: repository.#refs, caller: repository.#caller };
   }
 
   static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
@@ -117,12 +118,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   get rdf(): Rdf {
-    this.#rdf ??= lazyRdf(() => this.#core.features.rdf(this.#featureHost()));
+    this.#rdf ??= lazyRdf(() => this.#shared.features.rdf(this.#featureHost()));
     return this.#rdf;
   }
 
   get doc(): Documents {
-    this.#doc ??= lazyDocuments(() => this.#core.features.doc(this.#featureHost()));
+    this.#doc ??= lazyDocuments(() => this.#shared.features.doc(this.#featureHost()));
     return this.#doc;
   }
 
@@ -133,10 +134,10 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
       this.checkOpen();
       const transaction = new EmbeddedTransaction(this.#host, held, work, () => {
-        this.#core.transactions.delete(transaction);
+        this.#shared.transactions.delete(transaction);
         held.unlock();
       });
-      this.#core.transactions.add(transaction);
+      this.#shared.transactions.add(transaction);
       return transaction;
     } catch (error) {
       held.unlock();
@@ -152,7 +153,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return runTransaction(this, branch, work, options);
   }
 
-  async branch(name: string, options: api.BranchOptions = {}): Promise<api.Ref> {
+  async branch(name: string, options: BranchOptions = {}): Promise<api.Ref> {
     this.#accept(CALLS.branch, name, options);
     const { from = DEFAULT_BRANCH } = options;
     return this.#checkouts.holding(from, this.checker(options), ({ id }) =>
@@ -177,7 +178,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#refs.rename(from, to, options);
   }
 
-  async reset(to: api.Revision, options: api.ResetOptions = {}): Promise<api.Ref> {
+  async reset(to: api.Revision, options: ResetOptions = {}): Promise<api.Ref> {
     this.#accept(CALLS.reset, to, options);
     const branch = await this.#refs.hold("manage", options.branch ?? DEFAULT_BRANCH, options);
     try {
@@ -195,7 +196,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return restoreBranch(this, name, options);
   }
 
-  async *reflog(options: api.ReflogOptions = {}): AsyncGenerator<api.RefMove> {
+  async *reflog(options: ReflogOptions = {}): AsyncGenerator<api.RefMove> {
     this.#accept(CALLS.reflog, options);
     let remaining = options.limit ?? Number.POSITIVE_INFINITY;
     for await (const move of this.#refs.moves(this.checker(options))) {
@@ -227,7 +228,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return publicCommit(await this.#checkouts.resolve(revision, this.checker(options)));
   }
 
-  async *log(revision?: api.Revision, options: api.LogOptions = {}): AsyncGenerator<api.Commit> {
+  async *log(revision?: api.Revision, options: LogOptions = {}): AsyncGenerator<api.Commit> {
     this.#accept(CALLS.log, revision, options);
     const check = this.checker(options);
     const start = await this.#checkouts.resolve(revision, check);
@@ -301,7 +302,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#accept(CALLS.sql, query, options);
     this.checker(options);
     const { at = DEFAULT_BRANCH, params, signal } = options;
-    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#core.ending };
+    const call = { repository: this, at, params: shallowCopy(params), signal, closing: this.#shared.ending };
     yield* (await this.#host.sqlEngine()).query(query, call);
   }
 
@@ -314,12 +315,12 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const { branch = DEFAULT_BRANCH, params: given, ...rest } = options;
     const params = shallowCopy(given);
     let counts: api.WriteResult | undefined;
-    const work = async (transaction: api.Transaction, turn: Turn): Promise<void> => {
+    const work = async (transaction: api.Transaction, slot: QuerySlot): Promise<void> => {
       counts = await (transaction as EmbeddedTransaction).execute(
         statements,
         { params, signal: rest.signal },
         true,
-        turn,
+        slot,
       );
     };
     const result = await transactAdmitted(this.#featureHost(), "the statement", branch, work, rest);
@@ -371,19 +372,19 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async gc(options: maintenance.GcOptions = {}): Promise<maintenance.GcResult> {
     this.#accept(CALLS.gc, options);
     const [whole, given] = [this.#whole(options), { ...options }];
-    return this.#core.queueMaintenance(options.signal, () => collect(whole, given));
+    return this.#shared.queueMaintenance(options.signal, () => collect(whole, given));
   }
 
   async verify(options: api.Cancellable = {}): Promise<maintenance.VerifyResult> {
     this.#accept(CALLS.verify, options);
     const whole = this.#whole(options);
-    return this.#core.queueMaintenance(options.signal, async () =>
+    return this.#shared.queueMaintenance(options.signal, async () =>
       new (await import("./maintenance/verify.js")).Verification(whole).run(),
     );
   }
 
   async backup(directory: string, options?: maintenance.BackupOptions): Promise<maintenance.BackupResult> {
-    return (await import("../api/shared/backup.js")).writeBackup(this, directory, options);
+    return (await import("../api/operations/backup.js")).writeBackup(this, directory, options);
   }
 
   async *backupChunks(options: api.Cancellable = {}): AsyncGenerator<maintenance.BackupChunk> {
@@ -393,7 +394,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   async erase(name: string, given: InputRow, options: maintenance.EraseOptions = {}): Promise<maintenance.Erasure> {
     checkCall(CALLS.erase, name, given, options);
-    this.#core.extensions.refusePartialTable(name, "erased");
+    this.#shared.extensions.refusePartialTable(name, "erased");
     this.#refs.requireWritable();
     this.#authorize(CALLS.erase);
     const [whole, key, own] = [this.#whole(options), shallowCopy(given), { ...options }];
@@ -404,7 +405,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       this.#caller?.user ?? defaultAuthor(),
       own,
     );
-    return this.#core.queueMaintenance(options.signal, () => erase(whole));
+    return this.#shared.queueMaintenance(options.signal, () => erase(whole));
   }
 
   async erasures(options: api.Cancellable = {}): Promise<maintenance.Erasure[]> {
@@ -465,11 +466,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   close(): Promise<void> {
-    return this.#core.close();
+    return this.#shared.close();
   }
 
   protected checkOpen(): void {
-    this.#core.checkOpen();
+    this.#shared.checkOpen();
   }
 
   protected withVersion<T>(where: api.ReadOptions | undefined, read: (version: Readable) => T): T | Promise<T> {
@@ -486,20 +487,20 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   #featureHost(): FeatureHost {
     return {
       repository: this,
-      admission: this.#core.admission,
-      closing: this.#core.ending,
-      audience: this.#refs.maySeeAll ? this.#core : this,
+      admission: this.#shared.admission,
+      closing: this.#shared.ending,
+      audience: this.#refs.maySeeAll ? this.#shared : this,
       checker: (options) => this.checker(options),
       checkout: (revisions, check) => this.#checkouts.each(revisions, check),
-      momentsOf: ({ commit }, table, check) =>
-        momentsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
+      revisionsOf: ({ commit }, table, check) =>
+        revisionsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
       historyOf: ({ commit }, table, check) =>
         tableHistory({ store: this.#store, commits: this.#commits, check }, commit, table),
     };
   }
 
   #transfers(): Promise<transfer.Transfers> {
-    return this.#core.features.transfers(this.#featureHost());
+    return this.#shared.features.transfers(this.#featureHost());
   }
 
   /** Checks a call's arguments and options, and then the caller's permission. */
@@ -514,7 +515,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   /** Gives the parts of the whole repository, without the caller's limits on refs. Only `admin` calls may use it. */
-  #whole(options: api.Cancellable): Collected {
-    return { store: this.#store, refs: this.#core.refs, commits: this.#commits, check: this.checker(options) };
+  #whole(options: api.Cancellable): MaintenanceContext {
+    return { store: this.#store, refs: this.#shared.refs, commits: this.#commits, check: this.checker(options) };
   }
 }

@@ -5,7 +5,7 @@ import type { Params, Reader, Repository, Revision, Transaction, WriteResult } f
 import type { Statement } from "../api/sql.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
-import type { Ticket, Turn } from "./admission/admission.js";
+import type { AdmittedQuery, QuerySlot } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import type { Snapshot } from "./commits/snapshot.js";
 import type { Extensions } from "./extensions.js";
@@ -29,7 +29,7 @@ export interface WriteCall extends SqlCall {
   /** Whether the transaction consists of these statements alone. */
   readonly isWhole: boolean;
   /** The slot for the first statement, if the transaction was admitted together with its branch lock. */
-  readonly turn: Turn | undefined;
+  readonly slot: QuerySlot | undefined;
   /** Runs a statement's write, and keeps the statement if that succeeds. */
   record(statement: Statement, write: () => Promise<WriteResult>): Promise<WriteResult>;
 }
@@ -58,7 +58,7 @@ export interface StatementMerge {
 
 export interface MergeCall extends Pick<SqlCall, "signal" | "closing"> {
   /** The slot that the merge got together with its branch lock. Without one, the call waits for a slot. */
-  readonly turn: Ticket | undefined;
+  readonly slot: AdmittedQuery | undefined;
 }
 
 export interface SqlEngine {

@@ -2,6 +2,8 @@
 
 import type { RecordBatch } from "apache-arrow";
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
+import { plainRows } from "../api/operations/plain-rows.js";
+import { cancellableRows } from "../api/operations/transactions.js";
 import type {
   AggregateOptions,
   Cancellable,
@@ -13,8 +15,6 @@ import type {
   Transaction,
   WriteResult,
 } from "../api/repository.js";
-import { plainRows } from "../api/shared/plain-rows.js";
-import { cancellableRows } from "../api/shared/transactions.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import type { WriteMode } from "../engine/draft.js";
@@ -25,12 +25,12 @@ import type { RowFeeder } from "../schema/row-source.js";
 import { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
 import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import { shallowCopy } from "../util/objects.js";
 import { isAsyncIterable } from "../util/paging.js";
-import { shallowCopy } from "../util/shallow-copy.js";
 import { onAbort, sharedController } from "../util/waiting.js";
-import type { Turn } from "./admission/admission.js";
+import type { QuerySlot } from "./admission/admission.js";
+import { commitDetails } from "./commits/commit-details.js";
 import type { Commits } from "./commits/commits.js";
-import { sign } from "./commits/signature.js";
 import type { Readable } from "./commits/snapshot.js";
 import type { Extensions } from "./extensions.js";
 import { FixedReads, Reads } from "./reads/reads.js";
@@ -166,7 +166,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   /** The last two parameters are not public; see `WriteCall`. */
-  async execute(statements: string, options: SqlOptions = {}, isWhole = false, turn?: Turn): Promise<WriteResult> {
+  async execute(statements: string, options: SqlOptions = {}, isWhole = false, slot?: QuerySlot): Promise<WriteResult> {
     const call = this.#sqlCall(statements, options);
     return this.#enqueue(async () => {
       // This call blocks the queue until it ends, so the statements' reads and writes need a queue of their own.
@@ -175,7 +175,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
       const unwatch = onAbort(call.closing, () => own.#close());
       const record = this.#work.statements.record.bind(this.#work.statements);
       try {
-        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, turn, record });
+        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, slot, record });
       } finally {
         unwatch();
       }
@@ -192,7 +192,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
     checkOptions(TRANSACTION_CALLS.commit, options);
-    const signature = sign(options, this.#held.user);
+    const details = commitDetails(options, this.#held.user);
     const allowEmpty = options?.allowEmpty;
     this.#commitIsQueued = true;
     const earlierReads = this.#reads;
@@ -200,7 +200,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
       try {
         await earlierReads;
         const keep = { allowEmpty: this.#editsSample() || allowEmpty };
-        return await this.#work.commit(this.#host.commits, this.#held, signature, () => this.checkOpen(), keep);
+        return await this.#work.commit(this.#host.commits, this.#held, details, () => this.checkOpen(), keep);
       } finally {
         this.#end();
       }

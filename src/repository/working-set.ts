@@ -7,9 +7,9 @@ import { widens } from "../schema/conversion.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
 import { RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
+import type { CommitDetails } from "./commits/commit-details.js";
 import type { Commits, SecondParent } from "./commits/commits.js";
 import { noteIfBackdated } from "./commits/date-notes.js";
-import type { Signature } from "./commits/signature.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
 import { StatementLog } from "./commits/statements.js";
 import { encodeContent, type TableDigest } from "./commits/stored-commit.js";
@@ -115,7 +115,7 @@ export class WorkingSet implements Readable {
   async commit(
     commits: Commits,
     branch: HeldBranch,
-    signature: Signature,
+    details: CommitDetails,
     check: Check,
     { merged, allowEmpty }: { merged?: SecondParent | undefined; allowEmpty?: boolean | undefined } = {},
   ): Promise<CommitResult> {
@@ -123,7 +123,7 @@ export class WorkingSet implements Readable {
     const changes = await this.digests();
     if (!merged && !allowEmpty && !this.#differsFromParent(changes)) return { id: parent.commit.id, changed: false };
     check();
-    const { author, message, dateMs = Date.now() } = signature;
+    const { author, message, dateMs = Date.now() } = details;
     const parents = merged ? [parent.commit.id, merged.commit.id] : [parent.commit.id];
     const ranStatements = this.statements.statements.length > 0;
     const content = { ranStatements, parents, schema: tables.hash, author, dateMs, message, committer: branch.user };

@@ -2,7 +2,7 @@
 import { createHash, randomBytes } from "node:crypto";
 import { open, readFile, realpath, rename, rm, stat } from "node:fs/promises";
 import { dirname } from "node:path";
-import { checkRules, isObject, type Rule } from "../api/shared/rules.js";
+import { checkRules, isObject, type Rule } from "../api/validation/rules.js";
 import { CoppiceError } from "../errors.js";
 import { type Grants, LEVELS } from "../repository/refs/rights.js";
 import { syncFolder } from "../util/io/sync-folder.js";

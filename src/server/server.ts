@@ -10,7 +10,7 @@ import type { CoppiceHandlers } from "../protocol/generated/coppice/v1/Coppice.j
 import * as limits from "../protocol/limits.js";
 import { listen } from "../protocol/net/listen.js";
 import { SERVICE, SERVICE_NAME } from "../protocol/protocol.js";
-import { MAX_TIMER_MS } from "../util/durations.js";
+import { MAX_TIMER_MS } from "../util/timers.js";
 import { waitAtMost } from "../util/waiting.js";
 import type { AccessRules } from "./access-file.js";
 import { type SecurityOptions, serverCredentials } from "./credentials.js";

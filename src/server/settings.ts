@@ -3,8 +3,17 @@
 import { CANCELLABLE } from "../api/common-options.js";
 import { MAINTENANCE_CALLS } from "../api/maintenance.js";
 import type { ServeOptions } from "../api/server.js";
-import { RULES } from "../api/shared/options.js";
-import { checkRules, checkText, flag, isObject, milliseconds, object, text, wholeNumber } from "../api/shared/rules.js";
+import { CONNECT_OPTIONS, TLS_OPTIONS } from "../api/validation/open-options.js";
+import {
+  checkRules,
+  checkText,
+  flag,
+  isObject,
+  milliseconds,
+  object,
+  text,
+  wholeNumber,
+} from "../api/validation/rules.js";
 import { CoppiceError, option } from "../errors.js";
 import { DEFAULT_ADDRESS } from "../protocol/limits.js";
 import { isLoopback, parseAddress } from "../protocol/net/address.js";
@@ -32,8 +41,8 @@ const SERVE_RULES = {
 /** Throws for every bad setting that can be found without opening the repository. */
 export async function serverSettings(options: ServeOptions): Promise<ServerOptions> {
   checkRules(SERVE_RULES, options);
-  checkRules({ cert: RULES.tls.cert, key: RULES.tls.key, clientCa: RULES.tls.ca }, options.tls);
-  checkRules({ ...RULES.connect, remote: text, intervalMs: milliseconds(1), s3: S3_RULE }, options.follow);
+  checkRules({ cert: TLS_OPTIONS.cert, key: TLS_OPTIONS.key, clientCa: TLS_OPTIONS.ca }, options.tls);
+  checkRules({ ...CONNECT_OPTIONS, remote: text, intervalMs: milliseconds(1), s3: S3_RULE }, options.follow);
   if (options.follow) checkText("the remote to follow", options.follow.remote);
   const {
     listen = DEFAULT_ADDRESS,

@@ -2,7 +2,7 @@
 import type { RecordBatch, Schema } from "apache-arrow";
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
-import type { Admission, Turn } from "../repository/admission/admission.js";
+import type { Admission, QuerySlot } from "../repository/admission/admission.js";
 import { holdResult } from "../repository/admission/held-result.js";
 import type {
   MergeCall,
@@ -49,7 +49,7 @@ export class DuckDbEngine implements SqlEngine {
     if (!statements.every(verbOf)) throw invalidSql("execute takes only statements that write; run a query with sql");
     const total = { added: 0, modified: 0, removed: 0 };
     for (const [i, statement] of statements.entries()) {
-      const slot = (i === 0 && call.turn) || (await this.admission.admit(WHAT, call));
+      const slot = (i === 0 && call.slot) || (await this.admission.admit(WHAT, call));
       const scope = this.#scopeOf(call, slot);
       try {
         const counts = await call.record(statement.given, () => runWrite(statement, call.own, scope));
@@ -68,7 +68,7 @@ export class DuckDbEngine implements SqlEngine {
   /** The whole merge counts as one statement against the limits. */
   async mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge> {
     const { planStatementMerge } = await import("./merge/statement-merge.js");
-    const slot = call.turn ?? (await this.admission.admit(WHAT, call));
+    const slot = call.slot ?? (await this.admission.admit(WHAT, call));
     return planStatementMerge(request, new SqlSession({ ...this.#settings, keepsTry: true }, slot.signal), slot);
   }
 
@@ -77,7 +77,7 @@ export class DuckDbEngine implements SqlEngine {
     return { memoryBytes, folder: sqlFiles ? process.cwd() : undefined };
   }
 
-  #scopeOf(call: SqlCall, { signal }: Turn): StatementScope {
+  #scopeOf(call: SqlCall, { signal }: QuerySlot): StatementScope {
     return { catalog: new Catalog(call), settings: this.#settings, signal };
   }
 }

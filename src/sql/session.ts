@@ -1,6 +1,6 @@
 /** Several jobs on one connection of one SQL process, so that they can share temporary tables and macros. */
 import type { RecordBatch } from "apache-arrow";
-import { plainRows } from "../api/shared/plain-rows.js";
+import { plainRows } from "../api/operations/plain-rows.js";
 import { CoppiceError } from "../errors.js";
 import { resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
 import { onAbort } from "../util/waiting.js";

@@ -1,9 +1,8 @@
 /** The rows of the table functions `table_at`, `diff`, `history`, `heads` and `log`. */
 
+import { distinctRevisions } from "../api/operations/distinct-revisions.js";
+import { diffSchemaAt, sharedSchemaAt } from "../api/operations/result-schemas.js";
 import type { Commit, Repository } from "../api/repository.js";
-import { diffSchemaAt } from "../api/shared/diff-schema-at.js";
-import { distinctRevisions } from "../api/shared/distinct-revisions.js";
-import { sharedSchemaAt } from "../api/shared/shared-schema-at.js";
 import { CoppiceError } from "../errors.js";
 import { buildArray, buildArrays } from "../schema/arrow/array-builder.js";
 import { bitAt, type PlainArray, type PlainBatch, pick, type ResultColumn } from "../schema/arrow/plain-arrays.js";

@@ -1,7 +1,7 @@
 /** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
 import type { Field, RecordBatch } from "apache-arrow";
+import { plainRows } from "../api/operations/plain-rows.js";
 import type { Transaction, WriteResult } from "../api/repository.js";
-import { plainRows } from "../api/shared/plain-rows.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";

@@ -2,12 +2,12 @@
 
 import { readdir, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { CloneOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
-import { checkPath } from "../api/shared/rules.js";
-import { checkRemoteName, checkSample } from "../api/shared/transfer-options.js";
 import type { Remote, RemoteSettings } from "../api/transfer.js";
+import { checkPath } from "../api/validation/rules.js";
+import { checkRemoteName, checkSample } from "../api/validation/transfers.js";
 import { CoppiceError } from "../errors.js";
 import { openPeer, openRemoteRepository } from "./connect.js";
 import { download } from "./copy-commits.js";

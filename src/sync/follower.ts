@@ -1,9 +1,9 @@
 /** Keeps a repository's branches and tags the same as a remote's. */
 import { readdir, stat } from "node:fs/promises";
 import { join } from "node:path";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { ReachOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { RefUpdate, Remote } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { openPeer } from "./connect.js";

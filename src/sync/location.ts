@@ -3,9 +3,9 @@ import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { unescape as unescapePath } from "node:querystring";
 import type { Repository } from "../api/repository.js";
-import { checkPath } from "../api/shared/rules.js";
-import { isRemoteName, unknownRemote } from "../api/shared/transfer-options.js";
 import type { Remote } from "../api/transfer.js";
+import { checkPath } from "../api/validation/rules.js";
+import { isRemoteName, unknownRemote } from "../api/validation/transfers.js";
 import { CoppiceError, show } from "../errors.js";
 import { isS3Url } from "./s3/object-store.js";
 

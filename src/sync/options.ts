@@ -3,11 +3,11 @@
 import { CANCELLABLE } from "../api/common-options.js";
 import { MERGE_CALLS, ORDER } from "../api/merge.js";
 import type { ReachOptions } from "../api/remote.js";
-import { RULES } from "../api/shared/options.js";
-import { callback, checkRules, flag, object, text } from "../api/shared/rules.js";
+import { CONNECT_OPTIONS } from "../api/validation/open-options.js";
+import { callback, checkRules, flag, object, text } from "../api/validation/rules.js";
 import { checkS3Options } from "./s3/s3-options.js";
 
-const fetch = { ...CANCELLABLE, ...RULES.connect, s3: object, onProgress: callback, remote: text };
+const fetch = { ...CANCELLABLE, ...CONNECT_OPTIONS, s3: object, onProgress: callback, remote: text };
 const { into: _, ...merging } = MERGE_CALLS.merge.options;
 const REMOTE_RULES = {
   clone: { ...fetch, sample: object, open: object },

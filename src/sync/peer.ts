@@ -17,8 +17,8 @@ export interface SharedRefs {
   readonly tags: readonly Ref[];
 }
 
-/** The other end of a transfer. */ export interface Peer
-  extends Pick<Transfers, "heldCommits" | "sendCommits" | "receiveCommits"> {
+/** The other end of a transfer. */
+export interface Peer extends Pick<Transfers, "heldCommits" | "sendCommits" | "receiveCommits"> {
   refs(): Promise<SharedRefs>;
   close(): Promise<void>;
 }

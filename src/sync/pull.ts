@@ -1,9 +1,9 @@
 /** `pull`: fetches and then merges a branch. In a sample, it draws the rows again instead. */
 
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { MergeResult } from "../api/merge.js";
 import type { PullOptions, PullResult } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import { CoppiceError, show } from "../errors.js";
 import { listNames } from "../schema/names.js";
 import { openRemoteRepository } from "./connect.js";

@@ -1,8 +1,8 @@
 /** `push`: uploads commits, and moves or deletes refs at a remote. */
 
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Ref, Repository } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { RefUpdate } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
 import { openPeer } from "./connect.js";
@@ -11,7 +11,7 @@ import { findRemote } from "./location.js";
 import { checkRemoteOptions } from "./options.js";
 import { type RepositoryOpener, refsOf, type SharedRefs, using } from "./peer.js";
 import { byName, updateRefs } from "./ref-changes.js";
-import { judgeUpdate } from "./transfer/ref-updates.js";
+import { checkRefUpdate } from "./transfer/ref-updates.js";
 
 /** `place` says where the refs are, for the error. */
 function choose({ branches, tags }: SharedRefs, names: readonly string[] | undefined, place: string): RefUpdate[] {
@@ -82,7 +82,7 @@ export async function push(
     const isAncestor = async (earlier: string, later: string): Promise<boolean> =>
       (await local.heldCommits([earlier], { signal })).length > 0 &&
       (await local.listCommits({ from: [earlier], except: [later], limit: 1, signal })).length === 0;
-    for (const update of updates) await judgeUpdate(update, current.get(update.name), isAncestor);
+    for (const update of updates) await checkRefUpdate(update, current.get(update.name), isAncestor);
     if (deletes)
       await requireSeen(
         local,

@@ -3,10 +3,10 @@
  * that the sample was drawn from. That branch is then merged by statements.
  */
 
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Conflict, MergeResult } from "../api/merge.js";
 import type { PushOptions, PushResult } from "../api/remote.js";
 import type { Commit, DiffRow, Repository, Transaction } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { Sample } from "../api/transfer.js";
 import { CoppiceError, option, show } from "../errors.js";
 import type { Row } from "../schema/types.js";

@@ -3,8 +3,8 @@
  * message, so the rows and their source are always recorded together.
  */
 import type { RecordBatch } from "apache-arrow";
+import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
-import { DEFAULT_BRANCH } from "../api/shared/default-branch.js";
 import type { Sample } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { describeColumn, describeTable } from "../schema/differences.js";

@@ -8,13 +8,13 @@ import type { CommitChunk, CommitRange, ReceiveOptions, RefUpdate } from "../api
 import { CoppiceError, option, show, throwIfCancelled } from "../errors.js";
 import { checkRefName, refuseDefault } from "../repository/refs/ref-names.js";
 import { compareNames } from "../schema/names.js";
+import { Catalog, type Entry, HEAD_KEY } from "./object-store/catalog.js";
+import { DataWriter, readCommits } from "./object-store/data-objects.js";
 import type { Peer, PeerOptions, SharedRefs } from "./peer.js";
 import type { ObjectStore } from "./s3/object-store.js";
-import { Catalog, type Entry, HEAD_KEY } from "./store/catalog.js";
-import { DataWriter, readCommits } from "./store/data-objects.js";
 import { readCommit } from "./transfer/arrived-commit.js";
 import { Chunker, encodePiece, PieceReader } from "./transfer/pieces.js";
-import { judgeUpdate, missingTarget } from "./transfer/ref-updates.js";
+import { checkRefUpdate, missingTarget } from "./transfer/ref-updates.js";
 
 const MAX_ATTEMPTS = 30;
 const BACKOFF_MS = 20;
@@ -152,7 +152,7 @@ export class StorePeer implements Peer {
         if (current && current.kind !== kind)
           throw new CoppiceError("REF_EXISTS", `there is already a ${current.kind} named ${show(name)}`);
         if (commit !== null && !isHeld(commit)) throw missingTarget(update);
-        await judgeUpdate(
+        await checkRefUpdate(
           update,
           current?.commit,
           async (earlier, later) => catalog.between([earlier], [later], added).length === 0,

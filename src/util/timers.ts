@@ -1,5 +1,8 @@
 /** Timers for delays of any length. Use them for every delay that a user chooses, because Node's fire at once past 24.8 days. */
-import { MAX_TIMER_MS } from "./durations.js";
+
+export const DAY_MS = 86_400_000;
+/** One of Node's timers that is set for longer fires at once. `startTimer` has no such limit. */
+export const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface Timer {
   cancel(): void;

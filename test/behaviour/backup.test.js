@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
-import { writeBackup } from "../../dist/api/shared/backup.js";
+import { writeBackup } from "../../dist/api/operations/backup.js";
 import { open } from "../../dist/index.js";
 import { write } from "../support/forks.js";
 import { define, everyWay, fails, load, newFolder, rowsOf, times } from "../support/repositories.js";

@@ -1,4 +1,4 @@
-// Works a commit id out again from docs/format.md alone, so that neither can change unnoticed.
+// Works a commit id out again from docs/internals/format.md alone, so that neither can change unnoticed.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { test } from "node:test";

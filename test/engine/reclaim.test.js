@@ -6,7 +6,7 @@ import { open as openFile } from "node:fs/promises";
 import { join } from "node:path";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import { writeBackup } from "../../dist/api/shared/backup.js";
+import { writeBackup } from "../../dist/api/operations/backup.js";
 import { open } from "../../dist/index.js";
 import { syncFolder } from "../../dist/util/io/sync-folder.js";
 import { define, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";

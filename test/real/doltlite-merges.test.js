@@ -1,4 +1,4 @@
-// Seeded random merges with one base, carried out by Coppice and by DoltLite. docs/merging.md lists where they differ.
+// Seeded random merges with one base, carried out by Coppice and by DoltLite. docs/reference/merging.md lists where they differ.
 import assert from "node:assert/strict";
 import { createRequire } from "node:module";
 import { join } from "node:path";

@@ -4,7 +4,7 @@ import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, it } from "node:test";
 import { setImmediate, setTimeout } from "node:timers/promises";
-import { importApart } from "../../dist/files/import/import-apart.js";
+import { importInChildProcess } from "../../dist/files/import/process/import-process.js";
 import { Admission } from "../../dist/repository/admission/admission.js";
 import { holdResult } from "../../dist/repository/admission/held-result.js";
 import { SpoolSpace } from "../../dist/repository/admission/spool.js";
@@ -27,18 +27,18 @@ function simulated(limits, space) {
   const admission = new Admission(limits, space);
   const turns = new Set();
   const state = { admission, mostAlive: 0 };
-  async function* produce(turn, count, padding) {
-    turns.add(turn);
+  async function* produce(slot, count, padding) {
+    turns.add(slot);
     state.mostAlive = Math.max(state.mostAlive, [...turns].filter(({ signal }) => !signal.aborted).length);
     try {
       for (let i = 0; i < count; i++) yield await setImmediate({ i, padding });
     } finally {
-      turns.delete(turn);
+      turns.delete(slot);
     }
   }
   state.query = async (count, bytes = 0) => {
-    const turn = await admission.admit("the query", CALL);
-    return holdResult(turn, produce(turn, count, "x".repeat(bytes)));
+    const slot = await admission.admit("the query", CALL);
+    return holdResult(slot, produce(slot, count, "x".repeat(bytes)));
   };
   return state;
 }
@@ -113,9 +113,9 @@ describe("admission", () => {
     const result = holdResult(await admission.admit("the query", CALL), failing());
     assert.equal((await result.next()).value, 1);
     await assert.rejects(result.next(), /late/);
-    const turn = await admission.admit("the query", CALL);
-    const unread = holdResult(turn, failing());
-    await new Promise((resolve) => turn.signal.addEventListener("abort", resolve));
+    const slot = await admission.admit("the query", CALL);
+    const unread = holdResult(slot, failing());
+    await new Promise((resolve) => slot.signal.addEventListener("abort", resolve));
     await fails(unread, "LIMIT_EXCEEDED", /longer than its limit/);
   });
 
@@ -126,13 +126,13 @@ describe("admission", () => {
     const freed = new Promise((resolve) => (free = resolve));
     const writers = times(4, async () => {
       let tries = 0;
-      const { turn } = await admission.admitWriter(
+      const { slot } = await admission.admitWriter(
         "the write",
         CALL,
         async () => tries++ > 0 && freed,
         () => {},
       );
-      turn.leave();
+      slot.leave();
       return tries > 1;
     });
     await setImmediate();
@@ -148,7 +148,10 @@ function importAsServer(repo) {
   const path = join(newFolder(), "u.csv");
   writeFileSync(path, "k\n1\n");
   const job = { table: "u", path, name: "u.csv", options: { key: ["k"] } };
-  return importApart(repo, job, { ...EmbeddedRepository.featureHostOf(repo), signal: new AbortController().signal });
+  return importInChildProcess(repo, job, {
+    ...EmbeddedRepository.featureHostOf(repo),
+    signal: new AbortController().signal,
+  });
 }
 
 for (const [way, start] of Object.entries(WAYS)) {

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { it } from "node:test";
-import { statementsNote } from "../../dist/cli/steps/statements-note.js";
+import { statementsNote } from "../../dist/cli/output/statements-note.js";
 import { open } from "../../dist/index.js";
 import { withoutRefusedAdvice } from "../../dist/sql/duckdb/advice.js";
 import { runCli } from "../support/cli.js";

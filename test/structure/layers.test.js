@@ -86,3 +86,23 @@ test("the search for import cycles finds a cycle, and passes a diamond", () => {
   assert.deepEqual(findCycles(diamond), []);
   assert.deepEqual(findCycles([...diamond, ["d", "b"]]), [["b", "d", "b"]]);
 });
+
+test("the files of src have no import cycles, not even of types", () => {
+  assert.deepEqual(findCycles(IMPORTS.filter(([file]) => file.startsWith("src/"))), []);
+});
+
+test("repository, schema and engine do not mention graphs or documents", () => {
+  // These two only pass on `repository.rdf` and `repository.doc`, which the public interface requires.
+  const namespaces = ["src/repository/repository.ts", "src/repository/features.ts"];
+  const words = /\b(?:rdf|sparql|triples?|graphs?|documents?|doc|xml)\b/i;
+  const prose = (file) =>
+    read(file)
+      .replace(/([a-z])([A-Z])/g, "$1 $2")
+      .replaceAll("_", " ")
+      .replace(/commit graph|\/graph\.js/g, "");
+  const core = FILES.filter((file) => /^src\/(?:repository|schema|engine)\//.test(file) && !namespaces.includes(file));
+  assert.deepEqual(
+    core.filter((file) => words.test(prose(file))),
+    [],
+  );
+});

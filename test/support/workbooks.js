@@ -1,6 +1,5 @@
 // Builds workbooks from XML, for the forms that no library writes on request.
-import { deflateRawSync } from "node:zlib";
-import crc32 from "crc-32";
+import { crc32, deflateRawSync } from "node:zlib";
 
 const TRANSITIONAL = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 export const MAIN = "http://schemas.openxmlformats.org/spreadsheetml/2006/main";
@@ -25,7 +24,7 @@ export function zip(parts, { method = 8, isZip64 = false, flags = 0 } = {}) {
     const [name, bytes] = [Buffer.from(path), Buffer.from(content)];
     const data = method === 8 ? deflateRawSync(bytes) : bytes;
     const extra = isZip64 ? fields([2, 1], [2, 24], [8, bytes.length], [8, data.length], [8, offset]) : Buffer.alloc(0);
-    const sizes = fields([4, crc32.buf(bytes) >>> 0], narrow(data.length), narrow(bytes.length));
+    const sizes = fields([4, crc32(bytes)], narrow(data.length), narrow(bytes.length));
     const common = [
       fields([2, 45], [2, flags], [2, method], [4, 0]),
       sizes,

@@ -1,6 +1,6 @@
 /** `token` and `protect`, which edit a server's access file. */
 
-import type { Rule } from "../../api/shared/rules.js";
+import type { Rule } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
 import { type Grants, LEVELS } from "../../repository/refs/rights.js";
 import {

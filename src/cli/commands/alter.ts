@@ -1,7 +1,7 @@
 /** The commands that change a table's schema. Each makes one commit. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Transaction } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { TableChange } from "../../schema/table-change.js";
 import { type MergeRule, parseType, type TypeName, type Value } from "../../schema/types.js";

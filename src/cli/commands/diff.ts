@@ -1,7 +1,7 @@
+import { diffedTables, nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffRow, Repository } from "../../api/repository.js";
-import { diffedTables, nameOf } from "../../api/shared/table-pairs.js";
+import { graphOfTable } from "../../rdf/graph-tables.js";
 import type { SchemaDifference } from "../../schema/differences.js";
-import { graphOfTable } from "../../schema/graph-tables.js";
 import { haveSameKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { GlobalFlags } from "../flags/flags.js";

@@ -1,8 +1,8 @@
 /** The `doc` commands, on keyed XML and JSON documents. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { DocumentAddResult, NodeInterval } from "../../api/documents.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { suggestKeys } from "../../index.js";
 import { InputFile } from "../../util/io/input-file.js";
 import { UsageError } from "../exit-status.js";

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { FileFormat, ImportOptions } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { importInput } from "../../files/import/import-file.js";
 import type { TypeName } from "../../schema/types.js";
 import { InputFile } from "../../util/io/input-file.js";

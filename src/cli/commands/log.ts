@@ -1,7 +1,7 @@
 import type { Commit, Repository } from "../../api/repository.js";
 import type { Statement } from "../../api/sql.js";
 import type { Fields } from "../../files/json-text.js";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import type { GlobalFlags, UserFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
 import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js";

@@ -1,17 +1,17 @@
 /** `merge`, `cherry-pick` and `revert`. `pull` also merges through `runMerging`. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Conflict, MergeOperation, MergeOptions, MergeResult, PickOptions } from "../../api/merge.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import type { ReadResolution } from "../../files/resolution-file.js";
 import { UsageError } from "../exit-status.js";
 import { commitOptions, type WriteFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
 import { reportMerge } from "../output/merge-report.js";
+import { statementsNote } from "../output/statements-note.js";
 import { tell } from "../output/terminal.js";
 import { printMergeResult } from "../output/write-result.js";
-import { statementsNote } from "../steps/statements-note.js";
 
 export async function merge(flags: MergeFlags, source: string): Promise<void> {
   const own = mergeOptions(flags);

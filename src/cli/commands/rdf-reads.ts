@@ -3,7 +3,7 @@
 import type { Interval } from "../../api/history.js";
 import type { GraphFormat, PatternOptions, Triple, TripleDiffOptions, TripleHistory } from "../../api/rdf.js";
 import { exportGraphTo } from "../../rdf/export.js";
-import { POSITIONS } from "../../schema/graph-tables.js";
+import { POSITIONS } from "../../rdf/graph-tables.js";
 import type { GlobalFlags, ReadFlags, UserFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
 import { printIntervals } from "../output/listings.js";

@@ -1,8 +1,8 @@
 /** The `rdf` commands that commit. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { GraphFormat, GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { SourceOpener } from "../../rdf/triple-source.js";
 import { UsageError } from "../exit-status.js";
 import { commitOptions, type WriteFlags } from "../flags/flags.js";

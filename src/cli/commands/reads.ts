@@ -1,6 +1,6 @@
 /** `tables`, `get`, `join` and `aggregate`. */
 
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
 import { describeKey, parseKey } from "../../files/key-text.js";
 import type { Row } from "../../schema/types.js";

@@ -1,9 +1,9 @@
 /** `clone`, `fetch`, `pull`, `push` and `remote`. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { FetchResult, PushOptions, PushResult, ReachOptions, TransferResult } from "../../api/remote.js";
 import type { OpenOptions } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { unknownRemote } from "../../api/shared/transfer-options.js";
+import { unknownRemote } from "../../api/validation/transfers.js";
 import * as coppice from "../../index.js";
 import { parseLocation } from "../../sync/location.js";
 import { UsageError } from "../exit-status.js";

@@ -1,3 +1,5 @@
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
+import { sharedSchemaAt } from "../../api/operations/result-schemas.js";
 import type {
   DifferenceOptions,
   KeyRange,
@@ -6,8 +8,6 @@ import type {
   Revision,
   VersionScanOptions,
 } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { sharedSchemaAt } from "../../api/shared/shared-schema-at.js";
 import { parseKey } from "../../files/key-text.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { UsageError } from "../exit-status.js";

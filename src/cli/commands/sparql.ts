@@ -1,7 +1,7 @@
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Solution, SparqlOptions, SparqlResult } from "../../api/rdf.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { POSITIONS } from "../../rdf/graph-tables.js";
 import { readSyntax } from "../../rdf/sparql/syntax.js";
-import { POSITIONS } from "../../schema/graph-tables.js";
 import { UsageError } from "../exit-status.js";
 import { commitOptions, type Format, type ReadFlags, type WriteFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";

@@ -1,5 +1,5 @@
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Repository, TransactionOptions, WriteResult } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import { type ScriptStatement, splitScript, verbOf, withoutBeginAndCommit } from "../../sql/script.js";
 import { removeScratchOnSignals } from "../../util/io/scratch.js";

@@ -1,6 +1,6 @@
 import type { WatchEvent, WatchOptions } from "../../api/history.js";
 import type { Fields } from "../../files/json-text.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
 import type { GlobalFlags, UserFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
 import { describeDifference, describeUsers, sideToShow, userColumns } from "../output/describe.js";

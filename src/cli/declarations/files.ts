@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { FILE_FORMATS, MIN_FILE_BYTES } from "../../files/file-options.js";
+import { FILE_FORMATS, MIN_FILE_BYTES } from "../../api/files.js";
 import {
   parseColumnType,
   parseCount,

@@ -1,7 +1,7 @@
 /** Parsers for the values of flags. Commander reports what they throw as wrong usage. */
 
 import { InvalidArgumentError } from "commander";
-import { isDelimiter } from "../../files/file-options.js";
+import { isDelimiter } from "../../api/files.js";
 import { TypeInference } from "../../files/type-inference.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../../schema/types.js";
 import { EXPECTED_TEXT, parseValue } from "../../schema/value-text.js";

@@ -1,7 +1,7 @@
 /** Shows an RDF graph in `diff` as a table of triples, in place of its ids and the dictionary. */
 
 import type { DiffOptions, DiffRow, DiffStat, Repository } from "../../api/repository.js";
-import { graphOfTable, POSITIONS, ROWS_PER_TRIPLE, TERMS_TABLE } from "../../schema/graph-tables.js";
+import { graphOfTable, POSITIONS, ROWS_PER_TRIPLE, TERMS_TABLE } from "../../rdf/graph-tables.js";
 import type { TableSchema } from "../../schema/types.js";
 
 /** The table of RDF terms is shown only if the user names it. */

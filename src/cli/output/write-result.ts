@@ -1,6 +1,6 @@
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { MergeResult } from "../../api/merge.js";
 import type { CommitResult } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import type { Fields } from "../../files/json-text.js";
 import type { GlobalFlags, WriteFlags } from "../flags/flags.js";
 import { print } from "./print.js";

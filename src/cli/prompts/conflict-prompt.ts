@@ -1,7 +1,7 @@
 /** Asks how to settle each conflict. */
 
 import type { Choice, Conflict, MergeSide } from "../../api/merge.js";
-import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { type Fields, toJson } from "../../files/json-text.js";
 import { setField } from "../../schema/types.js";
 import { tell } from "../output/terminal.js";

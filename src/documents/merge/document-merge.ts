@@ -3,7 +3,7 @@
  */
 
 import type { Conflict, MergeSide } from "../../api/merge.js";
-import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import type { View } from "../../engine/view.js";
 import type { CustomMerge, CustomMergeInput } from "../../repository/extensions.js";
 import type { BaseConflicts } from "../../repository/merge/base-conflicts.js";
@@ -12,7 +12,7 @@ import type { WorkingSet } from "../../repository/working-set.js";
 import { compareNames } from "../../schema/names.js";
 import { EncodedRows, type RowFeeder } from "../../schema/row-source.js";
 import type { Row } from "../../schema/types.js";
-import { isJson } from "../../util/json.js";
+import { isJson } from "../../util/objects.js";
 import { NOT_IN_XML } from "../../util/xml-text.js";
 import { encodeNodes, encodePaths, nodePages, type StoredNode } from "../model/stored-nodes.js";
 import { afterPrefix, SHAPES } from "../model/tables.js";

@@ -5,8 +5,8 @@
  */
 import { createHash, type Hash } from "node:crypto";
 import type { MergeSide } from "../../api/merge.js";
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import type { Check } from "../../engine/pace.js";
 import { Comparison, type TableTrio, type TableVersion } from "../../repository/reads/comparison.js";
 import { compareNames } from "../../schema/names.js";

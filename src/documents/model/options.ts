@@ -1,7 +1,7 @@
 /** The rules that the readers of documents apply to their input. */
 
 import { SUGGESTION_CALLS } from "../../api/documents.js";
-import { checkedLater, text } from "../../api/shared/rules.js";
+import { checkedLater, text } from "../../api/validation/rules.js";
 
 export { checkDocumentName } from "../../api/documents.js";
 

@@ -1,7 +1,7 @@
 /** Opens a document, and reads it as often as is needed. */
 
 import type { DocumentSource } from "../../api/documents.js";
-import { checkRules, isObject } from "../../api/shared/rules.js";
+import { checkRules, isObject } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
 import { convertToUtf8, textOf } from "../../util/io/decode.js";
 import { InputFile } from "../../util/io/input-file.js";

@@ -3,13 +3,14 @@ import { stat } from "node:fs/promises";
 import { pipeline } from "node:stream/promises";
 import { createGzip } from "node:zlib";
 import type { ExportOptions, ExportResult, FileFormat } from "../../api/files.js";
+import { FILE_FORMATS } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
-import { checkPath, checkText } from "../../api/shared/rules.js";
+import { checkPath, checkText } from "../../api/validation/rules.js";
 import { CoppiceError, option } from "../../errors.js";
 import { isS3Url } from "../../sync/s3/object-store.js";
 import { parseS3Url } from "../../sync/s3/s3-url.js";
 import { writeWhole } from "../../util/io/output-file.js";
-import { checkExportOptions, FILE_FORMATS, formatOfName, isGzipName } from "../file-options.js";
+import { checkExportOptions, formatOfName, isGzipName } from "../file-options.js";
 import { counting, type ExportedRows, pinRows } from "./exported-rows.js";
 import { csvLines, jsonArrayLines, jsonLines, type Lines } from "./text-writers.js";
 

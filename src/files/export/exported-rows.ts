@@ -1,8 +1,8 @@
 /** What an export writes: a table's rows or a diff's, as flat columns in key order. */
 
 import type { ExportOptions, FileProgress } from "../../api/files.js";
+import { diffSchemaAt } from "../../api/operations/result-schemas.js";
 import type { Repository } from "../../api/repository.js";
-import { diffSchemaAt } from "../../api/shared/diff-schema-at.js";
 import { CoppiceError } from "../../errors.js";
 import { buildArray } from "../../schema/arrow/array-builder.js";
 import {

@@ -2,9 +2,9 @@
 import { basename } from "node:path";
 import type { RecordBatch } from "apache-arrow";
 import type { ImportOptions, ImportResult } from "../../api/files.js";
+import { commitWork } from "../../api/operations/transactions.js";
 import type { Repository, Transaction, WriteResult } from "../../api/repository.js";
-import { checkText } from "../../api/shared/rules.js";
-import { commitWork } from "../../api/shared/transactions.js";
+import { checkText } from "../../api/validation/rules.js";
 import { CoppiceError, option, show, throwIfCancelled } from "../../errors.js";
 import type { TableSchema } from "../../schema/types.js";
 import { InputFile } from "../../util/io/input-file.js";

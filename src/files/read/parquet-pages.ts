@@ -1,5 +1,5 @@
 /** Checks the pages of a Parquet file before DuckDB, which ignores their checksums, decodes them. */
-import crc32 from "crc-32";
+import { crc32 } from "node:zlib";
 import { type CoppiceError, option, show, throwIfCancelled } from "../../errors.js";
 import type { InputFile } from "../../util/io/input-file.js";
 import { type Chunk, CODEC, type Leaf, type ParquetColumn, type ParquetFooter, PHYSICAL } from "./parquet-footer.js";
@@ -55,7 +55,7 @@ class PageChecker {
       const header = await this.#headerAt(at);
       const [body, size, type] = [at + header.bytes.length, header.int(PAGE.bytes), header.int(PAGE.type)];
       if (size < 0 || body + size > this.end) throw new ThriftError("a page runs past the end of the data");
-      if (header.has(PAGE.checksum) && (await this.#checksum(body, size)) !== header.int(PAGE.checksum))
+      if (header.has(PAGE.checksum) && (await this.#checksum(body, size)) !== header.int(PAGE.checksum) >>> 0)
         throw new ThriftError("a page does not match its checksum");
       const ids = type === PAGE_TYPE.dataV2 ? DATA_V2 : DATA;
       const isData = type === PAGE_TYPE.data || type === PAGE_TYPE.dataV2;
@@ -97,7 +97,7 @@ class PageChecker {
   async #checksum(start: number, size: number): Promise<number> {
     let checksum = 0;
     for (let done = 0; done < size; done += WINDOW_BYTES)
-      checksum = crc32.buf(await this.#read(start + done, Math.min(WINDOW_BYTES, size - done)), checksum);
+      checksum = crc32(await this.#read(start + done, Math.min(WINDOW_BYTES, size - done)), checksum);
     return checksum;
   }
 

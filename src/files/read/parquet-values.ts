@@ -11,7 +11,7 @@ import { formatDecimal } from "../../schema/values.js";
 import { sqlType } from "../../sql/duckdb/quoting.js";
 import { asJson, readAs } from "../../sql/duckdb/types.js";
 import { bufferOf } from "../../util/bytes.js";
-import { isJson } from "../../util/json.js";
+import { isJson } from "../../util/objects.js";
 import { type CellReader, cellReader } from "./cells.js";
 import type { ParquetColumn, RawType } from "./parquet-footer.js";
 import { textData } from "./row-file.js";

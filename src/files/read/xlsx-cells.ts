@@ -1,7 +1,7 @@
 /** Spells the cells of a sheet. Excel stores days, times of day and durations alike, as a count of days. */
 
 import { spell } from "../../schema/value-text.js";
-import { DAY_MS } from "../../util/durations.js";
+import { DAY_MS } from "../../util/timers.js";
 import type { NumberKind } from "./xlsx-number-formats.js";
 
 const HOUR_MS = 3_600_000;

@@ -2,8 +2,7 @@
 import { posix } from "node:path";
 import { pipeline, Readable } from "node:stream";
 import { TextDecoder } from "node:util";
-import { createInflateRaw } from "node:zlib";
-import crc32 from "crc-32";
+import { crc32, createInflateRaw } from "node:zlib";
 import { SaxesParser } from "saxes";
 import yauzl, { type Entry, type ZipFile } from "yauzl";
 import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
@@ -176,11 +175,11 @@ export class XlsxPackage {
     }
     let [checksum, size] = [0, 0];
     for await (const bytes of this.#contentOf(part, entry)) {
-      checksum = crc32.buf(bytes, checksum);
+      checksum = crc32(bytes, checksum);
       size += bytes.length;
       if (size > entry.uncompressedSize) break;
     }
-    if (size !== entry.uncompressedSize || checksum >>> 0 !== entry.crc32)
+    if (size !== entry.uncompressedSize || checksum !== entry.crc32)
       throw damaged(this.input, `its part ${show(part)} does not match its checksum`);
     this.#verified.add(entry);
     return entry;

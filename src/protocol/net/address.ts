@@ -1,5 +1,5 @@
 import { BlockList, isIP } from "node:net";
-import { checkText } from "../../api/shared/rules.js";
+import { checkText } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
 
 const ADDRESS = /^(?:\[([0-9a-f:.]+)\]|([\w.-]+)):(\d{1,5})$/i;

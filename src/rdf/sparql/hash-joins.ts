@@ -1,7 +1,7 @@
 /** `OPTIONAL` and `MINUS`, with the right side in memory. Comunica's hash joins take no condition, and mistake unbound variables. */
 import type { Bindings, BindingsStream, IQueryOperationResultBindings, MetadataBindings } from "@comunica/types";
 import { MetadataValidationState } from "@comunica/utils-metadata";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import { BatchIterator } from "./batch-iterator.js";
 
 type Side = IQueryOperationResultBindings;

@@ -1,7 +1,7 @@
 /** Joins triple patterns of one graph on ids, the most selective first. */
 
 import { throwIfCancelled } from "../../errors.js";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import type { IdPattern, IdTriples, TermId } from "../terms.js";
 import type { GraphVersion } from "./dataset.js";
 

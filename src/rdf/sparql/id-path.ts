@@ -2,7 +2,7 @@
 import { Algebra } from "@comunica/utils-algebra";
 import { pacer } from "../../engine/pace.js";
 import { throwIfCancelled } from "../../errors.js";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import { idOf, type TermId } from "../terms.js";
 import type { GraphVersion } from "./dataset.js";
 import { BATCH_ROWS, COUNT_LIMIT, type IdRow, type Plan, TRIPLES_PER_LOOKUP } from "./id-join.js";

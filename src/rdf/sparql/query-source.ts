@@ -9,7 +9,7 @@ import { BindingsFactory } from "@comunica/utils-bindings-factory";
 import { MetadataValidationState } from "@comunica/utils-metadata";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError, throwIfCancelled } from "../../errors.js";
-import { POSITIONS } from "../../schema/graph-tables.js";
+import { POSITIONS } from "../graph-tables.js";
 import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { idOf, type TermId } from "../terms.js";

@@ -1,5 +1,6 @@
 /** Runs a repository's SPARQL within its limits. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type {
   GraphWriteResult,
   SparqlOptions,
@@ -8,8 +9,7 @@ import type {
   SparqlUpdateOptions,
 } from "../../api/rdf.js";
 import type { Transaction } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import type { Ticket } from "../../repository/admission/admission.js";
+import type { AdmittedQuery } from "../../repository/admission/admission.js";
 import { transactAdmitted } from "../../repository/admission/admitted-writes.js";
 import { holdResult } from "../../repository/admission/held-result.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
@@ -60,7 +60,7 @@ export async function update(
 ): Promise<GraphWriteResult> {
   const evaluator = await evaluatorFor(host);
   let counts = { added: 0, removed: 0 };
-  async function work(transaction: Transaction, { signal }: Ticket): Promise<void> {
+  async function work(transaction: Transaction, { signal }: AdmittedQuery): Promise<void> {
     try {
       const [commit, writer] = [transaction.head, new GraphWriter(transaction, host.checker({ signal }))];
       const store = new StoredGraphs(host, commit, writer.now, signal, writer);

@@ -4,7 +4,7 @@ import type { Check } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
 import type { Readable } from "../../repository/commits/snapshot.js";
 import type { FeatureHost } from "../../repository/features.js";
-import { graphsIn } from "../../schema/graph-tables.js";
+import { graphsIn } from "../graph-tables.js";
 import { checkGraphName } from "../options.js";
 import { findGraph, viewOfGraph } from "../store/catalog.js";
 import { Dictionary } from "../store/dictionary.js";

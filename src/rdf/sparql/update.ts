@@ -2,8 +2,8 @@
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError, show } from "../../errors.js";
-import { POSITIONS } from "../../schema/graph-tables.js";
 import { pages } from "../../util/paging.js";
+import { POSITIONS } from "../graph-tables.js";
 import { storedAs } from "../input-terms.js";
 import { unknownGraph } from "../options.js";
 import { factory } from "../rdfjs-terms.js";

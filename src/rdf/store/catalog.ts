@@ -2,9 +2,9 @@
 import type { View } from "../../engine/view.js";
 import type { CoppiceError } from "../../errors.js";
 import type { Readable } from "../../repository/commits/snapshot.js";
-import { findFeatureTable } from "../../repository/reads/feature-tables.js";
-import { graphsIn, tableOfGraph } from "../../schema/graph-tables.js";
+import { findFeatureTable } from "../../repository/extensions.js";
 import type { Table } from "../../schema/table.js";
+import { graphsIn, tableOfGraph } from "../graph-tables.js";
 import { unknownGraph } from "../options.js";
 import { GRAPH_DEFINITION } from "./indexes.js";
 

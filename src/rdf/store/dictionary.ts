@@ -4,10 +4,10 @@ import type { Triple } from "../../api/rdf.js";
 import { ByteReader } from "../../engine/bytes.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Readable } from "../../repository/commits/snapshot.js";
-import { findFeatureTable } from "../../repository/reads/feature-tables.js";
+import { findFeatureTable } from "../../repository/extensions.js";
 import { readStoredField } from "../../schema/fields.js";
-import { TERMS_TABLE } from "../../schema/graph-tables.js";
 import type { TableDefinition } from "../../schema/types.js";
+import { TERMS_TABLE } from "../graph-tables.js";
 import { type IdTriples, idBytes, idOf, type TermId } from "../terms.js";
 import { fieldOf } from "./indexes.js";
 

@@ -1,6 +1,6 @@
 import type { Interval, TimelineOptions } from "../../api/history.js";
 import type { Repository } from "../../api/repository.js";
-import { tableOfGraph } from "../../schema/graph-tables.js";
+import { tableOfGraph } from "../graph-tables.js";
 import type { IdPattern, TermId } from "../terms.js";
 import { Lookup } from "./indexes.js";
 

@@ -6,8 +6,8 @@
  */
 import { CoppiceError } from "../../errors.js";
 import { dataViewOf } from "../../schema/arrow/plain-arrays.js";
-import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
 import type { Row, TableDefinition } from "../../schema/types.js";
+import { ROWS_PER_TRIPLE } from "../graph-tables.js";
 import { ID_BYTES, type IdPattern, type IdTriples, idBytes, type TermId } from "../terms.js";
 
 const ID_COLUMNS = ["subject", "predicate", "object", "next_subject", "next_predicate"] as const;

@@ -1,7 +1,7 @@
 /** Reads a pattern's triples by their ids, from the key index alone. */
 import type { Quick } from "../../engine/addon.js";
 import { View } from "../../engine/view.js";
-import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
+import { ROWS_PER_TRIPLE } from "../graph-tables.js";
 import type { IdPattern } from "../terms.js";
 import { KeyPage, Lookup } from "./indexes.js";
 

@@ -1,17 +1,17 @@
 /** Matches a triple pattern in one version, between two versions, and across many. */
 
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type * as api from "../../api/rdf.js";
 import type { Cancellable, Revision } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { View } from "../../engine/view.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import type { FeatureHost } from "../../repository/features.js";
 import { difference } from "../../repository/reads/queries.js";
-import { tableOfGraph } from "../../schema/graph-tables.js";
 import type { Row } from "../../schema/types.js";
 import { pages } from "../../util/paging.js";
 import type { PatternCall } from "../checked-rdf.js";
+import { tableOfGraph } from "../graph-tables.js";
 import { type IdPattern, type IdTriples, idOf } from "../terms.js";
 import { absentFrom, findGraph } from "./catalog.js";
 import { Dictionary } from "./dictionary.js";

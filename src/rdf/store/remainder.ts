@@ -1,5 +1,5 @@
 import type { Checklist, View } from "../../engine/view.js";
-import { ROWS_PER_TRIPLE } from "../../schema/graph-tables.js";
+import { ROWS_PER_TRIPLE } from "../graph-tables.js";
 import { type PackedTriples, pack, rowsOf } from "./indexes.js";
 import { keyPages } from "./key-pages.js";
 

@@ -1,9 +1,9 @@
 /** The calls that commit to a graph. */
 
 import { basename } from "node:path";
+import { commitWork } from "../../api/operations/transactions.js";
 import type { GraphImportOptions, GraphWriteResult } from "../../api/rdf.js";
 import type { BranchWriteOptions, CommitResult } from "../../api/repository.js";
-import { commitWork } from "../../api/shared/transactions.js";
 import { type FeatureHost, untilStopped } from "../../repository/features.js";
 import type { GraphWrite } from "../checked-rdf.js";
 import type { Terms } from "../terms.js";

@@ -1,5 +1,5 @@
 /** Sets of instants, as periods in order that neither overlap nor touch. */
-import { DAY_MS } from "../../util/durations.js";
+import { DAY_MS } from "../../util/timers.js";
 
 /** A half-open interval in milliseconds. `end` is Infinity for a period that has not ended. */
 export type Period = readonly [start: number, end: number];

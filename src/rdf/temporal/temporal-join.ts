@@ -2,8 +2,8 @@
 
 import type * as RDF from "@rdfjs/types";
 import type { Interval } from "../../api/history.js";
-import { POSITIONS } from "../../schema/graph-tables.js";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
+import { POSITIONS } from "../graph-tables.js";
 import { spell } from "../input-terms.js";
 import type { IdHistory } from "../store/id-history.js";
 import { type IdPattern, idOf, type TermId } from "../terms.js";

@@ -1,7 +1,7 @@
 /** Answers the patterns and filters of a SPARQL-T query, and leaves the rest to be run on their solutions. */
 import { Algebra } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { POSITIONS } from "../../schema/graph-tables.js";
+import { POSITIONS } from "../graph-tables.js";
 import { spell } from "../input-terms.js";
 import { factory, toRdfTerm } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";

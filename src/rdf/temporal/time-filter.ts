@@ -5,7 +5,7 @@
 
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import { factory } from "../rdfjs-terms.js";
 import { partsOf, variablesIn } from "../sparql/algebra-parts.js";
 import type { Evaluation } from "../sparql/evaluation.js";

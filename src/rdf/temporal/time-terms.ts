@@ -5,7 +5,7 @@
 import { Algebra, algebraUtils } from "@comunica/utils-algebra";
 import type * as RDF from "@rdfjs/types";
 import { CoppiceError } from "../../errors.js";
-import { DAY_MS } from "../../util/durations.js";
+import { DAY_MS } from "../../util/timers.js";
 import { factory } from "../rdfjs-terms.js";
 import { algebra } from "../sparql/packed-patterns.js";
 import { daysIn, type Period } from "./periods.js";

@@ -24,7 +24,7 @@ export interface QueryCall {
   readonly closing: AbortSignal;
 }
 
-export interface Turn {
+export interface QuerySlot {
   /** Aborted, with the error to give, when the work must stop. */
   readonly signal: AbortSignal;
   /** Frees the slot and cancels the timeout. Later calls do nothing. */
@@ -44,7 +44,7 @@ interface Pause {
 }
 
 /** One query, from its arrival to its end. */
-export class Ticket implements Turn {
+export class AdmittedQuery implements QuerySlot {
   readonly signal: AbortSignal;
   /** Set while the query waits for its reader or for a branch. */
   pause: Pause | undefined;
@@ -102,8 +102,8 @@ export class Ticket implements Turn {
 
 export class Admission {
   /** In order of arrival, each with the way to start it. */
-  readonly #queue = new Map<Ticket, () => void>();
-  readonly #slots = new Set<Ticket>();
+  readonly #queue = new Map<AdmittedQuery, () => void>();
+  readonly #slots = new Set<AdmittedQuery>();
   #recheck: NodeJS.Timeout | undefined;
   #isScheduling = false;
 
@@ -113,10 +113,10 @@ export class Admission {
   ) {}
 
   /** Waits for a slot. The timeout runs from now. `what` names the query in errors. */
-  async admit(what: string, call: QueryCall): Promise<Ticket> {
-    const ticket = new Ticket(this, what, call);
-    await this.#enqueue(ticket);
-    return ticket;
+  async admit(what: string, call: QueryCall): Promise<AdmittedQuery> {
+    const query = new AdmittedQuery(this, what, call);
+    await this.#enqueue(query);
+    return query;
   }
 
   /**
@@ -129,31 +129,31 @@ export class Admission {
     call: QueryCall,
     lock: (signal: AbortSignal | undefined) => Promise<Held>,
     unlock: (held: Held) => unknown,
-  ): Promise<{ held: Held; turn: Ticket }> {
+  ): Promise<{ held: Held; slot: AdmittedQuery }> {
     let held = await lock(call.signal);
-    const turn = new Ticket(this, what, call);
+    const slot = new AdmittedQuery(this, what, call);
     const reclaim = (): boolean => {
-      this.release(turn);
+      this.release(slot);
       return true;
     };
     try {
       // The grace doubles, so a writer gets through even if neither the queue nor the branch is ever idle.
       for (let graceMs = GRACE_MS; ; graceMs *= 2) {
-        const admitted = this.#slots.has(turn) ? undefined : this.#enqueue(turn);
-        if (this.#slots.has(turn)) return { held, turn };
+        const admitted = this.#slots.has(slot) ? undefined : this.#enqueue(slot);
+        if (this.#slots.has(slot)) return { held, slot };
         await Promise.all([unlock(held), admitted]);
-        turn.graceMs = graceMs;
-        held = await turn.pausedUntil(lock(turn.signal), reclaim);
+        slot.graceMs = graceMs;
+        held = await slot.pausedUntil(lock(slot.signal), reclaim);
       }
     } catch (error) {
-      turn.leave();
-      throw turn.signal.reason ?? error;
+      slot.leave();
+      throw slot.signal.reason ?? error;
     }
   }
 
   /** Frees a query's slot, or its place in the queue. Its time limit keeps running. */
-  release(ticket: Ticket): void {
-    if (this.#slots.delete(ticket) || this.#queue.delete(ticket)) this.schedule();
+  release(query: AdmittedQuery): void {
+    if (this.#slots.delete(query) || this.#queue.delete(query)) this.schedule();
   }
 
   /** Starts as many of the waiting queries as the limits allow. */
@@ -162,10 +162,10 @@ export class Admission {
     if (this.#isScheduling) return;
     clearTimeout(this.#recheck);
     this.#isScheduling = true;
-    for (const [ticket, start] of this.#queue) {
+    for (const [query, start] of this.#queue) {
       if (!this.#makeRoom()) break;
-      this.#queue.delete(ticket);
-      this.#slots.add(ticket);
+      this.#queue.delete(query);
+      this.#slots.add(query);
       start();
     }
     this.#isScheduling = false;
@@ -173,12 +173,12 @@ export class Admission {
       this.#recheck = setTimeout(() => this.schedule(), RECHECK_MS);
   }
 
-  #enqueue(ticket: Ticket): Promise<void> {
-    const { signal } = ticket;
+  #enqueue(query: AdmittedQuery): Promise<void> {
+    const { signal } = query;
     if (signal.aborted) return Promise.reject(signal.reason);
-    const started = new Promise<void>((start) => this.#queue.set(ticket, start));
+    const started = new Promise<void>((start) => this.#queue.set(query, start));
     this.schedule();
-    return this.#slots.has(ticket) ? started : untilAborted(started, signal);
+    return this.#slots.has(query) ? started : untilAborted(started, signal);
   }
 
   /**

@@ -2,10 +2,10 @@
  * Begins transactions that consist of one query. Such a transaction does not lock its branch while it waits for a slot.
  */
 
+import { runTransaction } from "../../api/operations/transactions.js";
 import type { CommitResult, Transaction, TransactionOptions, WriteOptions } from "../../api/repository.js";
-import { runTransaction } from "../../api/shared/transactions.js";
 import type { FeatureHost } from "../features.js";
-import type { Ticket } from "./admission.js";
+import type { AdmittedQuery } from "./admission.js";
 
 type Host = Pick<FeatureHost, "repository" | "admission" | "closing">;
 
@@ -15,14 +15,14 @@ export async function beginAdmitted(
   what: string,
   branch: string | undefined,
   options: WriteOptions,
-): Promise<{ transaction: Transaction; turn: Ticket }> {
-  const { held: transaction, turn } = await admission.admitWriter(
+): Promise<{ transaction: Transaction; slot: AdmittedQuery }> {
+  const { held: transaction, slot } = await admission.admitWriter(
     what,
     { signal: options.signal, closing },
     (signal) => repository.begin(branch, { ...options, signal }),
     (begun) => begun.rollback(),
   );
-  return { transaction, turn };
+  return { transaction, slot };
 }
 
 /** Like `repository.transaction`. The slot is freed when `work` ends, before the commit. */
@@ -30,14 +30,14 @@ export function transactAdmitted(
   host: Host,
   what: string,
   branch: string,
-  work: (transaction: Transaction, turn: Ticket) => Promise<unknown>,
+  work: (transaction: Transaction, slot: AdmittedQuery) => Promise<unknown>,
   options: TransactionOptions,
 ): Promise<CommitResult> {
-  let turn: Ticket;
+  let slot: AdmittedQuery;
   async function begin(name?: string, locking: WriteOptions = {}): Promise<Transaction> {
     const begun = await beginAdmitted(host, what, name, locking);
-    turn = begun.turn;
+    slot = begun.slot;
     return begun.transaction;
   }
-  return runTransaction({ begin }, branch, (transaction) => work(transaction, turn).finally(turn.leave), options);
+  return runTransaction({ begin }, branch, (transaction) => work(transaction, slot).finally(slot.leave), options);
 }

@@ -2,7 +2,7 @@
 
 import { CoppiceError } from "../../errors.js";
 import { onAbort } from "../../util/waiting.js";
-import type { Ticket } from "./admission.js";
+import type { AdmittedQuery } from "./admission.js";
 import { Spool } from "./spool.js";
 
 /** A result that fits in no spool is cancelled only if its reader has taken nothing for this long. */
@@ -47,12 +47,12 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
   readonly #wanted = new Notifier();
 
   constructor(
-    private readonly turn: Ticket,
+    private readonly slot: AdmittedQuery,
     source: AsyncIterable<Item>,
     private readonly packing: Packing<Item, Packed> | undefined,
   ) {
-    this.#spool = new Spool(turn.admission.spoolSpace);
-    onAbort(turn.signal, () => this.#discard());
+    this.#spool = new Spool(slot.admission.spoolSpace);
+    onAbort(slot.signal, () => this.#discard());
     this.#produce(source).then(
       () => this.#finish({}),
       (failure) => this.#finish({ failure }),
@@ -79,7 +79,7 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
   }
 
   async #read(): Promise<IteratorResult<Item>> {
-    const { signal } = this.turn;
+    const { signal } = this.slot;
     while (this.#isDrained && !this.#end && !signal.aborted) await this.#produced.wait();
     if (this.#isClosed) return this.return();
     signal.throwIfAborted();
@@ -96,50 +96,50 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
   }
 
   async #unspool(): Promise<Item> {
-    const packed = await this.#spool.shift().catch((error) => Promise.reject(this.turn.signal.reason ?? error));
+    const packed = await this.#spool.shift().catch((error) => Promise.reject(this.slot.signal.reason ?? error));
     return this.packing ? this.packing.unpack(packed as Packed) : (packed as Item);
   }
 
   async #produce(source: AsyncIterable<Item>): Promise<void> {
-    const { turn } = this;
+    const { slot } = this;
     for await (const value of source) {
-      if (turn.signal.aborted) return;
+      if (slot.signal.aborted) return;
       if (this.#isDrained) this.#ahead = { value, done: false };
       // A failed write stops the query. That removes the temporary file, which matters on a full disk.
-      else await this.#spool.push(this.packing ? this.packing.pack(value) : value).catch((error) => turn.stop(error));
+      else await this.#spool.push(this.packing ? this.packing.pack(value) : value).catch((error) => slot.stop(error));
       this.#produced.notify();
-      if (this.#spool.isFull) turn.isVacating = false;
-      while (!this.#isDrained && !turn.isVacating)
-        await turn.pausedUntil(this.#wanted.wait(), () => this.#vacate(), this.#lastReadAt);
-      if (turn.signal.aborted) return;
+      if (this.#spool.isFull) slot.isVacating = false;
+      while (!this.#isDrained && !slot.isVacating)
+        await slot.pausedUntil(this.#wanted.wait(), () => this.#vacate(), this.#lastReadAt);
+      if (slot.signal.aborted) return;
     }
   }
 
   #vacate(): boolean {
-    if (this.turn.isVacating) return false;
+    if (this.slot.isVacating) return false;
     if (!this.#spool.isFull) {
-      this.turn.isVacating = true;
+      this.slot.isVacating = true;
       this.#wanted.notify();
       return true;
     }
     if (performance.now() - this.#lastReadAt < ABANDONED_MS) return false;
     const message =
-      `${this.turn.what} was stopped, because its result was left unread while other queries waited, and is too large to set aside; ` +
+      `${this.slot.what} was stopped, because its result was left unread while other queries waited, and is too large to set aside; ` +
       "read the result without pausing, or ask for less at a time";
-    this.turn.stop(new CoppiceError("LIMIT_EXCEEDED", message));
+    this.slot.stop(new CoppiceError("LIMIT_EXCEEDED", message));
     return true;
   }
 
   #finish(end: { failure?: unknown }): void {
     this.#end = end;
-    this.turn.admission.release(this.turn);
+    this.slot.admission.release(this.slot);
     this.#produced.notify();
   }
 
   #close(): void {
     this.#isClosed = true;
-    if (this.#end) this.turn.leave();
-    else this.turn.stop(new CoppiceError("CANCELLED", "the result was left"));
+    if (this.#end) this.slot.leave();
+    else this.slot.stop(new CoppiceError("CANCELLED", "the result was left"));
     this.#discard();
   }
 
@@ -156,9 +156,9 @@ class HeldResult<Item, Packed> implements AsyncIterableIterator<Item> {
  * read, fails or is abandoned. Without `packing`, the items must be plain data.
  */
 export function holdResult<Item, Packed = Item>(
-  turn: Ticket,
+  slot: AdmittedQuery,
   source: AsyncIterable<Item>,
   packing?: Packing<Item, Packed>,
 ): AsyncIterableIterator<Item> {
-  return new HeldResult(turn, source, packing);
+  return new HeldResult(slot, source, packing);
 }

@@ -1,7 +1,7 @@
 /** The notes about commits whose dates are out of order. */
 
+import { deliverNote } from "../../api/operations/notes.js";
 import type { Note, NoteOptions } from "../../api/repository.js";
-import { deliverNote } from "../../api/shared/notes.js";
 import { show } from "../../errors.js";
 import type { Commits } from "./commits.js";
 import type { StoredCommit } from "./stored-commit.js";

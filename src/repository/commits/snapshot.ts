@@ -55,7 +55,7 @@ export class Snapshot implements Readable {
 }
 
 /** A commit that made, changed or dropped a table. */
-export interface TableMoment {
+export interface TableRevision {
   readonly snapshot: Snapshot;
   readonly table: Table | undefined;
 }

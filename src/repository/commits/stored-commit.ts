@@ -2,7 +2,7 @@
 
 import protobuf from "protobufjs";
 import type { Commit } from "../../api/repository.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
 import { codec, fromHex, sha256, toHex } from "./codec.js";
 
 /** See `Remainder` in the .proto. */

@@ -1,4 +1,4 @@
-import { checkText } from "../../api/shared/rules.js";
+import { checkText } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
 import { compareNames, listNames } from "../../schema/names.js";
 import type { Table } from "../../schema/table.js";

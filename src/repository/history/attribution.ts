@@ -1,5 +1,5 @@
 import type { Attribution } from "../../api/history.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
 import { publicCommit, type StoredCommit } from "../commits/stored-commit.js";
 
 export function attributionOf(stored: StoredCommit): Attribution {

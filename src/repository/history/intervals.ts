@@ -7,9 +7,9 @@ import type { Column, Table } from "../../schema/table.js";
 import type { ColumnType, Row, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import { toStored } from "../../schema/values.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
+import type { HistoryContext } from "./context.js";
 import { Matches, type ValidRow } from "./matches.js";
-import type { Past } from "./past.js";
 import { type Span, timeline } from "./timeline.js";
 
 export function intervalOf(from: ValidRow["since"], to: ValidRow["since"] | undefined): Interval {
@@ -25,7 +25,7 @@ export function intervalOf(from: ValidRow["since"], to: ValidRow["since"] | unde
 
 /** Yields the intervals in the order in which they end. */
 export async function* rowIntervals(
-  context: Past,
+  context: HistoryContext,
   span: Span,
   name: string,
   selection: RowSelection,
@@ -107,7 +107,7 @@ function joinSides([left, right]: readonly [Table, Table], options: TemporalJoin
 
 /** Sweeps both tables once, and yields a pair when the first of its two rows ends. */
 export async function* pairIntervals(
-  context: Past,
+  context: HistoryContext,
   span: Span,
   names: readonly [left: string, right: string],
   options: TemporalJoinOptions,

@@ -1,13 +1,13 @@
 /** Finds when fields got the values that they have. */
 
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Commits } from "../commits/commits.js";
 import type { Snapshot } from "../commits/snapshot.js";
 import { Comparison } from "../reads/comparison.js";
-import { earlierTable, originsOf } from "./past.js";
+import { earlierTable, originsOf } from "./context.js";
 
 /** One column of some rows at one commit. `keys` holds the `Table.keyText` of each row. */
 export interface TracedFields {

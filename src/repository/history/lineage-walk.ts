@@ -4,7 +4,7 @@ import type { Trace } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
 import { compareCommits } from "../commits/graph.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
-import { earlierTable, lastChange, type Past } from "./past.js";
+import { earlierTable, type HistoryContext, lastChange } from "./context.js";
 
 /** A table at one commit. */
 export interface TableState {
@@ -18,7 +18,7 @@ export interface TableState {
 
 /** Follows some rows of a table from commit to commit. */
 export abstract class ChangeTracker<State extends TableState> {
-  constructor(protected readonly context: Past) {}
+  constructor(protected readonly context: HistoryContext) {}
 
   /** `later` is the state of the child commit, unless this is the start. */
   abstract read(place: Omit<TableState, "trace">, later?: State): Promise<State>;

@@ -1,7 +1,7 @@
 /** Tracks the rows of one table that pass a filter, from one commit to the next. */
 
 import type { RowSelection } from "../../api/history.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { Check } from "../../engine/pace.js";
 import type { NativeBatch, ScanRequest, View } from "../../engine/view.js";
 import { CoppiceError } from "../../errors.js";

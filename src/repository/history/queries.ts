@@ -2,20 +2,20 @@
 
 import { CALLS } from "../../api/calls.js";
 import { checkOptions } from "../../api/declaration.js";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type * as api from "../../api/history.js";
 import type { Cancellable, ReadOptions, Revision } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import type { Check } from "../../engine/pace.js";
 import { pacer } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { InputRow } from "../../schema/types.js";
-import { shallowCopy } from "../../util/shallow-copy.js";
+import { shallowCopy } from "../../util/objects.js";
 import type { Commits } from "../commits/commits.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
 import { resolveRevision } from "../refs/revisions.js";
+import type { HistoryContext } from "./context.js";
 import { pairIntervals, rowIntervals } from "./intervals.js";
-import type { Past } from "./past.js";
 import { blame, rowHistory } from "./row-history.js";
 import type { Span } from "./timeline.js";
 import { watch } from "./watch.js";
@@ -51,56 +51,56 @@ export class HistoryQueries {
 
   async *history(table: string, key: InputRow, options: api.HistoryOptions = {}): AsyncGenerator<api.RowChange> {
     checkOptions(CALLS.history, options);
-    const [past, given] = [this.#past(options), shallowCopy(key)];
-    const changes = await rowHistory(past, await this.#resolve(past, options.at), table, given, options.limit);
+    const [context, given] = [this.#context(options), shallowCopy(key)];
+    const changes = await rowHistory(context, await this.#resolve(context, options.at), table, given, options.limit);
     for (const { commit } of changes) this.#refs.remember(commit);
-    yield* upTo(undefined, changes, past.check);
+    yield* upTo(undefined, changes, context.check);
   }
 
   async blame(table: string, key: InputRow, options: ReadOptions = {}): Promise<api.FieldBlame[]> {
     checkOptions(CALLS.blame, options);
-    const [past, given] = [this.#past(options), shallowCopy(key)];
-    return blame(past, await this.#resolve(past, options.at), table, given);
+    const [context, given] = [this.#context(options), shallowCopy(key)];
+    return blame(context, await this.#resolve(context, options.at), table, given);
   }
 
   async *intervals(table: string, options: api.IntervalOptions = {}): AsyncGenerator<api.RowInterval> {
     checkOptions(CALLS.intervals, options);
-    const past = this.#past(options);
+    const context = this.#context(options);
     const { columns, where, params, limit } = options;
     const selection = { columns, where, params: shallowCopy(params) };
-    yield* upTo(limit, rowIntervals(past, await this.#span(past, options), table, selection), past.check);
+    yield* upTo(limit, rowIntervals(context, await this.#span(context, options), table, selection), context.check);
   }
 
   async *temporalJoin(left: string, right: string, options: api.TemporalJoinOptions): AsyncGenerator<api.PairInterval> {
     checkOptions(CALLS.temporalJoin, options);
-    const past = this.#past(options);
+    const context = this.#context(options);
     yield* upTo(
       options.limit,
-      pairIntervals(past, await this.#span(past, options), [left, right], options),
-      past.check,
+      pairIntervals(context, await this.#span(context, options), [left, right], options),
+      context.check,
     );
   }
 
   async *watch(branch: string = DEFAULT_BRANCH, options: api.WatchOptions = {}): AsyncGenerator<api.WatchEvent> {
     checkOptions(CALLS.watch, options);
-    const past = this.#past(options);
+    const context = this.#context(options);
     const head = this.#refs.headOf(branch);
-    const after = await this.#resolve(past, options.after ?? head);
-    yield* upTo(undefined, watch(past, this.#refs, branch, after, options), past.check);
+    const after = await this.#resolve(context, options.after ?? head);
+    yield* upTo(undefined, watch(context, this.#refs, branch, after, options), context.check);
   }
 
-  #past(options: Cancellable): Past {
+  #context(options: Cancellable): HistoryContext {
     return { store: this.#store, commits: this.#commits, check: this.#checker(options) };
   }
 
-  #resolve({ check }: Past, revision: Revision = DEFAULT_BRANCH): Promise<StoredCommit> {
+  #resolve({ check }: HistoryContext, revision: Revision = DEFAULT_BRANCH): Promise<StoredCommit> {
     return resolveRevision(this.#refs, this.#commits, revision, check);
   }
 
-  async #span(past: Past, options: api.TimelineOptions): Promise<Span> {
+  async #span(context: HistoryContext, options: api.TimelineOptions): Promise<Span> {
     const [at, since] = await Promise.all([
-      this.#resolve(past, options.at),
-      options.since === undefined ? undefined : this.#resolve(past, options.since),
+      this.#resolve(context, options.at),
+      options.since === undefined ? undefined : this.#resolve(context, options.since),
     ]);
     return { at, since };
   }

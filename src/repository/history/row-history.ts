@@ -6,11 +6,16 @@ import type { Column } from "../../schema/table.js";
 import type { InputRow, Row, Value } from "../../schema/types.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { attributionOf } from "./attribution.js";
+import { type HistoryContext, originsOf } from "./context.js";
 import { historySteps, KeySet } from "./lineage-walk.js";
-import { originsOf, type Past } from "./past.js";
 import { changeBetween, isKept, type RowState, RowTracker, SINGLE_KEY } from "./row-tracker.js";
 
-async function follow(context: Past, at: StoredCommit, name: string, key: InputRow): Promise<[RowTracker, RowState]> {
+async function follow(
+  context: HistoryContext,
+  at: StoredCommit,
+  name: string,
+  key: InputRow,
+): Promise<[RowTracker, RowState]> {
   const table = (await context.commits.tablesOf(at)).get(name);
   const tracker = new RowTracker(context, table, key);
   return [tracker, await tracker.read({ commit: at, table, hasTable: true })];
@@ -18,7 +23,7 @@ async function follow(context: Past, at: StoredCommit, name: string, key: InputR
 
 /** Returns the last `limit` changes of a row, oldest first. */
 export async function rowHistory(
-  context: Past,
+  context: HistoryContext,
   at: StoredCommit,
   name: string,
   key: InputRow,
@@ -40,7 +45,12 @@ export async function rowHistory(
  * Returns the commit that set each field, in column order. A field is traced through the first parent that has its
  * value.
  */
-export async function blame(context: Past, at: StoredCommit, name: string, key: InputRow): Promise<FieldBlame[]> {
+export async function blame(
+  context: HistoryContext,
+  at: StoredCommit,
+  name: string,
+  key: InputRow,
+): Promise<FieldBlame[]> {
   const [tracker, start] = await follow(context, at, name, key);
   const { table, row } = start;
   if (!row) {

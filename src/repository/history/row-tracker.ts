@@ -6,8 +6,8 @@ import { convertValue, sameValue } from "../../schema/conversion.js";
 import { keyValues, keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Column, Table } from "../../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../../schema/types.js";
+import { type HistoryContext, originsOf } from "./context.js";
 import { ChangeTracker, type TableState } from "./lineage-walk.js";
-import { originsOf, type Past } from "./past.js";
 
 export interface RowState extends TableState {
   readonly row: Row | undefined;
@@ -42,7 +42,7 @@ export class RowTracker extends ChangeTracker<RowState> {
   readonly #traces = new Map<string, Trace>();
 
   /** `table` has the latest schema, and `key` uses its columns. */
-  constructor(context: Past, table: Table, key: InputRow) {
+  constructor(context: HistoryContext, table: Table, key: InputRow) {
     super(context);
     this.#table = table;
     this.#key = keyValues(table, key);

@@ -9,6 +9,7 @@ import type { ColumnSchema, Row, TableSchema } from "../../schema/types.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { CommitChanges } from "../features.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
+import type { HistoryContext } from "./context.js";
 import {
   ALL_KEYS,
   ChangeTracker,
@@ -17,7 +18,6 @@ import {
   type KeySet,
   type TableState,
 } from "./lineage-walk.js";
-import type { Past } from "./past.js";
 
 interface WholeTable extends TableState {
   /** The table at the start of the walk, with each column as it was last seen on the way here. */
@@ -46,7 +46,7 @@ function* rowsAmong(keys: KeySet, table: Table, diff: RecordBatch): Generator<Re
 
 class TableTracker extends ChangeTracker<WholeTable> {
   constructor(
-    context: Past,
+    context: HistoryContext,
     private readonly latest: TableSchema,
   ) {
     super(context);
@@ -90,7 +90,11 @@ class TableTracker extends ChangeTracker<WholeTable> {
  * Yields the changes oldest first. `table` belongs to `at`. The list of commits is held in memory, and so are the keys
  * of the rows that merges changed.
  */
-export async function* tableHistory(context: Past, at: StoredCommit, table: Table): AsyncGenerator<CommitChanges> {
+export async function* tableHistory(
+  context: HistoryContext,
+  at: StoredCommit,
+  table: Table,
+): AsyncGenerator<CommitChanges> {
   const [tracker, pace] = [new TableTracker(context, table.schema), pacer(context.check)];
   const steps: HistoryStep<WholeTable>[] = [];
   for await (const step of historySteps(tracker, await tracker.read({ commit: at, table, hasTable: true }), ALL_KEYS)) {

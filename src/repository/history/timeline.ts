@@ -4,10 +4,10 @@ import { pacer } from "../../engine/pace.js";
 import type { Trace } from "../../engine/view.js";
 import { CoppiceError } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
-import type { Snapshot, TableMoment } from "../commits/snapshot.js";
+import type { Snapshot, TableRevision } from "../commits/snapshot.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
-import { earlierTable, lastChange, type Past } from "./past.js";
+import { earlierTable, type HistoryContext, lastChange } from "./context.js";
 
 /** The commits from `since`, or the first, to `at`. */
 export interface Span {
@@ -28,7 +28,7 @@ interface SchemaPeriod extends Pick<TimelineEntry, "tables"> {
 
 /** Walks backward, because the tables are known by their latest names and must be followed through renames. */
 async function findSchemaPeriods(
-  context: Past,
+  context: HistoryContext,
   { at, since }: Span,
   latest: readonly Table[],
 ): Promise<SchemaPeriod[]> {
@@ -60,7 +60,11 @@ async function findSchemaPeriods(
 }
 
 /** `latest` are tables of `span.at`. They do not change between two consecutive entries. */
-export async function* timeline(context: Past, span: Span, latest: readonly Table[]): AsyncGenerator<TimelineEntry> {
+export async function* timeline(
+  context: HistoryContext,
+  span: Span,
+  latest: readonly Table[],
+): AsyncGenerator<TimelineEntry> {
   const { commits, check } = context;
   const pace = pacer(check);
   for (const { tables, versions } of (await findSchemaPeriods(context, span, latest)).reverse()) {
@@ -71,15 +75,19 @@ export async function* timeline(context: Past, span: Span, latest: readonly Tabl
   }
 }
 
-async function differ(a: TableVersion | undefined, b: TableVersion | undefined, { check }: Past): Promise<boolean> {
+async function differ(
+  a: TableVersion | undefined,
+  b: TableVersion | undefined,
+  { check }: HistoryContext,
+): Promise<boolean> {
   if (!a || !b) return a !== b;
   const { added, modified, removed } = await new Comparison(a, b).counts(check);
   return added + modified + removed > 0;
 }
 
 /** Returns the commits that created, changed or dropped a table, oldest first. `latest` is the table in `at`. */
-export async function momentsOf(context: Past, at: StoredCommit, latest: Table): Promise<TableMoment[]> {
-  const revisions: TableMoment[] = [];
+export async function revisionsOf(context: HistoryContext, at: StoredCommit, latest: Table): Promise<TableRevision[]> {
+  const revisions: TableRevision[] = [];
   let previous: { schema?: string; version?: TableVersion | undefined } = {};
   for await (const { snapshot, tables } of timeline(context, { at, since: undefined }, [latest])) {
     const [[table], { schema }] = [tables, snapshot.commit];

@@ -1,17 +1,21 @@
 /** A branch's commits as they come, each with its changes. */
 
 import type { WatchEvent, WatchOptions } from "../../api/history.js";
+import { plainRows } from "../../api/operations/plain-rows.js";
+import { nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffRow } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
-import { nameOf } from "../../api/shared/table-pairs.js";
 import { schemaDifferences } from "../../schema/differences.js";
 import { publicCommit, type StoredCommit } from "../commits/stored-commit.js";
 import { comparisonsOf } from "../reads/diff.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
-import type { Past } from "./past.js";
+import type { HistoryContext } from "./context.js";
 
 /** The versions after `seen` up to `head`, oldest first; or only `head`, if its first parents do not lead to `seen`. */
-async function stepsBetween({ commits, check }: Past, seen: StoredCommit, head: StoredCommit): Promise<number[]> {
+async function stepsBetween(
+  { commits, check }: HistoryContext,
+  seen: StoredCommit,
+  head: StoredCommit,
+): Promise<number[]> {
   if (head.parents[0] === seen.id) return [head.version];
   const line: number[] = [];
   for await (const steps of commits.lineage.firstParents(head.version, check)) {
@@ -24,7 +28,7 @@ async function stepsBetween({ commits, check }: Past, seen: StoredCommit, head: 
 }
 
 async function* eventsOfStep(
-  { commits, check }: Past,
+  { commits, check }: HistoryContext,
   seen: StoredCommit,
   next: StoredCommit,
   only: string | undefined,
@@ -43,7 +47,7 @@ async function* eventsOfStep(
 }
 
 async function* eventsBetween(
-  context: Past,
+  context: HistoryContext,
   refs: GuardedRefs,
   after: StoredCommit,
   head: StoredCommit,
@@ -60,7 +64,7 @@ async function* eventsBetween(
 
 /** Remembers only the last commit seen, and queues nothing. So a slow watcher uses no memory and delays no writer. */
 export async function* watch(
-  context: Past,
+  context: HistoryContext,
   refs: GuardedRefs,
   branch: string,
   after: StoredCommit,

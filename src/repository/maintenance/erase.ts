@@ -12,7 +12,7 @@ import { codec } from "../commits/codec.js";
 import { decodeStatement } from "../commits/statements.js";
 import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
 import { keysToErase } from "./erased-tables.js";
-import { type Collected, compact, headVersions, PURGE_KEY } from "./gc.js";
+import { compact, headVersions, type MaintenanceContext, PURGE_KEY } from "./gc.js";
 
 const ERASURE_KEY = "e";
 const MAX_REASON_BYTES = 1 << 10;
@@ -52,7 +52,7 @@ function spellsKey(statement: Uint8Array, names: ReadonlySet<string>, values: re
   return namesTable && values.every((value) => hasWord(text, spell(value as NonNullable<Value>)));
 }
 
-async function currentTables({ refs, commits, check }: Collected): Promise<TableSchema[]> {
+async function currentTables({ refs, commits, check }: MaintenanceContext): Promise<TableSchema[]> {
   const bySchema = new Map<string, TableSchema[]>();
   for (const { commit: id } of refs.list("branch")) {
     check();
@@ -64,7 +64,7 @@ async function currentTables({ refs, commits, check }: Collected): Promise<Table
 
 /** Returns catalog entries that remove the statements of each commit that changed the records or `mentions` them. */
 async function withoutTheirStatements(
-  { store, commits, check }: Collected,
+  { store, commits, check }: MaintenanceContext,
   records: Records,
   mentions: (statement: Uint8Array) => boolean,
 ): Promise<CatalogEntries> {
@@ -84,7 +84,7 @@ async function withoutTheirStatements(
 
 /** Hides the row in every version. Writers must be paused, so that none can add a copy of it. */
 async function hide(
-  repository: Collected,
+  repository: MaintenanceContext,
   table: Table,
   values: readonly Value[],
   by: Pick<Erasure, "user" | "reason">,
@@ -125,7 +125,7 @@ export function prepareErasure(
   key: InputRow,
   user: string,
   options: EraseOptions,
-): (repository: Collected) => Promise<Erasure> {
+): (repository: MaintenanceContext) => Promise<Erasure> {
   const values = keyValues(table, key);
   const { reason = "", lockTimeoutMs, signal } = options;
   if (Buffer.byteLength(reason) > MAX_REASON_BYTES)

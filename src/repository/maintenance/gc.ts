@@ -5,7 +5,7 @@ import type { GcOptions, GcResult } from "../../api/maintenance.js";
 import { collectAllGarbage } from "../../engine/garbage.js";
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
-import { DAY_MS } from "../../util/durations.js";
+import { DAY_MS } from "../../util/timers.js";
 import type { Commits } from "../commits/commits.js";
 import { expireUnclaimed } from "../commits/unclaimed.js";
 import type { Refs } from "../refs/refs.js";
@@ -20,7 +20,7 @@ const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
 /** This catalog key exists from an erasure until a compaction has removed the erased records from the disk. */
 export const PURGE_KEY = "p";
 
-export interface Collected {
+export interface MaintenanceContext {
   readonly store: Store;
   readonly refs: Refs;
   readonly commits: Commits;
@@ -28,7 +28,10 @@ export interface Collected {
 }
 
 /** Removes unreachable commits and returns their number. A concurrent commit keeps its parents alive. */
-async function removeUnreachable({ store, refs, commits, check }: Collected, cutoffMs: number): Promise<number> {
+async function removeUnreachable(
+  { store, refs, commits, check }: MaintenanceContext,
+  cutoffMs: number,
+): Promise<number> {
   const { retention, lineage } = commits;
   // Wait for the event loop, so that no commit is stored but not yet published on its branch.
   await nextEventLoopIteration();
@@ -59,12 +62,12 @@ async function isDue(store: Store): Promise<boolean> {
   return unusedBytes >= Math.max(DUE_BYTES, packBytes * DUE_SHARE);
 }
 
-export async function headVersions({ refs, commits }: Collected): Promise<number[]> {
+export async function headVersions({ refs, commits }: MaintenanceContext): Promise<number[]> {
   const heads = await Promise.all(refs.list("branch").map(({ commit }) => commits.get(commit)));
   return [...new Set(heads.map(({ version }) => version))];
 }
 
-export async function compact(context: Collected): Promise<void> {
+export async function compact(context: MaintenanceContext): Promise<void> {
   const { store, commits, check } = context;
   await store.compact(await headVersions(context), check);
   // Deleted packs use disk space until their last reader is gone, and the next write may need that space.
@@ -77,7 +80,7 @@ export async function compact(context: Collected): Promise<void> {
 
 /** Runs `gc`. Calls must not overlap. */
 export async function collect(
-  context: Collected,
+  context: MaintenanceContext,
   { retainDays = DEFAULT_RETAIN_DAYS, ifDue }: GcOptions,
 ): Promise<GcResult> {
   const { store, check } = context;

@@ -1,13 +1,13 @@
 /** `verify`: checks the files' checksums, then recomputes every commit's id from its rows. */
 
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { VerifyResult } from "../../api/maintenance.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
 import { sha256 } from "../commits/codec.js";
 import { CommittedChange } from "../commits/committed-change.js";
 import type { Snapshot } from "../commits/snapshot.js";
 import { commitBytesOf, hasDigest, provenChanges, type StoredCommit } from "../commits/stored-commit.js";
-import type { Collected } from "./gc.js";
+import type { MaintenanceContext } from "./gc.js";
 
 const MAX_PROBLEMS = 100;
 /**
@@ -26,7 +26,7 @@ export class Verification {
   #commits = 0;
   #erasedCommits = 0;
 
-  constructor(private readonly repository: Collected) {}
+  constructor(private readonly repository: MaintenanceContext) {}
 
   async run(): Promise<VerifyResult> {
     const { bytes, problems } = await this.repository.store.maintenance.checkFiles(this.repository.check);

@@ -1,7 +1,7 @@
 /** The three-way merge of one table's columns. */
 
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import { show } from "../../errors.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
 import { checkColumn, checkColumnCount, invalid } from "../../schema/definition.js";

@@ -1,8 +1,8 @@
 /** Carries out a merge, a cherry-pick or a revert on a locked branch. */
 
-import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/shared/merging.js";
+import { type MergeCall, type MergeOutcome, mergeMessage } from "../../api/operations/merging.js";
 import { CoppiceError, show } from "../../errors.js";
-import { type Signature, sign } from "../commits/signature.js";
+import { type CommitDetails, commitDetails } from "../commits/commit-details.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { previewChanges } from "../reads/diff.js";
 import type { HeldBranch } from "../refs/refs.js";
@@ -15,23 +15,23 @@ import { findAncestors, type MergeEnvironment, type OwnedSides, sidesOfMerge, si
 
 const MAX_QUOTED_CHARACTERS = 200;
 
-export function signatureOf(call: MergeCall, source: StoredCommit, user: string | undefined): Signature {
+export function detailsOf(call: MergeCall, source: StoredCommit, user: string | undefined): CommitDetails {
   const { operation, message, author, date } = call;
   if (operation === "cherry-pick")
-    return sign({ message: message ?? source.message, author: author ?? source.author, date }, user);
+    return commitDetails({ message: message ?? source.message, author: author ?? source.author, date }, user);
   const subject = (source.message.split("\n", 1)[0] as string).slice(0, MAX_QUOTED_CHARACTERS).toWellFormed();
   const usual =
     operation === "revert"
       ? `Revert "${subject}"\n\nThis reverts commit ${source.id}.`
       : mergeMessage(call.source, call);
-  return sign({ message: message ?? usual, author, date }, user);
+  return commitDetails({ message: message ?? usual, author, date }, user);
 }
 
 export interface MergeRequest {
   readonly call: MergeCall;
   readonly branch: HeldBranch;
   readonly source: StoredCommit;
-  readonly signature: Signature;
+  readonly details: CommitDetails;
 }
 
 export async function mergeInto(environment: MergeEnvironment, request: MergeRequest): Promise<MergeOutcome> {
@@ -82,7 +82,7 @@ export async function mergeInto(environment: MergeEnvironment, request: MergeReq
 /** Builds the result in a draft, so a conflict, an error or a cancellation leaves nothing behind. */
 async function commitMerge(
   { store, commits, check, extensions }: MergeEnvironment,
-  { call, branch, source, signature }: MergeRequest,
+  { call, branch, source, details }: MergeRequest,
   resolver: UserResolver,
   sides: OwnedSides,
   statements?: StatementMerge,
@@ -114,7 +114,7 @@ async function commitMerge(
       const status = merged || (await work.hasChanges()) ? "merged" : "up-to-date";
       return { status, ...unmoved, preview: await previewChanges(work.parent, work, check) };
     }
-    const { id, changed } = await work.commit(commits, branch, signature, check, { merged });
+    const { id, changed } = await work.commit(commits, branch, details, check, { merged });
     return { status: changed ? "merged" : "up-to-date", ...unmoved, id };
   } finally {
     work?.release();

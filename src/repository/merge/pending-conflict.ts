@@ -1,7 +1,7 @@
 /** A conflict with the data needed to resolve it. Rows and definitions are both resolved field by field. */
 
 import type { Choice, Conflict, MergeSide } from "../../api/merge.js";
-import { detailsOf } from "../../api/shared/resolutions.js";
+import { detailsOf } from "../../api/validation/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
 import type { Value } from "../../schema/types.js";

@@ -1,6 +1,6 @@
 /** Decides what a merge does with each table, and resolves schema conflicts on the way. */
 
-import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
 import { describeTable, schemaDifferences } from "../../schema/differences.js";
 import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, matchUp } from "../../schema/matching.js";

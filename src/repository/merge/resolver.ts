@@ -1,7 +1,7 @@
 /** The two conflict resolvers: one applies the user's resolutions, and one builds a virtual base. */
 
 import type { Choice, Conflict, Resolution, SettlingOptions } from "../../api/merge.js";
-import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Row } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";

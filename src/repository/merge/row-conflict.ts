@@ -1,7 +1,7 @@
 /** A conflict over one row, ready to be settled. */
 
 import type { Conflict, MergeSide } from "../../api/merge.js";
-import { INT32_FIELDS, type TypedConflict } from "../../api/shared/resolutions.js";
+import { INT32_FIELDS, type TypedConflict } from "../../api/validation/resolutions.js";
 import { show } from "../../errors.js";
 import { sameValue } from "../../schema/conversion.js";
 import type { Column, Table } from "../../schema/table.js";

@@ -1,7 +1,7 @@
 /** Prepares the merge of one table's rows: how each side is read, and what the engine may settle alone. */
 
 import type { MergeSide } from "../../api/merge.js";
-import { MERGE_SIDES } from "../../api/shared/resolutions.js";
+import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { ByteWriter } from "../../engine/bytes.js";
 import type { MergeInput, View } from "../../engine/view.js";
 import { convertValue, sameValue, widens } from "../../schema/conversion.js";

@@ -1,8 +1,8 @@
 /** Streams the rows of a table that the engine cannot merge alone. */
 
 import type { MergeSide } from "../../api/merge.js";
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import { undecidedRows } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
 import type { ColumnSchema, Row } from "../../schema/types.js";

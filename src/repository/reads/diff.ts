@@ -1,8 +1,8 @@
 /** Differences between two versions. */
 import type { RecordBatch } from "apache-arrow";
 import type { MergePreview } from "../../api/merge.js";
+import { diffedTables, nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffStat } from "../../api/repository.js";
-import { diffedTables, nameOf } from "../../api/shared/table-pairs.js";
 import type { Check } from "../../engine/pace.js";
 import { type SchemaDifference, schemaDifferences } from "../../schema/differences.js";
 import { haveSameKey, type Match, withoutUntypedKey } from "../../schema/matching.js";

@@ -14,7 +14,7 @@ import { CoppiceError, show } from "../../errors.js";
 import { compileAggregates } from "../../schema/expression/aggregates.js";
 import { Binder } from "../../schema/expression/binder.js";
 import { type Row, VERSIONS_COLUMN } from "../../schema/types.js";
-import { addTo } from "../../util/grouping.js";
+import { addTo } from "../../util/objects.js";
 import type { Readable } from "../commits/snapshot.js";
 import { prepareScan, recordBatches } from "./batches.js";
 import { shareTable } from "./shared-columns.js";

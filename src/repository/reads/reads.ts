@@ -2,8 +2,8 @@
 
 import type { RecordBatch } from "apache-arrow";
 import { type Calls, checkBriefCall, checkOptions } from "../../api/declaration.js";
+import { plainRows } from "../../api/operations/plain-rows.js";
 import type { AggregateOptions, Cancellable, PartOptions, Reader, ScanOptions } from "../../api/repository.js";
-import { plainRows } from "../../api/shared/plain-rows.js";
 import { TRANSACTION_CALLS } from "../../api/transaction.js";
 import type { Check } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
@@ -13,7 +13,7 @@ import { Binder } from "../../schema/expression/binder.js";
 import { encodeBounds, keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Table } from "../../schema/table.js";
 import type { InputRow, Row, TableSchema } from "../../schema/types.js";
-import { shallowCopy } from "../../util/shallow-copy.js";
+import { shallowCopy } from "../../util/objects.js";
 import type { Readable } from "../commits/snapshot.js";
 import type { TableSet } from "../commits/table-set.js";
 import { prepareScan, recordBatches } from "./batches.js";

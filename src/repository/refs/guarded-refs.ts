@@ -1,7 +1,7 @@
 /** Applies one caller's permissions to the refs. Every revision and every write of a repository goes through here. */
 
 import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
-import { checkText } from "../../api/shared/rules.js";
+import { checkText } from "../../api/validation/rules.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
 import type { StoredCommit } from "../commits/stored-commit.js";

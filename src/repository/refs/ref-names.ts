@@ -1,6 +1,6 @@
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Ref } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { checkText } from "../../api/shared/rules.js";
+import { checkText } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
 import { listNames } from "../../schema/names.js";
 import type { StoredRef } from "./stored-ref.js";

@@ -1,12 +1,12 @@
 import { EventEmitter, once } from "node:events";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { checkText } from "../../api/shared/rules.js";
 import type { RefUpdate } from "../../api/transfer.js";
+import { checkText } from "../../api/validation/rules.js";
 import type { BranchEvent, CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError, show } from "../../errors.js";
 import { compareNames } from "../../schema/names.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
 import { rootCommit } from "../commits/commits.js";
 import { Locks, type Unlock } from "./locks.js";
 import { checkRefName, NOUNS, type RefKind, refuseDefault, unknownRef } from "./ref-names.js";

@@ -1,7 +1,7 @@
 /** Finds the commit that a revision names. */
 
-import { deliverNote } from "../../api/shared/notes.js";
-import { checkText } from "../../api/shared/rules.js";
+import { deliverNote } from "../../api/operations/notes.js";
+import { checkText } from "../../api/validation/rules.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
 import { parseTimestamp } from "../../schema/values.js";

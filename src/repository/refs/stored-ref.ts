@@ -2,7 +2,7 @@
 
 import type { RefMove } from "../../api/repository.js";
 import type { RefUpdate } from "../../api/transfer.js";
-import { nonEmpty } from "../../util/optional-fields.js";
+import { nonEmpty } from "../../util/objects.js";
 import { codec, fromHex, toHex } from "../commits/codec.js";
 
 const refs = codec<{ commit: Uint8Array; isTag: boolean; isRemote: boolean }>("Ref");

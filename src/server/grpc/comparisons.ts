@@ -1,7 +1,7 @@
 /** Answers `Diff`. Both revisions are resolved first, and read by their ids. */
 
+import { diffedTables } from "../../api/operations/table-pairs.js";
 import type { Repository } from "../../api/repository.js";
-import { diffedTables } from "../../api/shared/table-pairs.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { changeBytes, encodeChange } from "../../protocol/history-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";

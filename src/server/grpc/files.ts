@@ -4,10 +4,11 @@ import { join } from "node:path";
 import { PassThrough, type Readable } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { FileFormat, ImportOptions } from "../../api/files.js";
+import { FILE_FORMATS } from "../../api/files.js";
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import type { Content } from "../../files/export/export-file.js";
-import { checkExportOptions, checkImportOptions, FILE_FORMATS } from "../../files/file-options.js";
+import { checkExportOptions, checkImportOptions } from "../../files/file-options.js";
 import { MAX_FILE_BYTES, MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeCommitCall, decodeParams } from "../../protocol/messages.js";
 import { chosen, chosenIfSet, type Received, type Sent } from "../../protocol/protocol.js";
@@ -73,10 +74,10 @@ export async function* importFile(
     await writeFile(path, bounded(upload.pieces("piece", true))).catch((cause) =>
       Promise.reject(writeFailure("the server's copy of the file", cause)),
     );
-    const { importApart } = await import("../../files/import/import-apart.js");
+    const { importInChildProcess } = await import("../../files/import/process/import-process.js");
     const { admission, closing } = EmbeddedRepository.featureHostOf(repository as EmbeddedRepository);
     const job = { table: start.table, path, name: start.name ?? "the file", options };
-    const { id, changed, notes, ...counts } = await importApart(repository, job, {
+    const { id, changed, notes, ...counts } = await importInChildProcess(repository, job, {
       admission,
       closing,
       signal: callSignal,

@@ -1,8 +1,8 @@
 /** Answers the queries of several versions. */
 
+import { distinctRevisions } from "../../api/operations/distinct-revisions.js";
+import { sharedSchemaAt } from "../../api/operations/result-schemas.js";
 import type { Repository } from "../../api/repository.js";
-import { distinctRevisions } from "../../api/shared/distinct-revisions.js";
-import { sharedSchemaAt } from "../../api/shared/shared-schema-at.js";
 import { encodeSchema } from "../../protocol/arrow-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeAggregate, decodeLimit, decodeQuery, decodeVersions } from "../../protocol/messages.js";

@@ -1,7 +1,8 @@
 /** Streams a branch's commits. A step's last changes are sent with its end, so nothing waits for the next commit. */
+
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
+import { diffedTables } from "../../api/operations/table-pairs.js";
 import type { Repository } from "../../api/repository.js";
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
-import { diffedTables } from "../../api/shared/table-pairs.js";
 import { changeBytes, encodeChange, encodeCommit } from "../../protocol/history-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
 import type { Received, Sent } from "../../protocol/protocol.js";

@@ -1,9 +1,9 @@
-/** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/statements.md. */
+/** Merges by statements, as in MindPalace (Ranjan, Shang, Elmore and Krishnan, SoCC 2021). See docs/reference/statements.md. */
 
 import type { Conflict } from "../../api/merge.js";
-import { INT32_FIELDS, type TypedConflict } from "../../api/shared/resolutions.js";
+import { INT32_FIELDS, type TypedConflict } from "../../api/validation/resolutions.js";
 import { show } from "../../errors.js";
-import type { Ticket } from "../../repository/admission/admission.js";
+import type { AdmittedQuery } from "../../repository/admission/admission.js";
 import { holdResult, type Packing } from "../../repository/admission/held-result.js";
 import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
@@ -96,7 +96,7 @@ async function* conflictsOf(merges: readonly TableMerge[], session: SqlSession):
 export async function planStatementMerge(
   request: StatementRequest,
   session: SqlSession,
-  slot: Ticket,
+  slot: AdmittedQuery,
 ): Promise<StatementMerge> {
   let listing: AsyncIterableIterator<Conflict> | undefined;
   async function release(): Promise<void> {

@@ -1,7 +1,7 @@
 /** The merge of one table by its statements. */
 
 import type { Conflict, MergeStep, OrderDecision, OrderEffect, OrderQuestion } from "../../api/merge.js";
-import { INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../api/shared/resolutions.js";
+import { INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../../api/validation/resolutions.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { WorkingSet } from "../../repository/working-set.js";
 import { keyWriter, readRow } from "../../schema/row-codec.js";

@@ -4,7 +4,7 @@
  */
 import { CoppiceError } from "../../errors.js";
 import { sha256 } from "../../repository/commits/codec.js";
-import { checkSignatureSizes } from "../../repository/commits/signature.js";
+import { checkSignatureSizes } from "../../repository/commits/commit-details.js";
 import { decodeStatement, MAX_STATEMENT_MIB } from "../../repository/commits/statements.js";
 import {
   decodeContent,

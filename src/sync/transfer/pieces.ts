@@ -1,7 +1,7 @@
 /** The framing of a stream of commits, which `proto/coppice/storage/transfer.proto` defines. */
 
-import { checkChunk } from "../../api/shared/transfer-options.js";
 import type { CommitChunk } from "../../api/transfer.js";
+import { checkChunk } from "../../api/validation/transfers.js";
 import { CoppiceError } from "../../errors.js";
 import { codec } from "../../repository/commits/codec.js";
 import type { CommitBytes } from "../../repository/commits/stored-commit.js";

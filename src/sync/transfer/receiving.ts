@@ -6,15 +6,15 @@ import { CoppiceError, show } from "../../errors.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, unclaimedEntry } from "../../repository/commits/unclaimed.js";
-import type { Core } from "../../repository/core.js";
 import type { CallerContext } from "../../repository/refs/rights.js";
+import type { SharedState } from "../../repository/shared-state.js";
 import { WorkingSet } from "../../repository/working-set.js";
 import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
 import { CommitRebuilder } from "./commit-rebuilder.js";
 import type { CommitHead, PieceReader } from "./pieces.js";
 
 export interface ReceiveContext extends Cancellable {
-  readonly core: Core;
+  readonly shared: SharedState;
   readonly caller: CallerContext | undefined;
   readonly check: Check;
   /** Finds a commit. Returns undefined if it is missing, or if the caller may not read it. */
@@ -22,10 +22,10 @@ export interface ReceiveContext extends Cancellable {
 }
 
 /** The scratch branch names that running transfers use, for each open repository. */
-const scratchBranches = new WeakMap<Core, Set<string>>();
+const scratchBranches = new WeakMap<SharedState, Set<string>>();
 
 /** One incoming transfer. Call `release` after refs point to its commits, since `gc` may then remove any others. */
-export class Receiving {
+export class IncomingTransfer {
   newCommits = 0;
   /** The received commits that have no received child yet, by id. Each value releases the commit to `gc`. */
   readonly #tips = new Map<string, () => void>();
@@ -37,8 +37,8 @@ export class Receiving {
   readonly #namesInUse: Set<string>;
 
   constructor(private readonly context: ReceiveContext) {
-    this.#namesInUse = scratchBranches.get(context.core) ?? new Set();
-    scratchBranches.set(context.core, this.#namesInUse);
+    this.#namesInUse = scratchBranches.get(context.shared) ?? new Set();
+    scratchBranches.set(context.shared, this.#namesInUse);
     let number = 0;
     while (this.#namesInUse.has(`~${number}`)) number++;
     this.#scratchBranch = `~${number}`;
@@ -46,14 +46,14 @@ export class Receiving {
   }
 
   async run(reader: PieceReader): Promise<void> {
-    const { core, check, signal } = this.context;
+    const { shared, check, signal } = this.context;
     const pace = pacer(check);
     for (let head = await reader.head(); head; head = await reader.head()) {
       const commit = readCommit(head);
       if (await this.find(commit.id)) {
         while (await reader.block()) check();
       } else {
-        const leave = await core.refs.writers.enter({ signal });
+        const leave = await shared.refs.writers.enter({ signal });
         await this.#store(head, commit, reader).finally(leave);
       }
       await pace();
@@ -62,7 +62,7 @@ export class Receiving {
 
   /** Finds a commit. One that the caller may not read counts as missing, unless the caller has just sent it in full. */
   find(id: string): Promise<StoredCommit | undefined> {
-    return this.#tips.has(id) ? this.context.core.commits.get(id) : this.context.find(id);
+    return this.#tips.has(id) ? this.context.shared.commits.get(id) : this.context.find(id);
   }
 
   release(): void {
@@ -88,8 +88,8 @@ export class Receiving {
   }
 
   async #store(head: CommitHead, commit: ArrivedCommit, reader: PieceReader): Promise<void> {
-    const { core, caller, check } = this.context;
-    const { commits, store } = core;
+    const { shared, caller, check } = this.context;
+    const { commits, store } = shared;
     const { id, content } = commit;
     this.#checkRights(head, commit);
     const releases: (() => void)[] = [];

@@ -1,11 +1,11 @@
 /** The rules by which a transfer moves refs, in a repository and in an object store alike. */
 
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { RefUpdate } from "../../api/transfer.js";
 import { CoppiceError, show } from "../../errors.js";
 
 /** Throws unless the update may move the ref from `current`. Returns the kind of move, for the reflog. */
-export async function judgeUpdate(
+export async function checkRefUpdate(
   { kind, name, commit, force }: RefUpdate,
   current: string | undefined,
   isAncestor: (earlier: string, later: string) => Promise<boolean>,

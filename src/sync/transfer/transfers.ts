@@ -1,32 +1,32 @@
-/** The embedded `Transfers` for one caller. The repository has already checked each call against its declaration. */
+/** Implements `Transfers` for a repository that this process has open, on behalf of one caller. The repository has already checked each call against its declaration. */
 
 import type { Cancellable } from "../../api/repository.js";
-import { unknownRemote } from "../../api/shared/transfer-options.js";
 import type * as api from "../../api/transfer.js";
+import { unknownRemote } from "../../api/validation/transfers.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, cancelled } from "../../errors.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, listUnclaimed } from "../../repository/commits/unclaimed.js";
-import type { Core } from "../../repository/core.js";
 import type { FeatureHost } from "../../repository/features.js";
 import type { GuardedRefs } from "../../repository/refs/guarded-refs.js";
 import type { CallerContext } from "../../repository/refs/rights.js";
 import { EmbeddedRepository } from "../../repository/repository.js";
+import type { SharedState } from "../../repository/shared-state.js";
 import { compareNames } from "../../schema/names.js";
 import { untilAborted } from "../../util/waiting.js";
 import { PieceReader } from "./pieces.js";
-import { Receiving } from "./receiving.js";
-import { judgeUpdate, missingTarget } from "./ref-updates.js";
+import { IncomingTransfer } from "./receiving.js";
+import { checkRefUpdate, missingTarget } from "./ref-updates.js";
 import { sendCommits } from "./sending.js";
 
 export function embeddedTransfers(host: FeatureHost): api.Transfers {
-  const { core, refs, caller } = EmbeddedRepository.internalsOf(host.repository as EmbeddedRepository);
-  return new EmbeddedTransfers(core, refs, caller, (options = {}) => host.checker(options));
+  const { shared, refs, caller } = EmbeddedRepository.internalsOf(host.repository as EmbeddedRepository);
+  return new EmbeddedTransfers(shared, refs, caller, (options = {}) => host.checker(options));
 }
 
 class EmbeddedTransfers implements api.Transfers {
   constructor(
-    private readonly core: Core,
+    private readonly shared: SharedState,
     private readonly refs: GuardedRefs,
     private readonly caller: CallerContext | undefined,
     private readonly checker: (options?: Cancellable) => Check,
@@ -34,12 +34,12 @@ class EmbeddedTransfers implements api.Transfers {
 
   async remotes(): Promise<api.Remote[]> {
     this.checker();
-    const seen = this.core.refs.list("remote");
+    const seen = this.shared.refs.list("remote");
     const branchesOf = (remote: string) =>
       seen.flatMap(({ name, commit }) =>
         name.startsWith(`${remote}/`) ? { name: name.slice(remote.length + 1), commit } : [],
       );
-    return [...this.core.remotes.all]
+    return [...this.shared.remotes.all]
       .map(([name, settings]) => ({ name, ...structuredClone(settings), branches: branchesOf(name) }))
       .sort((a, b) => compareNames(a.name, b.name));
   }
@@ -47,7 +47,7 @@ class EmbeddedTransfers implements api.Transfers {
   async setRemote(name: string, settings: api.RemoteSettings): Promise<void> {
     this.checker();
     this.refs.requireWritable();
-    await this.core.unlocked(this.core.remotes.set(name, settings));
+    await this.shared.unlocked(this.shared.remotes.set(name, settings));
   }
 
   async deleteRemote(name: string): Promise<void> {
@@ -56,10 +56,10 @@ class EmbeddedTransfers implements api.Transfers {
     if (!remote) throw unknownRemote(name, all);
     for (const branch of remote.branches) {
       const update = { kind: "remote", name: `${name}/${branch.name}`, commit: null } as const;
-      await this.core.refs.update(update, this.caller?.user, {}, async () => "reset", []);
+      await this.shared.refs.update(update, this.caller?.user, {}, async () => "reset", []);
     }
     this.checker();
-    await this.core.unlocked(this.core.remotes.set(name));
+    await this.shared.unlocked(this.shared.remotes.set(name));
   }
 
   async heldCommits(ids: readonly string[], options: Cancellable = {}): Promise<string[]> {
@@ -69,12 +69,12 @@ class EmbeddedTransfers implements api.Transfers {
   async listCommits(range: api.CommitRange & { limit?: number | undefined } = {}): Promise<string[]> {
     const { versions } = await this.#select(range, this.checker(range), range.limit);
     const ids: string[] = [];
-    for (const version of versions) ids.push(await this.core.commits.lineage.idOf(version));
+    for (const version of versions) ids.push(await this.shared.commits.lineage.idOf(version));
     return ids;
   }
 
   async *sendCommits(range: api.CommitRange = {}): AsyncGenerator<api.CommitChunk> {
-    const [{ commits }, check] = [this.core, this.checker(range)];
+    const [{ commits }, check] = [this.shared, this.checker(range)];
     const { tips, versions } = await this.#select(range, check);
     yield* commits.retention.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
   }
@@ -89,15 +89,16 @@ class EmbeddedTransfers implements api.Transfers {
     // Without this check, a user with no right to write could fill the disk.
     if (updates.length === 0) this.caller?.rights?.requireAdmin("a push that moves no ref");
     for (const update of updates) {
-      this.#requireRights(update, this.core.refs.commitOf(update.name));
-      this.core.refs.checkUpdate(update);
+      this.#requireRights(update, this.shared.refs.commitOf(update.name));
+      this.shared.refs.checkUpdate(update);
     }
-    const { core, caller } = this;
+    const { shared, caller } = this;
     const chunks = stream[Symbol.asyncIterator]();
-    const nextChunk = () => untilAborted(untilAborted(Promise.resolve(chunks.next()), signal, cancelled), core.ending);
-    const receiving = new Receiving({ core, caller, check, signal, find: (id) => this.#find(id, check) });
+    const nextChunk = () =>
+      untilAborted(untilAborted(Promise.resolve(chunks.next()), signal, cancelled), shared.ending);
+    const receiving = new IncomingTransfer({ shared, caller, check, signal, find: (id) => this.#find(id, check) });
     try {
-      await core.unlocked(receiving.run(new PieceReader(nextChunk)));
+      await shared.unlocked(receiving.run(new PieceReader(nextChunk)));
       for (const update of updates) await this.#update(update, receiving, { signal }, check);
       return { commits: receiving.newCommits };
     } finally {
@@ -114,17 +115,17 @@ class EmbeddedTransfers implements api.Transfers {
     else this.refs.require(movesOn ? "commit" : "manage", name);
   }
 
-  async #update(update: api.RefUpdate, receiving: Receiving, lock: Cancellable, check: Check): Promise<void> {
-    const { commits, refs } = this.core;
+  async #update(update: api.RefUpdate, receiving: IncomingTransfer, lock: Cancellable, check: Check): Promise<void> {
+    const { commits, refs } = this.shared;
     const target = update.commit === null ? undefined : await receiving.find(update.commit);
     if (update.commit !== null && !target) throw missingTarget(update);
     const isAncestor = async (earlier: string): Promise<boolean> => {
       const from = [(await commits.get(earlier)).version];
       return (await commits.lineage.between(from, [target?.version ?? 0], check, 1)).length === 0;
     };
-    const checkUpdate = (current: string | undefined): ReturnType<typeof judgeUpdate> => {
+    const checkUpdate = (current: string | undefined): ReturnType<typeof checkRefUpdate> => {
       this.#requireRights(update, current);
-      return judgeUpdate(update, current, isAncestor);
+      return checkRefUpdate(update, current, isAncestor);
     };
     const claim = target ? [claimEntry(target.id)] : [];
     await commits.retention.holding(target?.version ?? 0, () =>
@@ -134,7 +135,7 @@ class EmbeddedTransfers implements api.Transfers {
 
   async #find(id: string, check: Check): Promise<StoredCommit | undefined> {
     check();
-    const commit = await this.core.commits.find(id);
+    const commit = await this.shared.commits.find(id);
     return commit && (await this.refs.maySee(commit, check)) ? commit : undefined;
   }
 
@@ -155,7 +156,7 @@ class EmbeddedTransfers implements api.Transfers {
     check: Check,
     limit?: number,
   ): Promise<{ tips: number[]; versions: number[] }> {
-    const { store, commits } = this.core;
+    const { store, commits } = this.shared;
     const named = from ?? [
       ...(["branch", "tag", "remote"] as const).flatMap((kind) => this.refs.list(kind).map(({ commit }) => commit)),
       ...(await listUnclaimed(store)).map(({ id }) => id),

@@ -1,7 +1,7 @@
 /** The program of an import's process. It reads one file, and reaches the repository only through its parent. */
 import { type RecordBatch, Table, tableToIPC } from "apache-arrow";
+import { runTransaction } from "../../../api/operations/transactions.js";
 import type { Repository, Transaction, WriteResult } from "../../../api/repository.js";
-import { runTransaction } from "../../../api/shared/transactions.js";
 import { InputFile } from "../../../util/io/input-file.js";
 import { connect, type Port } from "../../../util/process/channel.js";
 import { watchFromThread } from "../../../util/process/watchdog.js";

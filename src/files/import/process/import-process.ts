@@ -1,24 +1,24 @@
 /** Imports a client's file in a child process, so that no file can crash a server or take all of its memory. */
 
-import type { ImportResult } from "../../api/files.js";
-import type { Repository, Transaction } from "../../api/repository.js";
-import { CoppiceError, cancelled } from "../../errors.js";
-import type { Admission, Ticket } from "../../repository/admission/admission.js";
-import { beginAdmitted } from "../../repository/admission/admitted-writes.js";
-import { packageFile } from "../../util/package-files.js";
-import { connect } from "../../util/process/channel.js";
-import { ReusedProcess } from "../../util/process/reused-process.js";
-import { onAbort, untilAborted } from "../../util/waiting.js";
-import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./process/channel.js";
+import type { ImportResult } from "../../../api/files.js";
+import type { Repository, Transaction } from "../../../api/repository.js";
+import { CoppiceError, cancelled } from "../../../errors.js";
+import type { Admission, AdmittedQuery } from "../../../repository/admission/admission.js";
+import { beginAdmitted } from "../../../repository/admission/admitted-writes.js";
+import { packageFile } from "../../../util/package-files.js";
+import { connect } from "../../../util/process/channel.js";
+import { ReusedProcess } from "../../../util/process/reused-process.js";
+import { onAbort, untilAborted } from "../../../util/waiting.js";
+import { type ChildCalls, FORWARDED_CALLS, type ImportJob, type ParentCalls } from "./channel.js";
 
 /** An open transaction, which holds the branch's lock, and the import's ticket for a query slot. */
 interface ImportLocks {
   readonly transaction: Transaction;
-  readonly turn: Ticket;
+  readonly slot: AdmittedQuery;
 }
 
-async function release({ transaction, turn }: ImportLocks): Promise<void> {
-  turn.leave();
+async function release({ transaction, slot }: ImportLocks): Promise<void> {
+  slot.leave();
   await transaction.rollback();
 }
 
@@ -75,7 +75,7 @@ class ImportProcess extends ReusedProcess {
   }
 
   #endOnAbort(locks: ImportLocks): ImportLocks {
-    const { signal } = locks.turn;
+    const { signal } = locks.slot;
     onAbort(signal, () => this.end(signal.reason));
     return locks;
   }
@@ -86,7 +86,7 @@ class ImportProcess extends ReusedProcess {
   }
 }
 
-export async function importApart(
+export async function importInChildProcess(
   repository: Repository,
   job: ImportJob,
   { admission, closing, signal }: { admission: Admission; closing: AbortSignal; signal: AbortSignal },

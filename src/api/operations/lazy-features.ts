@@ -1,6 +1,6 @@
 /** Proxies for `rdf` and `doc`, which load the real feature on their first call. */
 
-import { shallowCopy } from "../../util/shallow-copy.js";
+import { shallowCopy } from "../../util/objects.js";
 import type { Call, Calls } from "../declaration.js";
 import type { Documents } from "../documents.js";
 import { DOCUMENT_CALLS } from "../documents.js";

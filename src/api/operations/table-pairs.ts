@@ -3,7 +3,7 @@ import { CoppiceError, show } from "../../errors.js";
 import { type Match, matchTables } from "../../schema/matching.js";
 import { compareNames, listNames } from "../../schema/names.js";
 import type { TableSchema } from "../../schema/types.js";
-import { checkText } from "./rules.js";
+import { checkText } from "../validation/rules.js";
 
 /**
  * Returns the table's name in the later version, or in the earlier one if it was dropped. No two pairs share a name.

@@ -11,7 +11,7 @@ import {
 } from "../flags/flags.js";
 import { declare } from "./declare.js";
 
-export function declareBranches(program: Command): void {
+export function declareRefs(program: Command): void {
   const branching = declare(
     program,
     "branch [name]",

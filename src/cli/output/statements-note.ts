@@ -3,7 +3,7 @@
 import type { ConflictOptions, MergeResult } from "../../api/merge.js";
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
-import { shortId } from "../output/terminal.js";
+import { shortId } from "./terminal.js";
 
 const NOTE = "note: both sides ran SQL statements, and a merge of rows cannot see how those affect each other";
 /** The time limit of the trial merge. If it runs out, the note gives no advice. */

@@ -15,7 +15,7 @@ import { Visibility } from "./refs/visibility.js";
 import type { SqlEngine } from "./sql-engine.js";
 import type { EmbeddedTransaction } from "./transaction.js";
 
-export class Core {
+export class SharedState {
   readonly commits: Commits;
   readonly transactions = new Set<EmbeddedTransaction>();
   readonly #ending = sharedController();

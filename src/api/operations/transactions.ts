@@ -5,6 +5,7 @@ import { isAsyncIterable } from "../../util/paging.js";
 import { interruptible } from "../../util/waiting.js";
 import { CALLS } from "../calls.js";
 import { type Call, checkBriefCall, checkOptions } from "../declaration.js";
+import { DEFAULT_BRANCH } from "../default-branch.js";
 import type {
   BranchWriteOptions,
   Cancellable,
@@ -14,7 +15,6 @@ import type {
   Transaction,
   TransactionOptions,
 } from "../repository.js";
-import { DEFAULT_BRANCH } from "./default-branch.js";
 
 export async function runTransaction(
   repository: Pick<Repository, "begin">,

@@ -3,7 +3,7 @@
  * the objects.
  */
 
-import { DEFAULT_BRANCH } from "../../api/shared/default-branch.js";
+import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import { CoppiceError } from "../../errors.js";
 import { codec, fromHex, sha256, toHex } from "../../repository/commits/codec.js";
 import { rootCommit } from "../../repository/commits/commits.js";

@@ -10,7 +10,7 @@ import type { TableSet } from "../commits/table-set.js";
 const MAX_BATCH_COMMITS = 1024;
 
 /** The parts of the repository that a history query uses. */
-export interface Past {
+export interface HistoryContext {
   readonly store: Store;
   readonly commits: Commits;
   readonly check: Check;
@@ -38,7 +38,12 @@ export function originsOf(earlier: Table, later: Table): readonly (Column | unde
  * Walks from `start` along first parents, and returns the version of the first commit that changes a schema or may
  * change a traced row. It also stops at the first version that is at most `floor`. No commit is checked out.
  */
-export async function lastChange(context: Past, start: number, traces: readonly Trace[], floor = 0): Promise<number> {
+export async function lastChange(
+  context: HistoryContext,
+  start: number,
+  traces: readonly Trace[],
+  floor = 0,
+): Promise<number> {
   const { store, commits, check } = context;
   const line: number[] = [];
   // A change is often near, so the batches of commits that the engine examines start small.

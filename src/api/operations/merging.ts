@@ -4,6 +4,7 @@ import { CoppiceError, throwIfCancelled } from "../../errors.js";
 import { spell } from "../../schema/value-text.js";
 import { CALLS } from "../calls.js";
 import { checkCall } from "../declaration.js";
+import { DEFAULT_BRANCH } from "../default-branch.js";
 import type {
   Choice,
   Conflict,
@@ -15,8 +16,7 @@ import type {
   Resolution,
 } from "../merge.js";
 import type { Repository } from "../repository.js";
-import { DEFAULT_BRANCH } from "./default-branch.js";
-import { checkOrder, checkResolutions } from "./resolutions.js";
+import { checkOrder, checkResolutions } from "../validation/resolutions.js";
 
 /** One attempt. Its resolutions have passed `checkResolutions`. */
 export interface MergeCall extends Omit<MergeOptions & PickOptions, "chooseResolution" | "chooseOrder"> {

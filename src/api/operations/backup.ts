@@ -7,7 +7,7 @@ import { syncFolder } from "../../util/io/sync-folder.js";
 import { CALLS } from "../calls.js";
 import { checkOptions } from "../declaration.js";
 import type { BackupChunk, BackupOptions, BackupResult, Maintenance } from "../maintenance.js";
-import { checkPath } from "./rules.js";
+import { checkPath } from "../validation/rules.js";
 
 /** The names come from a server, and must not lead out of the folder. */
 const FILE_NAME = /^(MANIFEST|(log|pack)-\d{6,10})$/;

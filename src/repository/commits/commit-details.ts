@@ -4,7 +4,7 @@ import { CoppiceError, show } from "../../errors.js";
 import { parseTimestamp } from "../../schema/values.js";
 
 /** A commit's validated author, date and message. Without a date, the commit takes the time at which it is made. */
-export interface Signature {
+export interface CommitDetails {
   readonly author: string;
   readonly dateMs: number | undefined;
   readonly message: string;
@@ -19,7 +19,7 @@ export function checkSignatureSizes(message: string, author: string): void {
 }
 
 /** `user` is the authenticated user, if a server makes the call. */
-export function sign(options: CommitOptions | undefined, user: string | undefined): Signature {
+export function commitDetails(options: CommitOptions | undefined, user: string | undefined): CommitDetails {
   const { message = "", author = user ?? defaultAuthor(), date } = options ?? {};
   checkSignatureSizes(message, author);
   if (date === undefined) return { message, author, dateMs: undefined };

@@ -1,1 +1,0 @@
-export { isDocumentTable } from "../../documents/extension.js";

@@ -1,1 +1,0 @@
-export { findFeatureTable } from "../extensions.js";

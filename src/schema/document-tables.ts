@@ -1,1 +1,0 @@
-export { documentsIn } from "../documents/model/tables.js";

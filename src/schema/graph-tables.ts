@@ -1,1 +1,0 @@
-export * from "../rdf/graph-tables.js";
