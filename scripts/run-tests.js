@@ -8,7 +8,7 @@ import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-run
 /** @type {Record<string, RegExp>} */
 const SUITES = {
   "--real": /^test\/real\//,
-  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|sql\/agreement|docs\/guides/,
+  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|history-cost|sql\/agreement|docs\/guides/,
   "--install": /^test\/install\//,
   // It needs a server, which run-s3-tests.js starts.
   s3: /^test\/s3\//,
@@ -22,7 +22,7 @@ const SUITES = {
  */
 const SHARED = {
   merges: /^test\/behaviour\/(merge|resolution|schema-merge|tangled-merge|transactions)\.test\.js$/,
-  versions: /^test\/behaviour\/(merge-rules|row-history|schema-changes|versions)\.test\.js$/,
+  versions: /^test\/behaviour\/(arrow-input|history|merge-rules|row-history|schema-changes|versions)\.test\.js$/,
   gc: /^test\/behaviour\/gc\.test\.js$/,
   scan: /^test\/behaviour\/scan\.test\.js$/,
   storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,
