@@ -3,7 +3,7 @@ import { execFile } from "node:child_process";
 import { availableParallelism } from "node:os";
 import { dirname, join } from "node:path";
 import { root } from "./addon/step.js";
-import { engineUnits, writeUnit } from "./addon/units.js";
+import { engineUnits, sourcesIn, writeUnit } from "./addon/units.js";
 
 export * from "./addon/units.js";
 
@@ -20,14 +20,15 @@ export const SIMULATED_ENTRY_POINT = "test/native/simulated_addon.cc";
 export const SIMULATED_DISK = "test/native/simulated_disk.cc";
 
 /**
- * The same code as `engineUnits`, with the folders joined into two units. Instrumenting the standard library's templates
- * takes much of a sanitized build's time, and is done once for each unit.
+ * The same code as `engineUnits`, with the folders joined into two units. The standard library's templates take much of
+ * the time of a sanitized build or of clang-tidy, and are handled once for each unit. A unit includes its sources
+ * directly, because clang's analyser follows only one level of includes.
  */
 export function joinedEngineUnits() {
-  const units = engineUnits();
-  const lower = units.filter((unit) => /-(base|column|expr|io)\.cc$/.test(unit));
-  const apart = units.filter((unit) => /kernels_|-binding\.cc$/.test(unit));
-  const upper = units.filter((unit) => !lower.includes(unit) && !apart.includes(unit));
+  const apart = engineUnits().filter((unit) => /kernels_|-binding\.cc$/.test(unit));
+  const sources = sourcesIn("native").filter((file) => !/kernels_|^native\/binding\//.test(file));
+  const lower = sources.filter((file) => /^native\/(base|column|expr|io)\//.test(file));
+  const upper = sources.filter((file) => !lower.includes(file));
   return [...apart, writeUnit("lower-layers", lower), writeUnit("upper-layers", upper)];
 }
 

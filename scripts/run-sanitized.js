@@ -21,6 +21,7 @@ async function checkAddresses(files) {
   const env = {
     COPPICE_TEST_BUILD: await buildForAddressChecks({ withSimulatedDisk: files !== ADDRESS_TESTS }),
     NODE_OPTIONS: `--require ${JSON.stringify(join(root, "test/support/replace-addon.cjs"))}`,
+    COPPICE_TEST_VARIANTS: "embedded",
     NODE_EXTRA_CA_CERTS: undefined,
     LD_PRELOAD: execFileSync("clang++", [`-print-file-name=${runtime}`], { encoding: "utf8" }).trim(),
     // Node frees little at its end.

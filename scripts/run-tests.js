@@ -8,7 +8,8 @@ import { preferMemoryForScratch, runTestFiles, testFilesUnder } from "./test-run
 /** @type {Record<string, RegExp>} */
 const SUITES = {
   "--real": /^test\/real\//,
-  "--seeded": /^test\/(model|faults)\/|interleavings|long-histories|history-cost|sql\/agreement|docs\/guides/,
+  "--seeded":
+    /^test\/(model|faults)\/|interleavings|long-histories|cost\.|large-data|seeded|sql\/(agreement|twins)|docs\/guides/,
   "--install": /^test\/install\//,
   // It needs a server, which run-s3-tests.js starts.
   s3: /^test\/s3\//,

@@ -1,5 +1,5 @@
 // Joins the C++ sources into the units that are compiled.
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { filesUnder, root } from "./step.js";
 
@@ -20,7 +20,10 @@ export function writeUnit(name, sources) {
   const path = join(root, unit);
   mkdirSync(dirname(path), { recursive: true });
   // make goes by the file's date.
-  if (!existsSync(path) || readFileSync(path, "utf8") !== text) writeFileSync(path, text);
+  if (existsSync(path) && readFileSync(path, "utf8") === text) return unit;
+  // Another build may be reading the same unit, so it must appear whole.
+  writeFileSync(`${path}.${process.pid}`, text);
+  renameSync(`${path}.${process.pid}`, path);
   return unit;
 }
 

@@ -43,10 +43,12 @@ export const LAYOUTS = {
 /**
  * The variants of the test `name` to run, which are normally all. `npm test` and `npm run test:seeded` share the variants
  * of the slowest files: with COPPICE_TEST_VARIANTS=one, the name picks one, and with "others" all the rest are run.
+ * With "embedded", gRPC is left out. The sanitizers use that, since a server makes the same native calls again.
  */
 export function variantsToRun(name, variants) {
   const share = process.env.COPPICE_TEST_VARIANTS;
   if (!share) return variants;
+  if (share === "embedded") return variants.filter((variant) => ![variant].flat().includes("grpc"));
   const picked = Buffer.from(name).reduce((sum, byte) => sum + byte, 0) % variants.length;
   return variants.filter((_, i) => (i === picked) === (share === "one"));
 }
