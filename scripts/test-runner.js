@@ -20,7 +20,7 @@ const MIN_FREE_MEMORY_BYTES = 6 * 2 ** 30;
 
 /**
  * Puts the tests' temporary folders in memory, where a sync costs nothing, if Linux offers a large enough place for them.
- * No test depends on a real sync: test/faults simulates what a disk loses. Set `TMPDIR` to test on another file system.
+ * Durability needs no real sync here: test/faults simulates what a disk loses. Set `TMPDIR` to test on another file system.
  */
 export function preferMemoryForScratch() {
   if (process.env.TMPDIR || process.platform !== "linux") return;

@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
+import { root } from "../../scripts/addon/step.js";
 import { jsonFrom, programPath } from "../support/programs.js";
 import {
   collect,
@@ -93,7 +96,9 @@ test("after a failed write the repository reads on, refuses writes, and reopens 
 });
 
 test("commits that arrive together share a sync, and all are durable", async (t) => {
-  const folder = newFolder();
+  // The usual temporary folders may be in memory, where a sync ends before another commit can arrive.
+  const folder = mkdtempSync(join(root, "build/repo-"));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
   const repo = await open(folder);
   await load(repo, "t", define({ id: "int32" }), []);
   const branches = await Promise.all(times(32, (i) => repo.branch(`b${i}`)));
