@@ -1,7 +1,7 @@
 // Runs clang-format and clang-tidy on the C++. `--deep` lets the analyser follow nine times as many paths.
 
 import { filesUnder, run } from "./addon/step.js";
-import { ENTRY_POINT, FLAGS, joinedEngineUnits, runAll, sourcesIn, writeUnit } from "./native-sources.js";
+import { ENTRY_POINT, engineUnits, FLAGS, runAll, sourcesIn, writeUnit } from "./native-sources.js";
 
 const files = ["native", "test/native"].flatMap(filesUnder).filter((file) => /\.(cc|h)$/.test(file));
 run("clang-format", ["--dry-run", "--Werror", ...files]);
@@ -18,5 +18,5 @@ const flags = [
   "-Xclang",
   `max-nodes=${steps}`,
 ];
-const units = [ENTRY_POINT, writeUnit("tests", sourcesIn("test/native")), ...joinedEngineUnits()];
+const units = [ENTRY_POINT, writeUnit("tests", sourcesIn("test/native")), ...engineUnits()];
 await runAll(units.map((unit) => ["clang-tidy", "--quiet", unit, "--", ...flags]));

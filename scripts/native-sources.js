@@ -20,9 +20,8 @@ export const SIMULATED_ENTRY_POINT = "test/native/simulated_addon.cc";
 export const SIMULATED_DISK = "test/native/simulated_disk.cc";
 
 /**
- * The same code as `engineUnits`, with the folders joined into two units. The standard library's templates take much of
- * the time of a sanitized build or of clang-tidy, and are handled once for each unit. A unit includes its sources
- * directly, because clang's analyser follows only one level of includes.
+ * The same code as `engineUnits`, with the folders joined into two units. Instrumenting the standard library's templates
+ * takes much of a sanitized build's time, and is done once for each unit.
  */
 export function joinedEngineUnits() {
   const apart = engineUnits().filter((unit) => /kernels_|-binding\.cc$/.test(unit));
