@@ -108,6 +108,9 @@ class Store final : private LayoutHost {
   void close();
 
  private:
+  // The key, among the layout's notes, of the set of erased records.
+  static constexpr std::string_view kErasedKey = "e";
+
   [[nodiscard]] SnapshotPolicy snapshot_policy() const override { return snapshots_; }
   std::optional<std::string> read_note(std::string_view key) override;
   Notes list_notes(std::string_view prefix) override;
@@ -121,8 +124,7 @@ class Store final : private LayoutHost {
   void recover();
   [[nodiscard]] double in_write_buffers(uint64_t bytes) const;
   // Runs `write`, which makes the log or the manifest point at the pages of `change`.
-  template <class Write>
-  void point_at(const Change& change, Write write);
+  void point_at(const Change& change, const std::function<void()>& write);
 
   // A manifest whose pages have been written, and the backlog that it covers.
   struct Checkpoint {

@@ -1,0 +1,53 @@
+// The part of Store that makes checkpoints.
+#include "store/store.h"
+
+namespace coppice {
+
+void Store::checkpoint() {
+  const std::lock_guard maintenance(maintenance_mutex_);
+  publish(prepare_checkpoint());
+}
+
+Store::Checkpoint Store::prepare_checkpoint() {
+  packs_.reclaim();
+  Checkpoint checkpoint{.manifest = {.layout = layout_name_, .first_log_file = kNoLogFile, .content = {}}};
+  Manifest& manifest = checkpoint.manifest;
+  Change captured;
+  {
+    const std::lock_guard turnstile(turnstile_);
+    const std::lock_guard gate(commit_gate_);
+    check_open();
+    manifest.first_log_file = log_->rotate();
+    captured = capture();
+    checkpoint.backlog_bytes = backlog_bytes_;
+    checkpoint.logged_bytes = logged_bytes_;
+  }
+
+  Change& sealed = manifest.content;
+  sealed.counters = captured.counters;
+  sealed.groups = write_to_packs(pool_, join_small_groups(captured.groups), true);
+  // Each part is put to use once it is written, so that a checkpoint that fails further on does not write it again.
+  generation_->groups().put(sealed.groups);
+  const uint32_t compacting_before = compacting_before_;
+  Change::for_each_index(captured, [&](auto id, auto& pieces) {
+    auto& listed = sealed.pieces(id);
+    const auto is_being_compacted = [&](const auto& piece) { return piece->lies_before(compacting_before); };
+    std::ranges::copy_if(pieces, std::back_inserter(listed), is_being_compacted);
+    std::erase_if(pieces, is_being_compacted);
+    const auto written = write_to_packs(pool_, pieces);
+    generation_->stack(id).replace(pieces, written);
+    listed.insert(listed.end(), written.begin(), written.end());
+  });
+  return checkpoint;
+}
+
+void Store::publish(const Checkpoint& checkpoint) {
+  const Manifest& manifest = checkpoint.manifest;
+  packs_.sync();
+  point_at(manifest.content, [&] { manifest.write(directory_); });
+  backlog_bytes_ -= checkpoint.backlog_bytes;
+  logged_bytes_ -= checkpoint.logged_bytes;
+  log_->remove_files_before(manifest.first_log_file);
+}
+
+}  // namespace coppice
