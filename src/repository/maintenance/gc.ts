@@ -3,13 +3,11 @@
 import { setImmediate as nextEventLoopIteration } from "node:timers/promises";
 import type { GcOptions, GcResult } from "../../api/maintenance.js";
 import { collectAllGarbage } from "../../engine/garbage.js";
-import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import { DAY_MS } from "../../util/timers.js";
-import type { Commits } from "../commits/commits.js";
-import { expireUnclaimed } from "../commits/unclaimed.js";
-import type { Refs } from "../refs/refs.js";
 import { forgetOldRequests } from "../refs/requests.js";
+import type { MaintenanceContext } from "./context.js";
+import { removeUnreachable } from "./unreachable.js";
 
 const DEFAULT_RETAIN_DAYS = 30;
 /**
@@ -20,41 +18,7 @@ const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
 /** This catalog key exists from an erasure until a compaction has removed the erased records from the disk. */
 export const PURGE_KEY = "p";
 
-export interface MaintenanceContext {
-  readonly store: Store;
-  readonly refs: Refs;
-  readonly commits: Commits;
-  readonly check: Check;
-}
-
-/** Removes unreachable commits and returns their number. A concurrent commit keeps its parents alive. */
-async function removeUnreachable(
-  { store, refs, commits, check }: MaintenanceContext,
-  cutoffMs: number,
-): Promise<number> {
-  const { retention, lineage } = commits;
-  // Wait for the event loop, so that no commit is stored but not yet published on its branch.
-  await nextEventLoopIteration();
-  check();
-  retention.startMarking();
-  try {
-    const kept = new Uint8Array(store.newVersionNumber());
-    const roots = new Set(refs.list("branch", "tag", "remote").map(({ commit }) => commit));
-    for (const id of await commits.arrivals()) roots.add(id);
-    for (const id of await refs.reflog.expire(cutoffMs, check)) roots.add(id);
-    for (const id of await expireUnclaimed(store, cutoffMs)) roots.add(id);
-    let versions: number[] = [];
-    for (const id of roots) versions.push((await commits.find(id))?.version ?? 0);
-    do {
-      await lineage.markAncestors(versions, kept, check);
-      versions = retention.trySettle(kept);
-    } while (versions.length > 0);
-    // Nothing was awaited since `trySettle`, so any code that sees a commit as removed can also wait for the removal.
-    return commits.removeAllBut(kept);
-  } finally {
-    retention.stopMarking();
-  }
-}
+export type { MaintenanceContext };
 
 async function isDue(store: Store): Promise<boolean> {
   if (await store.readCatalog(PURGE_KEY)) return true;
