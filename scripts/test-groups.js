@@ -15,12 +15,12 @@ const GROUPS = {
   compaction: /^test\/behaviour\/(backup|erase)\./,
   behaviour: /^test\/behaviour\//,
   cli: /^test\/cli\//,
-  rpc: /^test\/rpc\//,
+  server: /^test\/server\//,
   sql: /^test\/sql\//,
   statements: /^test\/statements\//,
   files: /^test\/files\//,
-  "graphs-and-documents": /^test\/(rdf|doc)\//,
-  remote: /^test\/remote\//,
+  "graphs-and-documents": /^test\/(rdf|documents)\//,
+  sync: /^test\/sync\//,
 };
 
 /** A top-level hook would apply to a whole group. So would another addon, a fake clock or a changed environment. */

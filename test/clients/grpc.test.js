@@ -10,7 +10,7 @@ import { promisify } from "node:util";
 import { protoPath as HEALTH_PROTO_PATH } from "grpc-health-check";
 import descriptor from "protobufjs/ext/descriptor/index.js";
 import { PROTO_PATH, SERVICE } from "../../dist/protocol/protocol.js";
-import { reflect, serve } from "../rpc/serving.js";
+import { reflect, serve } from "../server/serving.js";
 import { jsonFrom } from "../support/programs.js";
 import { newFolder, rowsOf } from "../support/repositories.js";
 

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { hashToken } from "../../dist/server/access-file.js";
-import { endpoint } from "../rpc/endpoint.js";
+import { endpoint } from "../server/endpoint.js";
 import { AWKWARD_TURTLE, graphFile, linesWithoutLabels, stored } from "../support/graphs.js";
 import { newFolder, openFor } from "../support/repositories.js";
 
