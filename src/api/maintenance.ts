@@ -7,9 +7,12 @@ import type { Cancellable, RepositoryInfo, Revision } from "./types.js";
 import { flag, milliseconds, ruleOf, text } from "./validation/rules.js";
 
 export interface GcOptions extends Cancellable {
-  /** How long the record of ref moves keeps a commit that no branch or tag leads to. 30, or a server's setting, unless set. */
+  /**
+   * How many days the reflog keeps alive a commit that no branch or tag reaches. The default is 30, or the server's
+   * setting.
+   */
   retainDays?: number | undefined;
-  /** Compacts only if that frees a quarter of the stored rows' space, and 16 MiB. */
+  /** Compacts only if that frees at least a quarter of the stored rows' space, and at least 16 MiB. */
   ifDue?: boolean | undefined;
 }
 
@@ -24,12 +27,12 @@ export interface GcResult {
 export interface VerifyResult {
   /** Whether there are no `problems`. */
   readonly ok: boolean;
-  /** At most 100. */
+  /** Describes the damage that was found. The list holds at most 100 problems. */
   readonly problems: readonly string[];
   readonly commits: number;
   /** The commits whose id cannot be checked against their rows, because one of those rows has been erased. */
   readonly erasedCommits: number;
-  /** How much was read from the disk to test its checksums. */
+  /** The number of bytes that were read from the disk to test their checksums. */
   readonly bytes: number;
 }
 
@@ -56,9 +59,9 @@ export interface BackupChunk {
 }
 
 export interface EraseOptions extends Cancellable {
-  /** A revision that has the table under that name. `main` unless set. */
+  /** A revision in which the table has the given name. The default is `main`. */
   at?: Revision | undefined;
-  /** It is kept permanently, so it should not name the key. At most 1 KiB. */
+  /** Why the row is erased, in at most 1 KiB. The reason is kept permanently, so it should not name the key. */
   reason?: string | undefined;
   /** How long to wait for open transactions to end. 30 seconds unless set. */
   lockTimeoutMs?: number | undefined;
@@ -69,40 +72,40 @@ export interface Erasure {
   readonly table: string;
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
-  /** Whom the server authenticated, or else the user of the process that had the repository open. */
+  /** The user whom the server authenticated, or else the user of the process that had the repository open. */
   readonly user: string;
   readonly reason: string;
-  /** The stored records that went: versions of the row, and any tombstones or copies. 0 if there were none. */
+  /** The number of stored records that were removed: versions of the row, tombstones and copies. It may be 0. */
   readonly records: number;
-  /** The commits that lost their SQL statements, since those may have held the row. */
+  /** The number of commits whose SQL statements were removed, because the statements may have held the row's values. */
   readonly commitsWithoutStatements: number;
 }
 
 export interface Maintenance {
-  /** Removes the commits that nothing leads to, and gives disk space back. Readers and writers carry on meanwhile. */
+  /** Removes unreachable commits and frees disk space. Reads and writes continue while it runs. */
   gc(options?: GcOptions): Promise<GcResult>;
-  /** Checks checksums, bitmaps, the key index and commit ids. Damage is in the result, and is not thrown. */
+  /** Checks checksums, bitmaps, the key index and commit ids. Damage is reported in the result, not thrown. */
   verify(options?: Cancellable): Promise<VerifyResult>;
   /** Copies the repository as it is now into a new or empty folder of this machine. Writers carry on meanwhile. */
   backup(directory: string, options?: BackupOptions): Promise<BackupResult>;
-  /** The same copy, for storing elsewhere. */
+  /** Streams the files that `backup` would write, so that the caller can store them elsewhere. */
   backupChunks(options?: Cancellable): AsyncIterable<BackupChunk>;
-  /** Removes a key's row from every commit and from the files, for good. Commit ids stay. */
+  /** Permanently removes a key's row from every commit and from the files. Commit ids do not change. */
   erase(table: string, key: InputRow, options?: EraseOptions): Promise<Erasure>;
-  /** Oldest first. */
+  /** Lists the records of erasures, oldest first. */
   erasures(options?: Cancellable): Promise<Erasure[]>;
   info(options?: Cancellable): Promise<RepositoryInfo>;
 }
 
 export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
   gc: {
-    summary: "Removes the commits that nothing leads to, and frees disk space.",
+    summary: "Removes unreachable commits, and frees disk space.",
     arguments: [],
     options: {
       signal,
       retainDays: optionOf(
         ruleOf<number>("a number from 0 up", (value) => typeof value === "number" && value >= 0),
-        "How long the reflog keeps a commit alive. The default is 30, or the server's setting.",
+        "How many days the reflog keeps a commit alive. The default is 30, or the server's setting.",
       ),
       ifDue: optionOf(flag, "Compacts only if that frees a quarter of the rows' space, and at least 16 MiB."),
     },
@@ -144,7 +147,7 @@ export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
     options: {
       signal,
       at: optionOf(text, "A revision that has the table under this name. The default is `main`."),
-      reason: optionOf(text, "Is kept in the record of the erasure. At most 1 KiB."),
+      reason: optionOf(text, "The reason to keep in the erasure's record. At most 1 KiB."),
       lockTimeoutMs: optionOf(milliseconds(0), "How long to wait for open transactions. The default is 30 seconds."),
     },
     result: "value",

@@ -8,7 +8,7 @@ interface RowsResponse {
   readonly arrow?: Buffer;
 }
 
-/** Decodes a stream of rows. Arrow is slow to import, so it is loaded only when there are some. */
+/** Decodes a stream of rows. Arrow is slow to import, so it is loaded only when a batch has to be returned. */
 export async function* arrowBatches(
   responses: AsyncIterable<RowsResponse>,
   { atLeastOne = false } = {},

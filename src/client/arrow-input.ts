@@ -46,7 +46,7 @@ function* streams(givenSchema: Table["schema"], batches: readonly RecordBatch[])
 /** Trims the bitmaps of a slice. Arrow's writer would send each at the length that it had before slicing. */
 function rebase<T extends DataType>(data: Data<T>): Data<T> {
   const { type, offset, length, nullBitmap, buffers } = data;
-  // Slicing forgets the count, and the Null type has no bitmap to count again.
+  // Slicing discards the null count, and the Null type has no bitmap from which to compute it again.
   const nullCount = DataType.isNull(type) ? length : data.nullCount;
   if (nullCount > 0 && nullBitmap) buffers[BufferType.VALIDITY] = sliceBits(nullBitmap, offset, length);
   if (DataType.isBool(type)) buffers[BufferType.DATA] = sliceBits(data.values, offset, length);

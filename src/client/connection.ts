@@ -35,12 +35,12 @@ const CHANNEL_OPTIONS = {
   "grpc-node.flow_control_window": 16 * 2 ** 20,
   // A single row may be larger than any message that the server aims for.
   "grpc.max_receive_message_length": -1,
-  // A connection of its own, so that one client's failures and `close` do not touch another's.
+  // Each client has its own connection, so that its failures and its `close` do not affect other clients.
   "grpc.use_local_subchannel_pool": 1,
   // Retries would keep a copy of what a transaction sends.
   "grpc.enable_retries": 0,
   "grpc.enable_channelz": 0,
-  // The address means that server, whatever http_proxy or a DNS TXT record says.
+  // Connect straight to the given address, whatever http_proxy or a DNS TXT record says.
   "grpc.enable_http_proxy": 0,
   "grpc.service_config_disable_resolution": 1,
 };
@@ -53,7 +53,7 @@ export class Connection {
   #client: Client;
   readonly #headers = new Metadata();
   readonly #closing = new AbortController();
-  /** The calls that have not ended, each with the promise of its end. */
+  /** Maps each running call to a promise that resolves when the call ends. */
   readonly #calls = new Map<{ cancel(): void }, Promise<unknown>>();
   #closed: Promise<void> | undefined;
 
@@ -78,7 +78,10 @@ export class Connection {
     return this.#closing.signal;
   }
 
-  /** Fails with UNAVAILABLE unless a Coppice server answers. A call fails at once where waiting would retry. */
+  /**
+   * Fails with UNAVAILABLE unless a Coppice server answers. It makes a health check, which fails at once, because
+   * waiting for the channel to be ready would retry the connection.
+   */
   checkServer(): Promise<void> {
     const { path, requestSerialize, responseDeserialize } = HEALTH_CHECK;
     const [request, deadline] = [{ service: SERVICE_NAME }, Date.now() + CONNECT_TIMEOUT_MS];
@@ -157,7 +160,10 @@ export class Connection {
     }
   }
 
-  /** Takes requests already encoded, since a queued object could still be changed by its owner. */
+  /**
+   * Opens a two-way stream. Requests must be encoded first, because the caller could change an object while it is
+   * queued.
+   */
   duplex<Request, Response>({
     path,
     responseDeserialize,
@@ -177,7 +183,7 @@ export class Connection {
     throwIfCancelled(signal);
   }
 
-  /** Items that have already arrived stop at a cancellation or a `close` too. */
+  /** Yields items that have already arrived, and throws as soon as the call is cancelled or the connection closes. */
   *oneByOne<T>(items: readonly T[], signal: AbortSignal | undefined): Generator<T> {
     for (const item of items) {
       this.throwIfStopped(signal);
@@ -215,7 +221,9 @@ export class Connection {
     return new Client(this.#target, this.#credentials, this.#options);
   }
 
-  /** A channel that is backing off fails calls without trying, though the server may be back. A new one tries. */
+  /**
+   * Replaces a channel that is backing off. Such a channel fails calls without connecting, even if the server is back.
+   */
   #usableClient(): Client {
     if (this.#client.getChannel().getConnectivityState(false) === connectivityState.TRANSIENT_FAILURE) {
       this.#client.close();

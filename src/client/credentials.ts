@@ -30,7 +30,10 @@ export function credentialsFor(host: string, options: ConnectOptions): ChannelCr
   });
 }
 
-/** TLS forbids an IP address as the server's name, and grpc-js always sends one. The certificate must still be for `host`. */
+/**
+ * TLS forbids an IP address as the server's name, but grpc-js always sends a name, so it is given a placeholder. The
+ * certificate is still checked against `host`.
+ */
 export function tlsChannelOptions(host: string, { tls }: ConnectOptions): ChannelOptions {
   return tls && isIP(host) ? { "grpc.ssl_target_name_override": "coppice.invalid" } : {};
 }

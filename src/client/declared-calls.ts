@@ -1,4 +1,4 @@
-/** The client's methods that follow from declarations. */
+/** Builds the client's methods from the declarations of the calls. */
 
 import { type Call, checkCall, hasDeclaredTransport } from "../api/declaration.js";
 import type { Cancellable } from "../api/types.js";
@@ -36,14 +36,14 @@ function methodOf(connection: Connection, call: Call): (...given: unknown[]) => 
       return send(connection, call, ...given);
     };
   }
-  // As when embedded, a stream checks its arguments only once iteration starts.
+  // A stream checks its arguments only once iteration starts, as it does in an embedded repository.
   return async function* (...given) {
     checkCall(call, ...given);
     for await (const page of pagesOf(connection, call, given)) yield* connection.oneByOne(page, signalOf(call, given));
   };
 }
 
-/** Returns the methods by name, for those of the calls that need no hand-written transport. */
+/** Returns a method, by name, for each call that needs no hand-written transport. */
 export function declaredMethods(connection: Connection, calls: Readonly<Record<string, Call>>): object {
   const declared = Object.values(calls).filter(hasDeclaredTransport);
   return Object.fromEntries(declared.map((call) => [call.name, methodOf(connection, call)]));

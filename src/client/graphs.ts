@@ -22,7 +22,7 @@ function decodeWrite({ result }: Received<"WriteGraphResponse">): api.GraphWrite
   return { id, changed, added: Number(added), removed: Number(removed) };
 }
 
-/** Triples go as N-Triples. */
+/** Yields the bytes to upload. Triples that are given as objects are sent as N-Triples. */
 async function* piecesOf(source: OpenSource | undefined): AsyncGenerator<Uint8Array> {
   if (!source || "text" in source) return yield* source?.text ?? [];
   // The final line end keeps the server from mistaking a graph without triples for an empty file.

@@ -1,4 +1,4 @@
-/** The queries on history. As when embedded, a stream checks its arguments only once iteration starts. */
+/** The queries on history. A stream checks its arguments only once iteration starts, as in an embedded repository. */
 
 import { CALLS } from "../api/calls.js";
 import { checkCall, checkOptions } from "../api/declaration.js";

@@ -1,4 +1,7 @@
-/** Rebuilds Arrow objects with our classes. Arrow's writer does not know the types of another copy of the library. */
+/**
+ * Rebuilds Arrow objects with the classes of Coppice's copy of Arrow, whose writer does not recognise the types of any
+ * other copy.
+ */
 import * as arrow from "apache-arrow";
 
 const { Type } = arrow;
@@ -29,7 +32,10 @@ const TYPE_CLASSES: Partial<Record<arrow.Type, { prototype: object }>> = {
   [Type.Dictionary]: arrow.Dictionary,
 };
 
-/** No buffer is copied. What was shared stays shared, because the writer tells dictionaries apart by identity. */
+/**
+ * Copies no buffers. Objects that the input shares stay shared, because the writer tells dictionaries apart by
+ * identity.
+ */
 export class OwnArrow {
   readonly #types = new Map<arrow.DataType, arrow.DataType>();
   readonly #dictionaryChunks = new Map<arrow.Data, arrow.Data>();

@@ -1,4 +1,7 @@
-/** The queries of several versions. As when embedded, a stream checks its arguments only once iteration starts. */
+/**
+ * The queries of several versions. A stream checks its arguments only once iteration starts, as in an embedded
+ * repository.
+ */
 
 import type { RecordBatch } from "apache-arrow";
 import { CALLS } from "../api/calls.js";

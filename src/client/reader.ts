@@ -22,7 +22,7 @@ export interface ReadCalls {
   sql(request: Sent<"SqlRequest">, signal?: AbortSignal): AsyncIterable<Received<"SqlResponse">>;
 }
 
-/** The declarations of the reads. A transaction's take fewer options than a repository's. */
+/** The declarations of the reads. A transaction's reads take fewer options than a repository's. */
 type ReadDeclarations = Readonly<Record<"tables" | "table" | "get" | "scan" | "aggregate" | "sql", Call>>;
 
 export class RemoteReader implements Reader<ReadOptions> {

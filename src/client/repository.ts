@@ -61,7 +61,10 @@ export async function connect(address: string, options: ConnectOptions): Promise
   return new RemoteRepository(connection).whole;
 }
 
-/** The methods that are written here are those whose declarations have a hand-written transport, or none. */
+/**
+ * Defines the calls that have a hand-written transport or no rpc. The constructor adds the others from their
+ * declarations.
+ */
 class RemoteRepository extends RemoteReader implements Partial<Repository> {
   readonly rdf: Rdf = lazyRdf(async () => (await import("./graphs.js")).remoteRdf(this.whole, this.#connection));
   readonly doc: Documents = lazyDocuments(async () =>

@@ -4,7 +4,7 @@ import { required } from "../protocol/messages.js";
 import { awaitedLater, interruptible, untilAborted } from "../util/waiting.js";
 import type { Connection, Method } from "./connection.js";
 
-/** Each request is encoded before the next is asked for. */
+/** Sends the requests and returns the response. Each request is encoded before the next is read from `requests`. */
 export async function sendAll<Request, Response>(
   connection: Connection,
   method: Method<Request, Response>,

@@ -18,7 +18,7 @@ export class TransactionQueue implements ReadCalls {
   #last: Promise<unknown> = Promise.resolve();
   #lastCommit: Promise<unknown> | undefined;
   #upload: Upload | undefined;
-  /** The writes from a stream that are queued or running. */
+  /** The number of queued or running writes whose rows come from a stream. */
   #streams = 0;
   #nextReadId = 1;
   readonly #runningReads = new Set<number>();
@@ -43,7 +43,7 @@ export class TransactionQueue implements ReadCalls {
 
   /** Fails the queued calls, and cancels the reads and statements that are running. */
   async rollback(): Promise<void> {
-    // A commit that was asked for first goes ahead, unless it waits behind a stream that may never end.
+    // A commit that was called before this rollback finishes first, unless it waits behind a stream that may never end.
     if (this.#lastCommit && this.#streams === 0) await this.#lastCommit;
     if (this.#exchange.ended.aborted) return;
     for (const id of this.#runningReads) this.#cancel(id);
@@ -82,7 +82,8 @@ export class TransactionQueue implements ReadCalls {
   }
 
   /**
-   * Unlike a read, a cancelled statement waits for the server's answer, because only that tells whether it has written.
+   * Runs SQL statements. A cancelled call still waits for the server's answer, because only the answer tells whether
+   * the statements have written anything.
    */
   async execute(
     execute: Sent<"ExecuteStatementsRequest">,
@@ -105,7 +106,7 @@ export class TransactionQueue implements ReadCalls {
   }
 
   /**
-   * Only the first request is queued. The rest is fetched between other calls, so a paused scan blocks none of them.
+   * Queues only the request that opens the scan. Fetches bypass the queue, so a paused scan does not block other calls.
    */
   async *#stream(request: Request, signal?: AbortSignal): AsyncGenerator<Received<"ScanResponse">> {
     const { id, finish } = this.#startRead(signal);
@@ -131,7 +132,8 @@ export class TransactionQueue implements ReadCalls {
       throwIfCancelled(signal);
       return this.#exchange.send(request);
     };
-    // A write's source may read from the transaction, and would wait forever behind its own write.
+    // A write's source may read from the transaction. Such a read skips the queue, or it would wait forever for the
+    // write.
     return this.#answer(this.#upload?.isStreaming ? send() : this.#enqueue(send), signal);
   }
 

@@ -18,7 +18,7 @@ export class TransactionStream {
   constructor(connection: Connection) {
     this.#call = connection.duplex(SERVICE.Transact);
     this.#finished = new Promise((resolve) => this.#call.once("status", resolve));
-    // Closing our half makes the server finish what it was sent, then roll back.
+    // Closing the client's half of the stream makes the server finish the requests that it has, and then roll back.
     const unwatch = onAbort(connection.closing, () => this.#end(connection.closing.reason));
     const fail = (error: CoppiceError) => {
       unwatch();
@@ -77,7 +77,7 @@ function transactionEnded(): CoppiceError {
   return new CoppiceError("CLOSED", "the transaction has ended; begin another");
 }
 
-/** Refuses a request that is too large, over which the server would end the whole stream. */
+/** Refuses a request that is too large, because the server would end the whole stream on receiving it. */
 export function encodeRequest(request: Sent<"TransactRequest">): Buffer {
   const bytes = SERVICE.Transact.requestSerialize(request);
   if (bytes.length <= MAX_REQUEST_BYTES) return bytes;

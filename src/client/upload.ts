@@ -14,7 +14,7 @@ import { encodeRequest, type TransactionStream } from "./transaction-stream.js";
 const WINDOW = 4;
 
 export class Upload {
-  /** True once the caller's source is being read, which may itself read from the transaction. */
+  /** True once the upload reads the caller's source. From then on, the source may read from the transaction. */
   isStreaming = false;
   readonly #exchange: TransactionStream;
   readonly #signal: AbortSignal | undefined;
@@ -38,7 +38,7 @@ export class Upload {
       return decodeCounts((last?.write ?? last?.continueWrite)?.counts);
     } catch (error) {
       if (!this.#opening) awaitedLater(this.#exchange.send({ abortWrite: {} }));
-      // The server's error is about earlier rows, so it is the one that the embedded repository would have met.
+      // An error from the server concerns earlier rows, so it takes priority, as it would in an embedded repository.
       await this.#drain();
       throw error;
     }
@@ -65,7 +65,7 @@ export class Upload {
         for (const part of await split(next.value)) await this.#send(part, true);
       }
     } catch (error) {
-      // Not awaited: a source that is making a batch closes only after it, which may be never.
+      // Closing is not awaited. A source closes only after it has produced its current batch, which may never happen.
       awaitedLater((async () => batches.return?.())());
       throw error;
     }
@@ -81,7 +81,8 @@ export class Upload {
   async #send(batch: Sent<"Batch"> | undefined, more: boolean): Promise<void> {
     throwIfCancelled(this.#signal);
     const request = this.#opening ? { write: { ...this.#opening, batch, more } } : { continueWrite: { batch, more } };
-    // A refusal must be thrown here, before a later request can finish the write without these rows.
+    // If the request is too large, the error must be thrown here, before a later request can finish the write without
+    // these rows.
     const response = this.#exchange.sendEncoded(encodeRequest(request));
     this.#opening = undefined;
     response.catch((error) => this.#failing.abort(error));
