@@ -27,6 +27,21 @@ void Buffer::put_sized(Bytes bytes) {
   append(bytes);
 }
 
+void Buffer::put_varint(uint64_t value) {
+  for (; value >= 0x80; value >>= 7) put(static_cast<uint8_t>(value | 0x80));
+  put(static_cast<uint8_t>(value));
+}
+
+uint64_t ByteReader::get_varint() {
+  uint64_t value = 0;
+  for (unsigned shift = 0; shift < 64; shift += 7) {
+    const auto byte = get<uint8_t>();
+    value |= uint64_t{byte & 0x7fU} << shift;
+    if (byte < 0x80) return value;
+  }
+  throw_corrupt(std::string("a ") + what_ + " has a number that is too long");
+}
+
 void ByteReader::fail() const { throw_corrupt(std::string("a ") + what_ + " ends too early"); }
 
 }  // namespace coppice

@@ -85,6 +85,8 @@ class Buffer {
   }
   // A 32-bit length, then the bytes.
   void put_sized(Bytes bytes);
+  // Seven bits a byte, lowest first. Every byte but the last has its top bit set.
+  void put_varint(uint64_t value);
 
  private:
   void swap(Buffer& other) noexcept {
@@ -116,6 +118,7 @@ class ByteReader {
     return load<T>(take(sizeof(T)).data());
   }
   Bytes get_sized() { return take(get<uint32_t>()); }
+  uint64_t get_varint();
 
  private:
   [[noreturn]] void fail() const;

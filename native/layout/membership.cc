@@ -11,6 +11,7 @@ class BitmapMembership final : public Membership {
   [[nodiscard]] Mask mask(size_t version, RecordId first, size_t count) const override {
     return versions_[version].mask(first, count);
   }
+  [[nodiscard]] const RecordSet* set_of(size_t version) const override { return &versions_[version]; }
 
   void add_holders(RecordId first, RowIndexes rows, uint8_t* out) const override {
     if (rows.empty()) return;

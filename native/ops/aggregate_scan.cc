@@ -37,8 +37,7 @@ size_t AggregateScan::process(size_t morsel) {
     Mask last_mask;
     std::vector<Accumulator> last_result;
     for (size_t version = 0; version < membership_->versions(); version++) {
-      Mask mask =
-          membership_->versions() == 1 ? matching : membership_->mask(version, group.first, group.rows) & matching;
+      Mask mask = membership_->versions() == 1 ? matching : group.mask_of(*membership_, version) & matching;
       if (!any_set(mask)) continue;
       if (mask != last_mask) {
         const Selection rows(last_mask = std::move(mask));

@@ -45,7 +45,7 @@ Batch Alteration::fitted(Batch rows) const {
 bool Alteration::apply_more() {
   for (size_t bytes = 0; next_group_ < groups_.size() && bytes < kBatchBytes; next_group_++) {
     const Group& group = *groups_[next_group_];
-    const Selection rewritten(to_rewrite_.mask(group.first, group.rows));
+    const Selection rewritten(group.mask_of(to_rewrite_));
     if (rewritten.count() == 0 && !may_break_not_null(group)) continue;
     bytes += group.decoded_bytes;
     const GroupReader reader(rows_, group, Access::kScan);
@@ -57,7 +57,7 @@ bool Alteration::apply_more() {
     if (rewritten.count() > 0) {
       live_ = live_ | draft_->append(*table_, read(rewritten));
     } else {
-      (void)read(Selection(rows_.live.mask(group.first, group.rows)));
+      (void)read(Selection(group.mask_of(rows_.live)));
     }
   }
   if (next_group_ < groups_.size()) return false;

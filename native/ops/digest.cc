@@ -15,7 +15,7 @@ struct ChangedGroup {
 
 void hash_rows(const View& view, const RecordSet& records, const ChangedGroup& changed, HashSetDigest& digest) {
   const Group& group = *changed.group;
-  const Selection rows(records.mask(group.first, group.rows));
+  const Selection rows(group.mask_of(records));
   QuickAttempt::spend(rows.count() * (64 + group.widest_row_bytes));
   Batch batch =
       changed.is_added ? view.table->empty_batch(view.table->all_columns) : read_key_columns(view, group, rows);

@@ -19,6 +19,7 @@ class IndexCheck {
   RecordSet records_;
   Groups groups_;
   size_t next_group_ = 0;
+  uint64_t checked_ = 0;
 };
 
 }  // namespace coppice

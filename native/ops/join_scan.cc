@@ -38,13 +38,14 @@ JoinScan::JoinScan(const View& left, const View& right, const Filter& filter, st
   }
   if (fetch != Fetch::kNewer) return;
   for (const Groups& morsel : morsels()) {
-    for (const GroupPointer& group : morsel) places_.emplace(group->first, places_.size());
+    planned_.put(morsel);
+    for (const GroupPointer& group : morsel) places_.emplace(group.get(), places_.size());
   }
 }
 
 // By the plan, since a checkpoint may move groups between the two times that a pair is met.
 bool JoinScan::is_newer(RecordId record, RecordId other) const {
-  const auto place = [&](RecordId id) { return std::pair(std::prev(places_.upper_bound(id))->second, id); };
+  const auto place = [&](RecordId id) { return std::pair(places_.at(planned_.find(id).get()), id); };
   return place(record) > place(other);
 }
 
@@ -55,10 +56,10 @@ BatchScan::Produced JoinScan::produce(size_t morsel) const {
   Pairs from_left{true, {}, {}};
   Pairs from_right{false, {}, {}};
   visit_groups(morsel, [&](const Group& group, const GroupReader& reader, const Mask& mask) {
-    const Mask right_only = right_only_.live.mask(group.first, group.rows) & mask;
+    const Mask right_only = group.mask_of(right_only_.live) & mask;
     Mask left = mask - right_only;
     left_filter_.apply([&](uint32_t column) { return reader.chunk(column); }, left);
-    const Mask left_only = left_only_.live.mask(group.first, group.rows) & left;
+    const Mask left_only = group.mask_of(left_only_.live) & left;
     const Selection both(left - left_only);
     reader.decode(table.key_columns, both, shared_keys);
     reader.decode(columns_, both, shared);
@@ -82,8 +83,8 @@ BatchScan::Produced JoinScan::produce(size_t morsel) const {
 void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const {
   const Namesakes found = find_partners(view(), group, mask, pairs.met_left ? right_only_ : left_only_);
   for (size_t i = 0; i < found.rows.size(); i++) {
-    if (fetch_ == Fetch::kNewer && !is_newer(found.others[i], group.first + found.rows[i])) continue;
-    pairs.met.push_back(group.first + found.rows[i]);
+    if (fetch_ == Fetch::kNewer && !is_newer(found.others[i], group.record_at(found.rows[i]))) continue;
+    pairs.met.push_back(group.record_at(found.rows[i]));
     pairs.partners.push_back(found.others[i]);
   }
 }

@@ -41,7 +41,8 @@ class JoinScan final : public BatchScan {
   std::vector<uint32_t> columns_;
   Fetch fetch_;
   // For kNewer: by its first record, each group's place in the pass, which is the order in which they were stored.
-  std::map<RecordId, size_t> places_;
+  GroupDirectory planned_;
+  std::map<const Group*, size_t> places_;
 };
 
 }  // namespace coppice

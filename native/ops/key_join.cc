@@ -16,12 +16,12 @@ class KeyJoin::Window {
   void collect(const Side& side, uint8_t side_number) {
     for (const GroupPointer& group : side.view.groups_of(side.records)) {
       if (lies_outside(side.view, *group)) continue;
-      const Selection rows(side.records.mask(group->first, group->rows));
+      const Selection rows(group->mask_of(side.records));
       const Keys keys = encode_keys(read_key_columns(side.view, *group, rows));
       for (size_t i = 0; i < keys.size(); i++) {
         if (keys[i] < floor_.view() || (ceiling_ && keys[i] >= ceiling_->view())) continue;
         keys_.push(keys[i]);
-        records_.push_back(group->first + rows.rows()[i]);
+        records_.push_back(group->record_at(rows.rows()[i]));
         sides_.push_back(side_number);
       }
       if (keys_.size_bytes() + keys_.size() * kBytesPerKey > budget_bytes_ && keys_.size() > 4 * kMaxSides) halve();

@@ -31,11 +31,12 @@ std::optional<Buffer> read_row(const View& view, Bytes key) {
   const GroupPointer group = view.group_of(record);
   const GroupReader reader(view, *group, Access::kLookup);
   QuickAttempt::spend(group->widest_row_bytes / sizeof(Int128));
-  reader.prefetch_row(record - group->first);
+  const uint32_t place = group->row_of(record);
+  reader.prefetch_row(place);
   Buffer row;
   row.reserve(table.types.size() * 2 * sizeof(int64_t));
   for (const uint32_t column : table.all_columns) {
-    reader.write_field(column, static_cast<uint32_t>(record - group->first), row);
+    reader.write_field(column, place, row);
   }
   return row;
 }

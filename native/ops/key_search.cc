@@ -29,10 +29,9 @@ RecordSet search_records(Store& store, const Table& table, Bytes key) {
     const Pin pin = store.pool().pin(group->key_block(), Access::kScan);
     const RowGroupView view(pin.bytes);
     check_stored(view.rows() == group->rows, "row group");
-    const Keys keys =
-        read_stored_keys(view, Selection(RecordSet::range(group->first, group->rows).mask(group->first, group->rows)));
+    const Keys keys = read_stored_keys(view, Selection(group->mask_of(group->records())));
     for (size_t row = 0; row < keys.size(); row++) {
-      if (keys[row] == wanted[0]) found.push_back(group->first + row);
+      if (keys[row] == wanted[0]) found.push_back(group->record_at(row));
     }
   }
   return RecordSet::of(std::move(found));

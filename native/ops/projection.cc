@@ -79,7 +79,7 @@ RecordSet misread_by(const Table& target, const View& view) {
       return own->column_id == other->column_id && doubt.types_agree && widens(own->type, target.types[doubt.column]);
     };
     if (std::all_of(doubts.begin(), doubts.end(), reads_alike)) continue;
-    misread_groups = misread_groups | RecordSet::range(group->first, group->rows);
+    misread_groups = misread_groups | group->records();
   }
   return view.live & misread_groups;
 }

@@ -11,11 +11,11 @@ void read_keys(const View& view, const RecordSet& records,
   std::vector<RecordId> owners;
   const Groups groups = view.groups_of(records);
   for (const GroupPointer& group : groups) {
-    const Selection rows(records.mask(group->first, group->rows));
+    const Selection rows(group->mask_of(records));
     const Keys own = encode_keys(read_key_columns(view, *group, rows));
     for (size_t i = 0; i < own.size(); i++) {
       keys.push(own[i]);
-      owners.push_back(group->first + rows.rows()[i]);
+      owners.push_back(group->record_at(rows.rows()[i]));
     }
     if (group == groups.back() || keys.size() >= kMaxGroupRows || keys.size_bytes() >= kMaxGroupBytes) {
       visit(SortedKeys(std::exchange(keys, {})), std::exchange(owners, {}));

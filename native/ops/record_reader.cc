@@ -47,7 +47,7 @@ size_t RecordReader::size_bound(RecordId record) {
   size_t bytes = 0;
   for (const uint32_t i : table().all_columns) {
     const Type type = table().types[i];
-    bytes += type.is_string() ? sizeof(uint32_t) + reader.chunk(i).string(record - group.first).size() : type.width();
+    bytes += type.is_string() ? sizeof(uint32_t) + reader.chunk(i).string(group.row_of(record)).size() : type.width();
   }
   return bytes;
 }
@@ -58,7 +58,7 @@ void RecordReader::for_each_group(const Sorted& sorted, Visit visit) {
   for (size_t next = 0; next < sorted.size();) {
     const Group& group = group_of(sorted[next].first);
     for (rows.clear(); next < sorted.size() && group.holds(sorted[next].first); next++) {
-      rows.push_back(static_cast<uint32_t>(sorted[next].first - group.first));
+      rows.push_back(group.row_of(sorted[next].first));
     }
     visit(group, rows, next - rows.size());
   }

@@ -13,14 +13,14 @@ void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table
   // A replay would leave these live, unless something later overwrites them.
   const RecordSet dead = (appended | parent) - view.live;
   for (const GroupPointer& group : view.groups_of(dead)) {
-    const Selection rows(dead.mask(group->first, group->rows));
+    const Selection rows(group->mask_of(dead));
     const Batch key_columns = read_key_columns(view, *group, rows);
     const SortedKeys keys(encode_keys(key_columns));
     const std::vector<RecordId> live = view.find(view.live, keys, keys.order);
     std::vector<uint32_t> deleted;
     std::vector<RecordId> overtaken;
     for (uint32_t i = 0; i < live.size(); i++) {
-      const RecordId record = group->first + rows.rows()[i];
+      const RecordId record = group->record_at(rows.rows()[i]);
       if (live[i] == kNoRecord) {
         deleted.push_back(i);
       } else if (appended.contains(record) && !(appended.contains(live[i]) && live[i] > record)) {
@@ -34,8 +34,7 @@ void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table
   RecordSet live = view.live - to_copy;
   for (const GroupPointer& group : view.groups_of(to_copy)) {
     Batch rows = table->empty_batch(table->all_columns);
-    GroupReader(view, *group, Access::kScan)
-        .decode(table->all_columns, Selection(to_copy.mask(group->first, group->rows)), rows);
+    GroupReader(view, *group, Access::kScan).decode(table->all_columns, Selection(group->mask_of(to_copy)), rows);
     live = live | draft.append(*table, std::move(rows));
   }
   draft.set_live(table, live);

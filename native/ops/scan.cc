@@ -102,8 +102,7 @@ void Scan::visit_groups(size_t morsel, const Visit& visit) const {
   BufferPool::LastPage page;
   for (const GroupPointer& group : morsels_[morsel]) {
     const GroupReader reader(view_, *group, view_.store->pool().pin(group->data, Access::kScan, page));
-    Mask mask =
-        head_index_ ? head_index_->mask(0, group->first, group->rows) : view_.live.mask(group->first, group->rows);
+    Mask mask = head_index_ ? group->mask_of(*head_index_, 0) : group->mask_of(view_.live);
     filter_.apply([&](uint32_t column) { return reader.chunk(column); }, mask);
     if (any_set(mask)) visit(*group, reader, std::move(mask));
   }

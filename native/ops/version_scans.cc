@@ -33,14 +33,14 @@ VersionScan::VersionScan(const VersionSet& versions, size_t min_holders, Filter 
 std::vector<uint8_t> VersionScan::find_holders(const Group& group, Mask& mask, RowIndexes rows) const {
   const size_t stride = membership_->holder_bytes();
   std::vector<uint8_t> holders(rows.size() * stride);
-  membership_->add_holders(group.first, rows, holders.data());
+  group.add_holders(*membership_, rows, holders.data());
 
   // Of a set of twins, the least record speaks for all.
   find_twins(view(), group, Mask(mask), index_, partial_, [&](const Namesakes& twins) {
     std::map<RecordId, std::vector<std::pair<uint32_t, size_t>>> by_tile;
     for (size_t i = 0; i < twins.rows.size(); i++) {
       const RecordId twin = twins.others[i];
-      if (twin < group.first + twins.rows[i]) {
+      if (twin < group.record_at(twins.rows[i])) {
         keep_bit_if(mask, twins.rows[i], false);
       } else {
         const auto place =
@@ -70,7 +70,7 @@ std::vector<uint8_t> VersionScan::find_holders(const Group& group, Mask& mask, R
 void VersionScan::refine(const Group& group, Mask& mask, Column& notes) const {
   const size_t versions = membership_->versions();
   const size_t stride = membership_->holder_bytes();
-  Mask delta = partial_.mask(group.first, group.rows) & mask;
+  Mask delta = group.mask_of(partial_) & mask;
   const std::vector<uint32_t> rows = set_rows(delta);
   mask = min_holders_ <= versions ? mask - delta : Mask(mask.size());
   const std::vector<uint8_t> holders = find_holders(group, delta, rows);

@@ -75,7 +75,7 @@ Namesakes find_partners(const View& view, const Group& group, const Mask& mask, 
 
 Namesakes keep_equal(const View& view, const Group& group, const Namesakes& pairs) {
   std::vector<RecordId> own(pairs.rows.size());
-  for (size_t i = 0; i < own.size(); i++) own[i] = group.first + pairs.rows[i];
+  for (size_t i = 0; i < own.size(); i++) own[i] = group.record_at(pairs.rows[i]);
   RecordReader own_reader(view, Access::kScan);
   RecordReader other_reader(view);
   const std::vector<uint8_t> differs = rows_differ(own_reader, own, other_reader, pairs.others);
@@ -98,7 +98,7 @@ void find_twins(const View& view, const Group& group, const Mask& mask, const Ke
   const RunSlice::Visit collect = [&](uint32_t key, const LeafView& leaf, size_t entry) {
     const uint32_t row = rows.rows()[key];
     const RecordId other = leaf.number(entry);
-    if (other == group.first + row || !among.contains(other)) return true;
+    if (other == group.record_at(row) || !among.contains(other)) return true;
     found.rows.push_back(row);
     found.others.push_back(other);
     if (found.rows.size() == kMaxGroupRows) hand_over();

@@ -1,7 +1,5 @@
 #include "ops/view.h"
 
-#include "base/quick.h"
-
 namespace coppice {
 
 namespace {
@@ -18,17 +16,23 @@ GroupPointer View::group_of(RecordId record) const {
 }
 
 Groups View::groups_of(const RecordSet& records) const {
-  constexpr size_t kUnitsPerGroup = 64;
-  Groups groups;
-  for (auto record = records.next(0); record;) {
-    const size_t before = groups.size();
-    const RecordId from = *record;
-    if (uncommitted) record = uncommitted->groups.add_following(records, from, groups);
-    if (record == from) record = generation->groups().add_following(records, from, groups);
-    if (record == from) throw_corrupt(kNoGroup);
-    QuickAttempt::spend(kUnitsPerGroup * (std::max(groups.size(), before + 1) - before));
+  const Groups own = uncommitted ? uncommitted->groups.groups_of(records).groups : Groups();
+  RecordSet own_records;
+  for (const GroupPointer& group : own) own_records = own_records | group->records();
+  auto [committed, is_complete] = generation->groups().groups_of(records - own_records);
+  if (!is_complete) throw_corrupt(kNoGroup);
+  if (own.empty()) return std::move(committed);
+  // Once the draft is committed, a group of the store may hold the draft's records beside others.
+  for (GroupPointer& group : committed) {
+    const bool may_overlap = own_records.next(group->first).value_or(group->end()) < group->end();
+    if (!may_overlap || !any_set(group->mask_of(own_records))) continue;
+    auto copy = std::make_shared<Group>(*group);
+    copy->hidden = own_records;
+    group = std::move(copy);
   }
-  return groups;
+  committed.insert(committed.end(), own.begin(), own.end());
+  std::ranges::stable_sort(committed, {}, [](const GroupPointer& group) { return group->first; });
+  return std::move(committed);
 }
 
 KeySlices View::key_slices() const {

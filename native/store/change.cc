@@ -14,11 +14,7 @@ void Change::for_each_packed_block(const VisitBlock& visit) const {
   const VisitBlock if_packed = [&](const Block& block) {
     if (!block.in_memory()) visit(block);
   };
-  for (const GroupPointer& group : groups) {
-    if_packed(group->data);
-    if (group->summary) if_packed(*group->summary);
-    if (group->outline) if_packed(*group->outline);
-  }
+  for (const GroupPointer& group : groups) group->for_each_block(if_packed);
   for (const auto& [map, runs] : maps) {
     for (const RunPointer& run : runs) run->for_each_block(if_packed);
   }
@@ -53,7 +49,7 @@ void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
   for (GroupPointer& group : groups) {
     // The outline is written after the data, so it lies in no earlier pack.
     if (!group->data.lies_before(pack)) continue;
-    group = write_to_packs(pool, read_needed(pool, *group, RecordSet::range(group->first, group->rows)), false).front();
+    group = write_to_packs(pool, read_needed(pool, *group, group->records()), false).front();
   }
   for_each_index(*this, [&](auto /*id*/, auto& pieces) {
     for (auto& piece : pieces) {

@@ -39,9 +39,7 @@ RecordSet records_at(Store& store, std::span<const VersionId> heads) {
   return all;
 }
 
-size_t count_in(const Group& group, const RecordSet& records) {
-  return count_set(records.mask(group.first, group.rows));
-}
+size_t count_in(const Group& group, const RecordSet& records) { return count_set(group.mask_of(records)); }
 
 // The share of their size that is left of the groups when deflated, going by a few of them.
 double deflated_share(BufferPool& pool, const Groups& groups) {
@@ -147,8 +145,8 @@ Compaction::Compaction(std::shared_ptr<Store> store, std::span<const VersionId> 
     uint64_t bytes = 0;
     for (const GroupPointer& group : old_->content.groups) {
       // It came after the checkpoint, so the index may list its records in runs that are not copied here.
-      if (group->summary_block().in_memory()) needed_ = needed_ | RecordSet::range(group->first, group->rows);
-      if (needed_.next(group->first).value_or(group->end()) < group->end()) bytes += group->data.size;
+      if (group->summary_block().in_memory()) needed_ = needed_ | group->records();
+      if (count_in(*group, needed_) > 0) bytes += group->data.size;
     }
     needed_ = store_->without_erased(needed_);
     Change::for_each_index(old_->content, [&](auto /*id*/, const auto& pieces) { bytes += total_bytes(pieces); });

@@ -1,5 +1,7 @@
 #include "store/group.h"
 
+#include <deque>
+
 #include "base/error.h"
 #include "column/fingerprint.h"
 
@@ -8,6 +10,9 @@ namespace {
 
 // A group of fewer rows gets its outline only when it leaves memory, so that small commits stay small.
 constexpr size_t kMinOutlinedRows = 16;
+// Flags in the stored count of rows. Format 1 has neither.
+constexpr uint32_t kHasIds = uint32_t{1} << 31;
+constexpr uint32_t kHasLargeValues = uint32_t{1} << 30;
 
 RowGroupView view_in_memory(const Group& group) { return RowGroupView(group.data.memory->bytes()); }
 
@@ -15,18 +20,6 @@ Column decode_rows(const Chunk& chunk, const Selection& rows) {
   Column column(chunk.type());
   chunk.decode(rows, column);
   return column;
-}
-
-bool have_same_columns(const Group& a, const Group& b) {
-  const RowGroupView left = view_in_memory(a);
-  const RowGroupView right = view_in_memory(b);
-  if (left.columns() != right.columns()) return false;
-  for (size_t i = 0; i < left.columns(); i++) {
-    const ChunkHeader one = left.header_at(i);
-    const ChunkHeader other = right.header_at(i);
-    if (one.column_id != other.column_id || one.type != other.type) return false;
-  }
-  return true;
 }
 
 std::vector<uint32_t> row_sizes(std::span<const ColumnTag> tags, const Batch& rows) {
@@ -47,7 +40,7 @@ std::vector<uint32_t> row_sizes(std::span<const ColumnTag> tags, const Batch& ro
 
 bool has_wide_rows(const Group& group) {
   constexpr size_t kMinRowBytes = 256;
-  return group.decoded_bytes >= group.rows * kMinRowBytes;
+  return !group.large_values && group.decoded_bytes >= group.rows * kMinRowBytes;
 }
 
 // For rows [first, first + group.rows), if it would be small beside them. `prints` is filled on first use.
@@ -92,47 +85,153 @@ std::pair<std::vector<ColumnTag>, Batch> decode_all(std::span<const GroupPointer
   return {std::move(tags), std::move(rows)};
 }
 
-Groups join(std::span<const GroupPointer> groups) {
-  if (groups.size() == 1) return {groups.front()};
-  const auto [tags, rows] = decode_all(groups);
-  return make_groups(groups.front()->first, tags, rows);
+// One group of exactly these rows, from which the `large` values have been cut already.
+GroupPointer make_group(RecordList ids, std::span<const ColumnTag> tags, const Batch& rows, LargeValues large) {
+  std::vector<uint32_t> sizes = row_sizes(tags, rows);
+  for (const LargeValue& value : large) sizes[value.row] += value.block.size - LargeValue::kPrefixBytes;
+  auto group = std::make_shared<Group>();
+  group->first = ids.first();
+  group->rows = static_cast<uint32_t>(ids.size());
+  for (const uint32_t size : sizes) group->decoded_bytes += size;
+  group->widest_row_bytes = std::ranges::max(sizes);
+  if (!ids.is_range()) group->ids = std::make_shared<const RecordList>(std::move(ids));
+  if (!large.empty()) group->large_values = std::make_shared<const LargeValues>(std::move(large));
+  group->data = Block::of(encode_row_group(tags, rows, 0, group->rows));
+  std::vector<uint32_t> prints;
+  if (group->rows >= kMinOutlinedRows && has_wide_rows(*group))
+    group->outline = make_outline(*group, tags, rows, 0, prints);
+  return group;
 }
 
-// The runs of rows, from and to, that hold the kept ones. A gap is left in where a further group would cost more.
-std::vector<std::pair<uint32_t, uint32_t>> stretches_to_keep(const Group& group, const Mask& kept) {
-  constexpr size_t kMaxGapBytes = size_t{64} << 10;
-  std::vector<std::pair<uint32_t, uint32_t>> stretches;
-  for (const uint32_t row : set_rows(kept)) {
-    if (stretches.empty() || size_t{row - stretches.back().second} * group.widest_row_bytes > kMaxGapBytes) {
-      stretches.emplace_back(row, row);
+// A group of some rows of `groups`, which are in memory. `order` numbers their rows as if they were laid end to end.
+GroupPointer make_group_from(std::span<const GroupPointer> groups, RecordList ids, RowIndexes order) {
+  auto [tags, rows] = decode_all(groups);
+  LargeValues large;
+  if (std::ranges::any_of(groups, [](const GroupPointer& group) { return group->large_values != nullptr; })) {
+    std::vector<uint32_t> new_rows(rows.front().size(), kNoRow);
+    for (uint32_t row = 0; row < order.size(); row++) new_rows[order[row]] = row;
+    size_t first_row = 0;
+    for (const GroupPointer& group : groups) {
+      for (LargeValue value : group->large_values ? *group->large_values : LargeValues()) {
+        value.row = new_rows[first_row + value.row];
+        if (value.row != kNoRow) large.push_back(std::move(value));
+      }
+      first_row += group->rows;
     }
-    stretches.back().second = row + 1;
+    std::ranges::sort(large, {}, &LargeValue::place);
   }
-  return stretches;
+  if (order.size() < rows.front().size() || !std::ranges::is_sorted(order)) rows = take(rows, order);
+  return make_group(std::move(ids), tags, rows, std::move(large));
 }
+
+GroupPointer join(std::span<const GroupPointer> groups) {
+  if (groups.size() == 1) return groups.front();
+  std::deque<RecordList> ranges;
+  std::vector<const RecordList*> lists;
+  for (const GroupPointer& group : groups) {
+    lists.push_back(group->ids ? group->ids.get() : &ranges.emplace_back(group->first, group->rows));
+  }
+  std::vector<uint32_t> order;
+  RecordList ids = RecordList::join(lists, order);
+  return make_group_from(groups, std::move(ids), order);
+}
+
+// Joins each stretch of `groups` that fits in one group, and in which each is `related` to the one before it.
+template <class Related>
+void join_stretches(const Groups& groups, Related related, Groups& out) {
+  for (size_t first = 0, end = 1; first < groups.size(); first = end++) {
+    size_t rows = groups[first]->rows;
+    size_t bytes = groups[first]->decoded_bytes;
+    for (; end < groups.size() && related(*groups[end - 1], *groups[end]); end++) {
+      rows += groups[end]->rows;
+      bytes += groups[end]->decoded_bytes;
+      if (rows > kMaxGroupRows || bytes > kMaxGroupBytes) break;
+    }
+    out.push_back(join(std::span(groups).subspan(first, end - first)));
+  }
+}
+
+RecordId first_record(const GroupPointer& group) { return group->first; }
 
 }  // namespace
 
+Mask Group::mask_of(const RecordSet& set) const {
+  const auto plain = [&](const RecordSet& of) { return ids ? ids->mask_of(of) : of.mask(first, rows); };
+  return hidden.empty() ? plain(set) : plain(set - hidden);
+}
+
+Mask Group::mask_of(const Membership& membership, size_t version) const {
+  if (const RecordSet* set = membership.set_of(version)) return mask_of(*set);
+  const auto of_range = [&](RecordId start, size_t count) { return membership.mask(version, start, count); };
+  return ids ? ids->mask_by(of_range) : of_range(first, rows);
+}
+
+void Group::add_holders(const Membership& membership, RowIndexes wanted, uint8_t* out) const {
+  if (!ids) return membership.add_holders(first, wanted, out);
+  std::vector<uint32_t> offsets;
+  for (size_t done = 0; done < wanted.size(); done += offsets.size()) {
+    const RecordId start = record_at(wanted[done]);
+    offsets.clear();
+    for (size_t i = done; i < wanted.size(); i++) {
+      const RecordId offset = record_at(wanted[i]) - start;
+      if (offset >= kMaxGroupRows) break;
+      offsets.push_back(static_cast<uint32_t>(offset));
+    }
+    membership.add_holders(start, offsets, out + done * membership.holder_bytes());
+  }
+}
+
+void Group::for_each_block(const VisitBlock& visit) const {
+  visit(data);
+  if (summary) visit(*summary);
+  if (outline) visit(*outline);
+  if (!large_values) return;
+  for (const LargeValue& value : *large_values) visit(value.block);
+}
+
+GroupPointer Group::relocated(const std::function<Block(const Block&)>& relocate) const {
+  auto copy = std::make_shared<Group>(*this);
+  copy->data = relocate(data);
+  if (summary) copy->summary = relocate(*summary);
+  if (outline) copy->outline = relocate(*outline);
+  if (large_values) {
+    LargeValues moved = *large_values;
+    for (LargeValue& value : moved) value.block = relocate(value.block);
+    copy->large_values = std::make_shared<const LargeValues>(std::move(moved));
+  }
+  return copy;
+}
+
 void Group::encode(Buffer& out) const {
   out.put(first);
-  out.put(rows);
+  out.put(rows | (ids ? kHasIds : 0) | (large_values ? kHasLargeValues : 0));
   out.put(decoded_bytes);
   out.put(widest_row_bytes);
   data.encode(out);
-  if (summary) summary->encode(out);
+  if (!data.in_memory()) summary.value().encode(out);
   out.put(static_cast<uint8_t>(outline.has_value()));
   if (outline) outline->encode(out);
+  if (ids) ids->encode(out);
+  if (large_values) encode_large_values(*large_values, out);
 }
 
 Group Group::decode(ByteReader& in) {
   // Braces run their initialisers in order.
   Group group{
       in.get<RecordId>(), in.get<uint32_t>(), in.get<uint32_t>(), in.get<uint32_t>(), Block::decode(in), {}, {}};
+  const uint32_t flags = std::exchange(group.rows, group.rows & ~(kHasIds | kHasLargeValues));
+  check_stored(group.rows > 0 && group.rows <= kMaxGroupRows && segment_of(group.first) != 0 &&
+                   group.first + group.rows > group.first,
+               "row group");
   if (!group.data.in_memory()) group.summary = Block::decode(in);
   if (in.get<uint8_t>() != 0) group.outline = Block::decode(in);
-  check_stored(group.rows > 0 && group.rows <= kMaxGroupRows && segment_of(group.first) != 0 &&
-                   segment_of(group.end()) == segment_of(group.first),
-               "row group");
+  if ((flags & kHasIds) != 0) {
+    group.ids = std::make_shared<const RecordList>(RecordList::decode(group.first, in));
+    check_stored(group.ids->first() == group.first && group.ids->size() == group.rows, "row group");
+  }
+  if ((flags & kHasLargeValues) != 0) {
+    group.large_values = std::make_shared<const LargeValues>(decode_large_values(in, group.rows));
+  }
   return group;
 }
 
@@ -172,8 +271,13 @@ KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId f
   const Pin pin = pool.pin(group.key_block(), Access::kScan);
   const RowGroupView view(pin.bytes);
   check_stored(view.rows() == group.rows, "row group");
-  first = std::max(first, group.first);
-  const Selection rows(RecordSet::range(first, std::min(end, group.end()) - first).mask(group.first, group.rows));
+  const uint32_t first_row = group.row_of(first);
+  const uint32_t end_row = group.row_of(end);
+  Mask mask(mask_words(group.rows));
+  for (uint32_t row = first_row; row < end_row && group.record_at(row) - first == row - first_row; row++) {
+    set_bit(mask, row);
+  }
+  const Selection rows(std::move(mask));
   const Column flags =
       decode_rows(view.chunk(view.header(kTombstoneColumn.id, {Kind::kBool}, view.columns() - 1)), rows);
   return {first, read_stored_keys(view, rows), {flags.values<int32_t>().begin(), flags.values<int32_t>().end()}};
@@ -183,21 +287,44 @@ bool is_small(const Group& group) {
   return group.data.in_memory() && group.rows <= kMaxGroupRows / 2 && group.decoded_bytes <= kMaxGroupBytes / 2;
 }
 
-Groups join_small_groups(const Groups& groups) {
-  Groups joined;
-  for (size_t first = 0, end = 1; first < groups.size(); first = end++) {
-    size_t rows = groups[first]->rows;
-    size_t bytes = groups[first]->decoded_bytes;
-    for (; end < groups.size() && is_small(*groups[first]) && is_small(*groups[end]); end++) {
-      rows += groups[end]->rows;
-      bytes += groups[end]->decoded_bytes;
-      if (rows > kMaxGroupRows || bytes > kMaxGroupBytes || groups[end]->first != groups[end - 1]->end() ||
-          !have_same_columns(*groups[first], *groups[end])) {
-        break;
-      }
-    }
-    for (GroupPointer& group : join(std::span(groups).subspan(first, end - first))) joined.push_back(std::move(group));
+bool is_tiny(const Group& group) {
+  constexpr size_t kShare = 8;
+  return group.rows <= kMaxGroupRows / kShare && group.decoded_bytes <= kMaxGroupBytes / kShare;
+}
+
+std::string column_signature(const Group& group) {
+  const RowGroupView view = view_in_memory(group);
+  std::string signature;
+  for (size_t i = 0; i < view.columns(); i++) {
+    const ChunkHeader header = view.header_at(i);
+    signature += bytes_of(header.column_id);
+    signature += bytes_of(header.type);
+    signature += static_cast<char>(header.key_part);
   }
+  return signature;
+}
+
+Groups join_small_groups(Groups groups) {
+  if (groups.size() <= 1) return groups;
+  std::ranges::sort(groups, {}, first_record);
+  Groups joined;
+  std::map<std::string, Groups> small_by_columns;
+  for (GroupPointer& group : groups) {
+    Groups& list = is_small(*group) ? small_by_columns[column_signature(*group)] : joined;
+    list.push_back(std::move(group));
+  }
+  const auto in_one_segment = [](const Group& a, const Group& b) {
+    return a.end() == b.first || segment_of(a.end()) == segment_of(b.first);
+  };
+  for (const auto& [signature, small] : small_by_columns) {
+    Groups by_segment;
+    join_stretches(small, in_one_segment, by_segment);
+    Groups tiny;
+    for (GroupPointer& group : by_segment) (is_tiny(*group) ? tiny : joined).push_back(std::move(group));
+    join_stretches(
+        tiny, [](const Group&, const Group&) { return true; }, joined);
+  }
+  std::ranges::sort(joined, {}, first_record);
   return joined;
 }
 
@@ -227,7 +354,7 @@ Groups write_to_packs(BufferPool& pool, const Groups& groups, bool summaries_too
 }
 
 Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed) {
-  const Mask kept = needed.mask(group.first, group.rows);
+  const Mask kept = group.mask_of(needed);
   if (!any_set(kept)) return {};
   const auto read = [&](const Block& block) { return Block::of(Buffer(pool.pin(block, Access::kScan).bytes)); };
   auto whole = std::make_shared<Group>(group);
@@ -237,15 +364,8 @@ Groups read_needed(BufferPool& pool, const Group& group, const RecordSet& needed
   const GroupPointer in_memory = std::move(whole);
   if (count_set(kept) == group.rows) return {in_memory};
 
-  const auto [tags, rows] = decode_all({&in_memory, 1});
-  Groups groups;
-  for (const auto& [first, end] : stretches_to_keep(group, kept)) {
-    std::vector<uint32_t> sources;
-    for (uint32_t row = first; row < end; row++) sources.push_back(is_set(kept, row) ? row : sources.back());
-    for (GroupPointer& part : make_groups(group.first + first, tags, take(rows, sources)))
-      groups.push_back(std::move(part));
-  }
-  return groups;
+  RecordList ids = group.ids ? group.ids->subset(kept) : RecordList(group.first, group.rows).subset(kept);
+  return {make_group_from({&in_memory, 1}, std::move(ids), set_rows(kept))};
 }
 
 }  // namespace coppice

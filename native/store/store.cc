@@ -1,6 +1,7 @@
 #include "store/store.h"
 
 namespace coppice {
+
 RecordSet Store::erased() {
   const std::lock_guard lock(state_mutex_);
   return erased_;
@@ -65,9 +66,9 @@ std::optional<KeyedRecords> Store::read_keys(RecordId first, RecordId end) {
   // Read second, so that it has every record that this generation has dropped.
   const RecordSet skipped = erased();
   while (first < end) {
-    const GroupPointer group = current->groups().at_or_after(first);
-    if (!group || group->first >= end) break;
-    first = std::max(first, group->first);
+    const auto [held, group] = current->groups().next(first);
+    if (!group || held >= end) break;
+    first = held;
     const RecordId stop = std::min(end, skipped.next(first).value_or(end));
     if (stop > first) return read_keyed_records(pool_, *group, first, stop);
     first++;
@@ -104,6 +105,7 @@ void Store::tidy() noexcept {
     const auto indexes = std::exchange(grown_indexes_, {});
     lock.unlock();
     for (const SegmentId segment : segments) generation_->groups().tidy(segment);
+    generation_->groups().tidy_across_segments();
     for (const TableId table : indexes) generation_->stack(table).tidy(pool_);
     for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes}) generation_->stack(map).tidy(pool_);
   } catch (const std::exception&) {
