@@ -2,9 +2,10 @@
 
 import type { WriteResult } from "../api/repository.js";
 import { show } from "../errors.js";
+import { quoteName } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { type InsertClauses, readInsert } from "./clauses.js";
-import { foldName, quoteName } from "./duckdb/quoting.js";
+import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./errors.js";
 import {
   type Assign,

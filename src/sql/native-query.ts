@@ -2,8 +2,8 @@
 
 import { buildArray } from "../schema/arrow/array-builder.js";
 import type { PlainBatch, ResultColumn } from "../schema/arrow/plain-arrays.js";
+import { quoteName } from "../schema/names.js";
 import type { ColumnSchema } from "../schema/types.js";
-import { quoteName } from "./duckdb/quoting.js";
 import { columnOf, type Pushdown } from "./pushdown.js";
 import { type NamedTable, scanColumns } from "./sources.js";
 import { hasOnly, type Node } from "./tree.js";

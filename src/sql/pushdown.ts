@@ -4,10 +4,11 @@
  */
 
 import type { KeyRange } from "../api/repository.js";
+import { quoteName } from "../schema/names.js";
 import { type ColumnSchema, type InputValue, parseType, type TableSchema } from "../schema/types.js";
 import { formatDecimal, toStored } from "../schema/values.js";
 import type { Parameter } from "./duckdb/database.js";
-import { foldName, quoteName } from "./duckdb/quoting.js";
+import { foldName } from "./duckdb/quoting.js";
 import { hasOnly, type Node } from "./tree.js";
 
 const COMPARISONS: Readonly<Record<string, string>> = {

@@ -2,9 +2,9 @@
 
 import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
+import { quoteName } from "../schema/names.js";
 import type { TableSchema } from "../schema/types.js";
 import { readDelete, readUpdate, type Target } from "./clauses.js";
-import { quoteName } from "./duckdb/quoting.js";
 import { assignmentsTo, checkRowByRow, tableNamed, type Write } from "./write.js";
 
 interface FoundTarget {

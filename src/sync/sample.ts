@@ -2,14 +2,15 @@
  * Draws a sample's rows from the full table. The local commit that stores the rows names the remote commit in its
  * message, so the rows and their source are always recorded together.
  */
+
 import type { RecordBatch } from "apache-arrow";
 import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
 import type { Sample } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
 import { describeColumn, describeTable } from "../schema/differences.js";
+import { quoteName } from "../schema/names.js";
 import type { TableSchema } from "../schema/types.js";
-import { quoteName } from "../sql/duckdb/quoting.js";
 
 const DRAW_AUTHOR = "coppice";
 const DRAW_MESSAGE = /^Draw the sample from ([\da-f]{64})$/;

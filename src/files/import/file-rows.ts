@@ -1,16 +1,17 @@
 /** Opens a file as the rows that go into a table: without a row of totals, and with any row numbers. */
+
 import { Int64, makeData } from "apache-arrow";
 import type { ImportOptions } from "../../api/files.js";
 import type { Transaction } from "../../api/repository.js";
 import { option, show } from "../../errors.js";
 import { keyColumns } from "../../schema/matching.js";
+import { quoteName } from "../../schema/names.js";
 import { parseType, type TableSchema } from "../../schema/types.js";
 import { parseValue } from "../../schema/value-text.js";
 import { isBlank } from "../read/grid.js";
 import type { FileOpener } from "../read/open-file.js";
 import { type FileBatch, looseName, type RowFile, withChanges } from "../read/row-file.js";
 import { placesOfName } from "./column-matching.js";
-import { quotedName } from "./table-changes.js";
 import { type KeyChecks, withoutTotals } from "./totals.js";
 
 /** Whether the table has a row with the key that is in `cells`. */
@@ -55,7 +56,7 @@ function withRowNumbers(file: RowFile, name: string, first: bigint): RowFile {
 async function firstNumber(transaction: Transaction, table: TableSchema | undefined, rowKey: string): Promise<bigint> {
   const column = table?.columns.find(({ name }) => looseName(name) === looseName(rowKey));
   if (!table || !column || !["int32", "int64"].includes(column.type)) return 1n;
-  const { last } = await transaction.aggregate(table.name, { select: { last: `max(${quotedName(column.name)})` } });
+  const { last } = await transaction.aggregate(table.name, { select: { last: `max(${quoteName(column.name)})` } });
   return BigInt((last ?? 0) as number | bigint) + 1n;
 }
 

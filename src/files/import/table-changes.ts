@@ -3,14 +3,10 @@
 import type { ImportOptions } from "../../api/files.js";
 import type { Transaction } from "../../api/repository.js";
 import { CoppiceError, option, show } from "../../errors.js";
+import { quoteName } from "../../schema/names.js";
 import type { ColumnDefinition, ColumnSchema, TableSchema } from "../../schema/types.js";
 import { listAll, type Matching, placesOfName } from "./column-matching.js";
 import type { ColumnPlan } from "./column-plans.js";
-
-/** Quotes a column name for use in an expression. */
-export function quotedName(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
 
 /**
  * Returns undefined for a new table. It throws if a table's name differs only in letter case, which is probably a
@@ -61,7 +57,7 @@ export async function untypedColumns(transaction: Transaction, table: TableSchem
     !!column.provisional && column.type === "text" && column.default === undefined;
   const names = table?.columns.filter(isOpen).map(({ name }) => name) ?? [];
   if (!table || names.length === 0) return new Set();
-  const select = Object.fromEntries(names.map((name, i) => [`c${i}`, `count(${quotedName(name)})`]));
+  const select = Object.fromEntries(names.map((name, i) => [`c${i}`, `count(${quoteName(name)})`]));
   const counts = await transaction.aggregate(table.name, { select });
   return new Set(names.filter((_, i) => counts[`c${i}`] === 0n));
 }

@@ -1,5 +1,7 @@
-/** Names, text and types as DuckDB's SQL spells them. */
+/** Text and types as DuckDB's SQL spells them, and its rule for comparing names. */
+
 import type { ResultType } from "../../schema/arrow/plain-arrays.js";
+import { quoteName } from "../../schema/names.js";
 
 const SQL_TYPES: Readonly<Record<string, string>> = {
   bool: "BOOLEAN",
@@ -13,10 +15,6 @@ const SQL_TYPES: Readonly<Record<string, string>> = {
   timestamp: "TIMESTAMPTZ",
   integer: "DECIMAL(38,0)",
 };
-
-export function quoteName(name: string): string {
-  return `"${name.replaceAll('"', '""')}"`;
-}
 
 export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;

@@ -3,8 +3,8 @@
 import type { Readable, Snapshot } from "../../repository/commits/snapshot.js";
 import { Comparison } from "../../repository/reads/comparison.js";
 import { WorkingSet } from "../../repository/working-set.js";
+import { quoteName } from "../../schema/names.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
-import { quoteName } from "../duckdb/quoting.js";
 import { type Relation, StartRows, storeRows } from "./start-rows.js";
 import { cell, ruleSteps, STATUS, type Step, type StepScope } from "./step.js";
 import { SymbolicQuery, UNTOUCHED } from "./symbolic.js";

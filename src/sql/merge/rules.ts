@@ -3,9 +3,10 @@
  * of the row.
  */
 
+import { quoteName } from "../../schema/names.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Parameter } from "../duckdb/database.js";
-import { foldName, quoteName } from "../duckdb/quoting.js";
+import { foldName } from "../duckdb/quoting.js";
 import type { SqlSession } from "../session.js";
 import { nameOf, tokenize } from "../tokens.js";
 

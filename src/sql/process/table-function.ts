@@ -1,7 +1,9 @@
 /** The one table function through which DuckDB reads a repository, and the macros that give it its names. */
+
 import duckdb, { type Connection, type DataChunk, type TableFunctionBindInfo } from "@duckdb/node-bindings";
 import type { PlainArray, PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
-import { quoteName, quoteText } from "../duckdb/quoting.js";
+import { quoteName } from "../../schema/names.js";
+import { quoteText } from "../duckdb/quoting.js";
 import { logicalType } from "../duckdb/types.js";
 import { writeVector } from "../duckdb/write-vectors.js";
 import { ask } from "./channel.js";
