@@ -52,7 +52,7 @@ everyWay(
   },
 );
 
-everyWay("a write that is cancelled while it waits for its turn writes nothing", async (repo) => {
+everyWay("a write that is cancelled while it is queued writes nothing", async (repo) => {
   await load(repo, "t", TABLE, []);
   const controller = new AbortController();
   async function* ahead() {

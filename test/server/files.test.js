@@ -118,7 +118,7 @@ test("an import is held to the caller's rights, and to the limit of time", async
   assert.deepEqual(await hasty.tables(), []);
 });
 
-test("an import that waits for its branch leaves the turn to the transaction that holds it", async (t) => {
+test("an import that waits for its branch leaves the query slot to the transaction that holds the branch", async (t) => {
   const repo = await openFor(t, { queryConcurrency: 1 });
   const call = (await bareOf(t, repo)).ImportFile();
   const begin = t.mock.method(repo, "begin");

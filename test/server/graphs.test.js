@@ -73,7 +73,7 @@ test("SPARQL is stopped at the limits of time and memory, and the server goes on
   const greedy = `SELECT * { ?s ?p ?o BIND(STR(?s) AS ?v0) ${doubled} BIND(UCASE(?v17) AS ?u) } ORDER BY ?s`;
   await fails(answerOf(repo, greedy), "LIMIT_EXCEEDED", /more memory than its limit of 32 MiB/);
 
-  // Each of these would keep the one turn, if it did not give it back.
+  // Each of these would keep the only query slot, if it did not give it back.
   const product = await repo.rdf.query("SELECT * { ?a ?b ?c . ?d ?e ?f }");
   for await (const _ of product.solutions) break;
   await fails(repo.rdf.query("SELECT"), "INVALID_SPARQL");

@@ -1,4 +1,4 @@
-// A query that waits, for its reader or for a turn, holds up nothing else.
+// A query that waits, for its reader or for a query slot, holds up nothing else.
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -25,15 +25,15 @@ async function begun(iterable) {
 /** Runs made-up queries, and counts those that have begun and not ended, as their processes would be counted. */
 function simulated(limits, space) {
   const admission = new Admission(limits, space);
-  const turns = new Set();
+  const slots = new Set();
   const state = { admission, mostAlive: 0 };
   async function* produce(slot, count, padding) {
-    turns.add(slot);
-    state.mostAlive = Math.max(state.mostAlive, [...turns].filter(({ signal }) => !signal.aborted).length);
+    slots.add(slot);
+    state.mostAlive = Math.max(state.mostAlive, [...slots].filter(({ signal }) => !signal.aborted).length);
     try {
       for (let i = 0; i < count; i++) yield await setImmediate({ i, padding });
     } finally {
-      turns.delete(slot);
+      slots.delete(slot);
     }
   }
   state.query = async (count, bytes = 0) => {
@@ -215,13 +215,13 @@ for (const [way, start] of Object.entries(WAYS)) {
       assert.deepEqual([seen, await other()], [[{ k: 1 }, { k: 2 }, { k: 3 }], expected]);
     });
 
-    it("writes that wait for a turn leave their branch free", async (t) => {
+    it("writes that wait for a query slot leave their branch free", async (t) => {
       const repo = await opened(t, 1);
       await repo.branch("side");
       await repo.execute("INSERT INTO t VALUES (2, 0)", { branch: "side" });
       const stopping = new AbortController();
       const endless = fails(repo.sql(ENDLESS, { signal: stopping.signal }), "CANCELLED");
-      // Until the endless query has the one turn, these get through.
+      // Until the endless query has the only query slot, these get through.
       while (await collect(repo.sql("SELECT 1", { signal: AbortSignal.timeout(300) })).catch(() => false));
       const writes = [
         repo.execute("UPDATE t SET v = v + 1 WHERE k = 1"),

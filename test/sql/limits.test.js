@@ -90,7 +90,7 @@ describe("embedded SQL", () => {
     await fails(repo.sql("FROM read_xlsx(?)", { params: [secret] }), "INVALID_SQL", /excel extension/);
   });
 
-  it("waits for its turn, which a result that is left gives up", async (t) => {
+  it("waits for a query slot, which an abandoned result releases", async (t) => {
     const repo = await openFor(t, { queryConcurrency: 1 });
     const first = repo.sql("FROM range(1000000000000)")[Symbol.asyncIterator]();
     await first.next();

@@ -460,7 +460,7 @@ test("more conflicts than one pass takes are counted, listed in key order, and s
   assert.deepEqual(await repo.aggregate("t", { select: { sum: "sum(x)" } }), { sum: BigInt(count * (count + 1)) });
 });
 
-test("a merge by statements keeps to the limits of SQL, and leaves its turn free", async (t) => {
+test("a merge by statements keeps to the limits of SQL, and releases its query slot", async (t) => {
   const repo = await openFor(t, { queryConcurrency: 1 });
   await loadExample(repo);
   const stopping = new AbortController();
