@@ -95,7 +95,7 @@ export const WRITE = {
   ),
 };
 export const branch = optionOf(text, "The branch to change. The default is `main`.");
-/** For a call that makes one commit. */
+/** The options of a call that makes one commit. */
 export const BRANCH_WRITE = { ...COMMIT, ...WRITE, branch };
 
-export const onProgress = optionOf(callback, "Is called as the work advances.", null);
+export const onProgress = optionOf(callback, "A callback that reports progress.", null);

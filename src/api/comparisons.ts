@@ -40,8 +40,8 @@ export interface ComparisonCalls {
   join(table: string, options: JoinOptions): AsyncIterable<RecordBatch>;
   joinRows(table: string, options: JoinOptions): AsyncIterable<JoinRow>;
   /**
-   * Each distinct row of several versions, once. A last, Binary column `_versions` has one bit for each version,
-   * lowest first; its field's metadata lists their names, as JSON under the key `versions`.
+   * Returns each distinct row of several versions once. The last column, `_versions`, is Binary and has one bit for
+   * each version, lowest bit first. That field's metadata lists the versions' names, as JSON under the key `versions`.
    */
   scanVersions(table: string, options: VersionScanOptions): AsyncIterable<RecordBatch>;
   versionRows(table: string, options: VersionScanOptions): AsyncIterable<VersionedRow>;

@@ -21,10 +21,13 @@ export type TypedOption<Value> = Option & TypedRule<Value>;
 /** An argument that comes before the options. */
 export interface Argument {
   readonly name: string;
-  /** As for an option. */
+  /** The path of the argument's field in the request, as in `Option`. */
   readonly field?: string | null | undefined;
   readonly isOptional?: boolean;
-  /** Throws for a bad value. Without it, the implementation checks the value, as it does a key against its table. */
+  /**
+   * Throws for a bad value. Without `check`, the implementation checks the value; for example, a key is checked against
+   * its table.
+   */
   check?(value: unknown): void;
 }
 
@@ -40,7 +43,7 @@ export type ResultKind = "none" | "value" | "list" | "stream";
 export interface Declaration {
   readonly summary: string;
   readonly arguments: readonly Argument[];
-  /** In the order in which the error for an unknown option lists them. */
+  /** The options, in the order in which the error for an unknown option lists them. */
   readonly options: Readonly<Record<string, Option>>;
   /** Checks how the options go together, once each has passed its own rule. */
   checkTogether?(options: unknown): void;
@@ -88,7 +91,9 @@ type KindOf<Result> =
         : "value"
     : "stream";
 
-/** The compiler holds the declaration to the method: the same options, with the same types, and the same kind of result. */
+/**
+ * Makes the compiler check that a declaration matches its method: the same options, option types and kind of result.
+ */
 export interface DeclarationOf<M extends Method> extends Omit<Declaration, "options"> {
   readonly options: { readonly [Name in keyof Required<OptionsOf<M>>]: TypedOption<NonNullable<OptionsOf<M>[Name]>> };
   readonly result: KindOf<ReturnType<M>>;
@@ -123,7 +128,7 @@ export function checkOptions(call: Call, options: unknown): void {
   call.checkTogether?.(options);
 }
 
-/** For a call that ends too soon to be cancelled once it has begun. */
+/** Checks the options and the signal of a call that ends too soon to be cancelled once it has begun. */
 export function checkBriefCall(call: Call, options: { signal?: AbortSignal | undefined } | undefined): void {
   checkOptions(call, options);
   throwIfCancelled(options?.signal);
@@ -135,7 +140,7 @@ export function checkArguments(call: Call, ...values: unknown[]): void {
   }
 }
 
-/** Takes all that the method was given: its arguments, and then its options. */
+/** Checks a call. `given` is everything that the method received: its arguments, and then its options. */
 export function checkCall(call: Call, ...given: unknown[]): void {
   if (call.argumentsFirst) checkArguments(call, ...given);
   checkOptions(call, given[call.arguments.length]);

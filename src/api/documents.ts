@@ -11,20 +11,23 @@ import { checkText, text } from "./validation/rules.js";
 /** XML or JSON that comes in pieces. Bytes are in the encoding that the document declares. */
 export interface DocumentText {
   readonly text: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
-  /** What errors call it. */
+  /** The text's name, for error messages. */
   readonly name?: string | undefined;
 }
 
-/** The path of a file, where `-` is standard input, or such text. It is XML if it starts with `<`, and otherwise JSON. */
+/**
+ * The path of a file (`-` is standard input), or a `DocumentText`. The content is XML if it starts with `<`, and
+ * otherwise JSON.
+ */
 export type DocumentSource = string | DocumentText;
 
 export interface SuggestionOptions extends Cancellable {
-  /** Takes the place of the encoding that XML declares, or of UTF-8. A byte order mark goes before both. */
+  /** Overrides the encoding that XML declares, and the default of UTF-8. A byte order mark overrides this option. */
   encoding?: string | undefined;
 }
 
 export interface DocumentAddOptions extends BranchWriteOptions, SuggestionOptions {
-  /** The text of a key file. Unless set, the keys that the document has, or for a new one none. */
+  /** The text of a key file. Unless it is set, an existing document keeps its keys, and a new document has none. */
   keys?: string | undefined;
 }
 
@@ -40,7 +43,7 @@ export interface SubtreeOptions extends ReadOptions {
 }
 
 export interface DocumentDiffOptions extends DiffOptions {
-  /** Only the changes at or below it. */
+  /** Returns only the changes at or below this path. */
   path?: string | undefined;
 }
 
@@ -58,7 +61,10 @@ export interface DocumentChange {
 
 /** A run of versions in which a node existed with one value. */
 export interface NodeInterval extends Interval {
-  /** The commits of a branch's own line that changed the document are its versions, counted from 1. Both are included. */
+  /**
+   * The interval's first and last versions, both included. A document's versions are the commits that changed it along
+   * first parents, counted from 1.
+   */
   readonly firstVersion: number;
   readonly lastVersion: number;
   /** An element as XML, an attribute's text, or JSON. */
@@ -72,18 +78,21 @@ export interface Documents {
   /** Commits a version of a document, which it creates if need be, and stores only the nodes that changed. */
   add(name: string, source: DocumentSource, options?: DocumentAddOptions): Promise<DocumentAddResult>;
   drop(name: string, options?: BranchWriteOptions): Promise<CommitResult>;
-  /** The key file that is stored with it. */
+  /** Returns the key file that is stored with the document. */
   keys(name: string, options?: ReadOptions): Promise<string>;
 
   /** A version, or one subtree of it, as XML or JSON. Fails with `UNKNOWN_KEY` when nothing is at `path`. */
   get(name: string, options?: SubtreeOptions): Promise<string>;
-  /** The same in pieces, for a document of any size. */
+  /** Like `get`, but streams the text in pieces, so the document may have any size. */
   read(name: string, options?: SubtreeOptions): AsyncIterable<string>;
   /** The nodes that differ between two versions, by path. */
   diff(name: string, options?: DocumentDiffOptions): AsyncIterable<DocumentChange>;
-  /** When a node existed on a branch's own line of commits, and with which values, oldest first. */
+  /** Lists when a node existed and with which values, oldest first. It follows first parents. */
   history(name: string, path: string, options?: HistoryOptions): AsyncIterable<NodeInterval>;
-  /** All versions on that line as one XML text, in pieces. `<T t="1-3,5">` says in which of them its content is. */
+  /**
+   * Streams all versions along first parents as one XML text. `<T t="1-3,5">` wraps content that is in versions 1 to 3
+   * and 5.
+   */
   archive(name: string, options?: ReadOptions): AsyncIterable<string>;
 }
 

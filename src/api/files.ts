@@ -35,12 +35,12 @@ export type FileFormat = "csv" | "tsv" | "jsonl" | "json" | "parquet" | "arrow" 
 export interface FileProgress {
   readonly step: "examining" | "importing" | "sorting" | "exporting";
   readonly rows: number;
-  /** From 0 to 1, where the end is known. */
+  /** The share of the work that is done, from 0 to 1. Undefined when the total is not known. */
   readonly fraction: number | undefined;
 }
 
 export interface FileOptions extends Cancellable {
-  /** Found from the file's name, or in an import its content, unless set. */
+  /** By default the format is detected from the file's name or, in an import, from its content. */
   format?: FileFormat | undefined;
   /** What separates cells in CSV. */
   delimiter?: string | undefined;
@@ -49,14 +49,17 @@ export interface FileOptions extends Cancellable {
   onProgress?: ((progress: FileProgress) => void) | undefined;
 }
 
-/** How a file is laid out. What is left out is found from the file. */
+/** How a file is laid out. An option that is left out is detected from the file. */
 export interface FileReadOptions extends FileOptions {
   encoding?: string | undefined;
   /** False reads quotes in CSV as ordinary characters. */
   quotes?: boolean | undefined;
   /** The line, or a sheet's row, that names the columns. Counted from 1. */
   headerLine?: number | undefined;
-  /** False says that no row names the columns. They are then the table's, in its order, or else `column1` and so on. */
+  /**
+   * False says that the file has no header row. The columns then take the table's names, in order, if their number
+   * fits. Otherwise they are named `column1` and so on.
+   */
   header?: boolean | undefined;
   /** How many rows at the end are not data. Unless it is set, only a last row that clearly holds totals is left out. */
   footerRows?: number | undefined;
@@ -66,11 +69,11 @@ export interface FileReadOptions extends FileOptions {
   jsonPath?: string | undefined;
 }
 
-/** How a file spells its values. What is left out is found from the file, unless that is ambiguous. */
+/** How a file spells its values. An option that is left out is detected from the file, unless the file is ambiguous. */
 export interface SpellingOptions {
   decimalSeparator?: "." | "," | undefined;
   dateOrder?: "dmy" | "mdy" | "ymd" | undefined;
-  /** A year of two digits is one of the hundred from this one on. */
+  /** A two-digit year is read as one of the hundred years that start with this year. */
   firstYear?: number | undefined;
   /** The texts that stand for NULL, such as "NA". */
   nulls?: readonly string[] | undefined;
@@ -79,17 +82,22 @@ export interface SpellingOptions {
 export interface ImportOptions extends FileReadOptions, SpellingOptions, BranchWriteOptions {
   /** The key of a new table. */
   key?: readonly string[] | undefined;
-  /** Adds a column of this name that numbers the rows from 1, as the key. An `insert` goes on from the table's last number. */
+  /**
+   * Adds a key column of this name, which numbers the rows from 1. An `insert` continues from the table's last number.
+   */
   rowKey?: string | undefined;
-  /** `replace` unless set. In the other two, the file may leave columns out: a row keeps its value there, or gets the default. */
+  /**
+   * The default is `replace`. With `upsert` or `insert` the file may leave columns out. An existing row then keeps its
+   * values in those columns, and a new row gets their defaults.
+   */
   mode?: "replace" | "upsert" | "insert" | undefined;
   /** Makes every new column text. */
   text?: boolean | undefined;
-  /** By column name. They take the place of inference and of `text`. */
+  /** The types of columns, by name. They override inference and `text`. */
   types?: Readonly<Record<string, TypeName>> | undefined;
   /** The file's columns to leave out. */
   ignore?: readonly string[] | undefined;
-  /** Adds the columns that only the file has, and drops those that it lacks. */
+  /** Adds the columns that only the file has, and drops the columns that only the table has. */
   evolve?: boolean | undefined;
   /** The table's columns to rename first, each with its new name. */
   rename?: Readonly<Record<string, string>> | undefined;
@@ -100,7 +108,7 @@ export interface ImportOptions extends FileReadOptions, SpellingOptions, BranchW
 }
 
 export interface ImportResult extends CommitResult, WriteResult {
-  /** What was assumed or respelt, for people to read. */
+  /** What the import assumed or respelt, for people to read. */
   readonly notes: readonly string[];
 }
 
@@ -120,14 +128,14 @@ export interface ExportResult {
   /** The commit of `at`. */
   readonly commit: string;
   readonly rows: number;
-  /** Of a dataset: how many Parquet files it has. */
+  /** The number of Parquet files. It is set only for a dataset. */
   readonly files?: number;
 }
 
 export const FILE_FORMATS: readonly FileFormat[] = ["csv", "tsv", "jsonl", "json", "parquet", "arrow", "xlsx"];
-/** Catches a size that was meant in megabytes. */
+/** The minimum catches a size that was given in megabytes by mistake. */
 export const MIN_FILE_BYTES = 64 << 10;
-/** The rows of a footer wait in memory until the file ends. */
+/** The footer's size is limited, because its rows are held in memory until the file ends. */
 const MAX_FOOTER_ROWS = 10_000;
 
 export function isDelimiter(value: unknown): boolean {
@@ -195,7 +203,7 @@ export const FILE_CALLS = declareCalls<FileCalls>({
       text: optionOf(flag, "Makes every new column text."),
       types: optionOf(textsByName, "The types of columns, by name. They override inference."),
       ignore: optionOf(texts, "The file's columns to leave out."),
-      evolve: optionOf(flag, "Adds the columns that only the file has, and drops those that it lacks."),
+      evolve: optionOf(flag, "Adds the columns that only the file has, and drops those that only the table has."),
       rename: optionOf(textsByName, "The table's columns to rename first, each with its new name."),
       ...COMMIT,
       ...WRITE,

@@ -24,7 +24,7 @@ export interface Attribution extends CommitUsers {
 export interface RowChange extends Attribution, Pick<DiffRow, "op" | "fields"> {
   /** The table's name at that commit, or its last name if the commit dropped it. */
   readonly table: string;
-  /** In the columns of that commit. Null when it was removed. */
+  /** The row, with the columns that the table had at that commit. Null when the commit removed the row. */
   readonly row: Row | null;
 }
 
@@ -48,10 +48,10 @@ export interface TimelineOptions extends ReadOptions {
 
 export interface IntervalOptions extends RowSelection, TimelineOptions {}
 
-/** It holds from the commit `from`, dated `start`, up to but not including `to`, dated `end`. */
+/** An interval runs from the commit `from`, dated `start`, up to but not including the commit `to`, dated `end`. */
 export interface Interval {
   readonly from: string;
-  /** Null, as `end` is, while it still holds. */
+  /** Null while the interval has not ended. `end` is then null too. */
   readonly to: string | null;
   readonly start: string;
   readonly end: string | null;
@@ -67,13 +67,13 @@ export interface RowInterval extends Interval {
 }
 
 export interface TemporalJoinOptions extends TimelineOptions {
-  /** Each column of the left table that must equal one of the right. */
+  /** Maps each join column of the left table to the column of the right table that it must equal. */
   on: Readonly<Record<string, string>>;
   left?: RowSelection | undefined;
   right?: RowSelection | undefined;
 }
 
-/** Two rows, and the interval in which both held. */
+/** Two rows, and the interval in which both existed. */
 export interface PairInterval extends Interval {
   readonly left: Row;
   readonly right: Row;
@@ -93,7 +93,10 @@ export type WatchEvent =
   | {
       readonly type: "begin";
       readonly commit: Commit;
-      /** What the changes are against: the first parent, unless the branch was reset or fast-forwarded past a merge. */
+      /**
+       * The commit that the changes are compared with: the first parent, unless the branch was reset or fast-forwarded
+       * past a merge.
+       */
       readonly from: string;
       readonly schema: readonly SchemaDifference[];
     }
@@ -105,15 +108,17 @@ export type WatchEvent =
     };
 
 export interface HistoryCalls {
-  /** The commits that led to a row as it is, or to its absence, oldest first. */
+  /** Lists the commits that added, changed or removed one row, oldest first. */
   history(table: string, key: InputRow, options?: HistoryOptions): AsyncIterable<RowChange>;
-  /** For each field of a row, the commit that gave it its value. A merge that only took the value over does not count. */
+  /** Finds the commit that set each field of a row. A merge that only copied the value from a parent does not count. */
   blame(table: string, key: InputRow, options?: ReadOptions): Promise<FieldBlame[]>;
-  /** Every row that has ever matched on a branch's own line of commits, once for each interval in which it held. */
+  /** Lists every row that has ever matched along first parents, once for each interval in which the row existed. */
   intervals(table: string, options?: IntervalOptions): AsyncIterable<RowInterval>;
-  /** The pairs of rows from two tables that agreed `on` some columns while both held. */
+  /** Pairs the rows of two tables that existed at the same time and had equal values in the columns of `on`. */
   temporalJoin(left: string, right: string, options: TemporalJoinOptions): AsyncIterable<PairInterval>;
-  /** A branch's commits as they come, each with its changes. It goes on until the loop is left or `signal` is aborted. */
+  /**
+   * Streams a branch's commits as they are made, each with its changes, until the loop is left or `signal` is aborted.
+   */
   watch(branch?: string, options?: WatchOptions): AsyncIterable<WatchEvent>;
 }
 
@@ -151,14 +156,14 @@ export const HISTORY_CALLS = declareCalls<HistoryCalls>({
   },
   intervals: {
     ...query,
-    summary: "Lists every row that has matched, with the interval in which it held.",
+    summary: "Lists every row that has matched, with the interval in which it existed.",
     arguments: [{ ...TABLE, field: "rows.table" }],
     options: { ...TIMELINE, ...SELECTION },
     rpc: "Intervals",
   },
   temporalJoin: {
     ...query,
-    summary: "Pairs the rows of two tables that held at the same time.",
+    summary: "Pairs the rows of two tables that existed at the same time.",
     arguments: [
       textArgument("left", "the table name", "left.table"),
       textArgument("right", "the table name", "right.table"),

@@ -12,13 +12,16 @@ export type MergeSide = "base" | "ours" | "theirs";
 /** One statement of a side's history. */
 export interface MergeStep {
   readonly commit: string;
-  /** Its place among the commit's statements, from 0. Null stands for the rows that the commit wrote otherwise. */
+  /** The statement's index in its commit, from 0. Null for a step that stands for rows written without SQL. */
   readonly index: number | null;
   readonly sql: string | null;
   readonly params?: Params;
 }
 
-/** A row as two statements find it, and as each order leaves it. It has the key, and the columns that statements use. */
+/**
+ * A row before two statements run, and after each of their two orders. It has the key, and the columns that statements
+ * use.
+ */
 export interface OrderEffect {
   /** Null where there is no row. */
   readonly before: Row | null;
@@ -27,24 +30,30 @@ export interface OrderEffect {
 }
 
 export interface OrderFault extends OrderEffect {
-  /** In some interleaving, swapping just these two changes how the row ends up. */
+  /** Two statements, one from each side. In some interleaving, swapping only these two changes the resulting row. */
   readonly ours: MergeStep;
   readonly theirs: MergeStep;
-  /** False when `maxStates` stopped the exact check. The two do not commute then, but may end the same. */
+  /**
+   * False when `maxStates` stopped the exact check. The two statements then do not commute, but the final row may still
+   * be the same in every order.
+   */
   readonly certain: boolean;
 }
 
-/** "Which goes first?" */
+/** Asks which of two statements runs first. */
 export interface OrderQuestion {
   readonly table: string;
   readonly ours: MergeStep;
   readonly theirs: MergeStep;
-  /** How many rows in conflict first part ways at these two, and a few of them. */
+  /** The number of conflicting rows whose outcomes first diverge at these two statements, and a few examples. */
   readonly rows: number;
   readonly examples: readonly (OrderEffect & { readonly key: Row })[];
 }
 
-/** A question with its answer. It also puts all of ours' earlier statements first, as they commute with the rest. */
+/**
+ * The answer to an `OrderQuestion`. It also puts all earlier statements of "ours" first, because they commute with the
+ * rest.
+ */
 export interface OrderDecision {
   readonly table: string;
   readonly ours: Pick<MergeStep, "commit" | "index">;
@@ -56,7 +65,10 @@ export interface OrderDecision {
 export interface OrderOptions {
   /** The answers to the questions so far, in the order in which they were asked. */
   order?: readonly OrderDecision[] | undefined;
-  /** Asked until the order is settled, or it gives undefined. The branch is not locked meanwhile. */
+  /**
+   * Called with each question until the order is settled or the callback returns undefined. The branch is not locked
+   * while the callback runs.
+   */
   chooseOrder?:
     | ((question: OrderQuestion) => "ours" | "theirs" | undefined | Promise<"ours" | "theirs" | undefined>)
     | undefined;
@@ -83,7 +95,7 @@ export interface Conflict {
   readonly kind: "field" | "insert" | "delete" | "constraint" | "schema" | "order";
   /** Null for a schema conflict. */
   readonly key: Row | null;
-  /** The columns in dispute. For `delete`, those that the other side changed. */
+  /** The columns that conflict. For `delete`, the columns that the other side changed. */
   readonly fields: readonly string[];
   /** The row, or for a schema conflict the definition; null where there is none. A side shows only its own columns. */
   readonly base: Row | null;
@@ -91,13 +103,19 @@ export interface Conflict {
   readonly theirs: Row | null;
   /** With the kind `order`. */
   readonly order?: OrderFault;
-  /** With `constraint`, in a merge by statements: one that fails on the row, as some does in every order. */
+  /**
+   * With `constraint`, in a merge by statements: a statement that fails on the row. In every order, some statement
+   * fails.
+   */
   readonly failing?: MergeStep;
 }
 
-/** Later entries here override earlier ones. Together they must settle every field in dispute. */
+/** A later property overrides an earlier one. Together they must resolve every conflicting field. */
 export interface DetailedChoice {
-  /** The fields in dispute take this side's values; the rest still merge. If it has no row, there is none. */
+  /**
+   * The conflicting fields take this side's values, and the other fields still merge. If this side has no row, the
+   * result has no row.
+   */
   side?: MergeSide | undefined;
   /** This side's row, whole. */
   row?: MergeSide | undefined;
@@ -119,18 +137,21 @@ export interface Resolution extends Omit<Conflict, "kind" | "fields">, Partial<P
 export interface SettlingOptions extends Cancellable {
   /** "Ours": the branch that receives the changes. `main` unless set. */
   into?: Revision | undefined;
-  /** By `row`, any row that both sides changed conflicts. By `field`, the default, each table's `mergeBy` decides. */
+  /**
+   * With `row`, any row that both sides changed is a conflict. With `field`, the default, each table's `mergeBy`
+   * decides.
+   */
   by?: "field" | "row" | undefined;
-  /** Each fails the call with `STALE_RESOLUTION` unless its conflict still has the values that it shows. */
+  /** The call fails with `STALE_RESOLUTION` if a conflict no longer has the values that its resolution shows. */
   resolutions?: readonly Resolution[] | undefined;
-  /** Settles the other conflicts for this side, wherever the merged table can hold its values. */
+  /** Resolves the remaining conflicts in favour of this side, wherever the merged table can hold its values. */
   prefer?: "ours" | "theirs" | undefined;
 }
 
 interface ApplyOptions extends SettlingOptions, CommitOptions, WriteOptions {
   /**
-   * Asked about each conflict that `resolutions` leave open, before `prefer`. It may give undefined to leave one open.
-   * The branch is not locked meanwhile.
+   * Called for each conflict that `resolutions` leave open, before `prefer` applies. It may return undefined to leave
+   * the conflict open. The branch is not locked while the callback runs.
    */
   chooseResolution?: ((conflict: Conflict) => Choice | undefined | Promise<Choice | undefined>) | undefined;
   /** Changes nothing, and reports what would happen. */
@@ -138,14 +159,14 @@ interface ApplyOptions extends SettlingOptions, CommitOptions, WriteOptions {
 }
 
 export interface MergeOptions extends ApplyOptions, StatementOptions, OrderOptions {
-  /** `never` always makes a merge commit. `only` fails with `NOT_FAST_FORWARD` rather than make one. */
+  /** `never` always makes a merge commit. `only` fails with `NOT_FAST_FORWARD` if a merge commit would be needed. */
   fastForward?: "allow" | "never" | "only" | undefined;
   /** Commits the merged rows with one parent, so that the source's commits do not join the branch's history. */
   squash?: boolean | undefined;
 }
 
 export interface PickOptions extends ApplyOptions {
-  /** A merge commit needs it: the parent, 1 or 2, against which its changes are taken. */
+  /** Required for a merge commit: the parent, 1 or 2, that the commit is compared with to find its changes. */
   parent?: number | undefined;
 }
 
@@ -174,18 +195,24 @@ export interface MergeResult {
   readonly id: string;
   /** The commit that the source named. */
   readonly source: string;
-  /** With the status `conflicts`, those that are open; otherwise those that were settled. */
+  /** The number of unresolved conflicts if the status is `conflicts`, and otherwise the number that were resolved. */
   readonly conflictCount: number;
   /**
-   * The open conflicts, read on demand: those of schemas first, then by table and key. A table's rows are compared only
-   * once its schema is settled.
+   * The unresolved conflicts, read on demand: schema conflicts first, then the others by table and key. A table's rows
+   * are compared only once its schema conflicts are resolved.
    */
   readonly conflicts: AsyncIterable<Conflict>;
   /** Only from a dry run without conflicts: how the target would change. */
   readonly preview?: MergePreview;
-  /** Set by a merge of rows when both sides have SQL statements, whose effect on each other `statements` would check. */
+  /**
+   * Set when a merge of rows finds that both sides ran SQL statements. Merge with `statements` to check how those
+   * affect each other.
+   */
   readonly bothRanStatements?: true;
-  /** From a merge by statements: the answers that it went by, and with `order` conflicts the next question. */
+  /**
+   * Set by a merge by statements: the answers that the merge used. With `order` conflicts, `question` is the next one
+   * to answer.
+   */
   readonly order?: readonly OrderDecision[];
   readonly question?: OrderQuestion;
 }
@@ -195,9 +222,9 @@ export interface MergeCalls {
   merge(source: Revision, options?: MergeOptions): Promise<MergeResult>;
   /** Commits the changes that one commit made, with its message and author unless others are given. */
   cherryPick(commit: Revision, options?: PickOptions): Promise<MergeResult>;
-  /** Commits the undoing of the changes that one commit made. */
+  /** Commits the reverse of the changes that one commit made. */
   revert(commit: Revision, options?: PickOptions): Promise<MergeResult>;
-  /** The conflicts that one of those three would leave open. It changes nothing and takes no lock. */
+  /** Lists the conflicts that a merge, cherry-pick or revert would leave open. It changes nothing and takes no lock. */
   conflicts(source: Revision, options?: ConflictOptions): AsyncIterable<Conflict>;
 }
 
@@ -212,7 +239,7 @@ const APPLYING = {
   ...SETTLING,
   ...COMMIT,
   ...WRITE,
-  chooseResolution: optionOf(callback, "Is asked about each conflict that is still open.", null),
+  chooseResolution: optionOf(callback, "A callback that resolves each conflict that is still open.", null),
   dryRun: optionOf(flag, "Changes nothing, and reports what would happen."),
 };
 const ORDER_ANSWERS = {
@@ -225,7 +252,7 @@ const ORDER_ANSWERS = {
 };
 export const ORDER = {
   ...ORDER_ANSWERS,
-  chooseOrder: optionOf(callback, "Is asked which of two statements runs first.", null),
+  chooseOrder: optionOf(callback, "A callback that chooses which of two statements runs first.", null),
 };
 const statements = optionOf(flag, "Merges by running both sides' SQL statements.", "rules.statements");
 const parent = optionOf(

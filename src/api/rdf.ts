@@ -18,7 +18,7 @@ export interface Triple {
 /** A term in N-Triples syntax, or an RDF/JS one. */
 export type InputTerm = string | RDF.Term;
 
-/** An RDF/JS quad is one; its graph is ignored. */
+/** An RDF/JS quad fits this type. Its graph is ignored. */
 export interface InputTriple {
   readonly subject: InputTerm;
   readonly predicate: InputTerm;
@@ -28,13 +28,16 @@ export interface InputTriple {
 /** N-Triples or Turtle that comes in pieces, as strings or as UTF-8. */
 export interface TripleText {
   readonly text: Iterable<string | Uint8Array> | AsyncIterable<string | Uint8Array>;
-  /** The option `format` unless set, and failing that Turtle. */
+  /** The default is the call's option `format`, or else Turtle. */
   readonly format?: GraphFormat | undefined;
-  /** What errors call it. */
+  /** The text's name, for error messages. */
   readonly name?: string | undefined;
 }
 
-/** The path of an N-Triples or Turtle file, where `-` is standard input; such text; or triples. Repeats count once. */
+/**
+ * The path of an N-Triples or Turtle file (`-` is standard input), a `TripleText`, or triples. A repeated triple counts
+ * once.
+ */
 export type TripleSource = string | TripleText | Iterable<InputTriple> | AsyncIterable<InputTriple>;
 
 /** A position that is left out, or is an RDF/JS variable, matches any term. */
@@ -47,17 +50,17 @@ export interface TriplePattern {
 export type GraphFormat = "n-triples" | "turtle";
 
 export interface GraphFileOptions {
-  /** N-Triples for a name that ends in `.nt`, and otherwise Turtle, which includes it. */
+  /** The default is N-Triples for a name that ends in `.nt`, and otherwise Turtle, which includes N-Triples. */
   format?: GraphFormat | undefined;
   /** What Turtle's relative IRIs are resolved against. Without a base they are an error. */
   base?: string | undefined;
-  /** Of a file without a byte order mark. UTF-8 unless set. */
+  /** The encoding of a file that has no byte order mark. UTF-8 unless set. */
   encoding?: string | undefined;
 }
 
 export interface GraphImportOptions extends BranchWriteOptions, GraphFileOptions {}
 
-/** A triple in both is added. */
+/** A triple that is in both `add` and `remove` is added. */
 export interface Changeset {
   add?: TripleSource | undefined;
   remove?: TripleSource | undefined;
@@ -103,7 +106,7 @@ export interface TripleChange extends Triple {
 }
 
 export interface TripleVersionOptions extends PatternOptions {
-  /** Each is named in the result as it is written here. */
+  /** The revisions to read. The result names each one as it is written here. */
   at: readonly Revision[];
 }
 
@@ -130,8 +133,9 @@ export interface SparqlOptions extends Cancellable {
   /** What relative IRIs are resolved against. */
   base?: string | undefined;
   /**
-   * What `GRAPH ?g` ranges over. `"graphs"` is standard SPARQL, where no named graph is the default one unless `graph` says so.
-   * Unless set, it ranges over versions, and over named graphs where the request asks for them or there is no default graph.
+   * What `GRAPH ?g` ranges over. `"graphs"` is standard SPARQL, in which a named graph is never the default graph
+   * unless `graph` names it. By default `?g` ranges over versions. It ranges over named graphs instead if the request
+   * asks for them, or if there is no default graph.
    */
   rangeOver?: SparqlRange | undefined;
 }
@@ -164,7 +168,7 @@ type QuadPattern = [
 export interface GraphSource extends RDF.Source {
   readonly commit: string;
   match(...pattern: QuadPattern): RDF.Stream & AsyncIterable<RDF.Quad>;
-  /** Query engines such as Comunica plan their joins by it. */
+  /** Query engines such as Comunica use this count to plan their joins. */
   countQuads(...pattern: QuadPattern): Promise<number>;
 }
 
@@ -186,11 +190,11 @@ export interface Rdf {
   count(graph: string, options?: MatchOptions): Promise<number>;
   /** The matches that only one of two versions holds. */
   diff(graph: string, options?: TripleDiffOptions): AsyncIterable<TripleChange>;
-  /** Each triple that matches in any of the versions, once, with those that hold it. */
+  /** Lists each triple that matches in any of the versions, once, with the versions that hold it. */
   versions(graph: string, options: TripleVersionOptions): AsyncIterable<VersionedTriple>;
-  /** Each triple that has ever matched on a branch's own line of commits, once, with the intervals in which it held. */
+  /** Lists each triple that has ever matched along first parents, once, with the intervals in which it existed. */
   history(graph: string, options?: TripleHistoryOptions): AsyncIterable<TripleHistory>;
-  /** For other RDF/JS libraries. It stays at the commit that `at` names now. */
+  /** Returns the graph as a source for other RDF/JS libraries. The source stays at the commit that `at` names now. */
   source(graph: string, options?: ReadOptions): Promise<GraphSource>;
 
   /** Runs a SPARQL 1.1 query, in which `GRAPH <version:REV>` is the default graph at a revision. */
@@ -207,7 +211,7 @@ export function checkGraphName(graph: unknown): void {
 const GRAPH: Argument = { name: "graph", check: checkGraphName };
 const format = oneOf("n-triples", "turtle");
 // Terms, IRIs and prefixes need the RDF parser, so src/rdf/options.ts checks them.
-const base = optionOf(checkedLater("an absolute IRI"), "Relative IRIs are resolved against it.");
+const base = optionOf(checkedLater("an absolute IRI"), "The base against which relative IRIs are resolved.");
 const term = (position: string): Option =>
   optionOf(checkedLater("a term"), `The ${position} to match. The default is any.`, `pattern.${position}`);
 const PATTERN = {
@@ -321,7 +325,7 @@ export const RDF_CALLS = declareCalls<Rdf>({
   },
   history: {
     ...matching,
-    summary: "Lists each triple that has matched, with the intervals in which it held.",
+    summary: "Lists each triple that has matched, with the intervals in which it existed.",
     options: { ...PATTERN, at: { ...at, field: "timeline.at" }, since },
     rpc: "TripleHistory",
   },

@@ -37,7 +37,7 @@ export const QUERY = {
   limit,
   transient: optionOf(
     flag,
-    "Promises that a batch is not used once the next is asked for, so its memory is reused.",
+    "Reuses each batch's memory. The caller must not use a batch after asking for the next.",
     null,
   ),
 };
@@ -82,13 +82,16 @@ export function checkPart({
 }): void {
   if (part === undefined) return;
   if (range !== undefined)
-    throw new CoppiceError("INVALID_ARGUMENT", 'a part has no order of keys; in place of "range", filter by "where"');
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      'the rows of a part come in no order; in place of "range", filter by "where"',
+    );
   if (/^[\da-f]{64}$/i.test(at)) return;
-  const message = `a part is read at a whole commit id, not at ${show(at || DEFAULT_BRANCH)}; resolve the revision once, and give its id to every reader`;
+  const message = `a part must be read at a whole commit id, not at ${show(at || DEFAULT_BRANCH)}; resolve the revision once, and give its id to every reader`;
   throw new CoppiceError("INVALID_ARGUMENT", message);
 }
 
-/** */
+/** Requires a `select` with at least one entry. */
 export function checkSelect(options: { select?: object } | undefined): void {
   if (Object.keys(options?.select ?? {}).length > 0) return;
   throw new CoppiceError("INVALID_ARGUMENT", 'an aggregate needs a select, such as { total: "sum(n)" }');

@@ -27,17 +27,19 @@ export interface ReflogOptions extends Cancellable {
 
 export interface RefCalls {
   branch(name: string, options?: BranchOptions): Promise<Ref>;
-  /** Sorted by name, as `tags` is. */
+  /** Lists the branches, sorted by name. `tags` sorts in the same way. */
   branches(options?: Cancellable): Promise<Ref[]>;
   /** Returns the branch as it was. Its commits stay readable by id until `gc` removes them. */
   deleteBranch(name: string, options?: LockOptions): Promise<Ref>;
   /** Returns the branch under its new name. */
   renameBranch(from: string, to: string, options?: LockOptions): Promise<Ref>;
-  /** Moves a branch to any commit, and returns it as it is afterwards. `reflog` keeps where it was. */
+  /** Moves a branch to any commit, and returns the moved branch. The reflog records where the branch was. */
   reset(to: Revision, options?: ResetOptions): Promise<Ref>;
-  /** Undoes the last deletion or reset of a branch, unless `gc` has removed its commits. Returns it as it is afterwards. */
+  /**
+   * Undoes the last deletion or reset of a branch, unless `gc` has removed its commits. Returns the restored branch.
+   */
   restoreBranch(name: string, options?: LockOptions): Promise<Ref>;
-  /** Newest first. */
+  /** Lists the moves of branches and tags that were not made by a commit, newest first. */
   reflog(options?: ReflogOptions): AsyncIterable<RefMove>;
   tag(name: string, options?: ReadOptions): Promise<Ref>;
   tags(options?: Cancellable): Promise<Ref[]>;

@@ -11,7 +11,7 @@ export interface TransferProgress {
   readonly bytes: number;
 }
 
-/** How to reach a remote. `token`, `tls` and `insecure` are for a server. None of it is stored. */
+/** How to reach a remote. `token`, `tls` and `insecure` apply to a server. These options are never stored. */
 export interface ReachOptions extends Cancellable, ConnectOptions {
   s3?: S3Options | undefined;
   onProgress?: ((progress: TransferProgress) => void) | undefined;
@@ -22,7 +22,7 @@ export interface CloneOptions extends ReachOptions {
   remote?: string | undefined;
   /** Takes only these rows of one table, and no history. The source must be a server or a folder. */
   sample?: Sample | undefined;
-  /** For the new repository, whose layout need not be the source's. */
+  /** The options for opening the new repository. Its layout may differ from the source's. */
   open?: OpenOptions | undefined;
 }
 
@@ -41,7 +41,7 @@ export interface TransferResult {
 export interface FetchResult extends TransferResult {
   /** The remote's branches. All their commits are now in this repository. */
   readonly branches: readonly Ref[];
-  /** The tags that were left out, since their names mean something else here. */
+  /** The remote's tags that were not fetched, because their names already mean something else in this repository. */
   readonly skippedTags: readonly string[];
 }
 
@@ -62,9 +62,12 @@ export interface PushOptions extends FetchOptions, OrderOptions, Pick<MergeOptio
   all?: boolean | undefined;
   /** Deletes `refs` at the remote instead. */
   delete?: boolean | undefined;
-  /** Promises that nobody else pushes to this object store meanwhile, so that it need not honour conditional writes. */
+  /**
+   * Set it if nobody else pushes to this object store at the same time. The store then need not support conditional
+   * writes.
+   */
   singleWriter?: boolean | undefined;
-  /** For a sample: what starts the name of the remote's branch on which the statements first run. `sample/` unless set. */
+  /** For a sample: the prefix of the remote branch on which the statements run first. `sample/` unless set. */
   via?: string | undefined;
 }
 
@@ -78,7 +81,7 @@ export interface PushedRef {
 export interface PushResult extends TransferResult {
   /** The refs that moved. */
   readonly refs: readonly PushedRef[];
-  /** From a sample that had commits to push. With conflicts, the remote's branch has not moved. */
+  /** Set when a sample had commits to push. If the merge has conflicts, the remote's branch has not moved. */
   readonly merge?: MergeResult;
   /** What that merge did to the remote's tables. */
   readonly changes?: readonly DiffStat[];

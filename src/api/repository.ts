@@ -40,7 +40,10 @@ export interface Repository
 }
 
 export interface OpenOptions extends QueryLimits, NoteOptions {
-  /** Chosen when the repository is made; `hybrid` unless set. Naming another than it has is an error. */
+  /**
+   * The layout of a new repository; `hybrid` unless set. For an existing repository, naming a different layout is an
+   * error.
+   */
   layout?: Layout | undefined;
   /** For tuple-first: how the bitmaps of branch heads lie in memory. It is not stored. `branch-oriented` unless set. */
   bitmaps?: "branch-oriented" | "tuple-oriented" | undefined;
@@ -54,6 +57,9 @@ export interface OpenOptions extends QueryLimits, NoteOptions {
   workers?: number | undefined;
   /** When a commit's bitmaps are stored whole rather than as a delta. It is not stored. `time` unless set. */
   snapshotPolicy?: "periodic" | "change-ratio" | "time" | undefined;
-  /** The policy's bound: 256 commits, a summed change ratio of 4, or 8 times a snapshot's reading, unless set. */
+  /**
+   * The policy's threshold. The default is 256 commits for `periodic`, a summed change ratio of 4 for `change-ratio`,
+   * and 8 times the cost of reading a snapshot for `time`.
+   */
   snapshotThreshold?: number | undefined;
 }

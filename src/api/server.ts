@@ -2,7 +2,7 @@
 import type { ReachOptions } from "./remote.js";
 import type { Cancellable } from "./repository.js";
 
-/** Each is PEM text. */
+/** Each property is PEM text. */
 export interface ServerTlsOptions {
   cert: string | Uint8Array;
   key: string | Uint8Array;
@@ -13,11 +13,11 @@ export interface ServerTlsOptions {
 export interface FollowOptions extends Omit<ReachOptions, "signal" | "onProgress"> {
   /** A remote's name, or a URL. */
   remote: string;
-  /** How often to look there for news. 1 second unless set. */
+  /** How often to check the remote for new commits. 1 second unless set. */
   intervalMs?: number | undefined;
 }
 
-/** A pino logger is one. */
+/** A pino logger fits this type. */
 export type Logger = Readonly<Record<"debug" | "info" | "warn" | "error", (fields: object, message: string) => void>>;
 
 /** `signal` stops the server, as `stop` and closing the repository do. It also ends a replica's wait for its first copy. */
@@ -28,10 +28,13 @@ export interface ServeOptions extends Cancellable {
   http?: string | undefined;
   /** The address of Prometheus metrics, which have neither TLS nor tokens. */
   metrics?: string | undefined;
-  /** Lets `metrics` be beyond loopback. */
+  /** Allows a `metrics` address that other machines can reach. */
   publicMetrics?: boolean | undefined;
   tls?: ServerTlsOptions | undefined;
-  /** The path of a file of tokens and protected branches, whose changes apply at once. Without it, anyone may do anything. */
+  /**
+   * The path of a file of tokens and protected branches. Changes to the file apply at once. Without a file, anyone may
+   * do anything.
+   */
   access?: string | undefined;
   /** Lets the server listen beyond loopback without both `tls` and `access`. */
   insecure?: boolean | undefined;
@@ -43,7 +46,7 @@ export interface ServeOptions extends Cancellable {
   drainMs?: number | undefined;
   /** How often to run `gc` if it is due, or 0 for never. 10 minutes unless set. */
   gcIntervalMs?: number | undefined;
-  /** For those runs, and for a client's `gc` that gives none. 30 unless set. */
+  /** The `retainDays` of the server's own `gc` runs, and of a client's `gc` that does not set it. 30 unless set. */
   retainDays?: number | undefined;
   /** Makes the server a read-only replica. */
   follow?: FollowOptions | undefined;

@@ -35,13 +35,16 @@ export interface Statement {
   readonly params?: Params;
 }
 
-/** What a query may use: an SQL statement, a SPARQL request, or a file that a server imports or makes as Parquet. None is stored. */
+/**
+ * The limits on a query: an SQL statement, a SPARQL request, or a server's import of a file or export to Parquet. The
+ * limits are not stored in the repository.
+ */
 export interface QueryLimits {
   /** Lets SQL read this machine's files, and spill to its temporary folder. False unless set. */
   sqlFiles?: boolean | undefined;
-  /** How long one query may take, with the reading of its result. No limit unless set. */
+  /** How long one query may take, including the time to read its result. No limit unless set. */
   queryTimeoutMs?: number | undefined;
-  /** The memory for one query. Four fifths of the machine's unless set. */
+  /** The memory for one query. Four fifths of the machine's memory unless set. */
   queryMemoryBytes?: number | undefined;
   /** How many queries run at once, while others wait. No limit unless set. */
   queryConcurrency?: number | undefined;

@@ -28,7 +28,9 @@ export interface Transaction extends Reader<Cancellable> {
   /** The commit that it started from. */
   readonly head: string;
   createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema>;
-  /** Makes one change, and returns the new schema. Only a change of type that is no widening rewrites rows. */
+  /**
+   * Makes one change, and returns the new schema. Rows are rewritten only by a change of type that is not a widening.
+   */
   alterTable(name: string, change: TableChange, options?: Cancellable): Promise<TableSchema>;
   dropTable(name: string, options?: Cancellable): Promise<void>;
   /** Adds rows; a key that exists is an error. A column left out gets its default. */
@@ -46,7 +48,10 @@ export interface Transaction extends Reader<Cancellable> {
   /** A query that sees the transaction's writes up to now. */
   sql(query: string, options?: SqlOptions): AsyncIterable<RecordBatch>;
   sqlRows(query: string, options?: SqlOptions): AsyncIterable<SqlRow>;
-  /** Runs statements that write, which the commit keeps. One that fails changes nothing, but those before it stand. */
+  /**
+   * Runs statements that write. The commit records them. A statement that fails changes nothing, but earlier statements
+   * keep their effect.
+   */
   execute(statements: string, options?: SqlOptions): Promise<WriteResult>;
   /** Resolves once the commit is durable. It ends the transaction unless its options are refused. */
   commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult>;
@@ -56,7 +61,10 @@ export interface Transaction extends Reader<Cancellable> {
 
 export interface TransactionStarters {
   begin(branch?: string, options?: WriteOptions): Promise<Transaction>;
-  /** Runs `work` in a transaction, then commits unless `work` has ended it; rolls back what is open if it throws. */
+  /**
+   * Runs `work` in a transaction, and commits unless `work` has ended the transaction. If `work` throws, a transaction
+   * that is still open is rolled back.
+   */
   transaction(
     branch: string,
     work: (transaction: Transaction) => unknown,

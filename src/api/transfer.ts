@@ -18,7 +18,7 @@ export interface Sample {
   table: string;
   where?: string | undefined;
   params?: Params | undefined;
-  /** Above 0, up to 1: the share of the keys that is drawn. */
+  /** The fraction of the keys that the sample holds: above 0, and at most 1. */
   fraction?: number | undefined;
   /** A different seed draws different keys. 0 unless set. */
   seed?: number | undefined;
@@ -35,12 +35,12 @@ export interface RemoteSettings {
 
 export interface Remote extends RemoteSettings {
   readonly name: string;
-  /** Its branches when they were last seen. Each is a revision here, as `NAME/BRANCH`. */
+  /** The remote's branches as they were last seen. Each can be used as a revision, spelt `NAME/BRANCH`. */
   readonly branches: readonly Ref[];
 }
 
 export interface RefUpdate {
-  /** A `remote` ref is named `REMOTE/BRANCH`, and moves anywhere. */
+  /** A `remote` ref is named `REMOTE/BRANCH`, and may move to any commit without `force`. */
   readonly kind: "branch" | "tag" | "remote";
   readonly name: string;
   /** A commit id, or null to delete the ref if it is there. */
@@ -49,9 +49,9 @@ export interface RefUpdate {
   readonly force?: boolean | undefined;
 }
 
-/** The commits `from` and their ancestors, less those of `except` and theirs. All are whole ids. */
+/** The commits `from` and their ancestors, without the commits `except` and their ancestors. All ids must be whole. */
 export interface CommitRange extends Cancellable {
-  /** Unless set: every ref, and what unfinished transfers have brought. */
+  /** The default is every ref's commit, and the commits that unfinished transfers have stored. */
   from?: readonly string[] | undefined;
   /** Commits that the repository lacks are ignored. */
   except?: readonly string[] | undefined;
@@ -71,22 +71,23 @@ export interface ReceiveOptions extends Cancellable {
 }
 
 export interface Transfers {
-  /** Sorted by name. On a server, this and the next two need the right `admin` on `*`. */
+  /** Lists the remotes, sorted by name. On a server, this call and the next two need the right `admin` on `*`. */
   remotes(options?: Cancellable): Promise<Remote[]>;
   /** Adds a remote, or changes it. */
   setRemote(name: string, settings: RemoteSettings, options?: Cancellable): Promise<void>;
   /** Removes a remote, and the local record of its branches. */
   deleteRemote(name: string, options?: Cancellable): Promise<void>;
 
-  /** Those of the ids that the repository has, each with all its ancestors. */
+  /** Returns those of `ids` that the repository has. A repository that has a commit also has all its ancestors. */
   heldCommits(ids: readonly string[], options?: Cancellable): Promise<string[]>;
-  /** Their ids. No commit comes after its parent. */
+  /** Lists the ids of a range of commits. No commit comes after its parent. */
   listCommits(range: CommitRange & { limit?: number | undefined }): Promise<string[]>;
   /** The commits with their changes, in a form that every layout reads. Parents come first. */
   sendCommits(range: CommitRange): AsyncIterable<CommitChunk>;
   /**
-   * Stores the commits of such a stream, each once its rows have proved to give its id, and then moves refs. If it is
-   * cut off, the commits that came whole stay, and no ref has moved. `commits` counts those that were new.
+   * Stores the commits that `sendCommits` produced, after checking each commit's rows against its id, and then moves
+   * refs. If the stream is cut off, the commits that arrived whole are kept, and no ref moves. The result counts the
+   * new commits.
    */
   receiveCommits(stream: AsyncIterable<Uint8Array>, options?: ReceiveOptions): Promise<{ commits: number }>;
 }
@@ -155,7 +156,7 @@ export const TRANSFER_CALLS = declareCalls<Transfers>({
     handWritten: "transfers",
   },
   receiveCommits: {
-    summary: "Stores the commits of such a stream, and then moves refs.",
+    summary: "Stores the commits that `sendCommits` produced, and then moves refs.",
     arguments: [{ name: "stream", field: "bytes", check: checkCommitStream }],
     options: { signal, updates: optionOf(array, "The refs to move. Only an admin may send commits without any.") },
     checkTogether: checkUpdates,

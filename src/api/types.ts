@@ -43,8 +43,8 @@ export interface ScanOptions extends FilterOptions {
   range?: KeyRange | undefined;
   limit?: number | undefined;
   /**
-   * Promises that a batch is not used once the next is asked for. Its memory is then reused at once rather than left
-   * to the garbage collector, which makes a large embedded scan faster.
+   * Set it if the caller never uses a batch after asking for the next. The batch's memory is then reused at once rather
+   * than left to the garbage collector, which makes a large embedded scan faster.
    */
   transient?: boolean | undefined;
 }
@@ -67,7 +67,10 @@ export type UnorderedScanOptions = Omit<ScanOptions, "range">;
 
 export interface DifferenceOptions extends UnorderedScanOptions, ReadOptions {
   except: Revision;
-  /** `row`, the default, leaves out a row that `except` holds too; `key` one whose key it holds, with any values. */
+  /**
+   * With `row`, the default, a row is left out if `except` has an equal row. With `key`, it is left out if `except` has
+   * its key.
+   */
   by?: "row" | "key" | undefined;
 }
 
@@ -83,9 +86,9 @@ export interface JoinRow {
   readonly right: Row;
 }
 
-/** Give one of the two. A version that lacks the table holds no rows. */
+/** Give either `at` or `heads`. A version that lacks the table holds no rows. */
 export interface Versions {
-  /** Each is named in the result as it is written here. */
+  /** The revisions to read. The result names each one as it is written here. */
   at?: readonly Revision[] | undefined;
   /** Every branch, by name. */
   heads?: boolean | undefined;
@@ -109,7 +112,10 @@ export interface VersionAggregate {
 export interface CommitUsers {
   /** The user who made the commit on a server. */
   readonly committer?: string;
-  /** The user who sent the commit to this repository. It is no part of the id, and a clone does not get it. */
+  /**
+   * The user who sent the commit to this repository. The pusher is not part of the commit's id, and is not copied by a
+   * clone.
+   */
   readonly pusher?: string;
 }
 
@@ -136,7 +142,7 @@ export interface CommitOptions {
 }
 
 export interface EmptyCommitOptions {
-  /** Commits though no row has changed, so that the statements are kept for a later merge by statements. */
+  /** Commits even if no row has changed, so that the SQL statements are kept for a later merge by statements. */
   allowEmpty?: boolean | undefined;
 }
 
@@ -147,7 +153,7 @@ export interface CommitResult {
   readonly changed: boolean;
 }
 
-/** `signal` ends the wait for the lock, a merge, and `transaction` before it commits. */
+/** `signal` cancels the wait for the lock. It also cancels a merge, or a `transaction` that has not yet committed. */
 export interface LockOptions extends Cancellable {
   /** Fail with `HEAD_MOVED` unless the branch is at this commit id, or a prefix of it, once its lock is held. */
   expectedHead?: string | undefined;
@@ -157,8 +163,8 @@ export interface LockOptions extends Cancellable {
 
 export interface WriteOptions extends LockOptions {
   /**
-   * Makes a retry safe. Once a call with this id has moved the branch, any other fails with `ALREADY_APPLIED`, whose
-   * `commit` says where to. It is remembered for at least 7 days.
+   * Makes a retry safe. Once a call with this id has moved the branch, any other call with the id fails with
+   * `ALREADY_APPLIED`. That error's `commit` is the commit to which the branch moved. Ids are kept for at least 7 days.
    */
   requestId?: string | undefined;
 }
@@ -201,7 +207,7 @@ export interface DiffOptions extends CompareOptions {
 export interface DiffRow {
   readonly op: "added" | "removed" | "modified";
   readonly key: Row;
-  /** Each has the columns of its own version. */
+  /** `before` and `after` each have the columns of their own version. */
   readonly before: Row | null;
   readonly after: Row | null;
   /** The columns of `after` that differ. Empty unless the row is modified. */
@@ -217,11 +223,11 @@ export interface TableDiffOptions extends CompareOptions {
   table?: string | undefined;
 }
 
-/** A move of a branch or tag other than by a commit, which `log` shows. */
+/** A move of a branch or tag that was not made by a commit. `log` shows the commits. */
 export interface RefMove {
   readonly name: string;
   readonly kind: "branch" | "tag";
-  /** A rename is two moves: the old name goes, and the new one comes. */
+  /** A rename is recorded as two moves: one removes the old name, and one creates the new name. */
   readonly action: "create" | "delete" | "reset" | "rename" | "fast-forward";
   /** Commit ids, or null where the ref does not exist. */
   readonly from: string | null;
@@ -232,7 +238,7 @@ export interface RefMove {
   readonly user?: string;
 }
 
-/** Each is PEM text. */
+/** Each property is PEM text. */
 export interface TlsOptions {
   /** The authorities that may have signed the server's certificate. Node's own unless set. */
   ca?: string | Uint8Array | undefined;
@@ -251,7 +257,7 @@ export interface Note {
   readonly message: string;
   /** The commit that was made, or that the revision names. */
   readonly commit: string;
-  /** The commit with the latest date among that one and its ancestors. */
+  /** The commit with the latest date among `commit` and its ancestors. */
   readonly latestCommit: string;
   /** ISO 8601 in UTC, to the millisecond. */
   readonly latestDate: string;

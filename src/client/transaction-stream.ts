@@ -81,6 +81,6 @@ function transactionEnded(): CoppiceError {
 export function encodeRequest(request: Sent<"TransactRequest">): Buffer {
   const bytes = SERVICE.Transact.requestSerialize(request);
   if (bytes.length <= MAX_REQUEST_BYTES) return bytes;
-  const message = `a request of ${bytes.length} bytes passes the server's limit of ${MAX_REQUEST_BYTES}; send less`;
+  const message = `a request of ${bytes.length} bytes exceeds the server's limit of ${MAX_REQUEST_BYTES}; send less`;
   throw new CoppiceError("LIMIT_EXCEEDED", message);
 }

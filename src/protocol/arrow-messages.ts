@@ -20,7 +20,7 @@ const PREFIX_BYTES = 8;
 
 const padded = (bytes: number) => Math.ceil(bytes / 8) * 8;
 
-/** An IPC message that has not been put together yet, so that its buffers are copied only to where they are sent from. */
+/** An IPC message that is still in parts, so that its buffers are copied only once, into the frame that is sent. */
 export class ArrowMessage {
   readonly byteLength: number;
   readonly #metadata: Uint8Array;
@@ -54,7 +54,7 @@ export function encodeSchema(schema: Schema): Buffer {
   return new ArrowMessage(Message.encode(Message.from(schema))).toBuffer();
 }
 
-/** A column of fixed width without NULLs, which is cut without asking Arrow's slow getters again. */
+/** A column of fixed width without NULLs. It can be sliced without calling Arrow's slow getters again. */
 class PlainColumn {
   readonly buffer: ArrayBufferLike;
   readonly byteOffset: number;
@@ -166,7 +166,7 @@ export function decodeEmptyBatch(encodedSchema: Uint8Array): RecordBatch {
   return emptyBatch(new MessageReader(encodedSchema).readSchema() ?? missing("schema"));
 }
 
-/** As views of the body. */
+/** Returns the columns as views of the body, without copying. */
 function loadColumns(shapes: readonly Shape[], { nodes, buffers }: BatchMetadata, body: Uint8Array): Data[] {
   const [memory, start] = [body.buffer as ArrayBuffer, body.byteOffset];
   let [nextNode, nextBuffer] = [0, 0];
@@ -194,5 +194,5 @@ function loadColumns(shapes: readonly Shape[], { nodes, buffers }: BatchMetadata
 }
 
 function missing(what: string): never {
-  throw new CoppiceError("INVALID_ARROW", `the server sent no Arrow ${what} where one was due; check its version`);
+  throw new CoppiceError("INVALID_ARROW", `the server did not send the expected Arrow ${what}; check its version`);
 }

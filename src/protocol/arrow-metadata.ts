@@ -54,7 +54,10 @@ export function encodeMetadata({ rows, bodyBytes, nodes, buffers }: BatchMetadat
   return new Uint8Array(view.buffer);
 }
 
-/** Reads any writer's arrangement of the fields. Undefined when the message is no record batch. */
+/**
+ * Decodes the fields in whatever order the writer placed them. Returns undefined when the message is not a record
+ * batch.
+ */
 export function decodeMetadata({ buffer, byteOffset, byteLength }: Uint8Array): BatchMetadata | undefined {
   const view = new DataView(buffer, byteOffset, byteLength);
   const get = (at: number) => view.getInt32(at, true);

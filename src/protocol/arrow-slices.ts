@@ -11,10 +11,11 @@ export function* runsByBytes(
 ): Generator<[start: number, end: number]> {
   let remainingBytes = measure(0, data.length);
   for (let start = 0; start < data.length; ) {
-    // Equal runs, so that data just over the target does not end in a sliver.
+    // The runs are of equal size, so that data just over the target does not end in a tiny run.
     const runs = Math.max(1, Math.round(remainingBytes / targetBytes));
     const share = remainingBytes / runs;
-    // Rows are usually alike, and then an equal number of them saves a search that visits every column at each step.
+    // Rows usually have similar sizes, so an equal share of the rows is tried first. That saves a search, which visits
+    // every column at each step.
     let end = start + Math.ceil((data.length - start) / runs);
     let bytes = runs === 1 ? share : measure(start, end);
     if (Math.abs(bytes - share) > share / 8) {
@@ -37,7 +38,7 @@ function furthestEnd(measure: Measure, start: number, rows: number, maxBytes: nu
   return low;
 }
 
-/** Leaves out what all rows share, such as a dictionary. */
+/** The bytes that a run of rows takes, without the data that all rows share, such as a dictionary. */
 export function bytesOfRows(data: Data, start: number, end: number): number {
   const { valueOffsets, values, children } = data;
   const rows = end - start;

@@ -24,7 +24,9 @@ interface Slot {
   readonly codec: Codec;
 }
 
-/** Their fields lie in messages that many requests share, so a request can set one that its call does not take. */
+/**
+ * These options are fields of messages that many requests share, so a request can set one that its call does not take.
+ */
 const SHARED_OPTIONS = { requestId: WRITE.requestId, allowEmpty };
 
 function requireField(message: string, path: string): Field {
@@ -61,7 +63,7 @@ export function writePath(message: Message, path: readonly string[], value: unkn
   parent[path.at(-1) as string] = value;
 }
 
-/** It reads the descriptors once, when it is made, so a call pays only for converting its own values. */
+/** Reads the descriptors once, in its constructor, so that a call pays only for converting its own values. */
 export class CallCodec {
   readonly rpc: Rpc;
   readonly #call: Call;
@@ -85,7 +87,7 @@ export class CallCodec {
       : messageCodec(response, "response");
   }
 
-  /** Takes all that the method was given, once it has been checked. */
+  /** `given` is the method's arguments and options, which must have been checked. */
   encodeRequest(given: readonly unknown[]): Message {
     const declared = this.#call.arguments;
     const args = Object.fromEntries(declared.map(({ name }, i) => [name, given[i]]));

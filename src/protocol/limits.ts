@@ -1,7 +1,9 @@
 /** The sizes and times of the gRPC layer. The .proto and docs/reference/limits.md state those that clients can see. */
 const MIB = 2 ** 20;
 
-/** What a message of rows aims for. Streams are fastest near it, and many clients refuse more than 4 MiB. */
+/**
+ * The target size of a message of rows. Streams are fastest near this size, and many clients refuse more than 4 MiB.
+ */
 export const MESSAGE_BYTES = MIB;
 /** Messages of commits, refs and conflicts are smaller, so that the first arrives soon. */
 export const LIST_MESSAGE_BYTES = 64 * 1024;
@@ -11,7 +13,10 @@ export const MAX_JOINED_ARROW_BYTES = 1024 * MIB;
 /** The largest file that a client may upload for an import. The server holds it on disk. */
 export const MAX_FILE_BYTES = 1024 * MIB;
 export const MAX_OPEN_SCANS_PER_TRANSACTION = 1024;
-/** All that one call of the health or reflection service may send, since those need no token. */
+/**
+ * The most that a client may send in one call of the health or reflection service. It is small because those calls need
+ * no token.
+ */
 export const MAX_OPEN_SERVICE_BYTES = MIB;
 
 export const DEFAULT_ADDRESS = "127.0.0.1:7411";
@@ -24,7 +29,10 @@ export const DEFAULT_DRAIN_MS = 10_000;
 export const DEFAULT_GC_INTERVAL_MS = 600_000;
 export const DEFAULT_FOLLOW_INTERVAL_MS = 1000;
 
-/** An error's message, percent-encoded. Many clients refuse trailers over 8 KiB, and Node's over 64 KiB. */
+/**
+ * The limit on an error's message after percent-encoding. Many clients refuse trailers over 8 KiB, and Node refuses
+ * those over 64 KiB.
+ */
 export const DEFAULT_ERROR_BYTES = 6000;
 export const MAX_ERROR_BYTES = 60_000;
 
@@ -34,7 +42,10 @@ export interface Keepalive {
   readonly timeoutMs: number;
 }
 
-/** The two add up to less than the default lock timeout, so a frozen client loses its branch before a waiting writer gives up. */
+/**
+ * The interval and the timeout add up to less than the default lock timeout, so a frozen client loses its branch before
+ * a waiting writer gives up.
+ */
 export const SERVER_KEEPALIVE: Keepalive = { intervalMs: 5000, timeoutMs: 20_000 };
 /** A client pings less often, because a proxy may hang up on frequent pings. */
 export const CLIENT_KEEPALIVE: Keepalive = { intervalMs: 15_000, timeoutMs: 20_000 };

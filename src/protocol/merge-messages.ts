@@ -64,7 +64,7 @@ function decodeSide<Side extends MergeSide>(sides: readonly Side[], side: string
 }
 
 function encodeResolution(given: Resolution): Sent<"Resolution"> {
-  // A copy, since the values of a user's conflict need not have the types that the engine noted.
+  // The conflict is copied to drop the engine's marks of int32 fields, because the user may have changed the values.
   const conflict = encodeConflict({ ...given });
   const { resolution } = given;
   if (resolution === undefined || resolution === "delete") return { conflict, delete: resolution === "delete" };

@@ -46,7 +46,8 @@ function placeValues(
 export function decodeRows({ columns, rows }: Received<"Rows">): InputRow[] {
   checkColumns(columns);
   return rows.map(({ values, notARow }, index) => {
-    // The repository refuses this value, because only the repository knows the row's position in the whole write.
+    // The value is passed on for the repository to refuse, because only the repository knows the row's position in the
+    // whole write.
     if (notARow) return decodeValue(notARow) as unknown as InputRow;
     if (values.length > columns.length) {
       const counts = `${values.length} values for ${columns.length} columns`;

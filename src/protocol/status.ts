@@ -69,9 +69,10 @@ export function fromStatus(failure: StatusObject, address: string): CoppiceError
   }
   const cause = { cause: failure };
   const server = `the server at ${address}`;
-  // How grpc-js words a stream that was reset with ENHANCE_YOUR_CALM. The second is for a pending write on newer Nodes.
+  // grpc-js reports a stream that was reset with ENHANCE_YOUR_CALM in these two ways. The second is for a pending write
+  // on newer versions of Node.
   if (/^Bandwidth exhausted|^Write error: .*ENHANCE_YOUR_CALM/.test(failure.details)) {
-    const message = `${server} dropped a stream that was not read for too long; read on sooner, or raise its idle timeout`;
+    const message = `${server} dropped a stream that was not read for too long; read sooner, or raise the server's idle timeout`;
     return new CoppiceError("LIMIT_EXCEEDED", message, cause);
   }
   if (failure.code === status.RESOURCE_EXHAUSTED) {

@@ -6,7 +6,7 @@ import { CoppiceError, show } from "../errors.js";
 import { type ColumnSchema, type InputRow, type InputValue, type Row, setField } from "../schema/types.js";
 import type { Received, Sent } from "./protocol.js";
 
-/** More than the tags, lengths and digits around any one value take. */
+/** An upper bound on the bytes of tags, lengths and digits that go with one value. */
 const VALUE_OVERHEAD_BYTES = 16;
 
 /** A number travels as a float64 unless `isInt32` says that it was read from an int32 column. */
@@ -48,7 +48,7 @@ export function decodeValue(value: Received<"Value">): InputValue {
     case "bigIntegerValue":
       return parseInteger(value[value.kind] as string);
     case "bytesValue":
-      // A copy, so that it is no Buffer and does not keep the whole message alive.
+      // The bytes are copied, so that the result is not a Buffer and does not keep the whole message alive.
       return new Uint8Array(value.bytesValue as Buffer);
     case "epochMsValue":
       // Date would drop a fraction silently.
@@ -65,7 +65,10 @@ const INTEGER = /^-?\d{1,10000}$/;
 
 function parseInteger(digits: string): bigint {
   if (INTEGER.test(digits)) return BigInt(digits);
-  throw new CoppiceError("WRONG_TYPE", `${show(digits)} is no integer that a column can hold; give its decimal digits`);
+  throw new CoppiceError(
+    "WRONG_TYPE",
+    `${show(digits)} is not an integer that a column can hold; give its decimal digits`,
+  );
 }
 
 function standIn({ kind, utf16 }: Received<"ForeignValue">): unknown {
@@ -83,7 +86,7 @@ function standIn({ kind, utf16 }: Received<"ForeignValue">): unknown {
   }
 }
 
-/** About the bytes that a value takes in a message, erring high. */
+/** An upper estimate of the bytes that an encoded value takes in a message. */
 export function valueBytes({ textValue, bytesValue, bigIntegerValue, foreignValue }: Sent<"Value">): number {
   const payload = textValue ?? bytesValue ?? bigIntegerValue ?? foreignValue?.utf16;
   return VALUE_OVERHEAD_BYTES + (payload === undefined ? 0 : Buffer.byteLength(payload));
@@ -93,7 +96,7 @@ export function textBytes(texts: readonly string[] = []): number {
   return texts.reduce((sum, text) => sum + VALUE_OVERHEAD_BYTES + Buffer.byteLength(text), 0);
 }
 
-/** About the bytes that a value of the library takes in a message, erring high. */
+/** An upper estimate of the bytes that a library value takes in a message. */
 export function estimateBytes(value: unknown): number {
   if (typeof value === "string" || value instanceof Uint8Array) return VALUE_OVERHEAD_BYTES + Buffer.byteLength(value);
   if (typeof value !== "object" || value === null) return VALUE_OVERHEAD_BYTES;

@@ -80,8 +80,8 @@ export function haveSameKey(a: TableSchema, b: TableSchema): boolean {
 }
 
 /**
- * Two versions of a table as a diff reads them. If the keys differ, an empty version whose key had no type yet counts as
- * absent, so that the import of the first rows has a diff.
+ * Returns two versions of a table as a diff reads them. If their keys differ, an empty version whose key had no type
+ * yet counts as absent, so that the import of the first rows has a diff.
  */
 export function withoutUntypedKey(
   pair: Match<TableSchema>,

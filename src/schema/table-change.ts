@@ -10,7 +10,7 @@ export interface ColumnChange {
   type?: TypeName | undefined;
   nullable?: boolean | undefined;
   merge?: MergeRule | undefined;
-  /** As in `ColumnDefinition`. A change that gives a `type` clears it unless it is set. */
+  /** As in `ColumnDefinition`. A change that gives a `type` clears this flag, unless the change also sets the flag. */
   provisional?: boolean | undefined;
 }
 

@@ -48,7 +48,10 @@ export class Table {
     return this.#native;
   }
 
-  /** Equal for tables that read the same values from the same records, whatever their names and rules. */
+  /**
+   * A string that is equal for two tables if they read the same values from the same records, whatever their names and
+   * rules.
+   */
   get storage(): string {
     this.#storage ??= JSON.stringify([
       this.schema.columns.map((c) => [c.id, c.aliases, c.type, c.default === undefined ? null : spell(c.default)]),
@@ -57,7 +60,7 @@ export class Table {
     return this.#storage;
   }
 
-  /** Equal for tables with the same schema. */
+  /** A string that is equal for two tables if they have the same schema. */
   get signature(): string {
     const { id, name, aliases, mergeBy, columns } = this.schema;
     const rules = (c: ColumnSchema): unknown[] => [c.name, c.nullable, c.merge, ...(c.provisional ? [true] : [])];

@@ -58,8 +58,8 @@ export interface ColumnDefinition {
   /** `conflict` unless set. */
   merge?: MergeRule | undefined;
   /**
-   * Says that nobody chose the type. While a provisional text column holds no value, an import may give it another type.
-   * SQL refuses to round a value into a provisional decimal column.
+   * True when the type was not chosen by a user. An import may change the type of a provisional text column that holds
+   * no value yet. SQL refuses to round a value to fit a provisional decimal column.
    */
   provisional?: boolean | undefined;
 }
@@ -80,7 +80,7 @@ export interface ColumnSchema {
   readonly nullable: boolean;
   readonly default?: NonNullable<Value>;
   readonly merge?: Exclude<MergeRule, "conflict">;
-  /** Nobody chose the type. See `ColumnDefinition`. */
+  /** The type was not chosen by a user. See `ColumnDefinition`. */
   readonly provisional?: true;
   /** The ids of columns that were added on other branches, and that a merge unified with this column. */
   readonly aliases?: readonly string[];
@@ -114,7 +114,7 @@ export function parseType(name: unknown): ColumnType {
   if (precision < 1 || precision > MAX_DECIMAL_PRECISION || scale > precision) {
     throw new CoppiceError(
       "INVALID_SCHEMA",
-      `${show(name)} needs a precision from 1 to ${MAX_DECIMAL_PRECISION} and a scale no larger than it`,
+      `${show(name)} needs a precision from 1 to ${MAX_DECIMAL_PRECISION} and a scale no larger than the precision`,
     );
   }
   const type: ColumnType = { name: `decimal(${precision},${scale})`, kind: "decimal", precision, scale };

@@ -66,7 +66,7 @@ export function parseValue(type: ColumnType, text: string): NonNullable<Value> |
 
 /**
  * Whether reading `text` as a number drops something that may matter: the zeros of 007, the sign of +4420, or digits
- * that a float cannot keep. The last zero of 2.50 is only spelling.
+ * that a float cannot keep. Dropping the last zero of 2.50 does not count.
  */
 export function losesInformation(type: ColumnType, text: string): boolean {
   if (!["int32", "int64", "float64", "decimal"].includes(type.kind)) return false;

@@ -84,7 +84,10 @@ export async function readAccessFile(path: string): Promise<AccessRules> {
   }
 }
 
-/** Creates the file if it is absent. A server never sees half a change, and two changes never undo each other. */
+/**
+ * Edits the access file, and creates it if it is absent. A server never sees a partial edit, and concurrent edits never
+ * overwrite each other.
+ */
 export async function editAccessFile(given: string, edit: (rules: AccessRules) => AccessRules): Promise<void> {
   const path = await realpath(given).catch(() => given);
   const draft = `${path}.lock`;
@@ -108,7 +111,9 @@ export async function editAccessFile(given: string, edit: (rules: AccessRules) =
   } catch (cause) {
     if (cause instanceof CoppiceError || !(cause instanceof Error && "syscall" in cause)) throw cause;
     const isBusy = (cause as NodeJS.ErrnoException).code === "EEXIST";
-    const problem = isBusy ? `another command is changing it; try again, or remove ${draft} if none is` : cause.message;
+    const problem = isBusy
+      ? `another command is changing it; try again, or remove ${draft} if no command is running`
+      : cause.message;
     throw new CoppiceError("IO_ERROR", `cannot change the access file ${given}: ${problem}`, { cause });
   }
 }

@@ -18,7 +18,7 @@ const AUDITED_METHODS = [
   "DeleteRemote",
 ];
 
-/** Other errors' messages are left out, since they quote users' rows. */
+/** Logs an error's message only for a server fault or a refusal, because other messages may quote users' rows. */
 export function logCall(log: Logger, { message, durationMs, ...call }: CallReport): void {
   const [isFault, isRefusal] = [FAULTS.includes(call.code), REFUSALS.includes(call.code)];
   const level = isFault ? "error" : isRefusal ? "warn" : AUDITED_METHODS.includes(call.method) ? "info" : "debug";

@@ -8,7 +8,7 @@ export interface SecurityOptions {
   readonly listen: string;
   /** The address of a SPARQL endpoint. The other options apply to that endpoint too. */
   readonly http?: string | undefined;
-  /** With `clientCa`, every client must show a certificate that it has signed. */
+  /** With `clientCa`, every client must show a certificate that this authority has signed. */
   readonly tls?: { cert: Pem | undefined; key: Pem | undefined; clientCa?: Pem | undefined } | undefined;
   /** Without access rules, every client may do anything. */
   readonly access?: AccessRules | undefined;

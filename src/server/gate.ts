@@ -56,7 +56,10 @@ export class Gate {
     return this.#openCalls;
   }
 
-  /** Undefined on a server that authenticates nobody. A token may have been revoked while the request arrived. */
+  /**
+   * Returns the call's user, or undefined on a server without authentication. It checks the token again, because the
+   * token may have been revoked while the request was arriving.
+   */
   callerOf(headers: Metadata): Caller | undefined {
     return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
   }
@@ -78,7 +81,7 @@ export class Gate {
     });
   }
 
-  /** For a request over HTTP. Call `leave` when it has ended. */
+  /** Authenticates and counts an HTTP request. Call `leave` when the request has ended. */
   admit(
     socket: Socket,
     authorization: string | undefined,

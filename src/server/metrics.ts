@@ -30,7 +30,7 @@ export class Metrics {
   });
   readonly #durations = new Histogram({
     name: "coppice_call_duration_seconds",
-    help: "From a call's arrival to its end",
+    help: "The time from a call's arrival to its end",
     labelNames: ["method"],
     buckets: DURATION_BUCKETS_SECONDS,
     registers: [this.#registry],
@@ -45,7 +45,7 @@ export class Metrics {
   watchReplica(caughtUpMs: () => number): void {
     const gauge: Gauge = new Gauge({
       name: "coppice_replica_lag_seconds",
-      help: "Since the replica last found that it had all of its remote's commits",
+      help: "The time since the replica last found that it had all of its remote's commits",
       registers: [this.#registry],
       collect: () => gauge.set((performance.now() - caughtUpMs()) / 1000),
     });
@@ -80,7 +80,11 @@ export class Metrics {
       ["checkpoint_failures_total", "Checkpoints that failed", () => engine().checkpointFailures],
       ["disk_bytes", "The size of the repository's files", () => EmbeddedRepository.diskBytesOf(repository)],
       ["buffer_pool_bytes", "Memory in cached pages", () => engine().residentBytes],
-      ["read_bytes_total", "Pages that were not in the buffer pool", () => engine().bytesRead],
+      [
+        "read_bytes_total",
+        "Bytes read from the disk for pages that were not in the buffer pool",
+        () => engine().bytesRead,
+      ],
       ["log_syncs_total", "Syncs of the log, each for one or more commits", () => engine().logSyncs],
     ];
     for (const [name, help, read] of figures) {

@@ -10,7 +10,7 @@ import type { RepositoryOpener } from "../sync/peer.js";
 export interface Replica {
   /** The read-only view of the repository that clients use. */
   readonly readOnly: Repository;
-  /** A failure is logged once, and the next round tries again. */
+  /** Fetches the remote's new commits. A failure is logged once, and the next call tries again. */
   catchUp(): Promise<void>;
   /** When the last round that succeeded began, by `performance.now()`. 0 if none has. */
   caughtUpMs(): number;

@@ -14,10 +14,10 @@ import { type RunningServer, startServer } from "./server.js";
 import { serverSettings } from "./settings.js";
 import { storeLogger } from "./store-log.js";
 
-/** The file is read rather than watched, since a watch misses a file that is replaced or mounted. */
+/** The access file is polled rather than watched, because a watch misses a file that is replaced or mounted. */
 const ACCESS_POLL_MS = 1000;
 const STORE_POLL_MS = 1000;
-/** The unit is one interval between runs. */
+/** The longest wait after failed `gc` runs, as a multiple of the interval between runs. */
 const MAX_GC_BACKOFF = 8;
 const SILENT: Logger = { debug() {}, info() {}, warn() {}, error() {} };
 
@@ -26,7 +26,10 @@ async function repeat(intervalMs: number, signal: AbortSignal, work: () => Promi
   while (await delay(intervalMs, signal)) await work();
 }
 
-/** A failure is logged. Each one in a row doubles the wait for the next run, since a run may copy much before it fails. */
+/**
+ * Returns the function that runs `gc` in the background, and logs its failures. Each consecutive failure doubles the
+ * wait for the next run, because a run may copy much data before it fails.
+ */
 function collector(
   repository: Repository,
   retainDays: number | undefined,
@@ -85,7 +88,7 @@ export async function serve(
   const { logger: log = SILENT, gcIntervalMs = DEFAULT_GC_INTERVAL_MS, follow, access, retainDays } = options;
   const stopping = sharedController();
   const { signal } = stopping;
-  /** These run in reverse order. */
+  /** The steps that shut the server down. They run in reverse order. */
   const undoings: (() => unknown)[] = [];
   async function undo(): Promise<void> {
     stopping.abort();

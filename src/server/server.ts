@@ -135,7 +135,8 @@ export async function startServer(repository: Repository, options: ServerOptions
     await waitAtMost(drainMs, calls.finished());
     calls.interrupt(reason, () => true);
     await calls.finished();
-    // This waits until now, so that open connections can still check health and learn why their calls are refused.
+    // The listener stays up until now, so that open connections can still check health and learn why their calls are
+    // refused.
     server.tryShutdown(() => {});
     endpoint?.dropConnections("idle");
     await waitAtMost(LINGER_MS, disconnected);

@@ -1,4 +1,4 @@
-/** Checks the options of `serve`, and reads what they name. */
+/** Checks the options of `serve`, and reads the files that they name. */
 
 import { CANCELLABLE } from "../api/common-options.js";
 import { MAINTENANCE_CALLS } from "../api/maintenance.js";

@@ -1,4 +1,6 @@
-/** Logs the failures of the store that no call reports: those of checkpoints, and one that has stopped all writes. */
+/**
+ * Logs the store's failures that no call reports: failed checkpoints, and a disk failure that has stopped all writes.
+ */
 import type { Logger } from "../api/server.js";
 import type { Store } from "../engine/store.js";
 

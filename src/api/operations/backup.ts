@@ -16,7 +16,10 @@ const [MANIFEST, UNFINISHED_MANIFEST] = ["MANIFEST", "MANIFEST.coppice-tmp"];
 
 const inMebibytes = (bytes: number): string => `${(bytes / 2 ** 20).toFixed(1)} MiB`;
 
-/** A backup that cannot fit would fill its disk for a while, and that may be the disk of a repository. */
+/**
+ * Refuses a backup that cannot fit. It would otherwise fill the disk until it failed, and a repository may be on that
+ * disk.
+ */
 async function checkRoom(folder: string, neededBytes: number): Promise<void> {
   const disk = await statfs(folder).catch(() => undefined);
   // Some FUSE file systems report a size of zero.
@@ -44,7 +47,10 @@ async function writeFiles(
       if (!current) await checkRoom(folder, totalBytes);
       if (file !== current?.name) {
         if (!FILE_NAME.test(file))
-          throw new CoppiceError("UNSUPPORTED", `a backup has no file named ${show(file)}; upgrade Coppice`);
+          throw new CoppiceError(
+            "UNSUPPORTED",
+            `this version does not know the backup's file ${show(file)}; upgrade Coppice`,
+          );
         await current?.handle.sync();
         await current?.handle.close();
         const path = join(folder, file === MANIFEST ? UNFINISHED_MANIFEST : file);

@@ -1,8 +1,9 @@
 import type { Revision } from "../repository.js";
 
 /**
- * A different revision for each of `commits`. Versions at one commit each count towards a threshold, so none can be
- * dropped, yet a revision may not be given twice. `~0` and `^0` both stay on a commit, and spell a repeat's number in binary.
+ * Returns a different revision for each of `commits`, even where a commit repeats. A query refuses a revision that is
+ * given twice, but repeats cannot be dropped, because each counts towards the threshold `in`. So a repeat gets a suffix
+ * that spells its number in binary, with `~0` and `^0`, both of which name the commit itself.
  */
 export function distinctRevisions(commits: readonly string[]): Revision[] {
   const repeats = new Map<string, number>();

@@ -24,7 +24,7 @@ export interface MergeCall extends Omit<MergeOptions & PickOptions, "chooseResol
   readonly source: string;
 }
 
-/** How often the callback is asked again about rows that keep changing under it. */
+/** The most times that the callback is asked again because rows changed while it was deciding. */
 const MAX_STALE_ROUNDS = 8;
 
 export type MergeOutcome = Omit<MergeResult, "conflicts" | "order">;
@@ -42,7 +42,10 @@ export async function runMerge(
 ): Promise<MergeResult> {
   checkCall(CALLS[operation === "cherry-pick" ? "cherryPick" : operation], source, given);
   if (given.squash && given.fastForward === "only") {
-    throw new CoppiceError("INVALID_ARGUMENT", "a squash never fast-forwards; leave out one of the two options");
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      "a squash never fast-forwards, so it cannot be combined with fast-forward only; leave out one of the two options",
+    );
   }
   const { chooseResolution, chooseOrder, prefer, by, parent, signal, statements, maxStates, ...options } = given;
   const resolutions = checkResolutions(given.resolutions);
@@ -54,7 +57,7 @@ export async function runMerge(
     const ordering = order && { statements, maxStates, order: [...order] };
     const settling = { by, parent, prefer: side, resolutions: [...resolutions], ...ordering };
     const outcome = await attempt({ ...options, ...settling, signal, operation, source, ...pinned });
-    // Pinned to the two commits that were merged, so that later ones cannot change the list.
+    // The list is pinned to the two commits that were merged, so that later commits cannot change it.
     async function* conflicts(): AsyncGenerator<Conflict> {
       if (outcome.status !== "conflicts") return;
       yield* repository.conflicts(outcome.source, { ...settling, into: outcome.id, operation });
@@ -76,7 +79,8 @@ export async function runMerge(
     if (result.status !== "conflicts" || !(chooseResolution || prefer)) return result;
   }
   if (!chooseResolution) return tryWith(prefer);
-  // Settling a schema brings up the conflicts of its rows, and the branch may move, so it can take several rounds.
+  // Several rounds may be needed: resolving a schema conflict reveals the conflicts of that table's rows, and the
+  // branch may move.
   const givenCount = resolutions.length;
   const answered = new Map<string, Choice | undefined>();
   let staleRounds = 0;

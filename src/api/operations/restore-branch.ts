@@ -9,7 +9,7 @@ export async function restoreBranch(repository: Repository, name: string, option
   const { signal, expectedHead } = options;
   for await (const { kind, action, from } of repository.reflog({ name, signal })) {
     if (kind !== "branch") continue;
-    // Earlier moves were those of another branch of this name.
+    // Any earlier moves belong to another branch that had this name.
     if (!from || action === "rename") break;
     if (action === "reset") return repository.reset(from, { ...options, branch: name });
     if (action !== "delete") continue;

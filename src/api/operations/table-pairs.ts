@@ -1,4 +1,4 @@
-/** Which table of one version a diff compares with which of another. */
+/** Pairs the tables of two versions for a diff. */
 import { CoppiceError, show } from "../../errors.js";
 import { type Match, matchTables } from "../../schema/matching.js";
 import { compareNames, listNames } from "../../schema/names.js";
@@ -12,7 +12,7 @@ export function nameOf([before, after]: Match<TableSchema>): string {
   return ((after ?? before) as TableSchema).name;
 }
 
-/** All pairs, sorted by name; or the one that has `only` for either of its names. */
+/** Returns all pairs, sorted by name. With `only`, returns the pair in which either table has that name. */
 export function diffedTables(
   from: readonly TableSchema[],
   to: readonly TableSchema[],

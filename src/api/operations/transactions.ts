@@ -29,7 +29,8 @@ export async function runTransaction(
   const { message, author, date, allowEmpty, expectedHead, lockTimeoutMs, requestId, signal } = options;
   const transaction = await repository.begin(branch, { expectedHead, lockTimeoutMs, requestId, signal });
   const [commit, rollback] = [transaction.commit, transaction.rollback];
-  // If `work` ends the transaction itself, that outcome stands: failing after a commit would invite a second one.
+  // If `work` ends the transaction itself, that outcome is returned. An error after a successful commit would make the
+  // caller retry, and so commit twice.
   let outcome: Promise<CommitResult> | undefined;
   transaction.commit = (own) => {
     const result = commit.call(transaction, own);

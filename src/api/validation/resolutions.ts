@@ -49,7 +49,8 @@ function choiceProblem(choice: unknown): string | undefined {
 
 function problemWith(given: unknown): string | undefined {
   if (!isObject(given)) return `it must be a conflict with a "resolution", not ${show(given)}`;
-  if (given.order || given.failing) return "a conflict between statements is settled by their order, not row by row";
+  if (given.order || given.failing)
+    return "a conflict between statements must be resolved by their order, not row by row";
   const unknown = Object.keys(given).find((part) => !LISTED_PARTS.includes(part));
   if (unknown !== undefined) return `it has the unknown part ${show(unknown)}; give the choice as "resolution"`;
   const missing = ["key", ...MERGE_SIDES].find((part) => given[part] !== null && !isObject(given[part]));
@@ -89,7 +90,10 @@ function decisionOf(given: unknown): OrderDecision {
 export function checkOrder(options: MergeOptions & ConflictOptions): OrderDecision[] | undefined {
   const { statements, order = [], operation = "merge" } = options;
   if (statements && operation !== "merge")
-    throw new CoppiceError("INVALID_ARGUMENT", `a ${operation} goes by rows; leave out "statements"`);
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `a ${operation} goes by rows, not by statements; leave out "statements"`,
+    );
   if (statements) return Array.from(order, decisionOf);
   const stray = (["order", "chooseOrder", "maxStates"] as const).find((name) => options[name] !== undefined);
   if (stray) throw new CoppiceError("INVALID_ARGUMENT", `"${stray}" is for a merge by statements; set "statements"`);

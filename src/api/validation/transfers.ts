@@ -10,7 +10,7 @@ import { checkRules, checkText, flag, isObject, object, oneOf, type Rule, text, 
 const MAX_URL_CHARACTERS = 4096;
 
 const wholeId: Rule = {
-  expected: "a commit id of 64 small hex digits",
+  expected: "a commit id of 64 lower-case hex digits",
   accepts: (value) => typeof value === "string" && /^[\da-f]{64}$/.test(value),
 };
 export const commitIds: TypedRule<readonly string[]> = {
@@ -70,7 +70,10 @@ export function checkIds(given: unknown): void {
 
 export function checkCommitStream(stream: unknown): void {
   if (!isAsyncIterable(stream))
-    throw new CoppiceError("INVALID_ARGUMENT", `commits come as an async iterable of bytes, not as ${show(stream)}`);
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      `the stream of commits must be an async iterable of bytes, not ${show(stream)}`,
+    );
 }
 
 export function checkUpdates({ updates = [] }: { updates?: readonly unknown[] } = {}): void {
@@ -82,7 +85,7 @@ export function checkUpdates({ updates = [] }: { updates?: readonly unknown[] } 
 
 export function checkChunk(chunk: unknown): asserts chunk is Uint8Array {
   if (!(chunk instanceof Uint8Array))
-    throw new CoppiceError("INVALID_ARGUMENT", `commits come as bytes, not as ${show(chunk)}`);
+    throw new CoppiceError("INVALID_ARGUMENT", `each chunk of a stream of commits must be bytes, not ${show(chunk)}`);
 }
 
 export function unknownRemote(name: string, known: readonly { name: string }[]): CoppiceError {

@@ -17,7 +17,7 @@ export function parseAddress(address: unknown): { host: string; port: number } {
   if (host === undefined || Number(port) > MAX_PORT) {
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      `${show(address)} is no address; give HOST:PORT, such as 127.0.0.1:7411`,
+      `${show(address)} is not an address; give HOST:PORT, such as 127.0.0.1:7411`,
     );
   }
   return { host, port: Number(port) };

@@ -27,5 +27,8 @@ export function checkKeyPair(cert: Pem | undefined, key: Pem | undefined): void 
     throw new CoppiceError("INVALID_ARGUMENT", "TLS needs both a certificate and its key");
   const privateKey = parsed("the key for TLS", () => createPrivateKey(Buffer.from(key)));
   if (!checkCertificates("the certificate for TLS", cert).checkPrivateKey(privateKey))
-    throw new CoppiceError("INVALID_ARGUMENT", "the key for TLS is not that of the certificate");
+    throw new CoppiceError(
+      "INVALID_ARGUMENT",
+      "the key for TLS is not that of the certificate; give the key that the certificate was issued for",
+    );
 }

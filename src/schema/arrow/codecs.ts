@@ -9,13 +9,16 @@ export type Codec = "LZ4" | "zstd";
 const LENGTH_BYTES = 8;
 /** The length that marks a buffer which was left as it is. */
 const NOT_COMPRESSED = -1n;
-/** zstd runs in WebAssembly, whose memory must hold a buffer both before and after. */
+/** zstd runs in WebAssembly, whose memory must hold both the compressed and the decompressed buffer. */
 const MAX_ZSTD_BYTES = 1 << 30;
 /** From the LZ4 frame format. */
 const LZ4 = { magic: 0x184d2204, maxRatio: 255, maxBlockBytes: 4 << 20, storedBlock: 2 ** 31 };
 const LZ4_FLAGS = { dictionary: 1, contentChecksum: 4, contentSize: 8, blockChecksums: 16 };
 
-/** The most that a frame can expand to, by its block headers. lz4-napi has no limit, and takes some cut frames for whole. */
+/**
+ * The most bytes that a frame can expand to, according to its block headers. This check is needed because lz4-napi has
+ * no size limit, and accepts some truncated frames as complete.
+ */
 function lz4Capacity(frame: Buffer): number {
   if (frame.readUInt32LE(0) !== LZ4.magic) malformed("an LZ4 buffer does not start with a frame");
   const bytesIf = (flag: number, bytes: number): number => (frame.readUInt8(4) & flag ? bytes : 0);
@@ -62,13 +65,14 @@ export function decompressedSize(stored: Uint8Array): number {
   return size >= 0n ? Number(size) : malformed("a compressed buffer has a negative length");
 }
 
-/** The caller has made room for `decompressedSize`, and has `spareBytes` more. */
+/** The caller has reserved memory for `decompressedSize` bytes, and can spare another `spareBytes`. */
 export async function decompress(codec: Codec, stored: Uint8Array, spareBytes: number): Promise<Uint8Array> {
   const size = decompressedSize(stored);
   if (size === 0) return NO_BYTES;
   const frame = bufferOf(stored).subarray(LENGTH_BYTES);
   if (bufferOf(stored).readBigInt64LE(0) === NOT_COMPRESSED) return frame;
-  // apache-arrow 21 writes the compressed length by mistake, and only for content that is longer.
+  // apache-arrow 21 writes the compressed length here by mistake. It does so only when the content is longer than the
+  // frame.
   const mayBeLonger = size === frame.length;
   const zstdBytes = mayBeLonger ? Math.max(size, Math.min(size + spareBytes, MAX_ZSTD_BYTES - size)) : size;
   const content = await (codec === "LZ4"

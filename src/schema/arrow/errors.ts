@@ -5,7 +5,7 @@ export function malformed(why: string, cause?: unknown): never {
   throw new CoppiceError("INVALID_ARROW", `the Arrow data is malformed: ${why}`, { cause });
 }
 
-/** Arrow data that may well be valid, but is not read. It must never be called damaged. */
+/** Arrow data that may be valid, but that Coppice cannot read. Its message must never call the data damaged. */
 export class UnreadableArrow extends CoppiceError {
   /** `problem` completes a sentence that starts with the name of the data or of its file. */
   constructor(

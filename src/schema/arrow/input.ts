@@ -142,7 +142,7 @@ function stringParts(data: Data, how: Conversion, start: number, end: number): P
 
 /** Buffers that are too short are passed on as they are; the engine refuses them. */
 function sliceOf(data: Data, how: Conversion, start: number, length: number): NativeArray {
-  // Arrow's own slicing moves every buffer but those of bits, which keep `offset`.
+  // Arrow's own slicing advances every buffer except bitmaps, so bitmaps still need `offset`.
   const bit = data.offset + start;
   const bits = (array: ArrayBufferView | undefined): Uint8Array =>
     bytesOf(array, Math.floor(bit / 8), Math.ceil((bit + length) / 8));
@@ -262,7 +262,8 @@ export class ArrowFeeder {
       const column = this.#table.column(name);
       if (this.#keyOnly && !this.#table.key.includes(column)) return [];
       const coded = type.typeId === Type.Dictionary ? (type as Dictionary) : undefined;
-      if (coded && ![8, 16, 32, 64].includes(coded.indices.bitWidth)) malformed("a dictionary has odd indexes");
+      if (coded && ![8, 16, 32, 64].includes(coded.indices.bitWidth))
+        malformed("a dictionary has indexes of an unknown width");
       const how = findConversion(coded?.dictionary ?? type, column.type);
       return [{ column, child, type, how, indexes: coded && integerConversion(coded.indices) }];
     });
@@ -310,7 +311,10 @@ function rowBytes({ how = NULLS, column }: Source, given: Data): number {
   return 5 + Math.abs(stringOffset(data, data.length) - stringOffset(data, 0)) / Math.max(data.length, 1);
 }
 
-/** The buffers' size says little, because views may share strings, and a slice of views keeps all of the buffers. */
+/**
+ * Estimates the size of a string view from a sample. The buffers' size is a poor guide, because views may share
+ * strings, and a slice of views keeps all of the buffers.
+ */
 function sampledViewBytes({ values, length }: Data): number {
   const views = dataViewOf(values);
   const rows = Math.min(length, Math.floor(views.byteLength / VIEW_BYTES));

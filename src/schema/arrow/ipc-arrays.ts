@@ -18,7 +18,7 @@ export interface BatchParts {
   /** Before version 5 of the format, a union has a validity bitmap. */
   readonly hasUnionValidity?: boolean;
   readonly dictionaries: ReadonlyMap<bigint, Vector>;
-  /** Called before memory is taken that the buffers do not account for. It throws when there is too little. */
+  /** Called before allocating memory beyond that of the buffers. It throws if the allocation would exceed the limit. */
   reserve(bytes: number): void;
 }
 

@@ -14,7 +14,10 @@ import { type IpcBytes, ipcContents, type Message, readMessage } from "./ipc-mes
 import { type IpcField, type IpcSchema, readSchema } from "./ipc-schema.js";
 import type { ArrowBatch, ArrowSource } from "./source.js";
 
-/** A decoded batch and its dictionaries may take the base and a multiple of the input's size, up to the maximum. */
+/**
+ * The memory limit for a decoded batch and its dictionaries: `baseBytes` plus `perInputByte` for each byte of input, up
+ * to `maxBytes`.
+ */
 const MEMORY = { baseBytes: 256 << 20, perInputByte: 256, maxBytes: 2 ** 31 - 1 };
 const MAX_BATCH_ROWS = 2 ** 31 - 1;
 /** The slots of the tables in Arrow's Message.fbs. */
@@ -22,7 +25,7 @@ const BATCH = { length: 0, nodes: 1, buffers: 2, compression: 3, variadicCounts:
 const DICTIONARY = { id: 0, data: 1, isDelta: 2 };
 const COMPRESSION = { codec: 0, method: 1 };
 const CODECS: readonly Codec[] = ["LZ4", "zstd"];
-/** Where Arrow 0.17, the first to write Feather version 2, names the codec. */
+/** The metadata key under which Arrow 0.17, the first release to write Feather version 2, names the codec. */
 const EARLY_CODEC_KEY = "ARROW:experimental_compression";
 
 function codecOf(batch: FlatTable, { metadata }: Message): Codec | undefined {

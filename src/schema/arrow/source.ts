@@ -13,9 +13,12 @@ export interface ArrowSource {
   /** Names are as written, even where two are the same. */
   readonly fields: readonly Field[];
   readonly metadata: ReadonlyMap<string, string>;
-  /** Set for a stream without its end marker. The format allows that, but it is also what a cut between batches leaves. */
+  /**
+   * Set for a stream without its end marker. The format allows that, but a stream that was truncated between batches
+   * looks the same.
+   */
   readonly mayBeCut?: boolean;
-  /** From the start at each call. */
+  /** Each call reads the batches from the start. */
   batches(check: Check): AsyncIterable<ArrowBatch> | Iterable<ArrowBatch>;
 }
 

@@ -11,7 +11,7 @@ export class Uuid extends FixedSizeBinary {
   }
 }
 
-/** Spells each UUID in `bytes`, with nothing between them. */
+/** Formats each UUID in `bytes` as text, and joins the texts without a separator. */
 export function spellUuids(bytes: Uint8Array): string {
   return bufferOf(bytes)
     .toString("hex")

@@ -13,7 +13,7 @@ type Params = readonly unknown[] | Readonly<Record<string, unknown>>;
 export class Binder {
   readonly #table: Table;
   readonly #params: Params;
-  /** `CASE x WHEN …` repeats x. Binding it once keeps nested ones from taking exponential time. */
+  /** `CASE x WHEN …` repeats x. Binding x only once keeps nested CASE expressions from taking exponential time. */
   readonly #bound = new Map<Syntax, Typed>();
 
   constructor(table: Table, params: Params = []) {
@@ -59,7 +59,7 @@ export class Binder {
       case "parameter":
         return valueLiteral(this.#parameter(syntax.which));
       case "star":
-        throw new ExpressionError("* stands only in count(*)");
+        throw new ExpressionError("* is allowed only in count(*)");
       case "cast":
         return cast(this.bind(syntax.operand, depth + 1), syntax.type);
       case "call":

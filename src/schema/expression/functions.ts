@@ -46,7 +46,7 @@ const MIRRORED: Partial<Record<Operator, Operator>> = {
 };
 
 /**
- * Like `unify`, but for a comparison, in which a value that would overflow at the other operand's scale is no error.
+ * Like `unify`, but for a comparison, where it is not an error if a value would overflow at the other operand's scale.
  */
 function unifyToCompare(operands: readonly Typed[]): Typed[] {
   return unify(operands).map((typed, i) =>

@@ -19,7 +19,7 @@ export class ArrowResponse {
     this.#message = message;
   }
 
-  /** For protobuf's encoder, when the response is part of a transaction's. */
+  /** Protobuf's encoder reads this when the response is nested in a transaction's response. */
   get arrow(): Buffer {
     this.#arrow ??= this.#message.toBuffer();
     return this.#arrow;
@@ -49,9 +49,8 @@ export class ArrowResponse {
   }
 
   /**
-   * Call this only once the response has been written. The next frame then gets the same memory while it is still in
-   * the cache,
-   * and the garbage collector has no work to do.
+   * Frees the frame. Call this only once the response has been written. The next frame then reuses the same memory
+   * while it is still in the cache, and the garbage collector has no work to do.
    */
   freeFrame(): void {
     if (this.#frame) discardIfOwn(this.#frame);
@@ -62,7 +61,9 @@ export function* arrowResponses(batch: RecordBatch): Generator<ArrowResponse> {
   for (const message of encodeBatch(batch)) yield new ArrowResponse(message);
 }
 
-/** For a chunk of commits, whose field has the same number. It frees `bytes` once they are in the frame. */
+/**
+ * Wraps a chunk of commits, whose field has the same number as `arrow`. The bytes are freed once they are in the frame.
+ */
 export function chunkResponse({ buffer, byteOffset, byteLength }: Uint8Array): ArrowResponse {
   const bytes = Buffer.from(buffer, byteOffset, byteLength);
   const copy = (frame: Buffer, start: number): void => {

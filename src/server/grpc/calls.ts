@@ -96,8 +96,8 @@ export class RunningCalls {
   }
 
   /**
-   * The next response is made only while the one before it is being sent, and so has been serialized: transient batches
-   * rely on that.
+   * Sends a stream of responses. A response is made only after the previous one has been serialized, because transient
+   * batches share their memory.
    */
   #stream(
     call: StreamingCall,
@@ -127,7 +127,8 @@ export class RunningCalls {
     work: (repository: Repository, signal: AbortSignal) => Promise<void>,
   ): void {
     const controller = new AbortController();
-    // The event also follows a call that ended well, and aborting builds a stack trace.
+    // grpc-js also emits this event after a call that succeeded. Such a call is not aborted, because aborting builds a
+    // stack trace.
     call.once("cancelled", () => this.#running.has(controller) && controller.abort());
     const report = (error: unknown): void => fail(toStatus(error, call.metadata));
     try {

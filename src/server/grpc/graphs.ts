@@ -45,7 +45,7 @@ export async function* write(
     });
     const options = { ...decodeCommitCall(start, signal), base: start.base };
     if (!start.whole) return yield { result: await rdf.change(start.graph, { add, remove }, options) };
-    if (remove) throw new CoppiceError("INVALID_ARGUMENT", 'a "whole" graph has no text to remove');
+    if (remove) throw new CoppiceError("INVALID_ARGUMENT", '"whole" replaces the graph, so "remove" must be unset');
     yield { result: await rdf.import(start.graph, add ?? upload.refuse(), options) };
   } finally {
     upload.close();

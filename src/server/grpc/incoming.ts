@@ -6,7 +6,7 @@ import { onAbort, waitAtMost } from "../../util/waiting.js";
 /** How many requests are read beyond the running one, so that a `cancel` among them is seen at once. */
 const READ_AHEAD = 4;
 
-/** How long the client may stay silent, and the words for the error when it stays silent for longer. */
+/** How long the client may stay silent, and the parts of the error message for a client that exceeds that time. */
 export interface IdleTimeout {
   readonly timeoutMs: number;
   readonly what: string;

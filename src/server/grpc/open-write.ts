@@ -77,7 +77,7 @@ export class OpenWrite {
     this.#pieces.push(arrow);
     this.#piecesBytes += arrow.length;
     if (this.#piecesBytes > MAX_JOINED_ARROW_BYTES) {
-      const message = `one batch of Arrow bytes may not pass ${MAX_JOINED_ARROW_BYTES} bytes; send several smaller ones`;
+      const message = `one batch of Arrow bytes may not exceed ${MAX_JOINED_ARROW_BYTES} bytes; send several smaller ones`;
       throw new CoppiceError("LIMIT_EXCEEDED", message);
     }
     if (partial) return undefined;

@@ -63,8 +63,8 @@ export function scan(
   signal: AbortSignal,
 ): AsyncGenerator<Sent<"ScanResponse">> {
   const query = decodeQuery(request, signal);
-  // A `Scan` call serializes each response before it reads the next batch, so memory can be reused. A transaction may
-  // not.
+  // A `Scan` call serializes each response before it reads the next batch, so memory can be reused. A scan within a
+  // transaction gives no such guarantee.
   const transient = pin.at !== undefined;
   const part = request.part && { part: { index: request.part.index, count: request.part.count } };
   checkPart({ ...part, at: request.at });

@@ -26,7 +26,7 @@ export function chosenColumns({ columns }: TableSchema, names: readonly string[]
   return names?.flatMap((name) => columns.filter((column) => column.name === name)) ?? [...columns];
 }
 
-/** `findColumns` is called once, and by the body only after the repository has accepted the read. */
+/** `findColumns` is called only once. The body calls it only after the repository has accepted the read. */
 export function rowStream(
   batches: AsyncIterable<RecordBatch>,
   format: RowFormat,

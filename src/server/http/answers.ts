@@ -32,7 +32,8 @@ function acceptedTypes(result: SparqlResult, { req }: ServerResponse): string[] 
   const offered = mediaTypesFor(result);
   const accepted = among(offered);
   if (accepted.length > 0) return accepted;
-  // rdflib asks for its format of solutions whatever the query's form is, and then reads a graph only as RDF/XML.
+  // rdflib sends the `Accept` header for solutions whatever the query's form is, and can then read a graph only as
+  // RDF/XML.
   if (result.type === "triples" && among(SOLUTION_TYPES).length > 0) return ["application/rdf+xml"];
   throw new HttpError(406, `this result can be sent as ${offered.join(" or ")}`);
 }

@@ -106,7 +106,7 @@ export async function startEndpoint(
 
   const server = createServer(security, idleTimeoutMs).on("request", handle);
   server.maxConnections = MAX_CONNECTIONS;
-  // These include those that are still in their TLS handshake.
+  // The open sockets, including those that are still in their TLS handshake.
   const sockets = new Set<Socket>();
   server.on("connection", (socket: Socket) => {
     sockets.add(socket);

@@ -75,7 +75,7 @@ async function bodyOf(request: IncomingMessage, signal: AbortSignal): Promise<st
   const chunks: Buffer[] = [];
   const checkSize = (size: number): void => {
     if (size > MAX_REQUEST_BYTES)
-      throw new HttpError(413, `a request may have ${MAX_REQUEST_BYTES} bytes; send less`, "LIMIT_EXCEEDED");
+      throw new HttpError(413, `a request may have at most ${MAX_REQUEST_BYTES} bytes; send less`, "LIMIT_EXCEEDED");
   };
   checkSize(Number(request.headers["content-length"]));
   let size = 0;

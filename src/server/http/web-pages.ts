@@ -19,8 +19,8 @@ export function refuseUpdateFromPage(headers: IncomingHttpHeaders): void {
 }
 
 /**
- * Guards a server that only loopback protects. A page whose host name resolves to loopback could otherwise read from
- * it.
+ * Guards a server whose only protection is that it listens on loopback. A web page whose host name resolves to loopback
+ * could otherwise read from the server.
  */
 export function refuseForeignHost({ host = "localhost" }: IncomingHttpHeaders): void {
   if (isLoopback(host.replace(/:\d*$/, "").replace(/^\[(.*)\]$/, "$1"))) return;
