@@ -62,7 +62,7 @@ export class Checkouts {
     work: (commit: StoredCommit) => Promise<T>,
   ): Promise<T> {
     const commit = await this.resolve(revision, check);
-    return this.shared.commits.retention.holding(commit.version, () => work(commit));
+    return this.shared.commits.pins.holding(commit.version, () => work(commit));
   }
 
   readable(snapshot: Snapshot): Readable {

@@ -7,7 +7,7 @@ import { Table } from "../../schema/table.js";
 import type { TableSchema } from "../../schema/types.js";
 import { sha256 } from "./codec.js";
 import { Lineage, lineageEntry } from "./lineage.js";
-import { Retention, removedCommit } from "./retention.js";
+import { Pins, removedCommit } from "./pins.js";
 import { Snapshot } from "./snapshot.js";
 import {
   type CommitBytes,
@@ -19,6 +19,7 @@ import {
 } from "./stored-commit.js";
 import { decodeSchema } from "./stored-schema.js";
 import { TableSet } from "./table-set.js";
+import { VersionSet } from "./version-set.js";
 
 const COMMIT_KEY = "c";
 const SCHEMA_KEY = "s";
@@ -65,7 +66,7 @@ export interface NewCommit {
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
 export class Commits {
-  readonly retention = new Retention();
+  readonly pins = new Pins();
   readonly lineage: Lineage;
   readonly #store: Store;
   /** The commits that are being stored, by id. The promises never reject. */
@@ -84,18 +85,18 @@ export class Commits {
 
   constructor(store: Store) {
     this.#store = store;
-    this.lineage = new Lineage(store, (version) => this.retention.checkIsKept(version));
+    this.lineage = new Lineage(store, (version) => this.pins.checkIsKept(version));
   }
 
   async find(id: string): Promise<StoredCommit | undefined> {
     const commit = this.#commits.get(id) ?? (await this.#read(id));
-    return commit && this.retention.isRemoved(commit.version) ? undefined : commit;
+    return commit && this.pins.isRemoved(commit.version) ? undefined : commit;
   }
 
   /** Like `find`, but throws if the commit is missing. Use it for an id that a ref or another commit names. */
   async get(id: string): Promise<StoredCommit> {
     const commit = this.#commits.get(id) ?? (await this.#read(id));
-    if (commit ? this.retention.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
+    if (commit ? this.pins.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
     return commit ?? missing(`commit ${id}`);
   }
 
@@ -108,9 +109,9 @@ export class Commits {
 
   /** Yields every commit that is stored at the time of the call, newest first. `gc` must not run meanwhile. */
   async *all(): AsyncGenerator<StoredCommit> {
-    for await (const page of this.lineage.unmarked(new Uint8Array(this.#store.newVersionNumber()))) {
+    for await (const page of this.lineage.unmarked(new VersionSet(), this.#store.newVersionNumber())) {
       for (const { id, version } of page) {
-        if (this.retention.isRemoved(version)) continue;
+        if (this.pins.isRemoved(version)) continue;
         const commit = (await this.find(id)) ?? missing(`commit ${id}`);
         // After a removal that failed, the same commit may have been made again, with another version.
         if (commit.version === version) yield commit;
@@ -120,12 +121,14 @@ export class Commits {
 
   /** Returns the catalog entry to store with an erasure. It records which versions the erasure may have changed. */
   erasureEntry(): CatalogEntries[number] {
-    return [ERASED_BEFORE_KEY, new Uint8Array(Uint32Array.of(this.#store.newVersionNumber()).buffer)];
+    return [ERASED_BEFORE_KEY, new Uint8Array(BigUint64Array.of(BigInt(this.#store.newVersionNumber())).buffer)];
   }
 
   /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
   async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
-    const erasedBefore = (await this.#store.readCatalog(ERASED_BEFORE_KEY))?.readUInt32LE() ?? 0;
+    const stored = await this.#store.readCatalog(ERASED_BEFORE_KEY);
+    // Format 1 wrote four bytes.
+    const erasedBefore = stored?.length === 4 ? stored.readUInt32LE() : Number(stored?.readBigUInt64LE() ?? 0);
     return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
   }
 
@@ -142,11 +145,11 @@ export class Commits {
   }
 
   /**
-   * Removes the commits whose flag in `kept` is 0, and returns their number. `Retention.trySettle` must have accepted
-   * `kept`. Children are removed before their parents, so the history is complete at every step.
+   * Removes the commits below the version `end` that `kept` lacks, and returns their number. `Pins.trySettle` must have
+   * accepted `kept`. Children are removed before their parents, so the history is complete at every step.
    */
-  removeAllBut(kept: Uint8Array): Promise<number> {
-    const removal = this.#remove(kept);
+  removeAllBut(kept: VersionSet, end: number): Promise<number> {
+    const removal = this.#remove(kept, end);
     this.#removal = removal.catch(() => {});
     return removal;
   }
@@ -177,7 +180,7 @@ export class Commits {
   /** Returns the snapshot of the commit with this full id, if it is already checked out. */
   atHand(id: string): Snapshot | undefined {
     const snapshot = this.#snapshots.get(id);
-    return snapshot && this.retention.isRemoved(snapshot.commit.version) ? undefined : snapshot;
+    return snapshot && this.pins.isRemoved(snapshot.commit.version) ? undefined : snapshot;
   }
 
   checkout(id: string): Snapshot | Promise<Snapshot> {
@@ -199,10 +202,10 @@ export class Commits {
     try {
       versions = absent.length === 0 ? [] : await this.#store.checkout(absent.map(({ commit }) => commit.version));
     } finally {
-      for (const { commit } of absent) this.retention.checkIsKept(commit.version);
+      for (const { commit } of absent) this.pins.checkIsKept(commit.version);
     }
     for (const [i, { commit, tables }] of absent.entries()) {
-      const snapshot = new Snapshot(this.#store, this.retention, commit, tables, versions[i] as Version);
+      const snapshot = new Snapshot(this.#store, this.pins, commit, tables, versions[i] as Version);
       for (const known of [snapshots, this.#snapshots]) known.set(commit.id, snapshot);
     }
     return ids.map((id) => snapshots.get(id) as Snapshot);
@@ -228,8 +231,8 @@ export class Commits {
     refs: CatalogEntries,
   ): Promise<void> {
     const existing = this.#commits.get(id) ?? (await this.#read(id));
-    if (existing && !this.retention.isRemoved(existing.version)) {
-      return this.retention.holding(existing.version, async () => {
+    if (existing && !this.pins.isRemoved(existing.version)) {
+      return this.pins.holding(existing.version, async () => {
         if (await this.lostRows(existing, parent.commit.version)) {
           const message = `this is commit ${id} again, from which a row has been erased; give it another date or message`;
           throw new CoppiceError("INVALID_ARGUMENT", message);
@@ -254,7 +257,7 @@ export class Commits {
     if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
     const version = await this.#store.commit(draft, commit.version, entries, second?.version);
     this.#commits.set(id, commit);
-    this.#snapshots.set(id, new Snapshot(this.#store, this.retention, commit, tables, version));
+    this.#snapshots.set(id, new Snapshot(this.#store, this.pins, commit, tables, version));
   }
 
   /**
@@ -272,14 +275,14 @@ export class Commits {
   async #read(id: string): Promise<StoredCommit | undefined> {
     const bytes = await this.#store.readCatalog(COMMIT_KEY + id);
     const commit = bytes && decodeCommit(id, bytes);
-    if (commit && !this.retention.isRemoved(commit.version)) this.#commits.set(id, commit);
+    if (commit && !this.pins.isRemoved(commit.version)) this.#commits.set(id, commit);
     return commit;
   }
 
-  async #remove(kept: Uint8Array): Promise<number> {
+  async #remove(kept: VersionSet, end: number): Promise<number> {
     const nothing = new Uint8Array(0);
     let count = 0;
-    for await (const removed of this.lineage.unmarked(kept)) {
+    for await (const removed of this.lineage.unmarked(kept, end)) {
       if (removed.length === 0) continue;
       this.#hasRemovedAny = true;
       const entries: CatalogEntries[number][] = [];

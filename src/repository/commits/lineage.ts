@@ -6,9 +6,10 @@ import { LRUCache } from "lru-cache";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
+import { FIRST_LONG_VERSION, PAGE_VERSIONS, VersionKeys } from "./version-keys.js";
+import { VersionQueue, type VersionSet } from "./version-set.js";
 
-const LINEAGE_KEY = "g";
-const PAGE_VERSIONS = 256;
+const KEYS = new VersionKeys("g");
 const ID_BYTES = 32;
 /** Where the parts of a stored entry start, after the id. */
 const [STATE_AT, FLAGS_AT, DATE_AT, PARENTS_AT] = [32, 33, 34, 42];
@@ -33,9 +34,8 @@ export interface CommonAncestors {
   readonly haveBothRunStatements: boolean;
 }
 
-const keyOf = (version: number): string => LINEAGE_KEY + version.toString(16).padStart(8, "0");
-
-const versionOf = (key: string): number => Number.parseInt(key.slice(LINEAGE_KEY.length), 16);
+/** The size of each parent in a version's entry. Parents are lower than their child, so they fit. */
+const parentBytes = (version: number): number => (version < FIRST_LONG_VERSION ? 4 : 8);
 
 export interface Step {
   readonly version: number;
@@ -52,13 +52,17 @@ export function lineageEntry(
   parents: readonly number[],
   isPlainMerge = false,
 ): CatalogEntries[number] {
-  const value = Buffer.allocUnsafe(PARENTS_AT + 4 * parents.length);
+  const width = parentBytes(version);
+  const value = Buffer.allocUnsafe(PARENTS_AT + width * parents.length);
   value.write(id, "hex");
   value[STATE_AT] = isPlainMerge ? PLAIN_MERGE : ROOT + parents.length;
   value[FLAGS_AT] = (changesSchema ? CHANGES_SCHEMA : 0) | (ranStatements ? RAN_STATEMENTS : 0);
   value.writeDoubleLE(dateMs, DATE_AT);
-  for (const [i, parent] of parents.entries()) value.writeUInt32LE(parent, PARENTS_AT + 4 * i);
-  return [keyOf(version), value];
+  for (const [i, parent] of parents.entries()) {
+    if (width === 4) value.writeUInt32LE(parent, PARENTS_AT + width * i);
+    else value.writeBigUInt64LE(BigInt(parent), PARENTS_AT + width * i);
+  }
+  return [KEYS.keyOf(version), value];
 }
 
 export class Lineage {
@@ -85,9 +89,8 @@ export class Lineage {
     const pace = pacer(check);
     let page: Float64Array = new Float64Array(0);
     let pageStart = Number.POSITIVE_INFINITY;
-    for (let version = Math.max(...a, ...b); frontier.isOpen; version--) {
-      let marks = frontier.take(version);
-      if (marks === undefined) continue;
+    while (frontier.isOpen) {
+      let [version, marks] = frontier.takeNewest();
       if (version < pageStart || page[(version - pageStart) * SLOTS + STATE] === UNREAD) {
         await pace();
         [page, pageStart] = [await this.#pageWith(version), version - (version % PAGE_VERSIONS)];
@@ -121,15 +124,22 @@ export class Lineage {
     check: Check,
     limit = Number.POSITIVE_INFINITY,
   ): Promise<number[]> {
-    const [wanted, unwanted] = [new Set(from), new Set([0, ...except])];
+    const isWanted = new VersionQueue<boolean>();
+    let wanted = 0;
+    const reach = (version: number, wants: boolean): void => {
+      const before = isWanted.get(version);
+      isWanted.set(version, wants && before !== false);
+      wanted += Number(wants && before !== false) - Number(before === true);
+    };
+    for (const version of from) reach(version, true);
+    for (const version of [0, ...except]) reach(version, false);
     const found: number[] = [];
     const pace = pacer(check);
-    let version = [...from, ...except].reduce((most, each) => Math.max(most, each), 0);
-    for (; wanted.size > 0 && found.length < limit; version--) {
-      const [isWanted, isUnwanted] = [wanted.delete(version), unwanted.delete(version)];
-      if (!isWanted && !isUnwanted) continue;
-      if (!isUnwanted) found.push(version);
-      for (const parent of await this.parentsOf(version)) (isUnwanted ? unwanted : wanted).add(parent);
+    while (wanted > 0 && found.length < limit) {
+      const [version, wants] = isWanted.takeNewest();
+      if (wants) found.push(version);
+      wanted -= Number(wants);
+      for (const parent of await this.parentsOf(version)) reach(parent, wants);
       await pace();
     }
     return found;
@@ -141,12 +151,12 @@ export class Lineage {
    */
   async latestDated(start: number, generation: number, check: Check): Promise<number> {
     const pace = pacer(check);
-    const ceilings = new Map([[start, generation]]);
+    const ceilings = new VersionQueue<number>();
+    ceilings.set(start, generation);
     let [latest, latestMs] = [start, Number.NEGATIVE_INFINITY];
-    for (let version = start; version > 0 && ceilings.size > 0; version--) {
-      const ceiling = ceilings.get(version);
-      ceilings.delete(version);
-      if (ceiling === undefined || ceiling <= latestMs) continue;
+    while (ceilings.size > 0) {
+      const [version, ceiling] = ceilings.takeNewest();
+      if (version === 0 || ceiling <= latestMs) continue;
       const dateMs = (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + DATE] as number;
       if (dateMs > latestMs) [latest, latestMs] = [version, dateMs];
       for (const parent of await this.parentsOf(version))
@@ -189,42 +199,56 @@ export class Lineage {
     }
   }
 
-  /** Marks the commits and all their ancestors. The ancestors of a commit that is already marked must be marked too. */
-  async markAncestors(versions: readonly number[], marks: Uint8Array, check: Check): Promise<void> {
+  /**
+   * Marks the commits and all their ancestors. The ancestors of a commit that is already marked must be marked too.
+   * Versions from `end` on are passed over.
+   */
+  async markAncestors(
+    versions: readonly number[],
+    marks: VersionSet,
+    check: Check,
+    end = Number.POSITIVE_INFINITY,
+  ): Promise<void> {
     const pace = pacer(check);
     const pending = [...versions];
     for (let version = pending.pop(); version !== undefined; version = pending.pop()) {
-      // A version past the end of `marks` was made after marking began. Its parents are pinned, or had a ref.
-      if (marks[version] !== 0) continue;
-      marks[version] = 1;
+      if (version >= end || marks.has(version)) continue;
+      marks.add(version);
       pending.push(...(await this.parentsOf(version)));
       await pace();
     }
   }
 
-  /** Yields the unmarked commits, newest first, a page at a time. `key` is the catalog key of the lineage entry. */
-  async *unmarked(marks: Uint8Array): AsyncGenerator<{ version: number; id: string; key: string }[]> {
-    for (let start = marks.length - (marks.length % PAGE_VERSIONS); start >= 0; start -= PAGE_VERSIONS) {
-      if (!marks.subarray(start, start + PAGE_VERSIONS).includes(0)) continue;
-      const stored = await this.#store.listCatalog(keyOf(start).slice(0, -2));
+  /**
+   * Yields the unmarked commits below the version `end`, newest first, a page at a time. `key` is the catalog key of
+   * the lineage entry.
+   */
+  async *unmarked(marks: VersionSet, end: number): AsyncGenerator<{ version: number; id: string; key: string }[]> {
+    for await (const start of KEYS.pagesBelow(this.#store, end)) {
+      if (marks.hasAll(start, Math.min(end, start + PAGE_VERSIONS))) continue;
+      const stored = await this.#store.listCatalog(KEYS.pageOf(start));
       const commits = stored.map(([key, value]) => ({
-        version: versionOf(key),
+        version: KEYS.versionOf(key),
         id: value.toString("hex", 0, ID_BYTES),
         key,
       }));
-      yield commits.filter(({ version }) => marks[version] === 0).reverse();
+      yield commits.filter(({ version }) => version < end && !marks.has(version)).reverse();
     }
   }
 
   /** Whether the stored entry of a commit matches these values. */
   async holds(commit: Entry, parents: readonly number[]): Promise<boolean> {
-    const stored = await this.#store.readCatalog(keyOf(commit.version));
+    const stored = await this.#store.readCatalog(KEYS.keyOf(commit.version));
     const isPlainMerge = parents.length === 2 && stored?.[STATE_AT] === PLAIN_MERGE;
     return stored?.equals(lineageEntry(commit, parents, isPlainMerge)[1]) ?? false;
   }
 
   async idOf(version: number): Promise<string> {
-    return ((await this.#store.readCatalog(keyOf(version))) ?? this.#missing(version)).toString("hex", 0, ID_BYTES);
+    return ((await this.#store.readCatalog(KEYS.keyOf(version))) ?? this.#missing(version)).toString(
+      "hex",
+      0,
+      ID_BYTES,
+    );
   }
 
   #missing(version: number): never {
@@ -238,17 +262,19 @@ export class Lineage {
     const cached = this.#pages.get(version - place);
     if (cached && cached[place * SLOTS + STATE] !== UNREAD) return cached;
     const page = new Float64Array(PAGE_VERSIONS * SLOTS);
-    for (const [key, value] of await this.#store.listCatalog(keyOf(version).slice(0, -2))) {
-      const own = versionOf(key);
+    for (const [key, value] of await this.#store.listCatalog(KEYS.pageOf(version))) {
+      const own = KEYS.versionOf(key);
       const state = value[STATE_AT] ?? UNREAD;
       const parents = Math.min(state, MERGE) - ROOT;
-      if (state > PLAIN_MERGE || value.length !== PARENTS_AT + 4 * parents) damaged(own);
+      const width = parentBytes(own);
+      if (state > PLAIN_MERGE || value.length !== PARENTS_AT + width * parents) damaged(own);
       const at = (own % PAGE_VERSIONS) * SLOTS;
       page[at + STATE] = state;
       page[at + FLAGS] = value[FLAGS_AT] as number;
       page[at + DATE] = value.readDoubleLE(DATE_AT);
       for (let i = 0; i < parents; i++) {
-        const parent = value.readUInt32LE(PARENTS_AT + 4 * i);
+        const from = PARENTS_AT + width * i;
+        const parent = width === 4 ? value.readUInt32LE(from) : Number(value.readBigUInt64LE(from));
         page[at + FIRST_PARENT + i] = parent < own ? parent : damaged(own);
       }
     }
@@ -260,7 +286,7 @@ export class Lineage {
 
 /** The commits that a walk has reached and not yet passed, each with the marks that reached it. */
 class Frontier {
-  readonly #marks = new Map<number, number>();
+  readonly #marks = new VersionQueue<number>();
   /** The number of frontier commits that each side reached without passing through a base. */
   #openFromA = 0;
   #openFromB = 0;
@@ -271,17 +297,16 @@ class Frontier {
   }
 
   reach(version: number, more: number): void {
-    const marks = (this.take(version) ?? 0) | more;
-    this.#marks.set(version, marks);
-    this.#count(marks, 1);
+    const marks = this.#marks.get(version) ?? 0;
+    this.#marks.set(version, marks | more);
+    this.#count(marks, -1);
+    this.#count(marks | more, 1);
   }
 
-  take(version: number): number | undefined {
-    const marks = this.#marks.get(version);
-    if (marks === undefined) return undefined;
-    this.#marks.delete(version);
-    this.#count(marks, -1);
-    return marks;
+  takeNewest(): [version: number, marks: number] {
+    const newest = this.#marks.takeNewest();
+    this.#count(newest[1], -1);
+    return newest;
   }
 
   #count(marks: number, step: number): void {

@@ -1,7 +1,7 @@
 import type { Store, Version } from "../../engine/store.js";
 import type { View } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
-import type { Retention } from "./retention.js";
+import type { Pins } from "./pins.js";
 import type { StoredCommit } from "./stored-commit.js";
 import type { TableSet } from "./table-set.js";
 
@@ -17,12 +17,12 @@ export class Snapshot implements Readable {
   readonly tables: TableSet;
   readonly version: Version;
   readonly #store: Store;
-  readonly #retention: Retention;
+  readonly #pins: Pins;
   #views = new WeakMap<Table, View>();
 
-  constructor(store: Store, retention: Retention, commit: StoredCommit, tables: TableSet, version: Version) {
+  constructor(store: Store, pins: Pins, commit: StoredCommit, tables: TableSet, version: Version) {
     this.#store = store;
-    this.#retention = retention;
+    this.#pins = pins;
     this.commit = commit;
     this.tables = tables;
     this.version = version;
@@ -49,7 +49,7 @@ export class Snapshot implements Readable {
   }
 
   #newView(table: Table, head?: string): View {
-    this.#retention.checkIsKept(this.commit.version);
+    this.#pins.checkIsKept(this.commit.version);
     return this.#store.view(this.version, table.native, head);
   }
 }

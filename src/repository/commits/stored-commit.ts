@@ -20,7 +20,7 @@ export interface KeptStatements {
 
 const commits = codec<
   Required<CommitBytes> & {
-    version: number;
+    version: number | protobuf.Long;
     generation: number;
     pusher: string;
     laterAncestor: Uint8Array;
@@ -121,7 +121,8 @@ export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
 }
 
 function localFields(stored: ReturnType<typeof commits.decode>): LocalFields {
-  const { version, generation, pusher, laterAncestor, hasNoLaterAncestor } = stored;
+  const { generation, pusher, laterAncestor, hasNoLaterAncestor } = stored;
+  const version = protobuf.util.LongBits.from(stored.version).toNumber(true);
   const unnamed = hasNoLaterAncestor ? null : undefined;
   return { version, generation, pusher, laterAncestor: laterAncestor.length > 0 ? toHex(laterAncestor) : unnamed };
 }

@@ -56,7 +56,7 @@ export async function lastChange(
       try {
         place = await store.firstChange(traces, line);
       } finally {
-        commits.retention.checkIsKept(start);
+        commits.pins.checkIsKept(start);
       }
       if (isLast || place < line.length - 1) return line[place] as number;
       line.splice(0, place);

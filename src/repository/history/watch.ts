@@ -71,9 +71,9 @@ export async function* watch(
   { table, wait = true, signal }: WatchOptions,
 ): AsyncGenerator<WatchEvent> {
   const { commits, check } = context;
-  const { retention } = commits;
+  const { pins } = commits;
   // Pin the last commit seen. The next diff starts from it, and after a reset no ref may lead to it.
-  let release = retention.hold(after.version);
+  let release = pins.hold(after.version);
   try {
     if (table !== undefined) {
       const [seen, latest] = [
@@ -89,9 +89,9 @@ export async function* watch(
       check();
       const head = await commits.get(refs.headOf(branch));
       if (head.id === seen.id) continue;
-      yield* retention.holdingOver([head.version], eventsBetween(context, refs, seen, head, table));
+      yield* pins.holdingOver([head.version], eventsBetween(context, refs, seen, head, table));
       const releaseEarlier = release;
-      [seen, release] = [head, retention.hold(head.version)];
+      [seen, release] = [head, pins.hold(head.version)];
       releaseEarlier();
     } while (wait);
   } finally {

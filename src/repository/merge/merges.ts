@@ -52,10 +52,7 @@ export class EmbeddedMerges {
       [options.into, source].map((name) => this.checkouts.resolve(name, environment.check)),
     );
     const versions = resolved.map(({ version }) => version);
-    const found = this.shared.commits.retention.holdingOver(
-      versions,
-      this.#listConflicts(environment, resolved, options),
-    );
+    const found = this.shared.commits.pins.holdingOver(versions, this.#listConflicts(environment, resolved, options));
     yield* limited(found, options.limit);
   }
 

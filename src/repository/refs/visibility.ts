@@ -2,11 +2,13 @@
  * Decides which commits a user may read: those reachable from a ref that the user may read, and those that the user
  * sent.
  */
+
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { Commits } from "../commits/commits.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import { listUnclaimed } from "../commits/unclaimed.js";
+import { VersionSet } from "../commits/version-set.js";
 import type { Refs } from "./refs.js";
 import type { Rights } from "./rights.js";
 
@@ -17,8 +19,7 @@ interface ReadableCommits {
   readonly retractions: number;
   /** The commits whose ancestors are all marked. */
   roots: ReadonlySet<string>;
-  /** By version, 1 if the commit is readable. */
-  marks: Uint8Array;
+  readonly marks: VersionSet;
 }
 
 export class Visibility {
@@ -34,11 +35,11 @@ export class Visibility {
   ) {}
 
   async includes({ version }: StoredCommit, check: Check): Promise<boolean> {
-    if (this.#readable?.retractions === this.refs.retractions && this.#readable.marks[version] === 1) return true;
+    if (this.#readable?.retractions === this.refs.retractions && this.#readable.marks.has(version)) return true;
     const update = this.#updates.then(() => this.#update(check));
     // An interrupted update leaves marked commits with unmarked ancestors, so the cache is discarded.
     this.#updates = update.catch(() => (this.#readable = undefined));
-    return (await update).marks[version] === 1;
+    return (await update).marks.has(version);
   }
 
   async #update(check: Check): Promise<ReadableCommits> {
@@ -49,7 +50,7 @@ export class Visibility {
     );
     for (const { id, user } of await listUnclaimed(store)) if (user === rights.user) roots.add(id);
     if (this.#readable?.retractions !== retractions) {
-      this.#readable = { retractions, roots: new Set(), marks: new Uint8Array(0) };
+      this.#readable = { retractions, roots: new Set(), marks: new VersionSet() };
       // Whoever may reset a branch may also undo that.
       for await (const { name, from } of refs.reflog.newestFirst(check))
         if (from && rights.allows("manage", name)) roots.add(from);
@@ -57,12 +58,6 @@ export class Visibility {
     const readable = this.#readable;
     const versions: number[] = [];
     for (const id of roots) if (!readable.roots.has(id)) versions.push((await commits.find(id))?.version ?? 0);
-    const needed = versions.reduce((most, version) => Math.max(most, version + 1), 0);
-    if (needed > readable.marks.length) {
-      const grown = new Uint8Array(2 * needed);
-      grown.set(readable.marks);
-      readable.marks = grown;
-    }
     await commits.lineage.markAncestors(versions, readable.marks, check);
     readable.roots = roots;
     return readable;

@@ -95,8 +95,7 @@ export class IncomingTransfer {
     const releases: (() => void)[] = [];
     let work: WorkingSet | undefined;
     try {
-      for (const parent of content.parents)
-        releases.push(commits.retention.hold((await this.#parent(parent, id)).version));
+      for (const parent of content.parents) releases.push(commits.pins.hold((await this.#parent(parent, id)).version));
       const parents = await commits.checkoutAll(content.parents);
       const [parent, second] = parents as [Snapshot, Snapshot?];
       const tables = readTables(
@@ -115,7 +114,7 @@ export class IncomingTransfer {
         { parent, merged, tables, draft: work.draft, bytes, content, pusher: caller?.user },
         () => entries,
       );
-      this.#tips.set(id, commits.retention.hold((await commits.get(id)).version));
+      this.#tips.set(id, commits.pins.hold((await commits.get(id)).version));
       this.newCommits++;
       for (const earlier of content.parents) {
         this.#tips.get(earlier)?.();

@@ -76,7 +76,7 @@ class EmbeddedTransfers implements api.Transfers {
   async *sendCommits(range: api.CommitRange = {}): AsyncGenerator<api.CommitChunk> {
     const [{ commits }, check] = [this.shared, this.checker(range)];
     const { tips, versions } = await this.#select(range, check);
-    yield* commits.retention.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
+    yield* commits.pins.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
   }
 
   async receiveCommits(
@@ -128,7 +128,7 @@ class EmbeddedTransfers implements api.Transfers {
       return checkRefUpdate(update, current, isAncestor);
     };
     const claim = target ? [claimEntry(target.id)] : [];
-    await commits.retention.holding(target?.version ?? 0, () =>
+    await commits.pins.holding(target?.version ?? 0, () =>
       refs.update(update, this.caller?.user, lock, checkUpdate, claim),
     );
   }

@@ -1,18 +1,20 @@
 /** Keeps `gc` from removing a commit that an operation is about to depend on. No state change here awaits anything. */
 import { CoppiceError } from "../../errors.js";
+import { VersionSet } from "./version-set.js";
 
 /** Identifies commits by their version numbers. */
-export class Retention {
+export class Pins {
   /** The number of operations that pin each version. */
   readonly #held = new Map<number, number>();
   /** While `gc` marks reachable commits, the versions that were pinned since its last call of `trySettle`. */
   #unseen: Set<number> | undefined;
-  /** For each version that existed when the last `gc` began, 1 if it was kept and 0 if not. */
-  #kept: Uint8Array = new Uint8Array(0);
+  /** The last `gc` kept these of the versions below `#end`, which are those that existed when it began. */
+  #kept = new VersionSet();
+  #end = 0;
 
   /** Whether `gc` has removed the commit, or is removing it. */
   isRemoved(version: number): boolean {
-    return this.#kept[version] === 0;
+    return version < this.#end && !this.#kept.has(version);
   }
 
   checkIsKept(version: number): void {
@@ -58,11 +60,11 @@ export class Retention {
     this.#unseen = new Set(this.#held.keys());
   }
 
-  /** Returns the pinned versions that `kept` lacks. If there are none, `kept` takes effect at once. */
-  trySettle(kept: Uint8Array): number[] {
-    const unseen = [...(this.#unseen ?? [])].filter((version) => kept[version] === 0);
+  /** Returns the pinned versions below `end` that `kept` lacks. If there are none, `kept` takes effect at once. */
+  trySettle(kept: VersionSet, end: number): number[] {
+    const unseen = [...(this.#unseen ?? [])].filter((version) => version < end && !kept.has(version));
     this.#unseen?.clear();
-    if (unseen.length === 0) this.#kept = kept;
+    if (unseen.length === 0) [this.#kept, this.#end] = [kept, end];
     return unseen;
   }
 
