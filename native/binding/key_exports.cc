@@ -30,18 +30,18 @@ Napi::Value read_rows_of(Call call) {
   });
 }
 
-Napi::Value start_checklist(Call call) {
-  return handle_to(call.Env(), std::make_shared<Checklist>(*object_of<const View>(call[0])));
+Napi::Value start_key_tracker(Call call) {
+  return handle_to(call.Env(), std::make_shared<KeyTracker>(*object_of<const View>(call[0])));
 }
 
-Napi::Value strike_keys(Call call) {
-  return run_quickly(call.Env(), [list = object_of<Checklist>(call[0]), keys = copy_bytes(call[1])] {
-    return reply_with(list->strike(as_bytes(keys)));
+Napi::Value mark_keys_seen(Call call) {
+  return run_quickly(call.Env(), [tracker = object_of<KeyTracker>(call[0]), keys = copy_bytes(call[1])] {
+    return reply_with(tracker->mark_seen(as_bytes(keys)));
   });
 }
 
-Napi::Value rest_of_checklist(Call call) {
-  return handle_to(call.Env(), std::make_shared<const View>(object_of<Checklist>(call[0])->rest()));
+Napi::Value unseen_rows(Call call) {
+  return handle_to(call.Env(), std::make_shared<const View>(object_of<KeyTracker>(call[0])->unseen()));
 }
 
 Buffer hash_each(Bytes bytes, std::span<const uint32_t> bounds, size_t size) {
@@ -69,9 +69,9 @@ void export_keys(Napi::Object exports) {
   define(exports, "listRows", list_range<list_rows>);
   define(exports, "countKeys", count_keys_of);
   define(exports, "readRows", read_rows_of);
-  define(exports, "startChecklist", start_checklist);
-  define(exports, "strikeKeys", strike_keys);
-  define(exports, "restOfChecklist", rest_of_checklist);
+  define(exports, "startChecklist", start_key_tracker);
+  define(exports, "strikeKeys", mark_keys_seen);
+  define(exports, "restOfChecklist", unseen_rows);
   define(exports, "hashSpans", hash_spans);
 }
 

@@ -25,10 +25,10 @@ Napi::Value convert_field(Call call) {
   Column value(Type::decode(in));
   const Type to = Type::decode(in);
   read_field(in, value);
-  uint8_t misfit = 0;
+  uint8_t failed = 0;
   Buffer out;
-  write_field(convert(value, to, {&misfit, 1}), 0, out);
-  return misfit != 0 ? call.Env().Undefined() : to_javascript(call.Env(), out);
+  write_field(convert(value, to, {&failed, 1}), 0, out);
+  return failed != 0 ? call.Env().Undefined() : to_javascript(call.Env(), out);
 }
 
 Napi::Value project_view(Call call) {

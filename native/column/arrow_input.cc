@@ -352,10 +352,10 @@ class Converter {
       return out_.push(static_cast<double>(static_cast<int64_t>(given.units)));
     const Column decimal = one_decimal(given.units, zeros_of(given.divisor));
     const auto [least, greatest] = decimal.type().integer_range();
-    uint8_t is_misfit = 0;
+    uint8_t failed = 0;
     if (given.units >= least && given.units <= greatest) {
-      const Column converted = convert(decimal, out_.type(), {&is_misfit, 1});
-      if (is_misfit == 0) return out_.push_from(converted, 0);
+      const Column converted = convert(decimal, out_.type(), {&failed, 1});
+      if (failed == 0) return out_.push_from(converted, 0);
     }
     does_not_fit(show(given, 1), "a float would round it");
   }

@@ -104,7 +104,7 @@ bool widens(Type from, Type to) {
   return (from.kind == Kind::kInt32 && whole_digits >= 10) || (from.kind == Kind::kInt64 && whole_digits >= 19);
 }
 
-Column convert(const Column& column, Type to, std::span<uint8_t> misfits) {
+Column convert(const Column& column, Type to, std::span<uint8_t> failures) {
   Column converted(to);
   if (column.type() == to) {
     converted.append(column, 0, column.size());
@@ -115,15 +115,15 @@ Column convert(const Column& column, Type to, std::span<uint8_t> misfits) {
   for (size_t row = 0; row < column.size(); row++) {
     if (!column.is_null(row) && append(row)) continue;
     converted.push_nulls(1);
-    if (!column.is_null(row)) misfits[row] = 1;
+    if (!column.is_null(row)) failures[row] = 1;
   }
   return converted;
 }
 
 Column widen(const Column& column, Type to) {
-  std::vector<uint8_t> misfits(column.size());
-  Column widened = convert(column, to, misfits);
-  check_stored(std::find(misfits.begin(), misfits.end(), 1) == misfits.end(), "chunk");
+  std::vector<uint8_t> failures(column.size());
+  Column widened = convert(column, to, failures);
+  check_stored(std::find(failures.begin(), failures.end(), 1) == failures.end(), "chunk");
   return widened;
 }
 

@@ -32,10 +32,10 @@ Batch Alteration::fitted(Batch rows) const {
       if (rows[i].is_null(row)) fail(code::kNullValue, "be NOT NULL", row);
     }
     if (rows[i].type() == table_->types[i]) continue;
-    std::vector<uint8_t> misfits(rows[i].size());
-    Column converted = convert(rows[i], table_->types[i], misfits);
-    if (const auto found = std::find(misfits.begin(), misfits.end(), 1); found != misfits.end()) {
-      fail(code::kWrongType, "become " + table_->types[i].name(), static_cast<size_t>(found - misfits.begin()));
+    std::vector<uint8_t> failures(rows[i].size());
+    Column converted = convert(rows[i], table_->types[i], failures);
+    if (const auto found = std::find(failures.begin(), failures.end(), 1); found != failures.end()) {
+      fail(code::kWrongType, "become " + table_->types[i].name(), static_cast<size_t>(found - failures.begin()));
     }
     rows[i] = std::move(converted);
   }

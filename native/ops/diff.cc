@@ -51,9 +51,9 @@ FieldFlags Diff::differences(const Batch& before, const Batch& after) const {
     } else if (before[origins_[i]].type() == after[i].type()) {
       compare(before[origins_[i]], after[i], differs.data());
     } else {
-      std::vector<uint8_t> misfits(rows);
-      compare(convert(before[origins_[i]], after[i].type(), misfits), after[i], differs.data());
-      for (size_t row = 0; row < rows; row++) differs[row] |= misfits[row];
+      std::vector<uint8_t> failures(rows);
+      compare(convert(before[origins_[i]], after[i].type(), failures), after[i], differs.data());
+      for (size_t row = 0; row < rows; row++) differs[row] |= failures[row];
     }
   }
   return flags;

@@ -141,20 +141,20 @@ Buffer read_rows(const View& view, Bytes keys) {
   return out;
 }
 
-Buffer Checklist::strike(Bytes keys) {
+Buffer KeyTracker::mark_seen(Bytes keys) {
   std::vector<RecordId> records = find_records(view_, keys);
   Buffer found;
   for (const RecordId record : records) found.put(static_cast<uint8_t>(record != kNoRecord));
-  const RecordSet struck = RecordSet::of(std::move(records));
+  const RecordSet seen = RecordSet::of(std::move(records));
   const std::lock_guard lock(mutex_);
-  struck_ = struck_ | struck;
+  seen_ = seen_ | seen;
   return found;
 }
 
-View Checklist::rest() {
+View KeyTracker::unseen() {
   View rest = view_;
   const std::lock_guard lock(mutex_);
-  rest.live = rest.live - struck_;
+  rest.live = rest.live - seen_;
   return rest;
 }
 

@@ -20,20 +20,20 @@ size_t count_keys(const View& view, Bytes bounds, size_t limit);
 // The rows of those keys that exist, in the order of the keys.
 Buffer read_rows(const View& view, Bytes keys);
 
-// Strikes keys from a view, to find which it has and which are never named. Safe to use from several threads.
-class Checklist {
+// Tracks which keys of a view have been seen, to find the rows whose keys never were. Safe to use from several threads.
+class KeyTracker {
  public:
-  explicit Checklist(View view) : view_(std::move(view)) {}
+  explicit KeyTracker(View view) : view_(std::move(view)) {}
 
-  // A byte for each key: 1 if the view has it.
-  [[nodiscard]] Buffer strike(Bytes keys);
-  // The view without the rows that have been struck.
-  [[nodiscard]] View rest();
+  // Marks the keys as seen. Returns a byte for each key, which is 1 if the view has the key.
+  [[nodiscard]] Buffer mark_seen(Bytes keys);
+  // The view without the rows whose keys have been seen.
+  [[nodiscard]] View unseen();
 
  private:
   const View view_;
   std::mutex mutex_;
-  RecordSet struck_;
+  RecordSet seen_;
 };
 
 }  // namespace coppice

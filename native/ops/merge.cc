@@ -33,8 +33,8 @@ RecordSet records_with_keys(const Merge::Views& views, const Keys& keys) {
 Merge::Merge(const Views& views, MergePolicy policy)
     : policy_(std::move(policy)),
       unusable_(find_unusable(views, *policy_.table)),
-      doubtful_(records_with_keys(views, policy_.doubtful_keys)),
-      by_value_(policy_.by_value || !doubtful_.empty() || need_converting(views, *policy_.table) ||
+      forced_(records_with_keys(views, policy_.forced_keys)),
+      by_value_(policy_.by_value || !forced_.empty() || need_converting(views, *policy_.table) ||
                 std::any_of(unusable_.begin(), unusable_.end(), [](const RecordSet& set) { return !set.empty(); })),
       join_(records_to_join(views)),
       merged_(views[kOurs].live) {}
@@ -42,7 +42,7 @@ Merge::Merge(const Views& views, MergePolicy policy)
 std::vector<KeyJoin::Side> Merge::records_to_join(const Views& views) const {
   const auto& [base, ours, theirs] = views;
   if (by_value_) {
-    RecordSet untouched = (base.live & ours.live & theirs.live) - doubtful_;
+    RecordSet untouched = (base.live & ours.live & theirs.live) - forced_;
     for (const RecordSet& unusable : unusable_) untouched = untouched - unusable;
     return {{base, base.live - untouched}, {ours, ours.live - untouched}, {theirs, theirs.live - untouched}};
   }
@@ -73,7 +73,7 @@ Merge::ChangedKeys Merge::next_keys() {
 std::optional<ArrowOutput> Merge::next_undecided() {
   ChangedKeys keys = next_keys();
   if (keys.consumed == 0) return std::nullopt;
-  ArrowOutput out = ThreeWay(join_, policy_, std::move(keys.to_compare), doubtful_).describe_undecided();
+  ArrowOutput out = ThreeWay(join_, policy_, std::move(keys.to_compare), forced_).describe_undecided();
   join_.consume(keys.consumed);
   return out;
 }
@@ -103,7 +103,7 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
     return undecided_;
   }
   join_.consume(keys.consumed);
-  const ThreeWay compared(join_, policy_, std::move(keys.to_compare), doubtful_);
+  const ThreeWay compared(join_, policy_, std::move(keys.to_compare), forced_);
   undecided_ += compared.undecided_count();
   if (rule == ThreeWay::Rule::kCount && undecided_ > 0) return std::nullopt;
 

@@ -43,7 +43,8 @@ class Merge {
   MergePolicy policy_;
   // For each side, the records that cannot be in the merged table as they are.
   std::array<RecordSet, KeyJoin::kMaxSides> unusable_;
-  RecordSet doubtful_;
+  // The records of `policy_.forced_keys`, which are undecided whatever their values.
+  RecordSet forced_;
   // Whether the records alone say nothing about who changed a row.
   bool by_value_;
   KeyJoin join_;

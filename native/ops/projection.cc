@@ -9,32 +9,32 @@ namespace coppice {
 namespace {
 
 bool have_same_default(const Table& table, const Table& target, uint32_t column) {
-  uint8_t misfit = 0;
+  uint8_t failed = 0;
   uint8_t differs = 0;
-  const Column converted = convert(table.defaults[column]->value(), target.types[column], {&misfit, 1});
+  const Column converted = convert(table.defaults[column]->value(), target.types[column], {&failed, 1});
   compare(converted, target.defaults[column]->value(), &differs);
-  return misfit == 0 && differs == 0;
+  return failed == 0 && differs == 0;
 }
 
 // A column that two tables may read differently, and in which cases they do not.
-struct Doubt {
+struct ColumnMismatch {
   uint32_t column;
   bool defaults_agree;
   // One widens to the other, so a stored value that fits both is the same in both.
   bool types_agree;
 };
 
-std::vector<Doubt> find_doubts(const Table& table, const Table& target) {
-  std::vector<Doubt> doubts;
+std::vector<ColumnMismatch> find_mismatches(const Table& table, const Table& target) {
+  std::vector<ColumnMismatch> mismatches;
   for (const uint32_t i : target.all_columns) {
     const Type own = table.types[i];
     const Type wanted = target.types[i];
     const bool are_null = table.defaults[i]->is_null() && target.defaults[i]->is_null();
     const bool defaults_agree = are_null || have_same_default(table, target, i);
     if (defaults_agree && own == wanted && table.column_ids[i] == target.column_ids[i]) continue;
-    doubts.push_back({i, defaults_agree, widens(own, wanted) || widens(wanted, own)});
+    mismatches.push_back({i, defaults_agree, widens(own, wanted) || widens(wanted, own)});
   }
-  return doubts;
+  return mismatches;
 }
 
 }  // namespace
@@ -65,20 +65,21 @@ View project(const View& view, const Table& target, Positions origins) {
 
 RecordSet misread_by(const Table& target, const View& view) {
   check_contract(view.table->types.size() == target.types.size(), "tables that differ");
-  const std::vector<Doubt> doubts =
-      view.table.get() == &target ? std::vector<Doubt>() : find_doubts(*view.table, target);
-  if (doubts.empty()) return {};
+  const std::vector<ColumnMismatch> mismatches =
+      view.table.get() == &target ? std::vector<ColumnMismatch>() : find_mismatches(*view.table, target);
+  if (mismatches.empty()) return {};
   RecordSet misread_groups;
   for (const GroupPointer& group : view.groups_of(view.live)) {
-    QuickAttempt::spend(doubts.size());
+    QuickAttempt::spend(mismatches.size());
     const auto summary = GroupReader::summary(view, *group);
-    const auto reads_alike = [&](const Doubt& doubt) {
-      const auto own = summary.stored(*view.table, doubt.column);
-      const auto other = summary.stored(target, doubt.column);
-      if (!own || !other) return !own && !other && doubt.defaults_agree;
-      return own->column_id == other->column_id && doubt.types_agree && widens(own->type, target.types[doubt.column]);
+    const auto reads_alike = [&](const ColumnMismatch& mismatch) {
+      const auto own = summary.stored(*view.table, mismatch.column);
+      const auto other = summary.stored(target, mismatch.column);
+      if (!own || !other) return !own && !other && mismatch.defaults_agree;
+      return own->column_id == other->column_id && mismatch.types_agree &&
+             widens(own->type, target.types[mismatch.column]);
     };
-    if (std::all_of(doubts.begin(), doubts.end(), reads_alike)) continue;
+    if (std::all_of(mismatches.begin(), mismatches.end(), reads_alike)) continue;
     misread_groups = misread_groups | group->records();
   }
   return view.live & misread_groups;

@@ -14,12 +14,12 @@ MergePolicy MergePolicy::decode(std::shared_ptr<const Table> table, Bytes bytes)
   while (!in.done()) {
     for (Column& part : keys) read_field(in, part);
   }
-  policy.doubtful_keys = encode_keys(keys);
+  policy.forced_keys = encode_keys(keys);
   return policy;
 }
 
 ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<KeyJoin::Match> matches,
-                   const RecordSet& doubtful)
+                   const RecordSet& forced)
     : views_(views),
       policy_(policy),
       table_(*policy.table),
@@ -53,9 +53,9 @@ ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<
   }
   const std::vector<uint8_t> any_disputed = disputed_.any_in_row();
   for (size_t row = 0; row < matches_.size(); row++) {
-    const auto is_doubtful = [&](RecordId record) { return doubtful.contains(record); };
-    const bool in_doubt = !doubtful.empty() && std::any_of(matches_[row].begin(), matches_[row].end(), is_doubtful);
-    undecided_[row] |= any_disputed[row] | (in_doubt ? 1 : 0);
+    const auto is_forced = [&](RecordId record) { return forced.contains(record); };
+    const bool has_forced = !forced.empty() && std::any_of(matches_[row].begin(), matches_[row].end(), is_forced);
+    undecided_[row] |= any_disputed[row] | (has_forced ? 1 : 0);
   }
 }
 

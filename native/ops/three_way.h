@@ -32,7 +32,7 @@ struct MergePolicy {
   bool by_value = false;
   std::vector<uint8_t> column_flags;
   // Rows that need a decision whatever their values.
-  Keys doubtful_keys;
+  Keys forced_keys;
 };
 
 // Merges rows field by field. What it cannot settle is undecided: a conflict, or a row that the merged table cannot
@@ -45,7 +45,7 @@ class ThreeWay {
 
   // The views are projected onto the merged table. Each match has the key's record, if any, on each side.
   ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<KeyJoin::Match> matches,
-           const RecordSet& doubtful);
+           const RecordSet& forced);
 
   [[nodiscard]] const std::vector<KeyJoin::Match>& matches() const { return matches_; }
   [[nodiscard]] size_t undecided_count() const;

@@ -80,12 +80,12 @@ export interface RowChanges {
 }
 
 /**
- * Crosses keys off a view, to find the rows that were never named. Calls of `strike` may overlap. See
- * `native/ops/key_lists.h`.
+ * Tracks which keys of a view have been seen, to find the rows whose keys never were. Calls of `markSeen` may overlap.
+ * See `native/ops/key_lists.h`.
  */
-export interface Checklist {
-  strike(keys: Uint8Array): Quick<Buffer>;
-  rest(): View;
+export interface KeyTracker {
+  markSeen(keys: Uint8Array): Quick<Buffer>;
+  unseen(): View;
   release(): void;
 }
 
@@ -206,12 +206,12 @@ export class View {
     return addon.readRows(this.handle, keys);
   }
 
-  checklist(): Checklist {
-    const list = addon.startChecklist(this.handle);
+  trackKeys(): KeyTracker {
+    const tracker = addon.startChecklist(this.handle);
     return {
-      strike: (keys) => addon.strikeKeys(list, keys),
-      rest: () => new View(addon.restOfChecklist(list), this.#workers),
-      release: () => addon.release(list),
+      markSeen: (keys) => addon.strikeKeys(tracker, keys),
+      unseen: () => new View(addon.restOfChecklist(tracker), this.#workers),
+      release: () => addon.release(tracker),
     };
   }
 

@@ -169,15 +169,15 @@ export class DocumentMerge implements CustomMerge {
   }
 
   async #withoutConflicts(view: View): Promise<View> {
-    const list = view.checklist();
+    const tracker = view.trackKeys();
     try {
       for (const region of this.survey.conflicts) {
         for await (const nodes of this.#nodesOf(view, region))
-          await list.strike(encodePaths(nodes.map(({ path }) => path)));
+          await tracker.markSeen(encodePaths(nodes.map(({ path }) => path)));
       }
-      return list.rest();
+      return tracker.unseen();
     } finally {
-      list.release();
+      tracker.release();
     }
   }
 

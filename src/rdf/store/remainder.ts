@@ -1,4 +1,4 @@
-import type { Checklist, View } from "../../engine/view.js";
+import type { KeyTracker, View } from "../../engine/view.js";
 import { ROWS_PER_TRIPLE } from "../graph-tables.js";
 import { type PackedTriples, pack, rowsOf } from "./indexes.js";
 import { keyPages } from "./key-pages.js";
@@ -10,26 +10,24 @@ import { keyPages } from "./key-pages.js";
 export class Remainder {
   /** Whether the graph had none to begin with. */
   readonly isEmpty: boolean;
-  readonly #list: Checklist;
-  /**
-   * The row count once every triple has been seen. Marking a triple removes only one of its three rows from the list.
-   */
+  readonly #tracker: KeyTracker;
+  /** The number of unseen rows once every triple has been seen. Marking a triple marks only one of its three rows. */
   readonly #rowsOnceAllAreSeen: number;
 
   constructor(view: View) {
     const rows = view.countRows();
     this.isEmpty = rows === 0;
-    this.#list = view.checklist();
+    this.#tracker = view.trackKeys();
     this.#rowsOnceAllAreSeen = rows - rows / ROWS_PER_TRIPLE;
   }
 
   /** Marks triples as seen. Returns a byte for each triple, which is set if the graph has it. Calls may overlap. */
   async markSeen(triples: PackedTriples): Promise<Uint8Array> {
-    return this.#list.strike(rowsOf(triples, 1));
+    return this.#tracker.markSeen(rowsOf(triples, 1));
   }
 
   async *triples(pace: () => Promise<void> | undefined): AsyncGenerator<PackedTriples> {
-    const rest = this.#list.rest();
+    const rest = this.#tracker.unseen();
     try {
       if (rest.countRows() === this.#rowsOnceAllAreSeen) return;
       for await (const page of keyPages([rest], [], pace)) yield pack(page.triples([]));
@@ -39,6 +37,6 @@ export class Remainder {
   }
 
   release(): void {
-    this.#list.release();
+    this.#tracker.release();
   }
 }

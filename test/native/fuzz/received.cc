@@ -118,11 +118,11 @@ void fuzz_text(Bytes input) {
   Column given({utf8::is_valid(as_text(input)) ? Kind::kText : Kind::kBytes});
   given.push_string(as_text(input));
   for (const Type type : some_types()) {
-    uint8_t misfit = 0;
-    const Column value = convert(given, type, {&misfit, 1});
-    if (misfit != 0 || type.is_string()) continue;
-    const Column again = convert(convert(value, {Kind::kText}, {&misfit, 1}), type, {&misfit, 1});
-    require(misfit == 0 && as_text(again.value_bytes(0)) == as_text(value.value_bytes(0)));
+    uint8_t failed = 0;
+    const Column value = convert(given, type, {&failed, 1});
+    if (failed != 0 || type.is_string()) continue;
+    const Column again = convert(convert(value, {Kind::kText}, {&failed, 1}), type, {&failed, 1});
+    require(failed == 0 && as_text(again.value_bytes(0)) == as_text(value.value_bytes(0)));
   }
 }
 

@@ -32,8 +32,8 @@ void read_chunk(const Chunk& chunk) {
   (void)describe(ends, 0);
   (void)encode_chunk({}, ends, 0, ends.size(), field);
   for (const Type type : some_types()) {
-    std::array<uint8_t, 2> misfits{};
-    (void)convert(ends, type, misfits);
+    std::array<uint8_t, 2> failures{};
+    (void)convert(ends, type, failures);
   }
 }
 
