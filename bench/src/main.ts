@@ -4,6 +4,7 @@ import { join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Command, InvalidArgumentError } from "commander";
 import { addon } from "../../dist/engine/addon.js";
+import type { Amount } from "./amounts.js";
 import { narrow, wide } from "./datasets.js";
 import { awkwardShape, coldCache, type ShapeResult } from "./measures/awkward.js";
 import { bulkLoad } from "./measures/bulk-load.js";
@@ -27,6 +28,7 @@ import { loadPair } from "./pair.js";
 import {
   figure,
   formatAccuracies,
+  formatAmounts,
   formatDisk,
   formatMemory,
   formatPolicies,
@@ -37,7 +39,7 @@ import type { Setting } from "./setting.js";
 import { awkwardShapes } from "./shapes.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = Array.from({ length: 30 }, (_, i) => i + 1);
+const ALL_ROWS = Array.from({ length: 36 }, (_, i) => i + 1);
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -152,12 +154,14 @@ if (data) {
 }
 await measure(27, "a long history", () => longGraphHistory(setting));
 await measureInto(disk, 29, "a large document", () => diskOfDocument(setting));
+const amounts: Amount[] = [];
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
 if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
 if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
+if (amounts.length > 0) console.log(`\n${formatAmounts(amounts)}`);
 if (shapes.length > 0) console.log(`\n${formatShapes(shapes)}`);
 if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 if (accuracies.length > 0) console.log(`\n${formatAccuracies(accuracies)}`);
@@ -165,7 +169,7 @@ const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
-  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, shapes, policies, accuracies }, null, 2),
+  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, policies, accuracies }, null, 2),
 );
 // Loaded last: what ECharts adds to the heap would slow the collections that are part of some rows.
 writeFileSync(join(results, "speed.svg"), (await import("./headline-chart.js")).headlineChart(comparisons));

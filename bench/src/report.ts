@@ -1,3 +1,4 @@
+import type { Amount } from "./amounts.js";
 import type { ShapeResult } from "./measures/awkward.js";
 import type { DiskUse } from "./measures/disk.js";
 import type { PeakMemory } from "./measures/memory.js";
@@ -39,6 +40,22 @@ export function formatDisk(uses: readonly DiskUse[]): string {
     return [row, what, own, peer, other, `${figure(share * 100)}%`, verdict(floor), verdict(goal)];
   });
   return markdownTable(["#", "Disk", "Coppice", "Peer", "Peer's size", "Share", "Floor", "Goal"], rows);
+}
+
+function byteSize(bytes: number): string {
+  return bytes < 1e6 ? `${figure(bytes / 1024)} KiB` : `${figure(bytes / 1e6)} MB`;
+}
+
+export function formatAmounts(amounts: readonly Amount[]): string {
+  const rows = amounts.map(({ row, what, bytes, against, floor, goal }) => {
+    const value = against ? bytes / against.bytes : bytes;
+    const show = against ? (ratio: number) => `${figure(ratio)}×` : byteSize;
+    const verdict = (most: number | undefined): string =>
+      most === undefined ? "" : `${show(most)} ${value <= most ? "met" : "MISSED"}`;
+    const compared = against ? [against.name, byteSize(against.bytes), show(value)] : ["", "", ""];
+    return [row, what, byteSize(bytes), ...compared, verdict(floor), verdict(goal)];
+  });
+  return markdownTable(["#", "Bytes", "Coppice", "Against", "Its size", "Ratio", "Floor", "Goal"], rows);
 }
 
 const SHAPE_COLUMNS = [
