@@ -7,7 +7,7 @@
 namespace coppice {
 namespace {
 
-enum Placement : uint8_t { kInline = 0, kInPack = 1 };
+enum Placement : uint8_t { kInline = 0, kInWholePage = 1, kInSectors = 2 };
 
 }  // namespace
 
@@ -23,8 +23,9 @@ void Block::encode(Buffer& out) const {
     out.put_sized(memory->bytes().subspan(offset, size));
     return;
   }
-  out.put(kInPack);
-  out.put(page);
+  out.put(page.has_sectors ? kInSectors : kInWholePage);
+  for (const uint32_t field : {page.pack, page.offset, page.size, page.checksum}) out.put(field);
+  if (!page.has_sectors) out.put(page.inflated_size);
   out.put(offset);
   out.put(size);
 }
@@ -33,10 +34,13 @@ Block Block::decode(ByteReader& in) {
   const auto placement = in.get<uint8_t>();
   if (placement == kInline) return of(Buffer(in.get_sized()));
   Block block;
-  block.page = in.get<PageLocation>();
+  PageLocation& page = block.page;
+  page.has_sectors = placement == kInSectors;
+  for (uint32_t* field : {&page.pack, &page.offset, &page.size, &page.checksum}) *field = in.get<uint32_t>();
+  if (!page.has_sectors) page.inflated_size = in.get<uint32_t>();
   block.offset = in.get<uint32_t>();
   block.size = in.get<uint32_t>();
-  check_stored(placement == kInPack && uint64_t{block.offset} + block.size <= block.page.content_size(),
+  check_stored(placement <= kInSectors && uint64_t{block.offset} + block.size <= page.content_size(),
                "block reference");
   return block;
 }

@@ -6,22 +6,9 @@
 
 #include "base/buffer.h"
 #include "base/error.h"
+#include "io/page.h"
 
 namespace coppice {
-
-// A reference to a page. The reference carries the page's checksum, so a misplaced or lost write is detected too.
-struct PageLocation {
-  uint32_t pack = 0;
-  uint32_t offset = 0;
-  uint32_t size = 0;
-  uint32_t checksum = 0;
-  // Zero unless the page is deflated.
-  uint32_t inflated_size = 0;
-
-  [[nodiscard]] uint64_t end() const { return uint64_t{offset} + size; }
-  [[nodiscard]] uint32_t content_size() const { return inflated_size != 0 ? inflated_size : size; }
-  bool operator==(const PageLocation&) const = default;
-};
 
 // A pack stays readable for as long as one of these is held, even once it has been removed.
 using PackLease = std::shared_ptr<const void>;

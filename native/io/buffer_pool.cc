@@ -108,7 +108,7 @@ void BufferPool::read_ahead(const Block& block) {
     if (frames_.contains(key_of(block.page))) return;
   }
   QuickAttempt::will_block();
-  packs_.read_ahead(block.page);
+  packs_.read_ahead(block.page, {0, block.page.content_size()});
 }
 
 void BufferPool::write(std::span<Block* const> blocks, Packing packing) {

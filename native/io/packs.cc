@@ -1,6 +1,5 @@
 #include "io/packs.h"
 
-#include "base/checksum.h"
 #include "base/job_threads.h"
 #include "io/format.h"
 
@@ -175,17 +174,17 @@ void Packs::remove_before(uint32_t pack) {
 }
 
 std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(Bytes content, Packing packing) {
-  const std::optional<Buffer> deflated = packing == Packing::kDeflated ? deflate_page(content) : std::nullopt;
-  const Bytes page = deflated ? deflated->bytes() : content;
-  const uint32_t page_checksum = checksum(page);
+  const EncodedPage encoded = encode_page(content, packing);
+  const Bytes page = encoded.stored.bytes();
   const std::lock_guard lock(append_mutex_);
   find_newest();
   reclaim_released();
   if (newest_ == 0 || usage_.at(newest_).end >= format::kPackBytes) add_pack();
   const auto newest = file(newest_);
   uint64_t& end = usage_.at(newest_).end;
-  const PageLocation location{newest_, static_cast<uint32_t>(end), static_cast<uint32_t>(page.size()), page_checksum,
-                              deflated ? static_cast<uint32_t>(content.size()) : 0};
+  PageLocation location = encoded.location;
+  location.pack = newest_;
+  location.offset = static_cast<uint32_t>(end);
   // Made before the write, so that a page that is written only in part is reclaimed like any other.
   auto page_lease =
       std::make_shared<PageLease>(lease(newest_), [location, released = released_] { released->add(location); });
@@ -272,17 +271,29 @@ void Packs::sync_newest() {
   unsynced_ = false;
 }
 
-Buffer Packs::read(const PageLocation& page) {
-  Buffer bytes = file(page.pack)->read(page.offset, page.size);
-  if (bytes.size() == page.size && checksum(bytes.bytes()) == page.checksum) {
-    if (page.inflated_size == 0) return bytes;
-    if (auto content = inflate_page(bytes.bytes(), page.inflated_size)) return std::move(*content);
-  }
+void Packs::throw_damaged(const PageLocation& page) const {
   throw_corrupt(directory_.path_of(pack_name(page.pack)) + " is damaged in the page at byte " +
                 std::to_string(page.offset));
 }
 
-void Packs::read_ahead(const PageLocation& page) { file(page.pack)->read_ahead(page.offset, page.size); }
+Buffer Packs::read(const PageLocation& page) {
+  std::optional<Buffer> content = decode_page(page, file(page.pack)->read(page.offset, page.size));
+  if (!content) throw_damaged(page);
+  return std::move(*content);
+}
+
+Buffer Packs::read_sectors(const PageLocation& page, ByteRange content) {
+  const ByteRange range = page.stored_range(content);
+  Buffer stored = file(page.pack)->read(page.offset + range.start, range.size());
+  std::optional<Buffer> sectors = decode_sectors(page, content.start / kSectorBytes, std::move(stored));
+  if (!sectors || sectors->size() != content.size()) throw_damaged(page);
+  return std::move(*sectors);
+}
+
+void Packs::read_ahead(const PageLocation& page, ByteRange content) {
+  const ByteRange range = page.stored_range(content);
+  file(page.pack)->read_ahead(page.offset + range.start, range.size());
+}
 
 void Packs::close() {
   stop_background_reclaims();

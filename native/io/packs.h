@@ -42,7 +42,9 @@ class Packs {
 
   // Throws CORRUPT, naming the file, unless the checksum holds.
   [[nodiscard]] Buffer read(const PageLocation& page);
-  void read_ahead(const PageLocation& page);
+  // Likewise for a range of the content that is made of whole sectors.
+  [[nodiscard]] Buffer read_sectors(const PageLocation& page, ByteRange content);
+  void read_ahead(const PageLocation& page, ByteRange content);
   [[nodiscard]] uint64_t total_bytes();
   // Snapshots of the packs, by number. Each ends with its last kept page.
   [[nodiscard]] std::map<uint32_t, FrozenFile> freeze();
@@ -64,6 +66,7 @@ class Packs {
   class ReleasedPages;
 
   std::shared_ptr<File> file(uint32_t pack);
+  [[noreturn]] void throw_damaged(const PageLocation& page) const;
   void stop_background_reclaims();
   // These need append_mutex_.
   void find_newest();
