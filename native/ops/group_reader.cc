@@ -16,7 +16,11 @@ bool differs_only_in_name(const ChunkHeader& header, Type to) {
 }  // namespace
 
 GroupReader::GroupReader(const View& view, const Group& group, Pin data)
-    : table_(view.table.get()), pin_(std::move(data)), bytes_(pin_.bytes) {
+    : table_(view.table.get()),
+      pool_(&view.store->pool()),
+      large_values_(group.large_values),
+      pin_(std::move(data)),
+      bytes_(pin_.bytes) {
   check_stored(bytes_.rows() == group.rows, "row group");
 }
 
@@ -52,13 +56,15 @@ Chunk GroupReader::unconverted_chunk(uint32_t column) const {
 
 Chunk GroupReader::adapted_chunk(uint32_t column) const {
   const Chunk chunk = unconverted_chunk(column);
-  if (chunk.type() == table_->types[column]) return chunk;
+  const bool has_large_values = !large_values_in(chunk).empty();
+  if (chunk.type() == table_->types[column] && !has_large_values) return chunk;
   auto known = converted_.find(column);
   if (known == converted_.end()) {
     Column values(chunk.type());
-    chunk.decode_all(values);
+    has_large_values ? gather_stored(chunk, all_rows(chunk.size()), values) : chunk.decode_all(values);
+    if (values.type() != table_->types[column]) values = widen(values, table_->types[column]);
     Buffer bytes;
-    const ChunkHeader header = encode_chunk({}, widen(values, table_->types[column]), 0, values.size(), bytes);
+    const ChunkHeader header = encode_chunk({}, values, 0, values.size(), bytes);
     known = converted_.try_emplace(column, header, std::move(bytes)).first;
   }
   return {known->second.first, bytes_.rows(), known->second.second.bytes()};
@@ -70,24 +76,38 @@ std::optional<Chunk> GroupReader::fingerprints() const {
   return bytes_.chunk(last);
 }
 
+size_t GroupReader::string_size(uint32_t column, uint32_t row) const {
+  const Chunk stored = unconverted_chunk(column);
+  if (!stored.type().is_string()) return chunk(column).string(row).size();
+  const LargeValue* large = value_in_row(large_values_in(stored), row);
+  return large != nullptr ? large->block.size : stored.string(row).size();
+}
+
+void GroupReader::gather_stored(const Chunk& chunk, RowIndexes rows, Column& out) const {
+  const auto large = large_values_in(chunk);
+  large.empty() ? chunk.gather(rows, out) : gather_whole(*pool_, chunk, large, rows, out);
+}
+
 void GroupReader::gather(uint32_t column, RowIndexes rows, Column& out) const {
   const Chunk chunk = unconverted_chunk(column);
-  if (chunk.type() == out.type()) return chunk.gather(rows, out);
+  if (chunk.type() == out.type()) return gather_stored(chunk, rows, out);
   Column values(chunk.type());
-  chunk.gather(rows, values);
+  gather_stored(chunk, rows, values);
   out.append(widen(values, out.type()), 0, rows.size());
 }
 
 void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const {
   const Chunk chunk = unconverted_chunk(column);
-  if (chunk.type() == table_->types[column]) return coppice::write_field(chunk, row, out);
+  if (chunk.type() == table_->types[column] && !large_values_) return coppice::write_field(chunk, row, out);
   Column value(table_->types[column]);
   gather(column, {&row, 1}, value);
   coppice::write_field(value, 0, out);
 }
 
 void GroupReader::decode(Positions columns, const Selection& rows, Batch& out) const {
-  for (size_t i = 0; i < columns.size(); i++) chunk(columns[i]).decode(rows, out[i]);
+  for (size_t i = 0; i < columns.size(); i++) {
+    large_values_ ? gather(columns[i], rows.rows(), out[i]) : chunk(columns[i]).decode(rows, out[i]);
+  }
 }
 
 Batch read_key_columns(const View& view, const Group& group, const Selection& rows) {

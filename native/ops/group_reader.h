@@ -25,7 +25,7 @@ class GroupReader {
   // Valid for as long as this reader is.
   [[nodiscard]] Chunk chunk(uint32_t column) const {
     const ChunkHeader likely = likely_header(column);
-    return is_column(likely, column) ? bytes_.chunk(likely) : adapted_chunk(column);
+    return is_column(likely, column) && !large_values_ ? bytes_.chunk(likely) : adapted_chunk(column);
   }
   // The chunk from which `table` would read the column, as it is stored.
   [[nodiscard]] std::optional<ChunkHeader> stored(const Table& table, uint32_t column) const;
@@ -33,6 +33,8 @@ class GroupReader {
   // For when every column of a few rows is about to be read.
   void prefetch_row(size_t row) const { bytes_.prefetch_row(row); }
 
+  // The size of a string, which is not read if it is a large value.
+  [[nodiscard]] size_t string_size(uint32_t column, uint32_t row) const;
   // These two convert only the rows asked for. The second appends a field as in column/row_codec.h.
   void gather(uint32_t column, RowIndexes rows, Column& out) const;
   void write_field(uint32_t column, uint32_t row, Buffer& out) const;
@@ -53,8 +55,16 @@ class GroupReader {
   [[nodiscard]] std::optional<ChunkHeader> find_header(uint32_t column) const;
   [[nodiscard]] Chunk unconverted_chunk(uint32_t column) const;
   [[nodiscard]] Chunk adapted_chunk(uint32_t column) const;
+  // Those of which a stored chunk holds only the prefixes.
+  [[nodiscard]] std::span<const LargeValue> large_values_in(const Chunk& chunk) const {
+    return large_values_ ? values_of_column(*large_values_, chunk.header().column_id) : std::span<const LargeValue>();
+  }
+  // Appends to `out`, which has the chunk's type.
+  void gather_stored(const Chunk& chunk, RowIndexes rows, Column& out) const;
 
   const Table* table_;
+  BufferPool* pool_;
+  std::shared_ptr<const LargeValues> large_values_;
   Pin pin_;
   RowGroupView bytes_;
   mutable std::map<uint32_t, std::pair<ChunkHeader, Buffer>> converted_;

@@ -47,7 +47,7 @@ size_t RecordReader::size_bound(RecordId record) {
   size_t bytes = 0;
   for (const uint32_t i : table().all_columns) {
     const Type type = table().types[i];
-    bytes += type.is_string() ? sizeof(uint32_t) + reader.chunk(i).string(group.row_of(record)).size() : type.width();
+    bytes += type.is_string() ? sizeof(uint32_t) + reader.string_size(i, group.row_of(record)) : type.width();
   }
   return bytes;
 }

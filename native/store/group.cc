@@ -235,7 +235,7 @@ Group Group::decode(ByteReader& in) {
   return group;
 }
 
-Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows) {
+Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows, LargeValueWriter* large) {
   const std::vector<uint32_t> sizes = row_sizes(tags, rows);
   std::vector<uint32_t> prints;
   Groups groups;
@@ -246,6 +246,13 @@ Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch&
       if (row > start && group.decoded_bytes + sizes[row] > kMaxGroupBytes) break;
       group.decoded_bytes += sizes[row];
       group.widest_row_bytes = std::max(group.widest_row_bytes, sizes[row]);
+    }
+    if (large != nullptr && group.widest_row_bytes >= LargeValue::kMinBytes &&
+        LargeValueWriter::has_any(tags, rows, start, group.rows)) {
+      auto [rest, values] = large->cut(tags, rows, start, group.rows);
+      groups.push_back(make_group({group.first, group.rows}, tags, rest, std::move(values)));
+      start += group.rows;
+      continue;
     }
     group.data = Block::of(encode_row_group(tags, rows, start, group.rows));
     if (group.rows >= kMinOutlinedRows && has_wide_rows(group))

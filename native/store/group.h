@@ -72,7 +72,9 @@ using GroupPointer = std::shared_ptr<const Group>;
 using Groups = std::vector<GroupPointer>;
 
 // Encodes `rows` in memory, as the records from `first` on. Throws LIMIT_EXCEEDED for a row past kMaxRowBytes.
-Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows);
+// With `large`, their large values go to packs.
+Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch& rows,
+                   LargeValueWriter* large = nullptr);
 
 // By the columns that the group itself marks as its key.
 Keys read_stored_keys(const RowGroupView& group, const Selection& rows);
