@@ -94,6 +94,7 @@ PackLease Packs::lease(uint32_t pack) {
     // Declared first, so that it is closed after the lock is released.
     std::shared_ptr<File> last;
     const std::lock_guard lock(open->mutex);
+    open->removed.erase(pack);
     if (auto entry = open->by_pack.extract(pack)) last = std::move(entry.mapped());
   };
   (void)file(pack);
@@ -106,16 +107,39 @@ void Packs::find_newest() {
   if (newest_ != 0) return;
   if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
     const uint64_t size = file(numbers.back())->size();
+    newest_is_old_format_ = is_old_format(numbers.back());
     usage_[numbers.back()] = {size, size, {}};
     newest_ = numbers.back();
+    measure_earlier_packs();
   }
 }
 
+// Opening the file has checked its header.
+bool Packs::is_old_format(uint32_t pack) {
+  const Buffer version = file(pack)->read(format::kPackMagic.size(), sizeof(uint32_t));
+  return version.size() == sizeof(uint32_t) && load<uint32_t>(version.data()) < format::kVersion;
+}
+
+// A damaged pack is no reason to refuse a write, since the sum only decides when to seal.
+void Packs::measure_earlier_packs() {
+  earlier_bytes_ = 0;
+  ignoring_failure([&] {
+    for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) earlier_bytes_ += file(pack)->size();
+  });
+}
+
+uint64_t Packs::sealed_bytes(uint64_t total_bytes) const {
+  // Packs grow with the repository, so that it has few enough files to keep them all open.
+  constexpr uint64_t kPacksPerRepository = 256;
+  return std::min(std::max<uint64_t>(least_sealed_bytes_, total_bytes / kPacksPerRepository), format::kPackBytes);
+}
+
 void Packs::add_pack() {
-  sync_newest();
   directory_.publish(pack_name(newest_ + 1), format::kPackMagic, {});
   usage_[newest_ + 1] = {format::kFileHeaderBytes, format::kFileHeaderBytes, {}};
   newest_++;
+  newest_is_old_format_ = false;
+  measure_earlier_packs();
 }
 
 uint32_t Packs::start_next() {
@@ -123,14 +147,25 @@ uint32_t Packs::start_next() {
   find_newest();
   // A compaction that failed may have left an empty pack. Using it again keeps such packs from piling up.
   reclaim_released();
-  if (newest_ == 0 || usage_.at(newest_).end > format::kFileHeaderBytes) add_pack();
+  if (newest_ == 0 || newest_is_old_format_ || usage_.at(newest_).end > format::kFileHeaderBytes) add_pack();
   return newest_;
 }
 
-uint64_t Packs::total_bytes() {
+std::map<uint32_t, PackState> Packs::survey() {
   const std::lock_guard lock(append_mutex_);
+  reclaim_released();
+  std::map<uint32_t, PackState> packs;
+  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
+    const auto usage = usage_.find(pack);
+    packs[pack] = {file(pack)->size(), usage == usage_.end() ? 0 : usage->second.pending_bytes, is_old_format(pack)};
+  }
+  return packs;
+}
+
+uint64_t Packs::removed_bytes_in_use() {
+  const std::lock_guard lock(open_->mutex);
   uint64_t bytes = 0;
-  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) bytes += file(pack)->size();
+  for (const auto& [pack, size] : open_->removed) bytes += size;
   return bytes;
 }
 
@@ -155,19 +190,25 @@ std::vector<PackLease> Packs::lease_before(uint32_t pack) {
 }
 
 PackLease Packs::remove(uint32_t pack) {
+  PackLease own = lease(pack);
+  const uint64_t size = file(pack)->size();
   directory_.remove(pack_name(pack));
   usage_.erase(pack);
-  auto entry = leases_.extract(pack);
-  return entry ? std::move(entry.mapped()) : nullptr;
+  unsynced_.erase(pack);
+  leases_.erase(pack);
+  const std::lock_guard lock(open_->mutex);
+  open_->removed[pack] = size;
+  return own;
 }
 
-void Packs::remove_before(uint32_t pack) {
-  for (const uint32_t earlier : directory_.numbers(format::kPackPrefix)) {
-    if (earlier >= pack) break;
+void Packs::remove_all(const PackSet& packs) {
+  for (const uint32_t pack : packs) {
     // Declared first, so that the file is closed after the lock is released.
     PackLease own;
     const std::lock_guard lock(append_mutex_);
-    own = remove(earlier);
+    check_contract(pack < newest_, "a pack is not sealed");
+    // It has gone already if all its pages were released.
+    if (std::ranges::binary_search(directory_.numbers(format::kPackPrefix), pack)) own = remove(pack);
   }
   // An erased row must not come back with its pack.
   directory_.sync();
@@ -179,7 +220,7 @@ std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(Bytes content,
   const std::lock_guard lock(append_mutex_);
   find_newest();
   reclaim_released();
-  if (newest_ == 0 || usage_.at(newest_).end >= format::kPackBytes) add_pack();
+  if (newest_ == 0 || newest_is_old_format_ || usage_.at(newest_).end >= sealed_bytes(earlier_bytes_)) add_pack();
   const auto newest = file(newest_);
   uint64_t& end = usage_.at(newest_).end;
   PageLocation location = encoded.location;
@@ -189,9 +230,10 @@ std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(Bytes content,
   auto page_lease =
       std::make_shared<PageLease>(lease(newest_), [location, released = released_] { released->add(location); });
   end = location.end();
+  usage_.at(newest_).pending_bytes += location.size;
   newest->write(location.offset, page);
   if (page.size() >= format::kPageBytes / 4) newest->write_behind(location.offset, page.size());
-  unsynced_ = true;
+  unsynced_[newest_] = newest;
   return {location, std::move(page_lease)};
 }
 
@@ -199,7 +241,9 @@ void Packs::keep(const Block& block) {
   if (!block.lease || !block.lease->keep()) return;
   const std::lock_guard lock(append_mutex_);
   const auto usage = usage_.find(block.page.pack);
-  if (usage != usage_.end()) usage->second.kept_end = std::max(usage->second.kept_end, block.page.end());
+  if (usage == usage_.end()) return;
+  usage->second.kept_end = std::max(usage->second.kept_end, block.page.end());
+  usage->second.pending_bytes -= std::min<uint64_t>(usage->second.pending_bytes, block.page.size);
 }
 
 void Packs::reclaim() noexcept {
@@ -217,6 +261,7 @@ void Packs::reclaim_in(uint32_t pack, const PageRanges& released) {
   if (found == usage_.end() || fuse_.is_blown()) return;
   Usage& usage = found->second;
   for (const auto& [start, end] : released.all()) {
+    usage.pending_bytes -= std::min(usage.pending_bytes, end - start);
     // Closing cuts off pages that are released only afterwards.
     if (start < usage.end) usage.unused.add(start, std::min(end, usage.end));
   }
@@ -248,9 +293,11 @@ void Packs::reclaim_all_but(const PackRanges& used) noexcept {
     for (const auto& [pack, size] : sizes) {
       const auto ranges = used.find(pack);
       if (ranges == used.end()) {
-        // Dropping the lease closes the file.
-        lease(pack);
-        remove(pack);
+        if (pack != sizes.rbegin()->first) {
+          remove(pack);
+        } else if (size > format::kFileHeaderBytes) {
+          file(pack)->truncate(format::kFileHeaderBytes);
+        }
         continue;
       }
       if (size > ranges->second.end()) file(pack)->truncate(ranges->second.end());
@@ -259,16 +306,15 @@ void Packs::reclaim_all_but(const PackRanges& used) noexcept {
   });
 }
 
+// Appends go on meanwhile. A second caller waits, because the first may have taken over its pages.
 void Packs::sync() {
-  const std::lock_guard lock(append_mutex_);
-  sync_newest();
-}
-
-void Packs::sync_newest() {
-  if (!unsynced_) return;
-  const auto newest = file(newest_);
-  fuse_.guard([&] { newest->sync(); });
-  unsynced_ = false;
+  const std::lock_guard syncing(sync_mutex_);
+  std::unique_lock lock(append_mutex_);
+  const auto files = std::exchange(unsynced_, {});
+  lock.unlock();
+  // An earlier sync may have failed with this caller's pages.
+  fuse_.check();
+  for (const auto& [pack, unsynced] : files) fuse_.blow_on_failure([&file = *unsynced] { file.sync(); });
 }
 
 void Packs::throw_damaged(const PageLocation& page) const {
@@ -309,9 +355,11 @@ void Packs::close() {
   }
   reclaim_released();
   usage_.clear();
+  unsynced_.clear();
   const std::lock_guard lock(open_->mutex);
   open_->closed = true;
   open_->by_pack.clear();
+  open_->removed.clear();
 }
 
 }  // namespace coppice

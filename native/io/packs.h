@@ -2,6 +2,7 @@
 
 #include <map>
 #include <mutex>
+#include <set>
 
 #include "io/block.h"
 #include "io/deflate.h"
@@ -10,7 +11,17 @@
 
 namespace coppice {
 
-// The pack files, which hold pages end to end. New pages are appended to the newest pack.
+using PackSet = std::set<uint32_t>;
+
+struct PackState {
+  uint64_t bytes = 0;
+  // The pages that are leased but not yet kept, such as those of an open transaction.
+  uint64_t pending_bytes = 0;
+  bool is_old_format = false;
+};
+
+// The pack files, which hold pages end to end. New pages are appended to the newest pack. All others are sealed, and
+// never get another page. The newest pack is never removed, so no pack's number is used twice.
 //
 // Ownership: the Store owns the Packs. Each appended page comes with a PageLease, which its blocks share and which may
 // outlive this object. A page that the manifest or the log points at is "kept": it stays unchanged until a compaction
@@ -45,13 +56,22 @@ class Packs {
   // Likewise for a range of the content that is made of whole sectors.
   [[nodiscard]] Buffer read_sectors(const PageLocation& page, ByteRange content);
   void read_ahead(const PageLocation& page, ByteRange content);
-  [[nodiscard]] uint64_t total_bytes();
+  // By number.
+  [[nodiscard]] std::map<uint32_t, PackState> survey();
+  // The size of the packs that have been removed but are still leased, and so still take disk space.
+  [[nodiscard]] uint64_t removed_bytes_in_use();
+  // The size at which a pack is sealed, if all packs together have `total_bytes`.
+  [[nodiscard]] uint64_t sealed_bytes(uint64_t total_bytes) const;
+  [[nodiscard]] uint64_t least_sealed_bytes() const { return least_sealed_bytes_; }
+  // Lets a test or a benchmark have many packs in a small repository.
+  void set_least_sealed_bytes(uint64_t bytes) { least_sealed_bytes_ = bytes; }
   // Snapshots of the packs, by number. Each ends with its last kept page.
   [[nodiscard]] std::map<uint32_t, FrozenFile> freeze();
   // Starts a new pack, unless the newest is empty, and returns its number. No later page goes to an earlier pack.
   uint32_t start_next();
   [[nodiscard]] std::vector<PackLease> lease_before(uint32_t pack);
-  void remove_before(uint32_t pack);
+  // They must be sealed.
+  void remove_all(const PackSet& packs);
   // Frees the pages after each pack's last kept one. Later calls throw CLOSED.
   void close();
 
@@ -62,6 +82,7 @@ class Packs {
     // The end of the last kept page, or of what the pack held on opening.
     uint64_t kept_end = 0;
     PageRanges unused;
+    uint64_t pending_bytes = 0;
   };
   class ReleasedPages;
 
@@ -71,8 +92,9 @@ class Packs {
   // These need append_mutex_.
   void find_newest();
   void add_pack();
+  void measure_earlier_packs();
   PackLease lease(uint32_t pack);
-  void sync_newest();
+  [[nodiscard]] bool is_old_format(uint32_t pack);
   void reclaim_released() noexcept;
   // Adds `released` to the pack's unused ranges, and cuts off the last of those if the pack ends with it.
   void reclaim_in(uint32_t pack, const PageRanges& released);
@@ -86,17 +108,26 @@ class Packs {
   struct OpenFiles {
     std::mutex mutex;
     std::map<uint32_t, std::shared_ptr<File>> by_pack;
+    // The sizes of those that have been removed.
+    std::map<uint32_t, uint64_t> removed;
     bool closed = false;
   };
   const std::shared_ptr<OpenFiles> open_ = std::make_shared<OpenFiles>();
   const std::shared_ptr<ReleasedPages> released_;
 
+  std::atomic<uint64_t> least_sealed_bytes_ = uint64_t{32} << 20;
+
+  // Held throughout a sync, and taken before append_mutex_.
+  std::mutex sync_mutex_;
   std::mutex append_mutex_;
   // A pack that has been removed is in neither of these maps.
   std::map<uint32_t, PackLease> leases_;
   std::map<uint32_t, Usage> usage_;
   uint32_t newest_ = 0;
-  bool unsynced_ = false;
+  bool newest_is_old_format_ = false;
+  // The size of all packs when the newest was started or found.
+  uint64_t earlier_bytes_ = 0;
+  std::map<uint32_t, std::shared_ptr<File>> unsynced_;
 };
 
 }  // namespace coppice

@@ -131,7 +131,8 @@ Waste measure_waste(Store& store) {
     used += static_cast<uint64_t>(static_cast<double>(total_bytes(placed(levels, false))) * needed_rows /
                                   std::max(rows, 1.0));
   }
-  const uint64_t total = store.packs().total_bytes();
+  uint64_t total = 0;
+  for (const auto& [number, pack] : store.packs().survey()) total += pack.bytes;
   return {total - std::min(total, used), total};
 }
 

@@ -1,4 +1,5 @@
 // The part of Store that hands packs to a Compaction, and replaces them with its copy.
+#include "io/format.h"
 #include "store/store.h"
 
 namespace coppice {
@@ -57,7 +58,11 @@ void Store::replace_packs(const OldPacks& old, const Change& copy) {
     const std::lock_guard lock(state_mutex_);
     generation_ = next;
   }
-  packs_.remove_before(old.end);
+  PackSet packs;
+  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
+    if (pack < old.end) packs.insert(pack);
+  }
+  packs_.remove_all(packs);
 }
 
 void Store::leave_packs(const OldPacks& old) noexcept {

@@ -84,7 +84,11 @@ test("opening frees the partial pack of a gc, and the pages of an import, that r
   appendFileSync(pack, randomBytes(100_000));
   copyFileSync(pack, join(folder, "pack-000002"));
   const repo = await openFor(t, SMALL_BUFFER, folder);
-  assert.deepEqual([packsIn(folder), statSync(pack).size], [["pack-000001"], size]);
+  // The newest pack keeps its header, so that its name is not used again.
+  assert.deepEqual(
+    packsIn(folder).map((name) => statSync(join(folder, name)).size),
+    [size, 16],
+  );
   assert.deepEqual(await rowsOf(repo, "t"), FIRST);
   await assertSound(repo);
 });
