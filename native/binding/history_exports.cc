@@ -1,5 +1,6 @@
 #include "binding/exports.h"
 #include "binding/values.h"
+#include "layout/changed_tables.h"
 #include "ops/index_survey.h"
 #include "ops/trace.h"
 
@@ -20,6 +21,14 @@ Napi::Value first_change(Call call) {
   for (uint32_t i = 0; i < traces.size(); i++) traces[i] = object_of<const Trace>(handles.Get(i));
   return run_quickly(call.Env(), [store = object_of<Store>(call[0]), traces, versions = positions(call[2])] {
     return reply_with(uint64_t{find_change(store->layout(), traces, versions)});
+  });
+}
+
+Napi::Value changed_tables(Call call) {
+  return run_quickly(call.Env(), [a = object_of<const Version>(call[0]), b = object_of<const Version>(call[1])] {
+    Buffer ids;
+    for (const TableId table : tables_that_differ(*a, *b)) ids.put(table);
+    return reply_with(std::move(ids));
   });
 }
 
@@ -53,6 +62,7 @@ void export_history(Napi::Object exports) {
   define(exports, "surveyKeyIndex", survey_index);
   define(exports, "startTrace", start_trace);
   define(exports, "firstChange", first_change);
+  define(exports, "changedTables", changed_tables);
 }
 
 }  // namespace coppice::binding

@@ -228,6 +228,9 @@ export interface Addon {
   nextUndecided(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
   mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
 
+  /** The 8-byte ids of the tables whose records, or whose last changes, differ between two versions. */
+  changedTables(a: Handle<"version">, b: Handle<"version">): Quick<Buffer>;
+
   /** See `native/ops/trace.h`. */
   startTrace(view: View, key: Uint8Array): Promise<Handle<"trace">>;
   firstChange(store: Store, traces: readonly Handle<"trace">[], versions: Uint8Array): Quick<number>;

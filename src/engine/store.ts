@@ -100,6 +100,11 @@ export class Store {
     return new View(addon.viewOfVersion(this.#handle, version, table, head), this.#workers);
   }
 
+  /** The ids of the tables whose records, or whose last changes, differ between two versions. */
+  async changedTables(a: Version, b: Version): Promise<string[]> {
+    return (await addon.changedTables(a, b)).toString("hex").match(/.{16}/g) ?? [];
+  }
+
   async traceTable(table: NativeTable): Promise<Trace> {
     const [empty] = await this.checkout([0]);
     return this.view(empty as Version, table).trace();

@@ -7,10 +7,11 @@ import { widens } from "../schema/conversion.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
 import { RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
+import { tablesWithIds } from "./commits/changed-tables.js";
 import type { CommitDetails } from "./commits/commit-details.js";
 import type { Commits, SecondParent } from "./commits/commits.js";
 import { noteIfBackdated } from "./commits/date-notes.js";
-import type { Readable, Snapshot } from "./commits/snapshot.js";
+import type { Origin, Readable, Snapshot } from "./commits/snapshot.js";
 import { StatementLog } from "./commits/statements.js";
 import { encodeContent, type TableDigest } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
@@ -44,6 +45,10 @@ export class WorkingSet implements Readable {
     return new WorkingSet(parent, await store.begin(parent.version, branch));
   }
 
+  get origin(): Origin {
+    return { snapshot: this.parent, touched: this.#touched };
+  }
+
   view(table: Table): View {
     const known = this.#views.get(table.schema.id);
     if (known?.table === table) return known.view;
@@ -55,9 +60,14 @@ export class WorkingSet implements Readable {
 
   /** The tables as they are now. Later writes do not show in them. */
   frozen(): Readable {
-    const { tables } = this;
-    const views = new Map(tables.all.map((table) => [table, this.view(table)]));
-    return { tables, view: (table) => views.get(table) as View };
+    const { tables, parent } = this;
+    const touched = new Set(this.#touched);
+    const views = new Map(tablesWithIds(this, touched).map((table) => [table.schema.id, this.view(table)]));
+    return {
+      tables,
+      origin: { snapshot: parent, touched },
+      view: (table) => views.get(table.schema.id) ?? parent.view(table),
+    };
   }
 
   /** Call after changing a table's rows. `previous` is its schema before, if that has changed too. */
@@ -151,9 +161,8 @@ export class WorkingSet implements Readable {
 
   async digests(): Promise<TableDigest[]> {
     const changes: TableDigest[] = [];
-    for (const table of this.tables.all) {
+    for (const table of tablesWithIds(this, this.#touched)) {
       const { id } = table.schema;
-      if (!this.#touched.has(id)) continue;
       const before = this.#reshaped.has(id) && this.parent.tables.withId(id);
       const digest = await (before
         ? this.parent.view(before).digestChangesTo(this.view(table), findOrigins(before.schema, table.schema, BY_ID))

@@ -1,8 +1,11 @@
 /** Resolves the table names and revisions that a statement uses. */
 import type { Repository, Revision } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
+import type { TableSet } from "../repository/commits/table-set.js";
+import { Reads } from "../repository/reads/reads.js";
 import type { SqlCall } from "../repository/sql-engine.js";
 import { listNames } from "../schema/names.js";
+import type { Table } from "../schema/table.js";
 import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./errors.js";
 import type { NamedTable } from "./sources.js";
@@ -23,6 +26,12 @@ export function findByName<Item extends { name: string }>(items: readonly Item[]
   );
 }
 
+/** Like `namedAlike`, without visiting every table. */
+function lookUp(tables: TableSet, name: string): Table[] {
+  const exact = tables.find(name);
+  return exact ? [exact] : tables.findInAnyCase(name);
+}
+
 /** The tables that one statement sees. It resolves each revision once, so a branch that moves is read at one commit. */
 export class Catalog {
   readonly repository: Repository;
@@ -41,20 +50,20 @@ export class Catalog {
   }
 
   async tables(revision?: Revision): Promise<NamedTable[]> {
-    const own = revision === undefined ? this.#call.own : undefined;
-    const [reader, at] = own ? [own, {}] : [this.repository, { at: await this.commitOf(revision) }];
+    const { reader, at } = await this.#placeOf(revision);
     return (await reader.tables(at)).map((schema) => ({ schema, reader, at }));
   }
 
   async find(name: string, revision?: Revision): Promise<NamedTable | undefined> {
-    const tables = (await this.tables(revision)).map((table) => ({ name: table.schema.name, table }));
-    return findByName(tables, name)?.table;
+    const { reader, at } = await this.#placeOf(revision);
+    const table = findByName(lookUp(await Reads.tableSetOf(reader, at), name), name);
+    return table && { schema: table.schema, reader, at };
   }
 
   /** How a name is spelt among the tables of several commits. An unknown name comes back as it is. */
   async spelling(name: string, commits: readonly string[]): Promise<string> {
-    const alike: { name: string }[] = [];
-    for (const at of new Set(commits)) alike.push(...namedAlike(await this.repository.tables({ at }), name));
+    const alike: Table[] = [];
+    for (const at of new Set(commits)) alike.push(...lookUp(await Reads.tableSetOf(this.repository, { at }), name));
     return findByName(alike, name)?.name ?? name;
   }
 
@@ -70,5 +79,10 @@ export class Catalog {
   async named(name: string): Promise<NamedTable> {
     const [, table, revision] = /^(.+?)@(.+)$/s.exec(name) ?? [];
     return (await this.find(name)) ?? this.table(table ?? name, revision);
+  }
+
+  async #placeOf(revision: Revision | undefined): Promise<Pick<NamedTable, "reader" | "at">> {
+    const own = revision === undefined ? this.#call.own : undefined;
+    return own ? { reader: own, at: {} } : { reader: this.repository, at: { at: await this.commitOf(revision) } };
   }
 }

@@ -3,11 +3,11 @@ import type { Draft } from "../../engine/draft.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
-import { Table } from "../../schema/table.js";
-import type { TableSchema } from "../../schema/types.js";
+import type { Table } from "../../schema/table.js";
 import { sha256 } from "./codec.js";
 import { Lineage, lineageEntry } from "./lineage.js";
 import { Pins, removedCommit } from "./pins.js";
+import { SchemaStore } from "./schema-store.js";
 import { Snapshot } from "./snapshot.js";
 import {
   type CommitBytes,
@@ -17,15 +17,12 @@ import {
   encodeContent,
   type StoredCommit,
 } from "./stored-commit.js";
-import { decodeSchema } from "./stored-schema.js";
-import { TableSet } from "./table-set.js";
+import { NO_TABLES, type TableSet } from "./table-set.js";
 import { VersionSet } from "./version-set.js";
 
 const COMMIT_KEY = "c";
-const SCHEMA_KEY = "s";
 /** Its value is the first version after the last erasure. */
 const ERASED_BEFORE_KEY = "x";
-const NO_TABLES = new TableSet([]);
 
 /** The same in every repository, so that any two have a common ancestor. */
 const ROOT_CONTENT: CommitContent = {
@@ -68,6 +65,7 @@ export interface NewCommit {
 export class Commits {
   readonly pins = new Pins();
   readonly lineage: Lineage;
+  readonly schemas: SchemaStore;
   readonly #store: Store;
   /** The commits that are being stored, by id. The promises never reject. */
   readonly #arriving = new Map<string, Promise<unknown>>();
@@ -80,11 +78,11 @@ export class Commits {
     maxSize: 16 << 20,
     sizeCalculation: (commit) => 256 + commit.message.length + commit.author.length,
   });
-  readonly #schemas = new LRUCache<string, TableSet>({ max: 64 });
   readonly #snapshots = new LRUCache<string, Snapshot>({ max: 256 });
 
   constructor(store: Store) {
     this.#store = store;
+    this.schemas = new SchemaStore(store);
     this.lineage = new Lineage(store, (version) => this.pins.checkIsKept(version));
   }
 
@@ -124,17 +122,17 @@ export class Commits {
     return [ERASED_BEFORE_KEY, new Uint8Array(BigUint64Array.of(BigInt(this.#store.newVersionNumber())).buffer)];
   }
 
-  /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
-  async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
+  /** The first version after the last erasure, or 0. */
+  async erasedBefore(): Promise<number> {
     const stored = await this.#store.readCatalog(ERASED_BEFORE_KEY);
     // Format 1 wrote four bytes.
-    const erasedBefore = stored?.length === 4 ? stored.readUInt32LE() : Number(stored?.readBigUInt64LE() ?? 0);
-    return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
+    return stored?.length === 4 ? stored.readUInt32LE() : Number(stored?.readBigUInt64LE() ?? 0);
   }
 
-  /** Returns the tables of every stored schema, so a table appears once for each schema that has it. */
-  async allTables(): Promise<TableSchema[]> {
-    return (await this.#store.listCatalog(SCHEMA_KEY)).flatMap(([, bytes]) => decodeSchema(bytes));
+  /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
+  async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
+    const erasedBefore = await this.erasedBefore();
+    return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
   }
 
   /** Waits for the commits that are being stored now, and returns their ids. Storing some of them may have failed. */
@@ -254,8 +252,9 @@ export class Commits {
       merged?.isPlain,
     );
     const entries = [...refs, [COMMIT_KEY + id, encodeCommit(bytes, commit)] as const, lineage];
-    if (changesSchema) entries.push([SCHEMA_KEY + tables.hash, tables.encode()]);
+    if (changesSchema) for (const entry of await this.schemas.entriesOf(tables, parent.tables)) entries.push(entry);
     const version = await this.#store.commit(draft, commit.version, entries, second?.version);
+    if (changesSchema) this.schemas.remember(tables);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, this.pins, commit, tables, version));
   }
@@ -302,17 +301,8 @@ export class Commits {
     return count;
   }
 
-  async tablesOf({ schema: hash }: StoredCommit): Promise<TableSet> {
-    let tables = hash === NO_TABLES.hash ? NO_TABLES : this.#schemas.get(hash);
-    if (!tables) {
-      const bytes = (await this.#store.readCatalog(SCHEMA_KEY + hash)) ?? missing(`schema ${hash}`);
-      tables = new TableSet(
-        decodeSchema(bytes).map((schema) => new Table(schema)),
-        hash,
-      );
-      this.#schemas.set(hash, tables);
-    }
-    return tables;
+  tablesOf({ schema }: StoredCommit): Promise<TableSet> {
+    return this.schemas.load(schema);
   }
 }
 

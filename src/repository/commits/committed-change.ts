@@ -1,8 +1,11 @@
 import type { View } from "../../engine/view.js";
 import { BY_ID, findOrigins } from "../../schema/matching.js";
 import type { Table } from "../../schema/table.js";
+import { changedTableIds, tablesWithIds } from "./changed-tables.js";
+import { toHex } from "./codec.js";
 import type { Commits } from "./commits.js";
 import type { Snapshot } from "./snapshot.js";
+import { type CommitBytes, provenChanges } from "./stored-commit.js";
 
 /**
  * The change that a commit made to one table, from its first parent. The commit's id covers the digest of this change.
@@ -37,4 +40,19 @@ export class CommittedChange {
     // Under another schema the same record may be another row, as when a dropped column comes back.
     return this.origins.length > 0 && commits.lostRows(after.commit, 0, table);
   }
+}
+
+/**
+ * Returns a commit's change to each table that differs from the first parent's, sorted by name. It includes the tables that
+ * the commit's `bytes` claim to have changed, since the stored versions may be damaged.
+ */
+export async function committedChanges(
+  before: Snapshot,
+  after: Snapshot,
+  bytes: Required<CommitBytes>,
+): Promise<CommittedChange[]> {
+  const ids = await changedTableIds(before, after);
+  for (const { tableId } of provenChanges(after.commit.id, { ...bytes, remainders: [] }) ?? []) ids.add(tableId);
+  for (const { tableId } of bytes.remainders) ids.add(toHex(tableId));
+  return tablesWithIds(after, ids).map((table) => new CommittedChange(before, after, table));
 }

@@ -5,9 +5,16 @@ import type { Pins } from "./pins.js";
 import type { StoredCommit } from "./stored-commit.js";
 import type { TableSet } from "./table-set.js";
 
+/** The commit whose records a version has, except in the tables whose ids are `touched`. */
+export interface Origin {
+  readonly snapshot: Snapshot;
+  readonly touched: Iterable<string>;
+}
+
 /** What reads need: the tables of a commit, or of a transaction at one moment. */
 export interface Readable {
   readonly tables: TableSet;
+  readonly origin: Origin;
   view(table: Table): View;
 }
 
@@ -28,6 +35,15 @@ export class Snapshot implements Readable {
     this.version = version;
   }
 
+  get origin(): Origin {
+    return { snapshot: this, touched: [] };
+  }
+
+  /** The ids of the tables whose records differ from those of `other`, or have been changed and changed back. */
+  async tablesChangedSince(other: Snapshot): Promise<string[]> {
+    return other === this ? [] : this.#store.changedTables(other.version, this.version);
+  }
+
   /** A table that the commit lacks reads as empty. */
   view(table: Table): View {
     let view = this.#views.get(table);
@@ -40,7 +56,7 @@ export class Snapshot implements Readable {
 
   /** Returns the same rows, scanned through the tuple-oriented index of `branch`. This commit must be its head. */
   asHeadOf(branch: string): Readable {
-    return { tables: this.tables, view: (table) => this.#newView(table, branch) };
+    return { tables: this.tables, origin: this.origin, view: (table) => this.#newView(table, branch) };
   }
 
   /** Forgets the cached views, so that later ones read from the store's current files. */

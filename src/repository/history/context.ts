@@ -2,7 +2,7 @@
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import type { Trace } from "../../engine/view.js";
-import { areRelated, BY_ID, findOrigins, haveSameKey, matchUp } from "../../schema/matching.js";
+import { BY_ID, findOrigins, haveSameKey, matchUp } from "../../schema/matching.js";
 import type { Column, Table } from "../../schema/table.js";
 import type { Commits } from "../commits/commits.js";
 import type { TableSet } from "../commits/table-set.js";
@@ -23,8 +23,8 @@ export interface HistoryContext {
 export function earlierTable(tables: TableSet, later: Table, next: TableSet): Table | undefined {
   const sameName = tables.find(later.name);
   if (sameName === later) return later;
-  const same = matchUp([[later.schema], tables.schemas], BY_ID)[0]?.[1];
-  const isFree = sameName && !next.all.some(({ schema }) => areRelated(schema, sameName.schema));
+  const same = matchUp([[later.schema], tables.relatedTo(later.schema).map(({ schema }) => schema)], BY_ID)[0]?.[1];
+  const isFree = sameName && next.relatedTo(sameName.schema).length === 0;
   const table = same ? tables.get(same.name) : isFree ? sameName : undefined;
   return table && haveSameKey(table.schema, later.schema) ? table : undefined;
 }

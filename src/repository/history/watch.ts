@@ -34,7 +34,7 @@ async function* eventsOfStep(
   only: string | undefined,
 ): AsyncGenerator<WatchEvent> {
   const [from, to] = [await commits.checkout(seen.id), await commits.checkout(next.id)];
-  const compared = comparisonsOf(from, to).filter(
+  const compared = (await comparisonsOf(from, to)).filter(
     ({ pair }) => only === undefined || pair.some((table) => table?.name === only),
   );
   const schema = from.tables === to.tables ? [] : compared.flatMap(({ pair }) => schemaDifferences(pair));

@@ -90,7 +90,12 @@ async function hide(
   by: Pick<Erasure, "user" | "reason">,
 ): Promise<Erasure> {
   const { store, commits, check } = repository;
-  const { forms, keys } = keysToErase(table, values, await commits.allTables(), await currentTables(repository));
+  const { forms, keys } = keysToErase(
+    table,
+    values,
+    await commits.schemas.allTables(),
+    await currentTables(repository),
+  );
   let found: Records | undefined;
   for (const { table: form, key } of keys) {
     check();

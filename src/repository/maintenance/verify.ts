@@ -3,8 +3,8 @@
 import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { VerifyResult } from "../../api/maintenance.js";
 import { CoppiceError, show } from "../../errors.js";
-import { sha256 } from "../commits/codec.js";
-import { CommittedChange } from "../commits/committed-change.js";
+import { changedTableIds, tablesWithIds } from "../commits/changed-tables.js";
+import { committedChanges } from "../commits/committed-change.js";
 import type { Snapshot } from "../commits/snapshot.js";
 import { commitBytesOf, hasDigest, provenChanges, type StoredCommit } from "../commits/stored-commit.js";
 import type { MaintenanceContext } from "./gc.js";
@@ -23,6 +23,7 @@ function damaged(what: string): never {
 export class Verification {
   readonly #problems = new Set<string>();
   readonly #soundSchemas = new Set<string>();
+  readonly #soundSchemaNodes = new Set<string>();
   #commits = 0;
   #erasedCommits = 0;
 
@@ -82,20 +83,26 @@ export class Verification {
     if (!parent) return;
 
     const [before, after] = (await commits.checkoutAll([parent.id, commit.id])) as [Snapshot, Snapshot];
-    if (!this.#soundSchemas.has(commit.schema) && sha256(after.tables.encode()) !== commit.schema)
-      damaged("its schema does not give its hash");
-    this.#soundSchemas.add(commit.schema);
+    await this.#checkSchema(after);
     await store.maintenance.checkNotes(before.version, after.version);
     let isAffected = bytes.remainders.length > 0;
-    for (const table of after.tables.all) {
-      const change = new CommittedChange(before, after, table);
+    const claimed = new Map(changes.map((change) => [change.tableId, [change]]));
+    for (const change of await committedChanges(before, after, bytes)) {
+      const { table } = change;
       await store.maintenance.checkKeyIndex(change.to, change.from, this.repository.check);
-      if (hasDigest(changes, table.schema.id, await change.digest())) continue;
+      if (hasDigest(claimed.get(table.schema.id) ?? [], table.schema.id, await change.digest())) continue;
       if (!(await change.lostRows(commits)))
         damaged(`the rows of table ${show(table.name)} are not those from which the commit's id was computed`);
       isAffected = true;
     }
     if (isAffected) this.#erasedCommits++;
+  }
+
+  async #checkSchema({ commit, tables }: Snapshot): Promise<void> {
+    if (this.#soundSchemas.has(commit.schema)) return;
+    if (tables.computeHash() !== commit.schema) damaged("its schema does not give its hash");
+    await this.repository.commits.schemas.check(commit.schema, this.#soundSchemaNodes);
+    this.#soundSchemas.add(commit.schema);
   }
 
   async #checkHeads(): Promise<void> {
@@ -106,6 +113,7 @@ export class Verification {
     ];
     const seen = new Set<string>();
     let lookups = 0;
+    let previous: Snapshot | undefined;
     for (const { name, commit } of named) {
       if (seen.has(commit)) continue;
       seen.add(commit);
@@ -113,8 +121,11 @@ export class Verification {
         await commits.get(commit);
         if (lookups >= MAX_HEAD_LOOKUPS) return;
         const head = await commits.checkout(commit);
-        for (const table of head.tables.all)
+        // A table that the previous head has alike would be searched through the same index.
+        const tables = previous ? tablesWithIds(head, await changedTableIds(previous, head)) : head.tables.all;
+        for (const table of tables)
           lookups += await store.maintenance.checkKeyIndex(head.view(table), undefined, check);
+        previous = head;
       });
     }
   }

@@ -3,7 +3,6 @@
 import type { RowFeeder } from "../../schema/row-source.js";
 import { type Table, withoutNotNull } from "../../schema/table.js";
 import type { Row } from "../../schema/types.js";
-import { TableSet } from "../commits/table-set.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { WorkingSet } from "../working-set.js";
 import type { MergeContext } from "./context.js";
@@ -75,13 +74,17 @@ async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep
 export async function applyMerge(context: MergeContext, work: WorkingSet): Promise<void> {
   const before = work.tables;
   const tables: Table[] = [];
-  for (const step of await planTables(context)) {
+  const { steps, replaced } = await planTables(context);
+  for (const step of steps) {
     if (step.action === "merge rows") await mergeRows(context, work, step, step.table);
     else if (!(await takeTable(context, work, step, step.table))) continue;
     tables.push(step.table);
   }
   const ids = new Set(tables.map(({ schema }) => schema.id));
-  for (const table of before.all) if (!ids.has(table.schema.id)) work.drop(table);
-  const isSame = tables.length === before.all.length && tables.every((table, i) => table === before.all[i]);
-  work.tables = isSame ? before : new TableSet(tables);
+  for (const table of replaced) if (!ids.has(table.schema.id)) work.drop(table);
+  const [old, kept] = [new Set(replaced), new Set(tables)];
+  work.tables = before.replacing(
+    replaced.filter((table) => !kept.has(table)),
+    tables.filter((table) => !old.has(table)),
+  );
 }

@@ -16,6 +16,10 @@ export class BaseConflicts {
   readonly #attributes = new Map<string, Set<string>>();
   readonly #rows = new Map<string, Map<string, RowBaseConflict>>();
 
+  get isEmpty(): boolean {
+    return this.#attributes.size + this.#rows.size === 0;
+  }
+
   has(item: Identified | undefined, attribute: string): boolean {
     return this.#attributes.get(item?.id ?? "")?.has(attribute) ?? false;
   }

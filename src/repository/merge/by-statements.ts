@@ -43,6 +43,7 @@ export async function sidesByStatements(
   // With ours on all three sides, the merge of rows leaves a table alone.
   const masked = (version: Readable): Readable => ({
     tables: version.tables,
+    origin: version.origin,
     view: (table) => (statements.tableIds.has(table.schema.id) ? ours : version).view(table),
   });
   return { sides: { ...whole, versions: { base: masked(base), ours, theirs: masked(theirs) } }, statements };

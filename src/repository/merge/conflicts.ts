@@ -60,7 +60,7 @@ export async function* listConflicts(
       check,
       usedSideRule: false,
     };
-    const steps = await planTables(context);
+    const { steps } = await planTables(context);
     yield* resolver.openSchemaConflicts;
     for (const step of steps) {
       for await (const row of await rowConflictsIn(context, step)) {

@@ -3,16 +3,28 @@
 import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
 import { describeTable, schemaDifferences } from "../../schema/differences.js";
-import { areRelated, BY_ID, BY_NAME, findOrigins, haveSameKey, type Match, matchUp } from "../../schema/matching.js";
+import {
+  areRelated,
+  BY_ID,
+  BY_NAME,
+  findOrigins,
+  haveSameKey,
+  type Identified,
+  type Match,
+  matchUp,
+} from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
 import { Table } from "../../schema/table.js";
 import type { Row, TableSchema } from "../../schema/types.js";
+import { tablesWithIds } from "../commits/changed-tables.js";
+import type { Readable } from "../commits/snapshot.js";
 import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
 import { CONTENT, EXISTENCE } from "./base-conflicts.js";
 import { type MergedColumn, mergeColumns } from "./columns.js";
 import { type MergeContext, tableHasBaseConflict } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
 import { type Named, settleNames } from "./name-clashes.js";
+import { idsToMerge } from "./scope.js";
 
 /** Takes one side's table unchanged. */
 export interface TakeStep {
@@ -223,19 +235,57 @@ function tableFor(work: Work, schema: TableSchema): Table {
   return table.signature === known.signature ? known : table;
 }
 
-/** Returns a step for each table of the result, sorted by name. A table with an open schema conflict is left out. */
-export async function planTables(context: MergeContext): Promise<TableStep[]> {
-  const schemas = MERGE_SIDES.map((side) => context.versions[side].tables.schemas);
-  const nameOf = ([base, ours, theirs]: Match<TableSchema>): string => ((ours ?? theirs ?? base) as TableSchema).name;
-  const planned: (Named & { work: Work; schema: TableSchema })[] = [];
-  for (const match of matchUp(schemas, [...BY_ID, BY_NAME]).sort((a, b) => compareNames(nameOf(a), nameOf(b)))) {
+interface Planned extends Named {
+  readonly work: Work;
+  readonly schema: TableSchema;
+}
+
+export interface TablePlan {
+  /** Sorted by name. A table with an open schema conflict has no step. */
+  readonly steps: TableStep[];
+  /** The tables of ours whose place the steps take. Its other tables stay as they are. */
+  readonly replaced: Table[];
+}
+
+function byName(a: Match<Identified>, b: Match<Identified>): number {
+  const nameOf = ([base, ours, theirs]: Match<Identified>): string => ((ours ?? theirs ?? base) as Identified).name;
+  return compareNames(nameOf(a), nameOf(b));
+}
+
+/** Whether a planned table wants a name or an id that another has. `ids` are those of the tables that were planned. */
+function hasClash({ tables }: Readable, ids: ReadonlySet<string>, planned: readonly Planned[]): boolean {
+  return (
+    new Set(planned.map(({ name }) => name)).size < planned.length ||
+    planned.some(({ name, schema }) =>
+      [tables.find(name), ...tables.relatedTo(schema)].some((other) => other && !ids.has(other.schema.id)),
+    )
+  );
+}
+
+export async function planTables(context: MergeContext): Promise<TablePlan> {
+  const { ours } = context.versions;
+  const ids = await idsToMerge(context);
+  const schemas = MERGE_SIDES.map((side) => tablesWithIds(context.versions[side], ids).map(({ schema }) => schema));
+  const planned: Planned[] = [];
+  for (const match of matchUp(schemas, [...BY_ID, BY_NAME]).sort(byName)) {
     const outcome = (await decide(context, match))?.outcome;
     if (outcome) planned.push({ ...outcome, match, id: outcome.schema.id, name: outcome.schema.name });
   }
+  // Settling a clash needs every name that is taken, and may rename a table that neither side changed.
+  const untouched = hasClash(ours, ids, planned) ? ours.tables.all.filter(({ schema }) => !ids.has(schema.id)) : [];
+  for (const table of untouched) {
+    const { schema, name } = table;
+    const { outcome } = take("ours", { table, view: ours.view(table) });
+    planned.push({ ...(outcome as NonNullable<typeof outcome>), match: [schema, schema, schema], id: schema.id, name });
+  }
+  if (untouched.length > 0) planned.sort((a, b) => byName(a.match, b.match));
+
   const isSettled = settleNames(context, planned);
-  const isAlone = (name: string): boolean => planned.filter((other) => other.name === name).length === 1;
-  const ready = isSettled ? planned : planned.filter(({ name }) => isAlone(name));
+  const uses = new Map<string, number>();
+  for (const { name } of planned) uses.set(name, (uses.get(name) ?? 0) + 1);
+  const ready = isSettled ? planned : planned.filter(({ name }) => uses.get(name) === 1);
   const named = withDistinctIds(ready.map(({ schema, name }) => (name === schema.name ? schema : { ...schema, name })));
   const steps = ready.map(({ work }, i) => ({ ...work, table: tableFor(work, named[i] as TableSchema) }));
-  return steps.sort((a, b) => compareNames(a.table.name, b.table.name));
+  steps.sort((a, b) => compareNames(a.table.name, b.table.name));
+  return { steps, replaced: [...tablesWithIds(ours, ids), ...untouched] };
 }

@@ -115,12 +115,21 @@ export async function sidesOfMerge(
   }
 }
 
-/** The ids of the tables and columns that the merge bases of two commits have. */
-async function findInherited(environment: MergeEnvironment, a: StoredCommit, b: StoredCommit): Promise<Set<string>> {
+/** Returns a test of whether the merge bases of two commits have a table or column with an id. */
+async function findInherited(
+  environment: MergeEnvironment,
+  a: StoredCommit,
+  b: StoredCommit,
+): Promise<(id: string) => boolean> {
   const { commits } = environment;
   const { bases } = await findAncestors(environment, [a], b);
-  const tables = await Promise.all(bases.map(async (id) => (await commits.tablesOf(await commits.get(id))).schemas));
-  return new Set(tables.flat().flatMap((table) => [table, ...table.columns].flatMap(idsOf)));
+  const sets = await Promise.all(bases.map(async (id) => commits.tablesOf(await commits.get(id))));
+  // Only a table or column that was made again under its old name is asked about, so most picks never list the ids.
+  let ids: Set<string> | undefined;
+  return (id) => {
+    ids ??= new Set(sets.flatMap((set) => set.schemas).flatMap((table) => [table, ...table.columns].flatMap(idsOf)));
+    return ids.has(id);
+  };
 }
 
 /** A cherry-pick merges the step from a commit's parent to the commit, and a revert the step back. */
@@ -143,8 +152,8 @@ export async function sidesOfPick(
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
   // A revert restores old values with a new date, so dates cannot resolve its conflicts.
   const history = operation === "revert" ? {} : { ours, theirs };
-  const inherited = await findInherited(environment, into, base.commit);
-  const pick = { isForeign: (item: Identified) => !idsOf(item).some((id) => inherited.has(id)) };
+  const isInherited = await findInherited(environment, into, base.commit);
+  const pick = { isForeign: (item: Identified) => !idsOf(item).some(isInherited) };
   return {
     versions: { base, ours, theirs },
     baseConflicts: new BaseConflicts(),

@@ -7,11 +7,28 @@ import type { Check } from "../../engine/pace.js";
 import { type SchemaDifference, schemaDifferences } from "../../schema/differences.js";
 import { haveSameKey, type Match, withoutUntypedKey } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
+import { changedTableIds, idsWithOtherSchema, tablesWithIds } from "../commits/changed-tables.js";
 import type { Readable } from "../commits/snapshot.js";
 import { Comparison } from "./comparison.js";
 
-function tablePairs(from: Readable, to: Readable, only: string | undefined): Match<TableSchema>[] {
-  return diffedTables(from.tables.schemas, to.tables.schemas, only);
+/** Pairs the tables that have one of the ids. These must include every table whose schema differs. */
+function pairsAmong(from: Readable, to: Readable, ids: Iterable<string>): Match<TableSchema>[] {
+  const schemasOf = (version: Readable): TableSchema[] => tablesWithIds(version, ids).map(({ schema }) => schema);
+  return diffedTables(schemasOf(from), schemasOf(to));
+}
+
+function pairNamed(from: Readable, to: Readable, name: string): Match<TableSchema> {
+  const pair = [from, to].map(({ tables }) => tables.find(name)?.schema);
+  if (!pair.includes(undefined)) return pair;
+  const changed = pairsAmong(from, to, idsWithOtherSchema(from, to));
+  return (
+    changed.find((tables) => tables.some((table) => table?.name === name)) ??
+    (diffedTables(from.tables.schemas, to.tables.schemas, name)[0] as Match<TableSchema>)
+  );
+}
+
+async function changedPairs(from: Readable, to: Readable): Promise<Match<TableSchema>[]> {
+  return pairsAmong(from, to, await changedTableIds(from, to));
 }
 
 /** A version that lacks the table holds no rows of it. */
@@ -35,7 +52,7 @@ export function diffTable(
   check: Check,
   limit?: number,
 ): AsyncIterable<RecordBatch> {
-  return compare(from, to, tablePairs(from, to, name)[0] as Match<TableSchema>).batches(check, limit);
+  return compare(from, to, pairNamed(from, to, name)).batches(check, limit);
 }
 
 async function countPairs(
@@ -53,18 +70,18 @@ async function countPairs(
   return stats;
 }
 
-export function countChanges(
+export async function countChanges(
   from: Readable,
   to: Readable,
   only: string | undefined,
   check: Check,
 ): Promise<DiffStat[]> {
-  return countPairs(from, to, tablePairs(from, to, only), check);
+  return countPairs(from, to, only === undefined ? await changedPairs(from, to) : [pairNamed(from, to, only)], check);
 }
 
 /** A table whose key has changed counts as one that is removed, and one that is added. */
-function comparablePairs(from: Readable, to: Readable): Match<TableSchema>[] {
-  return tablePairs(from, to, undefined).flatMap(([a, b]) =>
+async function comparablePairs(from: Readable, to: Readable): Promise<Match<TableSchema>[]> {
+  return (await changedPairs(from, to)).flatMap(([a, b]) =>
     a && b && a !== b && !haveSameKey(a, b)
       ? [
           [a, undefined],
@@ -74,15 +91,20 @@ function comparablePairs(from: Readable, to: Readable): Match<TableSchema>[] {
   );
 }
 
-export function comparisonsOf(from: Readable, to: Readable): { pair: Match<TableSchema>; comparison: Comparison }[] {
-  return comparablePairs(from, to).map((pair) => ({ pair, comparison: compare(from, to, pair) }));
+/** Returns a comparison for each table that may differ. */
+export async function comparisonsOf(
+  from: Readable,
+  to: Readable,
+): Promise<{ pair: Match<TableSchema>; comparison: Comparison }[]> {
+  return (await comparablePairs(from, to)).map((pair) => ({ pair, comparison: compare(from, to, pair) }));
 }
 
 export async function previewChanges(from: Readable, to: Readable, check: Check): Promise<MergePreview> {
-  const pairs = comparablePairs(from, to);
+  const pairs = await comparablePairs(from, to);
   return { schema: pairs.flatMap(schemaDifferences), rows: await countPairs(from, to, pairs, check) };
 }
 
 export function diffSchemas(from: Readable, to: Readable, only: string | undefined): SchemaDifference[] {
-  return tablePairs(from, to, only).flatMap(schemaDifferences);
+  const pairs = only === undefined ? pairsAmong(from, to, idsWithOtherSchema(from, to)) : [pairNamed(from, to, only)];
+  return pairs.flatMap(schemaDifferences);
 }

@@ -3,7 +3,14 @@
 import type { RecordBatch } from "apache-arrow";
 import { type Calls, checkBriefCall, checkOptions } from "../../api/declaration.js";
 import { plainRows } from "../../api/operations/plain-rows.js";
-import type { AggregateOptions, Cancellable, PartOptions, Reader, ScanOptions } from "../../api/repository.js";
+import type {
+  AggregateOptions,
+  Cancellable,
+  PartOptions,
+  Reader,
+  ReadOptions,
+  ScanOptions,
+} from "../../api/repository.js";
 import { TRANSACTION_CALLS } from "../../api/transaction.js";
 import type { Check } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
@@ -26,6 +33,13 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
 
   protected constructor(declared: ReadDeclarations) {
     this.#declared = declared;
+  }
+
+  /** The tables that `reader.tables(where)` would list. The reader must be inside this process. */
+  static async tableSetOf(reader: Reader<Cancellable>, where: Cancellable | ReadOptions): Promise<TableSet> {
+    const own = reader as Reads<Cancellable>;
+    own.checkOpen();
+    return own.tablesAt(where);
   }
 
   /** Throws CLOSED once reads must stop. */

@@ -2,6 +2,7 @@
  * Validates the head of a received commit. The sender is not trusted, so the commit must meet every rule that a local
  * commit meets.
  */
+import { isDeepStrictEqual } from "node:util";
 import { CoppiceError } from "../../errors.js";
 import { sha256 } from "../../repository/commits/codec.js";
 import { checkSignatureSizes } from "../../repository/commits/commit-details.js";
@@ -13,7 +14,7 @@ import {
   type TableDigest,
 } from "../../repository/commits/stored-commit.js";
 import { decodeSchema } from "../../repository/commits/stored-schema.js";
-import { TableSet } from "../../repository/commits/table-set.js";
+import type { TableSet } from "../../repository/commits/table-set.js";
 import { defineSchema } from "../../schema/definition.js";
 import { haveSameKey, idsOf } from "../../schema/matching.js";
 import { Table } from "../../schema/table.js";
@@ -96,16 +97,23 @@ export function readTables(head: CommitHead, { id, content }: ArrivedCommit, par
   if (content.schema === first.hash) return first;
   return reading(`the schema of commit ${id}`, () => {
     const schemas = decodeSchema(head.schema);
-    for (const schema of schemas) {
-      checkTable(schema);
-      for (const parent of parents)
-        demand("a table keeps its key", haveSameKey(parent.withId(schema.id)?.schema ?? schema, schema));
-    }
     demand(
       "tables must differ in their names and ids",
       allDiffer(schemas.map(({ name }) => name)) && allDiffer(schemas.map((schema) => schema.id)),
     );
-    const tables = new TableSet(schemas.map((schema) => new Table(schema)));
+    // A table that the first parent has alike needs no second check, and keeps its place in the parent's set.
+    const added = schemas.filter((schema) => !isDeepStrictEqual(schema, first.find(schema.name)?.schema));
+    for (const schema of added) checkTable(schema);
+    for (const parent of parents) {
+      for (const schema of parent === first ? added : schemas)
+        demand("a table keeps its key", haveSameKey(parent.withId(schema.id)?.schema ?? schema, schema));
+    }
+    const kept = new Set(schemas.map(({ name }) => name));
+    for (const { name } of added) kept.delete(name);
+    const tables = first.replacing(
+      first.all.filter(({ name }) => !kept.has(name)),
+      added.map((schema) => new Table(schema)),
+    );
     demand("it must give its hash", tables.hash === content.schema);
     return tables;
   });

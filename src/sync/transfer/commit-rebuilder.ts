@@ -9,6 +9,7 @@ import { hasDigest, type Remainder } from "../../repository/commits/stored-commi
 import type { TableSet } from "../../repository/commits/table-set.js";
 import type { WorkingSet } from "../../repository/working-set.js";
 import { BY_ID, findOrigins } from "../../schema/matching.js";
+import { compareNames } from "../../schema/names.js";
 import type { Table } from "../../schema/table.js";
 import { awaitedLater } from "../../util/waiting.js";
 import type { ArrivedCommit } from "./arrived-commit.js";
@@ -33,8 +34,9 @@ export class CommitRebuilder {
   async run(tables: TableSet, remainders: readonly Remainder[]): Promise<void> {
     const { work, commit } = this;
     this.#next = await this.reader.block();
-    for (const table of work.tables.all) if (!tables.withId(table.schema.id)) work.drop(table);
-    for (const table of tables.all) {
+    const [outdated, redefined] = work.tables.differences(tables);
+    for (const table of outdated) if (!tables.withId(table.schema.id)) work.drop(table);
+    for (const table of this.#tablesToRebuild(tables, redefined)) {
       await this.#rebuild(table).catch((cause) => {
         if (!(cause instanceof CoppiceError && BAD_ROWS.includes(cause.code))) throw cause;
         throw damagedStream(`commit ${commit.id} has a bad row (${cause.message})`, cause);
@@ -43,9 +45,10 @@ export class CommitRebuilder {
     if (this.#next) throw damagedStream(`commit ${commit.id} has rows out of place`);
     work.tables = tables;
 
-    const actual = await work.digests();
-    for (const tableId of new Set([...actual, ...commit.changes].map((change) => change.tableId))) {
-      if (hasDigest(commit.changes, tableId, actual.find((change) => change.tableId === tableId)?.digest)) continue;
+    const actual = new Map((await work.digests()).map(({ tableId, digest }) => [tableId, digest]));
+    const claimed = new Map(commit.changes.map((change) => [change.tableId, [change]]));
+    for (const tableId of new Set([...actual.keys(), ...claimed.keys()])) {
+      if (hasDigest(claimed.get(tableId) ?? [], tableId, actual.get(tableId))) continue;
       const message = `the rows of table ${show(tables.withId(tableId)?.name ?? tableId)} that arrived do not give commit ${commit.id}; if one was erased at only one end, erase it at the other too, and otherwise run verify on both`;
       throw new CoppiceError("CORRUPT", message);
     }
@@ -55,6 +58,19 @@ export class CommitRebuilder {
       if (table && work.view(table).countRows() === rows) continue;
       const message = `commit ${commit.id} comes without an erased row, and table ${show(table?.name)} has other rows here than at the sender; erase the same keys at both ends, or clone into a new folder`;
       throw new CoppiceError("CORRUPT", message);
+    }
+  }
+
+  /** Yields, in the order of their names, the `redefined` tables and those for which rows arrive. */
+  *#tablesToRebuild(tables: TableSet, redefined: readonly Table[]): Generator<Table> {
+    const waiting = redefined.toReversed();
+    for (let last: Table | undefined; ; ) {
+      const arriving = this.#next && tables.withId(toHex(this.#next.block.tableId));
+      const isInOrder = arriving && (!last || compareNames(last.name, arriving.name) < 0);
+      const first = waiting.at(-1);
+      last = isInOrder && (!first || compareNames(arriving.name, first.name) < 0) ? arriving : waiting.pop();
+      if (!last) return;
+      yield last;
     }
   }
 

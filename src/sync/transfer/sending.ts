@@ -4,9 +4,10 @@ import type { CommitChunk } from "../../api/transfer.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { ScanRequest } from "../../engine/view.js";
 import { discardBatch, type NativeBatch } from "../../engine/view.js";
+import { changedTableIds } from "../../repository/commits/changed-tables.js";
 import { fromHex, toHex } from "../../repository/commits/codec.js";
 import type { Commits } from "../../repository/commits/commits.js";
-import { CommittedChange } from "../../repository/commits/committed-change.js";
+import { type CommittedChange, committedChanges } from "../../repository/commits/committed-change.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import {
   type CommitBytes,
@@ -24,8 +25,28 @@ function everyRowOf(columns: readonly Column[]): ScanRequest {
   return { filter: NO_BYTES, columns: columns.map(({ position }) => position) };
 }
 
-function countRows(snapshot: Snapshot): number {
-  return snapshot.tables.all.reduce((sum, table) => sum + snapshot.view(table).countRows(), 0);
+/** Counts the rows of commits. Each count starts from the one before, and visits only the tables that differ. */
+class RowCounter {
+  #last: { snapshot: Snapshot; counts: Map<string, number>; total: number; erasedBefore: number } | undefined;
+
+  constructor(private readonly commits: Commits) {}
+
+  async count(snapshot: Snapshot): Promise<number> {
+    // An erasure changes the counts of all versions.
+    const erasedBefore = await this.commits.erasedBefore();
+    const last = this.#last?.erasedBefore === erasedBefore ? this.#last : undefined;
+    const ids = last ? await changedTableIds(last.snapshot, snapshot) : snapshot.tables.schemas.map(({ id }) => id);
+    const counts = last?.counts ?? new Map<string, number>();
+    let total = last?.total ?? 0;
+    for (const id of ids) {
+      const table = snapshot.tables.withId(id);
+      const rows = table ? snapshot.view(table).countRows() : 0;
+      total += rows - (counts.get(id) ?? 0);
+      counts.set(id, rows);
+    }
+    this.#last = { snapshot, counts, total, erasedBefore };
+    return total;
+  }
 }
 
 /**
@@ -92,18 +113,25 @@ async function* tablePieces(
   }
 }
 
-async function* commitPieces(commits: Commits, version: number, check: Check): AsyncGenerator<Uint8Array[]> {
+async function* commitPieces(
+  commits: Commits,
+  counter: RowCounter,
+  version: number,
+  check: Check,
+): AsyncGenerator<Uint8Array[]> {
   const { id, parents } = await commits.atVersion(version);
   const [after, before, second] = (await commits.checkoutAll([id, ...parents])) as [Snapshot, Snapshot, Snapshot?];
   const bytes = commitBytesOf((await commits.entryOf(id))[1]);
-  const changes = after.tables.all.map((table) => new CommittedChange(before, after, table));
+  const changes = await committedChanges(before, after, bytes);
+  const rowCounts: number[] = [];
+  for (const snapshot of [after, before, ...(second ? [second] : [])]) rowCounts.push(await counter.count(snapshot));
   const head = {
     ...bytes,
     format: TRANSFER_FORMAT,
     remainders: await findRemainders(commits, id, bytes, changes),
     schema: after.tables.hash === before.tables.hash ? NO_BYTES : after.tables.encode(),
     isPlainMerge: await commits.lineage.isPlainMerge(version),
-    rowCounts: [after, before, ...(second ? [second] : [])].map(countRows),
+    rowCounts,
   };
   yield encodePiece({ head });
   for (const change of changes) yield* tablePieces(change, second, check);
@@ -117,8 +145,9 @@ export async function* sendCommits(
   check: Check,
 ): AsyncGenerator<CommitChunk> {
   const [chunker, pace] = [new Chunker(versions.length), pacer(check)];
+  const counter = new RowCounter(commits);
   for (const version of versions) {
-    for await (const parts of commitPieces(commits, version, check)) yield* chunker.add(parts);
+    for await (const parts of commitPieces(commits, counter, version, check)) yield* chunker.add(parts);
     chunker.commits++;
     await pace();
   }
