@@ -62,7 +62,8 @@ void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet&
 }
 
 void Draft::prepare_to_append(size_t bytes) const {
-  // An append may join all that is buffered, or spill it.
+  // An append may write a large value, join all that is buffered, or spill it.
+  if (bytes >= LargeValue::kMinBytes) QuickAttempt::will_block();
   if (buffered_bytes_ + 2 * bytes >= store_->write_buffer_bytes() / 2) QuickAttempt::will_block();
   QuickAttempt::spend((buffered_bytes_ + bytes) / sizeof(Int128));
   QuickAttempt::finish_here();
@@ -95,6 +96,15 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
     std::fill_n(reinterpret_cast<int32_t*>(flags.extend(count)), count, keys == nullptr ? 1 : 0);
   }
   const RecordId first = layout_->reserve(table.id, count);
+  const auto written = uncommitted(table.id);
+  LargeValueWriter large_values(pool, [&](uint64_t key) {
+    std::vector<Block> blocks = written->groups.large_values_with(key);
+    if (!blocks.empty()) return blocks;
+    const auto generation = store_->generation();
+    blocks = generation->groups().large_values_with(key);
+    if (!blocks.empty()) written->shared_from.insert(generation);
+    return blocks;
+  });
   Groups groups;
   RunPointer run;
   constexpr size_t kManyRows = size_t{1} << 14;
@@ -111,7 +121,6 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
   RecordSet appended = appended_[table.id] | records;
 
   // Groups first: an index entry without its record would name whichever record gets that id later.
-  const auto written = uncommitted(table.id);
   written->groups.put(groups);
   appended_[table.id] = std::move(appended);
   layout_->stored(table.id, first, count);

@@ -11,6 +11,8 @@ struct Uncommitted {
   RunStack keys;
   // The keys that it has deleted, once it is committing.
   RunStack deletions;
+  // The generations whose large values its records share, held so that those stay readable. Only the draft uses this.
+  std::set<std::shared_ptr<Generation>> shared_from;
 };
 
 using KeyPaths = std::vector<std::shared_ptr<const KeyPath>>;

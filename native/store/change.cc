@@ -28,7 +28,9 @@ void Change::for_each_packed_block(const VisitBlock& visit) const {
 
 uint64_t Change::packed_bytes() const {
   uint64_t bytes = 0;
-  for (const GroupPointer& group : groups) bytes += group->data.in_memory() ? 0 : group->data.size;
+  for (const GroupPointer& group : groups) {
+    group->for_each_block([&](const Block& block) { bytes += block.in_memory() ? 0 : block.size; });
+  }
   for_each_index(*this, [&](auto /*id*/, const auto& pieces) {
     for (const auto& piece : pieces) bytes += piece->in_memory() ? 0 : piece->size_bytes();
   });
