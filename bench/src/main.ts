@@ -19,6 +19,7 @@ import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueri
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { scaledSum, scaledWork } from "./measures/scaling.js";
 import { setQueries } from "./measures/set-queries.js";
+import { afterSmallBranches } from "./measures/small-branches.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
 import { type Accuracy, statementMerge } from "./measures/statement-merge.js";
@@ -140,6 +141,7 @@ if ([13, 14, 19].some((row) => options.rows.includes(row))) {
   await measure(19, "commits", () => logFirstPage(setting, grown));
   await measure(13, "commits", () => againstFresh(setting, datasets[0], grown));
 }
+await measure(34, "narrow", () => afterSmallBranches(setting, datasets[0]));
 const policies: PolicyCost[] = [];
 await measureInto(policies, 14, "snapshot policies", () => snapshotPolicies(setting, datasets[0]));
 const disk: DiskUse[] = [];

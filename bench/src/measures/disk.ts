@@ -47,8 +47,8 @@ export async function diskAfterMerge(setting: Setting, dataset: Dataset): Promis
       peer: "DoltLite",
       coppiceBytes,
       peerBytes,
-      floor: 0.35,
-      goal: 0.2,
+      floor: 0.25,
+      goal: 0.12,
     },
   ];
 }
@@ -88,6 +88,12 @@ export async function diskOfVersions(setting: Setting, data: string): Promise<Di
   };
   return [
     { ...ours, peer: "DoltLite", peerBytes: bytesIn(ofDolt), floor: 0.15 },
-    { ...ours, peer: "git's pack", peerBytes: bytesIn(join(ofGit, ".git/objects/pack"), ".pack"), goal: 1 },
+    {
+      ...ours,
+      peer: "git's pack",
+      peerBytes: bytesIn(join(ofGit, ".git/objects/pack"), ".pack"),
+      floor: 1.2,
+      goal: 0.8,
+    },
   ];
 }
