@@ -16,6 +16,7 @@ import { csvImport, sqlQueries } from "./measures/files-and-sql.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
+import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { scaledSum, scaledWork } from "./measures/scaling.js";
 import { setQueries } from "./measures/set-queries.js";
@@ -35,6 +36,7 @@ import {
   formatPolicies,
   formatReport,
   formatShapes,
+  formatTableCounts,
 } from "./report.js";
 import type { Setting } from "./setting.js";
 import { awkwardShapes } from "./shapes.js";
@@ -125,6 +127,8 @@ for (const dataset of awkwardShapes(datasets[0].rows)) {
   await measureInto(shapes, 30, dataset.name, () => awkwardShape(setting, dataset));
 }
 await measureInto(shapes, 30, "cold cache", () => coldCache(setting, datasets[0]));
+const tableCounts: TableCountCost[] = [];
+await measureInto(tableCounts, 30, "many tables", () => manyTables(setting));
 
 await measure(21, "narrow", () => sqlQueries(setting, datasets[0]));
 const accuracies: Accuracy[] = [];
@@ -165,13 +169,18 @@ if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
 if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
 if (amounts.length > 0) console.log(`\n${formatAmounts(amounts)}`);
 if (shapes.length > 0) console.log(`\n${formatShapes(shapes)}`);
+if (tableCounts.length > 0) console.log(`\n${formatTableCounts(tableCounts)}`);
 if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 if (accuracies.length > 0) console.log(`\n${formatAccuracies(accuracies)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
 mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
-  JSON.stringify({ machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, policies, accuracies }, null, 2),
+  JSON.stringify(
+    { machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, tableCounts, policies, accuracies },
+    null,
+    2,
+  ),
 );
 // Loaded last: what ECharts adds to the heap would slow the collections that are part of some rows.
 writeFileSync(join(results, "speed.svg"), (await import("./headline-chart.js")).headlineChart(comparisons));

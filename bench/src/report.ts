@@ -1,6 +1,7 @@
 import type { Amount } from "./amounts.js";
 import type { ShapeResult } from "./measures/awkward.js";
 import type { DiskUse } from "./measures/disk.js";
+import type { TableCountCost } from "./measures/many-tables.js";
 import type { PeakMemory } from "./measures/memory.js";
 import type { PolicyCost } from "./measures/snapshots.js";
 import type { Accuracy } from "./measures/statement-merge.js";
@@ -76,6 +77,16 @@ export function formatShapes(results: readonly ShapeResult[]): string {
     return [30, shape, ...cells];
   });
   return markdownTable(["#", "Shape", ...SHAPE_COLUMNS.map(([, work]) => work)], rows);
+}
+
+export function formatTableCounts(costs: readonly TableCountCost[]): string {
+  const rows = costs.map(({ work, layout, tables, ms }) => [
+    30,
+    work,
+    layout,
+    ...tables.flatMap((count, i) => [count.toLocaleString("en"), duration(ms[i] as number)]),
+  ]);
+  return markdownTable(["#", "Work", "Layout", "Few tables", "Time", "Many tables", "Time"], rows);
 }
 
 export function formatAccuracies(accuracies: readonly Accuracy[]): string {
