@@ -112,7 +112,7 @@ const CONVERSIONS = [
   ...[1e21, 1e20, 1.5e-7, 1e-6, -123.456, 5e-324, Number.MAX_VALUE, Number.NaN].flatMap((n) => [["float64", n, "text", `${n}`], ["text", `${n}`, "float64", n]]),
 ];
 // biome-ignore format: a table
-const MISFITS = [
+const UNCONVERTIBLE = [
   ["float64", -0, "int32"], ["float64", -0, "decimal(5,2)"], ["decimal(38,0)", "4611686018427388000", "float64"],
   ["int64", 2n ** 31n, "int32"], ["int64", 2n ** 53n + 1n, "float64"], ["float64", 1.5, "int32"], ["float64", Number.NaN, "decimal(5,2)"],
   ["float64", 2 ** 63, "int64"], ["float64", 0.125, "decimal(5,2)"], ["decimal(5,2)", "100.00", "decimal(4,2)"], ["int32", 2, "bool"],
@@ -122,7 +122,7 @@ const MISFITS = [
 ];
 
 everyWay("a change of type keeps every value exactly, or is refused with the row at fault", async (repo) => {
-  for (const [i, [from, value, to, expected]] of [...CONVERSIONS, ...MISFITS].entries()) {
+  for (const [i, [from, value, to, expected]] of [...CONVERSIONS, ...UNCONVERTIBLE].entries()) {
     const name = `t${i}`;
     const rows = [
       { k: 1, v: value },

@@ -21,8 +21,10 @@ export function convert(value, from, to) {
 
 const attributeOf = (column, name) =>
   name === "default" && column.default !== null ? `${column.default}` : column[name];
-const isMisfit = (cell) => typeof cell === "object" && cell !== null;
-const same = (a, b) => a !== UNKNOWN && (isMisfit(a) && isMisfit(b) ? Object.is(a.misfit, b.misfit) : Object.is(a, b));
+const isUnconvertible = (cell) => typeof cell === "object" && cell !== null;
+const same = (a, b) =>
+  a !== UNKNOWN &&
+  (isUnconvertible(a) && isUnconvertible(b) ? Object.is(a.unconvertible, b.unconvertible) : Object.is(a, b));
 export const areRelated = (a, b) => a.ids.some((id) => b.ids.includes(id));
 
 /** Each column's forms in the given tables: by id, and then by name among the lines that each of `rounds` allows. */
@@ -102,7 +104,7 @@ function discountSchemaChanges(columns, given, sides) {
 
 function byRule({ merge, type }, base, ours, theirs) {
   const cells = merge === "add" ? [base, ours, theirs] : [ours, theirs];
-  if (merge === "conflict" || cells.some((cell) => cell == null || cell === UNKNOWN || isMisfit(cell)))
+  if (merge === "conflict" || cells.some((cell) => cell == null || cell === UNKNOWN || isUnconvertible(cell)))
     return undefined;
   if (merge === "add") return convert(Number(ours) + Number(theirs) - Number(base), "number", type);
   const isLess = type === "text" ? ours < theirs : Number(ours) < Number(theirs);
@@ -114,7 +116,7 @@ function cellsOf(columns, rows, side) {
   const read = ({ line, column }, from) => {
     const value = rows[from][line[from].name];
     const converted = convert(value, line[from].type, column.type);
-    return converted === undefined ? { misfit: value } : converted;
+    return converted === undefined ? { unconvertible: value } : converted;
   };
   const cell = (merged, from) => {
     if (rows[from] === UNKNOWN) return UNKNOWN;
@@ -152,7 +154,7 @@ function mergeRows(tables, columns, winner, conflicts, maySum) {
   const rows = new Map();
   const isVirtual = winner === "virtual";
   const isBad = (cell, i) =>
-    cell === undefined || isMisfit(cell) || (cell === null && !columns[i].column.nullable && !isVirtual);
+    cell === undefined || isUnconvertible(cell) || (cell === null && !columns[i].column.nullable && !isVirtual);
   for (const id of [...new Set(tables.flatMap((table) => [...table.rows.keys()]))].sort((a, b) => a - b)) {
     const given = tables.map((table) => table.rows.get(id));
     const sides = [0, 1, 2].map((side) => cellsOf(columns, given, side));

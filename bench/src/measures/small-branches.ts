@@ -7,7 +7,7 @@ import { type Comparison, race, repeated } from "../trials.js";
 import { editOneRow } from "./deep-history.js";
 
 const BRANCHES = 5000;
-const SUM = { where: "c1 % 2 = 0", select: { sum: "sum(c0)" } };
+const SUM = { where: `c0 < ${2 ** 19}`, select: { sum: "sum(c1)" } };
 
 /** The branches are kept, and nothing calls `gc` or opens the repository again, so only background work helps. */
 export async function afterSmallBranches(setting: Setting, dataset: Dataset): Promise<Comparison[]> {
