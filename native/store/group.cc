@@ -1,6 +1,7 @@
 #include "store/group.h"
 
 #include <deque>
+#include <set>
 
 #include "base/error.h"
 #include "column/fingerprint.h"
@@ -320,14 +321,20 @@ Groups join_small_groups(Groups groups) {
     Groups& list = is_small(*group) ? small_by_columns[column_signature(*group)] : joined;
     list.push_back(std::move(group));
   }
-  const auto in_one_segment = [](const Group& a, const Group& b) {
-    return a.end() == b.first || segment_of(a.end()) == segment_of(b.first);
+  // A group that runs up to a large one is not joined with later ones, so a load is scanned in its own order.
+  std::set<RecordId> large_starts;
+  for (const GroupPointer& group : joined) large_starts.insert(group->first);
+  const auto precedes_large = [&](const Group& group) { return large_starts.contains(group.end()); };
+  const auto in_one_segment = [&](const Group& a, const Group& b) {
+    return a.end() == b.first || (segment_of(a.end()) == segment_of(b.first) && !precedes_large(a));
   };
   for (const auto& [signature, small] : small_by_columns) {
     Groups by_segment;
     join_stretches(small, in_one_segment, by_segment);
     Groups tiny;
-    for (GroupPointer& group : by_segment) (is_tiny(*group) ? tiny : joined).push_back(std::move(group));
+    for (GroupPointer& group : by_segment) {
+      (is_tiny(*group) && !precedes_large(*group) ? tiny : joined).push_back(std::move(group));
+    }
     join_stretches(
         tiny, [](const Group&, const Group&) { return true; }, joined);
   }
