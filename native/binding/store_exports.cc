@@ -30,7 +30,8 @@ Napi::Value statistics(Call call) {
   const BufferPool::Statistics pool = store->pool().statistics();
   auto object = Napi::Object::New(call.Env());
   object.Set("layout", store->layout_name());
-  object.Set("format", format::kVersion);
+  object.Set("format", store->format_version());
+  object.Set("isReadOnly", store->directory().is_read_only());
   object.Set("residentBytes", to_javascript(call.Env(), pool.resident_bytes));
   object.Set("bytesRead", to_javascript(call.Env(), pool.bytes_read));
   for (const auto& [name, map] : {std::pair{"historyBytes", MapId::kLayoutNotes}, {"catalogBytes", MapId::kCatalog}}) {

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 #include <charconv>
+#include <filesystem>
+#include <random>
 
 #include "base/checksum.h"
 #include "base/error.h"
@@ -15,6 +17,15 @@ Buffer file_header(std::string_view magic) {
   header.put(format::kVersion);
   header.put(checksum(header.bytes()));
   return header;
+}
+
+// Other users share that folder, so the name must be hard to guess.
+std::string path_in_temporary_folder() {
+  std::error_code error;
+  const std::filesystem::path folder = std::filesystem::temp_directory_path(error);
+  if (error) throw_io_error("find", "the temporary folder", error.value());
+  std::random_device random;
+  return folder / ("scratch-" + std::to_string(uint64_t{random()} << 32 | random()));
 }
 
 }  // namespace
@@ -37,30 +48,58 @@ std::vector<uint32_t> Directory::numbers(std::string_view prefix) const {
   return found;
 }
 
+bool Directory::has(std::string_view name) const {
+  const auto present = names();
+  return std::find(present.begin(), present.end(), name) != present.end();
+}
+
 std::unique_ptr<File> Directory::lock() {
   files_->make_directory(path_);
-  auto file = files_->open(path_of(format::kLockName), FileSystem::Open::kOrCreate);
-  if (!file->try_lock()) {
+  const bool has_manifest = has(format::kManifestName);
+  std::unique_ptr<File> file;
+  try {
+    // The files may be read-only in a folder that is not.
+    if (has_manifest) (void)files_->open(path_of(format::kManifestName), FileSystem::Open::kExisting);
+    file = files_->open(path_of(format::kLockName), FileSystem::Open::kOrCreate);
+  } catch (const AccessDenied& error) {
+    if (!has_manifest) throw;
+    read_only_cause_ = error.what();
+    if (has(format::kLockName)) file = files_->open(path_of(format::kLockName), FileSystem::Open::kReadOnly);
+  }
+  if (file && !file->try_lock()) {
     throw Error(code::kRepositoryLocked,
                 "the repository in " + path_ + " is already open; close it there, or connect to its server");
   }
+  // A process that died may have left a rename that is visible but not yet durable.
+  if (!is_read_only()) sync();
+  return file;
+}
+
+void Directory::check_writable() const {
+  if (!is_read_only()) return;
+  throw Error(code::kIoError, "the repository in " + path_ + " is read-only (" + read_only_cause_ +
+                                  "); to write, open a copy in a writable folder");
+}
+
+void Directory::prepare_to_write() {
+  check_writable();
+  if (before_writing_) before_writing_();
+}
+
+void Directory::remove_temporary_files() {
   for (const std::string& name : names()) {
     if (name.ends_with(format::kTemporarySuffix)) remove(name);
   }
-  // A process that died may have left a rename that is visible but not yet durable.
-  sync();
-  return file;
 }
 
 void Directory::sync() {
   fuse_.blow_on_failure([&] { files_->sync_directory(path_); });
 }
 
-std::unique_ptr<File> Directory::open(std::string_view name, std::string_view magic) const {
+VersionedFile Directory::open_versioned(std::string_view name, std::string_view magic) const {
   const std::string path = path_of(name);
-  const auto present = names();
-  if (std::find(present.begin(), present.end(), name) == present.end()) throw_corrupt(path + " is missing");
-  auto file = files_->open(path, FileSystem::Open::kExisting);
+  if (!has(name)) throw_corrupt(path + " is missing");
+  auto file = files_->open(path, is_read_only() ? FileSystem::Open::kReadOnly : FileSystem::Open::kExisting);
   const Buffer header = file->read(0, format::kFileHeaderBytes);
   constexpr size_t kCheckedBytes = format::kFileHeaderBytes - sizeof(uint32_t);
   if (header.size() < format::kFileHeaderBytes || !as_text(header.bytes()).starts_with(magic) ||
@@ -68,12 +107,12 @@ std::unique_ptr<File> Directory::open(std::string_view name, std::string_view ma
     throw_corrupt(path + " has a damaged header");
   }
   const auto version = load<uint32_t>(header.data() + magic.size());
-  if (version != format::kVersion) {
+  if (version < format::kOldestVersion || version > format::kVersion) {
     throw Error(code::kUnsupportedFormat, path + " has format version " + std::to_string(version) +
-                                              " and this Coppice reads version " + std::to_string(format::kVersion) +
-                                              "; upgrade Coppice");
+                                              " and this Coppice reads up to version " +
+                                              std::to_string(format::kVersion) + "; upgrade Coppice");
   }
-  return file;
+  return {std::move(file), version};
 }
 
 void Directory::publish(std::string_view name, std::string_view magic, Bytes body) {
@@ -94,7 +133,9 @@ void Directory::publish(std::string_view name, std::string_view magic, Bytes bod
 }
 
 std::unique_ptr<File> Directory::scratch() {
-  const std::string path = path_of(numbered_name("scratch-", next_scratch_++)) + std::string(format::kTemporarySuffix);
+  const std::string path =
+      (is_read_only() ? path_in_temporary_folder() : path_of(numbered_name("scratch-", next_scratch_++))) +
+      std::string(format::kTemporarySuffix);
   auto file = files_->open(path, FileSystem::Open::kTruncated);
   files_->remove(path);
   file->write(0, file_header(format::kScratchMagic).bytes());

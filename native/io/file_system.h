@@ -36,7 +36,8 @@ class File {
   virtual void expect_scattered_reads() = 0;
   // A hint that the range will be synced later, so that the disk can start on it now.
   virtual void write_behind(uint64_t offset, size_t size) = 0;
-  // False when another open file holds the lock. It lasts until this file closes or the process dies.
+  // False when another open file holds the lock. It lasts until this file closes or the process dies. Files that
+  // are open read-only share the lock with each other.
   [[nodiscard]] virtual bool try_lock() = 0;
 };
 
@@ -44,7 +45,7 @@ class File {
 // new, renamed or removed name is durable only after sync_directory().
 class FileSystem {
  public:
-  enum class Open : uint8_t { kExisting, kOrCreate, kTruncated };
+  enum class Open : uint8_t { kReadOnly, kExisting, kOrCreate, kTruncated };
 
   virtual ~FileSystem() = default;
 

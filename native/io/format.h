@@ -7,9 +7,11 @@
 
 namespace coppice::format {
 
-inline constexpr uint32_t kVersion = 1;
+// New files have kVersion. Files of every version from kOldestVersion on are read.
+inline constexpr uint32_t kVersion = 2;
+inline constexpr uint32_t kOldestVersion = 1;
 
-// Every file starts with its magic number, kVersion, and a checksum of those twelve bytes.
+// Every file starts with its magic number, its version, and a checksum of those twelve bytes.
 inline constexpr size_t kFileHeaderBytes = 16;
 inline constexpr std::string_view kManifestMagic = "COPPICEM";
 inline constexpr std::string_view kLogMagic = "COPPICEL";

@@ -9,7 +9,12 @@ namespace coppice {
 class FrozenFile {
  public:
   FrozenFile(const Directory& directory, std::string_view name, std::string_view magic)
-      : name_(name), path_(directory.path_of(name)), file_(directory.open(name, magic)), size_(file_->size()) {}
+      : name_(name), path_(directory.path_of(name)) {
+    VersionedFile opened = directory.open_versioned(name, magic);
+    file_ = std::move(opened.file);
+    version_ = opened.version;
+    size_ = file_->size();
+  }
 
   // For a file that is overwritten in place: it ends at `size`, and has `patch` from `offset` on.
   void fix(uint64_t size, uint64_t offset, std::string patch) {
@@ -20,6 +25,7 @@ class FrozenFile {
 
   [[nodiscard]] const std::string& name() const { return name_; }
   [[nodiscard]] const std::string& path() const { return path_; }
+  [[nodiscard]] uint32_t version() const { return version_; }
   [[nodiscard]] uint64_t size() const { return size_; }
 
   // Gives fewer bytes than `most` only at the end.
@@ -38,7 +44,8 @@ class FrozenFile {
   std::string name_;
   std::string path_;
   std::shared_ptr<File> file_;
-  uint64_t size_;
+  uint32_t version_ = 0;
+  uint64_t size_ = 0;
   uint64_t patch_offset_ = 0;
   std::string patch_;
 };

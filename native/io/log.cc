@@ -62,10 +62,10 @@ uint64_t salt_of(Bytes file, const std::string& path) {
 }
 
 // Returns where the whole frames end.
-size_t replay_frames(Bytes file, uint64_t salt, const std::function<void(Bytes)>& replay) {
+size_t replay_frames(Bytes file, uint64_t salt, uint32_t version, const Log::Replay& replay) {
   size_t end = kFirstFrameOffset;
   while (const auto payload = frame_payload(file, salt, end)) {
-    for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized());
+    for (ByteReader records(*payload, "log frame"); !records.done();) replay(records.get_sized(), version);
     end += format::kFrameHeaderBytes + payload->size();
   }
   return end;
@@ -79,13 +79,12 @@ std::string file_name(uint32_t number) { return Directory::numbered_name(format:
 
 }  // namespace
 
-Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay)
+Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const Replay& replay)
     : directory_(directory), fuse_(fuse) {
   const auto numbers = directory.numbers(format::kLogPrefix);
   const uint32_t last_file = std::max(first_file, numbers.empty() ? 0 : numbers.back());
   for (uint32_t number = first_file; number < last_file; number++) open_file(number, false, replay);
   open_file(last_file, true, replay);
-  remove_files_before(first_file);
 }
 
 void Log::create_file(Directory& directory, uint32_t number) {
@@ -94,27 +93,30 @@ void Log::create_file(Directory& directory, uint32_t number) {
   directory.publish(file_name(number), format::kLogMagic, as_bytes(body));
 }
 
-void Log::open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay) {
+void Log::open_file(uint32_t number, bool is_last, const Replay& replay) {
   const std::string path = directory_.path_of(file_name(number));
-  file_ = directory_.open(file_name(number), format::kLogMagic);
+  VersionedFile opened = directory_.open_versioned(file_name(number), format::kLogMagic);
+  file_ = std::move(opened.file);
   const Buffer content = file_->read(0, file_->size());
   const Bytes bytes = content.bytes();
   salt_ = salt_of(bytes, path);
   number_ = number;
   // It is overwritten in place, so a crash may tear it. The frames then speak for themselves.
   sealed_end_ = checked_number(bytes, kSealOffset).value_or(0);
-  end_ = replay_frames(bytes, salt_, replay);
+  end_ = replay_frames(bytes, salt_, opened.version, replay);
   const bool has_tail = end_ < bytes.size();
   if (end_ < sealed_end_ || (is_last ? has_frame_after(bytes, salt_, end_) : has_tail)) throw_damaged(path, end_);
+  zeroed_end_ = bytes.size();
+  is_outdated_ = opened.version < format::kVersion;
+  if (directory_.is_read_only()) return;
   // A process that died may have left frames that are readable but not yet durable.
   if (end_ != sealed_end_) file_->sync();
-  zeroed_end_ = bytes.size();
-  seal_unless_full();
+  if (!is_outdated_) seal_unless_full();
 }
 
-void Log::replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay) {
+void Log::replay_frozen(const FrozenFile& file, const Replay& replay) {
   const Buffer content = file.read(0, file.size());
-  const size_t end = replay_frames(content.bytes(), salt_of(content.bytes(), file.path()), replay);
+  const size_t end = replay_frames(content.bytes(), salt_of(content.bytes(), file.path()), file.version(), replay);
   if (end < content.size()) throw_damaged(file.path(), end);
 }
 
@@ -130,6 +132,7 @@ std::map<uint32_t, FrozenFile> Log::freeze() const {
 
 void Log::append(Bytes record) {
   if (record.size() > kMaxFrameBytes) throw Error(code::kLimitExceeded, "a commit's log record is over 2 GiB");
+  check_contract(!is_outdated_, "a record for a log file of an older format");
   std::unique_lock lock(mutex_);
   frame_done_.wait(lock, [&] { return !waiting_ || waiting_->bytes.size() < kMaxFrameBytes / 2; });
   fuse_.check();
@@ -221,17 +224,18 @@ void Log::seal_unless_full() {
 }
 
 void Log::close() {
-  if (!fuse_.is_blown()) seal_unless_full();
+  if (!fuse_.is_blown() && !is_outdated_ && !directory_.is_read_only()) seal_unless_full();
   file_.reset();
 }
 
 uint32_t Log::rotate() {
   fuse_.check();
-  if (end_ == kFirstFrameOffset) return number_;
+  directory_.prepare_to_write();
+  if (end_ == kFirstFrameOffset && !is_outdated_) return number_;
   seal();
   // Once the next file may exist, a torn frame in this one would read as damage, so there is no way back.
   fuse_.guard_unless_full([&] { create_file(directory_, number_ + 1); });
-  fuse_.guard([&] { open_file(number_ + 1, true, [](Bytes) {}); });
+  fuse_.guard([&] { open_file(number_ + 1, true, [](Bytes, uint32_t) {}); });
   return number_;
 }
 

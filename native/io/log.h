@@ -22,13 +22,19 @@ namespace coppice {
 // blows the fuse, and every later append() throws.
 class Log {
  public:
-  // Passes every record of log file `first_file` and of the later files to `replay`, and removes the earlier files. It
-  // drops a torn last frame, and throws CORRUPT for any other damage.
-  Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const std::function<void(Bytes)>& replay);
+  // Takes a record, and the format version of its file.
+  using Replay = std::function<void(Bytes, uint32_t)>;
+
+  // Passes every record of log file `first_file` and of the later files to `replay`. It drops a torn last frame, and
+  // throws CORRUPT for any other damage. It changes no file of an older format, and none in a read-only folder.
+  Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const Replay& replay);
 
   static void create_file(Directory& directory, uint32_t number);
   // Throws CORRUPT unless the file is whole to its end.
-  static void replay_frozen(const FrozenFile& file, const std::function<void(Bytes)>& replay);
+  static void replay_frozen(const FrozenFile& file, const Replay& replay);
+
+  // Whether the current file has an older format. Then rotate() must come before the next append().
+  [[nodiscard]] bool is_outdated() const { return is_outdated_; }
 
   // Returns once the record is durable. After NoSpace the record is certainly not in the log, and later appends may
   // succeed. After any other failure the record may or may not be there.
@@ -36,7 +42,8 @@ class Log {
 
   // Snapshots of the log files, by number. Each ends at its last durable record, and reads as if it had been closed.
   [[nodiscard]] std::map<uint32_t, FrozenFile> freeze() const;
-  // Starts a new file, unless the current one is empty. Returns the number of the file that later records go to.
+  // Starts a new file, unless the current one is empty and not outdated. Returns the number of the file that later
+  // records go to.
   uint32_t rotate();
   // Seals and closes the current file. Only sync_count() may be called afterwards.
   void close();
@@ -57,7 +64,7 @@ class Log {
   void seal();
   // A copy-on-write file system needs space even to overwrite. The last file is valid without a seal.
   void seal_unless_full();
-  void open_file(uint32_t number, bool is_last, const std::function<void(Bytes)>& replay);
+  void open_file(uint32_t number, bool is_last, const Replay& replay);
   void write_frame(Buffer& frame);
   // Writes zeros ahead of the next frames. A full disk is no error here.
   void write_zeros(uint64_t offset);
@@ -66,6 +73,7 @@ class Log {
   WriteFuse& fuse_;
   std::unique_ptr<File> file_;
   uint32_t number_ = 0;
+  std::atomic<bool> is_outdated_ = false;
   uint64_t salt_ = 0;
   uint64_t end_ = 0;
   // The file is no longer than this.

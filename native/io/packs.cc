@@ -105,6 +105,7 @@ void Packs::find_newest() {
   check_open(open_->closed);
   fuse_.check();
   if (newest_ != 0) return;
+  directory_.prepare_to_write();
   if (const auto numbers = directory_.numbers(format::kPackPrefix); !numbers.empty()) {
     const uint64_t size = file(numbers.back())->size();
     newest_is_old_format_ = is_old_format(numbers.back());

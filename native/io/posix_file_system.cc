@@ -35,6 +35,7 @@ class PosixFile final : public File {
  public:
   PosixFile(std::string path, int flags)
       : path_(std::move(path)),
+        is_read_only_((flags & O_ACCMODE) == O_RDONLY),
         descriptor_(uninterrupted([&] { return ::open(path_.c_str(), flags | O_CLOEXEC, 0666); })) {
     if (descriptor_ < 0) fail("open", path_);
   }
@@ -128,7 +129,7 @@ class PosixFile final : public File {
   }
 
   bool try_lock() override {
-    const int number = outcome_of([&] { return ::flock(descriptor_, LOCK_EX | LOCK_NB); });
+    const int number = outcome_of([&] { return ::flock(descriptor_, (is_read_only_ ? LOCK_SH : LOCK_EX) | LOCK_NB); });
     if (number == 0 || number == EWOULDBLOCK) return number == 0;
     if (number != ENOLCK && !is_unsupported(number)) fail("lock", path_, number);
     // Going on without the lock would let two processes write one log.
@@ -155,12 +156,14 @@ class PosixFile final : public File {
   }
 
   std::string path_;
+  bool is_read_only_;
   int descriptor_;
 };
 
 class PosixFileSystem final : public FileSystem {
  public:
   std::unique_ptr<File> open(const std::string& path, Open mode) override {
+    if (mode == Open::kReadOnly) return std::make_unique<PosixFile>(path, O_RDONLY);
     const int create = mode == Open::kExisting ? 0 : O_CREAT;
     return std::make_unique<PosixFile>(path, O_RDWR | create | (mode == Open::kTruncated ? O_TRUNC : 0));
   }

@@ -23,10 +23,17 @@ class NoSpace : public Error {
   size_t cause_bytes_;
 };
 
+// The file system is mounted read-only, or the user has no permission.
+class AccessDenied : public Error {
+ public:
+  explicit AccessDenied(const std::string& cause) : Error(code::kIoError, cause) {}
+};
+
 [[noreturn]] inline void throw_io_error(const char* action, const std::string& path, int number) {
   const std::string cause =
       std::string("cannot ") + action + " " + path + ": " + std::generic_category().message(number);
   if (number == ENOSPC || number == EDQUOT) throw NoSpace(cause);
+  if (number == EROFS || number == EACCES || number == EPERM) throw AccessDenied(cause);
   throw Error(code::kIoError, cause);
 }
 

@@ -1,5 +1,7 @@
 #include "store/change.h"
 
+#include <utility>
+
 #include "base/error.h"
 
 namespace coppice {
@@ -8,7 +10,42 @@ namespace {
 // Each item starts with one of these. A reader refuses what it does not know.
 enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3 };
 
+template <class T>
+T get_counter(ByteReader& in) {
+  const auto number = in.get<uint64_t>();
+  check_stored(std::in_range<T>(number), "counter");
+  return static_cast<T>(number);
+}
+
 }  // namespace
+
+void Counters::raise_to(const Counters& other) {
+  sequence = std::max(sequence, other.sequence);
+  segment = std::max(segment, other.segment);
+  version = std::max(version, other.version);
+  pack = std::max(pack, other.pack);
+}
+
+void Counters::encode(Buffer& out) const {
+  out.put(sequence);
+  out.put(uint64_t{segment});
+  out.put(uint64_t{version});
+  out.put(pack);
+}
+
+Counters Counters::decode(ByteReader& in, uint32_t format_version) {
+  Counters counters;
+  counters.sequence = in.get<uint64_t>();
+  if (format_version == 1) {
+    counters.segment = in.get<uint32_t>();
+    counters.version = in.get<uint32_t>();
+    return counters;
+  }
+  counters.segment = get_counter<SegmentId>(in);
+  counters.version = get_counter<VersionId>(in);
+  counters.pack = in.get<uint32_t>();
+  return counters;
+}
 
 void Change::for_each_packed_block(const VisitBlock& visit) const {
   const VisitBlock if_packed = [&](const Block& block) {
@@ -61,7 +98,7 @@ void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
 }
 
 void Change::encode(Buffer& out) const {
-  out.put(counters);
+  counters.encode(out);
   for (const GroupPointer& group : groups) {
     out.put(kGroupItem);
     group->encode(out);
@@ -75,9 +112,9 @@ void Change::encode(Buffer& out) const {
   });
 }
 
-Change Change::decode(BufferPool& pool, ByteReader& in) {
+Change Change::decode(BufferPool& pool, ByteReader& in, uint32_t format_version) {
   Change change;
-  change.counters = in.get<Counters>();
+  change.counters = Counters::decode(in, format_version);
   while (!in.done()) {
     const auto item = in.get<Item>();
     if (item == kGroupItem) {

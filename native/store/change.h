@@ -15,6 +15,13 @@ struct Counters {
   uint64_t sequence = 1;
   SegmentId segment = 1;
   VersionId version = 1;
+  // Format 1 does not store it.
+  uint32_t pack = 1;
+
+  // Raises each counter to at least that of `other`.
+  void raise_to(const Counters& other);
+  void encode(Buffer& out) const;
+  static Counters decode(ByteReader& in, uint32_t format_version);
 };
 
 // A set of additions to a store that become durable together. A log record is one Change, and the manifest is a Change
@@ -44,7 +51,8 @@ struct Change {
   // Copies the parts that lie in packs before `pack` into new pages.
   void move_out_of_packs_before(BufferPool& pool, uint32_t pack);
   void encode(Buffer& out) const;
-  static Change decode(BufferPool& pool, ByteReader& in);
+  // `format_version` is that of the file which holds the change.
+  static Change decode(BufferPool& pool, ByteReader& in, uint32_t format_version);
 };
 
 }  // namespace coppice

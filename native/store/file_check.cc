@@ -38,9 +38,9 @@ void FileCheck::check_records(const FrozenFiles& files) {
     if (log == files.logs.end()) {
       throw_corrupt(store_->directory().path_of(Directory::numbered_name(format::kLogPrefix, number)) + " is missing");
     }
-    Log::replay_frozen(log->second, [&](Bytes record) {
+    Log::replay_frozen(log->second, [&](Bytes record, uint32_t version) {
       ByteReader in(record, "log record");
-      add_pages(Change::decode(store_->pool(), in));
+      add_pages(Change::decode(store_->pool(), in, version));
     });
     checked_bytes_ += log->second.size();
   }

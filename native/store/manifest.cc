@@ -26,7 +26,31 @@ Manifest Manifest::read(const FrozenFile& file, BufferPool& pool) {
   }
   ByteReader in(body.bytes().first(checked), "manifest");
   // Braces run their initialisers in order.
-  return {std::string(as_text(in.get_sized())), in.get<uint32_t>(), Change::decode(pool, in)};
+  return {std::string(as_text(in.get_sized())), in.get<uint32_t>(), Change::decode(pool, in, file.version())};
+}
+
+const Manifest& ManifestFile::load(BufferPool& pool) {
+  const FrozenFile file = Manifest::open(directory_);
+  published_ = Manifest::read(file, pool);
+  version_ = file.version();
+  return published_;
+}
+
+void ManifestFile::upgrade() {
+  if (version_ == format::kVersion) return;
+  const std::lock_guard lock(mutex_);
+  if (version_ == format::kVersion) return;
+  fuse_.check();
+  directory_.remove_temporary_files();
+  published_.write(directory_);
+  version_ = format::kVersion;
+}
+
+void ManifestFile::publish(const Manifest& manifest) {
+  const std::lock_guard lock(mutex_);
+  manifest.write(directory_);
+  published_ = manifest;
+  version_ = format::kVersion;
 }
 
 }  // namespace coppice

@@ -87,9 +87,7 @@ std::vector<RecordId> Store::find(TableId table, VersionId version, const Record
 void Store::apply(const Change& change) {
   generation_->add(change);
   const std::lock_guard lock(state_mutex_);
-  counters_ = {std::max(counters_.sequence, change.counters.sequence),
-               std::max(counters_.segment, change.counters.segment),
-               std::max(counters_.version, change.counters.version)};
+  counters_.raise_to(change.counters);
   for (const GroupPointer& group : change.groups) {
     if (is_small(*group)) grown_segments_.insert(segment_of(group->first));
   }
@@ -140,6 +138,7 @@ void Store::point_at(const Change& change, const std::function<void()>& write) {
 }
 
 void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
+  prepare_to_commit();
   const uint64_t sequence = next_number(&Counters::sequence);
   if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
   if (!catalog.empty()) change.maps[MapId::kCatalog] = {sorted_map::make_run(pool_, catalog, sequence)};

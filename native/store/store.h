@@ -48,7 +48,8 @@ struct FrozenFiles {
 class Store final : private LayoutHost {
  public:
   // Locks the folder, creates the repository if the options allow it, and replays the log. Throws REPOSITORY_LOCKED if
-  // the folder is open elsewhere, and CORRUPT if the manifest or the log is damaged.
+  // the folder is open elsewhere, and CORRUPT if the manifest or the log is damaged. A repository of an older
+  // format stays unchanged until the first write. One in a read-only folder can be read, and refuses writes.
   Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options);
 
   [[nodiscard]] const std::string& layout_name() const { return layout_name_; }
@@ -63,6 +64,7 @@ class Store final : private LayoutHost {
   [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
   [[nodiscard]] uint64_t notes_read() const { return notes_read_; }
   [[nodiscard]] bool takes_writes() const { return !fuse_.is_blown(); }
+  [[nodiscard]] uint32_t format_version() const { return manifest_.version(); }
   [[nodiscard]] uint64_t log_sync_count() const { return log_->sync_count(); }
 
   // The space that is left on the disk once released pages are reclaimed, if the file system says.
@@ -122,6 +124,9 @@ class Store final : private LayoutHost {
 
   void create_if_absent(const std::string& layout);
   void recover();
+  // Gives the manifest and the current log file the current format, or throws if the folder is read-only. The caller
+  // must not hold commit_gate_.
+  void prepare_to_commit();
   [[nodiscard]] double in_write_buffers(uint64_t bytes) const;
   // Runs `write`, which makes the log or the manifest point at the pages of `change`.
   void point_at(const Change& change, const std::function<void()>& write);
@@ -154,6 +159,7 @@ class Store final : private LayoutHost {
   WriteFuse fuse_;
   Directory directory_;
   std::unique_ptr<File> lock_;
+  ManifestFile manifest_{directory_, fuse_};
   Packs packs_;
   BufferPool pool_;
   std::string layout_name_;

@@ -44,7 +44,7 @@ Store::Checkpoint Store::prepare_checkpoint() {
 void Store::publish(const Checkpoint& checkpoint) {
   const Manifest& manifest = checkpoint.manifest;
   packs_.sync();
-  point_at(manifest.content, [&] { manifest.write(directory_); });
+  point_at(manifest.content, [&] { manifest_.publish(manifest); });
   backlog_bytes_ -= checkpoint.backlog_bytes;
   logged_bytes_ -= checkpoint.logged_bytes;
   log_->remove_files_before(manifest.first_log_file);

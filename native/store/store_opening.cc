@@ -48,12 +48,14 @@ void Store::create_if_absent(const std::string& layout) {
 }
 
 void Store::recover() {
-  Manifest manifest = Manifest::read(Manifest::open(directory_), pool_);
+  Manifest manifest = manifest_.load(pool_);
+  directory_.set_before_writing([this] { manifest_.upgrade(); });
   // Creation writes the manifest first and names the log in it last. So it can be resumed after a crash, and a
   // lost manifest or log is never taken for a new repository.
   if (manifest.first_log_file == kNoLogFile) {
+    directory_.prepare_to_write();
     Log::create_file(directory_, ++manifest.first_log_file);
-    manifest.write(directory_);
+    manifest_.publish(manifest);
   }
   layout_name_ = manifest.layout;
   layout_ = make_layout(layout_name_, *this);
@@ -74,9 +76,9 @@ void Store::recover() {
     apply(change);
   };
   replay(std::move(manifest.content));
-  log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, [&](Bytes record) {
+  log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, [&](Bytes record, uint32_t version) {
     ByteReader in(record, "log record");
-    Change change = Change::decode(pool_, in);
+    Change change = Change::decode(pool_, in, version);
     backlog_bytes_ += record.size() + change.backlog_bytes();
     logged_bytes_ += record.size();
     replay(std::move(change));
@@ -87,9 +89,22 @@ void Store::recover() {
     ByteReader in(as_bytes(*note), "list of erased records");
     show_erased(RecordSet::decode(in));
   }
-  // The manifest and the log are durable by now, so no crash can bring back a pointer to any other page.
-  packs_.reclaim_all_but(used);
+  if (format_version() == format::kVersion && !directory_.is_read_only()) {
+    directory_.remove_temporary_files();
+    log_->remove_files_before(manifest.first_log_file);
+    // The manifest and the log are durable by now, so no crash can bring back a pointer to any other page.
+    packs_.reclaim_all_but(used);
+  }
   tidy();
+}
+
+void Store::prepare_to_commit() {
+  directory_.check_writable();
+  if (!log_->is_outdated()) return;
+  const std::lock_guard turnstile(turnstile_);
+  const std::lock_guard gate(commit_gate_);
+  check_open();
+  if (log_->is_outdated()) log_->rotate();
 }
 
 }  // namespace coppice

@@ -30,7 +30,12 @@ export interface ChangeCounts {
   readonly removed: number;
 }
 
+/** The stored format that this release writes. */
+export const FORMAT_VERSION = 2;
+
 export interface StoreStatistics {
+  /** Whether the folder or its files may not be written. */
+  readonly isReadOnly: boolean;
   readonly layout: string;
   readonly format: number;
   readonly residentBytes: number;

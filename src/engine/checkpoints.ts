@@ -1,5 +1,5 @@
 /** Decides when a store makes a checkpoint, and what writers do while checkpoints fail. */
-import { addon, type Handle } from "./addon.js";
+import { addon, FORMAT_VERSION, type Handle } from "./addon.js";
 
 /** Backlogs, in write buffers: at the first a checkpoint starts, and at the second writers wait for it. */
 const CHECKPOINT_BACKLOG = 1;
@@ -56,6 +56,9 @@ export class Checkpoints {
   /** Makes a last checkpoint if the backlog is large. A failure is ignored, because the log holds the same data. */
   async beforeClosing(): Promise<void> {
     await this.#running;
+    // A repository that was only read stays as it was.
+    const { format, isReadOnly } = addon.statistics(this.#store);
+    if (format < FORMAT_VERSION || isReadOnly) return;
     if (addon.backlog(this.#store) >= CLOSING_BACKLOG) await this.#start();
   }
 

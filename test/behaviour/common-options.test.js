@@ -126,6 +126,6 @@ everyWay("only their own calls change the tables of graphs and documents", async
 
 everyWay("info gives the version and the format", async (repo) => {
   const { layout, ...rest } = await repo.info();
-  assert.deepEqual(rest, { version: packageInfo().version, format: 1 });
+  assert.deepEqual(rest, { version: packageInfo().version, format: 2 });
   assert.match(layout, /^(hybrid|tuple-first|version-first)$/);
 });

@@ -175,11 +175,11 @@ test("checksums are CRC-32C, whatever their length, with and without the process
 
 test("a newer format is refused", async () => {
   const newer = copyOf(await makeRepository(), "MANIFEST", (bytes) => {
-    bytes.writeUInt32LE(2, 8);
+    bytes.writeUInt32LE(3, 8);
     bytes.writeUInt32LE(crc32c(bytes.subarray(0, 12)), 12);
     return bytes;
   });
-  await fails(open(newer), "UNSUPPORTED_FORMAT", /version 2.*upgrade/);
+  await fails(open(newer), "UNSUPPORTED_FORMAT", /version 3.*upgrade/);
 });
 
 test("opening names what is wrong with the folder or the options", async (t) => {

@@ -67,7 +67,8 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
     return call.Env().Undefined();
   });
   define(controls, "setVolume", [](Call call) {
-    disk()->set_volume(text(call[0]), {whole_number(call[1]), flag(call[2]), flag(call[3]), flag(call[4])});
+    disk()->set_volume(text(call[0]),
+                       {whole_number(call[1]), flag(call[2]), flag(call[3]), flag(call[4]), flag(call[5])});
     return call.Env().Undefined();
   });
   define(controls, "usedBytes", [](Call call) { return to_javascript(call.Env(), disk()->used_bytes(text(call[0]))); });
@@ -75,6 +76,14 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
     auto names = Napi::Array::New(call.Env());
     for (const std::string& name : disk()->list(text(call[0]))) names.Set(names.Length(), name);
     return names;
+  });
+  define(controls, "putFile", [](Call call) {
+    disk()->put_file(text(call[0]), copy_bytes(call[1]));
+    return call.Env().Undefined();
+  });
+  define(controls, "fileContent", [](Call call) -> Napi::Value {
+    const std::string content = disk()->file_content(text(call[0]));
+    return Napi::Buffer<char>::Copy(call.Env(), content.data(), content.size());
   });
   define(controls, "trySync", try_sync);
   exports.Set("disk", controls);

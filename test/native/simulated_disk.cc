@@ -130,6 +130,7 @@ class SimulatedDisk::OpenFile final : public File {
   }
 
   void change(const Write& write) {
+    disk_.check_writable("write", folder_of(path_));
     inode_->unsynced.emplace_back(write).apply(inode_->current);
     auto& holes = inode_->holes;
     holes.erase(holes.lower_bound(write.offset / kSectorBytes),
@@ -159,6 +160,10 @@ bool SimulatedDisk::begin_call(const char* name, bool changes, bool needs_space)
 
 void SimulatedDisk::pass_call(const char* name, const std::string& path, bool changes, bool needs_space) {
   if (begin_call(name, changes, needs_space)) throw_fault(name, path);
+}
+
+void SimulatedDisk::check_writable(const char* name, const std::string& folder) {
+  if (folders_[folder].volume.is_read_only) throw_io_error(name, folder, EROFS);
 }
 
 size_t SimulatedDisk::bytes_before_fault(size_t size) const {
@@ -255,12 +260,26 @@ void SimulatedDisk::remove_folder(const std::string& path) {
   folders_.erase(path);
 }
 
+void SimulatedDisk::put_file(const std::string& path, const std::string& content) {
+  const std::lock_guard lock(mutex_);
+  Folder& folder = folders_[folder_of(path)];
+  folder.durable[name_of(path)] = folder.current[name_of(path)] =
+      std::make_shared<Inode>(Inode{content, content, {}, false, 0, {}});
+}
+
+std::string SimulatedDisk::file_content(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  return folders_[folder_of(path)].current.at(name_of(path))->current;
+}
+
 std::unique_ptr<File> SimulatedDisk::open(const std::string& path, Open mode) {
   const std::lock_guard lock(mutex_);
   Folder& folder = folders_[folder_of(path)];
   const bool is_new = !folder.current.contains(name_of(path));
-  pass_call("open", path, mode != Open::kExisting, is_new);
-  if (is_new && mode == Open::kExisting) throw_failure("open", path);
+  const bool may_create = mode == Open::kOrCreate || mode == Open::kTruncated;
+  pass_call("open", path, may_create, is_new);
+  if (mode != Open::kReadOnly) check_writable("open", folder_of(path));
+  if (is_new && !may_create) throw_failure("open", path);
   if (is_new) folder.edit({"", name_of(path), std::make_shared<Inode>()});
   const auto inode = folder.current[name_of(path)];
   if (!is_new && mode == Open::kTruncated) inode->unsynced.emplace_back(Write{0, std::nullopt}).apply(inode->current);
@@ -283,6 +302,7 @@ void SimulatedDisk::make_directory(const std::string& path) {
 void SimulatedDisk::sync_directory(const std::string& path) {
   const std::lock_guard lock(mutex_);
   pass_call("sync", path, true);
+  check_writable("sync", path);
   Folder& folder = folders_[path];
   folder.durable = folder.current;
   folder.unsynced.clear();
@@ -298,6 +318,7 @@ void SimulatedDisk::rename(const std::string& from, const std::string& to) {
 void SimulatedDisk::remove(const std::string& path) {
   const std::lock_guard lock(mutex_);
   pass_call("remove", path, true);
+  check_writable("remove", folder_of(path));
   Folder& folder = folders_[folder_of(path)];
   if (const auto found = folder.current.find(name_of(path)); found != folder.current.end()) {
     folder.removed.emplace_back(found->second);

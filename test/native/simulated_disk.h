@@ -30,6 +30,8 @@ class SimulatedDisk final : public FileSystem {
     // Even an overwrite needs free space.
     bool copies_on_write = false;
     bool has_holes = true;
+    // Files open only for reading, and the folder cannot be changed or synced.
+    bool is_read_only = false;
   };
   void set_volume(const std::string& folder, const Volume& volume);
   // It counts removed files that are still open.
@@ -54,6 +56,9 @@ class SimulatedDisk final : public FileSystem {
   // Variant 0 loses all that is not synced, and 1 keeps it. Any other drops, reorders and garbles it by `seed`.
   void copy_after_cut(const std::string& from, const std::string& to, unsigned variant, uint32_t seed);
   void remove_folder(const std::string& path);
+  // These two count as no call. The file that is put is durable.
+  void put_file(const std::string& path, const std::string& content);
+  [[nodiscard]] std::string file_content(const std::string& path);
 
   std::unique_ptr<File> open(const std::string& path, Open mode) override;
   std::vector<std::string> list(const std::string& directory) override;
@@ -109,6 +114,7 @@ class SimulatedDisk final : public FileSystem {
   // These need mutex_. The first returns whether the call is to fail, and the second throws if so.
   bool begin_call(const char* name, bool changes, bool needs_space = false);
   void pass_call(const char* name, const std::string& path, bool changes, bool needs_space = false);
+  void check_writable(const char* name, const std::string& folder);
   [[nodiscard]] size_t bytes_before_fault(size_t size) const;
   [[noreturn]] void throw_fault(const char* name, const std::string& path) const;
   [[nodiscard]] static Folder after_cut(const Folder& folder, unsigned variant, uint32_t seed);

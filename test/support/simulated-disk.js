@@ -11,6 +11,10 @@ export const FAULTS = { error: 0, "short write": 1, "full disk": 2, "no space": 
 export const [LOSES_ALL, KEEPS_ALL, GARBLES] = [0, 1, 2];
 
 /** Gives a folder a file system of its own, as `SimulatedDisk::Volume` describes. */
-export function limitDisk(folder, bytes = 2 ** 50, { isQuota = false, copiesOnWrite = false, hasHoles = true } = {}) {
-  disk.setVolume(folder, bytes, isQuota, copiesOnWrite, hasHoles);
+export function limitDisk(
+  folder,
+  bytes = 2 ** 50,
+  { isQuota = false, copiesOnWrite = false, hasHoles = true, isReadOnly = false } = {},
+) {
+  disk.setVolume(folder, bytes, isQuota, copiesOnWrite, hasHoles, isReadOnly);
 }

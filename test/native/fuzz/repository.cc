@@ -99,7 +99,7 @@ void fuzz_store(Bytes input) {
   {
     WriteFuse fuse;
     Directory directory(fixture.disk, kFolder, fuse);
-    Log log(directory, fuse, 1, [](Bytes) {});
+    Log log(directory, fuse, 1, [](Bytes, uint32_t) {});
     while (!in.done()) log.append(in.get_sized());
   }
   const auto store = fixture.open();
