@@ -10,7 +10,13 @@ whenChanged(
   {
     stamp: "build/.simulated-stamp",
     output: OUTPUT,
-    inputs: ["build/.stamp", SIMULATED_DISK, SIMULATED_DISK.replace(/cc$/, "h"), SIMULATED_ENTRY_POINT],
+    inputs: [
+      "build/.stamp",
+      SIMULATED_DISK,
+      SIMULATED_DISK.replace(/cc$/, "h"),
+      SIMULATED_ENTRY_POINT,
+      "test/native/table_map_calls.h",
+    ],
   },
   () => {
     const [compiler = "c++", ...ownFlags] = (process.env.CXX || "c++").trim().split(/\s+/);

@@ -3,6 +3,7 @@
 #include "binding/exports.h"
 #include "binding/values.h"
 #include "simulated_disk.h"
+#include "table_map_calls.h"
 
 namespace coppice::binding {
 namespace {
@@ -87,6 +88,7 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
   });
   define(controls, "trySync", try_sync);
   exports.Set("disk", controls);
+  exports.Set("tableMap", table_map_calls(env));
   define(exports, "setQuickBudget", [](Call call) {
     QuickAttempt::set_budget(whole_number(call[0], QuickAttempt::kBudget));
     return call.Env().Undefined();
