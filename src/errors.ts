@@ -54,7 +54,7 @@ export type ErrorCode = keyof typeof ERROR_CODES;
 export interface ErrorDetails {
   /** The offending row's place in the input of one write, or a resolution's among those given, counted from 0. */
   row?: number;
-  /** With `ALREADY_APPLIED`: the commit to which the request moved its branch. */
+  /** With `ALREADY_APPLIED`: the commit to which the request moved its branch. With `UNKNOWN_REVISION` from a transfer: the ancestor that the receiver lacks. */
   commit?: string;
   cause?: unknown;
 }

@@ -50,6 +50,8 @@ export type {
   Erasure,
   GcOptions,
   GcResult,
+  RetentionOptions,
+  RetentionPolicy,
   VerifyResult,
 } from "./api/maintenance.js";
 export type {

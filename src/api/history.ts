@@ -19,6 +19,8 @@ export interface Attribution extends CommitUsers {
   readonly author: string;
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
+  /** Set if retention has dropped a parent of the commit, so that a dropped commit may have made the change. */
+  readonly afterGap?: true;
 }
 
 export interface RowChange extends Attribution, Pick<DiffRow, "op" | "fields"> {

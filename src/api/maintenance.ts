@@ -1,10 +1,11 @@
 /** The calls that work on a whole repository. */
 
+import { CoppiceError } from "../errors.js";
 import type { InputRow } from "../schema/types.js";
 import { CANCELLABLE, KEY, onProgress, signal, TABLE } from "./common-options.js";
 import { declareCalls, optionOf } from "./declaration.js";
 import type { Cancellable, RepositoryInfo, Revision } from "./types.js";
-import { flag, milliseconds, ruleOf, text } from "./validation/rules.js";
+import { flag, milliseconds, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 export interface GcOptions extends Cancellable {
   /**
@@ -24,6 +25,19 @@ export interface GcResult {
   readonly bytesAfter: number;
 }
 
+/**
+ * Which commits `gc` keeps, besides those of tags and branches and the merge bases of branches. At most one field is
+ * set. With neither, `gc` keeps all history.
+ */
+export interface RetentionPolicy {
+  /** Keeps the commits whose date is at most this many days ago. */
+  readonly days?: number | undefined;
+  /** Keeps this many of the commits that were stored last, on all branches together. */
+  readonly commits?: number | undefined;
+}
+
+export interface RetentionOptions extends RetentionPolicy, Cancellable {}
+
 export interface VerifyResult {
   /** Whether there are no `problems`. */
   readonly ok: boolean;
@@ -32,6 +46,8 @@ export interface VerifyResult {
   readonly commits: number;
   /** The commits whose id cannot be checked against their rows, because one of those rows has been erased. */
   readonly erasedCommits: number;
+  /** The commits whose id cannot be checked against their rows, because retention has dropped their first parent. */
+  readonly cutCommits: number;
   /** The number of bytes that were read from the disk to test their checksums. */
   readonly bytes: number;
 }
@@ -82,8 +98,15 @@ export interface Erasure {
 }
 
 export interface Maintenance {
-  /** Removes unreachable commits and frees disk space. Reads and writes continue while it runs. */
+  /**
+   * Removes unreachable commits, applies the retention policy, and frees disk space. Reads and writes continue while it
+   * runs.
+   */
   gc(options?: GcOptions): Promise<GcResult>;
+  /** Returns the retention policy, which is empty unless one has been set. */
+  retention(options?: Cancellable): Promise<RetentionPolicy>;
+  /** Replaces the retention policy, and returns the new one. The commits that it drops cannot be restored. */
+  setRetention(options?: RetentionOptions): Promise<RetentionPolicy>;
   /** Checks checksums, bitmaps, the key index and commit ids. Damage is reported in the result, not thrown. */
   verify(options?: Cancellable): Promise<VerifyResult>;
   /** Copies the repository as it is now into a new or empty folder of this machine. Writers carry on meanwhile. */
@@ -95,6 +118,11 @@ export interface Maintenance {
   /** Lists the records of erasures, oldest first. */
   erasures(options?: Cancellable): Promise<Erasure[]>;
   info(options?: Cancellable): Promise<RepositoryInfo>;
+}
+
+/** Messages and stored records give 0 for a limit that is not set. */
+export function withoutUnsetLimits({ days, commits }: RetentionPolicy): RetentionPolicy {
+  return days ? { days } : commits ? { commits } : {};
 }
 
 export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
@@ -112,6 +140,35 @@ export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
     result: "value",
     permission: "admin",
     rpc: "Gc",
+  },
+  retention: {
+    summary: "Returns the retention policy.",
+    arguments: [],
+    options: CANCELLABLE,
+    result: "value",
+    permission: "admin",
+    rpc: "GetRetention",
+    complete: withoutUnsetLimits,
+  },
+  setRetention: {
+    summary: "Sets how much history `gc` keeps. With neither option, it keeps all.",
+    arguments: [],
+    options: {
+      signal,
+      days: optionOf(
+        ruleOf<number>("a number above 0", (value) => Number.isFinite(value) && (value as number) > 0),
+        "Keeps the commits whose date is at most this many days ago.",
+      ),
+      commits: optionOf(wholeNumber(1), "Keeps this many of the commits that were stored last."),
+    },
+    checkTogether: ({ days, commits }: RetentionOptions = {}) => {
+      if (days !== undefined && commits !== undefined)
+        throw new CoppiceError("INVALID_ARGUMENT", 'give option "days" or "commits", not both');
+    },
+    result: "value",
+    permission: "admin",
+    rpc: "SetRetention",
+    complete: withoutUnsetLimits,
   },
   verify: {
     summary: "Checks checksums, bitmaps, the key index and commit ids.",

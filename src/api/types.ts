@@ -127,6 +127,8 @@ export interface Commit extends CommitUsers {
   /** ISO 8601 in UTC, to the millisecond. */
   readonly date: string;
   readonly message: string;
+  /** Set if retention has dropped one of its parents. */
+  readonly afterGap?: true;
 }
 
 export interface Ref {

@@ -12,17 +12,24 @@ export function encodeCommit(commit: Commit): Sent<"Commit"> {
   return { ...commit, parents: [...commit.parents] };
 }
 
-export function decodeCommit({ committer, pusher, ...commit }: Received<"Commit">): Commit {
-  return { ...commit, ...nonEmpty({ committer, pusher }) };
+export function decodeCommit({ committer, pusher, afterGap, ...commit }: Received<"Commit">): Commit {
+  return { ...commit, ...nonEmpty({ committer, pusher }), ...(afterGap && { afterGap }) };
 }
 
-export function encodeAttribution({ commit, author, date, committer, pusher }: Attribution): Sent<"Attribution"> {
-  return { commit, author, date, committer, pusher };
+export function encodeAttribution({
+  commit,
+  author,
+  date,
+  committer,
+  pusher,
+  afterGap,
+}: Attribution): Sent<"Attribution"> {
+  return { commit, author, date, committer, pusher, afterGap };
 }
 
 export function decodeAttribution(by: Received<"Attribution"> | null): Attribution {
-  const { committer, pusher, ...claimed } = required(by);
-  return { ...claimed, ...nonEmpty({ committer, pusher }) };
+  const { committer, pusher, afterGap, ...claimed } = required(by);
+  return { ...claimed, ...nonEmpty({ committer, pusher }), ...(afterGap && { afterGap }) };
 }
 
 export function decodeOp(op: string): DiffRow["op"] {

@@ -36,6 +36,8 @@ export interface FeatureHost {
   checker(options: Cancellable): Check;
   /** Checks out several revisions. All refs are read at the same instant. */
   checkout(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]>;
+  /** The ids of a commit and of its first-parent ancestors that retention has kept, newest first. */
+  firstParentsOf(id: string, check: Check): Promise<string[]>;
   /** The commits that changed a table, among a version and its first-parent ancestors, oldest first. */
   revisionsOf(version: Snapshot, table: Table, check: Check): Promise<TableRevision[]>;
   /** The histories of all rows of one of a version's tables, oldest first. */

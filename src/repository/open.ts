@@ -9,6 +9,7 @@ import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
 import { Admission } from "./admission/admission.js";
 import type { Features } from "./features.js";
+import { readPolicy } from "./maintenance/retention-policy.js";
 import { Refs } from "./refs/refs.js";
 import { Remotes } from "./refs/remotes.js";
 import { EmbeddedRepository } from "./repository.js";
@@ -50,16 +51,17 @@ export async function openEmbedded(
   });
   try {
     checkLayout(store.statistics().layout);
-    return new EmbeddedRepository(
-      new SharedState(
-        store,
-        await Refs.load(store),
-        await Remotes.load(store, features.extensions),
-        isTupleOriented,
-        features,
-        new Admission({ ...options }),
-      ),
+    const shared = new SharedState(
+      store,
+      await Refs.load(store),
+      await Remotes.load(store, features.extensions),
+      isTupleOriented,
+      features,
+      new Admission({ ...options }),
     );
+    await shared.commits.gaps.load(store);
+    shared.retentionTimer.follow(await readPolicy(store));
+    return new EmbeddedRepository(shared);
   } catch (error) {
     await store.close().catch(() => {});
     throw error;

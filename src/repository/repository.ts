@@ -31,16 +31,17 @@ import { transactAdmitted } from "./admission/admitted-writes.js";
 import { Checkouts } from "./checkouts.js";
 import { defaultAuthor } from "./commits/commit-details.js";
 import type { Commits } from "./commits/commits.js";
-import { ancestry } from "./commits/graph.js";
+import { ancestry, firstParentIds } from "./commits/graph.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
 import { decodeStatement } from "./commits/statements.js";
-import { publicCommit, statementsIn } from "./commits/stored-commit.js";
+import { statementsIn } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
 import type { FeatureHost } from "./features.js";
 import { HistoryQueries } from "./history/queries.js";
 import { tableHistory } from "./history/table-history.js";
 import { revisionsOf } from "./history/timeline.js";
 import { collect, type MaintenanceContext } from "./maintenance/gc.js";
+import { readPolicy, writePolicy } from "./maintenance/retention-policy.js";
 import { EmbeddedMerges } from "./merge/merges.js";
 import { countChanges, diffSchemas, diffTable } from "./reads/diff.js";
 import * as queries from "./reads/queries.js";
@@ -225,7 +226,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
 
   async resolve(revision?: api.Revision, options?: api.Cancellable): Promise<api.Commit> {
     this.#accept(CALLS.resolve, revision, options);
-    return publicCommit(await this.#checkouts.resolve(revision, this.checker(options)));
+    return this.#commits.describe(await this.#checkouts.resolve(revision, this.checker(options)));
   }
 
   async *log(revision?: api.Revision, options: LogOptions = {}): AsyncGenerator<api.Commit> {
@@ -233,7 +234,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const check = this.checker(options);
     const start = await this.#checkouts.resolve(revision, check);
     for await (const commit of limited(ancestry(this.#commits, start.id, check), options.limit))
-      yield publicCommit(commit);
+      yield this.#commits.describe(commit);
   }
 
   async *diff(table: string, options: api.DiffOptions = {}): AsyncGenerator<RecordBatch> {
@@ -375,6 +376,25 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#shared.queueMaintenance(options.signal, () => collect(whole, given));
   }
 
+  async retention(options: api.Cancellable = {}): Promise<maintenance.RetentionPolicy> {
+    this.#accept(CALLS.retention, options);
+    this.checker(options);
+    return readPolicy(this.#store);
+  }
+
+  async setRetention(options: maintenance.RetentionOptions = {}): Promise<maintenance.RetentionPolicy> {
+    this.#accept(CALLS.setRetention, options);
+    const [check, { days, commits, signal }] = [this.checker(options), options];
+    this.#shared.remotes.refuseInSample("a retention policy");
+    // It waits for a running `gc`, so that nothing is dropped by the earlier policy once this has returned.
+    return this.#shared.queueMaintenance(signal, async () => {
+      check();
+      const policy = await writePolicy(this.#store, { days, commits });
+      if (!this.#shared.ending.aborted) this.#shared.retentionTimer.follow(policy);
+      return policy;
+    });
+  }
+
   async verify(options: api.Cancellable = {}): Promise<maintenance.VerifyResult> {
     this.#accept(CALLS.verify, options);
     const whole = this.#whole(options);
@@ -492,6 +512,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
       audience: this.#refs.maySeeAll ? this.#shared : this,
       checker: (options) => this.checker(options),
       checkout: (revisions, check) => this.#checkouts.each(revisions, check),
+      firstParentsOf: (id, check) => firstParentIds(this.#commits, id, check),
       revisionsOf: ({ commit }, table, check) =>
         revisionsOf({ store: this.#store, commits: this.#commits, check }, commit, table),
       historyOf: ({ commit }, table, check) =>

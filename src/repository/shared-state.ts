@@ -7,6 +7,8 @@ import type { Admission } from "./admission/admission.js";
 import { Commits } from "./commits/commits.js";
 import type { Extensions } from "./extensions.js";
 import type { Features } from "./features.js";
+import { collect } from "./maintenance/gc.js";
+import { RetentionTimer } from "./maintenance/retention-timer.js";
 import { GuardedRefs } from "./refs/guarded-refs.js";
 import type { Refs } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
@@ -18,6 +20,10 @@ import type { EmbeddedTransaction } from "./transaction.js";
 export class SharedState {
   readonly commits: Commits;
   readonly transactions = new Set<EmbeddedTransaction>();
+  readonly retentionTimer = new RetentionTimer(
+    () => this.#collectInBackground(),
+    () => this.commits.added,
+  );
   readonly #ending = sharedController();
   readonly #visibilities = new WeakMap<Rights, Visibility>();
   readonly #unlockedWork = new Set<Promise<unknown>>();
@@ -77,6 +83,14 @@ export class SharedState {
     return working;
   }
 
+  /** It leaves the reflog to the policy, since only a caller of `gc` knows what `retainDays` should be. */
+  #collectInBackground(): Promise<unknown> {
+    const context = { store: this.store, refs: this.refs, commits: this.commits, check: () => this.checkOpen() };
+    return this.queueMaintenance(undefined, () =>
+      collect(context, { ifDue: true, retainDays: Number.POSITIVE_INFINITY }),
+    );
+  }
+
   close(): Promise<void> {
     this.#closing ??= this.#close();
     return this.#closing;
@@ -84,6 +98,7 @@ export class SharedState {
 
   async #close(): Promise<void> {
     this.#ending.abort(closed());
+    this.retentionTimer.follow({});
     const writersDone = this.refs.close(closed());
     await Promise.all([writersDone, ...[...this.transactions].map((transaction) => transaction.abandon())]);
     await Promise.allSettled([...this.#unlockedWork, this.#maintenance]);

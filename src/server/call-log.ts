@@ -8,6 +8,7 @@ const AUDITED_METHODS = [
   "Backup",
   "Erase",
   "Gc",
+  "SetRetention",
   "Verify",
   "Reset",
   "RestoreBranch",

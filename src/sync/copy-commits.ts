@@ -3,6 +3,7 @@
 import type { ReachOptions } from "../api/remote.js";
 import type { Repository } from "../api/repository.js";
 import type { CommitRange, RefUpdate, Transfers } from "../api/transfer.js";
+import { CoppiceError } from "../errors.js";
 import type { Peer, SharedRefs } from "./peer.js";
 
 const [FIRST_PAGE_IDS, MAX_PAGE_IDS] = [64, 16_384];
@@ -35,7 +36,7 @@ async function findCommon(
   }
 }
 
-async function copy(
+async function copyOnce(
   source: Pick<Transfers, "sendCommits">,
   target: Pick<Transfers, "receiveCommits">,
   range: Required<Pick<CommitRange, "from" | "except">>,
@@ -53,6 +54,20 @@ async function copy(
   }
   const { commits } = await target.receiveCommits(stream(), { updates, signal });
   return { commits, bytes };
+}
+
+/**
+ * A target that has a commit normally has its ancestors too. After retention it may not, and then it names a commit
+ * that it lacks. The whole history is then sent, and the target stores what it lacks until its next `gc`.
+ */
+async function copy(...[source, target, range, updates, options]: Parameters<typeof copyOnce>): Promise<Copied> {
+  try {
+    return await copyOnce(source, target, range, updates, options);
+  } catch (error) {
+    const lacksAncestor = error instanceof CoppiceError && error.code === "UNKNOWN_REVISION" && error.commit;
+    if (!lacksAncestor || range.except?.length === 0) throw error;
+    return copyOnce(source, target, { ...range, except: [] }, updates, options);
+  }
 }
 
 /** Downloads every commit that the peer's `refs` reach, and then applies `updates` to the local refs. */

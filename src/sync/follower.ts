@@ -109,7 +109,7 @@ export class Follower {
       const ids = await this.local.listCommits({ from, limit });
       if (ids.length === 0 || (await peer.heldCommits(ids)).length > 0) return;
     }
-    const message = `${this.location.url} has none of this replica's commits, so it seems to be another repository; check it, or give a new folder`;
+    const message = `${this.location.url} has none of this replica's commits, so it seems to be another repository, unless retention has dropped them there; check it, or give a new folder`;
     throw new CoppiceError("UNKNOWN_REPOSITORY", message);
   }
 

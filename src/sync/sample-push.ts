@@ -86,11 +86,16 @@ async function findUnmerged(
   into: string,
   { drawnFrom, edits }: SampleHistory,
 ): Promise<{ start: string; edits: readonly Commit[] }> {
-  for await (const { id, parents, message } of full.log(into)) {
+  for await (const { id, parents, message, afterGap } of full.log(into)) {
     if (id === drawnFrom) break;
     const last = parents[1] && MERGED_EDIT.exec(message)?.[1];
     const place = edits.findIndex((edit) => edit.id === last);
     if (place >= 0) return { start: parents[1] as string, edits: edits.slice(place + 1) };
+    if (afterGap) {
+      const problem =
+        "retention has dropped commits of the remote since the sample was drawn, so earlier pushes cannot be found";
+      throw new CoppiceError("UNKNOWN_REVISION", `${problem}; draw a new sample, and make the edits again there`);
+    }
   }
   return { start: drawnFrom, edits };
 }

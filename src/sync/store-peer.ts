@@ -3,9 +3,11 @@
  * of the head object. A reader therefore sees all of a ref update or none of it. Of two concurrent pushes, one finds
  * that the head has changed and retries.
  */
+
 import { setTimeout as sleep } from "node:timers/promises";
 import type { CommitChunk, CommitRange, ReceiveOptions, RefUpdate } from "../api/transfer.js";
 import { CoppiceError, option, show, throwIfCancelled } from "../errors.js";
+import { toHex } from "../repository/commits/codec.js";
 import { checkRefName, refuseDefault } from "../repository/refs/ref-names.js";
 import { compareNames } from "../schema/names.js";
 import { Catalog, type Entry, HEAD_KEY } from "./object-store/catalog.js";
@@ -13,6 +15,7 @@ import { DataWriter, readCommits } from "./object-store/data-objects.js";
 import type { Peer, PeerOptions, SharedRefs } from "./peer.js";
 import type { ObjectStore } from "./s3/object-store.js";
 import { readCommit } from "./transfer/arrived-commit.js";
+import { neededCommits } from "./transfer/gap-heads.js";
 import { Chunker, encodePiece, PieceReader } from "./transfer/pieces.js";
 import { checkRefUpdate, missingTarget } from "./transfer/ref-updates.js";
 
@@ -84,8 +87,13 @@ export class StorePeer implements Peer {
       for (let head = await reader.head(); head; head = await reader.head(), commits++) {
         const { id, content } = readCommit(head);
         const [rows = 0, ...parentRows] = head.rowCounts;
-        for (const [i, parent] of content.parents.entries()) this.#checkRowCount(parent, parentRows[i]);
-        writer.begin({ id, parents: content.parents, rows });
+        const builtOn = head.gap ? [toHex(head.gap.base)] : content.parents;
+        for (const [i, parent] of builtOn.entries()) this.#checkRowCount(parent, parentRows[i]);
+        // A commit with a gap is filed under the ancestors that it needs, and under any parents that the store has.
+        const parents = head.gap
+          ? [...new Set([...neededCommits(head.gap), ...content.parents.filter((each) => this.#catalog?.has(each))])]
+          : content.parents;
+        writer.begin({ id, parents, rows });
         await writer.write(encodePiece({ head }));
         for (let next = await reader.block(); next; next = await reader.block())
           await writer.write([...encodePiece({ rows: next.block }), ...next.buffers]);
@@ -138,6 +146,7 @@ export class StorePeer implements Peer {
         throw new CoppiceError(
           "UNKNOWN_REVISION",
           `${this.store.url} has lost a parent of commit ${orphan.id}; push again`,
+          { commit: orphan.parents.find((id) => !isHeld(id)) as string },
         );
 
       const refs = new Map(catalog.refs);

@@ -26,6 +26,21 @@ describeBothWays((cli) => {
   });
 });
 
+describeBothWays((cli) => {
+  it("sets and shows the retention policy, and says where history is cut", async () => {
+    for (const id of [1, 2, 3]) await cli.ok("import t - --key id", { input: `id\n${id}\n` });
+    assert.deepEqual(await cli.json("retention"), [{ days: null, commits: null }]);
+    assert.match((await cli.ok("retention --commits 2")).stderr, /^gc keeps the last 2 commits, and tags/);
+    assert.deepEqual(await cli.json("retention"), [{ days: null, commits: 2 }]);
+    assert.match((await cli.ok("gc")).stderr, /^removed 1 commit,/);
+    const { stdout, stderr } = await cli.ok("log --graph");
+    assert.match(stdout, /^(\* .*\n){3}$/);
+    assert.match(stderr, /^retention has dropped history before commit [\da-f]{12}\n$/);
+    await cli.fails("scan t --at main~2", /retention has dropped.*UNKNOWN_REVISION/);
+    assert.equal((await cli.run("retention --days 1 --commits 1")).status, 2);
+  });
+});
+
 test("a server collects by itself", async () => {
   const server = await serve(scratchFolder(), "--gc-interval", "0.05", "--retain-days", "0");
   const cli = new Cli("--server", server.address);

@@ -79,6 +79,8 @@ const WRITES = [
   ["remote peer --delete", { name: "peer", action: "delete" }],
   ["erase t 2 --yes", { table: "t", records: 1 }],
   ["gc --retain-days 0", { removedCommits: 2, compacted: true }],
+  ["retention --days 7", { days: 7, commits: null }],
+  ["retention --off", { days: null, commits: null }],
   ["backup saved", { directory: "saved" }],
   ["token ann --read main --access a.json", /^[^{\s]{40,}\n$/],
   ["token ann --revoke --access a.json", { revoked: /^[\da-f]{12}$/ }],

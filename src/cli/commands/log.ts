@@ -8,7 +8,7 @@ import { type ColourFlags, type Colours, coloursFor } from "../output/colours.js
 import { CommitGraph } from "../output/commit-graph.js";
 import { describeUsers, userColumns } from "../output/describe.js";
 import { print, printLines } from "../output/print.js";
-import { escapeControls, shortId } from "../output/terminal.js";
+import { escapeControls, shortId, tell } from "../output/terminal.js";
 
 export function log(
   flags: GlobalFlags & ColourFlags & UserFlags & { limit?: number; graph?: boolean; statements?: boolean },
@@ -16,7 +16,7 @@ export function log(
 ): Promise<void> {
   const { format, graph, limit } = flags;
   return withRepository(flags, (repository) => {
-    const commits = repository.log(revision, { limit });
+    const commits = tellingOfGaps(repository.log(revision, { limit }));
     if (graph && (format ?? "table") === "table") return printLines(graphLines(repository, commits, coloursFor(flags)));
     const usual = ["id", "parents", "author", "date", "message"] as const;
     const columns = flags.committer ? [...usual, "committer" as const] : usual;
@@ -34,6 +34,16 @@ export function log(
       abridge,
     });
   });
+}
+
+async function* tellingOfGaps(commits: AsyncIterable<Commit>): AsyncGenerator<Commit> {
+  const cut: string[] = [];
+  for await (const commit of commits) {
+    if (commit.afterGap) cut.push(shortId(commit.id));
+    yield commit;
+  }
+  const others = cut.length > 1 ? ` and ${cut.length - 1} more` : "";
+  if (cut.length > 0) tell(`retention has dropped history before commit ${cut[0]}${others}`);
 }
 
 async function* withStatements(
@@ -56,7 +66,9 @@ async function* graphLines(
   const graph = new CommitGraph();
   for await (const commit of commits) {
     const { id, author, date, message } = commit;
-    const { above, beside, below } = graph.add(commit);
+    // A lane to a dropped parent would never end.
+    const parents = commit.afterGap ? await repository.heldCommits(commit.parents) : commit.parents;
+    const { above, beside, below } = graph.add({ ...commit, parents });
     const parts = [
       beside,
       colours.yellow(shortId(id)),

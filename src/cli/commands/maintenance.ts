@@ -1,7 +1,7 @@
-/** `init`, `info`, `gc`, `verify`, `backup`, `erase` and `erasures`. */
+/** `init`, `info`, `gc`, `retention`, `verify`, `backup`, `erase` and `erasures`. */
 
 import { createInterface } from "node:readline";
-import type { GcOptions } from "../../api/maintenance.js";
+import type { GcOptions, RetentionPolicy } from "../../api/maintenance.js";
 import type { OpenOptions } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { describeKey, parseKey } from "../../files/key-text.js";
@@ -48,15 +48,39 @@ export function gc(flags: GlobalFlags & GcOptions): Promise<void> {
   });
 }
 
+function describeRetention({ days, commits }: RetentionPolicy): string {
+  const recent = days ? `commits of the last ${counted(days, "day")}` : commits && `last ${counted(commits, "commit")}`;
+  return recent ? `gc keeps the ${recent}, and tags, branch heads and their merge bases` : "gc keeps all history";
+}
+
+export function retention(flags: GlobalFlags & RetentionPolicy & { off?: boolean }): Promise<void> {
+  const { days, commits, off } = flags;
+  return withRepository(flags, async (repository) => {
+    if (days || commits || off) {
+      const policy = await repository.setRetention({ days, commits });
+      tell(describeRetention(policy));
+      return printResult(flags, { days: null, commits: null, ...policy });
+    }
+    const policy = await repository.retention();
+    tell(describeRetention(policy));
+    await print(flags.format, {
+      columns: ["days", "commits"],
+      items: [{ days: policy.days ?? null, commits: policy.commits ?? null }],
+    });
+  });
+}
+
 export function verify(flags: GlobalFlags): Promise<void> {
   return withRepository(flags, async (repository) => {
-    const { ok, problems, commits, erasedCommits, bytes } = await repository.verify();
+    const { ok, problems, commits, erasedCommits, cutCommits, bytes } = await repository.verify();
     if (ok) {
       tell(`no damage in ${megabytes(bytes)} and ${counted(commits, "commit")}`);
       if (erasedCommits > 0)
         tell(
           `after an erasure, the rows of ${counted(erasedCommits, "commit")} cannot be checked against the commit id`,
         );
+      if (cutCommits > 0)
+        tell(`after retention, the rows of ${counted(cutCommits, "commit")} cannot be checked against the commit id`);
       return;
     }
     await print(flags.format, { columns: ["problem"], items: problems.map((problem) => ({ problem })) });

@@ -173,6 +173,18 @@ function declareStorage(program: Command): void {
 
   declare(
     program,
+    "retention",
+    "show or set how much history gc keeps",
+    async () => (await import("../commands/maintenance.js")).retention,
+  )
+    .addOption(
+      new Option("--days <n>", "keep the commits of the last n days").argParser(parsePositive).conflicts("commits"),
+    )
+    .option("--commits <n>", "keep the last n commits, on all branches together", parsePositiveCount)
+    .addOption(new Option("--off", "keep all history from now on").conflicts(["days", "commits"]));
+
+  declare(
+    program,
     "verify",
     "check checksums, bitmaps, the key index and commit ids",
     async () => (await import("../commands/maintenance.js")).verify,

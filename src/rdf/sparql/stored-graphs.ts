@@ -47,11 +47,8 @@ export class StoredGraphs implements RequestStore {
   async versions(graph: string): Promise<string[]> {
     const [{ repository }, tags] = [this.host, await this.#tags()];
     const line: string[] = [];
-    let next: string | undefined = this.commit;
-    for await (const { id, parents } of repository.log(this.commit, { signal: this.signal })) {
-      if (id !== next) continue;
+    for (const id of await this.host.firstParentsOf(this.commit, this.host.checker({ signal: this.signal }))) {
       if (graphsIn(await repository.tables({ at: id })).includes(graph)) line.push(tags.get(id) ?? id);
-      [next] = parents;
     }
     return line.reverse();
   }

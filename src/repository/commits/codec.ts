@@ -7,7 +7,7 @@ import { packageFile } from "../../util/package-files.js";
 
 const root = protobuf.loadSync(packageFile("proto/coppice/storage/transfer.proto"));
 
-type Sparse<T> = T extends Uint8Array
+export type Sparse<T> = T extends Uint8Array
   ? T | undefined
   : T extends object
     ? { [Field in keyof T]: Sparse<T[Field]> }

@@ -1,11 +1,14 @@
 import { LRUCache } from "lru-cache";
+import type { Commit } from "../../api/repository.js";
 import type { Draft } from "../../engine/draft.js";
+import type { Records } from "../../engine/maintenance.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
 import { sha256 } from "./codec.js";
-import { Lineage, lineageEntry } from "./lineage.js";
+import { DROPPED, type Gap, type Gaps, gapEntries, withoutGap } from "./gaps.js";
+import { Lineage, type ListedCommit, lineageEntry } from "./lineage.js";
 import { Pins, removedCommit } from "./pins.js";
 import { SchemaStore } from "./schema-store.js";
 import { Snapshot } from "./snapshot.js";
@@ -15,9 +18,11 @@ import {
   decodeCommit,
   encodeCommit,
   encodeContent,
+  publicCommit,
   type StoredCommit,
 } from "./stored-commit.js";
 import { NO_TABLES, type TableSet } from "./table-set.js";
+import { hasTombstone } from "./tombstones.js";
 import { VersionSet } from "./version-set.js";
 
 const COMMIT_KEY = "c";
@@ -49,7 +54,19 @@ export interface SecondParent {
   readonly isPlain: boolean;
 }
 
+/** The place in the commit graph of a commit that arrives from a repository which lacks one of its parents. */
+export interface ArrivalGap {
+  readonly own: Gap;
+  readonly placeholders: ReadonlyMap<number, Gap>;
+  /** The commits to which its links lead. */
+  readonly ancestors: readonly StoredCommit[];
+  /** The least generation that it may have. */
+  readonly generation: number;
+  readonly isPlainMerge: boolean;
+}
+
 export interface NewCommit {
+  /** The commit on which `draft` builds. That is the first parent, unless there is a `gap`. */
   readonly parent: Snapshot;
   readonly merged: SecondParent | undefined;
   readonly tables: TableSet;
@@ -59,12 +76,17 @@ export interface NewCommit {
   readonly content: CommitContent & Pick<StoredCommit, "ranStatements">;
   /** The authenticated user whose transfer brings the commit. */
   readonly pusher?: string | undefined;
+  readonly transfer?: string | undefined;
+  readonly gap?: ArrivalGap | undefined;
 }
 
 /** Reads and stores commits, with caches whose size does not grow with the history. */
 export class Commits {
   readonly pins = new Pins();
   readonly lineage: Lineage;
+  readonly gaps: Gaps;
+  /** How many commits have been stored since the repository was opened. */
+  added = 0;
   readonly schemas: SchemaStore;
   readonly #store: Store;
   /** The commits that are being stored, by id. The promises never reject. */
@@ -84,6 +106,7 @@ export class Commits {
     this.#store = store;
     this.schemas = new SchemaStore(store);
     this.lineage = new Lineage(store, (version) => this.pins.checkIsKept(version));
+    this.gaps = this.lineage.gaps;
   }
 
   async find(id: string): Promise<StoredCommit | undefined> {
@@ -94,7 +117,8 @@ export class Commits {
   /** Like `find`, but throws if the commit is missing. Use it for an id that a ref or another commit names. */
   async get(id: string): Promise<StoredCommit> {
     const commit = this.#commits.get(id) ?? (await this.#read(id));
-    if (commit ? this.pins.isRemoved(commit.version) : this.#hasRemovedAny) throw removedCommit();
+    if (commit ? this.pins.isRemoved(commit.version) : this.#hasRemovedAny || this.gaps.all.size > 0)
+      throw removedCommit();
     return commit ?? missing(`commit ${id}`);
   }
 
@@ -132,7 +156,54 @@ export class Commits {
   /** Whether a commit changed a row that was later erased. `since` and `table` are as for `touches`. */
   async lostRows({ version }: StoredCommit, since: number, table?: Table): Promise<boolean> {
     const erasedBefore = await this.erasedBefore();
-    return version < erasedBefore && this.#store.maintenance.touches(since, version, { table: table?.native });
+    return version < erasedBefore && this.touches(since, version, table && { table: table.native });
+  }
+
+  /**
+   * As `StoreMaintenance.touches`. If a gap keeps the engine from comparing `version` with `since`, it tells whether
+   * either holds one of the records.
+   */
+  async touches(
+    since: number,
+    version: number,
+    what?: { records?: Records; table?: Table["native"] },
+  ): Promise<boolean> {
+    const { maintenance } = this.#store;
+    if (since === 0 || since === (this.gaps.of(version)?.storedOn ?? since))
+      return maintenance.touches(since, version, what);
+    return (await maintenance.touches(0, version, what)) || maintenance.touches(0, since, what);
+  }
+
+  /** The commit as the public interface shows it. */
+  describe(commit: StoredCommit): Commit {
+    return { ...publicCommit(commit), ...this.gapMarkOf(commit) };
+  }
+
+  gapMarkOf({ version }: StoredCommit): { afterGap?: true } {
+    return this.gaps.isCut(version) ? { afterGap: true } : {};
+  }
+
+  /** The name of the transfer that brought a commit, if that crossed a gap and the commit's links are still those it gave. */
+  transferOf({ version, transfer = "" }: StoredCommit): string {
+    return this.gaps.isCut(version) ? (this.gaps.of(version) as Gap).transfer : transfer;
+  }
+
+  /** The ids of a commit's parents, or of its nearest kept ancestors if a parent was dropped. */
+  async nearestAncestorsOf({ version, parents }: StoredCommit): Promise<readonly string[]> {
+    if (!this.gaps.isCut(version)) return parents;
+    return Promise.all(
+      this.gaps.commitsAt((this.gaps.of(version) as Gap).links).map((link) => this.lineage.idOf(link)),
+    );
+  }
+
+  /**
+   * The ids of the commits with which history compares a commit. They are its parents, except that a dropped first parent
+   * is replaced by the nearest kept commit along first parents, and a dropped second parent is left out.
+   */
+  async predecessorsOf({ version, parents }: StoredCommit): Promise<readonly string[]> {
+    const gap = this.gaps.of(version);
+    if (!gap) return parents;
+    return [await this.lineage.idOf(gap.line), ...(gap.parents[1] === DROPPED ? [] : parents.slice(1))];
   }
 
   /** Waits for the commits that are being stored now, and returns their ids. Storing some of them may have failed. */
@@ -152,6 +223,26 @@ export class Commits {
     return removal;
   }
 
+  /**
+   * Removes commits in one log record, together with `entries`. `Pins.trySettle` must have accepted their removal. If it
+   * fails, `undo` runs before anything that waits for the removal.
+   */
+  removeAtOnce(removed: readonly ListedCommit[], entries: CatalogEntries, undo: () => void): Promise<void> {
+    const nothing = new Uint8Array(0);
+    const deletions = removed.flatMap(({ id, key }) => [key, COMMIT_KEY + id].map((each) => [each, nothing] as const));
+    const removal = this.#store.writeCatalog([...entries, ...deletions]).then(
+      () => {
+        for (const { id } of removed) for (const cache of [this.#commits, this.#snapshots]) cache.delete(id);
+      },
+      (error) => {
+        undo();
+        throw error;
+      },
+    );
+    this.#removal = removal.catch(() => {});
+    return removal;
+  }
+
   dropViews(): void {
     for (const snapshot of this.#snapshots.values()) snapshot.dropViews();
   }
@@ -162,11 +253,11 @@ export class Commits {
 
   /**
    * The ancestor with the latest date, if that is after the commit's own. The root commit does not count.
-   * Only a commit of release 1.0.0 needs a search, since later ones store the answer.
+   * Only a commit of release 1.0.0 needs a search, since later ones store the answer. Undefined if it was dropped.
    */
   async laterAncestorOf(commit: StoredCommit, check: Check = () => {}): Promise<StoredCommit | undefined> {
     if (commit.generation === commit.dateMs || commit.laterAncestor === null) return undefined;
-    if (commit.laterAncestor !== undefined) return this.get(commit.laterAncestor);
+    if (commit.laterAncestor !== undefined) return this.find(commit.laterAncestor);
     const version = await this.lineage.latestDated(commit.version, commit.generation, check);
     return version === commit.version ? undefined : this.atVersion(version);
   }
@@ -223,11 +314,8 @@ export class Commits {
     return id;
   }
 
-  async #storeOnce(
-    { parent, merged, tables, draft, bytes, content, pusher }: NewCommit,
-    id: string,
-    refs: CatalogEntries,
-  ): Promise<void> {
+  async #storeOnce(next: NewCommit, id: string, refs: CatalogEntries): Promise<void> {
+    const { parent, merged, tables, draft, bytes, content, pusher, transfer, gap } = next;
     const existing = this.#commits.get(id) ?? (await this.#read(id));
     if (existing && !this.pins.isRemoved(existing.version)) {
       return this.pins.holding(existing.version, async () => {
@@ -240,23 +328,54 @@ export class Commits {
     }
     // Two writes to one key must not overlap.
     if (existing) await this.#removal;
+    if (existing && !this.pins.isRemoved(existing.version)) return this.#storeOnce(next, id, refs);
     const second = merged && (await this.checkout(merged.commit.id));
-    const parents = merged ? [parent.commit, merged.commit] : [parent.commit];
-    const generation = Math.max(content.dateMs, ...parents.map((commit) => commit.generation + 1));
+    const parents = gap?.ancestors ?? (merged ? [parent.commit, merged.commit] : [parent.commit]);
+    const generation = Math.max(
+      content.dateMs,
+      gap?.generation ?? 0,
+      ...parents.map((commit) => commit.generation + 1),
+    );
     const laterAncestor = generation > content.dateMs ? await this.#latestAfter(content.dateMs, parents) : undefined;
-    const commit = { id, version: this.#store.newVersionNumber(), generation, pusher, laterAncestor, ...content };
+    const versions = gap?.own.parents ?? parents.map(({ version }) => version);
+    const own =
+      !gap?.own.missingLinks && generation < this.gaps.horizon && (await this.#mayHaveReturned(id, parents))
+        ? { ...(gap?.own ?? withoutGap(versions)), missingLinks: { ceiling: 0, except: "" } }
+        : gap?.own;
+    const commit = {
+      id,
+      version: this.#store.newVersionNumber(),
+      generation,
+      pusher,
+      transfer,
+      laterAncestor,
+      ...content,
+    };
+    const gaps = own && new Map([...(gap?.placeholders ?? []), [commit.version, own]]);
     const changesSchema = tables.hash !== parent.tables.hash;
     const lineage = lineageEntry(
       { id, version: commit.version, dateMs: commit.dateMs, changesSchema, ranStatements: commit.ranStatements },
-      parents.map(({ version }) => version),
-      merged?.isPlain,
+      versions.includes(DROPPED) ? [parent.commit.version] : versions,
+      merged?.isPlain ?? (gap?.isPlainMerge && versions.length === 2 && !versions.includes(DROPPED)),
     );
     const entries = [...refs, [COMMIT_KEY + id, encodeCommit(bytes, commit)] as const, lineage];
     if (changesSchema) for (const entry of await this.schemas.entriesOf(tables, parent.tables)) entries.push(entry);
-    const version = await this.#store.commit(draft, commit.version, entries, second?.version);
+    if (gaps) for (const entry of gapEntries(gaps)) entries.push(entry);
+    // A reader can find the commit as soon as the engine has it, and must then find its gap too.
+    if (gaps) this.gaps.update(gaps);
+    const version = await this.#store.commit(draft, commit.version, entries, second?.version).catch((error) => {
+      this.gaps.update(new Map([...(gaps?.keys() ?? [])].map((each) => [each, undefined])));
+      throw error;
+    });
+    this.added++;
     if (changesSchema) this.schemas.remember(tables);
     this.#commits.set(id, commit);
     this.#snapshots.set(id, new Snapshot(this.#store, this.pins, commit, tables, version));
+  }
+
+  /** Whether retention may have dropped this commit here before, so that its kept descendants have no link to it. */
+  async #mayHaveReturned(id: string, parents: readonly StoredCommit[]): Promise<boolean> {
+    return parents.some(({ version }) => this.gaps.of(version)?.missingLinks) || hasTombstone(this.#store, id);
   }
 
   /**
@@ -284,7 +403,8 @@ export class Commits {
     for await (const removed of this.lineage.unmarked(kept, end)) {
       if (removed.length === 0) continue;
       this.#hasRemovedAny = true;
-      const entries: CatalogEntries[number][] = [];
+      const gaps = new Map(removed.flatMap(({ version }) => (this.gaps.of(version) ? [[version, undefined]] : [])));
+      const entries = [...gapEntries(gaps)];
       for (const { id, version, key } of removed) {
         entries.push([key, nothing]);
         // After a removal that failed, the same commit may have been made again, with another version.
@@ -296,6 +416,7 @@ export class Commits {
         removed.map(({ version }) => version),
         entries,
       );
+      this.gaps.update(gaps);
       count += removed.length;
     }
     return count;

@@ -9,14 +9,24 @@ export function compareCommits(a: StoredCommit, b: StoredCommit): number {
   return a.generation - b.generation || Number(a.id > b.id) - Number(a.id < b.id);
 }
 
-/** A commit and its ancestors, newest first. Only the frontier is held in memory. */
+/** The ids of a commit and its first-parent ancestors, newest first, without those that were dropped. */
+export function firstParentIds(commits: Commits, start: string, check: Check): Promise<string[]> {
+  return commits.gaps.consistently(async () => {
+    const ids: string[] = [];
+    for await (const steps of commits.lineage.firstParents((await commits.get(start)).version, check))
+      for (const { version } of steps) ids.push(await commits.lineage.idOf(version));
+    return ids;
+  });
+}
+
+/** A commit and its ancestors, newest first, without those that were dropped. Only the frontier is held in memory. */
 export async function* ancestry(commits: Commits, start: string, check: Check): AsyncGenerator<StoredCommit> {
   const frontier = [await commits.get(start)];
   const pace = pacer(check);
   for (let next = frontier.pop(); next; next = frontier.pop()) {
     yield next;
     await pace();
-    for (const id of next.parents) {
+    for (const id of await commits.nearestAncestorsOf(next)) {
       if (frontier.some((commit) => commit.id === id)) continue;
       const parent = await commits.get(id);
       frontier.splice(frontier.findLastIndex((other) => compareCommits(other, parent) < 0) + 1, 0, parent);

@@ -1,13 +1,15 @@
 /**
  * A compact index of the commit graph, read a page at a time. It identifies commits by their version numbers, which
- * rise from parent to child.
+ * rise from parent to child. Where a commit has a gap, walks follow the gap's links instead of the entry's parents.
  */
+
 import { LRUCache } from "lru-cache";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
+import { DROPPED, Gaps } from "./gaps.js";
 import { FIRST_LONG_VERSION, PAGE_VERSIONS, VersionKeys } from "./version-keys.js";
-import { VersionQueue, type VersionSet } from "./version-set.js";
+import { VersionQueue, VersionSet } from "./version-set.js";
 
 const KEYS = new VersionKeys("g");
 const ID_BYTES = 32;
@@ -26,6 +28,8 @@ const [FROM_A, FROM_B, BELOW_A_BASE] = [1, 2, 4];
 export interface CommonAncestors {
   /** The merge bases: the common ancestors that are not ancestors of another common ancestor. */
   readonly bases: string[];
+  /** The id of a merge base that retention has dropped, if there is one. The other fields are then of no use. */
+  readonly droppedBase: string | undefined;
   /** If there are two bases, the id of a plain merge of them, if the walk found one. */
   readonly merged: string | undefined;
   /** Whether each side has a merge of its own that is not plain, and that is newer than the oldest base. */
@@ -42,6 +46,31 @@ export interface Step {
   readonly dateMs: number;
   /** Whether the schema differs from the first parent's. */
   readonly changesSchema: boolean;
+}
+
+export interface FirstParentStep extends Step {
+  /** Whether the engine stores the commit as changes to the next step. */
+  readonly isStoredOnNext: boolean;
+  /** Whether its first parent was dropped, so that the next step is an earlier ancestor. */
+  readonly skips: boolean;
+}
+
+/** A commit or a placeholder. */
+export interface LineageNode {
+  readonly version: number;
+  readonly dateMs: number;
+  /** The versions of its parents, or the links of its gap. */
+  readonly links: readonly number[];
+  /** Whether it is a merge that is not plain. */
+  readonly isChoice: boolean;
+  readonly ranStatements: boolean;
+}
+
+export interface ListedCommit {
+  readonly version: number;
+  readonly id: string;
+  /** The catalog key of its lineage entry. */
+  readonly key: string;
 }
 
 type Entry = Step & { readonly id: string; readonly ranStatements: boolean };
@@ -66,6 +95,7 @@ export function lineageEntry(
 }
 
 export class Lineage {
+  readonly gaps = new Gaps();
   readonly #store: Store;
   readonly #checkIsKept: (version: number) => void;
   /** Enough for a quarter of a million commits, in 10 MB. */
@@ -85,25 +115,34 @@ export class Lineage {
     const bases: number[] = [];
     const plainMerges: number[][] = [];
     const lastChoices = new Map<number, number>();
+    const noteChoice = (marks: number, version: number): unknown =>
+      lastChoices.set(marks, Math.max(version, lastChoices.get(marks) ?? 0));
     const ranStatements = new Set<number>();
     const pace = pacer(check);
     let page: Float64Array = new Float64Array(0);
     let pageStart = Number.POSITIVE_INFINITY;
     while (frontier.isOpen) {
       let [version, marks] = frontier.takeNewest();
-      if (version < pageStart || page[(version - pageStart) * SLOTS + STATE] === UNREAD) {
-        await pace();
-        [page, pageStart] = [await this.#pageWith(version), version - (version % PAGE_VERSIONS)];
-      }
       if (marks === (FROM_A | FROM_B)) {
         bases.push(version);
         marks |= BELOW_A_BASE;
       }
+      const gap = this.gaps.of(version);
+      if (gap) {
+        for (const link of gap.links) frontier.reach(link, marks);
+        noteChoice(marks, gap.lastChoice);
+        if (gap.ranStatements) ranStatements.add(marks);
+        if (gap.placeholderId) continue;
+      }
+      if (version < pageStart || page[(version - pageStart) * SLOTS + STATE] === UNREAD) {
+        await pace();
+        [page, pageStart] = [await this.#pageWith(version), version - (version % PAGE_VERSIONS)];
+      }
       const at = (version - pageStart) * SLOTS;
       const [state, first, second] = [page[at + STATE], page[at + FIRST_PARENT], page[at + SECOND_PARENT]] as number[];
-      if (state !== ROOT) frontier.reach(first as number, marks);
-      if (state === MERGE || state === PLAIN_MERGE) frontier.reach(second as number, marks);
-      if (state === MERGE && !lastChoices.has(marks)) lastChoices.set(marks, version);
+      if (!gap && state !== ROOT) frontier.reach(first as number, marks);
+      if (!gap && (state === MERGE || state === PLAIN_MERGE)) frontier.reach(second as number, marks);
+      if (state === MERGE) noteChoice(marks, version);
       if ((page[at + FLAGS] as number) & RAN_STATEMENTS) ranStatements.add(marks);
       if (state === PLAIN_MERGE) plainMerges.push([version, first as number, second as number]);
     }
@@ -111,6 +150,7 @@ export class Lineage {
     const merged = bases.length === 2 ? plainMerges.find(joinsBases)?.[0] : undefined;
     return {
       bases: await Promise.all(bases.map((version) => this.idOf(version))),
+      droppedBase: bases.map((version) => this.gaps.of(version)?.placeholderId).find(Boolean),
       merged: merged === undefined ? undefined : await this.idOf(merged),
       haveBothChosen: [FROM_A, FROM_B].every((side) => (lastChoices.get(side) ?? 0) > (bases.at(-1) ?? 0)),
       haveBothRunStatements: ranStatements.has(FROM_A) && ranStatements.has(FROM_B),
@@ -118,11 +158,18 @@ export class Lineage {
   }
 
   /** Returns `from` and their ancestors, without `except` and their ancestors, newest first. */
-  async between(
+  between(from: readonly number[], except: readonly number[], check: Check, limit?: number): Promise<number[]> {
+    const isCommit = (version: number): boolean => !this.gaps.isPlaceholder(version);
+    return this.gaps.consistently(() => this.nodesBetween(from, except, check, limit, isCommit));
+  }
+
+  /** Like `between`, with placeholders too. Call it inside `Gaps.consistently`. */
+  async nodesBetween(
     from: readonly number[],
     except: readonly number[],
     check: Check,
     limit = Number.POSITIVE_INFINITY,
+    isListed: (version: number) => boolean = () => true,
   ): Promise<number[]> {
     const isWanted = new VersionQueue<boolean>();
     let wanted = 0;
@@ -137,9 +184,9 @@ export class Lineage {
     const pace = pacer(check);
     while (wanted > 0 && found.length < limit) {
       const [version, wants] = isWanted.takeNewest();
-      if (wants) found.push(version);
+      if (wants && isListed(version)) found.push(version);
       wanted -= Number(wants);
-      for (const parent of await this.parentsOf(version)) reach(parent, wants);
+      for (const parent of await this.linksOf(version)) reach(parent, wants);
       await pace();
     }
     return found;
@@ -157,16 +204,23 @@ export class Lineage {
     while (ceilings.size > 0) {
       const [version, ceiling] = ceilings.takeNewest();
       if (version === 0 || ceiling <= latestMs) continue;
-      const dateMs = (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + DATE] as number;
+      const dateMs = this.gaps.isPlaceholder(version) ? latestMs : await this.dateOf(version);
       if (dateMs > latestMs) [latest, latestMs] = [version, dateMs];
-      for (const parent of await this.parentsOf(version))
+      for (const parent of await this.linksOf(version))
         ceilings.set(parent, Math.min(ceiling - 1, ceilings.get(parent) ?? ceiling));
       await pace();
     }
     return latest;
   }
 
-  async parentsOf(version: number): Promise<number[]> {
+  async dateOf(version: number): Promise<number> {
+    return (await this.#pageWith(version))[(version % PAGE_VERSIONS) * SLOTS + DATE] as number;
+  }
+
+  /** The versions of a commit's parents, or the links of its gap. */
+  async linksOf(version: number): Promise<readonly number[]> {
+    const gap = this.gaps.of(version);
+    if (gap) return gap.links;
     const page = await this.#pageWith(version);
     const at = (version % PAGE_VERSIONS) * SLOTS;
     const count = Math.min(page[at + STATE] as number, MERGE) - ROOT;
@@ -178,19 +232,23 @@ export class Lineage {
   }
 
   /** Yields a commit and its first-parent ancestors, page by page. Consume each page before asking for the next. */
-  async *firstParents(start: number, check: Check): AsyncGenerator<Iterable<Step>> {
+  async *firstParents(start: number, check: Check): AsyncGenerator<Iterable<FirstParentStep>> {
     const pace = pacer(check);
+    const { gaps } = this;
     let version = start;
-    function* within(page: Float64Array): Generator<Step> {
+    function* within(page: Float64Array): Generator<FirstParentStep> {
       for (const pageStart = version - (version % PAGE_VERSIONS); version >= pageStart; ) {
         const at = (version - pageStart) * SLOTS;
         if (page[at + STATE] === UNREAD) damaged(version);
+        const gap = gaps.of(version);
         yield {
           version,
+          isStoredOnNext: !gap || gap.storedOn === gap.parents[0],
+          skips: gap?.parents[0] === DROPPED,
           dateMs: page[at + DATE] as number,
           changesSchema: ((page[at + FLAGS] as number) & CHANGES_SCHEMA) !== 0,
         };
-        version = page[at + STATE] === ROOT ? -1 : (page[at + FIRST_PARENT] as number);
+        version = gap?.line ?? (page[at + STATE] === ROOT ? -1 : (page[at + FIRST_PARENT] as number));
       }
     }
     while (version >= 0) {
@@ -210,20 +268,19 @@ export class Lineage {
     end = Number.POSITIVE_INFINITY,
   ): Promise<void> {
     const pace = pacer(check);
-    const pending = [...versions];
+    const [pending, placeholders] = [[...versions], new Set<number>()];
     for (let version = pending.pop(); version !== undefined; version = pending.pop()) {
-      if (version >= end || marks.has(version)) continue;
-      marks.add(version);
-      pending.push(...(await this.parentsOf(version)));
+      if (version >= end || marks.has(version) || placeholders.has(version)) continue;
+      (this.gaps.isPlaceholder(version) ? placeholders : marks).add(version);
+      pending.push(...(await this.linksOf(version)));
       await pace();
     }
   }
 
   /**
-   * Yields the unmarked commits below the version `end`, newest first, a page at a time. `key` is the catalog key of
-   * the lineage entry.
+   * Yields the unmarked commits below the version `end`, newest first, a page at a time.
    */
-  async *unmarked(marks: VersionSet, end: number): AsyncGenerator<{ version: number; id: string; key: string }[]> {
+  async *unmarked(marks: VersionSet, end: number): AsyncGenerator<ListedCommit[]> {
     for await (const start of KEYS.pagesBelow(this.#store, end)) {
       if (marks.hasAll(start, Math.min(end, start + PAGE_VERSIONS))) continue;
       const stored = await this.#store.listCatalog(KEYS.pageOf(start));
@@ -236,6 +293,30 @@ export class Lineage {
     }
   }
 
+  /** Returns the whole commit graph below the version `end`, newest first. `gc` must not remove commits meanwhile. */
+  async nodesBelow(end: number, check: Check): Promise<LineageNode[]> {
+    const nodes: LineageNode[] = [];
+    const pace = pacer(check);
+    for await (const stored of this.unmarked(new VersionSet(), end)) {
+      for (const { version } of stored) {
+        const [page, at] = [await this.#pageWith(version), (version % PAGE_VERSIONS) * SLOTS];
+        nodes.push({
+          version,
+          dateMs: page[at + DATE] as number,
+          links: await this.linksOf(version),
+          isChoice: page[at + STATE] === MERGE,
+          ranStatements: ((page[at + FLAGS] as number) & RAN_STATEMENTS) !== 0,
+        });
+      }
+      await pace();
+    }
+    for (const [version, { placeholderId, links }] of this.gaps.all) {
+      if (placeholderId && version < end)
+        nodes.push({ version, dateMs: 0, links, isChoice: false, ranStatements: false });
+    }
+    return nodes.sort((a, b) => b.version - a.version);
+  }
+
   /** Whether the stored entry of a commit matches these values. */
   async holds(commit: Entry, parents: readonly number[]): Promise<boolean> {
     const stored = await this.#store.readCatalog(KEYS.keyOf(commit.version));
@@ -244,6 +325,8 @@ export class Lineage {
   }
 
   async idOf(version: number): Promise<string> {
+    const placeholderId = this.gaps.of(version)?.placeholderId;
+    if (placeholderId) return placeholderId;
     return ((await this.#store.readCatalog(KEYS.keyOf(version))) ?? this.#missing(version)).toString(
       "hex",
       0,

@@ -6,6 +6,10 @@ import { VersionSet } from "./version-set.js";
 export class Pins {
   /** The number of operations that pin each version. */
   readonly #held = new Map<number, number>();
+  /** Each keeps retention from dropping any version from its own on. */
+  readonly #floors = new Set<{ readonly version: number }>();
+  /** The lowest of the floors that were held at any time since `gc` last began to mark. */
+  #floor = Number.POSITIVE_INFINITY;
   /** While `gc` marks reachable commits, the versions that were pinned since its last call of `trySettle`. */
   #unseen: Set<number> | undefined;
   /** The last `gc` kept these of the versions below `#end`, which are those that existed when it began. */
@@ -23,7 +27,7 @@ export class Pins {
 
   /**
    * Pins a commit and its ancestors until the returned function is called, which must happen exactly once. A `gc` that
-   * has begun by then keeps them too.
+   * has begun by then keeps them too. Retention keeps the commit and its merge bases, but not its other ancestors.
    */
   hold(version: number): () => void {
     this.checkIsKept(version);
@@ -56,8 +60,32 @@ export class Pins {
     }
   }
 
-  startMarking(): void {
+  /** Keeps retention from dropping `version` and all later ones, until the returned function is called. */
+  holdFrom(version: number): () => void {
+    const floor = { version };
+    this.#floors.add(floor);
+    this.#floor = Math.min(this.#floor, version);
+    return () => void this.#floors.delete(floor);
+  }
+
+  /** The lowest version that `holdFrom` has held since marking began, or Infinity. */
+  get floor(): number {
+    return this.#floor;
+  }
+
+  /** Returns the versions that are pinned now. */
+  startMarking(): number[] {
+    this.#floor = Math.min(...[...this.#floors].map(({ version }) => version));
     this.#unseen = new Set(this.#held.keys());
+    return [...this.#unseen];
+  }
+
+  /** Returns a function that undoes any later `trySettle`. */
+  saveSettled(): () => void {
+    const [kept, end] = [this.#kept, this.#end];
+    return () => {
+      [this.#kept, this.#end] = [kept, end];
+    };
   }
 
   /** Returns the pinned versions below `end` that `kept` lacks. If there are none, `kept` takes effect at once. */
@@ -76,6 +104,6 @@ export class Pins {
 export function removedCommit(): CoppiceError {
   return new CoppiceError(
     "UNKNOWN_REVISION",
-    "gc has just removed a commit that this call needs, since no branch or tag led to it",
+    "gc has just removed a commit that this call needs, since no branch or tag led to it, or the retention policy no longer kept it",
   );
 }

@@ -25,6 +25,7 @@ const commits = codec<
     pusher: string;
     laterAncestor: Uint8Array;
     hasNoLaterAncestor: boolean;
+    transfer: string;
   }
 >("Commit");
 const statementLists = codec<KeptStatements>("Statements");
@@ -59,6 +60,8 @@ interface LocalFields {
   /** Greater than that of any ancestor. */
   readonly generation: number;
   readonly pusher?: string | undefined;
+  /** Names the transfer that brought the commit, if that crossed a gap. Read it through `Commits.transferOf`. */
+  readonly transfer?: string | undefined;
   /** Null if there is none, and undefined if it is not stored. Read it through `Commits.laterAncestorOf`. */
   readonly laterAncestor?: string | null | undefined;
 }
@@ -101,7 +104,7 @@ export function encodeContent(
 
 export function encodeCommit(
   { content, statements, remainders = [] }: CommitBytes,
-  { version, generation, pusher, laterAncestor }: LocalFields,
+  { version, generation, pusher, laterAncestor, transfer }: LocalFields,
 ): Uint8Array {
   return commits.encode({
     content,
@@ -110,6 +113,7 @@ export function encodeCommit(
     statements,
     remainders,
     pusher: pusher || undefined,
+    transfer: transfer || undefined,
     laterAncestor: laterAncestor ? fromHex(laterAncestor) : undefined,
     hasNoLaterAncestor: laterAncestor === null || undefined,
   });
@@ -121,10 +125,16 @@ export function decodeCommit(id: string, bytes: Uint8Array): StoredCommit {
 }
 
 function localFields(stored: ReturnType<typeof commits.decode>): LocalFields {
-  const { generation, pusher, laterAncestor, hasNoLaterAncestor } = stored;
+  const { generation, pusher, transfer, laterAncestor, hasNoLaterAncestor } = stored;
   const version = protobuf.util.LongBits.from(stored.version).toNumber(true);
   const unnamed = hasNoLaterAncestor ? null : undefined;
-  return { version, generation, pusher, laterAncestor: laterAncestor.length > 0 ? toHex(laterAncestor) : unnamed };
+  return {
+    version,
+    generation,
+    pusher,
+    transfer,
+    laterAncestor: laterAncestor.length > 0 ? toHex(laterAncestor) : unnamed,
+  };
 }
 
 export function decodeContent(content: Uint8Array): CommitContent & Pick<StoredCommit, "ranStatements"> {

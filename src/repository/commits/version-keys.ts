@@ -10,7 +10,7 @@ const LONG_MARK = "x";
 const [SHORT_DIGITS, LONG_DIGITS, PAGE_DIGITS] = [8, 14, 2];
 
 export class VersionKeys {
-  constructor(private readonly prefix: string) {}
+  constructor(readonly prefix: string) {}
 
   keyOf(version: number): string {
     const digits = version.toString(16);

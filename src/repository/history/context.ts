@@ -36,7 +36,7 @@ export function originsOf(earlier: Table, later: Table): readonly (Column | unde
 
 /**
  * Walks from `start` along first parents, and returns the version of the first commit that changes a schema or may
- * change a traced row. It also stops at the first version that is at most `floor`. No commit is checked out.
+ * change a traced row. It also stops at a gap, and at the first version that is at most `floor`. No commit is checked out.
  */
 export async function lastChange(
   context: HistoryContext,
@@ -49,8 +49,8 @@ export async function lastChange(
   // A change is often near, so the batches of commits that the engine examines start small.
   let batchSize = 2;
   for await (const steps of commits.lineage.firstParents(start, check)) {
-    for (const { version, changesSchema } of steps) {
-      const isLast = changesSchema || version <= floor;
+    for (const { version, changesSchema, isStoredOnNext } of steps) {
+      const isLast = changesSchema || !isStoredOnNext || version <= floor;
       if (line.push(version) < batchSize && !isLast) continue;
       let place: number;
       try {

@@ -45,7 +45,7 @@ async function findUnchanged(
 /**
  * Returns, by key, the date of the commit that gave the field its value. A merge that took the value from a parent does
  * not count. If both parents have the value, the later date wins. This reads each commit's changes, back to the oldest
- * commit that it finds.
+ * commit that it finds. A field has no date if a commit that retention has dropped may have set it.
  */
 export async function datesOfLastChange(
   commits: Commits,
@@ -53,10 +53,15 @@ export async function datesOfLastChange(
   check: Check,
 ): Promise<Map<string, number>> {
   const dates = new Map<string, number>();
+  const undated = new Set<string>();
   const pace = pacer(check);
   const frontier = [{ ...start, keys: new Set(start.keys) }];
   for (let fields = frontier.pop(); fields; fields = frontier.pop()) {
     const { commit } = fields.snapshot;
+    if (commits.gaps.isCut(commit.version)) {
+      for (const key of fields.keys) undated.add(key);
+      continue;
+    }
     const own = new Set(fields.keys);
     for (const id of commit.parents) {
       await pace();
@@ -71,5 +76,6 @@ export async function datesOfLastChange(
     for (const key of own) dates.set(key, Math.max(commit.dateMs, dates.get(key) ?? commit.dateMs));
     frontier.sort((a, b) => a.snapshot.commit.version - b.snapshot.commit.version);
   }
+  for (const key of undated) dates.delete(key);
   return dates;
 }

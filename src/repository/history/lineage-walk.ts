@@ -33,10 +33,10 @@ export abstract class ChangeTracker<State extends TableState> {
     return earliest === version ? state : { ...state, commit: await this.context.commits.atVersion(earliest) };
   }
 
-  /** The state in each parent, read only when it is asked for. */
+  /** The state in each of `Commits.predecessorsOf`, read only when it is asked for. */
   async *parentsOf(state: State): AsyncGenerator<State> {
     const { commits } = this.context;
-    for (const id of state.commit.parents) {
+    for (const id of await commits.predecessorsOf(state.commit)) {
       const commit = await commits.get(id);
       const table = earlierTable(await commits.tablesOf(commit), state.table, await commits.tablesOf(state.commit));
       yield this.read({ commit, table: table ?? state.table, hasTable: table !== undefined }, state);

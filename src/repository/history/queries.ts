@@ -52,7 +52,7 @@ export class HistoryQueries {
   async *history(table: string, key: InputRow, options: api.HistoryOptions = {}): AsyncGenerator<api.RowChange> {
     checkOptions(CALLS.history, options);
     const [context, given] = [this.#context(options), shallowCopy(key)];
-    const changes = await rowHistory(context, await this.#resolve(context, options.at), table, given, options.limit);
+    const changes = await this.#walk(context, options.at, (at) => rowHistory(context, at, table, given, options.limit));
     for (const { commit } of changes) this.#refs.remember(commit);
     yield* upTo(undefined, changes, context.check);
   }
@@ -60,7 +60,7 @@ export class HistoryQueries {
   async blame(table: string, key: InputRow, options: ReadOptions = {}): Promise<api.FieldBlame[]> {
     checkOptions(CALLS.blame, options);
     const [context, given] = [this.#context(options), shallowCopy(key)];
-    return blame(context, await this.#resolve(context, options.at), table, given);
+    return this.#walk(context, options.at, (at) => blame(context, at, table, given));
   }
 
   async *intervals(table: string, options: api.IntervalOptions = {}): AsyncGenerator<api.RowInterval> {
@@ -95,6 +95,16 @@ export class HistoryQueries {
 
   #resolve({ check }: HistoryContext, revision: Revision = DEFAULT_BRANCH): Promise<StoredCommit> {
     return resolveRevision(this.#refs, this.#commits, revision, check);
+  }
+
+  /** Pins the revision, and repeats the walk if retention drops commits under it. */
+  async #walk<T>(
+    context: HistoryContext,
+    revision: Revision | undefined,
+    walk: (at: StoredCommit) => Promise<T>,
+  ): Promise<T> {
+    const at = await this.#resolve(context, revision);
+    return this.#commits.pins.holding(at.version, () => this.#commits.gaps.consistently(() => walk(at)));
   }
 
   async #span(context: HistoryContext, options: api.TimelineOptions): Promise<Span> {

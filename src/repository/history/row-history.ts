@@ -35,7 +35,13 @@ export async function rowHistory(
   for await (const { parent, state } of historySteps(tracker, start, new KeySet(SINGLE_KEY))) {
     const change = changeBetween(parent, state);
     if (!change) continue;
-    changes.push({ ...attributionOf(state.commit), table: state.table.name, ...change, row: state.row ?? null });
+    changes.push({
+      ...attributionOf(state.commit),
+      ...context.commits.gapMarkOf(state.commit),
+      table: state.table.name,
+      ...change,
+      row: state.row ?? null,
+    });
     if (changes.length >= limit) break;
   }
   return changes.reverse();
@@ -78,7 +84,12 @@ export async function blame(
       if (fields.size === 0) break;
     }
     for (const { name: field, position } of fields.keys()) {
-      blamed[position] = { field, value: row[field] as Value, ...attributionOf(state.commit) };
+      blamed[position] = {
+        field,
+        value: row[field] as Value,
+        ...attributionOf(state.commit),
+        ...context.commits.gapMarkOf(state.commit),
+      };
     }
   }
   return blamed;

@@ -53,7 +53,8 @@ async function findSchemaPeriods(
         throw new CoppiceError("INVALID_ARGUMENT", message);
       }
       versions.push(change.version);
-      commit = change.version === floor ? undefined : await commits.get(change.parents[0] as string);
+      commit =
+        change.version === floor ? undefined : await commits.get((await commits.predecessorsOf(change))[0] as string);
     }
   }
   return periods;
@@ -67,11 +68,17 @@ export async function* timeline(
 ): AsyncGenerator<TimelineEntry> {
   const { commits, check } = context;
   const pace = pacer(check);
-  for (const { tables, versions } of (await findSchemaPeriods(context, span, latest)).reverse()) {
-    for (const version of versions.reverse()) {
-      yield { snapshot: await commits.checkout(await commits.lineage.idOf(version)), tables };
-      await pace();
+  const release = commits.pins.holdFrom(span.since?.version ?? 0);
+  try {
+    const periods = await commits.gaps.consistently(() => findSchemaPeriods(context, span, latest));
+    for (const { tables, versions } of periods.reverse()) {
+      for (const version of versions.reverse()) {
+        yield { snapshot: await commits.checkout(await commits.lineage.idOf(version)), tables };
+        await pace();
+      }
     }
+  } finally {
+    release();
   }
 }
 
@@ -92,9 +99,9 @@ export async function revisionsOf(context: HistoryContext, at: StoredCommit, lat
   for await (const { snapshot, tables } of timeline(context, { at, since: undefined }, [latest])) {
     const [[table], { schema }] = [tables, snapshot.commit];
     const version = table && { table, view: snapshot.view(table) };
-    // The timeline also stops where any other table's schema changes.
-    if (schema === previous.schema || (await differ(previous.version, version, context)))
-      revisions.push({ snapshot, table });
+    // The timeline also stops where any other table's schema changes, and at gaps.
+    const isChange = schema === previous.schema && !context.commits.gaps.of(snapshot.commit.version);
+    if (isChange || (await differ(previous.version, version, context))) revisions.push({ snapshot, table });
     previous = { schema, version };
   }
   return revisions;

@@ -5,7 +5,7 @@ import { plainRows } from "../../api/operations/plain-rows.js";
 import { nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffRow } from "../../api/repository.js";
 import { schemaDifferences } from "../../schema/differences.js";
-import { publicCommit, type StoredCommit } from "../commits/stored-commit.js";
+import type { StoredCommit } from "../commits/stored-commit.js";
 import { comparisonsOf } from "../reads/diff.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
 import type { HistoryContext } from "./context.js";
@@ -38,7 +38,7 @@ async function* eventsOfStep(
     ({ pair }) => only === undefined || pair.some((table) => table?.name === only),
   );
   const schema = from.tables === to.tables ? [] : compared.flatMap(({ pair }) => schemaDifferences(pair));
-  yield { type: "begin", commit: publicCommit(next), from: seen.id, schema };
+  yield { type: "begin", commit: commits.describe(next), from: seen.id, schema };
   for (const { pair, comparison } of compared) {
     for await (const row of plainRows<DiffRow>(comparison.batches(check)))
       yield { type: "change", table: nameOf(pair), ...row };
@@ -53,12 +53,26 @@ async function* eventsBetween(
   head: StoredCommit,
   only: string | undefined,
 ): AsyncGenerator<WatchEvent> {
-  let seen = after;
-  for (const version of await stepsBetween(context, after, head)) {
-    const next = await context.commits.atVersion(version);
-    for (const { id } of [seen, next]) refs.remember(id);
-    yield* eventsOfStep(context, seen, next, only);
-    seen = next;
+  const { pins, gaps } = context.commits;
+  const steps = await gaps.consistently(() => stepsBetween(context, after, head));
+  let [seen, releaseSeen] = [after, pins.hold(after.version)];
+  try {
+    for (const version of steps) {
+      // Retention does not wait for a slow watcher. The next event then has the changes of the dropped commits too.
+      if (pins.isRemoved(version)) continue;
+      const releaseEarlier = releaseSeen;
+      releaseSeen = pins.hold(version);
+      try {
+        const next = await context.commits.atVersion(version);
+        for (const { id } of [seen, next]) refs.remember(id);
+        yield* eventsOfStep(context, seen, next, only);
+        seen = next;
+      } finally {
+        releaseEarlier();
+      }
+    }
+  } finally {
+    releaseSeen();
   }
 }
 

@@ -9,6 +9,7 @@ import type { Table } from "../../schema/table.js";
 import type { InputRow, TableSchema, Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import { codec } from "../commits/codec.js";
+import { DROPPED } from "../commits/gaps.js";
 import { decodeStatement } from "../commits/statements.js";
 import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
 import { keysToErase } from "./erased-tables.js";
@@ -64,7 +65,7 @@ async function currentTables({ refs, commits, check }: MaintenanceContext): Prom
 
 /** Returns catalog entries that remove the statements of each commit that changed the records or `mentions` them. */
 async function withoutTheirStatements(
-  { store, commits, check }: MaintenanceContext,
+  { commits, check }: MaintenanceContext,
   records: Records,
   mentions: (statement: Uint8Array) => boolean,
 ): Promise<CatalogEntries> {
@@ -74,8 +75,10 @@ async function withoutTheirStatements(
     const [key, bytes] = await commits.entryOf(id);
     const statements = statementsIn(bytes);
     if (statements.length === 0) continue;
-    const parent = await commits.get(parents[0] as string);
-    if (statements.some(mentions) || (await store.maintenance.touches(parent.version, version, { records }))) {
+    // Without its first parent, there is no telling which rows a commit changed.
+    const parent =
+      commits.gaps.of(version)?.parents[0] === DROPPED ? undefined : await commits.get(parents[0] as string);
+    if (!parent || statements.some(mentions) || (await commits.touches(parent.version, version, { records }))) {
       entries.push([key, withoutStatements(bytes)]);
     }
   }

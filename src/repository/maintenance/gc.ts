@@ -1,4 +1,4 @@
-/** `gc`: removes unreachable commits, then compacts the store to free their space. */
+/** `gc`: removes unreachable commits and those that retention drops, then compacts the store to free their space. */
 
 import { setImmediate as nextEventLoopIteration } from "node:timers/promises";
 import type { GcOptions, GcResult } from "../../api/maintenance.js";
@@ -7,6 +7,7 @@ import type { Store } from "../../engine/store.js";
 import { DAY_MS } from "../../util/timers.js";
 import { forgetOldRequests } from "../refs/requests.js";
 import type { MaintenanceContext } from "./context.js";
+import { applyRetention } from "./retention.js";
 import { removeUnreachable } from "./unreachable.js";
 
 const DEFAULT_RETAIN_DAYS = 30;
@@ -50,7 +51,8 @@ export async function collect(
   const { store, check } = context;
   check();
   const bytesBefore = await store.diskBytes();
-  const removedCommits = await removeUnreachable(context, Date.now() - retainDays * DAY_MS);
+  const unreachable = await removeUnreachable(context, Date.now() - retainDays * DAY_MS);
+  const removedCommits = unreachable + (await applyRetention(context));
   await forgetOldRequests(store, check);
   const compacted = !ifDue || (await isDue(store));
   if (compacted) await compact(context);

@@ -4,7 +4,8 @@ import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { VerifyResult } from "../../api/maintenance.js";
 import { CoppiceError, show } from "../../errors.js";
 import { changedTableIds, tablesWithIds } from "../commits/changed-tables.js";
-import { committedChanges } from "../commits/committed-change.js";
+import { CommittedChange, committedChanges } from "../commits/committed-change.js";
+import { DROPPED, type Gap } from "../commits/gaps.js";
 import type { Snapshot } from "../commits/snapshot.js";
 import { commitBytesOf, hasDigest, provenChanges, type StoredCommit } from "../commits/stored-commit.js";
 import type { MaintenanceContext } from "./gc.js";
@@ -26,6 +27,7 @@ export class Verification {
   readonly #soundSchemaNodes = new Set<string>();
   #commits = 0;
   #erasedCommits = 0;
+  #cutCommits = 0;
 
   constructor(private readonly repository: MaintenanceContext) {}
 
@@ -43,6 +45,7 @@ export class Verification {
       problems: found,
       commits: this.#commits,
       erasedCommits: this.#erasedCommits,
+      cutCommits: this.#cutCommits,
       bytes,
     };
   }
@@ -70,21 +73,17 @@ export class Verification {
     const { store, commits } = this.repository;
     const bytes = commitBytesOf((await commits.entryOf(commit.id))[1]);
     const changes = provenChanges(commit.id, bytes) ?? damaged("its bytes do not give its id");
-    const parents = await Promise.all(commit.parents.map((id) => commits.get(id)));
-    const [parent] = parents;
-    const step = { ...commit, changesSchema: parent !== undefined && parent.schema !== commit.schema };
-    if (
-      !(await commits.lineage.holds(
-        step,
-        parents.map(({ version }) => version),
-      ))
-    )
-      damaged("its entry in the commit graph does not match it");
-    if (!parent) return;
+    const gap = commits.gaps.of(commit.version);
+    await (gap ? this.#checkGap(commit, gap) : this.#checkLineage(commit));
+    const [parentId] = await commits.predecessorsOf(commit);
+    if (!parentId) return;
 
-    const [before, after] = (await commits.checkoutAll([parent.id, commit.id])) as [Snapshot, Snapshot];
+    const storedOnId = gap ? await commits.lineage.idOf(gap.storedOn) : parentId;
+    const checkedOut = await commits.checkoutAll([storedOnId, parentId, commit.id]);
+    const [storedOn, before, after] = checkedOut as [Snapshot, Snapshot, Snapshot];
     await this.#checkSchema(after);
-    await store.maintenance.checkNotes(before.version, after.version);
+    if (gap?.storedOn !== 0) await store.maintenance.checkNotes(storedOn.version, after.version);
+    if (gap?.parents[0] === DROPPED) return this.#checkCutRows(before, after);
     let isAffected = bytes.remainders.length > 0;
     const claimed = new Map(changes.map((change) => [change.tableId, [change]]));
     for (const change of await committedChanges(before, after, bytes)) {
@@ -96,6 +95,37 @@ export class Verification {
       isAffected = true;
     }
     if (isAffected) this.#erasedCommits++;
+  }
+
+  async #checkLineage(commit: StoredCommit): Promise<void> {
+    const { commits } = this.repository;
+    const parents = await Promise.all(commit.parents.map((id) => commits.get(id)));
+    const step = { ...commit, changesSchema: parents[0] !== undefined && parents[0].schema !== commit.schema };
+    const versions = parents.map(({ version }) => version);
+    if (!(await commits.lineage.holds(step, versions))) damaged("its entry in the commit graph does not match it");
+  }
+
+  async #checkGap(commit: StoredCommit, { parents, links, line }: Gap): Promise<void> {
+    const { commits } = this.repository;
+    let isSound =
+      parents.length === commit.parents.length && (await commits.lineage.dateOf(commit.version)) === commit.dateMs;
+    for (const [i, parent] of parents.entries())
+      isSound &&=
+        parent === DROPPED || (links.includes(parent) && (await commits.lineage.idOf(parent)) === commit.parents[i]);
+    for (const link of commits.gaps.commitsAt([line, ...links]))
+      isSound &&= link < commit.version && (await commits.atVersion(link)).generation < commit.generation;
+    if (!isSound) damaged("its links across dropped history do not match it");
+  }
+
+  /** The id covers the changes from the first parent, which is gone. The rows can still be read and looked up. */
+  async #checkCutRows(earlier: Snapshot, after: Snapshot): Promise<void> {
+    const { store, check } = this.repository;
+    this.#cutCommits++;
+    for (const table of tablesWithIds(after, await changedTableIds(earlier, after))) {
+      const change = new CommittedChange(earlier, after, table);
+      await store.maintenance.checkKeyIndex(change.to, change.from, check);
+      await change.digest();
+    }
   }
 
   async #checkSchema({ commit, tables }: Snapshot): Promise<void> {

@@ -26,20 +26,34 @@ export async function sidesByStatements(
       "each side has merged the other since they diverged, so there is no single table on which to replay their statements; merge by rows";
     throw new CoppiceError("UNMERGEABLE_STATEMENT", message);
   }
+  const hasGap = async (own: StoredCommit, other: StoredCommit): Promise<boolean> =>
+    (await commits.lineage.between([own.version], [other.version], check)).some((version) =>
+      commits.gaps.isCut(version),
+    );
+  if (commits.gaps.all.size > 0 && ((await hasGap(into, source)) || (await hasGap(source, into)))) {
+    const message =
+      "retention has dropped commits that were made since the sides diverged, and their statements; merge by rows";
+    throw new CoppiceError("UNMERGEABLE_STATEMENT", message);
+  }
   const whole = await sidesOfMerge(environment, ancestors, into, source);
   const { base, ours, theirs } = whole.versions as Record<keyof typeof whole.versions, Snapshot>;
-  const statements = await environment.mergeStatements({
-    store,
-    commits,
-    extensions,
-    check,
-    base,
-    ours,
-    theirs,
-    order,
-    maxStates,
-    prefer,
-  });
+  const statements = await environment
+    .mergeStatements({
+      store,
+      commits,
+      extensions,
+      check,
+      base,
+      ours,
+      theirs,
+      order,
+      maxStates,
+      prefer,
+    })
+    .catch((error: unknown) => {
+      whole.release();
+      throw error;
+    });
   // With ours on all three sides, the merge of rows leaves a table alone.
   const masked = (version: Readable): Readable => ({
     tables: version.tables,

@@ -1,9 +1,12 @@
 /** Finds the three versions that a merge, a cherry-pick or a revert compares. */
+
 import type { Check } from "../../engine/pace.js";
 import type { Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { type Identified, idsOf } from "../../schema/matching.js";
+import { commonAncestors } from "../commits/ancestors.js";
 import type { Commits } from "../commits/commits.js";
+import { DROPPED } from "../commits/gaps.js";
 import { compareCommits } from "../commits/graph.js";
 import type { CommonAncestors } from "../commits/lineage.js";
 import type { Readable } from "../commits/snapshot.js";
@@ -40,7 +43,8 @@ export function findAncestors(
   ours: readonly StoredCommit[],
   theirs: StoredCommit,
 ): Promise<CommonAncestors> {
-  return commits.lineage.commonAncestors(
+  return commonAncestors(
+    commits,
     ours.map(({ version }) => version),
     [theirs.version],
     check,
@@ -70,7 +74,7 @@ async function baseOf(environment: MergeEnvironment, { bases: ids, merged }: Com
     for (let count = 1; count < bases.length; count++) {
       const next = bases[count] as StoredCommit;
       const ancestors = await findAncestors(environment, bases.slice(0, count), next);
-      const older = await baseOf(environment, ancestors);
+      const older = await pinnedBaseOf(environment, ancestors);
       try {
         work ??= await WorkingSet.start(store, await commits.checkout((bases[0] as StoredCommit).id));
         const theirs = await commits.checkout(next.id);
@@ -92,6 +96,25 @@ async function baseOf(environment: MergeEnvironment, { bases: ids, merged }: Com
   return { version: work as WorkingSet, baseConflicts, release: () => work?.release() };
 }
 
+/** Like `baseOf`. A run of retention that began before the merge may not know that it needs the bases. */
+async function pinnedBaseOf(environment: MergeEnvironment, ancestors: CommonAncestors): Promise<Base> {
+  const { commits } = environment;
+  const releases: (() => void)[] = [];
+  const release = (): void => {
+    for (const each of releases.splice(0).reverse()) each();
+  };
+  try {
+    for (const id of ancestors.bases.concat(ancestors.merged ?? []))
+      releases.push(commits.pins.hold((await commits.get(id)).version));
+    const base = await baseOf(environment, ancestors);
+    releases.push(base.release);
+    return { ...base, release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
 export async function sidesOfMerge(
   environment: MergeEnvironment,
   ancestors: CommonAncestors,
@@ -99,7 +122,7 @@ export async function sidesOfMerge(
   source: StoredCommit,
 ): Promise<OwnedSides> {
   // The base first, so that the two sides are checked out from it and share its bitmaps.
-  const { version: base, baseConflicts, release } = await baseOf(environment, ancestors);
+  const { version: base, baseConflicts, release } = await pinnedBaseOf(environment, ancestors);
   try {
     const [theirs, ours] = [await environment.commits.checkout(source.id), await environment.commits.checkout(into.id)];
     return {
@@ -147,19 +170,31 @@ export async function sidesOfPick(
   if (parent === undefined && source.parents.length > 1) {
     refuse('it is a merge; give "parent" as 1 to take its changes against the branch that received it, or as 2');
   }
+  if (commits.gaps.of(source.version)?.parents[(parent ?? 1) - 1] === DROPPED) {
+    const message = `cannot ${operation} commit ${source.id}: retention has dropped its parent, so its changes are not known`;
+    throw new CoppiceError("UNKNOWN_REVISION", message);
+  }
   const before = await commits.checkout(source.parents[(parent ?? 1) - 1] ?? refuse(`it has no parent ${parent ?? 1}`));
   const [after, ours] = [await commits.checkout(source.id), await commits.checkout(into.id)];
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
   // A revert restores old values with a new date, so dates cannot resolve its conflicts.
   const history = operation === "revert" ? {} : { ours, theirs };
-  const isInherited = await findInherited(environment, into, base.commit);
-  const pick = { isForeign: (item: Identified) => !idsOf(item).some(isInherited) };
+  // The merge bases matter only where the schemas differ, so a pick is not refused just because they were dropped.
+  const isInherited = await findInherited(environment, into, base.commit).catch((error: unknown) => {
+    if (error instanceof CoppiceError && error.code === "UNKNOWN_REVISION") return undefined;
+    throw error;
+  });
+  const isForeign = (item: Identified): boolean => {
+    if (isInherited) return !idsOf(item).some(isInherited);
+    const problem = "its schema differs from the branch's, and retention has dropped the history that they share";
+    throw new CoppiceError("UNKNOWN_REVISION", `cannot ${operation} commit ${source.id}: ${problem}`);
+  };
   return {
     versions: { base, ours, theirs },
     baseConflicts: new BaseConflicts(),
     history,
     mayRepeat: "if equal",
-    pick,
+    pick: { isForeign },
     release() {},
   };
 }

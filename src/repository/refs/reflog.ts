@@ -39,15 +39,15 @@ export class Reflog {
   /**
    * Deletes the moves up to `cutoffMs`, and returns the commits that the remaining moves name. A move that records
    * which user created or fast-forwarded a ref stays until the ref is reset, renamed or deleted, since the ref keeps
-   * those commits anyway.
+   * those commits anyway. Under a retention policy it does not, so `keepsUsers` is then false.
    */
-  async expire(cutoffMs: number, check: Check): Promise<Set<string>> {
+  async expire(cutoffMs: number, check: Check, { keepsUsers = true } = {}): Promise<Set<string>> {
     const named = new Set<string>();
     const expired: CatalogEntries[number][] = [];
     const retracted = new Set<string>();
     for await (const [key, { name, action, from, to, date, user }] of this.#entries(check)) {
       if (action !== "create" && action !== "fast-forward") retracted.add(name);
-      const isLasting = user !== undefined && !retracted.has(name);
+      const isLasting = keepsUsers && user !== undefined && !retracted.has(name);
       if (Date.parse(date) <= cutoffMs && !isLasting) expired.push([key, new Uint8Array(0)]);
       else for (const id of [from, to]) if (id) named.add(id);
     }
@@ -57,12 +57,22 @@ export class Reflog {
 
   async *#entries(check: Check): AsyncGenerator<[key: string, RefMove]> {
     const pace = pacer(check);
-    const pageSize = 16 ** PAGE_DIGITS;
-    for (let first = this.#next - (this.#next % pageSize); first <= FIRST_NUMBER; first += pageSize) {
-      for (const [key, bytes] of await this.#store.listCatalog(keyOf(first).slice(0, -PAGE_DIGITS))) {
+    for (let first = this.#next - (this.#next % 16 ** PAGE_DIGITS); first <= FIRST_NUMBER; ) {
+      const page = await this.#store.listCatalog(keyOf(first).slice(0, -PAGE_DIGITS));
+      for (const [key, bytes] of page) {
         await pace();
         yield [key, decodeMove(bytes)];
       }
+      let digits = PAGE_DIGITS;
+      // Expired moves leave long ranges of unused numbers, which are skipped in ever larger steps.
+      while (page.length === 0 && (await this.#isUnused(first, digits + 1))) digits++;
+      first += 16 ** digits;
     }
+  }
+
+  /** Whether `first` starts a range of numbers that differ in their last `digits`, and no move has one of them. */
+  async #isUnused(first: number, digits: number): Promise<boolean> {
+    if (digits >= KEY_DIGITS || first % 16 ** digits !== 0) return false;
+    return (await this.#store.listCatalog(keyOf(first).slice(0, -digits), 1)).length === 0;
   }
 }

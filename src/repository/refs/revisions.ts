@@ -7,6 +7,7 @@ import { CoppiceError, show } from "../../errors.js";
 import { parseTimestamp } from "../../schema/values.js";
 import type { Commits } from "../commits/commits.js";
 import { newerThanDateNote } from "../commits/date-notes.js";
+import { DROPPED } from "../commits/gaps.js";
 import type { Step } from "../commits/lineage.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
 import type { GuardedRefs } from "./guarded-refs.js";
@@ -37,18 +38,25 @@ export async function resolveRevision(
   const name = revision.slice(0, nameEnd);
   const id = refs.commitOf(name) ?? (await idOfPrefix(refs, commits, name, check));
   if (id === undefined && !isPrefix(name)) refs.require("read", name);
+  const mayBeDropped = isPrefix(name) && commits.gaps.all.size > 0 ? "; retention may have dropped it" : "";
   let commit = await commits.get(
     id ??
       unknown(
-        `no branch, tag or commit is called ${show(name)}${name === "HEAD" ? "; there is no current branch, so name one, such as main" : ""}`,
+        `no branch, tag or commit is called ${show(name)}${name === "HEAD" ? "; there is no current branch, so name one, such as main" : mayBeDropped}`,
       ),
   );
 
-  const parent = (number: number, orElse: string): Promise<StoredCommit> =>
-    commits.get(commit.parents[number - 1] ?? unknown(orElse));
+  const dropped = (child: string): never => unknown(`retention has dropped the history before commit ${child}`);
+  const parent = (number: number, orElse: string): Promise<StoredCommit> => {
+    if (commits.gaps.of(commit.version)?.parents[number - 1] === DROPPED) dropped(commit.id);
+    return commits.get(commit.parents[number - 1] ?? unknown(orElse));
+  };
   const goBackTo = async (isWanted: (step: Step) => boolean, orElse: string): Promise<StoredCommit> => {
     for await (const steps of commits.lineage.firstParents(commit.version, check)) {
-      for (const earlier of steps) if (isWanted(earlier)) return commits.atVersion(earlier.version);
+      for (const earlier of steps) {
+        if (isWanted(earlier)) return commits.atVersion(earlier.version);
+        if (earlier.skips) dropped(await commits.lineage.idOf(earlier.version));
+      }
     }
     return unknown(orElse);
   };

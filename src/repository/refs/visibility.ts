@@ -36,7 +36,13 @@ export class Visibility {
 
   async includes({ version }: StoredCommit, check: Check): Promise<boolean> {
     if (this.#readable?.retractions === this.refs.retractions && this.#readable.marks.has(version)) return true;
-    const update = this.#updates.then(() => this.#update(check));
+    let attempts = 0;
+    const attempt = (): Promise<ReadableCommits> => {
+      // A walk that overlapped a run of retention may have missed some commits.
+      if (attempts++ > 0) this.#readable = undefined;
+      return this.#update(check);
+    };
+    const update = this.#updates.then(() => this.commits.gaps.consistently(attempt));
     // An interrupted update leaves marked commits with unmarked ancestors, so the cache is discarded.
     this.#updates = update.catch(() => (this.#readable = undefined));
     return (await update).marks.has(version);

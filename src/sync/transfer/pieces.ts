@@ -3,10 +3,12 @@
 import type { CommitChunk } from "../../api/transfer.js";
 import { checkChunk } from "../../api/validation/transfers.js";
 import { CoppiceError } from "../../errors.js";
-import { codec } from "../../repository/commits/codec.js";
+import { codec, type Sparse } from "../../repository/commits/codec.js";
 import type { CommitBytes } from "../../repository/commits/stored-commit.js";
 
 export const TRANSFER_FORMAT = 1;
+/** The format of a head with a gap. All other heads keep the first format, which release 1 reads. */
+export const GAP_FORMAT = 2;
 export const [REMOVE, ADOPT, WRITE] = [0, 1, 2];
 
 const LENGTH_BYTES = 4;
@@ -16,11 +18,31 @@ const MAX_PIECE_BYTES = 128 << 20;
 /** A block is about a row group, unless one row is larger. */
 const MAX_BLOCK_BYTES = 2 ** 31;
 
+/** See `GapHead` in the .proto. */
+export interface GapHead {
+  readonly base: Uint8Array;
+  readonly changes: readonly { readonly tableId: Uint8Array; readonly digest: Uint8Array }[];
+  readonly links: readonly Uint8Array[];
+  readonly placeholders: readonly {
+    readonly id: Uint8Array;
+    readonly links: readonly Uint8Array[];
+    readonly hasChoice: boolean;
+    readonly ranStatements: boolean;
+  }[];
+  readonly generation: number;
+  readonly hasChoice: boolean;
+  readonly ranStatements: boolean;
+  readonly except: string;
+  readonly mayLackRows: boolean;
+}
+
 export interface CommitHead extends Required<CommitBytes> {
   readonly format: number;
   readonly schema: Uint8Array;
   readonly isPlainMerge: boolean;
   readonly rowCounts: readonly number[];
+  readonly transfer: string;
+  readonly gap: GapHead | null;
 }
 
 export interface RowBlock {
@@ -51,7 +73,7 @@ export function checkFormat(format: number, what: string): void {
   );
 }
 
-export function encodePiece(piece: Piece): Uint8Array[] {
+export function encodePiece(piece: Sparse<Piece>): Uint8Array[] {
   const [length, bytes] = [Buffer.allocUnsafe(LENGTH_BYTES), pieces.encode(piece)];
   length.writeUInt32LE(bytes.length);
   return [length, bytes];
@@ -100,7 +122,8 @@ export class PieceReader {
     if (!(await this.#fill())) return undefined;
     const { head } = await this.#piece();
     if (!head) throw damagedStream("a commit lacks its head");
-    checkFormat(head.format, "a commit that arrived");
+    if (head.gap && head.format === TRANSFER_FORMAT) throw damagedStream("a commit's head has the wrong format");
+    if (!head.gap || head.format !== GAP_FORMAT) checkFormat(head.format, "a commit that arrived");
     return head;
   }
 

@@ -1,25 +1,19 @@
 /** Stores a stream of commits. Each commit is durable on its own, so an interrupted transfer keeps what has arrived. */
 
-import type { Cancellable } from "../../api/repository.js";
-import { type Check, pacer } from "../../engine/pace.js";
+import { pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
+import type { NewCommit } from "../../repository/commits/commits.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, unclaimedEntry } from "../../repository/commits/unclaimed.js";
-import type { CallerContext } from "../../repository/refs/rights.js";
 import type { SharedState } from "../../repository/shared-state.js";
 import { WorkingSet } from "../../repository/working-set.js";
 import { type ArrivedCommit, readCommit, readTables } from "./arrived-commit.js";
 import { CommitRebuilder } from "./commit-rebuilder.js";
+import { receivedTransferName } from "./gap-heads.js";
+import { GapReceiver } from "./gap-receiving.js";
 import type { CommitHead, PieceReader } from "./pieces.js";
-
-export interface ReceiveContext extends Cancellable {
-  readonly shared: SharedState;
-  readonly caller: CallerContext | undefined;
-  readonly check: Check;
-  /** Finds a commit. Returns undefined if it is missing, or if the caller may not read it. */
-  find(id: string): Promise<StoredCommit | undefined>;
-}
+import type { ReceiveContext, Reception } from "./receive-context.js";
 
 /** The scratch branch names that running transfers use, for each open repository. */
 const scratchBranches = new WeakMap<SharedState, Set<string>>();
@@ -35,8 +29,13 @@ export class IncomingTransfer {
    */
   readonly #scratchBranch: string;
   readonly #namesInUse: Set<string>;
+  readonly #gaps: GapReceiver;
+  /** Until this is called, retention drops nothing that has arrived, since later commits may build on any of it. */
+  readonly #releaseArrivals: () => void;
 
   constructor(private readonly context: ReceiveContext) {
+    this.#gaps = new GapReceiver(context);
+    this.#releaseArrivals = context.shared.commits.pins.holdFrom(context.shared.store.newVersionNumber());
     this.#namesInUse = scratchBranches.get(context.shared) ?? new Set();
     scratchBranches.set(context.shared, this.#namesInUse);
     let number = 0;
@@ -67,6 +66,7 @@ export class IncomingTransfer {
 
   release(): void {
     for (const release of this.#tips.values()) release();
+    this.#releaseArrivals();
     this.#namesInUse.delete(this.#scratchBranch);
   }
 
@@ -78,51 +78,69 @@ export class IncomingTransfer {
       rights?.requireAdmin(`a push of commit ${id}, which lacks an erased row and cannot be checked`);
   }
 
-  async #parent(id: string, child: string): Promise<StoredCommit> {
-    const parent = await this.find(id);
-    if (parent) return parent;
-    throw new CoppiceError(
-      "UNKNOWN_REVISION",
-      `commit ${child} arrived without its parent ${id}; run the transfer again`,
-    );
+  /** The error names the missing commit if retention may have dropped it, so that the sender can send it too. */
+  #missingParent(id: string, child: string): CoppiceError {
+    const problem = `commit ${child} arrived without its parent ${id}`;
+    if (this.context.shared.commits.gaps.all.size === 0)
+      return new CoppiceError("UNKNOWN_REVISION", `${problem}; run the transfer again`);
+    const message = `${problem}, which retention may have dropped here; cherry-pick the changes onto a newer commit`;
+    return new CoppiceError("UNKNOWN_REVISION", message, { commit: id });
   }
 
   async #store(head: CommitHead, commit: ArrivedCommit, reader: PieceReader): Promise<void> {
-    const { shared, caller, check } = this.context;
-    const { commits, store } = shared;
-    const { id, content } = commit;
     this.#checkRights(head, commit);
     const releases: (() => void)[] = [];
-    let work: WorkingSet | undefined;
+    const find = async (id: string): Promise<StoredCommit | undefined> => {
+      const found = await this.find(id);
+      if (found) releases.push(this.context.shared.commits.pins.hold(found.version));
+      return found;
+    };
+    const need = async (id: string): Promise<StoredCommit> =>
+      (await find(id)) ?? Promise.reject(this.#missingParent(id, commit.id));
+    const add = (next: NewCommit, ancestors: readonly string[]): Promise<void> =>
+      this.#add(commit.id, { ...next, transfer: receivedTransferName(head) }, ancestors);
+    const reception = { reader, scratchBranch: this.#scratchBranch, find, need, add };
     try {
-      for (const parent of content.parents) releases.push(commits.pins.hold((await this.#parent(parent, id)).version));
-      const parents = await commits.checkoutAll(content.parents);
-      const [parent, second] = parents as [Snapshot, Snapshot?];
-      const tables = readTables(
-        head,
-        commit,
-        parents.map((each) => each.tables),
-      );
-      work = await WorkingSet.start(store, parent, this.#scratchBranch);
+      await (head.gap ? this.#gaps.store(head, head.gap, commit, reception) : this.#rebuild(head, commit, reception));
+    } finally {
+      for (const release of releases) release();
+    }
+  }
+
+  async #rebuild(head: CommitHead, commit: ArrivedCommit, { reader, need, add }: Reception): Promise<void> {
+    const { shared, check } = this.context;
+    const { content } = commit;
+    for (const parent of content.parents) await need(parent);
+    const parents = await shared.commits.checkoutAll(content.parents);
+    const [parent, second] = parents as [Snapshot, Snapshot?];
+    const tables = readTables(
+      head,
+      commit,
+      parents.map((each) => each.tables),
+    );
+    const work = await WorkingSet.start(shared.store, parent, this.#scratchBranch);
+    try {
       await new CommitRebuilder(commit, reader, work, second, check).run(tables, head.remainders);
       check();
       const { statements, remainders } = head;
       const bytes = { content: head.content, remainders, ...(statements.length > 0 && { statements }) };
       const merged = second && { commit: second.commit, isPlain: head.isPlainMerge };
-      const entries = [unclaimedEntry(id, caller?.user), ...content.parents.map(claimEntry)];
-      await commits.add(
-        { parent, merged, tables, draft: work.draft, bytes, content, pusher: caller?.user },
-        () => entries,
-      );
-      this.#tips.set(id, commits.pins.hold((await commits.get(id)).version));
-      this.newCommits++;
-      for (const earlier of content.parents) {
-        this.#tips.get(earlier)?.();
-        this.#tips.delete(earlier);
-      }
+      await add({ parent, merged, tables, draft: work.draft, bytes, content }, content.parents);
     } finally {
-      work?.release();
-      for (const release of releases) release();
+      work.release();
+    }
+  }
+
+  async #add(id: string, next: NewCommit, ancestors: readonly string[]): Promise<void> {
+    const { shared, caller } = this.context;
+    const { commits } = shared;
+    const entries = [unclaimedEntry(id, caller?.user), ...[...new Set(ancestors)].map(claimEntry)];
+    await commits.add({ ...next, pusher: caller?.user }, () => entries);
+    this.#tips.set(id, commits.pins.hold((await commits.get(id)).version));
+    this.newCommits++;
+    for (const earlier of ancestors) {
+      this.#tips.get(earlier)?.();
+      this.#tips.delete(earlier);
     }
   }
 }

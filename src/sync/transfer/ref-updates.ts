@@ -25,6 +25,9 @@ function notFastForward(branch: string): CoppiceError {
   return new CoppiceError("NOT_FAST_FORWARD", message);
 }
 
+/** The error names the commit, since the sender may have left it out as an ancestor of one that the receiver has. */
 export function missingTarget({ name, commit }: RefUpdate): CoppiceError {
-  return new CoppiceError("UNKNOWN_REVISION", `${show(name)} cannot move to commit ${commit}, which has not arrived`);
+  return new CoppiceError("UNKNOWN_REVISION", `${show(name)} cannot move to commit ${commit}, which has not arrived`, {
+    ...(commit && { commit }),
+  });
 }

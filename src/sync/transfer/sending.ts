@@ -8,6 +8,7 @@ import { changedTableIds } from "../../repository/commits/changed-tables.js";
 import { fromHex, toHex } from "../../repository/commits/codec.js";
 import type { Commits } from "../../repository/commits/commits.js";
 import { type CommittedChange, committedChanges } from "../../repository/commits/committed-change.js";
+import type { Gap } from "../../repository/commits/gaps.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import {
   type CommitBytes,
@@ -15,10 +16,12 @@ import {
   hasDigest,
   provenChanges,
   type Remainder,
+  type StoredCommit,
 } from "../../repository/commits/stored-commit.js";
 import type { Column } from "../../schema/table.js";
 import { NO_BYTES } from "../../util/bytes.js";
-import { ADOPT, Chunker, encodePiece, REMOVE, TRANSFER_FORMAT, WRITE } from "./pieces.js";
+import { describeGap, newTransferName, sentTransferName } from "./gap-heads.js";
+import { ADOPT, Chunker, encodePiece, GAP_FORMAT, type GapHead, REMOVE, TRANSFER_FORMAT, WRITE } from "./pieces.js";
 import { buffersOf } from "./row-blocks.js";
 
 function everyRowOf(columns: readonly Column[]): ScanRequest {
@@ -113,13 +116,36 @@ async function* tablePieces(
   }
 }
 
+async function gapHeadOf(
+  commits: Commits,
+  commit: StoredCommit,
+  bytes: Required<CommitBytes>,
+  changes: readonly CommittedChange[],
+  transfer: string,
+): Promise<GapHead> {
+  const digests: GapHead["changes"][number][] = [];
+  for (const change of changes) {
+    const digest = await change.digest();
+    if (digest) digests.push({ tableId: fromHex(change.table.schema.id), digest });
+  }
+  return {
+    ...(await describeGap(commits, commit, commits.gaps.of(commit.version) as Gap, transfer)),
+    changes: digests,
+    mayLackRows: bytes.remainders.length > 0 || commit.version < (await commits.erasedBefore()),
+  };
+}
+
+/** A commit that lacks a parent goes as changes to the nearest kept commit along its first parents. */
 async function* commitPieces(
   commits: Commits,
   counter: RowCounter,
   version: number,
+  transfer: string,
   check: Check,
 ): AsyncGenerator<Uint8Array[]> {
-  const { id, parents } = await commits.atVersion(version);
+  const commit = await commits.atVersion(version);
+  const [{ id }, isCut] = [commit, commits.gaps.isCut(version)];
+  const parents = isCut ? (await commits.predecessorsOf(commit)).slice(0, 1) : commit.parents;
   const [after, before, second] = (await commits.checkoutAll([id, ...parents])) as [Snapshot, Snapshot, Snapshot?];
   const bytes = commitBytesOf((await commits.entryOf(id))[1]);
   const changes = await committedChanges(before, after, bytes);
@@ -127,8 +153,10 @@ async function* commitPieces(
   for (const snapshot of [after, before, ...(second ? [second] : [])]) rowCounts.push(await counter.count(snapshot));
   const head = {
     ...bytes,
-    format: TRANSFER_FORMAT,
-    remainders: await findRemainders(commits, id, bytes, changes),
+    format: isCut ? GAP_FORMAT : TRANSFER_FORMAT,
+    transfer: sentTransferName(commits, commit, transfer) || undefined,
+    gap: isCut ? await gapHeadOf(commits, commit, bytes, changes, transfer) : undefined,
+    remainders: isCut ? bytes.remainders : await findRemainders(commits, id, bytes, changes),
     schema: after.tables.hash === before.tables.hash ? NO_BYTES : after.tables.encode(),
     isPlainMerge: await commits.lineage.isPlainMerge(version),
     rowCounts,
@@ -138,6 +166,16 @@ async function* commitPieces(
   yield encodePiece({ end: true });
 }
 
+/** The lowest version that sending `versions` reads. */
+export async function lowestNeeded({ lineage, gaps }: Commits, versions: readonly number[]): Promise<number> {
+  let lowest = Number.POSITIVE_INFINITY;
+  for (const version of versions) {
+    const links = gaps.commitsAt(await lineage.linksOf(version));
+    lowest = Math.min(lowest, gaps.of(version)?.line ?? version, ...links);
+  }
+  return lowest;
+}
+
 /** `versions` must be in ascending order. The caller must keep `gc` from removing them. */
 export async function* sendCommits(
   commits: Commits,
@@ -145,9 +183,10 @@ export async function* sendCommits(
   check: Check,
 ): AsyncGenerator<CommitChunk> {
   const [chunker, pace] = [new Chunker(versions.length), pacer(check)];
+  const transfer = versions.some((version) => commits.gaps.isCut(version)) ? newTransferName() : "";
   const counter = new RowCounter(commits);
   for (const version of versions) {
-    for await (const parts of commitPieces(commits, counter, version, check)) yield* chunker.add(parts);
+    for await (const parts of commitPieces(commits, counter, version, transfer, check)) yield* chunker.add(parts);
     chunker.commits++;
     await pace();
   }

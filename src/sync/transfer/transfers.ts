@@ -5,6 +5,7 @@ import type * as api from "../../api/transfer.js";
 import { unknownRemote } from "../../api/validation/transfers.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { CoppiceError, cancelled } from "../../errors.js";
+import { isAncestor } from "../../repository/commits/ancestors.js";
 import type { StoredCommit } from "../../repository/commits/stored-commit.js";
 import { claimEntry, listUnclaimed } from "../../repository/commits/unclaimed.js";
 import type { FeatureHost } from "../../repository/features.js";
@@ -17,7 +18,7 @@ import { untilAborted } from "../../util/waiting.js";
 import { PieceReader } from "./pieces.js";
 import { IncomingTransfer } from "./receiving.js";
 import { checkRefUpdate, missingTarget } from "./ref-updates.js";
-import { sendCommits } from "./sending.js";
+import { lowestNeeded, sendCommits } from "./sending.js";
 
 export function embeddedTransfers(host: FeatureHost): api.Transfers {
   const { shared, refs, caller } = EmbeddedRepository.internalsOf(host.repository as EmbeddedRepository);
@@ -75,8 +76,16 @@ class EmbeddedTransfers implements api.Transfers {
 
   async *sendCommits(range: api.CommitRange = {}): AsyncGenerator<api.CommitChunk> {
     const [{ commits }, check] = [this.shared, this.checker(range)];
-    const { tips, versions } = await this.#select(range, check);
-    yield* commits.pins.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
+    const { tips, versions, floor } = await commits.gaps.consistently(async () => {
+      const selected = await this.#select(range, check);
+      return { ...selected, floor: await lowestNeeded(commits, selected.versions) };
+    });
+    const release = commits.pins.holdFrom(floor);
+    try {
+      yield* commits.pins.holdingOver(tips, sendCommits(commits, versions.reverse(), check));
+    } finally {
+      release();
+    }
   }
 
   async receiveCommits(
@@ -119,13 +128,16 @@ class EmbeddedTransfers implements api.Transfers {
     const { commits, refs } = this.shared;
     const target = update.commit === null ? undefined : await receiving.find(update.commit);
     if (update.commit !== null && !target) throw missingTarget(update);
-    const isAncestor = async (earlier: string): Promise<boolean> => {
-      const from = [(await commits.get(earlier)).version];
-      return (await commits.lineage.between(from, [target?.version ?? 0], check, 1)).length === 0;
+    const leadsTo = async (earlier: string): Promise<boolean> => {
+      const { version } = await commits.get(earlier);
+      // A forced move needs no answer. Where history may be missing, the reflog calls it a reset.
+      if (update.force)
+        return (await commits.lineage.between([version], [target?.version ?? 0], check, 1)).length === 0;
+      return isAncestor(commits, version, target?.version ?? 0, check);
     };
     const checkUpdate = (current: string | undefined): ReturnType<typeof checkRefUpdate> => {
       this.#requireRights(update, current);
-      return checkRefUpdate(update, current, isAncestor);
+      return checkRefUpdate(update, current, leadsTo);
     };
     const claim = target ? [claimEntry(target.id)] : [];
     await commits.pins.holding(target?.version ?? 0, () =>
