@@ -11,7 +11,7 @@ import { invalidSql } from "./errors.js";
 import type { NamedTable } from "./sources.js";
 
 /** The item with exactly this name, or if there is none, the items whose names differ from it only in letter case. */
-export function namedAlike<Item extends { name: string }>(items: readonly Item[], name: string): Item[] {
+function namedAlike<Item extends { name: string }>(items: readonly Item[], name: string): Item[] {
   const exact = items.find((item) => item.name === name);
   return exact ? [exact] : items.filter((item) => foldName(item.name) === foldName(name));
 }

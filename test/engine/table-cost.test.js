@@ -4,6 +4,7 @@ import { test } from "node:test";
 import { Store } from "../../dist/engine/store.js";
 import { clone, open } from "../../dist/index.js";
 import { Snapshot } from "../../dist/repository/commits/snapshot.js";
+import { TableSet } from "../../dist/repository/commits/table-set.js";
 import { WorkingSet } from "../../dist/repository/working-set.js";
 import { branchWith } from "../support/forks.js";
 import {
@@ -143,6 +144,20 @@ for (const layout of LAYOUTS) {
     await check(copy);
   });
 }
+
+test("commits, and merges by rows or by statements, never list the tables", async (t) => {
+  const repo = await openFor(t);
+  await createTables(repo, 20);
+  const listings = t.mock.getter(TableSet.prototype, "all").mock;
+  for (const [i, statements] of [false, true].entries()) {
+    await repo.branch(`side${i}`);
+    await repo.execute("UPDATE T1 SET v = v + 10", { branch: `side${i}` });
+    await repo.execute(`INSERT INTO t1 VALUES (${i + 1}, NULL)`);
+    assert.equal((await repo.merge(`side${i}`, { statements })).status, "merged");
+  }
+  assert.equal(listings.callCount(), 0);
+  assert.deepEqual(await repo.get("t1", { k: 0 }), { k: 0, v: 21 });
+});
 
 test("a merge that gives a table the name of one that neither side changed has a conflict", async (t) => {
   const repo = await openFor(t);

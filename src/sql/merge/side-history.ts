@@ -14,7 +14,6 @@ import {
 import type { TableSet } from "../../repository/commits/table-set.js";
 import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
-import { namedAlike } from "../catalog.js";
 import type { SqlSession } from "../session.js";
 import { type Inspected, inspect, refuseStep } from "./parse-statement.js";
 import type { Step } from "./step.js";
@@ -48,7 +47,8 @@ async function readCommit(
     await commits.tablesOf(commit),
     await commits.tablesOf(await commits.get(commit.parents[0] as string)),
   ];
-  const tableNamed = (name: string): Table | undefined => namedAlike([...earlier.all, ...tables.all], name)[0];
+  const tableNamed = (name: string): Table | undefined =>
+    earlier.find(name) ?? tables.find(name) ?? earlier.findInAnyCase(name)[0] ?? tables.findInAnyCase(name)[0];
   const statements: ReadCommit["statements"][number][] = [];
   for (const [index, encoded] of kept.statements.entries()) {
     const inspected = await inspect(session, { commit: commit.id, index, ...decodeStatement(encoded) }, tableNamed);
@@ -116,6 +116,15 @@ export class SideHistory {
         return (altering ?? own[0])?.step ?? rowWritesOf(commit);
     }
     return undefined;
+  }
+
+  /** The ids of the tables that this side may have worked on. */
+  tableIds(): string[] {
+    return [...this.own.values()].flatMap(({ tables, statements, changed }) => [
+      ...changed,
+      ...statements.flatMap(({ tableId }) => tableId ?? []),
+      ...this.request.base.tables.differences(tables)[0].map(({ schema }) => schema.id),
+    ]);
   }
 
   hasWorkedOn(table: Table): boolean {

@@ -5,6 +5,7 @@ import { INT32_FIELDS, type TypedConflict } from "../../api/validation/resolutio
 import { show } from "../../errors.js";
 import type { AdmittedQuery } from "../../repository/admission/admission.js";
 import { holdResult, type Packing } from "../../repository/admission/held-result.js";
+import { tablesWithIds } from "../../repository/commits/changed-tables.js";
 import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
@@ -19,7 +20,7 @@ import { TableSteps } from "./table-steps.js";
  */
 function sharedTables({ base, extensions }: StatementRequest, sides: readonly [SideHistory, SideHistory]): Table[] {
   for (const [side, other] of [sides, sides.toReversed()] as (typeof sides)[]) {
-    for (const { name, schema } of side.head.tables.all) {
+    for (const { name, schema } of tablesWithIds(side.head, side.tableIds())) {
       const statement = side.firstStatementOn(schema.id);
       if (
         statement &&
@@ -32,7 +33,7 @@ function sharedTables({ base, extensions }: StatementRequest, sides: readonly [S
         );
     }
   }
-  return base.tables.all.filter((table) => {
+  return tablesWithIds(base, sides[0].tableIds()).filter((table) => {
     // A table whose driver supervises its merge is always merged by rows.
     if (extensions.mergeDriver(table.schema)?.startMerge || !sides.every((side) => side.hasWorkedOn(table)))
       return false;
