@@ -94,6 +94,8 @@ Napi::Value checkout(Call call) {
 void export_store(Napi::Object exports) {
   define(exports, "openStore", open_store);
   define(exports, "closeStore", in_background<&Store::close>);
+  define(exports, "upgradeManifest", in_background<&Store::upgrade_manifest>);
+  define(exports, "upgradeLog", in_background<&Store::upgrade_log>);
   define(exports, "checkpoint", in_background<&Store::checkpoint>);
   define(exports, "backlog", read_number<&Store::backlog>);
   define(exports, "loggedBacklog", read_number<&Store::logged_backlog>);

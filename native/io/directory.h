@@ -30,6 +30,7 @@ class Directory {
   [[nodiscard]] static std::string numbered_name(std::string_view prefix, uint32_t number);
 
   [[nodiscard]] std::vector<std::string> names() const { return files_->list(path_); }
+  [[nodiscard]] bool has(std::string_view name) const;
   // The numbers of the files named by numbered_name, ascending.
   [[nodiscard]] std::vector<uint32_t> numbers(std::string_view prefix) const;
 
@@ -62,8 +63,6 @@ class Directory {
   void sync();
 
  private:
-  [[nodiscard]] bool has(std::string_view name) const;
-
   std::shared_ptr<FileSystem> files_;
   std::string path_;
   WriteFuse& fuse_;

@@ -6,12 +6,12 @@
 #include <map>
 #include <mutex>
 
-#include "io/frozen_file.h"
+#include "io/frame_file.h"
 
 namespace coppice {
 
 // The write-ahead log, with group commit: records that arrive during a sync go out together as the next frame, with one
-// write and one sync. A frame is written only once the frame before it is durable, so only the last frame can be torn.
+// write and one sync.
 //
 // Ownership: the Store owns the Log. The directory and the fuse must outlive it.
 //
@@ -60,25 +60,13 @@ class Log {
     std::exception_ptr failure;
   };
 
-  // Notes the file's length in its header, so that later damage to its end cannot pass for a torn write.
-  void seal();
-  // A copy-on-write file system needs space even to overwrite. The last file is valid without a seal.
-  void seal_unless_full();
-  void open_file(uint32_t number, bool is_last, const Replay& replay);
-  void write_frame(Buffer& frame);
-  // Writes zeros ahead of the next frames. A full disk is no error here.
-  void write_zeros(uint64_t offset);
+  void open_file(uint32_t number, FrameFile::Tail tail, const Replay& replay);
 
   Directory& directory_;
   WriteFuse& fuse_;
-  std::unique_ptr<File> file_;
+  std::unique_ptr<FrameFile> file_;
   uint32_t number_ = 0;
   std::atomic<bool> is_outdated_ = false;
-  uint64_t salt_ = 0;
-  uint64_t end_ = 0;
-  // The file is no longer than this.
-  uint64_t zeroed_end_ = 0;
-  uint64_t sealed_end_ = 0;
   std::atomic<uint64_t> sync_count_ = 0;
 
   std::mutex mutex_;

@@ -30,7 +30,7 @@ FileCheck::FileCheck(std::shared_ptr<Store> store) : store_(std::move(store)) {
 }
 
 void FileCheck::check_records(const FrozenFiles& files) {
-  const Manifest manifest = Manifest::read(files.manifest, store_->pool());
+  const Manifest manifest = ManifestFile::read(files.manifest, store_->pool());
   checked_bytes_ += files.manifest.size();
   add_pages(manifest.content);
   for (uint32_t number = manifest.first_log_file; number <= files.logs.rbegin()->first; number++) {

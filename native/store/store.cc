@@ -37,7 +37,9 @@ FrozenFiles Store::freeze_files() {
   const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
   check_open();
-  return {Manifest::open(directory_), log_->freeze(), packs_.freeze()};
+  // The manifest comes last: an upgrade may run meanwhile, and no pack may have a newer format than the manifest.
+  auto packs = packs_.freeze();
+  return {manifest_.freeze(), log_->freeze(), std::move(packs)};
 }
 
 std::shared_ptr<Generation> Store::generation() {
@@ -138,7 +140,7 @@ void Store::point_at(const Change& change, const std::function<void()>& write) {
 }
 
 void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
-  prepare_to_commit();
+  upgrade_log();
   const uint64_t sequence = next_number(&Counters::sequence);
   if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
   if (!catalog.empty()) change.maps[MapId::kCatalog] = {sorted_map::make_run(pool_, catalog, sequence)};

@@ -70,6 +70,11 @@ class Store final : private LayoutHost {
   // The space that is left on the disk once released pages are reclaimed, if the file system says.
   [[nodiscard]] std::optional<uint64_t> free_bytes();
 
+  // The two steps of an upgrade to the current format. Each does nothing if it is done already, and throws if the
+  // folder is read-only. A write takes the steps that it needs by itself.
+  void upgrade_manifest();
+  void upgrade_log();
+
   // Makes the change, the notes and the catalog entries durable in one log record, and then visible to readers.
   // Concurrent commits must not write the same key of a map.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
@@ -92,7 +97,7 @@ class Store final : private LayoutHost {
   [[nodiscard]] double backlog() const { return in_write_buffers(backlog_bytes_); }
   // The part of backlog() that is in the log, and so also in memory.
   [[nodiscard]] double logged_backlog() const { return in_write_buffers(logged_bytes_); }
-  // Moves the write buffer to packs, writes a new manifest, and removes the log files that the manifest covers. Commits
+  // Moves the write buffer to packs, updates the manifest, and removes the log files that the manifest covers. Commits
   // pause only while the log switches files. A failure loses nothing, because the log files are removed last.
   void checkpoint();
 
@@ -124,9 +129,6 @@ class Store final : private LayoutHost {
 
   void create_if_absent(const std::string& layout);
   void recover();
-  // Gives the manifest and the current log file the current format, or throws if the folder is read-only. The caller
-  // must not hold commit_gate_.
-  void prepare_to_commit();
   [[nodiscard]] double in_write_buffers(uint64_t bytes) const;
   // Runs `write`, which makes the log or the manifest point at the pages of `change`.
   void point_at(const Change& change, const std::function<void()>& write);

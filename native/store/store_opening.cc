@@ -1,4 +1,4 @@
-// The part of Store that creates, opens and recovers a repository.
+// The part of Store that creates, opens, recovers and upgrades a repository.
 #include "io/format.h"
 #include "layout/layouts.h"
 #include "store/store.h"
@@ -44,7 +44,7 @@ Store::Store(std::shared_ptr<FileSystem> files, const std::string& path, const S
 void Store::create_if_absent(const std::string& layout) {
   if (holds_repository(directory_, !layout.empty())) return;
   check_contract(make_layout(layout, *this) != nullptr, "unknown layout");
-  Manifest{.layout = layout, .first_log_file = kNoLogFile, .content = {}}.write(directory_);
+  ManifestFile::create(directory_, {.layout = layout, .first_log_file = kNoLogFile, .content = {}});
 }
 
 void Store::recover() {
@@ -98,7 +98,13 @@ void Store::recover() {
   tidy();
 }
 
-void Store::prepare_to_commit() {
+void Store::upgrade_manifest() {
+  const std::shared_lock gate(commit_gate_);
+  check_open();
+  directory_.prepare_to_write();
+}
+
+void Store::upgrade_log() {
   directory_.check_writable();
   if (!log_->is_outdated()) return;
   const std::lock_guard turnstile(turnstile_);

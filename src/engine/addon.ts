@@ -109,6 +109,8 @@ export interface Addon {
     snapshotThreshold: number,
   ): Promise<Store>;
   closeStore(store: Store): Promise<void>;
+  upgradeManifest(store: Store): Promise<void>;
+  upgradeLog(store: Store): Promise<void>;
   checkpoint(store: Store): Promise<void>;
   /** See `native/store/store.h`. */
   backlog(store: Store): number;

@@ -2,6 +2,7 @@
 import { addon, type CatalogEntries, type FileCheckResult, type Handle } from "./addon.js";
 import { ByteWriter } from "./bytes.js";
 import type { Check } from "./pace.js";
+import type { Upgrade } from "./upgrade.js";
 import type { NativeTable, View } from "./view.js";
 
 const CHUNK_BYTES = 1 << 20;
@@ -25,7 +26,10 @@ async function runToEnd<Job extends Handle, Result>(
 }
 
 export class StoreMaintenance {
-  constructor(private readonly store: Handle<"store">) {}
+  constructor(
+    private readonly store: Handle<"store">,
+    private readonly upgrade: Upgrade,
+  ) {}
 
   /** Verifies the checksums of the manifest, the log and every page in use. No compaction may run meanwhile. */
   async checkFiles(check: Check): Promise<FileCheckResult> {
@@ -88,7 +92,8 @@ export class StoreMaintenance {
    * Hides the records from every version. The next compaction removes them from the disk. No transaction or merge may
    * be under way.
    */
-  erase(records: Records, entries: CatalogEntries): Promise<void> {
+  async erase(records: Records, entries: CatalogEntries): Promise<void> {
+    await this.upgrade.run();
     return addon.eraseRecords(this.store, records, entries);
   }
 }

@@ -14,6 +14,7 @@ import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
 import { Draft } from "./draft.js";
 import { StoreMaintenance } from "./maintenance.js";
 import type { Check } from "./pace.js";
+import { Upgrade, type UpgradeListener } from "./upgrade.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
 export type { CatalogEntries };
@@ -33,6 +34,7 @@ export interface StoreOptions {
   readonly workers: number;
   readonly snapshotPolicy: SnapshotPolicy;
   readonly snapshotThreshold: number;
+  readonly onUpgrade?: UpgradeListener;
 }
 
 function encodeVersions(versions: readonly number[]): Uint8Array {
@@ -46,11 +48,13 @@ export class Store {
   readonly #path: string;
   readonly #workers: number;
   readonly #checkpoints: Checkpoints;
+  readonly #upgrade: Upgrade;
   /** The waste that the last compaction left. The next compaction would not free it either. */
   #unusedAfterCompaction = 0;
 
-  private constructor(handle: Handle<"store">, path: string, workers: number) {
-    this.maintenance = new StoreMaintenance(handle);
+  private constructor(handle: Handle<"store">, path: string, { workers, onUpgrade }: StoreOptions) {
+    this.#upgrade = new Upgrade(handle, path, onUpgrade);
+    this.maintenance = new StoreMaintenance(handle, this.#upgrade);
     this.#checkpoints = new Checkpoints(handle);
     this.#path = path;
     this.#handle = handle;
@@ -58,12 +62,12 @@ export class Store {
   }
 
   static async open(path: string, options: StoreOptions): Promise<Store> {
-    const { layoutIfNew = "", bufferPoolBytes, writeBufferBytes, workers } = options;
+    const { layoutIfNew = "", bufferPoolBytes, writeBufferBytes } = options;
     const snapshots = [SNAPSHOT_POLICIES.indexOf(options.snapshotPolicy), options.snapshotThreshold] as const;
     return new Store(
       await addon.openStore(path, layoutIfNew, bufferPoolBytes, writeBufferBytes, ...snapshots),
       path,
-      workers,
+      options,
     );
   }
 
@@ -87,7 +91,7 @@ export class Store {
    * Resolves once the entries are durable. The second argument tells the layout of a branch that is forked or deleted.
    */
   writeCatalog(entries: CatalogEntries, { forked = "", dropped = "" }: BranchEvent = {}): Promise<void> {
-    return this.#checkpoints.around(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
+    return this.#write(() => addon.writeCatalog(this.#handle, entries, forked, dropped));
   }
 
   /** Checks out each of the versions. Work that they have in common is done once. */
@@ -129,12 +133,12 @@ export class Store {
 
   /** Makes the draft and the entries durable together. `merged` is the second parent. */
   commit(draft: Draft, version: number, entries: CatalogEntries, merged?: Version): Promise<Version> {
-    return this.#checkpoints.around(() => addon.commit(draft.handle, version, entries, merged));
+    return this.#write(() => addon.commit(draft.handle, version, entries, merged));
   }
 
   /** Removes the versions. Neither they nor their descendants may be checked out afterwards. */
   forgetVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
-    return this.#checkpoints.around(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
+    return this.#write(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }
 
   /** Estimates how many bytes of the packs a compaction would free. */
@@ -153,6 +157,7 @@ export class Store {
    * others may be compressed. Only one compaction may run at a time.
    */
   async compact(heads: readonly number[], check: Check): Promise<void> {
+    await this.#upgrade.run();
     const compaction = await addon.startCompaction(this.#handle, encodeVersions(heads));
     this.#checkpoints.noteSuccess();
     try {
@@ -175,9 +180,15 @@ export class Store {
     return (await Promise.all(names.map(sizeOf))).reduce((sum, size) => sum + size, 0);
   }
 
+  #write<T>(write: () => Promise<T>): Promise<T> {
+    const run = (): Promise<T> => this.#checkpoints.around(write);
+    return this.#upgrade.run()?.then(run) ?? run();
+  }
+
   /** No write may be under way. */
   async close(): Promise<void> {
     try {
+      this.#upgrade.beforeClosing();
       await this.#checkpoints.beforeClosing();
       await addon.closeStore(this.#handle);
     } finally {

@@ -3,6 +3,7 @@
  */
 import type { Repository } from "../api/repository.js";
 import type { Logger, ServeOptions, Server } from "../api/server.js";
+import { FORMAT_VERSION } from "../engine/addon.js";
 import { CoppiceError, throwIfCancelled } from "../errors.js";
 import { DEFAULT_FOLLOW_INTERVAL_MS, DEFAULT_GC_INTERVAL_MS } from "../protocol/limits.js";
 import { EmbeddedRepository } from "../repository/repository.js";
@@ -31,7 +32,7 @@ async function repeat(intervalMs: number, signal: AbortSignal, work: () => Promi
  * wait for the next run, because a run may copy much data before it fails.
  */
 function collector(
-  repository: Repository,
+  repository: EmbeddedRepository,
   retainDays: number | undefined,
   log: Logger,
   signal: AbortSignal,
@@ -40,6 +41,9 @@ function collector(
   return async () => {
     if (runsToSkip-- > 0) return;
     try {
+      // Only a user's write may upgrade a repository.
+      const { format, isReadOnly } = EmbeddedRepository.statisticsOf(repository);
+      if (format < FORMAT_VERSION || isReadOnly) return;
       const result = await repository.gc({ retainDays, ifDue: true, signal });
       if (result.compacted || result.removedCommits > 0) log.info(result, "gc");
       failures = 0;
@@ -123,6 +127,7 @@ export async function serve(
     const logStore = async (): Promise<void> => {
       if (!closing.aborted) logStatistics(EmbeddedRepository.statisticsOf(repository));
     };
+    await logStore();
     chores.push(
       replica && repeat(follow.intervalMs ?? DEFAULT_FOLLOW_INTERVAL_MS, signal, replica.catchUp),
       gcIntervalMs > 0 && repeat(gcIntervalMs, signal, collector(repository, retainDays, log, signal)),

@@ -1,7 +1,9 @@
 /**
- * Logs the store's failures that no call reports: failed checkpoints, and a disk failure that has stopped all writes.
+ * Logs the store's events that no call reports: an upgrade of its format, failed checkpoints, and a disk failure that has
+ * stopped all writes.
  */
 import type { Logger } from "../api/server.js";
+import { FORMAT_VERSION } from "../engine/addon.js";
 import type { Store } from "../engine/store.js";
 
 type Statistics = ReturnType<Store["statistics"]>;
@@ -14,7 +16,15 @@ export function storeLogger(log: Logger): (statistics: Statistics) => void {
   /** The failures before the present streak, and those of the streak that have been logged. */
   let [earlier, logged] = [0, 0];
   let tookWrites = true;
-  return ({ checkpointFailures, checkpointError, takesWrites }) => {
+  let lastFormat: number | undefined;
+  return ({ format, isReadOnly, checkpointFailures, checkpointError, takesWrites }) => {
+    if (lastFormat === undefined) {
+      if (isReadOnly) log.warn({ format }, "the repository's folder is read-only; writes are refused");
+      else if (format < FORMAT_VERSION) log.info({ format }, "the first write will upgrade the repository's format");
+    } else if (format > lastFormat) {
+      log.info({ from: lastFormat, to: format }, "upgraded the repository's format");
+    }
+    lastFormat = format;
     const failures = checkpointFailures - earlier;
     if (checkpointError === undefined) {
       if (failures > 0) log.info({ failures }, "checkpoints work again");

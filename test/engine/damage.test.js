@@ -1,5 +1,15 @@
 import assert from "node:assert/strict";
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
@@ -125,6 +135,9 @@ test("a checkpoint that keeps failing is reported, wastes no disk, and loses not
   await load(repo, "t", T, []);
   const obstacle = join(folder, "MANIFEST.coppice-tmp");
   mkdirSync(obstacle);
+  // A checkpoint that finds no manifest to edit writes a new one.
+  const [manifest, moved] = [join(folder, "MANIFEST"), join(newFolder(), "MANIFEST")];
+  renameSync(manifest, moved);
   const outcomes = [];
   for (let id = 0; id < 100; id++) {
     outcomes.push(
@@ -134,6 +147,7 @@ test("a checkpoint that keeps failing is reported, wastes no disk, and loses not
   await repo.close();
   assert.match(outcomes.at(-1).message, /cannot open .*MANIFEST/);
   rmSync(obstacle, { recursive: true });
+  renameSync(moved, manifest);
   assert.ok(readdirSync(folder).reduce((total, name) => total + statSync(join(folder, name)).size, 0) < 1 << 20);
   assert.equal((await readEverything(folder))[1].length, outcomes.filter(({ changed }) => changed).length);
 });
