@@ -168,6 +168,17 @@ test("a slow watcher keeps its place, and gets the changes of dropped commits wi
   );
 });
 
+test("a log whose next commit is dropped goes on with the kept ones", async (t) => {
+  const repo = await openFor(t);
+  await load(repo, "t", DEFINITION, FIRST_ROWS);
+  const [tagged] = await churn(repo, 1);
+  await repo.tag("v1");
+  const ids = (await churn(repo, 5)).reverse();
+  const seen = [];
+  for await (const { id } of repo.log()) if (seen.push(id) === 2) await trim(repo, 1);
+  assert.deepEqual(seen.slice(0, -1), [ids[0], ids[1], tagged]);
+});
+
 test("histories of graphs and documents list the kept versions", async (t) => {
   const repo = await openFor(t);
   const ids = [];

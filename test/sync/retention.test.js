@@ -203,6 +203,24 @@ test("only an administrator may push a commit that cannot be checked, and other 
   await assertSound(origin);
 });
 
+test("a malformed gap is refused, and nothing is stored", async (t) => {
+  const { origin } = await served(t);
+  await grow(origin, 3);
+  await trim(origin, 1);
+  const [target, unknown] = [await openFor(t), Buffer.alloc(32, 7)];
+  const edits = [
+    ["UNKNOWN_REVISION", ({ gap }) => (gap.base = unknown)],
+    ["UNKNOWN_REVISION", ({ gap }) => (gap.links = [unknown])],
+    ["CORRUPT", ({ gap }) => (gap.generation = Number.NaN)],
+    ["CORRUPT", ({ gap }) => (gap.placeholders = [{ id: unknown, links: [unknown] }])],
+    ["CORRUPT", ({ gap }) => (gap.placeholders = [{ id: unknown, links: [] }])],
+    ["CORRUPT", ({ gap }) => (gap.changes[0].digest = unknown)],
+    ["CORRUPT", (head) => (head.format = 1)],
+  ];
+  for (const [code, edit] of edits) await fails(target.receiveCommits(withHeads(origin.sendCommits(), edit)), code);
+  assert.equal((await assertSound(target)).commits, 1);
+});
+
 test("only a commit with a gap has a format that release 1 refuses", async (t) => {
   const { origin } = await served(t);
   await grow(origin, 4);

@@ -8,7 +8,8 @@ import { removedCommit } from "./pins.js";
 import { VersionKeys } from "./version-keys.js";
 
 const KEYS = new VersionKeys("j");
-const MAX_ATTEMPTS = 4;
+/** How often a walk is begun while retention keeps changing the commit graph under it. */
+export const MAX_WALK_ATTEMPTS = 4;
 /** Stands for a parent that the repository lacks. */
 export const DROPPED = -1;
 
@@ -114,6 +115,11 @@ export class Gaps {
     return this.#horizon;
   }
 
+  /** Grows whenever gaps change under running walks. */
+  get rewrites(): number {
+    return this.#rewrites;
+  }
+
   of(version: number): Gap | undefined {
     return this.#byVersion.get(version);
   }
@@ -152,7 +158,7 @@ export class Gaps {
 
   /** Runs a walk that changes nothing, and runs it again if the commit graph was rewritten meanwhile. */
   async consistently<T>(walk: () => Promise<T>): Promise<T> {
-    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+    for (let attempt = 0; attempt < MAX_WALK_ATTEMPTS; attempt++) {
       const rewrites = this.#rewrites;
       try {
         const result = await walk();

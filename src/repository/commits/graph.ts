@@ -2,6 +2,7 @@
 
 import { type Check, pacer } from "../../engine/pace.js";
 import type { Commits } from "./commits.js";
+import { MAX_WALK_ATTEMPTS } from "./gaps.js";
 import type { StoredCommit } from "./stored-commit.js";
 
 /** Oldest first. A parent comes before its child, and the order is the same in every clone. */
@@ -21,6 +22,24 @@ export function firstParentIds(commits: Commits, start: string, check: Check): P
 
 /** A commit and its ancestors, newest first, without those that were dropped. Only the frontier is held in memory. */
 export async function* ancestry(commits: Commits, start: string, check: Check): AsyncGenerator<StoredCommit> {
+  let last: StoredCommit | undefined;
+  for (let attempt = 1; ; attempt++) {
+    const { rewrites } = commits.gaps;
+    try {
+      for await (const commit of walkAncestry(commits, start, check)) {
+        if (attempt > 1 && last && compareCommits(commit, last) >= 0) continue;
+        last = commit;
+        yield commit;
+      }
+      return;
+    } catch (error) {
+      // If retention dropped a commit of the frontier, a new walk finds the ancestors that remain.
+      if (rewrites === commits.gaps.rewrites || attempt === MAX_WALK_ATTEMPTS) throw error;
+    }
+  }
+}
+
+async function* walkAncestry(commits: Commits, start: string, check: Check): AsyncGenerator<StoredCommit> {
   const frontier = [await commits.get(start)];
   const pace = pacer(check);
   for (let next = frontier.pop(); next; next = frontier.pop()) {

@@ -1,5 +1,5 @@
 /** Works out the gaps that dropping some commits leaves in the commit graph. It changes nothing. */
-import type { Check } from "../../engine/pace.js";
+import { type Check, pacer } from "../../engine/pace.js";
 import type { Commits } from "../commits/commits.js";
 import { DROPPED, type Gap, joinMissingLinks, withoutGap } from "../commits/gaps.js";
 import type { LineageNode } from "../commits/lineage.js";
@@ -51,8 +51,10 @@ export async function planCut(
   /** The nearest kept commit along the first parents of each dropped one. */
   const lines = new Map<number, number>();
   const lineOf = ({ line }: Gap): number => (isKept(line) ? line : (lines.get(line) ?? 0));
+  const pace = pacer(check);
   // Oldest first, so that a node comes after all that it inherits from.
   for (const node of nodes.toReversed()) {
+    await pace();
     const [{ version }, gap] = [node, gapOf(node)];
     const wasPlaceholder = gap.placeholderId !== undefined;
     if (!isKept(version)) {
