@@ -18,6 +18,7 @@ import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js"
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
 import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
+import { type Growth, growthUnderUpdates } from "./measures/retention.js";
 import { scaledSum, scaledWork } from "./measures/scaling.js";
 import { setQueries } from "./measures/set-queries.js";
 import { afterSmallBranches } from "./measures/small-branches.js";
@@ -32,6 +33,7 @@ import {
   formatAccuracies,
   formatAmounts,
   formatDisk,
+  formatGrowth,
   formatMemory,
   formatPolicies,
   formatReport,
@@ -148,6 +150,8 @@ if ([13, 14, 19].some((row) => options.rows.includes(row))) {
 await measure(34, "narrow", () => afterSmallBranches(setting, datasets[0]));
 const policies: PolicyCost[] = [];
 await measureInto(policies, 14, "snapshot policies", () => snapshotPolicies(setting, datasets[0]));
+const growth: Growth[] = [];
+await measureInto(growth, 35, "retention", () => growthUnderUpdates(setting));
 const disk: DiskUse[] = [];
 await measureInto(disk, 10, "narrow", () => diskAfterMerge(setting, datasets[0]));
 const data = options.data && resolve(process.env.INIT_CWD ?? ".", options.data);
@@ -170,6 +174,7 @@ if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
 if (amounts.length > 0) console.log(`\n${formatAmounts(amounts)}`);
 if (shapes.length > 0) console.log(`\n${formatShapes(shapes)}`);
 if (tableCounts.length > 0) console.log(`\n${formatTableCounts(tableCounts)}`);
+if (growth.length > 0) console.log(`\n${formatGrowth(growth)}`);
 if (policies.length > 0) console.log(`\n${formatPolicies(policies)}`);
 if (accuracies.length > 0) console.log(`\n${formatAccuracies(accuracies)}`);
 const results = fileURLToPath(new URL("../results/", import.meta.url));
@@ -177,7 +182,7 @@ mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
   JSON.stringify(
-    { machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, tableCounts, policies, accuracies },
+    { machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, tableCounts, growth, policies, accuracies },
     null,
     2,
   ),

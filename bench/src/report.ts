@@ -3,6 +3,7 @@ import type { ShapeResult } from "./measures/awkward.js";
 import type { DiskUse } from "./measures/disk.js";
 import type { TableCountCost } from "./measures/many-tables.js";
 import type { PeakMemory } from "./measures/memory.js";
+import type { Growth } from "./measures/retention.js";
 import type { PolicyCost } from "./measures/snapshots.js";
 import type { Accuracy } from "./measures/statement-merge.js";
 import type { Comparison } from "./trials.js";
@@ -87,6 +88,18 @@ export function formatTableCounts(costs: readonly TableCountCost[]): string {
     ...tables.flatMap((count, i) => [count.toLocaleString("en"), duration(ms[i] as number)]),
   ]);
   return markdownTable(["#", "Work", "Layout", "Few tables", "Time", "Many tables", "Time"], rows);
+}
+
+export function formatGrowth(runs: readonly Growth[]): string {
+  const rows = runs.flatMap(({ policy, stages }) => {
+    const kept = policy.commits ? `the last ${policy.commits.toLocaleString("en")} commits` : "all";
+    return [
+      [35, kept, "Files", ...stages.map(({ diskBytes }) => byteSize(diskBytes))],
+      [35, kept, "Resident memory", ...stages.map(({ memoryBytes }) => byteSize(memoryBytes))],
+    ];
+  });
+  const ends = runs[0]?.stages.map(({ commits }) => `${commits.toLocaleString("en")} commits`) ?? [];
+  return markdownTable(["#", "History kept", "Size", ...ends], rows);
 }
 
 export function formatAccuracies(accuracies: readonly Accuracy[]): string {
