@@ -254,8 +254,9 @@ export interface Note {
   /**
    * `BACKDATED_COMMIT`: the call made a commit that is dated before one of its ancestors.
    * `NEWER_THAN_DATE`: a revision with `@{date}` includes a commit that is dated after that date.
+   * `FORMAT_UPGRADE`: a step of upgrading the stored format. The three fields after `message` are empty.
    */
-  readonly code: "BACKDATED_COMMIT" | "NEWER_THAN_DATE";
+  readonly code: "BACKDATED_COMMIT" | "NEWER_THAN_DATE" | "FORMAT_UPGRADE";
   readonly message: string;
   /** The commit that was made, or that the revision names. */
   readonly commit: string;

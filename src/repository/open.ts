@@ -2,6 +2,7 @@
 
 import { availableParallelism, totalmem } from "node:os";
 import { resolve } from "node:path";
+import { deliverNote } from "../api/operations/notes.js";
 import type { OpenOptions } from "../api/repository.js";
 import { OPEN_OPTIONS } from "../api/validation/open-options.js";
 import { checkPath, checkRules } from "../api/validation/rules.js";
@@ -48,6 +49,8 @@ export async function openEmbedded(
     workers: options.workers ?? availableParallelism(),
     snapshotPolicy,
     snapshotThreshold: options.snapshotThreshold ?? DEFAULT_THRESHOLDS[snapshotPolicy],
+    onUpgrade: (message) =>
+      deliverNote(options, { code: "FORMAT_UPGRADE", message, commit: "", latestCommit: "", latestDate: "" }),
   });
   try {
     checkLayout(store.statistics().layout);
