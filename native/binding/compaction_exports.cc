@@ -9,7 +9,7 @@ using Call = const Napi::CallbackInfo&;
 
 Napi::Value forget_versions(Call call) {
   const auto store = object_of<Store>(call[0]);
-  Work work = [store, versions = positions(call[1]), entries = catalog_entries(call[2])] {
+  Work work = [store, versions = versions_of(call[1]), entries = catalog_entries(call[2])] {
     Notes notes;
     for (const VersionId version : versions) store->layout().forget(version, notes);
     store->commit({}, notes, entries);
@@ -30,14 +30,14 @@ Napi::Value waste(Call call) {
 }
 
 Napi::Value check_room(Call call) {
-  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = positions(call[1])] {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = versions_of(call[1])] {
     check_room_to_compact(*store, heads);
     return no_reply();
   });
 }
 
 Napi::Value start_compaction(Call call) {
-  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = positions(call[1])] {
+  return run_in_background(call.Env(), [store = object_of<Store>(call[0]), heads = versions_of(call[1])] {
     return reply_with(std::make_shared<Compaction>(store, heads));
   });
 }

@@ -1,6 +1,7 @@
 #include "binding/exports.h"
 #include "binding/values.h"
 #include "layout/changed_tables.h"
+#include "ops/cut.h"
 #include "ops/index_survey.h"
 #include "ops/trace.h"
 
@@ -19,9 +20,18 @@ Napi::Value first_change(Call call) {
   const auto handles = call[1].As<Napi::Array>();
   std::vector<std::shared_ptr<const Trace>> traces(handles.Length());
   for (uint32_t i = 0; i < traces.size(); i++) traces[i] = object_of<const Trace>(handles.Get(i));
-  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), traces, versions = positions(call[2])] {
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), traces, versions = versions_of(call[2])] {
     return reply_with(uint64_t{find_change(store->layout(), traces, versions)});
   });
+}
+
+Napi::Value cut(Call call) {
+  const auto store = object_of<Store>(call[0]);
+  Work work = [store, versions = versions_of(call[1]), entries = catalog_entries(call[2])] {
+    cut_versions(*store, versions, entries);
+    return no_reply();
+  };
+  return run_in_background(call.Env(), std::move(work), [store] { store->tidy(); });
 }
 
 Napi::Value changed_tables(Call call) {
@@ -62,6 +72,7 @@ void export_history(Napi::Object exports) {
   define(exports, "surveyKeyIndex", survey_index);
   define(exports, "startTrace", start_trace);
   define(exports, "firstChange", first_change);
+  define(exports, "cutVersions", cut);
   define(exports, "changedTables", changed_tables);
 }
 

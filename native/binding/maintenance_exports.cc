@@ -89,8 +89,8 @@ Napi::Value search_key(Call call) {
 Napi::Value touches(Call call) {
   const auto store = object_of<Store>(call[0]);
   const RecordSet records = call[3].IsUndefined() ? store->erased() : *object_of<const RecordSet>(call[3]);
-  const auto parent = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
-  const auto id = static_cast<VersionId>(whole_number(call[2], UINT32_MAX));
+  const VersionId parent = whole_number(call[1], kVersionLimit);
+  const VersionId id = whole_number(call[2], kVersionLimit);
   const auto table = call[4].IsUndefined() ? std::nullopt : std::optional(object_of<const Table>(call[4])->id);
   return run_in_background(call.Env(), [=]() -> Reply {
     const bool does = !records.empty() && store->layout().touches(parent, id, table, records);

@@ -84,7 +84,7 @@ Napi::Value write_catalog(Call call) {
 }
 
 Napi::Value checkout(Call call) {
-  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), ids = positions(call[1])] {
+  return run_quickly(call.Env(), [store = object_of<Store>(call[0]), ids = versions_of(call[1])] {
     return reply_with(store->layout().checkout(ids));
   });
 }
@@ -105,7 +105,7 @@ void export_store(Napi::Object exports) {
   define(exports, "listCatalog", list_catalog);
   define(exports, "writeCatalog", write_catalog);
   define(exports, "newVersion",
-         [](Call call) { return to_javascript(call.Env(), uint64_t{object_of<Store>(call[0])->new_version()}); });
+         [](Call call) { return to_javascript(call.Env(), object_of<Store>(call[0])->new_version()); });
   define(exports, "checkout", checkout);
 }
 

@@ -85,6 +85,12 @@ std::vector<uint32_t> positions(Napi::Value value) {
   return numbers;
 }
 
+std::vector<VersionId> versions_of(Napi::Value value) {
+  std::vector<VersionId> ids;
+  for (ByteReader in(borrow_bytes(value), "list of versions"); !in.done();) ids.push_back(in.get<VersionId>());
+  return ids;
+}
+
 std::vector<View> views_of(Napi::Value value) {
   const auto array = value.As<Napi::Array>();
   std::vector<View> views;

@@ -35,6 +35,8 @@ inline std::string text(Napi::Value value) { return value.As<Napi::String>().Utf
 inline bool flag(Napi::Value value) { return value.As<Napi::Boolean>().Value(); }
 // From the bytes of a Uint32Array.
 std::vector<uint32_t> positions(Napi::Value value);
+// From the bytes of a BigUint64Array.
+std::vector<VersionId> versions_of(Napi::Value value);
 // From an array of one or more handles.
 std::vector<View> views_of(Napi::Value value);
 // From an array of [key, value] pairs: strings as keys, and Uint8Arrays as values.

@@ -123,7 +123,7 @@ Napi::Value digest_by_value(Call call) {
 
 Napi::Value commit(Call call) {
   const auto draft = object_of<Draft>(call[0]);
-  const auto id = static_cast<VersionId>(whole_number(call[1], UINT32_MAX));
+  const VersionId id = whole_number(call[1], kVersionLimit);
   const auto merged = call[3].IsUndefined() ? nullptr : object_of<const Version>(call[3]);
   Work work = [draft, id, merged, entries = catalog_entries(call[2])] {
     return reply_with(draft->commit(id, merged.get(), entries));

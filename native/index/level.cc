@@ -23,6 +23,7 @@ LevelPointer Level::of_commit(VersionId id, VersionId base, Runs entries, Runs d
   auto level = std::make_shared<Level>();
   level->versions = VersionForest({{.id = id, .base = base}}).encode();
   level->least_version = level->greatest_version = id;
+  level->version_count = 1;
   level->strata.push_back({0, std::move(entries)});
   level->deletions = std::move(deletions);
   level->weight = 1 + level->deletion_count();
@@ -59,9 +60,11 @@ uint64_t Level::size_bytes() const { return versions.size + total_bytes(all_runs
 
 void Level::encode(Buffer& out) const {
   versions.encode(out);
-  out.put(least_version);
-  out.put(greatest_version);
-  out.put(weight);
+  // Format 1 has its least version here, which is never 0.
+  out.put(uint32_t{0});
+  for (const uint64_t number : {least_version, greatest_version - least_version, version_count, weight}) {
+    out.put_varint(number);
+  }
   put_runs(deletions, out);
   out.put(static_cast<uint32_t>(strata.size()));
   for (const Stratum& stratum : strata) {
@@ -71,8 +74,21 @@ void Level::encode(Buffer& out) const {
 }
 
 LevelPointer Level::decode(BufferPool& pool, ByteReader& in) {
-  // Braces run their initialisers in order.
-  Level level{Block::decode(in), in.get<VersionId>(), in.get<VersionId>(), in.get<uint64_t>(), {}, get_runs(pool, in)};
+  constexpr size_t kBytesPerVersionOfFormat1 = 20;
+  Level level;
+  level.versions = Block::decode(in);
+  level.least_version = in.get<uint32_t>();
+  if (level.least_version == 0) {
+    level.least_version = in.get_varint();
+    level.greatest_version = level.least_version + in.get_varint();
+    level.version_count = in.get_varint();
+    level.weight = in.get_varint();
+  } else {
+    level.greatest_version = in.get<uint32_t>();
+    level.version_count = level.versions.size / kBytesPerVersionOfFormat1;
+    level.weight = in.get<uint64_t>();
+  }
+  level.deletions = get_runs(pool, in);
   for (auto count = in.get<uint32_t>(); count > 0; count--) {
     const auto place = in.get<uint32_t>();
     check_stored(level.strata.empty() ? place == 0 : place > level.strata.back().first_place, "index level");
@@ -80,6 +96,25 @@ LevelPointer Level::decode(BufferPool& pool, ByteReader& in) {
   }
   check_stored(!level.strata.empty(), "index level");
   return std::make_shared<const Level>(std::move(level));
+}
+
+size_t first_joinable(const Levels& levels) {
+  size_t first = levels.size();
+  for (uint64_t count = 0; first > 0 && levels[first - 1]->version_count <= kMaxLevelVersions - count; first--) {
+    count += levels[first - 1]->version_count;
+  }
+  // One level alone can always be rewritten.
+  return first == levels.size() && first > 0 ? first - 1 : first;
+}
+
+std::vector<VersionId> bases_of(BufferPool& pool, const Levels& levels) {
+  std::vector<VersionId> bases;
+  for (const LevelPointer& level : levels) {
+    for (const IndexedVersion& version : VersionForest::decode(pool.pin(level->versions, Access::kScan).bytes)) {
+      if (version.place == version.root_place && version.base != 0) bases.push_back(version.base);
+    }
+  }
+  return bases;
 }
 
 uint64_t weight_of(const Levels& levels) {

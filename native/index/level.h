@@ -38,6 +38,7 @@ struct Level {
   Block versions;
   VersionId least_version = 0;
   VersionId greatest_version = 0;
+  uint64_t version_count = 0;
   // The number of its versions and lead entries, and twice that of its deletions. So a level that deletes half of an
   // older one's keys is joined with it.
   uint64_t weight = 0;
@@ -63,6 +64,13 @@ struct Level {
   static LevelPointer decode(BufferPool& pool, ByteReader& in);
 };
 
+// A level's places have 31 bits, and its versions are one block. Levels are not joined past this many versions.
+inline constexpr uint64_t kMaxLevelVersions = uint64_t{1} << 24;
+
+// The first of the newest levels that may be joined into one.
+size_t first_joinable(const Levels& levels);
+// The versions of other levels on which these levels build.
+std::vector<VersionId> bases_of(BufferPool& pool, const Levels& levels);
 uint64_t weight_of(const Levels& levels);
 
 }  // namespace coppice

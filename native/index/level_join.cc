@@ -11,36 +11,19 @@ std::vector<IndexedVersion> versions_of(BufferPool& pool, const Level& level) {
   return VersionForest::decode(pool.pin(level.versions, Access::kScan).bytes);
 }
 
-VersionForest join_versions(BufferPool& pool, const Levels& levels, const std::function<bool(VersionId)>& keeps) {
-  std::vector<IndexedVersion> kept;
-  for (const LevelPointer& level : levels) {
-    for (const IndexedVersion& version : versions_of(pool, *level)) {
-      if (!keeps || keeps(version.id)) kept.push_back(version);
-    }
-  }
-  return VersionForest(std::move(kept));
-}
-
 }  // namespace
 
 LevelJoin::LevelJoin(BufferPool& pool, Levels levels, Options options)
     : pool_(pool),
       levels_(std::move(levels)),
       options_(std::move(options)),
-      forest_(join_versions(pool, levels_, options_.keeps_version)),
-      new_places_(levels_.size()),
       deletions_(pool, options_.to_packs, options_.packing) {
+  place_versions();
   for (size_t i = 0; i < levels_.size(); i++) {
-    const std::vector<IndexedVersion> versions = versions_of(pool, *levels_[i]);
-    new_places_[i].resize(versions.size(), kDropped);
-    for (const IndexedVersion& version : versions) {
-      check_stored(version.place < versions.size(), "index level");
-      if (const IndexedVersion* kept = forest_.find(version.id)) new_places_[i][version.place] = kept->place;
-    }
     const auto add_sources = [&](const Runs& runs, uint32_t first_place, bool holds_deletions) {
       for (const RunPointer& run : runs) {
         slices_.push_back({run.get()});
-        sources_.push_back({&new_places_[i], first_place, holds_deletions});
+        sources_.push_back({&targets_[i], first_place, holds_deletions});
       }
     };
     add_sources(levels_[i]->deletions, 0, true);
@@ -53,6 +36,33 @@ LevelJoin::LevelJoin(BufferPool& pool, Levels levels, Options options)
   } else {
     plan_.emplace(forest_.versions().size());
     cursor_.emplace(pool_, slices_, kLeastKey, Access::kScan);
+  }
+}
+
+void LevelJoin::place_versions() {
+  std::vector<std::vector<IndexedVersion>> by_level;
+  std::vector<IndexedVersion> all;
+  for (const LevelPointer& level : levels_) {
+    std::ranges::copy(by_level.emplace_back(versions_of(pool_, *level)), std::back_inserter(all));
+  }
+  // Callers stay within kMaxLevelVersions where they can choose. Past this, a stamp would overflow.
+  if (all.size() >= place_of(kLastStamp))
+    throw Error(code::kLimitExceeded, "a key index has too many versions to join");
+  std::ranges::sort(all, {}, &IndexedVersion::id);
+  CollapsedVersions collapsed;
+  if (options_.keeps_version) collapsed = collapse_versions(all, options_.keeps_version);
+  forest_ = VersionForest(options_.keeps_version ? std::move(collapsed.kept) : all);
+
+  for (const std::vector<IndexedVersion>& versions : by_level) {
+    std::vector<Target>& targets = targets_.emplace_back(versions.size(), Target{kDropped, 0});
+    for (const IndexedVersion& version : versions) {
+      check_stored(version.place < versions.size(), "index level");
+      const auto rank =
+          static_cast<uint32_t>(std::ranges::lower_bound(all, version.id, {}, &IndexedVersion::id) - all.begin());
+      const IndexedVersion* heir =
+          options_.keeps_version ? forest_.find(collapsed.heirs[rank]) : &forest_.versions()[rank];
+      if (heir != nullptr) targets[version.place] = {heir->place, rank};
+    }
   }
 }
 
@@ -93,16 +103,32 @@ void LevelJoin::read_key() {
     const Source& source = sources_[cursor.source()];
     const Stamp stamp = cursor.stamp();
     if (!is_lead(stamp) || place_of(stamp) < source.first_place) continue;
-    check_stored(place_of(stamp) < source.new_places->size(), "index level");
-    const Lead lead{(*source.new_places)[place_of(stamp)], source.holds_deletions ? 0 : cursor.number()};
+    check_stored(place_of(stamp) < source.targets->size(), "index level");
+    const Target target = (*source.targets)[place_of(stamp)];
+    const Lead lead{target.place, target.rank, source.holds_deletions ? 0 : cursor.number()};
     if (lead.place != kDropped && (lead.record == 0 || !options_.keeps_record || options_.keeps_record(lead.record))) {
       leads_.push_back(lead);
     }
   }
+  if (options_.keeps_version && leads_.size() > 1) drop_outdated_leads();
   // Deletions with nothing left to hide would only keep the key on the disk.
   if (options_.keeps_record && std::ranges::all_of(leads_, [](Lead lead) { return lead.record == 0; })) leads_.clear();
   std::ranges::sort(leads_,
                     [](Lead a, Lead b) { return a.place != b.place ? a.place < b.place : a.record > b.record; });
+  const auto is_repeat = [](Lead a, Lead b) { return a.place == b.place && a.record == b.record; };
+  leads_.erase(std::unique(leads_.begin(), leads_.end(), is_repeat), leads_.end());
+}
+
+// Where versions share a place, a deletion counts only if none of the later ones wrote the key again.
+void LevelJoin::drop_outdated_leads() {
+  std::ranges::sort(leads_, [](Lead a, Lead b) { return a.place != b.place ? a.place < b.place : a.rank > b.rank; });
+  Lead newest = leads_.front();
+  size_t kept = 0;
+  for (const Lead lead : leads_) {
+    if (lead.place != newest.place) newest = lead;
+    if (lead.record != 0 || lead.rank == newest.rank) leads_[kept++] = lead;
+  }
+  leads_.resize(kept);
 }
 
 void LevelJoin::find_stretches() {
@@ -160,6 +186,7 @@ LevelPointer LevelJoin::finish() {
   if (options_.to_packs) pool_.write(std::array{&joined_.versions}, options_.packing);
   joined_.least_version = forest_.versions().front().id;
   joined_.greatest_version = forest_.versions().back().id;
+  joined_.version_count = forest_.versions().size();
   joined_.weight += forest_.versions().size() + joined_.deletion_count();
   return std::make_shared<const Level>(std::move(joined_));
 }

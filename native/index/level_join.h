@@ -14,7 +14,8 @@ class LevelJoin {
   struct Options {
     bool to_packs = false;
     Packing packing = Packing::kPlain;
-    // Unset, they keep all. A version that is kept has all its ancestors kept.
+    // Unset, they keep all. The entries of a dropped version stay in force at its descendants that are kept. A version
+    // on which a level outside the join builds must be kept.
     std::function<bool(VersionId)> keeps_version = nullptr;
     std::function<bool(uint64_t record)> keeps_record = nullptr;
   };
@@ -27,14 +28,21 @@ class LevelJoin {
   [[nodiscard]] LevelPointer finish();
 
  private:
+  // Where the entries of a version go.
+  struct Target {
+    uint32_t place;
+    // The version's rank by id. Among the versions that share a place, a descendant has the greater one.
+    uint32_t rank;
+  };
   struct Source {
-    const std::vector<uint32_t>* new_places;
+    const std::vector<Target>* targets;
     // Entries from before it are copies of another stratum's.
     uint32_t first_place;
     bool holds_deletions;
   };
   struct Lead {
     uint32_t place;
+    uint32_t rank;
     // Zero for a deletion.
     uint64_t record;
   };
@@ -45,17 +53,20 @@ class LevelJoin {
     uint32_t end;
   };
 
+  // Sets forest_ and targets_.
+  void place_versions();
   void start_writing(const std::vector<uint32_t>& first_places);
   void read_key();
+  void drop_outdated_leads();
   void find_stretches();
   void write_key();
 
   BufferPool& pool_;
   Levels levels_;
   Options options_;
-  VersionForest forest_;
+  VersionForest forest_{std::vector<IndexedVersion>()};
   // For each level, by its own places.
-  std::vector<std::vector<uint32_t>> new_places_;
+  std::vector<std::vector<Target>> targets_;
   RunSlices slices_;
   std::vector<Source> sources_;
   std::optional<RunCursor> cursor_;

@@ -48,7 +48,11 @@ Levels write_to_packs(BufferPool& pool, const Levels& levels) {
   const uint64_t newest = weight_of(joined);
   const size_t first = first_piece_to_join(
       kept.size() + 1, [&](size_t i) { return i < kept.size() ? kept[i]->weight : newest; }, kGrowth);
-  for (; kept.size() > first; kept.pop_back()) joined.push_back(kept.back());
+  Levels all = kept;
+  all.insert(all.end(), joined.begin(), joined.end());
+  for (const size_t stay = std::max(first, first_joinable(all)); kept.size() > stay; kept.pop_back()) {
+    joined.push_back(kept.back());
+  }
   if (!joined.empty()) kept.push_back(joined.size() == 1 ? joined.front() : join(pool, joined, true));
   for (LevelPointer& level : kept) level = seal(pool, level);
   return kept;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <optional>
 
 #include "io/buffer_pool.h"
@@ -7,7 +8,9 @@
 namespace coppice {
 
 // Local to one repository, unlike a commit id. Version 0 has no records.
-using VersionId = uint32_t;
+using VersionId = uint64_t;
+// Versions stay below it, so that JavaScript's numbers hold them exactly.
+inline constexpr VersionId kVersionLimit = (VersionId{1} << 53) - 1;
 
 // A version that changed a table, as a level of the table's key index lists it.
 struct IndexedVersion {
@@ -20,6 +23,17 @@ struct IndexedVersion {
   // That ancestor's base, which another level lists.
   VersionId exit = 0;
 };
+
+// The versions that stay when others are dropped. A dropped version hands its entries on to its nearest descendant that
+// stays, which is its heir. One that would have several heirs stays too.
+struct CollapsedVersions {
+  // Ascending, each with its nearest ancestor that stays as its base.
+  std::vector<IndexedVersion> kept;
+  // For each of the given versions: its heir, or its own id if it stays, or 0 if neither.
+  std::vector<VersionId> heirs;
+};
+// `versions` ascend.
+CollapsedVersions collapse_versions(std::vector<IndexedVersion> versions, const std::function<bool(VersionId)>& keeps);
 
 // The versions of one level, numbered so that the descendants of each come right after it.
 class VersionForest {

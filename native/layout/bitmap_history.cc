@@ -1,21 +1,25 @@
 #include "layout/bitmap_history.h"
 
+#include <array>
+
 #include "base/quick.h"
 #include "layout/version_notes.h"
 
 namespace coppice {
 
-bool BitmapHistory::may_change(VersionId id, const Trace& trace) {
+bool BitmapHistory::may_change(VersionId parent, VersionId id, const Trace& trace) {
   constexpr size_t kUnitsPerNote = 512;
   const VersionNote note = VersionNote::decode(id, read_version_note(host_, id));
   QuickAttempt::spend(kUnitsPerNote + note.delta.size());
+  if (note.parent != parent) return true;
   const RecordSet changed = decode_delta(note.delta).records_of(trace.table);
   return trace.key ? (changed - trace.records).size() < changed.size() : !changed.empty();
 }
 
 bool BitmapHistory::touches(VersionId parent, VersionId id, std::optional<TableId> table, const RecordSet& records) {
-  const VersionDelta delta = parent == 0 ? VersionDelta::between({}, *checkout({&id, 1}).front())
-                                         : decode_delta(VersionNote::decode(id, read_version_note(host_, id)).delta);
+  const VersionNote note = VersionNote::decode(id, read_version_note(host_, id));
+  const Versions both = note.parent == parent ? Versions() : checkout(std::array{parent, id});
+  const VersionDelta delta = both.empty() ? decode_delta(note.delta) : VersionDelta::between(*both[0], *both[1]);
   return !(records & (table ? delta.records_of(*table) : delta.all_records())).empty();
 }
 
@@ -56,11 +60,30 @@ std::shared_ptr<const Version> BitmapHistory::record(const Version& parent, cons
   } else {
     note.chain.add_delta(note.delta.size(), delta.size());
   }
-  notes[version_key(next.id)] = note.encode();
+  notes[version_key(next.id)] = note.encode(next.id);
   ChainedVersion version;
   static_cast<Version&>(version) = next;
   version.chain = note.chain;
   return held_.add(std::move(version));
+}
+
+// A version's snapshot stays until it is forgotten, since a checkout may be about to read it.
+void BitmapHistory::cut(std::span<const VersionId> ids, Notes& notes) {
+  // Held so that the next checkout can start from it.
+  std::shared_ptr<const Version> version;
+  for (const VersionId id : ids) {
+    if (VersionNote::decode(id, read_version_note(host_, id)).parent == 0) continue;
+    version = checkout({&id, 1}).front();
+    const VersionDelta whole = VersionDelta::between(Version(), *version);
+    VersionNote note{0, {}, encode_delta(whole)};
+    note.chain = DeltaChain::start(id, note.delta.size(), whole.size());
+    notes[version_key(id)] = note.encode(id);
+  }
+}
+
+std::vector<VersionId> BitmapHistory::last_changes(VersionId id, std::string_view stored) {
+  const VersionNote note = VersionNote::decode(id, stored);
+  return note.parent == 0 ? decode_delta(note.delta).last_changes() : std::vector<VersionId>();
 }
 
 void BitmapHistory::forget(VersionId id, Notes& notes) { notes[version_key(id)] = notes[snapshot_key(id)] = ""; }

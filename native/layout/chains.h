@@ -1,6 +1,7 @@
-// In the version-first layout a table's version is a place in a chain of links. A link is a stretch of one segment
-// that goes on from a place in another link. Of the chain's records the newest for each key counts, unless it is a
-// tombstone. Nothing else says which records are live.
+// In the version-first layout a table's version is a place in a chain of links. A link is a stretch of consecutive
+// records that goes on from a place in another link. Of the chain's records the newest for each key counts, unless it
+// is a tombstone. Nothing else says which records are live, except where retention has cut the chain. A cut stores a
+// snapshot of the live records at its place, and a replay starts from the last snapshot.
 #pragma once
 
 #include <deque>
@@ -15,6 +16,9 @@ struct Place {
   RecordId link = kNoRecord;
   RecordId end = kNoRecord;
   auto operator<=>(const Place&) const = default;
+
+  void encode(Buffer& out) const;
+  static Place decode(ByteReader& in);
 };
 
 struct ResolvedPlace {
@@ -27,7 +31,7 @@ struct ResolvedPlace {
 // Safe to use from several threads.
 class Chains {
  public:
-  explicit Chains(LayoutHost& host) : host_(host) {}
+  Chains(LayoutHost& host, const CutCount& cuts) : host_(host), cuts_(cuts) {}
 
   // The place after the records from `first` to `end` are appended at `from`.
   [[nodiscard]] static Place extend(Place from, RecordId first, RecordId end, Notes& notes);
@@ -39,19 +43,26 @@ class Chains {
   // Whether any of `records` is in the chain up to one of the places and not in that up to the other.
   [[nodiscard]] bool differ_in(Place from, Place to, const RecordSet& records);
   // Every record and tombstone that a replay up to one of the places reads.
-  [[nodiscard]] RecordSet records_before(std::vector<Place> places);
+  [[nodiscard]] static RecordSet records_needed(std::vector<Place> places, const Layout::ReadNotes& read_notes);
+  // Stores a snapshot at each of `cut`, and removes the notes that no replay up to one of `in_use` reads. Those include
+  // the places of `cut`.
+  static void cut(const std::map<Place, RecordSet>& cut, std::vector<Place> in_use, const Layout::ReadNotes& read_notes,
+                  Notes& notes);
   // Later resolutions may start from it, for as long as someone holds the result.
   std::shared_ptr<const ResolvedPlace> remember(ResolvedPlace known);
 
  private:
-  // The place from which a link goes on.
-  Place origin_of(RecordId link);
+  std::shared_ptr<const ResolvedPlace> resolve_once(TableId table, VersionId version, Place place,
+                                                    uint64_t cuts_before);
+  // As records_needed(), by the current notes.
+  RecordSet records_before(Place place);
   // The last remembered place in the same link that is not past `place`.
   std::shared_ptr<const ResolvedPlace> recall(Place place);
   // Goes on from `state`, which is in the link of `to` or is where that link starts from.
   ResolvedPlace replay(TableId table, VersionId version, ResolvedPlace state, Place to);
 
   LayoutHost& host_;
+  const CutCount& cuts_;
   std::mutex mutex_;
   std::map<Place, std::weak_ptr<const ResolvedPlace>> known_;
   size_t sweep_at_ = 0;

@@ -8,8 +8,8 @@ namespace {
 
 class HybridWriter final : public LayoutWriter {
  public:
-  HybridWriter(LayoutHost& host, BitmapHistory& history, std::string_view branch)
-      : history_(history), heads_(host, branch) {}
+  HybridWriter(HeadSegments& heads, BitmapHistory& history, std::string_view branch)
+      : history_(history), heads_(heads, branch) {}
 
   RecordId reserve(TableId table, size_t count) override { return heads_.reserve(table, count); }
 
@@ -20,24 +20,24 @@ class HybridWriter final : public LayoutWriter {
 
  private:
   BitmapHistory& history_;
-  HeadSegments heads_;
+  HeadSegments::Writer heads_;
 };
 
 class HybridLayout final : public BitmapLayout {
  public:
-  explicit HybridLayout(LayoutHost& host) : BitmapLayout(host), host_(host) {}
+  explicit HybridLayout(LayoutHost& host) : BitmapLayout(host), heads_(host) {}
 
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
-    return std::make_unique<HybridWriter>(host_, history(), branch);
+    return std::make_unique<HybridWriter>(heads_, history(), branch);
   }
-  void fork(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
-  void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
+  void fork(std::string_view branch, Notes& notes) override { heads_.freeze(branch, notes); }
+  void drop(std::string_view branch, Notes& notes) override { heads_.drop(branch, notes); }
   RecordSet records_needed(const ReadNotes& read_notes) override {
-    return BitmapHistory::records_held(read_notes) | HeadSegments::last_records(host_, read_notes);
+    return BitmapHistory::records_held(read_notes) | heads_.last_records(read_notes);
   }
 
  private:
-  LayoutHost& host_;
+  HeadSegments heads_;
 };
 
 }  // namespace

@@ -3,11 +3,13 @@
 
 #include <functional>
 #include <map>
+#include <set>
 #include <string>
 
 #include "base/error.h"
 #include "index/keys.h"
 #include "index/version_forest.h"
+#include "layout/cut_count.h"
 #include "layout/membership.h"
 #include "layout/snapshot_policy.h"
 
@@ -62,6 +64,16 @@ struct Trace {
   RecordSet records;
 };
 
+// Unused record ids, from `next` on and before `end`.
+struct IdStretch {
+  RecordId next = kNoRecord;
+  RecordId end = kNoRecord;
+
+  [[nodiscard]] uint64_t size() const { return end - next; }
+  // Returns the first of them.
+  RecordId take(size_t count) { return std::exchange(next, next + count); }
+};
+
 // What the store offers a layout. Safe to use from several threads.
 class LayoutHost {
  public:
@@ -70,7 +82,9 @@ class LayoutHost {
   [[nodiscard]] virtual SnapshotPolicy snapshot_policy() const = 0;
   [[nodiscard]] virtual std::optional<std::string> read_note(std::string_view key) = 0;
   [[nodiscard]] virtual Notes list_notes(std::string_view prefix) = 0;
-  [[nodiscard]] virtual SegmentId new_segment() = 0;
+  // Returns a stretch of at least `count` unused ids. That is `own` made longer, if it is long enough or the segments
+  // after it are free; or else new segments. `own` is empty, or ends where a segment does. Never blocks.
+  [[nodiscard]] virtual IdStretch make_room(IdStretch own, size_t count) = 0;
   // One past the segment's last committed ordinal.
   [[nodiscard]] virtual uint32_t segment_end(SegmentId segment) = 0;
   // The first committed records from `first` on and before `end`, at most a row group's worth; or nothing. It passes
@@ -83,17 +97,18 @@ class LayoutHost {
 
 inline constexpr std::string_view kVersionPrefix = "v";
 
-// Big-endian, so that the notes of versions sort in the order in which they are made.
-inline std::string version_key(VersionId id) { return std::string(kVersionPrefix) + bytes_of(__builtin_bswap32(id)); }
-
-inline VersionId version_in_key(std::string_view key) {
-  return __builtin_bswap32(ByteReader(as_bytes(key.substr(kVersionPrefix.size())), "version").get<VersionId>());
+// A big-endian u32; or from UINT32_MAX on, that number and then a big-endian u64. So the notes of versions sort in the
+// order in which they are made.
+inline std::string version_key(VersionId id) {
+  const auto low = static_cast<uint32_t>(std::min<VersionId>(id, UINT32_MAX));
+  const std::string key = std::string(kVersionPrefix) + bytes_of(__builtin_bswap32(low));
+  return low < UINT32_MAX ? key : key + bytes_of(__builtin_bswap64(id));
 }
 
-// kNoRecord if it has none.
-inline RecordId last_record(LayoutHost& host, SegmentId segment) {
-  const uint32_t end = host.segment_end(segment);
-  return end == 0 ? kNoRecord : record_id(segment, end - 1);
+inline VersionId version_in_key(std::string_view key) {
+  ByteReader in(as_bytes(key.substr(kVersionPrefix.size())), "version");
+  const uint32_t low = __builtin_bswap32(in.get<uint32_t>());
+  return low < UINT32_MAX ? low : __builtin_bswap64(in.get<uint64_t>());
 }
 
 inline std::string read_version_note(LayoutHost& host, VersionId id) {
@@ -101,9 +116,6 @@ inline std::string read_version_note(LayoutHost& host, VersionId id) {
   if (!note) throw_corrupt("the history lacks version " + std::to_string(id));
   return std::move(*note);
 }
-
-// Whether `count` records fit in a segment from `next` on.
-inline bool has_room(RecordId next, size_t count) { return next != kNoRecord && ordinal_of(next) + count < UINT32_MAX; }
 
 // Allocates record ids for one transaction, and describes the transaction's version at commit. The Draft owns it, and
 // one thread at a time may call it. A branch has at most one LayoutWriter at a time. Destroying it without a commit
@@ -145,10 +157,11 @@ class Layout {
 
   // Returns a version for each id. Work that the versions have in common is done once.
   [[nodiscard]] virtual Versions checkout(std::span<const VersionId> ids) = 0;
-  // False only if a version has the same traced records as its first parent. It checks neither out.
+  // False only if a version has the same traced records as `parent`, which is its first parent or, after a cut, an
+  // earlier ancestor. It checks neither out.
   [[nodiscard]] virtual bool may_change(VersionId parent, VersionId id, const Trace& trace) = 0;
-  // Whether a version has, as stored, gained or lost any of the records since `parent`, which is its first parent or
-  // the empty version. It looks at one table, or else at all.
+  // Whether a version has, as stored, gained or lost any of the records since `parent`, which is an ancestor or the
+  // empty version. It looks at one table, or else at all.
   [[nodiscard]] virtual bool touches(VersionId parent, VersionId id, std::optional<TableId> table,
                                      const RecordSet& records) = 0;
   // Throws CORRUPT unless the notes of a version agree with it and its first parent, as they are checked out.
@@ -157,8 +170,28 @@ class Layout {
   // fork() is called when another branch starts from this branch's head, and drop() when this branch is deleted.
   virtual void fork(std::string_view branch, Notes& notes) = 0;
   virtual void drop(std::string_view branch, Notes& notes) = 0;
+  // Stores the versions so that they no longer need their ancestors. Call end_cut() once `notes` are committed, and
+  // before the next cut. The ancestors may then be forgotten.
+  virtual void cut(std::span<const VersionId> ids, const ReadNotes& read_notes, Notes& notes) = 0;
+  void end_cut() { cuts_.raise(); }
   // Removes the version's notes.
   virtual void forget(VersionId id, Notes& notes) = 0;
+  // The versions in the notes, and those that they name as a table's last change, which may be forgotten. The key
+  // indexes must keep all of them. Ascending.
+  [[nodiscard]] std::vector<VersionId> versions_in_use(const ReadNotes& read_notes) const {
+    std::vector<VersionId> versions;
+    std::set<VersionId> forgotten;
+    read_notes(kVersionPrefix, [&](std::string_view key, std::string_view note) {
+      versions.push_back(version_in_key(key));
+      // The notes come in the order of their versions, and a last change is never a later version.
+      for (const VersionId id : last_changes(versions.back(), note)) {
+        if (!std::ranges::binary_search(versions, id)) forgotten.insert(id);
+      }
+    });
+    versions.insert(versions.end(), forgotten.begin(), forgotten.end());
+    std::ranges::sort(versions);
+    return versions;
+  }
   // The records that the versions in the notes need. The result also has the last record of each segment that may still
   // grow, so that no id is given out twice.
   [[nodiscard]] virtual RecordSet records_needed(const ReadNotes& read_notes) = 0;
@@ -167,6 +200,15 @@ class Layout {
                                                                          std::span<const Head> /*heads*/) {
     return nullptr;
   }
+
+ protected:
+  [[nodiscard]] const CutCount& cuts() const { return cuts_; }
+
+ private:
+  // The last changes of a version's tables. It may leave out the version itself, and those of a parent that is noted.
+  [[nodiscard]] virtual std::vector<VersionId> last_changes(VersionId id, std::string_view note) const = 0;
+
+  CutCount cuts_;
 };
 
 }  // namespace coppice

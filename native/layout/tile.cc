@@ -106,6 +106,27 @@ cr::roaring_bitmap_t* bitmap_of(const Mask& bits) {
   return bitmap;
 }
 
+// The first member of each run of members, and the ordinal after its last.
+using MemberRuns = std::vector<std::pair<uint32_t, uint32_t>>;
+
+MemberRuns runs_of(const cr::roaring_bitmap_t* bitmap) {
+  MemberRuns runs;
+  cr::roaring_uint32_iterator_t position;
+  cr::roaring_iterator_init(bitmap, &position);
+  while (position.has_value) {
+    const uint32_t first = position.current_value;
+    // A run may be long, so its end is found by steps that double and then halve.
+    uint32_t end = first + 1;
+    uint32_t step = 1;
+    const auto goes_on = [&] { return cr::roaring_bitmap_contains_range(bitmap, end, uint64_t{end} + step); };
+    for (; goes_on(); step *= 2) end += step;
+    while ((step /= 2) > 0) end += goes_on() ? step : 0;
+    runs.emplace_back(first, end);
+    cr::roaring_uint32_iterator_move_equalorlarger(&position, end);
+  }
+  return runs;
+}
+
 }  // namespace
 
 Tile::Tile(std::unique_ptr<Bitmap> bitmap, Mask bits, uint64_t members)
@@ -237,11 +258,42 @@ void Tile::encode(Buffer& out) const {
   const Bitmap compact(bitmap_ ? cr::roaring_bitmap_copy(bitmap_->raw) : bitmap_of(bits_));
   cr::roaring_bitmap_run_optimize(compact.raw);
   const size_t bytes = cr::roaring_bitmap_portable_size_in_bytes(compact.raw);
-  out.put(static_cast<uint32_t>(bytes));
+  if (bytes <= kMaxSmallBitmapBytes) {
+    const MemberRuns runs = is_range() ? MemberRuns{{least_, greatest_ + 1}} : runs_of(compact.raw);
+    Buffer listed;
+    uint32_t reached = 0;
+    for (const auto& [first, end] : runs) {
+      const bool is_long = end - first > 1;
+      listed.put_varint(uint64_t{first - std::exchange(reached, end)} * 2 + (is_long ? 1 : 0));
+      if (is_long) listed.put_varint(end - first - 2);
+    }
+    if (listed.size() < bytes) {
+      out.put_varint(runs.size() * 2 + 1);
+      return out.append(listed.bytes());
+    }
+  }
+  out.put_varint(bytes * 2);
   cr::roaring_bitmap_portable_serialize(compact.raw, reinterpret_cast<char*>(out.extend(bytes)));
 }
 
-Tile::Pointer Tile::decode(Bytes stored) {
+Tile::Pointer Tile::decode(ByteReader& in) {
+  const uint64_t header = in.get_varint();
+  if (header % 2 == 0) return decode_roaring(in.take(header / 2));
+  check_stored(header > 1, "bitmap");
+  auto bitmap = std::make_unique<Bitmap>(cr::roaring_bitmap_create());
+  uint64_t reached = 0;
+  for (uint64_t runs = header / 2; runs > 0; runs--) {
+    const uint64_t gap = in.get_varint();
+    const uint64_t first = reached + gap / 2;
+    reached = first + (gap % 2 == 0 ? 1 : std::min<uint64_t>(in.get_varint(), kOrdinals) + 2);
+    check_stored(reached <= kOrdinals, "bitmap");
+    cr::roaring_bitmap_add_range_closed(bitmap->raw, static_cast<uint32_t>(first), static_cast<uint32_t>(reached - 1));
+  }
+  cr::roaring_bitmap_run_optimize(bitmap->raw);
+  return tile_of_bitmap(std::move(bitmap));
+}
+
+Tile::Pointer Tile::decode_roaring(Bytes stored) {
   const std::string_view bytes = as_text(stored);
   cr::roaring_bitmap_t* raw = cr::roaring_bitmap_portable_deserialize_safe(bytes.data(), bytes.size());
   check_stored(raw != nullptr, "bitmap");

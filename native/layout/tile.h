@@ -24,8 +24,9 @@ class Tile {
   static Pointer combine(Operation operation, const Tile& a, const Tile& b);
   // The members of some of the tiles, less those of all of them if `without_common`.
   static Pointer in_some(std::span<const Tile* const> tiles, bool without_common);
-  // Portable Roaring.
-  static Pointer decode(Bytes stored);
+  // What encode() wrote, and a portable Roaring bitmap.
+  static Pointer decode(ByteReader& in);
+  static Pointer decode_roaring(Bytes stored);
   // About the memory that all tiles of the process take.
   static size_t total_bytes();
 

@@ -1,20 +1,17 @@
-// The tuple-first layout: all branches append to one segment of each table, and a version is one bitmap over it.
+// The tuple-first layout: all branches append to the same segments of each table, and a version is a bitmap
+// over them.
 #include <atomic>
 
 #include "layout/bitmap_history.h"
+#include "layout/growing_segment.h"
 #include "layout/head_matrix.h"
 #include "layout/layouts.h"
 
 namespace coppice {
 namespace {
 
-// Followed by a table's id. The note is its segment.
-constexpr std::string_view kSegmentKey = "t";
-
-struct Stretch {
-  RecordId next = kNoRecord;
-  RecordId end = kNoRecord;
-};
+// Followed by a table's id. The note is its last segment. The segments that format 1 notes under "t" no longer grow.
+constexpr std::string_view kSegmentKey = "T";
 
 // Hands out the ends of the shared segments. Safe to use from several threads.
 class SharedSegments {
@@ -23,46 +20,59 @@ class SharedSegments {
 
   void load() {
     if (loaded_) return;
-    std::map<TableId, RecordId> ends;
+    std::map<TableId, OfTable> tables;
     for (const auto& [key, note] : host_.list_notes(kSegmentKey)) {
       const auto table = ByteReader(as_bytes(key).subspan(kSegmentKey.size()), "table id").get<TableId>();
-      const auto segment = ByteReader(as_bytes(note), "segment").get<SegmentId>();
-      ends[table] = record_id(segment, host_.segment_end(segment));
+      const SegmentId segment = decode_segment(note);
+      tables[table] = {rest_of_segment(host_, segment), segment};
     }
     const std::lock_guard lock(mutex_);
-    if (!loaded_) ends_ = std::move(ends);
+    if (!loaded_) tables_ = std::move(tables);
     loaded_ = true;
   }
 
   [[nodiscard]] RecordSet last_records(const Layout::ReadNotes& read_notes) const {
-    std::vector<RecordId> records;
-    read_notes(kSegmentKey, [&](std::string_view /*key*/, std::string_view note) {
-      records.push_back(last_record(host_, ByteReader(as_bytes(note), "segment").get<SegmentId>()));
-    });
-    return RecordSet::of(std::move(records));
+    return last_records_of_segments(host_, read_notes, kSegmentKey);
   }
 
   // Gives `own` room for `count`. It grows in place if nobody has come after it, and else moves to the end with room
   // for `spare` more.
-  void make_room(TableId table, Stretch& own, size_t count, size_t spare) {
+  void make_room(TableId table, IdStretch& own, size_t count, size_t spare) {
     const std::lock_guard lock(mutex_);
-    RecordId& end = ends_[table];
-    if (!has_room(end, count + spare)) end = record_id(host_.new_segment(), 0);
-    own = own.end == end ? Stretch{own.next, own.next + count} : Stretch{end, end + count + spare};
-    end = own.end;
+    IdStretch& unused = tables_[table].unused;
+    const bool is_last = own.end == unused.next;
+    const size_t taken = is_last ? count : count + spare;
+    unused = host_.make_room({is_last ? own.next : unused.next, unused.end}, taken);
+    const RecordId first = unused.take(taken);
+    own = {first, unused.next};
   }
 
-  void give_back(TableId table, const Stretch& unused) {
+  void give_back(TableId table, const IdStretch& unused) {
     const std::lock_guard lock(mutex_);
-    const auto found = ends_.find(table);
-    if (found != ends_.end() && found->second == unused.end) found->second = unused.next;
+    const auto found = tables_.find(table);
+    if (found != tables_.end() && found->second.unused.next == unused.end) found->second.unused.next = unused.next;
+  }
+
+  // For a commit that has records in the segment. The note only moves on, since a compaction may have dropped the last
+  // records of an earlier segment.
+  void note(TableId table, SegmentId segment, Notes& notes) {
+    const std::lock_guard lock(mutex_);
+    SegmentId& noted = tables_[table].noted;
+    if (segment <= noted) return;
+    notes[std::string(kSegmentKey) + bytes_of(table)] = encode_segment(segment);
+    noted = segment;
   }
 
  private:
+  struct OfTable {
+    IdStretch unused;
+    SegmentId noted = 0;
+  };
+
   LayoutHost& host_;
   std::atomic<bool> loaded_ = false;
   std::mutex mutex_;
-  std::map<TableId, RecordId> ends_;
+  std::map<TableId, OfTable> tables_;
 };
 
 class TupleFirstWriter final : public LayoutWriter {
@@ -79,26 +89,23 @@ class TupleFirstWriter final : public LayoutWriter {
   RecordId reserve(TableId table, size_t count) override {
     constexpr size_t kMaxSpareRecords = size_t{1} << 16;
     Own& own = tables_[table];
-    if (own.stretch.end - own.stretch.next < count) {
+    if (own.stretch.size() < count) {
       segments_.make_room(table, own.stretch, count, std::min(own.written, kMaxSpareRecords));
     }
     own.written += count;
-    return std::exchange(own.stretch.next, own.stretch.next + count);
+    return own.stretch.take(count);
   }
 
   std::shared_ptr<const Version> record(const Version& parent, const Version& next, Notes& notes) override {
     for (const auto& [table, own] : tables_) {
-      // If the parent has records in the segment, an earlier commit has noted it.
-      const SegmentId segment = segment_of(own.stretch.end);
-      if (records_of(parent.tables, table).next(record_id(segment, 0))) continue;
-      notes[std::string(kSegmentKey) + bytes_of(table)] = bytes_of(segment);
+      if (own.written > 0) segments_.note(table, segment_of(own.stretch.next - 1), notes);
     }
     return history_.record(parent, next, notes);
   }
 
  private:
   struct Own {
-    Stretch stretch;
+    IdStretch stretch;
     size_t written = 0;
   };
 

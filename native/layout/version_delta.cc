@@ -47,6 +47,13 @@ RecordSet VersionDelta::all_records() const {
   return all;
 }
 
+std::vector<VersionId> VersionDelta::last_changes() const {
+  std::vector<VersionId> versions;
+  versions.reserve(tables_.size());
+  for (const auto& [table, delta] : tables_) versions.push_back(delta.changed_at);
+  return versions;
+}
+
 void VersionDelta::apply(Version& version) const {
   for (const auto& [table, delta] : tables_) {
     version.changed_at[table] ^= delta.changed_at;
@@ -58,20 +65,25 @@ void VersionDelta::apply(Version& version) const {
   }
 }
 
-void VersionDelta::encode(Buffer& out) const {
+std::string VersionDelta::encode() const {
+  Buffer out;
   for (const auto& [table, delta] : tables_) {
     out.put(table);
-    out.put(delta.changed_at);
+    out.put_varint(delta.changed_at);
     delta.records.encode(out);
   }
+  out.put(kEndTag);
+  return std::string(as_text(out.bytes()));
 }
 
-VersionDelta VersionDelta::decode(ByteReader& in) {
+VersionDelta VersionDelta::decode(std::string_view stored) {
+  const bool is_format_1 = !stored.ends_with(kEndTag);
+  if (!is_format_1) stored.remove_suffix(1);
   VersionDelta delta;
-  while (!in.done()) {
+  for (ByteReader in(as_bytes(stored), "version"); !in.done();) {
     const auto table = in.get<TableId>();
-    // Braces run their initialisers in order.
-    delta.tables_[table] = {in.get<VersionId>(), RecordSet::decode(in)};
+    const VersionId changed_at = is_format_1 ? in.get<uint32_t>() : in.get_varint();
+    delta.tables_[table] = {changed_at, RecordSet::decode(in)};
   }
   return delta;
 }

@@ -16,10 +16,14 @@ class VersionDelta {
   [[nodiscard]] uint64_t size() const;
   [[nodiscard]] RecordSet records_of(TableId table) const;
   [[nodiscard]] RecordSet all_records() const;
+  // For a delta from the empty version: the versions that last changed its tables.
+  [[nodiscard]] std::vector<VersionId> last_changes() const;
   void apply(Version& version) const;
 
-  void encode(Buffer& out) const;
-  static VersionDelta decode(ByteReader& in);
+  // The last byte of an encoding. In format 1, neither a delta nor a version's note can end in it.
+  static constexpr char kEndTag = '\xff';
+  [[nodiscard]] std::string encode() const;
+  static VersionDelta decode(std::string_view stored);
 
  private:
   struct OfTable {

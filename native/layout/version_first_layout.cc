@@ -11,7 +11,9 @@
 namespace coppice {
 namespace {
 
-// Its note is the number of tables, then each table's id, last change and place.
+constexpr uint32_t kPlacesTag = UINT32_MAX;
+
+// Its note is kPlacesTag, then each table's id, last change and place.
 struct PlacedVersion : Version {
   std::map<TableId, std::shared_ptr<const ResolvedPlace>> places;
 
@@ -31,17 +33,29 @@ using StoredTables = std::map<TableId, StoredTable>;
 StoredTables decode_tables(std::string_view note) {
   StoredTables tables;
   ByteReader in(as_bytes(note), "version");
-  for (auto count = in.get<uint32_t>(); count > 0; count--) {
+  const auto tag = in.get<uint32_t>();
+  // Format 1 has the number of tables in place of the tag.
+  for (uint32_t i = 0; tag == kPlacesTag ? !in.done() : i < tag; i++) {
     const auto table = in.get<TableId>();
-    tables[table] = {in.get<VersionId>(), in.get<Place>()};
+    // Braces run their initialisers in order.
+    tables[table] = tag == kPlacesTag ? StoredTable{in.get_varint(), Place::decode(in)}
+                                      : StoredTable{in.get<uint32_t>(), in.get<Place>()};
   }
   return tables;
 }
 
+std::vector<Place> noted_places(const Layout::ReadNotes& read_notes) {
+  std::set<Place> places;
+  read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
+    for (const auto& [table, stored] : decode_tables(note)) places.insert(stored.place);
+  });
+  return {places.begin(), places.end()};
+}
+
 class VersionFirstWriter final : public LayoutWriter {
  public:
-  VersionFirstWriter(LayoutHost& host, Chains& chains, std::string_view branch)
-      : chains_(chains), heads_(host, branch) {}
+  VersionFirstWriter(HeadSegments& heads, Chains& chains, std::string_view branch)
+      : chains_(chains), heads_(heads, branch) {}
 
   [[nodiscard]] bool replays_appends() const override { return true; }
 
@@ -59,7 +73,8 @@ class VersionFirstWriter final : public LayoutWriter {
     const auto& earlier = dynamic_cast<const PlacedVersion&>(parent).places;
     auto version = std::make_shared<PlacedVersion>();
     version->id = next.id;
-    std::string note = bytes_of(static_cast<uint32_t>(next.tables.size()));
+    Buffer note;
+    note.put(kPlacesTag);
     for (const auto& [table, live] : next.tables) {
       const VersionId last_change = next.last_change(table);
       const auto found = earlier.find(table);
@@ -70,17 +85,19 @@ class VersionFirstWriter final : public LayoutWriter {
         for (const auto& [first, end] : appended_[table]) place = Chains::extend(place, first, end, notes);
         resolved = chains_.remember({place, live});
       }
-      note += bytes_of(table) + bytes_of(last_change) + bytes_of(resolved->place);
+      note.put(table);
+      note.put_varint(last_change);
+      resolved->place.encode(note);
       version->add(table, last_change, std::move(resolved));
     }
-    notes[version_key(next.id)] = std::move(note);
+    notes[version_key(next.id)] = as_text(note.bytes());
     heads_.save(notes);
     return version;
   }
 
  private:
   Chains& chains_;
-  HeadSegments heads_;
+  HeadSegments::Writer heads_;
   std::set<TableId> new_chains_;
   // From and to. There is more than one only after a failed write, or when a segment fills up.
   std::map<TableId, std::vector<std::pair<RecordId, RecordId>>> appended_;
@@ -88,7 +105,7 @@ class VersionFirstWriter final : public LayoutWriter {
 
 class VersionFirstLayout final : public Layout {
  public:
-  explicit VersionFirstLayout(LayoutHost& host) : host_(host), chains_(host) {}
+  explicit VersionFirstLayout(LayoutHost& host) : host_(host), chains_(host, cuts()), heads_(host) {}
 
   // Oldest first, so that each replay can go on from an earlier one.
   Versions checkout(std::span<const VersionId> ids) override {
@@ -104,6 +121,16 @@ class VersionFirstLayout final : public Layout {
       versions[i] = std::move(version);
     }
     return versions;
+  }
+
+  void cut(std::span<const VersionId> ids, const ReadNotes& read_notes, Notes& notes) override {
+    std::map<Place, RecordSet> live;
+    for (const auto& version : checkout(ids)) {
+      for (const auto& [table, resolved] : dynamic_cast<const PlacedVersion&>(*version).places) {
+        live[resolved->place] = resolved->live;
+      }
+    }
+    Chains::cut(live, noted_places(read_notes), read_notes, notes);
   }
 
   void forget(VersionId id, Notes& notes) override { notes[version_key(id)] = ""; }
@@ -133,22 +160,24 @@ class VersionFirstLayout final : public Layout {
   }
 
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
-    return std::make_unique<VersionFirstWriter>(host_, chains_, branch);
+    return std::make_unique<VersionFirstWriter>(heads_, chains_, branch);
   }
 
   RecordSet records_needed(const ReadNotes& read_notes) override {
-    std::vector<Place> places;
-    read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
-      for (const auto& [table, stored] : decode_tables(note)) places.push_back(stored.place);
-    });
-    return chains_.records_before(std::move(places)) | HeadSegments::last_records(host_, read_notes);
+    return Chains::records_needed(noted_places(read_notes), read_notes) | heads_.last_records(read_notes);
   }
 
   // The child remembers an offset, so the parent goes on in its segment.
   void fork(std::string_view /*branch*/, Notes& /*notes*/) override {}
-  void drop(std::string_view branch, Notes& notes) override { HeadSegments::freeze(host_, branch, notes); }
+  void drop(std::string_view branch, Notes& notes) override { heads_.drop(branch, notes); }
 
  private:
+  [[nodiscard]] std::vector<VersionId> last_changes(VersionId /*id*/, std::string_view note) const override {
+    std::vector<VersionId> versions;
+    for (const auto& [table, stored] : decode_tables(note)) versions.push_back(stored.changed_at);
+    return versions;
+  }
+
   StoredTables read_tables(VersionId id) {
     constexpr size_t kUnitsPerNote = 512;
     QuickAttempt::spend(kUnitsPerNote);
@@ -157,6 +186,7 @@ class VersionFirstLayout final : public Layout {
 
   LayoutHost& host_;
   Chains chains_;
+  HeadSegments heads_;
 };
 
 }  // namespace

@@ -11,27 +11,14 @@ struct VersionNote {
   // Encoded.
   std::string delta;
 
-  [[nodiscard]] std::string encode() const { return bytes_of(parent) + bytes_of(chain) + delta; }
-  static VersionNote decode(VersionId id, std::string_view stored) {
-    ByteReader in(as_bytes(stored), "version");
-    // Braces run their initialisers in order.
-    VersionNote note{in.get<VersionId>(), in.get<DeltaChain>(), std::string(as_text(in.rest()))};
-    check_stored(note.parent < id && note.chain.replay_cost() >= 0, "version");
-    return note;
-  }
+  // `id` is the note's own version. For encode(), the delta is not of format 1.
+  [[nodiscard]] std::string encode(VersionId id) const;
+  static VersionNote decode(VersionId id, std::string_view stored);
 };
 
 inline std::string snapshot_key(VersionId id) { return "s" + version_key(id).substr(kVersionPrefix.size()); }
 
-inline VersionDelta decode_delta(std::string_view stored) {
-  ByteReader in(as_bytes(stored), "version");
-  return VersionDelta::decode(in);
-}
-
-inline std::string encode_delta(const VersionDelta& delta) {
-  Buffer stored;
-  delta.encode(stored);
-  return std::string(as_text(stored.bytes()));
-}
+inline VersionDelta decode_delta(std::string_view stored) { return VersionDelta::decode(stored); }
+inline std::string encode_delta(const VersionDelta& delta) { return delta.encode(); }
 
 }  // namespace coppice

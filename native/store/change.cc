@@ -10,13 +10,6 @@ namespace {
 // Each item starts with one of these. A reader refuses what it does not know.
 enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3 };
 
-template <class T>
-T get_counter(ByteReader& in) {
-  const auto number = in.get<uint64_t>();
-  check_stored(std::in_range<T>(number), "counter");
-  return static_cast<T>(number);
-}
-
 }  // namespace
 
 void Counters::raise_to(const Counters& other) {
@@ -28,8 +21,8 @@ void Counters::raise_to(const Counters& other) {
 
 void Counters::encode(Buffer& out) const {
   out.put(sequence);
-  out.put(uint64_t{segment});
-  out.put(uint64_t{version});
+  out.put(segment);
+  out.put(version);
   out.put(pack);
 }
 
@@ -37,12 +30,13 @@ Counters Counters::decode(ByteReader& in, uint32_t format_version) {
   Counters counters;
   counters.sequence = in.get<uint64_t>();
   if (format_version == 1) {
-    counters.segment = in.get<uint32_t>();
+    counters.segment = segment_from_format_1(in.get<uint32_t>());
     counters.version = in.get<uint32_t>();
     return counters;
   }
-  counters.segment = get_counter<SegmentId>(in);
-  counters.version = get_counter<VersionId>(in);
+  counters.segment = in.get<SegmentId>();
+  counters.version = in.get<VersionId>();
+  check_stored(counters.segment <= kSegmentLimit && counters.version <= kVersionLimit, "counter");
   counters.pack = in.get<uint32_t>();
   return counters;
 }

@@ -25,6 +25,28 @@ void Store::show_erased(RecordSet all) {
   erased_ends_ = std::move(ends);
 }
 
+uint64_t Store::take_numbers(uint64_t& counter, uint64_t count, uint64_t limit, std::string_view what) {
+  if (counter > limit || count > limit - counter) {
+    throw Error(code::kLimitExceeded,
+                "the repository has used up its " + std::string(what) + " numbers; clone it, and go on in the clone");
+  }
+  return std::exchange(counter, counter + count);
+}
+
+VersionId Store::new_version() {
+  const std::lock_guard lock(state_mutex_);
+  return take_numbers(counters_.version, 1, kVersionLimit, "version");
+}
+
+IdStretch Store::make_room(IdStretch own, size_t count) {
+  if (own.size() >= count) return own;
+  const std::lock_guard lock(state_mutex_);
+  const RecordId first_free = record_id(counters_.segment, 0);
+  if (own.end != first_free) own = {first_free, first_free};
+  const uint64_t segments = (count - own.size() + kSegmentRecords - 1) / kSegmentRecords;
+  return {own.next, record_id(take_numbers(counters_.segment, segments, kSegmentLimit, "segment") + segments, 0)};
+}
+
 uint32_t Store::segment_end(SegmentId segment) {
   const uint32_t end = generation()->groups().segment_end(segment);
   const std::lock_guard lock(state_mutex_);
@@ -141,12 +163,15 @@ void Store::point_at(const Change& change, const std::function<void()>& write) {
 
 void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
   upgrade_log();
-  const uint64_t sequence = next_number(&Counters::sequence);
+  const uint64_t sequence = [&] {
+    const std::lock_guard lock(state_mutex_);
+    return take_numbers(counters_.sequence, 1, INT64_MAX, "sequence");
+  }();
   if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
   if (!catalog.empty()) change.maps[MapId::kCatalog] = {sorted_map::make_run(pool_, catalog, sequence)};
   {
     const std::lock_guard lock(state_mutex_);
-    change.counters = counters_;
+    change.counters.raise_to(counters_);
   }
   const uint64_t packed_bytes = change.packed_bytes();
   while (true) {

@@ -61,7 +61,8 @@ class Store final : private LayoutHost {
   [[nodiscard]] std::shared_ptr<Generation> generation();
   // The current runs of a sorted map. They stay readable while the result is held, even after a compaction.
   [[nodiscard]] std::shared_ptr<const Runs> runs(MapId map);
-  [[nodiscard]] VersionId new_version() { return next_number(&Counters::version); }
+  // Throws LIMIT_EXCEEDED once the numbers are used up.
+  [[nodiscard]] VersionId new_version();
   [[nodiscard]] uint64_t notes_read() const { return notes_read_; }
   [[nodiscard]] bool takes_writes() const { return !fuse_.is_blown(); }
   [[nodiscard]] uint32_t format_version() const { return manifest_.version(); }
@@ -124,7 +125,7 @@ class Store final : private LayoutHost {
   std::optional<KeyedRecords> read_keys(RecordId first, RecordId end) override;
   std::vector<RecordId> find(TableId table, VersionId version, const RecordSet& records, const Keys& keys,
                              RowIndexes sorted) override;
-  SegmentId new_segment() override { return next_number(&Counters::segment); }
+  IdStretch make_room(IdStretch own, size_t count) override;
   uint32_t segment_end(SegmentId segment) override;
 
   void create_if_absent(const std::string& layout);
@@ -147,14 +148,8 @@ class Store final : private LayoutHost {
   Change capture();
   void check_open() const;
 
-  template <class T>
-  T next_number(T Counters::*counter) {
-    const std::lock_guard lock(state_mutex_);
-    if (counters_.*counter == std::numeric_limits<T>::max()) {
-      throw Error(code::kLimitExceeded, "the repository has used up its segment or version numbers");
-    }
-    return (counters_.*counter)++;
-  }
+  // Takes `count` numbers below `limit` from a counter, and returns the first. It needs state_mutex_.
+  static uint64_t take_numbers(uint64_t& counter, uint64_t count, uint64_t limit, std::string_view what);
 
   const size_t write_buffer_bytes_;
   const SnapshotPolicy snapshots_;

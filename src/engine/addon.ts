@@ -126,6 +126,7 @@ export interface Addon {
   checkout(store: Store, versions: Uint8Array): Quick<Version[]>;
 
   /** Removes the layout's notes on the versions, and writes the catalog entries in the same log record. */
+  cutVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   /** See `native/store/compaction.h`. */
   measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;

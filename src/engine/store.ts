@@ -38,7 +38,7 @@ export interface StoreOptions {
 }
 
 function encodeVersions(versions: readonly number[]): Uint8Array {
-  return new Uint8Array(Uint32Array.from(versions).buffer);
+  return new Uint8Array(BigUint64Array.from(versions, BigInt).buffer);
 }
 
 /** The native store: versions, drafts and a catalog of metadata. */
@@ -136,7 +136,15 @@ export class Store {
     return this.#write(() => addon.commit(draft.handle, version, entries, merged));
   }
 
-  /** Removes the versions. Neither they nor their descendants may be checked out afterwards. */
+  /**
+   * Stores the versions so that they no longer need their ancestors, and writes the entries in the same log record. No
+   * version's rows change. Only one cut may run at a time.
+   */
+  cutVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
+    return this.#checkpoints.around(() => addon.cutVersions(this.#handle, encodeVersions(versions), entries));
+  }
+
+  /** Removes the versions. A version that stays must have been cut if its first parent is among them. */
   forgetVersions(versions: readonly number[], entries: CatalogEntries): Promise<void> {
     return this.#write(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }

@@ -26,7 +26,7 @@ test("every native error code is in the catalogue, and every code is in the manu
 
 test("the addon answers wrong arguments and dead handles with errors", async () => {
   const store = await addon.openStore(newFolder(), "hybrid", 0, 1024, 0, 1);
-  const [dead] = await addon.checkout(store, new Uint8Array(4));
+  const [dead] = await addon.checkout(store, new Uint8Array(8));
   addon.release(dead);
   const junk = [undefined, null, -1, "", {}, [[]], new Uint8Array(3), dead];
   const harmless = ["release", "setErrorFactory", "openStore", "workOnScan", "adjustExternalMemory"];
@@ -37,7 +37,7 @@ test("the addon answers wrong arguments and dead handles with errors", async () 
   }
   assert.throws(() => addon.adjustExternalMemory({}), CoppiceError);
   await assert.rejects(async () => addon.get(store, new Uint8Array(0)), /wrong type/);
-  await assert.rejects(async () => addon.checkout(store, Uint8Array.of(99, 0, 0, 0)), { code: "CORRUPT" });
+  await assert.rejects(async () => addon.checkout(store, Uint8Array.of(99, 0, 0, 0, 0, 0, 0, 0)), { code: "CORRUPT" });
   await addon.closeStore(store);
   await assert.rejects(addon.writeCatalog(store, [["k", Uint8Array.of(1)]], "", ""), { code: "CLOSED" });
 });

@@ -62,12 +62,12 @@ function forgeLastFrame(folder, change) {
   writeFileSync(path, log);
 }
 
-const flip = (payload, at) => {
+const flip = (payload, at, bits = 1) => {
   assert.ok(at >= 0);
-  payload[at] ^= 1;
+  payload[at] ^= bits;
 };
-/** A portable Roaring bitmap without runs, with one container. Its values follow the 16th byte. */
-const BITMAP = Buffer.of(0x3a, 0x30, 0, 0, 1, 0, 0, 0);
+/** The end of a delta that holds only record 1 of segment 1. Its fourth byte is twice that record's ordinal. */
+const BITMAP = Buffer.of(2, 1, 3, 2, 0xff);
 const FORGERIES = {
   "a value": [
     (payload) => flip(payload, payload.lastIndexOf("the last value") + 10),
@@ -78,7 +78,7 @@ const FORGERIES = {
     (payload) => flip(payload, payload.lastIndexOf("the tail of a key")),
     /key index does not lead/,
   ],
-  "a bitmap": [(payload) => flip(payload, payload.indexOf(BITMAP) + 16), /malformed bitmap delta/],
+  "a bitmap": [(payload) => flip(payload, payload.indexOf(BITMAP) + 3, 2), /malformed bitmap delta/],
 };
 
 for (const [what, [change, problem]] of Object.entries(FORGERIES)) {

@@ -44,6 +44,15 @@ Napi::Value try_sync(Call call) {
   return object;
 }
 
+// Takes a store, and the least version and segment that it may give out from now on.
+Napi::Value skip_numbers(Call call) {
+  Change change;
+  change.counters.version = whole_number(call[1], kVersionLimit);
+  change.counters.segment = whole_number(call[2], kSegmentLimit);
+  object_of<Store>(call[0])->commit(change, {}, {});
+  return call.Env().Undefined();
+}
+
 Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
   auto controls = Napi::Object::New(env);
   define(controls, "trail", describe_trail);
@@ -89,6 +98,7 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
   define(controls, "trySync", try_sync);
   exports.Set("disk", controls);
   exports.Set("tableMap", table_map_calls(env));
+  define(exports, "skipNumbers", skip_numbers);
   define(exports, "setQuickBudget", [](Call call) {
     QuickAttempt::set_budget(whole_number(call[0], QuickAttempt::kBudget));
     return call.Env().Undefined();
