@@ -110,7 +110,7 @@ RecordSet Draft::store_records(const Table& table, Batch rows, const SortedKeys*
   constexpr size_t kManyRows = size_t{1} << 14;
   for_each_in_parallel(keys == nullptr ? 1 : 2, count >= kManyRows, [&](size_t task) {
     if (task == 0) {
-      groups = make_groups(first, tags, rows);
+      groups = make_groups(first, tags, rows, &large_values);
       return;
     }
     RunBuilder builder(pool, false);

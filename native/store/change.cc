@@ -78,19 +78,6 @@ uint64_t Change::backlog_bytes() const {
   return bytes;
 }
 
-void Change::move_out_of_packs_before(BufferPool& pool, uint32_t pack) {
-  for (GroupPointer& group : groups) {
-    // The outline is written after the data, so it lies in no earlier pack.
-    if (!group->data.lies_before(pack)) continue;
-    group = write_to_packs(pool, read_needed(pool, *group, group->records()), false).front();
-  }
-  for_each_index(*this, [&](auto /*id*/, auto& pieces) {
-    for (auto& piece : pieces) {
-      if (piece->lies_before(pack)) piece = copy_to_packs(pool, piece);
-    }
-  });
-}
-
 void Change::encode(Buffer& out) const {
   counters.encode(out);
   for (const GroupPointer& group : groups) {

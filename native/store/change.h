@@ -48,8 +48,6 @@ struct Change {
   [[nodiscard]] uint64_t packed_bytes() const;
   // What this change adds to Store::backlog(), besides the size of its log record.
   [[nodiscard]] uint64_t backlog_bytes() const;
-  // Copies the parts that lie in packs before `pack` into new pages.
-  void move_out_of_packs_before(BufferPool& pool, uint32_t pack);
   void encode(Buffer& out) const;
   // `format_version` is that of the file which holds the change.
   static Change decode(BufferPool& pool, ByteReader& in, uint32_t format_version);

@@ -6,8 +6,8 @@
 
 namespace coppice {
 
-// The row groups and index runs of a store between two compactions. Commits add to the current generation, and a
-// compaction starts the next.
+// The row groups and index runs of a store between two steps of compaction. Commits add to the current generation,
+// and each step starts the next.
 //
 // Ownership: the Store holds the current generation, and each View holds the one that it reads. A holder can read
 // everything that the generation lists, even after a compaction has removed its packs. The disk space of those packs is
@@ -47,7 +47,8 @@ class Generation : public std::enable_shared_from_this<Generation> {
     Change::for_each_index(change, [&](auto id, const auto& pieces) { stack(id).add(pieces); });
   }
 
-  // Holds the leases of the packs that a compaction is about to remove, so that this generation can still read them.
+  // Holds the leases of the packs that a compaction may remove, now or later, so that this generation can still read
+  // them.
   void keep(std::vector<PackLease> leases) {
     const std::lock_guard lock(mutex_);
     leases_ = std::move(leases);

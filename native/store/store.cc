@@ -174,11 +174,11 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     change.counters.raise_to(counters_);
   }
   const uint64_t packed_bytes = change.packed_bytes();
+  std::vector<std::shared_ptr<Generation>> shared_from;
   while (true) {
-    // A transaction may have written its pages before a compaction began.
-    const uint32_t first_open_pack = first_open_pack_;
     if (packed_bytes > 0) {
-      change.move_out_of_packs_before(pool_, first_open_pack);
+      // A compaction may have taken the packs that hold the transaction's pages, or the large values that it shares.
+      move_out_of_closed_packs(change, shared_from);
       packs_.sync();
     }
     Buffer record;
@@ -188,7 +188,7 @@ void Store::commit(Change change, const Notes& notes, const sorted_map::Entries&
     const std::shared_lock gate(commit_gate_);
     turnstile.unlock();
     check_open();
-    if (packed_bytes > 0 && first_open_pack != first_open_pack_) continue;
+    if (packed_bytes > 0 && !closed_packs_of(change).empty()) continue;
     point_at(change, [&] {
       try {
         log_->append(record.bytes());

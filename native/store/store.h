@@ -18,13 +18,28 @@ struct StoreOptions {
   SnapshotPolicy snapshots;
 };
 
-// The packs that a compaction will replace, and their content when the compaction began.
-struct OldPacks {
-  // The old packs are those with a smaller number.
-  uint32_t end = 0;
+class Store;
+
+// Marks a compaction as running until it is destroyed. It must not outlive its store.
+class CompactionLock {
+ public:
+  CompactionLock(Store& store, uint32_t end) : store_(store), end_(end) {}
+  ~CompactionLock();
+  CompactionLock(const CompactionLock&) = delete;
+  CompactionLock& operator=(const CompactionLock&) = delete;
+
+  // The compaction may replace the packs that have a smaller number.
+  [[nodiscard]] uint32_t end() const { return end_; }
+
+ private:
+  Store& store_;
+  const uint32_t end_;
+};
+
+struct CompactionStart {
+  std::unique_ptr<const CompactionLock> lock;
+  // All that the store held at that moment, including what was still in memory.
   Change content;
-  // All of the layout's notes at that time, including those that were still in memory.
-  Runs notes;
 };
 
 // A consistent snapshot of a repository's files, for backup and verification.
@@ -102,20 +117,37 @@ class Store final : private LayoutHost {
   // pause only while the log switches files. A failure loses nothing, because the log files are removed last.
   void checkpoint();
 
-  // The next three methods are the steps of a compaction; see Compaction.
+  // The next three methods are for a Compaction.
   //
-  // Makes a checkpoint and starts a new pack. Until leave_packs(), no new commit points into an earlier pack.
-  [[nodiscard]] std::shared_ptr<const OldPacks> take_packs();
-  // Makes a checkpoint in which `copy` replaces the content of the old packs, starts a new generation, and removes the
-  // old packs. If the checkpoint fails, the store goes on with the old packs and holds nothing of `copy`.
-  void replace_packs(const OldPacks& old, const Change& copy);
-  // Ends the compaction. It must be called whether or not the packs were replaced.
-  void leave_packs(const OldPacks& old) noexcept;
+  // Makes a checkpoint and starts a new pack. While the lock is held, checkpoints join nothing that lies in the earlier
+  // packs.
+  [[nodiscard]] CompactionStart start_compaction();
+  // Begins a step. No commit points into these packs from now on, unless the compaction ends without replacing them.
+  void close_packs(const CompactionLock& compaction, PackSet packs);
+  // Ends a step. Makes a checkpoint of what `rewrite` returns for the store's content, starts a new generation, and
+  // removes the closed packs. `rewrite` is called twice, the second time while commits wait. If the checkpoint fails,
+  // the store goes on with its old content.
+  void replace_closed_packs(const CompactionLock& compaction, const std::function<Change(Change)>& rewrite);
 
   // Waits for commits and checkpoints under way, and releases the lock even if it throws.
   void close();
 
  private:
+  friend class CompactionLock;
+
+  // The packs that no commit may point into.
+  struct ClosedPacks {
+    // Compactions have replaced the packs before `end`, apart from the `spared`.
+    uint32_t end = 0;
+    PackSet spared;
+    // Those that the current step of a compaction is copying.
+    PackSet in_step;
+
+    [[nodiscard]] bool contains(uint32_t pack) const {
+      return in_step.contains(pack) || (pack < end && !spared.contains(pack));
+    }
+  };
+
   // The key, among the layout's notes, of the set of erased records.
   static constexpr std::string_view kErasedKey = "e";
 
@@ -142,11 +174,16 @@ class Store final : private LayoutHost {
   };
   // These need maintenance_mutex_.
   Checkpoint prepare_checkpoint();
+  void join_tiny_groups(Groups& listed);
   void publish(const Checkpoint& checkpoint);
   void apply(const Change& change);
   void show_erased(RecordSet all);
   Change capture();
   void check_open() const;
+  void end_compaction(const CompactionLock& compaction) noexcept;
+  [[nodiscard]] PackSet closed_packs_of(const Change& change);
+  // Adds to `shared_from` the generations whose large values `change` now shares.
+  void move_out_of_closed_packs(Change& change, std::vector<std::shared_ptr<Generation>>& shared_from);
 
   // Takes `count` numbers below `limit` from a counter, and returns the first. It needs state_mutex_.
   static uint64_t take_numbers(uint64_t& counter, uint64_t count, uint64_t limit, std::string_view what);
@@ -165,10 +202,6 @@ class Store final : private LayoutHost {
   std::atomic<uint64_t> backlog_bytes_ = 0;
   std::atomic<uint64_t> logged_bytes_ = 0;
   std::atomic<uint64_t> notes_read_ = 0;
-  // No commit may point into a pack with a smaller number. It rises only while commit_gate_ is held exclusively.
-  std::atomic<uint32_t> first_open_pack_ = 0;
-  // A compaction has replaced the earlier packs.
-  std::atomic<uint32_t> replaced_before_ = 0;
   // The runs in earlier packs are being compacted, so a checkpoint leaves them as they are. Zero if none are.
   std::atomic<uint32_t> compacting_before_ = 0;
 
@@ -185,8 +218,10 @@ class Store final : private LayoutHost {
   Counters counters_;
   // It is replaced only while all the locks are held.
   std::shared_ptr<Generation> generation_ = std::make_shared<Generation>(0);
-  // The old packs of the latest compaction.
-  std::weak_ptr<const OldPacks> compacting_;
+  // The lock of the running compaction, if there is one.
+  const CompactionLock* compacting_ = nullptr;
+  // It grows only while commit_gate_ is held exclusively.
+  ClosedPacks closed_packs_;
   RecordSet erased_;
   // For each segment, one past its last erased ordinal. No row group may hold that record any more, but its id must not
   // be given out again.

@@ -1,11 +1,29 @@
 // The part of Store that makes checkpoints.
 #include "store/store.h"
+#include "store/tiny_groups.h"
 
 namespace coppice {
 
 void Store::checkpoint() {
   const std::lock_guard maintenance(maintenance_mutex_);
-  publish(prepare_checkpoint());
+  Checkpoint checkpoint = prepare_checkpoint();
+  // The checkpoint is complete without the join, which therefore must not make it fail.
+  if (compacting_before_ == 0) ignoring_failure([&] { join_tiny_groups(checkpoint.manifest.content.groups); });
+  publish(checkpoint);
+}
+
+void Store::join_tiny_groups(Groups& listed) {
+  constexpr size_t kMostBytes = size_t{4} << 20;
+  // The old groups take space until the next compaction, which a nearly full disk cannot spare.
+  if (directory_.free_bytes().value_or(UINT64_MAX) < 4 * kMostBytes) return;
+  const Groups joined = write_to_packs(pool_, join_tiny_groups_in_packs(pool_, listed, kMostBytes), true);
+  if (joined.empty()) return;
+  GroupDirectory all;
+  all.put(listed);
+  all.put(joined);
+  Groups after = all.all();
+  generation_->groups().put(joined);
+  listed = std::move(after);
 }
 
 Store::Checkpoint Store::prepare_checkpoint() {

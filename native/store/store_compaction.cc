@@ -1,77 +1,89 @@
-// The part of Store that hands packs to a Compaction, and replaces them with its copy.
+// The part of Store that hands packs to a Compaction, replaces them with its copies, and keeps commits out of them.
 #include "io/format.h"
+#include "store/relocation.h"
 #include "store/store.h"
 
 namespace coppice {
-namespace {
 
-// A generation that has `copy` in place of all that `content` has in the packs before `end`.
-std::shared_ptr<Generation> with_copy(uint64_t number, Change content, uint32_t end, const Change& copy) {
-  std::erase_if(content.groups, [&](const GroupPointer& group) { return group->data.lies_before(end); });
-  Change::for_each_index(content, [&](auto /*id*/, auto& pieces) {
-    std::erase_if(pieces, [&](const auto& piece) { return piece->lies_before(end); });
-  });
-  auto generation = std::make_shared<Generation>(number);
-  generation->add(copy);
-  generation->add(content);
-  return generation;
-}
+CompactionLock::~CompactionLock() { store_.end_compaction(*this); }
 
-}  // namespace
-
-std::shared_ptr<const OldPacks> Store::take_packs() {
+CompactionStart Store::start_compaction() {
   const std::lock_guard maintenance(maintenance_mutex_);
   publish(prepare_checkpoint());
-  auto old = std::make_shared<OldPacks>();
   const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
-  old->end = packs_.start_next();
-  old->content = capture();
-  old->notes = old->content.maps[MapId::kLayoutNotes];
-  std::erase_if(old->content.groups, [](const GroupPointer& group) { return group->data.in_memory(); });
-  Change::for_each_index(old->content, [](auto /*id*/, auto& pieces) { pieces = placed(pieces, false); });
+  CompactionStart start{std::make_unique<const CompactionLock>(*this, packs_.start_next()), capture()};
   const std::lock_guard lock(state_mutex_);
-  compacting_ = old;
-  compacting_before_ = first_open_pack_ = old->end;
-  return old;
+  compacting_ = start.lock.get();
+  compacting_before_ = start.lock->end();
+  closed_packs_.in_step.clear();
+  return start;
 }
 
-void Store::replace_packs(const OldPacks& old, const Change& copy) {
+void Store::close_packs(const CompactionLock& compaction, PackSet packs) {
+  const std::lock_guard turnstile(turnstile_);
+  const std::lock_guard gate(commit_gate_);
+  check_open();
+  const std::lock_guard lock(state_mutex_);
+  check_contract(compacting_ == &compaction, "two compactions at once");
+  closed_packs_.in_step = std::move(packs);
+}
+
+void Store::replace_closed_packs(const CompactionLock& compaction, const std::function<Change(Change)>& rewrite) {
   const std::lock_guard maintenance(maintenance_mutex_);
-  check_contract(compacting_before_ == old.end, "two compactions at once");
   const auto replaced = generation();
-  const uint64_t number = replaced->number() + 1;
-  std::vector<PackLease> leases = packs_.lease_before(old.end);
+  std::vector<PackLease> leases = packs_.lease_before(compaction.end());
+  const std::vector<uint32_t> present = directory_.numbers(format::kPackPrefix);
+  PackSet packs;
+  ClosedPacks closed{.end = compaction.end(), .spared = {}, .in_step = {}};
+  {
+    const std::lock_guard lock(state_mutex_);
+    check_contract(compacting_ == &compaction, "two compactions at once");
+    packs = closed_packs_.in_step;
+    for (const uint32_t pack : present) {
+      if (pack < closed.end && !closed_packs_.contains(pack)) closed.spared.insert(pack);
+    }
+  }
   Checkpoint checkpoint = prepare_checkpoint();
-  Change& listed = checkpoint.manifest.content;
-  const Counters counters = listed.counters;
-  listed = with_copy(number, std::move(listed), old.end, copy)->content();
-  listed.counters = counters;
+  checkpoint.manifest.content = rewrite(std::move(checkpoint.manifest.content));
   publish(checkpoint);
 
-  replaced_before_ = old.end;
   replaced->keep(std::move(leases));
   {
+    const auto next = std::make_shared<Generation>(replaced->number() + 1);
     const std::lock_guard turnstile(turnstile_);
     const std::lock_guard gate(commit_gate_);
-    const auto next = with_copy(number, capture(), old.end, copy);
+    next->add(rewrite(capture()));
     const std::lock_guard lock(state_mutex_);
     generation_ = next;
-  }
-  PackSet packs;
-  for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
-    if (pack < old.end) packs.insert(pack);
+    closed_packs_ = std::move(closed);
   }
   packs_.remove_all(packs);
 }
 
-void Store::leave_packs(const OldPacks& old) noexcept {
+void Store::end_compaction(const CompactionLock& compaction) noexcept {
   // A compaction may be destroyed after the next has begun.
   const std::lock_guard lock(state_mutex_);
-  if (compacting_.lock().get() != &old) return;
+  if (compacting_ != &compaction) return;
+  compacting_ = nullptr;
   compacting_before_ = 0;
-  // If the packs stay, a transaction that has written to them need not copy its pages.
-  first_open_pack_ = replaced_before_.load();
+  // These packs stay, so a transaction that has written to them need not copy its pages.
+  closed_packs_.in_step.clear();
+}
+
+PackSet Store::closed_packs_of(const Change& change) {
+  PackSet packs;
+  change.for_each_packed_block([&](const Block& block) { packs.insert(block.page.pack); });
+  const std::lock_guard lock(state_mutex_);
+  std::erase_if(packs, [&](uint32_t pack) { return !closed_packs_.contains(pack); });
+  return packs;
+}
+
+void Store::move_out_of_closed_packs(Change& change, std::vector<std::shared_ptr<Generation>>& shared_from) {
+  for (PackSet packs = closed_packs_of(change); !packs.empty(); packs = closed_packs_of(change)) {
+    const auto current = shared_from.emplace_back(generation());
+    move_out_of_packs(pool_, packs, current->groups(), change);
+  }
 }
 
 }  // namespace coppice

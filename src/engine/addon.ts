@@ -129,10 +129,14 @@ export interface Addon {
   cutVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   forgetVersions(store: Store, versions: Uint8Array, entries: CatalogEntries): Promise<void>;
   /** See `native/store/compaction.h`. */
-  measureWaste(store: Store): Promise<{ unusedBytes: number; packBytes: number }>;
-  checkRoomToCompact(store: Store, heads: Uint8Array): Promise<void>;
-  startCompaction(store: Store, heads: Uint8Array): Promise<Handle<"compaction">>;
-  compactMore(compaction: Handle<"compaction">): Promise<boolean>;
+  measureWaste(store: Store, leastBytes: number): Promise<{ unusedBytes: number; packBytes: number }>;
+  checkRoomToCompact(store: Store, scope: number, heads: Uint8Array): Promise<void>;
+  startCompaction(store: Store, scope: number, heads: Uint8Array): Promise<Handle<"compaction">>;
+  compactMore(compaction: Handle<"compaction">): Promise<{ isDone: boolean; finishedSteps: number; copyBytes: number }>;
+  /** The size of the packs that have been removed, but that a reader still holds open. */
+  removedPackBytes(store: Store): number;
+  setLeastPackBytes(store: Store, bytes: number): void;
+  countRowGroups(store: Store): number;
 
   /** See `native/store/file_check.h` and `native/ops/index_check.h`. */
   startFileCheck(store: Store): Promise<Handle<"file check">>;

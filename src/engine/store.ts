@@ -11,9 +11,9 @@ import {
 } from "./addon.js";
 import { ByteReader } from "./bytes.js";
 import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
+import { COMPACTION_SCOPES, type CompactionRequest, runCompaction } from "./compaction.js";
 import { Draft } from "./draft.js";
 import { StoreMaintenance } from "./maintenance.js";
-import type { Check } from "./pace.js";
 import { Upgrade, type UpgradeListener } from "./upgrade.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
@@ -36,6 +36,9 @@ export interface StoreOptions {
   readonly snapshotThreshold: number;
   readonly onUpgrade?: UpgradeListener;
 }
+
+/** Less waste than this is not worth measuring, or a compaction that nobody asked for. */
+export const LEAST_WASTE_BYTES = 16 << 20;
 
 function encodeVersions(versions: readonly number[]): Uint8Array {
   return new Uint8Array(BigUint64Array.from(versions, BigInt).buffer);
@@ -149,32 +152,31 @@ export class Store {
     return this.#write(() => addon.forgetVersions(this.#handle, encodeVersions(versions), entries));
   }
 
-  /** Estimates how many bytes of the packs a compaction would free. */
+  /** Estimates how many bytes of the packs a compaction would free. It gives 0 if they hold under `LEAST_WASTE_BYTES`. */
   async measureWaste(): ReturnType<typeof addon.measureWaste> {
-    const { unusedBytes, packBytes } = await addon.measureWaste(this.#handle);
-    return { unusedBytes: unusedBytes - this.#unusedAfterCompaction, packBytes };
+    const { unusedBytes, packBytes } = await addon.measureWaste(this.#handle, LEAST_WASTE_BYTES);
+    return { unusedBytes: Math.max(0, unusedBytes - this.#unusedAfterCompaction), packBytes };
   }
 
-  /** Throws IO_ERROR if the disk seems too full for `compact`. */
+  /** Throws IO_ERROR if the disk seems too full to compact everything. */
   checkRoomToCompact(heads: readonly number[]): Promise<void> {
-    return addon.checkRoomToCompact(this.#handle, encodeVersions(heads));
+    return addon.checkRoomToCompact(this.#handle, COMPACTION_SCOPES.indexOf("everything"), encodeVersions(heads));
   }
 
-  /**
-   * Checks for room, and copies the data in use to new packs. The rows of the versions `heads` stay quick to read, and
-   * others may be compressed. Only one compaction may run at a time.
-   */
-  async compact(heads: readonly number[], check: Check): Promise<void> {
+  /** Checks for room, and replaces packs with copies of their data in use. Only one compaction may run at a time. */
+  async compact(request: CompactionRequest): Promise<void> {
     await this.#upgrade.run();
-    const compaction = await addon.startCompaction(this.#handle, encodeVersions(heads));
-    this.#checkpoints.noteSuccess();
-    try {
-      do check();
-      while (!(await addon.compactMore(compaction)));
-    } finally {
-      addon.release(compaction);
-    }
-    this.#unusedAfterCompaction = (await addon.measureWaste(this.#handle)).unusedBytes;
+    await runCompaction(this.#handle, encodeVersions(request.heads), request, () => this.#checkpoints.noteSuccess());
+    this.#unusedAfterCompaction = (await addon.measureWaste(this.#handle, LEAST_WASTE_BYTES)).unusedBytes;
+  }
+
+  /** Seals packs at this size. A test or a benchmark can then have many packs in a small repository. */
+  setLeastPackBytes(bytes: number): void {
+    addon.setLeastPackBytes(this.#handle, bytes);
+  }
+
+  countRowGroups(): number {
+    return addon.countRowGroups(this.#handle);
   }
 
   async diskBytes(): Promise<number> {

@@ -114,7 +114,11 @@ class Workload {
   void keep_up() {
     const VersionId head = ledger_.head("main");
     (void)measure_waste(*ledger_.store());
-    for (Compaction compaction(ledger_.store(), {&head, 1}); !compaction.work_more();) continue;
+    // Small packs make a compaction take several steps.
+    ledger_.store()->packs().set_least_sealed_bytes(16 << 10);
+    for (const CompactionScope scope : {CompactionScope::kWorthwhile, CompactionScope::kEverything}) {
+      for (Compaction compaction(ledger_.store(), scope, {&head, 1}); !compaction.work_more();) continue;
+    }
     expect_sound(ledger_);
     if (erased_ == kStretch) return;
     const auto no_drafts = std::apply([](auto&... locks) { return std::scoped_lock(locks...); }, writer_locks_);

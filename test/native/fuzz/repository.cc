@@ -113,7 +113,7 @@ void fuzz_store(Bytes input) {
   tolerating_errors([&] { (void)store->layout().begin("main"); });
   tolerating_errors(
       [&] { (void)search_records(*store, *table, as_bytes(bytes_of(kValueField) + bytes_of(int32_t{3}))); });
-  for (Compaction compaction(store, {}); !compaction.work_more();) continue;
+  for (Compaction compaction(store, CompactionScope::kEverything, {}); !compaction.work_more();) continue;
   store->close();
   const auto reopened = fixture.open();
   read_version(view_at(reopened, table, 1), view_at(reopened, table, kVersions));

@@ -1,0 +1,63 @@
+#include "store/index_rebuild.h"
+
+namespace coppice {
+namespace {
+
+constexpr size_t kEntriesAtOnce = size_t{1} << 18;
+
+}  // namespace
+
+IndexRebuild::IndexRebuild(BufferPool& pool, const Liveness& liveness, Change old, Packing packing)
+    : pool_(pool),
+      liveness_(liveness),
+      old_(std::move(old)),
+      packing_(packing),
+      next_index_(old_.key_indexes.begin()),
+      next_map_(old_.maps.begin()) {}
+
+bool IndexRebuild::work_more() {
+  if (next_index_ != old_.key_indexes.end()) {
+    copy_key_index();
+  } else if (next_map_ != old_.maps.end()) {
+    copy_map();
+  } else {
+    return true;
+  }
+  return false;
+}
+
+void IndexRebuild::copy_key_index() {
+  const auto& [table, levels] = *next_index_;
+  if (!index_copy_) {
+    index_copy_.emplace(
+        pool_, levels,
+        LevelJoin::Options{.to_packs = true,
+                           .packing = packing_,
+                           .keeps_version = [this](VersionId id) { return liveness_.keeps_version(id); },
+                           .keeps_record = [this](RecordId record) { return liveness_.keeps_record(record); }});
+  }
+  if (!index_copy_->work_more(kEntriesAtOnce)) return;
+  if (LevelPointer level = index_copy_->finish()) rebuilt_.key_indexes[table] = {std::move(level)};
+  index_copy_.reset();
+  ++next_index_;
+}
+
+void IndexRebuild::copy_map() {
+  const auto& [map, runs] = *next_map_;
+  MapCopy& copy =
+      map_copy_ ? *map_copy_
+                : map_copy_.emplace(MapCopy{
+                      {pool_, whole_runs(runs), kLeastKey, Access::kScan}, {pool_, true, packing_}, std::nullopt});
+  RunCursor& cursor = copy.cursor;
+  for (size_t entries = 0; !cursor.done() && entries < kEntriesAtOnce; cursor.next(), entries++) {
+    if (copy.last_key == cursor.key().tail) continue;
+    copy.last_key = cursor.key().tail;
+    if (!cursor.value().empty()) copy.builder.add(cursor.key(), cursor.number(), cursor.value());
+  }
+  if (!cursor.done()) return;
+  if (!copy.builder.empty()) rebuilt_.maps[map] = {copy.builder.finish()};
+  map_copy_.reset();
+  ++next_map_;
+}
+
+}  // namespace coppice
