@@ -15,6 +15,8 @@ export interface GcOptions extends Cancellable {
   retainDays?: number | undefined;
   /** Compacts only if that frees at least a quarter of the stored rows' space, and at least 16 MiB. */
   ifDue?: boolean | undefined;
+  /** Rewrites every pack, and not only those of which enough is unused. */
+  full?: boolean | undefined;
 }
 
 export interface GcResult {
@@ -136,6 +138,7 @@ export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
         "How many days the reflog keeps a commit alive. The default is 30, or the server's setting.",
       ),
       ifDue: optionOf(flag, "Compacts only if that frees a quarter of the rows' space, and at least 16 MiB."),
+      full: optionOf(flag, "Rewrites every pack, and not only those of which enough is unused."),
     },
     result: "value",
     permission: "admin",

@@ -34,9 +34,9 @@ export function info(flags: GlobalFlags): Promise<void> {
 }
 
 export function gc(flags: GlobalFlags & GcOptions): Promise<void> {
-  const { retainDays, ifDue } = flags;
+  const { retainDays, ifDue, full } = flags;
   return withRepository(flags, async (repository) => {
-    const result = await repository.gc({ retainDays, ifDue });
+    const result = await repository.gc({ retainDays, ifDue, full });
     const { removedCommits, compacted, bytesBefore, bytesAfter } = result;
     const removed = `removed ${counted(removedCommits, "commit")}`;
     tell(

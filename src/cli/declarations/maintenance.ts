@@ -169,7 +169,8 @@ function declareStorage(program: Command): void {
     async () => (await import("../commands/maintenance.js")).gc,
   )
     .addOption(retainDays())
-    .option("--if-due", "compact only if that frees at least a quarter of the space and at least 16 MiB");
+    .option("--if-due", "compact only if that frees at least a quarter of the space and at least 16 MiB")
+    .option("--full", "rewrite every pack, and not only those of which enough is unused");
 
   declare(
     program,

@@ -1,9 +1,7 @@
 /** `gc`: removes unreachable commits and those that retention drops, then compacts the store to free their space. */
 
-import { setImmediate as nextEventLoopIteration } from "node:timers/promises";
 import type { GcOptions, GcResult } from "../../api/maintenance.js";
-import { collectAllGarbage } from "../../engine/garbage.js";
-import type { Store } from "../../engine/store.js";
+import { LEAST_WASTE_BYTES, type Store } from "../../engine/store.js";
 import { DAY_MS } from "../../util/timers.js";
 import { forgetOldRequests } from "../refs/requests.js";
 import type { MaintenanceContext } from "./context.js";
@@ -11,10 +9,8 @@ import { applyRetention } from "./retention.js";
 import { removeUnreachable } from "./unreachable.js";
 
 const DEFAULT_RETAIN_DAYS = 30;
-/**
- * A compaction rewrites all live data, so it is due only if it frees both this share of the packs and this many bytes.
- */
-const [DUE_SHARE, DUE_BYTES] = [1 / 4, 16 << 20];
+/** A compaction is due if this share of the packs is unused. */
+const DUE_SHARE = 1 / 4;
 
 /** This catalog key exists from an erasure until a compaction has removed the erased records from the disk. */
 export const PURGE_KEY = "p";
@@ -24,7 +20,7 @@ export type { MaintenanceContext };
 async function isDue(store: Store): Promise<boolean> {
   if (await store.readCatalog(PURGE_KEY)) return true;
   const { unusedBytes, packBytes } = await store.measureWaste();
-  return unusedBytes >= Math.max(DUE_BYTES, packBytes * DUE_SHARE);
+  return unusedBytes >= Math.max(LEAST_WASTE_BYTES, packBytes * DUE_SHARE);
 }
 
 export async function headVersions({ refs, commits }: MaintenanceContext): Promise<number[]> {
@@ -32,21 +28,19 @@ export async function headVersions({ refs, commits }: MaintenanceContext): Promi
   return [...new Set(heads.map(({ version }) => version))];
 }
 
-export async function compact(context: MaintenanceContext): Promise<void> {
+/** It rewrites every pack if `full` is set, or if the packs may still hold erased records. */
+export async function compact(context: MaintenanceContext, full = false): Promise<void> {
   const { store, commits, check } = context;
-  await store.compact(await headVersions(context), check);
-  // Deleted packs use disk space until their last reader is gone, and the next write may need that space.
-  commits.dropViews();
-  collectAllGarbage();
-  // The collected handles are finalized in the next iteration of the event loop.
-  await nextEventLoopIteration();
-  if (await store.readCatalog(PURGE_KEY)) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
+  const mustPurge = (await store.readCatalog(PURGE_KEY)) !== undefined;
+  const scope = full || mustPurge ? "everything" : "worthwhile";
+  await store.compact({ scope, heads: await headVersions(context), check, dropViews: () => commits.dropViews() });
+  if (mustPurge) await store.writeCatalog([[PURGE_KEY, new Uint8Array(0)]]);
 }
 
 /** Runs `gc`. Calls must not overlap. */
 export async function collect(
   context: MaintenanceContext,
-  { retainDays = DEFAULT_RETAIN_DAYS, ifDue }: GcOptions,
+  { retainDays = DEFAULT_RETAIN_DAYS, ifDue, full }: GcOptions,
 ): Promise<GcResult> {
   const { store, check } = context;
   check();
@@ -55,6 +49,6 @@ export async function collect(
   const removedCommits = unreachable + (await applyRetention(context));
   await forgetOldRequests(store, check);
   const compacted = !ifDue || (await isDue(store));
-  if (compacted) await compact(context);
+  if (compacted) await compact(context, full);
   return { removedCommits, compacted, bytesBefore, bytesAfter: await store.diskBytes() };
 }
