@@ -42,8 +42,12 @@ Liveness::Liveness(Store& store, const Change& content) : erased_(store.erased()
   };
   needed_ = store.layout().records_needed(read_notes) - erased_;
   dead_ = records_in(content.groups) - needed_;
-  read_notes(kVersionPrefix,
-             [&](std::string_view key, std::string_view /*note*/) { versions_.push_back(version_in_key(key)); });
+  versions_ = store.layout().versions_in_use(read_notes);
+  // A rebuild leaves the levels in memory as they are, so it must keep the versions on which they build.
+  for (const auto& [table, levels] : content.key_indexes) {
+    std::ranges::copy(bases_of(store.pool(), placed(levels, true)), std::back_inserter(versions_));
+  }
+  std::ranges::sort(versions_);
 }
 
 double live_share(BufferPool& pool, const Liveness& liveness, const Levels& levels) {
