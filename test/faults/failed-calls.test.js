@@ -38,9 +38,9 @@ async function attempt(folder, options, run) {
 }
 
 for (const [layout, prepared] of Object.entries(PREPARED)) {
-  for (const [name, { startsEmpty, includesOpening, options, run }] of operationsOn(layout)) {
+  for (const [name, { startsEmpty, startsFrom, includesOpening, options, run }] of operationsOn(layout)) {
     test(`a failure of any I/O call of ${name} leaves the state before or after: ${layout}`, async () => {
-      const start = startsEmpty ? undefined : prepared;
+      const start = startsEmpty ? undefined : (startsFrom?.[layout] ?? prepared);
       const before = await using(copyOf(start), { layout }, observe);
       const untroubled = copyOf(start);
       disk.fail(Number.MAX_SAFE_INTEGER, FAULTS.error);
@@ -64,7 +64,7 @@ for (const [layout, prepared] of Object.entries(PREPARED)) {
           const [found, later] = await recover(folder, layout, message);
           if (!isDeepStrictEqual(found, after)) assert.deepEqual(found, isAcknowledged ? after : before, message);
           // A write that found no space leaves no doubt. An erasure fails in its compaction with the row already hidden.
-          if (fault === "no space" && kind === "write" && !isAcknowledged && name !== "an erasure")
+          if (fault === "no space" && kind === "write" && !isAcknowledged && !name.startsWith("an erasure"))
             assert.deepEqual(found, before, message);
           // What was built on the remains of a failed write must be durable in its own right.
           if (kind === "sync" || kind === "write") {

@@ -9,9 +9,9 @@ import { copyOf, OPERATIONS, observe, operationsOn, PREPARED, recover, using } f
 const VARIANTS = GARBLES + Math.ceil(EFFORT);
 
 for (const [layout, prepared] of Object.entries(PREPARED)) {
-  for (const [name, { startsEmpty, options, run }] of operationsOn(layout)) {
+  for (const [name, { startsEmpty, startsFrom, options, run }] of operationsOn(layout)) {
     test(`a power cut at any point of ${name} leaves the state before or after: ${layout}`, async () => {
-      const start = startsEmpty ? undefined : prepared;
+      const start = startsEmpty ? undefined : (startsFrom?.[layout] ?? prepared);
       const before = await using(copyOf(start), { layout }, observe);
       const folder = copyOf(start);
       disk.cutPowerThroughout(folder, VARIANTS, SEED << 16);

@@ -4,10 +4,17 @@ import { define, times } from "../support/repositories.js";
 
 const orNull = (...values) => fc.constantFrom(null, ...values);
 
+/** These are stored outside their row groups, and differ only at the end. */
+const LARGE = ["a", "b"].map((last) => last.padStart(32 << 10, "large"));
+
 const FIELDS = {
   plain: {
     key: { id: fc.integer({ min: -2, max: 9 }) },
-    values: { n: orNull(0, 1, 2 ** 31 - 1), f: orNull(0, -0, Number.NaN, 1.5), s: orNull("", "a", "ü".repeat(300)) },
+    values: {
+      n: orNull(0, 1, 2 ** 31 - 1),
+      f: orNull(0, -0, Number.NaN, 1.5),
+      s: orNull("", "a", "ü".repeat(300), ...LARGE),
+    },
   },
   composite: {
     key: {
@@ -96,7 +103,7 @@ export const steps = fc.array(
     step(2, "rowHistory", { commit: pick, row: pick, table: fc.constantFrom(...Object.keys(TABLES)) }),
     step(1, "timeline", { commit: pick, since: pick, table: fc.constantFrom(...Object.keys(TABLES)) }),
     step(1, "watch", { branch: pick, after: pick }),
-    step(2, "collect", { removes: fc.boolean() }),
+    step(2, "collect", { removes: fc.boolean(), full: fc.boolean() }),
     step(1, "reopen"),
   ),
   { minLength: 20, maxLength: 70, size: "max" },

@@ -1,6 +1,7 @@
 // Runs steps on a repository and on the model, and compares them after each.
 import assert from "node:assert/strict";
 import { inspect } from "node:util";
+import { withSmallPacks } from "../support/packs.js";
 import { collect, fails, LAYOUTS, newFolder, rowsOf, WAYS } from "../support/repositories.js";
 import { ancestors, bestCommonAncestors, countOps, ModelTable, sameRow } from "./model.js";
 import { changesOf, commitThatSet, lineTo, runsOf } from "./past.js";
@@ -8,6 +9,7 @@ import { TABLES } from "./steps.js";
 
 /** Far less than one page, so that nearly every read evicts and most commits reach a pack. */
 const TINY = { bufferPoolBytes: 2048, writeBufferBytes: 4096, snapshotPolicy: "periodic", snapshotThreshold: 5 };
+const PACK_BYTES = 16 << 10;
 const SIGNATURE = { author: "model", message: "step", date: "2026-01-01" };
 /** Rows in an order that depends only on their values. */
 const canonical = (rows) => rows.map((row) => inspect(row, { sorted: true, depth: 4 })).sort();
@@ -283,15 +285,15 @@ export class Trial {
   }
 
   /** One that removes no commit runs on beside the next steps. */
-  async collect({ removes }) {
+  async collect({ removes, full }) {
     await this.collecting;
     if (!removes) {
-      this.collecting = this.repo.gc();
+      this.collecting = this.repo.gc({ full });
       return void this.collecting.catch(() => {});
     }
     const reachable = new Set([...this.branches.values()].flatMap((head) => [...ancestors(head)]));
     const unreachable = new Set(this.commits.filter((commit) => !reachable.has(commit)));
-    assert.equal((await this.repo.gc({ retainDays: 0 })).removedCommits, unreachable.size);
+    assert.equal((await this.repo.gc({ retainDays: 0, full })).removedCommits, unreachable.size);
     for (const { id } of unreachable) await fails(this.repo.resolve(id), "UNKNOWN_REVISION");
     if (unreachable.size > 0) this.seen.add("removed by gc");
     this.commits = this.commits.filter((commit) => reachable.has(commit));
@@ -301,6 +303,8 @@ export class Trial {
     await this.collecting;
     await this.close?.();
     Object.assign(this, await WAYS[this.way](this.folder, { ...TINY, ...LAYOUTS[this.layout] }));
+    // A compaction then takes several steps, and leaves some packs alone.
+    if (this.way === "embedded") withSmallPacks(this.repo, PACK_BYTES);
   }
 
   async checkEverything() {
