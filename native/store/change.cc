@@ -16,14 +16,12 @@ void Counters::raise_to(const Counters& other) {
   sequence = std::max(sequence, other.sequence);
   segment = std::max(segment, other.segment);
   version = std::max(version, other.version);
-  pack = std::max(pack, other.pack);
 }
 
 void Counters::encode(Buffer& out) const {
   out.put(sequence);
   out.put(segment);
   out.put(version);
-  out.put(pack);
 }
 
 Counters Counters::decode(ByteReader& in, uint32_t format_version) {
@@ -37,7 +35,6 @@ Counters Counters::decode(ByteReader& in, uint32_t format_version) {
   counters.segment = in.get<SegmentId>();
   counters.version = in.get<VersionId>();
   check_stored(counters.segment <= kSegmentLimit && counters.version <= kVersionLimit, "counter");
-  counters.pack = in.get<uint32_t>();
   return counters;
 }
 

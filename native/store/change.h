@@ -15,8 +15,6 @@ struct Counters {
   uint64_t sequence = 1;
   SegmentId segment = 1;
   VersionId version = 1;
-  // Format 1 does not store it.
-  uint32_t pack = 1;
 
   // Raises each counter to at least that of `other`.
   void raise_to(const Counters& other);
@@ -24,7 +22,7 @@ struct Counters {
   static Counters decode(ByteReader& in, uint32_t format_version);
 };
 
-// A set of additions to a store that become durable together. A log record is one Change, and the manifest is a Change
+// A set of additions to a store that become durable together. A log record is one Change, and a Manifest has a Change
 // that holds everything. Changes only add, so they may be applied in any order.
 struct Change {
   Counters counters;
