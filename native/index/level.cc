@@ -98,13 +98,14 @@ LevelPointer Level::decode(BufferPool& pool, ByteReader& in) {
   return std::make_shared<const Level>(std::move(level));
 }
 
-size_t first_joinable(const Levels& levels) {
-  size_t first = levels.size();
-  for (uint64_t count = 0; first > 0 && levels[first - 1]->version_count <= kMaxLevelVersions - count; first--) {
+size_t first_joinable(std::span<const LevelPointer> levels) {
+  if (levels.empty()) return 0;
+  size_t first = levels.size() - 1;
+  for (uint64_t count = levels.back()->version_count; first > 0; first--) {
     count += levels[first - 1]->version_count;
+    if (count > Level::max_versions) break;
   }
-  // One level alone can always be rewritten.
-  return first == levels.size() && first > 0 ? first - 1 : first;
+  return first;
 }
 
 std::vector<VersionId> bases_of(BufferPool& pool, const Levels& levels) {

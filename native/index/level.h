@@ -11,6 +11,8 @@
 // entries of other versions.
 #pragma once
 
+#include <atomic>
+
 #include "index/run_slice.h"
 #include "index/version_forest.h"
 
@@ -46,6 +48,10 @@ struct Level {
   // The keys that each version deleted. Only joins read them.
   Runs deletions;
 
+  // Places have 31 bits, and a level's versions are one block. So levels are not joined past this many versions. Tests
+  // lower it.
+  static inline std::atomic<uint64_t> max_versions = uint64_t{1} << 24;
+
   // Both lists of runs are without stamps.
   static LevelPointer of_commit(VersionId id, VersionId base, Runs entries, Runs deletions);
 
@@ -64,11 +70,8 @@ struct Level {
   static LevelPointer decode(BufferPool& pool, ByteReader& in);
 };
 
-// A level's places have 31 bits, and its versions are one block. Levels are not joined past this many versions.
-inline constexpr uint64_t kMaxLevelVersions = uint64_t{1} << 24;
-
-// The first of the newest levels that may be joined into one.
-size_t first_joinable(const Levels& levels);
+// The first of the newest levels that may be joined into one. It is never past the last level.
+size_t first_joinable(std::span<const LevelPointer> levels);
 // The versions of other levels on which these levels build.
 std::vector<VersionId> bases_of(BufferPool& pool, const Levels& levels);
 uint64_t weight_of(const Levels& levels);

@@ -45,7 +45,7 @@ void LevelJoin::place_versions() {
   for (const LevelPointer& level : levels_) {
     std::ranges::copy(by_level.emplace_back(versions_of(pool_, *level)), std::back_inserter(all));
   }
-  // Callers stay within kMaxLevelVersions where they can choose. Past this, a stamp would overflow.
+  // Callers stay within Level::max_versions where they can choose. Past this, a stamp would overflow.
   if (all.size() >= place_of(kLastStamp))
     throw Error(code::kLimitExceeded, "a key index has too many versions to join");
   std::ranges::sort(all, {}, &IndexedVersion::id);
@@ -112,7 +112,7 @@ void LevelJoin::read_key() {
   }
   if (options_.keeps_version && leads_.size() > 1) drop_outdated_leads();
   // Deletions with nothing left to hide would only keep the key on the disk.
-  if (options_.keeps_record && std::ranges::all_of(leads_, [](Lead lead) { return lead.record == 0; })) leads_.clear();
+  if (options_.has_oldest && std::ranges::all_of(leads_, [](Lead lead) { return lead.record == 0; })) leads_.clear();
   std::ranges::sort(leads_,
                     [](Lead a, Lead b) { return a.place != b.place ? a.place < b.place : a.record > b.record; });
   const auto is_repeat = [](Lead a, Lead b) { return a.place == b.place && a.record == b.record; };

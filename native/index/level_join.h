@@ -18,6 +18,8 @@ class LevelJoin {
     // on which a level outside the join builds must be kept.
     std::function<bool(VersionId)> keeps_version = nullptr;
     std::function<bool(uint64_t record)> keeps_record = nullptr;
+    // Whether the levels include the index's oldest, so that a deletion can hide no entry outside them.
+    bool has_oldest = false;
   };
 
   LevelJoin(BufferPool& pool, Levels levels, Options options);

@@ -26,19 +26,38 @@ bool IndexRebuild::work_more() {
   return false;
 }
 
+void IndexRebuild::start_join(const Levels& levels) {
+  const auto left = std::span(levels).first(levels.size() - taken_levels_);
+  const auto part = left.subspan(first_joinable(left));
+  Levels others(left.begin(), part.begin());
+  others.insert(others.end(), levels.end() - static_cast<ptrdiff_t>(taken_levels_), levels.end());
+  other_bases_ = bases_of(pool_, others);
+  std::ranges::sort(other_bases_);
+  taken_levels_ += part.size();
+  const auto keeps_version = [this](VersionId id) {
+    return liveness_.keeps_version(id) || std::ranges::binary_search(other_bases_, id);
+  };
+  index_copy_.emplace(
+      pool_, Levels(part.begin(), part.end()),
+      LevelJoin::Options{.to_packs = true,
+                         .packing = packing_,
+                         .keeps_version = keeps_version,
+                         .keeps_record = [this](RecordId record) { return liveness_.keeps_record(record); },
+                         .has_oldest = taken_levels_ == levels.size()});
+}
+
 void IndexRebuild::copy_key_index() {
   const auto& [table, levels] = *next_index_;
-  if (!index_copy_) {
-    index_copy_.emplace(
-        pool_, levels,
-        LevelJoin::Options{.to_packs = true,
-                           .packing = packing_,
-                           .keeps_version = [this](VersionId id) { return liveness_.keeps_version(id); },
-                           .keeps_record = [this](RecordId record) { return liveness_.keeps_record(record); }});
+  if (!index_copy_) start_join(levels);
+  LevelJoin& join = index_copy_.value();
+  if (!join.work_more(kEntriesAtOnce)) return;
+  if (LevelPointer level = join.finish()) {
+    Levels& rebuilt = rebuilt_.key_indexes[table];
+    rebuilt.insert(rebuilt.begin(), std::move(level));
   }
-  if (!index_copy_->work_more(kEntriesAtOnce)) return;
-  if (LevelPointer level = index_copy_->finish()) rebuilt_.key_indexes[table] = {std::move(level)};
   index_copy_.reset();
+  if (taken_levels_ < levels.size()) return;
+  taken_levels_ = 0;
   ++next_index_;
 }
 

@@ -10,8 +10,8 @@ namespace coppice {
 // A table's key index, or a sorted map.
 using IndexId = std::variant<TableId, MapId>;
 
-// Writes indexes again, each as one level or run. A key index loses the versions and records that are dropped. A map
-// loses the entries that a later one has replaced or removed. For one thread at a time.
+// Writes indexes again, each as one run or as few levels as can be. A key index loses the versions and records that are
+// dropped. A map loses the entries that a later one has replaced or removed. For one thread at a time.
 class IndexRebuild {
  public:
   // `old` has the pieces to rebuild, which must be all of an index's oldest. `liveness` is of the moment at which they
@@ -34,6 +34,7 @@ class IndexRebuild {
     std::optional<std::string> last_key;
   };
 
+  void start_join(const Levels& levels);
   void copy_key_index();
   void copy_map();
 
@@ -42,6 +43,11 @@ class IndexRebuild {
   const Change old_;
   const Packing packing_;
   std::map<TableId, Levels>::const_iterator next_index_;
+  // A key index with too many versions for one level is joined in parts, newest first. This many of its levels are
+  // taken.
+  size_t taken_levels_ = 0;
+  // The versions on which its other parts build, ascending.
+  std::vector<VersionId> other_bases_;
   std::optional<LevelJoin> index_copy_;
   std::map<MapId, Runs>::const_iterator next_map_;
   std::optional<MapCopy> map_copy_;

@@ -4,6 +4,7 @@ import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { addon } from "../../dist/engine/addon.js";
 import { open, pull, push } from "../../dist/index.js";
+import { EmbeddedRepository } from "../../dist/repository/repository.js";
 import { startServer } from "../../dist/server/server.js";
 import { write } from "../support/forks.js";
 import { collect, define, fails, LAYOUTS, load, rowsOf, times } from "../support/repositories.js";
@@ -111,6 +112,22 @@ for (const [name, layout] of Object.entries(LAYOUTS)) {
           assert.deepEqual(await collect(served.log("main")), await collect(repo.log("main")));
         }).finally(() => server.stop());
       });
+    });
+
+    test("a key index with more versions than a level may hold keeps several levels", async (t) => {
+      const [young, old] = [await create(layout), await create(layout)];
+      const run = (folder) =>
+        using(folder, { ...layout, writeBufferBytes: 256 }, async (repo) => {
+          for (const round of [0, 1]) await work(repo, round);
+          await repo.gc({ retainDays: 0, full: true });
+          const { levelWeights } = await EmbeddedRepository.surveyKeyIndex(repo, "t", "main");
+          return levelWeights.length;
+        });
+      assert.equal(await run(young), 1);
+      const usual = addon.setMaxLevelVersions(4);
+      t.after(() => addon.setMaxLevelVersions(usual));
+      assert.ok((await run(old)) > 1);
+      assert.deepEqual(await using(old, layout, observe), await using(young, layout, observe));
     });
 
     test("a repository that has used up its versions says so, and stays readable", async () => {

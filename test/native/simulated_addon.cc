@@ -99,6 +99,8 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
   exports.Set("disk", controls);
   exports.Set("tableMap", table_map_calls(env));
   define(exports, "skipNumbers", skip_numbers);
+  define(exports, "setMaxLevelVersions",
+         [](Call call) { return to_javascript(call.Env(), Level::max_versions.exchange(whole_number(call[0]))); });
   define(exports, "setQuickBudget", [](Call call) {
     QuickAttempt::set_budget(whole_number(call[0], QuickAttempt::kBudget));
     return call.Env().Undefined();
