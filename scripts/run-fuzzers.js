@@ -15,6 +15,9 @@ const RUNS = {
   table: 50_000,
   text: 50_000,
   page: 20_000,
+  planes: 10_000,
+  sectors: 1000,
+  group: 20_000,
 };
 const FINDINGS = "test/native/fuzz/findings";
 

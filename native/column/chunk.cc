@@ -26,8 +26,7 @@ uint8_t* scratch(size_t size) {
 }  // namespace
 
 Chunk::Chunk(const ChunkHeader& header, size_t rows, Bytes group) : header_(header), rows_(rows) {
-  check_stored(uint64_t{header.offset} + header.size <= group.size() && header.type.is_valid(), "chunk");
-  ByteReader in(group.subspan(header.offset, header.size), "chunk");
+  ByteReader in(bytes_in(header, group), "chunk");
   if (has_nulls()) validity_ = in.take(mask_words(rows) * sizeof(uint64_t)).data();
   if (encoding() != Encoding::kPlain) {
     check_stored(encoding() == (type().is_string() ? Encoding::kDictionary : Encoding::kPacked), "chunk");

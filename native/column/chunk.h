@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/error.h"
+#include "base/loader.h"
 #include "column/kernels.h"
 #include "column/selection.h"
 
@@ -48,6 +49,16 @@ class Chunk {
  public:
   // Throws CORRUPT unless every part lies inside `group`.
   Chunk(const ChunkHeader& header, size_t rows, Bytes group);
+  // For a `group` that is loaded on demand. Only the `wanted` rows of the result may be read, and each by itself.
+  static Chunk load_rows(const ChunkHeader& header, size_t rows, Bytes group, RowIndexes wanted, Loader& loader);
+  // Adds the ranges that load_rows() loads first. Strings need more, which those ranges locate.
+  static void locate_rows(const ChunkHeader& header, size_t rows, Bytes group, RowIndexes wanted,
+                          std::vector<Bytes>& ranges);
+  // Throws CORRUPT unless they lie inside `group`.
+  static Bytes bytes_in(const ChunkHeader& header, Bytes group) {
+    check_stored(uint64_t{header.offset} + header.size <= group.size() && header.type.is_valid(), "chunk");
+    return group.subspan(header.offset, header.size);
+  }
 
   [[nodiscard]] const ChunkHeader& header() const { return header_; }
   [[nodiscard]] Type type() const { return header_.type; }

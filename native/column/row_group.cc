@@ -49,7 +49,8 @@ Buffer encode_row_group(std::span<const ColumnTag> tags, const Batch& batch, siz
   return out.capacity() > 2 * out.size() ? Buffer(out.bytes()) : std::move(out);
 }
 
-RowGroupView::RowGroupView(Bytes bytes) : bytes_(bytes) {
+RowGroupView::RowGroupView(Bytes bytes, Loader* loader) : bytes_(bytes), loader_(loader) {
+  if (loader != nullptr) loader->load_one(bytes.first(std::min(bytes.size(), kCountsBytes)));
   ByteReader in(bytes, "row group");
   rows_ = in.get<uint32_t>();
   columns_ = in.get<uint32_t>();
@@ -60,10 +61,58 @@ std::optional<ChunkHeader> RowGroupView::find(uint64_t column_id, size_t likely_
   size_t position = likely_position;
   for (size_t tried = 0; tried < columns_; tried++, position++) {
     if (position >= columns_) position = 0;
+    // A dropped column or two leave the header close by.
+    constexpr size_t kNearbyHeaders = 8;
+    if (tried == kNearbyHeaders) load_summary();
     const ChunkHeader found = header_at(position);
     if (found.column_id == column_id) return found;
   }
   return std::nullopt;
+}
+
+void RowGroupView::load_summary() const {
+  if (loader_ != nullptr) loader_->load_one(bytes_.first(summary_bytes()));
+}
+
+std::vector<Bytes> RowGroupView::ranges_of(std::span<const ChunkHeader> headers) const {
+  std::vector<Bytes> ranges;
+  ranges.reserve(headers.size());
+  for (const ChunkHeader& header : headers) ranges.push_back(Chunk::bytes_in(header, bytes_));
+  return ranges;
+}
+
+void RowGroupView::load_chunks(std::span<const ChunkHeader> headers) const {
+  if (loader_ != nullptr) loader_->load(ranges_of(headers));
+}
+
+void RowGroupView::read_chunks_ahead(std::span<const ChunkHeader> headers) const {
+  if (loader_ != nullptr) loader_->read_ahead(ranges_of(headers));
+}
+
+void RowGroupView::prefetch_rows(RowIndexes wanted) const {
+  if (loader_ == nullptr) {
+    // With more rows than this, one column's cache misses already overlap.
+    constexpr size_t kMaxPrefetchedRows = 4;
+    if (wanted.size() > kMaxPrefetchedRows) return;
+    for (const uint32_t row : wanted) {
+      for (size_t i = 0; i < columns_; i++) Chunk::prefetch(header_at(i), rows_, bytes_, row);
+    }
+    return;
+  }
+  if (loader_->has(bytes_)) return;
+  load_summary();
+  std::vector<Bytes> ranges;
+  for (size_t i = 0; i < columns_; i++) Chunk::locate_rows(header_at(i), rows_, bytes_, wanted, ranges);
+  loader_->load(ranges);
+}
+
+void RowGroupView::read_headers_ahead(Bytes bytes, Loader& loader, std::span<const uint32_t> positions) {
+  std::vector<Bytes> ranges = {bytes.first(std::min(bytes.size(), kCountsBytes))};
+  for (const uint32_t position : positions) {
+    const size_t start = kCountsBytes + position * sizeof(ChunkHeader);
+    if (start + sizeof(ChunkHeader) <= bytes.size()) ranges.push_back(bytes.subspan(start, sizeof(ChunkHeader)));
+  }
+  loader.read_ahead(ranges);
 }
 
 ChunkHeader RowGroupView::search(uint64_t column_id, Type type, size_t likely_position) const {

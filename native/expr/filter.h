@@ -23,6 +23,9 @@ class Filter {
 
   [[nodiscard]] bool keeps_all() const { return !condition_; }
   [[nodiscard]] size_t cost() const { return condition_ ? condition_->cost() : 0; }
+  [[nodiscard]] std::vector<uint32_t> columns() const {
+    return condition_ ? condition_->columns() : std::vector<uint32_t>();
+  }
   [[nodiscard]] bool can_skip_groups() const { return !ranges_.empty(); }
   [[nodiscard]] bool may_match(const HeaderSource& headers, size_t rows) const;
   // Clears the rows for which the condition is not true.

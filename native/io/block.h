@@ -6,6 +6,7 @@
 
 #include "base/buffer.h"
 #include "base/error.h"
+#include "base/loader.h"
 #include "io/page.h"
 
 namespace coppice {
@@ -55,8 +56,16 @@ using VisitBlock = std::function<void(const Block&)>;
 
 // Keeps a block's bytes in memory. Buffer::kSlackBytes past their end are readable.
 struct Pin {
-  std::shared_ptr<const Buffer> owner;
+  std::shared_ptr<const void> owner;
   Bytes bytes;
+};
+
+// Keeps a block's place in memory, though its bytes may not have been read yet.
+struct LazyPin {
+  std::shared_ptr<const void> owner;
+  Bytes unloaded_bytes;
+  // Null if all of the bytes are there. It lasts as long as `owner`, and needs the pool.
+  Loader* loader = nullptr;
 };
 
 }  // namespace coppice

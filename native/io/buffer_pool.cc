@@ -8,53 +8,108 @@
 namespace coppice {
 namespace {
 
+// A page or a block of up to this size is read in one piece.
+constexpr size_t kSmallReadBytes = size_t{8} << 10;
+// After this many, the rest of a page is likely to be needed too.
+constexpr uint32_t kLookupsBeforeWhole = 32;
+constexpr uint32_t kScanMissesBeforeWhole = 8;
+// Each is a mapping, and Linux allows a process 65,530.
+constexpr size_t kMaxPartialPages = 16'384;
+
 uint64_t key_of(const PageLocation& page) { return uint64_t{page.pack} << 32 | page.offset; }
 
 size_t aligned(size_t size) {
   return (size + format::kBlockAlignment - 1) / format::kBlockAlignment * format::kBlockAlignment;
 }
 
-Pin pin_in(std::shared_ptr<const Buffer> owner, const Block& block) {
-  check_stored(uint64_t{block.offset} + block.size <= owner->size(), "block reference");
-  const Bytes bytes = owner->bytes().subspan(block.offset, block.size);
-  return {std::move(owner), bytes};
+LazyPin pin_of(std::shared_ptr<const Buffer> buffer) {
+  const Bytes bytes = buffer->bytes();
+  return {std::move(buffer), bytes};
+}
+
+Bytes block_in(const LazyPin& page, const Block& block) {
+  check_stored(uint64_t{block.offset} + block.size <= page.unloaded_bytes.size(), "block reference");
+  return page.unloaded_bytes.subspan(block.offset, block.size);
+}
+
+LazyPin pin_in(LazyPin page, const Block& block, BufferPool::Extent extent) {
+  page.unloaded_bytes = block_in(page, block);
+  if (page.loader != nullptr && extent == BufferPool::Extent::kAll) {
+    std::exchange(page.loader, nullptr)->load_one(page.unloaded_bytes);
+  }
+  return page;
+}
+
+// A whole page takes one read, and gets memory that is faster to fill and to search.
+bool needs_whole_page(const Block& block, BufferPool::Extent extent) {
+  constexpr size_t kLeastShare = 4;
+  const PageLocation& page = block.page;
+  if (!page.has_sectors || page.size <= kSmallReadBytes) return true;
+  return extent == BufferPool::Extent::kAll && block.size >= page.size / kLeastShare;
 }
 
 }  // namespace
 
 Pin BufferPool::pin(const Block& block, Access access) {
-  return pin_in(block.in_memory() ? block.memory : page(block.page, access), block);
+  LazyPin pin = pin_in(page_of(block, access, Extent::kAll), block, Extent::kAll);
+  return {std::move(pin.owner), pin.unloaded_bytes};
 }
 
-Pin BufferPool::pin(const Block& block, Access access, LastPage& last) {
-  if (block.in_memory()) return pin(block, access);
-  if (!last.bytes || last.location != block.page) {
-    last.bytes = nullptr;
-    last = {block.page, page(block.page, access)};
-  }
-  return pin_in(last.bytes, block);
+bool BufferPool::reads_parts_of(const Block& block) {
+  return !block.in_memory() && block.page.has_sectors && block.size > kSmallReadBytes;
 }
 
-std::shared_ptr<const Buffer> BufferPool::page(const PageLocation& location, Access access) {
-  const uint64_t key = key_of(location);
+LazyPin BufferPool::pin_lazily(const Block& block, Access access) {
+  const Extent extent = reads_parts_of(block) ? Extent::kParts : Extent::kAll;
+  return pin_in(page_of(block, access, extent), block, extent);
+}
+
+LazyPin BufferPool::pin(const Block& block, Access access, Extent extent, LastPage& last) {
+  if (block.in_memory()) return pin_lazily(block, access);
+  if (last.whole.owner && last.location == block.page) return pin_in(last.whole, block, extent);
+  last.whole = {};
+  if (!reads_parts_of(block)) extent = Extent::kAll;
+  LazyPin page = page_of(block, access, extent);
+  if (page.loader == nullptr) last = {block.page, page};
+  return pin_in(std::move(page), block, extent);
+}
+
+LazyPin BufferPool::page_of(const Block& block, Access access, Extent extent) {
+  if (block.in_memory()) return pin_of(block.memory);
+  const uint64_t key = key_of(block.page);
   Evicted evicted;
   std::unique_lock lock(mutex_);
   while (true) {
     if (const auto found = frames_.find(key); found != frames_.end()) {
+      Frame& frame = *found->second;
       if (access == Access::kLookup) protect(found->second);
-      return found->second->bytes;
+      if (frame.page.loader == nullptr || !is_worth_completing(frame, block, access, extent)) return frame.page;
+    } else if (!needs_whole_page(block, extent)) {
+      return admit_partial(block.page, evicted);
     }
     QuickAttempt::will_block();
     if (std::find(loading_.begin(), loading_.end(), key) == loading_.end()) break;
     loaded_.wait(lock);
   }
+  return read_whole(block.page, lock, evicted);
+}
 
+bool BufferPool::is_worth_completing(Frame& frame, const Block& block, Access access, Extent extent) const {
+  // While the pool has room for every page in use, sparing its memory gains nothing.
+  if (access == Access::kLookup && ++frame.lookups > kLookupsBeforeWhole && spanned_bytes_ <= budget_bytes_)
+    return true;
+  if (extent == Extent::kParts || frame.page.loader->has(block_in(frame.page, block))) return false;
+  return needs_whole_page(block, extent) || (access == Access::kScan && ++frame.scan_misses > kScanMissesBeforeWhole);
+}
+
+LazyPin BufferPool::read_whole(const PageLocation& location, std::unique_lock<std::mutex>& lock, Evicted& evicted) {
+  const uint64_t key = key_of(location);
   loading_.push_back(key);
   lock.unlock();
-  std::shared_ptr<const Buffer> bytes;
+  LazyPin page;
   std::exception_ptr failure;
   try {
-    bytes = std::make_shared<const Buffer>(packs_.read(location));
+    page = pin_of(std::make_shared<const Buffer>(packs_.read(location)));
   } catch (...) {
     failure = std::current_exception();
   }
@@ -62,53 +117,100 @@ std::shared_ptr<const Buffer> BufferPool::page(const PageLocation& location, Acc
   std::erase(loading_, key);
   loaded_.notify_all();
   if (failure) std::rethrow_exception(failure);
-  statistics_.bytes_read += bytes->size();
-  admit(key, bytes, evicted);
-  return bytes;
+  statistics_.bytes_read += location.size;
+  admit(key, page, page.unloaded_bytes.size(), evicted);
+  return page;
+}
+
+LazyPin BufferPool::admit_partial(const PageLocation& location, Evicted& evicted) {
+  const auto partial = std::make_shared<PartialPage>(packs_, location, std::bind_front(&BufferPool::note_load, this));
+  LazyPin page{partial, partial->bytes(), partial.get()};
+  admit(key_of(location), page, partial->overhead_bytes(), evicted);
+  return page;
+}
+
+void BufferPool::note_load(const PartialPage& page, size_t read_bytes, size_t added_bytes) {
+  Evicted evicted;
+  const std::lock_guard lock(mutex_);
+  statistics_.bytes_read += read_bytes;
+  const auto found = frames_.find(key_of(page.location()));
+  // Its pins may outlast its place in the pool.
+  if (found == frames_.end() || found->second->page.loader != &page) return;
+  Frame& frame = *found->second;
+  frame.resident_bytes += added_bytes;
+  statistics_.resident_bytes += added_bytes;
+  if (frame.is_protected) protected_bytes_ += added_bytes;
+  limit_protected();
+  make_room(0, evicted);
 }
 
 void BufferPool::protect(Frames::iterator frame) {
   protected_.splice(protected_.end(), frame->is_protected ? protected_ : probation_, frame);
   if (std::exchange(frame->is_protected, true)) return;
-  protected_bytes_ += frame->bytes->size();
-  // A quarter of the pool stays open to new pages.
+  protected_bytes_ += frame->resident_bytes;
+  limit_protected();
+}
+
+// A quarter of the pool stays open to new pages.
+void BufferPool::limit_protected() {
   while (protected_bytes_ > budget_bytes_ - budget_bytes_ / 4) {
     protected_.front().is_protected = false;
-    protected_bytes_ -= protected_.front().bytes->size();
+    protected_bytes_ -= protected_.front().resident_bytes;
     probation_.splice(probation_.end(), protected_, protected_.begin());
   }
 }
 
 BufferPool::Frames::iterator BufferPool::evict(Frames::iterator frame, Evicted& evicted) {
-  evicted.push_back(frame->bytes);
-  statistics_.resident_bytes -= frame->bytes->size();
-  if (frame->is_protected) protected_bytes_ -= frame->bytes->size();
+  evicted.push_back(frame->page.owner);
+  statistics_.resident_bytes -= frame->resident_bytes;
+  spanned_bytes_ -= frame->page.unloaded_bytes.size();
+  if (frame->page.loader != nullptr) partial_pages_--;
+  if (frame->is_protected) protected_bytes_ -= frame->resident_bytes;
   frames_.erase(frame->key);
   return (frame->is_protected ? protected_ : probation_).erase(frame);
 }
 
-void BufferPool::admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted) {
-  // A new page may lie where a reclaimed one did.
-  if (const auto stale = frames_.find(key); stale != frames_.end()) evict(stale->second, evicted);
-  const size_t size = bytes->size();
+void BufferPool::make_room(size_t bytes, Evicted& evicted) {
+  const auto lacks_memory = [&] { return statistics_.resident_bytes + bytes > budget_bytes_; };
   for (Frames* frames : {&probation_, &protected_}) {
-    for (auto frame = frames->begin(); frame != frames->end() && statistics_.resident_bytes + size > budget_bytes_;) {
-      frame = frame->bytes.use_count() > 1 ? std::next(frame) : evict(frame, evicted);
+    for (auto frame = frames->begin();
+         frame != frames->end() && (lacks_memory() || partial_pages_ > kMaxPartialPages);) {
+      const bool stays = frame->page.owner.use_count() > 1 || (frame->page.loader == nullptr && !lacks_memory());
+      frame = stays ? std::next(frame) : evict(frame, evicted);
     }
   }
-  probation_.push_back({key, std::move(bytes), false});
-  statistics_.resident_bytes += size;
+}
+
+void BufferPool::admit(uint64_t key, LazyPin page, size_t resident_bytes, Evicted& evicted) {
+  // A whole page replaces a partial one, and a new page may lie where a reclaimed one did.
+  if (const auto stale = frames_.find(key); stale != frames_.end()) evict(stale->second, evicted);
+  make_room(resident_bytes, evicted);
+  const Frame& frame = probation_.emplace_back(Frame{key, std::move(page), resident_bytes});
+  statistics_.resident_bytes += resident_bytes;
+  spanned_bytes_ += frame.page.unloaded_bytes.size();
+  if (frame.page.loader != nullptr) partial_pages_++;
   frames_[key] = std::prev(probation_.end());
 }
 
 void BufferPool::read_ahead(const Block& block) {
-  if (block.in_memory()) return;
+  if (!block.in_memory()) hint(block.page, {block.offset, size_t{block.offset} + block.size});
+}
+
+void BufferPool::read_page_ahead(const Block& block) {
+  if (!block.in_memory()) hint(block.page, {0, block.page.content_size()});
+}
+
+void BufferPool::hint(const PageLocation& page, ByteRange content) {
   {
     const std::lock_guard lock(mutex_);
-    if (frames_.contains(key_of(block.page))) return;
+    if (const auto found = frames_.find(key_of(page)); found != frames_.end()) {
+      const LazyPin& held = found->second->page;
+      if (held.loader == nullptr || content.end > held.unloaded_bytes.size()) return;
+      if (held.loader->has(held.unloaded_bytes.subspan(content.start, content.size()))) return;
+    }
   }
   QuickAttempt::will_block();
-  packs_.read_ahead(block.page, {0, block.page.content_size()});
+  packs_.read_ahead(page, content);
 }
 
 void BufferPool::write(std::span<Block* const> blocks, Packing packing) {
@@ -139,7 +241,7 @@ void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing
     // First, so that no block points at the new page while the pool may still hold a reclaimed one in its place.
     Evicted evicted;
     const std::lock_guard lock(mutex_);
-    admit(key_of(location), std::move(bytes), evicted);
+    admit(key_of(location), pin_of(std::move(bytes)), size, evicted);
   }
   size_t offset = 0;
   for (Block* block : blocks) {
@@ -158,7 +260,7 @@ void BufferPool::clear() {
   frames_.clear();
   dropped.splice(dropped.end(), probation_);
   dropped.splice(dropped.end(), protected_);
-  protected_bytes_ = 0;
+  protected_bytes_ = spanned_bytes_ = partial_pages_ = 0;
   statistics_.resident_bytes = 0;
 }
 

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <unordered_map>
 
-#include "io/packs.h"
+#include "io/partial_page.h"
 
 namespace coppice {
 
@@ -13,30 +13,39 @@ namespace coppice {
 enum class Access : uint8_t { kScan, kLookup };
 
 // The cache of pages, with a budget in bytes. A pinned page is never evicted. When every page is pinned, the pool
-// exceeds its budget instead of waiting.
+// exceeds its budget instead of waiting. A page with sectors may be partly resident, and is charged for that part.
 //
 // Ownership: the Store owns the pool. A Pin owns a share of its page, so it stays valid after the pool is cleared.
 //
-// Threads: any thread may call any method. Threads that need the same page share one read from the disk.
+// Threads: any thread may call any method. Threads that need the same whole page share one read from the disk.
 //
-// Failure: a page that cannot be read or fails its checksum is not cached, so the next pin() reads it again.
+// Failure: what cannot be read or fails its checksum is not cached, so the next pin() reads it again.
 class BufferPool {
  public:
   struct Statistics {
     uint64_t resident_bytes = 0;
+    // As stored in the packs.
     uint64_t bytes_read = 0;
   };
 
   BufferPool(Packs& packs, size_t budget_bytes) : packs_(packs), budget_bytes_(budget_bytes) {}
 
   [[nodiscard]] Pin pin(const Block& block, Access access);
-  // For pinning many blocks in a row. A block that lies in the same page as the previous one is pinned without a lock.
+  // For a reader that may need only parts of the block.
+  [[nodiscard]] LazyPin pin_lazily(const Block& block, Access access);
+  // For pinning many blocks in a row. A block that lies in the same page as the previous one is pinned without a lock,
+  // if all of that page is resident.
   struct LastPage {
     PageLocation location;
-    std::shared_ptr<const Buffer> bytes;
+    LazyPin whole;
   };
-  [[nodiscard]] Pin pin(const Block& block, Access access, LastPage& last);
+  enum class Extent : uint8_t { kAll, kParts };
+  [[nodiscard]] LazyPin pin(const Block& block, Access access, Extent extent, LastPage& last);
+  // Whether a reader of parts of the block is spared the rest of it.
+  [[nodiscard]] static bool reads_parts_of(const Block& block);
+  // Hints that a scan will pin the block soon, or the whole of its page.
   void read_ahead(const Block& block);
+  void read_page_ahead(const Block& block);
   // Writes the blocks that are in memory to pages, several to a page, and points them there. The pages are durable only
   // after Packs::sync(). After a failure each block is still readable, from memory or from its new page.
   void write(std::span<Block* const> blocks, Packing packing = Packing::kPlain);
@@ -47,18 +56,30 @@ class BufferPool {
  private:
   struct Frame {
     uint64_t key;
-    std::shared_ptr<const Buffer> bytes;
-    bool is_protected;
+    // All of the page's content. It has a loader if the page is a PartialPage.
+    LazyPin page;
+    size_t resident_bytes;
+    bool is_protected = false;
+    // These two count only while the page is partly resident.
+    uint32_t lookups = 0;
+    uint32_t scan_misses = 0;
   };
   using Frames = std::list<Frame>;
-  using Evicted = std::vector<std::shared_ptr<const Buffer>>;
+  using Evicted = std::vector<std::shared_ptr<const void>>;
 
-  std::shared_ptr<const Buffer> page(const PageLocation& location, Access access);
+  LazyPin page_of(const Block& block, Access access, Extent extent);
+  LazyPin read_whole(const PageLocation& location, std::unique_lock<std::mutex>& lock, Evicted& evicted);
+  void note_load(const PartialPage& page, size_t read_bytes, size_t added_bytes);
+  void hint(const PageLocation& page, ByteRange content);
   void write_page(std::span<Block* const> blocks, size_t size, Packing packing);
   // These need mutex_. The caller frees the evicted pages after unlocking.
-  void admit(uint64_t key, std::shared_ptr<const Buffer> bytes, Evicted& evicted);
+  bool is_worth_completing(Frame& frame, const Block& block, Access access, Extent extent) const;
+  LazyPin admit_partial(const PageLocation& location, Evicted& evicted);
+  void admit(uint64_t key, LazyPin page, size_t resident_bytes, Evicted& evicted);
+  void make_room(size_t bytes, Evicted& evicted);
   Frames::iterator evict(Frames::iterator frame, Evicted& evicted);
   void protect(Frames::iterator frame);
+  void limit_protected();
 
   Packs& packs_;
   const size_t budget_bytes_;
@@ -71,6 +92,9 @@ class BufferPool {
   Frames probation_;
   Frames protected_;
   size_t protected_bytes_ = 0;
+  // What the pool would hold if all of its pages were whole.
+  size_t spanned_bytes_ = 0;
+  size_t partial_pages_ = 0;
   Statistics statistics_;
 };
 

@@ -20,6 +20,8 @@ class File {
 
   // Returns fewer bytes than asked only at the end of the file.
   [[nodiscard]] virtual Buffer read(uint64_t offset, size_t size) = 0;
+  // The same bytes, if the system has all of them in memory. It neither waits for the disk nor reports a failure.
+  [[nodiscard]] virtual std::optional<Buffer> read_cached(uint64_t /*offset*/, size_t /*size*/) { return std::nullopt; }
   // After a failure any part of `bytes` may have been written.
   virtual void write(uint64_t offset, Bytes bytes) = 0;
   // After a failure nothing is known about the writes since the last sync.

@@ -136,6 +136,9 @@ uint64_t Packs::sealed_bytes(uint64_t total_bytes) const {
 }
 
 void Packs::add_pack() {
+  if (newest_ >= UINT32_MAX - 1) {
+    throw Error(code::kLimitExceeded, "the repository has used up its pack numbers; clone it, and go on in the clone");
+  }
   directory_.publish(pack_name(newest_ + 1), format::kPackMagic, {});
   usage_[newest_ + 1] = {format::kFileHeaderBytes, format::kFileHeaderBytes, {}};
   newest_++;
@@ -329,12 +332,29 @@ Buffer Packs::read(const PageLocation& page) {
   return std::move(*content);
 }
 
-Buffer Packs::read_sectors(const PageLocation& page, ByteRange content) {
-  const ByteRange range = page.stored_range(content);
-  Buffer stored = file(page.pack)->read(page.offset + range.start, range.size());
+Buffer Packs::checked_sectors(const PageLocation& page, ByteRange content, Buffer stored) const {
   std::optional<Buffer> sectors = decode_sectors(page, content.start / kSectorBytes, std::move(stored));
   if (!sectors || sectors->size() != content.size()) throw_damaged(page);
   return std::move(*sectors);
+}
+
+Buffer Packs::read_sectors(const PageLocation& page, ByteRange content) {
+  const ByteRange range = page.stored_range(content);
+  return checked_sectors(page, content, file(page.pack)->read(page.offset + range.start, range.size()));
+}
+
+std::optional<Buffer> Packs::read_cached_sectors(const PageLocation& page, ByteRange content) {
+  // The holder of the lock may be opening a file.
+  std::unique_lock lock(open_->mutex, std::try_to_lock);
+  if (!lock.owns_lock()) return std::nullopt;
+  const auto found = open_->by_pack.find(page.pack);
+  if (found == open_->by_pack.end() || !found->second) return std::nullopt;
+  const std::shared_ptr<File> pack = found->second;
+  lock.unlock();
+  const ByteRange range = page.stored_range(content);
+  std::optional<Buffer> stored = pack->read_cached(page.offset + range.start, range.size());
+  if (!stored) return std::nullopt;
+  return checked_sectors(page, content, std::move(*stored));
 }
 
 void Packs::read_ahead(const PageLocation& page, ByteRange content) {

@@ -55,6 +55,8 @@ class Packs {
   [[nodiscard]] Buffer read(const PageLocation& page);
   // Likewise for a range of the content that is made of whole sectors.
   [[nodiscard]] Buffer read_sectors(const PageLocation& page, ByteRange content);
+  // The same, or nothing if that would mean waiting for the disk.
+  [[nodiscard]] std::optional<Buffer> read_cached_sectors(const PageLocation& page, ByteRange content);
   void read_ahead(const PageLocation& page, ByteRange content);
   // By number.
   [[nodiscard]] std::map<uint32_t, PackState> survey();
@@ -88,6 +90,7 @@ class Packs {
 
   std::shared_ptr<File> file(uint32_t pack);
   [[noreturn]] void throw_damaged(const PageLocation& page) const;
+  [[nodiscard]] Buffer checked_sectors(const PageLocation& page, ByteRange content, Buffer stored) const;
   void stop_background_reclaims();
   // These need append_mutex_.
   void find_newest();

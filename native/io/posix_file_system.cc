@@ -2,6 +2,7 @@
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
+#include <sys/uio.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -57,6 +58,17 @@ class PosixFile final : public File {
     buffer.truncate(done);
     return buffer;
   }
+
+#ifdef RWF_NOWAIT
+  std::optional<Buffer> read_cached(uint64_t offset, size_t size) override {
+    Buffer buffer;
+    const iovec to{buffer.extend(size), size};
+    if (::preadv2(descriptor_, &to, 1, static_cast<off_t>(offset), RWF_NOWAIT) != static_cast<ssize_t>(size)) {
+      return std::nullopt;
+    }
+    return buffer;
+  }
+#endif
 
   void write(uint64_t offset, Bytes bytes) override {
     while (!bytes.empty()) {

@@ -14,7 +14,9 @@ size_t cost_of(const std::vector<Aggregate>& aggregates) {
 AggregateScan::AggregateScan(const VersionSet& versions, Filter filter, std::vector<Aggregate> aggregates)
     : Scan(versions.any, std::move(filter), cost_of(aggregates) * versions.membership->versions()),
       membership_(versions.membership),
-      aggregates_(std::move(aggregates)) {}
+      aggregates_(std::move(aggregates)) {
+  for (const Aggregate& aggregate : aggregates_) will_read(aggregate.argument.columns());
+}
 
 std::vector<Accumulator> AggregateScan::fresh_accumulators() const {
   std::vector<Accumulator> accumulators;

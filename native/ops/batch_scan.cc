@@ -58,6 +58,7 @@ constexpr size_t kJoinedMorsels = 8;
 
 RowScan::RowScan(const View& view, Filter filter, std::vector<uint32_t> columns, size_t added_cost_per_row)
     : BatchScan(view, std::move(filter), columns.size() + added_cost_per_row), columns_(std::move(columns)) {
+  will_read(columns_);
   if (!this->filter().keeps_all() && columns_.size() >= kManyColumns) join_morsels(kJoinedMorsels);
 }
 

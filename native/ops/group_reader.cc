@@ -15,12 +15,12 @@ bool differs_only_in_name(const ChunkHeader& header, Type to) {
 
 }  // namespace
 
-GroupReader::GroupReader(const View& view, const Group& group, Pin data)
+GroupReader::GroupReader(const View& view, const Group& group, LazyPin data)
     : table_(view.table.get()),
       pool_(&view.store->pool()),
       large_values_(group.large_values),
-      pin_(std::move(data)),
-      bytes_(pin_.bytes) {
+      owner_(std::move(data.owner)),
+      bytes_(data.unloaded_bytes, data.loader) {
   check_stored(bytes_.rows() == group.rows, "row group");
 }
 
@@ -48,10 +48,24 @@ ChunkHeader GroupReader::header(uint32_t column) const {
   return *header;
 }
 
-Chunk GroupReader::unconverted_chunk(uint32_t column) const {
-  if (const ChunkHeader likely = likely_header(column); is_column(likely, column)) return bytes_.chunk(likely);
+std::vector<ChunkHeader> GroupReader::stored_headers(Positions columns) const {
+  // A sector holds about a dozen headers, so for many columns one read of them all is cheaper.
+  constexpr size_t kHeadersPerRead = 12;
+  if (columns.size() * kHeadersPerRead > bytes_.columns()) bytes_.load_summary();
+  std::vector<ChunkHeader> headers;
+  for (const uint32_t column : columns) {
+    if (const auto header = stored(*table_, column)) headers.push_back(*header);
+  }
+  return headers;
+}
+
+Chunk GroupReader::unconverted_chunk(uint32_t column, std::optional<RowIndexes> rows) const {
+  const auto open = [&](const ChunkHeader& header) {
+    return rows ? bytes_.chunk(header, *rows) : bytes_.chunk(header);
+  };
+  if (const ChunkHeader likely = likely_header(column); is_column(likely, column)) return open(likely);
   const auto header = find_header(column);
-  return header ? bytes_.chunk(*header) : table_->defaults[column]->chunk(bytes_.rows());
+  return header ? open(*header) : table_->defaults[column]->chunk(bytes_.rows());
 }
 
 Chunk GroupReader::adapted_chunk(uint32_t column) const {
@@ -77,7 +91,7 @@ std::optional<Chunk> GroupReader::fingerprints() const {
 }
 
 size_t GroupReader::string_size(uint32_t column, uint32_t row) const {
-  const Chunk stored = unconverted_chunk(column);
+  const Chunk stored = unconverted_chunk(column, RowIndexes(&row, 1));
   if (!stored.type().is_string()) return chunk(column).string(row).size();
   const LargeValue* large = value_in_row(large_values_in(stored), row);
   return large != nullptr ? large->block.size : stored.string(row).size();
@@ -89,7 +103,7 @@ void GroupReader::gather_stored(const Chunk& chunk, RowIndexes rows, Column& out
 }
 
 void GroupReader::gather(uint32_t column, RowIndexes rows, Column& out) const {
-  const Chunk chunk = unconverted_chunk(column);
+  const Chunk chunk = unconverted_chunk(column, rows);
   if (chunk.type() == out.type()) return gather_stored(chunk, rows, out);
   Column values(chunk.type());
   gather_stored(chunk, rows, values);
@@ -97,7 +111,7 @@ void GroupReader::gather(uint32_t column, RowIndexes rows, Column& out) const {
 }
 
 void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const {
-  const Chunk chunk = unconverted_chunk(column);
+  const Chunk chunk = unconverted_chunk(column, RowIndexes(&row, 1));
   if (chunk.type() == table_->types[column] && !large_values_) return coppice::write_field(chunk, row, out);
   Column value(table_->types[column]);
   gather(column, {&row, 1}, value);
@@ -105,8 +119,12 @@ void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const 
 }
 
 void GroupReader::decode(Positions columns, const Selection& rows, Batch& out) const {
+  // Below one row in this many, most of a chunk's sectors are not needed.
+  constexpr size_t kRowsPerSector = 128;
+  const bool by_row = large_values_ || (bytes_.is_lazy() && rows.count() * kRowsPerSector < bytes_.rows());
+  if (!by_row) load(columns);
   for (size_t i = 0; i < columns.size(); i++) {
-    large_values_ ? gather(columns[i], rows.rows(), out[i]) : chunk(columns[i]).decode(rows, out[i]);
+    by_row ? gather(columns[i], rows.rows(), out[i]) : chunk(columns[i]).decode(rows, out[i]);
   }
 }
 

@@ -5,12 +5,18 @@
 namespace coppice {
 
 // A pinned row group, read with a table's schema. The group may be older than the schema: a column that it lacks reads
-// as its default, and one that has been widened since is converted. For one thread.
+// as its default, and one that has been widened since is converted. Each method reads from the disk only what it
+// needs, so any may throw CORRUPT or NotQuick. For one thread.
 class GroupReader {
  public:
   GroupReader(const View& view, const Group& group, Access access) : GroupReader(view, group, group.data, access) {}
   // `data` is the group's.
-  GroupReader(const View& view, const Group& group, Pin data);
+  GroupReader(const View& view, const Group& group, LazyPin data);
+  // Loads all of the group at once.
+  static GroupReader whole(const View& view, const Group& group, Access access) {
+    Pin pin = view.store->pool().pin(group.data, access);
+    return {view, group, {std::move(pin.owner), pin.bytes}};
+  }
   // Offers only header() and stored(), and does not read the group's page.
   static GroupReader summary(const View& view, const Group& group) {
     return {view, group, group.summary_block(), Access::kLookup};
@@ -30,8 +36,13 @@ class GroupReader {
   // The chunk from which `table` would read the column, as it is stored.
   [[nodiscard]] std::optional<ChunkHeader> stored(const Table& table, uint32_t column) const;
   [[nodiscard]] std::optional<Chunk> fingerprints() const;
-  // For when every column of a few rows is about to be read.
-  void prefetch_row(size_t row) const { bytes_.prefetch_row(row); }
+  // For when every column of these rows is about to be read.
+  void prefetch_rows(RowIndexes rows) const { bytes_.prefetch_rows(rows); }
+  // For when the chunks of these columns are about to be read, or will be a little later.
+  void load(Positions columns) const {
+    if (bytes_.is_lazy()) bytes_.load_chunks(stored_headers(columns));
+  }
+  void read_ahead(Positions columns) const { bytes_.read_chunks_ahead(stored_headers(columns)); }
 
   // The size of a string, which is not read if it is a large value.
   [[nodiscard]] size_t string_size(uint32_t column, uint32_t row) const;
@@ -43,7 +54,7 @@ class GroupReader {
 
  private:
   GroupReader(const View& view, const Group& group, const Block& block, Access access)
-      : GroupReader(view, group, view.store->pool().pin(block, access)) {}
+      : GroupReader(view, group, view.store->pool().pin_lazily(block, access)) {}
 
   [[nodiscard]] ChunkHeader likely_header(uint32_t column) const {
     return bytes_.header_at(std::min<size_t>(column, bytes_.columns() - 1));
@@ -53,7 +64,9 @@ class GroupReader {
   }
   // In the column's type, unless its values have to be converted.
   [[nodiscard]] std::optional<ChunkHeader> find_header(uint32_t column) const;
-  [[nodiscard]] Chunk unconverted_chunk(uint32_t column) const;
+  [[nodiscard]] std::vector<ChunkHeader> stored_headers(Positions columns) const;
+  // With `rows`, only those may be read from the result.
+  [[nodiscard]] Chunk unconverted_chunk(uint32_t column, std::optional<RowIndexes> rows = std::nullopt) const;
   [[nodiscard]] Chunk adapted_chunk(uint32_t column) const;
   // Those of which a stored chunk holds only the prefixes.
   [[nodiscard]] std::span<const LargeValue> large_values_in(const Chunk& chunk) const {
@@ -65,7 +78,7 @@ class GroupReader {
   const Table* table_;
   BufferPool* pool_;
   std::shared_ptr<const LargeValues> large_values_;
-  Pin pin_;
+  std::shared_ptr<const void> owner_;
   RowGroupView bytes_;
   mutable std::map<uint32_t, std::pair<ChunkHeader, Buffer>> converted_;
 };

@@ -32,6 +32,9 @@ JoinScan::JoinScan(const View& left, const View& right, const Filter& filter, st
       left_filter_(fetch == Fetch::kRight ? Filter() : filter),
       columns_(std::move(columns)),
       fetch_(fetch) {
+  will_read(view().table->key_columns);
+  will_read(columns_);
+  will_read(left_filter_.columns());
   constexpr size_t kBytesPerUnit = 64;
   for (const GroupPointer& group : view().groups_of(fetch == Fetch::kRight ? right_only_.live : left_only_.live)) {
     add_cost(group->decoded_bytes / kBytesPerUnit);

@@ -32,7 +32,7 @@ std::optional<Buffer> read_row(const View& view, Bytes key) {
   const GroupReader reader(view, *group, Access::kLookup);
   QuickAttempt::spend(group->widest_row_bytes / sizeof(Int128));
   const uint32_t place = group->row_of(record);
-  reader.prefetch_row(place);
+  reader.prefetch_rows(std::array{place});
   Buffer row;
   row.reserve(table.types.size() * 2 * sizeof(int64_t));
   for (const uint32_t column : table.all_columns) {

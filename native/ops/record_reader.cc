@@ -18,6 +18,17 @@ std::vector<std::pair<RecordId, uint32_t>> in_storage_order(Records records) {
   return sorted;
 }
 
+// Whether ascending rows of a group do so in a column of four-byte values.
+bool touch_most_sectors(RowIndexes rows, size_t group_rows) {
+  constexpr size_t kRowsPerSector = kSectorBytes / sizeof(uint32_t);
+  const size_t half = std::max<size_t>(1, group_rows / kRowsPerSector / 2);
+  size_t touched = 1;
+  for (size_t i = 1; i < rows.size() && touched <= half; i++) {
+    if (rows[i] / kRowsPerSector != rows[i - 1] / kRowsPerSector) touched++;
+  }
+  return touched > half;
+}
+
 }  // namespace
 
 const Group& RecordReader::group_of(RecordId record) {
@@ -72,12 +83,13 @@ Batch RecordReader::read(Records records, Positions columns) {
   for (Column& column : batch) column.reserve(sorted.size());
   for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t) {
     QuickAttempt::spend(rows.size() * (columns.size() + group.widest_row_bytes / sizeof(Int128)));
-    const auto reader = only_keys ? GroupReader::keys(view_, group, access_) : GroupReader(view_, group, access_);
-    // With more rows than this, one column's misses already overlap.
-    constexpr size_t kMaxPrefetchedRows = 4;
-    if (rows.size() <= kMaxPrefetchedRows && columns.size() == table().types.size()) {
-      for (const uint32_t row : rows) reader.prefetch_row(row);
-    }
+    const bool has_all_columns = columns.size() == table().types.size();
+    const auto reader = [&] {
+      if (only_keys) return GroupReader::keys(view_, group, access_);
+      const bool needs_most = has_all_columns && touch_most_sectors(rows, group.rows);
+      return needs_most ? GroupReader::whole(view_, group, access_) : GroupReader(view_, group, access_);
+    }();
+    if (has_all_columns) reader.prefetch_rows(rows);
     for (size_t i = 0; i < columns.size(); i++) reader.gather(columns[i], rows, batch[i]);
   });
   if (sorted.size() == records.size() && std::is_sorted(records.begin(), records.end())) return batch;

@@ -21,6 +21,7 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   constexpr size_t kUnitsPerChunk = 16;
   constexpr size_t kBytesPerUnit = 64;
   cost_per_row += filter_.cost();
+  will_read(filter_.columns());
   size_t fixed_row_bytes = 0;
   for (const Type type : view_.table->types) fixed_row_bytes += type.width();
   size_t morsel_bytes = 0;
@@ -57,13 +58,54 @@ void Scan::join_morsels(size_t most) {
   read_ahead_morsels_ = std::max<size_t>(1, 2 * read_ahead_morsels_ / most);
 }
 
+void Scan::will_read(Positions columns) {
+  read_columns_.insert(read_columns_.end(), columns.begin(), columns.end());
+  std::ranges::sort(read_columns_);
+  read_columns_.erase(std::unique(read_columns_.begin(), read_columns_.end()), read_columns_.end());
+}
+
+// Called as `morsel` starts. A chunk's place is known only from its header, so the headers are asked for earlier still.
 void Scan::read_ahead(size_t morsel) const {
-  if (morsel >= morsels_.size()) return;
+  const auto ahead = [&](size_t distance, void (Scan::*hint)(size_t) const) {
+    const size_t end = std::min(morsel + distance + 1, morsels_.size());
+    for (size_t next = morsel == 0 ? 1 : morsel + distance; next < end; next++) (this->*hint)(next);
+  };
+  if (reads_all_columns()) return ahead(read_ahead_morsels_, &Scan::read_pages_ahead);
+  ahead(4 * read_ahead_morsels_, &Scan::read_headers_ahead);
+  ahead(2 * read_ahead_morsels_, &Scan::read_chunks_ahead);
+}
+
+void Scan::read_pages_ahead(size_t morsel) const {
   const Block* previous = nullptr;
   for (const GroupPointer& group : morsels_[morsel]) {
     const Block& block = group->data;
-    if (previous == nullptr || block.page.offset != previous->page.offset) view_.store->pool().read_ahead(block);
+    if (previous == nullptr || block.page != previous->page) view_.store->pool().read_page_ahead(block);
     previous = &block;
+  }
+}
+
+void Scan::read_headers_ahead(size_t morsel) const {
+  BufferPool::LastPage page;
+  for (const GroupPointer& group : morsels_[morsel]) {
+    if (!BufferPool::reads_parts_of(group->data)) continue;
+    const LazyPin pin = view_.store->pool().pin(group->data, Access::kScan, BufferPool::Extent::kParts, page);
+    if (pin.loader != nullptr) RowGroupView::read_headers_ahead(pin.unloaded_bytes, *pin.loader, read_columns_);
+  }
+}
+
+void Scan::read_chunks_ahead(size_t morsel) const {
+  BufferPool& pool = view_.store->pool();
+  BufferPool::LastPage page;
+  const Block* previous = nullptr;
+  for (const GroupPointer& group : morsels_[morsel]) {
+    const Block& block = group->data;
+    if (BufferPool::reads_parts_of(block)) {
+      LazyPin pin = pool.pin(block, Access::kScan, BufferPool::Extent::kParts, page);
+      if (pin.loader != nullptr) GroupReader(view_, *group, std::move(pin)).read_ahead(read_columns_);
+    } else if (previous == nullptr || block.page != previous->page) {
+      pool.read_ahead(block);
+      previous = &block;
+    }
   }
 }
 
@@ -84,7 +126,7 @@ void Scan::work() {
     }
     const size_t morsel = next_morsel_++;
     if (morsel >= morsels_.size()) break;
-    read_ahead(morsel + read_ahead_morsels_);
+    read_ahead(morsel);
     output_bytes += process(morsel);
   }
 }
@@ -99,12 +141,15 @@ void Scan::work_alone() {
 }
 
 void Scan::visit_groups(size_t morsel, const Visit& visit) const {
+  const auto extent = reads_all_columns() ? BufferPool::Extent::kAll : BufferPool::Extent::kParts;
   BufferPool::LastPage page;
   for (const GroupPointer& group : morsels_[morsel]) {
-    const GroupReader reader(view_, *group, view_.store->pool().pin(group->data, Access::kScan, page));
+    const GroupReader reader(view_, *group, view_.store->pool().pin(group->data, Access::kScan, extent, page));
     Mask mask = head_index_ ? group->mask_of(*head_index_, 0) : group->mask_of(view_.live);
     filter_.apply([&](uint32_t column) { return reader.chunk(column); }, mask);
-    if (any_set(mask)) visit(*group, reader, std::move(mask));
+    if (!any_set(mask)) continue;
+    reader.load(read_columns_);
+    visit(*group, reader, std::move(mask));
   }
 }
 

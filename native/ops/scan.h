@@ -50,16 +50,24 @@ class Scan {
   // Before any work: joins up to `most` morsels into one. None takes more than one core's share of what is
   // left, so that the workers end together.
   void join_morsels(size_t most);
+  // Before any work: names columns that the visits read, so that they are read ahead. The filter's are named already.
+  void will_read(Positions columns);
   void add_cost(size_t units) { cost_ += units; }
 
  private:
   [[nodiscard]] bool may_match(const Group& group) const;
+  [[nodiscard]] bool reads_all_columns() const { return read_columns_.size() == view_.table->types.size(); }
   void read_ahead(size_t morsel) const;
+  void read_pages_ahead(size_t morsel) const;
+  void read_headers_ahead(size_t morsel) const;
+  void read_chunks_ahead(size_t morsel) const;
 
   View view_;
   Filter filter_;
   std::shared_ptr<const Membership> head_index_;
   std::vector<Groups> morsels_;
+  // Ascending.
+  std::vector<uint32_t> read_columns_;
   size_t cost_ = 0;
   size_t read_ahead_morsels_ = 4;
   std::atomic<size_t> next_morsel_ = 0;

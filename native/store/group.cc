@@ -265,6 +265,7 @@ Groups make_groups(RecordId first, std::span<const ColumnTag> tags, const Batch&
 }
 
 Keys read_stored_keys(const RowGroupView& group, const Selection& rows) {
+  group.load_summary();
   std::map<unsigned, ChunkHeader> key_parts;
   for (size_t i = 0; i < group.columns(); i++) {
     if (const ChunkHeader header = group.header_at(i); header.key_part != 0) key_parts[header.key_part] = header;
@@ -276,8 +277,8 @@ Keys read_stored_keys(const RowGroupView& group, const Selection& rows) {
 }
 
 KeyedRecords read_keyed_records(BufferPool& pool, const Group& group, RecordId first, RecordId end) {
-  const Pin pin = pool.pin(group.key_block(), Access::kScan);
-  const RowGroupView view(pin.bytes);
+  const LazyPin pin = pool.pin_lazily(group.key_block(), Access::kScan);
+  const RowGroupView view(pin.unloaded_bytes, pin.loader);
   check_stored(view.rows() == group.rows, "row group");
   const uint32_t first_row = group.row_of(first);
   const uint32_t end_row = group.row_of(end);

@@ -15,6 +15,7 @@ const ROWS = 640_000;
 const COLUMNS = times(62, (i) => `c${i}`);
 const cell = (id, column) => Math.imul(id + 1, 0x9e3779b1 + 2 * column);
 const rowOf = (id) => Object.fromEntries([["id", id], ...COLUMNS.map((name, column) => [name, cell(id, column)])]);
+const OF_EVERY_COLUMN = { select: Object.fromEntries(COLUMNS.map((name) => [name, `max(${name} % 7)`])) };
 const folder = newFolder();
 
 function arrowRows(first, count, names = COLUMNS, shift = 0) {
@@ -47,8 +48,8 @@ test("data ten times the buffer pool is scanned whole, on workers, within the po
   const repo = await openFor(t, POOL, folder);
   const { completed } = await workerPool();
   let rows = 0;
-  for await (const batch of repo.scan("t", { columns: ["id", "c61"] })) {
-    const [ids, cells] = [0, 1].map((i) => batch.getChildAt(i).toArray());
+  for await (const batch of repo.scan("t")) {
+    const [ids, cells] = [0, 62].map((i) => batch.getChildAt(i).toArray());
     assert.ok(ids.every((id, i) => id === rows + i && cells[i] === cell(id, 61)));
     rows += ids.length;
     assert.ok(statistics(repo).residentBytes <= POOL.bufferPoolBytes);
@@ -72,7 +73,7 @@ test("a scan does not evict the pages that point reads use", async (t) => {
   const read = async () => assert.deepEqual(await repo.get("t", { id: 123_456 }), rowOf(123_456));
   await read();
   await read();
-  await repo.aggregate("t", { select: { n: "sum(c5)" } });
+  assert.ok((await pagesReadBy(repo, () => repo.aggregate("t", OF_EVERY_COLUMN))) > 30);
   assert.equal(await pagesReadBy(repo, read), 0);
 });
 
@@ -119,10 +120,7 @@ test("point reads and the event loop carry on during a large merge and a large s
     await repo.branch(branch);
     await repo.transaction(branch, (tx) => tx.update("t", arrowRows(0, CHANGED, [column], 1)));
   }
-  for (const start of [
-    () => repo.merge("theirs", { into: "ours" }),
-    () => repo.aggregate("t", { select: { n: "max(c0 % 7 + c9 % 5)" } }),
-  ]) {
+  for (const start of [() => repo.merge("theirs", { into: "ours" }), () => repo.aggregate("t", OF_EVERY_COLUMN)]) {
     let [reads, running] = [0, true];
     const work = start().finally(() => {
       running = false;

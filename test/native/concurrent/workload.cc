@@ -102,6 +102,8 @@ class Workload {
   }
 
   void compare() {
+    // The other readers then load parts of the same pages at once.
+    ledger_.store()->pool().clear();
     expect(count_changed() % kRowsPerCommit == 0, "only whole commits");
     expect(read_row(ledger_.view("main"), as_bytes(Ledger::key_of(kRows - 1))).has_value(), "the last row");
   }

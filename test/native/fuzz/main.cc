@@ -37,7 +37,10 @@ extern "C" int LLVMFuzzerInitialize(const int* count, char*** values) {
   const std::map<std::string, Target> targets = {
       {"row-group", {fuzz_row_group, row_group_seeds}},
       {"bitmap", {fuzz_bitmap, bitmap_seeds}},
+      {"group", {fuzz_group, group_seeds}},
       {"page", {fuzz_page, page_seeds}},
+      {"planes", {fuzz_planes, planes_seeds}},
+      {"sectors", {fuzz_sectors, sectors_seeds}},
       {"arrow", {fuzz_arrow, arrow_seeds}},
       {"table", {fuzz_table, table_seeds}},
       {"text", {fuzz_text, text_seeds}},

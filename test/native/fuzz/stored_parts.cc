@@ -5,8 +5,8 @@
 #include "column/row_codec.h"
 #include "column/row_group.h"
 #include "fuzz/targets.h"
-#include "io/deflate.h"
 #include "layout/version_notes.h"
+#include "store/group.h"
 
 namespace coppice::fuzz {
 namespace {
@@ -37,14 +37,74 @@ void read_chunk(const Chunk& chunk) {
   }
 }
 
+// Loads exactly the bytes that it is asked for. All others are wrong, so a reader that uses one gets a wrong answer.
+class ExactLoader final : public Loader {
+ public:
+  explicit ExactLoader(Bytes source) : source_(source), copy_(source), is_loaded_(source.size()) {
+    for (size_t i = 0; i < source.size(); i++) copy_.data()[i] ^= 0xff;
+  }
+
+  [[nodiscard]] Bytes bytes() const { return copy_.bytes(); }
+  [[nodiscard]] bool has(Bytes range) const override {
+    const auto first = is_loaded_.begin() + static_cast<ptrdiff_t>(start_of(range));
+    return std::all_of(first, first + static_cast<ptrdiff_t>(range.size()), std::identity());
+  }
+  void load(std::span<const Bytes> ranges) override {
+    for (const Bytes range : ranges) {
+      const size_t start = start_of(range);
+      std::ranges::copy(source_.subspan(start, range.size()), copy_.data() + start);
+      std::fill_n(is_loaded_.begin() + static_cast<ptrdiff_t>(start), range.size(), 1);
+    }
+  }
+  void read_ahead(std::span<const Bytes> ranges) override {
+    for (const Bytes range : ranges) (void)start_of(range);
+  }
+
+ private:
+  [[nodiscard]] size_t start_of(Bytes range) const {
+    const auto start = static_cast<size_t>(range.data() - bytes().data());
+    require(start <= source_.size() && range.size() <= source_.size() - start);
+    return start;
+  }
+
+  Bytes source_;
+  Buffer copy_;
+  std::vector<uint8_t> is_loaded_;
+};
+
+// Nothing if the group is refused.
+std::optional<std::string> read_some_rows(const RowGroupView& group, size_t position) {
+  const auto last = static_cast<uint32_t>(group.rows() - 1);
+  const std::array rows = {last / 2, last, 0U};
+  try {
+    const Chunk chunk = group.chunk(group.header_at(position), rows);
+    Column values(chunk.type());
+    chunk.gather(rows, values);
+    Buffer fields;
+    for (size_t i = 0; i < rows.size(); i++) {
+      write_field(values, i, fields);
+      write_field(chunk, rows.at(i), fields);
+    }
+    return std::string(as_text(fields.bytes()));
+  } catch (const Error&) {
+    return std::nullopt;
+  }
+}
+
 }  // namespace
 
 void fuzz_row_group(Bytes input) {
   const RowGroupView group(input);
   for (size_t i = 0; i < std::min<size_t>(group.columns(), 4); i++) {
     tolerating_errors([&] { read_chunk(group.chunk(group.header_at(i))); });
+    ExactLoader loader(input);
+    require(read_some_rows(RowGroupView(loader.bytes(), &loader), i) == read_some_rows(group, i));
   }
-  group.prefetch_row(group.rows() - 1);
+  const std::array last = {static_cast<uint32_t>(group.rows() - 1)};
+  group.prefetch_rows(last);
+  ExactLoader loader(input);
+  RowGroupView::read_headers_ahead(loader.bytes(), loader, last);
+  RowGroupView(loader.bytes(), &loader).prefetch_rows(last);
 }
 
 Seeds row_group_seeds() {
@@ -84,20 +144,52 @@ Seeds bitmap_seeds() {
     for (uint32_t i = 0; i < 300; i++) records.push_back(record_id(1 + i / 200, 65'400 + i * step));
     Version version;
     version.tables[7] = RecordSet::of(std::move(records));
-    seeds.push_back(VersionNote{1, {}, encode_delta(VersionDelta::between({}, version))}.encode());
+    seeds.push_back(VersionNote{1, {}, encode_delta(VersionDelta::between({}, version))}.encode(UINT32_MAX));
   }
   return seeds;
 }
 
-void fuzz_page(Bytes input) {
-  ByteReader in(input, "page");
-  const size_t size = in.get<uint16_t>();
-  if (const auto page = inflate_page(in.rest(), size)) require(page->size() == size);
+void fuzz_group(Bytes input) {
+  ByteReader in(input, "group");
+  const Group group = Group::decode(in);
+  Buffer encoded;
+  group.encode(encoded);
+  ByteReader again(encoded.bytes(), "group");
+  const RecordSet records = group.records();
+  require(records.size() == group.rows && (Group::decode(again).records() ^ records).empty());
+  require(Selection(group.mask_of(records)).count() == group.rows);
+  for (const uint32_t row : {0U, group.rows / 2, group.rows - 1}) {
+    const RecordId record = group.record_at(row);
+    require(group.holds(record) && group.row_of(record) == row && records.contains(record) && record < group.end());
+  }
+  if (group.ids) require(group.ids->subset(every(2, group.rows).mask()).size() == (group.rows + 1) / 2);
+  if (!group.large_values) return;
+  for (const LargeValue& value : *group.large_values) {
+    require(value_in_row(values_of_column(*group.large_values, value.column_id), value.row) == &value);
+  }
 }
 
-Seeds page_seeds() {
-  const std::string page(1000, 'a');
-  return {bytes_of(uint16_t{1000}) + std::string(as_text(deflate_page(as_bytes(page)).value().bytes()))};
+Seeds group_seeds() {
+  const Block stored{.memory = nullptr, .page = {1, 16, 51'600, 7, 0, true}, .offset = 8, .size = 40'000};
+  const RecordList holed = RecordList(record_id(1, 65'500), 200).subset(every(3, 200).mask());
+  const RecordList range(record_id(3, 0), 5);
+  std::vector<uint32_t> order;
+  const auto ids = std::make_shared<const RecordList>(RecordList::join(std::array{&holed, &range}, order));
+
+  Seeds seeds;
+  Group group{ids->first(), static_cast<uint32_t>(ids->size()), 1000, 20, stored, stored, {}};
+  const auto add_seed = [&] {
+    Buffer bytes;
+    group.encode(bytes);
+    seeds.emplace_back(as_text(bytes.bytes()));
+  };
+  add_seed();
+  group.ids = ids;
+  add_seed();
+  group.large_values =
+      std::make_shared<const LargeValues>(LargeValues{{2, 0, 9, stored}, {2, 4, 9, stored}, {5, 1, 9, stored}});
+  add_seed();
+  return seeds;
 }
 
 }  // namespace coppice::fuzz

@@ -14,8 +14,15 @@ void fuzz_row_group(Bytes input);
 Seeds row_group_seeds();
 void fuzz_bitmap(Bytes input);
 Seeds bitmap_seeds();
+void fuzz_group(Bytes input);
+Seeds group_seeds();
+
 void fuzz_page(Bytes input);
 Seeds page_seeds();
+void fuzz_planes(Bytes input);
+Seeds planes_seeds();
+void fuzz_sectors(Bytes input);
+Seeds sectors_seeds();
 
 void fuzz_arrow(Bytes input);
 Seeds arrow_seeds();
