@@ -7,6 +7,7 @@ import { addon } from "../../dist/engine/addon.js";
 import type { Amount } from "./amounts.js";
 import { narrow, wide } from "./datasets.js";
 import { awkwardShape, coldCache, type ShapeResult } from "./measures/awkward.js";
+import { bytesOfColdSum, bytesOfPointRead, timeOfPointRead } from "./measures/beyond-pool.js";
 import { bulkLoad } from "./measures/bulk-load.js";
 import { cloneOverGrpc } from "./measures/clone.js";
 import { againstFresh, grow, logFirstPage, readOldCommit } from "./measures/deep-history.js";
@@ -165,6 +166,11 @@ if (data) {
 await measure(27, "a long history", () => longGraphHistory(setting));
 await measureInto(disk, 29, "a large document", () => diskOfDocument(setting));
 const amounts: Amount[] = [];
+for (const dataset of [narrow(datasets[0].rows * 4), datasets[1]]) {
+  await measureInto(amounts, 31, dataset.name, () => bytesOfPointRead(setting, dataset));
+  await measure(32, dataset.name, () => timeOfPointRead(setting, dataset));
+}
+await measureInto(amounts, 33, "wide", () => bytesOfColdSum(setting, datasets[1]));
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;

@@ -21,10 +21,11 @@ export class DoltLite {
   readonly path: string;
   readonly db: DatabaseSync;
 
-  constructor(folder: string) {
+  constructor(folder: string, cacheBytes = 2 ** 30) {
     this.path = join(folder, "doltlite.db");
     this.db = new peer.DatabaseSync(this.path);
-    this.db.exec("PRAGMA synchronous = FULL; PRAGMA cache_size = -1048576; PRAGMA temp_store = MEMORY");
+    const cacheKib = Math.ceil(cacheBytes / 1024);
+    this.db.exec(`PRAGMA synchronous = FULL; PRAGMA cache_size = -${cacheKib}; PRAGMA temp_store = MEMORY`);
   }
 
   /** The arguments of each INSERT, made before the clock starts. */
