@@ -8,6 +8,7 @@ import { runAll } from "./native-sources.js";
 
 const RUNS = {
   store: 3000,
+  manifest: 3000,
   log: 10_000,
   "row-group": 30_000,
   bitmap: 30_000,

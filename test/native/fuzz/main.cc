@@ -46,6 +46,7 @@ extern "C" int LLVMFuzzerInitialize(const int* count, char*** values) {
       {"text", {fuzz_text, text_seeds}},
       {"log", {fuzz_log}},
       {"store", {fuzz_store}},
+      {"manifest", {fuzz_manifest}},
   };
   const std::span arguments(*values, static_cast<size_t>(*count));
   chosen_target = targets.at(flag_value(arguments, "--target="));

@@ -79,29 +79,7 @@ void read_version(const View& before, const View& view) {
   });
 }
 
-}  // namespace
-
-// The input is a log file after its first 16 bytes.
-void fuzz_log(Bytes input) {
-  ByteReader in(input, "input");
-  const Fixture fixture(in);
-  const auto file = fixture.disk->open(std::string(kFolder) + "/log-000001", FileSystem::Open::kExisting);
-  file->truncate(format::kFileHeaderBytes);
-  file->write(format::kFileHeaderBytes, in.rest());
-  const auto store = fixture.open();
-  require(FileCheck(store).problems().empty());
-}
-
-// The input is sized log records, which get the right checksums. A manifest holds the same items.
-void fuzz_store(Bytes input) {
-  ByteReader in(input, "input");
-  const Fixture fixture(in);
-  {
-    WriteFuse fuse;
-    Directory directory(fixture.disk, kFolder, fuse);
-    Log log(directory, fuse, 1, [](Bytes, uint32_t) {});
-    while (!in.done()) log.append(in.get_sized());
-  }
+void read_and_compact(const Fixture& fixture) {
   const auto store = fixture.open();
   const auto table = first_table(*store);
   for (VersionId id = 1; id <= kVersions; id++) {
@@ -117,6 +95,60 @@ void fuzz_store(Bytes input) {
   store->close();
   const auto reopened = fixture.open();
   read_version(view_at(reopened, table, 1), view_at(reopened, table, kVersions));
+}
+
+}  // namespace
+
+// The input is a log file after its first 16 bytes.
+void fuzz_log(Bytes input) {
+  ByteReader in(input, "input");
+  const Fixture fixture(in);
+  const auto file = fixture.disk->open(std::string(kFolder) + "/log-000001", FileSystem::Open::kExisting);
+  file->truncate(format::kFileHeaderBytes);
+  file->write(format::kFileHeaderBytes, in.rest());
+  const auto store = fixture.open();
+  require(FileCheck(store).problems().empty());
+}
+
+// The input is sized log records, which get the right checksums.
+void fuzz_store(Bytes input) {
+  ByteReader in(input, "input");
+  const Fixture fixture(in);
+  {
+    WriteFuse fuse;
+    Directory directory(fixture.disk, kFolder, fuse);
+    Log log(directory, fuse, 1, [](Bytes, uint32_t) {});
+    while (!in.done()) log.append(in.get_sized());
+  }
+  read_and_compact(fixture);
+}
+
+// The input is a sized pack after its first 16 bytes, and then sized edits of the manifest, which get the right
+// checksums.
+void fuzz_manifest(Bytes input) {
+  ByteReader in(input, "input");
+  const Fixture fixture(in);
+  {
+    WriteFuse fuse;
+    Directory directory(fixture.disk, kFolder, fuse);
+    directory.publish(Directory::numbered_name(format::kPackPrefix, 1), format::kPackMagic, in.get_sized());
+    FrameFile::create(directory, format::kManifestName, format::kManifestMagic, {});
+    FrameFile manifest(directory, fuse, format::kManifestName, format::kManifestMagic, FrameFile::Tail::kWhole,
+                       [](Bytes, uint32_t) {});
+    uint32_t first_log_file = kNoLogFile;
+    while (!in.done()) {
+      const Bytes edit = in.get_sized();
+      ByteReader fields(edit, "input");
+      (void)fields.get_sized();
+      first_log_file = fields.get<uint32_t>();
+      Buffer frame;
+      frame.extend(format::kFrameHeaderBytes);
+      frame.append(edit);
+      manifest.append(frame, false);
+    }
+    Log::create_file(directory, first_log_file);
+  }
+  read_and_compact(fixture);
 }
 
 }  // namespace coppice::fuzz

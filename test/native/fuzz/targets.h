@@ -31,9 +31,10 @@ Seeds table_seeds();
 void fuzz_text(Bytes input);
 Seeds text_seeds();
 
-// write-seeds.js gives the seeds of these two.
+// write-seeds.js gives the seeds of these three.
 void fuzz_log(Bytes input);
 void fuzz_store(Bytes input);
+void fuzz_manifest(Bytes input);
 
 // One of each kind, and several decimals.
 const std::vector<Type>& some_types();
