@@ -58,8 +58,11 @@ std::unique_ptr<File> Directory::lock() {
   const bool has_manifest = has(format::kManifestName);
   std::unique_ptr<File> file;
   try {
-    // The files may be read-only in a folder that is not.
-    if (has_manifest) (void)files_->open(path_of(format::kManifestName), FileSystem::Open::kExisting);
+    if (has_manifest) {
+      files_->check_write_access(path_);
+      // The files may be read-only in a folder that is not.
+      files_->check_write_access(path_of(format::kManifestName));
+    }
     file = files_->open(path_of(format::kLockName), FileSystem::Open::kOrCreate);
   } catch (const AccessDenied& error) {
     if (!has_manifest) throw;

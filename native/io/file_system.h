@@ -56,6 +56,9 @@ class FileSystem {
   [[nodiscard]] virtual std::vector<std::string> list(const std::string& directory) = 0;
   // Makes missing parents too, durably.
   virtual void make_directory(const std::string& path) = 0;
+  // Throws AccessDenied if the file or directory may not be written. One that gives nobody that permission is refused
+  // even to the superuser.
+  virtual void check_write_access(const std::string& path) = 0;
   virtual void sync_directory(const std::string& path) = 0;
   virtual void rename(const std::string& from, const std::string& to) = 0;
   virtual void remove(const std::string& path) = 0;

@@ -201,6 +201,13 @@ class PosixFileSystem final : public FileSystem {
     }
   }
 
+  void check_write_access(const std::string& path) override {
+    struct stat status {};
+    if (::stat(path.c_str(), &status) < 0) fail("open", path);
+    if ((status.st_mode & (S_IWUSR | S_IWGRP | S_IWOTH)) == 0) fail("write", path, EACCES);
+    if (::faccessat(AT_FDCWD, path.c_str(), W_OK, AT_EACCESS) < 0) fail("write", path);
+  }
+
   void sync_directory(const std::string& path) override { PosixFile(path, O_RDONLY | O_DIRECTORY).sync_as_directory(); }
 
   void rename(const std::string& from, const std::string& to) override {

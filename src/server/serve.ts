@@ -127,7 +127,7 @@ export async function serve(
     const logStore = async (): Promise<void> => {
       if (!closing.aborted) logStatistics(EmbeddedRepository.statisticsOf(repository));
     };
-    await logStore();
+    logStatistics(EmbeddedRepository.statisticsOf(repository));
     chores.push(
       replica && repeat(follow.intervalMs ?? DEFAULT_FOLLOW_INTERVAL_MS, signal, replica.catchUp),
       gcIntervalMs > 0 && repeat(gcIntervalMs, signal, collector(repository, retainDays, log, signal)),

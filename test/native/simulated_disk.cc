@@ -299,6 +299,12 @@ void SimulatedDisk::make_directory(const std::string& path) {
   pass_call("create", path, false);
 }
 
+void SimulatedDisk::check_write_access(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  pass_call("access", path, false);
+  check_writable("write", folders_.contains(path) ? path : folder_of(path));
+}
+
 void SimulatedDisk::sync_directory(const std::string& path) {
   const std::lock_guard lock(mutex_);
   pass_call("sync", path, true);

@@ -63,6 +63,7 @@ class SimulatedDisk final : public FileSystem {
   std::unique_ptr<File> open(const std::string& path, Open mode) override;
   std::vector<std::string> list(const std::string& directory) override;
   void make_directory(const std::string& path) override;
+  void check_write_access(const std::string& path) override;
   void sync_directory(const std::string& path) override;
   void rename(const std::string& from, const std::string& to) override;
   void remove(const std::string& path) override;
