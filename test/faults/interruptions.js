@@ -3,11 +3,14 @@
 import "../support/simulated-disk.js";
 import assert from "node:assert/strict";
 import { open } from "../../dist/index.js";
-import { SEED } from "../support/repositories.js";
+import { EFFORT, SEED } from "../support/repositories.js";
 import { disk, FAULTS, GARBLES } from "../support/simulated-disk.js";
 import { using } from "./operations.js";
 
 const FAULTS_OF = { write: Object.keys(FAULTS), sync: ["error", "no space"], rename: ["error", "no space"] };
+
+/** A short run takes a seeded sample of the points. */
+const isSampled = (point) => EFFORT >= 1 || (point + SEED) % Math.round(1 / EFFORT) === 0;
 
 /** The variant of a cut that keeps all unsynced writes is what a kill leaves. */
 export async function cutPowerEverywhere({ start, options, run, check }) {
@@ -21,7 +24,8 @@ export async function cutPowerEverywhere({ start, options, run, check }) {
   const { cuts } = disk.trail();
   assert.ok(cuts > 0);
   for (let cut = 0; cut < cuts; cut++) {
-    await check(`${folder}-cut-${cut}`, cut >= acknowledgedAt, `cut ${cut}`);
+    if (isSampled(cut) || cut === 0 || cut === cuts - 1)
+      await check(`${folder}-cut-${cut}`, cut >= acknowledgedAt, `cut ${cut}`);
     disk.removeFolder(`${folder}-cut-${cut}`);
   }
 }
@@ -33,6 +37,7 @@ export async function failEachCall({ start, options, run, check }) {
   }).finally(() => disk.mend());
   const failed = new Set();
   for (const [call, kind] of disk.trail().calls.entries()) {
+    if (failed.has(kind) && !isSampled(call)) continue;
     for (const fault of FAULTS_OF[kind] ?? ["error"]) {
       const [folder, message] = [start(), `${fault} at call ${call}, a ${kind}`];
       const checkFailure = (error) => assert.equal(error.code, "IO_ERROR", `${message}: ${error.stack}`);
