@@ -9,15 +9,10 @@ namespace coppice {
 inline std::vector<TableId> tables_that_differ(const Version& a, const Version& b) {
   constexpr size_t kUnitsPerTable = 64;
   std::vector<TableId> tables;
-  for (const auto& [table, records] : a.tables) {
+  for_each_unshared_table(a, b, [&](TableId table, const TableVersion& in_a, const TableVersion& in_b) {
     QuickAttempt::spend(kUnitsPerTable);
-    if (a.last_change(table) != b.last_change(table) || !(records ^ records_of(b.tables, table)).empty()) {
-      tables.push_back(table);
-    }
-  }
-  for (const auto& [table, records] : b.tables) {
-    if (!a.tables.contains(table)) tables.push_back(table);
-  }
+    if (in_a.changed_at != in_b.changed_at || !(in_a.records ^ in_b.records).empty()) tables.push_back(table);
+  });
   return tables;
 }
 

@@ -12,33 +12,45 @@
 #include "layout/cut_count.h"
 #include "layout/membership.h"
 #include "layout/snapshot_policy.h"
+#include "layout/table_map.h"
 
 namespace coppice {
 
-using TableId = uint64_t;
-// The live records of each table that has any.
-using LiveRecords = std::map<TableId, RecordSet>;
+// One table in one version.
+struct TableVersion {
+  RecordSet records;
+  // The version that last changed its records. The key index is searched by that version.
+  VersionId changed_at = 0;
+};
 
 // A checked-out version. Immutable; a layout may derive from it to keep more.
 struct Version {
   virtual ~Version() = default;
 
   VersionId id = 0;
-  LiveRecords tables;
-  // For each of those tables, the version that last changed its records. The key index is searched by that version.
-  std::map<TableId, VersionId> changed_at;
+  // The tables that have records.
+  TableMap<TableVersion> tables;
 
+  [[nodiscard]] RecordSet records_of(TableId table) const {
+    const TableVersion* found = tables.find(table);
+    return found == nullptr ? RecordSet() : found->records;
+  }
   [[nodiscard]] VersionId last_change(TableId table) const {
-    const auto found = changed_at.find(table);
-    return found == changed_at.end() ? 0 : found->second;
+    const TableVersion* found = tables.find(table);
+    return found == nullptr ? 0 : found->changed_at;
   }
 };
 
 using Versions = std::vector<std::shared_ptr<const Version>>;
 
-inline RecordSet records_of(const LiveRecords& tables, TableId table) {
-  const auto found = tables.find(table);
-  return found == tables.end() ? RecordSet() : found->second;
+// Calls visit(table, its value in a, its value in b) for each table that may differ, by ascending id. It skips the
+// tables that the versions share in memory. A table that one of them lacks has the default value there.
+template <class Visit>
+void for_each_unshared_table(const Version& a, const Version& b, const Visit& visit) {
+  const TableVersion none;
+  TableMap<TableVersion>::compare(a.tables, b.tables, [&](TableId table, const auto* in_a, const auto* in_b) {
+    visit(table, in_a != nullptr ? *in_a : none, in_b != nullptr ? *in_b : none);
+  });
 }
 
 // A layout's metadata: keys and values that become durable with a commit. An empty value removes its key.

@@ -10,9 +10,9 @@ void VersionDelta::toggle(TableId table, const OfTable& delta) {
 
 VersionDelta VersionDelta::between(const Version& a, const Version& b) {
   VersionDelta delta;
-  for (const Version* version : {&a, &b}) {
-    for (const auto& [table, records] : version->tables) delta.toggle(table, {version->last_change(table), records});
-  }
+  for_each_unshared_table(a, b, [&](TableId table, const TableVersion& in_a, const TableVersion& in_b) {
+    delta.toggle(table, {in_a.changed_at ^ in_b.changed_at, in_a.records ^ in_b.records});
+  });
   return delta;
 }
 
@@ -56,12 +56,12 @@ std::vector<VersionId> VersionDelta::last_changes() const {
 
 void VersionDelta::apply(Version& version) const {
   for (const auto& [table, delta] : tables_) {
-    version.changed_at[table] ^= delta.changed_at;
-    RecordSet& records = version.tables[table];
-    records = records ^ delta.records;
-    if (!records.empty()) continue;
-    version.tables.erase(table);
-    version.changed_at.erase(table);
+    RecordSet records = version.records_of(table) ^ delta.records;
+    if (records.empty()) {
+      version.tables.erase(table);
+    } else {
+      version.tables.set(table, {std::move(records), version.last_change(table) ^ delta.changed_at});
+    }
   }
 }
 

@@ -3,59 +3,29 @@
 #include <set>
 
 #include "base/error.h"
-#include "base/quick.h"
-#include "layout/chains.h"
 #include "layout/head_segments.h"
 #include "layout/layouts.h"
+#include "layout/place_history.h"
 
 namespace coppice {
 namespace {
 
-constexpr uint32_t kPlacesTag = UINT32_MAX;
+const PlacedVersion& as_placed(const Version& version) { return dynamic_cast<const PlacedVersion&>(version); }
 
-// Its note is kPlacesTag, then each table's id, last change and place.
-struct PlacedVersion : Version {
-  std::map<TableId, std::shared_ptr<const ResolvedPlace>> places;
-
-  void add(TableId table, VersionId last_change, std::shared_ptr<const ResolvedPlace> resolved) {
-    tables[table] = resolved->live;
-    changed_at[table] = last_change;
-    places[table] = std::move(resolved);
-  }
-};
-
-struct StoredTable {
-  VersionId changed_at = 0;
-  Place place;
-};
-using StoredTables = std::map<TableId, StoredTable>;
-
-StoredTables decode_tables(std::string_view note) {
-  StoredTables tables;
-  ByteReader in(as_bytes(note), "version");
-  const auto tag = in.get<uint32_t>();
-  // Format 1 has the number of tables in place of the tag.
-  for (uint32_t i = 0; tag == kPlacesTag ? !in.done() : i < tag; i++) {
-    const auto table = in.get<TableId>();
-    // Braces run their initialisers in order.
-    tables[table] = tag == kPlacesTag ? StoredTable{in.get_varint(), Place::decode(in)}
-                                      : StoredTable{in.get<uint32_t>(), in.get<Place>()};
-  }
-  return tables;
-}
-
+// A note leaves out only the places of its base, which is noted too.
 std::vector<Place> noted_places(const Layout::ReadNotes& read_notes) {
   std::set<Place> places;
-  read_notes(kVersionPrefix, [&](std::string_view /*key*/, std::string_view note) {
-    for (const auto& [table, stored] : decode_tables(note)) places.insert(stored.place);
+  read_notes(kVersionPrefix, [&](std::string_view key, std::string_view stored) {
+    const PlaceNote note = PlaceNote::decode(version_in_key(key), stored);
+    for (const auto& [table, change] : note.changes) places.insert(change.after.place);
   });
   return {places.begin(), places.end()};
 }
 
 class VersionFirstWriter final : public LayoutWriter {
  public:
-  VersionFirstWriter(HeadSegments& heads, Chains& chains, std::string_view branch)
-      : chains_(chains), heads_(heads, branch) {}
+  VersionFirstWriter(HeadSegments& heads, Chains& chains, PlaceHistory& history, std::string_view branch)
+      : chains_(chains), history_(history), heads_(heads, branch) {}
 
   [[nodiscard]] bool replays_appends() const override { return true; }
 
@@ -70,33 +40,25 @@ class VersionFirstWriter final : public LayoutWriter {
   }
 
   std::shared_ptr<const Version> record(const Version& parent, const Version& next, Notes& notes) override {
-    const auto& earlier = dynamic_cast<const PlacedVersion&>(parent).places;
-    auto version = std::make_shared<PlacedVersion>();
-    version->id = next.id;
-    Buffer note;
-    note.put(kPlacesTag);
-    for (const auto& [table, live] : next.tables) {
-      const VersionId last_change = next.last_change(table);
-      const auto found = earlier.find(table);
-      auto resolved = found == earlier.end() || new_chains_.contains(table) ? nullptr : found->second;
-      if (!resolved || last_change == next.id) {
-        Place place = resolved ? resolved->place : Place();
-        check_contract(appended_.contains(table), "a change that was not appended");
-        for (const auto& [first, end] : appended_[table]) place = Chains::extend(place, first, end, notes);
-        resolved = chains_.remember({place, live});
+    PlacedVersion version = as_placed(parent);
+    static_cast<Version&>(version) = next;
+    for_each_unshared_table(parent, next, [&](TableId table, const TableVersion& /*before*/, const TableVersion& own) {
+      if (own.records.empty()) {
+        version.places.erase(table);
+        return;
       }
-      note.put(table);
-      note.put_varint(last_change);
-      resolved->place.encode(note);
-      version->add(table, last_change, std::move(resolved));
-    }
-    notes[version_key(next.id)] = as_text(note.bytes());
+      Place place = new_chains_.contains(table) ? Place() : as_placed(parent).place_of(table).place;
+      check_contract(appended_.contains(table), "a change that was not appended");
+      for (const auto& [first, end] : appended_[table]) place = Chains::extend(place, first, end, notes);
+      version.places.set(table, chains_.remember({place, own.records}));
+    });
     heads_.save(notes);
-    return version;
+    return history_.record(as_placed(parent), std::move(version), notes);
   }
 
  private:
   Chains& chains_;
+  PlaceHistory& history_;
   HeadSegments::Writer heads_;
   std::set<TableId> new_chains_;
   // From and to. There is more than one only after a failed write, or when a segment fills up.
@@ -105,30 +67,24 @@ class VersionFirstWriter final : public LayoutWriter {
 
 class VersionFirstLayout final : public Layout {
  public:
-  explicit VersionFirstLayout(LayoutHost& host) : host_(host), chains_(host, cuts()), heads_(host) {}
+  explicit VersionFirstLayout(LayoutHost& host)
+      : chains_(host, cuts()), history_(host, cuts(), chains_), heads_(host) {}
 
   // Oldest first, so that each replay can go on from an earlier one.
   Versions checkout(std::span<const VersionId> ids) override {
     Versions versions(ids.size());
     std::vector<uint32_t> order = all_rows(ids.size());
     std::ranges::sort(order, {}, [&](uint32_t i) { return ids[i]; });
-    for (const uint32_t i : order) {
-      auto version = std::make_shared<PlacedVersion>();
-      version->id = ids[i];
-      for (const auto& [table, stored] : read_tables(ids[i])) {
-        version->add(table, stored.changed_at, chains_.resolve(table, stored.changed_at, stored.place));
-      }
-      versions[i] = std::move(version);
-    }
+    for (const uint32_t i : order) versions[i] = history_.checkout(ids[i]);
     return versions;
   }
 
   void cut(std::span<const VersionId> ids, const ReadNotes& read_notes, Notes& notes) override {
     std::map<Place, RecordSet> live;
     for (const auto& version : checkout(ids)) {
-      for (const auto& [table, resolved] : dynamic_cast<const PlacedVersion&>(*version).places) {
-        live[resolved->place] = resolved->live;
-      }
+      history_.cut(as_placed(*version), notes);
+      as_placed(*version).places.for_each(
+          [&](TableId /*table*/, const auto& resolved) { live[resolved->place] = resolved->live; });
     }
     Chains::cut(live, noted_places(read_notes), read_notes, notes);
   }
@@ -136,31 +92,23 @@ class VersionFirstLayout final : public Layout {
   void forget(VersionId id, Notes& notes) override { notes[version_key(id)] = ""; }
 
   bool may_change(VersionId parent, VersionId id, const Trace& trace) override {
-    const Place from = read_tables(parent)[trace.table].place;
-    const Place to = read_tables(id)[trace.table].place;
-    return from != to && (!trace.key || chains_.may_hold_between(from, to, trace.key->view()));
+    const auto [from, to] = history_.changes_between(parent, id)[trace.table];
+    return from.place != to.place && (!trace.key || chains_.may_hold_between(from.place, to.place, trace.key->view()));
   }
 
   bool touches(VersionId parent, VersionId id, std::optional<TableId> only, const RecordSet& records) override {
-    std::map<TableId, std::pair<Place, Place>> moves;
-    for (const auto& [table, stored] : read_tables(parent)) moves[table].first = stored.place;
-    for (const auto& [table, stored] : read_tables(id)) moves[table].second = stored.place;
-    return std::ranges::any_of(moves, [&](const auto& move) {
-      return only.value_or(move.first) == move.first &&
-             chains_.differ_in(move.second.first, move.second.second, records);
+    return std::ranges::any_of(history_.changes_between(parent, id), [&](const auto& entry) {
+      const auto& [table, change] = entry;
+      return only.value_or(table) == table && chains_.differ_in(change.before.place, change.after.place, records);
     });
   }
 
-  void check_notes(const Version& /*parent*/, const Version& version) override {
-    const auto& places = dynamic_cast<const PlacedVersion&>(version).places;
-    const auto agree = [&](const auto& stored, const auto& held) {
-      return stored.first == held.first && stored.second.place == held.second->place;
-    };
-    check_stored(std::ranges::equal(read_tables(version.id), places, agree), "version");
+  void check_notes(const Version& parent, const Version& version) override {
+    history_.check_note(as_placed(parent), as_placed(version));
   }
 
   std::unique_ptr<LayoutWriter> begin(std::string_view branch) override {
-    return std::make_unique<VersionFirstWriter>(heads_, chains_, branch);
+    return std::make_unique<VersionFirstWriter>(heads_, chains_, history_, branch);
   }
 
   RecordSet records_needed(const ReadNotes& read_notes) override {
@@ -172,20 +120,17 @@ class VersionFirstLayout final : public Layout {
   void drop(std::string_view branch, Notes& notes) override { heads_.drop(branch, notes); }
 
  private:
-  [[nodiscard]] std::vector<VersionId> last_changes(VersionId /*id*/, std::string_view note) const override {
+  [[nodiscard]] std::vector<VersionId> last_changes(VersionId id, std::string_view stored) const override {
     std::vector<VersionId> versions;
-    for (const auto& [table, stored] : decode_tables(note)) versions.push_back(stored.changed_at);
+    const PlaceNote note = PlaceNote::decode(id, stored);
+    // The changes in any other note are the version's own.
+    if (note.base != 0) return versions;
+    for (const auto& [table, change] : note.changes) versions.push_back(change.after.changed_at);
     return versions;
   }
 
-  StoredTables read_tables(VersionId id) {
-    constexpr size_t kUnitsPerNote = 512;
-    QuickAttempt::spend(kUnitsPerNote);
-    return id == 0 ? StoredTables() : decode_tables(read_version_note(host_, id));
-  }
-
-  LayoutHost& host_;
   Chains chains_;
+  PlaceHistory history_;
   HeadSegments heads_;
 };
 

@@ -9,10 +9,11 @@
 namespace coppice {
 
 Draft::Draft(std::shared_ptr<Store> store, std::shared_ptr<const Version> parent, std::string_view branch)
-    : store_(std::move(store)), parent_(std::move(parent)), layout_(store_->layout().begin(branch)) {
-  for (const auto& [table, stored] : parent_->tables) {
-    if (RecordSet records = store_->without_erased(stored); !records.empty()) live_[table] = std::move(records);
-  }
+    : store_(std::move(store)), parent_(std::move(parent)), layout_(store_->layout().begin(branch)) {}
+
+RecordSet Draft::live_records(TableId table) const {
+  const auto found = live_.find(table);
+  return found == live_.end() ? parent_records(table) : found->second;
 }
 
 std::shared_ptr<Uncommitted> Draft::uncommitted(TableId table) {
@@ -32,7 +33,7 @@ View Draft::view(std::shared_ptr<const Table> table) {
     paths.insert(paths.end(), borrowed->second.begin(), borrowed->second.end());
   }
   // A draft that is only read may outlast an erasure.
-  RecordSet live = store_->without_erased(records_of(live_, id));
+  RecordSet live = store_->without_erased(live_records(id));
   return {store_, std::move(generation), std::move(table), std::move(live), std::move(paths), std::move(written), {}};
 }
 
@@ -54,11 +55,7 @@ void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet&
   if (!deleted.empty()) deleted_[table->id] = deleted_[table->id] | deleted;
   const std::lock_guard lock(mutex_);
   changed_tables_[table->id] = table;
-  if (records.empty()) {
-    live_.erase(table->id);
-  } else {
-    live_[table->id] = records;
-  }
+  live_[table->id] = records;
 }
 
 void Draft::prepare_to_append(size_t bytes) const {
@@ -167,9 +164,8 @@ VersionId Draft::complete(const std::shared_ptr<const Table>& table, const Versi
   } else {
     base.deleted = deleted_[id] & base.records;
     std::optional<IndexBase> second;
-    if (merged != nullptr)
-      second = {merged->last_change(id), store_->without_erased(records_of(merged->tables, id)), {}};
-    base = cheapest_base(records_of(live_, id), base, second);
+    if (merged != nullptr) second = {merged->last_change(id), store_->without_erased(merged->records_of(id)), {}};
+    base = cheapest_base(live_records(id), base, second);
   }
   index_changes(*this, view(table), appended, base);
   return base.version;
@@ -179,9 +175,16 @@ std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged
   check_contract(layout_ != nullptr, "a draft is spent");
   // The other tables' new records are all dead, and are left behind.
   std::map<TableId, VersionId> bases;
+  Version next;
+  next.id = id;
+  next.tables = parent_->tables;
   for (const auto& [table_id, table] : changed_tables_) {
-    const RecordSet live = records_of(live_, table_id);
-    if (!live.empty() && !(live ^ parent_records(table_id)).empty()) bases[table_id] = complete(table, merged);
+    if (const RecordSet live = live_records(table_id); live.empty()) {
+      next.tables.erase(table_id);
+    } else if (!(live ^ parent_records(table_id)).empty()) {
+      bases[table_id] = complete(table, merged);
+      next.tables.set(table_id, {live_records(table_id), id});
+    }
   }
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.
@@ -192,12 +195,6 @@ std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged
     const auto written = uncommitted(table);
     std::ranges::copy(written->groups.all(), std::back_inserter(change.groups));
     change.key_indexes[table] = {Level::of_commit(id, base, *written->keys.pieces(), *written->deletions.pieces())};
-  }
-  Version next;
-  next.id = id;
-  next.tables = live_;
-  for (const auto& [table, records] : live_) {
-    next.changed_at[table] = bases.contains(table) ? id : parent_->last_change(table);
   }
 
   Notes notes;

@@ -23,7 +23,7 @@ class Draft {
   [[nodiscard]] const std::shared_ptr<Store>& shared_store() const { return store_; }
   [[nodiscard]] View view(std::shared_ptr<const Table> table);
   [[nodiscard]] RecordSet parent_records(TableId table) const {
-    return store_->without_erased(records_of(parent_->tables, table));
+    return store_->without_erased(parent_->records_of(table));
   }
   // The parent's records that a write may bring back, rather than store an equal row.
   [[nodiscard]] RecordSet revivable_records(TableId table) const {
@@ -56,6 +56,8 @@ class Draft {
 
  private:
   std::shared_ptr<Uncommitted> uncommitted(TableId table);
+  // The caller holds mutex_, or is the thread that changes the draft.
+  [[nodiscard]] RecordSet live_records(TableId table) const;
   // Without `keys` the records are tombstones.
   RecordSet store_records(const Table& table, Batch rows, const SortedKeys* keys);
   void spill();
@@ -75,7 +77,8 @@ class Draft {
   std::set<TableId> taken_whole_;
 
   std::mutex mutex_;
-  LiveRecords live_;
+  // Of the changed tables only.
+  std::map<TableId, RecordSet> live_;
   std::map<TableId, KeyPaths> borrowed_keys_;
   std::map<TableId, std::shared_ptr<Uncommitted>> uncommitted_;
 };

@@ -56,7 +56,7 @@ View committed_view(const std::shared_ptr<Store>& store, const Version& version,
                     const std::shared_ptr<const Table>& table) {
   const auto generation = store->generation();
   const KeyPaths paths = {generation->key_path(table->id, version.last_change(table->id))};
-  return {store, generation, table, store->without_erased(records_of(version.tables, table->id)), paths, nullptr, {}};
+  return {store, generation, table, store->without_erased(version.records_of(table->id)), paths, nullptr, {}};
 }
 
 std::shared_ptr<const Membership> tuple_oriented_membership(std::span<const View> views) {

@@ -7,7 +7,7 @@ RecordSet records_at(Store& store, std::span<const VersionId> heads) {
   RecordSet all;
   for (const VersionId head : heads) {
     const auto version = store.layout().checkout({&head, 1}).front();
-    for (const auto& [table, records] : version->tables) all = all | records;
+    version->tables.for_each([&](TableId /*table*/, const TableVersion& own) { all = all | own.records; });
   }
   return all;
 }

@@ -77,10 +77,36 @@ for (const layout of LAYOUTS) {
     const [few, many] = costs;
     assert.ok(Object.values(few.views).every((views) => views > 0));
     assert.deepEqual(many.views, few.views);
-    if (layout !== "version-first")
-      assert.ok(many.noteBytes < few.noteBytes + 300, `${many.noteBytes} bytes of notes, against ${few.noteBytes}`);
+    assert.ok(many.noteBytes < few.noteBytes + 300, `${many.noteBytes} bytes of notes, against ${few.noteBytes}`);
     // The whole schema has 22 kB.
     assert.ok(many.schemaBytes < 4000, `${many.schemaBytes} bytes for a new table`);
+  });
+
+  test(`history and erase tell apart the commits of different tables, ${layout}`, async (t) => {
+    const folder = newFolder();
+    let repo = await open(folder, { layout });
+    t.after(() => repo.close());
+    const written = [(await createTables(repo, 8)).id];
+    for (let i = 1; i <= 30; i++) {
+      const { id } = await repo.transaction("main", put(`t${i % 3}`, 0, 100 + i));
+      if (i % 3 === 1) written.push(id);
+    }
+    await repo.close();
+    repo = await open(folder);
+    assert.deepEqual(
+      (await collect(repo.history("t1", { k: 0 }))).map(({ commit }) => commit),
+      written,
+    );
+    // Later commits leave the emptied table alone, so their versions still name its erased record.
+    await repo.erase("t1", { k: 0 });
+    for (let i = 0; i < 10; i++) await repo.transaction("main", put("t2", 1, i));
+    await repo.gc();
+    await repo.close();
+    repo = await open(folder);
+    assert.deepEqual(await rowsOf(repo, "t1"), []);
+    await repo.transaction("main", put("t1", 0, -1));
+    assert.deepEqual([await rowsOf(repo, "t1"), await rowsOf(repo, "t1", { at: written[0] })], [[{ k: 0, v: -1 }], []]);
+    await assertSound(repo);
   });
 
   test(`every commit of a history of many tables reads the same after reopening, gc and cloning, ${layout}`, async (t) => {
