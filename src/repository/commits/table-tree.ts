@@ -55,6 +55,8 @@ export class TreeNode {
   readonly last: Table;
   #digest: string | undefined;
   #schemaBytes: number | undefined;
+  /** Of a leaf only. */
+  #schema: Uint8Array | undefined;
 
   /** A leaf has level 0 and holds tables. Any other node holds nodes of the level below. No node is empty. */
   constructor(
@@ -94,7 +96,16 @@ export class TreeNode {
 
   /** The `Schema` of all tables under the node. */
   schema(): Uint8Array {
-    return Buffer.concat(this.tables().map(bytesOf));
+    return Buffer.concat(this.#leafSchemas([]));
+  }
+
+  #leafSchemas(found: Uint8Array[]): Uint8Array[] {
+    for (const child of this.children) child.#leafSchemas(found);
+    if (this.level > 0) return found;
+    // It is copied out of Node's shared pool, which the node must not keep alive.
+    this.#schema ??= new Uint8Array(Buffer.concat(this.tables().map(bytesOf)));
+    found.push(this.#schema);
+    return found;
   }
 
   /** Appends the tables under the node to `found`, in order. */
