@@ -118,7 +118,8 @@ void PlaceHistory::check_note(const PlacedVersion& parent, const PlacedVersion& 
 PlaceHistory::Pointer PlaceHistory::record(const PlacedVersion& parent, PlacedVersion version, Notes& notes) {
   PlaceNote note{parent.id, parent.changes_since_snapshot, compare_places(parent, version)};
   note.changes_since_snapshot += std::max<uint64_t>(note.changes.size(), 1);
-  // So snapshots add a fixed number of bytes to each change, and a checkout reads about one note for each table at most.
+  // So snapshots add a fixed number of bytes to each change, and a checkout reads about one note for each table at
+  // most.
   if (parent.id == 0 || note.changes_since_snapshot >= version.tables.size()) note = snapshot_of(version);
   notes[version_key(version.id)] = note.encode(version.id);
   version.changes_since_snapshot = note.changes_since_snapshot;

@@ -5,6 +5,7 @@
 #include "column/row_codec.h"
 #include "column/row_group.h"
 #include "fuzz/targets.h"
+#include "layout/place_note.h"
 #include "layout/version_notes.h"
 #include "store/group.h"
 
@@ -124,7 +125,12 @@ Seeds row_group_seeds() {
   return seeds;
 }
 
+// The input is read as the note of a version in each kind of layout.
 void fuzz_bitmap(Bytes input) {
+  tolerating_errors([&] {
+    const PlaceNote note = PlaceNote::decode(UINT32_MAX, as_text(input));
+    require(PlaceNote::decode(UINT32_MAX, note.encode(UINT32_MAX)).changes == note.changes);
+  });
   const VersionDelta delta = decode_delta(VersionNote::decode(UINT32_MAX, as_text(input)).delta);
   const RecordSet records = delta.all_records();
   require(VersionDelta::contract({delta, decode_delta(encode_delta(delta))}).size() == 0);
@@ -143,9 +149,11 @@ Seeds bitmap_seeds() {
     std::vector<RecordId> records;
     for (uint32_t i = 0; i < 300; i++) records.push_back(record_id(1 + i / 200, 65'400 + i * step));
     Version version;
-    version.tables[7] = RecordSet::of(std::move(records));
+    version.tables.set(7, {RecordSet::of(std::move(records)), 1});
     seeds.push_back(VersionNote{1, {}, encode_delta(VersionDelta::between({}, version))}.encode(UINT32_MAX));
   }
+  const PlaceChange change{{1, {record_id(1, 0), record_id(1, 5)}}, {2, {record_id(1, 0), record_id(1, 9)}}};
+  for (const VersionId base : {0, 1}) seeds.push_back(PlaceNote{base, 1, {{7, change}}}.encode(UINT32_MAX));
   return seeds;
 }
 
