@@ -55,6 +55,26 @@ Pin BufferPool::pin(const Block& block, Access access) {
   return {std::move(pin.owner), pin.unloaded_bytes};
 }
 
+Pin BufferPool::pin_large_value(const Block& block) {
+  constexpr size_t kLeastBytes = size_t{32} << 20;
+  constexpr size_t kShareOfPool = 8;
+  Pin pinned = pin(block, Access::kScan);
+  Evicted evicted;
+  const std::lock_guard lock(mutex_);
+  const auto found = frames_.find(key_of(block.page));
+  if (found == frames_.end() || found->second->is_protected) return pinned;
+  Frame& own = *found->second;
+  large_value_bytes_ += own.resident_bytes - std::exchange(own.large_value_bytes, own.resident_bytes);
+  const size_t limit = std::max(kLeastBytes, budget_bytes_ / kShareOfPool);
+  if (large_value_bytes_ <= limit) return pinned;
+  // Going well below the limit keeps these searches rare.
+  for (auto frame = probation_.begin(); frame != probation_.end() && large_value_bytes_ > limit - limit / 4;) {
+    const bool stays = frame->large_value_bytes == 0 || frame->page.owner.use_count() > 1;
+    frame = stays ? std::next(frame) : evict(frame, evicted);
+  }
+  return pinned;
+}
+
 bool BufferPool::reads_parts_of(const Block& block) {
   return !block.in_memory() && block.page.has_sectors && block.size > kSmallReadBytes;
 }
@@ -148,6 +168,7 @@ void BufferPool::protect(Frames::iterator frame) {
   protected_.splice(protected_.end(), frame->is_protected ? protected_ : probation_, frame);
   if (std::exchange(frame->is_protected, true)) return;
   protected_bytes_ += frame->resident_bytes;
+  large_value_bytes_ -= std::exchange(frame->large_value_bytes, 0);
   limit_protected();
 }
 
@@ -163,6 +184,7 @@ void BufferPool::limit_protected() {
 BufferPool::Frames::iterator BufferPool::evict(Frames::iterator frame, Evicted& evicted) {
   evicted.push_back(frame->page.owner);
   statistics_.resident_bytes -= frame->resident_bytes;
+  large_value_bytes_ -= frame->large_value_bytes;
   spanned_bytes_ -= frame->page.unloaded_bytes.size();
   if (frame->page.loader != nullptr) partial_pages_--;
   if (frame->is_protected) protected_bytes_ -= frame->resident_bytes;
@@ -260,7 +282,7 @@ void BufferPool::clear() {
   frames_.clear();
   dropped.splice(dropped.end(), probation_);
   dropped.splice(dropped.end(), protected_);
-  protected_bytes_ = spanned_bytes_ = partial_pages_ = 0;
+  protected_bytes_ = spanned_bytes_ = partial_pages_ = large_value_bytes_ = 0;
   statistics_.resident_bytes = 0;
 }
 

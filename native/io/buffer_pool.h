@@ -31,6 +31,9 @@ class BufferPool {
   BufferPool(Packs& packs, size_t budget_bytes) : packs_(packs), budget_bytes_(budget_bytes) {}
 
   [[nodiscard]] Pin pin(const Block& block, Access access);
+  // For a block that holds one large value. Such blocks get only a part of a large pool: a reader copies each of them
+  // whole, so having one in the pool saves little.
+  [[nodiscard]] Pin pin_large_value(const Block& block);
   // For a reader that may need only parts of the block.
   [[nodiscard]] LazyPin pin_lazily(const Block& block, Access access);
   // For pinning many blocks in a row. A block that lies in the same page as the previous one is pinned without a lock,
@@ -63,6 +66,8 @@ class BufferPool {
     // These two count only while the page is partly resident.
     uint32_t lookups = 0;
     uint32_t scan_misses = 0;
+    // Its part of large_value_bytes_.
+    size_t large_value_bytes = 0;
   };
   using Frames = std::list<Frame>;
   using Evicted = std::vector<std::shared_ptr<const void>>;
@@ -95,6 +100,8 @@ class BufferPool {
   // What the pool would hold if all of its pages were whole.
   size_t spanned_bytes_ = 0;
   size_t partial_pages_ = 0;
+  // What is resident of the pages on probation from which large values have been read.
+  size_t large_value_bytes_ = 0;
   Statistics statistics_;
 };
 

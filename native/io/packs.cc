@@ -161,7 +161,7 @@ std::map<uint32_t, PackState> Packs::survey() {
   std::map<uint32_t, PackState> packs;
   for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) {
     const auto usage = usage_.find(pack);
-    packs[pack] = {file(pack)->size(), usage == usage_.end() ? 0 : usage->second.pending_bytes, is_old_format(pack)};
+    packs[pack] = {file(pack)->size(), usage == usage_.end() ? 0 : usage->second.pending_bytes};
   }
   return packs;
 }

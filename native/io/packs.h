@@ -17,7 +17,6 @@ struct PackState {
   uint64_t bytes = 0;
   // The pages that are leased but not yet kept, such as those of an open transaction.
   uint64_t pending_bytes = 0;
-  bool is_old_format = false;
 };
 
 // The pack files, which hold pages end to end. New pages are appended to the newest pack. All others are sealed, and

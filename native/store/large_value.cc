@@ -54,7 +54,7 @@ void gather_whole(BufferPool& pool, const Chunk& chunk, std::span<const LargeVal
     if (value == nullptr) {
       chunk.gather({&row, 1}, out);
     } else {
-      out.push_string(as_text(pool.pin(value->block, Access::kScan).bytes));
+      out.push_string(as_text(pool.pin_large_value(value->block).bytes));
     }
   }
 }
@@ -70,7 +70,7 @@ bool LargeValueWriter::has_any(std::span<const ColumnTag> tags, const Batch& row
 
 Block& LargeValueWriter::block_of(Bytes value, uint64_t key) {
   const auto holds_value = [&](const Block& block) {
-    return as_text(pool_.pin(block, Access::kScan).bytes) == as_text(value);
+    return as_text(pool_.pin_large_value(block).bytes) == as_text(value);
   };
   for (auto [known, end] = seen_.equal_range(key); known != end; ++known) {
     if (holds_value(known->second)) return known->second;

@@ -13,10 +13,12 @@ void Store::checkpoint() {
 }
 
 void Store::join_tiny_groups(Groups& listed) {
-  constexpr size_t kMostBytes = size_t{4} << 20;
+  constexpr uint64_t kLeastFreeBytes = uint64_t{16} << 20;
+  // The join stays small beside what the checkpoint itself writes.
+  const size_t most_bytes = std::clamp(write_buffer_bytes_ / 4, size_t{32} << 10, size_t{4} << 20);
   // The old groups take space until the next compaction, which a nearly full disk cannot spare.
-  if (directory_.free_bytes().value_or(UINT64_MAX) < 4 * kMostBytes) return;
-  const Groups joined = write_to_packs(pool_, join_tiny_groups_in_packs(pool_, listed, kMostBytes), true);
+  if (directory_.free_bytes().value_or(UINT64_MAX) < kLeastFreeBytes) return;
+  const Groups joined = write_to_packs(pool_, join_tiny_groups_in_packs(pool_, listed, most_bytes), true);
   if (joined.empty()) return;
   GroupDirectory all;
   all.put(listed);

@@ -7,7 +7,17 @@ import { test } from "node:test";
 import { open } from "../../dist/index.js";
 import { branchWith } from "../support/forks.js";
 import { packSizes, withSmallPacks } from "../support/packs.js";
-import { collect, define, LAYOUTS, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
+import {
+  collect,
+  define,
+  LAYOUTS,
+  load,
+  newFolder,
+  openFor,
+  rowsOf,
+  statistics,
+  times,
+} from "../support/repositories.js";
 import { storedBytes } from "../support/stored-bytes.js";
 
 const VALUE_BYTES = 100_000;
@@ -152,4 +162,17 @@ test("a backup has the values of rows that are only in the log, and verify finds
   bytes[size >> 1] ^= 1;
   writeFileSync(join(backup, name), bytes);
   assert.match((await restored.verify()).problems.join(), /pack-\d+ is damaged/);
+});
+
+test("changing one integer beside each large value fills only a part of the buffer pool", async (t) => {
+  const folder = newFolder();
+  const rows = times(12, (id) => ({ id, n: 0, text: null, blob: new Uint8Array(4 << 20).fill(id) }));
+  const loading = await open(folder);
+  await load(loading, "t", TABLE, rows);
+  await loading.close();
+  const repo = await openFor(t, { bufferPoolBytes: 256 << 20 }, folder);
+  const changes = rows.map(({ id }) => ({ id, n: 1 }));
+  await repo.transaction("main", (tx) => tx.update("t", changes));
+  assert.ok(statistics(repo).residentBytes <= 33 << 20, `${statistics(repo).residentBytes}`);
+  assert.deepEqual(await repo.get("t", { id: 0 }), { ...rows[0], n: 1 });
 });
