@@ -17,6 +17,7 @@ import { csvImport, sqlQueries } from "./measures/files-and-sql.js";
 import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
+import { commitsDuringGc, givingBackABranch } from "./measures/incremental-gc.js";
 import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { type Growth, growthUnderUpdates } from "./measures/retention.js";
@@ -171,6 +172,8 @@ for (const dataset of [narrow(datasets[0].rows * 4), datasets[1]]) {
   await measure(32, dataset.name, () => timeOfPointRead(setting, dataset));
 }
 await measureInto(amounts, 33, "wide", () => bytesOfColdSum(setting, datasets[1]));
+await measureInto(amounts, 35, "wide", () => givingBackABranch(setting));
+await measure(36, "wide", () => commitsDuringGc(setting));
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
