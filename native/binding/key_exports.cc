@@ -69,9 +69,9 @@ void export_keys(Napi::Object exports) {
   define(exports, "listRows", list_range<list_rows>);
   define(exports, "countKeys", count_keys_of);
   define(exports, "readRows", read_rows_of);
-  define(exports, "startChecklist", start_key_tracker);
-  define(exports, "strikeKeys", mark_keys_seen);
-  define(exports, "restOfChecklist", unseen_rows);
+  define(exports, "startKeyTracker", start_key_tracker);
+  define(exports, "markKeysSeen", mark_keys_seen);
+  define(exports, "unseenRows", unseen_rows);
   define(exports, "hashSpans", hash_spans);
 }
 

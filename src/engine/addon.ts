@@ -210,9 +210,9 @@ export interface Addon {
   listRows(views: View[], bounds: Uint8Array, limit: number): Quick<Buffer>;
   countKeys(view: View, bounds: Uint8Array, limit: number): Quick<number>;
   readRows(view: View, keys: Uint8Array): Quick<Buffer>;
-  startChecklist(view: View): Handle<"checklist">;
-  strikeKeys(list: Handle<"checklist">, keys: Uint8Array): Quick<Buffer>;
-  restOfChecklist(list: Handle<"checklist">): View;
+  startKeyTracker(view: View): Handle<"key tracker">;
+  markKeysSeen(list: Handle<"key tracker">, keys: Uint8Array): Quick<Buffer>;
+  unseenRows(list: Handle<"key tracker">): View;
   /** The first `size` bytes of the SHA-256 of each span. `bounds` has each one's start and end, as 32-bit numbers. */
   hashSpans(bytes: Uint8Array, bounds: Uint8Array, size: number): Quick<Buffer>;
 

@@ -207,10 +207,10 @@ export class View {
   }
 
   trackKeys(): KeyTracker {
-    const tracker = addon.startChecklist(this.handle);
+    const tracker = addon.startKeyTracker(this.handle);
     return {
-      markSeen: (keys) => addon.strikeKeys(tracker, keys),
-      unseen: () => new View(addon.restOfChecklist(tracker), this.#workers),
+      markSeen: (keys) => addon.markKeysSeen(tracker, keys),
+      unseen: () => new View(addon.unseenRows(tracker), this.#workers),
       release: () => addon.release(tracker),
     };
   }
