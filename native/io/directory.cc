@@ -107,7 +107,7 @@ VersionedFile Directory::open_versioned(std::string_view name, std::string_view 
   constexpr size_t kCheckedBytes = format::kFileHeaderBytes - sizeof(uint32_t);
   if (header.size() < format::kFileHeaderBytes || !as_text(header.bytes()).starts_with(magic) ||
       load<uint32_t>(header.data() + kCheckedBytes) != checksum(header.bytes().first(kCheckedBytes))) {
-    throw_corrupt(path + " has a damaged header");
+    throw_corrupt(path + " is damaged in its header");
   }
   const auto version = load<uint32_t>(header.data() + magic.size());
   if (version < format::kOldestVersion || version > format::kVersion) {

@@ -69,7 +69,7 @@ uint64_t seal_of(Bytes file) { return checked_number(file, kSealOffset).value_or
 
 uint64_t salt_of(Bytes file, const std::string& path) {
   const auto salt = checked_number(file, format::kFileHeaderBytes);
-  if (!salt || file.size() < kFirstFrameOffset) throw_corrupt(path + " has a damaged header");
+  if (!salt || file.size() < kFirstFrameOffset) throw_corrupt(path + " is damaged in its header");
   return *salt;
 }
 

@@ -7,7 +7,7 @@ describeBothWays((cli) => {
     await cli.ok("import t - --key id", { input: "id,x\n1,a\n2,b\n" });
     assert.deepEqual(
       (await cli.json("info")).map(({ format, layout }) => [format, layout]),
-      [[1, "hybrid"]],
+      [[2, "hybrid"]],
     );
     assert.equal((await cli.json("scan t -n 1")).length, 1);
     assert.deepEqual(

@@ -93,7 +93,7 @@ test("a manifest that has lost an edit, or any part of one, is an error and neve
   const flip = (at) => Buffer.from(bytes).fill(bytes[at] ^ 1, at, at + 1);
   for (const damaged of [...cuts.map((end) => bytes.subarray(0, end)), ...ends.map((end) => flip(end - 1))]) {
     writeFileSync(manifestOf(folder), damaged);
-    await fails(open(folder), "CORRUPT", /MANIFEST (is damaged or cut short|has a damaged header)/);
+    await fails(open(folder), "CORRUPT", /MANIFEST is damaged (or cut short|in its header)/);
     assert.deepEqual(readFileSync(manifestOf(folder)), damaged);
   }
   writeFileSync(manifestOf(folder), older);
