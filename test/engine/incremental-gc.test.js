@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { open } from "../../dist/index.js";
 import { branchWith, fork } from "../support/forks.js";
 import { packSizes, storeOf, withSmallPacks } from "../support/packs.js";
-import { collect, define, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
+import { collect, define, load, newFolder, openFor, rowsOf, statistics, times } from "../support/repositories.js";
 import { assertSound } from "../support/states.js";
 
 const KIB = 1 << 10;
@@ -211,3 +211,27 @@ test("checkpoints join the tiny row groups that earlier ones left in packs", asy
   );
   await assertSound(reopened);
 });
+
+for (const layout of ["hybrid", "tuple-first", "version-first"]) {
+  test(`under retention, packs, row groups, notes and the catalog level off without a full gc: ${layout}`, async (t) => {
+    const { folder, repo } = await start(t, { layout });
+    const kept = await fill(repo, "main", 0, 400);
+    await repo.setRetention({ commits: 5 });
+    const stages = [];
+    for (let stage = 0; stage < 8; stage++) {
+      for (let i = 0; i < 30; i++) {
+        const changed = rows(((stage * 30 + i) * 4) % 40, 4);
+        await upsert(repo, "main", changed);
+        kept.splice(changed[0].k, 4, ...changed);
+      }
+      const { bytesAfter } = await repo.gc(NOW);
+      const { historyBytes, catalogBytes } = statistics(repo);
+      stages.push([bytesAfter, historyBytes, catalogBytes, storeOf(repo).countRowGroups()]);
+    }
+    const [early, late] = [stages.slice(0, 3), stages.slice(-3)];
+    const most = (some, i) => Math.max(...some.map((stage) => stage[i]));
+    for (const [i, growth] of [1.15, 1.5, 1.5, 1.5].entries())
+      assert.ok(most(late, i) <= growth * most(early, i), JSON.stringify(stages));
+    await assertReopens(t, repo, folder, kept);
+  });
+}

@@ -230,7 +230,8 @@ export class Commits {
   removeAtOnce(removed: readonly ListedCommit[], entries: CatalogEntries, undo: () => void): Promise<void> {
     const nothing = new Uint8Array(0);
     const deletions = removed.flatMap(({ id, key }) => [key, COMMIT_KEY + id].map((each) => [each, nothing] as const));
-    const removal = this.#store.writeCatalog([...entries, ...deletions]).then(
+    const versions = removed.map(({ version }) => version);
+    const removal = this.#store.forgetVersions(versions, [...entries, ...deletions]).then(
       () => {
         for (const { id } of removed) for (const cache of [this.#commits, this.#snapshots]) cache.delete(id);
       },

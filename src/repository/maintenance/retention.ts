@@ -66,7 +66,7 @@ async function prepareDrop(
 ): Promise<(unsettle: () => void) => Promise<number>> {
   if (madeWhole.size > 0) {
     const earlier = commits.gaps.rewrite(madeWhole);
-    await store.writeCatalog(gapEntries(madeWhole)).catch((error) => {
+    await store.cutVersions([...madeWhole.keys()], gapEntries(madeWhole)).catch((error) => {
       commits.gaps.rewrite(earlier);
       throw error;
     });

@@ -82,7 +82,7 @@ export class Verification {
     const checkedOut = await commits.checkoutAll([storedOnId, parentId, commit.id]);
     const [storedOn, before, after] = checkedOut as [Snapshot, Snapshot, Snapshot];
     await this.#checkSchema(after);
-    if (gap?.storedOn !== 0) await store.maintenance.checkNotes(storedOn.version, after.version);
+    await store.maintenance.checkNotes(storedOn.version, after.version);
     if (gap?.parents[0] === DROPPED) return this.#checkCutRows(before, after);
     let isAffected = bytes.remainders.length > 0;
     const claimed = new Map(changes.map((change) => [change.tableId, [change]]));
