@@ -276,6 +276,16 @@ void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing
   }
 }
 
+void BufferPool::evict_packs(const std::function<bool(uint32_t pack)>& is_removed) {
+  Evicted evicted;
+  const std::lock_guard lock(mutex_);
+  for (Frames* frames : {&probation_, &protected_}) {
+    for (auto frame = frames->begin(); frame != frames->end();) {
+      frame = is_removed(static_cast<uint32_t>(frame->key >> 32)) ? evict(frame, evicted) : std::next(frame);
+    }
+  }
+}
+
 void BufferPool::clear() {
   Frames dropped;
   const std::lock_guard lock(mutex_);

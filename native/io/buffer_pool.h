@@ -52,6 +52,8 @@ class BufferPool {
   // Writes the blocks that are in memory to pages, several to a page, and points them there. The pages are durable only
   // after Packs::sync(). After a failure each block is still readable, from memory or from its new page.
   void write(std::span<Block* const> blocks, Packing packing = Packing::kPlain);
+  // Evicts the pages of the packs for which `is_removed` holds. It must not call the pool.
+  void evict_packs(const std::function<bool(uint32_t pack)>& is_removed);
   void clear();
   [[nodiscard]] size_t budget_bytes() const { return budget_bytes_; }
   [[nodiscard]] Statistics statistics() const;

@@ -15,7 +15,7 @@ class CutCount {
 
   // Returns what `attempt` does, and calls it again if it throws after a cut. It is given the count at its start.
   template <class Attempt>
-  auto retry(const Attempt& attempt) const {
+  [[nodiscard]] auto retry(const Attempt& attempt) const {
     while (true) {
       const uint64_t before = now();
       try {

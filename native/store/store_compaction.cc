@@ -12,7 +12,9 @@ CompactionStart Store::start_compaction() {
   publish(prepare_checkpoint());
   const std::lock_guard turnstile(turnstile_);
   const std::lock_guard gate(commit_gate_);
-  CompactionStart start{std::make_unique<const CompactionLock>(*this, packs_.start_next()), capture()};
+  CompactionStart start;
+  start.lock = std::make_unique<const CompactionLock>(*this, packs_.start_next());
+  start.content = capture();
   const std::lock_guard lock(state_mutex_);
   compacting_ = start.lock.get();
   compacting_before_ = start.lock->end();
@@ -56,8 +58,10 @@ void Store::replace_closed_packs(const CompactionLock& compaction, const std::fu
     next->add(rewrite(capture()));
     const std::lock_guard lock(state_mutex_);
     generation_ = next;
-    closed_packs_ = std::move(closed);
+    closed_packs_ = closed;
   }
+  // This includes the pages that readers of earlier generations have loaded since their packs were removed.
+  pool_.evict_packs([&](uint32_t pack) { return closed.contains(pack); });
   packs_.remove_all(packs);
 }
 

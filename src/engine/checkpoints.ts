@@ -48,6 +48,11 @@ export class Checkpoints {
     return result;
   }
 
+  /** Resolves once no checkpoint is running. It never rejects. */
+  async idle(): Promise<void> {
+    await this.#running;
+  }
+
   /** Clears the last failure. A compaction calls it too, since it starts with a checkpoint. */
   noteSuccess(): void {
     this.#failure = undefined;
@@ -55,7 +60,7 @@ export class Checkpoints {
 
   /** Makes a last checkpoint if the backlog is large. A failure is ignored, because the log holds the same data. */
   async beforeClosing(): Promise<void> {
-    await this.#running;
+    await this.idle();
     // A repository that was only read stays as it was.
     const { format, isReadOnly } = addon.statistics(this.#store);
     if (format < FORMAT_VERSION || isReadOnly) return;

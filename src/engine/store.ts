@@ -175,6 +175,11 @@ export class Store {
     addon.setLeastPackBytes(this.#handle, bytes);
   }
 
+  /** Waits for the checkpoint that a write may have started, after which the files stay as they are until the next write. */
+  checkpointEnded(): Promise<void> {
+    return this.#checkpoints.idle();
+  }
+
   countRowGroups(): number {
     return addon.countRowGroups(this.#handle);
   }

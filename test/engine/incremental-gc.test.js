@@ -16,8 +16,13 @@ const OPTIONS = { workers: 1, writeBufferBytes: 16 * KIB };
 const NOW = { retainDays: 0 };
 const T = define({ k: "int32", x: "bytes" });
 const rows = (first, count) => times(count, (i) => ({ k: first + i, x: new Uint8Array(randomBytes(KIB)) }));
-const upsert = (repo, branch, given) => repo.transaction(branch, (tx) => tx.upsert("t", given));
 const sum = (numbers) => [...numbers].reduce((total, number) => total + number, 0);
+
+/** The tests look at the files, so no checkpoint may be left running. */
+async function upsert(repo, branch, given) {
+  await repo.transaction(branch, (tx) => tx.upsert("t", given));
+  await storeOf(repo).checkpointEnded();
+}
 
 /** The size of the packs that `work` adds and does not remove again. */
 async function newPackBytes(folder, work) {
@@ -213,7 +218,7 @@ test("checkpoints join the tiny row groups that earlier ones left in packs", asy
 });
 
 for (const layout of ["hybrid", "tuple-first", "version-first"]) {
-  test(`under retention, packs, row groups, notes and the catalog level off without a full gc: ${layout}`, async (t) => {
+  test(`under retention, packs, the pool, row groups, notes and the catalog level off without a full gc: ${layout}`, async (t) => {
     const { folder, repo } = await start(t, { layout });
     const kept = await fill(repo, "main", 0, 400);
     await repo.setRetention({ commits: 5 });
@@ -225,12 +230,12 @@ for (const layout of ["hybrid", "tuple-first", "version-first"]) {
         kept.splice(changed[0].k, 4, ...changed);
       }
       const { bytesAfter } = await repo.gc(NOW);
-      const { historyBytes, catalogBytes } = statistics(repo);
-      stages.push([bytesAfter, historyBytes, catalogBytes, storeOf(repo).countRowGroups()]);
+      const { historyBytes, catalogBytes, residentBytes } = statistics(repo);
+      stages.push([bytesAfter, residentBytes, historyBytes, catalogBytes, storeOf(repo).countRowGroups()]);
     }
     const [early, late] = [stages.slice(0, 3), stages.slice(-3)];
     const most = (some, i) => Math.max(...some.map((stage) => stage[i]));
-    for (const [i, growth] of [1.15, 1.5, 1.5, 1.5].entries())
+    for (const [i, growth] of [1.15, 1.15, 1.5, 1.5, 1.5].entries())
       assert.ok(most(late, i) <= growth * most(early, i), JSON.stringify(stages));
     await assertReopens(t, repo, folder, kept);
   });

@@ -38,11 +38,11 @@ for (const layout of ["hybrid", "tuple-first", "version-first"]) {
         ...statistics(repo),
       });
     }
-    t.diagnostic(JSON.stringify(stages));
     // Without retention, each stage would add this much.
     const stageBytes = 0.75 * COMMITS_IN_STAGE * ROWS_IN_COMMIT * 100;
     const [early, last] = [stages[1], stages.at(-1)];
     assert.ok(last.disk - early.disk < stageBytes / 4, JSON.stringify(stages));
+    assert.ok(last.residentBytes - early.residentBytes < stageBytes / 4, JSON.stringify(stages));
     assert.ok(last.entries <= early.entries + 4 && last.gaps <= early.gaps + 1, JSON.stringify(stages));
     await assertSound(repo);
   });
