@@ -11,11 +11,7 @@ void put_runs(const Runs& runs, Buffer& out) {
   for (const RunPointer& run : runs) run->encode(out);
 }
 
-Runs get_runs(BufferPool& pool, ByteReader& in) {
-  Runs runs;
-  for (auto count = in.get<uint32_t>(); count > 0; count--) runs.push_back(Run::decode(pool, in));
-  return runs;
-}
+Runs get_runs(BufferPool& pool, ByteReader& in) { return Run::decode(pool, in, in.get<uint32_t>()); }
 
 }  // namespace
 

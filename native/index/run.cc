@@ -112,10 +112,21 @@ Block Run::encode_list() const {
 
 void Run::encode(Buffer& out) const { (stored_list_ ? *stored_list_ : encode_list()).encode(out); }
 
-RunPointer Run::decode(BufferPool& pool, ByteReader& in) {
-  const Block list = Block::decode(in);
+Runs Run::decode(BufferPool& pool, ByteReader& in, size_t count) {
+  std::vector<Block> lists;
+  while (lists.size() < count) lists.push_back(Block::decode(in));
+  for (size_t i = 1; i < lists.size(); i++) pool.read_page_ahead(lists[i]);
+  Runs runs;
+  for (const Block& list : lists) runs.push_back(read(pool, list));
+  return runs;
+}
+
+RunPointer Run::read(BufferPool& pool, const Block& list) {
   const Pin pin = pool.pin(list, Access::kScan);
+  // What a leaf in a pack takes in the list, apart from the tails of its keys.
+  constexpr size_t kListedLeafBytes = 82;
   std::vector<Leaf> leaves;
+  if (!list.in_memory()) leaves.reserve(pin.bytes.size() / kListedLeafBytes);
   for (ByteReader items(pin.bytes, "index run"); !items.done();) {
     // Braces run their initialisers in order.
     leaves.push_back({get_key(items), get_key(items), items.get<Stamp>(), items.get<uint32_t>(), Block::decode(items),

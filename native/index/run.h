@@ -85,7 +85,9 @@ class Run {
   // `leaves` is not empty. With `to_packs` they are in packs already, and their list is written there too.
   static RunPointer make(BufferPool& pool, std::vector<Leaf> leaves, bool to_packs);
   void encode(Buffer& out) const;
-  static RunPointer decode(BufferPool& pool, ByteReader& in);
+  static RunPointer decode(BufferPool& pool, ByteReader& in) { return read(pool, Block::decode(in)); }
+  // Decodes `count` runs, whose lists it asks the disk for all at once.
+  static Runs decode(BufferPool& pool, ByteReader& in, size_t count);
 
   [[nodiscard]] bool in_memory() const { return !stored_list_; }
   // Whether any of its blocks is in a pack before `pack`.
@@ -100,6 +102,7 @@ class Run {
 
  private:
   explicit Run(std::vector<Leaf> leaves);
+  static RunPointer read(BufferPool& pool, const Block& list);
   [[nodiscard]] Block encode_list() const;
 
   std::vector<Leaf> leaves_;

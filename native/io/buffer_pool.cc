@@ -13,6 +13,7 @@ constexpr size_t kSmallReadBytes = size_t{8} << 10;
 // After this many, the rest of a page is likely to be needed too.
 constexpr uint32_t kLookupsBeforeWhole = 32;
 constexpr uint32_t kScanMissesBeforeWhole = 8;
+constexpr uint32_t kRowReadsPerAdmission = 16;
 // Each is a mapping, and Linux allows a process 65,530.
 constexpr size_t kMaxPartialPages = 16'384;
 
@@ -82,6 +83,29 @@ bool BufferPool::reads_parts_of(const Block& block) {
 LazyPin BufferPool::pin_lazily(const Block& block, Access access) {
   const Extent extent = reads_parts_of(block) ? Extent::kParts : Extent::kAll;
   return pin_in(page_of(block, access, extent), block, extent);
+}
+
+LazyPin BufferPool::pin_for_one_row(const Block& block) {
+  const bool may_bypass = is_outgrown_.load(std::memory_order_relaxed) && reads_parts_of(block);
+  const std::shared_ptr<PartialPage> page = may_bypass ? page_outside_pool(block.page) : nullptr;
+  return page ? pin_in({page, page->bytes(), page.get()}, block, Extent::kParts) : pin_lazily(block, Access::kLookup);
+}
+
+// Null if the read is to go through the pool.
+std::shared_ptr<PartialPage> BufferPool::page_outside_pool(const PageLocation& location) {
+  std::shared_ptr<const PartialPage> cached;
+  {
+    const std::lock_guard lock(mutex_);
+    if (sampler_() % kRowReadsPerAdmission == 0) return nullptr;
+    if (const auto found = frames_.find(key_of(location)); found != frames_.end()) {
+      const LazyPin& page = found->second->page;
+      if (page.loader == nullptr) return nullptr;
+      protect(found->second);
+      cached = std::static_pointer_cast<const PartialPage>(page.owner);
+    }
+  }
+  return PartialPage::in_scratch_memory(packs_, location, std::bind_front(&BufferPool::note_load, this),
+                                        std::move(cached));
 }
 
 LazyPin BufferPool::pin(const Block& block, Access access, Extent extent, LastPage& last) {
@@ -201,6 +225,12 @@ void BufferPool::make_room(size_t bytes, Evicted& evicted) {
       frame = stays ? std::next(frame) : evict(frame, evicted);
     }
   }
+  note_pressure();
+}
+
+void BufferPool::note_pressure() {
+  is_outgrown_.store(spanned_bytes_ > budget_bytes_ && statistics_.resident_bytes > budget_bytes_ / 2,
+                     std::memory_order_relaxed);
 }
 
 void BufferPool::admit(uint64_t key, LazyPin page, size_t resident_bytes, Evicted& evicted) {
@@ -284,6 +314,7 @@ void BufferPool::evict_packs(const std::function<bool(uint32_t pack)>& is_remove
       frame = is_removed(static_cast<uint32_t>(frame->key >> 32)) ? evict(frame, evicted) : std::next(frame);
     }
   }
+  note_pressure();
 }
 
 void BufferPool::clear() {

@@ -3,6 +3,7 @@
 #include <condition_variable>
 #include <list>
 #include <mutex>
+#include <random>
 #include <unordered_map>
 
 #include "io/partial_page.h"
@@ -36,6 +37,10 @@ class BufferPool {
   [[nodiscard]] Pin pin_large_value(const Block& block);
   // For a reader that may need only parts of the block.
   [[nodiscard]] LazyPin pin_lazily(const Block& block, Access access);
+  // For a reader of one row, which drops the pin at once. While the pages in use outgrow the pool, most such reads add
+  // nothing to it: the page faults would cost more than the reads, for sectors that are soon evicted. A sample of them
+  // does, so the rows that are read often still become resident.
+  [[nodiscard]] LazyPin pin_for_one_row(const Block& block);
   // For pinning many blocks in a row. A block that lies in the same page as the previous one is pinned without a lock,
   // if all of that page is resident.
   struct LastPage {
@@ -75,6 +80,7 @@ class BufferPool {
   using Evicted = std::vector<std::shared_ptr<const void>>;
 
   LazyPin page_of(const Block& block, Access access, Extent extent);
+  std::shared_ptr<PartialPage> page_outside_pool(const PageLocation& location);
   LazyPin read_whole(const PageLocation& location, std::unique_lock<std::mutex>& lock, Evicted& evicted);
   void note_load(const PartialPage& page, size_t read_bytes, size_t added_bytes);
   void hint(const PageLocation& page, ByteRange content);
@@ -84,6 +90,7 @@ class BufferPool {
   LazyPin admit_partial(const PageLocation& location, Evicted& evicted);
   void admit(uint64_t key, LazyPin page, size_t resident_bytes, Evicted& evicted);
   void make_room(size_t bytes, Evicted& evicted);
+  void note_pressure();
   Frames::iterator evict(Frames::iterator frame, Evicted& evicted);
   void protect(Frames::iterator frame);
   void limit_protected();
@@ -104,6 +111,9 @@ class BufferPool {
   size_t partial_pages_ = 0;
   // What is resident of the pages on probation from which large values have been read.
   size_t large_value_bytes_ = 0;
+  // Whether the pool is over half full, and lacks room for all of its pages. It is read without the lock.
+  std::atomic<bool> is_outgrown_ = false;
+  std::minstd_rand sampler_;  // NOLINT(cert-msc32-c,cert-msc51-cpp): the sample need not be unpredictable
   Statistics statistics_;
 };
 

@@ -99,10 +99,22 @@ void Directory::sync() {
   fuse_.blow_on_failure([&] { files_->sync_directory(path_); });
 }
 
+std::unique_ptr<File> Directory::open_unchecked(std::string_view name) const {
+  try {
+    return files_->open(path_of(name), is_read_only() ? FileSystem::Open::kReadOnly : FileSystem::Open::kExisting);
+  } catch (const Error&) {
+    if (!has(name)) throw_corrupt(path_of(name) + " is missing");
+    throw;
+  }
+}
+
+void Directory::read_ahead(std::string_view name, size_t bytes) const noexcept {
+  ignoring_failure([&] { files_->open(path_of(name), FileSystem::Open::kReadOnly)->read_ahead(0, bytes); });
+}
+
 VersionedFile Directory::open_versioned(std::string_view name, std::string_view magic) const {
   const std::string path = path_of(name);
-  if (!has(name)) throw_corrupt(path + " is missing");
-  auto file = files_->open(path, is_read_only() ? FileSystem::Open::kReadOnly : FileSystem::Open::kExisting);
+  auto file = open_unchecked(name);
   const Buffer header = file->read(0, format::kFileHeaderBytes);
   constexpr size_t kCheckedBytes = format::kFileHeaderBytes - sizeof(uint32_t);
   if (header.size() < format::kFileHeaderBytes || !as_text(header.bytes()).starts_with(magic) ||

@@ -51,6 +51,10 @@ class Directory {
     return open_versioned(name, magic).file;
   }
   [[nodiscard]] VersionedFile open_versioned(std::string_view name, std::string_view magic) const;
+  // Reads nothing of the file. Throws CORRUPT when it is missing.
+  [[nodiscard]] std::unique_ptr<File> open_unchecked(std::string_view name) const;
+  // Hints that the first `bytes` of a file will be read soon. It ignores any failure.
+  void read_ahead(std::string_view name, size_t bytes) const noexcept;
   // Creates or replaces a file, durably. After a crash it is either whole or as it was before. After NoSpace it
   // is as it was before.
   void publish(std::string_view name, std::string_view magic, Bytes body);

@@ -15,8 +15,8 @@ void check_open(bool closed) {
   if (closed) throw Error(code::kClosed, "the repository is closed");
 }
 
-// Punches out the large gaps between the `used` ranges, unless an earlier opening has done so.
-void punch_gaps(File& file, const PageRanges& used) {
+// The large gaps between the `used` ranges, or none if an earlier opening has punched them out.
+PageRanges gaps_to_punch(File& file, const PageRanges& used) {
   // A hole frees only whole blocks of the file system.
   constexpr uint64_t kEdgeBytes = uint64_t{8} << 10;
   PageRanges gaps;
@@ -29,8 +29,7 @@ void punch_gaps(File& file, const PageRanges& used) {
     }
     gap_start = std::max(gap_start, end);
   }
-  if (gaps.all().empty() || file.allocated_bytes() < expected_bytes + kMinHoleBytes / 2) return;
-  for (const auto& [start, end] : gaps.all()) file.punch_hole(start, end - start);
+  return gaps.all().empty() || file.allocated_bytes() < expected_bytes + kMinHoleBytes / 2 ? PageRanges() : gaps;
 }
 
 }  // namespace
@@ -286,9 +285,21 @@ void Packs::reclaim_in(uint32_t pack, const PageRanges& released) {
   }
 }
 
+// It reads no header, since each would be a read from the disk.
+bool Packs::has_unused_space(const PackRanges& used) {
+  const std::vector<uint32_t> packs = directory_.numbers(format::kPackPrefix);
+  return std::ranges::any_of(packs, [&](uint32_t pack) {
+    const auto own = directory_.open_unchecked(pack_name(pack));
+    const auto ranges = used.find(pack);
+    if (ranges == used.end()) return pack != packs.back() || own->size() > format::kFileHeaderBytes;
+    return own->size() > ranges->second.end() || !gaps_to_punch(*own, ranges->second).all().empty();
+  });
+}
+
 void Packs::reclaim_all_but(const PackRanges& used) noexcept {
   const std::lock_guard lock(append_mutex_);
   ignoring_failure([&] {
+    if (!has_unused_space(used)) return;
     std::map<uint32_t, uint64_t> sizes;
     for (const uint32_t pack : directory_.numbers(format::kPackPrefix)) sizes[pack] = file(pack)->size();
     for (const auto& [pack, ranges] : used) {
@@ -305,7 +316,8 @@ void Packs::reclaim_all_but(const PackRanges& used) noexcept {
         continue;
       }
       if (size > ranges->second.end()) file(pack)->truncate(ranges->second.end());
-      punch_gaps(*file(pack), ranges->second);
+      const PageRanges gaps = gaps_to_punch(*file(pack), ranges->second);
+      for (const auto& [start, end] : gaps.all()) file(pack)->punch_hole(start, end - start);
     }
   });
 }

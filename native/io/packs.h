@@ -97,6 +97,7 @@ class Packs {
   void measure_earlier_packs();
   PackLease lease(uint32_t pack);
   [[nodiscard]] bool is_old_format(uint32_t pack);
+  [[nodiscard]] bool has_unused_space(const PackRanges& used);
   void reclaim_released() noexcept;
   // Adds `released` to the pack's unused ranges, and cuts off the last of those if the pack ends with it.
   void reclaim_in(uint32_t pack, const PageRanges& released);

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/quick.h"
+#include "io/format.h"
 
 namespace coppice {
 namespace {
@@ -33,16 +34,59 @@ uint8_t* reserve_addresses(size_t size) {
 
 }  // namespace
 
+// Room for a page, which one reader at a time uses. The process has two, and never frees them.
+class PartialPage::Scratch {
+ public:
+  static Scratch* take() {
+    static auto* const kAll = new std::array<Scratch, 2>();
+    for (Scratch& scratch : *kAll) {
+      if (!scratch.is_taken_.exchange(true, std::memory_order_acquire)) return &scratch;
+    }
+    return nullptr;
+  }
+  void give_back() { is_taken_.store(false, std::memory_order_release); }
+  [[nodiscard]] uint8_t* data() const { return data_; }
+
+ private:
+  std::atomic<bool> is_taken_ = false;
+  uint8_t* const data_ = reserve_addresses(format::kPageBytes + Buffer::kSlackBytes);
+};
+
 PartialPage::PartialPage(Packs& packs, const PageLocation& location, OnLoad on_load)
+    : PartialPage(packs, location, std::move(on_load), nullptr) {}
+
+PartialPage::PartialPage(Packs& packs, const PageLocation& location, OnLoad on_load, Scratch* scratch)
     : packs_(packs),
       location_(location),
       size_(location.content_size()),
       on_load_(std::move(on_load)),
       loaded_(size_ / kSectorBytes / 64 + 1),
-      committed_(size_ / memory_page_bytes() + 1),
-      data_(reserve_addresses(size_ + Buffer::kSlackBytes)) {}
+      committed_(size_ / memory_page_bytes() + 1, scratch != nullptr),
+      scratch_(scratch),
+      data_(scratch != nullptr ? scratch->data() : reserve_addresses(size_ + Buffer::kSlackBytes)) {}
 
-PartialPage::~PartialPage() { ::munmap(data_, size_ + Buffer::kSlackBytes); }
+std::shared_ptr<PartialPage> PartialPage::in_scratch_memory(Packs& packs, const PageLocation& location, OnLoad on_load,
+                                                            std::shared_ptr<const PartialPage> cached) {
+  Scratch* const scratch = location.content_size() <= format::kPageBytes ? Scratch::take() : nullptr;
+  if (scratch == nullptr) return nullptr;
+  std::unique_ptr<PartialPage> page;
+  try {
+    page.reset(new PartialPage(packs, location, std::move(on_load), scratch));
+  } catch (const std::bad_alloc&) {
+    scratch->give_back();
+    throw;
+  }
+  page->cached_ = std::move(cached);
+  return page;
+}
+
+PartialPage::~PartialPage() {
+  if (scratch_ != nullptr) {
+    scratch_->give_back();
+  } else {
+    ::munmap(data_, size_ + Buffer::kSlackBytes);
+  }
+}
 
 size_t PartialPage::overhead_bytes() const {
   // The system's page tables take a word for each memory page.
@@ -96,8 +140,19 @@ std::vector<PartialPage::Sectors> PartialPage::plan_reads(std::span<const Bytes>
   return reads;
 }
 
+std::vector<PartialPage::Sectors> PartialPage::copy_cached(std::vector<Sectors> reads) {
+  if (!cached_) return reads;
+  std::erase_if(reads, [&](const Sectors& sectors) {
+    if (cached_->find(sectors, false) < sectors.end) return false;
+    const ByteRange content = content_of(sectors);
+    install(sectors, cached_->bytes().subspan(content.start, content.size()));
+    return true;
+  });
+  return reads;
+}
+
 void PartialPage::load(std::span<const Bytes> ranges) {
-  const std::vector<Sectors> reads = plan_reads(ranges);
+  const std::vector<Sectors> reads = copy_cached(plan_reads(ranges));
   for (const Sectors& sectors : reads)
     QuickAttempt::spend(kUnitsPerRead + content_of(sectors).size() / kReadBytesPerUnit);
   // What the system has cached is read without leaving the event loop, and without hints.
@@ -105,11 +160,11 @@ void PartialPage::load(std::span<const Bytes> ranges) {
   for (; !uncached.empty(); uncached = uncached.subspan(1)) {
     const auto content = packs_.read_cached_sectors(location_, content_of(uncached.front()));
     if (!content) break;
-    install(uncached.front(), content->bytes());
+    install_read(uncached.front(), *content);
   }
   if (!uncached.empty()) QuickAttempt::will_block();
   for (size_t i = 1; i < uncached.size(); i++) packs_.read_ahead(location_, content_of(uncached[i]));
-  for (const Sectors& sectors : uncached) install(sectors, packs_.read_sectors(location_, content_of(sectors)).bytes());
+  for (const Sectors& sectors : uncached) install_read(sectors, packs_.read_sectors(location_, content_of(sectors)));
 }
 
 void PartialPage::read_ahead(std::span<const Bytes> ranges) {
@@ -135,9 +190,14 @@ size_t PartialPage::commit_memory(ByteRange content) {
   return added * page_bytes;
 }
 
-void PartialPage::install(Sectors sectors, Bytes content) {
+void PartialPage::install_read(Sectors sectors, const Buffer& content) {
+  const size_t added_bytes = install(sectors, content.bytes());
+  on_load_(*this, location_.stored_range(content_of(sectors)).size(), added_bytes);
+}
+
+size_t PartialPage::install(Sectors sectors, Bytes content) {
   const ByteRange whole = content_of(sectors);
-  std::unique_lock lock(mutex_);
+  const std::lock_guard lock(mutex_);
   const size_t added_bytes = commit_memory(whole);
   // Other threads may be reading those that are loaded already.
   for (Sectors rest = sectors; (rest.first = find(rest, false)) < rest.end;) {
@@ -150,8 +210,7 @@ void PartialPage::install(Sectors sectors, Bytes content) {
       rest.first += count;
     }
   }
-  lock.unlock();
-  on_load_(*this, location_.stored_range(whole).size(), added_bytes);
+  return added_bytes;
 }
 
 }  // namespace coppice

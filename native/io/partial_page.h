@@ -21,6 +21,10 @@ class PartialPage final : public Loader {
 
   // `location` has sectors. `packs` outlives every call.
   PartialPage(Packs& packs, const PageLocation& location, OnLoad on_load);
+  // A page for one brief read. It uses scratch memory that has been touched before, so it causes no page faults. It
+  // copies the sectors that `cached` has, which may be null. Returns null if no scratch memory is free or large enough.
+  static std::shared_ptr<PartialPage> in_scratch_memory(Packs& packs, const PageLocation& location, OnLoad on_load,
+                                                        std::shared_ptr<const PartialPage> cached);
   ~PartialPage() override;
   PartialPage(const PartialPage&) = delete;
   PartialPage& operator=(const PartialPage&) = delete;
@@ -41,13 +45,21 @@ class PartialPage final : public Loader {
     size_t end;
   };
 
+  class Scratch;
+
+  PartialPage(Packs& packs, const PageLocation& location, OnLoad on_load, Scratch* scratch);
+
   [[nodiscard]] Sectors sectors_of(Bytes range) const;
   [[nodiscard]] ByteRange content_of(Sectors sectors) const;
   // The first of `sectors` that is loaded, or that is not. Their end if there is none.
   [[nodiscard]] size_t find(Sectors sectors, bool is_loaded) const;
   // The reads that would load the ranges, in order.
   [[nodiscard]] std::vector<Sectors> plan_reads(std::span<const Bytes> ranges) const;
-  void install(Sectors sectors, Bytes content);
+  // Copies what cached_ has of the reads, and returns the others.
+  std::vector<Sectors> copy_cached(std::vector<Sectors> reads);
+  // Returns the memory that this adds.
+  size_t install(Sectors sectors, Bytes content);
+  void install_read(Sectors sectors, const Buffer& content);
   // Returns the memory that this adds. Needs mutex_.
   size_t commit_memory(ByteRange content);
 
@@ -60,7 +72,10 @@ class PartialPage final : public Loader {
   std::mutex mutex_;
   // For each of the system's memory pages, whether it has been written to.
   std::vector<bool> committed_;
+  // Null if the page has its own memory.
+  Scratch* const scratch_;
   uint8_t* const data_;
+  std::shared_ptr<const PartialPage> cached_;
 };
 
 }  // namespace coppice

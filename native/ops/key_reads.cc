@@ -29,7 +29,7 @@ std::optional<Buffer> read_row(const View& view, Bytes key) {
   if (record == kNoRecord) return std::nullopt;
 
   const GroupPointer group = view.group_of(record);
-  const GroupReader reader(view, *group, Access::kLookup);
+  const GroupReader reader(view, *group, view.store->pool().pin_for_one_row(group->data));
   QuickAttempt::spend(group->widest_row_bytes / sizeof(Int128));
   const uint32_t place = group->row_of(record);
   reader.prefetch_rows(std::array{place});

@@ -14,6 +14,7 @@ bool contains(const std::vector<std::string>& names, std::string_view name) {
 bool holds_repository(const Directory& directory, bool may_create) {
   const auto names = directory.names();
   const bool has_manifest = contains(names, format::kManifestName);
+  if (has_manifest && contains(names, format::kLockName)) return true;
   const bool has_log = !directory.numbers(format::kLogPrefix).empty();
   if (has_manifest || has_log || !directory.numbers(format::kPackPrefix).empty()) {
     if (contains(names, format::kLockName) || (has_manifest && has_log)) return true;
@@ -26,6 +27,19 @@ bool holds_repository(const Directory& directory, bool may_create) {
   return false;
 }
 
+// Opening reads these one after another. With a cold cache, the disk can fetch them together while the folder is
+// synced.
+void read_first_files_ahead(const Directory& directory) {
+  directory.read_ahead(format::kManifestName, format::kPageBytes);
+  for (const uint32_t log : directory.numbers(format::kLogPrefix)) {
+    directory.read_ahead(Directory::numbered_name(format::kLogPrefix, log), format::kPageBytes);
+  }
+  // The lists of the catalog's runs are usually in the newest pack.
+  if (const auto packs = directory.numbers(format::kPackPrefix); !packs.empty()) {
+    directory.read_ahead(Directory::numbered_name(format::kPackPrefix, packs.back()), format::kFileHeaderBytes);
+  }
+}
+
 }  // namespace
 
 Store::Store(std::shared_ptr<FileSystem> files, const std::string& path, const StoreOptions& options)
@@ -35,7 +49,7 @@ Store::Store(std::shared_ptr<FileSystem> files, const std::string& path, const S
       packs_(directory_, fuse_),
       pool_(packs_, options.buffer_pool_bytes) {
   // Asked before the lock too, so that a mistyped path gets no folder and no lock file.
-  holds_repository(directory_, !options.layout_if_new.empty());
+  if (holds_repository(directory_, !options.layout_if_new.empty())) read_first_files_ahead(directory_);
   lock_ = directory_.lock();
   create_if_absent(options.layout_if_new);
   recover();

@@ -20,6 +20,11 @@ const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
 const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
 
+function defaultPoolBytes(): number {
+  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  return Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4));
+}
+
 export async function openEmbedded(
   directory: string,
   options: OpenOptions,
@@ -41,10 +46,9 @@ export async function openEmbedded(
     }
   };
   if (layout !== undefined) checkLayout(layout);
-  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
   const store = await Store.open(resolve(directory), {
     layoutIfNew: create ? (layout ?? (isTupleOriented ? "tuple-first" : "hybrid")) : undefined,
-    bufferPoolBytes: options.bufferPoolBytes ?? Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4)),
+    bufferPoolBytes: options.bufferPoolBytes ?? defaultPoolBytes(),
     writeBufferBytes: options.writeBufferBytes ?? DEFAULT_WRITE_BUFFER_BYTES,
     workers: options.workers ?? availableParallelism(),
     snapshotPolicy,

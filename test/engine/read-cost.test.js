@@ -190,7 +190,21 @@ function testReadCosts(layout, narrow, wide) {
 
 for (const [layout, { narrow, wide }] of TABLES) describe(layout, () => testReadCosts(layout, narrow, wide));
 
-const { wide } = TABLES.get("hybrid");
+const { narrow, wide } = TABLES.get("hybrid");
+
+test("among reads all over a table that outgrows the pool, a row that is read often becomes resident", async (t) => {
+  const repo = await openFor(t, narrow.pool, narrow.folder);
+  const get = async (id) => assert.deepEqual(await repo.get("t", { id }), narrow.rowOf(id));
+  const random = seededRandom(3);
+  const getAny = () => get(Math.floor(random() * narrow.rows));
+  for (let i = 0; i < 300; i++) await getAny();
+  let hits = 0;
+  for (let i = 0; i < 1000; i++) {
+    if (i % 10 === 0) await getAny();
+    if ((await bytesRead(repo, () => get(12_345))) === 0) hits++;
+  }
+  assert.ok(hits > 800, `${hits} of 1,000 reads needed no disk`);
+});
 
 test("readers that load the same pages at once all get the right values", async (t) => {
   for (const pool of [wide.pool, {}]) {

@@ -6,6 +6,7 @@ import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store, Version } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import type { Table } from "../../schema/table.js";
+import { recentValues } from "../../util/cache.js";
 import { sha256 } from "./codec.js";
 import { DROPPED, type Gap, type Gaps, gapEntries, withoutGap } from "./gaps.js";
 import { Lineage, type ListedCommit, lineageEntry } from "./lineage.js";
@@ -96,11 +97,11 @@ export class Commits {
   #hasRemovedAny = false;
   readonly #pace = pacer(() => {});
   readonly #commits = new LRUCache<string, StoredCommit>({
-    max: 4096,
     maxSize: 16 << 20,
-    sizeCalculation: (commit) => 256 + commit.message.length + commit.author.length,
+    // The least size limits the cache to 4,096 commits.
+    sizeCalculation: (commit) => Math.max(4096, 256 + commit.message.length + commit.author.length),
   });
-  readonly #snapshots = new LRUCache<string, Snapshot>({ max: 256 });
+  readonly #snapshots = recentValues<string, Snapshot>(256);
 
   constructor(store: Store) {
     this.#store = store;

@@ -3,10 +3,10 @@
  * rise from parent to child. Where a commit has a gap, walks follow the gap's links instead of the entry's parents.
  */
 
-import { LRUCache } from "lru-cache";
 import { type Check, pacer } from "../../engine/pace.js";
 import type { CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
+import { recentValues } from "../../util/cache.js";
 import { DROPPED, Gaps } from "./gaps.js";
 import { FIRST_LONG_VERSION, PAGE_VERSIONS, VersionKeys } from "./version-keys.js";
 import { VersionQueue, VersionSet } from "./version-set.js";
@@ -99,7 +99,7 @@ export class Lineage {
   readonly #store: Store;
   readonly #checkIsKept: (version: number) => void;
   /** Enough for a quarter of a million commits, in 10 MB. */
-  readonly #pages = new LRUCache<number, Float64Array>({ max: 1024 });
+  readonly #pages = recentValues<number, Float64Array>(1024);
 
   /** `checkIsKept` throws if `gc` removed a version. Any other missing version is reported as damage. */
   constructor(store: Store, checkIsKept: (version: number) => void = () => {}) {

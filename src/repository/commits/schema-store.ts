@@ -1,9 +1,10 @@
 /** Keeps schemas in the catalog: a small one whole, and a large one as the nodes of its tree, which schemas share. */
-import { LRUCache } from "lru-cache";
+
 import type { CatalogEntries, Store } from "../../engine/store.js";
 import { CoppiceError } from "../../errors.js";
 import { Table } from "../../schema/table.js";
 import type { TableSchema } from "../../schema/types.js";
+import { recentValues } from "../../util/cache.js";
 import { fromHex, sha256, toHex } from "./codec.js";
 import { decodeSchema } from "./stored-schema.js";
 import { NO_TABLES, TableSet } from "./table-set.js";
@@ -25,9 +26,9 @@ function damaged(what: string): never {
 
 export class SchemaStore {
   readonly #store: Store;
-  readonly #sets = new LRUCache<string, TableSet>({ max: 64 });
+  readonly #sets = recentValues<string, TableSet>(64);
   /** Through these, a schema that is loaded shares its nodes with those in memory. */
-  readonly #nodes = new LRUCache<string, TreeNode>({ max: 1 << 13 });
+  readonly #nodes = recentValues<string, TreeNode>(1 << 13);
   /** The set from which the next one that is loaded takes its index. */
   #latest = NO_TABLES;
 

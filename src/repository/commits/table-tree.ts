@@ -141,7 +141,7 @@ function group(level: number, given: readonly Item[]): TreeNode[] {
   const nodes: TreeNode[] = [];
   let start = 0;
   for (const [i, item] of items.entries()) {
-    if (encoded(lastOf(item)).rank <= level && i + 1 < items.length) continue;
+    if (i + 1 < items.length && encoded(lastOf(item)).rank <= level) continue;
     nodes.push(new TreeNode(level, items.slice(start, i + 1)));
     start = i + 1;
   }
@@ -209,6 +209,8 @@ export function unsharedNodes(a: Tree, b: Tree): [TreeNode[], TreeNode[]] {
 
 /** Returns the tables of each tree that the other lacks or has with another schema, sorted by name. */
 export function unsharedTables(a: Tree, b: Tree): [Table[], Table[]] {
+  // This spares the first schema that is loaded from being encoded and hashed.
+  if (!a || !b) return [a?.tables() ?? [], b?.tables() ?? []];
   const [own, other] = unsharedNodes(a, b).map((nodes) =>
     nodes.flatMap((node) => (node.level === 0 ? node.tables() : [])),
   ) as [Table[], Table[]];
