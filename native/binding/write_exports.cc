@@ -88,7 +88,9 @@ Napi::Value write_rows(Call call) {
 Napi::Value write_arrow(Call call) {
   const auto write = object_of<Write>(call[0]);
   const auto arrays = std::make_shared<std::vector<std::optional<ArrowArray>>>(copy_arrow_arrays(call[1]));
-  return run_in_background(call.Env(), [write, arrays, rows = whole_number(call[2], kMaxGroupRows)] {
+  // See UPDATE_SLICE_ROWS in src/schema/arrow/input.ts.
+  constexpr size_t kMaxSliceRows = 8 * kMaxGroupRows;
+  return run_in_background(call.Env(), [write, arrays, rows = whole_number(call[2], kMaxSliceRows)] {
     write->add_arrow(std::move(*arrays), rows);
     return no_reply();
   });

@@ -62,10 +62,10 @@ FieldFlags Diff::differences(const Batch& before, const Batch& after) const {
 std::vector<uint8_t> Diff::differ(std::span<const KeyJoin::Match> pairs) const {
   const std::vector<RecordId> before = records_on_side(pairs, kBefore);
   const std::vector<RecordId> after = records_on_side(pairs, kAfter);
-  RecordReader projected(projected_);
-  RecordReader later(join_.view(kAfter));
+  RecordReader projected = origins_.empty() ? join_.reader(kBefore) : RecordReader(projected_);
+  RecordReader later = join_.reader(kAfter);
   if (projected.table().types == later.table().types) return rows_differ(projected, before, later, after);
-  return differences(RecordReader(join_.view(kBefore)).read(before), later.read(after)).any_in_row();
+  return differences(join_.reader(kBefore).read(before), later.read(after)).any_in_row();
 }
 
 std::optional<ArrowOutput> Diff::next() {
@@ -76,9 +76,8 @@ std::optional<ArrowOutput> Diff::next() {
   auto& [before, after] = sides;
   const bool is_large = matches.size() * table.types.size() > QuickAttempt::kBudget / 2;
   if (is_large) QuickAttempt::will_block();
-  for_each_in_parallel(sides.size(), is_large, [&](size_t side) {
-    sides.at(side) = RecordReader(join_.view(side)).read(records_on_side(matches, side));
-  });
+  for_each_in_parallel(sides.size(), is_large,
+                       [&](size_t side) { sides.at(side) = join_.reader(side).read(records_on_side(matches, side)); });
   const FieldFlags fields = differences(before, after);
   // A missing row reads as NULLs, and so differs in its key.
   const std::vector<uint8_t> differs = fields.any_in_row();

@@ -6,11 +6,9 @@
 
 #include <cmath>
 
-#include "base/checksum.h"
 #include "base/error.h"
 #include "base/parallel.h"
 #include "base/quick.h"
-#include "io/format.h"
 
 namespace coppice {
 namespace {
@@ -63,7 +61,7 @@ Sha256 sha256(Bytes bytes) {
 }
 
 HashSetDigest::HashSetDigest(Directory& directory, size_t count, size_t memory_bytes)
-    : directory_(directory), count_(count) {
+    : file_(directory), count_(count) {
   // Six standard deviations above its share, so that a set which fits does not spill by chance.
   const size_t share = std::min(count, memory_bytes / sizeof(Sha256)) / parts_.size();
   part_capacity_ = std::min(count, share + 6 * static_cast<size_t>(std::sqrt(share)) + 16);
@@ -85,17 +83,11 @@ void HashSetDigest::add(std::span<const Sha256> hashes) {
 
 void HashSetDigest::spill() {
   QuickAttempt::will_block();
-  if (!file_) {
-    file_ = directory_.scratch();
-    file_end_ = format::kFileHeaderBytes;
-  }
   for (size_t first_byte = 0; first_byte < parts_.size(); first_byte++) {
     const Bytes bytes = held(first_byte);
     if (bytes.empty()) continue;
-    file_->write(file_end_, bytes);
-    parts_[first_byte].spilled.push_back({file_end_, bytes.size(), checksum(bytes)});
+    parts_[first_byte].spilled.push_back(file_.append(bytes));
     parts_[first_byte].held = 0;
-    file_end_ += bytes.size();
   }
 }
 
@@ -103,13 +95,7 @@ Sha256 HashSetDigest::hash_part(size_t first_byte) const {
   const auto& spilled = parts_[first_byte].spilled;
   if (spilled.empty()) return sha256(sorted_part(held(first_byte)).bytes());
   Buffer all(held(first_byte));
-  for (const Extent& extent : spilled) {
-    const Buffer bytes = file_->read(extent.offset, extent.size);
-    if (bytes.size() != extent.size || checksum(bytes.bytes()) != extent.checksum) {
-      throw Error(code::kIoError, "a scratch file in " + directory_.path() + " read back wrong; check the disk");
-    }
-    all.append(bytes.bytes());
-  }
+  for (const SpillFile::Extent& extent : spilled) all.append(file_.read(extent).bytes());
   return sha256(sorted_part(all.bytes()).bytes());
 }
 

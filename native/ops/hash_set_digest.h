@@ -3,7 +3,7 @@
 #include <array>
 #include <mutex>
 
-#include "io/directory.h"
+#include "io/spill_file.h"
 
 namespace coppice {
 
@@ -23,29 +23,22 @@ class HashSetDigest {
   [[nodiscard]] Sha256 finish();
 
  private:
-  struct Extent {
-    uint64_t offset;
-    size_t size;
-    uint32_t checksum;
-  };
   struct Part {
     size_t held = 0;
-    std::vector<Extent> spilled;
+    std::vector<SpillFile::Extent> spilled;
   };
 
   void spill();
   [[nodiscard]] Sha256 hash_part(size_t first_byte) const;
   [[nodiscard]] Bytes held(size_t first_byte) const;
 
-  Directory& directory_;
+  SpillFile file_;
   size_t count_;
   // Each part has room for this many in `room_`. When one is full, all are spilled.
   size_t part_capacity_;
   Buffer room_;
   std::mutex mutex_;
   std::array<Part, 256> parts_;
-  std::unique_ptr<File> file_;
-  uint64_t file_end_ = 0;
 };
 
 }  // namespace coppice

@@ -1,21 +1,15 @@
 #include "ops/join_scan.h"
 
+#include "base/quick.h"
+#include "ops/record_spill.h"
+
 namespace coppice {
-namespace {
-
-bool stays_in_pool(const View& view, const RecordSet& records) {
-  size_t bytes = 0;
-  for (const GroupPointer& group : view.groups_of(records)) bytes += group->data.in_memory() ? 0 : group->data.size;
-  return bytes <= view.store->pool().budget_bytes() / 2;
-}
-
-}  // namespace
 
 std::shared_ptr<JoinScan> JoinScan::plan(const View& left, const View& right, const Filter& filter,
                                          std::vector<uint32_t> columns) {
   Fetch fetch = Fetch::kRight;
-  if (!stays_in_pool(right, right.live - left.live)) {
-    fetch = stays_in_pool(left, left.live - right.live) ? Fetch::kLeft : Fetch::kNewer;
+  if (RecordSpill::outgrow_pool(right, right.live - left.live)) {
+    fetch = RecordSpill::outgrow_pool(left, left.live - right.live) ? Fetch::kNewer : Fetch::kLeft;
   }
   return std::shared_ptr<JoinScan>(new JoinScan(left, right, filter, std::move(columns), fetch));
 }
@@ -56,8 +50,8 @@ BatchScan::Produced JoinScan::produce(size_t morsel) const {
   const Table& table = *view().table;
   Batch shared_keys = table.empty_batch(table.key_columns);
   Batch shared = table.empty_batch(columns_);
-  Pairs from_left{true, {}, {}};
-  Pairs from_right{false, {}, {}};
+  Pairs from_left{morsel, true, {}, {}};
+  Pairs from_right{morsel, false, {}, {}};
   visit_groups(morsel, [&](const Group& group, const GroupReader& reader, const Mask& mask) {
     const Mask right_only = group.mask_of(right_only_.live) & mask;
     Mask left = mask - right_only;
@@ -92,17 +86,46 @@ void JoinScan::find_pairs(const Group& group, const Mask& mask, Pairs& pairs) co
   }
 }
 
+std::shared_ptr<RecordSpill> JoinScan::plan_spill() const {
+  // The spill keeps the id of each partner in memory.
+  constexpr size_t kMaxRecords = size_t{1} << 23;
+  const RecordSet unshared = left_only_.live | right_only_.live;
+  if (unshared.size() > kMaxRecords) return nullptr;
+  RecordSpill::Batches batches;
+  for (size_t morsel = 0; morsel < morsel_count(); morsel++) {
+    Pairs pairs{morsel, true, {}, {}};
+    for (const GroupPointer& group : morsels()[morsel]) {
+      for (const bool is_left : {true, false}) {
+        pairs.met_left = is_left;
+        find_pairs(*group, group->mask_of((is_left ? left_only_ : right_only_).live), pairs);
+      }
+    }
+    batches.push_back(std::move(pairs.partners));
+  }
+  return RecordSpill::plan(view(), std::move(batches));
+}
+
+RecordReader JoinScan::partner_reader(size_t morsel) const {
+  if (fetch_ != Fetch::kNewer) return RecordReader(view());
+  QuickAttempt::will_block();
+  const std::lock_guard lock(spill_mutex_);
+  if (!spill_) spill_ = plan_spill();
+  return {view(), spill_->get(), morsel};
+}
+
 void JoinScan::add_pairs(Pairs pairs, Produced& out) const {
+  if (pairs.met.empty()) return;
   RecordReader passing(view(), Access::kScan);
-  RecordReader fetching(view());
+  RecordReader fetching = partner_reader(pairs.morsel);
   // Left rows that were met in the pass have been filtered already.
   if (!pairs.met_left) {
     const auto kept = left_filter_.matching(fetching.columns_of(pairs.partners), all_rows(pairs.met.size()));
-    pairs = {false, pick(pairs.met, kept), pick(pairs.partners, kept)};
+    pairs = {pairs.morsel, false, pick(pairs.met, kept), pick(pairs.partners, kept)};
   }
   for (Records met = pairs.met, partners = pairs.partners; !met.empty();) {
     const size_t count = pairs_in_batch(passing, met, fetching, partners);
-    Pairs portion{pairs.met_left, {met.data(), met.data() + count}, {partners.data(), partners.data() + count}};
+    Pairs portion{
+        pairs.morsel, pairs.met_left, {met.data(), met.data() + count}, {partners.data(), partners.data() + count}};
     if (met.size() == pairs.met.size()) {
       out.batches.push_back(read_pairs(portion));
     } else {
@@ -116,7 +139,7 @@ void JoinScan::add_pairs(Pairs pairs, Produced& out) const {
 ArrowOutput JoinScan::read_pairs(const Pairs& pairs) const {
   RecordReader passing(view(), Access::kScan);
   std::array parts = {passing.read(pairs.met, view().table->key_columns), passing.read(pairs.met, columns_),
-                      RecordReader(view()).read(pairs.partners, columns_)};
+                      partner_reader(pairs.morsel).read(pairs.partners, columns_)};
   if (!pairs.met_left) std::swap(parts[1], parts[2]);
   ArrowOutput batch(pairs.met.size(), size_bytes(parts[0]) + size_bytes(parts[1]) + size_bytes(parts[2]));
   for (const Batch& part : parts) {

@@ -25,12 +25,16 @@ class JoinScan final : public BatchScan {
   [[nodiscard]] Produced produce(size_t morsel) const override;
   // Records that the pass met and one side alone holds, each with the partner to fetch.
   struct Pairs {
+    size_t morsel;
     bool met_left;
     std::vector<RecordId> met;
     std::vector<RecordId> partners;
   };
   [[nodiscard]] bool is_newer(RecordId record, RecordId other) const;
   void find_pairs(const Group& group, const Mask& mask, Pairs& pairs) const;
+  // For kNewer. Its batches are the partners of each morsel's records. It is null if it would gain nothing.
+  [[nodiscard]] std::shared_ptr<RecordSpill> plan_spill() const;
+  [[nodiscard]] RecordReader partner_reader(size_t morsel) const;
   // Only the first batch is made at once: the partners may be far larger than the morsel.
   void add_pairs(Pairs pairs, Produced& out) const;
   [[nodiscard]] ArrowOutput read_pairs(const Pairs& pairs) const;
@@ -43,6 +47,9 @@ class JoinScan final : public BatchScan {
   // For kNewer: by its first record, each group's place in the pass, which is the order in which they were stored.
   GroupDirectory planned_;
   std::map<const Group*, size_t> places_;
+  // The first thread that needs a partner plans it.
+  mutable std::mutex spill_mutex_;
+  mutable std::optional<std::shared_ptr<RecordSpill>> spill_;
 };
 
 }  // namespace coppice

@@ -2,6 +2,7 @@
 
 #include "base/quick.h"
 #include "index/run_cursor.h"
+#include "ops/record_spill.h"
 
 namespace coppice {
 
@@ -90,20 +91,50 @@ void KeyJoin::fill_window() {
   matches_ = window.matches();
   position_ = 0;
   next_window_ = window.ceiling();
+  is_planned_ = false;
+  batch_ends_.clear();
+  batch_ = 0;
+  spills_ = {};
+}
+
+size_t KeyJoin::end_of_batch(size_t first) const {
+  std::vector<RecordReader> readers;
+  readers.reserve(sides_.size());
+  for (const Side& side : sides_) readers.emplace_back(side.view);
+  size_t end = first;
+  for (size_t bytes = 0; end < std::min(matches_.size(), first + kMaxGroupRows) && bytes < kBatchBytes; end++) {
+    QuickAttempt::spend(sides_.size());
+    for (size_t side = 0; side < sides_.size(); side++) bytes += readers[side].size_bound(matches_[end][side]);
+  }
+  return end;
+}
+
+void KeyJoin::plan_spills() {
+  QuickAttempt::will_block();
+  for (size_t side = 0; side < sides_.size(); side++) {
+    if (!RecordSpill::outgrow_pool(view(side), records(side))) continue;
+    while (batch_ends_.empty() || batch_ends_.back() < matches_.size()) {
+      batch_ends_.push_back(end_of_batch(batch_ends_.empty() ? 0 : batch_ends_.back()));
+    }
+    RecordSpill::Batches batches;
+    for (size_t first = 0; const size_t end : batch_ends_) {
+      batches.push_back(records_on_side(std::span(matches_).subspan(first, end - first), side));
+      first = end;
+    }
+    spills_.at(side) = RecordSpill::plan(view(side), std::move(batches));
+  }
+  is_planned_ = true;
 }
 
 std::span<const KeyJoin::Match> KeyJoin::peek() {
   while (position_ == matches_.size() && next_window_) fill_window();
-  std::vector<RecordReader> readers;
-  readers.reserve(sides_.size());
-  for (const Side& side : sides_) readers.emplace_back(side.view);
-  const auto rest = std::span(matches_).subspan(position_);
-  size_t count = 0;
-  for (size_t bytes = 0; count < std::min(rest.size(), kMaxGroupRows) && bytes < kBatchBytes; count++) {
-    QuickAttempt::spend(sides_.size());
-    for (size_t side = 0; side < sides_.size(); side++) bytes += readers[side].size_bound(rest[count][side]);
+  size_t end = batch_ends_.empty() ? end_of_batch(position_) : position_;
+  if (!is_planned_ && end < matches_.size()) plan_spills();
+  if (!batch_ends_.empty() && position_ < matches_.size()) {
+    batch_ = static_cast<size_t>(std::ranges::upper_bound(batch_ends_, position_) - batch_ends_.begin());
+    end = batch_ends_[batch_];
   }
-  return rest.first(count);
+  return std::span(matches_).subspan(position_, end - position_);
 }
 
 std::vector<RecordId> records_on_side(std::span<const KeyJoin::Match> matches, size_t side) {

@@ -27,15 +27,24 @@ class KeyJoin {
   // The next matches, whose rows take about kBatchBytes; none at the end. They stay the same until consume(), so a
   // quick attempt can give up and start again.
   [[nodiscard]] std::span<const Match> peek();
+  // Reads the records of one side of the matches that peek() last gave, also after consume().
+  [[nodiscard]] RecordReader reader(size_t side) const { return {view(side), spills_.at(side).get(), batch_}; }
   void consume(size_t matches) { position_ += matches; }
 
  private:
   class Window;
   void fill_window();
+  [[nodiscard]] size_t end_of_batch(size_t first) const;
+  void plan_spills();
 
   std::vector<Side> sides_;
   std::vector<Match> matches_;
   size_t position_ = 0;
+  // If the window's rows outgrow the pool, its batches are fixed in advance, and a side may have a spill.
+  bool is_planned_ = true;
+  std::vector<size_t> batch_ends_;
+  size_t batch_ = 0;
+  std::array<std::shared_ptr<RecordSpill>, kMaxSides> spills_;
   // Where the next window starts; nothing after the last.
   std::optional<OwnedKey> next_window_;
 };

@@ -84,8 +84,8 @@ std::vector<KeyJoin::Match> Merge::real_changes(std::vector<KeyJoin::Match> matc
   });
   const std::vector<KeyJoin::Match> rewritten(first_rewritten, matches.end());
   matches.erase(first_rewritten, matches.end());
-  RecordReader base(join_.view(kBase));
-  RecordReader theirs(join_.view(kTheirs));
+  RecordReader base = join_.reader(kBase);
+  RecordReader theirs = join_.reader(kTheirs);
   const auto differs =
       rows_differ(base, records_on_side(rewritten, kBase), theirs, records_on_side(rewritten, kTheirs));
   for (size_t i = 0; i < rewritten.size(); i++) {

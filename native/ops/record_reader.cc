@@ -3,6 +3,7 @@
 #include "base/quick.h"
 #include "base/radix_sort.h"
 #include "ops/field_flags.h"
+#include "ops/record_spill.h"
 
 namespace coppice {
 namespace {
@@ -75,10 +76,8 @@ void RecordReader::for_each_group(const Sorted& sorted, Visit visit) {
   }
 }
 
-Batch RecordReader::read(Records records, Positions columns) {
+Batch RecordReader::read_groups(const Sorted& sorted, Positions columns) {
   Batch batch = table().empty_batch(columns);
-  if (columns.empty()) return batch;
-  const Sorted sorted = in_storage_order(records);
   const bool only_keys = std::all_of(columns.begin(), columns.end(), [&](uint32_t i) { return table().is_key(i); });
   for (Column& column : batch) column.reserve(sorted.size());
   for_each_group(sorted, [&](const Group& group, RowIndexes rows, size_t) {
@@ -92,6 +91,21 @@ Batch RecordReader::read(Records records, Positions columns) {
     if (has_all_columns) reader.prefetch_rows(rows);
     for (size_t i = 0; i < columns.size(); i++) reader.gather(columns[i], rows, batch[i]);
   });
+  return batch;
+}
+
+std::optional<Batch> RecordReader::read_spilled(const Sorted& sorted, Positions columns) {
+  if (spill_ == nullptr) return std::nullopt;
+  std::vector<RecordId> records(sorted.size());
+  for (size_t i = 0; i < sorted.size(); i++) records[i] = sorted[i].first;
+  return spill_->read(batch_, records, columns);
+}
+
+Batch RecordReader::read(Records records, Positions columns) {
+  if (columns.empty()) return {};
+  const Sorted sorted = in_storage_order(records);
+  std::optional<Batch> spilled = read_spilled(sorted, columns);
+  Batch batch = spilled ? std::move(*spilled) : read_groups(sorted, columns);
   if (sorted.size() == records.size() && std::is_sorted(records.begin(), records.end())) return batch;
 
   std::vector<uint32_t> rows(records.size(), kNoRow);

@@ -10,11 +10,15 @@ using Records = std::span<const RecordId>;
 // About how much decoded data an operation handles at once.
 inline constexpr size_t kBatchBytes = size_t{8} << 20;
 
+class RecordSpill;
+
 // Reads records by id, in any order. For one thread; the view outlives it.
 class RecordReader {
  public:
   // Records that a pass is at just now are read with kScan, so that they do not push out those that it keeps fetching.
   explicit RecordReader(const View& view, Access access = Access::kLookup) : view_(view), access_(access) {}
+  // For one batch of `spill`, which may be null, and otherwise outlives the reader.
+  RecordReader(const View& view, RecordSpill* spill, size_t batch) : view_(view), spill_(spill), batch_(batch) {}
 
   // About the record's decoded size, erring high. For kNoRecord, that of a row of NULLs.
   [[nodiscard]] size_t size_bound(RecordId record);
@@ -35,9 +39,14 @@ class RecordReader {
   // Calls `visit(group, its rows, index in `sorted` of the first)` for each row group.
   template <class Visit>
   void for_each_group(const Sorted& sorted, Visit visit);
+  // These two give a row for each of `sorted`.
+  Batch read_groups(const Sorted& sorted, Positions columns);
+  std::optional<Batch> read_spilled(const Sorted& sorted, Positions columns);
 
   const View& view_;
-  Access access_;
+  Access access_ = Access::kLookup;
+  RecordSpill* spill_ = nullptr;
+  size_t batch_ = 0;
   std::map<RecordId, GroupPointer> groups_by_end_;
   const Group* last_group_ = nullptr;
 };

@@ -60,7 +60,7 @@ ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<
 }
 
 Batch ThreeWay::read(MergeSide side, Positions columns) {
-  Batch batch = RecordReader(views_.view(side)).read(records_on_side(matches_, side), columns);
+  Batch batch = views_.reader(side).read(records_on_side(matches_, side), columns);
   for (size_t i = 0; i < columns.size(); i++) {
     const Type type = table_.types[columns[i]];
     if (batch[i].type() != type) batch[i] = convert(batch[i], type, undecided_);
@@ -148,7 +148,7 @@ ArrowOutput ThreeWay::describe_undecided() const {
   }
   for (const MergeSide side : {kBase, kOurs, kTheirs}) {
     out.add_struct(present[side]);
-    out.add(RecordReader(views_.view(side)).read(records_on_side(undecided, side)));
+    out.add(views_.reader(side).read(records_on_side(undecided, side)));
   }
   return out;
 }

@@ -4,6 +4,7 @@
 #include "column/describe.h"
 #include "column/fingerprint.h"
 #include "column/row_codec.h"
+#include "ops/record_spill.h"
 
 namespace coppice {
 namespace {
@@ -122,16 +123,29 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
       bytes += record == kNoRecord ? 0 : reader.size_bound(record);
   }
   if (starts.size() == 1) {
-    add_slice(std::move(rows), omitted, 0, current, originals, &keys);
+    add_slice(std::move(rows), omitted, 0, current, originals, &keys, RecordReader(view_));
   } else {
     QuickAttempt::will_block();
-    for (size_t i = 0; i < starts.size(); i++) {
-      const size_t size = (i + 1 < starts.size() ? starts[i + 1] : count) - starts[i];
+    starts.push_back(count);
+    const auto spill = plan_spill(current, starts);
+    for (size_t i = 0; i + 1 < starts.size(); i++) {
+      const size_t size = starts[i + 1] - starts[i];
       add_slice(slice_of(rows, starts[i], size), omitted, starts[i], std::span(current).subspan(starts[i], size),
-                std::span(originals).subspan(starts[i], size), nullptr);
+                std::span(originals).subspan(starts[i], size), nullptr, RecordReader(view_, spill.get(), i));
     }
   }
   rows_before_ += count;
+}
+
+// `starts` ends with the number of rows.
+std::shared_ptr<RecordSpill> Write::plan_spill(Records current, std::span<const size_t> starts) const {
+  if (!RecordSpill::outgrow_pool(view_, RecordSet::of({current.begin(), current.end()}))) return nullptr;
+  RecordSpill::Batches batches;
+  for (size_t i = 0; i + 1 < starts.size(); i++) {
+    const Records slice = current.subspan(starts[i], starts[i + 1] - starts[i]);
+    batches.emplace_back(slice.begin(), slice.end());
+  }
+  return RecordSpill::plan(view_, std::move(batches));
 }
 
 FieldFlags Write::kept_fields(FieldFlags omitted, Records current) const {
@@ -198,21 +212,21 @@ std::vector<RecordId> Write::find_originals(const SortedKeys& keys, Records curr
 }
 
 void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
-                      const SortedKeys* keys) {
+                      const SortedKeys* keys, RecordReader stored) {
   // A whole row whose fingerprint is not that of the stored one has changed, and the stored one need not be read.
   std::vector<uint8_t> differs(current.size());
   std::vector<RecordId> to_read(current.begin(), current.end());
   if (mode_ != Mode::kUpdate && mode_ != Mode::kPatch && any_record(current)) {
-    const auto stored = RecordReader(view_).fingerprints(current);
+    const auto prints = stored.fingerprints(current);
     std::vector<uint32_t> given;
-    for (size_t row = 0; row < stored.size(); row++) {
-      if (stored[row] && given.empty()) given = fingerprints(rows);
-      differs[row] = stored[row] && stored[row] != given[row] ? 1 : 0;
+    for (size_t row = 0; row < prints.size(); row++) {
+      if (prints[row] && given.empty()) given = fingerprints(rows);
+      differs[row] = prints[row] && prints[row] != given[row] ? 1 : 0;
       if (differs[row] != 0) to_read[row] = kNoRecord;
     }
   }
   if (any_record(to_read)) {
-    Batch current_rows = RecordReader(view_).read(to_read);
+    Batch current_rows = stored.read(to_read);
     FieldFlags changed(rows.size(), current.size());
     for (const uint32_t i : view_.table->value_columns) {
       if (rows[i].size() == 0) {

@@ -52,8 +52,10 @@ class Write {
   void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
   void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;
   [[nodiscard]] std::vector<RecordId> find_originals(const SortedKeys& keys, Records current) const;
+  [[nodiscard]] std::shared_ptr<RecordSpill> plan_spill(Records current, std::span<const size_t> starts) const;
+  // `stored` reads the `current` records.
   void add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
-                 const SortedKeys* keys);
+                 const SortedKeys* keys, RecordReader stored);
   [[nodiscard]] Plan plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals);
   void apply(Plan plan, Batch rows, const SortedKeys* keys);
 

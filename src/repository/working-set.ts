@@ -84,9 +84,7 @@ export class WorkingSet implements Readable {
     feed: (feeder: RowFeeder) => Promise<void>,
     check: Check,
   ): Promise<WriteResult> {
-    const counts = await this.draft.write(table.native, mode, (sink) =>
-      feed(new RowFeeder(table, sink, mode === "delete", check)),
-    );
+    const counts = await this.draft.write(table.native, mode, (sink) => feed(new RowFeeder(table, sink, mode, check)));
     this.touch(table);
     return counts;
   }

@@ -1,7 +1,7 @@
 /** Feeds rows to one write, in any of the forms that users may pass. */
 import type { Table as ArrowTable, RecordBatch } from "apache-arrow";
 import { ByteWriter } from "../engine/bytes.js";
-import type { WriteSink } from "../engine/draft.js";
+import type { WriteMode, WriteSink } from "../engine/draft.js";
 import { type Check, pacer } from "../engine/pace.js";
 import { CoppiceError, show } from "../errors.js";
 import { bufferOf } from "../util/bytes.js";
@@ -29,16 +29,16 @@ export class EncodedRows {
 export class RowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
-  readonly #keyOnly: boolean;
+  readonly #mode: WriteMode;
   readonly #check: Check;
   readonly #pace: () => Promise<void> | undefined;
   #arrow: ArrowFeeder | undefined;
   #rows = 0;
 
-  constructor(table: Table, sink: WriteSink, keyOnly: boolean, check: Check) {
+  constructor(table: Table, sink: WriteSink, mode: WriteMode, check: Check) {
     this.#table = table;
     this.#sink = sink;
-    this.#keyOnly = keyOnly;
+    this.#mode = mode;
     this.#check = check;
     this.#pace = pacer(check);
   }
@@ -56,7 +56,7 @@ export class RowFeeder {
   async #feedObjects(rows: readonly unknown[]): Promise<void> {
     const out = new ByteWriter();
     for (const row of rows) {
-      writeRow(out, this.#table, row, this.#rows++, this.#keyOnly);
+      writeRow(out, this.#table, row, this.#rows++, this.#mode === "delete");
       if (out.length < OBJECT_BATCH_BYTES) continue;
       await this.#sink.rows(out.bytes());
       this.#check();
@@ -70,7 +70,7 @@ export class RowFeeder {
       const message = `rows must be an array of objects, an Arrow table or batch, Arrow IPC bytes, or a stream of such batches, not ${show(given)}`;
       throw new CoppiceError("INVALID_ARGUMENT", message);
     }
-    this.#arrow ??= new (await import("./arrow/input.js")).ArrowFeeder(this.#table, this.#sink, this.#keyOnly);
+    this.#arrow ??= new (await import("./arrow/input.js")).ArrowFeeder(this.#table, this.#sink, this.#mode);
     const source =
       given instanceof Uint8Array ? (await import("./arrow/ipc.js")).readIpc(bufferOf(given)) : sourceOf(given);
     this.#rows += await this.#arrow.feed(source, this.#rows, this.#check);

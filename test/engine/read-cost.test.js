@@ -180,6 +180,66 @@ function testReadCosts(layout, narrow, wide) {
     }
   });
 
+  test("updates, diffs, joins and merges that take many batches fetch each block about once", async (t) => {
+    const folder = copyOf(narrow);
+    const ids = new Int32Array(narrow.rows / 2).map((_, i) => 2 * i);
+    const revisions = ["main"];
+    async function assertPasses(what, most, work) {
+      const repo = await openCold(t, narrow.pool, folder, revisions);
+      const bytes = await bytesRead(repo, () => work(repo));
+      await repo.close();
+      assert.ok(bytes < most * packBytes({ folder }), `${what}: ${bytes} of ${packBytes({ folder })} bytes`);
+    }
+    const update = (repo, branch, column) =>
+      repo.transaction(branch, (tx) => tx.update("t", tableFromArrays({ id: ids, [column]: ids.map((id) => ~id) })));
+    /** Checks the column c3 of each row of the struct `side`, and returns the number of rows. */
+    function countChecked(batches, side, expected) {
+      for (const batch of batches) {
+        const [keys, values] = ["id", "c3"].map((name) => batch.getChild(side).getChild(name).toArray());
+        assert.deepEqual(values, keys.map(expected));
+      }
+      return batches.reduce((rows, { numRows }) => rows + numRows, 0);
+    }
+
+    await assertPasses("update", 1.3, async (repo) => {
+      await repo.branch("side");
+      await update(repo, "main", "c3");
+    });
+    revisions.unshift("side");
+    await assertPasses("diff", 1.3, async (repo) => {
+      const batches = await collect(repo.diff("t", { from: "side", to: "main" }));
+      assert.equal(
+        countChecked(batches, "before", (id) => cell(id, 3)),
+        ids.length,
+      );
+      assert.equal(
+        countChecked(batches, "after", (id) => ~id),
+        ids.length,
+      );
+    });
+    await assertPasses("count", 1.3, async (repo) => {
+      assert.equal((await repo.diffStat({ from: "side", to: "main" }))[0].modified, ids.length);
+    });
+    // A join scans both versions, and fetches the partners besides.
+    await assertPasses("join", 2, async (repo) => {
+      const batches = await collect(repo.join("t", { left: "side", right: "main" }));
+      assert.equal(
+        countChecked(batches, "left", (id) => cell(id, 3)),
+        narrow.rows,
+      );
+      assert.equal(
+        countChecked(batches, "right", (id) => (id % 2 ? cell(id, 3) : ~id)),
+        narrow.rows,
+      );
+    });
+    await assertPasses("second update", 1.3, (repo) => update(repo, "side", "c5"));
+    revisions.unshift("side~1");
+    await assertPasses("merge", 1.3, (repo) => repo.merge("side"));
+    const repo = await openFor(t, {}, folder);
+    const merged = { where: "c3 = -id - 1 AND c5 = c3", select: { rows: "count(*)" } };
+    assert.equal(Number((await repo.aggregate("t", merged)).rows), ids.length);
+  });
+
   test("updates, diffs and joins of rows in most sectors pass over the table about once", async (t) => {
     const ids = times(5000, (i) => i * 100);
     for (const [what, bytes] of Object.entries(await costsOfChanging(t, ids))) {

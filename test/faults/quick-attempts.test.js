@@ -37,7 +37,7 @@ test("taking another version's records by key counts the rows that it removes on
           return reply;
         },
       };
-      await new RowFeeder(table, sink, true, () => {}).feed(keys(1, 2, 3));
+      await new RowFeeder(table, sink, "delete", () => {}).feed(keys(1, 2, 3));
       assert.deepEqual(addon.finishWrite(write), { added: 0, modified: 0, removed: 3 }, `budget ${budget}`);
       await tx.rollback();
     }

@@ -14,7 +14,7 @@ import {
   Type,
 } from "apache-arrow";
 import { ARRAY_FORMS, type Conversion, type NativeArray, type NativeDictionary } from "../../engine/arrow-arrays.js";
-import type { WriteSink } from "../../engine/draft.js";
+import type { WriteMode, WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
 import { NO_BYTES } from "../../util/bytes.js";
@@ -27,6 +27,8 @@ import { spellUuids, UUID_CHARACTERS, Uuid } from "./uuid.js";
 
 /** A slice makes about one row group: see `native/store/group.h`. */
 const SLICE_ROWS = 65_536;
+/** The engine passes over the stored rows once for each slice of an update, and cuts the slice into row groups itself. */
+const UPDATE_SLICE_ROWS = 8 * SLICE_ROWS;
 const SLICE_BYTES = 4_096_000;
 const SECONDS_PER_DAY = 86_400;
 /** The engine knows an array of string views by this width. */
@@ -197,13 +199,15 @@ export class ArrowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
   readonly #keyOnly: boolean;
+  readonly #sliceRows: number;
   /** The engine's copies of what the slices of a column share: its dictionary, or the buffers that its views point into. */
   readonly #copies = new Map<number, { original: object; copy: NativeDictionary }>();
 
-  constructor(table: Table, sink: WriteSink, keyOnly: boolean) {
+  constructor(table: Table, sink: WriteSink, mode: WriteMode) {
     this.#table = table;
     this.#sink = sink;
-    this.#keyOnly = keyOnly;
+    this.#keyOnly = mode === "delete";
+    this.#sliceRows = mode === "update" ? UPDATE_SLICE_ROWS : SLICE_ROWS;
   }
 
   /** Returns the number of rows. The names are checked even when there are no batches. `firstRow` is for errors. */
@@ -230,7 +234,7 @@ export class ArrowFeeder {
       if (!source.how && firstValue(data) < rows) throw this.#wrongType(source, firstRow + firstValue(data));
       return { source, data };
     });
-    const usualStep = sliceRows(given.map(({ source, data }) => rowBytes(source, data)));
+    const usualStep = Math.min(this.#sliceRows, rowsInSlice(given.map(({ source, data }) => rowBytes(source, data))));
     for (let start = 0, step = usualStep; start < rows; ) {
       check();
       const length = Math.min(step, rows - start);
@@ -324,6 +328,6 @@ function sampledViewBytes({ values, length }: Data): number {
   return bytes / Math.max(count, 1);
 }
 
-function sliceRows(valueBytes: readonly number[]): number {
-  return Math.max(1, Math.min(SLICE_ROWS, Math.floor(SLICE_BYTES / valueBytes.reduce((sum, bytes) => sum + bytes, 0))));
+function rowsInSlice(valueBytes: readonly number[]): number {
+  return Math.max(1, Math.floor(SLICE_BYTES / valueBytes.reduce((sum, bytes) => sum + bytes, 0)));
 }

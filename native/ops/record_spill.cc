@@ -1,0 +1,176 @@
+#include "ops/record_spill.h"
+
+#include "base/quick.h"
+#include "base/radix_sort.h"
+#include "ops/record_reader.h"
+
+namespace coppice {
+namespace {
+
+// A pass decodes this much at once. The more, the larger are the pieces that each batch gets.
+constexpr size_t kPassStepBytes = 2 * kBatchBytes;
+// A read of less than this share of a batch starts no pass.
+constexpr size_t kLeastShareOfBatch = 8;
+
+void sort_records(std::vector<RecordId>& records) {
+  radix_sort(std::span(records), [](RecordId record) { return record; });
+}
+
+std::vector<RecordId> in_one_list(const RecordSpill::Batches& batches) {
+  std::vector<RecordId> all;
+  for (const std::vector<RecordId>& batch : batches) all.insert(all.end(), batch.begin(), batch.end());
+  sort_records(all);
+  return all;
+}
+
+// How many row groups in packs a reader of the ascending records enters.
+size_t count_visits(const View& view, Records records) {
+  size_t visits = 0;
+  GroupPointer group;
+  for (const RecordId record : records) {
+    if (group && group->holds(record)) continue;
+    group = view.group_of(record);
+    if (!group->data.in_memory()) visits++;
+  }
+  return visits;
+}
+
+// The place of each of `wanted` in `all`, or nothing if one is not there. Both are ascending.
+std::optional<std::vector<uint32_t>> places_among(Records all, Records wanted) {
+  std::vector<uint32_t> places;
+  places.reserve(wanted.size());
+  uint32_t place = 0;
+  for (const RecordId record : wanted) {
+    while (place < all.size() && all[place] < record) place++;
+    if (place == all.size() || all[place] != record) return std::nullopt;
+    places.push_back(place);
+  }
+  return places;
+}
+
+}  // namespace
+
+bool RecordSpill::outgrow_pool(const View& view, const RecordSet& records) {
+  size_t bytes = 0;
+  for (const GroupPointer& group : view.groups_of(records)) bytes += group->data.in_memory() ? 0 : group->data.size;
+  return bytes > view.store->pool().budget_bytes() / 2;
+}
+
+std::shared_ptr<RecordSpill> RecordSpill::plan(const View& view, Batches batches) {
+  QuickAttempt::will_block();
+  size_t visits = 0;
+  for (std::vector<RecordId>& batch : batches) {
+    std::erase(batch, kNoRecord);
+    sort_records(batch);
+    visits += count_visits(view, batch);
+  }
+  // In a table that is stored in key order, each batch begins in the group in which the last one ended.
+  const size_t least_visits = count_visits(view, in_one_list(batches));
+  if (visits <= least_visits + least_visits / 4 + batches.size()) return nullptr;
+  return std::shared_ptr<RecordSpill>(new RecordSpill(view, std::move(batches)));
+}
+
+RecordSpill::RecordSpill(View view, Batches batches)
+    : view_(std::move(view)),
+      batches_(std::move(batches)),
+      file_(view_.store->directory()),
+      passes_(view_.table->types.size()) {}
+
+std::optional<Batch> RecordSpill::read(size_t batch, Records records, Positions columns) {
+  QuickAttempt::will_block();
+  const auto rows = places_among(batches_.at(batch), records);
+  if (!rows || rows->empty()) return std::nullopt;
+  const auto passes = passes_of(columns, records.size() * kLeastShareOfBatch >= batches_[batch].size());
+  if (passes.empty()) return std::nullopt;
+
+  Batch out = view_.table->empty_batch(columns);
+  std::map<const Pass*, std::vector<Column*>> targets;
+  for (size_t i = 0; i < columns.size(); i++) {
+    const std::vector<uint32_t>& spilled = passes[i]->columns;
+    std::vector<Column*>& own = targets.try_emplace(passes[i].get(), spilled.size()).first->second;
+    Column*& target = own[static_cast<size_t>(std::ranges::lower_bound(spilled, columns[i]) - spilled.begin())];
+    if (std::exchange(target, &out[i]) != nullptr) return std::nullopt;
+  }
+  for (const auto& [pass, own] : targets) gather(*pass, batch, *rows, own);
+  return out;
+}
+
+std::vector<std::shared_ptr<const RecordSpill::Pass>> RecordSpill::passes_of(Positions columns, bool may_add) {
+  const std::lock_guard lock(mutex_);
+  std::set<uint32_t> lacking;
+  for (const uint32_t column : columns) {
+    if (!passes_[column]) lacking.insert(column);
+  }
+  if (!lacking.empty()) {
+    if (!may_add || is_disk_full_) return {};
+    try {
+      const auto pass = make_pass({lacking.begin(), lacking.end()});
+      for (const uint32_t column : lacking) passes_[column] = pass;
+    } catch (const NoSpace&) {
+      is_disk_full_ = true;
+      return {};
+    }
+  }
+  std::vector<std::shared_ptr<const Pass>> passes;
+  passes.reserve(columns.size());
+  for (const uint32_t column : columns) passes.push_back(passes_[column]);
+  return passes;
+}
+
+std::shared_ptr<const RecordSpill::Pass> RecordSpill::make_pass(std::vector<uint32_t> columns) {
+  const auto pass = std::make_shared<Pass>(Pass{std::move(columns), std::vector<std::vector<Piece>>(batches_.size())});
+  std::vector<size_t> ends(batches_.size());
+  RecordReader reader(view_);
+  size_t bytes = 0;
+  for (const RecordId record : in_one_list(batches_)) {
+    if (bytes >= kPassStepBytes) {
+      spill_records_before(record, ends, *pass);
+      bytes = 0;
+    }
+    bytes += reader.size_bound(record);
+  }
+  spill_records_before(UINT64_MAX, ends, *pass);
+  return pass;
+}
+
+void RecordSpill::spill_records_before(RecordId end, std::vector<size_t>& ends, Pass& pass) {
+  std::vector<RecordId> records;
+  std::vector<size_t> counts;
+  counts.reserve(batches_.size());
+  for (size_t batch = 0; batch < batches_.size(); batch++) {
+    const Records rest = Records(batches_[batch]).subspan(ends[batch]);
+    const auto stop = std::lower_bound(rest.begin(), rest.end(), end);
+    records.insert(records.end(), rest.begin(), stop);
+    ends[batch] += counts.emplace_back(stop - rest.begin());
+  }
+  const Batch rows = RecordReader(view_, Access::kScan).read(records, pass.columns);
+  std::vector<ColumnTag> tags;
+  tags.reserve(pass.columns.size());
+  for (const uint32_t column : pass.columns) tags.push_back({view_.table->tags[column].id});
+  for (size_t batch = 0, first = 0; batch < batches_.size(); batch++) {
+    for (const size_t stop = first + counts[batch]; first < stop;) {
+      const size_t count = std::min(stop - first, kMaxGroupRows);
+      pass.pieces[batch].push_back({count, file_.append(encode_row_group(tags, rows, first, count).bytes())});
+      first += count;
+    }
+  }
+}
+
+void RecordSpill::gather(const Pass& pass, size_t batch, RowIndexes rows, std::span<Column* const> targets) const {
+  size_t first = 0;
+  std::vector<uint32_t> own;
+  for (const Piece& piece : pass.pieces[batch]) {
+    for (own.clear(); !rows.empty() && rows.front() < first + piece.rows; rows = rows.subspan(1)) {
+      own.push_back(static_cast<uint32_t>(rows.front() - first));
+    }
+    first += piece.rows;
+    if (own.empty()) continue;
+    const Buffer bytes = file_.read(piece.extent);
+    const RowGroupView group(bytes.bytes());
+    for (size_t i = 0; i < targets.size(); i++) {
+      if (targets[i] != nullptr) group.chunk(group.header_at(i)).gather(own, *targets[i]);
+    }
+  }
+}
+
+}  // namespace coppice
