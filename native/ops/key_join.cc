@@ -86,15 +86,17 @@ void KeyJoin::fill_window() {
   constexpr size_t kUnitsPerKey = 32;
   constexpr size_t kWriteBuffersPerWindow = 4;
   for (const Side& side : sides_) QuickAttempt::spend(side.records.size() * kUnitsPerKey);
-  Window window(*next_window_, kWriteBuffersPerWindow * view(0).store->write_buffer_bytes());
-  for (size_t side = 0; side < sides_.size(); side++) window.collect(sides_[side], static_cast<uint8_t>(side));
-  matches_ = window.matches();
+  // What the last window holds is freed first, to keep the peak low.
+  matches_ = std::vector<Match>();
   position_ = 0;
-  next_window_ = window.ceiling();
-  is_planned_ = false;
   batch_ends_.clear();
   batch_ = 0;
   spills_ = {};
+  Window window(*next_window_, kWriteBuffersPerWindow * view(0).store->write_buffer_bytes());
+  for (size_t side = 0; side < sides_.size(); side++) window.collect(sides_[side], static_cast<uint8_t>(side));
+  matches_ = window.matches();
+  next_window_ = window.ceiling();
+  is_planned_ = false;
 }
 
 size_t KeyJoin::end_of_batch(size_t first) const {

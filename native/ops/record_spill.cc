@@ -16,23 +16,14 @@ void sort_records(std::vector<RecordId>& records) {
   radix_sort(std::span(records), [](RecordId record) { return record; });
 }
 
-std::vector<RecordId> in_one_list(const RecordSpill::Batches& batches) {
-  std::vector<RecordId> all;
-  for (const std::vector<RecordId>& batch : batches) all.insert(all.end(), batch.begin(), batch.end());
-  sort_records(all);
-  return all;
-}
-
-// How many row groups in packs a reader of the ascending records enters.
-size_t count_visits(const View& view, Records records) {
-  size_t visits = 0;
+// Adds the first record of each row group in a pack that a reader of the ascending records enters.
+void list_visits(const View& view, Records records, std::vector<RecordId>& visits) {
   GroupPointer group;
   for (const RecordId record : records) {
     if (group && group->holds(record)) continue;
     group = view.group_of(record);
-    if (!group->data.in_memory()) visits++;
+    if (!group->data.in_memory()) visits.push_back(group->first);
   }
-  return visits;
 }
 
 // The place of each of `wanted` in `all`, or nothing if one is not there. Both are ascending.
@@ -58,15 +49,15 @@ bool RecordSpill::outgrow_pool(const View& view, const RecordSet& records) {
 
 std::shared_ptr<RecordSpill> RecordSpill::plan(const View& view, Batches batches) {
   QuickAttempt::will_block();
-  size_t visits = 0;
+  std::vector<RecordId> visits;
   for (std::vector<RecordId>& batch : batches) {
     std::erase(batch, kNoRecord);
     sort_records(batch);
-    visits += count_visits(view, batch);
+    list_visits(view, batch, visits);
   }
   // In a table that is stored in key order, each batch begins in the group in which the last one ended.
-  const size_t least_visits = count_visits(view, in_one_list(batches));
-  if (visits <= least_visits + least_visits / 4 + batches.size()) return nullptr;
+  const size_t groups = std::set<RecordId>(visits.begin(), visits.end()).size();
+  if (visits.size() <= groups + groups / 4 + batches.size()) return nullptr;
   return std::shared_ptr<RecordSpill>(new RecordSpill(view, std::move(batches)));
 }
 
@@ -120,9 +111,12 @@ std::vector<std::shared_ptr<const RecordSpill::Pass>> RecordSpill::passes_of(Pos
 std::shared_ptr<const RecordSpill::Pass> RecordSpill::make_pass(std::vector<uint32_t> columns) {
   const auto pass = std::make_shared<Pass>(Pass{std::move(columns), std::vector<std::vector<Piece>>(batches_.size())});
   std::vector<size_t> ends(batches_.size());
+  std::vector<RecordId> all;
+  for (const std::vector<RecordId>& batch : batches_) all.insert(all.end(), batch.begin(), batch.end());
+  sort_records(all);
   RecordReader reader(view_);
   size_t bytes = 0;
-  for (const RecordId record : in_one_list(batches_)) {
+  for (const RecordId record : all) {
     if (bytes >= kPassStepBytes) {
       spill_records_before(record, ends, *pass);
       bytes = 0;

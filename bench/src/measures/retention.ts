@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import type { RetentionPolicy } from "../../../dist/index.js";
 import { newFolder, type Setting } from "../setting.js";
 
-const [ROWS, STAGES, COMMITS_IN_STAGE, KEPT_COMMITS] = [100_000, 5, 20_000, 2000];
+const [ROWS, STAGES, COMMITS_IN_STAGE, KEPT_COMMITS] = [100_000, 5, 50_000, 2000];
 
 export interface GrowthRun {
   readonly folder: string;
