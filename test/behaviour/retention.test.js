@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { addon } from "../../dist/engine/addon.js";
 import { open } from "../../dist/index.js";
 import { collect, define, everyWay, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
 import { assertSound } from "../support/states.js";
@@ -212,6 +213,49 @@ test("an open repository applies its policy by itself", async (t) => {
   t.mock.timers.tick(10_000);
   // `verify` waits for the `gc` that the timer has queued.
   assert.equal((await assertSound(repo)).commits, 3);
+});
+
+/** Runs `gc` under a policy of one commit, in the middle of the next call of a function of the addon. */
+async function trimDuringNext(t, repo, name) {
+  await repo.setRetention({ commits: 1 });
+  const original = addon[name];
+  const interrupted = async (...given) => {
+    await repo.gc();
+    return original(...given);
+  };
+  return t.mock.method(addon, name, interrupted, { times: 1 }).mock;
+}
+
+for (const layout of ["hybrid", "tuple-first", "version-first"]) {
+  test(`a revert keeps the rows that it restores, though retention runs meanwhile: ${layout}`, async (t) => {
+    const repo = await openFor(t, { layout });
+    await load(repo, "t", DEFINITION, FIRST_ROWS);
+    await update(repo, { k: 0, a: 7 });
+    const rows = await rowsOf(repo, "t");
+    const reverted = await update(repo, { k: 0, a: 8 });
+    const interruption = await trimDuringNext(t, repo, "mergeMore");
+    assert.equal((await repo.revert(reverted, { date: nextDate() })).status, "merged");
+    assert.equal(interruption.callCount(), 1);
+    assert.equal((await repo.gc()).removedCommits, 2);
+    assert.deepEqual(await rowsOf(repo, "t"), rows);
+    await assertSound(repo);
+  });
+}
+
+test("a merge by statements keeps the commits of both sides, though retention runs meanwhile", async (t) => {
+  const repo = await openFor(t);
+  await load(repo, "t", DEFINITION, FIRST_ROWS);
+  await repo.branch("side");
+  for (const branch of ["main", "side", "main", "side"])
+    await repo.execute(`UPDATE t SET a = a + ${branch.startsWith("m") ? 1 : 10}`, { branch, date: nextDate() });
+  const interruption = await trimDuringNext(t, repo, "changedTables");
+  assert.equal((await repo.merge("side", { statements: true, date: nextDate() })).status, "merged");
+  assert.equal(interruption.callCount(), 1);
+  assert.deepEqual(
+    (await rowsOf(repo, "t")).map(({ a }) => a),
+    [22, 22, 22],
+  );
+  assert.ok((await repo.gc()).removedCommits > 0);
 });
 
 test("commits and merges go on while retention runs", async (t) => {

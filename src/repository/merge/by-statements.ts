@@ -13,7 +13,29 @@ export interface SidesToMerge {
   readonly statements?: StatementMerge;
 }
 
+/** Retention drops nothing until the sides are released, since the merge reads the statements of every commit between. */
 export async function sidesByStatements(
+  environment: MergeEnvironment,
+  ancestors: CommonAncestors,
+  into: StoredCommit,
+  source: StoredCommit,
+  options: ConflictOptions,
+): Promise<Required<SidesToMerge>> {
+  const releaseHistory = environment.commits.pins.holdFrom(0);
+  try {
+    const { sides, statements } = await divideTables(environment, ancestors, into, source, options);
+    const release = (): void => {
+      sides.release();
+      releaseHistory();
+    };
+    return { sides: { ...sides, release }, statements };
+  } catch (error) {
+    releaseHistory();
+    throw error;
+  }
+}
+
+async function divideTables(
   environment: MergeEnvironment,
   ancestors: CommonAncestors,
   into: StoredCommit,

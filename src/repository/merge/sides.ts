@@ -174,7 +174,26 @@ export async function sidesOfPick(
     const message = `cannot ${operation} commit ${source.id}: retention has dropped its parent, so its changes are not known`;
     throw new CoppiceError("UNKNOWN_REVISION", message);
   }
-  const before = await commits.checkout(source.parents[(parent ?? 1) - 1] ?? refuse(`it has no parent ${parent ?? 1}`));
+  const earlier = await commits.get(source.parents[(parent ?? 1) - 1] ?? refuse(`it has no parent ${parent ?? 1}`));
+  // A revert adopts the parent's records, and retention does not keep the parent of a pinned commit.
+  const release = commits.pins.hold(earlier.version);
+  try {
+    return { ...(await sidesOfStep(environment, operation, into, earlier, source)), release };
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+async function sidesOfStep(
+  environment: MergeEnvironment,
+  operation: "cherry-pick" | "revert",
+  into: StoredCommit,
+  parent: StoredCommit,
+  source: StoredCommit,
+): Promise<Sides> {
+  const { commits } = environment;
+  const before = await commits.checkout(parent.id);
   const [after, ours] = [await commits.checkout(source.id), await commits.checkout(into.id)];
   const [base, theirs] = operation === "revert" ? [after, before] : [before, after];
   // A revert restores old values with a new date, so dates cannot resolve its conflicts.
@@ -195,6 +214,5 @@ export async function sidesOfPick(
     history,
     mayRepeat: "if equal",
     pick: { isForeign },
-    release() {},
   };
 }
