@@ -6,11 +6,14 @@
 
 namespace coppice {
 
+void SpillFile::create() {
+  if (file_) return;
+  file_ = directory_.scratch();
+  end_ = format::kFileHeaderBytes;
+}
+
 SpillFile::Extent SpillFile::append(Bytes bytes) {
-  if (!file_) {
-    file_ = directory_.scratch();
-    end_ = format::kFileHeaderBytes;
-  }
+  create();
   file_->write(end_, bytes);
   return {std::exchange(end_, end_ + bytes.size()), bytes.size(), checksum(bytes)};
 }

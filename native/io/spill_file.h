@@ -4,8 +4,8 @@
 
 namespace coppice {
 
-// Holds data that does not fit in memory, until it is destroyed. The file has no name, and is created by the first
-// append. One thread at a time may append, while any thread reads what was appended before.
+// Holds data that does not fit in memory, until it is destroyed. The file has no name.
+// One thread at a time may append, while any thread reads what was appended before.
 class SpillFile {
  public:
   struct Extent {
@@ -16,6 +16,8 @@ class SpillFile {
 
   explicit SpillFile(Directory& directory) : directory_(directory) {}
 
+  // The first append does this too.
+  void create();
   Extent append(Bytes bytes);
   // Throws IO_ERROR unless the disk returns what was written.
   [[nodiscard]] Buffer read(const Extent& extent) const;

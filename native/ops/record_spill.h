@@ -7,11 +7,12 @@ namespace coppice {
 
 // Serves an operation that fetches records in many batches, each of which is scattered over a table that outgrows the
 // pool. Fetched directly, every batch would read the same blocks again. So the first read of a column makes one pass
-// over that column's records in storage order, and distributes the values to a scratch file by batch.
+// over that column's records in storage order, and distributes the values to a scratch file by batch. A pass cannot be
+// cancelled, so it covers only a span of batches with a bounded size. Reading a later span frees the earlier ones.
 //
 // Threads: any thread may call read(). One that needs a pass waits for those under way.
 //
-// Failure: if the disk has no room for the scratch file, read() declines from then on.
+// Failure: if a scratch file cannot be created, or the disk lacks room for it, read() declines from then on.
 class RecordSpill {
  public:
   using Batches = std::vector<std::vector<RecordId>>;
@@ -34,29 +35,38 @@ class RecordSpill {
   };
   // What one pass has written.
   struct Pass {
+    SpillFile file;
     std::vector<uint32_t> columns;
-    // For each batch.
+    // For each batch. Only those of one span have any.
     std::vector<std::vector<Piece>> pieces;
+  };
+  // The batches [first, end), and about the size of their rows.
+  struct Span {
+    size_t first = 0;
+    size_t end = 0;
+    size_t bytes = 0;
   };
 
   RecordSpill(View view, Batches batches);
 
-  // For each column, the pass that has it. Empty if a pass is lacking and may not be made, or fails for want of space.
-  std::vector<std::shared_ptr<const Pass>> passes_of(Positions columns, bool may_add);
-  std::shared_ptr<const Pass> make_pass(std::vector<uint32_t> columns);
+  // For each column, the pass that has it. Empty if a pass is lacking and may not be made, or cannot be.
+  std::vector<std::shared_ptr<const Pass>> passes_of(size_t batch, Positions columns, bool may_add);
+  [[nodiscard]] Span span_from(size_t first) const;
+  // Null if the disk does not allow it.
+  std::shared_ptr<const Pass> make_pass(std::vector<uint32_t> columns) const;
   // `ends` gives, for each batch, how many of its records have been spilled. It takes those before `end`.
-  void spill_records_before(RecordId end, std::vector<size_t>& ends, Pass& pass);
+  void spill_records_before(RecordId end, std::vector<size_t>& ends, Pass& pass) const;
   // `rows` are places in the batch. `targets` has, for each of the pass's columns, the one to append to, or null.
-  void gather(const Pass& pass, size_t batch, RowIndexes rows, std::span<Column* const> targets) const;
+  static void gather(const Pass& pass, size_t batch, RowIndexes rows, std::span<Column* const> targets);
 
   const View view_;
   // Each is ascending.
   const Batches batches_;
-  SpillFile file_;
   std::mutex mutex_;
-  // By column.
+  Span span_;
+  // Those of span_, by column.
   std::vector<std::shared_ptr<const Pass>> passes_;
-  bool is_disk_full_ = false;
+  bool has_given_up_ = false;
 };
 
 }  // namespace coppice
