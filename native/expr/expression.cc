@@ -21,7 +21,8 @@ Expression decode_node(ByteReader& in, std::span<const Type> table_types, size_t
     node.column = in.get<uint32_t>();
     check_contract(node.column < table_types.size() && table_types[node.column] == node.type, "a column");
   } else if (node.op == Operator::kConstant || node.op == Operator::kIn) {
-    Column values(node.op == Operator::kIn ? node.operands.at(0).type : node.type);
+    check_contract(node.op == Operator::kConstant || !node.operands.empty(), "IN without an operand");
+    Column values(node.op == Operator::kIn ? node.operands.front().type : node.type);
     for (auto count = in.get<uint32_t>(); count > 0; count--) read_field(in, values);
     check_contract(values.size() > 0, "a constant");
     node.values = std::make_shared<const Column>(std::move(values));

@@ -53,7 +53,7 @@ class RecordSpill {
   std::vector<std::shared_ptr<const Pass>> passes_of(size_t batch, Positions columns, bool may_add);
   [[nodiscard]] Span span_from(size_t first) const;
   // Null if the disk does not allow it.
-  std::shared_ptr<const Pass> make_pass(std::vector<uint32_t> columns) const;
+  [[nodiscard]] std::shared_ptr<const Pass> make_pass(std::vector<uint32_t> columns) const;
   // `ends` gives, for each batch, how many of its records have been spilled. It takes those before `end`.
   void spill_records_before(RecordId end, std::vector<size_t>& ends, Pass& pass) const;
   // `rows` are places in the batch. `targets` has, for each of the pass's columns, the one to append to, or null.
