@@ -255,6 +255,8 @@ test("a merge by statements keeps the commits of both sides, though retention ru
     (await rowsOf(repo, "t")).map(({ a }) => a),
     [22, 22, 22],
   );
+  // The load, four updates and the merge.
+  assert.equal((await logOf(repo)).length, 6);
   assert.ok((await repo.gc()).removedCommits > 0);
 });
 
