@@ -31,6 +31,8 @@ export class Checkpoints {
   #running: Promise<void> | undefined;
   #failure: Failure | undefined;
   #failures = 0;
+  /** The writes that have met a full write buffer since a checkpoint last succeeded. */
+  #stalledWrites = 0;
 
   constructor(store: Handle<"store">) {
     this.#store = store;
@@ -56,6 +58,7 @@ export class Checkpoints {
   /** Clears the last failure. A compaction calls it too, since it starts with a checkpoint. */
   noteSuccess(): void {
     this.#failure = undefined;
+    this.#stalledWrites = 0;
   }
 
   /** Makes a last checkpoint if the backlog is large. A failure is ignored, because the log holds the same data. */
@@ -75,9 +78,11 @@ export class Checkpoints {
   }
 
   async #retryIfHopeful(failure: Failure): Promise<void> {
+    // The free space does not show that a quota was raised, so the 1st, 2nd, 4th… such write tries regardless.
+    const isTurn = Number.isInteger(Math.log2(++this.#stalledWrites));
     const hasMoreRoom = ((await this.#freeBytes()) ?? 0) > (failure.freeBytes ?? 0);
     // Another writer may have tried meanwhile.
-    const isDue = this.#failure === failure && (hasMoreRoom || this.#hasWaited(FIRST_RETRY_MS));
+    const isDue = this.#failure === failure && (isTurn || hasMoreRoom || this.#hasWaited(FIRST_RETRY_MS));
     await (isDue ? this.#start() : this.#running);
   }
 

@@ -277,10 +277,10 @@ test("opening frees what a crash left of transactions, at the end of a pack and 
 });
 
 /** Commits until failing checkpoints have stopped the writes. Returns the next key. */
-async function fillWriteBuffer(folder, repo) {
+async function fillWriteBuffer(folder, repo, kind) {
   for (let k = 1000; ; k += 8) {
     // Room for the log to grow, and none for a checkpoint.
-    leaveRoom(folder, 12 * KIB);
+    leaveRoom(folder, 12 * KIB, kind);
     const error = await insert(repo, rows(k, 8)).then(
       () => undefined,
       (thrown) => thrown,
@@ -304,6 +304,17 @@ test("failing checkpoints stop writes in the end, do not spin, and are tried aga
   await insert(repo, rows(next, 1));
   assert.equal(statistics(repo).checkpointError, undefined);
   assert.deepEqual(await rowsOf(repo, "t"), rows(0, next + 1));
+  await assertDurable(folder, repo);
+});
+
+test("writes that failing checkpoints have stopped go on soon after a quota is raised", async (t) => {
+  const { folder, repo } = await loaded(t);
+  const next = await fillWriteBuffer(folder, repo, { isQuota: true });
+  limitDisk(folder, undefined, { isQuota: true });
+  const tries = [];
+  for (const name of ["a", "b", "c", "d"]) tries.push(await repo.tag(name).then(Boolean, () => false));
+  assert.equal(tries.at(-1), true);
+  await insert(repo, rows(next, 1));
   await assertDurable(folder, repo);
 });
 
