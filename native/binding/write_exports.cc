@@ -88,12 +88,14 @@ Napi::Value write_rows(Call call) {
 Napi::Value write_arrow(Call call) {
   const auto write = object_of<Write>(call[0]);
   const auto arrays = std::make_shared<std::vector<std::optional<ArrowArray>>>(copy_arrow_arrays(call[1]));
-  // See UPDATE_SLICE_ROWS in src/schema/arrow/input.ts.
-  constexpr size_t kMaxSliceRows = 8 * kMaxGroupRows;
-  return run_in_background(call.Env(), [write, arrays, rows = whole_number(call[2], kMaxSliceRows)] {
+  return run_in_background(call.Env(), [write, arrays, rows = whole_number(call[2], kMaxGroupRows)] {
     write->add_arrow(std::move(*arrays), rows);
     return no_reply();
   });
+}
+
+Napi::Value finish_write(Call call) {
+  return run_quickly(call.Env(), [write = object_of<Write>(call[0])] { return reply_with(write->finish()); });
 }
 
 Napi::Value set_table(Call call) {
@@ -143,8 +145,7 @@ void export_writes(Napi::Object exports) {
   define(exports, "writeRows", write_rows);
   define(exports, "copyDictionary", copy_dictionary);
   define(exports, "writeArrow", write_arrow);
-  define(exports, "finishWrite",
-         [](Call call) { return to_javascript(call.Env(), object_of<Write>(call[0])->finish()); });
+  define(exports, "finishWrite", finish_write);
   define(exports, "setTable", set_table);
   define(exports, "digest", digest);
   define(exports, "digestByValue", digest_by_value);

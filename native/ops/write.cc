@@ -27,7 +27,8 @@ Write::Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, M
     : draft_(std::move(draft)),
       mode_(mode),
       view_(draft_->view(std::move(table))),
-      parent_(draft_->revivable_records(view_.table->id)) {}
+      parent_(draft_->revivable_records(view_.table->id)),
+      deferred_(*view_.table) {}
 
 Write::Write(std::shared_ptr<Draft> draft, std::shared_ptr<const Table> table, View source)
     : Write(std::move(draft), std::move(table), Mode::kDelete) {
@@ -54,28 +55,30 @@ void Write::add_rows(Bytes rows) {
     }
   }
   const bool keeps_omitted = mode_ == Mode::kUpdate || mode_ == Mode::kPatch;
-  FieldFlags omitted(batch.size(), keeps_omitted ? count : 0);
-  for (size_t i = 0; i < batch.size(); i++) {
-    const auto flags = omitted.column(i);
+  std::optional<FieldFlags> omitted;
+  if (keeps_omitted) omitted.emplace(batch.size(), count);
+  for (size_t i = 0; omitted && i < batch.size(); i++) {
+    const auto flags = omitted->column(i);
     for (size_t row = 0; row < flags.size(); row++) flags[row] = is_omitted[row * batch.size() + i];
   }
-  add(std::move(batch), count, keeps_omitted ? &omitted : nullptr);
+  add(std::move(batch), count, std::move(omitted));
 }
 
 void Write::add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows) {
   const Table& table = *view_.table;
   check_contract(arrays.size() == table.types.size(), "Arrow columns");
   Batch batch = table.empty_batch(table.all_columns);
-  FieldFlags omitted(batch.size(), mode_ == Mode::kPatch ? rows : 0);
+  std::optional<FieldFlags> omitted;
+  if (mode_ == Mode::kPatch) omitted.emplace(batch.size(), rows);
   for (const uint32_t i : table.all_columns) {
     if (!arrays[i]) {
-      std::ranges::fill(omitted.column(i), 1);
+      if (omitted) std::ranges::fill(omitted->column(i), 1);
       continue;
     }
     check_contract(arrays[i]->length == rows, "an Arrow column's length");
     batch[i] = read_arrow(std::move(*arrays[i]), table.types[i], table.describe_column(i), rows_before_);
   }
-  add(std::move(batch), rows, mode_ == Mode::kPatch ? &omitted : nullptr);
+  add(std::move(batch), rows, std::move(omitted));
 }
 
 void Write::pad(Batch& rows, uint32_t column, size_t count) const {
@@ -85,14 +88,14 @@ void Write::pad(Batch& rows, uint32_t column, size_t count) const {
   fallback.is_null() ? rows[column].push_nulls(missing) : rows[column].append(fallback.repeated(missing), 0, missing);
 }
 
-void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
+void Write::add(Batch rows, size_t count, std::optional<FieldFlags> omitted) {
   const bool keeps_empty_columns = mode_ == Mode::kUpdate || mode_ == Mode::kDelete;
   for (uint32_t i = 0; i < rows.size(); i++) {
     if (rows[i].size() > 0 || !keeps_empty_columns || view_.table->is_key(i)) pad(rows, i, count);
   }
   check_nulls(rows, omitted);
   const SortedKeys keys(view_.table->keys_of(rows));
-  const std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
+  std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
   if (mode_ == Mode::kDelete) {
     const RecordSet found = RecordSet::of(current);
     const RecordSet adopted = source_ ? RecordSet::of(source_->find(source_->live, keys, keys.order)) : RecordSet();
@@ -104,17 +107,44 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
     return;
   }
   check_keys(rows, keys, current);
-  std::optional<FieldFlags> kept;
-  if (mode_ == Mode::kPatch && omitted != nullptr) {
-    omitted = &kept.emplace(kept_fields(*omitted, current));
+  if (mode_ == Mode::kPatch && omitted) {
+    omitted = kept_fields(std::move(*omitted), current);
     check_nulls(rows, omitted);
   }
-  const std::vector<RecordId> originals = find_originals(keys, current);
+  std::vector<RecordId> originals = find_originals(keys, current);
+  CheckedRows checked{std::move(rows), std::move(omitted), std::move(current), std::move(originals)};
+  if (should_defer(checked.current)) {
+    QuickAttempt::will_block();
+    store(deferred_.add(checked), nullptr);
+    if (deferred_.is_full()) store_deferred();
+  } else {
+    store(std::move(checked), &keys);
+  }
+  rows_before_ += count;
+}
 
+bool Write::should_defer(Records current) {
+  // A write of a few rows reads only their sectors, and is spared the look at the whole table.
+  constexpr size_t kFewRows = 64;
+  if (rows_before_ + current.size() <= kFewRows || !any_record(current)) return false;
+  if (!outgrows_pool_) outgrows_pool_ = RecordSpill::outgrow_pool(view_, view_.live);
+  return *outgrows_pool_;
+}
+
+void Write::store_deferred() {
+  if (deferred_.empty()) return;
+  QuickAttempt::will_block();
+  store(deferred_.take_all(), nullptr);
+}
+
+void Write::store(CheckedRows rows, const SortedKeys* keys) {
+  const Records current = rows.current;
+  const Records originals = rows.originals;
+  if (current.empty()) return;
   // The stored rows may be far larger than the given ones, so they are read a slice at a time.
   std::vector<size_t> starts;
   RecordReader reader(view_);
-  for (size_t row = 0, bytes = 0; row < count; row++) {
+  for (size_t row = 0, bytes = 0; row < current.size(); row++) {
     if (row == 0 || bytes > 2 * kBatchBytes) {
       starts.push_back(row);
       bytes = 0;
@@ -123,18 +153,17 @@ void Write::add(Batch rows, size_t count, const FieldFlags* omitted) {
       bytes += record == kNoRecord ? 0 : reader.size_bound(record);
   }
   if (starts.size() == 1) {
-    add_slice(std::move(rows), omitted, 0, current, originals, &keys, RecordReader(view_));
-  } else {
-    QuickAttempt::will_block();
-    starts.push_back(count);
-    const auto spill = plan_spill(current, starts);
-    for (size_t i = 0; i + 1 < starts.size(); i++) {
-      const size_t size = starts[i + 1] - starts[i];
-      add_slice(slice_of(rows, starts[i], size), omitted, starts[i], std::span(current).subspan(starts[i], size),
-                std::span(originals).subspan(starts[i], size), nullptr, RecordReader(view_, spill.get(), i));
-    }
+    add_slice(std::move(rows.values), rows.omitted, 0, current, originals, keys, RecordReader(view_));
+    return;
   }
-  rows_before_ += count;
+  QuickAttempt::will_block();
+  starts.push_back(current.size());
+  const auto spill = plan_spill(current, starts);
+  for (size_t i = 0; i + 1 < starts.size(); i++) {
+    const size_t size = starts[i + 1] - starts[i];
+    add_slice(slice_of(rows.values, starts[i], size), rows.omitted, starts[i], current.subspan(starts[i], size),
+              originals.subspan(starts[i], size), nullptr, RecordReader(view_, spill.get(), i));
+  }
 }
 
 // `starts` ends with the number of rows.
@@ -158,7 +187,7 @@ FieldFlags Write::kept_fields(FieldFlags omitted, Records current) const {
   return omitted;
 }
 
-void Write::check_nulls(const Batch& rows, const FieldFlags* omitted) const {
+void Write::check_nulls(const Batch& rows, const std::optional<FieldFlags>& omitted) const {
   const Table& table = *view_.table;
   for (const uint32_t i : table.key_columns) {
     for (size_t row = 0; rows[i].may_have_nulls() && row < rows[i].size(); row++) {
@@ -170,7 +199,7 @@ void Write::check_nulls(const Batch& rows, const FieldFlags* omitted) const {
   if (mode_ == Mode::kDelete) return;
   for (const uint32_t i : table.value_columns) {
     for (size_t row = 0; table.nullable[i] == 0 && rows[i].may_have_nulls() && row < rows[i].size(); row++) {
-      if (!rows[i].is_null(row) || (omitted != nullptr && omitted->column(i)[row] != 0)) continue;
+      if (!rows[i].is_null(row) || (omitted && omitted->column(i)[row] != 0)) continue;
       throw Error(
           code::kNullValue,
           table.describe_column(i) + " is not nullable, and has no value for the key " + table.describe_key(rows, row),
@@ -192,7 +221,7 @@ void Write::check_keys(const Batch& rows, const SortedKeys& keys, Records curren
                   rows_before_ + row);
     };
     const bool exists = current[row] != kNoRecord;
-    if (row == first_repeat || (exists && named_.contains(current[row]))) {
+    if (row == first_repeat || (exists && (named_.contains(current[row]) || deferred_.replaces(current[row])))) {
       fail(code::kDuplicateKey, " appears twice in one write");
     }
     if (exists && mode_ == Mode::kInsert) fail(code::kDuplicateKey, " already exists; upsert to overwrite it");
@@ -211,8 +240,8 @@ std::vector<RecordId> Write::find_originals(const SortedKeys& keys, Records curr
   return view_.find(replaced, keys, changed);
 }
 
-void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
-                      const SortedKeys* keys, RecordReader stored) {
+void Write::add_slice(Batch rows, const std::optional<FieldFlags>& omitted, size_t first, Records current,
+                      Records originals, const SortedKeys* keys, RecordReader stored) {
   // A whole row whose fingerprint is not that of the stored one has changed, and the stored one need not be read.
   std::vector<uint8_t> differs(current.size());
   std::vector<RecordId> to_read(current.begin(), current.end());
@@ -233,8 +262,7 @@ void Write::add_slice(Batch rows, const FieldFlags* omitted, size_t first, Recor
         rows[i] = std::move(current_rows[i]);
         continue;
       }
-      if (omitted != nullptr)
-        rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
+      if (omitted) rows[i] = choose(omitted->column(i).subspan(first, current.size()), current_rows[i], rows[i]);
       compare(rows[i], current_rows[i], changed.column(i).data());
     }
     const std::vector<uint8_t> any_changed = changed.any_in_row();
@@ -284,6 +312,7 @@ void Write::apply(Plan plan, Batch rows, const SortedKeys* keys) {
 }
 
 ChangeCounts Write::finish() {
+  store_deferred();
   if (mode_ == Mode::kReplace) {
     counts_.removed = view_.live.size() - named_.size();
     // Subtracting keeps the bitmaps that the parent shares.

@@ -2,9 +2,8 @@
 
 #include "column/arrow_input.h"
 #include "ops/change_counts.h"
+#include "ops/deferred_rows.h"
 #include "ops/draft.h"
-#include "ops/field_flags.h"
-#include "ops/record_reader.h"
 
 namespace coppice {
 
@@ -31,6 +30,7 @@ class Write {
   void add_rows(Bytes rows);
   // An array of `rows` values for each column, or nothing for one that is left out.
   void add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows);
+  // May be called inside a QuickAttempt.
   ChangeCounts finish();
 
  private:
@@ -46,15 +46,20 @@ class Write {
   void pad(Batch& rows, uint32_t column, size_t count) const;
   // Columns shorter than `count` end in defaults. In an update, an empty column and an `omitted` field keep their
   // values. In a patch, `omitted` is always given.
-  void add(Batch rows, size_t count, const FieldFlags* omitted);
+  void add(Batch rows, size_t count, std::optional<FieldFlags> omitted);
+  // Whether to gather these rows with those of later batches before the stored ones are fetched.
+  [[nodiscard]] bool should_defer(Records current);
+  void store_deferred();
+  // `keys` are those of the rows, if they are at hand.
+  void store(CheckedRows rows, const SortedKeys* keys);
   // For a patch: the omitted fields of the rows that exist. Those of a new row take their defaults instead.
   [[nodiscard]] FieldFlags kept_fields(FieldFlags omitted, Records current) const;
-  void check_nulls(const Batch& rows, const FieldFlags* omitted) const;
+  void check_nulls(const Batch& rows, const std::optional<FieldFlags>& omitted) const;
   void check_keys(const Batch& rows, const SortedKeys& keys, Records current) const;
   [[nodiscard]] std::vector<RecordId> find_originals(const SortedKeys& keys, Records current) const;
   [[nodiscard]] std::shared_ptr<RecordSpill> plan_spill(Records current, std::span<const size_t> starts) const;
   // `stored` reads the `current` records.
-  void add_slice(Batch rows, const FieldFlags* omitted, size_t first, Records current, Records originals,
+  void add_slice(Batch rows, const std::optional<FieldFlags>& omitted, size_t first, Records current, Records originals,
                  const SortedKeys* keys, RecordReader stored);
   [[nodiscard]] Plan plan(const Batch& rows, Records current, Bytes differs_from_current, Records originals);
   void apply(Plan plan, Batch rows, const SortedKeys* keys);
@@ -64,6 +69,9 @@ class Write {
   // Its live records are those of the draft with this write so far.
   View view_;
   RecordSet parent_;
+  DeferredRows deferred_;
+  // Unset until a batch needs to know.
+  std::optional<bool> outgrows_pool_;
   std::optional<View> source_;
   // The live records whose keys this write has named.
   RecordSet named_;

@@ -223,7 +223,7 @@ export interface Addon {
   writeRows(write: Handle<"write">, rows: Uint8Array): Quick<void>;
   copyDictionary(chunks: FlatArrays): Handle<"dictionary">;
   writeArrow(write: Handle<"write">, arrays: FlatArrays, rows: number): Promise<void>;
-  finishWrite(write: Handle<"write">): ChangeCounts;
+  finishWrite(write: Handle<"write">): Quick<ChangeCounts>;
   setTable(draft: Draft, table: Table, rows: View | undefined): void;
   digest(draft: Draft, table: Table): Quick<Buffer | undefined>;
   digestByValue(from: View, to: View, origins: Uint8Array): Promise<Buffer | undefined>;

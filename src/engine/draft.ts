@@ -65,7 +65,7 @@ export class Draft {
           return copy;
         },
       });
-      return addon.finishWrite(write);
+      return await addon.finishWrite(write);
     } finally {
       for (const handle of [write, ...dictionaries.values()]) addon.release(handle);
     }

@@ -78,6 +78,8 @@ const packBytes = ({ folder }) => packsOf(folder).reduce((total, pack) => total 
 function testReadCosts(layout, narrow, wide) {
   // Such a layout reads a table's keys and key index to find a version's records. Only the first test counts that.
   const replays = layout === "version-first";
+  // The pool is smaller than a page, so two workers would evict each other's pages by chance.
+  const alone = { ...narrow.pool, workers: 1 };
   async function openCold(t, options, folder, revisions = ["main"]) {
     const repo = await openFor(t, options, folder);
     for (const at of replays ? revisions : []) await repo.get("t", { id: -1 }, { at });
@@ -144,7 +146,7 @@ function testReadCosts(layout, narrow, wide) {
     const folder = copyOf(narrow);
     const revisions = ["main"];
     const cold = async (work) => {
-      const repo = await openCold(t, narrow.pool, folder, revisions);
+      const repo = await openCold(t, alone, folder, revisions);
       const bytes = await bytesRead(repo, () => work(repo));
       await repo.close();
       return bytes;
@@ -185,8 +187,7 @@ function testReadCosts(layout, narrow, wide) {
     const ids = new Int32Array(narrow.rows / 2).map((_, i) => 2 * i);
     const revisions = ["main"];
     async function assertPasses(what, most, work) {
-      // The pool is smaller than a page, so two workers would evict each other's pages by chance.
-      const repo = await openCold(t, { ...narrow.pool, workers: 1 }, folder, revisions);
+      const repo = await openCold(t, alone, folder, revisions);
       const bytes = await bytesRead(repo, () => work(repo));
       await repo.close();
       assert.ok(bytes < most * packBytes({ folder }), `${what}: ${bytes} of ${packBytes({ folder })} bytes`);
@@ -235,6 +236,18 @@ function testReadCosts(layout, narrow, wide) {
     });
     await assertPasses("second update", 1.3, (repo) => update(repo, "side", "c5"));
     revisions.unshift("side~1");
+    for (const [what, rows] of Object.entries({
+      objects: Array.from(ids, (id) => (id % 3 ? { id, c1: 1 } : { id, c2: 2 })),
+      "small batches": ReadableStream.from(
+        times(64, (i) => ids.subarray(i * 4096, (i + 1) * 4096)).map((id) => tableFromArrays({ id, c1: id })),
+      ),
+    })) {
+      await assertPasses(`an update from ${what}`, 1.3, async (repo) => {
+        const tx = await repo.begin();
+        assert.equal((await tx.update("t", rows)).modified, ids.length);
+        await tx.rollback();
+      });
+    }
     await assertPasses("merge", 1.3, (repo) => repo.merge("side"));
     const repo = await openFor(t, {}, folder);
     const merged = { where: "c3 = -id - 1 AND c5 = c3", select: { rows: "count(*)" } };
@@ -265,6 +278,35 @@ test("among reads all over a table that outgrows the pool, a row that is read of
     if ((await bytesRead(repo, () => get(12_345))) === 0) hits++;
   }
   assert.ok(hits > 800, `${hits} of 1,000 reads needed no disk`);
+});
+
+test("a write that gathers its batches gives the same commit, counts and errors as one that does not", async (t) => {
+  const random = seededRandom(4);
+  const someOf = (row) => Object.fromEntries(Object.entries(row).filter(([name]) => name === "id" || random() < 0.3));
+  const changed = (id) => ({ ...narrow.rowOf(id), ...(id % 3 ? { c1: 1, c4: null } : {}) });
+  const batchesOf = (step, rowAt) => times(8, (batch) => times(100, (i) => rowAt((i * 8 + batch) * step)));
+  const [first, ...others] = batchesOf(601, (id) => someOf(changed(id)));
+  const writes = [
+    ["update", [first.map(({ id }) => ({ id, c0: 5 })), ...others, [{ id: 1, c6: 7 }]]],
+    // These two also add rows, and change some back.
+    ["patch", batchesOf(1202, (id) => someOf(changed(id)))],
+    ["upsert", batchesOf(1803, narrow.rowOf)],
+    ["replace", batchesOf(1202, changed)],
+  ];
+  const outcomes = [];
+  for (const pool of [narrow.pool, {}]) {
+    const repo = await openFor(t, pool, copyOf(narrow));
+    const tx = await repo.begin();
+    const repeated = ReadableStream.from([first, [{ id: 2 }, first[5]]]);
+    await assert.rejects(tx.update("t", repeated), { code: "DUPLICATE_KEY", row: 101 });
+    const outcome = [];
+    for (const [mode, batches] of writes) {
+      outcome.push(await tx[mode]("t", ReadableStream.from(batches)));
+      for (let i = 0; i < 800; i += 7) outcome.push(await tx.get("t", { id: i * 601 }));
+    }
+    outcomes.push([outcome, await tx.commit({ date: "2026-01-31T08:00:00Z" })]);
+  }
+  assert.deepEqual(outcomes[0], outcomes[1]);
 });
 
 test("readers that load the same pages at once all get the right values", async (t) => {

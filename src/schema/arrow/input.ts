@@ -27,8 +27,6 @@ import { spellUuids, UUID_CHARACTERS, Uuid } from "./uuid.js";
 
 /** A slice makes about one row group: see `native/store/group.h`. */
 const SLICE_ROWS = 65_536;
-/** The engine passes over the stored rows once for each slice of an update, and cuts the slice into row groups itself. */
-const UPDATE_SLICE_ROWS = 8 * SLICE_ROWS;
 const SLICE_BYTES = 4_096_000;
 const SECONDS_PER_DAY = 86_400;
 /** The engine knows an array of string views by this width. */
@@ -199,7 +197,6 @@ export class ArrowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
   readonly #keyOnly: boolean;
-  readonly #sliceRows: number;
   /** The engine's copies of what the slices of a column share: its dictionary, or the buffers that its views point into. */
   readonly #copies = new Map<number, { original: object; copy: NativeDictionary }>();
 
@@ -207,7 +204,6 @@ export class ArrowFeeder {
     this.#table = table;
     this.#sink = sink;
     this.#keyOnly = mode === "delete";
-    this.#sliceRows = mode === "update" ? UPDATE_SLICE_ROWS : SLICE_ROWS;
   }
 
   /** Returns the number of rows. The names are checked even when there are no batches. `firstRow` is for errors. */
@@ -234,7 +230,7 @@ export class ArrowFeeder {
       if (!source.how && firstValue(data) < rows) throw this.#wrongType(source, firstRow + firstValue(data));
       return { source, data };
     });
-    const usualStep = Math.min(this.#sliceRows, rowsInSlice(given.map(({ source, data }) => rowBytes(source, data))));
+    const usualStep = Math.min(SLICE_ROWS, rowsInSlice(given.map(({ source, data }) => rowBytes(source, data))));
     for (let start = 0, step = usualStep; start < rows; ) {
       check();
       const length = Math.min(step, rows - start);
