@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/parallel.h"
 #include "base/quick.h"
 #include "io/format.h"
 
@@ -265,38 +266,55 @@ void BufferPool::hint(const PageLocation& page, ByteRange content) {
   packs_.read_ahead(page, content);
 }
 
+// The blocks of one page, and its bytes once they are encoded.
+struct BufferPool::NewPage {
+  std::vector<Block*> blocks;
+  size_t size = 0;
+  std::shared_ptr<Buffer> content;
+  EncodedPage encoded;
+
+  void encode(Packing packing) {
+    content = std::make_shared<Buffer>();
+    content->reserve(size);
+    for (const Block* block : blocks) {
+      content->append(block->memory->bytes().subspan(block->offset, block->size));
+      content->align(format::kBlockAlignment);
+    }
+    encoded = encode_page(content->bytes(), packing);
+  }
+};
+
 void BufferPool::write(std::span<Block* const> blocks, Packing packing) {
   const size_t limit = packing == Packing::kDeflated ? format::kDeflatedPageBytes : format::kPageBytes;
-  std::vector<Block*> page;
-  size_t size = 0;
+  std::vector<NewPage> pages;
   for (Block* block : blocks) {
     if (!block->in_memory()) continue;
-    if (size > 0 && size + block->size > limit) {
-      write_page(page, std::exchange(size, 0), packing);
-      page.clear();
-    }
-    page.push_back(block);
-    size += aligned(block->size);
+    if (pages.empty() || (pages.back().size > 0 && pages.back().size + block->size > limit)) pages.emplace_back();
+    pages.back().blocks.push_back(block);
+    pages.back().size += aligned(block->size);
   }
-  if (size > 0) write_page(page, size, packing);
+  std::erase_if(pages, [](const NewPage& page) { return page.size == 0; });
+  if (pages.empty()) return;
+  pages.front().encode(packing);
+  // Each large page is encoded while the one before it is written.
+  for (size_t i = 1; i < pages.size(); i++) {
+    for_each_in_parallel(2, pages[i].size > format::kPageBytes / 2, [&](size_t task) {
+      task == 0 ? write_page(std::move(pages[i - 1])) : pages[i].encode(packing);
+    });
+  }
+  write_page(std::move(pages.back()));
 }
 
-void BufferPool::write_page(std::span<Block* const> blocks, size_t size, Packing packing) {
-  auto bytes = std::make_shared<Buffer>();
-  bytes->reserve(size);
-  for (const Block* block : blocks) {
-    bytes->append(block->memory->bytes().subspan(block->offset, block->size));
-    bytes->align(format::kBlockAlignment);
-  }
-  const auto [location, lease] = packs_.append(bytes->bytes(), packing);
+void BufferPool::write_page(NewPage page) {
+  const auto [location, lease] = packs_.append(page.encoded);
   {
     // First, so that no block points at the new page while the pool may still hold a reclaimed one in its place.
     Evicted evicted;
     const std::lock_guard lock(mutex_);
-    admit(key_of(location), pin_of(std::move(bytes)), size, evicted);
+    admit(key_of(location), pin_of(std::move(page.content)), page.size, evicted);
   }
   size_t offset = 0;
-  for (Block* block : blocks) {
+  for (Block* block : page.blocks) {
     *block = {.memory = nullptr,
               .page = location,
               .offset = static_cast<uint32_t>(offset),

@@ -84,7 +84,8 @@ class BufferPool {
   LazyPin read_whole(const PageLocation& location, std::unique_lock<std::mutex>& lock, Evicted& evicted);
   void note_load(const PartialPage& page, size_t read_bytes, size_t added_bytes);
   void hint(const PageLocation& page, ByteRange content);
-  void write_page(std::span<Block* const> blocks, size_t size, Packing packing);
+  struct NewPage;
+  void write_page(NewPage page);
   // These need mutex_. The caller frees the evicted pages after unlocking.
   bool is_worth_completing(Frame& frame, const Block& block, Access access, Extent extent) const;
   LazyPin admit_partial(const PageLocation& location, Evicted& evicted);

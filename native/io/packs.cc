@@ -217,8 +217,7 @@ void Packs::remove_all(const PackSet& packs) {
   directory_.sync();
 }
 
-std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(Bytes content, Packing packing) {
-  const EncodedPage encoded = encode_page(content, packing);
+std::pair<PageLocation, std::shared_ptr<PageLease>> Packs::append(const EncodedPage& encoded) {
   const Bytes page = encoded.stored.bytes();
   const std::lock_guard lock(append_mutex_);
   find_newest();

@@ -39,7 +39,7 @@ class Packs {
   Packs& operator=(const Packs&) = delete;
 
   // The page is durable only after sync().
-  std::pair<PageLocation, std::shared_ptr<PageLease>> append(Bytes content, Packing packing);
+  std::pair<PageLocation, std::shared_ptr<PageLease>> append(const EncodedPage& encoded);
   void sync();
   // Call it for each block that the manifest or the log points at, or may point at after a failure.
   void keep(const Block& block);

@@ -14,10 +14,12 @@ bool contains(const std::vector<std::string>& names, std::string_view name) {
 bool holds_repository(const Directory& directory, bool may_create) {
   const auto names = directory.names();
   const bool has_manifest = contains(names, format::kManifestName);
-  if (has_manifest && contains(names, format::kLockName)) return true;
+  const bool has_lock = contains(names, format::kLockName);
+  // The usual case is spared the further listings.
+  if (has_manifest && has_lock) return true;
   const bool has_log = !directory.numbers(format::kLogPrefix).empty();
   if (has_manifest || has_log || !directory.numbers(format::kPackPrefix).empty()) {
-    if (contains(names, format::kLockName) || (has_manifest && has_log)) return true;
+    if (has_lock || (has_manifest && has_log)) return true;
     throw Error(code::kInvalidArgument,
                 directory.path() +
                     " is not a repository, but has files named as one's are (MANIFEST, log-N or "
