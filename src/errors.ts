@@ -35,11 +35,13 @@ export const ERROR_CODES = {
   SCHEMA_MISMATCH: "FAILED_PRECONDITION",
   NOT_FAST_FORWARD: "FAILED_PRECONDITION",
   UNMERGEABLE_STATEMENT: "FAILED_PRECONDITION",
+  GUARD_FAILED: "FAILED_PRECONDITION",
   CLOSED: "FAILED_PRECONDITION",
   REPOSITORY_LOCKED: "FAILED_PRECONDITION",
   UNSUPPORTED_FORMAT: "FAILED_PRECONDITION",
   HEAD_MOVED: "ABORTED",
   STALE_RESOLUTION: "ABORTED",
+  WRITE_CONFLICT: "ABORTED",
   LOCK_TIMEOUT: "ABORTED",
   CANCELLED: "CANCELLED",
   UNSUPPORTED: "UNIMPLEMENTED",
@@ -56,6 +58,8 @@ export interface ErrorDetails {
   row?: number;
   /** With `ALREADY_APPLIED`: the commit to which the request moved its branch. With `UNKNOWN_REVISION` from a transfer: the ancestor that the receiver lacks. */
   commit?: string;
+  /** From `apply`: the place of the operation at fault, counted from 0. */
+  operation?: number;
   cause?: unknown;
 }
 
@@ -65,12 +69,14 @@ export class CoppiceError extends Error {
   readonly code: ErrorCode;
   readonly row: number | undefined;
   declare readonly commit?: string;
+  declare readonly operation?: number;
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
     super(message, details.cause === undefined ? undefined : { cause: details.cause });
     this.code = code;
     this.row = details.row;
     if (details.commit !== undefined) this.commit = details.commit;
+    if (details.operation !== undefined) this.operation = details.operation;
   }
 }
 

@@ -8,6 +8,7 @@ import { RDF_EXTENSION } from "./rdf/graph-tables.js";
 import { Extensions } from "./repository/extensions.js";
 import type { Features } from "./repository/features.js";
 
+export type { ApplyResult, Operation } from "./api/apply.js";
 export type {
   DocumentAddOptions,
   DocumentAddResult,
@@ -114,6 +115,7 @@ export type {
 } from "./api/remote.js";
 export type {
   AggregateOptions,
+  BeginOptions,
   BranchWriteOptions,
   Cancellable,
   Commit,
@@ -125,6 +127,7 @@ export type {
   DiffOptions,
   DiffRow,
   DiffStat,
+  Isolation,
   JoinOptions,
   JoinRow,
   KeyRange,

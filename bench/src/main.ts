@@ -22,8 +22,10 @@ import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { type Growth, growthUnderUpdates } from "./measures/retention.js";
 import { scaledSum, scaledWork } from "./measures/scaling.js";
+import { serviceWork } from "./measures/service.js";
 import { setQueries } from "./measures/set-queries.js";
 import { afterSmallBranches } from "./measures/small-branches.js";
+import { mergesByRule, oneRowMerges } from "./measures/small-merges.js";
 import { createBranch, oneRowCommit, pointRead } from "./measures/small-operations.js";
 import { type PolicyCost, snapshotPolicies } from "./measures/snapshots.js";
 import { type Accuracy, statementMerge } from "./measures/statement-merge.js";
@@ -46,7 +48,7 @@ import type { Setting } from "./setting.js";
 import { awkwardShapes } from "./shapes.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = Array.from({ length: 36 }, (_, i) => i + 1);
+const ALL_ROWS = Array.from({ length: 41 }, (_, i) => i + 1);
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -174,6 +176,10 @@ for (const dataset of [narrow(datasets[0].rows * 4), datasets[1]]) {
 await measureInto(amounts, 33, "wide", () => bytesOfColdSum(setting, datasets[1]));
 await measureInto(amounts, 35, "wide", () => givingBackABranch(setting));
 await measure(36, "wide", () => commitsDuringGc(setting));
+const serviceRows = [37, 38, 39].filter((row) => options.rows.includes(row));
+if (serviceRows[0]) await measure(serviceRows[0], "64 callers", () => serviceWork(setting, serviceRows));
+await measure(40, "narrow", () => oneRowMerges(setting));
+await measure(41, "four columns", () => mergesByRule(setting));
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;

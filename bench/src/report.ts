@@ -10,14 +10,19 @@ import type { Comparison } from "./trials.js";
 
 export const figure = (value: number): string => String(Number(value.toPrecision(3)));
 const duration = (ms: number): string => (ms < 0.1 ? `${figure(ms * 1000)} µs` : `${figure(ms)} ms`);
+const rate = (ms: number, slowestMs: number): string =>
+  `${Number(figure(1000 / ms)).toLocaleString("en")} a second; slowest 1%: ${duration(slowestMs)}`;
 
 /** A Markdown table. The ratio is the peer's time over Coppice's, so more is better. */
 export function formatReport(comparisons: readonly Comparison[]): string {
-  const rows = comparisons.map(({ row, work, peer, coppiceMs, peerMs, floor, goal }) => {
+  const rows = comparisons.map(({ row, work, peer, coppiceMs, peerMs, floor, goal, slowest }) => {
     const ratio = peerMs / coppiceMs;
+    const [own, other] = slowest
+      ? [rate(coppiceMs, slowest.coppiceMs), rate(peerMs, slowest.peerMs)]
+      : [duration(coppiceMs), duration(peerMs)];
     const verdict = (target: number | undefined): string =>
       target === undefined ? "" : `${Number(target.toFixed(2))}× ${ratio >= target ? "met" : "MISSED"}`;
-    return [row, work, duration(coppiceMs), peer, duration(peerMs), `${figure(ratio)}×`, verdict(floor), verdict(goal)];
+    return [row, work, own, peer, other, `${figure(ratio)}×`, verdict(floor), verdict(goal)];
   });
   const header = ["#", "Work", "Coppice", "Peer", "Peer's time", "Ratio", "Floor", "Goal"];
   return markdownTable(header, rows);

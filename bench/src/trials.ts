@@ -12,6 +12,8 @@ export interface Comparison {
   /** Both are for the peer's time over Coppice's. */
   readonly floor?: number;
   readonly goal?: number;
+  /** For concurrent calls, whose times above are the inverse of a rate: what the slowest 1% of them took. */
+  readonly slowest?: { readonly coppiceMs: number; readonly peerMs: number };
 }
 
 /** Each contender's median time in milliseconds. A first round warms them up, and is not counted. */
@@ -51,6 +53,11 @@ export function repeated(repeats: number, operation: (number: number) => unknown
 export function median(times: readonly number[]): number {
   const sorted = times.toSorted((a, b) => a - b);
   return ((sorted[(sorted.length - 1) >> 1] as number) + (sorted[sorted.length >> 1] as number)) / 2;
+}
+
+/** The time that the slowest 1% exceed. */
+export function percentile99(times: readonly number[]): number {
+  return times.toSorted((a, b) => a - b)[Math.floor(times.length * 0.99)] as number;
 }
 
 export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {

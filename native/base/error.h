@@ -20,6 +20,7 @@ inline constexpr const char* kUnknownRepository = "UNKNOWN_REPOSITORY";
 inline constexpr const char* kUnknownKey = "UNKNOWN_KEY";
 inline constexpr const char* kDuplicateKey = "DUPLICATE_KEY";
 inline constexpr const char* kSchemaMismatch = "SCHEMA_MISMATCH";
+inline constexpr const char* kWriteConflict = "WRITE_CONFLICT";
 inline constexpr const char* kClosed = "CLOSED";
 inline constexpr const char* kRepositoryLocked = "REPOSITORY_LOCKED";
 inline constexpr const char* kUnsupportedFormat = "UNSUPPORTED_FORMAT";

@@ -37,6 +37,18 @@ class QuickAttempt {
   // Sets the budget of later attempts, to at most kBudget. Tests use it to make attempts give up at every point.
   static void set_budget(size_t units) { budget_ = units; }
 
+  // While it lives, NotQuick is not thrown. It is for short work whose result a second attempt will find and keep.
+  class Exemption {
+   public:
+    Exemption() : saved_(std::exchange(remaining_, kUnlimited)) {}
+    ~Exemption() { remaining_ = saved_; }
+    Exemption(const Exemption&) = delete;
+    Exemption& operator=(const Exemption&) = delete;
+
+   private:
+    size_t saved_;
+  };
+
  private:
   static constexpr size_t kUnlimited = ~size_t{0};
   static inline std::atomic<size_t> budget_ = kBudget;

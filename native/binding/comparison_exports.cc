@@ -61,6 +61,9 @@ void export_comparisons(Napi::Object exports) {
   define(exports, "startMerge", start_merge);
   define(exports, "nextUndecided", step<Merge, &Merge::next_undecided>);
   define(exports, "mergeMore", merge_more);
+  define(exports, "usedSideRule", [](Call call) -> Napi::Value {
+    return Napi::Boolean::New(call.Env(), object_of<Merge>(call[0])->used_side_rule());
+  });
 }
 
 }  // namespace coppice::binding

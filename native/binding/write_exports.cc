@@ -2,6 +2,7 @@
 #include "binding/values.h"
 #include "ops/diff.h"
 #include "ops/digest.h"
+#include "ops/reapply.h"
 #include "ops/write.h"
 
 namespace coppice::binding {
@@ -129,10 +130,39 @@ Napi::Value commit(Call call) {
   const auto draft = object_of<Draft>(call[0]);
   const VersionId id = whole_number(call[1], kVersionLimit);
   const auto merged = call[3].IsUndefined() ? nullptr : object_of<const Version>(call[3]);
-  Work work = [draft, id, merged, entries = catalog_entries(call[2])] {
-    return reply_with(draft->commit(id, merged.get(), entries));
+  const auto after = call[4].IsUndefined() ? nullptr : object_of<const Log::Frame>(call[4]);
+  return run_quickly(call.Env(), [draft, id, merged, after, entries = catalog_entries(call[2])]() -> Reply {
+    return [staged = draft->commit(id, merged.get(), entries, after)](Napi::Env env) {
+      auto pair = Napi::Array::New(env, 2);
+      pair.Set(0U, handle_to(env, staged.version));
+      if (staged.ticket) pair.Set(1U, handle_to(env, staged.ticket));
+      return pair;
+    };
+  });
+}
+
+Napi::Value sync_staged(Call call) {
+  const auto store = object_of<Store>(call[0]);
+  Work work = [store] {
+    store->sync_staged();
+    return no_reply();
   };
-  return run_in_background(call.Env(), std::move(work), [store = draft->shared_store()] { store->tidy(); });
+  return run_in_background(call.Env(), std::move(work), [store] { store->tidy(); });
+}
+
+Napi::Value check_durable(Call call) {
+  const auto frame = object_of<const Log::Frame>(call[0]);
+  check_contract(frame->is_done, "a commit is not synced");
+  if (frame->failure) std::rethrow_exception(frame->failure);
+  return call.Env().Undefined();
+}
+
+Napi::Value reapply_writes(Call call) {
+  return run_quickly(call.Env(), [from = object_of<Draft>(call[0]), onto = object_of<Draft>(call[1]),
+                                  table = object_of<const Table>(call[2])] {
+    reapply(*from, *onto, table);
+    return no_reply();
+  });
 }
 
 }  // namespace
@@ -150,6 +180,9 @@ void export_writes(Napi::Object exports) {
   define(exports, "digest", digest);
   define(exports, "digestByValue", digest_by_value);
   define(exports, "commit", commit);
+  define(exports, "syncStaged", sync_staged);
+  define(exports, "checkDurable", check_durable);
+  define(exports, "reapply", reapply_writes);
 }
 
 }  // namespace coppice::binding

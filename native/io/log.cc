@@ -17,8 +17,9 @@ FrameFile::Visit by_record(const Log::Replay& replay) {
 
 }  // namespace
 
-Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const Replay& replay)
-    : directory_(directory), fuse_(fuse) {
+Log::Log(Directory& directory, WriteFuse& fuse, uint32_t first_file, const Replay& replay,
+         std::function<void()> make_room)
+    : directory_(directory), fuse_(fuse), make_room_(std::move(make_room)) {
   const auto numbers = directory.numbers(format::kLogPrefix);
   const uint32_t last_file = std::max(first_file, numbers.empty() ? 0 : numbers.back());
   for (uint32_t number = first_file; number < last_file; number++) open_file(number, FrameFile::Tail::kWhole, replay);
@@ -50,10 +51,16 @@ std::map<uint32_t, FrozenFile> Log::freeze() const {
   return files;
 }
 
-void Log::append(Bytes record) {
+Log::Ticket Log::enqueue(Bytes record, const Ticket& after) {
   if (record.size() > kMaxFrameBytes) throw Error(code::kLimitExceeded, "a commit's log record is over 2 GiB");
   std::unique_lock lock(mutex_);
-  frame_done_.wait(lock, [&] { return !waiting_ || waiting_->bytes.size() < kMaxFrameBytes / 2; });
+  while (waiting_ && waiting_->bytes.size() >= kMaxFrameBytes / 2) {
+    const Ticket full = waiting_;
+    lock.unlock();
+    flush(full);
+    lock.lock();
+  }
+  if (after && after->is_done && after->failure) std::rethrow_exception(after->failure);
   fuse_.check();
   const auto frame = waiting_ ? waiting_ : std::make_shared<Frame>();
   Buffer& bytes = frame->bytes;
@@ -62,27 +69,51 @@ void Log::append(Bytes record) {
   if (needed > bytes.capacity()) bytes.reserve(needed + bytes.size());
   if (bytes.empty()) bytes.extend(format::kFrameHeaderBytes);
   bytes.put_sized(record);
+  if (after && after != frame && !after->is_done) frame->needs_previous = true;
   waiting_ = frame;
+  return frame;
+}
 
-  frame_done_.wait(lock, [&] { return !writing_ || frame->is_done; });
-  if (!frame->is_done) {
-    // This thread writes for all who wait.
-    waiting_ = nullptr;
-    writing_ = true;
-    lock.unlock();
-    try {
-      // If an earlier writer blew the fuse, it throws here.
-      file_->append(bytes, true);
-      sync_count_++;
-    } catch (...) {
-      frame->failure = std::current_exception();
-    }
-    lock.lock();
-    writing_ = false;
-    frame->is_done = true;
-    frame_done_.notify_all();
+void Log::flush(const Ticket& ticket) {
+  std::unique_lock lock(mutex_);
+  frame_done_.wait(lock, [&] { return !writing_ || ticket->is_done; });
+  if (ticket->is_done) return;
+  // This thread writes for all who wait.
+  const auto frame = std::exchange(waiting_, nullptr);
+  writing_ = true;
+  lock.unlock();
+  std::exception_ptr failure;
+  try {
+    write(frame->bytes);
+  } catch (...) {
+    failure = std::current_exception();
   }
-  if (frame->failure) std::rethrow_exception(frame->failure);
+  const auto finish = [&](Frame& done) {
+    done.bytes = {};
+    done.failure = failure;
+    done.is_done = true;
+  };
+  lock.lock();
+  writing_ = false;
+  finish(*frame);
+  if (failure && waiting_ && waiting_->needs_previous) finish(*std::exchange(waiting_, nullptr));
+  frame_done_.notify_all();
+}
+
+void Log::flush_or_throw(const Ticket& ticket) {
+  flush(ticket);
+  if (ticket->failure) std::rethrow_exception(ticket->failure);
+}
+
+// If an earlier writer blew the fuse, the file throws.
+void Log::write(Buffer& frame) {
+  try {
+    file_->append(frame, true);
+  } catch (const NoSpace&) {
+    make_room_();
+    file_->append(frame, true);
+  }
+  sync_count_++;
 }
 
 void Log::close() {

@@ -58,6 +58,10 @@ void Draft::set_live(const std::shared_ptr<const Table>& table, const RecordSet&
   live_[table->id] = records;
 }
 
+void Draft::note_named(TableId table, const RecordSet& records) {
+  if (!records.empty()) named_[table] = named_[table] | records;
+}
+
 void Draft::prepare_to_append(size_t bytes) const {
   // An append may write a large value, join all that is buffered, or spill it.
   if (bytes >= LargeValue::kMinBytes) QuickAttempt::will_block();
@@ -171,7 +175,30 @@ VersionId Draft::complete(const std::shared_ptr<const Table>& table, const Versi
   return base.version;
 }
 
-std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog) {
+bool Draft::is_small() const {
+  constexpr size_t kMaxBytes = size_t{32} << 10;
+  constexpr uint64_t kMaxRecords = 64;
+  if (buffered_bytes_ > std::min(kMaxBytes, store_->write_buffer_bytes() / 8)) return false;
+  if (!borrowed_keys_.empty() || changed_tables_.size() > kMaxRecords) return false;
+  uint64_t records = 0;
+  for (const auto& [table, live] : live_) records += (live ^ parent_records(table)).size();
+  for (const auto& [table, appended] : appended_) records += appended.size();
+  return records <= kMaxRecords;
+}
+
+Draft::Staged Draft::commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog,
+                            const Log::Ticket& after) {
+  if (!completed_) {
+    if (merged != nullptr || !is_small()) QuickAttempt::will_block();
+    for (const auto& [key, value] : catalog) QuickAttempt::spend(value.size());
+    const QuickAttempt::Exemption exemption;
+    completed_ = complete_all(id, merged);
+  }
+  Log::Ticket ticket = store_->stage(completed_->change, completed_->notes, catalog, after);
+  return {std::exchange(completed_, std::nullopt)->version, std::move(ticket)};
+}
+
+Draft::Completed Draft::complete_all(VersionId id, const Version* merged) {
   check_contract(layout_ != nullptr, "a draft is spent");
   // The other tables' new records are all dead, and are left behind.
   std::map<TableId, VersionId> bases;
@@ -199,8 +226,7 @@ std::shared_ptr<const Version> Draft::commit(VersionId id, const Version* merged
 
   Notes notes;
   auto version = layout->record(*parent_, next, notes);
-  store_->commit(std::move(change), notes, catalog);
-  return version;
+  return {std::move(version), std::move(change), std::move(notes)};
 }
 
 }  // namespace coppice

@@ -51,10 +51,32 @@ class Draft {
   // For the commit: adds a run to the keys of the table's entries or deletions.
   void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
-  // Makes the draft durable as version `id`, together with the catalog entries. `merged` is the second parent, or null.
-  std::shared_ptr<const Version> commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog);
+  // Notes the parent's records whose keys a write has named, whether or not it changed their rows.
+  void note_named(TableId table, const RecordSet& records);
+  [[nodiscard]] RecordSet named_records(TableId table) { return named_[table]; }
+  // The records whose keys may have been deleted.
+  [[nodiscard]] RecordSet deleted_records(TableId table) { return deleted_[table]; }
+
+  struct Staged {
+    std::shared_ptr<const Version> version;
+    Log::Ticket ticket;
+  };
+  // Stages the draft as version `id`, together with the catalog entries: see Store::stage(). `merged` is the second
+  // parent, or null. `after` is the ticket of the first parent, unless that is durable. May be called inside a
+  // QuickAttempt.
+  Staged commit(VersionId id, const Version* merged, const sorted_map::Entries& catalog, const Log::Ticket& after);
 
  private:
+  // What the commit stores, apart from the catalog entries.
+  struct Completed {
+    std::shared_ptr<const Version> version;
+    Change change;
+    Notes notes;
+  };
+
+  // Whether completing the draft is short work.
+  [[nodiscard]] bool is_small() const;
+  Completed complete_all(VersionId id, const Version* merged);
   std::shared_ptr<Uncommitted> uncommitted(TableId table);
   // The caller holds mutex_, or is the thread that changes the draft.
   [[nodiscard]] RecordSet live_records(TableId table) const;
@@ -71,10 +93,13 @@ class Draft {
   size_t buffered_bytes_ = 0;
   std::map<TableId, RecordSet> appended_;
   std::map<TableId, RecordSet> deleted_;
+  std::map<TableId, RecordSet> named_;
   std::map<TableId, std::shared_ptr<const Table>> changed_tables_;
   std::set<TableId> retyped_;
   // The tables whose records were replaced by take_whole(), and so do not build on the parent's.
   std::set<TableId> taken_whole_;
+  // Kept for a commit that starts again after a quick attempt.
+  std::optional<Completed> completed_;
 
   std::mutex mutex_;
   // Of the changed tables only.

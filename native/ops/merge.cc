@@ -2,6 +2,7 @@
 
 #include "base/quick.h"
 #include "ops/projection.h"
+#include "ops/record_keys.h"
 
 namespace coppice {
 namespace {
@@ -28,6 +29,22 @@ RecordSet records_with_keys(const Merge::Views& views, const Keys& keys) {
   return found;
 }
 
+// Records of `ours` that include all with a key of `removed` or `added`. If those keys are few, they are looked up.
+RecordSet rivals_among(const KeyJoin::Side& ours, const KeyJoin::Side& removed, const KeyJoin::Side& added) {
+  // A lookup costs about as much as joining this many keys.
+  constexpr uint64_t kKeysPerLookup = 8;
+  const uint64_t lookups = removed.records.size() + added.records.size();
+  if (ours.records.size() <= lookups * kKeysPerLookup) return ours.records;
+  QuickAttempt::spend(lookups * kKeysPerLookup * 32);
+  RecordSet found;
+  for (const KeyJoin::Side* side : {&removed, &added}) {
+    read_keys(side->view, side->records, [&](const SortedKeys& keys, const std::vector<RecordId>& /*owners*/) {
+      found = found | RecordSet::of(ours.view.find(ours.records, keys, keys.order));
+    });
+  }
+  return found;
+}
+
 }  // namespace
 
 Merge::Merge(const Views& views, MergePolicy policy)
@@ -49,14 +66,16 @@ std::vector<KeyJoin::Side> Merge::records_to_join(const Views& views) const {
   // Every key that theirs changed has its base record, if any, among those that theirs removed.
   const RecordSet removed = base.live - theirs.live;
   const RecordSet added = theirs.live - base.live;
-  const bool theirs_changed = !removed.empty() || !added.empty();
-  return {{base, removed}, {ours, theirs_changed ? ours.live - base.live : RecordSet()}, {theirs, added}};
+  const KeyJoin::Side gone{base, removed};
+  const KeyJoin::Side new_in_theirs{theirs, added};
+  return {gone, {ours, rivals_among({ours, ours.live - base.live}, gone, new_in_theirs)}, new_in_theirs};
 }
 
 Merge::ChangedKeys Merge::next_keys() {
   const auto matches = join_.peek();
   ChangedKeys keys;
   keys.consumed = matches.size();
+  const bool has_counts = policy_.any_has(MergePolicy::kCounts);
   for (KeyJoin::Match match : matches) {
     if (by_value_) {
       if (match[kOurs] != kNoRecord || match[kTheirs] != kNoRecord) keys.to_compare.push_back(match);
@@ -64,7 +83,7 @@ Merge::ChangedKeys Merge::next_keys() {
     }
     if (match[kBase] == match[kTheirs]) continue;
     if (match[kOurs] == kNoRecord && join_.view(kOurs).live.contains(match[kBase])) match[kOurs] = match[kBase];
-    if (match[kOurs] == match[kTheirs]) continue;
+    if (match[kOurs] == match[kTheirs] && (match[kOurs] == kNoRecord || !has_counts)) continue;
     (match[kOurs] == match[kBase] ? keys.changed_by_theirs : keys.to_compare).push_back(match);
   }
   return keys;
@@ -105,6 +124,7 @@ std::optional<uint64_t> Merge::apply_more(Draft& draft, ThreeWay::Rule rule) {
   join_.consume(keys.consumed);
   const ThreeWay compared(join_, policy_, std::move(keys.to_compare), forced_);
   undecided_ += compared.undecided_count();
+  used_side_rule_ = used_side_rule_ || compared.used_side_rule();
   if (rule == ThreeWay::Rule::kCount && undecided_ > 0) return std::nullopt;
 
   std::vector<KeyJoin::Match> taken = real_changes(std::move(keys.changed_by_theirs));

@@ -5,9 +5,9 @@
 
 namespace coppice {
 
-// A three-way merge of one table. It reads only the records that changed since the base, and adopts the other side's
-// records by setting bits. It writes a new record only for a row that combines fields of both sides, or whose stored
-// record the merged table would read with other values.
+// A three-way merge of one table. It reads only the rows that the other side changed since the base, and adopts the
+// other side's records by setting bits. It writes a new record only for a row that combines fields of both sides, or
+// whose stored record the merged table would read with other values.
 //
 // Ownership: the caller owns the Merge, which holds copies of the three views.
 //
@@ -28,6 +28,8 @@ class Merge {
   // the end, and nothing before. Under kCount, the first undecided row stops the writing, and the draft must then be
   // discarded.
   std::optional<uint64_t> apply_more(Draft& draft, ThreeWay::Rule rule);
+  // Whether apply_more() has settled a field by the column rule `ours` or `theirs`.
+  [[nodiscard]] bool used_side_rule() const { return used_side_rule_; }
 
  private:
   struct ChangedKeys {
@@ -51,6 +53,7 @@ class Merge {
   RecordSet merged_;
   RecordSet deleted_;
   uint64_t undecided_ = 0;
+  bool used_side_rule_ = false;
 };
 
 }  // namespace coppice

@@ -7,9 +7,13 @@ namespace coppice {
 
 MergePolicy MergePolicy::decode(std::shared_ptr<const Table> table, Bytes bytes) {
   ByteReader in(bytes, "merge policy");
-  MergePolicy policy{std::move(table), in.get<uint8_t>() != 0, in.get<uint8_t>() != 0, {}, {}};
+  MergePolicy policy{std::move(table), in.get<uint8_t>() != 0, in.get<uint8_t>() != 0, {}, {}, {}};
   const Bytes flags = in.take(policy.table->types.size());
   policy.column_flags.assign(flags.begin(), flags.end());
+  for (const uint8_t rule : in.take(flags.size())) {
+    check_contract(rule <= static_cast<uint8_t>(ColumnRule::kAddIfUnequal), "a column rule");
+    policy.column_rules.push_back(static_cast<ColumnRule>(rule));
+  }
   Batch keys = policy.table->empty_batch(policy.table->key_columns);
   while (!in.done()) {
     for (Column& part : keys) read_field(in, part);
@@ -25,6 +29,7 @@ ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<
       table_(*policy.table),
       matches_(std::move(matches)),
       undecided_(matches_.size()),
+      by_side_rule_(matches_.size()),
       rows_{Batch(), read(kOurs, table_.all_columns), read(kTheirs, table_.all_columns)},
       split_(FieldFlags::differences(rows_[kOurs], rows_[kTheirs])),
       theirs_only_(table_.types.size(), matches_.size()),
@@ -46,6 +51,7 @@ ThreeWay::ThreeWay(const KeyJoin& views, const MergePolicy& policy, std::vector<
     if (policy_.has(i, MergePolicy::kOursLacks)) fill_in(kOurs, i, base[open]);
     if (policy_.has(i, MergePolicy::kTheirsLacks)) fill_in(kTheirs, i, base[open]);
     compare_with_base(i, base[open]);
+    if (policy_.column_rules[i] != ColumnRule::kNone) apply_rule(i, base[open]);
   }
   if (policy_.by_row) dispute_whole_rows();
   for (const uint32_t i : open_columns) {
@@ -107,6 +113,44 @@ void ThreeWay::compare_with_base(uint32_t column, const Column& base) {
       changed_[kTheirs][row] |= by_theirs[row];
     }
   }
+}
+
+void ThreeWay::apply_rule(uint32_t column, const Column& base) {
+  const auto disputed = disputed_.column(column);
+  for (size_t row = 0; row < matches_.size(); row++) {
+    if (disputed[row] == 0 || !has(row, kOurs) || !has(row, kTheirs)) continue;
+    const std::optional<MergeSide> winner = settle_field(column, row, base);
+    if (!winner) continue;
+    disputed[row] = 0;
+    theirs_only_.column(column)[row] = winner == kTheirs ? 1 : 0;
+  }
+}
+
+std::optional<MergeSide> ThreeWay::settle_field(uint32_t column, size_t row, const Column& base) {
+  const ColumnRule rule = policy_.column_rules[column];
+  Column& ours = rows_[kOurs][column];
+  const Column& theirs = rows_[kTheirs][column];
+  if (rule == ColumnRule::kOurs || rule == ColumnRule::kTheirs) {
+    by_side_rule_[row] = 1;
+    return rule == ColumnRule::kOurs ? kOurs : kTheirs;
+  }
+  if (rule == ColumnRule::kMin || rule == ColumnRule::kMax) {
+    const int order = order_of_fields(ours, theirs, row);
+    if (order == 0) return std::nullopt;
+    return (order < 0) == (rule == ColumnRule::kMin) ? kOurs : kTheirs;
+  }
+  if (!has(row, kBase) || (rule == ColumnRule::kAddIfUnequal && split_.column(column)[row] == 0)) return std::nullopt;
+  const SumOutcome sum = add_changes(base, ours, theirs, row);
+  if (sum == SumOutcome::kUnknown) return std::nullopt;
+  if (sum == SumOutcome::kStored) filled_in_[kOurs][row] = filled_in_[kTheirs][row] = 1;
+  return kOurs;
+}
+
+bool ThreeWay::used_side_rule() const {
+  for (size_t row = 0; row < matches_.size(); row++) {
+    if (by_side_rule_[row] != 0 && undecided_[row] == 0) return true;
+  }
+  return false;
 }
 
 void ThreeWay::dispute_whole_rows() {

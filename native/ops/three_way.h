@@ -1,5 +1,6 @@
 #pragma once
 
+#include "ops/column_rules.h"
 #include "ops/field_flags.h"
 #include "ops/key_join.h"
 
@@ -22,6 +23,9 @@ struct MergePolicy {
   };
 
   static MergePolicy decode(std::shared_ptr<const Table> table, Bytes bytes);
+  [[nodiscard]] bool any_has(unsigned flags) const {
+    return std::ranges::any_of(column_flags, [&](uint8_t own) { return (own & flags) != 0; });
+  }
   [[nodiscard]] bool has(uint32_t column, unsigned flags) const { return (column_flags[column] & flags) != 0; }
 
   // The merged table.
@@ -31,6 +35,7 @@ struct MergePolicy {
   // Even a row that one side left alone has to be looked at.
   bool by_value = false;
   std::vector<uint8_t> column_flags;
+  std::vector<ColumnRule> column_rules;
   // Rows that need a decision whatever their values.
   Keys forced_keys;
 };
@@ -49,6 +54,8 @@ class ThreeWay {
 
   [[nodiscard]] const std::vector<KeyJoin::Match>& matches() const { return matches_; }
   [[nodiscard]] size_t undecided_count() const;
+  // Whether the rule `ours` or `theirs` has settled a field of a row that is not undecided.
+  [[nodiscard]] bool used_side_rule() const;
   // A batch of (key, base, ours, theirs) for the undecided rows. Each side's row has the types of its view.
   [[nodiscard]] ArrowOutput describe_undecided() const;
 
@@ -70,15 +77,20 @@ class ThreeWay {
   // Where both sides changed a row, disputes every field in which they differ.
   void dispute_whole_rows();
   void check_required(uint32_t column);
+  // Settles the disputed fields that the column's rule has an answer for.
+  void apply_rule(uint32_t column, const Column& base);
+  // The side whose field wins, if any. A sum is stored in our field.
+  std::optional<MergeSide> settle_field(uint32_t column, size_t row, const Column& base);
 
   const KeyJoin& views_;
   const MergePolicy& policy_;
   const Table& table_;
   std::vector<KeyJoin::Match> matches_;
   std::vector<uint8_t> undecided_;
+  std::vector<uint8_t> by_side_rule_;
   // The base's is left empty.
   std::array<Batch, KeyJoin::kMaxSides> rows_;
-  // By side and row: whether it left the base, and whether fill_in() made it differ from its record.
+  // By side and row: whether it left the base, and whether fill_in() or a sum made it differ from its record.
   std::array<std::vector<uint8_t>, KeyJoin::kMaxSides> changed_;
   std::array<std::vector<uint8_t>, KeyJoin::kMaxSides> filled_in_;
   // Where ours and theirs hold different values.

@@ -56,8 +56,7 @@ uint32_t Store::segment_end(SegmentId segment) {
 
 FrozenFiles Store::freeze_files() {
   const std::lock_guard maintenance(maintenance_mutex_);
-  const std::lock_guard turnstile(turnstile_);
-  const std::lock_guard gate(commit_gate_);
+  const CommitPause pause(*this);
   check_open();
   // The manifest comes last: an upgrade may run meanwhile, and no pack may have a newer format than the manifest.
   auto packs = packs_.freeze();
@@ -145,66 +144,6 @@ std::optional<uint64_t> Store::free_bytes() {
   return directory_.free_bytes();
 }
 
-void Store::point_at(const Change& change, const std::function<void()>& write) {
-  const auto keep_pages = [&] {
-    fuse_.blow_on_failure([&] { change.for_each_packed_block([&](const Block& block) { packs_.keep(block); }); });
-  };
-  try {
-    write();
-  } catch (const NoSpace&) {
-    throw;
-  } catch (...) {
-    // The write may have taken effect.
-    keep_pages();
-    throw;
-  }
-  keep_pages();
-}
-
-void Store::commit(Change change, const Notes& notes, const sorted_map::Entries& catalog) {
-  upgrade_log();
-  const uint64_t sequence = [&] {
-    const std::lock_guard lock(state_mutex_);
-    return take_numbers(counters_.sequence, 1, INT64_MAX, "sequence");
-  }();
-  if (!notes.empty()) change.maps[MapId::kLayoutNotes] = {sorted_map::make_run(pool_, notes, sequence)};
-  if (!catalog.empty()) change.maps[MapId::kCatalog] = {sorted_map::make_run(pool_, catalog, sequence)};
-  {
-    const std::lock_guard lock(state_mutex_);
-    change.counters.raise_to(counters_);
-  }
-  const uint64_t packed_bytes = change.packed_bytes();
-  std::vector<std::shared_ptr<Generation>> shared_from;
-  while (true) {
-    if (packed_bytes > 0) {
-      // A compaction may have taken the packs that hold the transaction's pages, or the large values that it shares.
-      move_out_of_closed_packs(change, shared_from);
-      packs_.sync();
-    }
-    Buffer record;
-    change.encode(record);
-
-    std::unique_lock turnstile(turnstile_);
-    const std::shared_lock gate(commit_gate_);
-    turnstile.unlock();
-    check_open();
-    if (packed_bytes > 0 && !closed_packs_of(change).empty()) continue;
-    point_at(change, [&] {
-      try {
-        log_->append(record.bytes());
-      } catch (const NoSpace&) {
-        // The space may be held by a transaction that has just failed.
-        packs_.reclaim();
-        log_->append(record.bytes());
-      }
-    });
-    fuse_.blow_on_failure([&] { apply(change); });
-    backlog_bytes_ += record.size() + change.backlog_bytes();
-    logged_bytes_ += record.size();
-    return;
-  }
-}
-
 double Store::in_write_buffers(uint64_t bytes) const {
   return static_cast<double>(bytes) / static_cast<double>(std::max<size_t>(write_buffer_bytes_, 1));
 }
@@ -218,8 +157,7 @@ Change Store::capture() {
 
 void Store::close() {
   const std::lock_guard maintenance(maintenance_mutex_);
-  const std::lock_guard turnstile(turnstile_);
-  const std::lock_guard gate(commit_gate_);
+  const CommitPause pause(*this);
   if (std::exchange(closed_, true)) return;
   const auto released_last = std::move(lock_);
   packs_.close();

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <deque>
 #include <set>
 #include <shared_mutex>
 
@@ -94,6 +95,16 @@ class Store final : private LayoutHost {
   // Makes the change, the notes and the catalog entries durable in one log record, and then visible to readers.
   // Concurrent commits must not write the same key of a map.
   void commit(Change change, const Notes& notes, const sorted_map::Entries& catalog);
+  // Like commit(), but returns once the record has its place in the log. The rows are then there for a draft to build
+  // on, and the notes and catalog entries show once they are durable, which is by the end of the next sync_staged(). If
+  // the commit fails, its rows stay as those of a forgotten version do. It fails whenever `after` does, which may be
+  // null, and it may write the same keys as that commit.
+  //
+  // A change with pages in packs is committed at once, and gives null. May be called inside a QuickAttempt.
+  [[nodiscard]] Log::Ticket stage(const Change& rows, const Notes& notes, const sorted_map::Entries& catalog,
+                                  const Log::Ticket& after);
+  // Returns once the ticket of every commit staged so far is done.
+  void sync_staged();
 
   // The erased records. Bitmaps and chains still name them, but no version shows them, and a compaction drops them.
   [[nodiscard]] RecordSet erased();
@@ -148,6 +159,22 @@ class Store final : private LayoutHost {
     }
   };
 
+  // While it lives, no commit is under way, and the store holds all that the log does.
+  class CommitPause {
+   public:
+    explicit CommitPause(Store& store);
+
+   private:
+    std::lock_guard<std::mutex> turnstile_;
+    std::lock_guard<std::shared_mutex> gate_;
+  };
+
+  // A commit whose notes and catalog entries do not show yet.
+  struct StagedCommit {
+    Log::Ticket ticket;
+    Change entries;
+  };
+
   // The key, among the layout's notes, of the set of erased records.
   static constexpr std::string_view kErasedKey = "e";
 
@@ -165,6 +192,12 @@ class Store final : private LayoutHost {
   [[nodiscard]] double in_write_buffers(uint64_t bytes) const;
   // Runs `write`, which makes the log or the manifest point at the pages of `change`.
   void point_at(const Change& change, const std::function<void()>& write);
+  void add_entries(Change& change, const Notes& notes, const sorted_map::Entries& catalog);
+  void add_to_backlog(const Change& change, size_t record_bytes);
+  [[nodiscard]] std::shared_lock<std::shared_mutex> pass_gate();
+  // These two need commit_gate_. The first writes the staged commits, and the second shows those that are durable.
+  void finish_staged();
+  void show_staged();
 
   // A manifest whose pages have been written, and the backlog that it covers.
   struct Checkpoint {
@@ -210,10 +243,11 @@ class Store final : private LayoutHost {
   std::mutex maintenance_mutex_;
   // Held while waiting for exclusive use of commit_gate_, so that a stream of commits cannot starve a checkpoint.
   std::mutex turnstile_;
-  // A commit holds it shared from its log write until it is applied. An exclusive holder therefore sees exactly what
-  // the log holds.
+  // A commit holds it shared from its log write until it is applied or staged. Only a CommitPause holds it exclusively.
   std::shared_mutex commit_gate_;
   bool closed_ = false;
+  std::mutex staged_mutex_;
+  std::deque<StagedCommit> staged_;
   std::mutex state_mutex_;
   Counters counters_;
   // It is replaced only while all the locks are held.

@@ -34,8 +34,7 @@ Store::Checkpoint Store::prepare_checkpoint() {
   Manifest& manifest = checkpoint.manifest;
   Change captured;
   {
-    const std::lock_guard turnstile(turnstile_);
-    const std::lock_guard gate(commit_gate_);
+    const CommitPause pause(*this);
     check_open();
     manifest.first_log_file = log_->rotate();
     captured = capture();

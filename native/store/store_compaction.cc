@@ -10,8 +10,7 @@ CompactionLock::~CompactionLock() { store_.end_compaction(*this); }
 CompactionStart Store::start_compaction() {
   const std::lock_guard maintenance(maintenance_mutex_);
   publish(prepare_checkpoint());
-  const std::lock_guard turnstile(turnstile_);
-  const std::lock_guard gate(commit_gate_);
+  const CommitPause pause(*this);
   CompactionStart start;
   start.lock = std::make_unique<const CompactionLock>(*this, packs_.start_next());
   start.content = capture();
@@ -23,8 +22,7 @@ CompactionStart Store::start_compaction() {
 }
 
 void Store::close_packs(const CompactionLock& compaction, PackSet packs) {
-  const std::lock_guard turnstile(turnstile_);
-  const std::lock_guard gate(commit_gate_);
+  const CommitPause pause(*this);
   check_open();
   const std::lock_guard lock(state_mutex_);
   check_contract(compacting_ == &compaction, "two compactions at once");
@@ -53,8 +51,7 @@ void Store::replace_closed_packs(const CompactionLock& compaction, const std::fu
   replaced->keep(std::move(leases));
   {
     const auto next = std::make_shared<Generation>(replaced->number() + 1);
-    const std::lock_guard turnstile(turnstile_);
-    const std::lock_guard gate(commit_gate_);
+    const CommitPause pause(*this);
     next->add(rewrite(capture()));
     const std::lock_guard lock(state_mutex_);
     generation_ = next;

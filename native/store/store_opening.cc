@@ -92,13 +92,14 @@ void Store::recover() {
     apply(change);
   };
   replay(std::move(manifest.content));
-  log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, [&](Bytes record, uint32_t version) {
+  const auto replay_record = [&](Bytes record, uint32_t version) {
     ByteReader in(record, "log record");
     Change change = Change::decode(pool_, in, version);
-    backlog_bytes_ += record.size() + change.backlog_bytes();
-    logged_bytes_ += record.size();
+    add_to_backlog(change, record.size());
     replay(std::move(change));
-  });
+  };
+  // The space that a commit lacks may be held by a transaction that has just failed.
+  log_ = std::make_unique<Log>(directory_, fuse_, manifest.first_log_file, replay_record, [this] { packs_.reclaim(); });
   indexes.groups = join_small_groups(generation_->groups().all());
   apply(indexes);
   if (const auto note = sorted_map::get(pool_, *runs(MapId::kLayoutNotes), kErasedKey)) {
@@ -123,8 +124,7 @@ void Store::upgrade_manifest() {
 void Store::upgrade_log() {
   directory_.check_writable();
   if (!log_->is_outdated()) return;
-  const std::lock_guard turnstile(turnstile_);
-  const std::lock_guard gate(commit_gate_);
+  const CommitPause pause(*this);
   check_open();
   if (log_->is_outdated()) log_->rotate();
 }

@@ -1,5 +1,6 @@
 /** The declarations of all calls, by the object that has the methods. */
 
+import { APPLY_CALLS } from "./apply.js";
 import { COMPARISON_CALLS } from "./comparisons.js";
 import { type Call, type Calls, declareCalls } from "./declaration.js";
 import { DOCUMENT_CALLS, SUGGESTION_CALLS } from "./documents.js";
@@ -19,6 +20,7 @@ import { TRANSFER_CALLS } from "./transfer.js";
 export const CALLS: Calls<Omit<Repository, "rdf" | "doc">> = {
   ...READ_CALLS,
   ...BEGIN_CALLS,
+  ...APPLY_CALLS,
   ...REF_CALLS,
   ...COMPARISON_CALLS,
   ...SQL_CALLS,

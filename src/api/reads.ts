@@ -4,7 +4,7 @@ import type { RecordBatch } from "apache-arrow";
 import { CoppiceError, show } from "../errors.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { at, columns, KEY, limit, params, READ, signal, TABLE, where } from "./common-options.js";
-import { declareCalls, optionOf } from "./declaration.js";
+import { type Argument, declareCalls, optionOf } from "./declaration.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
 import type { AggregateOptions, PartOptions, ReadOptions, ScanOptions } from "./types.js";
 import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./validation/rules.js";
@@ -14,6 +14,8 @@ export interface Reader<Where> {
   tables(options?: Where): Promise<TableSchema[]>;
   table(name: string, options?: Where): Promise<TableSchema>;
   get(table: string, key: InputRow, options?: Where): Promise<Row | undefined>;
+  /** For each key, its row or undefined. All are read from one version. */
+  getMany(table: string, keys: readonly InputRow[], options?: Where): Promise<(Row | undefined)[]>;
   /** Nothing is read, and no error raised, until iteration starts. Leaving the loop stops the work. */
   scan(table: string, options?: ScanOptions & Where): AsyncIterable<RecordBatch>;
   /** `scan`, as plain objects. */
@@ -91,6 +93,13 @@ export function checkPart({
   throw new CoppiceError("INVALID_ARGUMENT", message);
 }
 
+export function checkKeys(keys: unknown): void {
+  if (Array.isArray(keys)) return;
+  throw new CoppiceError("INVALID_ARGUMENT", `the keys must be an array such as [{ id: 1 }], not ${show(keys)}`);
+}
+
+export const KEYS: Argument = { name: "keys", check: checkKeys };
+
 /** Requires a `select` with at least one entry. */
 export function checkSelect(options: { select?: object } | undefined): void {
   if (Object.keys(options?.select ?? {}).length > 0) return;
@@ -126,6 +135,13 @@ export const READ_CALLS = declareCalls<RepositoryReader>({
     arguments: [TABLE, KEY],
     result: "value",
     rpc: "Get",
+  },
+  getMany: {
+    ...read,
+    summary: "Returns for each key its row, or undefined.",
+    arguments: [TABLE, KEYS],
+    result: "list",
+    rpc: "GetMany",
   },
   scan: { ...scan, summary: "Reads a table as Arrow batches." },
   rows: { ...scan, summary: "Reads a table as plain objects." },

@@ -3,6 +3,7 @@
  * release may add options, fields of results, and members of a union that a result or an error holds.
  */
 
+import type { ApplyCalls } from "./apply.js";
 import type { ComparisonCalls } from "./comparisons.js";
 import type { Documents } from "./documents.js";
 import type { HistoryCalls } from "./history.js";
@@ -23,6 +24,7 @@ export type * from "./types.js";
 export interface Repository
   extends RepositoryReader,
     TransactionStarters,
+    ApplyCalls,
     RefCalls,
     ComparisonCalls,
     SqlCalls,

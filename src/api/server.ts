@@ -40,6 +40,11 @@ export interface ServeOptions extends Cancellable {
   insecure?: boolean | undefined;
   /** How many calls may be open at once. 16,384 unless set. */
   maxCalls?: number | undefined;
+  /**
+   * The memory of the whole server. Calls share what the buffer pool and the process leave, and wait or fail with
+   * `LIMIT_EXCEEDED` when that is in use. Four fifths of the machine's memory, or of its container's, unless set.
+   */
+  memoryBytes?: number | undefined;
   /** How long a client may leave a transaction or a stream waiting. 2 minutes unless set. */
   idleTimeoutMs?: number | undefined;
   /** How long `stop` lets running calls go on. 10 seconds unless set. */

@@ -4,23 +4,24 @@ import type { RecordBatch } from "apache-arrow";
 import type { TableChange } from "../schema/table-change.js";
 import type { TableDefinition, TableSchema } from "../schema/types.js";
 import { allowEmpty, CANCELLABLE, COMMIT, KEY, params, SQL, signal, TABLE, WRITE } from "./common-options.js";
-import { declareCalls, textArgument } from "./declaration.js";
-import { AGGREGATE, checkSelect, READ_CALLS, type Reader, SCAN } from "./reads.js";
+import { declareCalls, optionOf, textArgument } from "./declaration.js";
+import { AGGREGATE, checkSelect, KEYS, READ_CALLS, type Reader, SCAN } from "./reads.js";
 import type { SqlOptions, SqlRow } from "./sql.js";
 import type {
+  BeginOptions,
   Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
   RowSource,
   TransactionOptions,
-  WriteOptions,
   WriteResult,
 } from "./types.js";
+import { oneOf, wholeNumber } from "./validation/rules.js";
 
 /**
- * Holds its branch's lock until it commits or rolls back. Calls run in the order in which they are made,
- * except that while a write reads a stream, reads run at once and see the state before that write.
+ * Holds its branch's lock until it commits or rolls back, unless it is a snapshot transaction. Calls run in the order in
+ * which they are made, except that while a write reads a stream, reads run at once and see the state before that write.
  * A write that fails or is cancelled changes nothing, and the transaction stays usable.
  */
 export interface Transaction extends Reader<Cancellable> {
@@ -60,10 +61,10 @@ export interface Transaction extends Reader<Cancellable> {
 }
 
 export interface TransactionStarters {
-  begin(branch?: string, options?: WriteOptions): Promise<Transaction>;
+  begin(branch?: string, options?: BeginOptions): Promise<Transaction>;
   /**
    * Runs `work` in a transaction, and commits unless `work` has ended the transaction. If `work` throws, a transaction
-   * that is still open is rolled back.
+   * that is still open is rolled back. A snapshot transaction runs `work` again after a `WRITE_CONFLICT`.
    */
   transaction(
     branch: string,
@@ -74,20 +75,34 @@ export interface TransactionStarters {
 
 const transact = { permission: "commit", rpc: "Transact", handWritten: "transact" } as const;
 const BRANCH = textArgument("branch", "the branch name");
+const isolation = optionOf(
+  oneOf("lock", "snapshot"),
+  "With `snapshot`, the branch is locked only to commit. The default is `lock`.",
+);
 
 export const BEGIN_CALLS = declareCalls<TransactionStarters>({
   begin: {
     ...transact,
-    summary: "Locks a branch, and starts a transaction on it.",
+    summary: "Starts a transaction, which locks its branch unless it is a snapshot transaction.",
     arguments: [{ ...BRANCH, isOptional: true }],
-    options: WRITE,
+    options: { ...WRITE, isolation },
     result: "value",
     within: "begin",
   },
   transaction: {
     summary: "Runs a function in a transaction, and commits unless the function throws.",
     arguments: [BRANCH, { name: "work" }],
-    options: { ...COMMIT, ...WRITE, allowEmpty },
+    options: {
+      ...COMMIT,
+      ...WRITE,
+      allowEmpty,
+      isolation,
+      retries: optionOf(
+        wholeNumber(0),
+        "How often a snapshot transaction runs again after a `WRITE_CONFLICT`. The default is 20.",
+        null,
+      ),
+    },
     result: "value",
     permission: "commit",
   },
@@ -114,6 +129,13 @@ export const TRANSACTION_CALLS = declareCalls<Omit<Transaction, "branch" | "head
   },
   table: { ...onTable, summary: "Returns one table's schema.", within: "getTable" },
   get: { ...onTable, summary: "Returns the row that has a key, or undefined.", arguments: [TABLE, KEY], within: "get" },
+  getMany: {
+    ...onTable,
+    summary: "Returns for each key its row, or undefined.",
+    arguments: [TABLE, KEYS],
+    result: "list",
+    within: "getMany",
+  },
   scan: { ...scan, summary: "Reads a table as Arrow batches." },
   rows: { ...scan, summary: "Reads a table as plain objects." },
   aggregate: {

@@ -171,7 +171,21 @@ export interface WriteOptions extends LockOptions {
   requestId?: string | undefined;
 }
 
-export interface TransactionOptions extends CommitOptions, EmptyCommitOptions, WriteOptions {}
+export type Isolation = "lock" | "snapshot";
+
+export interface BeginOptions extends WriteOptions {
+  /**
+   * With `lock`, the default, the transaction holds its branch until it ends. With `snapshot`, it reads the head at
+   * which it began, and its commit applies its writes to the newest head. That fails with `WRITE_CONFLICT` if another
+   * commit has changed one of the rows that it wrote. A snapshot transaction cannot change a schema.
+   */
+  isolation?: Isolation | undefined;
+}
+
+export interface TransactionOptions extends CommitOptions, EmptyCommitOptions, BeginOptions {
+  /** How often a snapshot transaction runs again after a `WRITE_CONFLICT`. 20 unless set. */
+  retries?: number | undefined;
+}
 
 /** For a call that makes one commit. */
 export interface BranchWriteOptions extends CommitOptions, WriteOptions {

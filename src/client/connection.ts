@@ -15,10 +15,11 @@ import type { ConnectOptions } from "../api/repository.js";
 import { CoppiceError, cancelled, throwIfCancelled } from "../errors.js";
 import { CLIENT_KEEPALIVE, keepaliveOptions, MAX_ERROR_BYTES } from "../protocol/limits.js";
 import { formatAddress, parseAddress } from "../protocol/net/address.js";
-import { type Received, SERVICE_NAME } from "../protocol/protocol.js";
+import { type Received, SERVICE, SERVICE_NAME } from "../protocol/protocol.js";
 import { ERROR_BYTES_HEADER, fromStatus, transportReason } from "../protocol/status.js";
 import { onAbort, waitAtMost } from "../util/waiting.js";
 import { credentialsFor, tlsChannelOptions } from "./credentials.js";
+import { MAX_MULTIPLEXED_BYTES, Multiplexer } from "./multiplexer.js";
 import { noteInterceptors } from "./notes.js";
 
 export type Method<Request, Response> = MethodDefinition<Request, never, unknown, Response>;
@@ -55,6 +56,9 @@ export class Connection {
   readonly #closing = new AbortController();
   /** Maps each running call to a promise that resolves when the call ends. */
   readonly #calls = new Map<{ cancel(): void }, Promise<unknown>>();
+  readonly #multiplexer: Multiplexer;
+  /** The running unary calls that have a stream of their own. */
+  #separateCalls = 0;
   #closed: Promise<void> | undefined;
 
   constructor(address: string, options: ConnectOptions) {
@@ -71,6 +75,12 @@ export class Connection {
     if (options.token !== undefined) this.#headers.set("authorization", `Bearer ${options.token}`);
     this.#headers.set(ERROR_BYTES_HEADER, String(MAX_ERROR_BYTES));
     setMaxListeners(0, this.#closing.signal);
+    this.#multiplexer = new Multiplexer({
+      closing: this.closing,
+      onNote: options.onNote,
+      openStream: () => this.duplex(SERVICE.Multiplex),
+      explain: (failure) => this.explain(failure),
+    });
   }
 
   /** Aborted, with a CLOSED error as its reason, when `close` is called. */
@@ -105,27 +115,46 @@ export class Connection {
 
   /**
    * With `cancellable`, the call is cancelled by its signal or by `close`. Without it, `close` lets the call finish.
+   * Once calls overlap, the small ones share a stream.
    */
   async unary<Request, Response>(
-    { path, requestSerialize, responseDeserialize }: Method<Request, Response>,
+    method: Method<Request, Response>,
     request: NoInfer<Request>,
     cancellable?: { signal: AbortSignal | undefined },
   ): Promise<Response> {
     this.throwIfStopped(cancellable?.signal);
+    const bytes = method.requestSerialize(request);
+    if (bytes.length <= MAX_MULTIPLEXED_BYTES) {
+      const answering = this.#multiplexer.call(method.path.slice(SERVICE_NAME.length + 2), bytes, cancellable);
+      const response = answering && (await answering);
+      if (response) return method.responseDeserialize(response);
+      if (answering) this.throwIfStopped(cancellable?.signal);
+      else if (this.#separateCalls > 0) this.#multiplexer.open();
+    }
+    return this.#separateCall(method, bytes, cancellable);
+  }
+
+  #separateCall<Request, Response>(
+    { path, responseDeserialize }: Method<Request, Response>,
+    request: Buffer,
+    cancellable: { signal: AbortSignal | undefined } | undefined,
+  ): Promise<Response> {
     return new Promise((resolve, reject) => {
       const call = this.#usableClient().makeUnaryRequest(
         path,
-        requestSerialize,
+        (bytes: Buffer) => bytes,
         responseDeserialize,
         request,
         this.#headers,
         (failure, response) => {
+          this.#separateCalls--;
           unwatch();
           if (failure) reject(this.explain(failure, cancellable?.signal));
           else resolve(response as Response);
         },
       );
       const unwatch = cancellable ? this.onStop(cancellable.signal, () => call.cancel()) : () => {};
+      this.#separateCalls++;
       this.#track(call);
     });
   }

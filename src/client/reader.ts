@@ -7,6 +7,7 @@ import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } 
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
 import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../protocol/messages.js";
+import { decodeRows, encodeAllRows } from "../protocol/plain-rows.js";
 import type { Received, Sent } from "../protocol/protocol.js";
 import { decodeTable } from "../protocol/schema-messages.js";
 import { decodeResult, encodeRow, isRowObject } from "../protocol/values.js";
@@ -17,13 +18,14 @@ export interface ReadCalls {
   listTables(request: Sent<"ListTablesRequest">, signal?: AbortSignal): Promise<Received<"ListTablesResponse">>;
   getTable(request: Sent<"GetTableRequest">, signal?: AbortSignal): Promise<Received<"GetTableResponse">>;
   get(request: Sent<"GetRequest">, signal?: AbortSignal): Promise<Received<"GetResponse">>;
+  getMany(request: Sent<"GetManyRequest">, signal?: AbortSignal): Promise<Received<"GetManyResponse">>;
   aggregate(request: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">>;
   scan(request: Sent<"ScanRequest">, signal?: AbortSignal): AsyncIterable<Received<"ScanResponse">>;
   sql(request: Sent<"SqlRequest">, signal?: AbortSignal): AsyncIterable<Received<"SqlResponse">>;
 }
 
 /** The declarations of the reads. A transaction's reads take fewer options than a repository's. */
-type ReadDeclarations = Readonly<Record<"tables" | "table" | "get" | "scan" | "aggregate" | "sql", Call>>;
+type ReadDeclarations = Readonly<Record<"tables" | "table" | "get" | "getMany" | "scan" | "aggregate" | "sql", Call>>;
 
 export class RemoteReader implements Reader<ReadOptions> {
   readonly #calls: ReadCalls;
@@ -55,6 +57,13 @@ export class RemoteReader implements Reader<ReadOptions> {
       decodeResult((await this.#calls.get({ table, at: options?.at, key: encodeRow(key) }, options?.signal)).row) ??
       undefined
     );
+  }
+
+  async getMany(table: string, keys: readonly InputRow[], options?: ReadOptions): Promise<(Row | undefined)[]> {
+    checkCall(this.#declared.getMany, table, keys, options);
+    const { rows } = await this.#calls.getMany({ table, at: options?.at, keys: encodeAllRows(keys) }, options?.signal);
+    const found = required(rows);
+    return decodeRows(found).map((row, i) => (found.rows[i]?.values.length ? (row as Row) : undefined));
   }
 
   async *scan(table: string, options: ScanOptions & ReadOptions & PartOptions = {}): AsyncGenerator<RecordBatch> {

@@ -1,6 +1,7 @@
 /** `Repository` over gRPC. */
 
 import type { RecordBatch } from "apache-arrow";
+import { type ApplyResult, checkOperations, type Operation } from "../api/apply.js";
 import { CALLS } from "../api/calls.js";
 import { checkCall } from "../api/declaration.js";
 import { DEFAULT_BRANCH } from "../api/default-branch.js";
@@ -15,6 +16,8 @@ import { runTransaction } from "../api/operations/transactions.js";
 import type { Rdf } from "../api/rdf.js";
 import type {
   AggregateOptions,
+  BeginOptions,
+  BranchWriteOptions,
   Cancellable,
   CommitResult,
   ConnectOptions,
@@ -32,12 +35,12 @@ import type {
   VersionedRow,
   VersionScanOptions,
   Versions,
-  WriteOptions,
 } from "../api/repository.js";
 import type * as transfer from "../api/transfer.js";
 import { checkOrder, checkResolutions } from "../api/validation/resolutions.js";
+import { encodeOperations } from "../protocol/apply-messages.js";
 import { decodeConflict, decodeOutcome, encodeRules } from "../protocol/merge-messages.js";
-import { encodeCommitOptions, encodeLock } from "../protocol/messages.js";
+import { decodeCounts, encodeCommitCall, encodeCommitOptions, encodeLock } from "../protocol/messages.js";
 import { SERVICE, toEnum } from "../protocol/protocol.js";
 import type { InputRow, Row } from "../schema/types.js";
 import { arrowBatches } from "./arrow-batches.js";
@@ -77,6 +80,7 @@ class RemoteRepository extends RemoteReader implements Partial<Repository> {
       listTables: (request, signal) => connection.unary(SERVICE.ListTables, request, { signal }),
       getTable: (request, signal) => connection.unary(SERVICE.GetTable, request, { signal }),
       get: (request, signal) => connection.unary(SERVICE.Get, request, { signal }),
+      getMany: (request, signal) => connection.unary(SERVICE.GetMany, request, { signal }),
       aggregate: (request, signal) => connection.unary(SERVICE.Aggregate, request, { signal }),
       scan: (request, signal) => connection.stream(SERVICE.Scan, request, signal),
       sql: (request, signal) => connection.stream(SERVICE.Sql, request, signal),
@@ -90,7 +94,7 @@ class RemoteRepository extends RemoteReader implements Partial<Repository> {
     return this as Partial<Repository> as Repository;
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: WriteOptions = {}): Promise<Transaction> {
+  async begin(branch: string = DEFAULT_BRANCH, options: BeginOptions = {}): Promise<Transaction> {
     checkCall(CALLS.begin, branch, options);
     return begin(this.#connection, branch, options);
   }
@@ -101,6 +105,13 @@ class RemoteRepository extends RemoteReader implements Partial<Repository> {
     options?: TransactionOptions,
   ): Promise<CommitResult> {
     return runTransaction(this.whole, branch, work, options);
+  }
+
+  async apply(operations: readonly Operation[], options: BranchWriteOptions = {}): Promise<ApplyResult> {
+    checkCall(CALLS.apply, operations, options);
+    const request = { operations: encodeOperations(checkOperations(operations)), ...encodeCommitCall(options) };
+    const { id, changed, counts } = await this.#connection.unary(SERVICE.Apply, request, { signal: options.signal });
+    return { id, changed, counts: counts.map(decodeCounts) };
   }
 
   async *diff(table: string, options: DiffOptions = {}): AsyncGenerator<RecordBatch> {

@@ -72,6 +72,10 @@ export class TransactionQueue implements ReadCalls {
     return required((await this.#read({ get })).get);
   }
 
+  async getMany(getMany: Sent<"GetManyRequest">, signal?: AbortSignal): Promise<Received<"GetManyResponse">> {
+    return required((await this.#read({ getMany }, signal)).getMany);
+  }
+
   async aggregate(aggregate: Sent<"AggregateRequest">, signal?: AbortSignal): Promise<Received<"AggregateResponse">> {
     const { id, finish } = this.#startRead(signal);
     try {

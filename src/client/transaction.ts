@@ -3,20 +3,20 @@
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import { cancellableRows } from "../api/operations/transactions.js";
 import type {
+  BeginOptions,
   Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
   RowSource,
   Transaction,
-  WriteOptions,
   WriteResult,
 } from "../api/repository.js";
 import type { SqlOptions } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
-import { cancelled } from "../errors.js";
+import { CoppiceError, cancelled } from "../errors.js";
 import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../protocol/messages.js";
-import type { Received, WriteMode } from "../protocol/protocol.js";
+import { type Received, toEnum, type WriteMode } from "../protocol/protocol.js";
 import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../protocol/schema-messages.js";
 import { defineSchema } from "../schema/definition.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
@@ -27,15 +27,20 @@ import { RemoteReader } from "./reader.js";
 import { TransactionQueue } from "./transaction-queue.js";
 import { TransactionStream } from "./transaction-stream.js";
 
-/** Resolves once the server holds the branch's lock. The signal covers only that wait. */
-export async function begin(connection: Connection, branch: string, options: WriteOptions): Promise<Transaction> {
-  const { signal } = options;
+/** Resolves once the server has begun the transaction. The signal covers only that wait. */
+export async function begin(connection: Connection, branch: string, options: BeginOptions): Promise<Transaction> {
+  const { signal, isolation = "lock" } = options;
   connection.throwIfStopped(signal);
   const exchange = new TransactionStream(connection);
   const unwatch = connection.onStop(signal, () => exchange.cancel());
   try {
-    const response = await exchange.send({ begin: { branch, lock: encodeLock(options) } });
+    const response = await exchange.send({
+      begin: { branch, lock: encodeLock(options), isolation: toEnum("ISOLATION", isolation) },
+    });
     connection.throwIfStopped(signal);
+    if (isolation === "snapshot" && response.begin?.isolation !== "ISOLATION_SNAPSHOT") {
+      throw new CoppiceError("UNSUPPORTED", "the server has no snapshot transactions; upgrade it");
+    }
     return new RemoteTransaction(new TransactionQueue(exchange), required(response.begin));
   } catch (error) {
     exchange.cancel();

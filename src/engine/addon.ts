@@ -229,7 +229,19 @@ export interface Addon {
   digestByValue(from: View, to: View, origins: Uint8Array): Promise<Buffer | undefined>;
   startAlteration(draft: Draft, rows: View, table: Table): Promise<Handle<"alteration">>;
   alterMore(alteration: Handle<"alteration">): Promise<boolean>;
-  commit(draft: Draft, version: number, entries: CatalogEntries, merged: Version | undefined): Promise<Version>;
+  /** See `native/ops/reapply.h`. */
+  reapply(from: Draft, onto: Draft, table: Table): Quick<void>;
+  /** See `Draft::commit` in `native/ops/draft.h`. */
+  commit(
+    draft: Draft,
+    version: number,
+    entries: CatalogEntries,
+    merged: Version | undefined,
+    after: Handle<"ticket"> | undefined,
+  ): Quick<[Version, Handle<"ticket">?]>;
+  syncStaged(store: Store): Promise<void>;
+  /** Throws the error of a commit that has been synced, if it failed. */
+  checkDurable(ticket: Handle<"ticket">): void;
 
   startDiff(from: View, to: View, origins: Uint8Array): Quick<Handle<"diff">>;
   nextDiffBatch(diff: Handle<"diff">): Quick<NativeBatch | undefined>;
@@ -239,6 +251,7 @@ export interface Addon {
   startMerge(base: View, ours: View, theirs: View, merged: Table, policy: Uint8Array): Quick<Handle<"merge">>;
   nextUndecided(merge: Handle<"merge">): Quick<NativeBatch | undefined>;
   mergeMore(merge: Handle<"merge">, draft: Draft, rule: number): Promise<number | undefined>;
+  usedSideRule(merge: Handle<"merge">): boolean;
 
   /** The 8-byte ids of the tables whose records, or whose last changes, differ between two versions. */
   changedTables(a: Handle<"version">, b: Handle<"version">): Quick<Buffer>;

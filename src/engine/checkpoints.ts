@@ -1,5 +1,5 @@
 /** Decides when a store makes a checkpoint, and what writers do while checkpoints fail. */
-import { addon, FORMAT_VERSION, type Handle } from "./addon.js";
+import { addon, FORMAT_VERSION, type Handle, type Quick } from "./addon.js";
 
 /** Backlogs, in write buffers: at the first a checkpoint starts, and at the second writers wait for it. */
 const CHECKPOINT_BACKLOG = 1;
@@ -43,7 +43,7 @@ export class Checkpoints {
   }
 
   /** Runs a write to the log. If checkpoints keep failing it throws their error, before the write buffer grows too large. */
-  async around<T>(write: () => Promise<T>): Promise<T> {
+  async around<T>(write: () => Quick<T>): Promise<T> {
     if (addon.backlog(this.#store) >= STALL_BACKLOG) await this.#catchUp();
     const result = await write();
     if (addon.backlog(this.#store) >= CHECKPOINT_BACKLOG && this.#hasWaited(LAST_RETRY_MS)) this.#start();

@@ -94,14 +94,26 @@ export class Draft {
     }
   }
 
-  /** Merges `theirs` into the table of which `ours` is a view, and returns the number of undecided rows. */
-  async merge(input: MergeInput, rule: ConflictRule, check: Check): Promise<number> {
+  /** Makes the changes that `from` has made to a table. Throws WRITE_CONFLICT if one of its rows has changed here. */
+  reapply(from: Draft, table: NativeTable): Quick<void> {
+    return addon.reapply(from.handle, this.handle, table);
+  }
+
+  /**
+   * Merges `theirs` into the table of which `ours` is a view. Returns the number of undecided rows, and whether the
+   * column rule `ours` or `theirs` has settled a field.
+   */
+  async merge(
+    input: MergeInput,
+    rule: ConflictRule,
+    check: Check,
+  ): Promise<{ undecided: number; usedSideRule: boolean }> {
     const merge = await startMerge(input);
     try {
       while (true) {
         check();
-        const conflicts = await addon.mergeMore(merge, this.handle, CONFLICT_RULES.indexOf(rule));
-        if (conflicts !== undefined) return conflicts;
+        const undecided = await addon.mergeMore(merge, this.handle, CONFLICT_RULES.indexOf(rule));
+        if (undecided !== undefined) return { undecided, usedSideRule: addon.usedSideRule(merge) };
       }
     } finally {
       addon.release(merge);

@@ -14,6 +14,7 @@ import { type CheckpointStatistics, Checkpoints } from "./checkpoints.js";
 import { COMPACTION_SCOPES, type CompactionRequest, runCompaction } from "./compaction.js";
 import { Draft } from "./draft.js";
 import { StoreMaintenance } from "./maintenance.js";
+import { StagedCommits, type StagedWrite } from "./staged-commits.js";
 import { Upgrade, type UpgradeListener } from "./upgrade.js";
 import { type NativeTable, type Trace, View } from "./view.js";
 
@@ -52,13 +53,20 @@ export class Store {
   readonly #workers: number;
   readonly #checkpoints: Checkpoints;
   readonly #upgrade: Upgrade;
+  readonly #staged: StagedCommits;
   /** The waste that the last compaction left. The next compaction would not free it either. */
   #unusedAfterCompaction = 0;
 
-  private constructor(handle: Handle<"store">, path: string, { workers, onUpgrade }: StoreOptions) {
+  private constructor(
+    handle: Handle<"store">,
+    path: string,
+    readonly options: StoreOptions,
+  ) {
+    const { workers, onUpgrade } = options;
     this.#upgrade = new Upgrade(handle, path, onUpgrade);
     this.maintenance = new StoreMaintenance(handle, this.#upgrade);
     this.#checkpoints = new Checkpoints(handle);
+    this.#staged = new StagedCommits(handle);
     this.#path = path;
     this.#handle = handle;
     this.#workers = workers;
@@ -134,9 +142,19 @@ export class Store {
     return addon.newVersion(this.#handle);
   }
 
-  /** Makes the draft and the entries durable together. `merged` is the second parent. */
-  commit(draft: Draft, version: number, entries: CatalogEntries, merged?: Version): Promise<Version> {
-    return this.#write(() => addon.commit(draft.handle, version, entries, merged));
+  /**
+   * Gives the draft and the entries one place in the log. A draft may build on the version at once, but the entries show
+   * only once they are durable. `merged` is the second parent. The commit fails if `after` does.
+   */
+  async stage(
+    draft: Draft,
+    id: number,
+    entries: CatalogEntries,
+    merged: Version | undefined,
+    after: StagedWrite | undefined,
+  ): Promise<{ version: Version; write: StagedWrite }> {
+    const [version, ticket] = await this.#write(() => addon.commit(draft.handle, id, entries, merged, after?.ticket));
+    return { version, write: this.#staged.add(ticket) };
   }
 
   /**
@@ -195,7 +213,7 @@ export class Store {
     return (await Promise.all(names.map(sizeOf))).reduce((sum, size) => sum + size, 0);
   }
 
-  #write<T>(write: () => Promise<T>): Promise<T> {
+  #write<T>(write: () => Quick<T>): Promise<T> {
     const run = (): Promise<T> => this.#checkpoints.around(write);
     return this.#upgrade.run()?.then(run) ?? run();
   }

@@ -8,7 +8,7 @@ import { type Field, findField } from "./descriptors.js";
 import { required } from "./messages.js";
 import { SERVICE } from "./protocol.js";
 
-export type Rpc = MethodDefinition<Message, never, unknown, Message>;
+export type Rpc = MethodDefinition<Message, never, Message, Message>;
 
 /** The values of a call's arguments and options, by name. */
 export interface CallInput {

@@ -8,6 +8,10 @@ export const MESSAGE_BYTES = MIB;
 /** Messages of commits, refs and conflicts are smaller, so that the first arrives soon. */
 export const LIST_MESSAGE_BYTES = 64 * 1024;
 export const MAX_REQUEST_BYTES = 256 * MIB;
+/** A request up to this size never waits for memory, and is decoded in one step. */
+export const SMALL_REQUEST_BYTES = 64 * 1024;
+/** The most values in the operations of an `Apply`, or in the keys of a `GetMany`, which are decoded all at once. */
+export const MAX_VALUES_PER_CALL = 250_000;
 /** Arrow bytes that arrive in pieces are joined in memory. */
 export const MAX_JOINED_ARROW_BYTES = 1024 * MIB;
 /** The largest file that a client may upload for an import. The server holds it on disk. */

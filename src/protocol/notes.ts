@@ -17,14 +17,7 @@ function codec(): protobuf.Type {
 }
 
 export function addNote(metadata: Metadata, note: Note): void {
-  metadata.add(
-    NOTE_KEY,
-    Buffer.from(
-      codec()
-        .encode({ ...note, message: note.message.toWellFormed() })
-        .finish(),
-    ),
-  );
+  metadata.add(NOTE_KEY, Buffer.from(codec().encode(note).finish()));
 }
 
 export function notesIn(metadata: Metadata): Note[] {

@@ -19,7 +19,8 @@ export const PACKAGE = "coppice.v1";
 export const SERVICE_NAME = `${PACKAGE}.Coppice`;
 
 // scripts/build-typescript.js generates the types with the same options.
-export const DEFINITIONS = loadSync(PROTO_PATH, { longs: String, enums: String, defaults: true, oneofs: true });
+export const DECODING = { longs: String, enums: String, defaults: true, oneofs: true };
+export const DEFINITIONS = loadSync(PROTO_PATH, DECODING);
 export const SERVICE = DEFINITIONS[SERVICE_NAME] as unknown as CoppiceDefinition;
 
 type Underscored<S extends string> = S extends `${infer A}-${infer B}` ? `${A}_${Underscored<B>}` : S;

@@ -1,12 +1,13 @@
-/** Carries a `CoppiceError` across the wire: as a status with trailers, or as a message within a transaction. */
+/** Carries a `CoppiceError` across the wire: as a status with trailers, or as a message within a stream. */
 import { Metadata, type StatusObject, status } from "@grpc/grpc-js";
 import { CoppiceError, ERROR_CODES, isErrorCode } from "../errors.js";
 import { DEFAULT_ERROR_BYTES, MAX_ERROR_BYTES } from "./limits.js";
-import type { Sent } from "./protocol.js";
+import type { Received, Sent } from "./protocol.js";
 
 export const CODE_TRAILER = "coppice-code";
 const ROW_TRAILER = "coppice-row";
 export const COMMIT_TRAILER = "coppice-commit";
+const OPERATION_TRAILER = "coppice-operation";
 export const ERROR_BYTES_HEADER = "coppice-max-error-bytes";
 
 export function asCoppiceError(error: unknown): CoppiceError {
@@ -15,16 +16,26 @@ export function asCoppiceError(error: unknown): CoppiceError {
 }
 
 export function encodeError(thrown: unknown): Sent<"Error"> {
-  const { code, message, row } = asCoppiceError(thrown);
-  return { code, message: message.toWellFormed(), row };
+  const { code, message, row, commit, operation } = asCoppiceError(thrown);
+  return { code, message: message.toWellFormed(), row, commit, operation };
+}
+
+/** For a call within a stream, whose message is cut as that of a call of its own would be. */
+export function encodeCallError(thrown: unknown, headers: Metadata): Sent<"Error"> {
+  return { ...encodeError(thrown), message: toStatus(thrown, headers).details };
 }
 
 /** A code that only a newer server knows becomes INTERNAL, and stays in the message. */
-export function decodeError(
-  { code, message, row }: { code: string; message: string; row?: string },
-  commit?: string,
-): CoppiceError {
-  const details = { commit, row: row === undefined ? undefined : Number(row) };
+export function decodeError({
+  code,
+  message,
+  row,
+  commit,
+  operation,
+}: Omit<Received<"Error">, `optional${string}`>): CoppiceError {
+  const placeOf = (digits: string | undefined): number | undefined =>
+    digits === undefined ? undefined : Number(digits);
+  const details = { commit, row: placeOf(row), operation: placeOf(operation) };
   return isErrorCode(code)
     ? new CoppiceError(code, message, details)
     : new CoppiceError("INTERNAL", `${code}: ${message}`, details);
@@ -32,11 +43,12 @@ export function decodeError(
 
 /** `headers` are the request's. */
 export function toStatus(thrown: unknown, headers: Metadata): StatusObject {
-  const { code, message, row, commit } = asCoppiceError(thrown);
+  const { code, message, row, commit, operation } = asCoppiceError(thrown);
   const metadata = new Metadata();
   if (commit !== undefined) metadata.set(COMMIT_TRAILER, commit);
   metadata.set(CODE_TRAILER, code);
   if (row !== undefined) metadata.set(ROW_TRAILER, String(row));
+  if (operation !== undefined) metadata.set(OPERATION_TRAILER, String(operation));
   const asked = Number(headers.get(ERROR_BYTES_HEADER)[0]);
   const maxBytes = asked > DEFAULT_ERROR_BYTES ? Math.min(asked, MAX_ERROR_BYTES) : DEFAULT_ERROR_BYTES;
   return { code: status[ERROR_CODES[code]], details: shorten(message, maxBytes), metadata };
@@ -61,11 +73,10 @@ export function transportReason({ details }: StatusObject): string {
 export function fromStatus(failure: StatusObject, address: string): CoppiceError {
   const [code] = failure.metadata.get(CODE_TRAILER);
   if (code !== undefined) {
-    const row = failure.metadata.get(ROW_TRAILER)[0]?.toString();
-    return decodeError(
-      { code: code.toString(), message: failure.details, row },
-      failure.metadata.get(COMMIT_TRAILER)[0]?.toString(),
+    const [row, commit, operation] = [ROW_TRAILER, COMMIT_TRAILER, OPERATION_TRAILER].map((name) =>
+      failure.metadata.get(name)[0]?.toString(),
     );
+    return decodeError({ code: code.toString(), message: failure.details, row, commit, operation });
   }
   const cause = { cause: failure };
   const server = `the server at ${address}`;

@@ -1,6 +1,6 @@
 /** Opens the store in a folder, and builds an embedded repository on it. */
 
-import { availableParallelism, totalmem } from "node:os";
+import { availableParallelism } from "node:os";
 import { resolve } from "node:path";
 import { deliverNote } from "../api/operations/notes.js";
 import type { OpenOptions } from "../api/repository.js";
@@ -8,6 +8,7 @@ import { OPEN_OPTIONS } from "../api/validation/open-options.js";
 import { checkPath, checkRules } from "../api/validation/rules.js";
 import { Store } from "../engine/store.js";
 import { CoppiceError } from "../errors.js";
+import { defaultPoolBytes } from "../util/machine-memory.js";
 import { Admission } from "./admission/admission.js";
 import type { Features } from "./features.js";
 import { readPolicy } from "./maintenance/retention-policy.js";
@@ -16,14 +17,8 @@ import { Remotes } from "./refs/remotes.js";
 import { EmbeddedRepository } from "./repository.js";
 import { SharedState } from "./shared-state.js";
 
-const DEFAULT_POOL_BYTES = 1 << 30;
 const DEFAULT_WRITE_BUFFER_BYTES = 16 << 20;
 const DEFAULT_THRESHOLDS = { periodic: 256, "change-ratio": 4, time: 8 } as const;
-
-function defaultPoolBytes(): number {
-  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
-  return Math.min(DEFAULT_POOL_BYTES, Math.floor(memory / 4));
-}
 
 export async function openEmbedded(
   directory: string,

@@ -1,6 +1,7 @@
 /** `Repository`, inside this process. */
 
 import type { RecordBatch } from "apache-arrow";
+import { type ApplyResult, checkOperations, type Operation } from "../api/apply.js";
 import { CALLS } from "../api/calls.js";
 import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
 import { DEFAULT_BRANCH } from "../api/default-branch.js";
@@ -29,7 +30,7 @@ import { limited } from "../util/paging.js";
 import type { QuerySlot } from "./admission/admission.js";
 import { transactAdmitted } from "./admission/admitted-writes.js";
 import { Checkouts } from "./checkouts.js";
-import { defaultAuthor } from "./commits/commit-details.js";
+import { commitDetails, defaultAuthor } from "./commits/commit-details.js";
 import type { Commits } from "./commits/commits.js";
 import { ancestry, firstParentIds } from "./commits/graph.js";
 import type { Readable, Snapshot } from "./commits/snapshot.js";
@@ -50,7 +51,9 @@ import type { GuardedRefs } from "./refs/guarded-refs.js";
 import type { CallerContext } from "./refs/rights.js";
 import type { SharedState } from "./shared-state.js";
 import { EmbeddedTransaction, type TransactionHost } from "./transaction.js";
-import { WorkingSet } from "./working-set.js";
+import { runOperations } from "./writes/apply.js";
+import { lockBranch, snapshotOfBranch } from "./writes/isolation.js";
+import { onNewestHead } from "./writes/newest-head.js";
 
 export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Repository {
   readonly #shared: SharedState;
@@ -74,7 +77,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#refs = shared.refsFor(caller);
     this.#commits = commits;
     this.#checkouts = new Checkouts(shared, this.#refs, () => this.checker());
-    this.#host = { repository: this, commits, remotes, sqlEngine, extensions: shared.extensions };
+    this.#host = { repository: this, remotes, sqlEngine, extensions: shared.extensions };
     this.#merges = new EmbeddedMerges(shared, this.#refs, this.#checkouts, caller?.user, (options) =>
       this.checker(options),
     );
@@ -128,22 +131,31 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#doc;
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: api.WriteOptions = {}): Promise<api.Transaction> {
+  async begin(branch: string = DEFAULT_BRANCH, options: api.BeginOptions = {}): Promise<api.Transaction> {
     this.#accept(CALLS.begin, branch, options);
-    const held = await this.#refs.hold("commit", branch, options);
-    try {
-      const work = await WorkingSet.start(this.#store, await this.#commits.checkout(held.head), branch);
-      this.checkOpen();
-      const transaction = new EmbeddedTransaction(this.#host, held, work, () => {
-        this.#shared.transactions.delete(transaction);
-        held.unlock();
-      });
-      this.#shared.transactions.add(transaction);
-      return transaction;
-    } catch (error) {
-      held.unlock();
-      throw error;
-    }
+    const start = options.isolation === "snapshot" ? snapshotOfBranch : lockBranch;
+    const access = await start(this.#shared, this.#refs, branch, options);
+    const transaction = new EmbeddedTransaction(this.#host, access, () => {
+      this.#shared.transactions.delete(transaction);
+      access.release();
+    });
+    this.#shared.transactions.add(transaction);
+    if (this.#shared.ending.aborted) await transaction.abandon();
+    this.checkOpen();
+    return transaction;
+  }
+
+  async apply(given: readonly Operation[], options: api.BranchWriteOptions = {}): Promise<ApplyResult> {
+    this.#accept(CALLS.apply, given, options);
+    // The caller may change its rows as soon as this call returns.
+    const operations = checkOperations(given).map((each) => ({ ...each, rows: each.rows.map(shallowCopy) }));
+    const [check, details] = [this.checker(options), commitDetails(options, this.#caller?.user)];
+    const held = await this.#refs.hold("commit", options.branch ?? DEFAULT_BRANCH, { ...options }, { onNewest: true });
+    return onNewestHead(this.#shared, held, async (work) => {
+      const counts = await runOperations(work, operations, this.#shared.extensions, check);
+      const { id, changed } = await work.commit(this.#commits, held, details, check);
+      return { id, changed, counts };
+    });
   }
 
   transaction(

@@ -18,7 +18,7 @@ import type {
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import type { WriteMode } from "../engine/draft.js";
-import { CoppiceError, show } from "../errors.js";
+import { CoppiceError, option, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
 import { defineSchema } from "../schema/definition.js";
 import type { RowFeeder } from "../schema/row-source.js";
@@ -30,19 +30,17 @@ import { isAsyncIterable } from "../util/paging.js";
 import { onAbort, sharedController } from "../util/waiting.js";
 import type { QuerySlot } from "./admission/admission.js";
 import { commitDetails } from "./commits/commit-details.js";
-import type { Commits } from "./commits/commits.js";
 import type { Readable } from "./commits/snapshot.js";
 import type { Extensions } from "./extensions.js";
 import { FixedReads, Reads } from "./reads/reads.js";
-import type { HeldBranch } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
 import type { SqlCall, SqlEngine } from "./sql-engine.js";
 import type { WorkingSet } from "./working-set.js";
+import type { BranchAccess } from "./writes/isolation.js";
 
 /** What a transaction uses of its repository. */
 export interface TransactionHost {
   readonly repository: Repository;
-  readonly commits: Commits;
   readonly remotes: Remotes;
   readonly extensions: Extensions;
   sqlEngine(): Promise<SqlEngine>;
@@ -52,7 +50,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   readonly branch: string;
   readonly head: string;
   readonly #work: WorkingSet;
-  readonly #held: HeldBranch;
+  readonly #access: BranchAccess;
   readonly #onEnd: () => void;
   readonly #host: TransactionHost;
   /** Made by the first SQL call, and aborted when the transaction ends. */
@@ -71,14 +69,14 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   /** Set while a write reads a stream. It stops the wait for the stream's next batch. */
   #interruptStream: (() => void) | undefined;
 
-  /** `onEnd` releases the branch's lock. It may be called more than once. */
-  constructor(host: TransactionHost, branch: HeldBranch, work: WorkingSet, onEnd: () => void) {
+  /** `onEnd` releases `access`. It may be called more than once. */
+  constructor(host: TransactionHost, access: BranchAccess, onEnd: () => void) {
     super(TRANSACTION_CALLS);
-    this.branch = branch.name;
+    this.branch = access.name;
     this.#host = host;
-    this.#held = branch;
-    this.head = work.parent.commit.id;
-    this.#work = work;
+    this.#access = access;
+    this.head = access.work.parent.commit.id;
+    this.#work = access.work;
     this.#onEnd = onEnd;
   }
 
@@ -93,6 +91,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return this.#enqueue(() => {
       checkBriefCall(TRANSACTION_CALLS.createTable, options);
       checkArguments(TRANSACTION_CALLS.createTable, name);
+      this.#requireLock();
       this.#checkNameIsFree(name);
       const table = new Table(
         this.#withNewId(
@@ -109,6 +108,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return this.#enqueue(async () => {
       checkBriefCall(TRANSACTION_CALLS.alterTable, options);
       checkArguments(TRANSACTION_CALLS.alterTable, name);
+      this.#requireLock();
       const change = checkChange(name, given);
       const table = this.#toChange(name);
       const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
@@ -127,6 +127,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   dropTable(name: string, options?: Cancellable): Promise<void> {
     return this.#enqueue(() => {
       checkBriefCall(TRANSACTION_CALLS.dropTable, options);
+      this.#requireLock();
       this.#work.drop(this.#toChange(name));
     });
   }
@@ -170,7 +171,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     const call = this.#sqlCall(statements, options);
     return this.#enqueue(async () => {
       // This call blocks the queue until it ends, so the statements' reads and writes need a queue of their own.
-      const own = new EmbeddedTransaction(this.#host, this.#held, this.#work, () => {});
+      const own = new EmbeddedTransaction(this.#host, this.#access, () => {});
       own.#runsStatements = true;
       const unwatch = onAbort(call.closing, () => own.#close());
       const record = this.#work.statements.record.bind(this.#work.statements);
@@ -186,21 +187,24 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     return this.#beforeCommit(super.get(name, key, options));
   }
 
+  override getMany(name: string, keys: readonly InputRow[], options?: Cancellable): Promise<(Row | undefined)[]> {
+    return this.#beforeCommit(super.getMany(name, keys, options));
+  }
+
   override aggregate(name: string, options: AggregateOptions): Promise<Row> {
     return this.#beforeCommit(super.aggregate(name, options));
   }
 
   async commit(options?: CommitOptions & EmptyCommitOptions): Promise<CommitResult> {
     checkOptions(TRANSACTION_CALLS.commit, options);
-    const details = commitDetails(options, this.#held.user);
+    const details = commitDetails(options, this.#access.user);
     const allowEmpty = options?.allowEmpty;
     this.#commitIsQueued = true;
     const earlierReads = this.#reads;
     return this.#enqueue(async () => {
       try {
         await earlierReads;
-        const keep = { allowEmpty: this.#editsSample() || allowEmpty };
-        return await this.#work.commit(this.#host.commits, this.#held, details, () => this.checkOpen(), keep);
+        return await this.#access.commit(details, () => this.checkOpen(), this.#editsSample() || allowEmpty);
       } finally {
         this.#end();
       }
@@ -236,6 +240,12 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     if (otherWrites.length === 0) return true;
     const message =
       "in a sample, SQL statements and other writes cannot share a commit, since a push replays one or the other; commit them apart";
+    throw new CoppiceError("UNSUPPORTED", message);
+  }
+
+  #requireLock(): void {
+    if (this.#access.isolation === "lock") return;
+    const message = `a snapshot transaction cannot create, alter or drop a table; do that without ${option("isolation", "snapshot")}`;
     throw new CoppiceError("UNSUPPORTED", message);
   }
 

@@ -22,7 +22,7 @@ export class WorkingSet implements Readable {
   readonly parent: Snapshot;
   readonly draft: Draft;
   tables: TableSet;
-  readonly statements = new StatementLog();
+  statements = new StatementLog();
   /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
   readonly issuedIds = new Set<string>();
   /** The ids of the tables whose rows may have changed. */
@@ -40,7 +40,7 @@ export class WorkingSet implements Readable {
     this.tables = parent.tables;
   }
 
-  /** The caller must hold the lock of `branch`. Without a branch, the version can be read but not committed. */
+  /** The caller must hold the lock of `branch`. Without a branch, the version cannot be committed. */
   static async start(store: Store, parent: Snapshot, branch = ""): Promise<WorkingSet> {
     return new WorkingSet(parent, await store.begin(parent.version, branch));
   }
@@ -87,6 +87,13 @@ export class WorkingSet implements Readable {
     const counts = await this.draft.write(table.native, mode, (sink) => feed(new RowFeeder(table, sink, mode, check)));
     this.touch(table);
     return counts;
+  }
+
+  /** Makes the changes that `from` has made to a table. Throws WRITE_CONFLICT if one of its rows has changed here. */
+  async reapply(from: WorkingSet, table: Table): Promise<void> {
+    await this.draft.reapply(from.draft, table.native);
+    if (from.#reshaped.has(table.schema.id)) this.touchByValue(table);
+    else this.touch(table);
   }
 
   /** Call after giving a table records that may hold the same rows as those that they replace. */
@@ -136,7 +143,7 @@ export class WorkingSet implements Readable {
     const ranStatements = this.statements.statements.length > 0;
     const content = { ranStatements, parents, schema: tables.hash, author, dateMs, message, committer: branch.user };
     const next = { parent, merged, tables, draft, content, bytes: encodeContent(content, changes, this.statements) };
-    const id = await branch.advance((pointAt) => commits.add(next, pointAt));
+    const id = await branch.advance((pointAt) => commits.stage(next, pointAt));
     // The commit is durable, so a failure to read it for a note must not fail the call.
     if (branch.onNote) await noteIfBackdated(commits, id, branch).catch(() => {});
     return { id, changed: true };

@@ -3,12 +3,15 @@ import type { Socket } from "node:net";
 import type { PeerCertificate } from "node:tls";
 import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from "@grpc/grpc-js";
 import { CoppiceError } from "../errors.js";
+import type { Rpc } from "../protocol/call-codec.js";
 import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../protocol/limits.js";
-import { SERVICE_NAME } from "../protocol/protocol.js";
+import { SERVICE, SERVICE_NAME } from "../protocol/protocol.js";
 import { toStatus } from "../protocol/status.js";
 import type { Caller } from "../repository/refs/rights.js";
 import { startTimer, type Timer } from "../util/timers.js";
+import type { RequestReader } from "./grpc/request-reader.js";
 import { internalsOf, type Outcome, WatchedCall } from "./grpc/watched-call.js";
+import { MemoryAccount, type MemoryBudget } from "./memory-budget.js";
 import type { Tokens } from "./tokens.js";
 
 const OWN_PATH = `/${SERVICE_NAME}/`;
@@ -24,6 +27,9 @@ export interface GateOptions {
   readonly tokens: Tokens | undefined;
   readonly maxCalls: number;
   readonly idleTimeoutMs: number;
+  readonly memory: MemoryBudget;
+  /** The most memory that a transaction takes for the rows that it has been sent. */
+  readonly transactionBytes: number;
   readonly onCall: ((report: CallReport) => void) | undefined;
 }
 
@@ -31,6 +37,25 @@ interface Connection {
   calls: number;
   /** The user whom the client's certificate names, if the client has shown one. */
   readonly holder: Caller | undefined;
+}
+
+interface OpenCall {
+  readonly connection: Connection;
+  readonly peer: string;
+  readonly reader: RequestReader;
+  /** The client, and the handler while it runs. The call's memory is freed when neither is left. */
+  users: number;
+}
+
+/** One of the calls that share a stream. */
+export interface InnerCall {
+  readonly memory: MemoryAccount;
+  /** Authenticates and counts the call, and returns its user. */
+  admit(): Caller | undefined;
+  /** Logs the call's error, or else its success. */
+  report(error: Partial<Outcome> | undefined): void;
+  /** Call this when the call's work has ended. */
+  leave(): void;
 }
 
 function authorizationIn(headers: Metadata): string | undefined {
@@ -42,9 +67,14 @@ function endsOf(ends: ReturnType<ServerInterceptingCallInterface["getConnectionI
   return `${ends.remoteAddress} ${ends.remotePort} ${ends.localAddress} ${ends.localPort}`;
 }
 
+function releaseCall(call: OpenCall): void {
+  if (--call.users === 0) call.reader.close();
+}
+
 export class Gate {
   #openCalls = 0;
-  readonly #holders = new WeakMap<Metadata, Caller>();
+  /** The key is the `Metadata` object of the call's request. */
+  readonly #calls = new WeakMap<Metadata, OpenCall>();
   readonly #connections = new WeakMap<Socket, Connection>();
   /** The open sockets of the gRPC port, by `endsOf`. */
   readonly #sockets = new Map<string, Socket>();
@@ -61,7 +91,40 @@ export class Gate {
    * token may have been revoked while the request was arriving.
    */
   callerOf(headers: Metadata): Caller | undefined {
-    return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#holders.get(headers);
+    return this.options.tokens?.authenticate(authorizationIn(headers)) ?? this.#openCall(headers).connection.holder;
+  }
+
+  readerOf(headers: Metadata): RequestReader {
+    return this.#openCall(headers).reader;
+  }
+
+  /** Keeps a call's memory counted until the returned function is called, even if its client goes. */
+  retain(headers: Metadata): () => void {
+    const call = this.#openCall(headers);
+    call.users++;
+    return () => releaseCall(call);
+  }
+
+  /** `headers` are those of the stream. */
+  innerCall(headers: Metadata, method: string): InnerCall {
+    const [{ connection, peer }, startMs] = [this.#openCall(headers), performance.now()];
+    const memory = new MemoryAccount(this.options.memory);
+    let caller: Caller | undefined;
+    let leave: (() => void) | undefined;
+    return {
+      memory,
+      admit: () => {
+        caller = this.callerOf(headers);
+        leave = this.#enter(connection, true);
+        return caller;
+      },
+      report: ({ code = "OK", message = "" } = {}) =>
+        this.report({ method, peer, user: caller?.user, code, message, durationMs: performance.now() - startMs }),
+      leave: () => {
+        leave?.();
+        memory.close();
+      },
+    };
   }
 
   /**
@@ -86,10 +149,15 @@ export class Gate {
     socket: Socket,
     authorization: string | undefined,
     certificate: PeerCertificate | undefined,
-  ): { caller: Caller | undefined; leave(): void } {
+  ): { caller: Caller | undefined; memory: MemoryAccount; leave(): void } {
     const connection = this.#connectionOf(socket, () => certificate);
     const caller = this.options.tokens?.authenticate(authorization) ?? connection.holder;
-    return { caller, leave: this.#enter(connection, true) };
+    const [uncount, memory] = [this.#enter(connection, true), new MemoryAccount(this.options.memory)];
+    const leave = (): void => {
+      uncount();
+      memory.close();
+    };
+    return { caller, memory, leave };
   }
 
   report(call: CallReport): void {
@@ -98,6 +166,10 @@ export class Gate {
 
   readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
     const isOwn = path.startsWith(OWN_PATH);
+    const method = path.slice(OWN_PATH.length);
+    // Such a stream is neither counted nor logged, since each call on it is.
+    const isMultiplex = isOwn && method === "Multiplex";
+    let own: OpenCall | undefined;
     const [startMs, peer] = [performance.now(), base.getPeer()];
     const socket = this.#sockets.get(endsOf(base.getConnectionInfo()));
     const connection = this.#connectionOf(socket, () => base.getAuthContext().sslPeerCertificate);
@@ -114,12 +186,17 @@ export class Gate {
           // A compressed request would be inflated before its size is known.
           throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
         }
-        leave = this.#enter(connection, isOwn);
+        if (!isMultiplex) leave = this.#enter(connection, isOwn);
+        if (isOwn) {
+          const rpc = SERVICE[method as keyof typeof SERVICE] as unknown as Rpc;
+          const reader = call.readRequests(rpc, new MemoryAccount(this.options.memory), this.options.transactionBytes);
+          own = { connection, peer, reader, users: 1 };
+          this.#calls.set(headers, own);
+        }
       } catch (error) {
         call.sendStatus(toStatus(error, headers));
         return;
       }
-      if (connection.holder) this.#holders.set(headers, connection.holder);
       if (!isOwn) call.limitRequests(MAX_OPEN_SERVICE_BYTES);
       if (!requestStream) call.startWaiting();
       next(headers);
@@ -132,16 +209,21 @@ export class Gate {
     const onCancel = (): void => {
       call.stopTimers();
       leave();
-      if (!isOwn) return;
+      own?.reader.stop();
+      if (own) releaseCall(own);
+      if (!isOwn || (isMultiplex && own)) return;
       const outcome = call.fault ?? call.outcome ?? { code: "CANCELLED", message: "" };
-      const [method, durationMs] = [path.slice(OWN_PATH.length), performance.now() - startMs];
-      this.report({ method, peer, user: caller?.user, ...outcome, durationMs });
+      this.report({ method, peer, user: caller?.user, ...outcome, durationMs: performance.now() - startMs });
     };
     const call: WatchedCall = new WatchedCall(this.options.idleTimeoutMs, base, {
       start: (next) => next({ onReceiveMetadata, onReceiveHalfClose, onCancel }),
     });
     return call;
   };
+
+  #openCall(headers: Metadata): OpenCall {
+    return this.#calls.get(headers) as OpenCall;
+  }
 
   #connectionOf(socket: Socket | undefined, certificateOf: () => PeerCertificate | undefined): Connection {
     let connection = socket && this.#connections.get(socket);

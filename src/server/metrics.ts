@@ -76,6 +76,8 @@ export class Metrics {
     const figures: [name: string, help: string, read: () => number | Promise<number>][] = [
       ["open_calls", "Calls under way, with streams and transactions", () => server.load().calls],
       ["connections", "Open connections", () => server.load().connections],
+      ["call_memory_bytes", "Memory that calls have reserved", () => server.memory.usedBytes],
+      ["calls_waiting_for_memory", "Calls that wait for memory", () => server.memory.waitingCalls],
       ["takes_writes", "0 once a failure of the disk has stopped all writes", () => Number(engine().takesWrites)],
       ["checkpoint_failures_total", "Checkpoints that failed", () => engine().checkpointFailures],
       ["disk_bytes", "The size of the repository's files", () => EmbeddedRepository.diskBytesOf(repository)],

@@ -11,6 +11,7 @@ import type { RepositoryOpener } from "../sync/peer.js";
 import { awaitedLater, delay, onAbort, sharedController } from "../util/waiting.js";
 import { type AccessRules, readAccessFile } from "./access-file.js";
 import { logCall } from "./call-log.js";
+import { countQueries, planCallMemory } from "./memory-plan.js";
 import { type RunningServer, startServer } from "./server.js";
 import { serverSettings } from "./settings.js";
 import { storeLogger } from "./store-log.js";
@@ -89,6 +90,7 @@ export async function serve(
 ): Promise<Server> {
   const settings = await serverSettings(options);
   checkServable(repository);
+  const memory = planCallMemory(repository, options.memoryBytes);
   const { logger: log = SILENT, gcIntervalMs = DEFAULT_GC_INTERVAL_MS, follow, access, retainDays } = options;
   const stopping = sharedController();
   const { signal } = stopping;
@@ -111,11 +113,13 @@ export async function serve(
     if (replica) metrics?.watchReplica(replica.caughtUpMs);
     const server = await startServer(replica?.readOnly ?? repository, {
       ...settings,
+      memory,
       onCall(report) {
         logCall(log, report);
         metrics?.count(report);
       },
     });
+    undoings.push(countQueries(repository, server.memory));
     const chores: unknown[] = [];
     undoings.push(() => Promise.all([server.stop(), ...chores]));
     const endpoint = await metrics?.serve(options.metrics as string, repository, server);

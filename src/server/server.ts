@@ -22,6 +22,8 @@ import { fixHttp2 } from "./grpc/http2-fixes.js";
 import { sendNotes } from "./grpc/notes.js";
 import { createReflection } from "./grpc/reflection.js";
 import type { Endpoint } from "./http/endpoint.js";
+import { MemoryBudget } from "./memory-budget.js";
+import type { CallMemory } from "./memory-plan.js";
 import { Tokens } from "./tokens.js";
 
 /** This is cached, because it is slow to make and the same for every server. */
@@ -35,6 +37,8 @@ const HEALTH_NAMES = ["", SERVICE_NAME];
 export interface ServerOptions extends SecurityOptions {
   readonly maxCalls?: number | undefined;
   readonly idleTimeoutMs?: number | undefined;
+  /** The memory that the calls share. It has no limit unless set. */
+  readonly memory?: CallMemory | undefined;
   /** How long `stop` lets running calls go on. */
   readonly drainMs?: number | undefined;
   readonly keepalive?: limits.Keepalive | undefined;
@@ -50,6 +54,7 @@ export interface RunningServer {
   /** The URL of the SPARQL endpoint, if there is one. */
   readonly sparqlUrl: string | undefined;
   load(): { readonly calls: number; readonly connections: number };
+  readonly memory: MemoryBudget;
   /** Replaces the access rules of a server that started with some. It ends the calls of users whose rights change. */
   setAccess(rules: AccessRules): void;
   /** Resolves once every call has ended and every transaction has released its lock. The repository stays open. */
@@ -81,7 +86,9 @@ export async function startServer(repository: Repository, options: ServerOptions
   const { access, onCall, maxCalls = limits.DEFAULT_MAX_CALLS } = options;
   const { idleTimeoutMs = limits.DEFAULT_IDLE_TIMEOUT_MS, drainMs = limits.DEFAULT_DRAIN_MS } = options;
   const tokens = access && new Tokens(access);
-  const gate = new Gate({ tokens, maxCalls, idleTimeoutMs, onCall });
+  const { totalBytes = Number.POSITIVE_INFINITY, transactionBytes = 0 } = options.memory ?? {};
+  const memory = new MemoryBudget(totalBytes, idleTimeoutMs);
+  const gate = new Gate({ tokens, maxCalls, idleTimeoutMs, memory, transactionBytes, onCall });
   const calls = new RunningCalls(repository, gate);
   const server = new Server({
     ...limits.keepaliveOptions(options.keepalive ?? limits.SERVER_KEEPALIVE),
@@ -90,7 +97,7 @@ export async function startServer(repository: Repository, options: ServerOptions
     "grpc.max_concurrent_streams": 2 * limits.MAX_CALLS_PER_CONNECTION,
     interceptors: [gate.intercept, sendNotes],
   });
-  const health = addServices(server, coppiceHandlers(calls, idleTimeoutMs, options.retainDays));
+  const health = addServices(server, coppiceHandlers(calls, gate, idleTimeoutMs, options.retainDays));
 
   // Our own listener, because grpc-js logs a failure to bind and hides its code.
   const injector = server.createConnectionInjector(credentials);
@@ -151,6 +158,7 @@ export async function startServer(repository: Repository, options: ServerOptions
     address,
     sparqlUrl: endpoint?.url,
     load: () => ({ calls: gate.openCalls, connections: sockets.size }),
+    memory,
     setAccess,
     stop: () => (stopped ??= stop()),
   };

@@ -27,6 +27,7 @@ const SERVE_RULES = {
   ...CANCELLABLE,
   ...{ listen: text, http: text, metrics: text, publicMetrics: flag, tls: object, access: text, insecure: flag },
   maxCalls: wholeNumber(1),
+  memoryBytes: wholeNumber(1),
   idleTimeoutMs: milliseconds(1),
   drainMs: milliseconds(0),
   gcIntervalMs: milliseconds(0),

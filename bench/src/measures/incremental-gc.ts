@@ -8,7 +8,7 @@ import { EmbeddedRepository } from "../../../dist/repository/repository.js";
 import type { Amount } from "../amounts.js";
 import { arrowOf, definitionOf, wide } from "../datasets.js";
 import { newFolder, type Setting } from "../setting.js";
-import { type Comparison, median } from "../trials.js";
+import { type Comparison, median, percentile99 } from "../trials.js";
 
 /** A wide row takes 1,000 bytes. */
 const [MAIN_ROWS, BRANCH_ROWS, PIECE_ROWS] = [950_000, 50_000, 4000];
@@ -87,10 +87,6 @@ export async function givingBackABranch(setting: Setting): Promise<Amount[]> {
     { ...limits, what: "Extra disk meanwhile, at most", bytes: grown.reduce((sum, bytes) => sum + bytes, 0) },
     { row: 35, against, what: "Given back", bytes: bytesBefore - bytesAfter },
   ];
-}
-
-function percentile99(times: readonly number[]): number {
-  return times.toSorted((a, b) => a - b)[Math.floor(times.length * 0.99)] as number;
 }
 
 /** Row 36. A full `gc` is the longest, and takes the most steps. */

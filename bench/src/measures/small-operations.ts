@@ -55,7 +55,7 @@ export async function oneRowCommit(setting: Setting, { dataset, repo, dolt }: Pa
   const ours = { row: 7, work: `One-row commit, ${dataset.name}`, coppiceMs: times.coppice / DURABLE_REPEATS };
   return [
     { ...ours, peer: "DoltLite", peerMs: times.dolt / DURABLE_REPEATS, floor: 1.5 },
-    { ...ours, peer: "fdatasync", peerMs: times.disk / DURABLE_REPEATS, goal: 1 / 1.3 },
+    { ...ours, peer: "fdatasync", peerMs: times.disk / DURABLE_REPEATS, floor: 0.4, goal: 1 / 1.3 },
   ];
 }
 

@@ -4,6 +4,7 @@ import type { FollowOptions, Logger, ServeOptions, ServerTlsOptions } from "../.
 import * as coppice from "../../index.js";
 import { serverSettings } from "../../server/settings.js";
 import { STOP_SIGNALS } from "../../util/io/scratch.js";
+import { defaultPoolBytes } from "../../util/machine-memory.js";
 import { onAbort } from "../../util/waiting.js";
 import { UsageError } from "../exit-status.js";
 import { timerMs } from "../flags/flag-values.js";
@@ -21,6 +22,7 @@ interface ServeFlags
   drain: number;
   queryTimeout: number;
   queryMemory: number;
+  memory?: number;
   bufferPool?: number;
   writeBuffer?: number;
   gcInterval: number;
@@ -51,6 +53,7 @@ function serveOptions(flags: ServeFlags): ServeOptions {
   return {
     ...{ listen, http, access, metrics, publicMetrics, insecure, maxCalls, retainDays },
     tls: flags.tls || Object.values(files).some((pem) => pem !== undefined) ? (files as ServerTlsOptions) : undefined,
+    memoryBytes: flags.memory,
     idleTimeoutMs: timerMs(flags.idleTimeout),
     drainMs: timerMs(flags.drain),
     gcIntervalMs: timerMs(flags.gcInterval),
@@ -89,13 +92,13 @@ export async function serve(flags: ServeFlags): Promise<void> {
     onNote: undefined,
     layout: flags.layout,
     bitmaps: flags.bitmaps,
-    bufferPoolBytes: flags.bufferPool,
+    bufferPoolBytes: flags.bufferPool ?? (flags.memory && defaultPoolBytes(flags.memory)),
     writeBufferBytes: flags.writeBuffer,
     workers: flags.workers,
     snapshotPolicy: flags.snapshotPolicy,
     snapshotThreshold: flags.snapshotThreshold,
     queryTimeoutMs: timerMs(flags.queryTimeout),
-    queryMemoryBytes: flags.queryMemory,
+    queryMemoryBytes: Math.min(flags.queryMemory, Math.floor((flags.memory ?? Number.POSITIVE_INFINITY) / 4)),
     queryConcurrency: flags.queryConcurrency,
   });
 }

@@ -71,6 +71,7 @@ function declareServe(program: Command): void {
       DEFAULT_IDLE_TIMEOUT_MS / 1000,
     )
     .option("--drain <seconds>", "how long a shutdown waits for running calls", parseAmount, DEFAULT_DRAIN_MS / 1000)
+    .option("--memory <size>", "the memory of the whole server (default: four fifths of the machine's)", parseSize)
     .option("--buffer-pool <size>", "the memory for cached pages, such as 512MiB", parseSize)
     .option(
       "--write-buffer <size>",

@@ -22,6 +22,7 @@ const LIKE_NAMED = [
 const FLAGS = new Map([
   ...LIKE_NAMED.map((name) => [name, name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)] as const),
   ["format", "file-format"],
+  ["memoryBytes", "memory"],
   ["nulls", "null"],
   ["types", "type"],
 ]);

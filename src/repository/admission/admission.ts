@@ -100,7 +100,16 @@ export class AdmittedQuery implements QuerySlot {
   }
 }
 
+/** A server's memory budget, as far as queries are concerned. */
+export interface QueryMemory {
+  /** Whether one more query fits. */
+  hasRoom(): boolean;
+  setQueries(count: number): void;
+}
+
 export class Admission {
+  /** If it is set, a query beyond the first gets a slot only while there is memory for it. */
+  memory: QueryMemory | undefined;
   /** In order of arrival, each with the way to start it. */
   readonly #queue = new Map<AdmittedQuery, () => void>();
   readonly #slots = new Set<AdmittedQuery>();
@@ -162,14 +171,16 @@ export class Admission {
     if (this.#isScheduling) return;
     clearTimeout(this.#recheck);
     this.#isScheduling = true;
+    this.memory?.setQueries(this.#slots.size);
     for (const [query, start] of this.#queue) {
       if (!this.#makeRoom()) break;
       this.#queue.delete(query);
       this.#slots.add(query);
+      this.memory?.setQueries(this.#slots.size);
       start();
     }
     this.#isScheduling = false;
-    if (this.#queue.size > 0 && [...this.#slots].some(({ pause }) => pause))
+    if (this.#queue.size > 0 && (this.memory || [...this.#slots].some(({ pause }) => pause)))
       this.#recheck = setTimeout(() => this.schedule(), RECHECK_MS);
   }
 
@@ -185,12 +196,16 @@ export class Admission {
    * Whether one more query may start now. If all slots are taken, it reclaims the least recently used paused query's.
    */
   #makeRoom(): boolean {
-    const { queryConcurrency } = this.limits;
-    if (queryConcurrency === undefined) return true;
+    if (this.limits.queryConcurrency === undefined && !this.memory) return true;
+    const { queryConcurrency = Number.POSITIVE_INFINITY } = this.limits;
     const [now, admitted] = [performance.now(), [...this.#slots]];
     const pauses = admitted.flatMap(({ pause, graceMs }) => (pause && now - pause.since >= graceMs ? pause : []));
     if (admitted.length - pauses.length >= queryConcurrency) return false;
-    const hasSlot = (): boolean => this.#slots.size < queryConcurrency * SLOTS_PER_RUNNING_QUERY;
+    const hasSlot = (): boolean => {
+      const { size } = this.#slots;
+      this.memory?.setQueries(size);
+      return size < queryConcurrency * SLOTS_PER_RUNNING_QUERY && (size === 0 || (this.memory?.hasRoom() ?? true));
+    };
     if (!hasSlot() && admitted.filter(({ isVacating }) => isVacating).length < this.#queue.size)
       pauses.sort((a, b) => a.usedAt - b.usedAt).some(({ reclaim }) => reclaim());
     return hasSlot();

@@ -81,6 +81,12 @@ export interface NewCommit {
   readonly gap?: ArrivalGap | undefined;
 }
 
+/** A commit that has its place in the log. */
+export interface StagedCommit {
+  readonly snapshot: Snapshot;
+  readonly durable: Promise<void>;
+}
+
 /** Reads and stores commits, with caches whose size does not grow with the history. */
 export class Commits {
   readonly pins = new Pins();
@@ -92,6 +98,8 @@ export class Commits {
   readonly #store: Store;
   /** The commits that are being stored, by id. The promises never reject. */
   readonly #arriving = new Map<string, Promise<unknown>>();
+  /** Those of them that have a place in the log, and so may have descendants. */
+  readonly #unsynced = new Map<string, StoredCommit>();
   /** The removal of commits that is under way, or the last. Never rejects. */
   #removal: Promise<unknown> | undefined;
   #hasRemovedAny = false;
@@ -302,35 +310,46 @@ export class Commits {
     return ids.map((id) => snapshots.get(id) as Snapshot);
   }
 
-  /** Stores the commit together with the entries that `pointAt` gives for its id, and returns the id. */
-  async add(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<string> {
+  /** Stores the commit together with the entries that `pointAt` gives for its id. */
+  async add(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<void> {
+    await (await this.stage(next, pointAt)).durable;
+  }
+
+  /** Like `add`, but resolves once the commit has its place in the log. No call finds it before it is durable. */
+  async stage(next: NewCommit, pointAt: (id: string) => CatalogEntries): Promise<StagedCommit> {
     const id = sha256(next.bytes.content);
     // The same commit may be made on two branches at once. It gets one version, or the lineage would fork.
     while (this.#arriving.has(id)) await this.#arriving.get(id);
-    const stored = this.#storeOnce(next, id, pointAt(id)).finally(() => this.#arriving.delete(id));
-    this.#arriving.set(
-      id,
-      stored.catch(() => {}),
-    );
-    await stored;
-    return id;
+    const staged = this.#stageOnce(next, id, pointAt(id));
+    const forget = (): boolean => this.#arriving.delete(id);
+    this.#arriving.set(id, staged.then(({ durable }) => durable).then(forget, forget));
+    return staged;
   }
 
-  async #storeOnce(next: NewCommit, id: string, refs: CatalogEntries): Promise<void> {
+  /** Points the refs at a commit that is stored already. */
+  #reuse(existing: StoredCommit, parent: Snapshot, refs: CatalogEntries): Promise<StagedCommit> {
+    return this.pins.holding(existing.version, async () => {
+      await parent.unsynced?.durable;
+      if (await this.lostRows(existing, parent.commit.version)) {
+        const message = `this is commit ${existing.id} again, from which a row has been erased; give it another date or message`;
+        throw new CoppiceError("INVALID_ARGUMENT", message);
+      }
+      const snapshot = await this.checkout(existing.id);
+      await this.#store.writeCatalog(refs);
+      return { snapshot, durable: Promise.resolve() };
+    });
+  }
+
+  async #stageOnce(next: NewCommit, id: string, refs: CatalogEntries): Promise<StagedCommit> {
     const { parent, merged, tables, draft, bytes, content, pusher, transfer, gap } = next;
     const existing = this.#commits.get(id) ?? (await this.#read(id));
-    if (existing && !this.pins.isRemoved(existing.version)) {
-      return this.pins.holding(existing.version, async () => {
-        if (await this.lostRows(existing, parent.commit.version)) {
-          const message = `this is commit ${id} again, from which a row has been erased; give it another date or message`;
-          throw new CoppiceError("INVALID_ARGUMENT", message);
-        }
-        await this.#store.writeCatalog(refs);
-      });
-    }
     // Two writes to one key must not overlap.
-    if (existing) await this.#removal;
-    if (existing && !this.pins.isRemoved(existing.version)) return this.#storeOnce(next, id, refs);
+    if (existing && this.pins.isRemoved(existing.version)) {
+      await this.#removal;
+      if (!this.pins.isRemoved(existing.version)) return this.#stageOnce(next, id, refs);
+    } else if (existing) {
+      return this.#reuse(existing, parent, refs);
+    }
     const second = merged && (await this.checkout(merged.commit.id));
     const parents = gap?.ancestors ?? (merged ? [parent.commit, merged.commit] : [parent.commit]);
     const generation = Math.max(
@@ -365,14 +384,26 @@ export class Commits {
     if (gaps) for (const entry of gapEntries(gaps)) entries.push(entry);
     // A reader can find the commit as soon as the engine has it, and must then find its gap too.
     if (gaps) this.gaps.update(gaps);
-    const version = await this.#store.commit(draft, commit.version, entries, second?.version).catch((error) => {
-      this.gaps.update(new Map([...(gaps?.keys() ?? [])].map((each) => [each, undefined])));
+    const fail = (error: unknown): never => {
+      this.#unsynced.delete(id);
+      if (gaps) this.gaps.update(new Map([...gaps.keys()].map((each) => [each, undefined])));
       throw error;
-    });
-    this.added++;
-    if (changesSchema) this.schemas.remember(tables);
-    this.#commits.set(id, commit);
-    this.#snapshots.set(id, new Snapshot(this.#store, this.pins, commit, tables, version));
+    };
+    const { version, write } = await this.#store
+      .stage(draft, commit.version, entries, second?.version, parent.unsynced)
+      .catch(fail);
+    const snapshot = new Snapshot(this.#store, this.pins, commit, tables, version);
+    snapshot.unsynced = write;
+    this.#unsynced.set(id, commit);
+    const show = (): void => {
+      snapshot.unsynced = undefined;
+      this.added++;
+      if (changesSchema) this.schemas.remember(tables);
+      this.#unsynced.delete(id);
+      this.#commits.set(id, commit);
+      this.#snapshots.set(id, snapshot);
+    };
+    return { snapshot, durable: write.durable.then(show, fail) };
   }
 
   /** Whether retention may have dropped this commit here before, so that its kept descendants have no link to it. */
@@ -386,7 +417,8 @@ export class Commits {
   async #latestAfter(dateMs: number, parents: readonly StoredCommit[]): Promise<string | null> {
     let latest: StoredCommit | undefined;
     for (const parent of parents) {
-      const candidate = (await this.laterAncestorOf(parent)) ?? parent;
+      const candidate =
+        this.#unsynced.get(parent.laterAncestor ?? "") ?? (await this.laterAncestorOf(parent)) ?? parent;
       if (candidate.parents.length > 0 && candidate.dateMs > (latest?.dateMs ?? dateMs)) latest = candidate;
     }
     return latest?.id ?? null;

@@ -1,3 +1,4 @@
+import type { StagedWrite } from "../../engine/staged-commits.js";
 import type { Store, Version } from "../../engine/store.js";
 import type { View } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
@@ -23,6 +24,8 @@ export class Snapshot implements Readable {
   readonly commit: StoredCommit;
   readonly tables: TableSet;
   readonly version: Version;
+  /** Set unless the commit is durable. Only the next writer of its branch has such a snapshot. */
+  unsynced: StagedWrite | undefined;
   readonly #store: Store;
   readonly #pins: Pins;
   #views = new WeakMap<Table, View>();

@@ -39,7 +39,8 @@ async function writeSettled(
 async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep, table: Table): Promise<void> {
   const { plan, custom } = await planMerge(context, step, table);
   const rule = plan.isPlain ? context.resolver.ruleForAll(table.name) : undefined;
-  const undecided = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
+  const { undecided, usedSideRule } = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
+  context.usedSideRule ||= usedSideRule;
   work.touch(table, step.tables[1].table);
   const rows = mergeUndecided(context, plan, custom);
   if (rule) context.resolver.count(undecided);

@@ -16,6 +16,8 @@ import type { RowsStep } from "./plan.js";
 
 /** `MergePolicy::ColumnFlag` in `native/ops/three_way.h`. */
 const FLAGS = { oursLacks: 1, theirsLacks: 2, baseUnknown: 4, counts: 8, required: 16 } as const;
+/** `ColumnRule` in `native/ops/column_rules.h`. */
+const ENGINE_RULES = ["none", "ours", "theirs", "min", "max", "add", "add if unequal"] as const;
 
 export interface ColumnPlan {
   readonly column: Column;
@@ -32,6 +34,8 @@ export interface ColumnPlan {
   readonly isBaseUnknown: boolean;
   /** Whether the merged column is NOT NULL although a side may hold NULL. */
   readonly isRequired: boolean;
+  /** The part of `rule` that the engine applies by itself. */
+  readonly engineRule: (typeof ENGINE_RULES)[number];
 }
 
 export interface RowPlan {
@@ -66,7 +70,7 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
   });
   const mayBeNull = (side: MergeSide, i: number): boolean =>
     own[side]?.nullable ?? (step.tables[i] !== undefined && schema.default === undefined);
-  return {
+  const plan: Omit<ColumnPlan, "engineRule"> = {
     column,
     own,
     held,
@@ -75,6 +79,23 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
     isBaseUnknown: context.baseConflicts.has(own.base, CONTENT) && own.ours !== undefined && own.theirs !== undefined,
     isRequired: !schema.nullable && !context.resolver.isVirtual && MERGE_SIDES.some(mayBeNull),
   };
+  return { ...plan, engineRule: engineRuleOf(context, plan) };
+}
+
+function engineRuleOf(
+  { resolver, mayRepeat }: MergeContext,
+  plan: Omit<ColumnPlan, "engineRule">,
+): ColumnPlan["engineRule"] {
+  const { rule, own } = plan;
+  if (rule === "conflict" || rule === "latest" || !own.ours || !own.theirs || !isOrdinary(plan) || !isInOwnType(plan))
+    return "none";
+  if (rule === "ours" || rule === "theirs") return resolver.isVirtual ? "none" : rule;
+  if (rule !== "add" || mayRepeat === "never") return rule;
+  return mayRepeat === "always" ? "none" : "add if unequal";
+}
+
+function isInOwnType({ held, column }: Pick<ColumnPlan, "held" | "column">): boolean {
+  return MERGE_SIDES.every((side) => held[side] === column.type);
 }
 
 function project({ table, view }: TableVersion, side: MergeSide, target: Table, columns: readonly ColumnPlan[]): View {
@@ -90,7 +111,7 @@ function projectBase({ tables: [base, ours] }: RowsStep, table: Table, columns: 
 }
 
 /** Whether the engine can detect the column's changes and conflicts without help. */
-function isOrdinary({ isRelative, isBaseUnknown, isRequired }: ColumnPlan): boolean {
+function isOrdinary({ isRelative, isBaseUnknown, isRequired }: Omit<ColumnPlan, "engineRule">): boolean {
   return !isRelative && !isBaseUnknown && !isRequired;
 }
 
@@ -102,7 +123,7 @@ function encodePolicy({
 }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
   const out = new ByteWriter();
   const needsValues = (plan: ColumnPlan): boolean =>
-    plan.rule === "add" || !isOrdinary(plan) || (plan.own.base !== undefined && !(plan.own.ours && plan.own.theirs));
+    !isOrdinary(plan) || (plan.own.base !== undefined && !(plan.own.ours && plan.own.theirs));
   out.uint8(Number(byRow));
   out.uint8(Number(columns.some(needsValues)));
   for (const { own, rule, isRelative, isBaseUnknown, isRequired } of columns) {
@@ -116,6 +137,7 @@ function encodePolicy({
         (isRequired ? FLAGS.required : 0),
     );
   }
+  for (const { engineRule } of columns) out.uint8(ENGINE_RULES.indexOf(engineRule));
   for (const { key } of baseConflicts.values()) {
     for (const [part, { type }] of table.key.entries()) writeField(out, type, toStored(type, key[part]) as StoredValue);
   }
@@ -134,8 +156,7 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
     merged: table.native,
     policy: encodePolicy(plan),
   };
-  const isPlain = (own: ColumnPlan): boolean =>
-    own.rule === "conflict" && isOrdinary(own) && MERGE_SIDES.every((side) => own.held[side] === own.column.type);
+  const isPlain = (own: ColumnPlan): boolean => own.rule === "conflict" && isOrdinary(own) && isInOwnType(own);
   return { ...plan, input, isPlain: plan.baseConflicts.size === 0 && columns.every(isPlain) };
 }
 

@@ -1,4 +1,7 @@
-/** The rules that settle a field which both sides have changed. Each gives undefined where it has no safe answer. */
+/**
+ * The rules that settle a field which both sides have changed. Each gives undefined where it has no safe answer.
+ * `native/ops/column_rules.cc` must give the same answers.
+ */
 import { compareNames } from "../../schema/names.js";
 import type { ColumnType, Value } from "../../schema/types.js";
 import { formatDecimal, fromStored, type StoredValue, toStored } from "../../schema/values.js";

@@ -3,6 +3,7 @@
 import type { RecordBatch } from "apache-arrow";
 import { type Calls, checkBriefCall, checkOptions } from "../../api/declaration.js";
 import { plainRows } from "../../api/operations/plain-rows.js";
+import { checkKeys } from "../../api/reads.js";
 import type {
   AggregateOptions,
   Cancellable,
@@ -12,7 +13,7 @@ import type {
   ScanOptions,
 } from "../../api/repository.js";
 import { TRANSACTION_CALLS } from "../../api/transaction.js";
-import type { Check } from "../../engine/pace.js";
+import { type Check, pacer } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
 import { throwIfCancelled } from "../../errors.js";
 import { compileAggregates } from "../../schema/expression/aggregates.js";
@@ -24,6 +25,8 @@ import { shallowCopy } from "../../util/objects.js";
 import type { Readable } from "../commits/snapshot.js";
 import type { TableSet } from "../commits/table-set.js";
 import { prepareScan, recordBatches } from "./batches.js";
+
+const KEYS_PER_STEP = 16;
 
 /** The declarations of the reads. A transaction's take fewer options than a repository's. */
 type ReadDeclarations = Calls<Reader<Cancellable>>;
@@ -80,6 +83,22 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
     const pending = view.get(keyWriter(table, given));
     const found = pending instanceof Promise ? await pending : pending;
     return found && readRow(table, found);
+  }
+
+  async getMany(name: string, keys: readonly InputRow[], options?: Where): Promise<(Row | undefined)[]> {
+    checkOptions(this.#declared.getMany, options);
+    checkKeys(keys);
+    const pace = pacer(this.checker(options));
+    // The caller may change the keys as soon as this call returns.
+    const given = Array.from(keys, shallowCopy);
+    const { table, view } = await this.#open(name, options);
+    const rows: (Row | undefined)[] = [];
+    for (const key of given) {
+      const pending = view.get(keyWriter(table, key));
+      const found = pending instanceof Promise ? await pending : pending;
+      if (rows.push(found && readRow(table, found)) % KEYS_PER_STEP === 0) await pace();
+    }
+    return rows;
   }
 
   async *scan(name: string, options?: ScanOptions & PartOptions & Where): AsyncGenerator<RecordBatch> {

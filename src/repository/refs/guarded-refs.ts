@@ -5,8 +5,9 @@ import { checkText } from "../../api/validation/rules.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
 import type { StoredCommit } from "../commits/stored-commit.js";
+import type { Unlock } from "./locks.js";
 import { type RefKind, unknownRef } from "./ref-names.js";
-import type { HeldBranch, Refs } from "./refs.js";
+import type { HeldBranch, HoldMode, Refs } from "./refs.js";
 import type { Action, CallerContext } from "./rights.js";
 import type { Visibility } from "./visibility.js";
 
@@ -29,6 +30,10 @@ export class GuardedRefs {
 
   get maySeeAll(): boolean {
     return !this.#visibility;
+  }
+
+  get user(): string | undefined {
+    return this.#caller?.user;
   }
 
   get onNote(): NoteOptions["onNote"] {
@@ -102,10 +107,20 @@ export class GuardedRefs {
   }
 
   /** Locks a branch. Only the permission for `action` is checked, so the caller must do nothing else with the lock. */
-  async hold(action: Exclude<Action, "read">, name: string, options: WriteOptions): Promise<HeldBranch> {
-    const held = await this.#permitted(action, name, () => this.#refs.hold(name, options, this.#caller));
+  async hold(
+    action: Exclude<Action, "read">,
+    name: string,
+    options: WriteOptions,
+    mode?: HoldMode,
+  ): Promise<HeldBranch> {
+    const held = await this.#permitted(action, name, () => this.#refs.hold(name, options, this.#caller, mode));
     this.remember(held.head);
     return held;
+  }
+
+  /** For a writer that will lock the branch only to commit. */
+  async enter(name: string, options: WriteOptions): Promise<Unlock> {
+    return this.#permitted("commit", name, () => this.#refs.enter(name, options, this.user));
   }
 
   #permitted<T>(action: Action, name: string, change: () => Promise<T>): Promise<T> {

@@ -1,6 +1,7 @@
 import type { LockOptions } from "../../api/repository.js";
 import { CoppiceError, cancelled, show, throwIfCancelled } from "../../errors.js";
 import { startTimer } from "../../util/timers.js";
+import { untilAborted, waitAtMost } from "../../util/waiting.js";
 
 /** Longer than a server takes to drop a frozen client, so that a writer who waits behind one gets the branch. */
 export const DEFAULT_LOCK_TIMEOUT_MS = 30_000;
@@ -43,6 +44,14 @@ export class Locks {
     else this.#queues.delete(name);
     if (this.#queues.size === 0) this.#onIdle?.();
   }
+}
+
+/** Waits for `event` as for a lock. `what` says what was wrong when the time was up. */
+export async function waitFor(event: Promise<void>, what: string, options: LockOptions): Promise<void> {
+  const { signal, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS } = options;
+  const waited = untilAborted(event, signal, cancelled);
+  if (await waitAtMost(lockTimeoutMs, waited)) return waited;
+  throw new CoppiceError("LOCK_TIMEOUT", `${what} after ${lockTimeoutMs} ms; try again, or give a longer lock timeout`);
 }
 
 function wait(queue: Set<Waiter>, name: string, timeoutMs: number, signal: AbortSignal | undefined): Promise<void> {

@@ -4,11 +4,12 @@ import type { LockOptions, NoteOptions, Ref, RefMove, WriteOptions } from "../..
 import type { RefUpdate } from "../../api/transfer.js";
 import { checkText } from "../../api/validation/rules.js";
 import type { BranchEvent, CatalogEntries, Store } from "../../engine/store.js";
-import { CoppiceError, show } from "../../errors.js";
+import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
 import { compareNames } from "../../schema/names.js";
 import { nonEmpty } from "../../util/objects.js";
-import { rootCommit } from "../commits/commits.js";
-import { Locks, type Unlock } from "./locks.js";
+import { rootCommit, type StagedCommit } from "../commits/commits.js";
+import type { Snapshot } from "../commits/snapshot.js";
+import { Locks, type Unlock, waitFor } from "./locks.js";
 import { checkRefName, NOUNS, type RefKind, refuseDefault, unknownRef } from "./ref-names.js";
 import { Reflog } from "./reflog.js";
 import { Request } from "./requests.js";
@@ -22,16 +23,33 @@ type Destination = readonly [name: string, commit: string | null];
 /** The user whom a server has authenticated, for the reflog. */
 type User = string | undefined;
 
+/** A branch's newest commit, while it is not yet durable. */
+export interface UnsyncedHead {
+  readonly snapshot: Snapshot;
+  /** Resolves once readers see the commit, and rejects if it fails. */
+  readonly shown: Promise<void>;
+}
+
+export interface HoldMode {
+  /** The holder builds on the newest commit instead of waiting for its sync, and so must honour `unsynced`. */
+  readonly onNewest?: boolean;
+  /** The holder counts among the writers already. */
+  readonly hasEntered?: boolean;
+}
+
 /** A locked branch, with the operations that move it. */
 export interface HeldBranch extends NoteOptions {
   readonly name: string;
   readonly head: string;
+  /** Set if `head` is not yet durable. */
+  readonly unsynced: UnsyncedHead | undefined;
   /** The authenticated user, if a server makes the call. */
   readonly user: string | undefined;
   /**
-   * Runs `write`, which must store a commit atomically with the entries from `pointAt`. Then publishes the new head.
+   * Runs `stage`, which must log a commit atomically with the entries from `pointAt`, and then passes the lock on.
+   * Resolves to the new head once it is durable.
    */
-  advance(write: (pointAt: (id: string) => CatalogEntries) => Promise<string>): Promise<string>;
+  advance(stage: (pointAt: (id: string) => CatalogEntries) => Promise<StagedCommit>): Promise<string>;
   /** Moves the branch to a commit that is already stored. */
   moveTo(id: string, action: "reset" | "fast-forward"): Promise<void>;
   readonly unlock: Unlock;
@@ -39,12 +57,16 @@ export interface HeldBranch extends NoteOptions {
 
 /**
  * Branches, tags and remote branches. A ref changes only under its lock, and readers see the change once it is durable.
+ * So a branch has two heads while a commit is syncing: the durable one, and the newest.
  */
 export class Refs {
   readonly reflog: Reflog;
   readonly writers = new Writers();
   readonly #store: Store;
   readonly #refs: Map<string, StoredRef>;
+  readonly #unsynced = new Map<string, UnsyncedHead>();
+  /** The keys of the requests whose commits are syncing. */
+  readonly #unsyncedRequests = new Set<string>();
   readonly #locks = new Locks();
   /** Its events are the catalog keys of refs. */
   readonly #moves = new EventEmitter().setMaxListeners(0);
@@ -185,11 +207,16 @@ export class Refs {
     if ((this.kindOf(name) ?? kind) !== kind) this.#refuseTaken(name);
   }
 
-  async hold(name: string, options: WriteOptions, { user, onNote }: CallerContext = {}): Promise<HeldBranch> {
+  async hold(
+    name: string,
+    options: WriteOptions,
+    { user, onNote }: CallerContext = {},
+    mode: HoldMode = {},
+  ): Promise<HeldBranch> {
     const request = options.requestId === undefined ? undefined : new Request(options.requestId, name, user);
-    const entering = this.writers.enter(options);
+    const entering = mode.hasEntered ? () => {} : this.writers.enter(options);
     const leave = entering instanceof Promise ? await entering : entering;
-    const { head, unlock: release } = await this.#hold("branch", name, options, request).catch((error) => {
+    const { unlock: release } = await this.#hold("branch", name, options, request, mode).catch((error) => {
       leave();
       throw error;
     });
@@ -198,21 +225,62 @@ export class Refs {
       leave();
     };
     const requestEntries = (id: string): CatalogEntries => (request ? [request.entry(id)] : []);
-    const advance: HeldBranch["advance"] = async (write) => {
-      const commit = await write((id) => [entry(name, { commit: id, kind: "branch" }), ...requestEntries(id)]);
-      this.#show(name, { commit, kind: "branch" });
-      return commit;
+    const advance: HeldBranch["advance"] = async (stage) => {
+      const staged = await stage((id) => [entry(name, { commit: id, kind: "branch" }), ...requestEntries(id)]);
+      const shown = this.#showOnceDurable(name, staged, request);
+      release();
+      await shown;
+      return staged.snapshot.commit.id;
     };
     const moveTo: HeldBranch["moveTo"] = (id, action) =>
       this.#move("branch", action, user, [[name, id]], {}, requestEntries(id));
-    return { name, head, user, onNote, unlock, advance, moveTo };
+    const unsynced = this.#unsynced.get(name);
+    return {
+      name,
+      head: unsynced?.snapshot.commit.id ?? this.#require("branch", name),
+      unsynced,
+      user,
+      onNote,
+      unlock,
+      advance,
+      moveTo,
+    };
+  }
+
+  /** Checks what `hold` would, and counts the caller among the writers, but takes no lock. */
+  async enter(name: string, options: WriteOptions, user: User): Promise<Unlock> {
+    if (this.#closed) throw this.#closed;
+    throwIfCancelled(options.signal);
+    this.headOf(name);
+    if (options.requestId !== undefined) await new Request(options.requestId, name, user).checkIsNew(this.#store);
+    this.#checkHead("branch", name, options);
+    return this.writers.enter(options);
   }
 
   /** Refuses further changes with `error`, and resolves when those under way have ended. */
-  close(error: CoppiceError): Promise<void> {
+  async close(error: CoppiceError): Promise<void> {
     this.#closed = error;
     for (const key of this.#moves.eventNames()) if (key !== "error") this.#moves.emit(key);
-    return this.#locks.drain(error);
+    await this.#locks.drain(error);
+    await Promise.allSettled([...this.#unsynced.values()].map(({ shown }) => shown));
+  }
+
+  #showOnceDurable(name: string, { snapshot, durable }: StagedCommit, request: Request | undefined): Promise<void> {
+    const earlier = this.#unsynced.get(name)?.shown;
+    const show = async (): Promise<void> => {
+      try {
+        await earlier;
+        await durable;
+        this.#show(name, { commit: snapshot.commit.id, kind: "branch" });
+      } finally {
+        if (this.#unsynced.get(name)?.snapshot === snapshot) this.#unsynced.delete(name);
+        if (request) this.#unsyncedRequests.delete(request.key);
+      }
+    };
+    if (request) this.#unsyncedRequests.add(request.key);
+    const shown = show();
+    this.#unsynced.set(name, { snapshot, shown });
+    return shown;
   }
 
   /** Locks a name for a new ref. */
@@ -231,30 +299,45 @@ export class Refs {
     name: string,
     options: LockOptions,
     request?: Request,
+    { onNewest = false }: HoldMode = {},
   ): Promise<{ head: string; unlock: Unlock }> {
     checkText(`the ${kind} name`, name);
-    const unlock = await this.#lock(name, options, () => this.#require(kind, name));
-    if (request) {
-      await request.checkIsNew(this.#store).catch((error) => {
-        unlock();
-        throw error;
-      });
-    }
-    const head = this.#require(kind, name);
-    if (options.expectedHead !== undefined && !head.startsWith(options.expectedHead.toLowerCase())) {
+    // A refusal for the head or for the request must not rest on an unsynced commit.
+    const mayGoAhead = (): boolean =>
+      onNewest && options.expectedHead === undefined && !(request && this.#unsyncedRequests.has(request.key));
+    const unlock = await this.#lock(name, options, () => this.#require(kind, name), mayGoAhead);
+    try {
+      if (request) await request.checkIsNew(this.#store);
+      return { head: this.#checkHead(kind, name, options), unlock };
+    } catch (error) {
       unlock();
-      const message = `${NOUNS[kind]} ${show(name)} is at ${head}, not at ${show(options.expectedHead)}; read it again and retry`;
-      throw new CoppiceError("HEAD_MOVED", message);
+      throw error;
     }
-    return { head, unlock };
   }
 
-  /** Runs `precondition` before queueing, to fail early, and again once the lock is held. */
-  async #lock(name: string, options: LockOptions, precondition: () => void): Promise<Unlock> {
+  #checkHead(kind: RefKind, name: string, { expectedHead }: LockOptions): string {
+    const head = this.#require(kind, name);
+    if (expectedHead === undefined || head.startsWith(expectedHead.toLowerCase())) return head;
+    const message = `${NOUNS[kind]} ${show(name)} is at ${head}, not at ${show(expectedHead)}; read it again and retry`;
+    throw new CoppiceError("HEAD_MOVED", message);
+  }
+
+  /**
+   * Runs `precondition` before queueing, to fail early, and again once the lock is held. Unless `mayGoAhead`, it waits for
+   * the commits that are syncing, so that the branch has one head.
+   */
+  async #lock(
+    name: string,
+    options: LockOptions,
+    precondition: () => void,
+    mayGoAhead?: () => boolean,
+  ): Promise<Unlock> {
     if (this.#closed) throw this.#closed;
     precondition();
     const unlock = await this.#locks.acquire(name, options);
     try {
+      const syncing = mayGoAhead?.() ? undefined : this.#unsynced.get(name)?.shown.catch(() => {});
+      if (syncing) await waitFor(syncing, `a commit to branch ${show(name)} was still syncing`, options);
       precondition();
       return unlock;
     } catch (error) {

@@ -11,7 +11,7 @@ const PAGES = 256;
 const requests = codec<{ commit: Uint8Array; dateMs: number }>("AppliedRequest");
 
 export class Request {
-  readonly #key: string;
+  readonly key: string;
 
   /** Request ids are scoped to a user and a branch. */
   constructor(
@@ -19,14 +19,14 @@ export class Request {
     private readonly branch: string,
     user = "",
   ) {
-    this.#key = REQUEST_KEY + sha256(Buffer.from(JSON.stringify([user, branch, id])));
+    this.key = REQUEST_KEY + sha256(Buffer.from(JSON.stringify([user, branch, id])));
   }
 
   /**
-   * Throws if the request was applied before. Call it under the branch's lock, so that any earlier attempt has ended.
+   * Throws if the request was applied before. An earlier attempt that is still under way does not count.
    */
   async checkIsNew(store: Store): Promise<void> {
-    const stored = await store.readCatalog(this.#key);
+    const stored = await store.readCatalog(this.key);
     if (!stored) return;
     const commit = Buffer.from(requests.decode(stored).commit).toString("hex");
     const message = `the request ${show(this.id)} has already moved branch ${show(this.branch)} to ${commit}; if this is a retry, it has succeeded, and other work needs another id`;
@@ -35,7 +35,7 @@ export class Request {
 
   /** Returns the catalog entry to store atomically with the move. */
   entry(commit: string): CatalogEntries[number] {
-    return [this.#key, requests.encode({ commit: Buffer.from(commit, "hex"), dateMs: Date.now() })];
+    return [this.key, requests.encode({ commit: Buffer.from(commit, "hex"), dateMs: Date.now() })];
   }
 }
 

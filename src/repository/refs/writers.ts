@@ -1,16 +1,7 @@
 /** Counts the writers of all branches, so that an erasure can run while there are none. */
 
 import type { LockOptions } from "../../api/repository.js";
-import { CoppiceError, cancelled } from "../../errors.js";
-import { untilAborted, waitAtMost } from "../../util/waiting.js";
-import { DEFAULT_LOCK_TIMEOUT_MS, type Unlock } from "./locks.js";
-
-async function waitFor(event: Promise<void>, what: string, options: LockOptions): Promise<void> {
-  const { signal, lockTimeoutMs = DEFAULT_LOCK_TIMEOUT_MS } = options;
-  const waited = untilAborted(event, signal, cancelled);
-  if (await waitAtMost(lockTimeoutMs, waited)) return waited;
-  throw new CoppiceError("LOCK_TIMEOUT", `${what} after ${lockTimeoutMs} ms; try again, or give a longer lock timeout`);
-}
+import { type Unlock, waitFor } from "./locks.js";
 
 export class Writers {
   #count = 0;

@@ -19,6 +19,10 @@ export class ArrowResponse {
     this.#message = message;
   }
 
+  get byteLength(): number {
+    return this.#message.byteLength;
+  }
+
   /** Protobuf's encoder reads this when the response is nested in a transaction's response. */
   get arrow(): Buffer {
     this.#arrow ??= this.#message.toBuffer();

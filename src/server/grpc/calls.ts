@@ -1,15 +1,18 @@
 /** Turns async functions and generators into grpc-js handlers, with cancellation, back-pressure and coded errors. */
 
-import type { Writable } from "node:stream";
+import type { Readable, Writable } from "node:stream";
 import type { handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
 import type { NoteOptions, Repository } from "../../api/repository.js";
 import { toStatus } from "../../protocol/status.js";
 import type { Caller } from "../../repository/refs/rights.js";
 import { EmbeddedRepository } from "../../repository/repository.js";
-import { untilAborted } from "../../util/waiting.js";
+import { onAbort, untilAborted } from "../../util/waiting.js";
 import type { Gate } from "../gate.js";
+import type { MemoryAccount } from "../memory-budget.js";
 import { ArrowResponse } from "./arrow-responses.js";
+import { metered } from "./metered.js";
 import { noteListenerOf } from "./notes.js";
+import type { RequestReader } from "./request-reader.js";
 
 interface Call {
   readonly metadata: Metadata;
@@ -18,7 +21,19 @@ interface Call {
 type StreamingCall = Call & Pick<Writable, "write" | "end" | "emit">;
 
 /** `repository` allows just what the caller may do. */
-type Answer<Request, Result> = (repository: Repository, request: Request, signal: AbortSignal) => Result;
+type Answer<Request, Result> = (
+  repository: Repository,
+  request: Request,
+  signal: AbortSignal,
+  memory: MemoryAccount,
+) => Result;
+export type UnaryAnswer = Answer<unknown, Promise<unknown>>;
+
+/** A call's stream of requests, with the reader that counts their memory. */
+export interface RequestStream {
+  readonly call: Readable;
+  readonly reader: RequestReader;
+}
 
 export interface RunningCall extends NoteOptions {
   readonly caller: Caller | undefined;
@@ -29,6 +44,8 @@ export interface RunningCall extends NoteOptions {
 /** The calls in progress. Each has a signal, aborted by its client, its deadline, a lost connection or the server. */
 export class RunningCalls {
   readonly #running = new Map<AbortController, RunningCall & { done: Promise<void> }>();
+  /** By the handlers that `unary` has made. */
+  readonly unaryAnswers = new Map<unknown, UnaryAnswer>();
   #refusal: Error | undefined;
 
   constructor(
@@ -37,10 +54,12 @@ export class RunningCalls {
   ) {}
 
   unary<Request, Response>(answer: Answer<Request, Promise<Response>>): handleUnaryCall<Request, Response> {
-    return (call, respond) =>
+    const handler: handleUnaryCall<Request, Response> = (call, respond) =>
       this.#run(call, false, respond, async (repository, signal) =>
-        respond(null, await answer(repository, call.request, signal)),
+        respond(null, await answer(repository, call.request, signal, this.gate.readerOf(call.metadata).memory)),
       );
+    this.unaryAnswers.set(handler, answer as UnaryAnswer);
+    return handler;
   }
 
   /** For a call with one request and a stream of responses. */
@@ -48,14 +67,20 @@ export class RunningCalls {
     answer: Answer<Request, AsyncIterable<Response>>,
     isEndless: (request: Request) => boolean = () => false,
   ): (call: StreamingCall & { request: Request }) => void {
-    return (call) =>
-      this.#stream(call, isEndless(call.request), (repository, signal) => answer(repository, call.request, signal));
+    return (call) => {
+      const { memory } = this.gate.readerOf(call.metadata);
+      this.#stream(call, isEndless(call.request), (repository, signal) => {
+        const responses = answer(repository, call.request, signal, memory);
+        return isEndless(call.request) ? responses : metered(memory, responses);
+      });
+    };
   }
 
-  duplex<Duplex extends StreamingCall, Response>(
-    answer: Answer<Duplex, AsyncIterable<Response>>,
-  ): (call: Duplex) => void {
-    return (call) => this.#stream(call, false, (repository, signal) => answer(repository, call, signal));
+  duplex<Response>(answer: Answer<RequestStream, AsyncIterable<Response>>): (call: StreamingCall & Readable) => void {
+    return (call) => {
+      const reader = this.gate.readerOf(call.metadata);
+      this.#stream(call, false, (repository, signal) => answer(repository, { call, reader }, signal, reader.memory));
+    };
   }
 
   /**
@@ -133,7 +158,9 @@ export class RunningCalls {
     const report = (error: unknown): void => fail(toStatus(error, call.metadata));
     try {
       const caller = this.gate.callerOf(call.metadata);
-      this.run({ caller, isEndless, onNote: noteListenerOf(call.metadata) }, controller, work, report);
+      const [release, { memory }] = [this.gate.retain(call.metadata), this.gate.readerOf(call.metadata)];
+      onAbort(controller.signal, () => memory.stopWaiting());
+      this.run({ caller, isEndless, onNote: noteListenerOf(call.metadata) }, controller, work, report).then(release);
     } catch (error) {
       report(error);
     }

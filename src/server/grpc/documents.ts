@@ -1,12 +1,12 @@
 /** Answers the calls on documents. */
 
-import type { Readable } from "node:stream";
 import type { Repository } from "../../api/repository.js";
 import { encodeInterval, INTERVAL_BYTES } from "../../protocol/history-messages.js";
 import { MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeCommitCall, decodeLimit } from "../../protocol/messages.js";
 import { type Received, type Sent, toEnum } from "../../protocol/protocol.js";
 import { textBytes } from "../../protocol/values.js";
+import type { RequestStream } from "./calls.js";
 import { inPages, withHeader } from "./pages.js";
 import { commitIds } from "./pinning.js";
 import { Upload } from "./upload.js";
@@ -29,7 +29,7 @@ function inPieces(commit: string, pieces: AsyncIterable<string>): AsyncGenerator
 
 export async function* add(
   { doc }: Repository,
-  call: Readable,
+  call: RequestStream,
   signal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"AddDocumentResponse">> {

@@ -1,7 +1,7 @@
 /** Answers the calls that upload or download a whole file. The code for file formats loads on the first such call. */
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
-import { PassThrough, type Readable } from "node:stream";
+import { PassThrough } from "node:stream";
 import { pipeline } from "node:stream/promises";
 import type { FileFormat, ImportOptions } from "../../api/files.js";
 import { FILE_FORMATS } from "../../api/files.js";
@@ -16,6 +16,7 @@ import { EmbeddedRepository } from "../../repository/repository.js";
 import { writeFailure } from "../../util/io/output-file.js";
 import { scratchFolder } from "../../util/io/scratch.js";
 import { awaitedLater, untilAborted } from "../../util/waiting.js";
+import type { RequestStream } from "./calls.js";
 import { decodeGraphFormat } from "./graphs.js";
 import { withHeader } from "./pages.js";
 import { Upload } from "./upload.js";
@@ -58,7 +59,7 @@ async function* bounded(pieces: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8
 
 export async function* importFile(
   repository: Repository,
-  call: Readable,
+  call: RequestStream,
   callSignal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"ImportFileResponse">> {

@@ -1,6 +1,5 @@
 /** Answers the calls on RDF graphs. */
 
-import type { Readable } from "node:stream";
 import type { GraphFormat, PatternOptions, Solution, SparqlRange, Triple, TripleText } from "../../api/rdf.js";
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
@@ -8,6 +7,7 @@ import { encodeInterval, INTERVAL_BYTES } from "../../protocol/history-messages.
 import { decodeCommitCall, decodeLimit } from "../../protocol/messages.js";
 import { chosenIfSet, type Received, type Sent, toEnum } from "../../protocol/protocol.js";
 import { textBytes } from "../../protocol/values.js";
+import type { RequestStream } from "./calls.js";
 import { inPages } from "./pages.js";
 import { commitIds, pinVersions } from "./pinning.js";
 import { Upload } from "./upload.js";
@@ -28,7 +28,7 @@ function decodePattern(given: Received<"TriplePattern"> | null, signal: AbortSig
 
 export async function* write(
   { rdf }: Repository,
-  call: Readable,
+  call: RequestStream,
   signal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"WriteGraphResponse">> {

@@ -1,7 +1,9 @@
 /** Gives each rpc of the service its handler. */
 
 import type { CoppiceHandlers } from "../../protocol/generated/coppice/v1/Coppice.js";
-import type { RunningCalls } from "./calls.js";
+import type { Gate } from "../gate.js";
+import { apply } from "./apply.js";
+import type { RunningCalls, UnaryAnswer } from "./calls.js";
 import { diff } from "./comparisons.js";
 import { declaredHandlers } from "./declared-handlers.js";
 import * as documents from "./documents.js";
@@ -9,18 +11,27 @@ import * as files from "./files.js";
 import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
+import { multiplexHandler } from "./multiplex.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
-import { aggregate, committedVersion, get, getTable, listTables, scan } from "./reads.js";
+import { aggregate, committedVersion, get, getMany, getTable, listTables, scan } from "./reads.js";
 import { sql } from "./sql.js";
 import { transact } from "./transact.js";
 import { listCommits, listRemotes, receiveCommits, sendCommits, setRemote } from "./transfers.js";
 import { watch } from "./watch.js";
 
-export function coppiceHandlers(calls: RunningCalls, idleTimeoutMs: number, retainDays?: number): CoppiceHandlers {
-  return {
-    ...declaredHandlers(calls, { Gc: { retainDays } }),
-    ...handWrittenHandlers(calls, idleTimeoutMs),
-  } as CoppiceHandlers;
+export function coppiceHandlers(
+  calls: RunningCalls,
+  gate: Gate,
+  idleTimeoutMs: number,
+  retainDays?: number,
+): CoppiceHandlers {
+  const handlers = { ...declaredHandlers(calls, { Gc: { retainDays } }), ...handWrittenHandlers(calls, idleTimeoutMs) };
+  const answers = new Map<string, UnaryAnswer>();
+  for (const [rpc, handler] of Object.entries(handlers)) {
+    const answer = calls.unaryAnswers.get(handler);
+    if (answer) answers.set(rpc, answer);
+  }
+  return { ...handlers, Multiplex: multiplexHandler({ calls, gate, idleTimeoutMs, answers }) } as CoppiceHandlers;
 }
 
 /** For the calls whose declarations say `handWritten`. */
@@ -31,6 +42,9 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
       getTable(await committedVersion(repository, request), request),
     ),
     Get: calls.unary(async (repository, request) => get(await committedVersion(repository, request), request)),
+    GetMany: calls.unary(async (repository, request, signal, memory) =>
+      getMany(await committedVersion(repository, request), request, memory, signal),
+    ),
     Scan: calls.streaming(async function* (repository, request, signal) {
       yield* scan(await committedVersion(repository, request), request, signal);
     }),
@@ -39,6 +53,7 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
     ),
 
     Transact: calls.duplex((repository, call, signal) => transact(repository, call, signal, idleTimeoutMs)),
+    Apply: calls.unary(apply),
 
     Diff: calls.streaming(diff),
 

@@ -1,7 +1,9 @@
 /** Reads the requests of a call that has a stream of them. */
-import type { Readable } from "node:stream";
+
 import { CoppiceError } from "../../errors.js";
 import { onAbort, waitAtMost } from "../../util/waiting.js";
+import type { RequestStream } from "./calls.js";
+import type { RequestReader } from "./request-reader.js";
 
 /** How many requests are read beyond the running one, so that a `cancel` among them is seen at once. */
 const READ_AHEAD = 4;
@@ -13,8 +15,15 @@ export interface IdleTimeout {
   readonly outcome: string;
 }
 
-async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: IdleTimeout): Promise<void> {
-  if (await waitAtMost(timeoutMs, woken)) return;
+async function unlessIdle(
+  woken: Promise<void>,
+  reader: RequestReader,
+  { timeoutMs, what, outcome }: IdleTimeout,
+): Promise<void> {
+  // The time for which a request waits for the server's memory does not count.
+  for (let leftMs = timeoutMs; leftMs > 0; leftMs = reader.waitedAtMs + timeoutMs - performance.now()) {
+    if (await waitAtMost(Math.min(leftMs, timeoutMs), woken)) return;
+  }
   throw new CoppiceError(
     "LIMIT_EXCEEDED",
     `${what} sent nothing for ${timeoutMs / 1000} s, and ${outcome}, or raise the server's idle timeout`,
@@ -25,7 +34,7 @@ async function unlessIdle(woken: Promise<void>, { timeoutMs, what, outcome }: Id
  * The stream's own iterator is not used, because leaving it would destroy the stream before the last response is sent.
  */
 export async function* incoming<Request>(
-  call: Readable,
+  { call, reader }: RequestStream,
   signal: AbortSignal,
   idleTimeout: IdleTimeout,
   onArrival: (request: Request) => void = () => {},
@@ -44,9 +53,14 @@ export async function* incoming<Request>(
       signal.throwIfAborted();
       const request = queue.shift();
       if (queue.length < READ_AHEAD) call.resume();
-      if (request) yield request;
-      else if (call.readableEnded) return;
-      else await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), idleTimeout);
+      if (request) {
+        yield request;
+        reader.finishRequest(true);
+      } else if (call.readableEnded) {
+        return;
+      } else {
+        await unlessIdle(new Promise<void>((resolve) => (wake = resolve)), reader, idleTimeout);
+      }
     }
   } finally {
     unwatch();

@@ -13,11 +13,15 @@ class CallNotes {
   readonly add = (note: Note): void => {
     if (this.#messages.size === MAX_NOTES || this.#messages.has(note.message)) return;
     this.#messages.add(note.message);
-    this.#unsent.push(note);
+    this.#unsent.push({ ...note, message: note.message.toWellFormed() });
   };
 
+  take(): Note[] {
+    return this.#unsent.splice(0);
+  }
+
   moveTo(metadata: Metadata): Metadata {
-    for (const note of this.#unsent.splice(0)) addNote(metadata, note);
+    for (const note of this.take()) addNote(metadata, note);
     return metadata;
   }
 }
@@ -28,6 +32,11 @@ const collected = new WeakMap<Metadata, CallNotes>();
 /** Undefined unless the client has asked for notes. */
 export function noteListenerOf(headers: Metadata): NoteOptions["onNote"] {
   return collected.get(headers)?.add;
+}
+
+/** The notes of one of the calls that share a stream. Undefined unless the client has asked for notes. */
+export function innerNotes(headers: Metadata): Pick<CallNotes, "add" | "take"> | undefined {
+  return collected.has(headers) ? new CallNotes() : undefined;
 }
 
 export const sendNotes: ServerInterceptor = (_method, call) => {

@@ -2,13 +2,21 @@
 
 import { checkPart } from "../../api/reads.js";
 import type { Reader, ReadOptions, Repository, Transaction } from "../../api/repository.js";
+import { pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
+import { MAX_REQUEST_BYTES, MESSAGE_BYTES } from "../../protocol/limits.js";
 import { decodeAggregate, decodeQuery, decodeRange } from "../../protocol/messages.js";
+import { checkValueCount, decodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { encodeTable } from "../../protocol/schema-messages.js";
-import { decodeRow, encodeRow, int32Columns } from "../../protocol/values.js";
+import { decodeRow, encodeRow, encodeValue, int32Columns, rowBytes } from "../../protocol/values.js";
+import type { MemoryAccount } from "../memory-budget.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";
+
+const KEYS_PER_PAGE = 64;
+/** The memory that rows take as objects and as a message, for each byte of their estimated size. */
+const RESPONSE_WEIGHT = 6;
 
 /** What a request reads. `pin` goes into the options of every call to `reader`. */
 export interface Version {
@@ -46,6 +54,46 @@ export async function get(
 ): Promise<Sent<"GetResponse">> {
   const row = await reader.get(request.table, decodeRow(request.key) ?? {}, pin);
   return { commit, row: row && encodeRow(row, int32Columns((await reader.table(request.table, pin)).columns)) };
+}
+
+export async function getMany(
+  { reader, commit, pin }: Version,
+  request: Received<"GetManyRequest">,
+  memory: MemoryAccount,
+  signal?: AbortSignal,
+): Promise<Sent<"GetManyResponse">> {
+  checkValueCount([request.keys], "ask for fewer keys at once");
+  const keys = request.keys ? decodeRows(request.keys) : [];
+  const { columns: schemas } = await reader.table(request.table, pin);
+  const [columns, int32s] = [schemas.map(({ name }) => name), int32Columns(schemas)];
+  const rows: { values: Sent<"Value">[] }[] = [];
+  const pace = pacer(() => {});
+  let [bytes, reservedBytes] = [0, 0];
+  try {
+    for (let first = 0; first < keys.length; first += KEYS_PER_PAGE) {
+      for (const row of await reader.getMany(request.table, keys.slice(first, first + KEYS_PER_PAGE), {
+        ...pin,
+        signal,
+      })) {
+        const values = row ? columns.map((name) => encodeValue(row[name], int32s.has(name))) : [];
+        bytes += rowBytes({ values });
+        rows.push({ values });
+      }
+      if (bytes > MAX_REQUEST_BYTES) {
+        throw new CoppiceError(
+          "LIMIT_EXCEEDED",
+          `the rows of these keys take over ${MAX_REQUEST_BYTES} bytes; ask for fewer at once`,
+        );
+      }
+      if (bytes <= MESSAGE_BYTES) continue;
+      await memory.reserve(bytes * RESPONSE_WEIGHT - reservedBytes, "large");
+      reservedBytes = bytes * RESPONSE_WEIGHT;
+      await pace();
+    }
+    return { commit, rows: { columns, rows } };
+  } finally {
+    memory.release(reservedBytes);
+  }
 }
 
 export async function aggregate(

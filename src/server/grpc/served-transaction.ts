@@ -7,8 +7,10 @@ import { decodeCommitOptions, decodeParams } from "../../protocol/messages.js";
 import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../../protocol/protocol.js";
 import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../../protocol/schema-messages.js";
 import { onAbort } from "../../util/waiting.js";
+import type { MemoryAccount } from "../memory-budget.js";
+import { metered } from "./metered.js";
 import { OpenWrite } from "./open-write.js";
-import { aggregate, get, getTable, listTables, ownVersion, scan } from "./reads.js";
+import { aggregate, get, getMany, getTable, listTables, ownVersion, scan } from "./reads.js";
 import { ownSql } from "./sql.js";
 
 interface OpenRead {
@@ -21,11 +23,13 @@ interface OpenRead {
 export class ServedTransaction {
   ended = false;
   readonly #transaction: Transaction;
+  readonly #memory: MemoryAccount;
   readonly #reads = new Map<number, OpenRead>();
   #write: OpenWrite | undefined;
 
-  constructor(transaction: Transaction, signal: AbortSignal) {
+  constructor(transaction: Transaction, signal: AbortSignal, memory: MemoryAccount) {
     this.#transaction = transaction;
+    this.#memory = memory;
     onAbort(signal, () => {
       for (const id of this.#reads.keys()) this.interrupt(id);
       // The rollback stops a running write. Any error from it is reported by `release`.
@@ -47,6 +51,8 @@ export class ServedTransaction {
     if (request.getTable)
       return { getTable: await getTable(ownVersion(transaction, request.getTable), request.getTable) };
     if (request.get) return { get: await get(ownVersion(transaction, request.get), request.get) };
+    if (request.getMany)
+      return { getMany: await getMany(ownVersion(transaction, request.getMany), request.getMany, this.#memory) };
     if (request.aggregate) return { aggregate: await this.#aggregate(request.id, request.aggregate) };
     const { id, scan: scanning, sql } = request;
     if (scanning)
@@ -123,7 +129,7 @@ export class ServedTransaction {
       const modes = WRITE_MODES.map((word) => toEnum("MODE", word)).join(", ");
       throw invalid(`a write cannot have the mode ${request.mode}; use ${modes}`);
     }
-    this.#write = new OpenWrite((source) => this.#transaction[mode](request.table, source));
+    this.#write = new OpenWrite((source) => this.#transaction[mode](request.table, source), this.#memory);
     return this.#continueWrite(request);
   }
 
@@ -193,11 +199,11 @@ export class ServedTransaction {
 
   #startScan(
     id: number,
-    start: (signal: AbortSignal) => OpenRead["responses"],
+    start: (signal: AbortSignal) => AsyncIterable<Sent<"ScanResponse">>,
   ): Promise<Sent<"ScanResponse"> | undefined> {
     const read = this.#openRead(id);
     try {
-      read.responses = start(read.controller.signal);
+      read.responses = metered(this.#memory, start(read.controller.signal));
     } catch (error) {
       this.#reads.delete(id);
       throw error;

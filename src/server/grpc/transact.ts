@@ -1,10 +1,11 @@
 /** Runs one transaction's stream: requests in order, one response each, and a rollback however the stream ends. */
-import type { Readable } from "node:stream";
+
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { decodeLock } from "../../protocol/messages.js";
-import type { Received, Sent } from "../../protocol/protocol.js";
+import { chosenIfSet, type Received, type Sent, toEnum } from "../../protocol/protocol.js";
 import { encodeError } from "../../protocol/status.js";
+import type { RequestStream } from "./calls.js";
 import { incoming } from "./incoming.js";
 import { ServedTransaction } from "./served-transaction.js";
 
@@ -12,7 +13,7 @@ type Request = Received<"TransactRequest">;
 
 export async function* transact(
   repository: Repository,
-  call: Readable,
+  call: RequestStream,
   signal: AbortSignal,
   idleTimeoutMs: number,
 ): AsyncGenerator<Sent<"TransactResponse">> {
@@ -27,9 +28,16 @@ export async function* transact(
         yield { ...response, ended: served.ended };
         if (served.ended) return;
       } else if (request.begin) {
-        const transaction = await repository.begin(request.begin.branch, decodeLock(request.begin.lock, signal));
-        served = new ServedTransaction(transaction, signal);
-        yield { begin: { branch: transaction.branch, head: transaction.head } };
+        const isolation =
+          chosenIfSet("isolation", "ISOLATION", ["lock", "snapshot"], request.begin.isolation) ?? "lock";
+        const transaction = await repository.begin(request.begin.branch, {
+          ...decodeLock(request.begin.lock, signal),
+          isolation,
+        });
+        served = new ServedTransaction(transaction, signal, call.reader.memory);
+        yield {
+          begin: { branch: transaction.branch, head: transaction.head, isolation: toEnum("ISOLATION", isolation) },
+        };
       } else {
         throw new CoppiceError("INVALID_ARGUMENT", 'no transaction has begun on this stream; send "begin" first');
       }

@@ -1,5 +1,5 @@
 /** Answers the calls with which a client clones, fetches and pushes. */
-import type { Readable } from "node:stream";
+
 import type { Repository } from "../../api/repository.js";
 import { CoppiceError } from "../../errors.js";
 import { LIST_MESSAGE_BYTES } from "../../protocol/limits.js";
@@ -8,6 +8,7 @@ import type { Received, Sent } from "../../protocol/protocol.js";
 import { decodeCommitRange, decodeRemote, decodeUpdate, encodeRemote } from "../../protocol/transfer-messages.js";
 import { pages } from "../../util/paging.js";
 import { type ArrowResponse, chunkResponse } from "./arrow-responses.js";
+import type { RequestStream } from "./calls.js";
 import { incoming } from "./incoming.js";
 import { refPages } from "./pages.js";
 
@@ -54,7 +55,7 @@ export async function* sendCommits(
 
 export async function* receiveCommits(
   repository: Repository,
-  call: Readable,
+  call: RequestStream,
   signal: AbortSignal,
   timeoutMs: number,
 ): AsyncGenerator<Sent<"ReceiveCommitsResponse">> {

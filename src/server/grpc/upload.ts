@@ -1,6 +1,7 @@
 /** Reads an upload: a `start` request, then the pieces of each text in order, and then a `finish` request. */
-import type { Readable } from "node:stream";
+
 import { CoppiceError } from "../../errors.js";
+import type { RequestStream } from "./calls.js";
 import { incoming } from "./incoming.js";
 
 interface UploadRequest {
@@ -16,7 +17,7 @@ export class Upload<Request extends UploadRequest> {
 
   /** `order` says in words what must be sent. */
   constructor(
-    call: Readable,
+    call: RequestStream,
     signal: AbortSignal,
     timeoutMs: number,
     private readonly order: string = '"start", the pieces, and "finish"',

@@ -1,10 +1,15 @@
 /** Enforces one call's deadline, idle timeout and request size, and records its outcome. This needs private parts of grpc-js. */
 import { constants, type ServerHttp2Stream } from "node:http2";
-import { ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
+import { Metadata, ServerInterceptingCall, type ServerInterceptingCallInterface, status } from "@grpc/grpc-js";
+import type { Rpc } from "../../protocol/call-codec.js";
 import type { Sent } from "../../protocol/protocol.js";
-import { CODE_TRAILER } from "../../protocol/status.js";
+import { CODE_TRAILER, toStatus } from "../../protocol/status.js";
 import { startTimer, type Timer } from "../../util/timers.js";
+import type { MemoryAccount } from "../memory-budget.js";
 import { timeoutMsOf } from "./http2-fixes.js";
+import { RequestReader, TransportFailure } from "./request-reader.js";
+
+type Listener = Parameters<ServerInterceptingCallInterface["start"]>[0];
 
 export interface Outcome {
   /** `OK`, a code of `CoppiceError`, or else the name of a gRPC status. */
@@ -32,11 +37,22 @@ export class WatchedCall extends ServerInterceptingCall {
   readonly #idleTimeoutMs: number;
   readonly #deadlineTimer: Timer | undefined;
   #idleTimer: Timer | undefined;
+  readonly #base: ServerInterceptingCallInterface;
+  #listener: Listener | undefined;
+  #reader: RequestReader | undefined;
+  #reading: Promise<void> = Promise.resolve();
+  #hasReadAll = false;
 
   constructor(idleTimeoutMs: number, ...[base, responder]: ConstructorParameters<typeof ServerInterceptingCall>) {
     super(base, responder);
     this.#stream = internalsOf(base).stream;
+    this.#base = base;
     this.#idleTimeoutMs = idleTimeoutMs;
+    const start = base.start.bind(base);
+    base.start = (listener) => {
+      this.#listener = listener;
+      start(listener);
+    };
     // The statuses that grpc-js sends by itself, as for an oversized request, pass through no interceptor.
     const sendStatus = base.sendStatus.bind(base);
     base.sendStatus = (sent) => {
@@ -49,6 +65,37 @@ export class WatchedCall extends ServerInterceptingCall {
     const timeoutMs = timeoutMsOf(this.#stream);
     const expire = (): void => base.sendStatus({ code: status.DEADLINE_EXCEEDED, details: "Deadline exceeded" });
     if (timeoutMs !== undefined) this.#deadlineTimer = startTimer(timeoutMs, expire, { ref: false });
+  }
+
+  /** Reads the requests in place of grpc-js. Call it before the first read. */
+  readRequests(rpc: Rpc, memory: MemoryAccount, maxKeptBytes: number): RequestReader {
+    const onWaiting = (isWaiting: boolean): void => {
+      if (!rpc.requestStream) isWaiting ? this.stopWaiting() : this.startWaiting();
+    };
+    const source = { stream: this.#stream, encoding: internalsOf(this.#base).incomingEncoding, rpc, onWaiting };
+    this.#reader = new RequestReader(source, memory, maxKeptBytes);
+    return this.#reader;
+  }
+
+  override startRead(): void {
+    const reader = this.#reader;
+    if (reader) this.#reading = this.#reading.then(() => this.#deliver(reader));
+    else super.startRead();
+  }
+
+  async #deliver(reader: RequestReader): Promise<void> {
+    if (this.#hasReadAll) return;
+    try {
+      const request = await reader.next();
+      // A stream that is reset ends too, but its requests are not complete.
+      this.#hasReadAll = !request || this.#stream.closed || this.#stream.destroyed;
+      if (this.#stream.closed || this.#stream.destroyed) return;
+      request ? this.#listener?.onReceiveMessage(request) : this.#listener?.onReceiveHalfClose();
+    } catch (error) {
+      this.#hasReadAll = true;
+      reader.stop();
+      this.#base.sendStatus(error instanceof TransportFailure ? error.status : toStatus(error, new Metadata()));
+    }
   }
 
   /** Starts the idle timer. The call is dropped unless the client sends or reads what is due before the timer fires. */

@@ -10,9 +10,11 @@ import { pemBytes } from "../../protocol/net/certificates.js";
 import { listen } from "../../protocol/net/listen.js";
 import { asCoppiceError } from "../../protocol/status.js";
 import type { Caller } from "../../repository/refs/rights.js";
+import { onAbort } from "../../util/waiting.js";
 import type { SecurityOptions } from "../credentials.js";
 import type { Gate } from "../gate.js";
 import type { RunningCalls } from "../grpc/calls.js";
+import type { MemoryAccount } from "../memory-budget.js";
 import { answer } from "./answers.js";
 import { sendError } from "./failures.js";
 import { readProtocolRequest, SPARQL_PATH } from "./protocol-request.js";
@@ -77,11 +79,13 @@ export async function startEndpoint(
     ];
     let [method, outcome, leave] = ["HttpQuery", { code: "OK", message: "" }, (): void => {}];
     let caller: Caller | undefined;
+    let memory: MemoryAccount;
     // This also runs after a complete response, to free a result that was not read.
     response.once("close", () => controller.abort(clientGone()));
     response.setHeader("x-content-type-options", "nosniff").setHeader("cache-control", "no-store");
     async function work(repository: Repository, signal: AbortSignal): Promise<void> {
-      const asked = await readProtocolRequest(request, signal);
+      onAbort(signal, () => memory.stopWaiting());
+      const asked = await readProtocolRequest(request, signal, memory);
       if (asked.kind === "update") method = "HttpUpdate";
       await answer(repository, asked, response, { signal, idleTimeoutMs });
     }
@@ -94,7 +98,7 @@ export async function startEndpoint(
     try {
       if (!security.access && !security.tls && !security.insecure) refuseForeignHost(headers);
       const certificate = security.tls?.clientCa === undefined ? undefined : (socket as TLSSocket).getPeerCertificate();
-      ({ caller, leave } = gate.admit(socket, asBearer(headers.authorization), certificate));
+      ({ caller, memory, leave } = gate.admit(socket, asBearer(headers.authorization), certificate));
       await calls.run({ caller, isEndless: false }, controller, work, fail);
     } catch (error) {
       fail(error);

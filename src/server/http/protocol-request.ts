@@ -3,11 +3,12 @@ import type { IncomingMessage } from "node:http";
 import { MIMEType } from "node:util";
 import type { SparqlOptions, SparqlQueryOptions, SparqlRange, SparqlUpdateOptions } from "../../api/rdf.js";
 import { CoppiceError, show } from "../../errors.js";
-import { MAX_REQUEST_BYTES } from "../../protocol/limits.js";
+import { MAX_REQUEST_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
 import { storedSpelling } from "../../rdf/input-terms.js";
 import { PROTOCOL_DATASET, type ProtocolDataset, type WithProtocolDataset } from "../../rdf/protocol-dataset.js";
 import { revisionOf, VERSION_SCHEME } from "../../rdf/version-iris.js";
 import { interruptible } from "../../util/waiting.js";
+import type { MemoryAccount } from "../memory-budget.js";
 import { HttpError } from "./failures.js";
 import { refuseUpdateFromPage } from "./web-pages.js";
 
@@ -71,17 +72,26 @@ function mediaTypeOf({ headers }: IncomingMessage): string {
   );
 }
 
-async function bodyOf(request: IncomingMessage, signal: AbortSignal): Promise<string> {
+/** A body is held as chunks, as one buffer, and as text. */
+const BODY_WEIGHT = 3;
+
+async function bodyOf(request: IncomingMessage, signal: AbortSignal, memory: MemoryAccount): Promise<string> {
   const chunks: Buffer[] = [];
   const checkSize = (size: number): void => {
     if (size > MAX_REQUEST_BYTES)
       throw new HttpError(413, `a request may have at most ${MAX_REQUEST_BYTES} bytes; send less`, "LIMIT_EXCEEDED");
   };
-  checkSize(Number(request.headers["content-length"]));
-  let size = 0;
+  let [size, reservedSize] = [0, 0];
+  const makeRoom = async (total: number): Promise<void> => {
+    checkSize(total);
+    if (total <= reservedSize) return;
+    await memory.reserve((total - reservedSize) * BODY_WEIGHT, total <= SMALL_REQUEST_BYTES ? "small" : "large");
+    reservedSize = total;
+  };
+  await makeRoom(Number(request.headers["content-length"] ?? 0));
   for await (const chunk of interruptible<Buffer>(request.iterator({ destroyOnReturn: false }), [signal])) {
     size += chunk.length;
-    checkSize(size);
+    await makeRoom(size);
     chunks.push(chunk);
   }
   try {
@@ -91,11 +101,16 @@ async function bodyOf(request: IncomingMessage, signal: AbortSignal): Promise<st
   }
 }
 
-async function parametersOf(request: IncomingMessage, search: string, signal: AbortSignal): Promise<URLSearchParams> {
+async function parametersOf(
+  request: IncomingMessage,
+  search: string,
+  signal: AbortSignal,
+  memory: MemoryAccount,
+): Promise<URLSearchParams> {
   if (request.method !== "GET" && request.method !== "POST") throw new HttpError(405, "use GET or POST");
   const pairs = pairsIn(search);
   if (request.method === "POST") {
-    const [kind, body] = [KINDS.get(mediaTypeOf(request)), await bodyOf(request, signal)];
+    const [kind, body] = [KINDS.get(mediaTypeOf(request)), await bodyOf(request, signal, memory)];
     for (const pair of kind ? [[kind, body] as Pair] : pairsIn(body)) pairs.push(pair);
   }
   // A form sends its empty fields too.
@@ -137,11 +152,15 @@ function revisionIn(parameters: URLSearchParams): string | undefined {
   return iri !== null && other === "at" ? revisionOf(iri) : (parameters.get("at") ?? undefined);
 }
 
-export async function readProtocolRequest(request: IncomingMessage, signal: AbortSignal): Promise<ProtocolRequest> {
+export async function readProtocolRequest(
+  request: IncomingMessage,
+  signal: AbortSignal,
+  memory: MemoryAccount,
+): Promise<ProtocolRequest> {
   const [path = "", ...search] = (request.url ?? "").split("?");
   if (![SPARQL_PATH, GRAPHS_PATH, "/"].includes(path))
     throw new HttpError(404, `the SPARQL endpoint is at ${SPARQL_PATH}`);
-  const parameters = await parametersOf(request, search.join("?"), signal);
+  const parameters = await parametersOf(request, search.join("?"), signal, memory);
   const kind = parameters.has("update") ? "update" : "query";
   if (kind === "update") refuseUpdateFromPage(request.headers);
   if (kind === "update" && request.method !== "POST") throw new HttpError(405, "an update needs POST");

@@ -85,7 +85,9 @@ void Ledger::commit(Draft& draft, const std::string& branch, const Version* merg
   const RecordSet before = draft.parent_records(table_->id);
   expect(digest_changes(changed, before - changed.live, changed, changed.live - before).has_value(), "a change");
   const VersionId id = store_->new_version();
-  draft.commit(id, merged, {{branch, bytes_of(id)}});
+  const Log::Ticket ticket = draft.commit(id, merged, {{branch, bytes_of(id)}}, nullptr).ticket;
+  store_->sync_staged();
+  expect(!ticket || (ticket->is_done && !ticket->failure), "a durable commit");
   run_on_job_thread([store = store_] { store->tidy(); });
 }
 
@@ -104,8 +106,12 @@ void Ledger::upsert(const std::string& branch, std::span<const Entry> entries) c
 
 void Ledger::merge_into_main(VersionId base, VersionId theirs) const {
   Draft draft(store_, checkout(head("main")), "main");
-  Merge merge({view(base), draft.view(table_), view(theirs)},
-              {table_, false, false, std::vector<uint8_t>(table_->types.size()), {}});
+  Merge merge({view(base), draft.view(table_), view(theirs)}, {table_,
+                                                               false,
+                                                               false,
+                                                               std::vector<uint8_t>(table_->types.size()),
+                                                               std::vector<ColumnRule>(table_->types.size()),
+                                                               {}});
   std::optional<uint64_t> conflicts;
   while (!conflicts) conflicts = merge.apply_more(draft, ThreeWay::Rule::kCount);
   expect(*conflicts == 0, "no conflict");

@@ -1,0 +1,56 @@
+/** Syncs the commits that have a place in the log. Those that arrive during one sync share the next. */
+import { addon, type Handle } from "./addon.js";
+
+/** A commit that has its place in the log. */
+export interface StagedWrite {
+  /** Undefined if the commit is durable already. */
+  readonly ticket: Handle<"ticket"> | undefined;
+  /** These settle in the order of the log. */
+  readonly durable: Promise<void>;
+}
+
+interface Waiter {
+  readonly ticket: StagedWrite["ticket"];
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+export class StagedCommits {
+  readonly #store: Handle<"store">;
+  #waiting: Waiter[] = [];
+  #isSyncing = false;
+
+  constructor(store: Handle<"store">) {
+    this.#store = store;
+  }
+
+  add(ticket: StagedWrite["ticket"]): StagedWrite {
+    const durable = new Promise<void>((resolve, reject) => this.#waiting.push({ ticket, resolve, reject }));
+    if (!this.#isSyncing) void this.#syncAll();
+    return { ticket, durable };
+  }
+
+  async #syncAll(): Promise<void> {
+    this.#isSyncing = true;
+    while (this.#waiting.length > 0) {
+      const batch = this.#waiting;
+      this.#waiting = [];
+      try {
+        await addon.syncStaged(this.#store);
+        for (const waiter of batch) settle(waiter);
+      } catch (error) {
+        for (const { reject } of batch) reject(error);
+      }
+    }
+    this.#isSyncing = false;
+  }
+}
+
+function settle({ ticket, resolve, reject }: Waiter): void {
+  try {
+    if (ticket) addon.checkDurable(ticket);
+    resolve();
+  } catch (error) {
+    reject(error);
+  }
+}
