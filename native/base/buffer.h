@@ -68,7 +68,7 @@ class Buffer {
   void reserve(size_t capacity);
   // Adds `size` unset bytes and returns where they start. Earlier pointers may move.
   uint8_t* extend(size_t size) {
-    if (data_ == nullptr || size > capacity_ - size_) reserve(std::max(size_ + size, capacity_ * 2));
+    if (data_ == nullptr || size > capacity_ - size_) reserve(std::max({size_ + size, capacity_ * 2, kSlackBytes}));
     size_ += size;
     return data_ + size_ - size;
   }

@@ -86,6 +86,15 @@ Napi::Value write_rows(Call call) {
   });
 }
 
+Napi::Value write_at_once(Call call) {
+  return run_quickly(call.Env(), [draft = object_of<Draft>(call[0]), table = object_of<const Table>(call[1]),
+                                  mode = enumerator(call[2], Write::Mode::kPatch), rows = copy_bytes(call[3])] {
+    Write write(draft, table, mode);
+    write.add_rows(as_bytes(rows));
+    return reply_with(write.finish());
+  });
+}
+
 Napi::Value write_arrow(Call call) {
   const auto write = object_of<Write>(call[0]);
   const auto arrays = std::make_shared<std::vector<std::optional<ArrowArray>>>(copy_arrow_arrays(call[1]));
@@ -132,10 +141,10 @@ Napi::Value commit(Call call) {
   const auto merged = call[3].IsUndefined() ? nullptr : object_of<const Version>(call[3]);
   const auto after = call[4].IsUndefined() ? nullptr : object_of<const Log::Frame>(call[4]);
   return run_quickly(call.Env(), [draft, id, merged, after, entries = catalog_entries(call[2])]() -> Reply {
-    return [staged = draft->commit(id, merged.get(), entries, after)](Napi::Env env) {
+    return [staged = draft->commit(id, merged.get(), entries, after), after](Napi::Env env) {
       auto pair = Napi::Array::New(env, 2);
       pair.Set(0U, handle_to(env, staged.version));
-      if (staged.ticket) pair.Set(1U, handle_to(env, staged.ticket));
+      if (staged.ticket) pair.Set(1U, staged.ticket == after ? env.Null() : handle_to(env, staged.ticket));
       return pair;
     };
   });
@@ -173,6 +182,7 @@ void export_writes(Napi::Object exports) {
   define(exports, "startWrite", start_write);
   define(exports, "startAdoption", start_adoption);
   define(exports, "writeRows", write_rows);
+  define(exports, "writeAtOnce", write_at_once);
   define(exports, "copyDictionary", copy_dictionary);
   define(exports, "writeArrow", write_arrow);
   define(exports, "finishWrite", finish_write);

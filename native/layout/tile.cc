@@ -255,6 +255,11 @@ void Tile::copy_bits(size_t first, size_t count, size_t to, Mask& mask) const {
 }
 
 void Tile::encode(Buffer& out) const {
+  // A small commit's tiles mostly have one member. That is one short run, as the general case would find.
+  if (size == 1) {
+    out.put_varint(3);
+    return out.put_varint(uint64_t{least_} * 2);
+  }
   const Bitmap compact(bitmap_ ? cr::roaring_bitmap_copy(bitmap_->raw) : bitmap_of(bits_));
   cr::roaring_bitmap_run_optimize(compact.raw);
   const size_t bytes = cr::roaring_bitmap_portable_size_in_bytes(compact.raw);

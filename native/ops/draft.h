@@ -51,7 +51,7 @@ class Draft {
   // For the commit: adds a run to the keys of the table's entries or deletions.
   void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
-  // Notes the parent's records whose keys a write has named, whether or not it changed their rows.
+  // Notes the records whose keys a write has named, whether or not it changed their rows.
   void note_named(TableId table, const RecordSet& records);
   [[nodiscard]] RecordSet named_records(TableId table) { return named_[table]; }
   // The records whose keys may have been deleted.

@@ -44,7 +44,7 @@ void reapply(Draft& from, Draft& onto, const std::shared_ptr<const Table>& table
   const RecordSet removed = before - written.live;
   const RecordSet added = written.live - before;
   QuickAttempt::spend((removed.size() + added.size()) * kUnitsPerRecord);
-  if (const auto changed = ((removed | from.named_records(table->id)) - newest.live).next(0)) {
+  if (const auto changed = ((removed | (from.named_records(table->id) & before)) - newest.live).next(0)) {
     throw_write_conflict(written, *changed);
   }
   const RecordSet kept = newest.live - removed;

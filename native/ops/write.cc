@@ -319,7 +319,7 @@ ChangeCounts Write::finish() {
     deleted_ = view_.live - named_;
     view_.live = view_.live - deleted_;
   }
-  draft_->note_named(view_.table->id, named_ & parent_);
+  draft_->note_named(view_.table->id, named_);
   draft_->set_live(view_.table, view_.live, deleted_);
   return counts_;
 }

@@ -90,7 +90,9 @@ Log::Ticket Store::stage(const Change& rows, const Notes& notes, const sorted_ma
   QuickAttempt::finish_here();
   Change change = rows;
   add_entries(change, notes, catalog);
+  constexpr size_t kUsualRecordBytes = size_t{4} << 10;
   Buffer record;
+  record.reserve(kUsualRecordBytes);
   change.encode(record);
 
   // Under one lock, so that staged_ has the order of the log, and a commit's rows are there before its entries.

@@ -221,6 +221,8 @@ export interface Addon {
   startWrite(draft: Draft, table: Table, mode: number): Handle<"write">;
   startAdoption(draft: Draft, table: Table, source: View): Handle<"write">;
   writeRows(write: Handle<"write">, rows: Uint8Array): Quick<void>;
+  /** `startWrite`, `writeRows` and `finishWrite` in one call. */
+  writeAtOnce(draft: Draft, table: Table, mode: number, rows: Uint8Array): Quick<ChangeCounts>;
   copyDictionary(chunks: FlatArrays): Handle<"dictionary">;
   writeArrow(write: Handle<"write">, arrays: FlatArrays, rows: number): Promise<void>;
   finishWrite(write: Handle<"write">): Quick<ChangeCounts>;
@@ -231,14 +233,14 @@ export interface Addon {
   alterMore(alteration: Handle<"alteration">): Promise<boolean>;
   /** See `native/ops/reapply.h`. */
   reapply(from: Draft, onto: Draft, table: Table): Quick<void>;
-  /** See `Draft::commit` in `native/ops/draft.h`. */
+  /** See `Draft::commit` in `native/ops/draft.h`. The ticket is null if it is the same as `after`. */
   commit(
     draft: Draft,
     version: number,
     entries: CatalogEntries,
     merged: Version | undefined,
     after: Handle<"ticket"> | undefined,
-  ): Quick<[Version, Handle<"ticket">?]>;
+  ): Quick<[Version, (Handle<"ticket"> | null)?]>;
   syncStaged(store: Store): Promise<void>;
   /** Throws the error of a commit that has been synced, if it failed. */
   checkDurable(ticket: Handle<"ticket">): void;

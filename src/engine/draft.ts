@@ -44,6 +44,11 @@ export class Draft {
     return this.#feed(addon.startWrite(this.handle, table, WRITE_MODES.indexOf(mode)), feed);
   }
 
+  /** Like `write`, for rows that `WriteSink.rows` would take in one call. */
+  writeAtOnce(table: NativeTable, mode: WriteMode, rows: Uint8Array): Quick<ChangeCounts> {
+    return addon.writeAtOnce(this.handle, table, WRITE_MODES.indexOf(mode), rows);
+  }
+
   /**
    * For each key that `feed` sends, takes the record that `source` has, or deletes the row if it has none. `source`
    * must be stored as `table` is.

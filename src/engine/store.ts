@@ -154,7 +154,7 @@ export class Store {
     after: StagedWrite | undefined,
   ): Promise<{ version: Version; write: StagedWrite }> {
     const [version, ticket] = await this.#write(() => addon.commit(draft.handle, id, entries, merged, after?.ticket));
-    return { version, write: this.#staged.add(ticket) };
+    return { version, write: this.#staged.add(ticket === null ? after?.ticket : ticket) };
   }
 
   /**

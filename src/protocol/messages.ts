@@ -108,12 +108,9 @@ export function encodeLock({ expectedHead, lockTimeoutMs, requestId }: WriteOpti
 /** A call that takes no `requestId` refuses one that is set. */
 export function decodeLock(lock: Received<"LockOptions"> | null, signal: AbortSignal): WriteOptions {
   const { expectedHead, timeoutMs, requestId } = lock ?? {};
-  return {
-    expectedHead,
-    lockTimeoutMs: decodeTimeout(timeoutMs),
-    signal,
-    ...(requestId !== undefined && { requestId }),
-  };
+  const options: WriteOptions = { expectedHead, lockTimeoutMs: decodeTimeout(timeoutMs), signal };
+  if (requestId !== undefined) options.requestId = requestId;
+  return options;
 }
 
 type AnyCommitOptions = CommitOptions & EmptyCommitOptions;
@@ -130,7 +127,7 @@ export function encodeCommitOptions({
 /** A call that takes no `allowEmpty` refuses one that is set. */
 export function decodeCommitOptions(options: Received<"CommitOptions"> | null): AnyCommitOptions {
   const { message, author, date, allowEmpty } = options ?? {};
-  return { message, author, date, ...(allowEmpty && { allowEmpty }) };
+  return allowEmpty ? { message, author, date, allowEmpty } : { message, author, date };
 }
 
 type CommitFields = "branch" | "options" | "lock";
@@ -144,7 +141,8 @@ export function decodeCommitCall(
   { branch, options, lock }: Pick<Received<"ExecuteRequest">, CommitFields>,
   signal: AbortSignal,
 ): BranchWriteOptions {
-  return { ...decodeCommitOptions(options), ...decodeLock(lock, signal), branch };
+  // Several times faster than spreading, which shows in the rate of small commits.
+  return Object.assign(decodeCommitOptions(options), decodeLock(lock, signal), { branch });
 }
 
 export function decodeCounts(counts: Received<"RowCounts"> | null | undefined): WriteResult {

@@ -109,9 +109,14 @@ export function rowBytes(row: Sent<"Row"> | null | undefined): number {
   return (row?.values ?? []).reduce((sum, value) => sum + valueBytes(value), textBytes(row?.columns));
 }
 
+const INT32_COLUMNS = new WeakMap<readonly ColumnSchema[], ReadonlySet<string>>();
+
 /** The names of the int32 columns, which a JavaScript number alone does not tell from float64 ones. */
 export function int32Columns(columns: readonly ColumnSchema[]): ReadonlySet<string> {
-  return new Set(columns.filter((column) => column.type === "int32").map((column) => column.name));
+  const names =
+    INT32_COLUMNS.get(columns) ?? new Set(columns.filter(({ type }) => type === "int32").map(({ name }) => name));
+  INT32_COLUMNS.set(columns, names);
+  return names;
 }
 
 export function isRowObject(row: unknown): row is Readonly<Record<string, unknown>> {

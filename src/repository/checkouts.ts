@@ -27,7 +27,7 @@ export class Checkouts {
 
   one(revision?: Revision): Snapshot | Promise<Snapshot> {
     this.shared.checkOpen();
-    return this.#atHand(revision) ?? this.resolve(revision).then(({ id }) => this.shared.commits.checkout(id));
+    return this.atHand(revision) ?? this.resolve(revision).then(({ id }) => this.shared.commits.checkout(id));
   }
 
   both(a: Revision | undefined, b: Revision | undefined): Promise<[Snapshot, Snapshot]> {
@@ -36,7 +36,7 @@ export class Checkouts {
 
   /** Every ref is read before anything is awaited, so the versions are consistent with each other. */
   async each(revisions: readonly (Revision | undefined)[], check: Check): Promise<Snapshot[]> {
-    const ready = revisions.map((revision) => this.#atHand(revision));
+    const ready = revisions.map((revision) => this.atHand(revision));
     if (!ready.includes(undefined)) return ready as Snapshot[];
     const commits = await Promise.all(revisions.map((revision) => this.resolve(revision, check)));
     const ids = commits.map(({ id }) => id);
@@ -81,7 +81,7 @@ export class Checkouts {
   }
 
   /** Returns the snapshot for a ref or a full commit id, if it is already checked out. */
-  #atHand(revision: Revision = DEFAULT_BRANCH): Snapshot | undefined {
+  atHand(revision: Revision = DEFAULT_BRANCH): Snapshot | undefined {
     const id = this.refs.commitOf(revision) ?? (this.refs.maySeeAll ? revision : undefined);
     return id === undefined ? undefined : this.shared.commits.atHand(id);
   }

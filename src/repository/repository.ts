@@ -112,6 +112,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return { shared: repository.#shared, refs: repository.#refs, caller: repository.#caller };
   }
 
+  /** A shortcut for `resolve`. It gives undefined unless the revision is a ref or an id whose commit is checked out. */
+  static idAtHand(repository: EmbeddedRepository, at: api.Revision | undefined): string | undefined {
+    return repository.#checkouts.atHand(at)?.commit.id;
+  }
+
   static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
     return repository.#store.diskBytes();
   }
@@ -148,7 +153,11 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   async apply(given: readonly Operation[], options: api.BranchWriteOptions = {}): Promise<ApplyResult> {
     this.#accept(CALLS.apply, given, options);
     // The caller may change its rows as soon as this call returns.
-    const operations = checkOperations(given).map((each) => ({ ...each, rows: each.rows.map(shallowCopy) }));
+    const operations = checkOperations(given).map(({ table, kind, rows }) => ({
+      table,
+      kind,
+      rows: rows.map(shallowCopy),
+    }));
     const [check, details] = [this.checker(options), commitDetails(options, this.#caller?.user)];
     const held = await this.#refs.hold("commit", options.branch ?? DEFAULT_BRANCH, { ...options }, { onNewest: true });
     return onNewestHead(this.#shared, held, async (work) => {

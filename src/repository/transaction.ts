@@ -329,11 +329,12 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   ): Promise<WriteResult> {
     const rows = cancellableRows(TRANSACTION_CALLS[mode], Array.isArray(given) ? given.slice() : given, options);
     const isStream = isAsyncIterable(rows);
-    const feed = (feeder: RowFeeder): Promise<void> =>
-      isStream ? this.#feedStream(feeder, rows[Symbol.asyncIterator]()) : feeder.feed(rows);
     const written = this.#enqueue(async () => {
       const table = this.#toChange(name);
-      const counts = await this.#work.write(table, mode, feed, this.checker(options));
+      const check = this.checker(options);
+      const counts = await (isStream
+        ? this.#work.write(table, mode, (feeder) => this.#feedStream(feeder, rows[Symbol.asyncIterator]()), check)
+        : this.#work.writeBatch(table, mode, rows, check));
       if (counts.added + counts.modified + counts.removed > 0) this.#noteWrite(table);
       return counts;
     });

@@ -5,7 +5,7 @@ import type { Store } from "../engine/store.js";
 import type { View } from "../engine/view.js";
 import { widens } from "../schema/conversion.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
-import { RowFeeder } from "../schema/row-source.js";
+import { encodeFewRows, RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
 import { tablesWithIds } from "./commits/changed-tables.js";
 import type { CommitDetails } from "./commits/commit-details.js";
@@ -85,6 +85,15 @@ export class WorkingSet implements Readable {
     check: Check,
   ): Promise<WriteResult> {
     const counts = await this.draft.write(table.native, mode, (sink) => feed(new RowFeeder(table, sink, mode, check)));
+    this.touch(table);
+    return counts;
+  }
+
+  /** Like `write`, for one batch. */
+  async writeBatch(table: Table, mode: WriteMode, batch: unknown, check: Check): Promise<WriteResult> {
+    const few = encodeFewRows(table, batch, mode);
+    if (!few) return this.write(table, mode, (feeder) => feeder.feed(batch), check);
+    const counts = await this.draft.writeAtOnce(table.native, mode, few);
     this.touch(table);
     return counts;
   }

@@ -26,6 +26,19 @@ export class EncodedRows {
   }
 }
 
+const FEW_ROWS = 64;
+
+/** Encodes a short array of row objects in one piece. Gives undefined for any other batch, which needs a `RowFeeder`. */
+export function encodeFewRows(table: Table, batch: unknown, mode: WriteMode): Uint8Array | undefined {
+  if (!Array.isArray(batch) || batch.length === 0 || batch.length > FEW_ROWS) return undefined;
+  const out = new ByteWriter();
+  for (let i = 0; i < batch.length; i++) {
+    if (out.length >= OBJECT_BATCH_BYTES) return undefined;
+    writeRow(out, table, batch[i], i, mode === "delete");
+  }
+  return out.bytes();
+}
+
 export class RowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;

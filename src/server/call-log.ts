@@ -20,11 +20,9 @@ const AUDITED_METHODS = [
 ];
 
 /** Logs an error's message only for a server fault or a refusal, because other messages may quote users' rows. */
-export function logCall(log: Logger, { message, durationMs, ...call }: CallReport): void {
-  const [isFault, isRefusal] = [FAULTS.includes(call.code), REFUSALS.includes(call.code)];
-  const level = isFault ? "error" : isRefusal ? "warn" : AUDITED_METHODS.includes(call.method) ? "info" : "debug";
-  log[level](
-    { ...call, durationMs: Number(durationMs.toFixed(1)), ...((isFault || isRefusal) && { error: message }) },
-    "call",
-  );
+export function logCall(log: Logger, { method, peer, user, code, message, durationMs }: CallReport): void {
+  const [isFault, isRefusal] = [FAULTS.includes(code), REFUSALS.includes(code)];
+  const level = isFault ? "error" : isRefusal ? "warn" : AUDITED_METHODS.includes(method) ? "info" : "debug";
+  const fields = { method, peer, user, code, durationMs: Math.round(durationMs * 10) / 10 };
+  log[level](isFault || isRefusal ? { ...fields, error: message } : fields, "call");
 }

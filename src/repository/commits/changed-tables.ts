@@ -20,5 +20,6 @@ export async function changedTableIds(a: Readable, b: Readable): Promise<Set<str
 
 /** Those of a version's tables that have one of the ids, sorted by name. */
 export function tablesWithIds({ tables }: Pick<Readable, "tables">, ids: Iterable<string>): Table[] {
-  return sortedByName([...new Set(ids)].flatMap((id) => tables.withId(id) ?? []));
+  const found = Array.from(new Set(ids), (id) => tables.withId(id));
+  return sortedByName(found.filter((table) => table !== undefined));
 }

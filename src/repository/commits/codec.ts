@@ -1,6 +1,6 @@
 /** The messages of `proto/coppice/storage`, to and from their bytes. */
 
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import protobuf from "protobufjs";
 import { CoppiceError } from "../../errors.js";
 import { packageFile } from "../../util/package-files.js";
@@ -42,5 +42,5 @@ export const toHex = (bytes: Uint8Array): string => Buffer.from(bytes).toString(
 export const fromHex = (hex: string): Uint8Array => Buffer.from(hex, "hex");
 
 export function sha256(bytes: Uint8Array): string {
-  return createHash("sha256").update(bytes).digest("hex");
+  return hash("sha256", bytes, "hex");
 }

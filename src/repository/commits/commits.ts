@@ -342,7 +342,9 @@ export class Commits {
 
   async #stageOnce(next: NewCommit, id: string, refs: CatalogEntries): Promise<StagedCommit> {
     const { parent, merged, tables, draft, bytes, content, pusher, transfer, gap } = next;
-    const existing = this.#commits.get(id) ?? (await this.#read(id));
+    // A history without gaps has no commit whose parent is not yet durable.
+    const isNew = parent.unsynced !== undefined && this.gaps.all.size === 0;
+    const existing = isNew ? undefined : (this.#commits.get(id) ?? (await this.#read(id)));
     // Two writes to one key must not overlap.
     if (existing && this.pins.isRemoved(existing.version)) {
       await this.#removal;
@@ -363,6 +365,7 @@ export class Commits {
       !gap?.own.missingLinks && generation < this.gaps.horizon && (await this.#mayHaveReturned(id, parents))
         ? { ...(gap?.own ?? withoutGap(versions)), missingLinks: { ceiling: 0, except: "" } }
         : gap?.own;
+    const { schema, author, dateMs, message, committer, ranStatements } = content;
     const commit = {
       id,
       version: this.#store.newVersionNumber(),
@@ -370,7 +373,13 @@ export class Commits {
       pusher,
       transfer,
       laterAncestor,
-      ...content,
+      parents: content.parents,
+      schema,
+      author,
+      dateMs,
+      message,
+      committer,
+      ranStatements,
     };
     const gaps = own && new Map([...(gap?.placeholders ?? []), [commit.version, own]]);
     const changesSchema = tables.hash !== parent.tables.hash;

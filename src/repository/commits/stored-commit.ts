@@ -99,7 +99,7 @@ export function encodeContent(
     statementsHash: statements && fromHex(sha256(statements)),
     committer: content.committer || undefined,
   });
-  return { content: encoded, ...(statements && { statements }) };
+  return statements ? { content: encoded, statements } : { content: encoded };
 }
 
 export function encodeCommit(

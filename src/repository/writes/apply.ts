@@ -125,7 +125,7 @@ async function runOperation(
   }
   extensions.refuseReservedName(name);
   const written = kind === "increment" ? await withStored(work, table, rows, check, incremented) : rows;
-  return work.write(table, kind === "increment" ? "update" : kind, (feeder) => feeder.feed(written), check);
+  return work.writeBatch(table, kind === "increment" ? "update" : kind, written, check);
 }
 
 /** If this throws, the caller must discard `work`. */

@@ -43,7 +43,7 @@ export interface RunningCall extends NoteOptions {
 
 /** The calls in progress. Each has a signal, aborted by its client, its deadline, a lost connection or the server. */
 export class RunningCalls {
-  readonly #running = new Map<AbortController, RunningCall & { done: Promise<void> }>();
+  readonly #running = new Map<AbortController, { call: RunningCall; done: Promise<void> }>();
   /** By the handlers that `unary` has made. */
   readonly unaryAnswers = new Map<unknown, UnaryAnswer>();
   #refusal: Error | undefined;
@@ -84,7 +84,7 @@ export class RunningCalls {
   }
 
   /**
-   * Runs a gRPC or HTTP call with its caller's rights. A call that fails counts as running until `fail` has returned.
+   * Runs a gRPC or HTTP call with its caller's rights. It resolves after `fail` has returned, if the call fails.
    */
   run(
     call: RunningCall,
@@ -100,10 +100,12 @@ export class RunningCalls {
     const repository = needsView
       ? EmbeddedRepository.actingAs(this.repository as EmbeddedRepository, { ...caller, onNote })
       : this.repository;
-    const done = work(repository, signal)
-      .catch((error) => fail(signal.aborted ? signal.reason : error))
-      .finally(() => this.#running.delete(controller));
-    this.#running.set(controller, { ...call, done });
+    const end = (): void => void this.#running.delete(controller);
+    const done = work(repository, signal).then(end, (error) => {
+      end();
+      fail(signal.aborted ? signal.reason : error);
+    });
+    this.#running.set(controller, { call, done });
     return done;
   }
 
@@ -112,7 +114,7 @@ export class RunningCalls {
   }
 
   interrupt(reason: Error, chosen: (call: RunningCall) => boolean): void {
-    for (const [controller, call] of this.#running) if (chosen(call)) controller.abort(reason);
+    for (const [controller, { call }] of this.#running) if (chosen(call)) controller.abort(reason);
   }
 
   /** Fails every later call. */

@@ -1,6 +1,6 @@
 /** Answers `Multiplex`: unary calls that share one stream. Each is admitted, limited and logged as a call of its own. */
+import { setImmediate as nextTurn } from "node:timers/promises";
 import type { ServerDuplexStream } from "@grpc/grpc-js";
-import type { Note } from "../../api/repository.js";
 import { CoppiceError, cancelled, show } from "../../errors.js";
 import type { Rpc } from "../../protocol/call-codec.js";
 import { MESSAGE_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
@@ -15,12 +15,14 @@ import { SMALL_REQUEST_WEIGHT } from "./request-reader.js";
 
 type Stream = ServerDuplexStream<Received<"MultiplexRequest">, Sent<"MultiplexResponse">>;
 type Request = Received<"MultiplexRequest">["calls"][number];
-type Outcome = { response: Buffer } | { error: Sent<"Error"> };
+type Answer = NonNullable<Sent<"MultiplexResponse">["answers"]>[number];
 
 /** No more requests are read while this much is unsent, so that a client which does not read cannot pile up answers. */
 const MAX_UNSENT_BYTES = 4 * MESSAGE_BYTES;
 const ANSWER_BYTES = 64;
-const DEADLINE_EXCEEDED = { error: { code: "DEADLINE_EXCEEDED", message: "Deadline exceeded" } };
+/** Between turns of the event loop the first answers go out, so that the client and the disk work while the server does. */
+const CALLS_PER_TURN = 16;
+const DEADLINE_EXCEEDED = { code: "DEADLINE_EXCEEDED", message: "Deadline exceeded" };
 
 export interface MultiplexHost {
   readonly calls: RunningCalls;
@@ -32,11 +34,14 @@ export interface MultiplexHost {
 
 class Multiplex {
   readonly #running = new Map<number, AbortController>();
-  #answers: NonNullable<Sent<"MultiplexResponse">["answers"]> = [];
+  #answers: Answer[] = [];
   #answerBytes = 0;
   #unsentBytes = 0;
   #lastUsedMs = performance.now();
   #idleTimer: Timer | undefined;
+  #started = 0;
+  /** Set while the calls of a request are being started. */
+  #isStarting = false;
   #isEnding = false;
   /** Set until the stream has ended. */
   #onEnd: (() => void) | undefined;
@@ -73,11 +78,23 @@ class Multiplex {
     this.#idleTimer = startTimer(delayMs, check, { ref: false });
   }
 
-  #receive({ calls, cancel }: Received<"MultiplexRequest">): void {
-    this.host.gate.readerOf(this.stream.metadata).finishRequest(false);
-    if (!this.#onEnd) return;
-    for (const call of calls) this.#start(call);
+  async #receive({ calls, cancel }: Received<"MultiplexRequest">): Promise<void> {
+    const { stream } = this;
+    this.#isStarting = true;
+    stream.pause();
+    for (const call of calls) {
+      if (++this.#started % CALLS_PER_TURN === 0) await nextTurn();
+      if (this.#onEnd && !stream.cancelled) this.#start(call);
+    }
     for (const id of cancel) this.#running.get(id)?.abort();
+    this.host.gate.readerOf(stream.metadata).finishRequest(false);
+    this.#isStarting = false;
+    this.#readOn();
+    if (this.#isEnding) this.#endSoon();
+  }
+
+  #readOn(): void {
+    if (!this.#isStarting && this.#unsentBytes <= MAX_UNSENT_BYTES) this.stream.resume();
   }
 
   #start(request: Request): void {
@@ -89,19 +106,19 @@ class Multiplex {
     const call = gate.innerCall(metadata, answer ? method : "Multiplex");
     const notes = innerNotes(metadata);
     let hasAnswered = false;
-    const respond = (outcome: Outcome): void => {
+    const respond = (response: Buffer | undefined, error?: Sent<"Error">): void => {
       if (hasAnswered) return;
       hasAnswered = true;
-      call.report("error" in outcome ? outcome.error : undefined);
-      this.#send(id, outcome, notes?.take());
+      call.report(error);
+      this.#send({ id, response, error, notes: notes?.take() });
     };
-    const fail = (error: unknown): void => respond({ error: encodeCallError(error, metadata) });
+    const fail = (error: unknown): void => respond(undefined, encodeCallError(error, metadata));
     try {
       const caller = call.admit();
       const decoded = this.#decode(request, call);
       const controller = new AbortController();
       const expire = (): void => {
-        respond(DEADLINE_EXCEEDED);
+        respond(undefined, DEADLINE_EXCEEDED);
         controller.abort();
       };
       const timer = request.timeoutMs === undefined ? undefined : startTimer(request.timeoutMs, expire, { ref: false });
@@ -114,7 +131,7 @@ class Multiplex {
           { caller, isEndless: false, onNote: notes?.add },
           controller,
           async (repository, signal) =>
-            respond({ response: responseSerialize(await answer?.(repository, decoded, signal, call.memory)) }),
+            respond(responseSerialize(await answer?.(repository, decoded, signal, call.memory))),
           (error) =>
             fail(controller.signal.aborted && !(error instanceof CoppiceError) ? cancelled(controller.signal) : error),
         )
@@ -153,11 +170,10 @@ class Multiplex {
   }
 
   /** The answers that are ready together share a response. */
-  #send(id: number, outcome: Outcome, notes: Note[] | undefined): void {
-    const bytes =
-      ANSWER_BYTES + ("error" in outcome ? Buffer.byteLength(outcome.error.message ?? "") : outcome.response.length);
+  #send(answer: Answer): void {
+    const bytes = ANSWER_BYTES + Buffer.byteLength(answer.response ?? answer.error?.message ?? "");
     if (this.#answerBytes + bytes > MESSAGE_BYTES) this.#flush();
-    if (this.#answers.push({ id, ...outcome, notes }) === 1) process.nextTick(() => this.#flush());
+    if (this.#answers.push(answer) === 1) process.nextTick(() => this.#flush());
     this.#answerBytes += bytes;
   }
 
@@ -174,14 +190,14 @@ class Multiplex {
     stream.write({ answers }, () => {
       memory.release(bytes);
       this.#unsentBytes -= bytes;
-      if (this.#unsentBytes <= MAX_UNSENT_BYTES) stream.resume();
+      this.#readOn();
     });
   }
 
   /** The status OK promises the client that no call without an answer has started. */
   #endSoon(): void {
     this.#isEnding = true;
-    if (this.#running.size > 0 || !this.#onEnd) return;
+    if (this.#running.size > 0 || this.#isStarting || !this.#onEnd) return;
     this.#idleTimer?.cancel();
     this.#flush();
     this.stream.end();

@@ -10,6 +10,7 @@ import { checkValueCount, decodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { encodeTable } from "../../protocol/schema-messages.js";
 import { decodeRow, encodeRow, encodeValue, int32Columns, rowBytes } from "../../protocol/values.js";
+import { EmbeddedRepository } from "../../repository/repository.js";
 import type { MemoryAccount } from "../memory-budget.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";
@@ -26,7 +27,8 @@ export interface Version {
 }
 
 export async function committedVersion(repository: Repository, { at }: ReadOptions): Promise<Version> {
-  const { id } = await repository.resolve(at);
+  const atHand = repository instanceof EmbeddedRepository && EmbeddedRepository.idAtHand(repository, at);
+  const id = atHand || (await repository.resolve(at)).id;
   return { reader: repository, commit: id, pin: { at: id } };
 }
 
