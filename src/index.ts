@@ -115,7 +115,6 @@ export type {
 } from "./api/remote.js";
 export type {
   AggregateOptions,
-  BeginOptions,
   BranchWriteOptions,
   Cancellable,
   Commit,
@@ -128,6 +127,7 @@ export type {
   DiffRow,
   DiffStat,
   Isolation,
+  IsolationOptions,
   JoinOptions,
   JoinRow,
   KeyRange,

@@ -8,13 +8,14 @@ import { declareCalls, optionOf, textArgument } from "./declaration.js";
 import { AGGREGATE, checkSelect, KEYS, READ_CALLS, type Reader, SCAN } from "./reads.js";
 import type { SqlOptions, SqlRow } from "./sql.js";
 import type {
-  BeginOptions,
   Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
+  IsolationOptions,
   RowSource,
   TransactionOptions,
+  WriteOptions,
   WriteResult,
 } from "./types.js";
 import { oneOf, wholeNumber } from "./validation/rules.js";
@@ -61,7 +62,8 @@ export interface Transaction extends Reader<Cancellable> {
 }
 
 export interface TransactionStarters {
-  begin(branch?: string, options?: BeginOptions): Promise<Transaction>;
+  begin(branch?: string, options?: WriteOptions): Promise<Transaction>;
+  begin(branch?: string, options?: WriteOptions & IsolationOptions): Promise<Transaction>;
   /**
    * Runs `work` in a transaction, and commits unless `work` has ended the transaction. If `work` throws, a transaction
    * that is still open is rolled back. A snapshot transaction runs `work` again after a `WRITE_CONFLICT`.

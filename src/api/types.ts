@@ -173,7 +173,7 @@ export interface WriteOptions extends LockOptions {
 
 export type Isolation = "lock" | "snapshot";
 
-export interface BeginOptions extends WriteOptions {
+export interface IsolationOptions {
   /**
    * With `lock`, the default, the transaction holds its branch until it ends. With `snapshot`, it reads the head at
    * which it began, and its commit applies its writes to the newest head. That fails with `WRITE_CONFLICT` if another
@@ -182,7 +182,7 @@ export interface BeginOptions extends WriteOptions {
   isolation?: Isolation | undefined;
 }
 
-export interface TransactionOptions extends CommitOptions, EmptyCommitOptions, BeginOptions {
+export interface TransactionOptions extends CommitOptions, EmptyCommitOptions, WriteOptions, IsolationOptions {
   /** How often a snapshot transaction runs again after a `WRITE_CONFLICT`. 20 unless set. */
   retries?: number | undefined;
 }

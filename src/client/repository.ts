@@ -16,7 +16,6 @@ import { runTransaction } from "../api/operations/transactions.js";
 import type { Rdf } from "../api/rdf.js";
 import type {
   AggregateOptions,
-  BeginOptions,
   BranchWriteOptions,
   Cancellable,
   CommitResult,
@@ -24,6 +23,7 @@ import type {
   DifferenceOptions,
   DiffOptions,
   DiffRow,
+  IsolationOptions,
   JoinOptions,
   JoinRow,
   ReadOptions,
@@ -35,6 +35,7 @@ import type {
   VersionedRow,
   VersionScanOptions,
   Versions,
+  WriteOptions,
 } from "../api/repository.js";
 import type * as transfer from "../api/transfer.js";
 import { checkOrder, checkResolutions } from "../api/validation/resolutions.js";
@@ -94,7 +95,7 @@ class RemoteRepository extends RemoteReader implements Partial<Repository> {
     return this as Partial<Repository> as Repository;
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: BeginOptions = {}): Promise<Transaction> {
+  async begin(branch: string = DEFAULT_BRANCH, options: WriteOptions & IsolationOptions = {}): Promise<Transaction> {
     checkCall(CALLS.begin, branch, options);
     return begin(this.#connection, branch, options);
   }

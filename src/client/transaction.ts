@@ -3,13 +3,14 @@
 import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import { cancellableRows } from "../api/operations/transactions.js";
 import type {
-  BeginOptions,
   Cancellable,
   CommitOptions,
   CommitResult,
   EmptyCommitOptions,
+  IsolationOptions,
   RowSource,
   Transaction,
+  WriteOptions,
   WriteResult,
 } from "../api/repository.js";
 import type { SqlOptions } from "../api/sql.js";
@@ -28,7 +29,11 @@ import { TransactionQueue } from "./transaction-queue.js";
 import { TransactionStream } from "./transaction-stream.js";
 
 /** Resolves once the server has begun the transaction. The signal covers only that wait. */
-export async function begin(connection: Connection, branch: string, options: BeginOptions): Promise<Transaction> {
+export async function begin(
+  connection: Connection,
+  branch: string,
+  options: WriteOptions & IsolationOptions,
+): Promise<Transaction> {
   const { signal, isolation = "lock" } = options;
   connection.throwIfStopped(signal);
   const exchange = new TransactionStream(connection);

@@ -113,8 +113,8 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
   }
 
   /** A shortcut for `resolve`. It gives undefined unless the revision is a ref or an id whose commit is checked out. */
-  static idAtHand(repository: EmbeddedRepository, at: api.Revision | undefined): string | undefined {
-    return repository.#checkouts.atHand(at)?.commit.id;
+  static idAtHand(repository: api.Repository, at: api.Revision | undefined): string | undefined {
+    return #checkouts in repository ? repository.#checkouts.atHand(at)?.commit.id : undefined;
   }
 
   static diskBytesOf(repository: EmbeddedRepository): Promise<number> {
@@ -136,7 +136,10 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     return this.#doc;
   }
 
-  async begin(branch: string = DEFAULT_BRANCH, options: api.BeginOptions = {}): Promise<api.Transaction> {
+  async begin(
+    branch: string = DEFAULT_BRANCH,
+    options: api.WriteOptions & api.IsolationOptions = {},
+  ): Promise<api.Transaction> {
     this.#accept(CALLS.begin, branch, options);
     const start = options.isolation === "snapshot" ? snapshotOfBranch : lockBranch;
     const access = await start(this.#shared, this.#refs, branch, options);

@@ -18,7 +18,7 @@ import type {
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import type { WriteMode } from "../engine/draft.js";
-import { CoppiceError, option, show } from "../errors.js";
+import { CoppiceError, show } from "../errors.js";
 import { alterSchema } from "../schema/alter.js";
 import { defineSchema } from "../schema/definition.js";
 import type { RowFeeder } from "../schema/row-source.js";
@@ -245,7 +245,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   #requireLock(): void {
     if (this.#access.isolation === "lock") return;
-    const message = `a snapshot transaction cannot create, alter or drop a table; do that without ${option("isolation", "snapshot")}`;
+    const message = "a snapshot transaction cannot create, alter or drop a table; use one that locks the branch";
     throw new CoppiceError("UNSUPPORTED", message);
   }
 

@@ -103,7 +103,7 @@ export class MemoryBudget {
 /** What one call holds of the budget. */
 export class MemoryAccount {
   heldBytes = 0;
-  /** Whether the server has handled one of the call's requests. */
+  /** Whether the server has begun to work on the call. */
   isUnderWay = false;
   #isClosed = false;
 

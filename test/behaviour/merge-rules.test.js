@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { alter, bothWays, branchWith, fork, write } from "../support/forks.js";
-import { define, everyWay, load } from "../support/repositories.js";
+import { define, everyWay, load, rowsOf, times } from "../support/repositories.js";
 
 const CONFLICT = Symbol("conflict");
 const ABSENT = Symbol("no row");
@@ -49,6 +49,43 @@ everyWay("ours and theirs take a side, whatever the merge prefers", async (repo)
       const expected = [{ k: 1, v: way.left === merge ? "left" : "right" }];
       for (const prefer of [undefined, "ours", "theirs"]) assert.deepEqual(await way.rows({ prefer }), expected);
     });
+  }
+});
+
+// biome-ignore format: the values to try for each type
+const VALUES = {
+  int32: [0, 1, -(2 ** 31), 2 ** 31 - 1], int64: [0n, 5n, -(2n ** 63n), 2n ** 63n - 1n], float64: [0, -0, 0.1, 1e-30, 1.7e308, Number.NaN],
+  "decimal(38,0)": ["0", "7", "9".repeat(38), `-${"9".repeat(38)}`], text: ["", "z", "é", "😀"], bytes: [Uint8Array.of(1), Uint8Array.of(200), Uint8Array.of(1, 0)],
+  bool: [true, false], date: ["1969-12-31", "2026-01-31"], timestamp: ["1969-12-31T00:00:00Z", "2026-01-31T00:00:00.000001Z"],
+};
+
+everyWay("a rule gives the same value whether or not the row has a conflict in another field", async (repo) => {
+  const ruled = Object.keys(VALUES).flatMap((type, i) =>
+    ["min", "max", "ours", "theirs", ...(i < 4 ? ["add"] : [])].map((merge) => ({ type, merge })),
+  );
+  // Every choice of base, ours and theirs is there twice. The engine settles an even row, and leaves an odd one undecided.
+  const writeSide = (branch, side) =>
+    repo.transaction(branch, async (tx) => {
+      for (const [i, { type, merge }] of ruled.entries()) {
+        const columns = [...define({ k: "int32", other: "int32" }).columns, { name: "v", type, merge }];
+        if (side === 0) await tx.createTable(`t${i}`, { columns, key: ["k"] });
+        const values = [null, ...VALUES[type]];
+        const valueAt = (choice) => values[Math.floor(choice / values.length ** side) % values.length];
+        await tx.upsert(
+          `t${i}`,
+          times(2 * values.length ** 3, (k) => ({ k, other: (k % 2) * side, v: valueAt(k >> 1) })),
+        );
+      }
+    });
+  await writeSide("main", 0);
+  await repo.branch("side");
+  await writeSide("main", 1);
+  await writeSide("side", 2);
+  assert.equal((await repo.merge("side", { prefer: "ours" })).status, "merged");
+  for (const [i, rule] of ruled.entries()) {
+    const rows = await rowsOf(repo, `t${i}`);
+    const [even, odd] = [0, 1].map((parity) => rows.filter(({ k }) => k % 2 === parity).map(({ v }) => v));
+    assert.deepEqual(even, odd, JSON.stringify(rule));
   }
 });
 

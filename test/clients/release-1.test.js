@@ -1,16 +1,16 @@
-// The client of release 1.0.0 against today's server. Its source comes from the git history, and it needs no addon.
+// The client of release 1.0.0 against today's server, and the reverse. Its source comes from the git history.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { mkdirSync, mkdtempSync, readdirSync, rmSync } from "node:fs";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { build } from "esbuild";
-import { serve } from "../../dist/index.js";
+import { connect, serve } from "../../dist/index.js";
 import { commitsOf, lastingContents } from "../promises/contents.js";
 import { EXPECTED, oldCopy } from "../promises/old-files.js";
 import { bytesOf } from "../support/remotes.js";
-import { collect, define, load, newFolder, openFor, rowsOf } from "../support/repositories.js";
+import { collect, define, fails, load, newFolder, openFor, rowsOf, times } from "../support/repositories.js";
 import { assertSound } from "../support/states.js";
 
 const RELEASE_COMMIT = "a005360";
@@ -34,10 +34,14 @@ async function importRelease() {
     format: "esm",
     target: "es2023",
   });
-  return import(pathToFileURL(join(folder, "dist", "index.js")));
+  // Its server loads an addon, but is given today's repository and never calls it.
+  mkdirSync(join(folder, "build"));
+  symlinkSync(join(ROOT, "build", "Release"), join(folder, "build", "Release"));
+  return (file) => import(pathToFileURL(join(folder, "dist", file)));
 }
 
-const release = await importRelease();
+const importOld = await importRelease();
+const release = await importOld("index.js");
 
 /** Returns the served repository, and the old client of its server. */
 async function served(t, folder) {
@@ -83,4 +87,18 @@ test("it relays a history from one server to another", async (t) => {
     updates: [{ kind: "branch", name: "copied", commit }],
   });
   assert.deepEqual(await commitsOf(target.repo, [{ commit }]), await commitsOf(source.repo, [{ commit }]));
+});
+
+test("today's client sends concurrent calls one by one to its server, and names what that lacks", async (t) => {
+  const repo = await openFor(t);
+  const rows = times(50, (id) => ({ id }));
+  await load(repo, "t", define({ id: "int32" }), rows);
+  const server = await (await importOld("service/server.js")).startServer(repo, { listen: "127.0.0.1:0" });
+  const client = await connect(server.address);
+  t.after(() => client.close().then(server.stop));
+  for (let round = 0; round < 3; round++)
+    assert.deepEqual(await Promise.all(rows.map((key) => client.get("t", key))), rows);
+  await fails(client.apply([{ table: "t", delete: rows }]), "UNSUPPORTED", /upgrade it/);
+  await fails(client.begin("main", { isolation: "snapshot" }), "UNSUPPORTED", /no snapshot transactions/);
+  assert.equal((await client.transaction("main", (tx) => tx.delete("t", rows))).changed, true);
 });

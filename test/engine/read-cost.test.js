@@ -309,6 +309,23 @@ test("a write that gathers its batches gives the same commit, counts and errors 
   assert.deepEqual(outcomes[0], outcomes[1]);
 });
 
+test("a merge of one row leaves unread the rows that its target has gained, also with the rule add", async (t) => {
+  const folder = newFolder();
+  const writer = await open(folder);
+  const columns = [...define({ id: "int32" }).columns, { name: "count", type: "int32", merge: "add" }];
+  await load(writer, "t", { columns, key: ["id"] }, [{ id: -1, count: 10 }]);
+  await writer.branch("side");
+  await writer.apply([{ table: "t", increment: [{ id: -1, count: 1 }] }], { branch: "side" });
+  const id = new Int32Array(1 << 19).map((_, i) => cell(i, 0) >>> 1);
+  await writer.transaction("main", (tx) => tx.upsert("t", tableFromArrays({ id: new Int32Array(new Set(id)) })));
+  await writer.apply([{ table: "t", increment: [{ id: -1, count: 5 }] }]);
+  await writer.close();
+  const repo = await openFor(t, {}, folder);
+  const bytes = await bytesRead(repo, () => repo.merge("side"));
+  assert.ok(bytes < packBytes({ folder }) / 20, `${bytes} of ${packBytes({ folder })} bytes`);
+  assert.deepEqual(await repo.get("t", { id: -1 }), { id: -1, count: 16 });
+});
+
 test("readers that load the same pages at once all get the right values", async (t) => {
   for (const pool of [wide.pool, {}]) {
     const repo = await openFor(t, pool, wide.folder);

@@ -68,6 +68,11 @@ Napi::Object export_with_disk(Napi::Env env, Napi::Object exports) {
     disk()->mend();
     return call.Env().Undefined();
   });
+  define(controls, "holdSyncs", [](Call call) {
+    disk()->hold_syncs(flag(call[0]));
+    return call.Env().Undefined();
+  });
+  define(controls, "heldSyncs", [](Call call) { return to_javascript(call.Env(), uint64_t{disk()->held_syncs()}); });
   define(controls, "copyAfterCut", [](Call call) {
     disk()->copy_after_cut(text(call[0]), text(call[1]), small_number(call[2]), small_number(call[3]));
     return call.Env().Undefined();

@@ -93,7 +93,10 @@ class SimulatedDisk::OpenFile final : public File {
   }
 
   void sync() override {
-    const std::lock_guard lock(disk_.mutex_);
+    std::unique_lock lock(disk_.mutex_);
+    disk_.held_syncs_++;
+    disk_.syncs_resumed_.wait(lock, [&] { return !disk_.holds_syncs_; });
+    disk_.held_syncs_--;
     if (disk_.begin_call("sync", true)) {
       std::erase_if(inode_->unsynced, [](const Write& write) { return write.bytes.has_value(); });
       disk_.throw_fault("sync", path_);
@@ -303,6 +306,17 @@ void SimulatedDisk::check_write_access(const std::string& path) {
   const std::lock_guard lock(mutex_);
   pass_call("access", path, false);
   check_writable("write", folders_.contains(path) ? path : folder_of(path));
+}
+
+void SimulatedDisk::hold_syncs(bool holds) {
+  const std::lock_guard lock(mutex_);
+  holds_syncs_ = holds;
+  syncs_resumed_.notify_all();
+}
+
+size_t SimulatedDisk::held_syncs() {
+  const std::lock_guard lock(mutex_);
+  return held_syncs_;
 }
 
 void SimulatedDisk::sync_directory(const std::string& path) {

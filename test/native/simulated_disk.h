@@ -1,5 +1,6 @@
 #pragma once
 
+#include <condition_variable>
 #include <map>
 #include <mutex>
 #include <optional>
@@ -43,6 +44,9 @@ class SimulatedDisk final : public FileSystem {
   void cut_power_throughout(const std::string& folder, unsigned variants, uint32_t seed);
   // Ends both.
   void mend();
+  // While it is set, each sync of a file waits before it counts as a call.
+  void hold_syncs(bool holds);
+  [[nodiscard]] size_t held_syncs();
 
   // The names of the calls since fail() or cut_power_throughout(); that of the one that failed, if any; the cuts so
   // far.
@@ -121,6 +125,9 @@ class SimulatedDisk final : public FileSystem {
   [[nodiscard]] static Folder after_cut(const Folder& folder, unsigned variant, uint32_t seed);
 
   std::mutex mutex_;
+  std::condition_variable syncs_resumed_;
+  bool holds_syncs_ = false;
+  size_t held_syncs_ = 0;
   std::map<std::string, Folder> folders_;
   Trail trail_;
   bool is_watching_ = false;

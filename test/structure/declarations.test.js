@@ -22,8 +22,9 @@ function requestPaths({ arguments: args, options, within }) {
 }
 
 test("every rpc is declared and has a handler, and every declared rpc exists", () => {
-  assert.deepEqual([...new Set(SENT_CALLS.map(({ rpc }) => rpc))].sort(), RPCS);
-  assert.deepEqual(Object.keys(coppiceHandlers(new RunningCalls(), 0)).sort(), RPCS);
+  // Multiplex is no call of its own, but carries the others.
+  assert.deepEqual([...new Set(SENT_CALLS.map(({ rpc }) => rpc)), "Multiplex"].sort(), RPCS);
+  assert.deepEqual(Object.keys(coppiceHandlers(new RunningCalls(), undefined, 0)).sort(), RPCS);
 });
 
 test("every argument and option that is sent has its field in the request", () => {

@@ -2,13 +2,21 @@
 
 import type { CommitResult, Isolation, WriteOptions } from "../../api/repository.js";
 import type { Check } from "../../engine/pace.js";
+import type { Store } from "../../engine/store.js";
 import { CoppiceError, show } from "../../errors.js";
 import { tablesWithIds } from "../commits/changed-tables.js";
 import type { CommitDetails } from "../commits/commit-details.js";
+import type { Commits } from "../commits/commits.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
-import type { SharedState } from "../shared-state.js";
+import type { Remotes } from "../refs/remotes.js";
 import { WorkingSet } from "../working-set.js";
 import { onNewestHead } from "./newest-head.js";
+
+interface Parts {
+  readonly store: Store;
+  readonly commits: Commits;
+  readonly remotes: Remotes;
+}
 
 /** What a transaction holds of its branch. */
 export interface BranchAccess {
@@ -23,7 +31,7 @@ export interface BranchAccess {
 }
 
 export async function lockBranch(
-  { store, commits }: SharedState,
+  { store, commits }: Parts,
   refs: GuardedRefs,
   name: string,
   options: WriteOptions,
@@ -45,7 +53,7 @@ function conflict(cause: string): CoppiceError {
 }
 
 /** Makes the changes of `own` in `newest`. */
-async function reapply({ remotes }: SharedState, own: WorkingSet, newest: WorkingSet): Promise<void> {
+async function reapply({ remotes }: Parts, own: WorkingSet, newest: WorkingSet): Promise<void> {
   // Statements describe a commit only if they ran on its parent.
   if (own.parent.commit.id === newest.parent.commit.id) newest.statements = own.statements;
   else if (remotes.holdSample && own.statements.statements.length > 0) {
@@ -63,7 +71,7 @@ async function reapply({ remotes }: SharedState, own: WorkingSet, newest: Workin
  * that an erasure waits for it.
  */
 export async function snapshotOfBranch(
-  shared: SharedState,
+  shared: Parts,
   refs: GuardedRefs,
   name: string,
   options: WriteOptions,

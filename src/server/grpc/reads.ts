@@ -27,8 +27,7 @@ export interface Version {
 }
 
 export async function committedVersion(repository: Repository, { at }: ReadOptions): Promise<Version> {
-  const atHand = repository instanceof EmbeddedRepository && EmbeddedRepository.idAtHand(repository, at);
-  const id = atHand || (await repository.resolve(at)).id;
+  const id = EmbeddedRepository.idAtHand(repository, at) ?? (await repository.resolve(at)).id;
   return { reader: repository, commit: id, pin: { at: id } };
 }
 

@@ -184,6 +184,7 @@ export class RequestReader {
     this.#held.push(held);
     await this.#reserve(held, isSmall ? bytes : WAITING_BYTES, "small");
     if (!isSmall) await this.#reserve(held, bytes, "large");
+    this.memory.isUnderWay ||= !isSmall;
     return held;
   }
 
@@ -229,8 +230,11 @@ export class RequestReader {
   }
 
   #decodeLarge(bytes: Buffer, held: HeldRequest): Promise<object> {
+    // The room for waiting is free again, and is enough for the objects of most requests.
+    let spareBytes = WAITING_BYTES;
     const reserve = async (objectBytes: number): Promise<void> => {
-      await this.#reserve(held, objectBytes, "large");
+      spareBytes -= objectBytes;
+      if (spareBytes < 0) await this.#reserve(held, Math.min(objectBytes, -spareBytes), "large");
       this.#check();
       if (objectBytes > freeHeapBytes) {
         throw new CoppiceError(
