@@ -18,6 +18,7 @@ import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
 import { commitsDuringGc, givingBackABranch } from "./measures/incremental-gc.js";
+import { type Flood, floodOfLargeRequests } from "./measures/large-requests.js";
 import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
 import { type Growth, growthUnderUpdates } from "./measures/retention.js";
@@ -37,6 +38,7 @@ import {
   formatAccuracies,
   formatAmounts,
   formatDisk,
+  formatFloods,
   formatGrowth,
   formatMemory,
   formatPolicies,
@@ -178,6 +180,8 @@ await measureInto(amounts, 35, "wide", () => givingBackABranch(setting));
 await measure(36, "wide", () => commitsDuringGc(setting));
 const serviceRows = [37, 38, 39].filter((row) => options.rows.includes(row));
 if (serviceRows[0]) await measure(serviceRows[0], "64 callers", () => serviceWork(setting, serviceRows));
+const floods: Flood[] = [];
+await measureInto(floods, 16, "the largest requests", async () => [await floodOfLargeRequests(setting)]);
 await measure(40, "narrow", () => oneRowMerges(setting));
 await measure(41, "four columns", () => mergesByRule(setting));
 
@@ -185,6 +189,7 @@ comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;
 console.log(`${machine}, scale ${scale}\n\n${formatReport(comparisons)}`);
 if (peaks.length > 0) console.log(`\n${formatMemory(peaks)}`);
+if (floods.length > 0) console.log(`\n${formatFloods(floods)}`);
 if (disk.length > 0) console.log(`\n${formatDisk(disk)}`);
 if (amounts.length > 0) console.log(`\n${formatAmounts(amounts)}`);
 if (shapes.length > 0) console.log(`\n${formatShapes(shapes)}`);
@@ -197,7 +202,21 @@ mkdirSync(results, { recursive: true });
 writeFileSync(
   join(results, "targets.json"),
   JSON.stringify(
-    { machine, scale, rounds, comparisons, peaks, disk, amounts, shapes, tableCounts, growth, policies, accuracies },
+    {
+      machine,
+      scale,
+      rounds,
+      comparisons,
+      peaks,
+      floods,
+      disk,
+      amounts,
+      shapes,
+      tableCounts,
+      growth,
+      policies,
+      accuracies,
+    },
     null,
     2,
   ),

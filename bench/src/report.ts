@@ -1,6 +1,7 @@
 import type { Amount } from "./amounts.js";
 import type { ShapeResult } from "./measures/awkward.js";
 import type { DiskUse } from "./measures/disk.js";
+import type { Flood } from "./measures/large-requests.js";
 import type { TableCountCost } from "./measures/many-tables.js";
 import type { PeakMemory } from "./measures/memory.js";
 import type { Growth } from "./measures/retention.js";
@@ -36,6 +37,26 @@ export function formatMemory(peaks: readonly PeakMemory[]): string {
     return [16, table, ...[diskBytes, poolBytes, peakBytes, over].map(megabytes), verdict(400e6), verdict(150e6)];
   });
   return markdownTable(["#", "Table", "On disk", "Pool", "Peak memory", "Over the pool", "Floor", "Goal"], rows);
+}
+
+export function formatFloods(floods: readonly Flood[]): string {
+  const mebibytes = (bytes: number): string => `${Math.round(bytes / 2 ** 20).toLocaleString("en")} MiB`;
+  const rows = floods.map(({ requestBytes, seconds, capBytes, peakBytes, outcomes, alone, beside }) => [
+    16,
+    `${mebibytes(requestBytes)} for ${seconds} s`,
+    Object.entries(outcomes)
+      .map(([outcome, count]) => `${count} ${outcome}`)
+      .join(", "),
+    `${mebibytes(peakBytes)} of ${mebibytes(capBytes)}, ${peakBytes <= capBytes ? "met" : "MISSED"}`,
+    ...[beside, alone].map(({ medianMs, slowestMs, longestMs }) =>
+      [medianMs, slowestMs, longestMs].map(duration).join(", "),
+    ),
+  ]);
+  const reads = "median, slowest 1% and longest";
+  return markdownTable(
+    ["#", "64 clients' requests", "Outcomes", "Peak memory", `A small read meanwhile: ${reads}`, "Without them"],
+    rows,
+  );
 }
 
 export function formatDisk(uses: readonly DiskUse[]): string {

@@ -2,7 +2,7 @@
 import { type ClientDuplexStream, type StatusObject, status } from "@grpc/grpc-js";
 import { deliverNote } from "../api/operations/notes.js";
 import type { Note, NoteOptions } from "../api/repository.js";
-import { type CoppiceError, cancelled } from "../errors.js";
+import { CoppiceError, cancelled } from "../errors.js";
 import { SMALL_REQUEST_BYTES } from "../protocol/limits.js";
 import { type Received, SERVICE, type Sent } from "../protocol/protocol.js";
 import { decodeError } from "../protocol/status.js";
@@ -61,7 +61,13 @@ class CallStream {
     this.#stream.on("error", (error: StatusObject) => {
       failure = error;
       if (error.code === status.UNIMPLEMENTED) onUnsupported();
-      finish((call) => call.reject(host.explain(error)));
+      const cause = host.explain(error);
+      // Any other code would tell the callers that nothing has happened.
+      const isUncertain = cause.code === "CLOSED" || cause.code === "UNAVAILABLE";
+      const reason = isUncertain
+        ? cause
+        : new CoppiceError("UNAVAILABLE", `the call's stream failed: ${cause.message}`, { cause });
+      finish((call) => call.reject(reason));
     });
     // The end may come just before an error, so only the status says that the calls without an answer never started.
     const endedWell = new Promise((resolve) => this.#stream.once("status", resolve));

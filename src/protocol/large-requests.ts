@@ -62,8 +62,8 @@ function* slicesOf(bytes: Buffer): Generator<Slice> {
 }
 
 function messageTypeOf(type: protobuf.Type, id: number): protobuf.Type | undefined {
-  const resolved = type.fieldsById[id]?.resolvedType;
-  return resolved instanceof protobuf.Type ? resolved : undefined;
+  const field = type.fieldsById[id];
+  return field?.resolvedType instanceof protobuf.Type && !field.map ? field.resolvedType : undefined;
 }
 
 function countFields(type: protobuf.Type, bytes: Buffer, depth = 0): number {
@@ -106,6 +106,7 @@ async function decodeMessage(
     if (!field || slice.id !== (onlyId ?? slice.id)) continue;
     const value = await decodeSlice(type, slice, limits);
     if (field.repeated) for (const item of value as unknown[]) message[field.name].push(item);
+    else if (field.map) Object.assign(message[field.name], value);
     else message[field.name] = value;
     if (field.partOf) message[field.partOf.name] = field.name;
   }

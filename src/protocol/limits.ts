@@ -26,6 +26,7 @@ export const MAX_OPEN_SERVICE_BYTES = MIB;
 export const DEFAULT_ADDRESS = "127.0.0.1:7411";
 export const MAX_CONNECTIONS = 10_000;
 export const MAX_CALLS_PER_CONNECTION = 4096;
+export const MAX_MULTIPLEXES_PER_CONNECTION = 16;
 export const DEFAULT_MAX_CALLS = 16_384;
 /** How long the server waits for a transaction's next request, for a request to arrive, or for a response to be read. */
 export const DEFAULT_IDLE_TIMEOUT_MS = 120_000;

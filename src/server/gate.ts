@@ -4,7 +4,11 @@ import type { PeerCertificate } from "node:tls";
 import type { Metadata, ServerInterceptingCallInterface, ServerInterceptor } from "@grpc/grpc-js";
 import { CoppiceError } from "../errors.js";
 import type { Rpc } from "../protocol/call-codec.js";
-import { MAX_CALLS_PER_CONNECTION, MAX_OPEN_SERVICE_BYTES } from "../protocol/limits.js";
+import {
+  MAX_CALLS_PER_CONNECTION,
+  MAX_MULTIPLEXES_PER_CONNECTION,
+  MAX_OPEN_SERVICE_BYTES,
+} from "../protocol/limits.js";
 import { SERVICE, SERVICE_NAME } from "../protocol/protocol.js";
 import { toStatus } from "../protocol/status.js";
 import type { Caller } from "../repository/refs/rights.js";
@@ -35,6 +39,7 @@ export interface GateOptions {
 
 interface Connection {
   calls: number;
+  multiplexes: number;
   /** The user whom the client's certificate names, if the client has shown one. */
   readonly holder: Caller | undefined;
 }
@@ -65,6 +70,17 @@ function authorizationIn(headers: Metadata): string | undefined {
 /** The addresses of both ends identify an open TCP connection, and grpc-js gives them for each call. */
 function endsOf(ends: ReturnType<ServerInterceptingCallInterface["getConnectionInfo"]>): string {
   return `${ends.remoteAddress} ${ends.remotePort} ${ends.localAddress} ${ends.localPort}`;
+}
+
+function enterMultiplex(connection: Connection): () => void {
+  if (connection.multiplexes >= MAX_MULTIPLEXES_PER_CONNECTION) {
+    throw new CoppiceError(
+      "LIMIT_EXCEEDED",
+      `a connection may have ${MAX_MULTIPLEXES_PER_CONNECTION} Multiplex streams open; one is enough`,
+    );
+  }
+  connection.multiplexes++;
+  return () => connection.multiplexes--;
 }
 
 function releaseCall(call: OpenCall): void {
@@ -167,7 +183,7 @@ export class Gate {
   readonly intercept: ServerInterceptor = ({ path, requestStream }, base) => {
     const isOwn = path.startsWith(OWN_PATH);
     const method = path.slice(OWN_PATH.length);
-    // Such a stream is neither counted nor logged, since each call on it is.
+    // Such a stream does not count as a call and is not logged, since each call on it is.
     const isMultiplex = isOwn && method === "Multiplex";
     let own: OpenCall | undefined;
     const [startMs, peer] = [performance.now(), base.getPeer()];
@@ -186,7 +202,7 @@ export class Gate {
           // A compressed request would be inflated before its size is known.
           throw new CoppiceError("UNSUPPORTED", "a call without a token cannot be compressed");
         }
-        if (!isMultiplex) leave = this.#enter(connection, isOwn);
+        leave = isMultiplex ? enterMultiplex(connection) : this.#enter(connection, isOwn);
         if (isOwn) {
           const rpc = SERVICE[method as keyof typeof SERVICE] as unknown as Rpc;
           const reader = call.readRequests(rpc, new MemoryAccount(this.options.memory), this.options.transactionBytes);
@@ -230,7 +246,7 @@ export class Gate {
     if (!connection) {
       const certificate = certificateOf();
       const holder = certificate && { user: String(certificate.subject?.CN ?? certificate.fingerprint256) };
-      connection = { calls: 0, holder };
+      connection = { calls: 0, multiplexes: 0, holder };
       if (socket) this.#connections.set(socket, connection);
     }
     return connection;

@@ -7,6 +7,8 @@ import { startTimer } from "../util/timers.js";
  * cannot hold up small ones. Small work never waits: it is refused if there is no room.
  */
 const SHARES = { small: 1, stream: 15 / 16, large: 7 / 8 } as const;
+/** A call that needs no more than this may use the last share even while others have overdrawn the budget. */
+const TINY_CALL_BYTES = 64 << 10;
 export type WorkKind = keyof typeof SHARES;
 
 interface Waiter {
@@ -23,6 +25,8 @@ function mebibytes(bytes: number): string {
 
 export class MemoryBudget {
   usedBytes = 0;
+  /** The part of `usedBytes` that is within the first `TINY_CALL_BYTES` of each call. */
+  tinyBytes = 0;
   #waiters: Waiter[] = [];
 
   constructor(
@@ -48,7 +52,9 @@ export class MemoryBudget {
       const need = `this call needs ${mebibytes(account.heldBytes + bytes)} of memory, and the server has ${mebibytes(this.limitOf(kind))} for such calls`;
       throw new CoppiceError("LIMIT_EXCEEDED", `${need}; send less at once, or raise its ${option("memoryBytes")}`);
     }
-    if (this.hasRoom(bytes, kind) && !this.#waiters.some((waiter) => waiter.kind === kind)) {
+    const isTiny = kind === "small" && account.heldBytes + bytes <= TINY_CALL_BYTES;
+    const fitsAnyway = isTiny && this.tinyBytes + bytes <= this.totalBytes * (1 - SHARES.stream);
+    if (fitsAnyway || (this.hasRoom(bytes, kind) && !this.#waiters.some((waiter) => waiter.kind === kind))) {
       account.charge(bytes);
       return undefined;
     }
@@ -118,7 +124,9 @@ export class MemoryAccount {
   /** Counts memory that is in use already, even beyond the budget. */
   charge(bytes: number): void {
     if (this.#isClosed) return;
+    const before = this.heldBytes;
     this.heldBytes += bytes;
+    this.budget.tinyBytes += Math.min(this.heldBytes, TINY_CALL_BYTES) - Math.min(before, TINY_CALL_BYTES);
     this.budget.usedBytes += bytes;
   }
 

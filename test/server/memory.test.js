@@ -41,8 +41,8 @@ test("large requests wait their turn for memory, and small calls go on meanwhile
   await until(() => memory.usedBytes === 0);
 });
 
-test("a request is refused if it could never fit, or has waited too long", async (t) => {
-  const { local, remote, bare, server } = await serve(t, { ...budgetOf(32), idleTimeoutMs: 1000 });
+test("a request is refused if it could never fit, but a tiny call gets past an overdrawn budget", async (t) => {
+  const { local, remote, bare, server } = await serve(t, budgetOf(32));
   await fails(remote.apply(largeInsert(2, 10)), "LIMIT_EXCEEDED", /needs 31 MiB of memory.*has 28 MiB.*`memoryBytes`/);
   // A megabyte of empty values decodes to far more.
   const key = { values: times(MIB / 2, () => ({})) };
@@ -51,14 +51,57 @@ test("a request is refused if it could never fit, or has waited too long", async
     details: /MiB of memory/,
   });
   const other = new MemoryAccount(server.memory);
-  other.charge(20 * MIB);
-  await fails(remote.apply(largeInsert(2, 4)), "LIMIT_EXCEEDED", /other calls are using.*try again later/);
-  other.charge(12 * MIB);
-  await fails(remote.get("trees", { id: 1 }), "LIMIT_EXCEEDED", /other calls are using/);
+  other.charge(40 * MIB);
+  await fails(
+    remote.get("trees", { id: 1, name: "x".repeat(20_000) }),
+    "LIMIT_EXCEEDED",
+    /other calls are using.*try again later/,
+  );
+  assert.equal((await remote.get("trees", { id: 1 })).name, "hazel");
   other.close();
   await remote.apply(largeInsert(2, 4));
   assert.equal((await local.get("trees", { id: 2 })).name.length, 4 * MIB);
   await until(() => server.memory.usedBytes === 0);
+});
+
+test("a wait for memory ends with the idle timeout", async (t) => {
+  const { bare, server } = await serve(t, { ...budgetOf(32), idleTimeoutMs: 500 });
+  new MemoryAccount(server.memory).charge(28 * MIB);
+  await assert.rejects(unary(bare, "Get", { table: "x".repeat(100_000) }), {
+    code: status.RESOURCE_EXHAUSTED,
+    details: /other calls are using/,
+  });
+});
+
+test("a write that is refused for memory has not been committed, also on a shared stream", async (t) => {
+  const { local, remote, server } = await serve(t, budgetOf(32));
+  const others = times(40, () => new MemoryAccount(server.memory));
+  let [acknowledged, refused] = [0, 0];
+  const caller = async () => {
+    for (let i = 0; i < 40 || refused === 0; i++) {
+      const error = await remote.apply([{ table: "trees", increment: [{ id: 1, height: 1 }] }]).then(
+        () => {},
+        (thrown) => thrown,
+      );
+      assert.equal(error?.code ?? "LIMIT_EXCEEDED", "LIMIT_EXCEEDED");
+      error ? refused++ : acknowledged++;
+      if ((acknowledged + refused) % 20 === 0) for (const other of others) other.release(other.heldBytes || -MIB);
+    }
+  };
+  await Promise.all(times(16, caller));
+  assert.equal((await local.get("trees", { id: 1 })).height, 4 + acknowledged);
+});
+
+test("the holder of a branch gets memory past the requests that wait for its branch", async (t) => {
+  const { local, remote, server } = await serve(t, budgetOf(128));
+  const tx = await remote.begin();
+  const queued = times(3, (i) => remote.apply(largeInsert(10 + i, 4)));
+  await until(() => server.memory.usedBytes > 36 * MIB);
+  const other = new MemoryAccount(server.memory);
+  other.charge(server.memory.limitOf("large") - server.memory.usedBytes);
+  await tx.insert("trees", largeInsert(2, 1)[0].insert);
+  await Promise.all([tx.commit(), ...queued]);
+  assert.equal((await rowsOf(local, "trees", { columns: ["id"] })).length, 5);
 });
 
 test("a compressed request counts with its inflated size", async (t) => {
@@ -106,6 +149,7 @@ test("a large request decodes in slices to what it decodes to at once", async ()
       { operations: [{ table: "a" }, { kind: "KIND_PATCH", rows: plainRows(30_000) }, {}], lock: { timeoutMs: 0 } },
     ],
     ["Transact", { id: 3, write: { more: true, batch: { arrow: Buffer.alloc(MIB, 1), partial: true } } }],
+    ["ExportGraph", { prefixes: Object.fromEntries(times(9000, (i) => [`p${i}`, `urn:example:${i}`])) }],
     ["Multiplex", { cancel: times(100_000, (i) => i) }],
   ]) {
     const { requestSerialize, requestDeserialize } = SERVICE[method];
@@ -130,10 +174,10 @@ test("the rows that a transaction holds count until it ends, and so do the piece
 });
 
 test("scans that nobody reads count, and further ones wait for them", async (t) => {
-  const { bare, remote, server } = await serve(t, { ...endlessScan().setup, ...budgetOf(24) });
+  const { bare, remote, server } = await serve(t, { ...endlessScan().setup, ...budgetOf(20) });
   const first = bare.Scan({ table: "trees" }).on("error", () => {});
   // It holds less once the size of its responses is known.
-  await until(() => server.memory.usedBytes > 8 * MIB && server.memory.usedBytes < 15 * MIB);
+  await until(() => server.memory.usedBytes > 4 * MIB && server.memory.usedBytes < 15 * MIB);
   const second = remote.scan("trees")[Symbol.asyncIterator]();
   const batch = second.next();
   await until(() => server.memory.waitingCalls === 1);
@@ -144,7 +188,7 @@ test("scans that nobody reads count, and further ones wait for them", async (t) 
 
 test("Apply and GetMany refuse more values than they may decode at once", async (t) => {
   const { remote } = await serve(t);
-  const keys = times(250_001, (id) => ({ id }));
+  const keys = times(250_001, () => ({}));
   await fails(remote.getMany("trees", keys), "LIMIT_EXCEEDED", /250000 values, not 250001; ask for fewer/);
   await fails(remote.apply([{ table: "trees", delete: keys }]), "LIMIT_EXCEEDED", /in a transaction/);
 });
@@ -160,7 +204,7 @@ test("calls that hold memory and wait for more are refused before they wait for 
   assert.deepEqual([first.heldBytes, budget.usedBytes, budget.waitingCalls], [60, 60, 0]);
 });
 
-test("the server's total must cover its pool, and queries take turns within the rest", async (t) => {
+test("the server's total must cover its pool, and a query counts with its limit", async (t) => {
   const repo = await openFor(t, { bufferPoolBytes: 64 * MIB, queryMemoryBytes: 256 * MIB });
   const start = (mebibytes) =>
     serveRepository(repo, { listen: "127.0.0.1:0", metrics: "127.0.0.1:0", memoryBytes: mebibytes * MIB });
@@ -174,14 +218,15 @@ test("the server's total must cover its pool, and queries take turns within the 
         await (await fetch(`http://${server.metricsAddress}/metrics`)).text(),
       )[1],
     );
-  let [isDone, most] = [false, 0];
-  const sums = Promise.all(
-    times(4, () => collect(remote.sqlRows("SELECT count(*) AS n FROM range(3000000) WHERE range % 3 = 0"))),
-  ).finally(() => (isDone = true));
-  while (!isDone) most = Math.max(most, await used());
+  // A result that is not read keeps its query's slot.
+  const open = remote.sql("SELECT * FROM range(30000000)")[Symbol.asyncIterator]();
+  await open.next();
+  const most = await used();
+  const sums = Promise.all(times(2, () => collect(remote.sqlRows("SELECT 1 AS n"))));
+  await open.return();
   assert.deepEqual(
     await sums,
-    times(4, () => [{ n: 1_000_000n }]),
+    times(2, () => [{ n: 1 }]),
   );
-  assert.ok(most >= 224 * MIB && most <= 512 * MIB, `${most / MIB} MiB`);
+  assert.ok(most >= 224 * MIB && most <= 256 * MIB, `${most / MIB} MiB`);
 });

@@ -7,9 +7,10 @@ import { Metadata, status } from "@grpc/grpc-js";
 import { connect } from "../../dist/index.js";
 import { SERVICE } from "../../dist/protocol/protocol.js";
 import { hashToken } from "../../dist/server/access-file.js";
+import { awaitedLater } from "../../dist/util/waiting.js";
 import { serve as serveFolder } from "../support/cli.js";
 import { fails, newFolder, times } from "../support/repositories.js";
-import { ids, serve } from "./serving.js";
+import { ids, MIB, serve } from "./serving.js";
 
 const GET = ["Get", { table: "trees", key: { columns: ["id"], values: [{ int32Value: 1 }] } }];
 const insert = (id, more) => {
@@ -53,13 +54,21 @@ test("a slow call holds up no other, and has its own deadline and cancellation",
   const [slow, late, unwanted] = [call(insert(2)), call(insert(3), { timeoutMs: 20 }), call(insert(4))];
   assert.equal((await call(GET)).row.values[1].textValue, "hazel");
   assert.equal((await late).code, "DEADLINE_EXCEEDED");
+  assert.ok((await call(GET, { id: late.id })).row);
   stream.write({ cancel: [unwanted.id, 999] });
   assert.equal((await unwanted).code, "CANCELLED");
   await until(() => server.load().calls === 1);
   stream.end();
   await holder.rollback();
   assert.deepEqual([(await slow).changed, (await ended).code, await ids(local)], [true, status.OK, [1, 2]]);
-  assert.deepEqual(reports.sort(), ["Apply CANCELLED", "Apply DEADLINE_EXCEEDED", "Apply OK", "Get OK"]);
+  assert.deepEqual(reports.sort(), ["Apply CANCELLED", "Apply DEADLINE_EXCEEDED", "Apply OK", "Get OK", "Get OK"]);
+});
+
+test("a connection may have only a few streams", async (t) => {
+  const { bare } = await serve(t);
+  for (let i = 0; i < 16; i++) await bareStream(bare);
+  const [error] = await once(bare.Multiplex(), "error");
+  assert.match(error.details, /16 Multiplex streams/);
 });
 
 test("a bad call fails alone, and the limit on open calls counts each", async (t) => {
@@ -107,7 +116,7 @@ test("each call has the rights of the stream's token, until that is revoked", as
 });
 
 test("a stream ends when it is idle, and a stop lets its calls finish and refuses new ones", async (t) => {
-  const idle = await serve(t, { idleTimeoutMs: 200 });
+  const idle = await serve(t, { idleTimeoutMs: 500 });
   assert.equal((await (await bareStream(idle.bare)).ended).code, status.OK);
 
   const { local, bare, server } = await serve(t, { drainMs: 2 ** 30 });
@@ -122,24 +131,30 @@ test("a stream ends when it is idle, and a stop lets its calls finish and refuse
   await stopped;
 });
 
-/** Keeps one call of `remote` waiting, and resolves once its later calls share a stream. */
-async function sharingStream({ local, remote, server }) {
-  const holder = await local.begin();
-  const waiting = remote.apply([{ table: "trees", insert: [{ id: 2 }] }]);
-  const { memory } = server;
-  await until(() => server.load().calls === 1);
-  const alone = memory.usedBytes;
-  // The stream's own memory shows once no other call is left.
-  do await remote.get("trees", { id: 1 });
-  while (!(await sleep(20).then(() => server.load().calls === 1 && memory.usedBytes > alone)));
-  await remote.get("trees", { id: 1 });
-  return { holder, waiting };
+test("reads of large rows start no faster than their client reads", async (t) => {
+  const memory = { totalBytes: 96 * MIB, transactionBytes: 0 };
+  const { bare } = await serve(t, { memory, rows: [{ id: 1, name: "x".repeat(MIB) }] });
+  const { call } = await bareStream(bare);
+  const lengths = await Promise.all(times(120, async () => (await call(GET)).row?.values[1].textValue.length));
+  assert.deepEqual(new Set(lengths), new Set([MIB]));
+});
+
+/** Resolves once `remote` has a stream, which a call that waits for `holder` keeps open. `carried` counts its calls. */
+async function sharingStream(t, { local, remote, server }) {
+  const decoding = t.mock.method(SERVICE.Multiplex, "requestDeserialize");
+  const carried = () => decoding.mock.calls.reduce((count, { result }) => count + result.calls.length, 0);
+  const [holder, waiting] = [await local.begin(), []];
+  while (carried() === 0) {
+    waiting.push(awaitedLater(remote.apply([])));
+    await until(() => server.load().calls === waiting.length);
+  }
+  return { holder, waiting, carried };
 }
 
 test("the client shares a stream among concurrent calls, with the same results, errors and cancellation", async (t) => {
   const served = await serve(t);
   const { remote, server, local } = served;
-  const { holder, waiting } = await sharingStream(served);
+  const { holder, waiting, carried } = await sharingStream(t, served);
   const controller = new AbortController();
   const unwanted = remote.apply([{ table: "trees", insert: [{ id: 3 }] }], { signal: controller.signal });
   const large = { table: "trees", insert: [{ id: 4, name: "x".repeat(100_000) }] };
@@ -148,9 +163,10 @@ test("the client shares a stream among concurrent calls, with the same results, 
   assert.deepEqual(rows.filter(Boolean), [{ id: 1, name: "hazel", height: 4 }]);
   controller.abort();
   await fails(unwanted, "CANCELLED");
-  await until(() => server.load().calls === 3);
+  await until(() => server.load().calls === waiting.length + 2);
+  assert.ok(carried() > 2000);
   await holder.rollback();
-  const [, , { id }] = await Promise.all([waiting, ...others]);
+  const [, { id }] = await Promise.all([...others, ...waiting]);
   const [repeated, duplicate] = await Promise.all([
     fails(remote.apply([], { requestId: "r" }), "ALREADY_APPLIED"),
     fails(
@@ -167,9 +183,9 @@ test("the client shares a stream among concurrent calls, with the same results, 
 
 test("closing the client cancels the calls on its stream", async (t) => {
   const served = await serve(t);
-  const { holder, waiting } = await sharingStream(served);
-  const calls = [waiting, served.remote.apply([{ table: "trees", insert: [{ id: 3 }] }])];
-  await until(() => served.server.load().calls === 2);
+  const { holder, waiting } = await sharingStream(t, served);
+  const calls = [...waiting, served.remote.apply([{ table: "trees", insert: [{ id: 3 }] }])];
+  await until(() => served.server.load().calls === calls.length);
   await Promise.all([...calls.map((call) => fails(call, "CLOSED")), served.remote.close()]);
   await until(() => served.server.load().calls === 0);
   await holder.rollback();

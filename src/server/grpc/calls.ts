@@ -10,7 +10,7 @@ import { onAbort, untilAborted } from "../../util/waiting.js";
 import type { Gate } from "../gate.js";
 import type { MemoryAccount } from "../memory-budget.js";
 import { ArrowResponse } from "./arrow-responses.js";
-import { metered } from "./metered.js";
+import { LIST_BYTES, metered } from "./metered.js";
 import { noteListenerOf } from "./notes.js";
 import type { RequestReader } from "./request-reader.js";
 
@@ -33,6 +33,12 @@ export type UnaryAnswer = Answer<unknown, Promise<unknown>>;
 export interface RequestStream {
   readonly call: Readable;
   readonly reader: RequestReader;
+}
+
+interface StreamingOptions<Request> {
+  isEndless?(request: Request): boolean;
+  /** The memory that the call needs before it starts. */
+  readonly startingBytes?: number;
 }
 
 export interface RunningCall extends NoteOptions {
@@ -65,13 +71,13 @@ export class RunningCalls {
   /** For a call with one request and a stream of responses. */
   streaming<Request, Response>(
     answer: Answer<Request, AsyncIterable<Response>>,
-    isEndless: (request: Request) => boolean = () => false,
+    { isEndless = () => false, startingBytes = LIST_BYTES }: StreamingOptions<Request> = {},
   ): (call: StreamingCall & { request: Request }) => void {
     return (call) => {
       const { memory } = this.gate.readerOf(call.metadata);
       this.#stream(call, isEndless(call.request), (repository, signal) => {
         const responses = answer(repository, call.request, signal, memory);
-        return isEndless(call.request) ? responses : metered(memory, responses);
+        return isEndless(call.request) ? responses : metered(memory, startingBytes, responses);
       });
     };
   }

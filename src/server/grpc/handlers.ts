@@ -1,6 +1,7 @@
 /** Gives each rpc of the service its handler. */
 
 import type { CoppiceHandlers } from "../../protocol/generated/coppice/v1/Coppice.js";
+import { rowBytes } from "../../protocol/values.js";
 import type { Gate } from "../gate.js";
 import { apply } from "./apply.js";
 import type { RunningCalls, UnaryAnswer } from "./calls.js";
@@ -11,6 +12,7 @@ import * as files from "./files.js";
 import * as graphs from "./graphs.js";
 import { blame, history, intervals, temporalJoin } from "./history.js";
 import { conflicts, merge } from "./merges.js";
+import { SCAN_BYTES } from "./metered.js";
 import { multiplexHandler } from "./multiplex.js";
 import { aggregateVersions, difference, join, scanVersions } from "./queries.js";
 import { aggregate, committedVersion, get, getMany, getTable, listTables, scan } from "./reads.js";
@@ -18,6 +20,8 @@ import { sql } from "./sql.js";
 import { transact } from "./transact.js";
 import { listCommits, listRemotes, receiveCommits, sendCommits, setRemote } from "./transfers.js";
 import { watch } from "./watch.js";
+
+const SCANNING = { startingBytes: SCAN_BYTES };
 
 export function coppiceHandlers(
   calls: RunningCalls,
@@ -41,13 +45,18 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
     GetTable: calls.unary(async (repository, request) =>
       getTable(await committedVersion(repository, request), request),
     ),
-    Get: calls.unary(async (repository, request) => get(await committedVersion(repository, request), request)),
+    Get: calls.unary(async (repository, request, _, memory) => {
+      const response = await get(await committedVersion(repository, request), request);
+      // A large row stays in memory until its client has read it.
+      memory.charge(2 * rowBytes({ values: response.row?.values }));
+      return response;
+    }),
     GetMany: calls.unary(async (repository, request, signal, memory) =>
-      getMany(await committedVersion(repository, request), request, memory, signal),
+      getMany(await committedVersion(repository, request), request, (bytes) => memory.reserve(bytes, "large"), signal),
     ),
     Scan: calls.streaming(async function* (repository, request, signal) {
       yield* scan(await committedVersion(repository, request), request, signal);
-    }),
+    }, SCANNING),
     Aggregate: calls.unary(async (repository, request, signal) =>
       aggregate(await committedVersion(repository, request), request, signal),
     ),
@@ -55,11 +64,11 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
     Transact: calls.duplex((repository, call, signal) => transact(repository, call, signal, idleTimeoutMs)),
     Apply: calls.unary(apply),
 
-    Diff: calls.streaming(diff),
+    Diff: calls.streaming(diff, SCANNING),
 
-    Difference: calls.streaming(difference),
-    Join: calls.streaming(join),
-    ScanVersions: calls.streaming(scanVersions),
+    Difference: calls.streaming(difference, SCANNING),
+    Join: calls.streaming(join, SCANNING),
+    ScanVersions: calls.streaming(scanVersions, SCANNING),
     AggregateVersions: calls.streaming(aggregateVersions),
 
     Sql: calls.streaming(sql),
@@ -68,7 +77,7 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
     Blame: calls.unary(blame),
     Intervals: calls.streaming(intervals),
     TemporalJoin: calls.streaming(temporalJoin),
-    Watch: calls.streaming(watch, ({ stopAtHead }) => !stopAtHead),
+    Watch: calls.streaming(watch, { isEndless: ({ stopAtHead }) => !stopAtHead }),
 
     ImportFile: calls.duplex((repository, call, signal) => files.importFile(repository, call, signal, idleTimeoutMs)),
     ExportFile: calls.streaming(files.exportFile),
@@ -95,7 +104,7 @@ function handWrittenHandlers(calls: RunningCalls, idleTimeoutMs: number): Partia
     ListRemotes: calls.streaming(listRemotes),
     SetRemote: calls.unary(setRemote),
     ListCommits: calls.streaming(listCommits),
-    SendCommits: calls.streaming(sendCommits),
+    SendCommits: calls.streaming(sendCommits, SCANNING),
     ReceiveCommits: calls.duplex((repository, call, signal) => receiveCommits(repository, call, signal, idleTimeoutMs)),
   };
 }

@@ -17,7 +17,7 @@ type Stream = ServerDuplexStream<Received<"MultiplexRequest">, Sent<"MultiplexRe
 type Request = Received<"MultiplexRequest">["calls"][number];
 type Answer = NonNullable<Sent<"MultiplexResponse">["answers"]>[number];
 
-/** No more requests are read while this much is unsent, so that a client which does not read cannot pile up answers. */
+/** No more calls start while this much is unsent, so that a client which does not read cannot pile up answers. */
 const MAX_UNSENT_BYTES = 4 * MESSAGE_BYTES;
 const ANSWER_BYTES = 64;
 /** Between turns of the event loop the first answers go out, so that the client and the disk work while the server does. */
@@ -33,7 +33,10 @@ export interface MultiplexHost {
 }
 
 class Multiplex {
-  readonly #running = new Map<number, AbortController>();
+  readonly #unanswered = new Map<number, AbortController>();
+  /** The calls whose work has not ended. One that is past its deadline has its answer before that. */
+  #unfinished = 0;
+  #onSent = (): void => {};
   #answers: Answer[] = [];
   #answerBytes = 0;
   #unsentBytes = 0;
@@ -61,7 +64,7 @@ class Multiplex {
       stream.on("data", (request: Received<"MultiplexRequest">) => this.#receive(request));
       stream.once("end", () => this.#endSoon());
       stream.once("cancelled", () => {
-        for (const controller of this.#running.values()) controller.abort();
+        for (const controller of this.#unanswered.values()) controller.abort();
         this.#endSoon();
       });
       this.#watchIdleness(this.host.idleTimeoutMs);
@@ -72,7 +75,7 @@ class Multiplex {
   #watchIdleness(delayMs: number): void {
     const check = (): void => {
       const { idleTimeoutMs } = this.host;
-      const leftMs = this.#running.size > 0 ? idleTimeoutMs : this.#lastUsedMs + idleTimeoutMs - performance.now();
+      const leftMs = this.#unfinished > 0 ? idleTimeoutMs : this.#lastUsedMs + idleTimeoutMs - performance.now();
       leftMs > 0 ? this.#watchIdleness(leftMs) : this.#endSoon();
     };
     this.#idleTimer = startTimer(delayMs, check, { ref: false });
@@ -84,9 +87,11 @@ class Multiplex {
     stream.pause();
     for (const call of calls) {
       if (++this.#started % CALLS_PER_TURN === 0) await nextTurn();
+      while (this.#unsentBytes > MAX_UNSENT_BYTES && !this.#isEnding)
+        await new Promise<void>((wake) => (this.#onSent = wake));
       if (this.#onEnd && !stream.cancelled) this.#start(call);
     }
-    for (const id of cancel) this.#running.get(id)?.abort();
+    for (const id of cancel) this.#unanswered.get(id)?.abort();
     this.host.gate.readerOf(stream.metadata).finishRequest(false);
     this.#isStarting = false;
     this.#readOn();
@@ -105,10 +110,12 @@ class Multiplex {
     // The name of an unknown method is the client's text, which must not become a label of a metric.
     const call = gate.innerCall(metadata, answer ? method : "Multiplex");
     const notes = innerNotes(metadata);
+    const controller = new AbortController();
     let hasAnswered = false;
     const respond = (response: Buffer | undefined, error?: Sent<"Error">): void => {
       if (hasAnswered) return;
       hasAnswered = true;
+      if (this.#unanswered.get(id) === controller) this.#unanswered.delete(id);
       call.report(error);
       this.#send({ id, response, error, notes: notes?.take() });
     };
@@ -116,7 +123,6 @@ class Multiplex {
     try {
       const caller = call.admit();
       const decoded = this.#decode(request, call);
-      const controller = new AbortController();
       const expire = (): void => {
         respond(undefined, DEADLINE_EXCEEDED);
         controller.abort();
@@ -125,7 +131,8 @@ class Multiplex {
       const { responseSerialize } = SERVICE[method as keyof typeof SERVICE] as unknown as {
         responseSerialize(response: unknown): Buffer;
       };
-      this.#running.set(id, controller);
+      this.#unanswered.set(id, controller);
+      this.#unfinished++;
       void calls
         .run(
           { caller, isEndless: false, onNote: notes?.add },
@@ -138,7 +145,7 @@ class Multiplex {
         .then(() => {
           timer?.cancel();
           call.leave();
-          this.#running.delete(id);
+          this.#unfinished--;
           if (this.#isEnding) this.#endSoon();
         });
     } catch (error) {
@@ -151,7 +158,7 @@ class Multiplex {
     if (!this.host.answers.has(method)) {
       throw new CoppiceError("UNSUPPORTED", `this server has no unary rpc ${show(method)}; give a name such as "Get"`);
     }
-    if (this.#running.has(id)) {
+    if (this.#unanswered.has(id)) {
       throw new CoppiceError(
         "INVALID_ARGUMENT",
         `a call with the id ${id} is still running; give each call its own id`,
@@ -190,6 +197,7 @@ class Multiplex {
     stream.write({ answers }, () => {
       memory.release(bytes);
       this.#unsentBytes -= bytes;
+      this.#onSent();
       this.#readOn();
     });
   }
@@ -197,7 +205,8 @@ class Multiplex {
   /** The status OK promises the client that no call without an answer has started. */
   #endSoon(): void {
     this.#isEnding = true;
-    if (this.#running.size > 0 || this.#isStarting || !this.#onEnd) return;
+    this.#onSent();
+    if (this.#unfinished > 0 || this.#isStarting || !this.#onEnd) return;
     this.#idleTimer?.cancel();
     this.#flush();
     this.stream.end();

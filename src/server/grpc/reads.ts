@@ -4,18 +4,17 @@ import { checkPart } from "../../api/reads.js";
 import type { Reader, ReadOptions, Repository, Transaction } from "../../api/repository.js";
 import { pacer } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
-import { MAX_REQUEST_BYTES, MESSAGE_BYTES } from "../../protocol/limits.js";
+import { MAX_REQUEST_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
 import { decodeAggregate, decodeQuery, decodeRange } from "../../protocol/messages.js";
 import { checkValueCount, decodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
 import { encodeTable } from "../../protocol/schema-messages.js";
 import { decodeRow, encodeRow, encodeValue, int32Columns, rowBytes } from "../../protocol/values.js";
 import { EmbeddedRepository } from "../../repository/repository.js";
-import type { MemoryAccount } from "../memory-budget.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";
 
-const KEYS_PER_PAGE = 64;
+const MAX_KEYS_PER_PAGE = 16;
 /** The memory that rows take as objects and as a message, for each byte of their estimated size. */
 const RESPONSE_WEIGHT = 6;
 
@@ -57,10 +56,11 @@ export async function get(
   return { commit, row: row && encodeRow(row, int32Columns((await reader.table(request.table, pin)).columns)) };
 }
 
+/** `reserve` is awaited for the memory that a large response takes. */
 export async function getMany(
   { reader, commit, pin }: Version,
   request: Received<"GetManyRequest">,
-  memory: MemoryAccount,
+  reserve: (bytes: number) => unknown,
   signal?: AbortSignal,
 ): Promise<Sent<"GetManyResponse">> {
   checkValueCount([request.keys], "ask for fewer keys at once");
@@ -70,31 +70,28 @@ export async function getMany(
   const rows: { values: Sent<"Value">[] }[] = [];
   const pace = pacer(() => {});
   let [bytes, reservedBytes] = [0, 0];
-  try {
-    for (let first = 0; first < keys.length; first += KEYS_PER_PAGE) {
-      for (const row of await reader.getMany(request.table, keys.slice(first, first + KEYS_PER_PAGE), {
-        ...pin,
-        signal,
-      })) {
-        const values = row ? columns.map((name) => encodeValue(row[name], int32s.has(name))) : [];
-        bytes += rowBytes({ values });
-        rows.push({ values });
-      }
-      if (bytes > MAX_REQUEST_BYTES) {
-        throw new CoppiceError(
-          "LIMIT_EXCEEDED",
-          `the rows of these keys take over ${MAX_REQUEST_BYTES} bytes; ask for fewer at once`,
-        );
-      }
-      if (bytes <= MESSAGE_BYTES) continue;
-      await memory.reserve(bytes * RESPONSE_WEIGHT - reservedBytes, "large");
-      reservedBytes = bytes * RESPONSE_WEIGHT;
-      await pace();
+  while (rows.length < keys.length) {
+    // Pages start with one key and stay short while the rows are large, since their memory is counted only afterwards.
+    const count = bytes > rows.length * SMALL_REQUEST_BYTES ? 1 : Math.min(rows.length + 1, MAX_KEYS_PER_PAGE);
+    for (const row of await reader.getMany(request.table, keys.slice(rows.length, rows.length + count), {
+      ...pin,
+      signal,
+    })) {
+      const values = row ? columns.map((name) => encodeValue(row[name], int32s.has(name))) : [];
+      bytes += rowBytes({ values });
+      rows.push({ values });
     }
-    return { commit, rows: { columns, rows } };
-  } finally {
-    memory.release(reservedBytes);
+    if (bytes > MAX_REQUEST_BYTES) {
+      const message = `the rows of these keys take over ${MAX_REQUEST_BYTES} bytes; ask for fewer at once`;
+      throw new CoppiceError("LIMIT_EXCEEDED", message);
+    }
+    if (bytes > SMALL_REQUEST_BYTES) {
+      await reserve(bytes * RESPONSE_WEIGHT - reservedBytes);
+      reservedBytes = bytes * RESPONSE_WEIGHT;
+    }
+    await pace();
   }
+  return { commit, rows: { columns, rows } };
 }
 
 export async function aggregate(

@@ -11,7 +11,8 @@ import { pacer } from "../../engine/pace.js";
 import { CoppiceError } from "../../errors.js";
 import type { Rpc } from "../../protocol/call-codec.js";
 import { decodeLargeRequest } from "../../protocol/large-requests.js";
-import { MAX_REQUEST_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
+import { MAX_REQUEST_BYTES, MESSAGE_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
+import { SERVICE } from "../../protocol/protocol.js";
 import type { MemoryAccount } from "../memory-budget.js";
 
 const PREFIX_BYTES = 5;
@@ -22,6 +23,8 @@ const LARGE_REQUEST_WEIGHT = 3;
 const [CALL_BYTES, WAITING_BYTES] = [16 << 10, 192 << 10];
 /** A call reads ahead of its handler while its requests hold less than this. */
 const READ_AHEAD_BYTES = 12 << 20;
+/** A request such as `commit` or `cancel` is no larger. */
+const CONTROL_BYTES = 1 << 10;
 /** Deflate shrinks nothing by more. */
 const MAX_INFLATION = 1032;
 const INFLATERS = new Map([
@@ -68,6 +71,7 @@ export class RequestReader {
   /** The requests that the handler has not finished, oldest first. */
   readonly #held: HeldRequest[] = [];
   #keptBytes = 0;
+  #hasFinishedAny = false;
 
   /** `maxKeptBytes` is the most that a transaction holds of what it has been sent. */
   constructor(
@@ -124,6 +128,7 @@ export class RequestReader {
     const kept = keepsRows ? Math.min(held.bytes, 2 * held.wireBytes, this.maxKeptBytes - this.#keptBytes) : 0;
     this.#keptBytes += kept;
     freeHeapBytes += held.heapBytes;
+    this.#hasFinishedAny = true;
     this.memory.isUnderWay = true;
     this.memory.release(held.bytes - kept);
     this.#wake();
@@ -175,13 +180,21 @@ export class RequestReader {
   }
 
   async #admit(size: number): Promise<HeldRequest> {
-    const isSmall = size <= SMALL_REQUEST_BYTES;
+    const { rpc } = this.#source;
+    const [isSmall, isMultiplex] = [size <= SMALL_REQUEST_BYTES, rpc.path === SERVICE.Multiplex.path];
     const bytes = size * (isSmall ? SMALL_REQUEST_WEIGHT : LARGE_REQUEST_WEIGHT);
     // An earlier request may be waiting for a branch, and memory that is taken meanwhile would lie idle.
-    const isAhead = (): boolean => this.#held.reduce((sum, each) => sum + each.bytes, bytes) > READ_AHEAD_BYTES;
-    while (this.#source.rpc.requestStream && this.#held.length > 0 && isAhead()) await this.#woken();
+    const isAhead = (): boolean =>
+      isMultiplex || this.#held.reduce((sum, each) => sum + each.bytes, bytes) > READ_AHEAD_BYTES;
+    while (rpc.requestStream && this.#held.length > 0 && isAhead()) await this.#woken();
     const held = { bytes: 0, heapBytes: 0, wireBytes: size };
     this.#held.push(held);
+    // A refusal ends the whole stream, while a commit on it may be running. The calls of a Multiplex are refused singly.
+    if (isMultiplex ? isSmall : this.#hasFinishedAny && size <= CONTROL_BYTES) {
+      this.memory.charge(bytes);
+      held.bytes = bytes;
+      return held;
+    }
     await this.#reserve(held, isSmall ? bytes : WAITING_BYTES, "small");
     if (!isSmall) await this.#reserve(held, bytes, "large");
     this.memory.isUnderWay ||= !isSmall;
@@ -189,7 +202,9 @@ export class RequestReader {
   }
 
   async #reserve(held: HeldRequest, bytes: number, kind: "small" | "large"): Promise<void> {
-    const waiting = this.memory.reserve(bytes, kind);
+    // A transaction may hold a branch for which large requests wait, so its usual requests may go beyond their share.
+    const goesAhead = kind === "large" && this.#hasFinishedAny && held.wireBytes <= 2 * MESSAGE_BYTES;
+    const waiting = this.memory.reserve(bytes, goesAhead ? "stream" : kind);
     if (waiting) {
       this.waitedAtMs = Number.POSITIVE_INFINITY;
       this.#source.onWaiting(true);

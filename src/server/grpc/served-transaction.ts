@@ -8,7 +8,7 @@ import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../../p
 import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../../protocol/schema-messages.js";
 import { onAbort } from "../../util/waiting.js";
 import type { MemoryAccount } from "../memory-budget.js";
-import { metered } from "./metered.js";
+import { LIST_BYTES, metered, SCAN_BYTES } from "./metered.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getMany, getTable, listTables, ownVersion, scan } from "./reads.js";
 import { ownSql } from "./sql.js";
@@ -51,13 +51,16 @@ export class ServedTransaction {
     if (request.getTable)
       return { getTable: await getTable(ownVersion(transaction, request.getTable), request.getTable) };
     if (request.get) return { get: await get(ownVersion(transaction, request.get), request.get) };
-    if (request.getMany)
-      return { getMany: await getMany(ownVersion(transaction, request.getMany), request.getMany, this.#memory) };
+    if (request.getMany) return { getMany: await this.#getMany(request.getMany) };
     if (request.aggregate) return { aggregate: await this.#aggregate(request.id, request.aggregate) };
     const { id, scan: scanning, sql } = request;
     if (scanning)
-      return { scan: await this.#startScan(id, (signal) => scan(ownVersion(transaction, scanning), scanning, signal)) };
-    if (sql) return { sql: await this.#startScan(id, (signal) => ownSql(transaction, sql, signal)) };
+      return {
+        scan: await this.#startScan(id, SCAN_BYTES, (signal) =>
+          scan(ownVersion(transaction, scanning), scanning, signal),
+        ),
+      };
+    if (sql) return { sql: await this.#startScan(id, LIST_BYTES, (signal) => ownSql(transaction, sql, signal)) };
     if (request.execute) return { execute: await this.#execute(id, request.execute) };
     if (request.fetch) return { fetch: { next: await this.#fetch(request.fetch.id) } };
     if (request.cancel) return { cancel: await this.#closeRead(request.cancel.id) };
@@ -181,6 +184,19 @@ export class ServedTransaction {
     }
   }
 
+  async #getMany(request: Received<"GetManyRequest">): Promise<Sent<"GetManyResponse">> {
+    let reservedBytes = 0;
+    const reserve = async (bytes: number): Promise<void> => {
+      await this.#memory.reserve(bytes, "large");
+      reservedBytes += bytes;
+    };
+    try {
+      return await getMany(ownVersion(this.#transaction, request), request, reserve);
+    } finally {
+      this.#memory.release(reservedBytes);
+    }
+  }
+
   #aggregate(id: number, request: Received<"AggregateRequest">): Promise<Sent<"AggregateResponse">> {
     return this.#cancellable(id, (signal) => aggregate(ownVersion(this.#transaction, request), request, signal));
   }
@@ -199,11 +215,12 @@ export class ServedTransaction {
 
   #startScan(
     id: number,
+    startingBytes: number,
     start: (signal: AbortSignal) => AsyncIterable<Sent<"ScanResponse">>,
   ): Promise<Sent<"ScanResponse"> | undefined> {
     const read = this.#openRead(id);
     try {
-      read.responses = metered(this.#memory, start(read.controller.signal));
+      read.responses = metered(this.#memory, startingBytes, start(read.controller.signal));
     } catch (error) {
       this.#reads.delete(id);
       throw error;
