@@ -178,7 +178,7 @@ test("the client shares a stream among concurrent calls, with the same results, 
     ),
   ]);
   assert.deepEqual([repeated.commit, duplicate.operation, duplicate.row], [id, 1, 1]);
-  assert.deepEqual(await ids(local), [1, 2, 4, 5]);
+  assert.deepEqual(await ids(local), [1, 4, 5]);
 });
 
 test("closing the client cancels the calls on its stream", async (t) => {
