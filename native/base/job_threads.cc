@@ -22,37 +22,45 @@ class Threads {
 
   void run(std::function<void()> task) {
     std::unique_lock lock(mutex_);
-    if (tasks_.size() >= idle_ && count_ < kMaxThreads) {
+    // A lingering thread that has given way to other work may not get its core back for milliseconds.
+    const bool is_displaced = lingering_ && Clock::now() - lingered_at_.load() > kDisplacedAfter;
+    if (tasks_.size() + (is_displaced ? 1 : 0) >= idle_ && count_ < kMaxThreads) {
       std::thread([this] { serve(); }).detach();
       count_++;
     }
     tasks_.push_back(std::move(task));
-    const bool is_awaited = lingering_.exchange(false);
+    const bool is_awaited = lingering_.exchange(false) && !is_displaced;
     lock.unlock();
     if (!is_awaited) has_task_.notify_one();
   }
 
  private:
+  using Clock = std::chrono::steady_clock;
+
   static constexpr size_t kMaxThreads = 64;
   static constexpr auto kLingerDuration = std::chrono::microseconds(400);
+  static constexpr auto kDisplacedAfter = std::chrono::microseconds(10);
   static constexpr auto kIdleLifetime = std::chrono::seconds(30);
 
   // Waking a thread whose core has gone to sleep takes as long as a sync. So the last one to finish stays awake a
   // moment for the caller's next job, and gives way to any other work.
   void linger(std::unique_lock<std::mutex>& lock) {
     lingering_ = true;
+    has_lingerer_ = true;
+    lingered_at_ = Clock::now();
     lock.unlock();
-    const auto deadline = std::chrono::steady_clock::now() + kLingerDuration;
-    while (lingering_ && std::chrono::steady_clock::now() < deadline) std::this_thread::yield();
+    const auto deadline = lingered_at_.load() + kLingerDuration;
+    while (lingering_ && (lingered_at_ = Clock::now()) < deadline) std::this_thread::yield();
     lock.lock();
     lingering_ = false;
+    has_lingerer_ = false;
   }
 
   void serve() {
     std::unique_lock lock(mutex_);
     while (true) {
       idle_++;
-      if (tasks_.empty() && idle_ == count_ && !lingering_) linger(lock);
+      if (tasks_.empty() && idle_ == count_ && !has_lingerer_) linger(lock);
       const bool has_task = has_task_.wait_for(lock, kIdleLifetime, [&] { return !tasks_.empty(); });
       idle_--;
       if (!has_task) break;
@@ -70,7 +78,11 @@ class Threads {
   std::deque<std::function<void()>> tasks_;
   size_t count_ = 0;
   size_t idle_ = 0;
+  bool has_lingerer_ = false;
+  // Cleared to tell that thread of a task.
   std::atomic<bool> lingering_ = false;
+  // When it last ran.
+  std::atomic<Clock::time_point> lingered_at_;
 };
 
 }  // namespace

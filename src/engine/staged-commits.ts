@@ -1,6 +1,8 @@
 /** Syncs the commits that have a place in the log. Those that arrive during one sync share the next. */
 import { addon, type Handle } from "./addon.js";
 
+const QUICK_SYNC_MS = 0.5;
+
 /** A commit that has its place in the log. */
 export interface StagedWrite {
   /** Undefined if the commit is durable already. */
@@ -19,6 +21,7 @@ export class StagedCommits {
   readonly #store: Handle<"store">;
   #waiting: Waiter[] = [];
   #isSyncing = false;
+  #wasQuick = false;
 
   constructor(store: Handle<"store">) {
     this.#store = store;
@@ -36,13 +39,31 @@ export class StagedCommits {
       const batch = this.#waiting;
       this.#waiting = [];
       try {
-        await addon.syncStaged(this.#store);
+        await (batch.length === 1 ? this.#syncAwake() : addon.syncStaged(this.#store));
         for (const waiter of batch) settle(waiter);
       } catch (error) {
         for (const { reject } of batch) reject(error);
       }
     }
     this.#isSyncing = false;
+  }
+
+  /**
+   * Waking the event loop takes a third as long as a fast disk's sync. So while syncs are that quick, the loop keeps
+   * turning during that of a lone commit, and serves other events as usual.
+   */
+  async #syncAwake(): Promise<void> {
+    const deadline = performance.now() + QUICK_SYNC_MS;
+    let isAwaited = this.#wasQuick;
+    const turn = (): unknown => isAwaited && performance.now() < deadline && setImmediate(turn);
+    const synced = addon.syncStaged(this.#store);
+    turn();
+    try {
+      await synced;
+    } finally {
+      isAwaited = false;
+      this.#wasQuick = performance.now() < deadline;
+    }
   }
 }
 

@@ -152,7 +152,12 @@ export class WorkingSet implements Readable {
     const ranStatements = this.statements.statements.length > 0;
     const content = { ranStatements, parents, schema: tables.hash, author, dateMs, message, committer: branch.user };
     const next = { parent, merged, tables, draft, content, bytes: encodeContent(content, changes, this.statements) };
-    const id = await branch.advance((pointAt) => commits.stage(next, pointAt));
+    const id = await branch.advance(async (pointAt) => {
+      const staged = await commits.stage(next, pointAt);
+      // Freeing the draft takes no time of its own while the disk syncs.
+      this.draft.release();
+      return staged;
+    });
     // The commit is durable, so a failure to read it for a note must not fail the call.
     if (branch.onNote) await noteIfBackdated(commits, id, branch).catch(() => {});
     return { id, changed: true };

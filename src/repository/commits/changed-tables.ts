@@ -20,6 +20,10 @@ export async function changedTableIds(a: Readable, b: Readable): Promise<Set<str
 
 /** Those of a version's tables that have one of the ids, sorted by name. */
 export function tablesWithIds({ tables }: Pick<Readable, "tables">, ids: Iterable<string>): Table[] {
-  const found = Array.from(new Set(ids), (id) => tables.withId(id));
-  return sortedByName(found.filter((table) => table !== undefined));
+  const found: Table[] = [];
+  for (const id of ids instanceof Set ? ids : new Set(ids)) {
+    const table = tables.withId(id);
+    if (table) found.push(table);
+  }
+  return found.length > 1 ? sortedByName(found) : found;
 }

@@ -27,6 +27,7 @@ import { hasTombstone } from "./tombstones.js";
 import { VersionSet } from "./version-set.js";
 
 const COMMIT_KEY = "c";
+const MAX_CHILDLESS = 4096;
 /** Its value is the first version after the last erasure. */
 const ERASED_BEFORE_KEY = "x";
 
@@ -100,6 +101,8 @@ export class Commits {
   readonly #arriving = new Map<string, Promise<unknown>>();
   /** Those of them that have a place in the log, and so may have descendants. */
   readonly #unsynced = new Map<string, StoredCommit>();
+  /** Some recent commits that have no child. Their first is certainly new, which saves looking for it. */
+  readonly #childless = new Set<string>();
   /** The removal of commits that is under way, or the last. Never rejects. */
   #removal: Promise<unknown> | undefined;
   #hasRemovedAny = false;
@@ -342,8 +345,7 @@ export class Commits {
 
   async #stageOnce(next: NewCommit, id: string, refs: CatalogEntries): Promise<StagedCommit> {
     const { parent, merged, tables, draft, bytes, content, pusher, transfer, gap } = next;
-    // A history without gaps has no commit whose parent is not yet durable.
-    const isNew = parent.unsynced !== undefined && this.gaps.all.size === 0;
+    const isNew = content.parents.filter((each) => this.#childless.delete(each)).length > 0;
     const existing = isNew ? undefined : (this.#commits.get(id) ?? (await this.#read(id)));
     // Two writes to one key must not overlap.
     if (existing && this.pins.isRemoved(existing.version)) {
@@ -404,6 +406,9 @@ export class Commits {
     const snapshot = new Snapshot(this.#store, this.pins, commit, tables, version);
     snapshot.unsynced = write;
     this.#unsynced.set(id, commit);
+    if (this.#childless.size === MAX_CHILDLESS) this.#childless.clear();
+    // Across a gap, a commit may arrive after its child.
+    if (this.gaps.all.size === 0) this.#childless.add(id);
     const show = (): void => {
       snapshot.unsynced = undefined;
       this.added++;
