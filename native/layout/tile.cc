@@ -88,7 +88,7 @@ std::optional<std::vector<uint32_t>> few_members(size_t words, WordAt word_at) {
 
 // Bits mostly lie in long runs, which are far quicker to add whole.
 cr::roaring_bitmap_t* bitmap_of(const Mask& bits) {
-  constexpr size_t kMinRunMembers = 16;
+  constexpr size_t kMinRunMembers = 4;
   Mask edges(bits.size() + 1);
   for (size_t i = 0; i < edges.size(); i++) {
     const uint64_t word = i < bits.size() ? bits[i] : 0;
@@ -159,6 +159,7 @@ Tile::Pointer Tile::range(size_t first, size_t end) {
 const Mask& Tile::bits(Mask& spare) const { return bitmap_ ? spare = bits_of(bitmap_->raw, greatest_) : bits_; }
 
 Tile::Pointer Tile::combine(Operation operation, const Tile& a, const Tile& b) {
+  if (operation == Operation::kMinus && a.size == 1) return b.contains(a.least_) ? nullptr : of({&a.least_, 1});
   if (a.bitmap_ && b.bitmap_) {
     constexpr std::array kOperations = {cr::roaring_bitmap_or, cr::roaring_bitmap_andnot, cr::roaring_bitmap_xor};
     const auto apply = kOperations.at(static_cast<size_t>(operation));
@@ -171,6 +172,17 @@ Tile::Pointer Tile::combine(Operation operation, const Tile& a, const Tile& b) {
       return (left[i] ^ right[i]) & (left[i] | of_b);
     });
     if (few) return few->empty() ? nullptr : of(*few);
+  }
+  // A small commit changes one bit, and then the members need not be counted again.
+  if (!a.bitmap_ && b.size == 1 && b.least_ < a.greatest_) {
+    const bool was_set = is_set(a.bits_, b.least_);
+    const bool stays_set = operation == Operation::kOr || (operation == Operation::kXor && !was_set);
+    const uint64_t members = a.size - (was_set ? 1 : 0) + (stays_set ? 1 : 0);
+    if (is_dense(members, a.bits_.size())) {
+      Mask bits = a.bits_;
+      if (was_set != stays_set) bits[b.least_ / 64] ^= uint64_t{1} << (b.least_ % 64);
+      return std::make_shared<const Tile>(nullptr, std::move(bits), members);
+    }
   }
   Mask result = a.bitmap_ ? bits_of(a.bitmap_->raw, a.greatest_) : a.bits_;
   Mask spare;
