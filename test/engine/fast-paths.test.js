@@ -89,3 +89,32 @@ test("a dense version is stored and read back, whether its gaps are few, many or
     assert.deepEqual(await reader.aggregate("t", { at, select: { rows: "count(*)", total: "sum(id)" } }), sums);
   assert.ok((await reader.verify()).ok);
 });
+
+test("one-row commits to a table with many gaps change only that row, also when read after reopening", async (t) => {
+  const folder = newFolder();
+  const writer = await openFor(t, {}, folder);
+  const all = times(3000, (k) => ({ k }));
+  await load(writer, "t", define({ k: "int32" }), all);
+  await writer.apply([{ table: "t", delete: all.filter(({ k }) => k % 3 === 1) }]);
+  const expected = new Map();
+  let rows = all.filter(({ k }) => k % 3 !== 1);
+  // The first and the last row, and those at the edges of a word of the bitmap.
+  for (const k of [0, 2999, 63, 128, 1500, 2997]) {
+    const without = rows.filter((row) => row.k !== k);
+    const deletion = await writer.apply([{ table: "t", delete: [{ k }] }]);
+    expected.set(deletion.id, without);
+    expected.set((await writer.revert(deletion.id)).id, rows);
+    expected.set((await writer.apply([{ table: "t", delete: [{ k }] }])).id, without);
+    rows = without;
+  }
+  const check = async (repo) => {
+    for (const [at, held] of expected) {
+      assert.deepEqual(await rowsOf(repo, "t", { at }), held);
+      assert.equal(Number((await repo.aggregate("t", { at, select: { n: "count(*)" } })).n), held.length);
+    }
+  };
+  assert.equal(expected.size, 18);
+  await check(writer);
+  await writer.close();
+  await check(await openFor(t, {}, folder));
+});
