@@ -216,7 +216,7 @@ test("a lost or altered node of a schema is reported as damage", async (t) => {
   for (const value of [new Uint8Array(0), Uint8Array.of(0, 1, 2)]) {
     const folder = newFolder();
     const repo = await open(folder);
-    const commit = t.mock.method(Store.prototype, "commit");
+    const commit = t.mock.method(Store.prototype, "stage");
     await createTables(repo, 80);
     const [{ this: store }] = commit.mock.calls;
     commit.mock.restore();

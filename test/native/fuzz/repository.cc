@@ -118,7 +118,7 @@ void fuzz_store(Bytes input) {
     WriteFuse fuse;
     Directory directory(fixture.disk, kFolder, fuse);
     Log log(directory, fuse, 1, [](Bytes, uint32_t) {});
-    while (!in.done()) log.append(in.get_sized());
+    while (!in.done()) log.flush_or_throw(log.enqueue(in.get_sized(), nullptr));
   }
   read_and_compact(fixture);
 }
