@@ -1,14 +1,21 @@
 /** The operations of `Apply` on the wire. */
-import { type CheckedOperation, inOperation, OPERATION_KINDS, type Operation } from "../api/apply.js";
+import {
+  type CheckedOperation,
+  inOperation,
+  OPERATION_KINDS,
+  type Operation,
+  type OperationKind,
+} from "../api/apply.js";
 import { checkValueCount, decodeRows, encodeAllRows } from "./plain-rows.js";
 import { chosen, type Received, type Sent, toEnum } from "./protocol.js";
 
-const WORDS = OPERATION_KINDS.map((kind) => (kind === "expectMissing" ? "expect-missing" : kind));
+const wordOf = (kind: OperationKind) => (kind === "expectMissing" ? "expect-missing" : kind);
+const WORDS = OPERATION_KINDS.map(wordOf);
 
 export function encodeOperations(operations: readonly CheckedOperation[]): Sent<"Operation">[] {
   return operations.map(({ table, kind, rows }) => ({
     table,
-    kind: toEnum("KIND", kind === "expectMissing" ? "expect-missing" : kind),
+    kind: toEnum("KIND", wordOf(kind)),
     rows: encodeAllRows(rows),
   }));
 }

@@ -117,7 +117,7 @@ export class MemoryAccount {
 
   /** Gives a promise if the call has to wait. It fails with LIMIT_EXCEEDED if it cannot have the memory in time. */
   reserve(bytes: number, kind: WorkKind): Promise<void> | undefined {
-    if (this.#isClosed) throw ended();
+    if (this.#isClosed) throw callEnded();
     return this.budget.reserve(this, bytes, kind);
   }
 
@@ -137,7 +137,7 @@ export class MemoryAccount {
 
   /** Fails the call's waits. What it holds still counts. */
   stopWaiting(): void {
-    if (this.budget.waitingCalls > 0) this.budget.dismiss(this, ended());
+    if (this.budget.waitingCalls > 0) this.budget.dismiss(this, callEnded());
   }
 
   close(): void {
@@ -147,6 +147,6 @@ export class MemoryAccount {
   }
 }
 
-function ended(): CoppiceError {
+export function callEnded(): CoppiceError {
   return new CoppiceError("CANCELLED", "the call has ended");
 }

@@ -13,7 +13,7 @@ import type { Rpc } from "../../protocol/call-codec.js";
 import { decodeLargeRequest } from "../../protocol/large-requests.js";
 import { MAX_REQUEST_BYTES, MESSAGE_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js";
 import { SERVICE } from "../../protocol/protocol.js";
-import type { MemoryAccount } from "../memory-budget.js";
+import { callEnded, type MemoryAccount } from "../memory-budget.js";
 
 const PREFIX_BYTES = 5;
 /** The memory that a request takes for each of its bytes. A large one takes more for the objects that it decodes to. */
@@ -150,7 +150,7 @@ export class RequestReader {
   }
 
   readonly #check = (): void => {
-    if (this.#isStopped) throw new CoppiceError("CANCELLED", "the call has ended");
+    if (this.#isStopped) throw callEnded();
   };
 
   async #woken(): Promise<void> {
