@@ -6,6 +6,7 @@
 #include <cstdlib>
 #include <mutex>
 #include <new>
+#include <utility>
 #include <vector>
 
 namespace coppice {
@@ -14,7 +15,9 @@ namespace {
 #ifdef COPPICE_SANITIZED
 // A sanitizer watches only what malloc gives.
 constexpr size_t kMinMappedBytes = SIZE_MAX;
+constexpr size_t kSmallBytes = 0;
 #else
+constexpr size_t kSmallBytes = 128;
 constexpr size_t kMinMappedBytes = size_t{1} << 20;
 #endif
 constexpr size_t kMappingStepBytes = size_t{256} << 10;
@@ -63,6 +66,43 @@ class Spares {
   size_t total_bytes_ = 0;
 };
 
+// A thread's freed blocks of kSmallBytes. A write of one wide row takes such a block for each column, several times
+// over, and glibc keeps only seven at hand.
+class SmallSpares {
+ public:
+  SmallSpares() = default;
+  SmallSpares(const SmallSpares&) = delete;
+  SmallSpares& operator=(const SmallSpares&) = delete;
+  ~SmallSpares() {
+    while (first_ != nullptr) std::free(take());
+    // Buffers that the thread frees later still come here.
+    count_ = kMaxCount;
+  }
+
+  uint8_t* take() {
+    if (first_ == nullptr) return static_cast<uint8_t*>(std::malloc(kSmallBytes));
+    count_--;
+    return reinterpret_cast<uint8_t*>(std::exchange(first_, first_->next));
+  }
+
+  void keep(uint8_t* bytes) {
+    if (count_ == kMaxCount) return std::free(bytes);
+    count_++;
+    first_ = new (bytes) Spare{first_};
+  }
+
+ private:
+  struct Spare {
+    Spare* next;
+  };
+  static constexpr size_t kMaxCount = 2048;
+
+  Spare* first_ = nullptr;
+  size_t count_ = 0;
+};
+
+thread_local SmallSpares small_spares;
+
 // glibc gives memory back to the system beyond twice the largest block that it has seen freed. Without this, each
 // batch's working vectors would be faulted in anew.
 [[maybe_unused]] const bool kMallocKeepsBatches = [] {
@@ -87,17 +127,24 @@ uint8_t* map_aligned(size_t size) {
 }  // namespace
 
 size_t allocation_size(size_t size) {
+  if (size <= kSmallBytes) return kSmallBytes;
   return size < kMinMappedBytes ? size : (size + kMappingStepBytes - 1) / kMappingStepBytes * kMappingStepBytes;
 }
 
 uint8_t* allocate(size_t size) {
-  auto* bytes = size < kMinMappedBytes ? static_cast<uint8_t*>(std::malloc(size)) : Spares::instance().take(size);
+  uint8_t* bytes = nullptr;
+  if (size == kSmallBytes) {
+    bytes = small_spares.take();
+  } else {
+    bytes = size < kMinMappedBytes ? static_cast<uint8_t*>(std::malloc(size)) : Spares::instance().take(size);
+  }
   if (bytes == nullptr && size >= kMinMappedBytes) bytes = map_aligned(size);
   if (bytes == nullptr) throw std::bad_alloc();
   return bytes;
 }
 
 void deallocate(uint8_t* bytes, size_t size) noexcept {
+  if (size == kSmallBytes) return small_spares.keep(bytes);
   size < kMinMappedBytes ? std::free(bytes) : Spares::instance().keep(bytes, size);
 }
 

@@ -13,13 +13,26 @@ struct ChangedGroup {
   bool is_added;
 };
 
+// Spares a small commit of wide rows a decoded column for each field.
+void hash_few_added_rows(const View& view, const Group& group, RowIndexes rows, HashSetDigest& digest) {
+  const GroupReader reader(view, group, Access::kScan);
+  Buffer bytes;
+  for (const uint32_t row : rows) {
+    bytes.truncate(0);
+    bytes.put(uint8_t{'+'});
+    for (const uint32_t column : view.table->all_columns) reader.write_field(column, row, bytes);
+    const Sha256 hash = sha256(bytes.bytes());
+    digest.add({&hash, 1});
+  }
+}
+
 void hash_rows(const View& view, const RecordSet& records, const ChangedGroup& changed, HashSetDigest& digest) {
+  constexpr size_t kFewRows = 2;
   const Group& group = *changed.group;
   const Selection rows(group.mask_of(records));
   QuickAttempt::spend(rows.count() * (64 + group.widest_row_bytes));
-  Batch batch =
-      changed.is_added ? view.table->empty_batch(view.table->all_columns) : read_key_columns(view, group, rows);
-  if (changed.is_added) GroupReader(view, group, Access::kScan).decode(view.table->all_columns, rows, batch);
+  if (changed.is_added && rows.count() <= kFewRows) return hash_few_added_rows(view, group, rows.rows(), digest);
+  Batch batch = changed.is_added ? read_all_columns(view, group, rows) : read_key_columns(view, group, rows);
 
   // Rows are laid out a few at a time, to stay in the cache.
   constexpr size_t kSliceBytes = size_t{32} << 10;
@@ -51,6 +64,8 @@ std::optional<Sha256> digest_changes(const View& from, const RecordSet& removed,
 
   std::vector<ChangedGroup> groups;
   for (GroupPointer& group : to.groups_of(added)) groups.push_back({std::move(group), true});
+  // After a load that outgrew the pool, the last groups are still resident. Reading the first ones would evict them.
+  std::ranges::reverse(groups);
   for (GroupPointer& group : from.groups_of(removed)) groups.push_back({std::move(group), false});
   HashSetDigest digest(to.store->directory(), added.size() + removed.size(), 2 * to.store->write_buffer_bytes());
   for_each_in_parallel(groups.size(), is_large, [&](size_t i) {

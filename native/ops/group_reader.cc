@@ -134,4 +134,14 @@ Batch read_key_columns(const View& view, const Group& group, const Selection& ro
   return columns;
 }
 
+Batch read_all_columns(const View& view, const Group& group, const Selection& rows) {
+  // A whole page gets reused memory, while the parts of one are faulted in afresh.
+  constexpr size_t kLeastShare = 16;
+  const bool needs_most = rows.count() * kLeastShare >= group.rows;
+  Batch columns = view.table->empty_batch(view.table->all_columns);
+  (needs_most ? GroupReader::whole(view, group, Access::kScan) : GroupReader(view, group, Access::kScan))
+      .decode(view.table->all_columns, rows, columns);
+  return columns;
+}
+
 }  // namespace coppice

@@ -84,5 +84,6 @@ class GroupReader {
 };
 
 Batch read_key_columns(const View& view, const Group& group, const Selection& rows);
+Batch read_all_columns(const View& view, const Group& group, const Selection& rows);
 
 }  // namespace coppice

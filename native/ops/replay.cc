@@ -33,9 +33,7 @@ void complete_for_replay(Draft& draft, const std::shared_ptr<const Table>& table
 
   RecordSet live = view.live - to_copy;
   for (const GroupPointer& group : view.groups_of(to_copy)) {
-    Batch rows = table->empty_batch(table->all_columns);
-    GroupReader(view, *group, Access::kScan).decode(table->all_columns, Selection(group->mask_of(to_copy)), rows);
-    live = live | draft.append(*table, std::move(rows));
+    live = live | draft.append(*table, read_all_columns(view, *group, Selection(group->mask_of(to_copy))));
   }
   draft.set_live(table, live);
 }

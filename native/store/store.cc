@@ -122,6 +122,10 @@ void Store::tidy() noexcept {
   if (!maintenance) return;
   try {
     std::unique_lock lock(state_mutex_);
+    // A join after every commit would copy the same few rows again and again, and compete with the next sync.
+    constexpr uint64_t kRecordsBetweenJoins = 8;
+    if (counters_.sequence < tidied_sequence_ + kRecordsBetweenJoins) return;
+    tidied_sequence_ = counters_.sequence;
     const auto segments = std::exchange(grown_segments_, {});
     const auto indexes = std::exchange(grown_indexes_, {});
     lock.unlock();

@@ -117,7 +117,7 @@ class Store final : private LayoutHost {
   [[nodiscard]] FrozenFiles freeze_files();
 
   // Joins the small row groups and runs that commits leave in the write buffer. Call it after each commit has been
-  // acknowledged. It does nothing while a checkpoint is running.
+  // acknowledged. It waits for several commits, and does nothing while a checkpoint is running.
   void tidy() noexcept;
 
   // The data committed since the last checkpoint, as a multiple of the write buffer's size. At 1 a checkpoint is due.
@@ -263,6 +263,7 @@ class Store final : private LayoutHost {
   // The segments and key indexes that have grown since the last tidy().
   std::set<SegmentId> grown_segments_;
   std::set<TableId> grown_indexes_;
+  uint64_t tidied_sequence_ = 0;
 };
 
 }  // namespace coppice
