@@ -1,3 +1,4 @@
+import type { DumpOptions, DumpResult, LoadOptions, LoadResult } from "./api/databases.js";
 import type { DocumentSource, SuggestionOptions } from "./api/documents.js";
 import type { ExportOptions, ExportResult, ImportOptions, ImportResult } from "./api/files.js";
 import type * as remote from "./api/remote.js";
@@ -9,6 +10,7 @@ import { Extensions } from "./repository/extensions.js";
 import type { Features } from "./repository/features.js";
 
 export type { ApplyResult, Operation } from "./api/apply.js";
+export type { DumpOptions, DumpResult, LoadOptions, LoadResult } from "./api/databases.js";
 export type {
   DocumentAddOptions,
   DocumentAddResult,
@@ -60,6 +62,7 @@ export type {
   Conflict,
   ConflictOptions,
   DetailedChoice,
+  InvolvedRow,
   MergeOperation,
   MergeOptions,
   MergePreview,
@@ -117,11 +120,13 @@ export type {
   AggregateOptions,
   BranchWriteOptions,
   Cancellable,
+  CascadeOptions,
   Commit,
   CommitOptions,
   CommitResult,
   CommitUsers,
   ConnectOptions,
+  ConstraintOptions,
   DifferenceOptions,
   DiffOptions,
   DiffRow,
@@ -147,6 +152,7 @@ export type {
   RowBatch,
   RowSource,
   ScanOptions,
+  Sequence,
   TableDiffOptions,
   TlsOptions,
   Transaction,
@@ -155,6 +161,7 @@ export type {
   VersionedRow,
   VersionScanOptions,
   Versions,
+  ViewOptions,
   WriteOptions,
   WriteResult,
 } from "./api/repository.js";
@@ -176,14 +183,24 @@ export type { ColumnChange, TableChange } from "./schema/table-change.js";
 export type {
   ColumnDefinition,
   ColumnSchema,
+  ConstraintDefinition,
+  ConstraintMode,
+  ConstraintSchema,
+  ForeignKeySchema,
+  Identity,
+  IndexDefinition,
+  IndexSchema,
   InputRow,
   InputValue,
   MergeRule,
+  ReferentialAction,
   Row,
+  SequenceDefinition,
   TableDefinition,
   TableSchema,
   TypeName,
   Value,
+  ViewQuery,
 } from "./schema/types.js";
 
 const FEATURES = {
@@ -227,6 +244,16 @@ export async function exportFile(
   options?: ExportOptions,
 ): Promise<ExportResult> {
   return (await import("./files/export/export-file.js")).exportFile(repository, table, path, options);
+}
+
+/** Commits a whole database from a file of this machine: a PostgreSQL script, plain `pg_dump` output or a SQLite file. */
+export async function loadDatabase(repository: Repository, path: string, options?: LoadOptions): Promise<LoadResult> {
+  return (await import("./databases/load.js")).loadDatabase(repository, path, options);
+}
+
+/** Writes a revision to a file of this machine, as a script that PostgreSQL restores. */
+export async function dumpDatabase(repository: Repository, path: string, options?: DumpOptions): Promise<DumpResult> {
+  return (await import("./databases/dump.js")).dumpDatabase(repository, path, options);
 }
 
 /** Reads an XML or JSON document, and gives a key file that it satisfies. */

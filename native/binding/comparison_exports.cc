@@ -21,9 +21,8 @@ Napi::Value changed_rows(Call call) {
                                   origins = positions(call[2]), second] {
     const auto [removed, added] = Diff(*from, *to, origins).changed_records();
     const RecordSet adopted = second ? added & second->live : RecordSet();
-    const auto narrowed = [](View view, RecordSet live) {
-      view.live = std::move(live);
-      return std::make_shared<const View>(std::move(view));
+    const auto narrowed = [](const View& view, RecordSet live) {
+      return std::make_shared<const View>(view.narrowed(std::move(live)));
     };
     return reply_with(std::vector{narrowed(*from, removed), narrowed(*to, added), narrowed(*to, adopted),
                                   narrowed(*to, added - adopted)});

@@ -26,6 +26,7 @@ Napi::Object export_all(Napi::Env env, Napi::Object exports) {
   export_store(exports);
   export_reads(exports);
   export_keys(exports);
+  export_indexes(exports);
   export_writes(exports);
   export_schemas(exports);
   export_comparisons(exports);

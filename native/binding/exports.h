@@ -14,6 +14,7 @@ Napi::Object export_all(Napi::Env env, Napi::Object exports);
 void export_store(Napi::Object exports);
 void export_reads(Napi::Object exports);
 void export_keys(Napi::Object exports);
+void export_indexes(Napi::Object exports);
 void export_writes(Napi::Object exports);
 void export_schemas(Napi::Object exports);
 void export_comparisons(Napi::Object exports);

@@ -47,11 +47,6 @@ std::shared_ptr<T> scan_as(Napi::Value handle) {
   return scan;
 }
 
-Filter filter_of(Napi::Value value, const Table& table) {
-  ByteReader in(borrow_bytes(value), "filter");
-  return in.done() ? Filter() : Filter(Expression::decode(in, table.types));
-}
-
 std::vector<uint32_t> columns_of(Napi::Value value, const Table& table) {
   const auto array = value.As<Napi::Array>();
   std::vector<uint32_t> columns(array.Length());
@@ -79,22 +74,32 @@ Napi::Value view_of_version(Call call) {
   return handle_to(call.Env(), std::make_shared<const View>(std::move(view)));
 }
 
-// Making a Buffer takes as long as the read, so a row that fits goes back in the one that brought the key.
-Napi::Value get(Call call) {
+// The arguments are the view, a buffer that starts with the key, and the key's size. `read(view, key)` gives the rows.
+// Making a Buffer takes as long as the read, so rows that fit go back in the one that brought the key.
+template <class Read>
+Napi::Value read_by_key(Call call, Read read) {
   const auto view = object_of<const View>(call[0]);
   const std::span<uint8_t> exchange = borrow_bytes(call[1]);
   const Bytes key = exchange.first(whole_number(call[2], exchange.size()));
   try {
     const QuickAttempt attempt;
-    const std::optional<Buffer> row = read_row(*view, key);
-    if (!row) return call.Env().Undefined();
-    if (row->size() > exchange.size()) return to_javascript(call.Env(), *row);
-    std::memcpy(exchange.data(), row->data(), row->size());
-    return to_javascript(call.Env(), row->size());
+    const std::optional<Buffer> rows = read(*view, key);
+    if (!rows) return call.Env().Undefined();
+    if (rows->size() > exchange.size()) return to_javascript(call.Env(), *rows);
+    std::ranges::copy(rows->bytes(), exchange.begin());
+    return to_javascript(call.Env(), rows->size());
   } catch (const NotQuick&) {
     return run_in_background(
-        call.Env(), [view, own = std::string(as_text(key))] { return reply_with(read_row(*view, as_bytes(own))); });
+        call.Env(), [view, read, own = std::string(as_text(key))] { return reply_with(read(*view, as_bytes(own))); });
   }
+}
+
+Napi::Value get(Call call) { return read_by_key(call, read_row); }
+
+Napi::Value get_by_index(Call call) {
+  return read_by_key(
+      call, [index = whole_number(call[3]), is_unique = flag(call[4]), most = whole_number(call[5])](
+                const View& view, Bytes key) { return read_rows_by_index(view, index, key, is_unique, most); });
 }
 
 // The arguments are the views, the filter and the columns. `make(views, filter, columns)` gives the scan.
@@ -184,8 +189,9 @@ Napi::Value plan_range(Call call) {
   Filter filter = filter_of(call[1], *view->table);
   std::vector<uint32_t> columns = columns_of(call[2], *view->table);
   const uint64_t limit = whole_number(call[4]);
-  return handle_to(call.Env(), std::make_shared<RangeScan>(*view, std::move(columns), std::move(filter),
-                                                           borrow_bytes(call[3]), limit));
+  return handle_to(call.Env(),
+                   std::make_shared<RangeScan>(*view, std::move(columns), std::move(filter),
+                                               index_of(call[5], *view->table), borrow_bytes(call[3]), limit));
 }
 
 Napi::Value next_in_range(Call call) {
@@ -197,6 +203,7 @@ Napi::Value next_in_range(Call call) {
 void export_reads(Napi::Object exports) {
   define(exports, "viewOfVersion", view_of_version);
   define(exports, "get", get);
+  define(exports, "getByIndex", get_by_index);
   define(exports, "planScan", plan_scan);
   define(exports, "planPart", plan_part);
   define(exports, "planDifference", plan_difference);

@@ -99,6 +99,18 @@ std::vector<View> views_of(Napi::Value value) {
   return views;
 }
 
+Filter filter_of(Napi::Value value, const Table& table) {
+  ByteReader in(borrow_bytes(value), "filter");
+  return in.done() ? Filter() : Filter(Expression::decode(in, table.types));
+}
+
+std::optional<size_t> index_of(Napi::Value value, const Table& table) {
+  if (value.IsUndefined()) return std::nullopt;
+  const size_t index = whole_number(value);
+  check_contract(index < table.indexes.size(), "an index");
+  return index;
+}
+
 sorted_map::Entries catalog_entries(Napi::Value value) {
   sorted_map::Entries entries;
   const auto pairs = value.As<Napi::Array>();

@@ -5,6 +5,7 @@
 
 #include "binding/jobs.h"
 #include "column/arrow_output.h"
+#include "expr/filter.h"
 #include "index/sorted_map.h"
 #include "ops/change_counts.h"
 #include "ops/view.h"
@@ -39,6 +40,10 @@ std::vector<uint32_t> positions(Napi::Value value);
 std::vector<VersionId> versions_of(Napi::Value value);
 // From an array of one or more handles.
 std::vector<View> views_of(Napi::Value value);
+// From an encoded expression, or from no bytes for a filter that keeps every row.
+Filter filter_of(Napi::Value value, const Table& table);
+// From the position of a secondary index, or from undefined for the key index.
+std::optional<size_t> index_of(Napi::Value value, const Table& table);
 // From an array of [key, value] pairs: strings as keys, and Uint8Arrays as values.
 sorted_map::Entries catalog_entries(Napi::Value value);
 

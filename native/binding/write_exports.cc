@@ -11,7 +11,8 @@ namespace {
 using Call = const Napi::CallbackInfo&;
 
 struct ArrayNumbers {
-  uint32_t is_given;
+  // 0 for a column that is left out, 1 for given values, and 2 for defaults.
+  uint32_t presence;
   // Bits for the validity, offsets, values and dictionary that follow.
   uint32_t parts;
   uint32_t form, width, length, first_bit;
@@ -33,10 +34,11 @@ std::vector<std::optional<ArrowArray>> copy_arrow_arrays(Napi::Value value) {
   for (ByteReader in(as_bytes(numbers), "list of arrays"); !in.done();) {
     const auto given = in.get<ArrayNumbers>();
     arrays.emplace_back();
-    if (given.is_given == 0) continue;
+    if (given.presence == 0) continue;
     check_contract(given.form <= static_cast<uint32_t>(ArrowArray::Form::kString) && given.first_bit < 8, "an array");
     ArrowArray& array = arrays.back().emplace();
     array.form = static_cast<ArrowArray::Form>(given.form);
+    array.holds_defaults = given.presence == 2;
     array.width = given.width;
     array.length = given.length;
     array.first_bit = given.first_bit;

@@ -28,6 +28,8 @@ struct ArrowArray {
   // An array of integers holds indexes into these arrays, taken end to end. An array of views points into their
   // `values`.
   std::shared_ptr<const std::vector<ArrowArray>> dictionary;
+  // Whether the column counts as left out of the write, and these are the values that new rows take.
+  bool holds_defaults = false;
 
   [[nodiscard]] bool has_views() const { return form == Form::kString && width == kViewBytes; }
 };

@@ -6,7 +6,8 @@
 
 namespace coppice {
 
-enum FieldTag : uint8_t { kNullField = 0, kValueField = 1, kOmittedField = 2 };
+// kDefaultField is followed by a field. That counts as left out, and gives the value that a new row takes.
+enum FieldTag : uint8_t { kNullField = 0, kValueField = 1, kOmittedField = 2, kDefaultField = 3 };
 
 // Reads one field into `out`; an omitted one becomes NULL.
 void read_field(ByteReader& in, Column& out);

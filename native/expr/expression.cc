@@ -13,7 +13,7 @@ Expression decode_node(ByteReader& in, std::span<const Type> table_types, size_t
   Expression node;
   node.op = in.get<Operator>();
   node.type = Type::decode(in);
-  check_contract(node.op <= Operator::kMapCharacters && depth < kMaxDepth, "an expression");
+  check_contract(node.op <= Operator::kIntervalLength && depth < kMaxDepth, "an expression");
   for (auto count = in.get<uint32_t>(); count > 0; count--) {
     node.operands.push_back(decode_node(in, table_types, depth + 1));
   }

@@ -50,7 +50,8 @@ enum class Operator : uint8_t {
   kReplace,
   kTrimStart,
   kTrimEnd,
-  kMapCharacters,  // text, then ascending pairs of 32-bit code points as bytes
+  kMapCharacters,   // text, then ascending pairs of 32-bit code points as bytes
+  kIntervalLength,  // an interval as src/schema/text-types.ts spells it; gives microseconds as a decimal
 };
 
 struct Expression {

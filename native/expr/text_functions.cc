@@ -1,5 +1,6 @@
 // Positions and lengths count characters, from 1.
 #include <array>
+#include <charconv>
 
 #include "base/quick.h"
 #include "column/utf8.h"
@@ -107,6 +108,37 @@ std::string map_characters(Text text, Bytes table) {
   return out;
 }
 
+// As in PostgreSQL's comparisons, a month counts as 30 days.
+Int128 interval_length(Text text) {
+  constexpr Int128 kDay = kMicrosecondsPerDay;
+  constexpr int64_t kMillion = 1'000'000;
+  // Reads the digits at the start, and drops the character after them.
+  const auto take_number = [&] {
+    uint32_t value = 0;
+    const char* end = std::from_chars(text.data(), text.data() + text.size(), value).ptr;
+    text.remove_prefix(std::min(text.size(), static_cast<size_t>(end - text.data()) + 1));
+    return Int128{value};
+  };
+  Int128 total = 0;
+  while (!text.empty()) {
+    const int sign = text.front() == '-' ? -1 : 1;
+    if (sign < 0) text.remove_prefix(1);
+    const bool is_clock = text.find(':') < text.find(' ');
+    const Int128 count = take_number();
+    if (!is_clock) {
+      total += sign * count * kDay * (text.starts_with('y') ? 360 : (text.starts_with('m') ? 30 : 1));
+      const size_t space = text.find(' ');
+      text = space == Text::npos ? Text() : text.substr(space + 1);
+      continue;
+    }
+    const Int128 minutes = count * 60 + take_number();
+    const Int128 seconds = minutes * 60 + take_number();
+    const auto places = static_cast<unsigned>(std::min<size_t>(text.size(), 6));
+    return total + sign * (seconds * kMillion + take_number() * power_of_ten(6 - places));
+  }
+  return total;
+}
+
 }  // namespace
 
 Column call_text_function(const Call& call) {
@@ -147,6 +179,8 @@ Column call_text_function(const Call& call) {
       return call.map([&](size_t row) { return replace(text(0, row), text(1, row), text(2, row)); });
     case Operator::kMapCharacters:
       return call.map([&](size_t row) { return map_characters(text(0, row), as_bytes(text(1, row))); });
+    case Operator::kIntervalLength:
+      return call.map([&](size_t row) { return interval_length(text(0, row)); });
     default:
       return call.map(
           [&](size_t row) { return trim(text(0, row), text(1, row), call.node.op == Operator::kTrimStart); });

@@ -1,5 +1,7 @@
 #include "index/keys.h"
 
+#include <array>
+
 #include "base/checksum.h"
 #include "base/error.h"
 #include "column/row_codec.h"
@@ -15,27 +17,55 @@ void put_big_endian(uint64_t value, std::string& out) {
 }
 
 // Narrow integers take eight bytes too, so widening a key column leaves its index as it is.
+void encode_field(const Column& column, size_t row, std::string& out) {
+  if (!column.type().is_string()) {
+    const Kind kind = column.type().kind;
+    const Int128 value = kind == Kind::kFloat64 ? column.rank(row) : column.integer(row);
+    if (kind == Kind::kDecimal) put_big_endian(static_cast<uint64_t>(value >> 64) ^ kSignBit, out);
+    put_big_endian(static_cast<uint64_t>(value) ^ (kind == Kind::kDecimal ? 0 : kSignBit), out);
+    return;
+  }
+  // A zero byte becomes 00 ff and the string ends in 00 01, so that no key is the start of another.
+  std::string_view rest = column.string(row);
+  for (size_t zero = rest.find('\0'); zero != std::string_view::npos; zero = rest.find('\0')) {
+    out.append(rest.substr(0, zero + 1)) += '\xff';
+    rest.remove_prefix(zero + 1);
+  }
+  out.append(rest).append({'\0', '\1'});
+}
+
 void encode_key(std::span<const Column* const> columns, size_t row, std::string& out) {
   out.clear();
-  for (const Column* column : columns) {
-    if (!column->type().is_string()) {
-      const Int128 value = column->integer(row);
-      if (column->type().kind == Kind::kDecimal) put_big_endian(static_cast<uint64_t>(value >> 64) ^ kSignBit, out);
-      put_big_endian(static_cast<uint64_t>(value) ^ (column->type().kind == Kind::kDecimal ? 0 : kSignBit), out);
-      continue;
-    }
-    // A zero byte becomes 00 ff and the string ends in 00 01, so that no key is the start of another.
-    std::string_view rest = column->string(row);
-    for (size_t zero = rest.find('\0'); zero != std::string_view::npos; zero = rest.find('\0')) {
-      out.append(rest.substr(0, zero + 1)) += '\xff';
-      rest.remove_prefix(zero + 1);
-    }
-    out.append(rest).append({'\0', '\1'});
-  }
+  for (const Column* column : columns) encode_field(*column, row, out);
   if (out.size() > kMaxKeyBytes) {
     throw Error(code::kLimitExceeded,
                 "a key takes " + std::to_string(out.size()) + " bytes; the limit is " + std::to_string(kMaxKeyBytes));
   }
+}
+
+// A byte tells NULL from a value. It precedes a string. It follows a number, and is left out after the last of `parts`,
+// so that a lone integer has no tail.
+void encode_nullable_key(std::span<const Column> columns, size_t parts, size_t row, std::string& out) {
+  out.clear();
+  for (size_t part = 0; part < columns.size(); part++) {
+    const Column& column = columns[part];
+    const bool is_string = column.type().is_string();
+    if (column.is_null(row)) {
+      out.append(is_string ? 0 : std::max(column.width(), sizeof(int64_t)), '\xff') += '\1';
+      continue;
+    }
+    if (is_string) out += '\0';
+    encode_field(column, row, out);
+    if (!is_string && part + 1 < parts) out += '\0';
+  }
+}
+
+// Makes `bytes` the least string that sorts after all that start with it. Returns false if there is none.
+bool step_past(std::string& bytes) {
+  while (!bytes.empty() && bytes.back() == '\xff') bytes.pop_back();
+  if (bytes.empty()) return false;
+  bytes.back() = static_cast<char>(static_cast<uint8_t>(bytes.back()) + 1);
+  return true;
 }
 
 void write_key_string(ByteReader& in, Buffer& out) {
@@ -113,12 +143,33 @@ Keys encode_keys(const Batch& key_columns) { return Keys::encode(pointers_to(key
 std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after) {
   std::string bytes;
   encode_key(columns, 0, bytes);
-  if (after) {
-    while (!bytes.empty() && bytes.back() == '\xff') bytes.pop_back();
-    if (bytes.empty()) return std::nullopt;
-    bytes.back() = static_cast<char>(static_cast<uint8_t>(bytes.back()) + 1);
-  }
+  if (after && !step_past(bytes)) return std::nullopt;
   return OwnedKey(split(bytes));
+}
+
+Keys Keys::encode_nullable(std::span<const Column> columns) {
+  const Column& first = columns.front();
+  if (columns.size() == 1 && head_is_rank(first.type()) && first.type().kind != Kind::kFloat64 &&
+      !first.may_have_nulls()) {
+    return encode(std::array{&first});
+  }
+  Keys keys;
+  std::string bytes;
+  for (size_t row = 0; row < first.size(); row++) {
+    encode_nullable_key(columns, columns.size(), row, bytes);
+    keys.push(split(bytes));
+  }
+  return keys;
+}
+
+std::optional<OwnedKey> nullable_key_bound(std::span<const Column> columns, size_t parts, bool after) {
+  std::string bytes;
+  encode_nullable_key(columns, parts, 0, bytes);
+  const bool is_whole = columns.size() == parts;
+  if (after && !is_whole && !step_past(bytes)) return std::nullopt;
+  OwnedKey key(split(bytes));
+  if (after && is_whole) key.tail += '\0';
+  return key;
 }
 
 }  // namespace coppice

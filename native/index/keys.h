@@ -34,6 +34,8 @@ class Keys {
  public:
   // `columns` hold no NULL. Throws LIMIT_EXCEEDED for a key over kMaxKeyBytes.
   static Keys encode(std::span<const Column* const> columns);
+  // The keys of a secondary index, whose columns may be floats and may hold NULL, which sorts last.
+  static Keys encode_nullable(std::span<const Column> columns);
 
   [[nodiscard]] size_t size() const { return heads_.size(); }
   [[nodiscard]] size_t size_bytes() const { return heads_.data().size() + tails_.data().size(); }
@@ -62,6 +64,9 @@ std::vector<const Column*> pointers_to(const Batch& columns);
 // Row 0 of `columns` gives the first columns of a key. Returns the least key that starts so, or with `after`, the
 // least that sorts after all those: none when no key does.
 std::optional<OwnedKey> key_bound(std::span<const Column* const> columns, bool after);
+
+// The same for the keys of Keys::encode_nullable(), which have `parts` columns.
+std::optional<OwnedKey> nullable_key_bound(std::span<const Column> columns, size_t parts, bool after);
 
 // Appends the key's fields, as in column/row_codec.h. Throws CORRUPT unless it is a key of those types.
 void write_key_fields(Key key, std::span<const Type> types, Buffer& out);

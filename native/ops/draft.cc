@@ -34,7 +34,14 @@ View Draft::view(std::shared_ptr<const Table> table) {
   }
   // A draft that is only read may outlast an erasure.
   RecordSet live = store_->without_erased(live_records(id));
-  return {store_, std::move(generation), std::move(table), std::move(live), std::move(paths), std::move(written), {}};
+  std::vector<std::shared_ptr<const Runs>> entries;
+  entries.reserve(table->indexes.size());
+  for (const IndexDefinition& index : table->indexes) {
+    const NewEntries& own = new_entries_[index.id];
+    entries.push_back((live - own.listed).empty() ? own.runs.pieces() : nullptr);
+  }
+  return {store_, std::move(generation), std::move(table), std::move(live), std::move(paths), std::move(written),
+          {},     std::move(entries)};
 }
 
 void Draft::borrow_keys(TableId table, const View& source) {
@@ -142,16 +149,19 @@ void Draft::add_run(TableId table, RunStack Uncommitted::*part, RunPointer run) 
 }
 
 void Draft::spill() {
+  std::vector<RunStack*> stacks;
   const auto tables = [&] {
     const std::lock_guard lock(mutex_);
+    for (auto& [index, entries] : new_entries_) stacks.push_back(&entries.runs);
     return uncommitted_;
   }();
   for (const auto& [table, written] : tables) {
     written->groups.put(write_to_packs(store_->pool(), join_small_groups(written->groups.all()), false));
-    for (RunStack* stack : {&written->keys, &written->deletions}) {
-      const auto runs = stack->pieces();
-      stack->replace(*runs, write_to_packs(store_->pool(), *runs));
-    }
+    stacks.insert(stacks.end(), {&written->keys, &written->deletions});
+  }
+  for (RunStack* stack : stacks) {
+    const auto runs = stack->pieces();
+    stack->replace(*runs, write_to_packs(store_->pool(), *runs));
   }
   buffered_bytes_ = 0;
 }
@@ -212,6 +222,7 @@ Draft::Completed Draft::complete_all(VersionId id, const Version* merged) {
       bases[table_id] = complete(table, merged);
       next.tables.set(table_id, {live_records(table_id), id});
     }
+    complete_indexes(table, bases.contains(table_id));
   }
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.
@@ -222,6 +233,11 @@ Draft::Completed Draft::complete_all(VersionId id, const Version* merged) {
     const auto written = uncommitted(table);
     std::ranges::copy(written->groups.all(), std::back_inserter(change.groups));
     change.key_indexes[table] = {Level::of_commit(id, base, *written->keys.pieces(), *written->deletions.pieces())};
+  }
+  for (const auto& [table_id, table] : changed_tables_) {
+    for (const IndexDefinition& index : table->indexes) {
+      if (const auto runs = new_entries(index.id).runs.pieces(); !runs->empty()) change.maps[index.id] = *runs;
+    }
   }
 
   Notes notes;

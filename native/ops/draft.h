@@ -48,6 +48,12 @@ class Draft {
   // Makes exactly the records of `source` live. `table` need not be able to read the records that they replace.
   void take_whole(const std::shared_ptr<const Table>& table, const View& source);
 
+  // Notes that the secondary indexes of `committed`, a view of a commit, list its records already.
+  void inherit_indexes(const View& committed);
+  // Adds some of the live records that the table's secondary indexes lack, and returns true once they lack none. The
+  // commit adds the rest. May be called inside a QuickAttempt.
+  bool index_more(const std::shared_ptr<const Table>& table);
+
   // For the commit: adds a run to the keys of the table's entries or deletions.
   void add_run(TableId table, RunStack Uncommitted::*part, RunPointer run);
 
@@ -74,6 +80,14 @@ class Draft {
     Notes notes;
   };
 
+  // What the draft adds to a secondary index.
+  struct NewEntries {
+    RunStack runs;
+    // The records that the store's runs are known to list, and those together with the records of `runs`.
+    RecordSet inherited;
+    RecordSet listed;
+  };
+
   // Whether completing the draft is short work.
   [[nodiscard]] bool is_small() const;
   Completed complete_all(VersionId id, const Version* merged);
@@ -83,6 +97,10 @@ class Draft {
   // Without `keys` the records are tombstones.
   RecordSet store_records(const Table& table, Batch rows, const SortedKeys* keys);
   void spill();
+  NewEntries& new_entries(MapId index);
+  void add_entries(NewEntries& entries, RunPointer run, const RecordSet& records);
+  // `keeps_appended` is false if the commit leaves the table's new records behind.
+  void complete_indexes(const std::shared_ptr<const Table>& table, bool keeps_appended);
   // Adds what the layout and the key index need of a table whose records have changed. Returns the version on whose
   // entries the table's own build.
   VersionId complete(const std::shared_ptr<const Table>& table, const Version* merged);
@@ -106,6 +124,7 @@ class Draft {
   std::map<TableId, RecordSet> live_;
   std::map<TableId, KeyPaths> borrowed_keys_;
   std::map<TableId, std::shared_ptr<Uncommitted>> uncommitted_;
+  std::map<MapId, NewEntries> new_entries_;
 };
 
 }  // namespace coppice

@@ -4,7 +4,8 @@
 
 namespace coppice {
 
-// Looks records of a view up by their keys. That also shows that row groups hold them, and that no key is live twice.
+// Looks records of a view up by their keys, and in each secondary index. That also shows that row groups hold them, and
+// that no key is live twice. Given all live records, it also checks that no secondary index has one under a second key.
 // For one thread at a time.
 class IndexCheck {
  public:

@@ -44,6 +44,7 @@ View project(const View& view, const Table& target, Positions origins) {
   const Table& own = *view.table;
   auto table = std::make_shared<Table>(target);
   table->id = own.id;
+  table->indexes.clear();
 
   for (const uint32_t i : target.all_columns) {
     const uint32_t origin = origins[i];
@@ -95,6 +96,7 @@ View view_of_all(std::span<const View> views) {
     return {first.store, generation, first.table, {}, std::move(paths), first.uncommitted, {}};
   }
   auto table = std::make_shared<Table>(*first.table);
+  table->indexes.clear();
   const auto add = [](std::vector<uint64_t>& ids, uint64_t id) {
     if (std::find(ids.begin(), ids.end(), id) == ids.end()) ids.push_back(id);
   };

@@ -1,5 +1,6 @@
 #include "ops/record_keys.h"
 
+#include "base/quick.h"
 #include "index/run_builder.h"
 #include "ops/group_reader.h"
 
@@ -20,6 +21,33 @@ void read_keys(const View& view, const RecordSet& records,
     if (group == groups.back() || keys.size() >= kMaxGroupRows || keys.size_bytes() >= kMaxGroupBytes) {
       visit(SortedKeys(std::exchange(keys, {})), std::exchange(owners, {}));
     }
+  }
+}
+
+ColumnsOfRecords read_columns(const View& view, std::span<const GroupPointer> groups, const RecordSet& records,
+                              Positions columns) {
+  constexpr size_t kUnitsPerValue = 32;
+  ColumnsOfRecords read{view.table->empty_batch(columns), {}};
+  for (const GroupPointer& group : groups) {
+    const Selection rows(group->mask_of(records));
+    QuickAttempt::spend(rows.count() * (columns.size() * kUnitsPerValue + group->widest_row_bytes / sizeof(Int128)));
+    GroupReader(view, *group, Access::kLookup).decode(columns, rows, read.columns);
+    for (const uint32_t row : rows.rows()) read.records.push_back(group->record_at(row));
+  }
+  return read;
+}
+
+void read_columns(const View& view, const RecordSet& records, Positions columns,
+                  const std::function<void(ColumnsOfRecords portion)>& visit) {
+  constexpr size_t kMaxBytes = 4 * kMaxGroupBytes;
+  const Groups groups = view.groups_of(records);
+  for (size_t first = 0, end = 0; first < groups.size(); first = end) {
+    for (size_t rows = 0, bytes = 0; end < groups.size() && rows < kMaxGroupRows && bytes < kMaxBytes; end++) {
+      const size_t count = groups.size() == 1 ? 0 : count_set(groups[end]->mask_of(records));
+      rows += count;
+      bytes += std::min<size_t>(count * groups[end]->widest_row_bytes, groups[end]->decoded_bytes);
+    }
+    visit(read_columns(view, std::span(groups).subspan(first, end - first), records, columns));
   }
 }
 

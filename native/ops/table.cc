@@ -21,12 +21,22 @@ Table Table::decode(Bytes bytes) {
     table.defaults.push_back(std::make_shared<const Constant>(std::move(fallback)));
     table.column_names.emplace_back(as_text(in.get_sized()));
   }
+  table.has_row_ids = in.get<uint8_t>() != 0;
+  for (auto count = in.get<uint32_t>(); count > 0; count--) {
+    IndexDefinition& index = table.indexes.emplace_back(IndexDefinition{in.get<MapId>(), {}});
+    for (auto parts = in.get<uint32_t>(); parts > 0; parts--) index.columns.push_back(in.get<uint32_t>());
+    check_stored(
+        is_secondary_index(index.id) && !index.columns.empty() && std::ranges::max(index.columns) < table.types.size(),
+        "schema");
+  }
   do {
     const auto position = in.get<uint32_t>();
     check_stored(position < table.types.size() && table.types[position].kind != Kind::kFloat64, "schema");
     table.key_columns.push_back(position);
     check_stored(table.key_columns.size() < 128, "schema");
   } while (!in.done());
+  const bool has_one_int64 = table.key_columns.size() == 1 && table.types[table.key_columns[0]].kind == Kind::kInt64;
+  check_stored(!table.has_row_ids || has_one_int64, "schema");
   table.derive();
   return table;
 }

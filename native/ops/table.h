@@ -1,12 +1,19 @@
 #pragma once
 
 #include "column/constant.h"
-#include "layout/layout.h"
+#include "store/change.h"
 
 namespace coppice {
 
 // Positions of a table's columns.
 using Positions = std::span<const uint32_t>;
+
+// A secondary index lists (key, record) for every record of each version whose table has it, and for any others.
+struct IndexDefinition {
+  // Tables share an id if they read the same key from each record.
+  MapId id;
+  std::vector<uint32_t> columns;
+};
 
 // A table's schema at one commit. The vectors by position have one entry a column.
 struct Table {
@@ -18,6 +25,9 @@ struct Table {
   // For a write that leaves the column out, and for rows that are older than it.
   std::vector<std::shared_ptr<const Constant>> defaults;
   std::vector<uint32_t> key_columns;
+  // Whether the key is one int64 column that writes fill in. See row_ids.h.
+  bool has_row_ids = false;
+  std::vector<IndexDefinition> indexes;
   // For messages, and for the `fields` of diffs and conflicts.
   std::string name;
   std::vector<std::string> column_names;

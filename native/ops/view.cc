@@ -48,6 +48,30 @@ KeySlices View::key_slices() const {
   return all;
 }
 
+bool View::can_use_index(size_t index) const {
+  if (index >= table->indexes.size()) return false;
+  return !uncommitted || (index < uncommitted_entries.size() && uncommitted_entries[index]);
+}
+
+KeySlices View::index_slices(size_t index) const {
+  check_contract(can_use_index(index), "an index is not up to date");
+  KeySlices all;
+  const auto add = [&](std::shared_ptr<const Runs> runs) {
+    for (size_t i = runs->size(); i-- > 0;) all.slices.push_back({(*runs)[i].get()});
+    all.owners.push_back(std::move(runs));
+  };
+  if (uncommitted) add(uncommitted_entries[index]);
+  add(generation->stack(table->indexes[index].id).pieces());
+  return all;
+}
+
+View View::narrowed(RecordSet records) const {
+  View view = *this;
+  view.live = std::move(records);
+  view.head.clear();
+  return view;
+}
+
 std::vector<RecordId> View::find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const {
   return (records.empty() || sorted.empty() ? KeySlices() : key_slices()).find(store->pool(), records, keys, sorted);
 }

@@ -33,6 +33,8 @@ struct View {
   std::shared_ptr<const Uncommitted> uncommitted;
   // The branch whose head this is, when scans are to go by the tuple-oriented index.
   std::string head;
+  // In a transaction, the uncommitted runs of each secondary index. An index that lacks a live record has null.
+  std::vector<std::shared_ptr<const Runs>> uncommitted_entries = {};
 
   // Throws CORRUPT when no group holds the record.
   [[nodiscard]] GroupPointer group_of(RecordId record) const;
@@ -40,6 +42,12 @@ struct View {
   [[nodiscard]] Groups groups_of(const RecordSet& records) const;
   // Index slices that list every live record. In a transaction they also list the records of its parent.
   [[nodiscard]] KeySlices key_slices() const;
+
+  // Whether the table's secondary index at that position lists every live record. index_slices() requires it.
+  [[nodiscard]] bool can_use_index(size_t index) const;
+  [[nodiscard]] KeySlices index_slices(size_t index) const;
+  // The same view of only these records, which are live.
+  [[nodiscard]] View narrowed(RecordSet records) const;
 
   // As KeySlices::find.
   [[nodiscard]] std::vector<RecordId> find(const RecordSet& records, const Keys& keys, RowIndexes sorted) const;

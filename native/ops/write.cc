@@ -45,11 +45,10 @@ void Write::add_rows(Bytes rows) {
   size_t count = 0;
   for (ByteReader in(rows, "row"); !in.done(); count++) {
     for (uint32_t i = 0; i < batch.size(); i++) {
-      is_omitted.push_back(!in.done() && in.rest().front() == kOmittedField ? 1 : 0);
-      if (is_omitted.back() != 0) {
-        in.take(1);
-        continue;
-      }
+      const uint8_t tag = in.done() ? uint8_t{kNullField} : in.rest().front();
+      is_omitted.push_back(tag == kOmittedField || tag == kDefaultField ? 1 : 0);
+      if (is_omitted.back() != 0) in.take(1);
+      if (tag == kOmittedField) continue;
       pad(batch, i, count);
       read_field(in, batch[i]);
     }
@@ -71,10 +70,8 @@ void Write::add_arrow(std::vector<std::optional<ArrowArray>> arrays, size_t rows
   std::optional<FieldFlags> omitted;
   if (mode_ == Mode::kPatch) omitted.emplace(batch.size(), rows);
   for (const uint32_t i : table.all_columns) {
-    if (!arrays[i]) {
-      if (omitted) std::ranges::fill(omitted->column(i), 1);
-      continue;
-    }
+    if (omitted && (!arrays[i] || arrays[i]->holds_defaults)) std::ranges::fill(omitted->column(i), 1);
+    if (!arrays[i]) continue;
     check_contract(arrays[i]->length == rows, "an Arrow column's length");
     batch[i] = read_arrow(std::move(*arrays[i]), table.types[i], table.describe_column(i), rows_before_);
   }
@@ -93,6 +90,7 @@ void Write::add(Batch rows, size_t count, std::optional<FieldFlags> omitted) {
   for (uint32_t i = 0; i < rows.size(); i++) {
     if (rows[i].size() > 0 || !keeps_empty_columns || view_.table->is_key(i)) pad(rows, i, count);
   }
+  if (view_.table->has_row_ids && mode_ != Mode::kUpdate) fill_in_row_ids(rows, count);
   check_nulls(rows, omitted);
   const SortedKeys keys(view_.table->keys_of(rows));
   std::vector<RecordId> current = view_.find(view_.live, keys, keys.order);
@@ -123,7 +121,20 @@ void Write::add(Batch rows, size_t count, std::optional<FieldFlags> omitted) {
   rows_before_ += count;
 }
 
+void Write::fill_in_row_ids(Batch& rows, size_t count) {
+  const uint32_t position = view_.table->key_columns.front();
+  if (!rows[position].may_have_nulls()) return;
+  for (const uint32_t i : view_.table->value_columns) pad(rows, i, count);
+  if (mode_ == Mode::kReplace || mode_ == Mode::kDelete) row_ids_.match(view_, rows, mode_ == Mode::kDelete);
+  if (mode_ != Mode::kDelete) return RowIds::assign(view_, rows);
+  std::vector<uint32_t> found = all_rows(count);
+  std::erase_if(found, [&](uint32_t row) { return rows[position].is_null(row); });
+  rows = take(rows, found);
+}
+
 bool Write::should_defer(Records current) {
+  // A deferred row's id would still look free.
+  if (view_.table->has_row_ids) return false;
   // A write of a few rows reads only their sectors, and is spared the look at the whole table.
   constexpr size_t kFewRows = 64;
   if (rows_before_ + current.size() <= kFewRows || !any_record(current)) return false;

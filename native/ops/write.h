@@ -4,6 +4,7 @@
 #include "ops/change_counts.h"
 #include "ops/deferred_rows.h"
 #include "ops/draft.h"
+#include "ops/row_ids.h"
 
 namespace coppice {
 
@@ -47,6 +48,8 @@ class Write {
   // Columns shorter than `count` end in defaults. In an update, an empty column and an `omitted` field keep their
   // values. In a patch, `omitted` is always given.
   void add(Batch rows, size_t count, std::optional<FieldFlags> omitted);
+  // For a table without a key. A row to delete that equals no stored row is left out.
+  void fill_in_row_ids(Batch& rows, size_t count);
   // Whether to gather these rows with those of later batches before the stored ones are fetched.
   [[nodiscard]] bool should_defer(Records current);
   void store_deferred();
@@ -70,6 +73,7 @@ class Write {
   View view_;
   RecordSet parent_;
   DeferredRows deferred_;
+  RowIds row_ids_;
   // Unset until a batch needs to know.
   std::optional<bool> outgrows_pool_;
   std::optional<View> source_;

@@ -8,7 +8,17 @@ namespace coppice {
 namespace {
 
 // Each item starts with one of these. A reader refuses what it does not know.
-enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3 };
+enum Item : uint8_t { kGroupItem = 1, kRunItem = 2, kLevelItem = 3, kIndexRunItem = 4 };
+
+void put_item(TableId table, Buffer& out) {
+  out.put(kLevelItem);
+  out.put(table);
+}
+
+void put_item(MapId map, Buffer& out) {
+  out.put(is_secondary_index(map) ? kIndexRunItem : kRunItem);
+  is_secondary_index(map) ? out.put(map) : out.put(static_cast<uint8_t>(map));
+}
 
 }  // namespace
 
@@ -83,8 +93,7 @@ void Change::encode(Buffer& out) const {
   }
   for_each_index(*this, [&](auto id, const auto& pieces) {
     for (const auto& piece : pieces) {
-      out.put(std::is_same_v<decltype(id), MapId> ? kRunItem : kLevelItem);
-      out.put(id);
+      put_item(id, out);
       piece->encode(out);
     }
   });
@@ -101,8 +110,8 @@ Change Change::decode(BufferPool& pool, ByteReader& in, uint32_t format_version)
       Levels& levels = change.key_indexes[in.get<TableId>()];
       levels.push_back(Level::decode(pool, in));
     } else {
-      const auto map = in.get<MapId>();
-      check_stored(item == kRunItem && (map == MapId::kCatalog || map == MapId::kLayoutNotes), "change");
+      const auto map = item == kIndexRunItem ? in.get<MapId>() : static_cast<MapId>(in.get<uint8_t>());
+      check_stored(item == kIndexRunItem ? is_secondary_index(map) : item == kRunItem && is_sorted_map(map), "change");
       change.maps[map].push_back(Run::decode(pool, in));
     }
   }

@@ -7,8 +7,11 @@
 
 namespace coppice {
 
-// The sorted maps of a store.
-enum class MapId : uint8_t { kCatalog = 1, kLayoutNotes = 2 };
+// A stack of runs: one of the store's two sorted maps, or from 256 on, a secondary index.
+enum class MapId : uint64_t { kCatalog = 1, kLayoutNotes = 2 };  // NOLINT(performance-enum-size)
+
+inline bool is_secondary_index(MapId map) { return static_cast<uint64_t>(map) > UINT8_MAX; }
+inline bool is_sorted_map(MapId map) { return map == MapId::kCatalog || map == MapId::kLayoutNotes; }
 
 // The next unused number of each kind.
 struct Counters {

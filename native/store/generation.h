@@ -22,7 +22,11 @@ class Generation : public std::enable_shared_from_this<Generation> {
   // Generations are numbered in order. A later one has every record of an earlier one that a version still needs.
   [[nodiscard]] uint64_t number() const { return number_; }
   [[nodiscard]] GroupDirectory& groups() { return groups_; }
-  [[nodiscard]] RunStack& stack(MapId map) { return map == MapId::kCatalog ? catalog_ : notes_; }
+  [[nodiscard]] RunStack& stack(MapId map) {
+    if (is_sorted_map(map)) return map == MapId::kCatalog ? catalog_ : notes_;
+    const std::lock_guard lock(mutex_);
+    return secondary_indexes_[map];
+  }
   [[nodiscard]] LevelStack& stack(TableId table) {
     const std::lock_guard lock(mutex_);
     return key_indexes_[table];
@@ -40,6 +44,7 @@ class Generation : public std::enable_shared_from_this<Generation> {
     for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes}) all.maps[map] = *stack(map).pieces();
     const std::lock_guard lock(mutex_);
     for (const auto& [table, index] : key_indexes_) all.key_indexes[table] = *index.pieces();
+    for (const auto& [map, index] : secondary_indexes_) all.maps[map] = *index.pieces();
     return all;
   }
   void add(const Change& change) {
@@ -61,6 +66,7 @@ class Generation : public std::enable_shared_from_this<Generation> {
   RunStack notes_;
   std::mutex mutex_;
   std::map<TableId, LevelStack> key_indexes_;
+  std::map<MapId, RunStack> secondary_indexes_;
   std::vector<PackLease> leases_;
 };
 

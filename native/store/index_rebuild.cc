@@ -69,6 +69,12 @@ void IndexRebuild::copy_map() {
                       {pool_, whole_runs(runs), kLeastKey, Access::kScan}, {pool_, true, packing_}, std::nullopt});
   RunCursor& cursor = copy.cursor;
   for (size_t entries = 0; !cursor.done() && entries < kEntriesAtOnce; cursor.next(), entries++) {
+    if (is_secondary_index(map)) {
+      // Several commits may have indexed one record, and those entries lie side by side.
+      const bool is_repeat = std::exchange(copy.last_record, cursor.number()) == cursor.number();
+      if (!is_repeat && liveness_.keeps_record(cursor.number())) copy.builder.add(cursor.key(), cursor.number());
+      continue;
+    }
     if (copy.last_key == cursor.key().tail) continue;
     copy.last_key = cursor.key().tail;
     if (!cursor.value().empty()) copy.builder.add(cursor.key(), cursor.number(), cursor.value());

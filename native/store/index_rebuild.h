@@ -7,11 +7,12 @@
 
 namespace coppice {
 
-// A table's key index, or a sorted map.
+// A table's key index, a sorted map or a secondary index.
 using IndexId = std::variant<TableId, MapId>;
 
 // Writes indexes again, each as one run or as few levels as can be. A key index loses the versions and records that are
-// dropped. A map loses the entries that a later one has replaced or removed. For one thread at a time.
+// dropped, and a secondary index those records. A map loses the entries that a later one has replaced or removed. For
+// one thread at a time.
 class IndexRebuild {
  public:
   // `old` has the pieces to rebuild, which must be all of an index's oldest. `liveness` is of the moment at which they
@@ -32,6 +33,7 @@ class IndexRebuild {
     RunCursor cursor;
     RunBuilder builder;
     std::optional<std::string> last_key;
+    RecordId last_record = kNoRecord;
   };
 
   void start_join(const Levels& levels);

@@ -30,6 +30,14 @@ double mean_over_leaves(BufferPool& pool, const Runs& runs, const std::function<
   return samples == 0 ? 1 : sum / static_cast<double>(samples);
 }
 
+double share_of_needed_records(BufferPool& pool, const Liveness& liveness, const Runs& runs) {
+  return mean_over_leaves(pool, runs, [&](const LeafView& leaf) {
+    double live = 0;
+    for (size_t entry = 0; entry < leaf.size(); entry++) live += liveness.keeps_record(leaf.number(entry)) ? 1 : 0;
+    return live / static_cast<double>(std::max<size_t>(leaf.size(), 1));
+  });
+}
+
 }  // namespace
 
 Liveness::Liveness(Store& store, const Change& content) : erased_(store.erased()) {
@@ -50,19 +58,16 @@ Liveness::Liveness(Store& store, const Change& content) : erased_(store.erased()
   std::ranges::sort(versions_);
 }
 
-double live_share(BufferPool& pool, const Liveness& liveness, const Levels& levels) {
+double live_share(BufferPool& pool, const Liveness& liveness, TableId /*table*/, const Levels& levels) {
   Runs runs;
   for (const LevelPointer& level : levels) {
     for (const Stratum& stratum : level->strata) runs.insert(runs.end(), stratum.runs.begin(), stratum.runs.end());
   }
-  return mean_over_leaves(pool, runs, [&](const LeafView& leaf) {
-    double live = 0;
-    for (size_t entry = 0; entry < leaf.size(); entry++) live += liveness.keeps_record(leaf.number(entry)) ? 1 : 0;
-    return live / static_cast<double>(std::max<size_t>(leaf.size(), 1));
-  });
+  return share_of_needed_records(pool, liveness, runs);
 }
 
-double live_share(BufferPool& pool, const Liveness& /*liveness*/, const Runs& runs) {
+double live_share(BufferPool& pool, const Liveness& liveness, MapId map, const Runs& runs) {
+  if (is_secondary_index(map)) return share_of_needed_records(pool, liveness, runs);
   constexpr size_t kSampledEntries = 16;
   return mean_over_leaves(pool, runs, [&](const LeafView& leaf) {
     double all = 0;

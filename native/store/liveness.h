@@ -30,7 +30,7 @@ class Liveness {
 };
 
 // Estimates, from a sample of its leaves, the share of an index's bytes that would stay if it were rebuilt.
-double live_share(BufferPool& pool, const Liveness& liveness, const Levels& levels);
-double live_share(BufferPool& pool, const Liveness& liveness, const Runs& runs);
+double live_share(BufferPool& pool, const Liveness& liveness, TableId table, const Levels& levels);
+double live_share(BufferPool& pool, const Liveness& liveness, MapId map, const Runs& runs);
 
 }  // namespace coppice

@@ -79,10 +79,9 @@ void decode_entry(BufferPool& pool, const ManifestKey& key, ByteReader& in, Chan
   } else if (key.kind == ManifestKey::Kind::kLevel) {
     add_piece(content.key_indexes[key.id], Level::decode(pool, in));
   } else {
-    const auto is_map = [&](MapId map) { return key.id == static_cast<uint64_t>(map); };
-    check_stored(key.kind == ManifestKey::Kind::kRun && (is_map(MapId::kCatalog) || is_map(MapId::kLayoutNotes)),
-                 "manifest");
-    add_piece(content.maps[static_cast<MapId>(key.id)], Run::decode(pool, in));
+    const auto map = static_cast<MapId>(key.id);
+    check_stored(key.kind == ManifestKey::Kind::kRun && (is_sorted_map(map) || is_secondary_index(map)), "manifest");
+    add_piece(content.maps[map], Run::decode(pool, in));
   }
   check_stored(in.done(), "manifest");
 }

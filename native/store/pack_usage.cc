@@ -63,7 +63,7 @@ StoreUsage measure_usage(BufferPool& pool, const Change& content, const Liveness
     usage.buffered_bytes += buffered;
     usage.plain_bytes += buffered;
     if (pieces.empty()) return;
-    const double share = live_share(pool, liveness, pieces);
+    const double share = live_share(pool, liveness, id, pieces);
     const bool is_rebuilt = std::min(share, 1.0) <= rebuilt_share;
     usage.plain_bytes += static_cast<double>(total_bytes(pieces)) * (is_rebuilt ? share : 1);
     double* const new_bytes = is_rebuilt ? &usage.rebuilt[id] : nullptr;

@@ -115,6 +115,7 @@ void Store::apply(const Change& change) {
     if (is_small(*group)) grown_segments_.insert(segment_of(group->first));
   }
   for (const auto& [table, levels] : change.key_indexes) grown_indexes_.insert(table);
+  for (const auto& [map, runs] : change.maps) grown_maps_.insert(map);
 }
 
 void Store::tidy() noexcept {
@@ -128,11 +129,12 @@ void Store::tidy() noexcept {
     tidied_sequence_ = counters_.sequence;
     const auto segments = std::exchange(grown_segments_, {});
     const auto indexes = std::exchange(grown_indexes_, {});
+    const auto maps = std::exchange(grown_maps_, {});
     lock.unlock();
     for (const SegmentId segment : segments) generation_->groups().tidy(segment);
     generation_->groups().tidy_across_segments();
     for (const TableId table : indexes) generation_->stack(table).tidy(pool_);
-    for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes}) generation_->stack(map).tidy(pool_);
+    for (const MapId map : maps) generation_->stack(map).tidy(pool_);
   } catch (const std::exception&) {
     // Nothing has changed. The next checkpoint does the same work, and reports the cause.
     return;

@@ -260,9 +260,10 @@ class Store final : private LayoutHost {
   // For each segment, one past its last erased ordinal. No row group may hold that record any more, but its id must not
   // be given out again.
   std::map<SegmentId, uint32_t> erased_ends_;
-  // The segments and key indexes that have grown since the last tidy().
+  // The segments, indexes and maps that have grown since the last tidy().
   std::set<SegmentId> grown_segments_;
   std::set<TableId> grown_indexes_;
+  std::set<MapId> grown_maps_;
   uint64_t tidied_sequence_ = 0;
 };
 

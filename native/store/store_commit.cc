@@ -100,7 +100,8 @@ Log::Ticket Store::stage(const Change& rows, const Notes& notes, const sorted_ma
   Log::Ticket ticket = log_->enqueue(record.bytes(), after);
   fuse_.blow_on_failure([&] {
     staged_.push_back({ticket, {}});
-    staged_.back().entries.maps = std::exchange(change.maps, {});
+    for (const MapId map : {MapId::kCatalog, MapId::kLayoutNotes})
+      staged_.back().entries.maps.insert(change.maps.extract(map));
     apply(change);
   });
   // The rows take memory until the next checkpoint, even if the commit fails.

@@ -1,6 +1,6 @@
 /** The calls on keyed documents, with their types and declarations. */
 
-import { checkName } from "../schema/definition.js";
+import { checkName } from "../schema/checks.js";
 import { at, BRANCH_WRITE, COMPARE, limit, READ, signal } from "./common-options.js";
 import { type Argument, declareCalls, optionOf, textArgument } from "./declaration.js";
 import type { HistoryOptions, Interval } from "./history.js";

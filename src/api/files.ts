@@ -11,7 +11,6 @@ import {
   onProgress,
   params,
   signal,
-  someTexts,
   TABLE,
   WRITE,
   where,
@@ -80,7 +79,7 @@ export interface SpellingOptions {
 }
 
 export interface ImportOptions extends FileReadOptions, SpellingOptions, BranchWriteOptions {
-  /** The key of a new table. */
+  /** The key of a new table. With an empty array it has none, and its rows may repeat. */
   key?: readonly string[] | undefined;
   /**
    * Adds a key column of this name, which numbers the rows from 1. An `insert` continues from the table's last number.
@@ -198,7 +197,13 @@ export const FILE_CALLS = declareCalls<FileCalls>({
       dateOrder: optionOf(oneOf("dmy", "mdy", "ymd"), "The order of day, month and year in dates."),
       firstYear: optionOf(wholeNumber(1000, 9900), "The earliest year that two digits can stand for."),
       nulls: optionOf(texts, "The texts that stand for NULL."),
-      key: optionOf(someTexts("column names"), "The key of a new table."),
+      key: optionOf(
+        ruleOf<readonly string[]>(
+          "an array of column names",
+          (value) => Array.isArray(value) && value.every(text.accepts),
+        ),
+        "The key of a new table. Empty for none.",
+      ),
       rowKey: optionOf(text, "Adds a key column of this name, which numbers the rows."),
       text: optionOf(flag, "Makes every new column text."),
       types: optionOf(textsByName, "The types of columns, by name. They override inference."),

@@ -81,6 +81,8 @@ export interface EraseOptions extends Cancellable {
   at?: Revision | undefined;
   /** Why the row is erased, in at most 1 KiB. The reason is kept permanently, so it should not name the key. */
   reason?: string | undefined;
+  /** Also erases the rows that reference the row in any commit. Otherwise they make the call fail. */
+  cascade?: boolean | undefined;
   /** How long to wait for open transactions to end. 30 seconds unless set. */
   lockTimeoutMs?: number | undefined;
 }
@@ -208,6 +210,7 @@ export const MAINTENANCE_CALLS = declareCalls<Maintenance>({
       signal,
       at: optionOf(text, "A revision that has the table under this name. The default is `main`."),
       reason: optionOf(text, "The reason to keep in the erasure's record. At most 1 KiB."),
+      cascade: optionOf(flag, "Also erases the rows that reference the row in any commit."),
       lockTimeoutMs: optionOf(milliseconds(0), "How long to wait for open transactions. The default is 30 seconds."),
     },
     result: "value",

@@ -84,12 +84,18 @@ interface StatementOptions {
   statements?: boolean | undefined;
 }
 
+/** A row that takes part in the violation of a constraint. Each side has it in the merged table's columns, or has null. */
+export interface InvolvedRow extends Readonly<Record<MergeSide | "merged", Row | null>> {
+  readonly table: string;
+  readonly key: Row;
+}
+
 export interface Conflict {
   readonly table: string;
   /**
    * `field`: both sides changed the same fields, or by `row` any fields. `insert`: both added the key, with different
    * values. `delete`: one side deleted a row, or its table, and the other changed it. `constraint`: the merged table
-   * cannot hold the merged row. `schema`: the sides changed a table's definition in ways that do not go together.
+   * cannot hold the merged row, or the row breaks a constraint. `schema`: the sides changed a table's definition in ways that do not go together.
    * `order`: the row depends on how the sides' statements are interleaved.
    */
   readonly kind: "field" | "insert" | "delete" | "constraint" | "schema" | "order";
@@ -101,6 +107,10 @@ export interface Conflict {
   readonly base: Row | null;
   readonly ours: Row | null;
   readonly theirs: Row | null;
+  /** The name of the constraint that the row breaks, or in a schema conflict, of the index or constraint concerned. */
+  readonly constraint?: string;
+  /** With a broken constraint: this row, then those that have its values, or the row that it references. */
+  readonly rows?: readonly InvolvedRow[];
   /** With the kind `order`. */
   readonly order?: OrderFault;
   /**
@@ -199,7 +209,7 @@ export interface MergeResult {
   readonly conflictCount: number;
   /**
    * The unresolved conflicts, read on demand: schema conflicts first, then the others by table and key. A table's rows
-   * are compared only once its schema conflicts are resolved.
+   * are compared only once its schema conflicts are resolved, and constraints are checked only once no other conflict is left.
    */
   readonly conflicts: AsyncIterable<Conflict>;
   /** Only from a dry run without conflicts: how the target would change. */

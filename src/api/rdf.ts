@@ -1,7 +1,7 @@
 /** The calls on RDF graphs, with their types and declarations. */
 
 import type * as RDF from "@rdfjs/types";
-import { checkName } from "../schema/definition.js";
+import { checkName } from "../schema/checks.js";
 import { at, BRANCH_WRITE, COMPARE, limit, READ, signal, since, someTexts } from "./common-options.js";
 import { type Argument, declareCalls, type Option, optionOf, textArgument } from "./declaration.js";
 import type { Interval } from "./history.js";

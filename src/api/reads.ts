@@ -2,20 +2,26 @@
 
 import type { RecordBatch } from "apache-arrow";
 import { CoppiceError, show } from "../errors.js";
+import { checkLookup } from "../schema/lookup.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { at, columns, KEY, limit, params, READ, signal, TABLE, where } from "./common-options.js";
 import { type Argument, declareCalls, optionOf } from "./declaration.js";
 import { DEFAULT_BRANCH } from "./default-branch.js";
-import type { AggregateOptions, PartOptions, ReadOptions, ScanOptions } from "./types.js";
+import type { AggregateOptions, PartOptions, ReadOptions, ScanOptions, Sequence } from "./types.js";
 import { checkRules, flag, isObject, object, ruleOf, text, wholeNumber } from "./validation/rules.js";
 
 /** Reads of one version. A repository's reads also take `at`; a transaction's see its own writes. */
 export interface Reader<Where> {
   tables(options?: Where): Promise<TableSchema[]>;
+  /** The schema of a table or a view. */
   table(name: string, options?: Where): Promise<TableSchema>;
+  views(options?: Where): Promise<TableSchema[]>;
+  sequences(options?: Where): Promise<Sequence[]>;
   get(table: string, key: InputRow, options?: Where): Promise<Row | undefined>;
   /** For each key, its row or undefined. All are read from one version. */
   getMany(table: string, keys: readonly InputRow[], options?: Where): Promise<(Row | undefined)[]>;
+  /** The rows that have these values, in no order. Null matches NULL. An index on the columns makes it quick. */
+  lookup(table: string, values: InputRow, options?: Where): Promise<Row[]>;
   /** Nothing is read, and no error raised, until iteration starts. Leaving the loop stops the work. */
   scan(table: string, options?: ScanOptions & Where): AsyncIterable<RecordBatch>;
   /** `scan`, as plain objects. */
@@ -58,6 +64,7 @@ export const AGGREGATE = {
 export const SCAN = {
   ...QUERY,
   range: optionOf(object, "Reads in key order, between the bounds `gt`, `gte`, `lt` and `lte`."),
+  index: optionOf(text, "Reads in the order of this index or unique constraint. `range` then bounds its columns."),
 };
 const BOUNDS = { gt: object, gte: object, lt: object, lte: object };
 const part = optionOf(
@@ -77,16 +84,18 @@ export function checkPart({
   part,
   at = "",
   range,
+  index,
 }: {
   part?: unknown;
   at?: string | undefined;
   range?: unknown;
+  index?: unknown;
 }): void {
   if (part === undefined) return;
-  if (range !== undefined)
+  if ((range ?? index) !== undefined)
     throw new CoppiceError(
       "INVALID_ARGUMENT",
-      'the rows of a part come in no order; in place of "range", filter by "where"',
+      `the rows of a part come in no order; in place of "${range ? "range" : "index"}", filter by "where"`,
     );
   if (/^[\da-f]{64}$/i.test(at)) return;
   const message = `a part must be read at a whole commit id, not at ${show(at || DEFAULT_BRANCH)}; resolve the revision once, and give its id to every reader`;
@@ -99,6 +108,8 @@ export function checkKeys(keys: unknown): void {
 }
 
 export const KEYS: Argument = { name: "keys", check: checkKeys };
+
+export const VALUES: Argument = { name: "values", check: checkLookup };
 
 /** Requires a `select` with at least one entry. */
 export function checkSelect(options: { select?: object } | undefined): void {
@@ -128,7 +139,22 @@ export const READ_CALLS = declareCalls<RepositoryReader>({
     result: "list",
     rpc: "ListTables",
   },
-  table: { ...read, summary: "Returns one table's schema.", result: "value", rpc: "GetTable" },
+  table: { ...read, summary: "Returns the schema of a table or a view.", result: "value", rpc: "GetTable" },
+  views: {
+    ...read,
+    summary: "Lists the schemas of a version's views.",
+    arguments: [],
+    result: "list",
+    rpc: "ListTables",
+  },
+  sequences: { ...read, summary: "Lists a version's sequences.", arguments: [], result: "list", rpc: "ListTables" },
+  lookup: {
+    summary: "Returns the rows that have certain values.",
+    arguments: [TABLE, VALUES],
+    options: READ,
+    result: "list",
+    permission: "read",
+  },
   get: {
     ...read,
     summary: "Returns the row that has a key, or undefined.",

@@ -1,24 +1,39 @@
 /** The calls that begin a transaction, and those of a transaction. */
 
 import type { RecordBatch } from "apache-arrow";
+import { CoppiceError, show } from "../errors.js";
 import type { TableChange } from "../schema/table-change.js";
-import type { TableDefinition, TableSchema } from "../schema/types.js";
-import { allowEmpty, CANCELLABLE, COMMIT, KEY, params, SQL, signal, TABLE, WRITE } from "./common-options.js";
+import type { ConstraintMode, SequenceDefinition, TableDefinition, TableSchema } from "../schema/types.js";
+import {
+  allowEmpty,
+  CANCELLABLE,
+  COMMIT,
+  KEY,
+  params,
+  SQL,
+  signal,
+  someTexts,
+  TABLE,
+  WRITE,
+} from "./common-options.js";
 import { declareCalls, optionOf, textArgument } from "./declaration.js";
-import { AGGREGATE, checkSelect, KEYS, READ_CALLS, type Reader, SCAN } from "./reads.js";
+import { AGGREGATE, checkSelect, KEYS, READ_CALLS, type Reader, SCAN, VALUES } from "./reads.js";
 import type { SqlOptions, SqlRow } from "./sql.js";
 import type {
   Cancellable,
+  CascadeOptions,
   CommitOptions,
   CommitResult,
+  ConstraintOptions,
   EmptyCommitOptions,
   IsolationOptions,
   RowSource,
   TransactionOptions,
+  ViewOptions,
   WriteOptions,
   WriteResult,
 } from "./types.js";
-import { oneOf, wholeNumber } from "./validation/rules.js";
+import { flag, oneOf, wholeNumber } from "./validation/rules.js";
 
 /**
  * Holds its branch's lock until it commits or rolls back, unless it is a snapshot transaction. Calls run in the order in
@@ -33,8 +48,18 @@ export interface Transaction extends Reader<Cancellable> {
   /**
    * Makes one change, and returns the new schema. Rows are rewritten only by a change of type that is not a widening.
    */
-  alterTable(name: string, change: TableChange, options?: Cancellable): Promise<TableSchema>;
-  dropTable(name: string, options?: Cancellable): Promise<void>;
+  alterTable(name: string, change: TableChange, options?: CascadeOptions): Promise<TableSchema>;
+  /** Drops a table, a view or a sequence. */
+  dropTable(name: string, options?: CascadeOptions): Promise<void>;
+  /** The query may read the tables and views of this version, and has no parameters. */
+  createView(name: string, query: string, options?: ViewOptions): Promise<TableSchema>;
+  createSequence(name: string, definition?: SequenceDefinition, options?: Cancellable): Promise<void>;
+  /** Takes a value that no other branch gets. A rollback does not give it back. */
+  nextValue(sequence: string, options?: Cancellable): Promise<bigint>;
+  /** Makes a sequence give only values that come after `past`. A sequence never goes back. */
+  advanceSequence(sequence: string, past: number | bigint, options?: Cancellable): Promise<void>;
+  /** Sets when deferrable constraints are checked, for the rest of the transaction. `immediate` checks them now. */
+  setConstraints(mode: ConstraintMode, options?: ConstraintOptions): Promise<void>;
   /** Adds rows; a key that exists is an error. A column left out gets its default. */
   insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult>;
   /** Adds rows or overwrites them whole. A column left out gets its default. */
@@ -118,6 +143,25 @@ const scan = {
   result: "stream",
   within: "scan",
 } as const;
+const CASCADING = {
+  signal,
+  cascade: optionOf(flag, "Also drops the foreign keys, defaults and views that depend on what is dropped."),
+};
+const SEQUENCE = textArgument("sequence", "the name of the sequence");
+
+function checkMode(mode: unknown): void {
+  if (mode !== "immediate" && mode !== "deferred")
+    throw new CoppiceError("INVALID_ARGUMENT", `the mode must be "immediate" or "deferred", not ${show(mode)}`);
+}
+
+function checkSequenceValue(value: unknown): void {
+  if (Number.isSafeInteger(value) || (typeof value === "bigint" && BigInt.asIntN(64, value) === value)) return;
+  throw new CoppiceError(
+    "INVALID_ARGUMENT",
+    `the value of a sequence must be a whole number within 64 bits, not ${show(value)}`,
+  );
+}
+
 const write = { ...onTable, arguments: [TABLE, { name: "rows", field: "batch" }], within: "write" };
 const query = { ...transact, arguments: [SQL], options: { signal, params }, result: "stream", within: "sql" } as const;
 
@@ -129,7 +173,22 @@ export const TRANSACTION_CALLS = declareCalls<Omit<Transaction, "branch" | "head
     result: "list",
     within: "listTables",
   },
-  table: { ...onTable, summary: "Returns one table's schema.", within: "getTable" },
+  table: { ...onTable, summary: "Returns the schema of a table or a view.", within: "getTable" },
+  views: {
+    ...onTable,
+    summary: "Lists the schemas of the views.",
+    arguments: [],
+    result: "list",
+    within: "listTables",
+  },
+  sequences: { ...onTable, summary: "Lists the sequences.", arguments: [], result: "list", within: "listTables" },
+  lookup: {
+    summary: "Returns the rows that have certain values.",
+    arguments: [TABLE, VALUES],
+    options: CANCELLABLE,
+    result: "list",
+    permission: "commit",
+  },
   get: { ...onTable, summary: "Returns the row that has a key, or undefined.", arguments: [TABLE, KEY], within: "get" },
   getMany: {
     ...onTable,
@@ -157,9 +216,56 @@ export const TRANSACTION_CALLS = declareCalls<Omit<Transaction, "branch" | "head
     ...onTable,
     summary: "Makes one change to a table's schema.",
     arguments: [TABLE, { name: "change", field: "addColumn" }],
+    options: CASCADING,
     within: "alterTable",
   },
-  dropTable: { ...onTable, summary: "Drops a table.", result: "none", within: "dropTable" },
+  dropTable: {
+    ...onTable,
+    summary: "Drops a table, a view or a sequence.",
+    options: CASCADING,
+    result: "none",
+    within: "dropTable",
+  },
+  createView: {
+    ...onTable,
+    summary: "Creates a view.",
+    arguments: [textArgument("name", "the name of the view"), textArgument("query", "the query")],
+    options: {
+      signal,
+      columns: optionOf(someTexts("column names"), "Names for the first columns of the query."),
+      replace: optionOf(flag, "Replaces the query of a view that has this name."),
+    },
+    within: "createView",
+  },
+  createSequence: {
+    ...onTable,
+    summary: "Creates a sequence.",
+    arguments: [
+      textArgument("name", "the name of the sequence"),
+      { name: "definition", field: "type", isOptional: true },
+    ],
+    result: "none",
+    within: "createSequence",
+  },
+  nextValue: { ...onTable, summary: "Takes the next value of a sequence.", arguments: [SEQUENCE], within: "nextValue" },
+  advanceSequence: {
+    ...onTable,
+    summary: "Moves a sequence past a value.",
+    arguments: [SEQUENCE, { name: "past", check: checkSequenceValue }],
+    result: "none",
+    within: "advanceSequence",
+  },
+  setConstraints: {
+    ...onTable,
+    summary: "Sets when deferrable constraints are checked.",
+    arguments: [{ name: "mode", field: "deferred", check: checkMode }],
+    options: {
+      signal,
+      names: optionOf(someTexts("names of constraints"), "The default is every deferrable constraint."),
+    },
+    result: "none",
+    within: "setConstraints",
+  },
   insert: { ...write, summary: "Adds rows. A key that exists is an error." },
   upsert: { ...write, summary: "Adds rows, or overwrites them whole." },
   replace: { ...write, summary: "Makes the table equal to the rows." },

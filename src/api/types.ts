@@ -1,7 +1,7 @@
 /** The public types that calls of several areas share. */
 
 import type { RecordBatch, Table } from "apache-arrow";
-import type { InputRow, InputValue, Row, Value } from "../schema/types.js";
+import type { InputRow, InputValue, Row, SequenceSettings, Value } from "../schema/types.js";
 
 /** A branch, a tag, a commit id or its unique prefix, then any of `~N`, `^N` and `@{ISO date}`. */
 export type Revision = string;
@@ -41,6 +41,8 @@ export interface ScanOptions extends FilterOptions {
   columns?: readonly string[] | undefined;
   /** Reads through the key index, in key order; `{}` is the whole table. Without it the order is unspecified. */
   range?: KeyRange | undefined;
+  /** Reads in the order of this index or unique constraint, with NULL last. `range` then bounds its columns. */
+  index?: string | undefined;
   limit?: number | undefined;
   /**
    * Set it if the caller never uses a batch after asking for the next. The batch's memory is then reused at once rather
@@ -63,7 +65,7 @@ export interface AggregateOptions extends FilterOptions {
 }
 
 /** What the scans of several versions share. Their order is unspecified. */
-export type UnorderedScanOptions = Omit<ScanOptions, "range">;
+export type UnorderedScanOptions = Omit<ScanOptions, "range" | "index">;
 
 export interface DifferenceOptions extends UnorderedScanOptions, ReadOptions {
   except: Revision;
@@ -134,6 +136,29 @@ export interface Commit extends CommitUsers {
 export interface Ref {
   readonly name: string;
   readonly commit: string;
+}
+
+export interface Sequence extends SequenceSettings {
+  readonly name: string;
+  /** The value that it gives next. It is the same at every revision, and absent until a clone has drawn one. */
+  readonly next?: bigint;
+}
+
+export interface CascadeOptions extends Cancellable {
+  /** Also drops the foreign keys, defaults and views that depend on what is dropped. Otherwise they make the call fail. */
+  cascade?: boolean | undefined;
+}
+
+export interface ViewOptions extends Cancellable {
+  /** Names for the first columns of the query. */
+  columns?: readonly string[] | undefined;
+  /** Replaces the query of a view that has this name. */
+  replace?: boolean | undefined;
+}
+
+export interface ConstraintOptions extends Cancellable {
+  /** Every deferrable constraint unless set. */
+  names?: readonly string[] | undefined;
 }
 
 export interface CommitOptions {

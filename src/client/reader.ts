@@ -3,14 +3,15 @@
 import type { RecordBatch } from "apache-arrow";
 import { type Call, checkArguments, checkBriefCall, checkCall } from "../api/declaration.js";
 import { plainRows } from "../api/operations/plain-rows.js";
-import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions } from "../api/repository.js";
+import type { AggregateOptions, PartOptions, Reader, ReadOptions, ScanOptions, Sequence } from "../api/repository.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { CoppiceError, show } from "../errors.js";
 import { encodeAggregate, encodeParams, encodeQuery, encodeRange, required } from "../protocol/messages.js";
 import { decodeRows, encodeAllRows } from "../protocol/plain-rows.js";
 import type { Received, Sent } from "../protocol/protocol.js";
-import { decodeTable } from "../protocol/schema-messages.js";
+import { decodeSequence, decodeTable } from "../protocol/schema-messages.js";
 import { decodeResult, encodeRow, isRowObject } from "../protocol/values.js";
+import { equalityOf } from "../schema/lookup.js";
 import type { InputRow, Row, TableSchema } from "../schema/types.js";
 import { arrowBatches } from "./arrow-batches.js";
 
@@ -25,7 +26,9 @@ export interface ReadCalls {
 }
 
 /** The declarations of the reads. A transaction's reads take fewer options than a repository's. */
-type ReadDeclarations = Readonly<Record<"tables" | "table" | "get" | "getMany" | "scan" | "aggregate" | "sql", Call>>;
+type ReadDeclarations = Readonly<
+  Record<"tables" | "table" | "views" | "sequences" | "lookup" | "get" | "getMany" | "scan" | "aggregate" | "sql", Call>
+>;
 
 export class RemoteReader implements Reader<ReadOptions> {
   readonly #calls: ReadCalls;
@@ -39,6 +42,33 @@ export class RemoteReader implements Reader<ReadOptions> {
   async tables(options?: ReadOptions): Promise<TableSchema[]> {
     checkBriefCall(this.#declared.tables, options);
     return (await this.#calls.listTables({ at: options?.at }, options?.signal)).tables.map(decodeTable);
+  }
+
+  async views(options?: ReadOptions): Promise<TableSchema[]> {
+    checkBriefCall(this.#declared.views, options);
+    return (await this.#calls.listTables({ at: options?.at }, options?.signal)).views.map(decodeTable);
+  }
+
+  async sequences(options?: ReadOptions): Promise<Sequence[]> {
+    checkBriefCall(this.#declared.sequences, options);
+    return (await this.#calls.listTables({ at: options?.at }, options?.signal)).sequences.map(decodeSequence);
+  }
+
+  /** It is a scan on the wire. A small result comes quicker as plain rows than as Arrow. */
+  async lookup(table: string, values: InputRow, options?: ReadOptions): Promise<Row[]> {
+    checkCall(this.#declared.lookup, table, values, options);
+    const { where, params } = equalityOf(values);
+    const rows: Row[] = [];
+    const request = {
+      table,
+      at: options?.at,
+      where,
+      params: encodeParams(params),
+      format: "ROW_FORMAT_PLAIN",
+    } as const;
+    for await (const response of this.#calls.scan(request, options?.signal))
+      for (const row of response.rows ? decodeRows(response.rows) : []) rows.push(row as Row);
+    return rows;
   }
 
   async table(name: string, options?: ReadOptions): Promise<TableSchema> {
@@ -74,6 +104,7 @@ export class RemoteReader implements Reader<ReadOptions> {
       ...encodeQuery(options),
       range: encodeRange(options.range),
       part: options.part,
+      index: options.index,
     };
     yield* arrowBatches(this.#calls.scan(request, options.signal));
   }

@@ -1,15 +1,18 @@
 /** `Transaction` over gRPC. */
 
-import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
+import { type Call, checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import { cancellableRows } from "../api/operations/transactions.js";
 import type {
   Cancellable,
+  CascadeOptions,
   CommitOptions,
   CommitResult,
+  ConstraintOptions,
   EmptyCommitOptions,
   IsolationOptions,
   RowSource,
   Transaction,
+  ViewOptions,
   WriteOptions,
   WriteResult,
 } from "../api/repository.js";
@@ -17,11 +20,11 @@ import type { SqlOptions } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import { CoppiceError, cancelled } from "../errors.js";
 import { decodeCounts, encodeCommitOptions, encodeLock, encodeParams, required } from "../protocol/messages.js";
-import { type Received, toEnum, type WriteMode } from "../protocol/protocol.js";
-import { decodeTable, encodeChange, encodeColumn, encodeMergeBy } from "../protocol/schema-messages.js";
-import { defineSchema } from "../schema/definition.js";
+import { type Received, type Sent, toEnum, type WriteMode } from "../protocol/protocol.js";
+import { decodeTable, encodeChange, encodeSequence, encodeTableDefinition } from "../protocol/schema-messages.js";
+import { checkSequence, defineTable } from "../schema/definition.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
-import type { TableDefinition, TableSchema } from "../schema/types.js";
+import type { ConstraintMode, SequenceDefinition, TableDefinition, TableSchema } from "../schema/types.js";
 import { shallowCopy } from "../util/objects.js";
 import type { Connection } from "./connection.js";
 import { RemoteReader } from "./reader.js";
@@ -68,38 +71,63 @@ class RemoteTransaction extends RemoteReader implements Transaction {
   }
 
   async createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
-    const response = await this.#queue.send(() => {
-      checkBriefCall(TRANSACTION_CALLS.createTable, options);
-      checkArguments(TRANSACTION_CALLS.createTable, name);
+    const response = await this.#brief(TRANSACTION_CALLS.createTable, [name], options, () => {
       // Checked here too, because protobuf would drop a misspelt field and alter a value of the wrong kind.
-      const { columns, key, mergeBy } = defineSchema(this.head, name, definition);
+      const { schema, ...rules } = defineTable(this.head, name, definition);
       return {
         createTable: {
           table: name,
-          columns: columns.map(encodeColumn),
-          key: [...key],
-          mergeBy: encodeMergeBy(mergeBy),
+          ...encodeTableDefinition({ ...schema, ...rules }),
+          hasNoKey: schema.key.length === 0,
         },
       };
     });
     return decodeTable(response.createTable?.table);
   }
 
-  async alterTable(table: string, change: TableChange, options?: Cancellable): Promise<TableSchema> {
-    const response = await this.#queue.send(() => {
-      checkBriefCall(TRANSACTION_CALLS.alterTable, options);
-      checkArguments(TRANSACTION_CALLS.alterTable, table);
-      return { alterTable: { ...encodeChange(checkChange(table, change)), table } };
-    });
+  async alterTable(table: string, change: TableChange, options?: CascadeOptions): Promise<TableSchema> {
+    const response = await this.#brief(TRANSACTION_CALLS.alterTable, [table], options, () => ({
+      alterTable: { ...encodeChange(checkChange(table, change)), table, cascade: options?.cascade },
+    }));
     return decodeTable(response.alterTable?.table);
   }
 
-  async dropTable(table: string, options?: Cancellable): Promise<void> {
-    await this.#queue.send(() => {
-      checkBriefCall(TRANSACTION_CALLS.dropTable, options);
-      checkArguments(TRANSACTION_CALLS.dropTable, table);
-      return { dropTable: { table } };
-    });
+  async dropTable(table: string, options?: CascadeOptions): Promise<void> {
+    await this.#brief(TRANSACTION_CALLS.dropTable, [table], options, () => ({
+      dropTable: { table, cascade: options?.cascade },
+    }));
+  }
+
+  async createView(name: string, query: string, options?: ViewOptions): Promise<TableSchema> {
+    const response = await this.#brief(TRANSACTION_CALLS.createView, [name, query], options, () => ({
+      createView: { name, query, columns: [...(options?.columns ?? [])], replace: options?.replace },
+    }));
+    return decodeTable(response.createView?.view);
+  }
+
+  async createSequence(name: string, definition?: SequenceDefinition, options?: Cancellable): Promise<void> {
+    await this.#brief(TRANSACTION_CALLS.createSequence, [name], options, () => ({
+      createSequence: { sequence: encodeSequence({ name, ...checkSequence(definition) }) },
+    }));
+  }
+
+  async nextValue(sequence: string, options?: Cancellable): Promise<bigint> {
+    const response = await this.#brief(TRANSACTION_CALLS.nextValue, [sequence], options, () => ({
+      nextValue: { sequence },
+    }));
+    return BigInt(required(response.nextValue).value);
+  }
+
+  async advanceSequence(sequence: string, past: number | bigint, options?: Cancellable): Promise<void> {
+    await this.#brief(TRANSACTION_CALLS.advanceSequence, [sequence, past], options, () => ({
+      advanceSequence: { sequence, past: `${past}` },
+    }));
+  }
+
+  async setConstraints(mode: ConstraintMode, options?: ConstraintOptions): Promise<void> {
+    await this.#brief(TRANSACTION_CALLS.setConstraints, [mode], options, () => ({
+      setConstraints: { deferred: mode === "deferred", names: [...(options?.names ?? [])] },
+    }));
   }
 
   insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
@@ -142,6 +170,19 @@ class RemoteTransaction extends RemoteReader implements Transaction {
 
   rollback(): Promise<void> {
     return this.#queue.rollback();
+  }
+
+  #brief(
+    call: Call,
+    given: readonly unknown[],
+    options: Cancellable | undefined,
+    request: () => Sent<"TransactRequest">,
+  ): Promise<Received<"TransactResponse">> {
+    return this.#queue.send(() => {
+      checkBriefCall(call, options);
+      checkArguments(call, ...given);
+      return request();
+    });
   }
 
   async #write(

@@ -18,6 +18,10 @@ export type WriteMode = (typeof WRITE_MODES)[number];
 export const CONFLICT_RULES = ["count", "ours", "theirs", "leave out"] as const;
 export type ConflictRule = (typeof CONFLICT_RULES)[number];
 
+/** See `Probe` in `native/ops/constraint_checks.h`. */
+export const PROBES = ["unmatched", "repeated", "matches"] as const;
+export type Probe = (typeof PROBES)[number];
+
 export const SNAPSHOT_POLICIES = ["periodic", "change-ratio", "time"] as const;
 export type SnapshotPolicy = (typeof SNAPSHOT_POLICIES)[number];
 
@@ -177,6 +181,15 @@ export interface Addon {
    * length.
    */
   get(view: View, exchange: Uint8Array, keyBytes: number): number | Quick<Buffer | undefined>;
+  /** Like `get`, for the rows that have a key in a secondary index. Undefined if the index cannot answer. */
+  getByIndex(
+    view: View,
+    exchange: Uint8Array,
+    keyBytes: number,
+    index: number,
+    isUnique: boolean,
+    most: number,
+  ): number | Quick<Buffer | undefined>;
   planScan(views: [View], filter: Uint8Array, columns: readonly number[]): Quick<ScanPlan>;
   planPart(
     views: [View],
@@ -203,6 +216,7 @@ export interface Addon {
     columns: readonly number[],
     bounds: Uint8Array,
     limit: number,
+    index: number | undefined,
   ): Handle<"range">;
   nextInRange(range: Handle<"range">): Quick<NativeBatch | undefined>;
   /** See `native/ops/key_lists.h`. */
@@ -216,6 +230,19 @@ export interface Addon {
   /** The first `size` bytes of the SHA-256 of each span. `bounds` has each one's start and end, as 32-bit numbers. */
   hashSpans(bytes: Uint8Array, bounds: Uint8Array, size: number): Quick<Buffer>;
 
+  /** See `native/ops/key_reads.h` and `native/ops/constraint_checks.h`. Columns are given as 32-bit positions. */
+  rowsInRanges(view: View, index: number, ranges: Uint8Array, most: number): Quick<View | undefined>;
+  matchingRows(view: View, filter: Uint8Array): Quick<View | undefined>;
+  rowsWithOtherValues(before: View, columns: Uint8Array, after: View, same: Uint8Array): Quick<(View | undefined)[]>;
+  probe(
+    rows: View,
+    columns: Uint8Array,
+    target: View,
+    index: number | undefined,
+    probe: number,
+    matchesNulls: boolean,
+  ): Quick<View | undefined>;
+
   begin(store: Store, parent: Version, branch: string): Quick<Draft>;
   viewOfDraft(draft: Draft, table: Table): View;
   startWrite(draft: Draft, table: Table, mode: number): Handle<"write">;
@@ -227,6 +254,8 @@ export interface Addon {
   writeArrow(write: Handle<"write">, arrays: FlatArrays, rows: number): Promise<void>;
   finishWrite(write: Handle<"write">): Quick<ChangeCounts>;
   setTable(draft: Draft, table: Table, rows: View | undefined): void;
+  inheritIndexes(draft: Draft, committed: View): void;
+  indexMore(draft: Draft, table: Table): Quick<boolean>;
   digest(draft: Draft, table: Table): Quick<Buffer | undefined>;
   digestByValue(from: View, to: View, origins: Uint8Array): Promise<Buffer | undefined>;
   startAlteration(draft: Draft, rows: View, table: Table): Promise<Handle<"alteration">>;

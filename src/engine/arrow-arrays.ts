@@ -23,6 +23,8 @@ export interface NativeArray {
   readonly offsets: Uint8Array;
   readonly values: Uint8Array;
   dictionary: NativeDictionary | undefined;
+  /** Whether the column counts as left out, and these are the values that new rows take. */
+  readonly holdsDefaults?: boolean;
 }
 
 const NUMBERS_PER_ARRAY = 10;
@@ -45,7 +47,18 @@ export function flatten(arrays: readonly (NativeArray | undefined)[]): FlatArray
     }
     const { form, width, multiplier, multiplierExponent, divisor, divisorExponent } = how;
     numbers.set(
-      [1, parts, form, width, length, firstBit, multiplier, multiplierExponent, divisor, divisorExponent],
+      [
+        array.holdsDefaults ? 2 : 1,
+        parts,
+        form,
+        width,
+        length,
+        firstBit,
+        multiplier,
+        multiplierExponent,
+        divisor,
+        divisorExponent,
+      ],
       i * NUMBERS_PER_ARRAY,
     );
   }

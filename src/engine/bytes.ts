@@ -91,14 +91,16 @@ function shortAscii(bytes: Buffer, start: number, end: number): string | undefin
 
 export class ByteReader {
   readonly #bytes: Buffer;
+  readonly #end: number;
   #at = 0;
 
-  constructor(bytes: Buffer) {
+  constructor(bytes: Buffer, end: number = bytes.length) {
     this.#bytes = bytes;
+    this.#end = end;
   }
 
   get done(): boolean {
-    return this.#at === this.#bytes.length;
+    return this.#at === this.#end;
   }
 
   uint8(): number {

@@ -99,6 +99,16 @@ export class Draft {
     }
   }
 
+  /** Notes that the secondary indexes of a commit's table list its records already. */
+  inheritIndexes(committed: View): void {
+    addon.inheritIndexes(this.handle, committed.handle);
+  }
+
+  /** Adds the live records that the table's secondary indexes lack. A view made afterwards can use the indexes. */
+  async updateIndexes(table: NativeTable, check: Check): Promise<void> {
+    while (!(await addon.indexMore(this.handle, table))) check();
+  }
+
   /** Makes the changes that `from` has made to a table. Throws WRITE_CONFLICT if one of its rows has changed here. */
   reapply(from: Draft, table: NativeTable): Quick<void> {
     return addon.reapply(from.handle, this.handle, table);

@@ -5,6 +5,8 @@ import {
   type Handle,
   type IndexSurvey,
   type NativeBatch,
+  PROBES,
+  type Probe,
   type Quick,
   type ScanPlan,
 } from "./addon.js";
@@ -89,6 +91,15 @@ export interface KeyTracker {
   release(): void;
 }
 
+/** Columns of some rows, and the index of another view in which their values are looked up. */
+export interface Lookup {
+  readonly columns: readonly number[];
+  /** The position of a secondary index, or undefined for the key index. */
+  readonly index: number | undefined;
+  /** Unless it is set, a row that has a NULL in the columns is passed over. */
+  readonly matchesNulls?: boolean | undefined;
+}
+
 const exchange = new ByteWriter(64 << 10);
 
 /**
@@ -114,6 +125,65 @@ export class View {
     const found = addon.get(this.handle, exchange.storage, exchange.length);
     if (found instanceof Promise) return found.then((row) => row && new ByteReader(row));
     return found === undefined ? undefined : new ByteReader(typeof found === "number" ? exchange.storage : found);
+  }
+
+  /**
+   * Like `get`, for the rows that have a key in a secondary index. Gives undefined if there are more than `most`, or if
+   * the index is not up to date.
+   */
+  getByIndex(
+    writeKey: (out: ByteWriter) => void,
+    index: number,
+    isUnique: boolean,
+    most: number,
+  ): Quick<ByteReader | undefined> {
+    exchange.clear();
+    writeKey(exchange);
+    const found = addon.getByIndex(this.handle, exchange.storage, exchange.length, index, isUnique, most);
+    if (found instanceof Promise) return found.then((rows) => rows && new ByteReader(rows));
+    return typeof found === "number" ? new ByteReader(exchange.storage, found) : found && new ByteReader(found);
+  }
+
+  /** The rows in ranges of a secondary index, or undefined as for `getByIndex`. */
+  async inRanges(index: number, ranges: Uint8Array, most: number): Promise<View | undefined> {
+    return this.#viewOf(await addon.rowsInRanges(this.handle, index, ranges, most));
+  }
+
+  /** This and the next two give undefined where they find no rows. See `native/ops/constraint_checks.h`. */
+  async matching(filter: Uint8Array): Promise<View | undefined> {
+    return this.#viewOf(await addon.matchingRows(this.handle, filter));
+  }
+
+  /** The rows that only this view has, and those that only `after` has. With columns, pairs that agree there may be left out. */
+  async otherRowsThan(
+    after: View,
+    own: readonly number[] = [],
+    theirs: readonly number[] = [],
+  ): Promise<{ removed: View | undefined; added: View | undefined }> {
+    const [removed, added] = await addon.rowsWithOtherValues(
+      this.handle,
+      encodeOrigins(own),
+      after.handle,
+      encodeOrigins(theirs),
+    );
+    return { removed: this.#viewOf(removed), added: this.#viewOf(added) };
+  }
+
+  async probe(
+    target: View,
+    { columns, index, matchesNulls = false }: Lookup,
+    wanted: Probe,
+  ): Promise<View | undefined> {
+    return this.#viewOf(
+      await addon.probe(
+        this.handle,
+        encodeOrigins(columns),
+        target.handle,
+        index,
+        PROBES.indexOf(wanted),
+        matchesNulls,
+      ),
+    );
   }
 
   /** Starts a trace of the row whose key `writeKey` writes, or without a key, of the whole table. */
@@ -177,14 +247,15 @@ export class View {
     return result;
   }
 
-  /** Reads a range of keys, in key order. `limit` is only a hint that saves work, so more rows may come. */
+  /** Reads a range of the key, or of a secondary index, in its order. `limit` is only a hint that saves work, so more rows may come. */
   range(
     { filter, columns }: ScanRequest,
     bounds: Uint8Array,
     limit: number,
     check: Check,
+    index?: number,
   ): AsyncGenerator<NativeBatch> {
-    return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit), addon.nextInRange, check);
+    return batches(() => addon.planRange(this.handle, filter, columns, bounds, limit, index), addon.nextInRange, check);
   }
 
   /** This and the next four are as in `native/ops/key_lists.h`. */
@@ -259,6 +330,10 @@ export class View {
 
   release(): void {
     addon.release(this.handle);
+  }
+
+  #viewOf(handle: Handle<"view"> | undefined): View | undefined {
+    return handle && new View(handle, this.#workers);
   }
 
   async *#batches(makePlan: () => Quick<ScanPlan>, check: Check): AsyncGenerator<NativeBatch> {

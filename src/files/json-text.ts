@@ -1,4 +1,5 @@
 /** Prints values and rows as JSON without losing digits. */
+import { storedJson } from "../schema/json.js";
 import type { Value } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
 
@@ -22,7 +23,21 @@ export function toJson(value: Printable | Date): string {
 }
 
 /** Writes the fields in the order of `names`, which an object would lose for a name such as "2026". */
-export function jsonObjectWriter(names: readonly string[]): (fields: Fields) => string {
+export function jsonObjectWriter(
+  names: readonly string[],
+  holdingJson: readonly string[] = [],
+): (fields: Fields) => string {
   const labels = names.map((name) => `${JSON.stringify(name)}:`);
-  return (fields) => `{${names.map((name, i) => labels[i] + toJson(fields[name] ?? null)).join(",")}}`;
+  const writers = names.map((name) => (holdingJson.includes(name) ? embedded : toJson));
+  return (fields) =>
+    `{${names.map((name, i) => labels[i] + (writers[i] as typeof toJson)(fields[name] ?? null)).join(",")}}`;
+}
+
+/** The value of a `json` column as part of the line, and not as a string in it. */
+function embedded(value: Printable | Date): string {
+  return (typeof value === "string" && storedJson(value)) || toJson(value);
+}
+
+export function jsonColumnsOf(columns: readonly { readonly name: string; readonly type: unknown }[]): string[] {
+  return columns.flatMap(({ name, type }) => (type === "json" ? name : []));
 }

@@ -1,11 +1,13 @@
 /** Parses and prints keys in the form that people type. */
 import { CoppiceError, show } from "../errors.js";
+import { withRowId } from "../schema/row-id.js";
 import { type ColumnSchema, parseType, type Row, setField, type TableSchema, type Value } from "../schema/types.js";
-import { EXPECTED_TEXT, parseValue } from "../schema/value-text.js";
+import { expectedText, parseValue } from "../schema/value-text.js";
 import { toJson } from "./json-text.js";
 
 /** Parses one text for each key column. With `prefix`, the texts may cover only the leading key columns. */
-export function parseKey(table: TableSchema, texts: readonly string[], { prefix = false } = {}): Row {
+export function parseKey(given: TableSchema, texts: readonly string[], { prefix = false } = {}): Row {
+  const table = withRowId(given);
   if (prefix ? texts.length > table.key.length : texts.length !== table.key.length) {
     throw new CoppiceError(
       "INVALID_ARGUMENT",
@@ -21,7 +23,7 @@ export function parseKey(table: TableSchema, texts: readonly string[], { prefix 
     if (value === undefined) {
       throw new CoppiceError(
         "WRONG_TYPE",
-        `key column ${show(column.name)} is ${type.name} and cannot hold ${show(text)}; give ${EXPECTED_TEXT[type.kind]}`,
+        `key column ${show(column.name)} is ${type.name} and cannot hold ${show(text)}; give ${expectedText(type)}`,
       );
     }
     setField<Value>(key, column.name, value);
@@ -30,5 +32,7 @@ export function parseKey(table: TableSchema, texts: readonly string[], { prefix 
 }
 
 export function describeKey(table: TableSchema, row: Row): string {
-  return table.key.map((name) => `${name}=${toJson(row[name] ?? null)}`).join(", ");
+  return withRowId(table)
+    .key.map((name) => `${name}=${toJson(row[name] ?? null)}`)
+    .join(", ");
 }

@@ -4,6 +4,7 @@ import type { Resolution } from "../api/merge.js";
 import { CoppiceError } from "../errors.js";
 import { convertToUtf8, textOf } from "../util/io/decode.js";
 import { InputFile } from "../util/io/input-file.js";
+import { nonEmpty } from "../util/objects.js";
 import { CsvFile } from "./read/csv-file.js";
 
 const JSON_CELLS = ["key", "fields", "base", "ours", "theirs"];
@@ -69,7 +70,12 @@ async function* csvRows(input: InputFile): AsyncGenerator<[line: number, conflic
       const resolution = WORD.test(cell("resolution").trim()) ? cell("resolution") : json("resolution");
       yield [
         line,
-        { table: cell("table"), ...Object.fromEntries(JSON_CELLS.map((name) => [name, json(name)])), resolution },
+        {
+          table: cell("table"),
+          ...Object.fromEntries(JSON_CELLS.map((name) => [name, json(name)])),
+          ...(names.includes("constraint") && nonEmpty({ constraint: cell("constraint") })),
+          resolution,
+        },
       ];
     }
   }

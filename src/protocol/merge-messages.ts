@@ -3,7 +3,13 @@
 import type { Conflict, ConflictOptions, DetailedChoice, MergeSide, Resolution } from "../api/merge.js";
 import type { MergeOutcome } from "../api/operations/merging.js";
 import type { DiffStat, RefMove } from "../api/repository.js";
-import { detailsOf, INT32_FIELDS, MERGE_SIDES, type TypedConflict } from "../api/validation/resolutions.js";
+import {
+  detailsOf,
+  INT32_FIELDS,
+  MERGE_SIDES,
+  type TypedConflict,
+  type TypedInvolvedRow,
+} from "../api/validation/resolutions.js";
 import { CoppiceError } from "../errors.js";
 import { nonEmpty } from "../util/objects.js";
 import { decodeCounts, required } from "./messages.js";
@@ -36,20 +42,40 @@ export function encodeConflict(conflict: Resolution & Pick<TypedConflict, typeof
     theirs: encodeRow(theirs, int32s?.theirs),
     order: order && encodeFault(order, int32s?.base),
     failing: failing && encodeStep(failing),
+    constraint: conflict.constraint,
+    rows: conflict.rows?.map((row: TypedInvolvedRow) => {
+      const [key, base, ours, theirs, merged] = [row.key, row.base, row.ours, row.theirs, row.merged].map((each) =>
+        encodeRow(each, row[INT32_FIELDS]),
+      );
+      return { table: row.table, key, base, ours, theirs, merged };
+    }),
   };
 }
 
-function decodeSides({ table, key, fields, base, ours, theirs }: Received<"Conflict">): Omit<Conflict, "kind"> {
+function decodeSides({
+  table,
+  key,
+  fields,
+  base,
+  ours,
+  theirs,
+  constraint,
+}: Received<"Conflict">): Omit<Conflict, "kind"> {
   const rows = { base: decodeResult(base), ours: decodeResult(ours), theirs: decodeResult(theirs) };
-  return { table, key: decodeResult(key), fields, ...rows };
+  return { table, key: decodeResult(key), fields, ...rows, ...nonEmpty({ constraint }) };
 }
 
 export function decodeConflict(conflict: Received<"Conflict">): Conflict {
   const [{ table, ...rest }, { order, failing }] = [decodeSides(conflict), conflict];
+  const rows = conflict.rows.map((row) => ({
+    ...{ table: row.table, key: required(decodeResult(row.key)), base: decodeResult(row.base) },
+    ...{ ours: decodeResult(row.ours), theirs: decodeResult(row.theirs), merged: decodeResult(row.merged) },
+  }));
   return {
     table,
     kind: required(fromEnum("KIND", CONFLICT_KINDS, conflict.kind)),
     ...rest,
+    ...(rows.length > 0 && { rows }),
     ...(order && { order: decodeFault(order) }),
     ...(failing && { failing: decodeStep(failing) }),
   };
@@ -65,7 +91,7 @@ function decodeSide<Side extends MergeSide>(sides: readonly Side[], side: string
 
 function encodeResolution(given: Resolution): Sent<"Resolution"> {
   // The conflict is copied to drop the engine's marks of int32 fields, because the user may have changed the values.
-  const conflict = encodeConflict({ ...given });
+  const conflict = encodeConflict({ ...given, rows: [] });
   const { resolution } = given;
   if (resolution === undefined || resolution === "delete") return { conflict, delete: resolution === "delete" };
   const { side, row, fields = {}, values } = detailsOf(resolution);

@@ -3,7 +3,9 @@
  * the repository behind the server does all the checking of types, and gives the same errors as when it is embedded.
  */
 import { CoppiceError, show } from "../errors.js";
+import { jsonOfObject } from "../schema/json.js";
 import { type ColumnSchema, type InputRow, type InputValue, type Row, setField } from "../schema/types.js";
+import { isJson } from "../util/objects.js";
 import type { Received, Sent } from "./protocol.js";
 
 /** An upper bound on the bytes of tags, lengths and digits that go with one value. */
@@ -30,7 +32,7 @@ export function encodeValue(value: unknown, isInt32 = false): Sent<"Value"> {
       if (value === null) return { nullValue: true };
       if (value instanceof Uint8Array) return { bytesValue: value };
       if (value instanceof Date) return { epochMsValue: value.getTime() };
-      return foreign(Array.isArray(value) ? "KIND_ARRAY" : "KIND_OBJECT");
+      return foreign(Array.isArray(value) ? "KIND_ARRAY" : "KIND_OBJECT", jsonOfObject(value));
   }
 }
 
@@ -79,11 +81,15 @@ function standIn({ kind, utf16 }: Received<"ForeignValue">): unknown {
       return Symbol(utf16.toString("utf16le"));
     case "KIND_FUNCTION":
       return () => {};
-    case "KIND_ARRAY":
-      return [];
     default:
-      return {};
+      return objectFrom(utf16.toString("utf16le"), kind === "KIND_ARRAY");
   }
+}
+
+/** A `json` column takes a plain object or an array. What had no JSON must have none here either. */
+function objectFrom(json: string, isArray: boolean): unknown {
+  if (isJson(json) && json.startsWith(isArray ? "[" : "{")) return JSON.parse(json);
+  return isArray ? [0n] : { value: 0n };
 }
 
 /** An upper estimate of the bytes that an encoded value takes in a message. */

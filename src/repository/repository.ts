@@ -442,7 +442,7 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     this.#refs.requireWritable();
     this.#authorize(CALLS.erase);
     const [whole, key, own] = [this.#whole(options), shallowCopy(given), { ...options }];
-    const table = (await this.tablesAt(own)).get(name);
+    const table = (await this.tablesAt(own)).getStored(name);
     const erase = (await import("./maintenance/erase.js")).prepareErasure(
       table,
       key,
@@ -521,6 +521,10 @@ export class EmbeddedRepository extends Reads<api.ReadOptions> implements api.Re
     const snapshot = this.#checkouts.one(where?.at);
     const readAt = (pinned: Snapshot): T => read(this.#checkouts.readable(pinned));
     return snapshot instanceof Promise ? snapshot.then(readAt) : readAt(snapshot);
+  }
+
+  protected override query(sql: string, options: SqlOptions & api.ReadOptions): AsyncIterable<RecordBatch> {
+    return this.sql(sql, options);
   }
 
   /** A schema needs no checkout. */

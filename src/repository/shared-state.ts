@@ -14,6 +14,7 @@ import type { Refs } from "./refs/refs.js";
 import type { Remotes } from "./refs/remotes.js";
 import type { CallerContext, Rights } from "./refs/rights.js";
 import { Visibility } from "./refs/visibility.js";
+import { Sequences } from "./sequences/sequences.js";
 import type { SqlEngine } from "./sql-engine.js";
 import type { EmbeddedTransaction } from "./transaction.js";
 
@@ -102,6 +103,7 @@ export class SharedState {
     const writersDone = this.refs.close(closed());
     await Promise.all([writersDone, ...[...this.transactions].map((transaction) => transaction.abandon())]);
     await Promise.allSettled([...this.#unlockedWork, this.#maintenance]);
+    await Sequences.of(this.store).close();
     await this.store.close();
   }
 }

@@ -5,9 +5,11 @@ import type { Params, Reader, Repository, Revision, Transaction, WriteResult } f
 import type { Statement } from "../api/sql.js";
 import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
+import type { ColumnDefinition, ViewQuery } from "../schema/types.js";
 import type { AdmittedQuery, QuerySlot } from "./admission/admission.js";
 import type { Commits } from "./commits/commits.js";
 import type { Snapshot } from "./commits/snapshot.js";
+import type { Moves } from "./constraints/cascades.js";
 import type { Extensions } from "./extensions.js";
 import type { WorkingSet } from "./working-set.js";
 
@@ -18,6 +20,8 @@ export interface SqlCall {
   /** A transaction's tables, which take the place of those at `at`. */
   readonly own?: Reader<Record<never, never>> | undefined;
   readonly params: Params | undefined;
+  /** Takes values of a sequence. Only a transaction has it. */
+  readonly draw?: ((sequence: string, count: number) => Promise<() => bigint>) | undefined;
   /** The caller's cancellation signal. */
   readonly signal: AbortSignal | undefined;
   /** Aborted, with the error to give, when the repository closes or the transaction ends. */
@@ -30,8 +34,19 @@ export interface WriteCall extends SqlCall {
   readonly isWhole: boolean;
   /** The slot for the first statement, if the transaction was admitted together with its branch lock. */
   readonly slot: QuerySlot | undefined;
-  /** Runs a statement's write, and keeps the statement if that succeeds. */
-  record(statement: Statement, write: () => Promise<WriteResult>): Promise<WriteResult>;
+  /**
+   * Runs a statement's writes as one, and keeps the statement if they succeed. They must add to `moves` the rows whose
+   * keys they change, if a foreign key references the table.
+   */
+  record(
+    statement: Statement,
+    slot: QuerySlot,
+    write: (moves: Map<string, Moves>) => Promise<WriteResult>,
+  ): Promise<WriteResult>;
+}
+
+export interface DescribedView extends ViewQuery {
+  readonly columns: readonly ColumnDefinition[];
 }
 
 export interface StatementRequest extends Omit<OrderOptions, "chooseOrder">, Pick<SettlingOptions, "prefer"> {
@@ -64,5 +79,12 @@ export interface MergeCall extends Pick<SqlCall, "signal" | "closing"> {
 export interface SqlEngine {
   query(sql: string, call: SqlCall): AsyncIterable<RecordBatch>;
   execute(sql: string, call: WriteCall): Promise<WriteResult>;
+  /** Finds what a view's query reads and gives. `slot` is that of the statement which creates the view, if one does. */
+  describeView(
+    query: string,
+    names: readonly string[],
+    call: SqlCall,
+    slot: QuerySlot | undefined,
+  ): Promise<DescribedView>;
   mergeStatements(request: StatementRequest, call: MergeCall): Promise<StatementMerge>;
 }

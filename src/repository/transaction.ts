@@ -1,40 +1,51 @@
 /** `Transaction`, inside this process. */
 
 import type { RecordBatch } from "apache-arrow";
-import { checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
+import { type Call, checkArguments, checkBriefCall, checkCall, checkOptions } from "../api/declaration.js";
 import { plainRows } from "../api/operations/plain-rows.js";
 import { cancellableRows } from "../api/operations/transactions.js";
 import type {
   AggregateOptions,
   Cancellable,
+  CascadeOptions,
   CommitOptions,
   CommitResult,
+  ConstraintOptions,
   EmptyCommitOptions,
   Repository,
   RowSource,
   Transaction,
+  ViewOptions,
   WriteResult,
 } from "../api/repository.js";
 import type { SqlOptions, SqlRow } from "../api/sql.js";
 import { TRANSACTION_CALLS } from "../api/transaction.js";
 import type { WriteMode } from "../engine/draft.js";
 import { CoppiceError, show } from "../errors.js";
-import { alterSchema } from "../schema/alter.js";
-import { defineSchema } from "../schema/definition.js";
 import type { RowFeeder } from "../schema/row-source.js";
-import { Table } from "../schema/table.js";
+import type { Table } from "../schema/table.js";
 import { checkChange, type TableChange } from "../schema/table-change.js";
-import type { InputRow, Row, TableDefinition, TableSchema } from "../schema/types.js";
+import type {
+  ConstraintMode,
+  InputRow,
+  Row,
+  SequenceDefinition,
+  TableDefinition,
+  TableSchema,
+} from "../schema/types.js";
 import { shallowCopy } from "../util/objects.js";
 import { isAsyncIterable } from "../util/paging.js";
 import { onAbort, sharedController } from "../util/waiting.js";
 import type { QuerySlot } from "./admission/admission.js";
 import { commitDetails } from "./commits/commit-details.js";
 import type { Readable } from "./commits/snapshot.js";
+import type { Moves } from "./constraints/cascades.js";
+import { asStatement, asWrite, setConstraints } from "./constraints/statement.js";
 import type { Extensions } from "./extensions.js";
 import { FixedReads, Reads } from "./reads/reads.js";
 import type { Remotes } from "./refs/remotes.js";
-import type { SqlCall, SqlEngine } from "./sql-engine.js";
+import { SchemaEditor } from "./schema-editor.js";
+import type { SqlCall, SqlEngine, WriteCall } from "./sql-engine.js";
 import type { WorkingSet } from "./working-set.js";
 import type { BranchAccess } from "./writes/isolation.js";
 
@@ -62,6 +73,8 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   #isForFeature = false;
   /** Whether its writes are those of SQL statements, which the commit keeps. */
   #runsStatements = false;
+  /** The slot of the statement that it is running. */
+  #slot: QuerySlot | undefined;
   /** The writes from a stream that are queued or running. */
   #streams = 0;
   /** Reads that a commit must let finish. */
@@ -88,48 +101,64 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
   }
 
   createTable(name: string, definition: TableDefinition, options?: Cancellable): Promise<TableSchema> {
-    return this.#enqueue(() => {
-      checkBriefCall(TRANSACTION_CALLS.createTable, options);
-      checkArguments(TRANSACTION_CALLS.createTable, name);
-      this.#requireLock();
-      this.#checkNameIsFree(name);
-      const table = new Table(
-        this.#withNewId(
-          (origin) => defineSchema(origin, name, definition),
-          ({ id }) => id,
-        ),
-      );
-      this.#work.tables = this.#work.tables.with(table);
-      return table.schema;
-    });
+    return this.#changeSchema(TRANSACTION_CALLS.createTable, [name], options, (editor) =>
+      editor.createTable(name, definition),
+    );
   }
 
-  alterTable(name: string, given: TableChange, options?: Cancellable): Promise<TableSchema> {
-    return this.#enqueue(async () => {
-      checkBriefCall(TRANSACTION_CALLS.alterTable, options);
-      checkArguments(TRANSACTION_CALLS.alterTable, name);
-      this.#requireLock();
+  alterTable(name: string, given: TableChange, options?: CascadeOptions): Promise<TableSchema> {
+    return this.#changeSchema(TRANSACTION_CALLS.alterTable, [name], options, async (editor) => {
       const change = checkChange(name, given);
-      const table = this.#toChange(name);
-      const alter = (origin: string): TableSchema => alterSchema(table, change, origin);
-      const next = new Table(
-        "addColumn" in change
-          ? this.#withNewId(alter, ({ columns }) => columns.at(-1)?.id as string)
-          : alter(this.head),
-      );
-      if (next.name !== name) this.#checkNameIsFree(next.name);
-      await this.#work.alter(table, next, this.checker(options));
+      const table = this.#toChange(this.#work.tables.get(name));
+      const schema = await editor.alter(table, change);
       this.#noteWrite(table);
-      return next.schema;
+      return schema;
     });
   }
 
-  dropTable(name: string, options?: Cancellable): Promise<void> {
-    return this.#enqueue(() => {
-      checkBriefCall(TRANSACTION_CALLS.dropTable, options);
-      this.#requireLock();
-      this.#work.drop(this.#toChange(name));
+  dropTable(name: string, options?: CascadeOptions): Promise<void> {
+    return this.#changeSchema(TRANSACTION_CALLS.dropTable, [name], options, (editor) =>
+      editor.drop(this.#toChange(this.#work.tables.get(name))),
+    );
+  }
+
+  createView(name: string, query: string, options?: ViewOptions): Promise<TableSchema> {
+    return this.#changeSchema(TRANSACTION_CALLS.createView, [name, query], options, async (editor) => {
+      const call = this.#sqlCall(query, { signal: options?.signal });
+      const own = new FixedReads(this.#work.frozen(), call.closing);
+      const view = await (await this.#host.sqlEngine()).describeView(
+        query,
+        options?.columns ?? [],
+        { ...call, own },
+        this.#slot,
+      );
+      return editor.createView(name, view, options?.replace ?? false);
     });
+  }
+
+  async createSequence(name: string, definition?: SequenceDefinition, options?: Cancellable): Promise<void> {
+    await this.#changeSchema(TRANSACTION_CALLS.createSequence, [name], options, (editor) =>
+      editor.createSequence(name, definition),
+    );
+  }
+
+  nextValue(sequence: string, options?: Cancellable): Promise<bigint> {
+    return this.#brief(TRANSACTION_CALLS.nextValue, [sequence], options, async () =>
+      (await this.#work.sequences.draw(sequence, undefined, 1))(),
+    );
+  }
+
+  advanceSequence(sequence: string, past: number | bigint, options?: Cancellable): Promise<void> {
+    return this.#brief(TRANSACTION_CALLS.advanceSequence, [sequence, past], options, () => {
+      const { sequences } = this.#work;
+      return sequences.counters.passOver(sequences.named(sequence), BigInt(past), true);
+    });
+  }
+
+  setConstraints(mode: ConstraintMode, options?: ConstraintOptions): Promise<void> {
+    return this.#brief(TRANSACTION_CALLS.setConstraints, [mode], options, () =>
+      setConstraints(this.#work, mode, options?.names, this.checker(options)),
+    );
   }
 
   insert(table: string, rows: RowSource, options?: Cancellable): Promise<WriteResult> {
@@ -174,7 +203,13 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
       const own = new EmbeddedTransaction(this.#host, this.#access, () => {});
       own.#runsStatements = true;
       const unwatch = onAbort(call.closing, () => own.#close());
-      const record = this.#work.statements.record.bind(this.#work.statements);
+      const record: WriteCall["record"] = (statement, ownSlot, write) => {
+        const moves = new Map<string, Moves>();
+        own.#slot = ownSlot;
+        return this.#work.statements.record(statement, () =>
+          asStatement(this.#work, own.checker(options), () => write(moves), moves),
+        );
+      };
       try {
         return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, slot, record });
       } finally {
@@ -189,6 +224,10 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
 
   override getMany(name: string, keys: readonly InputRow[], options?: Cancellable): Promise<(Row | undefined)[]> {
     return this.#beforeCommit(super.getMany(name, keys, options));
+  }
+
+  override lookup(name: string, values: InputRow, options?: Cancellable): Promise<Row[]> {
+    return this.#beforeCommit(super.lookup(name, values, options));
   }
 
   override aggregate(name: string, options: AggregateOptions): Promise<Row> {
@@ -227,6 +266,10 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     if (!this.#isOpen) throw this.#ended();
   }
 
+  protected override query(sql: string, options: SqlOptions): AsyncIterable<RecordBatch> {
+    return this.sql(sql, options);
+  }
+
   /** A stream being written may itself read from this transaction, so reads do not queue behind it. */
   protected withVersion<T>(_where: unknown, read: (version: Readable) => T): T | Promise<T> {
     this.checkOpen();
@@ -253,28 +296,40 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     if (!this.#runsStatements) this.#work.statements.noteOtherWrite(table.schema.id);
   }
 
-  #toChange(name: string): Table {
-    const table = this.#work.tables.get(name);
-    if (!this.#isForFeature) this.#host.extensions.refuseReservedName(name);
+  #toChange(table: Table): Table {
+    this.#checkReserved(table.name);
     return table;
   }
 
-  #checkNameIsFree(name: string): void {
+  #checkReserved(name: string): void {
     if (!this.#isForFeature) this.#host.extensions.refuseReservedName(name);
-    if (this.#work.tables.find(name)) throw new CoppiceError("TABLE_EXISTS", `there is already a table ${show(name)}`);
   }
 
-  /**
-   * Derives an id from the parent commit's. If this transaction has already issued that id, it appends `+` and tries
-   * again.
-   */
-  #withNewId(define: (origin: string) => TableSchema, idOf: (schema: TableSchema) => string): TableSchema {
-    for (let origin = this.head; ; origin += "+") {
-      const schema = define(origin);
-      if (this.#work.issuedIds.has(idOf(schema))) continue;
-      this.#work.issuedIds.add(idOf(schema));
-      return schema;
-    }
+  #brief<T>(
+    call: Call,
+    given: readonly unknown[],
+    options: Cancellable | undefined,
+    run: () => Promise<T>,
+  ): Promise<T> {
+    return this.#enqueue(() => {
+      checkBriefCall(call, options);
+      checkArguments(call, ...given);
+      return run();
+    });
+  }
+
+  #changeSchema<T>(
+    call: Call,
+    given: readonly unknown[],
+    options: CascadeOptions | undefined,
+    change: (editor: SchemaEditor) => Promise<T>,
+  ): Promise<T> {
+    return this.#brief(call, given, options, () => {
+      this.#requireLock();
+      const check = this.checker(options);
+      const editor = new SchemaEditor(this.#work, check, (name) => this.#checkReserved(name), options?.cascade);
+      return asStatement(this.#work, check, () => change(editor));
+    });
   }
 
   #beforeCommit<T>(read: Promise<T>): Promise<T> {
@@ -295,6 +350,7 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
       repository: this.#host.repository,
       at: this.head,
       params: shallowCopy(params),
+      draw: (sequence, count) => this.#work.sequences.draw(sequence, undefined, count),
       signal,
       closing: this.#ending.signal,
     };
@@ -330,11 +386,13 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
     const rows = cancellableRows(TRANSACTION_CALLS[mode], Array.isArray(given) ? given.slice() : given, options);
     const isStream = isAsyncIterable(rows);
     const written = this.#enqueue(async () => {
-      const table = this.#toChange(name);
+      const table = this.#toChange(this.#work.tables.getStored(name));
       const check = this.checker(options);
-      const counts = await (isStream
-        ? this.#work.write(table, mode, (feeder) => this.#feedStream(feeder, rows[Symbol.asyncIterator]()), check)
-        : this.#work.writeBatch(table, mode, rows, check));
+      const counts = await asWrite(this.#work, table, check, () =>
+        isStream
+          ? this.#work.write(table, mode, (feeder) => this.#feedStream(feeder, rows[Symbol.asyncIterator]()), check)
+          : this.#work.writeBatch(table, mode, rows, check),
+      );
       if (counts.added + counts.modified + counts.removed > 0) this.#noteWrite(table);
       return counts;
     });

@@ -4,18 +4,30 @@ import type { Check } from "../engine/pace.js";
 import type { Store } from "../engine/store.js";
 import type { View } from "../engine/view.js";
 import { widens } from "../schema/conversion.js";
+import { backfillOf } from "../schema/defaults.js";
+import { GeneratedValues, generatedColumnsOf } from "../schema/generated.js";
 import { BY_ID, findOrigins } from "../schema/matching.js";
-import { encodeFewRows, RowFeeder } from "../schema/row-source.js";
+import { encodeFewRows, hasFewRows, RowFeeder } from "../schema/row-source.js";
 import type { Table } from "../schema/table.js";
-import { tablesWithIds } from "./commits/changed-tables.js";
+import { idsWithOtherSchema, tablesWithIds } from "./commits/changed-tables.js";
 import type { CommitDetails } from "./commits/commit-details.js";
 import type { Commits, SecondParent } from "./commits/commits.js";
 import { noteIfBackdated } from "./commits/date-notes.js";
-import type { Origin, Readable, Snapshot } from "./commits/snapshot.js";
+import type { Origin, Readable, Rows, Snapshot } from "./commits/snapshot.js";
 import { StatementLog } from "./commits/statements.js";
 import { encodeContent, type TableDigest } from "./commits/stored-commit.js";
 import type { TableSet } from "./commits/table-set.js";
+import { ConstraintTiming } from "./constraints/timing.js";
+import { refuseViolations } from "./constraints/violations.js";
 import type { HeldBranch } from "./refs/refs.js";
+import { DraftSequences } from "./sequences/draft-sequences.js";
+import { Sequences } from "./sequences/sequences.js";
+
+/** A working set as it was at some moment. It is valid until `atomically` ends. */
+export interface Savepoint extends Rows {
+  /** By id, the rows at that moment of the tables that have been written since. */
+  readonly written: Map<string, { table: Table; view: View }>;
+}
 
 /** The uncommitted version that a transaction or a merge builds. */
 export class WorkingSet implements Readable {
@@ -25,6 +37,16 @@ export class WorkingSet implements Readable {
   statements = new StatementLog();
   /** The ids of the tables and columns made here. Dropped ones stay, since records may still carry them. */
   readonly issuedIds = new Set<string>();
+  readonly timing = new ConstraintTiming();
+  /** The ids of the changed tables whose constraints the commit must check. */
+  unchecked = new Set<string>();
+  /** The same tables, read through the parent's views where they are unchanged, which costs less. */
+  readonly current: Rows;
+  #savepoint: Savepoint | undefined;
+  #sequences: DraftSequences | undefined;
+  readonly #store: Store;
+  /** The ids of the tables whose indexes are known to list the parent's records. */
+  readonly #inherited = new Set<string>();
   /** The ids of the tables whose rows may have changed. */
   readonly #touched = new Set<string>();
   /** The ids of the tables in which a new record may hold an unchanged row, so that rows must be compared by value. */
@@ -34,25 +56,41 @@ export class WorkingSet implements Readable {
   /** A scan may still be reading one of these. */
   readonly #outdatedViews: WeakRef<View>[] = [];
 
-  private constructor(parent: Snapshot, draft: Draft) {
+  private constructor(store: Store, parent: Snapshot, draft: Draft) {
+    this.#store = store;
     this.parent = parent;
     this.draft = draft;
     this.tables = parent.tables;
+    this.current = new CurrentTables(this);
   }
 
   /** The caller must hold the lock of `branch`. Without a branch, the version cannot be committed. */
   static async start(store: Store, parent: Snapshot, branch = ""): Promise<WorkingSet> {
-    return new WorkingSet(parent, await store.begin(parent.version, branch));
+    return new WorkingSet(store, parent, await store.begin(parent.version, branch));
   }
 
   get origin(): Origin {
     return { snapshot: this.parent, touched: this.#touched };
   }
 
+  get sequences(): DraftSequences {
+    this.#sequences ??= new DraftSequences(Sequences.of(this.#store), this);
+    return this.#sequences;
+  }
+
+  get savepoint(): Savepoint | undefined {
+    return this.#savepoint;
+  }
+
+  isUnchanged(table: Table): boolean {
+    return !this.#touched.has(table.schema.id) && this.parent.tables.find(table.name) === table;
+  }
+
   view(table: Table): View {
     const known = this.#views.get(table.schema.id);
     if (known?.table === table) return known.view;
     this.#outdateView(table);
+    this.#inheritIndexes(table);
     const view = this.draft.view(table.native);
     this.#views.set(table.schema.id, { table, view });
     return view;
@@ -73,6 +111,8 @@ export class WorkingSet implements Readable {
   /** Call after changing a table's rows. `previous` is its schema before, if that has changed too. */
   touch(table: Table, previous: Table = table): void {
     this.#touched.add(table.schema.id);
+    this.unchecked.add(table.schema.id);
+    this.#inheritIndexes(table);
     if (previous !== table && previous.storage !== table.storage) this.#reshaped.add(table.schema.id);
     this.#outdateView(table);
   }
@@ -84,18 +124,80 @@ export class WorkingSet implements Readable {
     feed: (feeder: RowFeeder) => Promise<void>,
     check: Check,
   ): Promise<WriteResult> {
-    const counts = await this.draft.write(table.native, mode, (sink) => feed(new RowFeeder(table, sink, mode, check)));
+    this.#save(table);
+    const generated = this.#generatedValues(table, mode);
+    const earlier = generated && this.view(table);
+    const counts = await this.draft.write(table.native, mode, (sink) =>
+      feed(new RowFeeder(table, sink, mode, check, generated)),
+    );
     this.touch(table);
+    if (generated?.hasUnseenValues)
+      await this.sequences.follow(table, this.view(table), earlier && { table, view: earlier }, check);
     return counts;
   }
 
   /** Like `write`, for one batch. */
   async writeBatch(table: Table, mode: WriteMode, batch: unknown, check: Check): Promise<WriteResult> {
-    const few = encodeFewRows(table, batch, mode);
+    const generated = hasFewRows(batch) ? this.#generatedValues(table, mode) : undefined;
+    const few = hasFewRows(batch) && encodeFewRows(table, batch, mode, generated && (await generated.forRows(batch)));
     if (!few) return this.write(table, mode, (feeder) => feeder.feed(batch), check);
+    this.#save(table);
     const counts = await this.draft.writeAtOnce(table.native, mode, few);
     this.touch(table);
     return counts;
+  }
+
+  /** Runs changes that are all undone if it throws. Only `write`, `writeBatch`, `alter`, `drop` and `tables` may make them. */
+  async atomically<T>(change: (savepoint: Savepoint) => Promise<T>): Promise<T> {
+    const [{ tables }, unchecked, written] = [this, new Set(this.unchecked), new Map() as Savepoint["written"]];
+    this.#savepoint = {
+      tables,
+      written,
+      view: (table) => written.get(table.schema.id)?.view ?? this.current.view(table),
+    };
+    try {
+      return await change(this.#savepoint);
+    } catch (error) {
+      for (const { table, view } of written.values()) {
+        this.draft.setTable(table.native, view);
+        this.touch(table);
+      }
+      [this.tables, this.unchecked] = [tables, unchecked];
+      throw error;
+    } finally {
+      this.#savepoint = undefined;
+    }
+  }
+
+  /** Lets the indexes of the tables with these ids be used again after changes. */
+  async updateIndexes(ids: Iterable<string>, check: Check): Promise<void> {
+    for (const table of tablesWithIds(this, ids)) {
+      if (table.indexes.length === 0) continue;
+      this.#inheritIndexes(table);
+      await this.draft.updateIndexes(table.native, check);
+      this.#outdateView(table);
+    }
+  }
+
+  /** The ids of the tables whose rows or schemas may differ from the parent's. */
+  changedIds(): Set<string> {
+    return this.tables === this.parent.tables
+      ? this.#touched
+      : new Set([...this.#touched, ...idsWithOtherSchema(this.parent, this)]);
+  }
+
+  /** Throws if the changes break a constraint. Each commit must pass this, unless a merge has found no violation. */
+  async checkConstraints(check: Check, second?: Snapshot): Promise<void> {
+    await this.updateIndexes(this.changedIds(), check);
+    if (this.unchecked.size > 0)
+      await refuseViolations(this.current, second ? [this.parent, second] : [this.parent], this.unchecked, check);
+    this.unchecked.clear();
+  }
+
+  /** Whether a constraint or an index may concern the changes. */
+  get mayBreakRules(): boolean {
+    for (const table of tablesWithIds(this, this.changedIds())) if (this.tables.isConstrained(table)) return true;
+    return false;
   }
 
   /** Makes the changes that `from` has made to a table. Throws WRITE_CONFLICT if one of its rows has changed here. */
@@ -113,10 +215,11 @@ export class WorkingSet implements Readable {
 
   /** Gives a table another schema. If a row does not fit it, this throws and changes nothing. */
   async alter(table: Table, next: Table, check: Check): Promise<void> {
+    this.#save(table);
     const origins = findOrigins(table.schema, next.schema, BY_ID);
     const mustCheckRows = next.columns.some(({ schema, type }, i) => {
       const old = table.columns[origins[i] as number];
-      const heldNulls = old ? old.schema.nullable : schema.default === undefined;
+      const heldNulls = old ? old.schema.nullable : backfillOf(schema) === null;
       return (heldNulls && !schema.nullable) || (old && !widens(old.type, type));
     });
     if (mustCheckRows) {
@@ -130,6 +233,7 @@ export class WorkingSet implements Readable {
   }
 
   drop(table: Table): void {
+    this.#save(table);
     this.draft.setTable(table.native);
     this.touch(table);
     this.tables = this.tables.without(table);
@@ -144,6 +248,7 @@ export class WorkingSet implements Readable {
     { merged, allowEmpty }: { merged?: SecondParent | undefined; allowEmpty?: boolean | undefined } = {},
   ): Promise<CommitResult> {
     const { tables, draft, parent } = this;
+    if (this.mayBreakRules) await this.checkConstraints(check);
     const changes = await this.digests();
     if (!merged && !allowEmpty && !this.#differsFromParent(changes)) return { id: parent.commit.id, changed: false };
     check();
@@ -191,9 +296,41 @@ export class WorkingSet implements Readable {
     return changes;
   }
 
+  #generatedValues(table: Table, mode: WriteMode): GeneratedValues | undefined {
+    return mode === "delete" || generatedColumnsOf(table).length === 0
+      ? undefined
+      : new GeneratedValues(table, mode, this.sequences);
+  }
+
+  #save(changing: Table): void {
+    const { id } = changing.schema;
+    if (!this.#savepoint || this.#savepoint.written.has(id)) return;
+    const table = this.#savepoint.tables.withId(id) ?? changing;
+    this.#savepoint.written.set(id, { table, view: this.view(table) });
+  }
+
+  #inheritIndexes({ indexes, schema: { id } }: Table): void {
+    if (indexes.length === 0 || this.#inherited.has(id)) return;
+    this.#inherited.add(id);
+    const earlier = this.parent.tables.withId(id);
+    if (earlier) this.draft.inheritIndexes(this.parent.view(earlier));
+  }
+
   #outdateView({ schema: { id } }: Table): void {
     const outdated = this.#views.get(id);
     if (outdated) this.#outdatedViews.push(new WeakRef(outdated.view));
     this.#views.delete(id);
+  }
+}
+
+class CurrentTables {
+  constructor(private readonly work: WorkingSet) {}
+
+  get tables(): TableSet {
+    return this.work.tables;
+  }
+
+  view(table: Table): View {
+    return (this.work.isUnchanged(table) ? this.work.parent : this.work).view(table);
   }
 }

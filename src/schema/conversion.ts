@@ -2,7 +2,8 @@
 import { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { convertField, typeWidens } from "../engine/view.js";
 import { readField, writeField, writeType } from "./fields.js";
-import type { ColumnType, Value } from "./types.js";
+import { storedText } from "./text-types.js";
+import { type ColumnType, TEXT, type Value } from "./types.js";
 import { type StoredValue, toStored } from "./values.js";
 
 function typePair(from: ColumnType, to: ColumnType): ByteWriter {
@@ -14,12 +15,19 @@ function typePair(from: ColumnType, to: ColumnType): ByteWriter {
 
 /** Whether every value of `from` is the same value in `to`, so that no row has to be rewritten. */
 export function widens(from: ColumnType, to: ColumnType): boolean {
-  return from.name === to.name || typeWidens(typePair(from, to).bytes());
+  if (from.name === to.name) return true;
+  if (to.kind !== "text" || !to.subtype) return typeWidens(typePair(from, to).bytes());
+  const isAlike = from.subtype === to.subtype || (from.subtype === "char" && to.subtype === "varchar");
+  return isAlike && from.length <= to.length;
 }
 
 /** Undefined when `to` cannot hold the value exactly. */
 export function convertValue(value: Value, from: ColumnType, to: ColumnType): Value | undefined {
   if (value === null || from.name === to.name) return value;
+  if (to.kind === "text" && to.subtype) {
+    const text = convertValue(value, from, TEXT);
+    return text === undefined ? undefined : storedText(to, text as string);
+  }
   const out = typePair(from, to);
   writeField(out, from, toStored(from, value) as StoredValue);
   const converted = convertField(out.bytes());

@@ -5,7 +5,7 @@ import { type ColumnType, KIND_NUMBERS, type Value } from "./types.js";
 import { fromStored, type StoredValue } from "./values.js";
 
 const [NULL_FIELD, VALUE_FIELD] = [0, 1];
-export const OMITTED_FIELD = 2;
+export const [OMITTED_FIELD, DEFAULT_FIELD] = [2, 3];
 /** Equals `kMaxRowBytes` in `native/store/group.h`. It is checked here too, so that a huge value is never copied. */
 const MAX_VALUE_LENGTH = 64 << 20;
 

@@ -1,5 +1,6 @@
 /** Finds the same table or column in several versions. */
-import { type ColumnSchema, type ColumnType, parseType, type TableSchema } from "./types.js";
+import { hasRowId } from "./row-id.js";
+import { type ColumnSchema, type ColumnType, kindOf, parseType, type TableSchema } from "./types.js";
 
 export interface Identified {
   readonly id: string;
@@ -56,14 +57,22 @@ export function areRelated(a: Identified, b: Identified): boolean {
   return idsOf(a).some((id) => idsOf(b).includes(id));
 }
 
+/** Whether one table was made from the other by giving it a new key. It then has a new id, and the same columns. */
+export function isRekeyed(a: TableSchema, b: TableSchema): boolean {
+  return !areRelated(a, b) && a.columns.some((column) => b.columns.some((other) => areRelated(column, other)));
+}
+
 export function keyColumns({ columns, key }: TableSchema): ColumnSchema[] {
   return key.map((name) => columns.find((column) => column.name === name) as ColumnSchema);
 }
 
 /** Whether the key index encodes both types in the same way. */
 export function areKeyCompatible(a: ColumnType, b: ColumnType): boolean {
-  const family = ({ kind, scale }: ColumnType): string => (kind === "int32" ? "int64 0" : `${kind} ${scale}`);
-  return family(a) === family(b);
+  return keyEncodingOf(a) === keyEncodingOf(b);
+}
+
+export function keyEncodingOf({ kind, scale }: ColumnType): string {
+  return kind === "int32" ? "int64 0" : `${kind} ${scale}`;
 }
 
 /** Whether two tables have compatible keys, so that their rows can be matched. */
@@ -71,6 +80,8 @@ export function haveSameKey(a: TableSchema, b: TableSchema): boolean {
   const others = keyColumns(b);
   return (
     a.key.length === b.key.length &&
+    hasRowId(a) === hasRowId(b) &&
+    kindOf(a) === kindOf(b) &&
     keyColumns(a).every((column, i) => {
       const other = others[i] as ColumnSchema;
       const isSame = column.name === other.name || areRelated(column, other);

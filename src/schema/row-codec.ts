@@ -1,7 +1,8 @@
 /** Converts row objects to and from the bytes of `native/column/row_codec.h`. */
 import { ByteReader, ByteWriter } from "../engine/bytes.js";
 import { CoppiceError, show } from "../errors.js";
-import { OMITTED_FIELD, readField, writeField } from "./fields.js";
+import { DEFAULT_FIELD, OMITTED_FIELD, readField, writeField } from "./fields.js";
+import type { Defaults } from "./generated.js";
 import type { Column, Table } from "./table.js";
 import type { Row, Value } from "./types.js";
 import { toStored, wrongType } from "./values.js";
@@ -51,29 +52,56 @@ function writeValue(out: ByteWriter, table: Table, column: Column, value: unknow
   writeField(out, column.type, stored);
 }
 
-/** With `keyOnly`, the other columns are sent as left out. */
-export function writeRow(out: ByteWriter, table: Table, row: unknown, index: number, keyOnly: boolean): void {
+/** With `keyOnly`, the other columns are sent as left out. `defaults` has, by position, those that the engine lacks. */
+export function writeRow(
+  out: ByteWriter,
+  table: Table,
+  row: unknown,
+  index: number,
+  keyOnly: boolean,
+  defaults?: Defaults,
+): void {
   const values = valuesOf(table, row, index);
   for (const column of table.columns) {
     const value = keyOnly && !table.key.includes(column) ? undefined : values[column.position];
-    value === undefined ? out.uint8(OMITTED_FIELD) : writeValue(out, table, column, value, index);
+    const next = value === undefined && defaults?.[column.position];
+    if (next) {
+      out.uint8(DEFAULT_FIELD);
+      writeField(out, column.type, next());
+    } else {
+      value === undefined ? out.uint8(OMITTED_FIELD) : writeValue(out, table, column, value, index);
+    }
   }
 }
 
-function writeKeyFields(out: ByteWriter, table: Table, columns: readonly Column[], values: readonly unknown[]): void {
-  for (const column of columns) {
+function writeKeyFields(
+  out: ByteWriter,
+  table: Table,
+  columns: readonly Column[],
+  values: readonly unknown[],
+  count = columns.length,
+): void {
+  for (let part = 0; part < count; part++) {
+    const column = columns[part] as Column;
     const value = values[column.position];
-    if (value === undefined || value === null) {
-      throw new CoppiceError("NULL_KEY", `${table.describe(column)} is part of the key, so it needs a value`);
+    if (value === undefined || (value === null && columns === table.key)) {
+      throw new CoppiceError(
+        "NULL_KEY",
+        `${table.describe(column)} is part of the ${columns === table.key ? "key" : "index"}, so it needs a value`,
+      );
     }
     writeValue(out, table, column, value);
   }
 }
 
 /** Columns outside the key are ignored, so a whole row serves as its key. */
-export function keyWriter(table: Table, key: unknown): (out: ByteWriter) => void {
+export function keyWriter(
+  table: Table,
+  key: unknown,
+  columns: readonly Column[] = table.key,
+): (out: ByteWriter) => void {
   const values = valuesOf(table, key);
-  return (out) => writeKeyFields(out, table, table.key, values);
+  return (out) => writeKeyFields(out, table, columns, values);
 }
 
 /** Checks a key, and returns its values in key order and in the form that reads return. */
@@ -85,17 +113,22 @@ export function keyValues(table: Table, key: unknown): Value[] {
 }
 
 /** In the order of `KeyRange::Bound` in `native/ops/key_reads.h`. */
-const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
+export const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
-export function encodeBounds(table: Table, range: { [Bound in (typeof BOUNDS)[number]]?: unknown }): Uint8Array {
+/** `columns` are those of the index that is read. */
+export function encodeBounds(
+  table: Table,
+  range: { [Bound in (typeof BOUNDS)[number]]?: unknown },
+  columns: readonly Column[] = table.key,
+): Uint8Array {
   const out = new ByteWriter();
   for (const [number, bound] of BOUNDS.entries()) {
     if (range[bound] === undefined) continue;
     const values = valuesOf(table, range[bound]);
-    const given = Math.max(1, 1 + table.key.findLastIndex((column) => values[column.position] !== undefined));
+    const given = Math.max(1, 1 + columns.findLastIndex((column) => values[column.position] !== undefined));
     out.uint8(number);
     out.int32(given);
-    writeKeyFields(out, table, table.key.slice(0, given), values);
+    writeKeyFields(out, table, columns, values, given);
   }
   return out.bytes();
 }

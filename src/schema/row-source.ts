@@ -7,6 +7,7 @@ import { CoppiceError, show } from "../errors.js";
 import { bufferOf } from "../util/bytes.js";
 import type { ArrowFeeder } from "./arrow/input.js";
 import type { ArrowSource } from "./arrow/source.js";
+import type { Defaults, GeneratedValues } from "./generated.js";
 import { writeRow } from "./row-codec.js";
 import type { Table } from "./table.js";
 
@@ -28,13 +29,26 @@ export class EncodedRows {
 
 const FEW_ROWS = 64;
 
-/** Encodes a short array of row objects in one piece. Gives undefined for any other batch, which needs a `RowFeeder`. */
-export function encodeFewRows(table: Table, batch: unknown, mode: WriteMode): Uint8Array | undefined {
-  if (!Array.isArray(batch) || batch.length === 0 || batch.length > FEW_ROWS) return undefined;
+export function hasFewRows(batch: unknown): batch is readonly unknown[] {
+  return Array.isArray(batch) && batch.length > 0 && batch.length <= FEW_ROWS;
+}
+
+/** A row of a table without a key can be deleted by its values. */
+function needsOnlyKeys(table: Table, mode: WriteMode): boolean {
+  return mode === "delete" && !table.hasRowId;
+}
+
+/** Encodes a few row objects in one piece. Gives undefined if they are so large that they need a `RowFeeder`. */
+export function encodeFewRows(
+  table: Table,
+  batch: readonly unknown[],
+  mode: WriteMode,
+  defaults?: Defaults,
+): Uint8Array | undefined {
   const out = new ByteWriter();
   for (let i = 0; i < batch.length; i++) {
     if (out.length >= OBJECT_BATCH_BYTES) return undefined;
-    writeRow(out, table, batch[i], i, mode === "delete");
+    writeRow(out, table, batch[i], i, needsOnlyKeys(table, mode), defaults);
   }
   return out.bytes();
 }
@@ -42,16 +56,18 @@ export function encodeFewRows(table: Table, batch: unknown, mode: WriteMode): Ui
 export class RowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
-  readonly #mode: WriteMode;
+  readonly #keyOnly: boolean;
+  readonly #generated: GeneratedValues | undefined;
   readonly #check: Check;
   readonly #pace: () => Promise<void> | undefined;
   #arrow: ArrowFeeder | undefined;
   #rows = 0;
 
-  constructor(table: Table, sink: WriteSink, mode: WriteMode, check: Check) {
+  constructor(table: Table, sink: WriteSink, mode: WriteMode, check: Check, generated?: GeneratedValues) {
     this.#table = table;
     this.#sink = sink;
-    this.#mode = mode;
+    this.#keyOnly = needsOnlyKeys(table, mode);
+    this.#generated = generated;
     this.#check = check;
     this.#pace = pacer(check);
   }
@@ -68,8 +84,9 @@ export class RowFeeder {
 
   async #feedObjects(rows: readonly unknown[]): Promise<void> {
     const out = new ByteWriter();
+    const defaults = await this.#generated?.forRows(rows);
     for (const row of rows) {
-      writeRow(out, this.#table, row, this.#rows++, this.#mode === "delete");
+      writeRow(out, this.#table, row, this.#rows++, this.#keyOnly, defaults);
       if (out.length < OBJECT_BATCH_BYTES) continue;
       await this.#sink.rows(out.bytes());
       this.#check();
@@ -83,7 +100,12 @@ export class RowFeeder {
       const message = `rows must be an array of objects, an Arrow table or batch, Arrow IPC bytes, or a stream of such batches, not ${show(given)}`;
       throw new CoppiceError("INVALID_ARGUMENT", message);
     }
-    this.#arrow ??= new (await import("./arrow/input.js")).ArrowFeeder(this.#table, this.#sink, this.#mode);
+    this.#arrow ??= new (await import("./arrow/input.js")).ArrowFeeder(
+      this.#table,
+      this.#sink,
+      this.#keyOnly,
+      this.#generated,
+    );
     const source =
       given instanceof Uint8Array ? (await import("./arrow/ipc.js")).readIpc(bufferOf(given)) : sourceOf(given);
     this.#rows += await this.#arrow.feed(source, this.#rows, this.#check);

@@ -1,6 +1,8 @@
 /** The schema in which several versions of a table are read together. */
 import { CoppiceError, show } from "../errors.js";
+import { withRules } from "./constraints.js";
 import { convertValue, sameValue, widens } from "./conversion.js";
+import { backfillOf } from "./defaults.js";
 import { findOrigins, haveSameKey } from "./matching.js";
 import { type ColumnSchema, parseType, type TableSchema } from "./types.js";
 
@@ -15,14 +17,15 @@ export interface SharedSchema {
 function commonForm(forms: readonly ColumnSchema[]): ColumnSchema | undefined {
   const widest = forms.find(({ type }) => forms.every((other) => widens(parseType(other.type), parseType(type))));
   if (!widest) return undefined;
-  const { type, default: fallback = null } = widest;
+  const [{ type }, fallback] = [widest, backfillOf(widest)];
   const hasThatDefault = (form: ColumnSchema): boolean =>
-    sameValue(convertValue(form.default ?? null, parseType(form.type), parseType(type)), fallback);
+    sameValue(convertValue(backfillOf(form), parseType(form.type), parseType(type)), fallback);
   if (!forms.every(hasThatDefault)) return undefined;
   const own = forms[0] as ColumnSchema;
   const nullable = forms.some((form) => form.nullable);
   if (type === own.type && nullable === own.nullable) return own;
-  return { ...own, type, nullable, ...(fallback !== null && { default: fallback }) };
+  const { default: _, backfill: __, ...rest } = own;
+  return { ...rest, type, nullable, ...(fallback !== null && { default: fallback }) };
 }
 
 /** Returns `first` itself as the schema if it needs no change. */
@@ -43,5 +46,5 @@ export function shareSchemas(first: TableSchema, others: readonly TableSchema[])
     else incomparable.push(column.name);
   }
   const isWhole = first.columns.every((column, i) => column === columns[i]);
-  return { schema: isWhole ? first : { ...first, columns }, incomparable };
+  return { schema: isWhole ? first : withRules({ ...first, columns }, []), incomparable };
 }

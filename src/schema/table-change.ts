@@ -1,7 +1,19 @@
 /** The changes that `alterTable` accepts, and the checks on them that need no table. */
 import { show } from "../errors.js";
-import { checkColumn, checkMergeBy, checkName, invalid, knownFields } from "./definition.js";
-import { type ColumnDefinition, MERGE_RULES, type MergeRule, parseType, type TypeName } from "./types.js";
+import { checkName, invalid, knownFields } from "./checks.js";
+import { checkConstraint, checkIndex } from "./constraints.js";
+import { checkColumn, checkIdentityKind, checkKey, checkMergeBy } from "./definition.js";
+import {
+  type ColumnDefinition,
+  type ConstraintDefinition,
+  type Identity,
+  type IndexDefinition,
+  type InputValue,
+  MERGE_RULES,
+  type MergeRule,
+  parseType,
+  type TypeName,
+} from "./types.js";
 
 /** A property that is left out stays unchanged. */
 export interface ColumnChange {
@@ -12,6 +24,11 @@ export interface ColumnChange {
   merge?: MergeRule | undefined;
   /** As in `ColumnDefinition`. A change that gives a `type` clears this flag, unless the change also sets the flag. */
   provisional?: boolean | undefined;
+  /** Either of these two replaces the default for new rows. Null for `default` removes it. Stored rows keep their values. */
+  default?: InputValue;
+  defaultExpression?: string | undefined;
+  /** Null makes the column an ordinary one without a default. */
+  identity?: Identity | null | undefined;
 }
 
 export type TableChange =
@@ -24,10 +41,24 @@ export type TableChange =
   | { alterColumn: ColumnChange }
   /** The table's new name. */
   | { rename: string }
-  | { mergeBy: "field" | "row" };
+  | { mergeBy: "field" | "row" }
+  | { addIndex: IndexDefinition }
+  | { dropIndex: string }
+  /** Fails if a row breaks the constraint. */
+  | { addConstraint: ConstraintDefinition }
+  | { dropConstraint: string }
+  /** Renames a constraint, an index or the key. */
+  | { renameConstraint: { from: string; to: string } }
+  /** Gives the table another key, or with no columns none. This copies the rows. */
+  | { setKey: { columns: readonly string[]; name?: string | undefined } };
 
 function columnName(name: unknown): string {
   checkName("a column", name);
+  return name;
+}
+
+function ruleName(name: unknown): string {
+  checkName("an index or a constraint", name);
   return name;
 }
 
@@ -45,20 +76,54 @@ const CHECKS: Readonly<Record<string, (given: unknown, table: string) => unknown
     return Array.from(given, columnName);
   },
   alterColumn(given) {
-    const known = ["name", "type", "nullable", "merge", "provisional"];
-    const { name, type, nullable, merge, provisional } = knownFields('"alterColumn"', given, known);
+    const known = ["name", "type", "nullable", "merge", "provisional", "default", "defaultExpression", "identity"];
+    const {
+      name,
+      type,
+      nullable,
+      merge,
+      provisional,
+      default: fallback,
+      defaultExpression,
+      identity,
+    } = knownFields('"alterColumn"', given, known);
+    if (defaultExpression !== undefined && typeof defaultExpression !== "string")
+      invalid('"defaultExpression" must be text');
+    if (identity !== undefined && identity !== null) checkIdentityKind(String(name), identity);
     if (provisional !== undefined && typeof provisional !== "boolean") invalid('"provisional" must be true or false');
     if (nullable !== undefined && typeof nullable !== "boolean") invalid('"nullable" must be true or false');
     if (merge !== undefined && !MERGE_RULES.includes(merge as MergeRule))
       invalid(`"merge" must be ${MERGE_RULES.map(show).join(" or ")}, not ${show(merge)}`);
     const typeName = type === undefined ? type : parseType(type).name;
-    return { name: columnName(name), type: typeName, nullable, merge, provisional };
+    return {
+      name: columnName(name),
+      type: typeName,
+      nullable,
+      merge,
+      provisional,
+      default: fallback,
+      defaultExpression,
+      identity,
+    };
   },
   rename(given) {
     checkName("a table", given);
     return given;
   },
   mergeBy: (given) => checkMergeBy(given).mergeBy ?? "field",
+  addIndex: checkIndex,
+  dropIndex: ruleName,
+  addConstraint: checkConstraint,
+  dropConstraint: ruleName,
+  renameConstraint(given) {
+    const { from, to } = knownFields('"renameConstraint"', given, ["from", "to"]);
+    return { from: ruleName(from), to: ruleName(to) };
+  },
+  setKey(given, table) {
+    const { columns, name } = knownFields('"setKey"', given, ["columns", "name"]);
+    const key = checkKey(table, columns, () => (columns as unknown[]).length > 0).map(columnName);
+    return { columns: key, name: name === undefined ? name : ruleName(name) };
+  },
 };
 
 /** Returns a copy, so that the caller cannot modify the change after it has been checked. */

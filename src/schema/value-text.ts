@@ -1,4 +1,5 @@
 /** Prints and parses values as text. A value prints in one way, but several spellings parse. */
+import { expectedOfSubtype, storedText } from "./text-types.js";
 import type { ColumnType, TypeKind, Value } from "./types.js";
 import { fromStored, toStored } from "./values.js";
 
@@ -18,8 +19,7 @@ const NOT_FINITE = new Map([
   ["-infinity", Number.NEGATIVE_INFINITY],
 ]);
 
-/** What `parseValue` takes, for messages. */
-export const EXPECTED_TEXT: Readonly<Record<TypeKind, string>> = {
+const EXPECTED_TEXT: Readonly<Record<TypeKind, string>> = {
   bool: "true or false",
   int32: "a whole number that fits in 32 bits",
   int64: "a whole number that fits in 64 bits",
@@ -31,6 +31,11 @@ export const EXPECTED_TEXT: Readonly<Record<TypeKind, string>> = {
   timestamp: "a time such as 2026-01-31T08:00:00Z",
 };
 
+/** What `parseValue` takes, for messages. */
+export function expectedText(type: ColumnType): string {
+  return expectedOfSubtype(type) ?? EXPECTED_TEXT[type.kind];
+}
+
 export function spell(value: NonNullable<Value>): string {
   if (typeof value === "string") return value;
   if (value instanceof Uint8Array) return `\\x${Buffer.from(value).toString("hex")}`;
@@ -41,7 +46,7 @@ export function spell(value: NonNullable<Value>): string {
 export function parseValue(type: ColumnType, text: string): NonNullable<Value> | undefined {
   switch (type.kind) {
     case "text":
-      return text;
+      return storedText(type, text);
     case "bool":
       return BOOLS.get(text.toLowerCase());
     case "int32":

@@ -1,5 +1,7 @@
 /** Exact conversions between the values that users see and the numbers that the engine stores. */
 import { CoppiceError, show } from "../errors.js";
+import { jsonOfObject } from "./json.js";
+import { expectedOfSubtype, storedText } from "./text-types.js";
 import type { ColumnType, Value } from "./types.js";
 
 /** bool, int32, date (days) and float64 are numbers; int64, timestamp (microseconds) and decimal (unscaled) bigints. */
@@ -12,6 +14,8 @@ const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?$/;
 const DATE = /^(\d{4})-(\d\d)-(\d\d)$/;
 const TIMESTAMP =
   /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d):(\d\d)(?::(\d\d)(?:\.(\d{1,6})0*)?)? ?(?:Z|([+-])(\d\d)(?::?(\d\d))?)?)?$/;
+/** A time without a zone could keep either the clock or the instant of such a time, so it takes neither. */
+const OTHER_ZONE = /:.*[+-](?!00(?::?00)?$)/;
 
 const EXPECTED: Readonly<Record<ColumnType["kind"], string>> = {
   bool: "true or false",
@@ -42,8 +46,11 @@ export function toStored(type: ColumnType, value: unknown): StoredValue | undefi
       return typeof value === "number" ? value : undefined;
     case "decimal":
       return ["string", "number", "bigint"].includes(typeof value) ? parseDecimal(String(value), type) : undefined;
-    case "text":
-      return typeof value === "string" && value.isWellFormed() ? value : undefined;
+    case "text": {
+      const text = type.subtype === "json" ? (jsonOfObject(value) ?? value) : value;
+      if (typeof text !== "string" || !text.isWellFormed()) return undefined;
+      return type.subtype ? storedText(type, text) : text;
+    }
     case "bytes":
       return value instanceof Uint8Array ? value : undefined;
     case "date":
@@ -51,7 +58,7 @@ export function toStored(type: ColumnType, value: unknown): StoredValue | undefi
       return typeof value === "string" ? parseDate(value) : undefined;
     case "timestamp":
       if (value instanceof Date) return microsecondsInRange(value.getTime(), 0);
-      return typeof value === "string" ? parseTimestamp(value) : undefined;
+      return typeof value === "string" && !(type.subtype && OTHER_ZONE.test(value)) ? parseTimestamp(value) : undefined;
   }
 }
 
@@ -64,7 +71,7 @@ export function fromStored(type: ColumnType, stored: StoredValue): NonNullable<V
     case "date":
       return new Date((stored as number) * MS_PER_DAY).toISOString().slice(0, 10);
     case "timestamp":
-      return formatTimestamp(stored as bigint);
+      return formatTimestamp(stored as bigint).slice(0, type.subtype ? -1 : undefined);
     default:
       return stored;
   }
@@ -72,7 +79,7 @@ export function fromStored(type: ColumnType, stored: StoredValue): NonNullable<V
 
 /** `place` names what holds the value, such as `column "age" of table "people"`. */
 export function wrongType(place: string, type: ColumnType, value: unknown, row?: number): CoppiceError {
-  const message = `${place} is ${type.name} and cannot hold ${show(value)}; give ${EXPECTED[type.kind]}`;
+  const message = `${place} is ${type.name} and cannot hold ${show(value)}; give ${expectedOfSubtype(type) ?? EXPECTED[type.kind]}`;
   return new CoppiceError("WRONG_TYPE", message, row === undefined ? {} : { row });
 }
 

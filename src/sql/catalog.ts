@@ -4,8 +4,10 @@ import { CoppiceError, show } from "../errors.js";
 import type { TableSet } from "../repository/commits/table-set.js";
 import { Reads } from "../repository/reads/reads.js";
 import type { SqlCall } from "../repository/sql-engine.js";
+import { sequenceNameIn } from "../schema/defaults.js";
 import { listNames } from "../schema/names.js";
 import type { Table } from "../schema/table.js";
+import type { TableSchema } from "../schema/types.js";
 import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./errors.js";
 import type { NamedTable } from "./sources.js";
@@ -51,13 +53,33 @@ export class Catalog {
 
   async tables(revision?: Revision): Promise<NamedTable[]> {
     const { reader, at } = await this.#placeOf(revision);
-    return (await reader.tables(at)).map((schema) => ({ schema, reader, at }));
+    return (await this.schemas(revision)).flatMap((schema) => (schema.sequence ? [] : { schema, reader, at }));
+  }
+
+  /** Those of the tables, the views and the sequences. */
+  async schemas(revision?: Revision): Promise<TableSchema[]> {
+    const { reader, at } = await this.#placeOf(revision);
+    return (await Reads.tableSetOf(reader, at)).all.map(({ visible }) => visible);
+  }
+
+  /** The tables and views of the statement's own version that depend on a name. */
+  async dependentsOf(name: string): Promise<TableSchema[]> {
+    const { reader, at } = await this.#placeOf(undefined);
+    return (await Reads.tableSetOf(reader, at)).dependentsOf(name).map(({ visible }) => visible);
+  }
+
+  /** `given` is the argument of `nextval`. */
+  async draw(given: string, count: number): Promise<() => bigint> {
+    if (!this.#call.draw)
+      throw new CoppiceError("NOT_ALLOWED", "nextval() changes a sequence, so it needs a transaction");
+    const name = sequenceNameIn(given);
+    return this.#call.draw((await this.find(name))?.schema.name ?? name, count);
   }
 
   async find(name: string, revision?: Revision): Promise<NamedTable | undefined> {
     const { reader, at } = await this.#placeOf(revision);
     const table = findByName(lookUp(await Reads.tableSetOf(reader, at), name), name);
-    return table && { schema: table.schema, reader, at };
+    return table && { schema: table.visible, reader, at };
   }
 
   /** How a name is spelt among the tables of several commits. An unknown name comes back as it is. */
@@ -69,6 +91,7 @@ export class Catalog {
 
   async table(name: string, revision?: Revision): Promise<NamedTable> {
     const table = await this.find(name, revision);
+    if (table?.schema.sequence) throw invalidSql(`${show(table.schema.name)} is a sequence, and has no rows`);
     if (table) return table;
     const names = listNames((await this.tables(revision)).map(({ schema }) => schema.name));
     const place = revision === undefined ? "" : ` at ${show(revision)}`;

@@ -19,7 +19,8 @@ export interface UpdateClauses extends Target {
 }
 
 export interface DeleteClauses extends Omit<UpdateClauses, "assignments"> {
-  readonly isTruncate: boolean;
+  /** Set for a TRUNCATE: all its tables, and whether it also empties those that reference them. */
+  readonly truncate: { readonly tables: readonly string[]; readonly cascade: boolean } | undefined;
 }
 
 export interface InsertClauses extends Target {
@@ -30,13 +31,16 @@ export interface InsertClauses extends Target {
   /** What the statement does to a key that already exists. */
   readonly onConflict: "fail" | "nothing" | "replace" | Assignments;
   readonly conflictKey: readonly string[] | undefined;
+  readonly conflictConstraint: string | undefined;
+  /** What OVERRIDING says of the values that are given for identity columns. */
+  readonly overriding: "SYSTEM" | "USER" | undefined;
   readonly condition: string;
 }
 
 const AFTER_ROWS = ["ON CONFLICT", "RETURNING"];
 
 function takeTarget(cursor: Cursor, ...following: string[]): Target {
-  const table = cursor.name();
+  const table = cursor.tableName();
   const hasAlias = cursor.accept("AS") || !(cursor.atEnd || following.some((word) => cursor.sees(word)));
   return { table, alias: hasAlias ? cursor.name() : undefined };
 }
@@ -70,13 +74,19 @@ export function readUpdate(cursor: Cursor): UpdateClauses {
 
 export function readDelete(cursor: Cursor): DeleteClauses {
   if (cursor.expect("DELETE FROM", "TRUNCATE TABLE", "TRUNCATE") !== "DELETE FROM") {
-    const table = cursor.name();
+    const tables = cursor.commaSeparated(() => cursor.tableName());
+    if (cursor.accept("RESTART IDENTITY", "CONTINUE IDENTITY") === "RESTART IDENTITY")
+      throw new CoppiceError(
+        "UNSUPPORTED",
+        "a sequence never goes back, because other branches use its values; leave out RESTART IDENTITY",
+      );
+    const truncate = { tables, cascade: cursor.accept("CASCADE", "RESTRICT") === "CASCADE" };
     cursor.expectEnd();
-    return { table, alias: undefined, others: undefined, condition: "(true)", isTruncate: true };
+    return { table: tables[0] as string, alias: undefined, others: undefined, condition: "(true)", truncate };
   }
   const target = takeTarget(cursor, "USING", "WHERE", "RETURNING");
   const others = cursor.accept("USING") && cursor.textUntil("a table", "WHERE", "RETURNING");
-  return { ...target, others, condition: takeCondition(cursor), isTruncate: false };
+  return { ...target, others, condition: takeCondition(cursor), truncate: undefined };
 }
 
 function takeValues(cursor: Cursor): string[][] | undefined {
@@ -89,19 +99,36 @@ function takeValues(cursor: Cursor): string[][] | undefined {
 
 export function readInsert(cursor: Cursor): InsertClauses {
   const verb = cursor.expect("INSERT INTO", "INSERT OR REPLACE INTO", "INSERT OR IGNORE INTO");
-  const table = cursor.name();
+  const table = cursor.tableName();
   const alias = cursor.accept("AS") && cursor.name();
   const isByName = cursor.accept("BY NAME", "BY POSITION") === "BY NAME";
   const hasList =
     cursor.sees("(") && !["SELECT", "FROM", "WITH", "VALUES", "("].some((word) => cursor.sees(`( ${word}`));
   const columns = hasList ? cursor.inParentheses(() => cursor.name()) : undefined;
-  const source = takeValues(cursor) ?? cursor.textUntil("VALUES or a query", ...AFTER_ROWS);
+  const overriding = cursor
+    .accept("OVERRIDING SYSTEM VALUE", "OVERRIDING USER VALUE")
+    ?.split(" ")[1] as InsertClauses["overriding"];
+  const source = cursor.accept("DEFAULT VALUES")
+    ? [[]]
+    : (takeValues(cursor) ?? cursor.textUntil("VALUES or a query", ...AFTER_ROWS));
   const hasClause = verb === "INSERT INTO" && cursor.accept("ON CONFLICT");
   const conflictKey = hasClause && cursor.sees("(") ? cursor.inParentheses(() => cursor.name()) : undefined;
+  const conflictConstraint = hasClause && cursor.accept("ON CONSTRAINT") && cursor.name();
   const action = hasClause ? cursor.expect("DO NOTHING", "DO UPDATE SET") : verb;
   const assignments = action === "DO UPDATE SET" ? takeAssignments(cursor) : undefined;
   if (!assignments && cursor.sees("WHERE")) cursor.expectEnd();
   const onConflict =
     assignments ?? (action === "INSERT INTO" ? "fail" : action === "INSERT OR REPLACE INTO" ? "replace" : "nothing");
-  return { table, alias, columns, isByName, source, onConflict, conflictKey, condition: takeCondition(cursor) };
+  return {
+    table,
+    alias,
+    columns,
+    isByName,
+    source,
+    onConflict,
+    conflictKey,
+    conflictConstraint: conflictConstraint || undefined,
+    overriding,
+    condition: takeCondition(cursor),
+  };
 }

@@ -1,4 +1,5 @@
-import { show } from "../errors.js";
+import { CoppiceError, show } from "../errors.js";
+import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./errors.js";
 import { nameOf, type Token, tokenize } from "./tokens.js";
 
@@ -11,9 +12,12 @@ const CLOSING: Readonly<Record<string, string>> = { "(": ")", "[": "]", "{": "}"
 export class Cursor {
   readonly #source: string;
   readonly #tokens: readonly Token[];
+  readonly #foldsNames: boolean;
   #next = 0;
 
-  constructor(source: string) {
+  /** With `foldsNames`, a name without quotes is read in lower case, as PostgreSQL reads it. */
+  constructor(source: string, foldsNames = false) {
+    this.#foldsNames = foldsNames;
     this.#source = source;
     this.#tokens = tokenize(source);
   }
@@ -54,7 +58,32 @@ export class Cursor {
     const token = this.#tokens[this.#next];
     const name = (token && nameOf(token)) ?? this.fail("a name");
     this.#next++;
-    return name;
+    return this.#foldsNames && token?.kind === "word" ? foldName(name) : name;
+  }
+
+  /** Takes the next token if it passes the test, and returns its text. */
+  take(test: (token: Token) => boolean): string | undefined {
+    const token = this.#tokens[this.#next];
+    return token && test(token) ? this.#tokens[this.#next++]?.text : undefined;
+  }
+
+  /** The name of a table, a view or a sequence. PostgreSQL's usual schema may stand before it. */
+  tableName(): string {
+    this.accept("PUBLIC .", '"PUBLIC" .');
+    const name = this.name();
+    if (!this.sees(".")) return name;
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      `there are no schemas such as ${show(name)}; name a table alone, or in "public"`,
+    );
+  }
+
+  /** The text inside a pair of parentheses. */
+  enclosed(what: string): string {
+    this.expect("(");
+    const text = this.textUntil(what);
+    this.expect(")");
+    return text;
   }
 
   commaSeparated<T>(item: () => T): T[] {
@@ -73,6 +102,11 @@ export class Cursor {
 
   /** Takes one or more tokens, up to the end, an unmatched bracket, or one of `stops` outside brackets. */
   textUntil(what: string, ...stops: string[]): string {
+    const tokens = this.tokensUntil(what, ...stops);
+    return this.#source.slice(tokens[0]?.start, tokens.at(-1)?.end);
+  }
+
+  tokensUntil(what: string, ...stops: string[]): Token[] {
     const first = this.#next;
     const open: string[] = [];
     for (; !this.atEnd; this.#next++) {
@@ -90,7 +124,7 @@ export class Cursor {
     }
     if (open.length > 0) this.fail(show(open.at(-1)));
     if (this.#next === first) this.fail(what);
-    return this.#source.slice(this.#tokens[first]?.start, this.#tokens[this.#next - 1]?.end);
+    return this.#tokens.slice(first, this.#next);
   }
 
   /** Runs `read`, and moves the cursor back if it returns undefined. */

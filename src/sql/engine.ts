@@ -5,6 +5,7 @@ import { CoppiceError } from "../errors.js";
 import type { Admission, QuerySlot } from "../repository/admission/admission.js";
 import { holdResult } from "../repository/admission/held-result.js";
 import type {
+  DescribedView,
   MergeCall,
   SqlCall,
   SqlEngine,
@@ -14,6 +15,7 @@ import type {
 } from "../repository/sql-engine.js";
 import { fromBatch, toBatch } from "../schema/arrow/plain-arrow.js";
 import { Catalog } from "./catalog.js";
+import { describeView } from "./ddl/describe-view.js";
 import { invalidSql } from "./errors.js";
 import type { ProcessSettings } from "./process/messages.js";
 import { runQuery, type StatementScope } from "./query.js";
@@ -52,7 +54,7 @@ export class DuckDbEngine implements SqlEngine {
       const slot = (i === 0 && call.slot) || (await this.admission.admit(WHAT, call));
       const scope = this.#scopeOf(call, slot);
       try {
-        const counts = await call.record(statement.given, () => runWrite(statement, call.own, scope));
+        const counts = await call.record(statement.given, slot, (moves) => runWrite(statement, call.own, scope, moves));
         for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
       } catch (caught) {
         const error = scope.signal.reason ?? caught;
@@ -63,6 +65,22 @@ export class DuckDbEngine implements SqlEngine {
       }
     }
     return total;
+  }
+
+  async describeView(
+    query: string,
+    names: readonly string[],
+    call: SqlCall,
+    given: QuerySlot | undefined,
+  ): Promise<DescribedView> {
+    const [statement, another] = splitScript(query) as [ScriptStatement, ScriptStatement?];
+    if (another || verbOf(statement)) throw invalidSql("a view is one query");
+    const slot = given ?? (await this.admission.admit(WHAT, call));
+    try {
+      return await describeView(statement.sql, names, this.#scopeOf(call, slot));
+    } finally {
+      if (!given) slot.leave();
+    }
   }
 
   /** The whole merge counts as one statement against the limits. */

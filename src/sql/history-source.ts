@@ -10,7 +10,9 @@ import { fromData, resultColumns } from "../schema/arrow/plain-arrow.js";
 import { batchToRows } from "../schema/arrow/rows.js";
 import { diffSchema } from "../schema/arrow/types.js";
 import { convertValue } from "../schema/conversion.js";
+import { backfillOf } from "../schema/defaults.js";
 import { keyColumns } from "../schema/matching.js";
+import { withRowId } from "../schema/row-id.js";
 import { type ColumnSchema, parseType, type Row, type TableSchema } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import type { Source } from "./sources.js";
@@ -35,7 +37,8 @@ function reshape(
   const struct = fromData(batch.data.children[place] as Data);
   const fields = resultColumns(batch.schema.fields[place]?.type.children);
   let rows: (Row | null)[] | undefined;
-  const children = wanted.map(({ type, default: fallback = null }, i) => {
+  const children = wanted.map((column, i) => {
+    const [{ type }, fallback] = [column, backfillOf(column)];
     const old = fields[origins[i] as number];
     if (old?.type === type) return struct.children?.[origins[i] as number] as PlainArray;
     if (!old) return buildArray(type, new Array(batch.numRows).fill(fallback));
@@ -63,14 +66,14 @@ function arrayOf(name: string, { commit, diff, origins }: CommitChanges, table: 
 export async function historySource(catalog: Catalog, name: string, revision: string | undefined): Promise<Source> {
   const host = EmbeddedRepository.featureHostOf(catalog.repository as EmbeddedRepository);
   const head = await catalog.commitOf(revision);
-  const { schema: table } = await catalog.table(name, revision ?? head);
+  const table = withRowId((await catalog.table(name, revision ?? head)).schema);
   const columns = [...ATTRIBUTION, ...resultColumns(diffSchema(table, table).fields)];
   return {
     columns,
     async *scan(places, signal) {
       const check = host.checker({ signal });
       const [version] = (await host.checkout([head], check)) as [Snapshot];
-      for await (const changes of host.historyOf(version, version.tables.get(table.name), check)) {
+      for await (const changes of host.historyOf(version, version.tables.getStored(table.name), check)) {
         const arrays = places.map((place) => arrayOf(columns[place]?.name as string, changes, table));
         yield { rows: changes.diff.numRows, arrays };
       }

@@ -1,18 +1,20 @@
 /** INSERT, including OR REPLACE and ON CONFLICT. */
 
 import type { WriteResult } from "../api/repository.js";
-import { show } from "../errors.js";
+import { CoppiceError, show } from "../errors.js";
 import { quoteName } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { type InsertClauses, readInsert } from "./clauses.js";
 import { foldName } from "./duckdb/quoting.js";
 import { invalidSql } from "./errors.js";
+import { arbitersOf, insertOrUpdate, insertUnlessTaken } from "./on-conflict.js";
 import {
   type Assign,
   assigned,
   assignmentsTo,
   castTo,
   checkEachOnce,
+  checkMayAssign,
   checkNoneIsRenamed,
   checkRowByRow,
   columnNamed,
@@ -49,23 +51,32 @@ function castValues(
 
 /** A query for the rows as they are given, and one that adds the defaults. `namesOf` gives a query's columns. */
 export async function insertedRows(
-  { source, isByName, columns: listed }: InsertClauses,
+  { source: given, isByName, columns: listed, overriding }: InsertClauses,
   table: TableSchema,
   namesOf: (query: string) => Promise<string[]>,
   assign = assigned,
 ): Promise<{ rows: string; whole: string; columns: readonly ColumnSchema[] }> {
   let columns = listed?.map((name) => columnNamed(table, name)) ?? table.columns;
+  // DEFAULT VALUES has one row without values.
+  const source = typeof given !== "string" && given[0]?.length === 0 ? [columns.map(() => "DEFAULT")] : given;
   if (typeof source === "string") {
     const names = await namesOf(source);
     if (isByName) columns = names.map((name) => columnNamed(table, name));
     checkCount(names.length, columns, table);
   }
+  if (overriding === "USER")
+    throw new CoppiceError("UNSUPPORTED", "OVERRIDING USER VALUE is not supported; leave the column out");
+  for (const [i, column] of overriding ? [] : columns.entries())
+    for (const value of typeof source === "string" ? [source] : source.map((row) => row[i] ?? "DEFAULT"))
+      checkMayAssign(column, value);
   const rows =
     typeof source === "string"
       ? assignedRows(source, columns, assign)
       : assignedRows(castValues(source, columns, table, assign), columns, castTo);
   checkEachOnce(columns);
-  const missing = table.key.find((name) => !columns.some((column) => column.name === name));
+  const missing = table.key.find(
+    (name) => !columns.some((column) => column.name === name) && !columnNamed(table, name).defaultExpression,
+  );
   if (missing) throw invalidSql(`INSERT gives no value for ${show(missing)}, which is part of the key`);
   const defaults = table.columns.filter((column) => !columns.includes(column));
   const whole = `SELECT ${["*", ...defaults.map((column) => `${assigned(column, "DEFAULT")} AS ${quoteName(column.name)}`)]} FROM (${rows})`;
@@ -75,12 +86,15 @@ export async function insertedRows(
 /**
  * Refuses a change to the key. Setting it to the new row's key is allowed, since generated SQL often sets every column.
  */
-function checkKeyIsKept(table: TableSchema, assignments: ReadonlyMap<ColumnSchema, string>): void {
+function checkKeyIsKept(table: TableSchema, assignments: ReadonlyMap<ColumnSchema, string>, isByKey = true): void {
   for (const [column, value] of assignments) {
     const spellings = [column.name, quoteName(column.name)].map((name) =>
       foldName(assigned(column, `excluded.${name}`)),
     );
-    if (table.key.includes(column.name) && !spellings.includes(foldName(value).replace('"excluded".', "excluded.")))
+    if (
+      table.key.includes(column.name) &&
+      !(isByKey && spellings.includes(foldName(value).replace('"excluded".', "excluded.")))
+    )
       throw invalidSql("DO UPDATE cannot change the key");
   }
 }
@@ -97,21 +111,28 @@ export async function insert(write: Write): Promise<WriteResult> {
     return fields.map(({ name }) => name);
   }
   const { rows, whole, columns } = await insertedRows(clauses, table, namesOf);
-  if (clauses.conflictKey) {
-    const named = clauses.conflictKey.map((name) => columnNamed(table, name).name);
-    if (named.length !== table.key.length || !table.key.every((name) => named.includes(name))) {
-      throw invalidSql(
-        `ON CONFLICT must name the key of table ${show(table.name)}, which is ${table.key.map(show).join(", ")}`,
-      );
-    }
-  }
   if (onConflict === "fail") return transaction.insert(table.name, write.select(rows));
+  const arbiters = arbitersOf(table, clauses);
+  if (arbiters.length !== 1 || arbiters[0]?.columns !== table.key) {
+    if (onConflict === "nothing") return insertUnlessTaken(write, table, whole, arbiters);
+    const assignments = assignmentsTo(
+      table,
+      onConflict === "replace"
+        ? columns.flatMap(({ name }) =>
+            table.key.includes(name) ? [] : [[name, `excluded.${quoteName(name)}`] as const],
+          )
+        : onConflict,
+    );
+    checkKeyIsKept(table, assignments, false);
+    return insertOrUpdate(write, table, { rows: whole, alias: old, assignments, condition }, arbiters);
+  }
 
   const key = table.key.map(quoteName);
   const sameKey = key.map((name) => `${old}.${name} = excluded.${name}`).join(" AND ");
   const stored = `${quoteName(table.name)} AS ${old} ON ${sameKey}`;
   if (onConflict === "nothing") {
-    const firstOfEach = `SELECT DISTINCT ON (${key}) * FROM (${rows})`;
+    const hasKey = table.key.every((name) => columns.some((column) => column.name === name));
+    const firstOfEach = `SELECT DISTINCT ON (${key}) * FROM (${hasKey ? rows : whole})`;
     return transaction.insert(
       table.name,
       write.select(`SELECT * FROM (${firstOfEach}) AS excluded ANTI JOIN ${stored}`),

@@ -13,6 +13,7 @@ export type JobEvent = Extract<Report, { is: "columns" | "rows" | "done" }>;
 export interface Feed {
   find(kind: SourceKind, given: readonly string[]): Promise<Source>;
   readonly wantsEstimates: boolean;
+  draw?(sequence: string, count: number): Promise<() => bigint>;
 }
 
 /** Reads one batch ahead, so that the engine works while DuckDB does. */
@@ -33,7 +34,8 @@ class Feeder {
     this.#feed = feed;
   }
 
-  async answer(report: Extract<Report, { is: "bind" | "open" | "read" }>): Promise<Answer> {
+  async answer(report: Extract<Report, { is: "bind" | "open" | "read" | "draw" }>): Promise<Answer> {
+    if (report.is === "draw") return { values: await this.#draw(report.sequences) };
     if (report.is === "bind") return this.#bind(report.kind, report.given);
     if (report.is === "open") {
       const batches = (this.#sources[report.source] as Source).scan(report.columns, this.#stopping.signal);
@@ -52,6 +54,15 @@ class Feeder {
   async close(): Promise<void> {
     this.interrupt();
     await Promise.allSettled(this.#scans.map(({ batches }) => batches.return?.()));
+  }
+
+  async #draw(sequences: readonly (string | null)[]): Promise<(bigint | null)[]> {
+    if (!this.#feed?.draw)
+      throw new CoppiceError("NOT_ALLOWED", "nextval() changes a sequence, so it needs a transaction");
+    const drawn = new Map<string | null, () => bigint>();
+    for (const name of new Set(sequences))
+      if (name !== null) drawn.set(name, await this.#feed.draw(name, sequences.filter((each) => each === name).length));
+    return sequences.map((name) => drawn.get(name)?.() ?? null);
   }
 
   async #bind(kind: SourceKind, given: readonly string[]): Promise<Answers["bind"]> {

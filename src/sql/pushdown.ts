@@ -45,6 +45,9 @@ export interface Pushdown {
   readonly range?: KeyRange;
   /** Whether these are all of the query's conditions. */
   readonly isWhole: boolean;
+  /** The columns that the conditions use, and those of them that must equal a constant. */
+  readonly used?: ReadonlySet<string>;
+  readonly fixed?: ReadonlySet<string>;
 }
 
 class NotSimple extends Error {}
@@ -70,6 +73,7 @@ export function columnOf(
 
 class Translator {
   readonly params: InputValue[] = [];
+  readonly fixed = new Set<string>();
   range: KeyRange | undefined;
 
   constructor(
@@ -94,7 +98,7 @@ class Translator {
     if (type === "COMPARE_IN" || type === "COMPARE_NOT_IN") {
       return `${subject} ${type === "COMPARE_IN" ? "IN" : "NOT IN"} (${children.slice(1).map(constant).join(", ")})`;
     }
-    if (!Object.hasOwn(MATCHES, name) || column.type !== "text" || children.length !== 2) notSimple();
+    if (!Object.hasOwn(MATCHES, name) || !/^(?:text|varchar)/.test(column.type) || children.length !== 2) notSimple();
     return `${subject} ${MATCHES[name]} ${constant(children[1])}`;
   }
 
@@ -103,6 +107,7 @@ class Translator {
     const column = onLeft ?? this.find(right) ?? notSimple();
     const sides = [quoteName(column.name), this.#constant(onLeft ? right : left, column)];
     const value = this.params.at(-1);
+    if (isRequired && symbol === "=" && value !== null) this.fixed.add(column.name);
     if (isRequired && symbol === "=" && column.name === this.table.key[0] && value !== null) {
       const bound = Object.fromEntries([[column.name, value]]);
       this.range = { gte: bound, lte: bound };
@@ -115,6 +120,11 @@ class Translator {
     const value = this.#valueOf(node, type.kind);
     if (typeof value === "string" && type.kind === "timestamp" && ZONE_AFTER_MINUTES.test(value)) notSimple();
     if (this.params.length > MAX_CONSTANTS || (value !== null && toStored(type, value) === undefined)) notSimple();
+    // The engine would first give the constant its stored spelling, or drop its zone, and DuckDB would not.
+    const isRespelt =
+      type.kind === "text" ? toStored(type, value) !== value : typeof value !== "string" || /[Z+]/i.test(value);
+    if (type.subtype && value !== null && (isRespelt || type.subtype === "interval" || type.subtype === "json"))
+      notSimple();
     return `$${this.params.push(value)}`;
   }
 
@@ -171,7 +181,12 @@ export function pushDown(
   if (!select || "sample" in select || !hasOnly(from, "table_name", "alias")) return { isWhole: false };
   const { where_clause: all, from_table: source } = select;
   const conditions = !all ? [] : all.type === "CONJUNCTION_AND" ? (all.children ?? []) : [all];
-  const translator = new Translator(table, parameters, (node) => columnOf(node, from, table, source !== from));
+  const used = new Set<string>();
+  const translator = new Translator(table, parameters, (node) => {
+    const column = columnOf(node, from, table, source !== from);
+    if (column) used.add(column.name);
+    return column;
+  });
   const texts = conditions.flatMap((condition) => {
     try {
       return `(${translator.condition(condition, 0)})`;
@@ -180,9 +195,9 @@ export function pushDown(
       throw error;
     }
   });
-  const { params, range } = translator;
+  const { params, range, fixed } = translator;
   return {
-    ...(texts.length > 0 && { where: texts.join(" AND "), params, range }),
+    ...(texts.length > 0 && { where: texts.join(" AND "), params, range, used, fixed }),
     isWhole: texts.length === conditions.length,
   };
 }

@@ -3,6 +3,7 @@ import type { RecordBatch, Schema } from "apache-arrow";
 import { CoppiceError, show } from "../errors.js";
 import type { ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { emptyBatch, resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
+import { ROW_ID, withRowId } from "../schema/row-id.js";
 import type { Catalog } from "./catalog.js";
 import { foldName, quoteText } from "./duckdb/quoting.js";
 import { invalidSql, notAvailable } from "./errors.js";
@@ -13,19 +14,14 @@ import { pushDown } from "./pushdown.js";
 import type { BoundSql } from "./script.js";
 import { findNameCollision, type NamedTable, type Source, tableSource } from "./sources.js";
 import { checkTimes } from "./time-range.js";
-import { findReferences, type Node, rootOf, type Serialized } from "./tree.js";
+import { findReferences, GENERATORS, type Node, rootOf, type Serialized } from "./tree.js";
 import { functionSource } from "./version-sources.js";
+import { ViewExpansion } from "./views.js";
 
 /** The table functions that read nothing but their arguments and the repository. */
-const HARMLESS_FUNCTIONS = new Set([
-  ...Object.keys(TABLE_FUNCTIONS),
-  "range",
-  "generate_series",
-  "unnest",
-  "repeat",
-  "json_each",
-  "json_tree",
-]);
+const HARMLESS_FUNCTIONS = new Set([...Object.keys(TABLE_FUNCTIONS), ...GENERATORS]);
+/** A query sees the ids of the rows of a table without a key only if it names them. */
+const NAMES_ROW_ID = new RegExp(String.raw`\b${ROW_ID}\b`);
 const FILE_NAME = /\.(?:csv|tsv|json|jsonl|ndjson|parquet)(?:\.gz|\.zst)?$/i;
 
 export interface StatementScope {
@@ -38,11 +34,12 @@ export interface StatementScope {
 interface Plan {
   /** By the name that the query uses. */
   readonly views: ReadonlyMap<string, Source>;
+  readonly definitions: readonly string[];
   readonly hasJoins: boolean;
   readonly native: NativeQuery | undefined;
 }
 
-async function parse(sql: string, { settings, signal }: StatementScope): Promise<Node> {
+export async function parse(sql: string, { settings, signal }: StatementScope): Promise<Node> {
   let tree: Serialized = {};
   for await (const event of runJob({ is: "parse", sql }, settings, signal))
     if (event.is === "done") tree = event.tree ?? {};
@@ -96,9 +93,16 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
     if (!uses.has(foldName(name))) uses.set(foldName(name), { name, table, nodes: [] });
   }
 
-  const views = new Map<string, Source>();
+  const expansion = new ViewExpansion((query) => parse(query, scope));
+  const { sources: views, definitions } = expansion;
+  const showsRowIds = NAMES_ROW_ID.test(sql);
   let native: NativeQuery | undefined;
-  for (const { name, table, nodes } of uses.values()) {
+  for (const { name, table: named, nodes } of uses.values()) {
+    if (named.schema.view) {
+      await expansion.define(name, named);
+      continue;
+    }
+    const table = showsRowIds ? { ...named, schema: withRowId(named.schema) } : named;
     // Every use of a name shares one view, so a filter is pushed down only for a single use. A function such as
     // query_table() might be another use.
     const only = nodes.length === 1 && foreign === undefined ? nodes[0] : undefined;
@@ -106,7 +110,7 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
     views.set(name, tableSource(table, pushdown));
     if (pushdown && root.from_table === only) native = planNatively(root, table, pushdown);
   }
-  return { views, hasJoins: tables.length + functions.length > 1, native };
+  return { views, definitions, hasJoins: tables.length + functions.length > 1 || definitions.length > 0, native };
 }
 
 /** DuckDB's own listing could hold only one of two names that differ just in letter case. */
@@ -119,9 +123,10 @@ async function tableListing(catalog: Catalog): Promise<BoundSql> {
 export async function* runQuery(given: BoundSql, scope: StatementScope): AsyncGenerator<RecordBatch> {
   const { catalog, settings, signal } = scope;
   const query = /^SHOW\s+TABLES$/i.test(given.sql) ? await tableListing(catalog) : given;
-  const { views, hasJoins, native } = await plan(query, scope);
+  const { views, definitions, hasJoins, native } = await plan(query, scope);
   const feed: Feed = {
     wantsEstimates: hasJoins,
+    draw: (sequence, count) => catalog.draw(sequence, count),
     async find(kind, args) {
       if (kind !== "view") return functionSource(catalog, kind, args);
       return views.get(args[0] as string) ?? tableSource(await catalog.named(String(args[0])));
@@ -132,6 +137,7 @@ export async function* runQuery(given: BoundSql, scope: StatementScope): AsyncGe
     sql: query.sql,
     parameters: query.parameters,
     views: [...views.keys()],
+    definitions,
   } as const;
   let columns: readonly ResultColumn[] = [];
   let schema: Schema = resultSchema(columns);

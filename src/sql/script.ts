@@ -8,7 +8,7 @@ import type { Parameter } from "./duckdb/database.js";
 import { invalidSql } from "./errors.js";
 import { type Token, tokenize } from "./tokens.js";
 
-const WRITES = ["INSERT", "UPDATE", "DELETE", "TRUNCATE", "CREATE", "ALTER", "DROP"] as const;
+const WRITES = ["INSERT", "UPDATE", "DELETE", "TRUNCATE", "CREATE", "ALTER", "DROP", "SET CONSTRAINTS"] as const;
 const QUERIES = [
   "SELECT",
   "FROM",
@@ -111,10 +111,7 @@ export function takeWith(cursor: Cursor): { clause: string; names: string[] } {
     names.push(new Cursor(head).name());
     cursor.expect("AS");
     const hint = cursor.accept("NOT MATERIALIZED", "MATERIALIZED") ?? "";
-    cursor.expect("(");
-    const body = cursor.textUntil("a query");
-    cursor.expect(")");
-    return `${head} AS ${hint} (${body})`;
+    return `${head} AS ${hint} (${cursor.enclosed("a query")})`;
   });
   return { clause: `WITH ${recursive} ${tables.join(", ")} `, names };
 }
@@ -131,6 +128,6 @@ export function verbOf({ sql }: BoundSql): Verb | undefined {
     );
   }
   throw invalidSql(
-    `${show(sql)} is not a statement that Coppice runs; use SELECT, INSERT, UPDATE, DELETE, or CREATE, ALTER or DROP TABLE`,
+    `${show(sql)} is not a statement that Coppice runs; use SELECT, INSERT, UPDATE, DELETE, CREATE, ALTER or DROP`,
   );
 }

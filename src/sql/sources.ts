@@ -7,6 +7,7 @@ import { pick } from "../schema/arrow/plain-arrays.js";
 import { fromBatch } from "../schema/arrow/plain-arrow.js";
 import type { TableSchema } from "../schema/types.js";
 import { foldName } from "./duckdb/quoting.js";
+import { invalidSql } from "./errors.js";
 
 export interface Source {
   readonly columns: readonly ResultColumn[];
@@ -51,17 +52,21 @@ export function checkNamesDiffer(columns: readonly ResultColumn[]): void {
 export async function* scanColumns(
   { schema, reader, at }: NamedTable,
   names: readonly string[],
-  { where, params, range, limit, signal }: ScanOptions,
+  { where, params, range, index, limit, signal }: ScanOptions,
 ): AsyncGenerator<PlainBatch> {
   const columns = [...new Set(names)];
   const places = names.map((name) => columns.indexOf(name));
-  for await (const batch of reader.scan(schema.name, { ...at, columns, where, params, range, limit, signal })) {
+  for await (const batch of reader.scan(schema.name, { ...at, columns, where, params, range, index, limit, signal })) {
     yield pick(fromBatch(batch), places);
   }
 }
 
 export function tableSource(table: NamedTable, filter: Pick<ScanOptions, "where" | "params" | "range"> = {}): Source {
   const { schema, reader, at } = table;
+  if (schema.view)
+    throw invalidSql(
+      `${show(schema.name)} is a view; to read it at a revision, write ${show(`${schema.name}@REVISION`)}`,
+    );
   return {
     columns: schema.columns.map(({ name, type }) => ({ name, type })),
     async estimateRows() {

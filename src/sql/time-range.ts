@@ -17,7 +17,7 @@ function isInRange(type: ResultType, array: PlainArray): boolean {
     const types = "list" in type ? [type.list] : type.struct.map((field) => field.type);
     return types.every((inner, i) => isInRange(inner, array.children?.[i] as PlainArray));
   }
-  if (type !== "date" && type !== "timestamp") return true;
+  if (type !== "date" && type !== "timestamp" && type !== "timestamp_ntz") return true;
   const values = dataViewOf(array.values as Uint8Array);
   const [least, end] = type === "date" ? [MIN_DAY, MAX_DAY + 1] : [MIN_TIME, END_OF_TIME];
   for (let row = 0; row < array.length; row++) {

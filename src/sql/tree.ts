@@ -21,6 +21,7 @@ export interface Node {
   readonly modifiers?: readonly Node[];
   readonly aggregate_handling?: string;
   readonly limit?: Node;
+  readonly orders?: readonly { readonly type?: string; readonly null_order?: string; readonly expression?: Node }[];
   readonly table_name?: string;
   readonly schema_name?: string;
   readonly at_clause?: unknown;
@@ -46,6 +47,16 @@ export interface Node {
   };
 }
 
+/** The table functions that read nothing but their arguments. */
+export const GENERATORS: ReadonlySet<string> = new Set([
+  "range",
+  "generate_series",
+  "unnest",
+  "repeat",
+  "json_each",
+  "json_tree",
+]);
+
 /** What a query reads. */
 export interface References {
   /** The tables that are not its own common table expressions. */
@@ -53,6 +64,8 @@ export interface References {
   readonly functions: string[];
   readonly selects: Node[];
   listsTables: boolean;
+  /** Whether it may use columns that it does not name. */
+  takesAllColumns: boolean;
 }
 
 export interface Serialized {
@@ -82,7 +95,7 @@ export function hasOnly(node: object, ...fields: string[]): boolean {
 }
 
 export function findReferences(root: Node): References {
-  const found: References = { tables: [], functions: [], selects: [], listsTables: false };
+  const found: References = { tables: [], functions: [], selects: [], listsTables: false, takesAllColumns: false };
   function visit(item: unknown, outer: readonly string[]): void {
     if (typeof item !== "object" || item === null) return;
     const { cte_map: ctes, ...node } = item as Node;
@@ -95,6 +108,12 @@ export function findReferences(root: Node): References {
     if (node.type === "SELECT_NODE") found.selects.push(item);
     if (node.type === "TABLE_FUNCTION") found.functions.push(foldName(node.function?.function_name ?? ""));
     if (node.type === "SHOW_REF" && !node.query) found.listsTables = true;
+    if (
+      ["STAR", "POSITIONAL_REFERENCE"].includes(node.class ?? "") ||
+      node.ref_type === "NATURAL" ||
+      (node.type === "BASE_TABLE" && "column_name_alias" in node)
+    )
+      found.takesAllColumns = true;
     const isDefined =
       defined.includes(foldName(node.table_name ?? "")) && (node.schema_name ?? "recurring") === "recurring";
     if (node.type === "BASE_TABLE" && !isDefined) found.tables.push(item);

@@ -7,6 +7,7 @@ import { CoppiceError } from "../errors.js";
 import { buildArray, buildArrays } from "../schema/arrow/array-builder.js";
 import { bitAt, type PlainArray, type PlainBatch, pick, type ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { fromBatch, resultColumns } from "../schema/arrow/plain-arrow.js";
+import { ROW_ID, withoutRowId } from "../schema/row-id.js";
 import { VERSIONS_COLUMN } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import { historySource } from "./history-source.js";
@@ -50,7 +51,7 @@ async function headsSource(catalog: Catalog, given: string): Promise<Source> {
   const names = (await repository.branches()).map(({ name }) => name);
   const commits = await Promise.all(names.map((name) => catalog.commitOf(name)));
   const name = await catalog.spelling(given, commits);
-  const { columns: own, key } = await sharedSchemaAt(repository, name, commits);
+  const { columns: own, key } = withoutRowId(await sharedSchemaAt(repository, name, commits));
   const step = Math.ceil(NAMES_AT_ONCE / names.length);
   return {
     columns: [
@@ -59,7 +60,7 @@ async function headsSource(catalog: Catalog, given: string): Promise<Source> {
     ],
     async *scan(places, signal) {
       const wanted = places.map((place) => own[place]?.name ?? VERSIONS_COLUMN);
-      const columns = [...new Set([key[0] as string, ...wanted])].filter((column) => column !== VERSIONS_COLUMN);
+      const columns = [...new Set([key[0] ?? ROW_ID, ...wanted])].filter((column) => column !== VERSIONS_COLUMN);
       for await (const whole of repository.scanVersions(name, { at: distinctRevisions(commits), columns, signal })) {
         for (let start = 0; start < whole.numRows; start += step) {
           const { rows, arrays } = fromBatch(whole.numRows > step ? whole.slice(start, start + step) : whole);

@@ -3,6 +3,8 @@ import type { Field, RecordBatch } from "apache-arrow";
 import { plainRows } from "../api/operations/plain-rows.js";
 import type { Transaction, WriteResult } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
+import type { Moves } from "../repository/constraints/cascades.js";
+import { type DefaultExpression, nextvalOf, readDefaultExpression } from "../schema/defaults.js";
 import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
 import { spell } from "../schema/value-text.js";
@@ -32,12 +34,16 @@ export interface Write {
   readonly commonTables: readonly string[];
   /** The same statement without the guards on its casts to a bare NUMERIC. Undefined if it has no such guards. */
   readonly unguarded: Write | undefined;
+  /** By the table's id. A statement that changes keys must note the moves here, if a foreign key references the table. */
+  readonly moves: Map<string, Moves>;
   /** Runs a query, which must use every parameter. It sees the tables as they were before the statement. */
   select(sql: string): AsyncGenerator<RecordBatch>;
 }
 
 export async function tableNamed({ catalog, commonTables }: Write, given: string): Promise<TableSchema> {
   const { schema } = await catalog.table(given);
+  if (schema.view)
+    throw new CoppiceError("UNSUPPORTED", `${show(schema.name)} is a view; write to the tables that it reads`);
   // The statement's query would read the common table expression instead of the table.
   if (commonTables.some((name) => foldName(name) === foldName(schema.name)))
     throw invalidSql(`WITH defines ${show(schema.name)}, which is the table that is written; give it another name`);
@@ -98,13 +104,31 @@ export function columnNamed(table: TableSchema, name: string): ColumnSchema {
   throw new CoppiceError("UNKNOWN_COLUMN", `table ${show(table.name)} has no column ${show(name)}; it has ${names}`);
 }
 
+/** Refuses a value for a column that is GENERATED ALWAYS. */
+export function checkMayAssign(column: ColumnSchema, expression: string): void {
+  if (column.identity !== "always" || /^default$/i.test(expression)) return;
+  throw invalidSql(
+    `column ${show(column.name)} is GENERATED ALWAYS; give it DEFAULT, or in an INSERT write OVERRIDING SYSTEM VALUE`,
+  );
+}
+
 export function checkEachOnce(columns: readonly ColumnSchema[]): void {
   const twice = columns.find((column, i) => columns.indexOf(column) !== i);
   if (twice) throw invalidSql(`column ${show(twice.name)} is given twice`);
   checkNamesDiffer(columns);
 }
 
-function defaultOf({ default: value }: ColumnSchema): string {
+function generatedDefault(expression: DefaultExpression): string {
+  if (expression.is === "sequence") return nextvalOf(expression.name);
+  if (expression.is === "uuid") return "gen_random_uuid()";
+  if (expression.is === "constant") return quoteText(expression.text);
+  const { months = 0, days = 0, microseconds = 0 } = expression.offset ?? {};
+  return `CAST(now() AS TIMESTAMP) + (to_months(${months}) + to_days(${days}) + to_microseconds(${microseconds}))`;
+}
+
+function defaultOf({ default: value, defaultExpression }: ColumnSchema): string {
+  if (defaultExpression !== undefined)
+    return generatedDefault(readDefaultExpression(defaultExpression) as DefaultExpression);
   if (value instanceof Uint8Array) return `from_hex('${Buffer.from(value).toString("hex")}')`;
   return value === undefined ? "NULL" : spell(value).split("\0").map(quoteText).join(" || chr(0) || ");
 }
@@ -119,7 +143,7 @@ export const castTo: Assign = (column, expression) =>
 /** A cast, except that a nested value becomes JSON, and that a decimal whose scale nobody chose is not rounded. */
 export const assigned: Assign = (column, expression) => {
   if (/^(?:default|null)$/i.test(expression)) return castTo(column, expression);
-  if (column.type === "text") {
+  if (/^(?:text|char|varchar)/.test(column.type)) {
     // DuckDB binds each value of a VALUES by itself, so a macro for each would be slow.
     const isPlain = tokenize(expression).every(({ kind }) => ["string", "number", "parameter"].includes(kind));
     return castTo(column, isPlain ? expression : asText(expression));
@@ -140,6 +164,7 @@ export function assignmentsTo(
 ): Map<ColumnSchema, string> {
   const pairs = assignments.map(([name, expression]) => {
     const column = columnNamed(table, name);
+    checkMayAssign(column, expression);
     return [column, assign(column, expression)] as const;
   });
   checkEachOnce(pairs.map(([column]) => column));

@@ -8,6 +8,8 @@ import { DEFAULT_BRANCH } from "../api/default-branch.js";
 import type { Commit, CommitResult, LockOptions, Repository } from "../api/repository.js";
 import type { Sample } from "../api/transfer.js";
 import { CoppiceError, show } from "../errors.js";
+import { rulesOf } from "../schema/constraints.js";
+import { usesOf, withoutPart } from "../schema/dependencies.js";
 import { describeColumn, describeTable } from "../schema/differences.js";
 import { quoteName } from "../schema/names.js";
 import type { TableSchema } from "../schema/types.js";
@@ -84,6 +86,14 @@ function sampledRows(
   return full.sql(query, { at, params, signal });
 }
 
+/** A sample has no other tables or sequences. The full table checks its foreign keys when the edits are pushed. */
+function standingAlone(table: TableSchema): TableSchema {
+  if (table.key.length === 0)
+    throw new CoppiceError("UNSUPPORTED", `${show(table.name)} has no key, so its rows cannot be sampled`);
+  const columns = table.columns.map(({ backfill: _, ...column }) => column);
+  return usesOf(table).reduce<TableSchema>((rest, use) => withoutPart(rest, use) as TableSchema, { ...table, columns });
+}
+
 /** Replaces the local table by a sample of the remote's head. The result's `source` is the id of that head. */
 export async function drawSample(
   local: Repository,
@@ -94,7 +104,7 @@ export async function drawSample(
   const { id: source } = await full.resolve(sample.branch);
   const head = await local.resolve();
   if (sourceOf(head) === source) return { id: head.id, changed: false, source };
-  const table = await full.table(sample.table, { at: source });
+  const table = standingAlone(await full.table(sample.table, { at: source }));
   const { where, params } = sample;
   // Have the engine parse the filter first. It is pasted into SQL later, and must be exactly one expression.
   try {
@@ -108,7 +118,7 @@ export async function drawSample(
     );
   }
   const shapeOf = (schema: TableSchema): string =>
-    JSON.stringify([describeTable(schema), schema.columns.map(describeColumn)]);
+    JSON.stringify([describeTable(schema), schema.columns.map((column) => describeColumn(column)), rulesOf(schema)]);
   const options = { ...lock, message: `Draw the sample from ${source}`, author: DRAW_AUTHOR, allowEmpty: true };
   const result = await local.transaction(
     DEFAULT_BRANCH,

@@ -5,14 +5,14 @@ import { sha256 } from "../../dist/repository/commits/codec.js";
 import { encodeSchema } from "../../dist/repository/commits/stored-schema.js";
 import { NO_TABLES, TableSet } from "../../dist/repository/commits/table-set.js";
 import { unsharedNodes } from "../../dist/repository/commits/table-tree.js";
-import { defineSchema } from "../../dist/schema/definition.js";
+import { defineTable } from "../../dist/schema/definition.js";
 import { compareNames } from "../../dist/schema/names.js";
 import { Table } from "../../dist/schema/table.js";
 import { define, SEED, seededRandom, times } from "../support/repositories.js";
 
 function tableOf(name, width = 1, fields = {}) {
   const definition = define(Object.fromEntries(times(width, (i) => [`c${i}`, "int32"])));
-  return new Table({ ...defineSchema(`${width}`, name, definition), ...fields });
+  return new Table({ ...defineTable(`${width}`, name, definition).schema, ...fields });
 }
 const sorted = (tables) => tables.toSorted((a, b) => compareNames(a.name, b.name));
 const namesOf = (tables) => tables.map(({ name }) => name);

@@ -113,9 +113,9 @@ export async function runMerge(
   }
 }
 
-function nameOf({ table, key, fields, base, ours, theirs }: Resolution): string {
+function nameOf({ table, key, fields, base, ours, theirs, constraint }: Resolution): string {
   const rows = [key, base, ours, theirs].map(
     (row) => row && Object.entries(row).map(([name, value]) => [name, value === null ? null : spell(value)]),
   );
-  return JSON.stringify([table, fields, rows]);
+  return JSON.stringify([table, fields, rows, constraint]);
 }

@@ -4,6 +4,7 @@ import type { Schema } from "apache-arrow";
 import { CoppiceError } from "../../errors.js";
 import { diffSchema } from "../../schema/arrow/types.js";
 import { haveSameKey, withoutUntypedKey } from "../../schema/matching.js";
+import { withRowId } from "../../schema/row-id.js";
 import { shareSchemas } from "../../schema/shared-schema.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { Repository, Revision } from "../repository.js";
@@ -24,7 +25,7 @@ export async function diffSchemaAt(repository: Repository, name: string, from: s
 
 /**
  * The schema in which a query reads the table in one or more revisions. Use it to describe a result that may have no
- * rows.
+ * rows. It has the row id of a table without a key.
  */
 export async function sharedSchemaAt(
   repository: Repository,
@@ -43,5 +44,5 @@ export async function sharedSchemaAt(
   }
   const [first, ...others] = schemas;
   if (!first) throw absent;
-  return shareSchemas(first, others).schema;
+  return shareSchemas(withRowId(first), others.map(withRowId)).schema;
 }

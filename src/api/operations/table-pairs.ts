@@ -2,6 +2,7 @@
 import { CoppiceError, show } from "../../errors.js";
 import { type Match, matchTables } from "../../schema/matching.js";
 import { compareNames, listNames } from "../../schema/names.js";
+import { withRowId } from "../../schema/row-id.js";
 import type { TableSchema } from "../../schema/types.js";
 import { checkText } from "../validation/rules.js";
 
@@ -12,13 +13,13 @@ export function nameOf([before, after]: Match<TableSchema>): string {
   return ((after ?? before) as TableSchema).name;
 }
 
-/** Returns all pairs, sorted by name. With `only`, returns the pair in which either table has that name. */
+/** Returns all pairs, with their row ids and sorted by name. With `only`, returns the pair in which either table has that name. */
 export function diffedTables(
   from: readonly TableSchema[],
   to: readonly TableSchema[],
   only?: string,
 ): Match<TableSchema>[] {
-  const pairs = matchTables(from, to).sort((a, b) => compareNames(nameOf(a), nameOf(b)));
+  const pairs = matchTables(from.map(withRowId), to.map(withRowId)).sort((a, b) => compareNames(nameOf(a), nameOf(b)));
   if (only === undefined) return pairs;
   checkText("the table name", only);
   const pair = pairs.find((tables) => tables.some((table) => table?.name === only));

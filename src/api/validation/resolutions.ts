@@ -5,6 +5,7 @@ import type {
   Conflict,
   ConflictOptions,
   DetailedChoice,
+  InvolvedRow,
   MergeOptions,
   OrderDecision,
   OrderQuestion,
@@ -14,7 +15,7 @@ import { isObject, text, wholeNumber } from "./rules.js";
 
 export const MERGE_SIDES = ["base", "ours", "theirs"] as const;
 const CHOICE_PARTS = ["side", "row", "fields", "values"];
-const LISTED_PARTS = ["table", "kind", "key", "fields", ...MERGE_SIDES, "resolution"];
+const LISTED_PARTS = ["table", "kind", "key", "fields", ...MERGE_SIDES, "constraint", "rows", "resolution"];
 
 /**
  * Marks the int32 fields of each side of a conflict, because a JavaScript number does not show whether it is an int32.
@@ -23,6 +24,7 @@ export const INT32_FIELDS = Symbol("int32 fields");
 export type TypedConflict = Conflict & {
   readonly [INT32_FIELDS]?: Readonly<Record<"key" | (typeof MERGE_SIDES)[number], ReadonlySet<string>>>;
 };
+export type TypedInvolvedRow = InvolvedRow & { readonly [INT32_FIELDS]?: ReadonlySet<string> };
 
 export type TypedQuestion = OrderQuestion & { readonly [INT32_FIELDS]?: ReadonlySet<string> };
 
@@ -58,6 +60,7 @@ function problemWith(given: unknown): string | undefined {
     return `it needs the conflict's "${missing ?? "table"}" as it was listed`;
   const { fields = [] } = given;
   if (!Array.isArray(fields) || fields.some((name) => typeof name !== "string")) return 'its "fields" must be names';
+  if (given.constraint !== undefined && typeof given.constraint !== "string") return 'its "constraint" must be a name';
   return choiceProblem(given.resolution);
 }
 

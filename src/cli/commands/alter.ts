@@ -3,22 +3,47 @@
 import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import type { Transaction } from "../../api/repository.js";
 import { CoppiceError, show } from "../../errors.js";
+import { Table } from "../../schema/table.js";
 import type { TableChange } from "../../schema/table-change.js";
-import { type MergeRule, parseType, type TypeName, type Value } from "../../schema/types.js";
-import { EXPECTED_TEXT, parseValue } from "../../schema/value-text.js";
+import {
+  type ConstraintMode,
+  type Identity,
+  type MergeRule,
+  parseType,
+  type ReferentialAction,
+  type TypeName,
+  type Value,
+} from "../../schema/types.js";
+import { expectedText, parseValue } from "../../schema/value-text.js";
 import { UsageError } from "../exit-status.js";
 import { commitOptions, type WriteFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
 import { shortId, tell } from "../output/terminal.js";
 import { printResult } from "../output/write-result.js";
 
-interface ColumnFlags extends WriteFlags {
+interface ColumnFlags extends DropFlags {
   type?: TypeName;
   default?: string;
   notNull?: boolean;
   nullable?: boolean;
   merge?: MergeRule;
+  defaultExpression?: string;
+  dropDefault?: boolean;
+  identity?: Identity;
 }
+
+interface RuleFlags extends WriteFlags {
+  name?: string;
+  unique?: boolean;
+  nullsNotDistinct?: boolean;
+  deferrable?: ConstraintMode;
+  references?: string[];
+  onDelete?: ReferentialAction;
+  onUpdate?: ReferentialAction;
+  matchFull?: boolean;
+}
+
+type DropFlags = WriteFlags & { cascade?: boolean };
 
 function commit(
   flags: WriteFlags,
@@ -39,8 +64,10 @@ function commit(
   });
 }
 
-function alter(flags: WriteFlags, table: string, summary: string, change: TableChange): Promise<void> {
-  return commit(flags, table, summary, (transaction) => transaction.alterTable(table, change));
+function alter(flags: DropFlags, table: string, summary: string, change: TableChange): Promise<void> {
+  return commit(flags, table, summary, (transaction) =>
+    transaction.alterTable(table, change, { cascade: flags.cascade }),
+  );
 }
 
 function parseDefault(typeName: TypeName, text: string): Value {
@@ -49,13 +76,14 @@ function parseDefault(typeName: TypeName, text: string): Value {
   if (value !== undefined) return value;
   throw new CoppiceError(
     "WRONG_TYPE",
-    `the default ${show(text)} is not a valid ${type.name}; give ${EXPECTED_TEXT[type.kind]}`,
+    `the default ${show(text)} is not a valid ${type.name}; give ${expectedText(type)}`,
   );
 }
 
 export function addColumn(flags: ColumnFlags, table: string, name: string, type: TypeName): Promise<void> {
   const fallback = flags.default === undefined ? undefined : parseDefault(type, flags.default);
-  const column = { name, type, nullable: !flags.notNull, default: fallback, merge: flags.merge };
+  const { notNull, merge, defaultExpression, identity } = flags;
+  const column = { name, type, nullable: !notNull && !identity, default: fallback, merge, defaultExpression, identity };
   return alter(flags, table, `Add the column ${name} to ${table}`, { addColumn: column });
 }
 
@@ -72,9 +100,24 @@ export function reorderColumns(flags: WriteFlags, table: string, names: string[]
 }
 
 export function alterColumn(flags: ColumnFlags, table: string, name: string): Promise<void> {
-  const { type, notNull, nullable = notNull && false, merge } = flags;
-  if ((type ?? nullable ?? merge) === undefined) throw new UsageError("give --type, --not-null, --nullable or --merge");
-  return alter(flags, table, `Change the column ${name} of ${table}`, { alterColumn: { name, type, nullable, merge } });
+  const {
+    type,
+    notNull,
+    nullable = notNull && false,
+    merge,
+    default: text,
+    defaultExpression,
+    dropDefault,
+    identity,
+  } = flags;
+  if ((type ?? nullable ?? merge ?? text ?? defaultExpression ?? dropDefault ?? identity) === undefined)
+    throw new UsageError("give --type, --not-null, --nullable or --merge, or a flag that changes the default");
+  return commit(flags, table, `Change the column ${name} of ${table}`, async (transaction) => {
+    const own = type ?? new Table(await transaction.table(table)).column(name).type.name;
+    const fallback = text === undefined ? (dropDefault ? null : undefined) : parseDefault(own, text);
+    const change = { name, type, nullable, merge, default: fallback, defaultExpression, identity };
+    await transaction.alterTable(table, { alterColumn: change }, { cascade: flags.cascade });
+  });
 }
 
 export function alterTable(flags: WriteFlags & { mergeBy: "field" | "row" }, table: string): Promise<void> {
@@ -85,6 +128,54 @@ export function renameTable(flags: WriteFlags, table: string, name: string): Pro
   return alter(flags, table, `Rename the table ${table} to ${name}`, { rename: name });
 }
 
-export function dropTable(flags: WriteFlags, table: string): Promise<void> {
-  return commit(flags, table, `Drop the table ${table}`, (transaction) => transaction.dropTable(table));
+export function dropTable(flags: DropFlags, table: string): Promise<void> {
+  return commit(flags, table, `Drop the table ${table}`, (transaction) =>
+    transaction.dropTable(table, { cascade: flags.cascade }),
+  );
+}
+
+export function setKey(flags: RuleFlags, table: string, columns: string[]): Promise<void> {
+  return alter(flags, table, columns.length > 0 ? `Set the key of ${table}` : `Drop the key of ${table}`, {
+    setKey: { columns, name: flags.name },
+  });
+}
+
+export function addIndex(flags: RuleFlags, table: string, columns: string[]): Promise<void> {
+  const { name, unique, nullsNotDistinct } = flags;
+  return alter(flags, table, `Add an index to ${table}`, { addIndex: { name, columns, unique, nullsNotDistinct } });
+}
+
+export function dropIndex(flags: DropFlags, table: string, name: string): Promise<void> {
+  return alter(flags, table, `Drop the index ${name} of ${table}`, { dropIndex: name });
+}
+
+export function addUnique(flags: RuleFlags, table: string, columns: string[]): Promise<void> {
+  const { name, nullsNotDistinct, deferrable } = flags;
+  return alter(flags, table, `Add a unique constraint to ${table}`, {
+    addConstraint: { kind: "unique", name, columns, nullsNotDistinct, deferrable },
+  });
+}
+
+export function addCheck(flags: RuleFlags, table: string, expression: string): Promise<void> {
+  return alter(flags, table, `Add a check to ${table}`, {
+    addConstraint: { kind: "check", name: flags.name, expression },
+  });
+}
+
+export function addForeignKey(flags: RuleFlags, table: string, parent: string, columns: string[]): Promise<void> {
+  const { name, onDelete, onUpdate, matchFull, deferrable } = flags;
+  const references = { table: parent, columns: flags.references };
+  return alter(flags, table, `Add a foreign key from ${table} to ${parent}`, {
+    addConstraint: { kind: "foreign key", name, columns, references, onDelete, onUpdate, matchFull, deferrable },
+  });
+}
+
+export function dropConstraint(flags: DropFlags, table: string, name: string): Promise<void> {
+  return alter(flags, table, `Drop the constraint ${name} of ${table}`, { dropConstraint: name });
+}
+
+export function createView(flags: WriteFlags & { replace?: boolean }, name: string, query: string): Promise<void> {
+  return commit(flags, name, `Create the view ${name}`, (transaction) =>
+    transaction.createView(name, query, { replace: flags.replace }),
+  );
 }

@@ -2,7 +2,7 @@ import { diffedTables, nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffRow, Repository } from "../../api/repository.js";
 import { graphOfTable } from "../../rdf/graph-tables.js";
 import type { SchemaDifference } from "../../schema/differences.js";
-import { haveSameKey } from "../../schema/matching.js";
+import { haveSameKey, isRekeyed } from "../../schema/matching.js";
 import type { TableSchema } from "../../schema/types.js";
 import type { GlobalFlags } from "../flags/flags.js";
 import { withRepository } from "../open-repository.js";
@@ -34,6 +34,7 @@ export function diff(flags: DiffFlags, from: string, to: string, table?: string)
     if (flags.schema) {
       return print(format, {
         columns: ["table", "column", "op", "before", "after", "fields"],
+        optional: { object: schema.some(({ object }) => object) },
         items: schema,
         abridge: (change) => ({
           ...change,
@@ -47,7 +48,7 @@ export function diff(flags: DiffFlags, from: string, to: string, table?: string)
 
     // These formats can hold only rows, so schema changes go to standard error as notes.
     for (const change of schema)
-      if (change.column !== null || change.op === "modified")
+      if (change.column !== null || change.object || change.op === "modified")
         tell(`note: ${change.table}: ${describeDifference(change)}`);
     if (flags.stat) {
       return print(format, {
@@ -65,6 +66,12 @@ async function* tableDiffs(
   schema: readonly SchemaDifference[],
   limit: number | undefined,
 ): AsyncGenerator<TableDiff> {
+  const objects = schema.filter(({ object }) => object === "view" || object === "sequence");
+  for (const name of new Set(objects.map((change) => change.table))) {
+    const empty = { id: "", name, columns: [], key: [] };
+    yield { before: empty, after: empty, schema: objects.filter((change) => change.table === name), rows: [] };
+  }
+  if (table !== undefined && objects.length > 0) return;
   for (const pair of diffedTables(await repository.tables({ at: from }), await repository.tables({ at: to }), table)) {
     const [before, after] = [pair[0] ?? pair[1], pair[1] ?? pair[0]] as [TableSchema, TableSchema];
     const name = nameOf(pair);
@@ -73,6 +80,11 @@ async function* tableDiffs(
     if (graph !== undefined && before.name === after.name) {
       const [triples, rows] = [tableOfTriples(after), tripleRows(repository, graph, { from, to, limit })];
       yield { before: triples, after: triples, schema: own, rows };
+      continue;
+    }
+    // Rows cannot be matched across a new key, and that must not hide the other tables.
+    if (table === undefined && !haveSameKey(before, after) && isRekeyed(before, after)) {
+      yield { before: after, after, schema: own, rows: [] };
       continue;
     }
     yield {

@@ -18,6 +18,7 @@ interface ImportFlags extends WriteFlags, Omit<ImportOptions, keyof WriteFlags |
   type?: Map<string, TypeName>;
   rename?: Map<string, string>;
   null?: string[];
+  keyless?: boolean;
 }
 
 export async function importTable(flags: ImportFlags, table: string, path: string): Promise<void> {
@@ -44,6 +45,7 @@ async function commitFile(repository: Repository, table: string, input: InputFil
     types: Object.fromEntries(flags.type ?? []),
     rename: Object.fromEntries(flags.rename ?? []),
     nulls: flags.null,
+    key: flags.keyless ? [] : flags.key,
   };
   const result = await withProgress((onProgress) => importInput(repository, table, input, { ...options, onProgress }));
   for (const note of result.notes) tell(`note: ${note}`);

@@ -111,7 +111,7 @@ async function confirmErasure(what: string): Promise<void> {
 }
 
 export async function erase(
-  flags: ReadFlags & LockFlags & { reason?: string; yes?: boolean },
+  flags: ReadFlags & LockFlags & { reason?: string; cascade?: boolean; yes?: boolean },
   name: string,
   keyTexts: string[],
 ): Promise<void> {
@@ -125,6 +125,7 @@ export async function erase(
     const erasure = await repository.erase(name, key, {
       at,
       reason: flags.reason,
+      cascade: flags.cascade,
       lockTimeoutMs: lockOptions(flags).lockTimeoutMs,
     });
     const { records, commitsWithoutStatements: stripped } = erasure;

@@ -2,7 +2,11 @@
 
 import { DEFAULT_BRANCH } from "../../api/default-branch.js";
 import { CoppiceError, show } from "../../errors.js";
+import { jsonColumnsOf } from "../../files/json-text.js";
 import { describeKey, parseKey } from "../../files/key-text.js";
+import { keyNameOf, rulesOf } from "../../schema/constraints.js";
+import { describeObject, describeRule } from "../../schema/differences.js";
+import { quoteName } from "../../schema/names.js";
 import type { Row } from "../../schema/types.js";
 import { UsageError } from "../exit-status.js";
 import {
@@ -34,11 +38,43 @@ export function tables(flags: ReadFlags, name?: string): Promise<void> {
       ...column,
       column: column.name,
       key: key.includes(column.name),
-      default: column.default ?? null,
+      default: column.default ?? column.defaultExpression ?? null,
       merge: column.merge ?? "conflict",
     }));
     return print(format, { columns: ["column", "type", "nullable", "key", "default", "merge"], items });
   });
+}
+
+export function constraints({ at, format, ...flags }: ReadFlags, name?: string): Promise<void> {
+  return withRepository(flags, async (repository) => {
+    const schemas = name === undefined ? await repository.tables({ at }) : [await repository.table(name, { at })];
+    const items = schemas.flatMap((schema) => {
+      const key =
+        schema.key.length > 0
+          ? [{ name: keyNameOf(schema), definition: `PRIMARY KEY (${schema.key.map(quoteName).join(", ")})` }]
+          : [];
+      return [...key, ...rulesOf(schema).map(describeRule)].map((rule): Row => ({ table: schema.name, ...rule }));
+    });
+    await print(format, { columns: ["table", "name", "definition"], items });
+  });
+}
+
+export function views(flags: ReadFlags): Promise<void> {
+  return withRepository(flags, async (repository) =>
+    print(flags.format, {
+      columns: ["name", "columns", "definition"],
+      items: (await repository.views({ at: flags.at })).map(describeObject),
+    }),
+  );
+}
+
+export function sequences(flags: ReadFlags): Promise<void> {
+  return withRepository(flags, async (repository) =>
+    print(flags.format, {
+      columns: ["name", "type", "start", "increment", "next"],
+      items: await repository.sequences({ at: flags.at }),
+    }),
+  );
 }
 
 export function get(flags: ReadFlags, name: string, keyTexts: string[]): Promise<void> {
@@ -51,7 +87,11 @@ export function get(flags: ReadFlags, name: string, keyTexts: string[]): Promise
       const problem = `table ${show(name)} has no row with ${describeKey(table, key)} at ${flags.at ?? DEFAULT_BRANCH}`;
       throw new CoppiceError("UNKNOWN_KEY", problem);
     }
-    await print(flags.format, { columns: table.columns.map((column) => column.name), items: [row] });
+    await print(flags.format, {
+      columns: table.columns.map((column) => column.name),
+      holdingJson: jsonColumnsOf(table.columns),
+      items: [row],
+    });
   });
 }
 

@@ -8,7 +8,10 @@ import type {
   Revision,
   VersionScanOptions,
 } from "../../api/repository.js";
+import { jsonColumnsOf } from "../../files/json-text.js";
 import { parseKey } from "../../files/key-text.js";
+import { columnsOf, rulesOf } from "../../schema/constraints.js";
+import { withoutRowId } from "../../schema/row-id.js";
 import { type TableSchema, VERSIONS_COLUMN } from "../../schema/types.js";
 import { UsageError } from "../exit-status.js";
 import { namesSeveralVersions, type QueryFlags, queryOptions, type VersionFlags } from "../flags/flags.js";
@@ -20,6 +23,7 @@ const BOUNDS = ["gt", "gte", "lt", "lte"] as const;
 
 interface ScanFlags extends QueryFlags, VersionFlags, PartOptions, Partial<Record<keyof KeyRange, string[]>> {
   ordered?: boolean;
+  index?: string;
   in?: VersionScanOptions["in"];
   except?: Revision;
   by?: DifferenceOptions["by"];
@@ -53,7 +57,14 @@ async function printVersion(repository: Repository, name: string, flags: ScanFla
   const table = await repository.table(name, { at });
   await print(flags.format, {
     columns: flags.columns ?? columnNames(table),
-    items: repository.rows(name, { ...queryOptions(flags), at, range: keyRange(table, flags), part: flags.part }),
+    holdingJson: jsonColumnsOf(table.columns),
+    items: repository.rows(name, {
+      ...queryOptions(flags),
+      at,
+      range: keyRange(table, flags),
+      index: flags.index,
+      part: flags.part,
+    }),
   });
 }
 
@@ -77,18 +88,20 @@ function printVersions(repository: Repository, name: string, flags: ScanFlags): 
 }
 
 function columnNames(table: TableSchema): string[] {
-  return table.columns.map((column) => column.name);
+  return withoutRowId(table).columns.map((column) => column.name);
 }
 
 function isOrdered(flags: ScanFlags): boolean {
-  return flags.ordered || BOUNDS.some((bound) => flags[bound]);
+  return flags.ordered || flags.index !== undefined || BOUNDS.some((bound) => flags[bound]);
 }
 
 function keyRange(table: TableSchema, flags: ScanFlags): KeyRange | undefined {
   const range: KeyRange = {};
+  const index = rulesOf(table).find(({ name }) => name === flags.index);
+  const key = index ? columnsOf(index) : table.key;
   for (const bound of BOUNDS) {
     const texts = flags[bound];
-    if (texts) range[bound] = parseKey(table, texts, { prefix: true });
+    if (texts) range[bound] = parseKey({ ...table, key }, texts, { prefix: true });
   }
   return isOrdered(flags) ? range : undefined;
 }

@@ -40,6 +40,9 @@ export function declareFiles(program: Command): void {
     .option("--key <a,b>", "the key columns of a new table", parseNames)
     .option("--row-key <name>", "add a column that numbers the rows, as the key of a file that has none")
     .addOption(
+      new Option("--keyless", "make a new table without a key, whose rows may repeat").conflicts(["key", "rowKey"]),
+    )
+    .addOption(
       new Option("--mode <mode>", "make the table equal the file, add and overwrite rows, or only add rows")
         .choices(["replace", "upsert", "insert"])
         .default("replace"),
@@ -82,4 +85,25 @@ export function declareFiles(program: Command): void {
     .option("--delimiter <character>", 'the character between cells in CSV, or "tab"', parseDelimiter)
     .option("--spreadsheet-safe", "in CSV, put a ' before text that a spreadsheet would run as a formula");
   addFilterFlags(addReadFlags(exporting));
+
+  const loading = declare(
+    program,
+    "load <file>",
+    "commit a whole database: a PostgreSQL script, plain pg_dump output or a SQLite file; - is standard input",
+    async () => (await import("../commands/database.js")).load,
+  )
+    .option(
+      "--skip-unsupported",
+      "leave out, and list, the constraints and rows that cannot be kept, instead of failing",
+    )
+    .option("--encoding <name>", "the encoding of a script that does not state it");
+  addWriteFlags(loading);
+  addReadFlags(
+    declare(
+      program,
+      "dump [file]",
+      "write a revision as a script that PostgreSQL restores (default: to standard output)",
+      async () => (await import("../commands/database.js")).dump,
+    ),
+  );
 }

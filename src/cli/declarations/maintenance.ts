@@ -207,6 +207,7 @@ function declareStorage(program: Command): void {
   )
     .option("--at <rev>", "a revision that has the table (default: main)")
     .option("--reason <text>", "the reason to store in the record of the erasure")
+    .option("--cascade", "also erase the rows that reference it in any commit")
     .addOption(lockTimeoutFlag())
     .option("-y, --yes", "do not ask for confirmation");
   declare(program, "erasures", "list the erasures that have happened", async () => (await load()).erasures);

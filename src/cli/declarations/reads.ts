@@ -22,6 +22,14 @@ export function declareReads(program: Command): void {
     ),
   );
 
+  const listings = [
+    ["constraints [table]", "list the keys, indexes and constraints", "constraints"],
+    ["views", "list the views", "views"],
+    ["sequences", "list the sequences", "sequences"],
+  ] as const;
+  for (const [usage, description, name] of listings)
+    addReadFlags(declare(program, usage, description, async () => (await import("../commands/reads.js"))[name]));
+
   const scanning = declare(
     program,
     "scan <table>",
@@ -34,6 +42,7 @@ export function declareReads(program: Command): void {
     .addOption(new Option("--by <match>", "what --except compares (default: row)").choices(["row", "key"]))
     .option("--part <i/n>", "print only the ith of n parts, for parallel readers; --at must be a commit id", parsePart)
     .option("--ordered", "print in key order; the bounds below imply this")
+    .option("--index <name>", "print in the order of this index; the bounds below are then on its columns")
     .addOption(
       new Option("--gt <key>", "only keys greater than this; repeat the flag for each key column").argParser(repeated),
     )

@@ -4,7 +4,7 @@ import { InvalidArgumentError } from "commander";
 import { isDelimiter } from "../../api/files.js";
 import { TypeInference } from "../../files/type-inference.js";
 import { type ColumnType, type InputValue, parseType, type TypeName } from "../../schema/types.js";
-import { EXPECTED_TEXT, parseValue } from "../../schema/value-text.js";
+import { expectedText, parseValue } from "../../schema/value-text.js";
 import { parseTimestamp } from "../../schema/values.js";
 
 const MAX_WORKERS = 1024;
@@ -37,7 +37,8 @@ export function parseWorkers(text: string): number {
 }
 
 export function parseDate(text: string): string {
-  if (parseTimestamp(text) === undefined) throw new InvalidArgumentError(`Give ${EXPECTED_TEXT.timestamp}.`);
+  if (parseTimestamp(text) === undefined)
+    throw new InvalidArgumentError(`Give ${expectedText(parseType("timestamp"))}.`);
   return text;
 }
 
@@ -126,7 +127,7 @@ export function parseParameter(text: string, earlier?: Record<string, InputValue
   inference.see(spelling);
   const type = typeName ? typeNamed(typeName) : inference.type;
   const value = parseValue(type, spelling);
-  if (value === undefined) throw new InvalidArgumentError(`Give ${EXPECTED_TEXT[type.kind]}.`);
+  if (value === undefined) throw new InvalidArgumentError(`Give ${expectedText(type)}.`);
   return { ...earlier, [name]: value };
 }
 

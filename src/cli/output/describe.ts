@@ -1,6 +1,6 @@
 /** Short descriptions, for people, of rows, schema changes, merge steps and users. */
 
-import type { MergeStep } from "../../api/merge.js";
+import type { InvolvedRow, MergeStep } from "../../api/merge.js";
 import type { CommitUsers } from "../../api/repository.js";
 import { show } from "../../errors.js";
 import { type Fields, type Printable, toJson } from "../../files/json-text.js";
@@ -21,18 +21,30 @@ export function sideToShow(row: Row | null, key: Row | null, fields: readonly st
 
 /** Differences between schemas, in words. */
 
-function describeColumn({ type, nullable, default: fallback, merge }: Row): string {
-  const parts = [type, nullable ? "" : "NOT NULL", fallback === null ? "" : `default ${show(fallback)}`];
+function describeColumn({ type, nullable, default: fallback, defaultExpression, merge }: Row): string {
+  const value = defaultExpression ?? (fallback === null ? null : show(fallback));
+  const parts = [type, nullable ? "" : "NOT NULL", value === null ? "" : `default ${value}`];
   return [...parts, merge === "conflict" ? "" : `merged by ${merge}`].filter(Boolean).join(", ");
 }
 
-export function describeDifference({ column, op, before, after, fields }: SchemaDifference): string {
+export function describeDifference({ column, object, op, before, after, fields }: SchemaDifference): string {
+  if (object) {
+    const changes =
+      before && after
+        ? fields.map((field) => `${before[field]} → ${after[field]}`).join(", ")
+        : (before ?? after)?.definition;
+    return `${object} ${show((after ?? before)?.name)} ${before && after ? "changed" : op}: ${changes}`;
+  }
   const subject = column === null ? "table" : `column ${show(column)}`;
   if (before && after) {
     return `${subject} changed: ${fields.map((field) => `${field} ${show(before[field])} → ${show(after[field])}`).join(", ")}`;
   }
   const row = (before ?? after) as Row;
-  return `${subject} ${op}: ${column === null ? `${row.columns}, with the key (${row.key})` : describeColumn(row)}`;
+  return `${subject} ${op}: ${column === null ? `${row.columns}, ${row.key ? `with the key (${row.key})` : "without a key"}` : describeColumn(row)}`;
+}
+
+export function describeRows(rows: readonly InvolvedRow[]): string {
+  return rows.map(({ table, key, merged }) => `${table} ${toJson(key)}${merged ? "" : " (deleted)"}`).join(", ");
 }
 
 const SHOWN_CHARACTERS = 200;

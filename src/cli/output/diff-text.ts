@@ -17,7 +17,7 @@ export interface TableDiff {
   readonly before: TableSchema;
   readonly after: TableSchema;
   readonly schema: readonly SchemaDifference[];
-  readonly rows: AsyncIterable<DiffRow>;
+  readonly rows: AsyncIterable<DiffRow> | Iterable<DiffRow>;
 }
 
 const valueText = (value: Value | undefined): string => (value === "" ? '""' : cellText(value ?? null));

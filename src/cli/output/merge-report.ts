@@ -1,9 +1,9 @@
 /** Reports the outcome of a merge, a cherry-pick or a revert, and prints its conflicts. */
 
-import type { MergeOperation, MergePreview, MergeResult } from "../../api/merge.js";
+import type { Conflict, MergeOperation, MergePreview, MergeResult } from "../../api/merge.js";
 import { EXIT_STATUS } from "../exit-status.js";
 import type { GlobalFlags } from "../flags/flags.js";
-import { describeDifference, describeStep, sideToShow } from "./describe.js";
+import { describeDifference, describeRows, describeStep, sideToShow } from "./describe.js";
 import { print } from "./print.js";
 import { shortId, tell } from "./terminal.js";
 
@@ -23,6 +23,14 @@ async function printConflicts(
   format: GlobalFlags["format"],
   { conflicts, order: isByStatements }: MergeResult,
 ): Promise<void> {
+  // Conflicts over constraints come among the schema conflicts, or alone, so the first row conflict ends the search.
+  const [iterator, first] = [conflicts[Symbol.asyncIterator](), [] as Conflict[]];
+  for (let next = await iterator.next(); !next.done && first.push(next.value) && !next.value.key; )
+    next = await iterator.next();
+  async function* items(): AsyncGenerator<Conflict> {
+    yield* first;
+    yield* { [Symbol.asyncIterator]: () => iterator };
+  }
   await print(format, {
     columns: [
       "table",
@@ -34,7 +42,8 @@ async function printConflicts(
       "theirs",
       ...(isByStatements ? (["order", "failing"] as const) : []),
     ],
-    items: conflicts,
+    optional: { constraint: first.some(({ constraint }) => constraint), rows: first.some(({ rows }) => rows) },
+    items: items(),
     abridge(conflict) {
       const { key, base, ours, theirs } = conflict;
       const differing = Object.keys(ours ?? {}).filter((name) => theirs && ours?.[name] !== theirs[name]);
@@ -43,7 +52,18 @@ async function printConflicts(
       const pair =
         order && `${describeStep(order.ours)}; ${describeStep(order.theirs)}${order.certain ? "" : " (not certain)"}`;
       const steps = { order: pair ?? "-", failing: failing ? describeStep(failing) : "-" };
-      return { table, kind, key, fields, base: a ?? null, ours: b ?? null, theirs: c ?? null, ...steps };
+      return {
+        table,
+        kind,
+        key,
+        fields,
+        base: a ?? null,
+        ours: b ?? null,
+        theirs: c ?? null,
+        ...steps,
+        ...(conflict.constraint && { constraint: conflict.constraint }),
+        ...(conflict.rows && { rows: describeRows(conflict.rows) }),
+      };
     },
   });
   process.exitCode = EXIT_STATUS.conflicts;

@@ -7,6 +7,7 @@ const LIKE_NAMED = [
     "at",
     "base",
     "branch",
+    "cascade",
     "columns",
     "dateOrder",
     "decimalSeparator",
@@ -17,7 +18,7 @@ const LIKE_NAMED = [
   ],
   ...["expectedHead", "firstYear", "footerRows", "graph", "header", "headerLine", "ignore", "insecure", "jsonPath"],
   ...["key", "maxDeletions", "maxStates", "mode", "prefer", "publicMetrics", "queryConcurrency", "quotes", "rangeOver"],
-  ...["rename", "rowKey", "sheet", "singleWriter", "statements", "text", "tls", "via", "where"],
+  ...["rename", "rowKey", "sheet", "singleWriter", "skipUnsupported", "statements", "text", "tls", "via", "where"],
 ];
 const FLAGS = new Map([
   ...LIKE_NAMED.map((name) => [name, name.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)] as const),

@@ -1,5 +1,6 @@
 import type { RecordBatch } from "apache-arrow";
 import { batchToRows } from "../../schema/arrow/rows.js";
+import { isJsonField } from "../../schema/arrow/types.js";
 import type { Row } from "../../schema/types.js";
 import type { Format } from "../flags/flags.js";
 import { print } from "./print.js";
@@ -20,7 +21,8 @@ export async function printBatches(
       for (let next = first; !next.done; next = await iterator.next()) yield* batchToRows(next.value);
     }
     const columns = first.done ? await columnsIfEmpty() : first.value.schema.fields.map((field) => field.name);
-    await print(format, { columns, items: rows() });
+    const holdingJson = first.done ? [] : first.value.schema.fields.filter(isJsonField).map((field) => field.name);
+    await print(format, { columns, holdingJson, items: rows() });
   } finally {
     await iterator.return?.();
   }

@@ -18,6 +18,8 @@ export interface Listing<Item> {
    */
   readonly optional?: Readonly<Partial<Record<keyof Item & string, boolean | undefined>>>;
   readonly items: AsyncIterable<Item> | Iterable<Item>;
+  /** The columns whose text is JSON, which JSON lines show as values and not as strings. */
+  readonly holdingJson?: readonly string[];
   /** Makes an item easier to read in a table. The formats for programs always get all of it. */
   readonly abridge?: (item: Item) => Fields;
   /** Whether to flush the output after this item, because the next may take a long time to arrive. */
@@ -37,6 +39,7 @@ export async function print<Item extends object>(chosen: Format | undefined, lis
     format,
     columns,
     optional.flatMap(([name]) => (columns.includes(name) ? [] : name)),
+    listing.holdingJson,
   );
   const abridge = format === "table" ? listing.abridge : undefined;
   await stream(
@@ -79,10 +82,15 @@ async function stream<Item>(
   await write(pending + finish());
 }
 
-function lineFormat(format: Format, columns: readonly string[], optional: readonly string[]): LineFormat {
+function lineFormat(
+  format: Format,
+  columns: readonly string[],
+  optional: readonly string[],
+  holdingJson?: readonly string[],
+): LineFormat {
   if (format === "table") return new TextTable(columns, optional);
   if (format === "csv") return csvFormat(columns);
-  const toObject = jsonObjectWriter(columns);
+  const toObject = jsonObjectWriter(columns, holdingJson);
   const add = (fields: Fields): string => {
     const present = optional.filter((name) => fields[name] !== undefined);
     const toText = present.length > 0 ? jsonObjectWriter([...columns, ...present]) : toObject;

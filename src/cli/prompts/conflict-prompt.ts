@@ -4,6 +4,7 @@ import type { Choice, Conflict, MergeSide } from "../../api/merge.js";
 import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { type Fields, toJson } from "../../files/json-text.js";
 import { setField } from "../../schema/types.js";
+import { describeRows } from "../output/describe.js";
 import { tell } from "../output/terminal.js";
 import { cellText, TextTable } from "../output/text-table.js";
 import type { Answers } from "./answers.js";
@@ -24,6 +25,8 @@ function show(conflict: Conflict): void {
   tell(
     `${kind} conflict in ${table}${key ? ` at ${cellText(key)}` : fields.map((name) => `, column ${name}`).join("")}`,
   );
+  if (conflict.constraint)
+    tell(`it concerns ${conflict.constraint}${conflict.rows ? `, and the rows ${describeRows(conflict.rows)}` : ""}`);
   const grid = new TextTable(["field", ...MERGE_SIDES]);
   let text = "";
   for (const field of disputedIn(conflict)) {

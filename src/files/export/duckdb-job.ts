@@ -16,7 +16,9 @@ export async function* runOnRows(
   async function* scan(places: readonly number[]): ExportedRows["batches"] {
     for await (const batch of batches) yield pick(batch, places);
   }
-  const feed: Feed = { wantsEstimates: false, find: async () => ({ columns, scan }) };
+  // Parquet's own intervals have neither microseconds nor a sign.
+  const written = columns.map(({ name, type }) => ({ name, type: type === "interval" ? ("text" as const) : type }));
+  const feed: Feed = { wantsEstimates: false, find: async () => ({ columns: written, scan }) };
   const job = runJob(
     { is, sql, parameters: [], views: ["exported"] },
     { memoryBytes: undefined, folder: tmpdir() },

@@ -44,11 +44,18 @@ async function tableRows(
 ): Promise<ExportedRows> {
   const table = new Table(await repository.table(name, { at }));
   async function* batches(): AsyncGenerator<PlainBatch> {
-    for await (const batch of repository.scan(name, { at, columns, where, params, signal, range: {} }))
+    for await (const batch of repository.scan(name, {
+      at,
+      columns,
+      where,
+      params,
+      signal,
+      range: table.schema.view ? undefined : {},
+    }))
       yield fromBatch(batch);
   }
-  const chosen = columns?.map((column) => table.column(column).schema) ?? table.schema.columns;
-  return { columns: chosen, batches: batches(), key: table.schema.key };
+  const chosen = columns?.map((column) => table.column(column).schema) ?? table.visible.columns;
+  return { columns: chosen, batches: batches(), key: table.visible.key };
 }
 
 function flatColumns({ name, type }: ResultColumn): FlatColumn[] {
@@ -114,6 +121,7 @@ export async function pinRows(repository: Repository, table: string, options: Ex
     onProgress &&
     from === undefined &&
     where === undefined &&
+    !(await repository.table(table, { at: commit })).view &&
     (await repository.aggregate(table, { at: commit, select: { rows: "count(*)" } }));
   return {
     ...exported,

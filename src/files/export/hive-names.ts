@@ -42,12 +42,11 @@ export function checkPartitionColumn({ name, type }: FlatColumn): void {
 
 function spellValue({ name, type }: FlatColumn, value: Value): string {
   if (value === null) return NULL_NAME;
-  const text =
-    type === "timestamp"
-      ? spell(value)
-          .replace("T", " ")
-          .replace(/(?:\.0+)?Z$/, "")
-      : spell(value);
+  const text = type.startsWith("timestamp")
+    ? spell(value)
+        .replace("T", " ")
+        .replace(/(?:\.0+)?Z?$/, "")
+    : spell(value);
   if (UNSPELLABLE.includes(text)) {
     const what = text === "" ? "empty text" : `the text ${show(text)}`;
     throw cannotPartition(

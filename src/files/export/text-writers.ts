@@ -2,9 +2,9 @@
 
 import { resultSchema, toBatch } from "../../schema/arrow/plain-arrow.js";
 import { rowSlices } from "../../schema/arrow/rows.js";
-import type { Row, Value } from "../../schema/types.js";
+import { parseType, type Row, type Value } from "../../schema/types.js";
 import { guardFormula, quoteCell, toCsvCell } from "../csv-text.js";
-import { jsonObjectWriter } from "../json-text.js";
+import { jsonColumnsOf, jsonObjectWriter } from "../json-text.js";
 import type { ExportedRows } from "./exported-rows.js";
 
 /** Batches of lines, without their line endings. */
@@ -22,13 +22,16 @@ export async function* csvLines(rows: ExportedRows, delimiter: string, isSafe: b
   yield [rows.columns.map(({ name }) => cellOf(name, true)).join(delimiter)];
   for await (const group of rowGroups(rows)) {
     yield group.map((row) =>
-      rows.columns.map(({ name, type }) => cellOf(row[name] as Value, type === "text")).join(delimiter),
+      rows.columns.map(({ name, type }) => cellOf(row[name] as Value, parseType(type).kind === "text")).join(delimiter),
     );
   }
 }
 
 export async function* jsonLines(rows: ExportedRows): Lines {
-  const toObject = jsonObjectWriter(rows.columns.map(({ name }) => name));
+  const toObject = jsonObjectWriter(
+    rows.columns.map(({ name }) => name),
+    jsonColumnsOf(rows.columns),
+  );
   for await (const group of rowGroups(rows)) yield group.map(toObject);
 }
 

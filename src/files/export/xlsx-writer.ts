@@ -1,7 +1,7 @@
 /** Writes a workbook with one sheet. No cell is a formula, and a value that Excel would round is written as text. */
 import { type CellValue, writeXlsxStream, XLSX_MAX_ROWS_PER_SHEET } from "hucre/xlsx";
 import { CoppiceError, option, show } from "../../errors.js";
-import type { Value } from "../../schema/types.js";
+import { parseType, type Value } from "../../schema/types.js";
 import { spell } from "../../schema/value-text.js";
 import type { ExportedRows, FlatColumn } from "./exported-rows.js";
 import { rowGroups } from "./text-writers.js";
@@ -24,10 +24,11 @@ function textCell(text: string): string {
 function cellOf({ name, type }: FlatColumn, value: Value, line: number): CellValue {
   if (value === null || typeof value === "boolean") return value;
   const text = spell(value);
-  if (type === "date" || type === "timestamp")
-    return text >= FIRST_DAY && !/\.\d{4}/.test(text) ? new Date(text) : text;
+  const { kind, subtype } = parseType(type);
+  if (kind === "date" || kind === "timestamp")
+    return text >= FIRST_DAY && !/\.\d{4}/.test(text) ? new Date(subtype ? `${text}Z` : text) : text;
   if (typeof value === "number") return Number.isFinite(value) && !Object.is(value, -0) ? value : text;
-  if (type !== "text" && type !== "bytes")
+  if (kind !== "text" && kind !== "bytes")
     return text.replace(/^[-0.]+|\./g, "").length <= EXCEL_DIGITS ? Number(text) : text;
   if (text.length <= MAX_CELL_CHARACTERS) return textCell(text);
   const problem = `column ${show(name)} has ${text.length} characters in row ${line}, and a cell of xlsx holds ${MAX_CELL_CHARACTERS}`;
@@ -56,8 +57,8 @@ export function xlsxBytes(rows: ExportedRows, table: string): AsyncIterable<Uint
     .replace(/^history$/i, "$&_")
     .slice(0, MAX_SHEET_NAME_CHARACTERS);
   const columns = rows.columns.map(({ name, type }) => ({
-    width: Math.max(name.length + 2, type === "timestamp" ? TIME_FORMAT.length + 2 : 12),
-    ...(type === "timestamp" && { numFmt: TIME_FORMAT }),
+    width: Math.max(name.length + 2, type.startsWith("timestamp") ? TIME_FORMAT.length + 2 : 12),
+    ...(type.startsWith("timestamp") && { numFmt: TIME_FORMAT }),
   }));
   return writeXlsxStream(cells(), { name, columns, freezePane: { rows: 1 } });
 }

@@ -92,7 +92,9 @@ function checkHeader(
   options: ImportOptions,
 ): void {
   const { evolve, ignore = [], mode = "replace", rowKey } = options;
-  const lacksKey = missing.some((name) => table.key.includes(name));
+  const isGenerated = (name: string): boolean =>
+    mode === "insert" && !evolve && table.columns.some((column) => column.name === name && column.defaultExpression);
+  const lacksKey = missing.some((name) => table.key.includes(name) && !isGenerated(name));
   const fits = extra.length === 0 && (missing.length === 0 || mode !== "replace");
   if (!lacksKey && (evolve || fits)) return;
   const differences = [

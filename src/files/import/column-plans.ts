@@ -171,7 +171,7 @@ export async function planColumns(
   const targets = matches.map((match) => targetOf(match, options));
   const profiles = targets.map((target, i) => {
     const isGiven =
-      typeof target !== "string" && (target === TEXT || isReadAsItIs((matches[i] as ColumnMatch).fileColumn));
+      typeof target !== "string" && (target.kind === "text" || isReadAsItIs((matches[i] as ColumnMatch).fileColumn));
     return isGiven ? undefined : new ColumnProfile(target, { ...options, emptyIsNull: file.quotesAll ?? false });
   });
   const hasValues = matches.map(() => false);

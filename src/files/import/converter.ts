@@ -9,7 +9,7 @@ import { allBitsSet, bytesOf, clearBit, isNullAt, type PlainArray } from "../../
 import { toData } from "../../schema/arrow/plain-arrow.js";
 import { arrowType } from "../../schema/arrow/types.js";
 import { parseType } from "../../schema/types.js";
-import { EXPECTED_TEXT, losesInformation, parseValue, spell } from "../../schema/value-text.js";
+import { expectedText, losesInformation, parseValue, spell } from "../../schema/value-text.js";
 import { type StoredValue, toStored } from "../../schema/values.js";
 import { cellReader } from "../read/cells.js";
 import type { FileBatch, RowFile } from "../read/row-file.js";
@@ -136,7 +136,7 @@ class ColumnConverter {
         throw new CellError("WRONG_TYPE", row, `${problem} exactly: a timestamp keeps only microseconds`);
       const isDayCount = isTime(type) && /^\d{5}(?:\.\d+)?$/.test(cell);
       const how = isDayCount ? ", by formatting the column as dates in the spreadsheet" : "";
-      const message = `${problem}; give ${EXPECTED_TEXT[type.kind]}${how}`;
+      const message = `${problem}; give ${expectedText(type)}${how}`;
       throw new CellError("WRONG_TYPE", row, message, { column: name, cell: given });
     }
     if (!isDeclared && spell(value) !== given) {

@@ -27,7 +27,7 @@ async function isStored(
     const cell = cells[placesOfName(names, name)[0] ?? -1];
     return [name, typeof cell === "string" ? parseValue(parseType(type), cell) : undefined] as const;
   });
-  if (key.some(([, value]) => value === undefined)) return false;
+  if (key.length === 0 || key.some(([, value]) => value === undefined)) return false;
   return (await transaction.get(table, Object.fromEntries(key))) !== undefined;
 }
 

@@ -133,6 +133,7 @@ async function load(
   if (file.columns.length === 0) return loadNothing(transaction, table, file, options);
   const matching = matchColumns(file, table, await untypedColumns(transaction, table), options);
   if (!matching.key) throw await missingKey(file, name, matching.matches);
+  for (const { given, fileColumn } of matching.matches) if (given?.subtype === "json") file.keepAsJson?.(fileColumn);
 
   const plan = await planColumns(file, matching.matches, options, examinesAll);
   const { plans } = plan;

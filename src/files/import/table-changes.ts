@@ -54,7 +54,7 @@ export async function renameColumns(
 /** The provisional columns that still hold no value. Other writes may have filled one with text, which then stays text. */
 export async function untypedColumns(transaction: Transaction, table: TableSchema | undefined): Promise<Set<string>> {
   const isOpen = (column: ColumnSchema): boolean =>
-    !!column.provisional && column.type === "text" && column.default === undefined;
+    !!column.provisional && column.type === "text" && (column.default ?? column.defaultExpression) === undefined;
   const names = table?.columns.filter(isOpen).map(({ name }) => name) ?? [];
   if (!table || names.length === 0) return new Set();
   const select = Object.fromEntries(names.map((name, i) => [`c${i}`, `count(${quoteName(name)})`]));
@@ -76,13 +76,13 @@ function describe(plans: readonly ColumnPlan[]): string {
  */
 async function settleTypes(transaction: Transaction, name: string, plans: readonly ColumnPlan[]): Promise<void> {
   if (plans.some(({ isKey, type }) => isKey && type.kind !== "text")) {
-    const { columns, key, mergeBy } = await transaction.table(name);
-    const settled = columns.map((column) => {
+    const table = await transaction.table(name);
+    const settled = table.columns.map((column) => {
       const type = plans.find((plan) => plan.name === column.name)?.type.name;
       return type ? { ...column, type, provisional: false } : column;
     });
     await transaction.dropTable(name);
-    await transaction.createTable(name, { columns: settled, key, mergeBy });
+    await transaction.createTable(name, { ...table, columns: settled });
     return;
   }
   for (const plan of plans)

@@ -49,6 +49,7 @@ export async function openJson(input: InputFile, path: string | undefined): Prom
       }
     }
   }
+  const kept = new Set<string>();
   const columns = [...seen].map(
     ([name, { objects, hasStrings, hasNumbers }]): FileColumn => ({
       name,
@@ -62,6 +63,7 @@ export async function openJson(input: InputFile, path: string | undefined): Prom
     headerPlace: "line 1",
     layoutAdvice: count === 1 && path === undefined ? pathAdvice(first) : undefined,
     notes: [],
+    keepAsJson: ({ name }) => kept.add(name),
     async *batches(): AsyncGenerator<FileBatch> {
       let characters = 0;
       for await (const objects of read()) {
@@ -70,7 +72,7 @@ export async function openJson(input: InputFile, path: string | undefined): Prom
           const areNumbers: boolean[] = [];
           for (const [name, json] of membersOf(input, line, text)) {
             const place = seen.get(name)?.place as number;
-            cells[place] = cellOf(json);
+            cells[place] = kept.has(name) && json !== "null" ? json : cellOf(json);
             areNumbers[place] = NUMBER_START.test(json);
           }
           characters += text.length;

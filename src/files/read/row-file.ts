@@ -47,6 +47,8 @@ export interface RowFile {
   readonly delimiter?: string;
   /** Whether even empty cells are in quotes, so that they cannot be told from empty text. */
   readonly quotesAll?: boolean;
+  /** For a JSON file: makes the column's cells whole JSON values, so that a string keeps its quotes. */
+  readonly keepAsJson?: (column: FileColumn) => void;
   /** Each call reads from the start of the file. `isSample` says that only the first rows are needed. */
   batches(isSample?: boolean): AsyncIterable<FileBatch>;
   /** Describes where a row is, such as "line 7". Rows count from 0. This may read the file again. */

@@ -9,7 +9,7 @@ export async function idsWithOtherRecords({ origin: a }: Readable, { origin: b }
 }
 
 /** The ids of the tables that one version lacks, or whose schemas differ. */
-export function idsWithOtherSchema(a: Readable, b: Readable): string[] {
+export function idsWithOtherSchema(a: Pick<Readable, "tables">, b: Pick<Readable, "tables">): string[] {
   return a.tables.differences(b.tables).flatMap((tables) => tables.map(({ schema }) => schema.id));
 }
 

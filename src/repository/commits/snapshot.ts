@@ -19,6 +19,9 @@ export interface Readable {
   view(table: Table): View;
 }
 
+/** A version of which only the tables and their rows are needed. */
+export type Rows = Pick<Readable, "tables" | "view">;
+
 /** A checked-out commit. Its views take no lock, and stay readable even if `gc` removes the commit. */
 export class Snapshot implements Readable {
   readonly commit: StoredCommit;
@@ -26,12 +29,12 @@ export class Snapshot implements Readable {
   readonly version: Version;
   /** Set unless the commit is durable. Only the next writer of its branch has such a snapshot. */
   unsynced: StagedWrite | undefined;
-  readonly #store: Store;
+  readonly store: Store;
   readonly #pins: Pins;
   #views = new WeakMap<Table, View>();
 
   constructor(store: Store, pins: Pins, commit: StoredCommit, tables: TableSet, version: Version) {
-    this.#store = store;
+    this.store = store;
     this.#pins = pins;
     this.commit = commit;
     this.tables = tables;
@@ -44,7 +47,7 @@ export class Snapshot implements Readable {
 
   /** The ids of the tables whose records differ from those of `other`, or have been changed and changed back. */
   async tablesChangedSince(other: Snapshot): Promise<string[]> {
-    return other === this ? [] : this.#store.changedTables(other.version, this.version);
+    return other === this ? [] : this.store.changedTables(other.version, this.version);
   }
 
   /** A table that the commit lacks reads as empty. */
@@ -69,7 +72,7 @@ export class Snapshot implements Readable {
 
   #newView(table: Table, head?: string): View {
     this.#pins.checkIsKept(this.commit.version);
-    return this.#store.view(this.version, table.native, head);
+    return this.store.view(this.version, table.native, head);
   }
 }
 

@@ -1,5 +1,7 @@
 import { checkText } from "../../api/validation/rules.js";
 import { CoppiceError, show } from "../../errors.js";
+import { deriveId } from "../../schema/definition.js";
+import { dependenciesOf } from "../../schema/dependencies.js";
 import { type Identified, idsOf } from "../../schema/matching.js";
 import { compareNames, listNames } from "../../schema/names.js";
 import type { Table } from "../../schema/table.js";
@@ -8,6 +10,8 @@ import { NO_BYTES } from "../../util/bytes.js";
 import { type IdIndex, namesWithId, withNames } from "./id-index.js";
 import { SchemaHasher } from "./schema-hasher.js";
 import { firstFrom, type Tree, treeOf, unsharedTables, withEntry } from "./table-tree.js";
+
+const NONE: readonly Table[] = [];
 
 export function sortedByName(tables: Iterable<Table>): Table[] {
   return [...tables].sort((a, b) => compareNames(a.name, b.name));
@@ -22,16 +26,20 @@ export class TableSet {
   readonly tree: Tree;
   /** It has aliases too. */
   readonly #ids: IdIndex;
+  /** Under a hash of each name, the tables and views that depend on it. */
+  readonly #dependents: IdIndex;
   /** Shared by the sets that were made from each other. */
   readonly #hasher: SchemaHasher;
   /** The tables that have been looked up. A read of one row must not pay for a search. */
   readonly #found = new Map<string, Table>();
+  readonly #foundDependents = new Map<string, readonly Table[]>();
   #hash: string | undefined;
 
   /** Use `of`, or derive the set from another. */
-  constructor(tree: Tree, ids: IdIndex, hasher: SchemaHasher, hash?: string) {
+  constructor(tree: Tree, ids: IdIndex, dependents: IdIndex, hasher: SchemaHasher, hash?: string) {
     this.tree = tree;
     this.#ids = ids;
+    this.#dependents = dependents;
     this.#hasher = hasher;
     this.#hash = hash;
   }
@@ -93,6 +101,33 @@ export class TableSet {
     return sortedByName(new Set(idsOf(item).flatMap((id) => this.#having(id))));
   }
 
+  /** The tables and views whose foreign keys, defaults or queries use this name. A table may depend on itself. */
+  dependentsOf(name: string): readonly Table[] {
+    if (!this.#dependents) return NONE;
+    let found = this.#foundDependents.get(name);
+    if (!found) {
+      found = sortedByName(namesWithId(this.#dependents, deriveId(name)).map((each) => this.get(each)));
+      this.#foundDependents.set(name, found);
+    }
+    return found;
+  }
+
+  /** Like `get`, but refuses a view or a sequence, which stores no rows. */
+  getStored(name: string): Table {
+    const table = this.get(name);
+    const { view, sequence } = table.schema;
+    if (!view && !sequence) return table;
+    throw new CoppiceError(
+      "UNSUPPORTED",
+      `${show(name)} is a ${view ? "view, which can only be scanned or queried in SQL" : "sequence, and has no rows"}`,
+    );
+  }
+
+  /** Whether a write to the table must keep an index, or may break a constraint. */
+  isConstrained({ name, schema }: Table): boolean {
+    return (schema.indexes ?? schema.constraints) !== undefined || this.dependentsOf(name).length > 0;
+  }
+
   get(name: string): Table {
     const table = this.find(name);
     if (table) return table;
@@ -134,15 +169,18 @@ export class TableSet {
   }
 
   #derive(tree: Tree, removed: readonly Table[], added: readonly Table[], hash?: string): TableSet {
-    let ids = this.#ids;
+    let [ids, dependents] = [this.#ids, this.#dependents];
     const edit = (tables: readonly Table[], change: (names: readonly string[], name: string) => string[]): void => {
-      for (const { name, schema } of tables)
+      for (const { name, schema } of tables) {
         for (const id of idsOf(schema)) ids = withNames(ids, id, change(namesWithId(ids, id), name));
+        for (const id of dependenciesOf(schema).map((each) => deriveId(each)))
+          dependents = withNames(dependents, id, change(namesWithId(dependents, id), name));
+      }
     };
     edit(removed, (names, name) => names.filter((other) => other !== name));
     edit(added, (names, name) => [...names, name]);
     // The empty set belongs to every repository, so its hasher must hold the tables of none.
-    return new TableSet(tree, ids, this.tree ? this.#hasher : new SchemaHasher(), hash);
+    return new TableSet(tree, ids, dependents, this.tree ? this.#hasher : new SchemaHasher(), hash);
   }
 
   #having(id: string): Table[] {
@@ -150,4 +188,4 @@ export class TableSet {
   }
 }
 
-export const NO_TABLES = new TableSet(undefined, undefined, new SchemaHasher());
+export const NO_TABLES = new TableSet(undefined, undefined, undefined, new SchemaHasher());

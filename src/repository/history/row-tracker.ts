@@ -3,6 +3,7 @@
 import type { RowChange } from "../../api/history.js";
 import type { Trace } from "../../engine/view.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
+import { backfillOf } from "../../schema/defaults.js";
 import { keyValues, keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Column, Table } from "../../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../../schema/types.js";
@@ -22,7 +23,7 @@ export const SINGLE_KEY: ReadonlySet<string> = new Set([""]);
  */
 export function isKept(earlier: RowState, origin: Column | undefined, later: RowState, column: Column): boolean {
   const before = origin && convertValue(earlier.row?.[origin.name] as Value, origin.type, column.type);
-  return sameValue(origin ? before : (column.schema.default ?? null), later.row?.[column.name]);
+  return sameValue(origin ? before : backfillOf(column.schema), later.row?.[column.name]);
 }
 
 /** Describes the change as a diff would, or returns undefined if nothing differs. */

@@ -12,8 +12,8 @@ import { codec } from "../commits/codec.js";
 import { DROPPED } from "../commits/gaps.js";
 import { decodeStatement } from "../commits/statements.js";
 import { statementsIn, withoutStatements } from "../commits/stored-commit.js";
-import { keysToErase } from "./erased-tables.js";
 import { compact, headVersions, type MaintenanceContext, PURGE_KEY } from "./gc.js";
+import { rowsToErase } from "./referencing-rows.js";
 
 const ERASURE_KEY = "e";
 const MAX_REASON_BYTES = 1 << 10;
@@ -90,25 +90,19 @@ async function hide(
   repository: MaintenanceContext,
   table: Table,
   values: readonly Value[],
-  by: Pick<Erasure, "user" | "reason">,
+  { cascade, ...by }: Pick<Erasure, "user" | "reason"> & { cascade: boolean },
 ): Promise<Erasure> {
   const { store, commits, check } = repository;
-  const { forms, keys } = keysToErase(
-    table,
-    values,
-    await commits.schemas.allTables(),
-    await currentTables(repository),
-  );
+  const rows = await rowsToErase(repository, table, values, await currentTables(repository), cascade);
   let found: Records | undefined;
-  for (const { table: form, key } of keys) {
+  for (const { table: form, key } of rows.flatMap(({ keys }) => keys)) {
     check();
     found = await store.maintenance.searchKey(form.native, keyWriter(form, key), found);
   }
-  // `keys` always includes the table's current schema, so the loop ran at least once.
+  // The keys always include that of the table's current schema, so the loop ran at least once.
   const records = found as Records;
-  const names = new Set(forms.map(({ name }) => name));
   const stripped = await withoutTheirStatements(repository, records, (statement) =>
-    spellsKey(statement, names, values),
+    rows.some((row) => spellsKey(statement, new Set(row.forms.map(({ name }) => name)), row.values)),
   );
   const counts = { records: store.maintenance.count(records), commitsWithoutStatements: stripped.length };
   const record = erasures.encode({ table: table.name, dateMs: Date.now(), ...by, ...counts });
@@ -135,13 +129,13 @@ export function prepareErasure(
   options: EraseOptions,
 ): (repository: MaintenanceContext) => Promise<Erasure> {
   const values = keyValues(table, key);
-  const { reason = "", lockTimeoutMs, signal } = options;
+  const { reason = "", cascade = false, lockTimeoutMs, signal } = options;
   if (Buffer.byteLength(reason) > MAX_REASON_BYTES)
     throw new CoppiceError("LIMIT_EXCEEDED", "the reason for an erasure may take 1 KiB");
   return async (repository) => {
     await repository.store.checkRoomToCompact(await headVersions(repository));
     const erasure = await repository.refs.writers.whilePaused({ lockTimeoutMs, signal }, () =>
-      hide(repository, table, values, { user, reason }),
+      hide(repository, table, values, { user, reason, cascade }),
     );
     try {
       await compact(repository);

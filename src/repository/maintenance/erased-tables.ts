@@ -4,7 +4,7 @@ import { idsOf } from "../../schema/matching.js";
 import { type Column, Table } from "../../schema/table.js";
 import { type Row, setField, type TableSchema, type Value } from "../../schema/types.js";
 
-interface KeyInTable {
+export interface KeyInTable {
   readonly table: Table;
   readonly key: Row;
 }

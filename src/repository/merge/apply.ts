@@ -36,8 +36,14 @@ async function writeSettled(
   return written;
 }
 
+/** The records that come from theirs are in the indexes already, so a merge adds only the rows that it makes itself. */
+function inheritIndexes({ versions }: MergeContext, work: WorkingSet, theirs: TableVersion, merged: Table): void {
+  if (merged.indexes.length > 0) work.draft.inheritIndexes(versions.theirs.origin.snapshot.view(theirs.table));
+}
+
 async function mergeRows(context: MergeContext, work: WorkingSet, step: RowsStep, table: Table): Promise<void> {
   const { plan, custom } = await planMerge(context, step, table);
+  inheritIndexes(context, work, step.tables[2], table);
   const rule = plan.isPlain ? context.resolver.ruleForAll(table.name) : undefined;
   const { undecided, usedSideRule } = await work.draft.merge(plan.input, rule ?? "leave out", context.check);
   context.usedSideRule ||= usedSideRule;
@@ -58,6 +64,7 @@ async function takeTable(context: MergeContext, work: WorkingSet, step: TakeStep
     if (rule !== step.side) return false;
   }
   if (step.side === "theirs") {
+    inheritIndexes(context, work, step.source, table);
     work.draft.setTable(table.native, step.source.view);
     work.touch(table, work.tables.withId(table.schema.id));
   }

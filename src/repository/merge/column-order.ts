@@ -1,5 +1,5 @@
 /** Orders a merged table's columns. Unless the orders conflict, the result does not depend on which side is ours. */
-import { invalid } from "../../schema/definition.js";
+import { invalid } from "../../schema/checks.js";
 import type { Identified, Match } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../../schema/types.js";

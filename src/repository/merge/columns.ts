@@ -3,8 +3,10 @@
 import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
 import { show } from "../../errors.js";
+import { invalid } from "../../schema/checks.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
-import { checkColumn, checkColumnCount, invalid } from "../../schema/definition.js";
+import { backfillOf } from "../../schema/defaults.js";
+import { checkColumn, checkColumnCount } from "../../schema/definition.js";
 import { describeColumn } from "../../schema/differences.js";
 import { BY_ID, BY_NAME, type Identified, type Match, matchColumns, type Pass } from "../../schema/matching.js";
 import {
@@ -15,7 +17,7 @@ import {
   type TypeName,
   type Value,
 } from "../../schema/types.js";
-import { parseValue } from "../../schema/value-text.js";
+import { parseValue, spell } from "../../schema/value-text.js";
 import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
 import { CONTENT, EXISTENCE } from "./base-conflicts.js";
 import { orderColumns } from "./column-order.js";
@@ -28,6 +30,7 @@ import {
   settleDefinition,
   withDistinctIds,
 } from "./definitions.js";
+import { hasNewUses } from "./dependents.js";
 import { settleNames } from "./name-clashes.js";
 
 export interface MergedColumn {
@@ -56,21 +59,22 @@ function widestType(match: Match<ColumnSchema>): TypeName {
 }
 
 /**
- * Parses a merged default. If a side only converted the default by changing the column's type, the value comes from the
- * side whose type wins.
+ * Parses a merged default or backfill. If a side only converted the value by changing the column's type, the value comes
+ * from the side whose type wins.
  */
-function defaultIn(type: ColumnType, text: string, [base, ...sides]: Match<ColumnSchema>): Value {
+function valueIn(
+  type: ColumnType,
+  text: unknown,
+  [base, ...sides]: Match<ColumnSchema>,
+  read: (column: ColumnSchema) => Value,
+): Value {
+  if (typeof text !== "string") return null;
   const isInherited = (own: ColumnSchema | undefined): own is ColumnSchema =>
-    !!base &&
-    !!own &&
-    sameValue(convertValue(base.default ?? null, parseType(base.type), parseType(own.type)), own.default ?? null);
+    !!base && !!own && sameValue(convertValue(read(base), parseType(base.type), parseType(own.type)), read(own));
   const inheriting = sides.filter(isInherited);
-  const isConverted = inheriting.some((own) => describeColumn(own).default === text);
-  return (
-    (isConverted ? inheriting.find((own) => own.type === type.name)?.default : undefined) ??
-    parseValue(type, text) ??
-    text
-  );
+  const isConverted = inheriting.map(read).some((value) => value !== null && spell(value) === text);
+  const winner = isConverted ? inheriting.find((own) => own.type === type.name) : undefined;
+  return (winner && read(winner)) ?? parseValue(type, text) ?? text;
 }
 
 function columnConflict(
@@ -79,7 +83,7 @@ function columnConflict(
   isKey: boolean,
 ): DefinitionConflict<ColumnSchema | null> {
   const [base, ours, theirs] = match.map(
-    (column) => column && { ...describeColumn(column), ...(isKey && { type: widestType(match) }) },
+    (column) => column && { ...describeColumn(column, match), ...(isKey && { type: widestType(match) }) },
   );
   const { id, ...aliases } = identityOf(match);
   const { name } = (match[1] ?? match[2]) as ColumnSchema;
@@ -92,15 +96,25 @@ function columnConflict(
     build(attributes) {
       if (isKey && attributes?.type !== widestType(match)) invalid(`column ${show(name)} is part of the key`);
       if (!attributes) return null;
-      const { changedRows: _, content: __, default: text, ...rest } = attributes;
-      const fallback = typeof text === "string" ? defaultIn(parseType(rest.type), text, match) : null;
+      const { changedRows: _, content: __, default: text, backfill, defaultExpression, identity, ...rest } = attributes;
+      const type = parseType(rest.type);
+      const optional = {
+        ...(backfill !== undefined && { backfill: valueIn(type, backfill, match, backfillOf) }),
+        defaultExpression: defaultExpression ?? undefined,
+        identity: identity ?? undefined,
+        declaredType: match.slice(1).find((own) => own?.type === rest.type && own?.declaredType)?.declaredType,
+      };
+      if (identity && !defaultExpression) invalid(`column ${show(name)} is an identity, so it needs its sequence`);
+      const fallback = valueIn(type, text, match, (own) => own.default ?? null);
       const provisional = match.slice(1).every((own) => !own || (own.provisional && own.type === rest.type));
-      const definition = { ...rest, default: fallback, provisional };
+      const definition = { ...rest, ...optional, default: fallback, provisional };
       return { id, ...checkColumn(table, definition, isKey ? [rest.name] : []), ...aliases };
     },
     recordInBase(baseConflicts, attributes) {
       // Rows that are older than the column hold its default.
-      const content = attributes.includes("default") ? [CONTENT] : [];
+      const content = attributes.includes(match.some((own) => own?.backfill !== undefined) ? "backfill" : "default")
+        ? [CONTENT]
+        : [];
       baseConflicts.add({ id, name }, ours && theirs ? [...attributes, ...content] : [EXISTENCE]);
     },
   };
@@ -108,7 +122,7 @@ function columnConflict(
 
 /**
  * Merges a column that one side dropped. The drop wins unless the other side changed the column's definition or its
- * values in existing rows.
+ * values in existing rows, or made something depend on it.
  */
 async function mergeDropped(
   context: MergeContext,
@@ -127,7 +141,8 @@ async function mergeDropped(
   const changedRows = modified + (wasNeverOurs ? await countNewValues(context, comparison, kept) : 0);
   const isSame = JSON.stringify(pending.base) === JSON.stringify(pending[side]);
   const isBaseUnknown = columnHasBaseConflict(context, [before.table.schema, after.table.schema], [original, kept]);
-  if (changedRows === 0 && isSame && !isBaseUnknown) return { outcome: null };
+  const isNewlyUsed = hasNewUses(context, side, [before.table, after.table], [original.name, kept.name]);
+  if (changedRows === 0 && isSame && !isBaseUnknown && !isNewlyUsed) return { outcome: null };
   const [base, survivor] = [pending.base, pending[side]] as Row[];
   return settleDefinition(context, {
     ...pending,
@@ -139,7 +154,7 @@ async function mergeDropped(
 async function countNewValues({ check }: MergeContext, comparison: Comparison, column: ColumnSchema): Promise<number> {
   let count = 0;
   for await (const { op, after } of plainRows<DiffRow>(comparison.batches(check))) {
-    if (op === "added" && !sameValue(after?.[column.name], column.default ?? null)) count++;
+    if (op === "added" && !sameValue(after?.[column.name], backfillOf(column))) count++;
   }
   return count;
 }

@@ -8,11 +8,14 @@ import { spell } from "../../schema/value-text.js";
 import type { BaseConflicts } from "./base-conflicts.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, PendingConflict } from "./pending-conflict.js";
+import { toCells } from "./row-conflict.js";
 
 export interface DefinitionConflict<T> extends Readonly<Record<MergeSide, Row | null>> {
   readonly table: string;
   /** The columns concerned. */
   readonly fields: readonly string[];
+  /** The index or constraint concerned. */
+  readonly constraint?: string;
   /** Builds the definition from its attributes, or from null for a deletion. Throws if they are invalid. */
   build(attributes: Row | null): T;
   /** Records that these attributes of a virtual base are unknown. */
@@ -22,7 +25,6 @@ export interface DefinitionConflict<T> extends Readonly<Record<MergeSide, Row | 
 /** The outcome of a conflict, or undefined if the conflict stays open. */
 export type Settled<T> = { readonly outcome: T } | undefined;
 
-const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
 const toRow = (cells: Cells | null): Row | null => cells && (Object.fromEntries(cells) as Row);
 
 function objectionTo(build: () => unknown): string | undefined {
@@ -37,12 +39,21 @@ function objectionTo(build: () => unknown): string | undefined {
 
 /** Asks the resolver to settle a conflict. `merged` holds the attributes that do not conflict. */
 export function settleDefinition<T>(context: MergeContext, given: DefinitionConflict<T>, merged: Row = {}): Settled<T> {
-  const { table, fields, base, ours, theirs } = given;
+  const { table, fields, base, ours, theirs, constraint } = given;
   const present = (ours ?? theirs) as Row;
   const names = Object.keys(present);
   const conflicting = names.filter((name) => !Object.hasOwn(merged, name));
   const pending: PendingConflict = {
-    conflict: { table, kind: "schema", key: null, fields, base, ours, theirs },
+    conflict: {
+      table,
+      kind: "schema",
+      key: null,
+      fields,
+      base,
+      ours,
+      theirs,
+      ...(constraint !== undefined && { constraint }),
+    },
     names,
     conflicting,
     sides: { base: toCells(base), ours: toCells(ours), theirs: toCells(theirs) },

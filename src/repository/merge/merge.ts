@@ -12,6 +12,7 @@ import { applyMerge } from "./apply.js";
 import { sidesByStatements } from "./by-statements.js";
 import { UserResolver } from "./resolver.js";
 import { findAncestors, type MergeEnvironment, type OwnedSides, sidesOfMerge, sidesOfPick } from "./sides.js";
+import { settleViolations } from "./violations.js";
 
 const MAX_QUOTED_CHARACTERS = 200;
 
@@ -100,12 +101,17 @@ async function commitMerge(
       usedSideRule: false,
     };
     await applyMerge(context, work);
-    resolver.checkAllWereUsed();
+    resolver.checkAllWereUsed(false);
     const { conflictCount = 0, question } = (await statements?.survey()) ?? {};
     const openCount = resolver.openCount + conflictCount;
-    const unmoved = { id: branch.head, source: source.id, conflictCount: openCount || resolver.settledCount };
-    if (openCount > 0) return { status: "conflicts", ...unmoved, ...(question && { question }) };
+    const heads = { id: branch.head, source: source.id };
+    if (openCount > 0)
+      return { status: "conflicts", ...heads, conflictCount: openCount, ...(question && { question }) };
     await statements?.apply(work);
+    const { length: violations } = await settleViolations(context, resolver, work);
+    if (violations > 0) return { status: "conflicts", ...heads, conflictCount: violations };
+    await work.sequences.followSince(work.parent, work.changedIds(), check);
+    const unmoved = { ...heads, conflictCount: resolver.settledCount };
 
     const isPlain =
       !statements?.tableIds.size && resolver.settledCount === 0 && !context.byRow && !context.usedSideRule;

@@ -82,6 +82,13 @@ export class EmbeddedMerges {
     const mergeStatements: MergeEnvironment["mergeStatements"] = async (request) =>
       (await this.shared.sqlEngine()).mergeStatements(request, { signal, closing: this.shared.ending, slot });
     const { store, commits, extensions } = this.shared;
-    return { store, commits, extensions, check: this.checker({ signal }), mergeStatements };
+    return {
+      store,
+      commits,
+      extensions,
+      check: this.checker({ signal }),
+      mergeStatements,
+      unlocked: (work) => this.shared.unlocked(work),
+    };
   }
 }

@@ -1,6 +1,6 @@
 /** Resolves the conflict that arises when the two sides give one name to different tables or columns. */
 import { show } from "../../errors.js";
-import { checkName, invalid } from "../../schema/definition.js";
+import { checkName, invalid } from "../../schema/checks.js";
 import type { Identified, Match } from "../../schema/matching.js";
 import type { MergeContext } from "./context.js";
 import { settleDefinition } from "./definitions.js";

@@ -28,6 +28,8 @@ export interface PendingConflict {
   readonly sides: Readonly<Record<MergeSide, Cells | null>>;
   /** The fields that merge without a conflict. If one side has no row, these are the other side's fields. */
   readonly merged: Cells;
+  /** For a choice of only a side, the outcome, where that is not just the side's conflicting fields. */
+  outcomeFor?(side: MergeSide): Cells | null;
   /** Converts a value that the user gave to the field's type. Throws if it does not fit. */
   accept(field: string, value: unknown): Value;
   /** Says why this outcome is invalid, or returns undefined if it is valid. Null deletes the row. */
@@ -64,6 +66,8 @@ export function outcomeOf(pending: PendingConflict, choice: Choice): Cells | nul
   const { side, row, fields = {}, values = {} } = detailsOf(choice);
   const own = Object.entries(values).filter(([, value]) => value !== undefined);
   const lead = row ?? side;
+  if (side && pending.outcomeFor && !row && own.length + Object.keys(fields).length === 0)
+    return pending.outcomeFor(side);
   if (lead && sides[lead] === null) {
     if (own.length + Object.keys(fields).length > 0)
       refuseChoice(`${lead} has no row or definition here, so no fields can be set`);

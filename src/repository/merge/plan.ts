@@ -1,8 +1,9 @@
 /** Decides what a merge does with each table, and resolves schema conflicts on the way. */
 
 import { MERGE_SIDES } from "../../api/validation/resolutions.js";
-import { checkMergeBy, checkName, invalid } from "../../schema/definition.js";
-import { describeTable, schemaDifferences } from "../../schema/differences.js";
+import { checkName, invalid } from "../../schema/checks.js";
+import { checkMergeBy } from "../../schema/definition.js";
+import { describeObject, describeTable, schemaDifferences } from "../../schema/differences.js";
 import {
   areRelated,
   BY_ID,
@@ -10,12 +11,14 @@ import {
   findOrigins,
   haveSameKey,
   type Identified,
+  isRekeyed,
   type Match,
   matchUp,
 } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
+import { withoutRowId, withRowId } from "../../schema/row-id.js";
 import { Table } from "../../schema/table.js";
-import type { Row, TableSchema } from "../../schema/types.js";
+import { kindOf, type Row, type TableSchema } from "../../schema/types.js";
 import { tablesWithIds } from "../commits/changed-tables.js";
 import type { Readable } from "../commits/snapshot.js";
 import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
@@ -23,6 +26,7 @@ import { CONTENT, EXISTENCE } from "./base-conflicts.js";
 import { type MergedColumn, mergeColumns } from "./columns.js";
 import { type MergeContext, tableHasBaseConflict } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
+import { hasNewUses, mergeRules, settleDependents } from "./dependents.js";
 import { type Named, settleNames } from "./name-clashes.js";
 import { idsToMerge } from "./scope.js";
 
@@ -43,7 +47,7 @@ export interface RowsStep {
   readonly columns: readonly MergedColumn[];
 }
 
-type Work = TakeStep | RowsStep;
+export type Work = TakeStep | RowsStep;
 export type TableStep = Work & { readonly table: Table };
 /** Null for a table that is dropped. */
 type Decision = Settled<{ readonly work: Work; readonly schema: TableSchema } | null>;
@@ -53,8 +57,13 @@ function take(side: TakeStep["side"], source: TableVersion, droppedBase?: TableV
   return { outcome: { work, schema: source.table.schema } };
 }
 
+/** Renaming what a view reads is no change to the view. */
+function asWritten(schema: TableSchema): TableSchema {
+  return schema.view ? { ...schema, view: { ...schema.view, reads: [] } } : schema;
+}
+
 function haveSameSchema(a: TableVersion, b: TableVersion): boolean {
-  return schemaDifferences([a.table.schema, b.table.schema]).length === 0;
+  return schemaDifferences([a, b].map(({ table }) => asWritten(table.schema))).length === 0;
 }
 
 async function areEqual(a: TableVersion, b: TableVersion, { check }: MergeContext): Promise<boolean> {
@@ -65,10 +74,12 @@ async function areEqual(a: TableVersion, b: TableVersion, { check }: MergeContex
 
 /** For tables whose rows cannot be merged. The outcome is one side's table, or none. */
 async function chooseWhole(context: MergeContext, [base, ours, theirs]: Match<TableVersion>): Promise<Decision> {
+  const areObjects = [base, ours, theirs].every((version) => !version || kindOf(version.table.schema) !== "table");
   const describe = async (version: TableVersion | undefined, side: string): Promise<Row | null> => {
     if (!version) return null;
     const { table, view } = version;
-    const columns = table.columns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
+    if (kindOf(table.schema) !== "table" && areObjects) return { side, columns: null, ...describeObject(table.schema) };
+    const columns = table.visibleColumns.map(({ name, type }) => `${name} ${type.name}`).join(", ");
     // The fingerprint makes a resolution stale if the rows that it would discard change.
     const isShown = side !== "base" && !context.resolver.isVirtual;
     const content = isShown ? await new Comparison({ table, view: view.emptied() }, version).fingerprint() : null;
@@ -110,9 +121,13 @@ function isRecreated(
 async function mergeDropped(context: MergeContext, versions: Match<TableVersion>): Promise<Decision> {
   const [base, ours, theirs] = versions as [TableVersion, TableVersion?, TableVersion?];
   const [side, kept] = ours ? (["ours", ours] as const) : (["theirs", theirs as TableVersion] as const);
-  if (isRecreated(context, base, kept, side) && !tableHasBaseConflict(context, [base.table.schema]))
-    return take(side, kept);
-  if (!haveSameSchema(base, kept) || tableHasBaseConflict(context, [base.table.schema, kept.table.schema])) {
+  const isNew = isRecreated(context, base, kept, side) && !isRekeyed(base.table.schema, kept.table.schema);
+  if (isNew && !tableHasBaseConflict(context, [base.table.schema])) return take(side, kept);
+  if (
+    !haveSameSchema(base, kept) ||
+    tableHasBaseConflict(context, [base.table.schema, kept.table.schema]) ||
+    hasNewUses(context, side, [base.table, kept.table])
+  ) {
     return chooseWhole(context, versions);
   }
   const { added, modified, removed } = await new Comparison(base, kept).counts(context.check);
@@ -163,6 +178,9 @@ async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableT
     : [];
   if (
     byOurs !== byTheirs ||
+    kindOf(schema) !== "table" ||
+    // Without the base's rows, a row that one side has deleted would come back.
+    (original && byOurs && [ours, theirs].some(({ table }) => isRekeyed(original.table.schema, table.schema))) ||
     !haveSameKey(schema, theirs.table.schema) ||
     context.baseConflicts.has(original?.table.schema, CONTENT)
   ) {
@@ -181,7 +199,13 @@ async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableT
 
   const identity = { ...identityOf(schemas), name: schema.name };
   const describe = (own: TableSchema | undefined): Row | null =>
-    own ? { name: own.name, mergeBy: own.mergeBy ?? "field" } : null;
+    own
+      ? {
+          name: own.name,
+          mergeBy: own.mergeBy ?? "field",
+          ...(schemas.some((each) => each?.keyName) && { keyName: own.keyName ?? null }),
+        }
+      : null;
   const definition = mergeDefinition(
     context,
     {
@@ -193,7 +217,9 @@ async function mergeBoth(context: MergeContext, [original, ours, theirs]: TableT
       build(attributes) {
         if (!attributes) return null;
         checkName("a table", attributes.name);
-        return { name: attributes.name, ...checkMergeBy(attributes.mergeBy) };
+        const { keyName = null } = attributes;
+        if (keyName !== null) checkName("a key", keyName);
+        return { name: attributes.name, ...checkMergeBy(attributes.mergeBy), ...(keyName !== null && { keyName }) };
       },
       recordInBase: (baseConflicts, attributes) => baseConflicts.add(identity, attributes),
     },
@@ -231,7 +257,8 @@ function decide(context: MergeContext, match: Match<TableSchema>): Decision | Pr
 function tableFor(work: Work, schema: TableSchema): Table {
   const { table: known } = work.action === "take" ? work.source : work.tables[1];
   if (known.schema === schema) return known;
-  const table = new Table(schema);
+  // The row id has the ids of its table, and these may have changed.
+  const table = new Table(withRowId(withoutRowId(schema)));
   return table.signature === known.signature ? known : table;
 }
 
@@ -267,8 +294,12 @@ export async function planTables(context: MergeContext): Promise<TablePlan> {
   const ids = await idsToMerge(context);
   const schemas = MERGE_SIDES.map((side) => tablesWithIds(context.versions[side], ids).map(({ schema }) => schema));
   const planned: Planned[] = [];
-  for (const match of matchUp(schemas, [...BY_ID, BY_NAME]).sort(byName)) {
-    const outcome = (await decide(context, match))?.outcome;
+  const matches = matchUp(schemas, [...BY_ID, BY_NAME]).sort(byName);
+  let isDecided = true;
+  for (const match of matches) {
+    const decision = await decide(context, match);
+    const outcome = decision?.outcome;
+    isDecided &&= decision !== undefined;
     if (outcome) planned.push({ ...outcome, match, id: outcome.schema.id, name: outcome.schema.name });
   }
   // Settling a clash needs every name that is taken, and may rename a table that neither side changed.
@@ -285,7 +316,11 @@ export async function planTables(context: MergeContext): Promise<TablePlan> {
   for (const { name } of planned) uses.set(name, (uses.get(name) ?? 0) + 1);
   const ready = isSettled ? planned : planned.filter(({ name }) => uses.get(name) === 1);
   const named = withDistinctIds(ready.map(({ schema, name }) => (name === schema.name ? schema : { ...schema, name })));
-  const steps = ready.map(({ work }, i) => ({ ...work, table: tableFor(work, named[i] as TableSchema) }));
+  const replaced = [...tablesWithIds(ours, ids), ...untouched];
+  const tables = ready.map(({ work, match }, i) => ({ work, match, schema: named[i] as TableSchema }));
+  const isComplete = isDecided && ready.length === planned.length;
+  const merged = settleDependents(context, mergeRules(context, tables, matches), replaced, isComplete);
+  const steps = merged.tables.map(({ work, schema }) => ({ ...work, table: tableFor(work, schema) }));
   steps.sort((a, b) => compareNames(a.table.name, b.table.name));
-  return { steps, replaced: [...tablesWithIds(ours, ids), ...untouched] };
+  return { steps, replaced: merged.replaced };
 }

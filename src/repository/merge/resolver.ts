@@ -32,20 +32,23 @@ function asText(row: Row | null): (readonly [name: string, value: string | null]
  * Returns the text by which a resolution finds its conflict. One column or table can have several schema conflicts,
  * which differ in their attributes. Two items with one name on different sides differ in their names in the base.
  */
-function identityOf({ table, key, fields = [], base, ours, theirs }: Resolution): string {
+function identityOf({ table, key, fields = [], base, ours, theirs, constraint }: Resolution): string {
   return JSON.stringify([
     table,
+    constraint ?? null,
     key ? asText(key) : [fields, base?.name ?? null, Object.keys(ours ?? theirs ?? base ?? {}).sort()],
   ]);
 }
 
-function describe({ table, key, fields = [] }: Resolution): string {
+function describe({ table, key, fields = [], constraint }: Resolution): string {
   const parts = asText(key)?.map(([name]) => `${name} = ${show(key?.[name])}`);
   const subject = parts
     ? `the key (${parts.join(", ")})`
-    : fields.length === 1
-      ? `column ${show(fields[0])}`
-      : "the schema";
+    : constraint !== undefined
+      ? show(constraint)
+      : fields.length === 1
+        ? `column ${show(fields[0])}`
+        : "the schema";
   return `the resolution for ${subject} of table ${show(table)}`;
 }
 
@@ -62,6 +65,7 @@ export class UserResolver implements ConflictResolver {
   readonly openSchemaConflicts: Conflict[] = [];
   readonly #prefer: SettlingOptions["prefer"];
   readonly #unused = new Map<string, GivenResolution>();
+  readonly #settledViolations = new Map<string, GivenResolution | undefined>();
   readonly #tablesWithRowResolutions = new Set<string>();
 
   constructor({ prefer, resolutions = [] }: SettlingOptions) {
@@ -73,7 +77,7 @@ export class UserResolver implements ConflictResolver {
         throw new CoppiceError("INVALID_RESOLUTION", `${describe(seen)} is given twice`, { row });
       }
       this.#unused.set(identity, { seen, choice: seen.resolution, row });
-      if (seen.key) this.#tablesWithRowResolutions.add(seen.table);
+      if (seen.key && seen.constraint === undefined) this.#tablesWithRowResolutions.add(seen.table);
     }
   }
 
@@ -84,6 +88,25 @@ export class UserResolver implements ConflictResolver {
   count(conflicts: number): void {
     if (this.#prefer) this.settledCount += conflicts;
     else this.openCount += conflicts;
+  }
+
+  /**
+   * Like `settle`, for a broken constraint. The caller counts those that stay open, because resolving one may settle
+   * others. A conflict that comes back after it was resolved is not resolved again.
+   */
+  settleViolation(pending: PendingConflict): Cells | null | undefined {
+    const identity = identityOf(pending.conflict);
+    const earlier = this.#settledViolations.get(identity);
+    if (earlier) {
+      const message = `${describe(earlier.seen)} is not valid: the row still breaks ${show(pending.conflict.constraint)}`;
+      throw new CoppiceError("INVALID_RESOLUTION", message, { row: earlier.row });
+    }
+    if (this.#settledViolations.has(identity)) return undefined;
+    const given = this.#take(pending.conflict);
+    const outcome = given ? this.#apply(given, pending) : this.#preferred(pending);
+    if (outcome !== undefined) this.settledCount++;
+    if (outcome !== undefined) this.#settledViolations.set(identity, given);
+    return outcome;
   }
 
   settle(pending: PendingConflict): Cells | null | undefined {
@@ -97,10 +120,12 @@ export class UserResolver implements ConflictResolver {
 
   /**
    * Throws if a resolution matched no conflict. Call it after the last conflict. It does nothing while a schema
-   * conflict is open, because the rows of that table have not been merged.
+   * conflict is open, because the rows of that table have not been merged. Resolutions of broken constraints count only
+   * if the constraints were checked.
    */
-  checkAllWereUsed(): void {
-    const [unused] = this.openSchemaConflicts.length > 0 ? [] : this.#unused.values();
+  checkAllWereUsed(hasCheckedConstraints = true): void {
+    const all = this.openSchemaConflicts.length > 0 ? [] : [...this.#unused.values()];
+    const unused = all.find(({ seen }) => hasCheckedConstraints || !seen.key || seen.constraint === undefined);
     if (unused) refuseStale(unused, "has no conflict to settle");
   }
 

@@ -22,6 +22,12 @@ export function cannotHold({ schema }: Column, cell: Cell | undefined, ignoresNo
   return cell instanceof UnconvertibleValue || (cell === null && !schema.nullable && !ignoresNotNull);
 }
 
+export function int32sOf(table: Table): Set<string> {
+  return new Set(table.columns.flatMap(({ name, type }) => (type.kind === "int32" ? name : [])));
+}
+
+export const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
+
 function accept(table: Table, name: string, given: unknown): Value {
   const column = table.column(name);
   if (given === null) return null;

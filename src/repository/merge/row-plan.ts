@@ -5,6 +5,7 @@ import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { ByteWriter } from "../../engine/bytes.js";
 import type { MergeInput, View } from "../../engine/view.js";
 import { convertValue, sameValue, widens } from "../../schema/conversion.js";
+import { backfillOf } from "../../schema/defaults.js";
 import { writeField } from "../../schema/fields.js";
 import type { Column, Table } from "../../schema/table.js";
 import { type ColumnSchema, type ColumnType, type MergeRule, parseType } from "../../schema/types.js";
@@ -38,12 +39,20 @@ export interface ColumnPlan {
   readonly engineRule: (typeof ENGINE_RULES)[number];
 }
 
+export interface ForcedRow {
+  readonly key: RowBaseConflict["key"];
+  /** Set if each side gave this id to a row of its own. */
+  readonly isClash: boolean;
+}
+
 export interface RowPlan {
   readonly table: Table;
   readonly step: RowsStep;
   readonly columns: readonly ColumnPlan[];
   readonly byRow: boolean;
   readonly baseConflicts: ReadonlyMap<string, RowBaseConflict>;
+  /** The rows that the engine must leave undecided whatever their values, by `Table.keyText`. */
+  readonly forced: ReadonlyMap<string, ForcedRow>;
   readonly input: MergeInput;
   /** Whether every row that the engine leaves undecided is a conflict that either side can win. */
   readonly isPlain: boolean;
@@ -57,7 +66,7 @@ function isRelative({ schema, type }: Column, { base, ours, theirs }: ColumnPlan
   return [ours, theirs].some((own) => {
     if (!own) return false;
     if (base) return own.type !== base.type && !widens(parseType(own.type), type);
-    return !sameValue(convertValue(own.default ?? null, parseType(own.type), type), schema.default ?? null);
+    return !sameValue(convertValue(backfillOf(own), parseType(own.type), type), backfillOf(schema));
   });
 }
 
@@ -69,7 +78,7 @@ function planColumn(context: MergeContext, step: RowsStep, column: Column, byRow
     return widens(stored, type) ? type : stored;
   });
   const mayBeNull = (side: MergeSide, i: number): boolean =>
-    own[side]?.nullable ?? (step.tables[i] !== undefined && schema.default === undefined);
+    own[side]?.nullable ?? (step.tables[i] !== undefined && backfillOf(schema) === null);
   const plan: Omit<ColumnPlan, "engineRule"> = {
     column,
     own,
@@ -120,6 +129,7 @@ function encodePolicy({
   columns,
   byRow,
   baseConflicts,
+  forced,
 }: Omit<RowPlan, "input" | "isPlain" | "step">): Uint8Array {
   const out = new ByteWriter();
   const needsValues = (plan: ColumnPlan): boolean =>
@@ -138,7 +148,7 @@ function encodePolicy({
     );
   }
   for (const { engineRule } of columns) out.uint8(ENGINE_RULES.indexOf(engineRule));
-  for (const { key } of baseConflicts.values()) {
+  for (const { key } of new Map<string, Pick<ForcedRow, "key">>([...baseConflicts, ...forced]).values()) {
     for (const [part, { type }] of table.key.entries()) writeField(out, type, toStored(type, key[part]) as StoredValue);
   }
   return out.bytes();
@@ -148,7 +158,14 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
   const [base, ours, theirs] = step.tables;
   const byRow = context.byRow || table.schema.mergeBy === "row" || isPlaceholder(context, table.schema, "mergeBy");
   const columns = table.columns.map((column) => planColumn(context, step, column, byRow));
-  const plan = { table, step, columns, byRow, baseConflicts: context.baseConflicts.rowsOf(base?.table.schema) };
+  const plan = {
+    table,
+    step,
+    columns,
+    byRow,
+    forced: new Map(),
+    baseConflicts: context.baseConflicts.rowsOf(base?.table.schema),
+  };
   const input = {
     base: projectBase(step, table, columns),
     ours: project(ours, "ours", table, columns),
@@ -156,8 +173,14 @@ export function planRows(context: MergeContext, step: RowsStep, table: Table): R
     merged: table.native,
     policy: encodePolicy(plan),
   };
-  const isPlain = (own: ColumnPlan): boolean => own.rule === "conflict" && isOrdinary(own) && isInOwnType(own);
+  const isPlain = (own: ColumnPlan): boolean =>
+    own.rule === "conflict" && (byRow || own.column.type.subtype !== "json") && isOrdinary(own) && isInOwnType(own);
   return { ...plan, input, isPlain: plan.baseConflicts.size === 0 && columns.every(isPlain) };
+}
+
+export function withForcedRows(plan: RowPlan, forced: RowPlan["forced"]): RowPlan {
+  if (forced.size === 0) return plan;
+  return { ...plan, forced, isPlain: false, input: { ...plan.input, policy: encodePolicy({ ...plan, forced }) } };
 }
 
 /** Returns the plan with some views replaced, and with only the base conflicts whose keys pass. */

@@ -1,9 +1,11 @@
 /** Merges one row, with merge rules, schema changes and unknown bases. The engine merges the simple cases in bulk. */
 import type { Conflict, MergeSide } from "../../api/merge.js";
 import { convertValue, sameValue } from "../../schema/conversion.js";
+import { backfillOf } from "../../schema/defaults.js";
+import { mergeJson } from "../../schema/json.js";
 import { type ColumnSchema, parseType, type Row, setField, type Value } from "../../schema/types.js";
 import type { MergeContext } from "./context.js";
-import { type Cell, type Cells, type PendingConflict, UnconvertibleValue } from "./pending-conflict.js";
+import { type Cell, type Cells, outcomeOf, type PendingConflict, UnconvertibleValue } from "./pending-conflict.js";
 import { cannotHold, pendingRowConflict, type RowConflict } from "./row-conflict.js";
 import type { ColumnPlan, RowPlan } from "./row-plan.js";
 import { extremeOf, sumOfChanges } from "./rules.js";
@@ -28,8 +30,19 @@ function isUnedited({ column: { name }, own, held }: ColumnPlan, row: UndecidedR
     convertValue(row[from]?.[name] as Value, held[from], parseType(type)) as Value;
   const original = own.base
     ? convertValue(inOwnType("base", own.base), parseType(own.base.type), parseType(column.type))
-    : (column.default ?? null);
+    : backfillOf(column);
   return sameValue(original, inOwnType(side, column));
+}
+
+/** Merges JSON objects by member. Undefined if they conflict, or if the base's value is unknown. */
+function mergeMembers(
+  base: Cell | undefined,
+  ours: Cell | undefined,
+  theirs: Cell | undefined,
+  prefer?: "ours" | "theirs",
+): string | undefined {
+  const areJson = (base === null || typeof base === "string") && typeof ours === "string" && typeof theirs === "string";
+  return areJson ? mergeJson(base, ours, theirs, prefer) : undefined;
 }
 
 export class RowMerger {
@@ -49,7 +62,8 @@ export class RowMerger {
 
   /** Returns the merged row, null if the row is deleted, or a conflict. */
   merge(row: UndecidedRow): Cells | null | PendingConflict {
-    const { table, columns, baseConflicts } = this.#plan;
+    const { table, columns, baseConflicts, forced } = this.#plan;
+    const isClash = forced.size > 0 && forced.get(table.keyText(row.key))?.isClash === true;
     const baseConflict = baseConflicts.size > 0 ? baseConflicts.get(table.keyText(row.key)) : undefined;
     const isBaseRowUnknown = baseConflict !== undefined && !(baseConflict.columns && row.base);
     const base = isBaseRowUnknown ? new Map<string, Cell>() : this.#cells(row, "base");
@@ -67,7 +81,9 @@ export class RowMerger {
       );
     let merged = (ours ?? theirs) as Cells;
     let kind: Conflict["kind"] = base ? "field" : "insert";
-    if (ours && theirs) {
+    if (ours && theirs && isClash) {
+      merged = new Map([...ours].filter(([name, cell]) => sameCell(cell, theirs.get(name))));
+    } else if (ours && theirs) {
       const isWholeRow = this.#plan.byRow && changedIn(ours).length > 0 && changedIn(theirs).length > 0;
       merged = this.#mergeFields(row.key, isWholeRow ? null : base, ours, theirs);
     } else if (base) {
@@ -79,8 +95,8 @@ export class RowMerger {
     const open = columns.filter(
       ({ column }) => !merged.has(column.name) || cannotHold(column, merged.get(column.name), isVirtual),
     );
-    if (kind !== "delete" && open.length === 0) return merged;
-    if (kind !== "delete" && merged.size === columns.length) kind = "constraint";
+    if (kind !== "delete" && open.length === 0 && !isClash) return merged;
+    if (kind !== "delete" && !isClash && merged.size === columns.length) kind = "constraint";
     const fields = kind === "delete" ? changedIn(merged) : open.map(({ column }) => column.name);
     const conflict = {
       table: table.name,
@@ -91,7 +107,28 @@ export class RowMerger {
       ours: this.#shown(row, "ours", ours),
       theirs: this.#shown(row, "theirs", theirs),
     };
-    return pendingRowConflict({ table, conflict, int32s: this.#int32s, sides: { base, ours, theirs }, merged });
+    const pending = pendingRowConflict({
+      table,
+      conflict,
+      int32s: this.#int32s,
+      sides: { base, ours, theirs },
+      merged,
+    });
+    const objects =
+      kind === "field" && !this.#plan.byRow ? open.filter(({ column }) => column.type.subtype === "json") : [];
+    if (objects.length === 0) return pending;
+    // A side wins only the members that conflict.
+    const outcomeFor = (side: MergeSide): Cells | null => {
+      const cells = outcomeOf(pending, side);
+      for (const {
+        column: { name },
+      } of side === "base" ? [] : objects) {
+        const members = mergeMembers(base?.get(name), ours?.get(name), theirs?.get(name), side as "ours" | "theirs");
+        if (members !== undefined) cells?.set(name, members);
+      }
+      return cells;
+    };
+    return { ...pending, outcomeFor };
   }
 
   #cells(row: UndecidedRow, side: MergeSide): Cells | null {
@@ -162,7 +199,8 @@ export class RowMerger {
 
   #applyRule(plan: ColumnPlan, key: Row, base: Cell | undefined, ours: Cell, theirs: Cell): Cell | undefined {
     const { rule, column } = plan;
-    if (rule === "conflict") return undefined;
+    const members = column.type.subtype === "json" && !this.#plan.byRow ? mergeMembers(base, ours, theirs) : undefined;
+    if (members !== undefined || rule === "conflict") return members;
     if (rule === "ours" || rule === "theirs") {
       if (this.#context.resolver.isVirtual) return undefined;
       this.#context.usedSideRule = true;

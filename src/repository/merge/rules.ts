@@ -8,7 +8,7 @@ import { formatDecimal, fromStored, type StoredValue, toStored } from "../../sch
 
 type Present = NonNullable<Value>;
 
-function compareValues(type: ColumnType, a: Present, b: Present): number {
+export function compareValues(type: ColumnType, a: Present, b: Present): number {
   const [first, second] = [toStored(type, a), toStored(type, b)] as [StoredValue, StoredValue];
   if (typeof first === "string") return compareNames(first, second as string);
   if (first instanceof Uint8Array) return Buffer.compare(first, second as Uint8Array);

@@ -25,6 +25,8 @@ export interface MergeEnvironment {
   readonly commits: Commits;
   readonly extensions: Extensions;
   readonly check: Check;
+  /** Makes `close` wait for work that writes to the store without a branch lock. */
+  unlocked<T>(work: Promise<T>): Promise<T>;
   /** Hands a request to the SQL engine. */
   mergeStatements(request: StatementRequest): Promise<StatementMerge>;
 }

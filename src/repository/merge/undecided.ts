@@ -5,17 +5,18 @@ import { plainRows } from "../../api/operations/plain-rows.js";
 import type { DiffRow } from "../../api/repository.js";
 import { undecidedRows } from "../../engine/view.js";
 import type { Table } from "../../schema/table.js";
-import type { ColumnSchema, Row } from "../../schema/types.js";
+import type { ColumnSchema } from "../../schema/types.js";
 import type { CustomMerge } from "../extensions.js";
 import { datesOfLastChange } from "../history/last-change.js";
 import { recordBatches } from "../reads/batches.js";
 import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { MergeContext } from "./context.js";
+import { findForcedRows } from "./forced-rows.js";
 import type { Cells, PendingConflict } from "./pending-conflict.js";
 import type { RowsStep, TakeStep } from "./plan.js";
 import { type DateOfChange, RowMerger, type UndecidedRow } from "./row.js";
-import { pendingRowConflict } from "./row-conflict.js";
-import { type ColumnPlan, narrowed, planRows, type RowPlan } from "./row-plan.js";
+import { int32sOf, pendingRowConflict, toCells } from "./row-conflict.js";
+import { type ColumnPlan, narrowed, planRows, type RowPlan, withForcedRows } from "./row-plan.js";
 
 /** Plans the merge of a table's rows. If the table has a merge driver, the plan leaves out the rows that `custom` settles. */
 export async function planMerge(
@@ -23,7 +24,8 @@ export async function planMerge(
   step: RowsStep,
   table: Table,
 ): Promise<{ plan: RowPlan; custom?: CustomMerge }> {
-  const plan = planRows(context, step, table);
+  const usual = planRows(context, step, table);
+  const plan = withForcedRows(usual, await findForcedRows(context, usual));
   const { extensions, resolver, check } = context;
   const driver = extensions.mergeDriver(table.schema);
   // A driver can read a version only if that has the columns which the driver expects.
@@ -101,9 +103,8 @@ export async function* droppedTableConflicts(
   table: Table,
 ): AsyncGenerator<PendingConflict> {
   if (!step.droppedBase) return;
-  const names = new Set(table.columns.flatMap(({ name, type }) => (type.kind === "int32" ? name : [])));
+  const names = int32sOf(table);
   const int32s = { key: names, base: names, ours: names, theirs: names };
-  const toCells = (row: Row | null): Cells | null => row && new Map(Object.entries(row));
   const changes = plainRows<DiffRow>(new Comparison(step.droppedBase, step.source).batches(context.check));
   for await (const { key, before: base, after, fields } of changes) {
     if (!after) continue;

@@ -4,22 +4,25 @@ import type { UnorderedScanOptions } from "../../api/repository.js";
 import type { NativeBatch, ScanRequest } from "../../engine/view.js";
 import { CoppiceError, show } from "../../errors.js";
 import { Binder } from "../../schema/expression/binder.js";
+import { encodeExpression, type Typed } from "../../schema/expression/typed.js";
 import type { Table } from "../../schema/table.js";
 import type { ColumnSchema } from "../../schema/types.js";
 
 export function prepareScan(
   table: Table,
   { columns: names, where, params }: UnorderedScanOptions = {},
-): { request: ScanRequest; columns: ColumnSchema[] } {
+): { request: ScanRequest; columns: ColumnSchema[]; condition: Typed | undefined } {
   const seen = new Set<string>();
   const columns =
     names?.map((name) => {
       if (seen.has(name)) throw new CoppiceError("INVALID_ARGUMENT", `column ${show(name)} is asked for twice`);
       seen.add(name);
       return table.column(name);
-    }) ?? table.columns;
+    }) ?? table.visibleColumns;
+  const condition = where === undefined ? where : new Binder(table, params).condition(where);
   return {
-    request: { filter: new Binder(table, params).filter(where), columns: columns.map((column) => column.position) },
+    condition,
+    request: { filter: encodeExpression(condition), columns: columns.map((column) => column.position) },
     columns: columns.map((column) => column.schema),
   };
 }

@@ -4,6 +4,7 @@ import type { WriteResult } from "../../api/repository.js";
 import type { Check } from "../../engine/pace.js";
 import type { View } from "../../engine/view.js";
 import { CoppiceError, show } from "../../errors.js";
+import { withRules } from "../../schema/constraints.js";
 import { describeTable } from "../../schema/differences.js";
 import { findOrigins, haveSameKey } from "../../schema/matching.js";
 import { type Column, Table } from "../../schema/table.js";
@@ -20,7 +21,7 @@ export type TableTrio = readonly [base: TableVersion | undefined, ours: TableVer
 /** The same rows with only the key and `column`. */
 function narrowedTo({ table, view }: TableVersion, column: Column): TableVersion {
   const kept = table.columns.filter((other) => other === column || table.key.includes(other));
-  const narrow = new Table({ ...table.schema, columns: kept.map(({ schema }) => schema) });
+  const narrow = new Table(withRules({ ...table.schema, columns: kept.map(({ schema }) => schema) }, []));
   const positions = kept.map(({ position }) => position);
   return { table: narrow, view: view.project(narrow.native, positions) };
 }

@@ -5,8 +5,8 @@ import { diffedTables, nameOf } from "../../api/operations/table-pairs.js";
 import type { DiffStat } from "../../api/repository.js";
 import type { Check } from "../../engine/pace.js";
 import { type SchemaDifference, schemaDifferences } from "../../schema/differences.js";
-import { haveSameKey, type Match, withoutUntypedKey } from "../../schema/matching.js";
-import type { TableSchema } from "../../schema/types.js";
+import { haveSameKey, isRekeyed, type Match, withoutUntypedKey } from "../../schema/matching.js";
+import { kindOf, type TableSchema } from "../../schema/types.js";
 import { changedTableIds, idsWithOtherSchema, tablesWithIds } from "../commits/changed-tables.js";
 import type { Readable } from "../commits/snapshot.js";
 import { Comparison } from "./comparison.js";
@@ -52,7 +52,9 @@ export function diffTable(
   check: Check,
   limit?: number,
 ): AsyncIterable<RecordBatch> {
-  return compare(from, to, pairNamed(from, to, name)).batches(check, limit);
+  const [before, after] = pairNamed(from, to, name);
+  (after ? to : from).tables.getStored(((after ?? before) as TableSchema).name);
+  return compare(from, to, [before, after]).batches(check, limit);
 }
 
 async function countPairs(
@@ -63,6 +65,7 @@ async function countPairs(
 ): Promise<DiffStat[]> {
   const stats: DiffStat[] = [];
   for (const pair of pairs) {
+    if (pair.every((schema) => !schema || kindOf(schema) !== "table")) continue;
     const { added, removed, modified } = await compare(from, to, pair).counts(check);
     if (added + removed + modified > 0 || pair.includes(undefined))
       stats.push({ table: nameOf(pair), added, removed, modified });
@@ -76,13 +79,22 @@ export async function countChanges(
   only: string | undefined,
   check: Check,
 ): Promise<DiffStat[]> {
-  return countPairs(from, to, only === undefined ? await changedPairs(from, to) : [pairNamed(from, to, only)], check);
+  return countPairs(from, to, only === undefined ? await countablePairs(from, to) : [pairNamed(from, to, only)], check);
+}
+
+/** Like `comparablePairs`, but two tables that are unrelated apart from their name stay one pair, which cannot be compared. */
+function countablePairs(from: Readable, to: Readable): Promise<Match<TableSchema>[]> {
+  return comparablePairs(from, to, (a, b) => kindOf(a) !== kindOf(b) || isRekeyed(a, b));
 }
 
 /** A table whose key has changed counts as one that is removed, and one that is added. */
-async function comparablePairs(from: Readable, to: Readable): Promise<Match<TableSchema>[]> {
+async function comparablePairs(
+  from: Readable,
+  to: Readable,
+  mayPart: (a: TableSchema, b: TableSchema) => boolean = () => true,
+): Promise<Match<TableSchema>[]> {
   return (await changedPairs(from, to)).flatMap(([a, b]) =>
-    a && b && a !== b && !haveSameKey(a, b)
+    a && b && a !== b && !haveSameKey(a, b) && mayPart(a, b)
       ? [
           [a, undefined],
           [undefined, b],

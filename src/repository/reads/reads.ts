@@ -11,25 +11,69 @@ import type {
   Reader,
   ReadOptions,
   ScanOptions,
+  Sequence,
 } from "../../api/repository.js";
+import type { SqlOptions } from "../../api/sql.js";
 import { TRANSACTION_CALLS } from "../../api/transaction.js";
 import { type Check, pacer } from "../../engine/pace.js";
 import { View } from "../../engine/view.js";
-import { throwIfCancelled } from "../../errors.js";
+import { CoppiceError, show, throwIfCancelled } from "../../errors.js";
+import { columnsOf, isIndex, isUnique, rulesOf } from "../../schema/constraints.js";
 import { compileAggregates } from "../../schema/expression/aggregates.js";
 import { Binder } from "../../schema/expression/binder.js";
+import { orderedBounds } from "../../schema/expression/index-ranges.js";
+import { encodeExpression } from "../../schema/expression/typed.js";
+import { checkLookup } from "../../schema/lookup.js";
+import { listNames, quoteName } from "../../schema/names.js";
 import { encodeBounds, keyWriter, readRow } from "../../schema/row-codec.js";
-import type { Table } from "../../schema/table.js";
-import type { InputRow, Row, TableSchema } from "../../schema/types.js";
+import { ROW_ID } from "../../schema/row-id.js";
+import type { StoredIndex, Table } from "../../schema/table.js";
+import {
+  type ColumnSchema,
+  type InputRow,
+  kindOf,
+  type Row,
+  type SequenceSettings,
+  type TableSchema,
+} from "../../schema/types.js";
 import { shallowCopy } from "../../util/objects.js";
 import type { Readable } from "../commits/snapshot.js";
 import type { TableSet } from "../commits/table-set.js";
+import { Sequences } from "../sequences/sequences.js";
 import { prepareScan, recordBatches } from "./batches.js";
+import { narrowByIndex, rowsWith } from "./lookup.js";
 
 const KEYS_PER_STEP = 16;
 
 /** The declarations of the reads. A transaction's take fewer options than a repository's. */
 type ReadDeclarations = Calls<Reader<Cancellable>>;
+
+function schemasOf(tables: TableSet, kind: ReturnType<typeof kindOf>): TableSchema[] {
+  return tables.all.flatMap(({ visible }) => (kindOf(visible) === kind ? visible : []));
+}
+
+function withoutId({ [ROW_ID]: _, ...row }: Row): Row {
+  return row;
+}
+
+function indexNamed(table: Table, name: string): StoredIndex {
+  const rules = rulesOf(table.schema).filter((rule) => isIndex(rule) || isUnique(rule));
+  const rule = rules.find((each) => each.name === name);
+  if (rule) return table.indexOn(columnsOf(rule).map((column) => table.column(column))) as StoredIndex;
+  const message = `table ${show(table.name)} has no index ${show(name)}; it has ${listNames(rules.map((each) => each.name))}`;
+  throw new CoppiceError("UNKNOWN_CONSTRAINT", message);
+}
+
+/** `where` must have been compiled, which shows that it is one expression. */
+function viewQuery(
+  { name }: Table,
+  columns: readonly ColumnSchema[],
+  { where = "true", limit, range, index, part }: ScanOptions & PartOptions = {},
+): string {
+  if (range ?? index ?? part)
+    throw new CoppiceError("UNSUPPORTED", `${show(name)} is a view, so it has no order and no parts; use SQL`);
+  return `SELECT ${columns.map((column) => quoteName(column.name))} FROM ${quoteName(name)} WHERE (${where}\n) LIMIT ${limit ?? "ALL"}`;
+}
 
 export abstract class Reads<Where extends Cancellable> implements Reader<Where> {
   readonly #declared: ReadDeclarations;
@@ -62,12 +106,31 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
 
   async tables(options?: Where): Promise<TableSchema[]> {
     checkBriefCall(this.#declared.tables, options);
-    return (await this.tablesAt(options)).schemas;
+    return schemasOf(await this.tablesAt(options), "table");
+  }
+
+  async views(options?: Where): Promise<TableSchema[]> {
+    checkBriefCall(this.#declared.views, options);
+    return schemasOf(await this.tablesAt(options), "view");
+  }
+
+  async sequences(options?: Where): Promise<Sequence[]> {
+    checkBriefCall(this.#declared.sequences, options);
+    if (!(await this.tablesAt(options)).all.some(({ schema }) => schema.sequence)) return [];
+    const { tables, origin } = await this.withVersion(options, ({ tables, origin }) => ({ tables, origin }));
+    const counters = Sequences.of(origin.snapshot.store);
+    return Promise.all(
+      schemasOf(tables, "sequence").map(async (schema) => {
+        const next = await counters.peek(schema);
+        return { name: schema.name, ...(schema.sequence as SequenceSettings), ...(next !== undefined && { next }) };
+      }),
+    );
   }
 
   async table(name: string, options?: Where): Promise<TableSchema> {
     checkBriefCall(this.#declared.table, options);
-    return (await this.tablesAt(options)).get(name).schema;
+    const tables = await this.tablesAt(options);
+    return (tables.get(name).schema.view ? tables.get(name) : tables.getStored(name)).visible;
   }
 
   protected tablesAt(where: Where | undefined): TableSet | Promise<TableSet> {
@@ -101,17 +164,45 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
     return rows;
   }
 
+  async lookup(name: string, values: InputRow, options?: Where): Promise<Row[]> {
+    checkBriefCall(this.#declared.lookup, options);
+    checkLookup(values);
+    // The caller may change the values as soon as this call returns.
+    const [given, opened] = [shallowCopy(values), this.#open(name, options)];
+    const version = opened instanceof Promise ? await opened : opened;
+    const found = rowsWith(version, given, this.checker(options), true);
+    const rows = found instanceof Promise ? await found : found;
+    return version.table.hasRowId ? rows.map(withoutId) : rows;
+  }
+
+  /** Runs the query that a scan of a view stands for. */
+  protected query(_sql: string, _options: SqlOptions & ReadOptions): AsyncIterable<RecordBatch> {
+    throw new CoppiceError("INTERNAL", "a view was scanned inside a query");
+  }
+
   async *scan(name: string, options?: ScanOptions & PartOptions & Where): AsyncGenerator<RecordBatch> {
     checkOptions(this.#declared.scan, options);
     const check = this.checker(options);
-    const { table, view } = await this.#open(name, options);
+    const { table, view } = await this.#open(name, options, true);
     const { range, part, limit = Number.MAX_SAFE_INTEGER } = options ?? {};
-    const { request, columns } = prepareScan(table, options);
-    const batches = range
-      ? view.range(request, encodeBounds(table, range), limit, check)
-      : part
-        ? view.scanPart(request, part.index, part.count, check)
-        : view.scan(request, check);
+    const { request, columns, condition } = prepareScan(table, options);
+    if (table.schema.view) {
+      const { at, params, signal } = (options ?? {}) as ScanOptions & ReadOptions;
+      return yield* this.query(viewQuery(table, columns, options), { params, signal, ...(at !== undefined && { at }) });
+    }
+    const index = options?.index === undefined ? undefined : indexNamed(table, options.index);
+    const batches =
+      range || index
+        ? view.range(
+            request,
+            index && !range ? orderedBounds(index, condition) : encodeBounds(table, range ?? {}, index?.columns),
+            limit,
+            check,
+            index?.position,
+          )
+        : part
+          ? view.scanPart(request, part.index, part.count, check)
+          : (await narrowByIndex({ table, view }, condition)).scan(request, check);
     yield* recordBatches(batches, ({ scanSchema }) => scanSchema(columns), options);
   }
 
@@ -129,14 +220,18 @@ export abstract class Reads<Where extends Cancellable> implements Reader<Where> 
     };
     const { table, view } = await this.#open(name, options);
     const binder = new Binder(table, params);
-    const filter = binder.filter(where);
+    const condition = where === undefined ? where : binder.condition(where);
     const aggregates = compileAggregates(binder, select);
-    return aggregates.read(await View.aggregateAll([view], filter, aggregates.bytes, check))[0] as Row;
+    const rows = await narrowByIndex({ table, view }, condition);
+    return aggregates.read(
+      await View.aggregateAll([rows], encodeExpression(condition), aggregates.bytes, check),
+    )[0] as Row;
   }
 
-  #open(name: string, where: Where | undefined): OpenTable | Promise<OpenTable> {
+  #open(name: string, where: Where | undefined, mayBeView = false): OpenTable | Promise<OpenTable> {
     return this.withVersion(where, (version) => {
-      const table = version.tables.get(name);
+      const { tables } = version;
+      const table = mayBeView && tables.get(name).schema.view ? tables.get(name) : tables.getStored(name);
       return { table, view: version.view(table) };
     });
   }

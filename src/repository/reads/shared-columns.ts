@@ -25,7 +25,7 @@ export function shareTable<const Versions extends readonly Readable[]>(
   versions: Versions,
   name: string,
 ): SharedTable<{ [I in keyof Versions]: View }> {
-  const first = (versions.find(({ tables }) => tables.find(name)) ?? (versions[0] as Readable)).tables.get(name);
+  const first = (versions.find(({ tables }) => tables.find(name)) ?? (versions[0] as Readable)).tables.getStored(name);
   const owns = versions.map((version) => version.tables.find(name));
   const unlike = [...new Set(owns)].flatMap((own) => (own && own.signature !== first.signature ? own : []));
   const mismatch = (problem: string): never => {

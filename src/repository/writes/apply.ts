@@ -9,6 +9,7 @@ import { keyWriter, readRow } from "../../schema/row-codec.js";
 import type { Column, Table } from "../../schema/table.js";
 import { type InputRow, type Row, setField, type Value } from "../../schema/types.js";
 import { formatDecimal, fromStored, toStored, wrongType } from "../../schema/values.js";
+import { asWrite } from "../constraints/statement.js";
 import type { Extensions } from "../extensions.js";
 import type { WorkingSet } from "../working-set.js";
 
@@ -118,14 +119,16 @@ async function runOperation(
   extensions: Extensions,
   check: Check,
 ): Promise<WriteResult> {
-  const table = work.tables.get(name);
+  const table = work.tables.getStored(name);
   if (kind === "expect" || kind === "expectMissing") {
     await withStored(work, table, rows, check, kind === "expect" ? checkExpected : checkMissing);
     return NOTHING;
   }
   extensions.refuseReservedName(name);
   const written = kind === "increment" ? await withStored(work, table, rows, check, incremented) : rows;
-  return work.writeBatch(table, kind === "increment" ? "update" : kind, written, check);
+  return asWrite(work, table, check, () =>
+    work.writeBatch(table, kind === "increment" ? "update" : kind, written, check),
+  );
 }
 
 /** If this throws, the caller must discard `work`. */

@@ -7,6 +7,7 @@ import { CoppiceError, show } from "../../errors.js";
 import { tablesWithIds } from "../commits/changed-tables.js";
 import type { CommitDetails } from "../commits/commit-details.js";
 import type { Commits } from "../commits/commits.js";
+import { isViolation } from "../constraints/violations.js";
 import type { GuardedRefs } from "../refs/guarded-refs.js";
 import type { Remotes } from "../refs/remotes.js";
 import { WorkingSet } from "../working-set.js";
@@ -53,7 +54,7 @@ function conflict(cause: string): CoppiceError {
 }
 
 /** Makes the changes of `own` in `newest`. */
-async function reapply({ remotes }: Parts, own: WorkingSet, newest: WorkingSet): Promise<void> {
+async function reapply({ remotes }: Parts, own: WorkingSet, newest: WorkingSet, check: Check): Promise<void> {
   // Statements describe a commit only if they ran on its parent.
   if (own.parent.commit.id === newest.parent.commit.id) newest.statements = own.statements;
   else if (remotes.holdSample && own.statements.statements.length > 0) {
@@ -64,6 +65,10 @@ async function reapply({ remotes }: Parts, own: WorkingSet, newest: WorkingSet):
     if (now?.signature !== table.signature) throw conflict(`another commit has altered or dropped ${show(table.name)}`);
     await newest.reapply(own, now);
   }
+  if (!newest.mayBreakRules) return;
+  await newest.checkConstraints(check).catch((error: unknown) => {
+    throw isViolation(error) ? conflict(`${error.message}, because of commits`) : error;
+  });
 }
 
 /**
@@ -89,10 +94,11 @@ export async function snapshotOfBranch(
     const commit: BranchAccess["commit"] = async (details, check, allowEmpty) => {
       const hasWritten = allowEmpty || tablesWithIds(work, work.origin.touched).length > 0;
       if (!hasWritten) return { id: refs.headOf(name), changed: false };
+      if (work.mayBreakRules) await work.checkConstraints(check);
       const locking = { expectedHead, lockTimeoutMs, requestId };
       const held = await refs.hold("commit", name, locking, { onNewest: true, hasEntered: true });
       return onNewestHead(shared, held, async (newest) => {
-        await reapply(shared, work, newest);
+        await reapply(shared, work, newest, check);
         return newest.commit(commits, held, details, check, { allowEmpty });
       });
     };

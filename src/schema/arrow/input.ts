@@ -14,15 +14,17 @@ import {
   Type,
 } from "apache-arrow";
 import { ARRAY_FORMS, type Conversion, type NativeArray, type NativeDictionary } from "../../engine/arrow-arrays.js";
-import type { WriteMode, WriteSink } from "../../engine/draft.js";
+import type { WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
 import { NO_BYTES } from "../../util/bytes.js";
+import type { GeneratedValues } from "../generated.js";
 import type { Column, Table } from "../table.js";
 import type { ColumnType } from "../types.js";
 import { malformed, repeatedColumn } from "./errors.js";
 import { bitAt, dataViewOf } from "./plain-arrays.js";
 import { type ArrowBatch, type ArrowSource, isUnnamedIndex, namedRangeIndex } from "./source.js";
+import { arrayOfValues, isStoredAsGiven, storedTexts } from "./stored-values.js";
 import { spellUuids, UUID_CHARACTERS, Uuid } from "./uuid.js";
 
 /** A slice makes about one row group: see `native/store/group.h`. */
@@ -103,6 +105,9 @@ export function findConversion(from: DataType, to: ColumnType): Conversion | und
       if ((from as Date_).unit !== DateUnit.DAY) return timeConversion(to, 3);
       if (to.kind === "timestamp") return conversion(ARRAY_FORMS.signed, 4, 6, SECONDS_PER_DAY);
       return to.kind === "date" ? conversion(ARRAY_FORMS.signed, 4) : undefined;
+    case Type.Time:
+      // `storedTexts` spells the values.
+      return to.subtype === "time" ? RAW_BYTES : undefined;
     case Type.Timestamp:
       return [0, 1, 2, 3].includes((from as Timestamp).unit)
         ? timeConversion(to, 3 * (from as Timestamp).unit)
@@ -197,13 +202,15 @@ export class ArrowFeeder {
   readonly #table: Table;
   readonly #sink: WriteSink;
   readonly #keyOnly: boolean;
+  readonly #generated: GeneratedValues | undefined;
   /** The engine's copies of what the slices of a column share: its dictionary, or the buffers that its views point into. */
   readonly #copies = new Map<number, { original: object; copy: NativeDictionary }>();
 
-  constructor(table: Table, sink: WriteSink, mode: WriteMode) {
+  constructor(table: Table, sink: WriteSink, keyOnly: boolean, generated?: GeneratedValues) {
     this.#table = table;
     this.#sink = sink;
-    this.#keyOnly = mode === "delete";
+    this.#keyOnly = keyOnly;
+    this.#generated = generated;
   }
 
   /** Returns the number of rows. The names are checked even when there are no batches. `firstRow` is for errors. */
@@ -235,7 +242,17 @@ export class ArrowFeeder {
       check();
       const length = Math.min(step, rows - start);
       const arrays: (NativeArray | undefined)[] = this.#table.columns.map(() => undefined);
-      for (const { source, data } of given) arrays[source.column.position] = this.#slice(source, data, start, length);
+      for (const { source, data } of given) {
+        const { column, how } = source;
+        arrays[column.position] =
+          !how || how === NULLS || isStoredAsGiven(column.type, data, start, length)
+            ? this.#slice(source, data, start, length)
+            : arrayOfValues(column.type, storedTexts(this.#table, column, data, start, length, firstRow));
+      }
+      for (const [position, next] of (await this.#generated?.forColumns(arrays, length))?.entries() ?? []) {
+        const { type } = this.#table.columns[position] as Column;
+        if (next) arrays[position] = { ...arrayOfValues(type, Array.from({ length }, next)), holdsDefaults: true };
+      }
       try {
         await this.#sink.arrow(arrays, length);
         start += length;

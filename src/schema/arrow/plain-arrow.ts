@@ -1,12 +1,23 @@
 /** Converts between plain arrays and apache-arrow's objects. Only misaligned values are copied. */
 
-import { Data, type DataType, type Decimal, Field, List, type RecordBatch, Schema, Struct, Type } from "apache-arrow";
+import {
+  Data,
+  type DataType,
+  type Decimal,
+  Field,
+  List,
+  type RecordBatch,
+  Schema,
+  Struct,
+  type Timestamp,
+  Type,
+} from "apache-arrow";
 import { batchOf, hasOffsets } from "../../engine/arrow-shapes.js";
 import { NO_BYTES } from "../../util/bytes.js";
 import type { TypeName } from "../types.js";
 import { buildArrays, flatType } from "./array-builder.js";
 import { bytesOf, type PlainArray, type PlainBatch, type ResultColumn, type ResultType } from "./plain-arrays.js";
-import { arrowType, INTEGER_MARK } from "./types.js";
+import { arrowField, arrowType, INTEGER_MARK, TYPE_MARK } from "./types.js";
 
 const UNCOUNTED = -1;
 const TYPE_NAMES: Readonly<Partial<Record<Type, TypeName>>> = {
@@ -20,7 +31,8 @@ const TYPE_NAMES: Readonly<Partial<Record<Type, TypeName>>> = {
 
 function fieldOf({ name, type }: ResultColumn): Field {
   if (typeof type === "string") {
-    return new Field(name, arrowType(flatType(type)), true, type === "integer" ? new Map([[INTEGER_MARK, ""]]) : null);
+    if (type !== "integer") return arrowField(name, flatType(type), true);
+    return new Field(name, arrowType(flatType(type)), true, new Map([[INTEGER_MARK, ""]]));
   }
   const nested =
     "list" in type ? new List(fieldOf({ name: "item", type: type.list })) : new Struct(type.struct.map(fieldOf));
@@ -33,6 +45,8 @@ export function resultSchema(columns: readonly ResultColumn[]): Schema {
 
 function resultType({ type, metadata }: Field): ResultType {
   if (metadata.has(INTEGER_MARK)) return "integer";
+  if (metadata.has(TYPE_MARK)) return metadata.get(TYPE_MARK) as TypeName;
+  if (type.typeId === Type.Timestamp && !(type as Timestamp).timezone) return "timestamp_ntz";
   if (type.typeId === Type.Struct) return { struct: resultColumns(type.children) };
   if (type.typeId === Type.List) return { list: resultType(type.children[0]) };
   if (type.typeId === Type.Decimal) return `decimal(${(type as Decimal).precision},${(type as Decimal).scale})`;

@@ -1,6 +1,6 @@
 /** Turns the engine's Arrow output into plain rows. Arrow's own getters round timestamps and leave decimals raw. */
 
-import { type Data, type Decimal, type Field, type RecordBatch, Type } from "apache-arrow";
+import { type Data, type Decimal, type Field, type RecordBatch, type Timestamp, Type } from "apache-arrow";
 import { CoppiceError } from "../../errors.js";
 import { bufferOf } from "../../util/bytes.js";
 import { parseType, type Row, setField } from "../types.js";
@@ -10,7 +10,7 @@ import { INTEGER_MARK, VERSION_NAMES } from "./types.js";
 type Getter = (row: number) => unknown;
 
 const DATE = parseType("date");
-const TIMESTAMP = parseType("timestamp");
+const [TIMESTAMP, WITHOUT_ZONE] = [parseType("timestamp"), parseType("timestamp_ntz")];
 
 /** Converting this many values blocks the event loop for a few milliseconds. */
 const SLICE_VALUES = 16_384;
@@ -58,8 +58,10 @@ function valueGetter(data: Data): Getter {
       return (row) => values[row];
     case Type.Date:
       return (row) => fromStored(DATE, values[row]);
-    case Type.Timestamp:
-      return (row) => fromStored(TIMESTAMP, values[row]);
+    case Type.Timestamp: {
+      const type = (data.type as Timestamp).timezone ? TIMESTAMP : WITHOUT_ZONE;
+      return (row) => fromStored(type, values[row]);
+    }
     case Type.Decimal: {
       const view = new DataView(values.buffer, values.byteOffset, values.byteLength);
       const { scale } = data.type as Decimal;

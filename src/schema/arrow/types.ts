@@ -52,12 +52,25 @@ function newArrowType(type: ColumnType): DataType {
     case "date":
       return new DateDay();
     case "timestamp":
-      return new TimestampMicrosecond("UTC");
+      return new TimestampMicrosecond(type.subtype ? undefined : "UTC");
   }
 }
 
+/** The key of the field metadata that names a column's type, if Arrow has its values as text. */
+export const TYPE_MARK = "coppice.type";
+
+export function arrowField(name: string, type: ColumnType, nullable: boolean): Field {
+  const isMarked = type.kind === "text" && type.subtype;
+  return new Field(name, arrowType(type), nullable, isMarked ? new Map([[TYPE_MARK, type.name]]) : null);
+}
+
+/** Whether the field's values are the text of JSON values. */
+export function isJsonField({ metadata }: Field): boolean {
+  return metadata.get(TYPE_MARK) === "json";
+}
+
 function arrowFields(columns: readonly ColumnSchema[]): Field[] {
-  return columns.map((column) => new Field(column.name, arrowType(parseType(column.type)), column.nullable));
+  return columns.map(({ name, type, nullable }) => arrowField(name, parseType(type), nullable));
 }
 
 export function scanSchema(columns: readonly ColumnSchema[]): Schema {

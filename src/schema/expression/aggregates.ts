@@ -49,6 +49,8 @@ function bindAggregate(binder: Binder, syntax: Syntax): { name: string; argument
   if ((name === "sum" || name === "avg") && !isNumber(argument.type)) {
     throw new ExpressionError(`${name} needs a number, not ${argument.type.name},`);
   }
+  if (name !== "count" && argument.type.subtype === "interval")
+    throw new ExpressionError(`${name} cannot compare intervals; use SQL,`);
   return { name, argument };
 }
 

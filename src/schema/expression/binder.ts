@@ -1,12 +1,11 @@
 /** Resolves an expression's columns and parameters against a table, and types it. */
-import { ByteWriter } from "../../engine/bytes.js";
 import { CoppiceError, show } from "../../errors.js";
 import type { Table } from "../table.js";
 import { BOOL, cast, ExpressionError, numberLiteral, valueLiteral, widen } from "./coercion.js";
 import { FUNCTIONS, OPERATORS } from "./functions.js";
-import { MAX_DEPTH, parse, type Syntax, tooDeep } from "./parser.js";
+import { type Dialect, MAX_DEPTH, parse, type Syntax, tooDeep } from "./parser.js";
 import { invalidExpression } from "./tokens.js";
-import { type Typed, writeExpression } from "./typed.js";
+import { encodeExpression, type Typed } from "./typed.js";
 
 type Params = readonly unknown[] | Readonly<Record<string, unknown>>;
 
@@ -22,23 +21,21 @@ export class Binder {
   }
 
   /** Parses `source` and passes the syntax tree to `use`. An error from either step quotes the expression. */
-  compile<T>(source: string, use: (syntax: Syntax) => T): T {
+  compile<T>(source: string, use: (syntax: Syntax) => T, dialect?: Dialect): T {
     try {
-      return use(parse(source));
+      return use(parse(source, dialect));
     } catch (error) {
       throw error instanceof ExpressionError ? invalidExpression(source, error.message) : error;
     }
   }
 
+  condition(source: string, dialect?: Dialect): Typed {
+    return this.compile(source, (syntax) => widen(this.bind(syntax), BOOL), dialect);
+  }
+
   /** Compiles a WHERE condition for the engine. Without a condition, the result is empty. */
   filter(where: string | undefined): Uint8Array {
-    const out = new ByteWriter();
-    if (where !== undefined)
-      writeExpression(
-        out,
-        this.compile(where, (syntax) => widen(this.bind(syntax), BOOL)),
-      );
-    return out.bytes();
+    return encodeExpression(where === undefined ? undefined : this.condition(where));
   }
 
   bind(syntax: Syntax, depth = 0): Typed {

@@ -75,6 +75,7 @@ export function valueLiteral(value: unknown): Typed {
 function widerType(a: ColumnType, b: ColumnType): ColumnType | undefined {
   if (a === b) return a;
   if (isTime(a) && isTime(b)) return TIMESTAMP;
+  if (a.kind === "text" && b.kind === "text") return TEXT;
   if (!isNumber(a) || !isNumber(b)) return undefined;
   const wider = NUMBER_KINDS.indexOf(a.kind) > NUMBER_KINDS.indexOf(b.kind) ? a : b;
   return wider.kind === "decimal" ? wideDecimal(Math.max(a.scale, b.scale)) : wider;
@@ -89,7 +90,10 @@ export function cast(operand: Typed, type: ColumnType): Typed {
   const stored = operand.literal && convert(operand.literal, type);
   if (stored !== undefined) return constant(type, stored);
   if (operand.type === type) return operand;
-  if (!widerType(operand.type, type)) throw new ExpressionError(`${describe(operand)} cannot be used as ${type.name}`);
+  if (!widerType(operand.type, type) || (type.kind === "text" && type.subtype))
+    throw new ExpressionError(`${describe(operand)} cannot be used as ${type.name}`);
+  // The engine stores the two alike.
+  if (operand.type.kind === type.kind && type.kind !== "decimal") return { ...operand, type };
   return node("cast", type, operand);
 }
 
@@ -113,7 +117,9 @@ export function unify(operands: readonly Typed[]): Typed[] {
   for (const operand of others) {
     if (operand.literal && convert(operand.literal, type) !== undefined) continue;
     const spellsTime = type.kind === "date" && operand.literal && convert(operand.literal, TIMESTAMP) !== undefined;
-    const wider = spellsTime ? TIMESTAMP : widerType(type, operand.type);
+    // Text that is too long for a column still compares with it, but a malformed UUID or time does not.
+    const isMalformed = operand.literal && type.kind === "text" && type.subtype && type.length === 0;
+    const wider = spellsTime ? TIMESTAMP : !isMalformed && widerType(type, operand.type);
     if (!wider) throw new ExpressionError(`${type.name} cannot be compared or combined with ${describe(operand)}`);
     type = wider;
   }

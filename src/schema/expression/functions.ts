@@ -1,7 +1,19 @@
 /** How each operator and function is typed and lowered to the engine's operators. */
 import { MAX_DECIMAL_PRECISION, TEXT } from "../types.js";
 import type { StoredValue } from "../values.js";
-import { BOOL, BYTES, cast, ExpressionError, FLOAT64, INT64, isNumber, unify, wideDecimal, widen } from "./coercion.js";
+import {
+  BOOL,
+  BYTES,
+  cast,
+  ExpressionError,
+  FLOAT64,
+  INT64,
+  isNumber,
+  numberLiteral,
+  unify,
+  wideDecimal,
+  widen,
+} from "./coercion.js";
 import { caseTable } from "./letter-case.js";
 import { constant, node, type Operator, type Typed } from "./typed.js";
 
@@ -49,11 +61,11 @@ const MIRRORED: Partial<Record<Operator, Operator>> = {
  * Like `unify`, but for a comparison, where it is not an error if a value would overflow at the other operand's scale.
  */
 function unifyToCompare(operands: readonly Typed[]): Typed[] {
-  return unify(operands).map((typed, i) =>
-    typed !== operands[i] && typed.op === "cast" && typed.type.kind === "decimal"
-      ? { ...typed, op: "castToCompare" }
-      : typed,
-  );
+  return unify(operands).map((typed, i) => {
+    if (typed.type.subtype === "interval") return node("intervalLength", wideDecimal(0), typed);
+    const isRescaled = typed !== operands[i] && typed.op === "cast" && typed.type.kind === "decimal";
+    return isRescaled ? { ...typed, op: "castToCompare" } : typed;
+  });
 }
 
 /** Puts a constant operand on the right, where the engine expects it. */
@@ -107,6 +119,14 @@ function arithmetic(op: Operator, operands: Two): Typed {
   return node(op, wideDecimal(a.type.scale + b.type.scale), a, b);
 }
 
+/** A cast to a NUMERIC without a precision, which keeps every digit. */
+function asNumeric(operand: Typed): Typed {
+  const spelt = operand.literal?.value;
+  const { type, ...rest } =
+    typeof spelt === "string" && /^-?[\d.]+$/.test(spelt) ? numberLiteral(spelt) : number(operand);
+  return type.kind === "int32" || type.kind === "int64" ? cast({ type, ...rest }, wideDecimal(0)) : { type, ...rest };
+}
+
 function toWhole(op: Operator, operand: Typed): Typed {
   if (number(operand).type === FLOAT64) return node(op, FLOAT64, operand);
   return operand.type.scale === 0 ? operand : node(op, wideDecimal(0), operand);
@@ -143,9 +163,10 @@ const WHOLE_TEXT = constant(INT64, 1n << 32n);
 const substring: Signature = {
   min: 2,
   max: 3,
-  lower: ([subject, start, length = WHOLE_TEXT]: [Typed, Typed, Typed?]) =>
-    node("substring", TEXT, text(subject), widen(start, INT64), widen(length, INT64)),
+  lower: ([subject, start, count = WHOLE_TEXT]: [Typed, Typed, Typed?]) =>
+    node("substring", TEXT, text(subject), widen(start, INT64), widen(count, INT64)),
 };
+const length = one((operand) => node("length", INT64, operand.type === BYTES ? operand : text(operand)));
 const position = (operands: Two): Typed => node("position", INT64, ...operands.map(text));
 const comparison = (op: Operator): Signature => two((operands) => compare(op, operands));
 const operator = (op: Operator): Signature => two((operands) => arithmetic(op, operands));
@@ -178,6 +199,7 @@ export const OPERATORS: ReadonlyMap<string, Signature> = new Map(
     ),
     like: three((operands) => like(operands, text)),
     ilike: three((operands) => like(operands, (operand) => mapCase("toLowerCase", operand))),
+    "as numeric": one(asNumeric),
     "unary +": one(number),
     "unary -": sameType("negate"),
     "+": operator("add"),
@@ -208,13 +230,15 @@ export const FUNCTIONS: ReadonlyMap<string, Signature> = new Map(
     starts_with: two((operands) => node("startsWith", BOOL, ...operands.map(text))),
     ends_with: two((operands) => node("endsWith", BOOL, ...operands.map(text))),
     strpos: two(position),
-    length: one((operand) => node("length", INT64, operand.type === BYTES ? operand : text(operand))),
+    length,
+    char_length: length,
     lower: one((operand) => mapCase("toLowerCase", operand)),
     upper: one((operand) => mapCase("toUpperCase", operand)),
     replace: three((operands) => node("replace", TEXT, ...operands.map(text))),
     substr: substring,
     substring,
     trim: trim("trimStart", "trimEnd"),
+    btrim: trim("trimStart", "trimEnd"),
     ltrim: trim("trimStart"),
     rtrim: trim("trimEnd"),
   }),

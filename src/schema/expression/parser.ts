@@ -7,7 +7,7 @@ import { type ColumnType, parseType } from "../types.js";
 import { invalidExpression, type Token, tokenize } from "./tokens.js";
 
 export type Syntax =
-  | { readonly is: "column"; readonly name: string; readonly quoted: boolean }
+  | { readonly is: "column"; readonly name: string; readonly quoted: boolean; readonly token: Token }
   | { readonly is: "number"; readonly text: string }
   | { readonly is: "value"; readonly value: null | boolean | string | Uint8Array }
   /** A name, or a position from 0. */
@@ -36,11 +36,32 @@ const TYPE_ALIASES = new Map(
     varchar: "text",
     boolean: "bool",
     blob: "bytes",
+    smallint: "int32",
+    int2: "int32",
+    int4: "int32",
+    int8: "int64",
+    real: "float64",
+    float8: "float64",
+    "double precision": "float64",
+    "character varying": "text",
+    bpchar: "text",
+    bytea: "bytes",
+    jsonb: "json",
+    timestamptz: "timestamp",
+    "timestamp with time zone": "timestamp",
+    "timestamp without time zone": "timestamp_ntz",
+    "time without time zone": "time",
   }),
 );
 
-export function parse(source: string): Syntax {
-  return new Parser(source).whole();
+const TYPE_ENDINGS = ["precision", "varying", "with", "without", "time", "zone"];
+const TYPED_LITERALS = ["date", "timestamp", "timestamptz", "time", "interval", "uuid"];
+
+/** A CHECK has PostgreSQL's meaning, in which integers divide to an integer, and a backslash escapes in LIKE. */
+export type Dialect = "duckdb" | "postgresql";
+
+export function parse(source: string, dialect: Dialect = "duckdb"): Syntax {
+  return new Parser(source, dialect).whole();
 }
 
 export function tooDeep(): CoppiceError {
@@ -58,7 +79,10 @@ class Parser {
   #depth = 0;
   #questionMarks = 0;
 
-  constructor(source: string) {
+  constructor(
+    source: string,
+    private readonly dialect: Dialect,
+  ) {
     this.#source = source;
     this.#tokens = tokenize(source);
   }
@@ -133,13 +157,40 @@ class Parser {
   #comparison(): Syntax {
     const left = this.#match();
     const symbol = this.#accept(...COMPARISONS);
-    return symbol ? call(symbol, left, this.#match()) : left;
+    if (!symbol) return left;
+    const quantifier = this.#tokens[this.#next + 1]?.text === "(" && this.#accept("any", "all");
+    if (!quantifier) return call(symbol, left, this.#match());
+    const items = this.#array();
+    if (symbol === "=" && quantifier === "any") return { is: "call", name: "in", operands: [left, ...items] };
+    const tests = items.map((item) => call(symbol, left, item));
+    return { is: "call", name: quantifier === "any" ? "or" : "and", operands: tests };
+  }
+
+  /** Reads `ARRAY[…]`, in any parentheses and with any casts, as PostgreSQL prints the list of an IN. */
+  #array(): Syntax[] {
+    let items: Syntax[] = [];
+    if (this.#accept("(")) {
+      this.#nested(() => {
+        items = this.#array();
+        return items[0] as Syntax;
+      });
+      this.#expect(")");
+    } else {
+      for (const part of ["array", "["]) this.#expect(part);
+      items = this.#list("]");
+    }
+    while (this.#accept("::")) {
+      items = items.map(this.#cast());
+      for (const part of "[]") this.#expect(part);
+    }
+    return items;
   }
 
   #match(): Syntax {
     const subject = this.#binary(0);
-    const negated = this.#accept("not");
-    const name = this.#accept("in", "between", "like", "ilike");
+    const symbol = this.#accept("~~", "!~~", "~~*", "!~~*");
+    const negated = symbol ? symbol.startsWith("!") : this.#accept("not");
+    const name = symbol ? (symbol.endsWith("*") ? "ilike" : "like") : this.#accept("in", "between", "like", "ilike");
     if (!name) return negated ? this.#fail("IN, BETWEEN or LIKE") : subject;
     let others: Syntax[];
     if (name === "in") {
@@ -148,17 +199,18 @@ class Parser {
     } else {
       others = [this.#binary(0)];
       if (name === "between") this.#expect("and");
-      others.push(name === "between" || this.#accept("escape") ? this.#binary(0) : { is: "value", value: "" });
+      const usual = this.dialect === "postgresql" ? "\\" : "";
+      others.push(name === "between" || this.#accept("escape") ? this.#binary(0) : { is: "value", value: usual });
     }
     const test: Syntax = { is: "call", name, operands: [subject, ...others] };
     return negated ? call("not", test) : test;
   }
 
   /** Parses a list whose opening parenthesis has been consumed. */
-  #list(): Syntax[] {
+  #list(closing = ")"): Syntax[] {
     const items = [this.#expression()];
     while (this.#accept(",")) items.push(this.#expression());
-    this.#expect(")");
+    this.#expect(closing);
     return items;
   }
 
@@ -167,7 +219,7 @@ class Parser {
     if (!symbols) return this.#signed();
     let left = this.#binary(level + 1);
     for (let symbol = this.#accept(...symbols); symbol; symbol = this.#accept(...symbols)) {
-      left = call(symbol, left, this.#binary(level + 1));
+      left = call(symbol === "/" && this.dialect === "postgresql" ? "//" : symbol, left, this.#binary(level + 1));
     }
     return left;
   }
@@ -183,7 +235,7 @@ class Parser {
       return call(`unary ${sign}`, operand);
     }
     let syntax = this.#primary();
-    while (this.#accept("::")) syntax = { is: "cast", operand: syntax, type: this.#type() };
+    while (this.#accept("::")) syntax = this.#cast()(syntax);
     return syntax;
   }
 
@@ -193,7 +245,8 @@ class Parser {
       this.#expect(")");
       return inner;
     }
-    const { kind, text } = this.#token;
+    const token = this.#token;
+    const { kind, text } = token;
     if (kind === "symbol" || kind === "end" || (kind === "word" && RESERVED.has(text.toLowerCase())))
       this.#fail("a value");
     if (kind === "bytes" && (text.length % 2 === 1 || /[^\da-f]/i.test(text))) this.#fail("pairs of hex digits");
@@ -206,30 +259,31 @@ class Parser {
       case "bytes":
         return { is: "value", value: Buffer.from(text, "hex") };
       case "name":
-        return { is: "column", name: text, quoted: true };
+        return { is: "column", name: text, quoted: true, token };
       case "parameter":
         if (text === "?") return { is: "parameter", which: this.#questionMarks++ };
         return { is: "parameter", which: /^\$\d+$/.test(text) ? Number(text.slice(1)) - 1 : text.slice(1) };
       default:
-        return this.#afterWord(text);
+        return this.#afterWord(token);
     }
   }
 
-  #afterWord(word: string): Syntax {
-    const name = word.toLowerCase();
+  #afterWord(token: Token): Syntax {
+    const name = token.text.toLowerCase();
     const value = KEYWORD_VALUES.get(name);
     if (value !== undefined) return { is: "value", value };
     if (name === "case") return this.#case();
-    if ((name === "date" || name === "timestamp") && this.#token.kind === "string") {
-      return { is: "cast", operand: this.#primary(), type: parseType(name) };
+    if (TYPED_LITERALS.includes(name) && this.#token.kind === "string") {
+      return { is: "cast", operand: this.#primary(), type: parseType(TYPE_ALIASES.get(name) ?? name) };
     }
-    if (!this.#accept("(")) return { is: "column", name: word, quoted: false };
+    if (!this.#accept("(")) return { is: "column", name: token.text, quoted: false, token };
+    if (name === "trim" && this.#acceptsFrom()) return call(name, ...this.#list());
     if (name === "cast") {
       const operand = this.#expression();
       this.#expect("as");
-      const type = this.#type();
+      const cast = this.#cast();
       this.#expect(")");
-      return { is: "cast", operand, type };
+      return cast(operand);
     }
     if (!this.#accept("*")) return { is: "call", name, operands: this.#list() };
     this.#expect(")");
@@ -253,14 +307,25 @@ class Parser {
     return { is: "call", name: "case", operands };
   }
 
-  #type(): ColumnType {
+  /** Takes the `BOTH FROM` with which PostgreSQL prints a call of `trim`. */
+  #acceptsFrom(): boolean {
+    const words = this.#tokens.slice(this.#next, this.#next + 2).map(({ text }) => text.toLowerCase());
+    return words.join(" ") === "both from" && Boolean(this.#accept("both") && this.#accept("from"));
+  }
+
+  /** Reads a type, and returns the function that casts to it. */
+  #cast(): (operand: Syntax) => Syntax {
     const { kind, text, at } = this.#token;
     if (kind !== "word") this.#fail("a type");
     this.#next++;
+    let written = text.toLowerCase();
+    for (let word = this.#accept(...TYPE_ENDINGS); word; word = this.#accept(...TYPE_ENDINGS)) written += ` ${word}`;
     const sizes = this.#accept("(") ? this.#list().map((size) => (size.is === "number" ? size.text : "?")) : [];
-    const name = TYPE_ALIASES.get(text.toLowerCase()) ?? text.toLowerCase();
+    if (written === "numeric" && sizes.length === 0) return (operand) => call("as numeric", operand);
+    const name = written === "numeric" ? "decimal" : (TYPE_ALIASES.get(written) ?? written);
     try {
-      return parseType(sizes.length > 0 ? `${name}(${sizes.join(",")})` : name);
+      const type = parseType(sizes.length > 0 ? `${name}(${sizes.join(",")})` : name);
+      return (operand) => ({ is: "cast", operand, type });
     } catch (error) {
       throw invalidExpression(this.#source, `${(error as Error).message},`, at);
     }

@@ -8,6 +8,7 @@ export interface Token {
   /** Without quotes or escapes. */
   readonly text: string;
   readonly at: number;
+  readonly end: number;
 }
 
 /**
@@ -15,7 +16,7 @@ export interface Token {
  * would overflow the stack on long tokens.
  */
 const TOKEN =
-  /((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)|(x')|([\p{L}_][\p{L}\p{M}\p{N}_]*)|(")|(')|(\?|\$[\p{L}\p{N}_]+)|(<=|>=|<>|!=|==|\|\||\/\/|::|[-+*/%<>=(),])/iuy;
+  /((?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?)|(x')|([\p{L}_][\p{L}\p{M}\p{N}_]*)|(")|(')|(\?|\$[\p{L}\p{N}_]+)|(<=|>=|<>|!=|==|\|\||\/\/|::|!?~~\*?|[-+*/%<>=(),[\]])/iuy;
 const BLANK = /\s+|--[^\n]*/y;
 
 export function invalidExpression(source: string, why: string, at?: number): CoppiceError {
@@ -38,10 +39,10 @@ export function tokenize(source: string): Token[] {
       throw invalidExpression(source, "a number runs into a name", at);
     const isQuoted = kind === "bytes" || kind === "name" || kind === "string";
     const [text, end] = isQuoted ? readQuoted(source, TOKEN.lastIndex - 1) : [match[0], TOKEN.lastIndex];
-    tokens.push({ kind, text, at });
+    tokens.push({ kind, text, at, end });
     at = end;
   }
-  return [...tokens, { kind: "end", text: "", at: source.length }];
+  return [...tokens, { kind: "end", text: "", at: source.length, end: source.length }];
 }
 
 /** A doubled quote stands for one. Returns the text, and where the token ends. */

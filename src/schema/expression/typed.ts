@@ -1,5 +1,5 @@
 /** Typed expressions, and their bytes as `native/expr/expression.cc` reads them. */
-import type { ByteWriter } from "../../engine/bytes.js";
+import { ByteWriter } from "../../engine/bytes.js";
 import { CoppiceError } from "../../errors.js";
 import { writeField, writeType } from "../fields.js";
 import type { ColumnType } from "../types.js";
@@ -13,7 +13,7 @@ const OPERATORS = [
   "equal", "notEqual", "less", "lessOrEqual", "greater", "greaterOrEqual", "in",
   "cast", "castToCompare", "negate", "abs", "floor", "ceil", "round", "add", "subtract", "multiply", "divide", "modulo",
   "like", "startsWith", "endsWith", "position", "length", "concat", "substring", "replace", "trimStart", "trimEnd",
-  "mapCharacters",
+  "mapCharacters", "intervalLength",
 ] as const;
 
 export type Operator = (typeof OPERATORS)[number];
@@ -46,6 +46,13 @@ function tooLarge(): CoppiceError {
     "LIMIT_EXCEEDED",
     `the expression has more than ${MAX_NODES} parts or ${MAX_BYTES >> 20} MiB of values`,
   );
+}
+
+/** Without an expression, the result is empty. */
+export function encodeExpression(root: Typed | undefined): Uint8Array {
+  const out = new ByteWriter();
+  if (root) writeExpression(out, root);
+  return out.bytes();
 }
 
 export function writeExpression(out: ByteWriter, root: Typed): void {

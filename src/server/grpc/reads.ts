@@ -8,9 +8,10 @@ import { MAX_REQUEST_BYTES, SMALL_REQUEST_BYTES } from "../../protocol/limits.js
 import { decodeAggregate, decodeQuery, decodeRange } from "../../protocol/messages.js";
 import { checkValueCount, decodeRows } from "../../protocol/plain-rows.js";
 import type { Received, Sent } from "../../protocol/protocol.js";
-import { encodeTable } from "../../protocol/schema-messages.js";
+import { encodeSequence, encodeTable } from "../../protocol/schema-messages.js";
 import { decodeRow, encodeRow, encodeValue, int32Columns, rowBytes } from "../../protocol/values.js";
 import { EmbeddedRepository } from "../../repository/repository.js";
+import { withRowId } from "../../schema/row-id.js";
 import { withHeader } from "./pages.js";
 import { chosenColumns, rowStream } from "./row-stream.js";
 
@@ -38,7 +39,13 @@ export function ownVersion(transaction: Transaction, { at }: ReadOptions): Versi
 }
 
 export async function listTables({ reader, commit, pin }: Version): Promise<Sent<"ListTablesResponse">> {
-  return { commit, tables: (await reader.tables(pin)).map(encodeTable) };
+  const [tables, views, sequences] = await Promise.all([reader.tables(pin), reader.views(pin), reader.sequences(pin)]);
+  return {
+    commit,
+    tables: tables.map(encodeTable),
+    views: views.map(encodeTable),
+    sequences: sequences.map(encodeSequence),
+  };
 }
 
 export async function getTable(
@@ -65,7 +72,7 @@ export async function getMany(
 ): Promise<Sent<"GetManyResponse">> {
   checkValueCount([request.keys], "ask for fewer keys at once");
   const keys = request.keys ? decodeRows(request.keys) : [];
-  const { columns: schemas } = await reader.table(request.table, pin);
+  const { columns: schemas } = withRowId(await reader.table(request.table, pin));
   const [columns, int32s] = [schemas.map(({ name }) => name), int32Columns(schemas)];
   const rows: { values: Sent<"Value">[] }[] = [];
   const pace = pacer(() => {});
@@ -119,6 +126,7 @@ export function scan(
     ...query,
     ...part,
     range: decodeRange(request.range),
+    index: request.index,
     transient,
   });
   const { describe, body } = rowStream(batches, request.format, async () =>

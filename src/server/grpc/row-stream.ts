@@ -7,6 +7,7 @@ import { encodeColumn } from "../../protocol/schema-messages.js";
 import { int32Columns } from "../../protocol/values.js";
 import { batchToRows } from "../../schema/arrow/rows.js";
 import { scanSchema } from "../../schema/arrow/types.js";
+import { withoutRowId, withRowId } from "../../schema/row-id.js";
 import type { ColumnSchema, TableSchema } from "../../schema/types.js";
 import { type ArrowResponse, arrowResponses } from "./arrow-responses.js";
 
@@ -22,8 +23,9 @@ export function wantsArrow(format: RowFormat): boolean {
   return chosen("row format", "ROW_FORMAT", ["arrow", "plain"], format) === "arrow";
 }
 
-export function chosenColumns({ columns }: TableSchema, names: readonly string[] | undefined): ColumnSchema[] {
-  return names?.flatMap((name) => columns.filter((column) => column.name === name)) ?? [...columns];
+export function chosenColumns(table: TableSchema, names: readonly string[] | undefined): ColumnSchema[] {
+  const { columns } = withRowId(table);
+  return names?.flatMap((name) => columns.filter((column) => column.name === name)) ?? [...withoutRowId(table).columns];
 }
 
 /** `findColumns` is called only once. The body calls it only after the repository has accepted the read. */

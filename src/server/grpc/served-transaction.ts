@@ -5,12 +5,12 @@ import { CoppiceError } from "../../errors.js";
 import { MAX_OPEN_SCANS_PER_TRANSACTION } from "../../protocol/limits.js";
 import { decodeCommitOptions, decodeParams } from "../../protocol/messages.js";
 import { fromEnum, type Received, type Sent, toEnum, WRITE_MODES } from "../../protocol/protocol.js";
-import { decodeChange, decodeDefinition, decodeMergeBy, encodeTable } from "../../protocol/schema-messages.js";
 import { onAbort } from "../../util/waiting.js";
 import type { MemoryAccount } from "../memory-budget.js";
 import { LIST_BYTES, metered, SCAN_BYTES } from "./metered.js";
 import { OpenWrite } from "./open-write.js";
 import { aggregate, get, getMany, getTable, listTables, ownVersion, scan } from "./reads.js";
+import { schemaRequestOf } from "./schema-requests.js";
 import { ownSql } from "./sql.js";
 
 interface OpenRead {
@@ -42,9 +42,11 @@ export class ServedTransaction {
     if (request.write) return { write: await this.#startWrite(request.write) };
     if (request.continueWrite) return { continueWrite: await this.#continueWrite(request.continueWrite) };
     if (request.abortWrite) return { abortWrite: await this.#abortWrite() };
-    if (request.createTable) return { createTable: await this.#createTable(request.createTable) };
-    if (request.alterTable) return { alterTable: await this.#alterTable(request.alterTable) };
-    if (request.dropTable) return { dropTable: await this.#dropTable(request.dropTable) };
+    const change = schemaRequestOf(request);
+    if (change) {
+      this.#refuseDuringWrite(change.name);
+      return change.answer(transaction);
+    }
     if (request.commit) return { commit: await this.#commit(request.commit) };
     if (request.rollback) return { rollback: await this.release() };
     if (request.listTables) return { listTables: await listTables(ownVersion(transaction, request.listTables)) };
@@ -82,28 +84,6 @@ export class ServedTransaction {
     } finally {
       await this.#transaction.rollback();
     }
-    return {};
-  }
-
-  async #createTable({
-    table: name,
-    columns,
-    key,
-    mergeBy,
-  }: Received<"CreateTableRequest">): Promise<Sent<"CreateTableResponse">> {
-    this.#refuseDuringWrite("create_table");
-    const definition = { columns: columns.map(decodeDefinition), key, mergeBy: decodeMergeBy(mergeBy) };
-    return { table: encodeTable(await this.#transaction.createTable(name, definition)) };
-  }
-
-  async #alterTable(request: Received<"AlterTableRequest">): Promise<Sent<"AlterTableResponse">> {
-    this.#refuseDuringWrite("alter_table");
-    return { table: encodeTable(await this.#transaction.alterTable(request.table, decodeChange(request))) };
-  }
-
-  async #dropTable({ table }: Received<"DropTableRequest">): Promise<Sent<"DropTableResponse">> {
-    this.#refuseDuringWrite("drop_table");
-    await this.#transaction.dropTable(table);
     return {};
   }
 

@@ -2,6 +2,7 @@
 
 import type { ResultType } from "../../schema/arrow/plain-arrays.js";
 import { quoteName } from "../../schema/names.js";
+import { parseType } from "../../schema/types.js";
 
 const SQL_TYPES: Readonly<Record<string, string>> = {
   bool: "BOOLEAN",
@@ -13,6 +14,7 @@ const SQL_TYPES: Readonly<Record<string, string>> = {
   date: "DATE",
   // With a zone, so that the offset in '09:00+01:00' counts. Every connection's zone is UTC.
   timestamp: "TIMESTAMPTZ",
+  timestamp_ntz: "TIMESTAMP",
   integer: "DECIMAL(38,0)",
 };
 
@@ -20,10 +22,12 @@ export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 
-export function sqlType(type: ResultType): string {
-  if (typeof type === "string") return SQL_TYPES[type] ?? type;
-  if ("list" in type) return `${sqlType(type.list)}[]`;
-  return `STRUCT(${type.struct.map((field) => `${quoteName(field.name)} ${sqlType(field.type)}`).join(", ")})`;
+/** With `asStored`, a type that Coppice stores as text is given as text. */
+export function sqlType(type: ResultType, asStored = false): string {
+  if (typeof type === "string")
+    return SQL_TYPES[type] ?? (asStored && parseType(type).kind === "text" ? "VARCHAR" : type);
+  if ("list" in type) return `${sqlType(type.list, asStored)}[]`;
+  return `STRUCT(${type.struct.map((field) => `${quoteName(field.name)} ${sqlType(field.type, asStored)}`).join(", ")})`;
 }
 
 /** DuckDB compares names without regard to the case of ASCII letters. */

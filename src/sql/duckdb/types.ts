@@ -17,6 +17,14 @@ const TYPE_IDS = {
   timestamp: Type.TIMESTAMP_TZ,
 } as const;
 
+const SUBTYPE_IDS = {
+  uuid: Type.UUID,
+  time: Type.TIME,
+  interval: Type.INTERVAL,
+  timestamp_ntz: Type.TIMESTAMP,
+} as const;
+const SUBTYPES = new Map<number, ResultType>(Object.entries(SUBTYPE_IDS).map(([name, id]) => [id, name as ResultType]));
+
 /** The types whose vectors are read as they are. */
 const SAME = new Map<number, ResultType>([
   ...Object.entries(TYPE_IDS).map(([name, id]) => [id, name as ResultType] as const),
@@ -34,9 +42,10 @@ const CAST = new Map<number, ResultType>([
 export function logicalType(type: ResultType): LogicalType {
   if (typeof type === "string") {
     const { kind, precision, scale } = flatType(type);
-    return kind === "decimal"
-      ? duckdb.create_decimal_type(precision, scale)
-      : duckdb.create_logical_type(TYPE_IDS[kind]);
+    if (kind === "decimal") return duckdb.create_decimal_type(precision, scale);
+    const logical = duckdb.create_logical_type(SUBTYPE_IDS[type as keyof typeof SUBTYPE_IDS] ?? TYPE_IDS[kind]);
+    if (type === "json") duckdb.logical_type_set_alias(logical, "JSON");
+    return logical;
   }
   if ("list" in type) return duckdb.create_list_type(logicalType(type.list));
   return duckdb.create_struct_type(
@@ -58,18 +67,26 @@ export function decimalBytes(precision: number): number {
 }
 
 /** Returns undefined for a nested type that results cannot hold: a map, a union, or a struct without field names. */
-function nearestType(type: LogicalType): ResultType | undefined {
+function nearestType(type: LogicalType, withSubtypes: boolean): ResultType | undefined {
   const id = duckdb.get_type_id(type);
+  const subtype = withSubtypes && (duckdb.logical_type_get_alias(type) === "JSON" ? "json" : SUBTYPES.get(id));
+  if (subtype) return subtype;
   if (id === Type.DECIMAL) return `decimal(${duckdb.decimal_width(type)},${duckdb.decimal_scale(type)})`;
   if (id === Type.MAP || id === Type.UNION) return undefined;
   if (id === Type.LIST || id === Type.ARRAY) {
-    const list = nearestType(id === Type.LIST ? duckdb.list_type_child_type(type) : duckdb.array_type_child_type(type));
+    const list = nearestType(
+      id === Type.LIST ? duckdb.list_type_child_type(type) : duckdb.array_type_child_type(type),
+      withSubtypes,
+    );
     return list && { list };
   }
   if (id !== Type.STRUCT) return SAME.get(id) ?? CAST.get(id) ?? "text";
   const struct = [];
   for (let i = 0; i < duckdb.struct_type_child_count(type); i++) {
-    const [name, field] = [duckdb.struct_type_child_name(type, i), nearestType(duckdb.struct_type_child_type(type, i))];
+    const [name, field] = [
+      duckdb.struct_type_child_name(type, i),
+      nearestType(duckdb.struct_type_child_type(type, i), withSubtypes),
+    ];
     if (!name || !field) return undefined;
     struct.push({ name, type: field });
   }
@@ -80,9 +97,19 @@ export function asJson(expression: string): string {
   return `CAST(to_json(${expression}) AS VARCHAR)`;
 }
 
-/** The type in which to read `expression`, and the SQL that gives it in that type. */
-export function readAs(expression: string, given: LogicalType): { type: ResultType; sql: string } {
-  const [id, type] = [duckdb.get_type_id(given), nearestType(given)];
+/**
+ * The type in which to read `expression`, and the SQL that gives it in that type. Without `withSubtypes`, it is one of the
+ * types of release 1.0.0.
+ */
+export function readAs(
+  expression: string,
+  given: LogicalType,
+  withSubtypes = false,
+): { type: ResultType; sql: string } {
+  const [id, type] = [duckdb.get_type_id(given), nearestType(given, withSubtypes)];
   if (!type) return { type: "text", sql: asJson(expression) };
-  return { type, sql: SAME.has(id) || id === Type.DECIMAL ? expression : `CAST(${expression} AS ${sqlType(type)})` };
+  return {
+    type,
+    sql: SAME.has(id) || id === Type.DECIMAL ? expression : `CAST(${expression} AS ${sqlType(type, true)})`,
+  };
 }

@@ -10,6 +10,8 @@ import {
   type PlainArray,
   type ResultType,
 } from "../../schema/arrow/plain-arrays.js";
+import { parseClock, parseInterval } from "../../schema/text-types.js";
+import { bufferOf } from "../../util/bytes.js";
 import { decimalBytes, INLINE_BYTES, STRING_WORDS } from "./types.js";
 
 function copyInto(vector: Vector, { buffer, byteOffset, byteLength }: ArrayBufferView): void {
@@ -54,6 +56,31 @@ function writeStrings(vector: Vector, offsets: Int32Array, values: Uint8Array): 
     strings[word + 3] = address / 2 ** 32;
   }
   copyInto(vector, strings);
+}
+
+/** Gives DuckDB's binary form to the values of a type that Coppice stores as text. */
+function writeParsed(
+  vector: Vector,
+  type: "uuid" | "time" | "interval",
+  offsets: Int32Array,
+  values: Uint8Array,
+): void {
+  const [rows, width, bytes] = [offsets.length - 1, type === "time" ? 8 : 16, bufferOf(values)];
+  const out = Buffer.alloc(rows * width);
+  for (let row = 0, at = 0; row < rows; row++, at += width) {
+    const text = bytes.toString("latin1", offsets[row], offsets[row + 1]);
+    if (type === "time") out.writeBigInt64LE(parseClock(text) ?? 0n, at);
+    else if (type === "uuid") {
+      // A signed 128-bit number with its top bit flipped, so that it sorts as the text does.
+      out.write(text.replaceAll("-", ""), at, width, "hex");
+      out.subarray(at, at + width).reverse();
+      out.writeUInt8(out.readUInt8(at + 15) ^ 0x80, at + 15);
+    } else {
+      const { months = 0n, days = 0n, microseconds = 0n } = parseInterval(text) ?? {};
+      out.writeBigInt64LE(microseconds, out.writeInt32LE(Number(days), out.writeInt32LE(Number(months), at)));
+    }
+  }
+  copyInto(vector, out);
 }
 
 function writeDecimals(vector: Vector, values: Uint8Array, width: number): void {
@@ -110,7 +137,8 @@ export function writeVector(
   const { kind, precision } = flatType(type);
   const width = VALUE_BYTES[kind] ?? 0;
   const fixed = values.subarray(start * width, (start + rows) * width);
-  if (kind === "text" || kind === "bytes") writeStrings(vector, offsets, values);
+  if (type === "uuid" || type === "time" || type === "interval") writeParsed(vector, type, offsets, values);
+  else if (kind === "text" || kind === "bytes") writeStrings(vector, offsets, values);
   else if (kind === "bool")
     copyInto(
       vector,

@@ -5,7 +5,7 @@
 
 import type { MergeStep } from "../../api/merge.js";
 import { CoppiceError, show } from "../../errors.js";
-import type { Table } from "../../schema/table.js";
+import type { Column, Table } from "../../schema/table.js";
 import { guardBareCasts } from "../bare-numeric.js";
 import {
   type DeleteClauses,
@@ -17,10 +17,11 @@ import {
 } from "../clauses.js";
 import { Cursor } from "../cursor.js";
 import { foldName } from "../duckdb/quoting.js";
+import { arbitersOf } from "../on-conflict.js";
 import { type BoundSql, type ScriptStatement, splitScript, takeWith, verbOf } from "../script.js";
 import type { SqlSession } from "../session.js";
 import { nameOf, type Token, tokenize } from "../tokens.js";
-import { findReferences } from "../tree.js";
+import { findReferences, GENERATORS } from "../tree.js";
 
 /** Functions that read the clock or the settings, although DuckDB marks them as consistent. */
 const NONDETERMINISTIC_CALLS = [
@@ -46,7 +47,6 @@ const QUERY_STARTS = new Set([
   "show",
 ]);
 const QUANTIFIERS = new Set(["any", "all", "some"]);
-const GENERATORS = new Set(["range", "generate_series", "unnest", "repeat", "json_each", "json_tree"]);
 
 export type Action =
   | ({ readonly is: "update" } & UpdateClauses)
@@ -127,9 +127,12 @@ function readAction(statement: BoundSql): { action: Action; query?: string | und
     const query = typeof clauses.source === "string" ? clauses.source : nested.length > 0 && `SELECT ${nested}`;
     return { action: { is: "insert", clause, ...clauses }, query: query ? `${clause}FROM (${query})` : undefined };
   }
-  cursor.expect("CREATE TABLE", "ALTER TABLE", "DROP TABLE");
+  // A change to a table's indexes shows in its schema, so the table need not be named here.
+  if (!cursor.accept("CREATE TABLE", "ALTER TABLE", "DROP TABLE"))
+    return { action: { is: "definition", table: "", alters: false } };
   cursor.accept("IF NOT EXISTS", "IF EXISTS");
-  const action = { is: "definition", table: cursor.name(), alters: verb !== "CREATE" } as const;
+  if (verb === "ALTER") cursor.accept("ONLY");
+  const action = { is: "definition", table: cursor.tableName(), alters: verb !== "CREATE" } as const;
   if (verb !== "CREATE") return { action };
   if (!cursor.sees("AS")) cursor.textUntil("columns", "AS");
   return { action, query: cursor.accept("AS") && `${clause}FROM (${cursor.textUntil("a query")})` };
@@ -175,6 +178,27 @@ export function dependsOnCasts({ action, guarded }: Inspected, { columns }: Tabl
   return given.some((value) => tokenize(value).some(({ text }) => "([{".includes(text)));
 }
 
+/** Whether a statement wrote values that it does not spell, or skipped a row because of another one. It then counts as row writes. */
+export function cannotBeRepeated(action: Action, table: Table): boolean {
+  if (action.is === "definition") return false;
+  if (table.hasRowId) return true;
+  const generated = table.columns.filter(({ schema }) => schema.defaultExpression !== undefined);
+  const given = [...expressionsOf(action), ...(action.is === "insert" ? [action.source].flat(2) : [])];
+  if (
+    generated.length > 0 &&
+    (given.some((each) => /^default$/i.test(each)) || (action.is === "insert" && action.source[0]?.length === 0))
+  )
+    return true;
+  if (action.is !== "insert") return false;
+  const isLeftOut = ({ name }: Column): boolean =>
+    action.isByName || action.columns?.every((each) => foldName(each) !== foldName(name)) === true;
+  return (
+    generated.some(isLeftOut) ||
+    (action.onConflict !== "fail" &&
+      arbitersOf(table.schema, action).some(({ columns }) => columns !== table.schema.key))
+  );
+}
+
 export async function inspect(
   session: SqlSession,
   step: MergeStep,
@@ -183,6 +207,8 @@ export async function inspect(
   const [statement] = splitScript(step.sql as string, step.params) as [ScriptStatement];
   const { action, query } = readAction(statement);
   if ("others" in action && action.others) refuseStep(step, "reads other rows");
+  if (action.is === "delete" && action.truncate && (action.truncate.cascade || action.truncate.tables.length > 1))
+    refuseStep(step, "empties several tables");
   if (expressionsOf(action).some(hasSubquery)) refuseStep(step, "has a subquery, which may read other rows");
   if (query) {
     const { tables, functions, listsTables } = findReferences(await session.parse(query));

@@ -15,7 +15,7 @@ import type { TableSet } from "../../repository/commits/table-set.js";
 import type { StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
-import { type Inspected, inspect, refuseStep } from "./parse-statement.js";
+import { cannotBeRepeated, type Inspected, inspect, refuseStep } from "./parse-statement.js";
 import type { Step } from "./step.js";
 import type { TableSteps } from "./table-steps.js";
 
@@ -172,15 +172,20 @@ export class SideHistory {
 
   async #stepsOfCommit(steps: TableSteps, { commit, statements, otherWrites, changed }: ReadCommit): Promise<Step[]> {
     const { id, name } = steps.table.schema;
-    const own = statements.filter(({ tableId, action }) => tableId === id && action.is !== "definition");
-    const late = own.find(({ step }) => (step.index as number) >= (otherWrites.get(id) ?? Number.POSITIVE_INFINITY));
+    const all = statements.filter(({ tableId, action }) => tableId === id && action.is !== "definition");
+    const own = all.filter(({ action }) => !cannotBeRepeated(action, steps.table));
+    const firstOther = Math.min(
+      otherWrites.get(id) ?? Number.POSITIVE_INFINITY,
+      all.find((each) => !own.includes(each))?.step.index ?? Number.POSITIVE_INFINITY,
+    );
+    const late = own.find(({ step }) => (step.index as number) >= firstOther);
     if (late)
       refuseStep(
         late.step,
         `ran after other writes to ${show(name)} in its transaction, and the rows that it saw were not recorded`,
       );
     const added = await steps.addStatements(own, commit);
-    const hasRest = own.length > 0 ? otherWrites.has(id) : changed.has(id);
+    const hasRest = own.length > 0 ? Number.isFinite(firstOther) : changed.has(id);
     return hasRest ? steps.withRest(added, commit.parents[0] as string, rowWritesOf(commit)) : added;
   }
 }

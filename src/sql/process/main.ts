@@ -9,8 +9,9 @@ import { readAs } from "../duckdb/types.js";
 import { ask, receive, send } from "./channel.js";
 import { MACRO_DEFINITIONS } from "./macros.js";
 import type { Job, ProcessSettings, Query, Report } from "./messages.js";
+import { registerNextval } from "./nextval.js";
 import { readTree } from "./read-tree.js";
-import { registerTableFunctions, viewDefinition } from "./table-function.js";
+import { currentJob, registerTableFunctions, viewDefinition } from "./table-function.js";
 
 const settings: ProcessSettings = JSON.parse(process.argv[2] as string);
 const spillFolder = process.argv[3] ?? "";
@@ -24,6 +25,7 @@ async function open({ memoryBytes, folder, keepsTry }: ProcessSettings): Promise
   });
   const connection = await duckdb.connect(database);
   await registerTableFunctions(connection);
+  await registerNextval(connection);
   await duckdb.query(connection, MACRO_DEFINITIONS.join(";"));
   await duckdb.query(connection, "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
   await duckdb.query(connection, "SET allowed_configs = ['errors_as_json']; SET lock_configuration = true");
@@ -42,7 +44,10 @@ async function parse(connection: Connection, sql: string): Promise<string> {
 
 async function query(connection: Connection, { sql, parameters }: Query, onlyColumns: boolean): Promise<void> {
   const described = await describe(connection, sql, parameters);
-  const columns = described.map(({ name, type }, i) => ({ name, ...readAs(`#${i + 1}`, type) }));
+  const columns = described.map(({ name, type }, i) => ({
+    name,
+    ...readAs(`#${i + 1}`, type, currentJob.hasReadSubtype),
+  }));
   ask({ is: "columns", columns: columns.map(({ name, type }) => ({ name, type })) });
   if (onlyColumns) return;
   const typed = `SELECT ${columns.map((column) => column.sql).join(", ")} FROM (${sql}\n)`;
@@ -57,6 +62,8 @@ async function query(connection: Connection, { sql, parameters }: Query, onlyCol
 async function perform(connection: Connection, job: Job): Promise<Report> {
   if (job.is === "parse") return { is: "done", tree: readTree(await parse(connection, job.sql)) };
   await duckdb.query(connection, ["SET errors_as_json = true", ...job.views.map(viewDefinition)].join(";"));
+  // Each is prepared by itself, so that it can be only one statement.
+  for (const definition of job.definitions ?? []) await run(connection, definition);
   if (job.is === "run") {
     const { sql, parameters } = job;
     const result = await (parameters.length > 0 ? run(connection, sql, parameters) : duckdb.query(connection, sql));
@@ -73,6 +80,7 @@ let kept: Connection | undefined;
 while (true) {
   const job = receive<Job>();
   const connection: Connection = kept ?? (await duckdb.connect(database));
+  if (!kept) currentJob.hasReadSubtype = false;
   kept = job.keepsConnection ? connection : undefined;
   try {
     const report = await perform(connection, job);

@@ -33,6 +33,8 @@ export interface Query {
   readonly parameters: readonly Parameter[];
   /** The names under which the query reads tables. */
   readonly views: readonly string[];
+  /** Statements that define further views on those, in order. */
+  readonly definitions?: readonly string[];
 }
 
 export type Job = {
@@ -49,6 +51,8 @@ export type Report =
   | { readonly is: "bind"; readonly kind: SourceKind; readonly given: readonly string[] }
   | { readonly is: "open"; readonly source: number; readonly columns: readonly number[] }
   | { readonly is: "read"; readonly scan: number }
+  /** A value of a sequence for each name, or null for null. */
+  | { readonly is: "draw"; readonly sequences: readonly (string | null)[] }
   | { readonly is: "columns"; readonly columns: readonly ResultColumn[] }
   | { readonly is: "rows"; readonly batch: PlainBatch }
   | { readonly is: "done"; readonly tree?: Serialized; readonly rows?: number }
@@ -58,6 +62,7 @@ export interface Answers {
   bind: { source: number; columns: readonly ResultColumn[]; rowEstimate: number | undefined };
   open: { scan: number };
   read: { batch: PlainBatch | undefined };
+  draw: { values: (bigint | null)[] };
   columns: Record<never, never>;
   rows: Record<never, never>;
 }

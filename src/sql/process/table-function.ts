@@ -1,6 +1,7 @@
 /** The one table function through which DuckDB reads a repository, and the macros that give it its names. */
 
 import duckdb, { type Connection, type DataChunk, type TableFunctionBindInfo } from "@duckdb/node-bindings";
+import { flatType } from "../../schema/arrow/array-builder.js";
 import type { PlainArray, PlainBatch, ResultColumn } from "../../schema/arrow/plain-arrays.js";
 import { quoteName } from "../../schema/names.js";
 import { quoteText } from "../duckdb/quoting.js";
@@ -26,10 +27,19 @@ export function viewDefinition(name: string): string {
   return `CREATE TEMP VIEW ${quoteName(name)} AS ${call("view", [quoteText(name)])}`;
 }
 
+/** Release 1.0.0 gave a UUID as text and any timestamp with a zone. A job keeps to that unless it reads a newer type. */
+export const currentJob = { hasReadSubtype: false };
+
+function hasSubtype({ type }: Pick<ResultColumn, "type">): boolean {
+  if (typeof type === "string") return flatType(type).subtype !== undefined;
+  return "list" in type ? hasSubtype({ type: type.list }) : type.struct.some(hasSubtype);
+}
+
 function bind(info: TableFunctionBindInfo): void {
   const [kind, given] = [0, 1].map((i) => duckdb.get_varchar(duckdb.bind_get_parameter(info, i)));
   const bound = ask({ is: "bind", kind: kind as SourceKind, given: JSON.parse(given as string) });
   for (const { name, type } of bound.columns) duckdb.bind_add_result_column(info, name, logicalType(type));
+  currentJob.hasReadSubtype ||= bound.columns.some(hasSubtype);
   if (bound.rowEstimate !== undefined) duckdb.bind_set_cardinality(info, bound.rowEstimate, false);
   duckdb.bind_set_bind_data(info, bound);
 }

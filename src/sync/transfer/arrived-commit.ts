@@ -15,10 +15,14 @@ import {
 } from "../../repository/commits/stored-commit.js";
 import { decodeSchema } from "../../repository/commits/stored-schema.js";
 import type { TableSet } from "../../repository/commits/table-set.js";
-import { defineSchema } from "../../schema/definition.js";
+import { checkName } from "../../schema/checks.js";
+import { rulesOf, withRule, withRules } from "../../schema/constraints.js";
+import { checkSequence, defineTable } from "../../schema/definition.js";
 import { haveSameKey, idsOf } from "../../schema/matching.js";
+import { withoutRowId } from "../../schema/row-id.js";
 import { Table } from "../../schema/table.js";
 import type { TableSchema } from "../../schema/types.js";
+import { problemOf } from "../../schema/validity.js";
 import { parseTimestamp } from "../../schema/values.js";
 import { type CommitHead, damagedStream } from "./pieces.js";
 
@@ -75,9 +79,31 @@ export function readCommit(head: CommitHead): ArrivedCommit {
   });
 }
 
-function checkTable(schema: TableSchema): void {
-  const { name, columns } = schema;
-  const checked = defineSchema("", name, schema);
+function checkTable(stored: TableSchema): void {
+  const { view, sequence, ...schema } = withoutRowId(stored);
+  const { name, columns, key } = schema;
+  const isBare = key.length + rulesOf(schema).length === 0 && !(view && sequence) && !(sequence && columns.length > 0);
+  demand("a view or a sequence must have no parts of a table", isBare || !(view || sequence));
+  checkName("a table", name);
+  if (sequence) checkSequence(sequence);
+  const {
+    schema: checked,
+    indexes,
+    constraints,
+  } = sequence ? { schema, indexes: [], constraints: [] } : defineTable("", name, schema);
+  const rules = [...indexes, ...constraints] as Parameters<typeof withRule>[1][];
+  demand(
+    "its indexes and constraints must be spelt as they are stored",
+    isDeepStrictEqual(rulesOf(rules.reduce(withRule, withRules(checked, []))), rulesOf(schema)),
+  );
+  demand(
+    "a foreign key must name the columns that it references",
+    constraints.every((each) => each.kind !== "foreign key" || each.references.columns),
+  );
+  demand(
+    "an identity column must name its sequence",
+    columns.every((column) => !column.identity || column.defaultExpression),
+  );
   demand(
     "its columns must be spelt as they are stored",
     columns.every(
@@ -88,7 +114,7 @@ function checkTable(schema: TableSchema): void {
     "ids must have 8 bytes that are not all zero",
     [schema, ...columns].flatMap(idsOf).every((id) => SHORT_ID.test(id) && /[^0]/.test(id)),
   );
-  demand("columns must differ in their ids", allDiffer(columns.map(({ id }) => id)));
+  demand("columns must differ in their ids", allDiffer(stored.columns.map(({ id }) => id)));
 }
 
 /** `parents` are the tables of the commit's parents. */
@@ -115,6 +141,11 @@ export function readTables(head: CommitHead, { id, content }: ArrivedCommit, par
       added.map((schema) => new Table(schema)),
     );
     demand("it must give its hash", tables.hash === content.schema);
+    const changed = first.differences(tables);
+    for (const table of new Set([...changed[1], ...changed.flat().flatMap(({ name }) => tables.dependentsOf(name))])) {
+      const problem = problemOf(table.schema, (name) => tables.find(name)?.schema);
+      demand(problem?.message ?? "", !problem);
+    }
     return tables;
   });
 }

@@ -3,10 +3,13 @@
 import type { WriteSink } from "../../engine/draft.js";
 import type { Check } from "../../engine/pace.js";
 import { CoppiceError, show } from "../../errors.js";
+import { tablesWithIds } from "../../repository/commits/changed-tables.js";
 import { toHex } from "../../repository/commits/codec.js";
 import type { Snapshot } from "../../repository/commits/snapshot.js";
 import { hasDigest, type Remainder } from "../../repository/commits/stored-commit.js";
 import type { TableSet } from "../../repository/commits/table-set.js";
+import { findMisfits, isStoredAsText } from "../../repository/constraints/misfits.js";
+import { isViolation } from "../../repository/constraints/violations.js";
 import type { WorkingSet } from "../../repository/working-set.js";
 import { BY_ID, findOrigins } from "../../schema/matching.js";
 import { compareNames } from "../../schema/names.js";
@@ -52,6 +55,7 @@ export class CommitRebuilder {
       const message = `the rows of table ${show(tables.withId(tableId)?.name ?? tableId)} that arrived do not give commit ${commit.id}; if one was erased at only one end, erase it at the other too, and otherwise run verify on both`;
       throw new CoppiceError("CORRUPT", message);
     }
+    await this.#checkValidity();
     for (const { tableId, rows } of remainders) {
       const table = tables.withId(toHex(tableId));
       // A change to the erased row would be missing here, and an outdated row would stay.
@@ -59,6 +63,36 @@ export class CommitRebuilder {
       const message = `commit ${commit.id} comes without an erased row, and table ${show(table?.name)} has other rows here than at the sender; erase the same keys at both ends, or clone into a new folder`;
       throw new CoppiceError("CORRUPT", message);
     }
+  }
+
+  /** The sender is not trusted to have kept the constraints, or the spellings of types. */
+  async #checkValidity(): Promise<void> {
+    const { work, second, commit, check } = this;
+    const changed = tablesWithIds(work, work.changedIds());
+    for (const table of changed) {
+      const theirs = second?.tables.withId(table.schema.id);
+      if (second && theirs && table.indexes.length > 0) work.draft.inheritIndexes(second.view(theirs));
+      if ((table.schema.view ?? table.schema.sequence) && work.view(table).countRows() > 0)
+        throw damagedStream(`commit ${commit.id} has rows in ${show(table.name)}, which is not a table`);
+      const columns = table.columns.filter(isStoredAsText);
+      if (columns.length === 0) continue;
+      const earlier = work.parent.tables.withId(table.schema.id);
+      const view =
+        earlier?.storage === table.storage
+          ? (await work.parent.view(earlier).otherRowsThan(work.view(table))).added
+          : work.view(table);
+      for await (const { column } of view ? findMisfits({ table, view }, columns, check) : [])
+        throw damagedStream(
+          `commit ${commit.id} has a value in ${table.describe(column)} that is no ${column.type.name}`,
+        );
+    }
+    work.unchecked = new Set(work.changedIds());
+    await work.checkConstraints(check, second).catch((cause: unknown) => {
+      throw isViolation(cause)
+        ? new CoppiceError(cause.code, `commit ${commit.id} is refused, because ${cause.message}`, { cause })
+        : cause;
+    });
+    await work.sequences.followSince(work.parent, work.changedIds(), check);
   }
 
   /** Yields, in the order of their names, the `redefined` tables and those for which rows arrive. */
