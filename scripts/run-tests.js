@@ -24,6 +24,7 @@ const SUITES = {
 const SHARED = {
   merges: /^test\/behaviour\/(merge|resolution|schema-merge|tangled-merge|transactions)\.test\.js$/,
   versions: /^test\/behaviour\/(arrow-input|history|merge-rules|row-history|schema-changes|versions)\.test\.js$/,
+  relational: /^test\/relational\//,
   gc: /^test\/behaviour\/gc\.test\.js$/,
   scan: /^test\/behaviour\/scan\.test\.js$/,
   storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,

@@ -13,6 +13,8 @@ export interface Column {
 export interface Dataset {
   /** Set if the rows are not loaded in the order of their keys. */
   readonly isUnsorted?: boolean;
+  /** Set if `name` has a unique index, `c0` has an index, and `city` references the table `cities`. */
+  readonly hasIndexes?: boolean;
   readonly name: string;
   readonly rows: number;
   /** They include `id`, `c0` and `c1`, which are never NULL. */
@@ -63,7 +65,7 @@ export function mixSql(salt: number): string {
 }
 
 const ID: Column = { name: "id", type: "int32", cell: (id) => id };
-const CITIES = Array.from({ length: 256 }, (_, i) => `city-${i}`);
+export const CITIES = Array.from({ length: 256 }, (_, i) => `city-${i}`);
 
 export function narrow(rows: number): Dataset {
   const columns: Column[] = [
@@ -78,13 +80,27 @@ export function narrow(rows: number): Dataset {
   return { ...USUAL, name: "narrow", rows, columns };
 }
 
+/** The side that is merged in changes the indexed column, as one-row commits do. */
+export function withIndexes(dataset: Dataset): Dataset {
+  const { main, side } = dataset.changes;
+  const changes = { main: { ...main, column: "c1" }, side: { ...side, column: "c0" } } as const;
+  return { ...dataset, name: `${dataset.name}, with two indexes and a foreign key`, hasIndexes: true, changes };
+}
+
 export function wide(rows: number): Dataset {
   const random = (salt: number): Column => ({ name: `c${salt}`, type: "int32", cell: (id) => mix(id, salt) | 0 });
   return { ...USUAL, name: "wide", rows, columns: [ID, ...Array.from({ length: 249 }, (_, salt) => random(salt))] };
 }
 
-export function definitionOf({ columns, key }: Dataset): TableDefinition {
-  return { columns: columns.map(({ name, type }) => ({ name, type })), key };
+export function definitionOf({ columns, key, hasIndexes }: Dataset): TableDefinition {
+  return {
+    columns: columns.map(({ name, type }) => ({ name, type })),
+    key,
+    ...(hasIndexes && {
+      indexes: [{ columns: ["name"], unique: true }, { columns: ["c0"] }],
+      constraints: [{ kind: "foreign key", columns: ["city"], references: { table: "cities" } }],
+    }),
+  };
 }
 
 export function keyColumnsOf({ columns, key }: Dataset): Column[] {

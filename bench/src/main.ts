@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { Command, InvalidArgumentError } from "commander";
 import { addon } from "../../dist/engine/addon.js";
 import type { Amount } from "./amounts.js";
-import { narrow, wide } from "./datasets.js";
+import { narrow, wide, withIndexes } from "./datasets.js";
 import { awkwardShape, coldCache, type ShapeResult } from "./measures/awkward.js";
 import { bytesOfColdSum, bytesOfPointRead, timeOfPointRead } from "./measures/beyond-pool.js";
 import { bulkLoad } from "./measures/bulk-load.js";
@@ -18,6 +18,7 @@ import { filteredSum } from "./measures/filtered-sum.js";
 import { scanOverGrpc, scanToArrow, twoWorkers } from "./measures/full-scans.js";
 import { archiveQueries, diskOfGraph, graphIngest, longGraphHistory, sparqlQueries } from "./measures/graphs.js";
 import { commitsDuringGc, givingBackABranch } from "./measures/incremental-gc.js";
+import { commitWithIndexes, indexLookups, loadWithIndexes, mergeWithIndexes } from "./measures/indexes.js";
 import { type Flood, floodOfLargeRequests } from "./measures/large-requests.js";
 import { manyTables, type TableCountCost } from "./measures/many-tables.js";
 import { type PeakMemory, peakMemory } from "./measures/memory.js";
@@ -50,7 +51,7 @@ import type { Setting } from "./setting.js";
 import { awkwardShapes } from "./shapes.js";
 import type { Comparison } from "./trials.js";
 
-const ALL_ROWS = Array.from({ length: 41 }, (_, i) => i + 1);
+const ALL_ROWS = Array.from({ length: 45 }, (_, i) => i + 1);
 /** Reads come first, so that they meet the table as it was loaded. */
 const PAIRED = [
   [4, diff],
@@ -184,6 +185,16 @@ const floods: Flood[] = [];
 await measureInto(floods, 16, "the largest requests", async () => [await floodOfLargeRequests(setting)]);
 await measure(40, "narrow", () => oneRowMerges(setting));
 await measure(41, "four columns", () => mergesByRule(setting));
+const indexed = withIndexes(datasets[0]);
+await measure(44, indexed.name, () => loadWithIndexes(setting, indexed));
+if ([42, 43, 45].some((row) => options.rows.includes(row))) {
+  const pair = await loadPair(setting, indexed);
+  await measure(42, pair.label, () => indexLookups(setting, pair));
+  await measure(43, pair.label, () => mergeWithIndexes(setting, pair));
+  await measure(45, pair.label, () => commitWithIndexes(setting, pair));
+  await pair.repo.close();
+  pair.dolt.db.close();
+}
 
 comparisons.sort((a, b) => a.row - b.row);
 const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB, ${addon.kernels} kernels, Node ${process.version}`;

@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import type { Table } from "apache-arrow";
 import { type OpenOptions, open, type Repository, type RowSource } from "../../dist/index.js";
-import { changedRows, type Dataset, definitionOf, piecesOf } from "./datasets.js";
+import { CITIES, changedRows, type Dataset, definitionOf, piecesOf } from "./datasets.js";
 import type { Trial } from "./trials.js";
 
 export interface Setting {
@@ -21,9 +21,16 @@ export function newFolder({ scratch }: Setting): string {
 
 /** Commits the table `t`. */
 export async function load(repo: Repository, dataset: Dataset, rows: RowSource = piecesOf(dataset)): Promise<void> {
-  await repo.transaction("main", (tx) =>
-    Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", rows)]),
-  );
+  await repo.transaction("main", async (tx) => {
+    if (dataset.hasIndexes) {
+      await tx.createTable("cities", { columns: [{ name: "name", type: "text" }], key: ["name"] });
+      await tx.insert(
+        "cities",
+        CITIES.map((name) => ({ name })),
+      );
+    }
+    await Promise.all([tx.createTable("t", definitionOf(dataset)), tx.insert("t", rows)]);
+  });
 }
 
 export async function loadCoppice(folder: string, dataset: Dataset, options?: OpenOptions): Promise<Repository> {

@@ -87,7 +87,7 @@ BatchScan::Produced RowScan::produce(size_t morsel) const {
     const Selection rows(std::move(mask));
     if (rows.count() == 0) return;
     size_t bytes = likely_bytes(group, rows.count());
-    if (group_count(morsel) > 1 && bytes < kMinDirectBytes) {
+    if ((group_count(morsel) > 1 || is_sparse()) && bytes < kMinDirectBytes) {
       if (gathered.empty()) {
         gathered = view().table->empty_batch(columns_);
         for (Column& column : gathered) column.reserve(rows.count() * (kJoinedMorsels + 1));

@@ -1,5 +1,6 @@
 #include "ops/constraint_checks.h"
 
+#include "base/parallel.h"
 #include "base/quick.h"
 #include "column/convert.h"
 #include "ops/index_cursor.h"
@@ -107,13 +108,8 @@ RecordSet matching_records(const View& rows, const Filter& filter) {
     const Selection live(group->mask_of(rows.live));
     QuickAttempt::spend(live.count() * filter.cost());
     const GroupReader reader(rows, *group, Access::kLookup);
-    const ColumnSource source = [&](uint32_t position, RowIndexes wanted) {
-      Column column(rows.table->types[position]);
-      reader.gather(position, wanted, column);
-      return column;
-    };
     std::vector<RecordId> records;
-    for (const uint32_t row : filter.matching(source, live.rows())) records.push_back(group->record_at(row));
+    for (const uint32_t row : filter.matching(reader.columns(), live.rows())) records.push_back(group->record_at(row));
     found = found | RecordSet::of(std::move(records));
   }
   return found;
@@ -149,11 +145,17 @@ ChangedRecords records_with_other_values(const View& before, Positions before_co
 
 RecordSet probe(const View& rows, Positions columns, const View& target, IndexChoice index, Probe wanted,
                 bool matches_nulls) {
+  const std::vector<Groups> portions = portions_of(rows, rows.live);
+  const bool is_large = portions.size() > 1;
+  if (is_large) QuickAttempt::will_block();
+  std::mutex mutex;
   RecordSet found;
-  read_columns(rows, rows.live, columns, [&](ColumnsOfRecords portion) {
+  for_each_in_parallel(portions.size(), is_large, [&](size_t i) {
     std::vector<RecordId> records;
-    probe_portion(std::move(portion), target, index, wanted, matches_nulls, records);
-    found = found | RecordSet::of(std::move(records));
+    probe_portion(read_columns(rows, portions[i], rows.live, columns), target, index, wanted, matches_nulls, records);
+    const RecordSet own = RecordSet::of(std::move(records));
+    const std::lock_guard lock(mutex);
+    found = found | own;
   });
   return found;
 }

@@ -39,17 +39,18 @@ RecordSet next_portion(const View& view, const RecordSet& records) {
 
 RunPointer run_of_entries(const View& view, const IndexDefinition& index, const RecordSet& records) {
   const ColumnsOfRecords read = read_columns(view, view.groups_of(records), records, index.columns);
-  const Keys keys = Keys::encode_nullable(read.columns);
-  std::vector<uint32_t> order = keys.sorted_rows();
+  const std::vector<uint32_t> order = Keys::encode_nullable(read.columns).sorted_rows();
+  // Copying in order first lets the processor wait for many cache misses at once.
+  const Keys keys = Keys::encode_nullable(take(read.columns, order));
+  std::vector<RecordId> owners = pick(read.records, order);
   RunBuilder builder(view.store->pool(), false);
-  for (size_t first = 0, end = 1; first < order.size(); first = end++) {
-    const Key key = keys[order[first]];
-    if (key.tail.size() > kMaxKeyBytes) throw_too_long(view, index, read.records[order[first]]);
-    while (end < order.size() && keys[order[end]] == key) end++;
-    const std::span tie = std::span(order).subspan(first, end - first);
-    const auto record_of = [&](uint32_t row) { return read.records[row]; };
-    if (!std::ranges::is_sorted(tie, {}, record_of)) std::ranges::sort(tie, {}, record_of);
-    for (size_t i = tie.size(); i-- > 0;) builder.add(key, record_of(tie[i]));
+  for (size_t first = 0, end = 1; first < owners.size(); first = end++) {
+    const Key key = keys[first];
+    if (key.tail.size() > kMaxKeyBytes) throw_too_long(view, index, owners[first]);
+    while (end < owners.size() && keys[end] == key) end++;
+    const std::span tie = std::span(owners).subspan(first, end - first);
+    if (!std::ranges::is_sorted(tie)) std::ranges::sort(tie);
+    for (size_t i = tie.size(); i-- > 0;) builder.add(key, tie[i]);
   }
   return builder.finish();
 }

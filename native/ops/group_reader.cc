@@ -110,6 +110,14 @@ void GroupReader::gather(uint32_t column, RowIndexes rows, Column& out) const {
   out.append(widen(values, out.type()), 0, rows.size());
 }
 
+ColumnSource GroupReader::columns() const {
+  return [this](uint32_t position, RowIndexes rows) {
+    Column column(table_->types[position]);
+    gather(position, rows, column);
+    return column;
+  };
+}
+
 void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const {
   const Chunk chunk = unconverted_chunk(column, RowIndexes(&row, 1));
   if (chunk.type() == table_->types[column] && !large_values_) return coppice::write_field(chunk, row, out);
@@ -119,9 +127,7 @@ void GroupReader::write_field(uint32_t column, uint32_t row, Buffer& out) const 
 }
 
 void GroupReader::decode(Positions columns, const Selection& rows, Batch& out) const {
-  // Below one row in this many, most of a chunk's sectors are not needed.
-  constexpr size_t kRowsPerSector = 128;
-  const bool by_row = large_values_ || (bytes_.is_lazy() && rows.count() * kRowsPerSector < bytes_.rows());
+  const bool by_row = large_values_ || (bytes_.is_lazy() && are_few(rows.count(), bytes_.rows()));
   if (!by_row) load(columns);
   for (size_t i = 0; i < columns.size(); i++) {
     by_row ? gather(columns[i], rows.rows(), out[i]) : chunk(columns[i]).decode(rows, out[i]);

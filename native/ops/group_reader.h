@@ -1,5 +1,6 @@
 #pragma once
 
+#include "expr/expression.h"
 #include "ops/view.h"
 
 namespace coppice {
@@ -26,6 +27,12 @@ class GroupReader {
     return {view, group, group.key_block(), group.outline ? Access::kLookup : access};
   }
 
+  // Whether so few of a group's rows leave most sectors of a chunk unread.
+  static bool are_few(size_t wanted, size_t stored) {
+    constexpr size_t kRowsPerSector = 128;
+    return wanted * kRowsPerSector < stored;
+  }
+
   // For a column that needs converting, the range is that of the whole type.
   [[nodiscard]] ChunkHeader header(uint32_t column) const;
   // Valid for as long as this reader is.
@@ -49,6 +56,8 @@ class GroupReader {
   // These two convert only the rows asked for. The second appends a field as in column/row_codec.h.
   void gather(uint32_t column, RowIndexes rows, Column& out) const;
   void write_field(uint32_t column, uint32_t row, Buffer& out) const;
+  // Gathers, for as long as this reader is valid.
+  [[nodiscard]] ColumnSource columns() const;
   // Appends to `out`, which has one column for each of `columns`.
   void decode(Positions columns, const Selection& rows, Batch& out) const;
 

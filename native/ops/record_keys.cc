@@ -37,18 +37,25 @@ ColumnsOfRecords read_columns(const View& view, std::span<const GroupPointer> gr
   return read;
 }
 
-void read_columns(const View& view, const RecordSet& records, Positions columns,
-                  const std::function<void(ColumnsOfRecords portion)>& visit) {
+std::vector<Groups> portions_of(const View& view, const RecordSet& records) {
   constexpr size_t kMaxBytes = 4 * kMaxGroupBytes;
   const Groups groups = view.groups_of(records);
-  for (size_t first = 0, end = 0; first < groups.size(); first = end) {
-    for (size_t rows = 0, bytes = 0; end < groups.size() && rows < kMaxGroupRows && bytes < kMaxBytes; end++) {
-      const size_t count = groups.size() == 1 ? 0 : count_set(groups[end]->mask_of(records));
+  std::vector<Groups> portions;
+  for (size_t next = 0; next < groups.size();) {
+    Groups& portion = portions.emplace_back();
+    for (size_t rows = 0, bytes = 0; next < groups.size() && rows < kMaxGroupRows && bytes < kMaxBytes; next++) {
+      const size_t count = groups.size() == 1 ? 0 : count_set(groups[next]->mask_of(records));
       rows += count;
-      bytes += std::min<size_t>(count * groups[end]->widest_row_bytes, groups[end]->decoded_bytes);
+      bytes += std::min<size_t>(count * groups[next]->widest_row_bytes, groups[next]->decoded_bytes);
+      portion.push_back(groups[next]);
     }
-    visit(read_columns(view, std::span(groups).subspan(first, end - first), records, columns));
   }
+  return portions;
+}
+
+void read_columns(const View& view, const RecordSet& records, Positions columns,
+                  const std::function<void(ColumnsOfRecords portion)>& visit) {
+  for (const Groups& groups : portions_of(view, records)) visit(read_columns(view, groups, records, columns));
 }
 
 RunPointer run_of(BufferPool& pool, const SortedKeys& keys, const std::vector<RecordId>& owners) {

@@ -13,6 +13,8 @@ struct ColumnsOfRecords {
   std::vector<RecordId> records;
 };
 
+// The groups of the records, split so that each part has about one full group of them.
+std::vector<Groups> portions_of(const View& view, const RecordSet& records);
 // Reads those of `records` that lie in `groups`.
 ColumnsOfRecords read_columns(const View& view, std::span<const GroupPointer> groups, const RecordSet& records,
                               Positions columns);

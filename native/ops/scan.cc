@@ -25,6 +25,7 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   size_t fixed_row_bytes = 0;
   for (const Type type : view_.table->types) fixed_row_bytes += type.width();
   size_t morsel_bytes = 0;
+  size_t stored_rows = 0;
   // In the order of their pages, which need not be that of their records, so that no page is read twice.
   Groups groups = view_.groups_of(view_.live);
   const auto place = [](const GroupPointer& group) {
@@ -32,6 +33,7 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
   };
   if (!std::ranges::is_sorted(groups, {}, place)) std::ranges::stable_sort(groups, {}, place);
   for (GroupPointer& group : groups) {
+    stored_rows += group->rows;
     if (!may_match(*group)) continue;
     const size_t string_bytes =
         group->decoded_bytes - std::min<size_t>(group->decoded_bytes, group->rows * fixed_row_bytes);
@@ -44,6 +46,7 @@ Scan::Scan(View view, Filter filter, size_t cost_per_row)
     }
     morsels_.back().push_back(std::move(group));
   }
+  is_sparse_ = GroupReader::are_few(view_.live.size(), stored_rows);
 }
 
 void Scan::join_morsels(size_t most) {
@@ -66,6 +69,7 @@ void Scan::will_read(Positions columns) {
 
 // Called as `morsel` starts. A chunk's place is known only from its header, so the headers are asked for earlier still.
 void Scan::read_ahead(size_t morsel) const {
+  if (is_sparse_) return;
   const auto ahead = [&](size_t distance, void (Scan::*hint)(size_t) const) {
     const size_t end = std::min(morsel + distance + 1, morsels_.size());
     for (size_t next = morsel == 0 ? 1 : morsel + distance; next < end; next++) (this->*hint)(next);
@@ -141,14 +145,21 @@ void Scan::work_alone() {
 }
 
 void Scan::visit_groups(size_t morsel, const Visit& visit) const {
-  const auto extent = reads_all_columns() ? BufferPool::Extent::kAll : BufferPool::Extent::kParts;
   BufferPool::LastPage page;
   for (const GroupPointer& group : morsels_[morsel]) {
-    const GroupReader reader(view_, *group, view_.store->pool().pin(group->data, Access::kScan, extent, page));
     Mask mask = head_index_ ? group->mask_of(*head_index_, 0) : group->mask_of(view_.live);
-    filter_.apply([&](uint32_t column) { return reader.chunk(column); }, mask);
+    const bool is_sparse = GroupReader::are_few(count_set(mask), group->rows);
+    const auto extent = reads_all_columns() && !is_sparse ? BufferPool::Extent::kAll : BufferPool::Extent::kParts;
+    const GroupReader reader(view_, *group, view_.store->pool().pin(group->data, Access::kScan, extent, page));
+    if (is_sparse) {
+      const auto kept = filter_.matching(reader.columns(), set_rows(mask));
+      std::ranges::fill(mask, 0);
+      for (const uint32_t row : kept) set_bit(mask, row);
+    } else {
+      filter_.apply([&](uint32_t column) { return reader.chunk(column); }, mask);
+    }
     if (!any_set(mask)) continue;
-    reader.load(read_columns_);
+    if (!is_sparse) reader.load(read_columns_);
     visit(*group, reader, std::move(mask));
   }
 }

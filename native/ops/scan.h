@@ -39,6 +39,7 @@ class Scan {
 
   [[nodiscard]] const View& view() const { return view_; }
   [[nodiscard]] const Filter& filter() const { return filter_; }
+  [[nodiscard]] bool is_sparse() const { return is_sparse_; }
   [[nodiscard]] size_t group_count(size_t morsel) const { return morsels_[morsel].size(); }
   [[nodiscard]] const std::vector<Groups>& morsels() const { return morsels_; }
   void visit_groups(size_t morsel, const Visit& visit) const;
@@ -70,6 +71,8 @@ class Scan {
   std::vector<uint32_t> read_columns_;
   size_t cost_ = 0;
   size_t read_ahead_morsels_ = 4;
+  // The view holds few of the rows of its groups, as one that an index has narrowed does.
+  bool is_sparse_ = false;
   std::atomic<size_t> next_morsel_ = 0;
 };
 

@@ -30,6 +30,10 @@ const CANNOT_KEEP: readonly ErrorCode[] = [
 ];
 const MAX_EXAMPLES = 5;
 
+function mayDropSequence({ alterColumn }: Extract<TableChange, { alterColumn: unknown }>): boolean {
+  return alterColumn.default !== undefined || alterColumn.identity === null;
+}
+
 export class Loading {
   tables = 0;
   rows = 0;
@@ -105,7 +109,7 @@ export class Loading {
       const isForeignKey = "addConstraint" in change && change.addConstraint.kind === "foreign key";
       if (isForeignKey) this.#foreignKeys.push([name, change]);
       else if ("addConstraint" in change || "addIndex" in change) await this.#addRule(name, change);
-      else if ("setKey" in change || "alterColumn" in change || "addColumn" in change)
+      else if ("setKey" in change || "addColumn" in change || ("alterColumn" in change && !mayDropSequence(change)))
         return this.#remember(await this.transaction.alterTable(name, change, options));
       else return this.#changing(() => this.transaction.alterTable(name, change, options));
       return (await this.find(name)) as TableSchema;

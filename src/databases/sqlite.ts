@@ -28,6 +28,8 @@ import { candidatesFor, convertFromSqlite, type SqliteValue } from "./sqlite-col
 import { readTableText, readViewText } from "./sqlite-text.js";
 
 const VALUES_PER_BATCH = 1 << 16;
+/** Where a file's header says 1 for UTF-8, which is all that the library reads. */
+const ENCODING_OFFSET = 56;
 const TEXT_TAG = "t".charCodeAt(0);
 
 interface SqliteColumn {
@@ -114,14 +116,13 @@ class SqliteFile {
 
   /** Text comes as tagged bytes, because the library would replace bytes that are not UTF-8 without a word. */
   async *#batches({ name, columns }: SqliteTable): AsyncGenerator<SqliteValue[][]> {
-    const isTagged = this.#all<{ encoding: string }>("PRAGMA encoding")[0]?.encoding === "UTF-8";
     const list = columns.map(({ name: own }, i) => {
       const column = quoteName(own);
-      return `${isTagged ? `CASE WHEN typeof(${column}) IN ('text', 'blob') THEN CAST(substr(typeof(${column}), 1, 1) || ${column} AS BLOB) ELSE ${column} END` : column} AS c${i}`;
+      return `CASE WHEN typeof(${column}) IN ('text', 'blob') THEN CAST(substr(typeof(${column}), 1, 1) || ${column} AS BLOB) ELSE ${column} END AS c${i}`;
     });
     const statement = this.database.prepare(`SELECT ${list} FROM ${quoteName(name)}`);
     const untagged = (value: SqliteValue, i: number): SqliteValue => {
-      if (!isTagged || !(value instanceof Uint8Array)) return value;
+      if (!(value instanceof Uint8Array)) return value;
       const bytes = value.subarray(1);
       if (value[0] !== TEXT_TAG) return bytes;
       if (isUtf8(bytes)) return bufferOf(bytes).toString();
@@ -285,6 +286,9 @@ async function createViews(loading: Loading, views: readonly { name: string; sql
 
 /** It reads a copy, since the library would lock the file by writing next to it. */
 export async function prepare(input: InputFile): Promise<DatabaseSource> {
+  const encoding = await input.read(ENCODING_OFFSET, 4);
+  if (encoding.length === 4 && encoding.readUInt32BE() > 1)
+    throw input.error("stores its text as UTF-16; convert it with: sqlite3 OLD .dump | sqlite3 NEW");
   const folder = await scratchFolder("coppice-load-");
   let database: sqlite.Database | undefined;
   const close = (): void => {

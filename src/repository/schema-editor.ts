@@ -276,7 +276,7 @@ export class SchemaEditor {
           (use) => use.name === problem.name,
         );
         if (!problem.isMissing || !isOld) throw new CoppiceError(problem.code, problem.message);
-        await this.#remove(dependent, problem, `after this change, ${problem.message}`);
+        await this.#remove(dependent, problem, problem.message.replace(/, which is missing$/, ""));
         isSettled = false;
         break;
       }

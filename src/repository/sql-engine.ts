@@ -43,6 +43,8 @@ export interface WriteCall extends SqlCall {
     slot: QuerySlot,
     write: (moves: Map<string, Moves>) => Promise<WriteResult>,
   ): Promise<WriteResult>;
+  /** Throws if one of these rows lacks a required value or breaks a CHECK of the table. It stores nothing. */
+  checkRows(table: string, batches: AsyncIterable<unknown>): Promise<void>;
 }
 
 export interface DescribedView extends ViewQuery {

@@ -40,6 +40,7 @@ import type { QuerySlot } from "./admission/admission.js";
 import { commitDetails } from "./commits/commit-details.js";
 import type { Readable } from "./commits/snapshot.js";
 import type { Moves } from "./constraints/cascades.js";
+import { checkProposedRows } from "./constraints/proposed-rows.js";
 import { asStatement, asWrite, setConstraints } from "./constraints/statement.js";
 import type { Extensions } from "./extensions.js";
 import { FixedReads, Reads } from "./reads/reads.js";
@@ -210,8 +211,11 @@ export class EmbeddedTransaction extends Reads<Cancellable> implements Transacti
           asStatement(this.#work, own.checker(options), () => write(moves), moves),
         );
       };
+      const checkRows: WriteCall["checkRows"] = (name, batches) =>
+        checkProposedRows(this.#work, this.#work.tables.get(name), batches, own.checker(options));
       try {
-        return await (await this.#host.sqlEngine()).execute(statements, { ...call, own, isWhole, slot, record });
+        const engine = await this.#host.sqlEngine();
+        return await engine.execute(statements, { ...call, own, isWhole, slot, record, checkRows });
       } finally {
         unwatch();
       }

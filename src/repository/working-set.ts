@@ -69,6 +69,11 @@ export class WorkingSet implements Readable {
     return new WorkingSet(store, parent, await store.begin(parent.version, branch));
   }
 
+  /** Another working set on the same parent, which cannot be committed. */
+  scratch(): Promise<WorkingSet> {
+    return WorkingSet.start(this.#store, this.parent);
+  }
+
   get origin(): Origin {
     return { snapshot: this.parent, touched: this.#touched };
   }

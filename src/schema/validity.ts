@@ -101,7 +101,7 @@ function useFault(
   const other = find(target);
   const wanted = { constraint: ["table"], default: ["sequence"], view: ["table", "view"] }[kind];
   if (!other || !wanted.includes(kindOf(other)))
-    return ["UNKNOWN_TABLE", `needs the ${wanted[0]} ${show(target)}, which this version lacks`, true];
+    return ["UNKNOWN_TABLE", `needs the ${wanted[0]} ${show(target)}, which is missing`, true];
   const rule = kind === "constraint" ? rulesOf(schema).find((each) => each.name === name) : undefined;
   if (kind === "view" && readsItself(schema, find)) return ["INVALID_SCHEMA", "would read itself"];
   return (

@@ -54,7 +54,7 @@ export class DuckDbEngine implements SqlEngine {
       const slot = (i === 0 && call.slot) || (await this.admission.admit(WHAT, call));
       const scope = this.#scopeOf(call, slot);
       try {
-        const counts = await call.record(statement.given, slot, (moves) => runWrite(statement, call.own, scope, moves));
+        const counts = await call.record(statement.given, slot, (moves) => runWrite(statement, call, scope, moves));
         for (const name of ["added", "modified", "removed"] as const) total[name] += counts[name];
       } catch (caught) {
         const error = scope.signal.reason ?? caught;

@@ -113,6 +113,8 @@ export async function insert(write: Write): Promise<WriteResult> {
   const { rows, whole, columns } = await insertedRows(clauses, table, namesOf);
   if (onConflict === "fail") return transaction.insert(table.name, write.select(rows));
   const arbiters = arbitersOf(table, clauses);
+  // A table without constraints passes over a conflicting row that lacks a required value, as it did in release 1.
+  if (table.constraints) await write.checkRows(table.name, write.select(rows));
   if (arbiters.length !== 1 || arbiters[0]?.columns !== table.key) {
     if (onConflict === "nothing") return insertUnlessTaken(write, table, whole, arbiters);
     const assignments = assignmentsTo(

@@ -1,6 +1,8 @@
 /** Dispatches a statement that writes to the code for its verb. */
-import type { Transaction, WriteResult } from "../api/repository.js";
+
+import type { WriteResult } from "../api/repository.js";
 import { CoppiceError } from "../errors.js";
+import type { WriteCall } from "../repository/sql-engine.js";
 import { guardBareCasts } from "./bare-numeric.js";
 import { Cursor } from "./cursor.js";
 import { createTableAs } from "./ddl/create-as.js";
@@ -42,7 +44,7 @@ const RUNNERS: Readonly<Record<Verb, (write: Write) => Promise<WriteResult>>> = 
 /** Runs one statement that writes. The statement is atomic: if it fails, it has changed nothing. */
 export function runWrite(
   statement: BoundSql,
-  transaction: Transaction,
+  { own: transaction, checkRows }: Pick<WriteCall, "own" | "checkRows">,
   scope: StatementScope,
   moves: Write["moves"],
 ): Promise<WriteResult> {
@@ -59,6 +61,7 @@ export function runWrite(
       parameters,
       commonTables,
       moves,
+      checkRows,
       unguarded: text === sql ? undefined : writeOf(sql),
       select: (query) => runQuery({ sql: clause + query, parameters }, scope),
     };

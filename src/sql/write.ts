@@ -1,9 +1,11 @@
 /** What the statements that write have in common. Each becomes a query, whose rows stream into one write. */
+
 import type { Field, RecordBatch } from "apache-arrow";
 import { plainRows } from "../api/operations/plain-rows.js";
 import type { Transaction, WriteResult } from "../api/repository.js";
 import { CoppiceError, show } from "../errors.js";
 import type { Moves } from "../repository/constraints/cascades.js";
+import type { WriteCall } from "../repository/sql-engine.js";
 import { type DefaultExpression, nextvalOf, readDefaultExpression } from "../schema/defaults.js";
 import { listNames } from "../schema/names.js";
 import type { ColumnSchema, TableSchema } from "../schema/types.js";
@@ -36,6 +38,7 @@ export interface Write {
   readonly unguarded: Write | undefined;
   /** By the table's id. A statement that changes keys must note the moves here, if a foreign key references the table. */
   readonly moves: Map<string, Moves>;
+  readonly checkRows: WriteCall["checkRows"];
   /** Runs a query, which must use every parameter. It sees the tables as they were before the statement. */
   select(sql: string): AsyncGenerator<RecordBatch>;
 }

@@ -45,11 +45,15 @@ export function randomTransaction(random) {
     if (choice < 0.83) return `UPDATE ${table} SET ${pick(columns)} = ${value()} WHERE ${where}`;
     if (choice < 0.93) return `DELETE FROM ${table} WHERE ${where}`;
     const [own, column] = pick(SHIFTED).split(".");
-    return choice < 0.97 && own !== "c" ? `UPDATE ${own} SET ${column} = (${column} + 1) % 5` : `SET CONSTRAINTS ALL ${pick(["DEFERRED", "IMMEDIATE"])}`;
+    return choice < 0.97 && own !== "c"
+      ? `UPDATE ${own} SET ${column} = (${column} + 1) % 5`
+      : `SET CONSTRAINTS ALL ${pick(["DEFERRED", "IMMEDIATE"])}`;
   }
 
   if (random() > 0.06) return Array.from({ length: 1 + below(3) }, statement);
   const number = below(CONSTRAINTS.length);
   const [table, definition] = CONSTRAINTS[number];
-  return [`ALTER TABLE ${table} ${random() < 0.6 ? `ADD CONSTRAINT k${number} ${definition}` : `DROP CONSTRAINT k${number}`}`];
+  return [
+    `ALTER TABLE ${table} ${random() < 0.6 ? `ADD CONSTRAINT k${number} ${definition}` : `DROP CONSTRAINT k${number}`}`,
+  ];
 }

@@ -8,27 +8,63 @@ import { define, everyWay, fails, newFolder, openFor } from "../support/reposito
 
 everyWay("a write that breaks a constraint names it and the row, and changes nothing", async (repo) => {
   await repo.transaction("main", async (tx) => {
-    await tx.createTable("artist", { ...define({ id: "int32", name: "text" }), constraints: [{ kind: "unique", columns: ["name"] }] });
+    await tx.createTable("artist", {
+      ...define({ id: "int32", name: "text" }),
+      constraints: [{ kind: "unique", columns: ["name"] }],
+    });
     const constraints = [
       { kind: "foreign key", columns: ["artist"], references: { table: "artist" } },
       { kind: "check", name: "priced", expression: "Price > 0" },
     ];
-    const album = await tx.createTable("album", { ...define({ id: "int32", artist: "int64", price: "int32" }), constraints });
+    const album = await tx.createTable("album", {
+      ...define({ id: "int32", artist: "int64", price: "int32" }),
+      constraints,
+    });
     assert.deepEqual(album.constraints, [
-      { name: "album_artist_fkey", kind: "foreign key", columns: ["artist"], references: { table: "artist", columns: ["id"] } },
+      {
+        name: "album_artist_fkey",
+        kind: "foreign key",
+        columns: ["artist"],
+        references: { table: "artist", columns: ["id"] },
+      },
       { name: "priced", kind: "check", expression: '"price" > 0' },
     ]);
     await tx.insert("artist", [{ id: 1, name: "Ada" }, { id: 2 }, { id: 3 }]);
     await tx.insert("album", [{ id: 1, artist: 1 }, { id: 2 }]);
-    await fails(tx.insert("artist", [{ id: 4, name: "Bo" }, { id: 5, name: "Ada" }]), "UNIQUE_VIOLATION", /\(id = 5\) of table "artist".*"artist_name_key".*name = "Ada"/);
+    await fails(
+      tx.insert("artist", [
+        { id: 4, name: "Bo" },
+        { id: 5, name: "Ada" },
+      ]),
+      "UNIQUE_VIOLATION",
+      /\(id = 5\) of table "artist".*"artist_name_key".*name = "Ada"/,
+    );
     await fails(tx.update("album", [{ id: 2, price: 0 }]), "CHECK_VIOLATION", /\(id = 2\) of table "album".*"priced"/);
-    await fails(tx.patch("album", [{ id: 3, artist: 2n ** 40n }]), "FOREIGN_KEY_VIOLATION", /\(id = 3\).*"album_artist_fkey"/);
+    await fails(
+      tx.patch("album", [{ id: 3, artist: 2n ** 40n }]),
+      "FOREIGN_KEY_VIOLATION",
+      /\(id = 3\).*"album_artist_fkey"/,
+    );
     await fails(tx.replace("artist", [{ id: 2 }]), "FOREIGN_KEY_VIOLATION", /\(id = 1\) of table "album"/);
-    await fails(tx.alterTable("album", { addConstraint: { kind: "check", expression: "id > 1" } }), "CHECK_VIOLATION", /album_id_check/);
-    await tx.update("artist", [{ id: 1, name: "Bo" }, { id: 2, name: "Ada" }]);
+    await fails(
+      tx.alterTable("album", { addConstraint: { kind: "check", expression: "id > 1" } }),
+      "CHECK_VIOLATION",
+      /album_id_check/,
+    );
+    await tx.update("artist", [
+      { id: 1, name: "Bo" },
+      { id: 2, name: "Ada" },
+    ]);
   });
-  assert.deepEqual(await contents(repo, "artist"), [[1, "Bo"], [2, "Ada"], [3, null]]);
-  assert.equal((await fails(repo.apply([{ table: "artist", delete: [{ id: 1 }] }]), "FOREIGN_KEY_VIOLATION")).operation, 0);
+  assert.deepEqual(await contents(repo, "artist"), [
+    [1, "Bo"],
+    [2, "Ada"],
+    [3, null],
+  ]);
+  assert.equal(
+    (await fails(repo.apply([{ table: "artist", delete: [{ id: 1 }] }]), "FOREIGN_KEY_VIOLATION")).operation,
+    0,
+  );
   await assertSound(repo);
 });
 
@@ -42,12 +78,29 @@ everyWay("deletions and changes of keys cascade through several tables, or not a
     INSERT INTO b VALUES (3, 7), (4, 7); INSERT INTO c VALUES (1, 7, 3), (2, 7, 4); INSERT INTO d VALUES (2)`);
   await repo.transaction("main", async (tx) => {
     await fails(tx.delete("a", [{ id: 1 }]), "FOREIGN_KEY_VIOLATION", /d_a_fkey/);
-    assert.deepEqual(await contents(tx, "c"), [[1, 7, 3], [2, 7, 4]]);
+    assert.deepEqual(await contents(tx, "c"), [
+      [1, 7, 3],
+      [2, 7, 4],
+    ]);
     await tx.execute("DELETE FROM d; UPDATE a SET id = id + 1");
-    assert.deepEqual(await contents(tx, "a"), [[2, null], [3, 2], [4, 3], [5, null]]);
+    assert.deepEqual(await contents(tx, "a"), [
+      [2, null],
+      [3, 2],
+      [4, 3],
+      [5, null],
+    ]);
     assert.deepEqual(await tx.delete("a", [{ id: 2 }]), { added: 0, modified: 0, removed: 1 });
   });
-  assert.deepEqual([await contents(repo, "b"), await contents(repo, "c")], [[[5, 7]], [[1, null, null], [2, 7, 5]]]);
+  assert.deepEqual(
+    [await contents(repo, "b"), await contents(repo, "c")],
+    [
+      [[5, 7]],
+      [
+        [1, null, null],
+        [2, 7, 5],
+      ],
+    ],
+  );
   await assertSound(repo);
 });
 
@@ -72,13 +125,19 @@ everyWay("a deferred constraint is checked by the commit, or when it is made imm
 everyWay("what depends on a table follows its new names, and stops a drop unless that cascades", async (repo) => {
   await repo.execute(`${MUSIC}; CREATE VIEW names AS SELECT name FROM artist`);
   await repo.transaction("main", async (tx) => {
-    await tx.execute("ALTER TABLE artist RENAME TO band; ALTER TABLE band RENAME id TO number; ALTER TABLE album RENAME price TO cost");
+    await tx.execute(
+      "ALTER TABLE artist RENAME TO band; ALTER TABLE band RENAME id TO number; ALTER TABLE album RENAME price TO cost",
+    );
     await fails(tx.insert("album", [{ id: 1, artist_id: 9 }]), "FOREIGN_KEY_VIOLATION", /table "band"/);
     await fails(tx.insert("album", [{ id: 1, cost: -1 }]), "CHECK_VIOLATION", /"cost" >= 0/);
     await fails(tx.dropTable("band"), "DEPENDENT_OBJECTS", /album_artist_id_fkey/);
     await fails(tx.alterTable("band", { dropColumn: "name" }), "DEPENDENT_OBJECTS", /view "names"/);
     await fails(tx.alterTable("band", { setKey: { columns: ["name"] } }), "DEPENDENT_OBJECTS", /needs a key/);
-    await fails(tx.alterTable("album", { alterColumn: { name: "artist_id", type: "text" } }), "WRONG_TYPE", /cannot compare/);
+    await fails(
+      tx.alterTable("album", { alterColumn: { name: "artist_id", type: "text" } }),
+      "WRONG_TYPE",
+      /cannot compare/,
+    );
     assert.deepEqual(await contents(tx, "names"), [["Ada"], ["Bo"], ["Cy"]]);
     await tx.dropTable("band", { cascade: true });
     await tx.alterTable("album", { dropColumn: "cost" });
@@ -87,7 +146,11 @@ everyWay("what depends on a table follows its new names, and stops a drop unless
   const changes = await repo.diffSchema({ from: "main~1", to: "main" });
   assert.deepEqual(
     changes.filter(({ object }) => object).map(({ object, op, before }) => [object, op, before.name]),
-    [["constraint", "removed", "album_artist_id_fkey"], ["constraint", "removed", "album_price_check"], ["view", "removed", "names"]],
+    [
+      ["constraint", "removed", "album_artist_id_fkey"],
+      ["constraint", "removed", "album_price_check"],
+      ["view", "removed", "names"],
+    ],
   );
   await assertSound(repo);
 });
@@ -96,7 +159,11 @@ test("a definition that cannot hold is refused with its cause", async (t) => {
   const repo = await openFor(t);
   await repo.execute(MUSIC);
   for (const [sql, code, message] of [
-    ["ALTER TABLE album ADD FOREIGN KEY (title) REFERENCES album (price)", "INVALID_SCHEMA", /needs a key, or a unique/],
+    [
+      "ALTER TABLE album ADD FOREIGN KEY (title) REFERENCES album (price)",
+      "INVALID_SCHEMA",
+      /needs a key, or a unique/,
+    ],
     ["ALTER TABLE album ADD FOREIGN KEY (title) REFERENCES artist", "WRONG_TYPE", /cannot compare "title"/],
     ["ALTER TABLE album ADD FOREIGN KEY (id) REFERENCES nope", "UNKNOWN_TABLE", /"nope"/],
     ["ALTER TABLE album ADD UNIQUE (nope)", "UNKNOWN_COLUMN", /"nope"/],
@@ -141,20 +208,43 @@ test("an import keeps the constraints", async (t) => {
 everyWay("erase leaves no orphan in any commit", async (repo) => {
   await repo.execute(MUSIC);
   await repo.execute("DELETE FROM album WHERE id = 10; UPDATE album SET artist_id = 2");
-  await fails(repo.erase("artist", { id: 1 }), "FOREIGN_KEY_VIOLATION", /in commit \w{64}, the row \(id = 1[01]\) of table "album".*cascade/);
+  await fails(
+    repo.erase("artist", { id: 1 }),
+    "FOREIGN_KEY_VIOLATION",
+    /in commit \w{64}, the row \(id = 1[01]\) of table "album".*cascade/,
+  );
   assert.equal((await repo.erase("artist", { id: 3 })).records, 1);
   await repo.erase("artist", { id: 1 }, { cascade: true });
-  assert.deepEqual([await contents(repo, "artist", "main~1"), await contents(repo, "album", "main~1")], [[[2, "Bo"]], []]);
+  assert.deepEqual(
+    [await contents(repo, "artist", "main~1"), await contents(repo, "album", "main~1")],
+    [[[2, "Bo"]], []],
+  );
   await assertSound(repo);
 });
 
 test("ON CONFLICT goes by unique constraints too", async (t) => {
   const repo = await openFor(t);
   await repo.execute(MUSIC);
-  await repo.execute("INSERT INTO artist VALUES (4, 'Ada'), (5, 'Di'), (6, 'Di'), (6, 'Ed'), (2, 'Fay'), (7, NULL), (8, NULL) ON CONFLICT DO NOTHING");
-  assert.deepEqual((await contents(repo, "artist")).slice(3), [[5, "Di"], [6, "Ed"], [7, null], [8, null]]);
-  const upsert = (rows) => repo.execute(`INSERT INTO artist VALUES ${rows} ON CONFLICT (name) DO UPDATE SET name = artist.name || excluded.id`);
+  await repo.execute(
+    "INSERT INTO artist VALUES (4, 'Ada'), (5, 'Di'), (6, 'Di'), (6, 'Ed'), (2, 'Fay'), (7, NULL), (8, NULL) ON CONFLICT DO NOTHING",
+  );
+  assert.deepEqual((await contents(repo, "artist")).slice(3), [
+    [5, "Di"],
+    [6, "Ed"],
+    [7, null],
+    [8, null],
+  ]);
+  const upsert = (rows) =>
+    repo.execute(
+      `INSERT INTO artist VALUES ${rows} ON CONFLICT (name) DO UPDATE SET name = artist.name || excluded.id`,
+    );
   await fails(upsert("(1, 'New')"), "DUPLICATE_KEY");
   await upsert("(9, 'Ada'), (10, 'New')");
-  assert.deepEqual((await contents(repo, "artist")).filter(([id]) => [1, 9, 10].includes(id)), [[1, "Ada9"], [10, "New"]]);
+  assert.deepEqual(
+    (await contents(repo, "artist")).filter(([id]) => [1, 9, 10].includes(id)),
+    [
+      [1, "Ada9"],
+      [10, "New"],
+    ],
+  );
 });

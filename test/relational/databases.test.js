@@ -74,7 +74,11 @@ test("a load that would lose a row or a constraint fails, names the line, and co
     ["ALTER TABLE t ADD EXCLUDE USING gist (id WITH =);", "UNSUPPORTED", /EXCLUDE/],
     ["\\i more.sql", "UNSUPPORTED", /line 2: the command/],
     ["DO $$ BEGIN INSERT INTO t VALUES (1); END $$;", "UNSUPPORTED", /may write rows/],
-    ["ALTER TABLE t ADD FOREIGN KEY (up) REFERENCES t NOT VALID;\nINSERT INTO t VALUES (1, 2);", "FOREIGN_KEY_VIOLATION", /t_up_fkey/],
+    [
+      "ALTER TABLE t ADD FOREIGN KEY (up) REFERENCES t NOT VALID;\nINSERT INTO t VALUES (1, 2);",
+      "FOREIGN_KEY_VIOLATION",
+      /t_up_fkey/,
+    ],
   ];
   for (const [rest, code, message] of [
     ...losses,
@@ -90,7 +94,9 @@ test("a load that would lose a row or a constraint fails, names the line, and co
   }
   await fails(loadDatabase(repo, fileOf("PGDMP\x01")), "INVALID_FILE", /pg_restore/);
   assert.deepEqual(await repo.tables(), []);
-  const { skipped } = await loadDatabase(repo, fileOf(start + losses.map(([rest]) => rest).join("\n")), { skipUnsupported: true });
+  const { skipped } = await loadDatabase(repo, fileOf(start + losses.map(([rest]) => rest).join("\n")), {
+    skipUnsupported: true,
+  });
   assert.deepEqual([skipped.length, await contents(repo, "t")], [losses.length, [[1, 2, null]]]);
 });
 
@@ -108,7 +114,10 @@ test("a SQLite file arrives with its keys, constraints, indexes and views", asyn
     DELETE FROM item WHERE id = 9;
     INSERT INTO line VALUES (1, 1, 1), (1, 1, 2.5)`);
   const { skipped } = await loadDatabase(repo, path);
-  assert.deepEqual(skipped, ['the type INTEGER of column "size" of table "item", whose values need text', "1 × CREATE TRIGGER (noted)"]);
+  assert.deepEqual(skipped, [
+    'the type INTEGER of column "size" of table "item", whose values need text',
+    "1 × CREATE TRIGGER (noted)",
+  ]);
   await repo.execute("INSERT INTO item (at) VALUES (NULL)");
   assert.deepEqual(await contents(repo, "item"), [
     [1n, "a\0é", "0.99", true, "2026-01-31T08:00:00.000", Uint8Array.of(0, 255), "9007199254740993"],
@@ -117,12 +126,36 @@ test("a SQLite file arrives with its keys, constraints, indexes and views", asyn
   ]);
   assert.deepEqual((await repo.table("line")).constraints, [
     { name: "line_n_check", kind: "check", expression: '"n" > 0' },
-    { name: "to_item", kind: "foreign key", columns: ["item"], references: { table: "item", columns: ["id"] }, onDelete: "cascade", deferrable: "deferred" },
+    {
+      name: "to_item",
+      kind: "foreign key",
+      columns: ["item"],
+      references: { table: "item", columns: ["id"] },
+      onDelete: "cascade",
+      deferrable: "deferred",
+    },
   ]);
-  assert.deepEqual([(await repo.table("item")).indexes, await contents(repo, "late")], [[{ name: "by_price", columns: ["price"] }], [[1n]]]);
+  assert.deepEqual(
+    [(await repo.table("item")).indexes, await contents(repo, "late")],
+    [[{ name: "by_price", columns: ["price"] }], [[1n]]],
+  );
   await fails(dumpDatabase(repo, join(newFolder(), "out.sql")), "WRONG_TYPE", /NUL character in the row \(id = 1\)/);
-  await fails(loadDatabase(await openFor(t), fileOf(readFileSync(path).subarray(0, 5000))), "INVALID_FILE", /cannot be read as a SQLite database/);
-  const orphan = sqliteFileOf("CREATE TABLE a (id INTEGER PRIMARY KEY, up INT REFERENCES a); INSERT INTO a VALUES (1, 2)");
+  await fails(
+    loadDatabase(await openFor(t), fileOf(readFileSync(path).subarray(0, 5000))),
+    "INVALID_FILE",
+    /cannot be read as a SQLite database/,
+  );
+  const wide = readFileSync(path).fill(2, 59, 60);
+  await fails(loadDatabase(await openFor(t), fileOf(wide)), "INVALID_FILE", /UTF-16/);
+  const garbled = sqliteFileOf("CREATE TABLE a (s TEXT); INSERT INTO a VALUES (CAST(x'ff' AS TEXT))");
+  await fails(
+    loadDatabase(await openFor(t), garbled),
+    "WRONG_TYPE",
+    /column "s" of table "a" holds text that is not UTF-8/,
+  );
+  const orphan = sqliteFileOf(
+    "CREATE TABLE a (id INTEGER PRIMARY KEY, up INT REFERENCES a); INSERT INTO a VALUES (1, 2)",
+  );
   await fails(loadDatabase(repo, orphan), "FOREIGN_KEY_VIOLATION", /\(id = 1\)/);
 });
 
@@ -137,14 +170,20 @@ test("the command line loads, constrains, merges and dumps", async () => {
   await run("add-column album extra json --default {}");
   assert.match((await run("constraints album")).stdout, /album,by_price,"INDEX \(""price""\)"/);
   assert.match((await run("scan album --index by_price --gt 5 --format jsonl")).stdout, /^{"id":11,.*"extra":{}}\n$/);
-  assert.match((await run("diff main~4 main --format table")).stdout, /view "titles" added.*index "by_price" added.*constraint "artist_name_check" added/s);
+  assert.match(
+    (await run("diff main~4 main --format table")).stdout,
+    /view "titles" added.*index "by_price" added.*constraint "artist_name_check" added/s,
+  );
   assert.match((await run("drop-table artist", [], 1)).stderr, /--cascade/);
 
   await run("branch side");
   await run(["sql", "DELETE FROM artist WHERE id = 2"]);
   await run(["sql", "INSERT INTO album (id, artist_id) VALUES (12, 2)", "--branch", "side"]);
   const [conflict] = parseJsonl((await run("merge side --format jsonl", [], 3)).stdout);
-  assert.deepEqual([conflict.constraint, conflict.rows.map(({ table }) => table)], ["album_artist_id_fkey", ["album", "artist"]]);
+  assert.deepEqual(
+    [conflict.constraint, conflict.rows.map(({ table }) => table)],
+    ["album_artist_id_fkey", ["album", "artist"]],
+  );
   const [header, line] = (await run("merge side", [], 3)).stdout.split("\n");
   await run(["merge", "side", "--resolve", fileOf(`${header},resolution\n${line},theirs\n`)]);
   assert.match((await run("dump")).stdout, /^2\tBo$/m);

@@ -46,7 +46,10 @@ test("a sequence goes on where it stopped, and a clone draws from a range of its
 
 everyWay("two rows that were given one id apart are a conflict, even if they are equal", async (repo) => {
   await diverge(repo, SERIAL, "INSERT INTO t VALUES (5, 1)", "INSERT INTO t VALUES (5, 1), (6, 1)");
-  assert.deepEqual((await conflictsOf(repo)).map(({ kind, key }) => [kind, key]), [["insert", { id: 5 }]]);
+  assert.deepEqual(
+    (await conflictsOf(repo)).map(({ kind, key }) => [kind, key]),
+    [["insert", { id: 5 }]],
+  );
   await repo.cherryPick("side", { prefer: "theirs" });
   assert.deepEqual(await idsOf(repo), [5, 6]);
 });
@@ -66,16 +69,27 @@ everyWay("a new default leaves stored rows alone, and a patch gives it only to n
   const rows = await rowsOf(repo, "t");
   assert.deepEqual([rows[0], rows.map(({ tag }) => tag)], [{ ...before, n: 1 }, ["old", "new", "new", null]]);
   assert.equal(new Set(rows.map(({ token }) => token)).size, 4);
-  assert.ok(rows.every(({ made }) => Math.abs(Date.parse(made) - Date.now()) < 600_000) && rows[1].made === rows[2].made);
+  assert.ok(
+    rows.every(({ made }) => Math.abs(Date.parse(made) - Date.now()) < 600_000) && rows[1].made === rows[2].made,
+  );
   await assertSound(repo);
 });
 
 test("a default that one side sets does not change the other side's rows", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, "CREATE TABLE t (id INT PRIMARY KEY); INSERT INTO t VALUES (1); ALTER TABLE t ADD n INT DEFAULT 1", "ALTER TABLE t ALTER n SET DEFAULT 2", "INSERT INTO t (id) VALUES (2)");
+  await diverge(
+    repo,
+    "CREATE TABLE t (id INT PRIMARY KEY); INSERT INTO t VALUES (1); ALTER TABLE t ADD n INT DEFAULT 1",
+    "ALTER TABLE t ALTER n SET DEFAULT 2",
+    "INSERT INTO t (id) VALUES (2)",
+  );
   await repo.merge("side");
   await repo.execute("INSERT INTO t (id) VALUES (3)");
-  assert.deepEqual(await contents(repo, "t"), [[1, 1], [2, 1], [3, 2]]);
+  assert.deepEqual(await contents(repo, "t"), [
+    [1, 1],
+    [2, 1],
+    [3, 2],
+  ]);
 });
 
 test("identity columns and sequences take PostgreSQL's options", async (t) => {
@@ -84,9 +98,15 @@ test("identity columns and sequences take PostgreSQL's options", async (t) => {
     CREATE SEQUENCE down INCREMENT BY -2;
     CREATE TABLE t (id BIGINT GENERATED ALWAYS AS IDENTITY (START WITH 100 INCREMENT BY 10) PRIMARY KEY, d INT DEFAULT nextval('down'));
     INSERT INTO t DEFAULT VALUES; INSERT INTO t (id) OVERRIDING SYSTEM VALUE VALUES (125); INSERT INTO t DEFAULT VALUES`);
-  assert.deepEqual(await query(repo, "FROM t ORDER BY id"), [[100n, -1], [125n, -3], [130n, -5]]);
+  assert.deepEqual(await query(repo, "FROM t ORDER BY id"), [
+    [100n, -1],
+    [125n, -3],
+    [130n, -5],
+  ]);
   await fails(repo.execute("INSERT INTO t (id) VALUES (1)"), "INVALID_SQL", /GENERATED ALWAYS/);
   await fails(repo.execute("DROP SEQUENCE down"), "DEPENDENT_OBJECTS", /default of column "d"/);
-  await repo.execute("CREATE SEQUENCE last AS integer START 2147483647; CREATE TABLE u (n INT DEFAULT nextval('last'))");
+  await repo.execute(
+    "CREATE SEQUENCE last AS integer START 2147483647; CREATE TABLE u (n INT DEFAULT nextval('last'))",
+  );
   await fails(repo.execute("INSERT INTO u VALUES (DEFAULT), (DEFAULT)"), "OUT_OF_RANGE", /no values left/);
 });

@@ -2,11 +2,30 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { open } from "../../dist/index.js";
 import { assertSound, query } from "../support/relational.js";
-import { bytesReadBy, collect, define, everyWay, fails, load, newFolder, openFor, randomText, seededRandom, times } from "../support/repositories.js";
+import {
+  bytesReadBy,
+  collect,
+  define,
+  everyWay,
+  fails,
+  load,
+  newFolder,
+  openFor,
+  randomText,
+  seededRandom,
+  times,
+} from "../support/repositories.js";
 import { storedBytes } from "../support/stored-bytes.js";
 
-const PEOPLE = { ...define({ id: "int32", city: "text", age: "int32" }), indexes: [{ columns: ["city", "age"] }, { name: "by_age", columns: ["age"] }] };
-const person = (id) => ({ id, city: id % 50 === 0 ? null : `c${id % 97}`, age: id % 31 === 0 ? null : (id * 7) % 1000 });
+const PEOPLE = {
+  ...define({ id: "int32", city: "text", age: "int32" }),
+  indexes: [{ columns: ["city", "age"] }, { name: "by_age", columns: ["age"] }],
+};
+const person = (id) => ({
+  id,
+  city: id % 50 === 0 ? null : `c${id % 97}`,
+  age: id % 31 === 0 ? null : (id * 7) % 1000,
+});
 const ids = (rows) => rows.map(({ id }) => id).sort((a, b) => a - b);
 
 everyWay("an index gives the rows that a scan gives, on every branch and inside a transaction", async (repo) => {
@@ -23,9 +42,19 @@ everyWay("an index gives the rows that a scan gives, on every branch and inside 
   ];
   async function compare(reader, rows, options) {
     for (const [where, holds] of conditions)
-      assert.deepEqual(ids(await collect(reader.rows("people", { where, ...options }))), ids(rows.filter(holds)), where);
-    assert.deepEqual(ids(await reader.lookup("people", { age: 21 }, options)), ids(rows.filter(({ age }) => age === 21)));
-    assert.deepEqual(ids(await reader.lookup("people", { age: null, city: null }, options)), ids(rows.filter(({ age, city }) => age === null && city === null)));
+      assert.deepEqual(
+        ids(await collect(reader.rows("people", { where, ...options }))),
+        ids(rows.filter(holds)),
+        where,
+      );
+    assert.deepEqual(
+      ids(await reader.lookup("people", { age: 21 }, options)),
+      ids(rows.filter(({ age }) => age === 21)),
+    );
+    assert.deepEqual(
+      ids(await reader.lookup("people", { age: null, city: null }, options)),
+      ids(rows.filter(({ age, city }) => age === null && city === null)),
+    );
   }
   await repo.transaction("main", async (tx) => {
     const changed = times(300, (i) => ({ id: i * 20, city: "c3", age: 21 - (i % 12) }));
@@ -43,19 +72,32 @@ everyWay("an index gives the rows that a scan gives, on every branch and inside 
 
 everyWay("reads come in the order of an index, with NULL last", async (repo) => {
   await load(repo, "people", PEOPLE, times(2000, person));
-  const ages = async (options) => (await collect(repo.rows("people", { index: "by_age", ...options }))).map(({ age }) => age);
+  const ages = async (options) =>
+    (await collect(repo.rows("people", { index: "by_age", ...options }))).map(({ age }) => age);
   const sorted = times(2000, (id) => person(id).age).sort((a, b) => (a ?? 1e9) - (b ?? 1e9));
   assert.deepEqual(await ages(), sorted);
-  assert.deepEqual(await ages({ range: { gt: { age: 5 }, lte: { age: 9 } } }), sorted.filter((age) => age > 5 && age <= 9));
+  assert.deepEqual(
+    await ages({ range: { gt: { age: 5 }, lte: { age: 9 } } }),
+    sorted.filter((age) => age > 5 && age <= 9),
+  );
   assert.deepEqual(await ages({ where: "age > 990", limit: 3 }), sorted.filter((age) => age > 990).slice(0, 3));
-  assert.deepEqual((await query(repo, "SELECT age FROM people WHERE age > 500 ORDER BY age LIMIT 4")).flat(), sorted.filter((age) => age > 500).slice(0, 4));
-  await fails(repo.rows("people", { index: "nope" }), "UNKNOWN_CONSTRAINT", /no index "nope"; it has "by_age", "people_city_age_idx"/);
+  assert.deepEqual(
+    (await query(repo, "SELECT age FROM people WHERE age > 500 ORDER BY age LIMIT 4")).flat(),
+    sorted.filter((age) => age > 500).slice(0, 4),
+  );
+  await fails(
+    repo.rows("people", { index: "nope" }),
+    "UNKNOWN_CONSTRAINT",
+    /no index "nope"; it has "by_age", "people_city_age_idx"/,
+  );
 });
 
 everyWay("an index that one side makes covers the rows that the other writes meanwhile", async (repo) => {
   await load(repo, "people", { ...PEOPLE, indexes: [] }, times(3000, person));
   await repo.branch("side");
-  const writes = Promise.all(times(5, (i) => repo.apply([{ table: "people", insert: [{ id: 9000 + i, age: 5000 }] }], { branch: "side" })));
+  const writes = Promise.all(
+    times(5, (i) => repo.apply([{ table: "people", insert: [{ id: 9000 + i, age: 5000 }] }], { branch: "side" })),
+  );
   await repo.execute("CREATE INDEX by_age ON people (age)");
   await writes;
   await repo.merge("side");
@@ -73,7 +115,8 @@ test("a condition on an indexed column reads a small part of the table, in the l
   const rows = times(60_000, (id) => ({ id, a: randomText(random, 40), b: randomText(random, 40) }));
   await load(repo, "t", { ...define({ id: "int32", a: "text", b: "text" }), indexes: [{ columns: ["a"] }] }, rows);
   await repo.close();
-  const cost = (column, read) => bytesReadBy(folder, 1 << 20, async (own) => assert.equal((await read(own, column, [rows[777][column]])).length, 1));
+  const cost = (column, read) =>
+    bytesReadBy(folder, 1 << 20, async (own) => assert.equal((await read(own, column, [rows[777][column]])).length, 1));
   for (const read of [
     (own, column, params) => collect(own.rows("t", { where: `${column} = $1`, params })),
     (own, column, params) => query(own, `SELECT id FROM t WHERE ${column} = $1`, { params }),
@@ -97,7 +140,11 @@ test("a value that is too long for an index is refused, and the transaction goes
   const repo = await openFor(t);
   await load(repo, "people", PEOPLE, []);
   await repo.transaction("main", async (tx) => {
-    await fails(tx.insert("people", [{ id: 1, city: "x".repeat(100_000) }]), "LIMIT_EXCEEDED", /too long for the index/);
+    await fails(
+      tx.insert("people", [{ id: 1, city: "x".repeat(100_000) }]),
+      "LIMIT_EXCEEDED",
+      /too long for the index/,
+    );
     await tx.insert("people", [{ id: 2, city: "y" }]);
   });
   assert.deepEqual(ids(await collect(repo.rows("people"))), [2]);

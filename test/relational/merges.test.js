@@ -3,7 +3,9 @@ import { test } from "node:test";
 import { assertSound, conflictsOf, contents, diverge, MUSIC } from "../support/relational.js";
 import { collect, everyWay, fails, openFor } from "../support/repositories.js";
 
-const resolving = (conflicts, resolution) => ({ resolutions: conflicts.map((conflict) => ({ ...conflict, resolution })) });
+const resolving = (conflicts, resolution) => ({
+  resolutions: conflicts.map((conflict) => ({ ...conflict, resolution })),
+});
 
 /** Merges "side" into a copy of main, and returns the rows of the tables. */
 async function outcome(repo, options, ...tables) {
@@ -14,17 +16,34 @@ async function outcome(repo, options, ...tables) {
 }
 
 everyWay("an orphan is a conflict with both rows, and never a silent cascade", async (repo) => {
-  await diverge(repo, MUSIC.replace("REFERENCES artist", "REFERENCES artist ON DELETE CASCADE"), "DELETE FROM artist WHERE id = 2", "INSERT INTO album VALUES (12, 2, 'New', 1)");
+  await diverge(
+    repo,
+    MUSIC.replace("REFERENCES artist", "REFERENCES artist ON DELETE CASCADE"),
+    "DELETE FROM artist WHERE id = 2",
+    "INSERT INTO album VALUES (12, 2, 'New', 1)",
+  );
   const conflicts = await conflictsOf(repo);
-  const [album, artist] = [{ id: 12, artist_id: 2, title: "New", price: 1 }, { id: 2, name: "Bo" }];
+  const [album, artist] = [
+    { id: 12, artist_id: 2, title: "New", price: 1 },
+    { id: 2, name: "Bo" },
+  ];
   const sides = { table: "album", key: { id: 12 }, base: null, ours: null, theirs: album };
-  const rows = [{ ...sides, merged: album }, { table: "artist", key: { id: 2 }, base: artist, ours: null, theirs: artist, merged: null }];
-  assert.deepEqual(conflicts, [{ ...sides, kind: "constraint", fields: ["artist_id"], constraint: "album_artist_id_fkey", rows }]);
+  const rows = [
+    { ...sides, merged: album },
+    { table: "artist", key: { id: 2 }, base: artist, ours: null, theirs: artist, merged: null },
+  ];
+  assert.deepEqual(conflicts, [
+    { ...sides, kind: "constraint", fields: ["artist_id"], constraint: "album_artist_id_fkey", rows },
+  ]);
   const sizes = async (options) => (await outcome(repo, options, "artist", "album")).map(({ length }) => length);
   assert.deepEqual(await sizes(resolving(conflicts, "theirs")), [3, 3]);
   assert.deepEqual(await sizes({ prefer: "ours" }), [2, 2]);
   assert.deepEqual(await sizes({ chooseResolution: () => ({ values: { artist_id: 3 } }) }), [2, 3]);
-  await fails(repo.merge("side", resolving(conflicts, { values: { artist_id: 9 } })), "INVALID_RESOLUTION", /still breaks "album_artist_id_fkey"/);
+  await fails(
+    repo.merge("side", resolving(conflicts, { values: { artist_id: 9 } })),
+    "INVALID_RESOLUTION",
+    /still breaks "album_artist_id_fkey"/,
+  );
   await assertSound(repo);
 });
 
@@ -36,27 +55,52 @@ everyWay("equal values from two sides, and two fields that fail a check together
     "INSERT INTO artist VALUES (4, 'Di'); UPDATE span SET hi = 2",
   );
   const conflicts = await conflictsOf(repo);
-  assert.deepEqual(conflicts.map(({ constraint, rows }) => [constraint, rows.map(({ merged }) => merged)]), [
-    ["artist_name_key", [{ id: 4, name: "Di" }, { id: 5, name: "Di" }]],
-    ["span_check", [{ id: 1, lo: 8, hi: 2 }]],
-  ]);
+  assert.deepEqual(
+    conflicts.map(({ constraint, rows }) => [constraint, rows.map(({ merged }) => merged)]),
+    [
+      [
+        "artist_name_key",
+        [
+          { id: 4, name: "Di" },
+          { id: 5, name: "Di" },
+        ],
+      ],
+      ["span_check", [{ id: 1, lo: 8, hi: 2 }]],
+    ],
+  );
   const [artists, spans] = await outcome(repo, { prefer: "theirs" }, "artist", "span");
   assert.deepEqual([artists.slice(3), spans], [[[4, "Di"]], [[1, 0, 2]]]);
 });
 
 everyWay("a constraint that only one side has added holds for the other side's rows", async (repo) => {
-  await diverge(repo, MUSIC, "INSERT INTO album VALUES (12, 1, 'One', 1)", "ALTER TABLE album ADD CONSTRAINT titled UNIQUE (title); CREATE INDEX ON album (price)");
+  await diverge(
+    repo,
+    MUSIC,
+    "INSERT INTO album VALUES (12, 1, 'One', 1)",
+    "ALTER TABLE album ADD CONSTRAINT titled UNIQUE (title); CREATE INDEX ON album (price)",
+  );
   const conflicts = await conflictsOf(repo);
-  assert.deepEqual(conflicts.map(({ constraint, key }) => [constraint, key]), [["titled", { id: 12 }]]);
+  assert.deepEqual(
+    conflicts.map(({ constraint, key }) => [constraint, key]),
+    [["titled", { id: 12 }]],
+  );
   assert.equal((await conflictsOf(repo, { prefer: "ours" })).length, 1);
   await repo.merge("side", resolving(conflicts, { values: { title: "Three" } }));
-  assert.deepEqual((await repo.lookup("album", { price: 1 })).map(({ title }) => title), ["Three"]);
+  assert.deepEqual(
+    (await repo.lookup("album", { price: 1 })).map(({ title }) => title),
+    ["Three"],
+  );
   await assertSound(repo);
 });
 
 test("cherry-pick, revert and a merge by statements stop at a broken constraint", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, MUSIC, "DELETE FROM artist WHERE id = 2; UPDATE album SET price = price - 4", "INSERT INTO album VALUES (12, 2, 'New', 9)");
+  await diverge(
+    repo,
+    MUSIC,
+    "DELETE FROM artist WHERE id = 2; UPDATE album SET price = price - 4",
+    "INSERT INTO album VALUES (12, 2, 'New', 9)",
+  );
   const namesIn = async (result) => (await collect((await result).conflicts)).map(({ constraint }) => constraint);
   assert.deepEqual(await namesIn(repo.cherryPick("side")), ["album_artist_id_fkey"]);
   await repo.execute("INSERT INTO artist VALUES (7, 'Bo')");
@@ -68,18 +112,36 @@ test("cherry-pick, revert and a merge by statements stop at a broken constraint"
 
 test("a merge by statements takes generated values from the rows, and does not draw them again", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, "CREATE TABLE t (id SERIAL PRIMARY KEY, n INT); INSERT INTO t (n) VALUES (1)", "UPDATE t SET n = n + 1 WHERE id = 1", "UPDATE t SET n = n + 2 WHERE id = 1; INSERT INTO t (n) VALUES (9)");
+  await diverge(
+    repo,
+    "CREATE TABLE t (id SERIAL PRIMARY KEY, n INT); INSERT INTO t (n) VALUES (1)",
+    "UPDATE t SET n = n + 1 WHERE id = 1",
+    "UPDATE t SET n = n + 2 WHERE id = 1; INSERT INTO t (n) VALUES (9)",
+  );
   assert.equal((await repo.merge("side", { statements: true })).status, "merged");
-  assert.deepEqual(await contents(repo, "t"), [[1, 4], [2, 9]]);
+  assert.deepEqual(await contents(repo, "t"), [
+    [1, 4],
+    [2, 9],
+  ]);
 });
 
 test("a resolution that breaks another constraint is a further conflict", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, MUSIC, "INSERT INTO artist VALUES (4, 'Di')", "INSERT INTO artist VALUES (5, 'Di'); INSERT INTO album VALUES (12, 5, 'New', 1)");
+  await diverge(
+    repo,
+    MUSIC,
+    "INSERT INTO artist VALUES (4, 'Di')",
+    "INSERT INTO artist VALUES (5, 'Di'); INSERT INTO album VALUES (12, 5, 'New', 1)",
+  );
   const first = resolving(await conflictsOf(repo), "delete");
   const second = await conflictsOf(repo, first);
-  assert.deepEqual(second.map(({ constraint }) => constraint), ["album_artist_id_fkey"]);
-  await repo.merge("side", { resolutions: [...first.resolutions, ...resolving(second, { values: { artist_id: 4 } }).resolutions] });
+  assert.deepEqual(
+    second.map(({ constraint }) => constraint),
+    ["album_artist_id_fkey"],
+  );
+  await repo.merge("side", {
+    resolutions: [...first.resolutions, ...resolving(second, { values: { artist_id: 4 } }).resolutions],
+  });
   assert.deepEqual((await contents(repo, "album")).at(-1), [12, 4, "New", 1]);
 });
 
@@ -93,7 +155,10 @@ everyWay("indexes, constraints and views merge as schema, and follow the other s
   );
   assert.equal((await repo.merge("side")).status, "merged");
   const album = await repo.table("album");
-  assert.deepEqual([album.indexes, album.constraints.at(-1).expression], [[{ name: "cheap", columns: ["cost"] }], '"cost" < 99']);
+  assert.deepEqual(
+    [album.indexes, album.constraints.at(-1).expression],
+    [[{ name: "cheap", columns: ["cost"] }], '"cost" < 99'],
+  );
   assert.deepEqual((await repo.table("fan")).constraints[0].references, { table: "band", columns: ["label"] });
   assert.deepEqual(await collect(repo.rows("names", { where: "name > $1", params: ["Bo"] })), [{ name: "Cy" }]);
   await assertSound(repo);
@@ -111,20 +176,38 @@ test("schema changes that do not go together are conflicts that either side can 
   for (const [ours, theirs] of cases) {
     const repo = await openFor(t);
     await diverge(repo, MUSIC, ours, theirs);
-    assert.deepEqual((await conflictsOf(repo)).map(({ kind }) => kind), ["schema"], ours);
-    for (const [prefer, at] of [["ours", "main"], ["theirs", "side"]]) {
+    assert.deepEqual(
+      (await conflictsOf(repo)).map(({ kind }) => kind),
+      ["schema"],
+      ours,
+    );
+    for (const [prefer, at] of [
+      ["ours", "main"],
+      ["theirs", "side"],
+    ]) {
       await repo.branch(prefer);
       assert.equal((await repo.merge("side", { prefer, into: prefer })).status, "merged", `${ours}, ${prefer}`);
-      assert.deepEqual((await repo.diffSchema({ from: at, to: prefer })).filter(({ table }) => table !== "track"), []);
+      assert.deepEqual(
+        (await repo.diffSchema({ from: at, to: prefer })).filter(({ table }) => table !== "track"),
+        [],
+      );
     }
   }
 });
 
 test("a foreign key whose unique constraint the other side has dropped can only be dropped", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, MUSIC, "ALTER TABLE artist DROP CONSTRAINT artist_name_key", "ALTER TABLE album ADD pen TEXT REFERENCES artist (name)");
+  await diverge(
+    repo,
+    MUSIC,
+    "ALTER TABLE artist DROP CONSTRAINT artist_name_key",
+    "ALTER TABLE album ADD pen TEXT REFERENCES artist (name)",
+  );
   const conflicts = await conflictsOf(repo, { prefer: "theirs" });
-  assert.deepEqual(conflicts.map(({ kind, constraint }) => [kind, constraint]), [["schema", "album_pen_fkey"]]);
+  assert.deepEqual(
+    conflicts.map(({ kind, constraint }) => [kind, constraint]),
+    [["schema", "album_pen_fkey"]],
+  );
   await fails(repo.merge("side", resolving(conflicts, "theirs")), "INVALID_RESOLUTION", /needs a key, or a unique/);
   await repo.merge("side", resolving(conflicts, "delete"));
   assert.equal((await repo.table("album")).constraints.length, 2);
@@ -137,14 +220,36 @@ everyWay("JSON merges by member, and a side wins only the members that conflict"
     `UPDATE t SET j = CASE id WHEN 1 THEN '{"b":{"x":2,"y":1}}' WHEN 2 THEN '{"a":2,"o":0}' ELSE '{"b":2, "a":1}' END`,
     `UPDATE t SET j = CASE id WHEN 1 THEN '{"a":1,"b":{"x":1,"y":3}}' WHEN 2 THEN '{"a":3,"t":0}' ELSE '[]' END`,
   );
-  assert.deepEqual((await conflictsOf(repo)).map(({ key, fields }) => [key.id, fields]), [[2, ["j"]]]);
-  assert.deepEqual(await outcome(repo, { prefer: "theirs" }, "t"), [[[1, '{"b":{"x":2,"y":3}}'], [2, '{"a":3,"o":0,"t":0}'], [3, "[]"]]]);
+  assert.deepEqual(
+    (await conflictsOf(repo)).map(({ key, fields }) => [key.id, fields]),
+    [[2, ["j"]]],
+  );
+  assert.deepEqual(await outcome(repo, { prefer: "theirs" }, "t"), [
+    [
+      [1, '{"b":{"x":2,"y":3}}'],
+      [2, '{"a":3,"o":0,"t":0}'],
+      [3, "[]"],
+    ],
+  ]);
 });
 
 test("the other side's text must fit a column's new type", async (t) => {
   const repo = await openFor(t);
-  await diverge(repo, "CREATE TABLE t (id INT PRIMARY KEY, at TEXT)", "ALTER TABLE t ALTER at TYPE TIME", "INSERT INTO t VALUES (1, '8:30'), (2, 'noon')");
+  await diverge(
+    repo,
+    "CREATE TABLE t (id INT PRIMARY KEY, at TEXT)",
+    "ALTER TABLE t ALTER at TYPE TIME",
+    "INSERT INTO t VALUES (1, '8:30'), (2, 'noon')",
+  );
   const conflicts = await conflictsOf(repo);
-  assert.deepEqual(conflicts.map(({ kind, key }) => [kind, key.id]), [["constraint", 2]]);
-  assert.deepEqual(await outcome(repo, resolving(conflicts, { values: { at: "12:00" } }), "t"), [[[1, "08:30:00"], [2, "12:00:00"]]]);
+  assert.deepEqual(
+    conflicts.map(({ kind, key }) => [kind, key.id]),
+    [["constraint", 2]],
+  );
+  assert.deepEqual(await outcome(repo, resolving(conflicts, { values: { at: "12:00" } }), "t"), [
+    [
+      [1, "08:30:00"],
+      [2, "12:00:00"],
+    ],
+  ]);
 });

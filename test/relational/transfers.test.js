@@ -24,7 +24,10 @@ test("commits with indexes, constraints, views, sequences and tables without a k
     await copy.reset((await source.resolve()).id);
     await copy.branch("side", { from: (await source.resolve("side")).id });
     await assertSameHistory(copy, source);
-    assert.deepEqual([await copy.views(), await contents(copy, "v")], [await source.views(), await contents(source, "v")]);
+    assert.deepEqual(
+      [await copy.views(), await contents(copy, "v")],
+      [await source.views(), await contents(source, "v")],
+    );
     assert.equal((await copy.lookup("album", { title: "New" })).length, 1);
   }
 });
@@ -37,11 +40,16 @@ test("a commit that is invalid at its sender is refused", async (t) => {
     ["UNIQUE_VIOLATION", (work) => write(work, work.tables.get("artist"), "insert", [{ id: 9, name: "Ada" }])],
     ["CHECK_VIOLATION", (work) => write(work, work.tables.get("album"), "update", [{ id: 10, price: -1 }])],
     ["needs the table", (work) => work.drop(work.tables.get("artist"))],
-    ["is no uuid", (work) => {
-      const album = work.tables.get("album");
-      const columns = album.schema.columns.map((column) => (column.name === "title" ? { ...column, type: "uuid" } : column));
-      return work.alter(album, new Table({ ...album.schema, columns }), check);
-    }],
+    [
+      "is no uuid",
+      (work) => {
+        const album = work.tables.get("album");
+        const columns = album.schema.columns.map((column) =>
+          column.name === "title" ? { ...column, type: "uuid" } : column,
+        );
+        return work.alter(album, new Table({ ...album.schema, columns }), check);
+      },
+    ],
   ];
   for (const [expected, damage] of cases) {
     const [source, target] = [await openFor(t), await openFor(t)];

@@ -15,20 +15,32 @@ export async function startPostgres() {
   const [data, passwordFile] = [join(folder, "data"), join(folder, "password")];
   writeFileSync(passwordFile, PASSWORD);
   // PostgreSQL refuses to run as root.
-  const [uid, gid] = process.getuid() === 0 ? ["-u", "-g"].map((flag) => Number(execFileSync("id", [flag, "nobody"]))) : [];
+  const [uid, gid] =
+    process.getuid() === 0 ? ["-u", "-g"].map((flag) => Number(execFileSync("id", [flag, "nobody"]))) : [];
   if (uid) chownSync(folder, uid, gid);
-  const control = (name, ...args) => execFileSync(join(programs, name), ["-D", data, ...args], { uid, gid, cwd: folder, stdio: "ignore" });
+  const control = (name, ...args) =>
+    execFileSync(join(programs, name), ["-D", data, ...args], { uid, gid, cwd: folder, stdio: "ignore" });
 
   const probe = createServer();
   await once(probe.listen(0, "127.0.0.1"), "listening");
   const { port } = probe.address();
   await once(probe.close(), "close");
-  control("initdb", "--username=test", "--auth=password", `--pwfile=${passwordFile}`, "--no-locale", "--encoding=UTF8", "--no-sync");
+  control(
+    "initdb",
+    "--username=test",
+    "--auth=password",
+    `--pwfile=${passwordFile}`,
+    "--no-locale",
+    "--encoding=UTF8",
+    "--no-sync",
+  );
   control("pg_ctl", "start", "--wait", `--options=-h 127.0.0.1 -p ${port} -k '' -F`);
 
   const env = { PGHOST: "127.0.0.1", PGPORT: `${port}`, PGUSER: "test", PGPASSWORD: PASSWORD, PGTZ: "UTC" };
-  const client = (name, args, input) => execFileSync(join(programs, name), args, { env, input, encoding: "utf8", maxBuffer: 1 << 28, stdio: "pipe" });
-  const psql = (database, script, stopsOnError = true) => client("psql", ["-XAtq", `--set=ON_ERROR_STOP=${Number(stopsOnError)}`, database], script);
+  const client = (name, args, input) =>
+    execFileSync(join(programs, name), args, { env, input, encoding: "utf8", maxBuffer: 1 << 28, stdio: "pipe" });
+  const psql = (database, script, stopsOnError = true) =>
+    client("psql", ["-XAtq", `--set=ON_ERROR_STOP=${Number(stopsOnError)}`, database], script);
   let databases = 0;
   return {
     psql,

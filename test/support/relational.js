@@ -26,7 +26,10 @@ export async function conflictsOf(repo, options) {
   const { id } = await repo.resolve();
   const result = await repo.merge("side", options);
   const conflicts = await collect(result.conflicts);
-  assert.deepEqual([result.status, result.conflictCount, (await repo.resolve()).id], ["conflicts", conflicts.length, id]);
+  assert.deepEqual(
+    [result.status, result.conflictCount, (await repo.resolve()).id],
+    ["conflicts", conflicts.length, id],
+  );
   return conflicts;
 }
 

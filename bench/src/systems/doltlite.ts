@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { DatabaseSync } from "@dolthub/doltlite";
-import { type Cell, cellsOf, type Dataset } from "../datasets.js";
+import { type Cell, CITIES, cellsOf, type Dataset } from "../datasets.js";
 
 const peer = createRequire(import.meta.url)("@dolthub/doltlite") as { DatabaseSync: typeof DatabaseSync };
 const SQL_TYPES = { int32: "INTEGER", float64: "REAL", text: "TEXT" };
@@ -40,8 +40,25 @@ export class DoltLite {
   }
 
   load(dataset: Dataset, statements: readonly Cell[][]): void {
-    this.db.exec(`BEGIN; CREATE TABLE t (${definitionsOf(dataset)})`);
-    this.#insert("t", dataset, statements);
+    this.#create(dataset, () => this.#insert("t", dataset, statements));
+  }
+
+  /** Indexes come after the rows, which is quicker than before them. */
+  #create(dataset: Dataset, fill: () => void): void {
+    const definitions = definitionsOf(dataset);
+    if (dataset.hasIndexes) {
+      this.db.exec("PRAGMA foreign_keys = ON");
+      definitions.push("FOREIGN KEY (city) REFERENCES cities (name)");
+    }
+    this.db.exec("BEGIN");
+    if (dataset.hasIndexes) {
+      this.db.exec("CREATE TABLE main.cities (name TEXT PRIMARY KEY)");
+      this.db.prepare(`INSERT INTO main.cities VALUES ${CITIES.map(() => "(?)")}`).run(...CITIES);
+    }
+    this.db.exec(`CREATE TABLE main.t (${definitions})`);
+    fill();
+    if (dataset.hasIndexes)
+      this.db.exec("CREATE UNIQUE INDEX main.by_name ON t (name); CREATE INDEX main.by_c0 ON t (c0)");
     this.db.doltCommit("load");
   }
 
@@ -60,8 +77,7 @@ export class DoltLite {
 
   /** Copies the table of the attached file. No row passes through JavaScript. */
   loadAttached(dataset: Dataset): void {
-    this.db.exec(`BEGIN; CREATE TABLE main.t (${definitionsOf(dataset)}); INSERT INTO main.t SELECT * FROM source.t`);
-    this.db.doltCommit("load");
+    this.#create(dataset, () => this.db.exec("INSERT INTO main.t SELECT * FROM source.t"));
   }
 
   #insert(table: string, { columns }: Dataset, statements: readonly Cell[][]): void {

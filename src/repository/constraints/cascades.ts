@@ -71,7 +71,8 @@ export class Cascades {
     for (const key of keys) {
       this.check();
       const isByKey = key.amongParents.index === undefined;
-      if (key.rule.onUpdate && (moves || !isByKey)) await this.#followUpdates(key, this.#oldRows(step, key, removed), after, moves);
+      if (key.rule.onUpdate && (moves || !isByKey))
+        await this.#followUpdates(key, this.#oldRows(step, key, removed), after, moves);
       if (!key.rule.onDelete || !deleted) continue;
       // Another row may have taken the place of a deleted one.
       const parents = isByKey ? deleted : this.#keep(await deleted.probe(after, key.amongParents, "unmatched"));
@@ -111,7 +112,12 @@ export class Cascades {
     }
   }
 
-  async #followUpdates(key: ForeignKey, olds: AsyncIterable<Row>, after: View, moves: Moves | undefined): Promise<void> {
+  async #followUpdates(
+    key: ForeignKey,
+    olds: AsyncIterable<Row>,
+    after: View,
+    moves: Moves | undefined,
+  ): Promise<void> {
     const { rule, parent, child, parentColumns, childColumns } = key;
     const children = { table: child, view: this.work.current.view(child) };
     const changes: Change[] = [];

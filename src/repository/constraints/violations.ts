@@ -56,7 +56,7 @@ interface Earlier {
 const filters = new WeakMap<Rule, { table: Table; filter: Uint8Array }>();
 
 /** The filter for the rows in which a condition is false. */
-function failuresOf(table: Table, rule: Rule, condition: string): Uint8Array {
+export function failuresOf(table: Table, rule: Rule, condition: string): Uint8Array {
   const known = filters.get(rule);
   if (known?.table === table) return known.filter;
   const filter = encodeExpression(node("not", BOOL, new Binder(table).condition(condition, "postgresql")));

@@ -259,6 +259,7 @@ class Parser {
       case "bytes":
         return { is: "value", value: Buffer.from(text, "hex") };
       case "name":
+        if (this.#token.kind === "symbol" && this.#token.text === "(") return this.#afterWord(token);
         return { is: "column", name: text, quoted: true, token };
       case "parameter":
         if (text === "?") return { is: "parameter", which: this.#questionMarks++ };
@@ -316,7 +317,7 @@ class Parser {
   /** Reads a type, and returns the function that casts to it. */
   #cast(): (operand: Syntax) => Syntax {
     const { kind, text, at } = this.#token;
-    if (kind !== "word") this.#fail("a type");
+    if (kind !== "word" && kind !== "name") this.#fail("a type");
     this.#next++;
     let written = text.toLowerCase();
     for (let word = this.#accept(...TYPE_ENDINGS); word; word = this.#accept(...TYPE_ENDINGS)) written += ` ${word}`;

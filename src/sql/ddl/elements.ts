@@ -70,7 +70,9 @@ export function takeDefault(
 ): Pick<ColumnDefinition, "default" | "defaultExpression"> {
   const { cursor, parameters, dialect } = definer;
   const written = cursor.textUntil("a value", ",", ...COLUMN_OPTIONS);
-  const given = written.replace(/^\(\s*([^()]*?|\w+\([^()]*\))\s*\)$/s, "$1");
+  // `pg_dump --quote-all-identifiers` quotes functions and types too.
+  const plain = written.replace(/'[^']*'|"([a-z_][a-z\d_]*)"/g, (all, word: string | undefined) => word ?? all);
+  const given = (dialect === "postgresql" ? plain : written).replace(/^\(\s*([^()]*?|\w+\([^()]*\))\s*\)$/s, "$1");
   const [, place] = /^\$(\d+)$/.exec(given) ?? [];
   if (place) return { default: parameters[Number(place) - 1] };
   const [text, type] = [literalOf(tokenize(given)), parseType(typeName)];

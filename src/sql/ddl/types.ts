@@ -152,10 +152,16 @@ const KEPT_AS_TEXT = [
   ],
 ];
 
+/** `pg_dump --quote-all-identifiers` quotes the types whose names are not keywords. */
+function takeQuoted(cursor: Cursor, words: readonly string[]): string | undefined {
+  const quoted = cursor.take(({ text }) => words.some((word) => text === `"${word.toLowerCase()}"`));
+  return quoted?.slice(1, -1).toUpperCase();
+}
+
 function takeKnownType(cursor: Cursor, dialect: Definer["dialect"]): SqlType | undefined {
   const isExact = cursor.accept("PG_CATALOG .") !== undefined || dialect === "postgresql";
   for (const [family, words] of Object.entries(SPELLINGS) as [Family, readonly string[]][]) {
-    const word = cursor.accept(...words);
+    const word = cursor.accept(...words) ?? (dialect === "postgresql" ? takeQuoted(cursor, words) : undefined);
     if (!word) continue;
     while (family === "interval" && cursor.accept(...INTERVAL_FIELDS));
     const sizes = takeSizes(cursor);
@@ -171,7 +177,7 @@ function takeKnownType(cursor: Cursor, dialect: Definer["dialect"]): SqlType | u
     const { declaredType: _, ...type } = meaningOf(family, word, sizes, zone);
     return type;
   }
-  const other = dialect === "postgresql" && cursor.accept(...KEPT_AS_TEXT);
+  const other = dialect === "postgresql" && (cursor.accept(...KEPT_AS_TEXT) ?? takeQuoted(cursor, KEPT_AS_TEXT));
   const sizes = other ? takeSizes(cursor) : [];
   return other
     ? { type: "text", declaredType: other.toLowerCase() + (sizes.length > 0 ? `(${sizes})` : "") }
