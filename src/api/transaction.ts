@@ -48,9 +48,9 @@ export interface Transaction extends Reader<Cancellable> {
   /**
    * Makes one change, and returns the new schema. Rows are rewritten only by a change of type that is not a widening.
    */
-  alterTable(name: string, change: TableChange, options?: CascadeOptions): Promise<TableSchema>;
+  alterTable(name: string, change: TableChange, options?: Cancellable | CascadeOptions): Promise<TableSchema>;
   /** Drops a table, a view or a sequence. */
-  dropTable(name: string, options?: CascadeOptions): Promise<void>;
+  dropTable(name: string, options?: Cancellable | CascadeOptions): Promise<void>;
   /** The query may read the tables and views of this version, and has no parameters. */
   createView(name: string, query: string, options?: ViewOptions): Promise<TableSchema>;
   createSequence(name: string, definition?: SequenceDefinition, options?: Cancellable): Promise<void>;
@@ -241,8 +241,8 @@ export const TRANSACTION_CALLS = declareCalls<Omit<Transaction, "branch" | "head
     ...onTable,
     summary: "Creates a sequence.",
     arguments: [
-      textArgument("name", "the name of the sequence"),
-      { name: "definition", field: "type", isOptional: true },
+      { ...textArgument("name", "the name of the sequence"), field: "sequence.name" },
+      { name: "definition", field: "sequence", isOptional: true },
     ],
     result: "none",
     within: "createSequence",

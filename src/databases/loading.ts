@@ -125,6 +125,7 @@ export class Loading {
       await this.transaction.createSequence(name, definition);
       this.#schemas?.set(name, { id: "", name, columns: [], key: [], sequence: checkSequence(definition) });
     },
+    sequences: () => this.transaction.sequences(),
     advanceSequence: (name, past) => this.transaction.advanceSequence(name, past),
     // The foreign keys are checked last in any case.
     setConstraints: async () => {},

@@ -44,7 +44,7 @@ everyWay("a bad table definition is refused", async (repo) => {
   const id = { name: "id", type: "int32" };
   const cases = [
     [{ columns: [], key: ["id"] }, "INVALID_SCHEMA", /columns/],
-    [{ columns: [id], key: [] }, "INVALID_SCHEMA", /needs a key/],
+    [{ columns: [id, { ...id, name: "_row" }], key: [] }, "INVALID_SCHEMA", /"_row"/],
     [{ columns: [id] }, "INVALID_SCHEMA", /key/],
     [{ columns: [id, id], key: ["id"] }, "INVALID_SCHEMA", /two columns named "id"/],
     [{ columns: [id], key: ["id", "id"] }, "INVALID_SCHEMA", /twice/],

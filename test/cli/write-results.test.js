@@ -17,7 +17,7 @@ const sql = (text, ...flags) => ["sql", text, ...flags];
 /** A new command belongs here, or else in `WRITES`. `serve` announces its address and keeps running. */
 const READS = [
   ...["tables", "scan", "get", "join", "aggregate", "log", "diff", "reflog", "info", "verify", "erasures", "serve"],
-  ...["history", "blame", "intervals", "temporal-join", "watch"],
+  ...["history", "blame", "intervals", "temporal-join", "watch", "constraints", "views", "sequences"],
   ...["list", "match", "count", "diff", "versions", "history"].map((name) => `rdf ${name}`),
   ...["keys", "list", "get", "diff", "history", "archive"].map((name) => `doc ${name}`),
 ];
@@ -81,6 +81,13 @@ const WRITES = [
   ["gc --retain-days 0", { removedCommits: 2, compacted: true }],
   ["retention --days 7", { days: 7, commits: null }],
   ["retention --off", { days: null, commits: null }],
+  ["dump out.sql", { commit: ID, path: "out.sql" }],
+  ["load in.sql", { ...COMMITTED, tables: 1, rows: 1, skipped: [] }],
+  ...[
+    ...["set-key n a", "add-index n b --name i", "drop-index n i", "add-unique n b", "add-check n b>0 --name c"],
+    ...["add-foreign-key n n b", "drop-constraint n c"],
+  ].map((command) => [command, { ...COMMITTED, table: "n" }]),
+  [["create-view", "v", "FROM n"], COMMITTED],
   ["backup saved", { directory: "saved" }],
   ["token ann --read main --access a.json", /^[^{\s]{40,}\n$/],
   ["token ann --revoke --access a.json", { revoked: /^[\da-f]{12}$/ }],
@@ -94,6 +101,7 @@ const wordsOf = (command) => (Array.isArray(command) ? command : command.split("
 function folderWithFiles() {
   const folder = scratchFolder();
   const files = { "t.csv": "id,x\n1,a\n2,b\n", "g.nt": "<urn:a> <urn:b> <urn:c> .\n", "d.json": '{"a":1}' };
+  files["in.sql"] = "CREATE TABLE n (a int, b int); INSERT INTO n VALUES (1, 1);";
   for (const [name, text] of Object.entries(files)) writeFileSync(join(folder, name), text);
   return folder;
 }

@@ -28,7 +28,7 @@ const RUNNERS = {
         encoding: "utf8",
       });
       assert.equal(steady(stdout.replaceAll(cwd, "/home/forester")), steady(shown), command);
-      assert.equal(status, /stopped the merge/.test(shown) ? 3 : 0, command);
+      assert.equal(status, /stopped the merge/.test(shown) ? 3 : Number(shown.startsWith("error: ")), command);
     }
   },
   ts(code, cwd) {

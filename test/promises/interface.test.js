@@ -16,8 +16,8 @@ for (const [name, list] of Object.entries(INTERFACES)) {
 
 test("the library exports just these values", () => {
   assert.deepEqual(Object.keys(coppice), [
-    ...["CoppiceError", "clone", "connect", "exportFile", "fetch", "importFile", "open", "pull", "push", "serve"],
-    "suggestKeys",
+    ...["CoppiceError", "clone", "connect", "dumpDatabase", "exportFile", "fetch", "importFile", "loadDatabase"],
+    ...["open", "pull", "push", "serve", "suggestKeys"],
   ]);
 });
 

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Store } from "oxigraph";
+import { variablesIn } from "../../dist/rdf/sparql/algebra-parts.js";
 import { ex, linesOf, PREFIX, stored, triple } from "../support/graphs.js";
 import { fails, openFor } from "../support/repositories.js";
 import { answerOf, assertAgrees, HEAD, shortAnswerOf as select } from "../support/sparql.js";
@@ -215,4 +216,11 @@ test("a union goes on after a join that turns out to be empty", async (t) => {
     `SELECT * { { ${empty} } UNION { ?x :name ?n } }`,
     `SELECT * { { ${empty} } UNION { VALUES ?x { 1 } } }`,
   ]);
+});
+
+test("a search of the algebra does not follow the sources that Comunica attaches to it", () => {
+  const source = {};
+  source.self = source;
+  const term = { termType: "Variable", value: "x" };
+  assert.deepEqual([...variablesIn({ subject: term, metadata: { scopedSource: source } })], ["x"]);
 });

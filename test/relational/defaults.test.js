@@ -104,6 +104,7 @@ test("identity columns and sequences take PostgreSQL's options", async (t) => {
     [130n, -5],
   ]);
   await fails(repo.execute("INSERT INTO t (id) VALUES (1)"), "INVALID_SQL", /GENERATED ALWAYS/);
+  await fails(repo.execute("ALTER SEQUENCE down RESTART WITH -1"), "UNSUPPORTED", /moving the sequence "down" back/);
   await fails(repo.execute("DROP SEQUENCE down"), "DEPENDENT_OBJECTS", /default of column "d"/);
   await repo.execute(
     "CREATE SEQUENCE last AS integer START 2147483647; CREATE TABLE u (n INT DEFAULT nextval('last'))",

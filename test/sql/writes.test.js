@@ -111,12 +111,11 @@ const CASES = [
   ],
 ];
 const REFUSALS = [
-  ["CREATE TABLE u (a int)", "INVALID_SCHEMA", /needs a key/],
   ["CREATE TABLE T (a int PRIMARY KEY)", "TABLE_EXISTS", /"t"/],
-  ["CREATE TABLE u (a int PRIMARY KEY, b int UNIQUE)", "UNSUPPORTED", /UNIQUE/],
-  ["CREATE TABLE u (a int PRIMARY KEY, b timestamp DEFAULT now())", "INVALID_SQL", /must be a constant/],
-  ["CREATE TABLE u (a uuid PRIMARY KEY)", "INVALID_SQL", /expected a type/],
-  ["CREATE VIEW v AS SELECT 1", "INVALID_SQL", /expected CREATE TABLE/],
+  ["CREATE TABLE u (a int PRIMARY KEY, b int REFERENCES nope)", "UNKNOWN_TABLE", /"nope"/],
+  ["CREATE TABLE u (a int PRIMARY KEY, b double DEFAULT random())", "INVALID_SQL", /must be a constant/],
+  ["CREATE TABLE u (a inet PRIMARY KEY)", "INVALID_SQL", /expected a type/],
+  ["CREATE TRIGGER v AFTER INSERT ON t EXECUTE FUNCTION f()", "INVALID_SQL", /expected TABLE, INDEX, VIEW or SEQUENCE/],
   ["INSERT INTO t VALUES (3)", "INVALID_SQL", /1 values are given for 3 columns/],
   ["INSERT INTO t (note) VALUES ('x')", "INVALID_SQL", /no value for "k"/],
   ["INSERT INTO t (k) VALUES ('x')", "WRONG_TYPE", /'x'/],

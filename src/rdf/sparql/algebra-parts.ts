@@ -1,7 +1,8 @@
-/** Every object in a piece of algebra, terms included. */
+/** Every object in a piece of algebra, terms included. Comunica's `metadata` leads to its sources, which may have cycles. */
 export function partsOf(node: unknown): Record<string, unknown>[] {
   if (typeof node !== "object" || node === null) return [];
-  return [node as Record<string, unknown>, ...Object.values(node).flatMap(partsOf)];
+  const inner = Object.entries(node).flatMap(([name, value]) => (name === "metadata" ? [] : partsOf(value)));
+  return [node as Record<string, unknown>, ...inner];
 }
 
 export function variablesIn(node: unknown): Set<string> {

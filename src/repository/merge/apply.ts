@@ -7,7 +7,8 @@ import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { WorkingSet } from "../working-set.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, PendingConflict } from "./pending-conflict.js";
-import { planTables, type RowsStep, type TakeStep } from "./plan.js";
+import { planTables } from "./plan.js";
+import type { RowsStep, TakeStep } from "./steps.js";
 import { droppedTableConflicts, mergeUndecided, planMerge } from "./undecided.js";
 
 const VALUES_PER_WRITE = 1 << 16;

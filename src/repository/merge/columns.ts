@@ -30,8 +30,8 @@ import {
   settleDefinition,
   withDistinctIds,
 } from "./definitions.js";
-import { hasNewUses } from "./dependents.js";
 import { settleNames } from "./name-clashes.js";
+import { hasNewUses } from "./new-uses.js";
 
 export interface MergedColumn {
   readonly schema: ColumnSchema;

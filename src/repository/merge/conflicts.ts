@@ -9,9 +9,10 @@ import { applyMerge } from "./apply.js";
 import { type SidesToMerge, sidesByStatements } from "./by-statements.js";
 import type { MergeContext } from "./context.js";
 import type { Cells, PendingConflict } from "./pending-conflict.js";
-import { planTables, type TableStep } from "./plan.js";
+import { planTables } from "./plan.js";
 import { UserResolver } from "./resolver.js";
 import { findAncestors, type MergeEnvironment, sidesOfMerge, sidesOfPick } from "./sides.js";
+import type { TableStep } from "./steps.js";
 import { droppedTableConflicts, mergeUndecided, planMerge } from "./undecided.js";
 import { settleViolations } from "./violations.js";
 

@@ -2,15 +2,9 @@
 import { MERGE_SIDES } from "../../api/validation/resolutions.js";
 import { show } from "../../errors.js";
 import { invalid } from "../../schema/checks.js";
-import { columnsOf, type Rule, rulesOf, spellRule, withColumnsRenamed, withRules } from "../../schema/constraints.js";
+import { type Rule, rulesOf, spellRule, withColumnsRenamed, withRules } from "../../schema/constraints.js";
 import { sequenceOf } from "../../schema/defaults.js";
-import {
-  dependenciesOf,
-  type Renaming,
-  usesOf,
-  withDependenciesRenamed,
-  withoutPart,
-} from "../../schema/dependencies.js";
+import { dependenciesOf, type Renaming, withDependenciesRenamed, withoutPart } from "../../schema/dependencies.js";
 import { describeObject, describeRule } from "../../schema/differences.js";
 import { areRelated, type Match } from "../../schema/matching.js";
 import type { Table } from "../../schema/table.js";
@@ -18,7 +12,7 @@ import type { Row, TableSchema } from "../../schema/types.js";
 import { type Problem, problemOf } from "../../schema/validity.js";
 import type { MergeContext } from "./context.js";
 import { settleDefinition } from "./definitions.js";
-import type { Work } from "./plan.js";
+import type { Work } from "./steps.js";
 
 export interface MergedTable {
   readonly work: Work;
@@ -27,30 +21,6 @@ export interface MergedTable {
   readonly schema: TableSchema;
   /** Set if a conflict over one of its indexes or constraints is open. */
   readonly isOpen?: boolean;
-}
-
-/** Whether a side has made something depend on a table, or on one of its columns. Each pair is the base's and that side's. */
-export function hasNewUses(
-  { versions }: MergeContext,
-  side: "ours" | "theirs",
-  tables: readonly Table[],
-  columns?: readonly string[],
-): boolean {
-  const [before, after] = [versions.base, versions[side]].map((version, i) => {
-    const [table, column] = [tables[i] as Table, columns?.[i]];
-    const own = column === undefined ? [] : rulesOf(table.schema).filter((rule) => columnsOf(rule).includes(column));
-    const others = version.tables
-      .dependentsOf(table.name)
-      .flatMap(({ schema }) =>
-        usesOf(schema).flatMap((use) =>
-          use.target === table.name && (column === undefined || use.columns.includes(column))
-            ? `${schema.id} ${use.kind === "constraint" ? use.name : ""}`
-            : [],
-        ),
-      );
-    return [...own.map(({ name }) => name), ...others];
-  }) as [string[], string[]];
-  return after.some((use) => !before.includes(use));
 }
 
 /** From the names that a side uses to those in the merged version. */

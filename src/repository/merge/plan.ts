@@ -23,32 +23,15 @@ import { tablesWithIds } from "../commits/changed-tables.js";
 import type { Readable } from "../commits/snapshot.js";
 import { Comparison, type TableTrio, type TableVersion } from "../reads/comparison.js";
 import { CONTENT, EXISTENCE } from "./base-conflicts.js";
-import { type MergedColumn, mergeColumns } from "./columns.js";
+import { mergeColumns } from "./columns.js";
 import { type MergeContext, tableHasBaseConflict } from "./context.js";
 import { identityOf, mergeDefinition, type Settled, settleDefinition, withDistinctIds } from "./definitions.js";
-import { hasNewUses, mergeRules, settleDependents } from "./dependents.js";
+import { mergeRules, settleDependents } from "./dependents.js";
 import { type Named, settleNames } from "./name-clashes.js";
+import { hasNewUses } from "./new-uses.js";
 import { idsToMerge } from "./scope.js";
+import type { TableStep, TakeStep, Work } from "./steps.js";
 
-/** Takes one side's table unchanged. */
-export interface TakeStep {
-  readonly action: "take";
-  readonly side: "ours" | "theirs";
-  readonly source: TableVersion;
-  /**
-   * The base's table, if the other side dropped it. The table then stays only if a row changed since the base stays.
-   */
-  readonly droppedBase?: TableVersion;
-}
-
-export interface RowsStep {
-  readonly action: "merge rows";
-  readonly tables: TableTrio;
-  readonly columns: readonly MergedColumn[];
-}
-
-export type Work = TakeStep | RowsStep;
-export type TableStep = Work & { readonly table: Table };
 /** Null for a table that is dropped. */
 type Decision = Settled<{ readonly work: Work; readonly schema: TableSchema } | null>;
 

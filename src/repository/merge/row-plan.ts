@@ -13,7 +13,7 @@ import { type StoredValue, toStored } from "../../schema/values.js";
 import type { TableVersion } from "../reads/comparison.js";
 import { CONTENT, type RowBaseConflict } from "./base-conflicts.js";
 import { isPlaceholder, type MergeContext } from "./context.js";
-import type { RowsStep } from "./plan.js";
+import type { RowsStep } from "./steps.js";
 
 /** `MergePolicy::ColumnFlag` in `native/ops/three_way.h`. */
 const FLAGS = { oursLacks: 1, theirsLacks: 2, baseUnknown: 4, counts: 8, required: 16 } as const;

@@ -13,10 +13,10 @@ import { Comparison, type TableVersion } from "../reads/comparison.js";
 import type { MergeContext } from "./context.js";
 import { findForcedRows } from "./forced-rows.js";
 import type { Cells, PendingConflict } from "./pending-conflict.js";
-import type { RowsStep, TakeStep } from "./plan.js";
 import { type DateOfChange, RowMerger, type UndecidedRow } from "./row.js";
 import { int32sOf, pendingRowConflict, toCells } from "./row-conflict.js";
 import { type ColumnPlan, narrowed, planRows, type RowPlan, withForcedRows } from "./row-plan.js";
+import type { RowsStep, TakeStep } from "./steps.js";
 
 /** Plans the merge of a table's rows. If the table has a merge driver, the plan leaves out the rows that `custom` settles. */
 export async function planMerge(

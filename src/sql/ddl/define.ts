@@ -146,11 +146,15 @@ async function alterObject(definer: Definer, kind: "view" | "sequence"): Promise
   cursor.expectEnd();
   if (Object.keys(others).length > 0) definer.unsupported("changing the type, start or increment of a sequence", false);
   if (owner) await setOwner(definer, object.name, owner);
-  if (restart !== undefined)
-    await transaction.advanceSequence(
-      object.name,
-      restart - ((object.sequence as SequenceSettings).increment > 0n ? 1n : -1n),
+  if (restart === undefined) return;
+  const step = (object.sequence as SequenceSettings).increment > 0n ? 1n : -1n;
+  const next = (await transaction.sequences()).find(({ name }) => name === object.name)?.next ?? restart;
+  if ((next - restart) * step > 0n)
+    definer.unsupported(
+      `moving the sequence ${show(object.name)} back from ${next}, where branches may have used its values,`,
+      false,
     );
+  await transaction.advanceSequence(object.name, restart - step);
 }
 
 async function drop(definer: Definer, kind: "table" | "view" | "sequence"): Promise<void> {

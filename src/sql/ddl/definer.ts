@@ -8,7 +8,14 @@ import { foldName } from "../duckdb/quoting.js";
 
 export type SchemaCalls = Pick<
   Transaction,
-  "createTable" | "alterTable" | "dropTable" | "createView" | "createSequence" | "advanceSequence" | "setConstraints"
+  | "createTable"
+  | "alterTable"
+  | "dropTable"
+  | "createView"
+  | "createSequence"
+  | "sequences"
+  | "advanceSequence"
+  | "setConstraints"
 >;
 
 export interface Definer {
