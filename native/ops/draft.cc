@@ -222,8 +222,8 @@ Draft::Completed Draft::complete_all(VersionId id, const Version* merged) {
       bases[table_id] = complete(table, merged);
       next.tables.set(table_id, {live_records(table_id), id});
     }
-    complete_indexes(table, bases.contains(table_id));
   }
+  complete_indexes(bases);
   const auto layout = std::move(layout_);
   // Writing this much twice, to the log and then to a pack, costs more than the second sync.
   if (buffered_bytes_ >= store_->write_buffer_bytes() / 4) spill();

@@ -99,8 +99,8 @@ class Draft {
   void spill();
   NewEntries& new_entries(MapId index);
   void add_entries(NewEntries& entries, RunPointer run, const RecordSet& records);
-  // `keeps_appended` is false if the commit leaves the table's new records behind.
-  void complete_indexes(const std::shared_ptr<const Table>& table, bool keeps_appended);
+  // The commit leaves behind the new records of the tables that `kept` lacks.
+  void complete_indexes(const std::map<TableId, VersionId>& kept);
   // Adds what the layout and the key index need of a table whose records have changed. Returns the version on whose
   // entries the table's own build.
   VersionId complete(const std::shared_ptr<const Table>& table, const Version* merged);

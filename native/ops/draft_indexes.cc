@@ -114,10 +114,11 @@ void Draft::add_entries(NewEntries& entries, RunPointer run, const RecordSet& re
   buffered_bytes_ >= store_->write_buffer_bytes() ? spill() : entries.runs.tidy(store_->pool());
 }
 
-void Draft::complete_indexes(const std::shared_ptr<const Table>& table, bool keeps_appended) {
-  if (table->indexes.empty()) return;
-  if (!keeps_appended && !appended_[table->id].empty()) {
-    // The ids of the records that are left behind may be given to other rows, so no entry may name them.
+void Draft::complete_indexes(const std::map<TableId, VersionId>& kept) {
+  // The ids of the records that are left behind may be given to other rows, so no entry may name them. Tables may share
+  // an index, so all entries are dropped before any is added.
+  for (const auto& [id, table] : changed_tables_) {
+    if (table->indexes.empty() || kept.contains(id) || appended_[id].empty()) continue;
     for (const IndexDefinition& index : table->indexes) {
       NewEntries& entries = new_entries(index.id);
       const std::lock_guard lock(mutex_);
@@ -125,7 +126,9 @@ void Draft::complete_indexes(const std::shared_ptr<const Table>& table, bool kee
       entries.listed = entries.inherited;
     }
   }
-  while (!index_more(table)) continue;
+  for (const auto& [id, table] : changed_tables_) {
+    while (!table->indexes.empty() && !index_more(std::shared_ptr(table))) continue;
+  }
 }
 
 }  // namespace coppice

@@ -49,22 +49,24 @@ int64_t free_id_after(const View& view, int64_t taken) {
 
 }  // namespace
 
-std::vector<RowIds::Hash> RowIds::hashes_of(const Table& table, Batch& rows) {
-  constexpr size_t kSliceRows = 256;
+std::vector<RowIds::Hash> RowIds::hashes_of(const Table& table, const Batch& rows) {
   QuickAttempt::spend(size_bytes(rows));
-  const auto id_column = rows.begin() + table.key_columns.front();
-  std::vector<Hash> hashes(id_column->size());
-  // The id is no part of the hash, so it is set aside meanwhile.
-  Column ids = std::exchange(*id_column, column_of(Ids(hashes.size())));
+  // Values count by their columns' names, since two branches may have different columns in one place.
+  std::vector<uint32_t> columns = table.all_columns;
+  std::erase(columns, table.key_columns.front());
+  std::ranges::sort(columns, {}, [&](uint32_t column) -> const std::string& { return table.column_names[column]; });
+  std::vector<Hash> hashes(rows.front().size());
   Buffer bytes;
-  std::vector<size_t> ends;
-  for (size_t first = 0; first < hashes.size(); first += kSliceRows) {
-    write_rows(rows, first, std::min(kSliceRows, hashes.size() - first), '=', bytes, ends);
-    for (size_t i = 0, start = 0; i < ends.size(); start = ends[i++]) {
-      hashes[first + i] = load<Hash>(sha256(bytes.bytes().subspan(start, ends[i] - start)).data());
+  for (size_t row = 0; row < hashes.size(); row++) {
+    bytes.truncate(0);
+    for (const uint32_t column : columns) {
+      if (rows[column].is_null(row)) continue;
+      const std::string& name = table.column_names[column];
+      std::memcpy(bytes.extend(name.size() + 1), name.c_str(), name.size() + 1);
+      write_field(rows[column], row, bytes);
     }
+    hashes[row] = load<Hash>(sha256(bytes.bytes()).data());
   }
-  *id_column = std::move(ids);
   return hashes;
 }
 

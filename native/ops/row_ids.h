@@ -26,7 +26,7 @@ class RowIds {
     uint64_t taken = 0;
   };
 
-  static std::vector<Hash> hashes_of(const Table& table, Batch& rows);
+  static std::vector<Hash> hashes_of(const Table& table, const Batch& rows);
   void read_stored(const View& view);
 
   std::optional<std::vector<Stored>> stored_;

@@ -18,6 +18,7 @@ import { postgresNameOf } from "../sql/ddl/types.js";
 import { foldName, quoteText } from "../sql/duckdb/quoting.js";
 import { nameOf, tokenize } from "../sql/tokens.js";
 import { boundQuery } from "../sql/views.js";
+import { withPlainDivision } from "./dialects.js";
 
 export const qualified = (name: string): string => `public.${quoteName(name)}`;
 const listOf = (names: readonly string[]): string => `(${names.map(quoteName).join(", ")})`;
@@ -133,7 +134,7 @@ export class SchemaScript {
         !hasStar || `${columns.map((column) => column.name)}` === `${input.columns.map((column) => column.name)}`;
       return isWhole && [input, ...input.columns].every((each) => each.name === each.as);
     });
-    const exact = withExactNames(query, view);
+    const exact = withExactNames(withPlainDivision(query), view);
     return isPlain ? exact : boundQuery({ ...view, query: exact }, qualified);
   }
 

@@ -1,4 +1,5 @@
 /** One load's transaction. It knows the schemas so far, adds foreign keys last, and keeps the list of what was left out. */
+
 import type { LoadOptions } from "../api/databases.js";
 import type { RowSource, Transaction, WriteResult } from "../api/repository.js";
 import { CoppiceError, type ErrorCode, option, show, throwIfCancelled } from "../errors.js";
@@ -9,6 +10,7 @@ import type { TableDefinition, TableSchema } from "../schema/types.js";
 import { findByName } from "../sql/catalog.js";
 import type { SchemaCalls } from "../sql/ddl/definer.js";
 import { addTo } from "../util/objects.js";
+import { mayMeanOtherRows, withWholeDivision } from "./dialects.js";
 
 export interface DatabaseSource {
   loadInto(loading: Loading): Promise<void>;
@@ -117,8 +119,10 @@ export class Loading {
     dropTable: (name, options) => this.#changing(() => this.transaction.dropTable(name, options)),
     createView: async (name, query, options) => {
       const created = await this.#unlessUnsupported(`the view ${show(name)}`, false, () =>
-        this.transaction.createView(name, query, options),
+        this.transaction.createView(name, withWholeDivision(query), options),
       );
+      if (created && mayMeanOtherRows(query))
+        this.skip("view, kept with DuckDB's rules for patterns and for the order of NULL", name);
       return created ? this.#remember(created) : { id: "", name, columns: [], key: [] };
     },
     createSequence: async (name, definition) => {

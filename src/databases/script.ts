@@ -13,6 +13,7 @@ import { foldName } from "../sql/duckdb/quoting.js";
 import { nameOf, type Token, tokenize } from "../sql/tokens.js";
 import { convertToUtf8 } from "../util/io/decode.js";
 import type { InputFile } from "../util/io/input-file.js";
+import { withWholeDivision } from "./dialects.js";
 import type { DatabaseSource, Loading } from "./loading.js";
 import { type ScriptPart, ScriptReader } from "./script-reader.js";
 import { atLine, ScriptRows } from "./script-rows.js";
@@ -150,6 +151,12 @@ class Script {
         "UNSUPPORTED",
         "the script reads backslashes in strings as escapes; dump it with standard_conforming_strings on",
       );
+    if (
+      /^SET\s+(?:SESSION\s+|LOCAL\s+)?TIME\s*ZONE\b(?!\s*(?:=|TO)?\s*'?(?:(?:Etc\/)?(?:UTC|GMT)|DEFAULT)'?$)/i.test(
+        text,
+      )
+    )
+      return loading.unsupported(`${show(text)}, since times without an offset are read in UTC,`, true);
     if (SETVAL.test(text)) return this.#setValue(text);
     if (WITHOUT_EFFECT.test(text)) return;
     if (text.startsWith("\\")) return loading.unsupported(`the command ${show(text)} of psql`, true);
@@ -164,7 +171,7 @@ class Script {
     if (await this.#skipsSetting(new Cursor(text, true))) return;
     if (isDefinition({ cursor })) return define(this.#definer(cursor, text));
     if (/^(?:INSERT|UPDATE|DELETE|TRUNCATE|WITH)\b/i.test(text))
-      return this.#execute(isInsert ? withPlainNames(text, this.survey, this.#types) : text);
+      return this.#execute(withWholeDivision(isInsert ? withPlainNames(text, this.survey, this.#types) : text));
     if (/^ROLLBACK\b/i.test(text)) throw new CoppiceError("UNSUPPORTED", "a script that rolls back cannot be loaded");
     if (!/^(?:SELECT|DO|CALL|CREATE|ALTER|DROP|PREPARE|EXECUTE|SAVEPOINT|RELEASE)\b/i.test(text))
       cursor.fail("a statement of PostgreSQL");

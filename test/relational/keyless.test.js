@@ -92,3 +92,16 @@ test("a new key never loses or revives the other side's rows", async (t) => {
     assert.ok(conflict.table === "t" && conflict.key === null, theirs);
   }
 });
+
+test("the indexes are whole after one commit has replaced a key several times", async (t) => {
+  const repo = await openFor(t);
+  await repo.execute("CREATE TABLE t (a INT, b INT, c INT UNIQUE); INSERT INTO t VALUES (1, 1, 1)");
+  // The tables' ids, and so the order in which a commit completes them, differ each time.
+  for (let round = 0; round < 12; round++) {
+    await repo.transaction("main", async (tx) => {
+      for (const columns of [["a"], [], ["b"]]) await tx.alterTable("t", { setKey: { columns } });
+    });
+    assert.equal((await repo.lookup("t", { c: 1 })).length, 1);
+  }
+  await assertSound(repo);
+});

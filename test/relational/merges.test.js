@@ -253,3 +253,53 @@ test("the other side's text must fit a column's new type", async (t) => {
     ],
   ]);
 });
+
+test("a merge by statements hides neither a cascade nor a shared id", async (t) => {
+  const cases = [
+    [
+      "CREATE TABLE p (id INT PRIMARY KEY); CREATE TABLE t (id INT PRIMARY KEY, p INT REFERENCES p ON DELETE CASCADE); INSERT INTO p VALUES (1), (2); INSERT INTO t VALUES (1, 1)",
+      "DELETE FROM p WHERE id = 1",
+      "UPDATE t SET p = 2",
+      /"DELETE FROM p WHERE id = 1", changed "t" through a foreign key/,
+    ],
+    [
+      "CREATE TABLE t (id SERIAL PRIMARY KEY, a INT)",
+      "INSERT INTO t (a) VALUES (1)",
+      "INSERT INTO t VALUES (1, 1)",
+      /gave one id/,
+    ],
+  ];
+  for (const [base, ours, theirs, message] of cases) {
+    const repo = await openFor(t);
+    await diverge(repo, base, ours, theirs);
+    await fails(repo.merge("side", { statements: true }), "UNMERGEABLE_STATEMENT", message);
+    assert.equal((await conflictsOf(repo)).length, 1);
+  }
+});
+
+test("a new view of a column that the other side has retyped is a conflict", async (t) => {
+  const changes = ["ALTER TABLE t ALTER a TYPE TEXT", "CREATE VIEW w AS SELECT a + 1 AS n FROM t"];
+  for (const sides of [changes, changes.toReversed()]) {
+    const repo = await openFor(t);
+    await diverge(repo, "CREATE TABLE t (a INT)", ...sides);
+    const conflicts = await conflictsOf(repo);
+    assert.deepEqual(
+      conflicts.map(({ table, kind }) => [table, kind]),
+      [["w", "schema"]],
+    );
+    await repo.merge("side", resolving(conflicts, "delete"));
+    assert.deepEqual(await repo.views(), []);
+  }
+});
+
+test("rows without a key are equal only if the same columns hold their values", async (t) => {
+  const repo = await openFor(t);
+  const add = (name) => `ALTER TABLE t ADD ${name} TEXT; INSERT INTO t VALUES (7, 'x'), (8, NULL)`;
+  await diverge(repo, "CREATE TABLE t (a INT)", add("c"), add("d"));
+  await repo.merge("side");
+  assert.deepEqual(await contents(repo, "(SELECT a, c, d FROM t)"), [
+    [7, "x", null],
+    [7, null, "x"],
+    [8, null, null],
+  ]);
+});

@@ -41,6 +41,7 @@ function listedName(name: string): string {
 }
 
 function withValue(flag: string, value: unknown): string {
+  if (flag === "key" && Array.isArray(value) && value.length === 0) return "--keyless";
   if (typeof value === "boolean") return value ? `--${flag}` : `--no-${flag}`;
   const given = (text: unknown): string => `--${flag} ${shellWord(String(text))}`;
   if (Array.isArray(value))

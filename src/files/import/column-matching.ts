@@ -112,6 +112,10 @@ function checkHeader(
     mayBeNumbered &&
       rowKey === undefined &&
       `give ${option("rowKey", first.name)} again if the table was imported with it`,
+    lacksKey &&
+      mode !== "insert" &&
+      table.columns.some((column) => column.defaultExpression && table.key.includes(column.name)) &&
+      `give ${option("mode", "insert")} to add the rows with generated keys`,
     missing.length > 0 && extra.length > 0 && `give ${option("rename", { OLD: "NEW" })} for a column that was renamed`,
     !lacksKey &&
       extra.length === 0 &&

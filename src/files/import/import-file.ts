@@ -18,6 +18,7 @@ import { CellError, Converter } from "./converter.js";
 import { openRows } from "./file-rows.js";
 import { missingKey } from "./key-suggestion.js";
 import { locateError } from "./locate-error.js";
+import { watchRemovals } from "./side-effects.js";
 import { applySchema, findTable, renameColumns, untypedColumns } from "./table-changes.js";
 
 /** Notes omit the line of a later row, because finding it could take as long as the import. */
@@ -143,6 +144,8 @@ async function load(
   if (text && plans.some(({ type, isDeclared }) => type.kind !== "text" && !isDeclared)) {
     notes.push(`table ${show(name)} keeps its types; ${option("text", true)} applies only to new columns`);
   }
+  const removals =
+    table && mode === "replace" && (await watchRemovals(transaction, await transaction.table(name), file));
   const converter = new Converter(file, plans, options);
   const batches = converted(file, converter, options);
   const write = mode === "upsert" && matching.omitted.length > 0 ? "patch" : mode;
@@ -151,6 +154,12 @@ async function load(
     if (error instanceof CellError && error.code === "WRONG_TYPE" && !plan.isWhole) throw new NeedsWholeFile();
     throw await locateError(error, file, name, plans, options);
   });
+  for (const [other, removed] of removals ? await removals() : []) {
+    checkDeletions(file.input, other, { ...counts, removed }, options);
+    notes.push(
+      `a foreign key ${options.dryRun ? "would remove" : "removed"} ${removed} ${removed === 1 ? "row" : "rows"} from table ${show(other)} too`,
+    );
+  }
   notes.push(...footerNotes, ...checkForCut(file, counts, options));
   if (mode === "upsert" && counts.modified > 0) notes.push(...noteOverwriting(matching.matches, options));
   if (converter.rows === 0) notes.push(...noteEmptying(file.input, name, counts, options.dryRun));

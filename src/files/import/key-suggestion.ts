@@ -52,7 +52,7 @@ export async function missingKey(file: RowFile, table: string, matches: readonly
   const advice =
     suggestions.length > 0
       ? `give ${option("key")} with what is unique in ${found.rows ? `the first ${found.rows} rows of ` : ""}${file.input.name}: ${suggestions.join(", or ")}`
-      : `no column of ${file.input.name} is unique and always filled, nor any two of its first; give ${option("key")} with several of ${matches.map(({ name }) => show(name)).join(", ")}, or ${option("rowKey", freeName)} to number the rows`;
+      : `no column of ${file.input.name} is unique and always filled, nor any two of its first; give ${option("key")} with several of ${matches.map(({ name }) => show(name)).join(", ")}, or ${option("rowKey", freeName)} to number the rows, or ${option("key", [])} for a table without a key`;
   return new CoppiceError(
     "INVALID_ARGUMENT",
     `table ${show(table)} is new and needs a key; ${file.layoutAdvice ? `${file.layoutAdvice}; otherwise ` : ""}${advice}`,

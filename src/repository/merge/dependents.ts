@@ -8,7 +8,7 @@ import { dependenciesOf, type Renaming, withDependenciesRenamed, withoutPart } f
 import { describeObject, describeRule } from "../../schema/differences.js";
 import { areRelated, type Match } from "../../schema/matching.js";
 import type { Table } from "../../schema/table.js";
-import type { Row, TableSchema } from "../../schema/types.js";
+import type { Row, TableSchema, ViewQuery } from "../../schema/types.js";
 import { type Problem, problemOf } from "../../schema/validity.js";
 import type { MergeContext } from "./context.js";
 import { settleDefinition } from "./definitions.js";
@@ -199,7 +199,11 @@ export function settleDependents(
       (table) => !own.has(table),
     );
     for (const name of [...tables.keys(), ...untouched.map((table) => table.name)]) {
-      const problem = open.has(name) ? undefined : problemOf(find(name) as TableSchema, find);
+      const schema = find(name) as TableSchema;
+      const match = tables.get(name)?.match ?? [undefined, schema, undefined];
+      const problem = open.has(name)
+        ? undefined
+        : (problemOf(schema, find) ?? retypedInput(context, schema, match, find));
       if (!problem) continue;
       isSettled = false;
       const table = tables.get(name) ?? takenFrom(context, ours.tables.get(name), own);
@@ -211,6 +215,29 @@ export function settleDependents(
     }
   }
   return { tables: [...tables.values()].filter(({ schema }) => !open.has(schema.name)), replaced: [...own] };
+}
+
+/** A view is known to run only with the types that its inputs have on a side that has its query. */
+function retypedInput(
+  { versions }: MergeContext,
+  { name, view }: TableSchema,
+  match: MergedTable["match"],
+  find: (name: string) => TableSchema | undefined,
+): Problem | undefined {
+  if (!view) return undefined;
+  const typesOf = ({ reads }: ViewQuery, findIn: typeof find): string =>
+    reads
+      .flatMap((input) =>
+        input.columns.map((own) => findIn(input.name)?.columns.find((each) => each.name === own.name)?.type),
+      )
+      .join(" ");
+  const isKnown = MERGE_SIDES.some((side, i) => {
+    const findIn = (each: string): TableSchema | undefined => versions[side].tables.find(each)?.schema;
+    const own = match[i] && findIn(match[i].name)?.view;
+    return own?.query === view.query && typesOf(own, findIn) === typesOf(view, find);
+  });
+  const message = `the view ${show(name)} reads a column whose type the other side has changed`;
+  return isKnown ? undefined : { kind: "view", name, code: "DEPENDENT_OBJECTS", message, isMissing: true };
 }
 
 function takenFrom({ versions }: MergeContext, table: Table, replaced: Set<Table>): MergedTable {

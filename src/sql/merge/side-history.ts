@@ -118,6 +118,21 @@ export class SideHistory {
     return undefined;
   }
 
+  /** The first statement that may have changed the table through an action of one of its foreign keys. */
+  firstActionOn({ schema: { id, constraints = [] } }: Table): MergeStep | undefined {
+    const parents = constraints.flatMap((rule) =>
+      rule.kind === "foreign key" && [rule.onDelete, rule.onUpdate].some((action) => action && action !== "restrict")
+        ? (this.request.base.tables.find(rule.references.table)?.schema.id ?? [])
+        : [],
+    );
+    for (const { statements, otherWrites, changed } of this.own.values()) {
+      if (!otherWrites.has(id) || !parents.some((parent) => changed.has(parent))) continue;
+      const found = statements[otherWrites.get(id) as number];
+      if (found) return found.step;
+    }
+    return undefined;
+  }
+
   /** The ids of the tables that this side may have worked on. */
   tableIds(): string[] {
     return [...this.own.values()].flatMap(({ tables, statements, changed }) => [

@@ -6,6 +6,7 @@ import { show } from "../../errors.js";
 import type { AdmittedQuery } from "../../repository/admission/admission.js";
 import { holdResult, type Packing } from "../../repository/admission/held-result.js";
 import { tablesWithIds } from "../../repository/commits/changed-tables.js";
+import { shareGeneratedId } from "../../repository/merge/forced-rows.js";
 import type { StatementMerge, StatementRequest } from "../../repository/sql-engine.js";
 import type { Table } from "../../schema/table.js";
 import type { SqlSession } from "../session.js";
@@ -47,13 +48,31 @@ function sharedTables({ base, extensions }: StatementRequest, sides: readonly [S
   });
 }
 
+/**
+ * Whether the table must be merged by rows, because plain writes would hide a conflict. If a statement wrote to the table,
+ * it is refused instead.
+ */
+async function needsRowMerge(request: StatementRequest, sides: readonly SideHistory[], table: Table): Promise<boolean> {
+  const [statement] = sides.flatMap((side) => side.firstStatementOn(table.schema.id) ?? []);
+  const [action] = sides.flatMap((side) => side.firstActionOn(table) ?? []);
+  if (action && statement)
+    refuseStep(action, `changed ${show(table.name)} through a foreign key, so it can affect other rows`);
+  const [base, ours, theirs] = [request.base.view(table), request.ours.view(table), request.theirs.view(table)];
+  const hasClash = !action && (await shareGeneratedId(table, { base, ours, theirs }));
+  if (hasClash && statement)
+    refuseStep(statement, `writes ${show(table.name)}, in which each side gave one id to a row of its own`);
+  return hasClash || action !== undefined;
+}
+
 async function planTables(request: StatementRequest, session: SqlSession): Promise<TableMerge[]> {
   const { ours, theirs, order = [] } = request;
   const sides = [
     await SideHistory.read(request, session, ours, theirs),
     await SideHistory.read(request, session, theirs, ours),
   ] as const;
-  const tables = sharedTables(request, sides);
+  const tables: Table[] = [];
+  for (const table of sharedTables(request, sides))
+    if (!(await needsRowMerge(request, sides, table))) tables.push(table);
   const stray = order.find((decision) => !tables.some(({ name }) => name === decision.table));
   if (stray) throw staleDecision(stray);
   const merges: TableMerge[] = [];
