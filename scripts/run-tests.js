@@ -23,8 +23,8 @@ const SUITES = {
  */
 const SHARED = {
   merges: /^test\/behaviour\/(merge|resolution|schema-merge|tangled-merge|transactions)\.test\.js$/,
-  versions: /^test\/behaviour\/(arrow-input|history|merge-rules|row-history|schema-changes|versions)\.test\.js$/,
-  relational: /^test\/relational\//,
+  versions: /^test\/behaviour\/(arrow-input|history|merge-rules|row-history|schema-changes|types|versions)\.test\.js$/,
+  relational: /^test\/(relational\/|(statements\/merging|sql\/queries|sql\/writes|rdf\/files)\.test\.js$)/,
   gc: /^test\/behaviour\/gc\.test\.js$/,
   scan: /^test\/behaviour\/scan\.test\.js$/,
   storage: /^test\/engine\/(crashes|key-index)\.test\.js$/,
