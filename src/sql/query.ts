@@ -4,6 +4,7 @@ import { CoppiceError, show } from "../errors.js";
 import type { ResultColumn } from "../schema/arrow/plain-arrays.js";
 import { emptyBatch, resultSchema, toBatch } from "../schema/arrow/plain-arrow.js";
 import { ROW_ID, withRowId } from "../schema/row-id.js";
+import type { ColumnSchema } from "../schema/types.js";
 import type { Catalog } from "./catalog.js";
 import { foldName, quoteText } from "./duckdb/quoting.js";
 import { invalidSql, notAvailable } from "./errors.js";
@@ -13,6 +14,7 @@ import { type ProcessSettings, TABLE_FUNCTIONS } from "./process/messages.js";
 import { pushDown } from "./pushdown.js";
 import type { BoundSql } from "./script.js";
 import { findNameCollision, type NamedTable, type Source, tableSource } from "./sources.js";
+import { withStoredConstants } from "./stored-constants.js";
 import { checkTimes } from "./time-range.js";
 import { findReferences, GENERATORS, type Node, rootOf, type Serialized } from "./tree.js";
 import { functionSource } from "./version-sources.js";
@@ -35,6 +37,8 @@ interface Plan {
   /** By the name that the query uses. */
   readonly views: ReadonlyMap<string, Source>;
   readonly definitions: readonly string[];
+  /** The columns of the tables and views that the query names. */
+  readonly inputs: readonly ColumnSchema[];
   readonly hasJoins: boolean;
   readonly native: NativeQuery | undefined;
 }
@@ -110,7 +114,14 @@ async function plan({ sql, parameters }: BoundSql, scope: StatementScope): Promi
     views.set(name, tableSource(table, pushdown));
     if (pushdown && root.from_table === only) native = planNatively(root, table, pushdown);
   }
-  return { views, definitions, hasJoins: tables.length + functions.length > 1 || definitions.length > 0, native };
+  const inputs = [...uses.values()].flatMap(({ table }) => table.schema.columns);
+  return {
+    views,
+    definitions,
+    inputs,
+    hasJoins: tables.length + functions.length > 1 || definitions.length > 0,
+    native,
+  };
 }
 
 /** DuckDB's own listing could hold only one of two names that differ just in letter case. */
@@ -122,8 +133,10 @@ async function tableListing(catalog: Catalog): Promise<BoundSql> {
 /** Gives at least one batch, so that even an empty result has its columns. */
 export async function* runQuery(given: BoundSql, scope: StatementScope): AsyncGenerator<RecordBatch> {
   const { catalog, settings, signal } = scope;
-  const query = /^SHOW\s+TABLES$/i.test(given.sql) ? await tableListing(catalog) : given;
-  const { views, definitions, hasJoins, native } = await plan(query, scope);
+  const written = /^SHOW\s+TABLES$/i.test(given.sql) ? await tableListing(catalog) : given;
+  const first = await plan(written, scope);
+  const query = withStoredConstants(written, first.inputs);
+  const { views, definitions, hasJoins, native } = query === written ? first : await plan(query, scope);
   const feed: Feed = {
     wantsEstimates: hasJoins,
     draw: (sequence, count) => catalog.draw(sequence, count),

@@ -134,3 +134,23 @@ everyWay("a view is read at any revision, with the query and the rows of that re
     await tx.execute("DROP VIEW sales, best");
   });
 });
+
+test("SQL finds json whatever the order of its members, and char whatever its padding", async (t) => {
+  const repo = await openFor(t);
+  await repo.execute(`CREATE TABLE t (a INT PRIMARY KEY, j JSONB, c CHARACTER(3), s TEXT);
+    INSERT INTO t VALUES (1, '{"b":1,"a":"it''s"}', 'x', 'x'), (2, '[]', 'y', 'y')`);
+  const json = `'{"b": 1, "a": "it''s"}'`;
+  const found = async (where, params) =>
+    (await query(repo, `SELECT a FROM t WHERE ${where} ORDER BY a`, { params })).flat();
+  for (const where of [
+    `j = ${json}`,
+    `t.j = ${json}::json AND true`,
+    `j IN ('1', ${json})`,
+    "j <> '[ ]'",
+    "c = 'x  '",
+    "c = 'x ' || '' OR a = 1",
+  ])
+    assert.deepEqual(await found(where), [1], where);
+  assert.deepEqual([await found("j = $1", ["[ ]"]), await found("s = 'x '")], [[2], []]);
+  assert.equal((await repo.execute(`DELETE FROM t WHERE j = ${json}::jsonb`)).removed, 1);
+});

@@ -26,7 +26,7 @@ async function open({ memoryBytes, folder, keepsTry }: ProcessSettings): Promise
   const connection = await duckdb.connect(database);
   await registerTableFunctions(connection);
   await registerNextval(connection);
-  await duckdb.query(connection, MACRO_DEFINITIONS.join(";"));
+  await duckdb.query(connection, ["CREATE TYPE jsonb AS JSON", ...MACRO_DEFINITIONS].join(";"));
   await duckdb.query(connection, "SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian'");
   await duckdb.query(connection, "SET allowed_configs = ['errors_as_json']; SET lock_configuration = true");
   return database;
