@@ -39,6 +39,7 @@ Napi::Value rows_in_ranges(Call call) {
   });
 }
 
+// NOLINTBEGIN(clang-analyzer-cplusplus.NewDeleteLeaks): the analyser loses track of what a std::function owns.
 Napi::Value matching_rows(Call call) {
   const auto view = object_of<const View>(call[0]);
   return run_quickly(call.Env(), [view, filter = filter_of(call[1], *view->table)] {
@@ -74,6 +75,7 @@ Napi::Value probe_rows(Call call) {
                        return reply_with_rows(wanted == Probe::kMatches ? *target : *rows, std::move(found));
                      });
 }
+// NOLINTEND(clang-analyzer-cplusplus.NewDeleteLeaks)
 
 }  // namespace
 

@@ -5,7 +5,7 @@
 namespace coppice {
 namespace {
 
-constexpr size_t kUnitsPerEntry = 8;
+constexpr size_t kUnitsPerIndexEntry = 8;
 
 }  // namespace
 
@@ -34,7 +34,7 @@ bool IndexCursor::settle(Position& position) const {
       position.view = LeafView(pool_, position.run->leaves()[position.leaf], Access::kLookup);
       position.entry = 0;
     }
-    QuickAttempt::spend(kUnitsPerEntry);
+    QuickAttempt::spend(kUnitsPerIndexEntry);
     const LeafView& view = position.view;
     position.key = view.key(position.entry);
     if (to_ && position.key >= to_->view()) return false;

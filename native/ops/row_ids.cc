@@ -115,10 +115,11 @@ void RowIds::match(const View& view, Batch& rows, bool from_last) {
   const std::vector<Hash> hashes = hashes_of(*view.table, rows);
   for (size_t row = 0; row < ids.size(); row++) {
     if (ids[row]) continue;
-    const auto equal = std::ranges::equal_range(stored_.value(), hashes[row], {}, &Stored::hash);
-    if (equal.empty() || equal.front().taken == equal.size()) continue;
-    const uint64_t next = equal.front().taken++;
-    ids[row] = equal[static_cast<ptrdiff_t>(from_last ? equal.size() - 1 - next : next)].id;
+    const auto first = std::ranges::lower_bound(stored_.value(), hashes[row], {}, &Stored::hash);
+    const auto end = std::ranges::upper_bound(stored_.value(), hashes[row], {}, &Stored::hash);
+    if (first == end || std::cmp_equal(first->taken, end - first)) continue;
+    const auto next = static_cast<ptrdiff_t>(first->taken++);
+    ids[row] = (from_last ? end - 1 - next : first + next)->id;
   }
   column = column_of(ids);
 }

@@ -105,7 +105,7 @@ Seeds table_seeds() {
     definition.put_sized(as_bytes("c"));
     definition.put(uint8_t{0});
     definition.put(uint32_t{1});
-    definition.put(~MapId{0});
+    definition.put(~uint64_t{0});
     for (const uint32_t number : {1, 0, 0}) definition.put(number);
     Buffer seed;
     seed.put_sized(definition.bytes());

@@ -68,7 +68,7 @@ void read_version(const View& before, const View& view) {
   tolerating_errors([&] { (void)make_trace(view, as_bytes(key)); });
   tolerating_errors([&] { RowScan(view, {}, columns).work_alone(); });
   tolerating_errors([&] {
-    for (RangeScan range(view, columns, {}, {}, SIZE_MAX); range.next();) continue;
+    for (RangeScan range(view, columns, {}, std::nullopt, {}, SIZE_MAX); range.next();) continue;
   });
   tolerating_errors([&] {
     for (Diff diff(before, view, {}); diff.next();) continue;
